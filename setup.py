@@ -1,0 +1,45 @@
+"""Builds the compiled core. YEARCLASS_SANITIZE=1 adds bounds checks, AddressSanitizer and UBSan."""
+
+import os
+import sys
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+SANITIZE = os.environ.get("YEARCLASS_SANITIZE") == "1"
+SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] if SANITIZE else []
+OPTIMISE = ["-O1", "-g"] if SANITIZE else ["-O3", "-g0"]
+COMPILE = [] if sys.platform == "win32" else [*OPTIMISE, "-fno-math-errno", "-fno-trapping-math", *SANITIZERS]
+
+
+def extension(source: Path) -> Extension:
+    """One module. Only `numerics` links csrc/, so that the CPU path is chosen in one place."""
+    linked = source.stem == "numerics"
+    return Extension(
+        f"yearclass._core.{source.stem}",
+        [source.as_posix(), *(sorted(path.as_posix() for path in Path("csrc").glob("*.c")) if linked else [])],
+        include_dirs=["csrc"],
+        depends=sorted(path.as_posix() for path in Path("csrc").glob("*.h")) if linked else [],
+        extra_compile_args=COMPILE,
+        extra_link_args=SANITIZERS,
+    )
+
+
+setup(
+    ext_modules=cythonize(
+        [extension(source) for source in sorted(Path("src/yearclass/_core").glob("*.pyx"))],
+        build_dir="build/sanitize" if SANITIZE else "build/cython",
+        include_path=["src"],
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": SANITIZE,
+            "initializedcheck": SANITIZE,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+            "binding": False,
+        },
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)

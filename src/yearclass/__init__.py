@@ -1,0 +1,1 @@
+"""Age-structured fish stock assessment with a compiled core and hand-derived gradients."""

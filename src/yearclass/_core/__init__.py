@@ -1,0 +1,1 @@
+"""The compiled engine. Private: `yearclass.kernels` is its checked public face."""

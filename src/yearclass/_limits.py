@@ -1,0 +1,19 @@
+"""Sizes past which input is refused before anything large is allocated."""
+
+from yearclass.exceptions import InputError
+
+LIMITS = {
+    "bytes in a file": 100_000_000,
+    "years": 2_000,
+    "ages": 500,
+    "fleets and surveys": 200,
+    "cells (years × ages × series)": 5_000_000,
+    "parameters": 5_000,
+    "fits in a sweep": 1_000_000_000,
+}
+
+
+def check_limit(what: str, count: int, place: str) -> None:
+    """Refuse a `count` of `what` (a key of LIMITS) that is past the limit."""
+    if count > LIMITS[what]:
+        raise InputError(f"{place}: {count:,} {what} is past the limit of {LIMITS[what]:,}")
