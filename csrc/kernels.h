@@ -1,0 +1,34 @@
+/* Vector exp and log and small dense algebra, compiled once for each CPU path.
+ *
+ * Each path_*.c defines the vector operations of one instruction set and then includes path.h, which builds every
+ * algorithm from them. Pointers need no alignment, nothing is touched past the end of an array, and nothing is
+ * allocated. Matrices are n by n and row-major with stride n. */
+#ifndef YEARCLASS_KERNELS_H
+#define YEARCLASS_KERNELS_H
+
+#include <stddef.h>
+
+#if defined(__x86_64__) && defined(__GNUC__) && !defined(YEARCLASS_PORTABLE_ONLY)
+#define YEARCLASS_X86_PATHS
+#endif
+
+typedef struct {
+    const char *name;
+    void (*vector_exp)(const double *x, double *out, ptrdiff_t n);
+    void (*vector_log)(const double *x, double *out, ptrdiff_t n);
+    double (*dot)(const double *x, const double *y, ptrdiff_t n);
+    void (*add_scaled)(double scale, const double *x, double *y, ptrdiff_t n);
+    void (*matrix_vector)(const double *matrix, const double *x, double *out, ptrdiff_t n);
+    void (*rank_two_update_and_multiply)(double *matrix, const double *u, const double *v, const double *x,
+                                         double *out, ptrdiff_t n);
+    ptrdiff_t (*cholesky)(double *matrix, ptrdiff_t n);
+    void (*cholesky_solve)(const double *factor, double *b, ptrdiff_t n);
+    void (*cholesky_inverse)(double *factor, double *out, ptrdiff_t n);
+} yearclass_path;
+
+extern const yearclass_path yearclass_avx512, yearclass_avx2, yearclass_portable;
+
+/* The paths that this CPU and this build can run, fastest first from index 0; NULL after the last. */
+const yearclass_path *yearclass_available_path(int index);
+
+#endif

@@ -1,0 +1,44 @@
+/* The AVX-512 path: eight lanes. path.h says what each operation does. */
+#include "kernels.h"
+
+#ifdef YEARCLASS_X86_PATHS
+#include <immintrin.h>
+#include <stdint.h>
+
+#ifdef __clang__
+#pragma clang attribute push(__attribute__((target("avx512f,avx2,fma"))), apply_to = function)
+#else
+#pragma GCC target("avx512f,avx2,fma")
+#endif
+
+#define PATH yearclass_avx512
+#define PATH_NAME "avx512"
+#define LANES 8
+#define TILE_VECTORS 4
+
+typedef __m512d vector;
+typedef uint64_t vector_bits __attribute__((vector_size(64)));
+typedef __mmask8 lane_mask;
+
+static inline lane_mask first_lanes(ptrdiff_t n) { return (lane_mask)((1u << n) - 1); }
+static inline vector broadcast(double value) { return _mm512_set1_pd(value); }
+static inline vector multiply_add(vector a, vector b, vector c) { return _mm512_fmadd_pd(a, b, c); }
+static inline double sum_lanes(vector x) { return _mm512_reduce_add_pd(x); }
+
+static inline vector load_masked(const double *source, lane_mask mask, vector fill) {
+    return _mm512_mask_loadu_pd(fill, mask, source);
+}
+
+static inline void store_masked(double *target, lane_mask mask, vector x) { _mm512_mask_storeu_pd(target, mask, x); }
+
+static inline int all_within(vector x, double low, double high) {
+    lane_mask above = _mm512_cmp_pd_mask(x, broadcast(low), _CMP_GE_OQ);
+    return _mm512_mask_cmp_pd_mask(above, x, broadcast(high), _CMP_LE_OQ) == 0xff;
+}
+
+#include "path.h"
+
+#ifdef __clang__
+#pragma clang attribute pop
+#endif
+#endif
