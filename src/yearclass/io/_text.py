@@ -1,0 +1,124 @@
+"""Bytes to lines of text. Every reader opens its files here."""
+
+import codecs
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from yearclass._limits import LIMITS, check_limit
+from yearclass.exceptions import InputError
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (  # UTF-32 first: its mark begins like that of UTF-16
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_INVISIBLE = "\ufeff\u200b\u2060\u200e\u200f"
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a user may state where a file does not: its encoding, its decimal mark and the sheet to read."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}")
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of a file that is within the size limit."""
+    try:
+        check_limit("bytes in a file", path.stat().st_size, str(path))
+        with path.open("rb") as stream:
+            content = stream.read() if path.is_file() else stream.read(LIMITS["bytes in a file"] + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from error
+    check_limit("bytes in a file", len(content), str(path))  # a pipe has no size beforehand
+    return content
+
+
+def decode(content: bytes, path: Path, encoding: str | None, notes: list[str]) -> str:
+    """The text of a file, with `\\n` for every kind of line end."""
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
+    start = content[:200]
+    if encoding is None and start.count(0) * 3 > len(start):
+        encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
+    try:
+        text = content.decode(encoding or "utf-8")
+    except LookupError as error:
+        raise InputError(f"unknown encoding {encoding!r}") from error
+    except UnicodeError as error:
+        if encoding:
+            raise InputError(f"{path}: the file is damaged or is not {encoding} text ({error})") from error
+        text = content.decode("cp1252", errors="replace")
+        notes.append(f"{path.name}: not UTF-8, so read as Windows-1252; if names look wrong, state the encoding")
+    text = text.rstrip("\x1a\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path}, line {line}: this is binary data, not text")
+    for character in _INVISIBLE:
+        text = text.replace(character, "")
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
+    return text
+
+
+def read_text(path: Path, options: Options, notes: list[str]) -> str:
+    """The decoded text of a file. What had to be assumed is added to `notes`."""
+    return decode(read_bytes(path), path, options.encoding, notes)
+
+
+def files_in(folder: Path) -> list[Path]:
+    """The files of a folder in a fixed order, without hidden, lock and backup files."""
+    try:
+        files = [path for path in folder.iterdir() if path.is_file()]
+    except OSError as error:
+        raise InputError(f"cannot read {folder}: {error.strerror or error}") from error
+    visible = (path for path in files if not (path.name.startswith((".", "~")) or path.name.endswith(("~", ".bak"))))
+    return sorted(visible, key=lambda path: (path.name.lower(), path.name))
+
+
+def find_file(path: Path) -> Path | None:
+    """`path`, or the one file beside it whose name differs only in letter case or stray spaces."""
+    if os.path.exists(path):
+        return path
+    if not os.path.isdir(path.parent):
+        return None
+    wanted = "".join(path.name.casefold().split())
+    found = [other for other in files_in(path.parent) if "".join(other.name.casefold().split()) == wanted]
+    if len(found) > 1:
+        raise InputError(f"{path} could be {found[0].name} or {found[1].name}")
+    return found[0] if found else None
+
+
+def existing(path: PathLike) -> Path:
+    """The file or folder that a user means by `path`."""
+    if (found := find_file(Path(os.path.expanduser(path)))) is None:
+        raise InputError(f"{path}: there is no such file or folder")
+    return found
+
+
+def shorten(text: object) -> str:
+    """A cell or a line, quoted for a message."""
+    text = str(text)
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def runs(labels: Iterable[int]) -> str:
+    """Rising whole numbers as text, such as `1978-1979, 1990`."""
+    groups: list[list[int]] = []
+    for label in labels:
+        if groups and label == groups[-1][1] + 1:
+            groups[-1][1] = label
+        else:
+            groups.append([label, label])
+    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in groups)

@@ -1,0 +1,46 @@
+"""CSV files that keep numbers exact and keep users' text from running as a formula in a spreadsheet."""
+
+import math
+import os
+import re
+from collections.abc import Iterable
+from itertools import chain
+from numbers import Integral, Real
+
+import numpy as np
+
+from yearclass._files import write_atomically
+
+_FORMULA = re.compile(r"'*(?:\s*[=+\-@＝＋－＠]|[\t\r\n])")
+_NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?(e[+-]?\d+)?", re.ASCII)
+_NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]|^[\s#]|\s$')
+
+
+def protect(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
+    return "'" + text if _FORMULA.match(text) and not _NEGATIVE_NUMBER.fullmatch(text) else text
+
+
+def unprotect(text: str) -> str:
+    """Undo `protect`."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def _cell(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    if isinstance(value, Integral):
+        return str(int(value))
+    if isinstance(value, Real):
+        return "" if math.isnan(value) else repr(float(value))
+    text = protect(str(value))
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def write_csv(path: str | os.PathLike[str], header: Iterable[object], rows: Iterable[Iterable[object]]) -> None:
+    """Write UTF-8 CSV atomically. Floats read back to the last bit; None and NaN are empty cells."""
+    with write_atomically(path) as stream:
+        for row in chain([header], rows):
+            stream.write((",".join(map(_cell, row)) or '""').encode(errors="backslashreplace") + b"\n")
