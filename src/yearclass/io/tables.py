@@ -185,9 +185,9 @@ class Table:
         """A column of whole numbers without gaps, such as years."""
         return np.array(self.parse(column, self.whole_number), dtype=np.int64)
 
-    def ages(self, column: str) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    def ages(self, column: str, rows: Iterable[int] | None = None) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
         """A column of ages written as `3`, `age_3` or `10+`, and which of them are marked as a plus group."""
-        ages, marks = zip(*self.parse(column, age_of), strict=True)
+        ages, marks = zip(*self.parse(column, age_of, rows), strict=True)
         return np.array(ages, dtype=np.int64), np.array(marks)
 
     def whole_number(self, cell: Cell) -> int:

@@ -1,0 +1,220 @@
+"""Which Lowestoft files make a stock: by an index file, by their names, or by their quantity codes."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+from yearclass.data import Stock
+from yearclass.data.stock import BIOLOGY
+from yearclass.exceptions import InputError
+from yearclass.io._assemble import assemble
+from yearclass.io._roles import choose, only, role_of
+from yearclass.io._text import Options, files_in, find_file
+from yearclass.io.lowestoft.lines import Lines
+from yearclass.io.lowestoft.table import quantity_code, read_quantity
+from yearclass.io.lowestoft.tuning import is_biomass_index, is_tuning, read_tuning
+from yearclass.io.year_by_age import YearByAge
+
+CODES = {
+    2: "landed_numbers",
+    3: "landed_weight",
+    4: "weight",
+    5: "natural_mortality",
+    6: "maturity",
+    7: "fishing_before_spawning",
+    8: "mortality_before_spawning",
+    22: "discard_numbers",
+    23: "discard_weight",
+    25: "catch_numbers",
+    26: "catch_weight",
+}
+_SUFFIXES = ("", ".dat", ".txt", ".low", ".idx", ".ind", ".inx", ".tun", ".vpa", ".prn", ".asc", ".in")
+_NOT_DATA = (".csv", ".tsv", ".xlsx", ".xls", ".r", ".rdata", ".rds", ".rdat", ".pdf", ".zip", ".md", ".html", ".png")
+_CHOOSE_TUNING = "list one in an index file, or choose with surveys="
+_LARGEST_TO_SNIFF = 2_000_000
+_FILE_NAME = re.compile(r"\*+|[^,;#]{1,250}\.\w{1,4}|[^\s,;#]*[^\W\d][^\s,;#]*")
+
+
+def listed_names(lines: Lines) -> list[str] | None:
+    """The file names of an index file, or None if this is not one."""
+    data = lines.data
+    start = next((index + 1 for index, line in enumerate(data[:5]) if line.integers(1) and len(line.fields) == 1), None)
+    if start is None or len(data) > 100:
+        return None
+    names = [line.text.partition("#")[0].strip("\"' \t,;") for line in data[start:]]
+    fitting = [name for name in names if _FILE_NAME.fullmatch(name)]
+    if len(fitting) < max(2, len(names) - 2) or any(line.is_values for line in data[start:]):
+        return None
+    return [name for name in fitting if name.strip("*")]
+
+
+class Folder:
+    """The Lowestoft files of one folder."""
+
+    def __init__(self, path: Path, options: Options) -> None:
+        self.path, self._options = path, options
+        self._files = [file for file in files_in(path) if file.suffix.lower().strip() not in _NOT_DATA]
+        self._opened: dict[Path, Lines] = {}
+        self._notes: list[str] = []
+        self._used: set[Path] = set()
+        self._readable = []
+        for file in self._files:
+            try:
+                if file.stat().st_size <= _LARGEST_TO_SNIFF:
+                    self._readable.append(self._open(file))
+            except InputError:
+                continue  # it is an error only if its name or an index makes it part of the stock
+
+    def _open(self, file: Path) -> Lines:
+        if file not in self._opened:
+            self._opened[file] = Lines(file, self._options)
+        return self._opened[file]
+
+    @property
+    def has_tables(self) -> bool:
+        """Whether any file has a Lowestoft header, or is named as a Lowestoft catch file."""
+        named = any(file.name.lower() in ("cn.dat", "canum.txt", "canum.dat") for file in self._files)
+        return named or any(quantity_code(lines) is not None for lines in self._readable)
+
+    def read(self, start: Path | None, tuning: Sequence[Path] | None) -> Stock:
+        """The stock of an index file or a catch table (`start`), or else of the folder."""
+        names = None if start is None else listed_names(self._open(start))
+        if start is None and (index := self._best_index()):
+            start, names = index, listed_names(self._open(index))
+        files = self._by_name(start) if start is None or names is None else self._by_index(start, names)
+        if "catch_numbers" not in files and "landed_numbers" not in files:
+            raise InputError(
+                f"{start or self.path}: no file holds the catch at age (cn.dat, canum.txt, or quantity code 2 or 25)"
+            )
+        listed = files.pop("surveys", [])
+        surveys = []
+        for file in (listed or self._tuning_files()) if tuning is None else tuning:
+            surveys += read_tuning(self._open(file))
+            self._notes += self._open(file).notes
+            self._used.add(file)
+        if not surveys:
+            self._notes.append("there is no tuning file, so the stock has no surveys")
+        tables = {role: partial(self._table, role, candidates) for role, candidates in files.items()}
+        stock = assemble(tables, surveys, self.path.resolve().name, self._notes)
+        unused = [lines.path.name for lines in self._readable if lines.path not in self._used and _is_data(lines)]
+        return stock.replace(notes=(*stock.notes, f"files that are not used: {', '.join(unused)}")) if unused else stock
+
+    def _table(self, role: str, candidates: list[Path]) -> YearByAge:
+        only([file.name for file in candidates], f"the table of {role}", str(self.path))
+        self._used.add(candidates[0])
+        return read_quantity(self._open(candidates[0]))
+
+    def _locate(self, name: str) -> Path | None:
+        """A listed file; a path from another machine stands for the file of that name here."""
+        parts = re.split(r"[\\/]", name)
+        inside = [] if ".." in parts or not parts[0] else [self.path.joinpath(*parts)]
+        found = (find_file(path) for path in (*inside, self.path / parts[-1]))
+        return next((path for path in found if path and path.is_file()), None)
+
+    def _best_index(self) -> Path | None:
+        """The index file of the folder. Of several, the one that lists the total catch, then the tuning file."""
+        ranks = {}
+        for lines in self._readable:
+            listed = [file for name in listed_names(lines) or () if (file := self._locate(name))]
+            readable = [one for one in self._readable if one.path in listed]
+            codes = [quantity_code(one) for one in readable]
+            if any(codes):
+                ranks[lines.path.name] = (25 in codes, any(map(is_tuning, readable)))
+        if not ranks:
+            return None
+        best = [name for name, rank in ranks.items() if rank == max(ranks.values())]
+        name = only(best, "the index file", str(self.path), "give the path of the one to read")
+        if others := [other for other in ranks if other != name]:
+            self._notes.append(f"the index file {name} is read; to read {' or '.join(others)} instead, give its path")
+        return self.path / name
+
+    def _by_index(self, index: Path, names: list[str]) -> dict[str, list[Path]]:
+        located = {name: self._locate(name) for name in names}
+        files = self._by_code([self._open(file) for file in dict.fromkeys(located.values()) if file])
+        for name in (name for name, file in located.items() if file is None):
+            named = role_of(Path(name).stem)
+            needed = ("catch_numbers", "landed_numbers") if named and named.role == "catch_numbers" else ()
+            if named and named.role in (*BIOLOGY, "surveys", *needed) and not files.keys() & {named.role, *needed}:
+                raise InputError(f"{index}: it lists {name}, which is not in {self.path}")
+            self._notes.append(f"{index.name} lists {name}, which is absent")
+        if unlisted := [role for role in BIOLOGY if role not in files]:
+            catch = files.get("catch_numbers", files.get("landed_numbers", []))
+            beside = self._named(catch[0]) if catch else {}
+            for role in (role for role in unlisted if role in beside):
+                files[role] = beside[role]
+                self._notes.append(
+                    f"{index.name} lists no table of {role.replace('_', ' ')}; {beside[role][0].name} is used"
+                )
+        return files
+
+    def _by_code(self, listed: list[Lines]) -> dict[str, list[Path]]:
+        """Codes decide, unless a code is repeated or a file's name says that it is another table of biology."""
+        codes = {lines.path: quantity_code(lines) for lines in listed}
+        counts = Counter(codes.values())
+        files: dict[str, list[Path]] = {}
+        for lines in listed:
+            code, named = codes[lines.path], role_of(lines.path.stem)
+            role = CODES.get(code or 0)
+            if code is None and (is_tuning(lines) or is_biomass_index(lines)):
+                role = "surveys"
+            elif named and (code is None or counts[code] > 1 or (named.role in BIOLOGY and code in (1, *CODES))):
+                if code is not None and role != named.role and named.role in BIOLOGY:
+                    self._notes.append(f"{lines.path.name}: its name is followed, not its quantity code ({code})")
+                role = named.role
+            elif code is None:
+                self._notes.append(f"{lines.path.name} is neither a table nor a tuning file, and is not used")
+            if role:
+                files.setdefault(role, []).append(lines.path)
+        return files
+
+    def _named(self, catch: Path | None) -> dict[str, list[Path]]:
+        data = {lines.path for lines in self._readable if _is_data(lines)}
+        stems = {
+            file.name: file.stem
+            for file in self._files
+            if file in data or file == catch or (file.suffix.lower().strip() in _SUFFIXES and self._has_data_name(file))
+        }
+        chosen = choose(stems, str(self.path), catch.name if catch else None)
+        return {role: [self.path / name for name in names] for role, names in chosen.items()}
+
+    def _has_data_name(self, file: Path) -> bool:
+        """Whether a file that has no sound header is named so plainly that it must be a damaged part of the stock."""
+        named = role_of(file.stem)
+        if named is None or named.suffix or file.stem.lower().endswith("index"):
+            return False
+        tables = (role_of(lines.path.stem) for lines in self._readable if quantity_code(lines) is not None)
+        return named.prefix in {"", *(other.prefix for other in tables if other)}
+
+    def _by_name(self, catch: Path | None) -> dict[str, list[Path]]:
+        if catch and (named := role_of(catch.stem)) and named.role not in ("catch_numbers", "landed_numbers"):
+            raise InputError(f"{catch}: this is one part of a stock; give its folder, index file or catch at age")
+        if files := self._named(catch):
+            if "surveys" in files:
+                only([file.name for file in files["surveys"]], "the tuning file", str(self.path), _CHOOSE_TUNING)
+            return files
+        return self._by_code([lines for lines in self._readable if quantity_code(lines) is not None])
+
+    def _tuning_files(self) -> list[Path]:
+        """The tuning file of a stock that does not name one."""
+        found = [lines.path for lines in self._readable if quantity_code(lines) is None and is_tuning(lines)]
+        found = found or [
+            file
+            for file in self._files
+            if file.suffix.lower() in _SUFFIXES and self._has_data_name(file) and _is_named_tuning(file)
+        ]
+        found = [file for file in found if _is_named_tuning(file, plainly=True)] or found
+        if found:
+            name = only([file.name for file in found], "the tuning file", str(self.path), _CHOOSE_TUNING)
+            self._notes.append(f"the surveys are read from {name}, which is in the same folder")
+        return found
+
+
+def _is_named_tuning(file: Path, plainly: bool = False) -> bool:
+    named = role_of(file.stem)
+    return named is not None and named.role == "surveys" and not (plainly and named.suffix)
+
+
+def _is_data(lines: Lines) -> bool:
+    return quantity_code(lines) is not None or is_tuning(lines) or is_biomass_index(lines)

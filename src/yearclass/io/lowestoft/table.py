@@ -1,0 +1,61 @@
+"""A Lowestoft table: one quantity by year and age."""
+
+from yearclass.data.labels import span
+from yearclass.exceptions import InputError
+from yearclass.io._text import shorten
+from yearclass.io.lowestoft.lines import Lines
+from yearclass.io.year_by_age import YearByAge
+
+_LONGEST_TITLE = 10
+_SHAPES = {1: (True, True), 2: (False, True), 3: (False, False), 5: (True, False)}  # by year, by age
+
+
+def header_start(lines: Lines) -> int | None:
+    """The data line that holds the sex and quantity codes, if the file has a whole header."""
+    data = lines.data
+    for start in range(min(_LONGEST_TITLE, len(data) - 3)):
+        if all(line.integers(count) for line, count in zip(data[start:], (2, 2, 2, 1), strict=False)):
+            return start
+    return None
+
+
+def quantity_code(lines: Lines) -> int | None:
+    """The code for what a table holds, or None if the file is not a table."""
+    start = header_start(lines)
+    return None if start is None else (lines.data[start].integers(2) or [0, 0])[1]
+
+
+def _bad_header(lines: Lines) -> InputError:
+    data = lines.data
+    start = next((index for index, line in enumerate(data[:_LONGEST_TITLE]) if line.integers(2)), 1)
+    parts = (("the sex and quantity codes", 2), ("the first and last year", 2), ("the first and last age", 2))
+    for line, (what, count) in zip(data[start:], (*parts, ("the shape code", 1)), strict=False):
+        if not line.integers(count):
+            return lines.error(line, f"expected {what} of a Lowestoft table, but found {shorten(line.text)}")
+    return InputError(f"{lines.path}: the file is truncated: it ends within the five lines of its header")
+
+
+def read_quantity(lines: Lines) -> YearByAge:
+    """The values of a table. Lines after the declared rows are left out with a note."""
+    if (start := header_start(lines)) is None:
+        raise _bad_header(lines)
+    _, year_line, age_line, shape_line = lines.data[start : start + 4]
+    years, ages = lines.labels(year_line, "years"), lines.labels(age_line, "ages")
+    (shape,) = shape_line.integers(1) or [0]
+    if shape not in _SHAPES:
+        raise lines.error(shape_line, f"the shape code is {shape}, but it must be 1, 2, 3 or 5")
+    by_year, by_age = _SHAPES[shape]
+    body = lines.data[start + 4 :]
+    if shape == 5 and len(body) == 1 and len(body[0].fields) == years.size:
+        values, end = lines.rows(start + 4, None, years.size, lines.style.amount)
+        values = values.T
+    else:
+        values, end = lines.rows(start + 4, years if by_year else None, ages.size if by_age else 1, lines.style.amount)
+    if rest := lines.data[end:]:
+        if surplus := sum(line.is_values for line in rest):
+            declared = f"the years {span(years)}" if by_year else f"the one row of shape {shape}"
+            lines.note(f"{surplus} more rows follow {declared} that the header declares; they are not used")
+        else:
+            lines.note(f"the text from line {rest[0].number} on is taken as a remark")
+    own_years, own_ages = years if by_year else None, ages if by_age else None
+    return YearByAge(own_years, own_ages, values, str(lines.path), notes=tuple(lines.notes))
