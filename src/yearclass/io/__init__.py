@@ -5,13 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from yearclass.io.detect import read
+    from yearclass.io.long_table import write_table
+    from yearclass.io.lowestoft.writer import write_lowestoft
     from yearclass.io.year_by_age import read_year_by_age
 
-__all__ = ["read", "read_year_by_age"]
+__all__ = ["read", "read_year_by_age", "write_lowestoft", "write_table"]
 
 _MODULES = {
     "read": "detect",
     "read_year_by_age": "year_by_age",
+    "write_lowestoft": "lowestoft.writer",
+    "write_table": "long_table",
 }
 
 

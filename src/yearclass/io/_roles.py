@@ -24,6 +24,20 @@ NAMES = {
 }
 _ROLES = {name: role for role, names in NAMES.items() for name in names.split()}
 _LONGEST_FIRST = sorted(_ROLES, key=len, reverse=True)
+_OTHER_MEASURES = {
+    "comp",
+    "comps",
+    "composition",
+    "prop",
+    "props",
+    "proportions",
+    "paa",
+    "cv",
+    "se",
+    "sd",
+    "var",
+    "ess",
+}
 
 
 class Named(NamedTuple):
@@ -39,6 +53,8 @@ def role_of(stem: str) -> Named | None:
     stem = normalise(stem)
     if stem in _ROLES:
         return Named(_ROLES[stem], "", "")
+    if not _OTHER_MEASURES.isdisjoint(stem.split("_")):
+        return None
     for pattern in ("(.*_){}()", "(.*_|){}(_.*|[0-9]+)", "(.*[0-9]|.{{3,}}){}()"):
         for name in _LONGEST_FIRST:
             if match := re.fullmatch(pattern.format(name), stem):

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
+from copy import copy
 from itertools import chain
 from typing import Any, TypeVar
 
@@ -130,6 +131,12 @@ class Table:
             raise InputError(f"{self.source}: there is no column {names[0]!r}; the columns are {present}")
         return column
 
+    def subset(self, rows: Iterable[int]) -> "Table":
+        """Some of the rows. The places, the number style and the notes are shared with the whole."""
+        part = copy(self)
+        part._rows = [self._rows[row] for row in rows]
+        return part
+
     def line(self, row: int) -> int:
         """The line of the file, or the row of the sheet or frame, that holds a row."""
         return self._rows[row].line
@@ -185,9 +192,9 @@ class Table:
         """A column of whole numbers without gaps, such as years."""
         return np.array(self.parse(column, self.whole_number), dtype=np.int64)
 
-    def ages(self, column: str, rows: Iterable[int] | None = None) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    def ages(self, column: str) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
         """A column of ages written as `3`, `age_3` or `10+`, and which of them are marked as a plus group."""
-        ages, marks = zip(*self.parse(column, age_of, rows), strict=True)
+        ages, marks = zip(*self.parse(column, age_of), strict=True)
         return np.array(ages, dtype=np.int64), np.array(marks)
 
     def whole_number(self, cell: Cell) -> int:

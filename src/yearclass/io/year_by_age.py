@@ -57,34 +57,34 @@ def year_by_age(table: Table, beside: tuple[str | None, ...] = ()) -> YearByAge:
         ages, marks = np.array([by_age[column] for column in rest]).T
         _refuse_repeats(table, list(zip(years)) if years is not None else [()] * len(table), ("year",))
         values = np.column_stack([table.amounts(column) for column in rest])
-        return scatter(table, None if years is None else years[:, None], _distinct(table, ages, "age"), marks, values)
+        return _scatter(table, None if years is None else years[:, None], _distinct(table, ages, "age"), marks, values)
     if rest and all(column.isascii() and column.isdigit() and len(column) == 4 for column in rest):
         ages, marks = table.ages(age or year or table.require("", "age"))
         _refuse_repeats(table, list(zip(ages)), ("age",))
         values = np.column_stack([table.amounts(column) for column in rest])
-        return scatter(table, np.array([int(column) for column in rest]), ages[:, None], marks[:, None], values)
+        return _scatter(table, np.array([int(column) for column in rest]), ages[:, None], marks[:, None], values)
     if len(rest) != 1 or not (year or age):
         odd = next((table.headers[column] for column in rest if column not in by_age), None)
         cause = f"the column {odd!r} is neither a year nor an age" if odd else "there are no values"
         raise InputError(
             f"{table.source}: {cause}; give a column for each age, one for each year, or columns year, age and value"
         )
-    return by_cell(table, np.arange(len(table)), table.amounts(rest[0]))
+    return by_cell(table, rest[0])
 
 
-def by_cell(table: Table, rows: NDArray[np.intp], values: NDArray[np.float64]) -> YearByAge:
-    """`values` for some `rows` of a table that has a year column, an age column or both."""
+def by_cell(table: Table, column: str) -> YearByAge:
+    """One column of a table that has a year column, an age column or both."""
     year, age = table.find(*YEAR), table.find(*AGE)
-    years = np.array(table.parse(year, table.whole_number, rows)) if year else None
-    ages, marks = table.ages(age, rows) if age else (None, None)
+    years = table.integers(year) if year else None
+    ages, marks = table.ages(age) if age else (None, None)
     axes = {kind: labels for kind, labels in (("year", years), ("age", ages)) if labels is not None}
-    _refuse_repeats(table, list(zip(*axes.values(), strict=True)), tuple(axes), rows)
-    return scatter(table, years, ages, marks, values)
+    _refuse_repeats(table, list(zip(*axes.values(), strict=True)), tuple(axes))
+    return _scatter(table, years, ages, marks, table.amounts(column))
 
 
-def _refuse_repeats(table: Table, keys: list[Any], kinds: tuple[str, ...], rows: Any = None) -> None:
+def _refuse_repeats(table: Table, keys: list[Any], kinds: tuple[str, ...]) -> None:
     seen: dict[Any, int] = {}
-    for row, key in zip(range(len(table)) if rows is None else rows, keys, strict=True):
+    for row, key in enumerate(keys):
         if seen.setdefault(key, row) != row:
             what = ", ".join(f"{kind} {label}" for kind, label in zip(kinds, key, strict=False))
             raise table.repeated(seen[key], row, what or "a row without a year")
@@ -97,7 +97,7 @@ def _distinct(table: Table, labels: Labels, kind: str) -> Labels:
     return labels
 
 
-def scatter(table: Table, years: Any, ages: Any, marks: Any, values: NDArray[np.float64]) -> YearByAge:
+def _scatter(table: Table, years: Any, ages: Any, marks: Any, values: NDArray[np.float64]) -> YearByAge:
     """Put `values` in the cells that `years` and `ages` (broadcast against them) name."""
     ranges, cells = [], []
     for kind, labels in (("years", years), ("ages", ages)):

@@ -1,0 +1,65 @@
+"""Catches and indices by year, without ages: the input of production and depletion models."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from yearclass._limits import check_limit
+from yearclass.data import Fleet, Stock, Survey
+from yearclass.exceptions import InputError
+from yearclass.io._text import runs
+from yearclass.io.tables import YEAR, Table
+from yearclass.io.year_by_age import by_cell
+
+CATCH = ("catch", "catches", "total_catch", "landings", "yield", "catch_t", "catch_kg", "catch_tonnes")
+_NOT_INDICES = ("n", "id", "month", "quarter", "season", "tac", "quota", "discards", *CATCH)
+_ABOUT_AN_INDEX = ("se", "sd", "lower", "upper", "effort")
+
+
+def read_production(table: Table, name: str) -> Stock:
+    """A stock with one fleet, "catch", and a biomass survey for each other column of numbers."""
+    year, catch, effort = table.require(*YEAR), table.require(*CATCH), table.find("effort")
+    check_limit("fleets and surveys", len(table.columns) // 2, table.source)
+    others = [column for column in table.columns if column not in (year, catch, effort, "")]
+    cvs = [column for column in others if "cv" in (column.split("_")[0], column.split("_")[-1])]
+    indices = [column for column in others if column not in cvs and _is_index(table, column)]
+    if unused := [table.headers[column] for column in others if column not in (*cvs, *indices)]:
+        table.note(f"these columns are not read as indices: {', '.join(unused)}")
+
+    cv_of = {}
+    for column in cvs:
+        owner = column.removesuffix("_cv") if column.endswith("_cv") else column.removeprefix("cv_")
+        found = indices[0] if column == "cv" and len(indices) == 1 else catch if owner == "catch" else table.find(owner)
+        if found not in (catch, *indices) or found in cv_of:
+            raise InputError(
+                f"{table.source}: whose CV is {table.headers[column]!r}? Name it NAME_cv, after its column"
+            )
+        cv_of[found] = column
+
+    def values(column: str | None) -> NDArray[np.float64] | None:
+        return None if column is None else by_cell(table, column).values[:, 0]
+
+    catches = by_cell(table, catch)
+    fleet = Fleet(
+        "catch", total=catches.values[:, 0], cv=values(cv_of.get(catch)), effort=values(effort), years=catches.years
+    )
+    if (gaps := fleet.years[np.isnan(catches.values[:, 0])]).size:
+        table.note(f"the catch is missing in {runs(gaps)}")
+    surveys = [
+        Survey(table.headers[column], total=values(column), cv=values(cv_of.get(column)), units="biomass")
+        for column in indices
+    ]
+    if not surveys and fleet.effort is not None:
+        with np.errstate(over="ignore"):
+            rate = catches.values[:, 0] / np.where(fleet.effort > 0, fleet.effort, np.nan)
+        surveys = [Survey("cpue", total=rate, units="biomass")]
+        table.note("there is no index column, so catch divided by effort is the index 'cpue'")
+    if surveys:
+        table.note(f"read as indices of biomass at the start of the year: {', '.join(one.name for one in surveys)}")
+    return Stock(fleet.years, fleets=[fleet], surveys=surveys, name=name, notes=table.notes)
+
+
+def _is_index(table: Table, column: str) -> bool:
+    is_other = column.startswith("column_") or column.split("_")[-1] in _ABOUT_AN_INDEX
+    if is_other or column in _NOT_INDICES or not table.is_numeric(column):
+        return False
+    return not np.isnan(table.numbers(column)).all()
