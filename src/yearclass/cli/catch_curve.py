@@ -1,0 +1,78 @@
+"""`yearclass catch-curve`: total mortality from an age sample."""
+
+import argparse
+import json
+import sys
+from typing import Any
+
+from yearclass._core.catch_curve import ESTIMATORS, VALUES
+from yearclass.exceptions import InputError
+from yearclass.io.age_samples import read_age_sample
+from yearclass.models.catch_curve import catch_curve
+from yearclass.models.catch_curve_groups import catch_curves_by_group
+
+
+def age_or_rule(text: str) -> int | str:
+    try:
+        return int(text)
+    except ValueError:
+        return text.replace("-", "_")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a table with a row for each age and its count, or a row for each fish")
+    add("--from-age", type=age_or_rule, default="peak", metavar="A", help="an age, peak (default) or peak_plus_one")
+    add("--to-age", type=int, metavar="B", help="the last age to use (default: the oldest with fish)")
+    add("--estimators", metavar="A,B", help=f"any of {', '.join(ESTIMATORS)} (default: all)")
+    add("--values", choices=VALUES, default="auto", help="auto takes only whole numbers as counts of fish")
+    add("--level", type=float, default=0.95, help="the coverage of the intervals (default: 0.95)")
+    add("--json", action="store_true", help="print one JSON object")
+    reading = parser.add_argument_group("reading the file")
+    reading.add_argument("--age-column", metavar="NAME", help="the column of ages")
+    layout = reading.add_mutually_exclusive_group()
+    layout.add_argument("--count-column", metavar="NAME", help="the column of counts")
+    layout.add_argument("--individuals", action="store_true", help="each row is one fish")
+    reading.add_argument(
+        "--group-column", action="append", default=[], metavar="NAME", help="a curve for each value; may be repeated"
+    )
+    reading.add_argument("--encoding", help="of a text file, such as cp1252")
+    reading.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, a point or a comma")
+    reading.add_argument("--sheet", help="the sheet of a workbook")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    reading = ("age_column", "count_column", "individuals", "encoding", "decimal", "sheet")
+    sample = read_age_sample(
+        arguments.file, group_columns=arguments.group_column, **{name: getattr(arguments, name) for name in reading}
+    )
+    options = {name: getattr(arguments, name) for name in ("from_age", "to_age", "values", "level")}
+    if arguments.estimators is not None:
+        options["estimators"] = [name.strip() for name in arguments.estimators.split(",")]
+    notes = list(sample.notes)
+    if sample.plus_age is not None and (arguments.to_age is None or arguments.to_age >= sample.plus_age):
+        options["to_age"] = sample.plus_age - 1
+        notes.append(f"age {sample.plus_age} is a plus group, so the last age used is {sample.plus_age - 1}")
+    print_notes(notes)
+    result: dict[str, Any]
+    try:
+        if sample.groups is None:
+            curve = catch_curve(sample.ages, sample.counts, **options)
+            print_notes(curve.notes)
+            result, text = curve.to_dict(), curve.summary()
+        else:
+            curves = catch_curves_by_group(sample.ages, sample.counts, groups=sample.groups, **options)
+            print_notes([f"{label}: {note}" for label, curve in curves.items() for note in curve.notes])
+            if not any(curve.estimated for curve in curves.values()):
+                raise InputError("no group gives an estimate; the notes above say why")
+            result = {label: curve.to_dict() for label, curve in curves.items()}
+            text = "\n\n".join(f"{label}\n{curve.summary()}" for label, curve in curves.items())
+    except InputError as error:
+        raise InputError(f"{arguments.file}: {error}") from error
+    print(json.dumps(result, allow_nan=False) if arguments.json else text)
+    return 0
+
+
+def print_notes(notes: list[str] | tuple[str, ...]) -> None:
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Assessment models, and estimators for stocks with little data."""
