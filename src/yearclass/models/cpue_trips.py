@@ -1,0 +1,138 @@
+"""Trip records for CPUE standardisation: checked, and cleared of what the model cannot use."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike, fspath
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from yearclass._extras import require
+from yearclass._limits import check_limit
+from yearclass.exceptions import InputError, unknown_name
+
+
+def listed(items: Iterable[Any], most: int = 10) -> str:
+    """The first few of `items`, and how many more there are."""
+    texts = [str(item) for item in items]
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+
+
+class Trips:
+    """The columns that a model needs. `notes` record every trip and term that was set aside."""
+
+    def __init__(
+        self, source: Any, year: str, catch: str, effort: str | None, factors: Iterable[str], covariates: Iterable[str]
+    ) -> None:
+        self._pandas = require("pandas", "cpue", "CPUE standardisation")
+        self._factors, self._covariates = (
+            [names] if isinstance(names, str) else list(names) for names in (factors, covariates)
+        )
+        self.year_column, self._catch, self._effort = year, catch, effort
+        terms = [year, catch, *self._factors, *self._covariates]
+        if len(set(terms)) < len(terms):
+            raise InputError(f"column {max(terms, key=terms.count)!r} is given twice; it can have only one role")
+        amounts = [catch] if effort is None else [catch, effort]
+        numeric = list(dict.fromkeys([year, *amounts, *self._covariates]))
+        self.place = "trips"
+        self.notes: list[str] = []
+        self._frame = self._load(source, numeric)
+        for name in numeric:
+            self._frame[name] = self._numbers(name)
+        for name in amounts:
+            self._refuse(name, self._frame[name] < 0, "is negative; leave a missing value empty")
+        self._refuse(year, (self._frame[year] % 1 > 0) | (self._frame[year].abs() > 1e9), "is not a year")
+        for name in self._frame.columns:
+            self._set_aside(self._frame[name].isna() | self._frame[name].isin([""]), f"without a value for {name!r}")
+        self._set_aside(self.effort == 0, "with zero effort")
+        check_limit("years", int(np.ptp(self.year)) + 1, f"{self.place}, {self.year.min()} to {self.year.max()}")
+
+    def _load(self, source: Any, numeric: list[str]) -> Any:
+        """A private frame with only the columns in use."""
+        if isinstance(source, str | PathLike):
+            from yearclass.io.trips import read_trips
+
+            self.place = fspath(source)
+            source, self.notes = read_trips(source, self.year_column, numeric, self._factors)
+        elif isinstance(source, Mapping):
+            try:
+                source = self._pandas.DataFrame(dict(source))
+            except (TypeError, ValueError) as error:
+                raise InputError(f"trips: the columns must be lists of equal length ({error})") from error
+        elif not isinstance(source, self._pandas.DataFrame):
+            raise InputError(f"trips must be a data frame, a dict of columns or a path, not {type(source).__name__}")
+        names, present = list(dict.fromkeys([*numeric, *self._factors])), list(source.columns)
+        for name in names:
+            if name not in present:
+                raise unknown_name("column of the trips", name, map(str, present))
+            if present.count(name) > 1:
+                raise InputError(f"{self.place}: two columns are named {name!r}")
+        if source.empty:
+            raise InputError(f"{self.place}: there are no trips")
+        if not self._factors and not self._covariates:
+            self.notes.append("no factors or covariates were given, so the index is corrected for nothing")
+        return source[names].copy()
+
+    def _numbers(self, name: str) -> Any:
+        column = self._frame[name]
+        self._refuse(name, column.notna() & (column.dtype.kind in "cmM"), "is not a plain number")
+        numbers = self._pandas.to_numeric(column.astype(object), errors="coerce").astype(float)
+        self._refuse(name, column.notna() & ~np.isfinite(numbers), "is not a finite number")
+        return numbers
+
+    @property
+    def _row(self) -> str:
+        return str(self._frame.index.name or "row")
+
+    def _refuse(self, name: str, bad: Any, cause: str) -> None:
+        if bad.any():
+            row = int(np.argmax(bad))
+            where = f"{self.place}, {self._row} {self._frame.index[row]}, column {name!r}"
+            raise InputError(f"{where}: {self._frame[name].iloc[row]} {cause}")
+
+    def _set_aside(self, unusable: Any, reason: str, detail: str = "") -> None:
+        unusable = np.asarray(unusable)
+        if unusable.all():
+            raise InputError(f"{self.place}: nothing is left after setting aside the trips {reason}")
+        if count := int(unusable.sum()):
+            detail = detail or f"{self._row} {listed(self._frame.index[unusable])}"
+            self.notes.append(f"set aside {count:,} trip{'s' * (count > 1)} {reason}: {detail}")
+            self._frame = self._frame[~unusable]
+
+    def keep_informative(self, keep_empty_trips: bool) -> None:
+        """Set aside years and levels in which nothing was caught, and terms that do not vary."""
+        if not self.catch.any():
+            raise InputError(f"{self.place}: no trip has a catch above zero")
+        barren = ~np.isin(self.year, self.year[self.catch > 0])
+        self._set_aside(barren, "in years without any catch, which have no index", listed(np.unique(self.year[barren])))
+        if not keep_empty_trips:
+            self._set_aside(self.catch == 0, "with no catch, which only the delta-lognormal model can use")
+        for name in self._factors:
+            labels = self._frame[name]
+            barren = ~labels.isin(labels[self.catch > 0])
+            self._set_aside(barren, f"at levels of {name!r} without any catch", listed(labels[barren].unique()))
+        for terms in (self._factors, self._covariates):
+            for name in [name for name in terms if self._frame[name].nunique() == 1]:
+                self.notes.append(f"{name!r} is the same on every trip in use, so it has no effect")
+                terms.remove(name)
+
+    @property
+    def year(self) -> NDArray[np.int64]:
+        return self._frame[self.year_column].to_numpy(np.int64)
+
+    @property
+    def catch(self) -> NDArray[np.float64]:
+        return self._frame[self._catch].to_numpy()
+
+    @property
+    def effort(self) -> NDArray[np.float64]:
+        return np.ones(len(self._frame)) if self._effort is None else self._frame[self._effort].to_numpy()
+
+    @property
+    def categories(self) -> dict[str, NDArray[np.int64]]:
+        """The year and then each factor, as whole numbers."""
+        return {self.year_column: self.year} | {name: self._frame[name].factorize()[0] for name in self._factors}
+
+    @property
+    def covariates(self) -> dict[str, NDArray[np.float64]]:
+        return {name: self._frame[name].to_numpy() for name in self._covariates}
