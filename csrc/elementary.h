@@ -31,55 +31,64 @@ typedef union {
 INLINE vector_bits to_bits(vector value) { return (vector_view){.value = value}.bits; }
 INLINE vector from_bits(vector_bits bits) { return (vector_view){.bits = bits}.value; }
 
-/* Horner's rule on the even and the odd powers apart, which halves the chain of dependent operations. */
-INLINE vector polynomial(const double *coefficients, int count, vector x, vector square) {
-    vector halves[2];
-    for (int parity = 0; parity < 2; parity++) {
-        int power = count - 1 - (count - 1 - parity) % 2;
-        halves[parity] = broadcast(coefficients[power]);
-        for (power -= 2; power >= 0; power -= 2)
-            halves[parity] = multiply_add(halves[parity], square, broadcast(coefficients[power]));
+/* Each formula is a long chain of dependent operations, so several vectors go through it side by side. */
+#define EACH UNROLLED for (int j = 0; j < vectors; j++)
+
+/* Horner's rule on the even and the odd powers apart, which halves the chain. */
+INLINE void polynomial(const double *coefficients, int count, const vector *x, vector *out, int vectors) {
+    vector square[MOST_VECTORS], halves[2][MOST_VECTORS];
+    EACH square[j] = x[j] * x[j];
+    UNROLLED for (int power = count - 1; power >= 0; power--) {
+        vector coefficient = broadcast(coefficients[power]), *half = halves[power % 2];
+        EACH half[j] = power >= count - 2 ? coefficient : multiply_add(half[j], square[j], coefficient);
     }
-    return multiply_add(halves[1], x, halves[0]);
+    EACH out[j] = multiply_add(halves[1][j], x[j], halves[0][j]);
 }
 
 /* exp x = 2^k exp r, with k = round(x / ln 2) and r = x - k ln 2. */
-INLINE vector ordinary_exp(vector x) {
+INLINE void ordinary_exp(vector *x, int vectors) {
+    vector shifted[MOST_VECTORS], k[MOST_VECTORS], r[MOST_VECTORS], series[MOST_VECTORS];
     /* Adding 1.5 * 2^52 rounds to an integer and leaves it in the low bits. */
-    vector shifted = multiply_add(x, broadcast(0x1.71547652b82fep0), broadcast(0x1.8p52));
-    vector k = shifted - 0x1.8p52;
-    vector r = multiply_add(k, broadcast(-LN2_LOW), multiply_add(k, broadcast(-LN2_HIGH), x));
-    vector square = r * r;
-    vector exp_r = multiply_add(polynomial(EXP_SERIES, 10, r, square), square, r) + 1.0;
-    return from_bits(to_bits(exp_r) + (to_bits(shifted) << 52));
+    EACH shifted[j] = multiply_add(x[j], broadcast(0x1.71547652b82fep0), broadcast(0x1.8p52));
+    EACH k[j] = shifted[j] - 0x1.8p52;
+    EACH r[j] = multiply_add(k[j], broadcast(-LN2_HIGH), x[j]);
+    EACH r[j] = multiply_add(k[j], broadcast(-LN2_LOW), r[j]);
+    polynomial(EXP_SERIES, 10, r, series, vectors);
+    EACH x[j] = multiply_add(series[j], r[j] * r[j], r[j]) + 1.0;
+    EACH x[j] = from_bits(to_bits(x[j]) + (to_bits(shifted[j]) << 52));
 }
 
 /* log x = k ln 2 + log(1 + f), with 1 + f in [sqrt 1/2, sqrt 2). With s = f / (2 + f), so that 2 s = f - s f,
  * log(1 + f) = 2 atanh s = f + s (s^2 series(s^2) - f): the exact f leads and the rounded s only corrects it. */
-INLINE vector ordinary_log(vector x) {
-    vector_bits moved = to_bits(x) + (ONE_BITS - ROOT_HALF_BITS);
-    vector k = from_bits((moved >> 52) | TWO_TO_52_BITS) - (0x1p52 + 1023);
-    vector f = from_bits((moved & FRACTION_BITS) + ROOT_HALF_BITS) - 1.0;
-    vector s = f / (f + 2.0);
-    vector square = s * s;
-    vector correction = multiply_add(polynomial(LOG_SERIES, 7, square, square * square), square, -f);
-    vector small = multiply_add(s, correction, k * LN2_LOW) + f;
-    return multiply_add(k, broadcast(LN2_HIGH), small);
+INLINE void ordinary_log(vector *x, int vectors) {
+    vector_bits moved[MOST_VECTORS];
+    vector k[MOST_VECTORS], f[MOST_VECTORS], s[MOST_VECTORS], square[MOST_VECTORS], series[MOST_VECTORS];
+    EACH moved[j] = to_bits(x[j]) + (ONE_BITS - ROOT_HALF_BITS);
+    EACH f[j] = from_bits((moved[j] & FRACTION_BITS) + ROOT_HALF_BITS) - 1.0;
+    EACH s[j] = f[j] / (f[j] + 2.0);
+    EACH k[j] = from_bits((moved[j] >> 52) | TWO_TO_52_BITS) - (0x1p52 + 1023);
+    EACH square[j] = s[j] * s[j];
+    polynomial(LOG_SERIES, 7, square, series, vectors);
+    EACH x[j] = multiply_add(s[j], multiply_add(series[j], square[j], -f[j]), k[j] * LN2_LOW);
+    EACH x[j] = multiply_add(k[j], broadcast(LN2_HIGH), x[j] + f[j]);
 }
 
 typedef enum { EXP, LOG } elementary_function;
 
 INLINE double least_ordinary(elementary_function function) { return function == EXP ? -708.0 : DBL_MIN; }
 INLINE double most_ordinary(elementary_function function) { return function == EXP ? 709.0 : DBL_MAX; }
-INLINE vector ordinary(elementary_function function, vector x) {
-    return function == EXP ? ordinary_exp(x) : ordinary_log(x);
+
+INLINE void ordinary(elementary_function function, vector *x, int vectors) {
+    if (function == EXP) ordinary_exp(x, vectors);
+    else ordinary_log(x, vectors);
 }
 
 /* Any arguments at all, one vector at a time. */
 RARE void map_with_care(elementary_function function, const double *x, double *out, ptrdiff_t n) {
     for (ptrdiff_t i = 0; i < n; i += LANES) {
         ptrdiff_t count = n - i < LANES ? n - i : LANES;
-        vector_view result = {ordinary(function, load_masked(x + i, first_lanes(count), broadcast(1.0)))};
+        vector_view result = {load_masked(x + i, first_lanes(count), broadcast(1.0))};
+        ordinary(function, &result.value, 1);
         for (ptrdiff_t lane = 0; lane < count; lane++) {
             double argument = x[i + lane];
             if (!(argument >= least_ordinary(function) && argument <= most_ordinary(function)))
@@ -89,24 +98,24 @@ RARE void map_with_care(elementary_function function, const double *x, double *o
     }
 }
 
-/* The loop makes no call, so its constants stay in registers: it hands over at the first unusual argument. */
-INLINE void map(elementary_function function, const double *x, double *out, ptrdiff_t n) {
-    double least = least_ordinary(function), most = most_ordinary(function);
-    for (; n >= LANES; n -= LANES, x += LANES, out += LANES) {
-        vector argument = load(x);
-        if (!all_within(argument, least, most)) break;
-        store(out, ordinary(function, argument));
+INLINE void map_step(elementary_function function, const double *x, double *out, ptrdiff_t n, COLUMNS) {
+    vector values[MOST_VECTORS];
+    int usual = 1;
+    EACH values[j] = masked && j == vectors - 1 ? load_masked(x + column + j * LANES, mask, broadcast(1.0))
+                                                : LOAD(x, j);
+    EACH usual &= all_within(values[j], least_ordinary(function), most_ordinary(function));
+    if (usual) {
+        ordinary(function, values, vectors);
+        EACH STORE(out, j, values[j]);
+    } else {
+        map_with_care(function, x + column, out + column, masked ? n - column : vectors * LANES);
     }
-    if (n <= 0) return;
-    if (n < LANES) {
-        vector argument = load_masked(x, first_lanes(n), broadcast(1.0));
-        if (all_within(argument, least, most)) {
-            store_masked(out, first_lanes(n), ordinary(function, argument));
-            return;
-        }
-    }
-    map_with_care(function, x, out, n);
 }
 
-static void vector_exp(const double *x, double *out, ptrdiff_t n) { map(EXP, x, out, n); }
-static void vector_log(const double *x, double *out, ptrdiff_t n) { map(LOG, x, out, n); }
+static void vector_exp(const double *x, double *out, ptrdiff_t n) {
+    ACROSS_COLUMNS(n, MOST_VECTORS, map_step, EXP, x, out, n);
+}
+
+static void vector_log(const double *x, double *out, ptrdiff_t n) {
+    ACROSS_COLUMNS(n, MOST_VECTORS, map_step, LOG, x, out, n);
+}

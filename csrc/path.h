@@ -38,6 +38,36 @@ INLINE void store_part(double *target, vector value, int masked, lane_mask mask)
     else store(target, value);
 }
 
+/* Unless told, GCC unrolls such loops too late to keep their small arrays out of memory. Clang needs no telling. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define UNROLLED _Pragma("GCC unroll 16")
+#else
+#define UNROLLED
+#endif
+
+#define MOST_VECTORS 4
+
+/* Runs step(..., column, vectors, masked, mask) over columns [0, width), `most` vectors (up to MOST_VECTORS) at
+ * a time. Only the last vector of the last step is masked. Each use of `step` has constant arguments. */
+#define ACROSS_COLUMNS(width, most, step, ...)                                                             \
+    do {                                                                                                   \
+        ptrdiff_t column = 0;                                                                              \
+        for (; (width) - column >= (most) * LANES; column += (most) * LANES)                               \
+            step(__VA_ARGS__, column, most, 0, first_lanes(LANES));                                        \
+        ptrdiff_t left = (width) - column;                                                                 \
+        if (left <= 0) break;                                                                              \
+        lane_mask mask = first_lanes((left - 1) % LANES + 1);                                              \
+        if ((most) == 1 || left <= LANES) step(__VA_ARGS__, column, 1, 1, mask);                           \
+        else if ((most) == 2 || left <= 2 * LANES) step(__VA_ARGS__, column, 2, 1, mask);                  \
+        else if ((most) == 3 || left <= 3 * LANES) step(__VA_ARGS__, column, 3, 1, mask);                  \
+        else step(__VA_ARGS__, column, 4, 1, mask);                                                        \
+    } while (0)
+
+/* The parameters that ACROSS_COLUMNS supplies, and access to the step's vector number `index` in a row. */
+#define COLUMNS ptrdiff_t column, int vectors, int masked, lane_mask mask
+#define LOAD(row, index) load_part((row) + column + (index) * LANES, masked && (index) == vectors - 1, mask)
+#define STORE(row, index, x) store_part((row) + column + (index) * LANES, x, masked && (index) == vectors - 1, mask)
+
 #include "elementary.h"
 #include "products.h"
 #include "cholesky.h"
