@@ -139,3 +139,11 @@ def test_written_numbers_are_exact_and_text_is_no_formula(tmp_path):
 @given(st.text("'=-1 a\t"))
 def test_protection_is_reversible(text):
     assert unprotect(protect(text)) == text
+
+
+def test_error_cells_of_a_workbook_are_noted(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["year", "catch"], [1990, "#DIV/0!"], [1991, 2]):
+        book.active.append(row)
+    book.save(tmp_path / "book.xlsx")
+    assert any("(B2)" in note for note in read_table(tmp_path / "book.xlsx").notes)

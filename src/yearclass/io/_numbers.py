@@ -14,7 +14,7 @@ MISSING_WORDS = frozenset(
     | {".", "..", "...", "-", "--", "---", "–", "—", "?"}
 )
 _SPACES = " \u00a0\u202f\u2009'’"
-_MINUS = str.maketrans("−–", "--")
+_TO_ASCII = str.maketrans("−–－．０１２３４５６７８９", "---.0123456789")
 _MISSING_CODE = re.compile(r"-(1|9+(\.9+)?)")
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -39,7 +39,7 @@ def readings(text: str) -> dict[str, float]:
     """The value of `text` under each decimal mark that can explain it."""
     if len(text) > 400:
         return {}
-    text = text.lower().translate(_MINUS)
+    text = text.lower().translate(_TO_ASCII)
     scale = 100 if text.endswith("%") else 1
     text = text.removesuffix("%").rstrip()
     return {

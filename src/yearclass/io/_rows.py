@@ -22,6 +22,7 @@ WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _CELLS = "cells (years × ages × series)"
 _CELL_ADDRESS = re.compile(rb'<(?:\w+:)?c\s[^<>]*?\br="([A-Z]{1,3})(\d{1,9})"[^<>]*(?<!/)>')
+_ERROR_CELL = re.compile(rb'<(?:\w+:)?c(?=[^<>]*\st="e")\s[^<>]*?\br="([A-Z]+\d+)"')
 
 
 class Row(NamedTuple):
@@ -39,8 +40,7 @@ def split_text(text: str, source: str, is_header: Callable[[list[Cell]], bool]) 
         separator = max(_SEPARATORS, key=lambda candidate: _fit(text[:200_000], candidate, is_header))
         if _fit(text[:200_000], separator, is_header) == (False, 0):
             separator = "\t"  # one column
-    if separator != " ":
-        check_limit(_CELLS, text.count(separator) // 5, source)  # a long table spends five cells on each value
+    check_limit(_CELLS, text.count(separator) // 5, source)  # a long table spends five cells on each value
     check_limit(_CELLS, text.count("\n") // 2, source)
     return list(_split(text, separator, source, strict=True)), separator
 
@@ -51,8 +51,9 @@ def _fit(text: str, separator: str, is_header: Callable[[list[Cell]], bool]) -> 
         rows = [row.cells for row in islice(_split(text, separator, "", strict=False), 200)]
     except InputError:
         return False, 0
+    rows = [cells for cells in rows if not str(cells[0]).startswith("#")]
     split = [cells for cells in rows if len(cells) > 1]
-    if len(split) * (2 if separator == " " else 20) <= len(rows):
+    if len(split) * (2 if separator == " " else 4) <= len(rows):
         return False, 0
     return any(map(is_header, split)), max(Counter(map(len, split)).values())
 
@@ -127,12 +128,12 @@ def split_frame(frame: Any) -> list[Row]:
     return [Row(0, [_native(name) for name in header]), *_numbered(zip(*columns, strict=True), 1)]
 
 
-def split_workbook(content: bytes, path: Path) -> dict[str, list[Row]]:
+def split_workbook(content: bytes, path: Path, notes: list[str]) -> dict[str, list[Row]]:
     """The rows of each sheet that is not empty."""
     calamine = require("python_calamine", "tables", f"reading the workbook {path.name}")
     try:
         if content.startswith(b"PK"):
-            _check_unpacked_size(content, path)
+            _inspect_archive(content, path, notes)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = {
             name: _numbered(book.get_sheet_by_name(name).to_python(skip_empty_area=False), 1)
@@ -147,12 +148,17 @@ def split_workbook(content: bytes, path: Path) -> dict[str, list[Row]]:
     return {name: rows for name, rows in sheets.items() if rows}
 
 
-def _check_unpacked_size(content: bytes, path: Path) -> None:
-    """A small workbook can unpack to a huge one, or put one cell so far out that its sheet fills the memory."""
+def _inspect_archive(content: bytes, path: Path, notes: list[str]) -> None:
+    """Refuse a workbook that unpacks to a huge one or has a cell so far out that its sheet would fill the memory.
+
+    Also note the cells that hold an error such as #DIV/0!, which calamine gives as empty.
+    """
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_limit("bytes in a file", sum(member.file_size for member in archive.infolist()), f"{path} (unpacked)")
         for name in archive.namelist():
-            if name.endswith(".xml") and (addresses := _CELL_ADDRESS.findall(archive.read(name))):
+            if name.endswith(".xml") and (addresses := _CELL_ADDRESS.findall(sheet := archive.read(name))):
+                if errors := [address.decode() for address in _ERROR_CELL.findall(sheet)[:10]]:
+                    notes.append(f"{path.name}: cells that hold an error are read as missing ({', '.join(errors)})")
                 letters = max((letters for letters, _ in addresses), key=lambda letters: (len(letters), letters))
                 width = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
                 height = max(int(row) for _, row in addresses)

@@ -18,6 +18,7 @@ _MARKS = (  # UTF-32 first: its mark begins like that of UTF-16
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_WINDOWS_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _INVISIBLE = "\ufeff\u200b\u2060\u200e\u200f"
 
 
@@ -59,8 +60,8 @@ def decode(content: bytes, path: Path, encoding: str | None, notes: list[str]) -
     except UnicodeError as error:
         if encoding:
             raise InputError(f"{path}: the file is damaged or is not {encoding} text ({error})") from error
-        text = content.decode("cp1252", errors="replace")
-        notes.append(f"{path.name}: not UTF-8, so read as Windows-1252; if names look wrong, state the encoding")
+        text = content.decode(errors="surrogateescape").translate(_WINDOWS_BYTES)
+        notes.append(f"{path.name}: what is not UTF-8 is read as Windows-1252; if names look wrong, state the encoding")
     text = text.rstrip("\x1a\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1

@@ -11,7 +11,7 @@ from yearclass.exceptions import InputError
 from yearclass.io._assemble import assemble
 from yearclass.io._roles import choose, only
 from yearclass.io._rows import WORKBOOK_MARKS
-from yearclass.io._text import Options, PathLike, decode, existing, files_in, read_bytes
+from yearclass.io._text import Options, PathLike, decode, existing, files_in, read_bytes, read_text
 from yearclass.io.asap.layout import is_asap
 from yearclass.io.asap.stock import read_asap
 from yearclass.io.long_table import COLUMNS, is_long_table, read_long_table
@@ -64,7 +64,7 @@ def read(
 
 
 def _kind(path: Path, options: Options) -> str:
-    """ "asap", "lowestoft" or "table"."""
+    """The reader for a file: asap, lowestoft or table."""
     if path.suffix.lower() in _TABLE_SUFFIXES or not path.is_file():
         return "table"
     if (content := read_bytes(path)).startswith(WORKBOOK_MARKS):
@@ -79,10 +79,19 @@ def _kind(path: Path, options: Options) -> str:
     return "lowestoft" if is_damaged or quantity_code(lines) is not None or listed_names(lines) else "table"
 
 
+def _holds_asap(path: Path, options: Options) -> bool:
+    try:
+        return is_asap(read_text(path, options, []))
+    except InputError:  # ADMB leaves empty and binary files beside its input
+        return False
+
+
 def _read_folder(folder: Path, options: Options) -> Stock:
     """A folder without Lowestoft tables: of one ASAP file, of a set of tables, or of one table."""
     files, place = files_in(folder), str(folder)
-    if asap := [path.name for path in files if path.suffix.lower() == ".dat" and _kind(path, options) == "asap"]:
+    if asap := [
+        path.name for path in files if path.suffix.lower().strip() in (".dat", ".txt") and _holds_asap(path, options)
+    ]:
         return read_asap(folder / only(asap, "the ASAP file", place, "give the path of the one to read"), options)
     tables = [path for path in files if path.suffix.lower().strip() in _TABLE_SUFFIXES]
     if len(tables) == 1:

@@ -171,12 +171,12 @@ class _Reader:
         """A table typed by hand needs neither a version nor an end; one that has a version must be whole."""
         if (stated := self.own.fact("format")) is None:
             return
-        if stated.lower() != f"{FORMAT} {VERSION}":
+        if normalise(stated) != normalise(f"{FORMAT} {VERSION}"):
             raise InputError(
                 f"{self.table.place(self.own.rows['format'][0])}: the format is {shorten(stated)}, but this release"
                 f" reads '{FORMAT} {VERSION}'; a later one may read it"
             )
-        if (self.own.fact("end") or "").lower() != FORMAT:
+        if normalise(self.own.fact("end") or "") != normalise(FORMAT):
             raise InputError(
                 f"{self.table.place(len(self.table) - 1)}: the table is truncated: its row 'end' is missing"
             )
@@ -225,6 +225,8 @@ class _Reader:
         observed = [self.age[row] for key in ("at_age", "composition") for row in owner.rows.get(key, ())]
         ages = self._range(owner, "age", observed)
         ages = ages if ages.size else self.ages
+        for age in ages[:1].tolist() + ages[-1:].tolist():
+            self._position(first_row, "age", age, self.ages)
         parsers = {"units": _word, "composition_units": _word, "timing": self.table.style.parse, "plus_group": _flag}
         facts = {key: owner.fact(key, parser) for key, parser in parsers.items() if key in owner.rows}
         if kind == "survey" and self.has_plus_mark(owner):

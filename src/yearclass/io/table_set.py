@@ -48,7 +48,13 @@ def read_surveys(table: Table, default_name: str) -> list[Survey]:
         raise InputError(f"{table.place(names.index(''), column)}: the name is missing")
     groups = dict.fromkeys(names)
     check_limit("fleets and surveys", len(groups), table.source)
-    return [_survey(table.subset(np.flatnonzero(np.array(names) == name)), name, column) for name in groups]
+    surveys, cells = [], 0
+    for name in groups:
+        survey = _survey(table.subset(row for row, other in enumerate(names) if other == name), name, column)
+        cells += survey.years.size * (1 if survey.at_age is None else survey.ages.size)
+        check_limit("cells (years × ages × series)", cells, table.source)
+        surveys.append(survey)
+    return surveys
 
 
 def _survey(table: Table, name: str, name_column: str | None) -> Survey:

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from yearclass._limits import check_limit
 from yearclass.data.labels import parse_age
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.io._numbers import BadCell, Cell, NumberStyle, is_missing, is_number
@@ -81,15 +82,20 @@ class Table:
         rows = [row for row in body if row.cells != header.cells and not _is_remark(row, header)]
         while len(rows) > 1 and _is_footer(rows[-1], rows[0]):
             rows.pop()
+        if len(rows) > 1 and _is_units(rows[0], header, rows[1]):
+            del rows[0]
         if len(rows) < len(body):
             kept = {row.line for row in rows}
             skipped = [str(row.line) for row in body if row.line not in kept]
-            self.note(f"remarks, totals or repeated headers are skipped at {self._unit} {', '.join(skipped[:10])}")
+            self.note(
+                f"remarks, units, totals or repeated headers are skipped at {self._unit} {', '.join(skipped[:10])}"
+            )
         if not rows:
             raise InputError(f"{self._at(header)}: there are no rows of data under the header")
         if separator in (" ", "\t") and all(len(row.cells) == len(header.cells) + 1 and row.cells[-1] for row in rows):
             header.cells.insert(0, "")  # R writes no header over its row names
         width, named = len(header.cells), _width(header)
+        check_limit("cells (years × ages × series)", width * len(rows) // 5, self.source)
         for row in rows:
             short = len(row.cells) < named
             if _width(row) > width or (short and (separator == " " or row is body[-1])):
@@ -226,6 +232,18 @@ def _is_remark(row: Row, header: Row) -> bool:
     return is_rule or (first.startswith("#") and not is_missing(first) and not is_data)
 
 
+def _is_units(row: Row, header: Row, following: Row) -> bool:
+    """A row without a digit at the start of any cell, where the data that follow have a year or an age."""
+    if any(_as_text(cell)[:1].isdigit() or is_number(cell) for cell in row.cells):
+        return False
+    if any("quantity" in _names(name) for name in header.cells):  # a long stock table has such rows as data
+        return False
+    return any(
+        _names(name)[1] in (*YEAR, *AGE) and is_number(below) and not parse_age(_as_text(cell)[:50])
+        for name, cell, below in zip(header.cells, row.cells, following.cells, strict=False)
+    )
+
+
 def _is_footer(row: Row, first_row: Row) -> bool:
     """A total or a remark under a table whose rows begin with a number."""
     label = row.cells[0]
@@ -277,7 +295,7 @@ def read_tables(source: Any, options: Options, expect: Iterable[str] = ()) -> di
     if not content.startswith(WORKBOOK_MARKS):
         text = decode(content, path, options.encoding, notes)
         return {"": loader(str(path), path.name, *split_text(text, str(path), lambda cells: matches(cells) > 0))}
-    sheets = split_workbook(content, path)
+    sheets = split_workbook(content, path, notes)
     names = sorted(sheets, key=lambda name: not any(matches(row.cells) for row in sheets[name][:100]))
     if options.sheet is not None:
         names = [name for name in names if name.strip().casefold() == str(options.sheet).strip().casefold()]

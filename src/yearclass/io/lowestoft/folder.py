@@ -74,9 +74,10 @@ class Folder:
 
     @property
     def has_tables(self) -> bool:
-        """Whether any file has a Lowestoft header, or is named as a Lowestoft catch file."""
+        """Whether any file is a Lowestoft table of a known kind, or is named as a Lowestoft catch file."""
         named = any(file.name.lower() in ("cn.dat", "canum.txt", "canum.dat") for file in self._files)
-        return named or any(quantity_code(lines) is not None for lines in self._readable)
+        tables = [(lines.path, code) for lines in self._readable if (code := quantity_code(lines)) is not None]
+        return named or any(code in CODES or role_of(file.stem) for file, code in tables)
 
     def read(self, start: Path | None, tuning: Sequence[Path] | None) -> Stock:
         """The stock of an index file or a catch table (`start`), or else of the folder."""

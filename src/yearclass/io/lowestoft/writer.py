@@ -166,6 +166,9 @@ def _with_effort(survey: Survey, index: Array, notes: list[str]) -> Array:
         notes.append(f"survey {survey.name!r}: its effort has gaps or zeros, so it is written as 1")
         effort = np.ones(len(index))
     catch = index * effort[:, None]
+    divisor = np.where(effort > 0, effort, np.nan)[:, None]
     for neighbour in (np.nextafter(catch, 0), np.nextafter(catch, np.inf)):
-        catch = np.where((catch / effort[:, None] != index) & (neighbour / effort[:, None] == index), neighbour, catch)
+        catch = np.where((catch / divisor != index) & (neighbour / divisor == index), neighbour, catch)
+    if (abs(catch / divisor - index) > 0).any():
+        notes.append(f"survey {survey.name!r}: its index will read back rounded in the last bit, as catch over effort")
     return np.column_stack([effort, catch])

@@ -1,0 +1,125 @@
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from tests.io.samples import ASAP, asap_text, write_files
+from yearclass.exceptions import InputError
+from yearclass.io import read
+
+NAN = np.nan
+
+
+@pytest.fixture
+def stock_of(tmp_path):
+    def make(changes=None, form=str):
+        return read(write_files(tmp_path, {"RUN.DAT": form(asap_text(changes)), "admodel.dat": b""}) / "run.dat")
+
+    return make
+
+
+def test_data(stock_of, tmp_path):
+    stock = stock_of()
+    boats, spring, autumn = stock.series
+    assert stock == read(tmp_path)
+    assert (stock.name, stock.fbar_ages, stock.fishing_before_spawning[0, 0]) == ("Small stock", (2, 3), 0.25)
+    assert_array_equal(stock.weight[0], [0.5, 1, 2])
+    assert_array_equal(boats.total, [190, 150, 100])
+    assert_array_equal(boats.cv, [0.1, 0.1, 0.2])
+    assert_array_equal(boats.composition, [[5, 3, 2], [NAN] * 3, [2, 2, 1]])
+    assert_array_equal(boats.sample_size, [50, NAN, 60])
+    assert_array_equal(spring.composition, [[3, 1], [NAN, NAN], [1, 1]])
+    assert_array_equal(spring.weight[0], [2, 4])
+    assert (spring.name, spring.units, spring.composition_units, spring.timing) == (
+        "spring",
+        "biomass",
+        "numbers",
+        0.25,
+    )
+    assert_array_equal(autumn.total, [1.5, 2.5, NAN])
+    assert (autumn.units, autumn.composition, autumn.timing) == ("numbers", None, 0.75)
+
+
+def test_model(stock_of):
+    by_age = {"type": "at_age", "fixed": {"2": 1.0}, "maximum": 1.0}
+    logistic = {"type": "logistic", "midpoint": 1.5, "scale": 0.5, "fixed": ["scale"]}
+    dome = {"midpoint": 1.2, "scale": 0.4, "falling_midpoint": 2.5, "falling_scale": 0.8}
+    blocks = {"breaks": [2001, 2002], "forms": [by_age, logistic], "uses": [0, 1, 0]}
+    assert stock_of().settings == {
+        "selectivity": {
+            "boats": {"type": "selectivity_blocks", **blocks},
+            "spring": {"type": "double_logistic", **dome, "fixed": ["falling_midpoint"]},
+            "autumn": {"type": "same_as", "series": "boats"},
+        },
+        "weights": {"autumn": 2.0},
+        "fishing": {"boats": [{"type": "free"}]},
+        "recruitment": [{"type": "white_noise", "sd": pytest.approx(math.sqrt(math.log(1.25) / 4))}],
+    }
+    walks = stock_of({"phases": "1 2 2 2 1 3 2 -1", "F steps": "1 0.2", "recruitment weight": "0"}).settings
+    walk = [{"type": "random_walk", "sd": pytest.approx(math.sqrt(math.log(1.04)))}]
+    assert (walks["fishing"], walks["catchability"]) == ({"boats": walk}, {"spring": walk})
+    assert "recruitment" not in walks
+
+
+def test_dead_discards_are_added_by_weight_and_at_age(stock_of):
+    changes = {"discards": "1 0 0 25\n0 0 0 0\n0 0 0 0", "released": "0.5 0 0\n" * 3, "release mortality": "1"}
+    boats = stock_of(changes)["boats"]
+    assert_allclose(boats.total, [215, 150, 100])
+    assert_allclose(boats.composition[0], [50 + 50, 30, 20])
+    assert_allclose(boats.weight[0], [0.75, 2, 4])
+    assert_allclose(boats.cv[0], math.hypot(19, 12.5) / 215)
+    assert stock_of(changes | {"CVs": "0.1 0.1 0.2\n0 0 0"})["boats"].cv[0] < 0.1
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda text: text.replace("\n", "\r\n"),
+        lambda text: text.encode("utf-16"),
+        lambda text: text.replace(" ", "\t").replace("Small\t", "Small "),
+        lambda text: text.replace("0.", "0,"),
+        lambda text: text.replace("#$", ""),
+        lambda text: text.replace("190\n0", "190 0").replace("150\n", "150 # revised\n"),
+    ],
+    ids=["CRLF", "UTF-16", "tabs", "decimal commas", "bare names", "line breaks and comments"],
+)
+def test_quirks_give_the_clean_stock(stock_of, form):
+    assert stock_of(form=form) == stock_of()
+
+
+@pytest.mark.parametrize(
+    ("changes", "note", "holds"),
+    [
+        ({"use": "0 1"}, "'spring' is switched off", lambda stock: stock.settings["weights"] == {"autumn": 2}),
+        ({"months": "-1 4.5"}, "mean over the year", lambda stock: stock["autumn"].timing == 3.5 / 12),
+        ({"fecundity": "1"}, "maturity alone", lambda stock: (stock.weight == 1).all()),
+        ({"maturity": "0 1 3\n" * 3}, "maturity above 1", lambda stock: stock.weight[0, 2] == 6),
+        ({"CVs": "0 0.1 0.2\n0 0 0"}, "CV is not above 0 in 2000", lambda stock: stock["boats"].cv[0] == 100),
+        ({"fleet ages": "2 3"}, "only its selected ages", lambda stock: stock["boats"].composition.shape == (3, 2)),
+        ({"check": "-23456"}, "numbered", lambda stock: "index 2" in stock),
+        ({"first N": "1 1"}, "not honoured: the penalty on first-year N", lambda stock: stock.settings),
+        ({"discards": "1 0 0 25\n" * 3}, "discards are left out", lambda stock: stock["boats"].total[0] == 190),
+    ],
+)
+def test_what_is_assumed_or_not_honoured_is_noted(stock_of, changes, note, holds):
+    stock = stock_of(changes)
+    assert holds(stock) and any(note in text for text in stock.notes)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"catch": ASAP["catch"].replace("3", "-3")}, r"line \d+, column 2 \(catch\): -3 is negative"),
+        ({"catch": ASAP["catch"].replace("5 ", "")}, "The field 'catch' ends within line"),
+        ({"sizes": "1000000000 2000 3 1 2 2"}, "line 4: 1,000,000,000 years is past the limit"),
+        ({"pointers": "3 2 1 2 2 1"}, r"\(weight pointers\): 3 must be 1 or 2"),
+        ({"first index": ASAP["first index"].replace("2002", "2000")}, "has this year twice"),
+        ({"first index": ASAP["first index"].replace("2002", "2012")}, "2012 must be"),
+        ({"check": "7"}, "expected -23456"),
+        ({"MCMC": "", "check": ""}, "truncated: it ends in the field 'MCMC'"),
+    ],
+)
+def test_bad_files_are_refused_with_place_and_cause(stock_of, changes, message):
+    with pytest.raises(InputError, match=message):
+        stock_of(changes)
