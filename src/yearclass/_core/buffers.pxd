@@ -1,0 +1,9 @@
+cdef class Buffer:
+    cdef double* at
+    cdef void* block
+    cdef Py_ssize_t size
+
+
+cdef Buffer copy_of(values, Py_ssize_t size)
+cdef double* cells_of(array, Py_ssize_t size) except NULL
+cdef object array_of(const double* values, Py_ssize_t size)

@@ -1,0 +1,66 @@
+"""Landings taken exactly, in one pulse."""
+
+from libc.math cimport log
+
+from yearclass._core.step cimport Cell, Step
+
+cdef double EXACT_UP_TO = 0.9
+cdef double CEILING = 0.99
+
+
+cdef class HarvestRate(Step):
+    """out[y] = landings[y] / vulnerable[y], and 0 in a year without landings."""
+
+    cdef public Cell landings, vulnerable
+
+    cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        cdef Py_ssize_t year
+        cdef double landings
+        for year in range(start, stop):
+            landings = value[self.landings + year]
+            value[self.out + year] = landings / value[self.vulnerable + year] if landings != 0 else 0
+
+    cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        cdef Py_ssize_t year
+        cdef double by_landings
+        for year in range(start, stop):
+            if value[self.vulnerable + year] != 0:
+                by_landings = adjoint[self.out + year] / value[self.vulnerable + year]
+                adjoint[self.landings + year] += by_landings
+                adjoint[self.vulnerable + year] -= by_landings * value[self.out + year]
+
+
+cdef inline double taken(double asked, double* slope) noexcept nogil:
+    """The share asked for up to c = 0.9, then c + (0.99 - c) t / (1 + t) with t = (asked - c) / (0.99 - c)."""
+    cdef double damping
+    if asked <= EXACT_UP_TO:
+        slope[0] = 1
+        return asked
+    damping = 1 / (1 + (asked - EXACT_UP_TO) / (CEILING - EXACT_UP_TO))
+    slope[0] = damping * damping
+    return CEILING - (CEILING - EXACT_UP_TO) * damping
+
+
+cdef class Removal(Step):
+    """out = 1 - taken(asked), the share that escapes, and shortfall = log(asked / taken); all [years, ages]."""
+
+    cdef public Cell asked, shortfall
+
+    cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double asked, share, slope
+        for i in range(start * self.width, stop * self.width):
+            asked = value[self.asked + i]
+            share = taken(asked, &slope)
+            value[self.out + i] = 1 - share
+            value[self.shortfall + i] = log(asked / share) if asked > EXACT_UP_TO else 0
+
+    cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double asked, share, slope
+        for i in range(start * self.width, stop * self.width):
+            asked = value[self.asked + i]
+            share = taken(asked, &slope)
+            adjoint[self.asked + i] -= adjoint[self.out + i] * slope
+            if asked > EXACT_UP_TO:
+                adjoint[self.asked + i] += adjoint[self.shortfall + i] * (1 / asked - slope / share)

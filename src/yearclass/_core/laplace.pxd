@@ -1,0 +1,23 @@
+from yearclass._core.buffers cimport Buffer
+from yearclass._core.optimiser cimport Minimiser, Objective
+from yearclass._core.step cimport Indices
+from yearclass._core.workspace cimport Workspace
+
+
+cdef class Marginal(Objective):
+    cdef Workspace workspace
+    cdef Minimiser inner
+    cdef Indices variances
+    cdef Buffer memory
+    cdef double* mode
+    cdef double* factor
+    cdef double* cross
+    cdef double* axis
+    cdef double* skew
+    cdef double* joint
+    cdef double* integrated
+    cdef bint warm
+    cdef double best
+    cdef void restart(self) noexcept nogil
+    cdef double factorise(self) noexcept nogil
+    cdef void add_skewness(self, double* gradient) noexcept nogil

@@ -1,0 +1,7 @@
+from yearclass._core.observed cimport Observed
+from yearclass._core.step cimport Cell
+
+
+cdef class LogErrors(Observed):
+    cdef public Cell log_observed, residual, year_variance, year_noise
+    cdef double* residuals(self, double* value) noexcept nogil

@@ -1,0 +1,47 @@
+from yearclass._core.buffers cimport Buffer
+
+
+cdef enum Outcome:
+    CONVERGED
+    EVALUATION_LIMIT
+    NO_PROGRESS
+    NOT_FINITE
+
+
+cdef class Objective:
+    cdef readonly Py_ssize_t size
+    cdef double resolution, difference
+    cdef double evaluate(self, const double* x, double* gradient) noexcept nogil
+
+
+cdef class Minimiser:
+    cdef Objective objective
+    cdef Buffer memory
+    cdef Py_ssize_t size
+    cdef double* lower
+    cdef double* upper
+    cdef double* x
+    cdef double* gradient
+    cdef double* inverse
+    cdef double* matrix
+    cdef double* trial
+    cdef double* trial_gradient
+    cdef double* newton
+    cdef double* trial_newton
+    cdef double* direction
+    cdef double* step
+    cdef double* correction
+    cdef double* held
+    cdef double* multipliers
+    cdef double value, largest_gradient
+    cdef Py_ssize_t evaluations, iterations
+    cdef double evaluate(self, const double* x, double* gradient) noexcept nogil
+    cdef void differentiate(self, double* hessian, bint central) noexcept nogil
+    cdef void reset_curvature(self, double scale) noexcept nogil
+    cdef void measure_curvature(self) noexcept nogil
+    cdef Py_ssize_t hold_bounds(self) noexcept nogil
+    cdef void settle(self) noexcept nogil
+    cdef double choose_direction(self, Py_ssize_t count) noexcept nogil
+    cdef double search_line(self, double slope) noexcept nogil
+    cdef void accept(self, double value) noexcept nogil
+    cdef Outcome minimise(self, double tolerance, bint warm) noexcept nogil

@@ -1,0 +1,278 @@
+"""The one optimiser: BFGS within bounds, whose curvature is measured afresh when its updates have had their chance."""
+
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.string cimport memcpy, memset
+
+from yearclass._core.buffers cimport Buffer, array_of, cells_of
+from yearclass._core.numerics cimport (
+    add_scaled,
+    cholesky,
+    cholesky_inverse,
+    cholesky_solve,
+    dot,
+    matrix_vector,
+    rank_two_update_and_multiply,
+)
+
+from numpy import ascontiguousarray, empty
+
+cdef double LONGEST_STEP = 2.0  # parameters are logarithms or of order 1, so this is far in any units
+
+
+cdef class Objective:
+    """A function with its gradient.
+
+    Changes in value under `resolution`, relative, are rounding error. `difference` is a good step for differencing
+    the gradient.
+    """
+
+    cdef double evaluate(self, const double* x, double* gradient) noexcept nogil:
+        return INFINITY
+
+
+cdef class Minimiser:
+    """Minimises an Objective from the point in `x`. All its memory is taken here, none while it runs.
+
+    `inverse` estimates the inverse Hessian and `newton` is its product with the gradient. Each BFGS update,
+    inverse += step correctionᵀ + correction stepᵀ, waits to share a pass over the matrix with the next product.
+    """
+
+    def __init__(self, Objective objective, lower, upper):
+        cdef Py_ssize_t size = objective.size, stride = (size + 7) // 8 * 8
+        self.objective, self.size = objective, size
+        self.memory = Buffer((13 + 2 * size) * stride)
+        cdef double* at = self.memory.at
+        self.lower, self.upper, self.x, self.gradient = at, at + stride, at + 2 * stride, at + 3 * stride
+        self.trial, self.trial_gradient, self.newton = at + 4 * stride, at + 5 * stride, at + 6 * stride
+        self.trial_newton, self.direction, self.step = at + 7 * stride, at + 8 * stride, at + 9 * stride
+        self.correction, self.held, self.multipliers = at + 10 * stride, at + 11 * stride, at + 12 * stride
+        self.inverse, self.matrix = at + 13 * stride, at + (13 + size) * stride
+        memcpy(self.lower, cells_of(lower, size), size * sizeof(double))
+        memcpy(self.upper, cells_of(upper, size), size * sizeof(double))
+
+    cdef double evaluate(self, const double* x, double* gradient) noexcept nogil:
+        """The objective, or ∞ where it or its gradient is not finite."""
+        cdef double value = self.objective.evaluate(x, gradient)
+        self.evaluations += 1
+        return value if isfinite(value) and isfinite(dot(gradient, gradient, self.size)) else INFINITY
+
+    cdef void differentiate(self, double* hessian, bint central) noexcept nogil:
+        """The Hessian at x from differences of the gradient, one-sided where a bound is in the way."""
+        cdef Py_ssize_t i, j, size = self.size
+        cdef double ahead, behind, reach = self.objective.difference * (10 if central else 1)
+        cdef const double* base
+        memcpy(self.trial, self.x, size * sizeof(double))
+        for i in range(size):
+            ahead = reach if self.x[i] + reach <= self.upper[i] else -reach
+            behind = -ahead if central and self.lower[i] <= self.x[i] - ahead <= self.upper[i] else 0
+            self.trial[i] = self.x[i] + ahead
+            self.evaluate(self.trial, hessian + i * size)
+            base = self.gradient
+            if behind:
+                self.trial[i] = self.x[i] + behind
+                self.evaluate(self.trial, self.trial_gradient)
+                base = self.trial_gradient
+            self.trial[i] = self.x[i]
+            ahead = 1 / (ahead - behind)
+            for j in range(size):
+                hessian[i * size + j] = (hessian[i * size + j] - base[j]) * ahead
+        for i in range(size):
+            for j in range(i):
+                hessian[i * size + j] = hessian[j * size + i] = 0.5 * (hessian[i * size + j] + hessian[j * size + i])
+
+    cdef void reset_curvature(self, double scale) noexcept nogil:
+        cdef Py_ssize_t i
+        memset(self.inverse, 0, self.size * self.size * sizeof(double))
+        for i in range(self.size):
+            self.inverse[i * self.size + i] = scale
+
+    cdef void measure_curvature(self) noexcept nogil:
+        """inverse = (H + ridge |diag H|)⁻¹, with about the least ridge that makes it positive definite."""
+        cdef Py_ssize_t i, j, k, size = self.size, count = self.hold_bounds()
+        cdef double ridge = 1e-9
+        cdef double* hessian = self.inverse
+        self.differentiate(hessian, False)
+        for k in range(count):  # a held parameter need not lie in a valley, so it is kept apart
+            i = <Py_ssize_t>self.held[k]
+            for j in range(size):
+                hessian[i * size + j] = hessian[j * size + i] = 0 if i != j else max(fabs(hessian[i * size + i]), 1)
+        while ridge < 1e6:
+            memcpy(self.matrix, hessian, size * size * sizeof(double))
+            for i in range(size):
+                self.matrix[i * size + i] += ridge * (fabs(hessian[i * size + i]) + 1e-3)
+            if not cholesky(self.matrix, size):
+                cholesky_inverse(self.matrix, self.inverse, size)
+                return
+            ridge = max(4 * ridge, 1e-5)
+        self.reset_curvature(1 / max(self.largest_gradient, 1))
+
+    cdef Py_ssize_t hold_bounds(self) noexcept nogil:
+        """List in `held` the parameters that press on a bound, and find the largest gradient of the others."""
+        cdef Py_ssize_t i, count = 0
+        cdef double largest = 0, slope
+        for i in range(self.size):
+            slope = self.gradient[i]
+            if (self.x[i] <= self.lower[i] and slope > 0) or (self.x[i] >= self.upper[i] and slope < 0):
+                self.held[count] = i
+                count += 1
+            elif fabs(slope) > largest:
+                largest = fabs(slope)
+        self.largest_gradient = largest
+        return count
+
+    cdef void settle(self) noexcept nogil:
+        """Apply the update that is waiting."""
+        rank_two_update_and_multiply(self.inverse, self.step, self.correction, self.gradient, self.newton, self.size)
+        memset(self.correction, 0, self.size * sizeof(double))
+
+    cdef double choose_direction(self, Py_ssize_t count) noexcept nogil:
+        """The quasi-Newton step that leaves the held parameters where they are; returns the slope along it.
+
+        A parameter on a bound that the step would push outwards is held too.
+        """
+        cdef Py_ssize_t i, j, row, before = -1, size = self.size
+        cdef double* direction = self.direction
+        while count > before:
+            before = count
+            for i in range(size):
+                direction[i] = -self.newton[i]
+            if count:
+                self.settle()
+                for i in range(count):
+                    row = <Py_ssize_t>self.held[i]
+                    self.multipliers[i] = self.newton[row]
+                    for j in range(count):
+                        self.matrix[i * count + j] = self.inverse[row * size + <Py_ssize_t>self.held[j]]
+                if cholesky(self.matrix, count):
+                    return 0
+                cholesky_solve(self.matrix, self.multipliers, count)
+                for i in range(count):
+                    add_scaled(self.multipliers[i], self.inverse + <Py_ssize_t>self.held[i] * size, direction, size)
+                for i in range(count):
+                    direction[<Py_ssize_t>self.held[i]] = 0
+            for i in range(size):
+                if (self.x[i] <= self.lower[i] and direction[i] < 0) or (self.x[i] >= self.upper[i] and direction[i] > 0):
+                    self.held[count] = i
+                    count += 1
+        return dot(direction, self.gradient, size)
+
+    cdef double search_line(self, double slope) noexcept nogil:
+        """Put in `trial` a point that meets the Wolfe conditions and return its value; ∞ if none is lower.
+
+        Where the gain is lost in rounding error, the slope decides (the approximate Wolfe conditions).
+        """
+        cdef Py_ssize_t i, size = self.size
+        cdef double reach = 0, room = INFINITY, bound, length, value, new_slope, guess
+        cdef double noise = self.objective.resolution * (1 + fabs(self.value))
+        cdef bint shortened = False
+        for i in range(size):
+            reach = max(reach, fabs(self.direction[i]))
+            bound = self.upper[i] if self.direction[i] > 0 else self.lower[i]
+            if fabs(bound - self.x[i]) < room * fabs(self.direction[i]):
+                room = (bound - self.x[i]) / self.direction[i]
+        room = min(room * (1 + 1e-12), LONGEST_STEP / reach)
+        length = min(1, room)
+        for _ in range(30):
+            for i in range(size):
+                self.trial[i] = min(max(self.x[i] + length * self.direction[i], self.lower[i]), self.upper[i])
+            value = self.evaluate(self.trial, self.trial_gradient)
+            new_slope = dot(self.direction, self.trial_gradient, size)
+            if value <= self.value + 1e-4 * length * slope or (value <= self.value + noise and new_slope < -0.8 * slope):
+                if new_slope >= 0.9 * slope or shortened or length >= room:
+                    return value
+                length = min(4 * length, room)
+                continue
+            # The minimum of the parabola through both values and the first slope.
+            guess = -0.5 * slope * length / (value - self.value - slope * length)
+            length *= min(guess, 0.5) if guess > 0.1 else 0.1
+            shortened = True
+        return INFINITY
+
+    cdef void accept(self, double value) noexcept nogil:
+        """Move to the trial point and learn the curvature along the way there."""
+        cdef Py_ssize_t i, size = self.size
+        cdef double* step = self.step
+        cdef double* correction = self.correction
+        cdef double* change = self.direction
+        cdef double along, scale, on_step, on_correction
+        rank_two_update_and_multiply(self.inverse, step, correction, self.trial_gradient, self.trial_newton, size)
+        for i in range(size):
+            step[i] = self.trial[i] - self.x[i]
+        for i in range(size):
+            change[i] = self.trial_gradient[i] - self.gradient[i]
+        for i in range(size):
+            correction[i] = self.trial_newton[i] - self.newton[i]
+        self.x, self.trial = self.trial, self.x
+        self.gradient, self.trial_gradient = self.trial_gradient, self.gradient
+        self.newton, self.trial_newton = self.trial_newton, self.newton
+        self.value = value
+        along = dot(step, change, size)
+        if not along > 1e-10 * sqrt(dot(step, step, size) * dot(change, change, size)):
+            memset(correction, 0, size * sizeof(double))
+            return
+        scale, along = 0.5 * (1 + dot(change, correction, size) / along), 1 / along
+        for i in range(size):
+            correction[i] = (scale * step[i] - correction[i]) * along
+        on_step, on_correction = dot(correction, self.gradient, size), dot(step, self.gradient, size)
+        add_scaled(on_step, step, self.newton, size)
+        add_scaled(on_correction, correction, self.newton, size)
+
+    cdef Outcome minimise(self, double tolerance, bint warm) noexcept nogil:
+        """Run until the largest gradient, bounds aside, is under `tolerance`. If `warm`, `inverse` is ready."""
+        cdef Py_ssize_t i, held, size = self.size, age = 0, failures = 0
+        cdef Py_ssize_t patience = max(2 * size, 30), limit = self.evaluations + 2000 + 60 * size
+        cdef double slope, value
+        cdef bint fresh = True
+        for i in range(size):
+            self.x[i] = min(max(self.x[i], self.lower[i]), self.upper[i])
+        self.value, self.largest_gradient = self.evaluate(self.x, self.gradient), INFINITY
+        if self.value == INFINITY:
+            return NOT_FINITE
+        if not warm:
+            self.reset_curvature(0.05)
+        while True:
+            held = self.hold_bounds()
+            if self.largest_gradient < tolerance:
+                return CONVERGED
+            if self.evaluations > limit:
+                return EVALUATION_LIMIT
+            if fresh:
+                matrix_vector(self.inverse, self.gradient, self.newton, size)
+                memset(self.correction, 0, size * sizeof(double))
+                memset(self.step, 0, size * sizeof(double))
+                fresh, age = False, 0
+            slope = self.choose_direction(held)
+            value = self.search_line(slope) if slope < 0 else INFINITY
+            if value < INFINITY:
+                self.accept(value)
+                self.iterations += 1
+                age, failures = age + 1, 0
+            else:
+                failures += 1
+            if failures == 3:
+                return NO_PROGRESS
+            if failures == 2:
+                self.reset_curvature(1 / max(self.largest_gradient, 1))
+                fresh = True
+            elif failures == 1 or age >= patience:
+                self.measure_curvature()
+                fresh = True
+
+    def hessian(self, x):
+        """The Hessian at x by central differences of the analytic gradient."""
+        x, hessian = ascontiguousarray(x, "d"), empty((self.size, self.size))
+        cdef double* cells = cells_of(hessian, self.size * self.size)
+        memcpy(self.x, cells_of(x, self.size), self.size * sizeof(double))
+        with nogil:
+            self.evaluate(self.x, self.gradient)
+            self.differentiate(cells, True)
+        return hessian
+
+    def inverse_curvature(self, x):
+        """A positive definite inverse of the Hessian at x, for starting other searches."""
+        x = ascontiguousarray(x, "d")
+        memcpy(self.x, cells_of(x, self.size), self.size * sizeof(double))
+        with nogil:
+            self.evaluate(self.x, self.gradient)
+            self.measure_curvature()
+        return array_of(self.inverse, self.size * self.size)

@@ -1,0 +1,153 @@
+"""The year step, forwards, and what feeds it."""
+
+from libc.math cimport exp, log
+
+from yearclass._core.step cimport Cell, Step
+
+
+cdef class Projection(Step):
+    """Numbers [years + 1, ages], each row from the one before:
+
+        N[y, 0] = recruits[y]      N[0, a] = initial[a - 1]      N[y, a] = N[y-1, a-1] survival[y-1, a-1]
+
+    A plus group also keeps its own survivors, N[y-1, A] survival[y-1, A].
+    """
+
+    cdef public Cell recruits, initial, survival
+    cdef public bint plus_group
+
+    cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        cdef Py_ssize_t year, age, ages = self.width
+        cdef const double* survival
+        cdef const double* before
+        cdef double* numbers
+        for year in range(start, stop):
+            numbers = value + self.out + year * ages
+            numbers[0] = value[self.recruits + year]
+            if year == 0:
+                for age in range(1, ages):
+                    numbers[age] = value[self.initial + age - 1]
+                continue
+            before, survival = numbers - ages, value + self.survival + (year - 1) * ages
+            for age in range(1, ages):
+                numbers[age] = before[age - 1] * survival[age - 1]
+            if self.plus_group:
+                numbers[ages - 1] += before[ages - 1] * survival[ages - 1]
+
+    cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        cdef Py_ssize_t year, age, ages = self.width
+        cdef const double* survival
+        cdef const double* before
+        cdef const double* seed
+        cdef double* before_adjoint
+        cdef double* survival_adjoint
+        for year in range(stop - 1, start - 1, -1):
+            seed = adjoint + self.out + year * ages
+            adjoint[self.recruits + year] += seed[0]
+            if year == 0:
+                for age in range(1, ages):
+                    adjoint[self.initial + age - 1] += seed[age]
+                continue
+            before, before_adjoint = value + self.out + (year - 1) * ages, adjoint + self.out + (year - 1) * ages
+            survival = value + self.survival + (year - 1) * ages
+            survival_adjoint = adjoint + self.survival + (year - 1) * ages
+            for age in range(1, ages):
+                before_adjoint[age - 1] += seed[age] * survival[age - 1]
+                survival_adjoint[age - 1] += seed[age] * before[age - 1]
+            if self.plus_group:
+                before_adjoint[ages - 1] += seed[ages - 1] * survival[ages - 1]
+                survival_adjoint[ages - 1] += seed[ages - 1] * before[ages - 1]
+
+
+cdef class PerRecruit(Step):
+    """Equilibrium numbers per recruit, a case a row: n[0] = 1, n[a] = n[a-1] survival[a-1].
+
+    A plus group is then divided by 1 - survival[A].
+    """
+
+    cdef public Cell survival
+    cdef public bint plus_group
+
+    cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        cdef Py_ssize_t row, age, ages = self.width
+        cdef const double* survival
+        cdef double* numbers
+        for row in range(start, stop):
+            numbers, survival = value + self.out + row * ages, value + self.survival + row * ages
+            numbers[0] = 1
+            for age in range(1, ages):
+                numbers[age] = numbers[age - 1] * survival[age - 1]
+            if self.plus_group:
+                numbers[ages - 1] /= 1 - survival[ages - 1]
+
+    cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        cdef Py_ssize_t row, age, oldest = self.width - 1
+        cdef const double* survival
+        cdef const double* numbers
+        cdef double* seed
+        cdef double* survival_adjoint
+        for row in range(start, stop):
+            numbers, survival = value + self.out + row * self.width, value + self.survival + row * self.width
+            seed, survival_adjoint = adjoint + self.out + row * self.width, adjoint + self.survival + row * self.width
+            if self.plus_group:
+                seed[oldest] /= 1 - survival[oldest]
+                survival_adjoint[oldest] += seed[oldest] * numbers[oldest]
+            for age in range(oldest, 0, -1):
+                seed[age - 1] += seed[age] * survival[age - 1]
+                survival_adjoint[age - 1] += seed[age] * numbers[age - 1]
+
+
+cdef class StockRecruit(Step):
+    """out[y] = R0 g(x) multiplier[y], with x = spawners[max(y - lag, 0)] / B0 and steepness h:
+
+        Beverton-Holt  g = 4 h x / (1 - h + (5h - 1) x)          Ricker  g = x (5h)^(1.25 (1 - x))
+
+    If `first` is given it stands in for R0 g(x) in row 0, which has no parents in the table.
+    """
+
+    cdef public Cell spawners, unfished_recruits, unfished_spawners, steepness, multiplier, first
+    cdef public Py_ssize_t lag
+    cdef public bint ricker
+
+    cdef double curve(self, double x, double h, double* by_x, double* by_h) noexcept nogil:
+        cdef double denominator, rate, gain
+        if self.ricker:
+            rate = 1.25 * log(5 * h)
+            gain = exp(rate * (1 - x))
+            by_x[0], by_h[0] = gain * (1 - rate * x), x * gain * 1.25 * (1 - x) / h
+            return x * gain
+        denominator = 1 - h + (5 * h - 1) * x
+        by_x[0] = 4 * h * (1 - h) / (denominator * denominator)
+        by_h[0] = 4 * x * (1 - x) / (denominator * denominator)
+        return 4 * h * x / denominator
+
+    cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        cdef Py_ssize_t year
+        cdef double x, mean, by_x, by_h
+        for year in range(start, stop):
+            if year == 0 and self.first:
+                mean = value[self.first]
+            else:
+                x = value[self.spawners + max(year - self.lag, 0)] / value[self.unfished_spawners]
+                mean = value[self.unfished_recruits] * self.curve(x, value[self.steepness], &by_x, &by_h)
+            value[self.out + year] = mean * value[self.multiplier + year]
+
+    cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        cdef Py_ssize_t year, parents
+        cdef double x, curve, by_x, by_h, seed, by_mean, by_curve, unfished = value[self.unfished_spawners]
+        for year in range(start, stop):
+            seed = adjoint[self.out + year]
+            by_mean = seed * value[self.multiplier + year]
+            if year == 0 and self.first:
+                adjoint[self.first] += by_mean
+                adjoint[self.multiplier] += seed * value[self.first]
+                continue
+            parents = self.spawners + max(year - self.lag, 0)
+            x = value[parents] / unfished
+            curve = self.curve(x, value[self.steepness], &by_x, &by_h)
+            by_curve = by_mean * value[self.unfished_recruits]
+            adjoint[self.multiplier + year] += seed * value[self.unfished_recruits] * curve
+            adjoint[self.unfished_recruits] += by_mean * curve
+            adjoint[self.steepness] += by_curve * by_h
+            adjoint[parents] += by_curve * by_x / unfished
+            adjoint[self.unfished_spawners] -= by_curve * by_x * x / unfished

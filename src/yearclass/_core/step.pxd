@@ -1,0 +1,25 @@
+ctypedef Py_ssize_t Cell
+
+
+cdef class Indices:
+    cdef int* at
+    cdef readonly Py_ssize_t size
+
+
+cdef class Step:
+    cdef public Cell out
+    cdef public Py_ssize_t width
+    cdef void prepare(self, double* value) noexcept nogil
+    cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
+    cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
+    cdef void draw(self, double* value) noexcept nogil
+
+
+cdef class Schedule:
+    cdef tuple owned
+    cdef void** steps
+    cdef Indices starts, stops
+    cdef void prepare(self, double* value) noexcept nogil
+    cdef void forward(self, double* value) noexcept nogil
+    cdef void reverse(self, double* value, double* adjoint) noexcept nogil
+    cdef void draw(self, double* value) noexcept nogil
