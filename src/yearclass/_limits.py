@@ -9,6 +9,7 @@ LIMITS = {
     "fleets and surveys": 200,
     "cells (years × ages × series)": 5_000_000,
     "parameters": 5_000,
+    "gaps in a series with AR(1) errors": 2_000,
     "fits in a sweep": 1_000_000_000,
 }
 

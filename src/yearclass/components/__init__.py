@@ -1,0 +1,1 @@
+"""What a user composes into a model. Components only describe: they hold no numbers from a fit."""

@@ -1,0 +1,62 @@
+"""How observations scatter about their predictions."""
+
+from yearclass.components.base import Component, Correlation, Estimate, NotNegative, Positive, snake_case
+from yearclass.components.terms import require_rising
+from yearclass.exceptions import InputError
+
+
+class Lognormal(Component, frozen=True, tag=snake_case, kw_only=True):
+    """Independent normal errors in the logarithm of totals or of numbers at age.
+
+    `sd` is a number or "estimate"; the default is the series' CV, as σ² = log(1 + CV²), or else to estimate it.
+    `extra_sd` adds its square to a given variance. `age_breaks` are the ages at which a new estimated SD begins, and
+    no estimate goes below `minimum_sd`.
+    """
+
+    sd: Positive | Estimate | None = None
+    extra_sd: Positive | Estimate | None = None
+    age_breaks: tuple[int, ...] = ()
+    minimum_sd: Positive = 0.001
+
+    def _check(self) -> None:
+        if self.age_breaks:
+            require_rising(self.age_breaks, f"{type(self).__name__}: age_breaks")
+        if self.sd == "estimate" and self.extra_sd is not None:
+            raise InputError(f"{type(self).__name__}: extra_sd adds to a given SD, not to an estimated one")
+
+
+class Correlated(Lognormal, frozen=True, kw_only=True):
+    """Lognormal errors at age that share a year effect of variance φ, the `year_variance`.
+
+    The covariance is R ⊗ S, with R[y, z] = year_correlation^|y - z| and S[a, b] = σ² age_correlation^|a - b| + φ.
+    Checked against a dense multivariate normal with missing cells.
+    """
+
+    year_variance: NotNegative | Estimate = "estimate"
+    age_correlation: Correlation | Estimate = 0.0
+    year_correlation: Correlation | Estimate = 0.0
+
+
+class CompositionErrors(Component, frozen=True, tag=snake_case):
+    """`sample_size` replaces the series' own, and `sample_size_factor` multiplies whichever is used."""
+
+    sample_size: Positive | None = None
+    sample_size_factor: Positive = 1.0
+
+
+class Multinomial(CompositionErrors, frozen=True):
+    """-n Σ p log p̂."""
+
+
+class RobustNormal(CompositionErrors, frozen=True):
+    """The robust normal of Fournier et al. (1990), whose variance uses the observed shares."""
+
+
+class DirichletMultinomial(CompositionErrors, frozen=True):
+    """A multinomial mixed over a Dirichlet with α = θ n p̂; the effective sample size is (1 + θn) / (1 + θ)."""
+
+    theta: Positive | Estimate = "estimate"
+
+
+AnyErrors = Lognormal | Correlated
+AnyComposition = Multinomial | RobustNormal | DirichletMultinomial

@@ -1,0 +1,61 @@
+"""Recruitment from spawners, and the numbers in the first year."""
+
+from typing import Annotated
+
+import msgspec
+
+from yearclass.components.base import Component, Estimate, Positive, snake_case
+
+
+class StockRecruitment(Component, frozen=True, tag=snake_case):
+    """Recruits are R0 g(B / B0) exp(ε - sd² / 2), with B the spawning biomass `lag` years before.
+
+    `steepness` is g(0.2), and B0 has the first year's biology. `sd=None` leaves out the deviations ε, as do the years
+    outside `deviation_years` (first and last). The default lag is the youngest age, and at least 1.
+    """
+
+    steepness: Annotated[float, msgspec.Meta(gt=0.2, le=100)] | Estimate = "estimate"
+    sd: Positive | Estimate | None = 0.6
+    deviation_years: tuple[int, int] | None = None
+    lag: Annotated[int, msgspec.Meta(ge=1, le=1000)] | None = None
+
+
+class BevertonHolt(StockRecruitment, frozen=True):
+    """g(x) = 4 h x / (1 - h + (5h - 1) x), with steepness h up to 1."""
+
+
+class Ricker(StockRecruitment, frozen=True):
+    """g(x) = x (5h)^(1.25 (1 - x))."""
+
+
+class Initial(Component, frozen=True, tag=snake_case):
+    """The numbers in the first year, above the youngest age."""
+
+
+class FreeNumbers(Initial, frozen=True):
+    """A parameter an age."""
+
+
+class Equilibrium(Initial, frozen=True):
+    """Mean recruitment worn down by the first year's mortality, times exp(ε) an age; `sd=None` leaves ε out.
+
+    Unless `accumulate` is false, a plus group holds all the older cohorts.
+    """
+
+    sd: Positive | Estimate | None = 1.5
+    accumulate: bool = True
+
+
+class InitialState(Initial, frozen=True):
+    """Coleraine's first year: R0 × scale × the numbers per recruit under an earlier, steady level of fishing.
+
+    The ages between the youngest and the plus group vary as recruitment does, and the plus group has its own
+    `plus_scale`. For simulation, `oldest_cohort` instead builds the plus group from random cohorts out to that age.
+    The parameters are initial.log_scale, initial.fishing and initial.plus_scale.
+    """
+
+    oldest_cohort: Annotated[int, msgspec.Meta(le=1000)] | None = None
+
+
+AnyStockRecruitment = BevertonHolt | Ricker
+AnyInitial = FreeNumbers | Equilibrium | InitialState

@@ -1,0 +1,63 @@
+"""How a search ended."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from yearclass._core.program import Array
+
+FACTS = 5  # the columns that a Solver puts before the cells it reads
+OUTCOME, OBJECTIVE, MAX_GRADIENT, EVALUATIONS, ITERATIONS = range(FACTS)
+
+LEAST_FISHING = 1e-3
+LARGEST_SHORTFALL = 1e-3
+
+# The first four are the optimiser's outcomes, in its order.
+MESSAGES = {
+    "converged": "The largest gradient is under 1e-4.",
+    "evaluation_limit": "The search ran out of evaluations. Try more starts, or fewer or better constrained parameters.",
+    "no_progress": "The search could go no lower, yet the gradient is not small. Try more starts, or a simpler model.",
+    "not_finite": (
+        "The objective is not finite at the start: an observation is predicted to be 0 or, with estimated variances, "
+        "the data do not determine some parameter. Check fixed values, or give the SDs."
+    ),
+    "unbounded_biomass": (
+        "The best fit has almost no fishing, so biomass has no upper limit: the data do not give the stock's scale. "
+        "Add an index, or a prior on catchability or on the scale."
+    ),
+    "landings_exceed_stock": (
+        "The fitted stock is too small to give all the landings. Check their units, and any fixed or bounded scale."
+    ),
+}
+CODES = tuple(MESSAGES)
+
+
+@dataclass(frozen=True)
+class Status:
+    """`code` is one of the keys of MESSAGES. `max_gradient` leaves out parameters that press on a bound."""
+
+    code: str
+    max_gradient: float
+    evaluations: int
+    iterations: int
+    at_bounds: tuple[str, ...]
+
+    @property
+    def converged(self) -> bool:
+        return self.code == "converged"
+
+    @property
+    def message(self) -> str:
+        return MESSAGES[self.code]
+
+
+def classify(facts: Array, checks: dict[str, Array]) -> NDArray[np.intp]:
+    """Each fit's position in CODES, from its row of facts and its `Layout.checks` tables, [fits, ...]."""
+    codes = facts[:, OUTCOME].astype(np.intp)
+    finite = codes != CODES.index("not_finite")
+    codes[finite & (checks["fbar"].reshape(len(facts), -1).max(axis=1) < LEAST_FISHING)] = CODES.index("unbounded_biomass")
+    if "shortfall" in checks:
+        short = checks["shortfall"].reshape(len(facts), -1).max(axis=1) > LARGEST_SHORTFALL
+        codes[finite & short] = CODES.index("landings_exceed_stock")
+    return codes

@@ -1,0 +1,82 @@
+"""Production, depletion and stock-reduction models."""
+
+from typing import Annotated, Literal
+
+import msgspec
+import numpy as np
+
+from yearclass._assembly.assembly import Assembly
+from yearclass._assembly.biomass import assemble_biomass
+from yearclass._core.program import Array
+from yearclass.components.base import Estimate, Positive
+from yearclass.data import Fleet, Stock, Survey
+from yearclass.exceptions import InputError
+from yearclass.models.base import Model, until_last_catch
+
+
+class Production(Model, frozen=True, kw_only=True, tag="production"):
+    """Biomass without ages, from exact catches and indices q B. Beside the settings of every `Model`:
+
+    form: B' = B + r B (1 - (B/K)^p) / p - Y, with p = 1 for "schaefer", p → 0 for "fox", p = `shape` for
+        "pella_tomlinson", and r = 0 for "leslie". "stock_reduction" is B' = B exp(-F - M) + R with Baranov's catch.
+    initial_depletion: B / K in the first year.
+    natural_mortality: M, for stock reduction.
+
+    Checked against a separate implementation on South Atlantic albacore.
+    """
+
+    form: Literal["schaefer", "fox", "pella_tomlinson", "leslie", "stock_reduction"] = "schaefer"
+    shape: Annotated[float, msgspec.Meta(gt=-1, le=100)] | Estimate = "estimate"
+    initial_depletion: Positive | Estimate = 1.0
+    natural_mortality: Positive | Estimate = "estimate"
+
+    def _check(self) -> None:
+        for name, form in (("shape", "pella_tomlinson"), ("natural_mortality", "stock_reduction")):
+            if getattr(self, name) != "estimate" and self.form != form:
+                raise InputError(f'Production: {name} is a setting of form="{form}" only')
+        if self.form == "leslie" and self.initial_depletion != 1:
+            raise InputError("Production: a Leslie model has only its first biomass, so no initial_depletion")
+
+    def _working_stock(self, stock: Stock) -> tuple[Stock, tuple[str, ...]]:
+        stock, notes = until_last_catch(stock)
+        if len(stock.ages):
+            fleets = [Fleet(one.name, total=_biomass(stock, one), effort=one.effort) for one in stock.fleets]
+            surveys = [
+                Survey(one.name, total=_biomass(stock, one), cv=one.cv, effort=one.effort, timing=one.timing)
+                for one in stock.surveys
+                if one.total is not None or one.at_age is not None
+            ]
+            stock = Stock(stock.years, fleets=fleets, surveys=surveys, name=stock.name)
+            notes += (
+                "Numbers at age are summed to biomass, in years with every age known; compositions are not used, "
+                "and every index is taken to follow the exploitable biomass.",
+            )
+        if not stock.surveys:
+            rates = [
+                Survey(f"{one.name}_cpue", total=one.total / np.where(one.effort > 0, one.effort, np.nan), effort=one.effort)
+                for one in stock.fleets
+                if one.effort is not None and one.total is not None
+            ]
+            notes += tuple(f"The index {rate.name!r} is the fleet's catch over its effort." for rate in rates)
+            stock = stock.replace(surveys=rates)
+        return stock, notes
+
+    def _assemble(self, stock: Stock, *, simulating: bool = False) -> Assembly:
+        assembly = Assembly(self, stock, simulating=simulating)
+        assemble_biomass(assembly)
+        return assembly
+
+
+def _biomass(stock: Stock, series: Fleet | Survey) -> Array | None:
+    if series.at_age is None:
+        if isinstance(series, Fleet) and series.units != "biomass":
+            raise InputError(f"a production model needs the catch in weight, and that of {series.name!r} is in numbers")
+        return series.total
+    if isinstance(series, Survey) and series.units != "numbers":
+        return series.at_age.sum(axis=1)
+    weight = series.weight
+    if weight is None:
+        if stock.weight is None:
+            raise InputError(f"a production model needs weights to turn the numbers of {series.name!r} into biomass")
+        weight = stock.weight[:, series.ages - stock.ages[0]]
+    return np.where(series.at_age == 0, 0.0, series.at_age * weight).sum(axis=1)
