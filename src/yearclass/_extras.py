@@ -11,6 +11,4 @@ def require(module: str, extra: str, purpose: str) -> Any:
     try:
         return import_module(module)
     except ImportError as error:
-        raise MissingExtraError(
-            f"{purpose} needs the [{extra}] extra: install yearclass[{extra}] ({error})"
-        ) from error
+        raise MissingExtraError(f"{purpose} needs the [{extra}] extra: install yearclass[{extra}] ({error})") from error

@@ -28,7 +28,7 @@ class Design:
     def add(
         self, source: Table, positions: ArrayLike = 0, *, into: ArrayLike | None = None, times: ArrayLike = 1.0
     ) -> "Design":
-        """result[into] += times × source[positions], all flat and broadcast together; `into` defaults to every result."""
+        """result[into] += times × source[positions], all flat and broadcast together; by default into them all."""
         results = np.arange(self.constant.size) if into is None else into
         targets, places, factors = (part.ravel() for part in np.broadcast_arrays(results, positions, times))
         self.parts.append((source, targets, source.cell + places, factors))

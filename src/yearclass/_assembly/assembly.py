@@ -78,8 +78,8 @@ class Assembly:
     """A model on its way to a program.
 
     `tables` names what a fit can report; a series' own are named kind:series. `undefined` masks the years in which
-    missing biology leaves one without a value. `simulated` gives, for each field that has errors, the tables whose
-    product it is after a draw, and the cells that are drawn. `reusable` is false once the program or its notes
+    missing biology leaves one without a value. `simulated` gives, for each field that a simulation replaces, the table
+    and the mask of its "at_age", "total" or "composition" after a draw. `reusable` is false once the program or its notes
     depend on the values observed, beyond their pattern of gaps and zeros.
     """
 
@@ -94,7 +94,7 @@ class Assembly:
         self.contributions: dict[str, Contribution] = {}
         self.observations: list[Observation] = []
         self.data: dict[tuple[str, str], Table] = {}
-        self.simulated: dict[tuple[str, str], tuple[tuple[Table, ...], Mask]] = {}
+        self.simulated: dict[tuple[str, str], dict[str, tuple[Table, Mask]]] = {}
         self.noise: list[Noise] = []
         self.guesses: list[Guess] = []
         self.notes: list[str] = []

@@ -77,7 +77,9 @@ def _total_catch(assembly: Assembly) -> Array:
     catch = np.zeros((len(assembly.years), len(assembly.ages)))
     for fleet in assembly.stock.fleets:
         if fleet.at_age is None:
-            raise InputError(f"a VPA needs catch numbers at age, and {fleet.name!r} has none; use the catch-at-age model")
+            raise InputError(
+                f"a VPA needs catch numbers at age, and {fleet.name!r} has none; use the catch-at-age model"
+            )
         for key in ("catchability", "selectivity", "errors", "composition", "weights", "exclude"):
             if any(name.removesuffix(".at_age") == fleet.name for name in getattr(assembly.model, key)):
                 raise InputError(f"{key}: a VPA takes the catch of {fleet.name!r} as exact")
@@ -109,7 +111,9 @@ def _reference_weights(assembly: Assembly, oldest: int, catch: Array) -> Array:
             + (" (set plus_group = false if the last age is a true one)" if oldest < len(ages) - 1 else "")
         )
     if model.oldest_f_ages is None:
-        assembly.notes.append(f"F at age {ages[oldest]} is set by ages {first}-{last}; set oldest_f_ages to change that.")
+        assembly.notes.append(
+            f"F at age {ages[oldest]} is set by ages {first}-{last}; set oldest_f_ages to change that."
+        )
     inside, weights = (ages >= first) & (ages <= last), np.zeros(len(ages))
     if model.oldest_f_weights is not None and len(model.oldest_f_weights) != inside.sum():
         raise InputError(f"oldest_f_weights needs a weight for each of ages {first}-{last}")

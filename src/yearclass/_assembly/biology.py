@@ -46,7 +46,9 @@ def add_spawners(assembly: Assembly, numbers: Table, deaths: Deaths, out: Table 
     if gaps.any():
         assembly.notes.append(f"Missing biology leaves no spawning biomass in {assembly.places(gaps)}.")
     alive = deaths.alive(numbers, *map(np.nan_to_num, shares))
-    assembly.tables["ssb"] = row_total(assembly.builder, alive, assembly.builder.constant(np.nan_to_num(fecundity)), out)
+    assembly.tables["ssb"] = row_total(
+        assembly.builder, alive, assembly.builder.constant(np.nan_to_num(fecundity)), out
+    )
 
 
 def add_summaries(assembly: Assembly, numbers: Table, next_numbers: Table, deaths: Deaths) -> None:
@@ -66,6 +68,7 @@ def add_summaries(assembly: Assembly, numbers: Table, next_numbers: Table, death
         "next_numbers": next_numbers,
         "fishing_mortality": deaths.fishing,
         "natural_mortality": deaths.natural,
+        "abundance": row_total(builder, numbers),
         "fbar": row_total(builder, deaths.fishing, share),
         "recruitment": Design(numbers.rows).add(numbers, np.arange(numbers.rows) * numbers.width).build(builder),
     }

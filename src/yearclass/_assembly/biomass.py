@@ -39,7 +39,9 @@ def assemble_biomass(assembly: Assembly) -> None:
         "log_initial_depletion", model.initial_depletion, 0.8, log=True, role="coefficient", lower=0.01, upper=2.0
     )
     first = Design().add(log_capacity).add(log_depletion).build(builder, exponentiate=True)
-    assembly.guess_scale([log_capacity.cell], landings, capacity, 0.5 / years if model.form == "leslie" else STARTING_HARVEST)
+    assembly.guess_scale(
+        [log_capacity.cell], landings, capacity, 0.5 / years if model.form == "leslie" else STARTING_HARVEST
+    )
     dynamics = _add_reduction if model.form == "stock_reduction" else _add_production
     biomass, fishing, shortfall = dynamics(assembly, landings, capacity, first)
     assembly.penalise_shortfall(shortfall)

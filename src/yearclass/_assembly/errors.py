@@ -130,7 +130,9 @@ class LogSeries:
         for key in ("age_correlation", "year_correlation"):
             if (setting := getattr(errors, key)) != 0:
                 if len(self.log_sds) > 1 or np.ptp(self.details["known"][self.used]) > 0:
-                    raise InputError(f"{name!r}: {key} needs one SD for all years and ages; give sd, without age_breaks")
+                    raise InputError(
+                        f"{name!r}: {key} needs one SD for all years and ages; give sd, without age_breaks"
+                    )
                 self.details[key] = add_correlation(assembly, f"{name}.{key}", setting, "error")
 
     def log_sd(self) -> Design:
@@ -162,7 +164,9 @@ class LogSeries:
         """Add the likelihood, given predictions [years] or [years, the stock's ages]."""
         assembly, series = self.assembly, self.series
         cells = predicted.cells[:, assembly.columns(series)] if self.ages else predicted.cells
-        seen = Observation(series.name, self.field, self.errors, self.observed, predicted, cells, self.used, self.details)
+        seen = Observation(
+            series.name, self.field, self.errors, self.observed, predicted, cells, self.used, self.details
+        )
         kronecker = "age_correlation" in self.details or "year_correlation" in self.details
         _record(assembly, series, seen, (add_kronecker if kronecker else add_lognormal)(assembly, seen))
         return seen
@@ -211,5 +215,4 @@ def _record(assembly: Assembly, series: Series, seen: Observation, likelihood: T
     source = seen.field if getattr(series, seen.field) is not None else "at_age"
     assembly.contribute(seen.name, likelihood, "data", assembly.weight(series, source))
     assembly.observations.append(seen)
-    factors, drawn = assembly.simulated.get((series.name, source), ((), True))
-    assembly.simulated[series.name, source] = ((*factors, seen.observed), drawn & seen.used)
+    assembly.simulated.setdefault((series.name, source), {})[seen.field] = (seen.observed, seen.used)

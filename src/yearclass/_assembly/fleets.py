@@ -137,7 +137,10 @@ class FleetPart:
         assembly, fleet = self.assembly, self.fleet
         if fleet.units == "numbers" or self.amount == "at_age":
             return None
-        if fleet.weight is None and (note := f"{fleet.name!r} has no catch weights: the stock's are used.") not in assembly.notes:
+        if (
+            fleet.weight is None
+            and (note := f"{fleet.name!r} has no catch weights: the stock's are used.") not in assembly.notes
+        ):
             assembly.notes.append(note)
         given = assembly.stock.weight if fleet.weight is None else assembly.widen(fleet, fleet.weight)
         needed = (self.complete & ~self.closed)[:, None] & ~self.selection.unselected
@@ -150,7 +153,9 @@ class FleetPart:
         if self.amount == "at_age":
             self.landings = row_total(builder, self.landings)
         worth, weight = decay(builder, natural, 0.5), self.landing_weight()
-        self.worth = separable(builder, None, self.selection.patterns, product(builder, worth, weight) if weight else worth)
+        self.worth = separable(
+            builder, None, self.selection.patterns, product(builder, worth, weight) if weight else worth
+        )
 
     def steady_level(self) -> Design:
         """log f by year, less any terms in abundance."""
@@ -169,7 +174,10 @@ class FleetPart:
             tables[f"vulnerable:{name}"] = row_total(builder, numbers, self.worth)
         if self.catchability is None:
             level = builder.add(
-                HarvestRate, builder.table(numbers.rows), landings=self.landings, vulnerable=tables[f"vulnerable:{name}"]
+                HarvestRate,
+                builder.table(numbers.rows),
+                landings=self.landings,
+                vulnerable=tables[f"vulnerable:{name}"],
             )
         else:
             log_catchability = self.catchability.log_scale(numbers)
@@ -190,6 +198,6 @@ class FleetPart:
         if self.index:
             self.seen["total"] = self.index.observe(predicted)
         elif self.amount == "at_age" or not self.from_landings:
-            assembly.simulated[fleet.name, self.amount] = ((predicted,), np.ones((numbers.rows, 1), dtype=bool))
+            assembly.simulated[fleet.name, self.amount] = {"total": (predicted, np.ones((numbers.rows, 1), dtype=bool))}
         if self.source:
             self.seen["composition"] = observe_composition(assembly, fleet, self.source, catch, self._impossible())

@@ -71,7 +71,9 @@ def assemble_forward(assembly: Assembly) -> None:
     add_summaries(assembly, numbers, all_numbers.part(years), deaths)
     if deaths.shortfall:
         assembly.penalise_shortfall(deaths.shortfall)
-        assembly.tables["harvest_rate"] = total(builder, [assembly.tables[f"fishing:{one.name}"] for one in stock.fleets])
+        assembly.tables["harvest_rate"] = total(
+            builder, [assembly.tables[f"fishing:{one.name}"] for one in stock.fleets]
+        )
     for fleet in fleets:
         fleet.observe(numbers, deaths)
     _guess_population(assembly, fleets, recruitment)

@@ -116,14 +116,16 @@ def design_key(stock: Stock) -> tuple[Any, ...]:
         key += _bytes((series.sample_size, series.cv, series.effort, series.weight))
         for name in FIELDS:
             values = getattr(series, name)
-            if values is None:
-                key.append(None)
-            elif name == "composition":  # a zero share is an ordinary value, unless a whole year or age has no other
-                positive = values > 0
-                key += _bytes((np.isnan(values), positive.any(axis=0), positive.any(axis=1)))
-            else:
-                key.append(np.sign(values).tobytes())
+            key += [None] if values is None else _bytes(pattern_of(name, values))
     return tuple(key)
+
+
+def pattern_of(field: str, values: Array) -> tuple[np.ndarray, ...]:
+    """Masks of what a layout sees in a field, or in a stack of them: its gaps and zeros."""
+    positive = values > 0
+    if field == "composition":  # a zero share is an ordinary value, unless a whole year or age has no other
+        return np.isnan(values), positive.any(axis=-2), positive.any(axis=-1)
+    return np.isnan(values), positive
 
 
 def _bytes(arrays: Iterable[np.ndarray | None]) -> list[bytes | None]:

@@ -102,7 +102,9 @@ def _change(slot: Slot, choice: Parameter, value: float | None) -> None:
     slot.upper = slot.upper if choice.upper is None else choice.upper
     slot.prior = choice.prior or slot.prior
     if not slot.lower < slot.upper:
-        raise InputError(f"parameter {slot.name!r}: the lower bound {slot.lower:g} is not below the upper {slot.upper:g}")
+        raise InputError(
+            f"parameter {slot.name!r}: the lower bound {slot.lower:g} is not below the upper {slot.upper:g}"
+        )
     if value is not None:
         slot.value, slot.given = value, True
     if choice.fixed is not None:

@@ -157,7 +157,9 @@ class Recruitment:
         plus_group = assembly.stock.plus_group
         count = ages if form.oldest_cohort is None else form.oldest_cohort - int(assembly.ages[0]) + 1
         if count < ages or (count > ages and not plus_group):
-            raise InputError(f"InitialState: oldest_cohort needs a plus group, and an age of {assembly.ages[-1]} or more")
+            raise InputError(
+                f"InitialState: oldest_cohort needs a plus group, and an age of {assembly.ages[-1]} or more"
+            )
         lumped = plus_group and form.oldest_cohort is None
         cohorts = np.arange(count)
         survival = Design(1, count).add(survival, cohorts.clip(max=ages - 1)).build(builder)

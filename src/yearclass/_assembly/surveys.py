@@ -108,7 +108,9 @@ def add_index(
     if errors is None:
         absorbed = any(isinstance(term, Free) or term == WhiteNoise() for term in terms)
         if several_ages and absorbed:
-            assembly.notes.append(f"{name!r} has independent errors: its catchability already varies from year to year.")
+            assembly.notes.append(
+                f"{name!r} has independent errors: its catchability already varies from year to year."
+            )
         errors = (Correlated if several_ages and not absorbed else Lognormal)(minimum_sd=minimum_sd)
     index = LogSeries(assembly, survey, field, errors, impossible)
     index.check_against(terms)

@@ -58,14 +58,19 @@ cdef class Workspace:
         self.load_data(cells_of(data, self.data.size))
         self.put(self.parameters, cells_of(values, self.parameters.size))
 
-    def tabulate(self, values, Schedule schedule, Indices cells):
-        """[cases, cells] after running `schedule` on each row of `values`, which is [cases, parameters]."""
+    def tabulate(self, values, Schedule schedule, Indices cells, data=None):
+        """[cases, cells] after running `schedule` on each row of `values` [cases, parameters], and of any `data`."""
+        cdef const double* observations = NULL
+        if data is not None:
+            observations = cells_of(data, len(values) * self.data.size)
         cdef Py_ssize_t case, cases = len(values), count = self.parameters.size
         table = empty((cases, cells.size))
         cdef const double* given = cells_of(values, cases * count)
         cdef double* out = cells_of(table, cases * cells.size)
         with nogil, self.lock:
             for case in range(cases):
+                if observations:
+                    self.load_data(observations + case * self.data.size)
                 self.put(self.parameters, given + case * count)
                 schedule.forward(self.value)
                 self.take(cells, out + case * cells.size)

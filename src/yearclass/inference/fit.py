@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from yearclass._assembly.layout import Layout
 from yearclass._core.program import Array, cells_of
 from yearclass._core.step import Indices
 from yearclass._core.workspace import Workspace
@@ -14,6 +15,7 @@ from yearclass.components.base import FrozenDict
 from yearclass.data import Stock
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference import status as search
+from yearclass.inference.cases import Cases
 from yearclass.inference.problem import Problem
 from yearclass.inference.series_fit import SeriesFit, multinomial_constant, series_fit
 from yearclass.inference.status import Status
@@ -167,7 +169,9 @@ class Fit:
         """Each weighted part of the negative log of likelihood × penalties × priors."""
         parts = self._layout.assembly.contributions
         tables = [part.table for part in parts.values()]
-        found = self._workspace.tabulate(self._values[None], self._layout.program.schedule(tables), Indices(cells_of(tables)))
+        found = self._workspace.tabulate(
+            self._values[None], self._layout.program.schedule(tables), Indices(cells_of(tables))
+        )
         ends = np.cumsum([table.rows * table.width for table in tables])[:-1]
         sums = (float(cells.sum()) for cells in np.split(found[0], ends))
         return FrozenDict({name: part.weight * total for (name, part), total in zip(parts.items(), sums, strict=True)})
@@ -193,7 +197,10 @@ class Fit:
         """Observations, predictions and residuals, keyed like "survey.at_age"."""
         layout = self._layout
         return FrozenDict(
-            {seen.name: series_fit(layout, self._workspace, self._values, seen) for seen in layout.assembly.observations}
+            {
+                seen.name: series_fit(layout, self._workspace, self._values, seen)
+                for seen in layout.assembly.observations
+            }
         )
 
     @property
@@ -245,10 +252,25 @@ class Fit:
             raise unknown_name("quantity or parameter", name, [*self._tables, *layout.assembly.parameters.by_name])
         return Interval(estimate, lower, upper, se, level, uncertainty.includes_variances)
 
+    def simulate(self, seed: int = 0, replicate: int = 0, *, process: bool = False) -> Stock:
+        """The stock with new observations drawn at the estimates. Gaps, omitted zeros and exact catches stay.
+
+        With `process`, penalised deviations, such as those of recruitment, are drawn anew too.
+        """
+        from yearclass.inference.simulator import Simulator
+
+        redrawn = Simulator.deviations(self._layout) if process else ()
+        return Simulator(self._layout, self._problem._working, self._values, redrawn).run(seed, [replicate]).stock(0)
+
     # Behind the scenes
 
+    def _cases(self, values: Array | None = None) -> Cases:
+        """The estimates as one case, or other `values` [cases, parameters] with this fit's data."""
+        rows = self._values[None] if values is None else values
+        return Cases(self._layout, self._problem._working, self._problem._data, rows)
+
     @property
-    def _layout(self) -> Any:
+    def _layout(self) -> Layout:
         return self._problem._layout
 
     @cached_property
@@ -270,7 +292,9 @@ class Fit:
 
     def _by_series(self, kind: str) -> Mapping[str, Array]:
         prefix = f"{kind}:"
-        return FrozenDict({key.removeprefix(prefix): table for key, table in self._tables.items() if key.startswith(prefix)})
+        return FrozenDict(
+            {key.removeprefix(prefix): table for key, table in self._tables.items() if key.startswith(prefix)}
+        )
 
     @cached_property
     def _constants(self) -> float:
@@ -288,7 +312,9 @@ class Fit:
     @cached_property
     def _standard_errors(self) -> Array:
         uncertainty = self._uncertainty
-        return np.where(uncertainty.estimated & ~uncertainty.undetermined, np.linalg.norm(uncertainty.root, axis=1), np.nan)
+        return np.where(
+            uncertainty.estimated & ~uncertainty.undetermined, np.linalg.norm(uncertainty.root, axis=1), np.nan
+        )
 
     def _log_standard_errors(self, name: str) -> Array:
         estimate = self._tables[name]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from yearclass._assembly.layout import Layout
 from yearclass._core.program import Array
 from yearclass._core.solver import Solver
 from yearclass._core.step import Indices
@@ -27,11 +28,13 @@ class Problem:
 
     def __init__(self, model: Any, stock: Stock) -> None:
         if not isinstance(stock, Stock):
-            raise InputError(f"a model is fitted to a Stock, not a {type(stock).__name__}; yc.read makes one from files")
+            raise InputError(
+                f"a model is fitted to a Stock, not a {type(stock).__name__}; yc.read makes one from files"
+            )
         self.model, self.stock = model, stock
         working, self._notes = model._working_stock(stock)
         self._working = working
-        self._layout = model._layout(working)
+        self._layout: Layout = model._layout(working)
         self._data = self._layout.data(working)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -73,6 +76,14 @@ class Problem:
         layout = self._layout
         reader = layout.reader(("parameters", *layout.checks))
         return Fit(self, Solver(layout.search).solve(self._data[None], starts, *reader)[0])
+
+    def _curvature(self) -> Array | None:
+        """The inverse Hessian in the coefficients at the estimates, for starting fits to similar data."""
+        fit, solver = self.fit(), Solver(self._layout.search)
+        if not fit.converged:
+            return None
+        solver.workspace.load(self._data, fit._values)
+        return solver.inner.inverse_curvature(fit._values[self._layout.coefficients])
 
     @cached_property
     def _starting_values(self) -> Array:

@@ -45,10 +45,17 @@ def series_fit(layout: Any, workspace: Workspace, values: Array, seen: Observati
         found = workspace.tabulate(values[None], layout.program.schedule(tables), Indices(cells.ravel()))
         return found.reshape(cells.shape)
 
-    scalars = {key: float(read([table], cells_of([table]))[0]) for key, table in details.items() if isinstance(table, Table)}
+    scalars = {
+        key: float(read([table], cells_of([table]))[0]) for key, table in details.items() if isinstance(table, Table)
+    }
     observed = np.where(seen.used, read([seen.observed], seen.observed.cells), np.nan)
     predicted = read([seen.predicted], seen.predicted_cells)
-    labels = (seen.series, seen.field, assembly.years, None if seen.field == "total" else assembly.stock[seen.series].ages)
+    labels = (
+        seen.series,
+        seen.field,
+        assembly.years,
+        None if seen.field == "total" else assembly.stock[seen.series].ages,
+    )
     if seen.field == "composition":
         theta = float(np.exp(scalars["log_theta"])) if "log_theta" in scalars else None
         sizes = np.where(seen.used.any(axis=1), details["sample_size"], np.nan)

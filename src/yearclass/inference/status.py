@@ -56,7 +56,9 @@ def classify(facts: Array, checks: dict[str, Array]) -> NDArray[np.intp]:
     """Each fit's position in CODES, from its row of facts and its `Layout.checks` tables, [fits, ...]."""
     codes = facts[:, OUTCOME].astype(np.intp)
     finite = codes != CODES.index("not_finite")
-    codes[finite & (checks["fbar"].reshape(len(facts), -1).max(axis=1) < LEAST_FISHING)] = CODES.index("unbounded_biomass")
+    codes[finite & (checks["fbar"].reshape(len(facts), -1).max(axis=1) < LEAST_FISHING)] = CODES.index(
+        "unbounded_biomass"
+    )
     if "shortfall" in checks:
         short = checks["shortfall"].reshape(len(facts), -1).max(axis=1) > LARGEST_SHORTFALL
         codes[finite & short] = CODES.index("landings_exceed_stock")

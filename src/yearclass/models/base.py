@@ -1,5 +1,6 @@
 """What every fitted model has in common."""
 
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 import msgspec
@@ -15,11 +16,11 @@ from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit
 from yearclass.inference.problem import Problem
 
-LAYOUTS_KEPT = 8
+LARGEST_KEPT = 100_000  # cells
 NAMED_ERRORS = {"correlated": Correlated, "independent": Lognormal}
 
 
-class Model(Component, frozen=True, kw_only=True, dict=True, tag_field="model"):
+class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="model"):
     """Settings by series are dicts keyed by the name of a fleet or survey.
 
     catchability: terms for a survey, or for a fleet with effort. The default is constant.
@@ -78,14 +79,20 @@ class Model(Component, frozen=True, kw_only=True, dict=True, tag_field="model"):
         raise NotImplementedError
 
     def _layout(self, stock: Stock) -> Layout:
-        """The compiled form for a working stock. The last few are kept: stocks of one design share theirs."""
-        kept: dict[tuple[Any, ...], Layout] = self.__dict__.get("_layouts", {})
-        key = design_key(stock)
-        if (layout := kept.get(key)) is None:
-            layout = Layout(self._assemble(stock))
-            if layout.assembly.reusable:  # a new dict, so that other threads never see one that is changing
-                self.__dict__["_layouts"] = dict(list(kept.items())[1 - LAYOUTS_KEPT :]) | {key: layout}
+        """The compiled form for a working stock. Equal models share it, for all stocks of one design."""
+        remembered = _memory(self, design_key(stock))
+        if remembered:
+            return remembered[0]
+        layout = Layout(self._assemble(stock))
+        if layout.assembly.reusable and layout.program.variables < LARGEST_KEPT:
+            remembered.append(layout)
         return layout
+
+
+@lru_cache(maxsize=64)
+def _memory(model: Model, design: tuple[Any, ...]) -> list[Layout]:
+    """The place for one layout. A layout never changes, so no result depends on what is remembered."""
+    return []
 
 
 def until_last_catch(stock: Stock) -> tuple[Stock, tuple[str, ...]]:

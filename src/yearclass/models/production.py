@@ -53,7 +53,11 @@ class Production(Model, frozen=True, kw_only=True, tag="production"):
             )
         if not stock.surveys:
             rates = [
-                Survey(f"{one.name}_cpue", total=one.total / np.where(one.effort > 0, one.effort, np.nan), effort=one.effort)
+                Survey(
+                    f"{one.name}_cpue",
+                    total=one.total / np.where(one.effort > 0, one.effort, np.nan),
+                    effort=one.effort,
+                )
                 for one in stock.fleets
                 if one.effort is not None and one.total is not None
             ]

@@ -1,0 +1,9 @@
+from yearclass._core.program import Array
+
+class Objective:
+    size: int
+
+class Minimiser:
+    def __init__(self, objective: Objective, lower: Array, upper: Array) -> None: ...
+    def hessian(self, x: Array) -> Array: ...
+    def inverse_curvature(self, x: Array) -> Array: ...

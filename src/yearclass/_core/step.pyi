@@ -1,0 +1,16 @@
+from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+class Indices:
+    size: int
+    def __init__(self, values: ArrayLike) -> None: ...
+
+class Step:
+    out: int
+    width: int
+    def __init__(self, **fields: Any) -> None: ...
+
+class Schedule:
+    def __init__(self, entries: Sequence[tuple[Step, int, int]]) -> None: ...

@@ -1,0 +1,100 @@
+"""Data drawn from a compiled model, by the steps that fit it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from yearclass._assembly.assembly import FIELDS, Mask
+from yearclass._assembly.layout import Layout
+from yearclass._core.program import Array, cells_of, unroll
+from yearclass._core.step import Indices
+from yearclass._core.workspace import Workspace
+from yearclass.data import Fleet, Stock
+from yearclass.inference import streams
+from yearclass.inference.cases import Cases
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    """Several replicates. `data` maps (series, field) to [replicates, ...]; the rest is as in `truth.stock`."""
+
+    truth: Cases
+    data: Mapping[tuple[str, str], Array]
+
+    def stock(self, position: int) -> Stock:
+        """One replicate's data as a Stock."""
+        template = self.truth.stock
+
+        def filled(series: Any) -> Any:
+            fields = {field: table[position] for (name, field), table in self.data.items() if name == series.name}
+            return series.replace(**fields)
+
+        return template.replace(fleets=map(filled, template.fleets), surveys=map(filled, template.surveys))
+
+
+class Simulator:
+    """Draws at the parameter `values`. The groups of deviations named in `redrawn` are drawn first."""
+
+    def __init__(self, layout: Layout, stock: Stock, values: Array, redrawn: Iterable[str]) -> None:
+        assembly, program = layout.assembly, layout.program
+        self.layout, self.stock, self.values, self.data = layout, stock, values, layout.data(stock)
+        parts = assembly.contributions
+        self.process = program.schedule([parts[name].table for name in redrawn])
+        likelihoods = [part.table for part in parts.values() if part.kind == "data"]
+        tables = [table for drawn in assembly.simulated.values() for table, _ in drawn.values()]
+        entries, blocks = program.entries([*likelihoods, *tables]), {table.block for table in likelihoods}
+        self.dynamics = unroll([entry for entry in entries if not entry.writes & blocks])
+        self.errors = unroll([entry for entry in entries if entry.writes & blocks])
+        self.noise_cells = Indices(cells_of(noise.table for noise in assembly.noise))
+        self.cells = Indices(np.concatenate([layout.cells, cells_of(tables)]))
+
+    @staticmethod
+    def deviations(layout: Layout) -> list[str]:
+        """The groups that can be redrawn."""
+        return [name for name, part in layout.assembly.contributions.items() if part.kind == "deviations"]
+
+    def run(self, seed: int, replicates: Sequence[int]) -> Simulated:
+        assembly, workspace = self.layout.assembly, Workspace(self.layout.program)
+        noise = [
+            (streams.uniforms if one.uniform else streams.normals)(seed, one.name, replicates, one.table.cells.size)
+            for one in assembly.noise
+        ]
+        workspace.load(self.data, self.values)
+        cells = workspace.simulate(
+            self.values, np.hstack(noise), self.noise_cells, self.process, self.dynamics, self.errors, self.cells
+        )
+        count, start = len(cells), len(self.values)
+        truth, data = Cases(self.layout, self.stock, self.data, cells[:, :start]), {}
+        for (name, field), parts in assembly.simulated.items():
+            drawn = {}
+            for kind, (_, mask) in parts.items():
+                drawn[kind] = cells[:, start : start + mask.size].reshape(count, *mask.shape), mask
+                start += mask.size
+            given = getattr(self.stock[name], field)
+            merged = _merged(given.reshape(len(given), -1), field, drawn, isinstance(self.stock[name], Fleet))
+            data[name, field] = merged.reshape(count, *given.shape)
+        for series in self.stock.series:  # exact catches stay; what the model leaves out has no simulated value
+            for field in FIELDS:
+                if (given := getattr(series, field)) is not None and (series.name, field) not in data:
+                    kept = given if (series.name, field) in assembly.data else np.nan
+                    data[series.name, field] = np.broadcast_to(kept, (count, *given.shape))
+        return Simulated(truth, data)
+
+
+def _merged(given: Array, field: str, drawn: dict[str, tuple[Array, Mask]], fleet: bool) -> Array:
+    """One field [cases, years, columns] from its draws. Gaps and zeros that were not drawn stay."""
+    if field in drawn:
+        values, mask = drawn[field]
+        predicted_zero = fleet or field == "composition"
+        return np.where(mask, values, np.where(given > 0, 0.0 if predicted_zero else np.nan, given))
+    # Numbers at age that are fitted as a total and shares.
+    total = np.nansum(given, axis=1, keepdims=True)
+    shares = given / np.where(total > 0, total, 1.0)
+    if "composition" in drawn:
+        values, mask = drawn["composition"]
+        shares = np.where(mask, values, np.where(mask.any(axis=1, keepdims=True), 0 * shares, shares))
+    if "total" in drawn:
+        total = np.where(drawn["total"][1], drawn["total"][0], total)
+    return total * shares

@@ -1,0 +1,1 @@
+"""Operating models, sweeps and their scores."""
