@@ -1,0 +1,1 @@
+"""From a fit to advice: reference points, forecasts and catch options."""

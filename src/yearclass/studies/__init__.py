@@ -1,0 +1,1 @@
+"""Published simulation studies, written with the public interface."""
