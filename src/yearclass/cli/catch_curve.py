@@ -3,13 +3,17 @@
 import argparse
 import json
 import sys
+from pathlib import Path
 from typing import Any
 
 from yearclass._core.catch_curve import ESTIMATORS, VALUES
+from yearclass._files import write_atomically
 from yearclass.exceptions import InputError
 from yearclass.io.age_samples import read_age_sample
 from yearclass.models.catch_curve import catch_curve
 from yearclass.models.catch_curve_groups import catch_curves_by_group
+
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def age_or_rule(text: str) -> int | str:
@@ -28,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--values", choices=VALUES, default="auto", help="auto takes only whole numbers as counts of fish")
     add("--level", type=float, default=0.95, help="the coverage of the intervals (default: 0.95)")
     add("--json", action="store_true", help="print one JSON object")
+    add("--plot", metavar="FILE", help="draw the curve in a .png, .svg or .pdf file")
     reading = parser.add_argument_group("reading the file")
     reading.add_argument("--age-column", metavar="NAME", help="the column of ages")
     layout = reading.add_mutually_exclusive_group()
@@ -42,6 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if arguments.plot is not None and Path(arguments.plot).suffix.lower() not in PLOT_SUFFIXES:
+        raise InputError(f"--plot: the name must end in one of {', '.join(PLOT_SUFFIXES)}, unlike {arguments.plot!r}")
     reading = ("age_column", "count_column", "individuals", "encoding", "decimal", "sheet")
     sample = read_age_sample(
         arguments.file, group_columns=arguments.group_column, **{name: getattr(arguments, name) for name in reading}
@@ -55,13 +62,14 @@ def run(arguments: argparse.Namespace) -> int:
         notes.append(f"age {sample.plus_age} is a plus group, so the last age used is {sample.plus_age - 1}")
     print_notes(notes)
     result: dict[str, Any]
+    drawn: Any
     try:
         if sample.groups is None:
-            curve = catch_curve(sample.ages, sample.counts, **options)
+            drawn = curve = catch_curve(sample.ages, sample.counts, **options)
             print_notes(curve.notes)
             result, text = curve.to_dict(), curve.summary()
         else:
-            curves = catch_curves_by_group(sample.ages, sample.counts, groups=sample.groups, **options)
+            drawn = curves = catch_curves_by_group(sample.ages, sample.counts, groups=sample.groups, **options)
             print_notes([f"{label}: {note}" for label, curve in curves.items() for note in curve.notes])
             if not any(curve.estimated for curve in curves.values()):
                 raise InputError("no group gives an estimate; the notes above say why")
@@ -69,8 +77,18 @@ def run(arguments: argparse.Namespace) -> int:
             text = "\n\n".join(f"{label}\n{curve.summary()}" for label, curve in curves.items())
     except InputError as error:
         raise InputError(f"{arguments.file}: {error}") from error
+    if arguments.plot is not None:
+        write_plot(Path(arguments.plot), drawn, options.get("estimators"))
     print(json.dumps(result, allow_nan=False) if arguments.json else text)
     return 0
+
+
+def write_plot(path: Path, curves: Any, estimators: list[str] | None) -> None:
+    from yearclass.report.catch_curve_figure import plot_catch_curve
+
+    figure = plot_catch_curve(curves, estimators)
+    with write_atomically(path) as stream:
+        figure.savefig(stream, format=path.suffix[1:].lower(), dpi=150)
 
 
 def print_notes(notes: list[str] | tuple[str, ...]) -> None:

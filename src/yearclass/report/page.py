@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -70,6 +71,19 @@ class Plot:
     caption: str = ""
 
 
+class Numerals(str):
+    """Text that a table aligns as a number."""
+
+
+def rounded(value: float, decimals: int) -> Numerals:
+    text = f"{value:z,.{decimals}f}" if abs(value) < 1e12 else number(value)
+    return Numerals(text)
+
+
+def limits(lower: float, upper: float) -> Numerals:
+    return Numerals("n/a" if math.isnan(lower) or math.isnan(upper) else f"{_cell(lower)} – {_cell(upper)}")
+
+
 Block = str | Heading | Items | Verdict | Code | Table | Plot
 
 
@@ -110,11 +124,18 @@ def _prepared(block: Any) -> dict[str, Any]:
         if any(len(row) != len(block.columns) for row in rows):
             raise InputError(f"each row of the table {block.caption!r} must have {len(block.columns)} cells")
         found["rows"] = [[_cell(value) for value in row] for row in rows]
-        found["numeric"] = [any(isinstance(row[at], Real) for row in rows) for at in range(len(block.columns))]
+        found["numeric"] = [
+            any(isinstance(row[at], Real | Numerals) for row in rows) for at in range(len(block.columns))
+        ]
     return found
 
 
 def _cell(value: Any) -> str:
     if value is None:
         return "n/a"
-    return number(float(value)) if isinstance(value, Real) and not isinstance(value, Integral) else str(value)
+    if isinstance(value, Integral) or not isinstance(value, Real):
+        return str(value)
+    size = abs(float(value))
+    if size == math.inf:
+        return "∞" if value > 0 else "-∞"
+    return f"{float(value):#.4g}" if 0 < size < 999 else number(float(value))  # zeros are kept, so that columns align

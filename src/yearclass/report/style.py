@@ -4,7 +4,7 @@ import math
 import textwrap
 import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from yearclass._extras import require
 
@@ -60,28 +60,30 @@ def new_figure(
 
 
 def panels(
-    count: int, columns: int = 1, *, height: float = 2.2, width: float = WIDTH, legend: Sequence[str] = ()
+    count: int,
+    columns: int = 1,
+    *,
+    height: float | Sequence[float] = 2.2,
+    width: float = WIDTH,
+    legend: Sequence[str] = (),
 ) -> tuple["Figure", list["Axes"]]:
-    """A figure with `count` axes, each `height` inches high, and room above for the `legend` labels.
+    """A figure with `count` axes, `height` inches high (or a height a row), and room for the `legend` labels.
 
     Its margins are fixed, which halves the time to draw it.
     """
     columns = min(columns, count)
     rows = math.ceil(count / columns)
     above = LEGEND_ROW * math.ceil(len(legend) / _legend_columns(legend, width)) + 0.08 if legend else 0.0
-    total = rows * (TOP + height + BOTTOM) + above
-    figure = _blank(width, total, "none")
-    grid = figure.add_gridspec(
-        rows,
-        columns,
-        left=LEFT / width,
-        right=1 - RIGHT / width,
-        bottom=BOTTOM / total,
-        top=1 - (TOP + above) / total,
-        wspace=(LEFT + RIGHT) / (width / columns - LEFT - RIGHT),
-        hspace=(TOP + BOTTOM) / height,
-    )
-    return figure, [_dress(figure.add_subplot(grid[position])) for position in range(count)]
+    heights = list(height) if isinstance(height, Sequence) else [height] * rows
+    total = sum(heights) + rows * (TOP + BOTTOM) + above
+    figure, across = _blank(width, total, "none"), width / columns
+    found = []
+    for position in range(count):
+        row, column = divmod(position, columns)
+        bottom = total - above - sum(heights[: row + 1]) - row * (TOP + BOTTOM) - TOP
+        box = ((column * across + LEFT) / width, bottom / total, (across - LEFT - RIGHT) / width, heights[row] / total)
+        found.append(_dress(figure.add_axes(box)))
+    return figure, found
 
 
 def label(axes: "Axes", x: str = "", y: str = "", title: str = "") -> None:
@@ -109,6 +111,28 @@ def add_legend(figure: "Figure", handles: Iterable[Any], labels: Iterable[object
     )
     for text in legend.get_texts():
         text.set_usetex(False)
+
+
+def legend_inside(axes: "Axes", columns: int | None = None, side: Literal["left", "right"] = "left") -> None:
+    """A legend of what has a label, in space made for it above the data. Call it once the limits are set."""
+    handles, labels = axes.get_legend_handles_labels()
+    columns = columns or _legend_columns(labels, _inches(axes) + 0.3)
+    place: Any = f"upper {side}"
+    axes.legend(
+        handles,
+        labels,
+        loc=place,
+        ncols=columns,
+        fontsize=FONT_SIZE - 1,
+        frameon=False,
+        borderaxespad=0,
+        columnspacing=1,
+    )
+    room = (0.08 + 0.17 * math.ceil(len(labels) / columns)) / (axes.get_position().height * axes.figure.bbox.height)
+    share = min(room * axes.figure.dpi, 0.6)
+    low, high = axes.get_ylim()
+    stretch = 1 / (1 - share)
+    axes.set_ylim(low, low * (high / low) ** stretch if axes.get_yscale() == "log" else low + (high - low) * stretch)
 
 
 def say(axes: "Axes", message: str) -> None:

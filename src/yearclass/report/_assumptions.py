@@ -1,0 +1,102 @@
+"""The section of a report that says what was assumed."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from yearclass.components.base import Component
+from yearclass.data import Survey
+from yearclass.inference.fit import Fit
+from yearclass.inference.summary import warnings
+from yearclass.report import _drawing as drawing
+from yearclass.report.data_figures import FIELDS
+from yearclass.report.page import Block, Items, Table, rounded
+
+BIOLOGY = {
+    "natural_mortality": "Natural mortality",
+    "weight": "Weight",
+    "maturity": "Maturity",
+    "fishing_before_spawning": "Share of F before spawning",
+    "mortality_before_spawning": "Share of M before spawning",
+}
+
+
+def assumptions(fit: Fit) -> Iterator[Block]:
+    if notes := fit.notes[len(warnings(fit)) :]:
+        yield Items(notes)
+    yield _data(fit)
+    if fit.ages is not None:
+        yield _biology(fit)
+    model = fit._layout.assembly.model
+    rows = [[name, _setting(value)] for name, value in msgspec.structs.asdict(model).items()]
+    caption = f"The settings of {type(model).__name__}, with any that came from the stock's files."
+    chosen = [row for row in rows if row[1]]
+    if left := [name for name, text in rows if not text]:
+        caption += f" These were left empty, and so take their defaults: {', '.join(left)}."
+    yield Table(["Setting", "Value"], chosen, caption)
+
+
+def _data(fit: Fit) -> Table:
+    assembly, rows = fit._layout.assembly, []
+    for seen in assembly.observations:
+        series, years = assembly.stock[seen.series], assembly.years[seen.used.any(axis=1)]
+        ages = () if seen.field == "total" else series.ages[seen.used.any(axis=0)]
+        rows.append(
+            [
+                seen.series,
+                f"{series.kind}, {FIELDS[seen.field]}",
+                drawing.span(years) if len(years) else "none",
+                drawing.span(ages) if len(ages) else "",
+                rounded(series.timing, 2) if isinstance(series, Survey) else "",
+                type(seen.errors).__name__ + _error_size(fit, seen.name),
+            ]
+        )
+    columns = ["Series", "Data", "Years", "Ages", "Time of year", "Errors"]
+    fitted = {seen.series for seen in assembly.observations}
+    exact = [fleet.name for fleet in assembly.stock.fleets if fleet.name not in fitted]
+    unfitted = f" The catch of {', '.join(exact)} is not in the likelihood." if exact else ""
+    return Table(columns, rows, f"The data in the likelihood.{unfitted}")
+
+
+def _error_size(fit: Fit, name: str) -> str:
+    if fit.status.code == "not_finite":
+        return ""
+    fitted = fit.series[name]
+    title, sizes = ("SD", fitted.sd) if fitted.sd is not None else ("effective sample size", fitted.sample_size)
+    if sizes is None or not drawing.is_known(sizes):
+        return ""
+    parts = [f"{title} {drawing.span([f'{size:.3g}' for size in (np.nanmin(sizes), np.nanmax(sizes))])}"]
+    correlations = {
+        "year-effect SD": fitted.year_variance**0.5,
+        "age correlation": fitted.age_correlation,
+        "year correlation": fitted.year_correlation,
+    }
+    return ": " + ", ".join(parts + [f"{key} {value:.3g}" for key, value in correlations.items() if value])
+
+
+def _biology(fit: Fit) -> Table:
+    assert fit.ages is not None
+    stock, last = fit._problem._working, len(fit.years) - 1
+    tables = {title: getattr(stock, key) for key, title in BIOLOGY.items()}
+    if fit.status.code != "not_finite":
+        tables["Natural mortality"] = fit.natural_mortality
+    known = {title: table for title, table in tables.items() if drawing.is_known(table)}
+    caption = f"Biology in {fit.years[last]}."
+    if varying := [title for title, table in known.items() if ((table != table[0]) & ~np.isnan(table)).any()]:
+        caption += f" These differ between years: {', '.join(title[0].lower() + title[1:] for title in varying)}."
+    own = getattr(fit.model, "plus_group", None)
+    plus_group = stock.plus_group if own is None else own
+    caption += f" The model takes the last age as {'a plus group' if plus_group else 'a true age'}."
+    rows = [[str(age), *(table[last, column] for table in known.values())] for column, age in enumerate(fit.ages)]
+    return Table(["Age", *known], rows, caption)
+
+
+def _setting(value: Any) -> str:
+    """Empty for what is not set."""
+    if isinstance(value, dict):
+        return "\n".join(f"{key}: {_setting(item)}" for key, item in value.items())
+    if isinstance(value, tuple | list):
+        return (" + " if value and isinstance(value[0], Component) else ", ").join(map(_setting, value))
+    return "" if value is None else str(value)

@@ -1,0 +1,111 @@
+"""What the figures of a fit share."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from yearclass._core.program import Array
+from yearclass.exceptions import InputError
+from yearclass.inference.fit import Fit
+from yearclass.report import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+HIGHEST_LIMIT = 3.0  # times the highest estimate: beyond it a band would flatten the line
+
+
+def titles(fit: Fit) -> dict[str, str]:
+    """The names of the measures of size, fishing and recruitment that this fit has, in that order."""
+    size = next(name for name in ("ssb", "biomass", "abundance") if is_known(fit._table(name)) or name == "abundance")
+    fishing = "Harvest rate" if fit.harvest_rate is not None else "F"
+    if fit.ages is None:
+        return {"ssb": "Exploitable biomass", "fbar": fishing}
+    return {
+        size: {"ssb": "Spawning biomass", "biomass": "Total biomass", "abundance": "Total numbers"}[size],
+        "fbar": f"Mean F, {ages_text(fit.fbar_ages or fit.ages)}",
+        "recruitment": f"Recruitment at age {fit.ages[0]}",
+    }
+
+
+def unit(fit: Fit, name: str) -> str:
+    """The label of the axis for one of `titles`."""
+    if name == "fbar":
+        return "Catch / biomass" if fit.ages is None and fit.harvest_rate is not None else "F, per year"
+    return "Weight" if name in ("ssb", "biomass") else "Numbers"
+
+
+def is_known(values: Array | None) -> bool:
+    return values is not None and bool(np.isfinite(values).any())
+
+
+def span(labels: Any) -> str:
+    return f"{labels[0]}" if labels[0] == labels[-1] else f"{labels[0]}–{labels[-1]}"
+
+
+def ages_text(ages: Any) -> str:
+    return f"{'age' if ages[0] == ages[-1] else 'ages'} {span(ages)}"
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:g}%"
+
+
+def fit_panels(fit: Fit, count: int, columns: int, **options: Any) -> tuple["Figure", list["Axes"]]:
+    """Panels for a fit. A figure is often copied away from its report, so it says so if the fit did not converge."""
+    if not isinstance(fit, Fit):
+        raise InputError(f"this figure needs a Fit, not {type(fit).__name__}")
+    if fit.status.code == "not_finite":
+        raise InputError("the fit has no estimates to draw, since its objective is not finite")
+    figure, panels = style.panels(count, columns, **options)
+    if not fit.converged:
+        figure.text(0.005, 0.002, "NOT CONVERGED", va="bottom", color=style.VERMILION, weight="bold", size=8)
+    return figure, panels
+
+
+def line_and_band(axes: "Axes", x: Any, estimate: Array, lower: Array, upper: Array) -> list[Any]:
+    """Returns the line and the band, for a legend. The band has gaps where a limit is NaN."""
+    with np.errstate(over="ignore"):
+        ceiling = 1e3 * highest(estimate)
+    band = axes.fill_between(x, lower, np.minimum(upper, ceiling), color=style.BLUE, alpha=0.2, linewidth=0)
+    (line,) = axes.plot(x, estimate, color=style.BLUE, linewidth=1.6, marker="o" if len(x) == 1 else "")
+    return [line, band]
+
+
+def highest(*values: Any) -> float:
+    """The largest finite value, or 1 if none is positive."""
+    every = np.concatenate([np.ravel(np.asarray(one, dtype=float)) for one in values])
+    return float(every[np.isfinite(every)].max(initial=0.0)) or 1.0
+
+
+def top_of(estimates: Sequence[Any], upper: Any = ()) -> float:
+    """Where an axis from zero should end, to hold the estimates and as much of their upper limits as is useful."""
+    most = highest(*estimates)
+    return 1.06 * max(most, min(np.nanmax(np.append(upper, 0.0)), HIGHEST_LIMIT * most))
+
+
+def from_zero(axes: "Axes", top: float) -> None:
+    axes.set_ylim(0, top)
+    style.number_ticks(axes.yaxis)
+
+
+def by_year(axes: "Axes", years: Any, y: str, title: str = "") -> None:
+    margin = max(0.7, 0.02 * (years[-1] - years[0]))
+    axes.set_xlim(years[0] - margin, years[-1] + margin)
+    style.whole_ticks(axes.xaxis)
+    style.label(axes, "Year", y, title)
+
+
+def observed_rows(table: Array) -> slice:
+    """From the first row with a value to the last."""
+    rows = np.flatnonzero(np.isfinite(table).reshape(len(table), -1).any(axis=1))
+    return slice(rows[0], rows[-1] + 1) if len(rows) else slice(None)
+
+
+def mean_known(table: Array, axis: int) -> Array:
+    """The mean of what is finite; NaN, without a warning, where nothing is."""
+    known = np.isfinite(table)
+    with np.errstate(invalid="ignore"):
+        return np.where(known, table, 0.0).sum(axis=axis) / known.sum(axis=axis)
