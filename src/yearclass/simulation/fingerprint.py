@@ -1,0 +1,125 @@
+"""A digest of part of a design that is the same in every process, and changes when the design does.
+
+A user's function counts by its code, its defaults, and the variables and functions that it refers to. Installed
+libraries count by name alone, and files that a function reads do not count.
+"""
+
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator, Mapping
+from functools import cache, cached_property
+from hashlib import blake2b
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from yearclass.data._value import Value
+
+
+def fingerprint(value: Any) -> str:
+    return _Digester().digest(value)
+
+
+class _Digester:
+    def __init__(self) -> None:
+        self.seen: dict[int, tuple[Any, str]] = {}  # holding each object keeps its id from being used again
+
+    def digest(self, value: Any) -> str:
+        if isinstance(value, np.generic):
+            value = value.item()
+        if value is None or type(value) in (bool, int, float, complex, str, bytes):
+            return repr(value)
+        if id(value) not in self.seen:
+            self.seen[id(value)] = value, "cycle"
+            text = ascii([self.digest(part) for part in self._parts(value)])
+            self.seen[id(value)] = value, blake2b(text.encode(), digest_size=12).hexdigest()
+        return self.seen[id(value)][1]
+
+    def _parts(self, value: Any) -> list[Any]:
+        if isinstance(value, np.ndarray) and not isinstance(value, np.ma.MaskedArray):
+            cells = value.tolist() if value.dtype.hasobject else blake2b(value.tobytes()).digest()
+            return [str(value.dtype), value.shape, cells]
+        if isinstance(value, list | tuple):
+            return ["sequence", *value]
+        if isinstance(value, set | frozenset):
+            return ["set", *sorted(map(self.digest, value))]
+        if isinstance(value, dict):
+            return ["mapping", *sorted(map(self.digest, value.items()))]
+        if isinstance(value, Value):
+            return [type(value), {key: item for key, item in vars(value).items() if key not in value._not_compared}]
+        if isinstance(value, msgspec.Struct):
+            return [type(value), msgspec.structs.asdict(value)]
+        return _code_parts(value) or _object_parts(value)
+
+
+def _code_parts(value: Any) -> list[Any]:
+    if isinstance(value, CodeType):
+        return [value.co_code, value.co_consts, value.co_names]
+    if isinstance(value, ModuleType):
+        return [value.__name__]
+    if isinstance(value, MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, property | cached_property):
+        return [value.fget if isinstance(value, property) else value.func]
+    if isinstance(value, type):
+        if _is_library(value.__module__):
+            return [value.__qualname__]
+        members = {name: item for name, item in vars(value).items() if callable(item) or not name.startswith("_")}
+        return [value.__qualname__, value.__bases__, members]
+    if isinstance(value, FunctionType):
+        held = [value.__defaults__, value.__kwdefaults__, [_content(cell) for cell in value.__closure__ or ()]]
+        if _is_library(value.__module__):
+            return [value.__module__, value.__qualname__, held[2]]
+        return [value.__code__, *held, _referred(value)]
+    return [value.__wrapped__] if callable(value) and hasattr(value, "__wrapped__") else []
+
+
+def _object_parts(value: Any) -> list[Any]:
+    """As pickle sees it, less what it has cached; only its type if it cannot be pickled."""
+    try:
+        reduced = value.__reduce_ex__(4)
+    except Exception:
+        return [type(value)]
+    if isinstance(reduced, str):
+        return [reduced]
+    parts = [list(part) if isinstance(part, Iterator) else part for part in reduced]
+    if len(parts) > 2 and isinstance(parts[2], Mapping):
+        cached = {name for name in parts[2] if isinstance(getattr(type(value), str(name), None), cached_property)}
+        parts[2] = {name: item for name, item in parts[2].items() if name not in cached} or None
+    return parts
+
+
+def _referred(function: FunctionType) -> dict[str, Any]:
+    """The globals that a function names, and what it names within the user's own modules."""
+    names: set[str] = set()
+    waiting = [function.__code__]
+    for code in waiting:
+        names.update(code.co_names)
+        waiting += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
+    found = {name: function.__globals__[name] for name in names & function.__globals__.keys()}
+    for prefix, module in list(found.items()):
+        if isinstance(module, ModuleType) and not _is_library(module.__name__):
+            found |= {f"{prefix}.{name}": vars(module)[name] for name in names & vars(module).keys()}
+    return found
+
+
+def _content(cell: Any) -> Any:
+    try:
+        return cell.cell_contents
+    except ValueError:
+        return None
+
+
+@cache
+def _is_library(module: str | None) -> bool:
+    package = (module or "").partition(".")[0]
+    if package in ("yearclass", "builtins"):
+        return True
+    if package == "__main__" or package not in sys.modules:
+        return False
+    homes = (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages())
+    file = getattr(sys.modules[package], "__file__", None)
+    return file.startswith(homes) if file else package in sys.stdlib_module_names

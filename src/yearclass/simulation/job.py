@@ -1,0 +1,186 @@
+"""The work of one scenario: simulate some replicates once, and give them to every estimator."""
+
+import pickle
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from yearclass.data import Stock
+from yearclass.exceptions import InputError
+from yearclass.models.base import Model
+from yearclass.simulation.batch import BatchEstimator, Refused
+from yearclass.simulation.blocks import Block
+from yearclass.simulation.operating import OperatingModel
+from yearclass.simulation.quantities import Quantity, from_cases, from_mapping
+from yearclass.simulation.recorder import Recorder, as_one_case
+
+
+@dataclass(frozen=True)
+class Vectorised:
+    """Marks an estimator that takes a list of data sets, and returns a mapping of arrays with an entry for each.
+
+    The list has any length, so the result for a data set must not depend on the others.
+    """
+
+    function: Callable[[list[Any]], Mapping[str, Any]]
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise InputError(f"Vectorised takes a function, not {self.function!r}")
+
+
+World = OperatingModel | Callable[[np.random.Generator], tuple[Any, Mapping[str, Any]]]
+Estimator = Model | Vectorised | Callable[[Any], Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Threads share it. Another process unpacks it once, and keeps what it has compiled for later tasks."""
+
+    scenario: int
+    place: str
+    world: World
+    estimators: Mapping[str, Estimator]
+    quantities: Mapping[str, Quantity]
+    seed: int
+    level: float | None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpacked, (self._packed,)
+
+    def run(self, replicates: range) -> Block:
+        with np.errstate(all="ignore"):  # a fit that runs away is a row, not a warning
+            draws = self.draw(replicates)
+            recorder = Recorder(self.quantities, self.level, len(self.estimators), len(replicates))
+            for label, values in draws.truth.items():
+                recorder.columns[f"{label}_true"][:] = values
+            for row, (name, estimator) in enumerate(self.estimators.items()):
+                if name in self._batches:
+                    self._fit_batch(self._batches[name], draws, recorder, row)
+                elif isinstance(estimator, Vectorised):
+                    _fit_together(estimator, draws, recorder, row, np.arange(len(replicates)))
+                else:
+                    _fit_each(estimator.fit if isinstance(estimator, Model) else estimator, draws, recorder, row)
+        return Block(self.scenario, replicates, recorder.columns)
+
+    def draw(self, replicates: range) -> "Draws":
+        draws = Draws(self.world, self.seed, replicates, self.place)
+        for label, quantity in self.quantities.items():
+            try:
+                if quantity.scored:
+                    draws.truth[label] = draws.true_values(label, quantity)
+            except InputError as error:
+                raise InputError(f"{self.place}: the true value of {label!r}: {error}") from None
+        return draws
+
+    @staticmethod
+    def _fit_batch(estimator: BatchEstimator, draws: "Draws", recorder: Recorder, row: int) -> None:
+        for group in estimator.fit(draws.simulated):
+            if isinstance(group, Refused):
+                recorder.failure((row, group.positions), "refused", group.reason)
+            else:
+                recorder.batch((row, group.positions), group, draws.years(0))
+
+    @cached_property
+    def _batches(self) -> dict[str, BatchEstimator]:
+        if not isinstance(self.world, OperatingModel):
+            return {}
+        models = {name: model for name, model in self.estimators.items() if isinstance(model, Model)}
+        return {name: BatchEstimator(model, self.world) for name, model in models.items()}
+
+    @cached_property
+    def _packed(self) -> bytes:
+        try:
+            dumps = import_module("cloudpickle").dumps
+        except ImportError:
+            dumps = pickle.dumps
+        try:
+            return dumps([getattr(self, name) for name in self.__dataclass_fields__])
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise InputError(
+                f"{self.place} cannot be sent to another process ({error}); "
+                "define its functions at the top of a module, or install cloudpickle"
+            ) from error
+
+
+class Draws:
+    """The data sets of some replicates, and the `truth` of each quantity."""
+
+    def __init__(self, world: World, seed: int, replicates: range, place: str) -> None:
+        self.truth: dict[str, np.ndarray] = {}
+        self.count = len(replicates)
+        self._pairs: list[tuple[Any, Mapping[str, Any]]] = []
+        if isinstance(world, OperatingModel):
+            self.simulated = world._simulate(seed, replicates)
+            return
+        for replicate in replicates:
+            pair = world(np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,))))
+            if not (isinstance(pair, tuple) and len(pair) == 2 and isinstance(pair[1], Mapping)):
+                raise InputError(f"{place}: a world must return its data and a mapping of true values")
+            self._pairs.append(pair)
+
+    def data(self, position: int) -> Any:
+        return self._pairs[position][0] if self._pairs else self.simulated.stock(position)
+
+    def years(self, position: int) -> Any:
+        """Those of the truth, or None if it has none."""
+        if not self._pairs:
+            return self.simulated.truth.years
+        data, truth = self._pairs[position]
+        return truth.get("years", data.years if isinstance(data, Stock) else None)
+
+    def true_values(self, label: str, quantity: Quantity) -> np.ndarray:
+        if not self._pairs:
+            return from_cases(quantity, self.simulated.truth, None)
+        values = [truth.get(label) for _, truth in self._pairs]
+        if all(isinstance(value, float) for value in values):
+            return np.array(values)
+        return np.concatenate(
+            [
+                from_mapping(label, quantity, as_one_case(truth), 1, self.years(position))
+                for position, (_, truth) in enumerate(self._pairs)
+            ]
+        )
+
+
+def run_task(task: tuple[Job, range]) -> tuple[Block, float]:
+    """The rows, and the seconds that they took."""
+    started = time.perf_counter()
+    return task[0].run(task[1]), time.perf_counter() - started
+
+
+@lru_cache(maxsize=8)
+def _unpacked(packed: bytes) -> Job:
+    return Job(*pickle.loads(packed))
+
+
+def _fit_each(function: Callable[[Any], Any], draws: Draws, recorder: Recorder, row: int) -> None:
+    for position in range(draws.count):
+        where = row, np.array([position])
+        try:
+            result = function(draws.data(position))
+        except Exception as error:
+            recorder.exception(where, error)
+        else:
+            recorder.single(where, result, draws.years(position))
+
+
+def _fit_together(estimator: Vectorised, draws: Draws, recorder: Recorder, row: int, positions: np.ndarray) -> None:
+    """After an error the list is halved, until only the data sets at fault fail."""
+    try:
+        result = estimator.function([draws.data(position) for position in positions])
+    except Exception as error:
+        if len(positions) == 1:
+            recorder.exception((row, positions), error)
+            return
+        for half in np.array_split(positions, 2):
+            _fit_together(estimator, draws, recorder, row, half)
+    else:
+        if not isinstance(result, Mapping):
+            raise InputError(f"a Vectorised estimator must return a mapping of arrays, not a {type(result).__name__}")
+        recorder.mapping((row, positions), result, draws.years(positions[0]))
