@@ -10,7 +10,8 @@ from setuptools import Extension, setup
 SANITIZE = os.environ.get("YEARCLASS_SANITIZE") == "1"
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] if SANITIZE else []
 OPTIMISE = ["-O1", "-g"] if SANITIZE else ["-O3", "-g0"]
-COMPILE = [] if sys.platform == "win32" else [*OPTIMISE, "-fno-math-errno", "-fno-trapping-math", *SANITIZERS]
+# Long loops call csrc/, and the compiler's own vector code only slows the short ones that are left.
+COMPILE = [] if sys.platform == "win32" else [*OPTIMISE, "-fno-math-errno", "-fno-trapping-math", "-fno-tree-vectorize", *SANITIZERS]
 
 
 def extension(source: Path) -> Extension:
@@ -20,7 +21,7 @@ def extension(source: Path) -> Extension:
         f"yearclass._core.{source.stem}",
         [source.as_posix(), *(sorted(path.as_posix() for path in Path("csrc").glob("*.c")) if linked else [])],
         include_dirs=["csrc"],
-        depends=sorted(path.as_posix() for path in Path("csrc").glob("*.h")) if linked else [],
+        depends=sorted(path.as_posix() for path in Path("csrc").glob("*.h")),
         extra_compile_args=COMPILE,
         extra_link_args=SANITIZERS,
     )

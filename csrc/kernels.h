@@ -24,6 +24,17 @@ typedef struct {
     ptrdiff_t (*cholesky)(double *matrix, ptrdiff_t n);
     void (*cholesky_solve)(const double *factor, double *b, ptrdiff_t n);
     void (*cholesky_inverse)(double *factor, double *out, ptrdiff_t n);
+    void (*affine)(double a, const double *x, double b, double *out, ptrdiff_t n);
+    void (*combine)(double a, const double *x, double b, const double *y, double *out, ptrdiff_t n);
+    void (*multiply)(const double *x, const double *y, double *out, ptrdiff_t n);
+    void (*divide)(const double *x, const double *y, double *out, ptrdiff_t n);
+    void (*add_product)(const double *x, const double *y, double *out, ptrdiff_t n);
+    int (*within)(const double *x, double low, double high, ptrdiff_t n);
+    void (*row_totals)(const double *x, const double *weight, const int *starts, double *out, ptrdiff_t rows);
+    void (*add_to_rows)(const double *level, const double *weight, const int *starts, double *out, ptrdiff_t rows);
+    void (*outer)(const double *level, const double *pattern, double *out, ptrdiff_t rows, ptrdiff_t width);
+    void (*add_both_products)(const double *table, const double *level, const double *pattern, double *by_row,
+                              double *by_column, ptrdiff_t rows, ptrdiff_t width);
 } yearclass_path;
 
 extern const yearclass_path yearclass_avx512, yearclass_avx2, yearclass_portable;

@@ -48,7 +48,8 @@ INLINE void store_part(double *target, vector value, int masked, lane_mask mask)
 #define MOST_VECTORS 4
 
 /* Runs step(..., column, vectors, masked, mask) over columns [0, width), `most` vectors (up to MOST_VECTORS) at
- * a time. Only the last vector of the last step is masked. Each use of `step` has constant arguments. */
+ * a time. Only a last vector that is not whole is masked, since some CPUs store under a mask slowly. Each use of
+ * `step` has constant arguments. */
 #define ACROSS_COLUMNS(width, most, step, ...)                                                             \
     do {                                                                                                   \
         ptrdiff_t column = 0;                                                                              \
@@ -56,11 +57,16 @@ INLINE void store_part(double *target, vector value, int masked, lane_mask mask)
             step(__VA_ARGS__, column, most, 0, first_lanes(LANES));                                        \
         ptrdiff_t left = (width) - column;                                                                 \
         if (left <= 0) break;                                                                              \
-        lane_mask mask = first_lanes((left - 1) % LANES + 1);                                              \
-        if ((most) == 1 || left <= LANES) step(__VA_ARGS__, column, 1, 1, mask);                           \
-        else if ((most) == 2 || left <= 2 * LANES) step(__VA_ARGS__, column, 2, 1, mask);                  \
-        else if ((most) == 3 || left <= 3 * LANES) step(__VA_ARGS__, column, 3, 1, mask);                  \
-        else step(__VA_ARGS__, column, 4, 1, mask);                                                        \
+        if (left % LANES) LAST_STEP(most, 1, first_lanes(left % LANES), step, __VA_ARGS__);                \
+        else if ((most) > 1) LAST_STEP((most) - 1, 0, first_lanes(LANES), step, __VA_ARGS__);              \
+    } while (0)
+
+#define LAST_STEP(most, masked, mask, step, ...)                                                           \
+    do {                                                                                                   \
+        if ((most) <= 1 || left <= LANES) step(__VA_ARGS__, column, 1, masked, mask);                      \
+        else if ((most) == 2 || left <= 2 * LANES) step(__VA_ARGS__, column, 2, masked, mask);             \
+        else if ((most) == 3 || left <= 3 * LANES) step(__VA_ARGS__, column, 3, masked, mask);             \
+        else step(__VA_ARGS__, column, 4, masked, mask);                                                   \
     } while (0)
 
 /* The parameters that ACROSS_COLUMNS supplies, and access to the step's vector number `index` in a row. */
@@ -69,10 +75,12 @@ INLINE void store_part(double *target, vector value, int masked, lane_mask mask)
 #define STORE(row, index, x) store_part((row) + column + (index) * LANES, x, masked && (index) == vectors - 1, mask)
 
 #include "elementary.h"
+#include "cells.h"
 #include "products.h"
 #include "cholesky.h"
 
 const yearclass_path PATH = {
     PATH_NAME, vector_exp, vector_log, dot, add_scaled, matrix_vector, rank_two_update_and_multiply,
-    cholesky, cholesky_solve, cholesky_inverse,
+    cholesky, cholesky_solve, cholesky_inverse, affine, combine, multiply, divide, add_product, within, row_totals,
+    add_to_rows, outer, add_both_products,
 };

@@ -21,7 +21,7 @@ INLINE void add_scaled_step(vector scale, const double *x, double *y, COLUMNS) {
 }
 
 static void add_scaled(double scale, const double *x, double *y, ptrdiff_t n) {
-    ACROSS_COLUMNS(n, 1, add_scaled_step, broadcast(scale), x, y);
+    ACROSS_COLUMNS(n, 2, add_scaled_step, broadcast(scale), x, y);
 }
 
 /* Weighted sums of the rows of a matrix: sum[r][j] = the sum over k < depth of weight(r, k) source[k][j]. */

@@ -60,14 +60,19 @@ class Design:
         targets, cells, factors = (
             np.concatenate([np.zeros(0, dtype=int), *(part[column] for part in self.parts)]) for column in (1, 2, 3)
         )
-        order = np.argsort(targets, kind="stable")
+        row_entries = np.arange(self.rows + 1) // self.rows * len(targets) if self.rows else np.zeros(1)
+        if builder.loop is not None:
+            order = np.argsort(targets, kind="stable")
+            targets, cells, factors = targets[order], cells[order], factors[order]
+            row_entries = np.searchsorted(targets, np.arange(self.rows + 1) * self.width)
         return builder.add(
             LogLinear if exponentiate else Linear,
             out or builder.table(self.rows, self.width),
             reads=[part[0] for part in self.parts],
-            row_starts=Indices(np.searchsorted(targets[order], np.arange(self.constant.size + 1))),
-            sources=Indices(cells[order]),
-            coefficients=builder.constant(factors[order]),
+            targets=Indices(targets),
+            sources=Indices(cells),
+            row_entries=row_entries,
+            coefficients=builder.constant(factors),
             constant=builder.constant(self.constant),
         )
 
@@ -89,25 +94,29 @@ def total(builder: Builder, tables: Sequence[Table]) -> Table:
 
 
 def row_total(builder: Builder, source: Table, weight: Table | None = None, out: Table | None = None) -> Table:
-    return builder.add(RowTotal, out or builder.table(source.rows), source=source, weight=weight, ages=source.width)
+    starts = Indices(np.arange(source.rows + 1) * source.width)
+    return builder.add(RowTotal, out or builder.table(source.rows), source=source, weight=weight, row_starts=starts)
 
 
 def decay(builder: Builder, rate: Table, share: ArrayLike) -> Table:
     """exp(-share × rate)."""
-    shares = builder.constant(np.broadcast_to(share, (rate.rows, rate.width)))
-    return builder.add(Decay, builder.table(rate.rows, rate.width), rate=rate, share=shares)
+    shares = builder.constant(-np.broadcast_to(share, (rate.rows, rate.width)))
+    return builder.add(Decay, builder.table(rate.rows, rate.width), rate=rate, minus_share=shares)
 
 
 def separable(builder: Builder, level: Table | None, patterns: Sequence[Table], factor: Table | None = None) -> Table:
     """level[y] × patterns[y][a] × factor[y, a]; no level means 1."""
-    return builder.add(
+    cells = np.array([pattern.cell for pattern in patterns])
+    ends = np.append(np.flatnonzero(cells[1:] != cells[:-1]) + 1, len(cells))
+    table = builder.add(
         Separable,
         builder.table(len(patterns), patterns[0].width),
         reads=set(patterns),
         level=level or builder.constant(np.ones(len(patterns))),
-        patterns=Indices([pattern.cell for pattern in patterns]),
-        factor=factor,
+        patterns=Indices(cells),
+        block_ends=Indices(ends[np.searchsorted(ends, np.arange(len(cells)), side="right")]),
     )
+    return product(builder, table, factor) if factor else table
 
 
 def rows_of(table: Table) -> list[Table]:

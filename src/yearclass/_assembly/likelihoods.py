@@ -12,7 +12,7 @@ from yearclass._core.lognormal import LognormalErrors
 from yearclass._core.program import Table
 from yearclass._core.step import Indices, Step
 from yearclass._limits import check_limit
-from yearclass.components.errors import DirichletMultinomial, RobustNormal
+from yearclass.components.errors import DirichletMultinomial, Multinomial, RobustNormal
 
 
 def add_lognormal(assembly: Assembly, seen: Observation) -> Table:
@@ -32,7 +32,8 @@ def add_lognormal(assembly: Assembly, seen: Observation) -> Table:
         residual=builder.scratch(pairs),
         precision=builder.scratch(pairs + 1),
         logs=builder.scratch(pairs),
-        by_year=builder.scratch(years, 2),
+        by_year=builder.scratch(4, years),
+        pull=builder.scratch(pairs),
     )
 
 
@@ -67,11 +68,13 @@ def add_kronecker(assembly: Assembly, seen: Observation) -> Table:
 def add_composition(assembly: Assembly, seen: Observation) -> Table:
     builder, pairs, sampled = assembly.builder, int(seen.used.sum()), seen.used.any(axis=1)
     kind: type[Step] = MultinomialErrors
-    scratch = ["shares", "work"]
-    if isinstance(seen.errors, RobustNormal):
-        kind, scratch = RobustNormalErrors, [*scratch, "precision", "kernel", "spare"]
+    scratch = ["shares", "work", "spare"]
+    if isinstance(seen.errors, Multinomial):
+        scratch.append("empty")
+    elif isinstance(seen.errors, RobustNormal):
+        kind, scratch = RobustNormalErrors, [*scratch, "precision", "kernel"]
     elif isinstance(seen.errors, DirichletMultinomial):
-        kind, scratch = DirichletMultinomialErrors, [*scratch, "spare"]
+        kind = DirichletMultinomialErrors
     return _add(
         assembly,
         kind,
@@ -79,6 +82,7 @@ def add_composition(assembly: Assembly, seen: Observation) -> Table:
         noise=assembly.random(seen.name, pairs, uniform=True),
         sample_size=builder.constant(seen.details["sample_size"][sampled]),
         totals=builder.scratch(int(sampled.sum())),
+        by_year=builder.scratch(int(sampled.sum())),
         log_theta=seen.details.get("log_theta"),
         **{key: builder.scratch(pairs) for key in scratch},
     )
@@ -90,12 +94,14 @@ def row_starts(years: np.ndarray) -> Indices:
 
 
 def _add(assembly: Assembly, kind: type[Step], seen: Observation, **fields: Any) -> Table:
+    cells = seen.predicted_cells[seen.used]
     return assembly.builder.add(
         kind,
         assembly.builder.table(),
         reads=[seen.observed, seen.predicted, *seen.details.get("variances", ())],
         observed=Indices(seen.observed.cells[seen.used]),
-        predicted=Indices(seen.predicted_cells[seen.used]),
+        predicted=Indices(cells),
+        gathered=None if (np.diff(cells) == 1).all() else assembly.builder.scratch(len(cells)),
         row_starts=row_starts(np.nonzero(seen.used)[0]),
         **fields,
     )

@@ -68,6 +68,7 @@ class BaranovDeaths(Deaths):
             survival=self.survival,
             mean=builder.scratch(*shape),
             slope=builder.scratch(*shape),
+            work=builder.scratch(*shape),
         )
 
 

@@ -1,22 +1,33 @@
 """Fishing and natural mortality acting together through the year."""
 
-from libc.math cimport exp, fabs, log
+from libc.math cimport INFINITY, exp, fabs, log
 
-from yearclass._core.numerics cimport vector_exp
+from yearclass._core.numerics cimport cpu
 from yearclass._core.step cimport Cell, Step
 
 cdef double SERIES_BELOW = 0.02  # under this Z, (1 - exp(-Z)) / Z and its slope lose digits to cancellation
 
 
-cdef inline double mean_alive(double z, double survival, double* slope) noexcept nogil:
-    """g(Z) = (1 - exp(-Z)) / Z, the mean fraction alive over the year, and dg/dZ."""
-    cdef double reciprocal, mean
-    if fabs(z) < SERIES_BELOW:
-        slope[0] = -1 / 2.0 + z * (1 / 3.0 - z * (1 / 8.0 - z * (1 / 30.0 - z * (1 / 144.0 - z * (1 / 840.0)))))
-        return 1 - z * (1 / 2.0 - z * (1 / 6.0 - z * (1 / 24.0 - z * (1 / 120.0 - z * (1 / 720.0 - z * (1 / 5040.0))))))
-    reciprocal = 1 / z
-    mean = (1 - survival) * reciprocal
-    slope[0] = (survival - mean) * reciprocal
+cdef void mean_alive(
+    const double* total, const double* survival, double* mean, double* slope, Py_ssize_t count
+) noexcept nogil:
+    """g(Z) = (1 - exp(-Z)) / Z, the mean fraction alive over the year, and dg/dZ = (exp(-Z) - g) / Z."""
+    cdef Py_ssize_t i
+    cdef double z
+    cpu.affine(-1, survival, 1, mean, count)
+    cpu.divide(mean, total, mean, count)
+    cpu.combine(1, survival, -1, mean, slope, count)
+    cpu.divide(slope, total, slope, count)
+    for i in range(0 if cpu.within(total, SERIES_BELOW, INFINITY, count) else count):
+        z = total[i]
+        if fabs(z) < SERIES_BELOW:
+            slope[i] = -1 / 2.0 + z * (1 / 3.0 - z * (1 / 8.0 - z * (1 / 30.0 - z * (1 / 144.0 - z / 840.0))))
+            mean[i] = 1 - z * (1 / 2.0 - z * (1 / 6.0 - z * (1 / 24.0 - z * (1 / 120.0 - z * (1 - z / 7.0) / 720.0))))
+
+
+cdef inline double one_mean_alive(double total, double* slope) noexcept nogil:
+    cdef double mean, survival = exp(-total)
+    mean_alive(&total, &survival, &mean, slope, 1)
     return mean
 
 
@@ -26,64 +37,44 @@ cdef class Mortality(Step):
     cdef public Cell natural, fishing, total
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef Py_ssize_t i, first = start * self.width, last = stop * self.width
-        cdef const double* natural = value + self.natural
-        cdef const double* fishing = value + self.fishing
-        cdef double* total = value + self.total
-        cdef double* out = value + self.out
-        for i in range(first, last):
-            total[i] = natural[i] + fishing[i]
-            out[i] = -total[i]
-        vector_exp(out + first, out + first, last - first)
+        cdef Py_ssize_t count = (stop - start) * self.width
+        value += start * self.width
+        cpu.combine(1, value + self.natural, 1, value + self.fishing, value + self.total, count)
+        cpu.affine(-1, value + self.total, 0, value + self.out, count)
+        cpu.exp(value + self.out, value + self.out, count)
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef Py_ssize_t i, first = start * self.width, last = stop * self.width
-        cdef const double* survival = value + self.out
-        cdef const double* seed = adjoint + self.out
-        cdef double* by_total = adjoint + self.total
-        cdef double* by_fishing = adjoint + self.fishing
-        for i in range(first, last):
-            by_total[i] -= seed[i] * survival[i]
-            by_fishing[i] += by_total[i]
+        cdef Py_ssize_t count = (stop - start) * self.width
+        value, adjoint = value + start * self.width, adjoint + start * self.width
+        cpu.multiply(adjoint + self.out, value + self.out, adjoint + self.out, count)
+        cpu.add_scaled(-1, adjoint + self.out, adjoint + self.total, count)
+        cpu.add_scaled(1, adjoint + self.total, adjoint + self.fishing, count)
         if self.natural > 0:
-            for i in range(first, last):
-                adjoint[self.natural + i] += by_total[i]
+            cpu.add_scaled(1, adjoint + self.total, adjoint + self.natural, count)
 
 
 cdef class BaranovCatch(Step):
-    """out = numbers × fishing × g(total), all [years, ages]. `mean` and `slope` are scratch for g and dg/dZ."""
+    """out = numbers × fishing × g(total), all [years, ages]. `mean`, `slope` and `work` are scratch of that shape."""
 
-    cdef public Cell numbers, fishing, total, survival, mean, slope
+    cdef public Cell numbers, fishing, total, survival, mean, slope, work
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef const double* numbers = value + self.numbers
-        cdef const double* fishing = value + self.fishing
-        cdef const double* total = value + self.total
-        cdef const double* survival = value + self.survival
-        cdef double* mean = value + self.mean
-        cdef double* slope = value + self.slope
-        cdef double* out = value + self.out
-        cdef Py_ssize_t i
-        for i in range(start * self.width, stop * self.width):
-            mean[i] = mean_alive(total[i], survival[i], slope + i)
-            out[i] = numbers[i] * fishing[i] * mean[i]
+        cdef Py_ssize_t count = (stop - start) * self.width
+        value += start * self.width
+        mean_alive(value + self.total, value + self.survival, value + self.mean, value + self.slope, count)
+        cpu.multiply(value + self.numbers, value + self.fishing, value + self.work, count)
+        cpu.multiply(value + self.work, value + self.mean, value + self.out, count)
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef const double* numbers = value + self.numbers
-        cdef const double* fishing = value + self.fishing
-        cdef const double* mean = value + self.mean
-        cdef const double* slope = value + self.slope
-        cdef const double* seed = adjoint + self.out
-        cdef double* by_numbers = adjoint + self.numbers
-        cdef double* by_fishing = adjoint + self.fishing
-        cdef double* by_total = adjoint + self.total
-        cdef Py_ssize_t i, first = start * self.width, last = stop * self.width
-        for i in range(first, last):
-            by_numbers[i] += seed[i] * mean[i] * fishing[i]
-        for i in range(first, last):
-            by_fishing[i] += seed[i] * mean[i] * numbers[i]
-        for i in range(first, last):
-            by_total[i] += seed[i] * slope[i] * numbers[i] * fishing[i]
+        cdef Py_ssize_t count = (stop - start) * self.width
+        value, adjoint = value + start * self.width, adjoint + start * self.width
+        cdef double* seed = adjoint + self.out
+        cdef double* weighted = adjoint + self.work  # the adjoint of scratch is spare
+        cpu.multiply(seed, value + self.work, weighted, count)
+        cpu.add_product(weighted, value + self.slope, adjoint + self.total, count)
+        cpu.multiply(seed, value + self.mean, seed, count)
+        cpu.add_product(seed, value + self.fishing, adjoint + self.numbers, count)
+        cpu.add_product(seed, value + self.numbers, adjoint + self.fishing, count)
 
 
 cdef class FishingForCatch(Step):
@@ -105,7 +96,7 @@ cdef class FishingForCatch(Step):
         for i in range(year * self.ages, (year + 1) * self.ages):
             fishing = level * value[self.selectivity + i]
             total = fishing + value[self.natural + i]
-            mean = mean_alive(total, exp(-total), &slope)
+            mean = one_mean_alive(total, &slope)
             catch += value[self.biomass + i] * fishing * mean
             by_level[0] += value[self.biomass + i] * value[self.selectivity + i] * (mean + fishing * slope)
         return catch
@@ -142,7 +133,7 @@ cdef class FishingForCatch(Step):
             for i in range(year * self.ages, (year + 1) * self.ages):
                 fishing = level * value[self.selectivity + i]
                 total = fishing + value[self.natural + i]
-                mean = mean_alive(total, exp(-total), &slope)
+                mean = one_mean_alive(total, &slope)
                 weighted = by_catch * value[self.biomass + i]
                 adjoint[self.biomass + i] += by_catch * fishing * mean
                 adjoint[self.selectivity + i] += weighted * level * (mean + fishing * slope)

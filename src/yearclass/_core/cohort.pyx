@@ -2,7 +2,7 @@
 
 from libc.math cimport expm1
 
-from yearclass._core.numerics cimport vector_log
+from yearclass._core.numerics cimport cpu
 from yearclass._core.step cimport Cell, Indices, Step
 
 
@@ -56,7 +56,7 @@ cdef class Cohorts(Step):
                     left = value[self.growth + year * ages + age] * value[later]
                     numbers[age] = removed[age] + left
                     fishing[age] = numbers[age] / left
-            vector_log(fishing, fishing, ages)
+            cpu.log(fishing, fishing, ages)
             for age in range(ages):
                 if self.successor(year, age, last):
                     continue

@@ -1,8 +1,9 @@
 """Likelihoods of age compositions."""
 
 from libc.math cimport exp, floor, lgamma, log, log1p
+from libc.string cimport memset
 
-from yearclass._core.numerics cimport dot, vector_exp, vector_log
+from yearclass._core.numerics cimport cpu
 from yearclass._core.observed cimport Observed
 from yearclass._core.step cimport Cell
 
@@ -62,11 +63,11 @@ cdef double count_from(double uniform, double trials, double a, double b, bint m
 cdef class Composition(Observed):
     """Observations and predictions of any scale, as shares p and p̂ of each year's listed pairs.
 
-    sample_size is n, a value a listed year. Scratch: `shares` (p) and `work` are [pairs]; `totals` holds
-    Σ predicted by year, and has as much room again.
+    sample_size is n, a value a listed year. Scratch: `shares` (p), `work` and `spare` are [pairs]; `totals`
+    (Σ predicted) and `by_year` are [years].
     """
 
-    cdef public Cell sample_size, shares, work, totals
+    cdef public Cell sample_size, shares, work, spare, totals, by_year
 
     cdef void prepare(self, double* value) noexcept nogil:
         cdef Py_ssize_t row, i
@@ -80,31 +81,26 @@ cdef class Composition(Observed):
 
     cdef void predict_shares(self, double* value) noexcept nogil:
         """work = p̂."""
-        cdef const int* rows = self.row_starts.at
-        cdef double* work = value + self.work
-        cdef Py_ssize_t row, i
-        cdef double total
-        for row in range(self.row_starts.size - 1):
-            total = 0
-            for i in range(rows[row], rows[row + 1]):
-                work[i] = value[self.predicted.at[i]]
-                total += work[i]
-            value[self.totals + row] = total
-            total = 1 / total
-            for i in range(rows[row], rows[row + 1]):
-                work[i] *= total
+        cdef const double* predicted = self.predictions(value)
+        cdef Py_ssize_t row, years = self.row_starts.size - 1
+        cpu.row_totals(predicted, NULL, self.row_starts.at, value + self.totals, years)
+        for row in range(years):
+            value[self.by_year + row] = 1 / value[self.totals + row]
+        memset(value + self.work, 0, self.observed.size * sizeof(double))
+        cpu.add_to_rows(value + self.by_year, predicted, self.row_starts.at, value + self.work, years)
 
-    cdef void reverse_shares(self, const double* value, double* adjoint, const double* by_share) noexcept nogil:
-        """Pass d out / d p̂ back to the predictions."""
+    cdef void reverse_shares(self, double* value, double* adjoint, double* by_share) noexcept nogil:
+        """Pass d out / d p̂ back to the predictions: (by_share - Σ by_share p̂) / Σ predicted, in each year."""
         cdef const int* rows = self.row_starts.at
-        cdef Py_ssize_t row, i
-        cdef double mean, scale
-        for row in range(self.row_starts.size - 1):
-            mean, scale = 0, adjoint[self.out] / value[self.totals + row]
-            for i in range(rows[row], rows[row + 1]):
-                mean += by_share[i] * value[self.work + i]
-            for i in range(rows[row], rows[row + 1]):
-                adjoint[self.predicted.at[i]] += scale * (by_share[i] - mean)
+        cdef double* means = adjoint + self.by_year  # the adjoint of scratch is spare
+        cdef double* by_pair = adjoint + self.work
+        cdef Py_ssize_t years = self.row_starts.size - 1
+        cpu.row_totals(by_share, value + self.work, rows, means, years)
+        cpu.affine(-1, means, 0, means, years)
+        cpu.add_to_rows(means, NULL, rows, by_share, years)
+        memset(by_pair, 0, self.observed.size * sizeof(double))
+        cpu.add_to_rows(value + self.by_year, by_share, rows, by_pair, years)
+        self.add_to_predictions(adjoint, adjoint[self.out], by_pair)
 
     cdef double concentration(self, const double* value, Py_ssize_t row) noexcept nogil:
         """Σ α of the Dirichlet that mixes the multinomial, or 0 for none."""
@@ -131,10 +127,12 @@ cdef class Composition(Observed):
 
 
 cdef class MultinomialErrors(Composition):
-    """out = -Σ n p log p̂. A pair with p = 0 adds nothing.
+    """out = -Σ n p log p̂ = Σ_years n log Σ predicted - Σ n p log predicted. A pair with p = 0 adds nothing.
 
-    `shares` holds the counts n p.
+    `shares` holds the counts n p. `empty` [pairs] is 1 where there are none, to keep their logarithm finite.
     """
+
+    cdef public Cell empty
 
     cdef void prepare(self, double* value) noexcept nogil:
         cdef Py_ssize_t row, i
@@ -142,36 +140,35 @@ cdef class MultinomialErrors(Composition):
         for row in range(self.row_starts.size - 1):
             for i in range(self.row_starts.at[row], self.row_starts.at[row + 1]):
                 value[self.shares + i] *= value[self.sample_size + row]
+                value[self.empty + i] = value[self.shares + i] == 0
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef double* work = value + self.work
-        cdef const double* counts = value + self.shares
-        cdef Py_ssize_t i, pairs = self.observed.size
-        self.predict_shares(value)
-        for i in range(pairs):
-            work[i] = work[i] if counts[i] > 0 else 1
-        vector_log(work, work, pairs)
-        value[self.out] = -dot(counts, work, pairs)
+        cdef const double* predicted = self.predictions(value)
+        cdef Py_ssize_t pairs = self.observed.size, years = self.row_starts.size - 1
+        cpu.row_totals(predicted, NULL, self.row_starts.at, value + self.totals, years)
+        cpu.combine(1, predicted, 1, value + self.empty, value + self.work, pairs)
+        cpu.log(value + self.totals, value + self.by_year, years)
+        cpu.log(value + self.work, value + self.spare, pairs)
+        value[self.out] = cpu.dot(value + self.sample_size, value + self.by_year, years)
+        value[self.out] -= cpu.dot(value + self.shares, value + self.spare, pairs)
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef const int* rows = self.row_starts.at
-        cdef const int* predicted = self.predicted.at
-        cdef const double* counts = value + self.shares
-        cdef Py_ssize_t row, i
-        cdef double seed = adjoint[self.out], by_total
-        for row in range(self.row_starts.size - 1):
-            by_total = value[self.sample_size + row] / value[self.totals + row]
-            for i in range(rows[row], rows[row + 1]):
-                adjoint[predicted[i]] += seed * (by_total - (counts[i] / value[predicted[i]] if counts[i] > 0 else 0))
+        cdef double* by_total = value + self.by_year
+        cdef Py_ssize_t years = self.row_starts.size - 1
+        cpu.divide(value + self.sample_size, value + self.totals, by_total, years)
+        cpu.affine(-1, by_total, 0, by_total, years)
+        cpu.divide(value + self.shares, value + self.work, value + self.spare, self.observed.size)
+        cpu.add_to_rows(by_total, NULL, self.row_starts.at, value + self.spare, years)
+        self.add_to_predictions(adjoint, -adjoint[self.out], value + self.spare)
 
 
 cdef class RobustNormalErrors(Composition):
     """out = -Σ log(exp(-(p - p̂)² / 2v) + 0.01), v = (p (1 - p) + 0.1 / K) / n, for the K pairs of a year.
 
-    Scratch [pairs]: `precision` (1/v), `kernel` (the exponential) and `spare`.
+    Scratch [pairs]: `precision` (1/v) and `kernel` (the exponential's share of the sum under the logarithm).
     """
 
-    cdef public Cell precision, kernel, spare
+    cdef public Cell precision, kernel
 
     cdef void prepare(self, double* value) noexcept nogil:
         cdef const int* rows = self.row_starts.at
@@ -188,27 +185,26 @@ cdef class RobustNormalErrors(Composition):
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef double* kernel = value + self.kernel
         cdef double* spare = value + self.spare
-        cdef Py_ssize_t i, pairs = self.observed.size
-        cdef double error, total = 0
+        cdef Py_ssize_t pairs = self.observed.size
+        cdef int[2] everything = [0, <int>pairs]
         self.predict_shares(value)
-        for i in range(pairs):
-            error = value[self.work + i] - value[self.shares + i]
-            kernel[i] = -0.5 * error * error * value[self.precision + i]
-        vector_exp(kernel, kernel, pairs)
-        for i in range(pairs):
-            spare[i] = kernel[i] + 0.01
-        vector_log(spare, spare, pairs)
-        for i in range(pairs):
-            total -= spare[i]
-        value[self.out] = total
+        cpu.combine(1, value + self.work, -1, value + self.shares, kernel, pairs)
+        cpu.multiply(kernel, kernel, kernel, pairs)
+        cpu.multiply(kernel, value + self.precision, kernel, pairs)
+        cpu.affine(-0.5, kernel, 0, kernel, pairs)
+        cpu.exp(kernel, kernel, pairs)
+        cpu.affine(1, kernel, 0.01, spare, pairs)
+        cpu.divide(kernel, spare, kernel, pairs)
+        cpu.log(spare, spare, pairs)
+        cpu.row_totals(spare, NULL, everything, value + self.out, 1)
+        value[self.out] *= -1
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef const double* kernel = value + self.kernel
         cdef double* by_share = value + self.spare
-        cdef Py_ssize_t i
-        for i in range(self.observed.size):
-            by_share[i] = (value[self.work + i] - value[self.shares + i]) * value[self.precision + i]
-            by_share[i] *= kernel[i] / (kernel[i] + 0.01)
+        cdef Py_ssize_t pairs = self.observed.size
+        cpu.combine(1, value + self.work, -1, value + self.shares, by_share, pairs)
+        cpu.multiply(by_share, value + self.precision, by_share, pairs)
+        cpu.multiply(by_share, value + self.kernel, by_share, pairs)
         self.reverse_shares(value, adjoint, by_share)
 
 
@@ -217,10 +213,10 @@ cdef class DirichletMultinomialErrors(Composition):
 
         out = Σ_years (lgamma(n + θn) - lgamma(θn)) - Σ (lgamma(n p + α) - lgamma(α))
 
-    A pair with p = 0 adds nothing. `spare` is scratch [pairs].
+    A pair with p = 0 adds nothing.
     """
 
-    cdef public Cell log_theta, spare
+    cdef public Cell log_theta
 
     cdef double concentration(self, const double* value, Py_ssize_t row) noexcept nogil:
         return exp(value[self.log_theta]) * value[self.sample_size + row]

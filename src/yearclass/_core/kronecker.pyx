@@ -5,7 +5,7 @@ from libc.stdlib cimport abs
 from libc.string cimport memset
 
 from yearclass._core.lognormal cimport LogErrors
-from yearclass._core.numerics cimport add_scaled, cholesky, cholesky_inverse, dot, matrix_vector
+from yearclass._core.numerics cimport cpu
 from yearclass._core.step cimport Cell, Indices
 
 
@@ -15,11 +15,11 @@ cdef double invert(double* matrix, double* inverse, Py_ssize_t size) noexcept no
     cdef Py_ssize_t i
     if size == 0:
         return 0
-    if cholesky(matrix, size):
+    if cpu.cholesky(matrix, size):
         return INFINITY
     for i in range(size):
         total += 2 * log(matrix[i * size + i])
-    cholesky_inverse(matrix, inverse, size)
+    cpu.cholesky_inverse(matrix, inverse, size)
     return total
 
 
@@ -62,11 +62,11 @@ cdef class KroneckerErrors(LogErrors):
         cdef Py_ssize_t year, other, ages = self.ages
         cdef double slope
         for year in range(self.years):
-            matrix_vector(value + self.inverse, value + self.grid + year * ages, value + self.across + year * ages, ages)
+            cpu.matrix_vector(value + self.inverse, value + self.grid + year * ages, value + self.across + year * ages, ages)
         memset(value + self.pull, 0, self.years * ages * sizeof(double))
         for year in range(self.years):
             for other in range(max(year - 1, 0), min(year + 2, self.years)):
-                add_scaled(
+                cpu.add_scaled(
                     self.year_precision(value[self.year_correlation], year, other, &slope),
                     value + self.across + other * ages, value + self.pull + year * ages, ages,
                 )
@@ -99,7 +99,7 @@ cdef class KroneckerErrors(LogErrors):
                 for j in range(gaps):
                     grid[missing[i]] -= value[self.conditional + i * gaps + j] * value[self.pull + missing[j]]
             self.apply_precision(value)
-        value[self.out] = 0.5 * (total + dot(grid, value + self.pull, self.years * ages))
+        value[self.out] = 0.5 * (total + cpu.dot(grid, value + self.pull, self.years * ages))
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         # d/de = Q E P.  d/dS = ½ (years P - moments), where moments = P E[Eᵀ Q E] P given the observed cells.
@@ -112,25 +112,25 @@ cdef class KroneckerErrors(LogErrors):
         cdef double by_rho = -2 * rho * ages * (self.years - 1) / (1 - rho * rho)
         cdef double age_rho = value[self.age_correlation], covariance_by_q
         for i in range(self.observed.size):
-            cell = self.predicted.at[i]
-            adjoint[cell] -= seed * value[self.pull + self.positions.at[i]] / value[cell]
+            value[self.residual + i] = value[self.pull + self.positions.at[i]]
+        self.reverse_residuals(value, adjoint, value + self.residual)
         memset(moments, 0, ages * ages * sizeof(double))
         memset(spread, 0, ages * ages * sizeof(double))
         for i in range(self.years):
             for j in range(ages):
-                add_scaled(value[self.across + i * ages + j], value + self.pull + i * ages, moments + j * ages, ages)
+                cpu.add_scaled(value[self.across + i * ages + j], value + self.pull + i * ages, moments + j * ages, ages)
             for j in range(max(i - 1, 0), min(i + 2, self.years)):
                 self.year_precision(rho, i, j, &slope)
-                by_rho += slope * dot(value + self.grid + i * ages, value + self.across + j * ages, ages)
+                by_rho += slope * cpu.dot(value + self.grid + i * ages, value + self.across + j * ages, ages)
         for i in range(gaps):
             for j in range(gaps):
                 covariance, cell = value[self.conditional + i * gaps + j], missing[i] % ages * ages + missing[j] % ages
                 covariance_by_q = covariance * self.year_precision(rho, missing[i] // ages, missing[j] // ages, &slope)
-                add_scaled(covariance_by_q, inverse + missing[j] % ages * ages, spread + missing[i] % ages * ages, ages)
+                cpu.add_scaled(covariance_by_q, inverse + missing[j] % ages * ages, spread + missing[i] % ages * ages, ages)
                 by_rho += covariance * slope * inverse[cell]
         for i in range(ages if gaps else 0):
             for j in range(ages):
-                add_scaled(inverse[i * ages + j], spread + j * ages, moments + i * ages, ages)
+                cpu.add_scaled(inverse[i * ages + j], spread + j * ages, moments + i * ages, ages)
         adjoint[self.year_correlation] += 0.5 * seed * by_rho
         for i in range(ages):
             for j in range(ages):

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, M_PI, fabs, log
 from libc.string cimport memcpy, memset
 
 from yearclass._core.buffers cimport Buffer
-from yearclass._core.numerics cimport add_scaled, cholesky, cholesky_inverse, cholesky_solve, dot
+from yearclass._core.numerics cimport cpu
 from yearclass._core.optimiser cimport CONVERGED, Minimiser, Objective
 from yearclass._core.step cimport Indices
 from yearclass._core.workspace cimport Workspace
@@ -49,7 +49,7 @@ cdef class Marginal(Objective):
             self.integrated[i] = self.inner.lower[i] < self.inner.x[i] < self.inner.upper[i]
             for j in range(0 if self.integrated[i] else n):
                 self.factor[i * n + j] = self.factor[j * n + i] = i == j
-        if cholesky(self.factor, n):
+        if cpu.cholesky(self.factor, n):
             return INFINITY
         for i in range(n):
             total += self.integrated[i] * (log(self.factor[i * n + i]) - 0.5 * log(2 * M_PI))
@@ -65,7 +65,7 @@ cdef class Marginal(Objective):
                 continue
             memset(self.axis, 0, k * sizeof(double))
             memcpy(self.axis + k, self.factor + k * n + k, (n - k) * sizeof(double))
-            cholesky_solve(self.factor, self.axis, n)
+            cpu.cholesky_solve(self.factor, self.axis, n)
             reach = 0
             for i in range(n):
                 reach = max(reach, fabs(self.axis[i]))
@@ -73,7 +73,7 @@ cdef class Marginal(Objective):
             weight = 1 / (reach * reach)
             for side in range(-1, 2, 2):
                 memcpy(self.inner.trial, self.inner.x, n * sizeof(double))
-                add_scaled(side * reach, self.axis, self.inner.trial, n)
+                cpu.add_scaled(side * reach, self.axis, self.inner.trial, n)
                 self.inner.evaluate(self.inner.trial, self.inner.trial_gradient)
                 for i in range(n):
                     self.skew[i] += weight * self.integrated[i] * (self.inner.trial_gradient[i] - self.inner.gradient[i])
@@ -96,17 +96,17 @@ cdef class Marginal(Objective):
         for i in range(self.size):
             value[self.variances.at[i]] = theta[i] - CROSS_STEP
             self.inner.evaluate(self.inner.x, self.cross + i * n)
-            add_scaled(-1, self.inner.gradient, self.cross + i * n, n)
+            cpu.add_scaled(-1, self.inner.gradient, self.cross + i * n, n)
             value[self.variances.at[i]] = theta[i]
         total += self.factorise()
         self.warm = total < INFINITY
         if not self.warm:
             return INFINITY
         self.add_skewness(gradient)
-        cholesky_solve(self.factor, self.skew, n)
+        cpu.cholesky_solve(self.factor, self.skew, n)
         for i in range(self.size):
-            gradient[i] += 0.5 * dot(self.cross + i * n, self.skew, n) / CROSS_STEP
-        cholesky_inverse(self.factor, self.inner.inverse, n)
+            gradient[i] += 0.5 * cpu.dot(self.cross + i * n, self.skew, n) / CROSS_STEP
+        cpu.cholesky_inverse(self.factor, self.inner.inverse, n)
         if total <= self.best + 1e-6:
             self.best = total
             memcpy(self.mode, self.inner.x, n * sizeof(double))

@@ -2,7 +2,7 @@
 
 from libc.math cimport M_PI, exp, log, sqrt
 
-from yearclass._core.numerics cimport vector_log
+from yearclass._core.numerics cimport cpu
 from yearclass._core.observed cimport Observed
 from yearclass._core.step cimport Cell, Indices
 
@@ -15,18 +15,19 @@ cdef class LogErrors(Observed):
         cdef Py_ssize_t i
         for i in range(self.observed.size):
             logs[i] = value[self.observed.at[i]]
-        vector_log(logs, logs, self.observed.size)
+        cpu.log(logs, logs, self.observed.size)
 
     cdef double* residuals(self, double* value) noexcept nogil:
-        cdef const double* logs = value + self.log_observed
         cdef double* residual = value + self.residual
-        cdef Py_ssize_t i, count = self.observed.size
-        for i in range(count):
-            residual[i] = value[self.predicted.at[i]]
-        vector_log(residual, residual, count)
-        for i in range(count):
-            residual[i] = logs[i] - residual[i]
+        cpu.log(self.predictions(value), residual, self.observed.size)
+        cpu.combine(1, value + self.log_observed, -1, residual, residual, self.observed.size)
         return residual
+
+    cdef void reverse_residuals(self, double* value, double* adjoint, const double* by_residual) noexcept nogil:
+        cdef double* by_pair = adjoint + self.residual  # the adjoint of scratch is spare
+        cdef const double* predicted = value + (self.gathered if self.gathered else self.predicted.at[0])
+        cpu.divide(by_residual, predicted, by_pair, self.observed.size)
+        self.add_to_predictions(adjoint, -adjoint[self.out], by_pair)
 
 
 cdef class LognormalErrors(LogErrors):
@@ -35,12 +36,13 @@ cdef class LognormalErrors(LogErrors):
     v[i] = known[i] + value[estimated[i]] (`estimated` may be empty), and φ = year_variance may be absent. With
     p = 1/v, and in each year b = Σ p e and k = 1 + φ Σ p:
 
-        out = ½ Σ (log 2πv + p e²) + ½ Σ_years (log k - φ b² / k)
+        out = ½ Σ (log 2πv + r e) + ½ Σ_years log k,  where r = p (e - φ b / k)
 
-    Scratch: `precision` [pairs + 1], whose last cell is Σ log 2πv; `logs` [pairs]; `by_year` [years, 2] for k and b/k.
+    Scratch: `precision` [pairs + 1], whose last cell is Σ log 2πv; `logs` and `pull` (r) [pairs]; `by_year` [4, years]
+    for Σ p, k, b / k and spare.
     """
 
-    cdef public Cell known, precision, logs, by_year
+    cdef public Cell known, precision, logs, pull, by_year
     cdef public Indices estimated
 
     cdef double variance(self, const double* value, Py_ssize_t i) noexcept nogil:
@@ -49,15 +51,14 @@ cdef class LognormalErrors(LogErrors):
     cdef void set_precision(self, double* value) noexcept nogil:
         cdef double* logs = value + self.logs
         cdef Py_ssize_t i, count = self.observed.size
-        cdef double total = count * log(2 * M_PI)
+        cdef int[2] everything = [0, <int>count]
         for i in range(count):
             logs[i] = self.variance(value, i)
-        for i in range(count):
-            value[self.precision + i] = 1 / logs[i]
-        vector_log(logs, logs, count)
-        for i in range(count):
-            total += logs[i]
-        value[self.precision + count] = total
+            value[self.precision + i] = 1
+        cpu.divide(value + self.precision, logs, value + self.precision, count)
+        cpu.log(logs, logs, count)
+        cpu.row_totals(logs, NULL, everything, value + self.precision + count, 1)
+        value[self.precision + count] += count * log(2 * M_PI)
 
     cdef void prepare(self, double* value) noexcept nogil:
         LogErrors.prepare(self, value)
@@ -67,49 +68,50 @@ cdef class LognormalErrors(LogErrors):
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef const double* residual = self.residuals(value)
         cdef const double* precision = value + self.precision
-        cdef double* logs = value + self.logs
-        cdef Py_ssize_t i, row, count = self.observed.size, rows = self.row_starts.size - 1
-        cdef double total = 0, weight, pull, common = value[self.year_variance]
+        cdef const int* rows = self.row_starts.at
+        cdef Py_ssize_t year, count = self.observed.size, years = self.row_starts.size - 1
+        cdef double* pull = value + self.pull
+        cdef double* weights = value + self.by_year
+        cdef double* spreads = weights + years
+        cdef double* means = weights + 2 * years
+        cdef double* effects = weights + 3 * years
+        cdef double total = 0, common = value[self.year_variance]
         if self.estimated.size:
             self.set_precision(value)
-        for i in range(count):
-            total += precision[i] * residual[i] * residual[i]
+        cpu.multiply(precision, residual, pull, count)
         if self.year_variance:
-            for row in range(rows):
-                weight = pull = 0
-                for i in range(self.row_starts.at[row], self.row_starts.at[row + 1]):
-                    weight += precision[i]
-                    pull += precision[i] * residual[i]
-                logs[row] = value[self.by_year + 2 * row] = 1 + common * weight
-                value[self.by_year + 2 * row + 1] = pull / logs[row]
-                total -= common * pull * value[self.by_year + 2 * row + 1]
-            vector_log(logs, logs, rows)
-            for row in range(rows):
-                total += logs[row]
-        value[self.out] = 0.5 * (total + precision[count])
+            cpu.row_totals(precision, NULL, rows, weights, years)
+            cpu.row_totals(pull, NULL, rows, means, years)
+            cpu.affine(common, weights, 1, spreads, years)
+            cpu.divide(means, spreads, means, years)
+            cpu.affine(-common, means, 0, effects, years)
+            cpu.add_to_rows(effects, precision, rows, pull, years)
+            cpu.log(spreads, effects, years)
+            for year in range(years):
+                total += effects[year]
+        value[self.out] = 0.5 * (total + cpu.dot(pull, residual, count) + precision[count])
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        # With u = φ b / k and r = p (e - u):  d/de = r,  d/dv = ½ (p - φ p² / k - r²),  d/dφ = ½ (Σp / k - (b/k)²).
-        cdef const double* residual = value + self.residual
+        # d/de = r,  d/dv = ½ (p - φ p² / k - r²),  d/dφ = ½ Σ_years (Σp / k - (b/k)²).
         cdef const double* precision = value + self.precision
-        cdef const int* predicted = self.predicted.at
-        cdef double seed = adjoint[self.out], common = value[self.year_variance]
-        cdef double shrink = 1, mean = 0, weight, pull, by_common = 0
-        cdef Py_ssize_t i, row
-        for row in range(self.row_starts.size - 1):
+        cdef const double* pull = value + self.pull
+        cdef const double* weights = value + self.by_year
+        cdef const int* rows = self.row_starts.at
+        cdef const int* estimated = self.estimated.at
+        cdef double half = 0.5 * adjoint[self.out], shrink = 0, by_variance = 0, by_common = 0
+        cdef Py_ssize_t i, year, years = self.row_starts.size - 1
+        self.reverse_residuals(value, adjoint, pull)
+        for year in range(years if self.year_variance or self.estimated.size else 0):
             if self.year_variance:
-                shrink, mean = 1 / value[self.by_year + 2 * row], value[self.by_year + 2 * row + 1]
-            weight = 0
-            for i in range(self.row_starts.at[row], self.row_starts.at[row + 1]):
-                weight += precision[i]
-                pull = precision[i] * (residual[i] - common * mean)
-                adjoint[predicted[i]] -= seed * pull / value[predicted[i]]
-                if self.estimated.size:
-                    adjoint[self.estimated.at[i]] += 0.5 * seed * (
-                        precision[i] * (1 - common * precision[i] * shrink) - pull * pull
-                    )
-            by_common += weight * shrink - mean * mean
-        adjoint[self.year_variance] += 0.5 * seed * by_common
+                shrink = 1 / weights[years + year]
+                by_common += weights[year] * shrink - weights[2 * years + year] * weights[2 * years + year]
+                shrink *= value[self.year_variance]
+            for i in range(rows[year], rows[year + 1] if self.estimated.size else 0):
+                by_variance += precision[i] * (1 - shrink * precision[i]) - pull[i] * pull[i]
+                if estimated[i + 1] != estimated[i]:  # Indices end in a 0
+                    adjoint[estimated[i]] += half * by_variance
+                    by_variance = 0
+        adjoint[self.year_variance] += half * by_common
 
     cdef void draw(self, double* value) noexcept nogil:
         cdef Py_ssize_t i, row

@@ -1,28 +1,51 @@
-# Pointers need no alignment. Matrices are n × n, row-major with stride n. Outputs may not overlap inputs unless stated.
+# `cpu` is the table of vector routines in use. Pointers need no alignment. Square matrices are n × n, row-major with
+# stride n. An output may be one of the inputs in the routines that work cell by cell, and nowhere else.
+from libc.stddef cimport ptrdiff_t
 
-# out = exp(x) and out = log(x), within 2 ulp. `out` may be `x`.
-cdef void vector_exp(const double* x, double* out, Py_ssize_t n) noexcept nogil
-cdef void vector_log(const double* x, double* out, Py_ssize_t n) noexcept nogil
 
-cdef double dot(const double* x, const double* y, Py_ssize_t n) noexcept nogil
+cdef extern from "kernels.h" nogil:
+    ctypedef struct Path "yearclass_path":
+        const char* name
 
-# y += scale x
-cdef void add_scaled(double scale, const double* x, double* y, Py_ssize_t n) noexcept nogil
+        # Cell by cell. exp and log are within 2 ulp.
+        void exp "vector_exp"(const double* x, double* out, ptrdiff_t n) nogil
+        void log "vector_log"(const double* x, double* out, ptrdiff_t n) nogil
+        void affine(double a, const double* x, double b, double* out, ptrdiff_t n) nogil  # out = a x + b
+        void combine(double a, const double* x, double b, const double* y, double* out, ptrdiff_t n) nogil  # a x + b y
+        void multiply(const double* x, const double* y, double* out, ptrdiff_t n) nogil
+        void divide(const double* x, const double* y, double* out, ptrdiff_t n) nogil
+        void add_scaled(double a, const double* x, double* out, ptrdiff_t n) nogil  # out += a x
+        void add_product(const double* x, const double* y, double* out, ptrdiff_t n) nogil  # out += x y
+        bint within(const double* x, double low, double high, ptrdiff_t n) nogil  # all of them, ends included
+        double dot(const double* x, const double* y, ptrdiff_t n) nogil
 
-# out = matrix x, for a symmetric matrix with both triangles stored.
-cdef void matrix_vector(const double* matrix, const double* x, double* out, Py_ssize_t n) noexcept nogil
+        # Row k is the cells from starts[k] to starts[k + 1], and a NULL weight is 1. The first sets out[k] to the
+        # row's Σ x weight; the second adds level[k] × weight to row k of out.
+        void row_totals(const double* x, const double* weight, const int* starts, double* out, ptrdiff_t rows) nogil
+        void add_to_rows(
+            const double* level, const double* weight, const int* starts, double* out, ptrdiff_t rows
+        ) nogil
 
-# matrix += u vᵀ + v uᵀ, then out = matrix x, in one pass. The matrix stays symmetric to rounding error.
-cdef void rank_two_update_and_multiply(
-    double* matrix, const double* u, const double* v, const double* x, double* out, Py_ssize_t n
-) noexcept nogil
+        # out = level patternᵀ, which is [rows, width]; and by_row += table pattern, by_column += tableᵀ level.
+        void outer(const double* level, const double* pattern, double* out, ptrdiff_t rows, ptrdiff_t width) nogil
+        void add_both_products(
+            const double* table, const double* level, const double* pattern, double* by_row, double* by_column,
+            ptrdiff_t rows, ptrdiff_t width,
+        ) nogil
 
-# Replaces the upper triangle by U, where matrix = Uᵀ U; what is left below the diagonal is unspecified.
-# Returns 0, or 1 + the index of the first pivot that is not positive or is NaN.
-cdef Py_ssize_t cholesky(double* matrix, Py_ssize_t n) noexcept nogil
+        # out = matrix x, for a symmetric matrix with both triangles stored.
+        void matrix_vector(const double* matrix, const double* x, double* out, ptrdiff_t n) nogil
 
-# b = matrix⁻¹ b
-cdef void cholesky_solve(const double* factor, double* b, Py_ssize_t n) noexcept nogil
+        # matrix += u vᵀ + v uᵀ, then out = matrix x, in one pass. The matrix stays symmetric to rounding error.
+        void rank_two_update_and_multiply(
+            double* matrix, const double* u, const double* v, const double* x, double* out, ptrdiff_t n
+        ) nogil
 
-# out = matrix⁻¹, with both triangles. May destroy `factor`.
-cdef void cholesky_inverse(double* factor, double* out, Py_ssize_t n) noexcept nogil
+        # Replaces the upper triangle by U, where matrix = Uᵀ U; what is left below the diagonal is unspecified.
+        # Returns 0, or 1 + the index of the first pivot that is not positive or is NaN.
+        ptrdiff_t cholesky(double* matrix, ptrdiff_t n) nogil
+        void cholesky_solve(const double* factor, double* b, ptrdiff_t n) nogil  # b = matrix⁻¹ b
+        void cholesky_inverse(double* factor, double* out, ptrdiff_t n) nogil  # both triangles; may destroy `factor`
+
+
+cdef Path cpu

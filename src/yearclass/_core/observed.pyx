@@ -2,6 +2,7 @@
 
 from libc.math cimport isfinite, log
 
+from yearclass._core.numerics cimport cpu
 from yearclass._core.step cimport Cell, Indices, Step
 
 
@@ -9,7 +10,25 @@ cdef class Observed(Step):
     """Pairs the cells observed[i] and predicted[i]. Missing data are simply not listed.
 
     The pairs of one year run from row_starts[k] to row_starts[k + 1]. `noise` has a random number a pair.
+    `gathered` is scratch [pairs] for the predictions, and is absent if they already lie side by side.
     """
+
+    cdef const double* predictions(self, double* value) noexcept nogil:
+        """A value a pair."""
+        cdef Py_ssize_t i
+        if not self.gathered:
+            return value + self.predicted.at[0]
+        for i in range(self.predicted.size):
+            value[self.gathered + i] = value[self.predicted.at[i]]
+        return value + self.gathered
+
+    cdef void add_to_predictions(self, double* adjoint, double scale, const double* by_pair) noexcept nogil:
+        cdef Py_ssize_t i
+        if not self.gathered:
+            cpu.add_scaled(scale, by_pair, adjoint + self.predicted.at[0], self.predicted.size)
+            return
+        for i in range(self.predicted.size):
+            adjoint[self.predicted.at[i]] += scale * by_pair[i]
 
 
 cdef class Calibration(Observed):

@@ -4,15 +4,7 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
 from yearclass._core.buffers cimport Buffer, array_of, cells_of
-from yearclass._core.numerics cimport (
-    add_scaled,
-    cholesky,
-    cholesky_inverse,
-    cholesky_solve,
-    dot,
-    matrix_vector,
-    rank_two_update_and_multiply,
-)
+from yearclass._core.numerics cimport cpu
 
 from numpy import ascontiguousarray, empty
 
@@ -54,7 +46,7 @@ cdef class Minimiser:
         """The objective, or ∞ where it or its gradient is not finite."""
         cdef double value = self.objective.evaluate(x, gradient)
         self.evaluations += 1
-        return value if isfinite(value) and isfinite(dot(gradient, gradient, self.size)) else INFINITY
+        return value if isfinite(value) and isfinite(cpu.dot(gradient, gradient, self.size)) else INFINITY
 
     cdef void differentiate(self, double* hessian, bint central) noexcept nogil:
         """The Hessian at x from differences of the gradient, one-sided where a bound is in the way."""
@@ -100,8 +92,8 @@ cdef class Minimiser:
             memcpy(self.matrix, hessian, size * size * sizeof(double))
             for i in range(size):
                 self.matrix[i * size + i] += ridge * (fabs(hessian[i * size + i]) + 1e-3)
-            if not cholesky(self.matrix, size):
-                cholesky_inverse(self.matrix, self.inverse, size)
+            if not cpu.cholesky(self.matrix, size):
+                cpu.cholesky_inverse(self.matrix, self.inverse, size)
                 return
             ridge = max(4 * ridge, 1e-5)
         self.reset_curvature(1 / max(self.largest_gradient, 1))
@@ -122,7 +114,7 @@ cdef class Minimiser:
 
     cdef void settle(self) noexcept nogil:
         """Apply the update that is waiting."""
-        rank_two_update_and_multiply(self.inverse, self.step, self.correction, self.gradient, self.newton, self.size)
+        cpu.rank_two_update_and_multiply(self.inverse, self.step, self.correction, self.gradient, self.newton, self.size)
         memset(self.correction, 0, self.size * sizeof(double))
 
     cdef double choose_direction(self, Py_ssize_t count) noexcept nogil:
@@ -143,18 +135,18 @@ cdef class Minimiser:
                     self.multipliers[i] = self.newton[row]
                     for j in range(count):
                         self.matrix[i * count + j] = self.inverse[row * size + <Py_ssize_t>self.held[j]]
-                if cholesky(self.matrix, count):
+                if cpu.cholesky(self.matrix, count):
                     return 0
-                cholesky_solve(self.matrix, self.multipliers, count)
+                cpu.cholesky_solve(self.matrix, self.multipliers, count)
                 for i in range(count):
-                    add_scaled(self.multipliers[i], self.inverse + <Py_ssize_t>self.held[i] * size, direction, size)
+                    cpu.add_scaled(self.multipliers[i], self.inverse + <Py_ssize_t>self.held[i] * size, direction, size)
                 for i in range(count):
                     direction[<Py_ssize_t>self.held[i]] = 0
             for i in range(size):
                 if (self.x[i] <= self.lower[i] and direction[i] < 0) or (self.x[i] >= self.upper[i] and direction[i] > 0):
                     self.held[count] = i
                     count += 1
-        return dot(direction, self.gradient, size)
+        return cpu.dot(direction, self.gradient, size)
 
     cdef double search_line(self, double slope) noexcept nogil:
         """Put in `trial` a point that meets the Wolfe conditions and return its value; ∞ if none is lower.
@@ -176,7 +168,7 @@ cdef class Minimiser:
             for i in range(size):
                 self.trial[i] = min(max(self.x[i] + length * self.direction[i], self.lower[i]), self.upper[i])
             value = self.evaluate(self.trial, self.trial_gradient)
-            new_slope = dot(self.direction, self.trial_gradient, size)
+            new_slope = cpu.dot(self.direction, self.trial_gradient, size)
             if value <= self.value + 1e-4 * length * slope or (value <= self.value + noise and new_slope < -0.8 * slope):
                 if new_slope >= 0.9 * slope or shortened or length >= room:
                     return value
@@ -195,7 +187,7 @@ cdef class Minimiser:
         cdef double* correction = self.correction
         cdef double* change = self.direction
         cdef double along, scale, on_step, on_correction
-        rank_two_update_and_multiply(self.inverse, step, correction, self.trial_gradient, self.trial_newton, size)
+        cpu.rank_two_update_and_multiply(self.inverse, step, correction, self.trial_gradient, self.trial_newton, size)
         for i in range(size):
             step[i] = self.trial[i] - self.x[i]
         for i in range(size):
@@ -206,16 +198,16 @@ cdef class Minimiser:
         self.gradient, self.trial_gradient = self.trial_gradient, self.gradient
         self.newton, self.trial_newton = self.trial_newton, self.newton
         self.value = value
-        along = dot(step, change, size)
-        if not along > 1e-10 * sqrt(dot(step, step, size) * dot(change, change, size)):
+        along = cpu.dot(step, change, size)
+        if not along > 1e-10 * sqrt(cpu.dot(step, step, size) * cpu.dot(change, change, size)):
             memset(correction, 0, size * sizeof(double))
             return
-        scale, along = 0.5 * (1 + dot(change, correction, size) / along), 1 / along
+        scale, along = 0.5 * (1 + cpu.dot(change, correction, size) / along), 1 / along
         for i in range(size):
             correction[i] = (scale * step[i] - correction[i]) * along
-        on_step, on_correction = dot(correction, self.gradient, size), dot(step, self.gradient, size)
-        add_scaled(on_step, step, self.newton, size)
-        add_scaled(on_correction, correction, self.newton, size)
+        on_step, on_correction = cpu.dot(correction, self.gradient, size), cpu.dot(step, self.gradient, size)
+        cpu.add_scaled(on_step, step, self.newton, size)
+        cpu.add_scaled(on_correction, correction, self.newton, size)
 
     cdef Outcome minimise(self, double tolerance, bint warm) noexcept nogil:
         """Run until the largest gradient, bounds aside, is under `tolerance`. If `warm`, `inverse` is ready."""
@@ -237,7 +229,7 @@ cdef class Minimiser:
             if self.evaluations > limit:
                 return EVALUATION_LIMIT
             if fresh:
-                matrix_vector(self.inverse, self.gradient, self.newton, size)
+                cpu.matrix_vector(self.inverse, self.gradient, self.newton, size)
                 memset(self.correction, 0, size * sizeof(double))
                 memset(self.step, 0, size * sizeof(double))
                 fresh, age = False, 0

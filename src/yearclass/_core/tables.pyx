@@ -1,56 +1,37 @@
 """Arithmetic on tables of years × ages, from which fishing patterns and survey predictions are put together."""
 
-from yearclass._core.numerics cimport vector_exp
+from yearclass._core.numerics cimport cpu
 from yearclass._core.step cimport Cell, Indices, Step
 
 
 cdef class Separable(Step):
-    """out[y, a] = level[y] pattern_y[a] factor[y, a], where patterns[y] is the cell at which year y's pattern begins.
+    """out[y, a] = level[y] pattern_y[a], as in F = f s.
 
-    This is F = f s without a factor, and a survey's q s N with one.
+    Year y's pattern begins at the cell patterns[y], and serves until the row block_ends[y].
     """
 
-    cdef public Cell level, factor
-    cdef public Indices patterns
+    cdef public Cell level
+    cdef public Indices patterns, block_ends
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef Py_ssize_t year, age, ages = self.width
-        cdef const double* pattern
-        cdef const double* factor
-        cdef double* out
-        cdef double level
-        for year in range(start, stop):
-            level, pattern = value[self.level + year], value + self.patterns.at[year]
-            out = value + self.out + year * ages
-            if self.factor:
-                factor = value + self.factor + year * ages
-                for age in range(ages):
-                    out[age] = level * pattern[age] * factor[age]
-            else:
-                for age in range(ages):
-                    out[age] = level * pattern[age]
+        cdef Py_ssize_t end, ages = self.width
+        while start < stop:
+            end = min(self.block_ends.at[start], stop)
+            cpu.outer(
+                value + self.level + start, value + self.patterns.at[start], value + self.out + start * ages,
+                end - start, ages,
+            )
+            start = end
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef Py_ssize_t year, age, ages = self.width
-        cdef const double* pattern
-        cdef const double* factor
-        cdef double* seed
-        cdef double* pattern_adjoint
-        cdef double* factor_adjoint
-        cdef double level, total
-        for year in range(start, stop):
-            level, pattern = value[self.level + year], value + self.patterns.at[year]
-            seed, pattern_adjoint = adjoint + self.out + year * ages, adjoint + self.patterns.at[year]
-            if self.factor:
-                factor, factor_adjoint = value + self.factor + year * ages, adjoint + self.factor + year * ages
-                for age in range(ages):
-                    factor_adjoint[age] += seed[age] * level * pattern[age]
-                    seed[age] *= factor[age]
-            total = 0
-            for age in range(ages):
-                pattern_adjoint[age] += seed[age] * level
-                total += seed[age] * pattern[age]
-            adjoint[self.level + year] += total
+        cdef Py_ssize_t end, pattern, ages = self.width
+        while start < stop:
+            end, pattern = min(self.block_ends.at[start], stop), self.patterns.at[start]
+            cpu.add_both_products(
+                adjoint + self.out + start * ages, value + self.level + start, value + pattern,
+                adjoint + self.level + start, adjoint + pattern, end - start, ages,
+            )
+            start = end
 
 
 cdef class Binary(Step):
@@ -61,82 +42,62 @@ cdef class Sum(Binary):
     """out = left + right, cell by cell."""
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(start * self.width, stop * self.width):
-            value[self.out + i] = value[self.left + i] + value[self.right + i]
+        value += start * self.width
+        cpu.combine(1, value + self.left, 1, value + self.right, value + self.out, (stop - start) * self.width)
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(start * self.width, stop * self.width):
-            adjoint[self.left + i] += adjoint[self.out + i]
-            adjoint[self.right + i] += adjoint[self.out + i]
+        adjoint += start * self.width
+        cpu.add_scaled(1, adjoint + self.out, adjoint + self.left, (stop - start) * self.width)
+        cpu.add_scaled(1, adjoint + self.out, adjoint + self.right, (stop - start) * self.width)
 
 
 cdef class Product(Binary):
     """out = left × right, cell by cell."""
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(start * self.width, stop * self.width):
-            value[self.out + i] = value[self.left + i] * value[self.right + i]
+        value += start * self.width
+        cpu.multiply(value + self.left, value + self.right, value + self.out, (stop - start) * self.width)
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(start * self.width, stop * self.width):
-            adjoint[self.left + i] += adjoint[self.out + i] * value[self.right + i]
-            adjoint[self.right + i] += adjoint[self.out + i] * value[self.left + i]
+        cdef Py_ssize_t count = (stop - start) * self.width
+        value, adjoint = value + start * self.width, adjoint + start * self.width
+        if self.left > 0:
+            cpu.add_product(adjoint + self.out, value + self.right, adjoint + self.left, count)
+        if self.right > 0:
+            cpu.add_product(adjoint + self.out, value + self.left, adjoint + self.right, count)
 
 
 cdef class RowTotal(Step):
-    """out[y] = Σ_a source[y, a] weight[y, a], over `ages` columns; the weight may be absent."""
+    """out[y] = Σ_a source[y, a] weight[y, a]. Row y begins row_starts[y] cells in, and the weight may be absent."""
 
     cdef public Cell source, weight
-    cdef public Py_ssize_t ages
+    cdef public Indices row_starts
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef const double* source = value + self.source
-        cdef const double* weight = value + self.weight
-        cdef Py_ssize_t year, i, ages = self.ages
-        cdef double total
-        for year in range(start, stop):
-            total = 0
-            if self.weight:
-                for i in range(year * ages, (year + 1) * ages):
-                    total += source[i] * weight[i]
-            else:
-                for i in range(year * ages, (year + 1) * ages):
-                    total += source[i]
-            value[self.out + year] = total
+        cdef const double* weight = value + self.weight if self.weight else NULL
+        cpu.row_totals(value + self.source, weight, self.row_starts.at + start, value + self.out + start, stop - start)
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef double* source_adjoint = adjoint + self.source
-        cdef Py_ssize_t year, i, ages = self.ages
-        cdef double seed
-        for year in range(start, stop):
-            seed = adjoint[self.out + year]
-            if not self.weight:
-                for i in range(year * ages, (year + 1) * ages):
-                    source_adjoint[i] += seed
-                continue
-            for i in range(year * ages, (year + 1) * ages):
-                source_adjoint[i] += seed * value[self.weight + i]
-            if self.weight > 0:
-                for i in range(year * ages, (year + 1) * ages):
-                    adjoint[self.weight + i] += seed * value[self.source + i]
+        cdef const double* weight = value + self.weight if self.weight else NULL
+        cdef const double* seed = adjoint + self.out + start
+        cpu.add_to_rows(seed, weight, self.row_starts.at + start, adjoint + self.source, stop - start)
+        if self.weight > 0:
+            cpu.add_to_rows(seed, value + self.source, self.row_starts.at + start, adjoint + self.weight, stop - start)
 
 
 cdef class Decay(Step):
     """out = exp(-share × rate), cell by cell: the fraction alive once a constant `share` of the year has passed."""
 
-    cdef public Cell rate, share
+    cdef public Cell rate, minus_share
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef Py_ssize_t i, first = start * self.width, last = stop * self.width
-        for i in range(first, last):
-            value[self.out + i] = -value[self.share + i] * value[self.rate + i]
-        vector_exp(value + self.out + first, value + self.out + first, last - first)
+        cdef Py_ssize_t count = (stop - start) * self.width
+        value += start * self.width
+        cpu.multiply(value + self.minus_share, value + self.rate, value + self.out, count)
+        cpu.exp(value + self.out, value + self.out, count)
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(start * self.width, stop * self.width):
-            adjoint[self.rate + i] -= adjoint[self.out + i] * value[self.out + i] * value[self.share + i]
+        cdef Py_ssize_t count = (stop - start) * self.width
+        value, adjoint = value + start * self.width, adjoint + start * self.width
+        cpu.multiply(adjoint + self.out, value + self.out, adjoint + self.out, count)
+        cpu.add_product(adjoint + self.out, value + self.minus_share, adjoint + self.rate, count)

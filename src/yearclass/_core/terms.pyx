@@ -1,45 +1,85 @@
 """Terms: a sparse design under a link, and the Gaussian densities that may sit on its coefficients."""
 
 from libc.math cimport INFINITY, M_PI, exp, log, sqrt
+from libc.string cimport memcpy
 
-from yearclass._core.numerics cimport vector_exp
+from yearclass._core.numerics cimport cpu
 from yearclass._core.step cimport Cell, Indices, Step
 
 
-cdef class Linear(Step):
-    """out[i] = constant[i] + Σ_k coefficients[k] value[sources[k]], for k from row_starts[i] to row_starts[i + 1]."""
+cdef struct Run:
+    int first, length, target, source, target_step, source_step
 
-    cdef public Indices row_starts, sources
+
+cdef class Linear(Step):
+    """out = constant, then out[targets[k]] += coefficients[k] value[sources[k]] for each k.
+
+    The entries are kept as runs along which target and source each rise by one or stay. To be run a row at a time
+    they must come in the order of their rows, with `row_entries` saying where each row's begin and the last ends.
+    """
+
     cdef public Cell coefficients, constant
+    cdef Indices runs, row_runs
+
+    def __init__(self, Indices targets, Indices sources, row_entries, **fields):
+        Step.__init__(self, **fields)
+        self.runs, self.row_runs = Indices([0] * 6 * targets.size), Indices(row_entries)
+        cdef Run* runs = <Run*>self.runs.at
+        cdef int row, k = 0, count = 0, end, length, along, across
+        for row in range(self.row_runs.size):
+            end = self.row_runs.at[row]
+            while k < end:
+                length, along, across = 1, 1, 1
+                if k + 1 < end:
+                    along, across = targets.at[k + 1] - targets.at[k], sources.at[k + 1] - sources.at[k]
+                while (
+                    k + length < end and 0 <= along <= 1 and 0 <= across <= 1 and along + across
+                    and targets.at[k + length] == targets.at[k] + length * along
+                    and sources.at[k + length] == sources.at[k] + length * across
+                ):
+                    length += 1
+                runs[count] = Run(k, length, targets.at[k], sources.at[k], along, across)
+                k, count = k + length, count + 1
+            self.row_runs.at[row] = count
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef const int* row_starts = self.row_starts.at
-        cdef const int* sources = self.sources.at
-        cdef const double* coefficients = value + self.coefficients
-        cdef const double* constant = value + self.constant
-        cdef double* out = value + self.out
-        cdef Py_ssize_t i, k
-        cdef double total
-        for i in range(start * self.width, stop * self.width):
-            total = constant[i]
-            k = row_starts[i]
-            while k < row_starts[i + 1]:
-                total += coefficients[k] * value[sources[k]]
-                k += 1
-            out[i] = total
+        cdef Py_ssize_t i, first = start * self.width
+        cdef const Run* run
+        memcpy(value + self.out + first, value + self.constant + first, (stop - start) * self.width * sizeof(double))
+        for i in range(self.row_runs.at[start], self.row_runs.at[stop]):
+            run = <Run*>self.runs.at + i
+            accumulate(
+                value + self.coefficients + run.first, run.length,
+                value + run.source, run.source_step, value + self.out + run.target, run.target_step,
+            )
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef const int* row_starts = self.row_starts.at
-        cdef const int* sources = self.sources.at
-        cdef const double* coefficients = value + self.coefficients
-        cdef Py_ssize_t i, k
-        cdef double seed
-        for i in range(start * self.width, stop * self.width):
-            seed = adjoint[self.out + i]
-            k = row_starts[i]
-            while k < row_starts[i + 1]:
-                adjoint[sources[k]] += coefficients[k] * seed
-                k += 1
+        cdef Py_ssize_t i
+        cdef const Run* run
+        for i in range(self.row_runs.at[start], self.row_runs.at[stop]):
+            run = <Run*>self.runs.at + i
+            accumulate(
+                value + self.coefficients + run.first, run.length,
+                adjoint + self.out + run.target, run.target_step, adjoint + run.source, run.source_step,
+            )
+
+
+cdef inline void accumulate(
+    const double* factors, Py_ssize_t length, const double* x, bint x_moves, double* out, bint out_moves
+) noexcept nogil:
+    """out[k] += factors[k] x[k], where x or out may stay on one cell. Runs are short, so plain loops are fastest."""
+    cdef Py_ssize_t k
+    cdef double total = 0, only = x[0]
+    if not out_moves:
+        for k in range(length):
+            total += factors[k] * x[k]
+        out[0] += total
+    elif x_moves:
+        for k in range(length):
+            out[k] += factors[k] * x[k]
+    else:
+        for k in range(length):
+            out[k] += factors[k] * only
 
 
 cdef class LogLinear(Linear):
@@ -48,7 +88,7 @@ cdef class LogLinear(Linear):
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef double* out = value + self.out + start * self.width
         Linear.forward(self, value, start, stop)
-        vector_exp(out, out, (stop - start) * self.width)
+        cpu.exp(out, out, (stop - start) * self.width)
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t i

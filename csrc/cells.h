@@ -1,0 +1,99 @@
+/* Arithmetic cell by cell, and along the rows of tables. `out` may be one of the inputs, but not overlap it in part. */
+
+typedef enum { AFFINE, COMBINE, MULTIPLY, DIVIDE, ADD_PRODUCT } cell_action;
+
+INLINE void cells_step(cell_action action, vector a, const double *x, vector b, const double *y, double *out, COLUMNS) {
+    UNROLLED for (int j = 0; j < vectors; j++) {
+        vector left = LOAD(x, j), right = action == AFFINE ? b : LOAD(y, j), result;
+        if (action == AFFINE) result = multiply_add(a, left, b);
+        else if (action == COMBINE) result = multiply_add(a, left, b * right);
+        else if (action == MULTIPLY) result = left * right;
+        else if (action == DIVIDE) result = left / right;
+        else result = multiply_add(left, right, LOAD(out, j));
+        STORE(out, j, result);
+    }
+}
+
+INLINE void cells(cell_action action, double a, const double *x, double b, const double *y, double *out, ptrdiff_t n) {
+    ACROSS_COLUMNS(n, 2, cells_step, action, broadcast(a), x, broadcast(b), y, out);
+}
+
+static void affine(double a, const double *x, double b, double *out, ptrdiff_t n) { cells(AFFINE, a, x, b, x, out, n); }
+
+static void combine(double a, const double *x, double b, const double *y, double *out, ptrdiff_t n) {
+    cells(COMBINE, a, x, b, y, out, n);
+}
+
+static void multiply(const double *x, const double *y, double *out, ptrdiff_t n) { cells(MULTIPLY, 0, x, 0, y, out, n); }
+static void divide(const double *x, const double *y, double *out, ptrdiff_t n) { cells(DIVIDE, 0, x, 0, y, out, n); }
+
+static void add_product(const double *x, const double *y, double *out, ptrdiff_t n) {
+    cells(ADD_PRODUCT, 0, x, 0, y, out, n);
+}
+
+static int within(const double *x, double low, double high, ptrdiff_t n) {
+    int inside = 1;
+    for (; n >= LANES; n -= LANES, x += LANES) inside &= all_within(load(x), low, high);
+    return n > 0 ? inside & all_within(load_masked(x, first_lanes(n), broadcast(low)), low, high) : inside;
+}
+
+/* Row k of a ragged table runs from cell starts[k] to starts[k + 1]. */
+
+INLINE void total_step(const double *x, const double *weight, int weighted, vector *sum, COLUMNS) {
+    UNROLLED for (int j = 0; j < vectors; j++) {
+        if (weighted) *sum = multiply_add(LOAD(x, j), LOAD(weight, j), *sum);
+        else *sum += LOAD(x, j);
+    }
+}
+
+static void row_totals(const double *x, const double *weight, const int *starts, double *out, ptrdiff_t rows) {
+    for (ptrdiff_t row = 0; row < rows; row++) {
+        ptrdiff_t first = starts[row], width = starts[row + 1] - first;
+        vector sum = broadcast(0.0);
+        if (weight) ACROSS_COLUMNS(width, 2, total_step, x + first, weight + first, 1, &sum);
+        else ACROSS_COLUMNS(width, 2, total_step, x + first, x, 0, &sum);
+        out[row] = sum_lanes(sum);
+    }
+}
+
+static void add_to_rows(const double *level, const double *weight, const int *starts, double *out, ptrdiff_t rows) {
+    for (ptrdiff_t row = 0; row < rows; row++) {
+        ptrdiff_t first = starts[row], width = starts[row + 1] - first;
+        if (weight) cells(COMBINE, level[row], weight + first, 1, out + first, out + first, width);
+        else cells(AFFINE, 1, out + first, level[row], out, out + first, width);
+    }
+}
+
+INLINE void outer_step(const double *level, const double *pattern, double *out, ptrdiff_t rows, ptrdiff_t width, COLUMNS) {
+    vector part[MOST_VECTORS];
+    UNROLLED for (int j = 0; j < vectors; j++) part[j] = LOAD(pattern, j);
+    for (ptrdiff_t row = 0; row < rows; row++) {
+        vector factor = broadcast(level[row]);
+        UNROLLED for (int j = 0; j < vectors; j++) STORE(out + row * width, j, factor * part[j]);
+    }
+}
+
+static void outer(const double *level, const double *pattern, double *out, ptrdiff_t rows, ptrdiff_t width) {
+    ACROSS_COLUMNS(width, 2, outer_step, level, pattern, out, rows, width);
+}
+
+INLINE void both_products_step(const double *table, const double *level, const double *pattern, double *by_row,
+                               double *by_column, ptrdiff_t rows, ptrdiff_t width, COLUMNS) {
+    vector part[MOST_VECTORS], sums[MOST_VECTORS];
+    UNROLLED for (int j = 0; j < vectors; j++) part[j] = LOAD(pattern, j), sums[j] = LOAD(by_column, j);
+    for (ptrdiff_t row = 0; row < rows; row++) {
+        vector factor = broadcast(level[row]), along = broadcast(0.0);
+        UNROLLED for (int j = 0; j < vectors; j++) {
+            vector entry = LOAD(table + row * width, j);
+            sums[j] = multiply_add(entry, factor, sums[j]);
+            along = multiply_add(entry, part[j], along);
+        }
+        by_row[row] += sum_lanes(along);
+    }
+    UNROLLED for (int j = 0; j < vectors; j++) STORE(by_column, j, sums[j]);
+}
+
+static void add_both_products(const double *table, const double *level, const double *pattern, double *by_row,
+                              double *by_column, ptrdiff_t rows, ptrdiff_t width) {
+    ACROSS_COLUMNS(width, MOST_VECTORS, both_products_step, table, level, pattern, by_row, by_column, rows, width);
+}
