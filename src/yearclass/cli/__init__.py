@@ -1,15 +1,20 @@
 """The `yearclass` command. Each subcommand is a module with `add_arguments(parser)` and `run(arguments)`."""
 
 import argparse
+import io
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from yearclass import __version__
+from yearclass.cli._printing import printable
 from yearclass.exceptions import YearclassError
 
 BAD_INPUT = 2
 NOT_CONVERGED = 3
 INTERRUPTED = 130
+PIPE_CLOSED = 141
 
 COMMANDS = {
     "fit": "Assess a stock.",
@@ -24,6 +29,7 @@ def main(words: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     words = list(sys.argv[1:] if words is None else words)
     parser = argparse.ArgumentParser(prog="yearclass", description="Fish stock assessment.")
+    parser.add_argument("--version", action="version", version=f"yearclass {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, purpose in COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=purpose)
@@ -32,10 +38,17 @@ def main(words: Sequence[str] | None = None) -> int:
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     arguments = parser.parse_args(words)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot encode must not cost the result
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        return int(arguments.run(arguments))
+        status = int(arguments.run(arguments))
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # as after `| head`; the flush at exit must not fail again
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
     except YearclassError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(printable(f"error: {error}"), file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)

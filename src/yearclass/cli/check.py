@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from yearclass.cli._printing import printable
 from yearclass.cli._reading import add_reading_options, read_stock
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.labels import span
@@ -39,7 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
         "notes": stock.notes,
         "warnings": [*_odd_biology(stock), *(text for series in stock.series for text in _odd_series(stock, series))],
     }
-    print(json.dumps(found) if arguments.json else "\n".join(map(_printable, _lines(stock, found))))
+    print(json.dumps(found) if arguments.json else printable("\n".join(_lines(stock, found))))
     return 0
 
 
@@ -124,8 +125,3 @@ def _lines(stock: Stock, found: dict[str, Any]) -> Iterator[str]:
     for title, texts in (("Assumed", found["notes"]), ("Missing or odd", found["warnings"])):
         if texts:
             yield from ("", f"{title}:", *(f"  {text}" for text in texts))
-
-
-def _printable(line: str) -> str:
-    """Names come from files, and must not steer the terminal."""
-    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in line)

@@ -2,9 +2,9 @@
 
 import argparse
 import os
-import sys
 from pathlib import Path
 
+from yearclass.cli._printing import print_notes
 from yearclass.cli._reading import add_reading_options, read_stock
 from yearclass.exceptions import InputError
 from yearclass.io import write_lowestoft, write_table
@@ -30,7 +30,6 @@ def run(arguments: argparse.Namespace) -> int:
         if os.path.exists(out) and out.stat().st_size and not (arguments.force or is_written_table(out)):
             raise InputError(f"{out} exists and is not a stock table; choose another name, or replace it with --force")
         write_table(stock, out)
-    for note in notes:
-        print(f"note: {note}", file=sys.stderr)
+    print_notes(notes)
     print(f"wrote {out}")
     return 0

@@ -40,9 +40,14 @@ def split_text(text: str, source: str, is_header: Callable[[list[Cell]], bool]) 
         separator = max(_SEPARATORS, key=lambda candidate: _fit(text[:200_000], candidate, is_header))
         if _fit(text[:200_000], separator, is_header) == (False, 0):
             separator = "\t"  # one column
+    return split_at(separator, text, source), separator
+
+
+def split_at(separator: str, text: str, source: str) -> list[Row]:
+    """The rows of text whose separator is known."""
     check_limit(_CELLS, text.count(separator) // 5, source)  # a long table spends five cells on each value
     check_limit(_CELLS, text.count("\n") // 2, source)
-    return list(_split(text, separator, source, strict=True)), separator
+    return list(_split(text, separator, source, strict=True))
 
 
 def _fit(text: str, separator: str, is_header: Callable[[list[Cell]], bool]) -> tuple[bool, int]:

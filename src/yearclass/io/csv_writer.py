@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from numbers import Integral, Real
 
@@ -39,8 +39,17 @@ def _cell(value: object) -> str:
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
+def _lines(header: Iterable[object], rows: Iterable[Iterable[object]]) -> Iterator[bytes]:
+    for row in chain([header], rows):
+        yield (",".join(map(_cell, row)) or '""').encode(errors="backslashreplace") + b"\n"
+
+
+def csv_bytes(header: Iterable[object], rows: Iterable[Iterable[object]]) -> bytes:
+    """What `write_csv` writes."""
+    return b"".join(_lines(header, rows))
+
+
 def write_csv(path: str | os.PathLike[str], header: Iterable[object], rows: Iterable[Iterable[object]]) -> None:
     """Write UTF-8 CSV atomically. Floats read back to the last bit; None and NaN are empty cells."""
     with write_atomically(path) as stream:
-        for row in chain([header], rows):
-            stream.write((",".join(map(_cell, row)) or '""').encode(errors="backslashreplace") + b"\n")
+        stream.writelines(_lines(header, rows))

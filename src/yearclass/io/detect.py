@@ -8,6 +8,7 @@ from typing import Any
 
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
+from yearclass.io._archive import is_saved_fit, unpack_stock
 from yearclass.io._assemble import assemble
 from yearclass.io._roles import choose, only
 from yearclass.io._rows import WORKBOOK_MARKS
@@ -39,8 +40,8 @@ def read(
     """Read a stock from a file, a folder or a data frame, in whichever format it is. See its `notes` afterwards.
 
     The formats are Lowestoft (a folder, an index file or a catch table), ASAP3, the long stock table, a set of tables
-    by year and age, and a production table. `surveys` names the Lowestoft tuning files to read in place of the one that
-    is found. `encoding`, `decimal` ("." or ",") and `sheet` settle what a file leaves open.
+    by year and age, a production table, and a saved fit. `surveys` names the Lowestoft tuning files to read in place of
+    the one that is found. `encoding`, `decimal` ("." or ",") and `sheet` settle what a file leaves open.
     """
     options = Options(encoding, decimal, sheet)
     tuning = None
@@ -54,6 +55,8 @@ def read(
         reader = partial(_read_folder, path, options)
     elif (kind := _kind(path, options)) == "lowestoft":
         return Folder(path.parent, options).read(path, tuning)
+    elif kind == "saved fit":
+        reader = partial(unpack_stock, read_bytes(path), path)
     else:
         reader = (
             partial(read_asap, path, options) if kind == "asap" else partial(_read_tabular, path, path.stem, options)
@@ -64,10 +67,12 @@ def read(
 
 
 def _kind(path: Path, options: Options) -> str:
-    """The reader for a file: asap, lowestoft or table."""
+    """The reader for a file: asap, lowestoft, saved fit or table."""
     if path.suffix.lower() in _TABLE_SUFFIXES or not path.is_file():
         return "table"
-    if (content := read_bytes(path)).startswith(WORKBOOK_MARKS):
+    if is_saved_fit(content := read_bytes(path)):
+        return "saved fit"
+    if content.startswith(WORKBOOK_MARKS):
         return "table"
     if is_asap(decode(content, path, options.encoding, [])):
         return "asap"

@@ -18,7 +18,7 @@ from yearclass.data.stock import BIOLOGY
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.io._numbers import BadCell, Cell, is_missing, is_number
 from yearclass.io._text import PathLike, read_bytes, shorten
-from yearclass.io.csv_writer import write_csv
+from yearclass.io.csv_writer import csv_bytes, write_csv
 from yearclass.io.tables import Table, age_of, normalise
 
 VERSION = 1
@@ -38,6 +38,11 @@ Record = tuple[str, str, int | None, int | None, object]
 def write_table(stock: Stock, path: PathLike) -> None:
     """Write a stock as one CSV table, which `read` gives back exactly, with its settings and notes."""
     write_csv(path, COLUMNS, _records(stock))
+
+
+def table_bytes(stock: Stock) -> bytes:
+    """What `write_table` writes."""
+    return csv_bytes(COLUMNS, _records(stock))
 
 
 def _records(stock: Stock) -> Iterator[Record]:

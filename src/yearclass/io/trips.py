@@ -6,6 +6,9 @@ from typing import Any
 from yearclass._extras import require
 from yearclass.io._numbers import is_missing
 from yearclass.io.tables import read_table
+from yearclass.models.cpue import standardise_cpue
+
+__all__ = ["standardise_cpue"]
 
 
 def read_trips(
