@@ -1,0 +1,1 @@
+"""Checks of a fit: what a review panel asks to see."""

@@ -1,0 +1,140 @@
+"""A stock and its model as they would have been some years earlier."""
+
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+
+from yearclass._assembly.assembly import FIELDS
+from yearclass.components.recruitment import StockRecruitment
+from yearclass.components.selectivity import SelectivityBlocks
+from yearclass.components.terms import Blocks, Constant, Covariate
+from yearclass.data import Stock
+from yearclass.diagnostics._refitting import Task, blanked, settled, with_surviving_parameters
+from yearclass.inference.fit import Fit
+
+RESCALED = (".polynomial", ".spline", ".covariate")
+
+
+def last_observed(series: Any) -> int:
+    """The last year with any observation, or the year before the first."""
+    tables = [table for name in FIELDS if (table := getattr(series, name)) is not None]
+    seen = np.flatnonzero((~np.isnan(np.column_stack(tables))).any(axis=1))
+    return int(series.years[seen[-1]] if len(seen) else series.years[0] - 1)
+
+
+def last_years(stock: Stock) -> tuple[int, int]:
+    """The last year with a catch, and the last with any data."""
+    return max(map(last_observed, stock.fleets)), max(map(last_observed, stock.series))
+
+
+def peeled(fit: Fit, removed: int) -> tuple[Task, list[str]]:
+    """The fit to make without the last `removed` years, and notes on what its model had to give up.
+
+    A survey that runs past the last catch stays as far ahead of it.
+    """
+    model, stock = settled(fit)
+    last_catch, last = last_years(stock)
+    ends = {series.name: max(last_observed(series), last_catch) - removed for series in stock.series}
+    stock = stock.until(last - removed)
+    if last > last_catch:
+        fleets, surveys = (
+            [blanked(series, stock.years > ends[series.name]) for series in group]
+            for group in (stock.fleets, stock.surveys)
+        )
+        stock = stock.replace(fleets=fleets, surveys=surveys)
+    cutter = _Cutter(fit, last_catch - removed, last - removed, ends)
+    model, lost = with_surviving_parameters(fit, cutter.model(model), stock, cutter.rename)
+    if lost:
+        cutter.notes.append(f"Settings for parameters that it does not have are left out: {', '.join(lost)}.")
+    if rescaled := [name for name in model.parameters if any(term in name for term in RESCALED)]:
+        cutter.notes.append(f"The settings of {', '.join(rescaled)} now refer to a term scaled over fewer years.")
+    return Task(model, stock, fit.estimates), cutter.notes
+
+
+class _Cutter:
+    """Takes out of a model what begins after its data end. `ends` has each series' last year."""
+
+    def __init__(self, fit: Fit, last_catch: int, last: int, ends: dict[str, int]) -> None:
+        self.fit, self.last_catch, self.ends = fit, last_catch, ends
+        self.last = last if fit._problem._working.years[-1] == fit.stock.years[-1] else last_catch
+        self.notes: list[str] = []
+        self.prefixes: dict[str, str] = {}
+
+    def rename(self, name: str) -> str:
+        return next((new + name.removeprefix(old) for old, new in self.prefixes.items() if name.startswith(old)), name)
+
+    def model(self, model: Any) -> Any:
+        changes: dict[str, Any] = {}
+        for key in ("catchability", "fishing"):
+            if chosen := getattr(model, key, None):
+                changes[key] = {
+                    name: self.terms(terms, self.last_informed(name), f"the {key} of {name!r}")
+                    for name, terms in chosen.items()
+                }
+        for key in ("recruitment", "natural_mortality"):
+            if isinstance(terms := getattr(model, key, None), tuple):
+                changes[key] = self.terms(terms, self.last, key)
+        if isinstance(curve := getattr(model, "recruitment", None), StockRecruitment) and curve.deviation_years:
+            changes["recruitment"] = self.curve(curve, *curve.deviation_years)
+        if chosen := getattr(model, "selectivity", None):
+            changes["selectivity"] = {name: self.selectivity(name, form) for name, form in chosen.items()}
+        if breaks := getattr(model, "alpha_breaks", ()):
+            changes["alpha_breaks"] = self.breaks(breaks, self.last_catch - 1, "alpha")
+            if not changes["alpha_breaks"]:
+                self.prefixes[f"alpha[{self.fit.years[0]}]"] = "alpha"
+        if survivors := [name for name in model.parameters if name.startswith("log_survivors")]:
+            changes["parameters"] = {name: one for name, one in model.parameters.items() if name not in survivors}
+            self.notes.append("Settings for log_survivors belong to the last year of the whole fit, and are left out.")
+        return model.replace(**changes) if changes else model
+
+    def last_informed(self, name: str) -> int:
+        """The last year left in which a series' level meets data."""
+        assembly, end = self.fit._layout.assembly, self.ends.get(name, self.last_catch)
+        informed = np.ones(len(assembly.years), dtype=bool)
+        if f"fishing:{name}" in assembly.tables:
+            informed = self.fit._tables[f"fishing:{name}"] > 0
+        else:
+            for seen in assembly.observations:
+                if seen.series == name and seen.field != "composition":
+                    informed = seen.used.any(axis=1)
+        return int(assembly.years[informed & (assembly.years <= end)].max(initial=assembly.years[0]))
+
+    def breaks(self, breaks: tuple[int, ...], last: int, place: str) -> tuple[int, ...]:
+        if late := [str(year) for year in breaks if year > last]:
+            self.notes.append(f"No block of {place} begins in {', '.join(late)}, which is past its data.")
+        return breaks[: len(breaks) - len(late)]
+
+    def terms(self, terms: tuple[Any, ...], last: int, place: str) -> tuple[Any, ...]:
+        kept = []
+        for term in terms:
+            if isinstance(term, Blocks):
+                breaks = self.breaks(term.breaks, last, place)
+                term = Blocks(breaks) if breaks else Constant()
+            elif isinstance(term, Covariate) and term.first_year is None:
+                term = replace(term, first_year=int(self.fit.stock.years[0]))
+            kept.append(term)
+        return tuple(kept)
+
+    def curve(self, curve: StockRecruitment, first: int, last: int) -> StockRecruitment:
+        if first > self.last:
+            self.notes.append("Recruitment has no deviations, since deviation_years begin after its data.")
+            return replace(curve, sd=None, deviation_years=None)
+        spared, now = int(self.fit.years[-1]) - last, max(self.last - last, 0)
+        if spared > now:
+            self.notes.append(
+                f"deviation_years stay as given, so {now} of its last years lack a recruitment deviation, not {spared}."
+            )
+        return curve
+
+    def selectivity(self, name: str, form: Any) -> Any:
+        if not isinstance(form, SelectivityBlocks):
+            return form
+        breaks = self.breaks(form.breaks, self.ends[name], f"the selectivity of {name!r}")
+        uses = (form.uses or tuple(range(len(form.forms))))[: len(breaks) + 1]
+        if len(breaks) == len(form.breaks):
+            return form
+        if breaks:
+            return SelectivityBlocks(breaks, form.forms, uses)
+        self.prefixes[f"{name}.block_{uses[0] + 1}."] = f"{name}."
+        return form.forms[uses[0]]

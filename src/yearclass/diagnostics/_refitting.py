@@ -1,0 +1,128 @@
+"""Fitting a model again, to less data or under other settings, where a failure is a result."""
+
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from yearclass._assembly.assembly import FIELDS
+from yearclass.components.parameters import Parameter
+from yearclass.data import Stock
+from yearclass.exceptions import InputError
+from yearclass.inference.fit import Fit
+from yearclass.models.base import Model
+from yearclass.simulation.execution import map_tasks
+
+QUANTITIES = ("ssb", "biomass", "fbar", "recruitment")
+
+
+@dataclass(frozen=True, eq=False)
+class Refit:
+    """One more fit. `fit` is None if the model refused the data, and `problem` says why, or how the search failed."""
+
+    fit: Fit | None
+    problem: str | None
+
+    @property
+    def converged(self) -> bool:
+        return self.problem is None
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A search from the model's own start or, if that fails, from `estimates`. With `both`, the better of the two."""
+
+    model: Model
+    stock: Stock
+    estimates: Mapping[str, float] = field(default_factory=dict)
+    both: bool = False
+
+
+def refit(task: Task) -> Refit:
+    try:
+        problem = task.model.problem(task.stock)
+    except InputError as error:
+        return Refit(None, str(error))
+    fit = problem.fit()
+    if task.estimates and (task.both or not fit.converged):
+        start = [task.estimates.get(name, own) for name, own in zip(problem.names, problem.start, strict=True)]
+        fit = best([fit, problem.fit(np.clip(start, problem.lower, problem.upper))])
+    return Refit(fit, None if fit.converged else f"not converged ({fit.status.code})")
+
+
+def refit_all(tasks: Iterable[Task], executor: Executor | None, workers: int | None) -> list[Refit]:
+    return map_tasks(refit, tasks, executor=executor, workers=workers)
+
+
+def minimised(fit: Fit) -> float:
+    """What the search minimised: the objective, or the marginal one where variances are estimated by Laplace."""
+    marginal = fit.marginal_log_likelihood
+    return fit.objective if marginal is None else fit._constants - marginal
+
+
+def best(fits: Iterable[Fit]) -> Fit:
+    """A converged fit before any other, and then the lowest."""
+    return min(fits, key=lambda fit: (not fit.converged, np.nan_to_num(minimised(fit), nan=np.inf)))
+
+
+def require_fit(fit: Any, purpose: str) -> list[str]:
+    """Refuse what cannot be diagnosed. Returns a note if the fit did not converge."""
+    if not isinstance(fit, Fit):
+        raise InputError(f"{purpose} takes a Fit, from model.fit(stock), not a {type(fit).__name__}")
+    if fit.status.code == "not_finite":
+        raise InputError(f"{purpose} needs a fit with estimates. {fit.status.message}")
+    return [] if fit.converged else [f"The fit itself did not converge ({fit.status.code}), so this is no sound check."]
+
+
+def quantities(fit: Fit) -> list[str]:
+    """The results by year that this fit has, each once."""
+    tables = fit._layout.assembly.tables
+    return [
+        name for name in QUANTITIES if name in tables and (name != "biomass" or tables[name] is not tables.get("ssb"))
+    ]
+
+
+def settled(fit: Fit) -> tuple[Any, Stock]:
+    """The model with the stock's settings written into it, and the stock without them, so both can be changed."""
+    if not fit.stock.settings:
+        return fit.model, fit.stock
+    return fit._layout.assembly.model, fit.stock.replace(settings=None)
+
+
+def blanked(series: Any, years: np.ndarray) -> Any:
+    """A fleet or survey with no observations in the years marked."""
+    if not years.any():
+        return series
+    tables = {name: table for name in FIELDS if (table := getattr(series, name)) is not None}
+    return series.replace(**{name: np.where(years, np.nan, table.T).T for name, table in tables.items()})
+
+
+def with_surviving_parameters(
+    fit: Fit, model: Model, stock: Stock, rename: Callable[[str], str] = str
+) -> tuple[Model, list[str]]:
+    """`model` without its choices for the parameters of `fit` that it no longer has on `stock`, and their names.
+
+    `rename` gives the new name of a parameter.
+    """
+    if not model.parameters:
+        return model, []
+    bare = model.replace(parameters={})
+    try:
+        present = bare._assemble(bare._working_stock(stock)[0]).parameters.by_name
+    except InputError:
+        return bare, []  # the fit will be refused for the same reason
+    kept: dict[str, Any] = {}
+    for name, choice in model.parameters.items():
+        if rename(name) not in present:
+            continue
+        if isinstance(choice, Parameter) and isinstance(choice.value, tuple):
+            elements = (rename(slot.name) for slot in fit._layout.assembly.parameters.by_name[name])
+            values = dict(zip(elements, choice.value, strict=True))
+            if any(slot.name not in values for slot in present[rename(name)]):
+                continue
+            choice = msgspec.structs.replace(choice, value=tuple(values[slot.name] for slot in present[rename(name)]))
+        kept[rename(name)] = choice
+    return model.replace(parameters=kept), [name for name in model.parameters if rename(name) not in kept]

@@ -1,0 +1,103 @@
+"""Retrospective peels and Mohn's rho."""
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from math import isfinite, nan
+from statistics import fmean
+from typing import Any
+
+from yearclass._extras import require
+from yearclass.components.base import FrozenDict
+from yearclass.diagnostics._peeling import last_years, peeled
+from yearclass.diagnostics._refitting import Refit, quantities, refit_all, require_fit
+from yearclass.exceptions import InputError
+from yearclass.inference.fit import Fit
+from yearclass.inference.summary import aligned
+from yearclass.simulation.execution import whole_number
+
+FEWEST_YEARS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Peel(Refit):
+    """The fit without the last `removed` years, whose data end in `last_year`.
+
+    By quantity, `errors` is its estimate over the whole fit's, less 1, in `years`: its own last year, and for `fbar`
+    its last with a catch. They are NaN unless it converged. `notes` say how its model had to differ.
+    """
+
+    removed: int
+    last_year: int
+    years: Mapping[str, int]
+    errors: Mapping[str, float]
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Retrospective:
+    """`rho` is Mohn's rho by quantity: the mean of the `errors` of the peels that converged, or NaN if none did."""
+
+    fit: Fit
+    peels: tuple[Peel, ...]
+    rho: Mapping[str, float]
+    notes: tuple[str, ...]
+
+    @property
+    def fits(self) -> tuple[Fit, ...]:
+        """Those of the peels that converged."""
+        return tuple(peel.fit for peel in self.peels if peel.fit is not None and peel.converged)
+
+    def to_frame(self) -> Any:
+        """The relative errors as a pandas frame, a row a peel."""
+        rows = [{"last_year": peel.last_year, "converged": peel.converged, **peel.errors} for peel in self.peels]
+        return require("pandas", "tables", "a data frame").DataFrame(rows).set_index("last_year")
+
+    def __str__(self) -> str:
+        rows = [(str(peel.last_year), peel.errors) for peel in self.peels] + [("Mohn's rho", self.rho)]
+        table = [[label, *(f"{one:+.3f}" if isfinite(one) else "n/a" for one in row.values())] for label, row in rows]
+        return "\n".join([*aligned([["peel to", *self.rho], *table]), *self.notes])
+
+
+def retrospective(
+    fit: Fit, peels: int = 5, *, executor: Executor | None = None, workers: int | None = None
+) -> Retrospective:
+    """Refit without the last year, the last two, and so on. A peel that fails is kept, with the reason."""
+    notes = require_fit(fit, "retrospective")
+    last_catch, last = last_years(fit.stock)
+    most = last_catch - int(fit.years[0]) + 1 - FEWEST_YEARS
+    if whole_number(peels, "peels", 1) > most:
+        raise InputError(
+            f"peels: {peels} would leave fewer than {FEWEST_YEARS} years of catch; this stock allows {max(most, 0)}"
+        )
+    prepared = [peeled(fit, removed) for removed in range(1, peels + 1)]
+    names, done = quantities(fit), []
+    for removed, result in enumerate(refit_all([task for task, _ in prepared], executor, workers), 1):
+        newest = min(last, int(fit.years[-1])) - removed
+        years = {name: last_catch - removed if name == "fbar" else newest for name in names}
+        errors = {name: _relative_error(result, fit, name, year) for name, year in years.items()}
+        changes = tuple(prepared[removed - 1][1])
+        done.append(
+            Peel(result.fit, result.problem, removed, last - removed, FrozenDict(years), FrozenDict(errors), changes)
+        )
+    if last > last_catch:
+        notes.append(
+            f"The catch ends in {last_catch} and the surveys in {last}. Each peel keeps that gap, and its mean F is "
+            "compared in its last year with a catch."
+        )
+    for peel in done:
+        notes += [f"Peel to {peel.last_year}: {note}" for note in peel.notes]
+        if not peel.converged:
+            notes.append(f"Peel to {peel.last_year} failed and is not in Mohn's rho: {peel.problem}.")
+        elif lacking := [name for name, error in peel.errors.items() if not isfinite(error)]:
+            notes.append(f"Peel to {peel.last_year} is not in the rho of {', '.join(lacking)}, which is 0 or unknown.")
+    known = {name: [peel.errors[name] for peel in done if isfinite(peel.errors[name])] for name in names}
+    rho = {name: fmean(errors) if errors else nan for name, errors in known.items()}
+    return Retrospective(fit, tuple(done), FrozenDict(rho), tuple(notes))
+
+
+def _relative_error(peel: Refit, whole: Fit, name: str, year: int) -> float:
+    if peel.fit is None or not peel.converged or year > peel.fit.years[-1]:
+        return nan
+    then, now = (float(fit._tables[name][year - fit.years[0]]) for fit in (peel.fit, whole))
+    return then / now - 1 if now > 0 else nan
