@@ -9,6 +9,7 @@ from typing import Any
 _HOMES = {
     "stock_figures": ("plot_history", "plot_selectivity", "plot_catchability", "plot_stock_recruitment"),
     "data_figures": ("plot_fit", "plot_residuals"),
+    "advice_figures": ("plot_yield_curve", "plot_status"),
     "catch_curve_figure": ("plot_catch_curve",),
     "fit_report": ("report_html", "write_report"),
 }

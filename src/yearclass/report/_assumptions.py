@@ -1,11 +1,13 @@
 """The section of a report that says what was assumed."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
 import msgspec
 import numpy as np
 
+from yearclass._assembly.parameters import Slot
 from yearclass.components.base import Component
 from yearclass.data import Survey
 from yearclass.inference.fit import Fit
@@ -29,6 +31,8 @@ def assumptions(fit: Fit) -> Iterator[Block]:
     yield _data(fit)
     if fit.ages is not None:
         yield _biology(fit)
+    if (constraints := _constraints(fit)).rows:
+        yield constraints
     model = fit._layout.assembly.model
     rows = [[name, _setting(value)] for name, value in msgspec.structs.asdict(model).items()]
     caption = f"The settings of {type(model).__name__}, with any that came from the stock's files."
@@ -91,6 +95,26 @@ def _biology(fit: Fit) -> Table:
     caption += f" The model takes the last age as {'a plus group' if plus_group else 'a true age'}."
     rows = [[str(age), *(table[last, column] for table in known.values())] for column, age in enumerate(fit.ages)]
     return Table(["Age", *known], rows, caption)
+
+
+def _constraints(fit: Fit) -> Table:
+    """The fixed values and priors, which include those that the defaults chose."""
+    groups: dict[tuple[str, str], list[Slot]] = {}
+    for slot in fit._layout.slots:
+        if slot.fixed or slot.prior:
+            how = f"normal prior, mean {slot.prior[0]:.4g} and SD {slot.prior[1]:.4g}" if slot.prior else ""
+            groups.setdefault((re.sub(r"\[[^[]*\]$", "", slot.name), "" if slot.fixed else how), []).append(slot)
+    rows = []
+    for (name, how), slots in groups.items():
+        values = [slot.value for slot in slots]
+        if not how:
+            how = f"fixed at {values[0]:.4g}" if min(values) == max(values) else "fixed at given values"
+            if len(slots) == 1 and name.rpartition(".")[2].startswith("log_") and abs(values[0]) < 100:
+                how = f"fixed at log {np.exp(values[0]):.4g}"
+        rows.append([slots[0].name if len(slots) == 1 else f"{name} ({len(slots)} values)", how])
+    return Table(
+        ["Parameter", "Assumption"], rows, "Fixed values and priors. The intervals take fixed values as known."
+    )
 
 
 def _setting(value: Any) -> str:

@@ -37,6 +37,14 @@ def unit(fit: Fit, name: str) -> str:
     return "Weight" if name in ("ssb", "biomass") else "Numbers"
 
 
+def inferred_last_year(fit: Fit) -> str:
+    """A warning if the last year has no reported catch, and otherwise nothing."""
+    catches = [one.total if one.at_age is None else one.at_age for one in fit._problem._working.fleets]
+    if any(catch is not None and np.isfinite(catch[len(fit.years) - 1]).any() for catch in catches):
+        return ""
+    return f" No catch is reported for {fit.years[-1]}, so that year's fishing is only inferred."
+
+
 def is_known(values: Array | None) -> bool:
     return values is not None and bool(np.isfinite(values).any())
 
@@ -89,6 +97,18 @@ def top_of(estimates: Sequence[Any], upper: Any = ()) -> float:
 def from_zero(axes: "Axes", top: float) -> None:
     axes.set_ylim(0, top)
     style.number_ticks(axes.yaxis)
+
+
+def on_log_scale(axes: "Axes", held: Any, *others: Any) -> None:
+    """Show all of `held`. The `others`, such as a vast band, may leave the panel beyond 100 times its range."""
+    held, every = (np.concatenate([np.ravel(one) for one in group]) for group in ([held], [held, *others]))
+    held = held[np.isfinite(held) & (held > 0)]
+    if not len(held):
+        return
+    every = every[every > 0].clip(max(held.min() / 100, 1e-250), min(held.max(), 1e250) * 100)
+    margin = 1.05 * every.max() ** 0.04 / every.min() ** 0.04
+    axes.set_ylim(every.min() / margin, every.max() * margin)
+    style.log_scale(axes)
 
 
 def by_year(axes: "Axes", years: Any, y: str, title: str = "") -> None:

@@ -9,7 +9,7 @@ from yearclass.components.recruitment import StockRecruitment
 from yearclass.inference.fit import Fit
 from yearclass.report import _drawing as drawing
 from yearclass.report.data_figures import FIELDS, LARGEST_BUBBLE, plot_fit, plot_residuals, seen_columns
-from yearclass.report.page import Block, Plot, Table, limits, rounded
+from yearclass.report.page import Block, Numerals, Plot, Table, limits, rounded
 from yearclass.report.stock_figures import plot_catchability, plot_history, plot_selectivity, plot_stock_recruitment
 
 RECENT_YEARS = 5
@@ -26,7 +26,7 @@ def history(fit: Fit) -> Iterator[Block]:
         caption += " The widest intervals run off the top; the table has their limits."
     if "ssb" not in titles:
         yield "There is no spawning biomass, since the stock has no weights or no maturity."
-    yield Plot(plot_history(fit), caption)
+    yield Plot(plot_history(fit), caption + drawing.inferred_last_year(fit))
     columns = ["Year", *(word for title in titles.values() for word in (title, "95% interval"))]
     rows: list[list[Any]] = [[str(year)] for year in fit.years]
     for one in intervals:
@@ -83,7 +83,7 @@ def residuals(fit: Fit) -> Iterator[Block]:
 def selectivity(fit: Fit) -> Iterator[Block]:
     yield Plot(
         plot_selectivity(fit),
-        "Selectivity at age. A constant pattern has its 95% interval, which closes at an age whose value is fixed. "
+        "Selectivity at age. A constant pattern has its 95% interval, which closes at an age whose value is fixed or on a bound. "
         "One that changes has a line for each period.",
     )
 
@@ -92,7 +92,7 @@ def catchability(fit: Fit) -> Iterator[Block]:
     which = "" if fit.ages is None else ", for an age whose selectivity is 1"
     yield Plot(
         plot_catchability(fit),
-        f"Catchability{which}. A drift of the points away from the line is a change that the model does not follow.",
+        f"Catchability{which}, on a log scale. A drift of the points away from the line is a change that the model does not follow.",
     )
 
 
@@ -105,7 +105,9 @@ def stock_recruitment(fit: Fit) -> Iterator[Block]:
 
 def parameters(fit: Fit) -> Iterator[Block]:
     parts = fit._layout.assembly.contributions
-    rows: list[list[Any]] = [[name, parts[name].weight, rounded(value, 2)] for name, value in fit.components.items()]
+    rows: list[list[Any]] = [
+        [name, Numerals(f"{parts[name].weight:g}"), rounded(value, 2)] for name, value in fit.components.items()
+    ]
     yield Table(
         ["Component", "Weight", "Weighted −log density"],
         [*rows, ["Total", "", rounded(fit.objective, 2)]],

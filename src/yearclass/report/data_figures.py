@@ -129,7 +129,7 @@ def _draw_years(axes: "Axes", fit: Fit, fitted: SeriesFit, column: int | None, r
     alone = np.isfinite(predicted) & ~np.convolve(np.isfinite(predicted), [1, 0, 1])[1:-1].astype(bool)
     if alone.any():  # a line cannot show a year without neighbours
         axes.plot(years[alone], predicted[alone], "_", color=style.BLUE, markersize=6, markeredgewidth=1.6)
-    points = axes.plot(years, observed, "o", color=style.BLACK, markersize=2.5)
+    points = axes.plot(years, observed, "o", color=style.BLACK, markersize=2.5, clip_on=False)
     series = fit._problem._working[fitted.series]
     if fitted.field == "composition":
         y = "Share"
@@ -137,8 +137,7 @@ def _draw_years(axes: "Axes", fit: Fit, fitted: SeriesFit, column: int | None, r
     else:
         numbers = series.kind == "fleet" and series.at_age is not None
         y = "Index" if series.kind == "survey" else "Catch, " + ("numbers" if numbers else UNITS[series.units].lower())
-        _hold_data(axes, observed, predicted, lower, upper)
-        style.log_scale(axes)
+        drawing.on_log_scale(axes, observed, predicted, lower, upper)
     age = "" if fitted.ages is None else f", age {fitted.ages[column]}"
     drawing.by_year(axes, years, y, fitted.series + age)
     return [*points, *handles]
@@ -150,17 +149,12 @@ def _across_gaps(sd: Array) -> Array:
     return np.full(len(sd), known[0]) if len(known) and np.ptp(known) == 0 else sd
 
 
-def _hold_data(axes: "Axes", observed: Array, predicted: Array, lower: Array, upper: Array) -> None:
-    """Limits for a log scale. A prediction of nearly nothing, or a vast band, may leave the panel."""
-    every = np.concatenate([observed, predicted, lower, upper])
-    every = every[every > 0].clip(np.nanmin(np.append(observed, np.inf)) / 100, 100 * drawing.highest(observed))
-    margin = 1.05 * (every.max() / every.min()) ** 0.04
-    axes.set_ylim(every.min() / margin, every.max() * margin)
-
-
 def _draw_mean_shares(axes: "Axes", fitted: SeriesFit) -> list[Any]:
     assert fitted.ages is not None
-    observed, predicted = (drawing.mean_known(table, 0) for table in (fitted.observed, fitted.predicted))
+    sampled = np.isfinite(fitted.observed).any(axis=1)
+    observed, predicted = (
+        drawing.mean_known(np.nan_to_num(table[sampled]), 0) for table in (fitted.observed, fitted.predicted)
+    )
     line = axes.plot(fitted.ages, predicted, color=style.BLUE, linewidth=1.6)
     points = axes.plot(fitted.ages, observed, "o", color=style.BLACK, markersize=3.5)
     drawing.from_zero(axes, drawing.top_of([observed, predicted]))

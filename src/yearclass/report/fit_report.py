@@ -8,7 +8,7 @@ from yearclass._extras import require
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.inference.summary import warnings
-from yearclass.report import _assumptions, _fit_sections
+from yearclass.report import _advice_sections, _assumptions, _fit_sections
 from yearclass.report._drawing import ages_text, span
 from yearclass.report.page import Block, Heading, Verdict, page_html, write_page
 
@@ -46,6 +46,7 @@ def _blocks(fit: Fit, peels: int) -> Iterator[Block]:
         "Selectivity": _fit_sections.selectivity,
         "Catchability": _fit_sections.catchability,
         "Stock and recruitment": _fit_sections.stock_recruitment,
+        "Reference points and stock status": _advice_sections.stock_status,
         "Likelihood and parameters": _fit_sections.parameters,
     }
     yield _verdict(fit)

@@ -80,8 +80,10 @@ def rounded(value: float, decimals: int) -> Numerals:
     return Numerals(text)
 
 
-def limits(lower: float, upper: float) -> Numerals:
-    return Numerals("n/a" if math.isnan(lower) or math.isnan(upper) else f"{_cell(lower)} – {_cell(upper)}")
+def limits(lower: float, upper: float, decimals: int | None = None) -> Numerals:
+    if math.isnan(lower) or math.isnan(upper):
+        return Numerals("n/a")
+    return Numerals(" – ".join(_cell(end) if decimals is None else rounded(end, decimals) for end in (lower, upper)))
 
 
 Block = str | Heading | Items | Verdict | Code | Table | Plot
@@ -117,7 +119,7 @@ def _prepared(block: Any) -> dict[str, Any]:
     found = {"type": type(block).__name__, **vars(block)}
     if isinstance(block, Plot):
         image = io.BytesIO()
-        block.figure.savefig(image, format="png", dpi=DOTS_PER_INCH)
+        block.figure.savefig(image, format="png", dpi=DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
         found.update(png=base64.b64encode(image.getvalue()).decode(), width=round(100 * block.figure.get_figwidth()))
     elif isinstance(block, Table):
         rows = [list(row) for row in block.rows]

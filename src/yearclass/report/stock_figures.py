@@ -27,7 +27,8 @@ def plot_history(fit: Fit, level: float = 0.95) -> "Figure":
     """
     titles, labels = drawing.titles(fit), ["Estimate", f"{drawing.percent(level)} interval"]
     catch = _catches(fit._problem._working)
-    figure, panels = drawing.fit_panels(fit, len(titles) + bool(catch), 2, legend=labels)
+    count = len(titles) + bool(catch)
+    figure, panels = drawing.fit_panels(fit, count, 3 if count == 3 else 2, legend=labels)
     for axes, (name, title) in zip(panels, titles.items(), strict=False):
         interval = fit.interval(name, level)
         handles = drawing.line_and_band(axes, fit.years, interval.estimate, interval.lower, interval.upper)
@@ -84,7 +85,7 @@ def plot_catchability(fit: Fit, level: float = 0.95) -> "Figure":
         handles = drawing.line_and_band(axes, years, estimate, interval.lower[rows], upper)
         if drawing.is_known(implied):
             points = axes.plot(fit.years, implied, "o", color=style.BLACK, markersize=3)
-        drawing.from_zero(axes, drawing.top_of([estimate, implied], upper))
+        drawing.on_log_scale(axes, np.append(estimate, implied), interval.lower[rows], upper)
         drawing.by_year(axes, years, "Catchability", name)
     style.add_legend(figure, handles + points, labels[: 2 + len(points)])
     return figure

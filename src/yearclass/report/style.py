@@ -82,7 +82,7 @@ def panels(
         row, column = divmod(position, columns)
         bottom = total - above - sum(heights[: row + 1]) - row * (TOP + BOTTOM) - TOP
         box = ((column * across + LEFT) / width, bottom / total, (across - LEFT - RIGHT) / width, heights[row] / total)
-        found.append(_dress(figure.add_axes(box)))
+        found.append(_pin_labels(_dress(figure.add_axes(box))))
     return figure, found
 
 
@@ -171,7 +171,7 @@ def log_scale(axes: "Axes") -> None:
         number_ticks(axes.yaxis, 4)
         return
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)))
-    for factors in ((1, 2, 5), (1, 3), (1,)):
+    for factors in ((1, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
         ticks = [tick for power in powers for factor in factors if low <= (tick := factor * 10.0**power) <= high]
         if len(ticks) <= 6:
             break
@@ -204,6 +204,16 @@ def _dress(axes: "Axes") -> "Axes":
     axes.set_axisbelow(True)
     axes.tick_params(labelsize=FONT_SIZE - 0.5, length=3, grid_color=GRID, grid_linewidth=0.7)
     axes.grid(True)
+    return axes
+
+
+def _pin_labels(axes: "Axes") -> "Axes":
+    """Axis labels at a fixed distance line up, and spare Matplotlib a measurement of every tick."""
+    from matplotlib.transforms import ScaledTranslation
+
+    inches = axes.figure.dpi_scale_trans
+    axes.xaxis.set_label_coords(0.5, 0, axes.transAxes + ScaledTranslation(0, -0.26, inches))
+    axes.yaxis.set_label_coords(0, 0.5, axes.transAxes + ScaledTranslation(-0.57, 0, inches))
     return axes
 
 

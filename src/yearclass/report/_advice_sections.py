@@ -1,0 +1,62 @@
+"""The sections of a report that need a converged fit. Each raises InputError, with the reason, if it cannot be given."""
+
+import re
+from collections.abc import Iterator
+
+from yearclass.advice.reference_points import ReferencePoints, reference_points
+from yearclass.exceptions import InputError
+from yearclass.inference.fit import Fit
+from yearclass.report import _drawing as drawing
+from yearclass.report.advice_figures import plot_status, plot_yield_curve, point_labels, status_kind
+from yearclass.report.page import Block, Items, Plot, Table, limits
+
+
+def stock_status(fit: Fit) -> Iterator[Block]:
+    _require_convergence(fit)
+    points = reference_points(fit)
+    try:
+        status = _status_in_words(points, fit)
+    except InputError as reason:
+        yield f"{str(reason).capitalize().replace('msy', 'MSY')}."
+    else:
+        yield status
+        yield Plot(
+            plot_status(points),
+            "Status by year. In the Kobe plot the upper left has too little biomass and too much fishing, and the "
+            "cross is the last year's 95% intervals.",
+        )
+    if points.curve is not None:
+        yield Plot(plot_yield_curve(points), "The stock in equilibrium with steady fishing, and the reference points.")
+    rows, labels = [], point_labels(points, fit)
+    for name, meaning in points.names.items():
+        one = points.interval(name)
+        meaning = re.sub(r"\w+", lambda word: labels.get(word[0], word[0]), meaning.rpartition(": ")[2])
+        meaning = meaning.replace("the target", f"{drawing.percent(points.spr)} of unfished")
+        if fit.ages is None:
+            if name in ("u_msy", "u_current"):  # the same as f_msy and f_current
+                continue
+            rate = "F" if fit.harvest_rate is None else "harvest rate"
+            meaning = meaning.replace("spawning", "exploitable").replace("mean F", rate)
+        point, meaning = (meaning, "") if " / " in meaning else (labels.get(name, name), meaning)
+        rows.append([point, one.estimate, limits(one.lower, one.upper), meaning])
+    yield Table(["Point", "Estimate", "95% interval", "Meaning"], rows, "Reference points.")
+    yield Items(points.notes)
+
+
+def _status_in_words(points: ReferencePoints, fit: Fit) -> str:
+    kind, labels, titles = status_kind(points), point_labels(points, fit), drawing.titles(fit)
+    sentences = []
+    for letter, quantity in (("b", "ssb"), ("f", "fbar")):
+        one = points.interval(f"{letter}_over_{letter}{kind}", by_year=True)
+        sentences.append(
+            f"{titles[quantity].partition(',')[0]} in {fit.years[-1]} is {one.estimate[-1]:.2f} times "
+            f"{labels[f'{letter}_{kind}']} (95% interval {limits(one.lower[-1], one.upper[-1], 2)})."
+        )
+    if kind == "spr":
+        sentences.append("There is no usable MSY, so these per-recruit proxies stand in; they are not agreed targets.")
+    return " ".join(sentences) + drawing.inferred_last_year(fit)
+
+
+def _require_convergence(fit: Fit) -> None:
+    if not fit.converged:
+        raise InputError("the fit did not converge")
