@@ -52,6 +52,8 @@ class _Digester:
             return [type(value), {key: item for key, item in vars(value).items() if key not in value._not_compared}]
         if isinstance(value, msgspec.Struct):
             return [type(value), msgspec.structs.asdict(value)]
+        if callable(value) and hasattr(type(value), "_design"):
+            return list(value._design())
         return _code_parts(value) or _object_parts(value)
 
 

@@ -1,0 +1,120 @@
+"""Estimators of time-varying catchability: Table 4 and Figure 5 of Wilberg & Bence (2006)."""
+
+import csv
+from collections.abc import Mapping, Sequence
+from importlib.resources import files
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from yearclass.report.study_report import Heading, Plot
+from yearclass.simulation.quantities import Quantity
+from yearclass.simulation.results import SweepResults
+from yearclass.simulation.sweep import Scenario, Sweep
+from yearclass.studies import catchability_design as design
+from yearclass.studies.catchability_figure import relative_performance
+from yearclass.studies.study import Rows, Study, table_of
+
+LABELS = ("true_catchability", "mortality", "survey")
+SCORES = ("mean_re", "rmse", "failure_rate", "convergence")
+MARKS = {"WN": "white_noise", "RW": "random_walk", "DD": "power.exponent"}  # parameters that tell the forms apart
+
+
+class Catchability(Study):
+    title = "Estimators of time-varying catchability"
+    estimators = design.PAPERS_ESTIMATORS
+    optional_estimators = ("RWE", "AIC")
+
+    def sweep(self, estimators: Sequence[str], seed: int) -> Sweep:
+        fitted = {
+            survey: {
+                name: design.ChoiceByAIC(survey) if name == "AIC" else design.estimator(name, survey)
+                for name in estimators
+                if survey or name != "FF"
+            }
+            for survey in (True, False)
+        }
+        scenarios = [
+            Scenario(dict(zip(LABELS, labels, strict=True)), design.operating_model(*labels), own)
+            for labels in product(design.TRUE_CATCHABILITIES, design.MEAN_EFFORT, design.SURVEY_SD)
+            if (own := fitted[labels[2] != "none"])
+        ]
+        quantities = {"biomass": Quantity("biomass")}
+        if "RWE" in estimators:
+            quantities["walk_log_sd"] = Quantity("fishery.log_catchability.random_walk.log_sd", scored=False)
+        if "AIC" in estimators:
+            quantities["form"] = Quantity(form, scored=False)
+        return Sweep(scenarios, None, quantities, seed=seed)
+
+    def summary(self, results: SweepResults) -> Rows:
+        """Scores of the last year's biomass in percent, over all fits, converged or not."""
+        paper, rows = published(), []
+        for scores in results.scores():
+            row = {name: scores[name] for name in (*LABELS, "estimator")}
+            mre, mare = paper.get(tuple(row.values()), (None, None))
+            row |= {name: 100 * scores[name] for name in ("mre", "mare")} | {"paper_mre": mre, "paper_mare": mare}
+            others = ("mre_se", "mare_se", *(f"{name}{part}" for name in SCORES for part in ("", "_se")))
+            rows.append(row | {name: 100 * scores[name] for name in others} | {"replicates": scores["replicates"]})
+        if any(row["estimator"] in self.optional_estimators for row in rows):
+            for row, group in zip(rows, results.groups(), strict=True):
+                if group.estimator == "RWE":
+                    row["median_walk_sd"] = float(np.exp(np.nanmedian(group["walk_log_sd"])))
+                if group.estimator == "AIC":
+                    chosen = [100 * float(np.mean(group["form"] == number)) for number in range(len(self.estimators))]
+                    row |= {f"chose_{name}": share for name, share in zip(self.estimators, chosen, strict=True)}
+        return rows
+
+    def report(self, results: SweepResults, summary: Rows) -> list[Any]:
+        blocks: list[Any] = [
+            "After Wilberg & Bence (2006), with effort and selectivity reconstructed. Scores are of total biomass in "
+            "year 15, in percent: the median relative error (MRE) and the median absolute relative error (MARE).",
+            table_of(overview(summary), "Each estimator over its scenarios, and its distance from the paper's Table 4."),
+        ]
+        if (figure := relative_performance(summary)) is not None:
+            caption = (
+                "The paper's Figure 5. Above zero, the random walk (RW) did better. The first letter is the fishing "
+                "mortality (low, medium, high) and the second the survey (good, poor, none)."
+            )
+            blocks += [Heading("Against the random walk"), Plot(figure, caption)]
+        shown = (*LABELS, "estimator", "mre", "mre_se", "paper_mre", "mare", "mare_se", "paper_mare", "convergence")
+        return [*blocks, Heading("Every scenario"), table_of([{name: row[name] for name in shown} for row in summary])]
+
+
+STUDY = Catchability
+
+
+def form(cases: Mapping[str, Any]) -> np.ndarray:
+    """The position of a fit's form of catchability among the paper's estimators."""
+    name = next((name for name, mark in MARKS.items() if f"fishery.log_catchability.{mark}" in cases), "FF")
+    return np.full(len(cases["biomass"]), design.PAPERS_ESTIMATORS.index(name))
+
+
+def published() -> dict[tuple[str, ...], tuple[float, float]]:
+    """The paper's MRE and MARE by true catchability, mortality, survey and estimator. It has none for DD."""
+    text = files(__package__).joinpath("catchability_published.csv").read_text("utf-8")
+    return {
+        (*(row[label] for label in LABELS), name): (float(row[f"mre_{name}"]), float(row[f"mare_{name}"]))
+        for row in csv.DictReader(line for line in text.splitlines() if not line.startswith("#"))
+        for name in ("WN", "RW", "FF")
+        if row[f"mre_{name}"]
+    }
+
+
+def overview(summary: Rows) -> Rows:
+    rows = []
+    for name in dict.fromkeys(row["estimator"] for row in summary):
+        own = [row for row in summary if row["estimator"] == name]
+        rows.append(
+            {
+                "estimator": name,
+                "scenarios": len(own),
+                "converged, %": float(np.mean([row["convergence"] for row in own])),
+                "median MARE": float(np.median([row["mare"] for row in own])),
+            }
+        )
+        if both := [row for row in own if row["paper_mare"] is not None]:
+            near = sum(abs(row["mare"] / row["paper_mare"] - 1) <= 0.25 for row in both)
+            gap = float(np.median([abs(row["mre"] - row["paper_mre"]) for row in both]))
+            rows[-1] |= {"MAREs within 25% of the paper's": near, "median distance in MRE": gap}
+    return rows
