@@ -52,6 +52,11 @@ class SweepResults:
     def seed(self) -> int:
         return self._manifest.seed
 
+    @property
+    def columns(self) -> list[str]:
+        """What is recorded of each fit, beside its labels, estimator and replicate."""
+        return [*FACTS, *self._manifest.measures]
+
     def missing(self, replicates: int) -> int:
         """The number of fits that are still to be made for so many replicates."""
         return sum(
@@ -64,17 +69,16 @@ class SweepResults:
         """Every row in memory, as columns, by scenario, estimator and replicate. `pandas.DataFrame` takes it."""
         tables = []
         for number in range(len(self._scenarios)):
-            replicates, columns = self._gather(number, [*FACTS, *self._manifest.measures])
+            replicates, columns = self._gather(number, self.columns)
             tables.append(self._manifest.keys(number, replicates) | {k: v.ravel() for k, v in columns.items()})
         return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 
     def groups(self, columns: Sequence[str] | None = None) -> Iterator[Group]:
         """Each scenario and estimator that has fits, with the named columns; by default `converged` and quantities."""
-        known = [*FACTS, *self._manifest.measures]
         names = ["converged", *self._manifest.measures] if columns is None else list(columns)
         for name in names:
-            if name not in known:
-                raise unknown_name("column", name, known)
+            if name not in self.columns:
+                raise unknown_name("column", name, self.columns)
         for number, scenario in enumerate(self._scenarios):
             replicates, found = self._gather(number, names)
             for row, estimator in enumerate(scenario.estimators if len(replicates) else ()):

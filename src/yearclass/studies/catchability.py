@@ -11,6 +11,7 @@ import numpy as np
 from yearclass.report.study_report import Heading, Plot
 from yearclass.simulation.quantities import Quantity
 from yearclass.simulation.results import SweepResults
+from yearclass.simulation.scores import median, share
 from yearclass.simulation.sweep import Scenario, Sweep
 from yearclass.studies import catchability_design as design
 from yearclass.studies.catchability_figure import relative_performance
@@ -18,6 +19,7 @@ from yearclass.studies.study import Rows, Study, table_of
 
 LABELS = ("true_catchability", "mortality", "survey")
 SCORES = ("mean_re", "rmse", "failure_rate", "convergence")
+LARGEST_GRADIENT = 5e-4
 MARKS = {"WN": "white_noise", "RW": "random_walk", "DD": "power.exponent"}  # parameters that tell the forms apart
 
 
@@ -48,28 +50,36 @@ class Catchability(Study):
         return Sweep(scenarios, None, quantities, seed=seed)
 
     def summary(self, results: SweepResults) -> Rows:
-        """Scores of the last year's biomass in percent, over all fits, converged or not."""
+        """Scores of the last year's biomass in percent, over all fits. Convergence is by the paper's rule."""
         paper, rows = published(), []
-        for scores in results.scores():
+        recorded = [name for name in ("walk_log_sd", "form") if name in results.columns]
+        groups = results.groups(["status", "max_gradient", *recorded])
+        for scores, group in zip(results.scores(), groups, strict=True):
             row = {name: scores[name] for name in (*LABELS, "estimator")}
             mre, mare = paper.get(tuple(row.values()), (None, None))
+            scores["convergence"], scores["convergence_se"] = share(group["max_gradient"] < LARGEST_GRADIENT)
             row |= {name: 100 * scores[name] for name in ("mre", "mare")} | {"paper_mre": mre, "paper_mare": mare}
             others = ("mre_se", "mare_se", *(f"{name}{part}" for name in SCORES for part in ("", "_se")))
-            rows.append(row | {name: 100 * scores[name] for name in others} | {"replicates": scores["replicates"]})
-        if any(row["estimator"] in self.optional_estimators for row in rows):
-            for row, group in zip(rows, results.groups(), strict=True):
-                if group.estimator == "RWE":
-                    row["median_walk_sd"] = float(np.exp(np.nanmedian(group["walk_log_sd"])))
-                if group.estimator == "AIC":
-                    chosen = [100 * float(np.mean(group["form"] == number)) for number in range(len(self.estimators))]
-                    row |= {f"chose_{name}": share for name, share in zip(self.estimators, chosen, strict=True)}
+            row |= {name: 100 * scores[name] for name in others}
+            row["unbounded_biomass"] = 100 * share(group["status"] == "unbounded_biomass")[0]
+            row["replicates"] = scores["replicates"]
+            if group.estimator == "RWE":
+                row["median_walk_sd"] = median(np.exp(group["walk_log_sd"][np.isfinite(group["walk_log_sd"])]))[0]
+            if group.estimator == "AIC":
+                for number, name in enumerate(design.PAPERS_ESTIMATORS):
+                    row[f"chose_{name}"] = 100 * share(group["form"] == number)[0]
+            rows.append(row)
         return rows
 
     def report(self, results: SweepResults, summary: Rows) -> list[Any]:
         blocks: list[Any] = [
             "After Wilberg & Bence (2006), with effort and selectivity reconstructed. Scores are of total biomass in "
-            "year 15, in percent: the median relative error (MRE) and the median absolute relative error (MARE).",
-            table_of(overview(summary), "Each estimator over its scenarios, and its distance from the paper's Table 4."),
+            "year 15, in percent: the median relative error (MRE) and the median absolute relative error (MARE). "
+            "As in the paper, a fit has converged if its largest gradient is under 0.0005. That includes fits with "
+            "unbounded biomass, which a single assessment would flag.",
+            table_of(
+                overview(summary), "Each estimator over its scenarios, and its distance from the paper's Table 4."
+            ),
         ]
         if (figure := relative_performance(summary)) is not None:
             caption = (
@@ -110,6 +120,7 @@ def overview(summary: Rows) -> Rows:
                 "estimator": name,
                 "scenarios": len(own),
                 "converged, %": float(np.mean([row["convergence"] for row in own])),
+                "unbounded biomass, %": float(np.mean([row["unbounded_biomass"] for row in own])),
                 "median MARE": float(np.median([row["mare"] for row in own])),
             }
         )

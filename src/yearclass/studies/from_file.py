@@ -14,7 +14,12 @@ class FileStudy(Study):
 
         super().__init__(**given)
         found = read_study(path, allow_code=allow_code)
-        self.whole, self.title, self.replicates, self.seed = found.sweep, found.title, found.replicates, found.sweep.seed
+        self.whole, self.title, self.replicates, self.seed = (
+            found.sweep,
+            found.title,
+            found.replicates,
+            found.sweep.seed,
+        )
         self.notes = found.notes
         self.estimators = tuple(dict.fromkeys(name for one in self.whole.scenarios for name in one.estimators or ()))
 
