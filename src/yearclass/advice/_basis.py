@@ -219,7 +219,7 @@ def _add_biology(basis: Basis, cases: Cases, rows: slice) -> None:
     basis.fecundity = complete(fecundity, "stock weights, maturity or time of spawning", "spawning biomass")
     basis.fishing_before_spawning, basis.mortality_before_spawning = map(np.nan_to_num, before)
     weights = []
-    for fleet, selected in zip(stock.fleets, basis["selectivity"].any(axis=0), strict=True):
+    for fleet, selected in zip(stock.fleets, basis["selectivity"].sum(axis=0) != 0, strict=True):
         own = np.full(len(stock.ages), np.nan)
         if fleet.weight is not None:
             own = mean(catch_weights(cases, fleet), f"the catch weights of {fleet.name!r}", zero_is_gap=True)
@@ -237,6 +237,7 @@ def _add_recruitment(basis: Basis, cases: Cases, years: Any) -> None:
         logs = np.ma.masked_array(np.log(recruits), recruits == 0)
         basis.values["typical_recruits"] = np.exp(logs.mean(axis=1).filled(-np.inf))
         basis.values["recruitment_sd"] = np.ma.filled(logs.std(axis=1, ddof=1), 0.0)
+        basis.values["numbers"] = np.column_stack([basis["typical_recruits"], basis["numbers"][:, 1:]])
         empty = ", less those without recruits" if (recruits == 0).any() else ""
         basis.notes.append(f"Future recruitment is the geometric mean of {span[0]}-{span[-1]}{empty}.")
         return

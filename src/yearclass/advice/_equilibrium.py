@@ -98,10 +98,10 @@ class Equilibrium:
         return crossing(lambda level: self.recruits(self.at(level).spawners)[0], self.zero, self.limit)
 
     def level_for(self, f: float) -> Array:
-        """The level that gives this mean F; NaN if none within the limit does."""
+        """The level that gives this mean F. In a pulse it stops at the limit."""
         if self.basis.dynamics == "baranov":
             return f / (self.basis.pattern @ self.basis.fbar_weights)
-        return self.falls_to_zero(lambda level: f - self.at(level).f)
+        return crossing(lambda level: f - self.at(level).f, self.zero, self.limit)
 
     def falls_to_zero(self, function: Callable[[Array], Array]) -> Array:
         """The least level at which `function` is no longer above 0; NaN if there is none within the limit."""
