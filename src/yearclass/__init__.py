@@ -19,7 +19,7 @@ _HOMES = {
     "models.catch_curve": ("catch_curve",),
     "models.catch_curve_groups": ("catch_curves_by_group", "catch_curves_by_cohort"),
     "models.catch_curve_batch": ("catch_curve_batch",),
-    "models.cpue": ("standardise_cpue",),
+    "io.trips": ("standardise_cpue",),
     "components.terms": (
         *("Constant", "Free", "Blocks", "Polynomial", "Spline", "Covariate", "WhiteNoise", "RandomWalk", "AR1"),
         *("Power", "Hyperbolic", "CobbDouglas", "Refuge", "RefugeSaturation"),

@@ -42,7 +42,8 @@ class Observation:
     """One field of one series beside its prediction. `used` and the arrays of cells are [years, the series' ages].
 
     `details` holds what residuals need: for lognormal errors `known` variances, the `estimated` ones' cells, and tables
-    for `year_variance`, `age_correlation` and `year_correlation`; for compositions `sample_size` and `log_theta`.
+    for `year_variance`, `age_correlation` and `year_correlation`; for compositions `sample_size`, `log_theta` and the
+    `shares_cell` at which the observed shares begin.
     """
 
     series: str

@@ -8,6 +8,7 @@ import numpy as np
 
 from yearclass._assembly.arithmetic import Design
 from yearclass._assembly.assembly import FIELDS, Assembly, Guess
+from yearclass._assembly.information import expected_curvature
 from yearclass._assembly.likelihoods import row_starts
 from yearclass._core.observed import Calibration
 from yearclass._core.program import Array, Builder, Entry, Search, Table, cells_of, unroll
@@ -31,7 +32,7 @@ class Layout:
         self.assembly, self.slots, model = assembly, assembly.parameters.slots, assembly.model
         assembly.parameters.apply(model.parameters)
         _add_priors(assembly)
-        rounds = [(guess, step) for guess in assembly.guesses if (step := _calibration(assembly, guess))]
+        self._rounds = [(guess, step) for guess in assembly.guesses if (step := _calibration(assembly, guess))]
         self.program = assembly.builder.program()
         self.names = tuple(slot.name for slot in self.slots)
         self.lower, self.upper = (np.array([getattr(slot, side) for slot in self.slots]) for side in ("lower", "upper"))
@@ -41,10 +42,16 @@ class Layout:
         outer = free & np.isin(self.roles, ("process", "error")) & laplace
         self.free, self.coefficients, self.variances = map(np.flatnonzero, (free, free & ~outer, outer))
         self.cells = np.array([slot.table.cell for slot in self.slots])
-        calibration = [entry for guess, step in rounds for entry in (*self.program.entries(guess.reads), step)]
-        self.search = Search(
+        self.defaults = np.array([slot.value for slot in self.slots])
+        self._readers: dict[tuple[str, ...], tuple[Schedule, Indices]] = {}
+
+    @cached_property
+    def search(self) -> Search:
+        model = self.assembly.model
+        calibration = [entry for guess, step in self._rounds for entry in (*self.program.entries(guess.reads), step)]
+        return Search(
             self.program,
-            np.array([slot.value for slot in self.slots]),
+            self.defaults,
             unroll(calibration),
             Indices(self.cells[self.coefficients]),
             (self.lower[self.coefficients], self.upper[self.coefficients]),
@@ -52,8 +59,8 @@ class Layout:
             (self.lower[self.variances], self.upper[self.variances]),
             Indices([k for k, i in enumerate(self.variances) if self.is_process_sd(i)]),
             self.offsets(model.starts - 1, model.seed),
+            expected_curvature(self, self.defaults),
         )
-        self._readers: dict[tuple[str, ...], tuple[Schedule, Indices]] = {}
 
     def is_process_sd(self, position: int) -> bool:
         return self.slots[position].role == "process" and self.names[position].endswith(".log_sd")

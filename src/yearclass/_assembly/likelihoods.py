@@ -68,9 +68,10 @@ def add_kronecker(assembly: Assembly, seen: Observation) -> Table:
 def add_composition(assembly: Assembly, seen: Observation) -> Table:
     builder, pairs, sampled = assembly.builder, int(seen.used.sum()), seen.used.any(axis=1)
     kind: type[Step] = MultinomialErrors
-    scratch = ["shares", "work", "spare"]
+    scratch = ["work", "spare"]
+    seen.details["shares_cell"] = builder.scratch(pairs).cell
     if isinstance(seen.errors, Multinomial):
-        scratch.append("empty")
+        scratch += ["counts", "empty"]
     elif isinstance(seen.errors, RobustNormal):
         kind, scratch = RobustNormalErrors, [*scratch, "precision", "kernel"]
     elif isinstance(seen.errors, DirichletMultinomial):
@@ -83,6 +84,7 @@ def add_composition(assembly: Assembly, seen: Observation) -> Table:
         sample_size=builder.constant(seen.details["sample_size"][sampled]),
         totals=builder.scratch(int(sampled.sum())),
         by_year=builder.scratch(int(sampled.sum())),
+        shares=seen.details["shares_cell"],
         log_theta=seen.details.get("log_theta"),
         **{key: builder.scratch(pairs) for key in scratch},
     )

@@ -27,6 +27,21 @@ cdef inline double next_odds(double k, double trials, double a, double b, bint m
     return (trials - k) * (a + mixed * k) / ((k + 1) * (b + mixed * (trials - k - 1)))
 
 
+cdef inline int small_count_from(double uniform, int trials, double share) noexcept nogil:
+    """The binomial count for fewer than 256 trials and a share up to ½, where P(0) is a short product."""
+    cdef double[2] factors = [1, 1 - share]
+    cdef double odds = share / (1 - share), chance = 1
+    cdef int bit, count = 0
+    for bit in range(8):
+        chance *= factors[(trials >> bit) & 1]
+        factors[1] *= factors[1]
+    while uniform > chance and count < trials:
+        uniform -= chance
+        chance *= odds * (trials - count) / (count + 1)
+        count += 1
+    return count
+
+
 cdef double count_from(double uniform, double trials, double a, double b, bint mixed) noexcept nogil:
     """A binomial count with odds a : b or, if `mixed`, a beta-binomial one, by inversion of one uniform number.
 
@@ -36,8 +51,12 @@ cdef double count_from(double uniform, double trials, double a, double b, bint m
         return 0
     if not b > 0:
         return trials
-    cdef double mean = trials * a / (a + b), low, high, below, above
-    low = high = floor(mean) if mean > 50 or (a > b and trials > 20) else 0
+    cdef double share = a / (a + b), low, high, below, above
+    if not mixed and trials < 256:
+        return small_count_from(uniform, <int>trials, share) if a < b else trials - small_count_from(
+            1 - uniform, <int>trials, b / (a + b)
+        )
+    low = high = floor(trials * share) if trials * share > 50 or (a > b and trials > 20) else 0
     if mixed:
         above = log_beta(low + a, trials - low + b) - log_beta(a, b)
     else:
@@ -129,17 +148,17 @@ cdef class Composition(Observed):
 cdef class MultinomialErrors(Composition):
     """out = -Σ n p log p̂ = Σ_years n log Σ predicted - Σ n p log predicted. A pair with p = 0 adds nothing.
 
-    `shares` holds the counts n p. `empty` [pairs] is 1 where there are none, to keep their logarithm finite.
+    Scratch [pairs]: `counts` (n p), and `empty`, which is 1 where there are none to keep their logarithm finite.
     """
 
-    cdef public Cell empty
+    cdef public Cell counts, empty
 
     cdef void prepare(self, double* value) noexcept nogil:
         cdef Py_ssize_t row, i
         Composition.prepare(self, value)
         for row in range(self.row_starts.size - 1):
             for i in range(self.row_starts.at[row], self.row_starts.at[row + 1]):
-                value[self.shares + i] *= value[self.sample_size + row]
+                value[self.counts + i] = value[self.shares + i] * value[self.sample_size + row]
                 value[self.empty + i] = value[self.shares + i] == 0
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
@@ -150,14 +169,14 @@ cdef class MultinomialErrors(Composition):
         cpu.log(value + self.totals, value + self.by_year, years)
         cpu.log(value + self.work, value + self.spare, pairs)
         value[self.out] = cpu.dot(value + self.sample_size, value + self.by_year, years)
-        value[self.out] -= cpu.dot(value + self.shares, value + self.spare, pairs)
+        value[self.out] -= cpu.dot(value + self.counts, value + self.spare, pairs)
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef double* by_total = value + self.by_year
         cdef Py_ssize_t years = self.row_starts.size - 1
         cpu.divide(value + self.sample_size, value + self.totals, by_total, years)
         cpu.affine(-1, by_total, 0, by_total, years)
-        cpu.divide(value + self.shares, value + self.work, value + self.spare, self.observed.size)
+        cpu.divide(value + self.counts, value + self.work, value + self.spare, self.observed.size)
         cpu.add_to_rows(by_total, NULL, self.row_starts.at, value + self.spare, years)
         self.add_to_predictions(adjoint, -adjoint[self.out], value + self.spare)
 

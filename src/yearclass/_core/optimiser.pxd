@@ -1,4 +1,5 @@
 from yearclass._core.buffers cimport Buffer
+from yearclass._core.step cimport Indices
 
 
 cdef enum Outcome:
@@ -17,6 +18,7 @@ cdef class Objective:
 cdef class Minimiser:
     cdef Objective objective
     cdef Buffer memory
+    cdef Indices bounded
     cdef Py_ssize_t size
     cdef double* lower
     cdef double* upper
@@ -40,6 +42,7 @@ cdef class Minimiser:
     cdef void reset_curvature(self, double scale) noexcept nogil
     cdef void measure_curvature(self) noexcept nogil
     cdef Py_ssize_t hold_bounds(self) noexcept nogil
+    cdef Py_ssize_t hold(self, const double* move, double sign, Py_ssize_t count) noexcept nogil
     cdef void settle(self) noexcept nogil
     cdef double choose_direction(self, Py_ssize_t count) noexcept nogil
     cdef double search_line(self, double slope) noexcept nogil

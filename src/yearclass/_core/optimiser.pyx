@@ -3,12 +3,21 @@
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
-from yearclass._core.buffers cimport Buffer, array_of, cells_of
+from yearclass._core.buffers cimport Buffer, cells_of
 from yearclass._core.numerics cimport cpu
+from yearclass._core.step cimport Indices
 
 from numpy import ascontiguousarray, empty
 
 cdef double LONGEST_STEP = 2.0  # parameters are logarithms or of order 1, so this is far in any units
+
+
+cdef inline double largest_magnitude(const double* x, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double largest = 0
+    for i in range(size):
+        largest = max(largest, fabs(x[i]))
+    return largest
 
 
 cdef class Objective:
@@ -41,6 +50,9 @@ cdef class Minimiser:
         self.inverse, self.matrix = at + 13 * stride, at + (13 + size) * stride
         memcpy(self.lower, cells_of(lower, size), size * sizeof(double))
         memcpy(self.upper, cells_of(upper, size), size * sizeof(double))
+        self.bounded = Indices([
+            i for i in range(size) if self.lower[i] > -INFINITY or self.upper[i] < INFINITY
+        ])
 
     cdef double evaluate(self, const double* x, double* gradient) noexcept nogil:
         """The objective, or ∞ where it or its gradient is not finite."""
@@ -100,16 +112,25 @@ cdef class Minimiser:
 
     cdef Py_ssize_t hold_bounds(self) noexcept nogil:
         """List in `held` the parameters that press on a bound, and find the largest gradient of the others."""
-        cdef Py_ssize_t i, count = 0
-        cdef double largest = 0, slope
-        for i in range(self.size):
-            slope = self.gradient[i]
-            if (self.x[i] <= self.lower[i] and slope > 0) or (self.x[i] >= self.upper[i] and slope < 0):
+        cdef Py_ssize_t k, count = self.hold(self.gradient, -1, 0)
+        cdef double* others = self.direction if count else self.gradient
+        if count:
+            memcpy(others, self.gradient, self.size * sizeof(double))
+        for k in range(count):
+            others[<Py_ssize_t>self.held[k]] = 0
+        self.largest_gradient = largest_magnitude(others, self.size)
+        return count
+
+    cdef Py_ssize_t hold(self, const double* move, double sign, Py_ssize_t count) noexcept nogil:
+        """Add to the `count` held parameters those on a bound that sign × move would take outside it."""
+        cdef Py_ssize_t i, k
+        for k in range(self.bounded.size):
+            i = self.bounded.at[k]
+            if (self.x[i] <= self.lower[i] and sign * move[i] < 0) or (
+                self.x[i] >= self.upper[i] and sign * move[i] > 0
+            ):
                 self.held[count] = i
                 count += 1
-            elif fabs(slope) > largest:
-                largest = fabs(slope)
-        self.largest_gradient = largest
         return count
 
     cdef void settle(self) noexcept nogil:
@@ -126,8 +147,7 @@ cdef class Minimiser:
         cdef double* direction = self.direction
         while count > before:
             before = count
-            for i in range(size):
-                direction[i] = -self.newton[i]
+            cpu.affine(-1, self.newton, 0, direction, size)
             if count:
                 self.settle()
                 for i in range(count):
@@ -142,10 +162,7 @@ cdef class Minimiser:
                     cpu.add_scaled(self.multipliers[i], self.inverse + <Py_ssize_t>self.held[i] * size, direction, size)
                 for i in range(count):
                     direction[<Py_ssize_t>self.held[i]] = 0
-            for i in range(size):
-                if (self.x[i] <= self.lower[i] and direction[i] < 0) or (self.x[i] >= self.upper[i] and direction[i] > 0):
-                    self.held[count] = i
-                    count += 1
+            count = self.hold(direction, 1, count)
         return cpu.dot(direction, self.gradient, size)
 
     cdef double search_line(self, double slope) noexcept nogil:
@@ -153,23 +170,24 @@ cdef class Minimiser:
 
         Where the gain is lost in rounding error, the slope decides (the approximate Wolfe conditions).
         """
-        cdef Py_ssize_t i, size = self.size
-        cdef double reach = 0, room = INFINITY, bound, length, value, new_slope, guess
+        cdef Py_ssize_t i, k, size = self.size
+        cdef double room = LONGEST_STEP / largest_magnitude(self.direction, size), length, value, new_slope, guess
         cdef double noise = self.objective.resolution * (1 + fabs(self.value))
         cdef bint shortened = False
-        for i in range(size):
-            reach = max(reach, fabs(self.direction[i]))
-            bound = self.upper[i] if self.direction[i] > 0 else self.lower[i]
-            if fabs(bound - self.x[i]) < room * fabs(self.direction[i]):
-                room = (bound - self.x[i]) / self.direction[i]
-        room = min(room * (1 + 1e-12), LONGEST_STEP / reach)
+        for k in range(self.bounded.size):
+            i = self.bounded.at[k]
+            guess = self.x[i] + room * self.direction[i]
+            if not self.lower[i] <= guess <= self.upper[i]:
+                room = (min(max(guess, self.lower[i]), self.upper[i]) - self.x[i]) / self.direction[i] * (1 + 1e-12)
         length = min(1, room)
         for _ in range(30):
-            for i in range(size):
-                self.trial[i] = min(max(self.x[i] + length * self.direction[i], self.lower[i]), self.upper[i])
+            cpu.combine(1, self.x, length, self.direction, self.trial, size)
+            for k in range(self.bounded.size):
+                i = self.bounded.at[k]
+                self.trial[i] = min(max(self.trial[i], self.lower[i]), self.upper[i])
             value = self.evaluate(self.trial, self.trial_gradient)
             new_slope = cpu.dot(self.direction, self.trial_gradient, size)
-            if value <= self.value + 1e-4 * length * slope or (value <= self.value + noise and new_slope < -0.8 * slope):
+            if value - self.value <= (noise if new_slope < -0.8 * slope else 1e-4 * length * slope):
                 if new_slope >= 0.9 * slope or shortened or length >= room:
                     return value
                 length = min(4 * length, room)
@@ -182,18 +200,15 @@ cdef class Minimiser:
 
     cdef void accept(self, double value) noexcept nogil:
         """Move to the trial point and learn the curvature along the way there."""
-        cdef Py_ssize_t i, size = self.size
+        cdef Py_ssize_t size = self.size
         cdef double* step = self.step
         cdef double* correction = self.correction
         cdef double* change = self.direction
         cdef double along, scale, on_step, on_correction
         cpu.rank_two_update_and_multiply(self.inverse, step, correction, self.trial_gradient, self.trial_newton, size)
-        for i in range(size):
-            step[i] = self.trial[i] - self.x[i]
-        for i in range(size):
-            change[i] = self.trial_gradient[i] - self.gradient[i]
-        for i in range(size):
-            correction[i] = self.trial_newton[i] - self.newton[i]
+        cpu.combine(1, self.trial, -1, self.x, step, size)
+        cpu.combine(1, self.trial_gradient, -1, self.gradient, change, size)
+        cpu.combine(1, self.trial_newton, -1, self.newton, correction, size)
         self.x, self.trial = self.trial, self.x
         self.gradient, self.trial_gradient = self.trial_gradient, self.gradient
         self.newton, self.trial_newton = self.trial_newton, self.newton
@@ -203,8 +218,7 @@ cdef class Minimiser:
             memset(correction, 0, size * sizeof(double))
             return
         scale, along = 0.5 * (1 + cpu.dot(change, correction, size) / along), 1 / along
-        for i in range(size):
-            correction[i] = (scale * step[i] - correction[i]) * along
+        cpu.combine(scale * along, step, -along, correction, correction, size)
         on_step, on_correction = cpu.dot(correction, self.gradient, size), cpu.dot(step, self.gradient, size)
         cpu.add_scaled(on_step, step, self.newton, size)
         cpu.add_scaled(on_correction, correction, self.newton, size)
@@ -250,21 +264,12 @@ cdef class Minimiser:
                 self.measure_curvature()
                 fresh = True
 
-    def hessian(self, x):
-        """The Hessian at x by central differences of the analytic gradient."""
+    def hessian(self, x, bint central=True):
+        """The Hessian at x by differences of the analytic gradient."""
         x, hessian = ascontiguousarray(x, "d"), empty((self.size, self.size))
         cdef double* cells = cells_of(hessian, self.size * self.size)
         memcpy(self.x, cells_of(x, self.size), self.size * sizeof(double))
         with nogil:
             self.evaluate(self.x, self.gradient)
-            self.differentiate(cells, True)
+            self.differentiate(cells, central)
         return hessian
-
-    def inverse_curvature(self, x):
-        """A positive definite inverse of the Hessian at x, for starting other searches."""
-        x = ascontiguousarray(x, "d")
-        memcpy(self.x, cells_of(x, self.size), self.size * sizeof(double))
-        with nogil:
-            self.evaluate(self.x, self.gradient)
-            self.measure_curvature()
-        return array_of(self.inverse, self.size * self.size)

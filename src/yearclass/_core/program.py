@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from yearclass._core.preconditioner import Preconditioner
 from yearclass._core.step import Indices, Schedule, Step
 
 Array = NDArray[np.float64]
@@ -181,6 +182,7 @@ class Search:
     variance_bounds: tuple[Array, Array]
     vanishing: Indices
     offsets: Array
+    preconditioner: Preconditioner | None
 
 
 def unroll(entries: Sequence[Entry]) -> Schedule:

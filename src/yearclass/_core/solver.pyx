@@ -6,6 +6,7 @@ from libc.string cimport memcpy
 from yearclass._core.buffers cimport Buffer, array_of, cells_of, copy_of
 from yearclass._core.laplace cimport Marginal
 from yearclass._core.optimiser cimport CONVERGED, NOT_FINITE, Minimiser, Outcome
+from yearclass._core.preconditioner cimport Preconditioner
 from yearclass._core.step cimport Indices, Schedule
 from yearclass._core.workspace cimport Restriction, Workspace
 
@@ -32,10 +33,11 @@ cdef class Solver:
     cdef Marginal marginal
     cdef Indices coefficients, variances, vanishing
     cdef Schedule calibration
-    cdef Buffer defaults, offsets, curvature, first, best
+    cdef Buffer defaults, offsets, first, best
+    cdef Preconditioner preconditioner
     cdef Py_ssize_t extra_starts
 
-    def __init__(self, search, curvature=None):
+    def __init__(self, search):
         self.workspace = Workspace(search.program)
         self.coefficients, self.variances, self.vanishing = search.coefficients, search.variances, search.vanishing
         cdef Py_ssize_t count = self.coefficients.size
@@ -48,7 +50,7 @@ cdef class Solver:
         self.defaults = copy_of(search.values, self.workspace.parameters.size)
         self.extra_starts = len(search.offsets)
         self.offsets = copy_of(search.offsets, self.extra_starts * count)
-        self.curvature = None if curvature is None else copy_of(curvature, count * count)
+        self.preconditioner = search.preconditioner
         self.first, self.best = Buffer(count), Buffer(count)
 
     cdef void begin(self, const double* data, const double* start) noexcept nogil:
@@ -67,9 +69,9 @@ cdef class Solver:
         for attempt in range(1 + self.extra_starts):
             for i in range(count):
                 self.inner.x[i] = self.first.at[i] + (self.offsets.at[(attempt - 1) * count + i] if attempt else 0)
-            if self.curvature is not None:
-                memcpy(self.inner.inverse, self.curvature.at, count * count * sizeof(double))
-            outcome = self.inner.minimise(TOLERANCE, self.curvature is not None)
+            if self.preconditioner is not None:
+                self.preconditioner.fill(self.workspace.value, self.inner.inverse, self.inner.step, self.inner.newton)
+            outcome = self.inner.minimise(TOLERANCE, self.preconditioner is not None)
             if attempt == 0 or (
                 self.inner.value < value if (outcome == CONVERGED) == (kept == CONVERGED) else outcome == CONVERGED
             ):

@@ -61,5 +61,5 @@ class Cases(Mapping[str, Array]):
     def _workspace(self) -> Workspace:
         workspace = Workspace(self._layout.program)
         if self._data.ndim == 1:
-            workspace.load(self._data, self._layout.search.values)
+            workspace.load(self._data, self._layout.defaults)
         return workspace

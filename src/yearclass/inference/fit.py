@@ -117,6 +117,17 @@ class Fit:
 
         return summary(self)
 
+    def frames(self) -> dict[str, Any]:
+        """The result tables as pandas frames, by name."""
+        from yearclass.inference.tables import frames
+
+        return frames(self)
+
+    def _repr_html_(self) -> str:
+        from yearclass.inference.tables import html
+
+        return html(self)
+
     # The stock
 
     @property

@@ -77,14 +77,6 @@ class Problem:
         reader = layout.reader(("parameters", *layout.checks))
         return Fit(self, Solver(layout.search).solve(self._data[None], starts, *reader)[0])
 
-    def _curvature(self) -> Array | None:
-        """The inverse Hessian in the coefficients at the estimates, for starting fits to similar data."""
-        fit, solver = self.fit(), Solver(self._layout.search)
-        if not fit.converged:
-            return None
-        solver.workspace.load(self._data, fit._values)
-        return solver.inner.inverse_curvature(fit._values[self._layout.coefficients])
-
     @cached_property
     def _starting_values(self) -> Array:
         return np.clip(Solver(self._layout.search).starting_values(self._data), self._layout.lower, self._layout.upper)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +19,6 @@ from yearclass.models.base import Model
 from yearclass.simulation.operating import OperatingModel
 
 Positions = NDArray[np.intp]
-PILOT_REPLICATES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +46,7 @@ class Refused:
 
 
 class BatchEstimator:
-    """`model` for the data of one operating model. Threads may share it.
-
-    Each fit starts from its own data, as `model.fit` does, and with the curvature of a pilot fit to that world's mean
-    data. So a result depends on its replicate alone, never on the rest of the batch.
-    """
+    """`model` for the data of one operating model. Each result is that of `model.fit`, to the last bit."""
 
     def __init__(self, model: Model, world: OperatingModel) -> None:
         self.model, self.world = model, world
@@ -77,24 +71,12 @@ class BatchEstimator:
             yield self._solve(simulated, problem, positions, data)
 
     def _solve(self, simulated: Simulated, problem: Problem, positions: Positions, data: Array) -> Fitted:
-        layout, (names, curvature) = problem._layout, self._pilot
-        solver = Solver(layout.search, curvature if names == problem.names else None)
-        rows = solver.solve(data, None, *layout.reader(("parameters", *layout.checks)))
+        layout = problem._layout
+        rows = Solver(layout.search).solve(data, None, *layout.reader(("parameters", *layout.checks)))
         end = status.FACTS + len(layout.slots)
         codes = status.classify(rows, layout.split(layout.checks, rows[:, end:]))
         cases = Cases(layout, problem._working, data, rows[:, status.FACTS : end])
         return Fitted(self.model, simulated, positions, rows, codes, cases)
-
-    @cached_property
-    def _pilot(self) -> tuple[tuple[str, ...], Array | None]:
-        """The pilot's free parameters, and its inverse curvature if it converged."""
-        drawn = self.world._simulate(0, range(PILOT_REPLICATES))
-        mean = Simulated(drawn.truth, {key: table.mean(axis=0)[None] for key, table in drawn.data.items()})
-        try:
-            problem = self.model.problem(mean.stock(0))
-        except InputError:
-            return (), None
-        return problem.names, problem._curvature()
 
 
 def _groups(simulated: Simulated) -> list[Positions]:
