@@ -82,3 +82,12 @@ def edited(name, old, new):
     """The Lowestoft files, with one replacement in one of them."""
     assert old in LOWESTOFT[name]
     return LOWESTOFT | {name: LOWESTOFT[name].replace(old, new)}
+
+
+def mutated(content, random):
+    """Bytes with up to three pieces inserted, replaced or cut off."""
+    junk = [b"", b" ", b"\n", *rb""", ; " # - 0 -1 . NA x e308 999999999 [ =""".split(), b"\xff", b"\0"]
+    for _ in range(random.randint(1, 3)):
+        start = random.randint(0, len(content))
+        content = content[:start] + random.choice(junk) + content[start + random.choice([0, 0, 1, 1, 2, 9, 9999]) :]
+    return content

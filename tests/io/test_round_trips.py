@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tests.io.samples import INDEX, LOWESTOFT, asap_text, edited, write_files
+from tests.io.samples import INDEX, LOWESTOFT, asap_text, edited, mutated, write_files
 from tests.io.test_stock_tables import LONG, SET
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.exceptions import InputError
@@ -103,25 +103,6 @@ SOURCES = {
     "long": {"stock.csv": LONG},
     "production": {"stock.csv": "year,catch,effort,cpue,cpue_cv\n2000,1.5,2,3,0.1\n2001,4,5,6,0.2\n"},
 }
-JUNK = [
-    b"",
-    b" ",
-    b"\n",
-    b",",
-    b";",
-    b'"',
-    b"#",
-    b"-",
-    b"0",
-    b"-1",
-    b".",
-    b"NA",
-    b"x",
-    b"e308",
-    b"999999999",
-    b"\xff",
-    b"\0",
-]
 
 
 @pytest.mark.filterwarnings("error")
@@ -130,10 +111,7 @@ JUNK = [
 @given(st.randoms(use_true_random=True))
 def test_mutated_files_give_a_stock_or_our_own_error(kind, random):
     name = random.choice(list(SOURCES[kind]))
-    content = SOURCES[kind][name].encode()
-    for _ in range(random.randint(1, 3)):
-        start = random.randint(0, len(content))
-        content = content[:start] + random.choice(JUNK) + content[start + random.choice([0, 0, 1, 1, 2, 9, 9999]) :]
+    content = mutated(SOURCES[kind][name].encode(), random)
     with scratch() as folder:
         try:
             stock = read(write_files(folder, SOURCES[kind] | {name: content}))

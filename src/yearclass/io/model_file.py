@@ -3,12 +3,14 @@
 import re
 import tomllib
 from collections.abc import Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, get_args
 
 import msgspec
 
 from yearclass.components.base import convert
+from yearclass.components.parameters import Parameter
 from yearclass.components.terms import AnyTerm
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.io._archive import is_saved_fit
@@ -122,7 +124,26 @@ def _in_full(mapping: Mapping[str, Any], place: str) -> dict[str, Any]:
         settings["errors"] = {"*": errors}
     if isinstance(settings.get("exclude"), str):
         settings["exclude"] = [settings["exclude"]]
+    for key in ("parameters", "weights"):
+        if isinstance(settings.get(key), dict):
+            settings[key] = _dotted(settings[key], f"{place}: {key}")
     return settings
+
+
+def _dotted(entries: dict[str, Any], place: str) -> dict[str, Any]:
+    """TOML reads a name such as survey.log_sd as nested tables, unless it is in quotation marks."""
+    found: dict[str, Any] = {}
+    for name, entry in entries.items():
+        is_table = isinstance(entry, dict) and entry and not any(map(_is_like_a_field, entry))
+        inner = {f"{name}.{key}": item for key, item in _dotted(entry, place).items()} if is_table else {name: entry}
+        for twice in sorted(inner.keys() & found.keys()):
+            raise InputError(f"{place}: {twice!r} is given twice")
+        found |= inner
+    return found
+
+
+def _is_like_a_field(key: Any) -> bool:
+    return bool(get_close_matches(str(key).lower(), Parameter.__struct_fields__, cutoff=0.7))
 
 
 def _name_the_entry(settings: dict[str, Any], kind: type[Model], place: str) -> None:
@@ -133,6 +154,11 @@ def _name_the_entry(settings: dict[str, Any], kind: type[Model], place: str) -> 
                 try:
                     convert({field.name: {name: entry}}, kind, place)
                 except InputError as error:
+                    if name in kind.__struct_fields__:
+                        raise InputError(
+                            f"{place}: {name} is a setting of the model, but it is in the table [{field.name}]; move it"
+                            " above the first table"
+                        ) from None
                     if f"{field.name}[...]" in str(error):
                         raise InputError(str(error).replace("[...]", f"[{name!r}]", 1)) from None
 

@@ -1,0 +1,146 @@
+import csv
+import json
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import yearclass as yc
+from tests.io.samples import edited, write_files
+from tests.io.test_saved_fit import STORED
+from yearclass.cli import main
+from yearclass.io import output_folder, read_year_by_age, write_table
+
+SMALL = [STORED / "stock_1.csv", "--model", STORED / "model_1.toml"]
+KEYS = {"converged", "max_gradient", "log_likelihood", "years", "ages", "numbers", "ssb", "fbar", "recruitment"}
+KEYS |= {"catchability", "parameters", "reference_points", "notes"}
+
+
+@pytest.fixture
+def run(capsys):
+    def run(*words):
+        return main(["fit", *map(str, words)]), *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def without_report(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+
+
+@pytest.fixture
+def production_table(tmp_path):
+    """Schaefer dynamics with r = 0.4 and K = 1000, so MSY is 100."""
+    biomass, lines, random = 1000.0, ["year,catch,cpue"], np.random.default_rng(1)
+    for year, catch in enumerate([150] * 8 + [40] * 12, 2000):
+        lines.append(f"{year},{catch},{0.01 * biomass * random.lognormal(0, 0.02)}")
+        biomass += 0.4 * biomass * (1 - biomass / 1000) - catch
+    return write_files(tmp_path, {"stock.csv": "\n".join(lines)}) / "stock.csv"
+
+
+def strict(text):
+    return json.loads(text, parse_constant=lambda word: pytest.fail(f"{word} is not JSON"))
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_the_example_as_text_and_as_json(run):
+    fit = yc.CatchAtAge().fit(yc.example())
+    status, text, notes = run("--example")
+    assert status == 0 and text.startswith(fit.summary()) and "Reference points" in text
+    status, text, notes = run("--example", "--json")
+    found = strict(text)
+    assert (status, found.keys(), found["converged"]) == (0, KEYS, True)
+    assert_array_equal(found["numbers"], fit.numbers)
+    assert_array_equal(found["catchability"]["autumn"], fit.catchability["autumn"])
+    one = fit.parameters["spring.log_catchability"]
+    assert found["parameters"]["spring.log_catchability"] == {"estimate": one.estimate, "se": one.se}
+    assert found["notes"] and all(f"note: {note}" in notes for note in found["notes"])
+
+
+@pytest.mark.parametrize("words", [(), ("--model", "production")])
+def test_a_table_without_ages_gets_a_production_model(run, production_table, words):
+    status, text, _ = run(production_table, "--json", *words)
+    found = strict(text)
+    assert (status, found["ages"], found["numbers"], found["recruitment"]) == (0, None, None, None)
+    assert found["reference_points"]["msy"] == pytest.approx(100, rel=0.05)
+
+
+@pytest.mark.parametrize("setting", ["[parameters]\nlog_recruitment = 800", "[parameters]\nlog_recruitment = -800"])
+def test_a_failed_fit_exits_with_3_and_still_gives_strict_json_and_files(run, tmp_path, setting):
+    write_files(tmp_path, {"model.toml": setting})
+    status, text, notes = run("--example", "--model", tmp_path / "model.toml", "--json", "--out", tmp_path / "out")
+    assert (status, strict(text)["converged"]) == (3, False) and "Not converged" in notes
+    assert not yc.load(tmp_path / "out" / "fit.yearclass").converged
+
+
+def test_bad_input_exits_with_2_and_names_place_and_cause(run, tmp_path, production_table):
+    write_files(tmp_path, {"key.toml": "catchabilty = {}", "name.toml": "exclude = ['sprng']"})
+    cases = [
+        ([write_files(tmp_path / "a", edited("cn.dat", "13 23 33.5\n", ""))], "cn.dat, line 8", "truncated"),
+        ([write_files(tmp_path / "b", edited("cn.dat", "21", "-21"))], "cn.dat, line 7, column 2", "negative"),
+        ([write_files(tmp_path / "c", edited("sw.dat", "2000 2003", "1999 2002"))], "sw.dat", "1999-2002"),
+        (["--example", "--model", tmp_path / "key.toml"], "key.toml, line 1", "did you mean 'catchability'"),
+        (["--example", "--model", tmp_path / "name.toml"], "name.toml", "did you mean 'spring'"),
+        (["--example", "--model", "prodution"], "--model", "did you mean 'production'"),
+        (["--example", "--model", tmp_path / "absent.toml"], "absent.toml", "no such file"),
+        ([production_table, "--model", "vpa"], "stock.csv", "--model production"),
+        (["--example", "--peels", "3"], "--peels", "--out"),
+        (["--example", "--out", production_table / "below"], "stock.csv", "not a folder"),
+    ]
+    for words, place, cause in cases:
+        status, text, message = run(*words)
+        assert (status, text) == (2, "") and place in message and cause in message
+
+
+def test_out_writes_tables_a_saved_fit_and_a_report_in_which_names_stay_text(run, tmp_path):
+    stock = yc.read(SMALL[0])
+    write_table(stock.replace(surveys=stock["spring"].replace(name="=1+1\x1b[2J")), tmp_path / "stock.csv")
+    status, *printed = run(tmp_path / "stock.csv", "--model", "vpa", "--out", tmp_path / "a" / "b", "--peels", 1)
+    out = tmp_path / "a" / "b"
+    assert status == 0 and "\x1b" not in "".join(printed)
+    assert_array_equal(read_year_by_age(out / "numbers.csv").values, yc.load(out / "fit.yearclass").numbers)
+    assert "converged" in (out / "report.html").read_text(encoding="utf-8")
+    cells = [cell for path in out.glob("*.csv") for row in csv.reader(path.read_text().splitlines()) for cell in row]
+    assert "'=1+1\x1b[2J" in cells and not any(cell.startswith("=") for cell in cells)
+
+
+def test_a_rerun_replaces_its_own_files_and_leaves_the_rest(run, tmp_path, production_table, without_report):
+    out = write_files(tmp_path / "out", {"mine.csv": "kept"})
+    status, _, notes = run(*SMALL, "--out", out)
+    assert status == 0 and "yearclass[report]" in notes and (out / "numbers.csv").exists()
+    assert run(production_table, "--out", out)[0] == 0
+    assert isinstance(yc.load(out / "fit.yearclass").model, yc.Production)
+    assert not (out / "numbers.csv").exists() and (out / "mine.csv").read_text() == "kept"
+
+
+@pytest.mark.parametrize("name", ["summary.csv", "report.html", "fit.yearclass", output_folder.LIST])
+@pytest.mark.parametrize("rerun", [False, True])
+def test_a_foreign_or_changed_file_stops_the_run_before_the_fit(
+    run, tmp_path, monkeypatch, without_report, name, rerun
+):
+    if rerun:
+        assert run(*SMALL, "--out", tmp_path)[0] == 0
+    before = contents(write_files(tmp_path, {name: "someone's work"}))
+    monkeypatch.setattr(yc.CatchAtAge, "fit", None)
+    status, _, message = run(*SMALL, "--out", tmp_path)
+    assert status == 2 and name in message and contents(tmp_path) == before
+
+
+def test_the_output_folder_minds_links_late_changes_and_interruptions(tmp_path, monkeypatch):
+    folder = output_folder.OutputFolder(tmp_path, ["a", "b"])
+    folder.write({"a": b"1", "b": b"1"})
+    write = output_folder.write_atomically
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(output_folder, "write_atomically", lambda path: 1 / 0 if path.name == "b" else write(path))
+        folder.write({"a": b"2", "b": b"2"})
+    folder.write({"a": b"3", "b": b"3"})
+    (tmp_path / "b").unlink()
+    (tmp_path / "b").symlink_to(tmp_path / "a")
+    with pytest.raises(yc.InputError, match="b has changed"):
+        folder.write({"a": b"4", "b": b"4"})
+    assert (tmp_path / "a").read_bytes() == b"3"
