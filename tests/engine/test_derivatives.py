@@ -1,0 +1,151 @@
+"""The compiled objective, its gradient, the reported tables and their pull-backs, against the NumPy reference.
+
+The options are read from the components' own unions, so a new component is enrolled by being added to one.
+Set YEARCLASS_EXAMPLES to a factor, such as 20, for a longer search.
+"""
+
+import os
+from typing import get_args
+
+import numpy as np
+import pytest
+from hypothesis import Phase, given, note, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import yearclass as yc
+from tests.reference.objective import evaluate, jacobian
+from yearclass import testing
+from yearclass._core.step import Indices
+from yearclass.components.errors import AnyComposition, AnyErrors
+from yearclass.components.recruitment import AnyInitial, AnyStockRecruitment
+from yearclass.components.selectivity import AnySelectivity
+from yearclass.components.terms import AnyTerm
+
+TERMS, SELECTIVITIES = get_args(AnyTerm), get_args(AnySelectivity)
+LIKELIHOODS = (*get_args(AnyErrors), *get_args(AnyComposition))
+POPULATIONS = (*get_args(AnyStockRecruitment), *get_args(AnyInitial), "natural_mortality")
+KINDS = ("catch_at_age", "harvest_rate", "vpa", "production")
+SUMS = (
+    (yc.Blocks, yc.RandomWalk),
+    (yc.RandomWalk, yc.WhiteNoise),
+    (yc.Power, yc.WhiteNoise),
+    (yc.Refuge, yc.Hyperbolic),
+    (yc.Polynomial, yc.Covariate, "natural"),
+    (yc.AR1, "variance_ratio"),
+)
+OPTIONS = [
+    *(("catch_at_age", (term, "catchability")) for term in TERMS),
+    *(("catch_at_age", terms) for terms in SUMS),
+    *(("catch_at_age", (form,)) for form in (*SELECTIVITIES, *LIKELIHOODS, *POPULATIONS)),
+    *(("harvest_rate", (form,)) for form in (*get_args(AnyComposition), *POPULATIONS)),
+    *(("vpa", (form,)) for form in (*LIKELIHOODS, yc.Power, yc.AR1, "estimate", "by_year", "alpha_breaks")),
+    *((kind, (yc.Correlated, "age_correlation", "year_correlation")) for kind in ("catch_at_age", "vpa")),
+    *(("production", (term,)) for term in TERMS),
+    *(("production", (form,)) for form in get_args(yc.Production.__annotations__["form"])),
+]
+
+
+def examples(count):
+    """Without shrinking, which would take minutes: a failure prints its model and the parameters at fault."""
+    return settings(max_examples=count * int(os.environ.get("YEARCLASS_EXAMPLES", "1")), phases=[Phase.generate])
+
+
+def label(value):
+    return "+".join(getattr(item, "__name__", item) for item in value) if isinstance(value, tuple) else value
+
+
+def contains(component, kind):
+    if isinstance(component, dict | tuple):
+        items = component.values() if isinstance(component, dict) else component
+        return any(contains(item, kind) for item in items)
+    fields = tuple(getattr(component, name) for name in getattr(component, "__struct_fields__", ()))
+    return type(component) is kind or (bool(fields) and contains(fields, kind))
+
+
+def draw_point(data, kind, prefer=()):
+    stock = data.draw(testing.stocks(kind))
+    wanted = [option for option in prefer if isinstance(option, type)]
+    models = testing.models(stock, kind, prefer=prefer)
+    problem = data.draw(models.filter(lambda model: all(contains(model, one) for one in wanted))).problem(stock)
+    return problem, data.draw(testing.parameters(problem))
+
+
+def assert_matches_reference(problem, x):
+    """One sweep of complex steps serves the gradient, and the pull-back of a random mixture of each table."""
+    layout, runs = problem._layout, {}
+
+    def run(point):
+        return runs.get(key := point.tobytes()) or runs.setdefault(key, evaluate(problem, point))
+
+    expected = run(x.astype(complex))
+    note(f"reference parts: { {name: float(np.real(part)) for name, part in expected.parts.items()} }")
+    values = problem._starting_values.copy()
+    values[layout.free] = x
+    workspace, random = problem._workspace(values), np.random.default_rng(0)
+    for name, table in expected.tables.items():
+        schedule, cells = layout.reader((name,))
+        found = layout.split((name,), workspace.tabulate(values[None], schedule, cells))[name].ravel()
+        wanted = np.real(table).ravel()[: found.size]
+        assert_allclose(found, wanted, rtol=1e-9, atol=1e-13, err_msg=name)
+        seed = random.normal(size=found.size) / np.maximum(np.abs(wanted), 1e-3 * np.abs(wanted).max() + 1e-12)
+        reported = Indices(layout.table(name).cells.ravel()[: found.size])
+        pulled = workspace.pull_back(values, schedule, reported, seed[None])[0, layout.free]
+        slopes = seed @ jacobian(lambda point, name=name: np.ravel(run(point).tables[name]), x)[: found.size]
+        assert_allclose(pulled, slopes, rtol=1e-8, atol=1e-8, err_msg=f"pull-back of {name}")
+    testing.check_gradient(problem, x, reference=lambda point: run(point).objective)
+
+
+@pytest.mark.parametrize(("kind", "prefer"), OPTIONS, ids=label)
+@examples(2)
+@given(data=st.data())
+def test_each_option(kind, prefer, data):
+    assert_matches_reference(*draw_point(data, kind, prefer))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@examples(15)
+@given(data=st.data())
+def test_any_model(kind, data):
+    assert_matches_reference(*draw_point(data, kind))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@examples(8)
+@given(data=st.data())
+def test_each_cpu_path(cpu_path, kind, data):
+    """Along one random direction, which is cheap enough for many models."""
+    problem, x = draw_point(data, kind)
+    value, gradient = problem.value_and_gradient(x)
+    direction = np.random.default_rng(0).normal(size=len(x))
+    expected = evaluate(problem, x + 1e-40j * direction).objective
+    assert value == pytest.approx(expected.real, rel=1e-9)
+    assert gradient @ direction == pytest.approx(expected.imag / 1e-40, abs=1e-9 * np.linalg.norm(gradient))
+
+
+@pytest.mark.parametrize("kind", ["harvest_rate", "production"])
+@examples(8)
+@given(data=st.data())
+def test_where_the_landings_cannot_be_taken(kind, data):
+    problem, x = draw_point(
+        data, kind, (yc.Constant, yc.BevertonHolt, yc.InitialState)[: 3 if kind != "production" else 1]
+    )
+    x[np.isin(problem.names, ("log_capacity", "log_unfished_recruitment"))] -= 2.5
+    if np.isfinite(problem.value_and_gradient(x)[0]):
+        assert_matches_reference(problem, x)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@examples(2)
+@given(data=st.data())
+def test_a_broken_gradient_fails(kind, data):
+    problem, x = draw_point(data, kind)
+    position = data.draw(st.integers(0, len(x) - 1))
+
+    def broken(point):
+        value, gradient = problem.value_and_gradient(point)
+        gradient[position] += 1e-7 * max(np.abs(gradient).max(), 1)
+        return value, gradient
+
+    with pytest.raises(AssertionError, match=rf"1 of \d+ derivatives are wrong:\s+x\[{position}\]"):
+        testing.check_gradient(broken, x, reference=lambda point: evaluate(problem, point).objective)
