@@ -10,6 +10,8 @@ _HOMES = {
     "stock_figures": ("plot_history", "plot_selectivity", "plot_catchability", "plot_stock_recruitment"),
     "data_figures": ("plot_fit", "plot_residuals"),
     "advice_figures": ("plot_yield_curve", "plot_status"),
+    "forecast_figures": ("plot_forecast", "plot_catch_options"),
+    "diagnostic_figures": ("plot_retrospective",),
     "catch_curve_figure": ("plot_catch_curve",),
     "fit_report": ("report_html", "write_report"),
 }

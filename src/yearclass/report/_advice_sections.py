@@ -4,11 +4,38 @@ import re
 from collections.abc import Iterator
 
 from yearclass.advice.reference_points import ReferencePoints, reference_points
+from yearclass.diagnostics._peeling import last_years
+from yearclass.diagnostics.retrospective import FEWEST_YEARS, retrospective
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.report import _drawing as drawing
 from yearclass.report.advice_figures import plot_status, plot_yield_curve, point_labels, status_kind
-from yearclass.report.page import Block, Items, Plot, Table, limits
+from yearclass.report.diagnostic_figures import plot_retrospective
+from yearclass.report.page import Block, Items, Plot, Table, limits, rounded
+
+
+def peeling(fit: Fit, peels: int) -> Iterator[Block]:
+    if not peels:
+        raise InputError("no peels were asked for")
+    _require_convergence(fit)
+    most = last_years(fit.stock)[0] - int(fit.years[0]) + 1 - FEWEST_YEARS
+    if most < 1:
+        raise InputError(f"a peel must leave {FEWEST_YEARS} years of catch, and the stock has no more than that")
+    result = retrospective(fit, min(peels, most))
+    yield (
+        "Each peel refits the model without the last years. Mohn's rho is the mean relative difference from the whole "
+        "fit, each peel in its own last year. A positive rho means that estimates fall as years are added."
+        + (f" The stock is long enough for only {most} of the {peels} peels." if most < peels else "")
+    )
+    if result.fits:
+        yield Plot(plot_retrospective(result), "The peels, each marked in the year in which it is compared.")
+        titles = {name: title for name, title in drawing.titles(fit).items() if name in result.rho}
+        rows = [(str(peel.last_year), peel.errors) for peel in result.peels] + [("Mohn's rho", result.rho)]
+        cells = [[label, *(rounded(errors[name], 3) for name in titles)] for label, errors in rows]
+        yield Table(["Data to", *titles.values()], cells, "Each peel's estimate over the whole fit's, less 1.")
+    else:
+        yield "No peel converged, so there is no Mohn's rho."
+    yield Items(result.notes)
 
 
 def stock_status(fit: Fit) -> Iterator[Block]:

@@ -17,6 +17,13 @@ if TYPE_CHECKING:
 HIGHEST_LIMIT = 3.0  # times the highest estimate: beyond it a band would flatten the line
 
 
+def require_estimates(fit: object) -> None:
+    if not isinstance(fit, Fit):
+        raise InputError(f"this figure needs a Fit, such as model.fit(stock), not {type(fit).__name__}")
+    if fit.status.code == "not_finite":
+        raise InputError("the objective is not finite, so the fit has no estimates")
+
+
 def titles(fit: Fit) -> dict[str, str]:
     """The names of the measures of size, fishing and recruitment that this fit has, in that order."""
     size = next(name for name in ("ssb", "biomass", "abundance") if is_known(fit._table(name)) or name == "abundance")
@@ -34,7 +41,7 @@ def unit(fit: Fit, name: str) -> str:
     """The label of the axis for one of `titles`."""
     if name == "fbar":
         return "Catch / biomass" if fit.ages is None and fit.harvest_rate is not None else "F, per year"
-    return "Weight" if name in ("ssb", "biomass") else "Numbers"
+    return "Weight" if name in ("ssb", "biomass", "catch") else "Numbers"
 
 
 def inferred_last_year(fit: Fit) -> str:
@@ -63,14 +70,14 @@ def percent(level: float) -> str:
 
 def fit_panels(fit: Fit, count: int, columns: int, **options: Any) -> tuple["Figure", list["Axes"]]:
     """Panels for a fit. A figure is often copied away from its report, so it says so if the fit did not converge."""
-    if not isinstance(fit, Fit):
-        raise InputError(f"this figure needs a Fit, not {type(fit).__name__}")
-    if fit.status.code == "not_finite":
-        raise InputError("the fit has no estimates to draw, since its objective is not finite")
     figure, panels = style.panels(count, columns, **options)
     if not fit.converged:
-        figure.text(0.005, 0.002, "NOT CONVERGED", va="bottom", color=style.VERMILION, weight="bold", size=8)
+        stamp(figure)
     return figure, panels
+
+
+def stamp(figure: "Figure") -> None:
+    figure.text(0.005, 0.002, "NOT CONVERGED", va="bottom", color=style.VERMILION, weight="bold", size=8)
 
 
 def line_and_band(axes: "Axes", x: Any, estimate: Array, lower: Array, upper: Array) -> list[Any]:

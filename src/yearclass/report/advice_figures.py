@@ -1,4 +1,4 @@
-"""Figures of reference points, stock status and forecasts."""
+"""Figures of reference points and stock status."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -107,6 +107,7 @@ _MARKS: dict[str, dict[str, Any]] = {
 
 def _with_fit(points: ReferencePoints | Fit) -> tuple[ReferencePoints, Fit]:
     if isinstance(points, Fit):
+        drawing.require_estimates(points)
         points = reference_points(points)
     if not isinstance(points, ReferencePoints) or points._fit is None:
         raise InputError("this figure needs one Fit, or its reference points")

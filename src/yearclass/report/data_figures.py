@@ -97,6 +97,7 @@ def plot_residuals(fit: Fit, series: str | Iterable[str] | None = None) -> "Figu
 
 
 def chosen_series(fit: Fit, series: str | Iterable[str] | None) -> list[SeriesFit]:
+    drawing.require_estimates(fit)
     found: list[SeriesFit] = []
     for name in fit.series if series is None else [series] if isinstance(series, str) else series:
         matches = [fit.series[name]] if name in fit.series else [x for x in fit.series.values() if x.series == name]

@@ -9,7 +9,7 @@ from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.inference.summary import warnings
 from yearclass.report import _advice_sections, _assumptions, _fit_sections
-from yearclass.report._drawing import ages_text, span
+from yearclass.report._drawing import ages_text, require_estimates, span
 from yearclass.report.page import Block, Heading, Verdict, page_html, write_page
 
 MODELS = {"CatchAtAge": "Statistical catch-at-age", "VPA": "Virtual population analysis", "Production": "Biomass model"}
@@ -46,6 +46,7 @@ def _blocks(fit: Fit, peels: int) -> Iterator[Block]:
         "Selectivity": _fit_sections.selectivity,
         "Catchability": _fit_sections.catchability,
         "Stock and recruitment": _fit_sections.stock_recruitment,
+        "Retrospective": lambda fit: _advice_sections.peeling(fit, peels),
         "Reference points and stock status": _advice_sections.stock_status,
         "Likelihood and parameters": _fit_sections.parameters,
     }
@@ -53,8 +54,7 @@ def _blocks(fit: Fit, peels: int) -> Iterator[Block]:
     for title, section in sections.items():
         yield Heading(title)
         try:
-            if fit.status.code == "not_finite":
-                raise InputError("the search never started, so there are no estimates")
+            require_estimates(fit)
             yield from section(fit)
         except InputError as reason:
             yield f"Not given: {str(reason).rstrip('.')}."

@@ -25,6 +25,7 @@ def plot_history(fit: Fit, level: float = 0.95) -> "Figure":
 
     Without maturity it shows total biomass, and without weights total numbers.
     """
+    drawing.require_estimates(fit)
     titles, labels = drawing.titles(fit), ["Estimate", f"{drawing.percent(level)} interval"]
     catch = _catches(fit._problem._working)
     count = len(titles) + bool(catch)
@@ -45,6 +46,7 @@ def plot_selectivity(fit: Fit, level: float = 0.95) -> "Figure":
 
     Where fleets have no selectivity, as in a VPA, it shows F at age over mean F.
     """
+    drawing.require_estimates(fit)
     if fit.ages is None or fit.fishing_mortality is None:
         raise InputError("the model has no ages, so it has no selectivity")
     implied = not any(fleet.name in fit.selectivity for fleet in fit.stock.fleets)
@@ -73,6 +75,7 @@ def plot_selectivity(fit: Fit, level: float = 0.95) -> "Figure":
 
 def plot_catchability(fit: Fit, level: float = 0.95) -> "Figure":
     """Catchability by year for each series, with intervals, and the value that each year's index alone implies."""
+    drawing.require_estimates(fit)
     if not fit.catchability:
         raise InputError("no series has a catchability: there is no index of abundance and no effort")
     labels = ["Estimate", f"{drawing.percent(level)} interval", "Implied by that year's index"]
@@ -93,6 +96,7 @@ def plot_catchability(fit: Fit, level: float = 0.95) -> "Figure":
 
 def plot_stock_recruitment(fit: Fit) -> "Figure":
     """Each year class against the spawning biomass that produced it, and the model's curve if it has one."""
+    drawing.require_estimates(fit)
     if fit.ages is None or fit.recruitment is None:
         raise InputError("the model has no ages, so it has no year classes")
     if fit.ssb is None or not drawing.is_known(fit.ssb):
