@@ -43,6 +43,10 @@ _HOMES = {
     "io.saved_fit": ("save", "load"),
     "report.fit_report": ("write_report",),
     "simulation.sweep": ("Sweep", "Scenario"),
+    "simulation.quantities": ("Quantity",),
+    "simulation.job": ("Vectorised",),
+    "simulation.results": ("SweepResults",),
+    "io.study_file": ("read_study",),
     "simulation.operating": ("OperatingModel",),
     "simulation.example": ("example",),
 }

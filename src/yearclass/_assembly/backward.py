@@ -104,6 +104,8 @@ def _reference_weights(assembly: Assembly, oldest: int, catch: Array) -> Array:
     if oldest < 1:
         raise InputError("a VPA needs two true ages or more, beside any plus group")
     first, last = model.oldest_f_ages or (int(ages[max(oldest - 3, 0)]), int(ages[oldest - 1]))
+    while not model.oldest_f_ages and first > ages[0] and not catch[:-1, first - ages[0] : oldest].any(axis=1).all():
+        first -= 1
     if not ages[0] <= first <= last < ages[oldest]:
         raise InputError(
             f"oldest_f_ages must be a first and a last age from {ages[0]} to {ages[oldest] - 1}, not {[first, last]}: "

@@ -19,6 +19,7 @@ SHAPES = {"schaefer": 1.0, "fox": 0.0, "leslie": 1.0}
 STARTING_HARVEST = 0.05  # mean landings over capacity
 MINIMUM_SD = 0.001
 LARGEST_F = 5.0
+LARGEST_RATE = 2.0  # above this, biomass oscillates about its capacity instead of settling
 
 
 def assemble_biomass(assembly: Assembly) -> None:
@@ -85,7 +86,7 @@ def _add_production(assembly: Assembly, landings: Table, capacity: Table, first:
     if model.form == "leslie":
         rate = builder.constant(0.0)
     else:
-        rate = exponential(builder, parameters.add("log_growth_rate", np.log(0.3), lower=np.log(1e-4), upper=np.log(3)))
+        rate = exponential(builder, parameters.add("log_growth_rate", np.log(0.3), lower=np.log(1e-4), upper=np.log(LARGEST_RATE)))
     if model.form in SHAPES:
         shape = builder.constant(SHAPES[model.form])
     else:

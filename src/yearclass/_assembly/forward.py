@@ -107,16 +107,15 @@ def _guess_population(assembly: Assembly, fleets: Sequence[FleetPart], recruitme
         assembly.guess(amount, 0, scales if fleet is first else dict.fromkeys(fleet.level.intercepts, 0))
     oldest = len(assembly.ages)
     cohorts = {cell: born + oldest for cell, born in recruitment.cohorts.items()}
-    for _ in range(2):
-        for fleet in fleets:
-            if by_age := fleet.seen.get("at_age") or fleet.seen.get("composition"):
-                columns = assembly.columns(fleet.fleet)
-                groups = fleet.selection.groups[:, columns]
-                assembly.guess(by_age, groups, {cell: cell for cell in np.unique(groups[groups >= 0]).tolist()})
-                if fleet is first:
-                    assembly.guess(by_age, rows - columns + oldest, cohorts)
-        if "total" in first.seen:
-            assembly.guess(first.seen["total"], 0, scales)
+    for fleet in fleets:
+        if by_age := fleet.seen.get("at_age") or fleet.seen.get("composition"):
+            columns = assembly.columns(fleet.fleet)
+            groups = fleet.selection.groups[:, columns]
+            assembly.guess(by_age, groups, {cell: cell for cell in np.unique(groups[groups >= 0]).tolist()})
+            if fleet is first and not recruitment.curve.get("ricker"):  # which would overcompensate, and run away
+                assembly.guess(by_age, rows - columns + oldest, cohorts)
+    if "total" in first.seen:
+        assembly.guess(first.seen["total"], 0, scales)
     for fleet in fleets:
         assert fleet.catchability is not None
         fleet.catchability.centre()

@@ -136,6 +136,7 @@ class Recruitment:
 
     def _add_equilibrium(self, form: forms.Equilibrium, typical: Design) -> Table:
         assembly, older = self.assembly, np.arange(1, self.ages)
+        typical = Design(constant=np.log(form.recruitment)) if form.recruitment else typical
         design = typical.combined(np.ones((self.ages - 1, 1)))
         if form.sd is not None:
             name = "initial.deviations"

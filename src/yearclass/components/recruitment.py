@@ -39,11 +39,13 @@ class FreeNumbers(Initial, frozen=True):
 class Equilibrium(Initial, frozen=True):
     """Mean recruitment worn down by the first year's mortality, times exp(ε) an age; `sd=None` leaves ε out.
 
-    Unless `accumulate` is false, a plus group holds all the older cohorts.
+    Unless `accumulate` is false, a plus group holds all the older cohorts. A given `recruitment` stands in for the
+    geometric mean of the recruits.
     """
 
     sd: Positive | Estimate | None = 1.5
     accumulate: bool = True
+    recruitment: Positive | None = None
 
 
 class InitialState(Initial, frozen=True):

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 YEARS_SHOWN = 10
 VAGUE_LOG_SE = 1.0
+EXTREME_F = 4.0
 TITLES = {"ssb": "spawning biomass", "fbar": "mean F", "recruitment": "recruitment"}
 
 
@@ -37,6 +38,12 @@ def warnings(fit: "Fit") -> list[str]:
         found.append(
             f"The data do not determine {_listed(fit.unidentified)}. Fix or tie them, give them priors, or simplify "
             "the model. What depends on them has no interval."
+        )
+    fishing = fit.fishing_mortality
+    if fishing is not None and fit.ages is not None and (extreme := fishing > EXTREME_F).any():
+        found.append(
+            f"F is over {EXTREME_F:g}, so almost no fish survive, in {layout.assembly.places(extreme, fit.ages)}. "
+            "The indices and the catches disagree there; do not rely on F or on these survivors."
         )
     if not fit._uncertainty.is_minimum:
         found.append("The Hessian is not positive definite, so this is no minimum. Try more starts.")

@@ -21,7 +21,7 @@ class VPA(Model, frozen=True, kw_only=True, tag="vpa"):
     Beside the settings of every `Model`:
 
     oldest_f_ages, oldest_f_weights: the first and last age whose mean F sets that of the oldest true age, and
-        their weights. The default is the three ages below it, equally weighted.
+        their weights. The default is the three ages below it, or as many more as give a catch in every year.
     alpha: the ratio of the two Fs: a number, "estimate" for one in all years, or "by_year".
     alpha_breaks: with "estimate", the years in which a new α begins.
     plus_group: whether the last age is one; the default is the stock's word.
