@@ -152,7 +152,9 @@ def _add_curve(assembly: Assembly, series: Series, prefix: str, form: forms.Sele
         given, fixed = getattr(form, name), name in form.fixed  # type: ignore[attr-defined]
         if fixed and given is None:
             raise InputError(f"{prefix}: {name} is fixed, so it needs a value")
-        value = default if given is None else given
+        if maximum := getattr(form, "maximum", None):
+            lower, upper = min(lower, maximum / 2) if name.endswith("scale") else 0.0, maximum
+        value = min(default, upper) if given is None else given
         if name.endswith("scale"):
             name, value, lower, upper = f"log_{name}", np.log(value), np.log(lower), np.log(upper)
         return assembly.parameters.add(f"{prefix}.{name}", value, lower=lower, upper=upper, fixed=fixed)

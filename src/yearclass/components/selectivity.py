@@ -32,11 +32,12 @@ class AtAge(Selectivity, frozen=True):
 
 
 class Logistic(Selectivity, frozen=True):
-    """1 / (1 + exp((midpoint - age) / scale))."""
+    """1 / (1 + exp((midpoint - age) / scale)). With a `maximum`, both are estimated between 0 and it, as in ASAP."""
 
     midpoint: Number | None = None
     scale: Positive | None = None
     fixed: tuple[Literal["midpoint", "scale"], ...] = ()
+    maximum: Positive | None = None
 
 
 class DoubleLogistic(Selectivity, frozen=True):
@@ -47,6 +48,7 @@ class DoubleLogistic(Selectivity, frozen=True):
     falling_midpoint: Number | None = None
     falling_scale: Positive | None = None
     fixed: tuple[Literal["midpoint", "scale", "falling_midpoint", "falling_scale"], ...] = ()
+    maximum: Positive | None = None
 
 
 class AsymmetricNormal(Selectivity, frozen=True):
