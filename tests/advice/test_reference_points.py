@@ -239,3 +239,28 @@ def test_other_bad_arguments_are_refused(curve_fit):
         yc.reference_points(curve_fit).interval("fmsy")
     with pytest.raises(yc.InputError, match="this one has a curve"):
         yc.reference_points(curve_fit, recruitment_years=(2000, 2010))
+
+
+def test_the_fleets_of_a_vpa_share_f_as_they_do_the_catch(vpa_fit):
+    trawl = vpa_fit.stock.fleets[0]
+    parts = [
+        trawl.replace(name="small", at_age=0.25 * trawl.at_age),
+        trawl.replace(name="heavy", at_age=0.75 * trawl.at_age, weight=2 * trawl.weight),
+    ]
+    fit = yc.VPA().fit(vpa_fit.stock.replace(fleets=parts))
+    split, whole = yc.reference_points(fit), yc.reference_points(vpa_fit)
+    assert split.f_0_1 == pytest.approx(whole.f_0_1, rel=1e-4)
+    assert split.curve.catch == pytest.approx(1.75 * whole.curve.catch, rel=1e-4)
+    caught = yc.forecast(fit, draws=0).catch_by_fleet
+    assert caught["heavy"] == pytest.approx(6 * caught["small"])
+
+
+def test_a_plus_group_that_never_dies_has_no_equilibrium():
+    world = worlds.two_fleets(yc.BevertonHolt(0.8, sd=None))
+    natural = world.stock.natural_mortality.copy()
+    natural[-3:, -1] = 0
+    points = yc.reference_points(
+        worlds.truth(yc.OperatingModel(world.model, world.stock.replace(natural_mortality=natural)))
+    )
+    assert points.status[0] == "not_finite"
+    assert np.isnan([points.msy, points.b0, points.f_spr, points.f_0_1]).all()

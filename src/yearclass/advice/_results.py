@@ -49,6 +49,18 @@ class Drawn:
     def __str__(self) -> str:
         return self.summary()
 
+    @property
+    def fbar(self) -> Array:
+        return self._estimates["fbar"]
+
+    @property
+    def harvest_rate(self) -> Array | None:
+        return self._estimates.get("harvest_rate")
+
+    @property
+    def ssb(self) -> Array | None:
+        return self._estimates.get("ssb")
+
     def summary(self) -> str:
         raise NotImplementedError
 

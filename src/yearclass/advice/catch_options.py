@@ -133,25 +133,12 @@ class CatchOptions(Drawn):
         return f"CatchOptions({self.year}, {len(self.options)} options, {self.status})"
 
     @property
-    def fbar(self) -> Array:
-        return self._estimates["fbar"]
-
-    @property
-    def harvest_rate(self) -> Array | None:
-        return self._estimates.get("harvest_rate")
-
-    @property
     def catch(self) -> Array:
         return self._estimates["catch"]
 
     @property
-    def ssb(self) -> Array | None:
-        """In `year`."""
-        return self._estimates.get("ssb")
-
-    @property
     def next_ssb(self) -> Array | None:
-        """In the year after."""
+        """In the year after `year`, which is that of `ssb`."""
         return self._estimates.get("next_ssb")
 
     @property

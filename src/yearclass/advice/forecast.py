@@ -94,14 +94,6 @@ class Forecast(Drawn):
         return f"Forecast({self.years[0]}-{self.years[-1]}, {self.status})"
 
     @property
-    def fbar(self) -> Array:
-        return self._estimates["fbar"]
-
-    @property
-    def harvest_rate(self) -> Array | None:
-        return self._estimates.get("harvest_rate")
-
-    @property
     def catch(self) -> Array | None:
         """The weight that all fleets take."""
         return self._estimates.get("catch")
@@ -110,10 +102,6 @@ class Forecast(Drawn):
     def catch_by_fleet(self) -> Mapping[str, Array]:
         found = self._estimates.items()
         return FrozenDict({key.removeprefix("catch:"): values for key, values in found if key.startswith("catch:")})
-
-    @property
-    def ssb(self) -> Array | None:
-        return self._estimates.get("ssb")
 
     @property
     def recruitment(self) -> Array | None:

@@ -140,6 +140,8 @@ class ReferencePoints:
         """Warnings first, then what was assumed."""
         quantities = self._quantities
         found = [] if self._fit is None else convergence_notes(self._fit)
+        if self._fit is not None and self._fit.unidentified:
+            found.append("The data do not determine some parameters, so a point without an interval is arbitrary.")
         found += [text for status, text in STATUSES.items() if text and status in quantities.statuses]
         for name, reason in (
             ("f_0_1", "yield per recruit keeps over a tenth of its first slope"),
