@@ -11,7 +11,7 @@ from yearclass.report import style
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-YEARS_BEFORE_PEELS = 15
+YEARS_BEFORE_PEELS = 10
 
 
 def plot_retrospective(retrospective: Retrospective, level: float = 0.95) -> "Figure":
