@@ -11,8 +11,11 @@ from yearclass.components.selectivity import SelectivityBlocks
 from yearclass.components.terms import Blocks, Constant, Covariate
 from yearclass.data import Stock
 from yearclass.diagnostics._refitting import Task, blanked, settled, with_surviving_parameters
+from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
+from yearclass.simulation.execution import whole_number
 
+FEWEST_YEARS = 3
 RESCALED = (".polynomial", ".spline", ".covariate")
 
 
@@ -28,16 +31,27 @@ def last_years(stock: Stock) -> tuple[int, int]:
     return max(map(last_observed, stock.fleets)), max(map(last_observed, stock.series))
 
 
-def peeled(fit: Fit, removed: int) -> tuple[Task, list[str]]:
+def check_peels(fit: Fit, peels: int) -> None:
+    most = last_years(fit.stock)[0] - int(fit.years[0]) + 1 - FEWEST_YEARS
+    if whole_number(peels, "peels", 1) > most:
+        raise InputError(
+            f"peels: {peels} would leave fewer than {FEWEST_YEARS} years of catch; this stock allows {max(most, 0)}"
+        )
+
+
+def peeled(fit: Fit, removed: int, withheld: int = 0) -> tuple[Task, list[str]]:
     """The fit to make without the last `removed` years, and notes on what its model had to give up.
 
-    A survey that runs past the last catch stays as far ahead of it.
+    A survey that runs past the last catch stays as far ahead of it. Surveys lose `withheld` more years.
     """
     model, stock = settled(fit)
     last_catch, last = last_years(stock)
-    ends = {series.name: max(last_observed(series), last_catch) - removed for series in stock.series}
+    ends = {
+        series.name: max(last_observed(series), last_catch) - removed - withheld * (series.kind == "survey")
+        for series in stock.series
+    }
     stock = stock.until(last - removed)
-    if last > last_catch:
+    if last > last_catch or withheld:
         fleets, surveys = (
             [blanked(series, stock.years > ends[series.name]) for series in group]
             for group in (stock.fleets, stock.surveys)
@@ -91,13 +105,13 @@ class _Cutter:
     def last_informed(self, name: str) -> int:
         """The last year left in which a series' level meets data."""
         assembly, end = self.fit._layout.assembly, self.ends.get(name, self.last_catch)
-        informed = np.ones(len(assembly.years), dtype=bool)
+        informed: np.ndarray = np.ones(len(assembly.years), dtype=bool)
         if f"fishing:{name}" in assembly.tables:
-            informed = self.fit._tables[f"fishing:{name}"] > 0
+            informed = np.asarray(self.fit._tables[f"fishing:{name}"] > 0)
         else:
             for seen in assembly.observations:
                 if seen.series == name and seen.field != "composition":
-                    informed = seen.used.any(axis=1)
+                    informed = np.asarray(seen.used.any(axis=1))
         return int(assembly.years[informed & (assembly.years <= end)].max(initial=assembly.years[0]))
 
     def breaks(self, breaks: tuple[int, ...], last: int, place: str) -> tuple[int, ...]:

@@ -13,6 +13,7 @@ from yearclass.components.parameters import Parameter
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
+from yearclass.inference.summary import aligned
 from yearclass.models.base import Model
 from yearclass.simulation.execution import map_tasks
 
@@ -33,12 +34,11 @@ class Refit:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A search from the model's own start or, if that fails, from `estimates`. With `both`, the better of the two."""
+    """A search from the model's own start or, if that fails, from `estimates`."""
 
     model: Model
     stock: Stock
     estimates: Mapping[str, float] = field(default_factory=dict)
-    both: bool = False
 
 
 def refit(task: Task) -> Refit:
@@ -47,7 +47,7 @@ def refit(task: Task) -> Refit:
     except InputError as error:
         return Refit(None, str(error))
     fit = problem.fit()
-    if task.estimates and (task.both or not fit.converged):
+    if task.estimates and not fit.converged:
         start = [task.estimates.get(name, own) for name, own in zip(problem.names, problem.start, strict=True)]
         fit = best([fit, problem.fit(np.clip(start, problem.lower, problem.upper))])
     return Refit(fit, None if fit.converged else f"not converged ({fit.status.code})")
@@ -126,3 +126,17 @@ def with_surviving_parameters(
             choice = msgspec.structs.replace(choice, value=tuple(values[slot.name] for slot in present[rename(name)]))
         kept[rename(name)] = choice
     return model.replace(parameters=kept), [name for name in model.parameters if rename(name) not in kept]
+
+
+def relative_error(other: Refit, whole: Fit, name: str, year: int) -> float:
+    if other.fit is None or not other.converged or year > other.fit.years[-1]:
+        return np.nan
+    then, now = (float(fit._tables[name][year - fit.years[0]]) for fit in (other.fit, whole))
+    return then / now - 1 if now > 0 else np.nan
+
+
+def signed_table(heading: str, rows: Iterable[tuple[str, Mapping[str, float]]]) -> list[str]:
+    """Lines of relative errors: a row a label, and a column a quantity."""
+    every = list(rows)
+    table = [[label, *(f"{one:+.3f}" if np.isfinite(one) else "n/a" for one in row.values())] for label, row in every]
+    return aligned([[heading, *every[0][1]], *table])

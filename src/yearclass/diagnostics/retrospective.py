@@ -9,14 +9,9 @@ from typing import Any
 
 from yearclass._extras import require
 from yearclass.components.base import FrozenDict
-from yearclass.diagnostics._peeling import last_years, peeled
-from yearclass.diagnostics._refitting import Refit, quantities, refit_all, require_fit
-from yearclass.exceptions import InputError
+from yearclass.diagnostics._peeling import check_peels, last_years, peeled
+from yearclass.diagnostics._refitting import Refit, quantities, refit_all, relative_error, require_fit, signed_table
 from yearclass.inference.fit import Fit
-from yearclass.inference.summary import aligned
-from yearclass.simulation.execution import whole_number
-
-FEWEST_YEARS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +50,7 @@ class Retrospective:
 
     def __str__(self) -> str:
         rows = [(str(peel.last_year), peel.errors) for peel in self.peels] + [("Mohn's rho", self.rho)]
-        table = [[label, *(f"{one:+.3f}" if isfinite(one) else "n/a" for one in row.values())] for label, row in rows]
-        return "\n".join([*aligned([["peel to", *self.rho], *table]), *self.notes])
+        return "\n".join([*signed_table("peel to", rows), *self.notes])
 
 
 def retrospective(
@@ -65,17 +59,13 @@ def retrospective(
     """Refit without the last year, the last two, and so on. A peel that fails is kept, with the reason."""
     notes = require_fit(fit, "retrospective")
     last_catch, last = last_years(fit.stock)
-    most = last_catch - int(fit.years[0]) + 1 - FEWEST_YEARS
-    if whole_number(peels, "peels", 1) > most:
-        raise InputError(
-            f"peels: {peels} would leave fewer than {FEWEST_YEARS} years of catch; this stock allows {max(most, 0)}"
-        )
+    check_peels(fit, peels)
     prepared = [peeled(fit, removed) for removed in range(1, peels + 1)]
     names, done = quantities(fit), []
     for removed, result in enumerate(refit_all([task for task, _ in prepared], executor, workers), 1):
         newest = min(last, int(fit.years[-1])) - removed
         years = {name: last_catch - removed if name == "fbar" else newest for name in names}
-        errors = {name: _relative_error(result, fit, name, year) for name, year in years.items()}
+        errors = {name: relative_error(result, fit, name, year) for name, year in years.items()}
         changes = tuple(prepared[removed - 1][1])
         done.append(
             Peel(result.fit, result.problem, removed, last - removed, FrozenDict(years), FrozenDict(errors), changes)
@@ -94,10 +84,3 @@ def retrospective(
     known = {name: [peel.errors[name] for peel in done if isfinite(peel.errors[name])] for name in names}
     rho = {name: fmean(errors) if errors else nan for name, errors in known.items()}
     return Retrospective(fit, tuple(done), FrozenDict(rho), tuple(notes))
-
-
-def _relative_error(peel: Refit, whole: Fit, name: str, year: int) -> float:
-    if peel.fit is None or not peel.converged or year > peel.fit.years[-1]:
-        return nan
-    then, now = (float(fit._tables[name][year - fit.years[0]]) for fit in (peel.fit, whole))
-    return then / now - 1 if now > 0 else nan

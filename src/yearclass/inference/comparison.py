@@ -6,16 +6,12 @@ from functools import cached_property
 from itertools import permutations
 from math import exp, isfinite, nan
 from typing import Any
-from weakref import WeakKeyDictionary
 
-import numpy as np
-
-from yearclass._assembly.layout import Layout
-from yearclass._core.program import Program
 from yearclass._extras import require
 from yearclass.components.base import FrozenDict
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.comparison_data import require_same_data
+from yearclass.inference.comparison_penalties import effective_parameters, is_penalised
 from yearclass.inference.comparison_ratio import (
     LikelihoodRatio,
     by_laplace,
@@ -26,7 +22,6 @@ from yearclass.inference.comparison_ratio import (
 from yearclass.inference.fit import Fit
 from yearclass.inference.nesting import Nesting, nesting
 from yearclass.inference.summary import aligned
-from yearclass.inference.uncertainty import FLAT, hessian
 
 __all__ = ["Comparison", "LikelihoodRatio", "Ranked", "compare", "likelihood_ratio"]
 
@@ -35,8 +30,6 @@ CONDITIONAL = (
     "The AIC is conditional: the log-likelihood is of the data given the estimated deviations, and a penalised "
     "parameter counts by the share of its curvature that comes from the data."
 )
-
-_PENALTIES: WeakKeyDictionary[Layout, Program] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -146,34 +139,11 @@ def compare(
     notes = [f"{row.label!r} did not converge ({scored[row.label].status.code}): it has no rank." for row in unranked]
     if refitted := [repr(label) for label, fit in scored.items() if fit is not labelled[label]]:
         notes.append(f"Refitted with laplace=True, so that all estimate their variances alike: {', '.join(refitted)}.")
-    penalised = any(map(_is_penalised, labelled.values()))
+    penalised = any(map(is_penalised, labelled.values()))
     notes += [CONDITIONAL] * penalised
     if any(part.weight != 1 for part in reference._layout.assembly.contributions.values() if part.kind == "data"):
         notes.append("Some series are weighted, so the likelihood is not a density and the AIC is only a guide.")
     return Comparison((*ranked, *unranked), "conditional AIC" if penalised else "AIC", tuple(notes), labelled)
-
-
-def effective_parameters(fit: Fit) -> float:
-    """tr(H⁻¹ H_data) = n - tr(H⁻¹ H_penalties) over the coefficients, plus 1 for each variance and each on a bound."""
-    layout, values = fit._layout, fit._values
-    if not _is_penalised(fit):
-        return float(len(layout.free))
-    if layout not in _PENALTIES:
-        builder, parts = layout.program.builder.copy(), layout.assembly.contributions.values()
-        builder.components = [(part.table, part.weight) for part in parts if part.kind in ("deviations", "prior")]
-        _PENALTIES[layout] = builder.program()
-    inside = layout.coefficients[((values > layout.lower) & (values < layout.upper))[layout.coefficients]]
-    whole, penalties = (
-        hessian(fit._problem, values, one)[np.ix_(inside, inside)] for one in (None, _PENALTIES[layout])
-    )
-    if not np.isfinite(whole).all():
-        return nan
-    ridge = FLAT**2 * np.eye(len(inside))  # a direction with no curvature at all counts as a whole parameter
-    return len(layout.free) - float(np.trace(np.linalg.solve(whole + ridge, penalties)))
-
-
-def _is_penalised(fit: Fit) -> bool:
-    return any(part.kind in ("deviations", "prior") for part in fit._layout.assembly.contributions.values())
 
 
 def _scored(label: str, fit: Fit) -> Ranked:

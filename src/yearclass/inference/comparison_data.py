@@ -40,8 +40,10 @@ def _difference(first: Fit, second: Fit, labels: tuple[str, str]) -> str | None:
     fitted = {seen.series for seen in ours.values() if seen.field != "composition"}
     for series, field in assemblies[0].data.keys() & assemblies[1].data.keys():
         if series not in fitted and field != "composition":
-            catches = [getattr(fit._problem._working[series], field)[: len(fit.years)] for fit in (first, second)]
-            if not np.array_equal(*catches, equal_nan=True):
+            our_catch, their_catch = [
+                getattr(fit._problem._working[series], field)[: len(fit.years)] for fit in (first, second)
+            ]
+            if not np.array_equal(our_catch, their_catch, equal_nan=True):
                 return f"the catches of {series!r} differ"
     return None
 
@@ -62,5 +64,5 @@ def _values(fit: Fit, seen: Observation) -> np.ndarray:
     series = fit._problem._working[seen.series]
     values = getattr(series, seen.field)
     if values is None:
-        values = np.sum(series.at_age, axis=1) if seen.field == "total" else series.at_age  # type: ignore[arg-type]
+        values = np.sum(series.at_age, axis=1) if seen.field == "total" else series.at_age
     return values.reshape(seen.used.shape)[seen.used]

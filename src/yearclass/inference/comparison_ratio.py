@@ -9,6 +9,7 @@ import numpy as np
 
 from yearclass.exceptions import InputError
 from yearclass.inference.comparison_data import require_same_data
+from yearclass.inference.comparison_penalties import is_penalised
 from yearclass.inference.fit import Fit
 from yearclass.inference.nesting import Nesting, nesting
 from yearclass.inference.problem import Problem
@@ -80,8 +81,7 @@ def obstacle(smaller: Fit, larger: Fit, found: Nesting) -> str | None:
 def ratio_of_nested(smaller: Fit, larger: Fit, found: Nesting) -> LikelihoodRatio:
     notes: list[str] = []
     fits = {"smaller": smaller, "larger": larger}
-    penalised = any(part.kind in ("deviations", "prior") for part in larger._layout.assembly.contributions.values())
-    basis: Basis = "penalised likelihood" if penalised else "likelihood"
+    basis: Basis = "penalised likelihood" if is_penalised(larger) else "likelihood"
     if _uses_laplace(smaller, larger) and found.variances:
         basis = "marginal likelihood"
         for label, fit in fits.items():
@@ -112,8 +112,8 @@ def ratio_of_nested(smaller: Fit, larger: Fit, found: Nesting) -> LikelihoodRati
         notes.append("The mixture takes the estimates on the boundary to be independent.")
     statistic = 0.0 if -SLACK < 2 * gain < ROUNDING else 2 * gain
     mixture = sum(comb(edge, inside) * _tail(statistic, count - edge + inside) for inside in range(edge + 1)) / 2**edge
-    p_values = (mixture, _tail(statistic, count)) if converged else (nan, nan)
-    return LikelihoodRatio(statistic, count, *p_values, found.boundary, basis, converged, tuple(notes))
+    p_value, plain = (mixture, _tail(statistic, count)) if converged else (nan, nan)
+    return LikelihoodRatio(statistic, count, p_value, plain, found.boundary, basis, converged, tuple(notes))
 
 
 def _tail(statistic: float, degrees: int) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from yearclass._assembly.assembly import Observation
-from yearclass._core.program import Array, Table, cells_of
+from yearclass._core.program import Array, Table
 from yearclass._core.step import Indices
 from yearclass._core.workspace import Workspace
 from yearclass.components.errors import RobustNormal
@@ -41,15 +41,15 @@ class SeriesFit:
 def series_fit(layout: Any, workspace: Workspace, values: Array, seen: Observation) -> SeriesFit:
     details, assembly = seen.details, layout.assembly
 
-    def read(tables: list[Table], cells: np.ndarray) -> Array:
-        found = workspace.tabulate(values[None], layout.program.schedule(tables), Indices(cells.ravel()))
+    def read(cells: np.ndarray) -> Array:
+        found = workspace.tabulate(values[None], layout.program.objective_schedule, Indices(cells.ravel()))
         return found.reshape(cells.shape)
 
-    scalars = {
-        key: float(read([table], cells_of([table]))[0]) for key, table in details.items() if isinstance(table, Table)
+    scalars: dict[str, Any] = {
+        key: float(read(table.cells)[0, 0]) for key, table in details.items() if isinstance(table, Table)
     }
-    observed = np.where(seen.used, read([seen.observed], seen.observed.cells), np.nan)
-    predicted = read([seen.predicted], seen.predicted_cells)
+    observed = np.where(seen.used, read(seen.observed.cells), np.nan)
+    predicted = read(seen.predicted_cells)
     labels = (
         seen.series,
         seen.field,
@@ -65,7 +65,7 @@ def series_fit(layout: Any, workspace: Workspace, values: Array, seen: Observati
             residuals = (observed - predicted) / np.sqrt(predicted * (1 - predicted) / sizes[:, None])
         residuals[observed == predicted] = 0.0
         return SeriesFit(*labels, observed, predicted, residuals, sample_size=sizes, theta=theta)
-    variance = details["known"] + (read(details["variances"], details["estimated"]) if "estimated" in details else 0.0)
+    variance = details["known"] + (read(details["estimated"]) if "estimated" in details else 0.0)
     variance = np.where(seen.used, variance, np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
         errors = np.log(observed / predicted)
@@ -78,7 +78,7 @@ def series_fit(layout: Any, workspace: Workspace, values: Array, seen: Observati
 def error_covariance(
     variance: Array, year_variance: float = 0.0, age_correlation: float = 0.0, year_correlation: float = 0.0
 ) -> Array:
-    """The dense covariance of the log errors in the cells of `variance` [years, ages] that are not NaN, year by year."""
+    """The dense covariance of the log errors in the cells of `variance` [years, ages] that are not NaN, by year."""
     years, ages = np.nonzero(~np.isnan(variance))
     sd = np.sqrt(variance[years, ages])
     within = np.outer(sd, sd) * age_correlation ** np.abs(ages[:, None] - ages) + year_variance

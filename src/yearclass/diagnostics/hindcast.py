@@ -1,0 +1,108 @@
+"""How well the model predicts survey values that it has not seen."""
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+import numpy as np
+
+from yearclass._assembly.assembly import Observation
+from yearclass._core.program import Array
+from yearclass._core.step import Indices
+from yearclass.components.base import FrozenDict
+from yearclass.diagnostics._peeling import check_peels, last_observed, last_years, peeled
+from yearclass.diagnostics._refitting import Refit, refit_all, require_fit
+from yearclass.exceptions import InputError
+from yearclass.inference.fit import Fit
+from yearclass.inference.summary import aligned, number
+
+
+@dataclass(frozen=True, eq=False)
+class Skill:
+    """An entry for each value predicted: log indices, or the mean ages of a composition.
+
+    `naive` is the latest earlier observation of the same kind and age.
+    """
+
+    years: np.ndarray
+    observed: Array
+    predicted: Array
+    naive: Array
+
+    @property
+    def mase(self) -> float:
+        """The mean absolute error over that of `naive`: under 1, the model has skill. NaN with nothing to score."""
+        scale = np.abs(self.observed - self.naive).sum()
+        return float(np.abs(self.observed - self.predicted).sum() / scale) if scale > 0 else np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Hindcast:
+    """`series` is keyed like `fit.series`. `refits` run from the latest year back."""
+
+    fit: Fit
+    series: Mapping[str, Skill]
+    refits: tuple[Refit, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def mase(self) -> Mapping[str, float]:
+        return FrozenDict({name: skill.mase for name, skill in self.series.items()})
+
+    def __str__(self) -> str:
+        rows = [[name, number(skill.mase), str(len(skill.years))] for name, skill in self.series.items()]
+        return "\n".join([*aligned([["series", "MASE", "values"], *rows]), *self.notes])
+
+
+def hindcast(fit: Fit, peels: int = 5, *, executor: Executor | None = None, workers: int | None = None) -> Hindcast:
+    """Predict the surveys in each of the last `peels` years from earlier surveys, and the catches up to that year."""
+    notes = require_fit(fit, "hindcast")
+    check_peels(fit, peels)
+    surveys = {survey.name for survey in fit._problem._working.surveys} & {one.name for one in fit.stock.surveys}
+    wanted = [seen for seen in fit._layout.assembly.observations if seen.series in surveys]
+    if not wanted:
+        raise InputError("hindcast: the fit has no survey to predict; give a fleet's catch per effort as a Survey")
+    last_catch, last = last_years(fit.stock)
+    prepared = [peeled(fit, removed, withheld=1) for removed in range(peels)]
+    refits = refit_all([task for task, _ in prepared], executor, workers)
+    for removed, (result, (_, changes)) in enumerate(zip(refits, prepared, strict=True)):
+        notes += [f"Hindcast of {last - removed}: {note}" for note in changes]
+        if not result.converged:
+            notes.append(f"Hindcast of {last - removed} failed and is not scored: {result.problem}.")
+    series = {}
+    for seen in wanted:
+        newest = max(last_observed(fit.stock[seen.series]), last_catch)
+        rows = [
+            (newest - removed, *values)
+            for removed, result in reversed(list(enumerate(refits)))
+            if result.fit is not None and result.converged
+            for values in _predictions(fit, result.fit, seen, newest - removed)
+        ]
+        years, observed, predicted, naive = np.array(rows).reshape(-1, 4).T
+        series[seen.name] = Skill(years.astype(int), observed, predicted, naive)
+        if not rows:
+            notes.append(f"{seen.name!r} has nothing to predict in those years.")
+    return Hindcast(fit, FrozenDict(series), tuple(refits), tuple(notes))
+
+
+def _predictions(whole: Fit, peel: Fit, seen: Observation, year: int) -> list[tuple[float, float, float]]:
+    """(observed, predicted, naive) for each of the series' values in `year` that has all three."""
+    fitted, row = whole.series[seen.name], year - int(whole.years[0])
+    twin = next((other for other in peel._layout.assembly.observations if other.name == seen.name), None)
+    if twin is None or row >= len(twin.used) or not seen.used[row].any():
+        return []
+    cells, schedule = Indices(twin.predicted_cells[row]), peel._layout.program.objective_schedule
+    predicted = peel._workspace.tabulate(peel._values[None], schedule, cells)[0]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if seen.field == "composition":
+            assert fitted.ages is not None
+            observed = np.where(seen.used.any(axis=1), np.nan_to_num(fitted.observed) @ fitted.ages, np.nan)[:, None]
+            predicted = np.array([(predicted * seen.used[row]) @ fitted.ages / predicted[seen.used[row]].sum()])
+        else:
+            observed, predicted = np.log(fitted.observed.reshape(seen.used.shape)), np.log(predicted)
+    found = []
+    for column, guess in zip(observed.T, predicted, strict=True):
+        earlier = column[:row][~np.isnan(column[:row])]
+        if len(earlier) and not np.isnan(column[row]):
+            found.append((column[row], guess, earlier[-1]))
+    return found

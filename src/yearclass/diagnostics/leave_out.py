@@ -1,0 +1,68 @@
+"""Fitting again without each index in turn."""
+
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+from yearclass.components.base import FrozenDict
+from yearclass.components.selectivity import SameAs
+from yearclass.diagnostics._refitting import (
+    Refit,
+    Task,
+    quantities,
+    refit_all,
+    relative_error,
+    require_fit,
+    settled,
+    signed_table,
+    with_surviving_parameters,
+)
+from yearclass.exceptions import InputError
+from yearclass.inference.fit import Fit
+
+
+@dataclass(frozen=True, eq=False)
+class LeftOut:
+    """By what was left out: the `refits`, and the relative `changes` in the last year's results (NaN if it failed)."""
+
+    fit: Fit
+    refits: Mapping[str, Refit]
+    changes: Mapping[str, Mapping[str, float]]
+    notes: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return "\n".join([*signed_table("without", self.changes.items()), *self.notes])
+
+
+def leave_out(fit: Fit, *, executor: Executor | None = None, workers: int | None = None) -> LeftOut:
+    """Refit without each survey, and without each fleet's effort ("name.effort") where the fit uses it."""
+    notes, tasks = require_fit(fit, "leave_out"), dict(_tasks(fit))
+    if not tasks:
+        raise InputError("leave_out: the fit has no survey or effort to leave out")
+    refits = dict(zip(tasks, refit_all(tasks.values(), executor, workers), strict=True))
+    changes = {
+        left: FrozenDict({name: relative_error(one, fit, name, int(fit.years[-1])) for name in quantities(fit)})
+        for left, one in refits.items()
+    }
+    notes += [f"The fit without {left!r} failed: {one.problem}." for left, one in refits.items() if not one.converged]
+    return LeftOut(fit, FrozenDict(refits), FrozenDict(changes), tuple(notes))
+
+
+def _tasks(fit: Fit) -> Iterator[tuple[str, Task]]:
+    model, stock = settled(fit)
+    fitted = {seen.series for seen in fit._layout.assembly.observations}
+    for name in (survey.name for survey in fit._problem._working.surveys if survey.name in fitted):
+        changes: dict[str, Any] = {"exclude": (*model.exclude, name)}
+        if forms := getattr(model, "selectivity", None):  # a survey that borrows this one's selectivity takes its form
+            heirs = [other for other, form in forms.items() if form == SameAs(name)]
+            changes["selectivity"] = {other: form for other, form in forms.items() if other not in heirs}
+            changes["selectivity"] |= {heir: SameAs(heirs[0]) for heir in heirs[1:]}
+            changes["selectivity"] |= {heirs[0]: forms[name]} if heirs and name in forms else {}
+        yield name, Task(with_surviving_parameters(fit, model.replace(**changes), stock)[0], stock, fit.estimates)
+    for fleet in stock.fleets:
+        if fleet.name in fit.catchability:
+            less = stock.replace(fleets=[one.replace(effort=None) if one is fleet else one for one in stock.fleets])
+            others = {name: terms for name, terms in model.catchability.items() if name != fleet.name}
+            plain, _ = with_surviving_parameters(fit, model.replace(catchability=others), less)
+            yield f"{fleet.name}.effort", Task(plain, less, fit.estimates)

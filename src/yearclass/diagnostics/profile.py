@@ -1,0 +1,176 @@
+"""Likelihood profiles, by component."""
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from yearclass._core.program import Array
+from yearclass._extras import require
+from yearclass.components.base import FrozenDict
+from yearclass.diagnostics._holding import Held, Holder
+from yearclass.diagnostics._refitting import minimised, quantities, require_fit
+from yearclass.exceptions import InputError, unknown_name
+from yearclass.inference.fit import Fit
+from yearclass.inference.summary import aligned, number
+from yearclass.inference.uncertainty import normal_quantile
+from yearclass.simulation.execution import map_tasks, whole_number
+
+STANDARD_ERRORS = 3.0
+WIDEST_REACH = 3.0
+LOWER = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """At each of `values`: `total` is the rise in the objective above the fit's, and `components` that in its parts.
+
+    `results` has the tables by year, [values, years]. All are NaN where the search did not converge.
+    """
+
+    fit: Fit
+    name: str
+    year: int | None
+    values: Array
+    total: Array
+    components: Mapping[str, Array]
+    results: Mapping[str, Array]
+    converged: np.ndarray
+    notes: tuple[str, ...]
+
+    def interval(self, level: float = 0.95) -> tuple[float, float]:
+        """The least and greatest values that a likelihood-ratio test accepts; NaN where the profile stops short."""
+        cutoff, values, total = normal_quantile(level), self.values[self.converged], self.total[self.converged]
+        if not len(values):
+            return np.nan, np.nan
+        scaled = values if self.year is None else np.log(values)
+        centre = _centre(self.fit, self.name, self.year)
+        if centre not in scaled:
+            place = int(np.searchsorted(scaled, centre))
+            scaled, total = np.insert(scaled, place, centre), np.insert(total, place, 0.0)
+        root = np.sqrt(2 * (total - total.min()))  # nearly linear on each side
+        inside = np.flatnonzero(root <= cutoff)
+        limits = [
+            np.interp(cutoff, root[[near, far]], scaled[[near, far]]) if 0 <= far < len(root) else np.nan
+            for near, far in ((inside[0], inside[0] - 1), (inside[-1], inside[-1] + 1))
+        ]
+        lower, upper = limits if self.year is None else np.exp(limits)
+        return float(lower), float(upper)
+
+    def to_frame(self) -> Any:
+        """The total and its components as a pandas frame, a row a value."""
+        pandas = require("pandas", "tables", "a data frame")
+        return pandas.DataFrame({"total": self.total, **self.components}, pandas.Index(self.values, name=self.name))
+
+    def __str__(self) -> str:
+        columns = {"total": self.total, **self.components}
+        table = [[self.name if self.year is None else f"{self.name} in {self.year}", *columns]]
+        for row, value in enumerate(self.values):
+            cells = (f"{round(rise[row], 2) + 0.0:.2f}" if self.converged[row] else "n/a" for rise in columns.values())
+            table.append([number(value), *cells])
+        return "\n".join([*aligned(table), *self.notes])
+
+
+def profile(
+    fit: Fit,
+    name: str = "ssb",
+    values: ArrayLike | None = None,
+    *,
+    year: int | None = None,
+    points: int = 13,
+    executor: Executor | None = None,
+    workers: int | None = None,
+) -> Profile:
+    """Hold a parameter, or a result in `year` (by default the last), at each value, and estimate all else again.
+
+    Without `values`, there are `points` of them, over three standard errors on each side of the estimate.
+    """
+    notes, layout = require_fit(fit, "profile"), fit._layout
+    year = _year_of(fit, name, year)
+    centre = _centre(fit, name, year)
+    if values is None:
+        targets = _grid(fit, name, year, whole_number(points, "points", 3, 10_000))
+        shown = targets if year is None else np.exp(targets)
+    else:
+        shown = _checked(fit, name, year, values)
+        targets = shown if year is None else np.log(shown)
+    holder = Holder(fit, name, None if year is None else year - int(fit.years[0]))
+    sides = [targets[targets < centre][::-1], targets[targets >= centre]]
+    below, above = map_tasks(holder, sides, executor=executor, workers=workers)
+    held: list[Held] = [*reversed(below), *above]
+    converged = np.array([one.converged for one in held])
+
+    def column(numbers: Any) -> Array:
+        return np.where(converged, np.array(numbers).T, np.nan).T
+
+    total = column([one.objective for one in held]) - (minimised(fit) if holder.marginal else fit.objective)
+    components = {part: column([one.fit.components[part] for one in held]) - at for part, at in fit.components.items()}
+    if holder.marginal:
+        components["laplace"] = total - sum(components.values())
+    elif len(layout.variances):
+        notes.append("Variances are held at their estimates, so the profile leaves out their uncertainty.")
+    if not converged.all():
+        notes.append(f"The search did not converge at {', '.join(map(number, shown[~converged]))}.")
+    if (total < -LOWER).any() and not (year is None and name not in fit._problem.names):
+        notes.append(f"The profile goes {-np.nanmin(total):.2f} below the fit, which is not at the best optimum.")
+    results = FrozenDict({one: column([point.fit._tables[one] for point in held]) for one in quantities(fit)})
+    return Profile(fit, name, year, shown, total, FrozenDict(components), results, converged, tuple(notes))
+
+
+def _year_of(fit: Fit, name: str, year: int | None) -> int | None:
+    """The year of a result, and None for a parameter."""
+    assembly = fit._layout.assembly
+    results = [key for key, table in assembly.tables.items() if (table.rows, table.width) == (len(assembly.years), 1)]
+    if name in fit.estimates:
+        if year is not None:
+            raise InputError(f"profile: {name!r} is a parameter, so it takes no year")
+        return None
+    if group := assembly.parameters.by_name.get(name):
+        raise InputError(f"profile: {name!r} is a group of parameters; name one of them, such as {group[-1].name!r}")
+    if name not in results:
+        raise unknown_name("result by year or parameter", name, [*results, *fit.estimates])
+    first, last = int(fit.years[0]), int(fit.years[-1])
+    year = last if year is None else whole_number(year, "year", first, last)
+    if not fit._tables[name][year - first] > 0:
+        raise InputError(f"profile: {name} is 0 or unknown in {year}")
+    return year
+
+
+def _centre(fit: Fit, name: str, year: int | None) -> float:
+    return fit.estimates[name] if year is None else float(np.log(fit._tables[name][year - fit.years[0]]))
+
+
+def _grid(fit: Fit, name: str, year: int | None, points: int) -> Array:
+    """On the scale of `_centre`."""
+    centre, lower, upper = _centre(fit, name, year), -np.inf, np.inf
+    if year is None:
+        (slot,) = fit._layout.assembly.parameters.find(name)
+        if slot.fixed:
+            raise InputError(f"profile: {name!r} is fixed, so it has no standard error; give the values")
+        error, lower, upper = fit.parameters[name].se, slot.lower, slot.upper
+    else:
+        error = fit._log_standard_errors(name)[year - fit.years[0]]
+    if error == 0:
+        raise InputError(f"profile: {name} depends on no estimated parameter")
+    reach = float(np.fmin(STANDARD_ERRORS * error, WIDEST_REACH))
+    return np.linspace(max(centre - reach, lower), min(centre + reach, upper), points)
+
+
+def _checked(fit: Fit, name: str, year: int | None, values: ArrayLike) -> Array:
+    try:
+        given = np.unique(np.array(values, dtype=float, ndmin=1))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"profile: values must be numbers: {error}") from None
+    if not len(given) or not np.isfinite(given).all():
+        raise InputError("profile: values must be one or more finite numbers")
+    if year is not None:
+        if given[0] <= 0:
+            raise InputError(f"profile: values of {name} must be above 0, not {given[0]:g}")
+        return given
+    (slot,) = fit._layout.assembly.parameters.find(name)
+    for value in given[(given < slot.lower) | (given > slot.upper)]:
+        raise InputError(f"profile: {value:g} is outside the bounds of {name!r}, {slot.lower:g} to {slot.upper:g}")
+    return given

@@ -1,0 +1,188 @@
+"""Refitting a model to data simulated from its own fit: the self-test and the parametric bootstrap."""
+
+from collections import Counter
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from yearclass._core.program import Array
+from yearclass.components.base import FrozenDict
+from yearclass.diagnostics._refitting import quantities, require_fit
+from yearclass.exceptions import InputError, unknown_name
+from yearclass.inference.fit import Fit
+from yearclass.inference.summary import aligned, number
+from yearclass.inference.uncertainty import Interval, normal_quantile
+from yearclass.simulation.operating import OperatingModel
+from yearclass.simulation.quantities import Quantity
+from yearclass.simulation.sweep import Sweep
+
+Tables = Mapping[str, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Resampled:
+    """`estimates` and `truths` by name, a row a replicate: results by year, and each estimated parameter.
+
+    `converged` marks the replicates that the summaries use.
+    """
+
+    fit: Fit
+    estimates: Tables = field(repr=False)
+    truths: Tables = field(repr=False)
+    converged: np.ndarray = field(repr=False)
+    notes: tuple[str, ...]
+
+    def _errors(self, name: str) -> Array:
+        """Of the converged replicates: in the logarithm of a result, or in a parameter."""
+        if name not in self.estimates:
+            raise unknown_name("quantity or parameter", name, self.estimates)
+        estimates, truths = self.estimates[name][self.converged], self.truths[name][self.converged]
+        if not len(estimates):
+            return np.full((1, *estimates.shape[1:]), np.nan)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(
+                estimates == truths, 0.0, np.log(estimates / truths) if truths.ndim > 1 else estimates - truths
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Bootstrap(Resampled):
+    """A parametric bootstrap."""
+
+    def interval(self, name: str, level: float = 0.95) -> Interval:
+        """The basic bootstrap interval: the estimate less the quantiles of the replicates' errors.
+
+        For results by year the errors are in the logarithm. So a bias in the replicates moves the limits against it.
+        """
+        normal_quantile(level)  # refuses a level that is none
+        errors = self._errors(name)
+        with np.errstate(invalid="ignore"):
+            low, high = np.quantile(errors, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
+            spread = errors.std(axis=0, ddof=1) if len(errors) > 1 else errors[0] * np.nan
+        if errors.ndim > 1:
+            value = self.fit._tables[name]
+            return Interval(value, value * np.exp(-high), value * np.exp(-low), value * spread, level, True)
+        estimate, (slot,) = self.fit.estimates[name], self.fit._layout.assembly.parameters.find(name)
+        lower, upper = np.clip([estimate - high, estimate - low], slot.lower, slot.upper).tolist()
+        return Interval(estimate, lower, upper, float(spread), level, True)
+
+    def __str__(self) -> str:
+        table = [[f"in {self.fit.years[-1]}", "estimate", "95% bootstrap", "95% delta method"]]
+        for name in quantities(self.fit):
+            both = self.interval(name), self.fit.interval(name)
+            limits = [f"{number(one.lower[-1])} - {number(one.upper[-1])}" for one in both]
+            table.append([name, number(both[0].estimate[-1]), *limits])
+        return "\n".join([*aligned(table), *self.notes])
+
+
+@dataclass(frozen=True, eq=False)
+class SelfTest(Resampled):
+    """`coverage` is, by result and year, the share of the replicates' intervals at `level` that hold the truth."""
+
+    coverage: Tables
+    level: float
+
+    @property
+    def bias(self) -> Tables:
+        """The median relative error, by result and year."""
+        return FrozenDict({name: np.expm1(np.median(self._errors(name), axis=0)) for name in self.coverage})
+
+    def __str__(self) -> str:
+        table = [["", f"bias in {self.fit.years[-1]}", "largest bias", f"coverage of {100 * self.level:g}% intervals"]]
+        for name in quantities(self.fit):
+            bias = self.bias[name]
+            largest = bias[np.nan_to_num(np.abs(bias)).argmax()]
+            table.append([name, f"{bias[-1]:+.1%}", f"{largest:+.1%}", f"{self.coverage[name][-1]:.0%}"])
+        return "\n".join([*aligned(table), *self.notes])
+
+
+def bootstrap(
+    fit: Fit,
+    replicates: int = 500,
+    *,
+    seed: int = 0,
+    process: bool = False,
+    executor: Executor | None = None,
+    workers: int | None = None,
+) -> Bootstrap:
+    """Refit to new observations drawn at the estimates. With `process`, penalised deviations are drawn anew too."""
+    tables, converged, notes = _run(fit, "bootstrap", replicates, seed, process, None, executor, workers)
+    return Bootstrap(fit, tables[""], tables["_true"], converged, notes)
+
+
+def self_test(
+    fit: Fit,
+    replicates: int = 100,
+    *,
+    seed: int = 0,
+    process: bool = False,
+    level: float = 0.95,
+    executor: Executor | None = None,
+    workers: int | None = None,
+) -> SelfTest:
+    """Whether the model recovers its own estimates from data drawn as for `bootstrap`, and its intervals cover them."""
+    normal_quantile(level)  # refuses a level that is none
+    tables, converged, notes = _run(fit, "self_test", replicates, seed, process, level, executor, workers)
+    coverage = {}
+    for name in _by_year(fit):
+        lower, true, upper = (tables[side][name][converged] for side in ("_lower", "_true", "_upper"))
+        with np.errstate(invalid="ignore"):
+            coverage[name] = ((lower <= true) & (true <= upper)).sum(axis=0) / (~np.isnan(lower)).sum(axis=0)
+    return SelfTest(fit, tables[""], tables["_true"], converged, notes, FrozenDict(coverage), level)
+
+
+def _by_year(fit: Fit) -> list[str]:
+    return [*quantities(fit), *(f"catchability:{name}" for name in fit.catchability)]
+
+
+def _run(
+    fit: Fit,
+    purpose: str,
+    replicates: int,
+    seed: int,
+    process: bool,
+    level: float | None,
+    executor: Executor | None,
+    workers: int | None,
+) -> tuple[dict[str, Tables], np.ndarray, tuple[str, ...]]:
+    """Tables by the ending of the sweep's columns, which replicates converged, and notes."""
+    notes = require_fit(fit, purpose)
+    has_deviations = (fit._layout.roles == "deviation").any()
+    if has_deviations and not process:
+        notes.append(
+            "Penalised deviations are held at their estimates, so what only a penalty settles varies too little."
+        )
+    if process and not has_deviations:
+        raise InputError(f"{purpose}: process=True redraws penalised deviations, and the model has none")
+    years, results, parameters = fit.years.tolist(), _by_year(fit), fit._problem.names
+    wanted = {f"{name} in {year}": Quantity(name, year=year) for name in results for year in years}
+    wanted |= {f"parameter {name}": Quantity(_Parameter(name)) for name in parameters}
+    sweep = Sweep(OperatingModel.from_fit(fit, process=process), {"model": fit.model}, wanted, seed=seed, level=level)
+    rows = sweep.run(replicates, executor=executor, workers=workers, progress=False).rows()
+    tables: dict[str, Tables] = {
+        side: FrozenDict(
+            {name: np.column_stack([rows[f"{name} in {year}{side}"] for year in years]) for name in results}
+            | {name: rows[f"parameter {name}{side}"] for name in parameters}
+        )
+        for side in ("", "_true", *(("_lower", "_upper") if level else ()))
+    }
+    if failures := Counter(rows["status"][~rows["converged"]].tolist()):
+        causes = ", ".join(f"{count} {status}" for status, count in failures.most_common())
+        notes.append(
+            f"{failures.total()} of {replicates} replicates failed and are left out of the summaries: {causes}."
+        )
+    if any(part.weight != 1 for part in fit._layout.assembly.contributions.values() if part.kind == "data"):
+        notes.append("The weights of series apply in the refits, but do not change the errors that are drawn.")
+    return tables, rows["converged"], tuple(notes)
+
+
+@dataclass(frozen=True)
+class _Parameter:
+    """Reads a parameter from a sweep's cases. As a function, it spares the sweep an interval for each."""
+
+    name: str
+
+    def __call__(self, cases: Tables) -> Array:
+        return cases[self.name]

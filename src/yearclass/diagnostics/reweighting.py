@@ -1,0 +1,101 @@
+"""Tuning the sample sizes of compositions to the scatter that the fit finds in them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Literal
+
+import numpy as np
+from msgspec.structs import replace
+
+from yearclass.components.base import FrozenDict
+from yearclass.components.errors import DirichletMultinomial
+from yearclass.diagnostics._refitting import Task, refit, require_fit, settled
+from yearclass.exceptions import InputError, unknown_name
+from yearclass.inference.fit import Fit
+from yearclass.inference.residuals_runs import mean_age_residuals
+from yearclass.inference.series_fit import SeriesFit
+from yearclass.inference.summary import aligned, number
+from yearclass.simulation.execution import whole_number
+
+FEWEST_YEARS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Reweighting:
+    """`fit` is the last that converged, and `factors` its `sample_size_factor` by series.
+
+    `multipliers` are what one more round would multiply them by. If `settled`, all are within the tolerance of 1.
+    """
+
+    fit: Fit
+    factors: Mapping[str, float]
+    multipliers: Mapping[str, float]
+    rounds: int
+    settled: bool
+    notes: tuple[str, ...]
+
+    def __str__(self) -> str:
+        rows = [[name, number(factor), number(self.multipliers[name])] for name, factor in self.factors.items()]
+        return "\n".join([*aligned([["series", "sample size factor", "next multiplier"], *rows]), *self.notes])
+
+
+def reweight(
+    fit: Fit, method: Literal["francis", "mcallister_ianelli"] = "francis", *, rounds: int = 20, tolerance: float = 0.01
+) -> Reweighting:
+    """Scale each composition's sample sizes and refit, until they settle. With `rounds=0`, only measure them."""
+    notes = require_fit(fit, "reweight")
+    if method not in METHODS:
+        raise unknown_name("method", method, METHODS)
+    if not (isinstance(tolerance, Real) and tolerance > 0):
+        raise InputError(f"tolerance must be a number above 0, not {tolerance!r}")
+    rounds, forms = whole_number(rounds, "rounds", 0), {}
+    for seen in (seen for seen in fit._layout.assembly.observations if seen.field == "composition"):
+        if isinstance(seen.errors, DirichletMultinomial):
+            notes.append(f"{seen.series!r} is left as it is: a Dirichlet-multinomial has its own weight.")
+        elif (seen.used.sum(axis=1) > 1).sum() < FEWEST_YEARS:
+            notes.append(f"{seen.series!r} is left as it is: it has fewer than {FEWEST_YEARS} years.")
+        else:
+            forms[seen.series] = seen.errors
+    if not forms:
+        raise InputError(" ".join(["reweight: the fit has no composition whose sample sizes can be tuned.", *notes]))
+    (model, stock), done = settled(fit), 0
+    while True:
+        multipliers = {name: METHODS[method](fit.series[f"{name}.composition"]) for name in forms}
+        steady = all(abs(multiplier - 1) <= tolerance for multiplier in multipliers.values())
+        if steady or done == rounds:
+            break
+        if exact := [name for name, multiplier in multipliers.items() if not 0 < multiplier < 1e12]:
+            notes.append(f"The composition of {exact[0]!r} is fitted exactly, so it has no weight.")
+            break
+        tuned = {
+            name: replace(form, sample_size_factor=form.sample_size_factor * multipliers[name])
+            for name, form in forms.items()
+        }
+        result = refit(Task(model.replace(composition=model.composition | tuned), stock, fit.estimates))
+        if result.fit is None or not result.converged:
+            notes.append(f"Round {done + 1} failed: {result.problem}.")
+            break
+        fit, forms, done = result.fit, tuned, done + 1
+    if not steady and rounds:
+        notes.append(f"The weights have not settled after {done} rounds.")
+    factors = {name: form.sample_size_factor for name, form in forms.items()}
+    return Reweighting(fit, FrozenDict(factors), FrozenDict(multipliers), done, steady, tuple(notes))
+
+
+def francis(fitted: SeriesFit) -> float:
+    """One over the variance of the standardised residuals of mean age."""
+    with np.errstate(divide="ignore"):
+        return float(1 / np.nanvar(mean_age_residuals(fitted), ddof=1))
+
+
+def mcallister_ianelli(fitted: SeriesFit) -> float:
+    """The harmonic mean over years of n_effective / n, where n_effective = Σ p̂ (1 - p̂) / Σ (p - p̂)²."""
+    assert fitted.sample_size is not None
+    expected = np.nansum(fitted.predicted * (1 - fitted.predicted), axis=1)
+    squares, years = np.nansum((fitted.observed - fitted.predicted) ** 2, axis=1), expected > 0
+    with np.errstate(divide="ignore"):
+        return float(1 / np.mean(fitted.sample_size[years] * squares[years] / expected[years]))
+
+
+METHODS = {"francis": francis, "mcallister_ianelli": mcallister_ianelli}
