@@ -1,11 +1,1 @@
-import pytest
-
-from yearclass._core import numerics
-
-
-@pytest.fixture(params=numerics.cpu_paths())
-def cpu_path(request):
-    before = numerics.cpu_path()
-    numerics.use_cpu_path(request.param)
-    yield request.param
-    numerics.use_cpu_path(before)
+from tests.engine.paths import cpu_path  # noqa: F401

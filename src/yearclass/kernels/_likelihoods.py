@@ -1,0 +1,112 @@
+"""Negative log-likelihoods. NaN in `observed` is missing, and adds nothing."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from yearclass._assembly.arithmetic import product
+from yearclass._assembly.assembly import Mask, Observation
+from yearclass._assembly.likelihoods import add_composition, add_kronecker, add_lognormal
+from yearclass._core.program import Array, Table
+from yearclass._core.terms import Logarithm
+from yearclass.components.errors import Correlated, DirichletMultinomial, Lognormal, Multinomial, RobustNormal
+from yearclass.exceptions import InputError
+from yearclass.kernels._arguments import amount, by_age, real, refuse, table
+from yearclass.kernels._result import Call, Result
+
+
+def lognormal(observed: ArrayLike, predicted: ArrayLike, sd: ArrayLike) -> Result:
+    """Σ (log observed - log predicted)² / 2σ² + log σ + ½ log 2π, for a value a year or a table.
+
+    `sd` is one number, one for each entry of the last axis, or one a cell.
+    """
+    pairs = _Pairs(table(observed, "observed", vector=True, missing=True), predicted)
+    details = pairs.variances(amount(sd, "sd", *by_age(pairs.observed), positive=True), pairs.observed.shape)
+    return pairs.result(add_lognormal, Lognormal(), pairs.logged(), details)
+
+
+def correlated(
+    observed: ArrayLike,
+    predicted: ArrayLike,
+    sd: ArrayLike,
+    year_variance: float,
+    *,
+    age_correlation: float | None = None,
+    year_correlation: float | None = None,
+) -> Result:
+    """Log errors [years, ages] with covariance R ⊗ S, which is never built. Missing cells are integrated out.
+
+    R[y, z] = year_correlation^|y - z| and S[a, b] = sd² age_correlation^|a - b| + year_variance. With either
+    correlation `sd` is one number; without, it may be one an age or one a cell.
+    """
+    pairs = _Pairs(table(observed, "observed", missing=True), predicted)
+    given = {"age_correlation": age_correlation, "year_correlation": year_correlation}
+    correlations = {name: real(value, name, ()) for name, value in given.items() if value is not None}
+    shapes = ((),) if correlations else by_age(pairs.observed)
+    details = pairs.variances(amount(sd, "sd", *shapes, positive=True), shapes[-1])
+    details["year_variance"] = pairs.call.argument("year_variance", amount(year_variance, "year_variance", ()))
+    for name, value in correlations.items():
+        refuse(abs(value) >= 1, value, name, "is not between -1 and 1")
+        details[name] = pairs.call.argument(name, value)
+    return pairs.result(add_kronecker if correlations else add_lognormal, Correlated(), pairs.logged(), details)
+
+
+def multinomial(observed: ArrayLike, predicted: ArrayLike, sample_size: ArrayLike) -> Result:
+    """-Σ n p log p̂, without the multinomial coefficient.
+
+    Both tables may be on any scale: p and p̂ are shares of a year's ages that are not missing. `sample_size` is one
+    number or one a year. A year with no fish, or a sample size of 0, adds nothing.
+    """
+    return _composition(Multinomial(), observed, predicted, sample_size)
+
+
+def robust_normal(observed: ArrayLike, predicted: ArrayLike, sample_size: ArrayLike) -> Result:
+    """-Σ log(exp(-(p - p̂)² / 2v) + 0.01), with v = (p (1 - p) + 0.1 / K) / n for K ages; see `multinomial`."""
+    return _composition(RobustNormal(), observed, predicted, sample_size)
+
+
+def dirichlet_multinomial(observed: ArrayLike, predicted: ArrayLike, sample_size: ArrayLike, theta: float) -> Result:
+    """Counts n p under α = θ n p̂, without the multinomial coefficient; see `multinomial`."""
+    dispersion = amount(theta, "theta", (), positive=True)
+    return _composition(DirichletMultinomial(), observed, predicted, sample_size, dispersion)
+
+
+def _composition(
+    errors: Any, observed: ArrayLike, predicted: ArrayLike, sample_size: ArrayLike, theta: Array | None = None
+) -> Result:
+    pairs = _Pairs(table(observed, "observed", missing=True), predicted)
+    years, builder = len(pairs.observed), pairs.call.builder
+    sizes = np.broadcast_to(amount(sample_size, "sample_size", (), (years,)), years)
+    details: dict[str, Any] = {"sample_size": sizes}
+    if theta is not None:
+        details["log_theta"] = builder.add(Logarithm, builder.table(), source=pairs.call.argument("theta", theta))
+    sampled = (pairs.observed > 0).any(axis=1) & (sizes > 0)
+    return pairs.result(add_composition, errors, ~np.isnan(pairs.observed) & sampled[:, None], details)
+
+
+class _Pairs:
+    """Observations beside their predictions."""
+
+    def __init__(self, observed: Array, predicted: ArrayLike) -> None:
+        self.call, self.observed = Call(), observed
+        expected = amount(predicted, "predicted", observed.shape)
+        refuse((expected == 0) & (observed > 0), expected, "predicted", "is impossible where something is observed")
+        self.predicted = self.call.argument("predicted", expected)
+
+    def logged(self) -> Mask:
+        """The cells of a lognormal likelihood."""
+        refuse(self.observed == 0, self.observed, "observed", "has no logarithm; make it NaN to leave it out")
+        return (self.observed > 0).reshape(len(self.observed), -1)
+
+    def variances(self, sd: Array, shape: tuple[int, ...]) -> dict[str, Any]:
+        spread = self.call.argument("sd", sd, shape)
+        variance: Table = product(self.call.builder, spread, spread)
+        return {"known": np.zeros(self.predicted.cells.shape), "estimated": variance.cells, "variances": [variance]}
+
+    def result(self, add: Any, errors: Any, used: Mask, details: dict[str, Any]) -> Result:
+        if not used.any():
+            raise InputError("observed has nothing to fit: every value is missing, or no year has a sample")
+        datum = self.call.builder.datum(*used.shape)
+        seen = Observation("observed", "table", errors, datum, self.predicted, self.predicted.cells, used, details)
+        return Result(self.call, add(self.call, seen), self.observed)

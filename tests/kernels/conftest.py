@@ -1,0 +1,1 @@
+from tests.engine.paths import cpu_path  # noqa: F401
