@@ -105,6 +105,11 @@ def test_a_study_page_escapes_every_kind_of_block(tmp_path):
     assert " ".join(shown.sections[text].split()).count("1,234,568 n/a 0.2500 2020 n/a") == 1
 
 
+def test_a_wide_table_rounds_and_breaks_its_headings():
+    html = page.page_html("title", [Table(["<b>_c"] * 9, [[-0.04, 7, 1234.56] * 3], decimals=1)])
+    assert "&lt;b&gt;_<wbr>c" in html and "0.0 7 1,234.6" in Page(html).sections[""] and "-0.0" not in html
+
+
 @pytest.mark.parametrize("block", [Table(["a", "b"], [[1]]), {"a": 1}])
 def test_a_malformed_block_is_refused(block):
     with pytest.raises(yc.InputError):

@@ -55,12 +55,16 @@ class Code:
 
 @dataclass(frozen=True)
 class Table:
-    """Cells are text, numbers or None. Floats get four figures. A `folded` table opens when its caption is clicked."""
+    """Cells are text, numbers or None. Floats get `decimals` places, or else four figures.
+
+    A `folded` table opens when its caption is clicked.
+    """
 
     columns: Sequence[str]
     rows: Sequence[Sequence[Any]]
     caption: str = ""
     folded: bool = False
+    decimals: int | None = None
 
 
 @dataclass(frozen=True)
@@ -76,14 +80,13 @@ class Numerals(str):
 
 
 def rounded(value: float, decimals: int) -> Numerals:
-    text = f"{value:z,.{decimals}f}" if abs(value) < 1e12 else number(value)
-    return Numerals(text)
+    return Numerals(_cell(float(value), decimals))
 
 
 def limits(lower: float, upper: float, decimals: int | None = None) -> Numerals:
     if math.isnan(lower) or math.isnan(upper):
         return Numerals("n/a")
-    return Numerals(" – ".join(_cell(end) if decimals is None else rounded(end, decimals) for end in (lower, upper)))
+    return Numerals(" – ".join(_cell(end, decimals) for end in (lower, upper)))
 
 
 Block = str | Heading | Items | Verdict | Code | Table | Plot
@@ -125,19 +128,21 @@ def _prepared(block: Any) -> dict[str, Any]:
         rows = [list(row) for row in block.rows]
         if any(len(row) != len(block.columns) for row in rows):
             raise InputError(f"each row of the table {block.caption!r} must have {len(block.columns)} cells")
-        found["rows"] = [[_cell(value) for value in row] for row in rows]
+        found["rows"] = [[_cell(value, block.decimals) for value in row] for row in rows]
         found["numeric"] = [
             any(isinstance(row[at], Real | Numerals) for row in rows) for at in range(len(block.columns))
         ]
     return found
 
 
-def _cell(value: Any) -> str:
+def _cell(value: Any, decimals: int | None = None) -> str:
     if value is None:
         return "n/a"
     if isinstance(value, Integral) or not isinstance(value, Real):
         return str(value)
     size = abs(float(value))
+    if decimals is not None and size < 1e12:
+        return f"{float(value):z,.{decimals}f}"
     if size == math.inf:
         return "∞" if value > 0 else "-∞"
     return f"{float(value):#.4g}" if 0 < size < 999 else number(float(value))  # zeros are kept, so that columns align

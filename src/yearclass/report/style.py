@@ -52,7 +52,8 @@ def new_figure(
     rows: int = 1, columns: int = 1, *, width: float = WIDTH, height: float | None = None, **sharing: Any
 ) -> tuple["Figure", Any]:
     """A figure whose margins adapt to its labels, and its axes [rows, columns]. `sharing` is `sharex` and `sharey`."""
-    figure = _blank(width, height or 0.6 + 2.6 * rows, "constrained")
+    figure = _blank(width, height or 0.6 + 2.6 * rows)
+    figure.set_layout_engine("constrained", h_pad=0.08, w_pad=0.08)
     grid = figure.subplots(rows, columns, squeeze=False, **sharing)
     for axes in grid.flat:
         _dress(axes)
@@ -76,7 +77,7 @@ def panels(
     above = LEGEND_ROW * math.ceil(len(legend) / _legend_columns(legend, width)) + 0.08 if legend else 0.0
     heights = list(height) if isinstance(height, Sequence) else [height] * rows
     total = sum(heights) + rows * (TOP + BOTTOM) + above
-    figure, across = _blank(width, total, "none"), width / columns
+    figure, across = _blank(width, total), width / columns
     found = []
     for position in range(count):
         row, column = divmod(position, columns)
@@ -193,9 +194,9 @@ def short_number(value: float) -> str:
     return text.replace("-", "−")
 
 
-def _blank(width: float, height: float, layout: str) -> "Figure":
+def _blank(width: float, height: float) -> "Figure":
     module = require("matplotlib.figure", "report", "Drawing a figure")
-    return module.Figure(figsize=(width, height), layout=layout, facecolor="white")
+    return module.Figure(figsize=(width, height), layout="none", facecolor="white")
 
 
 def _dress(axes: "Axes") -> "Axes":
