@@ -8,6 +8,7 @@ import yearclass as yc
 from tests.report.conftest import NAMES
 from tests.report.looking import check_legible, drawn_texts
 from yearclass import report
+from yearclass.diagnostics.profile import profile
 from yearclass.diagnostics.retrospective import retrospective
 from yearclass.report import style
 
@@ -108,6 +109,17 @@ def test_each_peel_ends_at_the_value_that_rho_compares(fit):
     assert ends[:, 0].tolist() == [2019, 2018, 2017]
     assert np.mean(ends[:, 1] / fit.ssb[[-2, -3, -4]] - 1) == pytest.approx(result.rho["ssb"])
     assert f"Mohn's rho {result.rho['ssb']:+.3f}".replace("-", "−") in check_legible(figure)
+
+
+def test_a_profile_has_its_cutoff_and_sums_the_lesser_components(awkward_fit):
+    result = profile(awkward_fit, points=5)
+    figure = report.plot_profile(result)
+    total, *parts, cutoff = figure.axes[0].lines
+    assert len(result.components) > len(parts) == 7
+    np.testing.assert_array_equal(total.get_data(), [result.values, result.total])
+    assert np.ptp(sum(part.get_ydata() for part in parts) - result.total) < 1e-6
+    assert cutoff.get_ydata()[0] == pytest.approx(3.8415 / 2, abs=1e-3)
+    assert "Spawning biomass in 2020" in check_legible(figure)
 
 
 @pytest.mark.parametrize(("which", "draws"), [("fit", 50), ("production_fit", 0), ("bare_fit", 50)])

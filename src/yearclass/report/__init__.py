@@ -11,7 +11,7 @@ _HOMES = {
     "data_figures": ("plot_fit", "plot_residuals"),
     "advice_figures": ("plot_yield_curve", "plot_status"),
     "forecast_figures": ("plot_forecast", "plot_catch_options"),
-    "diagnostic_figures": ("plot_retrospective",),
+    "diagnostic_figures": ("plot_retrospective", "plot_profile"),
     "catch_curve_figure": ("plot_catch_curve",),
     "fit_report": ("report_html", "write_report"),
 }

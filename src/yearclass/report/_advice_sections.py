@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 
 from yearclass.advice.reference_points import ReferencePoints, reference_points
-from yearclass.diagnostics._peeling import last_years
-from yearclass.diagnostics.retrospective import FEWEST_YEARS, retrospective
+from yearclass.diagnostics._peeling import FEWEST_YEARS, last_years
+from yearclass.diagnostics.retrospective import retrospective
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.report import _drawing as drawing

@@ -7,6 +7,7 @@ import numpy as np
 
 from yearclass.components.recruitment import StockRecruitment
 from yearclass.inference.fit import Fit
+from yearclass.inference.residuals_runs import runs_test
 from yearclass.report import _drawing as drawing
 from yearclass.report.data_figures import FIELDS, LARGEST_BUBBLE, plot_fit, plot_residuals, seen_columns
 from yearclass.report.page import Block, Numerals, Plot, Table, limits, rounded
@@ -60,13 +61,19 @@ def residuals(fit: Fit) -> Iterator[Block]:
         "taken out, or Pearson residuals of shares. Under the model they have a mean near 0, a root mean square near "
         "1, and no runs along years, ages or cohorts."
     )
-    rows = []
-    for fitted in fit.series.values():
+    rows, runs = [], runs_test(fit)
+    for name, fitted in fit.series.items():
         values = fitted.residuals[~np.isnan(fitted.residuals)]
         with np.errstate(all="ignore"):
             facts = [values.mean(), np.sqrt(np.mean(values**2)), np.abs(values).max()] if len(values) else [np.nan] * 3
-        rows.append([fitted.series, FIELDS[fitted.field], len(values), *(rounded(fact, 2) for fact in facts)])
-    yield Table(["Series", "Data", "Observations", "Mean", "Root mean square", "Largest size"], rows)
+        chance = Numerals("< 0.001") if runs[name].p_value < 0.001 else rounded(runs[name].p_value, 3)
+        rows.append([fitted.series, FIELDS[fitted.field], len(values), *facts, chance])
+    yield Table(
+        ["Series", "Data", "Observations", "Mean", "Root mean square", "Largest size", "Runs test, p"],
+        rows,
+        "A small p means that the residuals keep one sign for more years in a row than chance would give.",
+        decimals=2,
+    )
     if totals := _totals(fit):
         yield Plot(plot_residuals(fit, totals), "Residuals of totals and indices.")
     for name, fitted in fit.series.items():

@@ -3,8 +3,12 @@
 from math import isfinite
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from yearclass.diagnostics.profile import Profile
 from yearclass.diagnostics.retrospective import Retrospective
 from yearclass.exceptions import InputError
+from yearclass.inference.uncertainty import normal_quantile
 from yearclass.report import _drawing as drawing
 from yearclass.report import style
 
@@ -12,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 YEARS_BEFORE_PEELS = 10
+MOST_COMPONENTS = 6
 
 
 def plot_retrospective(retrospective: Retrospective, level: float = 0.95) -> "Figure":
@@ -42,5 +47,35 @@ def plot_retrospective(retrospective: Retrospective, level: float = 0.95) -> "Fi
         if isfinite(rho := retrospective.rho.get(name, float("nan"))):
             axes.plot([], [], " ", label=f"Mohn's rho {rho:+z.3f}".replace("-", "−"))
             style.legend_inside(axes, side="right")
+    style.add_legend(figure, handles, labels)
+    return figure
+
+
+def plot_profile(profile: Profile, level: float = 0.95) -> "Figure":
+    """The rise in the objective, in all and for each component above its own least value, with the `level` cutoff.
+
+    Of many components, the six that change most are drawn, and the rest as their sum.
+    """
+    if not isinstance(profile, Profile):
+        raise InputError(f"this figure needs the result of profile(fit), not {type(profile).__name__}")
+    if not profile.converged.any():
+        raise InputError("the search converged at none of the profile's values")
+    ranked = sorted(profile.components.items(), key=lambda part: -np.ptp(part[1][profile.converged]))
+    if len(ranked) > MOST_COMPONENTS + 1:
+        rest = ranked[MOST_COMPONENTS:]
+        ranked = [*ranked[:MOST_COMPONENTS], (f"{len(rest)} others", np.sum([rise for _, rise in rest], axis=0))]
+    labels = ["Total", *(name for name, _ in ranked), f"{drawing.percent(level)} cutoff for the total"]
+    figure, (axes,) = drawing.fit_panels(profile.fit, 1, 1, height=3.2, legend=labels)
+    handles = axes.plot(profile.values, profile.total, "o-", color=style.BLACK, linewidth=2, markersize=3.5)
+    for position, (_, rise) in enumerate(ranked):
+        look = style.line_style(position) | style.point_style(position)
+        handles += axes.plot(profile.values, rise - np.nanmin(rise), linewidth=1.2, markersize=3.5, **look)
+    cutoff = np.nanmin(np.append(profile.total, 0.0)) + normal_quantile(level) ** 2 / 2
+    handles.append(axes.axhline(cutoff, color=style.GREY, linestyle="--", linewidth=1))
+    style.number_ticks(axes.xaxis, 8)
+    style.number_ticks(axes.yaxis)
+    name = drawing.titles(profile.fit).get(profile.name, profile.name)
+    x = profile.name if profile.year is None else f"{name} in {profile.year}"
+    style.label(axes, x, "Rise in −log density")
     style.add_legend(figure, handles, labels)
     return figure
