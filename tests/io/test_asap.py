@@ -81,8 +81,19 @@ def test_dead_discards_are_added_by_weight_and_at_age(stock_of):
         lambda text: text.replace("0.", "0,"),
         lambda text: text.replace("#$", ""),
         lambda text: text.replace("190\n0", "190 0").replace("150\n", "150 # revised\n"),
+        lambda text: text.replace(" ", ",").replace("\n", ",,\n").replace("Small,", "Small ").replace("#,", "# "),
+        lambda text: text.replace("# sizes", '"# sizes, all"').replace("#$boats", '"#$boats"\t'),
     ],
-    ids=["CRLF", "UTF-16", "tabs", "decimal commas", "bare names", "line breaks and comments"],
+    ids=[
+        "CRLF",
+        "UTF-16",
+        "tabs",
+        "decimal commas",
+        "bare names",
+        "line breaks and comments",
+        "commas",
+        "quoted comments",
+    ],
 )
 def test_quirks_give_the_clean_stock(stock_of, form):
     assert stock_of(form=form) == stock_of()
@@ -97,6 +108,12 @@ def test_quirks_give_the_clean_stock(stock_of, form):
         ({"maturity": "0 1 3\n" * 3}, "maturity above 1", lambda stock: stock.weight[0, 2] == 6),
         ({"CVs": "0 0.1 0.2\n0 0 0"}, "CV is not above 0 in 2000", lambda stock: stock["boats"].cv[0] == 100),
         ({"fleet ages": "2 3"}, "only its selected ages", lambda stock: stock["boats"].composition.shape == (3, 2)),
+        ({"projections": "0 1 2002\n2003 -1 3 -99 1"}, "1 rows in place of 0", lambda stock: "autumn" in stock),
+        (
+            {"first index": ASAP["first index"].replace("2002 9", "2002 -999")},
+            "compositions in years without a total are left out (2002)",
+            lambda stock: np.isnan(stock["spring"].composition[2]).all(),
+        ),
         ({"check": "-23456"}, "numbered", lambda stock: "index 2" in stock),
         ({"first N": "1 1"}, "not honoured: the penalty on first-year N", lambda stock: stock.settings),
         ({"discards": "1 0 0 25\n" * 3}, "discards are left out", lambda stock: stock["boats"].total[0] == 190),

@@ -119,3 +119,28 @@ def test_a_long_table_typed_by_hand(file_of):
 def test_bad_tables_are_refused_with_place_and_cause(file_of, text, message):
     with pytest.raises(InputError, match=message):
         read(file_of(text))
+
+
+@pytest.mark.parametrize("header", ["Unnamed: 0", "X", "index", ""])
+def test_row_numbers_are_no_index(file_of, header):
+    stock = read(file_of(f"{header},year,catch,cpue\n1,2000,5,1\n2,2001,6,2\n3,2002,7,3\n"))
+    assert [survey.name for survey in stock.surveys] == ["cpue"]
+
+
+def test_ages_with_exponents(file_of):
+    table = read_year_by_age(file_of("year;age;n\n2000;1E+00;5\n2000;2,00E+00;6\n2000;3.0e+000;7\n"))
+    assert (table.ages.tolist(), table.values.tolist()) == ([1, 2, 3], [[5, 6, 7]])
+
+
+def test_a_set_of_tables_with_the_names_of_ices_taf(tmp_path):
+    files = dict.fromkeys(("latage.csv", "datage.csv"), WIDE) | {"natmort.csv": SET["M.csv"]}
+    files |= dict.fromkeys(("wlandings.csv", "wdiscards.csv", "wstock.csv"), SET["stock_wt.csv"])
+    stock = read(write_files(tmp_path, files))
+    assert_array_equal(stock["catch"].at_age[0], [20, 40, 60])
+    assert_array_equal([stock["catch"].weight[0], stock.weight[0]], [[0.5, 1, 2]] * 2)
+    assert stock.natural_mortality[0, 0] == 0.3
+
+
+def test_ages_beside_a_total_catch_are_not_taken_for_indices(file_of):
+    with pytest.raises(InputError, match="could be ages or indices"):
+        read(file_of("year,1,2,catch\n2000,10,20,5\n2001,11,21,6\n"))

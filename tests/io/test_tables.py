@@ -39,6 +39,9 @@ FORMS = {
     "empty rows": CLEAN.replace("\n", "\n,,\n\n"),
     "empty columns": "".join(f",{line},\n" for line in CLEAN.splitlines()),
     "comments and totals": "# made today\n" + CLEAN + "Total,1234.75,\nSource: logbooks\n",
+    "a total under a column of text": (
+        "site,year,catch\nTromsø,1990,1234.5\nVardø,1991,\nVardø,Total,1\nBodø,1992,.25\nTotal,,1234.75\n"
+    ),
     "row names from R": 'year catch site\n"1" 1990 1234.5 Tromsø\n"2" 1991 NA Vardø\n"3" 1992 .25 Bodø\n',
     **{code: CLEAN.replace(",,", f",{code},") for code in ("NA", "n/a", "#N/A", "NaN", "-", ".", "-1", "-999", "-9.9")},
 }

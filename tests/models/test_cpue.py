@@ -6,7 +6,7 @@ from scipy.special import expit
 
 from yearclass.data import Fleet, Stock
 from yearclass.exceptions import InputError
-from yearclass.models.cpue import standardise_cpue
+from yearclass.io.trips import standardise_cpue
 
 pd = pytest.importorskip("pandas")
 formulas = pytest.importorskip("statsmodels.formula.api")

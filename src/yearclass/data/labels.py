@@ -13,7 +13,7 @@ from yearclass.exceptions import InputError
 Labels = NDArray[np.int64]
 
 _LARGEST = 1_000_000_000
-_EXPONENT = re.compile(r"\d(\.\d*)?e\+?0?\d", re.ASCII)
+_EXPONENT = re.compile(r"\d([.,]\d*)?e\+?0{0,2}\d", re.ASCII)
 _AGE = re.compile(r"(?:ages?|a|x)?[\s_.\-]*?(?<![\d.])(\d{1,4})(?:[.,]0+)?[\s_]*(\+|plus|p|\+gp|gp|\.)?", re.ASCII)
 
 
@@ -21,7 +21,7 @@ def parse_age(text: str) -> tuple[int, bool] | None:
     """The age in a label such as `3`, `age_3` or `10+`, and whether it is marked as a plus group."""
     text = unicodedata.normalize("NFKC", text).strip().lower().replace("age.", "age ")
     if _EXPONENT.fullmatch(text):
-        text = repr(float(text))
+        text = repr(float(text.replace(",", ".")))
     match = None if text.startswith("-") else _AGE.fullmatch(text)
     return (int(match[1]), match[2] not in (None, ".")) if match else None
 

@@ -5,18 +5,18 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from yearclass.exceptions import InputError
-from yearclass.io.tables import normalise
+from yearclass.io._headers import normalise
 
-# The names of SAM, of the Lowestoft programs and of FLR, then plain words.
+# The names of SAM, of the Lowestoft programs, of FLR and of ICES TAF, then plain words.
 NAMES = {
     "catch_numbers": "cn canum catch_n caa catage catch_at_age catch_numbers catch",
-    "catch_weight": "cw weca catch_wt catch_weight catch_weights",
-    "landed_numbers": "ln lanum landings_n landed_numbers",
-    "landed_weight": "lw wela landings_wt landed_weight",
-    "discard_numbers": "dn dinum discards_n discard_numbers",
-    "discard_weight": "dw wedi discards_wt discard_weight",
-    "weight": "sw west stock_wt stock_weight stock_weights waa weight_at_age weight weights",
-    "natural_mortality": "nm natmor m natural_mortality",
+    "catch_weight": "cw weca catch_wt wcatch catch_weight catch_weights",
+    "landed_numbers": "ln lanum landings_n latage landed_numbers",
+    "landed_weight": "lw wela landings_wt wlandings landed_weight",
+    "discard_numbers": "dn dinum discards_n datage discard_numbers",
+    "discard_weight": "dw wedi discards_wt wdiscards discard_weight",
+    "weight": "sw west stock_wt wstock stock_weight stock_weights waa weight_at_age weight weights",
+    "natural_mortality": "nm natmor natmort m natural_mortality",
     "maturity": "mo matprop mat maturity",
     "fishing_before_spawning": "pf fprop harvest_spwn propf fishing_before_spawning",
     "mortality_before_spawning": "pm mprop m_spwn propm mortality_before_spawning",

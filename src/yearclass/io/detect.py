@@ -10,6 +10,7 @@ from yearclass.data import Stock
 from yearclass.exceptions import InputError
 from yearclass.io._archive import is_saved_fit, unpack_stock
 from yearclass.io._assemble import assemble
+from yearclass.io._headers import AGE
 from yearclass.io._roles import choose, only
 from yearclass.io._rows import WORKBOOK_MARKS
 from yearclass.io._text import Options, PathLike, decode, existing, files_in, read_bytes, read_text
@@ -22,7 +23,7 @@ from yearclass.io.lowestoft.table import quantity_code
 from yearclass.io.lowestoft.tuning import is_tuning
 from yearclass.io.production import CATCH, read_production
 from yearclass.io.table_set import read_table_set
-from yearclass.io.tables import AGE, Table, first_table, read_tables
+from yearclass.io.tables import Table, first_table, read_tables
 from yearclass.io.year_by_age import age_columns, year_by_age
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")

@@ -16,10 +16,11 @@ from yearclass.data.labels import Labels, span, spanning
 from yearclass.data.series import LAYOUTS
 from yearclass.data.stock import BIOLOGY
 from yearclass.exceptions import InputError, unknown_name
+from yearclass.io._headers import normalise
 from yearclass.io._numbers import BadCell, Cell, is_missing, is_number
 from yearclass.io._text import PathLike, read_bytes, shorten
 from yearclass.io.csv_writer import csv_bytes, write_csv
-from yearclass.io.tables import Table, age_of, normalise
+from yearclass.io.tables import Table, age_of
 
 VERSION = 1
 COLUMNS = ("series", "quantity", "year", "age", "value")

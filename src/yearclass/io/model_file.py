@@ -60,6 +60,8 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
         hint = ""
         if any(mark in line for mark in _TYPOGRAPHIC_QUOTES):
             hint = '; use straight quotation marks (")'
+        elif re.search(r"[^\S \t]", line):
+            hint = "; the line has a no-break space or the like, which must be a plain one"
         elif re.search(r"=\s*(?!true\b|false\b|inf\b|nan\b)[A-Za-z]", line):
             hint = "; words need quotation marks, and true and false are in lower case"
         elif re.search(r"=\s*-?\d+,\d", line):
@@ -84,8 +86,10 @@ def model_from(mapping: Mapping[str, Any], place: str = "model") -> Model:
             raise InputError(f"{place}: {unknown_name('key', key, ('model', *kind.__struct_fields__))}")
     try:
         return convert(settings, kind, place)  # type: ignore[no-any-return]
-    except InputError:
+    except InputError as error:
         _name_the_entry(settings, kind, place)
+        if quoted := re.match(r"(.*): unknown value '(-?[\d.]+)'", str(error)):
+            raise InputError(f"{quoted[1]}: write the number {quoted[2]} without quotation marks") from None
         raise
 
 

@@ -6,9 +6,10 @@ from numpy.typing import NDArray
 from yearclass._limits import check_limit
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.exceptions import InputError
+from yearclass.io._headers import YEAR
 from yearclass.io._text import runs
-from yearclass.io.tables import YEAR, Table
-from yearclass.io.year_by_age import by_cell
+from yearclass.io.tables import Table
+from yearclass.io.year_by_age import age_columns, by_cell
 
 CATCH = ("catch", "catches", "total_catch", "landings", "yield", "catch_t", "catch_kg", "catch_tonnes")
 _NOT_INDICES = ("n", "id", "month", "quarter", "season", "tac", "quota", "discards", *CATCH)
@@ -22,6 +23,11 @@ def read_production(table: Table, name: str) -> Stock:
     others = [column for column in table.columns if column not in (year, catch, effort, "")]
     cvs = [column for column in others if "cv" in (column.split("_")[0], column.split("_")[-1])]
     indices = [column for column in others if column not in cvs and _is_index(table, column)]
+    if len(by_age := [table.headers[column] for column in indices if column in age_columns(table)]) > 1:
+        raise InputError(
+            f"{table.source}: the columns {', '.join(by_age[:3])} could be ages or indices; remove the column"
+            f" {table.headers[catch]!r} from a table of catch at age, or give each index a name"
+        )
     if unused := [table.headers[column] for column in others if column not in (*cvs, *indices)]:
         table.note(f"these columns are not read as indices: {', '.join(unused)}")
 
@@ -59,7 +65,9 @@ def read_production(table: Table, name: str) -> Stock:
 
 
 def _is_index(table: Table, column: str) -> bool:
-    is_other = column.startswith("column_") or column.split("_")[-1] in _ABOUT_AN_INDEX
+    is_other = column.startswith(("column_", "unnamed_")) or column.split("_")[-1] in _ABOUT_AN_INDEX
     if is_other or column in _NOT_INDICES or not table.is_numeric(column):
         return False
-    return not np.isnan(table.numbers(column)).all()
+    values = table.numbers(column)
+    is_row_number = values[0] in (0, 1) and len(values) > 2 and (np.diff(values) == 1).all()  # from R or pandas
+    return not (np.isnan(values).all() or (is_row_number and column == table.columns[0]))

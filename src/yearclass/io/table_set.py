@@ -9,8 +9,9 @@ from yearclass._limits import check_limit
 from yearclass.data import Stock, Survey
 from yearclass.exceptions import InputError
 from yearclass.io._assemble import assemble, per_effort, units_by_name
+from yearclass.io._headers import AGE, YEAR
 from yearclass.io._roles import choose, only, role_of
-from yearclass.io.tables import AGE, YEAR, Table
+from yearclass.io.tables import Table
 from yearclass.io.year_by_age import YearByAge, age_columns, by_cell, year_by_age
 
 _NAME = ("survey", "fleet", "series", "name")

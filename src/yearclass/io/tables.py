@@ -2,8 +2,6 @@
 
 import os
 import re
-import unicodedata
-from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from itertools import chain
@@ -15,33 +13,15 @@ from numpy.typing import NDArray
 from yearclass._limits import check_limit
 from yearclass.data.labels import parse_age
 from yearclass.exceptions import InputError, unknown_name
+from yearclass.io._headers import AGE, YEAR, as_text, filled_width, header_position, names_of, normalise, only_data
 from yearclass.io._numbers import BadCell, Cell, NumberStyle, is_missing, is_number
 from yearclass.io._rows import WORKBOOK_MARKS, Row, split_frame, split_text, split_workbook
 from yearclass.io._text import Options, decode, existing, read_bytes, shorten
 
-YEAR = ("year", "years", "yr", "yy", "year_age")
-AGE = ("age", "ages", "age_group", "age_class", "age_year")
-
 # The decimal mark to assume for a number like 1,234 or 1.234 when no other cell shows it, by separator.
 _USUAL_MARKS = {",": {".": ".", ",": "."}, ";": {}}
-_UNITS = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
-_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|mean|average|all)\b", re.IGNORECASE)
 
 _Parsed = TypeVar("_Parsed")
-
-
-def normalise(header: str) -> str:
-    """A name in lower case with `_` between its words: ` Catch (t)` gives `catch_t`."""
-    return re.sub(r"[^\w+]+", "_", unicodedata.normalize("NFKC", header).casefold()).strip("_")
-
-
-def _names(header: Cell) -> tuple[str, str]:
-    """The names that a header answers to: in full, and without its units."""
-    return normalise(_as_text(header)), normalise(_UNITS.sub("", _as_text(header)[:200]))
-
-
-def _as_text(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
 
 
 class Table:
@@ -60,7 +40,7 @@ class Table:
         self._positions: dict[str, int] = {}
         self.headers: dict[str, str] = {}
         for position, cell in enumerate(header.cells):
-            text = _as_text(cell)
+            text = as_text(cell)
             name = normalise(text) or text
             if not name and all(row.cells[position] == "" for row in self._rows):
                 continue
@@ -79,11 +59,7 @@ class Table:
 
     def _data_rows(self, header: Row, body: list[Row], separator: str) -> list[Row]:
         """The rows under the header, without comments and footers, padded to its width."""
-        rows = [row for row in body if row.cells != header.cells and not _is_remark(row, header)]
-        while len(rows) > 1 and _is_footer(rows[-1], rows[0]):
-            rows.pop()
-        if len(rows) > 1 and _is_units(rows[0], header, rows[1]):
-            del rows[0]
+        rows = only_data(header, body)
         if len(rows) < len(body):
             kept = {row.line for row in rows}
             skipped = [str(row.line) for row in body if row.line not in kept]
@@ -94,13 +70,13 @@ class Table:
             raise InputError(f"{self._at(header)}: there are no rows of data under the header")
         if separator in (" ", "\t") and all(len(row.cells) == len(header.cells) + 1 and row.cells[-1] for row in rows):
             header.cells.insert(0, "")  # R writes no header over its row names
-        width, named = len(header.cells), _width(header)
+        width, named = len(header.cells), filled_width(header)
         check_limit("cells (years × ages × series)", width * len(rows) // 5, self.source)
         for row in rows:
             short = len(row.cells) < named
-            if _width(row) > width or (short and (separator == " " or row is body[-1])):
+            if filled_width(row) > width or (short and (separator == " " or row is body[-1])):
                 cause = "it may be cut short" if short else "look for a separator inside a name or a number"
-                count = len(row.cells) if short else _width(row)
+                count = len(row.cells) if short else filled_width(row)
                 raise InputError(f"{self._at(row)}: {count} cells, but the header has {named}; {cause}")
             if short:
                 self.note("some rows have fewer cells than the header; their last columns are read as missing")
@@ -123,7 +99,7 @@ class Table:
         for name in names:
             if (wanted := normalise(name) or name) in self._positions:
                 return wanted
-            found = [column for column, header in self.headers.items() if _names(header)[1] == wanted]
+            found = [column for column, header in self.headers.items() if names_of(header)[1] == wanted]
             if len(found) > 1:
                 raise InputError(f"{self.source}: column {name!r} could be {found[0]!r} or {found[1]!r}")
             if found:
@@ -168,7 +144,7 @@ class Table:
 
     def text(self, column: str) -> list[str]:
         """A column as text without surrounding spaces."""
-        return [_as_text(cell) for cell in self.cells(column)]
+        return [as_text(cell) for cell in self.cells(column)]
 
     def is_numeric(self, column: str) -> bool:
         """Whether most of the cells that are not missing are numbers, so that the others are likely mistakes."""
@@ -215,54 +191,9 @@ class Table:
 
 def age_of(cell: Cell) -> tuple[int, bool]:
     """The age in a cell, and whether it is marked as a plus group."""
-    if (age := parse_age(_as_text(cell)[:50])) is None:
+    if (age := parse_age(as_text(cell)[:50])) is None:
         raise BadCell(f"{shorten(cell)} is not an age")
     return age
-
-
-def _width(row: Row) -> int:
-    """The number of cells up to the last one that is not empty."""
-    return next((count for count in range(len(row.cells), 0, -1) if row.cells[count - 1] != ""), 0)
-
-
-def _is_remark(row: Row, header: Row) -> bool:
-    first = _as_text(row.cells[0])
-    is_rule = all(re.fullmatch(r"[-=:+ ]{3,}|", _as_text(cell)) for cell in row.cells)
-    is_data = _width(row) > 1 and len(row.cells) == len(header.cells) and " " not in first and first != "#"
-    return is_rule or (first.startswith("#") and not is_missing(first) and not is_data)
-
-
-def _is_units(row: Row, header: Row, following: Row) -> bool:
-    """A row without a digit at the start of any cell, where the data that follow have a year or an age."""
-    if any(_as_text(cell)[:1].isdigit() or is_number(cell) for cell in row.cells):
-        return False
-    if any("quantity" in _names(name) for name in header.cells):  # a long stock table has such rows as data
-        return False
-    return any(
-        _names(name)[1] in (*YEAR, *AGE) and is_number(below) and not parse_age(_as_text(cell)[:50])
-        for name, cell, below in zip(header.cells, row.cells, following.cells, strict=False)
-    )
-
-
-def _is_footer(row: Row, first_row: Row) -> bool:
-    """A total or a remark under a table whose rows begin with a number."""
-    label = row.cells[0]
-    if not isinstance(label, str) or not is_number(first_row.cells[0]) or is_missing(label) or parse_age(label[:50]):
-        return False
-    if _TOTAL.match(label):
-        return True
-    return label[0] not in "0123456789" and _width(first_row) > 1 and not any(map(is_number, row.cells))
-
-
-def _header_position(rows: list[Row], matches: Callable[[list[Cell]], int]) -> int:
-    """The row that has most of the expected names; or else the first that is as wide as the table."""
-    usual = Counter(map(_width, rows[:500])).most_common(1)[0][0]
-    candidates = [index for index, row in enumerate(rows[:100]) if _width(row) >= min(usual, 2)]
-    best = max(candidates, key=lambda index: matches(rows[index].cells), default=0)
-    if matches(rows[best].cells):
-        return best
-    wide = (index for index in candidates if _width(rows[index]) >= usual - (usual > 2))
-    return next((index for index in wide if not _as_text(rows[index].cells[0]).startswith("# ")), 0)
 
 
 def read_tables(source: Any, options: Options, expect: Iterable[str] = ()) -> dict[str, Callable[[], Table]]:
@@ -271,13 +202,13 @@ def read_tables(source: Any, options: Options, expect: Iterable[str] = ()) -> di
     notes: list[str] = []
 
     def matches(cells: list[Cell]) -> int:
-        return sum(not expected.isdisjoint(_names(cell)) for cell in cells[:1000] if not is_number(cell))
+        return sum(not expected.isdisjoint(names_of(cell)) for cell in cells[:1000] if not is_number(cell))
 
     def loader(place: str, label: str, rows: list[Row], separator: str = "") -> Callable[[], Table]:
         def load() -> Table:
             if not rows:
                 raise InputError(f"{place}: the table is empty")
-            start = _header_position(rows, matches) if rows[0].line else 0
+            start = header_position(rows, matches) if rows[0].line else 0
             table = Table(place, label, rows[start:], separator, options.decimal)
             table.notes[:0] = notes
             if start:

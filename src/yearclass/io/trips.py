@@ -1,14 +1,39 @@
-"""Trip records in a table file, for CPUE standardisation."""
+"""CPUE standardisation of trip records, from a table file or from memory."""
 
-from os import PathLike
+from collections.abc import Iterable
+from os import PathLike, fspath
 from typing import Any
 
 from yearclass._extras import require
 from yearclass.io._numbers import is_missing
 from yearclass.io.tables import read_table
-from yearclass.models.cpue import standardise_cpue
+from yearclass.models.cpue import CpueIndex, cpue_index
+from yearclass.models.cpue_trips import Columns, Trips
 
-__all__ = ["standardise_cpue"]
+
+def standardise_cpue(
+    trips: Any,
+    *,
+    factors: Iterable[str] = (),
+    covariates: Iterable[str] = (),
+    model: str = "delta_lognormal",
+    year: str = "year",
+    catch: str = "catch",
+    effort: str | None = "effort",
+) -> CpueIndex:
+    """Estimate year effects, with their CVs, from a data frame, a dict of columns or a table file with a row a trip.
+
+    factors:    columns of categories, such as vessel, area or month.
+    covariates: columns of numbers with a linear effect, such as depth.
+    model:      "lognormal" regresses log(catch / effort) and sets aside trips with no catch. "delta_lognormal"
+                multiplies that by the probability of a catch, from a logistic regression on the same terms.
+    year, catch, effort: the names of those columns. With `effort=None`, `catch` is already a rate.
+    """
+    columns = Columns.named(year, catch, effort, factors, covariates)
+    if not isinstance(trips, str | PathLike):
+        return cpue_index(Trips(trips, columns), model)
+    frame, notes = read_trips(trips, year, columns.numeric, columns.factors)
+    return cpue_index(Trips(frame, columns, fspath(trips), notes), model)
 
 
 def read_trips(

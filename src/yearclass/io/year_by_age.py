@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from yearclass.data.labels import Labels, parse_age, spanning
 from yearclass.exceptions import InputError
+from yearclass.io._headers import AGE, YEAR
 from yearclass.io._text import runs
-from yearclass.io.tables import AGE, YEAR, Table, read_table
+from yearclass.io.tables import Table, read_table
 
 _SUMS = ("total", "totals", "sum")
 

@@ -1,6 +1,5 @@
 """An index of abundance from trip records, with the effects of vessel, area, season and the like taken out."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,28 +53,11 @@ class CpueIndex:
         return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])
 
 
-def standardise_cpue(
-    trips: Any,
-    *,
-    factors: Iterable[str] = (),
-    covariates: Iterable[str] = (),
-    model: str = "delta_lognormal",
-    year: str = "year",
-    catch: str = "catch",
-    effort: str | None = "effort",
-) -> CpueIndex:
-    """Estimate year effects, with their CVs, from a data frame, a dict of columns or a table file with a row a trip.
-
-    factors:    columns of categories, such as vessel, area or month.
-    covariates: columns of numbers with a linear effect, such as depth.
-    model:      "lognormal" regresses log(catch / effort) and sets aside trips with no catch. "delta_lognormal"
-                multiplies that by the probability of a catch, from a logistic regression on the same terms.
-    year, catch, effort: the names of those columns. With `effort=None`, `catch` is already a rate.
-    """
+def cpue_index(records: Trips, model: str) -> CpueIndex:
+    """The year effects in checked trips, by one of MODELS."""
     if model not in MODELS:
         raise unknown_name("CPUE model", model, MODELS)
     statsmodels = require("statsmodels.api", "cpue", "CPUE standardisation")
-    records = Trips(trips, year, catch, effort, factors, covariates)
     years = np.arange(records.year.min(), records.year.max() + 1)
 
     def by_year(weights: Array | None = None) -> NDArray[Any]:

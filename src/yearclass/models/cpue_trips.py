@@ -1,8 +1,7 @@
 """Trip records for CPUE standardisation: checked, and cleared of what the model cannot use."""
 
 from collections.abc import Iterable, Mapping
-from os import PathLike, fspath
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,28 +17,47 @@ def listed(items: Iterable[Any], most: int = 10) -> str:
     return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
 
 
+class Columns(NamedTuple):
+    """The name of the column, or columns, in each role."""
+
+    year: str
+    catch: str
+    effort: str | None
+    factors: list[str]
+    covariates: list[str]
+
+    @classmethod
+    def named(
+        cls, year: str, catch: str, effort: str | None, factors: Iterable[str], covariates: Iterable[str]
+    ) -> "Columns":
+        factors, covariates = ([names] if isinstance(names, str) else list(names) for names in (factors, covariates))
+        terms = [year, catch, *factors, *covariates]
+        if len(set(terms)) < len(terms):
+            raise InputError(f"column {max(terms, key=terms.count)!r} is given twice; it can have only one role")
+        return cls(year, catch, effort, factors, covariates)
+
+    @property
+    def amounts(self) -> list[str]:
+        return [self.catch] if self.effort is None else [self.catch, self.effort]
+
+    @property
+    def numeric(self) -> list[str]:
+        return list(dict.fromkeys([self.year, *self.amounts, *self.covariates]))
+
+
 class Trips:
     """The columns that a model needs. `notes` record every trip and term that was set aside."""
 
-    def __init__(
-        self, source: Any, year: str, catch: str, effort: str | None, factors: Iterable[str], covariates: Iterable[str]
-    ) -> None:
+    def __init__(self, source: Any, columns: Columns, place: str = "trips", notes: Iterable[str] = ()) -> None:
         self._pandas = require("pandas", "cpue", "CPUE standardisation")
-        self._factors, self._covariates = (
-            [names] if isinstance(names, str) else list(names) for names in (factors, covariates)
-        )
-        self.year_column, self._catch, self._effort = year, catch, effort
-        terms = [year, catch, *self._factors, *self._covariates]
-        if len(set(terms)) < len(terms):
-            raise InputError(f"column {max(terms, key=terms.count)!r} is given twice; it can have only one role")
-        amounts = [catch] if effort is None else [catch, effort]
-        numeric = list(dict.fromkeys([year, *amounts, *self._covariates]))
-        self.place = "trips"
-        self.notes: list[str] = []
+        self.year_column, self._catch, self._effort = columns.year, columns.catch, columns.effort
+        self._factors, self._covariates = list(columns.factors), list(columns.covariates)
+        self.place, self.notes = place, list(notes)
+        year, numeric = columns.year, columns.numeric
         self._frame = self._load(source, numeric)
         for name in numeric:
             self._frame[name] = self._numbers(name)
-        for name in amounts:
+        for name in columns.amounts:
             self._refuse(name, self._frame[name] < 0, "is negative; leave a missing value empty")
         self._refuse(year, (self._frame[year] % 1 > 0) | (self._frame[year].abs() > 1e9), "is not a year")
         for name in self._frame.columns:
@@ -49,12 +67,7 @@ class Trips:
 
     def _load(self, source: Any, numeric: list[str]) -> Any:
         """A private frame with only the columns in use."""
-        if isinstance(source, str | PathLike):
-            from yearclass.io.trips import read_trips
-
-            self.place = fspath(source)
-            source, self.notes = read_trips(source, self.year_column, numeric, self._factors)
-        elif isinstance(source, Mapping):
+        if isinstance(source, Mapping):
             try:
                 source = self._pandas.DataFrame(dict(source))
             except (TypeError, ValueError) as error:

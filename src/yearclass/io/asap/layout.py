@@ -16,14 +16,17 @@ from yearclass.io._text import Options, read_text
 Array = NDArray[np.float64]
 
 CHECK_VALUE = -23456
-_CHECK_VALUE_LINE = re.compile(r"^[^#\n]*(?<!\S)-23456(?!\d)", re.MULTILINE)
-_TOKEN = re.compile(r"[^ \t\f\v;]+")
+_AFTER_PROJECTIONS = 9  # the values between the projection table and the check value
+_CHECK_VALUE_LINE = re.compile(r"^[^#\n]*(?<![^\s,;])-23456(?!\d)", re.MULTILINE)
+_TOKEN = re.compile(r'[^ \t\f\v;"]+')
+_BLANK_BETWEEN_NUMBERS = re.compile(r'\d"?[ \t;]+"?[-.\d]')
+_QUOTED_COMMENT = re.compile(r'^"(#.*)"(?=[ \t,;]*$)', re.MULTILINE)  # as a spreadsheet saves one that has a comma
 
 
 def is_asap(text: str) -> bool:
     """Whether text has the heading or the closing check value of an ASAP input file."""
     return bool(
-        re.match(r"\s*#\s*ASAP\b", text, re.IGNORECASE) or ("-23456" in text and _CHECK_VALUE_LINE.search(text))
+        re.match(r'[\s"]*#\s*ASAP\b', text, re.IGNORECASE) or ("-23456" in text and _CHECK_VALUE_LINE.search(text))
     )
 
 
@@ -33,12 +36,16 @@ class AsapFile:
     def __init__(self, path: Path, options: Options) -> None:
         self.path = path
         self.notes: list[str] = []
-        self._lines = read_text(path, options, self.notes).split("\n")
-        check_limit("cells (years × ages × series)", len(self._lines), str(path))
+        text = read_text(path, options, self.notes)
+        check_limit("cells (years × ages × series)", text.count("\n"), str(path))
+        self._lines = [line.rstrip(" \t,;") for line in _QUOTED_COMMENT.sub(r"\1", text).split("\n")]
+        values = [line.partition("#")[0] for line in self._lines]
+        if not any(_BLANK_BETWEEN_NUMBERS.search(line) for line in values):
+            values = [line.replace(",", " ") for line in values]
         self._tokens: list[str] = []
         self._line_of: list[int] = []
-        for number, line in enumerate(self._lines, 1):
-            found = _TOKEN.findall(line.partition("#")[0])
+        for number, line in enumerate(values, 1):
+            found = _TOKEN.findall(line)
             self._tokens += found
             self._line_of += [number] * len(found)
         self._style = NumberStyle(lambda: self._tokens, options.decimal, {".": "."}, self.notes.append)
@@ -128,6 +135,18 @@ class AsapFile:
             check_limit(limit, int(value), f"{self.path}, line {self._line_of[self._position - 1]}")
         return int(value)
 
+    def _projection_rows(self, last_data_year: int) -> int:
+        """The declared number of rows, unless the table was left as it was when years were added or cut."""
+        last = self._count("last projection year", 0)
+        declared, rest = max(last - last_data_year, 0), self._tokens[self._position :]
+        if str(CHECK_VALUE) in rest and self.first_year <= last <= last_data_year + 200:
+            rows, spare = divmod(rest.index(str(CHECK_VALUE)) - _AFTER_PROJECTIONS, 5)
+            labels = rest[: 5 * max(rows, 0) : 5]
+            if not spare and 0 <= rows != declared and all(re.fullmatch(r"(19|20|21)\d\d", one) for one in labels):
+                self.notes.append(f"the projection table, which is not used, has {rows} rows in place of {declared}")
+                return rows
+        return declared
+
     def _read_fields(self) -> None:
         take = self._take
         years = self._count("number of years", limit="years")
@@ -188,8 +207,7 @@ class AsapFile:
 
         take("run projections")
         take("directed fleets", fleets)
-        last_year = self.first_year + years - 1
-        take("projection table", max(self._count("last projection year", 0) - last_year, 0), 5)
+        take("projection table", self._projection_rows(self.first_year + years - 1), 5)
         take("MCMC", 5)
         take("output options", 4)
         if (found := take("check value")) != CHECK_VALUE:

@@ -205,6 +205,9 @@ def _survey(file: AsapFile, number: int, name: str, stock_years: Labels) -> Surv
         raise file.error("index data", (number, repeats[0], 0), f"index {name!r} has this year twice")
     if (zeros := stock_years[data[:, 1] == 0]).size:
         file.notes.append(f"index {name!r}: as in ASAP, a total of 0 is no observation ({runs(zeros)})")
+    has_sample = (data[:, -1] > 0) & (data[:, 3:-1] > 0).any(axis=1) & (file["fit index composition"][number] == 1)
+    if (alone := stock_years[has_sample & ~(data[:, 1] > 0)]).size:
+        file.notes.append(f"index {name!r}: compositions in years without a total are left out ({runs(alone)})")
     years, total, ages = np.array(listed), data[rows, 1], _ages(file, "index ages", number)
     units = composition_units = _UNITS[file.code("index units", (number,), _UNITS)]
     composition = size = weight = None

@@ -15,7 +15,7 @@ from yearclass.io._numbers import BadCell, NumberStyle, is_missing, is_number
 from yearclass.io._text import Options, read_text, shorten
 
 _COMMA_SEPARATED_YEARS = re.compile(r'^[ \t"]*\d{4}[ "]*,[ "]*\d{4}[ \t,"]*(#.*)?$', re.MULTILINE)
-_INTEGER = re.compile(r"([+-]?\d{1,18})(?:[.,]0?)?|(\d)[,.](\d{3})", re.ASCII)
+_INTEGER = re.compile(r"([+-]?\d{1,18})(?:[.,]0?|\+)?|(\d)[,.](\d{3})", re.ASCII)
 _SPACED_THOUSANDS = re.compile(r"\d{1,3}( \d{3})+([.,]\d*)?")
 _LOOSE_FIXED_SPACE = re.compile(r"(?<!\d)\u00a0|\u00a0(?!\d{3}(?!\d))")  # one that does not separate thousands
 _BLANKS = re.compile(r"[ \t\f\v]+")

@@ -3,7 +3,7 @@
 from yearclass.data.labels import span
 from yearclass.exceptions import InputError
 from yearclass.io._text import shorten
-from yearclass.io.lowestoft.lines import Lines
+from yearclass.io.lowestoft.lines import Line, Lines
 from yearclass.io.year_by_age import YearByAge
 
 _LONGEST_TITLE = 10
@@ -14,15 +14,21 @@ def header_start(lines: Lines) -> int | None:
     """The data line that holds the sex and quantity codes, if the file has a whole header."""
     data = lines.data
     for start in range(min(_LONGEST_TITLE, len(data) - 3)):
-        if all(line.integers(count) for line, count in zip(data[start:], (2, 2, 2, 1), strict=False)):
+        sizes = zip(data[start + 1 :], (2, 2, 1), strict=False)
+        if _codes(data[start]) and all(line.integers(count) for line, count in sizes):
             return start
     return None
+
+
+def _codes(line: Line) -> list[int] | None:
+    """Programs that skip this line let it have a number too few or too many."""
+    return line.integers(2) or line.integers(3) or line.integers(1)
 
 
 def quantity_code(lines: Lines) -> int | None:
     """The code for what a table holds, or None if the file is not a table."""
     start = header_start(lines)
-    return None if start is None else (lines.data[start].integers(2) or [0, 0])[1]
+    return None if start is None else [*(_codes(lines.data[start]) or [0]), 0][1]
 
 
 def _bad_header(lines: Lines) -> InputError:

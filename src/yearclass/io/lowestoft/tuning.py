@@ -24,7 +24,12 @@ def _starts_block(data: list[Line], index: int) -> bool:
     years, period, ages = data[index : index + 3]
     if not (years.integers(2) and ages.integers(2)):
         return False
-    return len(period.fields) >= 4 and all(map(is_number, period.fields[:4]))
+    return _is_period(period)
+
+
+def _is_period(line: Line) -> bool:
+    codes, times = line.fields[:2], line.fields[2:4]
+    return len(times) == 2 and all(map(is_number, codes)) and (all(map(is_number, times)) or times == ["NA", "NA"])
 
 
 def _first_block(lines: Lines) -> int | None:
@@ -102,7 +107,7 @@ def _bad_header(lines: Lines, start: int) -> InputError:
         line, expected = header[0], "a fleet's first and last year"
     elif len(header) < 3:
         return lines.error(header[-1], "the file is truncated: it ends within the header of a fleet")
-    elif len(header[1].fields) < 4 or not all(map(is_number, header[1].fields[:4])):
+    elif not _is_period(header[1]):
         line, expected = header[1], "a sex code, an effort code, and the start and end of the fishing period"
     else:
         line, expected = header[2], "a fleet's first and last age"
@@ -114,6 +119,9 @@ def _read_block(lines: Lines, start: int, name: str) -> tuple[Survey, int]:
     years = lines.labels(year_line, "years")
     ages = None if age_line.integers(2) == _NO_AGES else lines.labels(age_line, "ages")
     begin, end = (lines.number(period_line, column, lines.style.parse) for column in (2, 3))
+    if math.isnan(begin):
+        lines.note(f"the period of {name!r} is not given, and is taken to be the whole year")
+        begin, end = 0.0, 1.0
     if not (0 <= begin <= 1 and 0 <= end <= 1):
         raise lines.error(period_line, f"the period must be in fractions of the year, not {begin:g} to {end:g}")
     if begin > end:
