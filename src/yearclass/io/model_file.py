@@ -85,7 +85,7 @@ def model_from(mapping: Mapping[str, Any], place: str = "model") -> Model:
                 )
             raise InputError(f"{place}: {unknown_name('key', key, ('model', *kind.__struct_fields__))}")
     try:
-        return convert(settings, kind, place)  # type: ignore[no-any-return]
+        return convert(settings, kind, place)
     except InputError as error:
         _name_the_entry(settings, kind, place)
         if quoted := re.match(r"(.*): unknown value '(-?[\d.]+)'", str(error)):
@@ -97,7 +97,7 @@ def model_mapping(model: Model) -> dict[str, Any]:
     """Every setting of a model, defaults too, as plain values from which `model_from` makes an equal model."""
     if type(model) not in MODELS.values():
         raise InputError(f"only {', '.join(MODELS)} models can be stored, not a {type(model).__name__}")
-    return msgspec.to_builtins(model, str_keys=True, enc_hook=_unwrapped)  # type: ignore[no-any-return]
+    return msgspec.to_builtins(model, str_keys=True, enc_hook=_unwrapped)
 
 
 def _unwrapped(value: Any) -> Any:
