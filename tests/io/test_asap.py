@@ -43,8 +43,8 @@ def test_data(stock_of, tmp_path):
 
 def test_model(stock_of):
     by_age = {"type": "at_age", "fixed": {"2": 1.0}, "maximum": 1.0}
-    logistic = {"type": "logistic", "midpoint": 1.5, "scale": 0.5, "fixed": ["scale"]}
-    dome = {"midpoint": 1.2, "scale": 0.4, "falling_midpoint": 2.5, "falling_scale": 0.8}
+    logistic = {"type": "logistic", "midpoint": 1.5, "scale": 0.5, "fixed": ["scale"], "maximum": 3}
+    dome = {"midpoint": 1.2, "scale": 0.4, "falling_midpoint": 2.5, "falling_scale": 0.8, "maximum": 3}
     blocks = {"breaks": [2001, 2002], "forms": [by_age, logistic], "uses": [0, 1, 0]}
     assert stock_of().settings == {
         "selectivity": {
@@ -53,6 +53,7 @@ def test_model(stock_of):
             "autumn": {"type": "same_as", "series": "boats"},
         },
         "weights": {"autumn": 2.0},
+        "initial": {"type": "free_numbers"},
         "fishing": {"boats": [{"type": "free"}]},
         "recruitment": [{"type": "white_noise", "sd": pytest.approx(math.sqrt(math.log(1.25) / 4))}],
     }
@@ -115,7 +116,11 @@ def test_quirks_give_the_clean_stock(stock_of, form):
             lambda stock: np.isnan(stock["spring"].composition[2]).all(),
         ),
         ({"check": "-23456"}, "numbered", lambda stock: "index 2" in stock),
-        ({"first N": "1 1"}, "not honoured: the penalty on first-year N", lambda stock: stock.settings),
+        (
+            {"first N": "1 1"},
+            "not honoured: the penalty on first-year N",
+            lambda stock: "initial" not in stock.settings,
+        ),
         ({"discards": "1 0 0 25\n" * 3}, "discards are left out", lambda stock: stock["boats"].total[0] == 190),
     ],
 )

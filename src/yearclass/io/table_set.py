@@ -1,5 +1,6 @@
 """A stock from a set of tables, each named for what it holds: the files of a folder or the sheets of a workbook."""
 
+import unicodedata
 from collections.abc import Callable, Mapping
 from functools import partial
 
@@ -45,6 +46,7 @@ def read_surveys(table: Table, default_name: str) -> list[Survey]:
     """The surveys of a table with a row for each survey and year, or for each survey, year and age."""
     column = table.find(*_NAME)
     names = table.text(column) if column and len(table.columns) > 2 else [default_name] * len(table)
+    names = [unicodedata.normalize("NFC", name) for name in names]  # or one name could make two surveys
     if "" in names:
         raise InputError(f"{table.place(names.index(''), column)}: the name is missing")
     groups = dict.fromkeys(names)

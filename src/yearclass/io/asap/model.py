@@ -45,6 +45,7 @@ def model_settings(file: AsapFile, fleets: list[Fleet], surveys: dict[int, Surve
             if estimated["q steps"] and (terms := _penalised("random_walk", *file["q steps"][:, number]))
         },
         "recruitment": _penalised("white_noise", float(file["recruitment weight"]), np.median(file["recruitment CV"])),
+        "initial": None if file["first-year N"][0] > 0 else {"type": "free_numbers"},
     }
     file.notes += [f"ASAP setting not honoured: {text}" for text in _not_honoured(file, estimated, settings, surveys)]
     return {key: value for key, value in settings.items() if value}
@@ -89,7 +90,7 @@ def _form(file: AsapFile, kind: str, number: int, series: Fleet | Survey) -> For
     else:
         name, first, parameters = _CURVES[code]
         rows = table[-6:][first : first + len(parameters)]
-        form = {"type": name}
+        form = {"type": name, "maximum": float(file["maturity"].shape[1])}  # ASAP's bound is the number of ages
         for parameter, (start, phase) in zip(parameters, rows[:, :2].tolist(), strict=True):
             if start > 0 or (phase <= 0 and "midpoint" in parameter):
                 form[parameter] = start
@@ -127,7 +128,7 @@ def _not_honoured(
         "projections": file["run projections"] == 1,
         "MCMC": file["MCMC"][0] == 1,
         **{f"holding {name} fixed; it is estimated": not estimated[name] for name in _PHASES[:5]},
-        f"the order of phases, the starting values of N, F and q, the bounds on selectivity curves, and the upper"
-        f" limit on F ({file['upper limit on F']:g})": True,
+        f"the order of phases, the starting values of N, F and q, and the upper limit on F"
+        f" ({file['upper limit on F']:g})": True,
     }
     return [text for text, applies in checks.items() if applies]
