@@ -1,5 +1,6 @@
 """Study files: a sweep in TOML. Its scenarios are every combination of the levels of its factors."""
 
+import inspect
 import math
 import runpy
 from collections.abc import Callable, Iterator, Mapping
@@ -183,9 +184,13 @@ class _Reader:
             raise InputError(f"{named!r} is Python code; if you trust it, run the study with --allow-code")
         path = existing(self.folder / file).resolve()
         function = FileFunction(str(path), blake2b(read_bytes(path), digest_size=12).hexdigest(), name, arguments)
-        if not callable(_names(function.path, function.digest).get(name)):
-            functions = [key for key, value in _names(function.path, function.digest).items() if callable(value)]
+        functions = {key: value for key, value in _names(function.path, function.digest).items() if callable(value)}
+        if name not in functions:
             raise InputError(f"{path}: {unknown_name('function', name, functions)}")
+        try:
+            inspect.signature(functions[name]).bind(None, **arguments)
+        except TypeError as error:
+            raise InputError(f"{named} must take one value and then its `arguments`: {error}") from None
         return function
 
 

@@ -16,8 +16,8 @@ from yearclass.models.base import Model
 from yearclass.simulation.batch import BatchEstimator, Refused
 from yearclass.simulation.blocks import Block
 from yearclass.simulation.operating import OperatingModel
-from yearclass.simulation.quantities import Quantity, from_cases, from_mapping
-from yearclass.simulation.recorder import Recorder, as_one_case
+from yearclass.simulation.quantities import Axes, Quantity, from_cases, from_mapping
+from yearclass.simulation.recorder import Recorder, as_arrays, as_one_case
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class Job:
             if isinstance(group, Refused):
                 recorder.failure((row, group.positions), "refused", group.reason)
             else:
-                recorder.batch((row, group.positions), group, draws.years(0))
+                recorder.batch((row, group.positions), group, draws.axes(0))
 
     @cached_property
     def _batches(self) -> dict[str, BatchEstimator]:
@@ -127,12 +127,12 @@ class Draws:
     def data(self, position: int) -> Any:
         return self._pairs[position][0] if self._pairs else self.simulated.stock(position)
 
-    def years(self, position: int) -> Any:
-        """Those of the truth, or None if it has none."""
+    def axes(self, position: int) -> Axes:
         if not self._pairs:
-            return self.simulated.truth.years
+            return {"years": self.simulated.truth.years, "ages": self.simulated.truth.stock.ages}
         data, truth = self._pairs[position]
-        return truth.get("years", data.years if isinstance(data, Stock) else None)
+        own = {"years": data.years, "ages": data.ages} if isinstance(data, Stock) else {}
+        return own | {kind: truth[kind] for kind in ("years", "ages") if kind in truth}
 
     def true_values(self, label: str, quantity: Quantity) -> np.ndarray:
         if not self._pairs:
@@ -142,7 +142,7 @@ class Draws:
             return np.array(values)
         return np.concatenate(
             [
-                from_mapping(label, quantity, as_one_case(truth), 1, self.years(position))
+                from_mapping(label, quantity, as_one_case(truth), 1, self.axes(position))
                 for position, (_, truth) in enumerate(self._pairs)
             ]
         )
@@ -167,7 +167,7 @@ def _fit_each(function: Callable[[Any], Any], draws: Draws, recorder: Recorder, 
         except Exception as error:
             recorder.exception(where, error)
         else:
-            recorder.single(where, result, draws.years(position))
+            recorder.single(where, result, draws.axes(position))
 
 
 def _fit_together(estimator: Vectorised, draws: Draws, recorder: Recorder, row: int, positions: np.ndarray) -> None:
@@ -183,4 +183,4 @@ def _fit_together(estimator: Vectorised, draws: Draws, recorder: Recorder, row: 
     else:
         if not isinstance(result, Mapping):
             raise InputError(f"a Vectorised estimator must return a mapping of arrays, not a {type(result).__name__}")
-        recorder.mapping((row, positions), result, draws.years(positions[0]))
+        recorder.mapping((row, positions), as_arrays(result), draws.axes(positions[0]))

@@ -11,6 +11,8 @@ from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.cases import Cases
 from yearclass.simulation.execution import whole_number
 
+Axes = Mapping[str, Any]  # the "years" and "ages" of the truth, where it has them
+
 
 @dataclass(frozen=True)
 class Quantity:
@@ -71,26 +73,27 @@ def element(quantity: Quantity, cases: Cases, last_year: int | None) -> tuple[in
     return tuple(found)
 
 
-def from_mapping(label: str, quantity: Quantity, given: Mapping[str, Any], count: int, years: Any) -> Array:
+def from_mapping(label: str, quantity: Quantity, given: Mapping[str, Any], count: int, axes: Axes) -> Array:
     """From a user's mapping of arrays [count, ...]: the entry called `label`, else as from `Cases`.
 
-    Its entries by year follow its own "years", or else `years`, which are None if the data have none.
+    Its tables follow its own "years" and "ages", or else the `axes`.
     """
-    if label in given and np.ndim(given[label]) == 1 and (label != quantity.of or quantity.age is None):
+    if label in given and np.ndim(given[label]) == 1:
         return numbers(given[label], count, repr(label))
     if callable(quantity.of):
         return _applied(quantity.of, given, count)
     if quantity.of not in given:
         raise NotGivenError(str(unknown_name("quantity", quantity.of, map(str, given))))
     table = np.asarray(given[quantity.of])
-    if quantity.age is not None or (table.ndim == 1 and quantity.year is not None):
-        raise NotGivenError(f"return the quantity as one number called {label!r}")
-    if table.ndim == 2:
-        own = np.atleast_2d(given["years"])[0] if "years" in given else years
-        year = quantity.year if quantity.year is not None or years is None else int(years[-1])
-        if year is not None and (own is None or len(own) != table.shape[1]):
-            raise NotGivenError(f'{quantity.of!r} has {table.shape[1]} values; return their "years" too')
-        table = table[:, _position(quantity.of, "year", year, own)]
+    if (quantity.age is not None) != (table.ndim == 3) or (table.ndim == 1 and quantity.year is not None):
+        raise NotGivenError(f"{quantity.of!r} does not have its years and ages; return one number called {label!r}")
+    for kind, wanted in (("age", quantity.age), ("year", quantity.year))[max(3 - table.ndim, 0) :]:
+        known = axes.get(f"{kind}s")
+        own = np.atleast_2d(given[f"{kind}s"])[0] if f"{kind}s" in given else known
+        wanted = int(known[-1]) if wanted is None and known is not None else wanted
+        if wanted is not None and (own is None or len(own) != table.shape[-1]):
+            raise NotGivenError(f'{quantity.of!r} has {table.shape[-1]} {kind}s; say which, under "{kind}s"')
+        table = table[..., _position(quantity.of, kind, wanted, own)]
     return numbers(table, count, repr(quantity.of))
 
 

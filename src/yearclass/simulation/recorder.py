@@ -1,6 +1,7 @@
 """Turning what estimators return into rows."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from yearclass.inference.cases import Cases
 from yearclass.inference.fit import Fit
 from yearclass.simulation.batch import Fitted
 from yearclass.simulation.blocks import FACTS, quantity_columns
-from yearclass.simulation.quantities import NotGivenError, Quantity, element, from_cases, from_mapping, numbers
+from yearclass.simulation.quantities import Axes, NotGivenError, Quantity, element, from_cases, from_mapping, numbers
 
 Where = tuple[int, np.ndarray]  # an estimator's row, and positions among the replicates
 
@@ -38,28 +39,30 @@ class Recorder:
         else:
             self.failure(where, "error", f"{type(error).__name__}: {error}")
 
-    def batch(self, where: Where, fitted: Fitted, years: Any) -> None:
+    def batch(self, where: Where, fitted: Fitted, axes: Axes) -> None:
         facts = fitted.rows[:, status.MAX_GRADIENT], fitted.rows[:, status.EVALUATIONS]
-        self._fits(where, fitted.codes, *facts, fitted.cases, fitted.fit, years)
+        self._fits(where, fitted.codes, *facts, fitted.cases, fitted.fit, axes)
 
-    def single(self, where: Where, result: Any, years: Any) -> None:
+    def single(self, where: Where, result: Any, axes: Axes) -> None:
         if isinstance(result, Fit):
             ended = result.status
             facts = status.CODES.index(ended.code), ended.max_gradient, ended.evaluations
-            self._fits(where, *facts, result._cases(), lambda _: result, years)
+            self._fits(where, *facts, result._cases(), lambda _: result, axes)
         elif isinstance(result, Mapping):
-            self.mapping(where, as_one_case(result), years)
+            self.mapping(where, as_one_case(result), axes)
         else:
             raise InputError(f"an estimator must return a Fit or a mapping of quantities, not {type(result).__name__}")
 
-    def mapping(self, where: Where, given: Mapping[str, Any], years: Any) -> None:
+    def mapping(self, where: Where, given: Mapping[str, Any], axes: Axes) -> None:
         count = len(where[1])
         converged = numbers(given.get("converged", np.ones(count)), count, '"converged"') > 0
-        reasons = [_text(reason or "") for reason in given["reason"]] if "reason" in given else ""
+        reasons = (
+            [_text(reason or "") for reason in np.broadcast_to(given["reason"], count)] if "reason" in given else ""
+        )
         self._set(where, converged=converged, status=np.where(converged, "converged", "not_converged"), reason=reasons)
         for label, quantity in self.quantities.items():
             try:
-                self.columns[label][where] = from_mapping(label, quantity, given, count, years)
+                self.columns[label][where] = from_mapping(label, quantity, given, count, axes)
             except NotGivenError as error:
                 self._lacks(where, label, error)
             for name in (f"{label}_lower", f"{label}_upper"):
@@ -74,11 +77,11 @@ class Recorder:
         evaluations: Any,
         cases: Cases,
         fit: Callable[[int], Fit],
-        years: Any,
+        axes: Axes,
     ) -> None:
         self._set(where, status=CODES[codes], converged=codes == 0, reason=REASONS[codes])
         self._set(where, max_gradient=max_gradient, evaluations=evaluations)
-        last_year, named = None if years is None else int(years[-1]), {}
+        last_year, named = int(axes["years"][-1]) if "years" in axes else None, {}
         for label, quantity in self.quantities.items():
             try:
                 self.columns[label][where] = from_cases(quantity, cases, last_year)
@@ -112,10 +115,15 @@ class Recorder:
 
 def as_one_case(given: Mapping[str, Any]) -> dict[str, Any]:
     """Each entry with a first axis of one case."""
-    return {
-        name: np.asarray(value)[None] if isinstance(value, np.ndarray | list | tuple | range) else np.array([value])
-        for name, value in given.items()
-    }
+    return {name: value[None] for name, value in as_arrays(given).items()}
+
+
+def as_arrays(given: Mapping[str, Any]) -> dict[str, Any]:
+    found = {}
+    for name, value in given.items():
+        with suppress(ValueError):  # a ragged entry cannot be a quantity
+            found[name] = np.asarray(value)
+    return found
 
 
 def _text(reason: object) -> str:

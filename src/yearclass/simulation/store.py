@@ -23,7 +23,7 @@ from yearclass.simulation.blocks import FACTS, Block, gaps, joined
 from yearclass.simulation.manifest import Manifest
 
 MANIFEST, PARTS = "manifest.json", "parts"
-WRITTEN = (PARTS, "summary.csv", "scores.csv", "report.html")
+WRITTEN = (PARTS, "summary.csv", "report.html")
 SPANS = b"yearclass.spans"  # a part's metadata: [scenario, first replicate, stop] for each row group
 LARGEST_PART = 50_000  # rows, give or take a task
 SHORTEST_WAIT, LONGEST_WAIT = 1.0, 60.0  # seconds between parts; between these, a tenth of the run so far
@@ -65,13 +65,8 @@ class Folder:
         self._seen: set[str] = set()
         self._waiting: list[Block] = []
         self._opened = self._flushed = time.monotonic()
-        self.refresh()
-
-    def refresh(self) -> None:
-        """Take in the parts that other runs have written."""
         for part in sorted((self.path / PARTS).glob("[!.]*.parquet")):
-            if part.name not in self._seen:
-                self._take_in(part)
+            self._take_in(part)
 
     def add(self, block: Block) -> None:
         self._waiting.append(block)
@@ -108,6 +103,8 @@ class Folder:
             yield Block(scenario, held, found).cut(used)
 
     def _begin(self, manifest: Manifest) -> None:
+        if self.path.is_file():
+            raise InputError(f"{self.path} is a file, not a folder")
         foreign = [name for name in WRITTEN if os.path.lexists(self.path / name)]
         if os.path.lexists(self.path / MANIFEST):  # looked for second, since another shard writes it first
             return

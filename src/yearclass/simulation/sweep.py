@@ -10,6 +10,8 @@ from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from yearclass import __version__
 from yearclass._limits import check_limit
 from yearclass.components.base import FrozenDict
@@ -46,7 +48,7 @@ class Scenario:
     def __post_init__(self) -> None:
         if not isinstance(self.labels, Mapping):
             raise InputError(f'a scenario\'s labels are a mapping, such as {{"survey": "poor"}}, not {self.labels!r}')
-        labels = {name: value.item() if hasattr(value, "item") else value for name, value in self.labels.items()}
+        labels = {name: one.item() if isinstance(one, np.generic) else one for name, one in self.labels.items()}
         for name, value in labels.items():
             if not isinstance(value, str) and not (isinstance(value, int | float) and abs(value) < 2**63):
                 raise InputError(f"the label {name!r} must be text or a finite number, not {value!r}")

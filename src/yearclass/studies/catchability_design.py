@@ -56,7 +56,7 @@ def operating_model(true_catchability: str, mortality: str, survey: str) -> Any:
         },
         composition={series.name: yc.Multinomial() for series in stock.series},
         recruitment=yc.WhiteNoise(sd=1.0),
-        initial=yc.Equilibrium(sd=1.0, accumulate=False),
+        initial=yc.Equilibrium(sd=1.0, accumulate=False, recruitment=1e6),
         parameters=parameters,
     )
     return yc.OperatingModel(model, stock)

@@ -1,0 +1,60 @@
+import io
+import itertools
+import os
+import sys
+import threading
+from contextlib import closing
+
+import pytest
+
+from yearclass.simulation import execution
+from yearclass.simulation.execution import available_workers, completed, map_tasks
+
+
+def test_results_come_in_order_from_threads_that_run_together():
+    barrier = threading.Barrier(3, timeout=30)
+    assert map_tasks(lambda task: (barrier.wait(), -task)[1], range(9), workers=3) == [-task for task in range(9)]
+    assert map_tasks(abs, []) == []
+
+
+def test_tasks_are_read_only_a_little_ahead():
+    tasks = itertools.count()
+    with closing(completed(abs, tasks, workers=2)) as finished:
+        assert len(list(itertools.islice(finished, 10))) == 10
+    assert next(tasks) <= 14
+
+
+def test_an_error_is_raised_without_waiting_for_running_tasks():
+    release, ended = threading.Event(), []
+
+    def work(task):
+        if task == 1:
+            raise KeyboardInterrupt
+        ended.append(release.wait(30))
+
+    with pytest.raises(KeyboardInterrupt):
+        map_tasks(work, range(100), workers=2)
+    assert not ended
+    release.set()
+
+
+def test_the_default_is_the_least_that_is_granted(monkeypatch, tmp_path):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(16)), raising=False)
+    monkeypatch.setattr(execution, "CPU_QUOTA", tmp_path / "cpu.max")
+    for name in execution.GRANTS:
+        monkeypatch.delenv(name, raising=False)
+    assert available_workers() == 16
+    (tmp_path / "cpu.max").write_text("max 100000\n")
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "6")
+    assert available_workers() == 6
+    (tmp_path / "cpu.max").write_text("250000 100000\n")
+    assert available_workers() == 3
+
+
+@pytest.mark.parametrize(("terminal", "wanted"), [(True, True), (True, False), (False, True)])
+def test_progress_shows_only_on_a_terminal(monkeypatch, terminal, wanted):
+    stream = io.StringIO()
+    monkeypatch.setattr(stream, "isatty", lambda: terminal)
+    monkeypatch.setattr(sys, "stderr", stream)
+    map_tasks(abs, range(5), progress=wanted)
+    assert ("0/5" in stream.getvalue()) == (terminal and wanted)
