@@ -40,7 +40,7 @@ Estimator = Model | Vectorised | Callable[[Any], Any]
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """Threads share it. Another process unpacks it once, and keeps what it has compiled for later tasks."""
+    """Threads share it. Another process unpacks it once, and keeps its compiled world for later tasks."""
 
     scenario: int
     place: str

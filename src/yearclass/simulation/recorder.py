@@ -91,7 +91,7 @@ class Recorder:
                 if self.level is not None and isinstance(quantity.of, str):
                     named[label] = quantity.of, element(quantity, cases, last_year)
         started = self.columns["status"][where] != "not_finite"
-        for label in self.quantities:  # such a search never left its starting values
+        for label in self.quantities:  # such a search has no estimates, only starting values
             self.columns[label][where[0], where[1][~started]] = np.nan
         if named and self.level is not None:
             for case in np.flatnonzero(started).tolist():

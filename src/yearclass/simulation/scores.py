@@ -65,7 +65,8 @@ def median(values: Array) -> Score:
     if len(values) < 2:
         return mean(values)
     reach = min(NORMAL_95 * 0.5 / math.sqrt(len(values)), 0.5)
-    lower, upper = np.quantile(values, [0.5 - reach, 0.5 + reach]).tolist()
+    with np.errstate(invalid="ignore"):
+        lower, upper = np.quantile(values, [0.5 - reach, 0.5 + reach]).tolist()
     return float(np.median(values)), (upper - lower) / (4 * reach * math.sqrt(len(values)))
 
 

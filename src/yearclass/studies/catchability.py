@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from yearclass.report.study_report import Heading, Plot
+from yearclass.report.study_report import Heading, Items, Plot
 from yearclass.simulation.quantities import Quantity
 from yearclass.simulation.results import SweepResults
 from yearclass.simulation.scores import median, share
@@ -19,6 +19,14 @@ from yearclass.studies.study import Rows, Study, table_of
 
 LABELS = ("true_catchability", "mortality", "survey")
 SCORES = ("mean_re", "rmse", "failure_rate", "convergence")
+MEANINGS = {
+    "WN": "white noise",
+    "RW": "random walk",
+    "DD": "power of abundance",
+    "FF": "free F, ignoring effort",
+    "RWE": "random walk with estimated SD",
+    "AIC": "the paper's estimator with the least AIC",
+}
 LARGEST_GRADIENT = 5e-4
 MARKS = {"WN": "white_noise", "RW": "random_walk", "DD": "power.exponent"}  # parameters that tell the forms apart
 
@@ -50,14 +58,19 @@ class Catchability(Study):
         return Sweep(scenarios, None, quantities, seed=seed)
 
     def summary(self, results: SweepResults) -> Rows:
-        """Scores of the last year's biomass in percent, over all fits. Convergence is by the paper's rule."""
+        """Scores of the last year's biomass in percent, with convergence by the paper's rule.
+
+        The medians cover all fits. One without an estimate counts in them as infinite, so that failing earns nothing.
+        """
         paper, rows = published(), []
         recorded = [name for name in ("walk_log_sd", "form") if name in results.columns]
-        groups = results.groups(["status", "max_gradient", *recorded])
+        groups = results.groups(["status", "max_gradient", "biomass", "biomass_true", *recorded])
         for scores, group in zip(results.scores(), groups, strict=True):
             row = {name: scores[name] for name in (*LABELS, "estimator")}
             mre, mare = paper.get(tuple(row.values()), (None, None))
             scores["convergence"], scores["convergence_se"] = share(group["max_gradient"] < LARGEST_GRADIENT)
+            errors = np.where(np.isnan(group["biomass"]), np.inf, group["biomass"] / group["biomass_true"] - 1)
+            (scores["mre"], scores["mre_se"]), (scores["mare"], scores["mare_se"]) = median(errors), median(abs(errors))
             row |= {name: 100 * scores[name] for name in ("mre", "mare")} | {"paper_mre": mre, "paper_mare": mare}
             others = ("mre_se", "mare_se", *(f"{name}{part}" for name in SCORES for part in ("", "_se")))
             row |= {name: 100 * scores[name] for name in others}
@@ -72,23 +85,33 @@ class Catchability(Study):
         return rows
 
     def report(self, results: SweepResults, summary: Rows) -> list[Any]:
+        least = min(row["replicates"] for row in summary)
+        fitted = dict.fromkeys(row["estimator"] for row in summary)
         blocks: list[Any] = [
-            "After Wilberg & Bence (2006), with effort and selectivity reconstructed. Scores are of total biomass in "
-            "year 15, in percent: the median relative error (MRE) and the median absolute relative error (MARE). "
-            "As in the paper, a fit has converged if its largest gradient is under 0.0005. That includes fits with "
-            "unbounded biomass, which a single assessment would flag.",
-            table_of(
-                overview(summary), "Each estimator over its scenarios, and its distance from the paper's Table 4."
+            "After Wilberg & Bence (2006), with effort and selectivity reconstructed. Each scenario shown has at least "
+            f"{least:,} replicates; the paper had 1,000. Scores are of total biomass in year 15, in percent: the median "
+            "relative error (MRE) and the median absolute relative error (MARE). As in the paper, a fit has converged "
+            "if its largest gradient is under 0.0005. That includes fits with unbounded biomass, which a single "
+            "assessment would flag.",
+            Items(
+                [
+                    "True catchability: " + "; ".join(map(", ".join, design.TRUE_CATCHABILITIES.items())) + ".",
+                    "Estimators: " + "; ".join(f"{name}, {MEANINGS[name]}" for name in fitted) + ".",
+                ]
             ),
+            table_of(overview(summary), "Each estimator, and its distance from the paper's Table 4.", decimals=1),
         ]
         if (figure := relative_performance(summary)) is not None:
             caption = (
-                "The paper's Figure 5. Above zero, the random walk (RW) did better. The first letter is the fishing "
-                "mortality (low, medium, high) and the second the survey (good, poor, none)."
+                "After the paper's Figure 5. Symbols give the true catchability. Above zero, the random walk (RW) did "
+                "better. The first letter is the fishing mortality (low, medium, high) and the second the survey "
+                "(good, poor, none)."
             )
             blocks += [Heading("Against the random walk"), Plot(figure, caption)]
         shown = (*LABELS, "estimator", "mre", "mre_se", "paper_mre", "mare", "mare_se", "paper_mare", "convergence")
-        return [*blocks, Heading("Every scenario"), table_of([{name: row[name] for name in shown} for row in summary])]
+        rows = [{name: row[name] for name in shown} for row in summary]
+        caption = "Scores with their Monte Carlo standard errors, beside the paper's."
+        return [*blocks, Heading("Every scenario"), table_of(rows, caption, folded=True, decimals=1)]
 
 
 STUDY = Catchability

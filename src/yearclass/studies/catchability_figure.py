@@ -33,5 +33,5 @@ def relative_performance(summary: Rows) -> Any:
                 handles += axes.plot(list(points), list(points.values()), **look)
             axes.set_xticks(range(len(treatments)), [(one[0] + other[0]).upper() for one, other in treatments])
             style.label(axes, "Mortality and survey", "MARE less that of RW, points", f"{RIVALS[rival]}: {source}")
-    style.add_legend(figure, handles, TRUE_CATCHABILITIES.values())
+    style.add_legend(figure, handles, [f"True: {name}" for name in TRUE_CATCHABILITIES.values()])
     return figure

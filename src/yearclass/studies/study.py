@@ -77,10 +77,10 @@ class Study:
         return written
 
 
-def table_of(rows: Rows, caption: str = "", *, folded: bool = False) -> Table:
+def table_of(rows: Rows, caption: str = "", *, folded: bool = False, decimals: int | None = None) -> Table:
     """Rows of dicts as a table; a cell that a row lacks is empty."""
     columns = list(dict.fromkeys(name for row in rows for name in row))
-    return Table(columns, [[row.get(name) for name in columns] for row in rows], caption, folded)
+    return Table(columns, [[row.get(name) for name in columns] for row in rows], caption, folded, decimals)
 
 
 def named_studies() -> dict[str, type[Study]]:
