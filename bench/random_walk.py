@@ -1,0 +1,99 @@
+"""The 52-parameter random-walk problem beside TMB and JAX: the same data, starts and optima."""
+
+import tempfile
+
+import numpy as np
+
+import yearclass as yc
+from yearclass._core import numerics
+from yearclass.models.base import _memory
+from yearclass.studies import catchability_design as design
+from yearclass.studies.catchability import STUDY
+
+from .peers import Dataset, PeerMissingError, run_jax, run_tmb, run_tmb_laplace
+from .timing import seconds, show
+
+WORLD = ("WN", "medium", "good")
+PEER_ORDER = ("log_recruitment", "initial", "fishery.log_catch", "fishery.log_sel", "survey.log_catch", "survey.log_sel")
+WALK_SD = 0.165
+LOG_SD = "fishery.log_catchability.random_walk.log_sd"
+ROUNDS = 3
+
+
+def for_peers(model, stock):
+    problem, (fleet, survey) = model.problem(stock), stock.series
+    order = [i for prefix in PEER_ORDER for i, name in enumerate(problem.names) if name.startswith(prefix)]
+    observed = (fleet.total, fleet.composition, 0.1, 100, survey.total, survey.composition, 0.25, 75)
+    return Dataset(fleet.effort, 0.25, *observed, WALK_SD, problem.start[order])
+
+
+def peer_times(run_peer, datasets, objectives):
+    """Seconds a fit and a value with its gradient, in the peer's fastest round."""
+    rounds = [run_peer(datasets) for _ in range(ROUNDS)]
+    gap = max(abs(fit.objective - ours) for fit, ours in zip(rounds[0], objectives, strict=True))
+    gradient = np.median([fit.max_gradient for fit in rounds[0]])
+    print(f"  {run_peer.__name__}: optima differ by at most {gap:.1e}; its median largest gradient is {gradient:.1e}")
+    assert gap < 1e-3, "the optima differ"
+    return [
+        min(np.mean([getattr(fit, name) for fit in fits]) for fits in rounds)
+        for name in ("seconds", "value_and_gradient_seconds")
+    ]
+
+
+def our_times(world, model, stocks, replicates):
+    """Seconds for a fit in a sweep, a single fit, and a value with its gradient."""
+    sweep, problem = yc.Sweep(world, {"RW": model}, ["biomass"]), model.problem(stocks[0])
+    estimates = model.fit(stocks[0]).estimates
+    point = np.array([estimates[name] for name in problem.names])
+    return (
+        seconds(lambda: to_disk(sweep, replicates), repeats=ROUNDS) / replicates,
+        seconds(lambda: [model.fit(stock).converged for stock in stocks]) / len(stocks),
+        seconds(lambda: problem.value_and_gradient(point), 2000),
+    )
+
+
+def to_disk(sweep, replicates):
+    with tempfile.TemporaryDirectory() as folder:
+        sweep.run(replicates, folder, workers=1, progress=False)
+
+
+def first_fit(model, stock):
+    _memory.cache_clear()
+    return model.fit(stock)
+
+
+def laplace(stocks, datasets):
+    model = design.estimator("RWE").replace(parameters={LOG_SD: yc.Parameter(value=float(np.log(WALK_SD)))})
+    theirs, ours = run_tmb_laplace(datasets), [model.fit(stock) for stock in stocks]
+    gaps = [fit.marginal_log_likelihood - fit._constants + peer.objective for fit, peer in zip(ours, theirs, strict=True)]
+    print(f"  Laplace: marginal likelihoods differ from TMB's by at most {np.abs(gaps).max():.1e} (target 1e-3)")
+    each = seconds(lambda: [model.fit(stock) for stock in stocks], repeats=ROUNDS) / len(stocks)
+    show("fit with an estimated SD", each, np.mean([peer.seconds for peer in theirs]), "TMB", 10)
+
+
+def run(count=40, replicates=10_000):
+    world, model = design.operating_model(*WORLD), design.estimator("RW")
+    stocks = [world.simulate(0, replicate).stock for replicate in range(count)]
+    # Where biomass is unbounded there is no optimum to agree on. The sweeps keep such data sets.
+    stocks = [stock for stock in stocks if model.fit(stock).converged]
+    datasets, objectives = [for_peers(model, stock) for stock in stocks], [model.fit(one).objective for one in stocks]
+    peers = {}
+    for name, run_peer in (("TMB", run_tmb), ("JAX", run_jax)):
+        try:
+            peers[name] = peer_times(run_peer, datasets, objectives)
+        except PeerMissingError as error:
+            print(f"  skipped: {error}")
+    paths = numerics.cpu_paths()
+    for path in reversed(paths):  # ends on the fastest
+        numerics.use_cpu_path(path)
+        swept, single, evaluation = our_times(world, model, stocks, replicates)
+        for name, (fit, gradient) in peers.items():
+            targets = (100, 40, 15) if (name, path) == ("TMB", paths[0]) else (None,) * 3
+            show(f"{path}: fit in a sweep", swept, fit, name, targets[0])
+            show(f"{path}: model.fit(stock)", single, fit, name, targets[1])
+            show(f"{path}: value and gradient", evaluation, gradient, name, targets[2])
+    if "TMB" in peers:
+        show("first model.fit(stock) of a design", seconds(lambda: first_fit(model, stocks[0])), peers["TMB"][0], "TMB")
+        laplace(stocks[:10], datasets[:10])
+        study = seconds(lambda: to_disk(STUDY().sweep(("WN", "RW", "FF"), 0), 1000), repeats=1)
+        show("120,000 fits of the study; 1,200 by TMB", study, 1200 * peers["TMB"][0], "TMB", 1)

@@ -1,0 +1,80 @@
+"""Where the time of a fit goes, for four problems; and the time limits on two real stocks."""
+
+import numpy as np
+
+import yearclass as yc
+from yearclass._core import numerics
+from yearclass._core.solver import Solver
+from yearclass.studies import catchability_design, informative_data_design
+
+from .random_walk import WORLD, first_fit
+from .timing import SHARED_DATA, duration, seconds, show_limit
+
+# Vector exps and logs for each cell that a step writes or, for a likelihood, each pair that it reads.
+CALLS = {
+    "LogLinear": (1, 0),
+    "Mortality": (1, 0),
+    "Decay": (1, 0),
+    "Logarithm": (0, 1),
+    "LognormalErrors": (0, 1),
+    "MultinomialErrors": (0, 1),
+    "RobustNormalErrors": (1, 1),
+}
+
+
+def floor(problem):
+    """The seconds that one evaluation's exps and logs would take in one long vector."""
+    program, counts = problem._layout.program, np.zeros(2)
+    for entry in program.entries(table for table, _ in program.builder.components):
+        step = entry.step
+        cells = step.observed.size if hasattr(step, "observed") else entry.rows * step.width
+        counts += cells * np.array(CALLS.get(type(step).__name__, (0, 0)))
+    x, out = np.linspace(0.1, 2, 2000), np.empty(2000)
+    each = [seconds(lambda f=f: f(x, out), 200) / len(x) for f in (numerics.call_vector_exp, numerics.call_vector_log)]
+    return counts @ each
+
+
+def divide(name, model, stock):
+    problem = model.problem(stock)
+    layout, start, evaluations = problem._layout, problem.start, problem.fit().status.evaluations
+    solver, reader = Solver(layout.search), layout.reader(("parameters",))
+    native = seconds(lambda: solver.solve(problem._data[None], None, *reader), 5)
+    evaluating = evaluations * seconds(lambda: problem._restriction.value_and_gradient(start), 500)
+    whole, least = seconds(lambda: model.fit(stock), 5), evaluations * floor(problem)
+    first = seconds(lambda: first_fit(model, stock))
+    shares = (evaluating / whole, max(native - evaluating, 0) / whole, max(whole - native, 0) / whole)
+    print(
+        f"  {name:<16}{len(start):>11}{evaluations:>12}{duration(first):>10}{duration(whole):>10}"
+        + "".join(f"{share:>11.0%}" for share in shares)
+        + f"{duration(least):>10}{whole / least:>7.1f}×"
+    )
+
+
+def run():
+    landings = informative_data_design.operating_model("A")
+    robust = yc.CatchAtAge(dynamics="harvest_rate", recruitment=yc.BevertonHolt(steepness=0.7))
+    forms = {series.name: yc.AsymmetricNormal() for series in landings.stock.fleets}
+    walk = catchability_design.operating_model(*WORLD).simulate().stock
+    problems = {
+        "benchmark": (catchability_design.estimator("RW"), walk),
+        "harvest rate": (
+            robust.replace(selectivity=forms, composition=dict.fromkeys(forms, yc.RobustNormal())),
+            landings.simulate().stock,
+        ),
+    }
+    if SHARED_DATA.is_dir():
+        problems["North Sea cod"] = yc.CatchAtAge(), yc.read(SHARED_DATA / "lowestoft" / "cod_northsea_2015")
+        problems["northern cod VPA"] = (
+            yc.VPA(oldest_f_ages=(7, 9), plus_group=False),
+            yc.read(SHARED_DATA / "northern_cod"),
+        )
+    print(" " * 19 + "parameters evaluations first fit later fit evaluating  searching     Python     floor")
+    for name, problem in problems.items():
+        divide(name, *problem)
+    if not SHARED_DATA.is_dir():
+        print("  skipped the real stocks, which are not beside the checkout")
+        return
+    cod, vpa = problems["North Sea cod"], problems["northern cod VPA"]
+    intervals = seconds(lambda: [*map(first_fit(*cod).interval, ("ssb", "fbar", "recruitment"))])
+    show_limit("North Sea cod, first fit with intervals", intervals, 0.1)
+    show_limit("northern cod VPA", seconds(lambda: vpa[0].fit(vpa[1]), 5), 0.002)
