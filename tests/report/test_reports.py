@@ -56,7 +56,7 @@ def test_a_short_stock_gets_the_peels_that_it_allows(production_fit):
     fit = yc.Production(parameters=fixed).fit(production_fit.stock.until(1994))
     shown = Page(report_html(fit))
     assert "only 2 of the 5 peels" in shown.sections["Retrospective"]
-    assert "fixed at log 1000" in shown.sections["What was assumed"]
+    assert "fixed at log(1000)" in shown.sections["What was assumed"]
 
 
 def test_a_fit_that_did_not_converge_gives_no_advice(production_fit):

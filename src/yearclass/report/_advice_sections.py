@@ -1,4 +1,4 @@
-"""The sections of a report that need a converged fit. Each raises InputError, with the reason, if it cannot be given."""
+"""The sections of a report that need a converged fit. One that cannot be given raises InputError with the reason."""
 
 import re
 from collections.abc import Iterator

@@ -93,6 +93,8 @@ def _biology(fit: Fit) -> Table:
     own = getattr(fit.model, "plus_group", None)
     plus_group = stock.plus_group if own is None else own
     caption += f" The model takes the last age as {'a plus group' if plus_group else 'a true age'}."
+    if plus_group != stock.plus_group:
+        caption += " That overrules what was assumed in reading the data."
     rows = [[str(age), *(table[last, column] for table in known.values())] for column, age in enumerate(fit.ages)]
     return Table(["Age", *known], rows, caption)
 
@@ -110,7 +112,7 @@ def _constraints(fit: Fit) -> Table:
         if not how:
             how = f"fixed at {values[0]:.4g}" if min(values) == max(values) else "fixed at given values"
             if len(slots) == 1 and name.rpartition(".")[2].startswith("log_") and abs(values[0]) < 100:
-                how = f"fixed at log {np.exp(values[0]):.4g}"
+                how = f"fixed at log({np.exp(values[0]):.4g})"
         rows.append([slots[0].name if len(slots) == 1 else f"{name} ({len(slots)} values)", how])
     return Table(
         ["Parameter", "Assumption"], rows, "Fixed values and priors. The intervals take fixed values as known."

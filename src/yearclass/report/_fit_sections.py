@@ -90,8 +90,8 @@ def residuals(fit: Fit) -> Iterator[Block]:
 def selectivity(fit: Fit) -> Iterator[Block]:
     yield Plot(
         plot_selectivity(fit),
-        "Selectivity at age. A constant pattern has its 95% interval, which closes at an age whose value is fixed or on a bound. "
-        "One that changes has a line for each period.",
+        "Selectivity at age. A constant pattern has its 95% interval, which closes at an age whose value is fixed "
+        "or on a bound. One that changes has a line for each period.",
     )
 
 
@@ -99,7 +99,7 @@ def catchability(fit: Fit) -> Iterator[Block]:
     which = "" if fit.ages is None else ", for an age whose selectivity is 1"
     yield Plot(
         plot_catchability(fit),
-        f"Catchability{which}, on a log scale. A drift of the points away from the line is a change that the model does not follow.",
+        f"Catchability{which}, on a log scale. Points that drift from the line show a change that the model misses.",
     )
 
 

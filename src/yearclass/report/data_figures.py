@@ -43,7 +43,8 @@ def plot_fit(
     labels = ["Observed", "Predicted", f"Expected range of {drawing.percent(level)} of observations"]
     columns = 2 if len(parts) in (2, 4) else 3
     figure, panels = drawing.fit_panels(fit, len(parts), columns, height=1.3 if len(parts) > 3 else 1.9, legend=labels)
-    reach, handles = normal_quantile(level), []
+    reach = normal_quantile(level)
+    handles: list[Any] = []
     for axes, (fitted, column) in zip(panels, parts, strict=True):
         if fitted.field == "composition" and column is None:
             drawn = _draw_mean_shares(axes, fitted)
@@ -174,8 +175,8 @@ def _bubbles(axes: "Axes", x: Any, y: Any, residuals: Array, unit_area: float) -
         y,
         s=unit_area * np.minimum(size, LARGEST_BUBBLE),
         facecolors=np.where(above, blue, white),
-        edgecolors=edges,
-        linewidths=np.where(size > LARGEST_BUBBLE, 1.6, 0.9),
+        edgecolors=edges.tolist(),
+        linewidths=np.where(size > LARGEST_BUBBLE, 1.6, 0.9).tolist(),
     )
 
 

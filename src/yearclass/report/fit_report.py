@@ -71,6 +71,10 @@ def _verdict(fit: Fit) -> Verdict:
     if not fit.converged:
         text = status.message if status.code == "not_finite" else f"{status.message} {facts}"
         return Verdict("bad", "The fit did not converge. Do not base advice on it.", text, doubts[1:])
+    if not fit.catchability:
+        doubts.append(
+            "There is no index of abundance and no effort, so the last years rest on the model's assumptions."
+        )
     caveat = "Convergence does not show that the model is right: see the residuals and the retrospective."
     # Under the Laplace approximation one of the warnings only says so.
     if len(doubts) > (len(fit._layout.variances) > 0 and fit._uncertainty.includes_variances):

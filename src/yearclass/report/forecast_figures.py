@@ -30,7 +30,8 @@ def plot_forecast(forecast: Forecast, fit: Fit, level: float = 0.95) -> "Figure"
     titles = {name: title for name, title in (past | {"catch": "Catch"}).items() if name in forecast.draws}
     labels = ["Fit", "Forecast", f"{drawing.percent(level)} interval"]
     figure, panels = drawing.fit_panels(fit, len(titles), 3 if len(titles) == 3 else 2, legend=labels)
-    rows, handles = slice(-YEARS_OF_HISTORY, None), []
+    rows = slice(-YEARS_OF_HISTORY, None)
+    handles: list[Any] = []
     for axes, (name, title) in zip(panels, titles.items(), strict=True):
         ahead, lower, upper = _with_limits(forecast, name, level)
         shown, uppers, before = [ahead], [upper], []

@@ -144,5 +144,5 @@ def _cell(value: Any, decimals: int | None = None) -> str:
     if decimals is not None and size < 1e12:
         return f"{float(value):z,.{decimals}f}"
     if size == math.inf:
-        return "∞" if value > 0 else "-∞"
+        return "∞" if float(value) > 0 else "-∞"
     return f"{float(value):#.4g}" if 0 < size < 999 else number(float(value))  # zeros are kept, so that columns align

@@ -169,7 +169,7 @@ def log_scale(axes: "Axes") -> None:
     axes.yaxis.set_minor_locator(NullLocator())
     low, high = axes.get_ylim()
     if high < 5 * low:
-        number_ticks(axes.yaxis, 4)
+        number_ticks(axes.yaxis)
         return
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)))
     for factors in ((1, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
