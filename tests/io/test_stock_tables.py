@@ -144,3 +144,11 @@ def test_a_set_of_tables_with_the_names_of_ices_taf(tmp_path):
 def test_ages_beside_a_total_catch_are_not_taken_for_indices(file_of):
     with pytest.raises(InputError, match="could be ages or indices"):
         read(file_of("year,1,2,catch\n2000,10,20,5\n2001,11,21,6\n"))
+
+
+def test_another_spelling_does_not_split_a_survey(tmp_path):
+    stock = read(
+        write_files(tmp_path, SET | {"fleets.csv": SET["fleets.csv"].replace("boats,0,1,2001", "Boats.,0,1,2001")})
+    )
+    assert_array_equal(stock["boats"].at_age[:2, 0], [2, 4])
+    assert any("'Boats.' is read as 'boats'" in note for note in stock.notes)

@@ -1,6 +1,5 @@
 """A stock from a set of tables, each named for what it holds: the files of a folder or the sheets of a workbook."""
 
-import unicodedata
 from collections.abc import Callable, Mapping
 from functools import partial
 
@@ -10,7 +9,7 @@ from yearclass._limits import check_limit
 from yearclass.data import Stock, Survey
 from yearclass.exceptions import InputError
 from yearclass.io._assemble import assemble, per_effort, units_by_name
-from yearclass.io._headers import AGE, YEAR
+from yearclass.io._headers import AGE, YEAR, normalise
 from yearclass.io._roles import choose, only, role_of
 from yearclass.io.tables import Table
 from yearclass.io.year_by_age import YearByAge, age_columns, by_cell, year_by_age
@@ -46,7 +45,7 @@ def read_surveys(table: Table, default_name: str) -> list[Survey]:
     """The surveys of a table with a row for each survey and year, or for each survey, year and age."""
     column = table.find(*_NAME)
     names = table.text(column) if column and len(table.columns) > 2 else [default_name] * len(table)
-    names = [unicodedata.normalize("NFC", name) for name in names]  # or one name could make two surveys
+    names = _one_spelling(table, names)
     if "" in names:
         raise InputError(f"{table.place(names.index(''), column)}: the name is missing")
     groups = dict.fromkeys(names)
@@ -58,6 +57,16 @@ def read_surveys(table: Table, default_name: str) -> list[Survey]:
         check_limit("cells (years × ages × series)", cells, table.source)
         surveys.append(survey)
     return surveys
+
+
+def _one_spelling(table: Table, names: list[str]) -> list[str]:
+    """Names that differ only in letter case, spaces or punctuation would otherwise split one survey in two."""
+    first: dict[str, str] = {}
+    spelling = {name: first.setdefault(normalise(name) or name, name) for name in dict.fromkeys(names)}
+    for name, kept in spelling.items():
+        if name != kept:
+            table.note(f"{name!r} is read as {kept!r}")
+    return [spelling[name] for name in names]
 
 
 def _survey(table: Table, name: str, name_column: str | None) -> Survey:
