@@ -48,6 +48,7 @@ def test_a_production_report_gives_status_and_is_the_same_twice(production_fit):
     assert not_given(shown) == {"Selectivity", "Stock and recruitment", "Retrospective"}
     ratio = production_fit.biomass[-1] / yc.reference_points(production_fit).b_msy
     assert f"Exploitable biomass in 2014 is {ratio:.2f} times Bmsy" in shown.sections[STATUS]
+    assert "taken as exact" in html and "natural_mortality" not in html
     assert html == report_html(production_fit, peels=0)
 
 

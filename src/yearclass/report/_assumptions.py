@@ -23,6 +23,7 @@ BIOLOGY = {
     "fishing_before_spawning": "Share of F before spawning",
     "mortality_before_spawning": "Share of M before spawning",
 }
+ONE_FORM_ONLY = {"shape": "pella_tomlinson", "natural_mortality": "stock_reduction"}  # settings of Production
 
 
 def assumptions(fit: Fit) -> Iterator[Block]:
@@ -34,7 +35,8 @@ def assumptions(fit: Fit) -> Iterator[Block]:
     if (constraints := _constraints(fit)).rows:
         yield constraints
     model = fit._layout.assembly.model
-    rows = [[name, _setting(value)] for name, value in msgspec.structs.asdict(model).items()]
+    unused = [name for name, form in ONE_FORM_ONLY.items() if getattr(model, "form", form) != form]
+    rows = [[name, _setting(value)] for name, value in msgspec.structs.asdict(model).items() if name not in unused]
     caption = f"The settings of {type(model).__name__}, with any that came from the stock's files."
     chosen = [row for row in rows if row[1]]
     if left := [name for name, text in rows if not text]:
@@ -58,10 +60,8 @@ def _data(fit: Fit) -> Table:
             ]
         )
     columns = ["Series", "Data", "Years", "Ages", "Time of year", "Errors"]
-    fitted = {seen.series for seen in assembly.observations}
-    exact = [fleet.name for fleet in assembly.stock.fleets if fleet.name not in fitted]
-    unfitted = f" The catch of {', '.join(exact)} is not in the likelihood." if exact else ""
-    return Table(columns, rows, f"The data in the likelihood.{unfitted}")
+    exact = "" if getattr(assembly.model, "dynamics", None) == "baranov" else " The catch is taken as exact."
+    return Table(columns, rows, f"The data in the likelihood.{exact}")
 
 
 def _error_size(fit: Fit, name: str) -> str:

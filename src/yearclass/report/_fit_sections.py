@@ -14,6 +14,7 @@ from yearclass.report.page import Block, Numerals, Plot, Table, limits, rounded
 from yearclass.report.stock_figures import plot_catchability, plot_history, plot_selectivity, plot_stock_recruitment
 
 RECENT_YEARS = 5
+MOST_UNFOLDED = 15
 MOST_AGE_PANELS = 24
 
 
@@ -125,7 +126,12 @@ def parameters(fit: Fit) -> Iterator[Block]:
         [name, one.estimate, one.se, "fixed" if one.fixed else remarks.get(name, "")]
         for name, one in fit.parameters.items()
     ]
-    yield Table(["Parameter", "Estimate", "SE", "Remark"], rows, f"All {len(rows):,} parameters", folded=True)
+    yield Table(
+        ["Parameter", "Estimate", "SE", "Remark"],
+        rows,
+        f"All {len(rows):,} parameters",
+        folded=len(rows) > MOST_UNFOLDED,
+    )
 
 
 def _totals(fit: Fit) -> list[str]:
