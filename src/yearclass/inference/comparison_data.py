@@ -22,11 +22,12 @@ def _difference(first: Fit, second: Fit, labels: tuple[str, str]) -> str | None:
     ours, theirs = ({seen.name: seen for seen in assembly.observations} for assembly in assemblies)
     for name in sorted(ours.keys() ^ theirs.keys()):
         return f"only {labels[name in theirs]!r} fits {name!r}"
+    one_stock = first._problem._working is second._problem._working
     for name, one in ours.items():
         other = theirs[name]
-        cells, other_cells = _cells(first, one), _cells(second, other)
-        if not np.array_equal(cells, other_cells):
-            year = min(set(map(tuple, cells.tolist())) ^ set(map(tuple, other_cells.tolist())))[0]
+        alike = one_stock and np.array_equal(one.used, other.used)
+        if not alike and (cells := _cells(first, one)) != (other_cells := _cells(second, other)):
+            year = min(cells ^ other_cells)[0]
             return f"they use different cells of {name!r} ({len(cells)} and {len(other_cells)}), first in {year}"
         weights = [assembly.contributions[name].weight for assembly in assemblies]
         if weights[0] != weights[1]:
@@ -35,7 +36,7 @@ def _difference(first: Fit, second: Fit, labels: tuple[str, str]) -> str | None:
             return f"one has a density for the shares of {name!r} (RobustNormal), and the other counts fish"
         if one.field == "composition" and not np.array_equal(_sample_sizes(one), _sample_sizes(other)):
             return f"{name!r} has different sample sizes; DirichletMultinomial estimates a weight that can be compared"
-        if not np.array_equal(_values(first, one), _values(second, other)):
+        if not alike and not np.array_equal(_values(first, one), _values(second, other)):
             return f"the values of {name!r} differ"
     fitted = {seen.series for seen in ours.values() if seen.field != "composition"}
     for series, field in assemblies[0].data.keys() & assemblies[1].data.keys():
@@ -48,12 +49,11 @@ def _difference(first: Fit, second: Fit, labels: tuple[str, str]) -> str | None:
     return None
 
 
-def _cells(fit: Fit, seen: Observation) -> np.ndarray:
+def _cells(fit: Fit, seen: Observation) -> set[tuple[int, ...]]:
     """The year and age of each observation."""
     stock = fit._problem._working
-    return np.argwhere(seen.used) + np.array(
-        [stock.years[0], 0 if seen.field == "total" else stock[seen.series].ages[0]]
-    )
+    first = stock.years[0], 0 if seen.field == "total" else stock[seen.series].ages[0]
+    return set(map(tuple, (np.argwhere(seen.used) + first).tolist()))
 
 
 def _sample_sizes(seen: Observation) -> np.ndarray:

@@ -91,7 +91,7 @@ def multinomial_constant(fitted: SeriesFit, seen: Observation) -> float:
         return 0.0
     sizes = seen.details["sample_size"]
     counts = (fitted.observed * sizes[:, None])[seen.used]
-    return sum(lgamma(size + 1) for size in sizes[seen.used.any(axis=1)]) - sum(lgamma(count + 1) for count in counts)
+    return sum(map(lgamma, (sizes[seen.used.any(axis=1)] + 1).tolist())) - sum(map(lgamma, (counts + 1).tolist()))
 
 
 def _shares(table: Array, used: np.ndarray) -> Array:
