@@ -108,7 +108,9 @@ class Population:
             return numbers if self.curve else np.concatenate([[youngest], numbers])
         if isinstance(form, yc.Equilibrium):
             survival = self._earlier_survival(run.model.dynamics == "harvest_rate")
-            older = self.typical * kernels.per_recruit(survival, plus_group and form.accumulate)[1:]
+            older = (form.recruitment or self.typical) * kernels.per_recruit(survival, plus_group and form.accumulate)[
+                1:
+            ]
             if form.sd is not None:
                 sd = run.positive("initial.deviations.log_sd", form.sd)
                 older = older * np.exp(run.deviations("initial.deviations", run.ages[1:], sd))

@@ -113,6 +113,7 @@ def _population(parts: Components) -> dict[str, Any]:
     fields = {}
     if initial is recruitment.Equilibrium:
         fields = {"sd": choose(0.7, "estimate", None), "accumulate": choose(True, False)}
+        fields["recruitment"] = choose(None, None, 800.0)
     elif initial is recruitment.InitialState and stock.plus_group:
         fields = {"oldest_cohort": choose(None, int(stock.ages[-1]) + 3)}
     return settings | {"initial": initial(**fields)}
