@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import yearclass as yc
-from tests.reference.objective import evaluate, jacobian
+from tests.engine import worlds
+from tests.reference.objective import STEP, evaluate, jacobian
 from yearclass import testing
 from yearclass._core.step import Indices
 from yearclass.components.errors import AnyComposition, AnyErrors
@@ -96,6 +97,15 @@ def assert_matches_reference(problem, x):
     testing.check_gradient(problem, x, reference=lambda point: run(point).objective)
 
 
+def assert_matches_along_a_line(problem, x):
+    """In one random direction, which is cheap enough for many or large models."""
+    value, gradient = problem.value_and_gradient(x)
+    direction = np.random.default_rng(0).normal(size=len(x))
+    expected = evaluate(problem, x + 1j * STEP * direction).objective
+    assert value == pytest.approx(expected.real, rel=1e-9)
+    assert gradient @ direction == pytest.approx(expected.imag / STEP, abs=1e-9 * np.linalg.norm(gradient))
+
+
 @pytest.mark.parametrize(("kind", "prefer"), OPTIONS, ids=label)
 @examples(2)
 @given(data=st.data())
@@ -114,13 +124,37 @@ def test_any_model(kind, data):
 @examples(8)
 @given(data=st.data())
 def test_each_cpu_path(cpu_path, kind, data):
-    """Along one random direction, which is cheap enough for many models."""
-    problem, x = draw_point(data, kind)
-    value, gradient = problem.value_and_gradient(x)
-    direction = np.random.default_rng(0).normal(size=len(x))
-    expected = evaluate(problem, x + 1e-40j * direction).objective
-    assert value == pytest.approx(expected.real, rel=1e-9)
-    assert gradient @ direction == pytest.approx(expected.imag / 1e-40, abs=1e-9 * np.linalg.norm(gradient))
+    assert_matches_along_a_line(*draw_point(data, kind))
+
+
+@pytest.mark.parametrize(("years", "ages"), [(2, 2), (3, 8), (17, 9), (8, 16), (33, 17), (5, 35)])
+@pytest.mark.parametrize("compositions", [False, True])
+def test_sizes_on_either_side_of_each_vector_width(cpu_path, years, ages, compositions):
+    random = np.random.default_rng(years)
+    table = random.lognormal(size=(years, ages)) * np.exp(-0.3 * np.arange(ages))
+    fields = (
+        {"total": table.sum(axis=1), "composition": table, "sample_size": 50} if compositions else {"at_age": table}
+    )
+    stock = yc.Stock(
+        range(years),
+        range(ages),
+        fleets=yc.Fleet("trawl", effort=random.lognormal(size=years), **fields),
+        surveys=yc.Survey("spring", timing=0.4, **fields),
+        natural_mortality=0.2,
+        weight=1.0 + np.arange(ages),
+        maturity=0.5,
+        fbar_ages=(0, 1),
+    )
+    shares = {"trawl": yc.Multinomial(), "spring": yc.DirichletMultinomial()} if compositions else {}
+    for terms in (yc.RandomWalk(), yc.Power(reference=10.0)):
+        model = worlds.model(
+            catchability={"trawl": terms},
+            selectivity={"trawl": yc.AtAge()},
+            errors={"spring": yc.Correlated(sd=0.3)},
+            composition=shares,
+        )
+        problem = model.problem(stock)
+        assert_matches_along_a_line(problem, problem.start + random.uniform(0, 0.05, len(problem.names)))
 
 
 @pytest.mark.parametrize("kind", ["harvest_rate", "production"])
