@@ -14,7 +14,14 @@ from .peers import Dataset, PeerMissingError, run_jax, run_tmb, run_tmb_laplace
 from .timing import seconds, show
 
 WORLD = ("WN", "medium", "good")
-PEER_ORDER = ("log_recruitment", "initial", "fishery.log_catch", "fishery.log_sel", "survey.log_catch", "survey.log_sel")
+PEER_ORDER = (
+    "log_recruitment",
+    "initial",
+    "fishery.log_catch",
+    "fishery.log_sel",
+    "survey.log_catch",
+    "survey.log_sel",
+)
 WALK_SD = 0.165
 LOG_SD = "fishery.log_catchability.random_walk.log_sd"
 ROUNDS = 3
@@ -64,11 +71,13 @@ def first_fit(model, stock):
 
 def laplace(stocks, datasets):
     model = design.estimator("RWE").replace(parameters={LOG_SD: yc.Parameter(value=float(np.log(WALK_SD)))})
-    theirs, ours = run_tmb_laplace(datasets), [model.fit(stock) for stock in stocks]
-    gaps = [fit.marginal_log_likelihood - fit._constants + peer.objective for fit, peer in zip(ours, theirs, strict=True)]
-    print(f"  Laplace: marginal likelihoods differ from TMB's by at most {np.abs(gaps).max():.1e} (target 1e-3)")
-    each = seconds(lambda: [model.fit(stock) for stock in stocks], repeats=ROUNDS) / len(stocks)
-    show("fit with an estimated SD", each, np.mean([peer.seconds for peer in theirs]), "TMB", 10)
+    every = zip(stocks, map(model.fit, stocks), run_tmb_laplace(datasets), strict=True)
+    both = [(stock, fit, peer) for stock, fit, peer in every if peer.converged and fit.marginal_log_likelihood]
+    gap = max(abs(fit.marginal_log_likelihood - fit._constants + peer.objective) for _, fit, peer in both)
+    print(f"  Laplace: marginal likelihoods differ by at most {gap:.1e} (target 1e-3), on the {len(both)} of", end=" ")
+    print(f"{len(stocks)} data sets where TMB converges and the integral has a limit")
+    each = seconds(lambda: [model.fit(stock) for stock, _, _ in both], repeats=ROUNDS) / len(both)
+    show("fit with an estimated SD", each, np.mean([peer.seconds for _, _, peer in both]), "TMB", 10)
 
 
 def run(count=40, replicates=10_000):

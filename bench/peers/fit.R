@@ -42,7 +42,8 @@ penalised <- function(dataset) {
 
 laplace <- function(dataset) {
   random <- setdiff(names(dataset$parameters), "log_walk_sd")
-  fit <- timed_fit(dataset, random = random)
+  fit <- tryCatch(timed_fit(dataset, random = random), error = function(condition) NULL)
+  if (is.null(fit)) return(list(seconds = NaN, objective = NaN, converged = FALSE, walk_sd = NaN, start_objective = NaN))
   c(fit$common, list(
     walk_sd = exp(fit$optimum$par[[1]]),
     start_objective = as.numeric(fit$model$fn(dataset$parameters$log_walk_sd))

@@ -86,7 +86,9 @@ def _add_production(assembly: Assembly, landings: Table, capacity: Table, first:
     if model.form == "leslie":
         rate = builder.constant(0.0)
     else:
-        rate = exponential(builder, parameters.add("log_growth_rate", np.log(0.3), lower=np.log(1e-4), upper=np.log(LARGEST_RATE)))
+        rate = exponential(
+            builder, parameters.add("log_growth_rate", np.log(0.3), lower=np.log(1e-4), upper=np.log(LARGEST_RATE))
+        )
     if model.form in SHAPES:
         shape = builder.constant(SHAPES[model.form])
     else:

@@ -57,7 +57,8 @@ class Layout:
             (self.lower[self.coefficients], self.upper[self.coefficients]),
             Indices(self.cells[self.variances]),
             (self.lower[self.variances], self.upper[self.variances]),
-            Indices([k for k, i in enumerate(self.variances) if self.is_process_sd(i)]),
+            Indices([k for k, i in enumerate(self.variances.tolist()) if self.is_process_sd(i)]),
+            Indices(np.flatnonzero(((self.roles == "error") & np.isfinite(self.lower))[self.coefficients])),
             self.offsets(model.starts - 1, model.seed),
             expected_curvature(self, self.defaults),
         )

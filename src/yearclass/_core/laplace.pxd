@@ -16,8 +16,9 @@ cdef class Marginal(Objective):
     cdef double* skew
     cdef double* joint
     cdef double* integrated
-    cdef bint warm
-    cdef double best
-    cdef void restart(self) noexcept nogil
+    cdef bint warm, flat
+    cdef double best, ridge
+    cdef void restart(self, double ridge) noexcept nogil
     cdef double factorise(self) noexcept nogil
+    cdef bint is_flat(self) noexcept nogil
     cdef void add_skewness(self, double* gradient) noexcept nogil

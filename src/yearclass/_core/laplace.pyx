@@ -13,6 +13,8 @@ cdef double INNER_TOLERANCE = 1e-7
 cdef double INNER_ENOUGH = 1e-4  # where rounding error stops the inner search short
 cdef double CROSS_STEP = 1e-6
 cdef double AXIS_STEP = 0.01
+cdef double FLAT_VARIANCE = 400  # a standard error of 20, and parameters are logarithms or of order 1
+cdef double LEAST_CURVATURE = 1e-4
 
 
 cdef class Marginal(Objective):
@@ -24,6 +26,10 @@ cdef class Marginal(Objective):
 
     H and f_θx are differences of the analytic gradient, and t is the sum of its second differences along the
     columns of U⁻¹, where H = UᵀU. That takes about 3n gradients, however many variances there are.
+
+    Where the data do not determine some x, the integral has no limit, and L would reward the θ at which biomass runs
+    away. The search is then marked `flat` and ends. With a `ridge`, H + ridge I takes the place of H in the
+    determinant, which keeps it finite.
     """
 
     def __init__(self, Workspace workspace, Minimiser inner, Indices variances):
@@ -35,25 +41,38 @@ cdef class Marginal(Objective):
         self.mode, self.axis, self.skew, self.integrated = at, at + n, at + 2 * n, at + 3 * n
         self.factor, self.cross, self.joint = at + 4 * n, at + n * (4 + n), at + n * (4 + n + self.size)
 
-    cdef void restart(self) noexcept nogil:
+    cdef void restart(self, double ridge) noexcept nogil:
         """Begin the next inner search from the inner minimiser's own point, with no curvature."""
         memcpy(self.mode, self.inner.x, self.inner.size * sizeof(double))
-        self.warm, self.best = False, INFINITY
+        self.warm, self.flat, self.best, self.ridge = False, False, INFINITY, ridge
 
     cdef double factorise(self) noexcept nogil:
         """factor = U; returns ½ log|H| - (n/2) log 2π, or ∞ if H is not positive definite."""
         cdef Py_ssize_t i, j, n = self.inner.size
         cdef double total = 0
+        cdef double* plain = self.inner.matrix  # H without the ridge, for the response of x̂
         self.inner.differentiate(self.factor, False)
         for i in range(n):
             self.integrated[i] = self.inner.lower[i] < self.inner.x[i] < self.inner.upper[i]
             for j in range(0 if self.integrated[i] else n):
                 self.factor[i * n + j] = self.factor[j * n + i] = i == j
+        if self.ridge:
+            memcpy(plain, self.factor, n * n * sizeof(double))
+            for i in range(n):
+                self.factor[i * n + i] += self.ridge * self.integrated[i]
+                plain[i * n + i] += LEAST_CURVATURE
         if cpu.cholesky(self.factor, n):
             return INFINITY
         for i in range(n):
             total += self.integrated[i] * (log(self.factor[i * n + i]) - 0.5 * log(2 * M_PI))
         return total
+
+    cdef bint is_flat(self) noexcept nogil:
+        cdef Py_ssize_t i, n = self.inner.size
+        for i in range(0 if self.ridge else n):
+            if self.inner.inverse[i * n + i] > FLAT_VARIANCE:
+                return True
+        return False
 
     cdef void add_skewness(self, double* gradient) noexcept nogil:
         """skew = t_x, and gradient += ½ t_θ."""
@@ -75,15 +94,18 @@ cdef class Marginal(Objective):
                 memcpy(self.inner.trial, self.inner.x, n * sizeof(double))
                 cpu.add_scaled(side * reach, self.axis, self.inner.trial, n)
                 self.inner.evaluate(self.inner.trial, self.inner.trial_gradient)
-                for i in range(n):
-                    self.skew[i] += weight * self.integrated[i] * (self.inner.trial_gradient[i] - self.inner.gradient[i])
+                cpu.add_scaled(-1, self.inner.gradient, self.inner.trial_gradient, n)
+                cpu.add_scaled(weight, self.inner.trial_gradient, self.skew, n)
                 for i in range(self.size):
                     gradient[i] += 0.5 * weight * (self.workspace.adjoint[self.variances.at[i]] - self.joint[i])
 
     cdef double evaluate(self, const double* theta, double* gradient) noexcept nogil:
         cdef Py_ssize_t i, n = self.inner.size
         cdef double* value = self.workspace.value
+        cdef double* response = self.factor
         cdef double total
+        if self.flat:
+            return INFINITY
         self.workspace.put(self.variances, theta)
         memcpy(self.inner.x, self.mode, n * sizeof(double))
         if self.inner.minimise(INNER_TOLERANCE, self.warm) != CONVERGED:
@@ -101,13 +123,17 @@ cdef class Marginal(Objective):
         total += self.factorise()
         self.warm = total < INFINITY
         if not self.warm:
+            self.flat = self.best == INFINITY and not self.ridge
             return INFINITY
         self.add_skewness(gradient)
-        cpu.cholesky_solve(self.factor, self.skew, n)
+        cpu.multiply(self.skew, self.integrated, self.skew, n)
+        if self.ridge and not cpu.cholesky(self.inner.matrix, n):
+            response = self.inner.matrix
+        cpu.cholesky_solve(response, self.skew, n)
         for i in range(self.size):
             gradient[i] += 0.5 * cpu.dot(self.cross + i * n, self.skew, n) / CROSS_STEP
-        cpu.cholesky_inverse(self.factor, self.inner.inverse, n)
+        cpu.cholesky_inverse(response, self.inner.inverse, n)
         if total <= self.best + 1e-6:
-            self.best = total
+            self.best, self.flat = total, self.is_flat()
             memcpy(self.mode, self.inner.x, n * sizeof(double))
         return total

@@ -169,8 +169,9 @@ class Search:
     """What a Solver needs beside the program.
 
     `coefficients` and `variances` are cells, and `vanishing` the positions among the variances of log SDs that may go
-    to zero. `values` has a default for every parameter, which `calibration` moves towards the data. Each row of
-    `offsets` moves the coefficients to another start.
+    to zero. `waiting` are the positions among the coefficients of error variances, which are freed last. `values` has
+    a default for every parameter, which `calibration` moves towards the data. Each row of `offsets` moves the
+    coefficients to another start.
     """
 
     program: Program
@@ -181,6 +182,7 @@ class Search:
     variances: Indices
     variance_bounds: tuple[Array, Array]
     vanishing: Indices
+    waiting: Indices
     offsets: Array
     preconditioner: Preconditioner | None
 

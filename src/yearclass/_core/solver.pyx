@@ -13,9 +13,11 @@ from yearclass._core.workspace cimport Restriction, Workspace
 from numpy import empty
 
 cdef enum:
-    FACTS = 5  # outcome, the objective that was minimised, largest gradient, evaluations, iterations
+    FACTS = 6  # outcome, the objective that was minimised, largest gradient, evaluations, iterations, Laplace ridge
 
 cdef double TOLERANCE = 1e-4
+cdef double ROUGH_TOLERANCE = 0.1
+cdef double RIDGE = 1.0
 cdef double SMALL_LOG_SD = log(0.05)
 cdef double NEGLIGIBLE_GAIN = 1e-3
 
@@ -31,9 +33,9 @@ cdef class Solver:
     cdef readonly Restriction restriction
     cdef readonly Minimiser inner, outer
     cdef Marginal marginal
-    cdef Indices coefficients, variances, vanishing
+    cdef Indices coefficients, variances, vanishing, waiting
     cdef Schedule calibration
-    cdef Buffer defaults, offsets, first, best
+    cdef Buffer defaults, offsets, first, best, kept
     cdef Preconditioner preconditioner
     cdef Py_ssize_t extra_starts
 
@@ -51,7 +53,8 @@ cdef class Solver:
         self.extra_starts = len(search.offsets)
         self.offsets = copy_of(search.offsets, self.extra_starts * count)
         self.preconditioner = search.preconditioner
-        self.first, self.best = Buffer(count), Buffer(count)
+        self.waiting = search.waiting
+        self.first, self.best, self.kept = Buffer(count), Buffer(count), Buffer(2 * count + self.variances.size)
 
     cdef void begin(self, const double* data, const double* start) noexcept nogil:
         """Load the data and `start`, or with NULL take the starting values from the data."""
@@ -60,18 +63,38 @@ cdef class Solver:
         if not start:
             self.calibration.forward(self.workspace.value)
 
-    cdef Outcome search_coefficients(self) noexcept nogil:
+    cdef bint approach(self, bint warm) noexcept nogil:
+        """Search roughly with the `waiting` error variances held; say if that left a curvature to go on with.
+
+        Freed too early, one of them can collapse onto an age that the cohorts' own parameters match exactly.
+        """
+        cdef Py_ssize_t i, k
+        for k in range(self.waiting.size):
+            i = self.waiting.at[k]
+            self.kept.at[2 * k], self.kept.at[2 * k + 1] = self.inner.lower[i], self.inner.upper[i]
+            self.inner.lower[i] = self.inner.upper[i] = self.inner.x[i]
+        warm = self.inner.minimise(ROUGH_TOLERANCE, warm) != NOT_FINITE
+        for k in range(self.waiting.size):
+            i = self.waiting.at[k]
+            self.inner.lower[i], self.inner.upper[i] = self.kept.at[2 * k], self.kept.at[2 * k + 1]
+        return warm
+
+    cdef Outcome search_coefficients(self, bint from_data) noexcept nogil:
         """Keep the best of the starts: a converged one before any other, then the lowest."""
         cdef Py_ssize_t i, attempt, count = self.coefficients.size
         cdef Outcome outcome, kept = NOT_FINITE
         cdef double value = INFINITY, gradient = INFINITY
+        cdef bint warm
         self.workspace.take(self.coefficients, self.first.at)
         for attempt in range(1 + self.extra_starts):
             for i in range(count):
                 self.inner.x[i] = self.first.at[i] + (self.offsets.at[(attempt - 1) * count + i] if attempt else 0)
-            if self.preconditioner is not None:
+            warm = self.preconditioner is not None
+            if warm:
                 self.preconditioner.fill(self.workspace.value, self.inner.inverse, self.inner.step, self.inner.newton)
-            outcome = self.inner.minimise(TOLERANCE, self.preconditioner is not None)
+            if self.waiting.size and from_data and attempt == 0:
+                warm = self.approach(warm)
+            outcome = self.inner.minimise(TOLERANCE, warm)
             if attempt == 0 or (
                 self.inner.value < value if (outcome == CONVERGED) == (kept == CONVERGED) else outcome == CONVERGED
             ):
@@ -100,14 +123,22 @@ cdef class Solver:
                     self.outer.x[i] = kept
         return moved
 
-    cdef Outcome search_variances(self) noexcept nogil:
-        cdef Outcome outcome
-        self.workspace.take(self.variances, self.outer.x)
-        self.marginal.restart()
+    cdef Outcome search_marginal(self, double ridge) noexcept nogil:
+        """From the variances in `kept` and the coefficients in `best`."""
+        memcpy(self.outer.x, self.kept.at, self.outer.size * sizeof(double))
+        memcpy(self.inner.x, self.best.at, self.inner.size * sizeof(double))
+        self.marginal.restart(ridge)
         self.outer.reset_curvature(0.1)
-        outcome = self.outer.minimise(TOLERANCE, True)
+        cdef Outcome outcome = self.outer.minimise(TOLERANCE, True)
         if outcome != NOT_FINITE and self.settle_on_zero():
             outcome = self.outer.minimise(TOLERANCE, False)
+        return outcome
+
+    cdef Outcome search_variances(self) noexcept nogil:
+        self.workspace.take(self.variances, self.kept.at)
+        cdef Outcome outcome = self.search_marginal(0)
+        if self.marginal.flat or outcome != CONVERGED:
+            outcome = self.search_marginal(RIDGE)
         self.workspace.put(self.variances, self.outer.x)
         memcpy(self.inner.x, self.marginal.mode, self.inner.size * sizeof(double))
         self.inner.minimise(1e-7, self.marginal.warm)
@@ -116,11 +147,12 @@ cdef class Solver:
     cdef void solve_one(self, const double* data, const double* start, double* facts) noexcept nogil:
         self.begin(data, start)
         self.inner.evaluations = self.inner.iterations = 0
-        cdef Outcome outcome = self.search_coefficients()
-        facts[1], facts[2] = self.inner.value, self.inner.largest_gradient
+        cdef Outcome outcome = self.search_coefficients(start == NULL)
+        facts[1], facts[2], facts[5] = self.inner.value, self.inner.largest_gradient, 0
         if self.variances.size and outcome != NOT_FINITE:
             outcome = self.search_variances()
             facts[1], facts[2] = self.outer.value, max(self.outer.largest_gradient, self.inner.largest_gradient)
+            facts[5] = self.marginal.ridge
         facts[0], facts[3], facts[4] = <int>outcome, self.inner.evaluations, self.inner.iterations
         self.workspace.put(self.coefficients, self.inner.x)
 
@@ -151,7 +183,7 @@ cdef class Solver:
                 self.workspace.take(cells, out + case * width + FACTS)
         return table
 
-    def marginal_at(self, data, values):
+    def marginal_at(self, data, values, double ridge=0):
         """The marginal objective and its gradient at the variances in `values`, searching from its coefficients."""
         cdef double value = NAN
         self.begin(cells_of(data, self.workspace.data.size), cells_of(values, self.workspace.parameters.size))
@@ -160,6 +192,7 @@ cdef class Solver:
         with nogil:
             self.workspace.take(self.coefficients, self.inner.x)
             self.workspace.take(self.variances, self.outer.x)
-            self.marginal.restart()
+            self.marginal.restart(ridge)
             value = self.outer.evaluate(self.outer.x, self.outer.gradient)
+            self.marginal.flat, self.marginal.best = False, -INFINITY  # so that nearby evaluations start from here
         return value, array_of(self.outer.gradient, self.outer.size)

@@ -200,8 +200,13 @@ class Fit:
 
     @property
     def marginal_log_likelihood(self) -> float | None:
-        """Where variances were estimated by the Laplace approximation: with all other parameters integrated out."""
-        return self._constants - float(self._row[search.OBJECTIVE]) if len(self._layout.variances) else None
+        """Where variances were estimated by the Laplace approximation: with all other parameters integrated out.
+
+        It is None if that integral has no limit, because the data leave some parameter undetermined.
+        """
+        if not len(self._layout.variances) or self._ridge:
+            return None
+        return self._constants - float(self._row[search.OBJECTIVE])
 
     @cached_property
     def series(self) -> Mapping[str, SeriesFit]:
@@ -284,6 +289,11 @@ class Fit:
     def _layout(self) -> Layout:
         return self._problem._layout
 
+    @property
+    def _ridge(self) -> float:
+        """What was added to the Hessian's diagonal to keep the Laplace approximation finite."""
+        return float(self._row[search.RIDGE])
+
     @cached_property
     def _values(self) -> Array:
         return self._row[search.FACTS :][: len(self._layout.slots)]
@@ -318,7 +328,7 @@ class Fit:
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
-        return Uncertainty(self._problem, self._values)
+        return Uncertainty(self._problem, self._values, self._ridge)
 
     @cached_property
     def _standard_errors(self) -> Array:

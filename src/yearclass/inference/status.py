@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from yearclass._core.program import Array
 
-FACTS = 5  # the columns that a Solver puts before the cells it reads
-OUTCOME, OBJECTIVE, MAX_GRADIENT, EVALUATIONS, ITERATIONS = range(FACTS)
+FACTS = 6  # the columns that a Solver puts before the cells it reads
+OUTCOME, OBJECTIVE, MAX_GRADIENT, EVALUATIONS, ITERATIONS, RIDGE = range(FACTS)
 
 LEAST_FISHING = 1e-3
 LARGEST_SHORTFALL = 1e-3
@@ -20,7 +20,7 @@ MESSAGES = {
     "no_progress": "The search could go no lower, yet the gradient is not small. Try more starts, or a simpler model.",
     "not_finite": (
         "The objective is not finite at the start: an observation is predicted to be 0 or, with estimated variances, "
-        "the data do not determine some parameter. Check fixed values, or give the SDs."
+        "the other parameters have no optimum. Check fixed values, or give the SDs."
     ),
     "unbounded_biomass": (
         "The best fit has almost no fishing, so biomass has no upper limit: the data do not give the stock's scale. "

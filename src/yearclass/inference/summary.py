@@ -50,6 +50,11 @@ def warnings(fit: "Fit") -> list[str]:
     if len(layout.variances):
         verb = "include" if fit._uncertainty.includes_variances else "do not wholly include"
         found.append(f"Variances are estimated by the Laplace approximation; intervals {verb} their uncertainty.")
+    if fit._ridge:
+        found.append(
+            "Some parameter is barely determined at some values of the variances, so the Laplace approximation adds 1 "
+            "to each curvature. The variances are approximate, and there is no marginal likelihood."
+        )
     scale = next((name for name in ("ssb", "biomass", "recruitment") if name in fit._tables), None)
     if scale and fit._log_standard_errors(scale)[-1] > VAGUE_LOG_SE:
         found.append(f"The last year's {TITLES.get(scale, scale)} is very uncertain: the SE of its log is over 1.")

@@ -44,7 +44,7 @@ class Uncertainty:
     Hessian in the coefficients, V the covariance of the variances and J the coefficients' response to them.
     """
 
-    def __init__(self, problem: "Problem", values: Array) -> None:
+    def __init__(self, problem: "Problem", values: Array, ridge: float = 0.0) -> None:
         layout = problem._layout
         inside = (values > layout.lower) & (values < layout.upper)
         self.coefficients = layout.coefficients[inside[layout.coefficients]]
@@ -56,7 +56,7 @@ class Uncertainty:
         self.flat_variances = np.zeros((len(values), 0))
         if len(variances):
             solver, marginal = Solver(layout.search), np.zeros_like(self.hessian)
-            solver.marginal_at(problem._data, values)
+            solver.marginal_at(problem._data, values, ridge)
             assert solver.outer is not None
             marginal[np.ix_(layout.variances, layout.variances)] = solver.outer.hessian(values[layout.variances])
             root, self.flat_variances, _ = _spread(marginal, variances)
@@ -93,7 +93,7 @@ def normal_quantile(level: float, comparisons: int = 1) -> float:
 
 
 def _spread(matrix: Array, positions: np.ndarray) -> tuple[Array, Array, bool]:
-    """For a block of a Hessian: a root of its inverse where it is curved, its flat directions, and if it is a minimum."""
+    """For a Hessian's block: a root of its inverse where curved, its flat directions, and if it is a minimum."""
     block = matrix[np.ix_(positions, positions)]
     curvature, axes = np.linalg.eigh(block if np.isfinite(block).all() else np.zeros_like(block))
     full = np.zeros((len(matrix), len(positions)))
