@@ -1,0 +1,43 @@
+# Each target sets up what it needs in .venv. Only Python 3.11 or later and a C compiler are required.
+PYTHON ?= python3
+BIN := .venv/bin
+COMPILED := setup.py pyproject.toml $(wildcard csrc/* src/yearclass/_core/*.pyx src/yearclass/_core/*.pxd)
+TESTS ?= tests
+
+.PHONY: demo test lint bench sanitize packages
+
+demo: .venv/built
+	$(BIN)/yearclass fit --example --out demo
+
+test: .venv/development
+	$(BIN)/pytest -q -n auto $(TESTS)
+
+lint: .venv/development
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint src
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# TMB comes from the system (Debian: r-cran-tmb, r-cran-jsonlite). A peer that is missing is skipped.
+bench: .venv/development
+	$(BIN)/pip install -q jax
+	$(BIN)/python -m bench
+
+sanitize: .venv/development
+	PATH="$(abspath $(BIN)):$$PATH" .ci/sanitize $(TESTS)
+
+packages: .venv/development
+	PATH="$(abspath $(BIN)):$$PATH" .ci/packages
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q --upgrade "pip>=25.1"
+
+.venv/built: $(COMPILED) | $(BIN)/python
+	$(BIN)/pip install -q -e ".[report]"
+	touch $@
+
+.venv/development: $(COMPILED) | $(BIN)/python
+	$(BIN)/pip install -q -e ".[all]" --group development
+	touch $@ .venv/built
