@@ -85,6 +85,15 @@ def test_a_saved_fit_can_be_the_truth_with_new_deviations(tmp_path):
         assert np.allclose(truth["recruitment"], fit.recruitment) == (process == "false")
 
 
+def test_a_changed_world_takes_estimates_rather_than_the_stocks_starting_values(tmp_path):
+    stock = yc.example().replace(settings={"parameters": {"autumn.log_catchability": {"value": -5.0}}})
+    yc.save(fit := yc.CatchAtAge().fit(stock), tmp_path / "saved")
+    text = 'world.fitted = "saved"\nworld.model.parameters."spring.log_selectivity" = 0\nestimators.default = {}'
+    truth = read(tmp_path, text).sweep.scenarios[0].world.simulate().truth
+    assert truth["autumn.log_catchability"] == fit.estimates["autumn.log_catchability"] != -5
+    assert not truth["spring.log_selectivity"].any()
+
+
 def test_functions_run_only_when_allowed_and_count_in_the_design_wherever_they_lie(tmp_path):
     (first := tmp_path / "first").mkdir()
     with pytest.raises(yc.InputError, match="--allow-code"):

@@ -21,11 +21,20 @@ def helper(value):
     return helper(value - 1) if value else 7
 
 class Shrink:
-    factor = 0.5
+    _factor = 0.5
     def __init__(self, by):
         self.by = by
+    @classmethod
+    def scaled(cls, value):
+        return value * cls._factor
     def apply(self, value):
-        return value * self.factor - self.by
+        return self.scaled(value) - self.by + ping(2) + pong(2)
+
+def ping(count):
+    return count and pong(count - 1)
+
+def pong(count):
+    return count and 1 + ping(count - 1)
 
 def make(offset):
     shrink = Shrink(4)
@@ -52,6 +61,7 @@ def of_source(source):
         ("arange(3.0)", "arange(1.0, 4.0)"),
         ("else 7", "else 8"),
         ("0.5", "0.6"),
+        ("* cls", "/ cls"),
         ("Shrink(4)", "Shrink(6)"),
         ("- self.by", "+ self.by"),
         ("power=3", "power=2"),

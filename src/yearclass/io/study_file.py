@@ -151,13 +151,7 @@ class _Reader:
             return OperatingModel(model_from(given.model, "model"), self.stock(given.stock))
         fit = self.fit(given.fitted, given.stock)
         world = OperatingModel.from_fit(fit, process=given.process)
-        if given.model is None:
-            return world
-        changed = model_from(_merged(model_mapping(fit.model), given.model), "model")
-        own = changed.replace(parameters=model_from({"parameters": given.model.get("parameters", {})}).parameters)
-        unset = {slot.name for slot in own.problem(fit.stock)._layout.slots if not slot.given}
-        estimates = {name: value for name, value in world.model.parameters.items() if name in unset}
-        return OperatingModel(own.replace(parameters=estimates | own.parameters), fit.stock, True)
+        return world if given.model is None else _changed(world, fit, given.model)
 
     def stock(self, name: str | None) -> Stock:
         if name is None:
@@ -228,6 +222,17 @@ def _names(path: str, digest: str) -> dict[str, Any]:
         return runpy.run_path(path)
     except Exception as error:
         raise InputError(f"cannot load {path}: {type(error).__name__}: {error}") from error
+
+
+def _changed(world: OperatingModel, fit: Fit, changes: Settings) -> OperatingModel:
+    """The fitted world under another model. Estimates stay for each parameter that it neither fixes nor names."""
+    named = model_from({"parameters": changes.get("parameters", {})}, "model").parameters
+    model = model_from(_merged(model_mapping(fit.model), changes), "model").replace(parameters=named)
+    parameters = model.problem(fit.stock)._layout.assembly.parameters
+    unset = {slot.name for slot in parameters.slots if not (slot.fixed and slot.given)}
+    unset -= {slot.name for name in named for slot in parameters.find(name)}
+    estimates = {name: value for name, value in world.model.parameters.items() if name in unset}
+    return OperatingModel(model.replace(parameters=estimates | named), fit.stock, True)
 
 
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:

@@ -64,12 +64,14 @@ def _code_parts(value: Any) -> list[Any]:
         return [value.__name__]
     if isinstance(value, MethodType):
         return [value.__func__, value.__self__]
+    if isinstance(value, classmethod | staticmethod):
+        return [value.__func__]
     if isinstance(value, property | cached_property):
         return [value.fget if isinstance(value, property) else value.func]
     if isinstance(value, type):
         if _is_library(value.__module__):
             return [value.__qualname__]
-        members = {name: item for name, item in vars(value).items() if callable(item) or not name.startswith("_")}
+        members = {name: item for name, item in vars(value).items() if callable(item) or not name.startswith("__")}
         return [value.__qualname__, value.__bases__, members]
     if isinstance(value, FunctionType):
         held = [value.__defaults__, value.__kwdefaults__, [_content(cell) for cell in value.__closure__ or ()]]
@@ -95,16 +97,19 @@ def _object_parts(value: Any) -> list[Any]:
 
 
 def _referred(function: FunctionType) -> dict[str, Any]:
-    """The globals that a function names, and what it names within the user's own modules."""
+    """The globals that a function names, and what it names within the user's own modules.
+
+    They are sorted, since the digest of a cycle depends on where it is entered.
+    """
     names: set[str] = set()
     waiting = [function.__code__]
     for code in waiting:
         names.update(code.co_names)
         waiting += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
-    found = {name: function.__globals__[name] for name in names & function.__globals__.keys()}
+    found = {name: function.__globals__[name] for name in sorted(names & function.__globals__.keys())}
     for prefix, module in list(found.items()):
         if isinstance(module, ModuleType) and not _is_library(module.__name__):
-            found |= {f"{prefix}.{name}": vars(module)[name] for name in names & vars(module).keys()}
+            found |= {f"{prefix}.{name}": vars(module)[name] for name in sorted(names & vars(module).keys())}
     return found
 
 

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -72,7 +72,6 @@ class Sweep:
 
     scenarios: tuple[Scenario, ...]
     quantities: Mapping[str, Quantity]
-    _: KW_ONLY
     seed: int
     level: float | None
 

@@ -89,8 +89,8 @@ class Catchability(Study):
         fitted = dict.fromkeys(row["estimator"] for row in summary)
         blocks: list[Any] = [
             "After Wilberg & Bence (2006), with effort and selectivity reconstructed. Each scenario shown has at least "
-            f"{least:,} replicates; the paper had 1,000. Scores are of total biomass in year 15, in percent: the median "
-            "relative error (MRE) and the median absolute relative error (MARE). As in the paper, a fit has converged "
+            f"{least:,} replicates; the paper had 1,000. Scores are of total biomass in year 15, in percent: the "
+            "median relative error (MRE) and median absolute relative error (MARE). As in the paper, a fit converged "
             "if its largest gradient is under 0.0005. That includes fits with unbounded biomass, which a single "
             "assessment would flag.",
             Items(
