@@ -82,6 +82,14 @@ def test_selectivity_blocks_in_the_stocks_settings_are_cut_and_keep_their_parame
     assert found.fits[3].estimates["fleet.selectivity.midpoint"] == 2.4
 
 
+def test_without_weights_the_size_of_the_stock_is_its_numbers():
+    assert list(retrospective(yc.VPA().fit(yc.example().replace(weight=None)), 1).rho) == [
+        "abundance",
+        "fbar",
+        "recruitment",
+    ]
+
+
 def test_blocks_of_alpha_are_cut():
     found = retrospective(yc.VPA(alpha="estimate", alpha_breaks=(2018,)).fit(yc.example()), 3)
     assert ["alpha" in fit.estimates for fit in found.fits] == [False, True, True]

@@ -123,6 +123,8 @@ def test_nesting_is_found(smaller, larger, degrees, boundary):
         ({}, {"survey": yc.RandomWalk(sd=0.1)}, "not estimated"),
         ({}, {"fishery": yc.RandomWalk()}, "only the smaller has"),
         ({}, {}, "and more"),
+        ({}, {"fishery": yc.AR1(correlation=0.5)}, "cannot reproduce"),
+        ({"survey": yc.Polynomial(3)}, {"survey": yc.Spline(3) + yc.RandomWalk()}, "other coefficients"),
         ({}, {"survey": yc.RandomWalk() + yc.Polynomial()}, "one addition at a time"),
     ],
     ids=str,
@@ -130,6 +132,12 @@ def test_nesting_is_found(smaller, larger, degrees, boundary):
 def test_other_pairs_are_refused(smaller, larger, cause):
     with pytest.raises(yc.InputError, match=cause):
         yc.likelihood_ratio(fitted(**smaller), fitted(**larger))
+
+
+def test_white_noise_is_within_ar1_across_a_gap():
+    stock = linear_stock(np.where(np.arange(COUNT) == 7, np.nan, LOGS))
+    test = yc.likelihood_ratio(*(linear_model(form).fit(stock) for form in (yc.WhiteNoise(), yc.AR1())))
+    assert (test.degrees_of_freedom, test.boundary, test.converged) == (1, (), True)
 
 
 def test_fits_to_different_data_are_refused():

@@ -17,8 +17,6 @@ from yearclass.inference.summary import aligned
 from yearclass.models.base import Model
 from yearclass.simulation.execution import map_tasks
 
-QUANTITIES = ("ssb", "biomass", "fbar", "recruitment")
-
 
 @dataclass(frozen=True, eq=False)
 class Refit:
@@ -78,10 +76,12 @@ def require_fit(fit: Any, purpose: str) -> list[str]:
 
 
 def quantities(fit: Fit) -> list[str]:
-    """The results by year that this fit has, each once."""
+    """The results by year that this fit has. Total numbers stand in for biomass if there are no weights."""
     tables = fit._layout.assembly.tables
+    sizes = [name for name in ("ssb", "biomass") if name in tables] or ["abundance"]
     return [
-        name for name in QUANTITIES if name in tables and (name != "biomass" or tables[name] is not tables.get("ssb"))
+        *(sizes if fit.ages is not None else sizes[:1]),
+        *(name for name in ("fbar", "recruitment") if name in tables),
     ]
 
 

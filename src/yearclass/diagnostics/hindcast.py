@@ -53,6 +53,8 @@ class Hindcast:
         rows = [[name, number(skill.mase), str(len(skill.years))] for name, skill in self.series.items()]
         return "\n".join([*aligned([["series", "MASE", "values"], *rows]), *self.notes])
 
+    __repr__ = __str__
+
 
 def hindcast(fit: Fit, peels: int = 5, *, executor: Executor | None = None, workers: int | None = None) -> Hindcast:
     """Predict the surveys in each of the last `peels` years from earlier surveys, and the catches up to that year."""

@@ -62,6 +62,8 @@ class Jitter:
         table += [["not converged", str(self.failed), ""]] * bool(self.failed)
         return "\n".join([*aligned(table), *self.notes])
 
+    __repr__ = __str__
+
 
 def jitter(
     fit: Fit,

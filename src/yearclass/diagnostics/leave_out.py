@@ -34,6 +34,8 @@ class LeftOut:
     def __str__(self) -> str:
         return "\n".join([*signed_table("without", self.changes.items()), *self.notes])
 
+    __repr__ = __str__
+
 
 def leave_out(fit: Fit, *, executor: Executor | None = None, workers: int | None = None) -> LeftOut:
     """Refit without each survey, and without each fleet's effort ("name.effort") where the fit uses it."""

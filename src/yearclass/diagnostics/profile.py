@@ -73,6 +73,8 @@ class Profile:
             table.append([number(value), *cells])
         return "\n".join([*aligned(table), *self.notes])
 
+    __repr__ = __str__
+
 
 def profile(
     fit: Fit,

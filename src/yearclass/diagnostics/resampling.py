@@ -76,6 +76,8 @@ class Bootstrap(Resampled):
             table.append([name, number(both[0].estimate[-1]), *limits])
         return "\n".join([*aligned(table), *self.notes])
 
+    __repr__ = __str__
+
 
 @dataclass(frozen=True, eq=False)
 class SelfTest(Resampled):
@@ -96,6 +98,8 @@ class SelfTest(Resampled):
             largest = bias[np.nan_to_num(np.abs(bias)).argmax()]
             table.append([name, f"{bias[-1]:+.1%}", f"{largest:+.1%}", f"{self.coverage[name][-1]:.0%}"])
         return "\n".join([*aligned(table), *self.notes])
+
+    __repr__ = __str__
 
 
 def bootstrap(

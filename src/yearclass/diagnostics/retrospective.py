@@ -52,6 +52,8 @@ class Retrospective:
         rows = [(str(peel.last_year), peel.errors) for peel in self.peels] + [("Mohn's rho", self.rho)]
         return "\n".join([*signed_table("peel to", rows), *self.notes])
 
+    __repr__ = __str__
+
 
 def retrospective(
     fit: Fit, peels: int = 5, *, executor: Executor | None = None, workers: int | None = None

@@ -39,6 +39,8 @@ class Reweighting:
         rows = [[name, number(factor), number(self.multipliers[name])] for name, factor in self.factors.items()]
         return "\n".join([*aligned([["series", "sample size factor", "next multiplier"], *rows]), *self.notes])
 
+    __repr__ = __str__
+
 
 def reweight(
     fit: Fit, method: Literal["francis", "mcallister_ianelli"] = "francis", *, rounds: int = 20, tolerance: float = 0.01

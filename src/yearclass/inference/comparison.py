@@ -112,6 +112,8 @@ class Comparison:
         blocks = (aligned(table), ["Likelihood-ratio tests", *tests] if tests else [], self.notes)
         return "\n\n".join("\n".join(block) for block in blocks if block)
 
+    __repr__ = __str__
+
 
 def compare(
     fits: Iterable[Fit] | Mapping[str, Fit], *, posteriors: Sequence[Any] | Mapping[str, Any] | None = None

@@ -70,11 +70,15 @@ def likelihood_ratio(smaller: Fit, larger: Fit) -> LikelihoodRatio:
 
 def obstacle(smaller: Fit, larger: Fit, found: Nesting) -> str | None:
     """Why two nested fits have no likelihood in common, if they have none."""
-    if found.coefficients and found.variances and _uses_laplace(smaller, larger):
+    if not _uses_laplace(smaller, larger):
+        return None
+    if found.variances and _estimated(smaller, "coefficient") != _estimated(larger, "coefficient"):
         return (
-            "the larger adds both coefficients and variances, and the marginal likelihood of the variances cannot "
-            "compare different coefficients; test one addition at a time"
+            "the larger has other coefficients as well as more variances, and the marginal likelihood of the "
+            "variances cannot compare different coefficients; test one addition at a time"
         )
+    if not found.variances and (lacking := _estimated(smaller, "error", "process") - larger.estimates.keys()):
+        return f"the larger has no {min(lacking)}; give both the same errors and random terms"
     return None
 
 
@@ -123,6 +127,10 @@ def _tail(statistic: float, degrees: int) -> float:
     return 1.0 if statistic <= 0 else float(chdtrc(degrees, statistic)) if degrees > 0 else 0.0
 
 
+def _estimated(fit: Fit, *roles: str) -> set[str]:
+    return {slot.name for slot in fit._layout.slots if slot.role in roles and not slot.fixed}
+
+
 def _uses_laplace(*fits: Fit) -> bool:
     return any(len(fit._layout.variances) for fit in fits)
 
@@ -143,11 +151,7 @@ def _refit(fit: Fit, model: object) -> Fit:
 
 def _with_variances_of(source: Fit, fit: Fit) -> Fit:
     """`fit` with every variance held where `source` has it."""
-    layout = fit._layout
-    names = [layout.names[i] for i in layout.free if layout.roles[i] in ("error", "process")]
-    if lacking := [name for name in names if name not in source.estimates]:
-        raise InputError(f"likelihood_ratio: the larger has no {lacking[0]}; give both the same errors and deviations")
-    held = {name: source.estimates[name] for name in names}
+    held = {name: source.estimates[name] for name in sorted(_estimated(fit, "error", "process"))}
     return _refit(fit, fit.model.replace(parameters=fit.model.parameters | held))
 
 

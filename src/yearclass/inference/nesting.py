@@ -116,6 +116,8 @@ def _embedded(larger: Fit, given: dict[str, float], added: list[str]) -> tuple[A
             values[position] = slot.lower
         elif slot.name not in given and _group(slot.name) not in given and ending in WITHOUT_EFFECT:
             values[position] = WITHOUT_EFFECT[ending]
+        elif slot.role == "process":
+            values[position] = given.get(slot.name, values[position])
         else:
             default = slot.value if slot.value == 0 and ending != "log_selectivity" else values[position]
             values[position] = given.get(slot.name, given.get(_group(slot.name), default))
@@ -131,6 +133,8 @@ class _Statement:
         self.workspace, self.schedule = fit._workspace, fit._layout.program.objective_schedule
         self.observations = sorted(assembly.observations, key=lambda seen: seen.name)
         self.penalties = [assembly.contributions[name].table.cell for name in penalties]
+        self.are_deviations = np.array([assembly.contributions[name].kind == "deviations" for name in penalties])
+        self.deviations = fit._layout.roles == "deviation"
         cells = [np.array(self.penalties, dtype=np.intp)]
         for seen in self.observations:
             cells += [seen.predicted_cells[seen.used], np.ravel(seen.details.get("estimated", []))]
@@ -139,12 +143,14 @@ class _Statement:
         self.indices = Indices(self.cells)
 
     def __call__(self, values: Array) -> Array:
-        found = self.workspace.tabulate(values[None], self.schedule, self.indices)[0]
+        cases = np.stack([values, np.where(self.deviations, 0.0, values)])
+        found, at_rest = self.workspace.tabulate(cases, self.schedule, self.indices)
 
         def read(cells: object) -> Array:
             return found[np.searchsorted(self.cells, cells)]  # type: ignore[call-overload]
 
-        parts = [read(self.penalties)]
+        # Less their constants, since AR(1) has deviations in the gaps of a series and white noise has none.
+        parts = [read(self.penalties) - self.are_deviations * at_rest[np.searchsorted(self.cells, self.penalties)]]
         for seen in self.observations:
             details, predicted = seen.details, read(seen.predicted_cells[seen.used])
             if seen.field == "composition":

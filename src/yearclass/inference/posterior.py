@@ -15,7 +15,7 @@ from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.inference.problem import Problem
 
-DERIVED = ("ssb", "biomass", "fbar", "recruitment")
+DERIVED = ("ssb", "biomass", "abundance", "fbar", "recruitment")
 LARGEST_R_HAT = 1.05
 PRIORS = (
     "The model's penalties and priors apply. A process SD without a prior is uniform on the SD, and any other "
