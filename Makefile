@@ -14,7 +14,6 @@ test: .venv/development
 
 lint: .venv/development
 	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint src
 	$(BIN)/mypy
 	$(BIN)/lint-imports

@@ -11,7 +11,8 @@ SANITIZE = os.environ.get("YEARCLASS_SANITIZE") == "1"
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] if SANITIZE else []
 OPTIMISE = ["-O1", "-g"] if SANITIZE else ["-O3", "-g0"]
 # Long loops call csrc/, and the compiler's own vector code only slows the short ones that are left.
-COMPILE = [] if sys.platform == "win32" else [*OPTIMISE, "-fno-math-errno", "-fno-trapping-math", "-fno-tree-vectorize", *SANITIZERS]
+FLAGS = ["-fno-math-errno", "-fno-trapping-math", "-fno-tree-vectorize"]
+COMPILE = [] if sys.platform == "win32" else [*OPTIMISE, *FLAGS, *SANITIZERS]
 
 
 def extension(source: Path) -> Extension:

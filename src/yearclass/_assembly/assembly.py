@@ -1,7 +1,7 @@
 """The state that the pieces of a model share while it is put together."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -53,7 +53,7 @@ class Observation:
     predicted: Table
     predicted_cells: Cells
     used: Mask
-    details: dict[str, Any] = field(default_factory=dict)
+    details: dict[str, Any]
 
     @property
     def name(self) -> str:
@@ -80,8 +80,8 @@ class Assembly:
 
     `tables` names what a fit can report; a series' own are named kind:series. `undefined` masks the years in which
     missing biology leaves one without a value. `simulated` gives, for each field that a simulation replaces, the table
-    and the mask of its "at_age", "total" or "composition" after a draw. `reusable` is false once the program or its notes
-    depend on the values observed, beyond their pattern of gaps and zeros.
+    and the mask of its "at_age", "total" or "composition" after a draw. `reusable` is false once the program or its
+    notes depend on the values observed, beyond their pattern of gaps and zeros.
     """
 
     def __init__(self, model: Any, stock: Stock, *, simulating: bool = False) -> None:

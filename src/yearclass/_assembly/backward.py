@@ -89,7 +89,7 @@ def _total_catch(assembly: Assembly) -> Array:
         assert fleet.at_age is not None
         gaps = np.isnan(fleet.at_age[:years])
         if gaps.any():
-            whole = gaps.all(axis=1)
+            whole = np.all(gaps, axis=1)
             where = assembly.places(whole) if whole.any() else assembly.places(gaps, fleet.ages)
             raise InputError(f"a VPA needs every catch, and that of {fleet.name!r} is missing in {where}; {INSTEAD}")
         catch[:, assembly.columns(fleet)] += fleet.at_age
@@ -147,7 +147,7 @@ def _ties(assembly: Assembly, surveys: list[Survey], catch: Array, oldest: int) 
     ties = np.where(seen, -1, sources[np.abs(np.arange(len(ages))[:, None] - sources).argmin(axis=1)])
     for column in np.flatnonzero(~seen[: oldest + 1]):
         assembly.notes.append(
-            f"No survey sees the cohort aged {ages[column]} in the last year: its F is that of age {ages[ties[column]]}."
+            f"No survey sees the last year's fish of age {ages[column]}: their F is that of age {ages[ties[column]]}."
         )
     return ties
 
@@ -166,7 +166,7 @@ def _add_removals(assembly: Assembly, catch: Array, natural: Array, oldest: int,
             f"{assembly.places(zeros, assembly.ages)}."
         )
     growth, cells = np.exp(natural / 2), np.arange(catch.size).reshape(catch.shape)
-    design = Design(*catch.shape, constant=patch * growth)
+    design = Design(len(catch), catch.shape[1], constant=patch * growth)
     for fleet in assembly.stock.fleets:
         columns = assembly.columns(fleet)
         positions = np.arange(len(catch) * len(columns)).reshape(len(catch), -1)
@@ -209,7 +209,7 @@ def _carry_on(
     every = np.arange(len(natural) * ages)
     if later:
         assembly.notes.append(
-            f"Results end with the catch in {assembly.years[years - 1]}. Later surveys see its survivors, at the same F."
+            f"Results end with the catch in {assembly.years[years - 1]}. Later surveys see its survivors, at that F."
         )
         repeated = np.where(every < years * ages, every, (years - 1) * ages + every % ages)
         fishing = Design(len(natural), ages).add(fishing, repeated).build(builder)

@@ -42,7 +42,7 @@ def add_spawners(assembly: Assembly, numbers: Table, deaths: Deaths, out: Table 
         return
     fecundity = np.where(stock.maturity == 0, 0.0, stock.weight * stock.maturity)[:rows]
     shares = (stock.fishing_before_spawning[:rows], stock.mortality_before_spawning[:rows])
-    assembly.undefined["ssb"] = gaps = np.isnan(fecundity + shares[0] + shares[1]).any(axis=1)
+    assembly.undefined["ssb"] = gaps = np.any(np.isnan(fecundity + shares[0] + shares[1]), axis=1)
     if gaps.any():
         assembly.notes.append(f"Missing biology leaves no spawning biomass in {assembly.places(gaps)}.")
     alive = deaths.alive(numbers, *map(np.nan_to_num, shares))
@@ -74,4 +74,4 @@ def add_summaries(assembly: Assembly, numbers: Table, next_numbers: Table, death
     }
     if stock.weight is not None:
         assembly.tables["biomass"] = row_total(builder, numbers, builder.constant(np.nan_to_num(stock.weight)))
-        assembly.undefined["biomass"] = np.isnan(stock.weight).any(axis=1)
+        assembly.undefined["biomass"] = np.any(np.isnan(stock.weight), axis=1)

@@ -31,7 +31,7 @@ def assemble_biomass(assembly: Assembly) -> None:
         for key in ("catchability", "errors", "weights", "exclude"):
             if any(name.removesuffix(".total") == fleet.name for name in getattr(model, key)):
                 raise InputError(f"{key}: a production model takes the catch of {fleet.name!r} as exact")
-    if not any((fleet.total > 0).any() for fleet in stock.fleets):  # type: ignore[operator]
+    if not any(np.any(fleet.total) for fleet in stock.fleets if fleet.total is not None):
         raise InputError("a production model needs some catch to give biomass its scale")
     landings = total(builder, [assembly.datum(fleet, "total") for fleet in stock.fleets])
     log_capacity = assembly.parameters.add("log_capacity")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ LARGEST_SATURATION = 1e3
 
 @dataclass
 class _Term:
-    inputs: dict[str, Table]
+    inputs: dict[str, Any]
     weight: Table | None
     reference: Table
     abundance: Table

@@ -51,7 +51,7 @@ class LogSeries:
 
     @property
     def informed(self) -> Mask:
-        return self.used.any(axis=1)
+        return np.any(self.used, axis=1)
 
     def _settle_zeros(self, values: Array, impossible: Mask) -> Mask:
         assembly, name = self.assembly, self.series.name

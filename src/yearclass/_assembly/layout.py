@@ -132,7 +132,7 @@ def pattern_of(field: str, values: Array) -> tuple[np.ndarray, ...]:
     """Masks of what a layout sees in a field, or in a stack of them: its gaps and zeros."""
     positive = values > 0
     if field == "composition":  # a zero share is an ordinary value, unless a whole year or age has no other
-        return np.isnan(values), positive.any(axis=-2), positive.any(axis=-1)
+        return np.isnan(values), np.any(positive, axis=-2), np.any(positive, axis=-1)
     return np.isnan(values), positive
 
 

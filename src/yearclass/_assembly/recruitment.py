@@ -1,6 +1,7 @@
 """Where the fish come from: recruits, and the numbers in the first year."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Recruitment:
         self.years, self.ages = len(assembly.years), len(assembly.ages)
         self.scales: list[int] = []
         self.cohorts: dict[int, int] = {}
-        self.curve: dict[str, object] = {}
+        self.curve: dict[str, Any] = {}
         self.log_sd: Table | None = None
         if isinstance(form, forms.StockRecruitment):
             typical = self._add_curve(form, skip_first=isinstance(initial, forms.FreeNumbers))

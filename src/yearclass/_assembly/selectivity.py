@@ -125,7 +125,7 @@ def _settle_unseen(
     """An age that is only ever 0 is unselected, and one that is never observed follows its nearest neighbour."""
     ages = series.ages.tolist()
     caught = {age for age, seen in zip(ages, (data > 0).any(axis=0), strict=True) if seen}
-    zero = {age for age, seen in zip(ages, (data == 0).any(axis=0), strict=True) if seen}
+    zero = {age for age, seen in zip(ages, np.any(data == 0, axis=0), strict=True) if seen}
     informed = {leader[age] for age in caught if age in leader}
     for age in [age for age in leader if leader[age] not in informed] if caught else []:
         nearest = min(caught, key=lambda other: abs(other - age))

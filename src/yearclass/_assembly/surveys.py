@@ -56,7 +56,7 @@ def add_survey(
         weight = _weight(assembly, survey, units)
         zero = (selection.unselected if weight is None else selection.unselected | (weight == 0))[:, columns]
         if field == "total":
-            return (zero.all(axis=1) | (unknown[:, columns] & ~zero).any(axis=1))[:, None]
+            return (np.all(zero, axis=1) | np.any(unknown[:, columns] & ~zero, axis=1))[:, None]
         return zero | unknown[:, columns]
 
     field = next((key for key in ("at_age", "total") if assembly.field(survey, key) is not None), None)
@@ -133,7 +133,7 @@ def _weight(assembly: Assembly, survey: Survey, units: str) -> Array | None:
         return None
     stock, purpose = assembly.stock, f"the survey {survey.name!r}"
     observed = [values for key in ("at_age", "total", "composition") if (values := getattr(survey, key)) is not None]
-    years = np.column_stack([values > 0 for values in observed]).any(axis=1)
+    years = np.any(np.column_stack([values > 0 for values in observed]), axis=1)
     ages = (assembly.ages >= survey.ages[0]) & ((assembly.ages <= survey.ages[-1]) | bool(survey.plus_group))
     needed = years[:, None] & ages
     given = stock.weight if survey.weight is None else assembly.widen(survey, survey.weight)

@@ -100,7 +100,7 @@ def add_process_sd(assembly: Assembly, prefix: str, sd: float | str) -> Table:
 def add_deviations(
     assembly: Assembly,
     name: str,
-    labels: Sequence[int] | Array,
+    labels: np.ndarray,
     log_sd: Table,
     correlation: Table | None = None,
     *,

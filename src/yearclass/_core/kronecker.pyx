@@ -61,8 +61,10 @@ cdef class KroneckerErrors(LogErrors):
         """across = E P and pull = Q E P."""
         cdef Py_ssize_t year, other, ages = self.ages
         cdef double slope
+        cdef double* row
         for year in range(self.years):
-            cpu.matrix_vector(value + self.inverse, value + self.grid + year * ages, value + self.across + year * ages, ages)
+            row = value + year * ages
+            cpu.matrix_vector(value + self.inverse, row + self.grid, row + self.across, ages)
         memset(value + self.pull, 0, self.years * ages * sizeof(double))
         for year in range(self.years):
             for other in range(max(year - 1, 0), min(year + 2, self.years)):
@@ -118,7 +120,9 @@ cdef class KroneckerErrors(LogErrors):
         memset(spread, 0, ages * ages * sizeof(double))
         for i in range(self.years):
             for j in range(ages):
-                cpu.add_scaled(value[self.across + i * ages + j], value + self.pull + i * ages, moments + j * ages, ages)
+                cpu.add_scaled(
+                    value[self.across + i * ages + j], value + self.pull + i * ages, moments + j * ages, ages
+                )
             for j in range(max(i - 1, 0), min(i + 2, self.years)):
                 self.year_precision(rho, i, j, &slope)
                 by_rho += slope * cpu.dot(value + self.grid + i * ages, value + self.across + j * ages, ages)
@@ -126,7 +130,9 @@ cdef class KroneckerErrors(LogErrors):
             for j in range(gaps):
                 covariance, cell = value[self.conditional + i * gaps + j], missing[i] % ages * ages + missing[j] % ages
                 covariance_by_q = covariance * self.year_precision(rho, missing[i] // ages, missing[j] // ages, &slope)
-                cpu.add_scaled(covariance_by_q, inverse + missing[j] % ages * ages, spread + missing[i] % ages * ages, ages)
+                cpu.add_scaled(
+                    covariance_by_q, inverse + missing[j] % ages * ages, spread + missing[i] % ages * ages, ages
+                )
                 by_rho += covariance * slope * inverse[cell]
         for i in range(ages if gaps else 0):
             for j in range(ages):

@@ -135,7 +135,9 @@ cdef class Minimiser:
 
     cdef void settle(self) noexcept nogil:
         """Apply the update that is waiting."""
-        cpu.rank_two_update_and_multiply(self.inverse, self.step, self.correction, self.gradient, self.newton, self.size)
+        cpu.rank_two_update_and_multiply(
+            self.inverse, self.step, self.correction, self.gradient, self.newton, self.size
+        )
         memset(self.correction, 0, self.size * sizeof(double))
 
     cdef double choose_direction(self, Py_ssize_t count) noexcept nogil:

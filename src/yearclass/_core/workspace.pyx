@@ -20,7 +20,8 @@ cdef class Workspace:
         self.adjoint = self.value + self.variables + constants
         memcpy(self.memory.at, cells_of(program.constants, constants), constants * sizeof(double))
         self.constants, self.objective = program.data_schedule, program.objective_schedule
-        self.components, self.parameters, self.data = program.component_cells, program.parameter_cells, program.data_cells
+        self.components, self.parameters = program.component_cells, program.parameter_cells
+        self.data = program.data_cells
         self.weights = copy_of(program.weights, self.components.size)
 
     cdef void put(self, Indices cells, const double* values) noexcept nogil:
@@ -98,7 +99,7 @@ cdef class Workspace:
     def simulate(
         self, values, noise, Indices noise_cells, Schedule process, Schedule dynamics, Schedule errors, Indices cells
     ):
-        """[cases, cells] after drawing the process, running the dynamics and drawing the errors, a row of noise each."""
+        """[cases, cells] after drawing the process, running the dynamics and drawing the errors, for each `noise`."""
         cdef Py_ssize_t case, cases = len(noise)
         table = empty((cases, cells.size))
         cdef const double* given = cells_of(values, self.parameters.size)

@@ -49,7 +49,7 @@ class Cases(Mapping[str, Array]):
         return name in self._layout.assembly.tables or name in self._layout.assembly.parameters.by_name
 
     def get(self, name: str, default: Array | None = None) -> Array | None:  # type: ignore[override]
-        return self[name] if name in self else default
+        return self.__getitem__(name) if name in self else default
 
     def __iter__(self) -> Iterator[str]:
         return iter({**self._layout.assembly.tables, **self._layout.assembly.parameters.by_name})

@@ -16,7 +16,7 @@ LARGEST_SHORTFALL = 1e-3
 # The first four are the optimiser's outcomes, in its order.
 MESSAGES = {
     "converged": "The largest gradient is under 1e-4.",
-    "evaluation_limit": "The search ran out of evaluations. Try more starts, or fewer or better constrained parameters.",
+    "evaluation_limit": "The search ran out of evaluations. Try more starts, or fewer or better bounded parameters.",
     "no_progress": "The search could go no lower, yet the gradient is not small. Try more starts, or a simpler model.",
     "not_finite": (
         "The objective is not finite at the start: an observation is predicted to be 0 or, with estimated variances, "
