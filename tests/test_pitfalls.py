@@ -42,7 +42,6 @@ def test_a_catch_without_effort_is_refused():
         yc.CatchAtAge().fit(edited(worlds.stock(), "trawl", "effort", 3, 0))
 
 
-@pytest.mark.xfail(reason="engine fault")
 def test_a_zero_among_missing_catches_does_not_close_the_year():
     stock = edited(worlds.stock(), "trawl", "at_age", 8, [0, *[np.nan] * 5])
     assert worlds.model().fit(stock).fbar[8] > 0
@@ -196,7 +195,6 @@ def test_the_same_seed_gives_the_same_simulation():
         assert simulate(1, 0) == simulate(1, 0) != simulate(2, 0) != simulate(1, 1) != simulate(1, 0)
 
 
-@pytest.mark.xfail(reason="engine fault")
 def test_arrays_of_the_wrong_shape_type_or_stride_never_reach_a_kernel():
     problem = worlds.model().problem(worlds.stock())
     x = problem.start
@@ -206,3 +204,16 @@ def test_arrays_of_the_wrong_shape_type_or_stride_never_reach_a_kernel():
     for wrong in (np.ones(3), np.ones((3, 2)).T, np.ones((3, 4))[:, ::2], np.ones((3, 2), dtype=np.float32)):
         with pytest.raises(yc.InputError):
             kernels.baranov(wrong, 0.2, 0.2)
+
+
+def test_one_year_of_data_is_refused():
+    stock = yc.example().until(1991)
+    for model in (yc.CatchAtAge(), yc.Production()):
+        with pytest.raises(yc.InputError, match="two years or more"):
+            model.fit(stock)
+
+
+def test_a_plus_group_that_never_dies_has_no_unfished_biomass():
+    stock = yc.example().replace(natural_mortality=[0.2] * 9 + [0.0])
+    with pytest.raises(yc.InputError, match="M is 0 in the first year's plus group"):
+        yc.CatchAtAge(recruitment=yc.BevertonHolt()).fit(stock)

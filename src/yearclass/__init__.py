@@ -60,11 +60,14 @@ _HOMES = {
     "simulation.operating": ("OperatingModel",),
     "simulation.example": ("example",),
 }
+_SUBPACKAGES = ("io", "kernels", "report", "testing")
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = list(_HOME_OF)
 
 
 def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return import_module(f"yearclass.{name}")
     if name not in _HOME_OF:
         raise AttributeError(f"module 'yearclass' has no attribute {name!r}")
     globals()[name] = getattr(import_module(f"yearclass.{_HOME_OF[name]}"), name)

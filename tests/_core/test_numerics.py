@@ -244,3 +244,14 @@ def test_builds_without_intrinsics(compiler, lanes, tmp_path):
     flags = ["-std=c99", "-Wall", "-Werror", "-DYEARCLASS_PORTABLE_ONLY", *lanes, f"-I{tmp_path}", f"-I{sources}"]
     subprocess.run([compiler, *flags, "main.c", *sources.glob("*.c"), "-lm", "-o", "main"], cwd=tmp_path, check=True)
     assert subprocess.check_output([tmp_path / "main"], text=True) == f"portable {np.exp(3):.9f}"
+
+
+@pytest.mark.usefixtures("each_path")
+def test_arithmetic_cell_by_cell(random):
+    for size in SIZES:
+        x, y = random.uniform(1, 2, (2, size))
+        expected = [0.5 * x + 3, 0.5 * x + 3 * y, x * y, x / y, x * y, np.ones(size)]
+        assert_allclose(numerics.call_cell_by_cell(0.5, x, 3.0, y), expected, rtol=1e-15)
+        for outsider in (0.4, 3.1, np.nan):
+            x[-1] = outsider
+            assert not numerics.call_cell_by_cell(0.5, x, 3.0, y)[5].any()

@@ -116,7 +116,6 @@ def test_fits_pickle_and_copy(case):
         assert_array_equal(again.interval("ssb").upper, fit.interval("ssb").upper)
 
 
-@pytest.mark.xfail(reason="engine fault")
 def test_attributes_and_mappings_cannot_be_changed():
     model, stock = worlds.model(), worlds.stock()
     fit = model.fit(stock)
@@ -130,7 +129,6 @@ def test_attributes_and_mappings_cannot_be_changed():
             mapping["trawl"] = None
 
 
-@pytest.mark.xfail(reason="engine fault")
 def test_writing_to_an_array_that_was_handed_out_changes_nothing():
     problem = worlds.model().problem(worlds.stock(True))
     fit = problem.fit()
@@ -149,7 +147,6 @@ def test_writing_to_an_array_that_was_handed_out_changes_nothing():
     np.testing.assert_equal(arrays(), before)
 
 
-@pytest.mark.xfail(reason="engine fault")
 def test_a_result_does_not_depend_on_what_was_fitted_before():
     """Layouts are remembered by design. In one of these stocks age 1 is never caught in the first block."""
     form = yc.SelectivityBlocks((2011,), (yc.AtAge(), yc.AtAge()))

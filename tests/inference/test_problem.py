@@ -105,7 +105,6 @@ def test_bad_choices_are_refused(parameters, message):
 @pytest.mark.parametrize(
     "start", [{MIDPOINT: np.nan}, {MIDPOINT: "two"}, {GROUP: [0.1, 0.2]}, {f"{GROUP}.log_sd": 0.0}]
 )
-@pytest.mark.xfail(reason="engine fault")
 def test_bad_starts_are_refused_by_name(start):
     with pytest.raises(yc.InputError, match=next(iter(start))):
         problem_with().fit(start)

@@ -103,7 +103,7 @@ def test_survivors_that_no_survey_sees_take_a_neighbours_f():
     fit = yc.VPA().fit(worlds.changed(stock, "spring", at_age=stock["spring"].at_age[:, 1:], ages=worlds.AGES[1:]))
     assert fit.converged and "log_survivors[1]" not in fit.estimates
     assert fit.fishing_mortality[-1, 0] == fit.fishing_mortality[-1, 1]
-    assert any("No survey sees the cohort aged 1" in note for note in fit.notes)
+    assert any("No survey sees the last year's fish of age 1" in note for note in fit.notes)
 
 
 def test_zero_catches_leave_every_cohort_alive():

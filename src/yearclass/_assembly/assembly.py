@@ -85,6 +85,8 @@ class Assembly:
     """
 
     def __init__(self, model: Any, stock: Stock, *, simulating: bool = False) -> None:
+        if len(stock.years) < 2:
+            raise InputError(f"a model needs two years or more, and the stock has only {stock.years[0]}")
         self.model, self.stock, self.simulating = model, stock, simulating
         self.years, self.ages = stock.years, stock.ages
         self.reported_years = len(stock.years)

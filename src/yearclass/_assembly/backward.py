@@ -27,6 +27,9 @@ def assemble_backward(assembly: Assembly) -> None:
     natural, ages = known_mortality(assembly), len(stock.ages)
     plus_group = stock.plus_group if model.plus_group is None else model.plus_group
     oldest = ages - 1 - plus_group
+    if plus_group != stock.plus_group:
+        kind = "a plus group" if plus_group else "a true age"
+        assembly.notes.append(f"The model takes age {stock.ages[-1]} as {kind}, whatever was assumed in reading.")
     catch = _total_catch(assembly)
     years = assembly.reported_years = len(catch)
     surveys = surveys_in_use(assembly)

@@ -179,6 +179,7 @@ def observe_composition(
     name, values = series.name, getattr(series, source)
     errors = assembly.choices("composition").get(name, Multinomial())
     if (lost := (values > 0) & impossible).any():
+        assembly.reusable = False
         assembly.notes.append(
             f"{name!r}: fish where the model predicts none are left out of the composition: "
             f"{assembly.places(lost, series.ages)}."

@@ -40,7 +40,7 @@ class FleetPart:
         if values is None or not assembly.weight(fleet, self.amount) or not (values > 0).any():
             raise InputError(f"the fleet {name!r} needs its catch, at age or in total: it cannot be empty or left out")
         values = values.reshape(len(values), -1)
-        self.closed: Mask = (values == 0).any(axis=1) & ~(values > 0).any(axis=1)
+        self.closed: Mask = np.all((values == 0) | np.all(np.isnan(values), axis=0), axis=1)
         self.complete: Mask = ~np.isnan(values).any(axis=1)
         self.source = "composition" if assembly.field(fleet, "composition") is not None else None
         if self.amount == "at_age" and (self.exact or name in assembly.choices("composition")):

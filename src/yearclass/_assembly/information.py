@@ -29,7 +29,8 @@ def expected_curvature(layout: "Layout", values: Array) -> Preconditioner | None
     assembly, program, chosen = layout.assembly, layout.program, layout.coefficients
     predicted = [seen.predicted for seen in assembly.observations]
     data_blocks = {table.block for table in assembly.data.values()}
-    if not assembly.reusable or any(entry.reads & data_blocks for entry in assembly.builder.needed(predicted)):
+    patched = assembly.model.zeros == "half_minimum" and not assembly.reusable
+    if patched or any(entry.reads & data_blocks for entry in assembly.builder.needed(predicted)):
         return None
     workspace = Workspace(program)
     workspace.load(np.ones(program.data_cells.size), values)

@@ -7,6 +7,7 @@ import numpy as np
 
 from yearclass._assembly.arithmetic import Design, exponential, product, row_total, separable
 from yearclass._assembly.assembly import Assembly
+from yearclass._assembly.biology import known_mortality
 from yearclass._assembly.terms import add_deviations, add_process_sd, add_terms
 from yearclass._assembly.year_step import Deaths
 from yearclass._core.program import Builder, Table
@@ -78,6 +79,8 @@ class Recruitment:
             raise InputError(f"{purpose}: no age has both weight and maturity in the first year")
         assembly.require(stock.fishing_before_spawning, "the share of F before spawning", purpose)
         before = assembly.require(stock.mortality_before_spawning, "the share of M before spawning", purpose)
+        if stock.plus_group and not known_mortality(assembly)[0, -1]:
+            raise InputError(f"{purpose}: M is 0 in the first year's plus group, so unfished biomass has no limit")
         log_unfished = assembly.parameters.add("log_unfished_recruitment")
         self.scales.append(log_unfished.cell)
         unfished, deaths = exponential(builder, log_unfished), self.steady(builder.constant(0.0))

@@ -99,6 +99,7 @@ def _add_at_age(
     data = _by_age(assembly, series)
     if data is not None and not assembly.simulating:
         _settle_unseen(assembly, series, data[years], leader, fixed)
+        assembly.reusable &= bool(years.all()) or series.at_age is not None  # a design has no zero shares by block
     if not any(fixed.values()) and leader:
         reference = leader[max(leader)]
         fixed |= {age: 1.0 for age in leader if leader[age] == reference}
@@ -124,7 +125,7 @@ def _settle_unseen(
 ) -> None:
     """An age that is only ever 0 is unselected, and one that is never observed follows its nearest neighbour."""
     ages = series.ages.tolist()
-    caught = {age for age, seen in zip(ages, (data > 0).any(axis=0), strict=True) if seen}
+    caught = {age for age, seen in zip(ages, np.any(data > 0, axis=0), strict=True) if seen}
     zero = {age for age, seen in zip(ages, np.any(data == 0, axis=0), strict=True) if seen}
     informed = {leader[age] for age in caught if age in leader}
     for age in [age for age in leader if leader[age] not in informed] if caught else []:

@@ -24,12 +24,13 @@ cdef class Buffer:
         PyMem_Free(self.block)
 
 
-cdef double* cells_of(array, Py_ssize_t size) except NULL:
+cdef double* cells_of(array, Py_ssize_t size, bint vector=False) except NULL:
     """The memory of a contiguous float64 array of exactly `size` values. The caller keeps the array alive."""
     cdef Py_buffer view
     PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
     cdef double* cells = <double*>view.buf
     cdef bint fits = view.len == size * <Py_ssize_t>sizeof(double) and strcmp(view.format, b"d") == 0
+    fits &= view.ndim == 1 or not vector
     PyBuffer_Release(&view)
     if not fits:
         raise ValueError(f"expected {size} contiguous float64 values")

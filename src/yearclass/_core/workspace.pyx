@@ -134,7 +134,7 @@ cdef class Restriction(Objective):
 
     def value_and_gradient(self, x):
         gradient = empty(self.size)
-        cdef const double* point = cells_of(x, self.size)
+        cdef const double* point = cells_of(x, self.size, True)
         cdef double* slope = cells_of(gradient, self.size)
         cdef double value
         with nogil, self.workspace.lock:

@@ -104,7 +104,8 @@ class DensityTerm(Term, frozen=True, kw_only=True):
     """A factor in x, the abundance at the start of the year divided by `reference`.
 
     Abundance is `measure`, of all fish or of those `vulnerable` to the series. The default reference is the mean
-    abundance at the starting values: it centres the term, and only the meaning of the other parameters depends on it.
+    abundance at the starting values: it centres the term. Only the meaning of the other parameters depends on it,
+    except that `Equilibrium` wears down the first year's numbers by a fleet's F at x = 1.
     """
 
     measure: Literal["numbers", "biomass"] = "numbers"

@@ -212,12 +212,11 @@ class Fit:
     def series(self) -> Mapping[str, SeriesFit]:
         """Observations, predictions and residuals, keyed like "survey.at_age"."""
         layout = self._layout
-        return FrozenDict(
-            {
-                seen.name: series_fit(layout, self._workspace, self._values, seen)
-                for seen in layout.assembly.observations
-            }
-        )
+        with np.errstate(all="ignore"):  # a fit that is not finite has residuals that are not either
+            fitted = [series_fit(layout, self._workspace, self._values, seen) for seen in layout.assembly.observations]
+        for array in (part for one in fitted for part in vars(one).values() if isinstance(part, np.ndarray)):
+            _frozen(array)
+        return FrozenDict({f"{one.series}.{one.field}": one for one in fitted})
 
     @property
     def residuals(self) -> Mapping[str, Array]:

@@ -26,16 +26,26 @@ class Problem:
     integrates over the rest to estimate them. Threads may share a problem, but take turns; make one each for speed.
     """
 
+    model: Any
+    stock: Stock
+    _working: Stock
+    _notes: tuple[str, ...]
+    _layout: Layout
+    _data: Array
+
     def __init__(self, model: Any, stock: Stock) -> None:
         if not isinstance(stock, Stock):
             raise InputError(
                 f"a model is fitted to a Stock, not a {type(stock).__name__}; yc.read makes one from files"
             )
-        self.model, self.stock = model, stock
-        working, self._notes = model._working_stock(stock)
-        self._working = working
-        self._layout: Layout = model._layout(working)
-        self._data = self._layout.data(working)
+        working, notes = model._working_stock(stock)
+        layout = model._layout(working)
+        self.__dict__.update(
+            model=model, stock=stock, _working=working, _notes=notes, _layout=layout, _data=layout.data(working)
+        )
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a Problem cannot be changed")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Problem, (self.model, self.stock)
@@ -107,10 +117,17 @@ class Problem:
         layout, values = self._layout, self._starting_values.copy()
         if isinstance(start, Mapping):
             for name, value in start.items():
-                for slot in layout.assembly.parameters.find(name):
+                slots = layout.assembly.parameters.find(name)
+                try:
+                    numbers = np.broadcast_to(np.asarray(value, dtype=float), len(slots))
+                except (TypeError, ValueError):
+                    raise InputError(
+                        f"parameter {name!r}: a start is a number, or one for each of its {len(slots)} elements"
+                    ) from None
+                for slot, number in zip(slots, numbers, strict=True):
                     if slot.fixed:
                         raise InputError(f"parameter {slot.name!r} is fixed, so it has no starting value")
-                    values[layout.names.index(slot.name)] = value
+                    values[layout.names.index(slot.name)] = number
         else:
             values[layout.free] = self._checked(start)
         for position in np.flatnonzero(~((values >= layout.lower) & (values <= layout.upper) & np.isfinite(values))):
