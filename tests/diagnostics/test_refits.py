@@ -39,6 +39,12 @@ def test_jitter_finds_a_better_optimum():
     assert "not the best optimum" in str(found)
 
 
+@pytest.mark.parametrize("terms", [yc.RandomWalk(), yc.RandomWalk() + yc.Power(reference=1.0)], ids=["sound", "ridged"])
+def test_jitter_compares_marginal_objectives(terms):
+    fit = linear_model(terms).fit(linear_stock(np.random.default_rng(0).normal(0, 0.3, 15).cumsum()))
+    assert jitter(fit, 3).same == 3
+
+
 def test_leaving_out_equals_the_direct_fits():
     fit = fitted(parameters={"survey.selectivity.midpoint": 1.5})
     found = leave_out(fit)

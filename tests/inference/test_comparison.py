@@ -81,6 +81,12 @@ def test_a_coefficient_beside_an_estimated_variance_is_a_generalised_least_squar
     assert test.statistic == pytest.approx(slope**2 / covariance[0, 0], abs=1e-3)
 
 
+def test_an_undetermined_parameter_leaves_no_marginal_test():
+    test = yc.likelihood_ratio(linear(yc.Power(reference=1.0)), linear(yc.Power(reference=1.0), yc.RandomWalk()))
+    assert not test.converged and np.isnan(test.p_value)
+    assert "no marginal likelihood" in str(test)
+
+
 def test_a_variance_of_zero_has_a_p_value_of_one():
     stock = linear_stock(0.1 * (-1.0) ** np.arange(COUNT))
     test = yc.likelihood_ratio(linear_model().fit(stock), linear_model(yc.RandomWalk()).fit(stock))

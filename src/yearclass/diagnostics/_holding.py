@@ -72,7 +72,9 @@ class Holder:
             variances=Indices(layout.cells[variances]),
             variance_bounds=(layout.lower[variances], layout.upper[variances]),
             vanishing=Indices([k for k, i in enumerate(variances) if layout.is_process_sd(i)]),
+            waiting=Indices([]),
             offsets=np.zeros((0, len(coefficients))),
+            preconditioner=None,  # the layout's is sized for all the coefficients
         )
 
     def _solve(self, solver: Solver, data: Array, values: Array) -> Fit:
@@ -86,7 +88,7 @@ class Holder:
         found = self._solve(solver, data, values)
         objective = float(found._row[status.OBJECTIVE])
         if self.marginal:
-            objective = Solver(layout.search).marginal_at(data, found._values)[0]
+            objective = Solver(layout.search).marginal_at(data, found._values, self.fit._ridge)[0]
         return Held(found, objective, found.converged and bool(np.isfinite(objective)))
 
     def _result(self, solver: Solver, values: Array, target: float) -> Held:

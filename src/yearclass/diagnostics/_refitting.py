@@ -1,6 +1,6 @@
 """Fitting a model again, to less data or under other settings, where a failure is a result."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,9 +9,11 @@ import msgspec
 import numpy as np
 
 from yearclass._assembly.assembly import FIELDS
+from yearclass._core.solver import Solver
 from yearclass.components.parameters import Parameter
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
+from yearclass.inference import status
 from yearclass.inference.fit import Fit
 from yearclass.inference.summary import aligned
 from yearclass.models.base import Model
@@ -55,15 +57,23 @@ def refit_all(tasks: Iterable[Task], executor: Executor | None, workers: int | N
     return map_tasks(refit, tasks, executor=executor, workers=workers)
 
 
-def minimised(fit: Fit) -> float:
-    """What the search minimised: the objective, or the marginal one where variances are estimated by Laplace."""
-    marginal = fit.marginal_log_likelihood
-    return fit.objective if marginal is None else fit._constants - marginal
+def minimised(fit: Fit, ridge: float) -> float:
+    """What the search minimised: the objective or, where variances are estimated by Laplace, the marginal one.
+
+    Marginal objectives compare only at the same `ridge`.
+    """
+    if not len(fit._layout.variances):
+        return fit.objective
+    if ridge == fit._ridge:
+        return float(fit._row[status.OBJECTIVE])
+    return Solver(fit._layout.search).marginal_at(fit._problem._data, fit._values, ridge)[0]
 
 
-def best(fits: Iterable[Fit]) -> Fit:
+def best(fits: Sequence[Fit]) -> Fit:
     """A converged fit before any other, and then the lowest."""
-    return min(fits, key=lambda fit: (not fit.converged, np.nan_to_num(minimised(fit), nan=np.inf)))
+    fits = [fit for fit in fits if fit.converged] or fits
+    ridge = max(fit._ridge for fit in fits)
+    return min(fits, key=lambda fit: float(np.nan_to_num(minimised(fit, ridge), nan=np.inf)))
 
 
 def require_fit(fit: Any, purpose: str) -> list[str]:
@@ -78,7 +88,7 @@ def require_fit(fit: Any, purpose: str) -> list[str]:
 def quantities(fit: Fit) -> list[str]:
     """The results by year that this fit has. Total numbers stand in for biomass if there are no weights."""
     tables = fit._layout.assembly.tables
-    sizes = [name for name in ("ssb", "biomass") if name in tables] or ["abundance"]
+    sizes: list[str] = [name for name in ("ssb", "biomass") if name in tables] or ["abundance"]
     return [
         *(sizes if fit.ages is not None else sizes[:1]),
         *(name for name in ("fbar", "recruitment") if name in tables),

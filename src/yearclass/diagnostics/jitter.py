@@ -86,7 +86,9 @@ def jitter(
     points[:, layout.coefficients] += layout.offsets(starts, whole_number(seed, "the seed", 0), sd)
     points = np.clip(points, layout.lower, layout.upper)[:, layout.free]
     fits = map_tasks(partial(Problem.fit, problem), points, executor=executor, workers=workers)
-    changes = np.array([minimised(one) - minimised(fit) if one.converged else np.nan for one in fits])
+    ridge = max(one._ridge for one in (fit, *fits) if one.converged or one is fit)
+    reference = minimised(fit, ridge)
+    changes = np.array([minimised(one, ridge) - reference if one.converged else np.nan for one in fits])
     if (changes < -SAME).any():
         notes.append(f"The fit is not the best optimum: one is lower by {-np.nanmin(changes):.2f}. Use `best`.")
     return Jitter(fit, tuple(fits), changes, tuple(notes))

@@ -108,7 +108,7 @@ def profile(
     def column(numbers: Any) -> Array:
         return np.where(converged, np.array(numbers).T, np.nan).T
 
-    total = column([one.objective for one in held]) - (minimised(fit) if holder.marginal else fit.objective)
+    total = column([one.objective for one in held]) - (minimised(fit, fit._ridge) if holder.marginal else fit.objective)
     components = {part: column([one.fit.components[part] for one in held]) - at for part, at in fit.components.items()}
     if holder.marginal:
         components["laplace"] = total - sum(components.values())

@@ -1,7 +1,7 @@
 """Likelihood-ratio tests."""
 
 from dataclasses import dataclass
-from math import comb, log, nan, pi
+from math import comb, isnan, nan, pi
 from typing import Literal
 from weakref import WeakKeyDictionary
 
@@ -13,7 +13,7 @@ from yearclass.inference.comparison_penalties import is_penalised
 from yearclass.inference.fit import Fit
 from yearclass.inference.nesting import Nesting, nesting
 from yearclass.inference.problem import Problem
-from yearclass.inference.uncertainty import hessian
+from yearclass.inference.uncertainty import FLAT, hessian
 
 Basis = Literal["likelihood", "penalised likelihood", "marginal likelihood"]
 ROUNDING = 1e-5
@@ -28,7 +28,7 @@ class LikelihoodRatio:
 
     `p_value` allows for the parameters in `boundary`, which the smaller model holds at the edge of their range: with
     one, it is from an equal mixture of χ²(df - 1) and χ²(df). `p_value_chi_square` is from χ²(df) alone. Both are NaN
-    unless `converged`.
+    unless `converged`: both fits reached an optimum that the test can use.
     """
 
     statistic: float
@@ -106,7 +106,10 @@ def ratio_of_nested(smaller: Fit, larger: Fit, found: Nesting) -> LikelihoodRati
         if failed := next((fit for fit in (given, fits[label]) if not fit.converged), None):
             converged = False
             notes.append(f"The {label} fit did not converge ({failed.status.code}).")
-    if converged and not 2 * gain > -SLACK:
+    if converged and isnan(gain):
+        converged = False
+        notes.append("The data leave some parameter undetermined, so there is no marginal likelihood to test by.")
+    if converged and 2 * gain <= -SLACK:
         converged = False
         notes.append("The larger fits worse than the smaller, so it is not at its optimum: try more starts.")
     if found.absent:
@@ -160,10 +163,10 @@ def _bounded_coefficients(fit: Fit) -> set[str]:
 
 
 def _marginal_objective(fit: Fit) -> float:
-    """The negative log marginal likelihood; with no variance to estimate, it needs only the Hessian."""
-    if fit.marginal_log_likelihood is not None:
-        return fit._constants - fit.marginal_log_likelihood
+    """The negative log marginal likelihood, or NaN if the integral has no limit."""
     layout, values = fit._layout, fit._values
+    if len(layout.variances):
+        return nan if fit.marginal_log_likelihood is None else fit._constants - fit.marginal_log_likelihood
     inside = layout.free[((values > layout.lower) & (values < layout.upper))[layout.free]]
-    sign, log_determinant = np.linalg.slogdet(hessian(fit._problem, values)[np.ix_(inside, inside)])
-    return fit.objective + 0.5 * (log_determinant - len(inside) * log(2 * pi)) if sign > 0 else nan
+    curvatures = np.linalg.eigvalsh(np.nan_to_num(hessian(fit._problem, values)[np.ix_(inside, inside)]))
+    return fit.objective + 0.5 * float(np.log(curvatures / (2 * pi)).sum()) if (curvatures > FLAT).all() else nan
