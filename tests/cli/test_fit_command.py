@@ -100,7 +100,7 @@ def test_bad_input_exits_with_2_and_names_place_and_cause(run, tmp_path, product
 def test_out_writes_tables_a_saved_fit_and_a_report_in_which_names_stay_text(run, tmp_path):
     stock = yc.read(SMALL[0])
     write_table(stock.replace(surveys=stock["spring"].replace(name="=1+1\x1b[2J")), tmp_path / "stock.csv")
-    status, *printed = run(tmp_path / "stock.csv", "--model", "vpa", "--out", tmp_path / "a" / "b", "--peels", 1)
+    status, *printed = run(tmp_path / "stock.csv", "--out", tmp_path / "a" / "b", "--peels", 1)
     out = tmp_path / "a" / "b"
     assert status == 0 and "\x1b" not in "".join(printed)
     assert_array_equal(read_year_by_age(out / "numbers.csv").values, yc.load(out / "fit.yearclass").numbers)

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 import yearclass as yc
 from yearclass._limits import LIMITS
 from yearclass.inference.problem import Problem
+from yearclass.inference.status import FACTS
 from yearclass.inference.tables import tables
 
 STORED = Path(__file__).with_name("stored")
@@ -70,6 +71,14 @@ def test_a_fit_loads_to_equal_results_without_fitting(tmp_path, monkeypatch, mod
 def test_estimates_are_found_by_name(tmp_path):
     path = altered(tmp_path, lambda record: record.update(estimates=dict(reversed(record["estimates"].items()))))
     assert yc.load(path).estimates == yc.load(FIT).estimates
+
+
+def test_every_fact_of_the_search_is_restored(tmp_path):
+    fit = yc.load(FIT)
+    row = fit._row.copy()
+    row[1:FACTS] = np.arange(1, FACTS)
+    yc.save(yc.Fit(fit._problem, row), tmp_path / "fit")
+    assert_array_equal(yc.load(tmp_path / "fit")._row, row)
 
 
 def test_other_results_from_the_same_estimates_are_reported(tmp_path):

@@ -138,3 +138,8 @@ def test_a_file_gives_the_same_and_its_lines_are_named(tmp_path):
     trips.assign(effort=-trips.effort).to_csv(path, index=False)
     with pytest.raises(InputError, match=r"trips\.csv, line 2, column 'effort'"):
         standardise_cpue(path)
+
+
+def test_levels_that_may_be_two_spellings_of_one_are_noted():
+    trips = simulate(200).assign(port=np.random.default_rng(1).choice(["Vardø", "vardø ", "Bodø"], 200))
+    assert noted(standardise_cpue(trips, factors="port"), "levels of 'port' look alike")

@@ -7,7 +7,7 @@ the main results, so that loading can tell if another release computes different
 import os
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
@@ -33,6 +33,7 @@ class _Status(msgspec.Struct):
     evaluations: int
     iterations: int
     minimum: float  # of the function searched, which under the Laplace approximation is not the objective
+    laplace_ridge: Annotated[float, msgspec.Meta(ge=0, le=1e6)]  # added to the Hessian's diagonal in that approximation
 
 
 class _Record(msgspec.Struct):
@@ -64,7 +65,7 @@ def fit_bytes(fit: Fit) -> bytes:
     record = _Record(
         release=__version__,
         model=model_mapping(fit.model),
-        status=_Status(status.code, status.max_gradient, status.evaluations, status.iterations, minimum),
+        status=_Status(status.code, status.max_gradient, status.evaluations, status.iterations, minimum, fit._ridge),
         estimates=dict(fit.estimates),
         results={name: np.asarray(getattr(fit, name)).tolist() for name in _RESULTS},
     )
@@ -123,7 +124,7 @@ def _restored(problem: Problem, record: _Record, path: Path) -> Fit:
     values = np.array([record.estimates.get(slot.name, slot.value) for slot in layout.slots], dtype=float)
     facts = np.zeros(search.FACTS)
     facts[search.OUTCOME], facts[search.OBJECTIVE] = search.CODES.index(status.code), status.minimum
-    facts[search.MAX_GRADIENT] = status.max_gradient
+    facts[search.MAX_GRADIENT], facts[search.RIDGE] = status.max_gradient, status.laplace_ridge
     facts[search.EVALUATIONS], facts[search.ITERATIONS] = status.evaluations, status.iterations
     checks = problem._workspace(values).tabulate(values[None], *layout.reader(layout.checks))
     return Fit(problem, np.concatenate([facts, values, checks[0]]))

@@ -1,5 +1,6 @@
 """Trip records for CPUE standardisation: checked, and cleared of what the model cannot use."""
 
+import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -63,6 +64,8 @@ class Trips:
         for name in self._frame.columns:
             self._set_aside(self._frame[name].isna() | self._frame[name].isin([""]), f"without a value for {name!r}")
         self._set_aside(self.effort == 0, "with zero effort")
+        for name in self._factors:
+            self._note_similar_levels(name)
         check_limit("years", int(np.ptp(self.year)) + 1, f"{self.place}, {self.year.min()} to {self.year.max()}")
 
     def _load(self, source: Any, numeric: list[str]) -> Any:
@@ -111,6 +114,15 @@ class Trips:
             detail = detail or f"{self._row} {listed(self._frame.index[unusable])}"
             self.notes.append(f"set aside {count:,} trip{'s' * (count > 1)} {reason}: {detail}")
             self._frame = self._frame[~unusable]
+
+    def _note_similar_levels(self, name: str) -> None:
+        spellings: dict[str, list[str]] = {}
+        for level in self._frame[name].unique():
+            if isinstance(level, str):
+                key = "".join(unicodedata.normalize("NFKC", level).casefold().split()).rstrip(".")
+                spellings.setdefault(key, []).append(repr(str(level)))
+        if similar := [" and ".join(found) for found in spellings.values() if len(found) > 1]:
+            self.notes.append(f"these levels of {name!r} look alike, but are kept apart: {listed(similar)}")
 
     def keep_informative(self, keep_empty_trips: bool) -> None:
         """Set aside years and levels in which nothing was caught, and terms that do not vary."""
