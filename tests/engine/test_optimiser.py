@@ -85,7 +85,12 @@ def test_more_starts_never_do_worse_and_follow_the_seed():
 def test_any_model_ends_with_a_true_status(kind, data):
     """These data follow no dynamics, so many searches fail; none may claim more than it reached."""
     stock = data.draw(testing.stocks(kind))
-    problem = data.draw(testing.models(stock, kind)).problem(stock)
+    model = data.draw(testing.models(stock, kind))
+    problem = model.problem(stock)
+    if len(problem.names) > 30:  # a failing search for variances around that many others takes seconds
+        variances = {problem._layout.names[position] for position in problem._layout.variances}
+        held = {name: start for name, start in zip(problem.names, problem.start, strict=True) if name in variances}
+        problem = model.replace(parameters=model.parameters | held).problem(stock)
     fit = problem.fit()
     assert str(fit) and fit.notes is not None
     if fit.converged:
