@@ -92,7 +92,7 @@ def load(path: PathLike) -> Fit:
             f" this release ({__version__}): {'; '.join(differences)}. Refit it with fit.model.fit(fit.stock)."
         )
         warnings.warn(message, stacklevel=2)
-        problem._notes = (message, *problem._notes)
+        vars(problem)["_notes"] = (message, *problem._notes)  # nobody else holds this problem yet
     return fit
 
 
