@@ -45,6 +45,22 @@ def test_jitter_compares_marginal_objectives(terms):
     assert jitter(fit, 3).same == 3
 
 
+def test_a_peel_keeps_the_better_optimum_of_the_whole_fit():
+    noise = np.random.default_rng(0).normal(size=(2, 12))
+    stock = linear_stock(0.01 * noise[0])
+    stock = stock.replace(
+        fleets=yc.Fleet("fleet", total=np.full(12, 0.002)),
+        surveys=[*stock.surveys, yc.Survey("other", total=2 * np.exp(0.05 * noise[1]))],
+    )
+    lured = {"log_capacity": yc.Parameter(0.7), "other.log_sd": yc.Parameter(-3.0)}
+    assessment = yc.Production(
+        form="leslie", parameters={"index.log_catchability": 0.0, "other.log_catchability": 0.0} | lured
+    )
+    assert assessment.fit(stock.until(2011)).ssb[0] > 1.9
+    fit = assessment.problem(stock).fit({"log_capacity": 0.0, "index.log_sd": -4.0, "other.log_sd": 0.0})
+    assert abs(retrospective(fit, 1).rho["ssb"]) < 0.01
+
+
 def test_leaving_out_equals_the_direct_fits():
     fit = fitted(parameters={"survey.selectivity.midpoint": 1.5})
     found = leave_out(fit)

@@ -19,6 +19,8 @@ from yearclass.inference.summary import aligned
 from yearclass.models.base import Model
 from yearclass.simulation.execution import map_tasks
 
+SAME = 0.01  # objectives this close are taken for one optimum
+
 
 @dataclass(frozen=True, eq=False)
 class Refit:
@@ -34,7 +36,7 @@ class Refit:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A search from the model's own start or, if that fails, from `estimates`."""
+    """Searches from the model's own start and from `estimates`, so that a lesser optimum does not pass for a change."""
 
     model: Model
     stock: Stock
@@ -47,7 +49,7 @@ def refit(task: Task) -> Refit:
     except InputError as error:
         return Refit(None, str(error))
     fit = problem.fit()
-    if task.estimates and not fit.converged:
+    if task.estimates:
         start = [task.estimates.get(name, own) for name, own in zip(problem.names, problem.start, strict=True)]
         fit = best([fit, problem.fit(np.clip(start, problem.lower, problem.upper))])
     return Refit(fit, None if fit.converged else f"not converged ({fit.status.code})")
@@ -70,10 +72,11 @@ def minimised(fit: Fit, ridge: float) -> float:
 
 
 def best(fits: Sequence[Fit]) -> Fit:
-    """A converged fit before any other, and then the lowest."""
+    """A converged fit before any other, and then the first of those that are about the lowest."""
     fits = [fit for fit in fits if fit.converged] or fits
     ridge = max(fit._ridge for fit in fits)
-    return min(fits, key=lambda fit: float(np.nan_to_num(minimised(fit, ridge), nan=np.inf)))
+    objectives = np.nan_to_num([minimised(fit, ridge) for fit in fits], nan=np.inf)
+    return fits[int(np.argmax(objectives <= objectives.min() + SAME))]
 
 
 def require_fit(fit: Any, purpose: str) -> list[str]:

@@ -9,14 +9,12 @@ import numpy as np
 
 from yearclass._assembly.layout import JITTER_SD
 from yearclass._core.program import Array
-from yearclass.diagnostics._refitting import best, minimised, quantities, require_fit
+from yearclass.diagnostics._refitting import SAME, best, minimised, quantities, require_fit
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.inference.problem import Problem
 from yearclass.inference.summary import aligned, number
 from yearclass.simulation.execution import map_tasks, whole_number
-
-SAME = 0.01  # in the objective
 
 
 @dataclass(frozen=True, eq=False)

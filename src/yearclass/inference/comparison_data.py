@@ -64,5 +64,5 @@ def _values(fit: Fit, seen: Observation) -> np.ndarray:
     series = fit._problem._working[seen.series]
     values = getattr(series, seen.field)
     if values is None:
-        values = np.sum(series.at_age, axis=1) if seen.field == "total" else series.at_age
+        values = np.asarray(series.at_age).sum(axis=1) if seen.field == "total" else series.at_age
     return values.reshape(seen.used.shape)[seen.used]
