@@ -12,13 +12,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from yearclass._extras import require
 from yearclass._files import write_atomically
 from yearclass.exceptions import InputError, YearclassError
+from yearclass.simulation.arrow_arrays import to_arrow, to_numpy
 from yearclass.simulation.blocks import FACTS, Block, gaps, joined
 from yearclass.simulation.manifest import Manifest
 
@@ -97,7 +97,10 @@ class Folder:
             try:
                 with self._parquet.ParquetFile(part, page_checksum_verification=True) as file:
                     table = file.read_row_group(group, columns=list(columns), use_threads=False)
-                found = {name: _as_numpy(table[name], name).reshape(-1, len(held)) for name in columns}
+                found = {
+                    name: to_numpy(table[name], FACTS.get(name, np.dtype(float))).reshape(-1, len(held))
+                    for name in columns
+                }
             except (OSError, ValueError, KeyError, self._arrow.ArrowException) as error:
                 raise _damaged(part, error) from error
             yield Block(scenario, held, found).cut(used)
@@ -132,7 +135,7 @@ class Folder:
         for block in blocks:
             columns = self.manifest.keys(block.scenario, np.arange(block.replicates.start, block.replicates.stop))
             columns |= {name: values.ravel() for name, values in block.columns.items()}
-            tables.append(arrow.table({name: _as_arrow(arrow, values) for name, values in columns.items()}))
+            tables.append(arrow.Table.from_arrays([to_arrow(arrow, one) for one in columns.values()], list(columns)))
         spans = [(block.scenario, block.replicates.start, block.replicates.stop) for block in blocks]
         sink, schema = arrow.BufferOutputStream(), tables[0].schema
         repeated = [field.name for field in schema if field.name not in self.manifest.measures]
@@ -141,17 +144,6 @@ class Folder:
                 writer.write_table(table, row_group_size=len(table))
             writer.add_key_value_metadata({SPANS: json.dumps({"design": self.manifest.digest, "spans": spans})})
         return sink.getvalue().to_pybytes()
-
-
-def _as_arrow(arrow: Any, values: np.ndarray) -> Any:
-    return arrow.array(values, arrow.string() if values.dtype.hasobject else None)
-
-
-def _as_numpy(column: Any, name: str) -> np.ndarray:
-    if name not in FACTS or not FACTS[name].hasobject:
-        return column.to_numpy()
-    encoded = column.combine_chunks().dictionary_encode()  # so that equal texts are one object
-    return np.array(encoded.dictionary.to_pylist(), dtype=object)[encoded.indices.to_numpy()]
 
 
 def _create(path: Path, content: bytes) -> None:
