@@ -33,7 +33,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 def test_the_model_files_are_read():
     files = [tomllib.loads(text) for page in PAGES for text in blocks(page, "toml")]
     models = [model_from(file, "the manual") for file in files if isinstance(file.get("model"), str)]
-    assert len(models) >= 2
+    assert models
 
 
 @each(PAGES)

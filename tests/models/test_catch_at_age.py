@@ -177,3 +177,12 @@ def test_noaas_known_truth_is_recovered(shared_data):
     fit = yc.CatchAtAge().fit(stock)
     assert fit.converged
     assert np.median(np.abs(fit.ssb / truth - 1)) <= 0.1
+
+
+def test_no_catch_sd_collapses_on_the_way_to_the_optimum(shared_data):
+    """North Sea cod has a much worse local optimum, at which each cohort's parameter matches its catch at age 2."""
+    stock = yc.read(shared_data / "lowestoft" / "cod_northsea_2015")
+    for last in (2015, 2011, 2007):
+        fit = yc.CatchAtAge().fit(stock.until(last))
+        assert not [name for name in fit.status.at_bounds if name.startswith("catch.log_sd")]
+        assert fit.objective < yc.jitter(fit, starts=10).best.objective + 1e-4

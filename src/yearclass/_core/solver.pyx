@@ -54,6 +54,9 @@ cdef class Solver:
         self.offsets = copy_of(search.offsets, self.extra_starts * count)
         self.preconditioner = search.preconditioner
         self.waiting = search.waiting
+        positions = [self.waiting.at[k] for k in range(self.waiting.size)]
+        if max(positions, default=-1) >= count or (self.preconditioner and self.preconditioner.diagonal.size != count):
+            raise ValueError("the search's preconditioner or waiting parameters are not those of its coefficients")
         self.first, self.best, self.kept = Buffer(count), Buffer(count), Buffer(2 * count + self.variances.size)
 
     cdef void begin(self, const double* data, const double* start) noexcept nogil:
@@ -63,8 +66,13 @@ cdef class Solver:
         if not start:
             self.calibration.forward(self.workspace.value)
 
-    cdef bint approach(self, bint warm) noexcept nogil:
-        """Search roughly with the `waiting` error variances held; say if that left a curvature to go on with.
+    cdef Outcome descend(self, double tolerance) noexcept nogil:
+        if self.preconditioner is not None:
+            self.preconditioner.fill(self.workspace.value, self.inner.inverse, self.inner.step, self.inner.newton)
+        return self.inner.minimise(tolerance, self.preconditioner is not None)
+
+    cdef void approach(self) noexcept nogil:
+        """Search roughly with the `waiting` error variances held.
 
         Freed too early, one of them can collapse onto an age that the cohorts' own parameters match exactly.
         """
@@ -73,28 +81,23 @@ cdef class Solver:
             i = self.waiting.at[k]
             self.kept.at[2 * k], self.kept.at[2 * k + 1] = self.inner.lower[i], self.inner.upper[i]
             self.inner.lower[i] = self.inner.upper[i] = self.inner.x[i]
-        warm = self.inner.minimise(ROUGH_TOLERANCE, warm) != NOT_FINITE
+        self.descend(ROUGH_TOLERANCE)
         for k in range(self.waiting.size):
             i = self.waiting.at[k]
             self.inner.lower[i], self.inner.upper[i] = self.kept.at[2 * k], self.kept.at[2 * k + 1]
-        return warm
 
     cdef Outcome search_coefficients(self, bint from_data) noexcept nogil:
         """Keep the best of the starts: a converged one before any other, then the lowest."""
         cdef Py_ssize_t i, attempt, count = self.coefficients.size
         cdef Outcome outcome, kept = NOT_FINITE
         cdef double value = INFINITY, gradient = INFINITY
-        cdef bint warm
         self.workspace.take(self.coefficients, self.first.at)
         for attempt in range(1 + self.extra_starts):
             for i in range(count):
                 self.inner.x[i] = self.first.at[i] + (self.offsets.at[(attempt - 1) * count + i] if attempt else 0)
-            warm = self.preconditioner is not None
-            if warm:
-                self.preconditioner.fill(self.workspace.value, self.inner.inverse, self.inner.step, self.inner.newton)
             if self.waiting.size and from_data and attempt == 0:
-                warm = self.approach(warm)
-            outcome = self.inner.minimise(TOLERANCE, warm)
+                self.approach()
+            outcome = self.descend(TOLERANCE)
             if attempt == 0 or (
                 self.inner.value < value if (outcome == CONVERGED) == (kept == CONVERGED) else outcome == CONVERGED
             ):
