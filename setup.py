@@ -4,6 +4,7 @@ import os
 import sys
 from pathlib import Path
 
+import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
@@ -21,7 +22,8 @@ def extension(source: Path) -> Extension:
     return Extension(
         f"yearclass._core.{source.stem}",
         [source.as_posix(), *(sorted(path.as_posix() for path in Path("csrc").glob("*.c")) if linked else [])],
-        include_dirs=["csrc"],
+        include_dirs=["csrc", numpy.get_include()],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_25_API_VERSION")],
         depends=sorted(path.as_posix() for path in Path("csrc").glob("*.h")),
         extra_compile_args=COMPILE,
         extra_link_args=SANITIZERS,

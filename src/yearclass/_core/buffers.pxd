@@ -7,3 +7,4 @@ cdef class Buffer:
 cdef Buffer copy_of(values, Py_ssize_t size)
 cdef double* cells_of(array, Py_ssize_t size, bint vector=*) except NULL
 cdef object array_of(const double* values, Py_ssize_t size)
+cdef object new_vector(Py_ssize_t size)

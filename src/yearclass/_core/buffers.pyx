@@ -1,10 +1,12 @@
 """Memory for work done without the GIL, and its passage to and from NumPy."""
 
-from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
+cimport numpy
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from libc.string cimport memcpy, strcmp
+from libc.string cimport memcpy
 
-from numpy import ascontiguousarray, empty
+from numpy import ascontiguousarray
+
+numpy.import_array()
 
 cdef enum:
     ALIGNMENT = 64
@@ -26,15 +28,20 @@ cdef class Buffer:
 
 cdef double* cells_of(array, Py_ssize_t size, bint vector=False) except NULL:
     """The memory of a contiguous float64 array of exactly `size` values. The caller keeps the array alive."""
-    cdef Py_buffer view
-    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
-    cdef double* cells = <double*>view.buf
-    cdef bint fits = view.len == size * <Py_ssize_t>sizeof(double) and strcmp(view.format, b"d") == 0
-    fits &= view.ndim == 1 or not vector
-    PyBuffer_Release(&view)
-    if not fits:
+    if not (
+        numpy.PyArray_Check(array)
+        and numpy.PyArray_TYPE(<numpy.ndarray>array) == numpy.NPY_DOUBLE
+        and numpy.PyArray_ISCARRAY_RO(<numpy.ndarray>array)  # contiguous, aligned and in this machine's byte order
+        and numpy.PyArray_SIZE(<numpy.ndarray>array) == size
+        and (numpy.PyArray_NDIM(<numpy.ndarray>array) == 1 or not vector)
+    ):
         raise ValueError(f"expected {size} contiguous float64 values")
-    return cells
+    return <double*>numpy.PyArray_DATA(<numpy.ndarray>array)
+
+
+cdef object new_vector(Py_ssize_t size):
+    cdef numpy.npy_intp length = size
+    return numpy.PyArray_SimpleNew(1, &length, numpy.NPY_DOUBLE)
 
 
 cdef Buffer copy_of(values, Py_ssize_t size):
@@ -45,6 +52,6 @@ cdef Buffer copy_of(values, Py_ssize_t size):
 
 
 cdef object array_of(const double* values, Py_ssize_t size):
-    array = empty(size)
+    array = new_vector(size)
     memcpy(cells_of(array, size), values, size * sizeof(double))
     return array

@@ -2,7 +2,7 @@
 
 from libc.string cimport memcpy, memset
 
-from yearclass._core.buffers cimport Buffer, cells_of, copy_of
+from yearclass._core.buffers cimport Buffer, cells_of, copy_of, new_vector
 from yearclass._core.optimiser cimport Objective
 from yearclass._core.step cimport Indices, Schedule
 
@@ -133,7 +133,7 @@ cdef class Restriction(Objective):
         return value
 
     def value_and_gradient(self, x):
-        gradient = empty(self.size)
+        gradient = new_vector(self.size)
         cdef const double* point = cells_of(x, self.size, True)
         cdef double* slope = cells_of(gradient, self.size)
         cdef double value
