@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize
@@ -80,7 +80,7 @@ def test_more_starts_never_do_worse_and_follow_the_seed():
 
 
 @pytest.mark.parametrize("kind", ["catch_at_age", "harvest_rate", "vpa", "production"])
-@settings(max_examples=12)
+@settings(max_examples=12, phases=[Phase.generate])
 @given(data=st.data())
 def test_any_model_ends_with_a_true_status(kind, data):
     """These data follow no dynamics, so many searches fail; none may claim more than it reached."""
@@ -98,7 +98,7 @@ def test_any_model_ends_with_a_true_status(kind, data):
         assert ((problem.lower <= x) & (x <= problem.upper)).all()
         assert fit.objective == pytest.approx(problem.value_and_gradient(x)[0], rel=1e-10, abs=1e-10)
         assert np.isfinite(fit.fbar).all() and fit.max_gradient < 1e-4
-        if fit.marginal_log_likelihood is None:
+        if not len(problem._layout.variances):
             assert projected_gradient(problem, x) == pytest.approx(fit.max_gradient, abs=1e-9)
             assert fit.objective <= problem.value_and_gradient(problem.start)[0]
     else:

@@ -108,11 +108,10 @@ def test_settings_that_do_not_suit_the_stock_are_refused(changes, message):
         yc.CatchAtAge(**changes).fit(worlds.stock())
 
 
-@pytest.mark.xfail(reason="engine fault")
 def test_stocks_without_dynamics_or_an_unfished_state_are_refused():
     with pytest.raises(yc.InputError, match="year"):
         yc.CatchAtAge().fit(worlds.stock().until(2001))
-    with pytest.raises(yc.InputError, match="mortality"):
+    with pytest.raises(yc.InputError, match="M is 0"):
         yc.CatchAtAge(recruitment=yc.BevertonHolt()).fit(worlds.stock().replace(natural_mortality=0.0))
 
 
