@@ -52,7 +52,7 @@ def blocks(summary: Rows) -> list[Any]:
     if inferred:
         family = inferred[0].partition("_")[0]
         widths = {width: f"moderate_selectivity_{width}" if width else "moderate" for width in range(4)}
-        by_width = [
+        by_width: list[Panel] = [
             (f"Moderate noise, Z = {z}", "Years from 50% to 95% selection", {x: (n, z) for x, n in widths.items()})
             for z in design.SOME_MORTALITIES
         ]

@@ -5,7 +5,7 @@ from math import log
 from yearclass.components.errors import Lognormal, RobustNormal
 from yearclass.components.parameters import Parameter
 from yearclass.components.recruitment import BevertonHolt
-from yearclass.components.selectivity import AsymmetricNormal
+from yearclass.components.selectivity import AnySelectivity, AsymmetricNormal
 from yearclass.exceptions import unknown_name
 from yearclass.models.catch_at_age import CatchAtAge
 from yearclass.studies import informative_data_design as design
@@ -42,7 +42,7 @@ def estimator(name: str, starts: int = 1) -> CatchAtAge:
         parameters["steepness"] = Parameter(value=0.6)
     if "m" in name:
         parameters["log_natural_mortality"] = Parameter(value=log(0.25), lower=log(NEAR_ZERO), upper=log(0.5))
-    selectivity = {FLEET: design.FLEET_SELECTIVITY}
+    selectivity: dict[str, AnySelectivity] = {FLEET: design.FLEET_SELECTIVITY}
     if has_ages:
         true_right = AsymmetricNormal(right=design.FLEET_SELECTIVITY.right, fixed=("right",))
         selectivity[FLEET] = AsymmetricNormal() if "r" in name else true_right
