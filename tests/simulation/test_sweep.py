@@ -61,6 +61,14 @@ def test_rows_do_not_depend_on_workers_tasks_or_executor(monkeypatch):
     assert_same_rows(assessed().run(20), expected)
 
 
+def test_tasks_grow_past_a_cost_that_each_pays_once():
+    tasks, seconds = sweep_module._Tasks([(None, range(2000))], 1), 0.0
+    for _, replicates in tasks:
+        tasks.learn(len(replicates), taken := 0.4 + 0.04 * len(replicates))
+        seconds += taken
+    assert seconds < 1.2 * 0.04 * 2000
+
+
 def test_scenarios_share_random_numbers_and_seeds_do_not():
     scenarios = [Scenario({"centre_is": value}, partial(sample, centre=value)) for value in (10.0, 20.0)]
     low, high = simple(world=scenarios).run(5).groups()

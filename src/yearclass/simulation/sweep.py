@@ -29,7 +29,7 @@ from yearclass.simulation.results import SweepResults
 from yearclass.simulation.scores import SCORE_COLUMNS
 from yearclass.simulation.store import Folder, Memory
 
-TASK_SECONDS = 0.5
+TASK_SECONDS, LONGEST_TASK_SECONDS = 0.5, 10.0
 LARGEST_TASK = 2048  # replicates
 
 
@@ -185,20 +185,25 @@ class Sweep:
 
 
 class _Tasks:
-    """Cuts the work into tasks of about TASK_SECONDS at the latest pace, and smaller ones towards the end."""
+    """Cuts the work into tasks of about TASK_SECONDS at the latest pace, and smaller ones towards the end.
+
+    Where even a few replicates are slow, the cost may be one that each task pays once, so tasks are made longer.
+    """
 
     def __init__(self, spans: Sequence[tuple[Job, range]], workers: int) -> None:
-        self.spans, self.workers, self.size = spans, workers, 1
+        self.spans, self.workers, self.size, self.seconds = spans, workers, 1, TASK_SECONDS
 
     def learn(self, replicates: int, seconds: float) -> None:
-        paced = TASK_SECONDS * replicates / max(seconds, 1e-6)
+        if replicates <= 4:
+            self.seconds = min(max(10 * seconds, TASK_SECONDS), LONGEST_TASK_SECONDS)
+        paced = self.seconds * replicates / max(seconds, 1e-6)
         self.size = int(max(min(paced, 8 * max(replicates, self.size), LARGEST_TASK), 1))
 
     def __iter__(self) -> Iterator[tuple[Job, range]]:
         left = sum(len(span) for _, span in self.spans)
         for job, span in self.spans:
             while span:
-                most = min(self.size, max(left // (2 * self.workers), self.size // 8, 1))
+                most = min(self.size, max(left // (2 * self.workers - 1), self.size // 8, 1))
                 size = math.ceil(len(span) / math.ceil(len(span) / most))
                 yield job, span[:size]
                 span, left = span[size:], left - size
