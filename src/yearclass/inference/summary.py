@@ -14,6 +14,13 @@ EXTREME_F = 4.0
 TITLES = {"ssb": "spawning biomass", "fbar": "mean F", "recruitment": "recruitment"}
 
 
+def titles(fit: "Fit") -> dict[str, str]:
+    """The headline results that a fit has, and what they are in its model."""
+    named = TITLES | ({} if fit.ages is not None else {"ssb": "biomass"})
+    named |= {"fbar": "harvest rate"} if fit.ages is None and fit.harvest_rate is not None else {}
+    return {name: title for name, title in named.items() if name in fit._tables}
+
+
 def warnings(fit: "Fit") -> list[str]:
     """What a reader must know before trusting the numbers."""
     status, layout = fit.status, fit._layout
@@ -57,7 +64,7 @@ def warnings(fit: "Fit") -> list[str]:
         )
     scale = next((name for name in ("ssb", "biomass", "recruitment") if name in fit._tables), None)
     if scale and fit._log_standard_errors(scale)[-1] > VAGUE_LOG_SE:
-        found.append(f"The last year's {TITLES.get(scale, scale)} is very uncertain: the SE of its log is over 1.")
+        found.append(f"The last year's {titles(fit).get(scale, scale)} is very uncertain: the SE of its log is over 1.")
     return found
 
 
@@ -73,7 +80,7 @@ def summary(fit: "Fit") -> str:
     ]
     if status.code == "not_finite":
         return "\n".join([*lines, status.message])
-    intervals = {title: fit.interval(name) for name, title in TITLES.items() if name in fit._tables}
+    intervals = {title: fit.interval(name) for name, title in titles(fit).items()}
     rows = [["year", *(word for title in intervals for word in (title, "95% interval"))]]
     for row in range(max(len(fit.years) - YEARS_SHOWN, 0), len(fit.years)):
         rows.append([str(fit.years[row])])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from yearclass._extras import require
-from yearclass.inference.summary import TITLES, YEARS_SHOWN, number
+from yearclass.inference.summary import YEARS_SHOWN, number, titles
 
 if TYPE_CHECKING:
     from yearclass.inference.fit import Fit
@@ -36,8 +36,8 @@ def html(fit: "Fit") -> str:
     title = f"{type(fit.model).__name__} fit" + (f" to {fit.stock.name}" if fit.stock.name else "")
     verdict = "Converged" if fit.converged else f"NOT CONVERGED ({fit.status.code})"
     columns = _summary(fit)
-    shown = [name for name in TITLES if name in columns]
-    rows = [_html_row("th", ["year", *(word for name in shown for word in (TITLES[name], "95% interval"))])]
+    shown = {name: title for name, title in titles(fit).items() if name in columns}
+    rows = [_html_row("th", ["year", *(word for name in shown for word in (shown[name], "95% interval"))])]
     for row in range(len(fit.years))[-YEARS_SHOWN:]:
         cells = [str(fit.years[row])]
         for name in shown:

@@ -6,17 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from yearclass._assembly.layout import Layout, pattern_of
+from yearclass._assembly.layout import pattern_of
 from yearclass._core.program import Array
 from yearclass._core.solver import Solver
 from yearclass.exceptions import InputError
 from yearclass.inference import status
 from yearclass.inference.cases import Cases
 from yearclass.inference.fit import Fit
-from yearclass.inference.problem import Problem
 from yearclass.inference.simulator import Simulated
 from yearclass.models.base import Model
-from yearclass.simulation.operating import OperatingModel
 
 Positions = NDArray[np.intp]
 
@@ -45,38 +43,33 @@ class Refused:
     reason: str
 
 
-class BatchEstimator:
-    """`model` for the data of one operating model. Each result is that of `model.fit`, to the last bit."""
+def fit_batch(model: Model, simulated: Simulated) -> Iterator[Fitted | Refused]:
+    """Every replicate, in groups that share a pattern of gaps and zeros and so a layout.
 
-    def __init__(self, model: Model, world: OperatingModel) -> None:
-        self.model, self.world = model, world
-
-    def fit(self, simulated: Simulated) -> Iterator[Fitted | Refused]:
-        """Every replicate, in groups that share a pattern of gaps and zeros and so a layout."""
-        waiting = _groups(simulated)
-        while waiting:
-            positions = waiting.pop()
-            try:
-                problem = self.model.problem(simulated.stock(positions[0]))
-            except InputError as error:
-                yield Refused(positions[:1], str(error))
-                waiting += [positions[1:]] if len(positions) > 1 else []
-                continue
-            layout = problem._layout
-            if problem._working is problem.stock and layout.assembly.reusable:
-                data = _rows(simulated, layout)[positions]
-            else:
-                waiting += [positions[row : row + 1] for row in range(1, len(positions))]
-                positions, data = positions[:1], problem._data[None]
-            yield self._solve(simulated, problem, positions, data)
-
-    def _solve(self, simulated: Simulated, problem: Problem, positions: Positions, data: Array) -> Fitted:
+    Each result is that of `model.fit`, to the last bit.
+    """
+    waiting = _groups(simulated)
+    while waiting:
+        positions = waiting.pop()
+        try:
+            problem = model.problem(simulated.stock(positions[0]))
+        except InputError as error:
+            yield Refused(positions[:1], str(error))
+            waiting += [positions[1:]] if len(positions) > 1 else []
+            continue
         layout = problem._layout
+        if problem._working is problem.stock and layout.assembly.reusable:
+            data = np.hstack(
+                [simulated.data[key][positions].reshape(len(positions), -1) for key in layout.assembly.data]
+            )
+        else:
+            waiting += [positions[row : row + 1] for row in range(1, len(positions))]
+            positions, data = positions[:1], problem._data[None]
         rows = Solver(layout.search).solve(data, None, *layout.reader(("parameters", *layout.checks)))
         end = status.FACTS + len(layout.slots)
         codes = status.classify(rows, layout.split(layout.checks, rows[:, end:]))
         cases = Cases(layout, problem._working, data, rows[:, status.FACTS : end])
-        return Fitted(self.model, simulated, positions, rows, codes, cases)
+        yield Fitted(model, simulated, positions, rows, codes, cases)
 
 
 def _groups(simulated: Simulated) -> list[Positions]:
@@ -89,7 +82,3 @@ def _groups(simulated: Simulated) -> list[Positions]:
     for position in np.flatnonzero(~usual).tolist():
         groups.setdefault(patterns[position].tobytes(), []).append(position)
     return [np.flatnonzero(usual), *map(np.array, groups.values())]
-
-
-def _rows(simulated: Simulated, layout: Layout) -> Array:
-    return np.hstack([simulated.data[key].reshape(simulated.truth.count, -1) for key in layout.assembly.data])

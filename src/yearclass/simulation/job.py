@@ -13,7 +13,7 @@ import numpy as np
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
 from yearclass.models.base import Model
-from yearclass.simulation.batch import BatchEstimator, Refused
+from yearclass.simulation.batch import Refused, fit_batch
 from yearclass.simulation.blocks import Block
 from yearclass.simulation.operating import OperatingModel
 from yearclass.simulation.quantities import Axes, Quantity, from_cases, from_mapping
@@ -59,9 +59,9 @@ class Job:
             recorder = Recorder(self.quantities, self.level, len(self.estimators), len(replicates))
             for label, values in draws.truth.items():
                 recorder.columns[f"{label}_true"][:] = values
-            for row, (name, estimator) in enumerate(self.estimators.items()):
-                if name in self._batches:
-                    self._fit_batch(self._batches[name], draws, recorder, row)
+            for row, estimator in enumerate(self.estimators.values()):
+                if isinstance(estimator, Model) and isinstance(self.world, OperatingModel):
+                    _fit_natively(estimator, draws, recorder, row)
                 elif isinstance(estimator, Vectorised):
                     _fit_together(estimator, draws, recorder, row, np.arange(len(replicates)))
                 else:
@@ -77,21 +77,6 @@ class Job:
             except InputError as error:
                 raise InputError(f"{self.place}: the true value of {label!r}: {error}") from None
         return draws
-
-    @staticmethod
-    def _fit_batch(estimator: BatchEstimator, draws: "Draws", recorder: Recorder, row: int) -> None:
-        for group in estimator.fit(draws.simulated):
-            if isinstance(group, Refused):
-                recorder.failure((row, group.positions), "refused", group.reason)
-            else:
-                recorder.batch((row, group.positions), group, draws.axes(0))
-
-    @cached_property
-    def _batches(self) -> dict[str, BatchEstimator]:
-        if not isinstance(self.world, OperatingModel):
-            return {}
-        models = {name: model for name, model in self.estimators.items() if isinstance(model, Model)}
-        return {name: BatchEstimator(model, self.world) for name, model in models.items()}
 
     @cached_property
     def _packed(self) -> bytes:
@@ -157,6 +142,14 @@ def run_task(task: tuple[Job, range]) -> tuple[Block, float]:
 @lru_cache(maxsize=8)
 def _unpacked(packed: bytes) -> Job:
     return Job(*pickle.loads(packed))
+
+
+def _fit_natively(model: Model, draws: Draws, recorder: Recorder, row: int) -> None:
+    for group in fit_batch(model, draws.simulated):
+        if isinstance(group, Refused):
+            recorder.failure((row, group.positions), "refused", group.reason)
+        else:
+            recorder.batch((row, group.positions), group, draws.axes(0))
 
 
 def _fit_each(function: Callable[[Any], Any], draws: Draws, recorder: Recorder, row: int) -> None:
