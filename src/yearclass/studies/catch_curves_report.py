@@ -14,7 +14,7 @@ SOURCES = {
     "ageing": "Ageing CV",
     "mortality": "CV of Z",
     "recruitment": "Recruitment SD",
-    "autocorrelated_recruitment": "The same, correlation 0.4",
+    "autocorrelated_recruitment": "Recruitment SD, correlated",
 }
 # A panel's title, the name of its horizontal axis, and the noise and Z at each point of that.
 Panel = tuple[str, str, Mapping[float, tuple[str, float]]]
@@ -44,7 +44,7 @@ def blocks(summary: Rows) -> list[Any]:
         Plot(figure(usual, together, drawn), "The report's Figures 4 and 10, and the same for high noise."),
         rmse_table(summary, list(design.COMBINED), drawn, "RMSE at each sampling CV: the report's Tables 2 to 4."),
         Heading("One source at a time"),
-        Plot(figure(usual, alone, drawn), "The report's Figures 6 to 9."),
+        Plot(figure(usual, alone, drawn), "The report's Figures 6 to 9. The correlation between years is 0.4."),
     ]
     selective = [name for noise in ("moderate", "high") for name in design.NOISES if name.startswith(noise)]
     caption = "RMSE: the report's Tables 5 and 6. The number is the years from 50% selection to 95%, at age 5."
