@@ -1,6 +1,9 @@
 """The 52-parameter random-walk problem beside TMB and JAX: the same data, starts and optima."""
 
 import tempfile
+from collections import defaultdict
+from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -24,7 +27,8 @@ PEER_ORDER = (
 )
 WALK_SD = 0.165
 LOG_SD = "fishery.log_catchability.random_walk.log_sd"
-ROUNDS = 3
+ROUNDS = 5
+TARGETS = {"fit in a sweep": 100, "model.fit(stock)": 40, "value and gradient": 15}
 
 
 def for_peers(model, stock):
@@ -35,27 +39,26 @@ def for_peers(model, stock):
 
 
 def peer_times(run_peer, datasets, objectives):
-    """Seconds a fit and a value with its gradient, in the peer's fastest round."""
-    rounds = [run_peer(datasets) for _ in range(ROUNDS)]
-    gap = max(abs(fit.objective - ours) for fit, ours in zip(rounds[0], objectives, strict=True))
-    gradient = np.median([fit.max_gradient for fit in rounds[0]])
-    print(f"  {run_peer.__name__}: optima differ by at most {gap:.1e}; its median largest gradient is {gradient:.1e}")
+    """Mean seconds for a fit (twice, to match ours) and for a value with its gradient; and how near its optima are."""
+    fits = run_peer(datasets)
+    gap = max(abs(fit.objective - ours) for fit, ours in zip(fits, objectives, strict=True))
     assert gap < 1e-3, "the optima differ"
-    return [
-        min(np.mean([getattr(fit, name) for fit in fits]) for fits in rounds)
-        for name in ("seconds", "value_and_gradient_seconds")
-    ]
+    each, evaluation = np.mean([(fit.seconds, fit.value_and_gradient_seconds) for fit in fits], axis=0)
+    return each, each, evaluation, gap, np.median([fit.max_gradient for fit in fits])
 
 
 def our_times(world, model, stocks, replicates):
-    """Seconds for a fit in a sweep, a single fit, and a value with its gradient."""
-    sweep, problem = yc.Sweep(world, {"RW": model}, ["biomass"]), model.problem(stocks[0])
-    estimates = model.fit(stocks[0]).estimates
-    point = np.array([estimates[name] for name in problem.names])
+    """Mean seconds for a fit in a sweep, a single fit, and a value with its gradient at the optimum."""
+    sweep, evaluations = yc.Sweep(world, {"RW": model}, ["biomass"]), []
+    for stock in stocks:
+        problem, estimates = model.problem(stock), model.fit(stock).estimates
+        call = partial(problem.value_and_gradient, np.array([estimates[name] for name in problem.names]))
+        call()
+        evaluations.append(seconds(call, 5000, repeats=1))
     return (
-        seconds(lambda: to_disk(sweep, replicates), repeats=ROUNDS) / replicates,
-        seconds(lambda: [model.fit(stock).converged for stock in stocks]) / len(stocks),
-        seconds(lambda: problem.value_and_gradient(point), 2000),
+        seconds(lambda: to_disk(sweep, replicates), repeats=1) / replicates,
+        seconds(lambda: [model.fit(stock).converged for stock in stocks], 50, repeats=1) / len(stocks),
+        np.mean(evaluations),
     )
 
 
@@ -86,21 +89,25 @@ def run(count=40, replicates=10_000):
     # Where biomass is unbounded there is no optimum to agree on. The sweeps keep such data sets.
     stocks = [stock for stock in stocks if model.fit(stock).converged]
     datasets, objectives = [for_peers(model, stock) for stock in stocks], [model.fit(one).objective for one in stocks]
-    peers = {}
-    for name, run_peer in (("TMB", run_tmb), ("JAX", run_jax)):
-        try:
-            peers[name] = peer_times(run_peer, datasets, objectives)
-        except PeerMissingError as error:
-            print(f"  skipped: {error}")
-    paths = numerics.cpu_paths()
-    for path in reversed(paths):  # ends on the fastest
-        numerics.use_cpu_path(path)
-        swept, single, evaluation = our_times(world, model, stocks, replicates)
-        for name, (fit, gradient) in peers.items():
-            targets = (100, 40, 15) if (name, path) == ("TMB", paths[0]) else (None,) * 3
-            show(f"{path}: fit in a sweep", swept, fit, name, targets[0])
-            show(f"{path}: model.fit(stock)", single, fit, name, targets[1])
-            show(f"{path}: value and gradient", evaluation, gradient, name, targets[2])
+    paths, rounds = numerics.cpu_paths(), defaultdict(list)
+    # A shared machine's speed drifts, so the sides take turns, and each keeps its fastest round.
+    for turn in range(ROUNDS):
+        for name, run_peer in {"JAX": run_jax, "TMB": run_tmb}.items():
+            try:
+                if name == "TMB" or turn == 0:  # JAX spends minutes compiling
+                    rounds[name].append(peer_times(run_peer, datasets, objectives))
+            except PeerMissingError as error:
+                print(f"  skipped: {error}")
+        for path in reversed(paths):  # ends on the fastest
+            numerics.use_cpu_path(path)
+            rounds[path].append(our_times(world, model, stocks, replicates))
+    times = {name: np.min(found, axis=0) for name, found in rounds.items() if found}
+    peers = {name: found for name, found in times.items() if name not in paths}
+    for name, theirs in peers.items():
+        print(f"  {name}: optima differ by at most {theirs[3]:.1e}; its median largest gradient is {theirs[4]:.1e}")
+        for path, (column, (what, target)) in product(paths, enumerate(TARGETS.items())):
+            aimed = (name, path) == ("TMB", paths[0])
+            show(f"{path}: {what}", times[path][column], theirs[column], name, target if aimed else None)
     if "TMB" in peers:
         show("first model.fit(stock) of a design", seconds(lambda: first_fit(model, stocks[0])), peers["TMB"][0], "TMB")
         laplace(stocks[:10], datasets[:10])

@@ -38,10 +38,14 @@ def divide(name, model, stock):
     problem = model.problem(stock)
     layout, start, evaluations = problem._layout, problem.start, problem.fit().status.evaluations
     solver, reader = Solver(layout.search), layout.reader(("parameters",))
-    native = seconds(lambda: solver.solve(problem._data[None], None, *reader), 5)
-    evaluating = evaluations * seconds(lambda: problem._restriction.value_and_gradient(start), 500)
-    whole, least = seconds(lambda: model.fit(stock), 5), evaluations * floor(problem)
-    first = seconds(lambda: first_fit(model, stock))
+    calls = (
+        lambda: solver.solve(problem._data[None], None, *reader),
+        lambda: solver.inner.hessian(start, central=False),  # little but n + 1 evaluations, with no Python between
+        lambda: model.fit(stock),
+    )
+    native, differences, whole = np.min([[seconds(call, 2, 1) for call in calls] for _ in range(50)], axis=0)
+    evaluating, least = evaluations * differences / (len(start) + 1), evaluations * floor(problem)
+    first = seconds(lambda: first_fit(model, stock), repeats=15)
     shares = (evaluating / whole, max(native - evaluating, 0) / whole, max(whole - native, 0) / whole)
     print(
         f"  {name:<16}{len(start):>11}{evaluations:>12}{duration(first):>10}{duration(whole):>10}"

@@ -1,9 +1,11 @@
 """How cost grows with the size of a stock, and what importing costs."""
 
-import resource
+import re
 import subprocess
 import sys
 import time
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -38,8 +40,7 @@ def simulated(years, ages, surveys):
 
 def evaluation(years, ages):
     problem = yc.CatchAtAge().problem(simulated(years, ages, 1))
-    start = problem.start
-    return seconds(lambda: problem.value_and_gradient(start), 300)
+    return partial(problem.value_and_gradient, problem.start)
 
 
 def fit_large():
@@ -48,7 +49,8 @@ def fit_large():
     start = time.process_time()
     fit = yc.CatchAtAge().fit(stock)
     assert fit.converged and np.isfinite(fit.interval("ssb").se).all()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    status = Path("/proc/self/status")  # getrusage would count the parent's size too
+    peak = int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) * 1024 / 1e6 if status.exists() else np.nan
     print(time.process_time() - start, peak)
 
 
@@ -64,9 +66,10 @@ def importing(statement):
 
 def run():
     times = "{:.2f}×".format
-    base = evaluation(15, 8)
-    show_limit("value and gradient, 150 years over 15", evaluation(150, 8) / base, 12, times)
-    show_limit("value and gradient, 80 ages over 8", evaluation(15, 80) / base, 12, times)
+    calls = [evaluation(*size) for size in ((15, 8), (150, 8), (15, 80))]
+    base, years, ages = np.min([[seconds(call, 100, repeats=1) for call in calls] for _ in range(100)], axis=0)
+    show_limit("value and gradient, 150 years over 15", years / base, 12, times)
+    show_limit("value and gradient, 80 ages over 8", ages / base, 12, times)
     taken, memory = in_new_process("from bench.sizes import fit_large; fit_large()")
     show_limit("100 years, 30 ages, 4 surveys, intervals", taken, 2)
     show_limit("its process's peak memory", memory, 200, "{:.0f} MB".format)

@@ -185,3 +185,24 @@ def test_no_catch_sd_collapses_on_the_way_to_the_optimum(shared_data):
         fit = yc.CatchAtAge().fit(stock.until(last))
         assert not [name for name in fit.status.at_bounds if name.startswith("catch.log_sd")]
         assert fit.objective < yc.jitter(fit, starts=10).best.objective + 1e-4
+
+
+@pytest.mark.parametrize(("ages", "fishing", "natural"), [(15, 1.0, 0.2), (40, 0.03, 0.05), (40, 0.25, 0.05)])
+def test_starting_values_suit_heavily_fished_and_long_lived_stocks(ages, fishing, natural):
+    seen = np.ones((40, ages))
+    series = {"fleets": yc.Fleet("fleet", at_age=seen), "surveys": yc.Survey("survey", at_age=seen, timing=0.5)}
+    stock = yc.Stock(range(40), range(1, ages + 1), natural_mortality=natural, weight=1.0, maturity=1.0, **series)
+    curve = yc.Logistic(ages / 3, ages / 15, fixed=("midpoint", "scale"))
+    truth = yc.CatchAtAge(
+        fishing={"fleet": yc.AR1(sd=0.2, correlation=0.8)},
+        selectivity={"fleet": curve, "survey": curve},
+        errors={"fleet": yc.Lognormal(sd=0.2), "survey": yc.Correlated(sd=0.3, year_variance=0.04)},
+        recruitment=yc.WhiteNoise(sd=1.2),
+        initial=yc.Equilibrium(sd=1.2),
+        parameters={"log_recruitment": 15.0, "fleet.log_fishing": np.log(fishing), "survey.log_catchability": -9.0},
+    )
+    for replicate in range(4):
+        simulation = yc.OperatingModel(truth, stock).simulate(0, replicate)
+        fit = yc.CatchAtAge().fit(simulation.stock)
+        assert fit.converged
+        assert abs(np.log(fit.ssb / simulation.truth["ssb"])).mean() < 0.4

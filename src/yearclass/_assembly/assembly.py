@@ -65,6 +65,7 @@ class Guess:
     """One round of starting values: scale the `targets`' groups so that the predictions meet the observations.
 
     `observed`, `predicted` and `groups` have an entry a pair. With `years`, the pairs are compared as shares of a year.
+    With a `span`, the targets scale F to the fall from group 0 to group 1, over which F now sums to `span`.
     """
 
     observed: Cells
@@ -73,6 +74,7 @@ class Guess:
     targets: Mapping[int, int]
     reads: tuple[Table, ...]
     years: Cells | None = None
+    span: float = 0.0
 
 
 class Assembly:

@@ -16,10 +16,15 @@ from yearclass.components.terms import Free, RandomWalk, TermList
 from yearclass.data import Fleet
 from yearclass.exceptions import InputError
 
-STARTING_F = 0.4
+STARTING_F, STARTING_LIFETIME_F = 0.4, 4.0  # a stock with many ages must be fished lightly to have them
 DEFAULT_CATCH_SD = 0.05
 DEFAULT_WALK_SD = 0.3
 MINIMUM_SD = 0.05  # a cohort's own parameter can match one age exactly, which would send that age's SD to 0
+
+
+def starting_f(assembly: Assembly) -> float:
+    """Of all fleets together, before any data are seen."""
+    return min(STARTING_F, STARTING_LIFETIME_F / len(assembly.ages))
 
 
 class FleetPart:
@@ -102,7 +107,8 @@ class FleetPart:
             how = "that of the next year with a catch, or the last" if Free() in terms else "inferred"
             assembly.notes.append(f"{name!r}: the catch is missing, and F is {how}, in {assembly.places(gaps)}.")
             informed = caught if Free() in terms else informed
-        start = STARTING_F / len(assembly.stock.fleets) / (1 if self.effort is None else self.effort[informed].mean())
+        start = starting_f(assembly) / len(assembly.stock.fleets)
+        start /= 1 if self.effort is None else self.effort[informed].mean()
         self.level = add_terms(
             assembly,
             f"{name}.log_fishing" if self.effort is None else f"{name}.log_catchability",

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from yearclass._assembly.arithmetic import Design, separable, total
-from yearclass._assembly.assembly import Assembly
+from yearclass._assembly.assembly import Assembly, Guess
 from yearclass._assembly.biology import add_natural_mortality, add_spawners, add_summaries
-from yearclass._assembly.fleets import MINIMUM_SD, FleetPart
+from yearclass._assembly.fleets import MINIMUM_SD, FleetPart, starting_f
 from yearclass._assembly.recruitment import Recruitment
 from yearclass._assembly.selectivity import Selection
 from yearclass._assembly.surveys import add_survey, surveys_in_use
@@ -93,6 +93,23 @@ def assemble_forward(assembly: Assembly) -> None:
         assembly.notes.append("There is no index of abundance or effort, so the last years rest on assumptions.")
 
 
+def _guess_fishing(assembly: Assembly, fleets: Sequence[FleetPart]) -> None:
+    """Scale F to the catch curve. From too low an F, the search can settle on a dome of selectivity in its place."""
+    seen = fleets[0].seen.get("at_age")
+    if seen is None:
+        return
+    last = seen.used.shape[1] - 1 - assembly.stock.plus_group
+    younger, older = last // 2, last - last // 8
+    years = seen.used[:, younger] & seen.used[:, older]
+    if younger < 1 or not years.any():
+        return
+    cells = np.ix_(years, [younger, older])
+    targets = {cell: 0 for fleet in fleets if fleet.level for cell in fleet.level.intercepts}
+    observed, predicted = seen.observed.cells[cells].ravel(), seen.predicted_cells[cells].ravel()
+    groups, span = np.arange(len(observed)) % 2, (older - younger) * starting_f(assembly)
+    assembly.guesses.append(Guess(observed, predicted, groups, targets, (seen.observed, seen.predicted), span=span))
+
+
 def _guess_population(assembly: Assembly, fleets: Sequence[FleetPart], recruitment: Recruitment) -> None:
     """Scale the numbers to the first fleet's catch, the cohorts and selectivities to the ages, and F to the years."""
     first, scales = fleets[0], dict.fromkeys(recruitment.scales, 0)
@@ -101,6 +118,7 @@ def _guess_population(assembly: Assembly, fleets: Sequence[FleetPart], recruitme
         vulnerable = assembly.tables[f"vulnerable:{first.fleet.name}"].part(0)
         assembly.guess_scale(scales, first.landings, vulnerable, STARTING_HARVEST / len(fleets))
         return
+    _guess_fishing(assembly, fleets)
     for fleet in fleets:
         assert fleet.index is not None and fleet.level is not None
         amount = fleet.seen[fleet.index.field]

@@ -169,6 +169,7 @@ def _calibration(assembly: Assembly, guess: Guess) -> Entry | None:
         predicted=Indices(guess.predicted),
         row_starts=Indices([0, pairs]) if guess.years is None else row_starts(guess.years),
         shares=guess.years is not None,
+        span=guess.span,
         groups=Indices(numbered[:pairs]),
         targets=Indices(list(targets)),
         target_groups=Indices(numbered[pairs:]),

@@ -16,7 +16,7 @@ from yearclass.components import recruitment as forms
 from yearclass.components.terms import TermList
 from yearclass.exceptions import InputError
 
-STARTING_DECLINE = 0.5  # of log numbers an age
+STARTING_DECLINE, LIFETIME_DECLINE = 0.5, 5.0  # of log numbers: an age, and at most over all ages
 
 
 class Recruitment:
@@ -123,8 +123,9 @@ class Recruitment:
     def _add_free_numbers(self) -> Table:
         first = 0 if self.curve else 1
         columns = np.arange(first, self.ages)
+        decline = min(STARTING_DECLINE, LIFETIME_DECLINE / self.ages)
         logs = self.assembly.parameters.add(
-            "initial.log_numbers", -STARTING_DECLINE * columns, labels=self.assembly.ages[first:]
+            "initial.log_numbers", -decline * columns, labels=self.assembly.ages[first:]
         )
         cells = logs.cells.ravel().tolist()
         self.scales += cells

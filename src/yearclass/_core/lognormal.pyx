@@ -1,6 +1,7 @@
 """Normal errors on the log scale, independent or with an effect common to a year."""
 
 from libc.math cimport M_PI, exp, log, sqrt
+from libc.string cimport memcpy
 
 from yearclass._core.numerics cimport cpu
 from yearclass._core.observed cimport Observed
@@ -45,16 +46,19 @@ cdef class LognormalErrors(LogErrors):
     cdef public Cell known, precision, logs, pull, by_year
     cdef public Indices estimated
 
-    cdef double variance(self, const double* value, Py_ssize_t i) noexcept nogil:
-        return value[self.known + i] + (value[self.estimated.at[i]] if self.estimated.size else 0)
+    cdef void variances(self, const double* value, double* out) noexcept nogil:
+        cdef const int* estimated = self.estimated.at
+        cdef Py_ssize_t i
+        memcpy(out, value + self.known, self.observed.size * sizeof(double))
+        for i in range(self.estimated.size):
+            out[i] += value[estimated[i]]
 
     cdef void set_precision(self, double* value) noexcept nogil:
         cdef double* logs = value + self.logs
-        cdef Py_ssize_t i, count = self.observed.size
+        cdef Py_ssize_t count = self.observed.size
         cdef int[2] everything = [0, <int>count]
-        for i in range(count):
-            logs[i] = self.variance(value, i)
-            value[self.precision + i] = 1
+        self.variances(value, logs)
+        cpu.affine(0, value + self.known, 1, value + self.precision, count)
         cpu.divide(value + self.precision, logs, value + self.precision, count)
         cpu.log(logs, logs, count)
         cpu.row_totals(logs, NULL, everything, value + self.precision + count, 1)
@@ -116,9 +120,10 @@ cdef class LognormalErrors(LogErrors):
     cdef void draw(self, double* value) noexcept nogil:
         cdef Py_ssize_t i, row
         cdef double effect
+        self.variances(value, value + self.logs)
         for row in range(self.row_starts.size - 1):
             effect = sqrt(value[self.year_variance]) * value[self.year_noise + row] if self.year_variance else 0
             for i in range(self.row_starts.at[row], self.row_starts.at[row + 1]):
                 value[self.observed.at[i]] = value[self.predicted.at[i]] * exp(
-                    effect + sqrt(self.variance(value, i)) * value[self.noise + i]
+                    effect + sqrt(value[self.logs + i]) * value[self.noise + i]
                 )

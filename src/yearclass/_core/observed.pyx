@@ -5,6 +5,8 @@ from libc.math cimport isfinite, log
 from yearclass._core.numerics cimport cpu
 from yearclass._core.step cimport Cell, Indices, Step
 
+cdef double LEAST_FACTOR = 0.5, MOST_FACTOR = 10
+
 
 cdef class Observed(Step):
     """Pairs the cells observed[i] and predicted[i]. Missing data are simply not listed.
@@ -36,12 +38,16 @@ cdef class Calibration(Observed):
 
     Each log-scale parameter targets[j] gains log(Σ observed / Σ predicted) over the pairs whose groups[i] is
     target_groups[j]. With `shares`, each year is first scaled to sum to 1. `sums` is scratch [group_count, 2].
+
+    With a `span` there are two groups, a younger and an older age, between which the fishing mortality that the
+    targets scale sums to `span`. They gain what makes the predictions fall from one to the other as the data do.
     """
 
     cdef public Indices groups, targets, target_groups
     cdef public Cell sums
     cdef public Py_ssize_t group_count
     cdef public bint shares
+    cdef public double span
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef double* sums = value + self.sums
@@ -63,5 +69,7 @@ cdef class Calibration(Observed):
         for i in range(self.group_count):
             ratio = sums[2 * i] / sums[2 * i + 1]
             sums[2 * i] = log(ratio) if ratio > 0 and isfinite(ratio) else 0
+        if self.span:
+            sums[0] = sums[2] = log(min(max(1 + (sums[0] - sums[2]) / self.span, LEAST_FACTOR), MOST_FACTOR))
         for i in range(self.targets.size):
             value[self.targets.at[i]] += sums[2 * self.target_groups.at[i]]
