@@ -1,0 +1,25 @@
+"""More files of the first release. Fits to default models pin what those defaults mean."""
+
+from pathlib import Path
+
+import pytest
+
+import yearclass as yc
+
+STORED = Path(__file__).with_name("stored")
+
+
+@pytest.mark.filterwarnings("error")  # load warns if it computes other results than the file holds
+@pytest.mark.parametrize("model", ["catch_at_age", "vpa", "production"])
+def test_fits_to_default_models_open_and_refit(model):
+    fit = yc.load(STORED / f"default_{model}_1.yearclass")
+    assert fit.converged
+    assert fit.model.fit(fit.stock).ssb == pytest.approx(fit.ssb, rel=1e-3)
+
+
+def test_a_version_1_sweep_folder_opens():
+    results = yc.SweepResults.read(STORED / "sweep_1")
+    rows, scores = results.rows(), results.scores()
+    assert rows["estimator"].tolist() == ["default"] * 4 + ["vpa"] * 4
+    assert rows["ssb"][0] == pytest.approx(56339.74589579)
+    assert (scores[0]["survey"], scores[0]["mare"], scores[0]["coverage"]) == ("both", pytest.approx(0.05155239721), 1)
