@@ -3,6 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 COMPILED := setup.py pyproject.toml $(wildcard csrc/* src/yearclass/_core/*.pyx src/yearclass/_core/*.pxd)
 TESTS ?= tests
+export PATH := $(abspath $(BIN)):$(PATH)
 
 .PHONY: demo test lint bench sanitize packages
 
@@ -24,10 +25,10 @@ bench: .venv/development
 	$(BIN)/python -m bench
 
 sanitize: .venv/development
-	PATH="$(abspath $(BIN)):$$PATH" .ci/sanitize $(TESTS)
+	.ci/sanitize $(TESTS)
 
 packages: .venv/development
-	PATH="$(abspath $(BIN)):$$PATH" .ci/packages
+	.ci/packages
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
