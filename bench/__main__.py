@@ -2,13 +2,10 @@
 
 import os
 import platform
+import subprocess
 import sys
 from contextlib import nullcontext
 from importlib import import_module
-
-os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}  # before NumPy loads
-
-from yearclass._core import numerics
 
 from .timing import one_core
 
@@ -17,11 +14,15 @@ BENCHMARKS = (
     "sweep_scaling",
 )
 
-if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}  # before NumPy loads
+names = sys.argv[1:] or BENCHMARKS
+if unknown := set(names) - set(BENCHMARKS):
     sys.exit(f"no benchmark is called {unknown.pop()}; choose from {', '.join(BENCHMARKS)}")
-print(f"{platform.machine()}, Python {platform.python_version()}, CPU paths {', '.join(numerics.cpu_paths())}")
-for name in sys.argv[1:] or BENCHMARKS:
-    module = import_module(f"bench.{name}")
-    print(f"\n{module.__doc__.splitlines()[0]}", flush=True)
-    with nullcontext() if name == "sweep_scaling" else one_core():
-        module.run()
+if len(names) > 1:  # a process each, since a child's peak memory counts its parent's
+    print(f"{platform.machine()}, Python {platform.python_version()}", flush=True)
+    codes = [subprocess.run([sys.executable, "-m", "bench", name]).returncode for name in names]
+    sys.exit(int(any(codes)))
+module = import_module(f"bench.{names[0]}")
+print(f"\n{module.__doc__.splitlines()[0]}", flush=True)
+with nullcontext() if names[0] == "sweep_scaling" else one_core():
+    module.run()

@@ -111,5 +111,5 @@ def run(count=40, replicates=10_000):
     if "TMB" in peers:
         show("first model.fit(stock) of a design", seconds(lambda: first_fit(model, stocks[0])), peers["TMB"][0], "TMB")
         laplace(stocks[:10], datasets[:10])
-        study = seconds(lambda: to_disk(STUDY().sweep(("WN", "RW", "FF"), 0), 1000), repeats=1)
+        study = seconds(lambda: to_disk(STUDY().sweep(("WN", "RW", "FF"), 0), 1000), repeats=ROUNDS)
         show("120,000 fits of the study; 1,200 by TMB", study, 1200 * peers["TMB"][0], "TMB", 1)

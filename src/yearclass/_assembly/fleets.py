@@ -16,7 +16,7 @@ from yearclass.components.terms import Free, RandomWalk, TermList
 from yearclass.data import Fleet
 from yearclass.exceptions import InputError
 
-STARTING_F, STARTING_LIFETIME_F = 0.4, 4.0  # a stock with many ages must be fished lightly to have them
+STARTING_F, STARTING_LIFETIME_F = 0.3, 4.0  # a stock with many ages must be fished lightly to have them
 DEFAULT_CATCH_SD = 0.05
 DEFAULT_WALK_SD = 0.3
 MINIMUM_SD = 0.05  # a cohort's own parameter can match one age exactly, which would send that age's SD to 0

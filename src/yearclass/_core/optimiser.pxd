@@ -19,6 +19,7 @@ cdef class Minimiser:
     cdef Objective objective
     cdef Buffer memory
     cdef Indices bounded
+    cdef bint touching
     cdef Py_ssize_t size
     cdef double* lower
     cdef double* upper

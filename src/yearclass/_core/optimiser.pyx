@@ -14,10 +14,10 @@ cdef double LONGEST_STEP = 2.0  # parameters are logarithms or of order 1, so th
 
 cdef inline double largest_magnitude(const double* x, Py_ssize_t size) noexcept nogil:
     cdef Py_ssize_t i
-    cdef double largest = 0
-    for i in range(size):
-        largest = max(largest, fabs(x[i]))
-    return largest
+    cdef double front = 0, back = 0
+    for i in range((size + 1) // 2):  # two chains of comparisons run side by side
+        front, back = max(front, fabs(x[i])), max(back, fabs(x[size - 1 - i]))
+    return max(front, back)
 
 
 cdef class Objective:
@@ -124,7 +124,7 @@ cdef class Minimiser:
     cdef Py_ssize_t hold(self, const double* move, double sign, Py_ssize_t count) noexcept nogil:
         """Add to the `count` held parameters those on a bound that sign × move would take outside it."""
         cdef Py_ssize_t i, k
-        for k in range(self.bounded.size):
+        for k in range(self.bounded.size if self.touching else 0):
             i = self.bounded.at[k]
             if (self.x[i] <= self.lower[i] and sign * move[i] < 0) or (
                 self.x[i] >= self.upper[i] and sign * move[i] > 0
@@ -186,7 +186,8 @@ cdef class Minimiser:
             cpu.combine(1, self.x, length, self.direction, self.trial, size)
             for k in range(self.bounded.size):
                 i = self.bounded.at[k]
-                self.trial[i] = min(max(self.trial[i], self.lower[i]), self.upper[i])
+                if not self.lower[i] < self.trial[i] < self.upper[i]:
+                    self.trial[i], self.touching = min(max(self.trial[i], self.lower[i]), self.upper[i]), True
             value = self.evaluate(self.trial, self.trial_gradient)
             new_slope = cpu.dot(self.direction, self.trial_gradient, size)
             if value - self.value <= (noise if new_slope < -0.8 * slope else 1e-4 * length * slope):
@@ -231,8 +232,10 @@ cdef class Minimiser:
         cdef Py_ssize_t patience = max(2 * size, 30), limit = self.evaluations + 2000 + 60 * size
         cdef double slope, value
         cdef bint fresh = True
+        self.touching = False  # whether any point of this search has been on a bound
         for i in range(size):
             self.x[i] = min(max(self.x[i], self.lower[i]), self.upper[i])
+            self.touching |= not self.lower[i] < self.x[i] < self.upper[i]
         self.value, self.largest_gradient = self.evaluate(self.x, self.gradient), INFINITY
         if self.value == INFINITY:
             return NOT_FINITE

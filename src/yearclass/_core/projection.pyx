@@ -41,6 +41,7 @@ cdef class Projection(Step):
         cdef const double* seed
         cdef double* before_adjoint
         cdef double* survival_adjoint
+        cdef double pull
         for year in range(stop - 1, start - 1, -1):
             seed = adjoint + self.out + year * ages
             adjoint[self.recruits + year] += seed[0]
@@ -52,8 +53,9 @@ cdef class Projection(Step):
             survival = value + self.survival + (year - 1) * ages
             survival_adjoint = adjoint + self.survival + (year - 1) * ages
             for age in range(1, ages):
-                before_adjoint[age - 1] += seed[age] * survival[age - 1]
-                survival_adjoint[age - 1] += seed[age] * before[age - 1]
+                pull = seed[age]
+                before_adjoint[age - 1] += pull * survival[age - 1]
+                survival_adjoint[age - 1] += pull * before[age - 1]
             if self.plus_group:
                 before_adjoint[ages - 1] += seed[ages - 1] * survival[ages - 1]
                 survival_adjoint[ages - 1] += seed[ages - 1] * before[ages - 1]
