@@ -206,3 +206,10 @@ def test_starting_values_suit_heavily_fished_and_long_lived_stocks(ages, fishing
         fit = yc.CatchAtAge().fit(simulation.stock)
         assert fit.converged
         assert abs(np.log(fit.ssb / simulation.truth["ssb"])).mean() < 0.4
+
+
+def test_a_double_logistic_does_not_jam_on_a_knife_edge(shared_data):
+    """Pollock has such a local optimum, 60 log units short and with a quarter less spawning biomass."""
+    stock = yc.read(shared_data / "asap" / "pollock" / "POLLOCK_ASAP.dat")
+    for data in (stock, stock.until(stock.years[-1] - 3)):
+        assert yc.CatchAtAge().fit(data).ssb == pytest.approx(yc.CatchAtAge(starts=10).fit(data).ssb, rel=0.1)

@@ -48,6 +48,7 @@ class Layout:
     @cached_property
     def search(self) -> Search:
         model = self.assembly.model
+        waiting = np.array([slot.waits or slot.role == "error" for slot in self.slots])
         calibration = [entry for guess, step in self._rounds for entry in (*self.program.entries(guess.reads), step)]
         return Search(
             self.program,
@@ -58,7 +59,7 @@ class Layout:
             Indices(self.cells[self.variances]),
             (self.lower[self.variances], self.upper[self.variances]),
             Indices([k for k, i in enumerate(self.variances.tolist()) if self.is_process_sd(i)]),
-            Indices(np.flatnonzero(((self.roles == "error") & np.isfinite(self.lower))[self.coefficients])),
+            Indices(np.flatnonzero((waiting & np.isfinite(self.lower))[self.coefficients])),
             self.offsets(model.starts - 1, model.seed),
             expected_curvature(self, self.defaults),
         )

@@ -19,7 +19,10 @@ Role = Literal["coefficient", "deviation", "error", "process"]
 
 @dataclass(slots=True)
 class Slot:
-    """One parameter. `given` says that the user chose its value, so the data must not move its start."""
+    """One parameter. `given` says that the user chose its value, so the data must not move its start.
+
+    One that `waits` is held until the others are near their optimum.
+    """
 
     name: str
     table: Table
@@ -29,6 +32,7 @@ class Slot:
     fixed: bool
     role: Role
     given: bool = False
+    waits: bool = False
     prior: tuple[float, float] | None = None
 
 

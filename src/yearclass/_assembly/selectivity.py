@@ -158,7 +158,9 @@ def _add_curve(assembly: Assembly, series: Series, prefix: str, form: forms.Sele
         value = min(default, upper) if given is None else given
         if name.endswith("scale"):
             name, value, lower, upper = f"log_{name}", np.log(value), np.log(lower), np.log(upper)
-        return assembly.parameters.add(f"{prefix}.{name}", value, lower=lower, upper=upper, fixed=fixed)
+        table = assembly.parameters.add(f"{prefix}.{name}", value, lower=lower, upper=upper, fixed=fixed)
+        assembly.parameters.slots[-1].waits = isinstance(form, forms.DoubleLogistic)  # or it can jam on a knife edge
+        return table
 
     def logistic(side: str, midpoint: float, direction: float) -> Table:
         return builder.add(

@@ -169,7 +169,7 @@ class Search:
     """What a Solver needs beside the program.
 
     `coefficients` and `variances` are cells, and `vanishing` the positions among the variances of log SDs that may go
-    to zero. `waiting` are the positions among the coefficients of error variances, which are freed last. `values` has
+    to zero. `waiting` are the positions among the coefficients that are freed last. `values` has
     a default for every parameter, which `calibration` moves towards the data. Each row of `offsets` moves the
     coefficients to another start.
     """

@@ -72,9 +72,9 @@ cdef class Solver:
         return self.inner.minimise(tolerance, self.preconditioner is not None)
 
     cdef void approach(self) noexcept nogil:
-        """Search roughly with the `waiting` error variances held.
+        """Search roughly with the `waiting` parameters held.
 
-        Freed too early, one of them can collapse onto an age that the cohorts' own parameters match exactly.
+        Freed too early, an error variance can collapse onto an age that the cohorts' own parameters match exactly.
         """
         cdef Py_ssize_t i, k
         for k in range(self.waiting.size):
