@@ -128,7 +128,8 @@ def test_depletion_and_stock_reduction_have_no_msy(effort_stock):
 def test_intervals_agree_with_the_fit_and_with_parameter_draws(curve_fit):
     points = yc.reference_points(curve_fit)
     assert points.interval("f_current", 0.8).upper == pytest.approx(curve_fit.interval("fbar", 0.8).upper[-1], rel=1e-5)
-    draws = curve_fit._uncertainty.draws(curve_fit._values, 2000, np.random.default_rng(0))
+    root = curve_fit._uncertainty.root
+    draws = curve_fit._values + np.random.default_rng(0).standard_normal((2000, root.shape[1])) @ root.T
     drawn = yc.reference_points(curve_fit._cases(draws))
     for name in ("msy", "f_msy", "b_over_bmsy", "f_0_1", "f_spr", "surplus"):
         assert points.interval(name).se == pytest.approx(drawn[name].std(), rel=0.1)

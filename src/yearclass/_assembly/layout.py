@@ -91,6 +91,11 @@ class Layout:
             self._readers[names] = self.program.schedule(tables), Indices(np.concatenate(cells))
         return self._readers[names]
 
+    @cached_property
+    def outcome(self) -> tuple[Schedule, Indices]:
+        """The reader of what follows the facts in a Fit's row: every parameter, then the `checks`."""
+        return self.reader(("parameters", *self.checks))
+
     def split(self, names: Sequence[str], cells: Array) -> dict[str, Array]:
         """Rows of a reader's cells as an array for each name, [cases, ...], over the years that are reported.
 

@@ -98,7 +98,7 @@ class Recruitment:
             rows = rows[rows > 0] if skip_first else rows
             self.log_sd = add_process_sd(assembly, "recruitment.deviations", form.sd)
             self._add_lognormal(multiplier, "recruitment.deviations", assembly.years[rows], rows, rows)
-        lag = form.lag or max(int(assembly.ages[0]), 1)
+        lag = form._lag_for(assembly.ages[0])
         if assembly.ages[0] < 1 and form.lag is None:
             assembly.notes.append("Recruits of age 0 come from the spawning biomass of the year before.")
         outputs = {"unfished_recruits": unfished, "unfished_spawners": spawners, "steepness": steepness}

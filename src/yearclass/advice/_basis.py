@@ -243,7 +243,7 @@ def _add_recruitment(basis: Basis, cases: Cases, years: Any) -> None:
         return
     if years is not None:
         raise InputError("recruitment_years is for models without a stock-recruit curve, and this one has a curve")
-    lag, log_sd = form.lag or max(int(cases.stock.ages[0]), 1), cases.get("recruitment.deviations.log_sd")
+    lag, log_sd = form._lag_for(cases.stock.ages[0]), cases.get("recruitment.deviations.log_sd")
     basis.curve = form
     basis.values |= {name: cases[name] for name in ("unfished_recruits", "unfished_spawners", "steepness")}
     basis.values["parents"] = cases["ssb"][:, np.arange(len(cases.years) - lag, len(cases.years)).clip(min=0)]

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from yearclass._core.program import Array
+from yearclass._limits import whole_number
 from yearclass.advice._basis import Basis, basis_of
 from yearclass.advice._catchability import FutureCatchability, check_choice
 from yearclass.advice._equilibrium import LARGEST_F, LARGEST_SHARE, Equilibrium
 from yearclass.advice._projection import Projector
 from yearclass.advice._results import convergence_notes
 from yearclass.advice._sensitivity import Sensitivity
-from yearclass.advice._targets import Targets, whole_number
+from yearclass.advice._targets import Targets
 from yearclass.components.terms import AR1
 from yearclass.exceptions import InputError
 from yearclass.inference import streams

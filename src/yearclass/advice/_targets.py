@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from yearclass._core.program import Array
-from yearclass._limits import check_limit
+from yearclass._limits import check_limit, whole_number
 from yearclass.exceptions import InputError, unknown_name
 
 DEFAULT_HORIZON = 3
@@ -75,9 +75,3 @@ def amounts(given: Any, name: str) -> Array:
     ):
         raise InputError(f"{name} must be a number, 0 or more, or a list of them, not {given!r}")
     return np.array(items.tolist(), dtype=float)
-
-
-def whole_number(given: Any, name: str, least: int) -> int:
-    if not isinstance(given, Integral) or int(given) < least:
-        raise InputError(f"{name} must be a whole number, {least} or more, not {given!r}")
-    return int(given)

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from yearclass._core.program import Array
+from yearclass._limits import whole_number
 from yearclass.advice._futures import Futures
 from yearclass.advice._results import Drawn, frozen, plain, require_fit, shortfall_notes, split_draws, status_of
-from yearclass.advice._targets import Targets, amounts, whole_number
+from yearclass.advice._targets import Targets, amounts
 from yearclass.advice.reference_points import ReferencePoints, reference_points
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit

@@ -2,12 +2,12 @@
 
 import argparse
 import json
-import sys
 from pathlib import Path
 from typing import Any
 
 from yearclass._core.catch_curve import ESTIMATORS, VALUES
 from yearclass._files import write_atomically
+from yearclass.cli._printing import print_notes
 from yearclass.exceptions import InputError
 from yearclass.io.age_samples import read_age_sample
 from yearclass.models.catch_curve import catch_curve
@@ -89,8 +89,3 @@ def write_plot(path: Path, curves: Any, estimators: list[str] | None) -> None:
     figure = plot_catch_curve(curves, estimators)
     with write_atomically(path) as stream:
         figure.savefig(stream, format=path.suffix[1:].lower(), dpi=150)
-
-
-def print_notes(notes: list[str] | tuple[str, ...]) -> None:
-    for note in notes:
-        print(f"note: {note}", file=sys.stderr)

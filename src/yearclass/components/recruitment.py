@@ -19,6 +19,9 @@ class StockRecruitment(Component, frozen=True, tag=snake_case):
     deviation_years: tuple[int, int] | None = None
     lag: Annotated[int, msgspec.Meta(ge=1, le=1000)] | None = None
 
+    def _lag_for(self, youngest_age: int) -> int:
+        return self.lag or max(int(youngest_age), 1)
+
 
 class BevertonHolt(StockRecruitment, frozen=True):
     """g(x) = 4 h x / (1 - h + (5h - 1) x), with steepness h up to 1."""

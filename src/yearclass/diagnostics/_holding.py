@@ -79,7 +79,7 @@ class Holder:
 
     def _solve(self, solver: Solver, data: Array, values: Array) -> Fit:
         layout = self.fit._layout
-        row = solver.solve(data[None], values[None], *layout.reader(("parameters", *layout.checks)))[0]
+        row = solver.solve(data[None], values[None], *layout.outcome)[0]
         return Fit(self.fit._problem, row)
 
     def _parameter(self, solver: Solver, values: Array, target: float) -> Held:

@@ -6,6 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from yearclass._assembly.assembly import FIELDS
+from yearclass._limits import whole_number
 from yearclass.components.recruitment import StockRecruitment
 from yearclass.components.selectivity import SelectivityBlocks
 from yearclass.components.terms import Blocks, Constant, Covariate
@@ -13,7 +14,6 @@ from yearclass.data import Stock
 from yearclass.diagnostics._refitting import Task, blanked, settled, with_surviving_parameters
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.simulation.execution import whole_number
 
 FEWEST_YEARS = 3
 RESCALED = (".polynomial", ".spline", ".covariate")

@@ -9,12 +9,13 @@ import numpy as np
 
 from yearclass._assembly.layout import JITTER_SD
 from yearclass._core.program import Array
+from yearclass._limits import whole_number
 from yearclass.diagnostics._refitting import SAME, best, minimised, quantities, require_fit
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.inference.problem import Problem
 from yearclass.inference.summary import aligned, number
-from yearclass.simulation.execution import map_tasks, whole_number
+from yearclass.simulation.execution import map_tasks
 
 
 @dataclass(frozen=True, eq=False)

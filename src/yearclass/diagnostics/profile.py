@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from yearclass._core.program import Array
 from yearclass._extras import require
+from yearclass._limits import whole_number
 from yearclass.components.base import FrozenDict
 from yearclass.diagnostics._holding import Held, Holder
 from yearclass.diagnostics._refitting import minimised, quantities, require_fit
@@ -17,7 +18,7 @@ from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit
 from yearclass.inference.summary import aligned, number
 from yearclass.inference.uncertainty import normal_quantile
-from yearclass.simulation.execution import map_tasks, whole_number
+from yearclass.simulation.execution import map_tasks
 
 STANDARD_ERRORS = 3.0
 WIDEST_REACH = 3.0

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 from msgspec.structs import replace
 
+from yearclass._limits import whole_number
 from yearclass.components.base import FrozenDict
 from yearclass.components.errors import DirichletMultinomial
 from yearclass.diagnostics._refitting import Task, refit, require_fit, settled
@@ -16,7 +17,6 @@ from yearclass.inference.fit import Fit
 from yearclass.inference.residuals_runs import mean_age_residuals
 from yearclass.inference.series_fit import SeriesFit
 from yearclass.inference.summary import aligned, number
-from yearclass.simulation.execution import whole_number
 
 FEWEST_YEARS = 3
 

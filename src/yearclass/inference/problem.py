@@ -84,8 +84,7 @@ class Problem:
 
         starts = None if start is None else self._values_from(start)[None]
         layout = self._layout
-        reader = layout.reader(("parameters", *layout.checks))
-        return Fit(self, Solver(layout.search).solve(self._data[None], starts, *reader)[0])
+        return Fit(self, Solver(layout.search).solve(self._data[None], starts, *layout.outcome)[0])
 
     @cached_property
     def _starting_values(self) -> Array:

@@ -51,7 +51,7 @@ class Uncertainty:
         variances = layout.variances[inside[layout.variances]]
         self.hessian = hessian(problem, values)
         conditional, self.flat, self.is_minimum = _spread(self.hessian, self.coefficients)
-        self.conditional_root = self.root = conditional
+        self.root = conditional
         self.includes_variances = True
         self.flat_variances = np.zeros((len(values), 0))
         if len(variances):
@@ -70,10 +70,6 @@ class Uncertainty:
         """Of quantities of order 1, or logarithms, with this Jacobian [quantities, parameters]."""
         errors = np.linalg.norm(jacobian @ self.root, axis=1)
         return np.where(np.linalg.norm(jacobian @ self.flat, axis=1) > MATERIAL, np.nan, errors)
-
-    def draws(self, values: Array, count: int, random: np.random.Generator) -> Array:
-        """[count, parameters] from the normal approximation. Flat directions stay at their estimates."""
-        return values + random.standard_normal((count, self.root.shape[1])) @ self.root.T
 
 
 def hessian(problem: "Problem", values: Array, program: Any = None) -> Array:

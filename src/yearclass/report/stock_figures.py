@@ -103,7 +103,7 @@ def plot_stock_recruitment(fit: Fit) -> "Figure":
         raise InputError("there is no spawning biomass, since the stock has no weights or no maturity")
     form, lag = getattr(fit._layout.assembly.model, "recruitment", None), int(fit.ages[0])
     if isinstance(form, StockRecruitment):
-        lag = form.lag or max(lag, 1)
+        lag = form._lag_for(lag)
     if lag >= len(fit.years):
         raise InputError(f"recruits appear {lag} years after spawning, and there are only {len(fit.years)} years")
     recruits = fit.recruitment[lag:]

@@ -65,7 +65,7 @@ def fit_batch(model: Model, simulated: Simulated) -> Iterator[Fitted | Refused]:
         else:
             waiting += [positions[row : row + 1] for row in range(1, len(positions))]
             positions, data = positions[:1], problem._data[None]
-        rows = Solver(layout.search).solve(data, None, *layout.reader(("parameters", *layout.checks)))
+        rows = Solver(layout.search).solve(data, None, *layout.outcome)
         end = status.FACTS + len(layout.slots)
         codes = status.classify(rows, layout.split(layout.checks, rows[:, end:]))
         cases = Cases(layout, problem._working, data, rows[:, status.FACTS : end])

@@ -7,12 +7,12 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import closing, contextmanager, suppress
 from itertools import islice
-from numbers import Integral
 from pathlib import Path
 from queue import SimpleQueue
 from threading import Thread
 from typing import Any, TypeVar
 
+from yearclass._limits import whole_number
 from yearclass.exceptions import InputError
 
 Task = TypeVar("Task")
@@ -31,14 +31,6 @@ def available_workers() -> int:
         quota, period = CPU_QUOTA.read_text().split()
         limits.append(math.ceil(int(quota) / int(period)))
     return max(min(limits), 1)
-
-
-def whole_number(value: Any, name: str, least: int, most: int | None = None) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
-    if most is not None and int(value) > most:
-        raise InputError(f"{name} must be at most {most:,}, not {value!r}")
-    return int(value)
 
 
 def count_workers(executor: Executor | None, workers: int | None) -> int:

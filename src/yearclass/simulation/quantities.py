@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from yearclass._core.program import Array
+from yearclass._limits import whole_number
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.cases import Cases
-from yearclass.simulation.execution import whole_number
 
 Axes = Mapping[str, Any]  # the "years" and "ages" of the truth, where it has them
 

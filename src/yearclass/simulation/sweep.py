@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from yearclass import __version__
-from yearclass._limits import check_limit
+from yearclass._limits import check_limit, whole_number
 from yearclass.components.base import FrozenDict
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.models.base import Model
 from yearclass.simulation import manifest as records
 from yearclass.simulation.blocks import FACTS, gaps, quantity_columns
-from yearclass.simulation.execution import completed, count_workers, progress_bar, whole_number
+from yearclass.simulation.execution import completed, count_workers, progress_bar
 from yearclass.simulation.fingerprint import fingerprint
 from yearclass.simulation.job import Estimator, Job, Vectorised, World, run_task
 from yearclass.simulation.manifest import Label, Manifest, place_of

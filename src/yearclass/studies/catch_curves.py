@@ -1,9 +1,7 @@
 """Catch-curve estimators of Z under noise, after the report SAM9701, and the cost of inferring the recruitment age."""
 
-import csv
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -16,7 +14,7 @@ from yearclass.simulation.scores import mean
 from yearclass.simulation.sweep import Scenario, Sweep
 from yearclass.studies import catch_curves_design as design
 from yearclass.studies.catch_curves_report import MAIN, blocks
-from yearclass.studies.study import Rows, Study
+from yearclass.studies.study import Rows, Study, published_rows
 
 LABELS = ("noise", "z", "sampling_cv")
 OTHERS = ("CRB", "Heincke", "R5'", "WR", "Poisson")
@@ -90,7 +88,5 @@ class Curve:
 
 def published() -> dict[tuple[Any, ...], float]:
     """The report's RMSE by noise, Z, sampling CV and estimator."""
-    with files(__package__).joinpath("catch_curves_published.csv").open(encoding="utf-8") as file:
-        rows = list(csv.DictReader(line for line in file if line[0] != "#"))
-    cv = design.USUAL_SAMPLING_CV
+    rows, cv = published_rows("catch_curves"), design.USUAL_SAMPLING_CV
     return {(row["noise"], float(row["z"]), cv, name): float(row[name]) for row in rows for name in MAIN}

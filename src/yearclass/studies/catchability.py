@@ -1,8 +1,6 @@
 """Estimators of time-varying catchability: Table 4 and Figure 5 of Wilberg & Bence (2006)."""
 
-import csv
 from collections.abc import Mapping, Sequence
-from importlib.resources import files
 from itertools import product
 from typing import Any
 
@@ -15,7 +13,7 @@ from yearclass.simulation.scores import median, share
 from yearclass.simulation.sweep import Scenario, Sweep
 from yearclass.studies import catchability_design as design
 from yearclass.studies.catchability_figure import relative_performance
-from yearclass.studies.study import Rows, Study, table_of
+from yearclass.studies.study import Rows, Study, published_rows, table_of
 
 LABELS = ("true_catchability", "mortality", "survey")
 SCORES = ("mean_re", "rmse", "failure_rate", "convergence")
@@ -125,10 +123,9 @@ def form(cases: Mapping[str, Any]) -> np.ndarray:
 
 def published() -> dict[tuple[str, ...], tuple[float, float]]:
     """The paper's MRE and MARE by true catchability, mortality, survey and estimator. It has none for DD."""
-    text = files(__package__).joinpath("catchability_published.csv").read_text("utf-8")
     return {
         (*(row[label] for label in LABELS), name): (float(row[f"mre_{name}"]), float(row[f"mare_{name}"]))
-        for row in csv.DictReader(line for line in text.splitlines() if not line.startswith("#"))
+        for row in published_rows("catchability")
         for name in ("WN", "RW", "FF")
         if row[f"mre_{name}"]
     }

@@ -1,10 +1,8 @@
 """What makes fisheries data informative? Tables 6-11 and Figures 6 and 7 of Magnusson & Hilborn (2007)."""
 
-import csv
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib.resources import files
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,7 +16,7 @@ from yearclass.simulation.sweep import Scenario, Sweep
 from yearclass.studies import informative_data_design as design
 from yearclass.studies.informative_data_estimators import ESTIMATORS, estimator
 from yearclass.studies.informative_data_report import QUANTITIES, blocks
-from yearclass.studies.study import Rows, Study
+from yearclass.studies.study import Rows, Study, published_rows
 
 _latest = threading.local()
 
@@ -96,10 +94,9 @@ def oldest_selectivity(cases: Cases) -> np.ndarray:
 
 def published() -> dict[tuple[str, str], dict[str, float]]:
     """The paper's scores by history and estimator, under names such as failure_rate_msy."""
-    lines = files(__package__).joinpath("informative_data_published.csv").read_text("utf-8").splitlines()
     return {
         (row.pop("scenario"), row.pop("estimator")): {name: float(text) for name, text in row.items() if text}
-        for row in csv.DictReader(line for line in lines if not line.startswith("#"))
+        for row in published_rows("informative_data")
     }
 
 

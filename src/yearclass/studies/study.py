@@ -1,9 +1,11 @@
 """What a named study is, how one is found, and how it is run into a folder."""
 
+import csv
 import os
 import pkgutil
 from collections.abc import Mapping, Sequence
 from importlib import import_module
+from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, ClassVar
@@ -88,3 +90,9 @@ def named_studies() -> dict[str, type[Study]]:
     names = [module.name for module in pkgutil.iter_modules([os.path.dirname(__file__)])]
     found = {name: getattr(import_module(f"{__package__}.{name}"), "STUDY", None) for name in names}
     return {name.replace("_", "-"): study for name, study in found.items() if study is not None}
+
+
+def published_rows(name: str) -> list[dict[str, str]]:
+    """A paper's figures, from the table `name`_published.csv beside the studies, less its lines of credit."""
+    lines = files(__package__).joinpath(f"{name}_published.csv").read_text("utf-8").splitlines()
+    return list(csv.DictReader(line for line in lines if not line.startswith("#")))
