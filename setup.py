@@ -20,7 +20,7 @@ def extension(source: Path) -> Extension:
     """One module. Only `numerics` links csrc/, so that the CPU path is chosen in one place."""
     linked = source.stem == "numerics"
     return Extension(
-        f"yearclass._core.{source.stem}",
+        ".".join(source.with_suffix("").parts[1:]),
         [source.as_posix(), *(sorted(path.as_posix() for path in Path("csrc").glob("*.c")) if linked else [])],
         include_dirs=["csrc", numpy.get_include()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_25_API_VERSION")],
@@ -32,7 +32,7 @@ def extension(source: Path) -> Extension:
 
 setup(
     ext_modules=cythonize(
-        [extension(source) for source in sorted(Path("src/yearclass/_core").glob("*.pyx"))],
+        [extension(source) for source in sorted(Path("src/yearclass/_core").rglob("*.pyx"))],
         build_dir="build/sanitize" if SANITIZE else "build/cython",
         include_path=["src"],
         compiler_directives={

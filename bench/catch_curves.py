@@ -8,7 +8,7 @@ import time
 import numpy as np
 from scipy.stats import linregress
 
-from yearclass.models.catch_curve_batch import catch_curve_batch
+from yearclass.data_limited.catch_curves.batch import catch_curve_batch
 
 AGES = np.arange(40)
 

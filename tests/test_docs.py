@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import yearclass as yc
-from yearclass.io.model_file import model_from
+from yearclass.io.stored.model_file import model_from
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from yearclass.cli import main
-from yearclass.models.catch_curve import catch_curve
+from yearclass.data_limited.catch_curves.single import catch_curve
 
 AGES, COUNTS = [1, 2, 3, 4], [3, 12, 6, 2]
 EXPECTED = catch_curve(AGES, COUNTS).to_dict()

@@ -8,8 +8,8 @@ import pytest
 from scipy.special import ndtri
 
 from yearclass.cli import main
+from yearclass.data_limited.catch_curves.single import catch_curve
 from yearclass.io.age_samples import read_age_sample
-from yearclass.models.catch_curve import catch_curve
 
 METHODS = {
     "chapman_robson_smith": "CRB",

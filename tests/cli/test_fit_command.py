@@ -10,7 +10,8 @@ import yearclass as yc
 from tests.io.samples import edited, write_files
 from tests.io.test_saved_fit import STORED
 from yearclass.cli import main
-from yearclass.io import output_folder, read_year_by_age, write_table
+from yearclass.io import read_year_by_age, write_table
+from yearclass.io.stored import output_folder
 
 SMALL = [STORED / "stock_1.csv", "--model", STORED / "model_1.toml"]
 KEYS = {"converged", "max_gradient", "log_likelihood", "years", "ages", "numbers", "ssb", "fbar", "recruitment"}

@@ -4,8 +4,8 @@ from scipy import stats
 
 import yearclass as yc
 from tests.diagnostics.worlds import fitted, linear_model, linear_stock
-from yearclass.inference.posterior import sample_posterior
-from yearclass.inference.posterior_space import Space
+from yearclass.inference.posterior.sampling import sample_posterior
+from yearclass.inference.posterior.space import Space
 
 arviz = pytest.importorskip("arviz")
 pytest.importorskip("nutpie")

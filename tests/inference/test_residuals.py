@@ -6,8 +6,8 @@ from scipy import stats
 
 import yearclass as yc
 from tests.diagnostics.worlds import fitted, linear_model, linear_stock, model, world
-from yearclass.inference.residuals import one_step_ahead
-from yearclass.inference.residuals_runs import count_runs, runs_test
+from yearclass.diagnostics.residuals.one_step import one_step_ahead
+from yearclass.diagnostics.residuals.runs import count_runs, runs_test
 
 
 def assert_white(tables):

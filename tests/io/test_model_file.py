@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import yearclass as yc
 from tests.io.samples import mutated, write_files
-from yearclass.io.model_file import model_from, model_mapping
+from yearclass.io.stored.model_file import model_from, model_mapping
 
 DRIFT = 'model = "catch_at_age"\n[catchability]\ngillnet = [{ type = "random_walk", sd = "estimate" }]\n'
 VPA = 'model = "vpa"\nerrors = "correlated"  # å\noldest_f_ages = [7, 9]\nalpha = 1.0\nplus_group = false\n'

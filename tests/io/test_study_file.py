@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import yearclass as yc
-from yearclass.io.study_file import read_study
+from yearclass.io.stored.study_file import read_study
 from yearclass.simulation.fingerprint import fingerprint
 
 GRID = """

@@ -11,8 +11,8 @@ from numpy.testing import assert_array_equal
 
 from yearclass._limits import LIMITS
 from yearclass.exceptions import InputError
-from yearclass.io.csv_writer import protect, unprotect, write_csv
-from yearclass.io.tables import read_table
+from yearclass.io.cells.csv_writer import protect, unprotect, write_csv
+from yearclass.io.cells.tables import read_table
 
 CLEAN = "year,catch,site\n1990,1234.5,Tromsø\n1991,,Vardø\n1992,0.25,Bodø\n"
 FORMS = {

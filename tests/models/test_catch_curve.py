@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from yearclass.data_limited.catch_curves.single import catch_curve
 from yearclass.exceptions import InputError
-from yearclass.models.catch_curve import catch_curve
 
 AGES = np.arange(1, 12)
 COUNTS = np.array([30, 120, 60, 41, 4, 9, 0, 6, 2, 0, 1])

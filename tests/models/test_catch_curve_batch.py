@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from yearclass.data_limited.catch_curves.batch import catch_curve_batch
+from yearclass.data_limited.catch_curves.single import catch_curve
 from yearclass.exceptions import InputError
-from yearclass.models.catch_curve import catch_curve
-from yearclass.models.catch_curve_batch import catch_curve_batch
 
 
 def geometric_samples(z, fish, samples):

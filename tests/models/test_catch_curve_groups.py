@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from yearclass.data import Fleet, Stock, Survey
+from yearclass.data_limited.catch_curves.groups import catch_curves_by_cohort, catch_curves_by_group
+from yearclass.data_limited.catch_curves.single import catch_curve
 from yearclass.exceptions import InputError
-from yearclass.models.catch_curve import catch_curve
-from yearclass.models.catch_curve_groups import catch_curves_by_cohort, catch_curves_by_group
 
 YEARS, AGES = np.arange(2000, 2010), np.arange(1, 7)
 

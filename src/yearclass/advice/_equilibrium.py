@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from yearclass._assembly.arithmetic import row_total, rows_of, separable
-from yearclass._assembly.recruitment import per_recruit
-from yearclass._assembly.year_step import DEATHS
 from yearclass._core.production import Growth
 from yearclass._core.program import Array, Builder, Table, cells_of
 from yearclass._core.step import Indices
 from yearclass._core.workspace import Workspace
+from yearclass._engine.arithmetic import row_total, rows_of, separable
+from yearclass._engine.recruitment import per_recruit
+from yearclass._engine.year_step import DEATHS
 from yearclass.advice._basis import Basis
 
 LARGEST_F = 5.0  # of any age

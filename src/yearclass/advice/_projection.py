@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from yearclass._assembly.arithmetic import Design, decay, product, row_total, rows_of, separable
-from yearclass._assembly.biomass import add_growth_step
-from yearclass._assembly.year_step import DEATHS
 from yearclass._core.baranov import FishingForCatch
 from yearclass._core.harvest import HarvestRate
 from yearclass._core.program import Array, Builder, Table
 from yearclass._core.projection import Projection, StockRecruit
+from yearclass._engine.arithmetic import Design, decay, product, row_total, rows_of, separable
+from yearclass._engine.biomass import add_growth_step
+from yearclass._engine.year_step import DEATHS
 from yearclass.advice._basis import Basis
 from yearclass.advice._equilibrium import LARGEST_F, Runner
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from yearclass._assembly.arithmetic import row_total
-from yearclass._assembly.year_step import DEATHS
 from yearclass._core.program import Array, Builder
+from yearclass._engine.arithmetic import row_total
+from yearclass._engine.year_step import DEATHS
 from yearclass.advice._basis import basis_of, catch_at_age, catch_weights, observed
 from yearclass.advice._equilibrium import LARGEST_F, LARGEST_SHARE, Equilibrium, Runner, peak, surplus_production
 from yearclass.inference.cases import Cases

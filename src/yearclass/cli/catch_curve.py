@@ -8,10 +8,10 @@ from typing import Any
 from yearclass._core.catch_curve import ESTIMATORS, VALUES
 from yearclass._files import write_atomically
 from yearclass.cli._printing import print_notes
+from yearclass.data_limited.catch_curves.groups import catch_curves_by_group
+from yearclass.data_limited.catch_curves.single import catch_curve
 from yearclass.exceptions import InputError
 from yearclass.io.age_samples import read_age_sample
-from yearclass.models.catch_curve import catch_curve
-from yearclass.models.catch_curve_groups import catch_curves_by_group
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 

@@ -13,7 +13,7 @@ from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.labels import span
 from yearclass.data.series import LAYOUTS
 from yearclass.data.stock import BIOLOGY
-from yearclass.io._text import runs
+from yearclass.io.cells.text import runs
 
 _JUMP = 100  # a year this many times above or below the typical one is more often a slip of units than a real event
 _HIGH_MORTALITY = 3

@@ -19,11 +19,11 @@ from yearclass.data import Stock
 from yearclass.exceptions import InputError, MissingExtraError, unknown_name
 from yearclass.inference.fit import Fit
 from yearclass.inference.tables import TABLES, standard_errors, tables
-from yearclass.io._text import find_file
-from yearclass.io.csv_writer import csv_bytes
-from yearclass.io.model_file import MODELS, read_model
-from yearclass.io.output_folder import OutputFolder
-from yearclass.io.saved_fit import fit_bytes
+from yearclass.io.cells.csv_writer import csv_bytes
+from yearclass.io.cells.text import find_file
+from yearclass.io.stored.model_file import MODELS, read_model
+from yearclass.io.stored.output_folder import OutputFolder
+from yearclass.io.stored.saved_fit import fit_bytes
 from yearclass.models.base import Model
 from yearclass.models.production import Production
 

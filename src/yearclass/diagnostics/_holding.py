@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from yearclass._assembly.arithmetic import Design, product
 from yearclass._core.program import Array, Search
 from yearclass._core.solver import Solver
 from yearclass._core.step import Indices
 from yearclass._core.terms import Logarithm
+from yearclass._engine.arithmetic import Design, product
 from yearclass.inference import status
 from yearclass.inference.fit import Fit
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from yearclass._assembly.assembly import FIELDS
+from yearclass._engine.assembly import FIELDS
 from yearclass._limits import whole_number
 from yearclass.components.recruitment import StockRecruitment
 from yearclass.components.selectivity import SelectivityBlocks

@@ -8,8 +8,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from yearclass._assembly.assembly import FIELDS
 from yearclass._core.solver import Solver
+from yearclass._engine.assembly import FIELDS
 from yearclass.components.parameters import Parameter
 from yearclass.data import Stock
 from yearclass.exceptions import InputError

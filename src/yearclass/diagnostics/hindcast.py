@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from yearclass._assembly.assembly import Observation
 from yearclass._core.program import Array
 from yearclass._core.step import Indices
+from yearclass._engine.assembly import Observation
 from yearclass.components.base import FrozenDict
 from yearclass.diagnostics._peeling import check_peels, last_observed, last_years, peeled
 from yearclass.diagnostics._refitting import Refit, refit_all, require_fit

@@ -7,8 +7,8 @@ from numbers import Real
 
 import numpy as np
 
-from yearclass._assembly.layout import JITTER_SD
 from yearclass._core.program import Array
+from yearclass._engine.layout import JITTER_SD
 from yearclass._limits import whole_number
 from yearclass.diagnostics._refitting import SAME, best, minimised, quantities, require_fit
 from yearclass.exceptions import InputError

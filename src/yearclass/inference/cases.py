@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from yearclass._assembly.layout import Layout
 from yearclass._core.program import Array
 from yearclass._core.workspace import Workspace
+from yearclass._engine.layout import Layout
 from yearclass.data import Stock
 from yearclass.exceptions import unknown_name
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from yearclass._assembly.layout import Layout
 from yearclass._core.program import Array, cells_of
 from yearclass._core.step import Indices
 from yearclass._core.workspace import Workspace
+from yearclass._engine.layout import Layout
 from yearclass.components.base import FrozenDict
 from yearclass.data import Stock
 from yearclass.exceptions import InputError, unknown_name

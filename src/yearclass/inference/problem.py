@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from yearclass._assembly.layout import Layout
 from yearclass._core.program import Array
 from yearclass._core.solver import Solver
 from yearclass._core.step import Indices
 from yearclass._core.workspace import Restriction, Workspace
+from yearclass._engine.layout import Layout
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from yearclass._assembly.assembly import Observation
 from yearclass._core.program import Array, Table
 from yearclass._core.step import Indices
 from yearclass._core.workspace import Workspace
+from yearclass._engine.assembly import Observation
 from yearclass.components.errors import RobustNormal
 
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from yearclass._assembly.assembly import FIELDS, Mask
-from yearclass._assembly.layout import Layout
 from yearclass._core.program import Array, cells_of, unroll
 from yearclass._core.step import Indices
 from yearclass._core.workspace import Workspace
+from yearclass._engine.assembly import FIELDS, Mask
+from yearclass._engine.layout import Layout
 from yearclass.data import Fleet, Stock
 from yearclass.inference import streams
 from yearclass.inference.cases import Cases

@@ -10,8 +10,8 @@ from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.labels import Labels, span, spanning
 from yearclass.data.stock import BIOLOGY, PROPORTIONS
 from yearclass.exceptions import InputError
-from yearclass.io._text import runs
-from yearclass.io.year_by_age import YearByAge
+from yearclass.io.cells.text import runs
+from yearclass.io.table_sets.year_by_age import YearByAge
 
 Array = NDArray[np.float64]
 

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from yearclass._limits import LIMITS
 from yearclass.exceptions import InputError
-from yearclass.io._headers import AGE, normalise
-from yearclass.io._numbers import is_missing
-from yearclass.io.tables import Table, age_of, read_table
+from yearclass.io.cells.headers import AGE, normalise
+from yearclass.io.cells.numbers import is_missing
+from yearclass.io.cells.tables import Table, age_of, read_table
 
 COUNT = ("count", "counts", "n", "catch", "number", "numbers", "abundance", "frequency", "freq", "cpue")
 

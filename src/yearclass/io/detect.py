@@ -8,23 +8,23 @@ from typing import Any
 
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
-from yearclass.io._archive import is_saved_fit, unpack_stock
 from yearclass.io._assemble import assemble
-from yearclass.io._headers import AGE
-from yearclass.io._roles import choose, only
-from yearclass.io._rows import WORKBOOK_MARKS
-from yearclass.io._text import Options, PathLike, decode, existing, files_in, read_bytes, read_text
 from yearclass.io.asap.layout import is_asap
 from yearclass.io.asap.stock import read_asap
-from yearclass.io.long_table import COLUMNS, is_long_table, read_long_table
+from yearclass.io.cells.headers import AGE
+from yearclass.io.cells.rows import WORKBOOK_MARKS
+from yearclass.io.cells.tables import Table, first_table, read_tables
+from yearclass.io.cells.text import Options, PathLike, decode, existing, files_in, read_bytes, read_text
 from yearclass.io.lowestoft.folder import Folder, listed_names
 from yearclass.io.lowestoft.lines import Lines
 from yearclass.io.lowestoft.table import quantity_code
 from yearclass.io.lowestoft.tuning import is_tuning
 from yearclass.io.production import CATCH, read_production
-from yearclass.io.table_set import read_table_set
-from yearclass.io.tables import Table, first_table, read_tables
-from yearclass.io.year_by_age import age_columns, year_by_age
+from yearclass.io.stored.archive import is_saved_fit, unpack_stock
+from yearclass.io.stored.long_table import COLUMNS, is_long_table, read_long_table
+from yearclass.io.table_sets.roles import choose, only
+from yearclass.io.table_sets.stock import read_table_set
+from yearclass.io.table_sets.year_by_age import age_columns, year_by_age
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _EXPECTED = (*COLUMNS, *CATCH)

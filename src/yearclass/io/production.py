@@ -6,10 +6,10 @@ from numpy.typing import NDArray
 from yearclass._limits import check_limit
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.exceptions import InputError
-from yearclass.io._headers import YEAR
-from yearclass.io._text import runs
-from yearclass.io.tables import Table
-from yearclass.io.year_by_age import age_columns, by_cell
+from yearclass.io.cells.headers import YEAR
+from yearclass.io.cells.tables import Table
+from yearclass.io.cells.text import runs
+from yearclass.io.table_sets.year_by_age import age_columns, by_cell
 
 CATCH = ("catch", "catches", "total_catch", "landings", "yield", "catch_t", "catch_kg", "catch_tonnes")
 _NOT_INDICES = ("n", "id", "month", "quarter", "season", "tac", "quota", "discards", *CATCH)

@@ -5,10 +5,10 @@ from os import PathLike, fspath
 from typing import Any
 
 from yearclass._extras import require
-from yearclass.io._numbers import is_missing
-from yearclass.io.tables import read_table
-from yearclass.models.cpue import CpueIndex, cpue_index
-from yearclass.models.cpue_trips import Columns, Trips
+from yearclass.data_limited.cpue.standardisation import CpueIndex, cpue_index
+from yearclass.data_limited.cpue.trips import Columns, Trips
+from yearclass.io.cells.numbers import is_missing
+from yearclass.io.cells.tables import read_table
 
 
 def standardise_cpue(

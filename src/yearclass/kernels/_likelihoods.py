@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from yearclass._assembly.arithmetic import product
-from yearclass._assembly.assembly import Mask, Observation
-from yearclass._assembly.likelihoods import add_composition, add_kronecker, add_lognormal
 from yearclass._core.program import Array, Table
 from yearclass._core.terms import Logarithm
+from yearclass._engine.arithmetic import product
+from yearclass._engine.assembly import Mask, Observation
+from yearclass._engine.likelihoods import add_composition, add_kronecker, add_lognormal
 from yearclass.components.errors import Correlated, DirichletMultinomial, Lognormal, Multinomial, RobustNormal
 from yearclass.exceptions import InputError
 from yearclass.kernels._arguments import amount, by_age, real, refuse, table

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from yearclass._assembly.assembly import Assembly
 from yearclass._core.program import Array, Builder, Table
 from yearclass._core.step import Indices
 from yearclass._core.workspace import Workspace
+from yearclass._engine.assembly import Assembly
 from yearclass.exceptions import InputError
 from yearclass.kernels._arguments import Shape, real
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 import msgspec
 
-from yearclass._assembly.assembly import Assembly
-from yearclass._assembly.layout import Layout, design_key
+from yearclass._engine.assembly import Assembly
+from yearclass._engine.layout import Layout, design_key
 from yearclass.components.base import Component, FrozenDict, NotNegative, Number
 from yearclass.components.errors import AnyErrors, Correlated, Lognormal
 from yearclass.components.parameters import Parameter

@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 import msgspec
 
-from yearclass._assembly.assembly import Assembly
-from yearclass._assembly.forward import assemble_forward
+from yearclass._engine.assembly import Assembly
+from yearclass._engine.forward import assemble_forward
 from yearclass.components.base import convert
 from yearclass.components.errors import AnyComposition
 from yearclass.components.recruitment import AnyInitial, AnyStockRecruitment

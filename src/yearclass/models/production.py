@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 import msgspec
 import numpy as np
 
-from yearclass._assembly.assembly import Assembly
-from yearclass._assembly.biomass import assemble_biomass
 from yearclass._core.program import Array
+from yearclass._engine.assembly import Assembly
+from yearclass._engine.biomass import assemble_biomass
 from yearclass.components.base import Estimate, Positive
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.exceptions import InputError

@@ -4,8 +4,8 @@ from typing import Literal
 
 import msgspec
 
-from yearclass._assembly.assembly import Assembly
-from yearclass._assembly.backward import assemble_backward
+from yearclass._engine.assembly import Assembly
+from yearclass._engine.backward import assemble_backward
 from yearclass.components.base import Positive
 from yearclass.components.errors import AnyComposition
 from yearclass.components.selectivity import AnySelectivity

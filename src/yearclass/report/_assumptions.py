@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from yearclass._assembly.parameters import Slot
+from yearclass._engine.parameters import Slot
 from yearclass.components.base import Component
 from yearclass.data import Survey
 from yearclass.inference.fit import Fit

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from yearclass.components.recruitment import StockRecruitment
+from yearclass.diagnostics.residuals.runs import runs_test
 from yearclass.inference.fit import Fit
-from yearclass.inference.residuals_runs import runs_test
 from yearclass.report import _drawing as drawing
 from yearclass.report.data_figures import FIELDS, LARGEST_BUBBLE, plot_fit, plot_residuals, seen_columns
 from yearclass.report.page import Block, Numerals, Plot, Table, limits, rounded

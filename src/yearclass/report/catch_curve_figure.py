@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from yearclass.data_limited.catch_curves.result import CatchCurve
 from yearclass.exceptions import InputError
-from yearclass.models.catch_curve_result import CatchCurve
 from yearclass.report import style
 
 if TYPE_CHECKING:

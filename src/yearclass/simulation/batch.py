@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from yearclass._assembly.layout import pattern_of
 from yearclass._core.program import Array
 from yearclass._core.solver import Solver
+from yearclass._engine.layout import pattern_of
 from yearclass.exceptions import InputError
 from yearclass.inference import status
 from yearclass.inference.cases import Cases

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from yearclass._assembly.layout import Layout
 from yearclass._core.program import Array
+from yearclass._engine.layout import Layout
 from yearclass.components.base import FrozenDict
 from yearclass.data import Stock
 from yearclass.exceptions import InputError

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from yearclass.models.catch_curve_batch import catch_curve_batch
+from yearclass.data_limited.catch_curves.batch import catch_curve_batch
 from yearclass.simulation.job import Vectorised
 from yearclass.simulation.quantities import Quantity
 from yearclass.simulation.results import SweepResults

@@ -10,11 +10,11 @@ import numpy as np
 
 from yearclass.components.errors import Correlated, Lognormal
 from yearclass.data import Stock
+from yearclass.diagnostics.comparison.ranking import likelihood_ratio
 from yearclass.exceptions import InputError
-from yearclass.inference.comparison import likelihood_ratio
 from yearclass.inference.fit import Fit
 from yearclass.io import read
-from yearclass.io.model_file import read_model
+from yearclass.io.stored.model_file import read_model
 from yearclass.models.vpa import VPA
 from yearclass.simulation.example import example
 from yearclass.simulation.operating import OperatingModel

@@ -10,7 +10,7 @@ from yearclass.studies.study import Study
 
 class FileStudy(Study):
     def __init__(self, path: str | os.PathLike[str], allow_code: bool = False, **given: Any) -> None:
-        from yearclass.io.study_file import read_study  # it imports every reader
+        from yearclass.io.stored.study_file import read_study  # it imports every reader
 
         super().__init__(**given)
         found = read_study(path, allow_code=allow_code)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.io.csv_writer import write_csv
+from yearclass.io.cells.csv_writer import write_csv
 from yearclass.report.study_report import Heading, Table, write_study_report
 from yearclass.simulation.results import SweepResults
 from yearclass.simulation.sweep import Sweep

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from yearclass._limits import check_limit
 from yearclass.exceptions import InputError
-from yearclass.io._numbers import BadCell, NumberStyle, is_missing_code
-from yearclass.io._text import Options, read_text
+from yearclass.io.cells.numbers import BadCell, NumberStyle, is_missing_code
+from yearclass.io.cells.text import Options, read_text
 
 Array = NDArray[np.float64]
 

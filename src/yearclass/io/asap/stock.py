@@ -8,9 +8,9 @@ import numpy as np
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.labels import Labels
 from yearclass.io._assemble import unique_names
-from yearclass.io._text import Options, runs
 from yearclass.io.asap.layout import Array, AsapFile
 from yearclass.io.asap.model import CV_IN_PLACE_OF_ZERO, model_settings
+from yearclass.io.cells.text import Options, runs
 
 _UNITS = {1: "biomass", 2: "numbers"}
 

@@ -10,12 +10,12 @@ from yearclass.data import Stock
 from yearclass.data.stock import BIOLOGY
 from yearclass.exceptions import InputError
 from yearclass.io._assemble import assemble
-from yearclass.io._roles import choose, only, role_of
-from yearclass.io._text import Options, files_in, find_file
+from yearclass.io.cells.text import Options, files_in, find_file
 from yearclass.io.lowestoft.lines import Lines
 from yearclass.io.lowestoft.table import quantity_code, read_quantity
 from yearclass.io.lowestoft.tuning import is_biomass_index, is_tuning, read_tuning
-from yearclass.io.year_by_age import YearByAge
+from yearclass.io.table_sets.roles import choose, only, role_of
+from yearclass.io.table_sets.year_by_age import YearByAge
 
 CODES = {
     2: "landed_numbers",

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from yearclass._limits import check_limit
 from yearclass.data.labels import Labels
 from yearclass.exceptions import InputError
-from yearclass.io._numbers import BadCell, NumberStyle, is_missing, is_number
-from yearclass.io._text import Options, read_text, shorten
+from yearclass.io.cells.numbers import BadCell, NumberStyle, is_missing, is_number
+from yearclass.io.cells.text import Options, read_text, shorten
 
 _COMMA_SEPARATED_YEARS = re.compile(r'^[ \t"]*\d{4}[ "]*,[ "]*\d{4}[ \t,"]*(#.*)?$', re.MULTILINE)
 _INTEGER = re.compile(r"([+-]?\d{1,18})(?:[.,]0?|\+)?|(\d)[,.](\d{3})", re.ASCII)

@@ -2,9 +2,9 @@
 
 from yearclass.data.labels import span
 from yearclass.exceptions import InputError
-from yearclass.io._text import shorten
+from yearclass.io.cells.text import shorten
 from yearclass.io.lowestoft.lines import Line, Lines
-from yearclass.io.year_by_age import YearByAge
+from yearclass.io.table_sets.year_by_age import YearByAge
 
 _LONGEST_TITLE = 10
 _SHAPES = {1: (True, True), 2: (False, True), 3: (False, False), 5: (True, False)}  # by year, by age

@@ -9,8 +9,8 @@ from yearclass.data import Survey
 from yearclass.data.labels import whole_numbers
 from yearclass.exceptions import InputError
 from yearclass.io._assemble import per_effort, units_by_name
-from yearclass.io._numbers import is_number
-from yearclass.io._text import shorten
+from yearclass.io.cells.numbers import is_number
+from yearclass.io.cells.text import shorten
 from yearclass.io.lowestoft.lines import Line, Lines
 
 _LONGEST_TITLE = 10

@@ -10,8 +10,8 @@ from yearclass._files import write_atomically
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.labels import Labels
 from yearclass.exceptions import InputError, YearclassError
-from yearclass.io._numbers import is_missing, is_number
-from yearclass.io._text import PathLike, files_in
+from yearclass.io.cells.numbers import is_missing, is_number
+from yearclass.io.cells.text import PathLike, files_in
 
 Array = NDArray[np.float64]
 

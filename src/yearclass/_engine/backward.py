@@ -1,0 +1,236 @@
+"""The VPA: cohorts rebuilt backwards from their survivors."""
+
+import numpy as np
+
+from yearclass._core.cohort import Cohorts
+from yearclass._core.program import Array, Cells, Table
+from yearclass._core.projection import Projection
+from yearclass._core.step import Indices
+from yearclass._core.terms import Logarithm
+from yearclass._engine.arithmetic import Design, exponential
+from yearclass._engine.assembly import Assembly, Guess
+from yearclass._engine.biology import add_spawners, add_summaries, known_mortality
+from yearclass._engine.selectivity import Selection
+from yearclass._engine.surveys import add_survey, surveys_in_use
+from yearclass._engine.terms import require_inside
+from yearclass._engine.year_step import BaranovDeaths
+from yearclass.data import Survey
+from yearclass.exceptions import InputError
+
+STARTING_F = 0.4
+MINIMUM_SD = 0.001
+INSTEAD = 'the catch-at-age model (model = "catch_at_age") can bridge a gap'
+
+
+def assemble_backward(assembly: Assembly) -> None:
+    model, stock, builder = assembly.model, assembly.stock, assembly.builder
+    natural, ages = known_mortality(assembly), len(stock.ages)
+    plus_group = stock.plus_group if model.plus_group is None else model.plus_group
+    oldest = ages - 1 - plus_group
+    if plus_group != stock.plus_group:
+        kind = "a plus group" if plus_group else "a true age"
+        assembly.notes.append(f"The model takes age {stock.ages[-1]} as {kind}, whatever was assumed in reading.")
+    catch = _total_catch(assembly)
+    years = assembly.reported_years = len(catch)
+    surveys = surveys_in_use(assembly)
+    if not surveys:
+        raise InputError("a VPA is tuned to surveys, and the stock has none to fit")
+    weights = _reference_weights(assembly, oldest, catch)
+    ties = _ties(assembly, surveys, catch, oldest)
+    removed = _add_removals(assembly, catch, natural[:years], oldest, ties)
+    free = np.flatnonzero(ties < 0)
+    log_survivors = assembly.parameters.add("log_survivors", labels=stock.ages[free])
+    survivors = Design(ages).add(log_survivors, np.arange(len(free)), into=free).build(builder, exponentiate=True)
+    fishing = builder.table(years, ages)
+    numbers = builder.add(
+        Cohorts,
+        builder.table(years, ages),
+        writes=[fishing],
+        fishing=fishing,
+        removed=removed,
+        growth=builder.constant(np.exp(natural[:years])),
+        survivors=survivors,
+        alpha=_add_alpha(assembly, years),
+        weights=builder.constant(weights),
+        ties=Indices(ties),
+        oldest=oldest,
+    )
+    _guess_survivors(assembly, removed.part(years - 1), log_survivors, free)
+    numbers, next_numbers, deaths = _carry_on(assembly, numbers, fishing, natural, plus_group)
+    add_spawners(assembly, numbers, deaths)
+    add_summaries(assembly, numbers, next_numbers, deaths)
+    unborn = np.arange(len(stock.years))[:, None] - np.arange(ages) >= years
+    selections: dict[str, Selection] = {}
+    for survey in surveys:
+        add_survey(
+            assembly,
+            survey,
+            numbers,
+            deaths,
+            selections,
+            tie_oldest=survey.ages[-1] >= stock.ages[oldest],
+            minimum_sd=MINIMUM_SD,
+            plus_group=plus_group,
+            unknown=unborn,
+        )
+
+
+def _total_catch(assembly: Assembly) -> Array:
+    """All fleets' catch at age, up to the last year that has one."""
+    catch = np.zeros((len(assembly.years), len(assembly.ages)))
+    for fleet in assembly.stock.fleets:
+        if fleet.at_age is None:
+            raise InputError(
+                f"a VPA needs catch numbers at age, and {fleet.name!r} has none; use the catch-at-age model"
+            )
+        for key in ("catchability", "selectivity", "errors", "composition", "weights", "exclude"):
+            if any(name.removesuffix(".at_age") == fleet.name for name in getattr(assembly.model, key)):
+                raise InputError(f"{key}: a VPA takes the catch of {fleet.name!r} as exact")
+    known = np.any([~np.isnan(fleet.at_age).all(axis=1) for fleet in assembly.stock.fleets], axis=0)  # type: ignore[arg-type]
+    years = len(known) - int(np.argmax(known[::-1]))
+    for fleet in assembly.stock.fleets:
+        assert fleet.at_age is not None
+        gaps = np.isnan(fleet.at_age[:years])
+        if gaps.any():
+            whole = np.all(gaps, axis=1)
+            where = assembly.places(whole) if whole.any() else assembly.places(gaps, fleet.ages)
+            raise InputError(f"a VPA needs every catch, and that of {fleet.name!r} is missing in {where}; {INSTEAD}")
+        catch[:, assembly.columns(fleet)] += fleet.at_age
+    if years < 2:
+        raise InputError("a VPA needs two years of catch or more")
+    return catch[:years]
+
+
+def _reference_weights(assembly: Assembly, oldest: int, catch: Array) -> Array:
+    """The weight of each age's F in that of the oldest true age."""
+    model, ages = assembly.model, assembly.ages
+    if oldest < 1:
+        raise InputError("a VPA needs two true ages or more, beside any plus group")
+    first, last = model.oldest_f_ages or (int(ages[max(oldest - 3, 0)]), int(ages[oldest - 1]))
+    while not model.oldest_f_ages and first > ages[0] and not catch[:-1, first - ages[0] : oldest].any(axis=1).all():
+        first -= 1
+    if not ages[0] <= first <= last < ages[oldest]:
+        raise InputError(
+            f"oldest_f_ages must be a first and a last age from {ages[0]} to {ages[oldest] - 1}, not {[first, last]}: "
+            f"they set the F of age {ages[oldest]}, the oldest true age"
+            + (" (set plus_group = false if the last age is a true one)" if oldest < len(ages) - 1 else "")
+        )
+    if model.oldest_f_ages is None:
+        assembly.notes.append(
+            f"F at age {ages[oldest]} is set by ages {first}-{last}; set oldest_f_ages to change that."
+        )
+    inside, weights = (ages >= first) & (ages <= last), np.zeros(len(ages))
+    if model.oldest_f_weights is not None and len(model.oldest_f_weights) != inside.sum():
+        raise InputError(f"oldest_f_weights needs a weight for each of ages {first}-{last}")
+    weights[inside] = model.oldest_f_weights or 1.0
+    if (empty := catch[:-1] @ weights == 0).any():
+        raise InputError(
+            f"there is no catch at ages {first}-{last} in {assembly.places(empty)}, so they cannot set the F of the "
+            "oldest age; choose other oldest_f_ages, or use the catch-at-age model"
+        )
+    return weights / weights.sum()
+
+
+def _ties(assembly: Assembly, surveys: list[Survey], catch: Array, oldest: int) -> Cells:
+    """For each age of the last year, -1 if its survivors are estimated, or else the age whose F it takes."""
+    ages, seen = assembly.ages, np.zeros(len(assembly.ages), dtype=bool)
+    for survey in surveys:
+        for values in (assembly.field(survey, "at_age"), assembly.field(survey, "composition")):
+            if values is not None:
+                rows, columns = np.nonzero(values > 0)
+                single = (columns < len(survey.ages) - bool(survey.plus_group)) & (survey.ages[columns] <= ages[oldest])
+                in_last_year = (assembly.columns(survey)[columns] + len(catch) - 1 - rows)[single]
+                seen[in_last_year[(in_last_year >= 0) & (in_last_year <= oldest)]] = True
+    caught = np.flatnonzero(catch[-1, : oldest + 1] > 0)
+    if not len(caught):
+        raise InputError(f"there is no catch in the last year, {assembly.years[len(catch) - 1]}, to tune a VPA from")
+    if not seen[caught].any():
+        seen[caught[len(caught) // 2]] = True
+    sources = caught[seen[caught]]
+    ties = np.where(seen, -1, sources[np.abs(np.arange(len(ages))[:, None] - sources).argmin(axis=1)])
+    for column in np.flatnonzero(~seen[: oldest + 1]):
+        assembly.notes.append(
+            f"No survey sees the last year's fish of age {ages[column]}: their F is that of age {ages[ties[column]]}."
+        )
+    return ties
+
+
+def _add_removals(assembly: Assembly, catch: Array, natural: Array, oldest: int, ties: Cells) -> Table:
+    """C exp(M/2). Where numbers come from F alone, a zero catch would mean no fish, so it is replaced."""
+    from_fishing = np.zeros(catch.shape, dtype=bool)
+    from_fishing[:-1, oldest:], from_fishing[-1] = True, ties >= 0
+    patch, zeros = np.zeros(catch.shape), from_fishing & (catch == 0)
+    if zeros.any():
+        smallest = np.where(catch > 0, catch, np.inf).min(axis=0)
+        patch = np.where(zeros, np.where(smallest < np.inf, smallest, smallest.min()) / 2, 0.0)
+        assembly.reusable = False
+        assembly.notes.append(
+            f"{zeros.sum()} zero catches that would leave a cohort empty are replaced by half the least at that age: "
+            f"{assembly.places(zeros, assembly.ages)}."
+        )
+    growth, cells = np.exp(natural / 2), np.arange(catch.size).reshape(catch.shape)
+    design = Design(len(catch), catch.shape[1], constant=patch * growth)
+    for fleet in assembly.stock.fleets:
+        columns = assembly.columns(fleet)
+        positions = np.arange(len(catch) * len(columns)).reshape(len(catch), -1)
+        design.add(assembly.datum(fleet, "at_age"), positions, into=cells[:, columns], times=growth[:, columns])
+    return design.build(assembly.builder)
+
+
+def _add_alpha(assembly: Assembly, years: int) -> Table:
+    """α for each year but the last."""
+    model, labels = assembly.model, assembly.years[: years - 1]
+    starts, fixed = (labels if model.alpha == "by_year" else None), isinstance(model.alpha, float)
+    if model.alpha_breaks:
+        require_inside("alpha_breaks", model.alpha_breaks, labels)
+        starts = np.array([labels[0], *model.alpha_breaks])
+    alpha = assembly.parameters.add(
+        "alpha", model.alpha if fixed else 1.0, labels=starts, lower=0.01, upper=20.0, fixed=fixed
+    )
+    block = 0 if starts is None else np.searchsorted(starts, labels, side="right") - 1
+    return Design(years - 1).add(alpha, block).build(assembly.builder)
+
+
+def _guess_survivors(assembly: Assembly, removed: Table, log_survivors: Table, free: Cells) -> None:
+    cells = log_survivors.cells.ravel().tolist()
+    removals = Design(len(free), constant=np.log(np.expm1(STARTING_F))).add_each(log_survivors)
+    expected = removals.build(assembly.builder, exponentiate=True)
+    assembly.guess_scale(cells, removed, exponential(assembly.builder, log_survivors.part(0)))
+    groups = np.arange(len(free))
+    targets = dict(zip(cells, groups.tolist(), strict=True))
+    assembly.guesses.append(Guess(removed.cells[0, free], expected.cells.ravel(), groups, targets, (expected,)))
+
+
+def _carry_on(
+    assembly: Assembly, numbers: Table, fishing: Table, natural: Array, plus_group: bool
+) -> tuple[Table, Table, BaranovDeaths]:
+    """Numbers and deaths in all the stock's years, and the numbers just after the last catch.
+
+    Surveys later than the last catch see the survivors, under that year's F.
+    """
+    builder, (years, ages), later = assembly.builder, (numbers.rows, numbers.width), len(natural) - numbers.rows
+    every = np.arange(len(natural) * ages)
+    if later:
+        assembly.notes.append(
+            f"Results end with the catch in {assembly.years[years - 1]}. Later surveys see its survivors, at that F."
+        )
+        repeated = np.where(every < years * ages, every, (years - 1) * ages + every % ages)
+        fishing = Design(len(natural), ages).add(fishing, repeated).build(builder)
+    deaths = BaranovDeaths(builder, builder.constant(natural), [fishing])
+    youngest = Design(years).add(numbers, np.arange(years) * ages).build(builder)
+    logs = builder.add(Logarithm, builder.table(years), source=youngest)
+    mixing = np.full((max(later, 1) + 1, years), 1 / years)
+    mixing[0] = np.arange(years) == years - 1
+    onwards = builder.add(
+        Projection,
+        builder.table(len(mixing), ages),
+        recruits=Design(len(mixing)).add_matrix(logs, mixing).build(builder, exponentiate=True),
+        initial=numbers.shaped(years * ages).part((years - 1) * ages + 1, ages - 1),
+        survival=deaths.survival.part(years - 1, len(mixing) - 1),
+        plus_group=plus_group,
+    )
+    if later:
+        known, beyond = every[: years * ages], every[years * ages :]
+        joined = Design(len(natural), ages).add(numbers, known, into=known)
+        numbers = joined.add(onwards, beyond - (years - 1) * ages, into=beyond).build(builder)
+    return numbers, onwards.part(1), deaths

@@ -1,0 +1,139 @@
+"""The catch-at-age model: cohorts projected forwards."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from yearclass._core.program import Table
+from yearclass._core.projection import Projection
+from yearclass._engine.arithmetic import Design, separable, total
+from yearclass._engine.assembly import Assembly, Guess
+from yearclass._engine.biology import add_natural_mortality, add_spawners, add_summaries
+from yearclass._engine.fleets import MINIMUM_SD, FleetPart, starting_f
+from yearclass._engine.recruitment import Recruitment
+from yearclass._engine.selectivity import Selection
+from yearclass._engine.surveys import add_survey, surveys_in_use
+from yearclass._engine.year_step import DEATHS, Deaths
+from yearclass.components.recruitment import Equilibrium, InitialState, StockRecruitment
+from yearclass.components.terms import WhiteNoise
+from yearclass.exceptions import InputError
+
+DEFAULT_RECRUITMENT = (WhiteNoise(sd=1.5),)
+STARTING_HARVEST = 0.06  # mean landings over the first year's vulnerable biomass: low, so that they can be taken
+
+
+def assemble_forward(assembly: Assembly) -> None:
+    model, stock, builder = assembly.model, assembly.stock, assembly.builder
+    years, ages, die = len(stock.years), len(stock.ages), DEATHS[model.dynamics]
+    natural = add_natural_mortality(assembly, model.natural_mortality)
+    if wrong := set(assembly.choices("fishing")) - {fleet.name for fleet in stock.fleets}:
+        raise InputError(f"fishing: {wrong.pop()!r} is a survey; put its terms under catchability")
+    selections: dict[str, Selection] = {}
+    fleets = [FleetPart(assembly, fleet, selections) for fleet in stock.fleets]
+
+    def steady(fishing: Table | None) -> Deaths:
+        pressures = []
+        for fleet in fleets:
+            if fishing is None:
+                level = fleet.steady_level().first().build(builder, exponentiate=True)
+            else:
+                level = Design().add(fishing, times=1 / len(fleets)).build(builder)
+            pressures.append(separable(builder, level, fleet.selection.patterns[:1]))
+        return die(builder, natural.part(0), pressures)
+
+    form = DEFAULT_RECRUITMENT if model.recruitment is None else model.recruitment
+    coleraine = model.dynamics == "harvest_rate" and isinstance(form, StockRecruitment)
+    recruitment = Recruitment(assembly, form, model.initial or (InitialState() if coleraine else Equilibrium()), steady)
+    for fleet in fleets:
+        if fleet.exact:
+            fleet.prepare_pulse(natural)
+    all_numbers, survival, spawners = builder.table(years + 1, ages), builder.table(years, ages), builder.table(years)
+    numbers = all_numbers.part(0, years)
+    feedback = any(fleet.depends_on_abundance for fleet in fleets)
+
+    def add_deaths() -> Deaths:
+        return die(builder, natural, [fleet.add_pressure(numbers) for fleet in fleets], survival)
+
+    if not feedback:
+        deaths = add_deaths()
+    with builder.year_loop(feedback or bool(recruitment.curve)):
+        builder.add(
+            Projection,
+            all_numbers,
+            recruits=recruitment.add_recruits(spawners),
+            initial=recruitment.initial,
+            survival=survival,
+            plus_group=stock.plus_group,
+        )
+        if feedback:
+            deaths = add_deaths()
+        add_spawners(assembly, numbers, deaths, spawners)
+    add_summaries(assembly, numbers, all_numbers.part(years), deaths)
+    if deaths.shortfall:
+        assembly.penalise_shortfall(deaths.shortfall)
+        assembly.tables["harvest_rate"] = total(
+            builder, [assembly.tables[f"fishing:{one.name}"] for one in stock.fleets]
+        )
+    for fleet in fleets:
+        fleet.observe(numbers, deaths)
+    _guess_population(assembly, fleets, recruitment)
+    surveys = surveys_in_use(assembly)
+    for survey in surveys:
+        add_survey(
+            assembly,
+            survey,
+            numbers,
+            deaths,
+            selections,
+            tie_oldest=survey.at_age is None,
+            minimum_sd=MINIMUM_SD,
+            plus_group=stock.plus_group,
+        )
+    if not any(name.startswith("catchability:") for name in assembly.tables):
+        assembly.notes.append("There is no index of abundance or effort, so the last years rest on assumptions.")
+
+
+def _guess_fishing(assembly: Assembly, fleets: Sequence[FleetPart]) -> None:
+    """Scale F to the catch curve. From too low an F, the search can settle on a dome of selectivity in its place."""
+    seen = fleets[0].seen.get("at_age")
+    if seen is None:
+        return
+    last = seen.used.shape[1] - 1 - assembly.stock.plus_group
+    younger, older = last // 2, last - last // 8
+    years = seen.used[:, younger] & seen.used[:, older]
+    if younger < 1 or not years.any():
+        return
+    cells = np.ix_(years, [younger, older])
+    targets = {cell: 0 for fleet in fleets if fleet.level for cell in fleet.level.intercepts}
+    observed, predicted = seen.observed.cells[cells].ravel(), seen.predicted_cells[cells].ravel()
+    groups, span = np.arange(len(observed)) % 2, (older - younger) * starting_f(assembly)
+    assembly.guesses.append(Guess(observed, predicted, groups, targets, (seen.observed, seen.predicted), span=span))
+
+
+def _guess_population(assembly: Assembly, fleets: Sequence[FleetPart], recruitment: Recruitment) -> None:
+    """Scale the numbers to the first fleet's catch, the cohorts and selectivities to the ages, and F to the years."""
+    first, scales = fleets[0], dict.fromkeys(recruitment.scales, 0)
+    rows = np.arange(len(assembly.years))[:, None]
+    if first.exact:
+        vulnerable = assembly.tables[f"vulnerable:{first.fleet.name}"].part(0)
+        assembly.guess_scale(scales, first.landings, vulnerable, STARTING_HARVEST / len(fleets))
+        return
+    _guess_fishing(assembly, fleets)
+    for fleet in fleets:
+        assert fleet.index is not None and fleet.level is not None
+        amount = fleet.seen[fleet.index.field]
+        assembly.guess(amount, 0, scales if fleet is first else dict.fromkeys(fleet.level.intercepts, 0))
+    oldest = len(assembly.ages)
+    cohorts = {cell: born + oldest for cell, born in recruitment.cohorts.items()}
+    for fleet in fleets:
+        if by_age := fleet.seen.get("at_age") or fleet.seen.get("composition"):
+            columns = assembly.columns(fleet.fleet)
+            groups = fleet.selection.groups[:, columns]
+            assembly.guess(by_age, groups, {cell: cell for cell in np.unique(groups[groups >= 0]).tolist()})
+            if fleet is first and not recruitment.curve.get("ricker"):  # which would overcompensate, and run away
+                assembly.guess(by_age, rows - columns + oldest, cohorts)
+    if "total" in first.seen:
+        assembly.guess(first.seen["total"], 0, scales)
+    for fleet in fleets:
+        assert fleet.catchability is not None
+        fleet.catchability.centre()

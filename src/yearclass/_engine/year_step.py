@@ -1,0 +1,103 @@
+"""Who dies in a year, and of what. Fits, simulations, equilibria and forecasts are all built on this."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from yearclass._core.baranov import BaranovCatch, Mortality
+from yearclass._core.harvest import Removal
+from yearclass._core.program import Builder, Table
+from yearclass._core.terms import Logarithm
+from yearclass._engine.arithmetic import decay, product, total
+
+
+class Deaths:
+    """Natural and fishing mortality rates, [rows, ages]. The rows may be years or separate cases."""
+
+    survival: Table
+    shortfall: Table | None = None
+
+    def __init__(self, builder: Builder, natural: Table, fishing: Table) -> None:
+        self.builder, self.natural, self.fishing = builder, natural, fishing
+
+    def alive(self, numbers: Table, fishing_share: ArrayLike, natural_share: ArrayLike) -> Table:
+        """N exp(-fishing_share F - natural_share M)."""
+        for rate, share in ((self.fishing, fishing_share), (self.natural, natural_share)):
+            if np.any(share):
+                numbers = product(self.builder, numbers, decay(self.builder, rate, share))
+        return numbers
+
+    def alive_at(self, numbers: Table, timing: float) -> Table:
+        """The numbers once a fraction `timing` of the year has passed."""
+        return self.alive(numbers, timing, timing)
+
+    def catch(self, numbers: Table, pressure: Table) -> Table:
+        """The catch in numbers of the fleet that exerts `pressure`."""
+        raise NotImplementedError
+
+
+class BaranovDeaths(Deaths):
+    """Fishing all year. Each fleet's pressure is its F."""
+
+    def __init__(
+        self, builder: Builder, natural: Table, pressures: Sequence[Table], survival: Table | None = None
+    ) -> None:
+        super().__init__(builder, natural, total(builder, pressures))
+        self.total = builder.table(natural.rows, natural.width)
+        self.survival = builder.add(
+            Mortality,
+            survival or builder.table(natural.rows, natural.width),
+            writes=[self.total],
+            natural=natural,
+            fishing=self.fishing,
+            total=self.total,
+        )
+
+    def alive_at(self, numbers: Table, timing: float) -> Table:
+        return product(self.builder, numbers, decay(self.builder, self.total, timing)) if timing else numbers
+
+    def catch(self, numbers: Table, pressure: Table) -> Table:
+        builder, shape = self.builder, (pressure.rows, pressure.width)
+        return builder.add(
+            BaranovCatch,
+            builder.table(*shape),
+            numbers=numbers,
+            fishing=pressure,
+            total=self.total,
+            survival=self.survival,
+            mean=builder.scratch(*shape),
+            slope=builder.scratch(*shape),
+            work=builder.scratch(*shape),
+        )
+
+
+class PulseDeaths(Deaths):
+    """Fishing in one pulse at mid-year. Each fleet's pressure is the share of the fish that it asks for."""
+
+    shortfall: Table
+
+    def __init__(
+        self, builder: Builder, natural: Table, pressures: Sequence[Table], survival: Table | None = None
+    ) -> None:
+        escape, self.shortfall = remove(builder, total(builder, pressures))
+        self.survival = product(builder, escape, decay(builder, natural, 1.0), survival)
+        log_escape = builder.add(Logarithm, builder.table(natural.rows, natural.width), source=escape)
+        minus_one = builder.constant(np.full((natural.rows, natural.width), -1.0))
+        super().__init__(builder, natural, product(builder, log_escape, minus_one))
+
+    def alive_at(self, numbers: Table, timing: float) -> Table:
+        return self.alive(numbers, float(timing > 0.5), timing)
+
+    def catch(self, numbers: Table, pressure: Table) -> Table:
+        share = product(self.builder, pressure, decay(self.builder, self.shortfall, 1.0))
+        return product(self.builder, self.alive_at(numbers, 0.5), share)
+
+
+def remove(builder: Builder, asked: Table) -> tuple[Table, Table]:
+    """The share that escapes a pulse of fishing, and the log of asked over taken."""
+    escape, shortfall = (builder.table(asked.rows, asked.width) for _ in range(2))
+    return builder.add(Removal, escape, writes=[shortfall], asked=asked, shortfall=shortfall), shortfall
+
+
+DEATHS: dict[str, type[BaranovDeaths] | type[PulseDeaths]] = {"baranov": BaranovDeaths, "harvest_rate": PulseDeaths}

@@ -1,0 +1,1 @@
+"""Methods for stocks with little data."""

@@ -1,0 +1,109 @@
+"""A catch curve for each group of a sample, or for each cohort of a stock."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from yearclass.data import Stock, Survey
+from yearclass.data_limited.catch_curves.batch import CurveOptions
+from yearclass.data_limited.catch_curves.result import CatchCurve
+from yearclass.data_limited.catch_curves.single import check_sample, fit_curve
+from yearclass.exceptions import InputError
+
+
+def catch_curves_by_group(
+    ages: ArrayLike,
+    counts: ArrayLike | None = None,
+    *,
+    groups: Iterable[Hashable],
+    from_age: int | str = "peak",
+    to_age: int | None = None,
+    estimators: Iterable[str] | None = None,
+    values: str = "auto",
+    level: float = 0.95,
+) -> dict[Any, CatchCurve]:
+    """A catch curve for each label in `groups`, which has one for each of `ages`, in order of first appearance.
+
+    The other arguments are those of `catch_curve`; a rule for the recruitment age applies to each group on its own.
+    A group that no estimator can use stays in the result, with `estimated` false and the cause in its notes.
+    """
+    options = CurveOptions.check(from_age, to_age, estimators, values)
+    ages, counts = check_sample(ages, counts)
+    curves = {}
+    for label, rows in rows_by_label(groups, ages.size).items():
+        try:
+            curves[label] = fit_curve(ages[rows], None if counts is None else counts[rows], options, level)
+        except InputError as error:
+            raise InputError(f"group {label!r}: {error}") from error
+    return curves
+
+
+def rows_by_label(groups: Iterable[Hashable], size: int) -> dict[Any, list[int]]:
+    if isinstance(groups, str) or not isinstance(groups, Iterable):
+        raise InputError(f"groups must be a list with a label for each of the ages, not {groups!r}")
+    labels = [label.item() if isinstance(label, np.generic) else label for label in groups]
+    if len(labels) != size:
+        raise InputError(f"there are {size} ages but {len(labels)} group labels")
+    rows: dict[Any, list[int]] = {}
+    for row, label in enumerate(labels):
+        if not isinstance(label, Hashable):
+            raise InputError(f"groups[{row}] must be text, a number or a tuple, not {type(label).__name__}")
+        if label is None or (label == label) is not True:  # NaN and pandas' NA do not equal themselves
+            raise InputError(f"groups[{row}] is missing; every row needs a label")
+        rows.setdefault(label, []).append(row)
+    return rows
+
+
+def catch_curves_by_cohort(
+    stock: Stock,
+    series: str | None = None,
+    *,
+    from_age: int | str = "peak",
+    to_age: int | None = None,
+    estimators: Iterable[str] | None = ("RG", "Poisson"),
+    values: str = "rates",
+    level: float = 0.95,
+) -> dict[int, CatchCurve]:
+    """A catch curve along each cohort of a fleet or survey, keyed by year class (year less age).
+
+    `series` may be left out if the stock has one fleet. A plus group mixes cohorts and is left out. Numbers at age are
+    raised figures, not fish that were counted, so by default only the estimators that ignore their units are used.
+    A cohort that no estimator can use stays in the result, with `estimated` false and the cause in its notes.
+    """
+    options = CurveOptions.check(from_age, to_age, estimators, values)
+    if not isinstance(stock, Stock):
+        raise InputError(f"cohorts need a Stock, not {type(stock).__name__}")
+    if series is None and len(stock.fleets) > 1:
+        names = ", ".join(repr(each.name) for each in stock.series)
+        raise InputError(f"the stock has several fleets; name the series to follow, one of {names}")
+    source = stock.fleets[0] if series is None else stock[series]
+    if source.at_age is None or source.ages is None or source.years is None or np.isnan(source.at_age).all():
+        raise InputError(f"{source.kind} {source.name!r} has no numbers at age (at_age), so its cohorts are unknown")
+    if source.units != "numbers" and isinstance(source, Survey):
+        raise InputError(f"survey {source.name!r} is in {source.units}; a catch curve needs numbers")
+    ages, table = source.ages, source.at_age
+    notes: tuple[str, ...] = ()
+    marked = source.plus_group if isinstance(source, Survey) else None
+    if marked or (stock.plus_group and ages[-1] == stock.ages[-1] and marked is None):
+        notes = (f"the plus group, age {ages[-1]}, mixes cohorts and was left out",)
+        ages, table = ages[:-1], table[:, :-1]
+    if ages.size < 2:
+        raise InputError(f"{source.kind} {source.name!r} needs at least two ages besides any plus group")
+    for age in (options.from_age, options.to_age):
+        if isinstance(age, int) and age not in ages:
+            raise InputError(
+                f"age {age} is outside the ages of {source.kind} {source.name!r}, "
+                f"{ages[0]} to {ages[-1]} without any plus group"
+            )
+    year_classes = source.years[:, np.newaxis] - ages
+    curves = {}
+    for year_class in np.unique(year_classes[~np.isnan(table)]).tolist():
+        rows, columns = np.nonzero(year_classes == year_class)
+        counts = np.full(ages.size, np.nan)
+        counts[columns] = table[rows, columns]
+        curve = fit_curve(ages, counts, options, level)
+        curves[year_class] = replace(curve, notes=notes + curve.notes)
+    return curves

@@ -1,0 +1,186 @@
+"""Whether one model is a special case of another.
+
+It is if the larger can say exactly what the smaller says: the same predictions, error variances and penalties. That is
+tried at a point beside the smaller's estimates, so it finds a line within a spline as well as a term left out.
+"""
+
+import re
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from yearclass._core.program import Array
+from yearclass._core.step import Indices
+from yearclass._engine.layout import Layout
+from yearclass.inference.fit import Fit
+
+NUDGE = 0.03
+TOLERANCE = 1e-7
+CORRELATIONS = ("year_variance", "age_correlation", "year_correlation")
+# The values at which a parameter that the smaller model lacks has no effect.
+WITHOUT_EFFECT = dict.fromkeys((*CORRELATIONS, "correlation"), 0.0) | {"log_extra_sd": -40.0, "log_theta": 40.0}
+
+_FOUND: WeakKeyDictionary[Layout, WeakKeyDictionary[Layout, "Nesting | str"]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Nesting:
+    """How many more `coefficients` and `variances` (with correlations) the larger model estimates.
+
+    The smaller model puts those in `boundary` at the edge of their range, and there those in `absent` have no meaning.
+    """
+
+    coefficients: int
+    variances: int
+    boundary: tuple[str, ...]
+    absent: tuple[str, ...]
+
+
+def nesting(smaller: Fit, larger: Fit) -> Nesting | str:
+    """For two fits to the same data: how they are nested, or why they are not."""
+    known = _FOUND.setdefault(smaller._layout, WeakKeyDictionary())
+    found = known.get(larger._layout) or _examine(smaller, larger)
+    if smaller.converged and larger.converged:
+        known[larger._layout] = found
+    return found
+
+
+def _examine(smaller: Fit, larger: Fit) -> Nesting | str:
+    small, large = smaller._layout, larger._layout
+    coefficients, variances = (
+        int(np.isin(large.roles[large.free], roles).sum() - np.isin(small.roles[small.free], roles).sum())
+        for roles in (["coefficient"], ["error", "process"])
+    )
+    ours, theirs = _penalties(small), _penalties(large)
+    renamed = {name: name.replace(".white_noise", ".ar1") for name in ours if name not in theirs}
+    shared = [renamed.get(name, name) for name in ours]
+    for name, twin in zip(ours, shared, strict=True):
+        if twin not in theirs or shared.count(twin) > 1:
+            return f"only the smaller has {name}"
+    estimated = {large.names[position] for position in large.free}
+    added = [name for name in theirs if name not in shared]
+    for name in added:
+        if theirs[name] == "prior":
+            return f"only the larger has {name}"
+        if f"{name}.log_sd" not in estimated:
+            return f'the SD of {name} is not estimated, so nothing can switch it off; use sd="estimate"'
+    if min(coefficients, variances) < 0 or coefficients + variances == 0:
+        return "the larger must estimate all that the smaller does, and more"
+
+    point = _beside(smaller)
+    given = {_renamed(name, renamed): value for name, value in zip(small.names, point.tolist(), strict=True)}
+    start, movable = _embedded(larger, given, added)
+    values = _matched(_Statement(larger, shared), _Statement(smaller, list(ours))(point), start, movable, large)
+    if values is None:
+        return "the larger cannot reproduce the smaller's predictions and variances"
+    free_in_both = {_renamed(small.names[position], renamed) for position in small.free}
+    edge = (values <= large.lower + TOLERANCE) | (values >= large.upper - TOLERANCE)
+    boundary = [large.names[i] for i in large.free if edge[i] and large.names[i] not in free_in_both]
+    absent = [f"{name}.correlation" for name in added if f"{name}.correlation" in estimated]
+    return Nesting(coefficients, variances, tuple(boundary), tuple(absent))
+
+
+def _penalties(layout: Layout) -> dict[str, str]:
+    parts = layout.assembly.contributions
+    return {name: part.kind for name, part in parts.items() if part.kind in ("deviations", "prior")}
+
+
+def _renamed(name: str, renamed: dict[str, str]) -> str:
+    return next((new + name.removeprefix(old) for old, new in renamed.items() if name.startswith(old)), name)
+
+
+def _group(name: str) -> str:
+    return re.sub(r"\[-?\d+\]$", "", name)
+
+
+def _beside(fit: Fit) -> Array:
+    """The estimates moved a little and unevenly, off any bound, so that nothing holds by coincidence."""
+    layout, values = fit._layout, fit._values.copy()
+    free = layout.free
+    reach = NUDGE * np.minimum(1, layout.upper - layout.lower)[free] * (1.5 + np.sin(np.arange(len(free)) ** 2)) / 2.5
+    values[free] += np.where(values[free] + reach < layout.upper[free], reach, -reach)
+    return values
+
+
+def _embedded(larger: Fit, given: dict[str, float], added: list[str]) -> tuple[Array, list[int]]:
+    """The larger's parameters as near to `given` as their names tell, and those that may be moved to get nearer."""
+    values, movable = larger._values.copy(), []
+    for position, slot in enumerate(larger._layout.slots):
+        ending = _group(slot.name).rpartition(".")[2]
+        if slot.fixed:
+            values[position] = values[position] if slot.given else given.get(slot.name, values[position])
+        elif slot.role == "deviation":
+            values[position] = given.get(slot.name, 0.0)
+        elif slot.name.removesuffix(".log_sd") in added:
+            values[position] = slot.lower
+        elif slot.name not in given and _group(slot.name) not in given and ending in WITHOUT_EFFECT:
+            values[position] = WITHOUT_EFFECT[ending]
+        elif slot.role == "process":
+            values[position] = given.get(slot.name, values[position])
+        else:
+            default = slot.value if slot.value == 0 and ending != "log_selectivity" else values[position]
+            values[position] = given.get(slot.name, given.get(_group(slot.name), default))
+            movable.append(position)
+    return values, movable
+
+
+class _Statement:
+    """All that a model says of the data at given parameter values, with the named `penalties`, as one vector."""
+
+    def __init__(self, fit: Fit, penalties: list[str]) -> None:
+        assembly = fit._layout.assembly
+        self.workspace, self.schedule = fit._workspace, fit._layout.program.objective_schedule
+        self.observations = sorted(assembly.observations, key=lambda seen: seen.name)
+        self.penalties = [assembly.contributions[name].table.cell for name in penalties]
+        self.are_deviations = np.array([assembly.contributions[name].kind == "deviations" for name in penalties])
+        self.deviations = fit._layout.roles == "deviation"
+        cells = [np.array(self.penalties, dtype=np.intp)]
+        for seen in self.observations:
+            cells += [seen.predicted_cells[seen.used], np.ravel(seen.details.get("estimated", []))]
+            cells += [[seen.details[key].cell] for key in (*CORRELATIONS, "log_theta") if key in seen.details]  # type: ignore[misc]
+        self.cells = np.unique(np.concatenate(cells)).astype(np.intp)
+        self.indices = Indices(self.cells)
+
+    def __call__(self, values: Array) -> Array:
+        cases = np.stack([values, np.where(self.deviations, 0.0, values)])
+        found, at_rest = self.workspace.tabulate(cases, self.schedule, self.indices)
+
+        def read(cells: object) -> Array:
+            return found[np.searchsorted(self.cells, cells)]  # type: ignore[call-overload]
+
+        # Less their constants, since AR(1) has deviations in the gaps of a series and white noise has none.
+        parts = [read(self.penalties) - self.are_deviations * at_rest[np.searchsorted(self.cells, self.penalties)]]
+        for seen in self.observations:
+            details, predicted = seen.details, read(seen.predicted_cells[seen.used])
+            if seen.field == "composition":
+                rows = np.nonzero(seen.used)[0]
+                parts.append(predicted / np.bincount(rows, predicted)[rows])
+                parts.append(np.exp(-read([details["log_theta"].cell])) if "log_theta" in details else np.zeros(1))
+                continue
+            estimated = read(details["estimated"][seen.used]) if "estimated" in details else 0.0
+            with np.errstate(divide="ignore", invalid="ignore"):
+                parts += [np.log(predicted), np.log(details["known"][seen.used] + estimated)]
+            parts += [read([details[key].cell]) if key in details else np.zeros(1) for key in CORRELATIONS]
+        return np.concatenate(parts)
+
+
+def _matched(statement: _Statement, target: Array, start: Array, movable: list[int], layout: Layout) -> Array | None:
+    """Values from `start` at which `statement` is `target`, if there are any."""
+    values = start.copy()
+
+    def gaps(moved: Array) -> Array:
+        values[movable] = moved
+        with np.errstate(invalid="ignore"):
+            return statement(values) - target
+
+    if np.abs(gaps(start[movable])).max() < TOLERANCE:
+        return values
+    lower, upper = layout.lower[movable], layout.upper[movable]
+    first = np.clip(start[movable], lower, upper)
+    if not movable or not np.isfinite(gaps(first)).all():
+        return None
+    from scipy.optimize import least_squares
+
+    found = least_squares(gaps, first, bounds=(lower, upper), method="dogbox", xtol=1e-12, gtol=1e-13, max_nfev=40)
+    return values if np.abs(gaps(found.x)).max() < TOLERANCE else None

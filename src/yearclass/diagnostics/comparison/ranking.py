@@ -1,0 +1,205 @@
+"""Ranking fits to the same data."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from itertools import permutations
+from math import exp, isfinite, nan
+from typing import Any
+
+from yearclass._extras import require
+from yearclass.components.base import FrozenDict
+from yearclass.diagnostics.comparison.nesting import Nesting, nesting
+from yearclass.diagnostics.comparison.penalties import effective_parameters, is_penalised
+from yearclass.diagnostics.comparison.ratio import (
+    LikelihoodRatio,
+    by_laplace,
+    likelihood_ratio,
+    obstacle,
+    ratio_of_nested,
+)
+from yearclass.diagnostics.comparison.same_data import require_same_data
+from yearclass.exceptions import InputError, unknown_name
+from yearclass.inference.fit import Fit
+from yearclass.inference.summary import aligned
+
+__all__ = ["Comparison", "LikelihoodRatio", "Ranked", "compare", "likelihood_ratio"]
+
+LONGEST_LABEL = 70
+CONDITIONAL = (
+    "The AIC is conditional: the log-likelihood is of the data given the estimated deviations, and a penalised "
+    "parameter counts by the share of its curvature that comes from the data."
+)
+
+
+@dataclass(frozen=True)
+class Ranked:
+    """One fit in a comparison: aic = 2 (effective_parameters - log_likelihood).
+
+    `delta` is the distance from the best AIC and `weight` the Akaike weight. Both are NaN unless the fit converged.
+    """
+
+    label: str
+    converged: bool
+    log_likelihood: float
+    effective_parameters: float
+    aic: float
+    delta: float = nan
+    weight: float = nan
+    dic: float | None = None
+    dic_parameters: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """`rows` run from the best fit to the worst, and then the unconverged. `comparison[label]` is one of them.
+
+    `criterion` is "AIC", or "conditional AIC" if any fit has penalties or priors.
+    """
+
+    rows: tuple[Ranked, ...]
+    criterion: str
+    notes: tuple[str, ...]
+    fits: Mapping[str, Fit] = field(repr=False)
+
+    @property
+    def best(self) -> str | None:
+        """The label of the converged fit with the least AIC."""
+        return self.rows[0].label if self.rows[0].delta == 0 else None
+
+    @cached_property
+    def tests(self) -> Mapping[tuple[str, str], LikelihoodRatio]:
+        """A likelihood-ratio test for each (smaller, larger) pair of converged fits that has one."""
+        found = {}
+        usable = [(label, fit) for label, fit in self.fits.items() if fit.converged]
+        for (first, smaller), (second, larger) in permutations(usable, 2):
+            nested = nesting(smaller, larger)
+            if isinstance(nested, Nesting) and not obstacle(smaller, larger, nested):
+                found[first, second] = ratio_of_nested(smaller, larger, nested)
+        return FrozenDict(found)
+
+    def __getitem__(self, label: str) -> Ranked:
+        for row in self.rows:
+            if row.label == label:
+                return row
+        raise unknown_name("fit", label, self.fits)
+
+    def __iter__(self) -> Iterator[Ranked]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def to_frame(self) -> Any:
+        """The rows as a pandas frame, indexed by label."""
+        pandas = require("pandas", "tables", "a data frame")
+        frame = pandas.DataFrame([asdict(row) for row in self.rows]).set_index("label")
+        return frame if self.rows[0].dic is not None else frame.drop(columns=["dic", "dic_parameters"])
+
+    def __str__(self) -> str:
+        table = [["fit", "log-likelihood", "parameters", self.criterion, "delta", "weight"]]
+        table[0] += ["DIC", "pD"] * (self.rows[0].dic is not None)
+        for row in self.rows:
+            cells = [f"{value:.2f}" for value in (row.log_likelihood, row.effective_parameters, row.aic)]
+            cells += [f"{row.delta:.2f}", f"{row.weight:.3f}"] if isfinite(row.delta) else ["NOT CONVERGED", ""]
+            cells += [] if row.dic is None else [f"{row.dic:.2f}", f"{row.dic_parameters:.2f}"]
+            table.append([row.label, *cells])
+        tests = [
+            f"{smaller} within {larger}: {test}"
+            for (smaller, larger), test in self.tests.items()
+            if not any((smaller, between) in self.tests and (between, larger) in self.tests for between in self.fits)
+        ]
+        blocks = (aligned(table), ["Likelihood-ratio tests", *tests] if tests else [], self.notes)
+        return "\n\n".join("\n".join(block) for block in blocks if block)
+
+    __repr__ = __str__
+
+
+def compare(
+    fits: Iterable[Fit] | Mapping[str, Fit], *, posteriors: Sequence[Any] | Mapping[str, Any] | None = None
+) -> Comparison:
+    """Rank fits to the same data by AIC. `fits` is a list, or a dict by label.
+
+    `posteriors` adds DIC: what `sample_posterior` gave for each fit, in the same order or under the same labels.
+    """
+    labelled = _labelled(fits)
+    (first, reference), *others = labelled.items()
+    for label, fit in others:
+        require_same_data(reference, fit, (first, label))
+    # Joint estimates of observation variances fit the data better than marginal ones, by several units of AIC.
+    marginal = any(len(fit._layout.variances) and fit.converged for fit in labelled.values())
+    scored = {label: by_laplace(fit) if marginal else fit for label, fit in labelled.items()}
+    rows = [_scored(label, fit) for label, fit in scored.items()]
+    if posteriors is not None:
+        rows = _with_dic(rows, labelled, posteriors)
+    ranked = sorted((row for row in rows if row.converged and isfinite(row.aic)), key=lambda row: row.aic)
+    total = sum(exp((ranked[0].aic - row.aic) / 2) for row in ranked)
+    unranked = [row for row in rows if not (row.converged and isfinite(row.aic))]
+    ranked = [
+        replace(row, delta=row.aic - ranked[0].aic, weight=exp((ranked[0].aic - row.aic) / 2) / total) for row in ranked
+    ]
+    notes = [f"{row.label!r} did not converge ({scored[row.label].status.code}): it has no rank." for row in unranked]
+    if refitted := [repr(label) for label, fit in scored.items() if fit is not labelled[label]]:
+        notes.append(f"Refitted with laplace=True, so that all estimate their variances alike: {', '.join(refitted)}.")
+    penalised = any(map(is_penalised, labelled.values()))
+    notes += [CONDITIONAL] * penalised
+    if any(part.weight != 1 for part in reference._layout.assembly.contributions.values() if part.kind == "data"):
+        notes.append("Some series are weighted, so the likelihood is not a density and the AIC is only a guide.")
+    return Comparison((*ranked, *unranked), "conditional AIC" if penalised else "AIC", tuple(notes), labelled)
+
+
+def _scored(label: str, fit: Fit) -> Ranked:
+    if fit.status.code == "not_finite":
+        return Ranked(label, False, nan, nan, nan)
+    count = effective_parameters(fit)
+    return Ranked(label, fit.converged, fit.log_likelihood, count, 2 * (count - fit.log_likelihood))
+
+
+def _with_dic(rows: list[Ranked], fits: Mapping[str, Fit], posteriors: Any) -> list[Ranked]:
+    from yearclass.inference.posterior.sampling import deviance_information
+
+    if not isinstance(posteriors, Mapping):
+        posteriors = dict(zip(fits, posteriors, strict=True)) if len(posteriors) == len(fits) else {}
+    if posteriors.keys() != fits.keys():
+        raise InputError("compare: posteriors needs one for each fit, in the same order or under the same labels")
+    found = (deviance_information(fits[row.label], posteriors[row.label], row.label) for row in rows)
+    return [replace(row, dic=dic, dic_parameters=count) for row, (dic, count) in zip(rows, found, strict=True)]
+
+
+def _labelled(fits: Any) -> Mapping[str, Fit]:
+    if not isinstance(fits, Iterable):
+        raise InputError(f"compare takes a list of fits or a dict of them by label, not a {type(fits).__name__}")
+    every = list(fits.values() if isinstance(fits, Mapping) else fits)
+    if not every:
+        raise InputError("compare: there are no fits")
+    for fit in every:
+        if not isinstance(fit, Fit):
+            raise InputError(f"compare takes fits, from model.fit(stock), not a {type(fit).__name__}")
+    labels = [str(label) for label in fits] if isinstance(fits, Mapping) else _described([fit.model for fit in every])
+    if len(set(labels)) < len(labels):
+        labels = [f"{number}: {label}" for number, label in enumerate(labels, 1)]
+    return FrozenDict(zip(labels, every, strict=True))
+
+
+def _described(models: list[Any]) -> list[str]:
+    """Each model by the settings in which they differ."""
+    labels = []
+    for model in models:
+        default = type(model)()
+        settings = [
+            f"{name}={_brief(value)}"
+            for name in model.__struct_fields__
+            if (value := getattr(model, name)) != getattr(default, name)
+            and any(getattr(other, name, None) != value for other in models)
+        ]
+        text = ", ".join(settings)
+        labels.append(f"{type(model).__name__}({text if len(text) <= LONGEST_LABEL else text[:LONGEST_LABEL] + '...'})")
+    return labels
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_brief(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, tuple) and value and hasattr(value[0], "__struct_fields__"):
+        return " + ".join(map(repr, value))
+    return repr(value)

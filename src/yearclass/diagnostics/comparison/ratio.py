@@ -1,0 +1,172 @@
+"""Likelihood-ratio tests."""
+
+from dataclasses import dataclass
+from math import comb, isnan, nan, pi
+from typing import Literal
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from yearclass.diagnostics.comparison.nesting import Nesting, nesting
+from yearclass.diagnostics.comparison.penalties import is_penalised
+from yearclass.diagnostics.comparison.same_data import require_same_data
+from yearclass.exceptions import InputError
+from yearclass.inference.fit import Fit
+from yearclass.inference.problem import Problem
+from yearclass.inference.uncertainty import FLAT, hessian
+
+Basis = Literal["likelihood", "penalised likelihood", "marginal likelihood"]
+ROUNDING = 1e-5
+SLACK = 0.05  # an SD stops at a small floor, not at 0, so the larger model can fall this far short of the smaller
+
+_BY_LAPLACE: WeakKeyDictionary[Fit, Fit] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class LikelihoodRatio:
+    """`statistic` is twice the gain in the log of `basis`.
+
+    `p_value` allows for the parameters in `boundary`, which the smaller model holds at the edge of their range: with
+    one, it is from an equal mixture of χ²(df - 1) and χ²(df). `p_value_chi_square` is from χ²(df) alone. Both are NaN
+    unless `converged`: both fits reached an optimum that the test can use.
+    """
+
+    statistic: float
+    degrees_of_freedom: int
+    p_value: float
+    p_value_chi_square: float
+    boundary: tuple[str, ...]
+    basis: Basis
+    converged: bool
+    notes: tuple[str, ...]
+
+    def __str__(self) -> str:
+        line = f"{self.statistic:.3f} on {self.degrees_of_freedom} df by {self.basis}: p = {self.p_value:.3g}"
+        plain = f" on the boundary, {self.p_value_chi_square:.3g} by chi-square" if self.boundary else ""
+        return " ".join([f"{line}{plain}.", *self.notes])
+
+
+def likelihood_ratio(smaller: Fit, larger: Fit) -> LikelihoodRatio:
+    """Test the model of `smaller` against that of `larger`, of which it must be a special case, on the same data.
+
+    Where variances are estimated by the Laplace approximation, one of the two may be refitted to put both on one
+    footing; the result's notes say so.
+    """
+    for label, fit in (("smaller", smaller), ("larger", larger)):
+        if not isinstance(fit, Fit):
+            raise InputError(f"likelihood_ratio: {label} must be a Fit, not {type(fit).__name__}")
+    require_same_data(smaller, larger, ("smaller", "larger"))
+    if failed := [name for name, fit in (("smaller", smaller), ("larger", larger)) if fit.status.code == "not_finite"]:
+        return LikelihoodRatio(nan, 0, nan, nan, (), "likelihood", False, (f"The {failed[0]} fit is not finite.",))
+    found = nesting(smaller, larger)
+    if isinstance(found, str):
+        if isinstance(nesting(larger, smaller), Nesting):
+            raise InputError("likelihood_ratio: the first model is the larger; give the smaller first")
+        raise InputError(f"likelihood_ratio: the models are not nested: {found}. compare ranks any models by AIC")
+    if reason := obstacle(smaller, larger, found):
+        raise InputError(f"likelihood_ratio: {reason}")
+    return ratio_of_nested(smaller, larger, found)
+
+
+def obstacle(smaller: Fit, larger: Fit, found: Nesting) -> str | None:
+    """Why two nested fits have no likelihood in common, if they have none."""
+    if not _uses_laplace(smaller, larger):
+        return None
+    if found.variances and _estimated(smaller, "coefficient") != _estimated(larger, "coefficient"):
+        return (
+            "the larger has other coefficients as well as more variances, and the marginal likelihood of the "
+            "variances cannot compare different coefficients; test one addition at a time"
+        )
+    if not found.variances and (lacking := _estimated(smaller, "error", "process") - larger.estimates.keys()):
+        return f"the larger has no {min(lacking)}; give both the same errors and random terms"
+    return None
+
+
+def ratio_of_nested(smaller: Fit, larger: Fit, found: Nesting) -> LikelihoodRatio:
+    notes: list[str] = []
+    fits = {"smaller": smaller, "larger": larger}
+    basis: Basis = "penalised likelihood" if is_penalised(larger) else "likelihood"
+    if _uses_laplace(smaller, larger) and found.variances:
+        basis = "marginal likelihood"
+        for label, fit in fits.items():
+            fits[label] = by_laplace(fit)
+            if fits[label] is not fit:
+                notes.append(f"The {label} was refitted with laplace=True.")
+        gain = _marginal_objective(fits["smaller"]) - _marginal_objective(fits["larger"])
+        if _bounded_coefficients(fits["smaller"]) != _bounded_coefficients(fits["larger"]):
+            notes.append("Different coefficients are on a bound, and so not integrated over: the test is rough.")
+    else:
+        if _uses_laplace(smaller, larger):
+            fits["smaller"] = _with_variances_of(larger, smaller)
+            notes.append("The variances are held at the larger's estimates.")
+        lapsed = larger.components.keys() - fits["smaller"].components.keys()  # priors on the variances now held
+        gain = fits["smaller"].objective - larger.objective + sum(larger.components[name] for name in lapsed)
+    converged = True
+    for label, given in (("smaller", smaller), ("larger", larger)):
+        if failed := next((fit for fit in (given, fits[label]) if not fit.converged), None):
+            converged = False
+            notes.append(f"The {label} fit did not converge ({failed.status.code}).")
+    if converged and isnan(gain):
+        converged = False
+        notes.append("The data leave some parameter undetermined, so there is no marginal likelihood to test by.")
+    if converged and 2 * gain <= -SLACK:
+        converged = False
+        notes.append("The larger fits worse than the smaller, so it is not at its optimum: try more starts.")
+    if found.absent:
+        notes.append(f"{', '.join(found.absent)} has no meaning in the smaller model, so the p-values are rough.")
+    count, edge = found.coefficients + found.variances, len(found.boundary)
+    if edge > 1:
+        notes.append("The mixture takes the estimates on the boundary to be independent.")
+    statistic = 0.0 if -SLACK < 2 * gain < ROUNDING else 2 * gain
+    mixture = sum(comb(edge, inside) * _tail(statistic, count - edge + inside) for inside in range(edge + 1)) / 2**edge
+    p_value, plain = (mixture, _tail(statistic, count)) if converged else (nan, nan)
+    return LikelihoodRatio(statistic, count, p_value, plain, found.boundary, basis, converged, tuple(notes))
+
+
+def _tail(statistic: float, degrees: int) -> float:
+    """P(χ² ≥ statistic), where χ²(0) is always 0."""
+    from scipy.special import chdtrc
+
+    return 1.0 if statistic <= 0 else float(chdtrc(degrees, statistic)) if degrees > 0 else 0.0
+
+
+def _estimated(fit: Fit, *roles: str) -> set[str]:
+    return {slot.name for slot in fit._layout.slots if slot.role in roles and not slot.fixed}
+
+
+def _uses_laplace(*fits: Fit) -> bool:
+    return any(len(fit._layout.variances) for fit in fits)
+
+
+def by_laplace(fit: Fit) -> Fit:
+    """`fit` with its observation variances from the marginal likelihood: itself if they are, or if it has none."""
+    if len(fit._layout.variances) or not (fit._layout.roles[fit._layout.free] == "error").any() or not fit.converged:
+        return fit
+    if fit not in _BY_LAPLACE:
+        _BY_LAPLACE[fit] = _refit(fit, fit.model.replace(laplace=True))
+    return _BY_LAPLACE[fit]
+
+
+def _refit(fit: Fit, model: object) -> Fit:
+    problem = Problem(model, fit.stock)
+    return problem.fit([fit.estimates[name] for name in problem.names])
+
+
+def _with_variances_of(source: Fit, fit: Fit) -> Fit:
+    """`fit` with every variance held where `source` has it."""
+    held = {name: source.estimates[name] for name in sorted(_estimated(fit, "error", "process"))}
+    return _refit(fit, fit.model.replace(parameters=fit.model.parameters | held))
+
+
+def _bounded_coefficients(fit: Fit) -> set[str]:
+    return {fit._layout.names[position] for position in fit._layout.coefficients} & set(fit.status.at_bounds)
+
+
+def _marginal_objective(fit: Fit) -> float:
+    """The negative log marginal likelihood, or NaN if the integral has no limit."""
+    layout, values = fit._layout, fit._values
+    if len(layout.variances):
+        return nan if fit.marginal_log_likelihood is None else fit._constants - fit.marginal_log_likelihood
+    inside = layout.free[((values > layout.lower) & (values < layout.upper))[layout.free]]
+    curvatures = np.linalg.eigvalsh(np.nan_to_num(hessian(fit._problem, values)[np.ix_(inside, inside)]))
+    return fit.objective + 0.5 * float(np.log(curvatures / (2 * pi)).sum()) if (curvatures > FLAT).all() else nan

@@ -1,0 +1,162 @@
+"""Sampling the posterior with nutpie's NUTS, on the analytic gradient."""
+
+import warnings
+from functools import partial
+from hashlib import blake2b
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from yearclass._core.program import Array, cells_of
+from yearclass._core.step import Indices
+from yearclass._extras import require
+from yearclass.exceptions import InputError
+from yearclass.inference.fit import Fit
+from yearclass.inference.problem import Problem
+
+DERIVED = ("ssb", "biomass", "abundance", "fbar", "recruitment")
+LARGEST_R_HAT = 1.05
+PRIORS = (
+    "The model's penalties and priors apply. A process SD without a prior is uniform on the SD, and any other "
+    "parameter without one is uniform within its bounds, on the scale in its name."
+)
+
+
+def sample_posterior(
+    fit: Fit,
+    draws: int = 1000,
+    *,
+    tune: int = 1000,
+    chains: int = 4,
+    seed: int = 0,
+    target_accept: float = 0.9,
+    workers: int = 1,
+    progress: bool = False,
+) -> Any:
+    """ArviZ InferenceData with `draws` a chain of every estimated parameter, and of the results by year.
+
+    The model's penalties and priors apply. Without a prior, a process SD is uniform on the SD, and any other parameter
+    on the scale in its name, within its bounds. Divergences or an R-hat over 1.05 give a RuntimeWarning, and are
+    recorded in `posterior.attrs["notes"]`. Chains take turns at the GIL, so more `workers` help only large models.
+    """
+    _check(
+        fit, target_accept, draws=(draws, 4), tune=(tune, 1), chains=(chains, 1), seed=(seed, 0), workers=(workers, 1)
+    )
+    nutpie, arviz = (require(module, "bayes", "posterior sampling") for module in ("nutpie", "arviz"))
+    from yearclass.inference.posterior.space import Space
+
+    space, size = Space(fit), len(fit._problem.names)
+    compiled = require("nutpie.compiled_pyfunc", "bayes", "posterior sampling").from_pyfunc(
+        size,
+        lambda: partial(space.log_density, Problem(fit.model, fit.stock)),
+        lambda *_: lambda z: {"z": np.array(z)},
+        [np.dtype(float)],
+        [(size,)],
+        ["z"],
+        make_initial_point_fn=lambda seed: np.random.default_rng(seed).normal(size=size),
+    )
+    trace = nutpie.sample(
+        compiled,
+        draws=int(draws),
+        tune=int(tune),
+        chains=int(chains),
+        cores=int(workers),
+        seed=int(seed),
+        target_accept=float(target_accept),
+        save_warmup=False,
+        progress_bar=progress,
+    )
+    points = trace.posterior["z"].to_numpy()
+    if points.shape[:2] != (chains, draws) or np.isnan(points).any():  # nutpie returns what it has after Ctrl-C
+        raise KeyboardInterrupt
+    values = np.tile(fit._values, (chains * draws, 1))
+    values[:, fit._layout.free] = space.parameters(points.reshape(-1, size))
+    posterior = _dataset(fit, values, chains)
+    deviance = _deviance(fit, np.vstack([values, values.mean(axis=0)]))
+    trace.sample_stats["deviance"] = (("chain", "draw"), deviance[:-1].reshape(chains, draws))
+    doubts = _doubts(arviz, posterior, int(trace.sample_stats["diverging"].sum()))
+    posterior.attrs |= {"priors": PRIORS, "notes": doubts, "fit": _signature(fit), "deviance_at_mean": deviance[-1]}
+    trace.posterior = posterior
+    if doubts:
+        warnings.warn(doubts, RuntimeWarning, stacklevel=2)
+    return trace
+
+
+def deviance_information(fit: Fit, trace: Any, label: str) -> tuple[float, float]:
+    """DIC and pD, the mean deviance less the deviance at the posterior mean of the parameters."""
+    facts = getattr(getattr(trace, "posterior", None), "attrs", {})
+    if facts.get("fit") != _signature(fit):
+        raise InputError(f"compare: the posterior given for {label!r} is not what sample_posterior gave for that fit")
+    mean = float(trace.sample_stats["deviance"].mean())
+    count = mean - float(facts["deviance_at_mean"])
+    return mean + count, count
+
+
+def _check(fit: Fit, target_accept: float, **counts: tuple[int, int]) -> None:
+    if not isinstance(fit, Fit):
+        raise InputError(f"sample_posterior takes a Fit, from model.fit(stock), not a {type(fit).__name__}")
+    for name, (value, least) in counts.items():
+        if isinstance(value, bool) or not isinstance(value, Integral) or not least <= value < 2**63:
+            raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
+    if not (isinstance(target_accept, Real) and 0 < target_accept < 1):
+        raise InputError(f"target_accept must lie between 0 and 1, not {target_accept!r}")
+    if not fit.converged:
+        raise InputError(f"sample_posterior starts from a converged fit, and this is not one. {fit.status.message}")
+    if not fit._problem.names:
+        raise InputError("sample_posterior: every parameter is fixed")
+    layout = fit._layout
+    endless = [name for name in fit.unidentified if np.isinf((layout.upper - layout.lower)[layout.names.index(name)])]
+    if endless:
+        raise InputError(
+            f"the data do not determine {', '.join(endless[:8])}, so the posterior is improper; give priors or bounds"
+        )
+
+
+def _dataset(fit: Fit, values: Array, chains: int) -> Any:
+    """A variable for each parameter or group that is estimated, and for each result by year."""
+    layout, cases = fit._layout, fit._cases(values)
+    variables: dict[str, Any] = {}
+    labels: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(len(values) // chains), "year": fit.years}
+    groups = layout.assembly.parameters.by_name
+    elements = {slot.name for name, slots in groups.items() for slot in slots if slot.name != name}
+    for name, slots in groups.items():
+        free = [slot.name for slot in slots if not slot.fixed]
+        if name in elements or not free:
+            continue
+        table = values[:, [layout.names.index(element) for element in free]].reshape(chains, -1, len(free))
+        if free == [name]:
+            variables[name] = ("chain", "draw"), table[..., 0]
+        else:
+            labels[f"{name}_label"] = [int(element[len(name) + 1 : -1]) for element in free]
+            variables[name] = ("chain", "draw", f"{name}_label"), table
+    for name in layout.assembly.tables:
+        if name in DERIVED or name.startswith("catchability:"):
+            variables[name] = ("chain", "draw", "year"), cases[name].reshape(chains, -1, len(fit.years))
+    return require("xarray", "bayes", "posterior sampling").Dataset(variables, labels)
+
+
+def _deviance(fit: Fit, values: Array) -> Array:
+    """-2 × the log-likelihood of the data, as `Fit.log_likelihood` has it, for each row of `values`."""
+    parts = [part for part in fit._layout.assembly.contributions.values() if part.kind == "data"]
+    cells = Indices(cells_of(part.table for part in parts))
+    weights = np.repeat([part.weight for part in parts], [part.table.cells.size for part in parts])
+    found = fit._workspace.tabulate(values, fit._layout.program.objective_schedule, cells)
+    return 2 * (found @ weights - fit._constants)
+
+
+def _doubts(arviz: Any, posterior: Any, divergences: int) -> str:
+    doubts = []
+    if divergences:
+        doubts.append(f"{divergences} draws diverged, so the posterior may be biased: raise target_accept.")
+    if posterior.sizes["chain"] > 1:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            found = arviz.rhat(posterior.drop_dims("year"))
+        worst, name = max((float(np.nan_to_num(table, nan=np.inf).max()), name) for name, table in found.items())
+        if worst > LARGEST_R_HAT:
+            doubts.append(f"The chains disagree: R-hat is {worst:.2f} for {name}. Draw more, or give it a prior.")
+    return " ".join(doubts)
+
+
+def _signature(fit: Fit) -> str:
+    return blake2b(fit._values.tobytes() + fit._problem._data.tobytes(), digest_size=16).hexdigest()

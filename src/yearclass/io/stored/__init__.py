@@ -1,0 +1,1 @@
+"""The formats that yearclass itself stores, each with a version."""

@@ -1,0 +1,149 @@
+"""Saving a fit, and loading it without fitting again.
+
+The file holds only what has a public meaning: the data, the model, the estimates by name and the status. It also holds
+the main results, so that loading can tell if another release computes different ones from the same estimates.
+"""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+
+from yearclass import __version__
+from yearclass._files import write_atomically
+from yearclass.exceptions import InputError
+from yearclass.inference import status as search
+from yearclass.inference.fit import Fit
+from yearclass.inference.problem import Problem
+from yearclass.io.cells.text import PathLike, existing, read_bytes
+from yearclass.io.stored.archive import damaged, is_saved_fit, pack, unpack_record, unpack_stock
+from yearclass.io.stored.model_file import model_from, model_mapping
+from yearclass.models.base import Model
+
+_RESULTS = ("ssb", "fbar", "recruitment", "log_likelihood", "objective")
+_TOLERANCE = 1e-6  # far above the rounding that differs between processors
+
+
+class _Status(msgspec.Struct):
+    code: str
+    max_gradient: float
+    evaluations: int
+    iterations: int
+    minimum: float  # of the function searched, which under the Laplace approximation is not the objective
+    laplace_ridge: Annotated[float, msgspec.Meta(ge=0, le=1e6)]  # added to the Hessian's diagonal in that approximation
+
+
+class _Record(msgspec.Struct):
+    release: str
+    model: dict[str, Any]
+    status: _Status
+    estimates: dict[str, float]
+    results: dict[str, list[float] | float | None]
+
+
+def save(fit: Fit, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write a fit with its data and model. The file appears whole or not at all.
+
+    An earlier saved fit at `path` is replaced, and any other file only with `overwrite`.
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"save takes a Fit and then a path, not a {type(fit).__name__}")
+    target = Path(os.path.expanduser(path))
+    if not overwrite and os.path.isfile(target) and (content := read_bytes(target)) and not is_saved_fit(content):
+        raise InputError(f"{target} exists and is not a saved fit; choose another name, or pass overwrite=True")
+    content = fit_bytes(fit)
+    with write_atomically(target) as stream:
+        stream.write(content)
+
+
+def fit_bytes(fit: Fit) -> bytes:
+    """The content of a saved fit."""
+    status, minimum = fit.status, float(fit._row[search.OBJECTIVE])
+    record = _Record(
+        release=__version__,
+        model=model_mapping(fit.model),
+        status=_Status(status.code, status.max_gradient, status.evaluations, status.iterations, minimum, fit._ridge),
+        estimates=dict(fit.estimates),
+        results={name: np.asarray(getattr(fit, name)).tolist() for name in _RESULTS},
+    )
+    return pack(msgspec.to_builtins(record), fit.stock)
+
+
+def load(path: PathLike) -> Fit:
+    """The fit that `save` wrote. Nothing in the file is run, and nothing is fitted.
+
+    If this release computes other results from the saved estimates, a warning and a note say which.
+    """
+    found = existing(path)
+    content = read_bytes(found)
+    record = _record(content, found)
+    model, stock = model_from(record.model, str(found)), unpack_stock(content, found)
+    try:
+        problem = model.problem(stock)
+    except InputError as error:
+        raise InputError(f"{found}: {error}") from None
+    fit = _restored(problem, record, found)
+    if differences := _differences(fit, record):
+        message = (
+            f"{found.name} was saved by yearclass {record.release}, and its estimates give other results in"
+            f" this release ({__version__}): {'; '.join(differences)}. Refit it with fit.model.fit(fit.stock)."
+        )
+        warnings.warn(message, stacklevel=2)
+        vars(problem)["_notes"] = (message, *problem._notes)  # nobody else holds this problem yet
+    return fit
+
+
+def saved_model(content: bytes, path: Path) -> Model:
+    """The model of a saved fit."""
+    return model_from(_record(content, path).model, str(path))
+
+
+def _record(content: bytes, path: Path) -> _Record:
+    try:
+        record = msgspec.convert(unpack_record(content, path), _Record)
+    except msgspec.ValidationError as error:
+        raise damaged(path, str(error)) from None
+    status = record.status
+    if status.code not in search.CODES or not all(0 <= n < 2**53 for n in (status.evaluations, status.iterations)):
+        raise damaged(path, "its status is not one that a fit can have")
+    if status.code != "not_finite" and not np.isfinite(list(record.estimates.values())).all():
+        raise damaged(path, "an estimate is not finite")
+    return record
+
+
+def _restored(problem: Problem, record: _Record, path: Path) -> Fit:
+    layout, status = problem._layout, record.status
+    if absent := [name for name in problem.names if name not in record.estimates]:
+        raise InputError(
+            f"{path}: there is no estimate of {absent[0]!r}; the fit was saved by yearclass {record.release} and"
+            f" this is {__version__}. To refit it, use yc.read_model(path).fit(yc.read(path))"
+        )
+    values = np.array([record.estimates.get(slot.name, slot.value) for slot in layout.slots], dtype=float)
+    facts = np.zeros(search.FACTS)
+    facts[search.OUTCOME], facts[search.OBJECTIVE] = search.CODES.index(status.code), status.minimum
+    facts[search.MAX_GRADIENT], facts[search.RIDGE] = status.max_gradient, status.laplace_ridge
+    facts[search.EVALUATIONS], facts[search.ITERATIONS] = status.evaluations, status.iterations
+    checks = problem._workspace(values).tabulate(values[None], *layout.reader(layout.checks))
+    return Fit(problem, np.concatenate([facts, values, checks[0]]))
+
+
+def _differences(fit: Fit, record: _Record) -> list[str]:
+    found = []
+    if dropped := [name for name in record.estimates if name not in fit.estimates]:
+        found.append(f"the model has no parameter {dropped[0]!r}")
+    if fit.status.code != record.status.code:
+        found.append(f"the status was {record.status.code}")
+    for name in _RESULTS:
+        if record.results.get(name) is None:
+            continue
+        saved, now = np.array(record.results[name], dtype=float), np.array(getattr(fit, name), dtype=float)
+        if saved.shape != now.shape:
+            found.append(f"{name} covers other years")
+        elif not (same := np.isclose(now, saved, _TOLERANCE, 0 if saved.ndim else _TOLERANCE, equal_nan=True)).all():
+            last = np.flatnonzero(~same)[-1]
+            year = f" in {fit.years[last]}" if saved.ndim else ""
+            found.append(f"{name}{year} was {saved.flat[last]:.7g} and is {now.flat[last]:.7g}")
+    return found

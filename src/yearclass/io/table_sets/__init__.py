@@ -1,0 +1,1 @@
+"""Stocks that come as a table for each quantity, in a folder or a workbook."""

@@ -1,0 +1,15 @@
+from .advice_figures import plot_status as plot_status
+from .advice_figures import plot_yield_curve as plot_yield_curve
+from .catch_curve_figure import plot_catch_curve as plot_catch_curve
+from .data_figures import plot_fit as plot_fit
+from .data_figures import plot_residuals as plot_residuals
+from .diagnostic_figures import plot_profile as plot_profile
+from .diagnostic_figures import plot_retrospective as plot_retrospective
+from .fit_report import report_html as report_html
+from .fit_report import write_report as write_report
+from .forecast_figures import plot_catch_options as plot_catch_options
+from .forecast_figures import plot_forecast as plot_forecast
+from .stock_figures import plot_catchability as plot_catchability
+from .stock_figures import plot_history as plot_history
+from .stock_figures import plot_selectivity as plot_selectivity
+from .stock_figures import plot_stock_recruitment as plot_stock_recruitment
