@@ -3,9 +3,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 COMPILED := setup.py pyproject.toml $(wildcard csrc/*) $(shell find src -name "*.pyx" -o -name "*.pxd" -o -name "*.pxi")
 TESTS ?= tests
+NEWEST_PYTHON ?= python3.13
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: demo test lint bench sanitize packages
+.PHONY: demo test lint bench sanitize packages versions platforms
 
 demo: .venv/built
 	$(BIN)/yearclass fit --example --out demo
@@ -29,6 +30,14 @@ sanitize: .venv/development
 
 packages: .venv/development
 	.ci/packages
+
+# The lowest versions that pyproject.toml allows, and then the newest on the newest Python.
+versions:
+	.ci/versions lowest $(PYTHON) $(TESTS)
+	.ci/versions newest $(NEWEST_PYTHON) $(TESTS)
+
+platforms:
+	.ci/platforms
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

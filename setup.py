@@ -35,6 +35,7 @@ setup(
         [extension(source) for source in sorted(Path("src/yearclass/_core").rglob("*.pyx"))],
         build_dir="build/sanitize" if SANITIZE else "build/cython",
         include_path=["src"],
+        nthreads=os.cpu_count() if sys.platform == "linux" else 0,  # elsewhere each worker would run this file again
         compiler_directives={
             "language_level": 3,
             "boundscheck": SANITIZE,
