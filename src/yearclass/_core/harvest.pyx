@@ -3,9 +3,7 @@
 from libc.math cimport log
 
 from yearclass._core.step cimport Cell, Step
-
-cdef double EXACT_UP_TO = 0.9
-cdef double CEILING = 0.99
+from yearclass._core.year_step cimport share_taken
 
 
 cdef class HarvestRate(Step):
@@ -30,19 +28,8 @@ cdef class HarvestRate(Step):
                 adjoint[self.vulnerable + year] -= by_landings * value[self.out + year]
 
 
-cdef inline double taken(double asked, double* slope) noexcept nogil:
-    """The share asked for up to c = 0.9, then c + (0.99 - c) t / (1 + t) with t = (asked - c) / (0.99 - c)."""
-    cdef double damping
-    if asked <= EXACT_UP_TO:
-        slope[0] = 1
-        return asked
-    damping = 1 / (1 + (asked - EXACT_UP_TO) / (CEILING - EXACT_UP_TO))
-    slope[0] = damping * damping
-    return CEILING - (CEILING - EXACT_UP_TO) * damping
-
-
 cdef class Removal(Step):
-    """out = 1 - taken(asked), the share that escapes, and shortfall = log(asked / taken); all [years, ages]."""
+    """out = 1 - share_taken(asked), the share that escapes, and shortfall = log(asked / taken); all [years, ages]."""
 
     cdef public Cell asked, shortfall
 
@@ -51,16 +38,16 @@ cdef class Removal(Step):
         cdef double asked, share, slope
         for i in range(start * self.width, stop * self.width):
             asked = value[self.asked + i]
-            share = taken(asked, &slope)
+            share = share_taken(asked, &slope)
             value[self.out + i] = 1 - share
-            value[self.shortfall + i] = log(asked / share) if asked > EXACT_UP_TO else 0
+            value[self.shortfall + i] = log(asked / share) if asked > share else 0
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t i
         cdef double asked, share, slope
         for i in range(start * self.width, stop * self.width):
             asked = value[self.asked + i]
-            share = taken(asked, &slope)
+            share = share_taken(asked, &slope)
             adjoint[self.asked + i] -= adjoint[self.out + i] * slope
-            if asked > EXACT_UP_TO:
+            if asked > share:
                 adjoint[self.asked + i] += adjoint[self.shortfall + i] * (1 / asked - slope / share)

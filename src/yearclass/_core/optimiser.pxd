@@ -13,6 +13,8 @@ cdef class Objective:
     cdef readonly Py_ssize_t size
     cdef double resolution, difference
     cdef double evaluate(self, const double* x, double* gradient) noexcept nogil
+    cdef bint approximate_hessian(self, const double* x, double* hessian) noexcept nogil
+    cdef bint wants_curvature(self, Py_ssize_t iterations, Py_ssize_t age) noexcept nogil
 
 
 cdef class Minimiser:
@@ -41,7 +43,7 @@ cdef class Minimiser:
     cdef double evaluate(self, const double* x, double* gradient) noexcept nogil
     cdef void differentiate(self, double* hessian, bint central) noexcept nogil
     cdef void reset_curvature(self, double scale) noexcept nogil
-    cdef void measure_curvature(self) noexcept nogil
+    cdef void measure_curvature(self, bint exact) noexcept nogil
     cdef Py_ssize_t hold_bounds(self) noexcept nogil
     cdef Py_ssize_t hold(self, const double* move, double sign, Py_ssize_t count) noexcept nogil
     cdef void settle(self) noexcept nogil

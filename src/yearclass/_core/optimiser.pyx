@@ -30,6 +30,14 @@ cdef class Objective:
     cdef double evaluate(self, const double* x, double* gradient) noexcept nogil:
         return INFINITY
 
+    cdef bint approximate_hessian(self, const double* x, double* hessian) noexcept nogil:
+        """Fill both triangles of `hessian` for x, the point last evaluated; or return False to have it differenced."""
+        return False
+
+    cdef bint wants_curvature(self, Py_ssize_t iterations, Py_ssize_t age) noexcept nogil:
+        """Whether to renew the curvature after `iterations` steps of a search, `age` of them with the present one."""
+        return age >= max(2 * self.size, 30)
+
 
 cdef class Minimiser:
     """Minimises an Objective from the point in `x`. All its memory is taken here, none while it runs.
@@ -90,12 +98,16 @@ cdef class Minimiser:
         for i in range(self.size):
             self.inverse[i * self.size + i] = scale
 
-    cdef void measure_curvature(self) noexcept nogil:
-        """inverse = (H + ridge |diag H|)⁻¹, with about the least ridge that makes it positive definite."""
+    cdef void measure_curvature(self, bint exact) noexcept nogil:
+        """inverse = (H + ridge |diag H|)⁻¹, with about the least ridge that makes it positive definite.
+
+        H is the objective's own approximation, unless it has none or the `exact` one is asked for.
+        """
         cdef Py_ssize_t i, j, k, size = self.size, count = self.hold_bounds()
         cdef double ridge = 1e-9
         cdef double* hessian = self.inverse
-        self.differentiate(hessian, False)
+        if exact or not self.objective.approximate_hessian(self.x, hessian):
+            self.differentiate(hessian, False)
         for k in range(count):  # a held parameter need not lie in a valley, so it is kept apart
             i = <Py_ssize_t>self.held[k]
             for j in range(size):
@@ -228,8 +240,8 @@ cdef class Minimiser:
 
     cdef Outcome minimise(self, double tolerance, bint warm) noexcept nogil:
         """Run until the largest gradient, bounds aside, is under `tolerance`. If `warm`, `inverse` is ready."""
-        cdef Py_ssize_t i, held, size = self.size, age = 0, failures = 0
-        cdef Py_ssize_t patience = max(2 * size, 30), limit = self.evaluations + 2000 + 60 * size
+        cdef Py_ssize_t i, held, size = self.size, age = 0, failures = 0, steps = 0
+        cdef Py_ssize_t limit = self.evaluations + 2000 + 60 * size
         cdef double slope, value
         cdef bint fresh = True
         self.touching = False  # whether any point of this search has been on a bound
@@ -247,6 +259,9 @@ cdef class Minimiser:
                 return CONVERGED
             if self.evaluations > limit:
                 return EVALUATION_LIMIT
+            if not failures and self.objective.wants_curvature(steps, age):
+                self.measure_curvature(False)
+                fresh = True
             if fresh:
                 cpu.matrix_vector(self.inverse, self.gradient, self.newton, size)
                 memset(self.correction, 0, size * sizeof(double))
@@ -257,7 +272,7 @@ cdef class Minimiser:
             if value < INFINITY:
                 self.accept(value)
                 self.iterations += 1
-                age, failures = age + 1, 0
+                steps, age, failures = steps + 1, age + 1, 0
             else:
                 failures += 1
             if failures == 3:
@@ -265,8 +280,8 @@ cdef class Minimiser:
             if failures == 2:
                 self.reset_curvature(1 / max(self.largest_gradient, 1))
                 fresh = True
-            elif failures == 1 or age >= patience:
-                self.measure_curvature()
+            elif failures == 1:
+                self.measure_curvature(True)
                 fresh = True
 
     def hessian(self, x, bint central=True):

@@ -1,8 +1,7 @@
 """The year step, forwards, and what feeds it."""
 
-from libc.math cimport exp, log
-
 from yearclass._core.step cimport Cell, Step
+from yearclass._core.year_step cimport grow_older, per_recruit, relative_recruits
 
 
 cdef class Projection(Step):
@@ -18,8 +17,6 @@ cdef class Projection(Step):
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t year, age, ages = self.width
-        cdef const double* survival
-        cdef const double* before
         cdef double* numbers
         for year in range(start, stop):
             numbers = value + self.out + year * ages
@@ -27,12 +24,8 @@ cdef class Projection(Step):
             if year == 0:
                 for age in range(1, ages):
                     numbers[age] = value[self.initial + age - 1]
-                continue
-            before, survival = numbers - ages, value + self.survival + (year - 1) * ages
-            for age in range(1, ages):
-                numbers[age] = before[age - 1] * survival[age - 1]
-            if self.plus_group:
-                numbers[ages - 1] += before[ages - 1] * survival[ages - 1]
+            else:
+                grow_older(numbers - ages, value + self.survival + (year - 1) * ages, numbers, ages, self.plus_group)
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t year, age, ages = self.width
@@ -71,16 +64,9 @@ cdef class PerRecruit(Step):
     cdef public bint plus_group
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef Py_ssize_t row, age, ages = self.width
-        cdef const double* survival
-        cdef double* numbers
+        cdef Py_ssize_t row, ages = self.width
         for row in range(start, stop):
-            numbers, survival = value + self.out + row * ages, value + self.survival + row * ages
-            numbers[0] = 1
-            for age in range(1, ages):
-                numbers[age] = numbers[age - 1] * survival[age - 1]
-            if self.plus_group:
-                numbers[ages - 1] /= 1 - survival[ages - 1]
+            per_recruit(value + self.survival + row * ages, value + self.out + row * ages, ages, self.plus_group)
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t row, age, oldest = self.width - 1
@@ -100,9 +86,7 @@ cdef class PerRecruit(Step):
 
 
 cdef class StockRecruit(Step):
-    """out[y] = R0 g(x) multiplier[y], with x = spawners[max(y - lag, 0)] / B0 and steepness h:
-
-        Beverton-Holt  g = 4 h x / (1 - h + (5h - 1) x)          Ricker  g = x (5h)^(1.25 (1 - x))
+    """out[y] = R0 g(x) multiplier[y], with x = spawners[max(y - lag, 0)] / B0 and g = `relative_recruits`.
 
     If `first` is given it stands in for R0 g(x) in row 0, which has no parents in the table.
     """
@@ -110,18 +94,6 @@ cdef class StockRecruit(Step):
     cdef public Cell spawners, unfished_recruits, unfished_spawners, steepness, multiplier, first
     cdef public Py_ssize_t lag
     cdef public bint ricker
-
-    cdef double curve(self, double x, double h, double* by_x, double* by_h) noexcept nogil:
-        cdef double denominator, rate, gain
-        if self.ricker:
-            rate = 1.25 * log(5 * h)
-            gain = exp(rate * (1 - x))
-            by_x[0], by_h[0] = gain * (1 - rate * x), x * gain * 1.25 * (1 - x) / h
-            return x * gain
-        denominator = 1 - h + (5 * h - 1) * x
-        by_x[0] = 4 * h * (1 - h) / (denominator * denominator)
-        by_h[0] = 4 * x * (1 - x) / (denominator * denominator)
-        return 4 * h * x / denominator
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t year
@@ -131,7 +103,8 @@ cdef class StockRecruit(Step):
                 mean = value[self.first]
             else:
                 x = value[self.spawners + max(year - self.lag, 0)] / value[self.unfished_spawners]
-                mean = value[self.unfished_recruits] * self.curve(x, value[self.steepness], &by_x, &by_h)
+                mean = relative_recruits(x, value[self.steepness], self.ricker, &by_x, &by_h)
+                mean *= value[self.unfished_recruits]
             value[self.out + year] = mean * value[self.multiplier + year]
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
@@ -146,7 +119,7 @@ cdef class StockRecruit(Step):
                 continue
             parents = self.spawners + max(year - self.lag, 0)
             x = value[parents] / unfished
-            curve = self.curve(x, value[self.steepness], &by_x, &by_h)
+            curve = relative_recruits(x, value[self.steepness], self.ricker, &by_x, &by_h)
             by_curve = by_mean * value[self.unfished_recruits]
             adjoint[self.multiplier + year] += seed * value[self.unfished_recruits] * curve
             adjoint[self.unfished_recruits] += by_mean * curve

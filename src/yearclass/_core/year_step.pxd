@@ -1,0 +1,128 @@
+# The year step, on plain arrays. The steps of a fit, forecasts and closed loops all call these.
+from libc.math cimport INFINITY, exp, fabs, log
+
+from yearclass._core.numerics cimport cpu
+
+
+cdef inline void survive(
+    const double* natural, const double* fishing, double* total, double* survival, Py_ssize_t count
+) noexcept nogil:
+    """total = natural + fishing, and survival = exp(-total)."""
+    cpu.combine(1, natural, 1, fishing, total, count)
+    cpu.affine(-1, total, 0, survival, count)
+    cpu.exp(survival, survival, count)
+
+
+cdef inline void grow_older(
+    const double* before, const double* survival, double* after, Py_ssize_t ages, bint plus_group
+) noexcept nogil:
+    """after[a] = before[a-1] survival[a-1] for a >= 1, and a plus group keeps its own survivors.
+
+    after[0] is left for the recruits. `after` must not be `before`.
+    """
+    cdef Py_ssize_t age
+    for age in range(1, ages):
+        after[age] = before[age - 1] * survival[age - 1]
+    if plus_group:
+        after[ages - 1] += before[ages - 1] * survival[ages - 1]
+
+
+cdef inline void per_recruit(const double* survival, double* numbers, Py_ssize_t ages, bint plus_group) noexcept nogil:
+    """Equilibrium numbers: n[0] = 1, n[a] = n[a-1] survival[a-1], and a plus group is divided by 1 - survival[A]."""
+    cdef Py_ssize_t age
+    numbers[0] = 1
+    for age in range(1, ages):
+        numbers[age] = numbers[age - 1] * survival[age - 1]
+    if plus_group:
+        numbers[ages - 1] /= 1 - survival[ages - 1]
+
+
+cdef inline void mean_alive(
+    const double* total, const double* survival, double* mean, double* slope, Py_ssize_t count
+) noexcept nogil:
+    """g(Z) = (1 - exp(-Z)) / Z, the mean fraction alive over the year, and dg/dZ = (exp(-Z) - g) / Z.
+
+    The Baranov catch is N F g(Z).
+    """
+    cdef Py_ssize_t i
+    cpu.affine(-1, survival, 1, mean, count)
+    cpu.divide(mean, total, mean, count)
+    cpu.combine(1, survival, -1, mean, slope, count)
+    cpu.divide(slope, total, slope, count)
+    for i in range(0 if cpu.within(total, 0.02, INFINITY, count) else count):
+        mean[i] = one_mean_alive(total[i], survival[i], slope + i)
+
+
+cdef inline double one_mean_alive(double z, double survival, double* slope) noexcept nogil:
+    """g(z) and its slope, given survival = exp(-z). Under 0.02 the closed forms lose digits, so series are used."""
+    cdef double mean
+    if fabs(z) < 0.02:
+        slope[0] = -1 / 2.0 + z * (1 / 3.0 - z * (1 / 8.0 - z * (1 / 30.0 - z * (1 / 144.0 - z / 840.0))))
+        return 1 - z * (1 / 2.0 - z * (1 / 6.0 - z * (1 / 24.0 - z * (1 / 120.0 - z * (1 - z / 7.0) / 720.0))))
+    mean = (1 - survival) / z
+    slope[0] = (survival - mean) / z
+    return mean
+
+
+cdef inline double catch_at(
+    double level, const double* biomass, const double* selectivity, const double* natural, Py_ssize_t ages,
+    double* by_level,
+) noexcept nogil:
+    """Σ_a biomass F g(natural + F) with F = level × selectivity, and its derivative in the level."""
+    cdef Py_ssize_t age
+    cdef double catch = 0, fishing, mean, slope
+    by_level[0] = 0
+    for age in range(ages):
+        fishing = level * selectivity[age]
+        mean = one_mean_alive(fishing + natural[age], exp(-fishing - natural[age]), &slope)
+        catch += biomass[age] * fishing * mean
+        by_level[0] += biomass[age] * selectivity[age] * (mean + fishing * slope)
+    return catch
+
+
+cdef inline double level_for_catch(
+    double catch, const double* biomass, const double* selectivity, const double* natural, Py_ssize_t ages,
+    double maximum,
+) noexcept nogil:
+    """The level at which `catch_at` is `catch`, or `maximum` if that is less.
+
+    The catch is concave in the level, so Newton's method climbs to the root from 0.
+    """
+    cdef double level = 0, change, by_level
+    for _ in range(100 if catch != 0 else 0):
+        change = catch - catch_at(level, biomass, selectivity, natural, ages, &by_level)
+        change /= by_level
+        level += change
+        if level >= maximum:
+            return maximum
+        if not change > 1e-15 * level:
+            break
+    return level
+
+
+cdef inline double share_taken(double asked, double* slope) noexcept nogil:
+    """Of a pulse: the share asked for up to c = 0.9, then c + (0.99 - c) t / (1 + t), t = (asked - c) / (0.99 - c)."""
+    cdef double damping, exact_up_to = 0.9, ceiling = 0.99
+    if asked <= exact_up_to:
+        slope[0] = 1
+        return asked
+    damping = 1 / (1 + (asked - exact_up_to) / (ceiling - exact_up_to))
+    slope[0] = damping * damping
+    return ceiling - (ceiling - exact_up_to) * damping
+
+
+cdef inline double relative_recruits(double x, double h, bint ricker, double* by_x, double* by_h) noexcept nogil:
+    """R / R0 at x = spawners / B0 and steepness h, with both derivatives:
+
+        Beverton-Holt  4 h x / (1 - h + (5h - 1) x)          Ricker  x (5h)^(1.25 (1 - x))
+    """
+    cdef double denominator, rate, gain
+    if ricker:
+        rate = 1.25 * log(5 * h)
+        gain = exp(rate * (1 - x))
+        by_x[0], by_h[0] = gain * (1 - rate * x), x * gain * 1.25 * (1 - x) / h
+        return x * gain
+    denominator = 1 - h + (5 * h - 1) * x
+    by_x[0] = 4 * h * (1 - h) / (denominator * denominator)
+    by_h[0] = 4 * x * (1 - x) / (denominator * denominator)
+    return 4 * h * x / denominator
