@@ -1,0 +1,222 @@
+"""A state-space model and its data as plain arrays.
+
+Years and ages are positions from 0. A *key* is a position in the one parameter vector θ, and -1 means none. Equal keys
+share a parameter, and a number that the user gives is a held parameter. Tables are [years, ages] over the whole model
+unless they say otherwise, and may be NaN where nothing that is observed needs them.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Keys = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+NONE = -1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters:
+    """A value of each for every element of θ.
+
+    A `start` of NaN is worked out from the data. The search narrows infinite bounds to what the arithmetic can bear,
+    such as an SD of 1e-5. Where `prior_sd` is finite, the objective gains a normal density about `prior_mean`.
+    """
+
+    names: tuple[str, ...]
+    start: Array
+    lower: Array
+    upper: Array
+    held: Mask
+    prior_mean: Array | None = None
+    prior_sd: Array | None = None
+
+
+@dataclass(frozen=True)
+class Correlation:
+    """The correlation R between the m members of a vector, from p = θ[keys].
+
+    independent    no keys
+    equal          one key: tanh p
+    decaying       one key: (tanh p)^|i - j|
+    power          one key: p^|i - j|
+    distances      m - 1 keys: 0.5^D, where D sums exp p over the steps from i to j
+    unstructured   m (m - 1) / 2 keys: L Lᵀ scaled to a unit diagonal; p fills the unit lower triangle L row by row
+    """
+
+    kind: Literal["independent", "equal", "decaying", "power", "distances", "unstructured"] = "independent"
+    keys: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observations:
+    """One series. Its tables are [years, columns], and column c sums the ages from first_ages[c] to last_ages[c].
+
+    `log_values` is NaN where missing. Each fish counts for `weight` [years, ages], or for 1. The error's variance is
+
+        known_variance + exp(2 (θ[log_sd] + θ[log_extra_sd] + log_sd_offset)),
+
+    without the second part where `log_sd` has no key. Where `link` has a key it is instead
+    log(1 + exp(θ[log_sd] + (exp θ[link] - 1) η)) at the prediction η. A missing value with such a key still pulls on
+    the states, as in SAM, so `link` must have none outside the series' years.
+
+    A year effect with SD exp θ[year_effect] is added to all of a year's errors. With `year_correlation`, the whole
+    covariance between years y and z is that within a year times θ[year_correlation]^|y - z|.
+    """
+
+    log_values: Array
+    first_ages: Keys
+    last_ages: Keys
+    log_sd: Keys
+    weight: Array | None = None
+    log_sd_offset: Array | None = None
+    log_extra_sd: Keys | None = None
+    known_variance: Array | None = None
+    link: Keys | None = None
+    correlation: Correlation = Correlation()
+    year_effect: int = NONE
+    year_correlation: int = NONE
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeightProcess:
+    """Latent log weights over the first `years` years, which may run past the model's, with precision Q / τ².
+
+    Q = I + Σ exp θ[log_links[k]] G_k joins years at an age, cohorts and, with a third key, years at the last age.
+    τ = exp θ[log_process_sd]. `mean` and `log_sd`, that of the given weights about the latent ones, are keys by age.
+    """
+
+    years: int
+    log_links: tuple[int, ...]
+    log_process_sd: int
+    mean: Keys
+    log_sd: Keys
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fleet:
+    """A catch series with its own random walk in log F.
+
+    `states` [ages] numbers the fleet's F states from 0, with -1 for F = 0. `log_step_sd` has a key for each state.
+    θ[log_scale] [years, columns] is subtracted from the predicted log catch. F is 0 in years that are not `active`.
+    Values must be missing wherever F is 0.
+    """
+
+    name: str
+    observations: Observations
+    states: Keys
+    log_step_sd: Keys
+    step_correlation: Correlation
+    catch_weight: Array
+    log_scale: Keys | None = None
+    active: Mask | None = None
+    weight_process: WeightProcess | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Regression:
+    """A term in log catchability: columns θ[keys], for `columns` [years, keys]; if `natural`, log(1 + that)."""
+
+    columns: Array
+    keys: Keys
+    natural: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Deviations:
+    """Latent deviations in the `years` marked, and 0 in others, with innovations of SD exp(θ[log_sd] + log_sd_offset).
+
+    The years of a walk or an autoregression have no gaps. A walk is 0 in the first of them. An autoregression has the
+    coefficient θ[correlation] and starts from its stationary variance.
+    """
+
+    name: str
+    kind: Literal["white_noise", "random_walk", "autoregression"]
+    years: Mask
+    log_sd: int = NONE
+    log_sd_offset: float = 0.0
+    correlation: int = NONE
+
+
+@dataclass(frozen=True, kw_only=True)
+class Density:
+    """A term in log catchability, whose absent parameters are 0:
+
+        log(x^(θ[exponent] + walk) - θ[refuge] + θ[offset] / x) - log(1 + θ[saturation] x)
+
+    x = Σ N s w / exp θ[log_reference] at the start of the year, and w is the stock weight if `biomass`, else 1. With
+    `selectivity`, keys by age, s is exp(θ[key] - the mean of θ over the ages that have a key), and 0 at the others.
+    `log_reference` is held; if its start is NaN it becomes the mean abundance at the starting values.
+    """
+
+    log_reference: int
+    biomass: bool = False
+    selectivity: Keys | None = None
+    exponent: int = NONE
+    walk: Deviations | None = None
+    refuge: int = NONE
+    offset: int = NONE
+    saturation: int = NONE
+
+
+@dataclass(frozen=True, kw_only=True)
+class Survey:
+    """η = θ[log_catchability] + the terms + exp θ[log_power] log X, with keys by column. X sums, over a column's ages:
+
+    numbers               N exp(-timing Z)
+    biomass               w N exp(-timing Z)
+    spawning_biomass      m w N exp(-pF F - pM M)
+    catch                 c N F (1 - exp(-Z)) / Z, over all fleets
+    exploitable_biomass   c N exp(-Z / 2) F / Σ_ages F, over all fleets
+    """
+
+    name: str
+    observations: Observations
+    log_catchability: Keys
+    measure: Literal["numbers", "biomass", "spawning_biomass", "catch", "exploitable_biomass"] = "numbers"
+    timing: float | Array = 0.0
+    log_power: Keys | None = None
+    terms: tuple[Regression | Deviations | Density, ...] = ()
+
+
+@dataclass(frozen=True)
+class Recruitment:
+    """The expected log recruitment, from p = θ[keys] and the spawning biomass S of `lag` years before, or of year 0.
+
+    random_walk     no keys: last year's
+    constant        a key for each year: p
+    ricker          p₀ + log S - S exp p₁
+    beverton_holt   p₀ + log S - log(1 + S exp p₁)
+    hockey_stick    p₀ + min(log S - p₁, 0)
+    """
+
+    kind: Literal["random_walk", "constant", "ricker", "beverton_holt", "hockey_stick"] = "random_walk"
+    keys: tuple[int, ...] = ()
+    lag: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Structure:
+    """Everything that a fit needs.
+
+    `log_process_sd` has a key for each age of log N, recruitment first. `fbar_ages` are the first and the last. The
+    names of fleets and surveys all differ. `first_year` lines the states up with those of an earlier fit.
+    """
+
+    parameters: Parameters
+    first_year: int
+    natural_mortality: Array
+    maturity: Array
+    stock_weight: Array
+    f_before_spawning: Array
+    m_before_spawning: Array
+    plus_group: bool
+    fbar_ages: tuple[int, int]
+    log_process_sd: Keys
+    recruitment: Recruitment
+    fleets: tuple[Fleet, ...]
+    surveys: tuple[Survey, ...]
+    weight_process: WeightProcess | None = None
