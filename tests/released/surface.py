@@ -4,13 +4,13 @@ To record a release, run this file with that release installed and its checkout 
 only if its manual names them, since the rest are not public.
 """
 
-import contextlib
 import inspect
 import io
 import json
 import re
 import sys
 import tempfile
+from contextlib import redirect_stderr, redirect_stdout, suppress
 from importlib import import_module
 from pathlib import Path
 
@@ -33,9 +33,8 @@ def arguments(function):
 
 
 def printed(*words):
-    with contextlib.redirect_stdout(io.StringIO()) as text, contextlib.redirect_stderr(io.StringIO()):
-        with contextlib.suppress(SystemExit):
-            main(words)
+    with redirect_stdout(io.StringIO()) as text, redirect_stderr(io.StringIO()), suppress(SystemExit):
+        main(words)
     return text.getvalue()
 
 

@@ -69,7 +69,7 @@ def plot_catch_options(options: CatchOptions, level: float = 0.95) -> "Figure":
         axes.set_xlim(0, drawing.top_of([estimate, limit or 0.0], upper))
         style.number_ticks(axes.xaxis, 6)
         style.label(axes, "Weight", "Option" if name == "catch" else "", title)
-    grid[0, 0].set_yticks(places, [style.plain(option) for option in options.options])
+    style.name_ticks(grid[0, 0].yaxis, options.options)
     grid[0, 0].set_ylim(len(places) - 0.5, -0.5)
     style.add_legend(figure, handles, labels)
     if options.status == "fit_not_converged":

@@ -1,32 +1,34 @@
 """A self-contained HTML page from blocks of text, tables and figures."""
 
-import base64
-import io
 import math
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from yearclass import __version__
 from yearclass._extras import require
 from yearclass._files import write_atomically
 from yearclass.exceptions import InputError
 from yearclass.inference.summary import number
+from yearclass.report.pictures import picture
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-DOTS_PER_INCH = 150
+# In pixels: the widths at which a table that does not fit becomes a card for each row, and the size of its text.
+TABLE_WIDTHS = (330, 460, 620, 780, 980)
+LETTER, PADDING = 7.4, 16
 
 
 @dataclass(frozen=True)
 class Heading:
-    """Starts a section, which the page's contents list."""
+    """Starts a section. The page's contents list those that are `numbered`, and stand before the first of them."""
 
     text: str
+    numbered: bool = True
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,13 @@ class Verdict:
 
 
 @dataclass(frozen=True)
+class Findings:
+    """A list whose items are a badge ("pass", "warn" or "fail"), a title and a text."""
+
+    items: Sequence[tuple[str, str, str]]
+
+
+@dataclass(frozen=True)
 class Code:
     """Text whose lines and spaces are kept."""
 
@@ -61,7 +70,7 @@ class Table:
     """
 
     columns: Sequence[str]
-    rows: Sequence[Sequence[Any]]
+    rows: Sequence[Sequence[object]]
     caption: str = ""
     folded: bool = False
     decimals: int | None = None
@@ -89,7 +98,7 @@ def limits(lower: float, upper: float, decimals: int | None = None) -> Numerals:
     return Numerals(" – ".join(_cell(end, decimals) for end in (lower, upper)))
 
 
-Block = str | Heading | Items | Verdict | Code | Table | Plot
+Block = str | Heading | Items | Verdict | Findings | Code | Table | Plot
 
 
 def page_html(title: str, blocks: Iterable["Block | Figure"], subtitle: str = "") -> str:
@@ -101,7 +110,7 @@ def page_html(title: str, blocks: Iterable["Block | Figure"], subtitle: str = ""
         title=title,
         subtitle=subtitle,
         blocks=[_prepared(block) for block in blocks],
-        style=folder.joinpath("page.css").read_text("utf-8"),
+        style=environment.from_string(folder.joinpath("page.css").read_text("utf-8")).render(widths=TABLE_WIDTHS),
         version=__version__,
     )
 
@@ -111,19 +120,17 @@ def write_page(path: str | os.PathLike[str], html: str) -> None:
         stream.write(html.encode("utf-8", "backslashreplace"))
 
 
-def _prepared(block: Any) -> dict[str, Any]:
+def _prepared(block: "Block | Figure") -> dict[str, object]:
     """What the template needs of a block."""
     if isinstance(block, str):
         return {"type": "Paragraph", "text": block}
-    if hasattr(block, "savefig"):
-        block = Plot(block)
     if not isinstance(block, Block):
-        raise InputError(f"a report holds text, headings, lists, tables and figures, not {type(block).__name__}")
+        if not hasattr(block, "savefig"):
+            raise InputError(f"a report holds text, headings, lists, tables and figures, not {type(block).__name__}")
+        block = Plot(block)
     found = {"type": type(block).__name__, **vars(block)}
     if isinstance(block, Plot):
-        image = io.BytesIO()
-        block.figure.savefig(image, format="png", dpi=DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
-        found.update(png=base64.b64encode(image.getvalue()).decode(), width=round(100 * block.figure.get_figwidth()))
+        found["picture"] = picture(block.figure)
     elif isinstance(block, Table):
         rows = [list(row) for row in block.rows]
         if any(len(row) != len(block.columns) for row in rows):
@@ -132,10 +139,26 @@ def _prepared(block: Any) -> dict[str, Any]:
         found["numeric"] = [
             any(isinstance(row[at], Real | Numerals) for row in rows) for at in range(len(block.columns))
         ]
+        found["fit"] = _fit(block.columns, found["rows"], found["numeric"])
     return found
 
 
-def _cell(value: Any, decimals: int | None = None) -> str:
+def _fit(columns: Sequence[str], rows: list[list[str]], numeric: list[bool]) -> str:
+    """The classes that keep a table within the page. Numbers never wrap, and text wraps between words."""
+    letters = 0
+    for at, title in enumerate(columns):
+        cells = [row[at] for row in rows]
+        words = cells if numeric[at] else [word for cell in cells for word in cell.split()]
+        comfortable = min(max(map(len, cells), default=0), 18)
+        letters += max(comfortable, *map(len, [*words, *str(title).replace("_", "_ ").split(), ""]))
+    needed = letters * LETTER + len(columns) * PADDING
+    small = len(columns) > 8
+    needed = 0.85 * letters * LETTER + len(columns) * PADDING / 2 if small else needed
+    tier = sum(needed > width for width in TABLE_WIDTHS)
+    return " ".join([*(["wide"] * small), *([f"needs-{tier}"] if tier else [])])
+
+
+def _cell(value: object, decimals: int | None = None) -> str:
     if value is None:
         return "n/a"
     if isinstance(value, Integral) or not isinstance(value, Real):

@@ -2,13 +2,16 @@
 
 import math
 import textwrap
-import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+
 from yearclass._extras import require
+from yearclass.report.fonts import families, plain
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
@@ -21,21 +24,14 @@ GREY, GRID = "#666666", "#E6E6E6"
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 DASHES = ("-", "--", "-.", ":")
 FONT_SIZE = 9
+Sharing = bool | Literal["row", "col"]
 
 # In inches. The margins hold a title of one line, an axis label, and tick labels of up to seven characters.
 WIDTH = 9.0
 LEFT, RIGHT, TOP, BOTTOM = 0.78, 0.17, 0.32, 0.5
 LEGEND_ROW = 0.22
 CHARACTER = 0.075
-
-
-def plain(text: object, width: int | None = None) -> str:
-    """Text that Matplotlib shows as it is, in a title, label or legend; cut in the middle to `width` characters."""
-    shown = "".join(" " if unicodedata.category(letter) in ("Cc", "Cs") else letter for letter in str(text))
-    if width is not None and len(shown) > width:
-        shown = f"{shown[: width // 2]}…{shown[len(shown) - (width - 1) // 2 :]}"
-    # A legend leaves out a label that starts with an underscore, so a space without width goes first.
-    return ("\u200b" if shown.startswith("_") else "") + shown.replace("$", r"\$")
+PANELS = "yearclass-panels"  # the id of a figure that a page may take apart
 
 
 def line_style(position: int) -> dict[str, Any]:
@@ -49,12 +45,18 @@ def point_style(position: int) -> dict[str, Any]:
 
 
 def new_figure(
-    rows: int = 1, columns: int = 1, *, width: float = WIDTH, height: float | None = None, **sharing: Any
-) -> tuple["Figure", Any]:
-    """A figure whose margins adapt to its labels, and its axes [rows, columns]. `sharing` is `sharex` and `sharey`."""
+    rows: int = 1,
+    columns: int = 1,
+    *,
+    width: float = WIDTH,
+    height: float | None = None,
+    sharex: Sharing = False,
+    sharey: Sharing = False,
+) -> tuple["Figure", np.ndarray]:
+    """A figure whose margins adapt to its labels, and its axes [rows, columns]."""
     figure = _blank(width, height or 0.6 + 2.6 * rows)
     figure.set_layout_engine("constrained", h_pad=0.08, w_pad=0.08)
-    grid = figure.subplots(rows, columns, squeeze=False, **sharing)
+    grid = figure.subplots(rows, columns, squeeze=False, sharex=sharex, sharey=sharey)
     for axes in grid.flat:
         _dress(axes)
     return figure, grid
@@ -70,7 +72,7 @@ def panels(
 ) -> tuple["Figure", list["Axes"]]:
     """A figure with `count` axes, `height` inches high (or a height a row), and room for the `legend` labels.
 
-    Its margins are fixed, which halves the time to draw it.
+    Its margins are fixed. In a page its panels fall into one column where the screen is narrow.
     """
     columns = min(columns, count)
     rows = math.ceil(count / columns)
@@ -78,6 +80,7 @@ def panels(
     heights = list(height) if isinstance(height, Sequence) else [height] * rows
     total = sum(heights) + rows * (TOP + BOTTOM) + above
     figure, across = _blank(width, total), width / columns
+    figure.set_gid(PANELS)
     found = []
     for position in range(count):
         row, column = divmod(position, columns)
@@ -89,23 +92,24 @@ def panels(
 
 def label(axes: "Axes", x: str = "", y: str = "", title: str = "") -> None:
     """Name the axes. The text is shown as it is, and a title too long for its panel is cut."""
-    axes.set_xlabel(plain(x), fontsize=FONT_SIZE)
-    axes.set_ylabel(plain(y), fontsize=FONT_SIZE)
+    x, y, title = plain(x), plain(y), plain(title, max(int(_inches(axes) / 0.083), 12))
+    fonts = families(x, y, title)
+    axes.set_xlabel(x, fontsize=FONT_SIZE, fontfamily=fonts)
+    axes.set_ylabel(y, fontsize=FONT_SIZE, fontfamily=fonts)
     # A title with a given height spares Matplotlib a measurement of every tick.
-    room = int(_inches(axes) / 0.083)
-    axes.set_title(plain(title, max(room, 12)), loc="left", fontsize=FONT_SIZE + 1, y=1.0, usetex=False)
+    axes.set_title(title, loc="left", fontsize=FONT_SIZE + 1, fontfamily=fonts, y=1.0, usetex=False)
 
 
-def add_legend(figure: "Figure", handles: Iterable[Any], labels: Iterable[object]) -> None:
+def add_legend(figure: "Figure", handles: Iterable["Artist"], labels: Iterable[object]) -> None:
     """One legend above all panels. The labels are shown as they are."""
-    texts = [str(text) for text in labels]
+    texts = [plain(text, 90) for text in labels]
     adapts = figure.get_constrained_layout()
     legend = figure.legend(
         list(handles),
-        [plain(text, 90) for text in texts],
+        texts,
         loc="outside upper center" if adapts else "upper center",
         ncols=_legend_columns(texts, figure.get_figwidth()),
-        fontsize=FONT_SIZE,
+        prop={"size": FONT_SIZE, "family": families(*texts)},
         frameon=False,
         borderaxespad=0.2,
         columnspacing=1.5,
@@ -118,13 +122,12 @@ def legend_inside(axes: "Axes", columns: int | None = None, side: Literal["left"
     """A legend of what has a label, in space made for it above the data. Call it once the limits are set."""
     handles, labels = axes.get_legend_handles_labels()
     columns = columns or _legend_columns(labels, _inches(axes) + 0.3)
-    place: Any = f"upper {side}"
     axes.legend(
         handles,
         labels,
-        loc=place,
+        loc="upper left" if side == "left" else "upper right",
         ncols=columns,
-        fontsize=FONT_SIZE - 1,
+        prop={"size": FONT_SIZE - 1, "family": families(*labels)},
         frameon=False,
         borderaxespad=0,
         columnspacing=1,
@@ -142,6 +145,12 @@ def say(axes: "Axes", message: str) -> None:
     shown = "\n".join(map(plain, lines))
     axes.text(0.5, 0.5, shown, ha="center", va="center", color=GREY, fontsize=FONT_SIZE, transform=axes.transAxes)
     axes.set(xticks=[], yticks=[])
+
+
+def name_ticks(axis: "Axis", names: Iterable[object]) -> None:
+    """A tick for each name, at 0, 1, 2 and so on. The names are shown as they are."""
+    shown = [plain(name, 40) for name in names]
+    axis.set_ticks(range(len(shown)), shown, fontfamily=families(*shown))
 
 
 def whole_ticks(axis: "Axis", most: int | None = None) -> None:
@@ -218,8 +227,8 @@ def _pin_labels(axes: "Axes") -> "Axes":
     return axes
 
 
-def _inches(axes: Any) -> float:
-    return axes.get_position().width * axes.figure.get_figwidth()
+def _inches(axes: "Axes") -> float:
+    return axes.bbox.width / axes.figure.dpi
 
 
 def _legend_columns(labels: Sequence[str], width: float) -> int:
