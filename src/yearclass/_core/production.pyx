@@ -1,18 +1,9 @@
 """Surplus production."""
 
-from libc.math cimport exp, expm1, fabs, log
+from libc.math cimport log
 
 from yearclass._core.step cimport Cell, Step
-
-
-cdef inline double room(double log_depletion, double shape, double* by_shape) noexcept nogil:
-    """(1 - x^p) / p at log x, which tends to -log x as p goes to 0, and its derivative in p."""
-    cdef double t = shape * log_depletion
-    if fabs(t) < 1e-3:
-        by_shape[0] = -log_depletion * log_depletion * (1 / 2.0 + t * (1 / 3.0 + t * (1 / 8.0 + t / 30.0)))
-        return -log_depletion * (1 + t * (1 / 2.0 + t * (1 / 6.0 + t * (1 / 24.0 + t / 120.0))))
-    by_shape[0] = (expm1(t) - t * exp(t)) / (shape * shape)
-    return -expm1(t) / shape
+from yearclass._core.year_step cimport grown, room
 
 
 cdef class Growth(Step):
@@ -22,12 +13,9 @@ cdef class Growth(Step):
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t year
-        cdef double biomass, by_shape
+        cdef double rate = value[self.rate], capacity = value[self.capacity], shape = value[self.shape]
         for year in range(start, stop):
-            biomass = value[self.biomass + year]
-            value[self.out + year] = biomass * (
-                1 + value[self.rate] * room(log(biomass / value[self.capacity]), value[self.shape], &by_shape)
-            )
+            value[self.out + year] = grown(value[self.biomass + year], rate, capacity, shape)
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t year

@@ -17,6 +17,7 @@ cdef class Projection(Step):
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t year, age, ages = self.width
+        cdef const double* survival
         cdef double* numbers
         for year in range(start, stop):
             numbers = value + self.out + year * ages
@@ -25,7 +26,8 @@ cdef class Projection(Step):
                 for age in range(1, ages):
                     numbers[age] = value[self.initial + age - 1]
             else:
-                grow_older(numbers - ages, value + self.survival + (year - 1) * ages, numbers, ages, self.plus_group)
+                survival = value + self.survival + (year - 1) * ages
+                grow_older(numbers - ages, survival, numbers, ages, self.plus_group, 1)
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t year, age, ages = self.width

@@ -1,5 +1,5 @@
 # The year step, on plain arrays. The steps of a fit, forecasts and closed loops all call these.
-from libc.math cimport INFINITY, exp, fabs, log
+from libc.math cimport INFINITY, exp, expm1, fabs, log
 
 from yearclass._core.numerics cimport cpu
 
@@ -14,17 +14,21 @@ cdef inline void survive(
 
 
 cdef inline void grow_older(
-    const double* before, const double* survival, double* after, Py_ssize_t ages, bint plus_group
+    const double* before, const double* survival, double* after, Py_ssize_t ages, bint plus_group, Py_ssize_t lanes
 ) noexcept nogil:
     """after[a] = before[a-1] survival[a-1] for a >= 1, and a plus group keeps its own survivors.
 
-    after[0] is left for the recruits. `after` must not be `before`.
+    The arrays are [ages, lanes], for that many stocks side by side. after[0] is left for the recruits, and `after`
+    must not be `before`.
     """
-    cdef Py_ssize_t age
-    for age in range(1, ages):
-        after[age] = before[age - 1] * survival[age - 1]
-    if plus_group:
-        after[ages - 1] += before[ages - 1] * survival[ages - 1]
+    cdef Py_ssize_t i, oldest = (ages - 1) * lanes
+    if lanes > 1:
+        cpu.multiply(before, survival, after + lanes, oldest)
+    else:
+        for i in range(oldest):
+            after[i + 1] = before[i] * survival[i]
+    for i in range(oldest, oldest + lanes * plus_group):
+        after[i] += before[i] * survival[i]
 
 
 cdef inline void per_recruit(const double* survival, double* numbers, Py_ssize_t ages, bint plus_group) noexcept nogil:
@@ -126,3 +130,19 @@ cdef inline double relative_recruits(double x, double h, bint ricker, double* by
     by_x[0] = 4 * h * (1 - h) / (denominator * denominator)
     by_h[0] = 4 * x * (1 - x) / (denominator * denominator)
     return 4 * h * x / denominator
+
+
+cdef inline double room(double log_depletion, double shape, double* by_shape) noexcept nogil:
+    """(1 - x^p) / p at log x, which tends to -log x as p goes to 0, and its derivative in p."""
+    cdef double t = shape * log_depletion
+    if fabs(t) < 1e-3:
+        by_shape[0] = -log_depletion * log_depletion * (1 / 2.0 + t * (1 / 3.0 + t * (1 / 8.0 + t / 30.0)))
+        return -log_depletion * (1 + t * (1 / 2.0 + t * (1 / 6.0 + t * (1 / 24.0 + t / 120.0))))
+    by_shape[0] = (expm1(t) - t * exp(t)) / (shape * shape)
+    return -expm1(t) / shape
+
+
+cdef inline double grown(double biomass, double rate, double capacity, double shape) noexcept nogil:
+    """B + r B (1 - (B/K)^p) / p."""
+    cdef double by_shape
+    return biomass * (1 + rate * room(log(biomass / capacity), shape, &by_shape))
