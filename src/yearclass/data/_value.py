@@ -1,6 +1,7 @@
 """What stocks and series share: they are values, which never change."""
 
-from typing import Any, ClassVar, Self
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -8,23 +9,23 @@ from yearclass.exceptions import unknown_name
 
 
 class Value:
-    """An immutable object whose attributes are the arguments of its constructor."""
+    """An immutable object whose attributes are the arguments of its constructor.
 
-    _not_compared: ClassVar[tuple[str, ...]] = ()
+    The `optional` ones are stored only if they are given, so adding one does not change the digest of any stock.
+    """
+
+    _not_compared: ClassVar[tuple[str, ...]] = ("notes", "uncut", "stated_years")
+    optional: ClassVar[tuple[str, ...]] = ()
     name: str
 
-    def replace(self, **changes: Any) -> Self:
-        """A validated copy with some arguments changed."""
-        for key in changes:
-            if key not in self.__dict__:
-                raise unknown_name(f"{type(self).__name__} argument", key, self.__dict__)
-        return type(self)(**(self.__dict__ | changes))
+    def compared(self) -> dict[str, Any]:
+        """The attributes that make this object what it is."""
+        return {key: value for key, value in self.__dict__.items() if key not in self._not_compared}
 
-    def _with(self, changes: dict[str, Any]) -> Self:
-        """A copy with changes that are already valid and read-only."""
-        copy = object.__new__(type(self))
-        copy.__dict__.update(self.__dict__, **changes)
-        return copy
+    def _check_names(self, names: Iterable[str]) -> None:
+        for key in names:
+            if key not in self.__dict__ and key not in self.optional:
+                raise unknown_name(f"{type(self).__name__} argument", key, [*self.__dict__, *self.optional])
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a {type(self).__name__} cannot be changed; use .replace({name}=...)")
@@ -39,17 +40,34 @@ class Value:
         self.__dict__.update(state)
 
     def __eq__(self, other: object) -> bool:
-        if type(other) is not type(self):
+        if not isinstance(other, Value) or type(other) is not type(self):
             return NotImplemented
-        return all(
-            _same(value, other.__dict__[key]) for key, value in self.__dict__.items() if key not in self._not_compared
-        )
+        return same_attributes(self.compared(), other.compared())
 
     def __hash__(self) -> int:
         return hash((type(self).__name__, self.name))
 
 
-def _same(left: Any, right: Any) -> bool:
+_Value = TypeVar("_Value", bound=Value)
+
+
+def changed(value: _Value, changes: Mapping[str, object]) -> _Value:
+    """A copy with changes that are already valid and read-only."""
+    copy = object.__new__(type(value))
+    attributes = vars(copy)
+    attributes.update(vars(value))
+    attributes.update(changes)
+    for key in value.optional:
+        if attributes.get(key, 0) is None:
+            del attributes[key]
+    return copy
+
+
+def same_attributes(left: Mapping[str, object], right: Mapping[str, object]) -> bool:
+    return left.keys() == right.keys() and all(_same(value, right[key]) for key, value in left.items())
+
+
+def _same(left: object, right: object) -> bool:
     if isinstance(left, np.ndarray) and isinstance(right, np.ndarray):
         return np.array_equal(left, right, equal_nan=True)
     return type(left) is type(right) and bool(left == right)

@@ -1,15 +1,20 @@
 """Fleets and surveys: the observations of a stock."""
 
+from collections.abc import Mapping
 from numbers import Real
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypedDict, TypeVar, Unpack
+
+import numpy as np
 
 from yearclass._limits import check_limit
-from yearclass.data import _arrays as arrays
-from yearclass.data._arrays import Array, Axes, Field
-from yearclass.data._value import Value
-from yearclass.data.labels import Labels, span, spanning, whole_numbers
+from yearclass.data import arrays
+from yearclass.data._value import Value, changed
+from yearclass.data.arrays import Array, Axes, Field, Values
+from yearclass.data.labels import Labels, LabelsLike, given_and_range, marked_plus_age, span, spanning
 from yearclass.exceptions import InputError, unknown_name
 
+OBSERVATIONS = ("at_age", "total", "composition")
+LANDINGS = ("landed_fraction", "landed_weight", "discard_weight")
 LAYOUTS = {
     "at_age": arrays.TABLE,
     "total": arrays.BY_YEAR,
@@ -18,7 +23,43 @@ LAYOUTS = {
     "cv": arrays.SCALAR_OR_BY_YEAR,
     "effort": arrays.BY_YEAR,
     "weight": arrays.BIOLOGY,
+    "plus_age": arrays.SCALAR_OR_BY_YEAR,
+    **dict.fromkeys(LANDINGS, arrays.BIOLOGY),
 }
+
+
+class SeriesTables(TypedDict, total=False):
+    """The tables of a fleet or a survey, by name."""
+
+    at_age: Values | None
+    total: Values | None
+    composition: Values | None
+    sample_size: Values | None
+    cv: Values | None
+    effort: Values | None
+    weight: Values | None
+    plus_age: Values | None
+    landed_fraction: Values | None
+    landed_weight: Values | None
+    discard_weight: Values | None
+
+
+class SeriesChanges(SeriesTables, total=False):
+    """The arguments of a Fleet or a Survey."""
+
+    name: str
+    units: str
+    timing: float
+    composition_units: str
+    plus_group: bool | None
+    at_spawning: bool
+    years: LabelsLike | None
+    ages: LabelsLike | None
+
+
+def largest(key: str) -> float:
+    """The most that a table of a series may hold."""
+    return 1.0 if key == "landed_fraction" else arrays.LARGEST
 
 
 class Series(Value):
@@ -36,69 +77,81 @@ class Series(Value):
     cv: Array | None
     effort: Array | None
     weight: Array | None
+    plus_age: Array | None = None
     units: str
     years: Labels
     ages: Labels
 
-    def _store(self, name: str, given: tuple[Any, ...], years: Any, ages: Any) -> None:
-        """Validate and keep the fields, `given` in the order of LAYOUTS."""
+    def _store(
+        self, name: str, given: Mapping[str, Values | None], years: LabelsLike | None, ages: LabelsLike | None
+    ) -> int | None:
+        """Validate and keep the tables, and return the age whose label marks a plus group."""
         if not isinstance(name, str) or not name.strip():
             raise InputError(f"the name of a {self.kind} must be text that is not empty, not {name!r}")
         self.__dict__["name"] = str(name)
-        place = self._place
+        place = self.place
         fields = {
-            key: arrays.take(value, layout, f"{place}, {key}")
-            for (key, layout), value in zip(LAYOUTS.items(), given, strict=True)
+            key: arrays.take(value, LAYOUTS[key], f"{place}, {key}")
+            for key, value in given.items()
             if value is not None
         }
         _check_combination(fields, place)
         order: Axes = {}
         target: Axes = {}
         for kind, stated in (("years", years), ("ages", ages)):
-            if stated is None:
-                found = [labels for field in fields.values() if (labels := field.axes.get(kind)) is not None]
+            if stated is not None:
+                order[kind], target[kind] = given_and_range(stated, kind, place)
+            elif found := [labels for field in fields.values() if (labels := field.axes.get(kind)) is not None]:
+                order[kind], target[kind] = found[0], spanning(found, kind, place)
             else:
-                found = [whole_numbers(stated, kind, place)]
-            order[kind] = found[0] if found else None
-            target[kind] = spanning(found, kind, place) if found else None
-            if not found:
+                order[kind] = target[kind] = None
                 _check_sizes(fields, kind, place)
-        self.__dict__.update(dict.fromkeys(LAYOUTS), **target)
+        self.__dict__.update({key: None for key in given if key not in self.optional}, **target)
+        marked = marked_plus_age(ages, place)
         for key, field in fields.items():
-            values = self.__dict__[key] = arrays.arrange(field, order, target)
-            arrays.check_values(values, field, target)
+            values = arrays.arrange(field, order, target)
+            arrays.check_values(values, field, target, largest(key))
+            if field.plus_age is not None and key in OBSERVATIONS:
+                marked = field.plus_age
+            elif field.plus_age is not None:
+                values = arrays.repeated_above(values, self.ages, field.plus_age)
+            self.__dict__[key] = values
+        return marked
 
     def _choose(self, key: str, value: str, choices: tuple[str, ...]) -> None:
         if not isinstance(value, str) or value not in choices:
-            raise InputError(f"{self._place}: {unknown_name(key, value, choices)}")
+            raise InputError(f"{self.place}: {unknown_name(key, value, choices)}")
         self.__dict__[key] = str(value)
 
     @property
-    def _place(self) -> str:
+    def place(self) -> str:
+        """The kind and the name, for a message."""
         return f"{self.kind} {self.name!r}"
 
-    def _aligned(self, years: Labels, stock_ages: Labels) -> Self:
-        """This series on the years of a stock."""
-        place = self._place
-        ages = stock_ages if self.ages is None else self.ages
-        if not ages.size and (self.at_age is not None or self.composition is not None):
-            raise InputError(f"{place} has data by age, but there are no ages")
-        if not ages.size and stock_ages.size:
-            ages = stock_ages
-        if ages is not stock_ages:
-            arrays.require_within(ages, stock_ages, "ages", place)
-        target: Axes = {"years": years, "ages": ages}
-        order = target if self.years is None else target | {"years": self.years}
-        changes: dict[str, Any] = dict(target)
-        for key, layout in LAYOUTS.items():
-            if (values := self.__dict__[key]) is not None:
-                field = Field(values, dict.fromkeys(layout[values.ndim]), f"{place}, {key}")
-                shape = (years.size, ages.size) if 2 in layout else (years.size,)
-                changes[key] = arrays.filled(arrays.arrange(field, order, target), shape)
-        return self._with(changes)
+    @property
+    def tables(self) -> dict[str, Array]:
+        """The tables that this series has, by name."""
+        own = self.__dict__
+        return {key: table for key in LAYOUTS if (table := own.get(key)) is not None}
+
+    def replace(self, **changes: Unpack[SeriesChanges]) -> Self:
+        """A validated copy with some arguments changed."""
+        self._check_names(changes)
+        ready = {}
+        for key, given in changes.items():
+            old = self.__dict__.get(key) if key in LAYOUTS and key != "plus_age" else None
+            if old is None or np.ndim(given) not in LAYOUTS[key] or old.ndim != max(LAYOUTS[key]):
+                break
+            if (new := arrays.quickly(given, old.shape, largest(key))) is None or self.years is None:
+                break
+            ready[key] = new
+        else:
+            return changed(self, ready)
+        arguments: dict[str, Any] = {**self.__dict__, **changes}
+        return type(self)(**arguments)
 
     def __repr__(self) -> str:
-        parts = [repr(self.name), *(key for key in LAYOUTS if self.__dict__[key] is not None)]
+        parts = [repr(self.name), *self.tables]
         parts += [f"{kind} {span(known)}" for kind in ("years", "ages") if (known := self.__dict__[kind]) is not None]
         return f"{type(self).__name__}({', '.join(parts)})"
 
@@ -117,9 +170,8 @@ def _check_combination(fields: dict[str, Field], place: str) -> None:
 
 def _check_sizes(fields: dict[str, Field], kind: str, place: str) -> None:
     """Without labels, the fields must at least agree in size."""
-    sizes = {
-        key: field.values.shape[0 if kind == "years" else -1] for key, field in fields.items() if kind in field.axes
-    }
+    axis = 0 if kind == "years" else -1
+    sizes = {key: field.values.shape[axis] for key, field in fields.items() if kind in field.axes}
     check_limit(kind, max(sizes.values(), default=0), place)
     if len(set(sizes.values())) > 1:
         listed = ", ".join(f"{key} has {size}" for key, size in sizes.items())
@@ -133,38 +185,60 @@ class Fleet(Series):
     [years × ages] on any scale, or both. `cv` and `sample_size` are one number or one a year. `weight` is the mean
     weight in the catch: one number, one an age, or [years × ages]. `years` and `ages` label the rows and columns; they
     default to the labels of a data frame, and then to those of the stock.
+
+    All of these are the whole catch. `landed_fraction` is the share of its numbers that is landed, and `landed_weight`
+    and `discard_weight` are the mean weights of the two parts, each given like `weight`.
+
+    `plus_age`, one number or one a year, is the age whose value includes all older fish, where that is below the
+    stock's last age. The older cells must be missing or 0. A last label such as "5+" says the same.
     """
 
     kind = "fleet"
+    optional = ("plus_age", *LANDINGS)
+    landed_fraction: Array | None = None
+    landed_weight: Array | None = None
+    discard_weight: Array | None = None
 
     def __init__(
         self,
         name: str,
         *,
-        at_age: Any = None,
-        total: Any = None,
-        composition: Any = None,
-        sample_size: Any = None,
-        cv: Any = None,
-        effort: Any = None,
-        weight: Any = None,
+        at_age: Values | None = None,
+        total: Values | None = None,
+        composition: Values | None = None,
+        sample_size: Values | None = None,
+        cv: Values | None = None,
+        effort: Values | None = None,
+        weight: Values | None = None,
+        landed_fraction: Values | None = None,
+        landed_weight: Values | None = None,
+        discard_weight: Values | None = None,
+        plus_age: Values | None = None,
         units: str = "biomass",
-        years: Any = None,
-        ages: Any = None,
+        years: LabelsLike | None = None,
+        ages: LabelsLike | None = None,
     ) -> None:
-        self._store(name, (at_age, total, composition, sample_size, cv, effort, weight), years, ages)
+        tables = (at_age, total, composition, sample_size, cv, effort, weight, plus_age)
+        given = dict(zip(LAYOUTS, (*tables, landed_fraction, landed_weight, discard_weight), strict=True))
+        if (marked := self._store(name, given, years, ages)) is not None:
+            stated = np.nan if self.plus_age is None else self.plus_age
+            self.__dict__["plus_age"] = arrays.frozen(np.array(np.fmin(stated, marked)))
         self._choose("units", units, ("biomass", "numbers"))
 
 
 class Survey(Series):
-    """An index of abundance. The fields are those of a Fleet, and these.
+    """An index of abundance. It has the fields of a Fleet but for those of landings, and these.
 
     `units` of `at_age` or `total` are "numbers", "biomass" or "spawning_biomass". `at_age` is already divided by
     effort: `effort` is only a covariate. `timing` is the fraction of the year that has passed. `plus_group` says that
-    the last age includes all older fish; None means that it does only if it is the stock's plus group.
+    the last age includes all older fish; None means that it does only if it is the stock's plus group, or if its label
+    is marked as in "5+". `plus_age` is for the years in which the plus group begins at a younger age.
+    `at_spawning` times the survey by the stock's shares of F and M before spawning, in place of `timing`.
     """
 
     kind = "survey"
+    optional = ("plus_age", "at_spawning")
+    at_spawning: bool = False
     timing: float
     composition_units: str
     plus_group: bool | None
@@ -173,26 +247,88 @@ class Survey(Series):
         self,
         name: str,
         *,
-        at_age: Any = None,
-        total: Any = None,
-        composition: Any = None,
-        sample_size: Any = None,
-        cv: Any = None,
-        effort: Any = None,
-        weight: Any = None,
+        at_age: Values | None = None,
+        total: Values | None = None,
+        composition: Values | None = None,
+        sample_size: Values | None = None,
+        cv: Values | None = None,
+        effort: Values | None = None,
+        weight: Values | None = None,
         timing: float = 0.0,
         units: str = "numbers",
         composition_units: str = "numbers",
         plus_group: bool | None = None,
-        years: Any = None,
-        ages: Any = None,
+        plus_age: Values | None = None,
+        at_spawning: bool = False,
+        years: LabelsLike | None = None,
+        ages: LabelsLike | None = None,
     ) -> None:
-        self._store(name, (at_age, total, composition, sample_size, cv, effort, weight), years, ages)
+        tables = (at_age, total, composition, sample_size, cv, effort, weight, plus_age)
+        marked = self._store(name, dict(zip(LAYOUTS, tables, strict=False)), years, ages)
         self._choose("units", units, ("numbers", "biomass", "spawning_biomass"))
         self._choose("composition_units", composition_units, ("numbers", "biomass"))
-        if not (isinstance(timing, Real) and 0 <= float(timing) <= 1):
-            raise InputError(f"{self._place}: timing must be a fraction of the year, from 0 to 1, not {timing!r}")
+        if not (isinstance(timing, float | Real) and 0 <= float(timing) <= 1):
+            raise InputError(f"{self.place}: timing must be a fraction of the year, from 0 to 1, not {timing!r}")
         self.__dict__["timing"] = float(timing)
-        self.__dict__["plus_group"] = (
-            None if plus_group is None else arrays.flag(plus_group, f"{self._place}: plus_group")
+        if arrays.flag(at_spawning, f"{self.place}: at_spawning"):
+            self.__dict__["at_spawning"] = True
+        stated = None if plus_group is None else arrays.flag(plus_group, f"{self.place}: plus_group")
+        self.__dict__["plus_group"] = True if stated is None and marked is not None else stated
+        if marked is not None and marked < self.ages[-1] and stated is None and plus_age is None:
+            self.__dict__["plus_age"] = arrays.frozen(np.array(float(marked)))
+
+
+_Series = TypeVar("_Series", bound=Series)
+
+
+def aligned(series: _Series, years: Labels, stock_ages: Labels) -> _Series:
+    """A series on the years of a stock."""
+    ages = stock_ages if series.ages is None else series.ages
+    if not ages.size and (series.at_age is not None or series.composition is not None):
+        raise InputError(f"{series.place} has data by age, but there are no ages")
+    if not ages.size and stock_ages.size:
+        ages = stock_ages
+    if ages is not stock_ages:
+        arrays.require_within(ages, stock_ages, "ages", series.place)
+    has_same_years = series.years is None or arrays.same_labels(series.years, years)
+    target: Axes = {"years": years, "ages": ages}
+    order = target if has_same_years else target | {"years": series.years}
+    changes: dict[str, object] = dict(target)
+    for key, values in series.tables.items():
+        layout = LAYOUTS[key]
+        shape = (years.size, ages.size) if 2 in layout else (years.size,)
+        if values.shape != shape or not has_same_years:
+            field = Field(values, dict.fromkeys(layout[values.ndim]), f"{series.place}, {key}")
+            changes[key] = arrays.filled(arrays.arrange(field, order, target), shape)
+    series = changed(series, changes)
+    return series if series.plus_age is None else _with_plus_ages(series, series.plus_age, stock_ages)
+
+
+def _with_plus_ages(series: _Series, plus_age: Array, stock_ages: Labels) -> _Series:
+    """One form for each meaning: a fleet runs to the stock's last age, and a plus age that is the usual one is NaN."""
+    given = ~np.isnan(plus_age)
+    if (odd := given & ~np.isin(plus_age, series.ages)).any():
+        raise InputError(
+            f"{series.place}, plus_age, year {series.years[odd.argmax()]}: {plus_age[odd.argmax()]:g} is not one of its"
+            f" ages ({span(series.ages)})"
         )
+    changes: dict[str, Array | Labels | None] = {}
+    tables, above = series.tables, series.ages > plus_age[:, None]
+    for key in tables.keys() & {"at_age", "composition"}:
+        if (older := above & (tables[key] > 0)).any():
+            row, column = np.argwhere(older)[0]
+            raise InputError(
+                f"{series.place}, year {series.years[row]}: age {plus_age[row]:g} is the plus group, but age"
+                f" {series.ages[column]} has a value; add it to the plus group and leave it missing"
+            )
+        changes[key] = tables[key] = arrays.frozen(np.where(above, np.nan, tables[key]))
+    if series.kind == "fleet" and given.any() and (extra := int(stock_ages[-1] - series.ages[-1])):
+        plus_age = np.where(given, plus_age, series.ages[-1])
+        changes["ages"] = stock_ages[stock_ages >= series.ages[0]]
+        for key, table in tables.items():
+            if table.ndim == 2:
+                older_ages = np.full((len(table), 1), np.nan) if key in OBSERVATIONS else table[:, -1:]
+                changes[key] = arrays.frozen(np.hstack([table, *[older_ages] * extra]))
+    plus_age = np.where(plus_age == stock_ages[-1:], np.nan, plus_age) if stock_ages.size else plus_age
+    changes["plus_age"] = None if np.isnan(plus_age).all() else arrays.frozen(plus_age)
+    return changed(series, changes)

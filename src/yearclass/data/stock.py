@@ -3,22 +3,55 @@
 import json
 from collections.abc import Iterable, Mapping
 from numbers import Integral
-from typing import Any, TypeVar
+from types import MappingProxyType
+from typing import Any, TypedDict, TypeVar, Unpack
 
 import numpy as np
 
 from yearclass._limits import check_limit
-from yearclass.data import _arrays as arrays
-from yearclass.data._arrays import Array, Axes
-from yearclass.data._value import Value
-from yearclass.data.labels import Labels, consecutive, span
-from yearclass.data.series import LAYOUTS, Fleet, Series, Survey
+from yearclass.data import arrays
+from yearclass.data._value import Value, changed, same_attributes
+from yearclass.data._years import Rows
+from yearclass.data.arrays import Array, Axes, Values
+from yearclass.data.labels import Labels, LabelsLike, consecutive, span
+from yearclass.data.series import Fleet, Series, SeriesTables, Survey, aligned
 from yearclass.exceptions import InputError, unknown_name
 
 PROPORTIONS = ("maturity", "fishing_before_spawning", "mortality_before_spawning")
 BIOLOGY = ("natural_mortality", "weight", *PROPORTIONS)
+TABLES = (*BIOLOGY, "january_weight")
 
+_MOST = dict.fromkeys((*PROPORTIONS, "landed_fraction"), 1.0)
+_DESCRIPTIONS = frozenset({"name", "notes", "settings", "fbar_ages", "uncut"})
+_UNCUT_DROPPED = "the data were changed after reading, so the years and ages that the reader left out are not kept"
 _Kind = TypeVar("_Kind", bound=Series)
+
+
+class Biology(TypedDict, total=False):
+    """The tables of a stock, by name."""
+
+    natural_mortality: Values | None
+    weight: Values | None
+    maturity: Values | None
+    fishing_before_spawning: Values | None
+    mortality_before_spawning: Values | None
+    january_weight: Values | None
+
+
+class StockChanges(Biology, total=False):
+    """The arguments of a Stock."""
+
+    years: LabelsLike
+    ages: LabelsLike
+    fleets: Iterable[Fleet] | Fleet
+    surveys: Iterable[Survey] | Survey
+    plus_group: bool
+    fbar_ages: tuple[int, int] | None
+    name: str
+    settings: Mapping[str, object] | None
+    notes: Iterable[str]
+    uncut: "Stock | None"
+    stated_years: Mapping[str, tuple[int, int]] | None
 
 
 class Stock(Value):
@@ -27,11 +60,14 @@ class Stock(Value):
     `years` and `ages` are consecutive whole numbers; without ages the series hold totals only. Biology is one number,
     one an age or [years × ages], and is kept as full tables; a gap is an error only when a result needs it.
     `fishing_before_spawning` and `mortality_before_spawning` are the shares of F and M that precede spawning.
+    `january_weight` is for total biomass, where the weights at the start of the year differ from `weight`.
     `fbar_ages` are the first and last age of mean F. `settings` are model-file keys that the source suggests, and
-    `notes` say what its reader assumed. Stocks with the same values are equal, whatever their notes.
+    `notes` say what its reader assumed. If the reader had to cut surveys to the years and ages of the catch, `uncut` is
+    the stock with all of them, for a model that can use them. `stated_years` has the first and last year that the file
+    of each series declares. Stocks with the same values are equal, whatever their `notes` and these two.
     """
 
-    _not_compared = ("notes",)
+    optional = ("january_weight", "uncut", "stated_years")
     years: Labels
     ages: Labels
     fleets: tuple[Fleet, ...]
@@ -41,67 +77,110 @@ class Stock(Value):
     maturity: Array | None
     fishing_before_spawning: Array
     mortality_before_spawning: Array
+    january_weight: Array | None = None
     plus_group: bool
     fbar_ages: tuple[int, int] | None
     settings: dict[str, Any]
     notes: tuple[str, ...]
+    uncut: "Stock | None" = None
+    stated_years: Mapping[str, tuple[int, int]] = MappingProxyType({})
 
     def __init__(
         self,
-        years: Any,
-        ages: Any = (),
+        years: LabelsLike,
+        ages: LabelsLike = (),
         *,
         fleets: Iterable[Fleet] | Fleet,
         surveys: Iterable[Survey] | Survey = (),
-        natural_mortality: Any = None,
-        weight: Any = None,
-        maturity: Any = None,
-        fishing_before_spawning: Any = 0.0,
-        mortality_before_spawning: Any = 0.0,
+        natural_mortality: Values | None = None,
+        weight: Values | None = None,
+        maturity: Values | None = None,
+        fishing_before_spawning: Values | None = 0.0,
+        mortality_before_spawning: Values | None = 0.0,
+        january_weight: Values | None = None,
         plus_group: bool = True,
         fbar_ages: tuple[int, int] | None = None,
         name: str = "",
-        settings: Mapping[str, Any] | None = None,
+        settings: Mapping[str, object] | None = None,
         notes: Iterable[str] = (),
+        uncut: "Stock | None" = None,
+        stated_years: Mapping[str, tuple[int, int]] | None = None,
     ) -> None:
-        years, ages = consecutive(years, "years", "stock"), consecutive(ages, "ages", "stock")
-        if not years.size:
+        self.__dict__.update(years=consecutive(years, "years", "stock"), ages=consecutive(ages, "ages", "stock"))
+        if not self.years.size:
             raise InputError("stock: there are no years")
-        if not isinstance(name, str):
-            raise InputError(f"stock: name must be text, not {name!r}")
-        fleets, surveys = _series(fleets, Fleet), _series(surveys, Survey)
-        _check_series((*fleets, *surveys), years.size * max(ages.size, 1))
-        if not fleets:
-            raise InputError("stock: there must be at least one fleet")
-        self.__dict__.update(
-            years=years,
-            ages=ages,
-            fleets=tuple(fleet._aligned(years, ages) for fleet in fleets),
-            surveys=tuple(survey._aligned(years, ages) for survey in surveys),
-            plus_group=arrays.flag(plus_group, "stock: plus_group"),
-            fbar_ages=_fbar_ages(fbar_ages, ages),
-            name=str(name),
-            settings=_plain(settings),
-            notes=(notes,) if isinstance(notes, str) else tuple(map(str, notes)),
-        )
-        shares = (0.0 if share is None else share for share in (fishing_before_spawning, mortality_before_spawning))
-        for key, given in zip(BIOLOGY, (natural_mortality, weight, maturity, *shares), strict=True):
-            self.__dict__[key] = None if given is None else self._biology(key, given)
+        tables = (natural_mortality, weight, maturity, fishing_before_spawning, mortality_before_spawning)
+        given: dict[str, object] = {
+            "fleets": fleets,
+            "surveys": surveys,
+            "plus_group": plus_group,
+            "fbar_ages": fbar_ages,
+            "name": name,
+        }
+        given |= {"settings": settings, "notes": notes, **dict(zip(BIOLOGY, tables, strict=True))}
+        given |= {
+            key: one
+            for key, one in zip(self.optional, (january_weight, uncut, stated_years), strict=True)
+            if one is not None
+        }
+        self.__dict__.update(self._checked(given))
 
-    def _biology(self, key: str, given: Any) -> Array:
+    def _checked(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Arguments other than the years and ages, in the form in which they are kept."""
+        result = dict(given)
+        if "fleets" in given or "surveys" in given:
+            fleets = _series(given["fleets"], Fleet) if "fleets" in given else self.fleets
+            surveys = _series(given["surveys"], Survey) if "surveys" in given else self.surveys
+            _check_series((*fleets, *surveys), self.years.size * max(self.ages.size, 1))
+            if not fleets:
+                raise InputError("stock: there must be at least one fleet")
+            result |= {"fleets": fleets, "surveys": surveys}
+        for key, value in given.items():
+            if key in TABLES:
+                value = 0.0 if value is None and key.endswith("spawning") else value
+                result[key] = None if value is None else self._biology(key, value)
+            elif key in ("fleets", "surveys"):
+                result[key] = tuple([aligned(series, self.years, self.ages) for series in result[key]])
+            elif key == "plus_group":
+                result[key] = arrays.flag(value, "stock: plus_group")
+            elif key == "fbar_ages":
+                result[key] = _fbar_ages(value, self.ages)
+            elif key == "settings":
+                result[key] = _plain(value)
+            elif key == "notes":
+                result[key] = (value,) if isinstance(value, str) else tuple(map(str, value))
+            elif key == "name":
+                if not isinstance(value, str):
+                    raise InputError(f"stock: name must be text, not {value!r}")
+                result[key] = str(value)
+            elif key == "stated_years":
+                result[key] = None if value is None else dict(value)
+            elif not isinstance(value, Stock | None):
+                raise InputError(f"stock: {key} must be a Stock, not {type(value).__name__}")
+        return result
+
+    def _biology(self, key: str, given: Values) -> Array:
+        shape, most = (self.years.size, self.ages.size), _MOST.get(key, arrays.LARGEST)
+        if (table := arrays.quickly(given, shape, most)) is not None:
+            return table
         axes: Axes = {"years": self.years, "ages": self.ages}
         field = arrays.take(given, arrays.BIOLOGY, f"stock, {key}")
         values = arrays.arrange(field, axes, axes)
-        if key in PROPORTIONS:
-            arrays.check_values(values, field, axes, most=1.0)
-        else:
-            arrays.check_values(values, field, axes)
-        return arrays.filled(values, (self.years.size, self.ages.size))
+        arrays.check_values(values, field, axes, most)
+        if field.plus_age is not None:
+            values = arrays.repeated_above(values, self.ages, field.plus_age)
+        return arrays.filled(values, shape)
 
     @property
     def series(self) -> tuple[Fleet | Survey, ...]:
         """The fleets, then the surveys."""
         return (*self.fleets, *self.surveys)
+
+    @property
+    def tables(self) -> dict[str, Array]:
+        """The tables of biology that this stock has, by name."""
+        own = self.__dict__
+        return {key: table for key in TABLES if (table := own.get(key)) is not None}
 
     def __getitem__(self, name: str) -> Fleet | Survey:
         for series in self.series:
@@ -114,20 +193,111 @@ class Stock(Value):
 
     __iter__ = None  # a stock is looked up by name; loop over .series
 
+    def ends_in_plus_group(self, series: Series) -> bool:
+        """Whether the last age of a series includes all older fish."""
+        if isinstance(series, Survey) and series.plus_group is not None:
+            return series.plus_group
+        return bool(self.plus_group and series.ages.size and series.ages[-1] == self.ages[-1])
+
+    def replace(self, **changes: Unpack[StockChanges]) -> "Stock":
+        """A validated copy with some arguments changed. Only what changes is checked again."""
+        self._check_names(changes)
+        given: dict[str, Any] = dict(changes)
+        if self.uncut is not None and "uncut" not in given:
+            if _DESCRIPTIONS.issuperset(given):
+                given["uncut"] = self.uncut.replace(**{key: given[key] for key in given.keys() - {"notes"}})
+            else:
+                notes = self._checked({"notes": given.get("notes", self.notes)})["notes"]
+                given |= {"uncut": None, "notes": (*notes, _UNCUT_DROPPED)}
+        if "years" in given or "ages" in given:
+            return Stock(**(self.__dict__ | given))
+        return changed(self, self._checked({"settings": self.settings} | given))
+
     def until(self, last_year: int) -> "Stock":
         """The stock as it was known at the end of `last_year`: every table is cut there."""
-        if not isinstance(last_year, Integral) or not self.years[0] <= last_year <= self.years[-1]:
-            raise InputError(f"stock: last year {last_year!r} is not one of the years ({span(self.years)})")
-        count = int(last_year) - int(self.years[0]) + 1
+        count = self._row(last_year, "last year") + 1
+        years = self.years[:count]
 
-        def cut(owner: Value, keys: Iterable[str]) -> dict[str, Any]:
-            return {key: table[:count] for key in ("years", *keys) if (table := getattr(owner, key)) is not None}
+        def cut(tables: dict[str, Array]) -> dict[str, object]:
+            return {"years": years, **{key: table[:count] for key, table in tables.items()}}
 
-        fleets = tuple(fleet._with(cut(fleet, LAYOUTS)) for fleet in self.fleets)
-        surveys = tuple(survey._with(cut(survey, LAYOUTS)) for survey in self.surveys)
-        return self._with(
-            cut(self, BIOLOGY) | {"fleets": fleets, "surveys": surveys, "settings": _plain(self.settings)}
-        )
+        changes = cut(self.tables) | {
+            "fleets": tuple([changed(fleet, cut(fleet.tables)) for fleet in self.fleets]),
+            "surveys": tuple([changed(survey, cut(survey.tables)) for survey in self.surveys]),
+            "settings": _plain(self.settings),
+        }
+        if self.stated_years:
+            ends = self.stated_years.items()
+            changes["stated_years"] = {name: (first, min(last, int(last_year))) for name, (first, last) in ends}
+        if self.uncut is not None:
+            changes["uncut"] = self.uncut.until(min(last_year, int(self.uncut.years[-1])))
+        return changed(self, changes)
+
+    def append_year(
+        self, data: Mapping[str, Values | SeriesTables] | None = None, **biology: Unpack[Biology]
+    ) -> "Stock":
+        """The stock with one more year.
+
+        `data` has that year's values by the name of a fleet or survey: its `at_age` or else its `total`, or a dict of
+        any of its tables, such as `{"total": 7.5, "cv": 0.2}`. Observations and effort that are not given are missing.
+        Biology, weights, CVs, sample sizes and the landed fraction repeat their last values unless they are given.
+        """
+        return self._written(Rows(self._years_to(int(self.years[-1]) + 1), self.years.size, True), data, biology)
+
+    def set_year(
+        self, year: int, data: Mapping[str, Values | SeriesTables] | None = None, **biology: Unpack[Biology]
+    ) -> "Stock":
+        """The stock with new values in one of its years, given as for `append_year`. All else stays."""
+        return self._written(Rows(self.years, self._row(year, "year"), True), data, biology)
+
+    def set_years(
+        self, first_year: int, data: Mapping[str, Values | SeriesTables] | None = None, **biology: Unpack[Biology]
+    ) -> "Stock":
+        """Like `set_year`, but each table has a row a year from `first_year` on."""
+        return self._written(Rows(self.years, self._row(first_year, "first year"), False), data, biology)
+
+    def extended(self, last_year: int) -> "Stock":
+        """The stock with years up to `last_year`, which are filled as by `append_year` without data."""
+        if not isinstance(last_year, Integral) or last_year < self.years[-1]:
+            raise InputError(f"stock: last year {last_year!r} must be {self.years[-1]} or later; to cut, use until")
+        return self._written(Rows(self._years_to(int(last_year)), 0, False), None, {})
+
+    def _row(self, year: int, what: str) -> int:
+        if not isinstance(year, int | Integral) or not self.years[0] <= year <= self.years[-1]:
+            raise InputError(f"stock: {what} {year!r} is not one of the years ({span(self.years)})")
+        return int(year) - int(self.years[0])
+
+    def _years_to(self, last_year: int) -> Labels:
+        years = consecutive(range(int(self.years[0]), last_year + 1), "years", "stock")
+        cells = years.size * self.ages.size * (len(self.fleets) + len(self.surveys))
+        check_limit("cells (years × ages × series)", cells, "stock")
+        return years
+
+    def _written(self, rows: Rows, data: Mapping[str, Any] | None, biology: Mapping[str, Any]) -> "Stock":
+        waiting = dict(data or {})
+
+        def write(series: _Kind) -> _Kind:
+            given = waiting.pop(series.name, {})
+            if not isinstance(given, dict | Mapping):
+                given = {"total" if series.at_age is None else "at_age": given}
+            new = changed(series, rows.written(series.tables, given, series.ages, series.place, _MOST))
+            return new if new.plus_age is None else aligned(new, rows.years, self.ages)
+
+        changes = rows.written(self.tables, biology, self.ages, "stock", _MOST)
+        changes["fleets"], changes["surveys"] = tuple(map(write, self.fleets)), tuple(map(write, self.surveys))
+        for name in waiting:
+            raise unknown_name("fleet or survey", name, (series.name for series in self.series))
+        changes["settings"], changes["stated_years"] = _plain(self.settings), None
+        if self.uncut is not None:
+            changes |= {"uncut": None, "notes": (*self.notes, _UNCUT_DROPPED)}
+        return changed(self, changes)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Stock):
+            return NotImplemented
+        return same_attributes(_meaning(self), _meaning(other))
+
+    __hash__ = Value.__hash__
 
     def __repr__(self) -> str:
         fleets, surveys = ([series.name for series in group] for group in (self.fleets, self.surveys))
@@ -135,8 +305,14 @@ class Stock(Value):
         return f"Stock({name}years {span(self.years)}, ages {span(self.ages)}, fleets {fleets}, surveys {surveys})"
 
 
-def _series(given: Any, kind: type[_Kind]) -> tuple[_Kind, ...]:
-    found = tuple(given) if isinstance(given, Iterable) else (given,)
+def _meaning(stock: Stock) -> dict[str, object]:
+    """A survey's plus group counts the same whether it is stated or follows from the stock's."""
+    surveys = tuple(changed(one, {"plus_group": stock.ends_in_plus_group(one)}) for one in stock.surveys)
+    return stock.compared() | {"surveys": surveys}
+
+
+def _series(given: Iterable[_Kind] | _Kind, kind: type[_Kind]) -> tuple[_Kind, ...]:
+    found = tuple(given) if isinstance(given, list | tuple | Iterable) else (given,)
     for series in found:
         if not isinstance(series, kind):
             raise InputError(f"stock: {kind.kind}s must be {kind.__name__} objects, not {type(series).__name__}")
@@ -151,7 +327,7 @@ def _check_series(series: tuple[Series, ...], cells_each: int) -> None:
         raise InputError(f"stock: two series are named {max(names, key=names.count)!r}")
 
 
-def _fbar_ages(given: Any, ages: Labels) -> tuple[int, int] | None:
+def _fbar_ages(given: tuple[int, int] | None, ages: Labels) -> tuple[int, int] | None:
     if given is None:
         return None
     pair = list(given) if isinstance(given, Iterable) else []
@@ -160,9 +336,9 @@ def _fbar_ages(given: Any, ages: Labels) -> tuple[int, int] | None:
     return int(pair[0]), int(pair[1])
 
 
-def _plain(settings: Mapping[str, Any] | None) -> dict[str, Any]:
+def _plain(settings: Mapping[str, object] | None) -> dict[str, Any]:
     """A private copy made of JSON's types."""
-    if settings is not None and not isinstance(settings, Mapping):
+    if settings is not None and not isinstance(settings, dict | Mapping):
         raise InputError(f"stock: settings must be a dict, not {type(settings).__name__}")
     try:
         return json.loads(json.dumps(dict(settings), allow_nan=False)) if settings else {}

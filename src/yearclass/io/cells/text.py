@@ -2,11 +2,11 @@
 
 import codecs
 import os
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from yearclass._limits import LIMITS, check_limit
+from yearclass.data.labels import runs as runs
 from yearclass.exceptions import InputError
 
 PathLike = str | os.PathLike[str]
@@ -112,14 +112,3 @@ def shorten(text: object) -> str:
     """A cell or a line, quoted for a message."""
     text = str(text)
     return repr(text if len(text) <= 40 else text[:37] + "...")
-
-
-def runs(labels: Iterable[int]) -> str:
-    """Rising whole numbers as text, such as `1978-1979, 1990`."""
-    groups: list[list[int]] = []
-    for label in labels:
-        if groups and label == groups[-1][1] + 1:
-            groups[-1][1] = label
-        else:
-            groups.append([label, label])
-    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in groups)

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from yearclass._limits import check_limit
 from yearclass.data import Fleet, Series, Stock, Survey
 from yearclass.data.labels import Labels, span, spanning
-from yearclass.data.series import LAYOUTS
-from yearclass.data.stock import BIOLOGY
+from yearclass.data.series import LANDINGS, LAYOUTS
+from yearclass.data.stock import TABLES
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.io.cells.csv_writer import csv_bytes, write_csv
 from yearclass.io.cells.headers import normalise
@@ -22,7 +22,7 @@ from yearclass.io.cells.numbers import BadCell, Cell, is_missing, is_number
 from yearclass.io.cells.tables import Table, age_of
 from yearclass.io.cells.text import PathLike, read_bytes, shorten
 
-VERSION = 1
+VERSION = 2
 COLUMNS = ("series", "quantity", "year", "age", "value")
 FORMAT = "yearclass stock table"
 
@@ -30,6 +30,7 @@ _RANGES = ("first_year", "last_year", "first_age", "last_age", "first_fbar_age",
 _STOCK_FACTS = ("format", "name", *_RANGES, "plus_group", "settings", "note", "end")
 _FLEET_FACTS = ("kind", "first_age", "last_age", "units")
 _SURVEY_FACTS = (*_FLEET_FACTS, "composition_units", "timing", "plus_group")
+_AT_SPAWNING = "at_spawning"
 _BY_YEAR = tuple(key for key, layout in LAYOUTS.items() if 2 not in layout)
 _PIECE = 30_000  # a spreadsheet's cell holds 32,767 characters
 
@@ -47,7 +48,7 @@ def table_bytes(stock: Stock) -> bytes:
 
 
 def _records(stock: Stock) -> Iterator[Record]:
-    facts: dict[str, object] = {"format": f"{FORMAT} {VERSION}", "name": _quote(stock.name)}
+    facts: dict[str, object] = {"format": f"{FORMAT} {_version_needed(stock)}", "name": _quote(stock.name)}
     facts |= _ends("year", stock.years) | _ends("age", stock.ages) | _ends("fbar_age", stock.fbar_ages or ())
     facts["plus_group"] = stock.plus_group
     yield from (("", key, None, None, value) for key, value in facts.items())
@@ -55,16 +56,23 @@ def _records(stock: Stock) -> Iterator[Record]:
     for start in range(0, len(settings) if stock.settings else 0, _PIECE):
         yield "", "settings", None, None, _quote(settings[start : start + _PIECE])
     yield from (("", "note", None, None, _quote(note)) for note in stock.notes)
-    for key in BIOLOGY:
-        yield from _values("", key, getattr(stock, key), stock.years, stock.ages)
+    for key, table in stock.tables.items():
+        yield from _values("", key, table, stock.years, stock.ages)
     for series in stock.series:
         name = _quote(series.name)
         facts = {"kind": series.kind} | _ends("age", series.ages)
         facts |= {key: value for key in _SURVEY_FACTS[3:] if (value := getattr(series, key, None)) is not None}
+        facts |= {_AT_SPAWNING: True} if getattr(series, _AT_SPAWNING, False) else {}
         yield from ((name, key, None, None, value) for key, value in facts.items())
-        for key in LAYOUTS:
-            yield from _values(name, key, getattr(series, key), stock.years, series.ages)
+        for key, table in series.tables.items():
+            yield from _values(name, key, table, stock.years, series.ages)
     yield "", "end", None, None, FORMAT
+
+
+def _version_needed(stock: Stock) -> int:
+    """A stock without what version 2 added is written as version 1, which every release reads."""
+    owners: list[Stock | Series] = [stock, *stock.series]
+    return 2 if any(key in owner.optional for owner in owners for key in owner.compared()) else 1
 
 
 def _ends(kind: str, labels: Any) -> dict[str, object]:
@@ -79,7 +87,7 @@ def _values(name: str, key: str, table: NDArray[np.float64] | None, years: Label
         yield name, key, None, None, "NA"
         return
     row_years: list[Any] = years.tolist()
-    if (not name or key == "weight") and np.array_equal(table[1:], table[:-1], equal_nan=True):
+    if (not name or key in ("weight", *LANDINGS)) and np.array_equal(table[1:], table[:-1], equal_nan=True):
         row_years = [None]
     column_ages = ages.tolist() if table.ndim == 2 else [None]
     for year, row in zip(row_years, table.reshape(years.size, -1).tolist(), strict=False):
@@ -177,10 +185,10 @@ class _Reader:
         """A table typed by hand needs neither a version nor an end; one that has a version must be whole."""
         if (stated := self.own.fact("format")) is None:
             return
-        if normalise(stated) != normalise(f"{FORMAT} {VERSION}"):
+        if normalise(stated) not in [normalise(f"{FORMAT} {version + 1}") for version in range(VERSION)]:
             raise InputError(
                 f"{self.table.place(self.own.rows['format'][0])}: the format is {shorten(stated)}, but this release"
-                f" reads '{FORMAT} {VERSION}'; a later one may read it"
+                f" reads up to '{FORMAT} {VERSION}'; a later one may read it"
             )
         if normalise(self.own.fact("end") or "") != normalise(FORMAT):
             raise InputError(
@@ -227,17 +235,19 @@ class _Reader:
             raise InputError(
                 f"{self.table.place(first_row)}: {owner.name!r} needs a row 'kind' that says fleet or survey"
             )
-        owner.allow(*LAYOUTS, *(_FLEET_FACTS if kind == "fleet" else _SURVEY_FACTS))
+        tables = [key for key in LAYOUTS if kind == "fleet" or key not in LANDINGS]
+        owner.allow(*tables, *(_FLEET_FACTS if kind == "fleet" else (*_SURVEY_FACTS, _AT_SPAWNING)))
         observed = [self.age[row] for key in ("at_age", "composition") for row in owner.rows.get(key, ())]
         ages = self._range(owner, "age", observed)
         ages = ages if ages.size else self.ages
         for age in ages[:1].tolist() + ages[-1:].tolist():
             self._position(first_row, "age", age, self.ages)
         parsers = {"units": _word, "composition_units": _word, "timing": self.table.style.parse, "plus_group": _flag}
+        parsers[_AT_SPAWNING] = _flag
         facts = {key: owner.fact(key, parser) for key, parser in parsers.items() if key in owner.rows}
         if kind == "survey" and self.has_plus_mark(owner):
             facts.setdefault("plus_group", True)
-        grids: dict[str, Any] = {key: self.grid(owner, key, ages) for key in LAYOUTS}
+        grids: dict[str, Any] = {key: self.grid(owner, key, ages) for key in tables}
         try:
             return (Fleet if kind == "fleet" else Survey)(owner.name, years=self.years, ages=ages, **grids, **facts)
         except InputError as error:
@@ -266,9 +276,9 @@ def read_long_table(table: Table) -> Stock:
     """The stock in a long table."""
     reader = _Reader(table)
     own = reader.own
-    own.allow(*BIOLOGY, *_STOCK_FACTS)
+    own.allow(*TABLES, *_STOCK_FACTS)
     series = [reader.series(owner) for owner in reader.owners.values()]
-    arguments: dict[str, Any] = {key: reader.grid(own, key, reader.ages) for key in BIOLOGY}
+    arguments: dict[str, Any] = {key: reader.grid(own, key, reader.ages) for key in TABLES}
     arguments |= {
         "plus_group": own.fact("plus_group", _flag) is not False,
         "fbar_ages": own.pair("fbar_age"),
