@@ -12,6 +12,14 @@
 #define YEARCLASS_X86_PATHS
 #endif
 
+/* out += scale a b c, in n cells. */
+typedef struct {
+    double *out;
+    const double *a, *b, *c;
+    double scale;
+    ptrdiff_t n;
+} yearclass_product;
+
 typedef struct {
     const char *name;
     void (*vector_exp)(const double *x, double *out, ptrdiff_t n);
@@ -35,6 +43,11 @@ typedef struct {
     void (*outer)(const double *level, const double *pattern, double *out, ptrdiff_t rows, ptrdiff_t width);
     void (*add_both_products)(const double *table, const double *level, const double *pattern, double *by_row,
                               double *by_column, ptrdiff_t rows, ptrdiff_t width);
+    ptrdiff_t (*band_cholesky)(double *matrix, const int *ends, ptrdiff_t n, ptrdiff_t stride);
+    void (*band_forward)(const double *factor, const int *ends, double *b, ptrdiff_t n, ptrdiff_t stride);
+    void (*band_backward)(const double *factor, const int *ends, double *b, ptrdiff_t n, ptrdiff_t stride);
+    void (*band_inverse)(const double *factor, const int *ends, double *out, ptrdiff_t n, ptrdiff_t stride);
+    void (*add_products)(const yearclass_product *items, ptrdiff_t count);
 } yearclass_path;
 
 extern const yearclass_path yearclass_avx512, yearclass_avx2, yearclass_portable;

@@ -78,9 +78,10 @@ INLINE void store_part(double *target, vector value, int masked, lane_mask mask)
 #include "cells.h"
 #include "products.h"
 #include "cholesky.h"
+#include "band.h"
 
 const yearclass_path PATH = {
     PATH_NAME, vector_exp, vector_log, dot, add_scaled, matrix_vector, rank_two_update_and_multiply,
     cholesky, cholesky_solve, cholesky_inverse, affine, combine, multiply, divide, add_product, within, row_totals,
-    add_to_rows, outer, add_both_products,
+    add_to_rows, outer, add_both_products, band_cholesky, band_forward, band_backward, band_inverse, add_products,
 };

@@ -4,6 +4,14 @@ from libc.stddef cimport ptrdiff_t
 
 
 cdef extern from "kernels.h" nogil:
+    ctypedef struct Product "yearclass_product":  # out += scale a b c, in n cells
+        double* out
+        const double* a
+        const double* b
+        const double* c
+        double scale
+        ptrdiff_t n
+
     ctypedef struct Path "yearclass_path":
         const char* name
 
@@ -46,6 +54,14 @@ cdef extern from "kernels.h" nogil:
         ptrdiff_t cholesky(double* matrix, ptrdiff_t n) nogil
         void cholesky_solve(const double* factor, double* b, ptrdiff_t n) nogil  # b = matrix⁻¹ b
         void cholesky_inverse(double* factor, double* out, ptrdiff_t n) nogil  # both triangles; may destroy `factor`
+
+        # The same for a band, stored as csrc/band.h says: U, then b = U⁻ᵀ b, b = U⁻¹ b, and the band of the inverse.
+        ptrdiff_t band_cholesky(double* matrix, const int* ends, ptrdiff_t n, ptrdiff_t stride) nogil
+        void band_forward(const double* factor, const int* ends, double* b, ptrdiff_t n, ptrdiff_t stride) nogil
+        void band_backward(const double* factor, const int* ends, double* b, ptrdiff_t n, ptrdiff_t stride) nogil
+        void band_inverse(const double* factor, const int* ends, double* out, ptrdiff_t n, ptrdiff_t stride) nogil
+
+        void add_products(const Product* items, ptrdiff_t count) nogil  # one after another
 
 
 cdef Path cpu

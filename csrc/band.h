@@ -1,0 +1,54 @@
+/* The steps of cholesky.h for a matrix that is zero away from its diagonal, and sums of products of series.
+ *
+ * Entry (i, j) is matrix[i * stride + j], so rows overlap in memory where they are zero. n is a multiple of TILE_ROWS,
+ * and the rows of block b end before column ends[b], which never falls. `stride` must be at least twice the longest
+ * ends[b] - b * TILE_ROWS, plus TILE_ROWS, and all cells outside the band must be 0. */
+
+static ptrdiff_t band_cholesky(double *matrix, const int *ends, ptrdiff_t n, ptrdiff_t stride) {
+    ptrdiff_t top = 0;
+    for (ptrdiff_t i = 0; i < n; i += TILE_ROWS) {
+        double *corner = matrix + i * stride + i;
+        while (ends[top / TILE_ROWS] <= i) top += TILE_ROWS;
+        if (top < i) {
+            const double *source = matrix + top * stride + i;
+            row_sums above = {source, 1, stride, source, corner, i - top, stride};
+            ACROSS_COLUMNS(ends[i / TILE_ROWS - 1] - i, TILE_VECTORS, row_sums_step, above, SUBTRACT, TILE_ROWS);
+        }
+        int failed = factor_block(corner, stride, ends[i / TILE_ROWS] - i, TILE_ROWS);
+        if (failed) return i + failed;
+    }
+    return 0;
+}
+
+static void band_forward(const double *factor, const int *ends, double *b, ptrdiff_t n, ptrdiff_t stride) {
+    for (ptrdiff_t i = 0; i < n; i += TILE_ROWS)
+        solve_forward(factor + i * stride + i, b + i, stride, ends[i / TILE_ROWS] - i, TILE_ROWS);
+}
+
+static void band_backward(const double *factor, const int *ends, double *b, ptrdiff_t n, ptrdiff_t stride) {
+    for (ptrdiff_t i = n - TILE_ROWS; i >= 0; i -= TILE_ROWS)
+        solve_backward(factor + i * stride + i, b + i, stride, ends[i / TILE_ROWS] - i, TILE_ROWS);
+}
+
+/* Takahashi's recurrence: the entries of the inverse inside the band need none from outside it. */
+static void band_inverse(const double *factor, const int *ends, double *out, ptrdiff_t n, ptrdiff_t stride) {
+    for (ptrdiff_t i = n - TILE_ROWS; i >= 0; i -= TILE_ROWS) {
+        ptrdiff_t later = ends[i / TILE_ROWS] - i - TILE_ROWS, corner = i * stride + i;
+        if (later == 0) invert_last_rows(factor + corner, out + corner, stride, TILE_ROWS);
+        else invert_rows(factor + corner, out + corner, stride, later);
+    }
+}
+
+INLINE void product_step(yearclass_product item, COLUMNS) {
+    UNROLLED for (int j = 0; j < vectors; j++) {
+        vector left = item.scale * LOAD(item.a, j), right = LOAD(item.b, j) * LOAD(item.c, j);
+        STORE(item.out, j, multiply_add(left, right, LOAD(item.out, j)));
+    }
+}
+
+static void add_products(const yearclass_product *items, ptrdiff_t count) {
+    for (ptrdiff_t k = 0; k < count; k++) {
+        yearclass_product item = items[k];
+        ACROSS_COLUMNS(item.n, 4, product_step, item);
+    }
+}
