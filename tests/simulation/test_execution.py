@@ -6,6 +6,7 @@ import threading
 from contextlib import closing
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from yearclass.simulation import execution
 from yearclass.simulation.execution import available_workers, completed, map_tasks
@@ -40,7 +41,8 @@ def test_an_error_is_raised_without_waiting_for_running_tasks():
 
 def test_the_default_is_the_least_that_is_granted(monkeypatch, tmp_path):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(16)), raising=False)
-    monkeypatch.setattr(execution, "CPU_QUOTA", tmp_path / "cpu.max")
+    monkeypatch.setattr(execution, "CGROUPS", tmp_path)
+    monkeypatch.setattr(execution, "OWN_CGROUPS", tmp_path / "own")
     for name in execution.GRANTS:
         monkeypatch.delenv(name, raising=False)
     assert available_workers() == 16
@@ -49,6 +51,23 @@ def test_the_default_is_the_least_that_is_granted(monkeypatch, tmp_path):
     assert available_workers() == 6
     (tmp_path / "cpu.max").write_text("250000 100000\n")
     assert available_workers() == 3
+    (tmp_path / "own").write_text("4:memory:/other\n3:cpu,cpuacct:/slurm/job/step\n0::/\n")
+    for group, quota in (("slurm/job/step", -1), ("slurm/job", 150_000), ("other", 50_000)):
+        (folder := tmp_path / "cpu,cpuacct" / group).mkdir(parents=True, exist_ok=True)
+        (folder / "cpu.cfs_quota_us").write_text(f"{quota}\n")
+        (folder / "cpu.cfs_period_us").write_text("100000\n")
+    assert available_workers() == 2
+
+
+def test_blas_keeps_to_one_thread_while_tasks_run():
+    def threads(_=None):
+        return {one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"):
+        if threads() != {2}:
+            pytest.skip("this BLAS has no threads to limit")
+        assert map_tasks(threads, range(4), workers=2) == [{1}] * 4
+        assert threads() == {2}
 
 
 @pytest.mark.parametrize(("terminal", "wanted"), [(True, True), (True, False), (False, True)])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import yearclass as yc
-from yearclass.simulation.fingerprint import fingerprint
+from yearclass.simulation.storage.fingerprint import fingerprint
 from yearclass.studies.catchability_design import ChoiceByAIC, operating_model
 
 SOURCE = """

@@ -9,8 +9,8 @@ import pytest
 
 import yearclass as yc
 from tests.simulation.designs import assert_same_rows, assessed, contents, mean, sample, simple, stored
-from yearclass.simulation import store
-from yearclass.simulation import sweep as sweep_module
+from yearclass.simulation import running
+from yearclass.simulation.storage import folder
 from yearclass.simulation.job import Job
 from yearclass.simulation.results import SweepResults
 from yearclass.simulation.sweep import Scenario, Sweep
@@ -20,14 +20,14 @@ pytest.importorskip("pyarrow")
 
 @pytest.fixture
 def small_parts(monkeypatch):
-    monkeypatch.setattr(store, "LARGEST_PART", 1)
-    monkeypatch.setattr(sweep_module, "LARGEST_TASK", 3)
+    monkeypatch.setattr(folder, "LARGEST_PART", 1)
+    monkeypatch.setattr(running, "LARGEST_TASK", 3)
 
 
 def test_a_folder_extends_and_a_rerun_repeats_no_fit(tmp_path, monkeypatch):
     expected, made, run = assessed().run(9), [], Job.run
     assessed().run(4, tmp_path)
-    monkeypatch.setattr(Job, "run", lambda job, replicates: made.extend(replicates) or run(job, replicates))
+    monkeypatch.setattr(Job, "run", lambda job, names, span: made.extend(span) or run(job, names, span))
     assert_same_rows(assessed().run(9, tmp_path), expected)
     before = contents(tmp_path)
     assert_same_rows(assessed().run(9, tmp_path), expected)
@@ -58,7 +58,6 @@ def test_a_file_system_without_hard_links_works(tmp_path, small_parts, monkeypat
         (lambda: simple(seed=1), "seed is 0, not 1"),
         (lambda: simple(level=0.9), "level"),
         (lambda: simple({"mean": lambda data: {"centre": np.median(data)}}), "estimator 'mean'"),
-        (lambda: simple({"mean": mean, "more": mean}), "list of estimators"),
         (lambda: simple(world=lambda random: sample(random, 11.0)), "world"),
         (lambda: simple(world=Scenario({"a": 1}, sample)), "scenario"),
         (lambda: Sweep(sample, {"mean": mean}, {"centre": lambda cases: cases["centre"]}), "quantity 'centre'"),
@@ -72,15 +71,11 @@ def test_a_folder_of_another_design_is_refused_and_left_alone(tmp_path, other, m
     assert contents(tmp_path) == before
 
 
-@pytest.mark.parametrize(
-    ("changes", "message"),
-    [({"format_version": 2}, "format version 2"), ({"package_version": "0.0"}, "version of yearclass is 0.0")],
-)
-def test_another_version_is_not_extended(tmp_path, changes, message):
+def test_a_later_format_is_not_extended(tmp_path):
     simple().run(1, tmp_path)
     manifest = tmp_path / "manifest.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | changes))
-    with pytest.raises(yc.InputError, match=message):
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 3}))
+    with pytest.raises(yc.InputError, match="format version 3"):
         simple().run(2, tmp_path)
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import yearclass as yc
 from tests.simulation.designs import assert_same_rows, assessed, mean, sample, simple, walk
-from yearclass.simulation import sweep as sweep_module
+from yearclass.simulation import running
 from yearclass.simulation.job import Vectorised
 from yearclass.simulation.quantities import Quantity
 from yearclass.simulation.sweep import Scenario, Sweep
@@ -57,14 +57,14 @@ def test_rows_do_not_depend_on_workers_tasks_or_executor(monkeypatch):
         assert_same_rows(assessed().run(20, executor=threads), expected)
     with ProcessPoolExecutor(1, get_context("spawn")) as processes:
         assert_same_rows(assessed().run(20, executor=processes), expected)
-    monkeypatch.setattr(sweep_module, "LARGEST_TASK", 1)
+    monkeypatch.setattr(running, "LARGEST_TASK", 1)
     assert_same_rows(assessed().run(20), expected)
 
 
 def test_tasks_grow_past_a_cost_that_each_pays_once():
-    tasks, seconds = sweep_module._Tasks([(None, range(2000))], 1), 0.0
-    for _, replicates in tasks:
-        tasks.learn(len(replicates), taken := 0.4 + 0.04 * len(replicates))
+    tasks, seconds = running.Tasks([running.Task(None, (), range(2000))], 1), 0.0
+    for task in tasks:
+        tasks.learn(task, taken := 0.4 + 0.04 * len(task.replicates))
         seconds += taken
     assert seconds < 1.2 * 0.04 * 2000
 

@@ -6,31 +6,46 @@ import sys
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import closing, contextmanager, suppress
-from itertools import islice
-from pathlib import Path
+from itertools import islice, product
+from pathlib import Path, PurePosixPath
 from queue import SimpleQueue
 from threading import Thread
-from typing import Any, TypeVar
+from typing import Any, Generic, ParamSpec, TypeVar
 
 from yearclass._limits import whole_number
 from yearclass.exceptions import InputError
+from yearclass.simulation.blas import one_blas_thread
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+Arguments = ParamSpec("Arguments")
 
 MOST_WORKERS = 100_000
 GRANTS = ("SLURM_CPUS_PER_TASK", "NSLOTS", "NCPUS")  # of Slurm, Grid Engine and PBS
-CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
+CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def available_workers() -> int:
     """The CPUs that this process may use: the least of its affinity, a scheduler's grant and a container's quota."""
     limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
     limits += [int(grant) for name in GRANTS if (grant := os.environ.get(name, "")).isdecimal()]
+    return max(min(*limits, *_quotas(), MOST_WORKERS), 1)
+
+
+def _quotas() -> Iterator[int]:
+    """In CPUs, of this process's control group and each above it, in either version of cgroup."""
+    groups = {"/"}
     with suppress(OSError, ValueError):
-        quota, period = CPU_QUOTA.read_text().split()
-        limits.append(math.ceil(int(quota) / int(period)))
-    return max(min(limits), 1)
+        for _, controllers, path in (line.split(":", 2) for line in OWN_CGROUPS.read_text().splitlines()):
+            if not controllers or "cpu" in controllers.split(","):
+                groups |= {path, *map(str, PurePosixPath(path).parents)}
+    first = ("cpu.cfs_quota_us", "cpu.cfs_period_us")
+    for group, (mount, files) in product(groups, {"": ("cpu.max",), "cpu": first, "cpu,cpuacct": first}.items()):
+        with suppress(OSError, ValueError, ZeroDivisionError):  # no quota is written as "max" or -1
+            text = " ".join((CGROUPS / mount / group.lstrip("/") / name).read_text() for name in files)
+            quota, period = map(int, text.split())
+            if quota > 0:
+                yield math.ceil(quota / period)
 
 
 def count_workers(executor: Executor | None, workers: int | None) -> int:
@@ -53,20 +68,22 @@ def completed(
 ) -> Generator[tuple[Task, Result], None, None]:
     """Each task with its result, as they finish. `tasks` is read only two for each worker ahead.
 
-    An error in a task is raised here. Closing the generator cancels what has not begun, and waits for nothing.
+    An error in a task is raised here. Closing the generator cancels what has not begun, and waits for nothing. BLAS
+    keeps to one thread meanwhile.
     """
     count = count_workers(executor, workers)
     pool, waiting = _Threads(count) if executor is None else executor, iter(tasks)
     running: dict[Future[Result], Task] = {}
     try:
-        while True:
-            for task in islice(waiting, 2 * count - len(running)):
-                running[pool.submit(function, task)] = task
-            if not running:
-                return
-            # Without a timeout, a signal that lands on another thread would not wake this one.
-            for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), future.result()
+        with one_blas_thread():
+            while True:
+                for task in islice(waiting, 2 * count - len(running)):
+                    running[pool.submit(_alone, function, task)] = task
+                if not running:
+                    return
+                # Without a timeout, a signal that lands on another thread would not wake this one.
+                for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                    yield running.pop(future), future.result()
     finally:
         for future in running:
             future.cancel()
@@ -94,7 +111,7 @@ def map_tasks(
 
 
 @contextmanager
-def progress_bar(total: int, unit: str, wanted: bool) -> Iterator[Callable[[int], Any]]:
+def progress_bar(total: int, unit: str, wanted: bool) -> Iterator[Callable[[int], object]]:
     """A function that advances a bar on standard error, if that is a terminal."""
     if not (wanted and sys.stderr is not None and sys.stderr.isatty()):
         yield lambda _: None
@@ -105,11 +122,16 @@ def progress_bar(total: int, unit: str, wanted: bool) -> Iterator[Callable[[int]
         yield bar.update
 
 
-class _Numbered:
-    def __init__(self, function: Callable[[Any], Any]) -> None:
+def _alone(function: Callable[[Task], Result], task: Task) -> Result:
+    with one_blas_thread():  # the task may be in another process
+        return function(task)
+
+
+class _Numbered(Generic[Task, Result]):
+    def __init__(self, function: Callable[[Task], Result]) -> None:
         self.function = function
 
-    def __call__(self, numbered: tuple[int, Any]) -> Any:
+    def __call__(self, numbered: tuple[int, Task]) -> Result:
         return self.function(numbered[1])
 
 
@@ -120,7 +142,9 @@ class _Threads(Executor):
         self.count, self.started = count, 0
         self.queue: SimpleQueue[Any] = SimpleQueue()
 
-    def submit(self, function: Callable[..., Result], /, *arguments: Any, **keywords: Any) -> Future[Result]:
+    def submit(
+        self, function: Callable[Arguments, Result], /, *arguments: Arguments.args, **keywords: Arguments.kwargs
+    ) -> Future[Result]:
         future: Future[Result] = Future()
         self.queue.put((future, lambda: function(*arguments, **keywords)))
         if self.started < self.count:

@@ -1,11 +1,7 @@
 """The work of one scenario: simulate some replicates once, and give them to every estimator."""
 
-import pickle
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -14,10 +10,11 @@ from yearclass.data import Stock
 from yearclass.exceptions import InputError
 from yearclass.models.base import Model
 from yearclass.simulation.batch import Refused, fit_batch
-from yearclass.simulation.blocks import Block
 from yearclass.simulation.operating import OperatingModel
 from yearclass.simulation.quantities import Axes, Quantity, from_cases, from_mapping
 from yearclass.simulation.recorder import Recorder, as_arrays, as_one_case
+from yearclass.simulation.running import Work
+from yearclass.simulation.storage.blocks import Names
 
 
 @dataclass(frozen=True)
@@ -39,34 +36,26 @@ Estimator = Model | Vectorised | Callable[[Any], Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
-    """Threads share it. Another process unpacks it once, and keeps its compiled world for later tasks."""
-
-    scenario: int
-    place: str
+class Job(Work):
     world: World
     estimators: Mapping[str, Estimator]
     quantities: Mapping[str, Quantity]
     seed: int
     level: float | None
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _unpacked, (self._packed,)
-
-    def run(self, replicates: range) -> Block:
-        with np.errstate(all="ignore"):  # a fit that runs away is a row, not a warning
-            draws = self.draw(replicates)
-            recorder = Recorder(self.quantities, self.level, len(self.estimators), len(replicates))
-            for label, values in draws.truth.items():
-                recorder.columns[f"{label}_true"][:] = values
-            for row, estimator in enumerate(self.estimators.values()):
-                if isinstance(estimator, Model) and isinstance(self.world, OperatingModel):
-                    _fit_natively(estimator, draws, recorder, row)
-                elif isinstance(estimator, Vectorised):
-                    _fit_together(estimator, draws, recorder, row, np.arange(len(replicates)))
-                else:
-                    _fit_each(estimator.fit if isinstance(estimator, Model) else estimator, draws, recorder, row)
-        return Block(self.scenario, replicates, recorder.columns)
+    def run(self, names: Names, replicates: range) -> dict[str, np.ndarray]:
+        draws = self.draw(replicates)
+        recorder = Recorder(self.quantities, self.level, len(names), len(replicates))
+        for label, values in draws.truth.items():
+            recorder.columns[f"{label}_true"][:] = values
+        for row, estimator in enumerate(self.estimators[name] for name in names):
+            if isinstance(estimator, Model) and isinstance(self.world, OperatingModel):
+                _fit_natively(estimator, draws, recorder, row)
+            elif isinstance(estimator, Vectorised):
+                _fit_together(estimator, draws, recorder, row, np.arange(len(replicates)))
+            else:
+                _fit_each(estimator.fit if isinstance(estimator, Model) else estimator, draws, recorder, row)
+        return recorder.columns
 
     def draw(self, replicates: range) -> "Draws":
         draws = Draws(self.world, self.seed, replicates, self.place)
@@ -77,20 +66,6 @@ class Job:
             except InputError as error:
                 raise InputError(f"{self.place}: the true value of {label!r}: {error}") from None
         return draws
-
-    @cached_property
-    def _packed(self) -> bytes:
-        try:
-            dumps = import_module("cloudpickle").dumps
-        except ImportError:
-            dumps = pickle.dumps
-        try:
-            return dumps([getattr(self, name) for name in self.__dataclass_fields__])
-        except (pickle.PicklingError, AttributeError, TypeError) as error:
-            raise InputError(
-                f"{self.place} cannot be sent to another process ({error}); "
-                "define its functions at the top of a module, or install cloudpickle"
-            ) from error
 
 
 class Draws:
@@ -131,17 +106,6 @@ class Draws:
                 for position, (_, truth) in enumerate(self._pairs)
             ]
         )
-
-
-def run_task(task: tuple[Job, range]) -> tuple[Block, float]:
-    """The rows, and the seconds that they took."""
-    started = time.perf_counter()
-    return task[0].run(task[1]), time.perf_counter() - started
-
-
-@lru_cache(maxsize=8)
-def _unpacked(packed: bytes) -> Job:
-    return Job(*pickle.loads(packed))
 
 
 def _fit_natively(model: Model, draws: Draws, recorder: Recorder, row: int) -> None:

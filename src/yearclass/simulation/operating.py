@@ -15,6 +15,7 @@ from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.inference.simulator import Simulated, Simulator
 from yearclass.models.base import Model
+from yearclass.simulation.storage.fingerprint import Identified
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ class Simulation:
 
 
 @dataclass(frozen=True)
-class OperatingModel:
+class OperatingModel(Identified):
     """A `model` whose `parameters` all have values, observed as `stock` is.
 
     The stock gives years, ages, biology, effort, CVs and sample sizes. Its observations only say which cells are seen,
@@ -37,6 +38,7 @@ class OperatingModel:
     model: Model
     stock: Stock
     _as_fitted: bool = field(default=False, repr=False)
+    _origin: tuple[object, ...] | None = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model) or not isinstance(self.stock, Stock):
@@ -49,7 +51,20 @@ class OperatingModel:
         groups = fit._layout.assembly.parameters.by_name
         drawn = {slot.name for name in Simulator.deviations(fit._layout) for slot in groups[name]} if process else set()
         values = {name: value for name, value in fit.estimates.items() if name not in drawn}
-        return cls(fit.model.replace(parameters=values), fit.stock, True)
+        return cls.derived(fit.model.replace(parameters=values), fit, process)
+
+    @classmethod
+    def derived(cls, model: Model, fit: Fit, *changes: object) -> "OperatingModel":
+        """A `model` whose values follow from `fit` and `changes` alone, observed as that fit's stock was.
+
+        A sweep's folder knows it by those, so it is the same truth where estimates differ in their last digits.
+        """
+        truth = cls(model, fit.stock, True)
+        object.__setattr__(truth, "_origin", (fit.model, fit.stock, *changes))
+        return truth
+
+    def identity(self, *, estimates: bool) -> Sequence[object]:
+        return (self.model, self.stock, self._as_fitted) if estimates or self._origin is None else self._origin
 
     def simulate(self, seed: int = 0, replicate: int = 0) -> Simulation:
         """Random numbers depend on the seed, the replicate and what they are for, so scenarios share them."""
@@ -57,7 +72,7 @@ class OperatingModel:
         return Simulation(simulated.stock(0), FrozenDict({name: table[0] for name, table in simulated.truth.items()}))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return OperatingModel, (self.model, self.stock, self._as_fitted)
+        return OperatingModel, (self.model, self.stock, self._as_fitted), {"_origin": self._origin}
 
     def _simulate(self, seed: int, replicates: Sequence[int]) -> Simulated:
         return self._simulator.run(seed, replicates)

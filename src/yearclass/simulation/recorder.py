@@ -11,7 +11,7 @@ from yearclass.inference import status
 from yearclass.inference.cases import Cases
 from yearclass.inference.fit import Fit
 from yearclass.simulation.batch import Fitted
-from yearclass.simulation.blocks import FACTS, quantity_columns
+from yearclass.simulation.storage.blocks import FACTS, quantity_columns
 from yearclass.simulation.quantities import Axes, NotGivenError, Quantity, element, from_cases, from_mapping, numbers
 
 Where = tuple[int, np.ndarray]  # an estimator's row, and positions among the replicates

@@ -1,36 +1,29 @@
 """Scenarios × replicates × estimators."""
 
-import math
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import closing
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
+import msgspec
 import numpy as np
 
-from yearclass import __version__
-from yearclass._limits import check_limit, whole_number
+from yearclass._limits import whole_number
+from yearclass._words import check_level
 from yearclass.components.base import FrozenDict
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.models.base import Model
-from yearclass.simulation import manifest as records
-from yearclass.simulation.blocks import FACTS, gaps, quantity_columns
-from yearclass.simulation.execution import completed, count_workers, progress_bar
-from yearclass.simulation.fingerprint import fingerprint
-from yearclass.simulation.job import Estimator, Job, Vectorised, World, run_task
-from yearclass.simulation.manifest import Label, Manifest, place_of
+from yearclass.simulation.job import Estimator, Job, Vectorised, World
 from yearclass.simulation.operating import OperatingModel
 from yearclass.simulation.quantities import Quantity
 from yearclass.simulation.results import SweepResults
+from yearclass.simulation.running import run_work
 from yearclass.simulation.scores import SCORE_COLUMNS
-from yearclass.simulation.store import Folder, Memory
-
-TASK_SECONDS, LONGEST_TASK_SECONDS = 0.5, 10.0
-LARGEST_TASK = 2048  # replicates
+from yearclass.simulation.storage.blocks import FACTS, Label, quantity_columns
+from yearclass.simulation.storage.fingerprint import fingerprint
+from yearclass.simulation.storage.manifest import SWEEP, Design, Manifest, QuantityRecord, ScenarioRecord, place_of
 
 
 @dataclass(frozen=True)
@@ -84,8 +77,8 @@ class Sweep:
         seed: int = 0,
         level: float | None = None,
     ) -> None:
-        if level is not None and not (isinstance(level, Real) and 0 < level < 1):
-            raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
+        if level is not None:
+            check_level(level)
         if not isinstance(scenarios, Iterable):
             scenarios = [scenarios if isinstance(scenarios, Scenario) else Scenario({}, scenarios)]
         if not isinstance(quantities, Mapping):
@@ -116,51 +109,27 @@ class Sweep:
         The default is a thread for each CPU granted. Shard (I, N) does the Ith of N shares, counted from 1. A bar shows
         `progress` on a terminal. No row depends on any of these. The results cover all that the folder holds.
         """
-        replicates, workers = whole_number(replicates, "replicates", 1), count_workers(executor, workers)
-        jobs = [self._job(number) for number in range(len(self.scenarios))]
-        check_limit("fits in a sweep", replicates * sum(len(job.estimators) for job in jobs), "replicates")
-        shares = [_share(replicates, shard, job.scenario) for job in jobs]
-        manifest = self._manifest(jobs, stored=folder is not None)
+        jobs = [self._job(scenario) for scenario in self.scenarios]
+        manifest = self._manifest(jobs, fingerprint if folder is not None else lambda _: "")
         jobs[0].draw(range(1))  # refuses a misspelt quantity before there is a folder
-        store = Memory(manifest) if folder is None else Folder(folder, manifest)
-        left = [(job, span) for job in jobs for span in gaps(shares[job.scenario], store.spans[job.scenario])]
-        tasks = _Tasks(left, workers)
-        finished = completed(run_task, tasks, executor=executor, workers=workers)
-        total = sum(len(job.estimators) * len(span) for job, span in left)
-        try:
-            with progress_bar(total, "fit", progress) as advance, closing(finished):
-                for _, (block, seconds) in finished:
-                    tasks.learn(len(block.replicates), seconds)
-                    store.add(block)
-                    advance(block.fits)
-        finally:
-            store.flush()
-        return SweepResults(store) if folder is None else SweepResults.read(folder)
+        return SweepResults(run_work(jobs, manifest, replicates, folder, workers, executor, shard, progress))
 
-    def _job(self, number: int) -> Job:
-        scenario = self.scenarios[number]
+    def _job(self, scenario: Scenario) -> Job:
         assert isinstance(scenario.estimators, Mapping)
-        place = place_of(scenario.labels)
-        return Job(number, place, scenario.world, scenario.estimators, self.quantities, self.seed, self.level)
+        labels, estimators = scenario.labels, scenario.estimators
+        return Job(labels, tuple(estimators), scenario.world, estimators, self.quantities, self.seed, self.level)
 
-    def _manifest(self, jobs: Sequence[Job], stored: bool) -> Manifest:
-        digest = fingerprint if stored else lambda _: ""
+    def _manifest(self, jobs: Sequence[Job], digest: Callable[[object], str]) -> Manifest:
         scenarios = [
-            records.ScenarioRecord(
-                dict(scenario.labels), digest(job.world), {name: digest(one) for name, one in job.estimators.items()}
+            ScenarioRecord(
+                dict(job.labels), digest(job.world), {name: digest(one) for name, one in job.estimators.items()}
             )
-            for scenario, job in zip(self.scenarios, jobs, strict=True)
+            for job in jobs
         ]
-        quantities = {label: records.QuantityRecord(digest(one), one.scored) for label, one in self.quantities.items()}
+        quantities = {label: QuantityRecord(digest(one), one.scored) for label, one in self.quantities.items()}
         estimators = {name: one for job in reversed(jobs) for name, one in job.estimators.items()}
-        return Manifest(
-            format=records.FORMAT,
-            format_version=records.FORMAT_VERSION,
-            package_version=__version__,
-            seed=self.seed,
-            description={name: _described(one) for name, one in estimators.items()},
-            design=records.Design(scenarios, quantities, self.level),
-        )
+        description = {name: _described(one) for name, one in estimators.items()}
+        return Manifest.new(SWEEP, self.seed, description, Design(scenarios, quantities, self.level))
 
     def _check_names(self) -> None:
         if not self.scenarios or not self.quantities:
@@ -182,43 +151,6 @@ class Sweep:
                     raise InputError(
                         f"two columns of the results would be called {name!r}; rename the label or quantity"
                     )
-
-
-class _Tasks:
-    """Cuts the work into tasks of about TASK_SECONDS at the latest pace, and smaller ones towards the end.
-
-    Where even a few replicates are slow, the cost may be one that each task pays once, so tasks are made longer.
-    """
-
-    def __init__(self, spans: Sequence[tuple[Job, range]], workers: int) -> None:
-        self.spans, self.workers, self.size, self.seconds = spans, workers, 1, TASK_SECONDS
-
-    def learn(self, replicates: int, seconds: float) -> None:
-        if replicates <= 4:
-            self.seconds = min(max(10 * seconds, TASK_SECONDS), LONGEST_TASK_SECONDS)
-        paced = self.seconds * replicates / max(seconds, 1e-6)
-        self.size = int(max(min(paced, 8 * max(replicates, self.size), LARGEST_TASK), 1))
-
-    def __iter__(self) -> Iterator[tuple[Job, range]]:
-        left = sum(len(span) for _, span in self.spans)
-        for job, span in self.spans:
-            while span:
-                most = min(self.size, max(left // (2 * self.workers - 1), self.size // 8, 1))
-                size = math.ceil(len(span) / math.ceil(len(span) / most))
-                yield job, span[:size]
-                span, left = span[size:], left - size
-
-
-def _share(replicates: int, shard: tuple[int, int], scenario: int) -> range:
-    """A shard's replicates: the same in every scenario, unless there are too few to go round."""
-    if not (isinstance(shard, tuple | list) and len(shard) == 2):
-        raise InputError(f"a shard is a pair, such as (1, 3) for the first of three, not {shard!r}")
-    shards = whole_number(shard[1], "the number of shards", 1)
-    index = whole_number(shard[0], "the shard", 1, shards) - 1
-    if shards > replicates:
-        index = (index - scenario * replicates) % shards
-        return range(replicates)[index : index + 1]
-    return range(replicates * index // shards, replicates * (index + 1) // shards)
 
 
 def _with_estimators(scenario: Scenario, shared: Mapping[str, Estimator]) -> Scenario:
@@ -245,4 +177,6 @@ def _with_estimators(scenario: Scenario, shared: Mapping[str, Estimator]) -> Sce
 
 def _described(estimator: Estimator) -> str:
     function = estimator.function if isinstance(estimator, Vectorised) else estimator
-    return repr(function) if isinstance(function, Model) else getattr(function, "__qualname__", type(function).__name__)
+    if isinstance(function, Model):
+        return msgspec.Struct.__repr__(function)
+    return getattr(function, "__qualname__", type(function).__name__)

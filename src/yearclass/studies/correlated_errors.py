@@ -1,7 +1,7 @@
 """What it costs to ignore, or to allow for, year effects in a survey. The question is Myers & Cadigan's (1995)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from math import exp, log
 from typing import Any, ClassVar
@@ -104,7 +104,7 @@ def operating_model(fit: Fit, rho: float) -> OperatingModel:
     values = dict(world.model.parameters)
     for name, parts in variances(fit).items():
         values |= {f"{name}.log_sd": log((1 - rho) * sum(parts)) / 2, f"{name}.year_variance": rho * sum(parts)}
-    return replace(world, model=world.model.replace(parameters=values))
+    return OperatingModel.derived(world.model.replace(parameters=values), fit, "rho", rho)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import inspect
 import math
 import runpy
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -25,7 +25,8 @@ from yearclass.io.stored.saved_fit import load
 from yearclass.models.base import Model
 from yearclass.simulation.example import example
 from yearclass.simulation.job import Estimator, Vectorised, World
-from yearclass.simulation.manifest import place_of
+from yearclass.simulation.storage.fingerprint import Identified
+from yearclass.simulation.storage.manifest import place_of
 from yearclass.simulation.operating import OperatingModel
 from yearclass.simulation.quantities import Quantity
 from yearclass.simulation.sweep import Scenario, Sweep
@@ -130,7 +131,7 @@ class _Reader:
         function = self.function(named.function, named.arguments)
         return Vectorised(function) if named.vectorised else function
 
-    def quantity(self, given: Any, place: str) -> Quantity:
+    def quantity(self, given: object, place: str) -> Quantity:
         one = convert({"of": given} if isinstance(given, str) else given, _Quantity, place)
         with _within(place):
             if (one.of is None) == (one.function is None):
@@ -151,7 +152,7 @@ class _Reader:
             return OperatingModel(model_from(given.model, "model"), self.stock(given.stock))
         fit = self.fit(given.fitted, given.stock)
         world = OperatingModel.from_fit(fit, process=given.process)
-        return world if given.model is None else _changed(world, fit, given.model)
+        return world if given.model is None else _changed(world, fit, given.model, given.process)
 
     def stock(self, name: str | None) -> Stock:
         if name is None:
@@ -189,7 +190,7 @@ class _Reader:
 
 
 @dataclass(frozen=True)
-class FileFunction:
+class FileFunction(Identified):
     """A function in a user's file, which each worker loads for itself."""
 
     path: str
@@ -197,13 +198,13 @@ class FileFunction:
     name: str
     arguments: Settings
 
-    def __call__(self, first: Any) -> Any:
+    def __call__(self, first: object) -> object:
         return _names(self.path, self.digest)[self.name](first, **self.arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _loaded, (self.path, self.digest, self.name, self.arguments)
 
-    def _design(self) -> tuple[Any, ...]:
+    def identity(self, *, estimates: bool) -> Sequence[object]:
         """What a fingerprint covers: not the path, so that a study can move."""
         return _names(self.path, self.digest)[self.name], self.arguments
 
@@ -224,7 +225,7 @@ def _names(path: str, digest: str) -> dict[str, Any]:
         raise InputError(f"cannot load {path}: {type(error).__name__}: {error}") from error
 
 
-def _changed(world: OperatingModel, fit: Fit, changes: Settings) -> OperatingModel:
+def _changed(world: OperatingModel, fit: Fit, changes: Settings, process: bool) -> OperatingModel:
     """The fitted world under another model. Estimates stay for each parameter that it neither fixes nor names."""
     named = model_from({"parameters": changes.get("parameters", {})}, "model").parameters
     model = model_from(_merged(model_mapping(fit.model), changes), "model").replace(parameters=named)
@@ -232,7 +233,7 @@ def _changed(world: OperatingModel, fit: Fit, changes: Settings) -> OperatingMod
     unset = {slot.name for slot in parameters.slots if not (slot.fixed and slot.given)}
     unset -= {slot.name for name in named for slot in parameters.find(name)}
     estimates = {name: value for name, value in world.model.parameters.items() if name in unset}
-    return OperatingModel(model.replace(parameters=estimates | named), fit.stock, True)
+    return OperatingModel.derived(model.replace(parameters=estimates | named), fit, process, changes)
 
 
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:

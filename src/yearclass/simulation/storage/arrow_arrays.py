@@ -3,13 +3,19 @@
 PyArrow's own conversions import pandas, which takes longer than a short sweep, and than Ctrl-C may.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import DTypeLike
+
+if TYPE_CHECKING:
+    import pyarrow
 
 
-def to_arrow(arrow: Any, values: np.ndarray) -> Any:
+def to_arrow(values: np.ndarray) -> "pyarrow.Array":
     """Numbers, flags, or text as objects."""
+    import pyarrow as arrow
+
     if values.dtype.hasobject:
         texts = list(map(str.encode, values.tolist()))
         ends = np.cumsum([0, *map(len, texts)], dtype=np.int32)
@@ -20,7 +26,7 @@ def to_arrow(arrow: Any, values: np.ndarray) -> Any:
     return arrow.Array.from_buffers(kind, len(values), [None, *map(arrow.py_buffer, buffers)])
 
 
-def to_numpy(column: Any, kind: np.dtype) -> np.ndarray:
+def to_numpy(column: "pyarrow.ChunkedArray", kind: np.dtype) -> np.ndarray:
     """A column without nulls, of a table just read. Equal texts become one object."""
     array = column.combine_chunks()
     if kind.hasobject:
@@ -32,7 +38,7 @@ def to_numpy(column: Any, kind: np.dtype) -> np.ndarray:
     return _numbers(array, kind)
 
 
-def _numbers(array: Any, kind: Any) -> np.ndarray:
+def _numbers(array: "pyarrow.Array", kind: DTypeLike) -> np.ndarray:
     if array.null_count or array.type.bit_width != 8 * np.dtype(kind).itemsize:
         raise ValueError(f"expected {np.dtype(kind)} without nulls, not {array.type}")
     return np.frombuffer(array.buffers()[1], kind, len(array), array.offset * np.dtype(kind).itemsize)

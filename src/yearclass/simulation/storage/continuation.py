@@ -1,0 +1,113 @@
+"""Whether a run may add rows to a folder.
+
+It may if all that the two have in common is defined alike. Fingerprints cannot tell whether another release, or a fit
+made on another CPU, gives the same results: then a few stored rows are made again, and must agree.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from yearclass.exceptions import InputError
+from yearclass.simulation.storage.blocks import Block, Key, Names
+from yearclass.simulation.storage.fingerprint import OURS, without_estimates
+from yearclass.simulation.storage.folder import Folder
+from yearclass.simulation.storage.manifest import WORDS, Manifest, place_of
+from yearclass.simulation.storage.rows import gather
+
+REPEATED = 4  # replicates of each scenario and estimator
+TOLERANCE = 1e-3  # relative; the optimiser's own leaves about a tenth of this
+
+
+def doubts(folder: Folder, run: Manifest) -> dict[Key, list[tuple[Names, range]]]:
+    """Refuse what certainly differs. Returns the stored rows to make again, for what may."""
+    for difference in _differences(folder.manifest, run):
+        raise _refusal(folder, difference)
+    found = {}
+    for key, scenario in run.scenarios.items():
+        earlier = [manifest for manifest in folder.manifests if key in manifest.scenarios]
+        if not earlier:
+            continue
+        repeated: dict[range, list[str]] = defaultdict(list)
+        for name in scenario.estimators:
+            known = [manifest for manifest in earlier if name in manifest.scenarios[key].estimators]
+            if any(one.release == run.release and _parts(one, key, name) == _parts(run, key, name) for one in known):
+                continue
+            _check_definitions(folder, (known or earlier)[-1], run, key, name if known else None)
+            if spans := folder.ledger.spans(key, name):
+                repeated[spans[0][:REPEATED]].append(name)
+        stored = [name for name in folder.manifest.scenarios[key].estimators if folder.ledger.spans(key, name)]
+        if stored and all(one.release != run.release for one in earlier) and not repeated:
+            who = WORDS[run.format][2]
+            raise InputError(
+                f"{folder.path} was written by another release. Run its {who} {stored[0]!r} together with the new one, "
+                "so that a few stored rows can be checked; the others are not made again."
+            )
+        found[key] = [(tuple(names), span) for span, names in repeated.items()]
+    return found
+
+
+def check_replay(folder: Folder, block: Block) -> None:
+    """Refuse rows that are not the stored ones. A fit that failed both times need not have failed in the same place."""
+    manifest = folder.manifest
+    stored = gather(folder, block.scenario, ["converged", *manifest.measures])
+    for row, name in enumerate(block.estimators):
+        kept = stored[name]["replicate"].searchsorted(block.replicates)
+        for column in ("converged", *manifest.measures):
+            old, new = stored[name][column][kept], block.columns[column][row]
+            differs = ~np.isclose(new, old, rtol=TOLERANCE, atol=1e-12, equal_nan=True)
+            if column != "converged" and not column.endswith("_true"):
+                differs &= block.columns["converged"][row]
+            for at in np.flatnonzero(differs):
+                raise _refusal(
+                    folder,
+                    f"in {place_of(manifest.scenarios[block.scenario].labels)}, its {WORDS[manifest.format][2]} "
+                    f"{name!r} gave {column} = {old[at]:.6g} for replicate {block.replicates[at]} (yearclass "
+                    f"{folder.manifests[0].package_version}), and now gives {new[at]:.6g}",
+                )
+
+
+def _differences(stored: Manifest, run: Manifest) -> Iterator[str]:
+    if stored.format != run.format:
+        yield f"this is a {WORDS[run.format][0]}"
+    facts = [
+        ("seed", stored.seed, run.seed),
+        ("number of years", stored.about.get("years"), run.about.get("years")),
+        ("limit", stored.about.get("limit"), run.about.get("limit")),
+        ("list of quantities", list(stored.design.quantities), list(run.design.quantities)),
+        ("level of intervals", stored.design.level, run.design.level),
+    ]
+    yield from (f"its {what} is {old}, not {new}" for what, old, new in facts if old != new)
+    if stored.scenarios.keys().isdisjoint(run.scenarios):
+        yield f"its first scenario is {stored.design.scenarios[0].labels}, not {run.design.scenarios[0].labels}"
+    for name, values in stored.merged(run).labels.items():
+        if values.dtype != stored.labels[name].dtype:
+            yield f"its label {name!r} has values of another type"
+
+
+def _parts(manifest: Manifest, key: Key, estimator: str | None) -> dict[str, str]:
+    """The fingerprint of all that an estimator's rows depend on."""
+    scenario, (_, truth, who, _) = manifest.scenarios[key], WORDS[manifest.format]
+    parts = {f"quantity {label!r}": record.definition for label, record in manifest.design.quantities.items()}
+    parts[f"{truth} in {place_of(scenario.labels)}"] = scenario.world
+    return parts | ({} if estimator is None else {f"{who} {estimator!r}": scenario.estimators[estimator]})
+
+
+def _check_definitions(folder: Folder, stored: Manifest, run: Manifest, key: Key, estimator: str | None) -> None:
+    """Version 1 has other fingerprints of models and stocks, but its description lists an estimator's settings."""
+    first = stored.format_version == 1
+    for (what, new), old in zip(_parts(run, key, estimator).items(), _parts(stored, key, estimator).values(), strict=True):
+        if without_estimates(old) != without_estimates(new) and not (first and new.startswith(OURS)):
+            raise _refusal(folder, f"its {what} is defined differently")
+    if first and estimator is not None:
+        old, new = (re.sub(r"\w+=\{\}|[, ]", "", one.description[estimator]) for one in (stored, run))
+        if "(" in old and old != new:
+            raise _refusal(folder, f"its estimator {estimator!r} is {stored.description[estimator]}")
+
+
+def _refusal(folder: Folder, difference: str) -> InputError:
+    kind, _, who, _ = WORDS[folder.manifest.format]
+    other = f", or give the changed {who} a new name" if f"its {who} " in difference else ""
+    return InputError(f"{folder.path} holds another {kind}: {difference}. Choose another folder{other}.")
