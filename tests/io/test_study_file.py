@@ -5,7 +5,7 @@ import pytest
 
 import yearclass as yc
 from yearclass.io.stored.study_file import read_study
-from yearclass.simulation.fingerprint import fingerprint
+from yearclass.simulation.storage.fingerprint import fingerprint
 
 GRID = """
 replicates = 7

@@ -134,3 +134,16 @@ def test_a_new_setting_at_its_default_leaves_a_fingerprint_alone():
         for fields in ([("sd", float, 1.0)], [("sd", float, 1.0), ("more", dict, {})])
     )
     assert fingerprint(old(0.5)) == fingerprint(new(0.5)) != fingerprint(new(0.5, {"a": 1}))
+
+
+def test_a_new_estimator_may_bring_a_quantity_that_has_no_truth(tmp_path):
+    def spread(data):
+        return {"centre": data.mean(), "spread": data.std()}
+
+    quantities = {"centre": "centre", "spread": yc.Quantity("spread", scored=False)}
+    simple().run(3, tmp_path)
+    with pytest.raises(yc.InputError, match="list of quantities"):
+        yc.Sweep(sample, {"mean": mean}, quantities).run(3, tmp_path)
+    wider = yc.Sweep(sample, {"mean": mean, "spread": spread}, quantities)
+    assert_same_rows(wider.run(4, tmp_path), wider.run(4))
+    assert simple().run(5, tmp_path).missing(5) == 1

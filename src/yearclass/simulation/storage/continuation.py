@@ -52,10 +52,12 @@ def doubts(folder: Folder, run: Manifest) -> dict[Key, list[tuple[Names, range]]
 def check_replay(folder: Folder, block: Block) -> None:
     """Refuse rows that are not the stored ones. A fit that failed both times need not have failed in the same place."""
     manifest = folder.manifest
-    stored = gather(folder, block.scenario, ["converged", *manifest.measures])
+    columns = [name for name in manifest.measures if all(name in one.measures for one in folder.manifests)]
+    columns = ["converged", *(name for name in columns if name in block.columns)]
+    stored = gather(folder, block.scenario, columns)
     for row, name in enumerate(block.estimators):
         kept = stored[name]["replicate"].searchsorted(block.replicates)
-        for column in ("converged", *manifest.measures):
+        for column in columns:
             old, new = stored[name][column][kept], block.columns[column][row]
             differs = ~np.isclose(new, old, rtol=TOLERANCE, atol=1e-12, equal_nan=True)
             if column != "converged" and not column.endswith("_true"):
@@ -76,10 +78,13 @@ def _differences(stored: Manifest, run: Manifest) -> Iterator[str]:
         ("seed", stored.seed, run.seed),
         ("number of years", stored.about.get("years"), run.about.get("years")),
         ("limit", stored.about.get("limit"), run.about.get("limit")),
-        ("list of quantities", list(stored.design.quantities), list(run.design.quantities)),
         ("level of intervals", stored.design.level, run.design.level),
     ]
-    yield from (f"its {what} is {old}, not {new}" for what, old, new in facts if old != new)
+    yield from (f"its {what} is {was}, not {now}" for what, was, now in facts if was != now)
+    old, new = stored.design.quantities, run.design.quantities
+    may_add = not run.description.keys() <= stored.description.keys()  # what only a new estimator gives has no truth
+    if any((old | new)[label].scored or (label in new and not may_add) for label in old.keys() ^ new.keys()):
+        yield f"its list of quantities is {list(old)}, not {list(new)}"
     if stored.scenarios.keys().isdisjoint(run.scenarios):
         yield f"its first scenario is {stored.design.scenarios[0].labels}, not {run.design.scenarios[0].labels}"
     for name, values in stored.merged(run).labels.items():
@@ -98,8 +103,9 @@ def _parts(manifest: Manifest, key: Key, estimator: str | None) -> dict[str, str
 def _check_definitions(folder: Folder, stored: Manifest, run: Manifest, key: Key, estimator: str | None) -> None:
     """Version 1 has other fingerprints of models and stocks, but its description lists an estimator's settings."""
     first = stored.format_version == 1
-    for (what, new), old in zip(_parts(run, key, estimator).items(), _parts(stored, key, estimator).values(), strict=True):
-        if without_estimates(old) != without_estimates(new) and not (first and new.startswith(OURS)):
+    before = _parts(stored, key, estimator)
+    for what, new in _parts(run, key, estimator).items():
+        if without_estimates(before.get(what, new)) != without_estimates(new) and not (first and new.startswith(OURS)):
             raise _refusal(folder, f"its {what} is defined differently")
     if first and estimator is not None:
         old, new = (re.sub(r"\w+=\{\}|[, ]", "", one.description[estimator]) for one in (stored, run))

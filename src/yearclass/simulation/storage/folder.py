@@ -22,7 +22,7 @@ from yearclass._extras import require
 from yearclass._files import write_atomically
 from yearclass.exceptions import InputError, YearclassError
 from yearclass.simulation.storage.arrow_arrays import to_arrow, to_numpy
-from yearclass.simulation.storage.blocks import Block, Key, Ledger, Names, joined, kind_of
+from yearclass.simulation.storage.blocks import FACTS, Block, Key, Ledger, Names, joined, kind_of
 from yearclass.simulation.storage.manifest import Manifest
 
 MANIFEST, ADDITIONS, PARTS = "manifest.json", "additions", "parts"
@@ -39,6 +39,7 @@ class _RowGroup(NamedTuple):
     """`used` is all of it, unless parts were copied in."""
 
     part: Path
+    manifest: Manifest
     number: int
     estimators: Names
     replicates: range
@@ -100,14 +101,16 @@ class Folder:
         self._waiting, self._flushed = [], time.monotonic()
 
     def read(self, scenario: Key, columns: Sequence[str]) -> Iterator[Block]:
-        for part, number, estimators, replicates, used in self._groups[scenario]:
+        for part, manifest, number, estimators, replicates, used in self._groups[scenario]:
+            held = [name for name in columns if name in FACTS or name in manifest.measures]
             try:
                 with self._parquet.ParquetFile(part, page_checksum_verification=True) as file:
-                    table = file.read_row_group(number, columns=list(columns), use_threads=False)
+                    table = file.read_row_group(number, columns=held, use_threads=False)
                 shape = len(estimators), len(replicates)
-                found = {name: to_numpy(table[name], kind_of(name)).reshape(shape) for name in columns}
+                found = {name: to_numpy(table[name], kind_of(name)).reshape(shape) for name in held}
             except (OSError, ValueError, KeyError, self._arrow.ArrowException) as error:
                 raise _damaged(part, error) from error
+            found |= {name: np.full(shape, np.nan) for name in columns if name not in found}
             for piece in used:
                 yield Block(scenario, estimators, replicates, found).cut(*piece)
 
@@ -147,7 +150,7 @@ class Folder:
             raise InputError(f"{part} is from another sweep than {self.path / MANIFEST}; move it away")
         for number, (scenario, estimators, replicates) in enumerate(groups):
             if used := self.ledger.missing(scenario, estimators, replicates):
-                self._groups[scenario].append(_RowGroup(part, number, estimators, replicates, used))
+                self._groups[scenario].append(_RowGroup(part, manifest, number, estimators, replicates, used))
                 self.ledger.enter(scenario, estimators, replicates)
         self._seen.add(part.name)
 

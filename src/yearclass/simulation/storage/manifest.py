@@ -16,7 +16,7 @@ from yearclass.simulation.storage.blocks import Key, Label, key_of, quantity_col
 SWEEP, CLOSED_LOOP = "yearclass sweep", "yearclass closed loop"
 FORMAT_VERSION = 2  # version 1 had no additions, and its fingerprints held every field and fitted number
 WORDS = {  # for the whole, a truth, what is tested, and its rows
-    SWEEP: ("sweep", "true model", "estimator", "fits"),
+    SWEEP: ("sweep", "world", "estimator", "fits"),
     CLOSED_LOOP: ("closed loop", "operating model", "procedure", "replicates"),
 }
 
@@ -125,7 +125,7 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True, dict=True, omit_defaul
         }
 
     def merged(self, later: "Manifest") -> "Manifest":
-        """Every scenario and estimator of the two, as `later` defines them."""
+        """Every scenario, estimator and quantity of the two, as `later` defines them."""
         scenarios = []
         for key, record in _union(self.scenarios, later.scenarios).items():
             earlier = self.scenarios.get(key, record).estimators
@@ -133,7 +133,7 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True, dict=True, omit_defaul
         return msgspec.structs.replace(
             later,
             description=self.description | later.description,
-            design=msgspec.structs.replace(later.design, scenarios=scenarios),
+            design=Design(scenarios, _union(self.design.quantities, later.design.quantities), later.design.level),
         )
 
 
