@@ -26,7 +26,7 @@ def test_an_objective_that_is_not_finite_gives_a_fit_that_says_so():
     model = worlds.model(catchability={"spring": yc.Polynomial(1, "natural")}, parameters=impossible)
     fit = model.fit(worlds.stock())
     assert fit.status.code == "not_finite" and not fit.converged
-    assert "NOT CONVERGED" in str(fit) and "not_finite" in fit.notes[0]
+    assert "NOT CONVERGED" in str(fit) and "not finite" in fit.notes[0]
 
 
 @pytest.mark.parametrize("form", ["schaefer", "fox", "leslie", "stock_reduction"])

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import yearclass as yc
-from yearclass.inference.tables import TABLES, frames, html, tables
+from yearclass.inference.tables import TABLES, frames, tables
 
 SCRIPT = "<script>alert(1)</script>"
 
@@ -38,7 +38,7 @@ def test_a_model_without_ages_has_no_tables_by_age():
 
 
 def test_the_notebook_display_keeps_names_as_text(fit):
-    shown = html(fit)
+    shown = fit._repr_html_()
     assert "<script" not in shown and shown.count("&lt;script&gt;") >= 2
     assert "Converged" in shown and f"{fit.ssb[-1]:,.0f}" in shown
 
@@ -47,4 +47,4 @@ def test_a_failed_fit_has_tables_and_a_display_that_say_so():
     failed = yc.CatchAtAge(parameters={"log_recruitment": 800.0}).fit(yc.example())
     assert tables(failed)["status"]["code"].tolist() == ["not_finite"]
     assert np.isnan(tables(failed)["summary"]["fbar_upper"]).all()
-    assert "NOT CONVERGED" in html(failed)
+    assert "NOT CONVERGED" in failed._repr_html_()

@@ -8,12 +8,10 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from yearclass._core.solver import Solver
 from yearclass._engine.assembly import FIELDS
 from yearclass.components.parameters import Parameter
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
-from yearclass.inference import status
 from yearclass.inference.fit import Fit
 from yearclass.inference.summary import aligned
 from yearclass.models.base import Model
@@ -59,33 +57,12 @@ def refit_all(tasks: Iterable[Task], executor: Executor | None, workers: int | N
     return map_tasks(refit, tasks, executor=executor, workers=workers)
 
 
-def minimised(fit: Fit, ridge: float) -> float:
-    """What the search minimised: the objective or, where variances are estimated by Laplace, the marginal one.
-
-    Marginal objectives compare only at the same `ridge`.
-    """
-    if not len(fit._layout.variances):
-        return fit.objective
-    if ridge == fit._ridge:
-        return float(fit._row[status.OBJECTIVE])
-    return Solver(fit._layout.search).marginal_at(fit._problem._data, fit._values, ridge)[0]
-
-
 def best(fits: Sequence[Fit]) -> Fit:
     """A converged fit before any other, and then the first of those that are about the lowest."""
     fits = [fit for fit in fits if fit.converged] or fits
-    ridge = max(fit._ridge for fit in fits)
-    objectives = np.nan_to_num([minimised(fit, ridge) for fit in fits], nan=np.inf)
+    ridge = max(fit.solution.ending.ridge for fit in fits)
+    objectives = np.nan_to_num([fit.solution.minimum(ridge) for fit in fits], nan=np.inf)
     return fits[int(np.argmax(objectives <= objectives.min() + SAME))]
-
-
-def require_fit(fit: Any, purpose: str) -> list[str]:
-    """Refuse what cannot be diagnosed. Returns a note if the fit did not converge."""
-    if not isinstance(fit, Fit):
-        raise InputError(f"{purpose} takes a Fit, from model.fit(stock), not a {type(fit).__name__}")
-    if fit.status.code == "not_finite":
-        raise InputError(f"{purpose} needs a fit with estimates. {fit.status.message}")
-    return [] if fit.converged else [f"The fit itself did not converge ({fit.status.code}), so this is no sound check."]
 
 
 def quantities(fit: Fit) -> list[str]:

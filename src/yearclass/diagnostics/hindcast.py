@@ -11,9 +11,9 @@ from yearclass._core.step import Indices
 from yearclass._engine.assembly import Observation
 from yearclass.components.base import FrozenDict
 from yearclass.diagnostics._peeling import check_peels, last_observed, last_years, peeled
-from yearclass.diagnostics._refitting import Refit, refit_all, require_fit
+from yearclass.diagnostics._refitting import Refit, refit_all
 from yearclass.exceptions import InputError
-from yearclass.inference.fit import Fit
+from yearclass.inference.fit import Fit, require_fit
 from yearclass.inference.summary import aligned, number
 
 

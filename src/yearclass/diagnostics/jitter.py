@@ -10,9 +10,9 @@ import numpy as np
 from yearclass._core.program import Array
 from yearclass._engine.layout import JITTER_SD
 from yearclass._limits import whole_number
-from yearclass.diagnostics._refitting import SAME, best, minimised, quantities, require_fit
+from yearclass.diagnostics._refitting import SAME, best, quantities
 from yearclass.exceptions import InputError
-from yearclass.inference.fit import Fit
+from yearclass.inference.fit import Fit, require_fit
 from yearclass.inference.problem import Problem
 from yearclass.inference.summary import aligned, number
 from yearclass.simulation.execution import map_tasks
@@ -85,9 +85,9 @@ def jitter(
     points[:, layout.coefficients] += layout.offsets(starts, whole_number(seed, "the seed", 0), sd)
     points = np.clip(points, layout.lower, layout.upper)[:, layout.free]
     fits = map_tasks(partial(Problem.fit, problem), points, executor=executor, workers=workers)
-    ridge = max(one._ridge for one in (fit, *fits) if one.converged or one is fit)
-    reference = minimised(fit, ridge)
-    changes = np.array([minimised(one, ridge) - reference if one.converged else np.nan for one in fits])
+    ridge = max(one.solution.ending.ridge for one in (fit, *fits) if one.converged or one is fit)
+    reference = fit.solution.minimum(ridge)
+    changes = np.array([one.solution.minimum(ridge) - reference if one.converged else np.nan for one in fits])
     if (changes < -SAME).any():
         notes.append(f"The fit is not the best optimum: one is lower by {-np.nanmin(changes):.2f}. Use `best`.")
     return Jitter(fit, tuple(fits), changes, tuple(notes))

@@ -13,13 +13,12 @@ from yearclass.diagnostics._refitting import (
     quantities,
     refit_all,
     relative_error,
-    require_fit,
     settled,
     signed_table,
     with_surviving_parameters,
 )
 from yearclass.exceptions import InputError
-from yearclass.inference.fit import Fit
+from yearclass.inference.fit import Fit, require_fit
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,10 @@ from yearclass._core.program import Array
 from yearclass._extras import require
 from yearclass._limits import whole_number
 from yearclass.components.base import FrozenDict
-from yearclass.diagnostics._holding import Held, Holder
-from yearclass.diagnostics._refitting import minimised, quantities, require_fit
+from yearclass.diagnostics._refitting import quantities
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.inference.fit import Fit
+from yearclass.inference.fit import Fit, require_fit
+from yearclass.inference.records import Solution
 from yearclass.inference.summary import aligned, number
 from yearclass.inference.uncertainty import normal_quantile
 from yearclass.simulation.execution import map_tasks
@@ -91,7 +92,7 @@ def profile(
 
     Without `values`, there are `points` of them, over three standard errors on each side of the estimate.
     """
-    notes, layout = require_fit(fit, "profile"), fit._layout
+    notes, layout = require_fit(fit, "profile"), fit.fitter.parameters
     year = _year_of(fit, name, year)
     centre = _centre(fit, name, year)
     if values is None:
@@ -100,18 +101,18 @@ def profile(
     else:
         shown = _checked(fit, name, year, values)
         targets = shown if year is None else np.log(shown)
-    holder = Holder(fit, name, None if year is None else year - int(fit.years[0]))
+    marginal = year is None and layout.position[name] in layout.variances
     sides = [targets[targets < centre][::-1], targets[targets >= centre]]
-    below, above = map_tasks(holder, sides, executor=executor, workers=workers)
-    held: list[Held] = [*reversed(below), *above]
-    converged = np.array([one.converged for one in held])
+    below, above = map_tasks(partial(_walk, fit, name, year, marginal), sides, executor=executor, workers=workers)
+    fits, objectives = zip(*reversed(below), *above, strict=True)
+    converged = np.isfinite(objectives)
 
     def column(numbers: Any) -> Array:
         return np.where(converged, np.array(numbers).T, np.nan).T
 
-    total = column([one.objective for one in held]) - (minimised(fit, fit._ridge) if holder.marginal else fit.objective)
-    components = {part: column([one.fit.components[part] for one in held]) - at for part, at in fit.components.items()}
-    if holder.marginal:
+    total = column(objectives) - (fit.solution.ending.minimum if marginal else fit.objective)
+    components = {part: column([one.components[part] for one in fits]) - at for part, at in fit.components.items()}
+    if marginal:
         components["laplace"] = total - sum(components.values())
     elif len(layout.variances):
         notes.append("Variances are held at their estimates, so the profile leaves out their uncertainty.")
@@ -119,8 +120,32 @@ def profile(
         notes.append(f"The search did not converge at {', '.join(map(number, shown[~converged]))}.")
     if (total < -LOWER).any() and not (year is None and name not in fit._problem.names):
         notes.append(f"The profile goes {-np.nanmin(total):.2f} below the fit, which is not at the best optimum.")
-    results = FrozenDict({one: column([point.fit._tables[one] for point in held]) for one in quantities(fit)})
+    results = FrozenDict({one: column([point.solution.tables[one] for point in fits]) for one in quantities(fit)})
     return Profile(fit, name, year, shown, total, FrozenDict(components), results, converged, tuple(notes))
+
+
+def _walk(fit: Fit, name: str, year: int | None, marginal: bool, targets: Array) -> list[tuple[Fit, float]]:
+    """The best fit at each target in turn, from the last that converged, and its objective (NaN if it failed).
+
+    Variances that the fit estimated by the Laplace approximation stay at their estimates, unless one of them is held:
+    then the objective is the `marginal` one.
+    """
+    fitter, last, found = fit.fitter, fit.solution, []
+
+    def hold_parameter(near: Solution, target: float) -> tuple[Solution, float]:
+        position, values = fitter.parameters.position[name], near.values.copy()
+        values[position] = target
+        held = [position] if marginal else [position, *fitter.parameters.variances.tolist()]
+        best = fitter.solve(values, held=held, near=near)
+        objective = fitter.at(best.point).minimum(fit.solution.ending.ridge) if marginal else best.ending.minimum
+        return best, objective if best.converged else np.nan
+
+    hold = hold_parameter if year is None else fit.solution.holder(name, year - int(fit.years[0]))
+    for target in targets.tolist():
+        solution, objective = hold(last, target)
+        last = solution if np.isfinite(objective) else last
+        found.append((Fit(fit.problem, solution), objective))
+    return found
 
 
 def _year_of(fit: Fit, name: str, year: int | None) -> int | None:

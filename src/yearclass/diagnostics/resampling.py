@@ -9,9 +9,9 @@ import numpy as np
 
 from yearclass._core.program import Array
 from yearclass.components.base import FrozenDict
-from yearclass.diagnostics._refitting import quantities, require_fit
+from yearclass.diagnostics._refitting import quantities
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.inference.fit import Fit
+from yearclass.inference.fit import Fit, require_fit
 from yearclass.inference.summary import aligned, number
 from yearclass.inference.uncertainty import Interval, normal_quantile
 from yearclass.simulation.operating import OperatingModel

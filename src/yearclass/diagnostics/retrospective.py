@@ -10,8 +10,8 @@ from typing import Any
 from yearclass._extras import require
 from yearclass.components.base import FrozenDict
 from yearclass.diagnostics._peeling import check_peels, last_years, peeled
-from yearclass.diagnostics._refitting import Refit, quantities, refit_all, relative_error, require_fit, signed_table
-from yearclass.inference.fit import Fit
+from yearclass.diagnostics._refitting import Refit, quantities, refit_all, relative_error, signed_table
+from yearclass.inference.fit import Fit, require_fit
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,10 @@ from msgspec.structs import replace
 from yearclass._limits import whole_number
 from yearclass.components.base import FrozenDict
 from yearclass.components.errors import DirichletMultinomial
-from yearclass.diagnostics._refitting import Task, refit, require_fit, settled
+from yearclass.diagnostics._refitting import Task, refit, settled
 from yearclass.diagnostics.residuals.runs import mean_age_residuals
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.inference.fit import Fit
+from yearclass.inference.fit import Fit, require_fit
 from yearclass.inference.series_fit import SeriesFit
 from yearclass.inference.summary import aligned, number
 

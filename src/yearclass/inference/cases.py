@@ -1,15 +1,84 @@
-"""Many sets of parameter values for one model, and the tables that follow from them."""
+"""What a model says of a stock at any values of its parameters, and many sets of those values at once."""
 
-from collections.abc import Iterator, Mapping
-from functools import cached_property
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from yearclass._core.program import Array
-from yearclass._core.workspace import Workspace
-from yearclass._engine.layout import Layout
-from yearclass.data import Stock
+from yearclass._engine.parameter_set import ParameterSet
+from yearclass._words import some
+from yearclass.components.base import Component
+from yearclass.data import Fleet, Stock, Survey
 from yearclass.exceptions import unknown_name
+from yearclass.inference.lazy import lazy
+
+DataSets = Mapping[tuple[str, str], Array]  # by series and field, each [cases, ...]
+AnySeries = TypeVar("AnySeries", Fleet, Survey)
+
+
+class Part(NamedTuple):
+    """One line of the objective."""
+
+    kind: Literal["data", "deviations", "prior", "landings", "laplace"]
+    weight: float = 1.0
+
+
+class Observed(NamedTuple):
+    """A field of a series that is fitted. `used` is [years, its ages or 1], and `sample_size` a composition's own."""
+
+    series: str
+    field: str
+    used: NDArray[np.bool_]
+    errors: Component | None = None
+    sample_size: Array | None = None
+
+    @property
+    def name(self) -> str:
+        return f"{self.series}.{self.field}"
+
+
+class Tabulator(ABC):
+    """One model with one stock's data. Its tables are functions of a point: every parameter, then any latent states.
+
+    `model` has the stock's own settings written into it, and `stock` is in the form that the model fits. `axes` names
+    each table, with its "year" and "age" axes; a series' own tables are named kind:series.
+    """
+
+    has_states = False
+    model: Component
+    stock: Stock
+    notes: tuple[str, ...]
+    years: np.ndarray
+    ages: np.ndarray
+    fbar_ages: tuple[int, int] | None
+    parameters: ParameterSet
+    axes: Mapping[str, tuple[str, ...]]
+    parts: Mapping[str, Part]
+    observations: Sequence[Observed]
+
+    @abstractmethod
+    def tabulate(self, names: tuple[str, ...], points: Array) -> dict[str, Array]:
+        """The named tables at each row of `points`, [cases, ...]."""
+
+    @abstractmethod
+    def predict(self, points: Array) -> dict[str, Array]:
+        """What is predicted for each of `observations` in every year, seen or not: [cases, years, its ages or 1]."""
+
+    @lazy
+    def last_catch_year(self) -> int:
+        """The last fitted year in which any fleet has a catch on record, even one of 0."""
+        known = np.zeros(len(self.years), dtype=bool)
+        for catch in (table for fleet in self.stock.fleets for table in (fleet.total, fleet.at_age)):
+            if catch is not None:
+                known |= (catch >= 0).reshape(len(catch), -1).any(axis=1)[: len(known)]
+        return int(self.years[known][-1] if known.any() else self.years[-1])
+
+    def cases(self, points: Array) -> "Cases":
+        return Cases(self, points)
 
 
 class Cases(Mapping[str, Array]):
@@ -19,47 +88,84 @@ class Cases(Mapping[str, Array]):
     the years, ages and biology that they share.
     """
 
-    def __init__(self, layout: Layout, stock: Stock, data: Array, values: Array) -> None:
-        """`values` is [cases, parameters], and `data` is one data set or a row for each case."""
-        self._layout, self.stock, self._data, self._values = layout, stock, data, np.ascontiguousarray(values)
+    def __init__(self, fitter: Tabulator, points: Array, data: DataSets | None = None) -> None:
+        """`points` has a row for each case, and so has `data` where each has its own."""
+        self.fitter, self.stock, self.points = fitter, fitter.stock, np.ascontiguousarray(points)
+        self._own = data or {}
         self._found: dict[str, Array] = {}
 
     @property
     def count(self) -> int:
-        return len(self._values)
+        return len(self.points)
 
     @property
     def years(self) -> np.ndarray:
-        return self._layout.assembly.years[: self._layout.assembly.reported_years]
+        return self.fitter.years
+
+    @lazy
+    def predictions(self) -> Mapping[str, Array]:
+        """Keyed like `Fit.series`: [cases, years] for a total, and otherwise [cases, years, the series' ages]."""
+        found = self.fitter.predict(self.points)
+        return {name: table[..., 0] if name.endswith(".total") else table for name, table in found.items()}
+
+    def observed(self, series: str, field: str) -> Array:
+        """A series' "total", "at_age" or "composition" as it was given, [cases or 1, years, columns]."""
+        table = self._own.get((series, field))
+        table = getattr(self.stock[series], field)[None] if table is None else table
+        return table.reshape(*table.shape[:2], -1)[:, : len(self.years)]
 
     def __getitem__(self, name: str) -> Array:
-        layout = self._layout
+        if name not in self._found and name in self.fitter.axes:
+            self._found |= self.fitter.tabulate((name,), self.points)
         if name in self._found:
             return self._found[name]
-        if name in layout.assembly.tables:
-            data = self._data if self._data.ndim > 1 else None
-            self._found |= layout.split((name,), self._workspace.tabulate(self._values, *layout.reader((name,)), data))
-            return self._found[name]
-        if name not in self:
+        parameters = self.fitter.parameters
+        if name not in parameters.groups:
             raise unknown_name("quantity or parameter", name, self)
-        positions = [layout.names.index(slot.name) for slot in layout.assembly.parameters.by_name[name]]
-        return self._values[:, positions[0] if name in layout.names else positions]
+        return self.points[:, parameters.position.get(name, parameters.groups[name])]
 
     def __contains__(self, name: object) -> bool:
-        return name in self._layout.assembly.tables or name in self._layout.assembly.parameters.by_name
+        return name in self.fitter.axes or name in self.fitter.parameters.groups
 
     def get(self, name: str, default: Array | None = None) -> Array | None:  # type: ignore[override]
         return self.__getitem__(name) if name in self else default
 
     def __iter__(self) -> Iterator[str]:
-        return iter({**self._layout.assembly.tables, **self._layout.assembly.parameters.by_name})
+        return iter({**self.fitter.axes, **self.fitter.parameters.groups})
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
 
-    @cached_property
-    def _workspace(self) -> Workspace:
-        workspace = Workspace(self._layout.program)
-        if self._data.ndim == 1:
-            workspace.load(self._data, self._layout.defaults)
-        return workspace
+    def __repr__(self) -> str:
+        return f"Cases({self.count:,} cases, {self.years[0]}-{self.years[-1]}, of {some(self)})"
+
+    # TRANSITION
+    _layout = property(lambda self: self.fitter.layout)
+    _data = property(lambda self: self.fitter.data)
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    """Several replicates. `data` maps (series, field) to [replicates, ...]; the rest is as in `truth.stock`."""
+
+    truth: Cases
+    data: DataSets
+
+    def stock(self, position: int) -> Stock:
+        """One replicate's data as a Stock."""
+        template = self.truth.stock
+
+        def filled(series: AnySeries) -> AnySeries:
+            fields = {field: table[position] for (name, field), table in self.data.items() if name == series.name}
+            return series.replace(**fields)
+
+        fleets, surveys = [filled(one) for one in template.fleets], [filled(one) for one in template.surveys]
+        return template.replace(fleets=fleets, surveys=surveys)
+
+
+class Simulator(ABC):
+    """Draws data from a model."""
+
+    @abstractmethod
+    def run(self, seed: int, replicates: Sequence[int]) -> Simulated:
+        """Each replicate depends on the seed and its own number alone."""

@@ -1,350 +1,310 @@
-"""The result of fitting a model to a stock."""
+"""The path from a model to its fit. `Model`, `Problem` and `Fit` each lead to the others, so they share a file."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, Self
 
-import numpy as np
+import msgspec
+from numpy.typing import ArrayLike
 
-from yearclass._core.program import Array, cells_of
-from yearclass._core.step import Indices
-from yearclass._core.workspace import Workspace
-from yearclass._engine.layout import Layout
-from yearclass.components.base import FrozenDict
+from yearclass._core.program import Array
+from yearclass._engine.assembly import Assembly
+from yearclass._engine.layout import Layout, design_key
+from yearclass.components.base import Component, FrozenDict, NotNegative, Number
+from yearclass.components.errors import AnyErrors, Correlated, Lognormal
+from yearclass.components.parameters import Parameter
+from yearclass.components.terms import Term, TermList, Terms
 from yearclass.data import Stock
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.inference import status as search
-from yearclass.inference.cases import Cases
-from yearclass.inference.problem import Problem
-from yearclass.inference.series_fit import SeriesFit, multinomial_constant, series_fit
-from yearclass.inference.status import Status
-from yearclass.inference.uncertainty import Interval, Uncertainty, normal_quantile
+from yearclass.inference import starts
+from yearclass.inference.compiled.fitter import CompiledFitter
+from yearclass.inference.compiled.loaded import Loaded
+from yearclass.inference.compiled.simulator import CompiledSimulator
+from yearclass.inference.lazy import lazy
+from yearclass.inference.printing import as_html, as_text
+from yearclass.inference.records import Ending, Fitter, Simulator, Solution
+from yearclass.inference.results import Estimate, Results
+from yearclass.inference.summary import summary
+from yearclass.inference.tables import frames
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+    from typing_extensions import TypeVar
+
+    Kind = TypeVar("Kind", bound="Model", default="Model", covariant=True)
+else:
+    from typing import TypeVar
+
+    Kind = TypeVar("Kind")
+
+__all__ = ["Estimate", "Fit", "Model", "Problem", "require_fit"]
+
+LARGEST_KEPT = 100_000  # cells
+NAMED_ERRORS = {"correlated": Correlated, "independent": Lognormal}
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """A parameter on the scale in its name. `se` is NaN if it is fixed, on a bound, or not determined by the data."""
+class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="model"):
+    """Settings by series are dicts keyed by the name of a fleet or survey.
 
-    estimate: float
-    se: float
-    fixed: bool
+    catchability: terms for a survey, or for a fleet with effort. The default is constant.
+    errors: `Lognormal` or `Correlated`. The key "*" stands for every other survey at age, and so does a bare
+        component, "correlated" or "independent".
+    weights, exclude: factors on likelihoods, and series left out. "name.total" or "name.composition" picks one part.
+    zeros: what becomes of zeros under lognormal errors.
+    parameters: a `Parameter` for any parameter or group by name; a number fixes it.
+    laplace: estimate the observation variances from the marginal likelihood even if no process variance is estimated.
+    starts, seed: keep the best of this many starts, all but the first moved at random.
+    """
+
+    catchability: dict[str, TermList] = msgspec.field(default_factory=dict)
+    errors: dict[str, AnyErrors] | Literal["correlated", "independent"] = msgspec.field(default_factory=dict)
+    weights: dict[str, NotNegative] = msgspec.field(default_factory=dict)
+    exclude: tuple[str, ...] = ()
+    zeros: Literal["omit", "half_minimum", "refuse"] = "omit"
+    parameters: dict[str, Number | Parameter] = msgspec.field(default_factory=dict)
+    laplace: bool = False
+    starts: Annotated[int, msgspec.Meta(ge=1, le=10_000)] = 1
+    seed: Annotated[int, msgspec.Meta(ge=0)] = 0
+
+    def fit(self, stock: Stock, start: "Start | None" = None) -> "Fit[Self]":
+        """Estimate the parameters. A search that fails still returns a Fit, whose status says why.
+
+        `start` may be an earlier fit, to other years or with other parameters fixed: see `Problem.fit`.
+        """
+        return Problem(self, stock).fit(start)
+
+    def problem(self, stock: Stock) -> "Problem[Self]":
+        """The objective and its gradient, for other optimisers, samplers and tests."""
+        return Problem(self, stock)
+
+    def replace(self, **changes: object) -> Self:
+        """A copy with some settings changed."""
+        for name in changes.keys() - set(self.__struct_fields__):
+            raise unknown_name("setting", name, self.__struct_fields__)
+        settings: dict[str, Any] = msgspec.structs.asdict(self) | changes
+        return type(self)(**settings)
+
+    def settled(self, stock: Stock) -> Self:
+        """This model, with what it leaves open taken from the stock's own settings."""
+        return self._with_settings(stock)
+
+    def working_stock(self, stock: Stock) -> tuple[Stock, tuple[str, ...]]:
+        """The stock in the form that this model fits, and notes on what was done to it."""
+        return self._working_stock(stock)
+
+    def fitter(self, stock: Stock) -> Fitter:
+        """What computes this model's fits to the stock."""
+        working, notes = self._working_stock(stock)
+        layout = self._layout(working)
+        return CompiledFitter(layout, working, layout.data(working), notes)
+
+    def simulator(self, stock: Stock, *, as_fitted: bool = False) -> Simulator:
+        """What draws data like the stock's, at the values in `parameters`. With `as_fitted`, exact catches stay."""
+        working, _ = self._working_stock(stock)
+        layout = Layout(self._assemble(working, simulating=not as_fitted))
+        return CompiledSimulator.as_given(Loaded(layout, working, layout.data(working)))
+
+    def _shorthand(self, name: str, value: Any) -> Any:
+        if name in ("catchability", "fishing") and isinstance(value, dict):
+            return {series: [terms] if isinstance(terms, Term) else terms for series, terms in value.items()}
+        if name == "errors" and isinstance(value, Lognormal):
+            return {"*": value}
+        return [value] if isinstance(value, Term) or (name == "exclude" and isinstance(value, str)) else value
+
+    def _settled(self, name: str, value: Any) -> Any:
+        if name in ("catchability", "fishing"):
+            return FrozenDict({series: Terms(terms) for series, terms in value.items()})
+        if name == "errors" and isinstance(value, str):
+            return FrozenDict({"*": NAMED_ERRORS[value]()})
+        return super()._settled(name, value)
+
+    def _with_settings(self, stock: Stock) -> Self:
+        return self
+
+    def _working_stock(self, stock: Stock) -> tuple[Stock, tuple[str, ...]]:
+        """The stock in the form that this model fits, and notes on what was done to it."""
+        return stock, ()
+
+    def _assemble(self, stock: Stock, *, simulating: bool = False) -> Assembly:
+        raise NotImplementedError
+
+    def _layout(self, stock: Stock) -> Layout:
+        """The compiled form for a working stock. Equal models share it, for all stocks of one design."""
+        remembered = _memory(self, design_key(stock))
+        if remembered:
+            return remembered[0]
+        layout = Layout(self._assemble(stock))
+        if layout.assembly.reusable and layout.program.variables < LARGEST_KEPT:
+            remembered.append(layout)
+        return layout
 
 
-class Fit:
+@lru_cache(maxsize=64)
+def _memory(model: Model, design: tuple[Any, ...]) -> list[Layout]:
+    """The place for one layout. A layout never changes, so no result depends on what is remembered."""
+    return []
+
+
+class Problem(Generic[Kind]):
+    """The negative log of likelihood × penalties × priors, over the parameters in `names`.
+
+    Constants are included, except multinomial coefficients. A state-space model's latent states are integrated out.
+    In other models, variances are parameters like any other here: only `fit` integrates over the rest to estimate them.
+    Threads may share a problem, but take turns; make one each for speed.
+    """
+
+    model: Kind
+    stock: Stock
+    fitter: Fitter
+
+    def __init__(self, model: Kind, stock: Stock) -> None:
+        if not isinstance(stock, Stock):
+            raise InputError(
+                f"a model is fitted to a Stock, not a {type(stock).__name__}; yc.read makes one from files"
+            )
+        self.__dict__.update(model=model, stock=stock, fitter=model.fitter(stock))
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a Problem cannot be changed")
+
+    def __reduce__(self) -> tuple[type["Problem"], tuple[Model, Stock]]:
+        return Problem, (self.model, self.stock)
+
+    def __repr__(self) -> str:
+        return f"Problem({len(self.names)} parameters)"
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The parameters that are not fixed."""
+        return self.fitter.parameters.free_names
+
+    @property
+    def start(self) -> Array:
+        """Starting values, taken from the data."""
+        return self._starting_values[self.fitter.parameters.free]
+
+    @property
+    def lower(self) -> Array:
+        return self.fitter.parameters.lower[self.fitter.parameters.free]
+
+    @property
+    def upper(self) -> Array:
+        return self.fitter.parameters.upper[self.fitter.parameters.free]
+
+    def value_and_gradient(self, x: ArrayLike) -> tuple[float, Array]:
+        """The objective and its analytic gradient. Where the model is undefined the value is infinite or NaN."""
+        try:
+            return self.fitter.value_and_gradient(x)  # type: ignore[arg-type]
+        except (TypeError, ValueError, BufferError):
+            return self.fitter.value_and_gradient(starts.checked_vector(self.fitter.parameters, x))
+
+    def predictions(self, x: ArrayLike | Mapping[str, ArrayLike]) -> Mapping[str, Array]:
+        """What the model predicts at `x`: a vector like `start`, or values by name for those that differ from it.
+
+        It has each table ("ssb", "numbers"), and each series as `Fit.series` keys and shapes it ("survey.at_age").
+        """
+        solution = self.fitter.evaluate(starts.with_given(self.fitter.parameters, self._starting_values, x))
+        return FrozenDict({**solution.tables, **{name: one.predicted for name, one in solution.series.items()}})
+
+    def fit(self, start: "Start | None" = None) -> "Fit[Kind]":
+        """Minimise from `start`: a vector like `self.start`, values for some parameters by name, or an earlier fit.
+
+        An earlier fit gives its estimates to the free parameters of the same name, and a new year starts where its
+        last one ended. If that search does not converge, the usual starting values are tried too.
+        """
+        fitter = self.fitter
+        if start is None:
+            return Fit(self, fitter.solve())
+        if not isinstance(start, Fit):
+            values = starts.with_given(fitter.parameters, self._starting_values, start)
+            starts.check_bounds(fitter.parameters, values)
+            return Fit(self, fitter.solve(values))
+        if start.solution.ending.code == "not_finite":
+            return Fit(self, fitter.solve())
+        found = fitter.solve(starts.carried_over(fitter, start.solution), near=start.solution)
+        if not found.converged:
+            afresh = fitter.solve()
+            found = found if not afresh.converged and found.ending.minimum < afresh.ending.minimum else afresh
+        return Fit(self, found)
+
+    def restore(self, ending: Ending, point: Array, remarks: tuple[str, ...] = ()) -> "Fit[Kind]":
+        """The fit whose search ended so, at these parameters and states. Nothing is fitted."""
+        return Fit(self, self.fitter.restore(ending, point), remarks)
+
+    @lazy
+    def _starting_values(self) -> Array:
+        return self.fitter.starting_values()
+
+    # TRANSITION
+    _layout = property(lambda self: self.fitter.layout)
+    _working = property(lambda self: self.fitter.stock)
+    _data = property(lambda self: self.fitter.data)
+    _workspace = property(lambda self: self.fitter.new_workspace)
+
+
+class Fit(Results, Generic[Kind]):
     """Estimates and all that follows from them. It cannot be changed, and each result is computed when first asked for.
 
     Results by year follow `years`, and tables are [years, ages]. What the model cannot give is None.
     """
 
-    _problem: Problem
-    _row: Array
+    model: Kind
+    problem: Problem[Kind]
 
-    def __init__(self, problem: Problem, row: Array) -> None:
-        """`row` is a Solver's: its facts, every parameter, and the layout's checks. Fits come from `model.fit`."""
-        self.__dict__.update(_problem=problem, _row=row)
+    def __init__(self, problem: Problem[Kind], solution: Solution, remarks: tuple[str, ...] = ()) -> None:
+        """Fits come from `model.fit`."""
+        self.__dict__.update(
+            problem=problem, model=problem.model, stock=problem.stock, solution=solution, remarks=remarks
+        )
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a Fit cannot be changed")
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Fit, (self._problem, self._row)
+    def __reduce__(self) -> tuple[Callable[..., "Fit"], tuple[object, ...]]:
+        return Problem.restore, (self.problem, self.solution.ending, self.solution.point, self.remarks)
 
     def __repr__(self) -> str:
-        return f"Fit({type(self.model).__name__}, {self.years[0]}-{self.years[-1]}, {self.status.code})"
+        verdict = "converged" if self.converged else f"not converged: {self.status.cause}"
+        return f"Fit({type(self.model).__name__}, {self.years[0]}-{self.years[-1]}, {verdict})"
 
     def __str__(self) -> str:
         return self.summary()
 
-    @property
-    def model(self) -> Any:
-        return self._problem.model
-
-    @property
-    def stock(self) -> Stock:
-        return self._problem.stock
-
-    @property
-    def years(self) -> np.ndarray:
-        return self._layout.assembly.years[: self._layout.assembly.reported_years]
-
-    @property
-    def ages(self) -> np.ndarray | None:
-        return self._layout.assembly.ages if len(self._layout.assembly.ages) else None
-
-    @property
-    def fbar_ages(self) -> tuple[int, int] | None:
-        return self._layout.assembly.fbar_ages
-
-    # How the search ended
-
-    @cached_property
-    def status(self) -> Status:
-        layout, row, values = self._layout, self._row, self._values
-        checks = layout.split(layout.checks, row[None, search.FACTS + len(values) :])
-        bounded = layout.free[((values <= layout.lower) | (values >= layout.upper))[layout.free]]
-        return Status(
-            search.CODES[search.classify(row[None], checks)[0]],
-            float(row[search.MAX_GRADIENT]),
-            int(row[search.EVALUATIONS]),
-            int(row[search.ITERATIONS]),
-            tuple(layout.names[position] for position in bounded),
-        )
-
-    @property
-    def converged(self) -> bool:
-        """The gradient is small, biomass is bounded, and the landings can be taken. `notes` has lesser warnings."""
-        return self.status.converged
-
-    @property
-    def max_gradient(self) -> float:
-        return self.status.max_gradient
-
-    @cached_property
-    def unidentified(self) -> tuple[str, ...]:
-        """The parameters that the data do not determine: those in which the Hessian is singular."""
-        return tuple(self._layout.names[position] for position in np.flatnonzero(self._uncertainty.undetermined))
-
-    @cached_property
-    def notes(self) -> tuple[str, ...]:
-        """Warnings first, then what the model assumed, then what the stock's reader assumed."""
-        from yearclass.inference.summary import warnings
-
-        return (*warnings(self), *self._problem._notes, *self._layout.assembly.notes, *self.stock.notes)
+    def _repr_html_(self) -> str:
+        return as_html([*summary(self), *(note for note in self.notes if self.status.message not in note)])
 
     def summary(self) -> str:
-        from yearclass.inference.summary import summary
+        return as_text(summary(self))
 
-        return summary(self)
+    def with_notes(self, *notes: str) -> "Fit[Kind]":
+        """The same fit with more notes."""
+        return Fit(self.problem, self.solution, (*self.remarks, *notes))
 
-    def frames(self) -> dict[str, Any]:
+    def frames(self) -> dict[str, "DataFrame"]:
         """The result tables as pandas frames, by name."""
-        from yearclass.inference.tables import frames
-
         return frames(self)
 
-    def _repr_html_(self) -> str:
-        from yearclass.inference.tables import html
-
-        return html(self)
-
-    # The stock
-
-    @property
-    def ssb(self) -> Array | None:
-        return self._table("ssb")
-
-    @property
-    def biomass(self) -> Array | None:
-        """Total biomass at the start of the year."""
-        return self._table("biomass")
-
-    @property
-    def fbar(self) -> Array:
-        return self._tables["fbar"]
-
-    @property
-    def harvest_rate(self) -> Array | None:
-        """Landings over vulnerable biomass, in the models that take landings as a pulse."""
-        return self._table("harvest_rate")
-
-    @property
-    def recruitment(self) -> Array | None:
-        return self._table("recruitment")
-
-    @property
-    def numbers(self) -> Array | None:
-        return self._table("numbers")
-
-    @property
-    def fishing_mortality(self) -> Array | None:
-        return self._table("fishing_mortality")
-
-    @property
-    def natural_mortality(self) -> Array | None:
-        return self._table("natural_mortality")
-
-    @property
-    def catchability(self) -> Mapping[str, Array]:
-        """By series, a value a year, for an age whose selectivity is 1."""
-        return self._by_series("catchability")
-
-    @property
-    def selectivity(self) -> Mapping[str, Array]:
-        return self._by_series("selectivity")
-
-    # The likelihood
-
-    @cached_property
-    def components(self) -> Mapping[str, float]:
-        """Each weighted part of the negative log of likelihood × penalties × priors."""
-        parts = self._layout.assembly.contributions
-        tables = [part.table for part in parts.values()]
-        found = self._workspace.tabulate(
-            self._values[None], self._layout.program.schedule(tables), Indices(cells_of(tables))
-        )
-        ends = np.cumsum([table.rows * table.width for table in tables])[:-1]
-        sums = (float(cells.sum()) for cells in np.split(found[0], ends))
-        return FrozenDict({name: part.weight * total for (name, part), total in zip(parts.items(), sums, strict=True)})
-
-    @property
-    def objective(self) -> float:
-        """The sum of the components, as `problem.value_and_gradient` has it."""
-        return sum(self.components.values())
-
-    @cached_property
-    def log_likelihood(self) -> float:
-        """Of the data alone, on the log scale for lognormal series, with weights and all constants."""
-        parts = self._layout.assembly.contributions
-        return self._constants - sum(value for name, value in self.components.items() if parts[name].kind == "data")
-
-    @property
-    def marginal_log_likelihood(self) -> float | None:
-        """Where variances were estimated by the Laplace approximation: with all other parameters integrated out.
-
-        It is None if that integral has no limit, because the data leave some parameter undetermined.
-        """
-        if not len(self._layout.variances) or self._ridge:
-            return None
-        return self._constants - float(self._row[search.OBJECTIVE])
-
-    @cached_property
-    def series(self) -> Mapping[str, SeriesFit]:
-        """Observations, predictions and residuals, keyed like "survey.at_age"."""
-        layout = self._layout
-        with np.errstate(all="ignore"):  # a fit that is not finite has residuals that are not either
-            fitted = [series_fit(layout, self._workspace, self._values, seen) for seen in layout.assembly.observations]
-        for array in (part for one in fitted for part in vars(one).values() if isinstance(part, np.ndarray)):
-            _frozen(array)
-        return FrozenDict({f"{one.series}.{one.field}": one for one in fitted})
-
-    @property
-    def residuals(self) -> Mapping[str, Array]:
-        """Standardised residuals, keyed like `series`."""
-        return FrozenDict({name: fitted.residuals for name, fitted in self.series.items()})
-
-    # Parameters and uncertainty
-
-    @cached_property
-    def estimates(self) -> Mapping[str, float]:
-        """Every parameter by name, fixed ones too."""
-        return FrozenDict(zip(self._layout.names, self._values.tolist(), strict=True))
-
-    @cached_property
-    def parameters(self) -> Mapping[str, Estimate]:
-        """The estimates with their standard errors."""
-        rows = zip(self._layout.slots, self._values.tolist(), self._standard_errors.tolist(), strict=True)
-        return FrozenDict({slot.name: Estimate(value, se, slot.fixed) for slot, value, se in rows})
-
-    @cached_property
-    def covariance(self) -> Array:
-        """In the order of `estimates`: 0 for parameters fixed or on a bound, NaN for those not determined."""
-        root = np.where(self._uncertainty.undetermined[:, None], np.nan, self._uncertainty.root)
-        return _frozen(root @ root.T)
-
-    def interval(self, name: str, level: float = 0.95, *, simultaneous: bool = False) -> Interval:
-        """By the delta method, for a quantity ("ssb", "fbar", "catchability:survey"), a parameter or a group of them.
-
-        With `simultaneous` the limits hold for all its elements at once, by Bonferroni's correction.
-        """
-        layout, uncertainty = self._layout, self._uncertainty
-        group = layout.assembly.parameters.by_name.get(name)
-        if group is not None:
-            positions = [layout.names.index(slot.name) for slot in group]
-            chosen = positions[0] if name in layout.names else positions
-            estimate, se = self._values[chosen], self._standard_errors[chosen]
-            reach = normal_quantile(level, len(group) if simultaneous else 1) * se
-            lower = np.maximum(estimate - reach, layout.lower[chosen])
-            upper = np.minimum(estimate + reach, layout.upper[chosen])
-        elif name in self._tables:
-            estimate, log_se = self._tables[name], self._log_standard_errors(name)
-            with np.errstate(over="ignore"):
-                factor = np.exp(normal_quantile(level, estimate.size if simultaneous else 1) * log_se)
-            lower, upper, se = estimate / factor, estimate * factor, estimate * log_se
-        elif name in ("ssb", "biomass", "recruitment", "numbers"):
-            raise InputError(f"this fit has no {name}: the model, or the stock's biology, does not give it")
-        else:
-            raise unknown_name("quantity or parameter", name, [*self._tables, *layout.assembly.parameters.by_name])
-        return Interval(estimate, lower, upper, se, level, uncertainty.includes_variances)
-
-    def simulate(self, seed: int = 0, replicate: int = 0, *, process: bool = False) -> Stock:
-        """The stock with new observations drawn at the estimates. Gaps, omitted zeros and exact catches stay.
-
-        With `process`, penalised deviations, such as those of recruitment, are drawn anew too.
-        """
-        from yearclass.inference.simulator import Simulator
-
-        redrawn = Simulator.deviations(self._layout) if process else ()
-        return Simulator(self._layout, self._problem._working, self._values, redrawn).run(seed, [replicate]).stock(0)
-
-    # Behind the scenes
-
-    def _cases(self, values: Array | None = None) -> Cases:
-        """The estimates as one case, or other `values` [cases, parameters] with this fit's data."""
-        rows = self._values[None] if values is None else values
-        return Cases(self._layout, self._problem._working, self._problem._data, rows)
-
-    @property
-    def _layout(self) -> Layout:
-        return self._problem._layout
-
-    @property
-    def _ridge(self) -> float:
-        """What was added to the Hessian's diagonal to keep the Laplace approximation finite."""
-        return float(self._row[search.RIDGE])
-
-    @cached_property
-    def _values(self) -> Array:
-        return self._row[search.FACTS :][: len(self._layout.slots)]
-
-    @cached_property
-    def _workspace(self) -> Workspace:
-        return self._problem._workspace(self._values)
-
-    @cached_property
-    def _tables(self) -> dict[str, Array]:
-        names = tuple(self._layout.assembly.tables)
-        cells = self._workspace.tabulate(self._values[None], *self._layout.reader(names))
-        return {name: _frozen(table[0, ...]) for name, table in self._layout.split(names, cells).items()}
-
-    def _table(self, name: str) -> Array | None:
-        return self._tables.get(name)
-
-    def _by_series(self, kind: str) -> Mapping[str, Array]:
-        prefix = f"{kind}:"
-        return FrozenDict(
-            {key.removeprefix(prefix): table for key, table in self._tables.items() if key.startswith(prefix)}
-        )
-
-    @cached_property
-    def _constants(self) -> float:
-        assembly = self._layout.assembly
-        return sum(
-            assembly.contributions[seen.name].weight * multinomial_constant(self.series[seen.name], seen)
-            for seen in assembly.observations
-            if seen.field == "composition"
-        )
-
-    @cached_property
-    def _uncertainty(self) -> Uncertainty:
-        return Uncertainty(self._problem, self._values, self._ridge)
-
-    @cached_property
-    def _standard_errors(self) -> Array:
-        uncertainty = self._uncertainty
-        return np.where(
-            uncertainty.estimated & ~uncertainty.undetermined, np.linalg.norm(uncertainty.root, axis=1), np.nan
-        )
-
-    def _log_standard_errors(self, name: str) -> Array:
-        estimate = self._tables[name]
-        schedule, _ = self._layout.reader((name,))
-        cells = Indices(self._layout.table(name).cells.ravel()[: estimate.size])
-        seeds = np.diag(1 / np.where(estimate > 0, estimate, np.inf).ravel())
-        jacobian = self._workspace.pull_back(self._values, schedule, cells, seeds)
-        return self._uncertainty.standard_errors(jacobian).reshape(estimate.shape)
+    # TRANSITION
+    _problem = property(lambda self: self.problem)
+    _layout = property(lambda self: self.fitter.layout)
+    _workspace = property(lambda self: self.fitter.new_workspace(self.solution.values))
+    _values = property(lambda self: self.solution.values)
+    _tables = property(lambda self: self.solution.tables)
+    _table = property(lambda self: self.solution.tables.get)
+    _constants = property(lambda self: self.solution.constants)
+    _uncertainty = property(lambda self: self.solution.uncertainty)
+    _standard_errors = property(lambda self: self.solution.standard_errors)
+    _log_standard_errors = property(lambda self: self.solution.log_standard_errors)
+    _cases = property(lambda self: lambda rows=None: self.solution.cases() if rows is None else self.fitter.cases(rows))
 
 
-def _frozen(array: Array) -> Array:
-    array.flags.writeable = False
-    return array
+Start = Fit | ArrayLike | Mapping[str, ArrayLike]
+
+
+def require_fit(fit: object, purpose: str) -> list[str]:
+    """Refuse what is no fit, or one without estimates. Returns a note if the fit did not converge."""
+    if not isinstance(fit, Fit):
+        raise InputError(f"{purpose} takes a Fit, from model.fit(stock), not a {type(fit).__name__}")
+    if fit.status.code == "not_finite":
+        raise InputError(f"{purpose} needs a fit with estimates. {fit.status.message}")
+    return [] if fit.converged else [f"The fit itself did not converge ({fit.status.cause}), so do not rely on this."]

@@ -1,6 +1,7 @@
 """How a search ended."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +33,32 @@ MESSAGES = {
 }
 CODES = tuple(MESSAGES)
 
+# Each code as words that follow "did not converge: ".
+CAUSES = {
+    "converged": "it converged",
+    "evaluation_limit": "the search ran out of evaluations",
+    "no_progress": "the search stalled",
+    "not_finite": "the objective is not finite",
+    "unbounded_biomass": "biomass has no upper limit",
+    "landings_exceed_stock": "the landings exceed the stock",
+}
+
+
+class Ending(NamedTuple):
+    """`minimum` is of the function searched, and `ridge` what a Laplace approximation added to each curvature."""
+
+    code: str
+    minimum: float
+    max_gradient: float
+    evaluations: int
+    iterations: int
+    ridge: float = 0.0
+
+    @classmethod
+    def from_facts(cls, code: str, facts: Array) -> "Ending":
+        _, minimum, max_gradient, evaluations, iterations, ridge = facts[:FACTS].tolist()
+        return cls(code, minimum, max_gradient, int(evaluations), int(iterations), ridge)
+
 
 @dataclass(frozen=True)
 class Status:
@@ -50,6 +77,11 @@ class Status:
     @property
     def message(self) -> str:
         return MESSAGES[self.code]
+
+    @property
+    def cause(self) -> str:
+        """The code in a few words."""
+        return CAUSES[self.code]
 
 
 def classify(facts: Array, checks: dict[str, Array]) -> NDArray[np.intp]:

@@ -6,14 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from yearclass._core.program import Array
-from yearclass._core.solver import Solver
 from yearclass._engine.layout import pattern_of
 from yearclass.exceptions import InputError
-from yearclass.inference import status
-from yearclass.inference.cases import Cases
+from yearclass.inference.cases import Simulated
 from yearclass.inference.fit import Fit
-from yearclass.inference.simulator import Simulated
+from yearclass.inference.records import Batch
 from yearclass.models.base import Model
 
 Positions = NDArray[np.intp]
@@ -21,18 +18,17 @@ Positions = NDArray[np.intp]
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """The fits to the replicates at `positions` of a batch. `rows` are the Solver's, and `codes` index status.CODES."""
+    """The fits to the replicates at `positions` of a batch."""
 
     model: Model
     simulated: Simulated
     positions: Positions
-    rows: Array
-    codes: Positions
-    cases: Cases
+    batch: Batch
 
     def fit(self, row: int) -> Fit:
         """One of them in full, for what the cases do not give, such as intervals."""
-        return Fit(self.model.problem(self.simulated.stock(self.positions[row])), self.rows[row])
+        problem = self.model.problem(self.simulated.stock(self.positions[row]))
+        return problem.restore(self.batch.ending(row), self.batch.cases.points[row])
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,19 +53,13 @@ def fit_batch(model: Model, simulated: Simulated) -> Iterator[Fitted | Refused]:
             yield Refused(positions[:1], str(error))
             waiting += [positions[1:]] if len(positions) > 1 else []
             continue
-        layout = problem._layout
-        if problem._working is problem.stock and layout.assembly.reusable:
-            data = np.hstack(
-                [simulated.data[key][positions].reshape(len(positions), -1) for key in layout.assembly.data]
-            )
-        else:
+        batch = None
+        if problem.fitter.stock is problem.stock:
+            batch = problem.fitter.solve_batch({key: table[positions] for key, table in simulated.data.items()})
+        if batch is None:
             waiting += [positions[row : row + 1] for row in range(1, len(positions))]
-            positions, data = positions[:1], problem._data[None]
-        rows = Solver(layout.search).solve(data, None, *layout.outcome)
-        end = status.FACTS + len(layout.slots)
-        codes = status.classify(rows, layout.split(layout.checks, rows[:, end:]))
-        cases = Cases(layout, problem._working, data, rows[:, status.FACTS : end])
-        yield Fitted(model, simulated, positions, rows, codes, cases)
+            positions, batch = positions[:1], Batch.of(problem.fitter.solve())
+        yield Fitted(model, simulated, positions, batch)
 
 
 def _groups(simulated: Simulated) -> list[Positions]:

@@ -5,15 +5,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from yearclass._core.program import Array
-from yearclass._engine.layout import Layout
 from yearclass.components.base import FrozenDict
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
+from yearclass.inference.cases import Simulated, Simulator
 from yearclass.inference.fit import Fit
-from yearclass.inference.simulator import Simulated, Simulator
 from yearclass.models.base import Model
 from yearclass.simulation.storage.fingerprint import Identified
 
@@ -48,8 +44,9 @@ class OperatingModel(Identified):
     @classmethod
     def from_fit(cls, fit: Fit, *, process: bool = False) -> "OperatingModel":
         """The world in which the estimates are true. With `process`, penalised deviations are drawn anew."""
-        groups = fit._layout.assembly.parameters.by_name
-        drawn = {slot.name for name in Simulator.deviations(fit._layout) for slot in groups[name]} if process else set()
+        parameters = fit.fitter.parameters
+        groups = [name for name, part in fit.fitter.parts.items() if process and part.kind == "deviations"]
+        drawn = {parameters.names[position] for name in groups for position in parameters.groups.get(name, ())}
         values = {name: value for name, value in fit.estimates.items() if name not in drawn}
         return cls.derived(fit.model.replace(parameters=values), fit, process)
 
@@ -79,14 +76,4 @@ class OperatingModel(Identified):
 
     @cached_property
     def _simulator(self) -> Simulator:
-        stock, _ = self.model._working_stock(self.stock)
-        layout = Layout(self.model._assemble(stock, simulating=not self._as_fitted))
-        groups = layout.assembly.parameters.by_name
-        redrawn = [name for name in Simulator.deviations(layout) if not any(slot.given for slot in groups[name])]
-        drawn = {slot.name for name in redrawn for slot in groups[name]}
-        lacking = [slot.name for slot in layout.slots if not slot.given and slot.name not in drawn]
-        if lacking:
-            names = ", ".join(dict.fromkeys(name.partition("[")[0] for name in lacking))
-            raise InputError(f"an operating model needs a value for every parameter, and has none for {names}")
-        values: Array = np.array([slot.value for slot in layout.slots])
-        return Simulator(layout, stock, values, redrawn)
+        return self.model.simulator(self.stock, as_fitted=self._as_fitted)

@@ -40,14 +40,14 @@ class Recorder:
             self.failure(where, "error", f"{type(error).__name__}: {error}")
 
     def batch(self, where: Where, fitted: Fitted, axes: Axes) -> None:
-        facts = fitted.rows[:, status.MAX_GRADIENT], fitted.rows[:, status.EVALUATIONS]
-        self._fits(where, fitted.codes, *facts, fitted.cases, fitted.fit, axes)
+        batch = fitted.batch
+        self._fits(where, batch.codes, batch.max_gradient, batch.evaluations, batch.cases, fitted.fit, axes)
 
     def single(self, where: Where, result: Any, axes: Axes) -> None:
         if isinstance(result, Fit):
             ended = result.status
             facts = status.CODES.index(ended.code), ended.max_gradient, ended.evaluations
-            self._fits(where, *facts, result._cases(), lambda _: result, axes)
+            self._fits(where, *facts, result.solution.cases(), lambda _: result, axes)
         elif isinstance(result, Mapping):
             self.mapping(where, as_one_case(result), axes)
         else:

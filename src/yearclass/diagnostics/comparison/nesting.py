@@ -5,14 +5,14 @@ tried at a point beside the smaller's estimates, so it finds a line within a spl
 """
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from yearclass._core.program import Array
-from yearclass._core.step import Indices
-from yearclass._engine.layout import Layout
+from yearclass._engine.parameter_set import ParameterSet
 from yearclass.inference.fit import Fit
 
 NUDGE = 0.03
@@ -21,7 +21,7 @@ CORRELATIONS = ("year_variance", "age_correlation", "year_correlation")
 # The values at which a parameter that the smaller model lacks has no effect.
 WITHOUT_EFFECT = dict.fromkeys((*CORRELATIONS, "correlation"), 0.0) | {"log_extra_sd": -40.0, "log_theta": 40.0}
 
-_FOUND: WeakKeyDictionary[Layout, WeakKeyDictionary[Layout, "Nesting | str"]] = WeakKeyDictionary()
+_FOUND: WeakKeyDictionary[ParameterSet, WeakKeyDictionary[ParameterSet, "Nesting | str"]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -39,20 +39,20 @@ class Nesting:
 
 def nesting(smaller: Fit, larger: Fit) -> Nesting | str:
     """For two fits to the same data: how they are nested, or why they are not."""
-    known = _FOUND.setdefault(smaller._layout, WeakKeyDictionary())
-    found = known.get(larger._layout) or _examine(smaller, larger)
+    known = _FOUND.setdefault(smaller.fitter.parameters, WeakKeyDictionary())
+    found = known.get(larger.fitter.parameters) or _examine(smaller, larger)
     if smaller.converged and larger.converged:
-        known[larger._layout] = found
+        known[larger.fitter.parameters] = found
     return found
 
 
 def _examine(smaller: Fit, larger: Fit) -> Nesting | str:
-    small, large = smaller._layout, larger._layout
+    small, large = smaller.fitter.parameters, larger.fitter.parameters
     coefficients, variances = (
         int(np.isin(large.roles[large.free], roles).sum() - np.isin(small.roles[small.free], roles).sum())
         for roles in (["coefficient"], ["error", "process"])
     )
-    ours, theirs = _penalties(small), _penalties(large)
+    ours, theirs = _penalties(smaller), _penalties(larger)
     renamed = {name: name.replace(".white_noise", ".ar1") for name in ours if name not in theirs}
     shared = [renamed.get(name, name) for name in ours]
     for name, twin in zip(ours, shared, strict=True):
@@ -71,7 +71,8 @@ def _examine(smaller: Fit, larger: Fit) -> Nesting | str:
     point = _beside(smaller)
     given = {_renamed(name, renamed): value for name, value in zip(small.names, point.tolist(), strict=True)}
     start, movable = _embedded(larger, given, added)
-    values = _matched(_Statement(larger, shared), _Statement(smaller, list(ours))(point), start, movable, large)
+    target = smaller.solution.statement(list(ours))(point)
+    values = _matched(larger.solution.statement(shared), target, start, movable, large)
     if values is None:
         return "the larger cannot reproduce the smaller's predictions and variances"
     free_in_both = {_renamed(small.names[position], renamed) for position in small.free}
@@ -81,8 +82,8 @@ def _examine(smaller: Fit, larger: Fit) -> Nesting | str:
     return Nesting(coefficients, variances, tuple(boundary), tuple(absent))
 
 
-def _penalties(layout: Layout) -> dict[str, str]:
-    parts = layout.assembly.contributions
+def _penalties(fit: Fit) -> dict[str, str]:
+    parts = fit.fitter.parts
     return {name: part.kind for name, part in parts.items() if part.kind in ("deviations", "prior")}
 
 
@@ -96,17 +97,22 @@ def _group(name: str) -> str:
 
 def _beside(fit: Fit) -> Array:
     """The estimates moved a little and unevenly, off any bound, so that nothing holds by coincidence."""
-    layout, values = fit._layout, fit._values.copy()
-    free = layout.free
-    reach = NUDGE * np.minimum(1, layout.upper - layout.lower)[free] * (1.5 + np.sin(np.arange(len(free)) ** 2)) / 2.5
-    values[free] += np.where(values[free] + reach < layout.upper[free], reach, -reach)
+    parameters, values = fit.fitter.parameters, fit.solution.values.copy()
+    free = parameters.free
+    reach = (
+        NUDGE
+        * np.minimum(1, parameters.upper - parameters.lower)[free]
+        * (1.5 + np.sin(np.arange(len(free)) ** 2))
+        / 2.5
+    )
+    values[free] += np.where(values[free] + reach < parameters.upper[free], reach, -reach)
     return values
 
 
 def _embedded(larger: Fit, given: dict[str, float], added: list[str]) -> tuple[Array, list[int]]:
     """The larger's parameters as near to `given` as their names tell, and those that may be moved to get nearer."""
-    values, movable = larger._values.copy(), []
-    for position, slot in enumerate(larger._layout.slots):
+    values, movable = larger.solution.values.copy(), []
+    for position, slot in enumerate(larger.fitter.parameters.slots):
         ending = _group(slot.name).rpartition(".")[2]
         if slot.fixed:
             values[position] = values[position] if slot.given else given.get(slot.name, values[position])
@@ -125,47 +131,9 @@ def _embedded(larger: Fit, given: dict[str, float], added: list[str]) -> tuple[A
     return values, movable
 
 
-class _Statement:
-    """All that a model says of the data at given parameter values, with the named `penalties`, as one vector."""
-
-    def __init__(self, fit: Fit, penalties: list[str]) -> None:
-        assembly = fit._layout.assembly
-        self.workspace, self.schedule = fit._workspace, fit._layout.program.objective_schedule
-        self.observations = sorted(assembly.observations, key=lambda seen: seen.name)
-        self.penalties = [assembly.contributions[name].table.cell for name in penalties]
-        self.are_deviations = np.array([assembly.contributions[name].kind == "deviations" for name in penalties])
-        self.deviations = fit._layout.roles == "deviation"
-        cells = [np.array(self.penalties, dtype=np.intp)]
-        for seen in self.observations:
-            cells += [seen.predicted_cells[seen.used], np.ravel(seen.details.get("estimated", []))]
-            cells += [[seen.details[key].cell] for key in (*CORRELATIONS, "log_theta") if key in seen.details]  # type: ignore[misc]
-        self.cells = np.unique(np.concatenate(cells)).astype(np.intp)
-        self.indices = Indices(self.cells)
-
-    def __call__(self, values: Array) -> Array:
-        cases = np.stack([values, np.where(self.deviations, 0.0, values)])
-        found, at_rest = self.workspace.tabulate(cases, self.schedule, self.indices)
-
-        def read(cells: object) -> Array:
-            return found[np.searchsorted(self.cells, cells)]  # type: ignore[call-overload]
-
-        # Less their constants, since AR(1) has deviations in the gaps of a series and white noise has none.
-        parts = [read(self.penalties) - self.are_deviations * at_rest[np.searchsorted(self.cells, self.penalties)]]
-        for seen in self.observations:
-            details, predicted = seen.details, read(seen.predicted_cells[seen.used])
-            if seen.field == "composition":
-                rows = np.nonzero(seen.used)[0]
-                parts.append(predicted / np.bincount(rows, predicted)[rows])
-                parts.append(np.exp(-read([details["log_theta"].cell])) if "log_theta" in details else np.zeros(1))
-                continue
-            estimated = read(details["estimated"][seen.used]) if "estimated" in details else 0.0
-            with np.errstate(divide="ignore", invalid="ignore"):
-                parts += [np.log(predicted), np.log(details["known"][seen.used] + estimated)]
-            parts += [read([details[key].cell]) if key in details else np.zeros(1) for key in CORRELATIONS]
-        return np.concatenate(parts)
-
-
-def _matched(statement: _Statement, target: Array, start: Array, movable: list[int], layout: Layout) -> Array | None:
+def _matched(
+    statement: Callable[[Array], Array], target: Array, start: Array, movable: list[int], parameters: ParameterSet
+) -> Array | None:
     """Values from `start` at which `statement` is `target`, if there are any."""
     values = start.copy()
 
@@ -176,7 +144,7 @@ def _matched(statement: _Statement, target: Array, start: Array, movable: list[i
 
     if np.abs(gaps(start[movable])).max() < TOLERANCE:
         return values
-    lower, upper = layout.lower[movable], layout.upper[movable]
+    lower, upper = parameters.lower[movable], parameters.upper[movable]
     first = np.clip(start[movable], lower, upper)
     if not movable or not np.isfinite(gaps(first)).all():
         return None

@@ -11,9 +11,8 @@ from yearclass.diagnostics.comparison.nesting import Nesting, nesting
 from yearclass.diagnostics.comparison.penalties import is_penalised
 from yearclass.diagnostics.comparison.same_data import require_same_data
 from yearclass.exceptions import InputError
-from yearclass.inference.fit import Fit
-from yearclass.inference.problem import Problem
-from yearclass.inference.uncertainty import FLAT, hessian
+from yearclass.inference.fit import Fit, Model
+from yearclass.inference.uncertainty import FLAT
 
 Basis = Literal["likelihood", "penalised likelihood", "marginal likelihood"]
 ROUNDING = 1e-5
@@ -105,7 +104,7 @@ def ratio_of_nested(smaller: Fit, larger: Fit, found: Nesting) -> LikelihoodRati
     for label, given in (("smaller", smaller), ("larger", larger)):
         if failed := next((fit for fit in (given, fits[label]) if not fit.converged), None):
             converged = False
-            notes.append(f"The {label} fit did not converge ({failed.status.code}).")
+            notes.append(f"The {label} fit did not converge ({failed.status.cause}).")
     if converged and isnan(gain):
         converged = False
         notes.append("The data leave some parameter undetermined, so there is no marginal likelihood to test by.")
@@ -131,24 +130,28 @@ def _tail(statistic: float, degrees: int) -> float:
 
 
 def _estimated(fit: Fit, *roles: str) -> set[str]:
-    return {slot.name for slot in fit._layout.slots if slot.role in roles and not slot.fixed}
+    return {slot.name for slot in fit.fitter.parameters.slots if slot.role in roles and not slot.fixed}
 
 
 def _uses_laplace(*fits: Fit) -> bool:
-    return any(len(fit._layout.variances) for fit in fits)
+    return any(len(fit.fitter.parameters.variances) for fit in fits)
 
 
 def by_laplace(fit: Fit) -> Fit:
     """`fit` with its observation variances from the marginal likelihood: itself if they are, or if it has none."""
-    if len(fit._layout.variances) or not (fit._layout.roles[fit._layout.free] == "error").any() or not fit.converged:
+    if (
+        len(fit.fitter.parameters.variances)
+        or not (fit.fitter.parameters.roles[fit.fitter.parameters.free] == "error").any()
+        or not fit.converged
+    ):
         return fit
     if fit not in _BY_LAPLACE:
         _BY_LAPLACE[fit] = _refit(fit, fit.model.replace(laplace=True))
     return _BY_LAPLACE[fit]
 
 
-def _refit(fit: Fit, model: object) -> Fit:
-    problem = Problem(model, fit.stock)
+def _refit(fit: Fit, model: Model) -> Fit:
+    problem = model.problem(fit.stock)
     return problem.fit([fit.estimates[name] for name in problem.names])
 
 
@@ -159,14 +162,16 @@ def _with_variances_of(source: Fit, fit: Fit) -> Fit:
 
 
 def _bounded_coefficients(fit: Fit) -> set[str]:
-    return {fit._layout.names[position] for position in fit._layout.coefficients} & set(fit.status.at_bounds)
+    return {fit.fitter.parameters.names[position] for position in fit.fitter.parameters.coefficients} & set(
+        fit.status.at_bounds
+    )
 
 
 def _marginal_objective(fit: Fit) -> float:
     """The negative log marginal likelihood, or NaN if the integral has no limit."""
-    layout, values = fit._layout, fit._values
-    if len(layout.variances):
-        return nan if fit.marginal_log_likelihood is None else fit._constants - fit.marginal_log_likelihood
-    inside = layout.free[((values > layout.lower) & (values < layout.upper))[layout.free]]
-    curvatures = np.linalg.eigvalsh(np.nan_to_num(hessian(fit._problem, values)[np.ix_(inside, inside)]))
+    parameters, values = fit.fitter.parameters, fit.solution.values
+    if len(parameters.variances):
+        return nan if fit.marginal_log_likelihood is None else fit.solution.constants - fit.marginal_log_likelihood
+    inside = parameters.inside(values, parameters.free)
+    curvatures = np.linalg.eigvalsh(np.nan_to_num(fit.solution.uncertainty.hessian[np.ix_(inside, inside)]))
     return fit.objective + 0.5 * float(np.log(curvatures / (2 * pi)).sum()) if (curvatures > FLAT).all() else nan

@@ -1,22 +1,11 @@
-"""One-step-ahead residuals: each observation against its prediction from those before it."""
+"""Residuals that are independent under the model: of the observations one step ahead, and of the latent processes."""
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from yearclass._core.program import Array
-from yearclass._core.step import Indices
-from yearclass._engine.assembly import Observation
+from yearclass._limits import whole_number
 from yearclass.components.base import FrozenDict
-from yearclass.diagnostics.comparison.penalties import penalty_hessian
-from yearclass.exceptions import InputError
-from yearclass.inference import streams
-from yearclass.inference.fit import Fit
-from yearclass.inference.series_fit import SeriesFit, error_covariance
-
-CELLS_AT_ONCE = 256
-LEAST_PROBABILITY = 1e-15
-NO_FISH = 1e-9
+from yearclass.inference.fit import Fit, require_fit
 
 
 def one_step_ahead(fit: Fit, *, seed: int = 0, conditional: bool = False) -> Mapping[str, Array]:
@@ -27,106 +16,15 @@ def one_step_ahead(fit: Fit, *, seed: int = 0, conditional: bool = False) -> Map
     Compositions give randomised quantile residuals, which depend on `seed`. A year's last age has none, since the
     other ages settle it.
     """
-    if not isinstance(fit, Fit) or fit.status.code == "not_finite":
-        raise InputError("one_step_ahead needs a Fit with finite estimates, from model.fit(stock)")
-    layout = fit._layout
-    deviations = layout.free[(layout.roles[layout.free] == "deviation") & (not conditional)]
-    masks, scores, slopes = [], [], []
-    for seen in layout.assembly.observations:
-        fitted, jacobian = fit.series[seen.name], _log_jacobian(fit, seen, deviations)
-        if seen.field == "composition":
-            random = streams.uniforms(seed, f"{seen.name}.residuals", [0], seen.used.size).reshape(seen.used.shape)
-            mask, score, slope = _of_counts(fitted, seen, jacobian, random)
-        else:
-            mask, score, slope = _of_logs(fitted, seen.used, jacobian)
-        masks.append(mask)
-        scores.append(score)
-        slopes.append(slope)
-    found = np.concatenate(scores)
-    if len(deviations):
-        precision = penalty_hessian(fit, ("deviations",))[np.ix_(deviations, deviations)]
-        years = np.concatenate([np.nonzero(mask)[0] for mask in masks])
-        found = _filtered(found, np.vstack(slopes), years, fit._values[deviations], np.linalg.inv(precision))
-    tables, start = {}, 0
-    for seen, mask in zip(layout.assembly.observations, masks, strict=True):
-        table = np.full(mask.shape, np.nan)
-        table[mask], start = found[start : start + mask.sum()], start + int(mask.sum())
-        tables[seen.name] = table.reshape(fit.series[seen.name].residuals.shape)
-    return FrozenDict(tables)
+    require_fit(fit, "one_step_ahead")
+    return FrozenDict(fit.solution.one_step_ahead(whole_number(seed, "the seed", 0), conditional))
 
 
-def _log_jacobian(fit: Fit, seen: Observation, parameters: np.ndarray) -> Array:
-    """Of the log predictions in the cells used, [cells, parameters]."""
-    cells, schedule = seen.predicted_cells[seen.used], fit._layout.program.objective_schedule
-    jacobian = np.zeros((len(cells), len(parameters)))
-    for start in range(0, len(cells) if len(parameters) else 0, CELLS_AT_ONCE):
-        some = Indices(cells[start : start + CELLS_AT_ONCE])
-        predicted = fit._workspace.tabulate(fit._values[None], schedule, some)[0]
-        seeds = np.diag(1 / np.where(predicted > 0, predicted, np.inf))
-        pulled = fit._workspace.pull_back(fit._values, schedule, some, seeds)
-        jacobian[start : start + CELLS_AT_ONCE] = pulled[:, parameters]
-    return jacobian
+def process_residuals(fit: Fit, *, seed: int = 0) -> Mapping[str, Array]:
+    """For a state-space fit: the yearly steps of one joint draw of the states, over their standard deviations.
 
-
-def _of_logs(fitted: SeriesFit, used: np.ndarray, jacobian: Array) -> tuple[np.ndarray, Array, Array]:
-    """The log errors and their slopes, each times the inverse Cholesky factor of the errors' covariance."""
-    assert fitted.sd is not None
-    errors = np.log(fitted.observed.reshape(used.shape)[used] / fitted.predicted.reshape(used.shape)[used])
-    both, variance = np.column_stack([errors, jacobian]), fitted.sd.reshape(used.shape) ** 2
-    start = 0
-    for block in [variance] if fitted.year_correlation else variance[used.any(axis=1), None]:
-        covariance = error_covariance(block, fitted.year_variance, fitted.age_correlation, fitted.year_correlation)
-        rows = slice(start, start := start + len(covariance))
-        both[rows] = np.linalg.solve(np.linalg.cholesky(covariance), both[rows])
-    return used, both[:, 0], both[:, 1:]
-
-
-def _of_counts(fitted: SeriesFit, seen: Observation, jacobian: Array, random: Array) -> tuple[np.ndarray, Array, Array]:
-    """Each age's count among the fish not yet counted is binomial, or beta-binomial under a Dirichlet-multinomial."""
-    from scipy.special import ndtri
-
-    def onwards(table: np.ndarray) -> Array:
-        return np.flip(np.flip(table, 1).cumsum(axis=1), 1)
-
-    sizes, shares = seen.details["sample_size"][:, None], np.nan_to_num(fitted.predicted)
-    left, expected = onwards(np.nan_to_num(fitted.observed * sizes)), onwards(shares)
-    left = left if fitted.theta is None else np.round(left)
-    mask = seen.used & (onwards(seen.used) > 1) & (shares > 0) & (shares < expected)
-    counts, fish, chance = -np.diff(left, axis=1, append=0)[mask], left[mask], shares[mask] / expected[mask]
-    information = fish * chance / (1 - chance)
-    if fitted.theta is None:
-        below, through = _binomial_limits(counts, fish, chance)
-    else:
-        from scipy.stats import betabinom
-
-        concentration = (fitted.theta * sizes * expected)[mask]
-        shape = fish, concentration * chance, concentration * (1 - chance)
-        below, through = betabinom.cdf(counts - 1, *shape), betabinom.cdf(counts, *shape)
-        information *= (1 + concentration) / (np.maximum(fish, 1) + concentration)
-    probability = np.clip(below + random[mask] * (through - below), LEAST_PROBABILITY, 1 - LEAST_PROBABILITY)
-    slopes = np.zeros((*mask.shape, jacobian.shape[1]))
-    slopes[seen.used] = jacobian
-    of_log_chance = slopes[mask] - onwards(shares[..., None] * slopes)[mask] / expected[mask][:, None]
-    return mask, ndtri(probability), np.sqrt(information)[:, None] * of_log_chance
-
-
-def _binomial_limits(counts: Array, fish: Array, chance: Array) -> tuple[Array, Array]:
-    """P(X < count) and P(X ≤ count). The incomplete beta function extends them to counts that are not whole."""
-    from scipy.special import betainc
-
-    others = fish - counts
-    below = np.where(counts > NO_FISH, betainc(others + 1, np.maximum(counts, NO_FISH), 1 - chance), 0.0)
-    return below, np.where(others > NO_FISH, betainc(np.maximum(others, NO_FISH), counts + 1, 1 - chance), 1.0)
-
-
-def _filtered(scores: Array, slopes: Array, years: np.ndarray, estimates: Array, covariance: Array) -> Array:
-    """A Kalman filter's innovations, for scores = slopes (u - estimates) + N(0, I), u ~ N(0, covariance)."""
-    innovations, offset = np.empty_like(scores), -estimates
-    for year in np.unique(years).tolist():
-        rows = years == year
-        cross = slopes[rows] @ covariance
-        factor = np.linalg.cholesky(np.eye(len(cross)) + cross @ slopes[rows].T)
-        innovations[rows] = np.linalg.solve(factor, scores[rows] - slopes[rows] @ offset)
-        gain = np.linalg.solve(factor, cross)
-        offset, covariance = offset + innovations[rows] @ gain, covariance - gain.T @ gain
-    return innovations
+    They are independent and standard normal under the model. "numbers" has those of recruitment and survival, and
+    "fishing:FLEET" those of log F with their correlation taken out. Each is [years, columns], NaN in the first year.
+    """
+    require_fit(fit, "process_residuals")
+    return FrozenDict(fit.solution.process_residuals(whole_number(seed, "the seed", 0)))

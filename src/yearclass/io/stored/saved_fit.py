@@ -16,8 +16,7 @@ from yearclass import __version__
 from yearclass._files import write_atomically
 from yearclass.exceptions import InputError
 from yearclass.inference import status as search
-from yearclass.inference.fit import Fit
-from yearclass.inference.problem import Problem
+from yearclass.inference.fit import Fit, Problem
 from yearclass.io.cells.text import PathLike, existing, read_bytes
 from yearclass.io.stored.archive import damaged, is_saved_fit, pack, unpack_record, unpack_stock
 from yearclass.io.stored.model_file import model_from, model_mapping
@@ -61,11 +60,11 @@ def save(fit: Fit, path: PathLike, *, overwrite: bool = False) -> None:
 
 def fit_bytes(fit: Fit) -> bytes:
     """The content of a saved fit."""
-    status, minimum = fit.status, float(fit._row[search.OBJECTIVE])
+    code, minimum, max_gradient, evaluations, iterations, ridge = fit.solution.ending
     record = _Record(
         release=__version__,
         model=model_mapping(fit.model),
-        status=_Status(status.code, status.max_gradient, status.evaluations, status.iterations, minimum, fit._ridge),
+        status=_Status(code, max_gradient, evaluations, iterations, minimum, ridge),
         estimates=dict(fit.estimates),
         results={name: np.asarray(getattr(fit, name)).tolist() for name in _RESULTS},
     )
@@ -92,7 +91,7 @@ def load(path: PathLike) -> Fit:
             f" this release ({__version__}): {'; '.join(differences)}. Refit it with fit.model.fit(fit.stock)."
         )
         warnings.warn(message, stacklevel=2)
-        vars(problem)["_notes"] = (message, *problem._notes)  # nobody else holds this problem yet
+        return fit.with_notes(message)
     return fit
 
 
@@ -115,19 +114,18 @@ def _record(content: bytes, path: Path) -> _Record:
 
 
 def _restored(problem: Problem, record: _Record, path: Path) -> Fit:
-    layout, status = problem._layout, record.status
+    status = record.status
     if absent := [name for name in problem.names if name not in record.estimates]:
         raise InputError(
             f"{path}: there is no estimate of {absent[0]!r}; the fit was saved by yearclass {record.release} and"
             f" this is {__version__}. To refit it, use yc.read_model(path).fit(yc.read(path))"
         )
-    values = np.array([record.estimates.get(slot.name, slot.value) for slot in layout.slots], dtype=float)
-    facts = np.zeros(search.FACTS)
-    facts[search.OUTCOME], facts[search.OBJECTIVE] = search.CODES.index(status.code), status.minimum
-    facts[search.MAX_GRADIENT], facts[search.RIDGE] = status.max_gradient, status.laplace_ridge
-    facts[search.EVALUATIONS], facts[search.ITERATIONS] = status.evaluations, status.iterations
-    checks = problem._workspace(values).tabulate(values[None], *layout.reader(layout.checks))
-    return Fit(problem, np.concatenate([facts, values, checks[0]]))
+    values = np.array(
+        [record.estimates.get(slot.name, slot.value) for slot in problem.fitter.parameters.slots], dtype=float
+    )
+    counts = status.evaluations, status.iterations
+    ending = search.Ending(status.code, status.minimum, status.max_gradient, *counts, status.laplace_ridge)
+    return problem.restore(ending, values)
 
 
 def _differences(fit: Fit, record: _Record) -> list[str]:

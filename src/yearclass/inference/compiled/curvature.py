@@ -1,0 +1,50 @@
+"""What follows from the Hessian at the estimates."""
+
+import numpy as np
+
+from yearclass._core.program import Array
+from yearclass._core.solver import Solver
+from yearclass.inference.compiled.loaded import Loaded
+from yearclass.inference.uncertainty import MATERIAL, Uncertainty, spread
+
+PENALTIES = ("deviations", "prior")
+RIDGE = 1e-6  # so that a direction with no curvature at all counts as a whole parameter
+
+
+class CompiledUncertainty(Uncertainty):
+    """Under the Laplace approximation the covariance is H⁻¹ + J V Jᵀ.
+
+    H is the Hessian in the coefficients, V the covariance of the variances and J the coefficients' response to them.
+    """
+
+    def __init__(self, loaded: Loaded, values: Array, ridge: float) -> None:
+        parameters, outer = loaded.parameters, loaded.parameters.variances
+        self.coefficients = parameters.inside(values, parameters.coefficients)
+        variances, flat_variances = parameters.inside(values, outer), np.zeros((len(values), 0))
+        self.hessian = loaded.hessian(values)
+        self.root, self.flat, self.is_minimum = spread(self.hessian, self.coefficients)
+        if len(variances):
+            solver, marginal = Solver(loaded.layout.search), np.zeros_like(self.hessian)
+            solver.marginal_at(loaded.data, values, ridge)
+            assert solver.outer is not None
+            marginal[np.ix_(outer, outer)] = solver.outer.hessian(values[outer])
+            root, flat_variances, _ = spread(marginal, variances)
+            self.root = np.hstack([self.root, root - self.root @ (self.root.T @ self.hessian @ root)])
+        self.parameter_root = self.root
+        self.includes_variances = not flat_variances.size and len(variances) == len(outer)
+        self.undetermined = np.linalg.norm(np.hstack([self.flat, flat_variances]), axis=1) > MATERIAL
+        self.estimated = np.isin(np.arange(len(values)), [*self.coefficients, *variances])
+
+
+def shrinkage(loaded: Loaded, values: Array) -> Array:
+    """The diagonal of H⁻¹ H_penalties over every parameter; 0 for variances and for what is fixed or on a bound."""
+    shares = np.zeros(len(values))
+    if any(part.kind in PENALTIES for part in loaded.parts.values()):
+        inside = loaded.parameters.inside(values, loaded.parameters.coefficients)
+        block = np.ix_(inside, inside)
+        whole, penalties = (
+            loaded.hessian(values)[block] + RIDGE * np.eye(len(inside)),
+            loaded.hessian(values, PENALTIES),
+        )
+        shares[inside] = np.linalg.solve(whole, penalties[block]).diagonal() if np.isfinite(whole).all() else np.nan
+    return shares

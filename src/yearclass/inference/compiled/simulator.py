@@ -1,0 +1,89 @@
+"""Data drawn from a compiled model, by the steps that fit it."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from yearclass._core.program import Array, cells_of, unroll
+from yearclass._core.step import Indices
+from yearclass._core.workspace import Workspace
+from yearclass._engine.assembly import FIELDS, Mask
+from yearclass.data import Fleet
+from yearclass.exceptions import InputError
+from yearclass.inference import streams
+from yearclass.inference.cases import Cases, Simulated, Simulator
+from yearclass.inference.compiled.loaded import Loaded
+
+
+class CompiledSimulator(Simulator):
+    """Draws at the parameter `values`. The groups of deviations named in `redrawn` are drawn first."""
+
+    def __init__(self, loaded: Loaded, values: Array, redrawn: Iterable[str]) -> None:
+        self.loaded, layout = loaded, loaded.layout
+        assembly, program = layout.assembly, layout.program
+        self.layout, self.stock, self.values, self.data = layout, loaded.stock, values, loaded.data
+        parts = assembly.contributions
+        self.process = program.schedule([parts[name].table for name in redrawn])
+        likelihoods = [part.table for part in parts.values() if part.kind == "data"]
+        tables = [table for drawn in assembly.simulated.values() for table, _ in drawn.values()]
+        entries, blocks = program.entries([*likelihoods, *tables]), {table.block for table in likelihoods}
+        self.dynamics = unroll([entry for entry in entries if not entry.writes & blocks])
+        self.errors = unroll([entry for entry in entries if entry.writes & blocks])
+        self.noise_cells = Indices(cells_of(noise.table for noise in assembly.noise))
+        self.cells = Indices(np.concatenate([layout.cells, cells_of(tables)]))
+
+    @classmethod
+    def as_given(cls, loaded: Loaded) -> "CompiledSimulator":
+        """At the values that the model gives its parameters. Deviations without values are drawn."""
+        parameters = loaded.parameters
+        given = np.array([slot.given for slot in parameters.slots])
+        redrawn = [name for name in loaded.deviations if not given[parameters.groups[name]].any()]
+        given[[position for name in redrawn for position in parameters.groups[name]]] = True
+        if lacking := [name for name, known in zip(parameters.names, given, strict=True) if not known]:
+            names = ", ".join(dict.fromkeys(name.partition("[")[0] for name in lacking))
+            raise InputError(f"an operating model needs a value for every parameter, and has none for {names}")
+        return cls(loaded, parameters.defaults, redrawn)
+
+    def run(self, seed: int, replicates: Sequence[int]) -> Simulated:
+        assembly, workspace = self.layout.assembly, Workspace(self.layout.program)
+        noise = [
+            (streams.uniforms if one.uniform else streams.normals)(seed, one.name, replicates, one.table.cells.size)
+            for one in assembly.noise
+        ]
+        workspace.load(self.data, self.values)
+        cells = workspace.simulate(
+            self.values, np.hstack(noise), self.noise_cells, self.process, self.dynamics, self.errors, self.cells
+        )
+        count, start = len(cells), len(self.values)
+        truth, data = Cases(self.loaded, cells[:, :start]), {}
+        for (name, field), parts in assembly.simulated.items():
+            drawn = {}
+            for kind, (_, mask) in parts.items():
+                drawn[kind] = cells[:, start : start + mask.size].reshape(count, *mask.shape), mask
+                start += mask.size
+            given = getattr(self.stock[name], field)
+            merged = _merged(given.reshape(len(given), -1), field, drawn, isinstance(self.stock[name], Fleet))
+            data[name, field] = merged.reshape(count, *given.shape)
+        for series in self.stock.series:  # exact catches stay; what the model leaves out has no simulated value
+            for field in FIELDS:
+                if (given := getattr(series, field)) is not None and (series.name, field) not in data:
+                    kept = given if (series.name, field) in assembly.data else np.nan
+                    data[series.name, field] = np.broadcast_to(kept, (count, *given.shape))
+        return Simulated(truth, data)
+
+
+def _merged(given: Array, field: str, drawn: dict[str, tuple[Array, Mask]], fleet: bool) -> Array:
+    """One field [cases, years, columns] from its draws. Gaps and zeros that were not drawn stay."""
+    if field in drawn:
+        values, mask = drawn[field]
+        predicted_zero = fleet or field == "composition"
+        return np.where(mask, values, np.where(given > 0, 0.0 if predicted_zero else np.nan, given))
+    # Numbers at age that are fitted as a total and shares.
+    total = np.nansum(given, axis=1, keepdims=True)
+    shares = given / np.where(total > 0, total, 1.0)
+    if "composition" in drawn:
+        values, mask = drawn["composition"]
+        shares = np.where(mask, values, np.where(mask.any(axis=1, keepdims=True), 0 * shares, shares))
+    if "total" in drawn:
+        total = np.where(drawn["total"][1], drawn["total"][0], total)
+    return total * shares

@@ -1,0 +1,253 @@
+"""The two records through which everything reads a model and its fit, whichever kernels compute them.
+
+A `Fitter` is a model with one stock's data, and a `Solution` is where one of its searches ended. `Problem` and `Fit`
+are their public faces.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from math import nan
+
+import numpy as np
+
+from yearclass._core.program import Array, Cells
+from yearclass.exceptions import InputError, unknown_name
+from yearclass.inference import status, streams
+from yearclass.inference.cases import Cases, DataSets, Observed, Part, Simulated, Simulator, Tabulator
+from yearclass.inference.lazy import lazy
+from yearclass.inference.series_fit import SeriesFit
+from yearclass.inference.status import Ending, Status
+from yearclass.inference.uncertainty import Uncertainty
+
+__all__ = ["Batch", "Cases", "Ending", "Fitter", "Observed", "Part", "Simulated", "Simulator", "Solution"]
+
+NO_SEARCH = Ending("converged", nan, nan, 0, 0)
+
+
+class Fitter(Tabulator):
+    """The objective, and searches on it."""
+
+    @abstractmethod
+    def starting_values(self) -> Array:
+        """A value for every parameter, taken from the data."""
+
+    @abstractmethod
+    def value_and_gradient(self, x: Array) -> tuple[float, Array]:
+        """Over the free parameters, with any latent states integrated out."""
+
+    @abstractmethod
+    def solve(
+        self, start: Array | None = None, *, held: Sequence[int] = (), near: "Solution | None" = None
+    ) -> "Solution":
+        """Search from `start`, which has every parameter. Those at the positions `held` keep their values.
+
+        Latent states start from those of `near`, which may cover other years.
+        """
+
+    @abstractmethod
+    def restore(self, ending: Ending, point: Array) -> "Solution":
+        """A solution from what a saved one holds."""
+
+    def evaluate(self, values: Array, near: "Solution | None" = None) -> "Solution":
+        """At these values of every parameter, with any latent states at their mode."""
+        return self.at(values)
+
+    def at(self, point: Array) -> "Solution":
+        return self.restore(NO_SEARCH, point)
+
+    def predict(self, points: Array) -> dict[str, Array]:
+        fitted = [self.at(point).series for point in points]
+        return {
+            seen.name: np.array([one[seen.name].predicted.reshape(seen.used.shape) for one in fitted])
+            for seen in self.observations
+        }
+
+    def components(self, points: Array) -> dict[str, Array]:
+        """Each weighted part of the objective, [cases]."""
+        found = [self.at(point).components for point in points]
+        return {name: np.array([one[name] for one in found]) for name in self.parts}
+
+    def solve_batch(self, data: DataSets) -> "Batch | None":
+        """Fit many data sets that have this stock's gaps and zeros. None if they must be fitted one at a time."""
+        return None
+
+
+class Solution(ABC):
+    """`point` is the `values` of every parameter, then the latent `states`. The rest follows when asked for."""
+
+    def __init__(self, fitter: Fitter, ending: Ending, point: Array) -> None:
+        self.fitter, self.ending, self.point = fitter, ending, point
+
+    @property
+    def values(self) -> Array:
+        return self.point[: len(self.fitter.parameters.names)]
+
+    @property
+    def states(self) -> Array:
+        return self.point[len(self.fitter.parameters.names) :]
+
+    @lazy
+    def status(self) -> Status:
+        parameters, values, ending = self.fitter.parameters, self.values, self.ending
+        bounded = parameters.free[((values <= parameters.lower) | (values >= parameters.upper))[parameters.free]]
+        names = tuple(parameters.names[position] for position in bounded)
+        return Status(ending.code, ending.max_gradient, ending.evaluations, ending.iterations, names)
+
+    @property
+    def converged(self) -> bool:
+        return self.ending.code == "converged"
+
+    # Tables
+
+    @lazy
+    def tables(self) -> Mapping[str, Array]:
+        found = self.fitter.tabulate(tuple(self.fitter.axes), self.point[None])
+        return {name: frozen(table[0, ...]) for name, table in found.items()}
+
+    def cases(self) -> Cases:
+        """The estimates as one case."""
+        return Cases(self.fitter, self.point[None])
+
+    @property
+    @abstractmethod
+    def series(self) -> Mapping[str, SeriesFit]:
+        """One for each of the fitter's `observations`."""
+
+    # The likelihood
+
+    @property
+    @abstractmethod
+    def components(self) -> Mapping[str, float]:
+        """The weighted value of each of the fitter's `parts`."""
+
+    @property
+    def objective(self) -> float:
+        return sum(self.components.values())
+
+    @property
+    def constants(self) -> float:
+        """What the objective leaves out of the log-likelihood."""
+        return 0.0
+
+    @property
+    def is_marginal(self) -> bool:
+        """Whether the search minimised a Laplace approximation."""
+        return self.fitter.has_states or len(self.fitter.parameters.variances) > 0
+
+    def minimum(self, ridge: float) -> float:
+        """What the search minimised. Laplace approximations compare only at the same `ridge`."""
+        return self.objective
+
+    # Uncertainty
+
+    @property
+    @abstractmethod
+    def uncertainty(self) -> Uncertainty: ...
+
+    @abstractmethod
+    def log_jacobian(self, name: str) -> Array:
+        """Of the logarithm of a table, [its cells, point]; 0 for a cell that is 0."""
+
+    def log_standard_errors(self, name: str) -> Array:
+        """Of the logarithm of a table; NaN where the data do not determine it."""
+        return self.uncertainty.standard_errors(self.log_jacobian(name)).reshape(self.tables[name].shape)
+
+    @lazy
+    def standard_errors(self) -> Array:
+        """Of every parameter; NaN for one that is fixed, on a bound or not determined."""
+        uncertainty = self.uncertainty
+        known = uncertainty.estimated & ~uncertainty.undetermined
+        return np.where(known, np.linalg.norm(uncertainty.parameter_root, axis=1), np.nan)
+
+    @lazy
+    def unidentified(self) -> tuple[str, ...]:
+        names = self.fitter.parameters.names
+        return tuple(names[position] for position in np.flatnonzero(self.uncertainty.undetermined))
+
+    def covariance(self, *names: str) -> Array:
+        """Of the logarithms of these tables, with their cells end to end. What is not determined is held."""
+        for name in set(names) - self.fitter.axes.keys():
+            raise unknown_name("quantity", name, self.fitter.axes)
+        root = np.vstack([self.log_jacobian(name) for name in names]) @ self.uncertainty.root
+        return root @ root.T
+
+    def drawn(self, normals: Array) -> Cases:
+        """A joint draw of parameters and states for each row of `normals`, [cases, columns of the uncertainty's root].
+
+        A parameter that would pass a bound stops at it.
+        """
+        parameters, points = self.fitter.parameters, self.point + normals @ self.uncertainty.root.T
+        values = points[:, : len(parameters.names)]
+        values.clip(parameters.lower, parameters.upper, out=values)
+        return Cases(self.fitter, points)
+
+    def draws(self, count: int, seed: int = 0) -> Cases:
+        return self.drawn(streams.normals(seed, "estimates", range(count), self.uncertainty.root.shape[1]))
+
+    @property
+    def shrinkage(self) -> Array:
+        """For every parameter, the share of its curvature that comes from penalties and priors."""
+        return np.zeros(len(self.values))
+
+    # For diagnostics
+
+    @abstractmethod
+    def simulator(self, process: bool = False) -> Simulator:
+        """Draws new observations at the estimates and, with `process`, new deviations or states too."""
+
+    @abstractmethod
+    def one_step_ahead(self, seed: int, conditional: bool) -> Mapping[str, Array]:
+        """Keyed and shaped like the residuals of `series`."""
+
+    def process_residuals(self, seed: int) -> Mapping[str, Array]:
+        """The whitened steps of one joint draw of the latent states."""
+        raise InputError(
+            f"process residuals are those of latent states, and {type(self.fitter.model).__name__} has none"
+        )
+
+    def holder(self, name: str, row: int) -> "Holder":
+        """What finds the best fit with the logarithm of one row of a table held at a value."""
+        raise InputError(f"profile: {type(self.fitter.model).__name__} can be profiled over its parameters only")
+
+    def statement(self, penalties: Sequence[str]) -> Callable[[Array], Array]:
+        """All that the model says of the data, with the named `penalties`, as a vector for any parameter values.
+
+        Two models say the same where their vectors are equal.
+        """
+        raise NotImplementedError
+
+
+# From an earlier solution and a target: the solution there, and its objective less whatever held it (NaN if it failed).
+Holder = Callable[[Solution, float], tuple[Solution, float]]
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Fits to many data sets. `codes` index status.CODES, and `facts` are the Solver's."""
+
+    codes: Cells
+    facts: Array
+    cases: Cases
+
+    @classmethod
+    def of(cls, solution: Solution) -> "Batch":
+        """One fit as a batch."""
+        code = status.CODES.index(solution.ending.code)
+        return cls(np.array([code]), np.array([[code, *solution.ending[1:]]]), solution.cases())
+
+    @property
+    def max_gradient(self) -> Array:
+        return self.facts[:, status.MAX_GRADIENT]
+
+    @property
+    def evaluations(self) -> Array:
+        return self.facts[:, status.EVALUATIONS]
+
+    def ending(self, case: int) -> Ending:
+        return Ending.from_facts(status.CODES[self.codes[case]], self.facts[case])
+
+
+def frozen(array: Array) -> Array:
+    array.flags.writeable = False
+    return array
