@@ -1,0 +1,1 @@
+"""From a state-space model's settings and a stock to the arrays that are fitted."""

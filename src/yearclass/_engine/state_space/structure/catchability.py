@@ -1,0 +1,130 @@
+"""The terms by which a survey's catchability changes."""
+
+from collections.abc import Sequence
+from math import log
+
+import numpy as np
+
+from yearclass._engine import regressors
+from yearclass._engine.state_space.records import NONE, Array, Density, Deviations, Keys, Observations, Regression
+from yearclass._engine.state_space.structure.observations import SeriesDraft
+from yearclass.components import terms as forms
+from yearclass.components.errors import Correlated
+from yearclass.exceptions import InputError
+
+
+def catchability_terms(
+    survey: SeriesDraft, terms: Sequence[forms.Term], observations: Observations, by_age: Keys
+) -> tuple[Regression | Deviations | Density, ...]:
+    """`by_age` has the key of log catchability at each of the stock's ages."""
+    if not (terms := [term for term in terms if not isinstance(term, forms.Constant)]):
+        return ()
+    draft, informed, name = survey.draft, survey.informed, f"{survey.name}.log_catchability"
+    regressors.refuse_twins(name, terms)
+    _refuse_rivals(survey, terms, observations)
+    if any(isinstance(term, forms.Free) for term in terms):
+        if len(terms) > 1:
+            raise InputError(f"{name}: Free() has a parameter a year, so no other term can be told apart from it")
+        rows = np.flatnonzero(informed)
+        nearest = np.searchsorted(rows, np.arange(len(informed))).clip(max=len(rows) - 1)
+        keys = np.array(draft.add(f"{name}.free", draft.years[rows[1:]].tolist()), dtype=np.intp)
+        return (Regression(columns=np.eye(len(rows))[nearest, 1:], keys=keys),) if len(keys) else ()
+    found: list[Regression | Deviations | Density] = []
+    columns: list[tuple[str, Array]] = [("the intercept", np.ones((informed.sum(), 1)))]
+    for prefix, term in regressors.prefixed(name, terms):
+        if isinstance(term, forms.Deviations):
+            found.append(_deviations(survey, prefix, term, observations))
+            continue
+        if isinstance(term, forms.DensityTerm):
+            found.append(_density(survey, prefix, term, by_age))
+            if not isinstance(term, forms.CobbDouglas):
+                continue
+            prefix, labels = f"{prefix}.effort_exponent", None
+            matrix = regressors.log_effort(draft.years, name, survey.series.effort, informed)
+        else:
+            labels, matrix = regressors.basis(draft.years, draft.notes, prefix, term, informed)
+        columns.append((type(term).__name__, matrix[informed]))
+        regressors.require_distinct(name, columns)
+        keys = np.array(draft.add(prefix, labels), dtype=np.intp)
+        natural = getattr(term, "scale", "log") == "natural"
+        found.append(Regression(columns=np.ascontiguousarray(matrix), keys=keys, natural=natural))
+    return tuple(found)
+
+
+def _refuse_rivals(survey: SeriesDraft, terms: Sequence[forms.Term], observations: Observations) -> None:
+    """Terms that vary freely from year to year cannot be told apart from an error that does."""
+    slots, errors = survey.draft.parameters.slots, survey.errors
+    if isinstance(errors, Correlated) and errors.year_variance == "estimate":
+        rival = "year effect"
+    elif not survey.several_ages and any(not slots[key].fixed for key in np.unique(observations.log_sd) if key != NONE):
+        rival = "observation error"
+    else:
+        return
+    for term in terms:
+        if isinstance(term, forms.Free) or (isinstance(term, forms.WhiteNoise) and term.sd == "estimate"):
+            raise InputError(
+                f"{survey.name!r}: {type(term).__name__} cannot be told apart from its {rival}, whose variance is "
+                "estimated too; give one of the SDs, a variance_ratio, or independent errors"
+            )
+
+
+def _span(survey: SeriesDraft) -> np.ndarray:
+    return np.maximum.accumulate(survey.informed) & np.maximum.accumulate(survey.informed[::-1])[::-1]
+
+
+def _deviations(survey: SeriesDraft, prefix: str, term: forms.Deviations, observations: Observations) -> Deviations:
+    draft = survey.draft
+    if term.sd is not None:
+        key, offset = draft.setting(f"{prefix}.log_sd", term.sd, "process", logged=True), 0.0
+    else:
+        key, offset = _observation_sd(survey, observations)
+        offset += 0.5 * log(term.variance_ratio or 1.0)
+    if isinstance(term, forms.WhiteNoise):
+        return Deviations(name=prefix, kind="white_noise", years=survey.informed, log_sd=key, log_sd_offset=offset)
+    correlation = NONE
+    if isinstance(term, forms.AR1):
+        correlation = draft.setting(f"{prefix}.correlation", term.correlation, "process")
+    return Deviations(
+        name=prefix,
+        kind="autoregression" if isinstance(term, forms.AR1) else "random_walk",
+        years=_span(survey),
+        log_sd=key,
+        log_sd_offset=offset,
+        correlation=correlation,
+    )
+
+
+def _observation_sd(survey: SeriesDraft, observations: Observations) -> tuple[int, float]:
+    """The key and the offset of the one log SD to which a variance ratio refers."""
+    keys, known = np.unique(observations.log_sd[survey.used]).tolist(), observations.known_variance
+    if keys == [NONE] and known is not None:
+        return NONE, 0.5 * log(known[survey.used].mean())
+    if len(keys) > 1 or known is not None or observations.link is not None:
+        raise InputError(f"{survey.name!r}: variance_ratio needs one observation SD, given or estimated")
+    return keys[0], 0.0
+
+
+def _density(survey: SeriesDraft, prefix: str, term: forms.DensityTerm, by_age: Keys) -> Density:
+    draft = survey.draft
+    if term.measure == "biomass":
+        draft.require(draft.stock.weight, "stock weights", prefix)
+
+    def key(label: str, *kinds: type) -> int:
+        return draft.add(f"{prefix}.{label}")[0] if isinstance(term, kinds) else NONE
+
+    reference = draft.add(f"{prefix}.log_reference", value=log(term.reference) if term.reference else np.nan)[0]
+    exponent, walk = key("exponent", forms.Power, forms.CobbDouglas, forms.Refuge), None
+    if isinstance(term, forms.Power) and term.walk_sd is not None:
+        name = f"{prefix}.exponent.random_walk"
+        log_sd = draft.setting(f"{name}.log_sd", term.walk_sd, "process", logged=True)
+        walk = Deviations(name=name, kind="random_walk", years=_span(survey), log_sd=log_sd)
+    return Density(
+        log_reference=reference,
+        biomass=term.measure == "biomass",
+        selectivity=by_age if term.vulnerable else None,
+        exponent=exponent,
+        walk=walk,
+        refuge=key("refuge", forms.Refuge),
+        offset=key("offset", forms.RefugeSaturation),
+        saturation=key("saturation", forms.Hyperbolic, forms.RefugeSaturation),
+    )

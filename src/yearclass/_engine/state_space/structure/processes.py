@@ -1,0 +1,159 @@
+"""How the states change from year to year: fishing, survival, recruitment and weights."""
+
+from collections.abc import Sequence
+from math import atanh, log
+
+import numpy as np
+
+from yearclass._engine.state_space import records
+from yearclass._engine.state_space.records import NONE, Array, Correlation, Keys, Mask, Recruitment
+from yearclass._engine.state_space.structure.draft import Draft, last_two_share, require_ages
+from yearclass._engine.state_space.structure.observations import SeriesDraft
+from yearclass._engine.state_space.structure.surveys import catch_weight
+from yearclass.components.recruitment import Ricker, StockRecruitment
+from yearclass.components.state_space import FishingWalk, HockeyStick, Process, WeightProcess, in_full
+from yearclass.components.terms import Blocks, Deviations, RandomWalk, Term
+from yearclass.data import Fleet
+from yearclass.data.labels import runs
+from yearclass.exceptions import InputError
+
+YEARS_OF_WEIGHTS_AHEAD = 10
+
+
+def add_fleet(draft: Draft, fleet: Fleet) -> records.Fleet:
+    """A fleet with its random walk in log F."""
+    assert fleet.at_age is not None
+    name, choices, caught = fleet.name, draft.choices.series[fleet.name], fleet.at_age > 0
+    walk, columns = choices.fishing, fleet.ages - draft.ages[0]
+    if not caught.any():
+        raise InputError(f"the fleet {name!r} has no positive catch at age; remove it from the stock")
+    groups = in_full(walk.ages or last_two_share(fleet.ages[caught.any(axis=0)].tolist()))
+    state_of = {age: state for state, group in enumerate(groups) for age in group}
+    require_ages(f"fishing: {name!r}", state_of, draft.ages)
+    states = np.array([state_of.get(age, NONE) for age in draft.ages], dtype=np.intp)
+    active = _active_years(draft, fleet.at_age, name) if len(draft.stock.fleets) > 1 else None
+    impossible = np.broadcast_to(states[columns] == NONE, caught.shape)
+    series = SeriesDraft(draft, fleet, impossible if active is None else impossible | ~active[:, None])
+    weight, process = catch_weight(draft, fleet.ages, fleet.weight), None
+    if draft.choices.catch_weight is not None:
+        stated = draft.stock.stated_years.get(name, (draft.years[0], 0))[1] - draft.years[0]
+        count = int(max(np.flatnonzero(~np.isnan(fleet.at_age).all(axis=1))[-1], stated)) + 1
+        weight = np.where(np.arange(len(weight))[:, None] < count, weight, np.nan)
+        process = add_weight_process(draft, f"{name}.weight", draft.choices.catch_weight, weight, count)
+    if fleet.effort is not None:
+        draft.notes.append(f"{name!r}: its effort is not used, because its F follows a random walk.")
+    return records.Fleet(
+        name=name,
+        states=states,
+        log_step_sd=process_sds(draft, f"{name}.fishing.log_sd", walk, [group[0] for group in groups]),
+        step_correlation=_step_correlation(draft, name, walk, len(groups)),
+        observations=series.observations(columns, columns),
+        log_scale=series.factors("catch_scaling", "log_scaling", choices.scaling) if choices.scaling else None,
+        catch_weight=weight,
+        active=active,
+        weight_process=process,
+    )
+
+
+def _active_years(draft: Draft, catch: Array, name: str) -> Mask | None:
+    """One of several fleets does not fish in a year whose catches are all 0."""
+    if not (idle := np.any(catch == 0, axis=1) & ~np.any(catch > 0, axis=1)).any():
+        return None
+    last = np.flatnonzero(~np.isnan(catch).all(axis=1))[-1]
+    idle[last:] = idle[last]
+    draft.notes.append(f"{name!r} caught nothing in {runs(draft.years[idle])}, so its F is 0 there.")
+    return ~idle
+
+
+def _step_correlation(draft: Draft, name: str, walk: FishingWalk, states: int) -> Correlation:
+    if walk.correlation == 0 or states == 1:
+        return Correlation()
+    value = None if isinstance(walk.correlation, str) else atanh(walk.correlation)
+    if not walk.decay and not isinstance(walk.correlation, str) and walk.correlation <= -1 / (states - 1):
+        raise InputError(
+            f"fishing: {name!r}: an equal correlation among {states} must be above {-1 / (states - 1):.3g}"
+        )
+    keys = draft.add(f"{name}.fishing.atanh_correlation", value=value, role="process")
+    return Correlation("decaying" if walk.decay else "equal", tuple(keys))
+
+
+def process_sds(draft: Draft, name: str, process: Process, ages: Sequence[int]) -> Keys:
+    """The key of the log SD at each of `ages`."""
+    if isinstance(process.sd, str):
+        return draft.by_breaks(name, process.age_breaks, ages, "process")
+    return np.full(len(ages), draft.setting(name, process.sd, "process", logged=True), dtype=np.intp)
+
+
+def add_recruitment(draft: Draft, plus_group: bool) -> tuple[Recruitment, int]:
+    """The expected recruitment, and the key of the log SD about it."""
+    form = draft.choices.recruitment
+    if not isinstance(form, StockRecruitment | HockeyStick):
+        noise = next((term.sd for term in form if isinstance(term, Deviations)), None)
+        return _from_terms(draft, form), draft.setting(
+            "recruitment.log_sd", noise or "estimate", "process", logged=True
+        )
+    lag, purpose = form.lag or draft.ages[0], f"recruitment by {type(form).__name__}"
+    needed = (np.arange(len(draft.years)) < max(len(draft.years) - lag, 1))[:, None]
+    fecundity = draft.require(draft.stock.maturity, "maturity", purpose, needed)
+    if draft.choices.stock_weight is None:
+        fecundity = fecundity * draft.require(draft.stock.weight, "stock weights", purpose, needed)
+    if (barren := needed[:, 0] & ~np.any(fecundity > 0, axis=1)).any():
+        raise InputError(f"{purpose} needs spawners, but no age has weight and maturity in {runs(draft.years[barren])}")
+    key = draft.setting("recruitment.log_sd", form.sd or "estimate", "process", logged=True)
+    if isinstance(form, HockeyStick):
+        level = draft.add("recruitment.log_level")[0]
+        point = draft.setting("recruitment.log_breakpoint", form.breakpoint, "coefficient", logged=True)
+        return Recruitment("hockey_stick", (level, point), lag), key
+    slope = None
+    if not isinstance(steepness := form.steepness, str):
+        if not isinstance(form, Ricker) and steepness >= 1:
+            raise InputError(
+                "BevertonHolt: steepness must be below 1; for a constant mean, give recruitment=Constant()"
+            )
+        gain = (5 * steepness) ** 1.25 if isinstance(form, Ricker) else 4 * steepness / (1 - steepness)
+        slope = log(gain / _spawners_per_recruit(draft, plus_group))
+    keys = (*draft.add("recruitment.log_alpha", value=slope), *draft.add("recruitment.log_beta"))
+    return Recruitment("ricker" if isinstance(form, Ricker) else "beverton_holt", keys, lag), key
+
+
+def _from_terms(draft: Draft, terms: Sequence[Term]) -> Recruitment:
+    if any(isinstance(term, RandomWalk) for term in terms):
+        return Recruitment()
+    breaks = next((term.breaks for term in terms if isinstance(term, Blocks)), ())
+    labels = [f"before {breaks[0]}", *(f"from {year}" for year in breaks)] if breaks else None
+    keys = np.array(draft.add("recruitment.log_mean", labels))
+    return Recruitment("constant", tuple(keys[np.searchsorted(breaks, draft.years, side="right")].tolist()))
+
+
+def _spawners_per_recruit(draft: Draft, plus_group: bool) -> float:
+    """Without fishing, in the first year's biology."""
+    stock, first = draft.stock, (draft.years == draft.years[0])[:, None]
+    weight = draft.require(stock.weight, "stock weights", "a given steepness", first)[0]
+    mortality = draft.table(stock.natural_mortality)[0]
+    alive = np.exp(mortality - mortality.cumsum() - stock.mortality_before_spawning[0] * mortality)
+    if plus_group:
+        if mortality[-1] == 0:
+            raise InputError("a given steepness needs natural mortality above 0 in the plus group")
+        alive[-1] /= -np.expm1(-mortality[-1])
+    return float(alive @ (weight * draft.table(stock.maturity)[0]))
+
+
+def add_weight_process(
+    draft: Draft, name: str, form: WeightProcess, weight: Array, years: int
+) -> records.WeightProcess:
+    """Latent weights for the `years` in which they are given, and some more."""
+    if not (weight > 0).any():
+        raise InputError(f"{name}: a process for weights needs some that are given, and the stock has none")
+    if (weight == 0).any():
+        raise InputError(f"{name}: a process is for log weights, so none can be 0; make those missing")
+    means = draft.by_groups(f"{name}.log_mean", form.ages or tuple(draft.ages), draft.ages)
+    if lacking := [age for age, key in zip(draft.ages, means, strict=True) if key == NONE]:
+        raise InputError(f"{name}: every age needs a mean, but {runs(lacking)} is not listed; list them all")
+    links = ["years", "cohorts", "plus_group"][: 2 + form.plus_group]
+    return records.WeightProcess(
+        years=years + YEARS_OF_WEIGHTS_AHEAD,
+        mean=means,
+        log_links=tuple(draft.add(f"{name}.log_smoothing", links, role="process")),
+        log_process_sd=draft.add(f"{name}.process.log_sd", role="process")[0],
+        log_sd=draft.by_breaks(f"{name}.log_sd", form.age_breaks, draft.ages, "error"),
+    )

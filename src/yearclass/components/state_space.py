@@ -1,0 +1,193 @@
+"""The parts that only a state-space model has."""
+
+from collections import Counter
+from typing import Annotated, Any, Literal
+
+import msgspec
+
+from yearclass.components.base import Component, Correlation, Estimate, Positive, snake_case
+from yearclass.components.errors import Lognormal
+from yearclass.components.selectivity import Selectivity
+from yearclass.components.terms import Term, require_rising
+from yearclass.exceptions import InputError
+
+Ages = Annotated[tuple[int, ...], msgspec.Meta(min_length=1)]
+Groups = Annotated[tuple[int | Ages, ...], msgspec.Meta(min_length=1)]
+Measure = Literal["numbers", "biomass", "spawning_biomass", "exploitable_biomass", "catch"]
+
+
+def in_full(groups: tuple[int | tuple[int, ...], ...]) -> list[tuple[int, ...]]:
+    """Groups of ages, with each single age as a group of one."""
+    return [(group,) if isinstance(group, int) else tuple(sorted(group)) for group in groups]
+
+
+def check_groups(groups: tuple[int | tuple[int, ...], ...] | None, place: str) -> None:
+    for age, count in Counter(age for group in in_full(groups or ()) for age in group).items():
+        if count > 1:
+            raise InputError(f"{place}: age {age} comes twice; list each age once, as in [1, 2, [3, 4]]")
+
+
+class Process(Component, frozen=True, tag=snake_case, kw_only=True):
+    """Noise on the log scale, whose `sd` is a number or "estimate". A new estimated SD begins at each `age_breaks`."""
+
+    sd: Positive | Estimate = "estimate"
+    age_breaks: tuple[int, ...] = ()
+
+    def _check(self) -> None:
+        if self.age_breaks:
+            require_rising(self.age_breaks, f"{type(self).__name__}: age_breaks")
+            if self.sd != "estimate":
+                raise InputError(
+                    f"{type(self).__name__}: age_breaks need an estimated SD; to fix one group's, use `parameters`"
+                )
+
+
+class Survival(Process, frozen=True, kw_only=True):
+    """Independent noise in log numbers, about the survivors of the year before, at every age above the youngest."""
+
+
+class FishingWalk(Process, frozen=True, kw_only=True):
+    """A fleet's log F at age takes a random step each year.
+
+    `ages` lists the ages that have an F of their own, and in brackets those that share one, as in [1, 2, [3, 4]]. An
+    age that is not listed is not fished. By default every age with a catch has its own, and the last two share.
+    The steps of the i-th and j-th entry have the correlation ρ^|i - j|, or just ρ if `decay` is false. ρ is
+    `correlation`, and 0 makes them independent.
+    """
+
+    ages: Groups | None = None
+    correlation: Correlation | Estimate = "estimate"
+    decay: bool = True
+
+    def _check(self) -> None:
+        super()._check()
+        check_groups(self.ages, "FishingWalk: ages")
+
+
+class HockeyStick(Component, frozen=True, tag=snake_case, kw_only=True):
+    """Recruits rise in proportion to the spawning biomass `lag` years before up to a breakpoint, and are level above.
+
+    `breakpoint` is in the units of spawning biomass. The default lag is the youngest age.
+    """
+
+    breakpoint: Positive | Estimate = "estimate"
+    sd: Positive | Estimate = "estimate"
+    lag: Annotated[int, msgspec.Meta(ge=1, le=1000)] | None = None
+
+
+class AgeGroups(Selectivity, frozen=True):
+    """A survey's catchability at age: one value for each age listed, and one for each bracket, as in [1, 2, [3, 4]]."""
+
+    ages: Groups
+
+    def _check(self) -> None:
+        check_groups(self.ages, "AgeGroups: ages")
+
+
+class PowerAtAge(Term, frozen=True):
+    """The index is q X^b, where X is the abundance of that age alone, so b = 1 is proportional and b < 1 hyperstable.
+
+    `ages` gives an exponent to each age listed and one to each bracket; other ages keep b = 1. By default all share.
+    """
+
+    ages: Groups | None = None
+
+    def _check(self) -> None:
+        check_groups(self.ages, "PowerAtAge: ages")
+
+
+class AgeCorrelated(Lognormal, frozen=True, kw_only=True):
+    """Lognormal errors whose correlation within a year is 0.5^D, where D sums the distances between successive ages.
+
+    All the distances share one estimate, but for a new one from each age in `correlation_breaks` to the next age.
+    """
+
+    correlation_breaks: tuple[int, ...] = ()
+
+    def _check(self) -> None:
+        super()._check()
+        if self.correlation_breaks:
+            require_rising(self.correlation_breaks, "AgeCorrelated: correlation_breaks")
+
+
+class Unstructured(Lognormal, frozen=True, kw_only=True):
+    """Lognormal errors with an estimated correlation within the year for every pair of ages."""
+
+
+class Factor(Component, frozen=True, tag=snake_case):
+    """An estimated factor in the `years` listed, at the `ages` listed or at all. `each_year` estimates one a year."""
+
+    years: Annotated[tuple[int, ...], msgspec.Meta(min_length=1)]
+    ages: Ages | None = None
+    each_year: bool = False
+
+    def _settled(self, name: str, value: Any) -> Any:
+        return tuple(sorted(set(value))) if isinstance(value, tuple) else value
+
+    def label(self, year: int) -> str:
+        """What names the parameter that begins in `year`: that year, and the first age if ages are listed."""
+        return f"{year}" if self.ages is None else f"{year},{self.ages[0]}"
+
+
+class VarianceLink(Component, frozen=True, tag=snake_case):
+    """The variance of a log observation is log(1 + α μ^(β - 1)), where μ is its prediction and α stands in for the SD.
+
+    `ages` gives an exponent β to each age listed and one to each bracket; other ages keep a constant SD. By default
+    all share.
+    """
+
+    ages: Groups | None = None
+
+    def _check(self) -> None:
+        check_groups(self.ages, "VarianceLink: ages")
+
+
+class ObservationWeights(Component, frozen=True, tag=snake_case):
+    """A number for each observation of a series: a row a year from `first_year`, and a column for each of its ages.
+
+    As "precision" a weight v makes the SD σ / √v, and as "variance" it is the variance of the log observation. NaN or
+    None leaves an observation as it is, and so does a year that has no row.
+    """
+
+    values: Annotated[tuple[tuple[float | None, ...], ...], msgspec.Meta(min_length=1)]
+    first_year: int
+    meaning: Literal["precision", "variance"] = "precision"
+
+    def _shorthand(self, name: str, value: Any) -> Any:
+        if name != "values":
+            return value
+        rows = value.tolist() if hasattr(value, "tolist") else value
+        if not isinstance(rows, list | tuple):
+            return rows
+        return [[row] if row is None or isinstance(row, int | float) else row for row in rows]
+
+    def _settled(self, name: str, value: Any) -> Any:
+        if name != "values":
+            return value
+        return tuple(tuple(item if item == item else None for item in row) for row in value)
+
+    def _check(self) -> None:
+        for number, row in enumerate(self.values, 1):
+            if len(row) != len(self.values[0]):
+                raise InputError(
+                    f"ObservationWeights: row {number} has {len(row)} values, but the first has {len(self.values[0])}"
+                )
+            if wrong := [item for item in row if item is not None and not 0 <= item < float("inf")]:
+                raise InputError(f"ObservationWeights: row {number} has {wrong[0]:g}, but a weight must be positive")
+
+
+class WeightProcess(Component, frozen=True, tag=snake_case, kw_only=True):
+    """The given weights at age are observations of a smooth table, which is correlated along ages' years and cohorts.
+
+    Each age has its own mean, unless `ages` groups them as in [1, 2, [3, 4]]. A new SD of the observations begins at
+    each `age_breaks`. `plus_group` adds a correlation from year to year in the last age alone.
+    """
+
+    ages: Groups | None = None
+    age_breaks: tuple[int, ...] = ()
+    plus_group: bool = False
+
+    def _check(self) -> None:
+        check_groups(self.ages, "WeightProcess: ages")
+        if self.age_breaks:
+            require_rising(self.age_breaks, "WeightProcess: age_breaks")

@@ -1,0 +1,266 @@
+"""A model.cfg as a StateSpace model: its integer keys become ages and names."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from pathlib import Path
+
+from yearclass._engine.state_space.structure.observations import LEAST_SD
+from yearclass.components.errors import Lognormal
+from yearclass.components.recruitment import BevertonHolt, Ricker
+from yearclass.components.state_space import (
+    AgeCorrelated,
+    AgeGroups,
+    Factor,
+    FishingWalk,
+    HockeyStick,
+    ObservationWeights,
+    PowerAtAge,
+    Survival,
+    Unstructured,
+    VarianceLink,
+    WeightProcess,
+)
+from yearclass.components.terms import Blocks, Constant
+from yearclass.exceptions import InputError
+from yearclass.io.cells.text import Options
+from yearclass.io.sam import beside
+from yearclass.io.sam.entries import NONE, Entries
+from yearclass.io.sam.fleets import Outline, Row, outline
+from yearclass.io.sam.keys import Keys
+from yearclass.io.sam.refusals import refuse_unsupported
+from yearclass.models.state_space import StateSpace
+
+MEASURES = {0: "spawning_biomass", 1: "catch", 2: "exploitable_biomass", 5: "biomass", 6: "numbers"}
+
+
+def read_configuration(text: str, path: Path, encoding: str | None = None) -> StateSpace:
+    """The model in the `text` of a model.cfg, with the weight files and fixed.csv beside it.
+
+    Fleets take their names from the stock beside the file. Without one they are "catch", "survey 1" and so on.
+    """
+    entries, options = Entries(text, path), Options(encoding)
+    refuse_unsupported(entries)
+    translation = _Translation(entries, outline(entries, beside.stock_beside(path, options)))
+    for number, (file, values) in beside.weight_files(path, options).items():
+        translation.add_weights(number, file, values)
+    translation.add_entries()
+    for fixed in beside.fixed_parameters(path, options):
+        translation.keys.fix(fixed)
+    try:
+        return StateSpace().replace(
+            **translation.settings, shared=translation.keys.shared(), parameters=translation.keys.fixed
+        )
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+class _Translation:
+    """Gathers the `settings` of the model, and in `keys` the parameters that each key stands for."""
+
+    def __init__(self, entries: Entries, fleets: Outline) -> None:
+        self.entries, self.fleets, self.keys = entries, fleets, Keys()
+        self.catch = fleets.rows[0]
+        self.by_series: dict[str, dict[str, object]] = defaultdict(dict)
+        self.whole: dict[str, object] = {
+            "series": [row.name for row in fleets.rows],
+            "ages": (fleets.ages[0], fleets.ages[-1]),
+        }
+
+    @property
+    def settings(self) -> dict[str, object]:
+        return {**self.whole, **self.by_series}
+
+    def add_entries(self) -> None:
+        self._add_fishing()
+        self._add_numbers()
+        for row in self.fleets.rows:
+            self._add_plus_group(row)
+            self._add_errors(row)
+        for row in self.fleets.rows[1:]:
+            self._add_survey(row)
+        self._add_scaling()
+        self._add_sd_factors()
+        self._add_weight_process("stock", "Stock", "SW", "stock_weight", self.fleets.ages)
+        self._add_weight_process("catch", "Catch", "CW", f"{self.catch.name}.weight", self.fleets.ages)
+        if limits := self.entries.sized("fbarRange", self.entries.vector("fbarRange"), 2, "end of the range"):
+            if not self.fleets.ages[0] <= limits[0] <= limits[1] <= self.fleets.ages[-1]:
+                raise self.entries.error("fbarRange", "it must be a first and a last age from minAge to maxAge")
+            self.whole["fbar_ages"] = limits
+
+    def add_weights(self, number: int, file: Path, values: list[list[float]]) -> None:
+        rows = self.fleets.rows
+        if not 1 <= number <= len(rows):
+            raise InputError(f"{file}: there is no fleet {number}; the catch is 1 and the last survey {len(rows)}")
+        row = rows[number - 1]
+        if not row.years:
+            raise InputError(f"{file}: its rows are the years of a fleet, so the stock's files must be beside it")
+        if (len(values), len(values[0]) if values else 0) != (len(row.years), len(row.ages) or 1):
+            raise InputError(
+                f"{file}: it needs a row for each of the {len(row.years)} years of {row.name!r} and a column for each "
+                f"of its {len(row.ages) or 1} ages, but it has {len(values)} rows of {len(values[0]) if values else 0}"
+            )
+        flags = self.entries.vector("fixVarToWeight")
+        fixed = self.fleets.by_fleet("fixVarToWeight", flags * len(rows) if len(flags) == 1 else flags, row)
+        self.by_series["observation_weights"][row.name] = ObservationWeights(
+            tuple(map(tuple, values)), row.years[0], "variance" if fixed else "precision"
+        )
+
+    def _add_fishing(self) -> None:
+        name, flag = self.catch.name, self.entries.single("corFlag", 2)
+        states = self.fleets.keys("keyLogFsta", self.catch, self.fleets.ages) or _last_two_share(self.catch.with_data)
+        numbers = sorted(set(states.values()) - {NONE})
+        if not numbers or numbers != list(range(len(numbers))):
+            raise self.entries.error("keyLogFsta", f"the catch's keys must be 0, 1, 2 and so on, not {numbers}")
+        groups = [tuple(age for age in states if states[age] == number) for number in numbers]
+        youngest = sorted(group[0] for group in groups)
+        variances = self._complete("keyVarF", self.fleets.keys("keyVarF", self.catch, youngest), youngest, 0)
+        self.by_series["fishing"][name] = FishingWalk(
+            ages=tuple(group[0] if len(group) == 1 else group for group in groups),
+            age_breaks=self.keys.breaks("logSdLogFsta", f"{name}.fishing.log_sd", variances),
+            correlation="estimate" if flag and len(groups) > 1 else 0.0,
+            decay=flag != 1 or len(groups) == 1,
+        )
+        if flag and len(groups) > 1:
+            self.keys.add("itrans_rho", 0, f"{name}.fishing.atanh_correlation")
+        self.fished = [age for age in self.catch.with_data if states.get(age, NONE) != NONE]
+
+    def _add_numbers(self) -> None:
+        ages = self.fleets.ages
+        given = self.fleets.by_age("keyVarLogN", ages)
+        keys = self._complete("keyVarLogN", given, ages, 1) if given else {age: int(age > ages[0]) for age in ages}
+        self.keys.add("logSdLogN", keys.pop(ages[0]), "recruitment.log_sd")
+        self.whole["survival"] = Survival(age_breaks=self.keys.breaks("logSdLogN", "survival.log_sd", keys))
+        code, labels = self.entries.single("stockRecruitmentModelCode", 0), ["log_alpha", "log_beta"]
+        if code in (1, 2):
+            self.whole["recruitment"] = (Ricker if code == 1 else BevertonHolt)(sd="estimate")
+        elif code == 61:
+            self.whole["recruitment"], labels = HockeyStick(), ["log_level", "log_breakpoint"]
+        elif code == 3:
+            breaks = sorted({math.floor(year) + 1 for year in self.entries.numbers("constRecBreaks") if year != NONE})
+            self.whole["recruitment"] = Blocks(tuple(breaks)) if breaks else Constant()
+            periods = [f"[before {year}]" for year in breaks[:1]] + [f"[from {year}]" for year in breaks]
+            labels = [f"log_mean{period}" for period in periods or [""]]
+        for index, label in enumerate(labels if code else ()):
+            self.keys.add("rec_pars", index, f"recruitment.{label}")
+
+    def _add_plus_group(self, row: Row) -> None:
+        flags, oldest = self.entries.vector("maxAgePlusGroup"), self.fleets.ages[-1]
+        if not row.ages:
+            return
+        catch_flag = flags[0] == 1 if flags else self.catch.ages[-1] == oldest
+        if row is self.catch or len(flags) < 2:
+            flag = catch_flag and (row is self.catch or row.ages[-1] == oldest)
+        else:
+            flag = self.fleets.by_fleet("maxAgePlusGroup", flags, row) == 1
+            if row.ages[-1] == oldest and flag != catch_flag:
+                raise self.entries.error(
+                    "maxAgePlusGroup", f"{row.name!r} reaches age {oldest}, so it must have the same flag as the catch"
+                )
+        self.by_series["plus_groups"][row.name] = flag
+
+    def _add_errors(self, row: Row) -> None:
+        name, ages = row.name, row.ages or self.fleets.ages[:1]
+        needed = self.fished if row is self.catch else row.with_data if row.ages else ages
+        if name in self.by_series["observation_weights"]:
+            needed = []
+        keys = self._complete("keyVarObs", self.fleets.keys("keyVarObs", row, ages), needed, row.position, ages)
+        breaks = self.keys.breaks("logSdLogObs", f"{name}.log_sd", keys)
+        form = self.fleets.by_fleet("obsCorStruct", self.entries.words("obsCorStruct"), row) if len(ages) > 1 else None
+        steps = self.fleets.keys("keyCorObs", row, ages[:-1], steps=True) if form == "AR" else {}
+        errors = Lognormal(age_breaks=breaks, minimum_sd=LEAST_SD)
+        if set(steps.values()) - {NONE}:
+            steps = self._complete("keyCorObs", steps, ages[:-1], 0)
+            distances = self.keys.breaks("transfIRARdist", f"{name}.log_distance", steps)
+            errors = AgeCorrelated(age_breaks=breaks, minimum_sd=LEAST_SD, correlation_breaks=distances)
+        elif form == "US":
+            errors = Unstructured(age_breaks=breaks, minimum_sd=LEAST_SD)
+            for older, younger in sorted(pair[::-1] for pair in combinations(ages, 2)):
+                self.keys.append("sigmaObsParUS", f"{name}.correlation_factor[{older},{younger}]")
+        self.by_series["errors"][name] = errors
+        linked = self.fleets.keys("predVarObsLink", row, row.ages)
+        if groups := self.keys.groups("predVarObs", f"{name}.log_link_power", linked):
+            self.by_series["variance_links"][name] = VarianceLink(groups)
+
+    def _add_survey(self, row: Row) -> None:
+        name, ages = row.name, row.ages or self.fleets.ages[:1]
+        keys, powers = self.fleets.keys("keyLogFpar", row, ages), self.fleets.keys("keyQpow", row, ages)
+        if not keys:
+            first = self.keys.count("logFpar")
+            keys = {age: first + key for age, key in _last_two_share(ages).items()}
+        if row.ages:
+            self.by_series["measures"][name] = "numbers"
+            groups = self.keys.groups("logFpar", f"{name}.log_catchability", keys, zero_without=True)
+            self.by_series["selectivity"][name] = AgeGroups(groups)
+            if groups := self.keys.groups("logQpow", f"{name}.log_power", powers):
+                self.by_series["catchability"][name] = PowerAtAge(groups)
+            return
+        code = self.fleets.by_fleet("keyBiomassTreat", self.entries.vector("keyBiomassTreat"), row) or 0
+        if code == NONE:
+            raise self.entries.error(
+                "keyBiomassTreat", f"{name!r} has no ages, so it needs a code for what it measures"
+            )
+        self.by_series["measures"][name] = MEASURES[code]
+        self.keys.add("logFpar", keys[ages[0]], f"{name}.log_catchability")
+        if code in (0, 2) and powers.get(ages[0], NONE) != NONE:
+            self.by_series["catchability"][name] = PowerAtAge()
+            self.keys.add("logQpow", powers[ages[0]], f"{name}.log_power")
+
+    def _add_scaling(self) -> None:
+        entries, ages = self.entries, self.fleets.ages
+        if (count := entries.single("noScaledYears", 0)) <= 0:
+            return
+        years = entries.sized("keyScaledYears", entries.vector("keyScaledYears"), count, "of noScaledYears")
+        keys = entries.matrix("keyParScaledYA", count, len(ages), "of noScaledYears")
+        if years is None or keys is None or len(set(years)) < count:
+            raise entries.error("noScaledYears", f"keyScaledYears and keyParScaledYA must give {count} distinct years")
+        cells = {
+            (year, age): row[age - ages[0]] for year, row in zip(years, keys, strict=True) for age in self.catch.ages
+        }
+        if factors := self.keys.factors("logScale", f"{self.catch.name}.log_scaling", cells, self.catch.ages):
+            self.by_series["catch_scaling"][self.catch.name] = factors
+
+    def _add_sd_factors(self) -> None:
+        rows = self.entries.rows("keyXtraSd")
+        if any(len(row) != 4 or not 1 <= row[0] <= len(self.fleets.rows) for row in rows):
+            raise self.entries.error("keyXtraSd", "each row must be a fleet counted from 1, a year, an age and a key")
+        for row in self.fleets.rows:
+            cells = {
+                (year, age): key for fleet, year, age, key in rows if fleet == row.position + 1 and age in row.ages
+            }
+            if factors := self.keys.factors("logXtraSd", f"{row.name}.log_sd_factor", cells, row.ages):
+                self.by_series["sd_factors"][row.name] = factors
+
+    def _add_weight_process(self, kind: str, word: str, letters: str, prefix: str, ages: Sequence[int]) -> None:
+        if not (code := self.entries.single(f"{kind}WeightModel", 0)):
+            return
+        means, variances = (
+            self._complete(name, self.fleets.by_age(name, ages) or dict.fromkeys(ages, NONE), ages, 0)
+            for name in (f"key{word}WeightMean", f"key{word}WeightObsVar")
+        )
+        self.whole[f"{kind}_weight"] = WeightProcess(
+            ages=self.keys.groups(f"meanLog{letters}", f"{prefix}.log_mean", means),
+            age_breaks=self.keys.breaks(f"logSdLog{letters}", f"{prefix}.log_sd", variances),
+            plus_group=code == 2,
+        )
+        self.keys.add(f"logSdProcLog{letters}", 0, f"{prefix}.process.log_sd")
+        for label in ("years", "cohorts", "plus_group")[: code + 1]:
+            self.keys.append(f"logPhi{letters}", f"{prefix}.log_smoothing[{label}]")
+
+    def _complete(
+        self, name: str, keys: Mapping[int, int], needed: Sequence[int], default: int, ages: Sequence[int] = ()
+    ) -> dict[int, int]:
+        """A key for each of `ages`, or of those `needed`. An age that needs none and has none takes a neighbour's."""
+        if not keys:
+            return dict.fromkeys(ages or needed, default)
+        if lacking := [age for age in needed if keys[age] == NONE]:
+            raise self.entries.error(name, f"age {lacking[0]} needs a key of 0 or more, and has none")
+        known = [age for age in keys if keys[age] != NONE]
+        if not known:
+            return dict.fromkeys(keys, self.keys.unused())
+        return {age: keys[min(known, key=lambda other: abs(other - age))] for age in keys}
+
+
+def _last_two_share(ages: Sequence[int]) -> dict[int, int]:
+    return {age: min(position, max(len(ages) - 2, 0)) for position, age in enumerate(ages)}

@@ -1,0 +1,87 @@
+"""The fleets that the rows of a model.cfg stand for: the catch, and then the surveys."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from yearclass._limits import check_limit
+from yearclass.data import Stock
+from yearclass.io.sam.entries import NONE, Entries, T
+
+_BY_FLEET = ("keyLogFsta", "keyLogFpar", "keyVarObs", "keyVarF", "keyQpow", "keyCorObs", "predVarObsLink")
+_EACH = "fleet (the catch, then the surveys)"
+
+
+@dataclass(frozen=True)
+class Row:
+    """A biomass index has no `ages`. `years` are empty if they are not known."""
+
+    position: int
+    name: str
+    ages: Sequence[int]
+    with_data: Sequence[int]
+    years: range = range(0)
+
+
+@dataclass(frozen=True)
+class Outline:
+    """The model's ages and fleets, by which its entries are cut up."""
+
+    entries: Entries
+    ages: range
+    rows: Sequence[Row]
+
+    def keys(self, name: str, row: Row, ages: Sequence[int], *, steps: bool = False) -> dict[int, int]:
+        """A fleet's key at each of `ages`; empty if the entry is absent. `steps` has none from the last age."""
+        matrix = self.entries.matrix(name, len(self.rows), len(self.ages) - steps, _EACH)
+        return {} if matrix is None else {age: matrix[row.position][age - self.ages[0]] for age in ages}
+
+    def by_age(self, name: str, ages: Sequence[int]) -> dict[int, int]:
+        values = self.entries.vector(name)
+        self.entries.sized(name, values[: len(self.ages)], len(self.ages), "age")
+        return {age: values[age - self.ages[0]] for age in ages} if values else {}
+
+    def by_fleet(self, name: str, values: Sequence[T], row: Row) -> T | None:
+        return values[row.position] if self.entries.sized(name, values, len(self.rows), _EACH) else None
+
+
+def outline(entries: Entries, stock: Stock | None) -> Outline:
+    """From the stock beside the file, if the file is for it, and else from the keys."""
+    count = next((len(rows) for name in _BY_FLEET if (rows := entries.rows(name))), None)
+    first, last = (NONE, NONE) if stock is None else (int(stock.ages[0]), int(stock.ages[-1]))
+    ages = range(entries.single("minAge", first), entries.single("maxAge", last) + 1)
+    if ages.start == NONE or ages.stop <= ages.start:
+        raise entries.error("minAge", "minAge and maxAge must give the first and the last age")
+    check_limit("ages", len(ages), str(entries.path))
+    if stock is not None and count in (None, len(stock.series)) and ages == range(first, last + 1):
+        return Outline(entries, ages, _from_stock(stock))
+    matrices = {name: entries.matrix(name, count or 0, len(ages), _EACH) for name in _BY_FLEET[:3]}
+    if lacking := [name for name, matrix in matrices.items() if matrix is None]:
+        raise entries.error(lacking[0], "it is absent, and its default needs the stock; put the file with its data")
+    fished, caught, observed = (matrix or [] for matrix in matrices.values())
+    treatments = entries.sized("keyBiomassTreat", entries.vector("keyBiomassTreat"), len(observed), _EACH)
+    rows = []
+    for position, variances in enumerate(observed):
+        keys = caught[position] if max(caught[position]) > NONE else variances
+        keyed = [age for age, key in zip(ages, keys if position else fished[0], strict=True) if key != NONE] or ages
+        if not position:
+            rows.append(
+                Row(0, "catch", [age for age, key in zip(ages, keys, strict=True) if key != NONE] or ages, keyed)
+            )
+        elif treatments and treatments[position] != NONE:
+            rows.append(Row(position, f"survey {position}", (), ()))
+        else:
+            rows.append(Row(position, f"survey {position}", range(keyed[0], keyed[-1] + 1), keyed))
+    return Outline(entries, ages, rows)
+
+
+def _from_stock(stock: Stock) -> list[Row]:
+    rows = []
+    for position, series in enumerate(stock.series):
+        first, last = stock.stated_years.get(series.name, (0, -1))
+        ages, with_data = [], []
+        if series.at_age is not None:
+            ages, with_data = series.ages.tolist(), series.ages[np.any(series.at_age > 0, axis=0)].tolist()
+        rows.append(Row(position, series.name, ages, with_data, range(first, last + 1)))
+    return rows

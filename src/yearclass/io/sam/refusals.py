@@ -1,0 +1,62 @@
+"""The options of SAM that change the model and that we do not have."""
+
+from yearclass.io.sam.entries import NONE, Entries
+
+_MUST_BE_ZERO = {
+    "fracMixF": "heavy-tailed steps in F",
+    "fracMixN": "heavy-tailed noise in numbers",
+    "fracMixObs": "heavy-tailed observation errors",
+    "matureModel": "a process for maturity",
+    "mortalityModel": "a process for natural mortality",
+    "logNMeanAssumption": "noise about the mean or mode of numbers",
+    "initState": "a distribution for the first year's states",
+    "logNMeanCorrection": "noise about the mean of numbers",
+}
+_CODES: dict[str, dict[int, str]] = {
+    "corFlag": {0: "independent", 1: "equal correlations", 2: "AR(1)"},
+    "stockRecruitmentModelCode": {
+        0: "random walk",
+        1: "Ricker",
+        2: "Beverton-Holt",
+        3: "constant mean",
+        61: "hockey stick",
+    },
+    "keyBiomassTreat": {
+        NONE: "none",
+        0: "spawning biomass",
+        1: "catch",
+        2: "exploitable biomass",
+        5: "total biomass",
+        6: "total numbers",
+    },
+    "stockWeightModel": {0: "as given", 1: "a process", 2: "a process with a plus group"},
+    "catchWeightModel": {0: "as given", 1: "a process", 2: "a process with a plus group"},
+    "fixVarToWeight": {0: "relative weights", 1: "variances"},
+    "maxAgePlusGroup": {NONE: "none", 0: "a true age", 1: "a plus group"},
+}
+_WORDS = {"obsLikelihoodFlag": ("LN",), "obsCorStruct": ("ID", "AR", "US", "NA")}
+
+
+def refuse_unsupported(entries: Entries) -> None:
+    """Raise an error that names the first such option in use."""
+    for name, what in _MUST_BE_ZERO.items():
+        if any(number not in (0, NONE) for number in entries.numbers(name)):
+            raise entries.error(name, f"yearclass does not support {what}; set it to 0 to fit the model without")
+    for name, known in _CODES.items():
+        for code in entries.vector(name):
+            if code not in known:
+                choices = ", ".join(f"{number} ({meaning})" for number, meaning in known.items())
+                raise entries.error(name, f"yearclass does not support the code {code}; it has {choices}")
+    for name, words in _WORDS.items():
+        for word in entries.words(name):
+            if word not in words:
+                choices = ", ".join(f'"{one}"' for one in words if one != "NA")
+                raise entries.error(name, f'yearclass does not support "{word}"; it has {choices}')
+    if any(key != NONE for key in entries.vector("keyVarLogP")):
+        raise entries.error("keyVarLogP", "yearclass does not support partial (larval) surveys; remove those surveys")
+    if any(key != NONE for row in entries.rows("keyLogFsta")[1:] for key in row):
+        raise entries.error(
+            "keyLogFsta",
+            "several catch fleets cannot be read from a model.cfg; give the stock a Fleet for each, and write the "
+            "model with StateSpace(fishing={name: FishingWalk(...)})",
+        )
