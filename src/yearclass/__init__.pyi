@@ -22,6 +22,17 @@ from .components.selectivity import DoubleLogistic as DoubleLogistic
 from .components.selectivity import Logistic as Logistic
 from .components.selectivity import SameAs as SameAs
 from .components.selectivity import SelectivityBlocks as SelectivityBlocks
+from .components.state_space import AgeCorrelated as AgeCorrelated
+from .components.state_space import AgeGroups as AgeGroups
+from .components.state_space import Factor as Factor
+from .components.state_space import FishingWalk as FishingWalk
+from .components.state_space import HockeyStick as HockeyStick
+from .components.state_space import ObservationWeights as ObservationWeights
+from .components.state_space import PowerAtAge as PowerAtAge
+from .components.state_space import Survival as Survival
+from .components.state_space import Unstructured as Unstructured
+from .components.state_space import VarianceLink as VarianceLink
+from .components.state_space import WeightProcess as WeightProcess
 from .components.terms import AR1 as AR1
 from .components.terms import Blocks as Blocks
 from .components.terms import CobbDouglas as CobbDouglas
@@ -43,6 +54,7 @@ from .data_limited.catch_curves.batch import catch_curve_batch as catch_curve_ba
 from .data_limited.catch_curves.groups import catch_curves_by_cohort as catch_curves_by_cohort
 from .data_limited.catch_curves.groups import catch_curves_by_group as catch_curves_by_group
 from .data_limited.catch_curves.single import catch_curve as catch_curve
+from .diagnostics.checks import checks as checks
 from .diagnostics.comparison.ranking import compare as compare
 from .diagnostics.comparison.ranking import likelihood_ratio as likelihood_ratio
 from .diagnostics.hindcast import hindcast as hindcast
@@ -52,6 +64,7 @@ from .diagnostics.profile import profile as profile
 from .diagnostics.resampling import bootstrap as bootstrap
 from .diagnostics.resampling import self_test as self_test
 from .diagnostics.residuals.one_step import one_step_ahead as one_step_ahead
+from .diagnostics.residuals.one_step import process_residuals as process_residuals
 from .diagnostics.residuals.runs import runs_test as runs_test
 from .diagnostics.retrospective import retrospective as retrospective
 from .diagnostics.reweighting import reweight as reweight
@@ -59,6 +72,7 @@ from .exceptions import InputError as InputError
 from .exceptions import MissingExtraError as MissingExtraError
 from .exceptions import YearclassError as YearclassError
 from .inference.fit import Fit as Fit
+from .inference.fit import Problem as Problem
 from .inference.posterior.sampling import sample_posterior as sample_posterior
 from .io.detect import read as read
 from .io.stored.model_file import read_model as read_model
@@ -68,6 +82,7 @@ from .io.stored.study_file import read_study as read_study
 from .io.trips import standardise_cpue as standardise_cpue
 from .models.catch_at_age import CatchAtAge as CatchAtAge
 from .models.production import Production as Production
+from .models.state_space import StateSpace as StateSpace
 from .models.vpa import VPA as VPA
 from .report.fit_report import write_report as write_report
 from .simulation.example import example as example

@@ -1,12 +1,12 @@
 """Imports of optional dependencies."""
 
 from importlib import import_module
-from typing import Any
+from types import ModuleType
 
 from yearclass.exceptions import MissingExtraError
 
 
-def require(module: str, extra: str, purpose: str) -> Any:
+def require(module: str, extra: str, purpose: str) -> ModuleType:
     """Import `module`, or say which extra `purpose` needs."""
     try:
         return import_module(module)

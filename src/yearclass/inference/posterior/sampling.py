@@ -4,16 +4,22 @@ import warnings
 from functools import partial
 from hashlib import blake2b
 from numbers import Integral, Real
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from yearclass._core.program import Array, cells_of
-from yearclass._core.step import Indices
+from yearclass._core.program import Array
 from yearclass._extras import require
+from yearclass._words import some
 from yearclass.exceptions import InputError
-from yearclass.inference.fit import Fit
-from yearclass.inference.problem import Problem
+from yearclass.inference.fit import Fit, Problem
+
+if TYPE_CHECKING:
+    from arviz import InferenceData
+    from xarray import Dataset, DataTree
+
+Trace: TypeAlias = "InferenceData | DataTree"
 
 DERIVED = ("ssb", "biomass", "abundance", "fbar", "recruitment")
 LARGEST_R_HAT = 1.05
@@ -33,9 +39,10 @@ def sample_posterior(
     target_accept: float = 0.9,
     workers: int = 1,
     progress: bool = False,
-) -> Any:
-    """ArviZ InferenceData with `draws` a chain of every estimated parameter, and of the results by year.
+) -> Trace:
+    """A trace with `draws` a chain of every estimated parameter, and of the results by year.
 
+    It is an InferenceData under ArviZ 0.x, and a DataTree under ArviZ 1.
     The model's penalties and priors apply. Without a prior, a process SD is uniform on the SD, and any other parameter
     on the scale in its name, within its bounds. Divergences or an R-hat over 1.05 give a RuntimeWarning, and are
     recorded in `posterior.attrs["notes"]`. Chains take turns at the GIL, so more `workers` help only large models.
@@ -46,7 +53,7 @@ def sample_posterior(
     nutpie, arviz = (require(module, "bayes", "posterior sampling") for module in ("nutpie", "arviz"))
     from yearclass.inference.posterior.space import Space
 
-    space, size = Space(fit), len(fit._problem.names)
+    space, size = Space(fit), len(fit.problem.names)
     compiled = require("nutpie.compiled_pyfunc", "bayes", "posterior sampling").from_pyfunc(
         size,
         lambda: partial(space.log_density, Problem(fit.model, fit.stock)),
@@ -70,20 +77,23 @@ def sample_posterior(
     points = trace.posterior["z"].to_numpy()
     if points.shape[:2] != (chains, draws) or np.isnan(points).any():  # nutpie returns what it has after Ctrl-C
         raise KeyboardInterrupt
-    values = np.tile(fit._values, (chains * draws, 1))
-    values[:, fit._layout.free] = space.parameters(points.reshape(-1, size))
+    values = np.tile(fit.solution.values, (chains * draws, 1))
+    values[:, fit.fitter.parameters.free] = space.parameters(points.reshape(-1, size))
     posterior = _dataset(fit, values, chains)
     deviance = _deviance(fit, np.vstack([values, values.mean(axis=0)]))
     trace.sample_stats["deviance"] = (("chain", "draw"), deviance[:-1].reshape(chains, draws))
     doubts = _doubts(arviz, posterior, int(trace.sample_stats["diverging"].sum()))
     posterior.attrs |= {"priors": PRIORS, "notes": doubts, "fit": _signature(fit), "deviance_at_mean": deviance[-1]}
-    trace.posterior = posterior
+    if isinstance(trace.posterior, type(posterior)):
+        trace.posterior = posterior
+    else:  # in a DataTree that would only set an attribute
+        trace["posterior"] = type(trace)(posterior)
     if doubts:
         warnings.warn(doubts, RuntimeWarning, stacklevel=2)
     return trace
 
 
-def deviance_information(fit: Fit, trace: Any, label: str) -> tuple[float, float]:
+def deviance_information(fit: Fit, trace: Trace, label: str) -> tuple[float, float]:
     """DIC and pD, the mean deviance less the deviance at the posterior mean of the parameters."""
     facts = getattr(getattr(trace, "posterior", None), "attrs", {})
     if facts.get("fit") != _signature(fit):
@@ -103,34 +113,42 @@ def _check(fit: Fit, target_accept: float, **counts: tuple[int, int]) -> None:
         raise InputError(f"target_accept must lie between 0 and 1, not {target_accept!r}")
     if not fit.converged:
         raise InputError(f"sample_posterior starts from a converged fit, and this is not one. {fit.status.message}")
-    if not fit._problem.names:
+    if not fit.problem.names:
         raise InputError("sample_posterior: every parameter is fixed")
-    layout = fit._layout
-    endless = [name for name in fit.unidentified if np.isinf((layout.upper - layout.lower)[layout.names.index(name)])]
+    if fit.fitter.has_states:
+        raise InputError("sample_posterior is for models without latent states; use fit.interval or bootstrap")
+    parameters = fit.fitter.parameters
+    endless = [
+        name for name in fit.unidentified if np.isinf((parameters.upper - parameters.lower)[parameters.position[name]])
+    ]
     if endless:
         raise InputError(
-            f"the data do not determine {', '.join(endless[:8])}, so the posterior is improper; give priors or bounds"
+            f"the data do not determine {some(endless)}, so the posterior is improper; give priors or bounds"
         )
 
 
-def _dataset(fit: Fit, values: Array, chains: int) -> Any:
+def _dataset(fit: Fit, values: Array, chains: int) -> "Dataset":
     """A variable for each parameter or group that is estimated, and for each result by year."""
-    layout, cases = fit._layout, fit._cases(values)
-    variables: dict[str, Any] = {}
-    labels: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(len(values) // chains), "year": fit.years}
-    groups = layout.assembly.parameters.by_name
+    parameters, cases = fit.fitter.parameters, fit.fitter.cases(values)
+    variables: dict[str, object] = {}
+    labels: dict[str, object] = {
+        "chain": np.arange(chains),
+        "draw": np.arange(len(values) // chains),
+        "year": fit.years,
+    }
+    groups = {name: [parameters.slots[at] for at in group] for name, group in parameters.groups.items()}
     elements = {slot.name for name, slots in groups.items() for slot in slots if slot.name != name}
     for name, slots in groups.items():
         free = [slot.name for slot in slots if not slot.fixed]
         if name in elements or not free:
             continue
-        table = values[:, [layout.names.index(element) for element in free]].reshape(chains, -1, len(free))
+        table = values[:, [parameters.position[element] for element in free]].reshape(chains, -1, len(free))
         if free == [name]:
             variables[name] = ("chain", "draw"), table[..., 0]
         else:
             labels[f"{name}_label"] = [int(element[len(name) + 1 : -1]) for element in free]
             variables[name] = ("chain", "draw", f"{name}_label"), table
-    for name in layout.assembly.tables:
+    for name in fit.fitter.axes:
         if name in DERIVED or name.startswith("catchability:"):
             variables[name] = ("chain", "draw", "year"), cases[name].reshape(chains, -1, len(fit.years))
     return require("xarray", "bayes", "posterior sampling").Dataset(variables, labels)
@@ -138,14 +156,12 @@ def _dataset(fit: Fit, values: Array, chains: int) -> Any:
 
 def _deviance(fit: Fit, values: Array) -> Array:
     """-2 × the log-likelihood of the data, as `Fit.log_likelihood` has it, for each row of `values`."""
-    parts = [part for part in fit._layout.assembly.contributions.values() if part.kind == "data"]
-    cells = Indices(cells_of(part.table for part in parts))
-    weights = np.repeat([part.weight for part in parts], [part.table.cells.size for part in parts])
-    found = fit._workspace.tabulate(values, fit._layout.program.objective_schedule, cells)
-    return 2 * (found @ weights - fit._constants)
+    found = fit.fitter.components(values)
+    data = [found[name] for name, part in fit.fitter.parts.items() if part.kind == "data"]
+    return 2 * (np.sum(data, axis=0) - fit.solution.constants)
 
 
-def _doubts(arviz: Any, posterior: Any, divergences: int) -> str:
+def _doubts(arviz: ModuleType, posterior: "Dataset", divergences: int) -> str:
     doubts = []
     if divergences:
         doubts.append(f"{divergences} draws diverged, so the posterior may be biased: raise target_accept.")
@@ -159,4 +175,5 @@ def _doubts(arviz: Any, posterior: Any, divergences: int) -> str:
 
 
 def _signature(fit: Fit) -> str:
-    return blake2b(fit._values.tobytes() + fit._problem._data.tobytes(), digest_size=16).hexdigest()
+    observed = (fitted.observed.tobytes() for fitted in fit.series.values())
+    return blake2b(b"".join([fit.solution.values.tobytes(), *observed]), digest_size=16).hexdigest()

@@ -4,9 +4,7 @@ import numpy as np
 from scipy.special import expit
 
 from yearclass._core.program import Array
-from yearclass.diagnostics.comparison.penalties import shrinkage
-from yearclass.inference.fit import Fit
-from yearclass.inference.problem import Problem
+from yearclass.inference.fit import Fit, Problem
 
 LEAST_PRECISION = 0.1
 
@@ -20,18 +18,18 @@ class Space:
     """
 
     def __init__(self, fit: Fit) -> None:
-        layout, problem = fit._layout, fit._problem
+        parameters, problem = fit.fitter.parameters, fit.problem
         self.names, lower, upper = problem.names, problem.lower, problem.upper
-        estimates, roles = fit._values[layout.free], layout.roles[layout.free]
+        estimates, roles = fit.solution.values[parameters.free], parameters.roles[parameters.free]
         self.both = np.flatnonzero(np.isfinite(lower) & np.isfinite(upper))
         self.one = np.flatnonzero(np.isfinite(lower) ^ np.isfinite(upper))
         self.lower, self.width = lower[self.both], (upper - lower)[self.both]
         self.side = np.where(np.isfinite(lower), 1.0, -1.0)[self.one]
         self.edge = np.where(np.isfinite(lower), lower, upper)[self.one]
 
-        slots = [layout.slots[position] for position in layout.free]
-        flat_in_sd = [layout.is_process_sd(i) and not layout.slots[i].prior for i in layout.free.tolist()]
-        self.stretch, shrunk = np.zeros((len(slots), len(slots))), shrinkage(fit)[layout.free]
+        slots = [parameters.slots[position] for position in parameters.free]
+        flat_in_sd = [parameters.is_process_sd(i) and not parameters.slots[i].prior for i in parameters.free.tolist()]
+        self.stretch, shrunk = np.zeros((len(slots), len(slots))), fit.solution.shrinkage[parameters.free]
         for column in np.flatnonzero(roles == "process"):
             group = self.names[column].removesuffix("log_sd").removesuffix(".") + "["
             rows = [i for i, slot in enumerate(slots) if slot.name.startswith(group) and slot.role == "deviation"]
@@ -44,17 +42,21 @@ class Space:
         self._centre(fit, estimates)
 
     def _centre(self, fit: Fit, estimates: Array) -> None:
-        layout, uncertainty = fit._layout, fit._uncertainty
+        parameters, uncertainty = fit.fitter.parameters, fit.solution.uncertainty
         self.centre, slope = estimates.copy(), np.ones(len(estimates))
         share = np.clip((estimates[self.both] - self.lower) / self.width, 1e-4, 1 - 1e-4)
         distance = np.maximum(self.side * (estimates[self.one] - self.edge), 1e-3)
         self.centre[self.both], slope[self.both] = np.log(share / (1 - share)), self.width * share * (1 - share)
         self.centre[self.one], slope[self.one] = np.log(distance), self.side * distance
         curvature = np.zeros_like(uncertainty.hessian)
-        block = np.ix_(uncertainty.coefficients, uncertainty.coefficients)
+        inside, errors = (
+            parameters.inside(fit.solution.values, parameters.coefficients),
+            fit.solution.standard_errors[parameters.variances],
+        )
+        block = np.ix_(inside, inside)
         curvature[block] = uncertainty.hessian[block]
-        curvature[layout.variances, layout.variances] = np.nan_to_num(fit._standard_errors[layout.variances] ** -2)
-        precision = curvature[np.ix_(layout.free, layout.free)] * np.outer(slope, slope)
+        curvature[parameters.variances, parameters.variances] = np.nan_to_num(errors**-2)
+        precision = curvature[np.ix_(parameters.free, parameters.free)] * np.outer(slope, slope)
         bounded = np.concatenate([self.both, self.one])
         precision[bounded, bounded] += 0.5  # about what the Jacobian adds
         spread, axes = np.linalg.eigh(precision)

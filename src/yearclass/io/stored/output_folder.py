@@ -32,15 +32,24 @@ class OutputFolder:
         self.path, self._names = Path(os.path.expanduser(path)), tuple(names)
         self._own_files()
 
-    def write(self, files: Mapping[str, bytes]) -> None:
-        """Write some of the names, and remove what an earlier run left under the others, which is now out of date."""
+    def write(self, files: Mapping[str, bytes], *, replacing_all: bool = False) -> None:
+        """Write some of the names, and remove what an earlier run left under the others, which is now out of date.
+
+        What another command wrote there stays. With `replacing_all` it goes too, unless it has changed since: advice
+        must not lie beside a fit that it did not come from.
+        """
         assert files.keys() <= set(self._names)
         own = self._own_files()  # again, since a fit takes time
+        kept = {name: checksums for name, checksums in self._read_list().items() if name not in self._names}
+        if replacing_all:
+            plain = (name for name in kept if Path(name).name == name)
+            own |= {name: kept[name] for name in plain if _checksum(self.path / name) in kept[name]}
+            kept = {}
         new = {name: [sha256(content).hexdigest()] for name, content in files.items()}
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             # Both checksums are listed meanwhile, so that the files of an interrupted run are known to the next.
-            self._write_list({name: own.get(name, []) + new.get(name, []) for name in own | new})
+            self._write_list(kept | {name: own.get(name, []) + new.get(name, []) for name in own | new})
             for name in own.keys() - new.keys():
                 (self.path / name).unlink()
         except OSError as error:
@@ -48,7 +57,7 @@ class OutputFolder:
         for name, content in files.items():
             with write_atomically(self.path / name) as stream:
                 stream.write(content)
-        self._write_list(new)
+        self._write_list(kept | new)
 
     def _own_files(self) -> dict[str, list[str]]:
         """The checksum of each of the names that exists."""
@@ -61,7 +70,7 @@ class OutputFolder:
         found = {name: _checksum(self.path / name) for name in self._names if os.path.lexists(self.path / name)}
         if others := [name for name, checksum in found.items() if checksum not in listed.get(name, ())]:
             causes = (
-                f"{name} {'has changed since yearclass wrote it' if name in listed else 'is not from yearclass fit'}"
+                f"{name} {'has changed since yearclass wrote it' if name in listed else 'is not from yearclass'}"
                 for name in others
             )
             raise InputError(
