@@ -150,7 +150,7 @@ def test_what_the_data_do_not_determine_has_no_interval():
 def test_a_batch_of_fits_gives_what_each_fit_does():
     world = design.operating_model("A")
     model = worlds.pulse_estimator(natural_mortality="estimate")
-    for fitted in fit_batch(model, world._simulate(0, range(4))):
+    for fitted in fit_batch(model, world.simulator.run(0, range(4))):
         together = yc.reference_points(fitted.cases)
         for row in range(fitted.cases.count):
             alone = yc.reference_points(fitted.fit(row))

@@ -57,4 +57,4 @@ def known_fit(recruitment, growth=0.7, last_year=2020):
 
 
 def truth(world):
-    return world._simulate(0, [0]).truth
+    return world.simulator.run(0, [0]).truth

@@ -59,7 +59,7 @@ def test_the_mean_gradient_at_the_truth_is_zero(name):
 
 
 def draws(world, series, field, count=4000):
-    simulated = world._simulate(0, range(count))
+    simulated = world.simulator.run(0, range(count))
     return simulated.data[series, field], simulated.truth
 
 

@@ -64,7 +64,7 @@ def test_scenarios_share_their_random_numbers():
 
 def test_a_replicate_does_not_depend_on_its_batch():
     world = worlds.world(stock=worlds.template(True))
-    assert world._simulate(7, range(10)).stock(6) == pickle.loads(pickle.dumps(world)).simulate(7, 6).stock
+    assert world.simulator.run(7, range(10)).stock(6) == pickle.loads(pickle.dumps(world)).simulate(7, 6).stock
 
 
 def test_a_world_needs_every_value():

@@ -10,9 +10,9 @@ import pytest
 import yearclass as yc
 from tests.simulation.designs import assert_same_rows, assessed, contents, mean, sample, simple, stored
 from yearclass.simulation import running
-from yearclass.simulation.storage import folder
 from yearclass.simulation.job import Job
 from yearclass.simulation.results import SweepResults
+from yearclass.simulation.storage import folder
 from yearclass.simulation.sweep import Scenario, Sweep
 
 pytest.importorskip("pyarrow")

@@ -10,7 +10,7 @@ YEARS = np.arange(1, 16)
 
 
 def truths(*labels, count=1):
-    return design.operating_model(*labels)._simulate(0, range(count)).truth
+    return design.operating_model(*labels).simulator.run(0, range(count)).truth
 
 
 @pytest.mark.parametrize(("mortality", "alpha", "beta"), [("low", 175, 0.53), ("medium", 90, 0.49), ("high", 35, 0.42)])

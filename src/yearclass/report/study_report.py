@@ -9,7 +9,7 @@ from yearclass.report.page import Block, Heading, Items, Plot, Table, page_html,
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["Heading", "Items", "Plot", "Table", "write_study_report"]
+__all__ = ["Block", "Heading", "Items", "Plot", "Table", "write_study_report"]
 
 
 def write_study_report(

@@ -76,7 +76,7 @@ class Draws:
         self.count = len(replicates)
         self._pairs: list[tuple[Any, Mapping[str, Any]]] = []
         if isinstance(world, OperatingModel):
-            self.simulated = world._simulate(seed, replicates)
+            self.simulated = world.simulator.run(seed, replicates)
             return
         for replicate in replicates:
             pair = world(np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,))))
@@ -84,7 +84,7 @@ class Draws:
                 raise InputError(f"{place}: a world must return its data and a mapping of true values")
             self._pairs.append(pair)
 
-    def data(self, position: int) -> Any:
+    def data(self, position: int) -> object:
         return self._pairs[position][0] if self._pairs else self.simulated.stock(position)
 
     def axes(self, position: int) -> Axes:

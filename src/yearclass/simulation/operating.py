@@ -1,14 +1,15 @@
-"""True worlds, built from the same components and year step as the estimators."""
+"""Operating models: the truth of a simulation, built from the same components and year step as the estimators."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
+from yearclass._core.program import Array
+from yearclass._words import some
 from yearclass.components.base import FrozenDict
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
-from yearclass.inference.cases import Simulated, Simulator
+from yearclass.inference.cases import Simulator
 from yearclass.inference.fit import Fit
 from yearclass.models.base import Model
 from yearclass.simulation.storage.fingerprint import Identified
@@ -19,7 +20,10 @@ class Simulation:
     """One simulated `stock`, and the `truth` behind it: every table ("ssb", "numbers") and parameter, by name."""
 
     stock: Stock
-    truth: Mapping[str, Any]
+    truth: Mapping[str, Array]
+
+    def __repr__(self) -> str:
+        return f"Simulation({self.stock!r}, with the true {some(self.truth)})"
 
 
 @dataclass(frozen=True)
@@ -39,11 +43,11 @@ class OperatingModel(Identified):
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model) or not isinstance(self.stock, Stock):
             raise InputError("an OperatingModel takes a model, such as CatchAtAge, and a Stock")
-        self._simulator  # noqa: B018 - refuses a model that is not fully given
+        self.simulator  # noqa: B018 - refuses a model that is not fully given
 
     @classmethod
     def from_fit(cls, fit: Fit, *, process: bool = False) -> "OperatingModel":
-        """The world in which the estimates are true. With `process`, penalised deviations are drawn anew."""
+        """The truth in which the estimates are true. With `process`, penalised deviations are drawn anew."""
         parameters = fit.fitter.parameters
         groups = [name for name, part in fit.fitter.parts.items() if process and part.kind == "deviations"]
         drawn = {parameters.names[position] for name in groups for position in parameters.groups.get(name, ())}
@@ -65,15 +69,19 @@ class OperatingModel(Identified):
 
     def simulate(self, seed: int = 0, replicate: int = 0) -> Simulation:
         """Random numbers depend on the seed, the replicate and what they are for, so scenarios share them."""
-        simulated = self._simulate(seed, [replicate])
+        simulated = self.simulator.run(seed, [replicate])
         return Simulation(simulated.stock(0), FrozenDict({name: table[0] for name, table in simulated.truth.items()}))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return OperatingModel, (self.model, self.stock, self._as_fitted), {"_origin": self._origin}
 
-    def _simulate(self, seed: int, replicates: Sequence[int]) -> Simulated:
-        return self._simulator.run(seed, replicates)
+    def __repr__(self) -> str:
+        given = f"{len(self.model.parameters)} given values"
+        return f"OperatingModel({type(self.model).__name__} with {given}, {self.stock!r})"
+
+    _simulate = property(lambda self: self.simulator.run)  # TRANSITION
 
     @cached_property
-    def _simulator(self) -> Simulator:
+    def simulator(self) -> Simulator:
+        """Its `run(seed, replicates)` draws many replicates at once."""
         return self.model.simulator(self.stock, as_fitted=self._as_fitted)

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from yearclass._core.program import Array
 from yearclass._limits import whole_number
@@ -54,21 +55,21 @@ def from_cases(quantity: Quantity, cases: Cases, last_year: int | None) -> Array
 
 def element(quantity: Quantity, cases: Cases, last_year: int | None) -> tuple[int, ...]:
     """Where a named quantity lies within one case's table."""
-    name, assembly = str(quantity.of), cases._layout.assembly
-    table = assembly.tables.get(name)
-    if table is None and cases[name].ndim > 1:
-        first = assembly.parameters.by_name[name][0].name
+    name, fitter = str(quantity.of), cases.fitter
+    axes = fitter.axes.get(name)
+    if axes is None and cases[name].ndim > 1:
+        first = fitter.parameters.names[fitter.parameters.groups[name][0]]
         raise InputError(f"{name!r} is a group of parameters; name one of them, such as {first!r}")
-    by_year, by_age = table is not None and table.rows == len(assembly.years), table is not None and table.width > 1
+    by_year, by_age = "year" in (axes or ()), "age" in (axes or ())
     if (by_age and quantity.age is None) or cases[name].ndim != 1 + by_year + by_age:
         raise InputError(f"{name!r} has a value for each age; give Quantity({name!r}, age=...), or a function")
-    if (quantity.age is not None and not by_age) or (quantity.year is not None and table is None):
+    if (quantity.age is not None and not by_age) or (quantity.year is not None and axes is None):
         raise InputError(f"{name!r} is not a table by {'year' if quantity.age is None else 'age'}")
     found = []
     if by_year:
         found.append(_position(name, "year", last_year if quantity.year is None else quantity.year, cases.years))
     if by_age:
-        ages = assembly.ages if cases[name].shape[-1] == len(assembly.ages) else ()
+        ages = fitter.ages if cases[name].shape[-1] == len(fitter.ages) else ()
         found.append(_position(name, "age", quantity.age, ages))
     return tuple(found)
 
@@ -97,7 +98,7 @@ def from_mapping(label: str, quantity: Quantity, given: Mapping[str, Any], count
     return numbers(table, count, repr(quantity.of))
 
 
-def numbers(values: Any, count: int, what: str) -> Array:
+def numbers(values: ArrayLike, count: int, what: str) -> Array:
     try:
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
@@ -120,7 +121,7 @@ def _applied(function: Callable[[Any], Any], cases: Mapping[str, Any], count: in
     return numbers(values, count, "a quantity")
 
 
-def _position(name: str, kind: str, label: int | None, labels: Any) -> int:
+def _position(name: str, kind: str, label: int | None, labels: ArrayLike | None) -> int:
     if label is None:
         return -1
     if not len(found := np.flatnonzero(np.asarray(labels) == label)):

@@ -5,14 +5,15 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from yearclass.exceptions import InputError
 from yearclass.inference import status
-from yearclass.inference.cases import Cases
 from yearclass.inference.fit import Fit
+from yearclass.inference.records import Batch
 from yearclass.simulation.batch import Fitted
-from yearclass.simulation.storage.blocks import FACTS, quantity_columns
 from yearclass.simulation.quantities import Axes, NotGivenError, Quantity, element, from_cases, from_mapping, numbers
+from yearclass.simulation.storage.blocks import FACTS, quantity_columns
 
 Where = tuple[int, np.ndarray]  # an estimator's row, and positions among the replicates
 
@@ -31,7 +32,7 @@ class Recorder:
         self.columns |= {name: np.full((estimators, count), np.nan) for name in ("max_gradient", *names)}
 
     def failure(self, where: Where, code: str, reason: str) -> None:
-        self._set(where, status=code, reason=_text(reason))
+        self._set(where, status=code, reason=short_text(reason))
 
     def exception(self, where: Where, error: Exception) -> None:
         if isinstance(error, InputError):
@@ -40,14 +41,11 @@ class Recorder:
             self.failure(where, "error", f"{type(error).__name__}: {error}")
 
     def batch(self, where: Where, fitted: Fitted, axes: Axes) -> None:
-        batch = fitted.batch
-        self._fits(where, batch.codes, batch.max_gradient, batch.evaluations, batch.cases, fitted.fit, axes)
+        self._fits(where, fitted.batch, fitted.fit, axes)
 
-    def single(self, where: Where, result: Any, axes: Axes) -> None:
+    def single(self, where: Where, result: object, axes: Axes) -> None:
         if isinstance(result, Fit):
-            ended = result.status
-            facts = status.CODES.index(ended.code), ended.max_gradient, ended.evaluations
-            self._fits(where, *facts, result.solution.cases(), lambda _: result, axes)
+            self._fits(where, Batch.of(result.solution), lambda _: result, axes)
         elif isinstance(result, Mapping):
             self.mapping(where, as_one_case(result), axes)
         else:
@@ -57,7 +55,9 @@ class Recorder:
         count = len(where[1])
         converged = numbers(given.get("converged", np.ones(count)), count, '"converged"') > 0
         reasons = (
-            [_text(reason or "") for reason in np.broadcast_to(given["reason"], count)] if "reason" in given else ""
+            [short_text(reason or "") for reason in np.broadcast_to(given["reason"], count)]
+            if "reason" in given
+            else ""
         )
         self._set(where, converged=converged, status=np.where(converged, "converged", "not_converged"), reason=reasons)
         for label, quantity in self.quantities.items():
@@ -69,18 +69,10 @@ class Recorder:
                 if self.level is not None and name in given:
                     self.columns[name][where] = numbers(given[name], count, repr(name))
 
-    def _fits(
-        self,
-        where: Where,
-        codes: Any,
-        max_gradient: Any,
-        evaluations: Any,
-        cases: Cases,
-        fit: Callable[[int], Fit],
-        axes: Axes,
-    ) -> None:
+    def _fits(self, where: Where, batch: Batch, fit: Callable[[int], Fit], axes: Axes) -> None:
+        codes, cases = batch.codes, batch.cases
         self._set(where, status=CODES[codes], converged=codes == 0, reason=REASONS[codes])
-        self._set(where, max_gradient=max_gradient, evaluations=evaluations)
+        self._set(where, max_gradient=batch.max_gradient, evaluations=batch.evaluations)
         last_year, named = int(axes["years"][-1]) if "years" in axes else None, {}
         for label, quantity in self.quantities.items():
             try:
@@ -97,7 +89,9 @@ class Recorder:
             for case in np.flatnonzero(started).tolist():
                 self._limits((where[0], where[1][case]), fit(case), named, self.level)
 
-    def _limits(self, cell: Any, fit: Fit, named: Mapping[str, tuple[str, tuple[int, ...]]], level: float) -> None:
+    def _limits(
+        self, cell: tuple[int, int], fit: Fit, named: Mapping[str, tuple[str, tuple[int, ...]]], level: float
+    ) -> None:
         intervals = {name: fit.interval(name, level) for name in {name for name, _ in named.values()}}
         for label, (name, index) in named.items():
             self.columns[f"{label}_lower"][cell] = np.asarray(intervals[name].lower)[index]
@@ -106,9 +100,9 @@ class Recorder:
     def _lacks(self, where: Where, label: str, error: Exception) -> None:
         if self.quantities[label].scored:
             reasons = self.columns["reason"][where]
-            self.columns["reason"][where] = np.where(reasons == "", _text(f"{label}: {error}"), reasons)
+            self.columns["reason"][where] = np.where(reasons == "", short_text(f"{label}: {error}"), reasons)
 
-    def _set(self, where: Where, **values: Any) -> None:
+    def _set(self, where: Where, **values: ArrayLike) -> None:
         for name, value in values.items():
             self.columns[name][where] = value
 
@@ -126,5 +120,5 @@ def as_arrays(given: Mapping[str, Any]) -> dict[str, Any]:
     return found
 
 
-def _text(reason: object) -> str:
+def short_text(reason: object) -> str:
     return str(reason)[:LONGEST_REASON].encode(errors="backslashreplace").decode()

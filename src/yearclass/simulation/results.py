@@ -1,18 +1,34 @@
 """The rows of a sweep, and their scores."""
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from yearclass.exceptions import InputError, unknown_name
-from yearclass.simulation.scores import score
+from yearclass._words import some
+from yearclass.exceptions import unknown_name
+from yearclass.inference.printing import Printed, Rows, as_text
+from yearclass.inference.status import CAUSES
+from yearclass.simulation.scores import percent, score
 from yearclass.simulation.storage.blocks import Label
-from yearclass.simulation.storage.folder import Folder
-from yearclass.simulation.storage.manifest import SWEEP
+from yearclass.simulation.storage.manifest import SWEEP, WORDS, place_of
 from yearclass.simulation.storage.rows import StoredRows, gather
+
+SHOWN_ROWS = 60
+HEADINGS = {
+    "mre": "median error",
+    "mare": "median size",
+    "rmse": "RMSE",
+    "coverage": "coverage",
+    "convergence": "converged",
+}
+OWN_CAUSES = {
+    "converged": "converged",
+    "refused": "refused",
+    "error": "raised an error",
+    "not_converged": "did not converge",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,19 +44,21 @@ class Group:
             raise unknown_name("column", name, self.columns)
         return self.columns[name]
 
+    def __repr__(self) -> str:
+        fits = len(self.columns["replicate"])
+        return f"Group({self.estimator!r} in {place_of(self.labels)}: {fits:,} fits, with {some(self.columns)})"
 
-class SweepResults(StoredRows):
+
+class SweepResults(StoredRows, Printed):
     """Every finished fit of a sweep. Those in a folder are read a scenario at a time, when they are asked for."""
 
-    @classmethod
-    def read(cls, folder: str | os.PathLike[str]) -> "SweepResults":
-        """What a folder holds now. It needs no `Sweep`, and runs none of its code."""
-        if (store := Folder(folder)).manifest.format != SWEEP:
-            raise InputError(f"{folder} holds a closed loop, not a sweep; open it with ClosedLoopResults.read")
-        return cls(store)
+    words = WORDS[SWEEP]
 
     def __repr__(self) -> str:
         return f"SweepResults({len(self):,} fits in {len(self._manifest.scenarios)} scenarios)"
+
+    def __str__(self) -> str:
+        return as_text(self._blocks())
 
     def groups(self, columns: Sequence[str] | None = None) -> Iterator[Group]:
         """Each scenario and estimator that has fits, with the named columns; by default `converged` and quantities."""
@@ -63,3 +81,22 @@ class SweepResults(StoredRows):
                 found = score(group[label], group[f"{label}_true"], group["converged"], limits, converged_only)
                 rows.append((order, {**group.labels, "estimator": group.estimator, "quantity": label, **found}))
         return [row for _, row in sorted(rows, key=lambda pair: pair[0])]
+
+    def _blocks(self) -> Iterator[str | Rows]:
+        scores = self.scores()
+        yield f"{len(self):,} fits"
+        if scores:
+            yield "Relative errors and shares in percent, ± their Monte Carlo standard errors."
+            labels = [*self._manifest.labels, "estimator", "quantity"]
+            shown = [name for name in HEADINGS if name in scores[0]]
+            table = Rows([[*labels, *(HEADINGS[name] for name in shown)]])
+            for row in scores[:SHOWN_ROWS]:
+                table.append([*(str(row[name]) for name in labels), *(percent(row[n], row[f"{n}_se"]) for n in shown)])
+            yield table
+        if len(scores) > SHOWN_ROWS:
+            yield f"... and {len(scores) - SHOWN_ROWS:,} more rows of scores."
+
+
+def in_words(problems: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """Rows of `problems()` with words in place of each status's code."""
+    return [{**row, "status": (CAUSES | OWN_CAUSES).get(row["status"], row["status"])} for row in problems]

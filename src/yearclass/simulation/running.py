@@ -101,7 +101,10 @@ def run_work(
             _admit(store, manifest, works, workers, executor)
     tasks = Tasks(left, workers)
     finished = completed(run_task, tasks, executor=executor, workers=workers)
-    total, unit = sum(len(task.names) * len(task.replicates) for task in left), "fit" if manifest.format == SWEEP else "run"
+    total, unit = (
+        sum(len(task.names) * len(task.replicates) for task in left),
+        "fit" if manifest.format == SWEEP else "run",
+    )
     try:
         with progress_bar(total, unit, progress) as advance, closing(finished):
             for task, (block, seconds) in finished:

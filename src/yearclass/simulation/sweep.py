@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from yearclass._limits import whole_number
-from yearclass._words import check_level
+from yearclass._words import check_level, some
 from yearclass.components.base import FrozenDict
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.models.base import Model
@@ -93,6 +93,11 @@ class Sweep:
             level=None if level is None else float(level),
         )
         self._check_names()
+
+    def __repr__(self) -> str:
+        names = dict.fromkeys(name for scenario in self.scenarios for name in scenario.estimators or ())
+        scenarios = f"{len(self.scenarios):,} scenario{'s' * (len(self.scenarios) > 1)}"
+        return f"Sweep({scenarios}; estimators {some(names)}; quantities {some(self.quantities)}; seed {self.seed})"
 
     def run(
         self,

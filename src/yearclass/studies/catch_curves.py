@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from yearclass.data_limited.catch_curves.batch import catch_curve_batch
+from yearclass.report.study_report import Block
 from yearclass.simulation.job import Vectorised
 from yearclass.simulation.quantities import Quantity
 from yearclass.simulation.results import SweepResults
 from yearclass.simulation.scores import mean
 from yearclass.simulation.sweep import Scenario, Sweep
 from yearclass.studies import catch_curves_design as design
-from yearclass.studies.catch_curves_report import MAIN, blocks
-from yearclass.studies.study import Rows, Study, published_rows
+from yearclass.studies.catch_curves_report import MAIN, blocks, rmse_table
+from yearclass.studies.study import Rows, Study, published_rows, text_of
 
 LABELS = ("noise", "z", "sampling_cv")
 OTHERS = ("CRB", "Heincke", "R5'", "WR", "Poisson")
@@ -57,7 +58,15 @@ class CatchCurves(Study):
             rows.append(row)
         return rows
 
-    def report(self, results: SweepResults, summary: Rows) -> list[Any]:
+    def scores(self, results: SweepResults, summary: Rows) -> str:
+        usual = [row for row in summary if row["sampling_cv"] == design.USUAL_SAMPLING_CV]
+        names = list(dict.fromkeys(row["estimator"] for row in usual))
+        shown = [name for name in names if "_" not in name] or names
+        return text_of(
+            rmse_table(usual, list(design.COMBINED), shown, "RMSE in percent of Z, with all noise together.")
+        )
+
+    def report(self, results: SweepResults, summary: Rows) -> list[Block]:
         return blocks(summary)
 
 
@@ -82,7 +91,7 @@ class Curve:
             "mortality": batch.z[:, 0],
             "from_age": batch.from_age,
             "converged": status == 0,
-            "reason": [batch.STATUSES[code] if code else "" for code in status.tolist()],
+            "reason": [batch.STATUSES[code].replace("_", " ") if code else "" for code in status.tolist()],
         }
 
 

@@ -1,12 +1,15 @@
 """The tables and figures of the study of catch curves."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from yearclass.report import style
-from yearclass.report.study_report import Heading, Plot
+from yearclass.report.study_report import Block, Heading, Plot, Table
 from yearclass.studies import catch_curves_design as design
 from yearclass.studies.study import Rows, table_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MAIN = ("CR", "RG", "R1", "R5")
 SCORES = {"rmse": "RMSE, % of Z", "bias": "Bias, % of Z"}
@@ -20,13 +23,13 @@ SOURCES = {
 Panel = tuple[str, str, Mapping[float, tuple[str, float]]]
 
 
-def blocks(summary: Rows) -> list[Any]:
+def blocks(summary: Rows) -> list[Block]:
     usual = [row for row in summary if row["sampling_cv"] == design.USUAL_SAMPLING_CV]
     names = list(dict.fromkeys(row["estimator"] for row in summary))
     known = [name for name in names if "_" not in name]
     inferred = [name for name in names if "_" in name]
     drawn = known or inferred
-    found: list[Any] = [
+    found: list[Block] = [
         "After the report of the New Zealand Ministry of Fisheries project SAM9701. CR is Chapman and Robson's "
         "estimator. RG is the regression of log count on age, and R1 and R5 end it before the first count under 1 or "
         "5. Scores are in percent of Z, over the samples that gave an estimate. The sampling CV is 0.2 unless stated."
@@ -86,7 +89,7 @@ def formula_row(row: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def rmse_table(summary: Rows, noises: Sequence[str], names: Sequence[str], caption: str) -> Any:
+def rmse_table(summary: Rows, noises: Sequence[str], names: Sequence[str], caption: str) -> Table:
     rows: dict[tuple[Any, ...], dict[str, Any]] = {}
     for row in summary:
         if row["noise"] in noises and row["z"] in design.SOME_MORTALITIES and row["estimator"] in names:
@@ -96,7 +99,7 @@ def rmse_table(summary: Rows, noises: Sequence[str], names: Sequence[str], capti
     return table_of([rows[key] for key in sorted(rows)], caption, decimals=1)
 
 
-def figure(summary: Rows, columns: Sequence[Panel], names: Sequence[str]) -> Any:
+def figure(summary: Rows, columns: Sequence[Panel], names: Sequence[str]) -> "Figure":
     """RMSE above bias, with a line for each estimator."""
     rows = {(row["noise"], row["z"], row["estimator"]): row for row in summary}
     drawn, grid = style.new_figure(len(SCORES), len(columns), sharey="row", sharex="col")

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from yearclass.report.study_report import Heading, Items, Plot
+from yearclass.report.study_report import Block, Heading, Items, Plot
 from yearclass.simulation.quantities import Quantity
 from yearclass.simulation.results import SweepResults
 from yearclass.simulation.scores import median, share
 from yearclass.simulation.sweep import Scenario, Sweep
 from yearclass.studies import catchability_design as design
 from yearclass.studies.catchability_figure import relative_performance
-from yearclass.studies.study import Rows, Study, published_rows, table_of
+from yearclass.studies.study import Rows, Study, published_rows, table_of, text_of
 
 LABELS = ("true_catchability", "mortality", "survey")
 SCORES = ("mean_re", "rmse", "failure_rate", "convergence")
@@ -82,10 +82,13 @@ class Catchability(Study):
             rows.append(row)
         return rows
 
-    def report(self, results: SweepResults, summary: Rows) -> list[Any]:
+    def scores(self, results: SweepResults, summary: Rows) -> str:
+        return text_of(table_of(overview(summary), "Errors in the last year's biomass, in percent.", decimals=1))
+
+    def report(self, results: SweepResults, summary: Rows) -> list[Block]:
         least = min(row["replicates"] for row in summary)
         fitted = dict.fromkeys(row["estimator"] for row in summary)
-        blocks: list[Any] = [
+        blocks: list[Block] = [
             "After Wilberg & Bence (2006), with effort and selectivity reconstructed. Each scenario shown has at least "
             f"{least:,} replicates; the paper had 1,000. Scores are of total biomass in year 15, in percent: the "
             "median relative error (MRE) and median absolute relative error (MARE). As in the paper, a fit converged "

@@ -1,17 +1,20 @@
 """Figure 5 of Wilberg & Bence (2006), from our results and from theirs."""
 
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING
 
 from yearclass.report import style
 from yearclass.studies.catchability_design import MEAN_EFFORT, SURVEY_SD, TRUE_CATCHABILITIES
 from yearclass.studies.study import Rows
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 RIVALS = {"FF": "Ignoring effort (FF)", "WN": "White noise (WN)"}
 SOURCES = {"mare": "this run", "paper_mare": "the paper"}
 
 
-def relative_performance(summary: Rows) -> Any:
+def relative_performance(summary: Rows) -> "Figure | None":
     """Each rival's MARE less the random walk's, by treatment; None without the fits for it."""
     rows = {(row["estimator"], row["true_catchability"], row["mortality"], row["survey"]): row for row in summary}
     rivals = [name for name in RIVALS if any(key[0] == name and ("RW", *key[1:]) in rows for key in rows)]

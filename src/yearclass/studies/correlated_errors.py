@@ -16,14 +16,15 @@ from yearclass.inference.fit import Fit
 from yearclass.io import read
 from yearclass.io.stored.model_file import read_model
 from yearclass.models.vpa import VPA
+from yearclass.report.study_report import Block
 from yearclass.simulation.example import example
 from yearclass.simulation.operating import OperatingModel
 from yearclass.simulation.quantities import Quantity
 from yearclass.simulation.results import SweepResults
 from yearclass.simulation.scores import share
 from yearclass.simulation.sweep import Scenario, Sweep
-from yearclass.studies.correlated_errors_report import blocks
-from yearclass.studies.study import Rows, Study
+from yearclass.studies.correlated_errors_report import COLUMNS, blocks
+from yearclass.studies.study import Rows, Study, table_of, text_of
 
 CORRELATIONS = (0.0, 0.1, 0.3, 0.5, 0.7, 0.9)
 ERRORS = {"independent": Lognormal(sd="estimate"), "correlated": Correlated(sd="estimate")}
@@ -85,7 +86,11 @@ class CorrelatedErrors(Study):
             rows.append(row | {name: scores[name] for name in ("intervals", "replicates")})
         return rows
 
-    def report(self, results: SweepResults, summary: Rows) -> list[Any]:
+    def scores(self, results: SweepResults, summary: Rows) -> str:
+        rows = [{name: row[name] for name in COLUMNS} for row in summary]
+        return text_of(table_of(rows, "Errors in the survivors, in percent.", decimals=1))
+
+    def report(self, results: SweepResults, summary: Rows) -> list[Block]:
         return blocks(self.fit, variances(self.fit), summary)
 
 

@@ -1,12 +1,15 @@
 """The tables and the figure of the study of correlated errors."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 from yearclass.inference.fit import Fit
 from yearclass.report import style
-from yearclass.report.study_report import Heading, Items, Plot
+from yearclass.report.study_report import Block, Heading, Items, Plot
 from yearclass.studies.study import Rows, table_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Each panel's title, and the value that is aimed at.
 PANELS = {
@@ -18,8 +21,8 @@ PANELS = {
 COLUMNS = ("rho", "estimator", "bias", "bias_se", "median_bias", "rmse", "rmse_se", "mare", "coverage", "convergence")
 
 
-def blocks(fit: Fit, variances: Mapping[str, tuple[float, float]], summary: Rows) -> list[Any]:
-    found: list[Any] = [
+def blocks(fit: Fit, variances: Mapping[str, tuple[float, float]], summary: Rows) -> list[Block]:
+    found: list[Block] = [
         f"The truth is a VPA with correlated errors of {fit.stock.name or 'the stock'}, {fit.years[0]}-"
         f"{fit.years[-1]}. Its surveys are drawn anew with a share ρ of their variance common to all ages of a year, "
         "and refitted with independent and with correlated errors. Survivors are the numbers of all ages at the start "
@@ -61,7 +64,7 @@ def efficiency(summary: Rows) -> Rows:
     ]
 
 
-def figure(summary: Rows) -> Any:
+def figure(summary: Rows) -> "Figure":
     shown = [score for score in PANELS if any(score in row for row in summary)]
     drawn, panels = style.panels(len(shown), 2)
     for score, axes in zip(shown, panels, strict=True):

@@ -4,14 +4,13 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
+from yearclass.io.stored.study_file import read_study
 from yearclass.simulation.sweep import Scenario, Sweep
 from yearclass.studies.study import Study
 
 
 class FileStudy(Study):
-    def __init__(self, path: str | os.PathLike[str], allow_code: bool = False, **given: Any) -> None:
-        from yearclass.io.stored.study_file import read_study  # it imports every reader
-
+    def __init__(self, path: str | os.PathLike[str], allow_code: bool = False, **given: str | int) -> None:
         super().__init__(**given)
         found = read_study(path, allow_code=allow_code)
         self.whole, self.title, self.replicates, self.seed = (

@@ -3,20 +3,21 @@
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from yearclass.advice.reference_points import reference_points
 from yearclass.exceptions import InputError
 from yearclass.inference.cases import Cases
+from yearclass.report.study_report import Block
 from yearclass.simulation.quantities import Quantity
 from yearclass.simulation.results import SweepResults
 from yearclass.simulation.sweep import Scenario, Sweep
 from yearclass.studies import informative_data_design as design
 from yearclass.studies.informative_data_estimators import ESTIMATORS, estimator
-from yearclass.studies.informative_data_report import QUANTITIES, blocks
-from yearclass.studies.study import Rows, Study, published_rows
+from yearclass.studies.informative_data_report import QUANTITIES, averages, blocks
+from yearclass.studies.study import Rows, Study, published_rows, table_of, text_of
 
 _latest = threading.local()
 
@@ -61,7 +62,10 @@ class InformativeData(Study):
                 )
         return rows
 
-    def report(self, results: SweepResults, summary: Rows) -> list[Any]:
+    def scores(self, results: SweepResults, summary: Rows) -> str:
+        return text_of(table_of(averages(summary, "estimator"), "Mean failure rates, in percent.", decimals=1))
+
+    def report(self, results: SweepResults, summary: Rows) -> list[Block]:
         return blocks(results, summary)
 
 

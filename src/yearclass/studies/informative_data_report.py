@@ -1,16 +1,20 @@
 """The tables and figures of Magnusson & Hilborn (2007), from our results and with theirs in brackets."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from yearclass.report import style
 from yearclass.report.page import Numerals
-from yearclass.report.study_report import Heading, Plot, Table
+from yearclass.report.study_report import Block, Heading, Plot, Table
 from yearclass.simulation.results import Group, SweepResults
 from yearclass.studies.informative_data_design import HISTORIES
 from yearclass.studies.study import Rows, table_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 QUANTITIES = {
     "b_current": "Current biomass",
@@ -30,9 +34,9 @@ FAMILY_COLOURS = {"1": style.ORANGE, "2": style.GREEN, "3": style.BLUE}
 ONE_MORE_PARAMETER = ("1h", "1m", "2h", "2m", "3h", "3m")
 
 
-def blocks(results: SweepResults, summary: Rows) -> list[Any]:
+def blocks(results: SweepResults, summary: Rows) -> list[Block]:
     groups = list(results.groups())
-    found: list[Any] = [
+    found: list[Block] = [
         "After Magnusson & Hilborn (2007). Family 1 sees landings and an index, family 2 landings and ages, and "
         "family 3 all three. The letters h, m and r add steepness, natural mortality and the right limb of selectivity "
         "to what is estimated. A failure is an estimate under half or over twice the truth. Every fit is scored, "
@@ -88,7 +92,7 @@ def by_quantity(summary: Rows, score: str, form: str, caption: str) -> Table:
     return table_of(list(rows.values()), caption)
 
 
-def boxplots(rows: Mapping[str, tuple[str, list[Group]]], limit: float) -> Any:
+def boxplots(rows: Mapping[str, tuple[str, list[Group]]], limit: float) -> "Figure":
     """A row of panels for each quantity, with its title and fits, and a column for each history."""
     names = {quantity: list(dict.fromkeys(one.estimator for one in groups)) for quantity, (_, groups) in rows.items()}
     heights = [0.3 + 0.125 * len(own) for own in names.values()]
@@ -111,7 +115,7 @@ def boxplots(rows: Mapping[str, tuple[str, list[Group]]], limit: float) -> Any:
     return figure
 
 
-def _box(axes: Any, place: int, ratios: np.ndarray, colour: str, limit: float) -> None:
+def _box(axes: "Axes", place: int, ratios: np.ndarray, colour: str, limit: float) -> None:
     if not len(ratios):
         return
     lower, middle, upper = np.quantile(ratios, [0.25, 0.5, 0.75])

@@ -7,13 +7,15 @@ from collections.abc import Mapping, Sequence
 from importlib import import_module
 from importlib.resources import files
 from importlib.util import find_spec
+from math import isfinite
 from pathlib import Path
 from typing import Any, ClassVar
 
 from yearclass.exceptions import InputError, unknown_name
+from yearclass.inference.printing import aligned, number
 from yearclass.io.cells.csv_writer import write_csv
-from yearclass.report.study_report import Heading, Table, write_study_report
-from yearclass.simulation.results import SweepResults
+from yearclass.report.study_report import Block, Heading, Table, write_study_report
+from yearclass.simulation.results import SweepResults, in_words
 from yearclass.simulation.sweep import Sweep
 
 Rows = list[dict[str, Any]]
@@ -38,10 +40,10 @@ class Study:
     notes: tuple[str, ...] = ()
     options: ClassVar[Mapping[str, str]] = {}
 
-    def __init__(self, **given: Any) -> None:
+    def __init__(self, **given: str | int | os.PathLike[str]) -> None:
         for name in given.keys() - self.options.keys():
             raise InputError(f"this study has no option --{name.replace('_', '-')}")
-        self.given = dict.fromkeys(self.options) | given
+        self.given: dict[str, Any] = dict.fromkeys(self.options) | given
 
     def sweep(self, estimators: Sequence[str], seed: int) -> Sweep:
         """The design with these estimators, which are known to it and in its own order."""
@@ -51,7 +53,11 @@ class Study:
         """The rows of summary.csv, for whatever is finished."""
         return results.scores()
 
-    def report(self, results: SweepResults, summary: Rows) -> list[Any]:
+    def scores(self, results: SweepResults, summary: Rows) -> str:
+        """What the command prints: a screen or so."""
+        return str(results).partition("\n")[2]
+
+    def report(self, results: SweepResults, summary: Rows) -> list[Block]:
         """The blocks of report.html, as `write_study_report` takes them."""
         return [table_of(summary, "Scores as fractions, each with its Monte Carlo standard error.")]
 
@@ -63,9 +69,9 @@ class Study:
                 raise unknown_name("estimator", name, known)
         return self.sweep([name for name in known if name in chosen], self.seed if seed is None else seed)
 
-    def write(self, results: SweepResults, folder: str | os.PathLike[str]) -> list[Path]:
+    def write(self, results: SweepResults, folder: str | os.PathLike[str], summary: Rows | None = None) -> list[Path]:
         """Write summary.csv and, with the [report] extra, report.html. Returns their paths; none if there is no fit."""
-        if not (summary := self.summary(results) if len(results) else []):
+        if not (summary := summary or (self.summary(results) if len(results) else [])):
             return []
         written = [Path(folder, "summary.csv")]
         table = table_of(summary)
@@ -73,7 +79,7 @@ class Study:
         if find_spec("matplotlib") and find_spec("jinja2"):
             blocks = self.report(results, summary)
             if problems := results.problems():
-                blocks += [Heading("Fits with problems"), table_of(problems[:50], "The commonest reasons.")]
+                blocks += [Heading("Fits with problems"), table_of(in_words(problems[:50]), "The commonest reasons.")]
             written.append(Path(folder, "report.html"))
             write_study_report(written[1], self.title, blocks, f"{len(results):,} fits, seed {results.seed}")
         return written
@@ -83,6 +89,17 @@ def table_of(rows: Rows, caption: str = "", *, folded: bool = False, decimals: i
     """Rows of dicts as a table; a cell that a row lacks is empty."""
     columns = list(dict.fromkeys(name for row in rows for name in row))
     return Table(columns, [[row.get(name) for name in columns] for row in rows], caption, folded, decimals)
+
+
+def text_of(table: Table) -> str:
+    """A report's table for a terminal, under its caption."""
+
+    def cell(value: object) -> str:
+        if isinstance(value, float):
+            return number(value) if table.decimals is None or not isfinite(value) else f"{value:z.{table.decimals}f}"
+        return "" if value is None else str(value)
+
+    return "\n".join([table.caption, *aligned([table.columns, *([cell(one) for one in row] for row in table.rows)])])
 
 
 def named_studies() -> dict[str, type[Study]]:

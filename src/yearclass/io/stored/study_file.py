@@ -25,10 +25,10 @@ from yearclass.io.stored.saved_fit import load
 from yearclass.models.base import Model
 from yearclass.simulation.example import example
 from yearclass.simulation.job import Estimator, Vectorised, World
-from yearclass.simulation.storage.fingerprint import Identified
-from yearclass.simulation.storage.manifest import place_of
 from yearclass.simulation.operating import OperatingModel
 from yearclass.simulation.quantities import Quantity
+from yearclass.simulation.storage.fingerprint import Identified
+from yearclass.simulation.storage.manifest import place_of
 from yearclass.simulation.sweep import Scenario, Sweep
 
 VERSION = 1
@@ -229,9 +229,9 @@ def _changed(world: OperatingModel, fit: Fit, changes: Settings, process: bool) 
     """The fitted world under another model. Estimates stay for each parameter that it neither fixes nor names."""
     named = model_from({"parameters": changes.get("parameters", {})}, "model").parameters
     model = model_from(_merged(model_mapping(fit.model), changes), "model").replace(parameters=named)
-    parameters = model.problem(fit.stock)._layout.assembly.parameters
+    parameters = model.problem(fit.stock).fitter.parameters
     unset = {slot.name for slot in parameters.slots if not (slot.fixed and slot.given)}
-    unset -= {slot.name for name in named for slot in parameters.find(name)}
+    unset -= {parameters.names[position] for name in named for position in parameters.find(name)}
     estimates = {name: value for name, value in world.model.parameters.items() if name in unset}
     return OperatingModel.derived(model.replace(parameters=estimates | named), fit, process, changes)
 

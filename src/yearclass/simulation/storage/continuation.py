@@ -14,7 +14,7 @@ from yearclass.exceptions import InputError
 from yearclass.simulation.storage.blocks import Block, Key, Names
 from yearclass.simulation.storage.fingerprint import OURS, without_estimates
 from yearclass.simulation.storage.folder import Folder
-from yearclass.simulation.storage.manifest import WORDS, Manifest, place_of
+from yearclass.simulation.storage.manifest import Manifest, place_of
 from yearclass.simulation.storage.rows import gather
 
 REPEATED = 4  # replicates of each scenario and estimator
@@ -40,7 +40,7 @@ def doubts(folder: Folder, run: Manifest) -> dict[Key, list[tuple[Names, range]]
                 repeated[spans[0][:REPEATED]].append(name)
         stored = [name for name in folder.manifest.scenarios[key].estimators if folder.ledger.spans(key, name)]
         if stored and all(one.release != run.release for one in earlier) and not repeated:
-            who = WORDS[run.format][2]
+            who = run.words.tested
             raise InputError(
                 f"{folder.path} was written by another release. Run its {who} {stored[0]!r} together with the new one, "
                 "so that a few stored rows can be checked; the others are not made again."
@@ -65,7 +65,7 @@ def check_replay(folder: Folder, block: Block) -> None:
             for at in np.flatnonzero(differs):
                 raise _refusal(
                     folder,
-                    f"in {place_of(manifest.scenarios[block.scenario].labels)}, its {WORDS[manifest.format][2]} "
+                    f"in {place_of(manifest.scenarios[block.scenario].labels)}, its {manifest.words.tested} "
                     f"{name!r} gave {column} = {old[at]:.6g} for replicate {block.replicates[at]} (yearclass "
                     f"{folder.manifests[0].package_version}), and now gives {new[at]:.6g}",
                 )
@@ -73,7 +73,7 @@ def check_replay(folder: Folder, block: Block) -> None:
 
 def _differences(stored: Manifest, run: Manifest) -> Iterator[str]:
     if stored.format != run.format:
-        yield f"this is a {WORDS[run.format][0]}"
+        yield f"this is a {run.words.whole}"
     facts = [
         ("seed", stored.seed, run.seed),
         ("number of years", stored.about.get("years"), run.about.get("years")),
@@ -94,7 +94,7 @@ def _differences(stored: Manifest, run: Manifest) -> Iterator[str]:
 
 def _parts(manifest: Manifest, key: Key, estimator: str | None) -> dict[str, str]:
     """The fingerprint of all that an estimator's rows depend on."""
-    scenario, (_, truth, who, _) = manifest.scenarios[key], WORDS[manifest.format]
+    scenario, (_, truth, who, _) = manifest.scenarios[key], manifest.words
     parts = {f"quantity {label!r}": record.definition for label, record in manifest.design.quantities.items()}
     parts[f"{truth} in {place_of(scenario.labels)}"] = scenario.world
     return parts | ({} if estimator is None else {f"{who} {estimator!r}": scenario.estimators[estimator]})
@@ -114,6 +114,6 @@ def _check_definitions(folder: Folder, stored: Manifest, run: Manifest, key: Key
 
 
 def _refusal(folder: Folder, difference: str) -> InputError:
-    kind, _, who, _ = WORDS[folder.manifest.format]
+    kind, _, who, _ = folder.manifest.words
     other = f", or give the changed {who} a new name" if f"its {who} " in difference else ""
     return InputError(f"{folder.path} holds another {kind}: {difference}. Choose another folder{other}.")

@@ -10,7 +10,7 @@ import json
 import os
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import reduce
 from itertools import count
 from pathlib import Path
@@ -100,8 +100,11 @@ class Folder:
             self._take_in(part)
         self._waiting, self._flushed = [], time.monotonic()
 
-    def read(self, scenario: Key, columns: Sequence[str]) -> Iterator[Block]:
+    def read(self, scenario: Key, columns: Sequence[str], wanted: Collection[str] = ()) -> Iterator[Block]:
+        """The blocks of a scenario, or only those that hold a `wanted` estimator."""
         for part, manifest, number, estimators, replicates, used in self._groups[scenario]:
+            if wanted and set(estimators).isdisjoint(wanted):
+                continue
             held = [name for name in columns if name in FACTS or name in manifest.measures]
             try:
                 with self._parquet.ParquetFile(part, page_checksum_verification=True) as file:
@@ -141,7 +144,11 @@ class Folder:
             if manifest := self._by_digest.get(described["design"]):
                 keys = list(manifest.scenarios)
                 groups = [
-                    (keys[at], tuple(names[0] if names else manifest.scenarios[keys[at]].estimators), range(start, stop))
+                    (
+                        keys[at],
+                        tuple(names[0] if names else manifest.scenarios[keys[at]].estimators),
+                        range(start, stop),
+                    )
                     for at, start, stop, *names in described["spans"]
                 ]
         except (OSError, ValueError, LookupError, TypeError, self._arrow.ArrowException) as error:

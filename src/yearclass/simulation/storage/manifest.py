@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from hashlib import blake2b
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import msgspec
 import numpy as np
@@ -15,9 +15,20 @@ from yearclass.simulation.storage.blocks import Key, Label, key_of, quantity_col
 
 SWEEP, CLOSED_LOOP = "yearclass sweep", "yearclass closed loop"
 FORMAT_VERSION = 2  # version 1 had no additions, and its fingerprints held every field and fitted number
-WORDS = {  # for the whole, a truth, what is tested, and its rows
-    SWEEP: ("sweep", "world", "estimator", "fits"),
-    CLOSED_LOOP: ("closed loop", "operating model", "procedure", "replicates"),
+
+
+class Words(NamedTuple):
+    """What messages and columns call the parts of one kind of design."""
+
+    whole: str
+    truth: str
+    tested: str
+    rows: str
+
+
+WORDS = {
+    SWEEP: Words("sweep", "world", "estimator", "fits"),
+    CLOSED_LOOP: Words("closed loop", "operating model", "procedure", "replicates"),
 }
 
 _Key = TypeVar("_Key")
@@ -92,6 +103,10 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True, dict=True, omit_defaul
         return blake2b(msgspec.json.encode([self.package_version, self.seed, self.design]), digest_size=12).hexdigest()
 
     @property
+    def words(self) -> Words:
+        return WORDS[self.format]
+
+    @property
     def release(self) -> tuple[str, int]:
         return self.package_version, self.format_version
 
@@ -120,7 +135,7 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True, dict=True, omit_defaul
         """The columns that say which fit a row is, for each estimator in turn."""
         first, size = self.positions[scenario], len(estimators) * len(replicates)
         return {name: values[first : first + 1].repeat(size) for name, values in self.labels.items()} | {
-            WORDS[self.format][2]: np.array(estimators, dtype=object).repeat(len(replicates)),
+            self.words.tested: np.array(estimators, dtype=object).repeat(len(replicates)),
             "replicate": np.tile(replicates, len(estimators)),
         }
 
@@ -133,6 +148,11 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True, dict=True, omit_defaul
         return msgspec.structs.replace(
             later,
             description=self.description | later.description,
+            about=self.about
+            | {
+                name: _union(self.about.get(name, {}), value) if isinstance(value, dict) else value
+                for name, value in later.about.items()
+            },
             design=Design(scenarios, _union(self.design.quantities, later.design.quantities), later.design.level),
         )
 

@@ -1,14 +1,16 @@
 """Stored rows as columns, from memory or from a folder."""
 
+import os
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from yearclass.exceptions import InputError
 from yearclass.simulation.storage.blocks import FACTS, Block, Key, Ledger, kind_of
 from yearclass.simulation.storage.folder import Folder
-from yearclass.simulation.storage.manifest import WORDS, Manifest
+from yearclass.simulation.storage.manifest import Manifest, Words
 
 Columns = dict[str, np.ndarray]
 
@@ -27,22 +29,26 @@ class Memory:
     def flush(self) -> None:
         """Nothing waits."""
 
-    def read(self, scenario: Key, columns: Sequence[str]) -> Iterator[Block]:
+    def read(self, scenario: Key, columns: Sequence[str], wanted: Collection[str] = ()) -> Iterator[Block]:
         yield from self._blocks[scenario]
 
 
 Store = Memory | Folder
 
 
-def gather(store: Store, scenario: Key, names: Sequence[str]) -> dict[str, Columns]:
-    """For each estimator of a scenario, its "replicate" in order and the named columns."""
+def gather(store: Store, scenario: Key, names: Sequence[str], estimators: Collection[str] = ()) -> dict[str, Columns]:
+    """For these estimators of a scenario, or else all, the "replicate" in order and the named columns."""
     found = {}
-    for estimator in store.manifest.scenarios[scenario].estimators:
+    for estimator in estimators or store.manifest.scenarios[scenario].estimators:
         spans = store.ledger.spans(scenario, estimator) or [range(0)]
         replicates = np.concatenate([np.arange(span.start, span.stop) for span in spans])
-        found[estimator] = {"replicate": replicates} | {name: np.empty(len(replicates), kind_of(name)) for name in names}
-    for block in store.read(scenario, names):
+        found[estimator] = {"replicate": replicates} | {
+            name: np.empty(len(replicates), kind_of(name)) for name in names
+        }
+    for block in store.read(scenario, names, estimators):
         for row, estimator in enumerate(block.estimators):
+            if estimator not in found:
+                continue
             first = int(found[estimator]["replicate"].searchsorted(block.replicates.start))
             for name in names:
                 found[estimator][name][first : first + len(block.replicates)] = block.columns[name][row]
@@ -52,8 +58,19 @@ def gather(store: Store, scenario: Key, names: Sequence[str]) -> dict[str, Colum
 class StoredRows:
     """What the results of a sweep and of a closed loop have in common. A folder is read a scenario at a time."""
 
+    words: ClassVar[Words]
+
     def __init__(self, store: Store) -> None:
         self._store, self._manifest = store, store.manifest
+
+    @classmethod
+    def read(cls, folder: str | os.PathLike[str]) -> Self:
+        """What a folder holds now. It needs nothing of the design, and runs none of its code."""
+        if (store := Folder(folder)).manifest.words != cls.words:
+            held = store.manifest.words.whole
+            reader = f"yc.{held.title().replace(' ', '')}Results.read"
+            raise InputError(f"{folder} holds a {held}, not a {cls.words.whole}; open it with {reader}")
+        return cls(store)
 
     def __len__(self) -> int:
         return sum(len(span) for key, name in self._pairs() for span in self._store.ledger.spans(key, name))
@@ -70,7 +87,9 @@ class StoredRows:
     def missing(self, replicates: int) -> int:
         """The number of rows that are still to be made for so many replicates."""
         ledger = self._store.ledger
-        return sum(len(span) for key, name in self._pairs() for _, span in ledger.missing(key, [name], range(replicates)))
+        return sum(
+            len(span) for key, name in self._pairs() for _, span in ledger.missing(key, [name], range(replicates))
+        )
 
     def rows(self) -> Columns:
         """Every row in memory, as columns, in the order of the design. `pandas.DataFrame` takes it."""
@@ -89,7 +108,7 @@ class StoredRows:
                 status, reason = block.columns["status"], block.columns["reason"]
                 for row, column in zip(*np.nonzero((status != "converged") | (reason != "")), strict=True):
                     counts[block.estimators[row], status[row, column], reason[row, column]] += 1
-        _, _, who, unit = WORDS[self._manifest.format]
+        _, _, who, unit = self.words
         return [
             {who: name, "status": status, "reason": reason, unit: rows}
             for (name, status, reason), rows in sorted(counts.items(), key=lambda item: (-item[1], item[0]))
