@@ -90,7 +90,7 @@ def test_other_results_from_the_same_estimates_are_reported(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda record: record.update(version=2, status=None), "version 2 by a newer yearclass"),
+        (lambda record: record.update(version=3, status=None), "version 3 by a newer yearclass"),
         (lambda record: record.update(format="other"), "not a saved fit"),
         (lambda record: record.pop("status"), "damaged.*status"),
         (lambda record: record["status"].update(code="fine"), "damaged"),

@@ -8,31 +8,32 @@ from msgspec.structs import replace
 from yearclass._engine.assembly import FIELDS
 from yearclass._limits import whole_number
 from yearclass.components.recruitment import StockRecruitment
-from yearclass.components.selectivity import SelectivityBlocks
-from yearclass.components.terms import Blocks, Constant, Covariate
-from yearclass.data import Stock
-from yearclass.diagnostics._refitting import Task, blanked, settled, with_surviving_parameters
+from yearclass.components.selectivity import AnySelectivity, SelectivityBlocks
+from yearclass.components.terms import Blocks, Constant, Covariate, Term
+from yearclass.data.series import Series
+from yearclass.diagnostics._refitting import Task, settled, whole_stock, with_surviving_parameters
 from yearclass.exceptions import InputError
-from yearclass.inference.fit import Fit
+from yearclass.inference.cases import AnySeries
+from yearclass.inference.fit import Fit, Model
 
 FEWEST_YEARS = 3
 RESCALED = (".polynomial", ".spline", ".covariate")
 
 
-def last_observed(series: Any) -> int:
+def last_observed(series: Series) -> int:
     """The last year with any observation, or the year before the first."""
     tables = [table for name in FIELDS if (table := getattr(series, name)) is not None]
     seen = np.flatnonzero((~np.isnan(np.column_stack(tables))).any(axis=1))
     return int(series.years[seen[-1]] if len(seen) else series.years[0] - 1)
 
 
-def last_years(stock: Stock) -> tuple[int, int]:
-    """The last year with a catch, and the last with any data."""
-    return max(map(last_observed, stock.fleets)), max(map(last_observed, stock.series))
+def last_year(fit: Fit) -> int:
+    """The last year with any data."""
+    return int(fit.years[-1]) if fit.fitter.has_states else max(map(last_observed, fit.stock.series))
 
 
 def check_peels(fit: Fit, peels: int) -> None:
-    most = last_years(fit.stock)[0] - int(fit.years[0]) + 1 - FEWEST_YEARS
+    most = fit.last_catch_year - int(fit.years[0]) + 1 - FEWEST_YEARS
     if whole_number(peels, "peels", 1) > most:
         raise InputError(
             f"peels: {peels} would leave fewer than {FEWEST_YEARS} years of catch; this stock allows {max(most, 0)}"
@@ -42,28 +43,37 @@ def check_peels(fit: Fit, peels: int) -> None:
 def peeled(fit: Fit, removed: int, withheld: int = 0) -> tuple[Task, list[str]]:
     """The fit to make without the last `removed` years, and notes on what its model had to give up.
 
-    A survey that runs past the last catch stays as far ahead of it. Surveys lose `withheld` more years.
+    A survey that runs past the last catch stays as far ahead of it. For a hindcast, surveys lose `withheld` more years.
+    Otherwise each series of a state-space fit loses its own last years, seen or not, however long ago it ended.
     """
     model, stock = settled(fit)
-    last_catch, last = last_years(stock)
-    ends = {
-        series.name: max(last_observed(series), last_catch) - removed - withheld * (series.kind == "survey")
-        for series in stock.series
-    }
+    last_catch, last, ends = fit.last_catch_year, last_year(fit), {}
+    for series in stock.series:
+        if fit.fitter.has_states and not withheld:
+            ends[series.name] = stock.stated_years.get(series.name, (0, last_observed(series)))[1] - removed
+        else:
+            ends[series.name] = max(last_observed(series), last_catch) - removed - withheld * (series.kind == "survey")
     stock = stock.until(last - removed)
-    if last > last_catch or withheld:
-        fleets, surveys = (
-            [blanked(series, stock.years > ends[series.name]) for series in group]
-            for group in (stock.fleets, stock.surveys)
+    if min(ends.values()) < last - removed:
+        stated = [(name, span) for name, span in stock.stated_years.items() if name in ends]
+        stock = stock.replace(
+            fleets=[_until(fleet, ends[fleet.name]) for fleet in stock.fleets],
+            surveys=[_until(survey, ends[survey.name]) for survey in stock.surveys],
+            stated_years={name: (first, min(end, ends[name])) for name, (first, end) in stated if first <= ends[name]},
         )
-        stock = stock.replace(fleets=fleets, surveys=surveys)
     cutter = _Cutter(fit, last_catch - removed, last - removed, ends)
     model, lost = with_surviving_parameters(fit, cutter.model(model), stock, cutter.rename)
     if lost:
         cutter.notes.append(f"Settings for parameters that it does not have are left out: {', '.join(lost)}.")
     if rescaled := [name for name in model.parameters if any(term in name for term in RESCALED)]:
         cutter.notes.append(f"The settings of {', '.join(rescaled)} now refer to a term scaled over fewer years.")
-    return Task(model, stock, fit.estimates), cutter.notes
+    return Task(model, stock, fit), cutter.notes
+
+
+def _until(series: AnySeries, last: int) -> AnySeries:
+    """A fleet or survey with no observations after a year."""
+    tables = {name: table for name in FIELDS if (table := getattr(series, name)) is not None}
+    return series.replace(**{name: np.where(series.years > last, np.nan, table.T).T for name, table in tables.items()})
 
 
 class _Cutter:
@@ -71,14 +81,14 @@ class _Cutter:
 
     def __init__(self, fit: Fit, last_catch: int, last: int, ends: dict[str, int]) -> None:
         self.fit, self.last_catch, self.ends = fit, last_catch, ends
-        self.last = last if fit._problem._working.years[-1] == fit.stock.years[-1] else last_catch
+        self.last = last if fit.fitter.stock.years[-1] >= last_year(fit) else last_catch
         self.notes: list[str] = []
         self.prefixes: dict[str, str] = {}
 
     def rename(self, name: str) -> str:
         return next((new + name.removeprefix(old) for old, new in self.prefixes.items() if name.startswith(old)), name)
 
-    def model(self, model: Any) -> Any:
+    def model(self, model: Model) -> Model:
         changes: dict[str, Any] = {}
         for key in ("catchability", "fishing"):
             if chosen := getattr(model, key, None):
@@ -104,29 +114,29 @@ class _Cutter:
 
     def last_informed(self, name: str) -> int:
         """The last year left in which a series' level meets data."""
-        assembly, end = self.fit._layout.assembly, self.ends.get(name, self.last_catch)
-        informed: np.ndarray = np.ones(len(assembly.years), dtype=bool)
-        if f"fishing:{name}" in assembly.tables:
-            informed = np.asarray(self.fit._tables[f"fishing:{name}"] > 0)
+        fitter, end = self.fit.fitter, self.ends.get(name, self.last_catch)
+        informed = fitter.stock.years
+        if f"fishing:{name}" in fitter.axes:
+            informed = fitter.years[self.fit.solution.tables[f"fishing:{name}"] > 0]
         else:
-            for seen in assembly.observations:
+            for seen in fitter.observations:
                 if seen.series == name and seen.field != "composition":
-                    informed = np.asarray(seen.used.any(axis=1))
-        return int(assembly.years[informed & (assembly.years <= end)].max(initial=assembly.years[0]))
+                    informed = fitter.years[0] + np.flatnonzero(seen.used.any(axis=1))
+        return int(informed[informed <= end].max(initial=fitter.years[0]))
 
     def breaks(self, breaks: tuple[int, ...], last: int, place: str) -> tuple[int, ...]:
         if late := [str(year) for year in breaks if year > last]:
             self.notes.append(f"No block of {place} begins in {', '.join(late)}, which is past its data.")
         return breaks[: len(breaks) - len(late)]
 
-    def terms(self, terms: tuple[Any, ...], last: int, place: str) -> tuple[Any, ...]:
+    def terms(self, terms: tuple[Term, ...], last: int, place: str) -> tuple[Term, ...]:
         kept = []
         for term in terms:
             if isinstance(term, Blocks):
                 breaks = self.breaks(term.breaks, last, place)
                 term = Blocks(breaks) if breaks else Constant()
             elif isinstance(term, Covariate) and term.first_year is None:
-                term = replace(term, first_year=int(self.fit.stock.years[0]))
+                term = replace(term, first_year=int(whole_stock(self.fit).years[0]))
             kept.append(term)
         return tuple(kept)
 
@@ -141,7 +151,7 @@ class _Cutter:
             )
         return curve
 
-    def selectivity(self, name: str, form: Any) -> Any:
+    def selectivity(self, name: str, form: AnySelectivity) -> AnySelectivity:
         if not isinstance(form, SelectivityBlocks):
             return form
         breaks = self.breaks(form.breaks, self.ends[name], f"the selectivity of {name!r}")

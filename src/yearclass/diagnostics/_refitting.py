@@ -1,20 +1,17 @@
 """Fitting a model again, to less data or under other settings, where a failure is a result."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import msgspec
 import numpy as np
 
-from yearclass._engine.assembly import FIELDS
 from yearclass.components.parameters import Parameter
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
-from yearclass.inference.fit import Fit
-from yearclass.inference.summary import aligned
-from yearclass.models.base import Model
+from yearclass.inference.fit import Fit, Model
+from yearclass.inference.starts import carried_over
 from yearclass.simulation.execution import map_tasks
 
 SAME = 0.01  # objectives this close are taken for one optimum
@@ -34,11 +31,11 @@ class Refit:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """Searches from the model's own start and from `estimates`, so that a lesser optimum does not pass for a change."""
+    """Searches from the model's own start and from the `earlier` fit, so that no lesser optimum passes for a change."""
 
     model: Model
     stock: Stock
-    estimates: Mapping[str, float] = field(default_factory=dict)
+    earlier: Fit
 
 
 def refit(task: Task) -> Refit:
@@ -46,11 +43,9 @@ def refit(task: Task) -> Refit:
         problem = task.model.problem(task.stock)
     except InputError as error:
         return Refit(None, str(error))
-    fit = problem.fit()
-    if task.estimates:
-        start = [task.estimates.get(name, own) for name, own in zip(problem.names, problem.start, strict=True)]
-        fit = best([fit, problem.fit(np.clip(start, problem.lower, problem.upper))])
-    return Refit(fit, None if fit.converged else f"not converged ({fit.status.code})")
+    earlier = task.earlier.solution
+    fit = best([problem.fit(), Fit(problem, problem.fitter.solve(carried_over(problem.fitter, earlier), near=earlier))])
+    return Refit(fit, None if fit.converged else f"not converged ({fit.status.cause})")
 
 
 def refit_all(tasks: Iterable[Task], executor: Executor | None, workers: int | None) -> list[Refit]:
@@ -65,29 +60,15 @@ def best(fits: Sequence[Fit]) -> Fit:
     return fits[int(np.argmax(objectives <= objectives.min() + SAME))]
 
 
-def quantities(fit: Fit) -> list[str]:
-    """The results by year that this fit has. Total numbers stand in for biomass if there are no weights."""
-    tables = fit._layout.assembly.tables
-    sizes: list[str] = [name for name in ("ssb", "biomass") if name in tables] or ["abundance"]
-    return [
-        *(sizes if fit.ages is not None else sizes[:1]),
-        *(name for name in ("fbar", "recruitment") if name in tables),
-    ]
+def whole_stock(fit: Fit) -> Stock:
+    """The data of a fit. A state-space model also takes the years and ages that a reader cut to match the catch."""
+    return (fit.stock.uncut or fit.stock) if fit.fitter.has_states else fit.stock
 
 
-def settled(fit: Fit) -> tuple[Any, Stock]:
+def settled(fit: Fit) -> tuple[Model, Stock]:
     """The model with the stock's settings written into it, and the stock without them, so both can be changed."""
-    if not fit.stock.settings:
-        return fit.model, fit.stock
-    return fit._layout.assembly.model, fit.stock.replace(settings=None)
-
-
-def blanked(series: Any, years: np.ndarray) -> Any:
-    """A fleet or survey with no observations in the years marked."""
-    if not years.any():
-        return series
-    tables = {name: table for name in FIELDS if (table := getattr(series, name)) is not None}
-    return series.replace(**{name: np.where(years, np.nan, table.T).T for name, table in tables.items()})
+    stock = whole_stock(fit)
+    return fit.model.settled(stock), stock.replace(settings=None) if stock.settings else stock
 
 
 def with_surviving_parameters(
@@ -101,19 +82,22 @@ def with_surviving_parameters(
         return model, []
     bare = model.replace(parameters={})
     try:
-        present = bare._assemble(bare._working_stock(stock)[0]).parameters.by_name
+        present = bare.problem(stock).fitter.parameters
     except InputError:
         return bare, []  # the fit will be refused for the same reason
-    kept: dict[str, Any] = {}
+    kept: dict[str, float | Parameter] = {}
     for name, choice in model.parameters.items():
-        if rename(name) not in present:
+        if rename(name) not in present.groups:
             continue
         if isinstance(choice, Parameter) and isinstance(choice.value, tuple):
-            elements = (rename(slot.name) for slot in fit._layout.assembly.parameters.by_name[name])
-            values = dict(zip(elements, choice.value, strict=True))
-            if any(slot.name not in values for slot in present[rename(name)]):
+            former = fit.fitter.parameters
+            values = {
+                rename(former.names[one]): value for one, value in zip(former.groups[name], choice.value, strict=True)
+            }
+            elements = [present.names[one] for one in present.groups[rename(name)]]
+            if any(element not in values for element in elements):
                 continue
-            choice = msgspec.structs.replace(choice, value=tuple(values[slot.name] for slot in present[rename(name)]))
+            choice = msgspec.structs.replace(choice, value=tuple(values[element] for element in elements))
         kept[rename(name)] = choice
     return model.replace(parameters=kept), [name for name in model.parameters if rename(name) not in kept]
 
@@ -121,12 +105,5 @@ def with_surviving_parameters(
 def relative_error(other: Refit, whole: Fit, name: str, year: int) -> float:
     if other.fit is None or not other.converged or year > other.fit.years[-1]:
         return np.nan
-    then, now = (float(fit._tables[name][year - fit.years[0]]) for fit in (other.fit, whole))
+    then, now = (float(fit.solution.tables[name][year - fit.years[0]]) for fit in (other.fit, whole))
     return then / now - 1 if now > 0 else np.nan
-
-
-def signed_table(heading: str, rows: Iterable[tuple[str, Mapping[str, float]]]) -> list[str]:
-    """Lines of relative errors: a row a label, and a column a quantity."""
-    every = list(rows)
-    table = [[label, *(f"{one:+.3f}" if np.isfinite(one) else "n/a" for one in row.values())] for label, row in every]
-    return aligned([[heading, *every[0][1]], *table])

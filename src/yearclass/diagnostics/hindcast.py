@@ -1,24 +1,23 @@
 """How well the model predicts survey values that it has not seen."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
 
 from yearclass._core.program import Array
-from yearclass._core.step import Indices
-from yearclass._engine.assembly import Observation
 from yearclass.components.base import FrozenDict
-from yearclass.diagnostics._peeling import check_peels, last_observed, last_years, peeled
-from yearclass.diagnostics._refitting import Refit, refit_all
+from yearclass.diagnostics._peeling import check_peels, last_observed, last_year, peeled
+from yearclass.diagnostics._refitting import Refit, refit_all, whole_stock
 from yearclass.exceptions import InputError
+from yearclass.inference.cases import Observed
 from yearclass.inference.fit import Fit, require_fit
-from yearclass.inference.summary import aligned, number
+from yearclass.inference.printing import Printed, Rows, number
 
 
-@dataclass(frozen=True, eq=False)
-class Skill:
+@dataclass(frozen=True, eq=False, repr=False)
+class Skill(Printed):
     """An entry for each value predicted: log indices, or the mean ages of a composition.
 
     `naive` is the latest earlier observation of the same kind and age.
@@ -35,9 +34,16 @@ class Skill:
         scale = np.abs(self.observed - self.naive).sum()
         return float(np.abs(self.observed - self.predicted).sum() / scale) if scale > 0 else np.nan
 
+    def _blocks(self) -> Iterator[str | Rows]:
+        rows = zip(self.years, self.observed, self.predicted, self.naive, strict=True)
+        yield Rows(
+            [["year", "observed", "predicted", "naive"], *([str(year), *map(number, row)] for year, *row in rows)]
+        )
+        yield f"MASE {number(self.mase)}"
 
-@dataclass(frozen=True, eq=False)
-class Hindcast:
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Hindcast(Printed):
     """`series` is keyed like `fit.series`. `refits` run from the latest year back."""
 
     fit: Fit
@@ -49,22 +55,21 @@ class Hindcast:
     def mase(self) -> Mapping[str, float]:
         return FrozenDict({name: skill.mase for name, skill in self.series.items()})
 
-    def __str__(self) -> str:
+    def _blocks(self) -> Iterator[str | Rows]:
         rows = [[name, number(skill.mase), str(len(skill.years))] for name, skill in self.series.items()]
-        return "\n".join([*aligned([["series", "MASE", "values"], *rows]), *self.notes])
-
-    __repr__ = __str__
+        yield Rows([["series", "MASE", "values"], *rows])
+        yield from self.notes
 
 
 def hindcast(fit: Fit, peels: int = 5, *, executor: Executor | None = None, workers: int | None = None) -> Hindcast:
     """Predict the surveys in each of the last `peels` years from earlier surveys, and the catches up to that year."""
     notes = require_fit(fit, "hindcast")
     check_peels(fit, peels)
-    surveys = {survey.name for survey in fit._problem._working.surveys} & {one.name for one in fit.stock.surveys}
-    wanted = [seen for seen in fit._layout.assembly.observations if seen.series in surveys]
+    surveys = {survey.name for survey in fit.fitter.stock.surveys} & {one.name for one in fit.stock.surveys}
+    wanted = [seen for seen in fit.fitter.observations if seen.series in surveys]
     if not wanted:
         raise InputError("hindcast: the fit has no survey to predict; give a fleet's catch per effort as a Survey")
-    last_catch, last = last_years(fit.stock)
+    last_catch, last = fit.last_catch_year, last_year(fit)
     prepared = [peeled(fit, removed, withheld=1) for removed in range(peels)]
     refits = refit_all([task for task, _ in prepared], executor, workers)
     for removed, (result, (_, changes)) in enumerate(zip(refits, prepared, strict=True)):
@@ -73,7 +78,7 @@ def hindcast(fit: Fit, peels: int = 5, *, executor: Executor | None = None, work
             notes.append(f"Hindcast of {last - removed} failed and is not scored: {result.problem}.")
     series = {}
     for seen in wanted:
-        newest = max(last_observed(fit.stock[seen.series]), last_catch)
+        newest = max(last_observed(whole_stock(fit)[seen.series]), last_catch)
         rows = [
             (newest - removed, *values)
             for removed, result in reversed(list(enumerate(refits)))
@@ -87,14 +92,13 @@ def hindcast(fit: Fit, peels: int = 5, *, executor: Executor | None = None, work
     return Hindcast(fit, FrozenDict(series), tuple(refits), tuple(notes))
 
 
-def _predictions(whole: Fit, peel: Fit, seen: Observation, year: int) -> list[tuple[float, float, float]]:
+def _predictions(whole: Fit, peel: Fit, seen: Observed, year: int) -> list[tuple[float, float, float]]:
     """(observed, predicted, naive) for each of the series' values in `year` that has all three."""
     fitted, row = whole.series[seen.name], year - int(whole.years[0])
-    twin = next((other for other in peel._layout.assembly.observations if other.name == seen.name), None)
-    if twin is None or row >= len(twin.used) or not seen.used[row].any():
+    table = peel.fitter.predict(peel.solution.point[None]).get(seen.name)
+    if table is None or row >= table.shape[1] or not seen.used[row].any():
         return []
-    cells, schedule = Indices(twin.predicted_cells[row]), peel._layout.program.objective_schedule
-    predicted = peel._workspace.tabulate(peel._values[None], schedule, cells)[0]
+    predicted = table[0, row]
     with np.errstate(divide="ignore", invalid="ignore"):
         if seen.field == "composition":
             assert fitted.ages is not None
@@ -105,6 +109,6 @@ def _predictions(whole: Fit, peel: Fit, seen: Observation, year: int) -> list[tu
     found = []
     for column, guess in zip(observed.T, predicted, strict=True):
         earlier = column[:row][~np.isnan(column[:row])]
-        if len(earlier) and not np.isnan(column[row]):
+        if len(earlier) and not np.isnan(column[row] + guess):
             found.append((column[row], guess, earlier[-1]))
     return found

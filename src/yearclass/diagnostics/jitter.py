@@ -1,25 +1,25 @@
 """Fitting again from scattered starts, to see whether the fit is the best optimum."""
 
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import partial
 from numbers import Real
 
 import numpy as np
 
 from yearclass._core.program import Array
-from yearclass._engine.layout import JITTER_SD
+from yearclass._engine.parameter_set import JITTER_SD
 from yearclass._limits import whole_number
-from yearclass.diagnostics._refitting import SAME, best, quantities
+from yearclass.diagnostics._quantities import quantities
+from yearclass.diagnostics._refitting import SAME, best
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit, require_fit
-from yearclass.inference.problem import Problem
-from yearclass.inference.summary import aligned, number
+from yearclass.inference.printing import Printed, Rows, number
 from yearclass.simulation.execution import map_tasks
 
 
-@dataclass(frozen=True, eq=False)
-class Jitter:
+@dataclass(frozen=True, eq=False, repr=False)
+class Jitter(Printed):
     """`fits` has one for each start, and `changes` its objective less that of `fit`, or NaN if it did not converge."""
 
     fit: Fit
@@ -49,19 +49,18 @@ class Jitter:
         """The fit itself, unless a start did better or converged where it did not."""
         return best([self.fit, *self.fits]) if self.better or not self.fit.converged else self.fit
 
-    def __str__(self) -> str:
-        name = quantities(self.fit)[0]
-        table, left = [["objective change", "starts", f"last {name}"]], np.isfinite(self.changes)
+    def _blocks(self) -> Iterator[str | Rows]:
+        name, title = next(iter(quantities(self.fit).items()))
+        table, left = Rows([["objective change", "starts", f"last {title}"]]), np.isfinite(self.changes)
         while left.any():
             members = left & (self.changes <= self.changes[left].min() + SAME)
-            ends = [self.fits[member]._tables[name][-1] for member in np.flatnonzero(members)]
+            ends = [self.fits[member].solution.tables[name][-1] for member in np.flatnonzero(members)]
             span = " - ".join(dict.fromkeys(map(number, (min(ends), max(ends)))))
             table.append([f"{round(self.changes[members].min(), 2) + 0.0:+.2f}", str(len(ends)), span])
             left &= ~members
-        table += [["not converged", str(self.failed), ""]] * bool(self.failed)
-        return "\n".join([*aligned(table), *self.notes])
-
-    __repr__ = __str__
+        table.extend([["not converged", str(self.failed), ""]] * bool(self.failed))
+        yield table
+        yield from self.notes
 
 
 def jitter(
@@ -75,19 +74,30 @@ def jitter(
 ) -> Jitter:
     """Refit from the model's starting values plus normal moves of this `sd`, less within narrow bounds.
 
-    Penalised deviations and variances start where they always do.
+    Penalised deviations and variances start where they always do. In a state-space model every parameter moves.
     """
     notes = require_fit(fit, "jitter")
     if not (isinstance(sd, Real) and 0 < sd < np.inf):
         raise InputError(f"sd must be a number above 0, not {sd!r}")
-    layout, problem = fit._layout, fit._problem
-    points = np.tile(problem._starting_values, (whole_number(starts, "starts", 1, 1_000_000), 1))
-    points[:, layout.coefficients] += layout.offsets(starts, whole_number(seed, "the seed", 0), sd)
-    points = np.clip(points, layout.lower, layout.upper)[:, layout.free]
-    fits = map_tasks(partial(Problem.fit, problem), points, executor=executor, workers=workers)
+    problem, count = fit.problem, whole_number(starts, "starts", 1, 1_000_000)
+    moves = _moves(fit, count, whole_number(seed, "the seed", 0), sd)
+    points = np.clip(problem.start + moves, problem.lower, problem.upper)
+    fits = map_tasks(problem.fit, points, executor=executor, workers=workers)
     ridge = max(one.solution.ending.ridge for one in (fit, *fits) if one.converged or one is fit)
     reference = fit.solution.minimum(ridge)
     changes = np.array([one.solution.minimum(ridge) - reference if one.converged else np.nan for one in fits])
     if (changes < -SAME).any():
         notes.append(f"The fit is not the best optimum: one is lower by {-np.nanmin(changes):.2f}. Use `best`.")
     return Jitter(fit, tuple(fits), changes, tuple(notes))
+
+
+def _moves(fit: Fit, count: int, seed: int, sd: float) -> Array:
+    """[count, free parameters]."""
+    parameters = fit.fitter.parameters
+    moves = np.zeros((count, len(parameters.names)))
+    if fit.fitter.has_states:
+        reach = sd * np.minimum(1.0, (parameters.upper - parameters.lower) / 3)
+        moves += reach * np.random.default_rng(seed).normal(size=moves.shape)
+    else:
+        moves[:, parameters.coefficients] = parameters.offsets(count, seed, sd)
+    return moves[:, parameters.free]

@@ -7,22 +7,22 @@ from typing import Any
 
 from yearclass.components.base import FrozenDict
 from yearclass.components.selectivity import SameAs
+from yearclass.diagnostics._quantities import last_year_of, quantities, signed_table
 from yearclass.diagnostics._refitting import (
     Refit,
     Task,
-    quantities,
     refit_all,
     relative_error,
     settled,
-    signed_table,
     with_surviving_parameters,
 )
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit, require_fit
+from yearclass.inference.printing import Printed, Rows
 
 
-@dataclass(frozen=True, eq=False)
-class LeftOut:
+@dataclass(frozen=True, eq=False, repr=False)
+class LeftOut(Printed):
     """By what was left out: the `refits`, and the relative `changes` in the last year's results (NaN if it failed)."""
 
     fit: Fit
@@ -30,10 +30,9 @@ class LeftOut:
     changes: Mapping[str, Mapping[str, float]]
     notes: tuple[str, ...]
 
-    def __str__(self) -> str:
-        return "\n".join([*signed_table("without", self.changes.items()), *self.notes])
-
-    __repr__ = __str__
+    def _blocks(self) -> Iterator[str | Rows]:
+        yield signed_table(self.fit, "without", self.changes.items())
+        yield from self.notes
 
 
 def leave_out(fit: Fit, *, executor: Executor | None = None, workers: int | None = None) -> LeftOut:
@@ -43,27 +42,29 @@ def leave_out(fit: Fit, *, executor: Executor | None = None, workers: int | None
         raise InputError("leave_out: the fit has no survey or effort to leave out")
     refits = dict(zip(tasks, refit_all(tasks.values(), executor, workers), strict=True))
     changes = {
-        left: FrozenDict({name: relative_error(one, fit, name, int(fit.years[-1])) for name in quantities(fit)})
+        left: FrozenDict({name: relative_error(one, fit, name, last_year_of(fit, name)) for name in quantities(fit)})
         for left, one in refits.items()
     }
     notes += [f"The fit without {left!r} failed: {one.problem}." for left, one in refits.items() if not one.converged]
+    if fit.last_catch_year < fit.years[-1]:
+        notes.append(f"Mean F is compared in {fit.last_catch_year}, the last year with a catch.")
     return LeftOut(fit, FrozenDict(refits), FrozenDict(changes), tuple(notes))
 
 
 def _tasks(fit: Fit) -> Iterator[tuple[str, Task]]:
     model, stock = settled(fit)
-    fitted = {seen.series for seen in fit._layout.assembly.observations}
-    for name in (survey.name for survey in fit._problem._working.surveys if survey.name in fitted):
+    fitted = {seen.series for seen in fit.fitter.observations}
+    for name in (survey.name for survey in fit.fitter.stock.surveys if survey.name in fitted):
         changes: dict[str, Any] = {"exclude": (*model.exclude, name)}
         if forms := getattr(model, "selectivity", None):  # a survey that borrows this one's selectivity takes its form
             heirs = [other for other, form in forms.items() if form == SameAs(name)]
             changes["selectivity"] = {other: form for other, form in forms.items() if other not in heirs}
             changes["selectivity"] |= {heir: SameAs(heirs[0]) for heir in heirs[1:]}
             changes["selectivity"] |= {heirs[0]: forms[name]} if heirs and name in forms else {}
-        yield name, Task(with_surviving_parameters(fit, model.replace(**changes), stock)[0], stock, fit.estimates)
+        yield name, Task(with_surviving_parameters(fit, model.replace(**changes), stock)[0], stock, fit)
     for fleet in stock.fleets:
-        if fleet.name in fit.catchability:
+        if fleet.effort is not None and fleet.name in fit.catchability:
             less = stock.replace(fleets=[one.replace(effort=None) if one is fleet else one for one in stock.fleets])
             others = {name: terms for name, terms in model.catchability.items() if name != fleet.name}
             plain, _ = with_surviving_parameters(fit, model.replace(catchability=others), less)
-            yield f"{fleet.name}.effort", Task(plain, less, fit.estimates)
+            yield f"{fleet.name}.effort", Task(plain, less, fit)

@@ -1,10 +1,10 @@
 """Likelihood profiles, by component."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,21 +13,23 @@ from yearclass._core.program import Array
 from yearclass._extras import require
 from yearclass._limits import whole_number
 from yearclass.components.base import FrozenDict
-from yearclass.diagnostics._refitting import quantities
+from yearclass.diagnostics._quantities import last_year_of, quantities
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit, require_fit
+from yearclass.inference.printing import Printed, Rows, number
 from yearclass.inference.records import Solution
-from yearclass.inference.summary import aligned, number
 from yearclass.inference.uncertainty import normal_quantile
 from yearclass.simulation.execution import map_tasks
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
 STANDARD_ERRORS = 3.0
 WIDEST_REACH = 3.0
 LOWER = 0.01
 
 
-@dataclass(frozen=True, eq=False)
-class Profile:
+@dataclass(frozen=True, eq=False, repr=False)
+class Profile(Printed):
     """At each of `values`: `total` is the rise in the objective above the fit's, and `components` that in its parts.
 
     `results` has the tables by year, [values, years]. All are NaN where the search did not converge.
@@ -62,20 +64,19 @@ class Profile:
         lower, upper = limits if self.year is None else np.exp(limits)
         return float(lower), float(upper)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "DataFrame":
         """The total and its components as a pandas frame, a row a value."""
         pandas = require("pandas", "tables", "a data frame")
         return pandas.DataFrame({"total": self.total, **self.components}, pandas.Index(self.values, name=self.name))
 
-    def __str__(self) -> str:
-        columns = {"total": self.total, **self.components}
-        table = [[self.name if self.year is None else f"{self.name} in {self.year}", *columns]]
+    def _blocks(self) -> Iterator[str | Rows]:
+        columns, title = {"total": self.total, **self.components}, quantities(self.fit).get(self.name, self.name)
+        table = Rows([[title if self.year is None else f"{title} in {self.year}", *columns]])
         for row, value in enumerate(self.values):
             cells = (f"{round(rise[row], 2) + 0.0:.2f}" if self.converged[row] else "n/a" for rise in columns.values())
             table.append([number(value), *cells])
-        return "\n".join([*aligned(table), *self.notes])
-
-    __repr__ = __str__
+        yield table
+        yield from self.notes
 
 
 def profile(
@@ -88,11 +89,12 @@ def profile(
     executor: Executor | None = None,
     workers: int | None = None,
 ) -> Profile:
-    """Hold a parameter, or a result in `year` (by default the last), at each value, and estimate all else again.
+    """Hold a parameter, or a result in `year` at each value, and estimate all else again.
 
+    The year is by default the last or, for fishing mortality, the last with a catch.
     Without `values`, there are `points` of them, over three standard errors on each side of the estimate.
     """
-    notes, layout = require_fit(fit, "profile"), fit.fitter.parameters
+    notes, parameters = require_fit(fit, "profile"), fit.fitter.parameters
     year = _year_of(fit, name, year)
     centre = _centre(fit, name, year)
     if values is None:
@@ -101,24 +103,24 @@ def profile(
     else:
         shown = _checked(fit, name, year, values)
         targets = shown if year is None else np.log(shown)
-    marginal = year is None and layout.position[name] in layout.variances
+    marginal = year is None and parameters.position[name] in parameters.variances
     sides = [targets[targets < centre][::-1], targets[targets >= centre]]
     below, above = map_tasks(partial(_walk, fit, name, year, marginal), sides, executor=executor, workers=workers)
     fits, objectives = zip(*reversed(below), *above, strict=True)
     converged = np.isfinite(objectives)
 
-    def column(numbers: Any) -> Array:
+    def column(numbers: ArrayLike) -> Array:
         return np.where(converged, np.array(numbers).T, np.nan).T
 
     total = column(objectives) - (fit.solution.ending.minimum if marginal else fit.objective)
     components = {part: column([one.components[part] for one in fits]) - at for part, at in fit.components.items()}
     if marginal:
         components["laplace"] = total - sum(components.values())
-    elif len(layout.variances):
+    elif len(parameters.variances):
         notes.append("Variances are held at their estimates, so the profile leaves out their uncertainty.")
     if not converged.all():
         notes.append(f"The search did not converge at {', '.join(map(number, shown[~converged]))}.")
-    if (total < -LOWER).any() and not (year is None and name not in fit._problem.names):
+    if (total < -LOWER).any() and not (year is None and name not in fit.problem.names):
         notes.append(f"The profile goes {-np.nanmin(total):.2f} below the fit, which is not at the best optimum.")
     results = FrozenDict({one: column([point.solution.tables[one] for point in fits]) for one in quantities(fit)})
     return Profile(fit, name, year, shown, total, FrozenDict(components), results, converged, tuple(notes))
@@ -150,37 +152,37 @@ def _walk(fit: Fit, name: str, year: int | None, marginal: bool, targets: Array)
 
 def _year_of(fit: Fit, name: str, year: int | None) -> int | None:
     """The year of a result, and None for a parameter."""
-    assembly = fit._layout.assembly
-    results = [key for key, table in assembly.tables.items() if (table.rows, table.width) == (len(assembly.years), 1)]
+    parameters, results = fit.fitter.parameters, [key for key, axes in fit.fitter.axes.items() if axes == ("year",)]
     if name in fit.estimates:
         if year is not None:
             raise InputError(f"profile: {name!r} is a parameter, so it takes no year")
         return None
-    if group := assembly.parameters.by_name.get(name):
-        raise InputError(f"profile: {name!r} is a group of parameters; name one of them, such as {group[-1].name!r}")
+    if group := parameters.groups.get(name):
+        example = parameters.names[group[-1]]
+        raise InputError(f"profile: {name!r} is a group of parameters; name one of them, such as {example!r}")
     if name not in results:
         raise unknown_name("result by year or parameter", name, [*results, *fit.estimates])
     first, last = int(fit.years[0]), int(fit.years[-1])
-    year = last if year is None else whole_number(year, "year", first, last)
-    if not fit._tables[name][year - first] > 0:
+    year = last_year_of(fit, name) if year is None else whole_number(year, "year", first, last)
+    if not fit.solution.tables[name][year - first] > 0:
         raise InputError(f"profile: {name} is 0 or unknown in {year}")
     return year
 
 
 def _centre(fit: Fit, name: str, year: int | None) -> float:
-    return fit.estimates[name] if year is None else float(np.log(fit._tables[name][year - fit.years[0]]))
+    return fit.estimates[name] if year is None else float(np.log(fit.solution.tables[name][year - fit.years[0]]))
 
 
 def _grid(fit: Fit, name: str, year: int | None, points: int) -> Array:
     """On the scale of `_centre`."""
     centre, lower, upper = _centre(fit, name, year), -np.inf, np.inf
     if year is None:
-        (slot,) = fit._layout.assembly.parameters.find(name)
+        slot = fit.fitter.parameters.slots[fit.fitter.parameters.position[name]]
         if slot.fixed:
             raise InputError(f"profile: {name!r} is fixed, so it has no standard error; give the values")
         error, lower, upper = fit.parameters[name].se, slot.lower, slot.upper
     else:
-        error = fit._log_standard_errors(name)[year - fit.years[0]]
+        error = fit.solution.log_standard_errors(name)[year - fit.years[0]]
     if error == 0:
         raise InputError(f"profile: {name} depends on no estimated parameter")
     reach = float(np.fmin(STANDARD_ERRORS * error, WIDEST_REACH))
@@ -198,7 +200,7 @@ def _checked(fit: Fit, name: str, year: int | None, values: ArrayLike) -> Array:
         if given[0] <= 0:
             raise InputError(f"profile: values of {name} must be above 0, not {given[0]:g}")
         return given
-    (slot,) = fit._layout.assembly.parameters.find(name)
+    slot = fit.fitter.parameters.slots[fit.fitter.parameters.position[name]]
     for value in given[(given < slot.lower) | (given > slot.upper)]:
         raise InputError(f"profile: {value:g} is outside the bounds of {name!r}, {slot.lower:g} to {slot.upper:g}")
     return given

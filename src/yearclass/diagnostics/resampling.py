@@ -1,19 +1,21 @@
 """Refitting a model to data simulated from its own fit: the self-test and the parametric bootstrap."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from yearclass._core.program import Array
+from yearclass._words import check_level
 from yearclass.components.base import FrozenDict
-from yearclass.diagnostics._refitting import quantities
+from yearclass.diagnostics._quantities import last_year_of, quantities
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit, require_fit
-from yearclass.inference.summary import aligned, number
-from yearclass.inference.uncertainty import Interval, normal_quantile
+from yearclass.inference.printing import Printed, Rows, number
+from yearclass.inference.status import CAUSES
+from yearclass.inference.uncertainty import Interval
 from yearclass.simulation.operating import OperatingModel
 from yearclass.simulation.quantities import Quantity
 from yearclass.simulation.sweep import Sweep
@@ -21,18 +23,24 @@ from yearclass.simulation.sweep import Sweep
 Tables = Mapping[str, Array]
 
 
-@dataclass(frozen=True, eq=False)
-class Resampled:
+@dataclass(frozen=True, eq=False, repr=False)
+class Resampled(Printed):
     """`estimates` and `truths` by name, a row a replicate: results by year, and each estimated parameter.
 
     `converged` marks the replicates that the summaries use.
     """
 
     fit: Fit
-    estimates: Tables = field(repr=False)
-    truths: Tables = field(repr=False)
-    converged: np.ndarray = field(repr=False)
+    estimates: Tables
+    truths: Tables
+    converged: np.ndarray
     notes: tuple[str, ...]
+
+    def _last_years(self) -> Iterator[tuple[str, str, int]]:
+        """Each result's name, a label for its last year, and that year's row."""
+        for name, title in quantities(self.fit).items():
+            year = last_year_of(self.fit, name)
+            yield name, f"{title} in {year}", year - int(self.fit.years[0])
 
     def _errors(self, name: str) -> Array:
         """Of the converged replicates: in the logarithm of a result, or in a parameter."""
@@ -47,39 +55,40 @@ class Resampled:
             )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap(Resampled):
     """A parametric bootstrap."""
 
-    def interval(self, name: str, level: float = 0.95) -> Interval:
+    def interval(self, name: str, level: float = 0.95) -> Interval[Array]:
         """The basic bootstrap interval: the estimate less the quantiles of the replicates' errors.
 
         For results by year the errors are in the logarithm. So a bias in the replicates moves the limits against it.
         """
-        normal_quantile(level)  # refuses a level that is none
+        check_level(level)
         errors = self._errors(name)
         with np.errstate(invalid="ignore"):
             low, high = np.quantile(errors, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
             spread = errors.std(axis=0, ddof=1) if len(errors) > 1 else errors[0] * np.nan
         if errors.ndim > 1:
-            value = self.fit._tables[name]
-            return Interval(value, value * np.exp(-high), value * np.exp(-low), value * spread, level, True)
-        estimate, (slot,) = self.fit.estimates[name], self.fit._layout.assembly.parameters.find(name)
-        lower, upper = np.clip([estimate - high, estimate - low], slot.lower, slot.upper).tolist()
-        return Interval(estimate, lower, upper, float(spread), level, True)
+            value, years = self.fit.solution.tables[name], (self.fit.years,)
+            return Interval(value, value * np.exp(-high), value * np.exp(-low), value * spread, level, True, years)
+        parameters = self.fit.fitter.parameters
+        position = parameters.position[name]
+        value = self.fit.solution.values[position]
+        lower, upper = np.clip([value - high, value - low], parameters.lower[position], parameters.upper[position])
+        return Interval(value, lower, upper, spread, level, True)
 
-    def __str__(self) -> str:
-        table = [[f"in {self.fit.years[-1]}", "estimate", "95% bootstrap", "95% delta method"]]
-        for name in quantities(self.fit):
+    def _blocks(self) -> Iterator[str | Rows]:
+        table = Rows([["", "estimate", "95% bootstrap", "95% delta method"]])
+        for name, label, row in self._last_years():
             both = self.interval(name), self.fit.interval(name)
-            limits = [f"{number(one.lower[-1])} - {number(one.upper[-1])}" for one in both]
-            table.append([name, number(both[0].estimate[-1]), *limits])
-        return "\n".join([*aligned(table), *self.notes])
+            limits = [f"{number(one.lower[row])} - {number(one.upper[row])}" for one in both]
+            table.append([label, number(both[0].estimate[row]), *limits])
+        yield table
+        yield from self.notes
 
-    __repr__ = __str__
 
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SelfTest(Resampled):
     """`coverage` is, by result and year, the share of the replicates' intervals at `level` that hold the truth."""
 
@@ -91,15 +100,14 @@ class SelfTest(Resampled):
         """The median relative error, by result and year."""
         return FrozenDict({name: np.expm1(np.median(self._errors(name), axis=0)) for name in self.coverage})
 
-    def __str__(self) -> str:
-        table = [["", f"bias in {self.fit.years[-1]}", "largest bias", f"coverage of {100 * self.level:g}% intervals"]]
-        for name in quantities(self.fit):
+    def _blocks(self) -> Iterator[str | Rows]:
+        table = Rows([["", "bias", "largest bias in any year", f"coverage of {100 * self.level:g}% intervals"]])
+        for name, label, row in self._last_years():
             bias = self.bias[name]
             largest = bias[np.nan_to_num(np.abs(bias)).argmax()]
-            table.append([name, f"{bias[-1]:+.1%}", f"{largest:+.1%}", f"{self.coverage[name][-1]:.0%}"])
-        return "\n".join([*aligned(table), *self.notes])
-
-    __repr__ = __str__
+            table.append([label, f"{bias[row]:+.1%}", f"{largest:+.1%}", f"{self.coverage[name][row]:.0%}"])
+        yield table
+        yield from self.notes
 
 
 def bootstrap(
@@ -111,7 +119,7 @@ def bootstrap(
     executor: Executor | None = None,
     workers: int | None = None,
 ) -> Bootstrap:
-    """Refit to new observations drawn at the estimates. With `process`, penalised deviations are drawn anew too."""
+    """Refit to new observations drawn at the estimates. With `process`, deviations or states are drawn anew too."""
     tables, converged, notes = _run(fit, "bootstrap", replicates, seed, process, None, executor, workers)
     return Bootstrap(fit, tables[""], tables["_true"], converged, notes)
 
@@ -127,7 +135,7 @@ def self_test(
     workers: int | None = None,
 ) -> SelfTest:
     """Whether the model recovers its own estimates from data drawn as for `bootstrap`, and its intervals cover them."""
-    normal_quantile(level)  # refuses a level that is none
+    check_level(level)
     tables, converged, notes = _run(fit, "self_test", replicates, seed, process, level, executor, workers)
     coverage = {}
     for name in _by_year(fit):
@@ -153,14 +161,17 @@ def _run(
 ) -> tuple[dict[str, Tables], np.ndarray, tuple[str, ...]]:
     """Tables by the ending of the sweep's columns, which replicates converged, and notes."""
     notes = require_fit(fit, purpose)
-    has_deviations = (fit._layout.roles == "deviation").any()
+    has_deviations = fit.fitter.has_states or (fit.fitter.parameters.roles == "deviation").any()
     if has_deviations and not process:
         notes.append(
-            "Penalised deviations are held at their estimates, so what only a penalty settles varies too little."
+            "The states are held at their estimates, which are smoother than the process, so its SDs come out low. "
+            "process=True draws them anew."
+            if fit.fitter.has_states
+            else "Penalised deviations are held at their estimates, so what only a penalty settles varies too little."
         )
     if process and not has_deviations:
         raise InputError(f"{purpose}: process=True redraws penalised deviations, and the model has none")
-    years, results, parameters = fit.years.tolist(), _by_year(fit), fit._problem.names
+    years, results, parameters = fit.years.tolist(), _by_year(fit), fit.problem.names
     wanted = {f"{name} in {year}": Quantity(name, year=year) for name in results for year in years}
     wanted |= {f"parameter {name}": Quantity(_Parameter(name)) for name in parameters}
     sweep = Sweep(OperatingModel.from_fit(fit, process=process), {"model": fit.model}, wanted, seed=seed, level=level)
@@ -173,11 +184,13 @@ def _run(
         for side in ("", "_true", *(("_lower", "_upper") if level else ()))
     }
     if failures := Counter(rows["status"][~rows["converged"]].tolist()):
-        causes = ", ".join(f"{count} {status}" for status, count in failures.most_common())
+        causes = ", ".join(
+            f"{CAUSES.get(code, 'the fit was refused or failed')} in {count}" for code, count in failures.most_common()
+        )
         notes.append(
             f"{failures.total()} of {replicates} replicates failed and are left out of the summaries: {causes}."
         )
-    if any(part.weight != 1 for part in fit._layout.assembly.contributions.values() if part.kind == "data"):
+    if any(part.weight != 1 for part in fit.fitter.parts.values() if part.kind == "data"):
         notes.append("The weights of series apply in the refits, but do not change the errors that are drawn.")
     return tables, rows["converged"], tuple(notes)
 

@@ -1,6 +1,6 @@
 """Tuning the sample sizes of compositions to the scatter that the fit finds in them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Literal
@@ -10,19 +10,19 @@ from msgspec.structs import replace
 
 from yearclass._limits import whole_number
 from yearclass.components.base import FrozenDict
-from yearclass.components.errors import DirichletMultinomial
+from yearclass.components.errors import DirichletMultinomial, Multinomial, RobustNormal
 from yearclass.diagnostics._refitting import Task, refit, settled
 from yearclass.diagnostics.residuals.runs import mean_age_residuals
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit, require_fit
+from yearclass.inference.printing import Printed, Rows, number
 from yearclass.inference.series_fit import SeriesFit
-from yearclass.inference.summary import aligned, number
 
 FEWEST_YEARS = 3
 
 
-@dataclass(frozen=True, eq=False)
-class Reweighting:
+@dataclass(frozen=True, eq=False, repr=False)
+class Reweighting(Printed):
     """`fit` is the last that converged, and `factors` its `sample_size_factor` by series.
 
     `multipliers` are what one more round would multiply them by. If `settled`, all are within the tolerance of 1.
@@ -35,11 +35,10 @@ class Reweighting:
     settled: bool
     notes: tuple[str, ...]
 
-    def __str__(self) -> str:
+    def _blocks(self) -> Iterator[str | Rows]:
         rows = [[name, number(factor), number(self.multipliers[name])] for name, factor in self.factors.items()]
-        return "\n".join([*aligned([["series", "sample size factor", "next multiplier"], *rows]), *self.notes])
-
-    __repr__ = __str__
+        yield Rows([["series", "sample size factor", "next multiplier"], *rows])
+        yield from self.notes
 
 
 def reweight(
@@ -52,12 +51,12 @@ def reweight(
     if not (isinstance(tolerance, Real) and tolerance > 0):
         raise InputError(f"tolerance must be a number above 0, not {tolerance!r}")
     rounds, forms = whole_number(rounds, "rounds", 0), {}
-    for seen in (seen for seen in fit._layout.assembly.observations if seen.field == "composition"):
+    for seen in (seen for seen in fit.fitter.observations if seen.field == "composition"):
         if isinstance(seen.errors, DirichletMultinomial):
             notes.append(f"{seen.series!r} is left as it is: a Dirichlet-multinomial has its own weight.")
         elif (seen.used.sum(axis=1) > 1).sum() < FEWEST_YEARS:
             notes.append(f"{seen.series!r} is left as it is: it has fewer than {FEWEST_YEARS} years.")
-        else:
+        elif isinstance(seen.errors, Multinomial | RobustNormal):
             forms[seen.series] = seen.errors
     if not forms:
         raise InputError(" ".join(["reweight: the fit has no composition whose sample sizes can be tuned.", *notes]))
@@ -74,7 +73,7 @@ def reweight(
             name: replace(form, sample_size_factor=form.sample_size_factor * multipliers[name])
             for name, form in forms.items()
         }
-        result = refit(Task(model.replace(composition=model.composition | tuned), stock, fit.estimates))
+        result = refit(Task(model.replace(composition=getattr(model, "composition", {}) | tuned), stock, fit))
         if result.fit is None or not result.converged:
             notes.append(f"Round {done + 1} failed: {result.problem}.")
             break

@@ -49,6 +49,7 @@ class Tabulator(ABC):
     """
 
     has_states = False
+    state_count = 0
     model: Component
     stock: Stock
     notes: tuple[str, ...]

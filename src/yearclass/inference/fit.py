@@ -104,15 +104,15 @@ class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="mo
         layout = Layout(self._assemble(working, simulating=not as_fitted))
         return CompiledSimulator.as_given(Loaded(layout, working, layout.data(working)))
 
-    def _shorthand(self, name: str, value: Any) -> Any:
+    def _shorthand(self, name: str, value: object) -> object:
         if name in ("catchability", "fishing") and isinstance(value, dict):
             return {series: [terms] if isinstance(terms, Term) else terms for series, terms in value.items()}
         if name == "errors" and isinstance(value, Lognormal):
             return {"*": value}
         return [value] if isinstance(value, Term) or (name == "exclude" and isinstance(value, str)) else value
 
-    def _settled(self, name: str, value: Any) -> Any:
-        if name in ("catchability", "fishing"):
+    def _settled(self, name: str, value: object) -> object:
+        if name in ("catchability", "fishing") and isinstance(value, dict):
             return FrozenDict({series: Terms(terms) for series, terms in value.items()})
         if name == "errors" and isinstance(value, str):
             return FrozenDict({"*": NAMED_ERRORS[value]()})

@@ -1,8 +1,11 @@
 """How results are shown, in a terminal and in a notebook."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from math import isfinite
+from typing import Self
+
+from yearclass.components.base import FrozenDict
 
 
 class Rows(list[Sequence[str]]):
@@ -21,6 +24,20 @@ class Printed:
 
     def _repr_html_(self) -> str:
         return as_html(self._blocks())
+
+
+class PrintedMapping(Printed, FrozenDict):
+    """Results by name, shown as a table with a row for each."""
+
+    def __init__(self, results: Mapping[str, object], rows: Rows) -> None:
+        super().__init__(results)
+        self.rows = rows
+
+    def __reduce__(self) -> tuple[type[Self], tuple[dict[str, object], Rows]]:
+        return type(self), (dict(self), self.rows)
+
+    def _blocks(self) -> Iterable[Rows]:
+        return [self.rows]
 
 
 def as_text(blocks: Iterable[str | Rows]) -> str:

@@ -11,6 +11,7 @@ from yearclass.data import Stock
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.doubts import doubts
 from yearclass.inference.lazy import lazy
+from yearclass.inference.printing import PrintedMapping, Rows, number
 from yearclass.inference.records import Fitter, Solution, frozen
 from yearclass.inference.series_fit import SeriesFit
 from yearclass.inference.status import Status
@@ -180,7 +181,9 @@ class Results:
         """The estimates with their standard errors."""
         slots, solution = self.fitter.parameters.slots, self.solution
         rows = zip(slots, solution.values.tolist(), solution.standard_errors.tolist(), strict=True)
-        return FrozenDict({slot.name: Estimate(value, se, slot.fixed) for slot, value, se in rows})
+        found = {slot.name: Estimate(value, se, slot.fixed) for slot, value, se in rows}
+        shown = ([name, number(one.estimate), "fixed" if one.fixed else number(one.se)] for name, one in found.items())
+        return PrintedMapping(found, Rows([["parameter", "estimate", "SE"], *shown]))
 
     @lazy
     def covariance(self) -> Array:
@@ -189,7 +192,7 @@ class Results:
         root = np.where(uncertainty.undetermined[:, None], np.nan, uncertainty.parameter_root)
         return frozen(root @ root.T)
 
-    def interval(self, name: str, level: float = 0.95, *, simultaneous: bool = False) -> Interval:
+    def interval(self, name: str, level: float = 0.95, *, simultaneous: bool = False) -> Interval[Array]:
         """By the delta method, for a quantity ("ssb", "fbar", "catchability:survey"), a parameter or a group of them.
 
         With `simultaneous` the limits hold for all its elements at once, by Bonferroni's correction.
@@ -198,11 +201,14 @@ class Results:
         if (group := parameters.groups.get(name)) is not None:
             chosen = parameters.position.get(name, group)
             estimate, se = solution.values[chosen], solution.standard_errors[chosen]
+            labels: tuple = () if name in parameters.position else ([parameters.names[one] for one in group],)
             reach = normal_quantile(level, len(group) if simultaneous else 1) * se
             lower = np.maximum(estimate - reach, parameters.lower[chosen])
             upper = np.minimum(estimate + reach, parameters.upper[chosen])
         elif name in solution.tables:
             estimate, log_se = solution.tables[name], solution.log_standard_errors(name)
+            labels = tuple(self.years if axis == "year" else self.fitter.ages for axis in self.fitter.axes[name])
+            labels = labels if tuple(map(len, labels)) == estimate.shape else ()
             with np.errstate(over="ignore"):
                 factor = np.exp(normal_quantile(level, estimate.size if simultaneous else 1) * log_se)
             lower, upper, se = estimate / factor, estimate * factor, estimate * log_se
@@ -210,7 +216,7 @@ class Results:
             raise InputError(f"this fit has no {name}: the model, or the stock's biology, does not give it")
         else:
             raise unknown_name("quantity or parameter", name, [*solution.tables, *parameters.groups])
-        return Interval(estimate, lower, upper, se, level, solution.uncertainty.includes_variances)
+        return Interval(estimate, lower, upper, se, level, solution.uncertainty.includes_variances, labels)
 
     def simulate(self, seed: int = 0, replicate: int = 0, *, process: bool = False) -> Stock:
         """The stock with new observations drawn at the estimates. Gaps, omitted zeros and exact catches stay.

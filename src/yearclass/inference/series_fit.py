@@ -1,14 +1,16 @@
 """Each series beside its predictions, with residuals."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from yearclass._core.program import Array
+from yearclass.inference.printing import Printed, Rows, number
 
 
-@dataclass(frozen=True, eq=False)
-class SeriesFit:
+@dataclass(frozen=True, eq=False, repr=False)
+class SeriesFit(Printed):
     """One `field` ("at_age", "total" or "composition") of a fleet or survey, NaN where nothing was fitted.
 
     Totals are [years], and `ages` is None; the rest are [years, ages]. Compositions are shares of the ages fitted.
@@ -30,6 +32,19 @@ class SeriesFit:
     year_correlation: float = 0.0
     sample_size: Array | None = None
     theta: float | None = None
+
+    def _blocks(self) -> Iterator[str | Rows]:
+        if self.ages is None:
+            yield f"The total of {self.series}"
+            headings, table = ["observed", "predicted"], np.column_stack([self.observed, self.predicted])
+            cells = [[*map(number, row), f"{one:.2f}"] for row, one in zip(table, self.residuals, strict=True)]
+            headings.append("residual")
+        else:
+            yield f"Standardised residuals of {self.series} at age"
+            headings = [str(age) for age in self.ages]
+            cells = [[f"{one:.2f}" if np.isfinite(one) else "" for one in row] for row in self.residuals]
+        seen = np.flatnonzero(np.isfinite(self.observed).reshape(len(self.years), -1).any(axis=1))
+        yield Rows([["year", *headings], *([str(self.years[row]), *cells[row]] for row in seen)])
 
 
 def error_covariance(

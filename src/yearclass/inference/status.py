@@ -1,5 +1,6 @@
 """How a search ended."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from yearclass._core.program import Array
+from yearclass._words import some
+from yearclass.inference.printing import Printed
 
 FACTS = 6  # the columns that a Solver puts before the cells it reads
 OUTCOME, OBJECTIVE, MAX_GRADIENT, EVALUATIONS, ITERATIONS, RIDGE = range(FACTS)
@@ -60,8 +63,8 @@ class Ending(NamedTuple):
         return cls(code, minimum, max_gradient, int(evaluations), int(iterations), ridge)
 
 
-@dataclass(frozen=True)
-class Status:
+@dataclass(frozen=True, repr=False)
+class Status(Printed):
     """`code` is one of the keys of MESSAGES. `max_gradient` leaves out parameters that press on a bound."""
 
     code: str
@@ -82,6 +85,12 @@ class Status:
     def cause(self) -> str:
         """The code in a few words."""
         return CAUSES[self.code]
+
+    def _blocks(self) -> Iterator[str]:
+        yield f"{'Converged' if self.converged else 'Not converged'}. {self.message}"
+        yield f"Largest gradient {self.max_gradient:.1e} after {self.evaluations:,} evaluations."
+        if self.at_bounds:
+            yield f"On a bound: {some(self.at_bounds)}."
 
 
 def classify(facts: Array, checks: dict[str, Array]) -> NDArray[np.intp]:

@@ -1,33 +1,51 @@
 """The covariance of the estimates, and intervals by the delta method."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from statistics import NormalDist
-from typing import Any
+from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from yearclass._core.program import Array
 from yearclass._words import check_level
+from yearclass.inference.printing import Printed, Rows, number
 
 FLAT = 1e-3  # curvature under this is a standard error over 30, and parameters are logarithms or of order 1
 MATERIAL = 0.01
+MOST_SHOWN = 200
+
+Value = TypeVar("Value", bound=float | Array)
 
 
-@dataclass(frozen=True)
-class Interval:
+@dataclass(frozen=True, repr=False)
+class Interval(Printed, Generic[Value]):
     """An estimate with its limits at confidence `level`; NaN where the data do not determine it.
 
     For a positive quantity the limits are symmetric on the log scale, and `se` is the estimate times the SE of its
     logarithm. `includes_variance_uncertainty` is false where an estimated variance is treated as known.
     """
 
-    estimate: Any
-    lower: Any
-    upper: Any
-    se: Any
+    estimate: Value
+    lower: Value
+    upper: Value
+    se: Value
     level: float
     includes_variance_uncertainty: bool
+    labels: tuple[Sequence[object] | np.ndarray, ...] = field(default=(), compare=False)  # along each axis, to print
+
+    def _blocks(self) -> Iterator[str | Rows]:
+        columns = np.array(np.broadcast_arrays(self.estimate, self.lower, self.upper, self.se))
+        rows, shape = Rows([["", "estimate", f"{100 * self.level:g}% interval", "SE"]]), columns.shape[1:]
+        labels = self.labels or [range(size) for size in shape]
+        for cell in list(np.ndindex(shape))[-MOST_SHOWN:]:
+            estimate, lower, upper, se = map(number, columns[:, *cell])
+            label = " age ".join(str(along[position]) for along, position in zip(labels, cell, strict=True))
+            rows.append([label, estimate, f"{lower} - {upper}", se])
+        yield rows
+        if columns[0].size > MOST_SHOWN:
+            yield f"These are the last {MOST_SHOWN} of {columns[0].size:,} values."
 
 
 class Uncertainty:

@@ -1,5 +1,6 @@
 """Random components for one stock."""
 
+from collections.abc import Callable
 from typing import Any, get_args
 
 import numpy as np
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 from yearclass.components import errors, selectivity, terms
 from yearclass.data import Stock
 from yearclass.data.series import Series
-from yearclass.testing._stocks import whole_rows
+from yearclass.testing._stocks import Option, whole_rows
 
 TERMS = get_args(terms.AnyTerm)
 POWERS = (terms.Power, terms.CobbDouglas, terms.Refuge)
@@ -22,10 +23,10 @@ class Components:
         self.draw, self.stock, self.wanted = draw, stock, wanted
         self.breaks = tuple(stock.years[whole_rows(len(stock.years))[1:]].tolist())
 
-    def choose(self, *options: Any) -> Any:
+    def choose(self, *options: Option) -> Option:
         return self.draw(st.sampled_from([option for option in options if option in self.wanted] or options))
 
-    def terms(self, series: Series | None = None) -> tuple[Any, ...]:
+    def sum_of_terms(self, series: Series | None = None) -> tuple[terms.Term, ...]:
         """A sum for a series' catchability or fishing or, without a series, for recruitment or M."""
         kinds = [kind for kind in TERMS if series or not issubclass(kind, terms.DensityTerm)]
         if series and series.effort is None:
@@ -41,7 +42,7 @@ class Components:
             kept += [] if rivalled or kind in (*kept, terms.Free) else [kind]
         return tuple(self._term(kind, series) for kind in kept)
 
-    def _term(self, kind: Any, series: Series | None) -> Any:
+    def _term(self, kind: type[terms.Term], series: Series | None) -> terms.Term:
         choose, fields = self.choose, dict[str, Any]()
         if issubclass(kind, terms.Deviations):
             ratio = series is not None and choose("sd", "sd", "variance_ratio") == "variance_ratio"
@@ -66,7 +67,7 @@ class Components:
             fields["walk_sd"] = choose(None, "estimate", 0.1)
         return kind(**fields)
 
-    def selectivity(self, series: Series, earlier: list[str]) -> Any:
+    def form_of_selectivity(self, series: Series, earlier: list[str]) -> selectivity.AnySelectivity:
         kinds = [kind for kind in get_args(selectivity.AnySelectivity) if earlier or kind is not selectivity.SameAs]
         kind = self.choose(*kinds)
         if kind is selectivity.SameAs:
@@ -76,7 +77,7 @@ class Components:
         forms = tuple(self._curve(self.choose(*get_args(selectivity.Curve)), series) for _ in range(2))
         return kind(self.breaks, forms, (0, 1, 0)) if self.choose(False, True) else kind(self.breaks[:1], forms)
 
-    def _curve(self, kind: Any, series: Series) -> Any:
+    def _curve(self, kind: Callable[..., selectivity.Curve], series: Series) -> selectivity.Curve:
         ages = series.ages.tolist()
         if kind is selectivity.AtAge:
             fixed = self.choose({}, {ages[1]: 0.7}, {ages[0]: 0.0} if len(ages) > 2 else {})
@@ -84,7 +85,7 @@ class Components:
         name, value = ("right", 2.0) if kind is selectivity.AsymmetricNormal else ("scale", 0.8)
         return kind(**{name: value}, fixed=(name,)) if self.choose(False, True) else kind()
 
-    def errors(self, series: Series, by_age: bool, level: tuple[Any, ...]) -> Any:
+    def log_errors(self, series: Series, by_age: bool, level: tuple[terms.Term, ...]) -> errors.AnyErrors:
         """Errors that can be told apart from the terms in `level`."""
         choose = self.choose
         absorbed = any(term in (terms.Free(), terms.WhiteNoise()) for term in level)
@@ -101,7 +102,7 @@ class Components:
             fields["age_breaks"] = (int(series.ages[-1]),)
         return (errors.Correlated if "year_variance" in fields else errors.Lognormal)(**fields)
 
-    def composition(self, series: Series) -> Any:
+    def composition(self, series: Series) -> errors.AnyComposition:
         kind = self.choose(*get_args(errors.AnyComposition))
         fields = {"sample_size": 25.0 if series.sample_size is None else self.choose(None, 25.0)}
         if kind is errors.DirichletMultinomial:

@@ -1,7 +1,7 @@
 """A check of an analytic gradient."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +12,15 @@ from yearclass.exceptions import InputError
 COMPLEX_STEP = 1e-40
 STEPS = (1e-4, 1e-5, 1e-3, 1e-6)
 
+Function = Callable[[Array], tuple[float, ArrayLike]]
+
+
+class Differentiable(Protocol):
+    def value_and_gradient(self, x: Array, /) -> tuple[float, ArrayLike]: ...
+
 
 def check_gradient(
-    problem: Any,
+    problem: Differentiable | Function,
     x: ArrayLike | None = None,
     *,
     reference: Callable[[Any], Any] | None = None,
@@ -27,16 +33,16 @@ def check_gradient(
     must then be matched, by default to 1e-8. Without one the gradient must match differences of the value, by default
     to 1e-5. Each error is relative to that derivative, or to 1 or a thousandth of the largest if either is more.
     """
-    function = getattr(problem, "value_and_gradient", problem)
-    if x is None and not hasattr(problem, "start"):
+    function = problem if callable(problem) else problem.value_and_gradient
+    if (start := getattr(problem, "start", None) if x is None else x) is None:
         raise InputError("check_gradient: a plain function has no start, so give x")
-    point = np.array(problem.start if x is None else x, dtype=float)
+    point = np.array(start, dtype=float)
     if point.ndim != 1:
         raise InputError(f"check_gradient: x must be a vector, not of shape {point.shape}")
     if tolerance is None:
         tolerance = 1e-5 if reference is None else 1e-8
-    value, gradient = function(point.copy())
-    gradient = np.array(gradient, dtype=float)
+    value, slopes = function(point.copy())
+    gradient = np.array(slopes, dtype=float)
     if gradient.shape != point.shape:
         raise AssertionError(f"the gradient has shape {gradient.shape}, but x has {point.shape}")
     if not np.isfinite(value):
@@ -66,7 +72,7 @@ def _errors(gradient: Array, expected: Array) -> Array:
     return np.where(np.isnan(errors), np.inf, errors)
 
 
-def _differences(function: Callable[[Array], Any], point: Array, gradient: Array, tolerance: float) -> Array:
+def _differences(function: Function, point: Array, gradient: Array, tolerance: float) -> Array:
     """Central differences of fourth order. No step suits every parameter, so those that disagree try others."""
     expected = np.full(len(point), np.nan)
     for step in STEPS:

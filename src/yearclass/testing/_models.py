@@ -13,7 +13,7 @@ from yearclass.components.errors import AnyComposition
 from yearclass.components.parameters import Parameter
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
-from yearclass.inference.problem import Problem
+from yearclass.inference.fit import Problem
 from yearclass.models.base import Model
 from yearclass.models.catch_at_age import CatchAtAge
 from yearclass.models.production import Production
@@ -80,14 +80,14 @@ def _by_series(parts: Components, kind: str) -> dict[str, Any]:
         name, fleet = series.name, series.kind == "fleet"
         exact, by_age = fleet and kind == "harvest_rate", series.at_age is not None and kind != "production"
         if kind != "production":
-            settings["selectivity"][name] = parts.selectivity(series, list(settings["selectivity"]))
+            settings["selectivity"][name] = parts.form_of_selectivity(series, list(settings["selectivity"]))
             asked = set(get_args(AnyComposition)) & set(parts.wanted)
             if series.composition is not None or (fleet and by_age and (exact or asked or choose(False, False, True))):
                 settings["composition"][name], by_age = parts.composition(series), False
         if not exact and (series.at_age is not None or series.total is not None):
             without_effort = fleet and (series.effort is None or choose("catchability", "fishing") == "fishing")
-            level = settings["fishing" if without_effort else "catchability"][name] = parts.terms(series)
-            settings["errors"][name] = parts.errors(series, by_age, level)
+            level = settings["fishing" if without_effort else "catchability"][name] = parts.sum_of_terms(series)
+            settings["errors"][name] = parts.log_errors(series, by_age, level)
         if part := choose("", "all", "one"):
             field = next(key for key in ("composition", "at_age", "total") if getattr(series, key) is not None)
             settings["weights"][name if part == "all" or kind == "production" else f"{name}.{field}"] = 0.6
@@ -100,9 +100,11 @@ def _population(parts: Components) -> dict[str, Any]:
     choose, stock = parts.choose, parts.stock
     curves, initial = get_args(recruitment.AnyStockRecruitment), choose(*get_args(recruitment.AnyInitial))
     curve = choose(*curves) if initial is recruitment.InitialState else choose("terms", "terms", *curves)
-    settings: dict[str, Any] = {"natural_mortality": parts.terms() if choose(None, "natural_mortality") else None}
+    settings: dict[str, Any] = {
+        "natural_mortality": parts.sum_of_terms() if choose(None, "natural_mortality") else None
+    }
     if curve == "terms":
-        settings["recruitment"] = parts.terms()
+        settings["recruitment"] = parts.sum_of_terms()
     else:
         settings["recruitment"] = curve(
             steepness=choose("estimate", 0.8),

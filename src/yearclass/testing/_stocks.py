@@ -1,6 +1,6 @@
 """Small random stocks, with the blemishes of real ones."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from hypothesis import strategies as st
@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from yearclass._core.program import Array
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.exceptions import unknown_name
+
+Option = TypeVar("Option")
 
 KINDS = ("catch_at_age", "harvest_rate", "vpa", "production")
 
@@ -67,7 +69,7 @@ class _Maker:
         self.catch_ends_early = kind in ("catch_at_age", "vpa") and draw(st.booleans())
         self.spare = np.setdiff1d(np.arange(len(self.years)), whole_rows(len(self.years)))
 
-    def choose(self, *options: Any) -> Any:
+    def choose(self, *options: Option) -> Option:
         return self.draw(st.sampled_from(options))
 
     def table(self, mean: Array, sd: float = 0.3) -> Array:
@@ -86,7 +88,9 @@ class _Maker:
             values[row] = self.choose(*marks)
         return values
 
-    def fields(self, layout: str, ages: Any, size: float, marks: tuple[float, ...], years: int) -> dict[str, Any]:
+    def fields(
+        self, layout: str, ages: np.ndarray, size: float, marks: tuple[float, ...], years: int
+    ) -> dict[str, Any]:
         shape = size * np.exp(-0.4 * np.abs(ages - self.ages[1]))
         fields: dict[str, Any] = {"effort": self.by_year(2.0) if self.choose(True, True, False) else None}
         if layout == "at_age":

@@ -1,11 +1,11 @@
 """Ranking fits to the same data."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from itertools import permutations
 from math import exp, isfinite, nan
-from typing import Any
+from typing import TYPE_CHECKING
 
 from yearclass._extras import require
 from yearclass.components.base import FrozenDict
@@ -20,15 +20,24 @@ from yearclass.diagnostics.comparison.ratio import (
 )
 from yearclass.diagnostics.comparison.same_data import require_same_data
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.inference.fit import Fit
-from yearclass.inference.summary import aligned
+from yearclass.inference.fit import Fit, Model
+from yearclass.inference.printing import Printed, Rows
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 __all__ = ["Comparison", "LikelihoodRatio", "Ranked", "compare", "likelihood_ratio"]
+
+Posteriors = Sequence[object] | Mapping[str, object]
 
 LONGEST_LABEL = 70
 CONDITIONAL = (
     "The AIC is conditional: the log-likelihood is of the data given the estimated deviations, and a penalised "
     "parameter counts by the share of its curvature that comes from the data."
+)
+OTHER_STATES = (
+    "These fits have different numbers of states. Those of the first year have a flat prior, as in SAM, whose level is "
+    "arbitrary, so each one more shifts the log-likelihood by an arbitrary constant: take the ranking as a guide only."
 )
 
 
@@ -50,8 +59,8 @@ class Ranked:
     dic_parameters: float | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Comparison:
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Printed):
     """`rows` run from the best fit to the worst, and then the unconverged. `comparison[label]` is one of them.
 
     `criterion` is "AIC", or "conditional AIC" if any fit has penalties or priors.
@@ -60,7 +69,7 @@ class Comparison:
     rows: tuple[Ranked, ...]
     criterion: str
     notes: tuple[str, ...]
-    fits: Mapping[str, Fit] = field(repr=False)
+    fits: Mapping[str, Fit]
 
     @property
     def best(self) -> str | None:
@@ -90,15 +99,15 @@ class Comparison:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "DataFrame":
         """The rows as a pandas frame, indexed by label."""
         pandas = require("pandas", "tables", "a data frame")
         frame = pandas.DataFrame([asdict(row) for row in self.rows]).set_index("label")
         return frame if self.rows[0].dic is not None else frame.drop(columns=["dic", "dic_parameters"])
 
-    def __str__(self) -> str:
-        table = [["fit", "log-likelihood", "parameters", self.criterion, "delta", "weight"]]
-        table[0] += ["DIC", "pD"] * (self.rows[0].dic is not None)
+    def _blocks(self) -> Iterator[str | Rows]:
+        dic = ["DIC", "pD"] * (self.rows[0].dic is not None)
+        table = Rows([["fit", "log-likelihood", "parameters", self.criterion, "delta", "weight", *dic]])
         for row in self.rows:
             cells = [f"{value:.2f}" for value in (row.log_likelihood, row.effective_parameters, row.aic)]
             cells += [f"{row.delta:.2f}", f"{row.weight:.3f}"] if isfinite(row.delta) else ["NOT CONVERGED", ""]
@@ -109,15 +118,12 @@ class Comparison:
             for (smaller, larger), test in self.tests.items()
             if not any((smaller, between) in self.tests and (between, larger) in self.tests for between in self.fits)
         ]
-        blocks = (aligned(table), ["Likelihood-ratio tests", *tests] if tests else [], self.notes)
-        return "\n\n".join("\n".join(block) for block in blocks if block)
+        yield table
+        yield from ("", "Likelihood-ratio tests", *tests) if tests else ()
+        yield from ("", *self.notes) if self.notes else ()
 
-    __repr__ = __str__
 
-
-def compare(
-    fits: Iterable[Fit] | Mapping[str, Fit], *, posteriors: Sequence[Any] | Mapping[str, Any] | None = None
-) -> Comparison:
+def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, posteriors: Posteriors | None = None) -> Comparison:
     """Rank fits to the same data by AIC. `fits` is a list, or a dict by label.
 
     `posteriors` adds DIC: what `sample_posterior` gave for each fit, in the same order or under the same labels.
@@ -127,7 +133,7 @@ def compare(
     for label, fit in others:
         require_same_data(reference, fit, (first, label))
     # Joint estimates of observation variances fit the data better than marginal ones, by several units of AIC.
-    marginal = any(len(fit._layout.variances) and fit.converged for fit in labelled.values())
+    marginal = any(len(fit.fitter.parameters.variances) and fit.converged for fit in labelled.values())
     scored = {label: by_laplace(fit) if marginal else fit for label, fit in labelled.items()}
     rows = [_scored(label, fit) for label, fit in scored.items()]
     if posteriors is not None:
@@ -138,12 +144,16 @@ def compare(
     ranked = [
         replace(row, delta=row.aic - ranked[0].aic, weight=exp((ranked[0].aic - row.aic) / 2) / total) for row in ranked
     ]
-    notes = [f"{row.label!r} did not converge ({scored[row.label].status.code}): it has no rank." for row in unranked]
+    notes = [f"{row.label!r} did not converge ({scored[row.label].status.cause}): it has no rank." for row in unranked]
     if refitted := [repr(label) for label, fit in scored.items() if fit is not labelled[label]]:
         notes.append(f"Refitted with laplace=True, so that all estimate their variances alike: {', '.join(refitted)}.")
-    penalised = any(map(is_penalised, labelled.values()))
+    penalised = not reference.fitter.has_states and any(map(is_penalised, labelled.values()))
+    if reference.fitter.has_states:
+        notes.append("The log-likelihood is the marginal one, with the states integrated out.")
+        if len({_first_states(fit) for fit in labelled.values() if fit.converged}) > 1:
+            notes.append(OTHER_STATES)
     notes += [CONDITIONAL] * penalised
-    if any(part.weight != 1 for part in reference._layout.assembly.contributions.values() if part.kind == "data"):
+    if any(part.weight != 1 for part in reference.fitter.parts.values() if part.kind == "data"):
         notes.append("Some series are weighted, so the likelihood is not a density and the AIC is only a guide.")
     return Comparison((*ranked, *unranked), "conditional AIC" if penalised else "AIC", tuple(notes), labelled)
 
@@ -151,11 +161,20 @@ def compare(
 def _scored(label: str, fit: Fit) -> Ranked:
     if fit.status.code == "not_finite":
         return Ranked(label, False, nan, nan, nan)
-    count = effective_parameters(fit)
-    return Ranked(label, fit.converged, fit.log_likelihood, count, 2 * (count - fit.log_likelihood))
+    if fit.fitter.has_states:
+        priors = sum(value for name, value in fit.components.items() if fit.fitter.parts[name].kind == "prior")
+        count, log_likelihood = float(len(fit.problem.names)), priors - fit.objective
+    else:
+        count, log_likelihood = effective_parameters(fit), fit.log_likelihood
+    return Ranked(label, fit.converged, log_likelihood, count, 2 * (count - log_likelihood))
 
 
-def _with_dic(rows: list[Ranked], fits: Mapping[str, Fit], posteriors: Any) -> list[Ranked]:
+def _first_states(fit: Fit) -> int:
+    """How many different values log N and log F have in the first year."""
+    return len(fit.fitter.ages) + len(set(fit.solution.tables["fishing_mortality"][0].tolist()) - {0.0})
+
+
+def _with_dic(rows: list[Ranked], fits: Mapping[str, Fit], posteriors: Posteriors) -> list[Ranked]:
     from yearclass.inference.posterior.sampling import deviance_information
 
     if not isinstance(posteriors, Mapping):
@@ -166,7 +185,7 @@ def _with_dic(rows: list[Ranked], fits: Mapping[str, Fit], posteriors: Any) -> l
     return [replace(row, dic=dic, dic_parameters=count) for row, (dic, count) in zip(rows, found, strict=True)]
 
 
-def _labelled(fits: Any) -> Mapping[str, Fit]:
+def _labelled(fits: Iterable[Fit] | Mapping[str, Fit]) -> Mapping[str, Fit]:
     if not isinstance(fits, Iterable):
         raise InputError(f"compare takes a list of fits or a dict of them by label, not a {type(fits).__name__}")
     every = list(fits.values() if isinstance(fits, Mapping) else fits)
@@ -181,7 +200,7 @@ def _labelled(fits: Any) -> Mapping[str, Fit]:
     return FrozenDict(zip(labels, every, strict=True))
 
 
-def _described(models: list[Any]) -> list[str]:
+def _described(models: list[Model]) -> list[str]:
     """Each model by the settings in which they differ."""
     labels = []
     for model in models:
@@ -197,7 +216,7 @@ def _described(models: list[Any]) -> list[str]:
     return labels
 
 
-def _brief(value: Any) -> str:
+def _brief(value: object) -> str:
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key}: {_brief(item)}" for key, item in value.items()) + "}"
     if isinstance(value, tuple) and value and hasattr(value[0], "__struct_fields__"):

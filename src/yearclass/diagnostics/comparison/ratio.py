@@ -12,6 +12,7 @@ from yearclass.diagnostics.comparison.penalties import is_penalised
 from yearclass.diagnostics.comparison.same_data import require_same_data
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit, Model
+from yearclass.inference.printing import Printed
 from yearclass.inference.uncertainty import FLAT
 
 Basis = Literal["likelihood", "penalised likelihood", "marginal likelihood"]
@@ -21,8 +22,8 @@ SLACK = 0.05  # an SD stops at a small floor, not at 0, so the larger model can 
 _BY_LAPLACE: WeakKeyDictionary[Fit, Fit] = WeakKeyDictionary()
 
 
-@dataclass(frozen=True)
-class LikelihoodRatio:
+@dataclass(frozen=True, repr=False)
+class LikelihoodRatio(Printed):
     """`statistic` is twice the gain in the log of `basis`.
 
     `p_value` allows for the parameters in `boundary`, which the smaller model holds at the edge of their range: with
@@ -39,10 +40,10 @@ class LikelihoodRatio:
     converged: bool
     notes: tuple[str, ...]
 
-    def __str__(self) -> str:
+    def _blocks(self) -> list[str]:
         line = f"{self.statistic:.3f} on {self.degrees_of_freedom} df by {self.basis}: p = {self.p_value:.3g}"
         plain = f" on the boundary, {self.p_value_chi_square:.3g} by chi-square" if self.boundary else ""
-        return " ".join([f"{line}{plain}.", *self.notes])
+        return [" ".join([f"{line}{plain}.", *self.notes])]
 
 
 def likelihood_ratio(smaller: Fit, larger: Fit) -> LikelihoodRatio:
@@ -85,7 +86,9 @@ def ratio_of_nested(smaller: Fit, larger: Fit, found: Nesting) -> LikelihoodRati
     notes: list[str] = []
     fits = {"smaller": smaller, "larger": larger}
     basis: Basis = "penalised likelihood" if is_penalised(larger) else "likelihood"
-    if _uses_laplace(smaller, larger) and found.variances:
+    if larger.fitter.has_states:
+        basis, gain = "marginal likelihood", smaller.objective - larger.objective
+    elif _uses_laplace(smaller, larger) and found.variances:
         basis = "marginal likelihood"
         for label, fit in fits.items():
             fits[label] = by_laplace(fit)
@@ -139,11 +142,7 @@ def _uses_laplace(*fits: Fit) -> bool:
 
 def by_laplace(fit: Fit) -> Fit:
     """`fit` with its observation variances from the marginal likelihood: itself if they are, or if it has none."""
-    if (
-        len(fit.fitter.parameters.variances)
-        or not (fit.fitter.parameters.roles[fit.fitter.parameters.free] == "error").any()
-        or not fit.converged
-    ):
+    if fit.solution.is_marginal or not _estimated(fit, "error") or not fit.converged:
         return fit
     if fit not in _BY_LAPLACE:
         _BY_LAPLACE[fit] = _refit(fit, fit.model.replace(laplace=True))

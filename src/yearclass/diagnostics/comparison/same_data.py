@@ -2,14 +2,20 @@
 
 import numpy as np
 
-from yearclass._engine.assembly import Observation
 from yearclass.components.errors import RobustNormal
 from yearclass.exceptions import InputError
+from yearclass.inference.cases import Observed
 from yearclass.inference.fit import Fit
 
 
 def require_same_data(first: Fit, second: Fit, labels: tuple[str, str]) -> None:
     """Refuse two fits whose likelihoods cannot be subtracted, and say where they part."""
+    if first.fitter.has_states != second.fitter.has_states:
+        raise InputError(
+            f"the likelihoods of {labels[0]!r} and {labels[1]!r} cannot be compared: only "
+            f"{labels[second.fitter.has_states]!r} is a state-space fit, whose numbers and fishing mortality are "
+            "integrated out. Compare them by retrospective, hindcast and one_step_ahead instead"
+        )
     if difference := _difference(first, second, labels):
         raise InputError(
             f"{labels[0]!r} and {labels[1]!r} are fits to different data, so their likelihoods cannot be compared: "
@@ -18,18 +24,19 @@ def require_same_data(first: Fit, second: Fit, labels: tuple[str, str]) -> None:
 
 
 def _difference(first: Fit, second: Fit, labels: tuple[str, str]) -> str | None:
-    assemblies = first._layout.assembly, second._layout.assembly
-    ours, theirs = ({seen.name: seen for seen in assembly.observations} for assembly in assemblies)
-    for name in sorted(ours.keys() ^ theirs.keys()):
-        return f"only {labels[name in theirs]!r} fits {name!r}"
-    one_stock = first._problem._working is second._problem._working
+    fitters = first.fitter, second.fitter
+    our_data, their_data = ({name for name, part in one.parts.items() if part.kind == "data"} for one in fitters)
+    for name in sorted(our_data ^ their_data):
+        return f"only {labels[name in their_data]!r} fits {name!r}"
+    ours, theirs = ({seen.name: seen for seen in fitter.observations} for fitter in fitters)
+    one_stock = first.fitter.stock is second.fitter.stock
     for name, one in ours.items():
         other = theirs[name]
         alike = one_stock and np.array_equal(one.used, other.used)
         if not alike and (cells := _cells(first, one)) != (other_cells := _cells(second, other)):
             year = min(cells ^ other_cells)[0]
             return f"they use different cells of {name!r} ({len(cells)} and {len(other_cells)}), first in {year}"
-        weights = [assembly.contributions[name].weight for assembly in assemblies]
+        weights = [fitter.parts[name].weight for fitter in fitters]
         if weights[0] != weights[1]:
             return f"{name!r} has the weights {weights[0]:g} and {weights[1]:g}"
         if isinstance(one.errors, RobustNormal) != isinstance(other.errors, RobustNormal):
@@ -39,29 +46,32 @@ def _difference(first: Fit, second: Fit, labels: tuple[str, str]) -> str | None:
         if not alike and not np.array_equal(_values(first, one), _values(second, other)):
             return f"the values of {name!r} differ"
     fitted = {seen.series for seen in ours.values() if seen.field != "composition"}
-    for series, field in assemblies[0].data.keys() & assemblies[1].data.keys():
-        if series not in fitted and field != "composition":
-            our_catch, their_catch = [
-                getattr(fit._problem._working[series], field)[: len(fit.years)] for fit in (first, second)
-            ]
-            if not np.array_equal(our_catch, their_catch, equal_nan=True):
-                return f"the catches of {series!r} differ"
+    for fleet in first.fitter.stock.fleets:  # exact catches
+        if fleet.name not in fitted and fleet.name in second.fitter.stock:
+            other_fleet = second.fitter.stock[fleet.name]
+            for pair in ((fleet.total, other_fleet.total), (fleet.at_age, other_fleet.at_age)):
+                catches = [
+                    one[: len(fit.years)] for one, fit in zip(pair, (first, second), strict=True) if one is not None
+                ]
+                if len(catches) == 2 and not np.array_equal(*catches, equal_nan=True):
+                    return f"the catches of {fleet.name!r} differ"
     return None
 
 
-def _cells(fit: Fit, seen: Observation) -> set[tuple[int, ...]]:
+def _cells(fit: Fit, seen: Observed) -> set[tuple[int, ...]]:
     """The year and age of each observation."""
-    stock = fit._problem._working
+    stock = fit.fitter.stock
     first = stock.years[0], 0 if seen.field == "total" else stock[seen.series].ages[0]
     return set(map(tuple, (np.argwhere(seen.used) + first).tolist()))
 
 
-def _sample_sizes(seen: Observation) -> np.ndarray:
-    return seen.details["sample_size"][seen.used.any(axis=1)]
+def _sample_sizes(seen: Observed) -> np.ndarray:
+    assert seen.sample_size is not None
+    return seen.sample_size[seen.used.any(axis=1)]
 
 
-def _values(fit: Fit, seen: Observation) -> np.ndarray:
-    series = fit._problem._working[seen.series]
+def _values(fit: Fit, seen: Observed) -> np.ndarray:
+    series = fit.fitter.stock[seen.series]
     values = getattr(series, seen.field)
     if values is None:
         values = np.asarray(series.at_age).sum(axis=1) if seen.field == "total" else series.at_age

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from yearclass._core.program import Array
 from yearclass._limits import whole_number
-from yearclass.components.base import FrozenDict
 from yearclass.inference.fit import Fit, require_fit
+from yearclass.inference.printing import PrintedMapping, Rows
 
 
 def one_step_ahead(fit: Fit, *, seed: int = 0, conditional: bool = False) -> Mapping[str, Array]:
@@ -13,11 +15,12 @@ def one_step_ahead(fit: Fit, *, seed: int = 0, conditional: bool = False) -> Map
 
     The order is by year, then series, then age. Penalised deviations are predicted from the earlier data alone, by the
     model linearised at the estimates; with `conditional` they stay at their estimates, as other parameters do.
+    A state-space model's states are predicted by its Laplace approximation; the first year's residuals mean little.
     Compositions give randomised quantile residuals, which depend on `seed`. A year's last age has none, since the
     other ages settle it.
     """
     require_fit(fit, "one_step_ahead")
-    return FrozenDict(fit.solution.one_step_ahead(whole_number(seed, "the seed", 0), conditional))
+    return _shown(fit.solution.one_step_ahead(whole_number(seed, "the seed", 0), conditional))
 
 
 def process_residuals(fit: Fit, *, seed: int = 0) -> Mapping[str, Array]:
@@ -27,4 +30,13 @@ def process_residuals(fit: Fit, *, seed: int = 0) -> Mapping[str, Array]:
     "fishing:FLEET" those of log F with their correlation taken out. Each is [years, columns], NaN in the first year.
     """
     require_fit(fit, "process_residuals")
-    return FrozenDict(fit.solution.process_residuals(whole_number(seed, "the seed", 0)))
+    return _shown(fit.solution.process_residuals(whole_number(seed, "the seed", 0)))
+
+
+def _shown(residuals: Mapping[str, Array]) -> Mapping[str, Array]:
+    rows = Rows([["residuals of", "values", "mean", "SD", "largest"]])
+    for name, table in residuals.items():
+        if len(known := table[np.isfinite(table)]):
+            largest = known[np.abs(known).argmax()]
+            rows.append([name, str(len(known)), f"{known.mean():+.2f}", f"{known.std():.2f}", f"{largest:+.2f}"])
+    return PrintedMapping(residuals, rows)

@@ -7,9 +7,8 @@ from math import comb, nan
 import numpy as np
 
 from yearclass._core.program import Array
-from yearclass.components.base import FrozenDict
-from yearclass.exceptions import InputError
-from yearclass.inference.fit import Fit
+from yearclass.inference.fit import Fit, require_fit
+from yearclass.inference.printing import PrintedMapping, Rows, number
 from yearclass.inference.series_fit import SeriesFit
 
 
@@ -34,9 +33,13 @@ class RunsTest:
 
 def runs_test(fit: Fit) -> Mapping[str, RunsTest]:
     """A test for each of `fit.series`, on one residual a year: that of a total, the mean over ages, or mean age's."""
-    if not isinstance(fit, Fit) or fit.status.code == "not_finite":
-        raise InputError("runs_test needs a Fit with finite estimates, from model.fit(stock)")
-    return FrozenDict({name: count_runs(fitted.years, _yearly(fitted)) for name, fitted in fit.series.items()})
+    require_fit(fit, "runs_test")
+    tests = {name: count_runs(fitted.years, _yearly(fitted)) for name, fitted in fit.series.items()}
+    rows = (
+        [name, str(len(one.years)), str(one.runs), f"{one.expected:.1f}", number(one.p_value)]
+        for name, one in tests.items()
+    )
+    return PrintedMapping(tests, Rows([["series", "years", "runs", "expected", "p"], *rows]))
 
 
 def count_runs(years: np.ndarray, residuals: Array) -> RunsTest:

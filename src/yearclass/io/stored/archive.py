@@ -1,4 +1,8 @@
-"""The container of a saved fit: a ZIP archive of a JSON record and the stock's long table."""
+"""The container of a saved fit: a ZIP archive of a JSON record and the stock's long table.
+
+Version 2 adds what a state-space fit needs: the latent `states` and the `stated_years` of each series in the record, and
+the long table of the `uncut` stock if there is one.
+"""
 
 import io
 import json
@@ -7,6 +11,8 @@ import zipfile
 import zlib
 from pathlib import Path
 from typing import Any
+
+import msgspec
 
 from yearclass._limits import check_limit
 from yearclass.data import Stock
@@ -17,9 +23,10 @@ from yearclass.io.cells.text import decode
 from yearclass.io.stored.long_table import read_long_table, table_bytes
 
 FORMAT = "yearclass fit"
-VERSION = 1
-RECORD, STOCK = "fit.json", "stock.csv"
+VERSION = 2
+RECORD, STOCK, UNCUT = "fit.json", "stock.csv", "uncut.csv"
 
+_StatedYears = dict[str, dict[str, tuple[int, int]]]  # by member and series
 _NAME_OF_FIRST_MEMBER = slice(30, 30 + len(RECORD))
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, OverflowError)
 
@@ -31,10 +38,14 @@ def is_saved_fit(content: bytes) -> bool:
 
 def pack(record: dict[str, Any], stock: Stock) -> bytes:
     """The archive. It holds no time, so equal fits give equal files."""
-    text = json.dumps(_finite({"format": FORMAT, "version": VERSION} | record), indent=1, allow_nan=False)
+    stocks = {STOCK: stock} | ({} if stock.uncut is None else {UNCUT: stock.uncut})
+    stated = {name: dict(one.stated_years) for name, one in stocks.items()}
+    record = {"format": FORMAT, "version": VERSION} | record | {"stated_years": stated}
+    members = {RECORD: json.dumps(_finite(record), indent=1, allow_nan=False).encode()}
+    members |= {name: table_bytes(one) for name, one in stocks.items()}
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
-        for name, content in ((RECORD, text.encode()), (STOCK, table_bytes(stock))):
+        for name, content in members.items():
             check_limit("bytes in a file", len(content), f"the saved fit's {name}")  # or it could not be loaded
             member = zipfile.ZipInfo(name)
             member.external_attr = 0o644 << 16
@@ -63,12 +74,19 @@ def unpack_record(content: bytes, path: Path) -> dict[str, Any]:
 
 def unpack_stock(content: bytes, path: Path) -> Stock:
     """The data of a saved fit."""
-    unpack_record(content, path)
-    place = path / STOCK
-    text = decode(_member(content, STOCK, path), place, "utf-8", [])
-    if not (rows := split_at(",", text, str(place))):
-        raise damaged(path, f"{STOCK} is empty")
-    return read_long_table(Table(str(place), path.name, rows, ",", "."))
+    try:
+        stated = msgspec.convert(unpack_record(content, path).get("stated_years", {}), _StatedYears)
+    except msgspec.ValidationError as error:
+        raise damaged(path, f"stated_years: {error}") from None
+
+    def read(name: str) -> Stock:
+        place = path / name
+        if not (rows := split_at(",", decode(_member(content, name, path), place, "utf-8", []), str(place))):
+            raise damaged(path, f"{name} is empty")
+        stock = read_long_table(Table(str(place), path.name, rows, ",", "."))
+        return stock.replace(stated_years=stated[name]) if stated.get(name) else stock
+
+    return read(STOCK).replace(uncut=read(UNCUT)) if UNCUT in stated else read(STOCK)
 
 
 def damaged(path: Path, cause: str) -> InputError:
@@ -94,7 +112,7 @@ def _member(content: bytes, name: str, path: Path) -> bytes:
         raise damaged(path, f"it may be cut short or altered: {error}") from None
 
 
-def _finite(value: Any) -> Any:
+def _finite(value: object) -> object:
     """JSON has no infinity or NaN, so each becomes an object that names it."""
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
@@ -103,5 +121,5 @@ def _finite(value: Any) -> Any:
     return {"not_finite": str(float(value))} if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _restored(found: dict[str, Any]) -> Any:
+def _restored(found: dict[str, Any]) -> object:
     return float(found["not_finite"]) if found.get("not_finite") in ("inf", "-inf", "nan") else found

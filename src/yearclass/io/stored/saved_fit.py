@@ -1,7 +1,7 @@
 """Saving a fit, and loading it without fitting again.
 
-The file holds only what has a public meaning: the data, the model, the estimates by name and the status. It also holds
-the main results, so that loading can tell if another release computes different ones from the same estimates.
+The file holds only what has a public meaning: the data, the model, the estimates by name, any latent states and the
+status. It also holds the main results, so that loading can tell if another release computes different ones from them.
 """
 
 import os
@@ -41,6 +41,7 @@ class _Record(msgspec.Struct):
     status: _Status
     estimates: dict[str, float]
     results: dict[str, list[float] | float | None]
+    states: list[float] = []
 
 
 def save(fit: Fit, path: PathLike, *, overwrite: bool = False) -> None:
@@ -67,6 +68,7 @@ def fit_bytes(fit: Fit) -> bytes:
         status=_Status(code, max_gradient, evaluations, iterations, minimum, ridge),
         estimates=dict(fit.estimates),
         results={name: np.asarray(getattr(fit, name)).tolist() for name in _RESULTS},
+        states=fit.solution.states.tolist(),
     )
     return pack(msgspec.to_builtins(record), fit.stock)
 
@@ -108,7 +110,7 @@ def _record(content: bytes, path: Path) -> _Record:
     status = record.status
     if status.code not in search.CODES or not all(0 <= n < 2**53 for n in (status.evaluations, status.iterations)):
         raise damaged(path, "its status is not one that a fit can have")
-    if status.code != "not_finite" and not np.isfinite(list(record.estimates.values())).all():
+    if status.code != "not_finite" and not np.isfinite([*record.estimates.values(), *record.states]).all():
         raise damaged(path, "an estimate is not finite")
     return record
 
@@ -125,15 +127,15 @@ def _restored(problem: Problem, record: _Record, path: Path) -> Fit:
     )
     counts = status.evaluations, status.iterations
     ending = search.Ending(status.code, status.minimum, status.max_gradient, *counts, status.laplace_ridge)
-    return problem.restore(ending, values)
+    if len(record.states) != problem.fitter.state_count:
+        raise damaged(path, f"it has {len(record.states)} latent states, and its model {problem.fitter.state_count}")
+    return problem.restore(ending, np.concatenate([values, record.states]))
 
 
 def _differences(fit: Fit, record: _Record) -> list[str]:
     found = []
     if dropped := [name for name in record.estimates if name not in fit.estimates]:
         found.append(f"the model has no parameter {dropped[0]!r}")
-    if fit.status.code != record.status.code:
-        found.append(f"the status was {record.status.code}")
     for name in _RESULTS:
         if record.results.get(name) is None:
             continue
