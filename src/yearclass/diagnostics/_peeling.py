@@ -73,7 +73,8 @@ def peeled(fit: Fit, removed: int, withheld: int = 0) -> tuple[Task, list[str]]:
 def _until(series: AnySeries, last: int) -> AnySeries:
     """A fleet or survey with no observations after a year."""
     tables = {name: table for name in FIELDS if (table := getattr(series, name)) is not None}
-    return series.replace(**{name: np.where(series.years > last, np.nan, table.T).T for name, table in tables.items()})
+    kept: dict[str, Any] = {name: np.where(series.years > last, np.nan, table.T).T for name, table in tables.items()}
+    return series.replace(**kept)
 
 
 class _Cutter:

@@ -75,7 +75,7 @@ class Tabulator(ABC):
         known = np.zeros(len(self.years), dtype=bool)
         for catch in (table for fleet in self.stock.fleets for table in (fleet.total, fleet.at_age)):
             if catch is not None:
-                known |= (catch >= 0).reshape(len(catch), -1).any(axis=1)[: len(known)]
+                known |= np.any(catch[: len(known)].reshape(len(known), -1) >= 0, axis=1)
         return int(self.years[known][-1] if known.any() else self.years[-1])
 
     def cases(self, points: Array) -> "Cases":

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from yearclass.components import errors, selectivity, terms
 from yearclass.data import Stock
 from yearclass.data.series import Series
-from yearclass.testing._stocks import Option, whole_rows
+from yearclass.testing._stocks import whole_rows
 
 TERMS = get_args(terms.AnyTerm)
 POWERS = (terms.Power, terms.CobbDouglas, terms.Refuge)
@@ -23,7 +23,8 @@ class Components:
         self.draw, self.stock, self.wanted = draw, stock, wanted
         self.breaks = tuple(stock.years[whole_rows(len(stock.years))[1:]].tolist())
 
-    def choose(self, *options: Option) -> Option:
+    def choose(self, *options: object) -> Any:
+        """The options are of every kind: classes, words and numbers."""
         return self.draw(st.sampled_from([option for option in options if option in self.wanted] or options))
 
     def sum_of_terms(self, series: Series | None = None) -> tuple[terms.Term, ...]:

@@ -48,12 +48,11 @@ def _difference(first: Fit, second: Fit, labels: tuple[str, str]) -> str | None:
     fitted = {seen.series for seen in ours.values() if seen.field != "composition"}
     for fleet in first.fitter.stock.fleets:  # exact catches
         if fleet.name not in fitted and fleet.name in second.fitter.stock:
-            other_fleet = second.fitter.stock[fleet.name]
-            for pair in ((fleet.total, other_fleet.total), (fleet.at_age, other_fleet.at_age)):
-                catches = [
-                    one[: len(fit.years)] for one, fit in zip(pair, (first, second), strict=True) if one is not None
-                ]
-                if len(catches) == 2 and not np.array_equal(*catches, equal_nan=True):
+            twin = second.fitter.stock[fleet.name]
+            for catch, again in ((fleet.total, twin.total), (fleet.at_age, twin.at_age)):
+                if catch is None or again is None:
+                    continue
+                if not np.array_equal(catch[: len(first.years)], again[: len(second.years)], equal_nan=True):
                     return f"the catches of {fleet.name!r} differ"
     return None
 

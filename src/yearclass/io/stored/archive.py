@@ -1,7 +1,7 @@
 """The container of a saved fit: a ZIP archive of a JSON record and the stock's long table.
 
-Version 2 adds what a state-space fit needs: the latent `states` and the `stated_years` of each series in the record, and
-the long table of the `uncut` stock if there is one.
+Version 2 adds what a state-space fit needs: the latent `states` and the `stated_years` of each series in the record,
+and the long table of the `uncut` stock if there is one.
 """
 
 import io
