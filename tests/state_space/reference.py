@@ -1,0 +1,372 @@
+"""The state-space model in dense NumPy, from its formulas, its settings and its parameters by name.
+
+It shares nothing with the package but the components and the stock. Year effects are integrated out exactly, and
+missing values are left out, except under a variance link, where both are latent variables.
+"""
+
+from itertools import combinations
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+import yearclass as yc
+from tests.state_space.jets import Jet, exp, inverse, log, normal
+
+WEIGHT_YEARS_AHEAD = 10
+
+
+def laplace(model, stock, values, near):
+    """J(û) + ½ log det H - (n/2) log 2π, by Newton's method from the states `near`; zeros where it has none."""
+    sizes = Joint(model, stock, values, None).shapes
+    start = [near[name] if name in near else np.zeros(shape) for name, shape in sizes.items()]
+    point = np.concatenate([np.ravel(table) for table in start])
+    for _ in range(30):
+        joint = Joint(model, stock, values, (point, sizes)).total
+        step = np.linalg.solve(joint.second, joint.first)
+        if np.abs(step).max() < 1e-10:
+            return joint.value + 0.5 * np.linalg.slogdet(joint.second / (2 * np.pi))[1]
+        point = point - step / max(1.0, np.abs(step).max())
+    raise AssertionError("the reference found no mode")
+
+
+def groups_of(ages):
+    return [[one] if isinstance(one, int) else sorted(one) for one in ages]
+
+
+def last_two_share(ages):
+    return [*ages[:-2], ages[-2:]]
+
+
+def at(table, series, stock):
+    """A series' table on the stock's ages; those beyond its own take its nearest."""
+    return table[:, np.clip(stock.ages - series.ages[0], 0, len(series.ages) - 1)]
+
+
+class Joint:
+    """`total` is J. Without `states` it only lists their `shapes`."""
+
+    def __init__(self, model, stock, values, states):
+        self.model, self.stock, self.shapes, self.states = model, stock, {}, states
+        self.values = values | {name: values[group[0]] for group in model.shared for name in group}
+        self.years, self.ages = stock.years, stock.ages.tolist()
+        self.plus_group = model.plus_groups.get(stock.fleets[0].name, stock.plus_group)
+        self.total = 0.0
+        self.log_n = self.latent("log_n", len(self.years), len(self.ages))
+        self.n = exp(self.log_n)
+        self.weight = self.weights("stock_weight", "log_stock_weight", model.stock_weight, stock.weight, len(self.years))
+        self.f = {fleet.name: self.fishing(fleet) for fleet in stock.fleets}
+        self.catch_weight = {fleet.name: self.fleet_weights(fleet) for fleet in stock.fleets}
+        self.all_f = sum(self.f.values())
+        self.z = self.all_f + stock.natural_mortality
+        self.dying = self.n * (1 - exp(-self.z)) * inverse(self.z)
+        before = self.all_f * stock.fishing_before_spawning + stock.mortality_before_spawning * stock.natural_mortality
+        self.spawners = exp(self.log_n - before) * stock.maturity
+        self.numbers()
+        for fleet in stock.fleets:
+            self.catch(fleet)
+        for survey in stock.surveys:
+            if survey.name not in model.exclude and (survey.at_age is not None or survey.total is not None):
+                self.survey(survey)
+        for name, choice in model.parameters.items():
+            if getattr(choice, "prior", None):
+                mean, sd = choice.prior
+                self.total += 0.5 * np.log(2 * np.pi * sd**2) + 0.5 * ((self.values[name] - mean) / sd) ** 2
+
+    def latent(self, name, *shape):
+        self.shapes[name] = shape
+        if self.states is None:
+            return Jet(np.full(shape, 0.5), np.zeros((*shape, 1)))
+        point, sizes = self.states
+        first = sum(int(np.prod(sizes[other])) for other in list(sizes)[: list(sizes).index(name)])
+        return Jet.variables(point)[first : first + int(np.prod(shape))].reshape(*shape)
+
+    def by_breaks(self, name, breaks, ages):
+        if not breaks:
+            return np.full(len(ages), self.values[name])
+        return np.array([self.values[f"{name}[{max(b for b in (min(ages), *breaks) if b <= age)}]"] for age in ages])
+
+    def by_groups(self, name, groups, ages, without):
+        if groups is None:
+            return np.full(len(ages), self.values[name])
+        found = {age: self.values[f"{name}[{group[0]}]"] for group in groups_of(groups) for age in group}
+        return np.array([found.get(age, without) for age in ages])
+
+    def by_factors(self, name, factors, series):
+        """NaN where there is none."""
+        ages = series.ages if series.at_age is not None else np.array([0])
+        table = np.full((len(self.years), len(ages)), np.nan)
+        for factor in factors:
+            for year in factor.years:
+                label = str(year if factor.each_year else factor.years[0])
+                label += "" if factor.ages is None else f",{factor.ages[0]}"
+                cells = np.outer(self.years == year, np.isin(ages, factor.ages or ages))
+                table[cells] = self.values[f"{name}[{label}]"]
+        return table
+
+    # The processes
+
+    def fished(self, fleet):
+        walk = self.model.fishing.get(fleet.name) or self.model.fishing.get("*") or yc.FishingWalk()
+        groups = groups_of(walk.ages or last_two_share(fleet.ages[(fleet.at_age > 0).any(axis=0)].tolist()))
+        closed = (fleet.at_age == 0).any(axis=1) & ~(fleet.at_age > 0).any(axis=1) & (len(self.stock.fleets) > 1)
+        last = np.flatnonzero((fleet.at_age >= 0).any(axis=1))[-1]
+        closed[last:] = closed[last]
+        return walk, groups, np.outer(~closed, [any(age in group for group in groups) for age in self.ages])
+
+    def fishing(self, fleet):
+        walk, groups, fished = self.fished(fleet)
+        log_f = self.latent(f"log_f:{fleet.name}", len(self.years), len(groups))
+        sd = np.exp(self.by_breaks(f"{fleet.name}.fishing.log_sd", walk.age_breaks, [group[0] for group in groups]))
+        rho = 0.0
+        if walk.correlation != 0 and len(groups) > 1:
+            rho = np.tanh(self.values[f"{fleet.name}.fishing.atanh_correlation"])
+        apart = np.abs(np.subtract.outer(range(len(groups)), range(len(groups))))
+        steps = np.outer(sd, sd) * rho ** (apart if walk.decay else np.minimum(apart, 1))
+        self.total += normal(log_f[1:] - log_f[:-1], np.kron(np.eye(len(self.years) - 1), steps))
+        return exp(log_f).columns(np.array([[age in group for age in self.ages] for group in groups]) * 1.0) * fished
+
+    def numbers(self):
+        count, ageing = len(self.years), np.eye(len(self.ages), k=1)
+        ageing[-1, -1] = self.plus_group
+        expected = log(exp(self.log_n - self.z)[:-1].columns(ageing[:, 1:]))
+        sd = np.exp(self.by_breaks("survival.log_sd", self.model.survival.age_breaks, self.ages[1:]))
+        self.total += normal(self.log_n[1:, 1:] - expected, np.tile(sd**2, count - 1))
+        variance = np.full(count - 1, np.exp(2 * self.values["recruitment.log_sd"]))
+        self.total += normal(self.log_n[1:, 0] - self.expected_recruits(), variance)
+
+    def expected_recruits(self):
+        form = self.model.recruitment
+
+        def value(label):
+            return self.values[f"recruitment.{label}"]
+
+        if form is None or (isinstance(form, tuple) and isinstance(form[0], yc.RandomWalk)):
+            return self.log_n[:-1, 0]
+        if isinstance(form, tuple):
+            if not (breaks := getattr(form[0], "breaks", ())):
+                return value("log_mean")
+            begun = [[f"from {year}" for year in breaks if year <= now] for now in self.years[1:]]
+            return np.array([value(f"log_mean[{one[-1] if one else f'before {breaks[0]}'}]") for one in begun])
+        rows = np.maximum(np.arange(1, len(self.years)) - (form.lag or self.ages[0]), 0)
+        ssb = (self.spawners * self.weight).sum(1)[rows]
+        if isinstance(form, yc.HockeyStick):
+            below = log(ssb) - value("log_breakpoint")
+            return below * (below.value < 0) + value("log_level")
+        crowding = ssb * np.exp(value("log_beta"))
+        return log(ssb) + value("log_alpha") - (crowding if isinstance(form, yc.Ricker) else log(1 + crowding))
+
+    def fleet_weights(self, fleet):
+        if fleet.weight is None:
+            return None
+        count = np.flatnonzero((fleet.at_age >= 0).any(axis=1))[-1] + 1
+        given = at(fleet.weight, fleet, self.stock)
+        return self.weights(f"{fleet.name}.weight", f"log_catch_weight:{fleet.name}", self.model.catch_weight, given, count)
+
+    def weights(self, name, state, process, given, count):
+        if process is None:
+            return given
+        rows, width = count + WEIGHT_YEARS_AHEAD, len(self.ages)
+        table, cell = self.latent(state, rows, width), np.arange(rows * width).reshape(rows, width)
+        links = {"years": (cell[:-1], cell[1:]), "cohorts": (cell[:-1, :-1], cell[1:, 1:])}
+        if process.plus_group:
+            links["plus_group"] = cell[:-1, -1], cell[1:, -1]
+        precision = np.eye(cell.size)
+        for label, (one, other) in links.items():
+            edges = np.eye(cell.size)[one.ravel()] - np.eye(cell.size)[other.ravel()]
+            precision += np.exp(self.values[f"{name}.log_smoothing[{label}]"]) * edges.T @ edges
+        mean = self.by_groups(f"{name}.log_mean", process.ages or self.ages, self.ages, None)
+        self.total += normal(table - mean, np.exp(2 * self.values[f"{name}.process.log_sd"]) * np.linalg.inv(precision))
+        seen = given[:count] > 0
+        variance = np.exp(2 * self.by_breaks(f"{name}.log_sd", process.age_breaks, self.ages)) * np.ones(seen.shape)
+        self.total += normal(table[:count][seen] - np.log(given[:count][seen]), variance[seen])
+        return exp(table[: len(self.years)])
+
+    # The predictions
+
+    def catch(self, fleet):
+        columns = fleet.ages - self.ages[0]
+        possible = self.fished(fleet)[2][:, columns]
+        scaling = self.by_factors(f"{fleet.name}.log_scaling", self.model.catch_scaling.get(fleet.name, ()), fleet)
+        predicted = log((self.dying * self.f[fleet.name])[:, columns] + ~possible) - np.nan_to_num(scaling)
+        self.errors(fleet, predicted, np.where(possible, fleet.at_age, np.nan))
+
+    def survey(self, survey):
+        model, name, ages = self.model, survey.name, survey.ages.tolist()
+        member = np.equal.outer(self.ages, ages)
+        if model.plus_groups.get(name, survey.plus_group):
+            member[:, -1] = self.stock.ages >= ages[-1]
+        form, given = model.selectivity.get(name), np.ones(len(ages))
+        groups = form.ages if isinstance(form, yc.AgeGroups) else last_two_share(ages)
+        if isinstance(form, yc.AtAge):
+            given = np.array([form.fixed.get(age, 1.0) for age in ages])
+            tied = [age for age in ages if age >= (form.tied_from or ages[-1] + 1)]
+            groups = [one for one in (tied, list(form.fixed)) if one]
+            groups += [age for age in ages if age not in tied and age not in form.fixed]
+        by_age = survey.at_age is not None
+        log_q = self.by_groups(f"{name}.log_catchability", groups if by_age else None, ages, None)
+        weights = member * given if by_age else (member * given).sum(axis=1, keepdims=True)
+        amount = self.measured(survey).columns(weights)
+        observed = np.where(amount.value > 0, survey.at_age if by_age else survey.total[:, None], np.nan)
+        predicted, terms = log(amount + (amount.value == 0)), model.catchability.get(name, ())
+        for term in terms:
+            if isinstance(term, yc.PowerAtAge):
+                predicted *= np.exp(self.by_groups(f"{name}.log_power", term.ages, ages if by_age else [0], 0.0))
+        seen = (member * given).any(axis=1)
+        selectivity = seen * np.exp(member @ log_q - (member @ log_q)[seen].mean())
+        level = self.catchability(survey, terms, self.usable(observed), selectivity)
+        level = level.reshape(len(self.years), 1).columns(np.ones((1, observed.shape[1])))
+        self.errors(survey, predicted + level + log_q[: observed.shape[1]], observed)
+
+    def measured(self, survey):
+        """What is summed over ages."""
+        measure, fleets = self.model.measures.get(survey.name, survey.units), self.stock.fleets
+        if measure in ("catch", "exploitable_biomass"):
+            landed = sum(self.f[fleet.name] * self.catch_weight[fleet.name] for fleet in fleets)
+            if measure == "catch":
+                return self.dying * landed
+            whole = self.all_f.columns(np.ones((len(self.ages), len(self.ages))))
+            return exp(self.log_n - self.z * 0.5) * landed * inverse(whole + (whole.value == 0))
+        weight = self.weight if survey.weight is None else at(survey.weight, survey, self.stock)
+        if measure == "spawning_biomass":
+            return self.spawners * weight
+        alive = exp(self.log_n - self.z * survey.timing)
+        return alive * weight if measure == "biomass" else alive
+
+    def catchability(self, survey, terms, observed, selectivity):
+        informed = (observed > 0).any(axis=1)
+        first, last = np.flatnonzero(informed)[[0, -1]]
+        rows = np.clip(np.arange(len(self.years)), first, last)
+        level, time = self.log_n[:, 0] * 0.0, 2 * (rows - first) / max(last - first, 1) - 1
+        for term in terms:
+            name = f"{survey.name}.log_catchability.{term.__struct_config__.tag}"
+            if isinstance(term, yc.RandomWalk | yc.WhiteNoise | yc.AR1):
+                if term.sd is None:
+                    sd = np.sqrt(term.variance_ratio * self.variances(survey, observed)[observed > 0].mean())
+                else:
+                    sd = np.exp(self.values[f"{name}.log_sd"])
+                level += self.deviations(name, type(term), sd, informed)
+            elif hasattr(term, "reference"):
+                level += self.density(name, term, survey, informed, selectivity)
+            elif not isinstance(term, yc.Constant | yc.PowerAtAge):
+                linear = self.regression(name, term, informed, rows, time)
+                level += np.log1p(linear) if getattr(term, "scale", "") == "natural" else linear
+        return level
+
+    def regression(self, name, term, informed, rows, time):
+        if isinstance(term, yc.Free):
+            return np.array([self.values.get(f"{name}[{year}]", 0.0) for year in self.years])
+        if isinstance(term, yc.Blocks):
+            return self.by_levels(name, term.breaks, self.years[rows])
+        if isinstance(term, yc.Polynomial):
+            return sum(self.values[f"{name}[{power}]"] * time**power for power in range(1, term.degree + 1))
+        if isinstance(term, yc.Spline):
+            knots = np.r_[[-1.0] * 3, np.linspace(-1, 1, term.size - 1), [1.0] * 3]
+            return BSpline(knots, [0.0, *(self.values[f"{name}[{k + 1}]"] for k in range(term.size))], 3)(time)
+        covariate = np.array(term.values)[self.years - (term.first_year or self.years[0])]
+        return self.values[name] * (covariate - covariate[informed].mean()) / covariate[informed].std()
+
+    def by_levels(self, name, breaks, years):
+        begun = [[year for year in breaks if year <= now] for now in years]
+        return np.array([self.values[f"{name}[{one[-1]}]"] if one else 0.0 for one in begun])
+
+    def deviations(self, name, kind, sd, informed):
+        first, last = np.flatnonzero(informed)[[0, -1]]
+        rows = np.flatnonzero(informed) if kind is yc.WhiteNoise else np.arange(first + (kind is yc.RandomWalk), last + 1)
+        latent = self.latent(name, 1, len(rows))
+        if kind is yc.RandomWalk:
+            covariance = np.minimum.outer(rows, rows) - first
+        else:
+            rho = self.values[f"{name}.correlation"] if kind is yc.AR1 else 0.0
+            covariance = rho ** np.abs(np.subtract.outer(rows, rows)) / (1 - rho**2)
+        self.total += normal(latent, sd**2 * covariance)
+        return latent.columns(np.eye(len(self.years))[rows])[0]
+
+    def density(self, name, term, survey, informed, selectivity):
+        def value(label):
+            return self.values.get(f"{name}.{label}", 0.0)
+
+        counted = self.n * self.weight if term.measure == "biomass" else self.n
+        x = (counted * (selectivity if term.vulnerable else 1.0)).sum(1) * np.exp(-value("log_reference"))
+        exponent = value("exponent")
+        if getattr(term, "walk_sd", None):
+            walk = f"{name}.exponent.random_walk"
+            exponent += self.deviations(walk, yc.RandomWalk, np.exp(self.values[f"{walk}.log_sd"]), informed)
+        upper = exp(log(x) * exponent) - value("refuge") + inverse(x) * value("offset")
+        found = log(upper * informed + ~informed) - log(1 + x * value("saturation"))
+        if isinstance(term, yc.CobbDouglas):
+            logs = np.log(np.where(informed, survey.effort, 1.0))
+            found += value("effort_exponent") * (logs - logs[informed].mean())
+        return found
+
+    # The errors
+
+    def usable(self, observed):
+        if self.model.zeros == "half_minimum":
+            least = np.where(observed > 0, observed, np.inf).min(axis=0)
+            return np.where(observed == 0, np.where(np.isfinite(least), least, least.min()) / 2, observed)
+        return np.where(observed > 0, observed, np.nan)
+
+    def variances(self, series, observed):
+        """Before weights, factors and links."""
+        errors, ones = self.model.errors.get(series.name, yc.Lognormal()), np.ones(observed.shape)
+        ages = series.ages.tolist() if series.at_age is not None else [0]
+        if errors.sd is None and series.cv is not None:
+            known = np.log1p(series.cv**2)[:, None] * ones
+        elif errors.extra_sd is None:
+            return np.exp(2 * self.by_breaks(f"{series.name}.log_sd", errors.age_breaks, ages)) * ones
+        else:
+            known = errors.sd**2 * ones
+        if errors.extra_sd is None:
+            return known
+        return known + np.exp(2 * self.by_breaks(f"{series.name}.log_extra_sd", errors.age_breaks, ages))
+
+    def correlation(self, name, errors, ages):
+        if isinstance(errors, yc.AgeCorrelated):
+            steps = np.exp(self.by_breaks(f"{name}.log_distance", errors.correlation_breaks, ages[:-1]))
+            places = np.r_[0, steps.cumsum()]
+            return 0.5 ** np.abs(np.subtract.outer(places, places))
+        if isinstance(errors, yc.Unstructured):
+            factor = np.eye(len(ages))
+            for column, row in combinations(range(len(ages)), 2):
+                factor[row, column] = self.values[f"{name}.correlation_factor[{ages[row]},{ages[column]}]"]
+            factor /= np.linalg.norm(factor, axis=1, keepdims=True)
+            return factor @ factor.T
+        return self.values.get(f"{name}.age_correlation", 0.0) ** np.abs(np.subtract.outer(ages, ages))
+
+    def errors(self, series, predicted, given):
+        model, name, observed = self.model, series.name, self.usable(given)
+        errors, ages = model.errors.get(name, yc.Lognormal()), series.ages.tolist()[: observed.shape[1]]
+        sigma, weights = np.sqrt(self.variances(series, observed)), np.full(observed.shape, np.nan)
+        factors = self.by_factors(f"{name}.log_sd_factor", model.sd_factors.get(name, ()), series)
+        sd = sigma * np.exp(np.nan_to_num(factors))
+        if table := model.observation_weights.get(name):
+            for year, row in enumerate(np.array(table.values, dtype=float), table.first_year):
+                weights[self.years == year] = row
+            sd = np.where(weights > 0, np.sqrt(weights) if table.meaning == "variance" else sigma / np.sqrt(weights), sd)
+        within = self.correlation(name, errors, ages)
+        common = np.exp(2 * self.values.get(f"{name}.year_effect.log_sd", -np.inf))
+        lags = np.abs(np.subtract.outer(self.years, self.years))
+        between = self.values.get(f"{name}.year_correlation", 0.0) ** lags
+        residuals = np.log(np.where(observed > 0, observed, 1.0)) - predicted
+        if name not in model.variance_links:
+            seen = (observed > 0).ravel()
+            covariance = np.outer(sd, sd) * np.kron(between, within) + common * np.kron(between, np.ones(within.shape))
+            self.total += normal(residuals[observed > 0], covariance[np.ix_(seen, seen)])
+            return
+        power = np.exp(self.by_groups(f"{name}.log_link_power", model.variance_links[name].ages, ages, np.nan))
+        linked = np.isnan(weights) & np.isnan(factors) & ~np.isnan(power)
+        variance = log(1 + exp(predicted * (np.nan_to_num(power) - 1)) * sigma) * linked + sd**2 * ~linked
+        first, last = np.flatnonzero((series.at_age >= 0).any(axis=1))[[0, -1]]
+        inside = np.zeros(observed.shape, dtype=bool)
+        inside[first : last + 1] = True
+        inside &= (observed > 0) | (self.fished(series)[2][:, series.ages - self.ages[0]] if series.kind == "fleet" else True)
+        gaps = np.flatnonzero(inside & ~(observed > 0))
+        missing = self.latent(f"gaps:{name}", 1, len(gaps)).columns(np.eye(observed.size)[gaps]).reshape(*observed.shape)
+        residuals = residuals * (observed > 0) + missing
+        if common:
+            effects = self.latent(f"effects:{name}", len(self.years), 1)
+            self.total += normal(effects, np.full(len(self.years), common))
+            residuals -= effects.columns(np.ones((1, len(ages))))
+        log_sd = log(variance)[inside] * 0.5
+        correlation = np.kron(np.eye(len(self.years)), within)[np.ix_(inside.ravel(), inside.ravel())]
+        self.total += normal(residuals[inside] * exp(-log_sd), correlation) + log_sd.sum(0)
