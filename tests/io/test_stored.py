@@ -1,5 +1,7 @@
 """More files of the first release. Fits to default models pin what those defaults mean."""
 
+import json
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -15,6 +17,19 @@ def test_fits_to_default_models_open_and_refit(model):
     fit = yc.load(STORED / f"default_{model}_1.yearclass")
     assert fit.converged
     assert fit.model.fit(fit.stock).ssb == pytest.approx(fit.ssb, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("case", ["token_catch", "blank_old_ages", "survey_past_catch", "asap_settings"])
+def test_fits_to_data_that_later_releases_treat_otherwise_keep_their_numbers(case, tmp_path):
+    path = STORED / f"{case}_1.yearclass"
+    with zipfile.ZipFile(path) as archive:
+        saved = json.loads(archive.read("fit.json"))
+    yc.save(yc.load(path), tmp_path / "again")
+    for fit in (yc.load(path), yc.load(tmp_path / "again")):
+        assert (fit.estimates, fit.status.code) == (saved["estimates"], saved["status"]["code"])
+        for name, values in saved["results"].items():
+            assert getattr(fit, name) == pytest.approx(values, rel=1e-8)
 
 
 def test_a_version_1_sweep_folder_opens():

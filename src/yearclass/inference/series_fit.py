@@ -16,6 +16,7 @@ class SeriesFit(Printed):
     Totals are [years], and `ages` is None; the rest are [years, ages]. Compositions are shares of the ages fitted.
     `residuals` are standardised: log residuals with any correlation taken out, or Pearson residuals of shares. `sd` is
     that of the log errors apart from the year effect, and `sample_size` the effective one of a composition.
+    In a state-space fit, `correlation` is that of the log errors between ages, apart from the year effect, if any.
     """
 
     series: str
@@ -32,6 +33,7 @@ class SeriesFit(Printed):
     year_correlation: float = 0.0
     sample_size: Array | None = None
     theta: float | None = None
+    correlation: Array | None = None
 
     def _blocks(self) -> Iterator[str | Rows]:
         if self.ages is None:

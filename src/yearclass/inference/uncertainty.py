@@ -42,7 +42,7 @@ class Interval(Printed, Generic[Value]):
         for cell in list(np.ndindex(shape))[-MOST_SHOWN:]:
             estimate, lower, upper, se = map(number, columns[:, *cell])
             label = " age ".join(str(along[position]) for along, position in zip(labels, cell, strict=True))
-            rows.append([label, estimate, f"{lower} - {upper}", se])
+            rows.append([label, estimate, f"{lower} to {upper}", se])
         yield rows
         if columns[0].size > MOST_SHOWN:
             yield f"These are the last {MOST_SHOWN} of {columns[0].size:,} values."

@@ -19,6 +19,7 @@ from yearclass.models.catch_at_age import CatchAtAge
 from yearclass.models.production import Production
 from yearclass.models.vpa import VPA
 from yearclass.testing._components import Components
+from yearclass.testing._state_space import state_space
 from yearclass.testing._stocks import check_kind
 
 
@@ -51,14 +52,7 @@ def _parameters(draw: st.DrawFn, problem: Problem, spread: float) -> Array:
 @st.composite
 def _models(draw: st.DrawFn, stock: Stock, kind: str, wanted: tuple[Any, ...]) -> Model:
     parts = Components(draw, stock, wanted)
-    settings = _by_series(parts, kind) | {"zeros": parts.choose("omit", "half_minimum")}
-    model: Model
-    if kind == "production":
-        model = Production(**settings, **_production(parts))
-    elif kind == "vpa":
-        model = VPA(**settings, **_vpa(parts))
-    else:
-        model = CatchAtAge(**settings, **_population(parts), dynamics="baranov" if kind == "catch_at_age" else kind)  # type: ignore[arg-type]
+    model = state_space(parts) if kind == "state_space" else _first_order(parts, kind)
     try:
         problem = model.problem(stock)
     except InputError:
@@ -70,6 +64,17 @@ def _models(draw: st.DrawFn, stock: Stock, kind: str, wanted: tuple[Any, ...]) -
         assume(np.isfinite(start))
         chosen[problem.names[position]] = Parameter(start, fixed=True) if fixed else Parameter(prior=(start + 0.1, 0.5))
     return model.replace(parameters=chosen)
+
+
+def _first_order(parts: Components, kind: str) -> Model:
+    settings = _by_series(parts, kind) | {"zeros": parts.choose("omit", "half_minimum")}
+    if kind == "production":
+        return Production(**settings, **_production(parts))
+    if kind == "vpa":
+        return VPA(**settings, **_vpa(parts))
+    return CatchAtAge(
+        **settings, **_population(parts), dynamics="harvest_rate" if kind == "harvest_rate" else "baranov"
+    )
 
 
 def _by_series(parts: Components, kind: str) -> dict[str, Any]:

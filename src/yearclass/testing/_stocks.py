@@ -11,11 +11,11 @@ from yearclass.exceptions import unknown_name
 
 Option = TypeVar("Option")
 
-KINDS = ("catch_at_age", "harvest_rate", "vpa", "production")
+KINDS = ("catch_at_age", "harvest_rate", "vpa", "production", "state_space")
 
 
 def stocks(kind: str = "catch_at_age") -> st.SearchStrategy[Stock]:
-    """Stocks that a `kind` of model accepts: "catch_at_age", "harvest_rate", "vpa" or "production".
+    """Stocks that a `kind` of model accepts: "catch_at_age", "harvest_rate", "vpa", "production" or "state_space".
 
     They have 9 to 11 years, up to 6 ages, and one or two fleets and surveys in any layout and units, with zeros, gaps
     and closed years wherever that kind allows them. The numbers are of a plausible size, but follow no dynamics.
@@ -66,7 +66,7 @@ class _Maker:
         self.years = 2001 + np.arange(draw(st.integers(9, 11)))
         self.ages = draw(st.sampled_from([1, 0, 2])) + np.arange(draw(st.integers(4, 6)))
         self.plus_group = not draw(st.booleans())
-        self.catch_ends_early = kind in ("catch_at_age", "vpa") and draw(st.booleans())
+        self.catch_ends_early = kind in ("catch_at_age", "vpa", "state_space") and draw(st.booleans())
         self.spare = np.setdiff1d(np.arange(len(self.years)), whole_rows(len(self.years)))
 
     def choose(self, *options: Option) -> Option:
@@ -111,8 +111,9 @@ class _Maker:
         return "total" if self.kind == "production" else self.choose(*options)
 
     def fleet(self, name: str) -> Fleet:
-        main, gaps = name == "trawl", self.kind == "catch_at_age"
-        layout = "at_age" if self.kind == "vpa" else self.layout("at_age", "total and composition", "total")
+        main, gaps = name == "trawl", self.kind in ("catch_at_age", "state_space")
+        others = () if self.kind == "state_space" else ("total",)
+        layout = "at_age" if self.kind == "vpa" else self.layout("at_age", "total and composition", *others)
         ages = self.ages if main else self.ages[self.choose(0, 1) : self.choose(None, -1)]
         closed_years = 0 if main and self.kind == "vpa" else self.choose(1, 0)
         fields = self.fields(layout, ages, 200.0, (0.0, np.nan) if gaps else (0.0,), closed_years)
