@@ -1,6 +1,6 @@
 """The path from a model to its fit. `Model`, `Problem` and `Fit` each lead to the others, so they share a file."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, Self
 
@@ -12,6 +12,7 @@ from yearclass._engine.assembly import Assembly
 from yearclass._engine.layout import Layout, design_key
 from yearclass.components.base import Component, FrozenDict, NotNegative, Number
 from yearclass.components.errors import AnyErrors, Correlated, Lognormal
+from yearclass.components.given import Given
 from yearclass.components.parameters import Parameter
 from yearclass.components.terms import Term, TermList, Terms
 from yearclass.data import Stock
@@ -40,6 +41,9 @@ else:
 __all__ = ["Estimate", "Fit", "Model", "Problem", "require_fit"]
 
 LARGEST_KEPT = 100_000  # cells
+ErrorsName = Literal["correlated", "independent"]
+TermsBySeries = Given[Mapping[str, Term | Sequence[Term]], dict[str, TermList]]
+
 NAMED_ERRORS = {"correlated": Correlated, "independent": Lognormal}
 
 
@@ -56,12 +60,16 @@ class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="mo
     starts, seed: keep the best of this many starts, all but the first moved at random.
     """
 
-    catchability: dict[str, TermList] = msgspec.field(default_factory=dict)
-    errors: dict[str, AnyErrors] | Literal["correlated", "independent"] = msgspec.field(default_factory=dict)
-    weights: dict[str, NotNegative] = msgspec.field(default_factory=dict)
-    exclude: tuple[str, ...] = ()
+    catchability: TermsBySeries = msgspec.field(default_factory=dict)
+    errors: Given[AnyErrors | Mapping[str, AnyErrors] | ErrorsName, dict[str, AnyErrors] | ErrorsName] = msgspec.field(
+        default_factory=dict
+    )
+    weights: Given[Mapping[str, float], dict[str, NotNegative]] = msgspec.field(default_factory=dict)
+    exclude: Given[Sequence[str], tuple[str, ...]] = msgspec.field(default=())
     zeros: Literal["omit", "half_minimum", "refuse"] = "omit"
-    parameters: dict[str, Number | Parameter] = msgspec.field(default_factory=dict)
+    parameters: Given[Mapping[str, float | Parameter], dict[str, Number | Parameter]] = msgspec.field(
+        default_factory=dict
+    )
     laplace: bool = False
     starts: Annotated[int, msgspec.Meta(ge=1, le=10_000)] = 1
     seed: Annotated[int, msgspec.Meta(ge=0)] = 0
