@@ -68,7 +68,10 @@ def whole_stock(fit: Fit) -> Stock:
 def settled(fit: Fit) -> tuple[Model, Stock]:
     """The model with the stock's settings written into it, and the stock without them, so both can be changed."""
     stock = whole_stock(fit)
-    return fit.model.settled(stock), stock.replace(settings=None) if stock.settings else stock
+    model = fit.model.settled(stock)
+    if fit.fitter.has_states:  # whose default ages of mean F depend on the catches
+        model = model.replace(fbar_ages=fit.fbar_ages)
+    return model, stock.replace(settings=None) if stock.settings else stock
 
 
 def with_surviving_parameters(

@@ -120,7 +120,9 @@ def profile(
         notes.append("Variances are held at their estimates, so the profile leaves out their uncertainty.")
     if not converged.all():
         notes.append(f"The search did not converge at {', '.join(map(number, shown[~converged]))}.")
-    if (total < -LOWER).any() and not (year is None and name not in fit.problem.names):
+    if fit.fitter.has_states and year is not None:
+        notes.append("The other states are integrated out, so the lowest point may lie a little off the estimate.")
+    elif (total < -LOWER).any() and not (year is None and name not in fit.problem.names):
         notes.append(f"The profile goes {-np.nanmin(total):.2f} below the fit, which is not at the best optimum.")
     results = FrozenDict({one: column([point.solution.tables[one] for point in fits]) for one in quantities(fit)})
     return Profile(fit, name, year, shown, total, FrozenDict(components), results, converged, tuple(notes))

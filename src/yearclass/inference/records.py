@@ -22,6 +22,7 @@ from yearclass.inference.uncertainty import Uncertainty
 
 __all__ = ["Batch", "Cases", "Ending", "Fitter", "Observed", "Part", "Simulated", "Simulator", "Solution"]
 
+OBJECTIVE_SCALE = 0.01  # beside the logarithms in a statement, since it sums over all the data
 NO_SEARCH = Ending("converged", nan, nan, 0, 0)
 
 
@@ -213,9 +214,18 @@ class Solution(ABC):
     def statement(self, penalties: Sequence[str]) -> Callable[[Array], Array]:
         """All that the model says of the data, with the named `penalties`, as a vector for any parameter values.
 
-        Two models say the same where their vectors are equal.
+        Two models say the same where their vectors are equal. With latent states, the objective covers the penalties.
         """
-        raise NotImplementedError
+        observations = sorted(self.fitter.observations, key=lambda seen: seen.name)
+
+        def said(values: Array) -> Array:
+            found = self.fitter.evaluate(values, self)
+            tables = [(found.series[seen.name], seen.used) for seen in observations]
+            cells = [np.reshape(table, used.shape)[used] for one, used in tables for table in _moments(one)]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                return np.append(np.log(np.concatenate(cells)), OBJECTIVE_SCALE * found.objective)
+
+        return said
 
 
 # From an earlier solution and a target: the solution there, and its objective less whatever held it (NaN if it failed).
@@ -246,6 +256,10 @@ class Batch:
 
     def ending(self, case: int) -> Ending:
         return Ending.from_facts(status.CODES[self.codes[case]], self.facts[case])
+
+
+def _moments(fitted: SeriesFit) -> list[Array]:
+    return [fitted.predicted] if fitted.sd is None else [fitted.predicted, fitted.sd]
 
 
 def frozen(array: Array) -> Array:

@@ -17,6 +17,7 @@ from yearclass.inference.fit import Fit
 
 NUDGE = 0.03
 TOLERANCE = 1e-7
+TOLERANCE_WITH_STATES = 1e-4  # they come from a search, and an SD that is switched off stops at a small floor
 CORRELATIONS = ("year_variance", "age_correlation", "year_correlation")
 # The values at which a parameter that the smaller model lacks has no effect.
 WITHOUT_EFFECT = dict.fromkeys((*CORRELATIONS, "correlation"), 0.0) | {"log_extra_sd": -40.0, "log_theta": 40.0}
@@ -70,9 +71,13 @@ def _examine(smaller: Fit, larger: Fit) -> Nesting | str:
 
     point = _beside(smaller)
     given = {_renamed(name, renamed): value for name, value in zip(small.names, point.tolist(), strict=True)}
-    start, movable = _embedded(larger, given, added)
+    if larger.fitter.has_states:
+        start, movable = _embedded_with_states(larger, given)
+        added = [large.names[i].removesuffix(".log_sd") for i in large.free if i not in movable]
+    else:
+        start, movable = _embedded(larger, given, added)
     target = smaller.solution.statement(list(ours))(point)
-    values = _matched(larger.solution.statement(shared), target, start, movable, large)
+    values = _matched(larger.solution.statement(shared), target, start, movable, larger)
     if values is None:
         return "the larger cannot reproduce the smaller's predictions and variances"
     free_in_both = {_renamed(small.names[position], renamed) for position in small.free}
@@ -83,8 +88,8 @@ def _examine(smaller: Fit, larger: Fit) -> Nesting | str:
 
 
 def _penalties(fit: Fit) -> dict[str, str]:
-    parts = fit.fitter.parts
-    return {name: part.kind for name, part in parts.items() if part.kind in ("deviations", "prior")}
+    kinds = ("prior",) if fit.fitter.has_states else ("deviations", "prior")
+    return {name: part.kind for name, part in fit.fitter.parts.items() if part.kind in kinds}
 
 
 def _renamed(name: str, renamed: dict[str, str]) -> str:
@@ -131,18 +136,42 @@ def _embedded(larger: Fit, given: dict[str, float], added: list[str]) -> tuple[A
     return values, movable
 
 
+def _embedded_with_states(larger: Fit, given: dict[str, float]) -> tuple[Array, list[int]]:
+    """The same for state-space models, where name[age] serves the ages from that one up to the next in its group."""
+    parameters, values, movable = larger.fitter.parameters, larger.solution.values.copy(), []
+    for position in parameters.free.tolist():
+        name = parameters.names[position]
+        group, ending = _group(name), _group(name).rpartition(".")[2]
+        kin = [other for other in given if _group(other) == group]
+        if kin:
+            younger = [other for other in kin if _label(other) <= _label(name)]
+            values[position] = given[max(younger, key=_label) if younger else kin[0]]
+        elif ending in ("log_sd", "log_extra_sd", "log_distance"):
+            values[position] = (parameters.upper if ending == "log_distance" else parameters.lower)[position]
+            continue
+        else:
+            values[position] = 0.0
+        movable.append(position)
+    return values, movable
+
+
+def _label(name: str) -> float:
+    return float(name[len(_group(name)) :].strip("[]") or "-inf")
+
+
 def _matched(
-    statement: Callable[[Array], Array], target: Array, start: Array, movable: list[int], parameters: ParameterSet
+    statement: Callable[[Array], Array], target: Array, start: Array, movable: list[int], fit: Fit
 ) -> Array | None:
     """Values from `start` at which `statement` is `target`, if there are any."""
-    values = start.copy()
+    values, parameters = start.copy(), fit.fitter.parameters
+    tolerance = TOLERANCE_WITH_STATES if fit.fitter.has_states else TOLERANCE
 
     def gaps(moved: Array) -> Array:
         values[movable] = moved
         with np.errstate(invalid="ignore"):
             return statement(values) - target
 
-    if np.abs(gaps(start[movable])).max() < TOLERANCE:
+    if np.abs(gaps(start[movable])).max() < tolerance:
         return values
     lower, upper = parameters.lower[movable], parameters.upper[movable]
     first = np.clip(start[movable], lower, upper)
@@ -151,4 +180,4 @@ def _matched(
     from scipy.optimize import least_squares
 
     found = least_squares(gaps, first, bounds=(lower, upper), method="dogbox", xtol=1e-12, gtol=1e-13, max_nfev=40)
-    return values if np.abs(gaps(found.x)).max() < TOLERANCE else None
+    return values if np.abs(gaps(found.x)).max() < tolerance else None
