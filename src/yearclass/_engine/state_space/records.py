@@ -171,12 +171,16 @@ class Survey:
     spawning_biomass      m w N exp(-pF F - pM M)
     catch                 c N F (1 - exp(-Z)) / Z, over all fleets
     exploitable_biomass   c N exp(-Z / 2) F / Σ_ages F, over all fleets
+    mean_f                F / the number of ages
+
+    If a `fleet` is named, the last three count its catch alone.
     """
 
     name: str
     observations: Observations
     log_catchability: Keys
-    measure: Literal["numbers", "biomass", "spawning_biomass", "catch", "exploitable_biomass"] = "numbers"
+    fleet: str | None = None
+    measure: Literal["numbers", "biomass", "spawning_biomass", "catch", "exploitable_biomass", "mean_f"] = "numbers"
     timing: float | Array = 0.0
     log_power: Keys | None = None
     terms: tuple[Regression | Deviations | Density, ...] = ()

@@ -1,0 +1,12 @@
+cpdef enum Curve:
+    EXP
+    LOG
+    SQUARE
+    SOFTPLUS
+    LOG_MEAN_ALIVE
+    NEGATIVE_PART
+
+
+cdef void bend(
+    Curve curve, const double* u, double* f, double* first, double* second, double* third, Py_ssize_t count
+) noexcept nogil

@@ -1,0 +1,9 @@
+from enum import IntEnum
+
+class Curve(IntEnum):
+    EXP = 0
+    LOG = 1
+    SQUARE = 2
+    SOFTPLUS = 3
+    LOG_MEAN_ALIVE = 4
+    NEGATIVE_PART = 5

@@ -1,0 +1,123 @@
+"""What a series is predicted to be, and the SD of its errors."""
+
+import numpy as np
+
+from yearclass._core.state_space.curves import Curve
+from yearclass._engine.state_space.formulas import Form
+from yearclass._engine.state_space.population import Part, Population
+from yearclass._engine.state_space.records import NONE, Density, Deviations, Fleet, Mask, Regression, Survey
+
+
+class Predictions:
+    """One series' forms, by column. Only the cells marked `needed` [years, columns] are kept finite."""
+
+    def __init__(self, population: Population, series: Fleet | Survey, needed: Mask | None = None) -> None:
+        self.population, self.formulas, self.series, self.needed = population, population.formulas, series, needed
+        self.observations = seen = series.observations
+        self.columns = range(len(seen.first_ages))
+        self.weight = None if seen.weight is None else population.by_age(seen.weight)
+        self.log_abundances: dict[int, Form] = {}
+        """What each term in abundance depends on, by the key of its reference."""
+        self.terms = self.formulas.total(map(self._term, series.terms if isinstance(series, Survey) else ()))
+
+    def log_catchability(self, column: int) -> Form:
+        assert isinstance(self.series, Survey)
+        return self.formulas.total([self.formulas.parameter(self.series.log_catchability[column]), self.terms])
+
+    def log_predicted(self, column: int) -> Form:
+        population, series, parameter = self.population, self.series, self.formulas.parameter
+        needed = None if self.needed is None else self.needed[:, column]
+        ages = range(self.observations.first_ages[column], self.observations.last_ages[column] + 1)
+        parts = [
+            (form, factor if self.weight is None else factor * self.weight[age])
+            for age in ages
+            for form, factor in self._parts(age)
+        ]
+        log_amount = population.log_total(parts, needed)
+        if isinstance(series, Fleet):
+            return log_amount if series.log_scale is None else log_amount - parameter(series.log_scale[:, column])
+        if series.measure == "mean_f":
+            log_amount = log_amount + -np.log(len(ages))
+        if series.measure == "exploitable_biomass":
+            log_amount = log_amount - self.formulas.total(population.fishing).log(needed)
+        if series.log_power is not None and series.log_power[column] != NONE:
+            log_amount = log_amount.times(parameter(series.log_power[column]).exp())
+        return log_amount + self.log_catchability(column)
+
+    def log_sd(self, column: int) -> Form:
+        """log d, leaving aside any link to the prediction."""
+        seen, formulas, by_age = self.observations, self.formulas, self.population.by_age
+        log_sd = formulas.parameter(seen.log_sd[:, column])
+        if seen.log_extra_sd is not None:
+            log_sd = formulas.total([log_sd, formulas.parameter(seen.log_extra_sd[:, column])])
+        if seen.log_sd_offset is not None and seen.log_sd_offset[:, column].any():
+            log_sd = log_sd + by_age(seen.log_sd_offset[:, column])
+        if seen.known_variance is None or not seen.known_variance[:, column].any():
+            return log_sd
+        keyed = formulas.extended(seen.log_sd[:, column] != NONE, False)
+        variance = (log_sd * (2.0 * keyed)).exp() * keyed + by_age(seen.known_variance[:, column])
+        return variance.log(None if self.needed is None else self.needed[:, column]) * 0.5
+
+    def linked_log_sd(self, column: int, log_predicted: Form) -> Form | None:
+        """log d, if in any year d² = log(1 + σ exp((β - 1) η))."""
+        seen, parameter = self.observations, self.formulas.parameter
+        if seen.link is None or not (linked := self.formulas.extended(seen.link[:, column] != NONE, False)).any():
+            return None
+        exponent = (parameter(seen.link[:, column]).exp() + -1.0).times(log_predicted)
+        variance = ((parameter(seen.log_sd[:, column]) + exponent) * linked).through(Curve.SOFTPLUS)
+        return variance.log() * (0.5 * linked) + self.log_sd(column) * ~linked
+
+    def _parts(self, age: int) -> list[Part]:
+        population, series = self.population, self.series
+        if isinstance(series, Fleet):
+            return population.caught(series, age)
+        if series.measure == "spawning_biomass":
+            return population.spawners(age)
+        fleets = [fleet for fleet in population.structure.fleets if series.fleet in (None, fleet.name)]
+        if series.measure == "mean_f":
+            return [part for fleet in fleets for part in population.fishing_by(fleet, age)]
+        if series.measure == "catch":
+            return [population.weighed(part, age, fleet) for fleet in fleets for part in population.caught(fleet, age)]
+        if series.measure == "exploitable_biomass":
+            return [
+                population.weighed((population.alive(age, 0.5)[0] + log_f, active), age, fleet)
+                for fleet in fleets
+                for log_f, active in population.fishing_by(fleet, age)
+            ]
+        timing = population.by_age(series.timing) if isinstance(series.timing, np.ndarray) else float(series.timing)
+        alive = population.alive(age, timing)
+        return [population.weighed(alive, age) if series.measure == "biomass" else alive]
+
+    def _term(self, term: Regression | Deviations | Density) -> Form:
+        formulas, needed = self.formulas, None if self.needed is None else self.needed.any(axis=1)
+        if isinstance(term, Deviations):
+            return self.population.states(f"deviations:{term.name}")[0]
+        if isinstance(term, Density):
+            return self._density(term, needed)
+        columns = zip(term.keys.tolist(), self.population.by_age(term.columns), strict=True)
+        effect = formulas.total(formulas.parameter(key) * column for key, column in columns)
+        return (effect + 1.0).log(needed) if term.natural else formulas.of_node(effect.node())
+
+    def _density(self, term: Density, needed: Mask | None) -> Form:
+        population, parameter = self.population, self.formulas.parameter
+        parts = {age: population.alive(age, 0.0) for age in range(population.ages)}
+        if term.selectivity is not None:
+            keys = {age: key for age, key in enumerate(term.selectivity.tolist()) if key != NONE}
+            mean = self.formulas.total(map(parameter, keys.values())) * (1 / len(keys))
+            mean = self.formulas.of_node(mean.node())
+            parts = {age: (parts[age][0] + parameter(key) - mean, 1.0) for age, key in keys.items()}
+        counted = [population.weighed(part, age) if term.biomass else part for age, part in parts.items()]
+        self.log_abundances[term.log_reference] = population.log_total(counted, needed)
+        log_x = self.log_abundances[term.log_reference] - parameter(term.log_reference)
+        log_x = log_x if needed is None else log_x * needed
+        effect = self.formulas.zero
+        if term.exponent != NONE or term.walk:
+            effect = log_x.times(parameter(term.exponent) + (self._term(term.walk) if term.walk else 0.0))
+        if term.refuge != NONE or term.offset != NONE:
+            upper = effect.exp() - parameter(term.refuge)
+            effect = (upper if term.offset == NONE else upper + parameter(term.offset).times((log_x * -1.0).exp())).log(
+                needed
+            )
+        if term.saturation != NONE:
+            effect = effect - (parameter(term.saturation).times(log_x.exp()) + 1.0).log(needed)
+        return effect

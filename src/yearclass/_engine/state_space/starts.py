@@ -1,0 +1,178 @@
+"""Starting values from the data, and the bounds that the arithmetic needs."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from yearclass._core.state_space.network import Network
+from yearclass._engine.state_space.joint import Joint
+from yearclass._engine.state_space.records import NONE, Array, Correlation, Density, Fleet, Keys, Mask, Structure
+from yearclass._engine.state_space.states import States, all_deviations, all_series, weight_processes
+
+LEAST_LOG_SD, LARGEST_LOG_SD = float(np.log(1e-4)), 10.0
+STARTING_F = 0.3
+
+Setting = tuple[float, float, float]
+"""A start, a lower bound and an upper bound."""
+
+NATURAL_CORRELATION = (0.3, -0.99, 0.99)
+CORRELATIONS: dict[str, Setting] = {
+    "independent": (0.0, -np.inf, np.inf),
+    "equal": (0.7, -8.0, 8.0),
+    "decaying": (1.0, -8.0, 8.0),
+    "power": NATURAL_CORRELATION,
+    "distances": (0.0, -14.0, 4.0),
+    "unstructured": (0.0, -10.0, 10.0),
+}
+
+
+class Limits:
+    """Each parameter's bounds, whether it `is_sd`, and the `start` that its part in the model suggests."""
+
+    def __init__(self, structure: Structure) -> None:
+        given = structure.parameters
+        table = np.tile([0.0, -np.inf, np.inf], (len(given.names) + 1, 1))  # the last row takes the keys of -1
+        for keys, setting in _settings(structure):
+            table[keys] = setting
+        self.start, lower, upper = table[:-1].T
+        self.is_sd: Mask = lower == LEAST_LOG_SD
+        self.lower: Array = np.where(np.isfinite(given.lower), given.lower, np.minimum(lower, given.upper))
+        self.upper: Array = np.where(np.isfinite(given.upper), given.upper, np.maximum(upper, given.lower))
+
+
+def starting_states(structure: Structure) -> States:
+    """Numbers and F from cohort analysis, with F = 0.3 at the oldest ages and as before in the last year."""
+    natural = structure.natural_mortality.T
+    catches = [_catch_at_age(fleet, natural.shape) for fleet in structure.fleets]
+    catch, half = np.sum(catches, axis=0), np.exp(natural / 2)
+    taken, numbers, rate = catch * half, np.empty(natural.shape), 1 - np.exp(-STARTING_F)
+    oldest = int(np.flatnonzero(catch[:, 0])[-1])
+    numbers[oldest:] = taken[oldest] / rate
+    for age in reversed(range(oldest)):
+        if structure.plus_group and age == len(numbers) - 2:
+            numbers[age] = taken[age] / rate if taken[age, 0] else numbers[age + 1]
+            continue
+        numbers[age, :-1] = numbers[age + 1, 1:] * half[age, :-1] ** 2 + taken[age, :-1]
+        numbers[age, -1] = numbers[age, -2:][0] if len(natural.T) > 1 else numbers[age + 1, -1]
+        if recent := taken[age, -6:-1].sum():
+            numbers[age, -1] = np.sqrt(numbers[age, -1] * taken[age, -1] * numbers[age, -6:-1].sum() / recent)
+    fishing = -np.log1p(-np.minimum(taken / numbers, 0.8))
+    states = {"log_n": np.log(numbers).T}
+    for fleet, own in zip(structure.fleets, catches, strict=True):
+        shares = fleet.states == np.arange(len(fleet.log_step_sd))[:, None]
+        at_age = fishing * own / np.maximum(catch, 1e-300)
+        states[f"log_f:{fleet.name}"] = np.log(shares @ at_age / np.maximum(shares.sum(axis=1), 1)[:, None] + 1e-6).T
+    for name, process, weight in weight_processes(structure):
+        logs = np.full((max(process.years, len(weight)), weight.shape[1]), np.nan)
+        np.log(weight, out=logs[: len(weight)], where=weight > 0)
+        states[name] = _bridged(logs.T).T[: process.years]
+    return states
+
+
+def starting_values(
+    structure: Structure, joint: Joint, network: Network, guess: Array, known: Mask, states: Array
+) -> Array:
+    """`guess`, with the levels that are not `known` fitted to the `states` [states, years]."""
+    values, unknown = guess.copy(), ~known
+    nodes = network.values(values, states)
+    for key, (node, years) in joint.log_abundances.items():
+        if unknown[key] and years.any():
+            values[key] = np.log(np.exp(nodes[node, years]).mean())
+    keys, sums, counts = [], [], []
+    for survey in structure.surveys:
+        fitted = joint.series[survey.name]
+        keys += survey.log_catchability.tolist()
+        sums += np.where(fitted.seen.T, nodes[fitted.errors], 0.0).sum(axis=1).tolist()
+        counts += fitted.seen.sum(axis=0).tolist()
+    shift = _means(keys, sums, counts, len(values))
+    for _, process, weight in weight_processes(structure):
+        logs = np.log(np.where(weight > 0, weight, 1.0))
+        shift += _means(process.mean, logs.sum(axis=0), (weight > 0).sum(axis=0), len(values))
+    values[unknown] += np.nan_to_num(shift[unknown])
+    _start_recruitment(structure, states[: structure.maturity.shape[1], : len(structure.maturity)].T, values, unknown)
+    return values
+
+
+def _start_recruitment(structure: Structure, log_numbers: Array, values: Array, unknown: Mask) -> None:
+    """A curve that bends at about the middle of the spawning biomasses, through the mean of the recruitments."""
+    kind, keys, recruits = structure.recruitment.kind, structure.recruitment.keys, log_numbers[:, 0]
+    if kind == "constant":
+        values[unknown] += _means(keys, recruits, np.ones(len(keys)), len(values))[unknown]
+    elif kind != "random_walk":
+        spawners = np.nansum(np.exp(log_numbers) * structure.maturity * structure.stock_weight, axis=1)
+        log_spawners = np.log(np.maximum(spawners, 1e-6 * spawners.max()))
+        middle, (level, bend) = np.median(log_spawners), keys
+        if unknown[bend]:
+            values[bend] = {"ricker": -middle - 0.5, "beverton_holt": -middle + 0.5, "hockey_stick": middle}[kind]
+        if kind == "hockey_stick":
+            shape = np.minimum(log_spawners - values[bend], 0.0)
+        else:
+            crowding = np.exp(log_spawners + values[bend])
+            shape = log_spawners - (crowding if kind == "ricker" else np.log1p(crowding))
+        if unknown[level]:
+            values[level] = np.mean(recruits - shape)
+
+
+def _means(
+    keys: Keys | Sequence[int], sums: Array | Sequence[float], counts: np.ndarray | Sequence[int], size: int
+) -> Array:
+    """For each parameter, the mean of the values with its key, or 0."""
+    places = np.asarray(keys, dtype=int) + 1
+    return (np.bincount(places, sums, size + 1) / np.maximum(np.bincount(places, counts, size + 1), 1))[1:]
+
+
+def _catch_at_age(fleet: Fleet, shape: tuple[int, ...]) -> Array:
+    """Numbers [ages, years] with the gaps bridged, and 0 where F is. A column's catch is shared among its ages."""
+    seen, logs = fleet.observations, np.full(shape, np.nan)
+    for column in np.argsort(seen.first_ages - seen.last_ages, kind="stable").tolist():
+        ages = slice(seen.first_ages[column], seen.last_ages[column] + 1)
+        count = ages.stop - ages.start if seen.weight is None else seen.weight[:, ages].sum(axis=1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            each = seen.log_values[:, column] - np.log(count)
+        np.copyto(logs[ages], each, where=np.isfinite(each))
+    return np.exp(_bridged(logs)) * (fleet.states != NONE)[:, None]
+
+
+def _bridged(rows: Array) -> Array:
+    """Each row with its gaps filled in along straight lines. An empty row takes the mean of the others."""
+    gaps, year = np.isnan(rows), np.arange(rows.shape[1])
+    for index in np.flatnonzero(gaps.any(axis=1)).tolist():
+        if (seen := ~gaps[index]).any():
+            rows[index] = np.interp(year, year[seen], rows[index, seen])
+        else:
+            rows[index] = 0.0 if gaps.all() else rows[~gaps].mean()
+    return rows
+
+
+def _sd(start: float) -> Setting:
+    return float(np.log(start)), LEAST_LOG_SD, LARGEST_LOG_SD
+
+
+def _correlation(correlation: Correlation) -> tuple[list[int], Setting]:
+    return list(correlation.keys), CORRELATIONS[correlation.kind]
+
+
+def _settings(structure: Structure) -> Iterator[tuple[int | Keys | list[int], Setting]]:
+    """Keys with their settings. Where a key has several, the last holds."""
+    for term in all_deviations(structure):
+        yield term.log_sd, _sd(0.1)
+        yield term.correlation, NATURAL_CORRELATION
+    for density in (term for survey in structure.surveys for term in survey.terms if isinstance(term, Density)):
+        yield density.refuge, (0.0, 0.0, np.inf)
+        yield density.saturation, (0.0, 0.0, 1e3)
+    yield structure.log_process_sd[1:], _sd(0.15)
+    yield structure.log_process_sd[0], _sd(0.6)
+    for fleet in structure.fleets:
+        yield fleet.log_step_sd, _sd(0.2)
+        yield _correlation(fleet.step_correlation)
+    for _, process, _ in weight_processes(structure):
+        yield process.log_sd, _sd(0.05)
+        yield process.log_process_sd, _sd(0.5)
+        yield list(process.log_links), (3.0, -15.0, 15.0)
+    for seen in (series.observations for series in all_series(structure)):
+        yield np.flatnonzero(np.bincount(seen.log_sd.ravel() + 1)) - 1, _sd(0.35)
+        if seen.link is not None:  # here the parameter is the log of a variance, at a prediction of 1
+            yield seen.log_sd[seen.link != NONE], (-2.0, -np.inf, np.inf)
+        yield _correlation(seen.correlation)
+        yield seen.year_effect, _sd(0.2)
+        yield seen.year_correlation, NATURAL_CORRELATION

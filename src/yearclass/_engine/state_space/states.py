@@ -1,0 +1,102 @@
+"""Which latent states a model has, and in which years."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from yearclass._engine.state_space.records import (
+    NONE,
+    Array,
+    Density,
+    Deviations,
+    Fleet,
+    Mask,
+    Observations,
+    Structure,
+    Survey,
+    WeightProcess,
+)
+
+States = dict[str, Array]
+
+
+class StateTable:
+    """All states as the rows of one table [states, years], which may run past the model's years.
+
+    `groups` gives each name its rows and its own number of years. A cell that does not `exist` is held at 0.
+    """
+
+    def __init__(self, structure: Structure) -> None:
+        found = dict(_groups(structure))
+        self.years = max(map(len, found.values()))
+        self.exists = np.zeros((sum(exists.shape[1] for exists in found.values()), self.years), dtype=bool)
+        self.groups: dict[str, tuple[slice, int]] = {}
+        start = 0
+        for name, exists in found.items():
+            rows = slice(start, start := start + exists.shape[1])
+            self.groups[name], self.exists[rows, : len(exists)] = (rows, len(exists)), exists.T
+
+    def packed(self, states: Mapping[str, Array]) -> Array:
+        """The tables [..., states, years] for `states` [..., years, k] by name. Those left out are 0."""
+        table = np.zeros((*states["log_n"].shape[:-2], *self.exists.shape))
+        for name, (rows, years) in self.groups.items():
+            if name in states:
+                table[..., rows, :years] = states[name].swapaxes(-1, -2)
+        return np.where(self.exists, table, 0.0)
+
+    def named(self, table: Array) -> States:
+        """The states [..., years, k] by name, from tables [..., states, years]."""
+        return {name: table[..., rows, :years].swapaxes(-1, -2).copy() for name, (rows, years) in self.groups.items()}
+
+
+def all_series(structure: Structure) -> tuple[Fleet | Survey, ...]:
+    return (*structure.fleets, *structure.surveys)
+
+
+def all_deviations(structure: Structure) -> Iterator[Deviations]:
+    for survey in structure.surveys:
+        for term in survey.terms:
+            inner = term.walk if isinstance(term, Density) else term
+            if isinstance(inner, Deviations):
+                yield inner
+
+
+def weight_processes(structure: Structure) -> Iterator[tuple[str, WeightProcess, Array]]:
+    """Each with the name of its states and the weights that were given."""
+    if structure.weight_process:
+        yield "log_stock_weight", structure.weight_process, structure.stock_weight
+    for fleet in structure.fleets:
+        if fleet.weight_process:
+            yield f"log_catch_weight:{fleet.name}", fleet.weight_process, fleet.catch_weight
+
+
+def after_first(years: Mask) -> Mask:
+    return years & (np.cumsum(years) > 1)
+
+
+def error_years(observations: Observations) -> Mask:
+    """The years with a value and, if errors carry over from year to year, those between."""
+    seen = ~np.isnan(observations.log_values).all(axis=1)
+    if observations.year_correlation == NONE:
+        return seen
+    return np.logical_or.accumulate(seen) & np.logical_or.accumulate(seen[::-1])[::-1]
+
+
+def _groups(structure: Structure) -> Iterator[tuple[str, Mask]]:
+    years, ages = structure.natural_mortality.shape
+    yield "log_n", np.ones((years, ages), dtype=bool)
+    for fleet in structure.fleets:
+        yield f"log_f:{fleet.name}", np.ones((years, len(fleet.log_step_sd)), dtype=bool)
+    for name, process, _ in weight_processes(structure):
+        yield name, np.ones((process.years, ages), dtype=bool)
+    for term in all_deviations(structure):
+        yield (
+            f"deviations:{term.name}",
+            (after_first(term.years) if term.kind == "random_walk" else term.years)[:, None],
+        )
+    for series in all_series(structure):
+        seen = series.observations
+        if seen.year_effect != NONE:
+            yield f"year_effect:{series.name}", error_years(seen)[:, None]
+        if seen.year_correlation != NONE:
+            yield f"missing:{series.name}", np.isnan(seen.log_values) & error_years(seen)[:, None]

@@ -1,0 +1,162 @@
+"""What a state-space model reports, as functions of its parameters and states."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from yearclass._core.state_space.network import Network
+from yearclass._engine.state_space.formulas import Form
+from yearclass._engine.state_space.joint import CORRELATIONS
+from yearclass._engine.state_space.population import Population
+from yearclass._engine.state_space.predictions import Predictions
+from yearclass._engine.state_space.records import Array, Correlation, Fleet, Structure
+from yearclass._engine.state_space.states import StateTable, all_series
+
+OF_THE_STOCK = ("numbers", "f", "stock_weight", "ssb", "biomass", "recruitment", "fbar", "catch", "process:log_n")
+OF_A_FLEET = ("f", "catch_at_age", "catch_weight", "catch", "process:log_f", "log_predicted", "sd")
+OF_A_SURVEY = ("catchability", "log_predicted", "sd")
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """A table's `value` [years, ...], and its derivatives in each parameter and in each state of its own year."""
+
+    value: Array
+    by_parameter: Array
+    by_state: Array
+
+
+class Tables:
+    """Tables by name, with the years first. It holds scratch memory, so only one thread at a time may use it.
+
+    numbers, f, stock_weight, f:FLEET, catch_at_age:FLEET, catch_weight:FLEET    [years, ages]
+    ssb, biomass, recruitment, fbar, catch, catch:FLEET                          [years]; catches are in weight
+    catchability:SURVEY, log_predicted:SERIES, sd:SERIES                         [years, columns]
+    process:log_n, process:log_f:FLEET                                           each state less its expectation
+    """
+
+    def __init__(self, structure: Structure) -> None:
+        self.structure, self.table, self.years = structure, StateTable(structure), len(structure.maturity)
+        self.names = (
+            *OF_THE_STOCK,
+            *(f"{kind}:{fleet.name}" for fleet in structure.fleets for kind in OF_A_FLEET),
+            *(f"{kind}:{survey.name}" for survey in structure.surveys for kind in OF_A_SURVEY),
+        )
+        self.shapes = {name: (years, rows.stop - rows.start) for name, (rows, years) in self.table.groups.items()}
+        """Of the states."""
+        self._networks: dict[tuple[str, ...], tuple[Network, dict[str, int | list[int]]]] = {}
+
+    def at(self, values: Array, states: Mapping[str, Array], names: Iterable[str] | None = None) -> dict[str, Array]:
+        """All tables or those named. If `values` and `states` have cases as a first axis, so have the tables."""
+        network, nodes = self._compiled(names)
+        values, packed = np.ascontiguousarray(values, dtype=float), self.table.packed(states)
+        if values.ndim == 1:
+            return self._picked(network.values(values, packed), nodes)
+        return self._picked(np.array([network.values(*case) for case in zip(values, packed, strict=True)]), nodes)
+
+    def slopes(self, values: Array, states: Mapping[str, Array], names: Iterable[str]) -> dict[str, Slopes]:
+        """Not for the process tables, which depend on earlier years too."""
+        network, nodes = self._compiled(names)
+        found = self._picked(
+            network.values(np.ascontiguousarray(values, dtype=float), self.table.packed(states)), nodes
+        )
+        exists, still = 1.0 * self.table.exists, np.zeros(len(values))
+        by_parameter = self._picked(
+            np.array([network.changes(unit, exists[:0]) for unit in np.eye(len(values))]), nodes
+        )
+        by_state = np.array([network.changes(still, exists * unit[:, None]) for unit in np.eye(len(exists))])
+        return {
+            name: Slopes(found[name], by_parameter[name], own) for name, own in self._picked(by_state, nodes).items()
+        }
+
+    def _picked(self, found: Array, nodes: Mapping[str, int | list[int]]) -> dict[str, Array]:
+        found = found[..., : self.years]
+        return {
+            name: found[..., rows, :].copy() if isinstance(rows, int) else found[..., rows, :].swapaxes(-1, -2).copy()
+            for name, rows in nodes.items()
+        }
+
+    def _compiled(self, names: Iterable[str] | None) -> tuple[Network, dict[str, int | list[int]]]:
+        names = self.names if names is None else tuple(names)
+        if names not in self._networks:
+            population, nodes = Population(self.structure, self.table, finite=False), {}
+            for name in names:
+                forms = self._forms(population, name)
+                nodes[name] = forms.node() if isinstance(forms, Form) else [form.node() for form in forms]
+            self._networks[names] = population.formulas.compiled(), nodes
+        return self._networks[names]
+
+    def _forms(self, population: Population, name: str) -> Form | list[Form]:
+        if name in OF_THE_STOCK:
+            return _of_the_stock(population, name)
+        for series in all_series(self.structure):
+            for kind in OF_A_FLEET if isinstance(series, Fleet) else OF_A_SURVEY:
+                if name == f"{kind}:{series.name}":
+                    if isinstance(series, Fleet) and kind not in OF_A_SURVEY:
+                        return _of_a_fleet(population, series, kind)
+                    return _of_a_series(Predictions(population, series), kind)
+        raise KeyError(name)
+
+
+def correlation_matrix(correlation: Correlation, size: int, values: Array) -> Array:
+    return np.array(CORRELATIONS[correlation.kind](size, correlation.keys).at(np.array(values, dtype=float)))
+
+
+def _of_the_stock(population: Population, name: str) -> Form | list[Form]:
+    formulas, ages, log_numbers = population.formulas, range(population.ages), population.log_numbers
+    match name:
+        case "numbers":
+            return [form.exp() for form in log_numbers]
+        case "f":
+            return population.fishing
+        case "stock_weight":
+            return [population.total([population.weighed((formulas.zero, 1.0), age)]) for age in ages]
+        case "ssb":
+            return population.total(part for age in ages for part in population.spawners(age))
+        case "biomass":
+            return population.total(population.weighed(population.alive(age, 0.0), age) for age in ages)
+        case "recruitment":
+            return log_numbers[0].exp()
+        case "fbar":
+            first, last = population.structure.fbar_ages
+            return formulas.total(population.fishing[first : last + 1]) * (1 / (last + 1 - first))
+        case "catch":
+            return formulas.total(_catch(population, fleet) for fleet in population.structure.fleets)
+    recruits = formulas.total((log_numbers[0] - expected) * years for years, expected in population.expected_recruits())
+    return [
+        recruits,
+        *((log_numbers[age] - population.expected_survivors(age)) * (population.year > 0) for age in ages[1:]),
+    ]
+
+
+def _catch(population: Population, fleet: Fleet) -> Form:
+    ages = range(population.ages)
+    return population.total(
+        population.weighed(part, age, fleet) for age in ages for part in population.caught(fleet, age)
+    )
+
+
+def _of_a_fleet(population: Population, fleet: Fleet, kind: str) -> Form | list[Form]:
+    ages, one = range(population.ages), (population.formulas.zero, 1.0)
+    match kind:
+        case "f":
+            return [population.total(population.fishing_by(fleet, age)) for age in ages]
+        case "catch_at_age":
+            return [population.total(population.caught(fleet, age)) for age in ages]
+        case "catch_weight":
+            return [population.total([population.weighed(one, age, fleet)]) for age in ages]
+        case "catch":
+            return _catch(population, fleet)
+    return [(log_f - log_f.lagged(1)) * (population.year > 0) for log_f in population.states(f"log_f:{fleet.name}")]
+
+
+def _of_a_series(predictions: Predictions, kind: str) -> list[Form]:
+    if kind == "catchability":
+        return [predictions.log_catchability(column).exp() for column in predictions.columns]
+    if kind == "log_predicted":
+        return [predictions.log_predicted(column) for column in predictions.columns]
+    return [
+        (predictions.linked_log_sd(column, predictions.log_predicted(column)) or predictions.log_sd(column)).exp()
+        for column in predictions.columns
+    ]

@@ -1,0 +1,129 @@
+"""The covariance of a state-space fit's parameters, states and tables."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from yearclass._engine.state_space.marginal import Marginal
+from yearclass._engine.state_space.records import Array, Mask
+from yearclass._engine.state_space.states import States
+from yearclass._engine.state_space.tables import Slopes, Tables
+
+FLAT = 1e-3  # curvature under this is a standard error over 30, and parameters are logarithms or of order 1
+MATERIAL = 0.01
+DOUBTFUL = 0.5  # one-sided differences cannot be trusted with less curvature than this
+ONE_SIDED_STEP, CENTRAL_STEP = 1e-5, 1e-3
+
+
+class Uncertainty:
+    """With V the inverse Hessian of the objective and D the response of the states' mode to θ, the covariance is V for
+    θ and H⁻¹ + D V Dᵀ for the states.
+
+    Only the `estimated` parameters vary: not those that are held, idle or on a bound, as a `vanished` SD is.
+    `flat` [θ, m] spans the directions without curvature, which leave the `undetermined` parameters so.
+    """
+
+    def __init__(self, marginal: Marginal, values: Array, states: States) -> None:
+        self._marginal, self._values = marginal, np.array(values, dtype=float)
+        at_mode, free = marginal.evaluate(values, states), ~marginal.structure.parameters.held
+        self._states, self._mode = at_mode.states, marginal.table.packed(at_mode.states)
+        self._yearly = marginal.joint.laplace.yearly_covariance()
+        self.vanished: Mask = free & marginal.is_sd & (values <= marginal.lower)
+        self.estimated: Mask = free & (values > marginal.lower) & (values < marginal.upper) & (at_mode.gradient != 0)
+        self.hessian, self._response = np.zeros((len(values), len(values))), np.zeros((len(values), *self._mode.shape))
+        if np.isfinite(at_mode.objective):
+            curvature, axes = self._differentiate(ONE_SIDED_STEP, (at_mode.gradient, self._mode))
+            if not (curvature > DOUBTFUL).all():
+                curvature, axes = self._differentiate(CENTRAL_STEP, None)
+        else:
+            self.estimated, self._yearly = free, self._yearly * np.nan
+            curvature, axes = np.full(free.sum(), np.nan), np.eye(len(values))[:, free]
+        curved = curvature > FLAT
+        self._root, self.flat = axes[:, curved] / np.sqrt(curvature[curved]), axes[:, ~curved]
+        self.is_minimum = bool((curvature > -10 * FLAT).all())
+        self.undetermined: Mask = np.linalg.norm(self.flat, axis=1) > MATERIAL
+        self.covariance: Array = self._root @ self._root.T
+
+    def standard_errors(self, tables: Tables, names: Iterable[str]) -> dict[str, Array]:
+        """Each on its table's own scale, and NaN where the data do not determine it."""
+        errors = {}
+        for name, slopes in tables.slopes(self._values, self._states, names).items():
+            total, by_state = self._total_slope(slopes), _by_year(slopes.by_state)
+            variance = ((by_state @ self._yearly[: len(by_state)]) * by_state).sum(axis=-1)
+            variance += ((total @ self._root) ** 2).sum(axis=-1)
+            size = 1.0 if name.startswith("log_") else np.abs(slopes.value).reshape(variance.shape)
+            variance[np.linalg.norm(total @ self.flat, axis=-1) > MATERIAL * size] = np.nan
+            errors[name] = np.sqrt(np.maximum(variance, 0.0)).reshape(slopes.value.shape)
+        return errors
+
+    @cached_property
+    def parameter_root(self) -> Array:
+        """[θ, k], of a square root of the joint covariance. Its first columns are V's, and the rest are H⁻¹'s."""
+        return np.hstack([self._root, np.zeros((len(self._values), self._marginal.table.exists.sum()))])
+
+    @cached_property
+    def state_root(self) -> States:
+        """The states' rows [years, width, k] of the same root. It grows as the square of the years."""
+        return {name: np.moveaxis(root, 0, -1) for name, root in self._marginal.table.named(self._state_root).items()}
+
+    @cached_property
+    def state_flat(self) -> States:
+        """How the states [years, width, m] move along `flat`."""
+        moves = self._marginal.table.named(np.tensordot(self.flat.T, self._response, 1))
+        return {name: np.moveaxis(move, 0, -1) for name, move in moves.items()}
+
+    def root(self, tables: Tables, name: str) -> Array:
+        """A table's rows [years, ..., k] of the same root."""
+        slopes = tables.slopes(self._values, self._states, [name])[name]
+        by_state = _by_year(slopes.by_state)
+        root = by_state @ self._state_root.T[: len(by_state)]
+        root[..., : self._root.shape[1]] += _by_year(slopes.by_parameter) @ self._root
+        return root.reshape(*slopes.value.shape, -1)
+
+    def draw(self, count: int, rng: np.random.Generator, *, parameters: bool = True) -> tuple[Array, States]:
+        """Joint normal draws of θ [count, θ] and the states [count, years, width]; or of the states given θ."""
+        moves = parameters * rng.standard_normal((count, self._root.shape[1])) @ self._root.T
+        states = self._coloured(rng.standard_normal((count, self._marginal.table.exists.sum())))
+        states += self._mode + np.tensordot(moves, self._response, 1)
+        return self._values + moves, self._marginal.table.named(states)
+
+    @cached_property
+    def _state_root(self) -> Array:
+        own = self._coloured(np.eye(self._marginal.table.exists.sum()))
+        return np.concatenate([np.tensordot(self._root.T, self._response, 1), own])
+
+    def _coloured(self, noise: Array) -> Array:
+        finite = np.isfinite(self._marginal.evaluate(self._values, self._states).objective)
+        return self._marginal.joint.laplace.colour(noise) * (1.0 if finite else np.nan)
+
+    def _total_slope(self, slopes: Slopes) -> Array:
+        """[years, cells, θ], with the states following θ."""
+        by_state = _by_year(slopes.by_state)
+        return _by_year(slopes.by_parameter) + by_state @ self._response.T[: len(by_state)]
+
+    def _differentiate(self, step: float, centre: tuple[Array, Array] | None) -> tuple[Array, Array]:
+        """Fill the Hessian and the response from differences of the gradient and the mode, central without a `centre`.
+
+        Returns the Hessian's curvatures and their axes [θ, axes].
+        """
+        keys = np.flatnonzero(self.estimated)
+        for key in keys.tolist():
+            ahead, behind = self._moved(key, step), centre or self._moved(key, -step)
+            width = step if centre else 2 * step
+            self.hessian[key], self._response[key] = (ahead[0] - behind[0]) / width, (ahead[1] - behind[1]) / width
+        self.hessian = np.where(self.estimated & self.estimated[:, None], self.hessian + self.hessian.T, 0.0) / 2
+        block, axes = self.hessian[np.ix_(keys, keys)], np.zeros((len(self._values), len(keys)))
+        curvature, axes[keys] = np.linalg.eigh(block if np.isfinite(block).all() else np.zeros_like(block))
+        return curvature, axes
+
+    def _moved(self, key: int, step: float) -> tuple[Array, Array]:
+        values = self._values.copy()
+        values[key] += step
+        objective, gradient = self._marginal.search.at(values, False)
+        return gradient if np.isfinite(objective) else gradient * np.nan, self._marginal.joint.laplace.mode()
+
+
+def _by_year(slopes: Array) -> Array:
+    """[years, cells, variables] from [variables, years, ...]."""
+    return np.moveaxis(slopes.reshape(*slopes.shape[:2], -1), 0, -1)
