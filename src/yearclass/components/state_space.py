@@ -1,18 +1,23 @@
 """The parts that only a state-space model has."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 import msgspec
+from numpy.typing import ArrayLike
 
 from yearclass.components.base import Component, Correlation, Estimate, Positive, snake_case
 from yearclass.components.errors import Lognormal
+from yearclass.components.given import Given
 from yearclass.components.selectivity import Selectivity
 from yearclass.components.terms import Term, require_rising
 from yearclass.exceptions import InputError
 
-Ages = Annotated[tuple[int, ...], msgspec.Meta(min_length=1)]
-Groups = Annotated[tuple[int | Ages, ...], msgspec.Meta(min_length=1)]
+Several = Annotated[tuple[int, ...], msgspec.Meta(min_length=1)]
+Groups = Annotated[tuple[int | Several, ...], msgspec.Meta(min_length=1)]
+Breaks = Given[Sequence[int], tuple[int, ...]]
+AnyGroups = Given[Sequence[int | Sequence[int]] | None, Groups | None]
 Measure = Literal["numbers", "biomass", "spawning_biomass", "exploitable_biomass", "catch"]
 
 
@@ -31,7 +36,7 @@ class Process(Component, frozen=True, tag=snake_case, kw_only=True):
     """Noise on the log scale, whose `sd` is a number or "estimate". A new estimated SD begins at each `age_breaks`."""
 
     sd: Positive | Estimate = "estimate"
-    age_breaks: tuple[int, ...] = ()
+    age_breaks: Breaks = msgspec.field(default=())
 
     def _check(self) -> None:
         if self.age_breaks:
@@ -55,7 +60,7 @@ class FishingWalk(Process, frozen=True, kw_only=True):
     `correlation`, and 0 makes them independent.
     """
 
-    ages: Groups | None = None
+    ages: AnyGroups = msgspec.field(default=None)
     correlation: Correlation | Estimate = "estimate"
     decay: bool = True
 
@@ -78,7 +83,7 @@ class HockeyStick(Component, frozen=True, tag=snake_case, kw_only=True):
 class AgeGroups(Selectivity, frozen=True):
     """A survey's catchability at age: one value for each age listed, and one for each bracket, as in [1, 2, [3, 4]]."""
 
-    ages: Groups
+    ages: Given[Sequence[int | Sequence[int]], Groups]
 
     def _check(self) -> None:
         check_groups(self.ages, "AgeGroups: ages")
@@ -90,7 +95,7 @@ class PowerAtAge(Term, frozen=True):
     `ages` gives an exponent to each age listed and one to each bracket; other ages keep b = 1. By default all share.
     """
 
-    ages: Groups | None = None
+    ages: AnyGroups = msgspec.field(default=None)
 
     def _check(self) -> None:
         check_groups(self.ages, "PowerAtAge: ages")
@@ -102,7 +107,7 @@ class AgeCorrelated(Lognormal, frozen=True, kw_only=True):
     All the distances share one estimate, but for a new one from each age in `correlation_breaks` to the next age.
     """
 
-    correlation_breaks: tuple[int, ...] = ()
+    correlation_breaks: Breaks = msgspec.field(default=())
 
     def _check(self) -> None:
         super()._check()
@@ -117,8 +122,8 @@ class Unstructured(Lognormal, frozen=True, kw_only=True):
 class Factor(Component, frozen=True, tag=snake_case):
     """An estimated factor in the `years` listed, at the `ages` listed or at all. `each_year` estimates one a year."""
 
-    years: Annotated[tuple[int, ...], msgspec.Meta(min_length=1)]
-    ages: Ages | None = None
+    years: Given[Sequence[int], Several]
+    ages: Given[Sequence[int] | None, Several | None] = msgspec.field(default=None)
     each_year: bool = False
 
     def _settled(self, name: str, value: Any) -> Any:
@@ -136,7 +141,7 @@ class VarianceLink(Component, frozen=True, tag=snake_case):
     all share.
     """
 
-    ages: Groups | None = None
+    ages: AnyGroups = msgspec.field(default=None)
 
     def _check(self) -> None:
         check_groups(self.ages, "VarianceLink: ages")
@@ -149,7 +154,7 @@ class ObservationWeights(Component, frozen=True, tag=snake_case):
     None leaves an observation as it is, and so does a year that has no row.
     """
 
-    values: Annotated[tuple[tuple[float | None, ...], ...], msgspec.Meta(min_length=1)]
+    values: Given[ArrayLike, Annotated[tuple[tuple[float | None, ...], ...], msgspec.Meta(min_length=1)]]
     first_year: int
     meaning: Literal["precision", "variance"] = "precision"
 
@@ -177,14 +182,14 @@ class ObservationWeights(Component, frozen=True, tag=snake_case):
 
 
 class WeightProcess(Component, frozen=True, tag=snake_case, kw_only=True):
-    """The given weights at age are observations of a smooth table, which is correlated along ages' years and cohorts.
+    """The given weights at age are observations of a smooth table, which is correlated along years and cohorts.
 
     Each age has its own mean, unless `ages` groups them as in [1, 2, [3, 4]]. A new SD of the observations begins at
     each `age_breaks`. `plus_group` adds a correlation from year to year in the last age alone.
     """
 
-    ages: Groups | None = None
-    age_breaks: tuple[int, ...] = ()
+    ages: AnyGroups = msgspec.field(default=None)
+    age_breaks: Breaks = msgspec.field(default=())
     plus_group: bool = False
 
     def _check(self) -> None:

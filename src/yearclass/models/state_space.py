@@ -1,6 +1,6 @@
 """The state-space model, in which F and survival at age wander from year to year."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, Self
 
 import msgspec
@@ -8,11 +8,13 @@ import msgspec
 from yearclass._engine.state_space.structure.at_age import at_age
 from yearclass._engine.state_space.structure.build import Built, build
 from yearclass._engine.state_space.structure.choices import Choices, SeriesChoices
+from yearclass._engine.state_space.structure.memory import remembered
 from yearclass._words import some
 from yearclass.components.base import FrozenDict
-from yearclass.components.errors import AnyErrors
+from yearclass.components.errors import AnyErrors, Lognormal
+from yearclass.components.given import Given
 from yearclass.components.recruitment import AnyStockRecruitment, StockRecruitment
-from yearclass.components.selectivity import AnySelectivity
+from yearclass.components.selectivity import AnySelectivity, Selectivity
 from yearclass.components.state_space import (
     AgeCorrelated,
     AgeGroups,
@@ -31,6 +33,9 @@ from yearclass.components.terms import AnyTerm, Blocks, Constant, Deviations, Ra
 from yearclass.data import Stock
 from yearclass.data.labels import span
 from yearclass.exceptions import InputError, unknown_name
+from yearclass.inference.cases import Simulator
+from yearclass.inference.fit import Fit, Problem, Start
+from yearclass.inference.state_space.fitter import StateSpaceFitter
 from yearclass.models.base import Model
 
 _FOR_FLEETS = ("fishing", "catch_scaling")
@@ -39,6 +44,15 @@ _FOR_ANY = ("errors", "plus_groups", "observation_weights", "sd_factors", "varia
 _WITH_PARTS = ("weights", "parameters")
 _PARTS = ("at_age", "total", "composition")
 _DEFAULT_WALK = FishingWalk()
+
+_Curve = AnyStockRecruitment | HockeyStick
+_Named = Literal["correlated", "independent"]
+_Errors = Given[
+    Lognormal | Mapping[str, Lognormal] | _Named, dict[str, AnyErrors | AgeCorrelated | Unstructured] | _Named
+]
+_Catchability = Given[Mapping[str, Term | Sequence[Term]], dict[str, tuple[AnyTerm | PowerAtAge, ...]]]
+_Selectivity = Given[Mapping[str, Selectivity], dict[str, AnySelectivity | AgeGroups]]
+_Factors = Given[Mapping[str, Factor | Sequence[Factor]], dict[str, tuple[Factor, ...]]]
 
 
 class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
@@ -65,26 +79,60 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     Checked against a dense NumPy version, and against SAM 0.12.0 on 18 fits to real stocks.
     """
 
-    catchability: dict[str, tuple[AnyTerm | PowerAtAge, ...]] = msgspec.field(default_factory=dict)  # type: ignore[assignment]
-    errors: dict[str, AnyErrors | AgeCorrelated | Unstructured] | Literal["correlated", "independent"] = msgspec.field(
+    catchability: _Catchability = msgspec.field(default_factory=dict)  # type: ignore[assignment]
+    errors: _Errors = msgspec.field(default_factory=dict)  # type: ignore[assignment]
+    fishing: Given[FishingWalk | Mapping[str, FishingWalk], dict[str, FishingWalk]] = msgspec.field(
         default_factory=dict
     )
-    fishing: dict[str, FishingWalk] = msgspec.field(default_factory=dict)
     survival: Survival = Survival()
-    recruitment: TermList | AnyStockRecruitment | HockeyStick | None = None
-    selectivity: dict[str, AnySelectivity | AgeGroups] = msgspec.field(default_factory=dict)
+    recruitment: Given[Term | Sequence[Term] | _Curve | None, TermList | _Curve | None] = msgspec.field(default=None)
+    selectivity: _Selectivity = msgspec.field(default_factory=dict)
     measures: dict[str, Measure] = msgspec.field(default_factory=dict)
     plus_groups: dict[str, bool] = msgspec.field(default_factory=dict)
-    catch_scaling: dict[str, tuple[Factor, ...]] = msgspec.field(default_factory=dict)
+    catch_scaling: _Factors = msgspec.field(default_factory=dict)
     observation_weights: dict[str, ObservationWeights] = msgspec.field(default_factory=dict)
-    sd_factors: dict[str, tuple[Factor, ...]] = msgspec.field(default_factory=dict)
+    sd_factors: _Factors = msgspec.field(default_factory=dict)
     variance_links: dict[str, VarianceLink] = msgspec.field(default_factory=dict)
     stock_weight: WeightProcess | None = None
     catch_weight: WeightProcess | None = None
-    shared: tuple[tuple[str, ...], ...] = ()
+    shared: Given[Sequence[Sequence[str]], tuple[tuple[str, ...], ...]] = msgspec.field(default=())
     fbar_ages: tuple[int, int] | None = None
-    series: tuple[str, ...] = ()
+    series: Given[Sequence[str], tuple[str, ...]] = msgspec.field(default=())
     ages: tuple[int, int] | None = None
+
+    def fit(self, stock: Stock, start: Start | None = None) -> Fit[Self]:
+        """As for every model. Years and ages that a reader cut from the surveys are fitted too, as SAM does."""
+        return self.problem(stock).fit(start)
+
+    def problem(self, stock: Stock) -> Problem[Self]:
+        """The Laplace approximation and its gradient, over the parameters that are not latent."""
+        return Problem(self, getattr(stock, "uncut", None) or stock)
+
+    def fitter(self, stock: Stock) -> StateSpaceFitter:
+        model = self.settled(stock.uncut or stock)
+        working, notes = model.working_stock(stock)
+        if model is not self:
+            notes += (f"The model's series ({some(self.series)}) are taken to be the stock's, in order.",)
+        return StateSpaceFitter(model, working, model.structure(working), notes, self.starts, self.seed)
+
+    def simulator(self, stock: Stock, *, as_fitted: bool = False) -> Simulator:
+        """What draws data like the stock's, at the values in `parameters`.
+
+        The first year's states are the likeliest given the stock's data. With `as_fitted`, so are all the others.
+        """
+        fitter = self.fitter(stock)
+        parameters = fitter.parameters
+        if lacking := [slot.name.partition("[")[0] for slot in parameters.slots if not slot.given]:
+            raise InputError(
+                f"an operating model needs a value for every parameter, and has none for {some(dict.fromkeys(lacking))}"
+            )
+        solution = fitter.evaluate(parameters.defaults)
+        if not solution.converged:
+            raise InputError(
+                "a state-space operating model takes its first year from the stock's data, but no states fit those at "
+                "the values given; give it data of the size that the model predicts"
+            )
+        return solution.simulator(process=not as_fitted)
 
     def settled(self, stock: Stock) -> Self:
         """This model in the stock's own names."""
@@ -105,11 +153,18 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         return self._renamed(dict(zip(self.series, names, strict=True)))
 
     def working_stock(self, stock: Stock) -> tuple[Stock, tuple[str, ...]]:
-        return at_age(stock.uncut or stock, self.settled(stock.uncut or stock)._left_out())
+        stock = stock.uncut or stock
+        model = self.settled(stock)
+        if model is not self:
+            return model.working_stock(stock)
+        self._check_names(stock)
+        return at_age(stock, self._left_out())
 
     def structure(self, stock: Stock) -> Built:
         """The arrays that are fitted, for a working stock in whose names this model is settled."""
-        return build(self._choices(stock), stock)
+        if self.zeros == "half_minimum":
+            return build(self._choices(stock), stock)
+        return remembered(self, stock, lambda: build(self._choices(stock), stock))
 
     # From settings by name to the choices for each series
 
@@ -131,8 +186,6 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         return {*self.exclude, *(name for name, weight in self.weights.items() if weight == 0)}
 
     def _choices(self, stock: Stock) -> Choices:
-        fleets, surveys = ([series.name for series in group] for group in (stock.fleets, stock.surveys))
-        self._check_names(fleets, surveys)
         left_out, errors = self._left_out(), self.errors
         assert isinstance(errors, dict)
         chosen = {}
@@ -141,7 +194,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
             if name in left_out or f"{name}.total" in left_out or f"{name}.at_age" in left_out:
                 continue
             chosen[name] = SeriesChoices(
-                errors=errors.get(name) or (errors.get("*") if name in surveys else None),
+                errors=errors.get(name) or (errors.get("*") if series.kind == "survey" else None),
                 errors_named=name in errors,
                 weights=self.observation_weights.get(name),
                 sd_factors=self.sd_factors.get(name, ()),
@@ -165,7 +218,12 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
             parameters=self.parameters,
         )
 
-    def _check_names(self, fleets: list[str], surveys: list[str]) -> None:
+    def _check_names(self, stock: Stock) -> None:
+        fleets, surveys = ([series.name for series in group] for group in (stock.fleets, stock.surveys))
+        parts = {
+            f"{one.name}.{part}": one.name for one in stock.series for part in _PARTS if getattr(one, part) is not None
+        }
+
         def check(key: str, names: Iterable[str], known: list[str], hint: str = "") -> None:
             for name in names:
                 if name in known or (name == "*" and key in ("errors", "fishing")):
@@ -181,7 +239,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         for key in _FOR_ANY:
             check(key, getattr(self, key), [*fleets, *surveys])
         for key, names in (("exclude", self.exclude), ("weights", self.weights)):
-            whole = [name.rpartition(".")[0] if name.rpartition(".")[2] in _PARTS else name for name in names]
+            whole = [parts.get(name, name) for name in names]
             check(key, whole, surveys, "and a state-space model cannot do without a catch")
 
     # Forms and combinations

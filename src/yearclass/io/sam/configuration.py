@@ -12,7 +12,6 @@ from yearclass.components.recruitment import BevertonHolt, Ricker
 from yearclass.components.state_space import (
     AgeCorrelated,
     AgeGroups,
-    Factor,
     FishingWalk,
     HockeyStick,
     ObservationWeights,

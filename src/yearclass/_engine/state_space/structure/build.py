@@ -11,6 +11,7 @@ from yearclass._engine.state_space.structure import processes
 from yearclass._engine.state_space.structure.choices import Choices
 from yearclass._engine.state_space.structure.draft import Draft
 from yearclass._engine.state_space.structure.surveys import add_survey
+from yearclass.components.errors import Lognormal
 from yearclass.data import Stock
 from yearclass.data.labels import span
 from yearclass.exceptions import InputError
@@ -18,11 +19,16 @@ from yearclass.exceptions import InputError
 
 @dataclass(frozen=True)
 class Built:
-    """A structure with the names of its parameters, and for each survey the given factor on catchability by age."""
+    """A structure with its parameters by name, each series' errors, and each survey's given factor on q by age.
+
+    Unless `fbar_given`, the ages of mean F follow from the catches.
+    """
 
     structure: Structure
     parameters: Parameters
     selectivity: Mapping[str, Array]
+    errors: Mapping[str, Lognormal]
+    fbar_given: bool
     notes: tuple[str, ...]
 
 
@@ -53,7 +59,9 @@ def build(choices: Choices, stock: Stock) -> Built:
     weight, process = draft.table(stock.weight), None
     if choices.stock_weight is not None:
         process = processes.add_weight_process(draft, "stock_weight", choices.stock_weight, weight, len(weight))
-    first, last = _fbar_ages(draft)
+    given = choices.fbar_ages or stock.fbar_ages
+    if given is not None and not draft.ages[0] <= given[0] <= given[1] <= draft.ages[-1]:
+        raise InputError(f"fbar_ages must be a first and a last age within {span(stock.ages)}, not {list(given)}")
     structure = Structure(
         parameters=draft.finish(unfitted),
         first_year=int(stock.years[0]),
@@ -63,14 +71,14 @@ def build(choices: Choices, stock: Stock) -> Built:
         f_before_spawning=stock.fishing_before_spawning,
         m_before_spawning=stock.mortality_before_spawning,
         plus_group=plus_group,
-        fbar_ages=(first - draft.ages[0], last - draft.ages[0]),
+        fbar_ages=usual_fbar_ages(stock) if given is None else (given[0] - draft.ages[0], given[1] - draft.ages[0]),
         log_process_sd=np.concatenate([[recruitment_sd], survival]),
         recruitment=recruitment,
         fleets=fleets,
         surveys=tuple(surveys),
         weight_process=process,
     )
-    return Built(structure, draft.parameters, selectivity, tuple(draft.notes))
+    return Built(structure, draft.parameters, selectivity, draft.errors, given is not None, tuple(draft.notes))
 
 
 def _plus_group(choices: Choices, stock: Stock) -> bool:
@@ -80,22 +88,16 @@ def _plus_group(choices: Choices, stock: Stock) -> bool:
     return flags.pop() if flags else stock.plus_group
 
 
-def _fbar_ages(draft: Draft) -> tuple[int, int]:
-    """By default, each age scores (Σ log catch) × (Σ catch weight), and a quarter of the score is cut from each end."""
-    stock = draft.stock
-    if (given := draft.choices.fbar_ages or stock.fbar_ages) is not None:
-        if not draft.ages[0] <= given[0] <= given[1] <= draft.ages[-1]:
-            raise InputError(f"fbar_ages must be a first and a last age within {span(stock.ages)}, not {given}")
-        return given
-    score = np.zeros(len(draft.ages))
+def usual_fbar_ages(stock: Stock) -> tuple[int, int]:
+    """As positions. Each age scores (Σ log catch) × (Σ catch weight), and a quarter is cut from each end."""
+    score = np.zeros(len(stock.ages))
     for fleet in stock.fleets:
         assert fleet.at_age is not None
-        years = ~np.isnan(fleet.at_age).all(axis=1)
+        years = np.any(fleet.at_age >= 0, axis=1)
         logs = np.log(np.where(fleet.at_age > 0, fleet.at_age, 1.0)).sum(axis=0)
-        score[fleet.ages - draft.ages[0]] += logs * (1 if fleet.weight is None else np.nansum(fleet.weight[years], 0))
-    if not (score := score.clip(min=0)).any():
-        score += 1
+        weights = 1.0 if fleet.weight is None else np.fmax(fleet.weight[years], 0.0).sum(axis=0)
+        score[fleet.ages - stock.ages[0]] += logs * weights
+    if score.sum() <= 0:  # catches under 1, in large units
+        score[:] = 1.0
     first, last = (int(np.argmax(some.cumsum() >= score.sum() / 4)) for some in (score, score[::-1]))
-    ages = draft.ages[first], draft.ages[-1 - last]
-    draft.notes.append(f"Mean F is over ages {ages[0]}-{ages[1]}, by SAM's default rule; set fbar_ages to choose.")
-    return ages
+    return first, max(first, len(score) - 1 - last)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import log, sqrt
+from math import inf, log, sqrt
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from yearclass.data.labels import runs
 from yearclass.data.series import Series
 from yearclass.exceptions import InputError
 
-LEAST_SD = 1e-5
+LEAST_SD = 1e-4
 DEFAULT_ERRORS = Lognormal(minimum_sd=LEAST_SD)
 
 
@@ -52,6 +52,7 @@ class SeriesDraft:
             elif type(self.errors) is not Lognormal and not self.several_ages:
                 self.errors = DEFAULT_ERRORS
                 draft.notes.append(f"{self.name!r} has one value a year, so its errors are independent.")
+        draft.errors[self.name] = self.errors
 
     @property
     def several_ages(self) -> bool:
@@ -131,8 +132,13 @@ class SeriesDraft:
         if errors.age_breaks and setting != "estimate":
             raise InputError(f'{name!r}: age_breaks need an estimated SD; give sd="estimate"')
         if setting == "estimate":
+            linked = self.choices.link is not None and errors.minimum_sd <= Lognormal().minimum_sd  # then it is no SD
             found.log_sd[:] = self.draft.by_breaks(
-                f"{name}.{label}", errors.age_breaks, self.ages or [0], "error", log(errors.minimum_sd)
+                f"{name}.{label}",
+                errors.age_breaks,
+                self.ages or [0],
+                "error",
+                -inf if linked else log(errors.minimum_sd),
             )
         elif setting is not None:
             found.log_sd[:] = self.draft.setting(f"{name}.{label}", setting, "error", logged=True)

@@ -1,0 +1,1 @@
+"""A state-space model as a Fitter and its Solutions."""

@@ -1,0 +1,302 @@
+"""A state-space model with one stock's data, and where its searches end."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from math import nan
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from yearclass._engine.parameter_set import ParameterSet
+from yearclass._engine.parameters import Parameters
+from yearclass._engine.state_space.marginal import Marginal, Optimum
+from yearclass._engine.state_space.records import Array, Structure
+from yearclass._engine.state_space.structure.build import Built
+from yearclass._words import some
+from yearclass.components.base import Component
+from yearclass.data import Stock
+from yearclass.inference.lazy import lazy
+from yearclass.inference.records import Ending, Fitter, Observed, Part, Simulator, Solution
+from yearclass.inference.series_fit import SeriesFit
+from yearclass.inference.state_space import residuals
+from yearclass.inference.state_space.simulator import StateSimulator, series_records
+from yearclass.inference.state_space.tables import StateTables
+from yearclass.inference.state_space.uncertainty import StateUncertainty
+from yearclass.inference.status import LEAST_FISHING
+
+_PARAMETERS: WeakKeyDictionary[Parameters, ParameterSet] = WeakKeyDictionary()
+
+
+class StateSpaceFitter(Fitter):
+    """The best of `starts` searches is kept, all but the first from starts moved at random by `seed`."""
+
+    has_states = True
+
+    def __init__(
+        self, model: Component, stock: Stock, built: Built, notes: tuple[str, ...], starts: int = 1, seed: int = 0
+    ) -> None:
+        self.model, self.stock, self.built, self.structure = model, stock, built, built.structure
+        self.years, self.ages = stock.years, stock.ages
+        first, last = stock.ages[list(self.structure.fbar_ages)].tolist()
+        self.fbar_ages = first, last
+        self.plus_group, self.recruitment_lag = self.structure.plus_group, self.structure.recruitment.lag
+        self._notes, self._starts, self._seed = notes, starts, seed
+        self._spare: list[Marginal] = []
+
+    @lazy
+    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        found, names = [*self._notes, *self.built.notes], self.parameters.free_names
+        if not self.built.fbar_given and self.fbar_ages:
+            first, last = self.fbar_ages
+            found.append(f"Mean F is over ages {first}-{last}, by SAM's rule; set fbar_ages to change that.")
+        if "ssb" not in self.axes:
+            found.append("The stock has no weights or no maturity, so there is no spawning biomass.")
+        value, gradient = self.value_and_gradient(self.starting_values()[self.parameters.free])
+        if np.isfinite(value) and (idle := [name for name, slope in zip(names, gradient, strict=True) if slope == 0]):
+            found.append(f"No observation bears on {some(idle)}, which stay at their starting values.")
+        return tuple(found)
+
+    def own_marginal(self) -> Marginal:
+        """The objective, with working memory that nothing else is using."""
+        try:
+            return self._spare.pop()
+        except IndexError:
+            return Marginal(self.structure)
+
+    @contextmanager
+    def marginal(self) -> Iterator[Marginal]:
+        """One on loan."""
+        found = self.own_marginal()
+        try:
+            yield found
+        finally:
+            self._spare.append(found)
+
+    @lazy
+    def tables(self) -> StateTables:
+        return StateTables(self.built, self.stock)
+
+    @lazy
+    def state_count(self) -> int:  # type: ignore[override]
+        return sum(rows * columns for rows, columns in self.tables.shapes.values())
+
+    @lazy
+    def parameters(self) -> ParameterSet:  # type: ignore[override]
+        if (found := _PARAMETERS.get(self.built.parameters)) is not None:
+            return found
+        found, given = ParameterSet(self.built.parameters), self.structure.parameters
+        with self.marginal() as marginal:
+            found.lower, found.upper = marginal.lower, marginal.upper
+        if np.isnan(given.start[given.held]).any():
+            found.defaults = self.starting_values()
+        else:
+            _PARAMETERS[self.built.parameters] = found
+        return found
+
+    @lazy
+    def axes(self) -> Mapping[str, tuple[str, ...]]:  # type: ignore[override]
+        return {name: recipe.axes for name, recipe in self.tables.recipes.items()}
+
+    @lazy
+    def observations(self) -> Sequence[Observed]:  # type: ignore[override]
+        return [
+            Observed(
+                name,
+                "total" if self.stock[name].at_age is None else "at_age",
+                ~np.isnan(record.log_values),
+                self.built.errors[name],
+            )
+            for name, record in series_records(self.structure).items()
+        ]
+
+    @lazy
+    def priors(self) -> dict[str, int]:
+        """The position of each parameter that has a prior, by the name of its part."""
+        slots = self.built.parameters.slots
+        return {f"prior:{slot.name}": position for position, slot in enumerate(slots) if slot.prior}
+
+    @lazy
+    def parts(self) -> Mapping[str, Part]:  # type: ignore[override]
+        processes = ["numbers", *(f"fishing:{fleet.name}" for fleet in self.structure.fleets)]
+        return {
+            **{seen.name: Part("data") for seen in self.observations},
+            **dict.fromkeys(processes, Part("deviations")),
+            **dict.fromkeys(self.priors, Part("prior")),
+            "laplace": Part("laplace"),
+        }
+
+    def tabulate(self, names: tuple[str, ...], points: Array) -> dict[str, Array]:
+        return self.tables.tabulate(names, points)
+
+    def predict(self, points: Array) -> dict[str, Array]:
+        found = self.tables.read((f"log_predicted:{seen.series}" for seen in self.observations), points)
+        return {seen.name: np.exp(found[f"log_predicted:{seen.series}"]) for seen in self.observations}
+
+    @lazy
+    def _start(self) -> tuple[Array, dict[str, Array]]:
+        with self.marginal() as marginal:
+            return marginal.start()
+
+    def starting_values(self) -> Array:
+        return self._start[0].copy()
+
+    def value_and_gradient(self, x: Array) -> tuple[float, Array]:
+        values, free = self.starting_values(), self.parameters.free
+        if np.shape(x) != free.shape or np.iscomplexobj(x):
+            raise ValueError("x must have a real number for each free parameter")
+        values[free] = x
+        with self.marginal() as marginal:
+            found = marginal.evaluate(values, self._start[1])
+        return found.objective, found.gradient[free]
+
+    def evaluate(self, values: Array, near: Solution | None = None) -> "StateSpaceSolution":
+        states = self._start[1]
+        if isinstance(near, StateSpaceSolution) and near.fitter.tables.shapes == self.tables.shapes:
+            states = near.optimum.states
+        with self.marginal() as marginal:
+            found = marginal.evaluate(values, states)
+        code = "converged" if np.isfinite(found.objective) else "not_finite"
+        return self.restore(Ending(code, found.objective, nan, 1, 0), self.tables.joined(values, found.states))
+
+    def restore(self, ending: Ending, point: Array) -> "StateSpaceSolution":
+        return StateSpaceSolution(self, ending, point)
+
+    def solve(
+        self, start: Array | None = None, *, held: Sequence[int] = (), near: Solution | None = None
+    ) -> "StateSpaceSolution":
+        earlier = near.optimum if isinstance(near, StateSpaceSolution) else None
+        if len(held):
+            start = self.starting_values() if start is None else start
+            return self.found(Marginal(self._holding(start, held)).fit(earlier, start))
+        with self.marginal() as marginal:
+            best = self.found(marginal.fit(earlier, start))
+            for offset in self.parameters.offsets(self._starts - 1, self._seed) if self._starts > 1 else ():
+                values = self.starting_values() if start is None else start.copy()
+                values[self.parameters.coefficients] += offset
+                other = self.found(marginal.fit(None, values.clip(marginal.lower, marginal.upper)))
+                best = min(best, other, key=lambda one: (not one.converged, one.ending.minimum))
+        return best
+
+    def _holding(self, values: Array, held: Sequence[int]) -> Structure:
+        given = self.structure.parameters
+        mask = given.held.copy()
+        mask[list(held)] = True
+        return replace(self.structure, parameters=replace(given, held=mask, start=np.where(mask, values, given.start)))
+
+    def found(self, optimum: Optimum) -> "StateSpaceSolution":
+        """The solution at which a search ended."""
+        ending = Ending(
+            optimum.outcome, optimum.objective, optimum.max_gradient, optimum.evaluations, optimum.iterations
+        )
+        solution = self.restore(ending, self.tables.joined(optimum.values, optimum.states))
+        if ending.code != "not_finite" and self._hardly_fished(solution):
+            solution.ending = ending._replace(code="unbounded_biomass")
+        return solution
+
+    def _hardly_fished(self, solution: Solution) -> bool:
+        return bool(self.tabulate(("fbar",), solution.point[None])["fbar"].max() < LEAST_FISHING)
+
+
+class StateSpaceSolution(Solution):
+    """The states are at their mode, and the objective is the Laplace approximation."""
+
+    fitter: StateSpaceFitter
+
+    @lazy
+    def optimum(self) -> Optimum:
+        """As a start for another search."""
+        structure, ending = self.fitter.structure, self.ending
+        values, states = self.fitter.tables.split(self.point)
+        none = np.zeros(len(values), dtype=bool)
+        return Optimum(
+            names=structure.parameters.names,
+            values=values,
+            first_year=structure.first_year,
+            states=states,
+            objective=ending.minimum,
+            joint=nan,
+            outcome="converged",
+            max_gradient=ending.max_gradient,
+            evaluations=ending.evaluations,
+            iterations=ending.iterations,
+            idle=none,
+            vanished=none,
+        )
+
+    @lazy
+    def kernel_tables(self) -> Mapping[str, Array]:
+        """The predictions, SDs and steps."""
+        tables = self.fitter.tables
+        names = [name for name in tables.kernel.names if name.startswith(("log_predicted:", "sd:", "process:"))]
+        return tables.read(names, self.point)
+
+    @lazy
+    def _series(self) -> dict[str, tuple[SeriesFit, float]]:
+        fitter, records = self.fitter, series_records(self.fitter.structure)
+        with np.errstate(all="ignore"):  # a fit that is not finite has residuals that are not either
+            return {
+                seen.name: residuals.series_fit(
+                    fitter.stock, seen, records[seen.series], self.values, self.kernel_tables
+                )
+                for seen in fitter.observations
+            }
+
+    @lazy
+    def series(self) -> Mapping[str, SeriesFit]:  # type: ignore[override]
+        return {name: fitted for name, (fitted, _) in self._series.items()}
+
+    @lazy
+    def objective(self) -> float:  # type: ignore[override]
+        if not np.isnan(self.ending.minimum):
+            return self.ending.minimum
+        return self.fitter.evaluate(self.values, self).ending.minimum
+
+    @lazy
+    def components(self) -> Mapping[str, float]:  # type: ignore[override]
+        """ "laplace" is the rest: the determinant, and the densities of catchability's deviations and of weights."""
+        fitter, given = self.fitter, self.fitter.structure.parameters
+        if not np.isfinite(self.objective):
+            return dict.fromkeys(fitter.parts, nan)
+        found = {name: density for name, (_, density) in self._series.items()}
+        steps = residuals.process_steps(fitter.structure, self.values, self.kernel_tables)
+        found |= {name: one.density for name, one in steps.items()}
+        for name, position in fitter.priors.items():
+            assert given.prior_mean is not None and given.prior_sd is not None
+            distance = (self.values[position] - given.prior_mean[position]) / given.prior_sd[position]
+            found[name] = float(distance**2 + residuals.LOG_TWO_PI) / 2 + float(np.log(given.prior_sd[position]))
+        return found | {"laplace": self.objective - sum(found.values())}
+
+    @lazy
+    def uncertainty(self) -> StateUncertainty:  # type: ignore[override]
+        return StateUncertainty(self.fitter.own_marginal(), self.fitter.tables, self.point)
+
+    def log_jacobian(self, name: str) -> Array:
+        table = self.tables[name].ravel()
+        return (
+            self.fitter.tables.jacobian(name, self.point).reshape(-1, table.size) / np.where(table, table, np.inf)
+        ).T
+
+    def log_standard_errors(self, name: str) -> Array:
+        if (errors := self.uncertainty.of_table(name)) is None:
+            return super().log_standard_errors(name)
+        with np.errstate(invalid="ignore"):
+            return errors / np.where(self.tables[name], self.tables[name], np.inf)
+
+    def simulator(self, process: bool = False) -> Simulator:
+        return StateSimulator(self.fitter, self.fitter.tables, self.point, process)
+
+    def one_step_ahead(self, seed: int, conditional: bool) -> Mapping[str, Array]:
+        if conditional:
+            return {name: fitted.residuals for name, fitted in self.series.items()}
+        with self.fitter.marginal() as marginal:
+            found = marginal.one_by_one(*self.fitter.tables.split(self.point))
+        return {
+            name: residuals.from_rise_and_slope(*found[fitted.series]).reshape(fitted.residuals.shape)
+            for name, fitted in self.series.items()
+        }
+
+    def process_residuals(self, seed: int) -> Mapping[str, Array]:
+        drawn = self.fitter.restore(self.ending, self.uncertainty.states_drawn(seed))
+        steps = residuals.process_steps(self.fitter.structure, self.values, drawn.kernel_tables)
+        return {name: one.residuals for name, one in steps.items()}

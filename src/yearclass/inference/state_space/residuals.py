@@ -1,0 +1,105 @@
+"""Residuals of a state-space model's observations and processes, with their correlations taken out."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from yearclass._engine.state_space.records import NONE, Array, Observations, Structure
+from yearclass._engine.state_space.tables import correlation_matrix
+from yearclass.data import Stock
+from yearclass.inference.cases import Observed
+from yearclass.inference.series_fit import SeriesFit
+from yearclass.inference.state_space.tables import step_covariance
+
+LOG_TWO_PI = float(np.log(2 * np.pi))
+
+
+class Whitened(NamedTuple):
+    """Residuals that have variance 1 and no correlation, and the negative log density of those that they came from."""
+
+    residuals: Array
+    density: float
+
+
+def _density(residuals: Array, log_determinant: float) -> Whitened:
+    known = residuals[~np.isnan(residuals)]
+    return Whitened(residuals, float(known @ known + known.size * LOG_TWO_PI + log_determinant) / 2)
+
+
+def series_fit(
+    stock: Stock, seen: Observed, record: Observations, values: Array, tables: Mapping[str, Array]
+) -> tuple[SeriesFit, float]:
+    """A series beside its predictions, and its negative log density with any year effects integrated out."""
+    predicted, sd = tables[f"log_predicted:{seen.series}"], np.where(seen.used, tables[f"sd:{seen.series}"], np.nan)
+    within = correlation_matrix(record.correlation, sd.shape[1], values)
+    common = 0.0 if record.year_effect == NONE else float(np.exp(2 * values[record.year_effect]))
+    between = 0.0 if record.year_correlation == NONE else float(values[record.year_correlation])
+    errors, effects = record.log_values - predicted, None
+    if not np.isfinite((errors / sd)[seen.used]).all():
+        whitened = Whitened(np.full(sd.shape, np.nan), np.nan)
+    elif record.correlation.kind == "independent" and not common and not between:
+        whitened = _density(errors / sd, 2 * np.log(sd[seen.used]).sum())
+    else:
+        whitened, effects = _correlated(errors, sd, within, common, between)
+    shown = [np.exp(record.log_values), np.exp(predicted), whitened.residuals, sd]
+    observed, expected, residuals, spread = [table[:, 0] for table in shown] if seen.field == "total" else shown
+    return SeriesFit(
+        seen.series,
+        seen.field,
+        stock.years,
+        None if seen.field == "total" else stock[seen.series].ages,
+        observed,
+        expected,
+        residuals,
+        spread,
+        effects if common else None,
+        year_variance=common,
+        age_correlation=float(within[0, 1]) if record.correlation.kind == "power" else 0.0,
+        year_correlation=between,
+        correlation=None if record.correlation.kind == "independent" else within,
+    ), whitened.density
+
+
+def _correlated(errors: Array, sd: Array, within: Array, common: float, between: float) -> tuple[Whitened, Array]:
+    """By the symmetric root of the covariance, and the mean year effects given the errors."""
+    years, ages = np.nonzero(~np.isnan(sd))
+    residuals, pull, log_determinant = np.full(sd.shape, np.nan), np.full(len(sd), np.nan), 0.0
+    for block in (
+        [np.arange(len(years))] if between else np.split(np.arange(len(years)), np.flatnonzero(np.diff(years)) + 1)
+    ):
+        rows, columns = years[block], ages[block]
+        scale = sd[rows, columns]
+        covariance = np.outer(scale, scale) * within[columns][:, columns] + common
+        spread, axes = np.linalg.eigh(covariance * between ** np.abs(rows[:, None] - rows))
+        along = axes.T @ errors[rows, columns]
+        residuals[rows, columns] = axes @ (along / np.sqrt(spread))
+        pull[rows] = between ** np.abs(rows[:, None] - rows) @ (axes @ (along / spread))
+        log_determinant += np.log(spread).sum()
+    return _density(residuals, log_determinant), common * pull
+
+
+def process_steps(structure: Structure, values: Array, tables: Mapping[str, Array]) -> dict[str, Whitened]:
+    """Of "numbers" and each "fishing:FLEET", NaN in the first year. Those of F go by the Cholesky factor."""
+    roots = {"numbers": ("log_n", np.diag(np.exp(values[structure.log_process_sd])))}
+    for fleet in structure.fleets:
+        roots[f"fishing:{fleet.name}"] = f"log_f:{fleet.name}", lower_root(step_covariance(fleet, values))
+    found = {}
+    for name, (states, root) in roots.items():
+        steps = np.linalg.solve(root, tables[f"process:{states}"].T).T
+        steps[0] = np.nan
+        found[name] = _density(steps, 2 * (len(steps) - 1) * np.log(np.diag(root)).sum())
+    return found
+
+
+def lower_root(covariance: Array) -> Array:
+    """The Cholesky factor, also where a correlation has reached 1 to within rounding."""
+    return np.linalg.cholesky(covariance * (1 + 1e-12 * np.eye(len(covariance))))
+
+
+def from_rise_and_slope(rise: Array, slope: Array) -> Array:
+    """The r with the sign of the slope s that solves rise = ½ log 2π + log(r / s) + r² / 2."""
+    from scipy.special import wrightomega
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.sign(slope) * np.sqrt(wrightomega(2 * rise - LOG_TWO_PI + np.log(slope**2)))

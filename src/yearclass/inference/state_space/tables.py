@@ -1,0 +1,203 @@
+"""A state-space model's tables, under the names that they have in every model, at any points."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from math import prod
+from threading import Lock
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from yearclass._engine.parameters import Parameters
+from yearclass._engine.state_space import records
+from yearclass._engine.state_space.records import NONE, Array
+from yearclass._engine.state_space.structure.build import Built
+from yearclass._engine.state_space.tables import Slopes, Tables, correlation_matrix
+from yearclass.data import Stock
+from yearclass.inference.lazy import lazy
+
+YEAR, AGE, BOTH = ("year",), ("age",), ("year", "age")
+VALUES = "values"
+STEPS = (1e-5, -1e-5)
+
+# Fits to other observations of one stock share the compiled tables, for each range of mean F, and take turns at them.
+_KERNELS: WeakKeyDictionary[Parameters, dict[tuple[int, int], tuple[Tables, Lock]]] = WeakKeyDictionary()
+
+
+class Recipe(NamedTuple):
+    """A table as a function of the kernel's tables, or of the parameter VALUES, each with a leading axis of cases.
+
+    A function that only `picks` cells of its source serves for their standard errors too.
+    """
+
+    axes: tuple[str, ...]
+    sources: tuple[str, ...]
+    function: Callable[..., Array] | None = None
+    picks: bool = False
+
+
+class StateTables:
+    """A point is every parameter, and then each table of states in the order of `shapes`."""
+
+    def __init__(self, built: Built, stock: Stock) -> None:
+        self.structure, self.selectivity, self.stock = built.structure, built.selectivity, stock
+        known = _KERNELS.setdefault(built.parameters, {})
+        if (key := built.structure.fbar_ages) not in known:
+            known[key] = Tables(built.structure), Lock()
+        self.kernel, self.lock = known[key]
+        self.count = len(built.structure.parameters.names)
+        self.shapes: Mapping[str, tuple[int, int]] = self.kernel.shapes
+
+    def split(self, point: Array) -> tuple[Array, dict[str, Array]]:
+        """Views of the parameters and states in a point, or in points along the first axis."""
+        states, first = {}, self.count
+        for name, shape in self.shapes.items():
+            states[name] = point[..., first : first + prod(shape)].reshape(*point.shape[:-1], *shape)
+            first += prod(shape)
+        return point[..., : self.count], states
+
+    def joined(self, values: Array, states: Mapping[str, Array]) -> Array:
+        return np.concatenate([values, *(states[name].ravel() for name in self.shapes)])
+
+    def read(self, names: Iterable[str], points: Array) -> dict[str, Array]:
+        """The kernel's own tables, and the VALUES, at one point or at each of several."""
+        values, states = self.split(points)
+        if not (wanted := [name for name in dict.fromkeys(names) if name != VALUES]):
+            return {VALUES: values}
+        with self.lock:
+            return {VALUES: values} | self.kernel.at(values, states, wanted)
+
+    def jacobian(self, name: str, point: Array) -> Array:
+        """Of a table, [point, ...]. A recipe is differenced along the derivatives of its sources."""
+        _, sources, function, _ = self.recipes[name]
+        values, states = self.split(point)
+        found = {VALUES: (values, np.eye(len(point), self.count))}
+        if wanted := [source for source in sources if source != VALUES]:
+            with self.lock:
+                slopes = self.kernel.slopes(values, states, wanted)
+            found |= {source: (one.value, self._spread(one, len(point))) for source, one in slopes.items()}
+        if function is None:
+            return found[sources[0]][1]
+        with np.errstate(all="ignore"):
+            ahead, behind = (function(*(found[one][0] + step * found[one][1] for one in sources)) for step in STEPS)
+        return (ahead - behind) / (STEPS[0] - STEPS[1])
+
+    def _spread(self, slopes: Slopes, size: int) -> Array:
+        """Derivatives in every element of a point, from those in the states of each cell's own year."""
+        dense, first, years = np.zeros((size, *slopes.value.shape)), self.count, np.arange(len(slopes.value))
+        dense[:first] = slopes.by_parameter
+        for rows, count in self.kernel.table.groups.values():
+            width = rows.stop - rows.start
+            dense[first + np.arange(width)[:, None] + width * years, years] = slopes.by_state[rows]
+            first += width * count
+        return dense
+
+    def tabulate(self, names: Sequence[str], points: Array) -> dict[str, Array]:
+        recipes = [self.recipes[name] for name in names]
+        found = self.read((source for recipe in recipes for source in recipe.sources), points)
+        with np.errstate(all="ignore"):  # a fit that is not finite has tables that are not either
+            return {
+                name: found[sources[0]] if function is None else function(*(found[source] for source in sources))
+                for name, (_, sources, function, _) in zip(names, recipes, strict=True)
+            }
+
+    @lazy
+    def recipes(self) -> dict[str, Recipe]:
+        structure, stock = self.structure, self.stock
+        mortality, january = structure.natural_mortality, stock.january_weight
+        found = {
+            "numbers": Recipe(BOTH, ("numbers",)),
+            "next_numbers": Recipe(AGE, ("numbers", "f"), self._survivors),
+            "fishing_mortality": Recipe(BOTH, ("f",)),
+            "natural_mortality": Recipe(BOTH, (VALUES,), lambda values: np.tile(mortality, (len(values), 1, 1))),
+            "abundance": Recipe(YEAR, ("numbers",), lambda numbers: numbers.sum(axis=2)),
+            "fbar": Recipe(YEAR, ("fbar",)),
+            "recruitment": Recipe(YEAR, ("recruitment",)),
+            "survival_sd": Recipe(AGE, (VALUES,), lambda values: np.exp(values[:, structure.log_process_sd])),
+        }
+        if january is not None:
+            found["biomass"] = Recipe(YEAR, ("numbers",), lambda numbers: (numbers * january).sum(axis=2))
+        elif stock.weight is not None:
+            found["biomass"] = Recipe(YEAR, ("biomass",))
+        if stock.weight is not None and stock.maturity is not None:
+            found["ssb"] = Recipe(YEAR, ("ssb",))
+        if structure.weight_process is not None:
+            found["stock_weight"] = Recipe(BOTH, ("stock_weight",))
+        if all(fleet.weight is not None for fleet in stock.fleets):
+            found["catch"] = Recipe(YEAR, ("catch",))
+        if len(structure.fleets) == 1 and structure.fleets[0].weight_process is not None:
+            found["catch_weight"] = Recipe(BOTH, (f"catch_weight:{structure.fleets[0].name}",))
+        for fleet in structure.fleets:
+            found |= self._of_fleet(fleet)
+        for survey in structure.surveys:
+            found |= self._of_survey(survey)
+        by_fleet = tuple(f"f:{fleet.name}" for fleet in structure.fleets)
+        found["fishing_covariance"] = Recipe(("age", "age"), (VALUES, *by_fleet), self._fishing_covariance)
+        return found | self._of_recruitment()
+
+    def _fishing_covariance(self, values: Array, *by_fleet: Array) -> Array:
+        """Of the next step in log F at each age: the fleets' own, by their shares of the last year's F."""
+        whole, found = np.sum(by_fleet, axis=0)[:, -1], 0.0
+        for fleet, fishing in zip(self.structure.fleets, by_fleet, strict=True):
+            shares = np.where(whole > 0, fishing[:, -1] / whole, 0.0)
+            own = np.array([step_covariance(fleet, one) for one in values])[:, fleet.states][:, :, fleet.states]
+            found = found + own * shares[:, None] * shares[..., None]
+        return np.asarray(found)
+
+    def _of_recruitment(self) -> dict[str, Recipe]:
+        """The median curve as a S exp(-b S), a S / (1 + b S) or a min(S, b)."""
+        if (kind := self.structure.recruitment.kind) in ("random_walk", "constant"):
+            return {}
+        (level, bend), segmented = self.structure.recruitment.keys, kind == "hockey_stick"
+        form = "segmented" if segmented else kind
+        return {
+            f"{form}_a": Recipe((), (VALUES,), lambda values: np.exp(values[:, level] - segmented * values[:, bend])),
+            f"{form}_b": Recipe((), (VALUES,), lambda values: np.exp(values[:, bend])),
+        }
+
+    def _survivors(self, numbers: Array, fishing: Array) -> Array:
+        """Those expected at the start of the year after the last, without recruits."""
+        alive = numbers[:, -1] * np.exp(-fishing[:, -1] - self.structure.natural_mortality[-1])
+        ageing = np.eye(alive.shape[1], k=1)
+        ageing[-1, -1] = self.structure.plus_group
+        return alive @ ageing
+
+    def _of_fleet(self, fleet: records.Fleet) -> dict[str, Recipe]:
+        """Its level of fishing is its mean F, over the ages of that if it fishes any of them."""
+        name, fished, (first, last) = fleet.name, fleet.states != NONE, self.structure.fbar_ages
+        inside = (np.arange(len(fished)) >= first) & (np.arange(len(fished)) <= last)
+        counted = inside if (inside & fished).any() else fished
+        shares, source = counted / counted.sum(), (f"f:{name}",)
+        found = {
+            f"fishing:{name}": Recipe(YEAR, source, lambda f: f @ shares),
+            f"pressure:{name}": Recipe(BOTH, source),
+            f"selectivity:{name}": Recipe(BOTH, source, lambda f: np.where(f > 0, f / (f @ shares)[..., None], 0.0)),
+            f"catch:{name}": Recipe(BOTH, (f"catch_at_age:{name}",)),
+        }
+        if fleet.weight_process is not None:
+            found[f"catch_weight:{name}"] = Recipe(BOTH, (f"catch_weight:{name}",))
+        return found
+
+    def _of_survey(self, survey: records.Survey) -> dict[str, Recipe]:
+        """Catchability is that of the last column, and selectivity is relative to it."""
+        name, given, keys = survey.name, self.selectivity[survey.name], survey.log_catchability
+        column = (np.searchsorted(survey.observations.first_ages, np.arange(len(given)), side="right") - 1).clip(min=0)
+
+        def selectivity(values: Array) -> Array:
+            pattern = given * np.exp(values[:, keys[column]] - values[:, keys[-1:]])
+            return np.repeat(pattern[:, None], len(self.stock.years), axis=1)
+
+        found = {
+            f"catchability:{name}": Recipe(YEAR, (f"catchability:{name}",), lambda table: table[..., -1], picks=True),
+            f"selectivity:{name}": Recipe(BOTH, (VALUES,), selectivity),
+        }
+        if survey.log_power is not None:
+            powers = survey.log_power[column]
+            found[f"power:{name}"] = Recipe(AGE, (VALUES,), lambda values: np.exp(values[:, powers] * (powers != NONE)))
+        return found
+
+
+def step_covariance(fleet: records.Fleet, values: Array) -> Array:
+    """Of the yearly steps in a fleet's states of log F."""
+    sd = np.exp(values[fleet.log_step_sd])
+    return np.outer(sd, sd) * correlation_matrix(fleet.step_correlation, len(sd), values)

@@ -1,0 +1,64 @@
+"""The uncertainty of a state-space fit, over the point of its parameters and states."""
+
+from collections.abc import Mapping
+from threading import Lock
+
+import numpy as np
+
+from yearclass._engine.state_space import uncertainty as kernel
+from yearclass._engine.state_space.marginal import Marginal
+from yearclass._engine.state_space.records import Array
+from yearclass.inference.lazy import lazy
+from yearclass.inference.state_space.tables import StateTables
+from yearclass.inference.uncertainty import Uncertainty
+
+HEADLINES = ("ssb", "fbar", "recruitment", "biomass")
+
+
+class StateUncertainty(Uncertainty):
+    """It keeps `marginal` for itself. `root` grows as the square of the years, so it is made only when asked for."""
+
+    includes_variances = True
+
+    def __init__(self, marginal: Marginal, tables: StateTables, point: Array) -> None:
+        self._tables, self._lock = tables, Lock()
+        self._kernel = found = kernel.Uncertainty(marginal, *tables.split(point))
+        self.hessian, self.is_minimum = found.hessian, found.is_minimum
+        self.estimated, self.undetermined = found.estimated, found.undetermined
+        self._errors: dict[str, Array] = {}
+
+    @lazy
+    def parameter_root(self) -> Array:  # type: ignore[override]
+        return self._kernel.parameter_root
+
+    @lazy
+    def root(self) -> Array:  # type: ignore[override]
+        with self._lock:
+            return self._stacked(self.parameter_root, self._kernel.state_root)
+
+    @lazy
+    def flat(self) -> Array:  # type: ignore[override]
+        return self._stacked(self._kernel.flat, self._kernel.state_flat)
+
+    def _stacked(self, parameters: Array, states: Mapping[str, Array]) -> Array:
+        shapes, columns = self._tables.shapes, parameters.shape[1]
+        return np.vstack(
+            [parameters, *(states[name].reshape(np.prod(shape), columns) for name, shape in shapes.items())]
+        )
+
+    def of_table(self, name: str) -> Array | None:
+        """A table's standard errors, if they can be had without `root`. The main results' are found together."""
+        _, (source, *_), function, picks = self._tables.recipes[name]
+        if function is not None and not picks:
+            return None
+        if source not in self._errors:
+            names = [one for one in HEADLINES if one in self._tables.recipes] if source in HEADLINES else [source]
+            with self._tables.lock:
+                self._errors |= self._kernel.standard_errors(self._tables.kernel, names)
+        return self._errors[source] if function is None else function(self._errors[source])
+
+    def states_drawn(self, seed: int) -> Array:
+        """A point with the parameters at their estimates, and one joint draw of the states."""
+        with self._lock:
+            values, states = self._kernel.draw(1, np.random.default_rng(seed), parameters=False)
+        return self._tables.joined(values[0], states)
