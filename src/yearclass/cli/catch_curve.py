@@ -84,7 +84,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def write_plot(path: Path, curves: Any, estimators: list[str] | None) -> None:
-    from yearclass.report.catch_curve_figure import plot_catch_curve
+    from yearclass.report import plot_catch_curve
 
     figure = plot_catch_curve(curves, estimators)
     with write_atomically(path) as stream:

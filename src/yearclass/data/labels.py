@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,6 +15,7 @@ Labels = NDArray[np.int64]
 LabelsLike: TypeAlias = ArrayLike
 """Years or ages as a range, a list or an array. Ages may be text, such as "10+"."""
 
+LATE_GAP = 25  # years without data after which a lone later year is taken for a slip; twice that for an earlier one
 _LARGEST = 1_000_000_000
 _EXPONENT = re.compile(r"\d([.,]\d*)?e\+?0{0,2}\d", re.ASCII)
 _FOOTNOTE = re.compile(r"(?<=.)\s*(?:[*†‡§¹²³⁰-⁹ª⁽⁾ᵃ-ᶻ]+|\[\w\]|\([a-z]\)|(?<=[\d+])\(\d\))$")
@@ -26,6 +27,7 @@ _AGE = re.compile(
     r"(?:ages?|a|x|alter|edad|alder)?[\s_.\-]*?(?P<before>>=|=>|≥|\+|ge)?[\s_]*(?<![\d.])(?P<age>\d{1,4})(?:[.,]0+)?"
     rf"[\s_]*(?:(?P<after>{_PLUS})|\.)?(?:[\s_]*(?:y|yrs?|years?|ans?|wr))?"
 )
+_OLDER = re.compile(r"\+|\+?[\s_]*(?:gp|grp|pg|plus(?:[\s_.-]*(?:gp|grp|group))?)|older|(?:age\s*)?>\s*(\d{1,3})")
 
 
 def without_footnote(text: str) -> str:
@@ -43,17 +45,47 @@ def parse_age(text: str) -> tuple[int, bool] | None:
     return (int(match["age"]), bool(match["before"] or match["after"])) if match else None
 
 
+def parse_ages(texts: Sequence[str]) -> list[tuple[int, bool] | None]:
+    """Like `parse_age`, with the marks of a plus group that only the other ages explain: `+gp`, `>9` and R's `X10.`."""
+    found = [parse_age(text[:50]) for text in texts]
+    if (oldest := max((age[0] for age in found if age and age[0] < 1000), default=None)) is None:
+        return found
+    for index, text in enumerate(texts):
+        text = without_footnote(text[:50]).lower()
+        if found[index] == (oldest, False) and re.fullmatch(r"(x|age[._]?)\d+\.", text):
+            found[index] = (oldest, True)
+        elif not found[index] and (match := _OLDER.fullmatch(text)) and int(match[1] or oldest) - oldest in (0, 1):
+            found[index] = (oldest + 1, True)
+    return found
+
+
 def marked_plus_age(ages: LabelsLike | None, place: str) -> int | None:
     """The age whose label marks it as a plus group, which must be the oldest."""
-    if not isinstance(ages, Iterable) or isinstance(ages, range) or getattr(ages, "dtype", None) == np.int64:
+    if ages is None or isinstance(ages, range) or getattr(ages, "dtype", None) == np.int64:
         return None
-    labels = list(ages)
-    marked = [age[0] for label in labels if isinstance(label, str) and (age := parse_age(label)) and age[1]]
-    if marked and min(marked) < whole_numbers(labels, "ages", place).max():
-        raise InputError(
-            f"{place}: age {min(marked)} is marked as a plus group, but there are older ages; remove the mark or them"
-        )
-    return min(marked, default=None)
+    found = [age for age in parse_ages(list(map(str, np.array(ages, dtype=object)))) if age]
+    marked = min((age for age, is_plus in found if is_plus), default=None)
+    if marked is not None and marked < max(found)[0]:
+        raise InputError(f"{place}: age {marked} is marked as a plus group, but there are older ages; remove the mark")
+    return marked
+
+
+def stray_year(years: Labels) -> tuple[int, str] | None:
+    """The position of a year so far from the rest that it must be mistyped, and the words that say so."""
+    distinct = np.unique(years)
+    if distinct.size < 2:
+        return None
+    split = int(np.diff(distinct).argmax()) + 1
+    gap, is_late = distinct[split] - distinct[split - 1], 2 * split >= distinct.size
+    few, rest = (distinct[split:], distinct[:split]) if is_late else (distinct[:split], distinct[split:])
+    is_alone = few.size <= 2 < rest.size and gap > 4 * np.diff(rest).max()
+    if gap <= (LATE_GAP * (1 if is_late else 2) if is_alone else 8 * LATE_GAP):
+        return None
+    position = int(np.isin(years, few).argmax())
+    return position, (
+        f"the year {years[position]} is far from the others ({span(rest)}), and"
+        f" {gap - 1:,} years between have no data; correct it or, if it is right, list those years with missing values"
+    )
 
 
 def whole_numbers(values: LabelsLike, kind: str, place: str) -> Labels:
@@ -68,7 +100,10 @@ def whole_numbers(values: LabelsLike, kind: str, place: str) -> Labels:
         raise InputError(f"{place}: {kind} must be a list of whole numbers")
     check_limit(kind, labels.size, place)
     if labels.dtype.kind != "i":
-        given = values if isinstance(values, Iterable) else labels
+        given = list(values if isinstance(values, Iterable) else labels)
+        if kind == "ages":
+            ages = parse_ages(list(map(str, given)))
+            given = [age[0] if age else label for age, label in zip(ages, given, strict=True)]
         labels = np.array([_whole_number(label, kind, place) for label in given], dtype=np.int64)
     listed = labels.tolist()
     if listed:
@@ -86,8 +121,6 @@ def whole_numbers(values: LabelsLike, kind: str, place: str) -> Labels:
 
 
 def _whole_number(label: object, kind: str, place: str) -> int:
-    if kind == "ages" and isinstance(label, str) and (age := parse_age(label)):
-        return age[0]
     given: Any = without_footnote(label) if isinstance(label, str) else getattr(label, "year", label)
     try:
         number = float(given)

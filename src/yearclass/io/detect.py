@@ -1,70 +1,192 @@
 """Telling the formats apart."""
 
 import os
-from collections.abc import Callable, Iterable
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from yearclass.data import Stock
+from yearclass.data.arrays import Values
 from yearclass.exceptions import InputError
-from yearclass.io._assemble import assemble
 from yearclass.io.asap.layout import is_asap
 from yearclass.io.asap.stock import read_asap
+from yearclass.io.assembly.choices import Choices, Range
+from yearclass.io.assembly.roles import only, role_of
+from yearclass.io.assembly.stock import assemble
+from yearclass.io.assembly.surveys import Located
 from yearclass.io.cells.headers import AGE
-from yearclass.io.cells.rows import WORKBOOK_MARKS
-from yearclass.io.cells.tables import Table, first_table, read_tables
-from yearclass.io.cells.text import Options, PathLike, decode, existing, files_in, read_bytes, read_text
+from yearclass.io.cells.rows import Frame
+from yearclass.io.cells.tables import Source, Table, first_table, read_tables
+from yearclass.io.cells.text import Options, PathLike, decode, existing, files_in, option, read_bytes, read_text
+from yearclass.io.cells.workbooks import WORKBOOK_MARKS
+from yearclass.io.cells.year_by_age import age_columns, year_by_age, year_columns
 from yearclass.io.lowestoft.folder import Folder, listed_names
 from yearclass.io.lowestoft.lines import Lines
-from yearclass.io.lowestoft.table import quantity_code
-from yearclass.io.lowestoft.tuning import is_tuning
-from yearclass.io.production import CATCH, read_production
+from yearclass.io.lowestoft.table import has_column_names, quantity_code
+from yearclass.io.lowestoft.tuning import is_biomass_index, is_tuning, read_tuning
+from yearclass.io.production import CATCH, has_row_of_catches, read_production
 from yearclass.io.stored.archive import is_saved_fit, unpack_stock
 from yearclass.io.stored.long_table import COLUMNS, is_long_table, read_long_table
-from yearclass.io.table_sets.roles import choose, only
-from yearclass.io.table_sets.stock import read_table_set
-from yearclass.io.table_sets.year_by_age import age_columns, year_by_age
+from yearclass.io.table_sets.stock import TableSet, survey_name
+from yearclass.io.table_sets.surveys import read_surveys
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_TEXT_SUFFIXES = (".txt", ".dat", ".prn")
+_DATA_FOLDERS = ("data", "boot/data", "bootstrap/data")  # of ICES TAF, and of runs of SAM
+_ABOUT = re.compile(r"read_?me|source|licen[cs]e|notes?|about", re.IGNORECASE)
 _EXPECTED = (*COLUMNS, *CATCH)
 
 
 def read(
-    source: Any,
+    source: Source | Mapping[str, Frame | float],
     *,
     surveys: PathLike | Iterable[PathLike] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    years: Range | None = None,
+    ages: Range | None = None,
+    plus_age: int | Mapping[int, int] | None = None,
+    natural_mortality: Values | None = None,
+    fbar_ages: Range | None = None,
 ) -> Stock:
-    """Read a stock from a file, a folder or a data frame, in whichever format it is. See its `notes` afterwards.
+    """Read a stock from a file, a folder or data frames, in whichever format it is. See its `notes` afterwards.
 
     The formats are Lowestoft (a folder, an index file or a catch table), ASAP3, the long stock table, a set of tables
-    by year and age, a production table, and a saved fit. `surveys` names the Lowestoft tuning files to read in place of
-    the one that is found. `encoding`, `decimal` ("." or ",") and `sheet` settle what a file leaves open.
+    by year and age (a folder, a workbook or a dict of frames), a production table, and a saved fit.
+
+    surveys:    tuning files or tables to read in place of the surveys that are found.
+    encoding, decimal ("." or ","), sheet: settle what a file leaves open.
+    years, ages: the first and last to keep, as in `(1980, 2020)`. Older ages are pooled in the plus group.
+    plus_age:   the age from which all are pooled; or, as `{1963: 7, 1985: 10}`, that of the catch from each year on.
+    natural_mortality: one number, or one an age, in place of any table.
+    fbar_ages:  the first and last age of mean F.
     """
-    options = Options(encoding, decimal, sheet)
-    tuning = None
+    reader = _Reader(Options(encoding, decimal, sheet), Choices(years, ages, plus_age, natural_mortality, fbar_ages))
     if surveys is not None:
-        tuning = [existing(path) for path in ([surveys] if isinstance(surveys, str | os.PathLike) else surveys)]
+        paths = [surveys] if isinstance(surveys, str | os.PathLike) else surveys
+        reader.surveys = [survey for path in paths for survey in reader.survey_file(existing(path))]
     if not isinstance(source, str | os.PathLike):
-        reader: Callable[[], Stock] = partial(_read_tabular, source, "", options)
-    elif (path := existing(source)).is_dir():
-        if (folder := Folder(path, options)).has_tables:
-            return folder.read(None, tuning)
-        reader = partial(_read_folder, path, options)
-    elif (kind := _kind(path, options)) == "lowestoft":
-        return Folder(path.parent, options).read(path, tuning)
-    elif kind == "saved fit":
-        reader = partial(unpack_stock, read_bytes(path), path)
-    else:
-        reader = (
-            partial(read_asap, path, options) if kind == "asap" else partial(_read_tabular, path, path.stem, options)
+        return reader.tabular(source, "")
+    return reader.folder(path) if (path := existing(source)).is_dir() else reader.file(path)
+
+
+@dataclass
+class _Reader:
+    """One reading: its options, the surveys that the user named, and the notes on those."""
+
+    options: Options
+    choices: Choices
+    surveys: list[Located] | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def survey_file(self, path: Path) -> list[Located]:
+        if path.suffix.lower() not in _TABLE_SUFFIXES:
+            lines = Lines(path, self.options)
+            if is_tuning(lines) or is_biomass_index(lines) or not has_column_names(lines):
+                found = read_tuning(lines)
+                self.notes += lines.notes
+                return found
+        table = first_table(read_tables(path, Options(self.options.encoding, self.options.decimal)))
+        found = read_surveys(table, survey_name(path.stem), self._table_set(path.parent).timings())
+        self.notes += table.notes
+        return found
+
+    def file(self, path: Path) -> Stock:
+        kind = _kind(path, self.options)
+        if kind == "lowestoft":
+            return self._lowestoft(Folder(path.parent, self.options), path)
+        if kind == "saved fit":
+            return self._whole(unpack_stock(read_bytes(path), path))
+        return self._whole(read_asap(path, self.options)) if kind == "asap" else self.tabular(path, path.stem)
+
+    def folder(self, path: Path, may_descend: bool = True) -> Stock:
+        """A folder of Lowestoft files, of one ASAP file, of a set of tables, or of one table."""
+        lowestoft, tables, files = Folder(path, self.options), self._table_set(path), files_in(path)
+        if lowestoft.has_tables and (lowestoft.has_catch or not tables.roles()):
+            return self._lowestoft(lowestoft, None)
+        if asap := [
+            file.name for file in files if _suffix(file) in (".dat", ".txt") and _holds_asap(file, self.options)
+        ]:
+            return self.file(path / only(asap, "the ASAP file", str(path), "give the path of the one to read"))
+        plain = [file for file in files if _suffix(file) in _TABLE_SUFFIXES]
+        plain = plain or [file for file in files if _suffix(file) in _TEXT_SUFFIXES and not _ABOUT.match(file.stem)]
+        if len(plain) == 1 and len(tables.roles()) <= 1 and not lowestoft.has_tables:
+            return self.tabular(plain[0], plain[0].stem)
+        if tables.roles():
+            return tables.read(path.resolve().name, self.surveys, self.notes, self.choices, lowestoft.biology())
+        if may_descend and (inner := next((path / name for name in _DATA_FOLDERS if (path / name).is_dir()), None)):
+            stock = self.folder(inner, may_descend=False)
+            return stock.replace(name=path.resolve().name, notes=(f"read from the folder {inner}", *stock.notes))
+        raise InputError(
+            f"{path}: there is no stock here. Give a folder with Lowestoft files (cn.dat, or an index file), an ASAP"
+            " .dat file, one table, or tables named catch_numbers.csv, maturity.csv and so on"
         )
-    if tuning is not None:
-        raise InputError("surveys= names tuning files, but this is not a Lowestoft stock")
-    return reader()
+
+    def tabular(self, source: Source | Mapping[str, Frame | float], name: str) -> Stock:
+        sheets = read_tables(source, self.options, _EXPECTED)
+        place = str(source) if isinstance(source, Path) else "data frames"
+        tables = TableSet(sheets, {sheet: sheet for sheet in sheets}, place)
+        if len(sheets) > 1 and len(tables.roles()) > 1:
+            return tables.read(name, self.surveys, self.notes, self.choices, {})
+        table = first_table(sheets)
+        if is_long_table(table):
+            return self._whole(read_long_table(table))
+        if table.find("slot", "qname") and "data" in table and (tables := TableSet.of_slots(table)).roles():
+            return tables.read(name, self.surveys, self.notes, self.choices, {})
+        has_labels = age_columns(table) or (year_columns(table) and not has_row_of_catches(table))
+        if table.find(*AGE) is None and (table.find(*CATCH) or not has_labels):
+            return self._whole(read_production(table, name))
+        catch, note = year_by_age(table), f"{table.label}: read as the catch at age alone"
+        return assemble({"catch_numbers": lambda: catch}, self.surveys or [], name, [note, *self.notes], self.choices)
+
+    def _lowestoft(self, folder: Folder, start: Path | None) -> Stock:
+        return folder.read(start, self.surveys, self.notes, self.choices, self._table_set(folder.path).biology())
+
+    def _whole(self, stock: Stock) -> Stock:
+        """A stock of a format that holds its own surveys."""
+        if self.surveys is not None:
+            raise InputError(
+                f"{option('surveys')} is for Lowestoft files and sets of tables, but this file holds a whole stock;"
+                " leave it out, and add the survey to the file"
+            )
+        return self.choices.applied(stock)
+
+    def _table_set(self, folder: Path) -> TableSet:
+        """The tables of a folder. A text file counts if it has a header, and no other table has its name."""
+
+        def load(path: Path) -> Table:
+            return first_table(read_tables(path, self.options))
+
+        files = files_in(folder)
+        stems = {file.stem.casefold() for file in files if _suffix(file) in _TABLE_SUFFIXES}
+        files = [
+            file
+            for file in files
+            if _suffix(file) in _TABLE_SUFFIXES
+            or (_suffix(file) in _TEXT_SUFFIXES and file.stem.casefold() not in stems and self._is_table(file))
+        ]
+        loaders = {file.name: partial(load, file) for file in files}
+        return TableSet(loaders, {file.name: file.stem for file in files}, str(folder))
+
+    def _is_table(self, path: Path) -> bool:
+        if _ABOUT.match(path.stem) or re.fullmatch(r"weight_\d+", path.stem):  # the latter go with a model.cfg
+            return False
+        try:
+            lines = Lines(path, self.options, most=100)
+        except InputError:
+            return False
+        if quantity_code(lines) is not None or is_tuning(lines) or listed_names(lines):
+            return False
+        named = role_of(path.stem)
+        is_short = len(lines.data) <= 3 and named is not None and not (named.is_glued or named.suffix)
+        return has_column_names(lines) or is_short
+
+
+def _suffix(path: Path) -> str:
+    return path.suffix.lower().strip()
 
 
 def _kind(path: Path, options: Options) -> str:
@@ -77,7 +199,7 @@ def _kind(path: Path, options: Options) -> str:
         return "table"
     if is_asap(decode(content, path, options.encoding, [])):
         return "asap"
-    lines = Lines(path, options)
+    lines = Lines(path, options, most=200)
     if quantity_code(lines) is None and is_tuning(lines):
         raise InputError(f"{path}: a tuning file is one part of a stock; give its folder or its index file")
     has_codes = len(lines.data) > 1 and lines.data[1].fields[0] == "1" and path.suffix.lower() == ".dat"
@@ -90,40 +212,3 @@ def _holds_asap(path: Path, options: Options) -> bool:
         return is_asap(read_text(path, options, []))
     except InputError:  # ADMB leaves empty and binary files beside its input
         return False
-
-
-def _read_folder(folder: Path, options: Options) -> Stock:
-    """A folder without Lowestoft tables: of one ASAP file, of a set of tables, or of one table."""
-    files, place = files_in(folder), str(folder)
-    if asap := [
-        path.name for path in files if path.suffix.lower().strip() in (".dat", ".txt") and _holds_asap(path, options)
-    ]:
-        return read_asap(folder / only(asap, "the ASAP file", place, "give the path of the one to read"), options)
-    tables = [path for path in files if path.suffix.lower().strip() in _TABLE_SUFFIXES]
-    if len(tables) == 1:
-        return _read_tabular(tables[0], tables[0].stem, options)
-    stems = {path.name: path.stem for path in tables}
-    if not choose(stems, place):
-        raise InputError(
-            f"{folder}: there is no stock here. Expected Lowestoft files (cn.dat, or an index file), an ASAP .dat file,"
-            " one table, or tables named catch_numbers.csv, maturity.csv and so on"
-        )
-
-    def load(path: Path) -> Table:
-        return first_table(read_tables(path, options))
-
-    return read_table_set({path.name: partial(load, path) for path in tables}, stems, place, folder.resolve().name)
-
-
-def _read_tabular(source: Any, name: str, options: Options) -> Stock:
-    sheets = read_tables(source, options, _EXPECTED)
-    stems = {sheet: sheet for sheet in sheets}
-    if len(sheets) > 1 and len(choose(stems, str(source))) > 1:
-        return read_table_set(sheets, stems, str(source), name)
-    table = first_table(sheets)
-    if is_long_table(table):
-        return read_long_table(table)
-    if table.find(*AGE) is None and (table.find(*CATCH) or not age_columns(table)):
-        return read_production(table, name)
-    catch = year_by_age(table)
-    return assemble({"catch_numbers": lambda: catch}, [], name, [f"{table.label}: read as the catch at age alone"])

@@ -5,19 +5,35 @@ from numpy.typing import NDArray
 
 from yearclass._limits import check_limit
 from yearclass.data import Fleet, Stock, Survey
+from yearclass.data.labels import runs
 from yearclass.exceptions import InputError
-from yearclass.io.cells.headers import YEAR
+from yearclass.io.cells.grid import Grid, Row
+from yearclass.io.cells.headers import YEAR, names_of
 from yearclass.io.cells.tables import Table
-from yearclass.io.cells.text import runs
-from yearclass.io.table_sets.year_by_age import age_columns, by_cell
+from yearclass.io.cells.year_by_age import age_columns, by_cell, year_columns
 
 CATCH = ("catch", "catches", "total_catch", "landings", "yield", "catch_t", "catch_kg", "catch_tonnes")
 _NOT_INDICES = ("n", "id", "month", "quarter", "season", "tac", "quota", "discards", *CATCH)
 _ABOUT_AN_INDEX = ("se", "sd", "lower", "upper", "effort")
 
 
+def has_row_of_catches(table: Table) -> bool:
+    """Whether a table with a column a year has a row for each series."""
+    return any(names_of(cell)[1] in CATCH for cell in table.distinct(table.columns[0])[0])
+
+
+def _with_row_a_year(table: Table) -> Table:
+    """A table with a column a year, turned round. Its numbers are parsed first, so that an error names their place."""
+    rows = [Row(0, [float(year), *table.amounts(column).tolist()]) for column, year in year_columns(table).items()]
+    turned = Table(table.source, table.label, Grid.of(rows), "", None, Row(0, ["year", *table.cells(table.columns[0])]))
+    turned.notes += table.notes
+    return turned
+
+
 def read_production(table: Table, name: str) -> Stock:
     """A stock with one fleet, "catch", and a biomass survey for each other column of numbers."""
+    if len(year_columns(table)) > 1 and has_row_of_catches(table):
+        table = _with_row_a_year(table)
     year, catch, effort = table.require(*YEAR), table.require(*CATCH), table.find("effort")
     check_limit("fleets and surveys", len(table.columns) // 2, table.source)
     others = [column for column in table.columns if column not in (year, catch, effort, "")]
@@ -42,9 +58,9 @@ def read_production(table: Table, name: str) -> Stock:
         cv_of[found] = column
 
     def values(column: str | None) -> NDArray[np.float64] | None:
-        return None if column is None else by_cell(table, column).values[:, 0]
+        return None if column is None else by_cell(table.without(*{*others, effort} - {column}), column).values[:, 0]
 
-    catches = by_cell(table, catch)
+    catches = by_cell(table.without(*others, effort), catch)
     fleet = Fleet(
         "catch", total=catches.values[:, 0], cv=values(cv_of.get(catch)), effort=values(effort), years=catches.years
     )
@@ -70,4 +86,6 @@ def _is_index(table: Table, column: str) -> bool:
         return False
     values = table.numbers(column)
     is_row_number = values[0] in (0, 1) and len(values) > 2 and (np.diff(values) == 1).all()  # from R or pandas
-    return not (np.isnan(values).all() or (is_row_number and column == table.columns[0]))
+    is_named_index = any(word in column for word in ("cpue", "lpue", "ind", "surv"))
+    is_constant = len(values) > 3 and (values == values[0]).all() and not is_named_index
+    return not (np.isnan(values).all() or is_constant or (is_row_number and column == table.columns[0]))

@@ -5,7 +5,11 @@ import re
 from collections.abc import Callable, Iterable
 from functools import cached_property
 
-from yearclass.io.cells.text import shorten
+import numpy as np
+
+from yearclass.data.arrays import Array
+from yearclass.data.labels import without_footnote
+from yearclass.io.cells.text import option, shorten
 
 Cell = str | float  # workbooks and data frames give numbers that need no parsing
 
@@ -16,6 +20,7 @@ MISSING_WORDS = frozenset(
 _SPACES = " \u00a0\u202f\u2009'’"
 _TO_ASCII = str.maketrans("−–－．０１２３４５６７８９", "---.0123456789")
 _MISSING_CODE = re.compile(r"-(1|9+(\.9+)?)")
+_PLAIN = re.compile(r"[0-9]{1,99}(?:\.[0-9]{0,99})?(?:e[+-]?[0-9]{1,3})?").fullmatch
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -51,7 +56,17 @@ def readings(text: str) -> dict[str, float]:
 
 def is_number(cell: Cell) -> bool:
     """Whether a cell is a number in any style."""
-    return not math.isnan(cell) if isinstance(cell, float) else bool(readings(cell))
+    return not math.isnan(cell) if isinstance(cell, float) else bool(_PLAIN(cell) or readings(cell))
+
+
+def is_formula(cell: Cell) -> bool:
+    """Whether a cell holds a spreadsheet's formula in place of its value."""
+    return isinstance(cell, str) and cell.startswith("=") and bool(cell.strip("="))
+
+
+def is_value(cell: Cell) -> bool:
+    """Whether a cell is meant as a number, though it may have a footnote mark or be a formula."""
+    return is_number(cell) or (isinstance(cell, str) and (is_formula(cell) or is_number(without_footnote(cell[:50]))))
 
 
 def is_missing(cell: Cell) -> bool:
@@ -83,8 +98,24 @@ class NumberStyle:
 
     @cached_property
     def _marks_seen(self) -> set[str]:
-        texts = {cell for cell in self._cells() if isinstance(cell, str) and ("," in cell or "." in cell)}
-        return {next(iter(found)) for text in texts if len(found := readings(text)) == 1}
+        texts = [cell for cell in self._cells() if isinstance(cell, str)]
+        grouped = {text for text in texts if "," in text or text.count(".") > 1}
+        marks = {next(iter(found)) for text in grouped if len(found := readings(text)) == 1}
+        return marks | ({"."} if any(readings(text).keys() == {"."} for text in texts if "." in text) else set())
+
+    @cached_property
+    def _takes_point(self) -> bool:
+        """Whether a point is the decimal mark in every number that has one."""
+        if self._stated:
+            return self._stated == "."
+        return self._marks_seen == {"."} or (not self._marks_seen and self._usual.get(".") == ".")
+
+    def plain(self, cells: list[Cell]) -> Array:
+        """The cells that are plainly numbers, and NaN for those that `parse` or `amount` must look at."""
+        if not self._takes_point:
+            return np.full(len(cells), np.nan)
+        values = np.array([float(cell) if isinstance(cell, float) or _PLAIN(cell) else math.nan for cell in cells])
+        return np.where((values >= 0) & (values < np.inf), values, np.nan)
 
     def parse(self, cell: Cell) -> float:
         """A finite number, or NaN for a missing word."""
@@ -92,7 +123,7 @@ class NumberStyle:
             return math.nan
         value = cell if isinstance(cell, float) else self._choose(cell)
         if math.isinf(value):
-            raise BadCell(f"{shorten(cell)} is not finite")
+            raise BadCell(f"{shorten(cell)} is not finite; write a number, or NA")
         return value
 
     def amount(self, cell: Cell) -> float:
@@ -100,18 +131,30 @@ class NumberStyle:
         value = self.parse(cell)
         if value < 0:
             if not is_missing_code(value):
-                raise BadCell(f"{value:g} is negative, and is not a missing code (NA, -1, -9, -99, -999)")
+                raise BadCell(f"{value:g} is negative; correct it, or write a missing value as NA, -1, -9, -99 or -999")
             self._say("negative codes such as -1 and -999 are read as missing")
             return math.nan
         return value
 
     def _choose(self, text: str) -> float:
         found = readings(text)
+        if is_formula(text):
+            raise BadCell(
+                f"{shorten(text)} is a formula without a stored value; open the file in a spreadsheet program and save"
+                " it again, or type the value"
+            )
+        is_marked = not found and len(text) <= 50 and is_value(text)
+        if is_marked and not re.fullmatch("10[¹²³⁰-⁹]+", text):  # 10³ is no 10 with a footnote
+            self._say("footnote marks after numbers are ignored")
+            return self._choose(without_footnote(text))
         if not found:
-            raise BadCell(f"{shorten(text)} is not a number")
+            raise BadCell(f"{shorten(text)} is not a number; correct it, or write NA if the value is missing")
         if self._stated:
             if self._stated not in found:
-                raise BadCell(f"{shorten(text)} is not a number with a decimal {_MARK_NAMES[self._stated]}")
+                raise BadCell(
+                    f"{shorten(text)} is not a number with a decimal {_MARK_NAMES[self._stated]}; correct it, or leave"
+                    f" out {option('decimal')}"
+                )
             return found[self._stated]
         if len(found) == 2 and found["."] == found[","]:
             return found["."]
@@ -125,7 +168,8 @@ class NumberStyle:
         else:
             raise BadCell(
                 f"{shorten(text)} is ambiguous: it is {found['.']:g} with a decimal point and {found[',']:g} with a"
-                " decimal comma. Remove thousands separators and use points, or state the decimal mark (decimal=)"
+                " decimal comma. Remove thousands separators and use points, or state the decimal mark with"
+                f" {option('decimal')}"
             )
         if mark == ",":
             self._say("commas are read as decimal marks, and points as thousands separators")

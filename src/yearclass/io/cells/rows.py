@@ -1,38 +1,40 @@
-"""Rows of cells from delimited text, workbooks and data frames, before a header is known."""
+"""Rows of cells from delimited text and data frames, before a header is known."""
 
 import csv
 import io
 import math
 import re
-import zipfile
 from collections import Counter
-from collections.abc import Callable, Iterator
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import accumulate, chain, islice
 from numbers import Real
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
-from yearclass._extras import require
 from yearclass._limits import check_limit
 from yearclass.exceptions import InputError
 from yearclass.io.cells.csv_writer import unprotect
+from yearclass.io.cells.grid import Grid, Row
 from yearclass.io.cells.numbers import Cell
 
-WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+CELLS = "cells (years × ages × series)"
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_CELLS = "cells (years × ages × series)"
-_CELL_ADDRESS = re.compile(rb'<(?:\w+:)?c\s[^<>]*?\br="([A-Z]{1,3})(\d{1,9})"[^<>]*(?<!/)>')
-_ERROR_CELL = re.compile(rb'<(?:\w+:)?c(?=[^<>]*\st="e")\s[^<>]*?\br="([A-Z]+\d+)"')
+_CHUNK = 500  # rows that are held as lists at one time; more would keep the garbage collector busy
+_END = "\0"  # a last line that no text has, which an unclosed quotation mark swallows
 
 
-class Row(NamedTuple):
-    """The cells of a row that is not empty, and its line or row number."""
+@runtime_checkable
+class DataFrame(Protocol):
+    """A pandas frame or series."""
 
-    line: int
-    cells: list[Cell]
+    @property
+    def iloc(self) -> object: ...
 
 
-def split_text(text: str, source: str, is_header: Callable[[list[Cell]], bool]) -> tuple[list[Row], str]:
+Frame: TypeAlias = DataFrame | Mapping[Any, Iterable[object]]
+"""A table in memory: a pandas frame, or its columns by name."""
+
+
+def split_text(text: str, source: str, is_header: Callable[[list[Cell]], bool]) -> tuple[Grid, str]:
     """The rows of delimited text, and the separator that explains it best."""
     if stated := re.match(r'"?sep=([,;|:\t])"?[ \t]*(?=\n)', text, re.IGNORECASE):  # Excel's own hint
         text, separator = text[stated.end() :], stated[1]
@@ -43,48 +45,53 @@ def split_text(text: str, source: str, is_header: Callable[[list[Cell]], bool]) 
     return split_at(separator, text, source), separator
 
 
-def split_at(separator: str, text: str, source: str) -> list[Row]:
+def split_at(separator: str, text: str, source: str) -> Grid:
     """The rows of text whose separator is known."""
-    check_limit(_CELLS, text.count(separator) // 5, source)  # a long table spends five cells on each value
-    check_limit(_CELLS, text.count("\n") // 2, source)
-    return list(_split(text, separator, source, strict=True))
+    check_limit(CELLS, text.count(separator) // 5, source)  # a long table spends five cells on each value
+    check_limit(CELLS, text.count("\n") // 2, source)
+    return Grid.gathered(_chunks(text, separator, source, strict=True), _cleaned)
 
 
 def _fit(text: str, separator: str, is_header: Callable[[list[Cell]], bool]) -> tuple[bool, int]:
     """Whether `separator` reveals a known header, and how many rows it splits alike."""
     try:
-        rows = [row.cells for row in islice(_split(text, separator, "", strict=False), 200)]
+        grid = Grid.gathered(islice(_chunks(text, separator, "", strict=False), 2), _cleaned)
     except InputError:
         return False, 0
-    rows = [cells for cells in rows if not str(cells[0]).startswith("#")]
+    rows = [row.cells for row in grid.head(200) if not str(row.cells[0]).startswith("#")]
     split = [cells for cells in rows if len(cells) > 1]
     if len(split) * (2 if separator == " " else 4) <= len(rows):
         return False, 0
     return any(map(is_header, split)), max(Counter(map(len, split)).values())
 
 
-def _split(text: str, separator: str, source: str, strict: bool) -> Iterator[Row]:
-    lines: Iterator[str] = io.StringIO(text, newline="\n")
+def _chunks(text: str, separator: str, source: str, strict: bool) -> Iterator[tuple[Sequence[int], list[list[str]]]]:
+    """Some rows at a time, with the line on which each begins."""
+    pieces = (io.StringIO(piece[0], newline="\n") for piece in re.finditer(r"(?s:.{1,1000000})[^\n]*\n?", text))
+    lines: Iterable[str] = chain.from_iterable(pieces)
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    ended = False
-
-    def feed() -> Iterator[str]:
-        nonlocal ended
-        yield from lines
-        ended = True
-
-    line = 1
+    reader = csv.reader(chain(lines, [_END]), delimiter=separator, skipinitialspace=True)
+    first = 1
     try:
-        reader = csv.reader(feed(), delimiter=separator, skipinitialspace=True)
-        for cells in reader:
-            if ended and strict:  # the reader ran out of lines inside a cell
-                raise InputError(f"{source}, line {line}: a quotation mark is never closed")
-            if any(cleaned := [_clean(cell) for cell in cells]):
-                yield Row(line, list(cleaned))
-            line = reader.line_num + 1
+        while rows := list(islice(reader, _CHUNK)):
+            numbers: Sequence[int] = range(first, reader.line_num + 1)
+            if len(numbers) != len(rows):
+                heights = (1 + sum(cell.count("\n") for cell in row) for row in rows[:-1])
+                numbers = list(accumulate(heights, initial=first))
+            if rows[-1] and rows[-1][-1].endswith(_END):
+                if rows.pop() != [_END] and strict:
+                    raise InputError(f"{source}, line {numbers[-1]}: a quotation mark is never closed; close it")
+                numbers = numbers[:-1]
+            yield numbers, rows
+            first = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"{source}, line {line}: this is not a table ({error})") from error
+        place = f"{source}, line {reader.line_num}"
+        raise InputError(f"{place}: this is not a table ({error}); look for an open quotation mark above") from error
+
+
+def _cleaned(cells: list[Cell]) -> list[Cell]:
+    return [_clean(cell) if cell[:1] in "='" else cell for cell in map(str.strip, map(str, cells))]
 
 
 def _clean(text: str) -> str:
@@ -94,11 +101,11 @@ def _clean(text: str) -> str:
     return unprotect(text)
 
 
-def _native(value: Any) -> Cell:
+def _native(value: object) -> Cell:
     """A value from a workbook or a frame as a cell."""
     if isinstance(value, str):
         return _clean(value)
-    if isinstance(value, Real) and not isinstance(value, bool):
+    if isinstance(value, float | int | Real) and not isinstance(value, bool):
         try:
             return "" if math.isnan(value) else float(value)
         except OverflowError:
@@ -106,16 +113,23 @@ def _native(value: Any) -> Cell:
     return "" if value is None or str(value) in ("<NA>", "NaT") else str(value)
 
 
-def _numbered(rows: Any, first: int) -> list[Row]:
-    converted = (Row(line, [_native(value) for value in row]) for line, row in enumerate(rows, first))
-    return [row for row in converted if any(cell != "" for cell in row.cells)]
+def numbered(rows: Iterable[Iterable[object]], first: int) -> list[Row]:
+    """Rows of a workbook or a frame, counted from `first`."""
+    return [Row(line, [_native(value) for value in row]) for line, row in enumerate(rows, first)]
 
 
-def split_frame(frame: Any) -> list[Row]:
+def _heading(name: object) -> Cell:
+    """Of several levels of a column's name, the last that is filled."""
+    levels = map(_native, reversed(name) if isinstance(name, tuple) else [name])
+    return next((level for level in levels if level != ""), "")
+
+
+def split_frame(given: Frame) -> Grid:
     """The header and rows of a pandas frame or series, or of a mapping of columns."""
+    frame: Any = given
     if hasattr(frame, "iloc"):
         frame = frame.to_frame() if frame.ndim == 1 else frame
-        check_limit(_CELLS, frame.size // 5, "data frame")
+        check_limit(CELLS, frame.size // 5, "data frame")
         header, columns = list(frame.columns), [frame.iloc[:, index].tolist() for index in range(frame.shape[1])]
         index = frame.index
         if type(index).__name__ != "RangeIndex" or index.name is not None or index.start != 0:
@@ -129,42 +143,5 @@ def split_frame(frame: Any) -> list[Row]:
         except TypeError as error:
             raise InputError("data frame: every column must be a list of values") from error
         if len(set(map(len, columns))) > 1:
-            raise InputError("data frame: the columns differ in length")
-    return [Row(0, [_native(name) for name in header]), *_numbered(zip(*columns, strict=True), 1)]
-
-
-def split_workbook(content: bytes, path: Path, notes: list[str]) -> dict[str, list[Row]]:
-    """The rows of each sheet that is not empty."""
-    calamine = require("python_calamine", "tables", f"reading the workbook {path.name}")
-    try:
-        if content.startswith(b"PK"):
-            _inspect_archive(content, path, notes)
-        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-        sheets = {
-            name: _numbered(book.get_sheet_by_name(name).to_python(skip_empty_area=False), 1)
-            for name in book.sheet_names
-        }
-    except (InputError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # a panic in the Rust reader is not an Exception
-        raise InputError(f"{path}: this is not a workbook that can be read ({error})") from error
-    if not any(sheets.values()):
-        raise InputError(f"{path}: the workbook is empty")
-    return {name: rows for name, rows in sheets.items() if rows}
-
-
-def _inspect_archive(content: bytes, path: Path, notes: list[str]) -> None:
-    """Refuse a workbook that unpacks to a huge one or has a cell so far out that its sheet would fill the memory.
-
-    Also note the cells that hold an error such as #DIV/0!, which calamine gives as empty.
-    """
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        check_limit("bytes in a file", sum(member.file_size for member in archive.infolist()), f"{path} (unpacked)")
-        for name in archive.namelist():
-            if name.endswith(".xml") and (addresses := _CELL_ADDRESS.findall(sheet := archive.read(name))):
-                if errors := [address.decode() for address in _ERROR_CELL.findall(sheet)[:10]]:
-                    notes.append(f"{path.name}: cells that hold an error are read as missing ({', '.join(errors)})")
-                letters = max((letters for letters, _ in addresses), key=lambda letters: (len(letters), letters))
-                width = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
-                height = max(int(row) for _, row in addresses)
-                check_limit(_CELLS, width * height, f"{path} (the area up to its farthest cell)")
+            raise InputError("data frame: the columns differ in length; fill the short ones with None")
+    return Grid.of([Row(0, [_heading(name) for name in header]), *numbered(zip(*columns, strict=True), 1)])

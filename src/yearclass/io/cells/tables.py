@@ -4,19 +4,35 @@ import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
-from itertools import chain
-from typing import Any, TypeVar
+from functools import partial
+from numbers import Real
+from typing import TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from yearclass._limits import check_limit
-from yearclass.data.labels import parse_age
+from yearclass._words import some
+from yearclass.data.arrays import Array
+from yearclass.data.labels import Labels, parse_ages, stray_year
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.io.cells.headers import AGE, YEAR, as_text, filled_width, header_position, names_of, normalise, only_data
-from yearclass.io.cells.numbers import BadCell, Cell, NumberStyle, is_missing, is_number
-from yearclass.io.cells.rows import WORKBOOK_MARKS, Row, split_frame, split_text, split_workbook
-from yearclass.io.cells.text import Options, decode, existing, read_bytes, shorten
+from yearclass.io.cells.grid import Grid, Indices, Mask, Row
+from yearclass.io.cells.headers import (
+    AGE,
+    YEAR,
+    as_text,
+    filled_width,
+    find_header,
+    names_of,
+    normalise,
+    only_data,
+    parse_year,
+)
+from yearclass.io.cells.numbers import BadCell, Cell, NumberStyle, is_formula, is_missing, is_number, is_value
+from yearclass.io.cells.rows import CELLS, DataFrame, Frame, split_frame, split_text
+from yearclass.io.cells.text import Options, PathLike, decode, existing, option, read_bytes, shorten
+from yearclass.io.cells.workbooks import WORKBOOK_MARKS, split_workbook
+
+Source: TypeAlias = PathLike | Frame
 
 # The decimal mark to assume for a number like 1,234 or 1.234 when no other cell shows it, by separator.
 _USUAL_MARKS = {",": {".": ".", ",": "."}, ";": {}}
@@ -31,60 +47,68 @@ class Table:
     header is named "". `notes` say what was assumed or skipped, and grow as columns are parsed. Rows count from 0.
     """
 
-    def __init__(self, source: str, label: str, rows: list[Row], separator: str, decimal: str | None) -> None:
+    def __init__(
+        self, source: str, label: str, rows: Grid, separator: str, decimal: str | None, header: Row | None = None
+    ) -> None:
+        """`rows` begin with the header, unless it is given apart."""
         self.source, self.label = source, label
         self.notes: list[str] = []
         self._unit = "line" if separator else "row"
-        header, *body = rows
-        self._rows = self._data_rows(header, body, separator)
+        if header is None:
+            header, rows = rows[0], rows.take(slice(1, None))
+        self.rows = self._data_rows(header, rows, separator)
+        self._name_columns(header)
+        self.style = NumberStyle(self.rows.cells, decimal, _USUAL_MARKS.get(separator, {".": "."}), self.note)
+
+    def _name_columns(self, header: Row) -> None:
         self._positions: dict[str, int] = {}
+        self._answering: dict[str, list[str]] = {}
         self.headers: dict[str, str] = {}
         for position, cell in enumerate(header.cells):
             text = as_text(cell)
-            name = normalise(text) or text
-            if not name and all(row.cells[position] == "" for row in self._rows):
+            name = text if text.startswith((">", "≥")) else normalise(text) or text
+            if not name and not self.rows.column(position).any():
                 continue
             if not name and self._positions:
                 name = text = f"column_{position + 1}"
             if name in self._positions:
-                raise InputError(f"{self._at(header)}: two columns are named {shorten(text)}")
+                raise InputError(f"{self._at(header.line)}: two columns are named {shorten(text)}; rename one")
             self._positions[name], self.headers[name] = position, text
+            self._answering.setdefault(names_of(text)[1], []).append(name)
         self.columns = tuple(self._positions)
-        self.style = NumberStyle(
-            lambda: chain.from_iterable(row.cells for row in self._rows),
-            decimal,
-            _USUAL_MARKS.get(separator, {".": "."}),
-            self.note,
-        )
 
-    def _data_rows(self, header: Row, body: list[Row], separator: str) -> list[Row]:
-        """The rows under the header, without comments and footers, padded to its width."""
-        rows = only_data(header, body)
-        if len(rows) < len(body):
-            kept = {row.line for row in rows}
-            skipped = [str(row.line) for row in body if row.line not in kept]
-            self.note(
-                f"remarks, units, totals or repeated headers are skipped at {self._unit} {', '.join(skipped[:10])}"
+    def _data_rows(self, header: Row, body: Grid, separator: str) -> Grid:
+        """The rows under the header, without comments and footers."""
+        keep = only_data(header, body)
+        if not keep.all():
+            skipped = some(body.lines[~keep].tolist(), 10)
+            self.note(f"remarks, units, totals or repeated headers are skipped at {self._unit} {skipped}")
+        if not len(rows := body.take(keep)):
+            raise InputError(
+                f"{self._at(header.line)}: there are no rows of data under the header; a table needs a row of column"
+                " names, and then its values"
             )
-        if not rows:
-            raise InputError(f"{self._at(header)}: there are no rows of data under the header")
-        if separator in (" ", "\t") and all(len(row.cells) == len(header.cells) + 1 and row.cells[-1] for row in rows):
+        width = len(header.cells)
+        if separator in (" ", "\t") and (rows.widths == width + 1).all() and rows.column(width).all():
             header.cells.insert(0, "")  # R writes no header over its row names
         width, named = len(header.cells), filled_width(header)
-        check_limit("cells (years × ages × series)", width * len(rows) // 5, self.source)
-        for row in rows:
-            short = len(row.cells) < named
-            if filled_width(row) > width or (short and (separator == " " or row is body[-1])):
-                cause = "it may be cut short" if short else "look for a separator inside a name or a number"
-                count = len(row.cells) if short else filled_width(row)
-                raise InputError(f"{self._at(row)}: {count} cells, but the header has {named}; {cause}")
-            if short:
-                self.note("some rows have fewer cells than the header; their last columns are read as missing")
-            row.cells.extend([""] * (width - len(row.cells)))
+        check_limit(CELLS, width * len(rows) // 5, self.source)
+        short = rows.widths < named
+        bad = (short & ((separator == " ") | (rows.lines == body.lines[-1]))) | (rows.column(width) > 0)
+        for row in np.flatnonzero(rows.widths > width + 1).tolist():
+            bad[row] |= rows.codes[rows.starts[row] + width : rows.starts[row] + rows.widths[row]].any()
+        if bad.any():
+            cells = rows[at := int(bad.argmax())]
+            count, cause = filled_width(cells), "look for a separator inside a name or a number"
+            if short[at]:
+                count, cause = len(cells.cells), "it may be cut short; complete it, with NA for missing values"
+            raise InputError(f"{self._at(cells.line)}: {count} cells, but the header has {named}; {cause}")
+        if short.any():
+            self.note("some rows have fewer cells than the header; their last columns are read as missing")
         return rows
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return len(self.rows)
 
     def __contains__(self, column: str) -> bool:
         return self.find(column) is not None
@@ -97,11 +121,11 @@ class Table:
     def find(self, *names: str) -> str | None:
         """The column that has the first of `names` that is present, whatever its case, spaces or units."""
         for name in names:
-            if (wanted := normalise(name) or name) in self._positions:
+            if (wanted := name if name in self.headers else normalise(name) or name) in self.headers:
                 return wanted
-            found = [column for column, header in self.headers.items() if names_of(header)[1] == wanted]
+            found = [column for column in self._answering.get(wanted, ()) if column in self.headers]
             if len(found) > 1:
-                raise InputError(f"{self.source}: column {name!r} could be {found[0]!r} or {found[1]!r}")
+                raise InputError(f"{self.source}: column {name!r} could be {found[0]!r} or {found[1]!r}; rename one")
             if found:
                 return found[0]
         return None
@@ -110,129 +134,190 @@ class Table:
         """Like `find`, but an absent column is an error."""
         if (column := self.find(*names)) is None:
             present = ", ".join(map(shorten, list(self.headers.values())[:12]))
-            raise InputError(f"{self.source}: there is no column {names[0]!r}; the columns are {present}")
+            raise InputError(f"{self.source}: there is no column {names[0]!r}; the columns are {present}; rename one")
         return column
 
-    def subset(self, rows: Iterable[int]) -> "Table":
+    def subset(self, rows: Indices | Mask | list[int]) -> "Table":
         """Some of the rows. The places, the number style and the notes are shared with the whole."""
         part = copy(self)
-        part._rows = [self._rows[row] for row in rows]
+        part.rows = self.rows.take(rows if isinstance(rows, np.ndarray) else np.fromiter(rows, np.int64))
+        return part
+
+    def without(self, *columns: str | None) -> "Table":
+        """The other columns."""
+        part = copy(self)
+        part.headers = {column: header for column, header in self.headers.items() if column not in columns}
+        part.columns = tuple(part.headers)
         return part
 
     def line(self, row: int) -> int:
         """The line of the file, or the row of the sheet or frame, that holds a row."""
-        return self._rows[row].line
+        return int(self.rows.lines[row])
 
-    def _at(self, row: Row) -> str:
-        return f"{self.source}, {self._unit} {row.line}" if row.line else self.source
+    def _at(self, line: int) -> str:
+        return f"{self.source}, {self._unit} {line}" if line else self.source
 
     def place(self, row: int, column: str | None = None) -> str:
         """Where a row or a cell is, for a message."""
-        at = self._at(self._rows[row])
+        at = self._at(self.line(row))
         return f"{at}, column {self.headers.get(column, column)!r}" if column else at
 
-    def repeated(self, first: int, second: int, what: str) -> InputError:
+    def repeated(self, first: int, second: int, what: str, remedy: str = "correct or remove one") -> InputError:
         """The error for two rows that give the same thing."""
-        return InputError(
-            f"{self.source}, {self._unit}s {self.line(first)} and {self.line(second)}: {what} is given twice"
-        )
+        lines = f"{self._unit}s {self.line(first)} and {self.line(second)}"
+        return InputError(f"{self.source}, {lines}: {what} is given twice; {remedy}")
+
+    def distinct(self, column: str) -> tuple[list[Cell], Indices]:
+        """The distinct cells of a column, and which of them each row has."""
+        return self.rows.distinct(self._positions[self.require(column)])
 
     def cells(self, column: str) -> list[Cell]:
         """A column as it was read: text, or floats from a workbook or a frame."""
-        position = self._positions[self.require(column)]
-        return [row.cells[position] for row in self._rows]
+        return self.parse(column, lambda cell: cell)
 
     def text(self, column: str) -> list[str]:
         """A column as text without surrounding spaces."""
-        return [as_text(cell) for cell in self.cells(column)]
+        return self.parse(column, as_text)
 
     def is_numeric(self, column: str) -> bool:
         """Whether most of the cells that are not missing are numbers, so that the others are likely mistakes."""
-        present = [is_number(cell) for cell in self.cells(column) if not is_missing(cell)]
-        return 2 * sum(present) >= len(present)
+        votes, inverse = self.parse_distinct(column, lambda cell: 0 if is_missing(cell) else 2 * is_value(cell) - 1)
+        return bool(np.array(votes)[inverse].sum() >= 0)
+
+    def parse_distinct(self, column: str, parser: Callable[[Cell], _Parsed]) -> tuple[list[_Parsed], Indices]:
+        """`distinct` after `parser`. A BadCell that it raises gets the place of the first row that has such a cell."""
+        cells, inverse = self.distinct(column)
+        try:
+            return list(map(parser, cells)), inverse
+        except BadCell:
+            self._parse_in_order(column, parser, np.ones(len(cells), dtype=bool))
+            raise
+
+    def _parse_in_order(self, column: str, parser: Callable[[Cell], object], suspects: Mask) -> None:
+        cells, inverse = self.distinct(column)
+        first_rows = np.unique(inverse, return_index=True)[1]
+        for row in np.sort(first_rows[suspects]).tolist():
+            try:
+                parser(cells[inverse[row]])
+            except BadCell as error:
+                raise InputError(f"{self.place(row, self.require(column))}: {error}") from None
 
     def parse(self, column: str, parser: Callable[[Cell], _Parsed], rows: Iterable[int] | None = None) -> list[_Parsed]:
         """Apply `parser` to the cells of a column, and add the place to a BadCell that it raises."""
-        column = self.require(column)
-        position, values = self._positions[column], []
-        for row in range(len(self)) if rows is None else rows:
-            try:
-                values.append(parser(self._rows[row].cells[position]))
-            except BadCell as error:
-                raise InputError(f"{self.place(row, column)}: {error}") from None
-        return values
+        table = self if rows is None else self.subset(np.fromiter(rows, np.int64))
+        values, inverse = table.parse_distinct(column, parser)
+        return list(map(values.__getitem__, inverse.tolist()))
 
-    def numbers(self, column: str) -> NDArray[np.float64]:
+    def _floats(self, column: str, parser: Callable[[Cell], float]) -> Array:
+        cells, inverse = self.distinct(column)
+        values = self.style.plain(cells)
+        others = np.isnan(values)
+        try:
+            values[others] = [parser(cells[at]) for at in np.flatnonzero(others).tolist()]
+        except BadCell:
+            self._parse_in_order(column, parser, others)
+            raise
+        return values[inverse]
+
+    def numbers(self, column: str) -> Array:
         """A column of finite numbers of either sign. Empty cells and words such as NA are NaN."""
-        return np.array(self.parse(column, self.style.parse))
+        return self._floats(column, self.style.parse)
 
-    def amounts(self, column: str) -> NDArray[np.float64]:
+    def amounts(self, column: str) -> Array:
         """Like `numbers`, but -1, -9, -99 and so on are NaN too, and any other negative number is an error."""
-        return np.array(self.parse(column, self.style.amount))
+        return self._floats(column, self.style.amount)
 
-    def integers(self, column: str) -> NDArray[np.int64]:
-        """A column of whole numbers without gaps, such as years."""
-        return np.array(self.parse(column, self.whole_number), dtype=np.int64)
+    def integers(self, column: str) -> Labels:
+        """A column of whole numbers without gaps."""
+        values, inverse = self.parse_distinct(column, self.whole_number)
+        return np.array(values, dtype=np.int64)[inverse]
 
-    def ages(self, column: str) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    def years(self, column: str) -> Labels:
+        """A column of years, none of which is far from the rest."""
+        years = self.integers(column)
+        if stray := stray_year(years):
+            raise InputError(f"{self.place(stray[0], self.require(column))}: {stray[1]}")
+        return years
+
+    def ages(self, column: str) -> tuple[Labels, Mask]:
         """A column of ages written as `3`, `age_3` or `10+`, and which of them are marked as a plus group."""
-        ages, marks = zip(*self.parse(column, age_of), strict=True)
-        return np.array(ages, dtype=np.int64), np.array(marks)
+        cells, _ = self.distinct(column)
+        known = dict(zip(cells, parse_ages(list(map(as_text, cells))), strict=True))
+        found, inverse = self.parse_distinct(column, lambda cell: known[cell] or age_of(cell))
+        ages, marks = np.array(found, dtype=np.int64).reshape(-1, 2).T
+        return ages[inverse], marks.astype(bool)[inverse]
 
     def whole_number(self, cell: Cell) -> int:
         """One cell of `integers`."""
         if isinstance(cell, str) and re.fullmatch(r"[12][,.]\d{3}", cell) and not cell.endswith("000"):
             return int(cell[0] + cell[2:])  # a year with a thousands separator
+        if isinstance(cell, str) and (year := parse_year(cell)) is not None:
+            return year
         value = self.style.parse(cell)
         if not (value.is_integer() and abs(value) <= 1e9):
-            raise BadCell(f"{shorten(cell)} is not a whole number" if cell != "" else "the cell is empty")
+            cause = f"{shorten(cell)} is not a whole number; correct it" if cell != "" else "the cell is empty; fill it"
+            raise BadCell(cause)
         return int(value)
 
 
 def age_of(cell: Cell) -> tuple[int, bool]:
     """The age in a cell, and whether it is marked as a plus group."""
-    if (age := parse_age(as_text(cell)[:50])) is None:
-        raise BadCell(f"{shorten(cell)} is not an age")
+    if (age := parse_ages([as_text(cell)])[0]) is None:
+        cause = "a formula without a stored value" if is_formula(cell) else "not an age"
+        raise BadCell(f"{shorten(cell)} is {cause}; write a whole number, with + after it for a plus group")
     return age
 
 
-def read_tables(source: Any, options: Options, expect: Iterable[str] = ()) -> dict[str, Callable[[], Table]]:
-    """A way to load each sheet of a workbook, those with an expected header first; other sources have one, ""."""
+def read_tables(
+    source: Source | Mapping[str, Frame | float], options: Options, expect: Iterable[str] = ()
+) -> dict[str, Callable[[], Table]]:
+    """A way to load each sheet of a workbook, those with an expected header first, or each frame of a dict of frames.
+
+    Other sources have one table, "".
+    """
     expected = {*map(normalise, expect), *YEAR, *AGE, "quantity"}
     notes: list[str] = []
 
     def matches(cells: list[Cell]) -> int:
         return sum(not expected.isdisjoint(names_of(cell)) for cell in cells[:1000] if not is_number(cell))
 
-    def loader(place: str, label: str, rows: list[Row], separator: str = "") -> Callable[[], Table]:
-        def load() -> Table:
-            if not rows:
-                raise InputError(f"{place}: the table is empty")
-            start = header_position(rows, matches) if rows[0].line else 0
-            table = Table(place, label, rows[start:], separator, options.decimal)
-            table.notes[:0] = notes
-            if start:
-                table.note(f"the header is at line {rows[start].line}; what is above it is skipped")
-            return table
+    def load(place: str, label: str, rows: Grid, separator: str = "") -> Table:
+        if not len(rows):
+            raise InputError(f"{place}: the table is empty; fill it in, or remove it")
+        header, start, end = find_header(rows.head(500), matches)
+        table = Table(place, label, rows.take(slice(end, None)), separator, options.decimal, header)
+        table.notes[:0] = notes
+        if start:
+            table.note(f"the header is at line {rows[start].line}; what is above it is skipped")
+        return table
 
-        return load
-
-    if hasattr(source, "iloc") or isinstance(source, Mapping):
-        return {"": loader("data frame", "data frame", split_frame(source))}
+    if isinstance(source, Mapping) and any(getattr(one, "ndim", 0) == 2 for one in source.values()):
+        frames = {str(name): (f"data frame {name!r}", split_frame(_as_frame(one))) for name, one in source.items()}
+        return {name: partial(load, place, place, rows) for name, (place, rows) in frames.items()}
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"a table must be a path or a data frame, not {type(source).__name__}")
+        return {"": partial(load, "data frame", "data frame", split_frame(_as_frame(source)))}
     path = existing(source)
     content = read_bytes(path)
     if not content.startswith(WORKBOOK_MARKS):
         text = decode(content, path, options.encoding, notes)
-        return {"": loader(str(path), path.name, *split_text(text, str(path), lambda cells: matches(cells) > 0))}
+        return {"": partial(load, str(path), path.name, *split_text(text, str(path), lambda row: matches(row) > 0))}
     sheets = split_workbook(content, path, notes)
-    names = sorted(sheets, key=lambda name: not any(matches(row.cells) for row in sheets[name][:100]))
+    names = sorted(sheets, key=lambda name: not any(matches(row.cells) for row in sheets[name].head(100)))
     if options.sheet is not None:
         names = [name for name in names if name.strip().casefold() == str(options.sheet).strip().casefold()]
         if not names:
             raise InputError(f"{path}: {unknown_name('sheet', options.sheet, sheets)}")
-    return {name: loader(f"{path}, sheet {name!r}", f"{path.name}, sheet {name!r}", sheets[name]) for name in names}
+    return {
+        name: partial(load, f"{path}, sheet {name!r}", f"{path.name}, sheet {name!r}", sheets[name]) for name in names
+    }
+
+
+def _as_frame(source: object) -> Frame:
+    if isinstance(source, Real):
+        return {"value": [source]}
+    if isinstance(source, DataFrame | Mapping):
+        return source
+    raise InputError(f"a table must be a path or a data frame, not {type(source).__name__}")
 
 
 def first_table(sheets: dict[str, Callable[[], Table]]) -> Table:
@@ -240,12 +325,12 @@ def first_table(sheets: dict[str, Callable[[], Table]]) -> Table:
     first, *others = sheets
     table = sheets[first]()
     if others:
-        table.note(f"other sheets are not read ({', '.join(map(repr, others))}); choose one with sheet=")
+        table.note(f"other sheets are not read ({', '.join(map(repr, others))}); choose one with {option('sheet')}")
     return table
 
 
 def read_table(
-    source: Any,
+    source: Source,
     *,
     expect: Iterable[str] = (),
     encoding: str | None = None,

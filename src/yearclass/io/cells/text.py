@@ -3,6 +3,7 @@
 import codecs
 import os
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 
 from yearclass._limits import LIMITS, check_limit
@@ -56,20 +57,25 @@ def decode(content: bytes, path: Path, encoding: str | None, notes: list[str]) -
     try:
         text = content.decode(encoding or "utf-8")
     except LookupError as error:
-        raise InputError(f"unknown encoding {encoding!r}") from error
+        raise InputError(f"unknown encoding {encoding!r}; use a name such as utf-8, cp1252 or latin-1") from error
     except UnicodeError as error:
         if encoding:
-            raise InputError(f"{path}: the file is damaged or is not {encoding} text ({error})") from error
+            raise InputError(
+                f"{path}: the file is damaged or is not {encoding} text ({error}); save it as UTF-8, or name its"
+                f" encoding with {option('encoding')}"
+            ) from error
         text = content.decode(errors="surrogateescape").translate(_WINDOWS_BYTES)
         notes.append(f"{path.name}: what is not UTF-8 is read as Windows-1252; if names look wrong, state the encoding")
     text = text.rstrip("\x1a\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{path}, line {line}: this is binary data, not text")
+        raise InputError(
+            f"{path}, line {line}: this is binary data, not text; export the table as CSV or as a workbook"
+        )
     for character in _INVISIBLE:
         text = text.replace(character, "")
     if not text.strip():
-        raise InputError(f"{path}: the file is empty")
+        raise InputError(f"{path}: the file is empty; fill it in, or remove it")
     return text
 
 
@@ -97,15 +103,24 @@ def find_file(path: Path) -> Path | None:
     wanted = "".join(path.name.casefold().split())
     found = [other for other in files_in(path.parent) if "".join(other.name.casefold().split()) == wanted]
     if len(found) > 1:
-        raise InputError(f"{path} could be {found[0].name} or {found[1].name}")
+        raise InputError(f"{path} could be {found[0].name} or {found[1].name}; give the name exactly")
     return found[0] if found else None
 
 
 def existing(path: PathLike) -> Path:
     """The file or folder that a user means by `path`."""
     if (found := find_file(Path(os.path.expanduser(path)))) is None:
-        raise InputError(f"{path}: there is no such file or folder")
+        parent, name = Path(path).parent, Path(path).name
+        near = get_close_matches(name, [file.name for file in files_in(parent)], 1) if os.path.isdir(parent) else []
+        remedy = f"did you mean {near[0]}?" if near else "check the path"
+        raise InputError(f"{path}: there is no such file or folder; {remedy}")
     return found
+
+
+def option(name: str, value: str = "") -> str:
+    """An option of reading as both the command line and Python spell it, for a message."""
+    flag = f"--{name.replace('_', '-')} {value}".strip()
+    return f"{flag} ({name}= in Python)"
 
 
 def shorten(text: object) -> str:

@@ -1,5 +1,6 @@
 """Which Lowestoft files make a stock: by an index file, by their names, or by their quantity codes."""
 
+import os
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -7,15 +8,19 @@ from functools import partial
 from pathlib import Path
 
 from yearclass.data import Stock
+from yearclass.data.series import LANDINGS
 from yearclass.data.stock import BIOLOGY
 from yearclass.exceptions import InputError
-from yearclass.io._assemble import assemble
-from yearclass.io.cells.text import Options, files_in, find_file
+from yearclass.io.assembly.choices import Choices
+from yearclass.io.assembly.roles import Named, choose, only, role_of
+from yearclass.io.assembly.stock import assemble
+from yearclass.io.assembly.surveys import Located
+from yearclass.io.assembly.tables import Loaders, first_totals
+from yearclass.io.cells.text import Options, files_in, find_file, option
+from yearclass.io.cells.year_by_age import YearByAge
 from yearclass.io.lowestoft.lines import Lines
-from yearclass.io.lowestoft.table import quantity_code, read_quantity
+from yearclass.io.lowestoft.table import has_column_names, quantity_code, read_quantity
 from yearclass.io.lowestoft.tuning import is_biomass_index, is_tuning, read_tuning
-from yearclass.io.table_sets.roles import choose, only, role_of
-from yearclass.io.table_sets.year_by_age import YearByAge
 
 CODES = {
     2: "landed_numbers",
@@ -32,7 +37,8 @@ CODES = {
 }
 _SUFFIXES = ("", ".dat", ".txt", ".low", ".idx", ".ind", ".inx", ".tun", ".vpa", ".prn", ".asc", ".in")
 _NOT_DATA = (".csv", ".tsv", ".xlsx", ".xls", ".r", ".rdata", ".rds", ".rdat", ".pdf", ".zip", ".md", ".html", ".png")
-_CHOOSE_TUNING = "list one in an index file, or choose with surveys="
+_CHOOSE_TUNING = f"choose with {option('surveys', 'FILE')}, or list one in an index file"
+_CATCH = ("catch_numbers", "landed_numbers")
 _LARGEST_TO_SNIFF = 2_000_000
 _FILE_NAME = re.compile(r"\*+|[^,;#]{1,250}\.\w{1,4}|[^\s,;#]*[^\W\d][^\s,;#]*")
 
@@ -66,6 +72,7 @@ class Folder:
                     self._readable.append(self._open(file))
             except InputError:
                 continue  # it is an error only if its name or an index makes it part of the stock
+        self._codes = {lines.path: code for lines in self._readable if (code := quantity_code(lines)) is not None}
 
     def _open(self, file: Path) -> Lines:
         if file not in self._opened:
@@ -75,37 +82,81 @@ class Folder:
     @property
     def has_tables(self) -> bool:
         """Whether any file is a Lowestoft table of a known kind, or is named as a Lowestoft catch file."""
-        named = any(file.name.lower() in ("cn.dat", "canum.txt", "canum.dat") for file in self._files)
-        tables = [(lines.path, code) for lines in self._readable if (code := quantity_code(lines)) is not None]
-        return named or any(code in CODES or role_of(file.stem) for file, code in tables)
+        return self._has_catch_name or any(code in CODES or role_of(file.stem) for file, code in self._codes.items())
 
-    def read(self, start: Path | None, tuning: Sequence[Path] | None) -> Stock:
-        """The stock of an index file or a catch table (`start`), or else of the folder."""
+    @property
+    def has_catch(self) -> bool:
+        """Whether one of the tables is the catch at age, by its name or else by its code."""
+        roles = (named.role if (named := role_of(file.stem)) else CODES.get(code) for file, code in self._codes.items())
+        return self._has_catch_name or any(role in _CATCH for role in roles)
+
+    @property
+    def _has_catch_name(self) -> bool:
+        named = [file for file in self._files if file.name.lower() in ("cn.dat", "canum.txt", "canum.dat")]
+        return any(file not in self._opened or not has_column_names(self._opened[file]) for file in named)
+
+    def biology(self) -> Loaders:
+        """The tables of biology that have plain names, for a stock whose other files are of another format."""
+        named = {found: file for file in self._codes if (found := role_of(file.stem))}
+        plain = {role: named[key] for role in BIOLOGY if (key := Named(role, "", "")) in named}
+        return {role: partial(self._table, role, [file]) for role, file in plain.items()}
+
+    def read(
+        self,
+        start: Path | None,
+        surveys: list[Located] | None,
+        notes: Sequence[str] = (),
+        choices: Choices | None = None,
+        others: Loaders | None = None,
+    ) -> Stock:
+        """The stock of an index file or a catch table (`start`), or else of the folder.
+
+        `surveys`, with their `notes`, take the place of its tuning file, and `others` stand in for tables it lacks.
+        """
+        self._notes += notes
         names = None if start is None else listed_names(self._open(start))
         if start is None and (index := self._best_index()):
             start, names = index, listed_names(self._open(index))
         files = self._by_name(start) if start is None or names is None else self._by_index(start, names)
-        if "catch_numbers" not in files and "landed_numbers" not in files:
+        if not files.keys() & _CATCH:
             raise InputError(
-                f"{start or self.path}: no file holds the catch at age (cn.dat, canum.txt, or quantity code 2 or 25)"
+                f"{start or self.path}: no file holds the catch at age; name it cn.dat or canum.txt, or give it the"
+                " quantity code 2 or 25"
             )
         listed = files.pop("surveys", [])
+        if surveys is None:
+            surveys = self._surveys(listed, may_be_several=names is not None)
+        else:
+            places = [os.path.realpath(one.place.partition(", line ")[0]) for one in surveys]
+            self._used.update(file for file in self._files if os.path.realpath(file) in places)
+        if not surveys:
+            self._notes.append(f"there is no tuning file, so the stock has no surveys; {option('surveys')} names one")
+        tables = {**(others or {}), **{role: partial(self._table, role, found) for role, found in files.items()}}
+        totals = [file for wanted in (24, 1) for file, code in self._codes.items() if code == wanted]
+        tables["catch_total"] = partial(first_totals, [partial(self._totals, file) for file in totals])
+        stock = assemble(tables, surveys, self.path.resolve().name, self._notes, choices or Choices())
+        unused = [lines.path.name for lines in self._readable if lines.path not in self._used and _is_data(lines)]
+        return stock.replace(notes=(*stock.notes, f"files that are not used: {', '.join(unused)}")) if unused else stock
+
+    def _surveys(self, files: list[Path], may_be_several: bool) -> list[Located]:
+        if files and not may_be_several:
+            only([file.name for file in files], "the tuning file", str(self.path), _CHOOSE_TUNING)
         surveys = []
-        for file in (listed or self._tuning_files()) if tuning is None else tuning:
+        for file in files or self._tuning_files():
             surveys += read_tuning(self._open(file))
             self._notes += self._open(file).notes
             self._used.add(file)
-        if not surveys:
-            self._notes.append("there is no tuning file, so the stock has no surveys")
-        tables = {role: partial(self._table, role, candidates) for role, candidates in files.items()}
-        stock = assemble(tables, surveys, self.path.resolve().name, self._notes)
-        unused = [lines.path.name for lines in self._readable if lines.path not in self._used and _is_data(lines)]
-        return stock.replace(notes=(*stock.notes, f"files that are not used: {', '.join(unused)}")) if unused else stock
+        return surveys
 
     def _table(self, role: str, candidates: list[Path]) -> YearByAge:
         only([file.name for file in candidates], f"the table of {role}", str(self.path))
         self._used.add(candidates[0])
         return read_quantity(self._open(candidates[0]))
+
+    def _totals(self, file: Path) -> YearByAge:
+        if (table := read_quantity(self._open(file))).ages is None:
+            self._used.add(file)
+        return table
 
     def _locate(self, name: str) -> Path | None:
         """A listed file; a path from another machine stands for the file of that name here."""
@@ -138,29 +189,38 @@ class Folder:
             named = role_of(Path(name).stem)
             needed = ("catch_numbers", "landed_numbers") if named and named.role == "catch_numbers" else ()
             if named and named.role in (*BIOLOGY, "surveys", *needed) and not files.keys() & {named.role, *needed}:
-                raise InputError(f"{index}: it lists {name}, which is not in {self.path}")
+                raise InputError(f"{index}: it lists {name}, which is not in {self.path}; add it, or remove the line")
             self._notes.append(f"{index.name} lists {name}, which is absent")
-        if unlisted := [role for role in BIOLOGY if role not in files]:
-            catch = files.get("catch_numbers", files.get("landed_numbers", []))
-            beside = self._named(catch[0]) if catch else {}
-            for role in (role for role in unlisted if role in beside):
-                files[role] = beside[role]
-                self._notes.append(
-                    f"{index.name} lists no table of {role.replace('_', ' ')}; {beside[role][0].name} is used"
-                )
+        catch = files.get("catch_numbers", files.get("landed_numbers", []))
+        beside = self._named(catch[0]) if catch else {}
+        for role in (role for role in BIOLOGY if role not in files and role in beside):
+            files[role] = beside[role]
+            self._notes.append(
+                f"{index.name} lists no table of {role.replace('_', ' ')}; {beside[role][0].name} is used"
+            )
+        if "landed_fraction" in beside and beside.get("catch_numbers") == catch:
+            if "catch_numbers" not in files and "discard_numbers" not in files:  # SAM's cn and cw have codes 2 and 3
+                files["catch_numbers"] = files.pop("landed_numbers")
+                if "landed_weight" in files and files["landed_weight"] != beside.get("landed_weight"):
+                    files.setdefault("catch_weight", files.pop("landed_weight"))
+            if "catch_numbers" in files:
+                files = {role: beside[role] for role in LANDINGS if role in beside} | files
         return files
 
     def _by_code(self, listed: list[Lines]) -> dict[str, list[Path]]:
         """Codes decide, unless a code is repeated or a file's name says that it is another table of biology."""
         codes = {lines.path: quantity_code(lines) for lines in listed}
         counts = Counter(codes.values())
+        prefixes = Counter(named.prefix for lines in listed if (named := role_of(lines.path.stem)))
         files: dict[str, list[Path]] = {}
         for lines in listed:
             code, named = codes[lines.path], role_of(lines.path.stem)
+            if named and named.is_glued and prefixes[named.prefix] == 1 and code is not None:
+                named = None  # no other file begins so, so its last letters are chance
             role = CODES.get(code or 0)
             if code is None and (is_tuning(lines) or is_biomass_index(lines)):
                 role = "surveys"
-            elif named and (code is None or counts[code] > 1 or (named.role in BIOLOGY and code in (1, *CODES))):
+            elif named and (code is None or counts[code] > 1 or _name_decides(named.role, code)):
                 if code is not None and role != named.role and named.role in BIOLOGY:
                     self._notes.append(f"{lines.path.name}: its name is followed, not its quantity code ({code})")
                 role = named.role
@@ -185,17 +245,22 @@ class Folder:
         named = role_of(file.stem)
         if named is None or named.suffix or file.stem.lower().endswith("index"):
             return False
-        tables = (role_of(lines.path.stem) for lines in self._readable if quantity_code(lines) is not None)
+        if file in self._opened and has_column_names(self._opened[file]):
+            return False
+        tables = (role_of(table.stem) for table in self._codes)
         return named.prefix in {"", *(other.prefix for other in tables if other)}
 
     def _by_name(self, catch: Path | None) -> dict[str, list[Path]]:
         if catch and (named := role_of(catch.stem)) and named.role not in ("catch_numbers", "landed_numbers"):
             raise InputError(f"{catch}: this is one part of a stock; give its folder, index file or catch at age")
-        if files := self._named(catch):
-            if "surveys" in files:
-                only([file.name for file in files["surveys"]], "the tuning file", str(self.path), _CHOOSE_TUNING)
-            return files
-        return self._by_code([lines for lines in self._readable if quantity_code(lines) is not None])
+        if not (files := self._named(catch)):
+            return self._by_code([self._open(file) for file in self._codes])
+        for code, role in CODES.items():
+            coded = [file for file, other in self._codes.items() if other == code]
+            if role in BIOLOGY and role not in files and len(coded) == 1 and role_of(coded[0].stem) is None:
+                files[role] = coded
+                self._notes.append(f"{coded[0].name} is read as {role.replace('_', ' ')}, by its quantity code")
+        return files
 
     def _tuning_files(self) -> list[Path]:
         """The tuning file of a stock that does not name one."""
@@ -210,6 +275,10 @@ class Folder:
             name = only([file.name for file in found], "the tuning file", str(self.path), _CHOOSE_TUNING)
             self._notes.append(f"the surveys are read from {name}, which is in the same folder")
         return found
+
+
+def _name_decides(role: str, code: int) -> bool:
+    return (role in BIOLOGY and code in (1, *CODES)) or role in ("landed_fraction", "january_weight", "plus_age")
 
 
 def _is_named_tuning(file: Path, plainly: bool = False) -> bool:

@@ -45,10 +45,13 @@ class Line(NamedTuple):
 class Lines:
     """The lines of one file, with its number style and its notes."""
 
-    def __init__(self, path: Path, options: Options) -> None:
+    def __init__(self, path: Path, options: Options, most: int | None = None) -> None:
+        """`most` limits the lines, for a look at how a file begins."""
         self.path = path
         self.notes: list[str] = []
         text = read_text(path, options, self.notes)
+        if most is not None:
+            text = "\n".join(text.lstrip("\n").split("\n", most)[:most])
         check_limit("cells (years × ages × series)", text.count("\n") * 5, f"{path} (five cells to a line)")
         separator = "," if _COMMA_SEPARATED_YEARS.search(text) else ";"
         self.all = [
@@ -78,11 +81,13 @@ class Lines:
     def labels(self, line: Line, kind: str) -> Labels:
         """The "years" or "ages" from the first to the last that a header line declares."""
         if (pair := line.integers(2)) is None:
-            raise self.error(line, f"expected the first and last of the {kind}, but found {shorten(line.text)}")
+            raise self.error(
+                line, f"expected the first and last of the {kind}, but found {shorten(line.text)}; correct it"
+            )
         first, last = pair
         check_limit(kind, last - first + 1, f"{self.path}, line {line.number}")
         if not 0 <= first <= last <= 1_000_000:
-            raise self.error(line, f"the {kind} cannot run from {first} to {last}")
+            raise self.error(line, f"the {kind} cannot run from {first} to {last}; give the first and then the last")
         return np.arange(first, last + 1, dtype=np.int64)
 
     def number(self, line: Line, column: int, parser: Callable[[str], float], what: str = "") -> float:
@@ -106,12 +111,15 @@ class Lines:
             what = "" if years is None else f" ({owner}year {years[row]})"
             if not any(is_number(field) or is_missing(field) for field in line.fields[:2]):
                 raise self.error(
-                    line, f"expected {count} rows of numbers, but row {row + 1} is {shorten(line.text)}{what}"
+                    line,
+                    f"expected {count} rows of numbers, but row {row + 1} is {shorten(line.text)}{what}; add the"
+                    " missing rows, or correct the years in the header",
                 )
             values += [self.number(line, column, parser, what) for column in range(skip, len(line.fields))[:needed]]
             if len(line.fields) - skip < needed:
                 cause = f"the row has {len(line.fields) - skip} values, but the header declares {needed}{what}"
-                raise self.error(line, cause + ("; the file is truncated" if line is self.data[-1] else ""))
+                cause += "; the file is truncated" if line is self.data[-1] else ""
+                raise self.error(line, f"{cause}; complete it, with NA for missing values, or correct the header")
             if any(map(is_number, line.fields[skip + needed : skip + needed + 1])):
                 self._check_surplus(line)
                 self.note(f"{owner}rows have more values than the {width} declared; the leading ones are used")
@@ -119,7 +127,8 @@ class Lines:
             raise self.error(
                 self.all[-1],
                 f"{owner}the file ends after {len(lines) // len(pattern)} of the {count} rows that the header declares;"
-                " it is truncated, or the header's years are wrong",
+                f" it is truncated, or the years at line {self.data[max(start - 3, 0)].number} are wrong; add the rows,"
+                " or correct the years",
             )
         return np.array(values).reshape(count, width), start + len(lines)
 
@@ -144,7 +153,9 @@ class Lines:
             if int(label) != year:
                 if years.size < 4:
                     return False
-                raise self.error(line, f"the row is labelled {label}, but by the header it is that of {year}")
+                raise self.error(
+                    line, f"the row is labelled {label}, but by the header it is that of {year}; correct it"
+                )
         self.note("each row begins with its year, which is not read as a value")
         return True
 

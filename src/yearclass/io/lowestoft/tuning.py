@@ -6,15 +6,14 @@ import numpy as np
 
 from yearclass._limits import check_limit
 from yearclass.data import Survey
-from yearclass.data.labels import whole_numbers
+from yearclass.data.labels import stray_year, whole_numbers
 from yearclass.exceptions import InputError
-from yearclass.io._assemble import per_effort, units_by_name
+from yearclass.io.assembly.surveys import Located, per_effort, units_by_name
 from yearclass.io.cells.numbers import is_number
 from yearclass.io.cells.text import shorten
 from yearclass.io.lowestoft.lines import Line, Lines
 
 _LONGEST_TITLE = 10
-_NO_AGES = [-1, -1]
 
 
 def _starts_block(data: list[Line], index: int) -> bool:
@@ -47,14 +46,14 @@ def is_tuning(lines: Lines) -> bool:
     return _first_block(lines) is not None
 
 
-def read_tuning(lines: Lines) -> list[Survey]:
+def read_tuning(lines: Lines) -> list[Located]:
     """Every fleet of the file, read by its own years whatever the count in line 2. Notes go to `lines`."""
     if is_biomass_index(lines):
-        return [_biomass_index(lines)]
+        return [Located(_biomass_index(lines), str(lines.path))]
     data = lines.data
     count_at = next((index for index, line in enumerate(data[:_LONGEST_TITLE]) if _is_count(line)), 0)
     declared = int(data[count_at].fields[0]) - 100 if data and _is_count(data[count_at]) else None
-    surveys: list[Survey] = []
+    surveys: list[Located] = []
     index = count_at + 1 if declared is not None else min(1, len(data))
     after = data[index - 1].number if index else 0
     while (start := _next_block(lines, index, bool(surveys))) is not None:
@@ -63,14 +62,18 @@ def read_tuning(lines: Lines) -> list[Survey]:
         names = [line for line in between if line.fields and not line.is_values] or between
         name = " ".join(names[-1].text.strip("#,; \t").strip("\"'").split()) if names else ""
         survey, index = _read_block(lines, start, name or f"survey {len(surveys) + 1}")
-        surveys.append(survey)
+        surveys.append(Located(survey, f"{lines.path}, line {data[start].number}"))
         after = data[index - 1].number
     remark = next((line for line in data[index:] if not line.is_values), None)
     if not surveys and declared != 0:
-        raise InputError(f"{lines.path}: there is no fleet in this tuning file; it may be truncated")
+        raise InputError(
+            f"{lines.path}: there is no fleet in this tuning file; it may be truncated; complete or remove it"
+        )
     if declared is not None and declared != len(surveys):
         if remark and len(surveys) < declared < 100:
-            raise lines.error(remark, f"the file is truncated: it ends in fleet {len(surveys) + 1} of {declared}")
+            raise lines.error(
+                remark, f"the file is truncated: it ends in fleet {len(surveys) + 1} of {declared}; complete it"
+            )
         lines.note(f"its header declares {declared} fleets, but it holds {len(surveys)}; all of them are read")
     if remark:
         lines.note(f"the text from line {remark.number} on is taken as a remark")
@@ -106,24 +109,26 @@ def _bad_header(lines: Lines, start: int) -> InputError:
     if not header[0].integers(2):
         line, expected = header[0], "a fleet's first and last year"
     elif len(header) < 3:
-        return lines.error(header[-1], "the file is truncated: it ends within the header of a fleet")
+        return lines.error(header[-1], "the file is truncated: it ends within the header of a fleet; complete it")
     elif not _is_period(header[1]):
         line, expected = header[1], "a sex code, an effort code, and the start and end of the fishing period"
     else:
         line, expected = header[2], "a fleet's first and last age"
-    return lines.error(line, f"expected {expected}, but found {shorten(line.text)}")
+    return lines.error(line, f"expected {expected}, but found {shorten(line.text)}; correct it")
 
 
 def _read_block(lines: Lines, start: int, name: str) -> tuple[Survey, int]:
     year_line, period_line, age_line = lines.data[start : start + 3]
     years = lines.labels(year_line, "years")
-    ages = None if age_line.integers(2) == _NO_AGES else lines.labels(age_line, "ages")
+    ages = None if (age_line.integers(2) or [0])[0] < 0 else lines.labels(age_line, "ages")
     begin, end = (lines.number(period_line, column, lines.style.parse) for column in (2, 3))
     if math.isnan(begin):
         lines.note(f"the period of {name!r} is not given, and is taken to be the whole year")
         begin, end = 0.0, 1.0
     if not (0 <= begin <= 1 and 0 <= end <= 1):
-        raise lines.error(period_line, f"the period must be in fractions of the year, not {begin:g} to {end:g}")
+        raise lines.error(
+            period_line, f"the period must be in fractions of the year, not {begin:g} to {end:g}; July is 0.5 0.58"
+        )
     if begin > end:
         lines.note(f"the period of {name!r} ends ({end:g}) before it starts ({begin:g})")
     if begin != end:
@@ -132,11 +137,12 @@ def _read_block(lines: Lines, start: int, name: str) -> tuple[Survey, int]:
     def value(field: str) -> float:
         if (number := lines.style.parse(field)) < 0:
             lines.note("negative values are read as missing")
-            return math.nan
         return number
 
     rows, following = lines.rows(start + 3, years, 2 if ages is None else ages.size + 1, value, f"fleet {name!r}, ")
-    effort = rows[:, 0]
+    is_placeholder = (rows[:, 0] == 1) & np.isnan(rows[:, 1:]).all(axis=1)  # SAM needs an effort before a row of NA
+    rows[rows < 0] = np.nan
+    effort = np.where(is_placeholder, np.nan, rows[:, 0])
     index = per_effort(name, years, rows[:, 1:], effort, lines.notes)
     sampled = ~np.isnan(index).all(axis=1)
     kept_effort = None if (effort[sampled] == 1).all() else effort
@@ -144,7 +150,13 @@ def _read_block(lines: Lines, start: int, name: str) -> tuple[Survey, int]:
     if ages is None:
         lines.note(f"{name!r} has no ages, and is read as an index of spawning biomass")
         survey = Survey(
-            name, total=index[:, 0], units="spawning_biomass", effort=kept_effort, timing=timing, years=years
+            name,
+            total=index[:, 0],
+            units="spawning_biomass",
+            effort=kept_effort,
+            timing=timing,
+            years=years,
+            at_spawning=True,
         )
     else:
         units = units_by_name(name, lines.notes)
@@ -157,8 +169,10 @@ def _biomass_index(lines: Lines) -> Survey:
     rows = lines.data[3:]
     for line in rows:
         if len(line.fields) != 3:
-            raise lines.error(line, f"expected a year, 1 and the index, but found {shorten(line.text)}")
+            raise lines.error(line, f"expected a year, 1 and the index, but found {shorten(line.text)}; correct it")
     years = whole_numbers([lines.number(line, 0, lines.style.parse) for line in rows], "years", str(lines.path))
+    if stray := stray_year(years):
+        raise lines.error(rows[stray[0]], stray[1])
     total = [lines.number(line, 2, lines.style.amount) for line in rows]
     lines.note("read as an index of spawning biomass")
-    return Survey(lines.path.stem, total=total, units="spawning_biomass", years=years)
+    return Survey(lines.path.stem, total=total, units="spawning_biomass", at_spawning=True, years=years)

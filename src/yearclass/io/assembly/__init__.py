@@ -1,0 +1,1 @@
+"""Making one stock of separate tables, whatever their format: their roles, ranges and surveys."""
