@@ -1,17 +1,20 @@
 """Every reference point as an array over cases, NaN where it is not defined. Each group is found when first needed."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from yearclass._core.program import Array, Builder
-from yearclass._engine.arithmetic import row_total
-from yearclass._engine.year_step import DEATHS
-from yearclass.advice._basis import basis_of, catch_at_age, catch_weights, observed
-from yearclass.advice._equilibrium import LARGEST_F, LARGEST_SHARE, Equilibrium, Runner, peak, surplus_production
-from yearclass.inference.cases import Cases
+from yearclass._core.advice import equilibrium
+from yearclass._core.advice.forecast import surplus_production
+from yearclass._core.advice.population import LARGEST_F, LARGEST_SHARE, Population
+from yearclass._core.program import Array
+from yearclass.advice._futures import Futures
+from yearclass.advice.assessment.record import PULSES, Assessment
+from yearclass.advice.basis.making import basis_of
+from yearclass.advice.settings import ForecastSettings
+from yearclass.inference.lazy import lazy
+from yearclass.inference.printing import Printed, Rows, number
 
 LEAST_LEVEL = 1e-4  # a stock that cannot bear this much fishing has, for any purpose, no surplus
 CURVE_POINTS = 101
@@ -20,7 +23,7 @@ STATUSES = {
     "defined": "",
     "no_stock_recruit_curve": (
         "MSY is not defined: recruitment in this model does not depend on the spawners, so nothing limits fishing but "
-        "growth. Use the per-recruit points, or fit CatchAtAge with recruitment=BevertonHolt() or Ricker()."
+        "growth. Use the per-recruit points or stochastic_equilibrium, or fit a model with a stock-recruit curve."
     ),
     "no_growth": "MSY is not defined: a depletion model assumes that the stock neither grows nor recruits.",
     "missing_biology": "MSY is not defined: the window of years lacks weights or maturity.",
@@ -47,13 +50,14 @@ RATIOS = {
     "f_over_fspr": ("f", "f_spr"),
 }
 NAMES = (*(name for names in GROUPS.values() for name in names), *RATIOS)
+GROUP_OF = {name: group for group, names in GROUPS.items() for name in names}
 
 
-@dataclass(frozen=True, eq=False)
-class YieldCurve:
+@dataclass(frozen=True, eq=False, repr=False)
+class YieldCurve(Printed):
     """Equilibria in order of rising `f`, on the scale of `fit.fbar`. What the model cannot give is None.
 
-    Without a stock-recruit curve, `catch`, `ssb` and `recruitment` are those of the geometric mean recruitment.
+    Without a stock-recruit curve, `catch`, `ssb` and `recruitment` are those of the typical recruitment.
     """
 
     f: Array
@@ -64,42 +68,51 @@ class YieldCurve:
     yield_per_recruit: Array | None = None
     spawners_per_recruit: Array | None = None
 
+    def _blocks(self) -> list[str | Rows]:
+        if self.f.ndim > 1:
+            return [f"Yield curves of {len(self.f):,} cases"]
+        columns = {name.replace("_", " "): values for name, values in vars(self).items() if values is not None}
+        rows = ([number(values[row]) for values in columns.values()] for row in range(0, len(self.f), 10))
+        return [f"Equilibria, every tenth of {len(self.f)}", "", Rows([list(columns), *rows])]
+
 
 class Quantities:
-    def __init__(self, cases: Cases, years: Any, spr: float, recruitment_years: Any) -> None:
-        self.cases, self.spr, self.basis = cases, spr, basis_of(cases, years, recruitment_years)
-        self.production = self.basis.dynamics == "production"
+    def __init__(self, state: Assessment, settings: ForecastSettings, spr: float) -> None:
+        self.state, self.settings, self.spr, self.basis = state, settings, spr, basis_of(state, settings)
+        self.production = state.dynamics == "production"
         self.has_yield, self.has_spawners = self.basis.catch_weight is not None, self.basis.fecundity is not None
 
-    @np.errstate(all="ignore")
     def get(self, name: str) -> Array | None:
         """None if this kind of model, or the stock's biology, never gives it."""
         if name in RATIOS:
             kind, point = RATIOS[name]
-            return _ratio(self.get(f"{kind}_current"), self.get(point))
-        values = getattr(self, next(group for group, names in GROUPS.items() if name in names)).get(name)
-        return None if values is None else np.where(np.isfinite(values), values, np.nan)
+            divisor = self.get(point)
+            return None if divisor is None else _ratio(self.get(f"{kind}_current"), divisor)
+        if name == "surplus":
+            return self._surplus
+        if name == "b_current":
+            return self._next_spawners
+        return getattr(self, GROUP_OF[name]).get(name)  # type: ignore[no-any-return]
 
-    @np.errstate(all="ignore")
     def by_year(self, name: str) -> Array | None:
         """One of the RATIOS, [cases, years]."""
         kind, point = RATIOS[name]
-        divisor = self.get(point)
-        return None if divisor is None else _ratio(self.cases.get("ssb" if kind == "b" else "fbar"), divisor[:, None])
+        divisor, values = self.get(point), self.state.ssb if kind == "b" else self.state.fbar
+        return None if divisor is None else _ratio(values, divisor[:, None])
 
-    @cached_property
-    @np.errstate(all="ignore")
-    def statuses(self) -> np.ndarray:
+    @lazy
+    def statuses(self) -> NDArray[np.str_]:
         """A key of STATUSES for each case."""
-        found, count = self._sustainable, self.basis.count
+        found = self._sustainable
         if "msy" not in found:
             reason = "missing_biology" if self.basis.curve else "no_stock_recruit_curve"
-            return np.full(count, "no_growth" if self.production else reason)
-        conditions = {"not_finite": ~np.isfinite(found["msy"] + found["b0"])}
+            return np.full(self.basis.count, "no_growth" if self.production else reason)
+        codes = np.full(self.basis.count, "defined", dtype="U21")
         if not self.production:
-            conditions["cannot_replace_itself"] = self._equilibrium.collapse < LEAST_LEVEL
-            conditions["no_peak"] = found["level"] >= self._equilibrium.limit
-        return np.select(list(conditions.values()), list(conditions), "defined")
+            codes[found["level"] >= self._searched["limit"]] = "no_peak"
+            codes[self._searched["collapse"] < LEAST_LEVEL] = "cannot_replace_itself"
+        codes[~np.isfinite(found["msy"] + found["b0"])] = "not_finite"
+        return codes
 
     @np.errstate(all="ignore")
     def curve(self) -> dict[str, Array]:
@@ -110,113 +123,97 @@ class Quantities:
                 return {}
             biomass = np.column_stack([best["b0"][:, None] * (1 - steps).clip(min=1e-3), best["b_msy"]])
             biomass = -np.sort(-biomass, axis=1)
-            catch = surplus_production(self.basis, biomass)
+            catch = surplus_production(self._population, biomass)
             return {"f": catch / biomass, "harvest_rate": catch / biomass, "catch": catch, "ssb": biomass}
         if not (self.has_yield or self.has_spawners):
             return {}
-        equilibrium, points = self._equilibrium, self._per_recruit
-        marks = [points.get("level", equilibrium.zero), best.get("level", equilibrium.zero)]
-        reach = np.fmax(3 * np.fmax(*marks), 1.2 * self.basis["last_level"])
-        upper = np.fmin(np.where(reach > 0, reach, np.inf), equilibrium.limit)
-        levels = np.sort(np.vstack([steps[:, None] * upper, *([best["level"]] if "msy" in best else [])]), axis=0)
-        f, catch, spawners = np.array([equilibrium.at(level) for level in levels]).transpose(1, 2, 0)
-        found = {"f": f} | ({"harvest_rate": levels.T} if self.basis.dynamics == "harvest_rate" else {})
+        points = self._searched
+        marks = np.fmax.reduce([points["level_0_1"], points["level_spr"], points["level_msy"]])
+        reach = np.fmax(3 * marks, 1.2 * np.fmax(self.basis["last_level"], points["level_max"]))
+        upper = np.fmin(np.where(reach > 0, reach, np.inf), points["limit"])
+        levels = np.sort(np.column_stack([upper[:, None] * steps, *([best["level"]] if "msy" in best else [])]))
+        f, catch, spawners, recruits = equilibrium.equilibria(self._population, levels)
+        found = {"f": f} | ({"harvest_rate": levels} if self.state.dynamics == "harvest_rate" else {})
         each = {"yield_per_recruit": catch} if self.has_yield else {}
         each |= {"spawners_per_recruit": spawners} if self.has_spawners else {}
         if self.has_spawners or not self.basis.curve:
-            found["recruitment"] = recruits = np.column_stack([equilibrium.recruits(one)[0] for one in spawners.T])
             totals = {"yield_per_recruit": "catch", "spawners_per_recruit": "ssb"}
-            found |= {totals[name]: recruits * values for name, values in each.items()}
+            found |= {"recruitment": recruits} | {totals[name]: recruits * values for name, values in each.items()}
         return found | each
 
-    @cached_property
-    def _equilibrium(self) -> Equilibrium:
-        return Equilibrium(self.basis)
+    @lazy
+    def _population(self) -> Population:
+        return self.basis.population()
 
-    @cached_property
+    @lazy
+    def _searched(self) -> dict[str, Array]:
+        return dict(zip(equilibrium.NAMES, equilibrium.search(self._population, self.spr).T, strict=True))
+
+    @lazy
     def _sustainable(self) -> dict[str, Array]:
         basis = self.basis
-        if self.production:
-            shape, found = basis["shape"], {"b0": basis["capacity"]}
-            if not basis["growth_rate"].any():
-                return found
-            biomass = basis["capacity"] * np.exp(-np.where(shape == 0, 1.0, np.log1p(shape) / shape))
-            catch = surplus_production(basis, biomass[:, None])[:, 0]
-            return found | {"msy": catch, "b_msy": biomass, "f_msy": catch / biomass, "u_msy": catch / biomass}
-        if "capacity" in self.cases:
-            return {"b0": self.cases["capacity"]}
+        if self.production and basis["growth_rate"].any():
+            with np.errstate(all="ignore"):
+                shape = basis["shape"]
+                biomass = basis["capacity"] * np.exp(-np.where(shape == 0, 1.0, np.log1p(shape) / shape))
+                catch = surplus_production(self._population, biomass[:, None])[:, 0]
+                rate = catch / biomass
+            return {"b0": basis["capacity"], "msy": catch, "b_msy": biomass, "f_msy": rate, "u_msy": rate}
+        if "capacity" in basis.values:
+            return {"b0": basis["capacity"]}
         if not (basis.curve and self.has_spawners):
             return {}
-        equilibrium = self._equilibrium
-        found = {"b0": self._spawners(equilibrium.zero)}
+        points = self._searched
         if not self.has_yield:
-            return found
-        level = peak(equilibrium.catch, equilibrium.catch_slope, equilibrium.collapse)
-        level = np.where(np.isfinite(found["b0"]), level, np.nan)
-        found |= {"level": level, "u_msy" if basis.dynamics == "harvest_rate" else "apical_f_msy": level}
-        return found | {"msy": equilibrium.catch(level), "f_msy": self._mean_f(level), "b_msy": self._spawners(level)}
+            return {"b0": points["b0"]}
+        apical = "u_msy" if self.state.dynamics == "harvest_rate" else "apical_f_msy"
+        found = {name: points[name] for name in ("b0", "msy", "f_msy", "b_msy")}
+        return found | {"level": points["level_msy"], apical: points["level_msy"]}
 
-    @cached_property
+    @lazy
     def _per_recruit(self) -> dict[str, Array]:
-        if self.production:
-            return {}
-        equilibrium, found = self._equilibrium, {}
-        if self.has_yield:
+        names = ("f_0_1", "f_max") * self.has_yield
+        names += ("unfished_spawners_per_recruit", "f_spr", "b_spr") * self.has_spawners
+        return {} if self.production else {name: self._searched[name] for name in names}
 
-            def gain(level: Array) -> Array:
-                slopes = equilibrium.slopes(level)
-                return slopes.catch / slopes.f
-
-            tenth = 0.1 * gain(equilibrium.zero)
-            found["level"] = equilibrium.falls_to_zero(lambda level: gain(level) - tenth)
-            best = peak(lambda level: equilibrium.at(level).catch, gain, equilibrium.limit)
-            found["f_0_1"] = self._mean_f(found["level"])
-            found["f_max"] = self._mean_f(np.where((best > 0) & (best < equilibrium.limit), best, np.nan))
-        if self.has_spawners:
-            unfished = equilibrium.at(equilibrium.zero).spawners
-            level = equilibrium.falls_to_zero(lambda level: equilibrium.at(level).spawners / unfished - self.spr)
-            level = np.where(np.isfinite(unfished), level, np.nan)
-            found |= {"unfished_spawners_per_recruit": unfished, "level": np.fmax(level, found.get("level", level))}
-            found |= {"f_spr": self._mean_f(level), "b_spr": self._spawners(level)}
-        return found
-
-    @cached_property
+    @lazy
     def _current(self) -> dict[str, Array]:
-        basis, cases = self.basis, self.cases
-        found = {"f_current": cases["fbar"][:, -1]}
-        if "harvest_rate" in cases:
-            found["u_current"] = cases["harvest_rate"][:, -1]
-        if "capacity" in cases:
-            landings = sum(observed(cases, fleet, "total")[:, -1, 0] for fleet in cases.stock.fleets)
-            biomass = cases["next_biomass"]
-            return found | {"b_current": biomass, "surplus": landings + biomass - cases["biomass"][:, -1]}
-        if self.has_spawners:
-            found["b_current"] = self._next_spawners()
-        if basis.catch_weight is not None:
-            worth = basis.pattern * basis.mixed_weight * np.exp(-basis["natural"] / 2)
-            found["surplus"] = ((basis["numbers"] - cases["numbers"][:, -1]) * worth).sum(axis=1)
-            for fleet, usual in zip(cases.stock.fleets, basis.catch_weight, strict=True):
-                weight = catch_weights(cases, fleet)[len(cases.years) - 1]
-                found["surplus"] += catch_at_age(cases, fleet)[:, -1] @ np.where(np.isnan(weight), usual, weight)
-        return found
+        state = self.state
+        found = {"f_current": state.mean_f(state.fishing_in(state.row(state.last_catch_year))).reshape(-1)}
+        return found | ({"u_current": self.basis["last_level"]} if state.dynamics in PULSES else {})
 
-    def _next_spawners(self) -> Array:
-        """In the year after the data. Any fishing before spawning is at the last year's level."""
-        basis, builder = self.basis, Builder()
-        assert basis.fecundity is not None
-        numbers, natural, pressure = (builder.parameter(1, len(basis.fecundity)) for _ in range(3))
-        deaths = DEATHS[basis.dynamics](builder, natural, [pressure])
-        alive = deaths.alive(numbers, basis.fishing_before_spawning, basis.mortality_before_spawning)
-        run = Runner(builder, [row_total(builder, alive, builder.constant(basis.fecundity[None]))])
-        return run(np.hstack([basis["numbers"], basis["natural"], basis["last_level"][:, None] * basis.pattern]))[:, 0]
+    @lazy
+    def _next_spawners(self) -> Array | None:
+        """In the year after the data. Any fishing before spawning is at the last level."""
+        return self._next_year["ssb"][:, 0] if self.has_spawners else None
 
-    def _mean_f(self, level: Array) -> Array:
-        return self._equilibrium.at(level).f
+    @lazy
+    def _next_year(self) -> dict[str, Array]:
+        futures = Futures(self.basis, 1, self._population)
+        return futures.run([futures.step(None)])
 
-    def _spawners(self, level: Array) -> Array:
-        each = self._equilibrium.at(level).spawners
-        return each * self._equilibrium.recruits(each)[0]
+    @lazy
+    def _surplus(self) -> Array | None:
+        """Over the last year with a catch."""
+        state, basis, year = self.state, self.basis, self.state.last_catch_year
+        if basis.catch_weight is None or (basis.curve and not self.has_spawners):
+            return None
+        row = state.row(year)
+        after = self._next_year["numbers"][:, 0]
+        if year < state.years[-1]:
+            fitted = state.numbers[..., state.row(year + 1), :][..., 0, :]
+            after = np.where(np.isnan(fitted), after, fitted)
+        change = after - state.numbers[..., row, :][..., 0, :]
+        if state.ages.size:
+            pressures = basis["shares"][..., None] * basis["selectivity"]
+            change *= np.add.reduce(pressures * basis.catch_weight, axis=1) * np.exp(-0.5 * basis["natural"])
+        for position, (fleet, caught) in enumerate(zip(state.fleets, state.caught_in(row), strict=True)):
+            own, usual = fleet.catch_weight if fleet.catch_weight is not None else state.weight, basis.catch_weight
+            weight = usual[..., position, :]
+            weight = weight if own is None else np.where((last := own[..., row, :][..., 0, :]) > 0, last, weight)
+            change += caught[..., 0, :] * weight
+        return np.add.reduce(change, axis=1)  # type: ignore[no-any-return]
 
 
-def _ratio(values: Array | None, divisor: Array | None) -> Array | None:
-    return None if values is None or divisor is None else values / np.where(divisor > 0, divisor, np.nan)
+def _ratio(values: Array | None, divisor: Array) -> Array | None:
+    return None if values is None else values / np.where(divisor > 0, divisor, np.nan)

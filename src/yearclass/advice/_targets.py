@@ -1,9 +1,9 @@
 """What sets the fishing in each year of a forecast."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from math import inf
 from numbers import Real
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,66 +12,90 @@ from yearclass._limits import check_limit, whole_number
 from yearclass.exceptions import InputError, unknown_name
 
 DEFAULT_HORIZON = 3
+Amounts = float | Sequence[float | None] | Array  # one number for every year, or a list with None where it sets none
 
 
-@dataclass(frozen=True)
-class Targets:
-    """Each is a value a year, NaN where it sets none. A year that none sets has the last fitted year's fishing."""
+class NotGiven:
+    """The default of a target, so that a None, such as a reference point that is not defined, can be told from it."""
 
-    f: Array
-    harvest_rate: Array
-    catch: Array
-    effort: Mapping[str, Array]
+    def __repr__(self) -> str:
+        return "not given"
+
+
+NOT_GIVEN = NotGiven()
+
+
+class Targets(NamedTuple):
+    """For each year, the name of the target that sets it and its value, or None; and efforts by fleet.
+
+    `empty` names the targets that were given but hold nothing except None.
+    """
+
+    by_year: list[tuple[str, float] | None]
+    effort: Mapping[str, list[float | None]]
+    empty: list[str]
 
     @classmethod
     def of(
         cls,
         fleets: Sequence[str],
         first_year: int,
-        horizon: Any = None,
-        *,
-        f: Any = None,
-        harvest_rate: Any = None,
-        catch: Any = None,
-        effort: Any = None,
+        horizon: int | None = None,
+        effort: Amounts | Mapping[str, Amounts] | None = None,
+        **given: Amounts | NotGiven | None,
     ) -> "Targets":
-        """From a caller's arguments: each a number, or a list with None in the years that it does not set."""
+        """From a caller's arguments."""
         if effort is not None and not isinstance(effort, Mapping):
             if len(fleets) > 1:
                 raise InputError(f"effort: there are several fleets, so give it by name, as {{{fleets[0]!r}: ...}}")
             effort = {fleets[0]: effort}
-        effort = effort or {}
-        for name in effort.keys() - set(fleets):
-            raise InputError(f"effort: {unknown_name('fleet', name, fleets)}")
-        given = {"f": f, "harvest_rate": harvest_rate, "catch": catch}
-        given |= {f"effort of {name!r}": values for name, values in effort.items()}
-        arrays = {name: amounts(values, name) for name, values in given.items()}
+        efforts = {f"effort of {name!r}": name for name in effort or ()}
+        for label, name in efforts.items():
+            if name not in fleets:
+                raise InputError(f"effort: {unknown_name('fleet', name, fleets)}")
+            given[label] = effort[name]  # type: ignore[index]
+        found = {name: amounts(values, name) for name, values in given.items() if not isinstance(values, NotGiven)}
         if horizon is None:
-            horizon = max((len(values) for values in arrays.values() if values.ndim), default=DEFAULT_HORIZON)
-        check_limit("years", whole_number(horizon, "horizon", 1), "horizon")
-        for name, values in arrays.items():
-            if values.ndim and len(values) != horizon:
+            horizon = max((len(one) for one in found.values() if isinstance(one, list)), default=DEFAULT_HORIZON)
+        check_limit("years", horizon := whole_number(horizon, "horizon", 1), "horizon")
+        lists = {name: one if isinstance(one, list) else [one] * horizon for name, one in found.items()}
+        by_year: list[tuple[str, float] | None] = [None] * horizon
+        for name, values in lists.items():
+            if len(values) != horizon:
                 raise InputError(
                     f"{name} has {len(values)} values for {horizon} years; put None in those it does not set"
                 )
-        rows = np.array([np.broadcast_to(values, horizon) for values in arrays.values()])
-        chosen = ~np.isnan(rows)
-        for year in np.flatnonzero(chosen[:3].sum(axis=0) + chosen[3:].any(axis=0) > 1):
-            both = " and ".join(name for name, sets in zip(arrays, chosen[:, year], strict=True) if sets)
-            raise InputError(f"{first_year + year} is set by {both}; give lists, with None in the years of the other")
-        return cls(rows[0], rows[1], rows[2], dict(zip(effort, rows[3:], strict=True)))
+            for row, value in enumerate(values):
+                if value is not None and (other := by_year[row]) is not None:
+                    raise InputError(
+                        f"{first_year + row} is set by {other[0]} and {name}; give lists, with None in the years of "
+                        "the other"
+                    )
+                if value is not None and name not in efforts:
+                    by_year[row] = (name, value)
+        empty = [name for name, values in lists.items() if values.count(None) == horizon]
+        return cls(by_year, {name: lists[label] for label, name in efforts.items()}, empty)
 
     @property
-    def status_quo(self) -> np.ndarray:
-        """The years that nothing sets."""
-        return np.asarray(np.isnan([self.f, self.harvest_rate, self.catch, *self.effort.values()]).all(axis=0))
+    def has_status_quo(self) -> bool:
+        """Whether some year is set by nothing."""
+        return any(all(one is None for one in year) for year in zip(self.by_year, *self.effort.values(), strict=True))
 
 
-def amounts(given: Any, name: str) -> Array:
-    """One number or a list of them, none negative. None becomes NaN, and NaN itself is refused."""
-    items = np.array(given, dtype=object)
-    if items.ndim > 1 or not all(
-        item is None or (isinstance(item, Real) and 0 <= float(item) < np.inf) for item in items.flat
-    ):
-        raise InputError(f"{name} must be a number, 0 or more, or a list of them, not {given!r}")
-    return np.array(items.tolist(), dtype=float)
+def amounts(given: Amounts | None, name: str) -> float | list[float | None] | None:
+    """One number or a list of them, none negative or NaN."""
+    plain = given.tolist() if isinstance(given, np.ndarray | np.generic) else given
+    listed = not isinstance(plain, float | int | str | None) and hasattr(plain, "__iter__")
+    found = []
+    for item in plain if listed else [plain]:  # type: ignore[union-attr]
+        if item is not None and not (isinstance(item, float | int | Real) and 0 <= float(item) < inf):
+            raise InputError(f"{name} must be a number, 0 or more, or a list of them, not {given!r}")
+        found.append(None if item is None else float(item))
+    return found if listed else found[0]
+
+
+def one_amount(given: float, name: str, what: str) -> float:
+    found = amounts(given, name)
+    if not isinstance(found, float):
+        raise InputError(f"{name} must be one {what}, not {given!r}")
+    return found

@@ -1,151 +1,276 @@
 """The table of catch options."""
 
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from yearclass._core.advice.population import AS_BEFORE, MEAN_F
 from yearclass._core.program import Array
-from yearclass._limits import whole_number
-from yearclass.advice._futures import Futures
-from yearclass.advice._results import Drawn, frozen, plain, require_fit, shortfall_notes, split_draws, status_of
-from yearclass.advice._targets import Targets, amounts
-from yearclass.advice.reference_points import ReferencePoints, reference_points
-from yearclass.exceptions import InputError
+from yearclass._limits import check_limit, whole_number
+from yearclass._words import some
+from yearclass.advice._draws import Draws
+from yearclass.advice._futures import Futures, Step
+from yearclass.advice._options import CLOSE, Options
+from yearclass.advice._results import Drawn, Json, plain, shortfall_notes, split_draws
+from yearclass.advice._targets import NOT_GIVEN, Amounts, NotGiven, Targets, amounts, one_amount
+from yearclass.advice.assessment.from_fit import single_assessment
+from yearclass.advice.assessment.record import Assessment
+from yearclass.advice.basis.making import basis_of, next_year
+from yearclass.advice.basis.windows import DEFAULT_WINDOW, Window
+from yearclass.advice.forecast import uncaught_note
+from yearclass.advice.reference_points import ReferencePoints, check_spr
+from yearclass.advice.rule import Rule, f_by_rule
+from yearclass.advice.settings import ForecastSettings, Recruitment, Years
+from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit
-from yearclass.inference.summary import number
+from yearclass.inference.printing import Rows, number
+from yearclass.inference.records import frozen
 
 MULTIPLES = (0.5, 0.75, 1.0, 1.25)  # of the last year's F
-Option = tuple[str, str, float]  # a label, and the kind and value of its target
+StatusQuo = Literal["last", "mean"]
+
+
+class Option(NamedTuple):
+    """A row of the table. `kind` is "f", "catch", "next_ssb" or "rule"."""
+
+    label: str
+    kind: str
+    target: float | Rule
 
 
 def catch_options(
-    fit: Fit,
+    fit: Fit | Assessment,
     year: int | None = None,
     *,
-    f: Any = None,
-    catch: Any = None,
-    interim_f: Any = None,
-    interim_catch: Any = None,
+    f: Amounts | NotGiven | None = NOT_GIVEN,
+    catch: Amounts | None = None,
+    next_ssb: Amounts | None = None,
+    rule: Rule | Sequence[Rule] | None = None,
+    interim_f: Amounts | StatusQuo | None = None,
+    interim_catch: Amounts | None = None,
+    next_f: float | StatusQuo | None = None,
     limit: float | None = None,
-    years: Any = None,
+    years: Years | None = None,
+    selectivity_years: Years | None = None,
+    landed_years: Years | None = None,
     spr: float = 0.4,
-    recruitment_years: Any = None,
+    recruitment_years: Years | None = None,
+    recruitment: Recruitment | None = None,
+    last_recruits: Literal["typical"] | float | None = None,
+    mohn_rho: float = 0.0,
     draws: int = 1000,
     seed: int = 0,
 ) -> "CatchOptions":
     """What each choice of fishing in `year` would yield, and leave to spawn the year after. All meet the same draws.
 
     year: by default the one after the fit's last.
-    f, catch: the options, each a number or a list. Without either they are no fishing, multiples of the last year's F,
-        and those of F_MSY, F0.1 and F at `spr` that are defined.
-    interim_f, interim_catch: the fishing in the years between the data and `year`, as in `forecast`.
+    f, catch, next_ssb, rule: the options, in that order, each one value or a list. Without any they are no fishing,
+        multiples of the last year's F, and those of F_MSY, F0.1 and F at `spr` that are defined.
+    interim_f, interim_catch: the fishing in the years before `year`, as in `forecast`. `interim_f` may also be "last",
+        the F of the last catch, or the "mean" F of the years of selectivity. They are for the years after the fit or,
+        if there are none or a list is that much longer, for all the years since the last catch.
+    next_f: the mean F of the year after, where some of it precedes spawning. By default each option's own goes on.
     limit: a spawning biomass; the table gives the probability of falling below it.
-    years, spr, recruitment_years: as in `reference_points`.
+
+    The other arguments are as in `forecast` and `reference_points`.
     """
-    require_fit(fit, "a table of catch options")
-    first, fleets = int(fit.years[-1]) + 1, [fleet.name for fleet in fit.stock.fleets]
-    interim = 0 if year is None else whole_number(year, "year", first) - first
-    if not interim and (interim_f is not None or interim_catch is not None):
-        raise InputError(f"there is no interim year before {first}; set year to {first + 1} or later")
-    if limit is not None and amounts(limit, "limit").ndim:
-        raise InputError(f"limit must be one spawning biomass, not {limit!r}")
-    before = Targets.of(fleets, first, interim or 1, f=interim_f, catch=interim_catch)
-    futures = Futures(fit, interim + 2, years=years, recruitment_years=recruitment_years, draws=draws, seed=seed)
-    if futures.basis.catch_weight is None:
-        raise InputError("catch options need weights at age, and the window of years lacks them")
-    if limit is not None and futures.basis.fecundity is None:
-        raise InputError("limit: there is no spawning biomass, since the window of years lacks weights or maturity")
-    points = reference_points(fit, years, spr=spr, recruitment_years=recruitment_years)
-    options = _usual(points, futures, first - 1) if f is None and catch is None else _given(f=f, catch=catch)
-    rows = [_outcome(futures, before, kind, value) for _, kind, value in options]
-    results = {name: np.column_stack([row[name] for row in rows]) for name in rows[0]}
-    labels, short, kept = tuple(label for label, *_ in options), results.pop("short"), futures.usable(results.values())
-    notes = [*futures.warnings, *shortfall_notes(short, kept, labels)]
-    if interim and before.status_quo.any():
-        notes.append(f"Interim years without a target have the fishing of {first - 1}.")
-    if futures.basis.fishing_before_spawning.any():
-        notes.append(f"Each option's fishing goes on until spawning in {first + interim + 1}.")
-    return CatchOptions(
-        *split_draws(results, kept),
-        _includes_variances=bool(draws and fit._uncertainty.includes_variances),
-        status=status_of(fit, short),
-        notes=(*notes, *futures.basis.notes),
-        year=first + interim,
-        options=labels,
-        limit=None if limit is None else float(limit),
+    settings = ForecastSettings(
+        years, selectivity_years, landed_years, recruitment_years, recruitment, last_recruits, mohn_rho
     )
+    state, share = single_assessment(fit, "a table of catch options"), check_spr(spr)
+    table = OptionTable(state, year, settings, interim_f, interim_catch, next_f)
+    if isinstance(f, NotGiven | None) and catch is None and next_ssb is None and rule is None:
+        if f is None:
+            table.notes.append("f is None, so the options are the usual ones. If it is a reference point, that is not defined.")
+            warnings.warn(table.notes[-1], stacklevel=2)
+        options = _usual(ReferencePoints(state, settings, share), table)
+    else:
+        options = _given(rule, f=None if isinstance(f, NotGiven) else f, catch=catch, next_ssb=next_ssb)
+    return table.of(options, limit, Draws(draws, seed))
 
 
-def _given(**targets: Any) -> list[Option]:
-    options = [
-        (f"{'F' if kind == 'f' else kind} = {number(value)}", kind, value)
-        for kind, given in targets.items()
-        if given is not None
-        for value in amounts(given, kind).ravel().tolist()
-    ]
-    if not options or any(np.isnan(value) for *_, value in options):
-        raise InputError("f and catch must hold one option or more, and no None")
+class OptionTable:
+    """What the rows of a table share: the assumptions, and the years up to the year of advice."""
+
+    def __init__(
+        self,
+        state: Assessment,
+        year: int | None,
+        settings: ForecastSettings,
+        interim_f: Amounts | StatusQuo | None = None,
+        interim_catch: Amounts | None = None,
+        next_f: float | StatusQuo | None = None,
+        first_year: int | None = None,
+    ) -> None:
+        """`first_year` is the first that is forecast; by default it follows from the interim targets."""
+        uncaught, unfitted = state.last_catch_year + 1, next_year(state)
+        self.state, self.settings = state, settings
+        self.year = unfitted if year is None else whole_number(year, "year", uncaught)
+        check_limit("years", self.year - uncaught, "year")
+        interim = [one for one in (interim_f, interim_catch) if one is not None]
+        if interim and self.year == uncaught:
+            raise InputError(f"there is no interim year before {uncaught}; set year to {uncaught + 1} or later")
+        lengths = [len(one) for one in interim if not isinstance(one, str) and np.ndim(np.array(one, dtype=object))]  # type: ignore[arg-type]
+        restart = self.year < unfitted or (interim and self.year == unfitted) or self.year - uncaught in lengths
+        first = first_year or (uncaught if restart else unfitted)
+        self.basis = basis_of(state, settings, first)
+        if self.basis.catch_weight is None:
+            raise InputError("catch options need weights at age, and the window of years lacks them")
+        self.notes = [state.failure] if state.failure else []
+        count, rate = self.year - first, self._status_quo(interim_f, "interim_f")
+        self.interim = Targets.of((), first, count or 1, f=rate, catch=interim_catch).by_year[:count]
+        after = self._status_quo(next_f, "next_f")
+        self.after = None if after is None else ("f", one_amount(after, "next_f", "mean F"))  # type: ignore[arg-type]
+        self.central = self._options(Futures(self.basis, count + 2))
+
+    def of(self, options: Sequence[Option], limit: float | None, random: Draws) -> "CatchOptions":
+        """A rule, or a target of spawning biomass, is met at the estimates, and every draw then has that F."""
+        state, basis, notes = self.state, self.basis, list(self.notes)
+        limit = None if limit is None else one_amount(limit, "limit", "spawning biomass")
+        if basis.fecundity is None and (limit is not None or any(one.kind == "next_ssb" for one in options)):
+            name = "next_ssb" if limit is None else "limit"
+            raise InputError(f"{name}: there is no spawning biomass, since the window lacks weights or maturity")
+        steps, horizon = [self._step(option) for option in options], self.central.futures.horizon
+        futures = random.futures(basis, horizon, lambda one: basis_of(one, self.settings, basis.first_year), notes)
+        rows, shorts = zip(*map(self._options(futures).outcome, steps), strict=True)
+        results = {name: np.column_stack([row[name] for row in rows]) for name in rows[0]}
+        labels, short = tuple(option.label for option in options), np.column_stack(shorts)
+        kept = futures.usable(results.values(), notes)
+        notes += shortfall_notes(short, kept, labels)
+        missed = np.array([self._misses(option, row) for option, row in zip(options, rows, strict=True)])
+        if missed.any():
+            places = some(label for label, miss in zip(labels, missed, strict=True) if miss)
+            notes.append(f"No fishing within reach leaves the spawning biomass asked for ({places}); the nearest is shown.")
+        status = "catch_exceeds_stock" if short[0].any() else "target_not_reached" if missed.any() else "defined"
+        return CatchOptions(
+            *split_draws(results, kept),
+            random.includes_variances,
+            "fit_not_converged" if state.failure else status,
+            (*notes, *self._assumed(), *basis.notes),
+            self.year,
+            labels,
+            limit,
+            frozen(~(short[0] | missed)),
+            self._intermediate(),
+        )
+
+    def _status_quo(self, given: Amounts | StatusQuo | None, name: str) -> Amounts | None:
+        state = self.state
+        if not isinstance(given, str):
+            return given
+        if given not in ("last", "mean"):
+            raise InputError(f"{name}: {unknown_name('choice', given, ('last', 'mean'))}")
+        if given == "last":
+            return None if name == "interim_f" else float(state.fbar[state.row(state.last_catch_year)][0])
+        chosen = self.settings.years if self.settings.selectivity_years is None else self.settings.selectivity_years
+        window = Window.ending(state.last_catch_year, DEFAULT_WINDOW, state.years)
+        window = window if chosen is None or not state.ages.size else Window.of(chosen, "years", state.years)
+        return float(np.nanmean(state.fbar[window.rows(state.years)]))
+
+    def _options(self, futures: Futures) -> Options:
+        after = (AS_BEFORE, 0.0) if self.after is None else futures.step(self.after)
+        return Options(futures, [futures.step(target) for target in self.interim], after)
+
+    def _step(self, option: Option) -> Step:
+        if isinstance(option.target, Rule):
+            self.central.futures.step(("f", option.target.f))
+            return MEAN_F, float(f_by_rule(self.central, option.target)[0])
+        if option.kind == "next_ssb":
+            return MEAN_F, float(self.central.leaving(option.target)[0])
+        return self.central.futures.step((option.kind, option.target))
+
+    @staticmethod
+    def _misses(option: Option, row: dict[str, Array]) -> bool:
+        if isinstance(option.target, Rule) or option.kind != "next_ssb":
+            return False
+        return bool(abs(row["next_ssb"][0] - option.target) > CLOSE * option.target)
+
+    def _intermediate(self) -> dict[str, Array]:
+        results = self.central.futures.run(self.central.steps((MEAN_F, 0.0)))
+        names = [name for name in ("fbar", "catch", "landings", "discards", "ssb") if name in results]
+        found = {name: frozen(results[name][0, :-2]) for name in names}
+        found["years"] = frozen(np.arange(self.basis.first_year, self.year))
+        return found | ({"recruitment": frozen(results["numbers"][0, :-2, 0])} if self.state.ages.size else {})
+
+    def _assumed(self) -> list[str]:
+        state, first, found = self.state, self.basis.first_year, []
+        if None in self.interim:
+            found.append(f"Interim years without a target have the fishing of {state.last_catch_year}.")
+        count = self.year - state.last_catch_year - 1
+        remedy = "give interim_catch or interim_f" + (f" as a list of {count} years" if self.year > first else "")
+        found += uncaught_note(state, first, f"To set it, {remedy}.")
+        if first <= state.years[-1]:
+            found.append(f"The forecast starts from the estimated numbers of {first}, recruits included.")
+        if self.basis.fishing_before_spawning is not None:
+            rate = "Each option's fishing goes on" if self.after is None else f"Mean F is {self.after[1]:.3g}"
+            found.append(f"{rate} until spawning in {self.year + 1}.")
+        return found
+
+
+def _given(rule: Rule | Sequence[Rule] | None, **targets: Amounts | None) -> list[Option]:
+    options, names = [], {"f": "F", "catch": "catch", "next_ssb": "next SSB"}
+    for kind, given in targets.items():
+        values = amounts(given, kind)
+        for value in [] if values is None else values if isinstance(values, list) else [values]:
+            if value is None:
+                raise InputError(f"{kind} must hold one option or more, and no None")
+            options.append(Option(f"{names[kind]} = {number(value)}", kind, value))
+    for one in [] if rule is None else rule if isinstance(rule, Sequence) else [rule]:
+        if not isinstance(one, Rule):
+            raise InputError(f"rule must be a Rule, such as Rule(f=0.3, trigger=150_000), or a list of them, not {one!r}")
+        options.append(Option(f"rule with F = {number(one.f)}", "rule", one))
+    if not options:
+        raise InputError("f, catch, next_ssb and rule must hold one option or more, and no None")
     return options
 
 
-def _usual(points: ReferencePoints, futures: Futures, last_year: int) -> list[Option]:
+def _usual(points: ReferencePoints[float], table: OptionTable) -> list[Option]:
     """In order of rising F, less any that the model cannot reach."""
     rates: dict[str, float | None] = {"no fishing": 0.0}
-    if points.f_current > 0:
-        rates |= {f"{times:g} × F{last_year}".removeprefix("1 × "): times * points.f_current for times in MULTIPLES}
+    if current := points.f_current:
+        last = table.state.last_catch_year
+        rates |= {f"{times:g} × F{last}".removeprefix("1 × "): times * current for times in MULTIPLES}
     rates |= {"F_MSY": points.f_msy if points.status == "defined" else None}
     rates |= {"F0.1": points.f_0_1, f"F{100 * points.spr:g}%": points.f_spr}
-    options = [(label, "f", rate) for label, rate in rates.items() if rate is not None]
-    if beyond := [label for label, _, rate in options if not futures.can_reach(rate)]:
-        futures.warnings.append(f"Left out, as heavier fishing than a forecast allows: {', '.join(beyond)}.")
-    return sorted((option for option in options if option[0] not in beyond), key=lambda option: option[2])
-
-
-@np.errstate(all="ignore")
-def _outcome(futures: Futures, before: Targets, kind: str, value: float) -> dict[str, Array]:
-    """One option in every case."""
-    row = futures.horizon - 2
-    plan = {name: np.append(getattr(before, name)[:row], [np.nan, np.nan]) for name in ("f", "harvest_rate", "catch")}
-    plan[kind][row] = value
-    levels = futures.levels(Targets(**plan, effort={}))
-    solved = futures.run(levels, plan["catch"])["solved"][:, row, None]
-    levels[..., -1] = levels[..., row] + solved * futures.basis["shares"]
-    results = futures.run(levels, plan["catch"])
-    found = {name: one[:, row] for name, one in results.items() if name in ("fbar", "harvest_rate", "catch", "ssb")}
-    if "ssb" in found:
-        found["next_ssb"] = results["ssb"][:, -1]
-        found["ssb_change"] = np.where(found["ssb"] > 0, 100 * (found["next_ssb"] / found["ssb"] - 1), 0.0)
-    return found | {"short": results["short"].max(axis=1)}
+    known = sorted(((label, rate) for label, rate in rates.items() if rate is not None), key=lambda pair: pair[1])
+    if beyond := [label for label, rate in known if not table.central.futures.can_reach(rate)]:
+        table.notes.append(f"Left out, as heavier fishing than a forecast allows: {', '.join(beyond)}.")
+    return [Option(label, "f", rate) for label, rate in known if label not in beyond]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CatchOptions(Drawn):
     """Results follow `options`, at the estimates and without noise. What the model cannot give is None.
 
-    `draws`, `interval` and `status` are as in a Forecast.
+    `reached` is false for an option whose target cannot be met; its row is then the nearest that can be had, and
+    `status` is "catch_exceeds_stock" or "target_not_reached". `intermediate` has the "years" before `year` that were
+    forecast, with their "fbar", "catch", "landings", "discards", "ssb" and "recruitment". `draws` and `interval` are as
+    in a Forecast.
     """
 
     year: int
     options: tuple[str, ...]
     limit: float | None
-
-    def __repr__(self) -> str:
-        return f"CatchOptions({self.year}, {len(self.options)} options, {self.status})"
+    reached: NDArray[np.bool_]
+    intermediate: dict[str, Array]
 
     @property
     def catch(self) -> Array:
-        return self._estimates["catch"]
+        return self.estimates["catch"]
 
     @property
     def next_ssb(self) -> Array | None:
         """In the year after `year`, which is that of `ssb`."""
-        return self._estimates.get("next_ssb")
+        return self.estimates.get("next_ssb")
 
     @property
     def ssb_change(self) -> Array | None:
         """From `ssb` to `next_ssb`, in percent."""
-        return self._estimates.get("ssb_change")
+        return self.estimates.get("ssb_change")
 
     @property
     def probability_below_limit(self) -> Array | None:
@@ -154,17 +279,24 @@ class CatchOptions(Drawn):
             return None
         return frozen((self.draws["next_ssb"] < self.limit).mean(axis=0))
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, Json]:
         """JSON's types only, with `intervals` at 95%."""
-        found = {"year": self.year, "options": list(self.options), "limit": self.limit}
-        found["probability_below_limit"] = plain(self.probability_below_limit)
-        return found | self._plain(("fbar", "harvest_rate", "catch", "ssb", "next_ssb", "ssb_change"))
+        return {
+            "year": self.year,
+            "options": list(self.options),
+            "limit": self.limit,
+            "probability_below_limit": plain(self.probability_below_limit),
+            "reached": self.reached.tolist(),
+            "intermediate": {name: plain(values) for name, values in self.intermediate.items()},
+            **self._plain(("fbar", "harvest_rate", "catch", "landings", "discards", "ssb", "next_ssb", "ssb_change")),
+        }
 
-    def summary(self) -> str:
-        titles = {"fbar": "mean F", "catch": "catch", "next_ssb": f"spawning biomass {self.year + 1}"}
-        columns = [["option", *self.options], *self._columns(titles)]
+    def _blocks(self) -> list[str | Rows]:
+        titles = {"fbar": "mean F", "catch": "catch", "landings": "landings", "discards": "discards"}
+        labels = [label + ("" if met else " (not reached)") for label, met in zip(self.options, self.reached, strict=True)]
+        columns = [["option", *labels], *self._columns(titles | {"next_ssb": f"spawning biomass {self.year + 1}"})]
         if self.ssb_change is not None:
             columns.append(["change", *(f"{change:+.0f}%" for change in self.ssb_change)])
         if self.limit is not None and (risks := self.probability_below_limit) is not None:
             columns.append([f"P(under {number(self.limit)})", *(f"{risk:.3f}" for risk in risks)])
-        return self._text(f"Catch options for {self.year}", columns)
+        return self._table(f"Catch options for {self.year}", columns)

@@ -1,25 +1,28 @@
 """The delta method for quantities that come out of a search, and so have no reverse pass of their own."""
 
+from dataclasses import dataclass
+
 import numpy as np
+from numpy.typing import NDArray
 
 from yearclass._core.program import Array
-from yearclass.inference.fit import Fit
 from yearclass.inference.uncertainty import MATERIAL
 
 STEP = 1e-6
 
 
+@dataclass(frozen=True, eq=False)
 class Sensitivity:
-    """`cases` are the estimates, and then a small step from them along each axis of their covariance."""
+    """Reads cases that are the estimates, and then a STEP from them along each axis of their covariance.
 
-    def __init__(self, fit: Fit) -> None:
-        uncertainty = fit._uncertainty
-        axes = np.hstack([uncertainty.root, uncertainty.flat]).T
-        self.curved, self.lengths = uncertainty.root.shape[1], np.linalg.norm(axes, axis=1)
-        steps = STEP * axes / np.where(self.lengths > 0, self.lengths, 1.0)[:, None]
-        self.cases = fit._cases(np.vstack([fit._values, fit._values + steps]))
+    The first `curved` axes have the SDs `lengths`. Along the others the data determine nothing.
+    """
 
-    def responses(self, values: Array, *, log: bool = True) -> tuple[Array, np.ndarray]:
+    lengths: Array
+    curved: int
+    includes_variances: bool
+
+    def responses(self, values: Array, *, log: bool = True) -> tuple[Array, NDArray[np.bool_]]:
         """From `values` [cases, ...]: their change for one SD along each axis, and which the data do not determine.
 
         With `log` the changes are relative, and 0 for a value of 0.

@@ -1,0 +1,1 @@
+"""Equilibria and forecasts, on the year step of the fits."""

@@ -1,0 +1,20 @@
+from yearclass._core.advice.population import Population
+from yearclass._core.program import Array
+
+NAMES: tuple[str, ...]
+
+def project(
+    population: Population,
+    start: Array,
+    kinds: bytes,
+    values: Array,
+    *,
+    recruits: Array | None = None,
+    multipliers: Array | None = None,
+    parents: Array | None = None,
+    fleet_levels: Array | None = None,
+    survival_noise: Array | None = None,
+    wander: Array | None = None,
+    highest_f: float = ...,
+) -> tuple[Array, Array, Array]: ...
+def surplus_production(population: Population, biomass: Array) -> Array: ...

@@ -1,0 +1,41 @@
+"""What the kernels of this package know of a stock, and the codes that they share with their callers."""
+
+from typing import NamedTuple
+
+from yearclass._core.program import Array
+
+DYNAMICS = {"baranov": 0, "pope": 1, "harvest_rate": 2, "production": 3}
+FORMS = {"constant": 0, "beverton_holt": 1, "ricker": 2, "segmented": 3}
+LEVEL, MEAN_F, CATCH, AS_BEFORE = range(4)  # what sets the fishing of a year
+LARGEST_F = 5.0  # of any age
+LARGEST_SHARE = 0.9  # of any age in a pulse; beyond it the year step takes less than is asked for
+
+
+class Population(NamedTuple):
+    """Each array has the shape shown, and is then shared, or has a first axis of `cases` too. None stands for zeros.
+
+    A fleet's pressure is level × share × selectivity: its F or, in a pulse, the share of the fish that it asks for.
+    With S the spawning biomass, `curve` holds p and q of the recruits
+
+        constant  p        beverton_holt  S / (p + q S)        ricker  p S exp(-q S)        segmented  p min(S, q)
+
+    or, under "production" dynamics, the growth rate, the capacity and the shape.
+    """
+
+    cases: int
+    fleets: int
+    ages: int
+    dynamics: int
+    plus_group: bool
+    natural: Array | None  # [ages]
+    selectivity: Array  # [fleets, ages]
+    shares: Array  # [fleets]
+    fbar_weights: Array  # [ages]
+    catch_weight: Array | None = None  # [fleets, ages]
+    fecundity: Array | None = None  # [ages]
+    fishing_before_spawning: Array | None = None  # [ages]
+    mortality_before_spawning: Array | None = None  # [ages]
+    form: int = 0
+    curve: Array | None = None  # [3]
+    discarded: Array | None = None  # [fleets, ages], a share of the catch in numbers
+    discarded_weight: Array | None = None  # [fleets, ages], the part of `catch_weight` that is discarded

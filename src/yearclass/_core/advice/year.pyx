@@ -1,0 +1,149 @@
+"""One year of one case of a Population, and the passage of arrays to the kernels of this package."""
+
+cimport numpy
+from libc.math cimport INFINITY, NAN, fmax
+
+from yearclass._core.numerics cimport cpu
+from yearclass._core.year_step cimport grow_older
+
+from yearclass._core.advice.population import LARGEST_F, LARGEST_SHARE
+
+numpy.import_array()
+
+
+cdef Rows rows_of(list keep, values, Py_ssize_t cases, Py_ssize_t size) except *:
+    """`size` values that the cases share, or as many for each. None gives NULL. `keep` keeps the memory alive."""
+    cdef Rows rows = Rows(NULL, 0)
+    if values is None:
+        return rows
+    cdef numpy.ndarray array = numpy.PyArray_FROMANY(values, numpy.NPY_DOUBLE, 0, 0, numpy.NPY_ARRAY_IN_ARRAY)
+    cdef Py_ssize_t found = numpy.PyArray_SIZE(array)
+    if found != size and found != cases * size:
+        raise ValueError(f"expected {size} values, or that many for each of {cases} cases, not {found}")
+    keep.append(array)
+    return Rows(<const double*>numpy.PyArray_DATA(array), 0 if found == size else size)
+
+
+cdef object new_table(tuple shape, double** cells):
+    """Zeros, and their memory."""
+    cdef numpy.npy_intp lengths[4]
+    cdef int axis, axes = min(len(shape), 4)
+    for axis in range(axes):
+        lengths[axis] = shape[axis]
+    cdef numpy.ndarray table = numpy.PyArray_ZEROS(axes, lengths, numpy.NPY_DOUBLE, 0)
+    cells[0] = <double*>numpy.PyArray_DATA(table)
+    return table
+
+
+cdef class Year:
+    """The inputs by age of one case at a time, and room for what follows from its fishing."""
+
+    def __init__(self, population):
+        cdef Py_ssize_t i, ages = population.ages, fleets = population.fleets
+        self.cases, self.fleets, self.ages = population.cases, fleets, ages
+        if min(self.cases, fleets, ages) < 1:
+            raise ValueError("a population needs a case, a fleet and an age")
+        self.dynamics, self.form, self.plus_group = population.dynamics, population.form, population.plus_group
+        self.largest_f, self.largest_share = LARGEST_F, LARGEST_SHARE
+        self.keep, self.memory = [], Buffer((12 + fleets) * ages + 3)
+        cdef double* at = self.memory.at
+        self.pattern, self.weight, self.pressure, self.fishing = at, at + ages, at + 2 * ages, at + 3 * ages
+        self.total, self.survival, self.exposure = at + 4 * ages, at + 5 * ages, at + 6 * ages
+        self.slope, self.worth, self.numbers = at + 7 * ages, at + 8 * ages, at + 9 * ages
+        self.work, self.zeros = at + 10 * ages, at + 11 * ages
+        given = (
+            (population.natural, ages),
+            (population.selectivity, fleets * ages),
+            (population.shares, fleets),
+            (population.fbar_weights, ages),
+            (population.catch_weight, fleets * ages),
+            (population.fecundity, ages),
+            (population.fishing_before_spawning, ages),
+            (population.mortality_before_spawning, ages),
+            (population.curve, 3),
+            (population.discarded, fleets * ages),
+            (population.discarded_weight, fleets * ages),
+        )
+        for i in range(11):
+            self.inputs[i] = rows_of(self.keep, given[i][0], self.cases, given[i][1])
+            if not self.inputs[i].at:
+                self.inputs[i].at = self.zeros
+
+    cdef void select(self, Py_ssize_t case) noexcept nogil:
+        cdef Py_ssize_t fleet, age
+        cdef double pressure
+        cdef Rows* inputs = self.inputs
+        self.natural, self.selectivity, self.shares = row(inputs[0], case), row(inputs[1], case), row(inputs[2], case)
+        self.fbar_weights, self.catch_weight = row(inputs[3], case), row(inputs[4], case)
+        self.fecundity, self.fishing_share = row(inputs[5], case), row(inputs[6], case)
+        self.natural_share, self.curve = row(inputs[7], case), row(inputs[8], case)
+        self.discarded, self.discarded_weight = row(inputs[9], case), row(inputs[10], case)
+        for age in range(self.ages):
+            self.pattern[age] = self.weight[age] = 0
+            for fleet in range(self.fleets):
+                pressure = self.shares[fleet] * self.selectivity[fleet * self.ages + age]
+                self.pattern[age] += pressure
+                self.weight[age] += pressure * self.catch_weight[fleet * self.ages + age]
+            if self.pattern[age] > 0:
+                self.weight[age] /= self.pattern[age]
+
+    cdef void fish(self) noexcept nogil:
+        cdef Py_ssize_t ages = self.ages
+        die(self.dynamics, self.natural, self.pressure, self.fishing, self.total, self.survival, ages)
+        expose(self.dynamics, self.natural, self.pressure, self.total, self.survival, self.exposure, self.slope, ages)
+        spawning_worth(
+            self.fecundity, self.fishing_share, self.fishing, self.natural_share, self.natural, self.worth, ages
+        )
+
+    cdef double limit(self) noexcept nogil:
+        """The heaviest level that is searched."""
+        cdef Py_ssize_t age
+        cdef double most = 0
+        for age in range(self.ages):
+            most = fmax(most, self.pattern[age])
+        return (self.largest_share if self.dynamics == PULSE else self.largest_f) / most
+
+
+def deaths(int dynamics, bint plus_group, numbers, natural, pressure):
+    """F, the catch in numbers and the survivors, a year older; each has the shape [..., ages] of `numbers`."""
+    cdef list keep = []
+    cdef Py_ssize_t i, ages = numbers.shape[numbers.ndim - 1], count = numbers.size
+    cdef const double* before = rows_of(keep, numbers, 1, count).at
+    cdef const double* rate = rows_of(keep, natural, 1, count).at
+    cdef const double* asked = rows_of(keep, pressure, 1, count).at
+    if not (count and rate and asked):
+        raise ValueError("deaths need numbers, natural mortality and pressure")
+    cdef double* out
+    table = new_table((3, count), &out)
+    cdef Buffer memory = Buffer(3 * count)
+    cdef double* total = memory.at
+    cdef double* survival = total + count
+    die(dynamics, rate, asked, out, total, survival, count)
+    expose(dynamics, rate, asked, total, survival, out + count, survival + count, count)
+    for i in range(count):
+        out[count + i] *= before[i] * asked[i]
+    for i in range(count // ages):
+        grow_older(before + i * ages, survival + i * ages, out + 2 * count + i * ages, ages, plus_group, 1)
+    return table.reshape((3, *numbers.shape))
+
+
+def window_mean(values):
+    """Of [..., years, ages]: the mean over the years, and the least of all the values; NaN if any is."""
+    cdef list keep = []
+    cdef tuple shape = values.shape
+    cdef Py_ssize_t case, year, age, last = len(shape) - 1
+    if last < 1 or not values.size:
+        raise ValueError("a window needs years and ages")
+    cdef Py_ssize_t ages = shape[last], years = shape[last - 1], cases = values.size // (ages * years)
+    cdef const double* cells = rows_of(keep, values, 1, values.size).at
+    cdef double value, least = INFINITY
+    cdef double* out
+    mean = new_table((*shape[: last - 1], ages), &out)
+    for case in range(cases):
+        for age in range(ages):
+            for year in range(years):
+                value = cells[(case * years + year) * ages + age]
+                out[case * ages + age] += value
+                least = NAN if value != value else value if value < least else least
+            out[case * ages + age] /= years
+    return mean, least

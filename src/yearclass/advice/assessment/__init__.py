@@ -1,0 +1,1 @@
+"""The one record that all advice is made from, and how a fit becomes one."""

@@ -1,0 +1,262 @@
+"""A fit of any model, or the cases of a simulation, as an Assessment."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import get_args
+
+import numpy as np
+
+from yearclass._core.program import Array
+from yearclass.advice.assessment.record import (
+    Assessment,
+    Catchability,
+    Curve,
+    Dynamics,
+    FleetHistory,
+    Form,
+    ProcessNoise,
+)
+from yearclass.advice.assessment.sensitivity import STEP, Sensitivity
+from yearclass.components.recruitment import Ricker, StockRecruitment
+from yearclass.components.terms import CobbDouglas, DensityTerm
+from yearclass.data import Fleet
+from yearclass.exceptions import InputError
+from yearclass.inference.cases import Cases
+from yearclass.inference.fit import Fit
+from yearclass.inference.lazy import lazy
+from yearclass.models.vpa import VPA
+
+Source = Fit | Assessment | Cases
+CORRELATIONS = {"ar1": None, "random_walk": 1.0, "white_noise": 0.0}  # by the name of a term's parameters
+CURVE_VALUES = ("unfished_recruits", "unfished_spawners", "steepness")
+WANTED = (
+    *("numbers", "natural_mortality", "fishing_mortality", "stock_weight", "catch_weight"),
+    *("survival_sd", "fishing_covariance", *CURVE_VALUES),
+    *(f"{form}_{letter}" for form in get_args(Form) for letter in "ab"),
+)
+
+
+def assessment_of(source: Source, purpose: str = "advice") -> Assessment:
+    """The Assessment behind a fit. Nothing is known of its uncertainty until that is asked for."""
+    if isinstance(source, Assessment):
+        return source
+    if isinstance(source, Fit):
+        return FitOrigin(source.solution.cases(), source).assessment()
+    if isinstance(source, Cases):
+        return FitOrigin(source, None).assessment()
+    raise InputError(
+        f"{purpose} takes a Fit, from model.fit(stock), or an Assessment, from read_assessment(path), not a "
+        f"{type(source).__name__}"
+    )
+
+
+def single_assessment(source: Source, purpose: str) -> Assessment:
+    """Refuses several cases, and a fit that has no estimates."""
+    if isinstance(source, Fit) and source.solution.ending.code == "not_finite":
+        raise InputError(f"the fit has no estimates for {purpose}. {source.status.message}")
+    state = assessment_of(source, purpose)
+    if state.cases is not None:
+        raise InputError(f"{purpose} takes one Fit or Assessment, not {state.cases:,} cases")
+    return state
+
+
+class FitOrigin:
+    """The Origin of one `fit`, or of `cases` that have none."""
+
+    def __init__(self, cases: Cases, fit: Fit | None) -> None:
+        self.cases, self.fit, self.fitter = cases, fit, cases.fitter
+
+    def assessment(self) -> Assessment:
+        fitter, stock, fit = self.fitter, self.fitter.stock, self.fit
+        failure = None
+        if fit is not None and not fit.solution.converged:
+            failure = f"The fit did not converge ({fit.status.cause}), so these numbers are no basis for advice."
+        if "capacity" in fitter.axes:
+            return self._without_ages(failure)
+        dynamics: Dynamics = "pope" if isinstance(fitter.model, VPA) else getattr(fitter.model, "dynamics", "baranov")
+        levelled = tuple(one.name for one in stock.fleets if dynamics == "harvest_rate" or one.effort is not None)
+        wanted = _table_names(tuple(fleet.name for fleet in stock.fleets), levelled, dynamics == "harvest_rate")
+        tables, years = self._tables(wanted), len(fitter.years)
+        plus_group = getattr(fitter, "plus_group", getattr(fitter.model, "plus_group", None))
+        noise = None
+        if "survival_sd" in tables:
+            noise = ProcessNoise(tables["survival_sd"], tables["fishing_covariance"])
+        return Assessment(
+            fitter.years,
+            fitter.ages,
+            tables["numbers"],
+            tables["natural_mortality"],
+            tuple(self._fleet(fleet, tables) for fleet in stock.fleets),
+            fitter.fbar_ages,
+            fitter.last_catch_year,
+            weight=tables.get("stock_weight", None if stock.weight is None else stock.weight[:years]),
+            maturity=None if stock.maturity is None else stock.maturity[:years],
+            fishing_before_spawning=stock.fishing_before_spawning[:years],
+            mortality_before_spawning=stock.mortality_before_spawning[:years],
+            plus_group=stock.plus_group if plus_group is None else plus_group,
+            dynamics=dynamics,
+            curve=self._curve(tables),
+            noise=noise,
+            name=stock.name,
+            failure=failure,
+            origin=self,
+        )
+
+    def nearby(self) -> tuple[Assessment, Sensitivity] | None:
+        return self._nearby
+
+    def bounds(self, name: str) -> tuple[float, float] | None:
+        parameters = self.fitter.parameters
+        position = parameters.position.get(name)
+        return None if position is None else (parameters.lower[position], parameters.upper[position])
+
+    def catchability(self, fleet: str) -> Catchability:
+        cases, stock = self.cases, self.fitter.stock
+        series = f"{fleet}_cpue" if "growth_rate" in cases else fleet
+        if f"catchability:{series}" not in cases or stock[series].effort is None:
+            raise InputError(
+                f"effort: the fit has no catchability for the fleet {fleet!r}. That needs the fleet's effort, in a "
+                "catch-at-age model with Baranov dynamics or a production model fitted to catch over effort (not "
+                "stock reduction). Forecast by f or catch instead"
+            )
+        caught = cases.observed(fleet, "total" if stock[fleet].at_age is None else "at_age")
+        row = int(np.flatnonzero((caught[0] > 0).any(axis=1))[-1])
+        year, terms = int(cases.years[row]), getattr(self.fitter.model, "catchability", {}).get(series, ())
+        ignores = (
+            "abundance or effort" if isinstance(term, CobbDouglas) else "abundance"
+            for term in terms
+            if isinstance(term, DensityTerm)
+        )
+        return Catchability(year, cases[f"catchability:{series}"][:, row], self._processes(series, year), (*ignores,))
+
+    def doubts(self, *, curve: bool) -> list[str]:
+        fit, found = self.fit, []
+        if fit is not None and fit.unidentified:
+            found.append("The data do not determine some parameters, so a point without an interval is arbitrary.")
+        if fit is not None and curve and "steepness" in fit.estimates:
+            if "steepness" in fit.status.at_bounds:
+                found.append(
+                    "Steepness is on a bound, so the MSY points rest on that bound and their intervals are too narrow."
+                )
+            elif "steepness" not in self.fitter.parameters.free_names:
+                found.append(f"Steepness is fixed at {fit.estimates['steepness']:g}; the intervals take it as known.")
+        return found
+
+    @lazy
+    def _nearby(self) -> tuple[Assessment, Sensitivity] | None:
+        if self.fit is None:
+            return None
+        point, uncertainty = self.fit.solution.point, self.fit.solution.uncertainty
+        axes = np.hstack([uncertainty.root, uncertainty.flat]).T
+        lengths = np.linalg.norm(axes, axis=1)
+        steps = STEP * axes / np.where(lengths > 0, lengths, 1.0)[:, None]
+        cases = self.fitter.cases(np.vstack([point, point + steps]))
+        return assessment_of(cases), Sensitivity(lengths, uncertainty.root.shape[1], uncertainty.includes_variances)
+
+    def _tables(self, wanted: tuple[str, ...]) -> dict[str, Array]:
+        """Those that the model has; of one fit, without the axis of cases."""
+        axes = self.fitter.axes
+        names = tuple(name for name in wanted if name in axes)
+        if self.fit is None:
+            return {name: self.cases[name] for name in names}
+        return {name: table[0] for name, table in self.fitter.tabulate(names, self.cases.points).items()}
+
+    def _own(self, values: Array) -> Array:
+        return values if self.fit is None else values[0]
+
+    def _without_ages(self, failure: str | None) -> Assessment:
+        fitter = self.fitter
+        tables = self._tables(("biomass", "fbar", "capacity", "growth_rate", "shape", "natural_mortality", "recruitment"))
+        growth = {name: tables[name] for name in ("capacity", "growth_rate", "shape") if name in tables}
+        growth |= {"recruits": tables["recruitment"][..., -1]} if "recruitment" in tables else {}
+        ones, rate = np.ones((len(fitter.years), 1)), tables["fbar"][..., None]
+        fleets = []
+        for fleet in fitter.stock.fleets:
+            fishing = rate * self._share_of_catch(fleet, "total")
+            fleets.append(FleetHistory(fleet.name, fishing, ones, level=fishing[..., 0], selectivity=ones))
+        return Assessment(
+            fitter.years,
+            np.zeros(0, dtype=int),
+            tables["biomass"][..., None],
+            tables["natural_mortality"][..., None] if "recruits" in growth else 0 * ones,
+            tuple(fleets),
+            None,
+            fitter.last_catch_year,
+            weight=ones,
+            maturity=ones,
+            dynamics="baranov" if "recruits" in growth else "production",
+            growth=growth,
+            name=fitter.stock.name,
+            failure=failure,
+            origin=self,
+        )
+
+    def _fleet(self, fleet: Fleet, tables: Mapping[str, Array]) -> FleetHistory:
+        ages, years, name = self.fitter.ages, len(self.fitter.years), fleet.name
+
+        def widened(table: Array | None) -> Array | None:
+            """Ages beyond the fleet's own take its nearest."""
+            if table is None:
+                return None
+            whole = len(fleet.ages) == len(ages)
+            return table[:years] if whole else table[:years, (ages - fleet.ages[0]).clip(0, len(fleet.ages) - 1)]
+
+        fishing = tables.get(f"pressure:{name}")
+        if fishing is None:  # there is one F, which the fleets share as they do the catch
+            fishing = tables["fishing_mortality"] * self._share_of_catch(fleet, "at_age")
+        return FleetHistory(
+            name,
+            fishing,
+            tables["catch_weight"] if "catch_weight" in tables else widened(fleet.weight),
+            widened(fleet.landed_fraction),
+            widened(fleet.landed_weight),
+            widened(fleet.discard_weight),
+            tables.get(f"fishing:{name}"),
+            tables.get(f"selectivity:{name}"),
+        )
+
+    def _share_of_catch(self, fleet: Fleet, field: str) -> Array | float:
+        fleets = self.fitter.stock.fleets
+        if len(fleets) == 1:
+            return 1.0
+
+        def caught(one: Fleet) -> Array:
+            table = np.nan_to_num(self._own(self.cases.observed(one.name, field)))
+            return table if field == "total" else table @ (one.ages[:, None] == self.fitter.ages)
+
+        whole = sum(map(caught, fleets), np.zeros(1))
+        return np.where(whole > 0, caught(fleet) / np.where(whole > 0, whole, 1.0), 1 / len(fleets))
+
+    def _curve(self, tables: Mapping[str, Array]) -> Curve | None:
+        for form in get_args(Form) if "survival_sd" in tables else ():
+            if f"{form}_a" in tables:
+                values = {"a": tables[f"{form}_a"], "b": tables[f"{form}_b"], "sd": tables["survival_sd"][..., 0]}
+                return Curve(form, getattr(self.fitter, "recruitment_lag", int(self.fitter.ages[0])), values)
+        chosen = getattr(self.fitter.model, "recruitment", None)
+        if "steepness" not in tables or not isinstance(chosen, StockRecruitment):
+            return None
+        log_sd = self.cases.get("recruitment.deviations.log_sd")
+        values = {name: tables[name] for name in CURVE_VALUES}
+        values["sd"] = self._own(np.zeros(self.cases.count) if log_sd is None else np.exp(log_sd))
+        lag = chosen._lag_for(self.fitter.ages[0])
+        return Curve("ricker" if isinstance(chosen, Ricker) else "beverton_holt", lag, values)
+
+    def _processes(self, series: str, year: int) -> dict[str, tuple[Array, Array, Array] | None]:
+        cases, prefix = self.cases, f"{series}.log_catchability."
+        found: dict[str, tuple[Array, Array, Array] | None] = {}
+        for name, part in self.fitter.parts.items():
+            term = name.removeprefix(prefix)
+            kind = next((kind for kind in CORRELATIONS if term.startswith(kind)), None)
+            if part.kind != "deviations" or term == name or kind is None:
+                continue
+            correlation = cases[f"{name}.correlation"] if kind == "ar1" else np.full(cases.count, CORRELATIONS[kind])
+            deviation = cases[f"{name}[{year}]"] if f"{name}[{year}]" in cases else np.zeros(cases.count)
+            log_sd = cases.get(f"{name}.log_sd")
+            found[term] = None if log_sd is None else (deviation, np.exp(log_sd), correlation)
+        return found
+
+
+@cache
+def _table_names(fleets: tuple[str, ...], levelled: tuple[str, ...], pulse: bool) -> tuple[str, ...]:
+    pressures = [f"pressure:{name}" for name in fleets if pulse or len(fleets) > 1]
+    return (*WANTED, *pressures, *(f"{kind}:{name}" for name in levelled for kind in ("fishing", "selectivity")))

@@ -1,0 +1,227 @@
+"""The state of a stock by year and age, from a fit or from another tool."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
+
+from yearclass._core.advice.population import DYNAMICS
+from yearclass._core.advice.year import deaths
+from yearclass._core.program import Array
+from yearclass.advice.assessment.sensitivity import Sensitivity
+from yearclass.data.labels import Labels, span
+from yearclass.inference.lazy import lazy
+from yearclass.inference.printing import Printed, Rows, number
+
+Dynamics = Literal["baranov", "pope", "harvest_rate", "production"]
+Form = Literal["beverton_holt", "ricker", "segmented"]
+PULSES = ("harvest_rate", "production")  # the dynamics whose level of fishing is a harvest rate
+EVERY_YEAR = slice(None)
+YEARS_SHOWN = 10
+
+
+class FleetHistory(NamedTuple):
+    """One fleet's tables, [years, ages]. `fishing` is its F or, in a pulse, the share of the fish that it asks for.
+
+    `landed_fraction` is a share of the catch in numbers; without it all is landed. A weight that is absent is taken
+    from `catch_weight`, and that from the stock. Where `fishing` is `level` [years] × `selectivity`, and the level is
+    a harvest rate or follows effort, those two are given as well.
+    """
+
+    name: str
+    fishing: Array
+    catch_weight: Array | None = None
+    landed_fraction: Array | None = None
+    landings_weight: Array | None = None
+    discards_weight: Array | None = None
+    level: Array | None = None
+    selectivity: Array | None = None
+
+
+class Curve(NamedTuple):
+    """A model's own stock-recruit curve, with recruits `lag` years after their parents.
+
+    `values` has "sd", of the log deviations, and either "a" and "b" of a median curve, as in `fit_stock_recruit`, or
+    "unfished_recruits", "unfished_spawners" and "steepness" of a mean curve.
+    """
+
+    form: Form
+    lag: int
+    values: Mapping[str, Array]
+
+    @property
+    def is_mean(self) -> bool:
+        return "steepness" in self.values
+
+
+class ProcessNoise(NamedTuple):
+    """Of a state-space model: the SD of log survival by age, and the covariance of a year's step in log F at age."""
+
+    survival_sd: Array
+    fishing_covariance: Array
+
+
+class Catchability(NamedTuple):
+    """A fleet's q in `year`, its last with a catch, and each fitted process in log q: a deviation, SD and correlation.
+
+    `ignores` names what the fitted q responds to, such as abundance. A process without an SD of its own is None.
+    """
+
+    year: int
+    value: Array
+    processes: Mapping[str, tuple[Array, Array, Array] | None]
+    ignores: tuple[str, ...]
+
+
+class Origin(Protocol):
+    """What only a fitted model knows. Each part is worked out when it is asked for."""
+
+    def nearby(self) -> "tuple[Assessment, Sensitivity] | None":
+        """Cases close to the estimates, and what turns them into standard errors; None if there are cases already."""
+
+    def bounds(self, name: str) -> tuple[float, float] | None:
+        """Those of the parameter of this name, if there is one."""
+
+    def catchability(self, fleet: str) -> Catchability: ...
+
+    def doubts(self, *, curve: bool) -> list[str]:
+        """What the reader of an interval should know; with `curve`, about the stock-recruit curve too."""
+
+
+@dataclass(eq=False, repr=False)
+class Assessment(Printed):
+    """Numbers, fishing and biology, each [years, ages]. Reference points, forecasts and advice need nothing more.
+
+    Several replicates of a stock are one Assessment whose `numbers` and `fishing`, and any other table that differs
+    between them, have a first axis of cases. Years after `last_catch_year` have numbers but no catch: their F, if they
+    have one, is an extrapolation. `dynamics` names the catch equation: "baranov"; "pope", a mid-year catch with F as a
+    rate; "harvest_rate", a mid-year pulse; or "production". A model without ages has none in `ages`, one column of
+    biomass, and in `growth` its "capacity" and either "growth_rate" and "shape", or "recruits". `failure` says why the
+    fit behind it is no basis for advice. Use `dataclasses.replace` to change one.
+    """
+
+    years: Labels
+    ages: Labels
+    numbers: Array
+    natural_mortality: Array
+    fleets: tuple[FleetHistory, ...]
+    fbar_ages: tuple[int, int] | None
+    last_catch_year: int
+    weight: Array | None = None
+    maturity: Array | None = None
+    fishing_before_spawning: Array | None = None
+    mortality_before_spawning: Array | None = None
+    plus_group: bool = True
+    dynamics: Dynamics = "baranov"
+    curve: Curve | None = None
+    growth: Mapping[str, Array] = field(default_factory=dict)
+    noise: ProcessNoise | None = None
+    name: str = ""
+    failure: str | None = None
+    notes: tuple[str, ...] = ()
+    origin: Origin | None = None
+
+    @property
+    def cases(self) -> int | None:
+        """How many replicates there are; None for a single stock."""
+        return len(self.numbers) if self.numbers.ndim == 3 else None
+
+    @lazy
+    def fbar_weights(self) -> Array:
+        """Each age's weight in mean F."""
+        if self.fbar_ages is None:
+            return np.ones(1)
+        first, last = (age - int(self.ages[0]) for age in self.fbar_ages)
+        weights = np.zeros(len(self.ages))
+        weights[first : last + 1] = 1 / (last + 1 - first)
+        return weights
+
+    @lazy
+    def fishing_mortality(self) -> Array:
+        """Of all fleets; in a production model, the harvest rate."""
+        return self.fishing_in(EVERY_YEAR)
+
+    @lazy
+    def fbar(self) -> Array:
+        return self.mean_f(self.fishing_mortality)
+
+    @lazy
+    def ssb(self) -> Array | None:
+        """NaN in a year that lacks biology. In a model without ages it is the exploitable biomass."""
+        return self.spawners_in(EVERY_YEAR)
+
+    @property
+    def recruitment(self) -> Array | None:
+        return self.numbers[..., 0] if self.ages.size else None
+
+    @lazy
+    def catch(self) -> Array | None:
+        """The weight that numbers and F imply, for all fleets; NaN after the last year with a catch."""
+        if self.weight is None and any(fleet.catch_weight is None for fleet in self.fleets):
+            return None
+        total = np.zeros(self.numbers.shape[:-1])
+        for fleet, caught in zip(self.fleets, self.caught_in(EVERY_YEAR), strict=True):
+            own, stock = (np.nan if table is None else table for table in (fleet.catch_weight, self.weight))
+            total += np.where(caught == 0, 0.0, caught * np.where(np.isnan(own), stock, own)).sum(axis=-1)
+        return np.where(self.years > self.last_catch_year, np.nan, total)
+
+    def row(self, year: int) -> slice:
+        """The rows of a table that hold one year."""
+        start = year - int(self.years[0])
+        return slice(start, start + 1)
+
+    def mean_f(self, fishing: Array) -> Array:
+        """Of F [..., ages]. Unlike a matrix product, it is the same to the last bit in any batch of cases."""
+        return np.add.reduce(fishing * self.fbar_weights, axis=-1)  # type: ignore[no-any-return]
+
+    def pressure_in(self, rows: slice) -> Array:
+        """All fleets' `fishing`."""
+        first, *others = (fleet.fishing[..., rows, :] for fleet in self.fleets)
+        return sum(others, first)
+
+    def deaths_in(self, rows: slice) -> Array:
+        """F, the catch in numbers, and the survivors at the start of the next year: [3, ..., years, ages]."""
+        numbers, natural = self.numbers[..., rows, :], self.natural_mortality[..., rows, :]
+        natural = natural if natural.shape == numbers.shape else np.broadcast_to(natural, numbers.shape)
+        return deaths(DYNAMICS[self.dynamics], self.plus_group, numbers, natural, self.pressure_in(rows))
+
+    def fishing_in(self, rows: slice) -> Array:
+        return self.deaths_in(rows)[0] if self.dynamics == "harvest_rate" else self.pressure_in(rows)
+
+    def caught_in(self, rows: slice) -> list[Array]:
+        """Each fleet's catch in numbers."""
+        pressure = self.pressure_in(rows)
+        caught = self.numbers[..., rows, :] * pressure if self.dynamics == "production" else self.deaths_in(rows)[1]
+        if len(self.fleets) == 1:
+            return [caught]
+        return [caught * fleet.fishing[..., rows, :] / np.where(pressure > 0, pressure, 1.0) for fleet in self.fleets]
+
+    def spawners_in(self, rows: slice) -> Array | None:
+        """Σ N maturity weight exp(-pF F - pM M)."""
+        if self.weight is None or self.maturity is None:
+            return None
+        maturity = self.maturity[..., rows, :]
+        spawning = self.numbers[..., rows, :] * maturity * self.weight[..., rows, :]
+        for share, rate in (
+            (self.fishing_before_spawning, self.fishing_in(rows)),
+            (self.mortality_before_spawning, self.natural_mortality[..., rows, :]),
+        ):
+            if share is not None and (part := share[..., rows, :]).any():
+                spawning = spawning * np.exp(-part * rate)
+        return np.where(maturity == 0, 0.0, spawning).sum(axis=-1)  # type: ignore[no-any-return]
+
+    def _blocks(self) -> Iterator[str | Rows]:
+        ages = f", ages {span(self.ages)}" if self.ages.size else ""
+        yield f"Assessment{f' of {self.name}' if self.name else ''}: {span(self.years)}{ages}"
+        if self.cases is not None:
+            yield f"{self.cases:,} replicates"
+            return
+        named = {"spawning biomass": self.ssb, "mean F": self.fbar, "recruitment": self.recruitment, "catch": self.catch}
+        columns = {title: values for title, values in named.items() if values is not None}
+        rows = range(len(self.years))[-YEARS_SHOWN:]
+        yield ""
+        yield Rows(
+            [["year", *columns], *([str(self.years[k]), *(number(one[k]) for one in columns.values())] for k in rows)]
+        )
+        yield from (note for note in (self.failure, *self.notes) if note)

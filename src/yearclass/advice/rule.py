@@ -1,0 +1,104 @@
+"""The advice rule, and the catch that it gives in every case of an assessment."""
+
+from typing import Annotated, NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
+
+from yearclass._core.advice.population import CATCH, MEAN_F
+from yearclass._core.program import Array
+from yearclass._limits import whole_number
+from yearclass.advice._futures import Futures
+from yearclass.advice._options import Options, crossing
+from yearclass.advice.assessment.from_fit import Source, assessment_of
+from yearclass.advice.basis.making import DEFAULTS, basis_of
+from yearclass.advice.settings import ForecastSettings
+from yearclass.components.base import Component, NotNegative, Positive
+from yearclass.exceptions import InputError
+
+
+class Rule(Component, frozen=True):
+    """Mean F is `f` at or above a spawning biomass of `trigger`, and falls in a straight line to 0 at `closure`.
+
+    The spawning biomass is that of the year of advice; where some fishing precedes spawning, it is solved together
+    with F. F never falls under the share `floor` of `f`, except through `limit`: with that, F is no more than leaves
+    the next year's spawning biomass at the limit, and 0 if none does. `Rule(f_msy, trigger, limit)` is ICES's rule.
+    """
+
+    f: NotNegative
+    trigger: NotNegative = 0.0
+    limit: Positive | None = None
+    floor: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.0
+    closure: NotNegative = 0.0
+
+    def _check(self) -> None:
+        if self.closure and self.closure >= self.trigger:
+            raise InputError(f"Rule: closure ({self.closure:g}) must be less than trigger ({self.trigger:g})")
+
+    def at(self, ssb: ArrayLike) -> Array:
+        """Mean F at this spawning biomass, before any `limit`."""
+        spawners = np.asarray(ssb, dtype=float)
+        if not self.trigger:
+            return np.full(spawners.shape, self.f)
+        return self.f * ((spawners - self.closure) / (self.trigger - self.closure)).clip(self.floor, 1.0)
+
+
+def f_by_rule(options: Options, rule: Rule) -> Array:
+    """Mean F in each case. It stops at the heaviest fishing that a forecast allows."""
+    basis = options.futures.basis
+    f = np.minimum(rule.f, options.futures.heaviest_f)
+    if (rule.trigger or rule.limit) and basis.fecundity is None:
+        raise InputError("rule: there is no spawning biomass, since the window of years lacks weights or maturity")
+    if rule.trigger and basis.fishing_before_spawning is None:
+        f = np.minimum(f, rule.at(options.spawners(0.0)[0]))
+    elif rule.trigger:
+        f = crossing(lambda one: rule.at(options.spawners(one)[0]) - one, f)
+    return f if rule.limit is None else options.leaving(rule.limit, f)
+
+
+class Advised(NamedTuple):
+    """In the year of advice, each [cases]; `next_ssb` is in the year after."""
+
+    catch: Array
+    landings: Array
+    fbar: Array
+    ssb: Array
+    next_ssb: Array
+
+
+@np.errstate(all="ignore")
+def advised(
+    source: Source,
+    rule: Rule,
+    year: int,
+    *,
+    interim_catch: ArrayLike | None = None,
+    interim_f: ArrayLike | None = None,
+    recruits: ArrayLike | None = None,
+    settings: ForecastSettings = DEFAULTS,
+) -> Advised:
+    """The row of `catch_options` for a rule, in every case. A case that is not finite gives NaN.
+
+    The years between the last catch and `year` have `interim_catch` or `interim_f`: a number, [cases] or
+    [cases, years]. A year in which both are NaN or absent has the fishing of the last catch. `recruits` [cases] take
+    the place of the typical recruitment.
+    """
+    state = assessment_of(source)
+    first = state.last_catch_year + 1
+    years = whole_number(year, "year", first) - first
+    basis = basis_of(state, settings, first)
+    if basis.catch_weight is None or basis.fecundity is None:
+        raise InputError("advice needs weights and maturity, and the window of years lacks them")
+    if recruits is not None:
+        basis.curve, basis.values["typical_recruits"] = None, np.broadcast_to(np.asarray(recruits, float), basis.count)
+    futures = Futures(basis, years + 2)
+    interim = [futures.step(None)] * years
+    for kind, given in ((MEAN_F, interim_f), (CATCH, interim_catch)):
+        if given is not None:
+            values = np.asarray(given, dtype=float)
+            table = np.broadcast_to(values if values.ndim == 2 else values.reshape(-1, 1), (basis.count, years))
+            interim = [step if np.isnan(one).all() else (kind, one) for step, one in zip(interim, table.T, strict=True)]
+    options = Options(futures, interim)
+    found, _ = options.outcome((MEAN_F, f_by_rule(options, rule)))
+    return Advised(*(found[name] for name in ("catch", "landings", "fbar", "ssb", "next_ssb")))
