@@ -18,7 +18,7 @@ def test_a_forecast_by_effort_repeats_the_later_years_of_the_model(curve):
     for name in ("numbers", "ssb", "fbar", "recruitment"):
         assert getattr(ahead, name) == pytest.approx(getattr(whole, name)[15:], rel=1e-12)
     for fleet in whole.stock.fleets:
-        caught = (whole._tables[f"catch:{fleet.name}"] * fleet.weight).sum(axis=1)
+        caught = (whole.solution.tables[f"catch:{fleet.name}"] * fleet.weight).sum(axis=1)
         assert ahead.catch_by_fleet[fleet.name] == pytest.approx(caught[15:], rel=1e-12)
 
 

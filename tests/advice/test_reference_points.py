@@ -4,6 +4,7 @@ import pickle
 import numpy as np
 import pytest
 from scipy.optimize import brentq, minimize_scalar
+from scipy.special import exprel
 
 import yearclass as yc
 from tests.advice import worlds
@@ -22,9 +23,11 @@ def by_cohort(fit, f):
     fishing, natural = scale * total[age], fit.natural_mortality[-1, age]
     alive = np.exp(-np.cumsum(fishing + natural) + fishing + natural)
     mean_alive = alive * -np.expm1(-fishing - natural) / (fishing + natural)
+    if isinstance(fit.model, yc.VPA):
+        mean_alive = alive * np.exp(-natural / 2) * exprel(-fishing)
     catch = 0.0
     for fleet in stock.fleets:
-        own = total if len(stock.fleets) == 1 else fit._tables[f"pressure:{fleet.name}"][recent].mean(axis=0)
+        own = total if len(stock.fleets) == 1 else fit.solution.tables[f"pressure:{fleet.name}"][recent].mean(axis=0)
         catch += mean_alive @ (scale * own * fleet.weight[-1])[age]
     before = stock.fishing_before_spawning[-1, 0] * fishing + stock.mortality_before_spawning[-1, 0] * natural
     return catch, (alive * np.exp(-before)) @ (stock.weight * stock.maturity)[-1, age]
@@ -99,7 +102,7 @@ def test_without_a_curve_msy_is_none_and_the_notes_say_why(name, request):
 
 def test_surplus_is_the_last_catch_and_the_change_in_vulnerable_biomass(vpa_fit, production_fit):
     selected = vpa_fit.fishing_mortality[-1] / vpa_fit.fishing_mortality[-1].max()
-    change = (vpa_fit._tables["next_numbers"] - vpa_fit.numbers[-1]) * selected * np.exp(-0.1)
+    change = (vpa_fit.solution.tables["next_numbers"] - vpa_fit.numbers[-1]) * selected * np.exp(-0.1)
     expected = (vpa_fit.stock.fleets[0].at_age[-1] + change) @ vpa_fit.stock.weight[-1]
     assert yc.reference_points(vpa_fit, 2020).surplus == pytest.approx(expected)
     rate, capacity = (np.exp(production_fit.estimates[name]) for name in ("log_growth_rate", "log_capacity"))
@@ -128,9 +131,9 @@ def test_depletion_and_stock_reduction_have_no_msy(effort_stock):
 def test_intervals_agree_with_the_fit_and_with_parameter_draws(curve_fit):
     points = yc.reference_points(curve_fit)
     assert points.interval("f_current", 0.8).upper == pytest.approx(curve_fit.interval("fbar", 0.8).upper[-1], rel=1e-5)
-    root = curve_fit._uncertainty.root
-    draws = curve_fit._values + np.random.default_rng(0).standard_normal((2000, root.shape[1])) @ root.T
-    drawn = yc.reference_points(curve_fit._cases(draws))
+    root = curve_fit.solution.uncertainty.root
+    draws = curve_fit.solution.point + np.random.default_rng(0).standard_normal((2000, root.shape[1])) @ root.T
+    drawn = yc.reference_points(curve_fit.fitter.cases(draws))
     for name in ("msy", "f_msy", "b_over_bmsy", "f_0_1", "f_spr", "surplus"):
         assert points.interval(name).se == pytest.approx(drawn[name].std(), rel=0.1)
     by_year = points.interval("f_over_fmsy", by_year=True)
@@ -151,8 +154,8 @@ def test_a_batch_of_fits_gives_what_each_fit_does():
     world = design.operating_model("A")
     model = worlds.pulse_estimator(natural_mortality="estimate")
     for fitted in fit_batch(model, world.simulator.run(0, range(4))):
-        together = yc.reference_points(fitted.cases)
-        for row in range(fitted.cases.count):
+        together = yc.reference_points(fitted.batch.cases)
+        for row in range(fitted.batch.cases.count):
             alone = yc.reference_points(fitted.fit(row))
             for name in ("b_current", "u_current", "depletion", "msy", "b_over_bmsy", "surplus", "f_spr"):
                 assert together[name][row] == pytest.approx(alone[name], rel=1e-9)
@@ -189,7 +192,7 @@ def test_landings_larger_than_the_stock_have_a_status_and_no_nan(pulse_fit):
     fit = worlds.pulse_estimator(recruitment=yc.BevertonHolt(0.7, sd=None), parameters=small).fit(pulse_fit.stock)
     points = yc.reference_points(fit)
     assert (fit.status.code, points.status) == ("landings_exceed_stock", "fit_not_converged")
-    assert "landings_exceed_stock" in points.notes[0]
+    assert "landings exceed the stock" in points.notes[0]
     assert np.isfinite([*fit.ssb, points.msy, points.b_current, points.surplus]).all()
     assert yc.forecast(fit, f=0.1, draws=10).status == "fit_not_converged"
 
@@ -213,16 +216,16 @@ def test_a_gap_in_the_window_is_left_out_of_the_mean(vpa_fit):
     assert any("leaves out the years" in note for note in points.notes)
 
 
-def test_the_default_window_ends_with_the_last_catch():
+def test_the_default_window_of_selectivity_ends_with_the_last_catch():
     stock = yc.example()
     catch = np.where(stock.years[:, None] < 2018, stock.fleets[0].at_age, 0.0)
     fit = yc.CatchAtAge().fit(stock.replace(fleets=stock.fleets[0].replace(at_age=catch)))
     points = yc.reference_points(fit)
-    assert (points.years, points.f_current) == ((2015, 2017), 0)
+    assert (points.years, points.selectivity_years, points.f_current) == ((2018, 2020), (2015, 2017), 0)
     assert not yc.forecast(fit, draws=5).catch.any()
     assert yc.catch_options(fit, draws=0).options[0] == "no fishing"
     with pytest.raises(yc.InputError, match="no catch in 2018-2020"):
-        yc.reference_points(fit, (2018, 2020))
+        yc.reference_points(fit, selectivity_years=(2018, 2020))
 
 
 @pytest.mark.parametrize("years", [(2015, 2030), (2015, 2010), 3, "2015", (2015.5, 2017), (), (2010, 2012, 2015)])

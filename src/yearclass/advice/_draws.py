@@ -36,7 +36,9 @@ class Draws:
     def __post_init__(self) -> None:
         self.count, self.seed = whole_number(self.count, "draws", 0), whole_number(self.seed, "seed", 0)
 
-    def futures(self, basis: Basis, horizon: int, basis_for: Callable[[Assessment], Basis], warnings: list[str]) -> Futures:
+    def futures(
+        self, basis: Basis, horizon: int, basis_for: Callable[[Assessment], Basis], warnings: list[str]
+    ) -> Futures:
         """`basis_for` made `basis` from its assessment."""
         if not self.count:
             return Futures(basis, horizon)
@@ -97,7 +99,9 @@ class Draws:
         basis, horizon = futures.basis, futures.horizon
         sd = basis.values.get("sd", np.zeros(basis.count))[:, None]
         if not sd[0, 0] > 0:
-            basis.notes.append("The model has no variation in recruitment or growth, so the intervals have none either.")
+            basis.notes.append(
+                "The model has no variation in recruitment or growth, so the intervals have none either."
+            )
             return
         if basis.recruitment == "resample":
             past = basis["past_recruits"]

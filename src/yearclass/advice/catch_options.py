@@ -85,7 +85,9 @@ def catch_options(
     table = OptionTable(state, year, settings, interim_f, interim_catch, next_f)
     if isinstance(f, NotGiven | None) and catch is None and next_ssb is None and rule is None:
         if f is None:
-            table.notes.append("f is None, so the options are the usual ones. If it is a reference point, that is not defined.")
+            table.notes.append(
+                "f is None, so the options are the usual ones. If it is a reference point, that is not defined."
+            )
             warnings.warn(table.notes[-1], stacklevel=2)
         options = _usual(ReferencePoints(state, settings, share), table)
     else:
@@ -144,7 +146,9 @@ class OptionTable:
         missed = np.array([self._misses(option, row) for option, row in zip(options, rows, strict=True)])
         if missed.any():
             places = some(label for label, miss in zip(labels, missed, strict=True) if miss)
-            notes.append(f"No fishing within reach leaves the spawning biomass asked for ({places}); the nearest is shown.")
+            notes.append(
+                f"No fishing within reach leaves the spawning biomass asked for ({places}); the nearest is shown."
+            )
         status = "catch_exceeds_stock" if short[0].any() else "target_not_reached" if missed.any() else "defined"
         return CatchOptions(
             *split_draws(results, kept),
@@ -221,7 +225,9 @@ def _given(rule: Rule | Sequence[Rule] | None, **targets: Amounts | None) -> lis
             options.append(Option(f"{names[kind]} = {number(value)}", kind, value))
     for one in [] if rule is None else rule if isinstance(rule, Sequence) else [rule]:
         if not isinstance(one, Rule):
-            raise InputError(f"rule must be a Rule, such as Rule(f=0.3, trigger=150_000), or a list of them, not {one!r}")
+            raise InputError(
+                f"rule must be a Rule, such as Rule(f=0.3, trigger=150_000), or a list of them, not {one!r}"
+            )
         options.append(Option(f"rule with F = {number(one.f)}", "rule", one))
     if not options:
         raise InputError("f, catch, next_ssb and rule must hold one option or more, and no None")
@@ -293,7 +299,9 @@ class CatchOptions(Drawn):
 
     def _blocks(self) -> list[str | Rows]:
         titles = {"fbar": "mean F", "catch": "catch", "landings": "landings", "discards": "discards"}
-        labels = [label + ("" if met else " (not reached)") for label, met in zip(self.options, self.reached, strict=True)]
+        labels = [
+            label + ("" if met else " (not reached)") for label, met in zip(self.options, self.reached, strict=True)
+        ]
         columns = [["option", *labels], *self._columns(titles | {"next_ssb": f"spawning biomass {self.year + 1}"})]
         if self.ssb_change is not None:
             columns.append(["change", *(f"{change:+.0f}%" for change in self.ssb_change)])

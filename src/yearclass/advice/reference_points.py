@@ -295,7 +295,9 @@ class ReferencePoints(Printed, Generic[Value]):
         for name, meaning in self.names.items():
             one = self.interval(name)
             limits = [f"{number(one.lower)} - {number(one.upper)}"] * bool(self._nearby)
-            rows.append([name, number(one.estimate), *limits, meaning.replace("the target", f"{self.spr:.0%} of unfished")])
+            rows.append(
+                [name, number(one.estimate), *limits, meaning.replace("the target", f"{self.spr:.0%} of unfished")]
+            )
         yield from (title, "", rows, "", *self.notes)
 
     @lazy

@@ -166,7 +166,9 @@ class FitOrigin:
 
     def _without_ages(self, failure: str | None) -> Assessment:
         fitter = self.fitter
-        tables = self._tables(("biomass", "fbar", "capacity", "growth_rate", "shape", "natural_mortality", "recruitment"))
+        tables = self._tables(
+            ("biomass", "fbar", "capacity", "growth_rate", "shape", "natural_mortality", "recruitment")
+        )
         growth = {name: tables[name] for name in ("capacity", "growth_rate", "shape") if name in tables}
         growth |= {"recruits": tables["recruitment"][..., -1]} if "recruitment" in tables else {}
         ones, rate = np.ones((len(fitter.years), 1)), tables["fbar"][..., None]

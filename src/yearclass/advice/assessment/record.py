@@ -217,7 +217,12 @@ class Assessment(Printed):
         if self.cases is not None:
             yield f"{self.cases:,} replicates"
             return
-        named = {"spawning biomass": self.ssb, "mean F": self.fbar, "recruitment": self.recruitment, "catch": self.catch}
+        named = {
+            "spawning biomass": self.ssb,
+            "mean F": self.fbar,
+            "recruitment": self.recruitment,
+            "catch": self.catch,
+        }
         columns = {title: values for title, values in named.items() if values is not None}
         rows = range(len(self.years))[-YEARS_SHOWN:]
         yield ""

@@ -23,7 +23,11 @@ def check_recruitment(choice: object) -> tuple[float, ...]:
     if isinstance(choice, str):
         raise InputError(f"recruitment: {unknown_name('choice', choice, CHOICES)}")
     items = np.array(choice, dtype=object)
-    if items.ndim > 1 or not items.size or not all(isinstance(one, Real) and 0 <= float(one) < np.inf for one in items.flat):
+    if (
+        items.ndim > 1
+        or not items.size
+        or not all(isinstance(one, Real) and 0 <= float(one) < np.inf for one in items.flat)
+    ):
         raise InputError(
             f"recruitment must be {', '.join(map(repr, CHOICES))}, a number of recruits or a list of them, not {choice!r}"
         )
@@ -52,7 +56,15 @@ def add_recruitment(basis: Basis, settings: ForecastSettings) -> None:
     else:
         window = Window.ending(int(state.years[-1]), RECENT if state.noise else len(state.years), state.years)
     recruits = state.numbers[..., window.rows(state.years), 0].reshape(basis.count, -1)
-    kind = choice if isinstance(choice, str) else "given" if choice is not None else "resample" if state.noise else CHOICES[0]
+    kind = (
+        choice
+        if isinstance(choice, str)
+        else "given"
+        if choice is not None
+        else "resample"
+        if state.noise
+        else CHOICES[0]
+    )
     typical, basis.values["sd"], gaps = _log_moments(recruits)
     basis.recruitment, basis.recruitment_window = kind, window
     if kind == "given":

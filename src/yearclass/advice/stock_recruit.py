@@ -1,0 +1,228 @@
+"""Stock-recruit curves fitted to an assessment's estimates, after the fact."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from yearclass._core.program import Array
+from yearclass._limits import whole_number
+from yearclass._words import some
+from yearclass.advice import _least_squares as least_squares
+from yearclass.advice._results import Json, plain
+from yearclass.advice._targets import one_amount
+from yearclass.advice.assessment.from_fit import single_assessment
+from yearclass.advice.assessment.record import Assessment, Form
+from yearclass.advice.basis.windows import Window
+from yearclass.advice.settings import Years
+from yearclass.components.base import FrozenDict
+from yearclass.data.labels import Labels
+from yearclass.exceptions import InputError, unknown_name
+from yearclass.inference import streams
+from yearclass.inference.fit import Fit
+from yearclass.inference.printing import Printed, Rows, number
+
+FORMS: tuple[Form, ...] = ("ricker", "segmented", "beverton_holt")
+TITLES = {"ricker": "Ricker", "segmented": "segmented", "beverton_holt": "Beverton-Holt"}
+FEWEST_PAIRS = 5
+MOST_CELLS = 5_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Curves(Printed):
+    """A curve for each case. With S the spawning biomass, the median recruitment is
+
+    ricker  a S exp(-b S)          beverton_holt  a S / (1 + b S)          segmented  a min(S, b)
+
+    and `sigma` is the SD of its logarithm.
+    """
+
+    form: NDArray[np.str_]
+    a: Array
+    b: Array
+    sigma: Array
+
+    def __len__(self) -> int:
+        return len(self.form)
+
+    def recruits(self, ssb: ArrayLike) -> Array:
+        """At `ssb` [cases, ...]."""
+        spawners = np.asarray(ssb, dtype=float)
+        form, a, b = (one.reshape(-1, *[1] * (spawners.ndim - 1)) for one in (self.form, self.a, self.b))
+        ricker = spawners * np.exp(-np.where(form == "ricker", b, 0.0) * spawners)
+        shape = np.where(form == "beverton_holt", spawners / (1 + b * spawners), ricker)
+        return a * np.where(form == "segmented", np.minimum(spawners, b), shape)  # type: ignore[no-any-return]
+
+    def _blocks(self) -> list[str | Rows]:
+        counts = (f"{(self.form == form).sum():,} {TITLES[form]}" for form in FORMS if form in self.form)
+        return [f"Stock-recruit curves: {', '.join(counts)}"]
+
+
+class CurveFit(NamedTuple):
+    """One form, fitted to the pairs as they are. The likelihood is that of log recruitment."""
+
+    a: float
+    b: float
+    sigma: float
+    log_likelihood: float
+
+
+def check_forms(forms: str | Sequence[str]) -> tuple[str, ...]:
+    names = [forms] if isinstance(forms, str) or not hasattr(forms, "__iter__") else list(forms)
+    for name in names:
+        if name not in get_args(Form):
+            raise InputError(f"forms: {unknown_name('form', name, FORMS)}")
+    if not names:
+        raise InputError(f"forms must name one or more of {', '.join(FORMS)}")
+    return tuple(dict.fromkeys(names))
+
+
+@np.errstate(all="ignore")
+def fit_pairs(ssb: Array, recruits: Array, forms: Sequence[str] = FORMS, breakpoint: float | None = None) -> Curves:
+    """The best of the `forms` for each row of `ssb` and `recruits`, [cases, pairs] and above 0.
+
+    A `breakpoint` fixes b in the segmented form.
+    """
+    x, y, names = np.log(ssb), np.log(recruits), check_forms(forms)
+    found = np.array(
+        [
+            least_squares.segmented_at(x, y, np.full(len(x), breakpoint))
+            if name == "segmented" and breakpoint is not None
+            else getattr(least_squares, name)(x, y)
+            for name in names
+        ]
+    )
+    best = np.nan_to_num(found[:, 2], nan=np.inf).argmin(axis=0)
+    a, b, squares = found[best, :, np.arange(len(x))].T
+    return Curves(np.array(names)[best], a, b, np.sqrt(squares / x.shape[1]))
+
+
+class Pairs(NamedTuple):
+    """Recruits by the year in which they are recruited, with the spawning biomass of their parents."""
+
+    years: Labels
+    ssb: Array
+    recruits: Array
+    lag: int
+    notes: tuple[str, ...]
+
+
+def pairs_of(state: Assessment, years: Years | None = None, lag: int | None = None) -> Pairs:
+    if state.recruitment is None or state.ssb is None:
+        raise InputError(
+            "a stock-recruit fit needs recruits and spawning biomass: a model with ages, weights and maturity"
+        )
+    lag = int(state.ages[0]) if lag is None else whole_number(lag, "lag", 0)
+    first, last = (state.years[0], state.last_catch_year) if years is None else Window.of(years, "years", state.years)
+    rows = np.flatnonzero((state.years >= max(first, state.years[0] + lag)) & (state.years <= last))
+    ssb, recruits = state.ssb[rows - lag], state.recruitment[rows]
+    known = (ssb > 0) & (recruits > 0) & np.isfinite(ssb + recruits)
+    notes = () if known.all() else (f"Left out, without recruits or parents: {some(state.years[rows[~known]])}.",)
+    return Pairs(state.years[rows[known]], ssb[known], recruits[known], lag, notes)
+
+
+def fit_stock_recruit(
+    fit: Fit | Assessment,
+    forms: str | Sequence[str] = FORMS,
+    *,
+    bootstrap: int = 1000,
+    seed: int = 0,
+    years: Years | None = None,
+    breakpoint: float | None = None,
+    lag: int | None = None,
+) -> "StockRecruitFit":
+    """Fit median curves to the estimates of recruitment and spawning biomass, by least squares on the log scale.
+
+    forms: any of "ricker", "segmented" and "beverton_holt".
+    bootstrap: how often the pairs are resampled. Each time every form is fitted and the best is kept; a form's weight
+        is its share of those. With 0 only the best fit to the pairs themselves is kept.
+    years: the first and last year of recruitment; by default all up to the last catch.
+    breakpoint: fixes that of the segmented form, for instance at Blim.
+    lag: the years from spawning to recruitment; by default the youngest age.
+
+    Checked against EqSim on North Sea cod, saithe and turbot.
+    """
+    state, names = single_assessment(fit, "a stock-recruit fit"), check_forms(forms)
+    count, seed = whole_number(bootstrap, "bootstrap", 0), whole_number(seed, "seed", 0)
+    if breakpoint is not None and not (
+        one_amount(breakpoint, "breakpoint", "spawning biomass") and "segmented" in names
+    ):
+        raise InputError('breakpoint must be above 0, and is for the form "segmented"')
+    pairs = pairs_of(state, years, lag)
+    size = len(pairs.years)
+    if size < FEWEST_PAIRS:
+        raise InputError(f"a stock-recruit fit needs {FEWEST_PAIRS} pairs or more, and the years give {size}")
+    if count * size > MOST_CELLS:
+        raise InputError(f"a bootstrap of {count:,} would take too much memory; ask for fewer")
+    fits = {}
+    for name in names:
+        one = fit_pairs(pairs.ssb[None], pairs.recruits[None], [name], breakpoint)
+        log_likelihood = -size / 2 * (np.log(2 * np.pi * max(one.sigma[0] ** 2, 1e-300)) + 1)
+        fits[name] = CurveFit(float(one.a[0]), float(one.b[0]), float(one.sigma[0]), float(log_likelihood))
+    chosen = np.arange(size)[None]
+    if count:
+        chosen = (streams.uniforms(seed, "stock_recruit", range(count), size) * size).astype(int)
+    curves = fit_pairs(pairs.ssb[chosen], pairs.recruits[chosen], names, breakpoint)
+    notes = [*([state.failure] if state.failure else []), *pairs.notes]
+    if "segmented" in fits and breakpoint is None and fits["segmented"].b >= pairs.ssb.max() * (1 - 1e-9):
+        notes.append(
+            "Recruitment rises with spawning biomass throughout, so the pairs do not show where it levels off."
+        )
+    return StockRecruitFit(*pairs[:4], FrozenDict(fits), curves, tuple(notes))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StockRecruitFit(Printed):
+    """`recruits` of `years`, and the `ssb` of `lag` years before; the `fits` by form; and the bootstrap's `curves`."""
+
+    years: Labels
+    ssb: Array
+    recruits: Array
+    lag: int
+    fits: Mapping[str, CurveFit]
+    curves: Curves
+    notes: tuple[str, ...]
+
+    @property
+    def weights(self) -> Mapping[str, float]:
+        """Each form's share of the `curves`."""
+        return FrozenDict({name: float((self.curves.form == name).mean()) for name in self.fits})
+
+    def predict(self, ssb: ArrayLike, form: str | None = None) -> Array:
+        """Median recruitment by one of the `fits`; by default the best."""
+        form = max(self.fits, key=lambda name: self.fits[name].log_likelihood) if form is None else form
+        if form not in self.fits:
+            raise unknown_name("form", form, self.fits)
+        one = Curves(np.array([form]), *np.array(self.fits[form][:3])[:, None])
+        return one.recruits(np.asarray(ssb)[None])[0]  # type: ignore[no-any-return]
+
+    def autocorrelations(self) -> Array:
+        """For each of the `curves`: that of the log residuals of the pairs in consecutive years, or else 0."""
+        residuals = np.log(self.recruits / self.curves.recruits(np.tile(self.ssb, (len(self.curves), 1))))
+        rows = np.flatnonzero(np.diff(self.years) == 1)
+        if len(rows) < FEWEST_PAIRS - 1:
+            return np.zeros(len(residuals))
+        one, other = (part - part.mean(axis=1, keepdims=True) for part in (residuals[:, rows], residuals[:, rows + 1]))
+        spread = np.sqrt((one**2).sum(axis=1) * (other**2).sum(axis=1))
+        return np.divide((one * other).sum(axis=1), spread, out=np.zeros(len(one)), where=spread > 0).clip(-1, 1)
+
+    def as_dict(self) -> dict[str, Json]:
+        """JSON's types only, without the bootstrap's curves."""
+        fits = {
+            name: {**dict(zip(("a", "b", "sigma", "log_likelihood"), one, strict=True)), "weight": self.weights[name]}
+            for name, one in self.fits.items()
+        }
+        pairs = {"years": plain(self.years), "ssb": plain(self.ssb), "recruits": plain(self.recruits)}
+        return {**pairs, "lag": self.lag, "fits": fits, "notes": list(self.notes)}
+
+    def summary(self) -> str:
+        return repr(self)
+
+    def _blocks(self) -> Iterator[str | Rows]:
+        yield f"Stock-recruit fits to the {len(self.years)} recruitments of {self.years[0]}-{self.years[-1]}"
+        yield ""
+        rows = ([TITLES[name], *map(number, one), f"{self.weights[name]:.3f}"] for name, one in self.fits.items())
+        yield Rows([["form", "a", "b", "sigma", "log-likelihood", "weight"], *rows])
+        yield from ("", *self.notes) if self.notes else ()
