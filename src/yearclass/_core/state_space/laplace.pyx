@@ -13,6 +13,7 @@ from yearclass._core.state_space.products cimport row
 from numpy import zeros
 
 cdef double LONGEST_STEP = 3.0
+cdef double BY_SLOPE = 1e-3  # H holds the slope of J, so that must be small too where a small SD keeps the step so
 cdef int MOST_STEPS = 300
 
 
@@ -29,7 +30,7 @@ cdef class Laplace:
             raise ValueError("the pull and the normaliser must belong to the same model")
         self.hessian = Hessian(normals, exists)
         self.band = self.hessian.band
-        self.size, self.memory = self.band.size, Buffer(5 * self.band.size)
+        self.size, self.memory = self.band.size, Buffer(6 * self.band.size)
         self.x, self.kept, self.trial = self.memory.at, self.memory.at + self.size, self.memory.at + 2 * self.size
         self.slope, self.step = self.memory.at + 3 * self.size, self.memory.at + 4 * self.size
         self.spare = Buffer(self.network.parameters)
@@ -46,24 +47,33 @@ cdef class Laplace:
 
     cdef double newton_step(self) noexcept nogil:
         """step = -H⁻¹ ∇J with the last factor. Returns its largest element."""
-        cdef Py_ssize_t i
-        cdef double front = 0, back = 0
         self.hessian.collect(self.network.adjoint, self.slope)
         cpu.affine(-1, self.slope, 0, self.step, self.size)
         self.band.forward(self.step)
         self.band.backward(self.step)
-        for i in range(0, self.size, 2):
-            front, back = max(front, fabs(self.step[i])), max(back, fabs(self.step[i + 1]))
-        return max(front, back)
+        return largest_of(self.step, self.size)
 
     cdef bint advance(self, double largest, bint shorten) noexcept nogil:
-        """Take the step, or if allowed a shorter one, unless J does not fall."""
+        """Take the step, or if allowed a shorter one, unless J does not fall.
+
+        A small SD makes a narrow, curved valley, which a straight step leaves. So a step that fails is first bent back
+        by another from where it ends.
+        """
         cdef double length = min(1, LONGEST_STEP / largest), slope = cpu.dot(self.slope, self.step, self.size), joint
-        cdef double noise = 1e-12 * (fabs(self.joint) + self.size)
+        cdef double noise = 1e-12 * (fabs(self.joint) + self.size), enough, before
+        cdef double* back = self.step + self.size
         while True:
             cpu.combine(1, self.x, length, self.step, self.trial, self.size)
-            joint = self.joint_at(self.trial)
-            if joint - self.joint <= 1e-4 * length * slope + noise:
+            joint, enough, before = self.joint_at(self.trial), self.joint + 1e-4 * length * slope + noise, INFINITY
+            while joint > enough and joint - enough < 0.2 * before and length * largest < 1:
+                before = joint - enough
+                self.hessian.collect(self.network.adjoint, back)
+                cpu.add_scaled(length - 1, self.slope, back, self.size)
+                self.band.forward(back)
+                self.band.backward(back)
+                cpu.add_scaled(-1, back, self.trial, self.size)
+                joint = self.joint_at(self.trial)
+            if joint <= enough:
                 self.x, self.trial, self.joint = self.trial, self.x, joint
                 return True
             length *= 0.3
@@ -72,7 +82,7 @@ cdef class Laplace:
                 return False
 
     cdef bint find_mode(self, double tolerance) noexcept nogil:
-        """Newton's method from the states kept, until a step from the exact H is under `tolerance`.
+        """Newton's method from the states kept, until with the exact H it is within `tolerance` of the mode.
 
         That last step is left in `step`, untaken. A factor is reused, from the last θ too, while steps shrink fast.
         """
@@ -91,11 +101,14 @@ cdef class Laplace:
             if reuse and not (largest < min(0.5 * before, 1) and self.advance(largest, False)):
                 reuse = False
                 continue
-            if not reuse and (largest < tolerance or not self.advance(largest, True)):
+            if not reuse and max(largest, BY_SLOPE * largest_of(self.slope, self.size)) < tolerance:
+                return exact
+            if not reuse and not self.advance(largest, True):
                 return exact and largest < tolerance
             # The next step will be about this one times the rate, which for Newton's own step is about its length.
-            rate = largest / before if reuse and before < INFINITY else largest
-            reuse, before = rate < 0.3 and rate * largest > 0.3 * tolerance, largest
+            rate, before = largest / before if reuse and before < INFINITY else largest, largest
+            self.hessian.collect(self.network.adjoint, self.slope)
+            reuse = rate < 0.3 and max(rate * largest, BY_SLOPE * largest_of(self.slope, self.size)) > 0.3 * tolerance
         return False
 
     cdef void follow(self, const double* direction) noexcept nogil:
@@ -206,6 +219,14 @@ cdef class Laplace:
             self.band.backward(self.trial)
             coloured[i] = as_states(self, self.trial)
         return coloured
+
+
+cdef double largest_of(const double* x, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double a = 0, b = 0, c = 0, d = 0
+    for i in range(0, size, 4):
+        a, b, c, d = max(a, fabs(x[i])), max(b, fabs(x[i + 1])), max(c, fabs(x[i + 2])), max(d, fabs(x[i + 3]))
+    return max(a, b, c, d)
 
 
 cdef double add_pull(Laplace laplace, double weight) noexcept nogil:

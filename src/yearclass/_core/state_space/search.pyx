@@ -1,6 +1,6 @@
 """The search for the parameters of a state-space model."""
 
-from libc.math cimport INFINITY, M_PI, fabs, log
+from libc.math cimport INFINITY, M_PI, exp, fabs, log
 from libc.string cimport memcpy
 
 from yearclass._core.buffers cimport Buffer, array_of, cells_of, copy_of
@@ -11,29 +11,34 @@ from yearclass._core.state_space.products cimport row
 from yearclass._core.step cimport Indices
 
 cdef double FINEST = 1e-7, COARSEST = 1e-2  # how near to their mode the states are brought
+cdef double SMALL_VARIANCE = 4e-4
 
 
 cdef class Search(Objective):
     """The Laplace objective over the `free` parameters, with normal priors where `prior_precision` is not 0.
 
+    The optimiser sees a log SD as ½ log(σ² + 0.02²). In log σ the objective flattens out as σ goes to 0, whether or not
+    that is its minimum; this way a variance reaches its bound in a step, and leaves it if it should.
+
     The mode is found only as finely as the size of the gradient calls for, starting from that of the best point so far.
     """
 
     cdef Laplace laplace
-    cdef Indices free
-    cdef Buffer values, gradient, prior_mean, prior_precision, unit, pull, weighted, columns
+    cdef Indices free, is_sd
+    cdef Buffer stretch, values, gradient, prior_mean, prior_precision, unit, pull, weighted, columns
     cdef double best, tolerance
     cdef Py_ssize_t cells, length
     cdef public object schedule
     cdef public double looseness, damping
     cdef Indices renewals
 
-    def __init__(self, Laplace laplace not None, free, prior_mean, prior_precision):
+    def __init__(self, Laplace laplace not None, free, is_sd, prior_mean, prior_precision):
         cdef Py_ssize_t count = laplace.network.parameters
-        if not all(0 <= key < count for key in free):
+        if not all(0 <= key < count for key in free) or len(is_sd) != len(free):
             raise ValueError("a free parameter is not among the parameters")
         self.laplace, self.free, self.size = laplace, Indices(free), len(free)
-        self.resolution, self.difference = 1e-10, 1e-5
+        self.is_sd, self.stretch = Indices(is_sd), Buffer(self.size)
+        self.resolution, self.difference = 1e-9, 1e-5
         self.values, self.gradient, self.unit = Buffer(count), Buffer(count), Buffer(count)
         self.prior_mean, self.prior_precision = copy_of(prior_mean, count), copy_of(prior_precision, count)
         self.cells = laplace.normals.present.memory.size
@@ -45,11 +50,10 @@ cdef class Search(Objective):
     cdef double evaluate(self, const double* x, double* gradient) noexcept nogil:
         cdef Py_ssize_t i
         cdef double objective, largest = 0
-        for i in range(self.size):
-            self.values.at[self.free.at[i]] = x[i]
+        set_values(self, x)
         objective = self.laplace.evaluate(self.values.at, self.gradient.at, self.tolerance) + add_priors(self)
         for i in range(self.size):
-            gradient[i] = self.gradient.at[self.free.at[i]]
+            gradient[i] = self.gradient.at[self.free.at[i]] * self.stretch.at[i]
             largest = max(largest, fabs(gradient[i]))
         if objective < self.best + 1e-6:
             self.best, self.tolerance = objective, min(max(self.looseness * largest, FINEST), self.tolerance)
@@ -82,9 +86,9 @@ cdef class Search(Objective):
             for j in range(i + 1):
                 hessian[i * self.size + j] = hessian[j * self.size + i] = cpu.dot(
                     self.weighted.at, self.columns.at + j * self.length, self.length
-                )
-            hessian[i * self.size + i] += self.prior_precision.at[key]
-            hessian[i * self.size + i] += self.damping * spreads * fabs(self.gradient.at[key])
+                ) * self.stretch.at[i] * self.stretch.at[j]
+            hessian[i * self.size + i] += self.prior_precision.at[key] * self.stretch.at[i] ** 2
+            hessian[i * self.size + i] += self.damping * spreads * fabs(self.gradient.at[key]) * self.stretch.at[i]
             if hessian[i * self.size + i] < 1e-9:
                 hessian[i * self.size + i] = 1
         return True
@@ -106,17 +110,38 @@ cdef class Search(Objective):
         """
         cdef Py_ssize_t i
         cdef Outcome outcome
+        cdef const double* least = cells_of(lower, self.size)
+        cdef const double* most = cells_of(upper, self.size)
         cdef Minimiser minimiser = Minimiser(self, lower, upper)
         memcpy(self.values.at, cells_of(values, self.values.size), self.values.size * sizeof(double))
         self.best, self.tolerance, self.renewals = INFINITY, COARSEST, Indices(self.schedule)
         with nogil:
             for i in range(self.size):
-                minimiser.x[i] = self.values.at[self.free.at[i]]
+                minimiser.x[i] = as_searched(self, i, self.values.at[self.free.at[i]])
+                minimiser.lower[i], minimiser.upper[i] = as_searched(self, i, least[i]), as_searched(self, i, most[i])
             outcome = minimiser.minimise(tolerance, False)
+            set_values(self, minimiser.x)
             for i in range(self.size):
-                self.values.at[self.free.at[i]] = minimiser.x[i]
+                if not minimiser.lower[i] < minimiser.x[i] < minimiser.upper[i]:
+                    self.values.at[self.free.at[i]] = least[i] if minimiser.x[i] <= minimiser.lower[i] else most[i]
         found = array_of(self.values.at, self.values.size)
         return found, outcome, minimiser.largest_gradient, minimiser.evaluations, minimiser.iterations
+
+
+cdef double as_searched(Search search, Py_ssize_t i, double value) noexcept nogil:
+    return 0.5 * log(exp(2 * value) + SMALL_VARIANCE) if search.is_sd.at[i] else value
+
+
+cdef void set_values(Search search, const double* x) noexcept nogil:
+    """The parameters for the optimiser's x, and their derivatives in it, `stretch`."""
+    cdef Py_ssize_t i
+    cdef double variance
+    for i in range(search.size):
+        search.values.at[search.free.at[i]], search.stretch.at[i] = x[i], 1
+        if search.is_sd.at[i]:
+            variance = exp(2 * x[i]) - SMALL_VARIANCE
+            search.values.at[search.free.at[i]] = 0.5 * log(variance)
+            search.stretch.at[i] = 1 + SMALL_VARIANCE / variance
 
 
 cdef double add_priors(Search search) noexcept nogil:

@@ -61,7 +61,7 @@ class Marginal:
         if given.prior_mean is not None and given.prior_sd is not None:
             known = np.isfinite(given.prior_sd)
             mean[known], precision[known] = given.prior_mean[known], given.prior_sd[known] ** -2.0
-        self.search = Search(self.joint.laplace, self.free.tolist(), mean, precision)
+        self.search = Search(self.joint.laplace, self.free.tolist(), self.is_sd[self.free].tolist(), mean, precision)
         self.search.schedule = SCHEDULE
 
     def start(self) -> tuple[Array, States]:
