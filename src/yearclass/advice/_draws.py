@@ -65,8 +65,7 @@ class Draws:
     def _vary(
         self, basis: Basis, values: dict[str, Array], basis_for: Callable[[Assessment], Basis], warnings: list[str]
     ) -> None:
-        origin = basis.state.origin
-        found = None if origin is None else origin.nearby()
+        origin, found = basis.state.origin, basis.state.nearby()
         if origin is None or found is None:
             basis.notes.append("The assessment has no uncertainty, so the draws take its numbers and F as known.")
             return

@@ -41,6 +41,10 @@ class Options:
         """The mean F, from 0 to `most`, that comes nearest to leaving this spawning biomass in the next year."""
         return crossing(lambda f: self.spawners(f)[1] - spawners, self.futures.heaviest_f if most is None else most)
 
+    def steady(self) -> Array:
+        """The mean F that comes nearest to leaving the spawning biomass as it is."""
+        return crossing(lambda f: np.diff(self.spawners(f), axis=0)[0], self.futures.heaviest_f)
+
 
 @np.errstate(all="ignore")
 def crossing(function: Callable[[Array], Array], upper: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -35,7 +36,7 @@ StatusQuo = Literal["last", "mean"]
 
 
 class Option(NamedTuple):
-    """A row of the table. `kind` is "f", "catch", "next_ssb" or "rule"."""
+    """A row of the table. `kind` is "f", "catch", "next_ssb", "rule" or, for a spawning biomass that stays, "steady"."""
 
     label: str
     kind: str
@@ -127,7 +128,7 @@ class OptionTable:
         self.interim = Targets.of((), first, count or 1, f=rate, catch=interim_catch).by_year[:count]
         after = self._status_quo(next_f, "next_f")
         self.after = None if after is None else ("f", one_amount(after, "next_f", "mean F"))  # type: ignore[arg-type]
-        self.central = self._options(Futures(self.basis, count + 2))
+        self.central = self._options(Futures(self.basis, count + 2), self.interim)
 
     def of(self, options: Sequence[Option], limit: float | None, random: Draws) -> "CatchOptions":
         """A rule, or a target of spawning biomass, is met at the estimates, and every draw then has that F."""
@@ -138,7 +139,7 @@ class OptionTable:
             raise InputError(f"{name}: there is no spawning biomass, since the window lacks weights or maturity")
         steps, horizon = [self._step(option) for option in options], self.central.futures.horizon
         futures = random.futures(basis, horizon, lambda one: basis_of(one, self.settings, basis.first_year), notes)
-        rows, shorts = zip(*map(self._options(futures).outcome, steps), strict=True)
+        rows, shorts = zip(*map(self._options(futures, self.interim).outcome, steps), strict=True)
         results = {name: np.column_stack([row[name] for row in rows]) for name in rows[0]}
         labels, short = tuple(option.label for option in options), np.column_stack(shorts)
         kept = futures.usable(results.values(), notes)
@@ -159,8 +160,18 @@ class OptionTable:
             labels,
             limit,
             frozen(~(short[0] | missed)),
-            self._intermediate(),
+            self.intermediate(),
         )
+
+    def can_reach(self, f: float) -> bool:
+        return self.central.futures.can_reach(f)
+
+    def a_year_later(self, catch: float) -> "OptionTable":
+        """After this catch has been taken in the year of advice."""
+        later = copy(self)
+        later.year, later.interim = self.year + 1, [*self.interim, ("catch", catch)]
+        later.central = self._options(Futures(self.basis, len(later.interim) + 2), later.interim)
+        return later
 
     def _status_quo(self, given: Amounts | StatusQuo | None, name: str) -> Amounts | None:
         state = self.state
@@ -175,25 +186,29 @@ class OptionTable:
         window = window if chosen is None or not state.ages.size else Window.of(chosen, "years", state.years)
         return float(np.nanmean(state.fbar[window.rows(state.years)]))
 
-    def _options(self, futures: Futures) -> Options:
+    def _options(self, futures: Futures, interim: Sequence[tuple[str, float] | None]) -> Options:
         after = (AS_BEFORE, 0.0) if self.after is None else futures.step(self.after)
-        return Options(futures, [futures.step(target) for target in self.interim], after)
+        return Options(futures, [futures.step(target) for target in interim], after)
 
     def _step(self, option: Option) -> Step:
         if isinstance(option.target, Rule):
             self.central.futures.step(("f", option.target.f))
             return MEAN_F, float(f_by_rule(self.central, option.target)[0])
+        if option.kind == "steady":
+            return MEAN_F, float(self.central.steady()[0])
         if option.kind == "next_ssb":
             return MEAN_F, float(self.central.leaving(option.target)[0])
         return self.central.futures.step((option.kind, option.target))
 
     @staticmethod
     def _misses(option: Option, row: dict[str, Array]) -> bool:
-        if isinstance(option.target, Rule) or option.kind != "next_ssb":
+        if isinstance(option.target, Rule) or option.kind not in ("next_ssb", "steady"):
             return False
-        return bool(abs(row["next_ssb"][0] - option.target) > CLOSE * option.target)
+        target = row["ssb"][0] if option.kind == "steady" else option.target
+        return bool(abs(row["next_ssb"][0] - target) > CLOSE * target)
 
-    def _intermediate(self) -> dict[str, Array]:
+    def intermediate(self) -> dict[str, Array]:
+        """As in CatchOptions."""
         results = self.central.futures.run(self.central.steps((MEAN_F, 0.0)))
         names = [name for name in ("fbar", "catch", "landings", "discards", "ssb") if name in results]
         found = {name: frozen(results[name][0, :-2]) for name in names}
@@ -243,7 +258,7 @@ def _usual(points: ReferencePoints[float], table: OptionTable) -> list[Option]:
     rates |= {"F_MSY": points.f_msy if points.status == "defined" else None}
     rates |= {"F0.1": points.f_0_1, f"F{100 * points.spr:g}%": points.f_spr}
     known = sorted(((label, rate) for label, rate in rates.items() if rate is not None), key=lambda pair: pair[1])
-    if beyond := [label for label, rate in known if not table.central.futures.can_reach(rate)]:
+    if beyond := [label for label, rate in known if not table.can_reach(rate)]:
         table.notes.append(f"Left out, as heavier fishing than a forecast allows: {', '.join(beyond)}.")
     return [Option(label, "f", rate) for label, rate in known if label not in beyond]
 

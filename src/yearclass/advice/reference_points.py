@@ -176,6 +176,12 @@ class ReferencePoints(Printed, Generic[Value]):
         return cast(Value | None, values if values is None or self.assessment.cases else values.item())
 
     @property
+    def heaviest_f(self) -> Value:
+        """Where the searches end: the mean F with an F of 5, or a harvest rate of 0.9, on the most fished age."""
+        values = self._quantities.basis.heaviest_f()
+        return cast(Value, values if self.assessment.cases else values.item())
+
+    @property
     def spr(self) -> float:
         return self._quantities.spr
 
@@ -302,8 +308,7 @@ class ReferencePoints(Printed, Generic[Value]):
 
     @lazy
     def _nearby(self) -> tuple[Sensitivity, Quantities] | None:
-        state = self.assessment
-        found = None if state.origin is None else state.origin.nearby()
+        found = self.assessment.nearby()
         return None if found is None else (found[1], Quantities(found[0], self._quantities.settings, self.spr))
 
     def _own(self, values: Array) -> Array:

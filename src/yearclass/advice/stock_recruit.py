@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from yearclass._core.program import Array
 from yearclass._limits import whole_number
 from yearclass._words import some
-from yearclass.advice import _least_squares as least_squares
+from yearclass.advice.long_term import least_squares
 from yearclass.advice._results import Json, plain
 from yearclass.advice._targets import one_amount
 from yearclass.advice.assessment.from_fit import single_assessment

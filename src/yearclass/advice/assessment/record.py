@@ -1,7 +1,7 @@
 """The state of a stock by year and age, from a fit or from another tool."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -165,6 +165,11 @@ class Assessment(Printed):
             own, stock = (np.nan if table is None else table for table in (fleet.catch_weight, self.weight))
             total += np.where(caught == 0, 0.0, caught * np.where(np.isnan(own), stock, own)).sum(axis=-1)
         return np.where(self.years > self.last_catch_year, np.nan, total)
+
+    def nearby(self) -> "tuple[Assessment, Sensitivity] | None":
+        """As an Origin's; None if nothing is known of the uncertainty."""
+        found = None if self.origin is None else self.origin.nearby()
+        return found and (replace(found[0], fbar_ages=self.fbar_ages, curve=self.curve and found[0].curve), found[1])
 
     def row(self, year: int) -> slice:
         """The rows of a table that hold one year."""

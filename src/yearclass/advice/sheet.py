@@ -1,0 +1,203 @@
+"""The advice for one stock and year, and how it is shown."""
+
+import textwrap
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from decimal import ROUND_HALF_UP, Decimal
+from math import isfinite
+from typing import NamedTuple
+
+from yearclass.advice._results import Json
+from yearclass.advice.assessment.record import Assessment
+from yearclass.advice.equilibrium import StochasticEquilibrium
+from yearclass.advice.points import Point
+from yearclass.advice.reference_points import ReferencePoints
+from yearclass.advice.stock_recruit import StockRecruitFit
+from yearclass.inference.printing import Printed, Rows, as_text, number
+
+LINE = 100
+GLUE = "\N{NO-BREAK SPACE}"  # keeps a point and its value on one line
+
+
+def rounded(value: float | None) -> str:
+    """As ICES prints F and percentages: two significant figures, or three if the first is 1."""
+    if value is None or not isfinite(value):
+        return ""
+    if abs(value) < 1e-7:
+        return "0"
+    exact = Decimal(f"{value:.10g}")
+    figures = 3 if exact.as_tuple().digits[0] == 1 else 2
+    return f"{exact.quantize(Decimal(1).scaleb(exact.adjusted() + 1 - figures), ROUND_HALF_UP):,f}"
+
+
+class Standing(NamedTuple):
+    """The `quantity` "ssb" or "fbar" in `year`, against one of the advice's points."""
+
+    quantity: str
+    year: int
+    value: float
+    point: str
+    ratio: float | None
+    good: bool
+    sentence: str
+
+
+class Scenario(NamedTuple):
+    """One row of the table, for the year of advice. Changes are in percent.
+
+    `next_ssb` is in the year after, and `risk` is the probability that it is under Blim. `tac_change` and
+    `advice_change` compare the catch with the last TAC and the last advice. A target that is not `reached` has the
+    nearest fishing that can be had.
+    """
+
+    label: str
+    catch: float
+    landings: float
+    discards: float
+    fbar: float
+    fbar_landings: float
+    fbar_discards: float
+    ssb: float
+    next_ssb: float
+    ssb_change: float
+    tac_change: float | None
+    advice_change: float | None
+    risk: float | None
+    reached: bool
+
+
+class Assumption(NamedTuple):
+    """A value of the years up to the advice: the `quantity` "fbar", "catch", "ssb" and so on."""
+
+    quantity: str
+    year: int
+    value: float
+    basis: str
+
+
+class TextTable(NamedTuple):
+    title: str
+    header: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Advice(Printed):
+    """The catch for `year`, and all that it rests on. The first of the `scenarios` is the advice.
+
+    `points` are by name: "b_lim", "b_pa", "trigger", "f_msy", "f_lower", "f_upper", "f_pa" and "f_lim" or, in the US
+    form, "f_ofl", "b_target" and "b_lim". The advice is `provisional` if it rests on a point that yearclass derived.
+    `warnings` come before all else. `stock_recruit` and `equilibrium` are None where no F_MSY was derived from them.
+    """
+
+    name: str
+    year: int
+    basis: str
+    headline: str
+    provisional: bool
+    points: Mapping[str, Point]
+    status: tuple[Standing, ...]
+    assumptions: tuple[Assumption, ...]
+    scenarios: tuple[Scenario, ...]
+    assessment: Assessment
+    deterministic: ReferencePoints[float]
+    stock_recruit: StockRecruitFit | None
+    equilibrium: StochasticEquilibrium | None
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def catch(self) -> float:
+        return self.scenarios[0].catch
+
+    def tables(self) -> dict[str, TextTable]:
+        """Rounded text: "status", "reference_points", "assumptions" and "scenarios"."""
+        titles = quantity_titles(self.assessment)
+        status = (
+            (titles[one.quantity], str(one.year), shown(one.quantity, one.value), self.points[one.point].label, rounded(one.ratio))
+            for one in self.status
+        )
+        points = (
+            (one.label, shown(name, one.value), "provisional" if one.provisional else "agreed", one.basis)
+            for name, one in self.points.items()
+        )
+        assumptions = (
+            (titles[one.quantity], str(one.year), shown(one.quantity, one.value), one.basis) for one in self.assumptions
+        )
+        return {
+            "status": TextTable("Stock status", ("Quantity", "Year", "Value", "Against", "Ratio"), tuple(status)),
+            "reference_points": TextTable("Reference points", ("Point", "Value", "Standing", "Basis"), tuple(points)),
+            "assumptions": TextTable("Up to the year of advice", ("Quantity", "Year", "Value", "Basis"), tuple(assumptions)),
+            "scenarios": self._scenario_table(brief=False),
+        }
+
+    def as_dict(self) -> dict[str, Json]:
+        """JSON's types only, and nothing rounded."""
+
+        def record(one: Point | Standing | Assumption | Scenario) -> Json:
+            return dict(zip(type(one).__annotations__, one, strict=True))
+
+        return {
+            "warnings": list(self.warnings),
+            **{name: getattr(self, name) for name in ("name", "year", "basis", "catch", "headline", "provisional")},
+            "reference_points": {name: record(one) for name, one in self.points.items()},
+            **{name: list(map(record, getattr(self, name))) for name in ("status", "assumptions", "scenarios")},
+            "stock_recruit": None if self.stock_recruit is None else self.stock_recruit.as_dict(),
+            "equilibrium": None if self.equilibrium is None else self.equilibrium.as_dict(),
+            "notes": list(self.notes),
+        }
+
+    def summary(self) -> str:
+        """One screen: the warnings, the advice, the status, the points and the scenarios. `notes` has the rest."""
+        return as_text(block if isinstance(block, Rows) else _filled(block) for block in self._blocks())
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _blocks(self) -> Iterator[str | Rows]:
+        yield from (f"Warning: {warning}" for warning in self.warnings)
+        yield from [""] * bool(self.warnings)
+        yield self.headline
+        yield " ".join(one.sentence for one in self.status)
+        for provisional, title in ((False, "Agreed"), (True, "Provisional")):
+            points = [f"{one.label} {shown(name, one.value)}" for name, one in self.points.items() if one.provisional == provisional]
+            if points:
+                yield f"{title} reference points: {'; '.join(point.replace(' ', GLUE) for point in points)}."
+        table = self._scenario_table(brief=True)
+        yield from ("", Rows([table.header, *table.rows]))
+
+    def _scenario_table(self, *, brief: bool) -> TextTable:
+        titles, rows = quantity_titles(self.assessment), self.scenarios
+        split = any(row.discards for row in rows)
+        columns = {"catch": f"Catch {self.year}"} | ({"landings": "Landings", "discards": "Discards"} if split else {})
+        columns["fbar"] = titles["fbar"]
+        if split and not brief:
+            columns |= {"fbar_landings": "F landings", "fbar_discards": "F discards"}
+        columns |= {"next_ssb": f"{titles['ssb']} {self.year + 1}", "ssb_change": f"% {titles['ssb']}", "tac_change": "% TAC"}
+        columns |= {} if brief else {"advice_change": "% advice"}
+        columns["risk"] = f"P(<{self.points['b_lim'].label})" if "b_lim" in self.points else ""
+        names = [name for name in columns if getattr(rows[0], name) is not None]
+        cells = (
+            (row.label + ("" if row.reached else " (not reached)"), *(shown(name, getattr(row, name)) for name in names))
+            for row in rows
+        )
+        return TextTable(f"Catch scenarios for {self.year}", ("Basis", *(columns[name] for name in names)), tuple(cells))
+
+
+def _filled(text: str) -> str:
+    return textwrap.fill(text, LINE).replace(GLUE, " ")
+
+
+def quantity_titles(state: Assessment) -> dict[str, str]:
+    return {
+        "ssb": "SSB" if state.ages.size else "Biomass",
+        "fbar": "Harvest rate" if state.dynamics == "production" else "F",
+        **{name: name.capitalize() for name in ("catch", "landings", "discards", "recruitment")},
+    }
+
+
+def shown(name: str, value: float) -> str:
+    """By the name of the quantity or point."""
+    if name == "risk":
+        return f"{value:.0%}"
+    return rounded(value) if name.startswith("f") or name.endswith("_change") else number(value)

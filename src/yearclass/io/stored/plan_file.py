@@ -1,0 +1,53 @@
+"""Plan files: TOML with the choices behind a stock's advice."""
+
+import re
+
+from yearclass.advice.plan import Plan
+from yearclass.exceptions import InputError
+from yearclass.io.cells.text import PathLike, decode, existing, read_bytes
+from yearclass.io.stored.model_file import parse_toml
+
+VERSION = 1
+
+# Where to put what the field's own names stand for. They are compared without case and underscores.
+PLACES = {
+    "limit, at the top": "blim limit",
+    "last_tac, at the top": "tac lasttac",
+    "b_pa, under [reference_points]": "bpa",
+    "trigger, under [reference_points]": "trigger btrigger msybtrigger",
+    "f_msy, under [reference_points]": "fmsy",
+    "f_lower, under [reference_points]": "flower fmsylower",
+    "f_upper, under [reference_points]": "fupper fmsyupper",
+    "f_pa, under [reference_points]": "fpa fp05",
+    "f_lim, under [reference_points]": "flim",
+    "years, under [forecast]": "years biologyyears",
+    "selectivity_years, under [forecast]": "selectivityyears",
+    "recruitment_years, under [forecast]": "recruitmentyears",
+    "catch, under [intermediate]": "interimcatch",
+    "f, under [intermediate]": "interimf",
+}
+
+
+def read_plan(path: PathLike, *, encoding: str | None = None) -> Plan:
+    """The plan in a TOML file, checked as far as it can be without the stock."""
+    found = existing(path)
+    text = decode(read_bytes(found), found, encoding, [])
+    table = parse_toml(text, found)
+    version = table.pop("version", VERSION)
+    if type(version) is not int or version != VERSION:
+        raise InputError(
+            f"{found}: the plan's version is {version!r}, but this release reads version {VERSION}; a later one may "
+            "read it"
+        )
+    try:
+        return Plan.of(table, str(found))
+    except InputError as error:
+        raise InputError(_with_place(str(error))) from None
+
+
+def _with_place(message: str) -> str:
+    """Say where a key belongs, if it has another name here or stands in the wrong table."""
+    unknown = re.search(r"unknown \w+ '([^']+)'", message)
+    word = unknown[1].lower().replace("_", "") if unknown else ""
+    place = next((place for place, words in PLACES.items() if word in words.split()), None)
+    return message if unknown is None or place is None else f"{message[: unknown.end()]}; give it as {place}"
