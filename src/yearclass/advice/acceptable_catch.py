@@ -82,11 +82,15 @@ class Limits:
         if tier_3 and chosen.f is not None:
             raise InputError('f is for the method "p_star": in tier 3 the OFL has F35%')
         if state.ages.size and settings.recruitment is None and (tier_3 or state.curve is None):
-            settings = ForecastSettings(settings.years, settings.selectivity_years, settings.landed_years, settings.recruitment_years, "mean")
+            settings = ForecastSettings(
+                settings.years, settings.selectivity_years, settings.landed_years, settings.recruitment_years, "mean"
+            )
         shares = TIER_3_SHARES if tier_3 else (chosen.spr, chosen.spr)
         ofl, target = (ReferencePoints[float](state, settings, share) for share in shares)
         f, self.basis, self.target = ofl.f_spr, f"F{100 * shares[0]:g}%", target.b_spr
-        self.target_basis = f"B{100 * shares[1]:g}%" + (", with mean recruitment" if settings.recruitment == "mean" else "")
+        self.target_basis = f"B{100 * shares[1]:g}%" + (
+            ", with mean recruitment" if settings.recruitment == "mean" else ""
+        )
         if state.dynamics == "production" and not tier_3:
             f, self.basis, self.target, self.target_basis = ofl.f_msy, "FMSY", ofl.b_msy, "BMSY"
         if chosen.f is not None:
@@ -144,5 +148,14 @@ class AcceptableCatch(Printed):
 
     def _blocks(self) -> Iterator[str | Rows]:
         names = [name for name in COLUMNS if self.discards.any() or name not in ("landings", "discards")]
-        columns = [["year", *map(str, self.years)], *([COLUMNS[name], *map(number, getattr(self, name))] for name in names)]
-        yield from ("Overfishing limit and acceptable biological catch", "", Rows(zip(*columns, strict=True)), "", *self.notes)
+        columns = [
+            ["year", *map(str, self.years)],
+            *([COLUMNS[name], *map(number, getattr(self, name))] for name in names),
+        ]
+        yield from (
+            "Overfishing limit and acceptable biological catch",
+            "",
+            Rows(zip(*columns, strict=True)),
+            "",
+            *self.notes,
+        )

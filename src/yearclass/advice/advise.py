@@ -126,7 +126,11 @@ def _status(state: Assessment, points: Mapping[str, Point], results: CatchOption
 
 def _assumptions(table: OptionTable, results: CatchOptions) -> Iterator[Assumption]:
     state, basis, found = table.state, table.basis, results.intermediate
-    recruitment = {"curve": "the stock-recruit curve", "given": "given", "mean": f"the mean of {basis.recruitment_window}"}
+    recruitment = {
+        "curve": "the stock-recruit curve",
+        "given": "given",
+        "mean": f"the mean of {basis.recruitment_window}",
+    }
     typical = recruitment.get(basis.recruitment, f"the geometric mean of {basis.recruitment_window}")
     for row, (year, target) in enumerate(zip(found["years"].tolist(), table.interim, strict=True)):
         origins = dict.fromkeys(("fbar", "catch", "landings", "discards", "ssb"), "forecast")

@@ -82,12 +82,16 @@ def stochastic_equilibrium(
     """
     state, grid = single_assessment(fit, "a stochastic equilibrium"), _grid(f)
     if not state.ages.size:
-        raise InputError("a stochastic equilibrium needs a model with ages; reference_points has a production model's MSY")
+        raise InputError(
+            "a stochastic equilibrium needs a model with ages; reference_points has a production model's MSY"
+        )
     history = history_of(state, years, selectivity_years, averaged)
     curves = fit_stock_recruit(state, seed=seed) if curves is None else curves
     if not isinstance(curves, StockRecruitFit):
         raise InputError(f"curves must come from fit_stock_recruit, not be a {type(curves).__name__}")
-    chances = Chances(replicates or (len(curves.curves) if len(curves.curves) > 1 else REPLICATES), horizon, kept_years, seed)
+    chances = Chances(
+        replicates or (len(curves.curves) if len(curves.curves) > 1 else REPLICATES), horizon, kept_years, seed
+    )
     errors = Errors(f_cv, f_autocorrelation, ssb_cv)
     return chances.run(state, history, curves, grid, limit, trigger, autocorrelation, errors)
 
@@ -97,7 +101,11 @@ def _grid(f: ArrayLike | None) -> Array:
         grid = np.linspace(0, 2, 40) if f is None else np.array(f, dtype=float, ndmin=1)
     except (TypeError, ValueError):
         grid = np.zeros(0)
-    if grid.ndim > 1 or not 0 < grid.size <= 1000 or not (grid[0] >= 0 and grid[-1] <= 50 and (np.diff(grid) > 0).all()):
+    if (
+        grid.ndim > 1
+        or not 0 < grid.size <= 1000
+        or not (grid[0] >= 0 and grid[-1] <= 50 and (np.diff(grid) > 0).all())
+    ):
         raise InputError("f must be up to 1,000 rising values of mean F from 0 to 50, such as np.linspace(0, 1, 40)")
     return grid
 
@@ -185,7 +193,11 @@ class Chances:
         results.sort()
         (ssb_lower, ssb, ssb_upper), catch, landings, realised = _percentiles(results)
         risk = None if limit is None else frozen(np.count_nonzero(results[0] < limit, axis=1) / results.shape[2])
-        how = f"is {autocorrelation:g}" if autocorrelation is not None else f"has a median of {np.median(correlation):.2f}"
+        how = (
+            f"is {autocorrelation:g}"
+            if autocorrelation is not None
+            else f"has a median of {np.median(correlation):.2f}"
+        )
         notes = (*fitted.notes, *history.notes, f"The autocorrelation of recruitment {how}.")
         by_f = (landings[1], landings[0], landings[2], catch[1], ssb, ssb_lower, ssb_upper, realised[1])
         return StochasticEquilibrium(frozen(grid.copy()), *by_f, risk, limit, trigger, self.replicates, notes)

@@ -144,14 +144,28 @@ def decode(table: object, kind: type[Decoded], place: str) -> Decoded:
 
 def _windows(plan: Plan) -> dict[str, Years]:
     names = ("years", "selectivity_years", "landed_years", "recruitment_years")
-    found = {f"{part}.{name}": getattr(getattr(plan, part), name, None) for part in ("forecast", "equilibrium") for name in names}
+    found = {
+        f"{part}.{name}": getattr(getattr(plan, part), name, None)
+        for part in ("forecast", "equilibrium")
+        for name in names
+    }
     return {name: years for name, years in found.items() if years is not None}
 
 
 def _check_alone(plan: Plan) -> None:
     points = plan.reference_points
-    named = {"limit": plan.limit} | {f"reference_points.{name}": getattr(points, name) for name in points.__struct_fields__}
-    for pair in ("limit b_pa", "limit trigger", "f_lower f_msy", "f_msy f_upper", "f_lower f_upper", "f_pa f_lim", "f_msy f_lim"):
+    named = {"limit": plan.limit} | {
+        f"reference_points.{name}": getattr(points, name) for name in points.__struct_fields__
+    }
+    for pair in (
+        "limit b_pa",
+        "limit trigger",
+        "f_lower f_msy",
+        "f_msy f_upper",
+        "f_lower f_upper",
+        "f_pa f_lim",
+        "f_msy f_lim",
+    ):
         lower, upper = (name if name == "limit" else f"reference_points.{name}" for name in pair.split())
         if (less := named[lower]) and (more := named[upper]) and less > more:
             raise InputError(f"{lower} ({less:g}) must not be above {upper} ({more:g})")
@@ -182,7 +196,9 @@ def check_plan(plan: Plan, source: Stock | Assessment) -> None:
         caught = (source.fishing_mortality > 0).any(axis=-1) & (source.years <= last)
     year = last + 2 if plan.year is None else plan.year
     if not last < year <= last + FARTHEST:
-        raise InputError(f"plan: year must be from {last + 1} to {last + FARTHEST}, as the last catch is in {last}, not {year}")
+        raise InputError(
+            f"plan: year must be from {last + 1} to {last + FARTHEST}, as the last catch is in {last}, not {year}"
+        )
     for name in ("f", "catch"):
         given, count = getattr(plan.intermediate, name), year - last - 1
         if given is not None and (not count or (isinstance(given, tuple) and len(given) != count)):

@@ -167,7 +167,9 @@ class _Sequence:
                 if (proxy := self.deterministic.f_spr) is not None and proxy < f:
                     f, basis = proxy, "F40%, as no F is precautionary"
             elif ruled.f_05 is None:
-                found.notes.append(f"With the advice rule the risk stays under 5% up to an F of {ruled.f[-1]:.2g}, so there is no Fpa.")
+                found.notes.append(
+                    f"With the advice rule the risk stays under 5% up to an F of {ruled.f[-1]:.2g}, so there is no Fpa."
+                )
         self._cap(f, basis, run if run.f_msy is not None else None)
 
     def _curves(self, forms: tuple[str, ...], *, at_limit: bool) -> StockRecruitFit:
@@ -193,7 +195,9 @@ class _Sequence:
         scale = 2 * (self.deterministic.f_spr or top)
         return scale * np.expm1(np.linspace(0, np.log1p(top / scale), GRID_POINTS))
 
-    def _simulate(self, curves: StockRecruitFit, top: float, errors: Errors, trigger: float = 0.0) -> StochasticEquilibrium:
+    def _simulate(
+        self, curves: StockRecruitFit, top: float, errors: Errors, trigger: float = 0.0
+    ) -> StochasticEquilibrium:
         grid, limit, correlation = self._grid(top), self.found["b_lim"], self.chosen.autocorrelation
         return self.chances.run(self.state, self.history, curves, grid, limit, trigger, correlation, errors)
 
@@ -201,7 +205,9 @@ class _Sequence:
         for label, value in (("F40%", self.deterministic.f_spr), ("F0.1", self.deterministic.f_0_1)):
             if value is not None:
                 return value, f"{label}, as {reason}"
-        raise InputError(f"there is no FMSY, as {reason}, and neither F40% nor F0.1; give reference_points.f_msy in a plan")
+        raise InputError(
+            f"there is no FMSY, as {reason}, and neither F40% nor F0.1; give reference_points.f_msy in a plan"
+        )
 
     def _add_trigger(self, exact: StochasticEquilibrium, f_msy: float) -> None:
         """It rises above Bpa only for a stock that has been fished at F_MSY or less, and is above the new value."""

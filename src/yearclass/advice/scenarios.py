@@ -41,7 +41,9 @@ def other_options(table: OptionTable, points: Mapping[str, Point], plan: Plan) -
         change = "unchanged" if multiple == 1 else f"{100 * (multiple - 1):+.3g}%"
         options.append(Option(f"TAC {change}", "catch", multiple * (plan.last_tac or 0.0)))
     for kind, title, text in (("f", "F", "{:g}".format), ("catch", "Catch", number), ("next_ssb", biomass, number)):
-        options += [Option(f"{title} = {text(value)}", kind, value) for value in np.ravel(getattr(extra, kind)).tolist()]
+        options += [
+            Option(f"{title} = {text(value)}", kind, value) for value in np.ravel(getattr(extra, kind)).tolist()
+        ]
     return options
 
 
@@ -57,7 +59,9 @@ def scenarios_of(results: CatchOptions, plan: Plan) -> tuple[Scenario, ...]:
 
     def row(position: int, label: str) -> Scenario:
         found = {name: float(results.estimates[name][position]) for name in RESULTS}
-        tac, advice = (100 * (found["catch"] / last - 1) if last else None for last in (plan.last_tac, plan.last_advice))
+        tac, advice = (
+            100 * (found["catch"] / last - 1) if last else None for last in (plan.last_tac, plan.last_advice)
+        )
         risk, reached = None if risks is None else float(risks[position]), bool(results.reached[position])
         return Scenario(label, **found, tac_change=tac, advice_change=advice, risk=risk, reached=reached)
 

@@ -114,7 +114,13 @@ class Advice(Printed):
         """Rounded text: "status", "reference_points", "assumptions" and "scenarios"."""
         titles = quantity_titles(self.assessment)
         status = (
-            (titles[one.quantity], str(one.year), shown(one.quantity, one.value), self.points[one.point].label, rounded(one.ratio))
+            (
+                titles[one.quantity],
+                str(one.year),
+                shown(one.quantity, one.value),
+                self.points[one.point].label,
+                rounded(one.ratio),
+            )
             for one in self.status
         )
         points = (
@@ -127,7 +133,9 @@ class Advice(Printed):
         return {
             "status": TextTable("Stock status", ("Quantity", "Year", "Value", "Against", "Ratio"), tuple(status)),
             "reference_points": TextTable("Reference points", ("Point", "Value", "Standing", "Basis"), tuple(points)),
-            "assumptions": TextTable("Up to the year of advice", ("Quantity", "Year", "Value", "Basis"), tuple(assumptions)),
+            "assumptions": TextTable(
+                "Up to the year of advice", ("Quantity", "Year", "Value", "Basis"), tuple(assumptions)
+            ),
             "scenarios": self._scenario_table(brief=False),
         }
 
@@ -160,7 +168,11 @@ class Advice(Printed):
         yield self.headline
         yield " ".join(one.sentence for one in self.status)
         for provisional, title in ((False, "Agreed"), (True, "Provisional")):
-            points = [f"{one.label} {shown(name, one.value)}" for name, one in self.points.items() if one.provisional == provisional]
+            points = [
+                f"{one.label} {shown(name, one.value)}"
+                for name, one in self.points.items()
+                if one.provisional == provisional
+            ]
             if points:
                 yield f"{title} reference points: {'; '.join(point.replace(' ', GLUE) for point in points)}."
         table = self._scenario_table(brief=True)
@@ -173,15 +185,24 @@ class Advice(Printed):
         columns["fbar"] = titles["fbar"]
         if split and not brief:
             columns |= {"fbar_landings": "F landings", "fbar_discards": "F discards"}
-        columns |= {"next_ssb": f"{titles['ssb']} {self.year + 1}", "ssb_change": f"% {titles['ssb']}", "tac_change": "% TAC"}
+        columns |= {
+            "next_ssb": f"{titles['ssb']} {self.year + 1}",
+            "ssb_change": f"% {titles['ssb']}",
+            "tac_change": "% TAC",
+        }
         columns |= {} if brief else {"advice_change": "% advice"}
         columns["risk"] = f"P(<{self.points['b_lim'].label})" if "b_lim" in self.points else ""
         names = [name for name in columns if getattr(rows[0], name) is not None]
         cells = (
-            (row.label + ("" if row.reached else " (not reached)"), *(shown(name, getattr(row, name)) for name in names))
+            (
+                row.label + ("" if row.reached else " (not reached)"),
+                *(shown(name, getattr(row, name)) for name in names),
+            )
             for row in rows
         )
-        return TextTable(f"Catch scenarios for {self.year}", ("Basis", *(columns[name] for name in names)), tuple(cells))
+        return TextTable(
+            f"Catch scenarios for {self.year}", ("Basis", *(columns[name] for name in names)), tuple(cells)
+        )
 
 
 def _filled(text: str) -> str:

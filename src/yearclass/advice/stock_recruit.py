@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 from yearclass._core.program import Array
 from yearclass._limits import whole_number
 from yearclass._words import some
-from yearclass.advice.long_term import least_squares
 from yearclass.advice._results import Json, plain
 from yearclass.advice._targets import one_amount
 from yearclass.advice.assessment.from_fit import single_assessment
 from yearclass.advice.assessment.record import Assessment, Form
 from yearclass.advice.basis.windows import Window
+from yearclass.advice.long_term import least_squares
 from yearclass.advice.settings import Years
 from yearclass.components.base import FrozenDict
 from yearclass.data.labels import Labels

@@ -8,8 +8,8 @@ from dataclasses import replace
 import msgspec
 
 from yearclass.advice.advise import advise
-from yearclass.advice.equilibrium import CURVES
 from yearclass.advice.assessment.record import Assessment
+from yearclass.advice.equilibrium import CURVES
 from yearclass.advice.plan import Plan
 from yearclass.advice.sheet import Advice, Scenario
 from yearclass.cli import NOT_CONVERGED
@@ -113,7 +113,9 @@ def _with_warnings(advice: Advice, verdict: Checks | None) -> Advice:
     failures = () if verdict is None else verdict.failures
     others = [text for text in advice.warnings if not (failures and text == advice.assessment.failure)]
     if any(name.startswith("f") and not point.provisional for name, point in advice.points.items()):
-        others += [f"The plan gives F, but no fbar_ages. {note}" for note in advice.notes if note.startswith(GUESSED_AGES)]
+        others += [
+            f"The plan gives F, but no fbar_ages. {note}" for note in advice.notes if note.startswith(GUESSED_AGES)
+        ]
     return replace(advice, warnings=(*failures, *others))
 
 

@@ -70,7 +70,13 @@ def read_assessment(
         file = _only_table(path) if path is not None and path.is_dir() else source
         reading = _from_table(read_table(file, expect=COLUMNS, encoding=encoding, decimal=decimal, sheet=sheet))
         if path is not None:
-            reading.name = path.resolve().name if path.is_dir() else path.resolve().parent.name if path.stem == "stock" else path.stem
+            reading.name = (
+                path.resolve().name
+                if path.is_dir()
+                else path.resolve().parent.name
+                if path.stem == "stock"
+                else path.stem
+            )
     return reading.assessment(fbar_ages, last_catch_year, plus_group)
 
 
@@ -84,7 +90,9 @@ class _Reading:
     def __init__(self, place: str, years: Labels, ages: Labels, tables: dict[str, Array], notes: list[str]) -> None:
         self.place, self.years, self.ages, self.tables, self.notes = place, years, ages, tables, notes
 
-    def assessment(self, fbar_ages: tuple[int, int] | None, last_catch_year: int | None, plus_group: bool) -> Assessment:
+    def assessment(
+        self, fbar_ages: tuple[int, int] | None, last_catch_year: int | None, plus_group: bool
+    ) -> Assessment:
         tables, years = self.tables, self.years
         if len(self.ages) < 2:
             raise InputError(f"{self.place}: an assessment needs two ages or more")
@@ -99,7 +107,9 @@ class _Reading:
         for name in ("pf", "pm"):
             if name not in tables:
                 self.notes.append(f"There is no {name}, so no {name[1].upper()} precedes spawning.")
-        weights = (tables.get(name) for name in ("catch_weight", "landed_fraction", "landings_weight", "discards_weight"))
+        weights = (
+            tables.get(name) for name in ("catch_weight", "landed_fraction", "landings_weight", "discards_weight")
+        )
         return Assessment(
             self.years,
             self.ages,
@@ -122,7 +132,9 @@ class _Reading:
         tables, fished = self.tables, self.years <= last_f
         for name, title in TITLES.items():
             if (gaps := np.isnan(tables[name]) & (fished if name != "m" else self.years <= last)[:, None]).any():
-                raise InputError(f"{self.place}: {title} are needed up to {last_f}, and are missing in {self._cells(gaps)}")
+                raise InputError(
+                    f"{self.place}: {title} are needed up to {last_f}, and are missing in {self._cells(gaps)}"
+                )
         if (gaps := tables["f"] > HIGHEST_F).any():
             raise InputError(f"{self.place}: F is over {HIGHEST_F:g} in {self._cells(gaps)}; are N and F exchanged?")
         count = int(fished.sum())
@@ -134,9 +146,15 @@ class _Reading:
         self.years = self.years[:count]
         for name, table in tables.items():
             tables[name] = table[:count].copy()
-            if name in ("m", "pf", "pm", "maturity", "stock_weight") and np.isnan(tables[name][-1]).all() and self.years[-1] > last:
+            if (
+                name in ("m", "pf", "pm", "maturity", "stock_weight")
+                and np.isnan(tables[name][-1]).all()
+                and self.years[-1] > last
+            ):
                 tables[name][-1] = tables[name][-2]
-                self.notes.append(f"The {name} of {self.years[-1]} is missing, and is taken as that of the year before.")
+                self.notes.append(
+                    f"The {name} of {self.years[-1]} is missing, and is taken as that of the year before."
+                )
             tables[name].flags.writeable = False
 
     def _check_survival(self) -> None:
@@ -150,7 +168,13 @@ class _Reading:
 
     def _cells(self, mask: np.ndarray) -> str:
         rows = np.flatnonzero(mask.any(axis=1))
-        return some((f"{self.years[row]}" + ("" if mask[row].all() else f" (age {some(self.ages[mask[row]], 3)})") for row in rows), 4)
+        return some(
+            (
+                f"{self.years[row]}" + ("" if mask[row].all() else f" (age {some(self.ages[mask[row]], 3)})")
+                for row in rows
+            ),
+            4,
+        )
 
     def _fbar_ages(self, given: tuple[int, int] | None) -> tuple[int, int]:
         ages = self.ages.tolist()
@@ -188,7 +212,9 @@ def _from_table(table: Table) -> _Reading:
                 raise InputError(f"{table.place(int(over[0]), column)}: {values[over[0]]:g} is not a share from 0 to 1")
             tables[name] = np.full((len(years), len(ages)), np.nan)
             tables[name][cells] = np.minimum(values, 1.0) if name in SHARES else values
-    if unused := [header for column, header in table.headers.items() if column not in (year, age, "", *columns.values())]:
+    if unused := [
+        header for column, header in table.headers.items() if column not in (year, age, "", *columns.values())
+    ]:
         table.note(f"columns that are not used: {some(unused)}")
     return _Reading(table.source, years, ages, tables, list(table.notes))
 
@@ -211,7 +237,12 @@ def _result_files(folder: Path, options: Options) -> dict[str, list[Path]]:
         words = "|".join((name, f"{name}_at_age", f"{name}aa", *COLUMNS[name].split()))
         ranks = {file: normalise(file.stem) for file in files}
         exact = [file for file, stem in ranks.items() if re.fullmatch(words, stem)]
-        found[name] = exact or [file for file, stem in ranks.items() if re.fullmatch(rf"(?!log_|catch_|landings_|discards_).*[_\d]({words})", stem) and not re.search("catch|land|disc", stem)]
+        found[name] = exact or [
+            file
+            for file, stem in ranks.items()
+            if re.fullmatch(rf"(?!log_|catch_|landings_|discards_).*[_\d]({words})", stem)
+            and not re.search("catch|land|disc", stem)
+        ]
     if not all(found.values()):
         codes = {file: _code(file, options) for file in files}
         pair = (12, 13) if 13 in codes.values() else (11, 12)
@@ -235,10 +266,16 @@ def _from_folder(folder: Path, options: Options) -> _Reading | None:
     for name, files in candidates.items():
         file = folder / only([one.name for one in files], f"the table of {TITLES[name]}", str(folder))
         lowestoft = _code(file, options) is not None
-        results[name] = read_quantity(Lines(file, options)) if lowestoft else read_year_by_age(file, encoding=options.encoding, decimal=options.decimal)
+        results[name] = (
+            read_quantity(Lines(file, options))
+            if lowestoft
+            else read_year_by_age(file, encoding=options.encoding, decimal=options.decimal)
+        )
     years, ages = results["n"].years, results["n"].ages
     if years is None or ages is None or results["f"].years is None or not np.array_equal(results["f"].ages, ages):  # type: ignore[arg-type]
-        raise InputError(f"{results['n'].source} and {results['f'].source} must both be by year, and have the same ages")
+        raise InputError(
+            f"{results['n'].source} and {results['f'].source} must both be by year, and have the same ages"
+        )
     stock = read(folder, encoding=options.encoding, decimal=options.decimal, ages=(int(ages[0]), int(ages[-1])))
     fleet = stock.fleets[0]
     if len(stock.fleets) > 1 or not np.array_equal(fleet.ages, ages):

@@ -29,7 +29,9 @@ def history_of(state: Assessment, years: Years | None, selectivity_years: Years 
         raise InputError(f'averaged must be true, false, "biology" or "selectivity", not {averaged!r}')
     notes: list[str] = []
     latest = max(state.last_catch_year - 1, int(state.years[0]))
-    window = Window.ending(latest, DEFAULT_WINDOW, state.years) if years is None else Window.of(years, "years", state.years)
+    window = (
+        Window.ending(latest, DEFAULT_WINDOW, state.years) if years is None else Window.of(years, "years", state.years)
+    )
     fished = fishing_window(state, selectivity_years, window, notes, DEFAULT_WINDOW)
     life, fleet = Averager(state, window, notes), Averager(state, fished, notes)
     fishing = state.fishing_in(fleet.rows)
@@ -77,10 +79,17 @@ def _catches(state: Assessment, life: Averager, fleet: Averager, stock_weights: 
         return np.where(np.isnan(found), otherwise, found)
 
     pressure = state.pressure_in(fleet.rows)
-    whole, landed, (catch, landings) = pressure.mean(axis=0), np.zeros(pressure.shape), np.zeros((2, *stock_weights.shape))
+    whole, landed, (catch, landings) = (
+        pressure.mean(axis=0),
+        np.zeros(pressure.shape),
+        np.zeros((2, *stock_weights.shape)),
+    )
     for one in state.fleets:
         share, name = np.nan_to_num(one.fishing[fleet.rows].mean(axis=0) / whole), repr(one.name)
-        own, fraction = weights(one.catch_weight, f"the catch weights of {name}", share, stock_weights), np.ones(pressure.shape)
+        own, fraction = (
+            weights(one.catch_weight, f"the catch weights of {name}", share, stock_weights),
+            np.ones(pressure.shape),
+        )
         if one.landed_fraction is not None:
             mean = fleet.mean(one.landed_fraction, f"the landed fraction of {name}", share, anywhen=True)
             fraction = np.nan_to_num(_filled(one.landed_fraction[fleet.rows], mean), nan=1.0)

@@ -23,7 +23,9 @@ def limit_of(state: Assessment, years: Years | None, choice: str) -> tuple[float
     if choice == "lowest" or (choice == "auto" and len(pairs.years) < FEWEST_PAIRS):
         return float(seen.min()), "the lowest SSB"
     if len(pairs.years) < FEWEST_PAIRS:
-        raise InputError(f"equilibrium.limit_from: {choice} needs {FEWEST_PAIRS} pairs of spawners and recruits or more")
+        raise InputError(
+            f"equilibrium.limit_from: {choice} needs {FEWEST_PAIRS} pairs of spawners and recruits or more"
+        )
     curve, logs = fit_pairs(pairs.ssb[None], pairs.recruits[None], ["segmented"]), np.log(pairs.recruits)
     breakpoint, sigma = float(curve.b[0]), float(curve.sigma[0])
     large = float(pairs.ssb[pairs.recruits >= np.quantile(pairs.recruits, 0.75)].min())
