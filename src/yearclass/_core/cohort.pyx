@@ -16,26 +16,27 @@ cdef class Cohorts(Step):
     N' is the next year's next age or, in the last year, survivors[a]. A cell without known survivors has its F
     set by other ages of its year, and N = D / (1 - exp(-F)):
 
-        the oldest true age, before the last year   F = alpha[y] Σ_a weights[a] F[y, a]
+        the oldest true age, before the last year   F = alpha[y] Σ_a weights[y, a] F[y, a]
         a last-year age with ties[a] = b >= 0       F = F[y, b], where b has survivors
-        the plus group                              F = that of the oldest true age
+        any older age                               F = that of the oldest true age
+
+    The oldest true age, oldest[y], changes where the plus group does. Above a year's plus group D and N are 0.
     """
 
     cdef public Cell removed, growth, survivors, alpha, weights, fishing
-    cdef public Indices ties
-    cdef public Py_ssize_t oldest
+    cdef public Indices ties, oldest
 
     cdef Py_ssize_t successor(self, Py_ssize_t year, Py_ssize_t age, bint last) noexcept nogil:
         """The cell of N', or 0 if there is none."""
         if last:
             return self.survivors + age if self.ties.at[age] < 0 else 0
-        return self.out + (year + 1) * self.width + age + 1 if age < self.oldest else 0
+        return self.out + (year + 1) * self.width + age + 1 if age < self.oldest.at[year] else 0
 
-    cdef double reference_fishing(self, const double* value, const double* fishing) noexcept nogil:
+    cdef double reference_fishing(self, const double* value, const double* fishing, Py_ssize_t year) noexcept nogil:
         cdef double total = 0
         cdef Py_ssize_t age
-        for age in range(self.oldest):
-            total += value[self.weights + age] * fishing[age]
+        for age in range(self.oldest.at[year]):
+            total += value[self.weights + year * self.width + age] * fishing[age]
         return total
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
@@ -62,10 +63,10 @@ cdef class Cohorts(Step):
                     continue
                 if last:
                     fishing[age] = fishing[self.ties.at[age]]
-                elif age == self.oldest:
-                    fishing[age] = value[self.alpha + year] * self.reference_fishing(value, fishing)
+                elif age == self.oldest.at[year]:
+                    fishing[age] = value[self.alpha + year] * self.reference_fishing(value, fishing, year)
                 else:
-                    fishing[age] = fishing[self.oldest]
+                    fishing[age] = fishing[self.oldest.at[year]]
                 numbers[age] = -removed[age] / expm1(-fishing[age])
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
@@ -86,12 +87,14 @@ cdef class Cohorts(Step):
                 seed = by_fishing[age] - by_numbers[age] * numbers[age] / expm1(fishing[age])
                 if last:
                     by_fishing[self.ties.at[age]] += seed
-                elif age == self.oldest:
-                    adjoint[self.alpha + year] += seed * self.reference_fishing(value, fishing)
-                    for younger in range(self.oldest):
-                        by_fishing[younger] += seed * value[self.alpha + year] * value[self.weights + younger]
+                elif age == self.oldest.at[year]:
+                    adjoint[self.alpha + year] += seed * self.reference_fishing(value, fishing, year)
+                    for younger in range(self.oldest.at[year]):
+                        by_fishing[younger] += (
+                            seed * value[self.alpha + year] * value[self.weights + year * ages + younger]
+                        )
                 else:
-                    by_fishing[self.oldest] += seed
+                    by_fishing[self.oldest.at[year]] += seed
             for age in range(ages):
                 later = self.successor(year, age, last)
                 if later:

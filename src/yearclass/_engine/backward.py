@@ -8,36 +8,41 @@ from yearclass._core.projection import Projection
 from yearclass._core.step import Indices
 from yearclass._core.terms import Logarithm
 from yearclass._engine.arithmetic import Design, exponential
-from yearclass._engine.assembly import Assembly, Guess
+from yearclass._engine.assembly import Assembly, Guess, Mask
 from yearclass._engine.biology import add_spawners, add_summaries, known_mortality
+from yearclass._engine.plus_ages import above_plus_age, last_columns
+from yearclass._engine.regressors import require_inside
 from yearclass._engine.selectivity import Selection
 from yearclass._engine.surveys import add_survey, surveys_in_use
-from yearclass._engine.terms import require_inside
 from yearclass._engine.year_step import BaranovDeaths
 from yearclass.data import Survey
+from yearclass.data.labels import runs
 from yearclass.exceptions import InputError
 
 STARTING_F = 0.4
 MINIMUM_SD = 0.001
-INSTEAD = 'the catch-at-age model (model = "catch_at_age") can bridge a gap'
+INSTEAD = 'the catch-at-age model (model = "catch_at_age") can bridge a gap, and plus_age can mark a plus group'
 
 
 def assemble_backward(assembly: Assembly) -> None:
     model, stock, builder = assembly.model, assembly.stock, assembly.builder
     natural, ages = known_mortality(assembly), len(stock.ages)
     plus_group = stock.plus_group if model.plus_group is None else model.plus_group
-    oldest = ages - 1 - plus_group
     if plus_group != stock.plus_group:
         kind = "a plus group" if plus_group else "a true age"
         assembly.notes.append(f"The model takes age {stock.ages[-1]} as {kind}, whatever was assumed in reading.")
-    catch = _total_catch(assembly)
+    lumped = np.min([last_columns(assembly, fleet) for fleet in stock.fleets], axis=0)
+    catch = _total_catch(assembly, lumped)
     years = assembly.reported_years = len(catch)
+    lumped[years:] = lumped[years - 1]
+    plus = np.where(lumped < ages - 1, lumped, ages - plus_group)[:years]
+    oldest = np.minimum(plus, np.append(plus[1:], plus[-1]) - 1)
     surveys = surveys_in_use(assembly)
     if not surveys:
         raise InputError("a VPA is tuned to surveys, and the stock has none to fit")
     weights = _reference_weights(assembly, oldest, catch)
-    ties = _ties(assembly, surveys, catch, oldest)
-    removed = _add_removals(assembly, catch, natural[:years], oldest, ties)
+    ties = _ties(assembly, surveys, catch, oldest[-1])
+    removed = _add_removals(assembly, catch, natural[:years], oldest, lumped[:years], ties)
     free = np.flatnonzero(ties < 0)
     log_survivors = assembly.parameters.add("log_survivors", labels=stock.ages[free])
     survivors = Design(ages).add(log_survivors, np.arange(len(free)), into=free).build(builder, exponentiate=True)
@@ -53,7 +58,7 @@ def assemble_backward(assembly: Assembly) -> None:
         alpha=_add_alpha(assembly, years),
         weights=builder.constant(weights),
         ties=Indices(ties),
-        oldest=oldest,
+        oldest=Indices(oldest),
     )
     _guess_survivors(assembly, removed.part(years - 1), log_survivors, free)
     numbers, next_numbers, deaths = _carry_on(assembly, numbers, fishing, natural, plus_group)
@@ -68,15 +73,24 @@ def assemble_backward(assembly: Assembly) -> None:
             numbers,
             deaths,
             selections,
-            tie_oldest=survey.ages[-1] >= stock.ages[oldest],
+            tie_oldest=survey.ages[-1] >= stock.ages[oldest.max()],
             minimum_sd=MINIMUM_SD,
             plus_group=plus_group,
-            unknown=unborn,
+            unknown=unborn | _inside_plus_group(assembly, survey, lumped),
         )
 
 
-def _total_catch(assembly: Assembly) -> Array:
-    """All fleets' catch at age, up to the last year that has one."""
+def _inside_plus_group(assembly: Assembly, survey: Survey, lumped: Cells) -> Mask:
+    """The cells of a survey that a VPA cannot predict, since the catch's plus group begins at or below their age."""
+    columns, own = np.arange(len(assembly.ages)), last_columns(assembly, survey)
+    has_plus_group = assembly.stock.ends_in_plus_group(survey)
+    own = np.minimum(own, assembly.columns(survey)[-1]) if has_plus_group else own
+    is_sum = survey.at_age is None and survey.composition is None and has_plus_group
+    return ((lumped < own) & (not is_sum))[:, None] & (columns >= lumped[:, None])
+
+
+def _total_catch(assembly: Assembly, lumped: Cells) -> Array:
+    """All fleets' catch at age, up to the last year that has one. Each year's column `lumped` holds the older ages."""
     catch = np.zeros((len(assembly.years), len(assembly.ages)))
     for fleet in assembly.stock.fleets:
         if fleet.at_age is None:
@@ -90,24 +104,42 @@ def _total_catch(assembly: Assembly) -> Array:
     years = len(known) - int(np.argmax(known[::-1]))
     for fleet in assembly.stock.fleets:
         assert fleet.at_age is not None
-        gaps = np.isnan(fleet.at_age[:years])
+        at_age = np.where(above_plus_age(fleet), 0.0, fleet.at_age)
+        gaps = np.isnan(at_age[:years])
         if gaps.any():
-            whole = np.all(gaps, axis=1)
+            whole = np.all(np.isnan(fleet.at_age[:years]), axis=1)
             where = assembly.places(whole) if whole.any() else assembly.places(gaps, fleet.ages)
             raise InputError(f"a VPA needs every catch, and that of {fleet.name!r} is missing in {where}; {INSTEAD}")
-        catch[:, assembly.columns(fleet)] += fleet.at_age
+        into = np.minimum(assembly.columns(fleet), lumped[:, None])
+        np.add.at(catch, (np.arange(len(catch))[:, None], into), at_age)
     if years < 2:
         raise InputError("a VPA needs two years of catch or more")
     return catch[:years]
 
 
-def _reference_weights(assembly: Assembly, oldest: int, catch: Array) -> Array:
-    """The weight of each age's F in that of the oldest true age."""
-    model, ages = assembly.model, assembly.ages
-    if oldest < 1:
+def _reference_weights(assembly: Assembly, oldest: Cells, catch: Array) -> Array:
+    """The weight of each age's F in that of the year's oldest true age, [years, ages]."""
+    if oldest.min() < 1:
         raise InputError("a VPA needs two true ages or more, beside any plus group")
+    weights = np.zeros(catch.shape)
+    for column in np.unique(oldest).tolist():
+        years = oldest == column
+        weights[years] = _weights_for(assembly, column, catch, years, is_highest=column == oldest.max())
+    return weights
+
+
+def _weights_for(assembly: Assembly, oldest: int, catch: Array, years: Mask, *, is_highest: bool) -> Array:
+    """In the `years` with one oldest true age. Where that is lower than usual, the ages are those between it and the
+    peak of the catch, unless the given ones lie below it.
+    """
+    model, ages, needed = assembly.model, assembly.ages, years[:-1]
     first, last = model.oldest_f_ages or (int(ages[max(oldest - 3, 0)]), int(ages[oldest - 1]))
-    while not model.oldest_f_ages and first > ages[0] and not catch[:-1, first - ages[0] : oldest].any(axis=1).all():
+    weighted = model.oldest_f_weights
+    if not is_highest and (not model.oldest_f_ages or last >= ages[oldest]):
+        assembly.reusable, last = False, int(ages[oldest - 1])
+        first = min(max(last - 2, int(ages[catch[:, :oldest].sum(axis=0).argmax()]) + 1), last)
+        weighted = None
+    while not model.oldest_f_ages and first > ages[0] and (needed & ~catch[:-1, first - ages[0] : oldest].any(1)).any():
         first -= 1
     if not ages[0] <= first <= last < ages[oldest]:
         raise InputError(
@@ -115,15 +147,16 @@ def _reference_weights(assembly: Assembly, oldest: int, catch: Array) -> Array:
             f"they set the F of age {ages[oldest]}, the oldest true age"
             + (" (set plus_group = false if the last age is a true one)" if oldest < len(ages) - 1 else "")
         )
-    if model.oldest_f_ages is None:
+    if (first, last) != model.oldest_f_ages:
+        when = "" if years.all() else f" in {runs(assembly.years[: len(years)][years].tolist())}"
         assembly.notes.append(
-            f"F at age {ages[oldest]} is set by ages {first}-{last}; set oldest_f_ages to change that."
+            f"F at age {ages[oldest]} is set by ages {first}-{last}{when}; set oldest_f_ages to change that."
         )
     inside, weights = (ages >= first) & (ages <= last), np.zeros(len(ages))
-    if model.oldest_f_weights is not None and len(model.oldest_f_weights) != inside.sum():
+    if weighted is not None and len(weighted) != inside.sum():
         raise InputError(f"oldest_f_weights needs a weight for each of ages {first}-{last}")
-    weights[inside] = model.oldest_f_weights or 1.0
-    if (empty := catch[:-1] @ weights == 0).any():
+    weights[inside] = weighted or 1.0
+    if (empty := needed & (catch[:-1] @ weights == 0)).any():
         raise InputError(
             f"there is no catch at ages {first}-{last} in {assembly.places(empty)}, so they cannot set the F of the "
             "oldest age; choose other oldest_f_ages, or use the catch-at-age model"
@@ -155,11 +188,12 @@ def _ties(assembly: Assembly, surveys: list[Survey], catch: Array, oldest: int) 
     return ties
 
 
-def _add_removals(assembly: Assembly, catch: Array, natural: Array, oldest: int, ties: Cells) -> Table:
+def _add_removals(assembly: Assembly, catch: Array, natural: Array, oldest: Cells, lumped: Cells, ties: Cells) -> Table:
     """C exp(M/2). Where numbers come from F alone, a zero catch would mean no fish, so it is replaced."""
-    from_fishing = np.zeros(catch.shape, dtype=bool)
-    from_fishing[:-1, oldest:], from_fishing[-1] = True, ties >= 0
-    patch, zeros = np.zeros(catch.shape), from_fishing & (catch == 0)
+    every = np.arange(catch.shape[1])
+    from_fishing = every >= oldest[:, None]
+    from_fishing[-1] = ties >= 0
+    patch, zeros = np.zeros(catch.shape), from_fishing & (catch == 0) & (every <= lumped[:, None])
     if zeros.any():
         smallest = np.where(catch > 0, catch, np.inf).min(axis=0)
         patch = np.where(zeros, np.where(smallest < np.inf, smallest, smallest.min()) / 2, 0.0)
@@ -168,12 +202,13 @@ def _add_removals(assembly: Assembly, catch: Array, natural: Array, oldest: int,
             f"{zeros.sum()} zero catches that would leave a cohort empty are replaced by half the least at that age: "
             f"{assembly.places(zeros, assembly.ages)}."
         )
-    growth, cells = np.exp(natural / 2), np.arange(catch.size).reshape(catch.shape)
+    growth = np.exp(natural / 2)
     design = Design(len(catch), catch.shape[1], constant=patch * growth)
     for fleet in assembly.stock.fleets:
-        columns = assembly.columns(fleet)
-        positions = np.arange(len(catch) * len(columns)).reshape(len(catch), -1)
-        design.add(assembly.datum(fleet, "at_age"), positions, into=cells[:, columns], times=growth[:, columns])
+        counted = ~above_plus_age(fleet)[: len(catch)]
+        rows, positions = np.nonzero(counted)
+        into = rows * len(every) + np.minimum(assembly.columns(fleet)[positions], lumped[rows])
+        design.add(assembly.datum(fleet, "at_age"), np.flatnonzero(counted), into=into, times=growth.ravel()[into])
     return design.build(assembly.builder)
 
 

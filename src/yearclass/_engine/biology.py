@@ -72,6 +72,6 @@ def add_summaries(assembly: Assembly, numbers: Table, next_numbers: Table, death
         "fbar": row_total(builder, deaths.fishing, share),
         "recruitment": Design(numbers.rows).add(numbers, np.arange(numbers.rows) * numbers.width).build(builder),
     }
-    if stock.weight is not None:
-        assembly.tables["biomass"] = row_total(builder, numbers, builder.constant(np.nan_to_num(stock.weight)))
-        assembly.undefined["biomass"] = np.any(np.isnan(stock.weight), axis=1)
+    if (weight := stock.weight if stock.january_weight is None else stock.january_weight) is not None:
+        assembly.tables["biomass"] = row_total(builder, numbers, builder.constant(np.nan_to_num(weight)))
+        assembly.undefined["biomass"] = np.any(np.isnan(weight), axis=1)

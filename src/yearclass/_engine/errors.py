@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from yearclass._core.program import Array, Table
-from yearclass._engine.arithmetic import Design, exponential, row_total, total
+from yearclass._engine.arithmetic import Design, exponential, total
 from yearclass._engine.assembly import Assembly, Mask, Observation
 from yearclass._engine.likelihoods import add_composition, add_kronecker, add_lognormal
+from yearclass._engine.plus_ages import summed_over_ages
 from yearclass._engine.terms import LARGEST_SD, add_correlation
 from yearclass.components import terms
 from yearclass.components.errors import Correlated, DirichletMultinomial, Lognormal, Multinomial
@@ -41,8 +42,8 @@ class LogSeries:
         if summed is None:
             self.observed, values = assembly.datum(series, field), getattr(series, field).reshape(impossible.shape)
         else:
-            self.observed = row_total(assembly.builder, assembly.datum(series, "at_age"))
-            values = np.where(summed, np.sum(series.at_age, axis=1), np.nan)[:, None]  # type: ignore[arg-type]
+            self.observed = summed_over_ages(assembly, series)
+            values = np.where(summed, np.nansum(series.at_age, axis=1), np.nan)[:, None]  # type: ignore[arg-type]
         self.used = self._settle_zeros(values, impossible)
         self.details: dict[str, Any] = {}
         self._add_variances()

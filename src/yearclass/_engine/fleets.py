@@ -8,6 +8,8 @@ from yearclass._engine.arithmetic import Design, decay, product, row_total, sepa
 from yearclass._engine.assembly import Assembly, Mask, Observation
 from yearclass._engine.density import Catchability
 from yearclass._engine.errors import LogSeries, chosen_errors, observe_composition
+from yearclass._engine.plus_ages import above_plus_age, last_columns, pooled, summed_over_ages
+from yearclass._engine.priors import add_first_year_prior
 from yearclass._engine.selectivity import Selection, add_selectivity, default_selectivity
 from yearclass._engine.terms import Level, add_terms
 from yearclass._engine.year_step import Deaths
@@ -20,6 +22,7 @@ STARTING_F, STARTING_LIFETIME_F = 0.3, 4.0  # a stock with many ages must be fis
 DEFAULT_CATCH_SD = 0.05
 DEFAULT_WALK_SD = 0.3
 MINIMUM_SD = 0.05  # a cohort's own parameter can match one age exactly, which would send that age's SD to 0
+MINIMUM_SD_OF_ONE_AGE = 0.1  # at 0.05, such an exact match is still the best fit to some real stocks
 
 
 def starting_f(assembly: Assembly) -> float:
@@ -44,7 +47,7 @@ class FleetPart:
         values = getattr(fleet, self.amount)
         if values is None or not assembly.weight(fleet, self.amount) or not (values > 0).any():
             raise InputError(f"the fleet {name!r} needs its catch, at age or in total: it cannot be empty or left out")
-        values = values.reshape(len(values), -1)
+        values = values[:, None] if values.ndim == 1 else np.where(above_plus_age(fleet), 0.0, values)
         self.closed: Mask = np.all((values == 0) | np.all(np.isnan(values), axis=0), axis=1)
         self.complete: Mask = ~np.isnan(values).any(axis=1)
         self.source = "composition" if assembly.field(fleet, "composition") is not None else None
@@ -68,7 +71,7 @@ class FleetPart:
                 f"harvest-rate dynamics take the landings as exact, and those of {name!r} are missing in "
                 f'{assembly.places(~self.complete)}; dynamics="baranov" can bridge a gap'
             )
-        for key in ("catchability", "fishing", "errors"):
+        for key in ("catchability", "fishing", "errors", "first_year_priors"):
             if name in assembly.choices(key):
                 raise InputError(f"{key}: the landings of {name!r} are exact under harvest-rate dynamics")
         if self.fleet.effort is not None:
@@ -109,9 +112,10 @@ class FleetPart:
             informed = caught if Free() in terms else informed
         start = starting_f(assembly) / len(assembly.stock.fleets)
         start /= 1 if self.effort is None else self.effort[informed].mean()
+        label = f"{name}.log_fishing" if self.effort is None else f"{name}.log_catchability"
         self.level = add_terms(
             assembly,
-            f"{name}.log_fishing" if self.effort is None else f"{name}.log_catchability",
+            label,
             terms,
             informed,
             np.log(start),
@@ -119,6 +123,7 @@ class FleetPart:
             error_log_sd=self.index.log_sd if self.index else None,
             density_allowed=True,
         )
+        add_first_year_prior(assembly, name, label, self.level.design)
         self.catchability = Catchability(assembly, self.level, self.selection.patterns)
 
     def _impossible(self) -> Mask:
@@ -129,7 +134,12 @@ class FleetPart:
         if self.amount == "at_age" and not self.source:
             breaks = tuple(fleet.ages[1:3].tolist()) if fleet.cv is None else ()
             errors = chosen_errors(assembly, fleet, Lognormal(age_breaks=breaks, minimum_sd=MINIMUM_SD))
-            return LogSeries(assembly, fleet, "at_age", errors, self._impossible())
+            index = LogSeries(assembly, fleet, "at_age", errors, self._impossible())
+            if breaks and assembly.model.defaults > 1 and fleet.name not in assembly.choices("errors"):
+                for age in fleet.ages[: len(breaks)]:
+                    for slot in assembly.parameters.by_name.get(f"{fleet.name}.log_sd[{age}]", ()):
+                        slot.lower = np.log(MINIMUM_SD_OF_ONE_AGE)
+            return index
         if fleet.cv is None and fleet.name not in assembly.choices("errors"):
             assembly.notes.append(f"The total catch of {fleet.name!r} has no CV: its log SD is {DEFAULT_CATCH_SD}.")
         errors = chosen_errors(assembly, fleet, Lognormal(sd=DEFAULT_CATCH_SD if fleet.cv is None else None))
@@ -141,23 +151,24 @@ class FleetPart:
     def landing_weight(self) -> Table | None:
         """What a fish counts for in the total catch; None in numbers."""
         assembly, fleet = self.assembly, self.fleet
+        counted = np.tile(np.isin(assembly.ages, fleet.ages), (len(assembly.years), 1))
         if fleet.units == "numbers" or self.amount == "at_age":
-            return None
+            return None if (counted | self.selection.unselected).all() else assembly.builder.constant(counted)
         if (
             fleet.weight is None
             and (note := f"{fleet.name!r} has no catch weights: the stock's are used.") not in assembly.notes
         ):
             assembly.notes.append(note)
         given = assembly.stock.weight if fleet.weight is None else assembly.widen(fleet, fleet.weight)
-        needed = (self.complete & ~self.closed)[:, None] & ~self.selection.unselected
-        return assembly.builder.constant(assembly.require(given, "weights", f"the catch of {fleet.name!r}", needed))
+        needed = (self.complete & ~self.closed)[:, None] & ~self.selection.unselected & counted
+        weight = assembly.require(given, "weights", f"the catch of {fleet.name!r}", needed)
+        return assembly.builder.constant(weight * counted)
 
     def prepare_pulse(self, natural: Table) -> None:
         """Add what the harvest rate needs that does not depend on abundance."""
         builder, fleet = self.assembly.builder, self.fleet
-        self.landings = self.assembly.datum(fleet, self.amount)
-        if self.amount == "at_age":
-            self.landings = row_total(builder, self.landings)
+        at_age = self.amount == "at_age"
+        self.landings = summed_over_ages(self.assembly, fleet) if at_age else self.assembly.datum(fleet, "total")
         worth, weight = decay(builder, natural, 0.5), self.landing_weight()
         self.worth = separable(
             builder, None, self.selection.patterns, product(builder, worth, weight) if weight else worth
@@ -197,8 +208,9 @@ class FleetPart:
     def observe(self, numbers: Table, deaths: Deaths) -> None:
         assembly, fleet, builder = self.assembly, self.fleet, self.assembly.builder
         catch = assembly.tables[f"catch:{fleet.name}"] = deaths.catch(numbers, self.pressure)
+        reported = pooled(assembly, catch, last_columns(assembly, fleet))
         if self.index and self.index.field == "at_age":
-            self.seen["at_age"] = self.index.observe(catch)
+            self.seen["at_age"] = self.index.observe(reported)
             return
         predicted = row_total(builder, catch, self.landing_weight())
         if self.index:
@@ -206,4 +218,4 @@ class FleetPart:
         elif self.amount == "at_age" or not self.from_landings:
             assembly.simulated[fleet.name, self.amount] = {"total": (predicted, np.ones((numbers.rows, 1), dtype=bool))}
         if self.source:
-            self.seen["composition"] = observe_composition(assembly, fleet, self.source, catch, self._impossible())
+            self.seen["composition"] = observe_composition(assembly, fleet, self.source, reported, self._impossible())

@@ -1,6 +1,7 @@
 """The catch-at-age model: cohorts projected forwards."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,6 +29,8 @@ def assemble_forward(assembly: Assembly) -> None:
     natural = add_natural_mortality(assembly, model.natural_mortality)
     if wrong := set(assembly.choices("fishing")) - {fleet.name for fleet in stock.fleets}:
         raise InputError(f"fishing: {wrong.pop()!r} is a survey; put its terms under catchability")
+    if wrong := set(assembly.choices("fished_ages")) - {fleet.name for fleet in stock.fleets}:
+        raise InputError(f"fished_ages: {wrong.pop()!r} is a survey, and kills no fish")
     selections: dict[str, Selection] = {}
     fleets = [FleetPart(assembly, fleet, selections) for fleet in stock.fleets]
 
@@ -68,6 +71,7 @@ def assemble_forward(assembly: Assembly) -> None:
         if feedback:
             deaths = add_deaths()
         add_spawners(assembly, numbers, deaths, spawners)
+    recruitment.add_prior(numbers.part(0))
     add_summaries(assembly, numbers, all_numbers.part(years), deaths)
     if deaths.shortfall:
         assembly.penalise_shortfall(deaths.shortfall)
@@ -98,9 +102,11 @@ def _guess_fishing(assembly: Assembly, fleets: Sequence[FleetPart]) -> None:
     seen = fleets[0].seen.get("at_age")
     if seen is None:
         return
-    last = seen.used.shape[1] - 1 - assembly.stock.plus_group
+    last = int(np.flatnonzero(seen.used.any(axis=0))[-1]) - assembly.stock.plus_group
     younger, older = last // 2, last - last // 8
     years = seen.used[:, younger] & seen.used[:, older]
+    if fleets[0].fleet.plus_age is not None:
+        years &= fleets[0].fleet.plus_age != fleets[0].fleet.ages[older]
     if younger < 1 or not years.any():
         return
     cells = np.ix_(years, [younger, older])
@@ -130,6 +136,9 @@ def _guess_population(assembly: Assembly, fleets: Sequence[FleetPart], recruitme
             columns = assembly.columns(fleet.fleet)
             groups = fleet.selection.groups[:, columns]
             assembly.guess(by_age, groups, {cell: cell for cell in np.unique(groups[groups >= 0]).tolist()})
+            if recruitment.curve and len(set(fleet.selection.patterns)) > 1:
+                # Under a curve the stock may collapse at the start, and a later block must not make up for that.
+                assembly.guesses[-1] = replace(assembly.guesses[-1], years=np.nonzero(by_age.used)[0])
             if fleet is first and not recruitment.curve.get("ricker"):  # which would overcompensate, and run away
                 assembly.guess(by_age, rows - columns + oldest, cohorts)
     if "total" in first.seen:

@@ -124,7 +124,9 @@ def design_key(stock: Stock) -> tuple[Any, ...]:
     """Everything about a stock that a layout depends on: all but the positive values observed."""
     key: list[Any] = [stock.years[0], len(stock.years), stock.ages.tobytes(), stock.plus_group, stock.fbar_ages]
     key += [repr(stock.settings), *_bytes(getattr(stock, name) for name in BIOLOGY)]
+    key += _bytes([stock.january_weight])
     for series in stock.series:
+        key += [getattr(series, "at_spawning", None), *_bytes([series.plus_age])]
         key += [series.kind, series.name, series.units, series.ages.tobytes()]
         key += [getattr(series, name, None) for name in ("timing", "composition_units", "plus_group")]
         key += _bytes((series.sample_size, series.cv, series.effort, series.weight))

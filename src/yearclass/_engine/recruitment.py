@@ -4,13 +4,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from yearclass._core.program import Builder, Table
 from yearclass._core.projection import PerRecruit, StockRecruit
 from yearclass._engine.arithmetic import Design, exponential, product, row_total, separable
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.biology import known_mortality
-from yearclass._engine.terms import add_deviations, add_process_sd, add_terms
+from yearclass._engine.priors import add_lognormal_prior, logarithms
+from yearclass._engine.terms import add_deviations, add_process_sd, add_terms, relative_sds
 from yearclass._engine.year_step import Deaths
 from yearclass.components import recruitment as forms
 from yearclass.components.terms import TermList
@@ -40,6 +42,7 @@ class Recruitment:
         self.cohorts: dict[int, int] = {}
         self.curve: dict[str, Any] = {}
         self.log_sd: Table | None = None
+        self.first_year = initial
         if isinstance(form, forms.StockRecruitment):
             typical = self._add_curve(form, skip_first=isinstance(initial, forms.FreeNumbers))
         else:
@@ -57,6 +60,15 @@ class Recruitment:
                 StockRecruit, self.builder.table(self.years + 1), spawners=spawners, **self.curve
             )
         return self.recruits
+
+    def add_prior(self, numbers: Table) -> None:
+        """Add any prior on the first year's `numbers`."""
+        form = self.first_year
+        if isinstance(form, forms.FreeNumbers) and form.sd is not None:
+            if len(form.medians) != self.ages:
+                raise InputError(f"FreeNumbers: there are {len(form.medians)} medians for {self.ages} ages")
+            logs = logarithms(self.assembly, numbers)
+            add_lognormal_prior(self.assembly, "initial.numbers", logs, form.medians, form.sd)
 
     def _add_terms(self, terms: TermList) -> Design:
         """The year after the data gets the geometric mean. Returns the log of a typical recruitment."""
@@ -96,9 +108,11 @@ class Recruitment:
             if not len(rows):
                 raise InputError(f"{purpose}: deviation_years {first}-{last} hold none of the stock's years")
             rows = rows[rows > 0] if skip_first else rows
-            self.log_sd = add_process_sd(assembly, "recruitment.deviations", form.sd)
-            self._add_lognormal(multiplier, "recruitment.deviations", assembly.years[rows], rows, rows)
-        lag = form._lag_for(assembly.ages[0])
+            sd = forms.USUAL_SD if form.sd == "auto" else form.sd
+            self.log_sd = add_process_sd(assembly, "recruitment.deviations", sd)
+            factors = relative_sds(form.relative_sd, assembly.years[rows])
+            self._add_lognormal(multiplier, "recruitment.deviations", assembly.years[rows], rows, rows, factors)
+        lag = form.lag_for(assembly.ages[0])
         if assembly.ages[0] < 1 and form.lag is None:
             assembly.notes.append("Recruits of age 0 come from the spawning biomass of the year before.")
         outputs = {"unfished_recruits": unfished, "unfished_spawners": spawners, "steepness": steepness}
@@ -112,11 +126,13 @@ class Recruitment:
         }
         return Design().add(log_unfished)
 
-    def _add_lognormal(self, design: Design, name: str, labels: np.ndarray, into: np.ndarray, born: np.ndarray) -> None:
-        """Add ε - σ²/2 to the results `into`."""
+    def _add_lognormal(
+        self, design: Design, name: str, labels: np.ndarray, into: np.ndarray, born: np.ndarray, times: ArrayLike = 1.0
+    ) -> None:
+        """Add times × ε - σ²/2 to the results `into`."""
         if self.log_sd is not None:
             deviations = add_deviations(self.assembly, name, labels, self.log_sd)
-            design.add(deviations, np.arange(len(into)), into=into)
+            design.add(deviations, np.arange(len(into)), into=into, times=times)
             design.add(exponential(self.builder, self.log_sd, 2.0), into=into, times=-0.5)
             self.cohorts |= dict(zip(deviations.cells.ravel().tolist(), born.tolist(), strict=True))
 

@@ -5,10 +5,12 @@ from functools import cache
 import numpy as np
 
 from yearclass._core.program import Array, Table
-from yearclass._engine.arithmetic import Design, product, row_total, separable
+from yearclass._engine.arithmetic import product, row_total, separable
 from yearclass._engine.assembly import Assembly, Mask
 from yearclass._engine.density import Catchability
 from yearclass._engine.errors import LogSeries, observe_composition
+from yearclass._engine.plus_ages import last_columns, pooled
+from yearclass._engine.priors import add_first_year_prior
 from yearclass._engine.selectivity import Selection, add_selectivity, default_selectivity
 from yearclass._engine.terms import Level, add_terms
 from yearclass._engine.year_step import Deaths
@@ -46,8 +48,9 @@ def add_survey(
     builder, name, columns = assembly.builder, survey.name, assembly.columns(survey)
     form = assembly.choices("selectivity").get(name) or default_selectivity(assembly, survey, tie_oldest=tie_oldest)
     selection = add_selectivity(assembly, survey, form, selections)
-    alive = deaths.alive_at(numbers, survey.timing)
-    pooled = bool(survey.plus_group) and columns[-1] < numbers.width - 1
+    alive = _alive(assembly, survey, numbers, deaths)
+    last = last_columns(assembly, survey)
+    reach = np.where(survey.plus_group or last < numbers.width - 1, columns[-1], numbers.width - 1)
     if survey.plus_group is False and plus_group and columns[-1] == numbers.width - 1:
         raise InputError(f"{name!r}: its last age is a true age, but in the stock that age is the plus group")
     unknown = np.zeros((numbers.rows, numbers.width), dtype=bool) if unknown is None else unknown
@@ -74,11 +77,8 @@ def add_survey(
     def predict(units: str) -> Table:
         weight = _weight(assembly, survey, units)
         available = alive if weight is None else product(builder, alive, builder.constant(weight))
-        if pooled:
-            every = np.arange(numbers.rows * numbers.width)
-            into = every - np.maximum(every % numbers.width - columns[-1], 0)
-            available = Design(numbers.rows, numbers.width).add(available, every, into=into).build(builder)
-        return separable(builder, catchability, selection.patterns, available)
+        selected = separable(builder, catchability, selection.patterns, pooled(assembly, available, reach))
+        return pooled(assembly, selected, last)
 
     groups = selection.groups[:, columns]
     by_age = {cell: cell for cell in np.unique(groups[groups >= 0]).tolist()}
@@ -93,6 +93,20 @@ def add_survey(
         assembly.guess(seen, np.where(groups < 0, 0, -1) if anchored else 0, dict.fromkeys(level.intercepts, 0))
         if field == "at_age":
             assembly.guess(seen, groups, by_age)
+
+
+def _alive(assembly: Assembly, survey: Survey, numbers: Table, deaths: Deaths) -> Table:
+    if not survey.at_spawning:
+        return deaths.alive_at(numbers, survey.timing)
+    stock, purpose, needed = assembly.stock, f"the survey {survey.name!r}", _sampled(survey)[:, None]
+    fishing = assembly.require(stock.fishing_before_spawning, "the share of F before spawning", purpose, needed)
+    natural = assembly.require(stock.mortality_before_spawning, "the share of M before spawning", purpose, needed)
+    return deaths.alive(numbers, fishing, natural)
+
+
+def _sampled(survey: Survey) -> Mask:
+    observed = [values for key in ("at_age", "total", "composition") if (values := getattr(survey, key)) is not None]
+    return np.any(np.column_stack([values > 0 for values in observed]), axis=1)
 
 
 def add_index(
@@ -124,6 +138,7 @@ def add_index(
         error_log_sd=index.log_sd,
         density_allowed=True,
     )
+    add_first_year_prior(assembly, name, f"{name}.log_catchability", level.design)
     return index, level
 
 
@@ -132,10 +147,10 @@ def _weight(assembly: Assembly, survey: Survey, units: str) -> Array | None:
     if units == "numbers":
         return None
     stock, purpose = assembly.stock, f"the survey {survey.name!r}"
-    observed = [values for key in ("at_age", "total", "composition") if (values := getattr(survey, key)) is not None]
-    years = np.any(np.column_stack([values > 0 for values in observed]), axis=1)
-    ages = (assembly.ages >= survey.ages[0]) & ((assembly.ages <= survey.ages[-1]) | bool(survey.plus_group))
-    needed = years[:, None] & ages
+    older = bool(survey.plus_group) or survey.plus_age is not None
+    needed = (
+        _sampled(survey)[:, None] & (assembly.ages >= survey.ages[0]) & ((assembly.ages <= survey.ages[-1]) | older)
+    )
     given = stock.weight if survey.weight is None else assembly.widen(survey, survey.weight)
     weight = assembly.require(given, "weights", purpose, needed)
     if units == "spawning_biomass":

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Mapping
 from functools import cache
-from typing import Annotated, Any, Literal, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn, TypeVar, overload
 
 import msgspec
 
+from yearclass.components.mistakes import explain
 from yearclass.exceptions import InputError, unknown_name
 
 LARGEST = 1e300  # an upper limit is how msgspec refuses NaN and infinity
@@ -17,6 +18,8 @@ NotNegative = Annotated[float, msgspec.Meta(ge=0, le=LARGEST)]
 Correlation = Annotated[float, msgspec.Meta(gt=-1, lt=1)]
 Estimate = Literal["estimate"]
 
+_Value = TypeVar("_Value")
+
 
 def snake_case(name: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower()
@@ -25,7 +28,7 @@ def snake_case(name: str) -> str:
 class FrozenDict(dict[Any, Any]):
     """A dict that cannot be changed."""
 
-    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
         raise TypeError("this mapping cannot be changed")
 
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
@@ -37,70 +40,87 @@ class FrozenDict(dict[Any, Any]):
         return FrozenDict, (dict(self),)
 
 
-class Component(msgspec.Struct, frozen=True, forbid_unknown_fields=True, repr_omit_defaults=True):
-    """Checks and converts its fields by their annotations, so Python and model files meet the same rules."""
+class WrongArguments(InputError, TypeError):
+    """A component was called with an argument that it does not have, or without one that it needs."""
+
+
+class _Worded(msgspec.StructMeta):
+    if not TYPE_CHECKING:  # type checkers must see each component's own arguments
+
+        def __call__(cls, *values: object, **settings: object) -> object:
+            try:
+                return super().__call__(*values, **settings)
+            except WrongArguments:
+                raise
+            except TypeError as error:
+                if error.__traceback__.tb_next:
+                    raise
+                fields, cause = cls.__struct_fields__, str(error).lower()
+                if unknown := [name for name in settings if name not in fields]:
+                    cause = unknown_name("setting", unknown[0], fields)
+                elif "positional" in cause:
+                    cause = f"give the settings by name: {', '.join(fields)}" if fields else "it takes no settings"
+                raise WrongArguments(f"{cls.__name__}: {cause}") from None
+
+
+class Component(msgspec.Struct, metaclass=_Worded, frozen=True, forbid_unknown_fields=True, repr_omit_defaults=True):
+    """Checks and converts its fields by their annotations, so Python and model files meet the same rules.
+
+    A sequence is kept as a tuple, and a mapping as a dict that cannot be changed.
+    """
 
     def __post_init__(self) -> None:
         for name, annotation in _annotations(type(self)):
             value = convert(_plain(self._shorthand(name, getattr(self, name))), annotation, name, type(self).__name__)
-            msgspec.structs.force_setattr(self, name, self._settled(name, value))
+            value = self._settled(name, tuple(value) if isinstance(value, list) else value)
+            msgspec.structs.force_setattr(self, name, value)
         self._check()
 
-    def _shorthand(self, name: str, value: Any) -> Any:
+    def _shorthand(self, name: str, value: object) -> object:
         """The full form of a field that Python callers may abbreviate."""
         return value
 
-    def _settled(self, name: str, value: Any) -> Any:
+    def _settled(self, name: str, value: object) -> object:
         return FrozenDict(value) if isinstance(value, dict) else value
 
     def _check(self) -> None:
         """Refuse combinations of fields that make no sense."""
 
 
-def convert(value: Any, annotation: Any, place: str, owner: str = "") -> Any:
-    """`value` as the type `annotation`, or an InputError with the key at fault and the nearest valid name."""
+def by_number(table: Mapping[int | str, object], place: str, key: str) -> FrozenDict:
+    """A mapping keyed by age or by year, whose keys a model file gives as text."""
+    if wrong := [label for label in table if not str(label).removeprefix("-").isdecimal()]:
+        raise InputError(f"{place} is keyed by {key}, and {wrong[0]!r} is not one")
+    return FrozenDict({int(label): value for label, value in table.items()})
+
+
+@overload
+def convert(value: object, annotation: type[_Value], place: str, owner: str = "") -> _Value: ...
+@overload
+def convert(value: object, annotation: object, place: str, owner: str = "") -> object: ...
+def convert(value: object, annotation: object, place: str, owner: str = "") -> object:
+    """`value` as the type `annotation`, or an InputError with the key at fault and the fix.
+
+    `place` is a setting of the component `owner` or, without an owner, a file.
+    """
     try:
         return msgspec.convert(value, annotation)
     except msgspec.ValidationError as error:
         cause, _, path = str(error).partition(" - at `")
-        path = re.sub(r"^.*\$", "", path.rstrip("`"))
-        if wrong := re.fullmatch(r"Object contains unknown field `(.*)`|Invalid (?:enum )?value '(.*)'", cause):
-            keys, words = _vocabulary(annotation)
-            cause = str(unknown_name("key", wrong[1], keys) if wrong[1] else unknown_name("value", wrong[2], words))
-        where = f"{owner}: {place}{path}" if owner else f"{place}: {path.lstrip('.')}".rstrip(": ")
-        raise InputError(f"{where}: {cause}") from None
+        start, path = place if owner else "", re.sub(r"^.*\$", "", path.rstrip("`"))
+        found = explain(value, annotation, start, in_file=not owner) or f"{start}{path}: {cause}"
+        raise InputError(f"{owner or place}: {found.lstrip('.: ')}") from None
 
 
 @cache
-def _annotations(kind: type[Component]) -> tuple[tuple[str, Any], ...]:
+def _annotations(kind: type[Component]) -> tuple[tuple[str, object], ...]:
     return tuple((field.name, field.type) for field in msgspec.structs.fields(kind))
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """Arrays and NumPy numbers as Python's own."""
-    if hasattr(value, "tolist"):
+    if hasattr(value, "tolist") and not isinstance(value, type):
         return value.tolist()
     if isinstance(value, Mapping):
         return {_plain(key): _plain(item) for key, item in value.items()}
     return [_plain(item) for item in value] if isinstance(value, list | tuple | range) else value
-
-
-def _vocabulary(annotation: Any) -> tuple[list[str], list[str]]:
-    """Every key, and every word that is a valid value, within a type."""
-    keys: dict[str, None] = {}
-    words: dict[str, None] = {}
-    waiting, seen = [msgspec.inspect.type_info(annotation)], set()
-    while waiting:
-        node: Any = waiting.pop(0)
-        if id(node) in seen:
-            continue
-        seen.add(id(node))
-        if isinstance(node, msgspec.inspect.StructType):
-            keys |= dict.fromkeys([node.tag_field] if node.tag_field else [])
-            keys |= dict.fromkeys(field.name for field in node.fields)
-            words |= dict.fromkeys([str(node.tag)] if node.tag else [])
-            waiting += [field.type for field in node.fields]
-        words |= dict.fromkeys(getattr(node, "values", ()))
-        waiting += getattr(node, "types", ())
-        waiting += [getattr(node, link) for link in ("type", "item_type", "value_type") if hasattr(node, link)]
-    return list(keys), list(words)

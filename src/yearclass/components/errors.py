@@ -1,5 +1,7 @@
 """How observations scatter about their predictions."""
 
+from collections.abc import Sequence
+
 from yearclass.components.base import Component, Correlation, Estimate, NotNegative, Positive, snake_case
 from yearclass.components.terms import require_rising
 from yearclass.exceptions import InputError
@@ -15,7 +17,7 @@ class Lognormal(Component, frozen=True, tag=snake_case, kw_only=True):
 
     sd: Positive | Estimate | None = None
     extra_sd: Positive | Estimate | None = None
-    age_breaks: tuple[int, ...] = ()
+    age_breaks: Sequence[int] = ()
     minimum_sd: Positive = 0.001
 
     def _check(self) -> None:

@@ -1,5 +1,7 @@
 """A user's word on a parameter."""
 
+from collections.abc import Sequence
+
 from yearclass.components.base import Component, Number, Positive
 
 
@@ -10,7 +12,7 @@ class Parameter(Component, frozen=True):
     list. `prior` is the mean and SD of a normal prior. What is None stays as the model has it.
     """
 
-    value: Number | tuple[Number, ...] | None = None
+    value: Number | Sequence[Number] | None = None
     fixed: bool | None = None
     lower: float | None = None
     upper: float | None = None

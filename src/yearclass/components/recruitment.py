@@ -1,10 +1,14 @@
 """Recruitment from spawners, and the numbers in the first year."""
 
-from typing import Annotated
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Literal
 
 import msgspec
 
-from yearclass.components.base import Component, Estimate, Positive, snake_case
+from yearclass.components.base import Component, Estimate, Positive, by_number, snake_case
+from yearclass.exceptions import InputError
+
+USUAL_SD = 0.6
 
 
 class StockRecruitment(Component, frozen=True, tag=snake_case):
@@ -12,15 +16,24 @@ class StockRecruitment(Component, frozen=True, tag=snake_case):
 
     `steepness` is g(0.2), and B0 has the first year's biology. `sd=None` leaves out the deviations ε, as do the years
     outside `deviation_years` (first and last). The default lag is the youngest age, and at least 1.
+    `sd="auto"` is 0.6, unless the fitted deviations contradict that: `fit` then takes the SD from them.
+    `relative_sd` multiplies ε in the years that it names.
     """
 
     steepness: Annotated[float, msgspec.Meta(gt=0.2, le=100)] | Estimate = "estimate"
-    sd: Positive | Estimate | None = 0.6
+    sd: Positive | Literal["estimate", "auto"] | None = "auto"
     deviation_years: tuple[int, int] | None = None
     lag: Annotated[int, msgspec.Meta(ge=1, le=1000)] | None = None
+    relative_sd: Mapping[int | str, Positive] = msgspec.field(default_factory=dict)
 
-    def _lag_for(self, youngest_age: int) -> int:
+    def lag_for(self, youngest_age: int) -> int:
+        """The years from spawning to recruitment."""
         return self.lag or max(int(youngest_age), 1)
+
+    _lag_for = lag_for
+
+    def _settled(self, name: str, value: object) -> object:
+        return by_number(value, f"{type(self).__name__}: relative_sd", "year") if isinstance(value, dict) else value
 
 
 class BevertonHolt(StockRecruitment, frozen=True):
@@ -36,7 +49,14 @@ class Initial(Component, frozen=True, tag=snake_case):
 
 
 class FreeNumbers(Initial, frozen=True):
-    """A parameter an age."""
+    """A parameter an age. `medians`, one for each of the stock's ages, and `sd` give them lognormal priors."""
+
+    medians: Sequence[Positive] = ()
+    sd: Positive | None = None
+
+    def _check(self) -> None:
+        if bool(self.medians) != (self.sd is not None):
+            raise InputError("FreeNumbers: a prior needs both medians and sd")
 
 
 class Equilibrium(Initial, frozen=True):

@@ -1,12 +1,17 @@
 """Selectivity at age."""
 
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Literal
 
 import msgspec
 
-from yearclass.components.base import Component, FrozenDict, NotNegative, Number, Positive, snake_case
+from yearclass.components.base import Component, NotNegative, Number, Positive, by_number, snake_case
 from yearclass.components.terms import require_rising
 from yearclass.exceptions import InputError
+
+Prior = tuple[Positive, Positive]  # lognormal: the median, and the SD of the logarithm
+_Rising = Literal["midpoint", "scale"]
+_RisingAndFalling = Literal["midpoint", "scale", "falling_midpoint", "falling_scale"]
 
 
 class Selectivity(Component, frozen=True, tag=snake_case):
@@ -16,39 +21,44 @@ class Selectivity(Component, frozen=True, tag=snake_case):
 class AtAge(Selectivity, frozen=True):
     """A value an age. Ages in `fixed` keep the value given, and those from `tied_from` upwards share one.
 
-    Unless some age is fixed above 0, the oldest is fixed at 1. `maximum` bounds the estimated values.
+    Unless some age is fixed above 0 or has a prior, the oldest is fixed at 1. `maximum` bounds the estimated values.
+    `priors` are lognormal, by age: the median, and the SD of the logarithm.
     """
 
-    fixed: dict[int | str, NotNegative] = msgspec.field(default_factory=dict)
+    fixed: Mapping[int | str, NotNegative] = msgspec.field(default_factory=dict)
     tied_from: int | None = None
     maximum: Positive | None = None
+    priors: Mapping[int | str, Prior] = msgspec.field(default_factory=dict)
 
-    def _settled(self, name: str, value: Any) -> Any:
-        if name != "fixed":
-            return value
-        if wrong := [age for age in value if not str(age).removeprefix("-").isdecimal()]:
-            raise InputError(f"AtAge: fixed is keyed by age, and {wrong[0]!r} is not one")
-        return FrozenDict({int(age): share for age, share in value.items()})
+    def _settled(self, name: str, value: object) -> object:
+        return by_number(value, f"AtAge: {name}", "age") if isinstance(value, dict) else value
 
 
 class Logistic(Selectivity, frozen=True):
-    """1 / (1 + exp((midpoint - age) / scale)). With a `maximum`, both are estimated between 0 and it, as in ASAP."""
+    """1 / (1 + exp((midpoint - age) / scale)). With a `maximum`, both are estimated between 0 and it, as in ASAP.
+
+    `priors` are lognormal, by name: the median, and the SD of the logarithm. `rescaled` makes the largest value 1.
+    """
 
     midpoint: Number | None = None
     scale: Positive | None = None
-    fixed: tuple[Literal["midpoint", "scale"], ...] = ()
+    fixed: Sequence[_Rising] = ()
     maximum: Positive | None = None
+    priors: Mapping[_Rising, Prior] = msgspec.field(default_factory=dict)
+    rescaled: bool = False
 
 
 class DoubleLogistic(Selectivity, frozen=True):
-    """A logistic times 1 / (1 + exp((age - falling_midpoint) / falling_scale)). Its peak is not rescaled to 1."""
+    """A logistic times 1 / (1 + exp((age - falling_midpoint) / falling_scale)). Its peak is 1 only if `rescaled`."""
 
     midpoint: Number | None = None
     scale: Positive | None = None
     falling_midpoint: Number | None = None
     falling_scale: Positive | None = None
-    fixed: tuple[Literal["midpoint", "scale", "falling_midpoint", "falling_scale"], ...] = ()
+    fixed: Sequence[_RisingAndFalling] = ()
     maximum: Positive | None = None
+    priors: Mapping[_RisingAndFalling, Prior] = msgspec.field(default_factory=dict)
+    rescaled: bool = False
 
 
 class AsymmetricNormal(Selectivity, frozen=True):
@@ -57,7 +67,7 @@ class AsymmetricNormal(Selectivity, frozen=True):
     full: Number | None = None
     left: Number | None = None
     right: Number | None = None
-    fixed: tuple[Literal["full", "left", "right"], ...] = ()
+    fixed: Sequence[Literal["full", "left", "right"]] = ()
 
 
 class SameAs(Selectivity, frozen=True):
@@ -75,9 +85,9 @@ class SelectivityBlocks(Selectivity, frozen=True):
     Where a block comes back, `uses` gives each period's position in `forms`, counted from 0.
     """
 
-    breaks: tuple[int, ...]
-    forms: tuple[Curve, ...]
-    uses: tuple[int, ...] | None = None
+    breaks: Sequence[int]
+    forms: Sequence[Curve]
+    uses: Sequence[int] | None = None
 
     def _check(self) -> None:
         require_rising(self.breaks, "SelectivityBlocks: breaks")

@@ -1,12 +1,15 @@
 """Terms: the ways a quantity can change over the years. They add on the log scale, with `+`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
-from yearclass.components.base import Component, Correlation, Estimate, Positive, snake_case
+from yearclass.components.base import Component, Correlation, Estimate, Positive, by_number, snake_case
+from yearclass.components.given import Given
 from yearclass.exceptions import InputError
 
 Scale = Literal["log", "natural"]
@@ -19,7 +22,7 @@ class Term(Component, frozen=True, tag=snake_case):
         return Terms([self]) + other
 
 
-class Terms(tuple[Any, ...]):
+class Terms(tuple[Term, ...]):
     """A sum of terms."""
 
     def __add__(self, other: "Term | Iterable[Term]") -> "Terms":  # type: ignore[override]
@@ -37,7 +40,7 @@ class Free(Term, frozen=True):
 class Blocks(Term, frozen=True):
     """A new level from each year in `breaks`; its parameter is the log ratio to the first block."""
 
-    breaks: tuple[int, ...]
+    breaks: Sequence[int]
 
     def _check(self) -> None:
         require_rising(self.breaks, "Blocks: breaks")
@@ -62,12 +65,12 @@ class Covariate(Term, frozen=True):
     `values` has one entry for each of the stock's years, or runs from `first_year`.
     """
 
-    values: tuple[float | None, ...]
+    values: Given[Sequence[float | None] | NDArray[np.floating | np.integer], tuple[float | None, ...]]
     first_year: int | None = None
     scale: Scale = "log"
 
-    def _settled(self, name: str, value: Any) -> Any:
-        return tuple(item if item == item else None for item in value) if name == "values" else value
+    def _settled(self, name: str, value: object) -> object:
+        return tuple(item if item == item else None for item in value) if isinstance(value, tuple) else value
 
 
 class Deviations(Term, frozen=True):
@@ -87,7 +90,12 @@ class Deviations(Term, frozen=True):
 
 
 class WhiteNoise(Deviations, frozen=True):
-    """Independent deviations, one a year."""
+    """Independent deviations, one a year. `relative_sd` multiplies their SD in the years that it names."""
+
+    relative_sd: Mapping[int | str, Positive] = msgspec.field(default_factory=dict)
+
+    def _settled(self, name: str, value: object) -> object:
+        return by_number(value, "WhiteNoise: relative_sd", "year") if isinstance(value, dict) else value
 
 
 class RandomWalk(Deviations, frozen=True):
@@ -142,6 +150,6 @@ AnyTerm = (
 TermList = tuple[AnyTerm, ...]
 
 
-def require_rising(numbers: tuple[int, ...], place: str) -> None:
+def require_rising(numbers: Sequence[int], place: str) -> None:
     if not numbers or any(later <= earlier for earlier, later in pairwise(numbers)):
         raise InputError(f"{place} must be one or more numbers in rising order, not {list(numbers)}")

@@ -138,7 +138,7 @@ class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="mo
 
     def _layout(self, stock: Stock) -> Layout:
         """The compiled form for a working stock. Equal models share it, for all stocks of one design."""
-        remembered = _memory(self, design_key(stock))
+        remembered = _memory(self, (*design_key(stock), getattr(self, "defaults", None)))
         if remembered:
             return remembered[0]
         layout = Layout(self._assemble(stock))

@@ -1,21 +1,30 @@
 """Statistical catch-at-age."""
 
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Self
 
 import msgspec
 
+from yearclass._engine.adapting import may_be_sparse, may_jump, with_jumps_freed, with_old_ages_pooled
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.forward import assemble_forward
-from yearclass.components.base import convert
+from yearclass._engine.screening import observed, screened
+from yearclass.components.base import Estimate, convert
 from yearclass.components.errors import AnyComposition
-from yearclass.components.recruitment import AnyInitial, AnyStockRecruitment
-from yearclass.components.selectivity import AnySelectivity
-from yearclass.components.terms import Constant, TermList
-from yearclass.data import Stock
-from yearclass.models.base import Model, until_last_catch
+from yearclass.components.given import Given
+from yearclass.components.recruitment import AnyInitial, AnyStockRecruitment, StockRecruitment
+from yearclass.components.selectivity import AnySelectivity, AtAge, Prior, SelectivityBlocks
+from yearclass.components.terms import Constant, Term, TermList
+from yearclass.data import Fleet, Stock
+from yearclass.data.arrays import Array
+from yearclass.data.series import Series
+from yearclass.inference.fit import Fit, TermsBySeries
+from yearclass.models.adaptive import Adapted, Adaptive
+from yearclass.models.base import until_last_catch
+from yearclass.models.revisions import DEVIATIONS, with_fitted_recruitment_sd
 
 
-class CatchAtAge(Model, frozen=True, kw_only=True, tag="catch_at_age"):
+class CatchAtAge(Adaptive, frozen=True, kw_only=True, tag="catch_at_age"):
     """Cohorts projected forwards under separable fishing, fitted to catches and surveys.
 
     What is not given comes from the stock's own `settings`, and then from defaults that suit its data. Beside the
@@ -28,35 +37,97 @@ class CatchAtAge(Model, frozen=True, kw_only=True, tag="catch_at_age"):
     initial: the numbers in the first year.
     natural_mortality: "estimate", or terms, for the level of the stock's pattern of M.
     fbar_ages: the first and last age of mean F.
+    fished_ages: by fleet, the first and last age that it kills, where its catch reports fewer.
+    first_year_priors: by series, a lognormal prior on its F or catchability in the first year: the median, and the SD
+        of the logarithm.
 
     Checked against complex-step derivatives of a NumPy version, TMB, and the published fits in the manual.
     """
 
     dynamics: Literal["baranov", "harvest_rate"] = "baranov"
-    fishing: dict[str, TermList] = msgspec.field(default_factory=dict)
-    selectivity: dict[str, AnySelectivity] = msgspec.field(default_factory=dict)
-    composition: dict[str, AnyComposition] = msgspec.field(default_factory=dict)
-    recruitment: TermList | AnyStockRecruitment | None = None
+    fishing: TermsBySeries = msgspec.field(default_factory=dict)
+    selectivity: Mapping[str, AnySelectivity] = msgspec.field(default_factory=dict)
+    composition: Mapping[str, AnyComposition] = msgspec.field(default_factory=dict)
+    recruitment: Given[Term | Sequence[Term] | AnyStockRecruitment | None, TermList | AnyStockRecruitment | None] = (
+        msgspec.field(default=None)
+    )
     initial: AnyInitial | None = None
-    natural_mortality: TermList | Literal["estimate"] | None = None
+    natural_mortality: Given[Term | Sequence[Term] | Estimate | None, TermList | Estimate | None] = msgspec.field(
+        default=None
+    )
     fbar_ages: tuple[int, int] | None = None
+    fished_ages: Mapping[str, tuple[int, int]] = msgspec.field(default_factory=dict)
+    first_year_priors: Mapping[str, Prior] = msgspec.field(default_factory=dict)
 
-    def _settled(self, name: str, value: Any) -> Any:
+    def _settled(self, name: str, value: object) -> object:
         return (Constant(),) if name == "natural_mortality" and value == "estimate" else super()._settled(name, value)
 
-    def _working_stock(self, stock: Stock) -> tuple[Stock, tuple[str, ...]]:
-        return until_last_catch(stock) if self.dynamics == "harvest_rate" else (stock, ())
+    def _working_stock(self, stock: Stock) -> Adapted:
+        stock, notes = until_last_catch(stock) if self.dynamics == "harvest_rate" else (stock, ())
+        stock, more = super()._working_stock(stock)
+        return stock, notes + more
+
+    def _adapted(self, stock: Stock) -> Adapted:
+        stock, notes = screened(stock)
+        tables = [(series, *table) for series in stock.series for table in observed(series)]
+        if sparse := [one.name for one, field, values in tables if self._may_pool(stock, one, field, values)]:
+            tied = [name for name in sparse if not self._names(stock, name, "selectivity")]
+            stock, more = with_old_ages_pooled(stock, sparse, tied)
+            notes += more
+        if uneven := [one.name for one, field, values in tables if self._may_free(stock, one, field, values)]:
+            stock, more = with_jumps_freed(stock, uneven)
+            notes += more
+        return stock, notes
+
+    def _is_unusual(self, stock: Stock, series: Series, field: str, values: Array) -> bool:
+        return any(test(stock, series, field, values) for test in (super()._is_unusual, self._may_pool, self._may_free))
+
+    def _may_pool(self, stock: Stock, series: Series, field: str, values: Array) -> bool:
+        """Whether the old ages may be sparse, and nothing in the settings speaks of them one by one."""
+        name, form = series.name, self.selectivity.get(series.name)
+        if field == "total" or (form is not None and field == "composition") or self.zeros != "omit":
+            return False
+        if (
+            not may_be_sparse(values)
+            or series.ages[-1] < stock.ages[-1]
+            or name in stock.settings.get("selectivity", ())
+        ):
+            return False
+        forms = form.forms if isinstance(form, SelectivityBlocks) else [form]
+        by_age = any(isinstance(one, AtAge) and (one.fixed or one.priors) for one in forms)
+        return not by_age and not self._names(stock, name, "errors", "composition")
+
+    def _may_free(self, stock: Stock, series: Series, field: str, values: Array) -> bool:
+        """Whether F is the default random walk, and the catch may jump."""
+        if not isinstance(series, Fleet) or series.effort is not None or field == "composition":
+            return False
+        if self.dynamics != "baranov" or self._names(stock, series.name, "fishing", "catchability"):
+            return False
+        return may_jump(values) and (field == "at_age" or not (values >= 0).all())
+
+    def _names(self, stock: Stock, name: str, *keys: str) -> bool:
+        """Whether any of these settings, the model's or the stock's, names a series."""
+        return any(name in getattr(self, key) or name in stock.settings.get(key, ()) for key in keys)
+
+    def _may_revise(self, stock: Stock) -> bool:
+        is_open = isinstance(self.recruitment, StockRecruitment) and self.recruitment.sd == "auto"
+        return is_open and not any(name.startswith(DEVIATIONS) for name in self.parameters)
+
+    def _revised(self, fit: Fit[Self]) -> Fit[Self]:
+        assert isinstance(self.recruitment, StockRecruitment)
+        return with_fitted_recruitment_sd(fit, self.recruitment)
 
     def _assemble(self, stock: Stock, *, simulating: bool = False) -> Assembly:
         assembly = Assembly(self._with_settings(stock), stock, simulating=simulating)
         assemble_forward(assembly)
         return assembly
 
-    def _with_settings(self, stock: Stock) -> "CatchAtAge":
+    def _with_settings(self, stock: Stock) -> Self:
         """This model, with what it leaves open taken from the stock's settings."""
         if not stock.settings:
             return self
-        suggested = convert({"model": "catch_at_age", **stock.settings}, CatchAtAge, "the stock's settings")
+        given = {name: value for name, value in stock.settings.items() if name != "oldest_f_ages"}  # a VPA's
+        suggested = convert({"model": "catch_at_age", **given}, CatchAtAge, "the stock's settings")
         changes: dict[str, Any] = {}
         default = CatchAtAge()
         for name in stock.settings.keys() & set(self.__struct_fields__):
@@ -65,8 +136,8 @@ class CatchAtAge(Model, frozen=True, kw_only=True, tag="catch_at_age"):
                 changes[name] = theirs if own == getattr(default, name) else own
                 continue
             overruled = set(self.catchability) if name == "fishing" else set()
-            if name == "fishing" and self.dynamics == "harvest_rate":
-                overruled = set(theirs)
+            if name in ("fishing", "first_year_priors") and self.dynamics == "harvest_rate":
+                overruled = {fleet.name for fleet in stock.fleets}
             if name == "parameters":
                 changes[name] = theirs | own
                 continue

@@ -1,21 +1,31 @@
 """Virtual population analysis."""
 
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from typing import Literal, Self
 
 import msgspec
 
+from yearclass._engine.adapting import (
+    may_be_sparse,
+    partly_selected_references,
+    with_old_ages_pooled,
+    with_selected_reference_ages,
+)
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.backward import assemble_backward
+from yearclass._engine.screening import screened
 from yearclass.components.base import Positive
 from yearclass.components.errors import AnyComposition
 from yearclass.components.selectivity import AnySelectivity
 from yearclass.components.terms import require_rising
 from yearclass.data import Stock
+from yearclass.data.arrays import Array
+from yearclass.data.series import Series
 from yearclass.exceptions import InputError
-from yearclass.models.base import Model
+from yearclass.models.adaptive import Adapted, Adaptive
 
 
-class VPA(Model, frozen=True, kw_only=True, tag="vpa"):
+class VPA(Adaptive, frozen=True, kw_only=True, tag="vpa"):
     """Cohorts rebuilt backwards from exact catches and tuned to surveys, after Myers & Cadigan (1995).
 
     Beside the settings of every `Model`:
@@ -31,12 +41,12 @@ class VPA(Model, frozen=True, kw_only=True, tag="vpa"):
     """
 
     oldest_f_ages: tuple[int, int] | None = None
-    oldest_f_weights: tuple[Positive, ...] | None = None
+    oldest_f_weights: Sequence[Positive] | None = None
     alpha: Positive | Literal["estimate", "by_year"] = 1.0
-    alpha_breaks: tuple[int, ...] = ()
+    alpha_breaks: Sequence[int] = ()
     plus_group: bool | None = None
-    selectivity: dict[str, AnySelectivity] = msgspec.field(default_factory=dict)
-    composition: dict[str, AnyComposition] = msgspec.field(default_factory=dict)
+    selectivity: Mapping[str, AnySelectivity] = msgspec.field(default_factory=dict)
+    composition: Mapping[str, AnyComposition] = msgspec.field(default_factory=dict)
     fbar_ages: tuple[int, int] | None = None
 
     def _check(self) -> None:
@@ -45,7 +55,33 @@ class VPA(Model, frozen=True, kw_only=True, tag="vpa"):
             if self.alpha != "estimate":
                 raise InputError('VPA: alpha_breaks needs alpha="estimate"')
 
+    def _adapted(self, stock: Stock) -> Adapted:
+        stock, notes = screened(stock)
+        if self.oldest_f_ages or self.oldest_f_weights:
+            return stock, notes
+        more: tuple[str, ...] = ()
+        catch = stock.fleets[0].at_age
+        if catch is not None and len(stock.fleets) == 1 and may_be_sparse(catch):
+            stock, more = with_old_ages_pooled(stock, [stock.fleets[0].name], ())
+        stock, last = with_selected_reference_ages(stock, self._has_plus_group(stock))
+        return stock, notes + more + last
+
+    def _is_unusual(self, stock: Stock, series: Series, field: str, values: Array) -> bool:
+        if super()._is_unusual(stock, series, field, values):
+            return True
+        is_open = field == "at_age" and series is stock.fleets[0] and not (self.oldest_f_ages or self.oldest_f_weights)
+        return is_open and (
+            may_be_sparse(values) or partly_selected_references(stock, values, self._has_plus_group(stock))
+        )
+
+    def _has_plus_group(self, stock: Stock) -> bool:
+        return stock.plus_group if self.plus_group is None else self.plus_group
+
+    def _with_settings(self, stock: Stock) -> Self:
+        suggested = stock.settings.get("oldest_f_ages")
+        return self.replace(oldest_f_ages=suggested) if suggested and not self.oldest_f_ages else self
+
     def _assemble(self, stock: Stock, *, simulating: bool = False) -> Assembly:
-        assembly = Assembly(self, stock, simulating=simulating)
+        assembly = Assembly(self._with_settings(stock), stock, simulating=simulating)
         assemble_backward(assembly)
         return assembly

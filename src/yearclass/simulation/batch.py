@@ -11,6 +11,7 @@ from yearclass.exceptions import InputError
 from yearclass.inference.cases import Simulated
 from yearclass.inference.fit import Fit
 from yearclass.inference.records import Batch
+from yearclass.models.adaptive import Adaptive
 from yearclass.models.base import Model
 
 Positions = NDArray[np.intp]
@@ -44,7 +45,17 @@ def fit_batch(model: Model, simulated: Simulated) -> Iterator[Fitted | Refused]:
 
     Each result is that of `model.fit`, to the last bit.
     """
-    waiting = _groups(simulated)
+    plain = np.ones(simulated.truth.count, dtype=bool)
+    if isinstance(model, Adaptive):
+        plain = model.plain_cases(simulated.stock(0), simulated.data)
+    for position in np.flatnonzero(~plain)[:, None]:
+        try:
+            fit = model.fit(simulated.stock(position[0]))
+        except InputError as error:
+            yield Refused(position, str(error))
+        else:
+            yield Fitted(fit.model, simulated, position, Batch.of(fit.solution))
+    waiting = [group[plain[group]] for group in _groups(simulated) if plain[group].any()]
     while waiting:
         positions = waiting.pop()
         try:

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, get_args
@@ -11,25 +11,33 @@ import msgspec
 
 from yearclass.components.base import convert
 from yearclass.components.parameters import Parameter
+from yearclass.components.recruitment import USUAL_SD
+from yearclass.components.state_space import FishingWalk
 from yearclass.components.terms import AnyTerm
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.io.cells.text import PathLike, decode, existing, read_bytes
+from yearclass.io.sam.configuration import read_configuration
+from yearclass.io.sam.entries import is_configuration
 from yearclass.io.stored.archive import is_saved_fit
 from yearclass.models.base import Model
 from yearclass.models.catch_at_age import CatchAtAge
 from yearclass.models.production import Production
+from yearclass.models.state_space import StateSpace
 from yearclass.models.vpa import VPA
 
-VERSION = 1
-MODELS: dict[str, type[Model]] = {str(kind.__struct_config__.tag): kind for kind in (CatchAtAge, VPA, Production)}
+VERSION = 2
+MODELS: dict[str, type[Model]] = {
+    str(kind.__struct_config__.tag): kind for kind in (CatchAtAge, VPA, Production, StateSpace)
+}
 
 _TERMS = [term.__struct_config__.tag for term in get_args(AnyTerm)]
+_WALK_KEYS = ("type", *FishingWalk.__struct_fields__)
 _DEEPEST = 20
 _TYPOGRAPHIC_QUOTES = "“”‘’„"
 
 
 def read_model(path: PathLike, *, encoding: str | None = None) -> Model:
-    """The model in a TOML file, or that of a saved fit."""
+    """The model in a TOML file or in SAM's model.cfg, or that of a saved fit."""
     found = existing(path)
     content = read_bytes(found)
     if is_saved_fit(content):
@@ -37,13 +45,9 @@ def read_model(path: PathLike, *, encoding: str | None = None) -> Model:
 
         return saved_model(content, found)
     text = decode(content, found, encoding, [])
+    if is_configuration(text) or (found.suffix.lower() == ".cfg" and re.search(r"^\$", text, re.MULTILINE)):
+        return read_configuration(text, found, encoding)
     mapping = parse_toml(text, found)
-    version = mapping.pop("version", VERSION)
-    if type(version) is not int or version != VERSION:
-        raise InputError(
-            f"{found}: the format version is {version!r}, but this release reads version {VERSION}; a later one may"
-            " read it"
-        )
     try:
         return model_from(mapping, str(found))
     except InputError as error:
@@ -69,14 +73,26 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: this is not valid TOML: {error}{hint}") from None
 
 
-def model_from(mapping: Mapping[str, Any], place: str = "model") -> Model:
-    """The model that a mapping of model-file keys describes. Messages begin with `place`."""
+def model_from(mapping: Mapping[str, Any], place: str = "model", *, version: int = 1) -> Model:
+    """The model that a mapping of model-file keys describes. Messages begin with `place`.
+
+    The format's version, which settles what the defaults are, is the mapping's own or else `version`.
+    """
     if not isinstance(mapping, Mapping):
         raise InputError(f"{place}: a model is a table of settings, not {type(mapping).__name__}")
+    version = mapping.get("version", version)
+    if type(version) is not int or not 1 <= version <= VERSION:
+        raise InputError(
+            f"{place}: the format version is {version!r}, but this release reads versions 1 to {VERSION}; a later one"
+            " may read it"
+        )
     name = mapping.get("model", "catch_at_age")
     if not isinstance(name, str) or name not in MODELS:
         raise InputError(f"{place}: {unknown_name('model', name, MODELS)}")
     kind, settings = MODELS[name], _in_full(mapping, place)
+    settings.pop("version", None)
+    if version == 1 and "defaults" in kind.__struct_fields__ and "defaults" not in settings:
+        settings = _with_first_defaults(settings, kind)
     for key in settings:
         if key != "model" and key not in kind.__struct_fields__:
             if owners := [repr(other) for other in MODELS if key in MODELS[other].__struct_fields__]:
@@ -86,11 +102,16 @@ def model_from(mapping: Mapping[str, Any], place: str = "model") -> Model:
             raise InputError(f"{place}: {unknown_name('key', key, ('model', *kind.__struct_fields__))}")
     try:
         return convert(settings, kind, place)
-    except InputError as error:
-        _name_the_entry(settings, kind, place)
-        if quoted := re.match(r"(.*): unknown value '(-?[\d.]+)'", str(error)):
-            raise InputError(f"{quoted[1]}: write the number {quoted[2]} without quotation marks") from None
+    except InputError:
+        _refuse_misplaced(settings, kind, place)
         raise
+
+
+def _with_first_defaults(settings: dict[str, Any], kind: type[Model]) -> dict[str, Any]:
+    """Version 1 settings, with the defaults that have since changed written out."""
+    if isinstance(curve := settings.get("recruitment"), dict):
+        settings = settings | {"recruitment": {"sd": USUAL_SD} | curve}
+    return {"defaults": 1} | ({"initial_depletion": 1.0} if kind is Production else {}) | settings
 
 
 def model_mapping(model: Model) -> dict[str, Any]:
@@ -100,14 +121,14 @@ def model_mapping(model: Model) -> dict[str, Any]:
     return msgspec.to_builtins(model, str_keys=True, enc_hook=_unwrapped)
 
 
-def _unwrapped(value: Any) -> Any:
+def _unwrapped(value: Iterable[object]) -> object:
     return dict(value) if isinstance(value, Mapping) else list(value)
 
 
 def _in_full(mapping: Mapping[str, Any], place: str) -> dict[str, Any]:
     """The settings without the abbreviations that Python callers also have: one term for a list of them, and so on."""
 
-    def with_none(value: Any, depth: int) -> Any:  # TOML has no null
+    def with_none(value: object, depth: int) -> object:  # TOML has no null
         if depth > _DEEPEST:
             raise InputError(f"{place}: the settings are nested too deeply")
         if isinstance(value, Mapping):
@@ -117,8 +138,14 @@ def _in_full(mapping: Mapping[str, Any], place: str) -> dict[str, Any]:
             }
         return [with_none(item, depth + 1) for item in value] if isinstance(value, list) else value
 
-    settings: dict[str, Any] = with_none(mapping, 0)
-    for key in ("catchability", "fishing"):
+    settings: dict[str, Any] = {key: with_none(value, 1) for key, value in mapping.items()}
+    listed: tuple[str, ...] = ("catchability", "fishing")
+    if settings.get("model") == "state_space":
+        listed = ("catchability", "catch_scaling", "sd_factors")
+        walks = settings.get("fishing")
+        if isinstance(walks, dict) and any(key in _WALK_KEYS and not _is_walk(walks[key]) for key in walks):
+            settings["fishing"] = {"*": walks}
+    for key in listed:
         if isinstance(settings.get(key), dict):
             settings[key] = {name: [one] if isinstance(one, dict) else one for name, one in settings[key].items()}
     for key in ("recruitment", "natural_mortality"):
@@ -134,6 +161,10 @@ def _in_full(mapping: Mapping[str, Any], place: str) -> dict[str, Any]:
     return settings
 
 
+def _is_walk(entry: object) -> bool:
+    return isinstance(entry, dict) and all(key in _WALK_KEYS for key in entry)
+
+
 def _dotted(entries: dict[str, Any], place: str) -> dict[str, Any]:
     """TOML reads a name such as survey.log_sd as nested tables, unless it is in quotation marks."""
     found: dict[str, Any] = {}
@@ -146,25 +177,22 @@ def _dotted(entries: dict[str, Any], place: str) -> dict[str, Any]:
     return found
 
 
-def _is_like_a_field(key: Any) -> bool:
+def _is_like_a_field(key: object) -> bool:
     return bool(get_close_matches(str(key).lower(), Parameter.__struct_fields__, cutoff=0.7))
 
 
-def _name_the_entry(settings: dict[str, Any], kind: type[Model], place: str) -> None:
-    """Raise the error of the first faulty entry of a setting by name, since msgspec does not say which that is."""
+def _refuse_misplaced(settings: dict[str, Any], kind: type[Model], place: str) -> None:
+    """In TOML, a setting that follows a table becomes one of its entries."""
     for field in msgspec.structs.fields(kind):
         if field.default_factory is dict and isinstance(entries := settings.get(field.name), dict):
-            for name, entry in entries.items():
+            for name in [name for name in entries if name in kind.__struct_fields__]:
                 try:
-                    convert({field.name: {name: entry}}, kind, place)
-                except InputError as error:
-                    if name in kind.__struct_fields__:
-                        raise InputError(
-                            f"{place}: {name} is a setting of the model, but it is in the table [{field.name}]; move it"
-                            " above the first table"
-                        ) from None
-                    if f"{field.name}[...]" in str(error):
-                        raise InputError(str(error).replace("[...]", f"[{name!r}]", 1)) from None
+                    convert({field.name: {name: entries[name]}}, kind, place)
+                except InputError:
+                    raise InputError(
+                        f"{place}: {name} is a setting of the model, but it is in the table [{field.name}]; move it"
+                        " above the first table"
+                    ) from None
 
 
 def _with_line(message: str, place: str, text: str) -> str:

@@ -1,0 +1,3 @@
+from yearclass._core.step import Step
+
+class Peak(Step): ...

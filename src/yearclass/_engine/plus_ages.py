@@ -1,0 +1,42 @@
+"""Observations whose plus group begins, in some years, below the stock's."""
+
+import numpy as np
+
+from yearclass._core.program import Cells, Table
+from yearclass._engine.arithmetic import Design, row_total
+from yearclass._engine.assembly import Assembly, Mask
+from yearclass.data.series import Series
+
+
+def above_plus_age(series: Series) -> Mask:
+    """The cells [years, the series' ages] whose fish are counted at a younger age."""
+    plus_age = np.full(len(series.years), np.nan) if series.plus_age is None else series.plus_age
+    return series.ages > plus_age[:, None]
+
+
+def last_columns(assembly: Assembly, series: Series) -> Cells:
+    """For each year, the column of the stock's ages that holds the series' oldest fish."""
+    columns = np.full(len(assembly.years), len(assembly.ages) - 1)
+    if series.plus_age is not None:
+        given = ~np.isnan(series.plus_age)
+        columns[given] = series.plus_age[given] - assembly.ages[0]
+    return columns
+
+
+def pooled(assembly: Assembly, table: Table, last: Cells) -> Table:
+    """A table [years, ages] in which, each year, the column `last` has gained all that follow it."""
+    if (last == table.width - 1).all():
+        return table
+    every = np.arange(table.rows * table.width).reshape(table.rows, table.width)
+    into = np.minimum(every, every[:, :1] + last[:, None])
+    return Design(table.rows, table.width).add(table, every, into=into).build(assembly.builder)
+
+
+def summed_over_ages(assembly: Assembly, series: Series) -> Table:
+    """The observed `at_age` of a series, as a total a year."""
+    observed = assembly.datum(series, "at_age")
+    if series.plus_age is None:
+        return row_total(assembly.builder, observed)
+    counted = ~above_plus_age(series)
+    design = Design(observed.rows).add(observed, np.flatnonzero(counted), into=np.nonzero(counted)[0])
+    return design.build(assembly.builder)

@@ -1,0 +1,167 @@
+"""Data that do not mean what they seem to: tokens that stand in for zero, and plus groups that are not marked."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from yearclass._core.screening import signs, tokens
+from yearclass._engine.regressors import Mask, places
+from yearclass.data import Fleet, Stock, Survey
+from yearclass.data.arrays import Array
+from yearclass.data.labels import runs
+from yearclass.data.series import OBSERVATIONS, Series
+
+SHORTEST_RUN = 3  # of years with old ages blank
+PLUS_EVIDENCE = 0.4  # of the way from a true age's value to a plus group's, on the log scale
+_NEVER_ZERO = ("weight", "january_weight", "maturity", "natural_mortality")
+
+_Series = TypeVar("_Series", Fleet, Survey)
+
+
+def screened(stock: Stock) -> tuple[Stock, tuple[str, ...]]:
+    """The stock with its tokens made 0 and its plus ages marked, and notes. Ordinary data come back as they are."""
+    if not any(is_suspect(stock, series, *table) for series in stock.series for table in observed(series)):
+        return stock, ()
+    notes: list[str] = []
+    modelled = stock.settings.get("selectivity", ())  # a source with its own model, as ASAP, means every value
+    stock = with_each(stock, lambda series: series if series.name in modelled else _without_tokens(series, notes))
+    return with_each(stock, lambda series: _with_plus_ages(stock, series, notes)), tuple(notes)
+
+
+def observed(series: Series) -> list[tuple[str, Array]]:
+    return [(field, values) for field in OBSERVATIONS if (values := getattr(series, field)) is not None]
+
+
+def is_suspect(stock: Stock, series: Series, field: str, values: Array) -> bool:
+    """Whether one of a series' tables needs a closer look."""
+    token_count, _, empty, blank, _ = signs(values)
+    if token_count and field != "composition":
+        return True
+    return bool((blank or (empty and field == "at_age")) and stock.ends_in_plus_group(series))
+
+
+def with_each(stock: Stock, change: Callable[[Any], Any]) -> Stock:
+    """The stock with `change` made to each series; the same object if it changes none."""
+    fleets, surveys = tuple(map(change, stock.fleets)), tuple(map(change, stock.surveys))
+    if all(new is old for new, old in zip((*fleets, *surveys), stock.series, strict=True)):
+        return stock
+    return stock.replace(fleets=fleets, surveys=surveys, uncut=None)
+
+
+def by_age(series: Series) -> tuple[str, Array | None]:
+    """The name and the values of a series' table by age."""
+    return ("composition", series.composition) if series.at_age is None else ("at_age", series.at_age)
+
+
+def _without_tokens(series: _Series, notes: list[str]) -> _Series:
+    field, values = ("total", series.total) if series.at_age is None else ("at_age", series.at_age)
+    if values is None or not (found := tokens(values)).any():
+        return series
+    whole_years = values.ndim == 1 or (found == (values > 0))[found.any(axis=1)].all()
+    where = runs(series.years[found.reshape(len(found), -1).any(axis=1)].tolist())
+    notes.append(
+        f"{series.name!r}: values of {values[found].max():g} are far below all others, and are taken to stand for 0, "
+        f"in {where if whole_years else places(series.years, found, series.ages)}."
+    )
+    changes: dict[str, Any] = {field: np.where(found, 0.0, values)}
+    return series.replace(**changes)
+
+
+def _with_plus_ages(stock: Stock, series: _Series, notes: list[str]) -> _Series:
+    """Where old ages are blank for years on end, decide whether the last value holds them."""
+    field, values = by_age(series)
+    if values is None or series.plus_age is not None or not stock.ends_in_plus_group(series):
+        return series
+    sampled, width = np.any(values > 0, axis=1), values.shape[1]
+    as_zeros = field == "at_age" and _zeros_are_blanks(values[sampled])
+    last = width - 1 - np.argmax((values > 0 if as_zeros else values >= 0)[:, ::-1], axis=1)
+    cut = _in_runs(sampled & (last < width - 1))
+    plus_age = np.full(len(values), np.nan)
+    for column in np.unique(last[cut]).tolist():
+        years, age = cut & (last == column), series.ages[column]
+        state = "0" if as_zeros else "blank"
+        where = f"{series.name!r}: the ages above {age} are {state} in {runs(series.years[years].tolist())}"
+        if _lacks_weights(stock, years, age) or _is_like_a_plus_group(values, years, sampled & ~cut, column):
+            plus_age[years] = age
+            notes.append(
+                f"{where}, and age {age} is taken as the plus group there, as the data suggest. "
+                "Give the series' plus_age to say otherwise."
+            )
+        elif not as_zeros:
+            notes.append(
+                f"{where}. They are taken as missing, since age {age} does not look like a plus group there. "
+                "If it is one, give the series' plus_age: biomass is biased otherwise."
+            )
+    return series if np.isnan(plus_age).all() else series.replace(plus_age=plus_age)
+
+
+def _zeros_are_blanks(values: Array) -> bool:
+    """Whether the old ages are 0 in a few long spells and positive otherwise, as chance would not make them."""
+    caught = values > 0
+    oldest = np.argmax(caught[:, ::-1], axis=1)
+    inner = (values == 0)[:, ::-1] & (np.arange(values.shape[1]) > oldest[:, None])
+    spells = np.diff(np.flatnonzero(np.diff(oldest, prepend=-1, append=-1)))
+    is_cut = (values[:, -1] == 0).any() and caught[:, -1].any()
+    return bool(is_cut and spells.min() >= SHORTEST_RUN and not inner[:, : oldest.max() + 1].any())
+
+
+def _in_runs(years: Mask) -> Mask:
+    window = np.ones(SHORTEST_RUN)
+    full = np.convolve(years, window) == SHORTEST_RUN
+    return np.convolve(full, window)[SHORTEST_RUN - 1 : SHORTEST_RUN - 1 + len(years)] > 0
+
+
+def _lacks_weights(stock: Stock, years: Mask, age: int) -> bool:
+    if stock.weight is None:
+        return False
+    known = stock.weight[years] > 0
+    return bool(known[:, stock.ages == age].all() and not known[:, stock.ages > age].any())
+
+
+def _is_like_a_plus_group(values: Array, years: Mask, others: Mask, column: int) -> bool:
+    """Compare the last value, over the one before it, with that of a true age and of a plus group in `others`.
+
+    Without other years, the fall between the two ages before is carried on.
+    """
+    if column < 2:
+        return False
+    with np.errstate(all="ignore"):
+        seen = _typical(values[years, column] / values[years, column - 1])
+        if others.sum() >= SHORTEST_RUN:
+            true = _typical(values[others, column] / values[others, column - 1])
+            plus = _typical(np.nansum(values[others, column:], axis=1) / values[others, column - 1])
+        else:
+            true = _typical(values[years, column - 1] / values[years, column - 2])
+            plus = true - np.log1p(-np.exp(true))
+    return bool(seen > true + PLUS_EVIDENCE * (plus - true))
+
+
+def _typical(ratios: Array) -> float:
+    logs = np.log(ratios[(ratios > 0) & np.isfinite(ratios)])
+    return float(logs.mean()) if len(logs) else np.nan
+
+
+def filled_above_plus_ages(stock: Stock) -> tuple[Stock, tuple[str, ...]]:
+    """The stock with any biology that is blank above a fleet's plus age taken from the age before, and a note."""
+    given = [fleet.plus_age for fleet in stock.fleets if fleet.plus_age is not None]
+    if not given:
+        return stock, ()
+    plus_age = np.fmin.reduce(given)[:, None]
+
+    def filled(tables: dict[str, Array], ages: Array) -> dict[str, Any]:
+        changes = {}
+        for key, table in tables.items():
+            if table.ndim == 2 and key not in ("at_age", "composition"):
+                blank = (ages > plus_age) & (~(table > 0) if key in _NEVER_ZERO else np.isnan(table))
+                source = np.maximum.accumulate(np.where(blank, 0, np.arange(len(ages))), axis=1)
+                if not np.array_equal(new := np.take_along_axis(table, source, axis=1), table, equal_nan=True):
+                    changes[key] = new
+        return changes
+
+    result = with_each(stock, lambda one: one.replace(**new) if (new := filled(one.tables, one.ages)) else one)
+    if changes := filled(stock.tables, stock.ages):
+        result = result.replace(**changes, uncut=None)
+    return result, () if result is stock else (
+        "Biology that is blank above a year's plus age is that of the age before.",
+    )
