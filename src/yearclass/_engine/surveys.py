@@ -50,7 +50,7 @@ def add_survey(
     selection = add_selectivity(assembly, survey, form, selections)
     alive = _alive(assembly, survey, numbers, deaths)
     last = last_columns(assembly, survey)
-    reach = np.where(survey.plus_group or last < numbers.width - 1, columns[-1], numbers.width - 1)
+    reach = np.where(bool(survey.plus_group) | (last < numbers.width - 1), columns[-1], numbers.width - 1)
     if survey.plus_group is False and plus_group and columns[-1] == numbers.width - 1:
         raise InputError(f"{name!r}: its last age is a true age, but in the stock that age is the plus group")
     unknown = np.zeros((numbers.rows, numbers.width), dtype=bool) if unknown is None else unknown

@@ -45,6 +45,11 @@ class Production(Adaptive, frozen=True, kw_only=True, tag="production"):
         stock, notes = until_last_catch(stock)
         stock, more = super()._working_stock(stock)
         notes += more
+        if self._may_revise(stock):
+            notes += (
+                "Biomass is taken to start at capacity. Data can seldom show otherwise: if the stock was fished before "
+                f"{stock.years[0]}, give initial_depletion.",
+            )
         if len(stock.ages):
             fleets = [Fleet(one.name, total=_biomass(stock, one), effort=one.effort) for one in stock.fleets]
             surveys = [

@@ -59,10 +59,7 @@ def with_fitted_depletion(fit: Fit[_Model]) -> Fit[_Model]:
             f"The data reject a start at capacity, so the first year's biomass is estimated, at {depletion:.2g} of it. "
             "Give initial_depletion to change that."
         )
-    return fit.with_notes(
-        "Biomass is taken to start at capacity. The data do not reject that, but seldom can: if the stock was fished "
-        f"before {fit.years[0]}, give initial_depletion."
-    )
+    return fit
 
 
 def _minimum(fit: Fit[_Model]) -> float:

@@ -240,7 +240,7 @@ class FitOrigin:
         log_sd = self.cases.get("recruitment.deviations.log_sd")
         values = {name: tables[name] for name in CURVE_VALUES}
         values["sd"] = self._own(np.zeros(self.cases.count) if log_sd is None else np.exp(log_sd))
-        lag = chosen._lag_for(self.fitter.ages[0])
+        lag = chosen.lag_for(self.fitter.ages[0])
         return Curve("ricker" if isinstance(chosen, Ricker) else "beverton_holt", lag, values)
 
     def _processes(self, series: str, year: int) -> dict[str, tuple[Array, Array, Array] | None]:
