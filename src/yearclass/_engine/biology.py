@@ -16,6 +16,11 @@ LEAST_MORTALITY, MOST_MORTALITY = 1e-3, 5.0
 def known_mortality(assembly: Assembly) -> Array:
     if not len(assembly.ages) > 1:
         raise InputError('an age-structured model needs two ages or more; without ages, use model = "production"')
+    if assembly.stock.natural_mortality is None:
+        raise InputError(
+            "the model needs natural mortality, and the stock has none; add a table of it (nm.dat or "
+            "natural_mortality.csv), or give a constant with --natural-mortality 0.2 (natural_mortality= in Python)"
+        )
     return assembly.require(assembly.stock.natural_mortality, "natural mortality", "the model")
 
 

@@ -12,6 +12,7 @@ from yearclass._engine.assembly import Assembly, Guess
 from yearclass._engine.biology import add_natural_mortality, add_spawners, add_summaries
 from yearclass._engine.fleets import MINIMUM_SD, FleetPart, starting_f
 from yearclass._engine.recruitment import Recruitment
+from yearclass._engine.same_year_parents import SameYearParents
 from yearclass._engine.selectivity import Selection
 from yearclass._engine.surveys import add_survey, surveys_in_use
 from yearclass._engine.year_step import DEATHS, Deaths
@@ -59,11 +60,13 @@ def assemble_forward(assembly: Assembly) -> None:
 
     if not feedback:
         deaths = add_deaths()
+    same_year = recruitment.curve.get("lag") == 0
+    parents = SameYearParents(assembly, natural, None if feedback else deaths) if same_year else None
     with builder.year_loop(feedback or bool(recruitment.curve)):
         builder.add(
             Projection,
             all_numbers,
-            recruits=recruitment.add_recruits(spawners),
+            recruits=recruitment.add_recruits(parents.add_spawners(recruitment.initial) if parents else spawners),
             initial=recruitment.initial,
             survival=survival,
             plus_group=stock.plus_group,
@@ -71,6 +74,8 @@ def assemble_forward(assembly: Assembly) -> None:
         if feedback:
             deaths = add_deaths()
         add_spawners(assembly, numbers, deaths, spawners)
+        if parents:
+            parents.add_survivors(numbers, survival)
     recruitment.add_prior(numbers.part(0))
     add_summaries(assembly, numbers, all_numbers.part(years), deaths)
     if deaths.shortfall:

@@ -114,7 +114,9 @@ class Recruitment:
             self._add_lognormal(multiplier, "recruitment.deviations", assembly.years[rows], rows, rows, factors)
         lag = form.lag_for(assembly.ages[0])
         if assembly.ages[0] < 1 and form.lag is None:
-            assembly.notes.append("Recruits of age 0 come from the spawning biomass of the year before.")
+            assembly.notes.append(
+                "Recruits of age 0 come from the spawning biomass of the year before; give lag=0 for that of their own."
+            )
         outputs = {"unfished_recruits": unfished, "unfished_spawners": spawners, "steepness": steepness}
         assembly.tables |= outputs
         self.curve = {

@@ -15,7 +15,8 @@ class StockRecruitment(Component, frozen=True, tag=snake_case):
     """Recruits are R0 g(B / B0) exp(ε - sd² / 2), with B the spawning biomass `lag` years before.
 
     `steepness` is g(0.2), and B0 has the first year's biology. `sd=None` leaves out the deviations ε, as do the years
-    outside `deviation_years` (first and last). The default lag is the youngest age, and at least 1.
+    outside `deviation_years` (first and last). The default lag is the youngest age, and at least 1;
+    0 needs that age to be immature.
     `sd="auto"` is 0.6, unless the fitted deviations contradict that: `fit` then takes the SD from them.
     `relative_sd` multiplies ε in the years that it names.
     """
@@ -23,12 +24,12 @@ class StockRecruitment(Component, frozen=True, tag=snake_case):
     steepness: Annotated[float, msgspec.Meta(gt=0.2, le=100)] | Estimate = "estimate"
     sd: Positive | Literal["estimate", "auto"] | None = "auto"
     deviation_years: tuple[int, int] | None = None
-    lag: Annotated[int, msgspec.Meta(ge=1, le=1000)] | None = None
+    lag: Annotated[int, msgspec.Meta(ge=0, le=1000)] | None = None
     relative_sd: Mapping[int | str, Positive] = msgspec.field(default_factory=dict)
 
     def lag_for(self, youngest_age: int) -> int:
         """The years from spawning to recruitment."""
-        return self.lag or max(int(youngest_age), 1)
+        return max(int(youngest_age), 1) if self.lag is None else self.lag
 
     _lag_for = lag_for
 
