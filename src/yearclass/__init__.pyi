@@ -2,9 +2,14 @@ from . import io as io
 from . import kernels as kernels
 from . import report as report
 from . import testing as testing
+from .advice.assessment.record import Assessment as Assessment
 from .advice.catch_options import catch_options as catch_options
+from .advice.equilibrium import stochastic_equilibrium as stochastic_equilibrium
 from .advice.forecast import forecast as forecast
 from .advice.reference_points import reference_points as reference_points
+from .advice.rule import Rule as Rule
+from .advice.settings import ForecastSettings as ForecastSettings
+from .advice.stock_recruit import fit_stock_recruit as fit_stock_recruit
 from .components.errors import Correlated as Correlated
 from .components.errors import DirichletMultinomial as DirichletMultinomial
 from .components.errors import Lognormal as Lognormal
@@ -75,6 +80,7 @@ from .inference.fit import Fit as Fit
 from .inference.fit import Problem as Problem
 from .inference.posterior.sampling import sample_posterior as sample_posterior
 from .io.detect import read as read
+from .io.stored.evaluation_plan import read_evaluation as read_evaluation
 from .io.stored.model_file import read_model as read_model
 from .io.stored.saved_fit import load as load
 from .io.stored.saved_fit import save as save
@@ -85,6 +91,14 @@ from .models.production import Production as Production
 from .models.state_space import StateSpace as StateSpace
 from .models.vpa import VPA as VPA
 from .report.fit_report import write_report as write_report
+from .simulation.closed_loop.loop import ClosedLoop as ClosedLoop
+from .simulation.closed_loop.procedure import IndexRule as IndexRule
+from .simulation.closed_loop.procedure import Procedure as Procedure
+from .simulation.closed_loop.procedure import Search as Search
+from .simulation.closed_loop.procedure import Shortcut as Shortcut
+from .simulation.closed_loop.procedure import Situation as Situation
+from .simulation.closed_loop.results import ClosedLoopResults as ClosedLoopResults
+from .simulation.closed_loop.truth import Truth as Truth
 from .simulation.example import example as example
 from .simulation.job import Vectorised as Vectorised
 from .simulation.operating import OperatingModel as OperatingModel

@@ -62,7 +62,7 @@ def test_rows_do_not_depend_on_workers_tasks_or_executor(monkeypatch):
 
 
 def test_tasks_grow_past_a_cost_that_each_pays_once():
-    tasks, seconds = running.Tasks([running.Task(None, (), range(2000))], 1), 0.0
+    tasks, seconds = running.Tasks([running.Task(running.Work({}, ()), (), range(2000))], 1), 0.0
     for task in tasks:
         tasks.learn(task, taken := 0.4 + 0.04 * len(task.replicates))
         seconds += taken

@@ -60,7 +60,7 @@ def run_into_folder(
     replicates: int,
     arguments: argparse.Namespace,
     write: Callable[[Results], tuple[str, list[Path]]],
-    notes: Sequence[str],
+    notes: Callable[[Results], Sequence[str]],
 ) -> None:
     """`write` makes the summary's files, and returns what to print and their paths."""
     folder, shard = arguments.out, _shard(arguments.shard)
@@ -78,7 +78,7 @@ def run_into_folder(
     while results.missing(replicates) and len(latest := results.read(folder)) > len(results):
         results = latest
         text, written = write(results)
-    print_notes([*notes, *_notes(results, replicates, written)])
+    print_notes([*notes(results), *_notes(results, replicates, written)])
     print(printable(text.rstrip()))
     for path in written:
         print(f"wrote {path}")

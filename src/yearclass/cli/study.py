@@ -37,7 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
         scores = study.scores(results, summary) if summary else ""
         return f"{len(results):,} fits\n{scores}", study.write(results, arguments.out, summary)
 
-    run_into_folder(sweep, replicates, arguments, write, study.notes)
+    run_into_folder(sweep, replicates, arguments, write, lambda _: study.notes)
     return 0
 
 

@@ -5,6 +5,7 @@ from .data_figures import plot_fit as plot_fit
 from .data_figures import plot_residuals as plot_residuals
 from .diagnostic_figures import plot_profile as plot_profile
 from .diagnostic_figures import plot_retrospective as plot_retrospective
+from .evaluation_report import write_evaluation as write_evaluation
 from .fit_report import report_html as report_html
 from .fit_report import write_report as write_report
 from .forecast_figures import plot_catch_options as plot_catch_options

@@ -47,21 +47,21 @@ class OperatingModel(Identified):
 
     @classmethod
     def from_fit(cls, fit: Fit, *, process: bool = False) -> "OperatingModel":
-        """The truth in which the estimates are true. With `process`, penalised deviations are drawn anew."""
+        """The truth in which the estimates are true. With `process`, deviations and states are drawn anew."""
         parameters = fit.fitter.parameters
         groups = [name for name, part in fit.fitter.parts.items() if process and part.kind == "deviations"]
         drawn = {parameters.names[position] for name in groups for position in parameters.groups.get(name, ())}
         values = {name: value for name, value in fit.estimates.items() if name not in drawn}
-        return cls.derived(fit.model.replace(parameters=values), fit, process)
+        return cls.derived(fit.model.replace(parameters=values), fit, process=process)
 
     @classmethod
-    def derived(cls, model: Model, fit: Fit, *changes: object) -> "OperatingModel":
+    def derived(cls, model: Model, fit: Fit, *changes: object, process: bool = False) -> "OperatingModel":
         """A `model` whose values follow from `fit` and `changes` alone, observed as that fit's stock was.
 
         A sweep's folder knows it by those, so it is the same truth where estimates differ in their last digits.
         """
-        truth = cls(model, fit.stock, True)
-        object.__setattr__(truth, "_origin", (fit.model, fit.stock, *changes))
+        truth = cls(model, fit.stock, not (process and fit.fitter.has_states))
+        object.__setattr__(truth, "_origin", (fit.model, fit.stock, process, *changes))
         return truth
 
     def identity(self, *, estimates: bool) -> Sequence[object]:
@@ -78,8 +78,6 @@ class OperatingModel(Identified):
     def __repr__(self) -> str:
         given = f"{len(self.model.parameters)} given values"
         return f"OperatingModel({type(self.model).__name__} with {given}, {self.stock!r})"
-
-    _simulate = property(lambda self: self.simulator.run)  # TRANSITION
 
     @cached_property
     def simulator(self) -> Simulator:

@@ -44,6 +44,11 @@ class Work:
         raise NotImplementedError
 
     @property
+    def fewest(self) -> int:
+        """The replicates that cost little more together than one alone."""
+        return 1
+
+    @property
     def key(self) -> Key:
         return key_of(self.labels)
 
@@ -97,7 +102,7 @@ def run_work(
     ]
     if isinstance(store, Folder):
         _admit(store, manifest, works, workers, executor)
-        while left and not store.enrol():
+        while not store.enrol(writing=bool(left)):
             _admit(store, manifest, works, workers, executor)
     tasks = Tasks(left, workers)
     finished = completed(run_task, tasks, executor=executor, workers=workers)
@@ -148,6 +153,7 @@ class Tasks:
             while span:
                 paced = self.paces[names][0]
                 most = min(paced, max(left // (2 * self.workers - 1), paced // 8, 1))
+                most = min(max(most, work.fewest), LARGEST_TASK)
                 size = math.ceil(len(span) / math.ceil(len(span) / most))
                 yield Task(work, names, span[:size])
                 span, left = span[size:], left - size

@@ -1,13 +1,9 @@
 """Study files: a sweep in TOML. Its scenarios are every combination of the levels of its factors."""
 
-import inspect
 import math
-import runpy
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
-from hashlib import blake2b
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
@@ -20,6 +16,7 @@ from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit
 from yearclass.io.cells.text import PathLike, decode, existing, read_bytes
 from yearclass.io.detect import read
+from yearclass.io.stored.functions import Settings, file_function
 from yearclass.io.stored.model_file import model_from, model_mapping, parse_toml, read_model
 from yearclass.io.stored.saved_fit import load
 from yearclass.models.base import Model
@@ -27,14 +24,11 @@ from yearclass.simulation.example import example
 from yearclass.simulation.job import Estimator, Vectorised, World
 from yearclass.simulation.operating import OperatingModel
 from yearclass.simulation.quantities import Quantity
-from yearclass.simulation.storage.fingerprint import Identified
 from yearclass.simulation.storage.manifest import place_of
 from yearclass.simulation.sweep import Scenario, Sweep
 
 VERSION = 1
 MOST_SCENARIOS = 100_000
-
-Settings = dict[str, Any]
 
 
 class _World(msgspec.Struct, forbid_unknown_fields=True):
@@ -172,57 +166,7 @@ class _Reader:
         return fit
 
     def function(self, named: str, arguments: Settings) -> Callable[[Any], Any]:
-        file, _, name = named.rpartition(":")
-        if not file.endswith(".py"):
-            raise InputError(f'a function is named as "file.py:name", not {named!r}')
-        if not self.allow_code:
-            raise InputError(f"{named!r} is Python code; if you trust it, run the study with --allow-code")
-        path = existing(self.folder / file).resolve()
-        function = FileFunction(str(path), blake2b(read_bytes(path), digest_size=12).hexdigest(), name, arguments)
-        functions = {key: value for key, value in _names(function.path, function.digest).items() if callable(value)}
-        if name not in functions:
-            raise InputError(f"{path}: {unknown_name('function', name, functions)}")
-        try:
-            inspect.signature(functions[name]).bind(None, **arguments)
-        except TypeError as error:
-            raise InputError(f"{named} must take one value and then its `arguments`: {error}") from None
-        return function
-
-
-@dataclass(frozen=True)
-class FileFunction(Identified):
-    """A function in a user's file, which each worker loads for itself."""
-
-    path: str
-    digest: str
-    name: str
-    arguments: Settings
-
-    def __call__(self, first: object) -> object:
-        return _names(self.path, self.digest)[self.name](first, **self.arguments)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _loaded, (self.path, self.digest, self.name, self.arguments)
-
-    def identity(self, *, estimates: bool) -> Sequence[object]:
-        """What a fingerprint covers: not the path, so that a study can move."""
-        return _names(self.path, self.digest)[self.name], self.arguments
-
-
-def _loaded(path: str, digest: str, name: str, arguments: Settings) -> FileFunction:
-    """A worker that cannot load the file stops the run, rather than failing every fit."""
-    _names(path, digest)
-    return FileFunction(path, digest, name, arguments)
-
-
-@cache
-def _names(path: str, digest: str) -> dict[str, Any]:
-    if blake2b(read_bytes(Path(path)), digest_size=12).hexdigest() != digest:
-        raise InputError(f"{path} has changed since the study began")
-    try:
-        return runpy.run_path(path)
-    except Exception as error:
-        raise InputError(f"cannot load {path}: {type(error).__name__}: {error}") from error
+        return file_function(named, arguments, self.folder, self.allow_code)
 
 
 def _changed(world: OperatingModel, fit: Fit, changes: Settings, process: bool) -> OperatingModel:
@@ -233,7 +177,7 @@ def _changed(world: OperatingModel, fit: Fit, changes: Settings, process: bool) 
     unset = {slot.name for slot in parameters.slots if not (slot.fixed and slot.given)}
     unset -= {parameters.names[position] for name in named for position in parameters.find(name)}
     estimates = {name: value for name, value in world.model.parameters.items() if name in unset}
-    return OperatingModel.derived(model.replace(parameters=estimates | named), fit, process, changes)
+    return OperatingModel.derived(model.replace(parameters=estimates | named), fit, changes, process=process)
 
 
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:

@@ -77,7 +77,7 @@ def _differences(stored: Manifest, run: Manifest) -> Iterator[str]:
     facts = [
         ("seed", stored.seed, run.seed),
         ("number of years", stored.about.get("years"), run.about.get("years")),
-        ("limit", stored.about.get("limit"), run.about.get("limit")),
+        ("intermediate year", stored.about.get("intermediate_year"), run.about.get("intermediate_year")),
         ("level of intervals", stored.design.level, run.design.level),
     ]
     yield from (f"its {what} is {was}, not {now}" for what, was, now in facts if was != now)

@@ -18,6 +18,7 @@ import numpy as np
 
 from yearclass.data._value import Value
 from yearclass.inference.fit import Fit
+from yearclass.inference.lazy import lazy
 
 OURS = "y"  # begins the fingerprint of whatever holds a model, a stock or other code of yearclass
 KEPT_BITS = 26  # of the 52 in a stock's numbers, which may be simulated, and so differ by rounding between CPUs
@@ -143,7 +144,9 @@ def _object_parts(value: object) -> list[object]:
         return [reduced]
     parts = [list(part) if isinstance(part, Iterator) else part for part in reduced]
     if len(parts) > 2 and isinstance(parts[2], Mapping):
-        cached = {name for name in parts[2] if isinstance(getattr(type(value), str(name), None), cached_property)}
+        cached = {
+            name for name in parts[2] if isinstance(getattr(type(value), str(name), None), cached_property | lazy)
+        }
         parts[2] = {name: item for name, item in parts[2].items() if name not in cached} or None
     return parts
 

@@ -66,13 +66,17 @@ class Folder:
         for part in sorted((self.path / PARTS).glob("[!.]*.parquet")):
             self._take_in(part)
 
-    def enrol(self) -> bool:
-        """Record the run's own manifest. False if another run added one first, which must be checked as well."""
+    def enrol(self, *, writing: bool) -> bool:
+        """Record the run's own manifest, if it is `writing` rows of its own or says something new about the old ones.
+
+        False if another run added one first, which must be checked as well.
+        """
         assert self._own is not None
-        if self._own.digest not in self._by_digest:
+        is_new = writing and self._own.digest not in self._by_digest
+        if is_new or self.manifest.merged(self._own).about != self.manifest.about:
             _create(self._next_addition(), self._own.encoded())
             self._read_additions()
-        return self._own.digest in self._by_digest
+        return not writing or self._own.digest in self._by_digest
 
     def add(self, block: Block) -> None:
         self._waiting.append(block)

@@ -1,0 +1,134 @@
+"""The tables of a plan file that describe a closed loop."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+
+from yearclass.advice.assessment.record import Assessment
+from yearclass.advice.plan import Plan, decode
+from yearclass.advice.rule import Rule
+from yearclass.components.base import NotNegative
+from yearclass.exceptions import InputError, unknown_name
+from yearclass.inference.fit import Fit
+from yearclass.io.cells.text import PathLike
+from yearclass.io.stored.functions import Settings, file_function
+from yearclass.io.stored.model_file import model_from, read_model
+from yearclass.io.stored.plan_file import read_plan
+from yearclass.models.base import Model
+from yearclass.simulation.closed_loop.checks import under
+from yearclass.simulation.closed_loop.loop import MOST_YEARS, ClosedLoop, FirstF
+from yearclass.simulation.closed_loop.procedure import ASSESSMENTS, IndexRule, Procedure, Search, Shortcut
+from yearclass.simulation.closed_loop.statistics import checked_periods
+from yearclass.simulation.closed_loop.truth import Truth
+
+MODELS = ("catch_at_age", "vpa", "production", "state_space")
+PROCEDURE_KEYS = (*Procedure.__struct_fields__, "shortcut", "function", "arguments")
+
+
+class _Evaluation(msgspec.Struct, forbid_unknown_fields=True):
+    years: Annotated[int, msgspec.Meta(ge=1, le=MOST_YEARS)] = 20
+    replicates: Annotated[int, msgspec.Meta(ge=1)] = 1000
+    seed: Annotated[int, msgspec.Meta(ge=0)] | None = None
+    first_tac: NotNegative | None = None
+    first_f: FirstF | None = None
+    periods: list[tuple[int, int]] | None = None
+    truth: Settings = {}
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A plan's closed loop, checked as far as it can be without the stock. `settings` are `ClosedLoop`'s keywords."""
+
+    path: Path
+    replicates: int
+    settings: Mapping[str, Any]
+
+    def loop(self, source: Fit | Assessment, seed: int | None = None) -> ClosedLoop:
+        try:
+            return ClosedLoop(source, **{**self.settings, **({} if seed is None else {"seed": seed})})
+        except InputError as error:
+            if str(error).startswith(("procedures", "operating_models", "search", "forecast", "fbar_ages")):
+                raise InputError(f"{self.path}: {error}") from None
+            raise
+
+
+def read_evaluation(path: PathLike, *, allow_code: bool = False) -> Evaluation:
+    """Paths in the plan are relative to it. One that names Python functions is refused without `allow_code`."""
+    plan = read_plan(path)
+    try:
+        return _evaluation(plan, Path(path), allow_code)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _evaluation(plan: Plan, path: Path, allow_code: bool) -> Evaluation:
+    given = decode(plan.evaluation, _Evaluation, "evaluation")
+    if plan.limit is None:
+        raise InputError("limit: risks are those of SSB falling below Blim, so give it at the top, as limit = 107000")
+    if not plan.procedures:
+        raise InputError("procedures: there is none to evaluate; add [procedures.NAME] with rule = { f = 0.3 }")
+    with under("evaluation"):
+        checked_periods(given.periods, given.years)
+    base = decode(given.truth, Truth, "evaluation.truth")
+    truths = {
+        name: decode(given.truth | decode(table, Settings, place := f"operating_models.{name}"), Truth, place)
+        for name, table in plan.operating_models.items()
+    }
+    procedures = {
+        name: _procedure(table, f"procedures.{name}", path.parent, allow_code)
+        for name, table in plan.procedures.items()
+    }
+    settings = {name: getattr(given, name) for name in ("years", "first_tac", "first_f", "periods")}
+    settings["seed"] = plan.seed if given.seed is None else given.seed
+    if given.first_tac is None and given.first_f is None:
+        settings |= _intermediate(plan)
+    settings |= {"procedures": procedures, "operating_models": truths or base, "limit": plan.limit}
+    settings["fbar_ages"] = plan.fbar_ages
+    settings |= {"search": decode(plan.search, Search, "search") if plan.search else None, "forecast": plan.forecast}
+    return Evaluation(path, given.replicates, settings)
+
+
+def _intermediate(plan: Plan) -> Settings:
+    """What the plan's advice assumes for the first year without a recorded catch."""
+    for key, given in (("first_tac", plan.intermediate.catch), ("first_f", plan.intermediate.f)):
+        if given is not None and given != ():
+            return {key: given[0] if isinstance(given, tuple) else given}
+    return {"first_tac": plan.last_tac} if plan.year is None else {}
+
+
+def _procedure(table: object, place: str, folder: Path, allow_code: bool) -> Procedure:
+    given = dict(decode(table, Settings, place))
+    for key in given.keys() - set(PROCEDURE_KEYS):
+        raise InputError(f"{place}: {unknown_name('key', key, PROCEDURE_KEYS)}")
+    if ("rule" in given) == ("function" in given) or ("arguments" in given and "function" not in given):
+        raise InputError(f"{place}: give either a rule, such as rule = {{ f = 0.3 }}, or a function with its arguments")
+    if "rule" in given:
+        rule = decode(given["rule"], Settings, f"{place}.rule")
+        given["rule"] = decode(rule, IndexRule if "survey" in rule else Rule, f"{place}.rule")
+    else:
+        named = decode(given.pop("function"), str, f"{place}.function")
+        arguments = decode(given.pop("arguments", {}), Settings, f"{place}.arguments")
+        with under(f"{place}.function"):
+            given["rule"] = file_function(named, arguments, folder, allow_code)
+    if "shortcut" in given:
+        if given.get("assessment", "shortcut") != "shortcut":
+            raise InputError(f'{place}.shortcut: these errors belong to assessment = "shortcut"; change one of them')
+        given["assessment"] = decode(given.pop("shortcut"), Shortcut, f"{place}.shortcut")
+    elif "assessment" in given and given["assessment"] not in ASSESSMENTS:
+        given["assessment"] = _model(given["assessment"], f"{place}.assessment", folder)
+    with under(place):
+        return Procedure(**given)
+
+
+def _model(given: object, place: str, folder: Path) -> Model:
+    if isinstance(given, dict) or given in MODELS:
+        return model_from(given if isinstance(given, dict) else {"model": given}, place)
+    if not isinstance(given, str):
+        raise InputError(f'{place}: give "refit", "shortcut", "perfect", a model or a model file, not {given!r}')
+    if not Path(given).suffix and not (folder / given).is_file():
+        raise InputError(f"{place}: {unknown_name('assessment', given, (*ASSESSMENTS, *MODELS))}")
+    with under(place):
+        return read_model(folder / given)
