@@ -8,9 +8,11 @@ import numpy as np
 
 from yearclass._core.program import Array
 from yearclass.advice.assessment.record import Assessment
-from yearclass.advice.equilibrium import Chances, Errors, StochasticEquilibrium
+from yearclass.advice.equilibrium import StochasticEquilibrium
 from yearclass.advice.long_term.history import history_of
 from yearclass.advice.long_term.limit import limit_of
+from yearclass.advice.long_term.reading import between, first_crossing
+from yearclass.advice.long_term.simulation import Chances, Errors, Pooled
 from yearclass.advice.plan import Plan
 from yearclass.advice.reference_points import ReferencePoints, reference_points
 from yearclass.advice.stock_recruit import StockRecruitFit, fit_stock_recruit, pairs_of
@@ -125,6 +127,10 @@ def _last_log_sd(state: Assessment) -> float | None:
     return sd if 0 < sd < 2 else None
 
 
+def _f_at_risk(pooled: Pooled, risk: float) -> float | None:
+    return None if pooled.risk is None else first_crossing(pooled.f, pooled.risk, risk)
+
+
 class _Sequence:
     """Flim, F_MSY, MSY Btrigger and Fp05, in that order, on the same random numbers."""
 
@@ -143,21 +149,24 @@ class _Sequence:
         broken = self._curves(("segmented",), at_limit=True)
         top = self._top(broken)
         exact = self._simulate(broken, top, Errors())
-        found.add("f_lim", exact.f_50, "the F with a 50% risk of SSB under Blim, without errors")
+        found.add("f_lim", _f_at_risk(exact, 0.5), "the F with a 50% risk of SSB under Blim, without errors")
         found.stock_recruit = curves = self._curves(chosen.forms, at_limit=chosen.break_at_limit)
         errors = Errors(chosen.f_cv, chosen.f_autocorrelation, chosen.ssb_cv)
-        run = self._simulate(curves, top, errors)
+        run = StochasticEquilibrium.of(self._simulate(curves, top, errors, catches=True), curves)
         if run.f_upper is None and top < self.heaviest:
-            run = self._simulate(curves, top := self.heaviest, errors)
+            top = self.heaviest
+            run = StochasticEquilibrium.of(self._simulate(curves, top, errors, catches=True), curves)
         found.equilibrium = run
-        found.notes += [*curves.notes[bool(self.state.failure) :], *run.assumptions[len(curves.notes) :]]
+        found.notes += run.assumptions
         f, basis = run.f_msy, "the peak of median landings in the stochastic equilibrium"
         if f is None:
             f, basis = self._proxy("median landings have no peak")
         self._add_trigger(exact, f)
         if "f_pa" not in found.points:
             ruled = self._simulate(curves, min(1.5 * top, self.heaviest), errors, found["trigger"])
-            found.add("f_pa", ruled.f_05, "Fp05: the F with a 5% risk of SSB under Blim, with the advice rule")
+            found.add(
+                "f_pa", _f_at_risk(ruled, 0.05), "Fp05: the F with a 5% risk of SSB under Blim, with the advice rule"
+            )
             assert ruled.risk is not None
             if ruled.risk[0] > 0.05:
                 found.warnings.append(
@@ -166,7 +175,7 @@ class _Sequence:
                 )
                 if (proxy := self.deterministic.f_spr) is not None and proxy < f:
                     f, basis = proxy, "F40%, as no F is precautionary"
-            elif ruled.f_05 is None:
+            elif "f_pa" not in found.points:
                 found.notes.append(
                     f"With the advice rule the risk stays under 5% up to an F of {ruled.f[-1]:.2g}, so there is no Fpa."
                 )
@@ -196,10 +205,12 @@ class _Sequence:
         return scale * np.expm1(np.linspace(0, np.log1p(top / scale), GRID_POINTS))
 
     def _simulate(
-        self, curves: StockRecruitFit, top: float, errors: Errors, trigger: float = 0.0
-    ) -> StochasticEquilibrium:
+        self, curves: StockRecruitFit, top: float, errors: Errors, trigger: float = 0.0, *, catches: bool = False
+    ) -> Pooled:
         grid, limit, correlation = self._grid(top), self.found["b_lim"], self.chosen.autocorrelation
-        return self.chances.run(self.state, self.history, curves, grid, limit, trigger, correlation, errors)
+        return self.chances.run(
+            self.state, self.history, curves, grid, limit, trigger, correlation, errors, catches=catches
+        )
 
     def _proxy(self, reason: str) -> tuple[float, str]:
         for label, value in (("F40%", self.deterministic.f_spr), ("F0.1", self.deterministic.f_0_1)):
@@ -209,10 +220,10 @@ class _Sequence:
             f"there is no FMSY, as {reason}, and neither F40% nor F0.1; give reference_points.f_msy in a plan"
         )
 
-    def _add_trigger(self, exact: StochasticEquilibrium, f_msy: float) -> None:
+    def _add_trigger(self, exact: Pooled, f_msy: float) -> None:
         """It rises above Bpa only for a stock that has been fished at F_MSY or less, and is above the new value."""
         found, state, choice = self.found, self.state, self.chosen.trigger_from
-        percentile, stop = exact.between(exact.ssb_lower, f_msy), state.row(state.last_catch_year).stop
+        percentile, stop = between(exact.f, exact.percentiles[0, 0], f_msy), state.row(state.last_catch_year).stop
         assert state.ssb is not None
         settled = (state.fbar[:stop][-YEARS_AT_MSY:] <= f_msy).all() and state.ssb[stop - 1] >= percentile
         if percentile > found["b_pa"] and (choice == "percentile" or (choice == "auto" and settled)):

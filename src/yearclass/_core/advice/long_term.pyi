@@ -17,4 +17,5 @@ def simulate(
     lag: int,
     trigger: float,
     kept: int,
+    catches: bool,
 ) -> NDArray[np.float32]: ...

@@ -1,140 +1,192 @@
-"""Many replicates of a stock, each fished for a long time at every F of a grid."""
+"""Many replicates of a stock, each fished for a long time at every F of a grid.
 
-from libc.math cimport fmin
+The cells of a year are [ages, F], so that each routine passes over all F at once.
+"""
 
-from yearclass._core.advice.year cimport RICKER, die, expose, recruits_from, rows_of, spawning_worth
+from libc.string cimport memcpy, memset
+
+from yearclass._core.advice.year cimport BEVERTON_HOLT, RICKER, die, expose, rows_of
 from yearclass._core.buffers cimport Buffer
 from yearclass._core.numerics cimport cpu
 from yearclass._core.year_step cimport grow_older, per_recruit
 
 import numpy as np
 
-cdef enum:  # the rows of a year of biology, and of a year of fishing
-    NATURAL, FECUNDITY, CATCH_WEIGHT, LANDED_WEIGHT, FISHING_SHARE, NATURAL_SHARE, BIOLOGY
+cdef enum:  # the rows of a year of biology
+    NATURAL, FECUNDITY, CATCH_WEIGHT, LANDED_WEIGHT, FISHING_SHARE, BIOLOGY
 
-cdef enum:
+cdef enum:  # and of a year of fishing
     SELECTIVITY, LANDED, FISHERY
+
+
+cdef class Stocks:
+    """One replicate at every F. `life` and `fleet` are the year's biology and fishery, and `natural` its M by cell."""
+
+    cdef Buffer memory
+    cdef Py_ssize_t ages, lanes, cells
+    cdef int dynamics
+    cdef bint plus_group, timed
+    cdef const double* life
+    cdef const double* fleet
+    cdef const double* natural
+    cdef double* numbers
+    cdef double* older
+    cdef double* fishing
+    cdef double* total
+    cdef double* survival
+    cdef double* exposure
+    cdef double* work
+    cdef double* level
+    cdef double* young
+
+    def __init__(self, int dynamics, bint plus_group, bint timed, Py_ssize_t ages, Py_ssize_t lanes):
+        cdef Py_ssize_t cells = ages * lanes
+        self.dynamics, self.plus_group, self.timed = dynamics, plus_group, timed
+        self.ages, self.lanes, self.cells, self.memory = ages, lanes, cells, Buffer(7 * cells + 2 * lanes)
+        cdef double* at = self.memory.at
+        self.numbers, self.older, self.fishing, self.total = at, at + cells, at + 2 * cells, at + 3 * cells
+        self.survival, self.exposure, self.work = at + 4 * cells, at + 5 * cells, at + 6 * cells
+        self.level, self.young = at + 7 * cells, at + 7 * cells + lanes
+
+    cdef void fish(self, const double* level) noexcept nogil:
+        cpu.outer(self.fleet, level, self.fishing, self.ages, self.lanes)
+        die(self.dynamics, self.natural, self.fishing, self.fishing, self.total, self.survival, self.cells)
+
+    cdef void settle(self, double recruits) noexcept nogil:
+        """The numbers in equilibrium with the fishing."""
+        cdef Py_ssize_t lane, age
+        for lane in range(self.lanes):
+            for age in range(self.ages):
+                self.work[age] = self.survival[age * self.lanes + lane]
+            per_recruit(self.work, self.exposure, self.ages, self.plus_group)
+            for age in range(self.ages):
+                self.numbers[age * self.lanes + lane] = recruits * self.exposure[age]
+
+    cdef void weigh(self, const double* fish, const double* weight, double* out) noexcept nogil:
+        """out = Σ fish weight over the ages."""
+        cdef Py_ssize_t age
+        cpu.affine(weight[0], fish, 0, out, self.lanes)
+        for age in range(1, self.ages):
+            cpu.add_scaled(weight[age], fish + age * self.lanes, out, self.lanes)
+
+    cdef void spawn(self, double* out) noexcept nogil:
+        """Σ N fecundity exp(-pF F), with the F last set."""
+        cdef Py_ssize_t age, lanes = self.lanes
+        cdef const double* share = self.life + FISHING_SHARE * self.ages
+        if not self.timed:
+            self.weigh(self.numbers, self.life + FECUNDITY * self.ages, out)
+            return
+        for age in range(self.ages):
+            cpu.affine(-share[age], self.fishing + age * lanes, 0, self.work + age * lanes, lanes)
+        cpu.exp(self.work, self.work, self.cells)
+        cpu.multiply(self.work, self.numbers, self.work, self.cells)
+        self.weigh(self.work, self.life + FECUNDITY * self.ages, out)
+
+    cdef void recruit(self, const double* curve, const double* parents, double factor) noexcept nogil:
+        """The curves of `recruits_from`, at every F."""
+        cdef Py_ssize_t lane, lanes = self.lanes
+        cdef double* young = self.young
+        cdef double p = curve[1], q = curve[2]
+        if curve[0] == BEVERTON_HOLT:
+            cpu.affine(q, parents, p, young, lanes)
+            cpu.divide(parents, young, young, lanes)
+            p = 1
+        elif curve[0] == RICKER:
+            cpu.affine(-q, parents, 0, young, lanes)
+            cpu.exp(young, young, lanes)
+            cpu.multiply(young, parents, young, lanes)
+        else:
+            for lane in range(lanes):
+                young[lane] = parents[lane] if parents[lane] < q else q
+        cpu.add_scaled(factor * p, young, self.numbers, lanes)
+
+    cdef void land(self, double* catch, double* landings) noexcept nogil:
+        cdef Py_ssize_t age, ages = self.ages
+        cdef double* caught = self.exposure
+        expose(self.dynamics, self.natural, self.fishing, self.total, self.survival, caught, self.work, self.cells)
+        cpu.multiply(caught, self.fishing, caught, self.cells)
+        cpu.multiply(caught, self.numbers, caught, self.cells)
+        self.weigh(caught, self.life + CATCH_WEIGHT * ages, catch)
+        for age in range(ages):
+            self.work[age] = self.life[LANDED_WEIGHT * ages + age] * self.fleet[LANDED * ages + age]
+        self.weigh(caught, self.work, landings)
+
+    cdef void age(self) noexcept nogil:
+        memset(self.older, 0, self.lanes * sizeof(double))
+        grow_older(self.numbers, self.survival, self.older, self.ages, self.plus_group, self.lanes)
+        self.numbers, self.older = self.older, self.numbers
 
 
 def simulate(
     int dynamics, bint plus_group, biology, fishery, grid, curves, drawn, factors, *, double first_recruits,
-    Py_ssize_t lag, double trigger, Py_ssize_t kept,
+    Py_ssize_t lag, double trigger, Py_ssize_t kept, bint catches,
 ):
-    """Spawning biomass, catch, landings and realised F in the last `kept` years: [4, F, replicates × kept], float32.
+    """Spawning biomass in the last `kept` years and, with `catches`, the catch, the landings and the mean F taken.
 
-    biology [years, 6, ages]: M, fecundity, catch weight, landed weight, and the shares of F and M before spawning.
+    The result is [1 or 4, F, replicates × kept], in float32.
+
+    biology [years, 5, ages]: M, fecundity × exp(-pM M), catch weight, landed weight, and pF.
     fishery [years, 2, ages]: F over mean F, and the landed fraction.
     curves [replicates, 3]: the form, p and q of a Population.
     drawn [2, replicates, years]: the rows of `biology` and of `fishery` that each year has.
     factors [3, replicates, years]: on recruitment, on F, and on the spawning biomass S that the rule sees.
 
     F = grid × min(1, S / trigger), with S reckoned with last year's F. Each run starts from the equilibrium of
-    `first_recruits` at its F. The cells of a year are [F, ages], so that each routine passes over all F at once.
+    `first_recruits` at its F.
     """
     cdef list keep = []
     cdef Py_ssize_t ages = biology.shape[2], lanes = grid.size, replicates = drawn.shape[1], years = drawn.shape[2]
-    cdef Py_ssize_t replicate, year, lane, i, at, cells = lanes * ages, pooled = replicates * kept
-    if not (0 < kept <= years and lag >= 0 and cells and replicates and drawn.min() >= 0):
+    cdef Py_ssize_t replicate, year, lane, i, at, size = replicates * years, quantities = 4 if catches else 1
+    if not (0 < kept <= years and lag >= 0 and ages and lanes and replicates and drawn.min() >= 0):
         raise ValueError("there must be replicates, ages, values of F and years to keep")
     if not (drawn[0].max() < len(biology) and drawn[1].max() < len(fishery)):
         raise ValueError("a year that is drawn is not among those given")
-    cdef const double* biologies = rows_of(keep, np.tile(biology, lanes), 1, len(biology) * BIOLOGY * cells).at
-    cdef const double* fisheries = rows_of(keep, np.tile(fishery, lanes), 1, len(fishery) * FISHERY * cells).at
+    cdef const double* biologies = rows_of(keep, biology, 1, len(biology) * BIOLOGY * ages).at
+    cdef const double* naturals = rows_of(keep, biology[:, NATURAL].repeat(lanes), 1, len(biology) * ages * lanes).at
+    cdef const double* fisheries = rows_of(keep, fishery, 1, len(fishery) * FISHERY * ages).at
     cdef const double* f = rows_of(keep, grid, 1, lanes).at
     cdef const double* all_curves = rows_of(keep, curves, 1, 3 * replicates).at
-    cdef const double* rows = rows_of(keep, drawn, 1, 2 * replicates * years).at
-    cdef const double* noise = rows_of(keep, factors, 1, 3 * replicates * years).at
-    cdef bint timed = biology[:, FISHING_SHARE:].any()
-    cdef const int[::1] starts = np.arange(lanes + 1, dtype=np.intc) * np.intc(ages)
-    results = np.empty((4, lanes, pooled), dtype=np.float32)
+    cdef const double* rows = rows_of(keep, drawn, 1, 2 * size).at
+    cdef const double* noise = rows_of(keep, factors, 1, 3 * size).at
+    cdef Stocks stocks = Stocks(dynamics, plus_group, biology[:, FISHING_SHARE].any(), ages, lanes)
+    results = np.empty((quantities, lanes, replicates * kept), dtype=np.float32)
     cdef float[:, :, ::1] out = results
-    cdef Buffer memory = Buffer(8 * cells + (years + 4 + 3 * kept) * lanes)
-    cdef double* numbers = memory.at
-    cdef double* older = numbers + cells
-    cdef double* fishing = older + cells
-    cdef double* total = fishing + cells
-    cdef double* survival = total + cells
-    cdef double* exposure = survival + cells
-    cdef double* work = exposure + cells
-    cdef double* level = work + cells
-    cdef double* young = level + lanes
-    cdef double* spawners = young + lanes  # [years, lanes]
-    cdef double* taken = spawners + years * lanes  # [3, kept, lanes]
-    cdef const double* life
-    cdef const double* fleet
-    cdef const double* curve
-    cdef const double* worth
+    cdef Buffer memory = Buffer((years + 3 * kept) * lanes)
+    cdef double* spawners = memory.at  # [years, F], and then the other quantities, each [kept, F]
+    cdef double* now
+    cdef float* target
+    cdef double share, error
     with nogil:
         for replicate in range(replicates):
-            curve = all_curves + 3 * replicate
             for year in range(years):
-                at = replicate * years + year
-                life = biologies + <Py_ssize_t>rows[at] * BIOLOGY * cells
-                fleet = fisheries + <Py_ssize_t>rows[replicates * years + at] * FISHERY * cells
-                worth = life + FECUNDITY * cells
-                if timed:
-                    worth = work
+                at, now = replicate * years + year, spawners + year * lanes
+                stocks.life = biologies + <Py_ssize_t>rows[at] * BIOLOGY * ages
+                stocks.natural = naturals + <Py_ssize_t>rows[at] * stocks.cells
+                stocks.fleet = fisheries + <Py_ssize_t>rows[size + at] * FISHERY * ages
                 if year == 0:
-                    cpu.outer(f, fleet, fishing, lanes, ages)
-                    die(dynamics, life, fishing, fishing, total, survival, cells)
-                    for lane in range(lanes):
-                        per_recruit(survival + lane * ages, numbers + lane * ages, ages, plus_group)
-                    cpu.affine(first_recruits, numbers, 0, numbers, cells)
+                    stocks.fish(f)
+                    stocks.settle(first_recruits)
                 elif lag:
-                    recruit(curve, spawners + max(year - lag, 0) * lanes, noise[at], young, numbers, lanes, ages)
-                cpu.affine(noise[replicates * years + at], f, 0, level, lanes)
+                    stocks.recruit(all_curves + 3 * replicate, spawners + max(year - lag, 0) * lanes, noise[at])
+                cpu.affine(noise[size + at], f, 0, stocks.level, lanes)
                 if trigger > 0:
-                    if timed:
-                        spawning(life, fishing, work, cells)
-                    cpu.row_totals(numbers, worth, &starts[0], young, lanes)
+                    stocks.spawn(now)
+                    error = noise[2 * size + at] / trigger
                     for lane in range(lanes):
-                        level[lane] *= fmin(1, young[lane] * noise[2 * replicates * years + at] / trigger)
-                cpu.outer(level, fleet, fishing, lanes, ages)
-                die(dynamics, life, fishing, fishing, total, survival, cells)
-                if timed:
-                    spawning(life, fishing, work, cells)
-                cpu.row_totals(numbers, worth, &starts[0], spawners + year * lanes, lanes)
+                        share = now[lane] * error
+                        stocks.level[lane] *= share if share < 1 else 1
+                stocks.fish(stocks.level)
+                if stocks.timed or not trigger > 0:
+                    stocks.spawn(now)
                 if year and not lag:
-                    recruit(curve, spawners + year * lanes, noise[at], young, numbers, lanes, ages)
-                if year >= years - kept:
-                    i = (year - years + kept) * lanes
-                    expose(dynamics, life, fishing, total, survival, exposure, work, cells)
-                    cpu.multiply(exposure, fishing, exposure, cells)
-                    cpu.multiply(exposure, numbers, exposure, cells)
-                    cpu.row_totals(exposure, life + CATCH_WEIGHT * cells, &starts[0], taken + i, lanes)
-                    cpu.multiply(exposure, fleet + LANDED * cells, exposure, cells)
-                    cpu.row_totals(exposure, life + LANDED_WEIGHT * cells, &starts[0], taken + kept * lanes + i, lanes)
-                    cpu.affine(1, level, 0, taken + 2 * kept * lanes + i, lanes)
+                    stocks.recruit(all_curves + 3 * replicate, now, noise[at])
+                if catches and year >= years - kept:
+                    stocks.land(now + kept * lanes, now + 2 * kept * lanes)
+                    memcpy(now + 3 * kept * lanes, stocks.level, lanes * sizeof(double))
+                stocks.age()
+            for i in range(quantities):
                 for lane in range(lanes):
-                    older[lane * ages] = 0
-                    i = lane * ages
-                    grow_older(numbers + i, survival + i, older + i, ages, plus_group, 1)
-                numbers, older = older, numbers
-            for lane in range(lanes):
-                for year in range(kept):
-                    out[0, lane, replicate * kept + year] = spawners[(years - kept + year) * lanes + lane]
-                    for i in range(3):
-                        out[i + 1, lane, replicate * kept + year] = taken[(i * kept + year) * lanes + lane]
+                    now, target = spawners + (years + (i - 1) * kept) * lanes + lane, &out[i, lane, replicate * kept]
+                    for year in range(kept):
+                        target[year] = now[year * lanes]
     return results
-
-
-cdef inline void spawning(const double* life, const double* fishing, double* worth, Py_ssize_t cells) noexcept nogil:
-    cdef const double* fecundity = life + FECUNDITY * cells
-    spawning_worth(fecundity, life + FISHING_SHARE * cells, fishing, life + NATURAL_SHARE * cells, life, worth, cells)
-
-
-cdef inline void recruit(
-    const double* curve, const double* parents, double factor, double* work, double* numbers, Py_ssize_t lanes,
-    Py_ssize_t ages,
-) noexcept nogil:
-    """Add the recruits at every F. Ricker's exponentials are taken together."""
-    cdef Py_ssize_t lane
-    cdef int form = <int>curve[0]
-    if form == RICKER:
-        cpu.affine(-curve[2], parents, 0, work, lanes)
-        cpu.exp(work, work, lanes)
-    for lane in range(lanes):
-        if form == RICKER:
-            numbers[lane * ages] += factor * curve[1] * parents[lane] * work[lane]
-        else:
-            numbers[lane * ages] += factor * recruits_from(form, curve[1], curve[2], parents[lane])

@@ -30,8 +30,8 @@ Source = Fit | Assessment | Cases
 CORRELATIONS = {"ar1": None, "random_walk": 1.0, "white_noise": 0.0}  # by the name of a term's parameters
 CURVE_VALUES = ("unfished_recruits", "unfished_spawners", "steepness")
 WANTED = (
-    *("numbers", "natural_mortality", "fishing_mortality", "stock_weight", "catch_weight"),
-    *("survival_sd", "fishing_covariance", *CURVE_VALUES),
+    *("numbers", "natural_mortality", "fishing_mortality", "stock_weight"),
+    *("survival_sd", *CURVE_VALUES),
     *(f"{form}_{letter}" for form in get_args(Form) for letter in "ab"),
 )
 
@@ -66,7 +66,8 @@ class FitOrigin:
     def __init__(self, cases: Cases, fit: Fit | None) -> None:
         self.cases, self.fit, self.fitter = cases, fit, cases.fitter
 
-    def assessment(self) -> Assessment:
+    def assessment(self, noise: ProcessNoise | None = None) -> Assessment:
+        """A given `noise` stands for that of every case."""
         fitter, stock, fit = self.fitter, self.fitter.stock, self.fit
         failure = None
         if fit is not None and not fit.solution.converged:
@@ -78,9 +79,8 @@ class FitOrigin:
         wanted = _table_names(tuple(fleet.name for fleet in stock.fleets), levelled, dynamics == "harvest_rate")
         tables, years = self._tables(wanted), len(fitter.years)
         plus_group = getattr(fitter, "plus_group", getattr(fitter.model, "plus_group", None))
-        noise = None
-        if "survival_sd" in tables:
-            noise = ProcessNoise(tables["survival_sd"], tables["fishing_covariance"])
+        if noise is None and "survival_sd" in tables:
+            noise = ProcessNoise(tables["survival_sd"], self._tables(("fishing_covariance",))["fishing_covariance"])
         return Assessment(
             fitter.years,
             fitter.ages,
@@ -151,7 +151,8 @@ class FitOrigin:
         lengths = np.linalg.norm(axes, axis=1)
         steps = STEP * axes / np.where(lengths > 0, lengths, 1.0)[:, None]
         cases = self.fitter.cases(np.vstack([point, point + steps]))
-        return assessment_of(cases), Sensitivity(lengths, uncertainty.root.shape[1], uncertainty.includes_variances)
+        nearby = FitOrigin(cases, None).assessment(self.assessment().noise)
+        return nearby, Sensitivity(lengths, uncertainty.root.shape[1], uncertainty.includes_variances)
 
     def _tables(self, wanted: tuple[str, ...]) -> dict[str, Array]:
         """Those that the model has; of one fit, without the axis of cases."""
@@ -209,7 +210,7 @@ class FitOrigin:
         return FleetHistory(
             name,
             fishing,
-            tables["catch_weight"] if "catch_weight" in tables else widened(fleet.weight),
+            tables.get(f"catch_weight:{name}", widened(fleet.weight)),
             widened(fleet.landed_fraction),
             widened(fleet.landed_weight),
             widened(fleet.discard_weight),
@@ -261,4 +262,10 @@ class FitOrigin:
 @cache
 def _table_names(fleets: tuple[str, ...], levelled: tuple[str, ...], pulse: bool) -> tuple[str, ...]:
     pressures = [f"pressure:{name}" for name in fleets if pulse or len(fleets) > 1]
-    return (*WANTED, *pressures, *(f"{kind}:{name}" for name in levelled for kind in ("fishing", "selectivity")))
+    weights = [f"catch_weight:{name}" for name in fleets]
+    return (
+        *WANTED,
+        *pressures,
+        *weights,
+        *(f"{kind}:{name}" for name in levelled for kind in ("fishing", "selectivity")),
+    )

@@ -53,15 +53,16 @@ def history_of(state: Assessment, years: Years | None, selectivity_years: Years 
     tables = [_filled(state.natural_mortality[life.rows], natural), maturities, weights, catch_weight, landed_weight]
     biology = np.stack(np.broadcast_arrays(*tables, *before), axis=1)
     fishery = np.stack([fishing / state.mean_f(fishing)[:, None], landed], axis=1)[open_years]
-    how = ["the mean" if averaged in (True, part) else "drawn from the years" for part in ("biology", "selectivity")]
-    biology = biology.mean(axis=0, keepdims=True) if how[0] == "the mean" else biology
-    fishery = fishery.mean(axis=0, keepdims=True) if how[1] == "the mean" else fishery
-    biology[:, 1] = np.where(biology[:, 1] == 0, 0.0, biology[:, 1] * biology[:, 2])
-    biology = np.delete(biology, 2, axis=1)
+    how = ["the mean of" if averaged in (True, part) else "drawn from" for part in ("biology", "selectivity")]
+    biology = biology.mean(axis=0, keepdims=True) if how[0] == "the mean of" else biology
+    fishery = fishery.mean(axis=0, keepdims=True) if how[1] == "the mean of" else fishery
+    natural, maturity, weight, catch_weight, landed_weight, fishing_share, natural_share = biology.transpose(1, 0, 2)
+    fecundity = np.where(maturity == 0, 0.0, maturity * weight * np.exp(-natural_share * natural))
+    biology = np.stack([natural, fecundity, catch_weight, landed_weight, fishing_share], axis=1)
     if np.isnan(biology).any() or np.isnan(fishery).any():
         gaps = life.at_ages(np.isnan(biology).any(axis=1))
         raise InputError(f"years: {window} lack weights, maturity or M{gaps}; choose other years")
-    notes.append(f"Biology is {how[0]} of {window}, and selectivity {how[1]} of {fished}.")
+    notes.append(f"In the long run biology is {how[0]} {window}, and selectivity {how[1]} {fished}.")
     return History(biology, fishery, notes)
 
 

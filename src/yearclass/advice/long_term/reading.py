@@ -31,3 +31,8 @@ def first_crossing(grid: Array, values: Array, level: float) -> float | None:
         return None
     pair = slice(above[0] - 1, above[0] + 1)
     return float(np.interp(level, values[pair], grid[pair]))
+
+
+def between(grid: Array, biomass: Array, f: float) -> float:
+    """A spawning biomass at an F between those of the grid, interpolated on the log scale."""
+    return float(np.exp(np.interp(f, grid, np.log(biomass.clip(min=1e-300)))))

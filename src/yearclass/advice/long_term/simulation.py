@@ -1,0 +1,152 @@
+"""The random numbers of a long simulation, and the pooled years that come of them."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from yearclass._core.advice.long_term import simulate
+from yearclass._core.advice.population import DYNAMICS, FORMS
+from yearclass._core.program import Array
+from yearclass._limits import check_limit, whole_number
+from yearclass.advice._targets import one_amount
+from yearclass.advice.assessment.record import Assessment
+from yearclass.advice.basis.record import kernel_parameters
+from yearclass.advice.long_term.history import History
+from yearclass.advice.stock_recruit import StockRecruitFit
+from yearclass.exceptions import InputError
+from yearclass.inference import streams
+from yearclass.inference.records import frozen
+
+WIDEST_DEVIATION = 3.0  # of recruitment, in SDs
+MOST_CELLS = 50_000_000
+
+
+def _correlation(value: float, name: str) -> float:
+    if not (isinstance(value, Real) and -1 < value < 1):
+        raise InputError(f"{name} must lie between -1 and 1, not {value!r}")
+    return float(value)
+
+
+def _autoregressive(first: Array, innovations: Array, correlation: Array | float) -> Array:
+    """[replicates, years], from the values of the first year."""
+    series = innovations.T.copy()
+    series[0] = first
+    for year in range(1, len(series)):
+        series[year] += correlation * series[year - 1]
+    return series.T
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Those of the advice, as in `stochastic_equilibrium`."""
+
+    f_cv: float = 0.0
+    f_autocorrelation: float = 0.0
+    ssb_cv: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("f_cv", "ssb_cv"):
+            if one_amount(getattr(self, name), name, "number") > 2:
+                raise InputError(f"{name} is an SD on the log scale, such as 0.2, not {getattr(self, name)!r}")
+        _correlation(self.f_autocorrelation, "f_autocorrelation")
+
+
+class Pooled(NamedTuple):
+    """`percentiles` are the 5th, 50th and 95th of each result of the kernel `simulate`: [results, 3, F]."""
+
+    f: Array
+    percentiles: Array
+    risk: Array | None
+    limit: float | None
+    trigger: float
+    replicates: int
+    notes: tuple[str, ...]
+
+
+class Chances:
+    """The random numbers of a simulation, which any number of runs can share."""
+
+    def __init__(self, replicates: int, horizon: int, kept_years: int, seed: int) -> None:
+        self.replicates, self.seed = whole_number(replicates, "replicates", 1), whole_number(seed, "seed", 0)
+        check_limit("years", whole_number(horizon, "horizon", 1), "horizon")
+        self.horizon, self.kept = int(horizon), whole_number(kept_years, "kept_years", 1, horizon)
+        self._drawn: dict[str, Array] = {}
+
+    def run(
+        self,
+        state: Assessment,
+        history: History,
+        fitted: StockRecruitFit,
+        grid: Array,
+        limit: float | None,
+        trigger: float,
+        autocorrelation: float | None,
+        errors: Errors,
+        *,
+        catches: bool = True,
+    ) -> Pooled:
+        limit = None if limit is None else one_amount(limit, "limit", "spawning biomass")
+        trigger = one_amount(trigger, "trigger", "spawning biomass")
+        if self.replicates * max(len(grid) * self.kept, 4 * self.horizon) > MOST_CELLS:
+            raise InputError(f"{self.replicates:,} replicates at {len(grid)} values of F would take too much memory")
+        if state.plus_group and not (history.biology[:, 0, -1] > 0).all():
+            raise InputError("there is no equilibrium, since the plus group has no natural mortality")
+        if not fitted.lag and history.biology[:, 1, 0].any():
+            raise InputError("recruits that spawn in their first year cannot come from it; fit the curves with lag=1")
+        turn, curves = np.arange(self.replicates) % len(fitted.curves), fitted.curves
+        if autocorrelation is None:
+            correlation = fitted.autocorrelations()[turn]
+        else:
+            correlation = np.full(self.replicates, _correlation(autocorrelation, "autocorrelation"))
+        codes = np.select([curves.form == name for name in FORMS], list(FORMS.values()))
+        parameters = np.column_stack([codes, *kernel_parameters(curves.form == "beverton_holt", curves.a, curves.b)])
+        tables = {"biology": history.biology, "selectivity": history.fishery}
+        results = simulate(
+            DYNAMICS["baranov" if state.dynamics == "baranov" else "pope"],  # in terms of F, a pulse is Pope's catch
+            state.plus_group,
+            history.biology,
+            history.fishery,
+            grid,
+            parameters[turn],
+            np.array([np.floor(self._numbers(name, normal=False) * len(table)) for name, table in tables.items()]),
+            self._factors(curves.sigma[turn, None], correlation, errors, bool(trigger)),
+            first_recruits=float(fitted.recruits.mean()),
+            lag=fitted.lag,
+            trigger=trigger,
+            kept=self.kept,
+            catches=catches,
+        )
+        results.sort()
+        risk = None if limit is None else frozen(np.count_nonzero(results[0] < limit, axis=1) / results.shape[2])
+        how = f"has a median of {np.median(correlation):.2f}" if autocorrelation is None else f"is {autocorrelation:g}"
+        notes = (*history.notes, f"The autocorrelation of recruitment in the long run {how}.")
+        return Pooled(frozen(grid.copy()), _percentiles(results), risk, limit, trigger, self.replicates, notes)
+
+    def _numbers(self, name: str, *, normal: bool = True) -> Array:
+        if name not in self._drawn:
+            draw = streams.normals if normal else streams.uniforms
+            self._drawn[name] = draw(self.seed, f"equilibrium.{name}", range(self.replicates), self.horizon)
+        return self._drawn[name]
+
+    def _factors(self, sigma: Array, correlation: Array, errors: Errors, ruled: bool) -> Array:
+        """On recruitment, on F and on the spawning biomass that the rule sees. Both series start stationary."""
+        logs, z = np.zeros((3, self.replicates, self.horizon)), self._numbers("recruitment")
+        series = _autoregressive(z[:, 0], np.sqrt(1 - correlation[:, None] ** 2) * z, correlation)
+        logs[0] = sigma * series.clip(-WIDEST_DEVIATION, WIDEST_DEVIATION)
+        if errors.f_cv:
+            z, phi = errors.f_cv * self._numbers("fishing"), errors.f_autocorrelation
+            logs[1] = _autoregressive(z[:, 0] / np.sqrt(1 - phi**2), z, phi)
+        if errors.ssb_cv and ruled:
+            logs[2] = errors.ssb_cv * self._numbers("ssb")
+        return np.exp(logs, out=logs)
+
+
+def _percentiles(ordered: NDArray[np.float32]) -> Array:
+    """The 5th, 50th and 95th of [quantities, F, values in order], as [quantities, 3, F]."""
+    places = np.array([0.05, 0.5, 0.95]) * (ordered.shape[2] - 1)
+    below, above = (ordered[..., end(places).astype(int)].astype(float) for end in (np.floor, np.ceil))
+    with np.errstate(invalid="ignore"):
+        return frozen(np.where(above > below, below + (above - below) * (places % 1), below).transpose(0, 2, 1))
