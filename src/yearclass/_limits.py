@@ -1,7 +1,6 @@
 """Sizes past which input is refused before anything large is allocated."""
 
 from numbers import Integral
-from typing import Any
 
 from yearclass.exceptions import InputError
 
@@ -20,10 +19,11 @@ LIMITS = {
 def check_limit(what: str, count: int, place: str) -> None:
     """Refuse a `count` of `what` (a key of LIMITS) that is past the limit."""
     if count > LIMITS[what]:
-        raise InputError(f"{place}: {count:,} {what} is past the limit of {LIMITS[what]:,}")
+        remedy = "look for a mistyped number, or use a part"
+        raise InputError(f"{place}: {count:,} {what} is past the limit of {LIMITS[what]:,}; {remedy}")
 
 
-def whole_number(value: Any, name: str, least: int, most: int | None = None) -> int:
+def whole_number(value: object, name: str, least: int, most: int | None = None) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
     if most is not None and int(value) > most:

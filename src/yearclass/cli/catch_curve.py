@@ -9,6 +9,7 @@ from yearclass._core.catch_curve import ESTIMATORS, VALUES
 from yearclass._files import write_atomically
 from yearclass.cli._printing import print_notes
 from yearclass.data_limited.catch_curves.groups import catch_curves_by_group
+from yearclass.data_limited.catch_curves.result import CatchCurve
 from yearclass.data_limited.catch_curves.single import catch_curve
 from yearclass.exceptions import InputError
 from yearclass.io.age_samples import read_age_sample
@@ -25,7 +26,7 @@ def age_or_rule(text: str) -> int | str:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="a table with a row for each age and its count, or a row for each fish")
+    add("file", metavar="FILE", help="a table of counts by age (in rows or in columns), or a row for each fish")
     add("--from-age", type=age_or_rule, default="peak", metavar="A", help="an age, peak (default) or peak_plus_one")
     add("--to-age", type=int, metavar="B", help="the last age to use (default: the oldest with fish)")
     add("--estimators", metavar="A,B", help=f"any of {', '.join(ESTIMATORS)} (default: all)")
@@ -62,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
         notes.append(f"age {sample.plus_age} is a plus group, so the last age used is {sample.plus_age - 1}")
     print_notes(notes)
     result: dict[str, Any]
-    drawn: Any
+    drawn: CatchCurve | dict[str, CatchCurve]
     try:
         if sample.groups is None:
             drawn = curve = catch_curve(sample.ages, sample.counts, **options)
@@ -83,7 +84,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def write_plot(path: Path, curves: Any, estimators: list[str] | None) -> None:
+def write_plot(path: Path, curves: CatchCurve | dict[str, CatchCurve], estimators: list[str] | None) -> None:
     from yearclass.report import plot_catch_curve
 
     figure = plot_catch_curve(curves, estimators)

@@ -82,6 +82,11 @@ def stray_year(years: Labels) -> tuple[int, str] | None:
     if gap <= (LATE_GAP * (1 if is_late else 2) if is_alone else 8 * LATE_GAP):
         return None
     position = int(np.isin(years, few).argmax())
+    if distinct[-1] - distinct[0] >= LIMITS["years"]:
+        return position, (
+            f"the year {years[position]} is far from the others ({span(rest)}), and past the limit of"
+            f" {LIMITS['years']:,} years; correct it"
+        )
     return position, (
         f"the year {years[position]} is far from the others ({span(rest)}), and"
         f" {gap - 1:,} years between have no data; correct it or, if it is right, list those years with missing values"

@@ -1,24 +1,28 @@
-"""Age samples for catch curves: a row for each age with its count, or a row for each fish."""
+"""Age samples for catch curves: a row for each age with its count, a row for each fish, or a column for each age."""
 
 import unicodedata
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from yearclass._limits import LIMITS
+from yearclass._words import some
+from yearclass.data.arrays import Array
+from yearclass.data.labels import Labels
 from yearclass.exceptions import InputError
-from yearclass.io.cells.headers import AGE, normalise
+from yearclass.io.cells.grid import Mask
+from yearclass.io.cells.headers import AGE, YEAR, as_text, normalise
 from yearclass.io.cells.numbers import is_missing
-from yearclass.io.cells.tables import Table, age_of, read_table
+from yearclass.io.cells.tables import Source, Table, read_table
+from yearclass.io.cells.year_by_age import age_columns, first_repeat, year_columns
 
 COUNT = ("count", "counts", "n", "catch", "number", "numbers", "abundance", "frequency", "freq", "cpue")
 
 
 class AgeSample(NamedTuple):
-    ages: NDArray[np.int64]
-    counts: NDArray[np.float64] | None
+    ages: Labels
+    counts: Array | None
     """None if each row is one fish."""
     groups: list[str] | None
     plus_age: int | None
@@ -27,7 +31,7 @@ class AgeSample(NamedTuple):
 
 
 def read_age_sample(
-    source: Any,
+    source: Source,
     *,
     age_column: str | None = None,
     count_column: str | None = None,
@@ -40,60 +44,113 @@ def read_age_sample(
     """Read a sample, finding the columns that are not named where only one reading is plausible."""
     named = [name for name in (age_column, count_column, *group_columns) if name]
     table = read_table(source, expect=[*named, *COUNT], encoding=encoding, decimal=decimal, sheet=sheet)
+    is_wide = len(age_columns(table)) > 1 and not (age_column or count_column or individuals)
+    if is_wide and (table.find(*AGE) is None or not table.is_numeric(table.require(*AGE))):
+        return with_column_an_age(table, [table.require(name) for name in group_columns])
     try:
         age = table.require(age_column) if age_column else table.require(*AGE)
     except InputError as error:
-        raise InputError(f"{error}; name the column of ages with --age-column") from None
+        raise InputError(f"{error}, or name the column of ages with --age-column") from None
+    if len(year_columns(table)) > 1 and not (count_column or group_columns or individuals):
+        return with_column_a_year(table, age)
     grouping = [table.require(name) for name in group_columns]
     count = table.require(count_column) if count_column else None
     if count == age or {age, count} & set(grouping):
-        raise InputError(f"{table.source}: the age, count and group columns must all differ")
+        raise InputError(f"{table.source}: the age, count and group columns must all differ; name others")
     others = [column for column in table.columns if column and column not in (age, count, *grouping)]
     if count is None and not individuals:
         count = find_counts(table, age, others, grouping)
     others = [column for column in others if column != count]
 
-    rows = list(range(len(table))) if count else aged_rows(table, age)
-    ages, marks = (np.array(values) for values in zip(*table.parse(age, age_of, rows), strict=True))
-    for index in np.flatnonzero(ages >= LIMITS["ages"]):
-        raise InputError(f"{table.place(rows[index], age)}: {ages[index]} is past the oldest age allowed")
+    table = table if count else aged_rows(table, age)
+    ages, marks = checked_ages(table, age)
     counts = None
     if count is None:
-        if not individuals and ages.size > 1 and first_repeat(ages.tolist()) is None:
+        if not individuals and ages.size > 1 and first_repeat(ages) is None:
             raise InputError(
                 f"{table.source}: each age comes once, but there is no column of counts; "
                 "add one, or use --individuals if each row is one fish"
             )
-        table.note(f"each of the {len(rows):,} rows is read as one fish")
+        table.note(f"each of the {len(table):,} rows is read as one fish")
     else:
-        counts = table.numbers(count)
-        for row in np.flatnonzero(counts < 0).tolist():
-            raise InputError(f"{table.place(row, count)}: {counts[row]:g} is negative; leave a missing count empty")
-        grouping = separate_repeats(table, ages.tolist(), others, grouping)
+        counts = checked_counts(table, count)
+        grouping = separate_repeats(table, ages, others, grouping)
     if unused := [column for column in others if column not in grouping]:
         table.note(f"columns not used: {headers(table, unused)}")
-    groups = labels(table, grouping, rows) if grouping else None
-    return AgeSample(ages, counts, groups, int(ages[marks].min()) if marks.any() else None, table.notes)
+    groups = labels(table, grouping) if grouping else None
+    return AgeSample(ages, counts, groups, youngest(ages, marks), table.notes)
 
 
 def headers(table: Table, columns: list[str]) -> str:
-    return ", ".join(repr(table.headers[column]) for column in columns[:12])
+    return some((repr(table.headers[column]) for column in columns), 12)
 
 
-def aged_rows(table: Table, age: str) -> list[int]:
-    """The rows of the fish that were given an age."""
-    unaged = [is_missing(cell) for cell in table.cells(age)]
-    if all(unaged):
-        raise InputError(f"{table.source}: the sample is empty: no row has an age")
-    if any(unaged):
-        table.note(f"{sum(unaged):,} fish without an age left out, the first at line {table.line(unaged.index(True))}")
-    return [row for row, missing in enumerate(unaged) if not missing]
+def with_column_an_age(table: Table, grouping: list[str]) -> AgeSample:
+    """A table with a row for each sample, which its other columns name."""
+    by_age = age_columns(table)
+    others = [column for column in table.columns if column not in (*by_age, *grouping)]
+    if not grouping and len(table) > 1:
+        labelling = [column for column in others if column in (table.find(*YEAR), "") or not table.is_numeric(column)]
+        alone = [column for column in labelling if len(table.distinct(column)[0]) == len(table)]
+        grouping = alone[:1] or labelling
+    if unused := [column for column in others if column and column not in grouping]:
+        table.note(f"columns not used: {headers(table, unused)}")
+    names = labels(table, grouping) if grouping else [""] * len(table)
+    if rows := first_repeat(codes(names)):
+        raise table.repeated(*rows, "a sample", "name each column that tells samples apart with --group-column")
+    ages, marks = np.array(list(by_age.values())).T
+    if ages.max() >= LIMITS["ages"] or len(set(ages)) < ages.size:
+        raise InputError(f"{table.source}: each column must be another age below {LIMITS['ages']}; correct the header")
+    counts = np.column_stack([checked_counts(table, column) for column in by_age]).ravel()
+    groups = [name for name in names for _ in ages] if grouping else None
+    return AgeSample(np.tile(ages, len(table)), counts, groups, youngest(ages, marks), table.notes)
 
 
-def first_repeat(keys: Sequence[Any]) -> tuple[int, int] | None:
-    """The two rows of the first key that comes twice."""
-    seen: dict[Any, int] = {}
-    return next(((seen[key], row) for row, key in enumerate(keys) if seen.setdefault(key, row) != row), None)
+def with_column_a_year(table: Table, age: str) -> AgeSample:
+    """A table with a row an age, and a sample in the column of each year."""
+    (ages, marks), by_year = checked_ages(table, age), year_columns(table)
+    if rows := first_repeat(ages):
+        raise table.repeated(*rows, f"age {ages[rows[0]]}")
+    if unused := [column for column in table.columns if column and column not in (age, *by_year)]:
+        table.note(f"columns not used: {headers(table, unused)}")
+    counts = np.concatenate([checked_counts(table, column) for column in by_year])
+    groups = [str(year) for year in by_year.values() for _ in ages]
+    return AgeSample(np.tile(ages, len(by_year)), counts, groups, youngest(ages, marks), table.notes)
+
+
+def youngest(ages: Labels, marks: np.ndarray) -> int | None:
+    return int(ages[marks.astype(bool)].min()) if marks.any() else None
+
+
+def checked_ages(table: Table, column: str) -> tuple[Labels, Mask]:
+    ages, marks = table.ages(column)
+    for row in np.flatnonzero(ages >= LIMITS["ages"])[:1].tolist():
+        raise InputError(f"{table.place(row, column)}: {ages[row]} is past the oldest age allowed; correct or empty it")
+    return ages, marks
+
+
+def checked_counts(table: Table, column: str) -> Array:
+    counts = table.numbers(column)
+    for row in np.flatnonzero(counts < 0)[:1].tolist():
+        raise InputError(f"{table.place(row, column)}: {counts[row]:g} is negative; leave a missing count empty")
+    return counts
+
+
+def aged_rows(table: Table, age: str) -> Table:
+    """The fish that were given an age."""
+    missing, inverse = table.parse_distinct(age, is_missing)
+    unaged = np.array(missing)[inverse]
+    if unaged.all():
+        raise InputError(f"{table.source}: the sample is empty: no row has an age; name another with --age-column")
+    if unaged.any():
+        table.note(f"{unaged.sum():,} fish without an age left out, the first at line {table.line(unaged.argmax())}")
+    return table.subset(~unaged)
+
+
+def codes(texts: list[str]) -> Labels:
+    """A whole number for each distinct text."""
+    known = {text: code for code, text in enumerate(dict.fromkeys(texts))}
+    return np.fromiter(map(known.__getitem__, texts), np.int64, len(texts))
 
 
 def find_counts(table: Table, age: str, others: list[str], grouping: list[str]) -> str | None:
@@ -105,8 +162,8 @@ def find_counts(table: Table, age: str, others: list[str], grouping: list[str]) 
     candidates = candidates or [column for column in others if table.is_numeric(column)]
     if not candidates:
         return None
-    keys = list(zip(*(table.text(column) for column in (age, *grouping)), strict=True))
-    if len(candidates) == 1 and first_repeat(keys) is None:
+    keys = [table.distinct(column)[1] for column in (age, *grouping)]
+    if len(candidates) == 1 and first_repeat(*keys) is None:
         table.note(f"column {headers(table, candidates)} is read as the counts")
         return candidates[0]
     raise InputError(
@@ -116,16 +173,17 @@ def find_counts(table: Table, age: str, others: list[str], grouping: list[str]) 
 
 
 def group_names(table: Table, column: str) -> list[str]:
-    return [unicodedata.normalize("NFKC", text) for text in table.text(column)]
+    return table.parse(column, lambda cell: unicodedata.normalize("NFKC", as_text(cell)))
 
 
-def labels(table: Table, grouping: list[str], rows: list[int]) -> list[str]:
+def labels(table: Table, grouping: list[str]) -> list[str]:
     """The name of each row's group."""
     columns = [group_names(table, column) for column in grouping]
     for column, texts in zip(grouping, columns, strict=True):
-        for row in (row for row in rows if not texts[row]):
-            raise InputError(f"{table.place(row, column)}: the cell is empty, so the row belongs to no group")
-    names = [", ".join(texts[row] for texts in columns) for row in rows]
+        if "" in texts:
+            place = table.place(texts.index(""), column)
+            raise InputError(f"{place}: the cell is empty, so the row belongs to no group; fill it in")
+    names = list(map(", ".join, zip(*columns, strict=True)))
     spellings: dict[str, str] = {}
     for name in dict.fromkeys(names):
         if (first := spellings.setdefault(normalise(name), name)) != name:
@@ -133,21 +191,19 @@ def labels(table: Table, grouping: list[str], rows: list[int]) -> list[str]:
     return names
 
 
-def separate_repeats(table: Table, ages: list[int], others: list[str], grouping: list[str]) -> list[str]:
+def separate_repeats(table: Table, ages: Labels, others: list[str], grouping: list[str]) -> list[str]:
     """The group columns under which no age has two counts: those given, or else the only one that would do."""
 
     def repeat(columns: list[str]) -> tuple[int, int] | None:
-        return first_repeat(list(zip(ages, *(group_names(table, column) for column in columns), strict=True)))
+        return first_repeat(ages, *(codes(group_names(table, column)) for column in columns))
 
     if (rows := repeat(grouping)) is None:
         return grouping
     candidates = [
-        column for column in others if 2 * len(set(table.text(column))) <= len(table) and repeat([column]) is None
+        column for column in others if 2 * len(table.distinct(column)[0]) <= len(table) and repeat([column]) is None
     ]
     if len(candidates) == 1 and not grouping:
         table.note(f"ages repeat, so there is a curve for each value of {headers(table, candidates)}")
         return candidates
-    advice = "; name each column that tells samples apart with --group-column" if others else ""
-    raise InputError(
-        f"{table.repeated(*rows, f'age {ages[rows[0]]}')}{advice}; use --individuals if each row is one fish"
-    )
+    advice = "name each column that tells samples apart with --group-column, or " if others else ""
+    raise table.repeated(*rows, f"age {ages[rows[0]]}", f"{advice}use --individuals if each row is one fish")

@@ -7,12 +7,13 @@ from typing import Any
 from yearclass._extras import require
 from yearclass.data_limited.cpue.standardisation import CpueIndex, cpue_index
 from yearclass.data_limited.cpue.trips import Columns, Trips
+from yearclass.io.cells.headers import as_text
 from yearclass.io.cells.numbers import is_missing
-from yearclass.io.cells.tables import read_table
+from yearclass.io.cells.tables import Source, read_table
 
 
 def standardise_cpue(
-    trips: Any,
+    trips: Source,
     *,
     factors: Iterable[str] = (),
     covariates: Iterable[str] = (),
@@ -38,13 +39,13 @@ def standardise_cpue(
 
 def read_trips(
     path: str | PathLike[str], year: str, numbers: list[str], categories: list[str]
-) -> tuple[Any, list[str]]:
+) -> tuple[object, list[str]]:
     """A data frame of the named columns, indexed by line, and the notes of the reading."""
     pandas = require("pandas", "cpue", "CPUE standardisation")
     table = read_table(path, expect=[*numbers, *categories])
     columns: dict[str, Any] = {name: table.numbers(name) for name in numbers if name != year}
     columns[year] = table.parse(year, lambda cell: None if is_missing(cell) else table.whole_number(cell))
     for name in categories:
-        columns[name] = [None if is_missing(text) else text for text in table.text(name)]
-    lines = pandas.Index([table.line(row) for row in range(len(table))], name="line")
+        columns[name] = table.parse(name, lambda cell: None if is_missing(cell) else as_text(cell))
+    lines = pandas.Index(table.rows.lines, name="line")
     return pandas.DataFrame(columns, index=lines), table.notes

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from yearclass._core import catch_curve as kernel
 from yearclass._limits import LIMITS
 from yearclass.exceptions import InputError, unknown_name
+from yearclass.inference.printing import Printed, Rows, number
 
 YEARS_AFTER_PEAK = {"peak": 0, "peak_plus_one": 1}
 OLDEST_AGE = LIMITS["ages"] - 1
@@ -31,9 +32,9 @@ def as_numbers(values: ArrayLike, what: str, dimensions: int) -> NDArray[np.floa
     return np.ascontiguousarray(numbers)
 
 
-def whole_age(age: Any, what: str) -> int:
+def whole_age(age: object, what: str) -> int:
     """`age` as an integer, if it can be one."""
-    if isinstance(age, bool) or not (isinstance(age, Real) and 0 <= float(age) <= OLDEST_AGE and age % 1 == 0):
+    if isinstance(age, bool) or not (isinstance(age, Real) and 0 <= float(age) <= OLDEST_AGE and float(age) % 1 == 0):
         raise InputError(f"{what} must be a whole number of years from 0 to {OLDEST_AGE}, not {age}")
     return int(float(age))
 
@@ -95,8 +96,8 @@ class CurveOptions:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class CatchCurveBatch:
+@dataclass(frozen=True, eq=False, repr=False)
+class CatchCurveBatch(Printed):
     """`z`, `se` and `status` are [samples, estimators]. A status is a position in `STATUSES`, and 0 is success."""
 
     STATUSES = kernel.STATUSES
@@ -115,6 +116,13 @@ class CatchCurveBatch:
             name: {self.STATUSES[code]: int(count) for code, count in enumerate(np.bincount(column)) if code and count}
             for name, column in zip(self.estimators, self.status.T, strict=True)
         }
+
+    def _blocks(self) -> list[str | Rows]:
+        rows = Rows([("estimator", "estimates", "median Z", "median SE")])
+        for name, z, se in zip(self.estimators, self.z.T, self.se.T, strict=True):
+            medians = (np.nanmedian(values) if (values == values).any() else np.nan for values in (z, se))
+            rows.append((name, f"{np.count_nonzero(z == z):,}", *map(number, medians)))
+        return [f"Catch curves of {len(self.z):,} samples", rows]
 
 
 def catch_curve_batch(

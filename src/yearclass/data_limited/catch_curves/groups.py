@@ -1,5 +1,6 @@
 """A catch curve for each group of a sample, or for each cohort of a stock."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from typing import Any
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from yearclass.data import Stock, Survey
 from yearclass.data_limited.catch_curves.batch import CurveOptions
-from yearclass.data_limited.catch_curves.result import CatchCurve
+from yearclass.data_limited.catch_curves.result import CatchCurve, CatchCurves
 from yearclass.data_limited.catch_curves.single import check_sample, fit_curve
 from yearclass.exceptions import InputError
 
@@ -32,7 +33,7 @@ def catch_curves_by_group(
     """
     options = CurveOptions.check(from_age, to_age, estimators, values)
     ages, counts = check_sample(ages, counts)
-    curves = {}
+    curves = CatchCurves()
     for label, rows in rows_by_label(groups, ages.size).items():
         try:
             curves[label] = fit_curve(ages[rows], None if counts is None else counts[rows], options, level)
@@ -44,16 +45,19 @@ def catch_curves_by_group(
 def rows_by_label(groups: Iterable[Hashable], size: int) -> dict[Any, list[int]]:
     if isinstance(groups, str) or not isinstance(groups, Iterable):
         raise InputError(f"groups must be a list with a label for each of the ages, not {groups!r}")
-    labels = [label.item() if isinstance(label, np.generic) else label for label in groups]
+    labels = groups.tolist() if isinstance(groups, np.ndarray) else list(groups)
     if len(labels) != size:
         raise InputError(f"there are {size} ages but {len(labels)} group labels")
-    rows: dict[Any, list[int]] = {}
+    rows: dict[Any, list[int]] = defaultdict(list)
     for row, label in enumerate(labels):
-        if not isinstance(label, Hashable):
-            raise InputError(f"groups[{row}] must be text, a number or a tuple, not {type(label).__name__}")
+        try:
+            rows[label].append(row)
+        except TypeError:
+            raise InputError(f"groups[{row}] must be text, a number or a tuple, not {type(label).__name__}") from None
+    rows = {label.item() if isinstance(label, np.generic) else label: found for label, found in rows.items()}
+    for label, found in rows.items():
         if label is None or (label == label) is not True:  # NaN and pandas' NA do not equal themselves
-            raise InputError(f"groups[{row}] is missing; every row needs a label")
-        rows.setdefault(label, []).append(row)
+            raise InputError(f"groups[{found[0]}] is missing; every row needs a label")
     return rows
 
 
@@ -86,10 +90,13 @@ def catch_curves_by_cohort(
         raise InputError(f"survey {source.name!r} is in {source.units}; a catch curve needs numbers")
     ages, table = source.ages, source.at_age
     notes: tuple[str, ...] = ()
-    marked = source.plus_group if isinstance(source, Survey) else None
-    if marked or (stock.plus_group and ages[-1] == stock.ages[-1] and marked is None):
-        notes = (f"the plus group, age {ages[-1]}, mixes cohorts and was left out",)
-        ages, table = ages[:-1], table[:, :-1]
+    oldest = ages[-1] if stock.ends_in_plus_group(source) else ages[-1] + 1
+    plus_ages = np.fmin(np.full(len(table), oldest), np.nan if source.plus_age is None else source.plus_age)
+    plus_ages = np.where(np.isnan(table).all(axis=1), np.nan, plus_ages)
+    if left_out := np.unique(plus_ages[plus_ages <= ages[-1]]).astype(int).tolist():
+        notes = (f"the plus group, age {' or '.join(map(str, left_out))}, mixes cohorts and was left out",)
+        kept = ages < np.nanmax(plus_ages)
+        ages, table = ages[kept], np.where(ages < plus_ages[:, None], table, np.nan)[:, kept]
     if ages.size < 2:
         raise InputError(f"{source.kind} {source.name!r} needs at least two ages besides any plus group")
     for age in (options.from_age, options.to_age):
@@ -99,7 +106,7 @@ def catch_curves_by_cohort(
                 f"{ages[0]} to {ages[-1]} without any plus group"
             )
     year_classes = source.years[:, np.newaxis] - ages
-    curves = {}
+    curves = CatchCurves()
     for year_class in np.unique(year_classes[~np.isnan(table)]).tolist():
         rows, columns = np.nonzero(year_classes == year_class)
         counts = np.full(ages.size, np.nan)

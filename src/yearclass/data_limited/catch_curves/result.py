@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from yearclass.data.labels import span
 from yearclass.exceptions import unknown_name
+from yearclass.inference.printing import Printed, Rows, as_html, number
 
 
-@dataclass(frozen=True, eq=False)
-class MortalityEstimate:
+@dataclass(frozen=True, eq=False, repr=False)
+class MortalityEstimate(Printed):
     """One estimator's answer. Unless `status` is "ok", its numbers are NaN and `problem` says why."""
 
     name: str
@@ -37,12 +39,18 @@ class MortalityEstimate:
         """Plain values for JSON, with None for what cannot be given."""
         numbers = {name: getattr(self, name) for name in ("z", "se", "survival", "survival_se")}
         return {
-            **{name: number if math.isfinite(number) else None for name, number in numbers.items()},
+            **{name: value if math.isfinite(value) else None for name, value in numbers.items()},
             "interval": list(self.interval) if all(map(math.isfinite, self.interval)) else None,
             "ages": self.ages.tolist(),
             "status": self.status,
             "problem": self.problem,
         }
+
+    def _blocks(self) -> list[str]:
+        if self.problem:
+            return [f"{self.name} gives no Z: {'it ' * self.problem.startswith('needs')}{self.problem}."]
+        z, se, low, high, survival = map(number, (self.z, self.se, *self.interval, self.survival))
+        return [f"{self.name}: Z {z} (SE {se}, interval {low} to {high}), survival {survival}, ages {span(self.ages)}"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,17 +82,35 @@ class CatchCurve:
         """Each estimate by name, in plain values for JSON."""
         return {estimate.name: estimate.to_dict() for estimate in self.estimates}
 
+    def _rows(self) -> list[tuple[str, ...]]:
+        rows = []
+        for estimate in self.estimates:
+            values = (estimate.z, estimate.se, *estimate.interval, estimate.survival)
+            ages = f"{estimate.ages[0]}-{estimate.ages[-1]}" if estimate.ages.size else "-"
+            rows.append((estimate.name, *(f"{one:.4f}" if math.isfinite(one) else "-" for one in values), ages))
+        return rows
+
     def summary(self) -> str:
         """The estimates as a text table."""
-        lines = [f"{'estimator':<9}{'Z':>9}{'SE':>9}{f'{100 * self.level:g}% interval':>18}{'survival':>10}  ages"]
-        for estimate in self.estimates:
-            z, se, low, high, survival = (
-                f"{number:.4f}" if math.isfinite(number) else "-"
-                for number in (estimate.z, estimate.se, *estimate.interval, estimate.survival)
-            )
-            ages = f"{estimate.ages[0]}-{estimate.ages[-1]}" if estimate.ages.size else "-"
-            lines.append(f"{estimate.name:<9} {z:>8} {se:>8} {low:>8} {high:>8} {survival:>9}  {ages}")
-        return "\n".join(lines)
+        header = f"{'estimator':<9}{'Z':>9}{'SE':>9}{f'{100 * self.level:g}% interval':>18}{'survival':>10}  ages"
+        return "\n".join([header, *("{:<9} {:>8} {:>8} {:>8} {:>8} {:>9}  {}".format(*row) for row in self._rows())])
 
     def __repr__(self) -> str:
         return "\n".join([self.summary(), *(f"note: {note}" for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        level = f"{100 * self.level:g}%"
+        header = ("Estimator", "Z", "SE", f"{level} low", f"{level} high", "Survival", "Ages")
+        return as_html([Rows([header, *self._rows()]), *(f"Note: {note}" for note in self.notes)])
+
+
+class CatchCurves(Printed, dict[Any, CatchCurve]):
+    """A dict of catch curves by group or year class, shown as one table of Z."""
+
+    def _blocks(self) -> list[str | Rows]:
+        names = [estimate.name for curve in list(self.values())[:1] for estimate in curve.estimates]
+        rows = [(str(label), *(number(one.z) for one in curve.estimates)) for label, curve in self.items()]
+        return [
+            "Total mortality Z by each estimator. Each curve has its intervals and notes.",
+            Rows([("", *names), *rows]),
+        ]

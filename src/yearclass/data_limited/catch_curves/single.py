@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from yearclass._core.catch_curve import STATUSES
+from yearclass._words import check_level
 from yearclass.data_limited.catch_curves.batch import OLDEST_AGE, CurveOptions, as_numbers, read_only, whole_age
 from yearclass.data_limited.catch_curves.result import CatchCurve, MortalityEstimate
 from yearclass.exceptions import InputError
@@ -99,8 +99,7 @@ def fit_curve(
     ages: NDArray[np.int64], counts: NDArray[np.float64] | None, options: CurveOptions, level: float
 ) -> CatchCurve:
     """The curve of a checked sample, whether or not any estimator can use it."""
-    if not (isinstance(level, Real) and 0 < level < 1):
-        raise InputError(f"level must be between 0 and 1, such as 0.95, not {level}")
+    check_level(level)
     ages, counts = tabulate(ages, counts, options)
     table, status, start, used = options.apply(counts[np.newaxis], int(ages[0]), mark_ages=True)
     from_age = int(ages[0] + start[0]) if start[0] >= 0 else None

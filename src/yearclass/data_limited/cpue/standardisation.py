@@ -1,17 +1,19 @@
 """An index of abundance from trip records, with the effects of vessel, area, season and the like taken out."""
 
 from dataclasses import dataclass
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from yearclass._extras import require
+from yearclass._words import some
 from yearclass.data import Survey
-from yearclass.data_limited.cpue.trips import Trips, listed
+from yearclass.data.arrays import Array
+from yearclass.data_limited.cpue.trips import Trips
 from yearclass.exceptions import InputError, unknown_name
-
-Array = NDArray[np.float64]
+from yearclass.inference.printing import Printed, Rows, number
 
 MODELS = ("delta_lognormal", "lognormal")
 MOST_DESIGN_CELLS = 50_000_000
@@ -20,7 +22,7 @@ OUTCOME_MARGIN = 1e-7
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CpueIndex:
+class CpueIndex(Printed):
     """Standardised catch per unit of effort. Each array has a value a year, NaN where the year has no index."""
 
     model: str
@@ -46,11 +48,13 @@ class CpueIndex:
         """The index as a series for a Stock. `timing` is the fraction of the year passed at the middle of fishing."""
         return Survey(name, total=self.index, cv=self.cv, years=self.years, units=units, timing=timing)
 
-    def __repr__(self) -> str:
-        rows = zip(self.years, self.index, self.cv, self.nominal, self.trips, strict=True)
-        lines = [f"{'year':<6}{'index':>11}{'CV':>8}{'nominal':>11}{'trips':>8}"]
-        lines += ["{:<6}{:>11.4g}{:>8.3f}{:>11.4g}{:>8}".format(*row) for row in rows]
-        return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])
+    def _blocks(self) -> list[str | Rows]:
+        rows = Rows([("year", "index", "CV", "nominal", "trips")])
+        for year, index, cv, nominal, trips in zip(
+            self.years, self.index, self.cv, self.nominal, self.trips, strict=True
+        ):
+            rows.append((str(year), number(index), number(round(cv, 3)), number(nominal), f"{trips:,}"))
+        return [rows, *(f"note: {note}" for note in self.notes)]
 
 
 def cpue_index(records: Trips, model: str) -> CpueIndex:
@@ -66,7 +70,7 @@ def cpue_index(records: Trips, model: str) -> CpueIndex:
     with np.errstate(invalid="ignore"):
         nominal = by_year(records.catch) / by_year(records.effort)
     if (without_trips := years[by_year() == 0]).size:
-        records.notes.append(f"years without trips have no index: {listed(without_trips)}")
+        records.notes.append(f"years without trips have no index: {some(without_trips)}")
     records.keep_informative(keep_empty_trips=model == "delta_lognormal")
     fitted_years = np.unique(records.year)
     caught = records.catch > 0
@@ -85,10 +89,10 @@ def cpue_index(records: Trips, model: str) -> CpueIndex:
         log_variance += np.log1p(probability_cv**2)
         if (always := np.setdiff1d(fitted_years, records.year[~caught])).size:
             records.notes.append(
-                f"every trip caught something in {listed(always)}, so the CV there has no part for the probability"
+                f"every trip caught something in {some(always)}, so the CV there has no part for the probability"
             )
     if (thin := years[np.isin(by_year(caught.astype(float)), (1, 2, 3, 4))]).size:
-        records.notes.append(f"the index rests on fewer than 5 trips with a catch in {listed(thin)}")
+        records.notes.append(f"the index rests on fewer than 5 trips with a catch in {some(thin)}")
 
     def on_all_years(values: Array) -> Array:
         result = np.full(years.size, np.nan)
@@ -154,7 +158,9 @@ def refuse_confounding(design: Array, terms: NDArray[np.str_], place: str) -> No
     )
 
 
-def probability_of_catch(statsmodels: Any, design: Array, caught: NDArray[np.bool_], years: int) -> tuple[Array, Array]:
+def probability_of_catch(
+    statsmodels: ModuleType, design: Array, caught: NDArray[np.bool_], years: int
+) -> tuple[Array, Array]:
     """For each year, the mean probability of a catch had all the trips been made in it, and the CV of that mean."""
     from scipy.special import expit
 

@@ -2,20 +2,19 @@
 
 import unicodedata
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from yearclass._extras import require
 from yearclass._limits import check_limit
+from yearclass._words import some
+from yearclass.data.labels import stray_year
 from yearclass.exceptions import InputError, unknown_name
 
-
-def listed(items: Iterable[Any], most: int = 10) -> str:
-    """The first few of `items`, and how many more there are."""
-    texts = [str(item) for item in items]
-    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+if TYPE_CHECKING:
+    import pandas
 
 
 class Columns(NamedTuple):
@@ -49,7 +48,7 @@ class Columns(NamedTuple):
 class Trips:
     """The columns that a model needs. `notes` record every trip and term that was set aside."""
 
-    def __init__(self, source: Any, columns: Columns, place: str = "trips", notes: Iterable[str] = ()) -> None:
+    def __init__(self, source: object, columns: Columns, place: str = "trips", notes: Iterable[str] = ()) -> None:
         self._pandas = require("pandas", "cpue", "CPUE standardisation")
         self.year_column, self._catch, self._effort = columns.year, columns.catch, columns.effort
         self._factors, self._covariates = list(columns.factors), list(columns.covariates)
@@ -60,15 +59,19 @@ class Trips:
             self._frame[name] = self._numbers(name)
         for name in columns.amounts:
             self._refuse(name, self._frame[name] < 0, "is negative; leave a missing value empty")
-        self._refuse(year, (self._frame[year] % 1 > 0) | (self._frame[year].abs() > 1e9), "is not a year")
+        self._refuse(year, (self._frame[year] % 1 > 0) | (self._frame[year].abs() > 1e9), "is not a year; correct it")
         for name in self._frame.columns:
             self._set_aside(self._frame[name].isna() | self._frame[name].isin([""]), f"without a value for {name!r}")
         self._set_aside(self.effort == 0, "with zero effort")
         for name in self._factors:
             self._note_similar_levels(name)
+        if stray := stray_year(self.year):
+            raise InputError(
+                f"{self.place}, {self._row} {self._frame.index[stray[0]]}: {stray[1].partition(';')[0]}; correct it"
+            )
         check_limit("years", int(np.ptp(self.year)) + 1, f"{self.place}, {self.year.min()} to {self.year.max()}")
 
-    def _load(self, source: Any, numeric: list[str]) -> Any:
+    def _load(self, source: object, numeric: list[str]) -> "pandas.DataFrame":
         """A private frame with only the columns in use."""
         if isinstance(source, Mapping):
             try:
@@ -82,36 +85,38 @@ class Trips:
             if name not in present:
                 raise unknown_name("column of the trips", name, map(str, present))
             if present.count(name) > 1:
-                raise InputError(f"{self.place}: two columns are named {name!r}")
+                raise InputError(f"{self.place}: two columns are named {name!r}; rename one")
         if source.empty:
             raise InputError(f"{self.place}: there are no trips")
         if not self._factors and not self._covariates:
             self.notes.append("no factors or covariates were given, so the index is corrected for nothing")
         return source[names].copy()
 
-    def _numbers(self, name: str) -> Any:
+    def _numbers(self, name: str) -> "pandas.Series":
         column = self._frame[name]
         self._refuse(name, column.notna() & (column.dtype.kind in "cmM"), "is not a plain number")
         numbers = self._pandas.to_numeric(column.astype(object), errors="coerce").astype(float)
-        self._refuse(name, column.notna() & ~np.isfinite(numbers), "is not a finite number")
+        self._refuse(
+            name, column.notna() & ~np.isfinite(numbers), "is not a finite number; correct it, or leave it empty"
+        )
         return numbers
 
     @property
     def _row(self) -> str:
         return str(self._frame.index.name or "row")
 
-    def _refuse(self, name: str, bad: Any, cause: str) -> None:
+    def _refuse(self, name: str, bad: "pandas.Series", cause: str) -> None:
         if bad.any():
             row = int(np.argmax(bad))
             where = f"{self.place}, {self._row} {self._frame.index[row]}, column {name!r}"
             raise InputError(f"{where}: {self._frame[name].iloc[row]} {cause}")
 
-    def _set_aside(self, unusable: Any, reason: str, detail: str = "") -> None:
+    def _set_aside(self, unusable: ArrayLike, reason: str, detail: str = "") -> None:
         unusable = np.asarray(unusable)
         if unusable.all():
             raise InputError(f"{self.place}: nothing is left after setting aside the trips {reason}")
         if count := int(unusable.sum()):
-            detail = detail or f"{self._row} {listed(self._frame.index[unusable])}"
+            detail = detail or f"{self._row} {some(self._frame.index[unusable])}"
             self.notes.append(f"set aside {count:,} trip{'s' * (count > 1)} {reason}: {detail}")
             self._frame = self._frame[~unusable]
 
@@ -122,20 +127,20 @@ class Trips:
                 key = "".join(unicodedata.normalize("NFKC", level).casefold().split()).rstrip(".")
                 spellings.setdefault(key, []).append(repr(str(level)))
         if similar := [" and ".join(found) for found in spellings.values() if len(found) > 1]:
-            self.notes.append(f"these levels of {name!r} look alike, but are kept apart: {listed(similar)}")
+            self.notes.append(f"these levels of {name!r} look alike, but are kept apart: {some(similar)}")
 
     def keep_informative(self, keep_empty_trips: bool) -> None:
         """Set aside years and levels in which nothing was caught, and terms that do not vary."""
         if not self.catch.any():
             raise InputError(f"{self.place}: no trip has a catch above zero")
         barren = ~np.isin(self.year, self.year[self.catch > 0])
-        self._set_aside(barren, "in years without any catch, which have no index", listed(np.unique(self.year[barren])))
+        self._set_aside(barren, "in years without any catch, which have no index", some(np.unique(self.year[barren])))
         if not keep_empty_trips:
             self._set_aside(self.catch == 0, "with no catch, which only the delta-lognormal model can use")
         for name in self._factors:
             labels = self._frame[name]
             barren = ~labels.isin(labels[self.catch > 0])
-            self._set_aside(barren, f"at levels of {name!r} without any catch", listed(labels[barren].unique()))
+            self._set_aside(barren, f"at levels of {name!r} without any catch", some(labels[barren].unique()))
         for terms in (self._factors, self._covariates):
             for name in [name for name in terms if self._frame[name].nunique() == 1]:
                 self.notes.append(f"{name!r} is the same on every trip in use, so it has no effect")

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from itertools import chain
 from numbers import Integral, Real
 
@@ -39,17 +39,17 @@ def _cell(value: object) -> str:
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
-def _lines(header: Iterable[object], rows: Iterable[Iterable[object]]) -> Iterator[bytes]:
-    for row in chain([header], rows):
-        yield (",".join(map(_cell, row)) or '""').encode(errors="backslashreplace") + b"\n"
+def csv_line(row: Iterable[object]) -> bytes:
+    """One row, with its line end."""
+    return (",".join(map(_cell, row)) or '""').encode(errors="backslashreplace") + b"\n"
 
 
 def csv_bytes(header: Iterable[object], rows: Iterable[Iterable[object]]) -> bytes:
     """What `write_csv` writes."""
-    return b"".join(_lines(header, rows))
+    return b"".join(map(csv_line, chain([header], rows)))
 
 
 def write_csv(path: str | os.PathLike[str], header: Iterable[object], rows: Iterable[Iterable[object]]) -> None:
     """Write UTF-8 CSV atomically. Floats read back to the last bit; None and NaN are empty cells."""
     with write_atomically(path) as stream:
-        stream.writelines(_lines(header, rows))
+        stream.writelines(map(csv_line, chain([header], rows)))

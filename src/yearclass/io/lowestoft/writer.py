@@ -1,28 +1,40 @@
 """Writing a stock as a folder of Lowestoft files, under SAM's names."""
 
 import os
+import re
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from yearclass._files import write_atomically
 from yearclass.data import Fleet, Stock, Survey
+from yearclass.data.arrays import Array
 from yearclass.data.labels import Labels
+from yearclass.data.series import LANDINGS
+from yearclass.data.stock import BIOLOGY
 from yearclass.exceptions import InputError, YearclassError
-from yearclass.io.cells.numbers import is_missing, is_number
+from yearclass.io.cells.numbers import is_missing
 from yearclass.io.cells.text import PathLike, files_in
 
-Array = NDArray[np.float64]
-
-_BIOLOGY = {  # file, quantity code
-    "weight": ("sw.dat", 4),
-    "natural_mortality": ("nm.dat", 5),
-    "maturity": ("mo.dat", 6),
-    "fishing_before_spawning": ("pf.dat", 7),
-    "mortality_before_spawning": ("pm.dat", 8),
+_FILES = {  # the title and quantity code of each, in the traditional order of an index file
+    "la.dat": ("Landings in weight", 1),
+    "ln.dat": ("Landings in numbers", 2),
+    "lw.dat": ("Mean weight in the landings", 3),
+    "cn.dat": ("Catch in numbers", 25),
+    "cw.dat": ("Mean weight in the catch", 26),
+    "sw.dat": ("Weight", 4),
+    "nm.dat": ("Natural mortality", 5),
+    "mo.dat": ("Maturity", 6),
+    "pf.dat": ("Fishing before spawning", 7),
+    "pm.dat": ("Mortality before spawning", 8),
+    "dn.dat": ("Discards in numbers", 22),
+    "dw.dat": ("Mean weight in the discards", 23),
+    "lf.dat": ("Landed fraction", 0),
 }
-_NAMES = {"cn.dat", "cw.dat", "survey.dat", "index.low", *(name for name, _ in _BIOLOGY.values())}
+_BIOLOGY = dict(zip(BIOLOGY, ("nm.dat", "sw.dat", "mo.dat", "pf.dat", "pm.dat"), strict=True))
+_CATCH = {"at_age": "cn.dat", "weight": "cw.dat", **dict(zip(LANDINGS, ("lf.dat", "lw.dat", "dw.dat"), strict=True))}
+_NAMES = {"survey.dat", "index.low", *_FILES}
 
 
 def write_lowestoft(stock: Stock, folder: PathLike) -> tuple[str, ...]:
@@ -35,29 +47,26 @@ def write_lowestoft(stock: Stock, folder: PathLike) -> tuple[str, ...]:
     if not stock.ages.size:
         raise InputError("Lowestoft files need ages, and this stock has none; use write_table")
     if stock.years[0] < 0:
-        raise InputError("Lowestoft files cannot hold years below 0")
+        raise InputError("Lowestoft files cannot hold years below 0; use write_table")
     if os.path.isdir(folder) and (present := [path.name for path in files_in(folder) if path.name.lower() in _NAMES]):
         raise InputError(f"{folder} already holds {', '.join(present)}; choose a new or empty folder")
     notes = _losses(stock)
-    numbers, weight = _whole_catch(stock, notes)
     blocks = [block for survey in stock.surveys if (block := _tuning_block(stock, survey, notes))]
-
-    tables = {"cn.dat": ("Catch in numbers", 2, numbers), "cw.dat": ("Mean weight in the catch", 3, weight)}
-    for key, (name, code) in _BIOLOGY.items():
-        tables[name] = (key.replace("_", " ").capitalize(), code, getattr(stock, key))
+    last_survey_year = max((int(block[1].split()[1]) for block in blocks), default=None)
+    tables = _catch_tables(_whole_catch(stock, notes), may_end_early=last_survey_year == stock.years[-1])
+    tables |= {name: stock.tables[key] for key, name in _BIOLOGY.items() if key in stock.tables}
+    codes = {} if "ln.dat" in tables else {"cn.dat": 2, "cw.dat": 3}  # without discards, the catch is the landings
     title = "".join(character for character in stock.name if character.isprintable()).replace("#", "")
-    files = {
-        name: [f"{what} {title}".strip(), f"1 {code}", _ends(stock.years), _ends(stock.ages), "1", *map(_row, table)]
-        for name, (what, code, table) in tables.items()
-        if table is not None
-    }
+    files = {}
+    for name, (what, code) in _FILES.items():
+        if (table := tables.get(name)) is not None:
+            header = [f"{what} {title}".strip(), f"1 {codes.get(name, code)}", _ends(stock.years[: len(table)])]
+            rows = map(_row, table.reshape(len(table), -1))
+            files[name] = [*header, _ends(stock.ages), "1" if table.ndim == 2 else "5", *rows]
+    listed = [name for name in files if name != "lf.dat" and ("ln.dat" in files or name not in ("lw.dat", "dw.dat"))]
     if blocks:
-        files["survey.dat"] = [
-            f"Surveys {title}".strip(),
-            str(100 + len(blocks)),
-            *(line for block in blocks for line in block),
-        ]
-    listed = [name if name in files else "****" for name in ("la.dat", *tables, "f.dat", "n.dat", "survey.dat")]
+        files["survey.dat"] = [f"Surveys {title}".strip(), str(100 + len(blocks)), *chain.from_iterable(blocks)]
+        listed += ["****", "****", "survey.dat"]
     files["index.low"] = [f"Index {title}".strip(), "1", *listed]
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -74,7 +83,7 @@ def _ends(labels: Labels) -> str:
 
 
 def _row(values: Array) -> str:
-    return " ".join("-1" if value != value else repr(value).removesuffix(".0") for value in values.tolist())
+    return " ".join("NA" if value != value else repr(value).removesuffix(".0") for value in values.tolist())
 
 
 def _losses(stock: Stock) -> list[str]:
@@ -85,7 +94,14 @@ def _losses(stock: Stock) -> list[str]:
         "CVs and sample sizes": any(one.cv is not None or one.sample_size is not None for one in stock.series),
         "the fleets' effort": any(fleet.effort is not None for fleet in stock.fleets),
         "the surveys' weights at age": any(survey.weight is not None for survey in stock.surveys),
-        "whether a survey ends in a plus group": any(survey.plus_group is not None for survey in stock.surveys),
+        "the weights on 1 January": stock.january_weight is not None,
+        "a plus age that is below the last age": any(one.plus_age is not None for one in stock.series),
+        "that an index of spawning biomass is not timed at spawning": any(
+            survey.units == "spawning_biomass" and not survey.at_spawning for survey in stock.surveys
+        ),
+        "whether a survey ends in a plus group": any(
+            survey.plus_group not in (None, survey.ages[-1] == stock.ages[-1]) for survey in stock.surveys
+        ),
     }
     return [f"Lowestoft files cannot keep {what}" for what, applies in kept_nowhere.items() if applies]
 
@@ -111,30 +127,62 @@ def _at_age(stock: Stock, series: Fleet | Survey, notes: list[str]) -> Array | N
     return np.where((series.total == 0)[:, None], 0, np.where(np.isfinite(raised), raised, np.nan))
 
 
-def _whole_catch(stock: Stock, notes: list[str]) -> tuple[Array, Array | None]:
+def _whole_catch(stock: Stock, notes: list[str]) -> dict[str, Array]:
+    """The tables of all fleets together, by the names that a Fleet gives them."""
     shape = (len(stock.fleets), stock.years.size, stock.ages.size)
-    numbers, weights = np.zeros(shape), np.full(shape, np.nan)
+    present = {key for fleet in stock.fleets for key in fleet.tables}
+    tables = {key: np.full(shape, np.nan) for key in _CATCH} | {"at_age": np.zeros(shape)}
     for index, fleet in enumerate(stock.fleets):
         if (at_age := _at_age(stock, fleet, notes)) is None:
             raise InputError(
-                f"fleet {fleet.name!r} has no numbers at age, nor a total, composition and weights to raise"
+                f"fleet {fleet.name!r} has no numbers at age, nor a total, composition and weights to raise; use"
+                " write_table, which keeps any stock"
             )
-        columns = fleet.ages - stock.ages[0]
-        numbers[index][:, columns] = at_age
-        if fleet.weight is not None:
-            weights[index][:, columns] = fleet.weight
-    total, weight = numbers.sum(axis=0), weights[0]
-    if len(stock.fleets) > 1:
-        notes.append("the fleets are summed, and their weights are averaged by numbers")
-        weighed = np.where(numbers == 0, 0, numbers * weights).sum(axis=0)
-        weight = np.divide(weighed, total, out=np.fmax.reduce(weights), where=total > 0)
-    return total, None if all(fleet.weight is None for fleet in stock.fleets) else weight
+        own: dict[str, Array | float | None] = {"landed_fraction": 1.0, **dict.fromkeys(LANDINGS[1:], fleet.weight)}
+        for key, table in (own | fleet.tables | {"at_age": at_age}).items():
+            if key in tables and table is not None:
+                tables[key][index][:, fleet.ages - stock.ages[0]] = table
+    numbers = tables.pop("at_age")
+    if len(stock.fleets) == 1:
+        return {"at_age": numbers[0]} | {key: table[0] for key, table in tables.items() if key in present}
+    notes.append("the fleets are summed, and their weights are averaged by numbers")
+    landed = np.where(numbers == 0, 0, numbers * tables["landed_fraction"])
+    result = {"at_age": numbers.sum(axis=0)}
+    for key in tables.keys() & present:
+        counted = {"landed_weight": landed, "discard_weight": numbers - landed}.get(key, numbers)
+        weighed, total = np.where(counted == 0, 0, counted * tables[key]).sum(axis=0), counted.sum(axis=0)
+        result[key] = np.divide(weighed, total, out=np.fmax.reduce(tables[key]), where=total > 0)
+    return result
+
+
+def _catch_tables(catch: dict[str, Array], may_end_early: bool) -> dict[str, Array]:
+    """The files of the catch: SAM's, and the landings and discards in numbers that FLCore wants.
+
+    SAM's catch weights must span exactly the years with a catch, so later years are left to the surveys if the reader
+    can restore them.
+    """
+    numbers = catch["at_age"]
+    count = 1 + max(np.flatnonzero(~np.isnan(numbers).all(axis=1)), default=len(numbers) - 1)
+    others = [table[count - 1 :] for key, table in catch.items() if key != "at_age"]
+    if not (may_end_early and all(np.array_equal(table[1:], table[:-1], equal_nan=True) for table in others)):
+        count = len(numbers)
+    tables = {_CATCH[key]: table[:count] for key, table in catch.items()}
+    if catch.keys() & LANDINGS:
+        tables["ln.dat"] = tables["cn.dat"] * tables.setdefault("lf.dat", np.ones_like(tables["cn.dat"]))
+        tables["dn.dat"] = tables["cn.dat"] - tables["ln.dat"]
+    landed, weight = tables.get("ln.dat", tables["cn.dat"]), tables.get("lw.dat", tables.get("cw.dat"))
+    if weight is not None:
+        with np.errstate(over="ignore"):
+            total = np.where(landed == 0, 0, landed * weight).sum(axis=1)
+        tables["la.dat"] = np.where(np.isfinite(total), total, np.nan)
+    return tables
 
 
 def _tuning_block(stock: Stock, survey: Survey, notes: list[str]) -> list[str]:
     name = " ".join("".join(mark if mark.isprintable() else " " for mark in survey.name).split()).strip("#,;\"' ")
-    if all(is_number(word) or is_missing(word) for word in name.partition("#")[0].replace(";", " ").split()[:1]):
-        name = f"survey {name}".strip()
+    first_word = re.split("[ ;#]", name)[0]
+    if not re.match("[A-Za-z]", name) or is_missing(first_word):  # SAM takes only such a line for a name
+        name = f"Survey {name}".strip()
     ages = _ends(survey.ages)
     if survey.total is not None and survey.units == "spawning_biomass":
         values, ages = survey.total[:, None], "-1 -1"
@@ -154,13 +202,16 @@ def _tuning_block(stock: Stock, survey: Survey, notes: list[str]) -> list[str]:
     if name != survey.name:
         notes.append(f"survey {survey.name!r} is named {name!r}")
     rows = _with_effort(survey, values, notes)
-    listed = np.flatnonzero(~np.isnan(rows).all(axis=1)) if rows[:, 0].tolist() != [1] * len(rows) else observed
+    listed = np.union1d(observed, np.flatnonzero(rows[:, 0] != 1))
     period = slice(listed[0], listed[-1] + 1)
     return [name, _ends(stock.years[period]), f"1 1 {_row(np.full(2, survey.timing))}", ages, *map(_row, rows[period])]
 
 
 def _with_effort(survey: Survey, index: Array, notes: list[str]) -> Array:
-    """Rows of effort and catch, with each catch the float that gives the index back when it is divided by effort."""
+    """Rows of effort and catch, with each catch the float that gives the index back when it is divided by effort.
+
+    A missing effort is written as 1, since SAM takes a line that begins with NA for a name, and divides by a -1.
+    """
     effort = np.ones(len(index)) if survey.effort is None else survey.effort
     if (~(effort > 0) & ~np.isnan(index).all(axis=1)).any():
         notes.append(f"survey {survey.name!r}: its effort has gaps or zeros, so it is written as 1")
@@ -171,4 +222,4 @@ def _with_effort(survey: Survey, index: Array, notes: list[str]) -> Array:
         catch = np.where((catch / divisor != index) & (neighbour / divisor == index), neighbour, catch)
     if (abs(catch / divisor - index) > 0).any():
         notes.append(f"survey {survey.name!r}: its index will read back rounded in the last bit, as catch over effort")
-    return np.column_stack([effort, catch])
+    return np.column_stack([np.nan_to_num(effort, nan=1.0), catch])

@@ -64,8 +64,9 @@ class TableSet:
         stock = assemble(loaders, surveys, name, notes, choices)
         if not (unused := [key for key in self._stems if key not in self._used]):
             return stock
-        advice = f"; if one is a survey, name it survey_NAME, or give it with {option('surveys')}"
-        note = f"tables that are not used: {', '.join(unused)}{'' if stock.surveys else advice}"
+        note = f"tables that are not used: {', '.join(unused)}"
+        if any(role_of(self._stems[key]) is None for key in unused):
+            note += f"; if one is a survey, name it survey_NAME, or give it with {option('surveys')}"
         return stock.replace(notes=(*stock.notes, note))
 
     def _only(self, role: str, keys: list[str]) -> YearByAge:
