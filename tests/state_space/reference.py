@@ -8,6 +8,7 @@ from itertools import combinations
 
 import numpy as np
 from scipy.interpolate import BSpline
+from scipy.linalg import cho_solve
 
 import yearclass as yc
 from tests.state_space.jets import Jet, exp, inverse, log, normal
@@ -16,16 +17,23 @@ WEIGHT_YEARS_AHEAD = 10
 
 
 def laplace(model, stock, values, near):
-    """J(û) + ½ log det H - (n/2) log 2π, by Newton's method from the states `near`; zeros where it has none."""
-    sizes = Joint(model, stock, values, None).shapes
-    start = [near[name] if name in near else np.zeros(shape) for name, shape in sizes.items()]
-    point = np.concatenate([np.ravel(table) for table in start])
-    for _ in range(30):
+    """J(û) + ½ log det H - (n/2) log 2π and û, by Newton's method from the states `near`, or 0 where it has none."""
+    with np.errstate(all="ignore"):
+        sizes = Joint(model, stock, values, None).shapes
+    point = np.concatenate([np.ravel(near.get(name, np.zeros(shape))) for name, shape in sizes.items()])
+    for _ in range(60):
         joint = Joint(model, stock, values, (point, sizes)).total
-        step = np.linalg.solve(joint.second, joint.first)
+        hessian = joint.hessian()
+        try:
+            root = np.linalg.cholesky(hessian)
+        except np.linalg.LinAlgError:
+            spread, axes = np.linalg.eigh(hessian)
+            root = np.linalg.cholesky(axes * np.abs(spread) @ axes.T)
+        step = cho_solve((root, True), joint.first[0])
         if np.abs(step).max() < 1e-10:
-            return joint.value + 0.5 * np.linalg.slogdet(joint.second / (2 * np.pi))[1]
-        point = point - step / max(1.0, np.abs(step).max())
+            mode = np.split(point, np.cumsum([np.prod(shape) for shape in sizes.values()])[:-1])
+            return joint.value + np.log(np.diag(root) / np.sqrt(2 * np.pi)).sum(), dict(zip(sizes, mode, strict=True))
+        point = point - step / max(1.0, 4 * np.abs(step).max())
     raise AssertionError("the reference found no mode")
 
 
@@ -53,7 +61,9 @@ class Joint:
         self.total = 0.0
         self.log_n = self.latent("log_n", len(self.years), len(self.ages))
         self.n = exp(self.log_n)
-        self.weight = self.weights("stock_weight", "log_stock_weight", model.stock_weight, stock.weight, len(self.years))
+        self.weight = self.weights(
+            "stock_weight", "log_stock_weight", model.stock_weight, stock.weight, len(self.years)
+        )
         self.f = {fleet.name: self.fishing(fleet) for fleet in stock.fleets}
         self.catch_weight = {fleet.name: self.fleet_weights(fleet) for fleet in stock.fleets}
         self.all_f = sum(self.f.values())
@@ -75,10 +85,11 @@ class Joint:
     def latent(self, name, *shape):
         self.shapes[name] = shape
         if self.states is None:
-            return Jet(np.full(shape, 0.5), np.zeros((*shape, 1)))
+            return Jet(np.full(shape, 0.5), first=np.zeros((np.prod(shape), 1)))
         point, sizes = self.states
         first = sum(int(np.prod(sizes[other])) for other in list(sizes)[: list(sizes).index(name)])
-        return Jet.variables(point)[first : first + int(np.prod(shape))].reshape(*shape)
+        size = int(np.prod(shape))
+        return Jet(point[first : first + size].reshape(shape), first=np.eye(size, len(point), first))
 
     def by_breaks(self, name, breaks, ages):
         if not breaks:
@@ -160,7 +171,9 @@ class Joint:
             return None
         count = np.flatnonzero((fleet.at_age >= 0).any(axis=1))[-1] + 1
         given = at(fleet.weight, fleet, self.stock)
-        return self.weights(f"{fleet.name}.weight", f"log_catch_weight:{fleet.name}", self.model.catch_weight, given, count)
+        return self.weights(
+            f"{fleet.name}.weight", f"log_catch_weight:{fleet.name}", self.model.catch_weight, given, count
+        )
 
     def weights(self, name, state, process, given, count):
         if process is None:
@@ -188,7 +201,7 @@ class Joint:
         possible = self.fished(fleet)[2][:, columns]
         scaling = self.by_factors(f"{fleet.name}.log_scaling", self.model.catch_scaling.get(fleet.name, ()), fleet)
         predicted = log((self.dying * self.f[fleet.name])[:, columns] + ~possible) - np.nan_to_num(scaling)
-        self.errors(fleet, predicted, np.where(possible, fleet.at_age, np.nan))
+        self.errors(fleet, predicted, np.where(possible, fleet.at_age, np.nan), possible)
 
     def survey(self, survey):
         model, name, ages = self.model, survey.name, survey.ages.tolist()
@@ -198,10 +211,10 @@ class Joint:
         form, given = model.selectivity.get(name), np.ones(len(ages))
         groups = form.ages if isinstance(form, yc.AgeGroups) else last_two_share(ages)
         if isinstance(form, yc.AtAge):
-            given = np.array([form.fixed.get(age, 1.0) for age in ages])
-            tied = [age for age in ages if age >= (form.tied_from or ages[-1] + 1)]
-            groups = [one for one in (tied, list(form.fixed)) if one]
-            groups += [age for age in ages if age not in tied and age not in form.fixed]
+            leaders = [age if form.tied_from is None else min(age, form.tied_from) for age in ages]
+            given = np.array([form.fixed.get(leader, 1.0) for leader in leaders])
+            labels = [-1 if leader in form.fixed else leader for leader in leaders]
+            groups = [[age for age, own in zip(ages, labels, strict=True) if own == label] for label in set(labels)]
         by_age = survey.at_age is not None
         log_q = self.by_groups(f"{name}.log_catchability", groups if by_age else None, ages, None)
         weights = member * given if by_age else (member * given).sum(axis=1, keepdims=True)
@@ -215,7 +228,7 @@ class Joint:
         selectivity = seen * np.exp(member @ log_q - (member @ log_q)[seen].mean())
         level = self.catchability(survey, terms, self.usable(observed), selectivity)
         level = level.reshape(len(self.years), 1).columns(np.ones((1, observed.shape[1])))
-        self.errors(survey, predicted + level + log_q[: observed.shape[1]], observed)
+        self.errors(survey, predicted + level + log_q[: observed.shape[1]], observed, amount.value > 0)
 
     def measured(self, survey):
         """What is summed over ages."""
@@ -254,7 +267,8 @@ class Joint:
 
     def regression(self, name, term, informed, rows, time):
         if isinstance(term, yc.Free):
-            return np.array([self.values.get(f"{name}[{year}]", 0.0) for year in self.years])
+            following = [min(self.years[informed & (self.years >= year)]) for year in self.years[rows]]
+            return np.array([self.values.get(f"{name}[{year}]", 0.0) for year in following])
         if isinstance(term, yc.Blocks):
             return self.by_levels(name, term.breaks, self.years[rows])
         if isinstance(term, yc.Polynomial):
@@ -271,7 +285,9 @@ class Joint:
 
     def deviations(self, name, kind, sd, informed):
         first, last = np.flatnonzero(informed)[[0, -1]]
-        rows = np.flatnonzero(informed) if kind is yc.WhiteNoise else np.arange(first + (kind is yc.RandomWalk), last + 1)
+        rows = (
+            np.flatnonzero(informed) if kind is yc.WhiteNoise else np.arange(first + (kind is yc.RandomWalk), last + 1)
+        )
         latent = self.latent(name, 1, len(rows))
         if kind is yc.RandomWalk:
             covariance = np.minimum.outer(rows, rows) - first
@@ -292,10 +308,10 @@ class Joint:
             walk = f"{name}.exponent.random_walk"
             exponent += self.deviations(walk, yc.RandomWalk, np.exp(self.values[f"{walk}.log_sd"]), informed)
         upper = exp(log(x) * exponent) - value("refuge") + inverse(x) * value("offset")
-        found = log(upper * informed + ~informed) - log(1 + x * value("saturation"))
+        found = log(upper * (upper.value > 0) + (upper.value <= 0)) - log(1 + x * value("saturation"))
         if isinstance(term, yc.CobbDouglas):
             logs = np.log(np.where(informed, survey.effort, 1.0))
-            found += value("effort_exponent") * (logs - logs[informed].mean())
+            found += value("effort_exponent") * (logs - logs[informed].mean()) * informed
         return found
 
     # The errors
@@ -333,7 +349,7 @@ class Joint:
             return factor @ factor.T
         return self.values.get(f"{name}.age_correlation", 0.0) ** np.abs(np.subtract.outer(ages, ages))
 
-    def errors(self, series, predicted, given):
+    def errors(self, series, predicted, given, possible):
         model, name, observed = self.model, series.name, self.usable(given)
         errors, ages = model.errors.get(name, yc.Lognormal()), series.ages.tolist()[: observed.shape[1]]
         sigma, weights = np.sqrt(self.variances(series, observed)), np.full(observed.shape, np.nan)
@@ -342,7 +358,9 @@ class Joint:
         if table := model.observation_weights.get(name):
             for year, row in enumerate(np.array(table.values, dtype=float), table.first_year):
                 weights[self.years == year] = row
-            sd = np.where(weights > 0, np.sqrt(weights) if table.meaning == "variance" else sigma / np.sqrt(weights), sd)
+            sd = np.where(
+                weights > 0, np.sqrt(weights) if table.meaning == "variance" else sigma / np.sqrt(weights), sd
+            )
         within = self.correlation(name, errors, ages)
         common = np.exp(2 * self.values.get(f"{name}.year_effect.log_sd", -np.inf))
         lags = np.abs(np.subtract.outer(self.years, self.years))
@@ -359,9 +377,11 @@ class Joint:
         first, last = np.flatnonzero((series.at_age >= 0).any(axis=1))[[0, -1]]
         inside = np.zeros(observed.shape, dtype=bool)
         inside[first : last + 1] = True
-        inside &= (observed > 0) | (self.fished(series)[2][:, series.ages - self.ages[0]] if series.kind == "fleet" else True)
+        inside &= possible
         gaps = np.flatnonzero(inside & ~(observed > 0))
-        missing = self.latent(f"gaps:{name}", 1, len(gaps)).columns(np.eye(observed.size)[gaps]).reshape(*observed.shape)
+        missing = (
+            self.latent(f"gaps:{name}", 1, len(gaps)).columns(np.eye(observed.size)[gaps]).reshape(*observed.shape)
+        )
         residuals = residuals * (observed > 0) + missing
         if common:
             effects = self.latent(f"effects:{name}", len(self.years), 1)

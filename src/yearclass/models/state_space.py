@@ -257,8 +257,8 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     def _check(self) -> None:
         if any(weight not in (0, 1) for weight in self.weights.values()):
             raise InputError(
-                "StateSpace: weights can only be 0 or 1, because the model estimates each series' SD; to trust a series "
-                "less, give its errors an sd or a minimum_sd"
+                "StateSpace: weights can only be 0 or 1, because the model estimates each series' SD; to trust a "
+                "series less, give its errors an sd or a minimum_sd"
             )
         names = [name for group in self.shared for name in group]
         if any(len(group) < 2 for group in self.shared) or len(set(names)) < len(names):

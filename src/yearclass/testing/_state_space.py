@@ -77,7 +77,7 @@ def _fleet(parts: Components, fleet: Fleet) -> dict[str, object]:
 def _survey(parts: Components, survey: Survey) -> dict[str, object]:
     choose, ages = parts.choose, survey.ages.tolist()
     asked = any(kind in parts.wanted for kind in get_args(terms.AnyTerm))
-    level = parts.terms(survey) if asked or choose(False, True) else ()
+    level = parts.sum_of_terms(survey) if asked or choose(False, True) else ()
     by_age = survey.at_age is not None
     if choose(None, None, forms.PowerAtAge):
         level = (*level, forms.PowerAtAge(choose(None, _groups(parts, ages[1:])) if by_age else None))
@@ -93,7 +93,7 @@ def _survey(parts: Components, survey: Survey) -> dict[str, object]:
 
 def _errors(parts: Components, series: Fleet | Survey, level: tuple[terms.Term, ...]) -> dict[str, object]:
     choose, ages = parts.choose, [] if series.at_age is None else series.ages.tolist()
-    errors: Lognormal = parts.errors(series, bool(ages), level)
+    errors: Lognormal = parts.log_errors(series, bool(ages), level)
     if any(getattr(term, "variance_ratio", None) for term in level):
         return {"errors": errors}
     kind = choose(Correlated, Lognormal, forms.AgeCorrelated, forms.Unstructured) if ages else Lognormal

@@ -11,7 +11,7 @@ import numpy as np
 from yearclass._engine.parameter_set import ParameterSet
 from yearclass._engine.parameters import Parameters
 from yearclass._engine.state_space.marginal import Marginal, Optimum
-from yearclass._engine.state_space.records import Array, Structure
+from yearclass._engine.state_space.records import NONE, Array, Structure
 from yearclass._engine.state_space.structure.build import Built
 from yearclass._words import some
 from yearclass.components.base import Component
@@ -195,6 +195,13 @@ class StateSpaceFitter(Fitter):
         return solution
 
     def _hardly_fished(self, solution: Solution) -> bool:
+        """Mean F is worked out only if one age of one fleet does not settle it."""
+        fleet, (first, last) = self.structure.fleets[0], self.structure.fbar_ages
+        log_f = self.tables.split(solution.point)[1][f"log_f:{fleet.name}"]
+        if fleet.states[last] != NONE and np.exp(log_f[:, fleet.states[last]].min()) > LEAST_FISHING * (
+            last - first + 1
+        ):
+            return False
         return bool(self.tabulate(("fbar",), solution.point[None])["fbar"].max() < LEAST_FISHING)
 
 

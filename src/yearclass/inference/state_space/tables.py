@@ -10,9 +10,10 @@ import numpy as np
 
 from yearclass._engine.parameters import Parameters
 from yearclass._engine.state_space import records
+from yearclass._engine.state_space.joint import CORRELATIONS
 from yearclass._engine.state_space.records import NONE, Array
 from yearclass._engine.state_space.structure.build import Built
-from yearclass._engine.state_space.tables import Slopes, Tables, correlation_matrix
+from yearclass._engine.state_space.tables import Slopes, Tables
 from yearclass.data import Stock
 from yearclass.inference.lazy import lazy
 
@@ -140,7 +141,7 @@ class StateTables:
         whole, found = np.sum(by_fleet, axis=0)[:, -1], 0.0
         for fleet, fishing in zip(self.structure.fleets, by_fleet, strict=True):
             shares = np.where(whole > 0, fishing[:, -1] / whole, 0.0)
-            own = np.array([step_covariance(fleet, one) for one in values])[:, fleet.states][:, :, fleet.states]
+            own = step_covariance(fleet, values)[:, fleet.states][:, :, fleet.states]
             found = found + own * shares[:, None] * shares[..., None]
         return np.asarray(found)
 
@@ -198,6 +199,8 @@ class StateTables:
 
 
 def step_covariance(fleet: records.Fleet, values: Array) -> Array:
-    """Of the yearly steps in a fleet's states of log F."""
-    sd = np.exp(values[fleet.log_step_sd])
-    return np.outer(sd, sd) * correlation_matrix(fleet.step_correlation, len(sd), values)
+    """Of the yearly steps in a fleet's states of log F. `values` may have a first axis of cases."""
+    sd, form = np.exp(values[..., fleet.log_step_sd]), fleet.step_correlation
+    kernel = CORRELATIONS[form.kind](sd.shape[-1], form.keys)
+    correlations = np.array([kernel.at(one) for one in np.array(values, ndmin=2)]).reshape(*sd.shape, -1)
+    return sd[..., None] * sd[..., None, :] * correlations

@@ -2,17 +2,18 @@
 
 import math
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
+from yearclass.io.cells.tables import first_table, read_tables
 from yearclass.io.cells.text import Options, files_in, find_file, read_text, shorten
 from yearclass.io.lowestoft.folder import Folder
 
 _WEIGHT_FILE = re.compile(r"weight_(\d+)\.txt", re.IGNORECASE)
-_FIXED_COLUMNS = ["name", "index", "value"]
+_WEIGHT = re.compile(r"\+?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_FIXED_COLUMNS = ("name", "index", "value")
 
 
 @dataclass(frozen=True)
@@ -40,57 +41,42 @@ def stock_beside(path: Path, options: Options) -> Stock | None:
 
 def weight_files(path: Path, options: Options) -> dict[int, tuple[Path, list[list[float]]]]:
     """Each weight_<k>.txt by k, with its rows. NA is NaN."""
-    found = {}
-    for file in files_in(path.resolve().parent):
-        if match := _WEIGHT_FILE.fullmatch(file.name):
-            rows: list[list[float]] = []
-            for place, words in _lines(file, options, r"\s+"):
-                rows.append([math.nan if word in ("NA", "NaN") else _number(word, place) for word in words])
-                if len(words) != len(rows[0]):
-                    raise InputError(f"{place}: this row has {len(words)} values, but the first has {len(rows[0])}")
-                if any(weight < 0 for weight in rows[-1]):
-                    raise InputError(f"{place}: a weight cannot be negative; write NA where there is none")
-            found[int(match[1])] = file, rows
-    return found
+    matches = ((file, _WEIGHT_FILE.fullmatch(file.name)) for file in files_in(path.resolve().parent))
+    return {int(match[1]): (file, _rows_of_weights(file, options)) for file, match in matches if match}
 
 
 def fixed_parameters(path: Path, options: Options) -> list[Fixed]:
     """The rows of fixed.csv, if there is one."""
     if (file := find_file(path.resolve().parent / "fixed.csv")) is None:
         return []
-    lines = [(place, [word.strip('" ') for word in words]) for place, words in _lines(file, options, r"[;\t]", ",")]
-    header = [word.lower() for word in lines[0][1]] if lines else []
-    if not set(_FIXED_COLUMNS) <= set(header):
-        raise InputError(f"{file}: the first line must name the columns {', '.join(_FIXED_COLUMNS)}")
-    found: dict[tuple[str, float], Fixed] = {}
-    for place, words in lines[1:]:
-        if not any(words):
-            continue
-        if len(words) != len(header):
-            raise InputError(f"{place}: this row has {len(words)} values, but there are {len(header)} columns")
-        vector, index, value = (words[header.index(column)] for column in _FIXED_COLUMNS)
-        if not (position := _number(index, place)).is_integer() or position < 0:
-            raise InputError(f"{place}: the index must be a whole number, counted from 0, not {shorten(index)}")
-        if (vector, position) in found:
-            raise InputError(f"{place}: {vector} {index} is given twice; keep one of the two")
-        found[vector, position] = Fixed(vector, int(position), _number(value, place), place)
+    if re.findall(r"\w+", read_text(file, options, [])) == list(_FIXED_COLUMNS):
+        return []
+    table = first_table(read_tables(file, options, _FIXED_COLUMNS))
+    vectors, indices, values = table.text("name"), table.integers("index").tolist(), table.numbers("value").tolist()
+    found: dict[tuple[str, int], Fixed] = {}
+    for row, (vector, index, value) in enumerate(zip(vectors, indices, values, strict=True)):
+        if math.isnan(value):
+            raise InputError(f"{table.place(row)}: the value is missing; remove the row to estimate the parameter")
+        if (vector, index) in found:
+            raise InputError(f"{table.place(row)}: {vector} {index} is given twice; keep one of the two")
+        found[vector, index] = Fixed(vector, index, value, table.place(row))
     return list(found.values())
 
 
-def _lines(file: Path, options: Options, *separators: str) -> Iterator[tuple[str, list[str]]]:
-    """The place and the values of each line, split by the first of the `separators` that the file has."""
-    lines = [line.partition("#")[0].strip() for line in read_text(file, options, []).split("\n")]
-    separator = next((one for one in separators if any(re.search(one, line) for line in lines)), separators[0])
-    for number, line in enumerate(lines, 1):
-        if line:
-            yield f"{file}, line {number}", re.split(separator, line)
+def _rows_of_weights(file: Path, options: Options) -> list[list[float]]:
+    rows: list[list[float]] = []
+    for number, line in enumerate(read_text(file, options, []).split("\n"), 1):
+        if words := line.partition("#")[0].split():
+            place = f"{file}, line {number}"
+            rows.append([_weight(word, place) for word in words])
+            if len(words) != len(rows[0]):
+                raise InputError(f"{place}: this row has {len(words)} values, but the first has {len(rows[0])}")
+    return rows
 
 
-def _number(word: str, place: str) -> float:
-    try:
-        number = float(word.replace("−", "-"))
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number) or "_" in word:
-        raise InputError(f"{place}: expected a number with a point as its decimal mark, but found {shorten(word)}")
-    return number
+def _weight(word: str, place: str) -> float:
+    if word in ("NA", "NaN"):
+        return math.nan
+    if not _WEIGHT.fullmatch(word) or not math.isfinite(float(word)):
+        raise InputError(f"{place}: expected a positive number with a decimal point, or NA, but found {shorten(word)}")
+    return float(word)

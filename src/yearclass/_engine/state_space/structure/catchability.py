@@ -53,10 +53,9 @@ def catchability_terms(
 
 def _refuse_rivals(survey: SeriesDraft, terms: Sequence[forms.Term], observations: Observations) -> None:
     """Terms that vary freely from year to year cannot be told apart from an error that does."""
-    slots, errors = survey.draft.parameters.slots, survey.errors
-    if isinstance(errors, Correlated) and errors.year_variance == "estimate":
+    if isinstance(survey.errors, Correlated) and survey.errors.year_variance == "estimate":
         rival = "year effect"
-    elif not survey.several_ages and any(not slots[key].fixed for key in np.unique(observations.log_sd) if key != NONE):
+    elif not survey.several_ages and survey.draft.estimates(observations.log_sd):
         rival = "observation error"
     else:
         return

@@ -42,6 +42,7 @@ class SeriesDraft:
         assert given is not None
         self.ages: list[int] = [] if series.at_age is None else series.ages.tolist()
         self.given = given.reshape(len(given), -1)
+        self.impossible = impossible
         self.values = self._usable(self.given, impossible)
         self.used: Mask = self.values > 0
         self.informed: Mask = np.any(self.used, axis=1)
@@ -170,7 +171,10 @@ class SeriesDraft:
             if not self.ages:
                 raise InputError(f"variance_links: {name!r} is a total, and a link is for a series at age")
             keys = self.draft.by_groups(f"{name}.log_link_power", choices.link.ages, self.ages, "error")
-            variances.link = np.where(open_cells & self._own_years()[:, None], keys, NONE)
+            open_cells &= self._own_years()[:, None]
+            variances.link = np.where(
+                open_cells if self.impossible is None else open_cells & ~self.impossible, keys, NONE
+            )
 
     def _own_years(self) -> Mask:
         """From the series' first year to its last, as its file states them."""
@@ -217,12 +221,11 @@ class SeriesDraft:
     def _year_effect(self, errors: Correlated, variances: _Variances) -> int:
         if errors.year_variance == 0:
             return NONE
-        if errors.year_variance == "estimate" and not self.several_ages and (variances.log_sd != NONE).any():
-            if errors.extra_sd == "estimate" or (errors.extra_sd is None and not isinstance(errors.sd, float)):
-                raise InputError(
-                    f"{self.name!r} has one value a year, so a year effect cannot be told apart from its other error; "
-                    "use Lognormal errors, or year_variance=0"
-                )
+        if errors.year_variance == "estimate" and not self.several_ages and self.draft.estimates(variances.log_sd):
+            raise InputError(
+                f"{self.name!r} has one value a year, so a year effect cannot be told apart from its other error; "
+                "use Lognormal errors, or year_variance=0"
+            )
         sd = errors.year_variance if isinstance(errors.year_variance, str) else sqrt(errors.year_variance)
         return self.draft.setting(f"{self.name}.year_effect.log_sd", sd, "error", logged=True)
 

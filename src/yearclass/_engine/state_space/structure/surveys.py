@@ -39,6 +39,8 @@ def add_survey(draft: Draft, survey: Survey, plus_group: bool) -> tuple[records.
         own_weight = survey.weight[:, (draft.stock.ages - own[0]).clip(0, len(own) - 1)]
         if measure == "biomass":
             counted = "numbers"
+        elif draft.choices.stock_weight is not None:
+            raise InputError(f"{name!r} has its own weights, so it cannot measure the spawners of modelled weights")
         else:
             with np.errstate(divide="ignore", invalid="ignore"):
                 own_weight = own_weight / draft.require(draft.stock.weight, "stock weights", f"the survey {name!r}")

@@ -1,0 +1,70 @@
+"""The Laplace approximation and its gradient, against the dense reference, for every option."""
+
+from typing import get_args
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+import yearclass as yc
+from tests.state_space import reference
+from yearclass import testing
+from yearclass.components.state_space import Measure
+from yearclass.components.terms import AnyTerm
+
+STEP = 1e-5
+OPTIONS = [
+    *((term,) for term in get_args(AnyTerm)),
+    *((measure, "total") for measure in get_args(Measure)),
+    (yc.BevertonHolt,),
+    (yc.Ricker,),
+    (yc.HockeyStick,),
+    (yc.PowerAtAge,),
+    (yc.AgeCorrelated,),
+    (yc.Unstructured,),
+    (yc.Correlated, "age_correlation"),
+    (yc.Correlated, "year_correlation"),
+    (yc.RandomWalk, "variance_ratio"),
+    (yc.Polynomial, "natural"),
+    (yc.ObservationWeights, "precision"),
+    (yc.ObservationWeights, "variance"),
+    (yc.VarianceLink, yc.AgeCorrelated),
+    (yc.VarianceLink, yc.Correlated),
+    ("sd_factors", "catch_scaling", "shared"),
+    ("stock_weight",),
+    ("catch_weight", "exploitable_biomass"),
+]
+
+
+def expected(model, fitter, x, near):
+    """The reference's value and states. It starts from our numbers, F and weights, and from `near` for the rest."""
+    values = fitter.starting_values()
+    values[fitter.parameters.free] = x
+    ours = {
+        name: table
+        for name, table in fitter.tables.split(fitter.evaluate(values).point)[1].items()
+        if name.startswith("log_")
+    }
+    return reference.laplace(model, fitter.stock, dict(zip(fitter.parameters.names, values, strict=True)), near | ours)
+
+
+@pytest.mark.parametrize("wanted", OPTIONS, ids=lambda some: "-".join(getattr(one, "__name__", one) for one in some))
+@settings(max_examples=2)
+@given(data=st.data())
+def test_value_and_gradient(wanted, data):
+    stock = data.draw(testing.stocks("state_space"))
+    if "total" in wanted or "catch_weight" in wanted:
+        index = yc.Survey("index", total=np.where(stock.years % 4, 2 + np.sin(stock.years), np.nan), timing=0.4)
+        fleets = [fleet.replace(weight=0.5 + 0.2 * fleet.ages) for fleet in stock.fleets]
+        stock = stock.replace(fleets=fleets, surveys=[index, *stock.surveys[1:]])
+    model = data.draw(testing.models(stock, "state_space", prefer=wanted))
+    problem = model.problem(stock)
+    fitter, x = problem.fitter, data.draw(testing.parameters(problem))
+    value, gradient = problem.value_and_gradient(x)
+    assume(fitter.evaluate(fitter.starting_values()).states.min() > -15)  # or a state has no mode
+    direction = np.random.default_rng(0).normal(size=len(x))
+    above, states = expected(model, fitter, x + STEP * direction, {})
+    below, _ = expected(model, fitter, x - STEP * direction, states)
+    assert value == pytest.approx((above + below) / 2, rel=1e-7, abs=1e-5)
+    assert gradient @ direction == pytest.approx((above - below) / (2 * STEP), rel=1e-5, abs=1e-4)
