@@ -91,7 +91,7 @@ class _Cutter:
 
     def model(self, model: Model) -> Model:
         changes: dict[str, Any] = {}
-        for key in ("catchability", "fishing"):
+        for key in ("catchability",) if self.fit.fitter.has_states else ("catchability", "fishing"):
             if chosen := getattr(model, key, None):
                 changes[key] = {
                     name: self.terms(terms, self.last_informed(name), f"the {key} of {name!r}")

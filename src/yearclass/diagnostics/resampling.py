@@ -119,7 +119,10 @@ def bootstrap(
     executor: Executor | None = None,
     workers: int | None = None,
 ) -> Bootstrap:
-    """Refit to new observations drawn at the estimates. With `process`, deviations or states are drawn anew too."""
+    """Refit to new observations drawn at the estimates. With `process`, penalised deviations are drawn anew too.
+
+    The states of a state-space model are always drawn anew.
+    """
     tables, converged, notes = _run(fit, "bootstrap", replicates, seed, process, None, executor, workers)
     return Bootstrap(fit, tables[""], tables["_true"], converged, notes)
 
@@ -162,12 +165,12 @@ def _run(
     """Tables by the ending of the sweep's columns, which replicates converged, and notes."""
     notes = require_fit(fit, purpose)
     has_deviations = fit.fitter.has_states or (fit.fitter.parameters.roles == "deviation").any()
-    if has_deviations and not process:
+    if fit.fitter.has_states:  # the estimated states are smoother than the process, so refits to them would be biased
+        notes.append("Each replicate draws new states from the fitted processes, and is scored against its own truth.")
+        process = True
+    elif has_deviations and not process:
         notes.append(
-            "The states are held at their estimates, which are smoother than the process, so its SDs come out low. "
-            "process=True draws them anew."
-            if fit.fitter.has_states
-            else "Penalised deviations are held at their estimates, so what only a penalty settles varies too little."
+            "Penalised deviations are held at their estimates, so what only a penalty settles varies too little."
         )
     if process and not has_deviations:
         raise InputError(f"{purpose}: process=True redraws penalised deviations, and the model has none")

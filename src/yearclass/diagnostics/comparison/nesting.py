@@ -18,6 +18,9 @@ from yearclass.inference.fit import Fit
 NUDGE = 0.03
 TOLERANCE = 1e-7
 TOLERANCE_WITH_STATES = 1e-4  # they come from a search, and an SD that is switched off stops at a small floor
+SEARCH = {"xtol": 1e-12, "gtol": 1e-13, "max_nfev": 40}
+# Each trial is costly, and a match that exists is approached fast, so slow progress ends the search.
+SEARCH_WITH_STATES = {"xtol": 1e-7, "ftol": 0.3, "max_nfev": 15}
 CORRELATIONS = ("year_variance", "age_correlation", "year_correlation")
 # The values at which a parameter that the smaller model lacks has no effect.
 WITHOUT_EFFECT = dict.fromkeys((*CORRELATIONS, "correlation"), 0.0) | {"log_extra_sd": -40.0, "log_theta": 40.0}
@@ -179,5 +182,6 @@ def _matched(
         return None
     from scipy.optimize import least_squares
 
-    found = least_squares(gaps, first, bounds=(lower, upper), method="dogbox", xtol=1e-12, gtol=1e-13, max_nfev=40)
+    limits = SEARCH_WITH_STATES if fit.fitter.has_states else SEARCH
+    found = least_squares(gaps, first, bounds=(lower, upper), method="dogbox", **limits)
     return values if np.abs(gaps(found.x)).max() < tolerance else None

@@ -17,9 +17,10 @@ from yearclass._words import some
 from yearclass.components.base import Component
 from yearclass.data import Stock
 from yearclass.inference.lazy import lazy
-from yearclass.inference.records import Ending, Fitter, Observed, Part, Simulator, Solution
+from yearclass.inference.records import Ending, Fitter, Holder, Observed, Part, Simulator, Solution
 from yearclass.inference.series_fit import SeriesFit
 from yearclass.inference.state_space import residuals
+from yearclass.inference.state_space.holding import observing
 from yearclass.inference.state_space.simulator import StateSimulator, series_records
 from yearclass.inference.state_space.tables import StateTables
 from yearclass.inference.state_space.uncertainty import StateUncertainty
@@ -302,6 +303,23 @@ class StateSpaceSolution(Solution):
             name: residuals.from_rise_and_slope(*found[fitted.series]).reshape(fitted.residuals.shape)
             for name, fitted in self.series.items()
         }
+
+    def holder(self, name: str, row: int) -> Holder:
+        fitter = self.fitter
+
+        def held_at(near: Solution, target: float) -> StateSpaceSolution:
+            assert isinstance(near, StateSpaceSolution)
+            structure = observing(fitter.structure, name, row, target, fitter.stock.january_weight)
+            return fitter.found(Marginal(structure).fit(near.optimum))
+
+        shift = self.objective - held_at(self, float(np.log(self.tables[name][row]))).objective
+
+        def hold(near: Solution, target: float) -> tuple[Solution, float]:
+            found = held_at(near, target)
+            found = fitter.restore(found.ending._replace(minimum=found.objective + shift), found.point)
+            return found, found.objective if found.converged else nan
+
+        return hold
 
     def process_residuals(self, seed: int) -> Mapping[str, Array]:
         drawn = self.fitter.restore(self.ending, self.uncertainty.states_drawn(seed))

@@ -23,6 +23,7 @@ from yearclass.io.stored.model_file import model_from, model_mapping
 from yearclass.models.base import Model
 
 _RESULTS = ("ssb", "fbar", "recruitment", "log_likelihood", "objective")
+_OTHER_RESULTS = "its estimates give other results"
 _TOLERANCE = 1e-6  # far above the rounding that differs between processors
 
 
@@ -42,6 +43,7 @@ class _Record(msgspec.Struct):
     estimates: dict[str, float]
     results: dict[str, list[float] | float | None]
     states: list[float] = []
+    remarks: tuple[str, ...] = ()
 
 
 def save(fit: Fit, path: PathLike, *, overwrite: bool = False) -> None:
@@ -69,6 +71,7 @@ def fit_bytes(fit: Fit) -> bytes:
         estimates=dict(fit.estimates),
         results={name: np.asarray(getattr(fit, name)).tolist() for name in _RESULTS},
         states=fit.solution.states.tolist(),
+        remarks=tuple(note for note in fit.remarks if _OTHER_RESULTS not in note),
     )
     return pack(msgspec.to_builtins(record), fit.stock)
 
@@ -89,7 +92,7 @@ def load(path: PathLike) -> Fit:
     fit = _restored(problem, record, found)
     if differences := _differences(fit, record):
         message = (
-            f"{found.name} was saved by yearclass {record.release}, and its estimates give other results in"
+            f"{found.name} was saved by yearclass {record.release}, and {_OTHER_RESULTS} in"
             f" this release ({__version__}): {'; '.join(differences)}. Refit it with fit.model.fit(fit.stock)."
         )
         warnings.warn(message, stacklevel=2)
@@ -129,7 +132,7 @@ def _restored(problem: Problem, record: _Record, path: Path) -> Fit:
     ending = search.Ending(status.code, status.minimum, status.max_gradient, *counts, status.laplace_ridge)
     if len(record.states) != problem.fitter.state_count:
         raise damaged(path, f"it has {len(record.states)} latent states, and its model {problem.fitter.state_count}")
-    return problem.restore(ending, np.concatenate([values, record.states]))
+    return problem.restore(ending, np.concatenate([values, record.states]), record.remarks)
 
 
 def _differences(fit: Fit, record: _Record) -> list[str]:
