@@ -98,6 +98,7 @@ def test_every_table_of_a_plan_reaches_the_files(saved, tmp_path):
     pytest.importorskip("matplotlib")
     page = (out / "report.html").read_text("utf-8")
     assert "<b>quick" not in page and "&lt;b&gt;quick" in page and "Search over F" in page and "+10% a year" in page
+    assert "would mislead an assessment" in page
 
 
 def test_a_run_that_is_killed_resumes_to_the_same_summary(saved, tmp_path, monkeypatch):

@@ -120,7 +120,7 @@ def test_functions_run_only_when_allowed_and_count_in_the_design_wherever_they_l
         (GRID.replace("default = {}", "default = { start = 2 }"), r"estimators.default.*did you mean 'starts'"),
         (GRID.replace("fitted = {}", ""), "give `model`"),
         (GRID.replace("year = 2020", "yr = 2020"), "quantities.q"),
-        ("version = 2\n" + GRID, "format version is 2"),
+        ("version = 3\n" + GRID, "format version is 3"),
         (GRID.replace("seed = 3", "seed = three"), "line 3"),
         (FUNCTIONS.replace("means", "mean"), "did you mean 'means'"),
         (FUNCTIONS.replace("own.py:means", "own.means"), "file.py:name"),
@@ -131,3 +131,10 @@ def test_functions_run_only_when_allowed_and_count_in_the_design_wherever_they_l
 def test_a_faulty_file_is_refused_with_the_place_and_the_cause(tmp_path, text, message):
     with pytest.raises(yc.InputError, match=rf"study\.toml.*{message}"):
         read(tmp_path, text, allow_code=True)
+
+
+@pytest.mark.parametrize(("first_line", "defaults"), [("", 1), ("version = 1\n", 1), ("version = 2\n", 2)])
+def test_the_version_settles_the_defaults_of_its_models(tmp_path, first_line, defaults):
+    (tmp_path / "study.toml").write_text(first_line + GRID)
+    scenario = yc.read_study(tmp_path / "study.toml").sweep.scenarios[0]
+    assert scenario.estimators["default"].defaults == scenario.world.model.defaults == defaults

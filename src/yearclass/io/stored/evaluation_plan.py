@@ -125,7 +125,7 @@ def _procedure(table: object, place: str, folder: Path, allow_code: bool) -> Pro
 
 def _model(given: object, place: str, folder: Path) -> Model:
     if isinstance(given, dict) or given in MODELS:
-        return model_from(given if isinstance(given, dict) else {"model": given}, place)
+        return model_from(given if isinstance(given, dict) else {"model": given}, place, version=2)
     if not isinstance(given, str):
         raise InputError(f'{place}: give "refit", "shortcut", "perfect", a model or a model file, not {given!r}')
     if not Path(given).suffix and not (folder / given).is_file():

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from yearclass._words import some
 from yearclass.advice.assessment.from_fit import assessment_of
 from yearclass.advice.assessment.record import Assessment
 from yearclass.exceptions import InputError
@@ -59,8 +60,20 @@ def check_loop(bases: Mapping[str, Basis], procedures: Mapping[str, Procedure]) 
                 _check_data(basis, procedure)
 
 
-def warnings_on(basis: Basis) -> list[str]:
-    """Why the draws from a fit may not be believed."""
+def warnings_on(bases: Mapping[str, Basis], procedures: Mapping[str, Procedure]) -> list[str]:
+    """Why the risks may not be believed."""
+    found = max(map(_doubtful_draws, bases.values()), key=len)
+    blind = [repr(name) for name, one in procedures.items() if not one.needs_data]
+    misleading = [repr(name) for name, one in bases.items() if one.truth.misleads]
+    if blind and misleading:
+        found.append(
+            f"No data are assessed in {some(blind)}, so the risks there leave out how {some(misleading)} would mislead "
+            "an assessment; confirm them with one refitted."
+        )
+    return found
+
+
+def _doubtful_draws(basis: Basis) -> list[str]:
     if basis.fit is None or not basis.truth.uncertainty:
         return []
     found = []

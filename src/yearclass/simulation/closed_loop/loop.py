@@ -187,7 +187,7 @@ class ClosedLoop:
             "procedures": words,
             "operating_models": {name: truth_words(one) for name, one in self._bases.items()},
             "history": {name: _plain(values[: basis.now]) for name, values in history.items() if values is not None},
-            "warnings": max(map(warnings_on, self._bases.values()), key=len),
+            "warnings": warnings_on(self._bases, self.procedures),
             "notes": notes_on(basis, self.procedures, self._outset, stated=self._first["first_tac"] is not None),
         }
         if self.search is not None:

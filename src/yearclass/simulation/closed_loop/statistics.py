@@ -43,6 +43,7 @@ def period_scores(paths: Mapping[str, Array], limit: float, period: Period) -> d
         "ssb": pooled_median(ssb),
         "fbar": pooled_median(paths["fbar"][:, years]),
         "catch_variation": pooled_median(variation),
+        "catch_variation_mean": _pooled_mean(variation),
         "ssb_error": pooled_median(error),
     }
     found = {name: value for name, (value, _) in scores.items()}
@@ -51,6 +52,11 @@ def period_scores(paths: Mapping[str, Array], limit: float, period: Period) -> d
     found["capped_f"] = float(paths["capped"][:, years].mean())
     found["closures"] = float((paths["tac"][:, years] == 0).mean())
     return found | {f"{name}_se": error for name, (_, error) in scores.items()}
+
+
+def _pooled_mean(table: Array) -> Score:
+    """Of each replicate's mean over the cells that are not NaN."""
+    return mean(np.nanmean(table[~np.isnan(table).all(axis=1)], axis=1))
 
 
 def pooled_median(table: Array) -> Score:

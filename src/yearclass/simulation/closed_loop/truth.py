@@ -61,6 +61,13 @@ class Truth(Component, frozen=True, kw_only=True):
     def forms(self) -> tuple[str, ...]:
         return (self.recruitment,) if isinstance(self.recruitment, str) else self.recruitment
 
+    @property
+    def misleads(self) -> bool:
+        """Whether the future's data break the assumptions of the fit."""
+        changes = (self.catchability_creep, self.catchability_exponent, self.unreported_catch)
+        correlations = self.survey_correlation, self.survey_autocorrelation
+        return any(changes) or self.natural_mortality_factor != 1 or correlations != (None, None)
+
     def _settled(self, name: str, value: object) -> object:
         return (value,) if name == "recruitment" and isinstance(value, str) else super()._settled(name, value)
 

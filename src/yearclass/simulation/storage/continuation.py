@@ -55,6 +55,7 @@ def check_replay(folder: Folder, block: Block) -> None:
     columns = [name for name in manifest.measures if all(name in one.measures for one in folder.manifests)]
     columns = ["converged", *(name for name in columns if name in block.columns)]
     stored = gather(folder, block.scenario, columns)
+    hint = ". Models with defaults=1 fit as the first release did" * (folder.manifests[0].format_version == 1)
     for row, name in enumerate(block.estimators):
         kept = stored[name]["replicate"].searchsorted(block.replicates)
         for column in columns:
@@ -67,7 +68,7 @@ def check_replay(folder: Folder, block: Block) -> None:
                     folder,
                     f"in {place_of(manifest.scenarios[block.scenario].labels)}, its {manifest.words.tested} "
                     f"{name!r} gave {column} = {old[at]:.6g} for replicate {block.replicates[at]} (yearclass "
-                    f"{folder.manifests[0].package_version}), and now gives {new[at]:.6g}",
+                    f"{folder.manifests[0].package_version}), and now gives {new[at]:.6g}{hint}",
                 )
 
 
@@ -108,9 +109,16 @@ def _check_definitions(folder: Folder, stored: Manifest, run: Manifest, key: Key
         if without_estimates(before.get(what, new)) != without_estimates(new) and not (first and new.startswith(OURS)):
             raise _refusal(folder, f"its {what} is defined differently")
     if first and estimator is not None:
-        old, new = (re.sub(r"\w+=\{\}|[, ]", "", one.description[estimator]) for one in (stored, run))
-        if "(" in old and old != new:
+        old, new = (one.description[estimator] for one in (stored, run))
+        if "(" in old and _settings(old) != _settings(new):
             raise _refusal(folder, f"its estimator {estimator!r} is {stored.description[estimator]}")
+
+
+def _settings(description: str) -> list[str]:
+    """The words and numbers in a model's description, less what version 1 left out as defaults."""
+    return sorted(
+        re.findall(r"[\w.-]+", re.sub(r"\w+=\{\}|\b(defaults=1|sd=0\.6|initial_depletion=1\.0)\b", "", description))
+    )
 
 
 def _refusal(folder: Folder, difference: str) -> InputError:
