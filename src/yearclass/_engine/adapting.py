@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from yearclass._core.screening import signs
+from yearclass._core.screening import MOST_ZEROS, VERY_RARE
 from yearclass._engine.fleets import DEFAULT_WALK_SD
 from yearclass._engine.screening import by_age, with_each
 from yearclass.data import Fleet, Stock, Survey
@@ -17,18 +17,9 @@ from yearclass.data.labels import runs
 from yearclass.data.series import Series
 
 LARGEST_STEP = 20.0  # a factor in catch from one year to the next: ten SDs of the default walk
-MOST_ZEROS, FEWEST_ZEROS = 0.1, 3  # the share and the number of years in which a well-sampled age may be empty
+FEWEST_ZEROS = 3  # years, for an age to count as sparse
+RARE = 1e-3  # of the catch in numbers: what is pooled, where the last three ages are very rare
 ERRORS = {"at_age": "errors", "composition": "composition"}
-RARE, VERY_RARE = 1e-3, 2e-4  # shares of the catch in numbers
-
-
-def may_be_sparse(values: Array) -> bool:
-    _, _, empty, _, last_three = signs(values)
-    return values.ndim == 2 and (empty > MOST_ZEROS or last_three < VERY_RARE)
-
-
-def may_jump(values: Array) -> bool:
-    return signs(values)[1] > LARGEST_STEP / 4
 
 
 def with_old_ages_pooled(stock: Stock, names: Collection[str], tied: Collection[str]) -> tuple[Stock, tuple[str, ...]]:
@@ -122,7 +113,7 @@ def _jumps(values: Array) -> list[int]:
 def with_selected_reference_ages(stock: Stock, plus_group: bool) -> tuple[Stock, tuple[str, ...]]:
     """Keep ages that are only partly selected out of those that set a VPA's F at the oldest true age."""
     catch = stock.fleets[0].at_age
-    if catch is None or not partly_selected_references(stock, catch, plus_group):
+    if catch is None or not _has_partly_selected_references(stock, catch, plus_group):
         return stock, ()
     peak, oldest = _peak_and_oldest(stock, catch, plus_group)
     first, last = min(peak + 1, oldest - 1), oldest - 1
@@ -133,7 +124,7 @@ def with_selected_reference_ages(stock: Stock, plus_group: bool) -> tuple[Stock,
     return stock.replace(settings=stock.settings | {"oldest_f_ages": [first, last]}), (note,)
 
 
-def partly_selected_references(stock: Stock, catch: Array, plus_group: bool) -> bool:
+def _has_partly_selected_references(stock: Stock, catch: Array, plus_group: bool) -> bool:
     """Whether the three ages below the oldest true one begin before the peak of the first fleet's `catch`."""
     if "oldest_f_ages" in stock.settings:
         return False

@@ -5,14 +5,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from yearclass._core.screening import signs, tokens
+from yearclass._core.screening import CUT, SHORTEST_RUN, TOKENS, stock_signs, tokens
 from yearclass._engine.regressors import Mask, places
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.arrays import Array
 from yearclass.data.labels import runs
-from yearclass.data.series import OBSERVATIONS, Series
+from yearclass.data.series import Series
 
-SHORTEST_RUN = 3  # of years with old ages blank
 PLUS_EVIDENCE = 0.4  # of the way from a true age's value to a plus group's, on the log scale
 _NEVER_ZERO = ("weight", "january_weight", "maturity", "natural_mortality")
 
@@ -21,24 +20,12 @@ _Series = TypeVar("_Series", Fleet, Survey)
 
 def screened(stock: Stock) -> tuple[Stock, tuple[str, ...]]:
     """The stock with its tokens made 0 and its plus ages marked, and notes. Ordinary data come back as they are."""
-    if not any(is_suspect(stock, series, *table) for series in stock.series for table in observed(series)):
+    if not stock_signs(stock, TOKENS | CUT):
         return stock, ()
     notes: list[str] = []
     modelled = stock.settings.get("selectivity", ())  # a source with its own model, as ASAP, means every value
     stock = with_each(stock, lambda series: series if series.name in modelled else _without_tokens(series, notes))
     return with_each(stock, lambda series: _with_plus_ages(stock, series, notes)), tuple(notes)
-
-
-def observed(series: Series) -> list[tuple[str, Array]]:
-    return [(field, values) for field in OBSERVATIONS if (values := getattr(series, field)) is not None]
-
-
-def is_suspect(stock: Stock, series: Series, field: str, values: Array) -> bool:
-    """Whether one of a series' tables needs a closer look."""
-    token_count, _, empty, blank, _ = signs(values)
-    if token_count and field != "composition":
-        return True
-    return bool((blank or (empty and field == "at_age")) and stock.ends_in_plus_group(series))
 
 
 def with_each(stock: Stock, change: Callable[[Any], Any]) -> Stock:

@@ -1,19 +1,20 @@
 """Models whose defaults give way to data that contradict them."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Literal, Self
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from yearclass._engine.screening import filled_above_plus_ages, is_suspect, screened
+from yearclass._core.screening import CUT, PLUS_AGES, TOKENS, case_signs, stock_signs
+from yearclass._engine.screening import filled_above_plus_ages, screened
 from yearclass.data import Stock
 from yearclass.data.arrays import Array
-from yearclass.data.series import Series
 from yearclass.inference.fit import Fit, Start
 from yearclass.models.base import Model
 
+SCREENED = TOKENS | CUT | PLUS_AGES
 Adapted = tuple[Stock, tuple[str, ...]]
 
 
@@ -37,10 +38,9 @@ class Adaptive(Model, frozen=True, kw_only=True):
 
     def plain_cases(self, stock: Stock, data: Mapping[tuple[str, str], Array]) -> NDArray[np.bool_]:
         """Which data sets, {(series, field): [cases, ...]} in place of the stock's, `fit` surely takes as they are."""
-        plain = np.full(len(next(iter(data.values()))), not self._may_revise(stock))
+        plain = np.full(len(next(iter(data.values()))), not (self._may_revise(stock) or stock_signs(stock, PLUS_AGES)))
         for (name, field), cases in data.items() if plain.any() else ():
-            series = stock[name]
-            plain &= [not self._is_unusual(stock, series, field, values) for values in cases]
+            plain &= case_signs(stock[name], field, cases, *self._heeded()) == 0
         return plain
 
     def __eq__(self, other: object) -> bool:
@@ -53,6 +53,8 @@ class Adaptive(Model, frozen=True, kw_only=True):
         return hash(_compared(self))
 
     def _working_stock(self, stock: Stock) -> Adapted:
+        if not stock_signs(stock, *self._heeded()):
+            return stock, ()
         adapted, notes = self._adapted(stock)
         if self.defaults == 1 and notes:
             warning = (
@@ -66,9 +68,9 @@ class Adaptive(Model, frozen=True, kw_only=True):
     def _adapted(self, stock: Stock) -> Adapted:
         return screened(stock)
 
-    def _is_unusual(self, stock: Stock, series: Series, field: str, values: Array) -> bool:
-        """Whether `_adapted` might change a series that had these values."""
-        return is_suspect(stock, series, field, values)
+    def _heeded(self) -> tuple[int, Container[str]]:
+        """The signs without which `_adapted` changes nothing, and the series whose selectivity is given."""
+        return SCREENED, ()
 
     def _may_revise(self, stock: Stock) -> bool:
         return False

@@ -1,14 +1,16 @@
 """Statistical catch-at-age."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any, Literal, Self
 
 import msgspec
+import numpy as np
 
-from yearclass._engine.adapting import may_be_sparse, may_jump, with_jumps_freed, with_old_ages_pooled
+from yearclass._core.screening import JUMPS, SPARSE, series_signs
+from yearclass._engine.adapting import with_jumps_freed, with_old_ages_pooled
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.forward import assemble_forward
-from yearclass._engine.screening import observed, screened
+from yearclass._engine.screening import screened
 from yearclass.components.base import Estimate, convert
 from yearclass.components.errors import AnyComposition
 from yearclass.components.given import Given
@@ -16,10 +18,9 @@ from yearclass.components.recruitment import AnyInitial, AnyStockRecruitment, St
 from yearclass.components.selectivity import AnySelectivity, AtAge, Prior, SelectivityBlocks
 from yearclass.components.terms import Constant, Term, TermList
 from yearclass.data import Fleet, Stock
-from yearclass.data.arrays import Array
 from yearclass.data.series import Series
 from yearclass.inference.fit import Fit, TermsBySeries
-from yearclass.models.adaptive import Adapted, Adaptive
+from yearclass.models.adaptive import SCREENED, Adapted, Adaptive
 from yearclass.models.base import until_last_catch
 from yearclass.models.revisions import DEVIATIONS, with_fitted_recruitment_sd
 
@@ -69,41 +70,32 @@ class CatchAtAge(Adaptive, frozen=True, kw_only=True, tag="catch_at_age"):
 
     def _adapted(self, stock: Stock) -> Adapted:
         stock, notes = screened(stock)
-        tables = [(series, *table) for series in stock.series for table in observed(series)]
-        if sparse := [one.name for one, field, values in tables if self._may_pool(stock, one, field, values)]:
+        if sparse := [series.name for series in stock.series if self._may_pool(stock, series)]:
             tied = [name for name in sparse if not self._names(stock, name, "selectivity")]
             stock, more = with_old_ages_pooled(stock, sparse, tied)
             notes += more
-        if uneven := [one.name for one, field, values in tables if self._may_free(stock, one, field, values)]:
-            stock, more = with_jumps_freed(stock, uneven)
-            notes += more
-        return stock, notes
+        stock, more = with_jumps_freed(stock, [fleet.name for fleet in stock.fleets if self._may_jump(stock, fleet)])
+        return stock, notes + more
 
-    def _is_unusual(self, stock: Stock, series: Series, field: str, values: Array) -> bool:
-        return any(test(stock, series, field, values) for test in (super()._is_unusual, self._may_pool, self._may_free))
+    def _heeded(self) -> tuple[int, Container[str]]:
+        return SCREENED | SPARSE | JUMPS, self.selectivity
 
-    def _may_pool(self, stock: Stock, series: Series, field: str, values: Array) -> bool:
+    def _may_pool(self, stock: Stock, series: Series) -> bool:
         """Whether the old ages may be sparse, and nothing in the settings speaks of them one by one."""
         name, form = series.name, self.selectivity.get(series.name)
-        if field == "total" or (form is not None and field == "composition") or self.zeros != "omit":
+        if self.zeros != "omit" or not series_signs(series, True, SPARSE, self.selectivity):
             return False
-        if (
-            not may_be_sparse(values)
-            or series.ages[-1] < stock.ages[-1]
-            or name in stock.settings.get("selectivity", ())
-        ):
+        if series.ages[-1] < stock.ages[-1] or name in stock.settings.get("selectivity", ()):
             return False
         forms = form.forms if isinstance(form, SelectivityBlocks) else [form]
         by_age = any(isinstance(one, AtAge) and (one.fixed or one.priors) for one in forms)
         return not by_age and not self._names(stock, name, "errors", "composition")
 
-    def _may_free(self, stock: Stock, series: Series, field: str, values: Array) -> bool:
-        """Whether F is the default random walk, and the catch may jump."""
-        if not isinstance(series, Fleet) or series.effort is not None or field == "composition":
+    def _may_jump(self, stock: Stock, fleet: Fleet) -> bool:
+        """Whether F is the default random walk, and the catch changes sharply."""
+        if self.dynamics != "baranov" or self._names(stock, fleet.name, "fishing", "catchability"):
             return False
-        if self.dynamics != "baranov" or self._names(stock, series.name, "fishing", "catchability"):
-            return False
-        return may_jump(values) and (field == "at_age" or not (values >= 0).all())
+        return bool(series_signs(fleet, True, JUMPS)) and (fleet.total is None or np.isnan(fleet.total).any().item())
 
     def _names(self, stock: Stock, name: str, *keys: str) -> bool:
         """Whether any of these settings, the model's or the stock's, names a series."""

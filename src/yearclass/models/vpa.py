@@ -1,16 +1,12 @@
 """Virtual population analysis."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Literal, Self
 
 import msgspec
 
-from yearclass._engine.adapting import (
-    may_be_sparse,
-    partly_selected_references,
-    with_old_ages_pooled,
-    with_selected_reference_ages,
-)
+from yearclass._core.screening import LATE_PEAK, SPARSE, stock_signs
+from yearclass._engine.adapting import with_old_ages_pooled, with_selected_reference_ages
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.backward import assemble_backward
 from yearclass._engine.screening import screened
@@ -19,10 +15,8 @@ from yearclass.components.errors import AnyComposition
 from yearclass.components.selectivity import AnySelectivity
 from yearclass.components.terms import require_rising
 from yearclass.data import Stock
-from yearclass.data.arrays import Array
-from yearclass.data.series import Series
 from yearclass.exceptions import InputError
-from yearclass.models.adaptive import Adapted, Adaptive
+from yearclass.models.adaptive import SCREENED, Adapted, Adaptive
 
 
 class VPA(Adaptive, frozen=True, kw_only=True, tag="vpa"):
@@ -60,22 +54,14 @@ class VPA(Adaptive, frozen=True, kw_only=True, tag="vpa"):
         if self.oldest_f_ages or self.oldest_f_weights:
             return stock, notes
         more: tuple[str, ...] = ()
-        catch = stock.fleets[0].at_age
-        if catch is not None and len(stock.fleets) == 1 and may_be_sparse(catch):
+        if len(stock.fleets) == 1 and stock.fleets[0].at_age is not None and stock_signs(stock, SPARSE):
             stock, more = with_old_ages_pooled(stock, [stock.fleets[0].name], ())
-        stock, last = with_selected_reference_ages(stock, self._has_plus_group(stock))
+        plus_group = stock.plus_group if self.plus_group is None else self.plus_group
+        stock, last = with_selected_reference_ages(stock, plus_group)
         return stock, notes + more + last
 
-    def _is_unusual(self, stock: Stock, series: Series, field: str, values: Array) -> bool:
-        if super()._is_unusual(stock, series, field, values):
-            return True
-        is_open = field == "at_age" and series is stock.fleets[0] and not (self.oldest_f_ages or self.oldest_f_weights)
-        return is_open and (
-            may_be_sparse(values) or partly_selected_references(stock, values, self._has_plus_group(stock))
-        )
-
-    def _has_plus_group(self, stock: Stock) -> bool:
-        return stock.plus_group if self.plus_group is None else self.plus_group
+    def _heeded(self) -> tuple[int, Container[str]]:
+        return SCREENED if self.oldest_f_ages or self.oldest_f_weights else SCREENED | SPARSE | LATE_PEAK, ()
 
     def _with_settings(self, stock: Stock) -> Self:
         suggested = stock.settings.get("oldest_f_ages")

@@ -1,134 +1,162 @@
 """The model in an ASAP3 file, as model-file keys, and notes on what is not carried over."""
 
-import math
-from itertools import groupby
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from yearclass.data import Fleet, Survey
-from yearclass.io.asap.layout import AsapFile
-
-Form = dict[str, Any]
-
-CV_IN_PLACE_OF_ZERO = 100.0  # ASAP's own constant, which leaves a value next to no weight
-_CURVES = {  # the type, its first row after those by age, and its parameters
-    2: ("logistic", 0, ("midpoint", "scale")),
-    3: ("double_logistic", 2, ("midpoint", "scale", "falling_midpoint", "falling_scale")),
-}
-_PHASES = ("first-year F", "F steps", "recruitment", "first-year N", "first-year q", "q steps")
+from yearclass.io.asap.layout import Array, AsapFile
+from yearclass.io.asap.penalties import HELD_SD, Form, lognormal_prior, penalty_sd
+from yearclass.io.asap.selectivity import fleet_selectivity, index_selectivity
 
 
-def model_settings(file: AsapFile, fleets: list[Fleet], surveys: dict[int, Survey]) -> dict[str, Any]:
+class _Estimated(NamedTuple):
+    """Which of the file's phases are on."""
+
+    first_f: bool
+    f_steps: bool
+    recruitment: bool
+    first_n: bool
+    first_q: bool
+    q_steps: bool
+    scale: bool
+    steepness: bool
+
+
+class _Starts(NamedTuple):
+    about_numbers: bool  # whether first-year N is penalised towards `numbers`, and not towards an exponential decline
+    numbers: Array
+    fishing: Array
+    catchability: Array
+    steepness: float
+
+
+def model_settings(file: AsapFile, fleets: list[Fleet], surveys: dict[int, Survey]) -> Form:
     """The settings for the fleets and the indices in use (keyed by their position). Notes go to `file`."""
-    estimated = dict(zip(_PHASES, file["phases"] > 0, strict=False))
-    selectivity = {fleet.name: _fleet_selectivity(file, number, fleet) for number, fleet in enumerate(fleets)}
-    for number, survey in surveys.items():
-        if file["index fleet"][number] > 0:
-            shared = fleets[file.code("index fleet", (number,), range(1, len(fleets) + 1)) - 1]
-            selectivity[survey.name] = {"type": "same_as", "series": shared.name}
-        else:
-            selectivity[survey.name] = _form(file, "index", number, survey)
-
-    weights = {fleet.name: file.amounts("catch weight")[number] for number, fleet in enumerate(fleets)}
-    weights |= {survey.name: file.amounts("index weight")[number] for number, survey in surveys.items()}
-    settings: dict[str, Any] = {
-        "selectivity": selectivity,
-        "weights": {name: float(np.nan_to_num(weight)) for name, weight in weights.items() if weight != 1},
-        "fishing": {
-            fleet.name: _penalised("random_walk", *file["F steps"][:, number]) or [{"type": "free"}]
-            for number, fleet in enumerate(fleets)
-        },
+    estimated, starts = _Estimated(*(file["phases"] > 0).tolist()), _starts(file)
+    priors = _first_year_priors(file, fleets, surveys, estimated, starts)
+    fishing = {fleet.name: _fishing(file, number, estimated) for number, fleet in enumerate(fleets)}
+    ages = len(starts.numbers)
+    settings: Form = {
+        "selectivity": _selectivity(file, fleets, surveys, priors, fishing),
+        "weights": _weights(file, fleets, surveys),
+        "fishing": fishing,
+        "fished_ages": {fleet.name: [1, ages] for fleet in fleets if fleet.ages.size < ages},
         "catchability": {
-            survey.name: terms
+            survey.name: [{"type": "random_walk", "sd": sd}]
             for number, survey in surveys.items()
-            if estimated["q steps"] and (terms := _penalised("random_walk", *file["q steps"][:, number]))
+            if estimated.q_steps and (sd := penalty_sd(*file["q steps"][:, number]))
         },
-        "recruitment": _penalised("white_noise", float(file["recruitment weight"]), np.median(file["recruitment CV"])),
-        "initial": None if file["first-year N"][0] > 0 else {"type": "free_numbers"},
+        "first_year_priors": priors,
+        "recruitment": _recruitment(file, estimated, starts),
+        "initial": _initial(file, estimated, starts),
     }
     file.notes += [f"ASAP setting not honoured: {text}" for text in _not_honoured(file, estimated, settings, surveys)]
     return {key: value for key, value in settings.items() if value}
 
 
-def _penalised(kind: str, weight: float, cv: float) -> list[Form]:
-    """A Gaussian penalty times `weight` is one with variance log(1 + CV²) / weight."""
-    cv = min(float(cv), 1e6) if cv > 0 else CV_IN_PLACE_OF_ZERO
-    sd = math.sqrt(math.log1p(cv * cv) / float(weight)) if weight > 0 else math.inf
-    return [{"type": kind, "sd": sd}] if math.isfinite(sd) else []
+def _starts(file: AsapFile) -> _Starts:
+    sizes = [1, file["maturity"].shape[1], len(file["catch"]), len(file["use index"])]
+    flag, numbers, fishing, catchability, curve = np.split(file["starting values"], np.cumsum(sizes))
+    return _Starts(bool(flag[0] == 2), numbers, fishing, catchability, float(curve[-1]))
 
 
-def _fleet_selectivity(file: AsapFile, number: int, fleet: Fleet) -> Form:
-    allowed = range(1, file["block form"].size + 1)
-    by_year = [file.code("selectivity blocks", (number, year), allowed) for year in range(fleet.years.size)]
-    periods = [block for block, _ in groupby(by_year)]
-    blocks = list(dict.fromkeys(periods))
-    forms = [_form(file, "block", block - 1, fleet) for block in blocks]
-    if len(forms) == 1:
-        return forms[0]
-    breaks = fleet.years[1:][np.diff(by_year) != 0].tolist()
-    uses = {"uses": [blocks.index(block) for block in periods]} if periods != blocks else {}
-    return {"type": "selectivity_blocks", "breaks": breaks, "forms": forms} | uses
+def _first_year_priors(
+    file: AsapFile, fleets: list[Fleet], surveys: dict[int, Survey], estimated: _Estimated, starts: _Starts
+) -> dict[str, list[float]]:
+    wanted = [(fleet.name, "F", number, starts.fishing, estimated.first_f) for number, fleet in enumerate(fleets)]
+    wanted += [(one.name, "q", number, starts.catchability, estimated.first_q) for number, one in surveys.items()]
+    priors = {}
+    for name, kind, number, values, is_estimated in wanted:
+        what, (weight, cv) = f"the first-year {kind} of {name!r}", file[f"first-year {kind}"][:, number]
+        if prior := lognormal_prior(file, what, values[number], weight, cv, estimated=is_estimated):
+            priors[name] = prior
+    return priors
 
 
-def _form(file: AsapFile, kind: str, number: int, series: Fleet | Survey) -> Form:
-    """One selectivity table. Its columns are starting value, phase, penalty weight and CV."""
-    table = file[f"{kind} parameters"][number]
-    code = file.code(f"{kind} form", (number,), (1, 2, 3))
-    form: Form
-    if series.ages.size == 1 and (code != 1 or table[series.ages[0] - 1, 1] > 0):
-        file.notes.append(f"{series.name!r} has one age, so its selectivity is fixed at 1")
-        return {"type": "at_age", "fixed": {str(series.ages[0]): 1.0}}
-    if code == 1:
-        rows = table[series.ages - 1]
-        fixed = {str(age): float(row[0]) for age, row in zip(series.ages, rows, strict=True) if row[1] <= 0}
-        if negative := [age for age, value in fixed.items() if value < 0]:
-            cell = (number, int(negative[0]) - 1, 0)
-            raise file.error(f"{kind} parameters", cell, "selectivity cannot be fixed at a negative value")
-        bounded = len(fixed) < series.ages.size and any(fixed.values())  # without an anchor the scale is arbitrary
-        form = {"type": "at_age", "fixed": fixed} | ({"maximum": 1.0} if bounded else {})
-    else:
-        name, first, parameters = _CURVES[code]
-        rows = table[-6:][first : first + len(parameters)]
-        form = {"type": name, "maximum": float(file["maturity"].shape[1])}  # ASAP's bound is the number of ages
-        for parameter, (start, phase) in zip(parameters, rows[:, :2].tolist(), strict=True):
-            if start > 0 or (phase <= 0 and "midpoint" in parameter):
-                form[parameter] = start
-            elif phase <= 0:
-                cell = (number, len(table) - 6 + first + parameters.index(parameter), 0)
-                raise file.error(f"{kind} parameters", cell, f"a fixed {parameter} must be above 0")
-        if held := [parameter for parameter, row in zip(parameters, rows, strict=True) if row[1] <= 0]:
-            form["fixed"] = held
-    if ((rows[:, 1] > 0) & (rows[:, 2] > 0)).any():
-        file.notes.append(f"ASAP setting not honoured: the penalties on the selectivity of {series.name!r}")
-    return form
+def _fishing(file: AsapFile, number: int, estimated: _Estimated) -> list[Form]:
+    if not estimated.f_steps:
+        return [{"type": "constant"}]
+    sd = penalty_sd(*file["F steps"][:, number])
+    return [{"type": "random_walk", "sd": sd} if sd else {"type": "free"}]
 
 
-def _not_honoured(
-    file: AsapFile, estimated: dict[str, bool], settings: dict[str, Any], surveys: dict[int, Survey]
-) -> list[str]:
-    used, penalised = list(surveys), bool(settings["recruitment"])
-    fleets_of_block = [
-        (file["selectivity blocks"] == block).any(axis=1).sum() for block in np.unique(file["selectivity blocks"])
-    ]
+def _selectivity(
+    file: AsapFile, fleets: list[Fleet], surveys: dict[int, Survey], priors: Form, fishing: dict[str, list[Form]]
+) -> dict[str, Form]:
+    shared = {
+        survey.name: fleets[file.code("index fleet", (number,), range(1, len(fleets) + 1)) - 1].name
+        for number, survey in surveys.items()
+        if file["index fleet"][number] > 0
+    }
+    forms = {}
+    for number, fleet in enumerate(fleets):
+        has_blocks = np.ptp(file["selectivity blocks"][number]) > 0
+        spans_blocks = has_blocks and (fishing[fleet.name][0]["type"] != "free" or fleet.name in shared.values())
+        is_penalised = any(shared.get(name, name) == fleet.name for name in priors)
+        forms[fleet.name] = fleet_selectivity(file, number, fleet, scale_matters=spans_blocks or is_penalised)
+    for number, survey in surveys.items():
+        if survey.name in shared:
+            forms[survey.name] = {"type": "same_as", "series": shared[survey.name]}
+        else:
+            forms[survey.name] = index_selectivity(file, number, survey, scale_matters=survey.name in priors)
+    return forms
+
+
+def _weights(file: AsapFile, fleets: list[Fleet], surveys: dict[int, Survey]) -> dict[str, float]:
+    """They are on the totals alone."""
+    weights = {fleet.name: file.amounts("catch weight")[number] for number, fleet in enumerate(fleets)}
+    weights |= {survey.name: file.amounts("index weight")[number] for number, survey in surveys.items()}
+    return {f"{name}.total": float(np.nan_to_num(weight)) for name, weight in weights.items() if weight != 1}
+
+
+def _recruitment(file: AsapFile, estimated: _Estimated, starts: _Starts) -> list[Form] | Form:
+    """Without a penalty the curve has no say; with a steepness of 1 it is a mean."""
+    sds = [penalty_sd(float(file["recruitment weight"]), cv) for cv in file["recruitment CV"]]
+    spread: Form = {"sd": None}
+    if estimated.recruitment:
+        if None in sds:
+            return [{"type": "free"}]
+        usual = max(sds, key=sds.count)
+        assert usual is not None
+        others = {str(file.first_year + row): sd / usual for row, sd in enumerate(sds) if sd and sd != usual}
+        spread = {"sd": usual} | ({"relative_sd": others} if others else {})
+    if estimated.steepness or 0.2 < starts.steepness < 1:
+        return {"type": "beverton_holt", "steepness": "estimate" if estimated.steepness else starts.steepness} | spread
+    return [{"type": "white_noise"} | spread if estimated.recruitment else {"type": "constant"}]
+
+
+def _initial(file: AsapFile, estimated: _Estimated, starts: _Starts) -> Form:
+    sd = penalty_sd(*file["first-year N"]) if estimated.first_n else HELD_SD
+    if sd and estimated.first_n and not starts.about_numbers:
+        return {"type": "equilibrium", "sd": sd}
+    if sd and (starts.numbers > 0).all():
+        return {"type": "free_numbers", "medians": starts.numbers.tolist(), "sd": sd}
+    if sd:
+        file.notes.append("ASAP setting not honoured: the penalty on first-year N, as a starting value is not above 0")
+    return {"type": "free_numbers"}
+
+
+def _not_honoured(file: AsapFile, estimated: _Estimated, settings: Form, surveys: dict[int, Survey]) -> list[str]:
+    blocks, has_curve = file["selectivity blocks"], isinstance(settings["recruitment"], dict)
     checks = {
-        "the Beverton-Holt curve; recruitment varies about its mean": penalised,
-        "a recruitment CV that changes by year; its median is used": penalised and np.ptp(file["recruitment CV"]) > 0,
-        "the penalty on first-year F": (file["first-year F"][0] > 0).any(),
-        "the penalty on first-year N": file["first-year N"][0] > 0,
-        "the penalty on first-year q": (file["first-year q"][0, used] > 0).any(),
-        "the penalty on steepness": file["steepness"][0] > 0,
-        "the penalty on the stock-recruit scale": file["stock-recruit scale"][0] > 0,
+        "the curve's reference to the last year's biology, and to median recruitment; steepness here refers to the"
+        " first year's, and to the mean": has_curve,
+        "the penalty on steepness": estimated.steepness and file["steepness"][0] > 0,
+        "the penalty on the stock-recruit scale": estimated.scale and file["stock-recruit scale"][0] > 0,
+        "holding the stock-recruit scale fixed; it is estimated": not estimated.scale,
+        "leaving the first year's recruits free while the older ages are held; all are held": not estimated.first_n,
         "q steps without a penalty; q is constant for those indices": (
-            estimated["q steps"] and len(settings["catchability"]) < len(used)
+            estimated.q_steps and len(settings["catchability"]) < len(surveys)
         ),
-        "a selectivity block shared by fleets; each fleet has its own": max(fleets_of_block) > 1,
-        "likelihood weights on totals alone; each is given to its whole series": bool(settings["weights"]),
+        "a selectivity block shared by fleets; each fleet has its own": any(
+            (blocks == block).any(axis=1).sum() > 1 for block in np.unique(blocks)
+        ),
+        "likelihood constants, which in ASAP pull recruitment down": file["likelihood constants"] == 1,
         "weighting of the reported F; mean F is unweighted": file["weighting of reported F"] in (2, 3),
         "projections": file["run projections"] == 1,
         "MCMC": file["MCMC"][0] == 1,
-        **{f"holding {name} fixed; it is estimated": not estimated[name] for name in _PHASES[:5]},
-        f"the order of phases, the starting values of N, F and q, and the upper limit on F"
+        f"the order of phases, the search's starting N, F and q, and the upper limit on F"
         f" ({file['upper limit on F']:g})": True,
     }
     return [text for text, applies in checks.items() if applies]

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from yearclass.data import Fleet, Stock, Survey
-from yearclass.data.labels import Labels
-from yearclass.io._assemble import unique_names
+from yearclass.data.labels import Labels, runs
 from yearclass.io.asap.layout import Array, AsapFile
-from yearclass.io.asap.model import CV_IN_PLACE_OF_ZERO, model_settings
-from yearclass.io.cells.text import Options, runs
+from yearclass.io.asap.model import model_settings
+from yearclass.io.asap.penalties import CV_IN_PLACE_OF_ZERO
+from yearclass.io.assembly.surveys import unique_names
+from yearclass.io.cells.text import Options
 
 _UNITS = {1: "biomass", 2: "numbers"}
 
@@ -59,6 +60,7 @@ def read_asap(path: Path, options: Options) -> Stock:
         surveys=surveys.values(),
         natural_mortality=file.amounts("natural mortality"),
         weight=weight,
+        january_weight=_weights(file, "weight pointers", fleet_count + 1, 1),
         maturity=maturity,
         fishing_before_spawning=spawning,
         mortality_before_spawning=spawning,
@@ -142,7 +144,7 @@ def _removals(file: AsapFile, field: str, number: int, name: str, years: Labels,
 def _fleet(file: AsapFile, number: int, name: str, years: Labels) -> Fleet:
     ages = _ages(file, "fleet ages", number)
     if ages.size < file["maturity"].shape[1]:
-        file.notes.append(f"fleet {name!r} takes only its selected ages, {runs(ages)}")
+        file.notes.append(f"fleet {name!r}: as in ASAP, its catch counts only ages {runs(ages)}, but it kills at all")
     catch = _removals(file, "catch", number, name, years, ages)
     if (gaps := years[np.isnan(catch.total)]).size:
         file.notes.append(f"fleet {name!r}: the total catch is missing in {runs(gaps)}")
