@@ -76,3 +76,42 @@ def test_a_model_keeps_its_own_copy():
 def test_bad_fields_are_refused_by_name(make, message):
     with pytest.raises(yc.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        (
+            {"recruitment": yc.BevertonHolt},
+            "recruitment: BevertonHolt is a class and needs its brackets; write BevertonHolt()",
+        ),
+        ({"selectivity": yc.Logistic()}, 'which fleet or survey this is for; write selectivity={"NAME": Logistic()}'),
+        ({"selectivity": yc.Logistic}, 'write selectivity={"NAME": Logistic()}'),
+        (
+            {"selectivity": {"a": yc.SameAs}},
+            "selectivity['a']: SameAs is a class and needs its brackets; write SameAs(...)",
+        ),
+        ({"catchability": yc.RandomWalk()}, 'write catchability={"NAME": [RandomWalk('),
+        ({"catchability": {"a": yc.RandomWalk}}, "write RandomWalk()"),
+        ({"catchability": {"a": yc.Logistic()}}, "each one of Constant(), Free()"),
+        ({"recruitment": "beverton-holt"}, "write BevertonHolt() in place of 'beverton-holt'"),
+        ({"recruitment": [yc.Ricker()]}, "recruitment[0]: expected one of Constant()"),
+        ({"selectivity": {"a": yc.Ricker()}}, "expected one of AtAge(), Logistic()"),
+        ({"fbar_ages": 3}, "fbar_ages: expected a list of 2 values, not 3"),
+        ({"fbar_ages": (2, 4.5)}, "fbar_ages[1]: expected a whole number, not 4.5"),
+        ({"weights": {"a": -1}}, "weights['a']: expected a finite number that is at least 0, not -1"),
+        ({"starts": "3"}, "write the number 3 without quotation marks"),
+        ({"recrutment": yc.Ricker()}, "unknown setting 'recrutment'; did you mean 'recruitment'?"),
+    ],
+)
+def test_a_mistake_in_a_model_gets_plain_words_and_the_fix(settings, message):
+    with pytest.raises(yc.InputError) as caught:
+        yc.CatchAtAge(**settings)
+    assert message in str(caught.value) and "`" not in str(caught.value)
+
+
+def test_wrong_arguments_are_still_type_errors():
+    with pytest.raises(TypeError, match="give the settings by name"):
+        yc.CatchAtAge(yc.Ricker())
+    with pytest.raises(TypeError, match="Blocks: missing required argument 'breaks'"):
+        yc.Blocks()

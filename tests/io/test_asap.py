@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import yearclass as yc
 from tests.io.samples import ASAP, asap_text, write_files
 from yearclass.exceptions import InputError
 from yearclass.io import read
+from yearclass.testing import check_gradient
 
 NAN = np.nan
 
@@ -44,6 +46,7 @@ def test_data(stock_of, tmp_path):
 def test_model(stock_of):
     by_age = {"type": "at_age", "fixed": {"2": 1.0}, "maximum": 1.0}
     logistic = {"type": "logistic", "midpoint": 1.5, "scale": 0.5, "fixed": ["scale"], "maximum": 3}
+    logistic["rescaled"] = True  # since an index shares the blocks
     dome = {"midpoint": 1.2, "scale": 0.4, "falling_midpoint": 2.5, "falling_scale": 0.8, "maximum": 3}
     blocks = {"breaks": [2001, 2002], "forms": [by_age, logistic], "uses": [0, 1, 0]}
     assert stock_of().settings == {
@@ -52,7 +55,7 @@ def test_model(stock_of):
             "spring": {"type": "double_logistic", **dome, "fixed": ["falling_midpoint"]},
             "autumn": {"type": "same_as", "series": "boats"},
         },
-        "weights": {"autumn": 2.0},
+        "weights": {"autumn.total": 2.0},
         "initial": {"type": "free_numbers"},
         "fishing": {"boats": [{"type": "free"}]},
         "recruitment": [{"type": "white_noise", "sd": pytest.approx(math.sqrt(math.log(1.25) / 4))}],
@@ -60,7 +63,58 @@ def test_model(stock_of):
     walks = stock_of({"phases": "1 2 2 2 1 3 2 -1", "F steps": "1 0.2", "recruitment weight": "0"}).settings
     walk = [{"type": "random_walk", "sd": pytest.approx(math.sqrt(math.log(1.04)))}]
     assert (walks["fishing"], walks["catchability"]) == ({"boats": walk}, {"spring": walk})
-    assert "recruitment" not in walks
+    assert walks["recruitment"] == [{"type": "free"}]
+
+
+def fitted(stock):
+    fit = yc.CatchAtAge().fit(stock)
+    assert fit.converged
+    return fit
+
+
+def test_total_biomass_has_the_january_weights(stock_of):
+    fit = fitted(stock_of())
+    assert_allclose(fit.biomass, fit.numbers @ [1, 2, 4])
+
+
+def test_a_fleet_kills_beyond_the_ages_of_its_catch(stock_of):
+    fit = fitted(stock_of({"fleet ages": "1 2", "blocks": "2 2 2", "first F": "1 0.1"}))
+    assert (fit.fishing_mortality[:, 2] > fit.fishing_mortality[:, 1]).all()
+    total = fit.solution.tables["catch:boats"][:, :2] @ [1, 2]
+    assert_allclose(fit.series["boats.total"].predicted.ravel(), total)
+
+
+TIGHT = "1 0.001"
+AT_AGE, CURVES = f"0.6 1 {TIGHT}\n1 -1 0 1\n0.3 1 {TIGHT}\n", f"1.7 1 {TIGHT}\n0.9 1 {TIGHT}\n" + "1 1 0 1\n" * 4
+LOGISTIC = 1 / (1 + np.exp((1.7 - np.arange(1, 4)) / 0.9))
+
+
+@pytest.mark.parametrize(
+    ("changes", "read_off", "expected"),
+    [
+        ({"block parameters": (AT_AGE + CURVES) * 2}, lambda fit: fit.selectivity["boats"][0], [0.6, 1, 0.3]),
+        ({"block parameters": (AT_AGE + CURVES) * 2}, lambda fit: fit.selectivity["boats"][1], LOGISTIC / LOGISTIC[2]),
+        ({"first F": TIGHT, "blocks": "2 2 2"}, lambda fit: fit.fishing_mortality[0].max(), 0.3),
+        ({"first q": "0 1 1 0.001"}, lambda fit: fit.catchability["autumn"][0], 0.01),
+        ({"phases": "-1 -2 2 2 1 -1 2 -1"}, lambda fit: fit.fishing_mortality[::2, 1], 0.3),
+        (
+            {"first N": TIGHT, "starts": ASAP["starts"].replace("1\n100 50 20", "2\n400 200 90")},
+            lambda fit: fit.numbers[0],
+            [400, 200, 90],
+        ),
+    ],
+    ids=["selectivity at age", "a curve", "first-year F", "first-year q", "F held", "first-year N"],
+)
+def test_tight_penalties_hold_their_values(stock_of, changes, read_off, expected):
+    stock = stock_of(changes)
+    assert_allclose(read_off(yc.CatchAtAge().fit(stock)), expected, rtol=0.01)
+    assert check_gradient(yc.CatchAtAge().problem(stock)) < 1e-5
+
+
+def test_recruitment_has_each_years_cv_and_a_curve_if_steepness_is_estimated(stock_of):
+    settings = stock_of({"recruitment CV": "0.5 1 0.5", "phases": "1 2 2 2 1 -1 2 3"}).settings["recruitment"]
+    assert (settings["type"], settings["steepness"]) == ("beverton_holt", "estimate")
+    assert settings["relative_sd"] == {"2001": pytest.approx(math.sqrt(math.log(2) / math.log(1.25)))}
 
 
 def test_dead_discards_are_added_by_weight_and_at_age(stock_of):
@@ -103,12 +157,12 @@ def test_quirks_give_the_clean_stock(stock_of, form):
 @pytest.mark.parametrize(
     ("changes", "note", "holds"),
     [
-        ({"use": "0 1"}, "'spring' is switched off", lambda stock: stock.settings["weights"] == {"autumn": 2}),
+        ({"use": "0 1"}, "'spring' is switched off", lambda stock: stock.settings["weights"] == {"autumn.total": 2}),
         ({"months": "-1 4.5"}, "mean over the year", lambda stock: stock["autumn"].timing == 3.5 / 12),
         ({"fecundity": "1"}, "maturity alone", lambda stock: (stock.weight == 1).all()),
         ({"maturity": "0 1 3\n" * 3}, "maturity above 1", lambda stock: stock.weight[0, 2] == 6),
         ({"CVs": "0 0.1 0.2\n0 0 0"}, "CV is not above 0 in 2000", lambda stock: stock["boats"].cv[0] == 100),
-        ({"fleet ages": "2 3"}, "only its selected ages", lambda stock: stock["boats"].composition.shape == (3, 2)),
+        ({"fleet ages": "2 3"}, "counts only ages 2-3", lambda stock: stock["boats"].composition.shape == (3, 2)),
         ({"projections": "0 1 2002\n2003 -1 3 -99 1"}, "1 rows in place of 0", lambda stock: "autumn" in stock),
         (
             {"first index": ASAP["first index"].replace("2002 9", "2002 -999")},
@@ -116,11 +170,7 @@ def test_quirks_give_the_clean_stock(stock_of, form):
             lambda stock: np.isnan(stock["spring"].composition[2]).all(),
         ),
         ({"check": "-23456"}, "numbered", lambda stock: "index 2" in stock),
-        (
-            {"first N": "1 1"},
-            "not honoured: the penalty on first-year N",
-            lambda stock: "initial" not in stock.settings,
-        ),
+        ({"curve": "0 1 1 1"}, "not honoured: the penalty on the stock-recruit scale", lambda stock: "autumn" in stock),
         ({"discards": "1 0 0 25\n" * 3}, "discards are left out", lambda stock: stock["boats"].total[0] == 190),
     ],
 )

@@ -55,7 +55,7 @@ def history(fishing=0.4, *, ages=8, recruit_sd=0.4, noise=0.1, survey_ages=None,
 def with_plus_age(table, years, age):
     """A table by age in which, in these years, `age` holds the older fish and their cells are blank."""
     table = table.copy()
-    table[years, age - 1] = table[years, age - 1 :].sum(axis=1)
+    table[years, age - 1] = np.nansum(table[years, age - 1 :], axis=1)
     table[years, age:] = np.nan
     return table
 

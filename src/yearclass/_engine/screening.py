@@ -13,6 +13,7 @@ from yearclass.data.labels import runs
 from yearclass.data.series import Series
 
 PLUS_EVIDENCE = 0.4  # of the way from a true age's value to a plus group's, on the log scale
+LARGEST_SURVIVAL = 0.7
 _NEVER_ZERO = ("weight", "january_weight", "maturity", "natural_mortality")
 
 _Series = TypeVar("_Series", Fleet, Survey)
@@ -107,26 +108,24 @@ def _lacks_weights(stock: Stock, years: Mask, age: int) -> bool:
 
 
 def _is_like_a_plus_group(values: Array, years: Mask, others: Mask, column: int) -> bool:
-    """Compare the last value, over the one before it, with that of a true age and of a plus group in `others`.
+    """Whether cohorts fall too little, on reaching `column` in these years, for it to be a true age.
 
-    Without other years, the fall between the two ages before is carried on.
+    A true age would fall as the age before it does, apart from any difference between the two in the `others`. With
+    a fall to the share s, a plus group is 1 / (1 - s) times as large.
     """
     if column < 2:
         return False
     with np.errstate(all="ignore"):
-        seen = _typical(values[years, column] / values[years, column - 1])
-        if others.sum() >= SHORTEST_RUN:
-            true = _typical(values[others, column] / values[others, column - 1])
-            plus = _typical(np.nansum(values[others, column:], axis=1) / values[others, column - 1])
-        else:
-            true = _typical(values[years, column - 1] / values[years, column - 2])
-            plus = true - np.log1p(-np.exp(true))
-    return bool(seen > true + PLUS_EVIDENCE * (plus - true))
+        falls = np.log(values[1:, column - 1 : column + 1] / values[:-1, column - 2 : column])
+    falls[~np.isfinite(falls).all(axis=1)] = np.nan
 
+    def mean_falls(rows: Mask) -> Array:
+        known = falls[rows[1:] & ~np.isnan(falls[:, 0])]
+        return known.mean(axis=0) if len(known) else np.zeros(2)
 
-def _typical(ratios: Array) -> float:
-    logs = np.log(ratios[(ratios > 0) & np.isfinite(ratios)])
-    return float(logs.mean()) if len(logs) else np.nan
+    before, seen = mean_falls(years)
+    true = before + np.diff(mean_falls(others))[0]
+    return bool(seen > true - PLUS_EVIDENCE * np.log1p(-min(np.exp(true), LARGEST_SURVIVAL)))
 
 
 def filled_above_plus_ages(stock: Stock) -> tuple[Stock, tuple[str, ...]]:

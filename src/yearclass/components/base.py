@@ -63,7 +63,7 @@ class _Worded(msgspec.StructMeta):
                 raise WrongArguments(f"{cls.__name__}: {cause}") from None
 
 
-class Component(msgspec.Struct, metaclass=_Worded, frozen=True, forbid_unknown_fields=True, repr_omit_defaults=True):
+class Component(msgspec.Struct, metaclass=_Worded, frozen=True, forbid_unknown_fields=True):
     """Checks and converts its fields by their annotations, so Python and model files meet the same rules.
 
     A sequence is kept as a tuple, and a mapping as a dict that cannot be changed.
@@ -75,6 +75,12 @@ class Component(msgspec.Struct, metaclass=_Worded, frozen=True, forbid_unknown_f
             value = self._settled(name, tuple(value) if isinstance(value, list) else value)
             msgspec.structs.force_setattr(self, name, value)
         self._check()
+
+    def __repr__(self) -> str:
+        changed = (
+            f"{name}={value!r}" for name, default in _defaults(type(self)) if (value := getattr(self, name)) != default
+        )
+        return f"{type(self).__name__}({', '.join(changed)})"
 
     def _shorthand(self, name: str, value: object) -> object:
         """The full form of a field that Python callers may abbreviate."""
@@ -115,6 +121,14 @@ def convert(value: object, annotation: object, place: str, owner: str = "") -> o
 @cache
 def _annotations(kind: type[Component]) -> tuple[tuple[str, object], ...]:
     return tuple((field.name, field.type) for field in msgspec.structs.fields(kind))
+
+
+@cache
+def _defaults(kind: type[Component]) -> tuple[tuple[str, object], ...]:
+    return tuple(
+        (field.name, field.default if field.default_factory is msgspec.NODEFAULT else field.default_factory())
+        for field in msgspec.structs.fields(kind)
+    )
 
 
 def _plain(value: object) -> object:

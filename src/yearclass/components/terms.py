@@ -90,7 +90,10 @@ class Deviations(Term, frozen=True):
 
 
 class WhiteNoise(Deviations, frozen=True):
-    """Independent deviations, one a year. `relative_sd` multiplies their SD in the years that it names."""
+    """Independent deviations, one a year.
+
+    `relative_sd` multiplies their SD in the years that it names. They are then held to a mean of 0, as in ASAP.
+    """
 
     relative_sd: Mapping[int | str, Positive] = msgspec.field(default_factory=dict)
 

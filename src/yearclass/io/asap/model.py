@@ -45,7 +45,9 @@ def model_settings(file: AsapFile, fleets: list[Fleet], surveys: dict[int, Surve
         "catchability": {
             survey.name: [{"type": "random_walk", "sd": sd}]
             for number, survey in surveys.items()
-            if estimated.q_steps and (sd := penalty_sd(*file["q steps"][:, number]))
+            if estimated.q_steps
+            and file["index weight"][number] > 0
+            and (sd := penalty_sd(*file["q steps"][:, number]))
         },
         "first_year_priors": priors,
         "recruitment": _recruitment(file, estimated, starts),

@@ -60,7 +60,7 @@ def read_asap(path: Path, options: Options) -> Stock:
         surveys=surveys.values(),
         natural_mortality=file.amounts("natural mortality"),
         weight=weight,
-        january_weight=_weights(file, "weight pointers", fleet_count + 1, 1),
+        january_weight=_january_weight(file, fleet_count),
         maturity=maturity,
         fishing_before_spawning=spawning,
         mortality_before_spawning=spawning,
@@ -105,6 +105,14 @@ def _spawning_biology(file: AsapFile, fleet_count: int) -> tuple[Array, Array]:
         )
         weight, maturity = weight * np.fmax(maturity, 1), np.minimum(maturity, 1)
     return weight, maturity
+
+
+def _january_weight(file: AsapFile, fleet_count: int) -> Array | None:
+    weight = _weights(file, "weight pointers", fleet_count + 1, 1)
+    if (weight > 0).any():
+        return weight
+    file.notes.append("the 1 January weights are empty, so total biomass has the weights of spawning biomass")
+    return None
 
 
 def _usable_cv(file: AsapFile, name: str, years: Labels, cv: Array, total: Array) -> Array:

@@ -1,0 +1,176 @@
+"""Defaults give way to the data that contradict them, and only to those."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import yearclass as yc
+from tests.models.histories import YEARS, history, sampled
+from yearclass.testing import check_gradient
+
+STORED = Path(__file__).parents[1] / "io" / "stored"
+CLOSED = np.isin(YEARS, (2007, 2008, 2009))
+
+
+def noted(fit, words):
+    return any(words in note for note in fit.notes)
+
+
+def error(fit, truth):
+    assert fit.converged
+    return np.abs(np.log(fit.ssb / truth.ssb)).max()
+
+
+@pytest.mark.parametrize("model", [yc.CatchAtAge(), yc.VPA()], ids=["catch at age", "VPA"])
+def test_ordinary_data_are_fitted_as_they_are(model):
+    for stock in (yc.example(), history().stock, history(1.0, recruit_sd=1.5, noise=0.4).stock):
+        assert model.working_stock(stock)[0] is stock
+
+
+@pytest.mark.parametrize("token", [1e-9, 0.001, 1.0, 50.0])
+@pytest.mark.parametrize("dynamics", ["baranov", "harvest_rate"])
+def test_a_token_catch_is_a_closure(token, dynamics):
+    truth, model = history(np.where(CLOSED, 0, 0.4)), yc.CatchAtAge(dynamics=dynamics)
+    fit = model.fit(truth.with_catch(np.where(CLOSED[:, None], token, truth.catch)))
+    assert_allclose(fit.ssb, model.fit(truth.stock).ssb)
+    assert error(fit, truth) < 0.2 and noted(fit, "stand for 0, in 2007-2009")
+
+
+@pytest.mark.parametrize("model", [yc.CatchAtAge(), yc.VPA(), yc.Production(initial_depletion=1)], ids=repr)
+def test_tokens_in_a_survey_are_zeros(model):
+    stock = history().stock
+    totals = stock["survey"].at_age @ stock.weight[0]
+
+    def fitted(token):
+        at_age, total = stock["survey"].at_age.copy(), totals.copy()
+        at_age[[3, 11, 27], [0, 4, 2]] = total[[5, 28]] = token
+        index = yc.Survey("index", total=total, units="biomass")
+        return model.fit(stock.replace(surveys=[yc.Survey("survey", at_age=at_age), index]))
+
+    assert_allclose(fitted(0.001).ssb, fitted(0).ssb)
+
+
+def test_f_may_jump_where_the_catch_does():
+    truth = history(np.where(CLOSED, 1e-7, 0.4))
+    catch = truth.catch * np.exp(np.random.default_rng(1).normal(0, 0.2, truth.catch.shape))
+    fit = yc.CatchAtAge().fit(truth.with_catch(catch))
+    assert error(fit, truth) < 0.25 and noted(fit, "in 2007, 2010, so its F is free to jump")
+    assert fit.fbar[CLOSED].max() < 2e-7
+
+
+@pytest.mark.parametrize("fish", [1000, 20_000])
+def test_sparse_old_ages_give_no_dome(fish):
+    truth = history(0.8, ages=15, survey_ages=5, seed=1)
+    stock = truth.with_catch(sampled(truth.catch, fish))
+    fit = yc.CatchAtAge().fit(stock)
+    assert error(fit, truth) < 0.25 and noted(fit, "fitted as their sum")
+    assert_allclose(fit.fishing_mortality[:, 4:].mean(axis=0), 0.8, rtol=0.2)
+    assert error(yc.VPA().fit(stock), truth) < 0.4
+
+
+def test_a_model_that_names_the_errors_fits_every_age():
+    truth = history(0.8, ages=12)
+    stock = truth.with_catch(sampled(truth.catch, 1000))
+    assert yc.CatchAtAge(errors={"catch": yc.Lognormal()}).working_stock(stock)[0] is stock
+
+
+def test_a_vpa_sets_the_oldest_f_from_fully_selected_ages():
+    truth = history(0.3, ages=6, noise=0.02)
+    fit = yc.VPA().fit(truth.stock)
+    assert error(fit, truth) < 0.2 < error(yc.VPA(defaults=1).fit(truth.stock), truth)
+    assert noted(fit, "only partly selected")
+
+
+@pytest.mark.parametrize("sd", [0.2, 1.2])
+def test_the_curve_is_mean_recruitment_whatever_its_spread(sd):
+    truth = history(recruit_sd=sd)
+    fit = yc.CatchAtAge(recruitment=yc.BevertonHolt(steepness=1)).fit(truth.stock)
+    assert fit.model.recruitment.sd == pytest.approx(sd, abs=0.06) and noted(fit, "contradict the usual SD")
+    mean = np.exp(fit.estimates["log_unfished_recruitment"])
+    assert mean == pytest.approx(1e5 * np.exp(sd**2 / 2), rel=0.1)
+
+
+def test_a_recruitment_sd_that_is_given_or_borne_out_stays():
+    for curve, sd in ((yc.Ricker(sd=0.6), 1.2), (yc.Ricker(), 0.6)):
+        fit = yc.CatchAtAge(recruitment=curve).fit(history(recruit_sd=sd).stock)
+        assert fit.model.recruitment == curve
+        assert fit.estimates["recruitment.deviations.log_sd"] == pytest.approx(np.log(0.6))
+
+
+def production_stock(depletion):
+    harvest = np.r_[np.full(10, 0.03), np.full(10, 0.35), np.full(10, 0.08)]
+    biomass = [1000.0 * depletion]
+    for rate in harvest[:-1]:
+        biomass.append(biomass[-1] * (1 + 0.4 * (1 - biomass[-1] / 1000) - rate))
+    index = np.exp(np.random.default_rng(0).normal(0, 0.08, 30)) * biomass / 100
+    series = {"fleets": yc.Fleet("catch", total=harvest * biomass), "surveys": yc.Survey("index", total=index)}
+    return yc.Stock(YEARS, **series), biomass
+
+
+@pytest.mark.parametrize(("depletion", "setting"), [(0.25, "estimate"), (1.0, "auto")])
+def test_a_production_model_starts_at_capacity_unless_the_data_reject_it(depletion, setting):
+    stock, biomass = production_stock(depletion)
+    fit = yc.Production().fit(stock)
+    assert fit.converged and fit.model.initial_depletion == setting and noted(fit, "capacity")
+    assert_allclose(fit.biomass, biomass, rtol=0.2)
+
+
+def test_an_index_of_spawners_sees_them_at_spawning():
+    stock = history(np.linspace(0.1, 1, 30), noise=0.01).stock
+    stock = stock.replace(fishing_before_spawning=0.6, mortality_before_spawning=0.3)
+    eggs = yc.Survey("eggs", total=yc.CatchAtAge().fit(stock).ssb, units="spawning_biomass", at_spawning=True)
+    for model in (yc.CatchAtAge(), yc.VPA()):
+        fit = model.fit(stock.replace(surveys=[*stock.surveys, eggs]))
+        assert_allclose(fit.series["eggs.total"].predicted.ravel(), fit.catchability["eggs"] * fit.ssb)
+
+
+@pytest.mark.parametrize(("dynamics", "before"), [("baranov", 0.3), ("harvest_rate", 0.0)])
+def test_recruits_can_come_from_their_own_years_spawners(dynamics, before):
+    stock = history().stock
+    model = yc.CatchAtAge(dynamics=dynamics, recruitment=yc.BevertonHolt(steepness=0.6, sd=0.5, lag=0))
+    with pytest.raises(yc.InputError, match="needs age 1 to be immature"):
+        model.fit(stock)
+    timing = {"fishing_before_spawning": before, "mortality_before_spawning": 0.4}
+    stock = stock.replace(maturity=stock.maturity * (stock.ages > 1), **timing)
+    fit = model.fit(stock)
+    tables, deviations = fit.solution.tables, [fit.estimates[f"recruitment.deviations[{year}]"] for year in YEARS]
+    left = fit.ssb / tables["unfished_spawners"]
+    expected = tables["unfished_recruits"] * 2.4 * left / (0.4 + 2 * left) * np.exp(np.array(deviations) - 0.125)
+    assert_allclose(fit.recruitment[1:], expected[1:])
+    assert check_gradient(model.problem(stock)) < 1e-5
+
+
+def test_only_unusual_replicates_leave_a_batch():
+    truth = history()
+    cases = np.array([truth.catch] * 3)
+    cases[1, 12] = 0.001
+    data = {("catch", "at_age"): cases}
+    assert yc.CatchAtAge().plain_cases(truth.stock, data).tolist() == [True, False, True]
+    assert not yc.CatchAtAge(recruitment=yc.Ricker()).plain_cases(truth.stock, data).any()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["token_catch", "sparse_ages", "wide_recruitment", "depleted"])
+def test_a_fit_of_the_first_release_keeps_its_defaults(name):
+    """Each holds data on which the present defaults give another answer."""
+    fit = yc.load(STORED / f"{name}_1.yearclass")
+    assert_allclose(fit.model.fit(fit.stock).ssb, fit.ssb, rtol=1e-3)
+    present = type(fit.model)(**({"recruitment": yc.BevertonHolt()} if name == "wide_recruitment" else {}))
+    assert abs(present.fit(fit.stock).objective - fit.objective) > 1
+
+
+def test_the_version_of_a_model_file_settles_its_defaults(tmp_path):
+    def model_of(text):
+        (tmp_path / "model.toml").write_text(text)
+        return yc.read_model(tmp_path / "model.toml")
+
+    for version, sd, depletion in (("", 0.6, 1), ("version = 1\n", 0.6, 1), ("version = 2\n", "auto", "auto")):
+        assert model_of(version + 'recruitment = { type = "ricker" }').recruitment.sd == sd
+        assert model_of(version + 'model = "production"').initial_depletion == depletion
+    truth = history(np.where(CLOSED, 0, 0.4))
+    stock = truth.with_catch(np.where(CLOSED[:, None], 0.001, truth.catch))
+    old, new = (model_of(f"version = {version}").fit(stock) for version in (1, 2))
+    assert old.fbar[CLOSED].all() and noted(old, "With version = 2")
+    assert not new.fbar[CLOSED].any()
