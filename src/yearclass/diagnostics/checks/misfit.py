@@ -32,11 +32,11 @@ def catch(fit: Fit) -> Check | None:
     series = [one for one in fit.series.values() if one.series in fleets and one.field != "composition"]
     doubts, every = [], []
     for fitted in series:
-        errors, sd = _catch_errors(fit, fitted)
+        errors, scaled = _catch_errors(fit, fitted)
         if not len(errors):
             continue
         every.append(errors)
-        typical, scaled = sqrt(np.mean(errors**2)), errors / sd
+        typical = sqrt(np.mean(errors**2))
         persistence = float(scaled[1:] @ scaled[:-1] / (scaled @ scaled)) * sqrt(len(scaled))
         chances = (_beyond(persistence), _too_wide(scaled), 2 * len(scaled) * _beyond(np.abs(scaled).max()))
         unlikely = min(chances) < CHANCE / len(chances) / len(series)
@@ -58,7 +58,10 @@ def assumptions(fit: Fit) -> Check:
 
 
 def runs(fit: Fit) -> Check | None:
-    chances = {name: test.p_value for name, test in runs_test(fit).items() if np.isfinite(test.p_value)}
+    """A catch that its own F follows almost exactly has no residuals to speak of, and is passed over."""
+    tested = (name for name, one in fit.series.items() if np.nansum(one.residuals**2) > _least_scatter(fit, one))
+    tests = runs_test(fit)
+    chances = {name: tests[name].p_value for name in tested if np.isfinite(tests[name].p_value)}
     if not chances:
         return None
     if failing := [fit.series[name].series for name, chance in chances.items() if chance < CHANCE / len(chances)]:
@@ -91,7 +94,11 @@ def mohn(retrospective: Retrospective) -> Check:
 
 
 def _catch_errors(fit: Fit, fitted: SeriesFit) -> tuple[Array, Array]:
-    """The log of predicted over reported catch in the years that have one, and its SD under the model."""
+    """The log of predicted over reported catch in the years that have one, and each year's standardised residual.
+
+    That residual is the mean of the log errors, weighted by each age's share of the catch. Unlike the log of a sum, it
+    is normal about 0 under the model.
+    """
     stock, shape = fit.fitter.stock, (len(fitted.years), -1)
     weight: Array | float = 1.0
     if fitted.ages is not None:
@@ -103,7 +110,10 @@ def _catch_errors(fit: Fit, fitted: SeriesFit) -> tuple[Array, Array]:
     kept, total = (observed > 0).any(axis=1), predicted.sum(axis=1)
     sd = np.full(observed.shape, np.nan) if fitted.sd is None else fitted.sd.reshape(shape)
     variance = np.nansum((predicted * sd) ** 2, axis=1) / total**2 + fitted.year_variance
-    return np.log(total / np.nansum(observed, axis=1))[kept], np.sqrt(np.where(variance > 0, variance, 1.0))[kept]
+    mean = np.nansum(predicted * np.log(predicted / observed), axis=1) / total
+    return np.log(total / np.nansum(observed, axis=1))[kept], (mean / np.sqrt(np.where(variance > 0, variance, 1)))[
+        kept
+    ]
 
 
 def _given_errors(fit: Fit) -> Iterator[tuple[float, Doubt]]:
@@ -147,6 +157,11 @@ def _given_process_sds(fit: Fit) -> Iterator[tuple[float, Doubt]]:
             name = parameters.names[positions[int(np.abs(scaled).argmax())]]
             message = f"{name} is a step of {largest:.1f} times the SD of {sd:.2g} that is taken as known."
             yield 2 * len(scaled) * _beyond(largest), Doubt(message, "Raise that SD, or check the data of that year.")
+
+
+def _least_scatter(fit: Fit, fitted: SeriesFit) -> float:
+    is_total_catch = fitted.field == "total" and fit.fitter.stock[fitted.series].kind == "fleet"
+    return np.isfinite(fitted.residuals).sum() / LARGE_RATIO**2 if is_total_catch else 0.0
 
 
 def _range(errors: Array) -> str:

@@ -47,18 +47,25 @@ def _convergence(fit: Fit) -> Check:
 def _estimates(fit: Fit) -> Check:
     solution, doubts = fit.solution, []
     scale = next((name for name in SCALES if name in solution.tables and solution.tables[name][-1] > 0), None)
-    spread = 0.0 if scale is None else float(solution.log_standard_errors(scale)[-1])
+    spreads = np.zeros(1) if scale is None else solution.log_standard_errors(scale)[solution.tables[scale] > 0]
+    spread, message = spreads[-1], f"The data do not determine {some(fit.unidentified, 4)}"
     if not solution.uncertainty.is_minimum:
         doubts.append(Doubt("The Hessian is not positive definite, so this is no minimum.", "Try more starts.", "fail"))
-    if fit.unidentified:
-        message = f"The data do not determine {some(fit.unidentified, 4)}."
+    if fit.unidentified and np.isnan(spreads).any():
         remedy = "Fix or tie such parameters, give them priors, or simplify the model."
-        doubts.append(Doubt(message, remedy, "warn" if np.isfinite(spread) else "fail"))
+        doubts.append(
+            Doubt(f"{message}, nor the size of the stock.", remedy, "warn" if np.isfinite(spread) else "fail")
+        )
     if spread > VAGUE_LOG_SE:
-        message = f"The size of the stock in {fit.years[-1]} is hardly known: the SE of its log is {spread:.2g}."
-        doubts.append(Doubt(message, "Add an index, or a prior on catchability."))
+        vague = f"The size of the stock in {fit.years[-1]} is hardly known: the SE of its log is {spread:.2g}."
+        doubts.append(Doubt(vague, "Add an index, or a prior on catchability."))
     bounded = f" On a bound: {some(fit.status.at_bounds, 3)}." if fit.status.at_bounds else ""
-    return Check.of("estimates", doubts, f"The data determine the parameters.{bounded}")
+    sound = (
+        f"{message}, but the size of the stock does not depend on that"
+        if fit.unidentified
+        else "The data determine the parameters"
+    )
+    return Check.of("estimates", doubts, f"{sound}.{bounded}")
 
 
 def _data(fit: Fit) -> Check:
