@@ -17,7 +17,11 @@ INTERRUPTED = 130
 PIPE_CLOSED = 141
 
 COMMANDS = {
-    "fit": "Assess a stock.",
+    "assess": "Go from a stock's files to catch advice: fit, check, compare models, and forecast.",
+    "fit": "Fit one model to a stock.",
+    "advise": "Give reference points and catch scenarios from a saved fit, or from another tool's N and F.",
+    "compare": "Set saved fits or models side by side.",
+    "evaluate": "Test harvest rules in a closed loop.",
     "check": "Say what was read, what was assumed, and what is missing or odd.",
     "convert": "Write a stock as one long table.",
     "catch-curve": "Estimate total mortality from an age sample.",

@@ -1,83 +1,75 @@
-"""The report of one assessment."""
+"""The report of one assessment: an advice sheet, and an annex of diagnostics."""
 
 import os
-from collections.abc import Callable, Iterator
-from numbers import Integral
+from collections.abc import Iterator
+from functools import partial
 
 from yearclass._extras import require
+from yearclass._limits import whole_number
+from yearclass.advice.plan import Plan
+from yearclass.diagnostics.review import PEELS, Review, review
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.inference.summary import warnings
-from yearclass.report import _advice_sections, _assumptions, _fit_sections
-from yearclass.report._drawing import ages_text, require_estimates, span
-from yearclass.report.page import Block, Heading, Verdict, page_html, write_page
+from yearclass.report.figures.drawing import ages_text, require_estimates, span
+from yearclass.report.page import Block, Heading, page_html, section, write_page
+from yearclass.report.sections import advice, assumptions, estimates, fit_to_data, robustness, status
 
-MODELS = {"CatchAtAge": "Statistical catch-at-age", "VPA": "Virtual population analysis", "Production": "Biomass model"}
+MODELS = {
+    "StateSpace": "State-space model",
+    "CatchAtAge": "Statistical catch-at-age",
+    "VPA": "Virtual population analysis",
+    "Production": "Biomass model",
+}
 
 
-def write_report(fit: Fit, path: str | os.PathLike[str], peels: int = 5) -> None:
+def write_report(fit: Fit, path: str | os.PathLike[str], peels: int = PEELS, *, plan: Plan | None = None) -> None:
     """Write `report_html(fit, peels)` to a file, replacing any that is there only once the new one is whole."""
-    write_page(path, report_html(fit, peels))
+    write_page(path, report_html(fit, peels, plan=plan))
 
 
-def report_html(fit: Fit, peels: int = 5) -> str:
-    """The assessment as one self-contained page, which opens with a verdict on convergence.
+def report_html(fit: Fit, peels: int = PEELS, *, plan: Plan | None = None) -> str:
+    """The assessment as one self-contained page, which opens with the checks and the catch advice under `plan`.
 
     The retrospective refits the model `peels` times; 0 leaves it out. A section that cannot be given says why.
     """
     if not isinstance(fit, Fit):
         raise InputError(f"a report needs a Fit, such as model.fit(stock), not {type(fit).__name__}")
-    if isinstance(peels, bool) or not isinstance(peels, Integral) or peels < 0:
-        raise InputError(f"peels must be a whole number, 0 or more, not {peels!r}")
+    peels = whole_number(peels, "peels", 0)
     require("matplotlib", "report", "Writing a report")
+    return review_html(review(fit, peels, plan))
+
+
+def review_html(reviewed: Review) -> str:
+    fit = reviewed.fit
     model = MODELS.get(type(fit.model).__name__, type(fit.model).__name__)
     if form := getattr(fit.model, "form", None):
         model += f" ({form.replace('_', ' ').title()})"
     subtitle = f"{model}, {span(fit.years)}" + ("" if fit.ages is None else f", {ages_text(fit.ages)}")
-    return page_html(f"Stock assessment: {fit.stock.name}".removesuffix(": "), _blocks(fit, int(peels)), subtitle)
+    return page_html(f"Stock assessment: {fit.stock.name}".removesuffix(": "), _blocks(reviewed), subtitle)
 
 
-def _blocks(fit: Fit, peels: int) -> Iterator[Block]:
+def _blocks(reviewed: Review) -> Iterator[Block]:
     """One at a time, so that each figure can be freed once it is drawn."""
-    sections: dict[str, Callable[[Fit], Iterator[Block]]] = {
-        "Biomass, fishing and recruitment": _fit_sections.history,
-        "Fits to the data": _fit_sections.fits,
-        "Residuals": _fit_sections.residuals,
-        "Selectivity": _fit_sections.selectivity,
-        "Catchability": _fit_sections.catchability,
-        "Stock and recruitment": _fit_sections.stock_recruitment,
-        "Retrospective": lambda fit: _advice_sections.peeling(fit, peels),
-        "Reference points and stock status": _advice_sections.stock_status,
-        "Likelihood and parameters": _fit_sections.parameters,
+    fit, given = reviewed.fit, reviewed.advice
+    yield from advice.verdict(reviewed.checks)
+    if isinstance(given, str):
+        yield Heading("Advice", numbered=False)
+        yield f"Not given: {given.rstrip('.')}."
+    else:
+        yield from advice.sheet(given, fit)
+    annex = {
+        "Biomass, fishing and recruitment": partial(estimates.history, fit, drawn=not isinstance(given, str)),
+        "Fits to the data": partial(fit_to_data.fits, fit),
+        "Residuals": partial(fit_to_data.residuals, fit),
+        "Selectivity": partial(estimates.selectivity, fit),
+        "Catchability": partial(estimates.catchability, fit),
+        "Stock and recruitment": partial(estimates.stock_recruitment, fit, None if isinstance(given, str) else given),
+        "Retrospective": partial(robustness.peeling, reviewed),
+        **({"Other models": partial(robustness.other_models, reviewed)} if reviewed.choice else {}),
+        "Reference points and stock status": partial(status.equilibria, fit, None if isinstance(given, str) else given),
+        "Likelihood and parameters": partial(estimates.parameters, fit),
     }
-    yield _verdict(fit)
-    for title, section in sections.items():
-        yield Heading(title)
-        try:
-            require_estimates(fit)
-            yield from section(fit)
-        except InputError as reason:
-            yield f"Not given: {str(reason).rstrip('.')}."
+    for title, blocks in annex.items():
+        yield from section(title, partial(require_estimates, fit), blocks)
     yield Heading("What was assumed")
-    yield from _assumptions.assumptions(fit)
-
-
-def _verdict(fit: Fit) -> Verdict:
-    status, doubts = fit.status, warnings(fit)
-    facts = (
-        f"The largest gradient is {status.max_gradient:.1e} after {status.evaluations:,} evaluations, "
-        f"with {len(fit._layout.free):,} parameters."
-    )
-    if not fit.converged:
-        text = status.message if status.code == "not_finite" else f"{status.message} {facts}"
-        return Verdict("bad", "The fit did not converge. Do not base advice on it.", text, doubts[1:])
-    if not fit.catchability:
-        doubts.append(
-            "There is no index of abundance and no effort, so the last years rest on the model's assumptions."
-        )
-    caveat = "Convergence does not show that the model is right: see the residuals and the retrospective."
-    # Under the Laplace approximation one of the warnings only says so.
-    if len(doubts) > (len(fit._layout.variances) > 0 and fit._uncertainty.includes_variances):
-        return Verdict("doubtful", "The fit converged, with warnings.", f"{facts} {caveat}", doubts)
-    sound = "The Hessian is positive definite, and no parameter is on a bound."
-    return Verdict("good", "The fit converged.", f"{facts} {sound} {caveat}", doubts)
+    yield from assumptions.assumptions(fit, () if isinstance(given, str) else given.notes)

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from numbers import Integral, Real
@@ -12,7 +12,7 @@ from yearclass import __version__
 from yearclass._extras import require
 from yearclass._files import write_atomically
 from yearclass.exceptions import InputError
-from yearclass.inference.summary import number
+from yearclass.inference.printing import number
 from yearclass.report.pictures import picture
 
 if TYPE_CHECKING:
@@ -113,6 +113,16 @@ def page_html(title: str, blocks: Iterable["Block | Figure"], subtitle: str = ""
         style=environment.from_string(folder.joinpath("page.css").read_text("utf-8")).render(widths=TABLE_WIDTHS),
         version=__version__,
     )
+
+
+def section(title: str, *parts: Callable[[], Iterable[Block] | None]) -> Iterator[Block]:
+    """A heading and the blocks of its parts. An InputError in one becomes the reason that the rest is not given."""
+    yield Heading(title)
+    try:
+        for part in parts:
+            yield from part() or ()
+    except InputError as reason:
+        yield f"Not given: {str(reason).rstrip('.')}."
 
 
 def write_page(path: str | os.PathLike[str], html: str) -> None:

@@ -20,14 +20,14 @@ if TYPE_CHECKING:
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000"),
 )
-GREY, GRID = "#666666", "#E6E6E6"
+GREY, PALE, GRID = "#666666", "#8A8A8A", "#E6E6E6"
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 DASHES = ("-", "--", "-.", ":")
 FONT_SIZE = 9
 Sharing = bool | Literal["row", "col"]
 
 # In inches. The margins hold a title of one line, an axis label, and tick labels of up to seven characters.
-WIDTH = 9.0
+WIDTH, HALF = 9.0, 4.5
 LEFT, RIGHT, TOP, BOTTOM = 0.78, 0.17, 0.32, 0.5
 LEGEND_ROW = 0.22
 CHARACTER = 0.075
@@ -172,7 +172,7 @@ def number_ticks(axis: "Axis", most: int = 5) -> None:
 
 def log_scale(axes: "Axes") -> None:
     """Make the vertical scale logarithmic, with a few round ticks. Call it once all is drawn."""
-    from matplotlib.ticker import NullLocator
+    from matplotlib.ticker import FixedLocator, NullLocator
 
     axes.set_yscale("log", nonpositive="mask")
     axes.yaxis.set_minor_locator(NullLocator())
@@ -185,7 +185,7 @@ def log_scale(axes: "Axes") -> None:
         ticks = [tick for power in powers for factor in factors if low <= (tick := factor * 10.0**power) <= high]
         if len(ticks) <= 6:
             break
-    axes.set_yticks(ticks[:: math.ceil(len(ticks) / 6)])
+    axes.yaxis.set_major_locator(FixedLocator(ticks[:: math.ceil(len(ticks) / 6)]))
     axes.yaxis.set_major_formatter(lambda value, _: short_number(value))
 
 

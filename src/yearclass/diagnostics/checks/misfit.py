@@ -28,8 +28,7 @@ REACH_90 = 1.645
 
 def catch(fit: Fit) -> Check | None:
     """Each fleet's predicted catch against its reported catch, year by year, in weight where there are weights."""
-    fleets = [fleet.name for fleet in fit.fitter.stock.fleets]
-    series = [one for one in fit.series.values() if one.series in fleets and one.field != "composition"]
+    series = fitted_catches(fit)
     doubts, every = [], []
     for fitted in series:
         errors, scaled = _catch_errors(fit, fitted)
@@ -93,22 +92,33 @@ def mohn(retrospective: Retrospective) -> Check:
     return Check.of("retrospective", doubts, message)
 
 
-def _catch_errors(fit: Fit, fitted: SeriesFit) -> tuple[Array, Array]:
-    """The log of predicted over reported catch in the years that have one, and each year's standardised residual.
+def fitted_catches(fit: Fit) -> list[SeriesFit]:
+    """The fleets' amounts that are in the likelihood. There are none where the catch is taken as exact."""
+    fleets = [fleet.name for fleet in fit.fitter.stock.fleets]
+    return [one for one in fit.series.values() if one.series in fleets and one.field != "composition"]
 
-    That residual is the mean of the log errors, weighted by each age's share of the catch. Unlike the log of a sum, it
-    is normal about 0 under the model.
-    """
+
+def catch_by_cell(fit: Fit, fitted: SeriesFit) -> tuple[Array, Array]:
+    """A fleet's reported and predicted catch [years, ages or 1], in weight where it can be; 0 where none is fitted."""
     stock, shape = fit.fitter.stock, (len(fitted.years), -1)
     weight: Array | float = 1.0
     if fitted.ages is not None:
         own = next(fleet.weight for fleet in stock.fleets if fleet.name == fitted.series)
         table = own if own is not None or stock.weight is None else stock.weight[:, fitted.ages - stock.ages[0]]
         weight = 1.0 if table is None or table.shape != fitted.observed.shape else table
-    observed = fitted.observed.reshape(shape) * weight
-    predicted = np.where(observed > 0, fitted.predicted.reshape(shape) * weight, 0.0)
+    observed, predicted = (table.reshape(shape) * weight for table in (fitted.observed, fitted.predicted))
+    return np.where(observed > 0, observed, 0.0), np.where(observed > 0, predicted, 0.0)
+
+
+def _catch_errors(fit: Fit, fitted: SeriesFit) -> tuple[Array, Array]:
+    """The log of predicted over reported catch in the years that have one, and each year's standardised residual.
+
+    That residual is the mean of the log errors, weighted by each age's share of the catch. Unlike the log of a sum, it
+    is normal about 0 under the model.
+    """
+    observed, predicted = catch_by_cell(fit, fitted)
     kept, total = (observed > 0).any(axis=1), predicted.sum(axis=1)
-    sd = np.full(observed.shape, np.nan) if fitted.sd is None else fitted.sd.reshape(shape)
+    sd = np.full(observed.shape, np.nan) if fitted.sd is None else fitted.sd.reshape(observed.shape)
     variance = np.nansum((predicted * sd) ** 2, axis=1) / total**2 + fitted.year_variance
     mean = np.nansum(predicted * np.log(predicted / observed), axis=1) / total
     return np.log(total / np.nansum(observed, axis=1))[kept], (mean / np.sqrt(np.where(variance > 0, variance, 1)))[

@@ -1,9 +1,10 @@
 """What the figures of a fit share."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from yearclass._core.program import Array
 from yearclass.exceptions import InputError
@@ -11,9 +12,11 @@ from yearclass.inference.fit import Fit
 from yearclass.report import style
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+UNITS = dict.fromkeys(("ssb", "biomass", "catch"), "Weight") | {"fbar": "Per year", "recruitment": "Numbers"}
 HIGHEST_LIMIT = 3.0  # times the highest estimate: beyond it a band would flatten the line
 
 
@@ -26,7 +29,11 @@ def require_estimates(fit: object) -> None:
 
 def titles(fit: Fit) -> dict[str, str]:
     """The names of the measures of size, fishing and recruitment that this fit has, in that order."""
-    size = next(name for name in ("ssb", "biomass", "abundance") if is_known(fit._table(name)) or name == "abundance")
+    size = next(
+        name
+        for name in ("ssb", "biomass", "abundance")
+        if is_known(fit.solution.tables.get(name)) or name == "abundance"
+    )
     fishing = "Harvest rate" if fit.harvest_rate is not None else "F"
     if fit.ages is None:
         return {"ssb": "Exploitable biomass", "fbar": fishing}
@@ -41,13 +48,12 @@ def unit(fit: Fit, name: str) -> str:
     """The label of the axis for one of `titles`."""
     if name == "fbar":
         return "Catch / biomass" if fit.ages is None and fit.harvest_rate is not None else "F, per year"
-    return "Weight" if name in ("ssb", "biomass", "catch") else "Numbers"
+    return UNITS.get(name, "Numbers")
 
 
 def inferred_last_year(fit: Fit) -> str:
     """A warning if the last year has no reported catch, and otherwise nothing."""
-    catches = [one.total if one.at_age is None else one.at_age for one in fit._problem._working.fleets]
-    if any(catch is not None and np.isfinite(catch[len(fit.years) - 1]).any() for catch in catches):
+    if fit.last_catch_year == fit.years[-1]:
         return ""
     return f" No catch is reported for {fit.years[-1]}, so that year's fishing is only inferred."
 
@@ -56,11 +62,11 @@ def is_known(values: Array | None) -> bool:
     return values is not None and bool(np.isfinite(values).any())
 
 
-def span(labels: Any) -> str:
+def span(labels: Sequence[object] | np.ndarray) -> str:
     return f"{labels[0]}" if labels[0] == labels[-1] else f"{labels[0]}–{labels[-1]}"
 
 
-def ages_text(ages: Any) -> str:
+def ages_text(ages: Sequence[int] | np.ndarray) -> str:
     return f"{'age' if ages[0] == ages[-1] else 'ages'} {span(ages)}"
 
 
@@ -68,9 +74,12 @@ def percent(level: float) -> str:
     return f"{100 * level:g}%"
 
 
-def fit_panels(fit: Fit, count: int, columns: int, **options: Any) -> tuple["Figure", list["Axes"]]:
+def fit_panels(
+    fit: Fit, count: int, columns: int, *, height: float | Sequence[float] = 2.2, legend: Sequence[str] = ()
+) -> tuple["Figure", list["Axes"]]:
     """Panels for a fit. A figure is often copied away from its report, so it says so if the fit did not converge."""
-    figure, panels = style.panels(count, columns, **options)
+    width = min(min(count, columns) * style.HALF, style.WIDTH)
+    figure, panels = style.panels(count, columns, height=height, width=width, legend=legend)
     if not fit.converged:
         stamp(figure)
     return figure, panels
@@ -80,7 +89,7 @@ def stamp(figure: "Figure") -> None:
     figure.text(0.005, 0.002, "NOT CONVERGED", va="bottom", color=style.VERMILION, weight="bold", size=8)
 
 
-def line_and_band(axes: "Axes", x: Any, estimate: Array, lower: Array, upper: Array) -> list[Any]:
+def line_and_band(axes: "Axes", x: np.ndarray, estimate: Array, lower: Array, upper: Array) -> list["Artist"]:
     """Returns the line and the band, for a legend. The band has gaps where a limit is NaN."""
     with np.errstate(over="ignore"):
         ceiling = 1e3 * highest(estimate)
@@ -89,13 +98,22 @@ def line_and_band(axes: "Axes", x: Any, estimate: Array, lower: Array, upper: Ar
     return [line, band]
 
 
-def highest(*values: Any) -> float:
+def bars(axes: "Axes", years: np.ndarray, bottom: Array, top: Array, colour: str, label: str = "") -> None:
+    """As one collection, which is many times quicker than a patch a year."""
+    from matplotlib.collections import PolyCollection
+
+    sides = years[:, None] + np.array([-0.4, 0.4, 0.4, -0.4])
+    corners = np.stack([sides, np.nan_to_num(np.column_stack([bottom, bottom, top, top]))], axis=-1)
+    axes.add_collection(PolyCollection(list(corners), facecolors=colour, linewidths=0, label=style.plain(label, 24)))
+
+
+def highest(*values: ArrayLike) -> float:
     """The largest finite value, or 1 if none is positive."""
     every = np.concatenate([np.ravel(np.asarray(one, dtype=float)) for one in values])
     return float(every[np.isfinite(every)].max(initial=0.0)) or 1.0
 
 
-def top_of(estimates: Sequence[Any], upper: Any = ()) -> float:
+def top_of(estimates: Sequence[ArrayLike], upper: ArrayLike = ()) -> float:
     """Where an axis from zero should end, to hold the estimates and as much of their upper limits as is useful."""
     most = highest(*estimates)
     return 1.06 * max(most, min(np.nanmax(np.append(upper, 0.0)), HIGHEST_LIMIT * most))
@@ -106,7 +124,7 @@ def from_zero(axes: "Axes", top: float) -> None:
     style.number_ticks(axes.yaxis)
 
 
-def on_log_scale(axes: "Axes", held: Any, *others: Any) -> None:
+def on_log_scale(axes: "Axes", held: ArrayLike, *others: ArrayLike) -> None:
     """Show all of `held`. The `others`, such as a vast band, may leave the panel beyond 100 times its range."""
     held, every = (np.concatenate([np.ravel(one) for one in group]) for group in ([held], [held, *others]))
     held = held[np.isfinite(held) & (held > 0)]
@@ -118,7 +136,7 @@ def on_log_scale(axes: "Axes", held: Any, *others: Any) -> None:
     style.log_scale(axes)
 
 
-def by_year(axes: "Axes", years: Any, y: str, title: str = "") -> None:
+def by_year(axes: "Axes", years: Sequence[int] | np.ndarray, y: str, title: str = "") -> None:
     margin = max(0.7, 0.02 * (years[-1] - years[0]))
     axes.set_xlim(years[0] - margin, years[-1] + margin)
     style.whole_ticks(axes.xaxis)

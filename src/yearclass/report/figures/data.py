@@ -1,19 +1,23 @@
 """Figures of the observations beside what a fit predicts."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from yearclass._core.program import Array
+from yearclass.diagnostics.residuals.one_step import one_step_ahead
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit
 from yearclass.inference.series_fit import SeriesFit
 from yearclass.inference.uncertainty import normal_quantile
-from yearclass.report import _drawing as drawing
 from yearclass.report import style
+from yearclass.report.figures import drawing
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -41,10 +45,10 @@ def plot_fit(
     if not parts:
         raise InputError("ages: none of them has an observation in these series")
     labels = ["Observed", "Predicted", f"Expected range of {drawing.percent(level)} of observations"]
-    columns = 2 if len(parts) in (2, 4) else 3
+    columns = 2 if len(parts) < 3 else 3
     figure, panels = drawing.fit_panels(fit, len(parts), columns, height=1.3 if len(parts) > 3 else 1.9, legend=labels)
     reach = normal_quantile(level)
-    handles: list[Any] = []
+    handles: list[Artist] = []
     for axes, (fitted, column) in zip(panels, parts, strict=True):
         if fitted.field == "composition" and column is None:
             drawn = _draw_mean_shares(axes, fitted)
@@ -55,24 +59,23 @@ def plot_fit(
     return figure
 
 
-def plot_residuals(fit: Fit, series: str | Iterable[str] | None = None) -> "Figure":
+def plot_residuals(fit: Fit, series: str | Iterable[str] | None = None, *, one_step: bool = False) -> "Figure":
     """Standardised residuals: bubbles by year and age, stems for totals, and any year effects.
 
     `series` is as in `plot_fit`. The area of a bubble is the size of the residual, on one scale for all panels.
+    With `one_step` they are one-step-ahead residuals.
     """
     chosen = chosen_series(fit, series)
+    if one_step:
+        found = one_step_ahead(fit)
+        chosen = [replace(fitted, residuals=found[f"{fitted.series}.{fitted.field}"]) for fitted in chosen]
     aged = [fitted for fitted in chosen if fitted.ages is not None]
     labels = [f"{key:+}".replace("-", "−") for key in KEY_RESIDUALS] if aged else []
-    heights: list[float] = []
-    for fitted in chosen:
-        heights.append(1.2 if fitted.ages is None else float(np.clip(0.2 * len(fitted.ages) + 0.1, 0.6, 4.0)))
-        heights += [0.9] if fitted.year_effects is not None else []
-    columns = 1 if aged else 2 if len(chosen) in (2, 4) else 3
-    figure, panels = drawing.fit_panels(fit, len(heights), columns, height=heights if aged else 1.3, legend=labels)
-    years = fit.series[next(iter(fit.series))].years
-    years = years[drawing.observed_rows(np.column_stack([fitted.observed for fitted in chosen]))]
     most_ages = max((len(fitted.residuals.T) for fitted in aged), default=1)
-    unit_area = (72 * min(0.2, 4.0 / most_ages, 8.0 / len(years))) ** 2 / 3
+    count, height = sum(1 + (one.year_effects is not None) for one in chosen), float(np.clip(0.16 * most_ages, 1.3, 4))
+    figure, panels = drawing.fit_panels(fit, count, 2 if aged or count in (2, 4) else 3, height=height, legend=labels)
+    years = chosen[0].years[drawing.observed_rows(np.column_stack([fitted.observed for fitted in chosen]))]
+    unit_area = (72 * min(0.16, 4.0 / most_ages, 4.5 / len(years))) ** 2 / 2
     waiting = iter(panels)
     for fitted in chosen:
         axes, title = next(waiting), f"{fitted.series}, {FIELDS[fitted.field]}"
@@ -84,8 +87,7 @@ def plot_residuals(fit: Fit, series: str | Iterable[str] | None = None) -> "Figu
             rows, places = np.nonzero(~np.isnan(fitted.residuals))
             _bubbles(axes, fitted.years[rows], fitted.ages[places], fitted.residuals[rows, places], unit_area)
             axes.set_ylim(fitted.ages[0] - 0.8, fitted.ages[-1] + 0.8)
-            step = -(-len(fitted.ages) // 20)
-            axes.set_yticks(fitted.ages[::step])
+            style.whole_ticks(axes.yaxis, 10)
             drawing.by_year(axes, years, "Age", title)
         if fitted.year_effects is not None:
             axes = next(waiting)
@@ -115,7 +117,7 @@ def seen_columns(fitted: SeriesFit) -> list[int]:
     return np.flatnonzero(np.isfinite(fitted.observed).any(axis=0)).tolist()
 
 
-def _draw_years(axes: "Axes", fit: Fit, fitted: SeriesFit, column: int | None, reach: float) -> list[Any]:
+def _draw_years(axes: "Axes", fit: Fit, fitted: SeriesFit, column: int | None, reach: float) -> list["Artist"]:
     rows = drawing.observed_rows(fitted.observed)
     cells = rows if column is None else (rows, column)
     years, observed, predicted = fitted.years[rows], fitted.observed[cells], fitted.predicted[cells]
@@ -132,7 +134,7 @@ def _draw_years(axes: "Axes", fit: Fit, fitted: SeriesFit, column: int | None, r
     if alone.any():  # a line cannot show a year without neighbours
         axes.plot(years[alone], predicted[alone], "_", color=style.BLUE, markersize=6, markeredgewidth=1.6)
     points = axes.plot(years, observed, "o", color=style.BLACK, markersize=2.5, clip_on=False)
-    series = fit._problem._working[fitted.series]
+    series = fit.fitter.stock[fitted.series]
     if fitted.field == "composition":
         y = "Share"
         drawing.from_zero(axes, drawing.top_of([observed, predicted], upper))
@@ -151,7 +153,7 @@ def _across_gaps(sd: Array) -> Array:
     return np.full(len(sd), known[0]) if len(known) and np.ptp(known) == 0 else sd
 
 
-def _draw_mean_shares(axes: "Axes", fitted: SeriesFit) -> list[Any]:
+def _draw_mean_shares(axes: "Axes", fitted: SeriesFit) -> list["Artist"]:
     assert fitted.ages is not None
     sampled = np.isfinite(fitted.observed).any(axis=1)
     observed, predicted = (
@@ -162,10 +164,10 @@ def _draw_mean_shares(axes: "Axes", fitted: SeriesFit) -> list[Any]:
     drawing.from_zero(axes, drawing.top_of([observed, predicted]))
     style.whole_ticks(axes.xaxis, 7)
     style.label(axes, "Age", "Mean share", f"{fitted.series}, all years")
-    return points + line
+    return [*points, *line]
 
 
-def _bubbles(axes: "Axes", x: Any, y: Any, residuals: Array, unit_area: float) -> Any:
+def _bubbles(axes: "Axes", x: ArrayLike, y: ArrayLike, residuals: Array, unit_area: float) -> "Artist":
     """Positive residuals are filled and negative ones open, so that the sign shows without colour."""
     above, size = (residuals > 0)[:, None], np.abs(residuals)
     blue, vermilion, white = (0, 0.447, 0.698, 0.75), (0.835, 0.369, 0, 1), (1, 1, 1, 0.6)
@@ -176,7 +178,7 @@ def _bubbles(axes: "Axes", x: Any, y: Any, residuals: Array, unit_area: float) -
         s=unit_area * np.minimum(size, LARGEST_BUBBLE),
         facecolors=np.where(above, blue, white),
         edgecolors=edges.tolist(),
-        linewidths=np.where(size > LARGEST_BUBBLE, 1.6, 0.9).tolist(),
+        linewidths=np.where(size > LARGEST_BUBBLE, 1.4, 0.7).tolist(),
     )
 
 

@@ -1,8 +1,7 @@
 """The section of a report that says what was assumed."""
 
 import re
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import msgspec
 import numpy as np
@@ -11,9 +10,8 @@ from yearclass._engine.parameters import Slot
 from yearclass.components.base import Component
 from yearclass.data import Survey
 from yearclass.inference.fit import Fit
-from yearclass.inference.summary import warnings
-from yearclass.report import _drawing as drawing
-from yearclass.report.data_figures import FIELDS
+from yearclass.report.figures import drawing
+from yearclass.report.figures.data import FIELDS
 from yearclass.report.page import Block, Items, Table, rounded
 
 BIOLOGY = {
@@ -26,15 +24,14 @@ BIOLOGY = {
 ONE_FORM_ONLY = {"shape": "pella_tomlinson", "natural_mortality": "stock_reduction"}  # settings of Production
 
 
-def assumptions(fit: Fit) -> Iterator[Block]:
-    if notes := fit.notes[len(warnings(fit)) :]:
-        yield Items(notes)
+def assumptions(fit: Fit, more_notes: Sequence[str]) -> Iterator[Block]:
+    yield Items(list(dict.fromkeys([*fit.notes, *more_notes])))
     yield _data(fit)
     if fit.ages is not None:
         yield _biology(fit)
     if (constraints := _constraints(fit)).rows:
         yield constraints
-    model = fit._layout.assembly.model
+    model = fit.fitter.model
     unused = [name for name, form in ONE_FORM_ONLY.items() if getattr(model, "form", form) != form]
     rows = [[name, _setting(value)] for name, value in msgspec.structs.asdict(model).items() if name not in unused]
     caption = f"The settings of {type(model).__name__}, with any that came from the stock's files."
@@ -45,9 +42,9 @@ def assumptions(fit: Fit) -> Iterator[Block]:
 
 
 def _data(fit: Fit) -> Table:
-    assembly, rows = fit._layout.assembly, []
-    for seen in assembly.observations:
-        series, years = assembly.stock[seen.series], assembly.years[seen.used.any(axis=1)]
+    stock, rows = fit.fitter.stock, []
+    for seen in fit.fitter.observations:
+        series, years = stock[seen.series], stock.years[np.flatnonzero(seen.used.any(axis=1))]
         ages = () if seen.field == "total" else series.ages[seen.used.any(axis=0)]
         rows.append(
             [
@@ -56,11 +53,12 @@ def _data(fit: Fit) -> Table:
                 drawing.span(years) if len(years) else "none",
                 drawing.span(ages) if len(ages) else "",
                 rounded(series.timing, 2) if isinstance(series, Survey) else "",
-                type(seen.errors).__name__ + _error_size(fit, seen.name),
+                ("Lognormal" if seen.errors is None else type(seen.errors).__name__) + _error_size(fit, seen.name),
             ]
         )
     columns = ["Series", "Data", "Years", "Ages", "Time of year", "Errors"]
-    exact = "" if getattr(assembly.model, "dynamics", None) == "baranov" else " The catch is taken as exact."
+    amounts = (stock[seen.series].kind for seen in fit.fitter.observations if seen.field != "composition")
+    exact = "" if "fleet" in amounts else " The catch is taken as exact."
     return Table(columns, rows, f"The data in the likelihood.{exact}")
 
 
@@ -82,7 +80,7 @@ def _error_size(fit: Fit, name: str) -> str:
 
 def _biology(fit: Fit) -> Table:
     assert fit.ages is not None
-    stock, last = fit._problem._working, len(fit.years) - 1
+    stock, last = fit.fitter.stock, len(fit.years) - 1
     tables = {title: getattr(stock, key) for key, title in BIOLOGY.items()}
     if fit.status.code != "not_finite":
         tables["Natural mortality"] = fit.natural_mortality
@@ -102,7 +100,7 @@ def _biology(fit: Fit) -> Table:
 def _constraints(fit: Fit) -> Table:
     """The fixed values and priors, which include those that the defaults chose."""
     groups: dict[tuple[str, str], list[Slot]] = {}
-    for slot in fit._layout.slots:
+    for slot in fit.fitter.parameters.slots:
         if slot.fixed or slot.prior:
             how = f"normal prior, mean {slot.prior[0]:.4g} and SD {slot.prior[1]:.4g}" if slot.prior else ""
             groups.setdefault((re.sub(r"\[[^[]*\]$", "", slot.name), "" if slot.fixed else how), []).append(slot)
@@ -119,7 +117,7 @@ def _constraints(fit: Fit) -> Table:
     )
 
 
-def _setting(value: Any) -> str:
+def _setting(value: object) -> str:
     """Empty for what is not set."""
     if isinstance(value, dict):
         return "\n".join(f"{key}: {_setting(item)}" for key, item in value.items())

@@ -6,10 +6,12 @@ from yearclass._core.program import Array
 from yearclass.advice.reference_points import ReferencePoints, reference_points
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.report import _drawing as drawing
+from yearclass.inference.uncertainty import Interval
 from yearclass.report import style
+from yearclass.report.figures import drawing
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -90,9 +92,9 @@ def point_labels(points: ReferencePoints, fit: Fit) -> dict[str, str]:
     return {
         **{"msy": "MSY", "f_msy": f"{rate}msy", "b_msy": "Bmsy", "b0": "B0"},
         **{"f_0_1": "F0.1", "f_max": "Fmax", "f_spr": f"F{share}", "b_spr": f"B{share}"},
-        **{"apical_f_msy": "Apical Fmsy", "u_msy": "Umsy", "u_current": f"U in {fit.years[-1]}"},
+        **{"apical_f_msy": "Apical Fmsy", "u_msy": "Umsy", "u_current": f"U in {fit.last_catch_year}"},
         **{"unfished_spawners_per_recruit": "SPR0", "surplus": "Surplus production"},
-        **{"f_current": f"{rate} in {fit.years[-1]}", "b_current": f"B in {fit.years[-1] + 1}"},
+        **{"f_current": f"{rate} in {fit.last_catch_year}", "b_current": f"B in {fit.years[-1] + 1}"},
     }
 
 
@@ -109,9 +111,9 @@ def _with_fit(points: ReferencePoints | Fit) -> tuple[ReferencePoints, Fit]:
     if isinstance(points, Fit):
         drawing.require_estimates(points)
         points = reference_points(points)
-    if not isinstance(points, ReferencePoints) or points._fit is None:
+    if not isinstance(points, ReferencePoints) or points.fit is None:
         raise InputError("this figure needs one Fit, or its reference points")
-    return points, points._fit
+    return points, points.fit
 
 
 def _end_of_interest(f: Array, catch: Array | None) -> float:
@@ -120,7 +122,9 @@ def _end_of_interest(f: Array, catch: Array | None) -> float:
     return last if catch is None else min(last, 1.1 * drawing.highest(f[catch > 0]))
 
 
-def _draw_kobe(axes: "Axes", biomass: Any, fishing: Any, right: float, top: float) -> list[Any]:
+def _draw_kobe(
+    axes: "Axes", biomass: Interval[Array], fishing: Interval[Array], right: float, top: float
+) -> list["Artist"]:
     for x, y, colour in (((0, 1), (1, top), style.VERMILION), ((1, right), (0, 1), style.SKY)):
         axes.fill_between(x, *y, color=colour, alpha=0.18, linewidth=0)
     for rule in (axes.axhline, axes.axvline):
@@ -134,4 +138,4 @@ def _draw_kobe(axes: "Axes", biomass: Any, fishing: Any, right: float, top: floa
     drawing.from_zero(axes, top)
     axes.grid(False)
     first = axes.plot(x[0], y[0], "s", color=style.BLACK, markerfacecolor="white", markersize=6)
-    return first + axes.plot(x[-1], y[-1], "o", color=style.BLACK, markersize=6)
+    return [*first, *axes.plot(x[-1], y[-1], "o", color=style.BLACK, markersize=6)]

@@ -1,5 +1,6 @@
 """Figures of the checks that refit a model."""
 
+from collections.abc import Mapping
 from math import isfinite
 from typing import TYPE_CHECKING, Any
 
@@ -8,9 +9,10 @@ import numpy as np
 from yearclass.diagnostics.profile import Profile
 from yearclass.diagnostics.retrospective import Retrospective
 from yearclass.exceptions import InputError
+from yearclass.inference.fit import Fit
 from yearclass.inference.uncertainty import normal_quantile
-from yearclass.report import _drawing as drawing
 from yearclass.report import style
+from yearclass.report.figures import drawing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +31,7 @@ def plot_retrospective(retrospective: Retrospective, level: float = 0.95) -> "Fi
     fit, peels = retrospective.fit, [peel for peel in retrospective.peels if peel.converged]
     titles = drawing.titles(fit)
     labels = ["All years", f"{drawing.percent(level)} interval", *(f"To {peel.last_year}" for peel in peels)]
-    figure, panels = drawing.fit_panels(fit, len(titles), 3, height=2.4, legend=labels)
+    figure, panels = drawing.fit_panels(fit, len(titles), 3, height=1.9, legend=labels)
     rows = slice(max(0, len(fit.years) - len(retrospective.peels) - YEARS_BEFORE_PEELS), None)
     for axes, (name, title) in zip(panels, titles.items(), strict=True):
         whole = fit.interval(name, level)
@@ -37,7 +39,7 @@ def plot_retrospective(retrospective: Retrospective, level: float = 0.95) -> "Fi
         handles = drawing.line_and_band(axes, fit.years[rows], shown[0], whole.lower[rows], whole.upper[rows])
         for position, peel in enumerate(peels):
             assert peel.fit is not None
-            years, values = peel.fit.years[rows], peel.fit._tables[name][rows]
+            years, values = peel.fit.years[rows], peel.fit.solution.tables[name][rows]
             known = years <= peel.years.get(name, peel.last_year)
             shown.append(values[known])
             look: dict[str, Any] = style.point_style(1 + position) | {"markevery": [-1], "markersize": 4.5}
@@ -47,6 +49,26 @@ def plot_retrospective(retrospective: Retrospective, level: float = 0.95) -> "Fi
         if isfinite(rho := retrospective.rho.get(name, float("nan"))):
             axes.plot([], [], " ", label=f"Mohn's rho {rho:+z.3f}".replace("-", "−"))
             style.legend_inside(axes, side="right")
+    style.add_legend(figure, handles, labels)
+    return figure
+
+
+def plot_models(fits: Mapping[str, Fit]) -> "Figure":
+    """The first fit with its 95% interval, and each of the others that converged, by label."""
+    (label, first), *others = fits.items()
+    drawing.require_estimates(first)
+    others, titles = [(name, fit) for name, fit in others if fit.converged], drawing.titles(first)
+    labels = [label, *(name for name, _ in others)]
+    figure, panels = drawing.fit_panels(first, len(titles), 3, height=1.9, legend=labels)
+    for axes, (name, title) in zip(panels, titles.items(), strict=True):
+        whole = first.interval(name)
+        shown = [whole.estimate]
+        handles = drawing.line_and_band(axes, first.years, whole.estimate, whole.lower, whole.upper)[:1]
+        for position, (_, fit) in enumerate(others, 1):
+            shown.append(fit.solution.tables.get(name, fit.years * np.nan))
+            handles += axes.plot(fit.years, shown[-1], linewidth=1.2, **style.line_style(position))
+        drawing.from_zero(axes, drawing.top_of(shown, whole.upper))
+        drawing.by_year(axes, first.years, drawing.unit(first, name), title)
     style.add_legend(figure, handles, labels)
     return figure
 
@@ -72,7 +94,7 @@ def plot_profile(profile: Profile, level: float = 0.95) -> "Figure":
         handles += axes.plot(profile.values, rise - np.nanmin(rise), linewidth=1.2, markersize=3.5, **look)
     cutoff = np.nanmin(np.append(profile.total, 0.0)) + normal_quantile(level) ** 2 / 2
     handles.append(axes.axhline(cutoff, color=style.GREY, linestyle="--", linewidth=1))
-    style.number_ticks(axes.xaxis, 8)
+    style.number_ticks(axes.xaxis)
     style.number_ticks(axes.yaxis)
     name = drawing.titles(profile.fit).get(profile.name, profile.name)
     x = profile.name if profile.year is None else f"{name} in {profile.year}"

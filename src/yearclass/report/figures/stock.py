@@ -1,22 +1,27 @@
 """Figures of the stock as a fit sees it."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from yearclass._core.program import Array
-from yearclass.components.recruitment import Ricker, StockRecruitment
-from yearclass.data import Fleet, Stock, Survey
+from yearclass.advice.assessment.from_fit import assessment_of
+from yearclass.advice.assessment.record import Curve
+from yearclass.data import Fleet, Survey
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.report import _drawing as drawing
 from yearclass.report import style
+from yearclass.report.figures import drawing
+from yearclass.report.figures.catch import draw_catch, reported_catches
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 MOST_PATTERNS = 6
+MOST_AGES = 7
 PERIODS = 4
 
 
@@ -27,7 +32,7 @@ def plot_history(fit: Fit, level: float = 0.95) -> "Figure":
     """
     drawing.require_estimates(fit)
     titles, labels = drawing.titles(fit), ["Estimate", f"{drawing.percent(level)} interval"]
-    catch = _catches(fit._problem._working)
+    catch = reported_catches(fit.fitter.stock)
     count = len(titles) + bool(catch)
     figure, panels = drawing.fit_panels(fit, count, 3 if count == 3 else 2, legend=labels)
     for axes, (name, title) in zip(panels, titles.items(), strict=False):
@@ -36,7 +41,33 @@ def plot_history(fit: Fit, level: float = 0.95) -> "Figure":
         drawing.from_zero(axes, drawing.top_of([interval.estimate], interval.upper))
         drawing.by_year(axes, fit.years, drawing.unit(fit, name), title)
     if catch:
-        _draw_catch(panels[-1], fit.years, *catch)
+        draw_catch(panels[-1], fit.years, *catch)
+    style.add_legend(figure, handles, labels)
+    return figure
+
+
+def plot_at_age(fit: Fit) -> "Figure":
+    """Numbers at age as bubbles, in which strong year classes show as diagonals, and F at each age by year."""
+    drawing.require_estimates(fit)
+    if fit.ages is None or fit.numbers is None or fit.fishing_mortality is None:
+        raise InputError("the model has no ages")
+    shown = np.unique(np.linspace(0, len(fit.ages) - 1, MOST_AGES).round().astype(int))
+    labels = [f"F at age {age}" for age in fit.ages[shown]]
+    figure, (numbers, fishing) = drawing.fit_panels(fit, 2, 2, legend=labels)
+    with np.errstate(invalid="ignore"):
+        size = np.nan_to_num(fit.numbers / drawing.mean_known(fit.numbers, 0))
+    area = (72 * min(0.15, 1.6 / len(fit.ages), 3.5 / len(fit.years))) ** 2
+    numbers.scatter(*np.meshgrid(fit.years, fit.ages), s=area * size.T, color=style.BLUE, alpha=0.6, linewidths=0)
+    numbers.set_ylim(fit.ages[0] - 0.8, fit.ages[-1] + 0.8)
+    style.whole_ticks(numbers.yaxis, 10)
+    drawing.by_year(numbers, fit.years, "Age", "Numbers at age")
+    caught = fit.years <= fit.last_catch_year
+    table = fit.fishing_mortality[caught][:, shown]
+    handles = [
+        fishing.plot(fit.years[caught], one, linewidth=1.3, **style.line_style(at))[0] for at, one in enumerate(table.T)
+    ]
+    drawing.from_zero(fishing, drawing.top_of([table]))
+    drawing.by_year(fishing, fit.years, "F, per year", "F at age")
     style.add_legend(figure, handles, labels)
     return figure
 
@@ -80,7 +111,7 @@ def plot_catchability(fit: Fit, level: float = 0.95) -> "Figure":
         raise InputError("no series has a catchability: there is no index of abundance and no effort")
     labels = ["Estimate", f"{drawing.percent(level)} interval", "Implied by that year's index"]
     figure, panels = drawing.fit_panels(fit, len(fit.catchability), 2, height=1.6, legend=labels)
-    points: list[Any] = []
+    points: Sequence[Artist] = []
     for axes, name in zip(panels, fit.catchability, strict=True):
         interval, implied = fit.interval(f"catchability:{name}", level), _implied_catchability(fit, name)
         rows = drawing.observed_rows(implied)
@@ -90,7 +121,7 @@ def plot_catchability(fit: Fit, level: float = 0.95) -> "Figure":
             points = axes.plot(fit.years, implied, "o", color=style.BLACK, markersize=3)
         drawing.on_log_scale(axes, np.append(estimate, implied), interval.lower[rows], upper)
         drawing.by_year(axes, years, "Catchability", name)
-    style.add_legend(figure, handles + points, labels[: 2 + len(points)])
+    style.add_legend(figure, [*handles, *points], labels[: 2 + len(points)])
     return figure
 
 
@@ -101,48 +132,42 @@ def plot_stock_recruitment(fit: Fit) -> "Figure":
         raise InputError("the model has no ages, so it has no year classes")
     if fit.ssb is None or not drawing.is_known(fit.ssb):
         raise InputError("there is no spawning biomass, since the stock has no weights or no maturity")
-    form, lag = getattr(fit._layout.assembly.model, "recruitment", None), int(fit.ages[0])
-    if isinstance(form, StockRecruitment):
-        lag = form._lag_for(lag)
+    curve = own_curve(fit)
+    lag = int(fit.ages[0]) if curve is None else curve.lag
     if lag >= len(fit.years):
         raise InputError(f"recruits appear {lag} years after spawning, and there are only {len(fit.years)} years")
     recruits = fit.recruitment[lag:]
     spawners, born = fit.ssb[: len(recruits)], fit.years[: len(recruits)]
     periods = np.array_split(np.arange(len(born)), min(PERIODS, len(born)))
     labels = [f"Born {drawing.span(born[rows])}" for rows in periods]
-    if isinstance(form, StockRecruitment):
-        labels.append("Ricker curve" if isinstance(form, Ricker) else "Beverton-Holt curve")
-    figure, (axes,) = drawing.fit_panels(fit, 1, 1, height=3.0, legend=labels)
+    labels += [] if curve is None else [curve.label]
+    figure, (axes,) = drawing.fit_panels(fit, 1, 1, height=2.6, legend=labels)
     axes.plot(spawners, recruits, color="#BBBBBB", linewidth=0.7)
     handles = [
         axes.plot(spawners[rows], recruits[rows], linestyle="", markersize=5, **style.point_style(position))[0]
         for position, rows in enumerate(periods)
     ]
-    right, curve = drawing.top_of([spawners]), np.zeros(0)
-    if isinstance(form, StockRecruitment):
+    right, expected = drawing.top_of([spawners]), np.zeros(0)
+    if curve is not None:
         grid = np.linspace(0, right, 200)[1:]
-        curve = _expected_recruits(fit, grid, ricker=isinstance(form, Ricker))
-        handles += axes.plot(grid, curve, color=style.BLACK, linewidth=1.4)
+        handles += axes.plot(grid, expected := curve.recruits(grid), color=style.BLACK, linewidth=1.4)
     axes.set_xlim(0, right)
-    style.number_ticks(axes.xaxis, 8)
-    drawing.from_zero(axes, drawing.top_of([recruits], curve))
+    style.number_ticks(axes.xaxis)
+    drawing.from_zero(axes, drawing.top_of([recruits], expected))
     style.label(axes, "Spawning biomass", drawing.titles(fit)["recruitment"])
     style.add_legend(figure, handles, labels)
     return figure
 
 
-def _expected_recruits(fit: Fit, spawners: Array, *, ricker: bool) -> Array:
-    tables = fit._tables
-    share, steepness = spawners / tables["unfished_spawners"], tables["steepness"]
-    if ricker:
-        return tables["unfished_recruits"] * share * (5 * steepness) ** (1.25 * (1 - share))
-    return tables["unfished_recruits"] * 4 * steepness * share / (1 - steepness + (5 * steepness - 1) * share)
+def own_curve(fit: Fit) -> Curve | None:
+    """The stock-recruit curve inside the model, if it has one."""
+    return None if fit.ages is None else assessment_of(fit).curve
 
 
 def _implied_catchability(fit: Fit, name: str) -> Array:
     """The estimate times the geometric mean, over ages, of observed over predicted."""
     fitted = fit.series.get(f"{name}.at_age") or fit.series.get(f"{name}.total")
-    if fitted is None or isinstance(fit._problem._working[name], Fleet):
+    if fitted is None or isinstance(fit.fitter.stock[name], Fleet):
         return np.full(len(fit.years), np.nan)
     with np.errstate(all="ignore"):
         errors = np.log(fitted.observed / fitted.predicted).reshape(len(fitted.years), -1)
@@ -161,42 +186,3 @@ def _draw_patterns(axes: "Axes", years: np.ndarray, ages: np.ndarray, table: Arr
     drawing.from_zero(axes, drawing.top_of(means))
     style.label(axes, "Age", y, title)
     style.legend_inside(axes)
-
-
-def _catches(stock: Stock) -> tuple[dict[str, Array], str] | None:
-    """The reported catch of each fleet, in the first unit that all of them allow."""
-    for units in ("biomass", "numbers"):
-        found = {fleet.name: _catch(stock, fleet, units) for fleet in stock.fleets}
-        if all(map(drawing.is_known, found.values())):
-            return found, units
-    return None
-
-
-def _catch(stock: Stock, fleet: Fleet, units: str) -> Array:
-    unknown = np.full(len(stock.years), np.nan)
-    if fleet.at_age is None:
-        return fleet.total if fleet.total is not None and fleet.units == units else unknown
-    if units == "numbers":
-        return fleet.at_age.sum(axis=1)
-    weight = fleet.weight
-    if weight is None and stock.weight is not None:
-        weight = stock.weight[:, fleet.ages - stock.ages[0]]
-    return unknown if weight is None else np.where(fleet.at_age == 0, 0.0, fleet.at_age * weight).sum(axis=1)
-
-
-def _draw_catch(axes: "Axes", years: np.ndarray, catches: dict[str, Array], units: str) -> None:
-    from matplotlib.collections import PolyCollection
-
-    if len(catches) > MOST_PATTERNS:
-        catches = {"all fleets": np.sum(list(catches.values()), axis=0)}
-    bottom, sides = np.zeros(len(years)), years[:, None] + np.array([-0.4, 0.4, 0.4, -0.4])
-    for position, (name, catch) in enumerate(catches.items()):
-        top = bottom + np.nan_to_num(catch[: len(years)])
-        bars = np.stack([sides, np.column_stack([bottom, bottom, top, top])], axis=-1)
-        colour = style.COLOURS[position] if len(catches) > 1 else "#8A8A8A"
-        axes.add_collection(PolyCollection(list(bars), facecolors=colour, linewidths=0, label=style.plain(name, 24)))
-        bottom = top
-    drawing.from_zero(axes, drawing.top_of([bottom]))
-    drawing.by_year(axes, years, "Weight" if units == "biomass" else "Numbers", "Reported catch")
-    if len(catches) > 1:
-        style.legend_inside(axes)

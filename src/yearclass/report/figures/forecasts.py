@@ -1,6 +1,6 @@
 """Figures of forecasts and catch options."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,10 +8,11 @@ from yearclass.advice.catch_options import CatchOptions
 from yearclass.advice.forecast import Forecast
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.report import _drawing as drawing
 from yearclass.report import style
+from yearclass.report.figures import drawing
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.figure import Figure
 
 YEARS_OF_HISTORY = 20
@@ -31,7 +32,7 @@ def plot_forecast(forecast: Forecast, fit: Fit, level: float = 0.95) -> "Figure"
     labels = ["Fit", "Forecast", f"{drawing.percent(level)} interval"]
     figure, panels = drawing.fit_panels(fit, len(titles), 3 if len(titles) == 3 else 2, legend=labels)
     rows = slice(-YEARS_OF_HISTORY, None)
-    handles: list[Any] = []
+    handles: list[Artist] = []
     for axes, (name, title) in zip(panels, titles.items(), strict=True):
         ahead, lower, upper = _with_limits(forecast, name, level)
         shown, uppers, before = [ahead], [upper], []
@@ -77,7 +78,7 @@ def plot_catch_options(options: CatchOptions, level: float = 0.95) -> "Figure":
     return figure
 
 
-def _with_limits(result: Forecast | CatchOptions, name: str, level: float) -> tuple[Any, Any, Any]:
+def _with_limits(result: Forecast | CatchOptions, name: str, level: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Without draws the limits are NaN."""
     if len(result.draws[name]) < 2:
         estimate = getattr(result, name)

@@ -1,0 +1,89 @@
+"""`yearclass assess`: from a stock's files to catch advice."""
+
+import argparse
+import sys
+import textwrap
+from dataclasses import astuple, replace
+
+from yearclass.advice.plan import check_plan
+from yearclass.cli import NOT_CONVERGED, _fitting, advise
+from yearclass.cli._printing import printable
+from yearclass.cli._progress import working
+from yearclass.data.warnings import data_warnings
+from yearclass.diagnostics.checks.result import LINE
+from yearclass.diagnostics.model_choice import choose, last_year_rows, title
+from yearclass.diagnostics.review import PEELS, Review, review
+from yearclass.exceptions import InputError
+from yearclass.inference.printing import aligned
+from yearclass.io.cells.csv_writer import csv_bytes
+from yearclass.io.stored.plan_file import read_plan
+
+CHECKS, MODELS = "checks.csv", "models.csv"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    _fitting.add_stock_arguments(parser, "the folder's model.cfg, or the best that the data allow")
+    add = parser.add_argument
+    add("--out", metavar="DIR", required=True, help="a folder for report.html, CSV tables and the saved fit")
+    add("--plan", metavar="FILE", help="a plan file: windows of years, last year's TAC, agreed reference points")
+    add("--peels", type=int, default=PEELS, metavar="N", help=f"years of retrospective; 0 for none (default: {PEELS})")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.peels < 0:
+        raise InputError("--peels is the number of years of retrospective, 0 or more")
+    folder = _fitting.output_folder(arguments.out, (*_fitting.FIT_FILES, *advise.OUTPUTS, CHECKS, MODELS))
+    assert folder is not None
+    reviewed = _reviewed(arguments)
+    fit, advice = reviewed.fit, reviewed.advice
+    points, notes = _fitting.points_of(fit)
+    odd = [one.text for one in data_warnings(fit.stock) if one.severity != "note"]
+    notes = [reviewed.choice, *fit.notes, *odd, *notes]
+    notes += [f"There is no advice: {advice}"] if isinstance(advice, str) else advice.notes
+    models = last_year_rows({title(fit.model): fit, **reviewed.others})
+    files = {
+        CHECKS: csv_bytes(("check", "status", "message", "remedy"), map(astuple, reviewed.checks)),
+        MODELS: csv_bytes(models[0], models[1:]),
+        **({} if isinstance(advice, str) else advise.advice_files(advice)),
+    }
+    record = _fitting.fit_record(fit, reviewed.checks, points, list(dict.fromkeys(notes))) | {
+        "model": fit.model.__struct_config__.tag,
+        "advice": None if isinstance(advice, str) else advice.as_dict(),
+    }
+    try:
+        print(_fitting.strict_json(record) if arguments.json else _text(reviewed))
+        sys.stdout.flush()
+    finally:  # a reader that closes the pipe early must not cost the files
+        written = _fitting.write_results(reviewed, points, folder, files)
+        first = _fitting.REPORT if _fitting.REPORT in written else "notes.csv"
+        _fitting.say_written(folder, f"{first}, which lists all that was assumed, and {len(written) - 1} other files")
+    return 0 if fit.converged else NOT_CONVERGED
+
+
+def _reviewed(arguments: argparse.Namespace) -> Review:
+    """All that can be refused is read before anything is fitted."""
+    plan = None if arguments.plan is None else read_plan(arguments.plan)
+    word = arguments.model or ("state_space" if _fitting.configuration(arguments.path) else None)
+    model = None if word is None else _fitting.model_of(word, arguments.path)
+    stock = _fitting.stock_of(arguments)
+    if plan is not None:
+        check_plan(plan, stock)
+    given = None if model is None or word is None else _fitting.fit_of(model, stock, word, arguments.path)
+    with working("fitting the models"):
+        try:
+            choice = choose(stock, given)
+        except InputError as error:
+            raise InputError(f"{arguments.path}: {error}") from None
+    with working("checking the fit and working out advice"):
+        return replace(review(choice.fit, arguments.peels, plan), others=choice.others, choice=choice.reason)
+
+
+def _text(reviewed: Review) -> str:
+    fit, advice = reviewed.fit, reviewed.advice
+    models = aligned(last_year_rows({title(fit.model): fit, **reviewed.others})) if reviewed.others else []
+    parts = [
+        reviewed.checks.summary(brief=True),
+        "\n".join([textwrap.fill(reviewed.choice, LINE), *models]),
+        f"There is no advice: {advice}" if isinstance(advice, str) else advice.summary(),
+    ]
+    return printable("\n\n".join(parts))

@@ -1,0 +1,86 @@
+"""Choosing the model that a stock's data allow, and fitting the others beside it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from yearclass.data import Stock
+from yearclass.exceptions import InputError
+from yearclass.inference.fit import Fit, Model
+from yearclass.inference.printing import Rows, number
+from yearclass.models.catch_at_age import CatchAtAge
+from yearclass.models.production import Production
+from yearclass.models.state_space import StateSpace
+from yearclass.models.vpa import VPA
+
+TITLES: dict[type[Model], str] = {
+    StateSpace: "state-space model",
+    CatchAtAge: "separable catch-at-age model",
+    VPA: "VPA",
+    Production: "production model",
+}
+PREFERRED = {
+    StateSpace: "the data have catch at age and an index, and it lets F at each age change from year to year",
+    CatchAtAge: "it allows for error in the catch, and takes data by age in any form",
+    VPA: "it needs the fewest assumptions about selectivity",
+    Production: "it needs no data by age",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """`reason` says why `fit` was preferred to the `others`, and which models could not be fitted."""
+
+    fit: Fit
+    reason: str
+    others: Mapping[str, Fit]
+
+
+def title(model: Model) -> str:
+    return TITLES.get(type(model), type(model).__name__)
+
+
+def choose(stock: Stock, given: Fit | None = None) -> Choice:
+    """The first model, in the order of TITLES, that takes the data and converges; or else the first that takes them.
+
+    A `given` fit is kept whether it converged or not. A production model is tried only where no other converges.
+    """
+    fits, remarks, refusals = ([] if given is None else [given]), [], []
+    for kind in TITLES if stock.ages.size else (Production,):
+        if any(type(fit.model) is kind for fit in fits) or (kind is Production and any(fit.converged for fit in fits)):
+            continue
+        try:
+            if kind is StateSpace and not stock.surveys:
+                raise InputError("there is no survey")
+            fits.append(kind().fit(stock))
+        except InputError as error:
+            refusals.append(f"The {TITLES[kind]} cannot be fitted: {str(error).rstrip('.')}.")
+            remarks.append(refusals[-1])
+        else:
+            remarks += [] if fits[-1].converged else [f"The {TITLES[kind]} did not converge."]
+    if not fits:
+        raise InputError(" ".join(["no model takes these data.", *refusals]))
+    chosen = given or next((fit for fit in fits if fit.converged), fits[0])
+    why = "it was asked for" if given else PREFERRED[type(chosen.model)] if chosen.converged else "no model converged"
+    others = {title(fit.model): fit for fit in fits if fit is not chosen}
+    return Choice(chosen, " ".join([f"The {title(chosen.model)} is used, since {why}.", *remarks]), others)
+
+
+def last_year_rows(fits: Mapping[str, Fit]) -> Rows:
+    """Each fit in the last year with a catch that all of them have, and its spawning biomass over the first's."""
+    year = min(fit.last_catch_year for fit in fits.values())
+    rows = Rows([[f"Model, in {year}", "Spawning biomass", "Over the first", "Mean F", "Recruitment"]])
+    first = _in_year(next(iter(fits.values())), "ssb", year)
+    for label, fit in fits.items():
+        ssb, fbar, recruitment = (_in_year(fit, name, year) for name in ("ssb", "fbar", "recruitment"))
+        ratio = f"{ssb / first:.2f}" if first > 0 and np.isfinite(ssb) else "n/a"
+        cells = [number(float(f"{ssb:.3g}")), ratio, number(float(f"{fbar:.2g}")), number(float(f"{recruitment:.3g}"))]
+        rows.append([label + ("" if fit.converged else " (not converged)"), *cells])
+    return rows
+
+
+def _in_year(fit: Fit, name: str, year: int) -> float:
+    if fit.status.code == "not_finite" or name not in fit.solution.tables or year not in fit.years:
+        return np.nan
+    return float(fit.solution.tables[name][year - fit.years[0]])

@@ -1,0 +1,60 @@
+"""All that a report says of a fit beyond its estimates: the retrospective, the checks and the advice."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from yearclass.advice.advise import advise
+from yearclass.advice.plan import Plan
+from yearclass.advice.sheet import Advice
+from yearclass.diagnostics._peeling import FEWEST_YEARS
+from yearclass.diagnostics.checks import Checks, checks
+from yearclass.diagnostics.retrospective import Retrospective, retrospective
+from yearclass.exceptions import InputError
+from yearclass.inference.fit import Fit
+
+PEELS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    """In place of a retrospective or of advice that cannot be given stands the reason.
+
+    `others` are the fits of other models to the same stock, by label, and `choice` says why this one was preferred.
+    """
+
+    fit: Fit
+    peels: int
+    retrospective: Retrospective | str
+    checks: Checks
+    advice: Advice | str
+    others: Mapping[str, Fit] = field(default_factory=dict)
+    choice: str = ""
+
+
+def review(fit: Fit, peels: int = PEELS, plan: Plan | None = None) -> Review:
+    """A short stock gets fewer peels. Advice that a `plan` asks for, and that cannot be given, is an error."""
+    peeled = _retrospective(fit, peels)
+    found = checks(fit, None if isinstance(peeled, str) else peeled)
+    advice: Advice | str = "the fit did not converge"
+    if fit.converged:
+        try:
+            advice = advise(fit, plan, warnings=found.failures)
+        except InputError as error:
+            if plan is not None:
+                raise
+            advice = str(error)
+    return Review(fit, peels, peeled, found, advice)
+
+
+def _retrospective(fit: Fit, peels: int) -> Retrospective | str:
+    most = fit.last_catch_year - int(fit.years[0]) + 1 - FEWEST_YEARS
+    if not peels:
+        return "no peels were asked for"
+    if not fit.converged:
+        return "the fit did not converge"
+    if most < 1:
+        return f"a peel must leave {FEWEST_YEARS} years of catch, and the stock has no more than that"
+    try:
+        return retrospective(fit, min(peels, most))
+    except InputError as error:
+        return str(error)

@@ -1,0 +1,1 @@
+"""The figures. Each `plot_` function returns a new Matplotlib Figure."""

@@ -1,0 +1,44 @@
+"""How much the result depends on the last years, and on the model."""
+
+from collections.abc import Iterator
+
+from yearclass.diagnostics.model_choice import last_year_rows, title
+from yearclass.diagnostics.review import Review
+from yearclass.exceptions import InputError
+from yearclass.report.figures import drawing
+from yearclass.report.figures.diagnostics import plot_models, plot_retrospective
+from yearclass.report.page import Block, Items, Numerals, Plot, Table, rounded
+
+
+def peeling(reviewed: Review) -> Iterator[Block]:
+    result = reviewed.retrospective
+    if isinstance(result, str):
+        raise InputError(result)
+    made, asked = len(result.peels), reviewed.peels
+    yield (
+        "Each peel refits the model without the last years. Mohn's rho is the mean relative difference from the whole "
+        "fit, each peel in its own last year. A positive rho means that estimates fall as years are added."
+        + (f" The stock is long enough for only {made} of the {asked} peels." if made < asked else "")
+    )
+    if result.fits:
+        yield Plot(plot_retrospective(result), "The peels, each marked in the year in which it is compared.")
+        titles = {name: title for name, title in drawing.titles(reviewed.fit).items() if name in result.rho}
+        rows = [(str(peel.last_year), peel.errors) for peel in result.peels] + [("Mohn's rho", result.rho)]
+        cells = [[label, *(rounded(errors[name], 3) for name in titles)] for label, errors in rows]
+        yield Table(["Data to", *titles.values()], cells, "Each peel's estimate over the whole fit's, less 1.")
+    else:
+        yield "No peel converged, so there is no Mohn's rho."
+    yield Items(result.notes)
+
+
+def other_models(reviewed: Review) -> Iterator[Block]:
+    yield reviewed.choice
+    if reviewed.others:
+        fits = {title(reviewed.fit.model): reviewed.fit, **reviewed.others}
+        yield Plot(
+            plot_models(fits),
+            "The same data in each model that converged, with its default settings. The band is the 95% interval of "
+            "the one used. A model outside it shows doubt that the interval leaves out.",
+        )
+        header, *rows = last_year_rows(fits)
+        yield Table(header, [[label, *map(Numerals, cells)] for label, *cells in rows], "The last year with a catch.")
