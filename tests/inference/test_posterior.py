@@ -62,6 +62,13 @@ def test_a_well_identified_stock_agrees_with_the_delta_method():
     assert trace.posterior["year"].to_numpy().tolist() == fit.years.tolist()
 
 
+def test_arviz_reads_the_named_parameters_and_not_the_samplers_own():
+    trace = sample_posterior(linear_model().fit(linear_stock(LOGS)), 200, tune=100, chains=2)
+    assert "index.log_catchability" in trace["posterior"] and "z" not in trace["posterior"]
+    assert "index.log_catchability" in arviz.summary(trace, var_names=["index.log_catchability"]).index
+    assert "index.log_catchability" in arviz.ess(trace) and "z" not in arviz.ess(trace)
+
+
 def test_chains_that_disagree_give_a_warning():
     with pytest.warns(RuntimeWarning, match="R-hat"):
         trace = sample_posterior(fitted(), 6, tune=10)

@@ -81,7 +81,7 @@ def sample_posterior(
     values[:, fit.fitter.parameters.free] = space.parameters(points.reshape(-1, size))
     posterior = _dataset(fit, values, chains)
     deviance = _deviance(fit, np.vstack([values, values.mean(axis=0)]))
-    trace.sample_stats["deviance"] = (("chain", "draw"), deviance[:-1].reshape(chains, draws))
+    trace.sample_stats["deviance"] = trace.sample_stats["diverging"].copy(data=deviance[:-1].reshape(chains, draws))
     doubts = _doubts(arviz, posterior, int(trace.sample_stats["diverging"].sum()))
     posterior.attrs |= {"priors": PRIORS, "notes": doubts, "fit": _signature(fit), "deviance_at_mean": deviance[-1]}
     if isinstance(trace.posterior, type(posterior)):
