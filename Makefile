@@ -9,7 +9,7 @@ export PATH := $(abspath $(BIN)):$(PATH)
 .PHONY: demo test lint bench sanitize packages versions platforms
 
 demo: .venv/built
-	$(BIN)/yearclass fit --example --out demo
+	$(BIN)/yearclass assess --example --out demo
 
 test: .venv/development
 	$(BIN)/pytest -q -n auto $(TESTS)

@@ -31,9 +31,7 @@ MISSPELT = ("yc.CatchAtAg()", "fit.sbb", "yc.CatchAtAge(recruitmnt=None)", "yc.r
 HEAD = ["from typing import reveal_type", "import yearclass as yc", "fit = yc.CatchAtAge().fit(yc.example())"]
 
 
-@pytest.mark.parametrize(
-    "checker", ["mypy", "basedpyright"]
-)
+@pytest.mark.parametrize("checker", ["mypy", "basedpyright"])
 def test_a_script_has_concrete_types_and_a_misspelt_name_is_an_error(checker, tmp_path):
     pytest.importorskip(checker)
     lines = [*HEAD, *(f"reveal_type({expression})" for expression in REVEALED), *MISSPELT]

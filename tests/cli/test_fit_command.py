@@ -1,8 +1,6 @@
 import csv
 import json
-import sys
 
-import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -15,7 +13,7 @@ from yearclass.io.stored import output_folder
 
 SMALL = [STORED / "stock_1.csv", "--model", STORED / "model_1.toml"]
 KEYS = {"converged", "max_gradient", "log_likelihood", "years", "ages", "numbers", "ssb", "fbar", "recruitment"}
-KEYS |= {"catchability", "parameters", "reference_points", "notes"}
+KEYS |= {"catchability", "parameters", "reference_points", "notes", "checks"}
 
 
 @pytest.fixture
@@ -24,21 +22,6 @@ def run(capsys):
         return main(["fit", *map(str, words)]), *capsys.readouterr()
 
     return run
-
-
-@pytest.fixture
-def without_report(monkeypatch):
-    monkeypatch.setitem(sys.modules, "matplotlib", None)
-
-
-@pytest.fixture
-def production_table(tmp_path):
-    """Schaefer dynamics with r = 0.4 and K = 1000, so MSY is 100."""
-    biomass, lines, random = 1000.0, ["year,catch,cpue"], np.random.default_rng(1)
-    for year, catch in enumerate([150] * 8 + [40] * 12, 2000):
-        lines.append(f"{year},{catch},{0.01 * biomass * random.lognormal(0, 0.02)}")
-        biomass += 0.4 * biomass * (1 - biomass / 1000) - catch
-    return write_files(tmp_path, {"stock.csv": "\n".join(lines)}) / "stock.csv"
 
 
 def strict(text):
@@ -52,10 +35,11 @@ def contents(folder):
 def test_the_example_as_text_and_as_json(run):
     fit = yc.CatchAtAge().fit(yc.example())
     status, text, notes = run("--example")
-    assert status == 0 and text.startswith(fit.summary()) and "Reference points" in text
+    assert status == 0 and text.startswith(f"{yc.checks(fit)}\n\n{fit.summary()}") and "Reference points" in text
     status, text, notes = run("--example", "--json")
     found = strict(text)
     assert (status, found.keys(), found["converged"]) == (0, KEYS, True)
+    assert found["checks"] == yc.checks(fit).as_list()
     assert_array_equal(found["numbers"], fit.numbers)
     assert_array_equal(found["catchability"]["autumn"], fit.catchability["autumn"])
     one = fit.parameters["spring.log_catchability"]

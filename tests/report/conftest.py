@@ -12,6 +12,11 @@ def fit():
 
 
 @pytest.fixture(scope="session")
+def advice(fit):
+    return yc.advise(fit)
+
+
+@pytest.fixture(scope="session")
 def awkward_fit():
     """Two fleets, one with blocks; a survey of one age; a total with shares at age; and names that are not safe."""
     stock = yc.example()

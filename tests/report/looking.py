@@ -53,7 +53,7 @@ class Page(HTMLParser):
 
     def handle_data(self, data):
         if self.inside == "h2":
-            self.section = data.partition(". ")[2]
+            self.section = data.partition(". ")[2] or data
             self.sections[self.section] = ""
         elif self.inside != "style":
             self.sections[self.section] += data + " "

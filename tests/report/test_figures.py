@@ -1,3 +1,4 @@
+import io
 import subprocess
 import sys
 
@@ -11,8 +12,10 @@ from yearclass import report
 from yearclass.diagnostics.profile import profile
 from yearclass.diagnostics.retrospective import retrospective
 from yearclass.report import style
+from yearclass.report.pictures import picture
 
 OF_A_FIT = ("history", "fit", "residuals", "selectivity", "catchability", "stock_recruitment", "yield_curve", "status")
+OF_A_FIT += ("at_age", "catch")
 
 
 def band_at(axes, x):
@@ -41,6 +44,41 @@ def test_text_is_drawn_as_given(text):
     style.label(grid[0, 0], text, text, text)
     style.add_legend(figure, grid[0, 0].plot([1, 2]), [text])
     assert [shown for shown, _ in drawn_texts(figure)].count(text) == 4
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("text", ["春季調査", "Весна", "ربيع", "बसंत", "🐟 trawl", "\U000e0041"])
+def test_names_in_any_script_draw_without_warnings_and_reach_a_page_whole(text):
+    figure, (axes,) = style.panels(1, legend=[text])
+    style.label(axes, text, text, text)
+    style.add_legend(figure, axes.plot([1, 2], label=style.plain(text)), [text])
+    style.legend_inside(axes)
+    style.name_ticks(axes.yaxis, [text, "other"])
+    figure.savefig(io.BytesIO())
+    (panel,) = picture(figure).panels
+    assert panel.title == panel.y_ticks[0][1] == text
+
+
+def test_a_panel_in_a_page_has_its_ticks_where_the_data_are():
+    figure, (axes,) = style.panels(1)
+    axes.plot([2000, 2020], [1, 100])
+    axes.set(xlim=(2000, 2020), ylim=(1, 100))
+    style.whole_ticks(axes.xaxis, 4)
+    style.log_scale(axes)
+    (panel,) = picture(figure).panels
+    assert {label: place for place, label in panel.x_ticks}["2005"] == pytest.approx(25)
+    assert {label: place for place, label in panel.y_ticks}["10"] == pytest.approx(50)
+
+
+@pytest.mark.parametrize("name", ["advice", "equilibrium", "recruitment_curves"])
+def test_the_figures_of_advice_are_legible(advice, name):
+    assert advice.points["b_lim"].label in check_legible(getattr(report, f"plot_{name}")(advice))
+
+
+def test_the_yield_curve_runs_past_every_point(fit):
+    points = yc.reference_points(fit)
+    (curve, *marks) = report.plot_yield_curve(points).axes[0].lines
+    assert np.nanmax(curve.get_xdata()[np.isfinite(curve.get_ydata())]) > max(mark.get_xdata()[0] for mark in marks)
 
 
 def test_history_shows_the_estimates_their_limits_and_the_catch(fit):
