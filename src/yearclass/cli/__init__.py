@@ -25,7 +25,6 @@ COMMANDS = {
     "check": "Say what was read, what was assumed, and what is missing or odd.",
     "convert": "Write a stock as one long table.",
     "catch-curve": "Estimate total mortality from an age sample.",
-    "evaluate": "Test harvest rules in a closed loop.",
     "study": "Run a simulation study.",
 }
 

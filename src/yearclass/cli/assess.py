@@ -5,6 +5,7 @@ import sys
 import textwrap
 from dataclasses import astuple, replace
 
+from yearclass._printing import aligned
 from yearclass.advice.plan import check_plan
 from yearclass.cli import NOT_CONVERGED, _fitting, advise
 from yearclass.cli._printing import printable
@@ -14,7 +15,6 @@ from yearclass.diagnostics.checks.result import LINE
 from yearclass.diagnostics.model_choice import choose, last_year_rows, title
 from yearclass.diagnostics.review import PEELS, Review, review
 from yearclass.exceptions import InputError
-from yearclass.inference.printing import aligned
 from yearclass.io.cells.csv_writer import csv_bytes
 from yearclass.io.stored.plan_file import read_plan
 

@@ -4,6 +4,7 @@ import argparse
 from dataclasses import asdict
 from pathlib import Path
 
+from yearclass._printing import aligned
 from yearclass.cli import NOT_CONVERGED, _fitting
 from yearclass.cli._printing import printable
 from yearclass.cli._progress import working
@@ -12,7 +13,6 @@ from yearclass.diagnostics.comparison.ranking import Comparison, compare
 from yearclass.diagnostics.model_choice import last_year_rows
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.inference.printing import aligned
 from yearclass.io.cells.text import existing, read_bytes
 from yearclass.io.stored.archive import is_saved_fit
 from yearclass.io.stored.model_file import MODELS

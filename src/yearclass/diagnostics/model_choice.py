@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from yearclass._printing import Rows, number
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit, Model
-from yearclass.inference.printing import Rows, number
 from yearclass.models.catch_at_age import CatchAtAge
 from yearclass.models.production import Production
 from yearclass.models.state_space import StateSpace

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 from yearclass import __version__
 from yearclass._extras import require
 from yearclass._files import write_atomically
+from yearclass._printing import number
 from yearclass.exceptions import InputError
-from yearclass.inference.printing import number
 from yearclass.report.pictures import picture
 
 if TYPE_CHECKING:

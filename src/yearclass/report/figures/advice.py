@@ -23,9 +23,10 @@ PRECAUTIONARY_RISK = 0.05
 def plot_advice(advice: Advice, fit: Fit | None = None) -> "Figure":
     """The four graphs of an advice sheet: biomass and F against their reference points, recruitment, and catch.
 
-    With the `fit` that the advice came from, the estimates have 95% intervals.
+    With the `fit` that the advice came from, the estimates have 95% intervals, if its ages of mean F are the same.
     """
     state = _checked(advice).assessment
+    fit = fit if fit is not None and (fit.ages is None or fit.fbar_ages == state.fbar_ages) else None
     named = drawing.titles(fit) if fit is not None else {"ssb": "Spawning biomass", "fbar": "Mean F"}
     named |= {"recruitment": named.get("recruitment", "Recruitment")} if len(state.ages) else {}
     figure, panels = style.panels(len(named) + 1, 2 if len(state.ages) else 3, height=1.7)

@@ -27,7 +27,7 @@ def sheet(advice: Advice, fit: Fit | None) -> Iterator[Block]:
         yield Verdict(kind, advice.warnings[0], items=advice.warnings[1:])
     yield Verdict(kind, advice.headline, caveat if advice.provisional else "")
     yield Items([standing.sentence for standing in advice.status])
-    band = "" if fit is None else ", with 95% intervals"
+    band = "" if fit is None else ", with any 95% intervals"
     caption = f"The stock against its reference points{band}, in the units of the data (k is 1,000; M a million)."
     yield Plot(plot_advice(advice, fit), caption)
     for name in ("scenarios", "assumptions", "reference_points"):
