@@ -70,7 +70,7 @@ def choose(stock: Stock, given: Fit | None = None) -> Choice:
 def last_year_rows(fits: Mapping[str, Fit]) -> Rows:
     """Each fit in the last year with a catch that all of them have, and its spawning biomass over the first's."""
     year = min(fit.last_catch_year for fit in fits.values())
-    rows = Rows([[f"Model, in {year}", "Spawning biomass", "Over the first", "Mean F", "Recruitment"]])
+    rows = Rows([[f"Model, in {year}", "Spawning biomass", "Relative", "Mean F", "Recruitment"]])
     first = _in_year(next(iter(fits.values())), "ssb", year)
     for label, fit in fits.items():
         ssb, fbar, recruitment = (_in_year(fit, name, year) for name in ("ssb", "fbar", "recruitment"))

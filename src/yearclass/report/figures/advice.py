@@ -27,8 +27,7 @@ def plot_advice(advice: Advice, fit: Fit | None = None) -> "Figure":
     """
     state = _checked(advice).assessment
     fit = fit if fit is not None and (fit.ages is None or fit.fbar_ages == state.fbar_ages) else None
-    named = drawing.titles(fit) if fit is not None else {"ssb": "Spawning biomass", "fbar": "Mean F"}
-    named |= {"recruitment": named.get("recruitment", "Recruitment")} if len(state.ages) else {}
+    named = drawing.state_titles(state)
     figure, panels = style.panels(len(named) + 1, 2 if len(state.ages) else 3, height=1.7)
     for axes, (name, title) in zip(panels, named.items(), strict=False):
         shown = state.years <= (state.last_catch_year if name == "fbar" else state.years[-1])

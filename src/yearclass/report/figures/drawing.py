@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from yearclass._core.program import Array
+from yearclass.advice.assessment.record import Assessment
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.report import style
@@ -37,10 +38,21 @@ def titles(fit: Fit) -> dict[str, str]:
     fishing = "Harvest rate" if fit.harvest_rate is not None else "F"
     if fit.ages is None:
         return {"ssb": "Exploitable biomass", "fbar": fishing}
+    return _titles_at_age(size, fit.fbar_ages, fit.ages)
+
+
+def state_titles(state: Assessment) -> dict[str, str]:
+    """As `titles`, for an assessment that has spawning biomass."""
+    if not state.ages.size:
+        return {"ssb": "Exploitable biomass", "fbar": "Harvest rate" if state.dynamics == "production" else "F"}
+    return _titles_at_age("ssb", state.fbar_ages, state.ages)
+
+
+def _titles_at_age(size: str, fbar_ages: tuple[int, int] | None, ages: np.ndarray) -> dict[str, str]:
     return {
         size: {"ssb": "Spawning biomass", "biomass": "Total biomass", "abundance": "Total numbers"}[size],
-        "fbar": f"Mean F, {ages_text(fit.fbar_ages or fit.ages)}",
-        "recruitment": f"Recruitment at age {fit.ages[0]}",
+        "fbar": f"Mean F, {ages_text(fbar_ages or ages)}",
+        "recruitment": f"Recruitment at age {ages[0]}",
     }
 
 

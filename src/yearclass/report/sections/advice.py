@@ -21,11 +21,10 @@ def verdict(checks: Checks) -> Iterator[Block]:
 def sheet(advice: Advice, fit: Fit | None) -> Iterator[Block]:
     tables = advice.tables()
     yield Heading(f"Advice for {advice.year}", numbered=False)
-    caveat = "It rests on provisional reference points, which were derived here and have not been agreed."
     kind = "bad" if advice.warnings else "doubtful" if advice.provisional else "good"
     if advice.warnings:
         yield Verdict(kind, advice.warnings[0], items=advice.warnings[1:])
-    yield Verdict(kind, advice.headline, caveat if advice.provisional else "")
+    yield Verdict(kind, advice.headline)
     yield Items([standing.sentence for standing in advice.status])
     band = "" if fit is None else ", with any 95% intervals"
     caption = f"The stock against its reference points{band}, in the units of the data (k is 1,000; M a million)."

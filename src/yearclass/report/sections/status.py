@@ -34,7 +34,7 @@ def equilibria(fit: Fit, advice: Advice | None) -> Iterator[Block]:
             yield Plot(plot_status(points), caption)
     if points.curve is not None:
         yield Plot(plot_yield_curve(points), "The stock in equilibrium with steady fishing, and the reference points.")
-    rows, labels = [], point_labels(points, fit)
+    rows, labels = [], point_labels(points)
     for name, meaning in points.names.items():
         if "_over_" in name:  # the sentences above give these, in their own years
             continue
@@ -52,8 +52,8 @@ def equilibria(fit: Fit, advice: Advice | None) -> Iterator[Block]:
     yield Items(points.notes)
 
 
-def _status_in_words(points: ReferencePoints, fit: Fit) -> str:
-    kind, labels, titles = status_kind(points), point_labels(points, fit), drawing.titles(fit)
+def _status_in_words(points: ReferencePoints[float], fit: Fit) -> str:
+    kind, labels, titles = status_kind(points), point_labels(points), drawing.titles(fit)
     sentences = []
     for letter, quantity in (("b", "ssb"), ("f", "fbar")):
         one = points.interval(f"{letter}_over_{letter}{kind}", by_year=True)
