@@ -94,6 +94,11 @@ def test_residuals_are_standard_normal_under_the_model(stock):
         assert (np.nanmean(found), np.nanstd(found)) == pytest.approx((0, 1), abs=0.1)
 
 
+def test_process_residuals_stay_standard_where_an_sd_has_vanished(fit):
+    assert fit.status.at_bounds == ("survival.log_sd",)
+    assert np.nanstd(yc.process_residuals(fit)["numbers"]) == pytest.approx(1, abs=0.2)
+
+
 def test_two_fleets_each_have_their_own_fishing(stock):
     catch, weight = stock["trawl"].at_age, stock["trawl"].weight
     share = np.clip(np.linspace(-0.1, 0.6, 16), 0, 1)[:, None] * np.random.default_rng(0).uniform(0.7, 1, catch.shape)
@@ -132,9 +137,9 @@ def test_no_result_depends_on_earlier_fits_or_on_threads(fit):
     np.testing.assert_array_equal(found[-1].solution.point, first.solution.point)
 
 
-def test_a_warm_start_reaches_the_same_fit_sooner(fit, stock):
-    longer = yc.example().until(2007)
-    cold, warm = fit.model.fit(longer), fit.model.fit(longer, start=fit)
+def test_a_warm_start_reaches_the_same_fit_sooner(stock):
+    model, longer = yc.StateSpace(survival=yc.Survival(sd=0.1)), yc.example().until(2007)
+    cold, warm = model.fit(longer), model.fit(longer, start=model.fit(stock))
     np.testing.assert_allclose(warm.ssb, cold.ssb, rtol=1e-3)
     assert warm.status.evaluations <= cold.status.evaluations
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import msgspec
 from numpy.typing import ArrayLike
@@ -126,7 +126,7 @@ class Factor(Component, frozen=True, tag=snake_case):
     ages: Given[Sequence[int] | None, Several | None] = msgspec.field(default=None)
     each_year: bool = False
 
-    def _settled(self, name: str, value: Any) -> Any:
+    def _settled(self, name: str, value: object) -> object:
         return tuple(sorted(set(value))) if isinstance(value, tuple) else value
 
     def label(self, year: int) -> str:
@@ -158,7 +158,7 @@ class ObservationWeights(Component, frozen=True, tag=snake_case):
     first_year: int
     meaning: Literal["precision", "variance"] = "precision"
 
-    def _shorthand(self, name: str, value: Any) -> Any:
+    def _shorthand(self, name: str, value: object) -> object:
         if name != "values":
             return value
         rows = value.tolist() if hasattr(value, "tolist") else value
@@ -166,8 +166,8 @@ class ObservationWeights(Component, frozen=True, tag=snake_case):
             return rows
         return [[row] if row is None or isinstance(row, int | float) else row for row in rows]
 
-    def _settled(self, name: str, value: Any) -> Any:
-        if name != "values":
+    def _settled(self, name: str, value: object) -> object:
+        if not isinstance(value, tuple):
             return value
         return tuple(tuple(item if item == item else None for item in row) for row in value)
 

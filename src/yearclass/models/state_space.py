@@ -1,7 +1,7 @@
 """The state-space model, in which F and survival at age wander from year to year."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import msgspec
 
@@ -80,19 +80,19 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     """
 
     catchability: _Catchability = msgspec.field(default_factory=dict)  # type: ignore[assignment]
-    errors: _Errors = msgspec.field(default_factory=dict)  # type: ignore[assignment]
+    errors: _Errors = msgspec.field(default_factory=dict)
     fishing: Given[FishingWalk | Mapping[str, FishingWalk], dict[str, FishingWalk]] = msgspec.field(
         default_factory=dict
     )
     survival: Survival = Survival()
     recruitment: Given[Term | Sequence[Term] | _Curve | None, TermList | _Curve | None] = msgspec.field(default=None)
     selectivity: _Selectivity = msgspec.field(default_factory=dict)
-    measures: dict[str, Measure] = msgspec.field(default_factory=dict)
-    plus_groups: dict[str, bool] = msgspec.field(default_factory=dict)
+    measures: Mapping[str, Measure] = msgspec.field(default_factory=dict)
+    plus_groups: Mapping[str, bool] = msgspec.field(default_factory=dict)
     catch_scaling: _Factors = msgspec.field(default_factory=dict)
-    observation_weights: dict[str, ObservationWeights] = msgspec.field(default_factory=dict)
+    observation_weights: Mapping[str, ObservationWeights] = msgspec.field(default_factory=dict)
     sd_factors: _Factors = msgspec.field(default_factory=dict)
-    variance_links: dict[str, VarianceLink] = msgspec.field(default_factory=dict)
+    variance_links: Mapping[str, VarianceLink] = msgspec.field(default_factory=dict)
     stock_weight: WeightProcess | None = None
     catch_weight: WeightProcess | None = None
     shared: Given[Sequence[Sequence[str]], tuple[tuple[str, ...], ...]] = msgspec.field(default=())
@@ -244,15 +244,15 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
 
     # Forms and combinations
 
-    def _shorthand(self, name: str, value: Any) -> object:
+    def _shorthand(self, name: str, value: object) -> object:
         if name == "fishing":
             return {"*": value} if isinstance(value, FishingWalk) else value
         if name in ("catch_scaling", "sd_factors") and isinstance(value, dict):
             return {series: [one] if isinstance(one, Factor) else one for series, one in value.items()}
         return super()._shorthand(name, value)
 
-    def _settled(self, name: str, value: Any) -> object:
-        return FrozenDict(value) if name == "fishing" else super()._settled(name, value)
+    def _settled(self, name: str, value: object) -> object:
+        return FrozenDict(value) if name == "fishing" and isinstance(value, dict) else super()._settled(name, value)
 
     def _check(self) -> None:
         if any(weight not in (0, 1) for weight in self.weights.values()):

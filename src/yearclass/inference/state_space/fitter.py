@@ -26,6 +26,7 @@ from yearclass.inference.state_space.tables import StateTables
 from yearclass.inference.state_space.uncertainty import StateUncertainty
 from yearclass.inference.status import LEAST_FISHING
 
+SHRINK = 1e-5
 _PARAMETERS: WeakKeyDictionary[Parameters, ParameterSet] = WeakKeyDictionary()
 
 
@@ -251,18 +252,18 @@ class StateSpaceSolution(Solution):
             }
 
     @lazy
-    def series(self) -> Mapping[str, SeriesFit]:  # type: ignore[override]
+    def series(self) -> Mapping[str, SeriesFit]:
         return {name: fitted for name, (fitted, _) in self._series.items()}
 
     @lazy
-    def objective(self) -> float:  # type: ignore[override]
+    def objective(self) -> float:
         if not np.isnan(self.ending.minimum):
             return self.ending.minimum
         return self.fitter.evaluate(self.values, self).ending.minimum
 
     @lazy
-    def components(self) -> Mapping[str, float]:  # type: ignore[override]
-        """ "laplace" is the rest: the determinant, and the densities of catchability's deviations and of weights."""
+    def components(self) -> Mapping[str, float]:
+        """The part "laplace" is the rest: the determinant, and the densities of deviations and of weights."""
         fitter, given = self.fitter, self.fitter.structure.parameters
         if not np.isfinite(self.objective):
             return dict.fromkeys(fitter.parts, nan)
@@ -276,14 +277,13 @@ class StateSpaceSolution(Solution):
         return found | {"laplace": self.objective - sum(found.values())}
 
     @lazy
-    def uncertainty(self) -> StateUncertainty:  # type: ignore[override]
+    def uncertainty(self) -> StateUncertainty:
         return StateUncertainty(self.fitter.own_marginal(), self.fitter.tables, self.point)
 
     def log_jacobian(self, name: str) -> Array:
         table = self.tables[name].ravel()
-        return (
-            self.fitter.tables.jacobian(name, self.point).reshape(-1, table.size) / np.where(table, table, np.inf)
-        ).T
+        jacobian = self.fitter.tables.jacobian(name, self.point).reshape(-1, table.size)
+        return (jacobian / np.where(table, table, np.inf)).T
 
     def log_standard_errors(self, name: str) -> Array:
         if (errors := self.uncertainty.of_table(name)) is None:
@@ -322,6 +322,9 @@ class StateSpaceSolution(Solution):
         return hold
 
     def process_residuals(self, seed: int) -> Mapping[str, Array]:
-        drawn = self.fitter.restore(self.ending, self.uncertainty.states_drawn(seed))
-        steps = residuals.process_steps(self.fitter.structure, self.values, drawn.kernel_tables)
+        """The draw is normal in the steps themselves: with a small SD, their curvature in the states would swamp it."""
+        nearby = self.point + SHRINK * (self.uncertainty.states_drawn(seed) - self.point)
+        here, moved = self.kernel_tables, self.fitter.restore(self.ending, nearby).kernel_tables
+        drawn = {name: here[name] + (moved[name] - here[name]) / SHRINK for name in here if name.startswith("process:")}
+        steps = residuals.process_steps(self.fitter.structure, self.values, drawn)
         return {name: one.residuals for name, one in steps.items()}

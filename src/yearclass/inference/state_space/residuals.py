@@ -94,7 +94,7 @@ def process_steps(structure: Structure, values: Array, tables: Mapping[str, Arra
 
 def lower_root(covariance: Array) -> Array:
     """The Cholesky factor, also where a correlation has reached 1 to within rounding."""
-    return np.linalg.cholesky(covariance * (1 + 1e-12 * np.eye(len(covariance))))
+    return np.asarray(np.linalg.cholesky(covariance * (1 + 1e-12 * np.eye(len(covariance)))), dtype=float)
 
 
 def from_rise_and_slope(rise: Array, slope: Array) -> Array:

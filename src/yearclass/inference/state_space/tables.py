@@ -138,12 +138,13 @@ class StateTables:
 
     def _fishing_covariance(self, values: Array, *by_fleet: Array) -> Array:
         """Of the next step in log F at each age: the fleets' own, by their shares of the last year's F."""
-        whole, found = np.sum(by_fleet, axis=0)[:, -1], 0.0
+        whole = np.sum(by_fleet, axis=0)[:, -1]
+        found = np.zeros((*whole.shape, whole.shape[1]))
         for fleet, fishing in zip(self.structure.fleets, by_fleet, strict=True):
             shares = np.where(whole > 0, fishing[:, -1] / whole, 0.0)
             own = step_covariance(fleet, values)[:, fleet.states][:, :, fleet.states]
-            found = found + own * shares[:, None] * shares[..., None]
-        return np.asarray(found)
+            found += own * shares[:, None] * shares[..., None]
+        return found
 
     def _of_recruitment(self) -> dict[str, Recipe]:
         """The median curve as a S exp(-b S), a S / (1 + b S) or a min(S, b)."""

@@ -48,7 +48,7 @@ class Outline:
 
 def outline(entries: Entries, stock: Stock | None) -> Outline:
     """From the stock beside the file, if the file is for it, and else from the keys."""
-    count = next((len(rows) for name in _BY_FLEET if (rows := entries.rows(name))), None)
+    count = next((len(found) for name in _BY_FLEET if (found := entries.rows(name))), None)
     first, last = (NONE, NONE) if stock is None else (int(stock.ages[0]), int(stock.ages[-1]))
     ages = range(entries.single("minAge", first), entries.single("maxAge", last) + 1)
     if ages.start == NONE or ages.stop <= ages.start:

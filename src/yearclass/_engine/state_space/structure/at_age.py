@@ -4,6 +4,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from yearclass._engine.screening import filled_above_plus_ages
 from yearclass._engine.state_space.records import Array
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.labels import runs
@@ -24,7 +25,8 @@ def at_age(stock: Stock, excluded: set[str]) -> tuple[Stock, tuple[str, ...]]:
                 f"a state-space model needs the catch at age, and the fleet {fleet.name!r} has only "
                 f"{'totals' if fleet.composition is None else 'shares'}; add it to another fleet, or use CatchAtAge"
             )
-    notes = ["The stock's own settings are for CatchAtAge, and are not used."] if stock.settings else []
+    stock, filled = filled_above_plus_ages(stock)
+    notes = [*filled, *(["The stock's own settings are for CatchAtAge, and are not used."] if stock.settings else [])]
     if all(series.composition is None for series in stock.series):
         return stock, tuple(notes)
     fleets = [_converted(stock, fleet, notes) for fleet in stock.fleets]

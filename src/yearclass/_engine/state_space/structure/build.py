@@ -35,6 +35,11 @@ class Built:
 def build(choices: Choices, stock: Stock) -> Built:
     """For a stock whose fleets have numbers at age."""
     draft = Draft(choices, stock)
+    if stock.natural_mortality is None:
+        raise InputError(
+            "a state-space model needs natural mortality, and the stock has none; add a table of it (nm.dat), or give "
+            "a constant with --natural-mortality 0.2 (natural_mortality= in Python)"
+        )
     mortality = draft.require(stock.natural_mortality, "natural mortality", "a state-space model")
     for shares, what in ((stock.fishing_before_spawning, "F"), (stock.mortality_before_spawning, "M")):
         draft.require(shares, f"the share of {what} before spawning", "a state-space model")

@@ -6,6 +6,7 @@ from math import inf, log, sqrt
 
 import numpy as np
 
+from yearclass._engine.parameters import Role
 from yearclass._engine.regressors import places
 from yearclass._engine.state_space.records import NONE, Array, Correlation, Keys, Mask, Observations
 from yearclass._engine.state_space.structure.choices import SeriesChoices
@@ -205,7 +206,7 @@ class SeriesDraft:
             for some in ([(year,) for year in factor.years] if factor.each_year else [factor.years])
         ]
         labels = [factor.label(some[0]) for factor, some in blocks]
-        role = "coefficient" if setting == "catch_scaling" else "error"
+        role: Role = "coefficient" if setting == "catch_scaling" else "error"
         for (factor, some), key in zip(blocks, self.draft.add(f"{self.name}.{label}", labels, role=role), strict=True):
             require_ages(place, factor.ages or (), self.ages)
             columns = slice(None) if factor.ages is None else [age - self.ages[0] for age in factor.ages]
