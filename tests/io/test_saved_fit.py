@@ -68,6 +68,13 @@ def test_a_fit_loads_to_equal_results_without_fitting(tmp_path, monkeypatch, mod
     assert (tmp_path / "again").read_bytes() == (tmp_path / "fit").read_bytes()
 
 
+def test_what_a_reader_cut_from_the_stock_is_saved_too(tmp_path):
+    whole = yc.example().replace(stated_years={"spring": (1991, 2020)})
+    yc.save(yc.VPA().fit(whole.until(2000).replace(uncut=whole)), tmp_path / "fit")
+    uncut = yc.load(tmp_path / "fit").stock.uncut
+    assert (uncut, uncut.stated_years) == (whole, whole.stated_years)
+
+
 def test_estimates_are_found_by_name(tmp_path):
     path = altered(tmp_path, lambda record: record.update(estimates=dict(reversed(record["estimates"].items()))))
     assert yc.load(path).estimates == yc.load(FIT).estimates
@@ -92,6 +99,8 @@ def test_other_results_from_the_same_estimates_are_reported(tmp_path):
     [
         (lambda record: record.update(version=3, status=None), "version 3 by a newer yearclass"),
         (lambda record: record.update(format="other"), "not a saved fit"),
+        (lambda record: record.update(states=[0.0]), "damaged.*1 latent states"),
+        (lambda record: record.update(stated_years={"stock.csv": 3}), "damaged.*stated_years"),
         (lambda record: record.pop("status"), "damaged.*status"),
         (lambda record: record["status"].update(code="fine"), "damaged"),
         (lambda record: record["estimates"].update(steepness={"not_finite": "nan"}), "damaged.*not finite"),

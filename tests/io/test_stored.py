@@ -32,6 +32,13 @@ def test_fits_to_data_that_later_releases_treat_otherwise_keep_their_numbers(cas
             assert getattr(fit, name) == pytest.approx(values, rel=1e-8)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_version_2_state_space_fit_opens_with_its_states():
+    fit = yc.load(STORED / "state_space_2.yearclass")
+    assert fit.converged and "a note" in fit.notes and fit.stock.stated_years["spring"] == (1991, 2002)
+    assert fit.model.fit(fit.stock).ssb == pytest.approx(fit.ssb, rel=1e-3)
+
+
 def test_a_version_1_sweep_folder_opens():
     results = yc.SweepResults.read(STORED / "sweep_1")
     rows, scores = results.rows(), results.scores()

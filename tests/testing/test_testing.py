@@ -61,7 +61,7 @@ except MissingExtraError as error:
     assert "[testing] extra" in subprocess.check_output([sys.executable, "-c", script], text=True)
 
 
-@pytest.mark.parametrize("kind", ["catch_at_age", "harvest_rate", "vpa", "production"])
+@pytest.mark.parametrize("kind", ["catch_at_age", "harvest_rate", "vpa", "production", "state_space"])
 @settings(max_examples=5)
 @given(data=st.data())
 def test_the_strategies_give_points_inside_the_bounds_that_differences_can_check(kind, data):

@@ -11,7 +11,7 @@ from yearclass.components.recruitment import StockRecruitment
 from yearclass.components.selectivity import AnySelectivity, SelectivityBlocks
 from yearclass.components.terms import Blocks, Constant, Covariate, Term
 from yearclass.data.series import Series
-from yearclass.diagnostics._refitting import Task, settled, whole_stock, with_surviving_parameters
+from yearclass.diagnostics._refitting import Task, settled, with_surviving_parameters
 from yearclass.exceptions import InputError
 from yearclass.inference.cases import AnySeries
 from yearclass.inference.fit import Fit, Model
@@ -137,7 +137,7 @@ class _Cutter:
                 breaks = self.breaks(term.breaks, last, place)
                 term = Blocks(breaks) if breaks else Constant()
             elif isinstance(term, Covariate) and term.first_year is None:
-                term = replace(term, first_year=int(whole_stock(self.fit).years[0]))
+                term = replace(term, first_year=int(self.fit.stock.years[0]))
             kept.append(term)
         return tuple(kept)
 

@@ -60,14 +60,9 @@ def best(fits: Sequence[Fit]) -> Fit:
     return fits[int(np.argmax(objectives <= objectives.min() + SAME))]
 
 
-def whole_stock(fit: Fit) -> Stock:
-    """The data of a fit. A state-space model also takes the years and ages that a reader cut to match the catch."""
-    return (fit.stock.uncut or fit.stock) if fit.fitter.has_states else fit.stock
-
-
 def settled(fit: Fit) -> tuple[Model, Stock]:
     """The model with the stock's settings written into it, and the stock without them, so both can be changed."""
-    stock = whole_stock(fit)
+    stock = fit.stock
     model = fit.model.settled(stock)
     if fit.fitter.has_states:  # whose default ages of mean F depend on the catches
         model = model.replace(fbar_ages=fit.fbar_ages)

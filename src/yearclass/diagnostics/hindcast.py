@@ -9,7 +9,7 @@ import numpy as np
 from yearclass._core.program import Array
 from yearclass.components.base import FrozenDict
 from yearclass.diagnostics._peeling import check_peels, last_observed, last_year, peeled
-from yearclass.diagnostics._refitting import Refit, refit_all, whole_stock
+from yearclass.diagnostics._refitting import Refit, refit_all
 from yearclass.exceptions import InputError
 from yearclass.inference.cases import Observed
 from yearclass.inference.fit import Fit, require_fit
@@ -78,7 +78,7 @@ def hindcast(fit: Fit, peels: int = 5, *, executor: Executor | None = None, work
             notes.append(f"Hindcast of {last - removed} failed and is not scored: {result.problem}.")
     series = {}
     for seen in wanted:
-        newest = max(last_observed(whole_stock(fit)[seen.series]), last_catch)
+        newest = max(last_observed(fit.stock[seen.series]), last_catch)
         rows = [
             (newest - removed, *values)
             for removed, result in reversed(list(enumerate(refits)))

@@ -72,11 +72,11 @@ class Tabulator(ABC):
     @lazy
     def last_catch_year(self) -> int:
         """The last fitted year in which any fleet has a catch on record, even one of 0."""
-        known = np.zeros(len(self.years), dtype=bool)
-        for catch in (table for fleet in self.stock.fleets for table in (fleet.total, fleet.at_age)):
-            if catch is not None:
-                known |= np.any(catch[: len(known)].reshape(len(known), -1) >= 0, axis=1)
-        return int(self.years[known][-1] if known.any() else self.years[-1])
+        catches = [table for fleet in self.stock.fleets for table in (fleet.total, fleet.at_age) if table is not None]
+        for row in reversed(range(len(self.years))):
+            if any(value >= 0 for catch in catches for value in catch[row : row + 1].ravel().tolist()):
+                return int(self.years[row])
+        return int(self.years[-1])
 
     def cases(self, points: Array) -> "Cases":
         return Cases(self, points)
@@ -139,10 +139,6 @@ class Cases(Mapping[str, Array]):
 
     def __repr__(self) -> str:
         return f"Cases({self.count:,} cases, {self.years[0]}-{self.years[-1]}, of {some(self)})"
-
-    # TRANSITION
-    _layout = property(lambda self: self.fitter.layout)
-    _data = property(lambda self: self.fitter.data)
 
 
 @dataclass(frozen=True, eq=False)

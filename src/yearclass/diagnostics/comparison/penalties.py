@@ -1,15 +1,10 @@
 """How many parameters a penalised fit really has."""
 
-from yearclass._core.program import Array
 from yearclass.inference.fit import Fit
 
 
 def is_penalised(fit: Fit) -> bool:
     return any(part.kind in ("deviations", "prior") for part in fit.fitter.parts.values())
-
-
-def shrinkage(fit: Fit) -> Array:  # TRANSITION
-    return fit.solution.shrinkage
 
 
 def effective_parameters(fit: Fit) -> float:

@@ -28,6 +28,10 @@ def _difference(first: Fit, second: Fit, labels: tuple[str, str]) -> str | None:
     our_data, their_data = ({name for name, part in one.parts.items() if part.kind == "data"} for one in fitters)
     for name in sorted(our_data ^ their_data):
         return f"only {labels[name in their_data]!r} fits {name!r}"
+    for setting in ("stock_weight", "catch_weight"):
+        modelled = [getattr(fitter.model, setting, None) is not None for fitter in fitters]
+        if modelled[0] != modelled[1]:
+            return f"only {labels[modelled[1]]!r} fits the {setting.replace('_', ' ')}s"
     ours, theirs = ({seen.name: seen for seen in fitter.observations} for fitter in fitters)
     one_stock = first.fitter.stock is second.fitter.stock
     for name, one in ours.items():
