@@ -13,7 +13,7 @@ def plain_fit():
 
 @pytest.fixture(scope="session")
 def curve_fit():
-    return yc.CatchAtAge(recruitment=yc.BevertonHolt(steepness=0.75)).fit(yc.example())
+    return yc.CatchAtAge(recruitment=yc.BevertonHolt(steepness=0.75, sd=0.6)).fit(yc.example())
 
 
 @pytest.fixture(scope="session")

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from yearclass.advice.advise import advise
 from yearclass.advice.catch_options import catch_options
 from yearclass.advice.equilibrium import stochastic_equilibrium
 from yearclass.advice.rule import Rule
 from yearclass.advice.sheet import rounded
 from yearclass.advice.stock_recruit import Curves, fit_stock_recruit
-from yearclass.advice.advise import advise
 from yearclass.io.assessment import read_assessment
 
 TOLERANCES = {"f05": 0.03, "f10": 0.03, "f50": 0.03, "msy": 0.03, "fmsy": 0.06, "f_lower": 0.06, "f_upper": 0.06}
@@ -78,7 +78,10 @@ def test_the_printed_table_of_blue_whiting(shared_data):
     folder, settings, _ = case(shared_data, "forecast-blue-whiting-2025")
     start, rows = rows_of(folder / "advice_year.csv"), rows_of(folder / "expected.csv")
     columns = {name: [float(row[name]) for row in start] * 2 for name in start[0]}
-    columns |= {"year": np.repeat([2025, 2026], len(start)), "f": columns.pop("selectivity")[: len(start)] + [None] * len(start)}
+    columns |= {
+        "year": np.repeat([2025, 2026], len(start)),
+        "f": columns.pop("selectivity")[: len(start)] + [None] * len(start),
+    }
     state, found = read_assessment(columns, fbar_ages=settings["fbar_ages"]), []
     for row in rows:
         table = catch_options(state, 2026, recruitment=settings["recruits"]["value"], draws=0, **option(row, settings))
@@ -143,13 +146,20 @@ def test_the_simulation_alone_from_the_curves_of_eqsim(shared_data, name):
     folder, settings, state = case(shared_data, f"eqsim-{name}-north-sea")
     rows = rows_of(folder / "bootstrap.csv")
     numbers = (np.array([float(row[key]) for row in rows]) for key in ("a", "b", "sigma"))
-    curves = replace(fit_stock_recruit(state, bootstrap=0), curves=Curves(np.array([row["form"] for row in rows]), *numbers))
+    curves = replace(
+        fit_stock_recruit(state, bootstrap=0), curves=Curves(np.array([row["form"] for row in rows]), *numbers)
+    )
     found = simulated(state, curves, settings["runs"]["main"])
     for key, value in json.loads((folder / "expected.json").read_text())["runs"]["main"].items():
         assert getattr(found, OUR_NAMES.get(key, key)) == pytest.approx(value, rel=0.03), key
     if name == "cod":
         by_f = np.genfromtxt(folder / "expected_by_f.csv", delimiter=",", names=True)
-        for ours, theirs in (("landings", "landings_median"), ("catch", "catch_median"), ("ssb", "ssb_median"), ("ssb_lower", "ssb_p05")):
+        for ours, theirs in (
+            ("landings", "landings_median"),
+            ("catch", "catch_median"),
+            ("ssb", "ssb_median"),
+            ("ssb_lower", "ssb_p05"),
+        ):
             assert getattr(found, ours) == pytest.approx(by_f[theirs], rel=0.03)
         assert found.risk == pytest.approx(by_f["p_below_blim"], abs=0.01)
 
@@ -161,5 +171,10 @@ def test_the_whole_sequence_gives_the_points_adopted_for_turbot(shared_data):
     points = advise(state, {"equilibrium": chosen | {"ssb_sd": settings["sigma_ssb"]}}).points
     assert all(point.provisional for point in points.values())
     assert (points["b_lim"].value, points["b_pa"].value) == pytest.approx((adopted["blim"], adopted["bpa"]), rel=1e-4)
-    for ours, theirs, tolerance in (("f_lim", "flim", 0.03), ("f_msy", "fmsy", 0.06), ("trigger", "msy_btrigger", 0.03), ("f_pa", "fp05", 0.03)):
+    for ours, theirs, tolerance in (
+        ("f_lim", "flim", 0.03),
+        ("f_msy", "fmsy", 0.06),
+        ("trigger", "msy_btrigger", 0.03),
+        ("f_pa", "fp05", 0.03),
+    ):
         assert points[ours].value == pytest.approx(adopted[theirs], rel=tolerance), ours

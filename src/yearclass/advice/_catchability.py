@@ -38,6 +38,8 @@ class FutureCatchability:
             raise InputError("effort: only a fit knows a fleet's catchability. Forecast by f or catch instead")
         fitted = basis.state.origin.catchability(fleet)
         basis.values[f"{fleet}:catchability"] = fitted.value
+        if fitted.level is not None and fitted.selectivity is not None:
+            _on_the_scale_of_q(basis, fleet, fitted.level, fitted.selectivity)
         processes = dict(fitted.processes) if choice == "ar1" else {}
         if isinstance(choice, AR1):
             zeros = np.zeros(basis.count)
@@ -69,3 +71,13 @@ class FutureCatchability:
                 deviation = correlation.clip(-1, 1) * deviation + sd * innovation
                 change[:, year] += deviation - last
         return basis[f"{self.fleet}:catchability"][:, None] * np.exp(change[:, self.gap :])
+
+
+@np.errstate(all="ignore")
+def _on_the_scale_of_q(basis: Basis, fleet: str, level: Array, selectivity: Array) -> None:
+    """Make the fleet's selectivity that of the fit, so that its level is q × effort. One that was idle has its mean."""
+    position = [one.name for one in basis.state.fleets].index(fleet)
+    rows = basis.selectivity_window.rows(basis.state.years)
+    mean, patterns = level[:, rows].mean(axis=1, keepdims=True), basis["selectivity"]
+    patterns[:, position] = np.where(mean > 0, patterns[:, position] / mean, selectivity[:, rows].mean(axis=1))
+    basis["shares"][:, position] *= mean[:, 0]

@@ -1,6 +1,8 @@
 """The futures of a stock, through which any plan of fishing can be run."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,20 +14,33 @@ from yearclass.advice.assessment.record import PULSES
 from yearclass.advice.basis.record import Basis
 from yearclass.advice.one_year import SHORT
 from yearclass.exceptions import InputError
-from yearclass.inference.lazy import lazy
 
 Step = tuple[int, float | Array]  # what sets the fishing of a year, and its value: one for all the cases, or one each
+ALL_DRAWS = slice(1, None)
+
+
+@dataclass(slots=True, eq=False)
+class Paths:
+    """`paths["ssb"]` is [cases, years], one of the `rows` of `table`; a fleet's catch is "catch:NAME"."""
+
+    rows: Mapping[str, int]
+    table: Array
+    numbers: Array  # [cases, years, ages]
+    finite: bool
+
+    def __getitem__(self, name: str) -> Array:
+        return self.table[self.rows[name]]  # type: ignore[no-any-return]
 
 
 class Futures:
-    """Every case of `basis` over `horizon` years, without noise unless the arrays below are set as `project` has them."""
+    """Every case of `basis` over `horizon` years. There is no noise unless these three are set, as for `project`."""
 
     multipliers: Array | None = None
     survival_noise: Array | None = None
     wander: Array | None = None
 
     def __init__(self, basis: Basis, horizon: int, population: Population | None = None) -> None:
-        if basis.curve and basis.fecundity is None:
+        if basis.curve and not basis.has_spawners:
             raise InputError("years: the stock-recruit curve needs weights and maturity, and the window lacks them")
         self.basis, self.horizon, self.population = basis, horizon, population or basis.population()
         self.recruits: Array | None = None
@@ -37,9 +52,10 @@ class Futures:
             if "first_recruits" in basis.values:
                 self.recruits[:, 0] = basis["first_recruits"]
 
-    @lazy
+    @property
     def heaviest_f(self) -> Array:
-        return self.basis.heaviest_f()
+        """Of the estimates, or of each replicate; not of draws."""
+        return self.basis.year.heaviest_f
 
     def step(self, target: tuple[str, float] | None) -> Step:
         """For a target of "f", "harvest_rate" or "catch". Without one the fishing is that of the last catch."""
@@ -48,7 +64,7 @@ class Futures:
             return LEVEL, basis["last_level"]
         name, value = target
         if name == "catch":
-            if basis.catch_weight is None:
+            if not basis.has_yield:
                 raise InputError("a forecast by catch needs weights at age, and the window of years lacks them")
             return CATCH, value
         pulse = basis.state.dynamics in PULSES
@@ -61,18 +77,23 @@ class Futures:
 
     def can_reach(self, value: float, name: str = "f") -> bool:
         """Whether a mean F or a harvest rate is within the range of fishing, in the first case."""
-        most = self.heaviest_f[0] if name == "f" else self.basis.largest_pressure / self.basis.pattern[0].max()
+        basis, most = self.basis, self.heaviest_f.item(0)
+        if name != "f":
+            most = basis.largest_pressure / (basis["shares"][0] @ basis["selectivity"][0]).max()
         return not value > most * (1 + SHORT)
 
-    def run(self, steps: Sequence[Step], fleet_levels: Array | None = None) -> dict[str, Array]:
-        """Results [cases, years] by name, with "catch:NAME" for a fleet's, and "numbers" [cases, years, ages]."""
-        basis, values = self.basis, np.empty((self.basis.count, self.horizon))
-        for row, (_, value) in enumerate(steps):
-            values[:, row] = value
-        table, numbers, _ = project(
+    def run(self, steps: Sequence[Step], fleet_levels: Array | None = None) -> Paths:
+        basis, (kinds, given) = self.basis, zip(*steps, strict=True)
+        if np.ndarray in map(type, given):
+            values = np.empty((basis.count, self.horizon))
+            for row, value in enumerate(given):
+                values[:, row] = value
+        else:
+            values = np.array(given)
+        table, numbers, _, finite = project(
             self.population,
-            basis["survivors"],
-            bytes([kind for kind, _ in steps]),
+            basis.values["survivors"],
+            bytes(kinds),
             values,
             recruits=self.recruits,
             multipliers=self.multipliers,
@@ -81,36 +102,37 @@ class Futures:
             survival_noise=self.survival_noise,
             wander=self.wander,
         )
-        found = dict(zip((*NAMES, *(f"catch:{name}" for name in basis.fleets)), table, strict=True))
-        if basis.catch_weight is None:
-            found = {name: found[name] for name in ("fbar", "ssb")}
-        else:
-            found["landings"] = found["catch"] - found["discards"]
-            found["fbar_landings"] = found["fbar"] - found["fbar_discards"]
-            del found["level"]
-            if basis.state.dynamics in ("baranov", "pope"):
-                del found["harvest_rate"]
-        if basis.fecundity is None:
-            del found["ssb"]
-        found["numbers"] = numbers
-        return found
+        table.setflags(write=False)
+        numbers.setflags(write=False)
+        state = basis.state
+        fleets = tuple([fleet.name for fleet in state.fleets])
+        return Paths(
+            _rows(fleets, basis.has_yield, basis.has_spawners, state.dynamics in PULSES), table, numbers, finite
+        )
 
-    def shortfalls(self, steps: Sequence[Step], results: Mapping[str, Array]) -> NDArray[np.bool_]:
+    def shortfalls(self, steps: Sequence[Step], paths: Paths) -> NDArray[np.bool_]:
         """Where less is caught than was asked for, [cases, years]."""
         short = np.zeros((self.basis.count, self.horizon), dtype=bool)
         for row, (kind, value) in enumerate(steps):
             if kind == CATCH:
-                short[:, row] = results["catch"][:, row] < value * (1 - SHORT)
+                short[:, row] = paths["catch"][:, row] < value * (1 - SHORT)
         return short
 
-    def usable(self, results: Iterable[Array], notes: list[str]) -> NDArray[np.intp] | slice:
-        """The draws in which all the `results` are finite. It warns of the others."""
-        count = self.basis.count
-        finite = np.isfinite(np.concatenate([one.reshape(count, -1) for one in results], axis=1))
-        if np.count_nonzero(finite) == finite.size:
-            return slice(1, None)
-        kept = finite.all(axis=1)
-        if not kept[0]:
-            raise InputError("the forecast is not finite at the estimates; see the notes of the fit")
-        notes.append(f"{(~kept).sum()} of {count - 1} draws are left out as not finite: the intervals are too narrow.")
-        return np.flatnonzero(kept)[1:]
+
+@lru_cache(maxsize=64)
+def _rows(fleets: tuple[str, ...], has_yield: bool, has_spawners: bool, pulse: bool) -> dict[str, int]:
+    """The results of the kernel that mean something for such a stock."""
+    names = (*NAMES, *(f"catch:{name}" for name in fleets))
+    known = {"level": False, "fbar": True, "ssb": has_spawners, "harvest_rate": has_yield and pulse}
+    return {name: row for row, name in enumerate(names) if known.get(name, has_yield)}
+
+
+def usable(table: Array, notes: list[str]) -> NDArray[np.intp] | slice:
+    """The draws, after case 0, in which all of [quantities, cases, columns] is finite. It warns of the others."""
+    kept = np.isfinite(table).all(axis=(0, 2))
+    if not kept[0]:
+        raise InputError("the forecast is not finite at the estimates; see the notes of the fit")
+    if kept.all():
+        return ALL_DRAWS
+    notes.append(f"{(~kept).sum()} of {len(kept) - 1} draws are left out as not finite: the intervals are too narrow.")
+    return np.flatnonzero(kept)[1:]

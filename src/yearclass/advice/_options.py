@@ -26,7 +26,7 @@ class Options:
         """The results in the year of advice, each [cases], and where a catch up to then is not met."""
         steps = self.steps(step)
         results = self.futures.run(steps)
-        found = {name: results[name][:, -2] for name in COLUMNS if name in results}
+        found = {name: results[name][:, -2] for name in COLUMNS if name in results.rows}
         if "ssb" in found:
             found["next_ssb"] = results["ssb"][:, -1]
             ratio = np.divide(found["next_ssb"], found["ssb"], out=np.ones(len(found["ssb"])), where=found["ssb"] > 0)

@@ -9,7 +9,7 @@ from yearclass._core.advice import equilibrium
 from yearclass._core.advice.forecast import surplus_production
 from yearclass._core.advice.population import LARGEST_F, LARGEST_SHARE, Population
 from yearclass._core.program import Array
-from yearclass.advice._futures import Futures
+from yearclass.advice._futures import Futures, Paths
 from yearclass.advice.assessment.record import PULSES, Assessment
 from yearclass.advice.basis.making import basis_of
 from yearclass.advice.settings import ForecastSettings
@@ -80,7 +80,7 @@ class Quantities:
     def __init__(self, state: Assessment, settings: ForecastSettings, spr: float) -> None:
         self.state, self.settings, self.spr, self.basis = state, settings, spr, basis_of(state, settings)
         self.production = state.dynamics == "production"
-        self.has_yield, self.has_spawners = self.basis.catch_weight is not None, self.basis.fecundity is not None
+        self.has_yield, self.has_spawners = self.basis.has_yield, self.basis.has_spawners
 
     def get(self, name: str) -> Array | None:
         """None if this kind of model, or the stock's biology, never gives it."""
@@ -178,9 +178,8 @@ class Quantities:
 
     @lazy
     def _current(self) -> dict[str, Array]:
-        state = self.state
-        found = {"f_current": state.mean_f(state.fishing_in(state.row(state.last_catch_year))).reshape(-1)}
-        return found | ({"u_current": self.basis["last_level"]} if state.dynamics in PULSES else {})
+        year = self.basis.year
+        return {"f_current": year.last_f} | ({"u_current": year.last_level} if self.state.dynamics in PULSES else {})
 
     @lazy
     def _next_spawners(self) -> Array | None:
@@ -188,32 +187,24 @@ class Quantities:
         return self._next_year["ssb"][:, 0] if self.has_spawners else None
 
     @lazy
-    def _next_year(self) -> dict[str, Array]:
+    def _next_year(self) -> Paths:
         futures = Futures(self.basis, 1, self._population)
         return futures.run([futures.step(None)])
 
     @lazy
     def _surplus(self) -> Array | None:
         """Over the last year with a catch."""
-        state, basis, year = self.state, self.basis, self.state.last_catch_year
-        if basis.catch_weight is None or (basis.curve and not self.has_spawners):
+        state, year = self.state, self.basis.year
+        if not self.has_yield or (self.basis.curve and not self.has_spawners):
             return None
-        row = state.row(year)
-        after = self._next_year["numbers"][:, 0]
-        if year < state.years[-1]:
-            fitted = state.numbers[..., state.row(year + 1), :][..., 0, :]
+        after = self._next_year.numbers[:, 0]
+        if state.last_catch_year < state.years[-1]:
+            fitted = state.numbers[..., state.row(state.last_catch_year + 1), :][..., 0, :]
             after = np.where(np.isnan(fitted), after, fitted)
-        change = after - state.numbers[..., row, :][..., 0, :]
-        if state.ages.size:
-            pressures = basis["shares"][..., None] * basis["selectivity"]
-            change *= np.add.reduce(pressures * basis.catch_weight, axis=1) * np.exp(-0.5 * basis["natural"])
-        for position, (fleet, caught) in enumerate(zip(state.fleets, state.caught_in(row), strict=True)):
-            own, usual = fleet.catch_weight if fleet.catch_weight is not None else state.weight, basis.catch_weight
-            weight = usual[..., position, :]
-            weight = weight if own is None else np.where((last := own[..., row, :][..., 0, :]) > 0, last, weight)
-            change += caught[..., 0, :] * weight
-        return np.add.reduce(change, axis=1)  # type: ignore[no-any-return]
+        return year.surplus + np.add.reduce(after * year.worth, axis=1)  # type: ignore[no-any-return]
 
 
 def _ratio(values: Array | None, divisor: Array) -> Array | None:
-    return None if values is None else values / np.where(divisor > 0, divisor, np.nan)
+    if values is None:
+        return None
+    return values / (divisor if divisor.size == 1 and divisor.item() > 0 else np.where(divisor > 0, divisor, np.nan))

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from yearclass._core.program import Array
 from yearclass._words import check_level, some
-from yearclass.components.base import FrozenDict
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.printing import Printed, Rows, number
 from yearclass.inference.records import frozen
@@ -118,15 +117,11 @@ class Drawn(Printed):
 
 
 def split_draws(
-    results: Mapping[str, Array], kept: NDArray[np.intp] | slice
-) -> tuple[Mapping[str, Array], Mapping[str, Array]]:
-    """Case 0, and the cases `kept`."""
-    for values in results.values():
-        values.flags.writeable = False
-    draws = {name: values[kept] for name, values in results.items()}
-    for values in () if isinstance(kept, slice) else draws.values():
-        frozen(values)
-    return FrozenDict({name: values[0] for name, values in results.items()}), FrozenDict(draws)
+    rows: Mapping[str, int], table: Array, kept: NDArray[np.intp] | slice
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Of [quantities, cases, columns], by name: case 0, and the cases `kept`."""
+    estimates, draws = table[:, 0], frozen(table[:, kept])
+    return {name: estimates[row] for name, row in rows.items()}, {name: draws[row] for name, row in rows.items()}
 
 
 def shortfall_notes(short: NDArray[np.bool_], kept: NDArray[np.intp] | slice, labels: Sequence[object]) -> list[str]:

@@ -56,7 +56,8 @@ def acceptable_catch(
     method: with "p_star" the OFL is the catch at `f`, by default the F that leaves `spr` of the unfished spawning
         biomass per recruit, or a production model's F_MSY. Then ABC = OFL exp(σ Φ⁻¹(p_star)), where σ is `sigma` times
         1 + `sigma_growth` (k - 1) in the kth year after the assessment, which is made in the year after the last catch.
-        With "tier_3", as in Alaska, they are the catches at F35% and F40%, both times (B / B40% - 0.05) / 0.95 below B40%.
+        With "tier_3", as in Alaska, they are the catches at F35% and F40%. Below B40% both of those rates are
+        multiplied by (B / B40% - 0.05) / 0.95.
 
     The other arguments are as in `catch_options`.
     """

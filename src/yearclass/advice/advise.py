@@ -97,9 +97,10 @@ def _headline(
 ) -> str:
     row = scenarios[0]
     if plan.us is not None:
-        text = f"The acceptable biological catch in {year} is {number(row.catch)}, and the overfishing limit {number(scenarios[1].catch)}."
+        abc, ofl = number(row.catch), number(scenarios[1].catch)
+        text = f"The acceptable biological catch in {year} is {abc}, and the overfishing limit {ofl}."
     elif not row.catch and row.next_ssb < points["b_lim"].value:
-        text = f"By the MSY approach there should be no catch in {year}: even without one, the stock is under Blim in {year + 1}."
+        text = f"By the MSY approach there should be no catch in {year}: even so the stock is under Blim in {year + 1}."
     else:
         split = f" ({number(row.landings)} landed, {number(row.discards)} discarded)" if row.discards else ""
         text = f"By the MSY approach, the catch in {year} should be no more than {number(row.catch)}{split}."

@@ -14,7 +14,7 @@ from yearclass._core.program import Array
 from yearclass._limits import check_limit, whole_number
 from yearclass._words import some
 from yearclass.advice._draws import Draws
-from yearclass.advice._futures import Futures, Step
+from yearclass.advice._futures import Futures, Step, usable
 from yearclass.advice._options import CLOSE, Options
 from yearclass.advice._results import Drawn, Json, plain, shortfall_notes, split_draws
 from yearclass.advice._targets import NOT_GIVEN, Amounts, NotGiven, Targets, amounts, one_amount
@@ -26,6 +26,7 @@ from yearclass.advice.forecast import uncaught_note
 from yearclass.advice.reference_points import ReferencePoints, check_spr
 from yearclass.advice.rule import Rule, f_by_rule
 from yearclass.advice.settings import ForecastSettings, Recruitment, Years
+from yearclass.components.base import FrozenDict
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit
 from yearclass.inference.printing import Rows, number
@@ -36,7 +37,7 @@ StatusQuo = Literal["last", "mean"]
 
 
 class Option(NamedTuple):
-    """A row of the table. `kind` is "f", "catch", "next_ssb", "rule" or, for a spawning biomass that stays, "steady"."""
+    """A row of the table. `kind` is "f", "catch", "next_ssb", "rule", or "steady" for no change in SSB."""
 
     label: str
     kind: str
@@ -121,7 +122,7 @@ class OptionTable:
         restart = self.year < unfitted or (interim and self.year == unfitted) or self.year - uncaught in lengths
         first = first_year or (uncaught if restart else unfitted)
         self.basis = basis_of(state, settings, first)
-        if self.basis.catch_weight is None:
+        if not self.basis.has_yield:
             raise InputError("catch options need weights at age, and the window of years lacks them")
         self.notes = [state.failure] if state.failure else []
         count, rate = self.year - first, self._status_quo(interim_f, "interim_f")
@@ -134,15 +135,15 @@ class OptionTable:
         """A rule, or a target of spawning biomass, is met at the estimates, and every draw then has that F."""
         state, basis, notes = self.state, self.basis, list(self.notes)
         limit = None if limit is None else one_amount(limit, "limit", "spawning biomass")
-        if basis.fecundity is None and (limit is not None or any(one.kind == "next_ssb" for one in options)):
+        if not basis.has_spawners and (limit is not None or any(one.kind == "next_ssb" for one in options)):
             name = "next_ssb" if limit is None else "limit"
             raise InputError(f"{name}: there is no spawning biomass, since the window lacks weights or maturity")
         steps, horizon = [self._step(option) for option in options], self.central.futures.horizon
         futures = random.futures(basis, horizon, lambda one: basis_of(one, self.settings, basis.first_year), notes)
         rows, shorts = zip(*map(self._options(futures, self.interim).outcome, steps), strict=True)
-        results = {name: np.column_stack([row[name] for row in rows]) for name in rows[0]}
+        results = frozen(np.array([list(row.values()) for row in rows]).transpose(1, 2, 0))
         labels, short = tuple(option.label for option in options), np.column_stack(shorts)
-        kept = futures.usable(results.values(), notes)
+        kept = usable(results, notes)
         notes += shortfall_notes(short, kept, labels)
         missed = np.array([self._misses(option, row) for option, row in zip(options, rows, strict=True)])
         if missed.any():
@@ -151,8 +152,10 @@ class OptionTable:
                 f"No fishing within reach leaves the spawning biomass asked for ({places}); the nearest is shown."
             )
         status = "catch_exceeds_stock" if short[0].any() else "target_not_reached" if missed.any() else "defined"
+        estimates, draws = split_draws({name: row for row, name in enumerate(rows[0])}, results, kept)
         return CatchOptions(
-            *split_draws(results, kept),
+            FrozenDict(estimates),
+            FrozenDict(draws),
             random.includes_variances,
             "fit_not_converged" if state.failure else status,
             (*notes, *self._assumed(), *basis.notes),
@@ -210,10 +213,10 @@ class OptionTable:
     def intermediate(self) -> dict[str, Array]:
         """As in CatchOptions."""
         results = self.central.futures.run(self.central.steps((MEAN_F, 0.0)))
-        names = [name for name in ("fbar", "catch", "landings", "discards", "ssb") if name in results]
+        names = [name for name in ("fbar", "catch", "landings", "discards", "ssb") if name in results.rows]
         found = {name: frozen(results[name][0, :-2]) for name in names}
         found["years"] = frozen(np.arange(self.basis.first_year, self.year))
-        return found | ({"recruitment": frozen(results["numbers"][0, :-2, 0])} if self.state.ages.size else {})
+        return found | ({"recruitment": results.numbers[0, :-2, 0]} if self.state.ages.size else {})
 
     def _assumed(self) -> list[str]:
         state, first, found = self.state, self.basis.first_year, []
@@ -224,7 +227,7 @@ class OptionTable:
         found += uncaught_note(state, first, f"To set it, {remedy}.")
         if first <= state.years[-1]:
             found.append(f"The forecast starts from the estimated numbers of {first}, recruits included.")
-        if self.basis.fishing_before_spawning is not None:
+        if self.basis.year.fishes_before_spawning:
             rate = "Each option's fishing goes on" if self.after is None else f"Mean F is {self.after[1]:.3g}"
             found.append(f"{rate} until spawning in {self.year + 1}.")
         return found

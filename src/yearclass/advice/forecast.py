@@ -11,7 +11,7 @@ from yearclass._core.program import Array
 from yearclass._limits import whole_number
 from yearclass.advice._catchability import FutureCatchability, check_choice
 from yearclass.advice._draws import Draws
-from yearclass.advice._futures import Futures
+from yearclass.advice._futures import ALL_DRAWS, Futures, usable
 from yearclass.advice._results import Drawn, Json, plain, shortfall_notes, split_draws
 from yearclass.advice._targets import NOT_GIVEN, Amounts, NotGiven, Targets
 from yearclass.advice.assessment.from_fit import single_assessment
@@ -25,6 +25,7 @@ from yearclass.data.labels import Labels
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.inference.printing import Rows
+from yearclass.inference.records import frozen
 
 TITLES = {"fbar": "mean F", "catch": "catch", "landings": "landings", "discards": "discards"}
 TITLES |= {"ssb": "spawning biomass", "recruitment": "recruitment"}
@@ -78,9 +79,10 @@ def forecast(
         first = whole_number(first_year, "first_year", state.last_catch_year + 1, first)
     fleets = [fleet.name for fleet in state.fleets]
     targets = Targets.of(fleets, first, horizon, effort, f=f, harvest_rate=harvest_rate, catch=catch)
-    check_choice(catchability)
-    if catchability != "held" and not targets.effort:
-        raise InputError("catchability only matters in a forecast by effort, and no effort is given")
+    if catchability != "held":
+        check_choice(catchability)
+        if not targets.effort:
+            raise InputError("catchability only matters in a forecast by effort, and no effort is given")
     settings = ForecastSettings(
         years, selectivity_years, landed_years, recruitment_years, recruitment, last_recruits, mohn_rho
     )
@@ -89,7 +91,8 @@ def forecast(
 
     def basis_for(one: Assessment) -> Basis:
         basis = basis_of(one, settings, first)
-        paths.update({name: FutureCatchability.add(basis, name, catchability) for name in targets.effort})
+        for name in targets.effort:
+            paths[name] = FutureCatchability.add(basis, name, catchability)
         return basis
 
     notes = [state.failure] if state.failure else []
@@ -97,24 +100,24 @@ def forecast(
     made = {target: futures.step(target) for target in dict.fromkeys(targets.by_year)}
     steps, labels = [made[target] for target in targets.by_year], np.arange(first, first + futures.horizon)
     results = futures.run(steps, _by_effort(futures, targets, paths, random) if paths else None)
-    kept = futures.usable(results.values(), notes)
+    kept = ALL_DRAWS if results.finite else usable(results.table, notes)
+    estimates, drawn = split_draws(results.rows, results.table, kept)
     if state.ages.size:
-        results["recruitment"] = results["numbers"][..., 0]
-    else:
-        del results["numbers"]
+        for found, numbers in ((estimates, results.numbers[0]), (drawn, frozen(results.numbers[kept]))):
+            found["numbers"], found["recruitment"] = numbers, numbers[..., 0]
     status = "defined"
     if any(target and target[0] == "catch" for target in made):
         short = futures.shortfalls(steps, results)
         notes += shortfall_notes(short, kept, labels.tolist())
         status = "catch_exceeds_stock" if short[0].any() else status
     notes += _assumed_fishing(state, targets, first)
-    labels.flags.writeable = False
     return Forecast(
-        *split_draws(results, kept),
+        FrozenDict(estimates),
+        FrozenDict(drawn),
         random.includes_variances,
         "fit_not_converged" if state.failure else status,
         (*notes, *futures.basis.notes),
-        labels,
+        frozen(labels),
     )
 
 
@@ -128,11 +131,11 @@ def uncaught_note(state: Assessment, first: int, remedy: str) -> list[str]:
 
 @np.errstate(all="ignore")
 def _by_effort(futures: Futures, targets: Targets, paths: Mapping[str, FutureCatchability], random: Draws) -> Array:
-    basis = futures.basis
-    levels = np.full((basis.count, futures.horizon, len(basis.fleets)), np.nan)
+    basis, fleets = futures.basis, [fleet.name for fleet in futures.basis.state.fleets]
+    levels = np.full((basis.count, futures.horizon, len(fleets)), np.nan)
     for name, effort in targets.effort.items():
         path = paths[name].path(basis, futures.horizon, random.normals)
-        levels[..., basis.fleets.index(name)] = path * np.array(effort, dtype=float)
+        levels[..., fleets.index(name)] = path * np.array(effort, dtype=float)
     return levels
 
 

@@ -61,7 +61,7 @@ def fish_one_year(
     population = Population(
         cases, 1, ages, code, plus_group, natural, table(selectivity), np.ones(1), fbar_weights, *biology
     )
-    results, _, pressure = project(population, numbers, kind, target, recruits=np.zeros(1), highest_f=largest_f)
+    results, _, pressure, _ = project(population, numbers, kind, target, recruits=np.zeros(1), highest_f=largest_f)
     taken, fbar, ssb = (results[NAMES.index(name), :, 0] for name in ("catch", "fbar", "ssb"))
     fishing, caught, survivors = deaths(code, plus_group, numbers, natural, pressure)
     short = np.zeros(cases, dtype=bool) if catch is None else taken < target * (1 - SHORT)

@@ -203,8 +203,8 @@ def check_plan(plan: Plan, source: Stock | Assessment) -> None:
         given, count = getattr(plan.intermediate, name), year - last - 1
         if given is not None and (not count or (isinstance(given, tuple) and len(given) != count)):
             raise InputError(
-                f"plan: intermediate.{name} must fit the {count} years between the last catch, in {last}, and the advice "
-                f"for {year}"
+                f"plan: intermediate.{name} must fit the {count} years between the last catch, in {last}, and "
+                f"the advice for {year}"
             )
     if source.ages.size:
         if plan.fbar_ages and not source.ages[0] <= plan.fbar_ages[0] <= plan.fbar_ages[1] <= source.ages[-1]:

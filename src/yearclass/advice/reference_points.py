@@ -27,6 +27,7 @@ from yearclass.inference.uncertainty import Interval, normal_quantile
 __all__ = ["ReferencePoints", "YieldCurve", "reference_points"]
 
 MATERIAL_CHANGE = 0.01
+KNOWN = frozenset(NAMES)
 Value = TypeVar("Value", float, Array)
 Typical = Literal["geometric_mean", "mean"] | float
 
@@ -142,7 +143,7 @@ class ReferencePoints(Printed, Generic[Value]):
         return ReferencePoints, (self._source, self._quantities.settings, self.spr)
 
     def __getitem__(self, name: str) -> Value | None:
-        if name not in NAMES:
+        if name not in KNOWN:
             raise unknown_name("reference point", name, NAMES)
         values = self._quantities.get(name)
         if values is None:
@@ -178,7 +179,7 @@ class ReferencePoints(Printed, Generic[Value]):
     @property
     def heaviest_f(self) -> Value:
         """Where the searches end: the mean F with an F of 5, or a harvest rate of 0.9, on the most fished age."""
-        values = self._quantities.basis.heaviest_f()
+        values = self._quantities.basis.year.heaviest_f
         return cast(Value, values if self.assessment.cases else values.item())
 
     @property
@@ -323,9 +324,8 @@ class ReferencePoints(Printed, Generic[Value]):
                     "b0 has the biology of the window. With that of the first year, which defines steepness, it is "
                     f"{number(fitted)}."
                 ]
-        window = basis.recruitment_window
-        if basis.recruitment in ("geometric_mean", "resample") and window and target is not None and target[0] > 0:
-            ratio = np.nanmean(self.assessment.numbers[window.rows(self.assessment.years), 0]) / self.recruitment
+        if basis.mean_recruits is not None and target is not None and target[0] > 0:
+            ratio = basis.mean_recruits[0] / basis["typical_recruits"][0]
             if ratio > 1 + MATERIAL_CHANGE:
                 return [
                     f"b_spr assumes that geometric mean. The arithmetic mean, which a stock with varying recruitment "

@@ -48,9 +48,9 @@ def f_by_rule(options: Options, rule: Rule) -> Array:
     """Mean F in each case. It stops at the heaviest fishing that a forecast allows."""
     basis = options.futures.basis
     f = np.minimum(rule.f, options.futures.heaviest_f)
-    if (rule.trigger or rule.limit) and basis.fecundity is None:
+    if (rule.trigger or rule.limit) and not basis.has_spawners:
         raise InputError("rule: there is no spawning biomass, since the window of years lacks weights or maturity")
-    if rule.trigger and basis.fishing_before_spawning is None:
+    if rule.trigger and not basis.year.fishes_before_spawning:
         f = np.minimum(f, rule.at(options.spawners(0.0)[0]))
     elif rule.trigger:
         f = crossing(lambda one: rule.at(options.spawners(one)[0]) - one, f)
@@ -88,7 +88,7 @@ def advised(
     first = state.last_catch_year + 1
     years = whole_number(year, "year", first) - first
     basis = basis_of(state, settings, first)
-    if basis.catch_weight is None or basis.fecundity is None:
+    if not (basis.has_yield and basis.has_spawners):
         raise InputError("advice needs weights and maturity, and the window of years lacks them")
     if recruits is not None:
         basis.curve, basis.values["typical_recruits"] = None, np.broadcast_to(np.asarray(recruits, float), basis.count)

@@ -109,7 +109,7 @@ def advice_files(advice: Advice) -> dict[str, bytes]:
 
 
 def _with_warnings(advice: Advice, verdict: Checks | None) -> Advice:
-    """Failed checks go first. So does a guess at the ages of mean F, where the plan has values of F on its own scale."""
+    """Failed checks go first. So does a guess at the ages of mean F, where the plan has values of F."""
     failures = () if verdict is None else verdict.failures
     others = [text for text in advice.warnings if not (failures and text == advice.assessment.failure)]
     if any(name.startswith("f") and not point.provisional for name, point in advice.points.items()):

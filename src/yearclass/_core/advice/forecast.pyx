@@ -1,6 +1,6 @@
 """The years after the data."""
 
-from libc.math cimport INFINITY, exp, fabs, fmin, isnan, log1p
+from libc.math cimport INFINITY, exp, fabs, fmin, isfinite, isnan, log1p
 from libc.string cimport memcpy
 
 from yearclass._core.advice.year cimport (
@@ -14,9 +14,9 @@ cdef enum:  # as in population.py
     LEVEL, MEAN_F, CATCH, AS_BEFORE
 
 cdef enum:  # the rows of the results, which go on with each fleet's catch
-    SOLVED, FBAR, SSB, CAUGHT, DISCARDS, FBAR_DISCARDS, HARVEST_RATE, RESULTS
+    SOLVED, FBAR, SSB, CAUGHT, LANDINGS, DISCARDS, FBAR_LANDINGS, FBAR_DISCARDS, HARVEST_RATE, RESULTS
 
-NAMES = ("level", "fbar", "ssb", "catch", "discards", "fbar_discards", "harvest_rate")
+NAMES = ("level", "fbar", "ssb", "catch", "landings", "discards", "fbar_landings", "fbar_discards", "harvest_rate")
 
 cdef double EXTINCT = 1e-100  # of the first numbers
 cdef double HEAVIEST_PULSE = 1e12
@@ -123,7 +123,8 @@ def project(
     population, start, bytes kinds, values, *, recruits=None, multipliers=None, parents=None, fleet_levels=None,
     survival_noise=None, wander=None, double highest_f=INFINITY,
 ):
-    """The results [NAMES + fleets, cases, years], the numbers [cases, years, ages] and the last pressure [cases, ages].
+    """The results [NAMES + fleets, cases, years], the numbers [cases, years, ages], the last pressure [cases, ages],
+    and whether all is finite.
 
     As in the population, each array is shared or has a first axis of cases.
 
@@ -157,7 +158,7 @@ def project(
     cdef const double* wandered
     cdef const double* own
     cdef double value, survivors, young, factor, abundance, initial = 0
-    cdef bint by_curve
+    cdef bint by_curve, finite = True
     with nogil:
         for case in range(cases):
             future.select(case)
@@ -203,10 +204,13 @@ def project(
                     if not fabs(survivors + young - future.numbers[0]) > 1e-14 * future.numbers[0]:
                         break
                 spawners[lag + year] = future.result[SSB]
+                future.result[LANDINGS] = future.result[CAUGHT] - future.result[DISCARDS]
+                future.result[FBAR_LANDINGS] = future.result[FBAR] - future.result[FBAR_DISCARDS]
                 for i in range(RESULTS + fleets):
                     out[(i * cases + case) * years + year] = future.result[i]
+                    finite = finite and isfinite(future.result[i] + abundance)
             memcpy(pressures + case * ages, future.pressure, ages * sizeof(double))
-    return results, numbers, last
+    return results, numbers, last, finite
 
 
 def surplus_production(population, biomass):

@@ -1,7 +1,7 @@
 """One year of one case of a Population, and the passage of arrays to the kernels of this package."""
 
 cimport numpy
-from libc.math cimport INFINITY, NAN, fmax
+from libc.math cimport fmax
 
 from yearclass._core.numerics cimport cpu
 from yearclass._core.year_step cimport grow_older
@@ -125,25 +125,3 @@ def deaths(int dynamics, bint plus_group, numbers, natural, pressure):
     for i in range(count // ages):
         grow_older(before + i * ages, survival + i * ages, out + 2 * count + i * ages, ages, plus_group, 1)
     return table.reshape((3, *numbers.shape))
-
-
-def window_mean(values):
-    """Of [..., years, ages]: the mean over the years, and the least of all the values; NaN if any is."""
-    cdef list keep = []
-    cdef tuple shape = values.shape
-    cdef Py_ssize_t case, year, age, last = len(shape) - 1
-    if last < 1 or not values.size:
-        raise ValueError("a window needs years and ages")
-    cdef Py_ssize_t ages = shape[last], years = shape[last - 1], cases = values.size // (ages * years)
-    cdef const double* cells = rows_of(keep, values, 1, values.size).at
-    cdef double value, least = INFINITY
-    cdef double* out
-    mean = new_table((*shape[: last - 1], ages), &out)
-    for case in range(cases):
-        for age in range(ages):
-            for year in range(years):
-                value = cells[(case * years + year) * ages + age]
-                out[case * ages + age] += value
-                least = NAN if value != value else value if value < least else least
-            out[case * ages + age] /= years
-    return mean, least

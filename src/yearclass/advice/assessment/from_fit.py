@@ -1,7 +1,7 @@
 """A fit of any model, or the cases of a simulation, as an Assessment."""
 
 from collections.abc import Mapping
-from functools import cache
+from functools import lru_cache
 from typing import get_args
 
 import numpy as np
@@ -75,8 +75,7 @@ class FitOrigin:
         if "capacity" in fitter.axes:
             return self._without_ages(failure)
         dynamics: Dynamics = "pope" if isinstance(fitter.model, VPA) else getattr(fitter.model, "dynamics", "baranov")
-        levelled = tuple(one.name for one in stock.fleets if dynamics == "harvest_rate" or one.effort is not None)
-        wanted = _table_names(tuple(fleet.name for fleet in stock.fleets), levelled, dynamics == "harvest_rate")
+        wanted = _table_names(tuple([fleet.name for fleet in stock.fleets]), dynamics == "harvest_rate")
         tables, years = self._tables(wanted), len(fitter.years)
         plus_group = getattr(fitter, "plus_group", getattr(fitter.model, "plus_group", None))
         if noise is None and "survival_sd" in tables:
@@ -86,7 +85,7 @@ class FitOrigin:
             fitter.ages,
             tables["numbers"],
             tables["natural_mortality"],
-            tuple(self._fleet(fleet, tables) for fleet in stock.fleets),
+            tuple([self._fleet(fleet, tables) for fleet in stock.fleets]),
             fitter.fbar_ages,
             fitter.last_catch_year,
             weight=tables.get("stock_weight", None if stock.weight is None else stock.weight[:years]),
@@ -127,7 +126,11 @@ class FitOrigin:
             for term in terms
             if isinstance(term, DensityTerm)
         )
-        return Catchability(year, cases[f"catchability:{series}"][:, row], self._processes(series, year), (*ignores,))
+        value, parts = (
+            cases[f"catchability:{series}"][:, row],
+            (cases.get(f"{kind}:{fleet}") for kind in ("fishing", "selectivity")),
+        )
+        return Catchability(year, value, self._processes(series, year), (*ignores,), *parts)
 
     def doubts(self, *, curve: bool) -> list[str]:
         fit, found = self.fit, []
@@ -157,7 +160,7 @@ class FitOrigin:
     def _tables(self, wanted: tuple[str, ...]) -> dict[str, Array]:
         """Those that the model has; of one fit, without the axis of cases."""
         axes = self.fitter.axes
-        names = tuple(name for name in wanted if name in axes)
+        names = tuple([name for name in wanted if name in axes])
         if self.fit is None:
             return {name: self.cases[name] for name in names}
         return {name: table[0] for name, table in self.fitter.tabulate(names, self.cases.points).items()}
@@ -175,8 +178,8 @@ class FitOrigin:
         ones, rate = np.ones((len(fitter.years), 1)), tables["fbar"][..., None]
         fleets = []
         for fleet in fitter.stock.fleets:
-            fishing = rate * self._share_of_catch(fleet, "total")
-            fleets.append(FleetHistory(fleet.name, fishing, ones, level=fishing[..., 0], selectivity=ones))
+            fishing = self._shared(rate, fleet, "total")
+            fleets.append(FleetHistory(fleet.name, fishing, ones, level=fishing[..., 0]))
         return Assessment(
             fitter.years,
             np.zeros(0, dtype=int),
@@ -205,8 +208,8 @@ class FitOrigin:
             return table[:years] if whole else table[:years, (ages - fleet.ages[0]).clip(0, len(fleet.ages) - 1)]
 
         fishing = tables.get(f"pressure:{name}")
-        if fishing is None:  # there is one F, which the fleets share as they do the catch
-            fishing = tables["fishing_mortality"] * self._share_of_catch(fleet, "at_age")
+        if fishing is None:
+            fishing = self._shared(tables["fishing_mortality"], fleet, "at_age")
         return FleetHistory(
             name,
             fishing,
@@ -215,20 +218,20 @@ class FitOrigin:
             widened(fleet.landed_weight),
             widened(fleet.discard_weight),
             tables.get(f"fishing:{name}"),
-            tables.get(f"selectivity:{name}"),
         )
 
-    def _share_of_catch(self, fleet: Fleet, field: str) -> Array | float:
+    def _shared(self, fishing: Array, fleet: Fleet, field: str) -> Array:
+        """The fleet's part of all `fishing`, by its share of the catch."""
         fleets = self.fitter.stock.fleets
         if len(fleets) == 1:
-            return 1.0
+            return fishing
 
         def caught(one: Fleet) -> Array:
             table = np.nan_to_num(self._own(self.cases.observed(one.name, field)))
             return table if field == "total" else table @ (one.ages[:, None] == self.fitter.ages)
 
         whole = sum(map(caught, fleets), np.zeros(1))
-        return np.where(whole > 0, caught(fleet) / np.where(whole > 0, whole, 1.0), 1 / len(fleets))
+        return fishing * np.where(whole > 0, caught(fleet) / np.where(whole > 0, whole, 1.0), 1 / len(fleets))
 
     def _curve(self, tables: Mapping[str, Array]) -> Curve | None:
         for form in get_args(Form) if "survival_sd" in tables else ():
@@ -259,13 +262,7 @@ class FitOrigin:
         return found
 
 
-@cache
-def _table_names(fleets: tuple[str, ...], levelled: tuple[str, ...], pulse: bool) -> tuple[str, ...]:
-    pressures = [f"pressure:{name}" for name in fleets if pulse or len(fleets) > 1]
-    weights = [f"catch_weight:{name}" for name in fleets]
-    return (
-        *WANTED,
-        *pressures,
-        *weights,
-        *(f"{kind}:{name}" for name in levelled for kind in ("fishing", "selectivity")),
-    )
+@lru_cache(maxsize=64)
+def _table_names(fleets: tuple[str, ...], pulse: bool) -> tuple[str, ...]:
+    kinds = ("catch_weight", *["pressure"] * (pulse or len(fleets) > 1), *["fishing"] * pulse)
+    return (*WANTED, *(f"{kind}:{name}" for name in fleets for kind in kinds))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -13,6 +14,7 @@ from yearclass.advice.assessment.sensitivity import Sensitivity
 from yearclass.data.labels import Labels, span
 from yearclass.inference.lazy import lazy
 from yearclass.inference.printing import Printed, Rows, number
+from yearclass.inference.records import frozen
 
 Dynamics = Literal["baranov", "pope", "harvest_rate", "production"]
 Form = Literal["beverton_holt", "ricker", "segmented"]
@@ -25,8 +27,7 @@ class FleetHistory(NamedTuple):
     """One fleet's tables, [years, ages]. `fishing` is its F or, in a pulse, the share of the fish that it asks for.
 
     `landed_fraction` is a share of the catch in numbers; without it all is landed. A weight that is absent is taken
-    from `catch_weight`, and that from the stock. Where `fishing` is `level` [years] × `selectivity`, and the level is
-    a harvest rate or follows effort, those two are given as well.
+    from `catch_weight`, and that from the stock. In a pulse, `level` [years] is the fleet's harvest rate.
     """
 
     name: str
@@ -36,7 +37,6 @@ class FleetHistory(NamedTuple):
     landings_weight: Array | None = None
     discards_weight: Array | None = None
     level: Array | None = None
-    selectivity: Array | None = None
 
 
 class Curve(NamedTuple):
@@ -66,12 +66,15 @@ class Catchability(NamedTuple):
     """A fleet's q in `year`, its last with a catch, and each fitted process in log q: a deviation, SD and correlation.
 
     `ignores` names what the fitted q responds to, such as abundance. A process without an SD of its own is None.
+    In a model with ages, F is `level` × `selectivity`, and the level is q × effort. All have a first axis of cases.
     """
 
     year: int
     value: Array
     processes: Mapping[str, tuple[Array, Array, Array] | None]
     ignores: tuple[str, ...]
+    level: Array | None
+    selectivity: Array | None
 
 
 class Origin(Protocol):
@@ -87,6 +90,13 @@ class Origin(Protocol):
 
     def doubts(self, *, curve: bool) -> list[str]:
         """What the reader of an interval should know; with `curve`, about the stock-recruit curve too."""
+
+
+@lru_cache(maxsize=64)
+def _equal_weights(first: int, last: int, count: int) -> Array:
+    weights = np.zeros(count)
+    weights[first : last + 1] = 1 / (last + 1 - first)
+    return frozen(weights)
 
 
 @dataclass(eq=False, repr=False)
@@ -130,12 +140,9 @@ class Assessment(Printed):
     @lazy
     def fbar_weights(self) -> Array:
         """Each age's weight in mean F."""
-        if self.fbar_ages is None:
-            return np.ones(1)
-        first, last = (age - int(self.ages[0]) for age in self.fbar_ages)
-        weights = np.zeros(len(self.ages))
-        weights[first : last + 1] = 1 / (last + 1 - first)
-        return weights
+        first, last = self.fbar_ages or (0, 0)
+        youngest = self.ages.item(0) if self.fbar_ages else 0
+        return _equal_weights(first - youngest, last - youngest, self.numbers.shape[-1])
 
     @lazy
     def fishing_mortality(self) -> Array:

@@ -4,8 +4,7 @@ from numbers import Real
 
 import numpy as np
 
-from yearclass._core.advice.year import window_mean
-from yearclass._core.program import Array
+from yearclass._core.advice.means import recruit_moments
 from yearclass.advice.basis.record import Basis
 from yearclass.advice.basis.windows import Window
 from yearclass.advice.settings import ForecastSettings
@@ -28,15 +27,14 @@ def check_recruitment(choice: object) -> tuple[float, ...]:
         or not items.size
         or not all(isinstance(one, Real) and 0 <= float(one) < np.inf for one in items.flat)
     ):
-        raise InputError(
-            f"recruitment must be {', '.join(map(repr, CHOICES))}, a number of recruits or a list of them, not {choice!r}"
-        )
+        words = ", ".join(map(repr, CHOICES))
+        raise InputError(f"recruitment must be {words}, a number of recruits or a list of them, not {choice!r}")
     return tuple(map(float, items.flat))
 
 
 def add_recruitment(basis: Basis, settings: ForecastSettings) -> None:
     state, choice, years = basis.state, settings.recruitment, settings.recruitment_years
-    given = check_recruitment(choice)
+    given = () if choice is None else check_recruitment(choice)
     listed = bool(given) and np.ndim(choice) > 0  # type: ignore[arg-type]
     if listed:
         basis.given_recruits, choice, first = given, None, int(state.years[-1]) + 1
@@ -54,48 +52,25 @@ def add_recruitment(basis: Basis, settings: ForecastSettings) -> None:
     if years is not None:
         window = Window.of(years, "recruitment_years", state.years)
     else:
-        window = Window.ending(int(state.years[-1]), RECENT if state.noise else len(state.years), state.years)
-    recruits = state.numbers[..., window.rows(state.years), 0].reshape(basis.count, -1)
-    kind = (
-        choice
-        if isinstance(choice, str)
-        else "given"
-        if choice is not None
-        else "resample"
-        if state.noise
-        else CHOICES[0]
-    )
-    typical, basis.values["sd"], gaps = _log_moments(recruits)
-    basis.recruitment, basis.recruitment_window = kind, window
+        window = Window.ending(state.years.item(-1), RECENT if state.noise else len(state.years), state.years)
+    kind = "resample" if state.noise else "geometric_mean"
+    basis.recruitment = kind = kind if choice is None else choice if isinstance(choice, str) else "given"
+    basis.recruitment_window, rows = window, window.rows(state.years)
+    typical, basis.values["sd"], mean, gaps = recruit_moments(state.numbers, rows)
     if kind == "given":
-        typical = np.full(basis.count, given[0])
+        basis.values["typical_recruits"] = np.full(basis.count, given[0])
         basis.notes.append(f"Future recruitment is given as {number(given[0])}.")
-    elif gaps and np.isnan(recruits).all() and state.failure is None and state.cases is None:
+        return
+    if gaps and np.isnan(mean[0]) and state.failure is None and state.cases is None:
         raise InputError(f"recruitment_years: there is no estimate of recruitment in {window}")
-    else:
-        if kind == "mean":
-            typical = np.nanmean(recruits, axis=1)
-        elif kind == "resample":
-            basis.values["past_recruits"] = recruits[:, ~np.isnan(recruits[0])] if gaps else recruits
-        basis.notes.append(
-            f"{'Later' if listed else 'Future'} recruitment is the {'arithmetic' if kind == 'mean' else 'geometric'} "
-            f"mean of {window}{', less those without recruits' if gaps and kind != 'mean' else ''}."
-        )
-    basis.values["typical_recruits"] = typical
-
-
-def _log_moments(recruits: Array) -> tuple[Array, Array, bool]:
-    """The geometric mean and the log SD of those that are above 0, and whether any are not."""
-    gaps = not window_mean(recruits)[1] > 0
-    known = recruits > 0 if gaps else None
-    count = recruits.shape[1] if known is None else known.sum(axis=1)
-    logs = np.log(recruits if known is None else np.where(known, recruits, 1.0))
-    mean = np.add.reduce(logs, axis=1) / count
-    logs -= mean[:, None]
-    if known is None:
-        return np.exp(mean), np.sqrt(np.add.reduce(logs * logs, axis=1) / max(recruits.shape[1] - 1, 1)), False
-    variance = np.where(known, logs**2, 0.0).sum(axis=1) / np.maximum(count - 1, 1)
-    return np.where(recruits.any(axis=1), np.exp(mean), 0.0), np.sqrt(variance), True
+    basis.values["typical_recruits"], basis.mean_recruits = mean if kind == "mean" else typical, mean
+    if kind == "resample":
+        recruits = state.numbers[..., rows, 0].reshape(basis.count, -1)
+        basis.values["past_recruits"] = recruits[:, ~np.isnan(recruits[0])] if gaps else recruits
+    basis.notes.append(
+        f"{'Later' if listed else 'Future'} recruitment is the {'arithmetic' if kind == 'mean' else 'geometric'} "
+        f"mean of {window}{', less those without recruits' if gaps and kind != 'mean' else ''}."
+    )
 
 
 def _add_curve(basis: Basis) -> None:

@@ -8,7 +8,7 @@ from yearclass._core.advice.forecast import project
 from yearclass._core.advice.population import DYNAMICS, LEVEL
 from yearclass._core.advice.year import deaths
 from yearclass._core.program import Array
-from yearclass.advice.assessment.record import PULSES, Dynamics
+from yearclass.advice.assessment.record import Dynamics
 from yearclass.advice.basis.record import Basis
 from yearclass.advice.one_year import fish_one_year
 from yearclass.advice.settings import ForecastSettings
@@ -18,7 +18,7 @@ from yearclass.inference.printing import number
 
 def check_adjustments(settings: ForecastSettings) -> None:
     rho, recruits = settings.mohn_rho, settings.last_recruits
-    if not (isinstance(rho, Real) and -1 < rho < 100):
+    if not (isinstance(rho, float | Real) and -1 < rho < 100):
         raise InputError(f"mohn_rho must be a number above -1, such as 0.3, not {rho!r}")
     if not (recruits is None or recruits == "typical" or (isinstance(recruits, Real) and 0 < recruits < np.inf)):
         raise InputError(f'last_recruits must be "typical" or a number of recruits above 0, not {recruits!r}')
@@ -27,26 +27,17 @@ def check_adjustments(settings: ForecastSettings) -> None:
 def add_start(basis: Basis, settings: ForecastSettings) -> None:
     """A year that the assessment has numbers for starts from those, recruits included. A later one has survivors."""
     state, count, values = basis.state, basis.count, basis.values
-    last, fitted = state.row(state.last_catch_year), basis.first_year <= state.years[-1]
     adjusted = bool(settings.mohn_rho) or settings.last_recruits is not None
-    before = state.row(basis.first_year - 1)
-    if state.dynamics in PULSES:
-        level = sum(np.reshape(fleet.level[..., last], count) for fleet in state.fleets if fleet.level is not None)
-    else:
-        level = state.mean_f(state.pressure_in(last)).reshape(count) / state.mean_f(basis.pattern)
-    values["last_level"] = np.asarray(level)
     if state.dynamics == "production":
-        biomass = state.numbers[..., before, 0]
-        values["survivors"] = project(basis.population(), biomass, bytes([LEVEL] * 2), np.c_[level, 0 * level])[1][:, 1]
-    elif fitted:
+        biomass, levels = state.numbers[..., state.row(basis.first_year - 1), 0], values["last_level"].repeat(2)
+        values["survivors"] = project(basis.population(), biomass, bytes([LEVEL] * 2), levels)[1][:, 1]
+    elif basis.first_year <= state.years.item(-1):
         numbers = state.numbers[..., state.row(basis.first_year), :].reshape(count, -1)
         numbers = _adjusted(basis, numbers, settings, basis.first_year) if adjusted else numbers.copy()
         values["first_recruits"], numbers[:, 0] = numbers[:, 0].copy(), 0.0
         values["survivors"] = numbers
     elif adjusted:
-        _refish(basis, settings, before)
-    else:
-        values["survivors"] = state.deaths_in(before)[2].reshape(count, -1)
+        _refish(basis, settings, state.row(basis.first_year - 1))
 
 
 def _adjusted(basis: Basis, numbers: Array, settings: ForecastSettings, year: int) -> Array:

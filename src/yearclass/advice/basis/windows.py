@@ -1,22 +1,43 @@
-"""Windows of years, and the means of biology over them."""
+"""Windows of years, and what to say of the gaps in them."""
 
 from collections.abc import Iterable
 from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from yearclass._core.advice.year import window_mean
+from yearclass._core.advice.means import Means
 from yearclass._core.program import Array
 from yearclass._words import some
-from yearclass.advice.assessment.record import Assessment, FleetHistory
+from yearclass.advice.assessment.record import Assessment
 from yearclass.advice.settings import Years
 from yearclass.data.labels import Labels
 from yearclass.exceptions import InputError
 
 DEFAULT_WINDOW = 3  # years
-Mask = NDArray[np.bool_]
+TABLES = {
+    "natural": "natural mortality",
+    "maturity": "maturity",
+    "weight": "the stock weights",
+    "fishing_share": "the share of F before spawning",
+    "natural_share": "the share of M before spawning",
+    "catch_weight": "the catch weights of {}",
+    "landed_fraction": "the landed fraction of {}",
+    "landings_weight": "the landings weights of {}",
+    "discards_weight": "the discards weights of {}",
+}
+GAPS = {
+    ("left out", ""): "The mean of {what} leaves out the years of the window that have no value{ages}.",
+    ("reached", ""): "No year of the window gives {what}{ages}, so the mean is that of the nearest years that do.",
+    ("weightless", ""): "Mature fish have a stock weight of 0 in every year{ages}.",
+    ("replaced", "catch_weight"): "Where {fleet} has no catch weights, the stock's are used.",
+    ("replaced", ""): "Where {what} are missing, its catch weights are used.",
+    ("lacking", "catch_weight"): "The window has no catch weights{ages}, so there is no yield.",
+    (
+        "lacking",
+        "",
+    ): "The window has no stock weights, maturity or time of spawning{ages}, so there is no spawning biomass.",
+}
 
 
 class Window(NamedTuple):
@@ -39,10 +60,10 @@ class Window(NamedTuple):
 
     @classmethod
     def ending(cls, last: int, length: int, years: Labels) -> "Window":
-        return cls(max(last + 1 - length, int(years[0])), last)
+        return cls(max(last + 1 - length, years.item(0)), last)
 
     def rows(self, years: Labels) -> slice:
-        start = int(years[0])
+        start = years.item(0)
         return slice(self.first - start, self.last + 1 - start)
 
 
@@ -51,126 +72,50 @@ def fishing_window(
 ) -> Window:
     """The years of selectivity: those `given`, or those of the `biology` if they have a catch, or the last that do."""
 
-    def fished(window: Window) -> bool:
-        caught = Window(window.first, min(window.last, state.last_catch_year))
-        return caught.first <= caught.last and np.count_nonzero(state.pressure_in(caught.rows(state.years))) > 0
+    start, latest = state.years.item(0), state.last_catch_year
+
+    def fished(first: int, last: int) -> bool:
+        rows = slice(first - start, min(last, state.last_catch_year) + 1 - start)
+        return any(np.count_nonzero(fleet.fishing[..., rows, :]) for fleet in state.fleets)
 
     window = biology if given is None else Window.of(given, "selectivity_years", state.years)
-    if window is not None and fished(window):
+    if window is not None and fished(*window):
         if np.isnan(state.pressure_in(state.row(window.last))).all():  # a year that only a survey saw
             return Window(window.first, min(window.last, state.last_catch_year))
         return window
     if given is not None:
         raise InputError(f"selectivity_years: there is no catch in {window}, so they give no pattern of fishing")
-    if window is not None and window.first > state.last_catch_year:
-        length = min(length, window.last + 1 - window.first)
-    latest = state.last_catch_year if window is None else min(window.last, state.last_catch_year)
-    last = next((year for year in range(latest, int(state.years[0]) - 1, -1) if fished(Window(year, year))), None)
-    if last is None:
+    last = latest = latest if window is None else min(window.last, latest)
+    while last >= start and not fished(last, last):
+        last -= 1
+    if last < start:
         raise InputError(f"there is no catch up to {latest}, so no years give a pattern of fishing")
     if window is not None:
         notes.append(f"There is no catch in {window}, so selectivity comes from the last years that have one.")
     return Window.ending(last, length, state.years)
 
 
-class Averager:
-    """Means by age over a window, [ages] or [cases, ages]. What it has to assume goes into `notes`."""
+def window_mean(table: Array, rows: slice, *, weights: bool = False) -> Array:
+    """Of [years, ages] or [cases, years, ages], as advice takes it. Gaps, and `weights` of 0, are left out."""
+    means = Means(len(table) if table.ndim == 3 else 1, *table.shape[-2:])
+    return means.of(table, rows, "", weights=weights, anywhen=True)
 
-    def __init__(self, state: Assessment, window: Window, notes: list[str]) -> None:
-        self.state, self.window, self.notes, self.rows = state, window, notes, window.rows(state.years)
 
-    def mean(
-        self, table: Array, what: str, needed: Array | None = None, *, weights: bool = False, anywhen: bool = False
-    ) -> Array:
-        """Gaps are left out, as are `weights` of 0. Only the ages where `needed` is not 0 get a note.
+class Averager(NamedTuple):  # TRANSITION
+    state: Assessment
+    window: Window
+    notes: list[str]
 
-        An age without a value in the window has the mean of its nearest years that have one, or else NaN. So has
-        every age of a window that has no values at all, but only with `anywhen`.
-        """
-        found, least = window_mean(table[..., self.rows, :])
-        if least > 0 or (least == 0 and not weights):
-            return found
-        shape = table.shape[-2:]
-        known = (table > 0 if weights else ~np.isnan(table)).reshape(-1, *shape).all(axis=0)
-        matters = np.ones(shape[1], bool) if needed is None else (needed != 0).reshape(-1, shape[1]).any(axis=0)
-        used = np.zeros(shape, dtype=bool)
-        used[self.rows] = known[self.rows]
-        if (matters & used.any(axis=0) & ~known[self.rows].all(axis=0)).any():
-            self.note(f"The mean of {what} leaves out the years of the window that have no value.")
-        if anywhen or used.any():
-            self._reach(used, known, matters, what)
-        with np.errstate(invalid="ignore"):
-            return np.where(used, table, 0.0).sum(axis=-2) / used.sum(axis=0)  # type: ignore[no-any-return]
+    def mean(self, table: Array, what: str, *, weights: bool, anywhen: bool) -> Array:
+        return window_mean(table, self.window.rows(self.state.years), weights=weights)
 
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
 
-    def at_ages(self, mask: Mask) -> str:
-        ages = mask.reshape(-1, mask.shape[-1]).any(axis=0)
-        return "" if ages.all() else f" at age {some(self.state.ages[ages])}"
-
-    def _reach(self, used: Mask, known: Mask, matters: Mask, what: str) -> None:
-        """Mark the last years before the window that have a value, or else the first after it."""
-        empty, length = ~used.any(axis=0) & known.any(axis=0), self.rows.stop - self.rows.start
-        for age in np.flatnonzero(empty):
-            rows = np.flatnonzero(known[:, age])
-            earlier = rows[rows < self.rows.start]
-            used[earlier[-length:] if len(earlier) else rows[:length], age] = True
-        if (empty & matters).any():
-            self.note(
-                f"{self.window} have no value of {what}{self.at_ages(empty & matters)}, so the mean is that of the "
-                "nearest years that have one."
-            )
-
-    def stock_weight(self, needed: Array | None) -> Array | None:
-        """0 at an age that has a weight of 0 in every year, and NaN at one that has none."""
-        table = self.state.weight
-        if table is None:
-            return None
-        weight = self.mean(table, "the stock weights", needed, weights=True)
-        if window_mean(weight[None])[1] > 0:
-            return weight
-        weightless = np.isnan(weight) & (table == 0).any(axis=-2) & ~np.isnan(weight).all()
-        if needed is not None and (weightless & (needed > 0)).any():
-            self.note(f"Mature fish have a stock weight of 0 in every year{self.at_ages(weightless & (needed > 0))}.")
-        return np.where(weightless, 0.0, weight)
-
-    def catch_weights(
-        self, fleet: FleetHistory, selected: Array, stock_weight: Array | None, landing: "Averager"
-    ) -> tuple[Array, Array | None, Array | None]:
-        """The weight of a fish caught, NaN where unknown; the share discarded, and their part of that weight.
-
-        Each input is averaged first: the landed fraction by `landing`.
-        """
-        name, weight = repr(fleet.name), np.full(selected.shape[-1], np.nan) if fleet.catch_weight is None else None
-        if weight is None:
-            assert fleet.catch_weight is not None
-            weight = self.mean(fleet.catch_weight, f"the catch weights of {name}", selected, weights=True, anywhen=True)
-        if not window_mean(weight[None])[1] > 0:
-            if stock_weight is not None and (np.isnan(weight) & (selected != 0) & (stock_weight > 0)).any():
-                self.note(f"Where {name} has no catch weights, the stock's are used.")
-            weight = weight if stock_weight is None else np.where(np.isnan(weight), stock_weight, weight)
-            if (unknown := np.isnan(weight)).any():
-                weight = np.where(unknown & (selected == 0), 0.0, weight)
-        if fleet.landed_fraction is None:
-            return weight, None, None
-        landed = landing.mean(fleet.landed_fraction, f"the landed fraction of {name}", selected, anywhen=True)
-        landed = np.where(np.isnan(landed), 1.0, landed)
-        if (landed == 1).all():
-            return weight, None, None
-        parts = []
-        for table, share, kind in (
-            (fleet.landings_weight, landed, "landings"),
-            (fleet.discards_weight, 1 - landed, "discards"),
-        ):
-            own = weight
-            if table is not None:
-                own = self.mean(table, f"the {kind} weights of {name}", selected * share, weights=True, anywhen=True)
-            if table is None or (np.isnan(own) & (selected * share != 0)).any():
-                self.note(f"Where {name} has no {kind} weights, its catch weights are used.")
-            parts.append(np.where(share == 0, 0.0, share * np.where(np.isnan(own), weight, own)))
-        if fleet.landings_weight is None or fleet.discards_weight is None:  # the catch weight is still the whole
-            discards = np.fmin(parts[1] if fleet.landings_weight is None else np.fmax(weight - parts[0], 0), weight)
-            return weight, 1 - landed, np.where(landed == 1, 0.0, discards)
-        return parts[0] + parts[1], 1 - landed, parts[1]
+def gap_notes(means: Means, state: Assessment) -> list[str]:
+    """What was assumed in taking the `means`, as sentences."""
+    notes = []
+    for (kind, table, fleet), columns in means.events.items():
+        ages = "" if len(set(columns)) >= len(state.ages) else f" at age {some(state.ages[sorted(set(columns))])}"
+        name = repr(state.fleets[fleet].name)
+        text = GAPS.get((kind, table)) or GAPS[kind, ""]
+        notes.append(text.format(what=TABLES.get(table, "").format(name), ages=ages, fleet=name))
+    return notes

@@ -1,12 +1,15 @@
 """The past years from which a long simulation draws its biology and its fishery."""
 
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from yearclass._core.advice.means import Means
 from yearclass._core.program import Array
+from yearclass._words import some
 from yearclass.advice.assessment.record import Assessment
-from yearclass.advice.basis.windows import Averager, Window, fishing_window
+from yearclass.advice.basis.windows import Window, fishing_window, gap_notes
 from yearclass.advice.settings import Years
 from yearclass.exceptions import InputError
 
@@ -33,26 +36,28 @@ def history_of(state: Assessment, years: Years | None, selectivity_years: Years 
         Window.ending(latest, DEFAULT_WINDOW, state.years) if years is None else Window.of(years, "years", state.years)
     )
     fished = fishing_window(state, selectivity_years, window, notes, DEFAULT_WINDOW)
-    life, fleet = Averager(state, window, notes), Averager(state, fished, notes)
-    fishing = state.fishing_in(fleet.rows)
+    life, means = window.rows(state.years), Means(1, len(state.years), len(state.ages))
+    fishing = state.fishing_in(fished.rows(state.years))
     open_years = state.mean_f(fishing) > 0
     if not open_years.any():
         raise InputError(f"the ages of mean F are not fished in {fished}; change fbar_ages or the years")
-    maturity = None if state.maturity is None else life.mean(state.maturity, "maturity")
-    weight = life.stock_weight(maturity)
-    if state.maturity is None or state.weight is None or maturity is None or weight is None:
+    if state.maturity is None or state.weight is None:
         raise InputError("a stochastic equilibrium needs weights and maturity, and the stock has none")
-    weights = _filled(state.weight[life.rows], weight, weights=True)
-    maturities = _filled(state.maturity[life.rows], maturity)
-    catch_weight, landed_weight, landed = _catches(state, life, fleet, weights)
-    natural = life.mean(state.natural_mortality, "natural mortality", anywhen=True)
+    natural = _filled(means, state.natural_mortality, life, "natural", anywhen=True)
+    maturity = _filled(means, state.maturity, life, "maturity")
+    weight = _filled(means, state.weight, life, "weight", maturity.sum(axis=0), weights=True)
+    weight[:, np.isnan(weight[0]) & (state.weight == 0).any(axis=0) & (weight > 0).any()] = 0.0
+    catch_weight, landed_weight, landed = _catches(state, means, life, fished.rows(state.years), weight)
     before = [
-        0 * natural if table is None else np.nan_to_num(life.mean(table, f"the share of {rate} before spawning"))
-        for table, rate in ((state.fishing_before_spawning, "F"), (state.mortality_before_spawning, "M"))
+        np.nan_to_num(means.of(table, life, name))
+        for name, table in (
+            ("fishing_share", state.fishing_before_spawning),
+            ("natural_share", state.mortality_before_spawning),
+        )
     ]
-    tables = [_filled(state.natural_mortality[life.rows], natural), maturities, weights, catch_weight, landed_weight]
-    biology = np.stack(np.broadcast_arrays(*tables, *before), axis=1)
+    biology = np.stack(np.broadcast_arrays(natural, maturity, weight, catch_weight, landed_weight, *before), axis=1)
     fishery = np.stack([fishing / state.mean_f(fishing)[:, None], landed], axis=1)[open_years]
+    notes += gap_notes(means, state)
     how = ["the mean of" if averaged in (True, part) else "drawn from" for part in ("biology", "selectivity")]
     biology = biology.mean(axis=0, keepdims=True) if how[0] == "the mean of" else biology
     fishery = fishery.mean(axis=0, keepdims=True) if how[1] == "the mean of" else fishery
@@ -60,43 +65,45 @@ def history_of(state: Assessment, years: Years | None, selectivity_years: Years 
     fecundity = np.where(maturity == 0, 0.0, maturity * weight * np.exp(-natural_share * natural))
     biology = np.stack([natural, fecundity, catch_weight, landed_weight, fishing_share], axis=1)
     if np.isnan(biology).any() or np.isnan(fishery).any():
-        gaps = life.at_ages(np.isnan(biology).any(axis=1))
-        raise InputError(f"years: {window} lack weights, maturity or M{gaps}; choose other years")
+        ages = some(state.ages[np.isnan(biology).any(axis=(0, 1))])
+        raise InputError(f"years: {window} lack weights, maturity or M at age {ages}; choose other years")
     notes.append(f"In the long run biology is {how[0]} {window}, and selectivity {how[1]} {fished}.")
     return History(biology, fishery, notes)
 
 
-def _filled(table: Array, mean: Array, *, weights: bool = False) -> Array:
-    return np.where(table > 0 if weights else table >= 0, table, mean)
+def _filled(
+    means: Means,
+    table: Array | None,
+    rows: slice,
+    name: str,
+    needed: Array | None = None,
+    *,
+    weights: bool = False,
+    anywhen: bool = False,
+    fleet: int = 0,
+) -> Array:
+    """The rows of a table, with their mean in the gaps; NaN where that is unknown too."""
+    mean = means.of(table, rows, name, needed, weights=weights, anywhen=anywhen, fleet=fleet)
+    values = np.full((rows.stop - rows.start, len(mean)), np.nan) if table is None else table[rows]
+    return np.where(values > 0 if weights else values >= 0, values, mean)
 
 
-def _catches(state: Assessment, life: Averager, fleet: Averager, stock_weights: Array) -> tuple[Array, Array, Array]:
-    """All fleets' catch and landings weights in the years of `life`, and landed fraction in those of `fleet`."""
-
-    def weights(table: Array | None, what: str, needed: Array, otherwise: Array) -> Array:
-        if table is None:
-            return otherwise
-        found = _filled(table[life.rows], life.mean(table, what, needed, weights=True, anywhen=True), weights=True)
-        return np.where(np.isnan(found), otherwise, found)
-
-    pressure = state.pressure_in(fleet.rows)
-    whole, landed, (catch, landings) = (
-        pressure.mean(axis=0),
-        np.zeros(pressure.shape),
-        np.zeros((2, *stock_weights.shape)),
-    )
-    for one in state.fleets:
-        share, name = np.nan_to_num(one.fishing[fleet.rows].mean(axis=0) / whole), repr(one.name)
-        own, fraction = (
-            weights(one.catch_weight, f"the catch weights of {name}", share, stock_weights),
-            np.ones(pressure.shape),
-        )
-        if one.landed_fraction is not None:
-            mean = fleet.mean(one.landed_fraction, f"the landed fraction of {name}", share, anywhen=True)
-            fraction = np.nan_to_num(_filled(one.landed_fraction[fleet.rows], mean), nan=1.0)
-        kept = share * fraction.mean(axis=0)
-        table = None if (fraction == 1).all() else one.landings_weight
-        catch += np.where(share > 0, share * own, 0.0)
-        landings += np.where(kept > 0, kept * weights(table, f"the landings weights of {name}", kept, own), 0.0)
+def _catches(
+    state: Assessment, means: Means, life: slice, rows: slice, stock_weight: Array
+) -> tuple[Array, Array, Array]:
+    """All fleets' catch and landings weights in the rows of `life`, and their landed fraction in `rows`."""
+    whole = state.pressure_in(rows).mean(axis=0)
+    catch, landings = np.zeros((2, *stock_weight.shape))
+    landed = np.zeros((rows.stop - rows.start, len(whole)))
+    for position, fleet in enumerate(state.fleets):
+        filled = partial(_filled, means, anywhen=True, fleet=position)
+        share = np.nan_to_num(fleet.fishing[rows].mean(axis=0) / whole)
+        fraction = np.nan_to_num(filled(fleet.landed_fraction, rows, "landed_fraction", share), nan=1.0)
+        kept, table = share * fraction.mean(axis=0), None if (fraction == 1).all() else fleet.landings_weight
+        caught = filled(fleet.catch_weight, life, "catch_weight", share, weights=True)
+        caught = np.where(np.isnan(caught), stock_weight, caught)
+        own = filled(table, life, "landings_weight", kept, weights=True)
+        catch += np.where(share > 0, share * caught, 0.0)
+        landings += np.where(kept > 0, kept * np.where(np.isnan(own), caught, own), 0.0)
         landed += share * fraction
     return catch, np.where(landed.any(axis=0), landings / landed.mean(axis=0), 0.0), landed

@@ -13,7 +13,7 @@ FEWEST_ABOVE = 3  # pairs, to show a plateau
 
 
 def limit_of(state: Assessment, years: Years | None, choice: str) -> tuple[float, str]:
-    """Blim and its basis. `choice` is "breakpoint", "lowest", "large_year_class" or "auto", which chooses among them."""
+    """Blim and its basis. `choice` is "breakpoint", "lowest", "large_year_class" or "auto", for one of those."""
     pairs = pairs_of(state, years)
     assert state.ssb is not None
     history = state.ssb[: state.row(state.last_catch_year).stop]

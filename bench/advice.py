@@ -1,0 +1,88 @@
+"""Advice: reference points and a forecast beside a fit, and the stochastic equilibrium beside NumPy."""
+
+import resource
+import subprocess
+import sys
+from functools import partial
+from unittest.mock import patch
+
+import numpy as np
+
+import yearclass as yc
+from tests.advice import reference
+from yearclass.advice.advise import advise
+from yearclass.advice.equilibrium import stochastic_equilibrium
+from yearclass.advice.stock_recruit import fit_stock_recruit
+from yearclass.io.assessment import read_assessment
+from yearclass.studies import catchability_design as design
+
+from .timing import SHARED_DATA, seconds, show, show_limit
+
+SAITHE = SHARED_DATA / "advice" / "eqsim-saithe-north-sea" / "stock.csv"
+ROUNDS = 7
+
+
+def beside_a_fit(title, model, stock, count):
+    """Each call has a fit of its own, so that nothing is found already worked out."""
+    calls = {
+        "reference_points, F and B at 40%": lambda fit: (points := yc.reference_points(fit)).f_spr and points.b_spr,
+        "reference_points, every point": lambda fit: yc.reference_points(fit).names,
+        "a forecast without draws": lambda fit: yc.forecast(fit, 3, f=0.2, draws=0).ssb,
+    }
+    fitting, least = np.inf, dict.fromkeys(calls, np.inf)
+    for _ in range(ROUNDS):
+        for name, call in calls.items():
+            fits = []
+            fitting = min(fitting, seconds(partial(_add_fit, fits, model, stock), count, repeats=1))
+            least[name] = min(least[name], seconds(partial(_use_fit, fits, call), count, repeats=1))
+    print(f"  {title}")
+    for name, taken in least.items():
+        show(f"  {name}", taken, fitting, "a fit", 1)
+
+
+def _add_fit(fits, model, stock):
+    fits.append(model.fit(stock))
+
+
+def _use_fit(fits, call):
+    call(fits.pop())
+
+
+def equilibrium(state):
+    """1,000 bootstrapped curves, 40 values of F and 200 years, with the settings of the saithe case."""
+    curves = fit_stock_recruit(state, ["ricker", "segmented"], bootstrap=1000, seed=1)
+    settings = {"limit": 106_000, "years": (2004, 2013), "f_cv": 0.24, "f_autocorrelation": 0.42, "seed": 1}
+    return stochastic_equilibrium(state, curves, f=np.linspace(0, 1.2, 40), **settings).f_msy
+
+
+def peak_memory():
+    """Run in a process of its own: print its peak memory in MB."""
+    equilibrium(read_assessment(SAITHE, fbar_ages=(3, 6)))
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6)
+
+
+def run():
+    command = [sys.executable, "-c", "from bench.advice import peak_memory; peak_memory()"]
+    memory = float(subprocess.check_output(command)) if SAITHE.exists() else None  # first, while this process is small
+    stock = design.operating_model("WN", "medium", "good").simulate(0, 0).stock
+    beside_a_fit("15 years and 8 ages", design.estimator("RW"), stock.replace(weight=1.0, maturity=1.0), 50)
+    if memory is None:
+        print("  skipped: the real stocks are not here")
+        return
+    cod = yc.read(SHARED_DATA / "lowestoft" / "cod_northsea_2015")
+    beside_a_fit("North Sea cod", yc.CatchAtAge(), cod, 3)
+    state, ours, theirs = read_assessment(SAITHE, fbar_ages=(3, 6)), np.inf, np.inf
+    for _ in range(2):
+        ours, f_msy = min(ours, seconds(partial(equilibrium, state), repeats=2)), equilibrium(state)
+        with patch("yearclass.advice.long_term.simulation.simulate", reference.simulate):
+            found = []
+            theirs = min(theirs, seconds(partial(_add_result, found, state), repeats=1))
+        assert abs(found[0] / f_msy - 1) < 0.01, "the two simulations differ"
+    show("stochastic equilibrium, with the bootstrap", ours, theirs, "NumPy", 8)
+    show_limit("its process's peak memory", memory, 300, "{:.0f} MB".format)
+    model = yc.StateSpace()
+    show_limit("a state-space fit and its advice, on cod", seconds(lambda: advise(model.fit(cod)), repeats=2), 2)
+
+
+def _add_result(found, state):
+    found.append(equilibrium(state))
