@@ -85,11 +85,11 @@ cdef class Means:
         cdef const double* matters = rows_of(self.keep, needed, 1, self.ages).at
         cdef Cells table = self.cells(values, True)
         cdef Span window = self.span(rows)
-        found, self.fleet = new_table((cases, self.ages) if cases else (self.ages,), &out), fleet
+        found, self.fleet = new_table((cases or 1, self.ages), &out), fleet
         for case in range(cases or 1):
             self.case = case
             self.mean(table, window, weights * WEIGHTS + anywhen * ANYWHEN, name, matters, out + case * self.ages)
-        return found
+        return found if cases else found[0]
 
 
 def recruit_moments(numbers, rows):
