@@ -126,7 +126,7 @@ def test_a_self_test_draws_new_states(fit):
 def test_only_latent_states_have_process_residuals(fit):
     found = yc.process_residuals(fit, seed=1)
     assert set(found) == {"numbers", "fishing:trawl"}
-    assert np.nanstd(found["fishing:trawl"]) == pytest.approx(1, abs=0.2)
+    assert [np.nanstd(table) for table in found.values()] == pytest.approx([1, 1], abs=0.2)
     with pytest.raises(yc.InputError, match="CatchAtAge has none"):
         yc.process_residuals(yc.CatchAtAge().fit(fit.stock))
 

@@ -1,10 +1,15 @@
 """The type of a setting that may be written more freely than it is kept.
 
 `Given[Written, Kept]` lets a type checker accept `Written` in a constructor and see `Kept` in the attribute. At run
-time it is `Kept`. A default must be written as `msgspec.field(default=...)`.
+time it is `Kept`. A default is written with this module's `field`, which is msgspec's but fits any type.
 """
 
-from typing import TYPE_CHECKING, Generic, TypeVar
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+import msgspec
+
+field: Callable[..., Any] = msgspec.field
 
 Written = TypeVar("Written")
 Kept = TypeVar("Kept")

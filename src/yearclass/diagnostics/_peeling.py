@@ -1,5 +1,6 @@
 """A stock and its model as they would have been some years earlier."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -125,10 +126,10 @@ class _Cutter:
                     informed = fitter.years[0] + np.flatnonzero(seen.used.any(axis=1))
         return int(informed[informed <= end].max(initial=fitter.years[0]))
 
-    def breaks(self, breaks: tuple[int, ...], last: int, place: str) -> tuple[int, ...]:
+    def breaks(self, breaks: Sequence[int], last: int, place: str) -> tuple[int, ...]:
         if late := [str(year) for year in breaks if year > last]:
             self.notes.append(f"No block of {place} begins in {', '.join(late)}, which is past its data.")
-        return breaks[: len(breaks) - len(late)]
+        return tuple(breaks[: len(breaks) - len(late)])
 
     def terms(self, terms: tuple[Term, ...], last: int, place: str) -> tuple[Term, ...]:
         kept = []

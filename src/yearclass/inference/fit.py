@@ -12,7 +12,7 @@ from yearclass._engine.assembly import Assembly
 from yearclass._engine.layout import Layout, design_key
 from yearclass.components.base import Component, FrozenDict, NotNegative, Number
 from yearclass.components.errors import AnyErrors, Correlated, Lognormal
-from yearclass.components.given import Given
+from yearclass.components.given import Given, field
 from yearclass.components.parameters import Parameter
 from yearclass.components.terms import Term, TermList, Terms
 from yearclass.data import Stock
@@ -60,16 +60,14 @@ class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="mo
     starts, seed: keep the best of this many starts, all but the first moved at random.
     """
 
-    catchability: TermsBySeries = msgspec.field(default_factory=dict)
-    errors: Given[AnyErrors | Mapping[str, AnyErrors] | ErrorsName, dict[str, AnyErrors] | ErrorsName] = msgspec.field(
+    catchability: TermsBySeries = field(default_factory=dict)
+    errors: Given[AnyErrors | Mapping[str, AnyErrors] | ErrorsName, dict[str, AnyErrors] | ErrorsName] = field(
         default_factory=dict
     )
-    weights: Given[Mapping[str, float], dict[str, NotNegative]] = msgspec.field(default_factory=dict)
-    exclude: Given[Sequence[str], tuple[str, ...]] = msgspec.field(default=())
+    weights: Given[Mapping[str, float], dict[str, NotNegative]] = field(default_factory=dict)
+    exclude: Given[Sequence[str], tuple[str, ...]] = field(default=())
     zeros: Literal["omit", "half_minimum", "refuse"] = "omit"
-    parameters: Given[Mapping[str, float | Parameter], dict[str, Number | Parameter]] = msgspec.field(
-        default_factory=dict
-    )
+    parameters: Given[Mapping[str, float | Parameter], dict[str, Number | Parameter]] = field(default_factory=dict)
     laplace: bool = False
     starts: Annotated[int, msgspec.Meta(ge=1, le=10_000)] = 1
     seed: Annotated[int, msgspec.Meta(ge=0)] = 0

@@ -2,21 +2,11 @@
 
 from collections.abc import Iterator
 
-from yearclass.inference.doubts import TITLES, doubts, headlines
-from yearclass.inference.printing import Rows, aligned, number
+from yearclass._printing import Rows, number
+from yearclass.inference.doubts import headlines
 from yearclass.inference.results import Results
 
-__all__ = ["TITLES", "aligned", "number", "summary", "titles", "warnings"]  # TRANSITION
-
 YEARS_SHOWN = 10
-
-
-def titles(fit: Results) -> dict[str, str]:
-    return headlines(fit.solution)
-
-
-def warnings(fit: Results) -> list[str]:
-    return doubts(fit.solution)
 
 
 def summary(fit: Results) -> Iterator[str | Rows]:

@@ -39,6 +39,6 @@ def observing(structure: Structure, name: str, row: int, log_value: float, janua
         log_sd=np.full((years, 1), NONE),
         known_variance=np.full((years, 1), VARIANCE),
     )
-    unused = "".join(series.name for series in (*structure.fleets, *structure.surveys)) + name
+    unused = max([one.name for one in structure.fleets] + [one.name for one in structure.surveys], key=len) + name
     survey = Survey(name=unused, observations=observations, log_catchability=np.array([NONE]), measure=measure)  # type: ignore[arg-type]
     return replace(structure, surveys=(*structure.surveys, survey))
