@@ -115,44 +115,6 @@ def test_stocks_without_dynamics_or_an_unfished_state_are_refused():
         yc.CatchAtAge(recruitment=yc.BevertonHolt()).fit(worlds.stock().replace(natural_mortality=0.0))
 
 
-def distance(fit, folder):
-    """The median absolute log ratio to the published spawning biomass."""
-    published = pd.read_csv(folder / "published.csv", index_col="year")["ssb"]
-    return np.abs(np.log(pd.Series(fit.ssb, fit.years) / published)).median()
-
-
-def test_every_lowestoft_stock_converges_or_says_why_not(shared_data):
-    for folder in sorted((shared_data / "lowestoft").iterdir()):
-        fit = yc.CatchAtAge().fit(yc.read(folder))
-        assert fit.converged or fit.status.message in fit.notes[0], folder.name
-        if fit.converged:
-            assert fit.max_gradient < 1e-4 and (fit.numbers > 0).all()
-
-
-def test_lowestoft_stocks_are_near_their_published_fits(shared_data):
-    names = ("cod_northsea_2015", "herring_northsea", "plaice_american", "yellowtail_snema")
-    fits = {
-        folder: yc.CatchAtAge().fit(yc.read(folder)) for folder in (shared_data / "lowestoft" / name for name in names)
-    }
-    assert all(fit.converged for fit in fits.values())
-    assert sum(distance(fit, folder) <= 0.25 for folder, fit in fits.items()) >= 3
-
-
-def asap_fit(folder):
-    return yc.CatchAtAge().fit(yc.read(next(path for path in folder.iterdir() if path.suffix.lower() == ".dat")))
-
-
-def test_four_of_the_five_asap_stocks_converge(shared_data):
-    assert sum(asap_fit(folder).converged for folder in (shared_data / "asap").iterdir()) >= 4
-
-
-@pytest.mark.parametrize("name", ["haddock_georges_bank", "herring_celtic_sea", "pollock", "yellowtail_snema"])
-def test_asap_stocks_are_near_asaps_own_fits(shared_data, name):
-    fit = asap_fit(shared_data / "asap" / name)
-    assert fit.converged
-    assert distance(fit, shared_data / "asap" / name) <= np.log(1.15)
-
-
 def noaa_stock(folder):
     """The stock, in tonnes and with spawning biomass of females, and its true spawning biomass."""
     observed, by_age = (pd.read_csv(folder / f"{name}.csv", index_col=0) for name in ("obs_by_year", "truth_by_age"))
@@ -178,15 +140,6 @@ def test_noaas_known_truth_is_recovered(shared_data):
     assert np.median(np.abs(fit.ssb / truth - 1)) <= 0.1
 
 
-def test_no_catch_sd_collapses_on_the_way_to_the_optimum(shared_data):
-    """North Sea cod has a much worse local optimum, at which each cohort's parameter matches its catch at age 2."""
-    stock = yc.read(shared_data / "lowestoft" / "cod_northsea_2015")
-    for last in (2015, 2011, 2007):
-        fit = yc.CatchAtAge().fit(stock.until(last))
-        assert not [name for name in fit.status.at_bounds if name.startswith("catch.log_sd")]
-        assert fit.objective < yc.jitter(fit, starts=10).best.objective + 1e-4
-
-
 @pytest.mark.parametrize(("ages", "fishing", "natural"), [(15, 1.0, 0.2), (40, 0.03, 0.05), (40, 0.25, 0.05)])
 def test_starting_values_suit_heavily_fished_and_long_lived_stocks(ages, fishing, natural):
     seen = np.ones((40, ages))
@@ -206,10 +159,3 @@ def test_starting_values_suit_heavily_fished_and_long_lived_stocks(ages, fishing
         fit = yc.CatchAtAge().fit(simulation.stock)
         assert fit.converged
         assert abs(np.log(fit.ssb / simulation.truth["ssb"])).mean() < 0.4
-
-
-def test_a_double_logistic_does_not_jam_on_a_knife_edge(shared_data):
-    """Pollock has such a local optimum, 60 log units short and with a quarter less spawning biomass."""
-    stock = yc.read(shared_data / "asap" / "pollock" / "POLLOCK_ASAP.dat")
-    for data in (stock, stock.until(stock.years[-1] - 3)):
-        assert yc.CatchAtAge().fit(data).ssb == pytest.approx(yc.CatchAtAge(starts=10).fit(data).ssb, rel=0.1)

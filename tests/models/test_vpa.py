@@ -60,20 +60,17 @@ def test_american_plaice_is_near_the_published_adapt_fit(shared_data):
     fit = yc.VPA(errors="independent").fit(yc.read(folder))
     published = pd.read_csv(folder / "published.csv", index_col="year")["ssb"]
     assert fit.converged
-    assert np.abs(pd.Series(fit.ssb, fit.years) / published - 1).median() <= 0.1
+    errors = np.abs(pd.Series(fit.ssb, fit.years) / published - 1)
+    assert errors.median() <= 0.04 and errors.iloc[-1] <= 0.31
 
 
-def test_every_lowestoft_stock_fits_or_says_why_not(shared_data):
-    fitted = 0
+def test_every_lowestoft_stock_converges_but_for_one_with_a_gap(shared_data):
     for folder in sorted((shared_data / "lowestoft").iterdir()):
-        try:
-            fit = yc.VPA().fit(yc.read(folder))
-        except yc.InputError as error:
-            assert "catch-at-age model" in str(error), folder.name
+        if folder.name == "herring_northsea":
+            with pytest.raises(yc.InputError, match="missing in 1978, 1979; the catch-at-age model"):
+                yc.VPA().fit(yc.read(folder))
         else:
-            assert fit.converged or fit.status.message in fit.notes[0], folder.name
-            fitted += fit.converged
-    assert fitted >= 4
+            assert yc.VPA().fit(yc.read(folder)).converged, folder.name
 
 
 def test_the_cohorts_give_back_the_catch():

@@ -31,8 +31,6 @@ class StockRecruitment(Component, frozen=True, tag=snake_case):
         """The years from spawning to recruitment."""
         return max(int(youngest_age), 1) if self.lag is None else self.lag
 
-    _lag_for = lag_for
-
     def _settled(self, name: str, value: object) -> object:
         return by_number(value, f"{type(self).__name__}: relative_sd", "year") if isinstance(value, dict) else value
 

@@ -62,5 +62,14 @@ def with_fitted_depletion(fit: Fit[_Model]) -> Fit[_Model]:
     return fit
 
 
+def no_worse_than(fit: Fit[_Model], nested: _Model) -> Fit[_Model]:
+    """The fit or, if it ended below a special case of its own model, a second search from that case's estimates."""
+    smaller = nested.fit(fit.stock)
+    if not smaller.converged or (fit.converged and fit.objective <= smaller.objective):
+        return fit
+    other = fit.problem.fit(smaller)
+    return other if other.converged and (not fit.converged or _minimum(other) < _minimum(fit)) else fit
+
+
 def _minimum(fit: Fit[_Model]) -> float:
     return fit.solution.ending.minimum

@@ -16,7 +16,9 @@ from yearclass.components.selectivity import AnySelectivity
 from yearclass.components.terms import require_rising
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
+from yearclass.inference.fit import Fit
 from yearclass.models.adaptive import SCREENED, Adapted, Adaptive
+from yearclass.models.revisions import no_worse_than
 
 
 class VPA(Adaptive, frozen=True, kw_only=True, tag="vpa"):
@@ -62,6 +64,14 @@ class VPA(Adaptive, frozen=True, kw_only=True, tag="vpa"):
 
     def _heeded(self) -> tuple[int, Container[str]]:
         return SCREENED if self.oldest_f_ages or self.oldest_f_weights else SCREENED | SPARSE | LATE_PEAK, ()
+
+    def _may_revise(self, stock: Stock) -> bool:
+        is_open = isinstance(self.alpha, str) and not any(name.startswith("alpha") for name in self.parameters)
+        return is_open and self.defaults > 1
+
+    def _revised(self, fit: Fit[Self]) -> Fit[Self]:
+        """The likelihood can have several optima in α."""
+        return no_worse_than(fit, self.replace(alpha=1.0, alpha_breaks=()))
 
     def _with_settings(self, stock: Stock) -> Self:
         suggested = stock.settings.get("oldest_f_ages")
