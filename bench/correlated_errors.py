@@ -6,8 +6,6 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from yearclass import kernels
-from yearclass._core.step import Indices
-from yearclass._core.workspace import Restriction
 
 from .timing import seconds, show, show_limit
 
@@ -29,8 +27,7 @@ def dense(errors):
 def compiled(errors):
     """The kernel as a fit calls it, with its gradient in every prediction and both variances."""
     result = kernels.correlated(np.exp(errors), np.ones(errors.shape), SD, YEAR_VARIANCE)
-    restriction = Restriction(result._workspace, Indices([]))
-    return partial(restriction.value_and_gradient, np.zeros(0))
+    return partial(result._workspace.value_and_gradient, np.zeros(0))
 
 
 def run():

@@ -9,7 +9,7 @@ import numpy as np
 
 import yearclass as yc
 from yearclass._core import numerics
-from yearclass.models.base import _memory
+from yearclass._engine.compiled import remembered
 from yearclass.studies import catchability_design as design
 from yearclass.studies.catchability import STUDY
 
@@ -68,7 +68,7 @@ def to_disk(sweep, replicates):
 
 
 def first_fit(model, stock):
-    _memory.cache_clear()
+    remembered.cache_clear()
     return model.fit(stock)
 
 

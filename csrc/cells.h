@@ -37,30 +37,57 @@ static int within(const double *x, double low, double high, ptrdiff_t n) {
     return n > 0 ? inside & all_within(load_masked(x, first_lanes(n), broadcast(low)), low, high) : inside;
 }
 
-/* Row k of a ragged table runs from cell starts[k] to starts[k + 1]. */
+/* Row k of a ragged table runs from cell starts[k] to starts[k + 1]. Neighbouring rows of one width go together. */
 
-INLINE void total_step(const double *x, const double *weight, int weighted, vector *sum, COLUMNS) {
-    UNROLLED for (int j = 0; j < vectors; j++) {
-        if (weighted) *sum = multiply_add(LOAD(x, j), LOAD(weight, j), *sum);
-        else *sum += LOAD(x, j);
+INLINE ptrdiff_t rows_alike(const int *starts, ptrdiff_t rows) {
+    ptrdiff_t count = 1;
+    while (count < rows && starts[count + 1] - starts[count] == starts[1] - starts[0]) count++;
+    return count;
+}
+
+INLINE void totals_step(const double *x, const double *weight, int weighted, double *out, ptrdiff_t rows,
+                        ptrdiff_t width, COLUMNS) {
+    for (ptrdiff_t row = 0; row < rows; row++, x += width, weight += width) {
+        vector sum = LOAD(x, 0);
+        if (weighted) sum *= LOAD(weight, 0);
+        UNROLLED for (int j = 1; j < vectors; j++) {
+            if (weighted) sum = multiply_add(LOAD(x, j), LOAD(weight, j), sum);
+            else sum += LOAD(x, j);
+        }
+        out[row] = column ? out[row] + sum_lanes(sum) : sum_lanes(sum);
     }
 }
 
 static void row_totals(const double *x, const double *weight, const int *starts, double *out, ptrdiff_t rows) {
-    for (ptrdiff_t row = 0; row < rows; row++) {
-        ptrdiff_t first = starts[row], width = starts[row + 1] - first;
-        vector sum = broadcast(0.0);
-        if (weight) ACROSS_COLUMNS(width, 2, total_step, x + first, weight + first, 1, &sum);
-        else ACROSS_COLUMNS(width, 2, total_step, x + first, x, 0, &sum);
-        out[row] = sum_lanes(sum);
+    for (ptrdiff_t count; rows > 0; rows -= count, starts += count, out += count) {
+        ptrdiff_t first = starts[0], width = starts[1] - first;
+        count = rows_alike(starts, rows);
+        if (!width) memset(out, 0, count * sizeof(double));
+        else if (weight) ACROSS_COLUMNS(width, MOST_VECTORS, totals_step, x + first, weight + first, 1, out, count, width);
+        else ACROSS_COLUMNS(width, MOST_VECTORS, totals_step, x + first, x + first, 0, out, count, width);
     }
 }
 
+INLINE void spread_step(const double *level, const double *weight, int weighted, double *out, ptrdiff_t rows,
+                        ptrdiff_t width, COLUMNS) {
+    /* A load just after a masked store that it overlaps is slow, so then the even rows go before the odd. */
+    for (ptrdiff_t first = 0; first <= masked; first++)
+        for (ptrdiff_t row = first; row < rows; row += 1 + masked) {
+            vector factor = broadcast(level[row]);
+            double *target = out + row * width;
+            UNROLLED for (int j = 0; j < vectors; j++) {
+                if (weighted) STORE(target, j, multiply_add(factor, LOAD(weight + row * width, j), LOAD(target, j)));
+                else STORE(target, j, factor + LOAD(target, j));
+            }
+        }
+}
+
 static void add_to_rows(const double *level, const double *weight, const int *starts, double *out, ptrdiff_t rows) {
-    for (ptrdiff_t row = 0; row < rows; row++) {
-        ptrdiff_t first = starts[row], width = starts[row + 1] - first;
-        if (weight) cells(COMBINE, level[row], weight + first, 1, out + first, out + first, width);
-        else cells(AFFINE, 1, out + first, level[row], out, out + first, width);
+    for (ptrdiff_t count; rows > 0; rows -= count, starts += count, level += count) {
+        ptrdiff_t first = starts[0], width = starts[1] - first;
+        count = rows_alike(starts, rows);
+        if (weight) ACROSS_COLUMNS(width, 2, spread_step, level, weight + first, 1, out + first, count, width);
+        else ACROSS_COLUMNS(width, 2, spread_step, level, out + first, 0, out + first, count, width);
     }
 }
 

@@ -59,13 +59,20 @@ INLINE void ordinary_exp(vector *x, int vectors) {
 }
 
 /* log x = k ln 2 + log(1 + f), with 1 + f in [sqrt 1/2, sqrt 2). With s = f / (2 + f), so that 2 s = f - s f,
- * log(1 + f) = 2 atanh s = f + s (s^2 series(s^2) - f): the exact f leads and the rounded s only corrects it. */
-INLINE void ordinary_log(vector *x, int vectors) {
+ * log(1 + f) = 2 atanh s = f + s (s^2 series(s^2) - f): the exact f leads and the rounded s only corrects it.
+ * If `reciprocal` is given it is set to 1 / x, out of the same division. */
+INLINE void ordinary_log(vector *x, vector *reciprocal, int vectors) {
     vector_bits moved[MOST_VECTORS];
     vector k[MOST_VECTORS], f[MOST_VECTORS], s[MOST_VECTORS], square[MOST_VECTORS], series[MOST_VECTORS];
     EACH moved[j] = to_bits(x[j]) + (ONE_BITS - ROOT_HALF_BITS);
     EACH f[j] = from_bits((moved[j] & FRACTION_BITS) + ROOT_HALF_BITS) - 1.0;
-    EACH s[j] = f[j] / (f[j] + 2.0);
+    if (reciprocal) {
+        EACH reciprocal[j] = 1.0 / ((f[j] + 2.0) * x[j]);
+        EACH s[j] = (f[j] * x[j]) * reciprocal[j];
+        EACH reciprocal[j] *= f[j] + 2.0;
+    } else {
+        EACH s[j] = f[j] / (f[j] + 2.0);
+    }
     EACH k[j] = from_bits((moved[j] >> 52) | TWO_TO_52_BITS) - (0x1p52 + 1023);
     EACH square[j] = s[j] * s[j];
     polynomial(LOG_SERIES, 7, square, series, vectors);
@@ -80,7 +87,7 @@ INLINE double most_ordinary(elementary_function function) { return function == E
 
 INLINE void ordinary(elementary_function function, vector *x, int vectors) {
     if (function == EXP) ordinary_exp(x, vectors);
-    else ordinary_log(x, vectors);
+    else ordinary_log(x, NULL, vectors);
 }
 
 /* Any arguments at all, one vector at a time. */
@@ -101,8 +108,7 @@ RARE void map_with_care(elementary_function function, const double *x, double *o
 INLINE void map_step(elementary_function function, const double *x, double *out, ptrdiff_t n, COLUMNS) {
     vector values[MOST_VECTORS];
     int usual = 1;
-    EACH values[j] = masked && j == vectors - 1 ? load_masked(x + column + j * LANES, mask, broadcast(1.0))
-                                                : LOAD(x, j);
+    EACH values[j] = LOAD_OR_ONE(x, j);
     EACH usual &= all_within(values[j], least_ordinary(function), most_ordinary(function));
     if (usual) {
         ordinary(function, values, vectors);
@@ -118,4 +124,29 @@ static void vector_exp(const double *x, double *out, ptrdiff_t n) {
 
 static void vector_log(const double *x, double *out, ptrdiff_t n) {
     ACROSS_COLUMNS(n, MOST_VECTORS, map_step, LOG, x, out, n);
+}
+
+RARE double weighted_log_with_care(const double *x, const double *weight, double *ratio, ptrdiff_t n) {
+    double total = 0.0;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        if (weight[i] != 0.0) total += weight[i] * log(x[i]);
+        ratio[i] = weight[i] != 0.0 ? weight[i] / x[i] : 0.0;
+    }
+    return total;
+}
+
+INLINE void weighted_log_step(const double *x, const double *weight, double *ratio, vector *sum, int *usual, COLUMNS) {
+    vector values[MOST_VECTORS], reciprocal[MOST_VECTORS];
+    EACH values[j] = LOAD_OR_ONE(x, j);
+    EACH *usual &= all_within(values[j], 1e-280, 1e280);
+    ordinary_log(values, reciprocal, vectors);
+    EACH STORE(ratio, j, LOAD(weight, j) * reciprocal[j]);
+    EACH *sum = multiply_add(LOAD(weight, j), values[j], *sum);
+}
+
+static double weighted_log(const double *x, const double *weight, double *ratio, ptrdiff_t n) {
+    vector sum = broadcast(0.0);
+    int usual = 1;
+    ACROSS_COLUMNS(n, TILE_VECTORS, weighted_log_step, x, weight, ratio, &sum, &usual);
+    return usual ? sum_lanes(sum) : weighted_log_with_care(x, weight, ratio, n);
 }

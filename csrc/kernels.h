@@ -48,6 +48,15 @@ typedef struct {
     void (*band_backward)(const double *factor, const int *ends, double *b, ptrdiff_t n, ptrdiff_t stride);
     void (*band_inverse)(const double *factor, const int *ends, double *out, ptrdiff_t n, ptrdiff_t stride);
     void (*add_products)(const yearclass_product *items, ptrdiff_t count);
+    double (*weighted_log)(const double *x, const double *weight, double *ratio, ptrdiff_t n);
+    void (*survive)(const double *natural, const double *fishing, double *total, double *survival, ptrdiff_t n);
+    void (*reverse_survive)(const double *survival, const double *by_survival, double *by_total, double *by_fishing,
+                            ptrdiff_t n);
+    int (*mean_alive)(const double *total, const double *survival, double *mean, double *slope, double least,
+                      ptrdiff_t n);
+    void (*take_catch)(const double *numbers, const double *fishing, const double *mean, double *out, ptrdiff_t n);
+    void (*reverse_catch)(const double *numbers, const double *fishing, const double *mean, const double *slope,
+                          const double *seed, double *by_numbers, double *by_fishing, double *by_total, ptrdiff_t n);
 } yearclass_path;
 
 extern const yearclass_path yearclass_avx512, yearclass_avx2, yearclass_portable;

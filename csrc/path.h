@@ -72,10 +72,13 @@ INLINE void store_part(double *target, vector value, int masked, lane_mask mask)
 /* The parameters that ACROSS_COLUMNS supplies, and access to the step's vector number `index` in a row. */
 #define COLUMNS ptrdiff_t column, int vectors, int masked, lane_mask mask
 #define LOAD(row, index) load_part((row) + column + (index) * LANES, masked && (index) == vectors - 1, mask)
+#define LOAD_OR_ONE(row, index) \
+    (masked && (index) == vectors - 1 ? load_masked((row) + column + (index) * LANES, mask, broadcast(1.0)) : LOAD(row, index))
 #define STORE(row, index, x) store_part((row) + column + (index) * LANES, x, masked && (index) == vectors - 1, mask)
 
 #include "elementary.h"
 #include "cells.h"
+#include "fishing.h"
 #include "products.h"
 #include "cholesky.h"
 #include "band.h"
@@ -84,4 +87,5 @@ const yearclass_path PATH = {
     PATH_NAME, vector_exp, vector_log, dot, add_scaled, matrix_vector, rank_two_update_and_multiply,
     cholesky, cholesky_solve, cholesky_inverse, affine, combine, multiply, divide, add_product, within, row_totals,
     add_to_rows, outer, add_both_products, band_cholesky, band_forward, band_backward, band_inverse, add_products,
+    weighted_log, survive, reverse_survive, mean_alive, take_catch, reverse_catch,
 };

@@ -74,24 +74,24 @@ def draw_point(data, kind, prefer=()):
 
 def assert_matches_reference(problem, x):
     """One sweep of complex steps serves the gradient, and the pull-back of a random mixture of each table."""
-    layout, runs = problem._layout, {}
+    fitter, free, runs = problem.fitter, problem.fitter.parameters.free, {}
 
     def run(point):
         return runs.get(key := point.tobytes()) or runs.setdefault(key, evaluate(problem, point))
 
     expected = run(x.astype(complex))
     note(f"reference parts: { {name: float(np.real(part)) for name, part in expected.parts.items()} }")
-    values = problem._starting_values.copy()
-    values[layout.free] = x
-    workspace, random = problem._workspace(values), np.random.default_rng(0)
+    values = fitter.starting_values()
+    values[free] = x
+    random = np.random.default_rng(0)
     for name, table in expected.tables.items():
-        schedule, cells = layout.reader((name,))
-        found = layout.split((name,), workspace.tabulate(values[None], schedule, cells))[name].ravel()
+        schedule, _ = fitter.compiled.reader((name,))
+        found = fitter.tabulate((name,), values[None])[name].ravel()
         wanted = np.real(table).ravel()[: found.size]
         assert_allclose(found, wanted, rtol=1e-9, atol=1e-13, err_msg=name)
         seed = random.normal(size=found.size) / np.maximum(np.abs(wanted), 1e-3 * np.abs(wanted).max() + 1e-12)
-        reported = Indices(layout.table(name).cells.ravel()[: found.size])
-        pulled = workspace.pull_back(values, schedule, reported, seed[None])[0, layout.free]
+        reported = Indices(fitter.compiled.table(name).span[: found.size])
+        pulled = fitter.workspace.pull_back(values, schedule, reported, seed[None])[0, free]
         slopes = seed @ jacobian(lambda point, name=name: np.ravel(run(point).tables[name]), x)[: found.size]
         assert_allclose(pulled, slopes, rtol=1e-8, atol=1e-8, err_msg=f"pull-back of {name}")
     testing.check_gradient(problem, x, reference=lambda point: run(point).objective)

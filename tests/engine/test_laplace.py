@@ -95,13 +95,13 @@ def test_a_variance_that_vanishes_is_reported_as_zero(terms):
 )
 def test_a_nonlinear_model_has_the_defined_value_and_its_gradient(changes):
     problem = worlds.model(**changes).problem(worlds.stock())
-    layout = problem._layout
-    inner = np.isin(layout.free, layout.coefficients)
+    parameters = problem.fitter.parameters
+    inner = np.isin(parameters.free, parameters.coefficients)
 
     def marginal(variances):
-        values = problem._starting_values.copy()
-        values[layout.variances] = variances
-        return Solver(layout.search).marginal_at(problem._data, values)
+        values = problem.fitter.starting_values()
+        values[parameters.variances] = variances
+        return Solver(problem.fitter.compiled).marginal_at(problem.fitter.data, values)
 
     def conditional(x):
         point = problem.start.copy()

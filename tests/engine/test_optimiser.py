@@ -88,7 +88,7 @@ def test_any_model_ends_with_a_true_status(kind, data):
     model = data.draw(testing.models(stock, kind))
     problem = model.problem(stock)
     if len(problem.names) > 30:  # a failing search for variances around that many others takes seconds
-        variances = {problem._layout.names[position] for position in problem._layout.variances}
+        variances = {problem.fitter.parameters.names[position] for position in problem.fitter.parameters.variances}
         held = {name: start for name, start in zip(problem.names, problem.start, strict=True) if name in variances}
         problem = model.replace(parameters=model.parameters | held).problem(stock)
     fit = problem.fit()
@@ -98,7 +98,7 @@ def test_any_model_ends_with_a_true_status(kind, data):
         assert ((problem.lower <= x) & (x <= problem.upper)).all()
         assert fit.objective == pytest.approx(problem.value_and_gradient(x)[0], rel=1e-10, abs=1e-10)
         assert np.isfinite(fit.fbar).all() and fit.max_gradient < 1e-4
-        if not len(problem._layout.variances):
+        if not len(problem.fitter.parameters.variances):
             assert projected_gradient(problem, x) == pytest.approx(fit.max_gradient, abs=1e-9)
             assert fit.objective <= problem.value_and_gradient(problem.start)[0]
     else:

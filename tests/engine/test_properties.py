@@ -22,11 +22,10 @@ each_case = pytest.mark.parametrize("case", worlds.CASES)
 def test_fish_are_conserved(kind, data):
     stock = data.draw(testing.stocks(kind)).replace(plus_group=True)
     problem = data.draw(testing.models(stock, kind)).problem(stock)
-    layout, values = problem._layout, problem._starting_values.copy()
-    values[layout.free] = data.draw(testing.parameters(problem))
+    values = problem.fitter.starting_values()
+    values[problem.fitter.parameters.free] = data.draw(testing.parameters(problem))
     names = ("numbers", "fishing_mortality", "natural_mortality", *(f"catch:{fleet.name}" for fleet in stock.fleets))
-    cells = problem._workspace(values).tabulate(values[None], *layout.reader(names))
-    numbers, fishing, natural, *catches = (table[0] for table in layout.split(names, cells).values())
+    numbers, fishing, natural, *catches = (table[0] for table in problem.fitter.tabulate(names, values[None]).values())
     if kind == "harvest_rate":
         left = (numbers * np.exp(-natural / 2) - sum(catches)) * np.exp(-natural / 2)
     else:

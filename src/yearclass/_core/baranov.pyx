@@ -21,35 +21,29 @@ cdef class Mortality(Step):
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t count = (stop - start) * self.width
         value, adjoint = value + start * self.width, adjoint + start * self.width
-        cpu.multiply(adjoint + self.out, value + self.out, adjoint + self.out, count)
-        cpu.add_scaled(-1, adjoint + self.out, adjoint + self.total, count)
-        cpu.add_scaled(1, adjoint + self.total, adjoint + self.fishing, count)
+        cpu.reverse_survive(value + self.out, adjoint + self.out, adjoint + self.total, adjoint + self.fishing, count)
         if self.natural > 0:
             cpu.add_scaled(1, adjoint + self.total, adjoint + self.natural, count)
 
 
 cdef class BaranovCatch(Step):
-    """out = numbers × fishing × g(total), all [years, ages]. `mean`, `slope` and `work` are scratch of that shape."""
+    """out = numbers × fishing × g(total), all [years, ages]. `mean` and `slope` are scratch of that shape."""
 
-    cdef public Cell numbers, fishing, total, survival, mean, slope, work
+    cdef public Cell numbers, fishing, total, survival, mean, slope
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t count = (stop - start) * self.width
         value += start * self.width
         mean_alive(value + self.total, value + self.survival, value + self.mean, value + self.slope, count)
-        cpu.multiply(value + self.numbers, value + self.fishing, value + self.work, count)
-        cpu.multiply(value + self.work, value + self.mean, value + self.out, count)
+        cpu.take_catch(value + self.numbers, value + self.fishing, value + self.mean, value + self.out, count)
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t count = (stop - start) * self.width
         value, adjoint = value + start * self.width, adjoint + start * self.width
-        cdef double* seed = adjoint + self.out
-        cdef double* weighted = adjoint + self.work  # the adjoint of scratch is spare
-        cpu.multiply(seed, value + self.work, weighted, count)
-        cpu.add_product(weighted, value + self.slope, adjoint + self.total, count)
-        cpu.multiply(seed, value + self.mean, seed, count)
-        cpu.add_product(seed, value + self.fishing, adjoint + self.numbers, count)
-        cpu.add_product(seed, value + self.numbers, adjoint + self.fishing, count)
+        cpu.reverse_catch(
+            value + self.numbers, value + self.fishing, value + self.mean, value + self.slope, adjoint + self.out,
+            adjoint + self.numbers, adjoint + self.fishing, adjoint + self.total, count,
+        )
 
 
 cdef class FishingForCatch(Step):

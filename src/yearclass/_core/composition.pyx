@@ -4,7 +4,7 @@ from libc.math cimport exp, floor, lgamma, log, log1p
 from libc.string cimport memset
 
 from yearclass._core.numerics cimport cpu
-from yearclass._core.observed cimport Observed
+from yearclass._core.observed cimport Observed, Pairs, pairs_of
 from yearclass._core.step cimport Cell
 
 
@@ -82,58 +82,62 @@ cdef double count_from(double uniform, double trials, double a, double b, bint m
 cdef class Composition(Observed):
     """Observations and predictions of any scale, as shares p and p̂ of each year's listed pairs.
 
-    sample_size is n, a value a listed year. Scratch: `shares` (p), `work` and `spare` are [pairs]; `totals`
+    n is the year's `given`. Scratch: `shares` (p), `work` and `spare` are [pairs]; `totals`
     (Σ predicted) and `by_year` are [years].
     """
 
-    cdef public Cell sample_size, shares, work, spare, totals, by_year
+    cdef public Cell shares, work, spare, totals, by_year
 
     cdef void prepare(self, double* value) noexcept nogil:
+        cdef const Pairs* pairs = pairs_of(self, value)
         cdef Py_ssize_t row, i
         cdef double total
-        for row in range(self.row_starts.size - 1):
+        for row in range(pairs.rows):
             total = 0
-            for i in range(self.row_starts.at[row], self.row_starts.at[row + 1]):
-                total += value[self.observed.at[i]]
-            for i in range(self.row_starts.at[row], self.row_starts.at[row + 1]):
-                value[self.shares + i] = value[self.observed.at[i]] / total
+            for i in range(pairs.starts[row], pairs.starts[row + 1]):
+                total += pairs.observed[pairs.positions[i]]
+            for i in range(pairs.starts[row], pairs.starts[row + 1]):
+                value[self.shares + i] = pairs.observed[pairs.positions[i]] / total
 
     cdef void predict_shares(self, double* value) noexcept nogil:
         """work = p̂."""
+        cdef const Pairs* pairs = pairs_of(self, value)
         cdef const double* predicted = self.predictions(value)
-        cdef Py_ssize_t row, years = self.row_starts.size - 1
-        cpu.row_totals(predicted, NULL, self.row_starts.at, value + self.totals, years)
+        cdef Py_ssize_t row, years = pairs.rows
+        cpu.row_totals(predicted, NULL, pairs.starts, value + self.totals, years)
         for row in range(years):
             value[self.by_year + row] = 1 / value[self.totals + row]
-        memset(value + self.work, 0, self.observed.size * sizeof(double))
-        cpu.add_to_rows(value + self.by_year, predicted, self.row_starts.at, value + self.work, years)
+        memset(value + self.work, 0, pairs.count * sizeof(double))
+        cpu.add_to_rows(value + self.by_year, predicted, pairs.starts, value + self.work, years)
 
     cdef void reverse_shares(self, double* value, double* adjoint, double* by_share) noexcept nogil:
         """Pass d out / d p̂ back to the predictions: (by_share - Σ by_share p̂) / Σ predicted, in each year."""
-        cdef const int* rows = self.row_starts.at
+        cdef const Pairs* pairs = pairs_of(self, value)
+        cdef const int* rows = pairs.starts
         cdef double* means = adjoint + self.by_year  # the adjoint of scratch is spare
         cdef double* by_pair = adjoint + self.work
-        cdef Py_ssize_t years = self.row_starts.size - 1
+        cdef Py_ssize_t years = pairs.rows
         cpu.row_totals(by_share, value + self.work, rows, means, years)
         cpu.affine(-1, means, 0, means, years)
         cpu.add_to_rows(means, NULL, rows, by_share, years)
-        memset(by_pair, 0, self.observed.size * sizeof(double))
+        memset(by_pair, 0, pairs.count * sizeof(double))
         cpu.add_to_rows(value + self.by_year, by_share, rows, by_pair, years)
-        self.add_to_predictions(adjoint, adjoint[self.out], by_pair)
+        self.add_to_predictions(value, adjoint, adjoint[self.out], by_pair)
 
     cdef double concentration(self, const double* value, Py_ssize_t row) noexcept nogil:
         """Σ α of the Dirichlet that mixes the multinomial, or 0 for none."""
         return 0
 
     cdef void draw(self, double* value) noexcept nogil:
-        cdef const int* rows = self.row_starts.at
+        cdef const Pairs* pairs = pairs_of(self, value)
+        cdef const int* rows = pairs.starts
         cdef double* work = value + self.work
         cdef double* older = value + self.shares
         cdef Py_ssize_t row, i
         cdef double fish, left, count, mixing, scale, tail
         self.predict_shares(value)
-        for row in range(self.row_starts.size - 1):
-            left = fish = max(floor(value[self.sample_size + row] + 0.5), 1)
+        for row in range(pairs.rows):
+            left = fish = max(floor(pairs.given[row] + 0.5), 1)
             mixing, tail = self.concentration(value, row), 0
             scale = mixing if mixing else 1
             for i in range(rows[row + 1] - 1, rows[row] - 1, -1):
@@ -141,44 +145,44 @@ cdef class Composition(Observed):
                 tail += work[i]
             for i in range(rows[row], rows[row + 1]):
                 count = count_from(value[self.noise + i], left, scale * work[i], scale * older[i], mixing != 0)
-                value[self.observed.at[i]] = count / fish
+                pairs.observed[pairs.positions[i]] = count / fish
                 left -= count
 
 
 cdef class MultinomialErrors(Composition):
     """out = -Σ n p log p̂ = Σ_years n log Σ predicted - Σ n p log predicted. A pair with p = 0 adds nothing.
 
-    Scratch [pairs]: `counts` (n p), and `empty`, which is 1 where there are none to keep their logarithm finite.
+    Scratch [pairs]: `counts` (n p).
     """
 
-    cdef public Cell counts, empty
+    cdef public Cell counts
 
     cdef void prepare(self, double* value) noexcept nogil:
-        cdef Py_ssize_t row, i
+        cdef const Pairs* pairs = pairs_of(self, value)
         Composition.prepare(self, value)
-        for row in range(self.row_starts.size - 1):
-            for i in range(self.row_starts.at[row], self.row_starts.at[row + 1]):
-                value[self.counts + i] = value[self.shares + i] * value[self.sample_size + row]
-                value[self.empty + i] = value[self.shares + i] == 0
+        memset(value + self.counts, 0, pairs.count * sizeof(double))
+        cpu.add_to_rows(pairs.given, value + self.shares, pairs.starts, value + self.counts, pairs.rows)
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        cdef const Pairs* pairs = pairs_of(self, value)
         cdef const double* predicted = self.predictions(value)
-        cdef Py_ssize_t pairs = self.observed.size, years = self.row_starts.size - 1
-        cpu.row_totals(predicted, NULL, self.row_starts.at, value + self.totals, years)
-        cpu.combine(1, predicted, 1, value + self.empty, value + self.work, pairs)
-        cpu.log(value + self.totals, value + self.by_year, years)
-        cpu.log(value + self.work, value + self.spare, pairs)
-        value[self.out] = cpu.dot(value + self.sample_size, value + self.by_year, years)
-        value[self.out] -= cpu.dot(value + self.counts, value + self.spare, pairs)
+        cpu.row_totals(predicted, NULL, pairs.starts, value + self.totals, pairs.rows)
+        value[self.out] = -cpu.weighted_log(predicted, value + self.counts, value + self.work, pairs.count)
+        value[self.out] += cpu.weighted_log(value + self.totals, pairs.given, value + self.by_year, pairs.rows)
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef double* by_total = value + self.by_year
-        cdef Py_ssize_t years = self.row_starts.size - 1
-        cpu.divide(value + self.sample_size, value + self.totals, by_total, years)
-        cpu.affine(-1, by_total, 0, by_total, years)
-        cpu.divide(value + self.counts, value + self.work, value + self.spare, self.observed.size)
-        cpu.add_to_rows(by_total, NULL, self.row_starts.at, value + self.spare, years)
-        self.add_to_predictions(adjoint, -adjoint[self.out], value + self.spare)
+        # d/d predicted = n / Σ predicted - n p / predicted, which `forward` left in `by_year` and `work`.
+        cdef const Pairs* pairs = pairs_of(self, value)
+        cdef double seed = adjoint[self.out]
+        cdef Py_ssize_t row, i
+        if pairs.side_by_side:
+            cpu.affine(seed, value + self.by_year, 0, value + self.totals, pairs.rows)
+            cpu.add_scaled(-seed, value + self.work, adjoint + pairs.predicted[0], pairs.count)
+            cpu.add_to_rows(value + self.totals, NULL, pairs.starts, adjoint + pairs.predicted[0], pairs.rows)
+            return
+        for row in range(pairs.rows):
+            for i in range(pairs.starts[row], pairs.starts[row + 1]):
+                adjoint[pairs.predicted[i]] += seed * (value[self.by_year + row] - value[self.work + i])
 
 
 cdef class RobustNormalErrors(Composition):
@@ -190,40 +194,41 @@ cdef class RobustNormalErrors(Composition):
     cdef public Cell precision, kernel
 
     cdef void prepare(self, double* value) noexcept nogil:
-        cdef const int* rows = self.row_starts.at
+        cdef const Pairs* pairs = pairs_of(self, value)
+        cdef const int* rows = pairs.starts
         cdef Py_ssize_t row, i
         cdef double share
         Composition.prepare(self, value)
-        for row in range(self.row_starts.size - 1):
+        for row in range(pairs.rows):
             for i in range(rows[row], rows[row + 1]):
                 share = value[self.shares + i]
-                value[self.precision + i] = value[self.sample_size + row] / (
+                value[self.precision + i] = pairs.given[row] / (
                     share * (1 - share) + 0.1 / (rows[row + 1] - rows[row])
                 )
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        cdef const Pairs* pairs = pairs_of(self, value)
         cdef double* kernel = value + self.kernel
         cdef double* spare = value + self.spare
-        cdef Py_ssize_t pairs = self.observed.size
-        cdef int[2] everything = [0, <int>pairs]
+        cdef int[2] everything = [0, <int>pairs.count]
         self.predict_shares(value)
-        cpu.combine(1, value + self.work, -1, value + self.shares, kernel, pairs)
-        cpu.multiply(kernel, kernel, kernel, pairs)
-        cpu.multiply(kernel, value + self.precision, kernel, pairs)
-        cpu.affine(-0.5, kernel, 0, kernel, pairs)
-        cpu.exp(kernel, kernel, pairs)
-        cpu.affine(1, kernel, 0.01, spare, pairs)
-        cpu.divide(kernel, spare, kernel, pairs)
-        cpu.log(spare, spare, pairs)
+        cpu.combine(1, value + self.work, -1, value + self.shares, kernel, pairs.count)
+        cpu.multiply(kernel, kernel, kernel, pairs.count)
+        cpu.multiply(kernel, value + self.precision, kernel, pairs.count)
+        cpu.affine(-0.5, kernel, 0, kernel, pairs.count)
+        cpu.exp(kernel, kernel, pairs.count)
+        cpu.affine(1, kernel, 0.01, spare, pairs.count)
+        cpu.divide(kernel, spare, kernel, pairs.count)
+        cpu.log(spare, spare, pairs.count)
         cpu.row_totals(spare, NULL, everything, value + self.out, 1)
         value[self.out] *= -1
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        cdef const Pairs* pairs = pairs_of(self, value)
         cdef double* by_share = value + self.spare
-        cdef Py_ssize_t pairs = self.observed.size
-        cpu.combine(1, value + self.work, -1, value + self.shares, by_share, pairs)
-        cpu.multiply(by_share, value + self.precision, by_share, pairs)
-        cpu.multiply(by_share, value + self.kernel, by_share, pairs)
+        cpu.combine(1, value + self.work, -1, value + self.shares, by_share, pairs.count)
+        cpu.multiply(by_share, value + self.precision, by_share, pairs.count)
+        cpu.multiply(by_share, value + self.kernel, by_share, pairs.count)
         self.reverse_shares(value, adjoint, by_share)
 
 
@@ -238,29 +243,32 @@ cdef class DirichletMultinomialErrors(Composition):
     cdef public Cell log_theta
 
     cdef double concentration(self, const double* value, Py_ssize_t row) noexcept nogil:
-        return exp(value[self.log_theta]) * value[self.sample_size + row]
+        cdef const Pairs* pairs = pairs_of(self, value)
+        return exp(value[self.log_theta]) * pairs.given[row]
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        cdef const Pairs* pairs = pairs_of(self, value)
         cdef Py_ssize_t row, i
         cdef double total = 0, fish, mixing, alpha
         self.predict_shares(value)
-        for row in range(self.row_starts.size - 1):
-            fish, mixing = value[self.sample_size + row], self.concentration(value, row)
+        for row in range(pairs.rows):
+            fish, mixing = pairs.given[row], self.concentration(value, row)
             total += lgamma(fish + mixing) - lgamma(mixing)
-            for i in range(self.row_starts.at[row], self.row_starts.at[row + 1]):
+            for i in range(pairs.starts[row], pairs.starts[row + 1]):
                 if value[self.shares + i] > 0:
                     alpha = mixing * value[self.work + i]
                     total -= lgamma(fish * value[self.shares + i] + alpha) - lgamma(alpha)
         value[self.out] = total
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        cdef const Pairs* pairs = pairs_of(self, value)
         cdef double* by_share = value + self.spare
         cdef Py_ssize_t row, i
         cdef double by_log_theta = 0, fish, mixing, alpha
-        for row in range(self.row_starts.size - 1):
-            fish, mixing = value[self.sample_size + row], self.concentration(value, row)
+        for row in range(pairs.rows):
+            fish, mixing = pairs.given[row], self.concentration(value, row)
             by_log_theta += mixing * (digamma(fish + mixing) - digamma(mixing))
-            for i in range(self.row_starts.at[row], self.row_starts.at[row + 1]):
+            for i in range(pairs.starts[row], pairs.starts[row + 1]):
                 by_share[i] = 0
                 if value[self.shares + i] > 0:
                     alpha = mixing * value[self.work + i]

@@ -6,6 +6,7 @@ from libc.string cimport memset
 
 from yearclass._core.lognormal cimport LogErrors
 from yearclass._core.numerics cimport cpu
+from yearclass._core.observed cimport Pairs, pairs_of
 from yearclass._core.step cimport Cell, Indices
 
 
@@ -74,6 +75,7 @@ cdef class KroneckerErrors(LogErrors):
                 )
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        cdef const Pairs* pairs = pairs_of(self, value)
         cdef const double* residual = self.residuals(value)
         cdef const int* missing = self.missing.at
         cdef double* grid = value + self.grid
@@ -85,9 +87,9 @@ cdef class KroneckerErrors(LogErrors):
                 value[self.factor + (j + i) * ages + j] = band + value[self.year_variance]
             band *= value[self.age_correlation]
         total = self.years * invert(value + self.factor, value + self.inverse, ages)
-        total += ages * (self.years - 1) * log(1 - rho * rho) + self.observed.size * log(2 * M_PI)
+        total += ages * (self.years - 1) * log(1 - rho * rho) + pairs.count * log(2 * M_PI)
         memset(grid, 0, self.years * ages * sizeof(double))
-        for i in range(self.observed.size):
+        for i in range(pairs.count):
             grid[self.positions.at[i]] = residual[i]
         self.apply_precision(value)
         if gaps:
@@ -105,6 +107,7 @@ cdef class KroneckerErrors(LogErrors):
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         # d/de = Q E P.  d/dS = ½ (years P - moments), where moments = P E[Eᵀ Q E] P given the observed cells.
+        cdef const Pairs* pairs = pairs_of(self, value)
         cdef const int* missing = self.missing.at
         cdef const double* inverse = value + self.inverse
         cdef double* moments = value + self.moments
@@ -113,7 +116,7 @@ cdef class KroneckerErrors(LogErrors):
         cdef double seed = adjoint[self.out], rho = value[self.year_correlation], slope, covariance, by_cell
         cdef double by_rho = -2 * rho * ages * (self.years - 1) / (1 - rho * rho)
         cdef double age_rho = value[self.age_correlation], covariance_by_q
-        for i in range(self.observed.size):
+        for i in range(pairs.count):
             value[self.residual + i] = value[self.pull + self.positions.at[i]]
         self.reverse_residuals(value, adjoint, value + self.residual)
         memset(moments, 0, ages * ages * sizeof(double))
@@ -148,6 +151,7 @@ cdef class KroneckerErrors(LogErrors):
                     adjoint[self.age_correlation] += by_cell * value[self.variance] * cell * pow(age_rho, cell - 1)
 
     cdef void draw(self, double* value) noexcept nogil:
+        cdef const Pairs* pairs = pairs_of(self, value)
         cdef double* grid = value + self.grid
         cdef double rho = value[self.year_correlation], age_rho = value[self.age_correlation], along_ages = 0, fresh
         cdef Py_ssize_t year, age, i
@@ -159,5 +163,5 @@ cdef class KroneckerErrors(LogErrors):
                 fresh = sqrt(value[self.variance]) * along_ages
                 fresh += sqrt(value[self.year_variance]) * value[self.year_noise + year]
                 grid[i] = rho * grid[i - self.ages] + sqrt(1 - rho * rho) * fresh if year else fresh
-        for i in range(self.observed.size):
-            value[self.observed.at[i]] = value[self.predicted.at[i]] * exp(grid[self.positions.at[i]])
+        for i in range(pairs.count):
+            pairs.observed[pairs.positions[i]] = value[pairs.predicted[i]] * exp(grid[self.positions.at[i]])

@@ -1,24 +1,24 @@
 from yearclass._core.buffers cimport Buffer
-from yearclass._core.optimiser cimport Minimiser, Objective
+from yearclass._core.curvature cimport FactoredMinimiser
+from yearclass._core.optimiser cimport Objective
 from yearclass._core.step cimport Indices
 from yearclass._core.workspace cimport Workspace
 
 
 cdef class Marginal(Objective):
     cdef Workspace workspace
-    cdef Minimiser inner
+    cdef FactoredMinimiser inner
     cdef Indices variances
     cdef Buffer memory
     cdef double* mode
-    cdef double* factor
-    cdef double* cross
     cdef double* axis
     cdef double* skew
+    cdef double* spread
     cdef double* joint
     cdef double* integrated
     cdef bint warm, flat
     cdef double best, ridge
     cdef void restart(self, double ridge) noexcept nogil
     cdef double factorise(self) noexcept nogil
-    cdef bint is_flat(self) noexcept nogil
+    cdef void probe(self, double reach, double weight, double* gradient) noexcept nogil
     cdef void add_skewness(self, double* gradient) noexcept nogil

@@ -1,6 +1,3 @@
-from yearclass._core.optimiser import Minimiser, Objective
-from yearclass._core.step import Indices
-from yearclass._core.workspace import Workspace
+from yearclass._core.optimiser import Objective
 
-class Marginal(Objective):
-    def __init__(self, workspace: Workspace, inner: Minimiser, variances: Indices) -> None: ...
+class Marginal(Objective): ...

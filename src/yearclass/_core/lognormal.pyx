@@ -1,10 +1,9 @@
 """Normal errors on the log scale, independent or with an effect common to a year."""
 
 from libc.math cimport M_PI, exp, log, sqrt
-from libc.string cimport memcpy
 
 from yearclass._core.numerics cimport cpu
-from yearclass._core.observed cimport Observed
+from yearclass._core.observed cimport Observed, Pairs, pairs_of
 from yearclass._core.step cimport Cell, Indices
 
 
@@ -12,68 +11,81 @@ cdef class LogErrors(Observed):
     """Holds e = log observed - log predicted, a value a pair."""
 
     cdef void prepare(self, double* value) noexcept nogil:
+        cdef const Pairs* pairs = pairs_of(self, value)
         cdef double* logs = value + self.log_observed
         cdef Py_ssize_t i
-        for i in range(self.observed.size):
-            logs[i] = value[self.observed.at[i]]
-        cpu.log(logs, logs, self.observed.size)
+        for i in range(pairs.count):
+            logs[i] = pairs.observed[pairs.positions[i]]
+        cpu.log(logs, logs, pairs.count)
 
     cdef double* residuals(self, double* value) noexcept nogil:
+        cdef const Pairs* pairs = pairs_of(self, value)
         cdef double* residual = value + self.residual
-        cpu.log(self.predictions(value), residual, self.observed.size)
-        cpu.combine(1, value + self.log_observed, -1, residual, residual, self.observed.size)
+        cpu.log(self.predictions(value), residual, pairs.count)
+        cpu.combine(1, value + self.log_observed, -1, residual, residual, pairs.count)
         return residual
 
     cdef void reverse_residuals(self, double* value, double* adjoint, const double* by_residual) noexcept nogil:
+        cdef const Pairs* pairs = pairs_of(self, value)
         cdef double* by_pair = adjoint + self.residual  # the adjoint of scratch is spare
-        cdef const double* predicted = value + (self.gathered if self.gathered else self.predicted.at[0])
-        cpu.divide(by_residual, predicted, by_pair, self.observed.size)
-        self.add_to_predictions(adjoint, -adjoint[self.out], by_pair)
+        cdef const double* predicted = value + (pairs.predicted[0] if pairs.side_by_side else self.gathered)
+        cpu.divide(by_residual, predicted, by_pair, pairs.count)
+        self.add_to_predictions(value, adjoint, -adjoint[self.out], by_pair)
 
 
 cdef class LognormalErrors(LogErrors):
     """The negative log density of e, whose covariance within a year is diag(v) + φ 11ᵀ, in time linear in the pairs.
 
-    v[i] = known[i] + value[estimated[i]] (`estimated` may be empty), and φ = year_variance may be absent. With
-    p = 1/v, and in each year b = Σ p e and k = 1 + φ Σ p:
+    v is the year's `given` plus the cell that `estimated` lists for that place in the table. That list repeats as
+    needed, or is empty, and φ = year_variance may be absent. With p = 1/v, and in each year b = Σ p e and
+    k = 1 + φ Σ p:
 
         out = ½ Σ (log 2πv + r e) + ½ Σ_years log k,  where r = p (e - φ b / k)
 
-    Scratch: `precision` [pairs + 1], whose last cell is Σ log 2πv; `logs` and `pull` (r) [pairs]; `by_year` [4, years]
-    for Σ p, k, b / k and spare.
+    Scratch: `precision` [pairs + 1], which ends with Σ log 2πv; `logs`, `pull` (r) and `chosen` (the cells from
+    `estimated`) [pairs]; `by_year` [4, years] for Σ p, k, b / k and spare.
     """
 
-    cdef public Cell known, precision, logs, pull, by_year
+    cdef public Cell chosen, precision, logs, pull, by_year
     cdef public Indices estimated
 
     cdef void variances(self, const double* value, double* out) noexcept nogil:
-        cdef const int* estimated = self.estimated.at
-        cdef Py_ssize_t i
-        memcpy(out, value + self.known, self.observed.size * sizeof(double))
-        for i in range(self.estimated.size):
-            out[i] += value[estimated[i]]
+        cdef const Pairs* pairs = pairs_of(self, value)
+        cdef const int* chosen = <const int*>(value + self.chosen)
+        cdef Py_ssize_t row, i
+        for row in range(pairs.rows):
+            for i in range(pairs.starts[row], pairs.starts[row + 1]):
+                out[i] = pairs.given[row] + value[chosen[i]]
 
     cdef void set_precision(self, double* value) noexcept nogil:
+        cdef const Pairs* pairs = pairs_of(self, value)
         cdef double* logs = value + self.logs
-        cdef Py_ssize_t count = self.observed.size
+        cdef Py_ssize_t count = pairs.count
         cdef int[2] everything = [0, <int>count]
         self.variances(value, logs)
-        cpu.affine(0, value + self.known, 1, value + self.precision, count)
+        cpu.affine(0, logs, 1, value + self.precision, count)
         cpu.divide(value + self.precision, logs, value + self.precision, count)
         cpu.log(logs, logs, count)
         cpu.row_totals(logs, NULL, everything, value + self.precision + count, 1)
         value[self.precision + count] += count * log(2 * M_PI)
 
     cdef void prepare(self, double* value) noexcept nogil:
+        cdef const Pairs* pairs = pairs_of(self, value)
+        cdef int* chosen = <int*>(value + self.chosen)
+        cdef int i, period = self.estimated.size
         LogErrors.prepare(self, value)
+        for i in range(pairs.count):
+            chosen[i] = self.estimated.at[pairs.positions[i] % period if period > 1 else 0]
+        chosen[pairs.count] = 0
         if not self.estimated.size:
             self.set_precision(value)
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        cdef const Pairs* pairs = pairs_of(self, value)
         cdef const double* residual = self.residuals(value)
         cdef const double* precision = value + self.precision
-        cdef const int* rows = self.row_starts.at
-        cdef Py_ssize_t year, count = self.observed.size, years = self.row_starts.size - 1
+        cdef const int* rows = pairs.starts
+        cdef Py_ssize_t year, count = pairs.count, years = pairs.rows
         cdef double* pull = value + self.pull
         cdef double* weights = value + self.by_year
         cdef double* spreads = weights + years
@@ -97,13 +109,14 @@ cdef class LognormalErrors(LogErrors):
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         # d/de = r,  d/dv = ½ (p - φ p² / k - r²),  d/dφ = ½ Σ_years (Σp / k - (b/k)²).
+        cdef const Pairs* pairs = pairs_of(self, value)
         cdef const double* precision = value + self.precision
         cdef const double* pull = value + self.pull
         cdef const double* weights = value + self.by_year
-        cdef const int* rows = self.row_starts.at
-        cdef const int* estimated = self.estimated.at
+        cdef const int* rows = pairs.starts
+        cdef const int* estimated = <const int*>(value + self.chosen)
         cdef double half = 0.5 * adjoint[self.out], shrink = 0, by_variance = 0, by_common = 0
-        cdef Py_ssize_t i, year, years = self.row_starts.size - 1
+        cdef Py_ssize_t i, year, years = pairs.rows
         self.reverse_residuals(value, adjoint, pull)
         for year in range(years if self.year_variance or self.estimated.size else 0):
             if self.year_variance:
@@ -112,18 +125,19 @@ cdef class LognormalErrors(LogErrors):
                 shrink *= value[self.year_variance]
             for i in range(rows[year], rows[year + 1] if self.estimated.size else 0):
                 by_variance += precision[i] * (1 - shrink * precision[i]) - pull[i] * pull[i]
-                if estimated[i + 1] != estimated[i]:  # Indices end in a 0
+                if estimated[i + 1] != estimated[i]:  # the list ends in a 0
                     adjoint[estimated[i]] += half * by_variance
                     by_variance = 0
         adjoint[self.year_variance] += half * by_common
 
     cdef void draw(self, double* value) noexcept nogil:
+        cdef const Pairs* pairs = pairs_of(self, value)
         cdef Py_ssize_t i, row
         cdef double effect
         self.variances(value, value + self.logs)
-        for row in range(self.row_starts.size - 1):
+        for row in range(pairs.rows):
             effect = sqrt(value[self.year_variance]) * value[self.year_noise + row] if self.year_variance else 0
-            for i in range(self.row_starts.at[row], self.row_starts.at[row + 1]):
-                value[self.observed.at[i]] = value[self.predicted.at[i]] * exp(
+            for i in range(pairs.starts[row], pairs.starts[row + 1]):
+                pairs.observed[pairs.positions[i]] = value[pairs.predicted[i]] * exp(
                     effect + sqrt(value[self.logs + i]) * value[self.noise + i]
                 )

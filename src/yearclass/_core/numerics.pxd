@@ -63,5 +63,23 @@ cdef extern from "kernels.h" nogil:
 
         void add_products(const Product* items, ptrdiff_t count) nogil  # one after another
 
+        # Returns Σ weight log x, and sets ratio = weight / x. A cell with no weight adds nothing, and its ratio is 0.
+        double weighted_log(const double* x, const double* weight, double* ratio, ptrdiff_t n) nogil
+
+        # The loops behind year_step.pxd. `mean_alive` says whether every total is at least `least`, and `take_catch` is
+        # out = numbers fishing mean. The reverses add to what is named `by_`.
+        void survive(const double* natural, const double* fishing, double* total, double* survival, ptrdiff_t n) nogil
+        void reverse_survive(
+            const double* survival, const double* by_survival, double* by_total, double* by_fishing, ptrdiff_t n
+        ) nogil
+        bint mean_alive(
+            const double* total, const double* survival, double* mean, double* slope, double least, ptrdiff_t n
+        ) nogil
+        void take_catch(const double* numbers, const double* fishing, const double* mean, double* out, ptrdiff_t n) nogil
+        void reverse_catch(
+            const double* numbers, const double* fishing, const double* mean, const double* slope, const double* seed,
+            double* by_numbers, double* by_fishing, double* by_total, ptrdiff_t n,
+        ) nogil
+
 
 cdef Path cpu

@@ -1,8 +1,23 @@
-from yearclass._core.step cimport Cell, Indices, Step
+from yearclass._core.step cimport Cell, Step
+
+
+# Pair i joins observed[positions[i]] to value[predicted[i]]. The pairs of one year make a row, from starts[k] to
+# starts[k + 1], and given[k] is that year's sample size or known variance.
+cdef struct Pairs:
+    Py_ssize_t count, rows
+    bint side_by_side
+    double* observed
+    double* given
+    int* positions
+    int* predicted
+    int* starts
 
 
 cdef class Observed(Step):
-    cdef public Indices observed, predicted, row_starts
-    cdef public Cell noise, gathered
+    cdef public Cell pairs, noise, gathered
     cdef const double* predictions(self, double* value) noexcept nogil
-    cdef void add_to_predictions(self, double* adjoint, double scale, const double* by_pair) noexcept nogil
+    cdef void add_to_predictions(self, double* value, double* adjoint, double scale, const double* by_pair) noexcept nogil
+
+
+cdef inline const Pairs* pairs_of(Observed step, const double* value) noexcept nogil:
+    return <const Pairs*>(value + step.pairs)

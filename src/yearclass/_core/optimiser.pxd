@@ -1,3 +1,5 @@
+from libc.math cimport fabs
+
 from yearclass._core.buffers cimport Buffer
 from yearclass._core.step cimport Indices
 
@@ -7,6 +9,14 @@ cdef enum Outcome:
     EVALUATION_LIMIT
     NO_PROGRESS
     NOT_FINITE
+
+
+cdef inline double largest_magnitude(const double* x, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double front = 0, back = 0
+    for i in range((size + 1) // 2):  # two chains of comparisons run side by side
+        front, back = max(front, fabs(x[i])), max(back, fabs(x[size - 1 - i]))
+    return max(front, back)
 
 
 cdef class Objective:
@@ -22,7 +32,7 @@ cdef class Minimiser:
     cdef Buffer memory
     cdef Indices bounded
     cdef bint touching
-    cdef Py_ssize_t size
+    cdef Py_ssize_t size, longest
     cdef double* lower
     cdef double* upper
     cdef double* x
@@ -42,8 +52,11 @@ cdef class Minimiser:
     cdef Py_ssize_t evaluations, iterations
     cdef double evaluate(self, const double* x, double* gradient) noexcept nogil
     cdef void differentiate(self, double* hessian, bint central) noexcept nogil
+    cdef void multiply(self, const double* x, double* out) noexcept nogil
+    cdef const double* inverse_row(self, Py_ssize_t row) noexcept nogil
     cdef void reset_curvature(self, double scale) noexcept nogil
     cdef void measure_curvature(self, bint exact) noexcept nogil
+    cdef void find_bounds(self) noexcept nogil
     cdef Py_ssize_t hold_bounds(self) noexcept nogil
     cdef Py_ssize_t hold(self, const double* move, double sign, Py_ssize_t count) noexcept nogil
     cdef void settle(self) noexcept nogil

@@ -1,5 +1,6 @@
 """The one optimiser: BFGS within bounds, whose curvature is measured afresh when its updates have had their chance."""
 
+from cpython.pyport cimport PY_SSIZE_T_MAX
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
@@ -10,14 +11,6 @@ from yearclass._core.step cimport Indices
 from numpy import ascontiguousarray, empty
 
 cdef double LONGEST_STEP = 2.0  # parameters are logarithms or of order 1, so this is far in any units
-
-
-cdef inline double largest_magnitude(const double* x, Py_ssize_t size) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef double front = 0, back = 0
-    for i in range((size + 1) // 2):  # two chains of comparisons run side by side
-        front, back = max(front, fabs(x[i])), max(back, fabs(x[size - 1 - i]))
-    return max(front, back)
 
 
 cdef class Objective:
@@ -43,12 +36,13 @@ cdef class Minimiser:
     """Minimises an Objective from the point in `x`. All its memory is taken here, none while it runs.
 
     `inverse` estimates the inverse Hessian and `newton` is its product with the gradient. Each BFGS update,
-    inverse += step correctionᵀ + correction stepᵀ, waits to share a pass over the matrix with the next product.
+    inverse += step correctionᵀ + correction stepᵀ, waits to share a pass over the matrix with the next product. A
+    curvature takes at most `longest` updates.
     """
 
     def __init__(self, Objective objective, lower, upper):
         cdef Py_ssize_t size = objective.size, stride = (size + 7) // 8 * 8
-        self.objective, self.size = objective, size
+        self.objective, self.size, self.longest, self.bounded = objective, size, PY_SSIZE_T_MAX, Indices(size)
         self.memory = Buffer((13 + 2 * size) * stride)
         cdef double* at = self.memory.at
         self.lower, self.upper, self.x, self.gradient = at, at + stride, at + 2 * stride, at + 3 * stride
@@ -58,9 +52,6 @@ cdef class Minimiser:
         self.inverse, self.matrix = at + 13 * stride, at + (13 + size) * stride
         memcpy(self.lower, cells_of(lower, size), size * sizeof(double))
         memcpy(self.upper, cells_of(upper, size), size * sizeof(double))
-        self.bounded = Indices([
-            i for i in range(size) if self.lower[i] > -INFINITY or self.upper[i] < INFINITY
-        ])
 
     cdef double evaluate(self, const double* x, double* gradient) noexcept nogil:
         """The objective, or ∞ where it or its gradient is not finite."""
@@ -92,6 +83,13 @@ cdef class Minimiser:
             for j in range(i):
                 hessian[i * size + j] = hessian[j * size + i] = 0.5 * (hessian[i * size + j] + hessian[j * size + i])
 
+    cdef void multiply(self, const double* x, double* out) noexcept nogil:
+        """Apply the update that is waiting, and set out = inverse x."""
+        cpu.rank_two_update_and_multiply(self.inverse, self.step, self.correction, x, out, self.size)
+
+    cdef const double* inverse_row(self, Py_ssize_t row) noexcept nogil:
+        return self.inverse + row * self.size
+
     cdef void reset_curvature(self, double scale) noexcept nogil:
         cdef Py_ssize_t i
         memset(self.inverse, 0, self.size * self.size * sizeof(double))
@@ -122,6 +120,17 @@ cdef class Minimiser:
             ridge = max(4 * ridge, 1e-5)
         self.reset_curvature(1 / max(self.largest_gradient, 1))
 
+    cdef void find_bounds(self) noexcept nogil:
+        """List the `bounded` parameters and bring x within its bounds. `touching` says if any point has been on one."""
+        cdef Py_ssize_t i
+        self.bounded.size, self.touching = 0, False
+        for i in range(self.size):
+            if self.lower[i] > -INFINITY or self.upper[i] < INFINITY:
+                self.x[i] = min(max(self.x[i], self.lower[i]), self.upper[i])
+                self.touching |= not self.lower[i] < self.x[i] < self.upper[i]
+                self.bounded.at[self.bounded.size] = i
+                self.bounded.size += 1
+
     cdef Py_ssize_t hold_bounds(self) noexcept nogil:
         """List in `held` the parameters that press on a bound, and find the largest gradient of the others."""
         cdef Py_ssize_t k, count = self.hold(self.gradient, -1, 0)
@@ -147,9 +156,7 @@ cdef class Minimiser:
 
     cdef void settle(self) noexcept nogil:
         """Apply the update that is waiting."""
-        cpu.rank_two_update_and_multiply(
-            self.inverse, self.step, self.correction, self.gradient, self.newton, self.size
-        )
+        self.multiply(self.gradient, self.newton)
         memset(self.correction, 0, self.size * sizeof(double))
 
     cdef double choose_direction(self, Py_ssize_t count) noexcept nogil:
@@ -157,23 +164,24 @@ cdef class Minimiser:
 
         A parameter on a bound that the step would push outwards is held too.
         """
-        cdef Py_ssize_t i, j, row, before = -1, size = self.size
+        cdef Py_ssize_t i, j, before = -1, size = self.size
         cdef double* direction = self.direction
+        cdef const double* row
         while count > before:
             before = count
             cpu.affine(-1, self.newton, 0, direction, size)
             if count:
                 self.settle()
                 for i in range(count):
-                    row = <Py_ssize_t>self.held[i]
-                    self.multipliers[i] = self.newton[row]
+                    row = self.inverse_row(<Py_ssize_t>self.held[i])
+                    self.multipliers[i] = self.newton[<Py_ssize_t>self.held[i]]
                     for j in range(count):
-                        self.matrix[i * count + j] = self.inverse[row * size + <Py_ssize_t>self.held[j]]
+                        self.matrix[i * count + j] = row[<Py_ssize_t>self.held[j]]
                 if cpu.cholesky(self.matrix, count):
                     return 0
                 cpu.cholesky_solve(self.matrix, self.multipliers, count)
                 for i in range(count):
-                    cpu.add_scaled(self.multipliers[i], self.inverse + <Py_ssize_t>self.held[i] * size, direction, size)
+                    cpu.add_scaled(self.multipliers[i], self.inverse_row(<Py_ssize_t>self.held[i]), direction, size)
                 for i in range(count):
                     direction[<Py_ssize_t>self.held[i]] = 0
             count = self.hold(direction, 1, count)
@@ -220,7 +228,7 @@ cdef class Minimiser:
         cdef double* correction = self.correction
         cdef double* change = self.direction
         cdef double along, scale, on_step, on_correction
-        cpu.rank_two_update_and_multiply(self.inverse, step, correction, self.trial_gradient, self.trial_newton, size)
+        self.multiply(self.trial_gradient, self.trial_newton)
         cpu.combine(1, self.trial, -1, self.x, step, size)
         cpu.combine(1, self.trial_gradient, -1, self.gradient, change, size)
         cpu.combine(1, self.trial_newton, -1, self.newton, correction, size)
@@ -240,14 +248,11 @@ cdef class Minimiser:
 
     cdef Outcome minimise(self, double tolerance, bint warm) noexcept nogil:
         """Run until the largest gradient, bounds aside, is under `tolerance`. If `warm`, `inverse` is ready."""
-        cdef Py_ssize_t i, held, size = self.size, age = 0, failures = 0, steps = 0
+        cdef Py_ssize_t held, size = self.size, age = 0, failures = 0, steps = 0
         cdef Py_ssize_t limit = self.evaluations + 2000 + 60 * size
         cdef double slope, value
         cdef bint fresh = True
-        self.touching = False  # whether any point of this search has been on a bound
-        for i in range(size):
-            self.x[i] = min(max(self.x[i], self.lower[i]), self.upper[i])
-            self.touching |= not self.lower[i] < self.x[i] < self.upper[i]
+        self.find_bounds()
         self.value, self.largest_gradient = self.evaluate(self.x, self.gradient), INFINITY
         if self.value == INFINITY:
             return NOT_FINITE
@@ -259,13 +264,13 @@ cdef class Minimiser:
                 return CONVERGED
             if self.evaluations > limit:
                 return EVALUATION_LIMIT
-            if not failures and self.objective.wants_curvature(steps, age):
+            if not failures and (age >= self.longest or self.objective.wants_curvature(steps, age)):
                 self.measure_curvature(False)
                 fresh = True
             if fresh:
-                cpu.matrix_vector(self.inverse, self.gradient, self.newton, size)
                 memset(self.correction, 0, size * sizeof(double))
                 memset(self.step, 0, size * sizeof(double))
+                self.multiply(self.gradient, self.newton)
                 fresh, age = False, 0
             slope = self.choose_direction(held)
             value = self.search_line(slope) if slope < 0 else INFINITY

@@ -1,7 +1,8 @@
 from yearclass._core.program import Array
-from yearclass._core.step import Indices
 
-class Preconditioner:
+class Information:
     def __init__(
-        self, inverse: Array, diagonal: Array, constant: Array, weights: Array, row_starts: Indices, cells: Indices
+        self, positions: list[int], rows: Array, factor: float, *, expected: Array | None = None, **fields: object
     ) -> None: ...
+
+class Preconditioner: ...

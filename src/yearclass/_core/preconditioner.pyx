@@ -2,37 +2,118 @@
 
 from libc.math cimport sqrt
 
-from yearclass._core.buffers cimport copy_of
+from yearclass._core.buffers cimport Buffer, cells_of, copy_of
+from yearclass._core.curvature cimport Curvature
 from yearclass._core.numerics cimport cpu
-from yearclass._core.step cimport Indices
+from yearclass._core.step cimport Cell, Indices, Schedule
+
+
+cdef class Information:
+    """What one kind of data says of the coefficients at `positions`: rows diag(expected) rowsᵀ, for each unit of it.
+
+    The units are `factor` × the amount in a Pairing's `summary`. Unless they are `plain`, they are divided by
+    (least + known + variance) / ages + year_variance, where the known variance is the summary's too. Any of these may be
+    absent. The Pairing's `counts` give the diagonal as the data actually fell.
+    """
+
+    cdef Indices positions
+    cdef Buffer block, squares
+    cdef Py_ssize_t cells
+    cdef public Cell summary, variance, year_variance, counts
+    cdef public double factor, ages, least
+    cdef public bint plain
+
+    def __init__(self, positions, rows, double factor, *, expected=None, **fields):
+        self.positions, self.cells, self.factor, self.ages = Indices(positions), rows.shape[1], factor, 1
+        for name, field in fields.items():
+            if field is not None:
+                setattr(self, name, field)
+        cdef Py_ssize_t i, j, count = self.positions.size, cells = self.cells
+        cdef const double* at = cells_of(rows, count * cells)
+        cdef Buffer row = Buffer(cells)
+        self.block, self.squares = Buffer(count * count), Buffer(count * cells if self.counts else 0)
+        cpu.multiply(at, at, self.squares.at, self.squares.size)
+        for i in range(count):
+            cpu.affine(1, at + i * cells, 0, row.at, cells)
+            if expected is not None:
+                cpu.multiply(row.at, cells_of(expected, cells), row.at, cells)
+            for j in range(i, count):
+                self.block.at[i * count + j] = self.block.at[j * count + i] = cpu.dot(row.at, at + j * cells, cells)
+
+    cdef double amount(self, const double* value) noexcept nogil:
+        return value[self.summary] if self.summary else 1
+
+    cdef double unit(self, const double* value) noexcept nogil:
+        cdef double variance = self.least + (value[self.summary + 1] if self.summary else 0) + value[self.variance]
+        return self.factor if self.plain else self.factor / (variance / self.ages + value[self.year_variance])
+
+    cdef void add_surprise(self, const double* value, double* diagonal) noexcept nogil:
+        """Add the difference between the diagonal as the data fell and as it was expected."""
+        cdef Py_ssize_t i, count = self.positions.size
+        cdef double unit = self.unit(value), amount = self.amount(value), found
+        for i in range(count if self.counts else 0):
+            found = cpu.dot(self.squares.at + i * self.cells, value + self.counts, self.cells)
+            diagonal[self.positions.at[i]] += unit * (found - amount * self.block.at[i * count + i])
 
 
 cdef class Preconditioner:
-    """The `inverse` [n, n] of a design's expected information, adjusted to one data set. Threads may share it.
+    """The expected information of a data set: a `constant` diagonal, plus each of the `sources` at its weight.
 
-    The design's information has the `diagonal` D. That of the data is d[i] = constant[i] + Σ_k weights[k]
-    value[cells[k]], for k from row_starts[i] to row_starts[i + 1]: a strong cohort is seen in more fish. Where d > D
-    the row and column shrink by √(D / d), and where d < D the diagonal gains 1/d - 1/D.
+    The `schedule` brings the variances in those weights up to date.
     """
 
-    def __init__(self, inverse, diagonal, constant, weights, Indices row_starts, Indices cells):
-        cdef Py_ssize_t size = row_starts.size - 1
-        self.inverse, self.diagonal = copy_of(inverse, size * size), copy_of(diagonal, size)
-        self.constant, self.weights = copy_of(constant, size), copy_of(weights, cells.size)
-        self.row_starts, self.cells = row_starts, cells
+    def __init__(self, sources, constant, Schedule schedule, Curvature curvature):
+        cdef Py_ssize_t k, size = curvature.size
+        self.owned, self.count, self.schedule, self.curvature = tuple(sources), len(sources), schedule, curvature
+        self.constant, self.memory = copy_of(constant, size), Buffer(size * size + 2 * self.count)
+        self.inverse, self.weights = self.memory.at, self.memory.at + size * size
+        self.sources = <void**>(self.weights + self.count)
+        for k in range(self.count):
+            self.sources[k] = <void*><Information?>self.owned[k]
 
-    cdef void fill(self, const double* value, double* inverse, double* scales, double* extras) noexcept nogil:
-        """Write the adjusted `inverse`. `scales` and `extras` are scratch [n]."""
-        cdef Py_ssize_t i, k, size = self.diagonal.size
-        cdef double information, ratio
+    cdef bint factorise(self, double* value, bint keep) noexcept nogil:
+        """Sum and factorise it in `curvature`; with `keep`, only if a weight has changed. Says whether it did."""
+        cdef Py_ssize_t k
+        cdef double weight
+        self.schedule.forward(value)
+        for k in range(self.count):
+            weight = (<Information>self.sources[k]).unit(value) * (<Information>self.sources[k]).amount(value)
+            keep, self.weights[k] = keep and weight == self.weights[k], weight
+        if keep:
+            return False
+        self.curvature.clear()
+        for k in range(self.curvature.size):
+            self.curvature.diagonal(k)[0] = self.constant.at[k]
+        for k in range(self.count):
+            self.curvature.add(
+                (<Information>self.sources[k]).positions, (<Information>self.sources[k]).block.at, self.weights[k]
+            )
+        self.ready = self.curvature.factorise(0, False)
+        return self.ready
+
+    cdef bint fill(self, double* value, double* inverse, double* scales, double* extras) noexcept nogil:
+        """Write the dense `inverse`, if there is one. `scales` and `extras` are scratch [n].
+
+        A strong cohort is seen in more fish. Where the diagonal d as the data fell is above the expected D, the row
+        and column shrink by √(D / d), and where it is below, the inverse's diagonal gains 1/d - 1/D.
+        """
+        cdef Py_ssize_t i, size = self.curvature.size
+        cdef const double* expected = self.curvature.matrix
+        cdef double ratio
+        if self.factorise(value, self.ready):
+            cpu.cholesky_inverse(self.curvature.factor, self.inverse, size)
+        if not self.ready:
+            return False
         for i in range(size):
-            information = self.constant.at[i]
-            for k in range(self.row_starts.at[i], self.row_starts.at[i + 1]):
-                information += self.weights.at[k] * value[self.cells.at[k]]
-            ratio = self.diagonal.at[i] / information
+            extras[i] = expected[i * size + i]
+        for i in range(self.count):
+            (<Information>self.sources[i]).add_surprise(value, extras)
+        for i in range(size):
+            ratio = expected[i * size + i] / max(extras[i], 0.02 * expected[i * size + i])
             scales[i] = sqrt(ratio) if ratio < 1 else 1
-            extras[i] = (ratio - 1) / self.diagonal.at[i] if ratio > 1 else 0
-        cpu.outer(scales, scales, inverse, size, size)
-        cpu.multiply(inverse, self.inverse.at, inverse, size * size)
+            extras[i] = (ratio - 1) / expected[i * size + i] if ratio > 1 else 0
         for i in range(size):
+            cpu.multiply(self.inverse + i * size, scales, inverse + i * size, size)
+            cpu.affine(scales[i], inverse + i * size, 0, inverse + i * size, size)
             inverse[i * size + i] += extras[i]
+        return True

@@ -1,5 +1,6 @@
 """The year step, forwards, and what feeds it."""
 
+from yearclass._core.numerics cimport cpu
 from yearclass._core.step cimport Cell, Step
 from yearclass._core.year_step cimport grow_older, per_recruit, relative_recruits
 
@@ -16,44 +17,37 @@ cdef class Projection(Step):
     cdef public bint plus_group
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef Py_ssize_t year, age, ages = self.width
-        cdef const double* survival
-        cdef double* numbers
+        cdef Py_ssize_t year, age, ages = self.width, first = max(start, 1)
+        cdef double* numbers = value + self.out
         for year in range(start, stop):
-            numbers = value + self.out + year * ages
-            numbers[0] = value[self.recruits + year]
-            if year == 0:
-                for age in range(1, ages):
-                    numbers[age] = value[self.initial + age - 1]
-            else:
-                survival = value + self.survival + (year - 1) * ages
-                grow_older(numbers - ages, survival, numbers, ages, self.plus_group, 1)
+            numbers[year * ages] = value[self.recruits + year]
+        for age in range(1, ages if start == 0 else 0):
+            numbers[age] = value[self.initial + age - 1]
+        cdef Py_ssize_t row = (first - 1) * ages
+        grow_older(numbers + row, value + self.survival + row, numbers + row + ages, ages, self.plus_group, stop - first)
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef Py_ssize_t year, age, ages = self.width
-        cdef const double* survival
-        cdef const double* before
-        cdef const double* seed
-        cdef double* before_adjoint
-        cdef double* survival_adjoint
-        cdef double pull
-        for year in range(stop - 1, start - 1, -1):
-            seed = adjoint + self.out + year * ages
-            adjoint[self.recruits + year] += seed[0]
-            if year == 0:
-                for age in range(1, ages):
-                    adjoint[self.initial + age - 1] += seed[age]
-                continue
-            before, before_adjoint = value + self.out + (year - 1) * ages, adjoint + self.out + (year - 1) * ages
-            survival = value + self.survival + (year - 1) * ages
-            survival_adjoint = adjoint + self.survival + (year - 1) * ages
-            for age in range(1, ages):
-                pull = seed[age]
-                before_adjoint[age - 1] += pull * survival[age - 1]
-                survival_adjoint[age - 1] += pull * before[age - 1]
-            if self.plus_group:
-                before_adjoint[ages - 1] += seed[ages - 1] * survival[ages - 1]
-                survival_adjoint[ages - 1] += seed[ages - 1] * before[ages - 1]
+        cdef Py_ssize_t i, year, age, ages = self.width, first = (max(start, 1) - 1) * ages, end = (stop - 1) * ages
+        cdef const double* numbers = value + self.out
+        cdef const double* survival = value + self.survival
+        cdef double* seed = adjoint + self.out
+        cdef double* by_survival = adjoint + self.survival
+        i = end - 1
+        while self.plus_group and i >= first:
+            by_survival[i] += seed[i + ages] * numbers[i]
+            seed[i] += seed[i + ages] * survival[i]
+            i -= ages
+        for age in range(ages - 2, -1, -1):
+            i = first + age
+            while i < end:
+                seed[i] += seed[i + ages + 1] * survival[i]
+                i += ages
+        for year in range(start, stop):
+            adjoint[self.recruits + year] += seed[year * ages]
+            seed[year * ages] = 0  # so that the oldest age, whose next cell this is, gains nothing from it below
+        for age in range(1, ages if start == 0 else 0):
+            adjoint[self.initial + age - 1] += seed[age]
+        cpu.add_product(seed + first + ages + 1, numbers + first, by_survival + first, max(end - first - 1, 0))
 
 
 cdef class PerRecruit(Step):

@@ -3,18 +3,22 @@
 from libc.math cimport INFINITY, NAN, log
 from libc.string cimport memcpy
 
-from yearclass._core.buffers cimport Buffer, array_of, cells_of, copy_of
+from yearclass._core.buffers cimport Buffer, array_of, cells_of, copy_of, new_vector
+from yearclass._core.curvature cimport Curvature, FactoredMinimiser
 from yearclass._core.laplace cimport Marginal
 from yearclass._core.optimiser cimport CONVERGED, NOT_FINITE, Minimiser, Outcome
 from yearclass._core.preconditioner cimport Preconditioner
 from yearclass._core.step cimport Indices, Schedule
-from yearclass._core.workspace cimport Restriction, Workspace
+from yearclass._core.workspace cimport Workspace
 
 from numpy import empty
 
 cdef enum:
     FACTS = 6  # outcome, the objective that was minimised, largest gradient, evaluations, iterations, Laplace ridge
+    UNBOUNDED_BIOMASS = 4  # the outcomes that follow the optimiser's
+    LANDINGS_EXCEED_STOCK = 5
 
+cdef double LEAST_FISHING = 1e-3, LARGEST_SHORTFALL = 1e-3
 cdef double TOLERANCE = 1e-4
 cdef double ROUGH_TOLERANCE = 0.1
 cdef double RIDGE = 1.0
@@ -23,41 +27,56 @@ cdef double NEGLIGIBLE_GAIN = 1e-3
 
 
 cdef class Solver:
-    """Fits one `Search` (yearclass._core.program) in a workspace of its own.
+    """Fits a compiled model (yearclass._engine.compiled) in a workspace of its own, or a `builder` that extends it.
 
     The `inner` minimiser moves the coefficients. If there are variances to estimate, the `outer` one moves them
-    on the marginal likelihood.
+    on the marginal likelihood. A solver serves one thread at a time, and no fit leaves a trace in the next.
     """
 
-    cdef readonly Workspace workspace
-    cdef readonly Restriction restriction
-    cdef readonly Minimiser inner, outer
+    cdef Workspace workspace
+    cdef Minimiser inner, outer
     cdef Marginal marginal
-    cdef Indices coefficients, variances, vanishing, waiting
-    cdef Schedule calibration
+    cdef Indices coefficients, variances, vanishing, waiting, fishing, shortfall
+    cdef Schedule calibration, checks
     cdef Buffer defaults, offsets, first, best, kept
     cdef Preconditioner preconditioner
     cdef Py_ssize_t extra_starts
+    cdef bint integrating
 
-    def __init__(self, search):
-        self.workspace = Workspace(search.program)
-        self.coefficients, self.variances, self.vanishing = search.coefficients, search.variances, search.vanishing
+    def __init__(self, model, builder=None):
+        parameters = model.parameters
+        inner, outer = parameters.coefficients, parameters.variances
+        self.workspace = Workspace(builder or model.builder, model.cells[inner])
+        self.coefficients, self.variances = self.workspace.free, Indices(model.cells[outer])
         cdef Py_ssize_t count = self.coefficients.size
-        self.restriction = Restriction(self.workspace, self.coefficients)
-        self.inner = Minimiser(self.restriction, *search.coefficient_bounds)
-        if self.variances.size:
+        cdef Curvature curvature = Curvature(count, model.groups(inner) if len(outer) else [])
+        if len(outer):
+            self.inner = FactoredMinimiser(self.workspace, parameters.lower[inner], parameters.upper[inner], curvature)
             self.marginal = Marginal(self.workspace, self.inner, self.variances)
-            self.outer = Minimiser(self.marginal, *search.variance_bounds)
-        self.calibration = search.calibration
-        self.defaults = copy_of(search.values, self.workspace.parameters.size)
-        self.extra_starts = len(search.offsets)
-        self.offsets = copy_of(search.offsets, self.extra_starts * count)
-        self.preconditioner = search.preconditioner
-        self.waiting = search.waiting
-        positions = [self.waiting.at[k] for k in range(self.waiting.size)]
-        if max(positions, default=-1) >= count or (self.preconditioner and self.preconditioner.diagonal.size != count):
-            raise ValueError("the search's preconditioner or waiting parameters are not those of its coefficients")
+            self.outer = FactoredMinimiser(
+                self.marginal, parameters.lower[outer], parameters.upper[outer], Curvature(len(outer), model.groups(outer))
+            )
+        else:
+            self.inner = Minimiser(self.workspace, parameters.lower[inner], parameters.upper[inner])
+        if model.information is not None:
+            self.preconditioner = Preconditioner(*model.information, curvature)
+        self.vanishing = Indices([k for k, position in enumerate(outer) if parameters.is_process_sd(position)])
+        self.waiting, self.calibration, self.integrating = Indices(parameters.waiting), model.calibration, len(outer)
+        self.checks, self.fishing, self.shortfall = model.checks
+        self.extra_starts = model.model.starts - 1
+        self.offsets = copy_of(parameters.offsets(self.extra_starts, model.model.seed), self.extra_starts * count)
+        self.defaults = copy_of(parameters.defaults, self.workspace.parameters.size)
         self.first, self.best, self.kept = Buffer(count), Buffer(count), Buffer(2 * count + self.variances.size)
+
+    def hold(self, coefficients, variances, values):
+        """From now on keep these, numbered among their own kind, where `values` has them. There is one start."""
+        cdef Py_ssize_t k
+        self.workspace.put(self.workspace.parameters, cells_of(values, self.workspace.parameters.size))
+        for k in coefficients:
+            self.inner.lower[k] = self.inner.upper[k] = self.workspace.value[self.coefficients.at[k]]
+        for k in variances:
+            self.outer.lower[k] = self.outer.upper[k] = self.workspace.value[self.variances.at[k]]
+        self.extra_starts, self.integrating = 0, len(variances) < self.variances.size
 
     cdef void begin(self, const double* data, const double* start) noexcept nogil:
         """Load the data and `start`, or with NULL take the starting values from the data."""
@@ -67,9 +86,14 @@ cdef class Solver:
             self.calibration.forward(self.workspace.value)
 
     cdef Outcome descend(self, double tolerance) noexcept nogil:
-        if self.preconditioner is not None:
-            self.preconditioner.fill(self.workspace.value, self.inner.inverse, self.inner.step, self.inner.newton)
-        return self.inner.minimise(tolerance, self.preconditioner is not None)
+        cdef bint warm = self.preconditioner is not None
+        self.workspace.put(self.coefficients, self.inner.x)
+        if warm and self.marginal is None:
+            warm = self.preconditioner.fill(self.workspace.value, self.inner.inverse, self.inner.step, self.inner.newton)
+        elif warm:
+            warm = self.preconditioner.factorise(self.workspace.value, False)
+            (<FactoredMinimiser>self.inner).adopt()
+        return self.inner.minimise(tolerance, warm)
 
     cdef void approach(self) noexcept nogil:
         """Search roughly with the `waiting` parameters held.
@@ -131,8 +155,7 @@ cdef class Solver:
         memcpy(self.outer.x, self.kept.at, self.outer.size * sizeof(double))
         memcpy(self.inner.x, self.best.at, self.inner.size * sizeof(double))
         self.marginal.restart(ridge)
-        self.outer.reset_curvature(0.1)
-        cdef Outcome outcome = self.outer.minimise(TOLERANCE, True)
+        cdef Outcome outcome = self.outer.minimise(TOLERANCE, False)
         if outcome != NOT_FINITE and self.settle_on_zero():
             outcome = self.outer.minimise(TOLERANCE, False)
         return outcome
@@ -152,44 +175,66 @@ cdef class Solver:
         self.inner.evaluations = self.inner.iterations = 0
         cdef Outcome outcome = self.search_coefficients(start == NULL)
         facts[1], facts[2], facts[5] = self.inner.value, self.inner.largest_gradient, 0
-        if self.variances.size and outcome != NOT_FINITE:
+        if self.integrating and outcome != NOT_FINITE:
             outcome = self.search_variances()
             facts[1], facts[2] = self.outer.value, max(self.outer.largest_gradient, self.inner.largest_gradient)
             facts[5] = self.marginal.ridge
-        facts[0], facts[3], facts[4] = <int>outcome, self.inner.evaluations, self.inner.iterations
         self.workspace.put(self.coefficients, self.inner.x)
+        facts[0], facts[3], facts[4] = self.judge(outcome), self.inner.evaluations, self.inner.iterations
+
+    cdef int judge(self, Outcome outcome) noexcept nogil:
+        """However the search ended, a fit may have all but no fishing, or too few fish for its landings."""
+        cdef Py_ssize_t i
+        if outcome == NOT_FINITE:
+            return outcome
+        self.checks.forward(self.workspace.value)
+        for i in range(self.shortfall.size):
+            if self.workspace.value[self.shortfall.at[i]] > LARGEST_SHORTFALL:
+                return LANDINGS_EXCEED_STOCK
+        for i in range(self.fishing.size):
+            if not self.workspace.value[self.fishing.at[i]] < LEAST_FISHING:
+                return outcome
+        return UNBOUNDED_BIOMASS
 
     def starting_values(self, data):
         """A value for every parameter, taken from one data set."""
-        values = empty(self.workspace.parameters.size)
-        self.begin(cells_of(data, self.workspace.data.size), NULL)
+        values = new_vector(self.workspace.parameters.size)
+        self.begin(cells_of(data, self.workspace.data_size), NULL)
         self.workspace.take(self.workspace.parameters, cells_of(values, len(values)))
+        self.workspace.check()
         return values
 
-    def solve(self, data, starts, Schedule schedule, Indices cells):
-        """Fit each row of `data`, from the same row of `starts` unless that is None.
+    def solve(self, data, start=None):
+        """The FACTS and the estimates of every parameter. Without a `start`, it is taken from the data."""
+        cdef double[FACTS] facts
+        cdef const double* observations = cells_of(data, self.workspace.data_size)
+        cdef const double* given = NULL if start is None else cells_of(start, self.workspace.parameters.size)
+        values = new_vector(self.workspace.parameters.size)
+        cdef double* out = cells_of(values, self.workspace.parameters.size)
+        with nogil:
+            self.solve_one(observations, given, facts)
+            self.workspace.take(self.workspace.parameters, out)
+        self.workspace.check()
+        return <int>facts[0], (facts[1], facts[2], <Py_ssize_t>facts[3], <Py_ssize_t>facts[4], facts[5]), values
 
-        Returns a row a fit: the FACTS, then `cells` as `schedule` leaves them at the estimates.
-        """
-        cdef Py_ssize_t case, cases = len(data), size = self.workspace.data.size, width = FACTS + cells.size
-        cdef Py_ssize_t count = self.workspace.parameters.size
-        table = empty((cases, width))
+    def solve_batch(self, data):
+        """The same for each row of `data`, as two tables."""
+        cdef Py_ssize_t case, cases = len(data), size = self.workspace.data_size, count = self.workspace.parameters.size
+        facts, values = empty((cases, FACTS)), empty((cases, count))
         cdef const double* observations = cells_of(data, cases * size)
-        cdef const double* given = NULL
-        if starts is not None:
-            given = cells_of(starts, cases * count)
-        cdef double* out = cells_of(table, cases * width)
+        cdef double* found = cells_of(facts, cases * FACTS)
+        cdef double* out = cells_of(values, cases * count)
         with nogil:
             for case in range(cases):
-                self.solve_one(observations + case * size, given + case * count if given else NULL, out + case * width)
-                schedule.forward(self.workspace.value)
-                self.workspace.take(cells, out + case * width + FACTS)
-        return table
+                self.solve_one(observations + case * size, NULL, found + case * FACTS)
+                self.workspace.take(self.workspace.parameters, out + case * count)
+        self.workspace.check()
+        return facts, values
 
     def marginal_at(self, data, values, double ridge=0):
         """The marginal objective and its gradient at the variances in `values`, searching from its coefficients."""
         cdef double value = NAN
-        self.begin(cells_of(data, self.workspace.data.size), cells_of(values, self.workspace.parameters.size))
+        self.begin(cells_of(data, self.workspace.data_size), cells_of(values, self.workspace.parameters.size))
         if self.outer is None:
             raise ValueError("no variance is estimated by the Laplace approximation")
         with nogil:
@@ -198,4 +243,11 @@ cdef class Solver:
             self.marginal.restart(ridge)
             value = self.outer.evaluate(self.outer.x, self.outer.gradient)
             self.marginal.flat, self.marginal.best = False, -INFINITY  # so that nearby evaluations start from here
+        self.workspace.check()
         return value, array_of(self.outer.gradient, self.outer.size)
+
+    def marginal_hessian(self, data, values, double ridge=0):
+        self.marginal_at(data, values, ridge)
+        hessian = self.outer.hessian(array_of(self.outer.x, self.outer.size))
+        self.workspace.check()
+        return hessian

@@ -1,5 +1,4 @@
 from collections.abc import Sequence
-from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -10,7 +9,7 @@ class Indices:
 class Step:
     out: int
     width: int
-    def __init__(self, **fields: Any) -> None: ...
+    def __init__(self, **fields: object) -> None: ...
 
 class Schedule:
     def __init__(self, entries: Sequence[tuple[Step, int, int]]) -> None: ...

@@ -7,21 +7,23 @@ of their own, so threads can share them.
 """
 
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from libc.string cimport memcpy
 
-import numpy as np
+from numpy import ndarray
 
 
 cdef class Indices:
-    """Integers that a step reads without the GIL."""
+    """Integers that a step reads without the GIL: from a sequence, or so many zeros. One more 0 follows them."""
 
     def __cinit__(self, values):
-        cdef bytes packed = np.asarray(values, dtype=np.intc).tobytes()
-        self.size = len(packed) // sizeof(int)
+        cdef Py_ssize_t i
+        if isinstance(values, ndarray):
+            values = values.ravel().tolist()
+        self.size = values if isinstance(values, int) else len(values)
         self.at = <int*>PyMem_Calloc(self.size + 1, sizeof(int))
         if not self.at:
             raise MemoryError()
-        memcpy(self.at, <const char*>packed, len(packed))
+        for i, number in enumerate(() if isinstance(values, int) else values):
+            self.at[i] = <Py_ssize_t>number
 
     def __dealloc__(self):
         PyMem_Free(self.at)
@@ -32,7 +34,8 @@ cdef class Step:
 
     def __init__(self, **fields):
         for name, field in fields.items():
-            setattr(self, name, field)
+            if field is not None:
+                setattr(self, name, field)
 
     cdef void prepare(self, double* value) noexcept nogil:
         """Do the work that depends on the data alone."""

@@ -11,7 +11,15 @@ cdef class Separable(Step):
     """
 
     cdef public Cell level
-    cdef public Indices patterns, block_ends
+    cdef Indices patterns, block_ends
+
+    def __init__(self, patterns, **fields):
+        Step.__init__(self, **fields)
+        cdef Py_ssize_t year, end = len(patterns)
+        self.patterns, self.block_ends = Indices(patterns), Indices(end)
+        for year in range(end - 1, -1, -1):
+            end = end if self.patterns.at[year] == self.patterns.at[end - 1] else year + 1
+            self.block_ends.at[year] = end
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t end, ages = self.width
@@ -86,18 +94,26 @@ cdef class RowTotal(Step):
 
 
 cdef class Decay(Step):
-    """out = exp(-share × rate), cell by cell: the fraction alive once a constant `share` of the year has passed."""
+    """out = exp(-factor × share × rate), cell by cell: the fraction alive once part of the year has passed.
 
-    cdef public Cell rate, minus_share
+    `share` is data, and may be absent.
+    """
+
+    cdef public Cell rate, share
+    cdef public double factor
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t count = (stop - start) * self.width
         value += start * self.width
-        cpu.multiply(value + self.minus_share, value + self.rate, value + self.out, count)
+        cpu.affine(-self.factor, value + self.rate, 0, value + self.out, count)
+        if self.share:
+            cpu.multiply(value + self.share, value + self.out, value + self.out, count)
         cpu.exp(value + self.out, value + self.out, count)
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t count = (stop - start) * self.width
         value, adjoint = value + start * self.width, adjoint + start * self.width
         cpu.multiply(adjoint + self.out, value + self.out, adjoint + self.out, count)
-        cpu.add_product(adjoint + self.out, value + self.minus_share, adjoint + self.rate, count)
+        if self.share:
+            cpu.multiply(adjoint + self.out, value + self.share, adjoint + self.out, count)
+        cpu.add_scaled(-self.factor, adjoint + self.out, adjoint + self.rate, count)

@@ -1,28 +1,47 @@
-"""One thread's copy of a compiled program's memory, and the passes over it."""
+"""One thread's copy of a model's memory, and the passes over it."""
 
 from libc.string cimport memcpy, memset
 
 from yearclass._core.buffers cimport Buffer, cells_of, copy_of, new_vector
+from yearclass._core.builder cimport Table
 from yearclass._core.optimiser cimport Objective
 from yearclass._core.step cimport Indices, Schedule
 
+from threading import local
+
 from numpy import empty
 
+from yearclass._core.builder import cells_of as cells_in
 
-cdef class Workspace:
-    """The objective is Σ weights × value[components] after the `objective` schedule."""
+FAILED = 1  # the cell in which a step marks that a researcher's function raised `failure.error`
+failure = local()
 
-    def __init__(self, program):
-        cdef Py_ssize_t constants = len(program.constants)
-        self.variables = program.variables
+cdef Py_ssize_t MARK = FAILED
+
+
+cdef class Workspace(Objective):
+    """The objective is the weighted sum of the `components`, the builder's unless others are given.
+
+    It is a function of the cells that are `free`. The other parameters stay as they were loaded.
+    """
+
+    def __init__(self, builder, free=(), components=None):
+        cdef Table table
+        cdef Py_ssize_t constants = builder.constant_count
+        components = builder.components if components is None else components
+        self.variables, self.resolution, self.difference = builder.variables, 1e-11, 1e-6
         self.memory = Buffer(2 * (constants + self.variables))
         self.value = self.memory.at + constants
         self.adjoint = self.value + self.variables + constants
-        memcpy(self.memory.at, cells_of(program.constants, constants), constants * sizeof(double))
-        self.constants, self.objective = program.data_schedule, program.objective_schedule
-        self.components, self.parameters = program.component_cells, program.parameter_cells
-        self.data = program.data_cells
-        self.weights = copy_of(program.weights, self.components.size)
+        for table, values in builder.constants:
+            memcpy(self.value + table.cell, cells_of(values, values.size), values.size * sizeof(double))
+        tables = [table for table, _ in components]
+        self.constants, self.objective = builder.data_schedule(), builder.schedule(tables)
+        self.components, self.parameters, self.free = cells_in(tables), cells_in(builder.parameters), Indices(free)
+        self.weights = copy_of([weight for table, weight in components for _ in table.span], self.components.size)
+        self.data = Indices([number for table in builder.data for number in (table.cell, table.rows * table.width)])
+        self.size, self.data_size = self.free.size, sum([table.rows * table.width for table in builder.data])
+        self.touched = Indices(builder.touched(tables))
 
     cdef void put(self, Indices cells, const double* values) noexcept nogil:
         cdef Py_ssize_t i
@@ -35,35 +54,59 @@ cdef class Workspace:
             values[i] = self.value[cells.at[i]]
 
     cdef void load_data(self, const double* data) noexcept nogil:
-        self.put(self.data, data)
+        cdef Py_ssize_t k
+        for k in range(0, self.data.size, 2):
+            memcpy(self.value + self.data.at[k], data, self.data.at[k + 1] * sizeof(double))
+            data += self.data.at[k + 1]
         self.constants.forward(self.value)
         self.objective.prepare(self.value)
 
-    cdef void clear_adjoint(self) noexcept nogil:
-        memset(self.adjoint, 0, self.variables * sizeof(double))
-
-    cdef double evaluate(self) noexcept nogil:
-        """The objective at the parameters in place, leaving its gradient in their adjoints."""
+    cdef double evaluate(self, const double* x, double* gradient) noexcept nogil:
         cdef Py_ssize_t i
+        cdef double* value = self.value
+        cdef double* adjoint = self.adjoint
+        cdef const int* free = self.free.at
         cdef double total = 0
-        self.objective.forward(self.value)
-        self.clear_adjoint()
+        for i in range(self.size):
+            value[free[i]] = x[i]
+        self.objective.forward(value)
+        for i in range(0, self.touched.size, 2):
+            memset(adjoint + self.touched.at[i], 0, self.touched.at[i + 1] * sizeof(double))
         for i in range(self.components.size):
-            total += self.weights.at[i] * self.value[self.components.at[i]]
-            self.adjoint[self.components.at[i]] += self.weights.at[i]
-        self.objective.reverse(self.value, self.adjoint)
+            total += self.weights.at[i] * value[self.components.at[i]]
+            adjoint[self.components.at[i]] += self.weights.at[i]
+        self.objective.reverse(value, adjoint)
+        for i in range(self.size):
+            gradient[i] = adjoint[free[i]]
         return total
+
+    cpdef check(self):
+        """Raise what a researcher's function raised, if one did."""
+        if self.value[MARK]:
+            self.value[MARK] = 0
+            raise failure.__dict__.pop("error", RuntimeError("a function of the model failed in another thread"))
+
+    def value_and_gradient(self, x):
+        gradient = new_vector(self.size)
+        cdef const double* point = cells_of(x, self.size, True)
+        cdef double* slope = cells_of(gradient, self.size)
+        cdef double value
+        with nogil, self.lock:
+            value = self.evaluate(point, slope)
+        if self.value[MARK]:
+            self.check()
+        return value, gradient
 
     def load(self, data, values):
         """Take in a data set and a value for every parameter."""
-        self.load_data(cells_of(data, self.data.size))
+        self.load_data(cells_of(data, self.data_size))
         self.put(self.parameters, cells_of(values, self.parameters.size))
 
     def tabulate(self, values, Schedule schedule, Indices cells, data=None):
         """[cases, cells] after running `schedule` on each row of `values` [cases, parameters], and of any `data`."""
         cdef const double* observations = NULL
         if data is not None:
-            observations = cells_of(data, len(values) * self.data.size)
+            observations = cells_of(data, len(values) * self.data_size)
         cdef Py_ssize_t case, cases = len(values), count = self.parameters.size
         table = empty((cases, cells.size))
         cdef const double* given = cells_of(values, cases * count)
@@ -71,11 +114,33 @@ cdef class Workspace:
         with nogil, self.lock:
             for case in range(cases):
                 if observations:
-                    self.load_data(observations + case * self.data.size)
+                    self.load_data(observations + case * self.data_size)
                 self.put(self.parameters, given + case * count)
                 schedule.forward(self.value)
                 self.take(cells, out + case * cells.size)
+        self.check()
         return table
+
+    def log_slopes(self, values, Schedule schedule, Indices cells, Indices moved, double step):
+        """The `cells` at `values`, and the slopes of their logs [moved, cells] by differences; 0 where a cell is 0."""
+        cdef Py_ssize_t i, k, count = cells.size
+        cdef Buffer scale = Buffer(count)
+        cdef double kept
+        table, slopes = self.tabulate(values[None], schedule, cells)[0], empty((moved.size, count))
+        cdef const double* base = cells_of(table, count)
+        cdef double* out = cells_of(slopes, moved.size * count)
+        with nogil, self.lock:
+            for i in range(count):
+                scale.at[i] = 1 / (step * base[i]) if base[i] > 1e-200 else 0
+            for k in range(moved.size):
+                kept = self.value[moved.at[k]]
+                self.value[moved.at[k]] += step
+                schedule.forward(self.value)
+                self.value[moved.at[k]] = kept
+                for i in range(count):
+                    out[k * count + i] = (self.value[cells.at[i]] - base[i]) * scale.at[i]
+        self.check()
+        return table, slopes
 
     def pull_back(self, values, Schedule schedule, Indices cells, seeds):
         """seeds [cases, cells] times the Jacobian of those cells: [cases, parameters], a reverse pass a row."""
@@ -88,12 +153,13 @@ cdef class Workspace:
             self.put(self.parameters, given)
             schedule.forward(self.value)
             for case in range(cases):
-                self.clear_adjoint()
+                memset(self.adjoint, 0, self.variables * sizeof(double))
                 for i in range(cells.size):
                     self.adjoint[cells.at[i]] += seed[case * cells.size + i]
                 schedule.reverse(self.value, self.adjoint)
                 for i in range(count):
                     out[case * count + i] = self.adjoint[self.parameters.at[i]]
+        self.check()
         return table
 
     def simulate(
@@ -114,29 +180,5 @@ cdef class Workspace:
                 dynamics.forward(self.value)
                 errors.draw(self.value)
                 self.take(cells, out + case * cells.size)
+        self.check()
         return table
-
-
-cdef class Restriction(Objective):
-    """A workspace's objective as a function of some of its parameters. The others stay as they are."""
-
-    def __init__(self, Workspace workspace, Indices cells):
-        self.workspace, self.cells, self.size = workspace, cells, cells.size
-        self.resolution, self.difference = 1e-11, 1e-6
-
-    cdef double evaluate(self, const double* x, double* gradient) noexcept nogil:
-        cdef Py_ssize_t i
-        self.workspace.put(self.cells, x)
-        cdef double value = self.workspace.evaluate()
-        for i in range(self.size):
-            gradient[i] = self.workspace.adjoint[self.cells.at[i]]
-        return value
-
-    def value_and_gradient(self, x):
-        gradient = new_vector(self.size)
-        cdef const double* point = cells_of(x, self.size, True)
-        cdef double* slope = cells_of(gradient, self.size)
-        cdef double value
-        with nogil, self.workspace.lock:
-            value = self.evaluate(point, slope)
-        return value, gradient

@@ -1,5 +1,5 @@
 # The year step, on plain arrays. The steps of a fit, forecasts and closed loops all call these.
-from libc.math cimport INFINITY, exp, expm1, fabs, log
+from libc.math cimport exp, expm1, fabs, log
 
 from yearclass._core.numerics cimport cpu
 
@@ -8,27 +8,29 @@ cdef inline void survive(
     const double* natural, const double* fishing, double* total, double* survival, Py_ssize_t count
 ) noexcept nogil:
     """total = natural + fishing, and survival = exp(-total)."""
-    cpu.combine(1, natural, 1, fishing, total, count)
-    cpu.affine(-1, total, 0, survival, count)
-    cpu.exp(survival, survival, count)
+    cpu.survive(natural, fishing, total, survival, count)
 
 
 cdef inline void grow_older(
-    const double* before, const double* survival, double* after, Py_ssize_t ages, bint plus_group, Py_ssize_t lanes
+    const double* before, const double* survival, double* after, Py_ssize_t ages, bint plus_group, Py_ssize_t years
 ) noexcept nogil:
-    """after[a] = before[a-1] survival[a-1] for a >= 1, and a plus group keeps its own survivors.
+    """after[y, a] = before[y, a-1] survival[y, a-1] for a >= 1, and a plus group keeps its own survivors.
 
-    The arrays are [ages, lanes], for that many stocks side by side. after[0] is left for the recruits, and `after`
-    must not be `before`.
+    All are [years, ages], and after[y, 0] is left for the recruits. `after` may be `before` from its second row on.
     """
-    cdef Py_ssize_t i, oldest = (ages - 1) * lanes
-    if lanes > 1:
-        cpu.multiply(before, survival, after + lanes, oldest)
-    else:
-        for i in range(oldest):
-            after[i + 1] = before[i] * survival[i]
-    for i in range(oldest, oldest + lanes * plus_group):
+    cdef Py_ssize_t i, age, year, end = years * ages
+    if years == 1:
+        for age in range(ages - 1):
+            after[age + 1] = before[age] * survival[age]
+    else:  # down the years, no cell waits for the one before
+        for age in range(ages - 1):
+            for year in range(years):
+                i = year * ages + age
+                after[i + 1] = before[i] * survival[i]
+    i = ages - 1
+    while plus_group and i < end:
         after[i] += before[i] * survival[i]
+        i += ages
 
 
 cdef inline void per_recruit(const double* survival, double* numbers, Py_ssize_t ages, bint plus_group) noexcept nogil:
@@ -49,11 +51,7 @@ cdef inline void mean_alive(
     The Baranov catch is N F g(Z).
     """
     cdef Py_ssize_t i
-    cpu.affine(-1, survival, 1, mean, count)
-    cpu.divide(mean, total, mean, count)
-    cpu.combine(1, survival, -1, mean, slope, count)
-    cpu.divide(slope, total, slope, count)
-    for i in range(0 if cpu.within(total, 0.02, INFINITY, count) else count):
+    for i in range(0 if cpu.mean_alive(total, survival, mean, slope, 0.02, count) else count):
         mean[i] = one_mean_alive(total[i], survival[i], slope + i)
 
 

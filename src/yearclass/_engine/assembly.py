@@ -1,35 +1,47 @@
 """The state that the pieces of a model share while it is put together."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from yearclass._core.program import Array, Builder, Cells, Table
-from yearclass._engine.arithmetic import Design, product
+from yearclass._core.builder import Builder, Table
+from yearclass._core.inputs import MISSING, POSITIVE, Input, Inputs
+from yearclass._core.linear import Design
+from yearclass._core.observed import EVERY_CELL, Pairing, room_for_pairs
+from yearclass._core.program import Array, Mask
+from yearclass._engine.arithmetic import product
+from yearclass._engine.observation import Guess, Observation
 from yearclass._engine.parameters import Parameters
+from yearclass._engine.regressors import places
+from yearclass.components.base import Component
 from yearclass.data import Stock
 from yearclass.data.series import Series
 from yearclass.exceptions import InputError, unknown_name
 
-Mask = NDArray[np.bool_]
 FIELDS = ("at_age", "total", "composition")
 SHORTFALL_WEIGHT = 1000.0
 
+Kind = Literal["data", "deviations", "prior", "landings"]
 
-@dataclass(frozen=True)
-class Contribution:
+
+class Contribution(NamedTuple):
     """One line of the objective: weight × the sum of `table`."""
 
     table: Table
     weight: float
-    kind: Literal["data", "deviations", "prior", "landings"]
+    kind: Kind
 
 
-@dataclass(frozen=True)
-class Noise:
+class Penalty(NamedTuple):
+    """Parameters with an autoregressive density."""
+
+    deviations: Table
+    log_sd: Table
+    correlation: Table | float
+
+
+class Noise(NamedTuple):
     """Random numbers that a step needs to draw. The name picks their stream."""
 
     name: str
@@ -37,129 +49,132 @@ class Noise:
     uniform: bool = False
 
 
-@dataclass(frozen=True)
-class Observation:
-    """One field of one series beside its prediction. `used` and the arrays of cells are [years, the series' ages].
-
-    `details` holds what residuals need: for lognormal errors `known` variances, the `estimated` ones' cells, and tables
-    for `year_variance`, `age_correlation` and `year_correlation`; for compositions `sample_size`, `log_theta` and the
-    `shares_cell` at which the observed shares begin.
-    """
-
-    series: str
-    field: str
-    errors: Any
-    observed: Table
-    predicted: Table
-    predicted_cells: Cells
-    used: Mask
-    details: dict[str, Any]
-
-    @property
-    def name(self) -> str:
-        return f"{self.series}.{self.field}"
-
-
-@dataclass(frozen=True)
-class Guess:
-    """One round of starting values: scale the `targets`' groups so that the predictions meet the observations.
-
-    `observed`, `predicted` and `groups` have an entry a pair. With `years`, the pairs are compared as shares of a year.
-    With a `span`, the targets scale F to the fall from group 0 to group 1, over which F now sums to `span`.
-    """
-
-    observed: Cells
-    predicted: Cells
-    groups: Cells
-    targets: Mapping[int, int]
-    reads: tuple[Table, ...]
-    years: Cells | None = None
-    span: float = 0.0
-
-
 class Assembly:
-    """A model on its way to a program.
+    """A model on its way to being compiled for every stock of one shape.
+
+    The pieces may read the `stock`'s years, ages, names and units. Its arrays they must take as an `input`, whose table
+    is loaded with each data set, and whose methods answer questions about gaps and zeros. A note that tells of the data
+    is a function of the stock, given to `remark`.
 
     `tables` names what a fit can report; a series' own are named kind:series. `undefined` masks the years in which
-    missing biology leaves one without a value. `simulated` gives, for each field that a simulation replaces, the table
-    and the mask of its "at_age", "total" or "composition" after a draw. `reusable` is false once the program or its
-    notes depend on the values observed, beyond their pattern of gaps and zeros.
+    missing biology leaves one without a value. `simulated` gives, for each field that a simulation replaces, what holds
+    its "at_age", "total" or "composition" after a draw, and `exact` lists the catches that it leaves as they are.
     """
 
-    def __init__(self, model: Any, stock: Stock, *, simulating: bool = False) -> None:
+    def __init__(self, model: Component, stock: Stock, *, simulating: bool = False) -> None:
         if len(stock.years) < 2:
             raise InputError(f"a model needs two years or more, and the stock has only {stock.years[0]}")
-        self.model, self.stock, self.simulating = model, stock, simulating
-        self.years, self.ages = stock.years, stock.ages
+        self.model: Any = model
+        self.stock, self.simulating, self.years, self.ages = stock, simulating, stock.years, stock.ages
         self.reported_years = len(stock.years)
-        self.builder = Builder()
+        self.builder, self.inputs = Builder(), Inputs()
         self.parameters = Parameters(self.builder)
         self.tables: dict[str, Table] = {}
         self.undefined: dict[str, Mask] = {}
         self.contributions: dict[str, Contribution] = {}
         self.observations: list[Observation] = []
-        self.data: dict[tuple[str, str], Table] = {}
-        self.simulated: dict[tuple[str, str], dict[str, tuple[Table, Mask]]] = {}
+        self.penalties: list[Penalty] = []
+        self.simulated: dict[tuple[str, str], dict[str, Observation | Table]] = {}
+        self.exact: set[tuple[str, str]] = set()
         self.noise: list[Noise] = []
         self.guesses: list[Guess] = []
         self.notes: list[str] = []
+        self.remarks: list[tuple[int, Callable[[Stock], Iterable[str]]]] = []
         self.fbar_ages: tuple[int, int] | None = None
         self.needs_laplace = False
-        self.reusable = True
-        self.weights: dict[str, float] = {**self.choices("weights", fields=True), **dict.fromkeys(model.exclude, 0.0)}
-        self.check_names("exclude", model.exclude, fields=True)
+        self._positions = {series.name: position for position, series in enumerate(stock.series)}
+        self._inputs: dict[tuple[int, str], Input] = {}
+        self._chosen: dict[str, Mapping[str, Any]] = {}
+        self.weights = {**self.choices("weights", fields=True), **dict.fromkeys(self.model.exclude, 0.0)}
+        self._check_names("exclude", self.model.exclude, fields=True)
+        for series in stock.series:
+            if series.plus_age is not None:
+                self.input(series, "plus_age").fixed()
 
-    def check_names(self, key: str, names: Iterable[str], *, fields: bool = False) -> None:
-        known = [series.name for series in self.stock.series]
-        if fields:
-            known += [f"{one.name}.{name}" for one in self.stock.series for name in FIELDS if _has(one, name)]
-        for name in names:
+    # The model's settings
+
+    def choices(self, key: str, *, fields: bool = False) -> Mapping[str, Any]:
+        """A model's setting by series, with its names checked."""
+        if key not in self._chosen:
+            chosen = self._chosen[key] = getattr(self.model, key, {})
+            self._check_names(key, [name for name in chosen if name != "*" or key != "errors"], fields=fields)
+        return self._chosen[key]
+
+    def _check_names(self, key: str, names: Iterable[str], *, fields: bool) -> None:
+        for name in (name for name in names if name not in self._positions):
+            known = [*self._positions]
+            if fields:
+                known += [f"{one.name}.{field}" for one in self.stock.series for field in FIELDS if field in one.tables]
             if name not in known:
                 raise InputError(f"{key}: {unknown_name('fleet or survey', name, known)}")
-
-    def choices(self, key: str, *, fields: bool = False) -> dict[str, Any]:
-        """A model's setting by series, with its names checked."""
-        chosen = getattr(self.model, key, {})
-        self.check_names(key, (name for name in chosen if name != "*" or key != "errors"), fields=fields)
-        return dict(chosen)
 
     def weight(self, series: Series, name: str) -> float:
         return self.weights.get(series.name, 1.0) * self.weights.get(f"{series.name}.{name}", 1.0)
 
-    def field(self, series: Series, name: str) -> Array | None:
+    # The stock's arrays
+
+    def input(self, owner: Stock | Series, name: str) -> Input:
+        key = -1 if owner is self.stock else self._positions[owner.name], name
+        if key not in self._inputs:
+            self._inputs[key] = self.inputs.add(self.builder, *key, getattr(owner, name))
+        return self._inputs[key]
+
+    def field(self, series: Series, name: str) -> Input | None:
         """A series' at_age, total or composition, unless it is absent, empty or left out."""
-        values: Array | None = getattr(series, name)
-        return values if values is not None and self.weight(series, name) and (values > 0).any() else None
+        if getattr(series, name) is None or not self.weight(series, name):
+            return None
+        return values if (values := self.input(series, name)).has(POSITIVE) else None
 
-    def datum(self, series: Series, name: str) -> Table:
-        """The table into which that field is loaded."""
-        if (series.name, name) not in self.data:
-            self.data[series.name, name] = self.builder.datum(*getattr(series, name).shape)
-        return self.data[series.name, name]
+    def pattern(self, values: Input) -> Array:
+        """[years, columns] with the input's gaps and zeros, and 1 for every other value."""
+        return np.where(values.by_cell(MISSING), np.nan, values.by_cell(POSITIVE))
 
-    def columns(self, series: Series) -> Cells:
+    def first_column(self, series: Series) -> int:
+        return int(series.ages[0] - self.ages[0])
+
+    def columns(self, series: Series) -> slice:
         """Where a series' ages lie among the stock's."""
-        return series.ages - self.ages[0]
+        first = self.first_column(series)
+        return slice(first, first + len(series.ages))
 
-    def widen(self, series: Series, values: Array) -> Array:
-        """A series' table on all the stock's ages. Ages beyond its own take its nearest."""
-        return values[:, np.clip(self.ages - series.ages[0], 0, len(series.ages) - 1)]
+    def cells_of_kind(self, owner: Stock | Series, name: str, kinds: int) -> Mask | None:
+        """Which cells of a table of biology are of these kinds, on the stock's ages; None if there are none."""
+        values = self.input(owner, name)
+        return self._widened(owner, values.by_cell(kinds)) if values.has(kinds) else None
 
-    def require(self, values: Array | None, what: str, purpose: str, needed: Mask | bool = True) -> Array:
-        """Biology that `purpose` cannot do without in the `needed` cells. Other gaps become 0."""
-        if values is None:
+    def known(self, owner: Stock | Series, name: str) -> Table:
+        """A table of biology on the stock's ages, with 0 in its gaps. Ages beyond a series' own take its nearest."""
+        table, gaps = self.input(owner, name).table, self.cells_of_kind(owner, name, MISSING)
+        if gaps is None and table.width == len(self.ages):
+            return table
+        sources = self._widened(owner, table.cells - table.cell).ravel()
+        into = np.arange(sources.size) if gaps is None else np.flatnonzero(~gaps)
+        return Design(table.rows, len(self.ages)).add(table, sources[into], into=into).build(self.builder)
+
+    def require(
+        self, owner: Stock | Series, name: str, what: str, purpose: str, needed: Callable[[], Mask] | None = None
+    ) -> Table:
+        """The same, for biology that `purpose` cannot do without in the `needed` cells, or in all."""
+        if getattr(owner, name) is None:
             raise InputError(f"{purpose} needs {what}, and the stock has none")
-        if (gaps := np.isnan(values) & needed).any():
-            raise InputError(f"{purpose} needs {what}, which is missing in {self.places(gaps, self.ages)}")
-        return np.nan_to_num(values)
+        if (gaps := self.cells_of_kind(owner, name, MISSING)) is not None:
+            gaps = gaps & needed() if needed else gaps
+            if gaps.any():
+                raise InputError(f"{purpose} needs {what}, which is missing in {self.places(gaps, self.ages)}")
+        return self.known(owner, name)
+
+    def _widened(self, owner: Stock | Series, values: np.ndarray) -> np.ndarray:
+        return values[:, np.clip(self.ages - owner.ages[0], 0, len(owner.ages) - 1)]
+
+    # What the model says
 
     def places(self, mask: Mask, ages: Iterable[int] = ()) -> str:
-        """The first few cells of a [years] or [years, ages] mask, in words."""
-        labels, cells = list(ages), np.argwhere(mask)
-        named = [f"{self.years[cell[0]]}" + (f" age {labels[cell[1]]}" if labels else "") for cell in cells[:8]]
-        return ", ".join(named) + (f" and {len(cells) - 8} more" if len(cells) > 8 else "")
+        return places(self.years, mask, ages)
 
-    def contribute(self, name: str, table: Table, kind: Any, weight: float = 1.0) -> None:
+    def remark(self, notes: Callable[[Stock], Iterable[str]]) -> None:
+        self.remarks.append((len(self.notes), notes))
+
+    def contribute(self, name: str, table: Table, kind: Kind, weight: float = 1.0) -> None:
         self.contributions[name] = Contribution(table, weight, kind)
         self.builder.components.append((table, weight))
 
@@ -173,28 +188,29 @@ class Assembly:
         self.noise.append(Noise(name, self.builder.scratch(rows, width), uniform))
         return self.noise[-1].table
 
-    def guess_scale(self, targets: Iterable[int], observed: Table, predicted: Table, factor: float = 1.0) -> None:
-        """Start the log-scale `targets` where the mean of `observed` is `factor` times the one value `predicted`."""
-        scaled = Design().add(predicted, times=factor).build(self.builder)
-        cells = observed.cells.ravel()
-        same = np.zeros_like(cells)
-        self.guesses.append(Guess(cells, same + scaled.cell, same, dict.fromkeys(targets, 0), (observed, scaled)))
+    # Starting values
 
-    def guess(self, observation: Observation, groups: Cells | int, targets: Mapping[int, int]) -> None:
-        """Start `targets` (cell to group) from an observation, whose cells fall into `groups`; -1 is none."""
-        groups = np.broadcast_to(groups, observation.used.shape)
-        shares = observation.field == "composition"
-        self.guesses.append(
-            Guess(
-                observation.observed.cells[observation.used],
-                observation.predicted_cells[observation.used],
-                groups[observation.used],
-                targets,
-                (observation.observed, observation.predicted),
-                np.nonzero(observation.used)[0] if shares else None,
-            )
+    def guess(self, seen: Observation, groups: list[int], targets: Mapping[int, int], *, shares: bool = False) -> None:
+        """Start `targets` (cell to group) from an observation, whose cells fall into `groups`, repeated as needed."""
+        shares = shares or seen.field == "composition"
+        self.guesses.append(Guess(seen.pairs, (seen.observed, seen.predicted), groups, targets, shares))
+
+    def guess_from(self, observed: Table, predicted: Table, groups: list[int], targets: Mapping[int, int]) -> None:
+        """The same from any table, each of whose cells is predicted by its own cell, or all by the same."""
+        pairs = self.builder.add(
+            Pairing,
+            self.builder.scratch(room_for_pairs(observed.size, 1)),
+            observed=observed.cell,
+            predicted=predicted.cell,
+            years=observed.size,
+            columns=1,
+            stride=predicted.size > 1,
+            rule=EVERY_CELL,
         )
+        self.guesses.append(Guess(pairs, (observed, predicted), groups, targets))
 
-
-def _has(series: Series, name: str) -> bool:
-    return getattr(series, name) is not None
+    def guess_scale(self, targets: Iterable[int], observed: Table, predicted: Table, factor: float = 1.0) -> None:
+        """Start the log-scale `targets` where the mean of `observed` is `factor` times that of `predicted`."""
+        if factor != 1:
+            predicted = Design(predicted.size).add_each(predicted, factor).build(self.builder)
+        self.guess_from(observed, predicted, [0], dict.fromkeys(targets, 0))

@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from yearclass._core.builder import Table
 from yearclass._core.cohort import Cohorts
-from yearclass._core.program import Array, Cells, Table
+from yearclass._core.inputs import POSITIVE
+from yearclass._core.linear import Design
+from yearclass._core.program import Array, Cells, Mask
 from yearclass._core.projection import Projection
 from yearclass._core.step import Indices
-from yearclass._core.terms import Logarithm
-from yearclass._engine.arithmetic import Design, exponential
-from yearclass._engine.assembly import Assembly, Guess, Mask
+from yearclass._engine.arithmetic import exponential, logarithm, product
+from yearclass._engine.assembly import Assembly
 from yearclass._engine.biology import add_spawners, add_summaries, known_mortality
 from yearclass._engine.plus_ages import above_plus_age, last_columns
 from yearclass._engine.regressors import require_inside
@@ -40,9 +42,9 @@ def assemble_backward(assembly: Assembly) -> None:
     surveys = surveys_in_use(assembly)
     if not surveys:
         raise InputError("a VPA is tuned to surveys, and the stock has none to fit")
-    weights = _reference_weights(assembly, oldest, catch)
+    weights = _reference_weights(assembly, oldest, catch, lumped)
     ties = _ties(assembly, surveys, catch, oldest[-1])
-    removed = _add_removals(assembly, catch, natural[:years], oldest, lumped[:years], ties)
+    removed = _add_removals(assembly, catch, natural, oldest, lumped[:years], ties)
     free = np.flatnonzero(ties < 0)
     log_survivors = assembly.parameters.add("log_survivors", labels=stock.ages[free])
     survivors = Design(ages).add(log_survivors, np.arange(len(free)), into=free).build(builder, exponentiate=True)
@@ -53,7 +55,7 @@ def assemble_backward(assembly: Assembly) -> None:
         writes=[fishing],
         fishing=fishing,
         removed=removed,
-        growth=builder.constant(np.exp(natural[:years])),
+        growth=exponential(builder, natural),
         survivors=survivors,
         alpha=_add_alpha(assembly, years),
         weights=builder.constant(weights),
@@ -84,13 +86,16 @@ def _inside_plus_group(assembly: Assembly, survey: Survey, lumped: Cells) -> Mas
     """The cells of a survey that a VPA cannot predict, since the catch's plus group begins at or below their age."""
     columns, own = np.arange(len(assembly.ages)), last_columns(assembly, survey)
     has_plus_group = assembly.stock.ends_in_plus_group(survey)
-    own = np.minimum(own, assembly.columns(survey)[-1]) if has_plus_group else own
+    own = np.minimum(own, assembly.columns(survey).stop - 1) if has_plus_group else own
     is_sum = survey.at_age is None and survey.composition is None and has_plus_group
     return ((lumped < own) & (not is_sum))[:, None] & (columns >= lumped[:, None])
 
 
-def _total_catch(assembly: Assembly, lumped: Cells) -> Array:
-    """All fleets' catch at age, up to the last year that has one. Each year's column `lumped` holds the older ages."""
+def _total_catch(assembly: Assembly, lumped: Cells, *, exact: bool = False) -> Array:
+    """All fleets' catch at age, up to the last year that has one. Each year's column `lumped` holds the older ages.
+
+    Unless it is `exact`, it shows only where there is some.
+    """
     catch = np.zeros((len(assembly.years), len(assembly.ages)))
     for fleet in assembly.stock.fleets:
         if fleet.at_age is None:
@@ -100,28 +105,30 @@ def _total_catch(assembly: Assembly, lumped: Cells) -> Array:
         for key in ("catchability", "selectivity", "errors", "composition", "weights", "exclude"):
             if any(name.removesuffix(".at_age") == fleet.name for name in getattr(assembly.model, key)):
                 raise InputError(f"{key}: a VPA takes the catch of {fleet.name!r} as exact")
-    known = np.any([~np.isnan(fleet.at_age).all(axis=1) for fleet in assembly.stock.fleets], axis=0)  # type: ignore[arg-type]
+    inputs = [assembly.input(fleet, "at_age") for fleet in assembly.stock.fleets]
+    tables = [one.fixed() if exact else assembly.pattern(one) for one in inputs]
+    known = np.any([~np.isnan(table).all(axis=1) for table in tables], axis=0)
     years = len(known) - int(np.argmax(known[::-1]))
-    for fleet in assembly.stock.fleets:
-        assert fleet.at_age is not None
-        at_age = np.where(above_plus_age(fleet), 0.0, fleet.at_age)
+    for fleet, table in zip(assembly.stock.fleets, tables, strict=True):
+        at_age = np.where(above_plus_age(fleet), 0.0, table)
         gaps = np.isnan(at_age[:years])
         if gaps.any():
-            whole = np.all(np.isnan(fleet.at_age[:years]), axis=1)
+            whole = np.all(np.isnan(table[:years]), axis=1)
             where = assembly.places(whole) if whole.any() else assembly.places(gaps, fleet.ages)
             raise InputError(f"a VPA needs every catch, and that of {fleet.name!r} is missing in {where}; {INSTEAD}")
-        into = np.minimum(assembly.columns(fleet), lumped[:, None])
+        into = np.minimum(fleet.ages - assembly.ages[0], lumped[:, None])
         np.add.at(catch, (np.arange(len(catch))[:, None], into), at_age)
     if years < 2:
         raise InputError("a VPA needs two years of catch or more")
     return catch[:years]
 
 
-def _reference_weights(assembly: Assembly, oldest: Cells, catch: Array) -> Array:
+def _reference_weights(assembly: Assembly, oldest: Cells, catch: Array, lumped: Cells) -> Array:
     """The weight of each age's F in that of the year's oldest true age, [years, ages]."""
     if oldest.min() < 1:
         raise InputError("a VPA needs two true ages or more, beside any plus group")
     weights = np.zeros(catch.shape)
+    catch = _total_catch(assembly, lumped, exact=True) if np.ptp(oldest) else catch
     for column in np.unique(oldest).tolist():
         years = oldest == column
         weights[years] = _weights_for(assembly, column, catch, years, is_highest=column == oldest.max())
@@ -136,7 +143,7 @@ def _weights_for(assembly: Assembly, oldest: int, catch: Array, years: Mask, *, 
     first, last = model.oldest_f_ages or (int(ages[max(oldest - 3, 0)]), int(ages[oldest - 1]))
     weighted = model.oldest_f_weights
     if not is_highest and (not model.oldest_f_ages or last >= ages[oldest]):
-        assembly.reusable, last = False, int(ages[oldest - 1])
+        last = int(ages[oldest - 1])
         first = min(max(last - 2, int(ages[catch[:, :oldest].sum(axis=0).argmax()]) + 1), last)
         weighted = None
     while not model.oldest_f_ages and first > ages[0] and (needed & ~catch[:-1, first - ages[0] : oldest].any(1)).any():
@@ -168,12 +175,11 @@ def _ties(assembly: Assembly, surveys: list[Survey], catch: Array, oldest: int) 
     """For each age of the last year, -1 if its survivors are estimated, or else the age whose F it takes."""
     ages, seen = assembly.ages, np.zeros(len(assembly.ages), dtype=bool)
     for survey in surveys:
-        for values in (assembly.field(survey, "at_age"), assembly.field(survey, "composition")):
-            if values is not None:
-                rows, columns = np.nonzero(values > 0)
-                single = (columns < len(survey.ages) - bool(survey.plus_group)) & (survey.ages[columns] <= ages[oldest])
-                in_last_year = (assembly.columns(survey)[columns] + len(catch) - 1 - rows)[single]
-                seen[in_last_year[(in_last_year >= 0) & (in_last_year <= oldest)]] = True
+        in_last_year = survey.ages - ages[0] + len(catch) - 1 - np.arange(len(assembly.years))[:, None]
+        single = (survey.ages <= survey.ages[-1] - bool(survey.plus_group)) & (survey.ages <= ages[oldest])
+        for values in filter(None, (assembly.field(survey, "at_age"), assembly.field(survey, "composition"))):
+            for column in range(oldest + 1):
+                seen[column] = seen[column] or values.has(POSITIVE, single & (in_last_year == column))
     caught = np.flatnonzero(catch[-1, : oldest + 1] > 0)
     if not len(caught):
         raise InputError(f"there is no catch in the last year, {assembly.years[len(catch) - 1]}, to tune a VPA from")
@@ -188,28 +194,28 @@ def _ties(assembly: Assembly, surveys: list[Survey], catch: Array, oldest: int) 
     return ties
 
 
-def _add_removals(assembly: Assembly, catch: Array, natural: Array, oldest: Cells, lumped: Cells, ties: Cells) -> Table:
+def _add_removals(assembly: Assembly, catch: Array, natural: Table, oldest: Cells, lumped: Cells, ties: Cells) -> Table:
     """C exp(M/2). Where numbers come from F alone, a zero catch would mean no fish, so it is replaced."""
     every = np.arange(catch.shape[1])
     from_fishing = every >= oldest[:, None]
     from_fishing[-1] = ties >= 0
     patch, zeros = np.zeros(catch.shape), from_fishing & (catch == 0) & (every <= lumped[:, None])
     if zeros.any():
+        catch = _total_catch(assembly, np.pad(lumped, (0, natural.rows - len(lumped)), "edge"), exact=True)
         smallest = np.where(catch > 0, catch, np.inf).min(axis=0)
         patch = np.where(zeros, np.where(smallest < np.inf, smallest, smallest.min()) / 2, 0.0)
-        assembly.reusable = False
         assembly.notes.append(
             f"{zeros.sum()} zero catches that would leave a cohort empty are replaced by half the least at that age: "
             f"{assembly.places(zeros, assembly.ages)}."
         )
-    growth = np.exp(natural / 2)
-    design = Design(len(catch), catch.shape[1], constant=patch * growth)
+    design = Design(len(catch), catch.shape[1], constant=patch)
     for fleet in assembly.stock.fleets:
+        assembly.exact.add((fleet.name, "at_age"))
         counted = ~above_plus_age(fleet)[: len(catch)]
         rows, positions = np.nonzero(counted)
-        into = rows * len(every) + np.minimum(assembly.columns(fleet)[positions], lumped[rows])
-        design.add(assembly.datum(fleet, "at_age"), np.flatnonzero(counted), into=into, times=growth.ravel()[into])
-    return design.build(assembly.builder)
+        into = rows * len(every) + np.minimum(assembly.first_column(fleet) + positions, lumped[rows])
+        design.add(assembly.input(fleet, "at_age").table, np.flatnonzero(counted), into=into)
+    return product(assembly.builder, design.build(assembly.builder), exponential(assembly.builder, natural, 0.5))
 
 
 def _add_alpha(assembly: Assembly, years: int) -> Table:
@@ -227,33 +233,33 @@ def _add_alpha(assembly: Assembly, years: int) -> Table:
 
 
 def _guess_survivors(assembly: Assembly, removed: Table, log_survivors: Table, free: Cells) -> None:
-    cells = log_survivors.cells.ravel().tolist()
-    removals = Design(len(free), constant=np.log(np.expm1(STARTING_F))).add_each(log_survivors)
+    removals = Design(removed.size, constant=np.log(np.expm1(STARTING_F))).add(
+        log_survivors, range(len(free)), into=free
+    )
     expected = removals.build(assembly.builder, exponentiate=True)
-    assembly.guess_scale(cells, removed, exponential(assembly.builder, log_survivors.part(0)))
-    groups = np.arange(len(free))
-    targets = dict(zip(cells, groups.tolist(), strict=True))
-    assembly.guesses.append(Guess(removed.cells[0, free], expected.cells.ravel(), groups, targets, (expected,)))
+    assembly.guess_scale(log_survivors.span, removed, exponential(assembly.builder, log_survivors.part(0)))
+    targets = dict(zip(log_survivors.span, free.tolist(), strict=True))
+    assembly.guess_from(removed, expected, list(range(removed.size)), targets)
 
 
 def _carry_on(
-    assembly: Assembly, numbers: Table, fishing: Table, natural: Array, plus_group: bool
+    assembly: Assembly, numbers: Table, fishing: Table, natural: Table, plus_group: bool
 ) -> tuple[Table, Table, BaranovDeaths]:
     """Numbers and deaths in all the stock's years, and the numbers just after the last catch.
 
     Surveys later than the last catch see the survivors, under that year's F.
     """
-    builder, (years, ages), later = assembly.builder, (numbers.rows, numbers.width), len(natural) - numbers.rows
-    every = np.arange(len(natural) * ages)
+    builder, (years, ages), later = assembly.builder, (numbers.rows, numbers.width), natural.rows - numbers.rows
+    every = np.arange(natural.rows * ages)
     if later:
         assembly.notes.append(
             f"Results end with the catch in {assembly.years[years - 1]}. Later surveys see its survivors, at that F."
         )
         repeated = np.where(every < years * ages, every, (years - 1) * ages + every % ages)
-        fishing = Design(len(natural), ages).add(fishing, repeated).build(builder)
-    deaths = BaranovDeaths(builder, builder.constant(natural), [fishing])
+        fishing = Design(natural.rows, ages).add(fishing, repeated).build(builder)
+    deaths = BaranovDeaths(builder, natural, [fishing])
     youngest = Design(years).add(numbers, np.arange(years) * ages).build(builder)
-    logs = builder.add(Logarithm, builder.table(years), source=youngest)
+    logs = logarithm(builder, youngest)
     mixing = np.full((max(later, 1) + 1, years), 1 / years)
     mixing[0] = np.arange(years) == years - 1
     onwards = builder.add(
@@ -266,6 +272,6 @@ def _carry_on(
     )
     if later:
         known, beyond = every[: years * ages], every[years * ages :]
-        joined = Design(len(natural), ages).add(numbers, known, into=known)
+        joined = Design(natural.rows, ages).add(numbers, known, into=known)
         numbers = joined.add(onwards, beyond - (years - 1) * ages, into=beyond).build(builder)
     return numbers, onwards.part(1), deaths

@@ -3,11 +3,13 @@
 import numpy as np
 
 from yearclass._core.baranov import FishingForCatch
+from yearclass._core.builder import Builder, Table
 from yearclass._core.harvest import HarvestRate
+from yearclass._core.inputs import MISSING, POSITIVE
+from yearclass._core.linear import Design
 from yearclass._core.production import Growth
-from yearclass._core.program import Builder, Table
 from yearclass._core.projection import Projection
-from yearclass._engine.arithmetic import Design, exponential, product, total
+from yearclass._engine.arithmetic import exponential, product, total
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.biology import LEAST_MORTALITY, MOST_MORTALITY
 from yearclass._engine.density import Catchability
@@ -25,15 +27,17 @@ LARGEST_RATE = 2.0  # above this, biomass oscillates about its capacity instead 
 def assemble_biomass(assembly: Assembly) -> None:
     model, stock, builder, years = assembly.model, assembly.stock, assembly.builder, len(assembly.years)
     for fleet in stock.fleets:
-        if fleet.total is None or np.isnan(fleet.total).any():
+        if fleet.total is None or assembly.input(fleet, "total").has(MISSING):
             where = "every year" if fleet.total is None else assembly.places(np.isnan(fleet.total))
             raise InputError(f"a production model needs every catch, and that of {fleet.name!r} is missing in {where}")
         for key in ("catchability", "errors", "weights", "exclude"):
             if any(name.removesuffix(".total") == fleet.name for name in getattr(model, key)):
                 raise InputError(f"{key}: a production model takes the catch of {fleet.name!r} as exact")
-    if not any(np.any(fleet.total) for fleet in stock.fleets if fleet.total is not None):
+    catches = [assembly.input(fleet, "total") for fleet in stock.fleets]
+    if not any(catch.has(POSITIVE) for catch in catches):
         raise InputError("a production model needs some catch to give biomass its scale")
-    landings = total(builder, [assembly.datum(fleet, "total") for fleet in stock.fleets])
+    assembly.exact |= {(fleet.name, "total") for fleet in stock.fleets}
+    landings = total(builder, [catch.table for catch in catches])
     log_capacity = assembly.parameters.add("log_capacity")
     capacity = exponential(builder, log_capacity)
     log_depletion = assembly.parameters.setting(
@@ -55,26 +59,16 @@ def assemble_biomass(assembly: Assembly) -> None:
     if not surveys:
         raise InputError("a production model needs an index of abundance or the fleet's effort, and there is none")
     for survey in surveys:
-        index, level = add_index(assembly, survey, "total", np.zeros((years, 1), dtype=bool), MINIMUM_SD)
+        index, level = add_index(assembly, survey, "total", None, MINIMUM_SD)
         terms = Catchability(assembly, level, None)
         catchability = terms.log_scale(before).build(builder, exponentiate=True)
         assembly.tables[f"catchability:{survey.name}"] = catchability
         terms.centre()
         between = Design(years).add_each(before, 1 - survey.timing).add_each(biomass.part(1, years), survey.timing)
         available = between.build(builder) if survey.timing else before
-        assembly.guess(index.observe(product(builder, catchability, available)), 0, dict.fromkeys(level.intercepts, 0))
-
-
-def add_growth_step(
-    builder: Builder, biomass: Table, landings: Table, rate: Table, capacity: Table, shape: Table
-) -> Table:
-    """Fill each later row of `biomass` [years + 1] with B + growth(B) - landings. Returns the shortfall."""
-    years = landings.rows
-    with builder.year_loop():
-        grown = builder.add(Growth, builder.table(years), biomass=biomass, rate=rate, capacity=capacity, shape=shape)
-        escape, shortfall = remove(builder, _ratio(builder, landings, grown))
-        product(builder, grown, escape, biomass.part(1, years))
-    return shortfall
+        assembly.guess(
+            index.observe(product(builder, catchability, available)), [0], dict.fromkeys(level.intercepts, 0)
+        )
 
 
 def _ratio(builder: Builder, landings: Table, biomass: Table) -> Table:
@@ -96,7 +90,11 @@ def _add_production(assembly: Assembly, landings: Table, capacity: Table, first:
     assembly.tables |= {"growth_rate": rate, "shape": shape}
     biomass = builder.table(landings.rows + 1)
     Design().add(first).build(builder, out=biomass.part(0))
-    shortfall = add_growth_step(builder, biomass, landings, rate, capacity, shape)
+    with builder.year_loop():
+        grown = builder.table(landings.rows)
+        builder.add(Growth, grown, biomass=biomass, rate=rate, capacity=capacity, shape=shape)
+        escape, shortfall = remove(builder, _ratio(builder, landings, grown))
+        product(builder, grown, escape, biomass.part(1, landings.rows))
     assembly.tables["harvest_rate"] = _ratio(builder, landings, biomass)
     return biomass, assembly.tables["harvest_rate"], shortfall
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from yearclass._core.builder import Table
 from yearclass._core.density import Density
-from yearclass._core.program import Table
-from yearclass._engine.arithmetic import Design, exponential, row_total, separable
+from yearclass._core.linear import Design
+from yearclass._engine.arithmetic import exponential, row_total, separable
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.terms import Level, add_process_sd, add_walk
 from yearclass.components import terms as forms
@@ -18,7 +18,7 @@ LARGEST_SATURATION = 1e3
 
 @dataclass
 class _Term:
-    inputs: dict[str, Any]
+    inputs: dict[str, Table]
     weight: Table | None
     reference: Table
     abundance: Table
@@ -54,7 +54,7 @@ class Catchability:
         weight = None
         if self.patterns is not None:
             if term.measure == "biomass":
-                weight = builder.constant(assembly.require(assembly.stock.weight, "stock weights", prefix))
+                weight = assembly.require(assembly.stock, "weight", "stock weights", prefix)
             if term.vulnerable:
                 weight = separable(builder, None, self.patterns, weight)
         return _Term(inputs, weight, exponential(builder, inputs["log_reference"]), builder.table(years))

@@ -1,30 +1,38 @@
-"""A series' observations and their likelihoods. Nothing here knows the dynamics."""
+"""Totals and numbers at age, and their likelihoods. Nothing here knows the dynamics."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from functools import cache
 
 import numpy as np
 
-from yearclass._core.program import Array, Table
-from yearclass._engine.arithmetic import Design, exponential, total
-from yearclass._engine.assembly import Assembly, Mask, Observation
-from yearclass._engine.likelihoods import add_composition, add_kronecker, add_lognormal
+from yearclass._core.builder import Table
+from yearclass._core.inputs import MISSING, POSITIVE, ZERO
+from yearclass._core.linear import Design
+from yearclass._core.observed import POSITIVE_CELLS, PRESENT_CELLS
+from yearclass._core.program import Mask
+from yearclass._engine.arithmetic import exponential, logarithm, total
+from yearclass._engine.assembly import Assembly
+from yearclass._engine.custom import OwnErrors, add_own_parameters
+from yearclass._engine.likelihoods import add_kronecker, add_lognormal, add_own
+from yearclass._engine.observation import Observation
 from yearclass._engine.plus_ages import summed_over_ages
+from yearclass._engine.regressors import places
 from yearclass._engine.terms import LARGEST_SD, add_correlation
 from yearclass.components import terms
-from yearclass.components.errors import Correlated, DirichletMultinomial, Lognormal, Multinomial
+from yearclass.components.custom import CustomLikelihood
+from yearclass.components.errors import Correlated, Lognormal
+from yearclass.data import Stock
 from yearclass.data.series import Series
 from yearclass.exceptions import InputError
 
 STARTING_SD = 0.5
-DEFAULT_SAMPLE_SIZE = 100.0
 
 
-class LogSeries:
-    """A series' totals or numbers at age, with the parameters of their lognormal errors.
+class Amounts:
+    """A series' totals or numbers at age, with the parameters of their errors.
 
-    `observed` and `values` are its table and this stock's numbers in it. Cells marked `impossible` are predicted to be
-    exactly 0, and are left out.
+    Cells marked `impossible` are predicted to be exactly 0, and are left out. Of the others, those of the `kinds` are
+    used. Their known variance comes from `cv`, or is `known`.
     """
 
     def __init__(
@@ -32,77 +40,116 @@ class LogSeries:
         assembly: Assembly,
         series: Series,
         field: str,
-        errors: Lognormal,
-        impossible: Mask,
-        summed: Mask | None = None,
+        errors: Lognormal | CustomLikelihood,
+        impossible: Mask | None,
     ) -> None:
-        """With `summed`, the total is the sum of at_age, in the years that it marks."""
+        """A series with numbers at age has, as its total, their sum in the years that are not `impossible`."""
         self.assembly, self.series, self.field, self.errors = assembly, series, field, errors
         self.ages = series.ages.tolist() if field == "at_age" else []
-        if summed is None:
-            self.observed, values = assembly.datum(series, field), getattr(series, field).reshape(impossible.shape)
+        is_sum = getattr(series, field) is None
+        self.source, self.kinds = assembly.input(series, "at_age" if is_sum else field), POSITIVE
+        self.observed = summed_over_ages(assembly, series) if is_sum else self.source.table
+        self.impossible = whole_mask(impossible, self.observed)
+        self.possible = None if self.impossible is None else ~self.impossible
+        if not self.source.has(POSITIVE, self.possible):
+            raise InputError(f"{series.name!r} has no positive {field} that the model can predict; exclude the series")
+        if not is_sum:
+            self._settle_zeros()
+        self.known = 0.0
+        self.cv: Table | None = None
+        self.log_sds: list[Table] = []
+        self.variances: list[Table] = []
+        self.estimated: list[int] = []
+        self.settings: dict[str, Table] = {}
+        if isinstance(errors, CustomLikelihood):
+            self._use_cv(MISSING)
+            self.settings = add_own_parameters(assembly.parameters, series.name, errors, "error")
         else:
-            self.observed = summed_over_ages(assembly, series)
-            values = np.where(summed, np.nansum(series.at_age, axis=1), np.nan)[:, None]  # type: ignore[arg-type]
-        self.used = self._settle_zeros(values, impossible)
-        self.details: dict[str, Any] = {}
-        self._add_variances()
+            self._add_variances(errors)
         if isinstance(errors, Correlated):
             self._add_correlations(errors)
 
     @property
-    def informed(self) -> Mask:
-        return np.any(self.used, axis=1)
+    def is_single(self) -> bool:
+        """Whether no year has two values."""
+        return not self.ages or not self.source.twice_in_a_year(self.kinds, self.possible)
 
-    def _settle_zeros(self, values: Array, impossible: Mask) -> Mask:
-        assembly, name = self.assembly, self.series.name
-        if (lost := (values > 0) & impossible).any():
-            assembly.notes.append(
-                f"{name!r}: {lost.sum()} values that the model cannot predict are left out: "
-                f"{assembly.places(lost, self.ages)}."
-            )
-        used, zeros = (values > 0) & ~impossible, (values == 0) & ~impossible
-        if not used.any():
-            raise InputError(f"{name!r} has no positive {self.field} that the model can predict; exclude the series")
-        if not zeros.any():
-            return used
-        where, policy = assembly.places(zeros, self.ages), assembly.model.zeros
-        if policy == "refuse":
-            raise InputError(f"{name!r} has zeros, which lognormal errors cannot fit, in {where}")
-        if policy == "omit":
-            assembly.notes.append(f"{name!r}: {zeros.sum()} zeros are left out of the lognormal likelihood: {where}.")
-            return used
-        smallest = np.where(used, values, np.inf).min(axis=0)
-        patch = np.where(zeros, np.where(smallest < np.inf, smallest, smallest.min()) / 2, 0.0)
-        self.observed = total(assembly.builder, [self.observed, assembly.builder.constant(patch)])
-        assembly.reusable = False
-        assembly.notes.append(f"{name!r}: {zeros.sum()} zeros are replaced by half the least value at age: {where}.")
-        return used | zeros
+    def informed(self, level: Sequence[terms.Term]) -> Mask | None:
+        """The years with data, as far as these terms of catchability tell them apart."""
+        yearly = [term for term in level if not isinstance(term, terms.Constant | terms.DensityTerm)]
+        if not yearly and not any(isinstance(term, terms.CobbDouglas) for term in level):
+            return None
+        if len(yearly) < len(level) or not all(isinstance(term, terms.RandomWalk | terms.AR1) for term in yearly):
+            return self.source.by_year(self.kinds, self.possible)
+        first, last = np.flatnonzero(self._used_now().any(axis=1))[[0, -1]]  # only the span counts, so only it is asked
+        ends = np.ones((self.observed.rows, 1), dtype=bool)
+        ends[first + 1 : last] = False
+        return self.source.by_year(self.kinds, ends if self.possible is None else ends & self.possible)
 
-    def _add_variances(self) -> None:
-        assembly, series, errors = self.assembly, self.series, self.errors
-        known, setting, name = np.zeros(self.used.shape), errors.extra_sd, "log_extra_sd"
+    def _used_now(self) -> Mask:
+        values = self.source.values.reshape(self.observed.rows, -1)
+        return (values >= 0 if self.kinds & ZERO else values > 0) & (True if self.possible is None else self.possible)
+
+    def _settle_zeros(self) -> None:
+        assembly, name, field, ages = self.assembly, self.series.name, self.field, self.ages
+        policy = "keep" if getattr(self.errors, "zeros", False) else assembly.model.zeros
+        likelihood = "lognormal likelihood" if isinstance(self.errors, Lognormal) else "likelihood"
+        possible = np.True_ if self.possible is None else self.possible
+
+        def notes(stock: Stock) -> Iterator[str]:
+            values = getattr(stock[name], field).reshape(len(stock.years), -1)
+            if (lost := (values > 0) & ~possible).any():
+                where = places(stock.years, lost, ages)
+                yield f"{name!r}: {lost.sum()} values that the model cannot predict are left out: {where}."
+            if policy != "keep" and (zeros := (values == 0) & possible).any():
+                fate = (
+                    f"left out of the {likelihood}" if policy == "omit" else "replaced by half the least value at age"
+                )
+                yield f"{name!r}: {zeros.sum()} zeros are {fate}: {places(stock.years, zeros, ages)}."
+
+        assembly.remark(notes)
+        if policy == "keep":
+            self.kinds |= ZERO
+        elif policy != "omit" and self.source.has(ZERO, self.possible):
+            values = self.source.fixed().reshape(self.observed.rows, -1)
+            zeros = (values == 0) & possible
+            if policy == "refuse":
+                where = assembly.places(zeros, ages)
+                raise InputError(f"{name!r} has zeros, which lognormal errors cannot fit, in {where}")
+            smallest = np.where((values > 0) & possible, values, np.inf).min(axis=0)
+            patch = np.where(zeros, np.where(smallest < np.inf, smallest, smallest.min()) / 2, 0.0)
+            self.observed = total(assembly.builder, [self.observed, assembly.builder.constant(patch)])
+            self.kinds |= ZERO
+
+    def _use_cv(self, refused: int) -> None:
+        if self.series.cv is not None:
+            cv = self.assembly.input(self.series, "cv")
+            if self.source.has(self.kinds, self.possible, when=(cv, refused)):
+                where = self.assembly.places(self._used_now().any(axis=1) & cv.by_year(refused))
+                raise InputError(f"{self.series.name!r} has data but no positive CV in {where}")
+            self.cv = cv.table
+
+    def _add_variances(self, errors: Lognormal) -> None:
+        assembly, series, setting, name = self.assembly, self.series, errors.extra_sd, "log_extra_sd"
         if errors.sd is None and series.cv is not None:
-            known += np.log1p(series.cv**2)[:, None]
-            if (gaps := self.informed & ~(series.cv > 0 if setting is None else series.cv >= 0)).any():
-                raise InputError(f"{series.name!r} has data but no positive CV in {assembly.places(gaps)}")
+            self._use_cv(MISSING | ZERO if setting is None else MISSING)
         elif isinstance(errors.sd, float):
-            known += errors.sd**2
+            self.known = errors.sd**2
         elif setting is not None:
             raise InputError(f"{series.name!r}: extra_sd needs an SD or CV to add to, and there is none")
         else:
             setting, name = "estimate", "log_sd"
-        self.details["known"] = known
-        self.log_sds: list[Table] = []
         if errors.age_breaks and (setting is None or not set(errors.age_breaks) <= set(self.ages[1:])):
             raise InputError(f"{series.name!r}: age_breaks need an estimated SD, and ages of its data above the first")
         if setting is None:
             return
-        group = np.searchsorted(errors.age_breaks, self.ages or [0], side="right")
-        estimated = np.zeros(self.used.shape, dtype=int)
-        self.variances: list[Table] = []
-        for number in np.unique(group[self.used.any(axis=0)]).tolist():
-            label = f"[{self.ages[int(np.argmax(group == number))]}]" if errors.age_breaks else ""
+        groups, seen = [0], [True]
+        if errors.age_breaks:
+            groups = [sum(age >= first for first in errors.age_breaks) for age in self.ages]
+            seen = self.source.by_age(self.kinds, self.possible).tolist()
+        cells = {}
+        for number in sorted({group for group, is_seen in zip(groups, seen, strict=True) if is_seen}):
+            label = f"[{self.ages[groups.index(number)]}]" if errors.age_breaks else ""
             log_sd = assembly.parameters.setting(
                 f"{series.name}.{name}{label}",
                 setting,
@@ -114,107 +161,99 @@ class LogSeries:
             )
             self.log_sds.append(log_sd)
             self.variances.append(exponential(assembly.builder, log_sd, 2.0))
-            estimated[:, group == number] = self.variances[-1].cell
-        self.details |= {"estimated": estimated, "variances": self.variances}
+            cells[number] = self.variances[-1].cell
+        self.estimated = [cells.get(group, 0) for group in groups]
 
     def _add_correlations(self, errors: Correlated) -> None:
         assembly, name = self.assembly, self.series.name
         if errors.year_variance != 0:
-            if errors.year_variance == "estimate" and self.used.sum(axis=1).max() < 2 and self.log_sds:
+            if errors.year_variance == "estimate" and self.log_sds and self.is_single:
                 raise InputError(
                     f"{name!r} has one value a year, so a year effect cannot be told apart from its other error; "
                     "use Lognormal errors, or year_variance=0"
                 )
-            self.details["year_variance"] = assembly.parameters.setting(
+            self.settings["year_variance"] = assembly.parameters.setting(
                 f"{name}.year_variance", errors.year_variance, 0.1, role="error", lower=0.0, upper=LARGEST_SD**2
             )
         for key in ("age_correlation", "year_correlation"):
             if (setting := getattr(errors, key)) != 0:
-                if len(self.log_sds) > 1 or np.ptp(self.details["known"][self.used]) > 0:
+                years = self.source.by_year(self.kinds, self.possible)
+                if len(self.log_sds) > 1 or (self.cv and np.ptp(assembly.input(self.series, "cv").fixed()[years]) > 0):
                     raise InputError(
                         f"{name!r}: {key} needs one SD for all years and ages; give sd, without age_breaks"
                     )
-                self.details[key] = add_correlation(assembly, f"{name}.{key}", setting, "error")
+                self.settings[key] = add_correlation(assembly, f"{name}.{key}", setting, "error")
 
     def log_sd(self) -> Design:
         """The logarithm of the one observation SD, for a fixed variance ratio."""
-        known = self.details["known"][self.used]
-        if not self.log_sds:
-            return Design(constant=0.5 * np.log(known.mean()))
-        if len(self.log_sds) > 1 or known.any():
+        has_known = bool(self.cv or self.known)
+        if len(self.log_sds) + has_known != 1 or isinstance(self.errors, CustomLikelihood):
             raise InputError(f"{self.series.name!r}: variance_ratio needs one observation SD, given or estimated")
+        if has_known:
+            mean = self._paired(self.observed, 0).summary.part(1)
+            return Design().add(logarithm(self.assembly.builder, mean), times=0.5)
         return Design().add(self.log_sds[0])
 
     def check_against(self, level: Sequence[terms.Term]) -> None:
         """Yearly terms can soak up errors: refuse what cannot be told apart, and integrate where they compete."""
-        name, single = self.series.name, self.used.sum(axis=1).max() < 2
-        estimated = self.errors.extra_sd == "estimate" or (bool(self.log_sds) and self.errors.extra_sd is None)
-        year_effect = isinstance(self.errors, Correlated) and self.errors.year_variance == "estimate"
-        rival = "year effect" if year_effect else "observation error" if single and estimated else None
+        errors = self.errors
+        if not level or not isinstance(errors, Lognormal):
+            return
+        estimated = errors.extra_sd == "estimate" or (bool(self.log_sds) and errors.extra_sd is None)
+        year_effect = isinstance(errors, Correlated) and errors.year_variance == "estimate"
+        rival = "year effect" if year_effect else "observation error" if estimated and self.is_single else None
         for term in level if rival else ():
             noise = isinstance(term, terms.WhiteNoise) and term.sd == "estimate"
             if noise or isinstance(term, terms.Free):
                 raise InputError(
-                    f"{name!r}: {type(term).__name__} cannot be told apart from its {rival}, whose variance is "
-                    "estimated too; give one of the SDs, a variance_ratio, or independent errors"
+                    f"{self.series.name!r}: {type(term).__name__} cannot be told apart from its {rival}, whose "
+                    "variance is estimated too; give one of the SDs, a variance_ratio, or independent errors"
                 )
             if isinstance(term, terms.Deviations) or getattr(term, "walk_sd", None):
-                self.assembly.needs_laplace |= bool(single)
+                self.assembly.needs_laplace |= self.is_single
+
+    def _paired(self, predicted: Table, first_column: int) -> Observation:
+        seen = Observation(
+            self.series.name, self.field, self.errors, self.observed, predicted, first_column, self.impossible
+        )
+        seen.estimated, seen.variances, seen.settings = self.estimated, self.variances, self.settings
+        rule = PRESENT_CELLS if self.kinds & ZERO else POSITIVE_CELLS
+        return seen.pair(self.assembly.builder, rule, self.known, cv=self.cv)
 
     def observe(self, predicted: Table) -> Observation:
         """Add the likelihood, given predictions [years] or [years, the stock's ages]."""
         assembly, series = self.assembly, self.series
-        cells = predicted.cells[:, assembly.columns(series)] if self.ages else predicted.cells
-        seen = Observation(
-            series.name, self.field, self.errors, self.observed, predicted, cells, self.used, self.details
-        )
-        kronecker = "age_correlation" in self.details or "year_correlation" in self.details
-        _record(assembly, series, seen, (add_kronecker if kronecker else add_lognormal)(assembly, seen))
-        return seen
+        seen = self._paired(predicted, assembly.first_column(series) if self.ages else 0)
+        if isinstance(self.errors, CustomLikelihood):
+            own = OwnErrors(self.errors, series.name, assembly.years, series.ages if self.ages else None, shares=False)
+            likelihood = add_own(assembly, seen, own)
+        elif "age_correlation" in self.settings or "year_correlation" in self.settings:
+            self.source.by_cell(self.kinds)
+            used = self._used_now()
+            likelihood = add_kronecker(assembly, seen, used if self.ages else np.any(used, axis=1, keepdims=True))
+        else:
+            likelihood = add_lognormal(assembly, seen)
+        return record(assembly, series, seen, likelihood)
 
 
-def observe_composition(
-    assembly: Assembly, series: Series, source: str, predicted: Table, impossible: Mask
-) -> Observation:
-    """Add the likelihood of the shares at age in the field `source`, given predictions [years, the stock's ages]."""
-    name, values = series.name, getattr(series, source)
-    errors = assembly.choices("composition").get(name, Multinomial())
-    if (lost := (values > 0) & impossible).any():
-        assembly.reusable = False
-        assembly.notes.append(
-            f"{name!r}: fish where the model predicts none are left out of the composition: "
-            f"{assembly.places(lost, series.ages)}."
-        )
-    assembly.reusable &= not (impossible.any(axis=1) & ~impossible.all(axis=1)).any()
-    sizes = np.full(len(values), errors.sample_size or DEFAULT_SAMPLE_SIZE)
-    if errors.sample_size is None and series.sample_size is not None:
-        sizes = series.sample_size
-    elif errors.sample_size is None:
-        assembly.notes.append(f"{name!r} has no sample sizes: {DEFAULT_SAMPLE_SIZE:g} fish a year are assumed.")
-    used = ~np.isnan(values) & ~impossible
-    sampled = (used & (values > 0)).any(axis=1)
-    if (gaps := sampled & np.isnan(sizes)).any():
-        raise InputError(f"{name!r} has a composition but no sample size in {assembly.places(gaps)}")
-    if (empty := sampled & (sizes == 0)).any():
-        assembly.notes.append(f"{name!r}: compositions with a sample size of 0 add nothing: {assembly.places(empty)}.")
-    used &= (sampled & (sizes > 0))[:, None]
-    details: dict[str, Any] = {"sample_size": sizes * errors.sample_size_factor}
-    if isinstance(errors, DirichletMultinomial):
-        details["log_theta"] = assembly.parameters.setting(
-            f"{name}.log_theta", errors.theta, 1.0, log=True, role="error", lower=1e-3, upper=1e4
-        )
-    cells = predicted.cells[:, assembly.columns(series)]
-    seen = Observation(name, "composition", errors, assembly.datum(series, source), predicted, cells, used, details)
-    _record(assembly, series, seen, add_composition(assembly, seen))
-    return seen
+@cache
+def default_errors(
+    kind: type[Lognormal], sd: float | None = None, age_breaks: tuple[int, ...] = (), minimum_sd: float = 0.001
+) -> Lognormal:
+    """Made once, since a component checks its settings."""
+    return kind(sd=sd, age_breaks=age_breaks, minimum_sd=minimum_sd)
 
 
-def chosen_errors(assembly: Assembly, series: Series, default: Lognormal) -> Lognormal:
-    return assembly.choices("errors").get(series.name, default)
+def whole_mask(impossible: Mask | None, observed: Table) -> Mask | None:
+    """In the shape of the observations; None if it marks nothing."""
+    if impossible is None or not np.count_nonzero(impossible):
+        return None
+    return np.broadcast_to(impossible, (observed.rows, observed.width))
 
 
-def _record(assembly: Assembly, series: Series, seen: Observation, likelihood: Table) -> None:
+def record(assembly: Assembly, series: Series, seen: Observation, likelihood: Table) -> Observation:
     source = seen.field if getattr(series, seen.field) is not None else "at_age"
     assembly.contribute(seen.name, likelihood, "data", assembly.weight(series, source))
     assembly.observations.append(seen)
-    assembly.simulated.setdefault((series.name, source), {})[seen.field] = (seen.observed, seen.used)
+    assembly.simulated.setdefault((series.name, source), {})[seen.field] = seen
+    return seen

@@ -1,26 +1,35 @@
 """Fleets in the forward model: the pressure they put on the stock, and the likelihoods of their catches."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from yearclass._core.builder import Table
 from yearclass._core.harvest import HarvestRate
-from yearclass._core.program import Array, Table
-from yearclass._engine.arithmetic import Design, decay, product, row_total, separable
-from yearclass._engine.assembly import Assembly, Mask, Observation
+from yearclass._core.inputs import MISSING, POSITIVE, ZERO, Input
+from yearclass._core.linear import Design
+from yearclass._core.program import Mask
+from yearclass._engine.arithmetic import decay, logarithm, product, row_total, separable
+from yearclass._engine.assembly import Assembly
+from yearclass._engine.compositions import observe_composition
 from yearclass._engine.density import Catchability
-from yearclass._engine.errors import LogSeries, chosen_errors, observe_composition
-from yearclass._engine.plus_ages import above_plus_age, last_columns, pooled, summed_over_ages
+from yearclass._engine.errors import Amounts, default_errors
+from yearclass._engine.observation import Observation
+from yearclass._engine.plus_ages import above_plus_age, as_reported, summed_over_ages
 from yearclass._engine.priors import add_first_year_prior
-from yearclass._engine.selectivity import Selection, add_selectivity, default_selectivity
+from yearclass._engine.regressors import places
+from yearclass._engine.selectivity import Selection, add_selectivity
 from yearclass._engine.terms import Level, add_terms
 from yearclass._engine.year_step import Deaths
 from yearclass.components.errors import Lognormal
 from yearclass.components.terms import Free, RandomWalk, TermList
-from yearclass.data import Fleet
+from yearclass.data import Fleet, Stock
 from yearclass.exceptions import InputError
 
 STARTING_F, STARTING_LIFETIME_F = 0.3, 4.0  # a stock with many ages must be fished lightly to have them
 DEFAULT_CATCH_SD = 0.05
 DEFAULT_WALK_SD = 0.3
+FREE, DEFAULT_WALK = Free(), RandomWalk(sd=DEFAULT_WALK_SD)
 MINIMUM_SD = 0.05  # a cohort's own parameter can match one age exactly, which would send that age's SD to 0
 MINIMUM_SD_OF_ONE_AGE = 0.1  # at 0.05, such an exact match is still the best fit to some real stocks
 
@@ -31,25 +40,28 @@ def starting_f(assembly: Assembly) -> float:
 
 
 class FleetPart:
-    """One fleet. `source` is the field that holds its shares at age, if they are fitted as a composition."""
+    """One fleet. `source` is the field that holds its shares at age, if they are fitted as a composition.
+
+    `closed` marks the years without fishing, and `counted` the cells of the catch that lie at or below any plus age.
+    """
 
     level: Level | None = None
     catchability: Catchability | None = None
-    index: LogSeries | None = None
+    index: Amounts | None = None
     pressure: Table
 
     def __init__(self, assembly: Assembly, fleet: Fleet, selections: dict[str, Selection]) -> None:
         self.assembly, self.fleet, name = assembly, fleet, fleet.name
-        form = assembly.choices("selectivity").get(name) or default_selectivity(assembly, fleet, tie_oldest=True)
-        self.selection = add_selectivity(assembly, fleet, form, selections)
+        self.selection = add_selectivity(assembly, fleet, selections, tie_oldest=True)
         self.exact = assembly.model.dynamics == "harvest_rate"
         self.amount = "at_age" if fleet.at_age is not None else "total"
-        values = getattr(fleet, self.amount)
-        if values is None or not assembly.weight(fleet, self.amount) or not (values > 0).any():
+        if (catch := assembly.field(fleet, self.amount)) is None:
             raise InputError(f"the fleet {name!r} needs its catch, at age or in total: it cannot be empty or left out")
-        values = values[:, None] if values.ndim == 1 else np.where(above_plus_age(fleet), 0.0, values)
-        self.closed: Mask = np.all((values == 0) | np.all(np.isnan(values), axis=0), axis=1)
-        self.complete: Mask = ~np.isnan(values).any(axis=1)
+        self.catch, reported = catch, catch.by_age(ZERO | POSITIVE)[None]
+        self.counted = None if fleet.plus_age is None or self.amount == "total" else ~above_plus_age(fleet)
+        if self.counted is not None:
+            reported = (reported | ~self.counted.all(axis=0)) & self.counted
+        self.closed: Mask = ~catch.by_year(POSITIVE | MISSING, reported)
         self.source = "composition" if assembly.field(fleet, "composition") is not None else None
         if self.amount == "at_age" and (self.exact or name in assembly.choices("composition")):
             self.source = "at_age"
@@ -58,18 +70,21 @@ class FleetPart:
         if self.from_landings:
             self._check_exact()
         else:
-            self._add_level((values > 0).any(axis=1))
+            self._add_level()
 
     @property
     def depends_on_abundance(self) -> bool:
         return self.from_landings or bool(self.level and self.level.density)
 
+    def _incomplete(self) -> Mask:
+        return self.catch.by_year(MISSING, self.counted)
+
     def _check_exact(self) -> None:
         assembly, name = self.assembly, self.fleet.name
-        if not self.complete.all():
+        if self.catch.has(MISSING, self.counted):
             raise InputError(
                 f"harvest-rate dynamics take the landings as exact, and those of {name!r} are missing in "
-                f'{assembly.places(~self.complete)}; dynamics="baranov" can bridge a gap'
+                f'{assembly.places(self._incomplete())}; dynamics="baranov" can bridge a gap'
             )
         for key in ("catchability", "fishing", "errors", "first_year_priors"):
             if name in assembly.choices(key):
@@ -77,98 +92,118 @@ class FleetPart:
         if self.fleet.effort is not None:
             assembly.notes.append(f"The effort of {name!r} is not used: its landings set the harvest rate.")
 
-    def _terms(self, caught: Mask) -> tuple[TermList, Array | None]:
+    def _terms(self) -> tuple[TermList, Input | None]:
         """The terms of log f, and the effort that they multiply."""
-        assembly, name, effort = self.assembly, self.fleet.name, self.fleet.effort
+        assembly, name = self.assembly, self.fleet.name
         catchability, fishing = (assembly.choices(key).get(name) for key in ("catchability", "fishing"))
         if catchability is not None and fishing is not None:
             raise InputError(f"{name!r}: give catchability (with effort) or fishing (without), not both")
-        if catchability == (Free(),):
+        if catchability == (FREE,):
             return catchability, None
-        if catchability is not None and effort is None:
+        if catchability is not None and self.fleet.effort is None:
             raise InputError(f"catchability: the fleet {name!r} has no effort; put the terms of its F under fishing")
-        if effort is None or fishing is not None:
-            free = self.amount == "total" and self.complete.all()
-            return (Free() if free else RandomWalk(sd=DEFAULT_WALK_SD),) if fishing is None else fishing, None
-        if (gaps := np.isnan(effort) & ~self.closed).any():
-            raise InputError(f"{name!r} has no effort in {assembly.places(gaps)}; fill it, or give terms under fishing")
-        if (clash := (effort == 0) & caught).any():
-            raise InputError(f"{name!r} has a catch but zero effort in {assembly.places(clash)}")
-        self.closed |= effort == 0
+        if fishing is not None:
+            return fishing, None
+        if self.fleet.effort is None:
+            return (FREE if self.amount == "total" and not self.catch.has(MISSING) else DEFAULT_WALK,), None
+        effort = assembly.input(self.fleet, "effort")
+        if effort.has(MISSING, ~self.closed):
+            where = assembly.places(effort.by_year(MISSING) & ~self.closed)
+            raise InputError(f"{name!r} has no effort in {where}; fill it, or give terms under fishing")
+        if self.catch.has(POSITIVE, when=(effort, ZERO)):
+            where = assembly.places(effort.by_year(ZERO) & self.catch.by_year(POSITIVE))
+            raise InputError(f"{name!r} has a catch but zero effort in {where}")
+        self.closed |= effort.by_year(ZERO)
         return catchability or (), effort
 
-    def _add_level(self, caught: Mask) -> None:
-        assembly, fleet, name = self.assembly, self.fleet, self.fleet.name
-        terms, self.effort = self._terms(caught)
-        if self.closed.any():
+    def _add_level(self) -> None:
+        assembly, builder, fleet, name = self.assembly, self.assembly.builder, self.fleet, self.fleet.name
+        terms, self.effort = self._terms()
+        fished, amount, is_free = ~self.closed, self.amount, FREE in terms
+        if np.count_nonzero(self.closed):
             assembly.notes.append(f"{name!r} has no catch or effort, so its F is 0, in {assembly.places(self.closed)}.")
         if not self.exact:
             self.index = self._add_errors()
             self.index.check_against(terms)
-        informed = ~self.closed
-        if (gaps := informed & ~caught).any():
-            how = "that of the next year with a catch, or the last" if Free() in terms else "inferred"
-            assembly.notes.append(f"{name!r}: the catch is missing, and F is {how}, in {assembly.places(gaps)}.")
-            informed = caught if Free() in terms else informed
+
+        def notes(stock: Stock) -> Iterator[str]:
+            if (gaps := fished & ~np.any(getattr(stock[name], amount).reshape(len(fished), -1) > 0, axis=1)).any():
+                how = "that of the next year with a catch, or the last" if is_free else "inferred"
+                yield f"{name!r}: the catch is missing, and F is {how}, in {places(stock.years, gaps)}."
+
+        assembly.remark(notes)
         start = starting_f(assembly) / len(assembly.stock.fleets)
-        start /= 1 if self.effort is None else self.effort[informed].mean()
         label = f"{name}.log_fishing" if self.effort is None else f"{name}.log_catchability"
         self.level = add_terms(
             assembly,
             label,
             terms,
-            informed,
+            self.catch.by_year(POSITIVE) if is_free else fished,
             np.log(start),
-            effort=fleet.effort,
+            series=fleet,
             error_log_sd=self.index.log_sd if self.index else None,
-            density_allowed=True,
         )
+        if self.effort:
+            self.log_effort = logarithm(builder, self.effort.table)
+            usual = self._with_effort(Design(len(fished)).add(assembly.parameters.find(label)[0].table))
+            assembly.guess_scale(
+                self.level.intercepts, builder.constant(start * fished), usual.build(builder, exponentiate=True)
+            )
         add_first_year_prior(assembly, name, label, self.level.design)
         self.catchability = Catchability(assembly, self.level, self.selection.patterns)
 
     def _impossible(self) -> Mask:
         return self.selection.unselected[:, self.assembly.columns(self.fleet)] | self.closed[:, None]
 
-    def _add_errors(self) -> LogSeries:
-        assembly, fleet = self.assembly, self.fleet
+    def _add_errors(self) -> Amounts:
+        assembly, fleet, chosen = self.assembly, self.fleet, self.assembly.choices("errors").get(self.fleet.name)
         if self.amount == "at_age" and not self.source:
             breaks = tuple(fleet.ages[1:3].tolist()) if fleet.cv is None else ()
-            errors = chosen_errors(assembly, fleet, Lognormal(age_breaks=breaks, minimum_sd=MINIMUM_SD))
-            index = LogSeries(assembly, fleet, "at_age", errors, self._impossible())
-            if breaks and assembly.model.defaults > 1 and fleet.name not in assembly.choices("errors"):
-                for age in fleet.ages[: len(breaks)]:
-                    for slot in assembly.parameters.by_name.get(f"{fleet.name}.log_sd[{age}]", ()):
-                        slot.lower = np.log(MINIMUM_SD_OF_ONE_AGE)
+            errors = chosen or default_errors(Lognormal, age_breaks=breaks, minimum_sd=MINIMUM_SD)
+            index = Amounts(assembly, fleet, "at_age", errors, self._impossible())
+            for age in fleet.ages[: len(breaks)] if assembly.model.defaults > 1 and not chosen else ():
+                for slot in assembly.parameters.by_name.get(f"{fleet.name}.log_sd[{age}]", ()):
+                    slot.lower = np.log(MINIMUM_SD_OF_ONE_AGE)
             return index
-        if fleet.cv is None and fleet.name not in assembly.choices("errors"):
+        if fleet.cv is None and not chosen:
             assembly.notes.append(f"The total catch of {fleet.name!r} has no CV: its log SD is {DEFAULT_CATCH_SD}.")
-        errors = chosen_errors(assembly, fleet, Lognormal(sd=DEFAULT_CATCH_SD if fleet.cv is None else None))
-        summed = self.complete if self.source == "at_age" else None
-        if summed is not None and not summed.all():
-            assembly.notes.append(f"{fleet.name!r} has no total where an age is missing: {assembly.places(~summed)}.")
-        return LogSeries(assembly, fleet, "total", errors, self.closed[:, None], summed)
+        errors, left_out = (
+            chosen or default_errors(Lognormal, sd=DEFAULT_CATCH_SD if fleet.cv is None else None),
+            self.closed,
+        )
+        if self.source == "at_age" and (gaps := self._incomplete()).any():
+            assembly.notes.append(f"{fleet.name!r} has no total where an age is missing: {assembly.places(gaps)}.")
+            left_out = left_out | gaps
+        return Amounts(assembly, fleet, "total", errors, left_out[:, None])
 
     def landing_weight(self) -> Table | None:
         """What a fish counts for in the total catch; None in numbers."""
-        assembly, fleet = self.assembly, self.fleet
-        counted = np.tile(np.isin(assembly.ages, fleet.ages), (len(assembly.years), 1))
+        assembly, fleet, years = self.assembly, self.fleet, len(self.closed)
+        counted = np.zeros((years, len(assembly.ages)), dtype=bool)
+        counted[:, assembly.columns(fleet)] = True
+        mask = None if (counted | self.selection.unselected).all() else assembly.builder.constant(counted)
         if fleet.units == "numbers" or self.amount == "at_age":
-            return None if (counted | self.selection.unselected).all() else assembly.builder.constant(counted)
+            return mask
         if (
             fleet.weight is None
             and (note := f"{fleet.name!r} has no catch weights: the stock's are used.") not in assembly.notes
         ):
             assembly.notes.append(note)
-        given = assembly.stock.weight if fleet.weight is None else assembly.widen(fleet, fleet.weight)
-        needed = (self.complete & ~self.closed)[:, None] & ~self.selection.unselected & counted
-        weight = assembly.require(given, "weights", f"the catch of {fleet.name!r}", needed)
-        return assembly.builder.constant(weight * counted)
+        weight = assembly.require(
+            assembly.stock if fleet.weight is None else fleet,
+            "weight",
+            "weights",
+            f"the catch of {fleet.name!r}",
+            lambda: ~(self._incomplete() | self.closed)[:, None] & ~self.selection.unselected & counted,
+        )
+        return product(assembly.builder, weight, mask) if mask else weight
 
     def prepare_pulse(self, natural: Table) -> None:
         """Add what the harvest rate needs that does not depend on abundance."""
         builder, fleet = self.assembly.builder, self.fleet
         at_age = self.amount == "at_age"
-        self.landings = summed_over_ages(self.assembly, fleet) if at_age else self.assembly.datum(fleet, "total")
+        self.assembly.exact.add((fleet.name, self.amount))
+        self.landings = summed_over_ages(self.assembly, fleet) if at_age else self.catch.table
         worth, weight = decay(builder, natural, 0.5), self.landing_weight()
         self.worth = separable(
             builder, None, self.selection.patterns, product(builder, worth, weight) if weight else worth
@@ -180,8 +215,10 @@ class FleetPart:
         return self._with_effort(self.level.design.copy())
 
     def _with_effort(self, design: Design) -> Design:
-        with np.errstate(divide="ignore"):
-            design.constant += np.log(np.where(self.closed, 0.0, 1.0 if self.effort is None else self.effort))
+        design.constant[self.closed] = -np.inf
+        if self.effort:
+            fished = (~self.closed).nonzero()[0]
+            design.add(self.log_effort, fished, into=fished)
         return design
 
     def add_pressure(self, numbers: Table) -> Table:
@@ -208,7 +245,7 @@ class FleetPart:
     def observe(self, numbers: Table, deaths: Deaths) -> None:
         assembly, fleet, builder = self.assembly, self.fleet, self.assembly.builder
         catch = assembly.tables[f"catch:{fleet.name}"] = deaths.catch(numbers, self.pressure)
-        reported = pooled(assembly, catch, last_columns(assembly, fleet))
+        reported = as_reported(assembly, fleet, catch)
         if self.index and self.index.field == "at_age":
             self.seen["at_age"] = self.index.observe(reported)
             return
@@ -216,6 +253,6 @@ class FleetPart:
         if self.index:
             self.seen["total"] = self.index.observe(predicted)
         elif self.amount == "at_age" or not self.from_landings:
-            assembly.simulated[fleet.name, self.amount] = {"total": (predicted, np.ones((numbers.rows, 1), dtype=bool))}
+            assembly.simulated[fleet.name, self.amount] = {"total": predicted}
         if self.source:
             self.seen["composition"] = observe_composition(assembly, fleet, self.source, reported, self._impossible())

@@ -1,16 +1,15 @@
 """The catch-at-age model: cohorts projected forwards."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
-import numpy as np
-
-from yearclass._core.program import Table
+from yearclass._core.builder import Table
+from yearclass._core.linear import Design
 from yearclass._core.projection import Projection
-from yearclass._engine.arithmetic import Design, separable, total
-from yearclass._engine.assembly import Assembly, Guess
+from yearclass._engine.arithmetic import separable, total
+from yearclass._engine.assembly import Assembly
 from yearclass._engine.biology import add_natural_mortality, add_spawners, add_summaries
 from yearclass._engine.fleets import MINIMUM_SD, FleetPart, starting_f
+from yearclass._engine.observation import Guess
 from yearclass._engine.recruitment import Recruitment
 from yearclass._engine.same_year_parents import SameYearParents
 from yearclass._engine.selectivity import Selection
@@ -21,6 +20,7 @@ from yearclass.components.terms import WhiteNoise
 from yearclass.exceptions import InputError
 
 DEFAULT_RECRUITMENT = (WhiteNoise(sd=1.5),)
+EQUILIBRIUM, INITIAL_STATE = Equilibrium(), InitialState()
 STARTING_HARVEST = 0.06  # mean landings over the first year's vulnerable biomass: low, so that they can be taken
 
 
@@ -47,7 +47,7 @@ def assemble_forward(assembly: Assembly) -> None:
 
     form = DEFAULT_RECRUITMENT if model.recruitment is None else model.recruitment
     coleraine = model.dynamics == "harvest_rate" and isinstance(form, StockRecruitment)
-    recruitment = Recruitment(assembly, form, model.initial or (InitialState() if coleraine else Equilibrium()), steady)
+    recruitment = Recruitment(assembly, form, model.initial or (INITIAL_STATE if coleraine else EQUILIBRIUM), steady)
     for fleet in fleets:
         if fleet.exact:
             fleet.prepare_pulse(natural)
@@ -104,27 +104,24 @@ def assemble_forward(assembly: Assembly) -> None:
 
 def _guess_fishing(assembly: Assembly, fleets: Sequence[FleetPart]) -> None:
     """Scale F to the catch curve. From too low an F, the search can settle on a dome of selectivity in its place."""
-    seen = fleets[0].seen.get("at_age")
-    if seen is None:
+    index, fleet, seen = fleets[0].index, fleets[0].fleet, fleets[0].seen.get("at_age")
+    if seen is None or index is None:
         return
-    last = int(np.flatnonzero(seen.used.any(axis=0))[-1]) - assembly.stock.plus_group
+    last = int(index.source.by_age(index.kinds, index.possible).nonzero()[0][-1]) - assembly.stock.plus_group
     younger, older = last // 2, last - last // 8
-    years = seen.used[:, younger] & seen.used[:, older]
-    if fleets[0].fleet.plus_age is not None:
-        years &= fleets[0].fleet.plus_age != fleets[0].fleet.ages[older]
-    if younger < 1 or not years.any():
+    if younger < 1:
         return
-    cells = np.ix_(years, [younger, older])
-    targets = {cell: 0 for fleet in fleets if fleet.level for cell in fleet.level.intercepts}
-    observed, predicted = seen.observed.cells[cells].ravel(), seen.predicted_cells[cells].ravel()
-    groups, span = np.arange(len(observed)) % 2, (older - younger) * starting_f(assembly)
-    assembly.guesses.append(Guess(observed, predicted, groups, targets, (seen.observed, seen.predicted), span=span))
+    row = [{younger: 0, older: 1}.get(column, -1) for column in range(seen.observed.width)]
+    is_true_age = [True] if fleet.plus_age is None else (fleet.plus_age != fleet.ages[older]).tolist()
+    groups = [group if is_true else -1 for is_true in is_true_age for group in row]
+    targets = {cell: 0 for one in fleets if one.level for cell in one.level.intercepts}
+    span = (older - younger) * starting_f(assembly)
+    assembly.guesses.append(Guess(seen.pairs, (seen.observed, seen.predicted), groups, targets, span=span))
 
 
 def _guess_population(assembly: Assembly, fleets: Sequence[FleetPart], recruitment: Recruitment) -> None:
     """Scale the numbers to the first fleet's catch, the cohorts and selectivities to the ages, and F to the years."""
     first, scales = fleets[0], dict.fromkeys(recruitment.scales, 0)
-    rows = np.arange(len(assembly.years))[:, None]
     if first.exact:
         vulnerable = assembly.tables[f"vulnerable:{first.fleet.name}"].part(0)
         assembly.guess_scale(scales, first.landings, vulnerable, STARTING_HARVEST / len(fleets))
@@ -133,21 +130,19 @@ def _guess_population(assembly: Assembly, fleets: Sequence[FleetPart], recruitme
     for fleet in fleets:
         assert fleet.index is not None and fleet.level is not None
         amount = fleet.seen[fleet.index.field]
-        assembly.guess(amount, 0, scales if fleet is first else dict.fromkeys(fleet.level.intercepts, 0))
-    oldest = len(assembly.ages)
-    cohorts = {cell: born + oldest for cell, born in recruitment.cohorts.items()}
+        assembly.guess(amount, [0], scales if fleet is first else dict.fromkeys(fleet.level.intercepts, 0))
     for fleet in fleets:
         if by_age := fleet.seen.get("at_age") or fleet.seen.get("composition"):
             columns = assembly.columns(fleet.fleet)
-            groups = fleet.selection.groups[:, columns]
-            assembly.guess(by_age, groups, {cell: cell for cell in np.unique(groups[groups >= 0]).tolist()})
-            if recruitment.curve and len(set(fleet.selection.patterns)) > 1:
-                # Under a curve the stock may collapse at the start, and a later block must not make up for that.
-                assembly.guesses[-1] = replace(assembly.guesses[-1], years=np.nonzero(by_age.used)[0])
+            groups = fleet.selection.groups(columns)
+            # Under a curve the stock may collapse at the start, and a later block must not make up for that.
+            shares = bool(recruitment.curve) and fleet.selection.varies
+            assembly.guess(by_age, groups, {cell: cell for cell in groups if cell >= 0}, shares=shares)
             if fleet is first and not recruitment.curve.get("ricker"):  # which would overcompensate, and run away
-                assembly.guess(by_age, rows - columns + oldest, cohorts)
+                births = [row - age for row in range(len(assembly.years)) for age in range(columns.start, columns.stop)]
+                assembly.guess(by_age, births, recruitment.cohorts)
     if "total" in first.seen:
-        assembly.guess(first.seen["total"], 0, scales)
+        assembly.guess(first.seen["total"], [0], scales)
     for fleet in fleets:
         assert fleet.catchability is not None
         fleet.catchability.centre()

@@ -1,109 +1,111 @@
-"""Each likelihood step with its cells and scratch."""
+"""Each likelihood step with its scratch, for an observation that has been paired."""
 
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
+from yearclass._core.builder import Builder, Table
 from yearclass._core.composition import DirichletMultinomialErrors, MultinomialErrors, RobustNormalErrors
+from yearclass._core.custom import PythonErrors
 from yearclass._core.kronecker import KroneckerErrors
+from yearclass._core.linear import Design
 from yearclass._core.lognormal import LognormalErrors
-from yearclass._core.program import Table
+from yearclass._core.program import Mask
 from yearclass._core.step import Indices, Step
-from yearclass._engine.arithmetic import Design
-from yearclass._engine.assembly import Assembly, Observation
+from yearclass._engine.custom import OwnErrors
+from yearclass._engine.observation import Observation
 from yearclass._limits import check_limit
-from yearclass.components.errors import DirichletMultinomial, Multinomial, RobustNormal
+from yearclass.components.errors import DirichletMultinomial, RobustNormal
 
 
-def add_lognormal(assembly: Assembly, seen: Observation) -> Table:
-    builder, details = assembly.builder, seen.details
-    pairs, years = int(seen.used.sum()), int(seen.used.any(axis=1).sum())
-    common = details.get("year_variance")
+class Host(Protocol):
+    """What a likelihood is added to."""
+
+    builder: Builder
+
+    def random(self, name: str, rows: int, width: int = 1, *, uniform: bool = False) -> Table: ...
+
+
+def add_lognormal(host: Host, seen: Observation) -> Table:
+    builder, years, common = host.builder, seen.observed.rows, seen.settings.get("year_variance")
     return _add(
-        assembly,
+        host,
         LognormalErrors,
         seen,
-        noise=assembly.random(seen.name, pairs),
+        ("log_observed", "residual", "precision", "logs", "pull", "chosen"),
+        noise=host.random(seen.name, seen.observed.size),
         year_variance=common,
-        year_noise=common and assembly.random(f"{seen.name}.year_effect", years),
-        known=builder.constant(details["known"][seen.used]),
-        estimated=Indices(details["estimated"][seen.used] if "estimated" in details else []),
-        log_observed=builder.scratch(pairs),
-        residual=builder.scratch(pairs),
-        precision=builder.scratch(pairs + 1),
-        logs=builder.scratch(pairs),
+        year_noise=common and host.random(f"{seen.name}.year_effect", years),
+        estimated=Indices(seen.estimated),
         by_year=builder.scratch(4, years),
-        pull=builder.scratch(pairs),
     )
 
 
-def add_kronecker(assembly: Assembly, seen: Observation) -> Table:
-    builder, details = assembly.builder, seen.details
-    rows, columns = np.nonzero(seen.used)
-    grid = seen.used[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
+def add_kronecker(host: Host, seen: Observation, used: Mask) -> Table:
+    """The work depends on where the gaps are, so every data set must have these cells `used`."""
+    builder, (rows, columns) = host.builder, np.nonzero(used)
+    grid = used[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
     (years, ages), gaps = grid.shape, int((~grid).sum())
     check_limit("gaps in a series with AR(1) errors", gaps, repr(seen.series))
-    variance = Design(constant=details["known"][seen.used][0])
-    for estimated in details.get("variances", ()):
+    variance = Design().add(seen.summary, 1)
+    for estimated in seen.variances:
         variance.add(estimated)
     return _add(
-        assembly,
+        host,
         KroneckerErrors,
         seen,
-        noise=assembly.random(seen.name, years, ages),
-        year_noise=assembly.random(f"{seen.name}.year_effect", years),
+        ("log_observed", "residual"),
+        noise=host.random(seen.name, years, ages),
+        year_noise=host.random(f"{seen.name}.year_effect", years),
         variance=variance.build(builder),
         years=years,
         ages=ages,
         positions=Indices(np.flatnonzero(grid)),
         missing=Indices(np.flatnonzero(~grid)),
-        **{key: details.get(key) for key in ("year_variance", "age_correlation", "year_correlation")},
-        **{key: builder.scratch(len(rows)) for key in ("log_observed", "residual")},
+        **seen.settings,
         **{key: builder.scratch(years, ages) for key in ("grid", "across", "pull")},
         **{key: builder.scratch(ages, ages) for key in ("factor", "inverse", "moments")},
         **{key: builder.scratch(gaps, gaps) for key in ("block", "conditional")},
     )
 
 
-def add_composition(assembly: Assembly, seen: Observation) -> Table:
-    builder, pairs, sampled = assembly.builder, int(seen.used.sum()), seen.used.any(axis=1)
+def add_composition(host: Host, seen: Observation) -> Table:
     kind: type[Step] = MultinomialErrors
-    scratch = ["work", "spare"]
-    seen.details["shares_cell"] = builder.scratch(pairs).cell
-    if isinstance(seen.errors, Multinomial):
-        scratch += ["counts", "empty"]
-    elif isinstance(seen.errors, RobustNormal):
-        kind, scratch = RobustNormalErrors, [*scratch, "precision", "kernel"]
+    scratch: tuple[str, ...] = ("counts",)
+    if isinstance(seen.errors, RobustNormal):
+        kind, scratch = RobustNormalErrors, ("precision", "kernel")
     elif isinstance(seen.errors, DirichletMultinomial):
-        kind = DirichletMultinomialErrors
+        kind, scratch = DirichletMultinomialErrors, ()
     return _add(
-        assembly,
+        host,
         kind,
         seen,
-        noise=assembly.random(seen.name, pairs, uniform=True),
-        sample_size=builder.constant(seen.details["sample_size"][sampled]),
-        totals=builder.scratch(int(sampled.sum())),
-        by_year=builder.scratch(int(sampled.sum())),
-        shares=seen.details["shares_cell"],
-        log_theta=seen.details.get("log_theta"),
-        **{key: builder.scratch(pairs) for key in scratch},
+        ("shares", "work", "spare", *scratch),
+        noise=host.random(seen.name, seen.observed.size, uniform=True),
+        totals=host.builder.scratch(seen.observed.rows),
+        by_year=host.builder.scratch(seen.observed.rows),
+        **seen.settings,
     )
 
 
-def row_starts(years: np.ndarray) -> Indices:
-    """Where each run of one year begins in `years`, and where the last ends."""
-    return Indices(np.append(np.flatnonzero(np.diff(years, prepend=-1)), len(years)))
-
-
-def _add(assembly: Assembly, kind: type[Step], seen: Observation, **fields: Any) -> Table:
-    cells = seen.predicted_cells[seen.used]
-    return assembly.builder.add(
-        kind,
-        assembly.builder.table(),
-        reads=[seen.observed, seen.predicted, *seen.details.get("variances", ())],
-        observed=Indices(seen.observed.cells[seen.used]),
-        predicted=Indices(cells),
-        gathered=None if (np.diff(cells) == 1).all() else assembly.builder.scratch(len(cells)),
-        row_starts=row_starts(np.nonzero(seen.used)[0]),
-        **fields,
+def add_own(host: Host, seen: Observation, own: OwnErrors) -> Table:
+    tables = list(seen.settings.values())
+    return _add(
+        host,
+        PythonErrors,
+        seen,
+        (),
+        function=own.value_and_slopes,
+        sample=own.draw,
+        noise=host.random(seen.name, seen.observed.size, uniform=True),
+        parameters=Indices([table.cell for table in tables]),
+        slopes=host.builder.scratch(seen.observed.size + len(tables)),
     )
+
+
+def _add(host: Host, kind: type[Step], seen: Observation, by_pair: tuple[str, ...], **fields: object) -> Table:
+    builder, room = host.builder, seen.observed.size + 1
+    for name in ("gathered", *by_pair):
+        fields[name] = builder.scratch(room).cell
+    reads = [seen.observed, seen.predicted, *seen.variances, *seen.settings.values()]
+    return builder.add(kind, builder.table(), reads=reads, pairs=seen.pairs, **fields)

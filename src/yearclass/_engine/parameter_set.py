@@ -1,6 +1,9 @@
 """A model's parameters once the user's choices are made, as arrays."""
 
+from functools import cached_property
+
 import numpy as np
+from numpy.typing import NDArray
 
 from yearclass._core.program import Array, Cells
 from yearclass._engine.parameters import Parameters
@@ -19,15 +22,37 @@ class ParameterSet:
 
     def __init__(self, parameters: Parameters, *, laplace: bool = False) -> None:
         self.slots = slots = parameters.slots
-        self.names = tuple(slot.name for slot in slots)
-        self.position = {name: position for position, name in enumerate(self.names)}
-        self.groups = {name: [self.position[one.name] for one in group] for name, group in parameters.by_name.items()}
-        self.lower, self.upper = np.array([slot.lower for slot in slots]), np.array([slot.upper for slot in slots])
-        self.defaults, self.roles = np.array([slot.value for slot in slots]), np.array([slot.role for slot in slots])
-        free = np.array([not slot.fixed for slot in slots])
-        outer = free & ((self.roles == "process") | (self.roles == "error")) & laplace
-        self.free, self.coefficients, self.variances = map(np.flatnonzero, (free, free & ~outer, outer))
-        self.free_names = tuple(slot.name for slot in slots if not slot.fixed)
+        self._by_name, self.names = parameters.by_name, tuple([slot.name for slot in slots])
+        numbers = np.array(
+            [[slot.lower for slot in slots], [slot.upper for slot in slots], [slot.value for slot in slots]]
+        )
+        self.lower, self.upper, self.defaults = numbers
+        free = [position for position, slot in enumerate(slots) if not slot.fixed]
+        outer = [position for position in free if slots[position].role in ("process", "error")] if laplace else []
+        inner = sorted(set(free).difference(outer))
+        self.free, self.coefficients, self.variances = (np.array(some, dtype=np.intp) for some in (free, inner, outer))
+
+    @cached_property
+    def position(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.names)}
+
+    @cached_property
+    def groups(self) -> dict[str, list[int]]:
+        return {name: [self.position[slot.name] for slot in group] for name, group in self._by_name.items()}
+
+    @cached_property
+    def roles(self) -> NDArray[np.str_]:
+        return np.array([slot.role for slot in self.slots])
+
+    @cached_property
+    def free_names(self) -> tuple[str, ...]:
+        return tuple(slot.name for slot in self.slots if not slot.fixed)
+
+    @property
+    def waiting(self) -> list[int]:
+        """The numbers, among the coefficients, of those that are held until the others are near their optimum."""
+        slots = (self.slots[position] for position in self.coefficients.tolist())
+        return [k for k, slot in enumerate(slots) if (slot.waits or slot.role == "error") and slot.lower > -np.inf]
 
     def find(self, name: str) -> list[int]:
         """The positions of a parameter, or of all of a group."""

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from yearclass._core.program import Builder, Table
+from yearclass._core.builder import Builder, Table
 from yearclass._limits import check_limit
 from yearclass.components.parameters import Parameter
 from yearclass.exceptions import InputError, unknown_name
@@ -21,7 +21,7 @@ Role = Literal["coefficient", "deviation", "error", "process"]
 class Slot:
     """One parameter. `given` says that the user chose its value, so the data must not move its start.
 
-    One that `waits` is held until the others are near their optimum.
+    `usual` is the model's own starting value. One that `waits` is held until the others are near their optimum.
     """
 
     name: str
@@ -31,6 +31,7 @@ class Slot:
     upper: float
     fixed: bool
     role: Role
+    usual: float = 0.0
     given: bool = False
     waits: bool = False
     prior: tuple[float, float] | None = None
@@ -56,18 +57,20 @@ class Parameters:
         role: Role = "coefficient",
     ) -> Table:
         """One parameter or, with `labels`, a group named name[label]."""
+        labels = labels.tolist() if isinstance(labels, np.ndarray) else labels
         names = [name] if labels is None else [f"{name}[{label}]" for label in labels]
         check_limit("parameters", len(self.slots) + len(names), "model")
         if name in self.by_name:
             raise InputError(f"two parameters would be named {name!r}: rename a fleet or survey")
         table = self.builder.parameter(len(names))
-        values = np.broadcast_to(value, len(names)).tolist()
+        values = np.full(len(names), value).tolist() if not isinstance(value, float) else [float(value)] * len(names)
         group = [
-            Slot(element, table.part(row), start, min(lower, start), max(upper, start), fixed, role, given=fixed)
+            Slot(element, table.part(row), start, min(lower, start), max(upper, start), fixed, role, start, fixed)
             for row, (element, start) in enumerate(zip(names, values, strict=True))
         ]
         self.slots += group
-        self.by_name |= {slot.name: [slot] for slot in group} | {name: group}
+        self.by_name |= {slot.name: [slot] for slot in group}
+        self.by_name[name] = group
         return table
 
     def setting(

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from yearclass._core.program import Cells, Table
-from yearclass._engine.arithmetic import Design, row_total
-from yearclass._engine.assembly import Assembly, Mask
+from yearclass._core.builder import Table
+from yearclass._core.linear import Design
+from yearclass._core.program import Cells, Mask
+from yearclass._engine.arithmetic import row_total
+from yearclass._engine.assembly import Assembly
 from yearclass.data.series import Series
 
 
@@ -32,9 +34,14 @@ def pooled(assembly: Assembly, table: Table, last: Cells) -> Table:
     return Design(table.rows, table.width).add(table, every, into=into).build(assembly.builder)
 
 
+def as_reported(assembly: Assembly, series: Series, table: Table) -> Table:
+    """The same, at the series' own plus ages."""
+    return table if series.plus_age is None else pooled(assembly, table, last_columns(assembly, series))
+
+
 def summed_over_ages(assembly: Assembly, series: Series) -> Table:
     """The observed `at_age` of a series, as a total a year."""
-    observed = assembly.datum(series, "at_age")
+    observed = assembly.input(series, "at_age").table
     if series.plus_age is None:
         return row_total(assembly.builder, observed)
     counted = ~above_plus_age(series)

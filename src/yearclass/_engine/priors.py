@@ -1,26 +1,32 @@
-"""Lognormal priors on quantities that need not be parameters."""
+"""Priors, on parameters and on quantities that follow from them."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from yearclass._core.program import Table
-from yearclass._core.terms import Autoregression, Logarithm
-from yearclass._engine.arithmetic import Design
+from yearclass._core.builder import Table
+from yearclass._core.linear import Design
+from yearclass._core.terms import Autoregression
+from yearclass._engine.arithmetic import logarithm
 from yearclass._engine.assembly import Assembly
+
+
+def add_parameter_priors(assembly: Assembly) -> None:
+    for slot in assembly.parameters.slots:
+        if slot.prior and not slot.fixed:
+            _add_normal(assembly, f"{slot.name}.prior", Design().add(slot.table), *slot.prior)
 
 
 def add_lognormal_prior(assembly: Assembly, name: str, logs: Design, median: ArrayLike, sd: float) -> None:
     """A normal density on each result of `logs`, about the logarithm of `median`."""
-    builder, distance = assembly.builder, logs.copy()
-    distance.constant -= np.log(median)
-    density = builder.add(
-        Autoregression,
-        builder.table(),
-        deviations=distance.build(builder),
-        count=distance.constant.size,
-        log_sd=builder.constant(np.log(sd)),
-    )
-    assembly.contribute(f"{name}.lognormal_prior", density, "prior")
+    _add_normal(assembly, f"{name}.lognormal_prior", logs.copy(), np.log(median), sd)
+
+
+def _add_normal(assembly: Assembly, name: str, design: Design, mean: float, sd: float) -> None:
+    design.constant -= mean
+    builder, distance = assembly.builder, design.build(assembly.builder)
+    log_sd = builder.constant(np.log(sd))
+    density = builder.add(Autoregression, builder.table(), deviations=distance, count=distance.size, log_sd=log_sd)
+    assembly.contribute(name, density, "prior")
 
 
 def add_first_year_prior(assembly: Assembly, series: str, name: str, level: Design) -> None:
@@ -30,5 +36,4 @@ def add_first_year_prior(assembly: Assembly, series: str, name: str, level: Desi
 
 
 def logarithms(assembly: Assembly, table: Table) -> Design:
-    logs = assembly.builder.add(Logarithm, assembly.builder.table(table.rows, table.width), source=table)
-    return Design(table.rows, table.width).add_each(logs)
+    return Design(table.rows, table.width).add_each(logarithm(assembly.builder, table))

@@ -1,16 +1,16 @@
 """Where the fish come from: recruits, and the numbers in the first year."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from yearclass._core.program import Builder, Table
+from yearclass._core.builder import Builder, Table
+from yearclass._core.inputs import POSITIVE, ZERO
+from yearclass._core.linear import Design
 from yearclass._core.projection import PerRecruit, StockRecruit
-from yearclass._engine.arithmetic import Design, exponential, product, row_total, separable
+from yearclass._engine.arithmetic import exponential, product, row_total, separable
 from yearclass._engine.assembly import Assembly
-from yearclass._engine.biology import known_mortality
+from yearclass._engine.biology import spawning_shares
 from yearclass._engine.priors import add_lognormal_prior, logarithms
 from yearclass._engine.terms import add_deviations, add_process_sd, add_terms, relative_sds
 from yearclass._engine.year_step import Deaths
@@ -40,7 +40,7 @@ class Recruitment:
         self.years, self.ages = len(assembly.years), len(assembly.ages)
         self.scales: list[int] = []
         self.cohorts: dict[int, int] = {}
-        self.curve: dict[str, Any] = {}
+        self.curve: dict[str, Table | int] = {}
         self.log_sd: Table | None = None
         self.first_year = initial
         if isinstance(form, forms.StockRecruitment):
@@ -72,32 +72,33 @@ class Recruitment:
 
     def _add_terms(self, terms: TermList) -> Design:
         """The year after the data gets the geometric mean. Returns the log of a typical recruitment."""
-        level = add_terms(self.assembly, "log_recruitment", terms, np.ones(self.years, dtype=bool), 0.0)
+        level = add_terms(self.assembly, "log_recruitment", terms, None, 0.0)
         self.scales += level.intercepts
         self.cohorts |= level.yearly
-        mean = np.full((1, self.years), 1 / self.years)
-        design = level.design.combined(np.vstack([np.eye(self.years), mean]))
-        self.recruits = design.build(self.builder, exponentiate=True)
-        return level.design.combined(mean)
+        mean = level.design.mean()
+        self.recruits = level.design.followed_by(mean).build(self.builder, exponentiate=True)
+        return mean
 
     def _add_curve(self, form: forms.StockRecruitment, *, skip_first: bool) -> Design:
         assembly, builder, stock = self.assembly, self.builder, self.assembly.stock
         ricker, purpose = isinstance(form, forms.Ricker), type(form).__name__
         if not ricker and isinstance(form.steepness, float) and form.steepness > 1:
             raise InputError(f"BevertonHolt: steepness is at most 1, not {form.steepness}")
-        maturity = assembly.require(stock.maturity, "maturity", purpose)
-        fecundity = (maturity * assembly.require(stock.weight, "stock weights", purpose, maturity > 0))[:1]
-        if not fecundity.any():
+        maturity = assembly.require(stock, "maturity", "maturity", purpose)
+        mature, first_year = assembly.input(stock, "maturity"), assembly.years == assembly.years[0]
+        weight = assembly.require(stock, "weight", "stock weights", purpose, lambda: mature.by_cell(POSITIVE))
+        if not (
+            mature.by_age(POSITIVE, first_year) & assembly.input(stock, "weight").by_age(POSITIVE, first_year)
+        ).any():
             raise InputError(f"{purpose}: no age has both weight and maturity in the first year")
-        assembly.require(stock.fishing_before_spawning, "the share of F before spawning", purpose)
-        before = assembly.require(stock.mortality_before_spawning, "the share of M before spawning", purpose)
-        if stock.plus_group and not known_mortality(assembly)[0, -1]:
+        _, before = spawning_shares(assembly, purpose)
+        if stock.plus_group and assembly.input(stock, "natural_mortality").by_age(ZERO, first_year)[-1]:
             raise InputError(f"{purpose}: M is 0 in the first year's plus group, so unfished biomass has no limit")
         log_unfished = assembly.parameters.add("log_unfished_recruitment")
         self.scales.append(log_unfished.cell)
         unfished, deaths = exponential(builder, log_unfished), self.steady(builder.constant(0.0))
-        spawning = deaths.alive(per_recruit(builder, deaths.survival, stock.plus_group), 0.0, before[:1])
-        spawners = product(builder, unfished, row_total(builder, spawning, builder.constant(fecundity)))
+        spawning = deaths.alive(per_recruit(builder, deaths.survival, stock.plus_group), 0.0, before)
+        spawners = product(builder, unfished, row_total(builder, spawning, product(builder, maturity.part(0), weight)))
         steepness = assembly.parameters.setting(
             "steepness", form.steepness, 0.7, role="coefficient", lower=0.2 + 1e-6, upper=20.0 if ricker else 1.0
         )
@@ -129,25 +130,28 @@ class Recruitment:
         return Design().add(log_unfished)
 
     def _add_lognormal(
-        self, design: Design, name: str, labels: np.ndarray, into: np.ndarray, born: np.ndarray, times: ArrayLike = 1.0
+        self,
+        design: Design,
+        name: str,
+        labels: np.ndarray,
+        into: np.ndarray,
+        born: np.ndarray,
+        times: list[float] | float = 1.0,
     ) -> None:
         """Add times × ε - σ²/2 to the results `into`."""
         if self.log_sd is not None:
             deviations = add_deviations(self.assembly, name, labels, self.log_sd)
             design.add(deviations, np.arange(len(into)), into=into, times=times)
             design.add(exponential(self.builder, self.log_sd, 2.0), into=into, times=-0.5)
-            self.cohorts |= dict(zip(deviations.cells.ravel().tolist(), born.tolist(), strict=True))
+            self.cohorts |= dict(zip(deviations.span, born.tolist(), strict=True))
 
     def _add_free_numbers(self) -> Table:
         first = 0 if self.curve else 1
-        columns = np.arange(first, self.ages)
-        decline = min(STARTING_DECLINE, LIFETIME_DECLINE / self.ages)
-        logs = self.assembly.parameters.add(
-            "initial.log_numbers", -decline * columns, labels=self.assembly.ages[first:]
-        )
-        cells = logs.cells.ravel().tolist()
-        self.scales += cells
-        self.cohorts |= dict(zip(cells, (-columns).tolist(), strict=True))
+        columns, decline = range(first, self.ages), min(STARTING_DECLINE, LIFETIME_DECLINE / self.ages)
+        starts = [-decline * column for column in columns]
+        logs = self.assembly.parameters.add("initial.log_numbers", starts, labels=self.assembly.ages[first:])
+        self.scales += logs.span
+        self.cohorts |= {cell: -column for cell, column in zip(logs.span, columns, strict=True)}
         numbers = exponential(self.builder, logs)
         if self.curve:
             self.curve["first"] = numbers.part(0)
@@ -160,12 +164,12 @@ class Recruitment:
     def _add_equilibrium(self, form: forms.Equilibrium, typical: Design) -> Table:
         assembly, older = self.assembly, np.arange(1, self.ages)
         typical = Design(constant=np.log(form.recruitment)) if form.recruitment else typical
-        design = typical.combined(np.ones((self.ages - 1, 1)))
+        design = typical.repeated(self.ages - 1)
         if form.sd is not None:
             name = "initial.deviations"
             deviations = add_deviations(assembly, name, assembly.ages[1:], add_process_sd(assembly, name, form.sd))
             design.add_each(deviations)
-            self.cohorts |= dict(zip(deviations.cells.ravel().tolist(), (-older).tolist(), strict=True))
+            self.cohorts |= dict(zip(deviations.span, (-older).tolist(), strict=True))
         deaths = self.steady(self._earlier_fishing() if assembly.model.dynamics == "harvest_rate" else None)
         shape = per_recruit(self.builder, deaths.survival, assembly.stock.plus_group and form.accumulate)
         above_youngest = shape.shaped(self.ages).part(1, self.ages - 1)

@@ -2,9 +2,12 @@
 
 import numpy as np
 
-from yearclass._core.program import Table
-from yearclass._engine.arithmetic import Design, decay, product, row_total
+from yearclass._core.builder import Table
+from yearclass._core.inputs import POSITIVE
+from yearclass._core.linear import Design
+from yearclass._engine.arithmetic import decay, product, row_total
 from yearclass._engine.assembly import Assembly
+from yearclass._engine.biology import spawning_shares
 from yearclass._engine.year_step import Deaths
 from yearclass.exceptions import InputError
 
@@ -17,20 +20,20 @@ class SameYearParents:
 
     def __init__(self, assembly: Assembly, natural: Table, deaths: Deaths | None) -> None:
         stock, builder = assembly.stock, assembly.builder
-        assert stock.maturity is not None and stock.weight is not None
-        if stock.maturity[:, 0].any():
+        if assembly.input(stock, "maturity").has(POSITIVE, stock.ages[None] == stock.ages[0]):
             raise InputError(f"recruitment with lag=0 needs age {stock.ages[0]} to be immature; give lag=1")
-        fecundity = builder.constant(np.where(stock.maturity == 0, 0.0, stock.weight * stock.maturity))
+        fecundity = product(builder, assembly.known(stock, "weight"), assembly.known(stock, "maturity"))
+        fishing_share, natural_share = spawning_shares(assembly)
         if deaths is not None:
-            worth = deaths.alive(fecundity, stock.fishing_before_spawning, stock.mortality_before_spawning)
-        elif stock.fishing_before_spawning.any():
+            worth = deaths.alive(fecundity, fishing_share, natural_share)
+        elif fishing_share:
             raise InputError(
                 "recruitment with lag=0 needs spawning to come before all fishing, where F depends on abundance or "
                 "landings are exact; give lag=1"
             )
         else:
-            worth = product(builder, fecundity, decay(builder, natural, stock.mortality_before_spawning))
-        (years, ages), self.builder, self.plus_group = stock.maturity.shape, builder, stock.plus_group
+            worth = product(builder, fecundity, decay(builder, natural, natural_share))
+        (years, ages), self.builder, self.plus_group = (natural.rows, natural.width), builder, stock.plus_group
         cells = np.arange(years * ages).reshape(years, ages)
         self.worth = Design(years + 1, ages).add(worth, np.append(cells, cells[-1])).build(builder)
         self.survivors = builder.table(years, ages)

@@ -1,113 +1,164 @@
 """Selectivity as a row over the stock's ages for each year."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from functools import cache
+from itertools import zip_longest
+from math import exp, inf, log, log1p
+from typing import NamedTuple
 
 import numpy as np
 
-from yearclass._core.peak import Peak
-from yearclass._core.program import Table
-from yearclass._core.selectivity import AsymmetricNormalCurve, LogisticCurve
-from yearclass._engine.arithmetic import Design, product, separable
-from yearclass._engine.assembly import Assembly, Mask
-from yearclass._engine.priors import add_lognormal_prior, logarithms
+from yearclass._core.builder import Table
+from yearclass._core.custom import PythonCurve
+from yearclass._core.inputs import MISSING, POSITIVE, ZERO, Input
+from yearclass._core.linear import Design
+from yearclass._core.program import Mask
+from yearclass._core.step import Indices
+from yearclass._engine.arithmetic import product, separable
+from yearclass._engine.assembly import Assembly
+from yearclass._engine.curves import add_curve
+from yearclass._engine.custom import OwnCurve, add_own_parameters
+from yearclass._engine.priors import add_lognormal_prior
 from yearclass._engine.regressors import require_inside
 from yearclass.components import selectivity as forms
+from yearclass.components.custom import CustomSelectivity
 from yearclass.data.series import Fleet, Series
 from yearclass.exceptions import InputError, unknown_name
 
 LOG_RANGE = 15.0
-LEAST_MIDPOINT = 1e-3  # under a lognormal prior
 
 
-@dataclass
-class Selection:
-    """`patterns` has a row [1, ages] for each year, and `unselected` [years, ages] marks what is exactly 0.
+class Row(NamedTuple):
+    """One `pattern` [1, ages], and whether it is exactly 0 at each age.
 
-    For starting values, `groups` [years, ages] gives the cell of the parameter that sets each value, or -1.
+    For starting values, `groups` gives the cell of the parameter that sets each age's value, or -1.
     """
 
-    patterns: list[Table] = field(default_factory=list)
-    unselected: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))
-    groups: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))
+    pattern: Table
+    unselected: list[bool]
+    groups: list[int]
+
+
+class Selection:
+    """A series' `rows`, one a year. `unselected` is [years, ages] or, if all years are alike, [1, ages]."""
+
+    def __init__(self, rows: list[Row]) -> None:
+        self.rows, self.patterns = rows, [row.pattern for row in rows]
+        self.varies = len(set(self.patterns)) > 1
+        self._listed = rows if self.varies else rows[:1]
+        self.unselected: Mask = np.array([row.unselected for row in self._listed])
+
+    def groups(self, columns: slice) -> list[int]:
+        """Those of the rows, on some of the ages, as an observation's guesses take them."""
+        return [cell for row in self._listed for cell in row.groups[columns]]
 
 
 def add_selectivity(
-    assembly: Assembly, series: Series, form: forms.AnySelectivity, earlier: dict[str, Selection]
+    assembly: Assembly, series: Series, earlier: dict[str, Selection], *, tie_oldest: bool
 ) -> Selection:
     """The selectivity of `series`, which is 0 outside the ages that it reaches. It joins `earlier`, by name."""
+    form, years = assembly.choices("selectivity").get(series.name), len(assembly.years)
     if isinstance(form, forms.SameAs):
         if form.series not in earlier:
             raise InputError(f"selectivity of {series.name!r}: {unknown_name('earlier series', form.series, earlier)}")
-        source = earlier[form.series]
-        inside = np.isin(assembly.ages, _reached(assembly, series))
-        mask = assembly.builder.constant(inside[None])
-        masked = {pattern: product(assembly.builder, pattern, mask) for pattern in dict.fromkeys(source.patterns)}
-        patterns = [masked[pattern] for pattern in source.patterns]
-        selection = Selection(patterns, source.unselected | ~inside, np.full(source.groups.shape, -1))
+        source = earlier[form.series].rows
+        distinct = {row.pattern: row for row in source}
+        masked = {pattern: _confined(assembly, series, pattern, row.unselected) for pattern, row in distinct.items()}
+        rows = [masked[row.pattern] for row in source]
+    elif isinstance(form, forms.SelectivityBlocks):
+        rows = _add_blocks(assembly, series, form)
+    elif form is None:
+        rows = [_add_default(assembly, series, tie_oldest)] * years
     else:
-        selection = _add_blocks(assembly, series, form)
-    earlier[series.name] = selection
+        rows = [_add_row(assembly, series, series.name, form)] * years
+    selection = earlier[series.name] = Selection(rows)
     assembly.tables[f"selectivity:{series.name}"] = separable(assembly.builder, None, selection.patterns)
     return selection
 
 
-def default_selectivity(assembly: Assembly, series: Series, *, tie_oldest: bool) -> forms.AtAge:
+def _add_default(assembly: Assembly, series: Series, tie_oldest: bool) -> Row:
     """Free at age where there are data by age. Otherwise flat for a survey, and the maturity ogive for a fleet."""
-    ages = series.ages.tolist()
+    name, ages = series.name, series.ages.tolist()
     if (data := _by_age(assembly, series)) is not None:
         if series.plus_age is not None:
-            ages = ages[: np.flatnonzero(np.any(data >= 0, axis=0))[-1] + 1]
-        return forms.AtAge(tied_from=ages[-2] if tie_oldest and len(ages) > 1 else None)
-    maturity, values = assembly.stock.maturity, np.ones(len(ages))
-    if isinstance(series, Fleet) and maturity is not None and np.isfinite(maturity).all() and maturity.any():
-        values = maturity.mean(axis=0)[assembly.columns(series)]
-        assembly.notes.append(f"{series.name!r} has no data by age: its selectivity is taken to be the mean maturity.")
-    elif getattr(series, "units", "") != "spawning_biomass":
-        assembly.notes.append(f"{series.name!r} has no data by age: ages {ages[0]}-{ages[-1]} are equally selected.")
-    return forms.AtAge(fixed=dict(zip(ages, values.tolist(), strict=True)))
+            ages = ages[: np.flatnonzero(data.by_age(ZERO | POSITIVE))[-1] + 1]
+        return _add_row(assembly, series, name, _tied_from(ages[-2] if tie_oldest and len(ages) > 1 else None))
+    values = [1.0] * len(ages)
+    maturity = None if assembly.stock.maturity is None else assembly.input(assembly.stock, "maturity")
+    if isinstance(series, Fleet) and maturity and not maturity.has(MISSING) and maturity.has(POSITIVE):
+        assembly.notes.append(f"{name!r} has no data by age: its selectivity is taken to be the mean maturity.")
+        if len(_reached(assembly, series)) == len(ages):
+            table = maturity.table
+            into = list(range(table.width)) * table.rows
+            mean = Design(1, table.width).add(table, range(table.size), into=into, times=1 / table.rows)
+            return _confined(assembly, series, mean.build(assembly.builder), (~maturity.by_age(POSITIVE)).tolist())
+        values = maturity.fixed().mean(axis=0)[assembly.columns(series)].tolist()
+    elif series.units != "spawning_biomass":
+        assembly.notes.append(f"{name!r} has no data by age: ages {ages[0]}-{ages[-1]} are equally selected.")
+    return _add_row(assembly, series, name, forms.AtAge(fixed=dict(zip(ages, values, strict=True))))
 
 
-def _reached(assembly: Assembly, series: Series) -> list[int]:
+@cache
+def _tied_from(age: int | None) -> forms.AtAge:
+    return forms.AtAge(tied_from=age)
+
+
+def _reached(assembly: Assembly, series: Series) -> range:
     """The ages of a series' data, or the wider range that the model says a fleet kills."""
-    first, last = assembly.choices("fished_ages").get(series.name, series.ages[[0, -1]])
-    if not assembly.ages[0] <= first <= series.ages[0] <= series.ages[-1] <= last <= assembly.ages[-1]:
+    youngest, oldest = series.ages.item(0), series.ages.item(-1)
+    first, last = assembly.choices("fished_ages").get(series.name, (youngest, oldest))
+    if not assembly.ages.item(0) <= first <= youngest <= oldest <= last <= assembly.ages.item(-1):
         raise InputError(
             f"fished_ages of {series.name!r}: {first}-{last} must include the ages of its data, "
-            f"{series.ages[0]}-{series.ages[-1]}, and lie within the stock's"
+            f"{youngest}-{oldest}, and lie within the stock's"
         )
-    return list(range(first, last + 1))
+    return range(first, last + 1)
 
 
-def _by_age(assembly: Assembly, series: Series) -> np.ndarray | None:
-    at_age = assembly.field(series, "at_age")
-    return assembly.field(series, "composition") if at_age is None else at_age
+def _by_age(assembly: Assembly, series: Series) -> Input | None:
+    return assembly.field(series, "at_age") or assembly.field(series, "composition")
 
 
-def _add_blocks(assembly: Assembly, series: Series, form: forms.Curve | forms.SelectivityBlocks) -> Selection:
-    shape = (len(assembly.years), len(assembly.ages))
-    block, curves = np.zeros(shape[0], dtype=int), [form]
-    if isinstance(form, forms.SelectivityBlocks):
-        require_inside(f"selectivity of {series.name!r}", form.breaks, assembly.years)
-        uses = np.arange(len(form.forms)) if form.uses is None else np.array(form.uses)
-        block, curves = uses[np.searchsorted(form.breaks, assembly.years, side="right")], list(form.forms)
-    outside = ~np.isin(assembly.ages, _reached(assembly, series))
-    selection = Selection([], np.broadcast_to(outside, shape).copy(), np.full(shape, -1))
-    rows = {}
-    for number in np.unique(block).tolist():
-        curve = curves[number]
-        prefix = f"{series.name}.block_{number + 1}" if isinstance(form, forms.SelectivityBlocks) else series.name
-        if isinstance(curve, forms.AtAge):
-            rows[number] = _add_at_age(assembly, series, prefix, curve, block == number, selection)
-        else:
-            rows[number] = _add_curve(assembly, series, f"{prefix}.selectivity", curve)
-    selection.patterns = [rows[number] for number in block.tolist()]
-    return selection
+def _confined(assembly: Assembly, series: Series, curve: Table, unselected: Sequence[bool] = ()) -> Row:
+    """A curve on all the stock's ages, made 0 outside those that the series reaches."""
+    reached = _reached(assembly, series)
+    inside = [age in reached for age in assembly.ages.tolist()]
+    pattern = curve if all(inside) else product(assembly.builder, curve, assembly.builder.constant([inside]))
+    return Row(pattern, [zero or not kept for kept, zero in zip_longest(inside, unselected)], [-1] * len(inside))
 
 
-def _add_at_age(
-    assembly: Assembly, series: Series, prefix: str, form: forms.AtAge, years: Mask, selection: Selection
-) -> Table:
-    ages = _reached(assembly, series)
+def _add_blocks(assembly: Assembly, series: Series, form: forms.SelectivityBlocks) -> list[Row]:
+    require_inside(f"selectivity of {series.name!r}", form.breaks, assembly.years)
+    uses = np.arange(len(form.forms)) if form.uses is None else np.array(form.uses)
+    block = uses[np.searchsorted(form.breaks, assembly.years, side="right")]
+    rows = {
+        number: _add_row(assembly, series, f"{series.name}.block_{number + 1}", form.forms[number], block == number)
+        for number in sorted(set(block.tolist()))
+    }
+    return [rows[number] for number in block.tolist()]
+
+
+def _add_row(assembly: Assembly, series: Series, prefix: str, form: forms.Curve, years: Mask | None = None) -> Row:
+    if isinstance(form, forms.AtAge):
+        return _add_at_age(assembly, series, prefix, form, years)
+    if not isinstance(form, CustomSelectivity):
+        return _confined(assembly, series, add_curve(assembly, f"{prefix}.selectivity", form))
+    builder, ages, count = assembly.builder, _reached(assembly, series), len(assembly.ages)
+    tables = add_own_parameters(assembly.parameters, f"{prefix}.selectivity", form, "coefficient").values()
+    first = ages[0] - assembly.ages.item(0)
+    curve = builder.add(
+        PythonCurve,
+        builder.table(1, count),
+        reads=tables,
+        function=OwnCurve(form, f"the selectivity of {series.name!r}", ages, slice(first, first + len(ages)), count),
+        parameters=Indices([table.cell for table in tables]),
+        jacobian=builder.scratch(count, len(tables)),
+    )
+    return _confined(assembly, series, curve)
+
+
+def _add_at_age(assembly: Assembly, series: Series, prefix: str, form: forms.AtAge, years: Mask | None) -> Row:
+    ages, every = _reached(assembly, series), assembly.ages.tolist()
     for age in [*form.fixed, *form.priors, *([] if form.tied_from is None else [form.tied_from])]:
         if age not in ages:
             raise InputError(f"selectivity of {series.name!r}: age {age} is outside its ages, {ages[0]}-{ages[-1]}")
@@ -115,37 +166,34 @@ def _add_at_age(
     leader = {age: age if form.tied_from is None else min(age, form.tied_from) for age in ages if age not in fixed}
     data = _by_age(assembly, series)
     if data is not None and not assembly.simulating:
-        _settle_unseen(assembly, series, data[years], form, leader, fixed)
-        assembly.reusable &= bool(years.all()) or series.at_age is not None  # a design has no zero shares by block
+        _settle_unseen(assembly, series, data, years, form, leader, fixed)
     if not any(fixed.values()) and leader and not form.priors:
         reference = leader[max(leader)]
         fixed |= {age: 1.0 for age in leader if leader[age] == reference}
         leader = {age: first for age, first in leader.items() if first != reference}
     free = sorted(set(leader.values()))
-    upper = LOG_RANGE if form.maximum is None else np.log(form.maximum)
-    rise = -np.logaddexp(0, len(assembly.ages) / 5 - (np.array(free) - assembly.ages[0]))
-    logs = assembly.parameters.add(
-        f"{prefix}.log_selectivity", rise.clip(-3, upper), labels=free, lower=-LOG_RANGE, upper=upper
-    )
+    upper = LOG_RANGE if form.maximum is None else log(form.maximum)
+    rise = [min(max(-log1p(exp(len(every) / 5 - (age - every[0]))), -3.0), upper) for age in free]
+    logs = assembly.parameters.add(f"{prefix}.log_selectivity", rise, labels=free, lower=-LOG_RANGE, upper=upper)
     for age, prior in form.priors.items():
         if (first := leader.get(int(age))) is None:
             raise InputError(f"selectivity of {series.name!r}: age {age} is fixed, so it can have no prior")
         name = f"{prefix}.selectivity[{age}]"
         add_lognormal_prior(assembly, name, Design().add(logs, free.index(first)), *prior)
-    with np.errstate(divide="ignore"):
-        constant = np.log([1.0 if age in leader else fixed.get(age, 0.0) for age in assembly.ages.tolist()])
-    columns = np.array(list(leader), dtype=int) - assembly.ages[0]
-    positions = np.array([free.index(first) for first in leader.values()], dtype=int)
-    selection.unselected[years] |= constant == -np.inf
-    selection.groups[np.ix_(years, columns)] = logs.cell + positions
-    design = Design(1, len(assembly.ages), constant).add(logs, positions, into=columns)
-    return design.build(assembly.builder, exponentiate=True)
+    constant = [0.0 if age in leader else log(fixed[age]) if fixed.get(age) else -inf for age in every]
+    positions = {age: free.index(first) for age, first in leader.items()}
+    design = Design(1, len(every), constant).add(
+        logs, [*positions.values()], into=[age - every[0] for age in positions]
+    )
+    groups = [logs.cell + positions[age] if age in positions else -1 for age in every]
+    return Row(design.build(assembly.builder, exponentiate=True), [value == -inf for value in constant], groups)
 
 
 def _settle_unseen(
     assembly: Assembly,
     series: Series,
-    data: np.ndarray,
+    data: Input,
+    years: Mask | None,
     form: forms.AtAge,
     leader: dict[int, int],
     fixed: dict[int, float],
@@ -155,12 +203,12 @@ def _settle_unseen(
     Ages with a prior, and those that a fleet kills beyond its data, stay free.
     """
     ages = series.ages.tolist()
-    caught = {age for age, seen in zip(ages, np.any(data > 0, axis=0), strict=True) if seen}
-    zero = {age for age, seen in zip(ages, np.any(data == 0, axis=0), strict=True) if seen}
+    caught = {age for age, seen in zip(ages, data.by_age(POSITIVE, years).tolist(), strict=True) if seen}
     informed = {leader[age] for age in leader if age in caught or age in form.priors or age not in ages}
     for age in [age for age in leader if leader[age] not in informed] if caught else []:
         nearest = min(caught, key=lambda other: abs(other - age))
-        if age in zero:
+        cells = np.array([ages]) == age
+        if is_zero := data.has(ZERO, cells if years is None else cells & years[:, None]):
             fixed[age], what = 0.0, "has only zeros, so its selectivity is 0"
         else:
             what = f"is never observed, so its selectivity is that of age {nearest}"
@@ -170,58 +218,5 @@ def _settle_unseen(
                 leader[age] = leader[nearest]
         if age in fixed:
             del leader[age]
-        if series.plus_age is None or age in zero or age < nearest:
+        if series.plus_age is None or is_zero or age < nearest:
             assembly.notes.append(f"{series.name!r}: age {age} {what}.")
-
-
-def _add_curve(assembly: Assembly, series: Series, prefix: str, form: forms.Selectivity) -> Table:
-    builder = assembly.builder
-    youngest, oldest = float(assembly.ages[0]), float(assembly.ages[-1])
-    width = max(oldest - youngest, 1.0)
-    ages, shape = builder.constant(assembly.ages), (1, len(assembly.ages))
-
-    def parameter(name: str, default: float, lower: float, upper: float) -> Table:
-        given, fixed = getattr(form, name), name in form.fixed  # type: ignore[attr-defined]
-        if fixed and given is None:
-            raise InputError(f"{prefix}: {name} is fixed, so it needs a value")
-        if maximum := getattr(form, "maximum", None):
-            lower, upper = min(lower, maximum / 2) if name.endswith("scale") else 0.0, maximum
-        value, prior = min(default, upper) if given is None else given, getattr(form, "priors", {}).get(name)
-        if is_log := name.endswith("scale"):
-            name, value, lower, upper = f"log_{name}", np.log(value), np.log(lower), np.log(upper)
-        elif prior:
-            value, lower = value if value > 0 else prior[0], LEAST_MIDPOINT
-        table = assembly.parameters.add(f"{prefix}.{name}", value, lower=lower, upper=upper, fixed=fixed)
-        if prior and not fixed:
-            logs = Design().add(table) if is_log else logarithms(assembly, table)
-            add_lognormal_prior(assembly, f"{prefix}.{name}", logs, *prior)
-        assembly.parameters.slots[-1].waits = isinstance(form, forms.DoubleLogistic)  # or it can jam on a knife edge
-        return table
-
-    def logistic(side: str, midpoint: float, direction: float) -> Table:
-        return builder.add(
-            LogisticCurve,
-            builder.table(*shape),
-            ages=ages,
-            midpoint=parameter(f"{side}midpoint", midpoint, youngest - 1 - width / 2, oldest + width / 2),
-            log_scale=parameter(f"{side}scale", max(width / 10, 0.5), 0.05, 2 * width),
-            direction=direction,
-        )
-
-    if isinstance(form, forms.AsymmetricNormal):
-        curve = builder.add(
-            AsymmetricNormalCurve,
-            builder.table(*shape),
-            ages=ages,
-            full=parameter("full", youngest + 0.4 * width, youngest, oldest),
-            left=parameter("left", 2 * np.log(width / 4), -5.0, 15.0),
-            right=parameter("right", 2 * np.log(2 * width), -5.0, 15.0),
-        )
-    else:
-        curve = logistic("", youngest + width / 4, 1.0)
-        if isinstance(form, forms.DoubleLogistic):
-            curve = product(builder, curve, logistic("falling_", oldest, -1.0))
-        if getattr(form, "rescaled", False):
-            curve = builder.add(Peak, builder.table(*shape), source=curve)
-    inside = np.isin(assembly.ages, _reached(assembly, series))
-    return curve if inside.all() else product(builder, curve, builder.constant(inside[None]))

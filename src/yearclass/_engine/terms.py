@@ -1,17 +1,22 @@
 """Sums of terms as designs over the years, with the penalties on their deviations."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from yearclass._core.program import Array, Table
-from yearclass._core.terms import Autoregression, Logarithm
-from yearclass._engine.arithmetic import Design
-from yearclass._engine.assembly import Assembly, Mask
+from yearclass._core.builder import Table
+from yearclass._core.linear import Design
+from yearclass._core.program import Mask
+from yearclass._core.terms import Autoregression
+from yearclass._engine.arithmetic import logarithm
+from yearclass._engine.assembly import Assembly, Penalty
 from yearclass._engine.parameters import Role
+from yearclass._engine.priors import add_lognormal_prior
 from yearclass._engine.regressors import basis, log_effort, prefixed, refuse_twins, require_distinct
 from yearclass.components import terms as forms
+from yearclass.data.series import Series
 from yearclass.exceptions import InputError
 
 SMALLEST_SD, LARGEST_SD, STARTING_SD = 1e-3, 10.0, 0.2
@@ -36,52 +41,53 @@ def add_terms(
     assembly: Assembly,
     name: str,
     terms: Sequence[forms.Term],
-    informed: Mask,
+    informed: Mask | None,
     start: float,
     *,
-    effort: Array | None = None,
+    series: Series | None = None,
     error_log_sd: Callable[[], Design] | None = None,
-    density_allowed: bool = False,
 ) -> Level:
-    """The sum of `terms` and an intercept called `name`.
+    """The sum of `terms` and an intercept called `name`. Only a `series` may have terms in abundance or effort.
 
-    `informed` marks the years in which it meets data; outside their span it is held at the nearest. `error_log_sd`
-    gives the observation SD that a variance ratio refers to.
+    `informed` marks the years in which it meets data, if not all; outside their span it is held at the nearest.
+    `error_log_sd` gives the observation SD that a variance ratio refers to.
     """
-    rows = np.flatnonzero(informed)
-    design = Design(len(informed))
+    years = assembly.years.tolist()
+    rows, design = list(range(len(years))) if informed is None else informed.nonzero()[0].tolist(), Design(len(years))
     terms = [term for term in terms if not isinstance(term, forms.Constant)]
     if any(isinstance(term, forms.Free) for term in terms):
         if len(terms) > 1:
             raise InputError(f"{name}: Free() has a parameter a year, so no other term can be told apart from it")
-        levels = assembly.parameters.add(name, start, labels=assembly.years[rows])
-        design.add(levels, np.searchsorted(rows, np.arange(len(informed))).clip(max=len(rows) - 1))
-        cells = levels.cells.ravel().tolist()
-        return Level(design, cells, dict(zip(cells, rows.tolist(), strict=True)))
+        levels = assembly.parameters.add(name, start, labels=[years[row] for row in rows])
+        design.add(levels, [bisect_left(rows, row, hi=len(rows) - 1) for row in range(len(years))])
+        return Level(design, list(levels.span), dict(zip(levels.span, rows, strict=True)))
     intercept = assembly.parameters.add(name, start)
     level = Level(design.add(intercept), [intercept.cell])
-    refuse_twins(name, terms)
-    columns: list[tuple[str, Array]] = [("the intercept", np.ones((len(rows), 1)))]
-    for prefix, term in prefixed(name, terms):
+    if len(terms) > 1:
+        refuse_twins(name, terms)
+    columns = []
+    for prefix, term in prefixed(name, terms) if terms else ():
         if isinstance(term, forms.Deviations):
             _add_deviation_term(assembly, level, prefix, term, rows, error_log_sd)
             continue
+        informed = np.ones(len(years), dtype=bool) if informed is None else informed
         if isinstance(term, forms.DensityTerm):
-            if not density_allowed:
+            if series is None:
                 raise InputError(f"{name}: {type(term).__name__} depends on abundance, so it is for catchability only")
             level.density.append((prefix, term))
             if not isinstance(term, forms.CobbDouglas):
                 continue
             prefix, labels = f"{prefix}.effort_exponent", None
+            effort = None if series.effort is None else assembly.input(series, "effort").fixed()
             matrix = log_effort(assembly.years, name, effort, informed)
         else:
             labels, matrix = basis(assembly.years, assembly.notes, prefix, term, informed)
         columns.append((type(term).__name__, matrix[rows]))
-        require_distinct(name, columns)
+        require_distinct(name, [("the intercept", np.ones((len(rows), 1))), *columns])
         coefficients = assembly.parameters.add(prefix, labels=labels)
         if getattr(term, "scale", "log") == "natural":
             factor = Design(len(informed), constant=1.0).add_matrix(coefficients, matrix).build(assembly.builder)
-            design.add_each(assembly.builder.add(Logarithm, assembly.builder.table(len(informed)), source=factor))
+            design.add_each(logarithm(assembly.builder, factor))
         else:
             design.add_matrix(coefficients, matrix)
     return level
@@ -98,11 +104,9 @@ def add_deviations(
     name: str,
     labels: np.ndarray,
     log_sd: Table,
-    correlation: Table | None = None,
-    *,
-    stationary: bool = False,
+    correlation: Table | float = 0.0,
 ) -> Table:
-    """Parameters with an autoregressive density; without a correlation they are independent."""
+    """Parameters with an autoregressive density; one whose correlation is a parameter is stationary."""
     deviations = assembly.parameters.add(name, labels=labels, role="deviation")
     if deviations.rows:
         penalty = assembly.builder.add(
@@ -111,21 +115,21 @@ def add_deviations(
             deviations=deviations,
             count=deviations.rows,
             log_sd=log_sd,
-            correlation=correlation,
-            stationary=stationary,
+            correlation=correlation if isinstance(correlation, Table) else assembly.builder.constant(correlation),
+            stationary=isinstance(correlation, Table),
             noise=assembly.random(name, deviations.rows),
         )
         assembly.contribute(name, penalty, "deviations")
+        assembly.penalties.append(Penalty(deviations, log_sd, correlation))
     return deviations
 
 
 def add_walk(assembly: Assembly, design: Design, prefix: str, log_sd: Table, first: int, last: int) -> None:
     """Add to `design` a random walk that is 0 up to row `first` and level after row `last`."""
     if last > first:
-        years = assembly.years[first + 1 : last + 1]
-        levels = add_deviations(assembly, prefix, years, log_sd, assembly.builder.constant(1.0))
-        later = np.arange(first + 1, design.rows)
-        design.add(levels, later.clip(max=last) - first - 1, into=later)
+        levels = add_deviations(assembly, prefix, assembly.years[first + 1 : last + 1], log_sd, 1.0)
+        later = range(first + 1, design.rows)
+        design.add(levels, [min(row, last) - first - 1 for row in later], into=later)
 
 
 def _add_deviation_term(
@@ -133,7 +137,7 @@ def _add_deviation_term(
     level: Level,
     prefix: str,
     term: forms.Deviations,
-    rows: np.ndarray,
+    rows: list[int],
     error_log_sd: Callable[[], Design] | None,
 ) -> None:
     if term.sd is not None:
@@ -143,26 +147,27 @@ def _add_deviation_term(
     else:
         ratio = error_log_sd()
         ratio.constant += 0.5 * np.log(term.variance_ratio)
-        assembly.needs_laplace |= bool(ratio.parts)
+        assembly.needs_laplace |= any(source.cell > 0 for source in ratio.sources)
         log_sd = ratio.build(assembly.builder)
     if isinstance(term, forms.RandomWalk):
         add_walk(assembly, level.design, prefix, log_sd, rows[0], rows[-1])
         return
-    correlation = None
+    correlation: Table | float = 0.0
     if isinstance(term, forms.AR1):
-        rows = np.arange(rows[0], rows[-1] + 1)
+        rows = list(range(rows[0], rows[-1] + 1))
         correlation = add_correlation(assembly, f"{prefix}.correlation", term.correlation, "process")
-    deviations = add_deviations(
-        assembly, prefix, assembly.years[rows], log_sd, correlation, stationary=correlation is not None
-    )
+    deviations = add_deviations(assembly, prefix, assembly.years[rows], log_sd, correlation)
     factors = relative_sds(term.relative_sd, assembly.years[rows]) if isinstance(term, forms.WhiteNoise) else 1.0
-    level.design.add(deviations, np.arange(len(rows)), into=rows, times=factors)
+    level.design.add(deviations, range(len(rows)), into=rows, times=factors)
+    if isinstance(term, forms.WhiteNoise) and term.relative_sd:  # as in ASAP, the intercept stays the plain mean
+        mean = Design(len(rows)).add(deviations, range(len(rows)), times=factors).mean()
+        add_lognormal_prior(assembly, f"{prefix}.mean", mean, 1.0, SMALLEST_SD)
     if isinstance(term.sd, str) or (term.sd or 0) >= 0.5:
-        level.yearly = dict(zip(deviations.cells.ravel().tolist(), rows.tolist(), strict=True))
+        level.yearly = dict(zip(deviations.span, rows, strict=True))
 
 
-def relative_sds(by_year: Mapping[int | str, float], years: np.ndarray) -> Array:
-    return np.array([by_year.get(year, 1.0) for year in years.tolist()])
+def relative_sds(by_year: Mapping[int | str, float], years: np.ndarray) -> list[float]:
+    return [by_year.get(year, 1.0) for year in years.tolist()]
 
 
 def add_correlation(assembly: Assembly, name: str, setting: float | str, role: Role) -> Table:

@@ -1,19 +1,17 @@
-"""Who dies in a year, and of what. Fits, simulations, equilibria and forecasts are all built on this."""
+"""Who dies in a year, and of what. The formulas are those of _core/year_step.pxd."""
 
 from collections.abc import Sequence
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from yearclass._core.baranov import BaranovCatch, Mortality
+from yearclass._core.builder import Builder, Table
 from yearclass._core.harvest import Removal
-from yearclass._core.program import Builder, Table
-from yearclass._core.terms import Logarithm
-from yearclass._engine.arithmetic import decay, product, total
+from yearclass._engine.arithmetic import decay, logarithm, product, total
+
+Share = Table | float
 
 
 class Deaths:
-    """Natural and fishing mortality rates, [rows, ages]. The rows may be years or separate cases."""
+    """Natural and fishing mortality rates, [rows, ages]."""
 
     survival: Table
     shortfall: Table | None = None
@@ -21,10 +19,10 @@ class Deaths:
     def __init__(self, builder: Builder, natural: Table, fishing: Table) -> None:
         self.builder, self.natural, self.fishing = builder, natural, fishing
 
-    def alive(self, numbers: Table, fishing_share: ArrayLike, natural_share: ArrayLike) -> Table:
+    def alive(self, numbers: Table, fishing_share: Share, natural_share: Share) -> Table:
         """N exp(-fishing_share F - natural_share M)."""
         for rate, share in ((self.fishing, fishing_share), (self.natural, natural_share)):
-            if np.any(share):
+            if share:
                 numbers = product(self.builder, numbers, decay(self.builder, rate, share))
         return numbers
 
@@ -68,7 +66,6 @@ class BaranovDeaths(Deaths):
             survival=self.survival,
             mean=builder.scratch(*shape),
             slope=builder.scratch(*shape),
-            work=builder.scratch(*shape),
         )
 
 
@@ -82,8 +79,8 @@ class PulseDeaths(Deaths):
     ) -> None:
         escape, self.shortfall = remove(builder, total(builder, pressures))
         self.survival = product(builder, escape, decay(builder, natural, 1.0), survival)
-        log_escape = builder.add(Logarithm, builder.table(natural.rows, natural.width), source=escape)
-        minus_one = builder.constant(np.full((natural.rows, natural.width), -1.0))
+        log_escape = logarithm(builder, escape)
+        minus_one = builder.constant([[-1.0] * natural.width] * natural.rows)
         super().__init__(builder, natural, product(builder, log_escape, minus_one))
 
     def alive_at(self, numbers: Table, timing: float) -> Table:

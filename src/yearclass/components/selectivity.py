@@ -6,6 +6,7 @@ from typing import Literal
 import msgspec
 
 from yearclass.components.base import Component, NotNegative, Number, Positive, by_number, snake_case
+from yearclass.components.custom import CustomSelectivity
 from yearclass.components.terms import require_rising
 from yearclass.exceptions import InputError
 
@@ -86,7 +87,7 @@ class SelectivityBlocks(Selectivity, frozen=True):
     """
 
     breaks: Sequence[int]
-    forms: Sequence[Curve]
+    forms: Sequence[Curve | CustomSelectivity]
     uses: Sequence[int] | None = None
 
     def _check(self) -> None:

@@ -1,16 +1,14 @@
 """The path from a model to its fit. `Model`, `Problem` and `Fit` each lead to the others, so they share a file."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, Self
 
 import msgspec
 from numpy.typing import ArrayLike
 
 from yearclass._core.program import Array
-from yearclass._engine.assembly import Assembly
-from yearclass._engine.layout import Layout, design_key
 from yearclass.components.base import Component, FrozenDict, NotNegative, Number
+from yearclass.components.custom import CustomLikelihood
 from yearclass.components.errors import AnyErrors, Correlated, Lognormal
 from yearclass.components.given import Given, field
 from yearclass.components.parameters import Parameter
@@ -18,9 +16,6 @@ from yearclass.components.terms import Term, TermList, Terms
 from yearclass.data import Stock
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference import starts
-from yearclass.inference.compiled.fitter import CompiledFitter
-from yearclass.inference.compiled.loaded import Loaded
-from yearclass.inference.compiled.simulator import CompiledSimulator
 from yearclass.inference.lazy import lazy
 from yearclass.inference.printing import as_html, as_text
 from yearclass.inference.records import Ending, Fitter, Simulator, Solution
@@ -40,10 +35,10 @@ else:
 
 __all__ = ["Estimate", "Fit", "Model", "Problem", "require_fit"]
 
-LARGEST_KEPT = 100_000  # cells
 ErrorsName = Literal["correlated", "independent"]
 TermsBySeries = Given[Mapping[str, Term | Sequence[Term]], dict[str, TermList]]
 
+Errors = AnyErrors | CustomLikelihood
 NAMED_ERRORS = {"correlated": Correlated, "independent": Lognormal}
 
 
@@ -61,7 +56,7 @@ class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="mo
     """
 
     catchability: TermsBySeries = field(default_factory=dict)
-    errors: Given[AnyErrors | Mapping[str, AnyErrors] | ErrorsName, dict[str, AnyErrors] | ErrorsName] = field(
+    errors: Given[Errors | Mapping[str, Errors] | ErrorsName, dict[str, Errors] | ErrorsName] = field(
         default_factory=dict
     )
     weights: Given[Mapping[str, float], dict[str, NotNegative]] = field(default_factory=dict)
@@ -100,20 +95,16 @@ class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="mo
 
     def fitter(self, stock: Stock) -> Fitter:
         """What computes this model's fits to the stock."""
-        working, notes = self._working_stock(stock)
-        layout = self._layout(working)
-        return CompiledFitter(layout, working, layout.data(working), notes)
+        raise NotImplementedError
 
     def simulator(self, stock: Stock, *, as_fitted: bool = False) -> Simulator:
         """What draws data like the stock's, at the values in `parameters`. With `as_fitted`, exact catches stay."""
-        working, _ = self._working_stock(stock)
-        layout = Layout(self._assemble(working, simulating=not as_fitted))
-        return CompiledSimulator.as_given(Loaded(layout, working, layout.data(working)))
+        raise NotImplementedError
 
     def _shorthand(self, name: str, value: object) -> object:
         if name in ("catchability", "fishing") and isinstance(value, dict):
             return {series: [terms] if isinstance(terms, Term) else terms for series, terms in value.items()}
-        if name == "errors" and isinstance(value, Lognormal):
+        if name == "errors" and isinstance(value, Lognormal | CustomLikelihood):
             return {"*": value}
         return [value] if isinstance(value, Term) or (name == "exclude" and isinstance(value, str)) else value
 
@@ -130,25 +121,6 @@ class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="mo
     def _working_stock(self, stock: Stock) -> tuple[Stock, tuple[str, ...]]:
         """The stock in the form that this model fits, and notes on what was done to it."""
         return stock, ()
-
-    def _assemble(self, stock: Stock, *, simulating: bool = False) -> Assembly:
-        raise NotImplementedError
-
-    def _layout(self, stock: Stock) -> Layout:
-        """The compiled form for a working stock. Equal models share it, for all stocks of one design."""
-        remembered = _memory(self, (*design_key(stock), getattr(self, "defaults", None)))
-        if remembered:
-            return remembered[0]
-        layout = Layout(self._assemble(stock))
-        if layout.assembly.reusable and layout.program.variables < LARGEST_KEPT:
-            remembered.append(layout)
-        return layout
-
-
-@lru_cache(maxsize=64)
-def _memory(model: Model, design: tuple[Any, ...]) -> list[Layout]:
-    """The place for one layout. A layout never changes, so no result depends on what is remembered."""
-    return []
 
 
 class Problem(Generic[Kind]):
@@ -241,12 +213,6 @@ class Problem(Generic[Kind]):
     def _starting_values(self) -> Array:
         return self.fitter.starting_values()
 
-    # TRANSITION
-    _layout = property(lambda self: self.fitter.layout)
-    _working = property(lambda self: self.fitter.stock)
-    _data = property(lambda self: self.fitter.data)
-    _workspace = property(lambda self: self.fitter.new_workspace)
-
 
 class Fit(Results, Generic[Kind]):
     """Estimates and all that follows from them. It cannot be changed, and each result is computed when first asked for.
@@ -292,8 +258,6 @@ class Fit(Results, Generic[Kind]):
 
     # TRANSITION
     _problem = property(lambda self: self.problem)
-    _layout = property(lambda self: self.fitter.layout)
-    _workspace = property(lambda self: self.fitter.new_workspace(self.solution.values))
     _values = property(lambda self: self.solution.values)
     _tables = property(lambda self: self.solution.tables)
     _table = property(lambda self: self.solution.tables.get)

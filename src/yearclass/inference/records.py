@@ -11,7 +11,7 @@ from math import nan
 
 import numpy as np
 
-from yearclass._core.program import Array, Cells
+from yearclass._core.program import Array, Cells, Mask
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference import status, streams
 from yearclass.inference.cases import Cases, DataSets, Observed, Part, Simulated, Simulator, Tabulator
@@ -69,9 +69,12 @@ class Fitter(Tabulator):
         found = [self.at(point).components for point in points]
         return {name: np.array([one[name] for one in found]) for name in self.parts}
 
-    def solve_batch(self, data: DataSets) -> "Batch | None":
-        """Fit many data sets that have this stock's gaps and zeros. None if they must be fitted one at a time."""
-        return None
+    def serves(self, data: DataSets) -> Mask:
+        """Which of many data sets, each in place of the stock's observations, `solve_batch` can take."""
+        return np.zeros(len(next(iter(data.values()))), dtype=bool)
+
+    def solve_batch(self, data: DataSets) -> "Batch":
+        raise NotImplementedError
 
 
 class Solution(ABC):

@@ -4,20 +4,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from yearclass._core.program import Array
 from yearclass._words import some
 from yearclass.inference.printing import Printed
 
-FACTS = 6  # the columns that a Solver puts before the cells it reads
+FACTS = 6  # what a Solver tells of each search
 OUTCOME, OBJECTIVE, MAX_GRADIENT, EVALUATIONS, ITERATIONS, RIDGE = range(FACTS)
 
 LEAST_FISHING = 1e-3
-LARGEST_SHORTFALL = 1e-3
 
-# The first four are the optimiser's outcomes, in its order.
+# In the order of the Solver's outcomes.
 MESSAGES = {
     "converged": "The largest gradient is under 1e-4.",
     "evaluation_limit": "The search ran out of evaluations. Try more starts, or fewer or better bounded parameters.",
@@ -91,16 +87,3 @@ class Status(Printed):
         yield f"Largest gradient {self.max_gradient:.1e} after {self.evaluations:,} evaluations."
         if self.at_bounds:
             yield f"On a bound: {some(self.at_bounds)}."
-
-
-def classify(facts: Array, checks: dict[str, Array]) -> NDArray[np.intp]:
-    """Each fit's position in CODES, from its row of facts and its `Layout.checks` tables, [fits, ...]."""
-    codes = facts[:, OUTCOME].astype(np.intp)
-    finite = codes != CODES.index("not_finite")
-    codes[finite & (checks["fbar"].reshape(len(facts), -1).max(axis=1) < LEAST_FISHING)] = CODES.index(
-        "unbounded_biomass"
-    )
-    if "shortfall" in checks:
-        short = checks["shortfall"].reshape(len(facts), -1).max(axis=1) > LARGEST_SHORTFALL
-        codes[finite & short] = CODES.index("landings_exceed_stock")
-    return codes

@@ -1,15 +1,18 @@
 """Negative log-likelihoods. NaN in `observed` is missing, and adds nothing."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from yearclass._core.program import Array, Table
-from yearclass._core.terms import Logarithm
-from yearclass._engine.arithmetic import product
-from yearclass._engine.assembly import Mask, Observation
+from yearclass._core.builder import Table
+from yearclass._core.observed import POSITIVE_CELLS, SAMPLED_YEARS
+from yearclass._core.program import Array, Mask
+from yearclass._engine.arithmetic import logarithm, product
 from yearclass._engine.likelihoods import add_composition, add_kronecker, add_lognormal
+from yearclass._engine.observation import Observation
+from yearclass.components.base import Component
 from yearclass.components.errors import Correlated, DirichletMultinomial, Lognormal, Multinomial, RobustNormal
 from yearclass.exceptions import InputError
 from yearclass.kernels._arguments import amount, by_age, real, refuse, table
@@ -21,9 +24,9 @@ def lognormal(observed: ArrayLike, predicted: ArrayLike, sd: ArrayLike) -> Resul
 
     `sd` is one number, one for each entry of the last axis, or one a cell.
     """
-    pairs = _Pairs(table(observed, "observed", vector=True, missing=True), predicted)
-    details = pairs.variances(amount(sd, "sd", *by_age(pairs.observed), positive=True), pairs.observed.shape)
-    return pairs.result(add_lognormal, Lognormal(), pairs.logged(), details)
+    pairs = _Pairs(table(observed, "observed", vector=True, missing=True), predicted, Lognormal())
+    pairs.add_variances(amount(sd, "sd", *by_age(pairs.observed), positive=True), pairs.observed.shape)
+    return pairs.result(add_lognormal, pairs.logged())
 
 
 def correlated(
@@ -40,16 +43,18 @@ def correlated(
     R[y, z] = year_correlation^|y - z| and S[a, b] = sd² age_correlation^|a - b| + year_variance. With either
     correlation `sd` is one number; without, it may be one an age or one a cell.
     """
-    pairs = _Pairs(table(observed, "observed", missing=True), predicted)
+    pairs = _Pairs(table(observed, "observed", missing=True), predicted, Correlated())
+    settings = pairs.seen.settings
     given = {"age_correlation": age_correlation, "year_correlation": year_correlation}
     correlations = {name: real(value, name, ()) for name, value in given.items() if value is not None}
     shapes = ((),) if correlations else by_age(pairs.observed)
-    details = pairs.variances(amount(sd, "sd", *shapes, positive=True), shapes[-1])
-    details["year_variance"] = pairs.call.argument("year_variance", amount(year_variance, "year_variance", ()))
+    pairs.add_variances(amount(sd, "sd", *shapes, positive=True), shapes[-1])
+    settings["year_variance"] = pairs.call.argument("year_variance", amount(year_variance, "year_variance", ()))
     for name, value in correlations.items():
         refuse(abs(value) >= 1, value, name, "is not between -1 and 1")
-        details[name] = pairs.call.argument(name, value)
-    return pairs.result(add_kronecker if correlations else add_lognormal, Correlated(), pairs.logged(), details)
+        settings[name] = pairs.call.argument(name, value)
+    used = pairs.logged()
+    return pairs.result(partial(add_kronecker, used=used) if correlations else add_lognormal, used)
 
 
 def multinomial(observed: ArrayLike, predicted: ArrayLike, sample_size: ArrayLike) -> Result:
@@ -73,40 +78,39 @@ def dirichlet_multinomial(observed: ArrayLike, predicted: ArrayLike, sample_size
 
 
 def _composition(
-    errors: Any, observed: ArrayLike, predicted: ArrayLike, sample_size: ArrayLike, theta: Array | None = None
+    errors: Component, observed: ArrayLike, predicted: ArrayLike, sample_size: ArrayLike, theta: Array | None = None
 ) -> Result:
-    pairs = _Pairs(table(observed, "observed", missing=True), predicted)
+    pairs = _Pairs(table(observed, "observed", missing=True), predicted, errors)
     years, builder = len(pairs.observed), pairs.call.builder
     sizes = np.broadcast_to(amount(sample_size, "sample_size", (), (years,)), years)
-    details: dict[str, Any] = {"sample_size": sizes}
     if theta is not None:
-        details["log_theta"] = builder.add(Logarithm, builder.table(), source=pairs.call.argument("theta", theta))
-    sampled = (pairs.observed > 0).any(axis=1) & (sizes > 0)
-    return pairs.result(add_composition, errors, ~np.isnan(pairs.observed) & sampled[:, None], details)
+        pairs.seen.settings["log_theta"] = logarithm(builder, pairs.call.argument("theta", theta))
+    return pairs.result(add_composition, (pairs.observed > 0).any(axis=1) & (sizes > 0), builder.constant(sizes))
 
 
 class _Pairs:
     """Observations beside their predictions."""
 
-    def __init__(self, observed: Array, predicted: ArrayLike) -> None:
+    def __init__(self, observed: Array, predicted: ArrayLike, errors: Component) -> None:
         self.call, self.observed = Call(), observed
         expected = amount(predicted, "predicted", observed.shape)
         refuse((expected == 0) & (observed > 0), expected, "predicted", "is impossible where something is observed")
-        self.predicted = self.call.argument("predicted", expected)
+        datum = self.call.builder.datum(*observed.shape)
+        self.seen = Observation("observed", "table", errors, datum, self.call.argument("predicted", expected))
 
     def logged(self) -> Mask:
         """The cells of a lognormal likelihood."""
         refuse(self.observed == 0, self.observed, "observed", "has no logarithm; make it NaN to leave it out")
         return (self.observed > 0).reshape(len(self.observed), -1)
 
-    def variances(self, sd: Array, shape: tuple[int, ...]) -> dict[str, Any]:
+    def add_variances(self, sd: Array, shape: tuple[int, ...]) -> None:
         spread = self.call.argument("sd", sd, shape)
-        variance: Table = product(self.call.builder, spread, spread)
-        return {"known": np.zeros(self.predicted.cells.shape), "estimated": variance.cells, "variances": [variance]}
+        variance = product(self.call.builder, spread, spread)
+        self.seen.estimated, self.seen.variances = list(variance.span), [variance]
 
-    def result(self, add: Any, errors: Any, used: Mask, details: dict[str, Any]) -> Result:
+    def result(self, add: Callable[[Call, Observation], Table], used: Mask, sample_size: Table | None = None) -> Result:
         if not used.any():
             raise InputError("observed has nothing to fit: every value is missing, or no year has a sample")
-        datum = self.call.builder.datum(*used.shape)
-        seen = Observation("observed", "table", errors, datum, self.predicted, self.predicted.cells, used, details)
+        rule, factor = (SAMPLED_YEARS, 1.0) if sample_size else (POSITIVE_CELLS, 0.0)
+        seen = self.seen.pair(self.call.builder, rule, factor, sample_size)
         return Result(self.call, add(self.call, seen), self.observed)

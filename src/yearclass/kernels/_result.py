@@ -1,24 +1,26 @@
-"""A program of a few steps, and its value and gradient."""
+"""A few steps, and their value and gradient."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from yearclass._core.program import Array, Builder, Table
-from yearclass._core.step import Indices
+from yearclass._core.builder import Builder, Table, cells_of
+from yearclass._core.program import Array
 from yearclass._core.workspace import Workspace
-from yearclass._engine.assembly import Assembly
 from yearclass.exceptions import InputError
 from yearclass.kernels._arguments import Shape, real
 
 
-class Call(Assembly):
-    """An assembly without a model or a stock. Its parameters are the caller's arguments, cell by cell."""
+class Call:
+    """A kernel on its way to being run. Its parameters are the caller's arguments, cell by cell."""
 
     def __init__(self) -> None:
-        self.builder, self.noise = Builder(), []
+        self.builder = Builder()
         self.arguments: dict[str, tuple[Shape, Array]] = {}
+
+    def random(self, name: str, rows: int, width: int = 1, *, uniform: bool = False) -> Table:
+        return self.builder.scratch(rows, width)
 
     def argument(self, name: str, values: Array, shape: Shape | None = None) -> Table:
         """A table that holds `values`, spread to `shape`."""
@@ -33,11 +35,10 @@ class Result:
     def __init__(self, call: Call, out: Table, observed: Array | None = None) -> None:
         """Results come from the functions of `yearclass.kernels`."""
         call.builder.components.append((out, 1.0))
-        program = call.builder.program()
         self._arguments = call.arguments
         self._values = np.concatenate([spread.ravel() for _, spread in call.arguments.values()])
-        self._reader = program.schedule([out]), Indices(out.cells.ravel())
-        self._workspace = Workspace(program)
+        self._reader = call.builder.schedule([out]), cells_of([out])
+        self._workspace = Workspace(call.builder)
         self._workspace.load(np.zeros(0) if observed is None else observed.ravel(), self._values)
         cells = _finite(self._workspace.tabulate(self._values[None], *self._reader), "the result")
         self._shape = (out.rows, out.width) if observed is None else ()

@@ -12,13 +12,13 @@ from yearclass._engine.screening import filled_above_plus_ages, screened
 from yearclass.data import Stock
 from yearclass.data.arrays import Array
 from yearclass.inference.fit import Fit, Start
-from yearclass.models.base import Model
+from yearclass.models.base import Assembled
 
 SCREENED = TOKENS | CUT | PLUS_AGES
 Adapted = tuple[Stock, tuple[str, ...]]
 
 
-class Adaptive(Model, frozen=True, kw_only=True):
+class Adaptive(Assembled, frozen=True, kw_only=True):
     """Beside the settings of every `Model`:
 
     defaults: 2, or 1 for those of the first release, which take every value as it stands and never pool old ages. A

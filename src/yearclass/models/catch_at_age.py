@@ -12,6 +12,7 @@ from yearclass._engine.assembly import Assembly
 from yearclass._engine.forward import assemble_forward
 from yearclass._engine.screening import screened
 from yearclass.components.base import Estimate, convert
+from yearclass.components.custom import CustomLikelihood, CustomSelectivity
 from yearclass.components.errors import AnyComposition
 from yearclass.components.given import Given
 from yearclass.components.recruitment import AnyInitial, AnyStockRecruitment, StockRecruitment
@@ -47,8 +48,8 @@ class CatchAtAge(Adaptive, frozen=True, kw_only=True, tag="catch_at_age"):
 
     dynamics: Literal["baranov", "harvest_rate"] = "baranov"
     fishing: TermsBySeries = msgspec.field(default_factory=dict)
-    selectivity: Mapping[str, AnySelectivity] = msgspec.field(default_factory=dict)
-    composition: Mapping[str, AnyComposition] = msgspec.field(default_factory=dict)
+    selectivity: Mapping[str, AnySelectivity | CustomSelectivity] = msgspec.field(default_factory=dict)
+    composition: Mapping[str, AnyComposition | CustomLikelihood] = msgspec.field(default_factory=dict)
     recruitment: Given[Term | Sequence[Term] | AnyStockRecruitment | None, TermList | AnyStockRecruitment | None] = (
         msgspec.field(default=None)
     )

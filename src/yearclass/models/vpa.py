@@ -11,6 +11,7 @@ from yearclass._engine.assembly import Assembly
 from yearclass._engine.backward import assemble_backward
 from yearclass._engine.screening import screened
 from yearclass.components.base import Positive
+from yearclass.components.custom import CustomLikelihood, CustomSelectivity
 from yearclass.components.errors import AnyComposition
 from yearclass.components.selectivity import AnySelectivity
 from yearclass.components.terms import require_rising
@@ -41,8 +42,8 @@ class VPA(Adaptive, frozen=True, kw_only=True, tag="vpa"):
     alpha: Positive | Literal["estimate", "by_year"] = 1.0
     alpha_breaks: Sequence[int] = ()
     plus_group: bool | None = None
-    selectivity: Mapping[str, AnySelectivity] = msgspec.field(default_factory=dict)
-    composition: Mapping[str, AnyComposition] = msgspec.field(default_factory=dict)
+    selectivity: Mapping[str, AnySelectivity | CustomSelectivity] = msgspec.field(default_factory=dict)
+    composition: Mapping[str, AnyComposition | CustomLikelihood] = msgspec.field(default_factory=dict)
     fbar_ages: tuple[int, int] | None = None
 
     def _check(self) -> None:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from yearclass._engine.layout import pattern_of
 from yearclass.exceptions import InputError
 from yearclass.inference.cases import Simulated
 from yearclass.inference.fit import Fit
@@ -41,7 +40,7 @@ class Refused:
 
 
 def fit_batch(model: Model, simulated: Simulated) -> Iterator[Fitted | Refused]:
-    """Every replicate, in groups that share a pattern of gaps and zeros and so a layout.
+    """Every replicate, together with the others that the same compiled model serves.
 
     Each result is that of `model.fit`, to the last bit.
     """
@@ -55,31 +54,19 @@ def fit_batch(model: Model, simulated: Simulated) -> Iterator[Fitted | Refused]:
             yield Refused(position, str(error))
         else:
             yield Fitted(fit.model, simulated, position, Batch.of(fit.solution))
-    waiting = [group[plain[group]] for group in _groups(simulated) if plain[group].any()]
-    while waiting:
-        positions = waiting.pop()
+    waiting = np.flatnonzero(plain)
+    while len(waiting):
         try:
-            problem = model.problem(simulated.stock(positions[0]))
+            problem = model.problem(simulated.stock(waiting[0]))
         except InputError as error:
-            yield Refused(positions[:1], str(error))
-            waiting += [positions[1:]] if len(positions) > 1 else []
+            yield Refused(waiting[:1], str(error))
+            waiting = waiting[1:]
             continue
-        batch = None
-        if problem.fitter.stock is problem.stock:
-            batch = problem.fitter.solve_batch({key: table[positions] for key, table in simulated.data.items()})
-        if batch is None:
-            waiting += [positions[row : row + 1] for row in range(1, len(positions))]
-            positions, batch = positions[:1], Batch.of(problem.fitter.solve())
-        yield Fitted(model, simulated, positions, batch)
-
-
-def _groups(simulated: Simulated) -> list[Positions]:
-    count = simulated.truth.count
-    patterns = np.hstack(
-        [part.reshape(count, -1) for (_, field), table in simulated.data.items() for part in pattern_of(field, table)]
-    )
-    groups: dict[bytes, list[int]] = {}
-    usual = (patterns == patterns[0]).all(axis=1)
-    for position in np.flatnonzero(~usual).tolist():
-        groups.setdefault(patterns[position].tobytes(), []).append(position)
-    return [np.flatnonzero(usual), *map(np.array, groups.values())]
+        fitter, data = problem.fitter, {key: table[waiting] for key, table in simulated.data.items()}
+        if fitter.stock is problem.stock and (served := fitter.serves(data))[0]:
+            data = data if served.all() else {key: table[served] for key, table in data.items()}
+            yield Fitted(model, simulated, waiting[served], fitter.solve_batch(data))
+            waiting = waiting[~served]
+        else:
+            yield Fitted(model, simulated, waiting[:1], Batch.of(fitter.solve()))
+            waiting = waiting[1:]

@@ -24,10 +24,8 @@ class CompiledUncertainty(Uncertainty):
         self.hessian = loaded.hessian(values)
         self.root, self.flat, self.is_minimum = spread(self.hessian, self.coefficients)
         if len(variances):
-            solver, marginal = Solver(loaded.layout.search), np.zeros_like(self.hessian)
-            solver.marginal_at(loaded.data, values, ridge)
-            assert solver.outer is not None
-            marginal[np.ix_(outer, outer)] = solver.outer.hessian(values[outer])
+            marginal = np.zeros_like(self.hessian)
+            marginal[np.ix_(outer, outer)] = Solver(loaded.compiled).marginal_hessian(loaded.data, values, ridge)
             root, flat_variances, _ = spread(marginal, variances)
             self.root = np.hstack([self.root, root - self.root @ (self.root.T @ self.hessian @ root)])
         self.parameter_root = self.root

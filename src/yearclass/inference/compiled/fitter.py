@@ -1,17 +1,16 @@
 """Searches on a compiled model, and what they find."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from yearclass._core.program import Array
+from yearclass._core.linear import Design
+from yearclass._core.program import Array, Mask
 from yearclass._core.solver import Solver
 from yearclass._core.step import Indices
-from yearclass._core.workspace import Restriction
-from yearclass.inference import status
+from yearclass._engine.arithmetic import logarithm, product
 from yearclass.inference.cases import Cases, DataSets
 from yearclass.inference.compiled.curvature import CompiledUncertainty, shrinkage
-from yearclass.inference.compiled.holding import holding_parameters, holding_result
 from yearclass.inference.compiled.loaded import Loaded
 from yearclass.inference.compiled.one_step import one_step_ahead
 from yearclass.inference.compiled.series import multinomial_constant, series_fit
@@ -20,45 +19,64 @@ from yearclass.inference.compiled.statement import Statement
 from yearclass.inference.lazy import lazy
 from yearclass.inference.records import Batch, Fitter, Holder, Solution
 from yearclass.inference.series_fit import SeriesFit
-from yearclass.inference.status import Ending
+from yearclass.inference.status import CODES, OUTCOME, Ending
 
+STIFFNESS = 1e4  # of the spring that holds a log result; shifting its anchor then takes up the slack
 CLOSE = 1e-7  # of a held log result to its target
 MOST_SHIFTS = 30
 
 
 class CompiledFitter(Loaded, Fitter):
     def starting_values(self) -> Array:
-        return np.clip(Solver(self.layout.search).starting_values(self.data), self.layout.lower, self.layout.upper)
-
-    def value_and_gradient(self, x: Array) -> tuple[float, Array]:
-        return self.restriction.value_and_gradient(x)
+        solver = self.compiled.solver()
+        values = solver.starting_values(self.data)
+        self.compiled.idle.append(solver)
+        return values.clip(self.parameters.lower, self.parameters.upper)
 
     @lazy
-    def restriction(self) -> Restriction:
-        layout = self.layout
-        return Restriction(self.new_workspace(self.starting_values()), Indices(layout.cells[layout.free]))
+    def value_and_gradient(self) -> Callable[[Array], tuple[float, Array]]:  # type: ignore[override]
+        return self.new_workspace(self.starting_values()).value_and_gradient
 
     def solve(
         self, start: Array | None = None, *, held: Sequence[int] = (), near: Solution | None = None
     ) -> "CompiledSolution":
-        search = holding_parameters(self.layout, held) if len(held) else self.layout.search
-        return self.solve_with(Solver(search), self.data, start)
+        if len(held):
+            start = self.starting_values() if start is None else start
+            return self.solve_with(self.holding(Solver(self.compiled), held, start), self.data, start)
+        solver = self.compiled.solver()
+        found = self.solve_with(solver, self.data, start)
+        self.compiled.idle.append(solver)
+        return found
+
+    def holding(self, solver: Solver, held: Sequence[int], values: Array) -> Solver:
+        """The solver, with the parameters at these positions kept at their `values`."""
+        kinds = self.parameters.coefficients, self.parameters.variances
+        coefficients, variances = (np.flatnonzero(np.isin(kind, held)).tolist() for kind in kinds)
+        solver.hold(coefficients, variances, values)
+        return solver
 
     def solve_with(self, solver: Solver, data: Array, start: Array | None) -> "CompiledSolution":
-        layout = self.layout
-        rows = solver.solve(data[None], None if start is None else start[None], *layout.outcome)
-        end = status.FACTS + len(layout.names)
-        code = status.CODES[status.classify(rows, layout.split(layout.checks, rows[:, end:]))[0]]
-        return CompiledSolution(self, Ending.from_facts(code, rows[0]), rows[0, status.FACTS : end])
+        code, facts, values = solver.solve(data, start)
+        return CompiledSolution(self, Ending(CODES[code], *facts), values)
 
-    def solve_batch(self, data: DataSets) -> Batch | None:
-        layout = self.layout
-        if not layout.assembly.reusable:
-            return None
-        stacked = np.hstack([data[key].reshape(len(data[key]), -1) for key in layout.assembly.data])
-        rows, end = Solver(layout.search).solve(stacked, None, *layout.outcome), status.FACTS + len(layout.names)
-        codes = status.classify(rows, layout.split(layout.checks, rows[:, end:]))
-        return Batch(codes, rows, Cases(Loaded(layout, self.stock, stacked), rows[:, status.FACTS : end], data))
+    def serves(self, data: DataSets) -> Mask:
+        return self.compiled.inputs.accepts(self._stacked(data))
+
+    def solve_batch(self, data: DataSets) -> Batch:
+        stacked, solver = self._stacked(data), self.compiled.solver()
+        facts, values = solver.solve_batch(stacked)
+        self.compiled.idle.append(solver)
+        cases = Cases(Loaded(self.compiled, self.stock, stacked), values, data)
+        return Batch(facts[:, OUTCOME].astype(np.intp), facts, cases)
+
+    def _stacked(self, data: DataSets) -> Array:
+        """A data set for each case. What `data` lacks is the stock's."""
+        rows, series = np.empty((len(next(iter(data.values()))), len(self.data))), self.stock.series
+        for one in self.compiled.inputs.listed:
+            own = data.get((series[one.series].name, one.name)) if one.series >= 0 else None
+            part = slice(one.offset, one.offset + one.size)
+            rows[:, part] = self.data[part] if own is None else own.reshape(len(rows), -1)
+        return rows
 
     def restore(self, ending: Ending, point: Array) -> "CompiledSolution":
         return CompiledSolution(self, ending, point)
@@ -69,9 +87,8 @@ class CompiledSolution(Solution):
 
     @lazy
     def series(self) -> Mapping[str, SeriesFit]:
-        layout, workspace = self.fitter.layout, self.fitter.workspace
         with np.errstate(all="ignore"):  # a fit that is not finite has residuals that are not either
-            return {seen.name: series_fit(layout, workspace, self.point, seen) for seen in layout.assembly.observations}
+            return {seen.name: series_fit(self.fitter, self.point, seen) for seen in self.fitter.compiled.observations}
 
     @lazy
     def components(self) -> Mapping[str, float]:
@@ -79,11 +96,9 @@ class CompiledSolution(Solution):
 
     @lazy
     def constants(self) -> float:
-        assembly = self.fitter.layout.assembly
         return sum(
-            assembly.contributions[seen.name].weight * multinomial_constant(self.series[seen.name], seen)
-            for seen in assembly.observations
-            if seen.field == "composition"
+            self.fitter.parts[seen.name].weight * multinomial_constant(self.series[seen.name], seen)
+            for seen in self.fitter.observations
         )
 
     def minimum(self, ridge: float) -> float:
@@ -91,17 +106,17 @@ class CompiledSolution(Solution):
             return self.objective
         if ridge == self.ending.ridge and not np.isnan(self.ending.minimum):
             return self.ending.minimum
-        return Solver(self.fitter.layout.search).marginal_at(self.fitter.data, self.point, ridge)[0]
+        return Solver(self.fitter.compiled).marginal_at(self.fitter.data, self.point, ridge)[0]
 
     @lazy
     def uncertainty(self) -> CompiledUncertainty:
         return CompiledUncertainty(self.fitter, self.point, self.ending.ridge)
 
     def log_jacobian(self, name: str) -> Array:
-        layout, estimate = self.fitter.layout, self.tables[name]
-        cells = Indices(layout.table(name).cells.ravel()[: estimate.size])
+        compiled, estimate = self.fitter.compiled, self.tables[name]
+        cells = Indices(compiled.table(name).span[: estimate.size])
         seeds = np.diag(1 / np.where(estimate > 0, estimate, np.inf).ravel())
-        return self.fitter.workspace.pull_back(self.point, layout.reader((name,))[0], cells, seeds)
+        return self.fitter.workspace.pull_back(self.point, compiled.reader((name,))[0], cells, seeds)
 
     @lazy
     def shrinkage(self) -> Array:
@@ -114,7 +129,11 @@ class CompiledSolution(Solution):
         return one_step_ahead(self.fitter, self.point, self.series, seed, conditional)
 
     def holder(self, name: str, row: int) -> Holder:
-        fitter, solver = self.fitter, Solver(holding_result(self.fitter.layout, name, row))
+        fitter, builder = self.fitter, self.fitter.compiled.builder.copy()
+        result = logarithm(builder, fitter.compiled.table(name).part(row))
+        gap = Design().add(result).add(builder.datum(1), times=-1.0).build(builder)  # one more datum is the anchor
+        builder.components.append((product(builder, gap, gap), STIFFNESS / 2))
+        solver = fitter.holding(Solver(fitter.compiled, builder), fitter.parameters.variances.tolist(), self.point)
 
         def hold(found: Solution, target: float) -> tuple[Solution, float]:
             """The method of multipliers."""

@@ -1,60 +1,61 @@
 """A compiled model with a stock's data in it."""
 
-from weakref import WeakKeyDictionary
+from collections.abc import Sequence
 
 import numpy as np
 
+from yearclass._core.builder import Table, cells_of
 from yearclass._core.optimiser import Minimiser
-from yearclass._core.program import Array, Program, cells_of
-from yearclass._core.step import Indices
-from yearclass._core.workspace import Restriction, Workspace
-from yearclass._engine.layout import Layout
-from yearclass._engine.parameter_set import ParameterSet
+from yearclass._core.program import Array, Cells
+from yearclass._core.step import Indices, Schedule
+from yearclass._core.workspace import Workspace
+from yearclass._engine.compiled import CompiledModel
 from yearclass.data import Stock
 from yearclass.inference.cases import Observed, Part, Tabulator
 from yearclass.inference.lazy import lazy
 
-_PARAMETERS: WeakKeyDictionary[Layout, ParameterSet] = WeakKeyDictionary()
-_PARTIAL_PROGRAMS: WeakKeyDictionary[Layout, dict[tuple[str, ...], Program]] = WeakKeyDictionary()
-
 
 class Loaded(Tabulator):
-    """`data` is one data set as the program loads it, or a row for each case that is to be tabulated."""
+    """`data` is one data set as the compiled model loads it, or a row for each case that is to be tabulated."""
 
-    def __init__(self, layout: Layout, stock: Stock, data: Array, notes: tuple[str, ...] = ()) -> None:
-        assembly = layout.assembly
-        self.layout, self.stock, self.data, self._notes = layout, stock, data, notes
-        self.model, self.ages, self.fbar_ages = assembly.model, assembly.ages, assembly.fbar_ages
-        self.years = assembly.years[: assembly.reported_years]
+    def __init__(self, compiled: CompiledModel, stock: Stock, data: Array, notes: tuple[str, ...] = ()) -> None:
+        self.compiled, self.stock, self.data, self._notes = compiled, stock, data, notes
+        self.model, self.parameters = compiled.model, compiled.parameters
+        self.years, self.ages, self.fbar_ages = compiled.years, compiled.ages, compiled.fbar_ages
 
     @lazy
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
-        return (*self._notes, *self.layout.assembly.notes)
-
-    @lazy
-    def parameters(self) -> ParameterSet:  # type: ignore[override]
-        layout = self.layout
-        if layout not in _PARAMETERS:
-            _PARAMETERS[layout] = ParameterSet(layout.assembly.parameters, laplace=len(layout.variances) > 0)
-        return _PARAMETERS[layout]
+        return (*self._notes, *self.compiled.notes(self.stock))
 
     @lazy
     def axes(self) -> dict[str, tuple[str, ...]]:  # type: ignore[override]
-        years = len(self.layout.assembly.years)
+        years = len(self.compiled.all_years)
         return {
             name: ("year",) * (table.rows == years) + ("age",) * (table.width > 1 or table.rows not in (1, years))
-            for name, table in self.layout.assembly.tables.items()
+            for name, table in self.compiled.tables.items()
         }
 
     @lazy
     def parts(self) -> dict[str, Part]:  # type: ignore[override]
-        return {name: Part(part.kind, part.weight) for name, part in self.layout.assembly.contributions.items()}
+        return {name: Part(part.kind, part.weight) for name, part in self.compiled.contributions.items()}
+
+    @lazy
+    def given(self) -> dict[str, Array]:
+        """For each observation, the sample size or the known variance in each cell, and NaN in those not used."""
+        tables = {seen.name: self.read(seen.weights.cells) for seen in self.compiled.observations}
+        return {name: np.where(table < 0, np.nan, table) for name, table in tables.items()}
 
     @lazy
     def observations(self) -> list[Observed]:  # type: ignore[override]
         return [
-            Observed(seen.series, seen.field, seen.used, seen.errors, seen.details.get("sample_size"))
-            for seen in self.layout.assembly.observations
+            Observed(
+                seen.series,
+                seen.field,
+                ~np.isnan(given := self.given[seen.name]),
+                seen.errors,
+                np.fmax.reduce(given, axis=1) if seen.field == "composition" else None,
+            )
+            for seen in self.compiled.observations
         ]
 
     @property
@@ -63,53 +64,53 @@ class Loaded(Tabulator):
         return [name for name, part in self.parts.items() if part.kind == "deviations"]
 
     def tabulate(self, names: tuple[str, ...], points: Array) -> dict[str, Array]:
-        schedule, cells = self.layout.reader(names)
-        return self.layout.split(names, self.workspace.tabulate(points, schedule, cells, self._own_data))
+        return self.compiled.split(names, self.workspace.tabulate(points, *self.compiled.reader(names), self._own_data))
+
+    def read(self, cells: Cells, values: Array | None = None) -> Array:
+        """Any cells that the objective uses, at these values of the parameters; without values, cells of data."""
+        schedule = Schedule([]) if values is None else self.objective_schedule
+        point = self.parameters.defaults if values is None else values
+        return self.workspace.tabulate(point[None], schedule, Indices(cells)).reshape(cells.shape)
 
     def predict(self, points: Array) -> dict[str, Array]:
-        found, schedule = {}, self.layout.program.objective_schedule
-        for seen in self.layout.assembly.observations:
-            table = self.workspace.tabulate(points, schedule, Indices(seen.predicted_cells.ravel()), self._own_data)
-            found[seen.name] = table.reshape(len(points), *seen.predicted_cells.shape)
+        found, schedule = {}, self.objective_schedule
+        for seen in self.compiled.observations:
+            table = self.workspace.tabulate(points, schedule, Indices(seen.predicted_cells), self._own_data)
+            found[seen.name] = table.reshape(len(points), seen.observed.rows, -1)
         return found
 
     def components(self, points: Array) -> dict[str, Array]:
-        parts = self.layout.assembly.contributions
+        parts = self.compiled.contributions
         tables = [part.table for part in parts.values()]
-        cells = self.workspace.tabulate(points, self.layout.program.objective_schedule, Indices(cells_of(tables)))
-        found = np.split(cells, np.cumsum([table.rows * table.width for table in tables])[:-1], axis=1)
+        cells = self.workspace.tabulate(points, self.objective_schedule, cells_of(tables))
+        found = np.split(cells, np.cumsum([table.size for table in tables])[:-1], axis=1)
         return {name: part.weight * one.sum(axis=1) for (name, part), one in zip(parts.items(), found, strict=True)}
 
     def hessian(self, values: Array, kinds: tuple[str, ...] | None = None) -> Array:
         """Of the objective, or of its parts of these `kinds`, over every parameter; 0 for the fixed ones."""
-        layout, free = self.layout, self.layout.free
-        workspace = self.new_workspace(values, None if kinds is None else self._program_of(kinds))
-        minimiser = Minimiser(
-            Restriction(workspace, Indices(layout.cells[free])), layout.lower[free], layout.upper[free]
-        )
-        full = np.zeros((len(values), len(values)))
+        parameters, free, parts = self.parameters, self.parameters.free, self.compiled.contributions.values()
+        chosen = [(part.table, part.weight) for part in parts if kinds is None or part.kind in kinds]
+        workspace, full = self.new_workspace(values, chosen), np.zeros((len(values), len(values)))
+        minimiser = Minimiser(workspace, parameters.lower[free], parameters.upper[free])
         full[np.ix_(free, free)] = minimiser.hessian(values[free])
+        workspace.check()
         return full
+
+    @lazy
+    def objective_schedule(self) -> Schedule:
+        return self.compiled.builder.schedule([part.table for part in self.compiled.contributions.values()])
 
     @lazy
     def workspace(self) -> Workspace:
         """One that threads may share, for calls that bring their own values."""
-        return self.new_workspace(self.layout.defaults)
+        return self.new_workspace(self.parameters.defaults)
 
-    def new_workspace(self, values: Array, program: Program | None = None) -> Workspace:
-        """One with the data and `values` in it, for this program or one that extends it."""
-        workspace = Workspace(program or self.layout.program)
+    def new_workspace(self, values: Array, components: Sequence[tuple[Table, float]] | None = None) -> Workspace:
+        """One with the data and `values` in it, whose objective is a function of the free parameters."""
+        workspace = Workspace(self.compiled.builder, self.compiled.cells[self.parameters.free], components)
         workspace.load(self.data if self.data.ndim == 1 else self.data[0], values)
         return workspace
 
     @property
     def _own_data(self) -> Array | None:
         return self.data if self.data.ndim > 1 else None
-
-    def _program_of(self, kinds: tuple[str, ...]) -> Program:
-        programs = _PARTIAL_PROGRAMS.setdefault(self.layout, {})
-        if kinds not in programs:
-            builder, parts = self.layout.program.builder.copy(), self.layout.assembly.contributions.values()
-            builder.components = [(part.table, part.weight) for part in parts if part.kind in kinds]
-            programs[kinds] = builder.program()
-        return programs[kinds]

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from yearclass._core.program import Array
+from yearclass._core.program import Array, Cells
 from yearclass._core.step import Indices
-from yearclass._engine.assembly import Observation
+from yearclass.exceptions import InputError
 from yearclass.inference import streams
+from yearclass.inference.cases import Observed
 from yearclass.inference.compiled.loaded import Loaded
 from yearclass.inference.series_fit import SeriesFit, error_covariance
 
@@ -20,11 +21,18 @@ def one_step_ahead(
     loaded: Loaded, values: Array, series: Mapping[str, SeriesFit], seed: int, conditional: bool
 ) -> dict[str, Array]:
     """Unless `conditional`, penalised deviations are predicted from earlier data by the linearised model."""
-    layout = loaded.layout
-    deviations = layout.free[(layout.roles[layout.free] == "deviation") & (not conditional)]
+    free = loaded.parameters.free
+    deviations = free[(loaded.parameters.roles[free] == "deviation") & (not conditional)]
     masks, scores, slopes = [], [], []
-    for seen in layout.assembly.observations:
-        fitted, jacobian = series[seen.name], _log_jacobian(loaded, values, seen, deviations)
+    for seen, source in zip(loaded.observations, loaded.compiled.observations, strict=True):
+        if source.is_custom:
+            raise InputError(
+                f"one-step-ahead residuals need the distribution of {seen.name!r}, which is a CustomLikelihood"
+            )
+        fitted, jacobian = (
+            series[seen.name],
+            _log_jacobian(loaded, values, source.predicted_cells[seen.used], deviations),
+        )
         if seen.field == "composition":
             random = streams.uniforms(seed, f"{seen.name}.residuals", [0], seen.used.size).reshape(seen.used.shape)
             mask, score, slope = _of_counts(fitted, seen, jacobian, random)
@@ -39,16 +47,16 @@ def one_step_ahead(
         years = np.concatenate([np.nonzero(mask)[0] for mask in masks])
         found = _filtered(found, np.vstack(slopes), years, values[deviations], np.linalg.inv(precision))
     tables, start = {}, 0
-    for seen, mask in zip(layout.assembly.observations, masks, strict=True):
+    for seen, mask in zip(loaded.observations, masks, strict=True):
         table = np.full(mask.shape, np.nan)
         table[mask], start = found[start : start + mask.sum()], start + int(mask.sum())
         tables[seen.name] = table.reshape(series[seen.name].residuals.shape)
     return tables
 
 
-def _log_jacobian(loaded: Loaded, values: Array, seen: Observation, parameters: np.ndarray) -> Array:
+def _log_jacobian(loaded: Loaded, values: Array, cells: Cells, parameters: np.ndarray) -> Array:
     """Of the log predictions in the cells used, [cells, parameters]."""
-    cells, schedule = seen.predicted_cells[seen.used], loaded.layout.program.objective_schedule
+    schedule = loaded.objective_schedule
     jacobian = np.zeros((len(cells), len(parameters)))
     for start in range(0, len(cells) if len(parameters) else 0, CELLS_AT_ONCE):
         some = Indices(cells[start : start + CELLS_AT_ONCE])
@@ -72,14 +80,15 @@ def _of_logs(fitted: SeriesFit, used: np.ndarray, jacobian: Array) -> tuple[np.n
     return used, both[:, 0], both[:, 1:]
 
 
-def _of_counts(fitted: SeriesFit, seen: Observation, jacobian: Array, random: Array) -> tuple[np.ndarray, Array, Array]:
+def _of_counts(fitted: SeriesFit, seen: Observed, jacobian: Array, random: Array) -> tuple[np.ndarray, Array, Array]:
     """Each age's count among the fish not yet counted is binomial, or beta-binomial under a Dirichlet-multinomial."""
     from scipy.special import ndtri
 
     def onwards(table: np.ndarray) -> Array:
         return np.flip(np.flip(table, 1).cumsum(axis=1), 1)
 
-    sizes, shares = seen.details["sample_size"][:, None], np.nan_to_num(fitted.predicted)
+    assert seen.sample_size is not None
+    sizes, shares = np.nan_to_num(seen.sample_size)[:, None], np.nan_to_num(fitted.predicted)
     left, expected = onwards(np.nan_to_num(fitted.observed * sizes)), onwards(shares)
     left = left if fitted.theta is None else np.round(left)
     mask = seen.used & (onwards(seen.used) > 1) & (shares > 0) & (shares < expected)

@@ -1,49 +1,43 @@
-"""Each series' fit, read from a program."""
+"""Each series' fit, read from a compiled model."""
 
 from math import lgamma
 
 import numpy as np
 
-from yearclass._core.program import Array, Table
-from yearclass._core.step import Indices
-from yearclass._core.workspace import Workspace
-from yearclass._engine.assembly import Observation
-from yearclass._engine.layout import Layout
-from yearclass.components.errors import RobustNormal
+from yearclass._core.program import Array
+from yearclass._engine.observation import Observation
+from yearclass.components.errors import DirichletMultinomial, Multinomial
+from yearclass.inference.cases import Observed
+from yearclass.inference.compiled.loaded import Loaded
 from yearclass.inference.series_fit import SeriesFit, standardised
 
 CORRELATIONS = ("year_variance", "age_correlation", "year_correlation")
 
 
-def series_fit(layout: Layout, workspace: Workspace, values: Array, seen: Observation) -> SeriesFit:
-    details, assembly = seen.details, layout.assembly
-
-    def read(cells: np.ndarray) -> Array:
-        found = workspace.tabulate(values[None], layout.program.objective_schedule, Indices(cells.ravel()))
-        return found.reshape(cells.shape)
-
-    scalars = {key: float(read(table.cells)[0, 0]) for key, table in details.items() if isinstance(table, Table)}
-    observed = np.where(seen.used, read(seen.observed.cells), np.nan)
-    predicted = read(seen.predicted_cells)
-    labels = (
-        seen.series,
-        seen.field,
-        assembly.years,
-        None if seen.field == "total" else assembly.stock[seen.series].ages,
+def series_fit(loaded: Loaded, values: Array, seen: Observation) -> SeriesFit:
+    """Under a researcher's own errors, log residuals are scaled by their root mean square."""
+    given, settings = loaded.given[seen.name], {} if seen.is_custom else seen.settings
+    used, scalars = ~np.isnan(given), {key: loaded.read(table.cells, values).item() for key, table in settings.items()}
+    observed, predicted = (
+        np.where(used, loaded.read(seen.observed.cells), np.nan),
+        loaded.read(seen.predicted_cells, values),
     )
+    ages = None if seen.field == "total" else loaded.stock[seen.series].ages
+    labels = (seen.series, seen.field, loaded.compiled.all_years, ages)
     if seen.field == "composition":
         theta = float(np.exp(scalars["log_theta"])) if "log_theta" in scalars else None
-        sizes = np.where(seen.used.any(axis=1), details["sample_size"], np.nan)
+        sizes = np.fmax.reduce(given, axis=1)
         sizes = sizes if theta is None else (1 + theta * sizes) / (1 + theta)
-        observed, predicted = _shares(observed, seen.used), _shares(predicted, seen.used)
+        observed, predicted = _shares(observed, used), _shares(predicted, used)
         with np.errstate(divide="ignore", invalid="ignore"):
             residuals = (observed - predicted) / np.sqrt(predicted * (1 - predicted) / sizes[:, None])
         residuals[observed == predicted] = 0.0
         return SeriesFit(*labels, observed, predicted, residuals, sample_size=sizes, theta=theta)
-    variance = details["known"] + (read(details["estimated"]) if "estimated" in details else 0.0)
-    variance = np.where(seen.used, variance, np.nan)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        errors = np.log(observed / predicted)
+    variance = given + (loaded.read(np.array(seen.estimated), values) if seen.estimated else 0.0)
+    errors = np.log(observed / predicted)
+    if seen.is_custom:
+        errors[np.isinf(errors)] = np.nan
+        variance = np.where(used, np.nansum(errors**2) / max(np.isfinite(errors).sum(), 1), np.nan)
     residuals, effects = standardised(errors, variance, **scalars)
     tables = (observed, predicted, residuals, np.sqrt(variance))
     shaped = [table[:, 0] for table in tables] if seen.field == "total" else list(tables)
@@ -52,11 +46,10 @@ def series_fit(layout: Layout, workspace: Workspace, values: Array, seen: Observ
     )
 
 
-def multinomial_constant(fitted: SeriesFit, seen: Observation) -> float:
+def multinomial_constant(fitted: SeriesFit, seen: Observed) -> float:
     """The log multinomial coefficient, which the objective leaves out."""
-    if seen.field != "composition" or isinstance(seen.errors, RobustNormal):
+    if (sizes := seen.sample_size) is None or not isinstance(seen.errors, Multinomial | DirichletMultinomial):
         return 0.0
-    sizes = seen.details["sample_size"]
     counts = (fitted.observed * sizes[:, None])[seen.used]
     return sum(map(lgamma, (sizes[seen.used.any(axis=1)] + 1).tolist())) - sum(map(lgamma, (counts + 1).tolist()))
 

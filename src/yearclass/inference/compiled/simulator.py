@@ -4,10 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from yearclass._core.program import Array, cells_of, unroll
-from yearclass._core.step import Indices
-from yearclass._core.workspace import Workspace
-from yearclass._engine.assembly import FIELDS, Mask
+from yearclass._core.builder import Table, blocks_of, cells_of, unroll
+from yearclass._core.program import Array, Mask
+from yearclass._engine.assembly import FIELDS
 from yearclass.data import Fleet
 from yearclass.exceptions import InputError
 from yearclass.inference import streams
@@ -19,18 +18,17 @@ class CompiledSimulator(Simulator):
     """Draws at the parameter `values`. The groups of deviations named in `redrawn` are drawn first."""
 
     def __init__(self, loaded: Loaded, values: Array, redrawn: Iterable[str]) -> None:
-        self.loaded, layout = loaded, loaded.layout
-        assembly, program = layout.assembly, layout.program
-        self.layout, self.stock, self.values, self.data = layout, loaded.stock, values, loaded.data
-        parts = assembly.contributions
-        self.process = program.schedule([parts[name].table for name in redrawn])
+        self.loaded, self.stock, self.values = loaded, loaded.stock, values
+        compiled, builder, parts = loaded.compiled, loaded.compiled.builder, loaded.compiled.contributions
+        self.process = builder.schedule([parts[name].table for name in redrawn])
         likelihoods = [part.table for part in parts.values() if part.kind == "data"]
-        tables = [table for drawn in assembly.simulated.values() for table, _ in drawn.values()]
-        entries, blocks = program.entries([*likelihoods, *tables]), {table.block for table in likelihoods}
+        sources = [source for drawn in compiled.simulated.values() for source in drawn.values()]
+        tables = [source if isinstance(source, Table) else source.observed for source in sources]
+        entries, blocks = builder.needed([*likelihoods, *tables]), blocks_of(likelihoods)
         self.dynamics = unroll([entry for entry in entries if not entry.writes & blocks])
         self.errors = unroll([entry for entry in entries if entry.writes & blocks])
-        self.noise_cells = Indices(cells_of(noise.table for noise in assembly.noise))
-        self.cells = Indices(np.concatenate([layout.cells, cells_of(tables)]))
+        self.noise_cells = cells_of(noise.table for noise in compiled.noise)
+        self.cells = cells_of([*builder.parameters, *tables])
 
     @classmethod
     def as_given(cls, loaded: Loaded) -> "CompiledSimulator":
@@ -45,20 +43,21 @@ class CompiledSimulator(Simulator):
         return cls(loaded, parameters.defaults, redrawn)
 
     def run(self, seed: int, replicates: Sequence[int]) -> Simulated:
-        assembly, workspace = self.layout.assembly, Workspace(self.layout.program)
+        compiled, workspace = self.loaded.compiled, self.loaded.new_workspace(self.values)
+        used = {seen.name: seen.used for seen in self.loaded.observations}
         noise = [
-            (streams.uniforms if one.uniform else streams.normals)(seed, one.name, replicates, one.table.cells.size)
-            for one in assembly.noise
+            (streams.uniforms if one.uniform else streams.normals)(seed, one.name, replicates, one.table.size)
+            for one in compiled.noise
         ]
-        workspace.load(self.data, self.values)
         cells = workspace.simulate(
             self.values, np.hstack(noise), self.noise_cells, self.process, self.dynamics, self.errors, self.cells
         )
         count, start = len(cells), len(self.values)
         truth, data = Cases(self.loaded, cells[:, :start]), {}
-        for (name, field), parts in assembly.simulated.items():
+        for (name, field), parts in compiled.simulated.items():
             drawn = {}
-            for kind, (_, mask) in parts.items():
+            for kind, source in parts.items():
+                mask = np.ones((source.rows, 1), dtype=bool) if isinstance(source, Table) else used[source.name]
                 drawn[kind] = cells[:, start : start + mask.size].reshape(count, *mask.shape), mask
                 start += mask.size
             given = getattr(self.stock[name], field)
@@ -67,7 +66,7 @@ class CompiledSimulator(Simulator):
         for series in self.stock.series:  # exact catches stay; what the model leaves out has no simulated value
             for field in FIELDS:
                 if (given := getattr(series, field)) is not None and (series.name, field) not in data:
-                    kept = given if (series.name, field) in assembly.data else np.nan
+                    kept = given if (series.name, field) in compiled.exact else np.nan
                     data[series.name, field] = np.broadcast_to(kept, (count, *given.shape))
         return Simulated(truth, data)
 

@@ -14,6 +14,7 @@ from yearclass.components.parameters import Parameter
 from yearclass.components.recruitment import USUAL_SD
 from yearclass.components.state_space import FishingWalk
 from yearclass.components.terms import AnyTerm
+from yearclass.components.custom import custom_parts
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.io.cells.text import PathLike, decode, existing, read_bytes
 from yearclass.io.sam.configuration import read_configuration
@@ -118,6 +119,11 @@ def model_mapping(model: Model) -> dict[str, Any]:
     """Every setting of a model, defaults too, as plain values from which `model_from` makes an equal model."""
     if type(model) not in MODELS.values():
         raise InputError(f"only {', '.join(MODELS)} models can be stored, not a {type(model).__name__}")
+    if parts := list(custom_parts(model)):
+        raise InputError(
+            f"this model cannot be stored, since {' and '.join(parts)}, and a file holds no Python code; "
+            "pickle the fit instead, or keep the tables of fit.frames()"
+        )
     return msgspec.to_builtins(model, str_keys=True, enc_hook=_unwrapped)
 
 

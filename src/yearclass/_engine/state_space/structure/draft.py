@@ -6,7 +6,7 @@ from math import inf, log, nan
 
 import numpy as np
 
-from yearclass._core.program import Builder
+from yearclass._core.builder import Builder
 from yearclass._engine import parameters as named
 from yearclass._engine.regressors import places
 from yearclass._engine.state_space import records

@@ -1,0 +1,3 @@
+cdef class Table:
+    cdef readonly Py_ssize_t cell, rows, width
+    cdef readonly object block

@@ -1,0 +1,229 @@
+"""Laying tables out in one flat array, with the steps that fill them."""
+
+from yearclass._core.step cimport Indices, Schedule
+
+from numpy import arange, array
+
+cdef Py_ssize_t LINE = 8  # tables begin on a cache line
+
+
+cdef Table new_table(Py_ssize_t cell, Py_ssize_t rows, Py_ssize_t width, block):
+    cdef Table table = Table.__new__(Table)
+    table.cell, table.rows, table.width, table.block = cell, rows, width, block
+    return table
+
+
+cdef class Table:
+    """Where rows × width values lie in a workspace.
+
+    `block` has one bit set, for the allocation that they are part of, so a set of allocations is an integer.
+    """
+
+    def __index__(self):
+        return self.cell
+
+    @property
+    def size(self):
+        return self.rows * self.width
+
+    @property
+    def span(self):
+        """Every cell, in order."""
+        return range(self.cell, self.cell + self.rows * self.width)
+
+    @property
+    def cells(self):
+        """Every cell, as [rows, width]."""
+        return arange(self.cell, self.cell + self.rows * self.width).reshape(self.rows, self.width)
+
+    def part(self, Py_ssize_t first, Py_ssize_t rows=1):
+        """Some of the rows."""
+        return new_table(self.cell + first * self.width, rows, self.width, self.block)
+
+    def shaped(self, Py_ssize_t rows, Py_ssize_t width=1):
+        """The same memory in another shape."""
+        return new_table(self.cell, rows, width, self.block)
+
+
+cpdef object blocks_of(tables):
+    cdef Table table
+    blocks = 0
+    for table in tables:
+        blocks |= table.block
+    return blocks
+
+
+def cells_of(tables):
+    """The cells of several tables, end to end."""
+    cdef Table table
+    cdef Py_ssize_t cell
+    return Indices([cell for table in tables for cell in range(table.cell, table.cell + table.rows * table.width)])
+
+
+cdef class Entry:
+    """A step, with the blocks that it reads and writes. Steps of one year loop share a `loop` above 0."""
+
+    cdef readonly object step, reads, writes
+    cdef readonly Py_ssize_t rows, loop
+
+    def __init__(self, step, Py_ssize_t rows=1, reads=0, writes=0, Py_ssize_t loop=0):
+        self.step, self.rows, self.reads, self.writes, self.loop = step, rows, reads, writes, loop
+
+
+def unroll(list entries):
+    """Each step over all its rows or, within a year loop, the loop's steps a row at a time."""
+    cdef list calls = []
+    cdef Entry entry
+    cdef Py_ssize_t end, row, rows, first = 0
+    while first < len(entries):
+        entry, end = entries[first], first + 1
+        if not entry.loop:
+            calls.append((entry.step, 0, entry.rows))
+        else:
+            rows = entry.rows
+            while end < len(entries) and (<Entry>entries[end]).loop == entry.loop:
+                rows, end = max(rows, (<Entry>entries[end]).rows), end + 1
+            body = entries[first:end]
+            calls += [(entry.step, row, row + 1) for row in range(rows) for entry in body if row < entry.rows]
+        first = end
+    return Schedule(calls)
+
+
+cdef class Builder:
+    """Collects tables and steps, in the order they run. The objective is the weighted sum of the `components`.
+
+    A schedule keeps only the steps that its targets need. Steps that see no parameter run once a data set.
+    """
+
+    cdef readonly Py_ssize_t variables, constant_count
+    cdef readonly list constants, parameters, data, components
+    cdef list entries, tables
+    cdef object next_block, varying
+    cdef Py_ssize_t loop
+
+    def __init__(self):
+        self.variables, self.next_block = LINE, 1
+        self.constants, self.entries, self.parameters, self.data, self.components = [], [], [], [], []
+        self.tables = []
+
+    def copy(self):
+        """A builder to which more can be added without touching this one."""
+        cdef Builder other = Builder()
+        other.variables, other.constant_count, other.next_block = self.variables, self.constant_count, self.next_block
+        other.constants, other.entries, other.parameters = self.constants[:], self.entries[:], self.parameters[:]
+        other.data, other.components, other.tables = self.data[:], self.components[:], self.tables[:]
+        return other
+
+    cdef Table allocate(self, Py_ssize_t rows, Py_ssize_t width, bint varies):
+        cdef Py_ssize_t room = max((rows * width + LINE - 1) // LINE, 1) * LINE
+        block, self.next_block = self.next_block, self.next_block << 1
+        if varies:
+            self.variables += room
+            self.tables.append(new_table(self.variables - room, rows, width, block))
+            return self.tables[len(self.tables) - 1]
+        self.constant_count += room
+        return new_table(-self.constant_count, rows, width, block)
+
+    def table(self, Py_ssize_t rows=1, Py_ssize_t width=1):
+        """Room for values that vary with the parameters."""
+        return self.allocate(rows, width, True)
+
+    def scratch(self, Py_ssize_t rows=1, Py_ssize_t width=1):
+        """Room for values that need no adjoint."""
+        return self.allocate(rows, width, False)
+
+    def result(self, Py_ssize_t rows, Py_ssize_t width, inputs):
+        """Room for what is worked out from `inputs`: scratch if they are all data."""
+        return self.allocate(rows, width, any([table is not None and (<Table?>table).cell > 0 for table in inputs]))
+
+    def constant(self, values):
+        """A number, a vector (a value a row) or a matrix."""
+        values = array(values, "d", ndmin=1, order="C")
+        table = self.allocate(len(values), values.shape[1] if values.ndim > 1 else 1, False)
+        self.constants.append((table, values))
+        return table
+
+    def parameter(self, Py_ssize_t rows=1, Py_ssize_t width=1):
+        table, self.varying = self.allocate(rows, width, True), None
+        self.parameters.append(table)
+        return table
+
+    def datum(self, Py_ssize_t rows, Py_ssize_t width=1):
+        """Room for values that are loaded with each data set."""
+        table = self.allocate(rows, width, False)
+        self.data.append(table)
+        return table
+
+    def add(self, kind, Table out, *, reads=(), writes=(), **fields):
+        """Add a step that fills `out` and also `writes`. It reads the other tables among its fields, and `reads`."""
+        read = blocks_of(reads)
+        for content in fields.values():
+            if type(content) is Table:
+                read |= (<Table>content).block
+        step, self.varying = kind(out=out.cell, width=out.width, **fields), None
+        self.entries.append(Entry(step, out.rows, read, out.block | blocks_of(writes), self.loop))
+        return out
+
+    def year_loop(self, bint needed=True):
+        """Steps added within this context run a row at a time, so a year may use what any made the year before."""
+        self.loop = (len(self.entries) + 1) * needed
+        return self
+
+    def __enter__(self):
+        pass
+
+    def __exit__(self, *_):
+        self.loop = 0
+
+    def sources(self, targets):
+        """The blocks that `targets` depend on, with their own."""
+        cdef Entry entry
+        wanted, before = blocks_of(targets), None
+        while wanted != before:
+            before = wanted
+            for entry in reversed(self.entries):
+                if entry.writes & wanted:
+                    wanted |= entry.reads
+        return wanted
+
+    cdef object find_varying(self):
+        cdef Entry entry
+        if self.varying is None:
+            varying, before = blocks_of(self.parameters), None
+            while varying != before:
+                before = varying
+                for entry in self.entries:
+                    if entry.reads & varying:
+                        varying |= entry.writes
+            self.varying = varying | blocks_of([table for table, _ in self.components])
+        return self.varying
+
+    def needed(self, targets):
+        """The steps that bring `targets` up to date with the parameters."""
+        cdef Entry entry
+        wanted = self.sources(targets) & self.find_varying()
+        return [entry for entry in self.entries if entry.writes & wanted]
+
+    def schedule(self, targets):
+        return unroll(self.needed(targets))
+
+    def touched(self, targets):
+        """The first cell and the length of each stretch whose adjoint a reverse pass from `targets` may use."""
+        cdef Table table
+        cdef Py_ssize_t first = 0, end = 0
+        cdef list stretches = []
+        used = self.sources(targets) | blocks_of(self.parameters)
+        for entry in self.needed(targets):
+            used |= (<Entry>entry).writes
+        for table in self.tables:
+            if table.block & used:
+                if table.cell > end + 8 * LINE:
+                    stretches, first = stretches + [first, end - first], table.cell
+                end = table.cell + table.rows * table.width
+        return [*stretches, first, end - first]
+
+    def data_schedule(self):
+        """The steps that see no parameter."""
+        cdef Entry entry
+        varying = self.find_varying()
+        return unroll([entry for entry in self.entries if not entry.writes & varying])

@@ -1,0 +1,167 @@
+"""A model compiled for one shape of stock, and the memory of those compiled lately."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from yearclass._core.builder import Entry, Table, cells_of, unroll
+from yearclass._core.inputs import shape_of
+from yearclass._core.observed import Calibration
+from yearclass._core.program import Array, Cells
+from yearclass._core.solver import Solver
+from yearclass._core.step import Indices, Schedule
+from yearclass._engine.assembly import Assembly
+from yearclass._engine.information import Expected, expected_information
+from yearclass._engine.observation import Guess
+from yearclass._engine.parameter_set import ParameterSet
+from yearclass._engine.priors import add_parameter_priors
+from yearclass.components.base import Component
+from yearclass.data import Stock
+from yearclass.exceptions import unknown_name
+
+MOST_KEPT, ROOM_KEPT = 16, 200_000  # compiled models for one model and shape, and the cells of all of them
+
+
+class CompiledModel:
+    """The steps and tables of a model, for every stock of one shape that its `inputs` accept.
+
+    Biology, effort, CVs, sample sizes and gaps are data. It never changes, so threads share it. `cells` says where each
+    parameter lies. The other attributes are the assembly's, and `model` has the stock's own settings in it.
+    """
+
+    def __init__(self, assembly: Assembly) -> None:
+        self.model: Component = assembly.model
+        assembly.parameters.apply(assembly.model.parameters)
+        add_parameter_priors(assembly)
+        slots = assembly.parameters.slots
+        estimates_process = any(slot.role == "process" and not slot.fixed for slot in slots)
+        laplace = assembly.needs_laplace or assembly.model.laplace or estimates_process
+        self.parameters = ParameterSet(assembly.parameters, laplace=laplace)
+        self.cells: Cells = np.array([slot.table.cell for slot in slots])
+        self.builder, self.inputs, self.tables = assembly.builder, assembly.inputs, assembly.tables
+        self.contributions, self.observations = assembly.contributions, assembly.observations
+        self.noise, self.simulated, self.fbar_ages = assembly.noise, assembly.simulated, assembly.fbar_ages
+        self.exact = assembly.exact
+        self.all_years, self.years, self.ages = assembly.years, assembly.years[: assembly.reported_years], assembly.ages
+        self._undefined, self._notes, self._remarks = assembly.undefined, assembly.notes, assembly.remarks
+        movable = {slot.table.cell for slot in slots if not slot.given}
+        self.calibration = unroll([entry for guess in assembly.guesses for entry in self._round(guess, movable)])
+        checked = [self.tables[name] for name in ("fbar", "shortfall") if name in self.tables]
+        self.checks = self.builder.schedule(checked), cells_of(checked[:1]), cells_of(checked[1:])
+        self.information: Expected | None = None
+        if not assembly.simulating:
+            self.information = expected_information(assembly, self.parameters)
+        self.idle: list[Solver] = []
+        self._readers: dict[tuple[str, ...], tuple[Schedule, Indices]] = {}
+
+    def _round(self, guess: Guess, movable: set[int]) -> list[Entry]:
+        """The steps of one guess, if it has any parameter left to move."""
+        targets = {cell: group for cell, group in guess.targets.items() if cell in movable}
+        if not targets:
+            return []
+        step = Calibration(
+            groups=guess.groups,
+            targets=targets,
+            cells=guess.reads[0].size,
+            pairs=guess.pairs,
+            shares=guess.shares,
+            span=guess.span,
+            sums=self.builder.scratch(len(targets) + 2, 2),
+        )
+        return [*self.builder.needed(guess.reads), Entry(step)]
+
+    def solver(self) -> Solver:
+        """One for this thread alone. Put it among the `idle` afterwards, and a later fit will use it."""
+        try:
+            return self.idle.pop()
+        except IndexError:
+            return Solver(self)
+
+    def notes(self, stock: Stock) -> list[str]:
+        """What the model assumes, and what it does with this stock's data."""
+        notes = list(self._notes)
+        for position, remark in reversed(self._remarks):
+            notes[position:position] = remark(stock)
+        return notes
+
+    def groups(self, positions: Cells) -> list[list[int]]:
+        """Numbers among these parameters, for each series that has some which meet no other series' own."""
+        blocks = [self.parameters.slots[position].table.block for position in positions.tolist()]
+        reach: dict[str, int] = {}
+        for seen in self.observations:
+            reach[seen.series] = reach.get(seen.series, 0) | self.builder.sources([self.contributions[seen.name].table])
+        shared = reached = 0
+        for sources in reach.values():
+            shared, reached = shared | (reached & sources), reached | sources
+        every = sum({slot.table.block for slot in self.parameters.slots if not slot.fixed})
+        for part in self.contributions.values():
+            if part.kind != "data":  # a penalty's own variance joins the series of its deviations
+                sources = self.builder.sources([part.table]) & every
+                owners = [name for name, own in reach.items() if own & sources & ~shared]
+                if len(owners) == 1:
+                    reach[owners[0]] |= sources & ~reached
+                else:
+                    shared |= sources
+                reached |= sources
+        groups = [[k for k, block in enumerate(blocks) if block & own & ~shared] for own in reach.values()]
+        return groups if len(groups := [group for group in groups if group]) > 1 else []
+
+    def table(self, name: str) -> Table:
+        if name not in self.tables:
+            raise unknown_name("quantity of this model", name, self.tables)
+        return self.tables[name]
+
+    def reader(self, names: tuple[str, ...]) -> tuple[Schedule, Indices]:
+        """What brings the named tables up to date, and their cells end to end."""
+        if names not in self._readers:
+            tables = [self.table(name) for name in names]
+            self._readers[names] = self.builder.schedule(tables), cells_of(tables)
+        return self._readers[names]
+
+    def split(self, names: Sequence[str], cells: Array) -> dict[str, Array]:
+        """Rows of a reader's cells as an array for each name, [cases, ...], over the years that are reported.
+
+        A table by year is [cases, years], one by year and age [cases, years, ages], one value [cases], and one row
+        of ages [cases, ages].
+        """
+        found, start = {}, 0
+        for name in names:
+            table = self.tables[name]
+            shape = (size for size in (table.rows, table.width) if size > 1)
+            part, start = cells[:, start : start + table.size].reshape(len(cells), *shape), start + table.size
+            if table.rows == len(self.all_years):
+                part = part[:, : len(self.years)]
+                if name in self._undefined:
+                    part = np.where(self._undefined[name][: len(self.years)], np.nan, part)
+            found[name] = part
+        return found
+
+
+def compiled_for(model: Hashable, stock: Stock, assemble: Callable[[Stock], Assembly]) -> tuple[CompiledModel, Array]:
+    """A compiled model that serves the stock, and the stock's data set for it. `model` tells models apart.
+
+    A compiled model holds nothing of the stock that it was first made for, so no result depends on what is remembered.
+    """
+    kept = remembered(model, shape_of(stock))
+    for compiled in kept[:]:
+        if (data := compiled.inputs.read(stock)) is not None:
+            return compiled, data
+    compiled = CompiledModel(assemble(stock))
+    kept[:] = [compiled, *kept][: min(MOST_KEPT, ROOM_KEPT // _room(compiled))]
+    return compiled, data_of(compiled, stock)
+
+
+def data_of(compiled: CompiledModel, stock: Stock) -> Array:
+    data = compiled.inputs.read(stock)
+    assert data is not None
+    return data
+
+
+@lru_cache(maxsize=64)
+def remembered(model: Hashable, shape: Iterable[object]) -> list[CompiledModel]:
+    return []
+
+
+def _room(compiled: CompiledModel) -> int:
+    return compiled.builder.variables + len(compiled.cells) ** 2 // 8
