@@ -76,6 +76,11 @@ def test_an_assumed_sd_that_the_fit_contradicts_warns(settings, words):
     assert check.status == "warn" and words in check.message
 
 
+def test_a_tie_that_the_data_reject_warns():
+    check = yc.checks(yc.VPA(alpha=0.3).fit(STOCK))["assumptions"]
+    assert check.status == "warn" and 'alpha="estimate"' in check.remedy
+
+
 def test_a_survey_whose_catchability_changes_trips_the_runs_test():
     changed = SPRING.replace(at_age=SPRING.at_age * np.where(abs(STOCK.years - 2005) < 6, 3.0, 1.0)[:, None])
     check = yc.checks(yc.CatchAtAge().fit(STOCK.replace(surveys=[changed, AUTUMN])))["runs"]

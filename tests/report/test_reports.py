@@ -7,6 +7,7 @@ from tests.report.looking import Page, check_legible
 from yearclass.cli import main
 from yearclass.diagnostics.retrospective import retrospective
 from yearclass.report import page, plot_history, report_html, style, write_report
+from yearclass.report.sections import estimates
 from yearclass.report.study_report import Heading, Items, Plot, Table, write_study_report
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
@@ -35,9 +36,18 @@ def test_a_report_is_whole_self_contained_and_escaped(awkward_fit, tmp_path):
     assert f"{retrospective(awkward_fit, 2).rho['ssb']:z.3f}" in shown.sections["Retrospective"]
 
 
+def test_the_likelihood_table_adds_up_and_the_parameters_are_counted_once(awkward_fit):
+    likelihood, parameters = estimates.parameters(awkward_fit)
+    names, values = [row[0] for row in likelihood.rows], [row[2] for row in likelihood.rows]
+    middle = names.index("Log-likelihood of the data")
+    assert sum(values[:middle]) == pytest.approx(values[middle]) == pytest.approx(awkward_fit.log_likelihood)
+    assert sum(values[middle:-1]) == pytest.approx(values[-1])
+    assert parameters.caption.startswith(f"The {len(awkward_fit.problem.names)} estimated")
+
+
 def test_missing_biology_is_explained(bare_fit):
     shown = Page(report_html(bare_fit, peels=1))
-    assert not_given(shown) == {"Stock and recruitment"}
+    assert not_given(shown) == {"Advice", "Stock and recruitment"}
     assert "Total numbers" in shown.sections[DRAWN[0]] and shown.figures["Retrospective"]
     assert "no stock status" in shown.sections[STATUS]
 
@@ -64,8 +74,8 @@ def test_a_fit_that_did_not_converge_gives_no_advice(production_fit):
     fit = yc.Production(parameters={"log_capacity": 30.0}).fit(production_fit.stock)
     assert fit.status.code == "unbounded_biomass"
     shown = Page(report_html(fit))
-    assert "did not converge" in shown.sections[""] and fit.status.message in shown.sections[""]
-    assert {"Retrospective", STATUS} <= not_given(shown) and shown.figures[DRAWN[0]]
+    assert "did not converge" in shown.sections[""] and fit.status.message.split(".")[0] in shown.sections[""]
+    assert {"Advice", "Retrospective", STATUS} <= not_given(shown) and shown.figures[DRAWN[0]]
     assert "NOT CONVERGED" in check_legible(plot_history(fit))
 
 
@@ -83,7 +93,7 @@ def test_undetermined_values_have_no_band(production_fit):
     fit = yc.Production().fit(stock.replace(surveys=yc.Survey("cpue", total=index, cv=0.2)))
     assert fit.converged and np.isnan(fit.interval("ssb").upper).all()
     shown = Page(report_html(fit, peels=1))
-    assert "with warnings" in shown.sections[""] and "do not determine" in shown.sections[""]
+    assert "fails" in shown.sections[""] and "do not determine" in shown.sections[""]
     assert "band is missing" in shown.sections[DRAWN[0]]
 
 

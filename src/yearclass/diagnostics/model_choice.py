@@ -53,7 +53,7 @@ def choose(stock: Stock, given: Fit | None = None) -> Choice:
         try:
             if kind is StateSpace and not stock.surveys:
                 raise InputError("there is no survey")
-            fits.append(kind().fit(stock))
+            fits.append(_with_ages_of(fits, kind(), stock).fit(stock))
         except InputError as error:
             refusals.append(f"The {TITLES[kind]} cannot be fitted: {str(error).rstrip('.')}.")
             remarks.append(refusals[-1])
@@ -67,16 +67,27 @@ def choose(stock: Stock, given: Fit | None = None) -> Choice:
     return Choice(chosen, " ".join([f"The {title(chosen.model)} is used, since {why}.", *remarks]), others)
 
 
+def _with_ages_of(fits: list[Fit], model: Model, stock: Stock) -> Model:
+    """Each model has its own default ages of mean F, and a comparison needs one."""
+    ages = fits[0].fbar_ages if fits else None
+    if ages is None or isinstance(model, Production) or not np.isin(ages, stock.ages).all():
+        return model
+    return model.replace(fbar_ages=ages)
+
+
 def last_year_rows(fits: Mapping[str, Fit]) -> Rows:
     """Each fit in the last year with a catch that all of them have, and its spawning biomass over the first's."""
     year = min(fit.last_catch_year for fit in fits.values())
-    rows = Rows([[f"Model, in {year}", "Spawning biomass", "Relative", "Mean F", "Recruitment"]])
+    rows = Rows([[f"Model, in {year}", "Spawning biomass", "Relative", "Mean F", "Its ages", "Recruitment"]])
     first = _in_year(next(iter(fits.values())), "ssb", year)
     for label, fit in fits.items():
         ssb, fbar, recruitment = (_in_year(fit, name, year) for name in ("ssb", "fbar", "recruitment"))
         ratio = f"{ssb / first:.2f}" if first > 0 and np.isfinite(ssb) else "n/a"
-        cells = [number(float(f"{ssb:.3g}")), ratio, number(float(f"{fbar:.2g}")), number(float(f"{recruitment:.3g}"))]
+        cells = [number(float(f"{ssb:.3g}")), ratio, number(float(f"{fbar:.2g}"))]
+        cells += ["-".join(map(str, fit.fbar_ages or ())), number(float(f"{recruitment:.3g}"))]
         rows.append([label + ("" if fit.converged else " (not converged)"), *cells])
+    if len({fit.fbar_ages for fit in fits.values()}) == 1:
+        return Rows([[*row[:4], *row[5:]] for row in rows])
     return rows
 
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
-DOTS_PER_INCH = 150
+DOTS_PER_INCH, PIXELS_PER_INCH = 150, 109  # as drawn, and at most as shown
 BLEED = 5  # dots around a panel, for the markers on its edge
 
 
@@ -40,7 +40,7 @@ class Panel:
 
 @dataclass(frozen=True)
 class Picture:
-    """Either `panels` in `columns`, with a `legend` of images and labels; or one `whole` image, `width` pixels wide."""
+    """Either `panels` in `columns`, with a `legend` of images and labels; or one `whole` image. `width` is in pixels."""
 
     panels: tuple[Panel, ...] = ()
     columns: int = 1
@@ -55,7 +55,9 @@ def picture(figure: "Figure") -> Picture:
     if figure.get_gid() != PANELS:
         image = io.BytesIO()
         figure.savefig(image, format="png", dpi=DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
-        return Picture(whole=base64.b64encode(image.getvalue()).decode(), width=round(100 * figure.get_figwidth()))
+        return Picture(
+            whole=base64.b64encode(image.getvalue()).decode(), width=round(PIXELS_PER_INCH * figure.get_figwidth())
+        )
     dots_before = figure.dpi
     figure.set_dpi(DOTS_PER_INCH)
     try:
@@ -85,7 +87,13 @@ def _taken_apart(figure: "Figure") -> Picture:
         keys.append((key, original(text.get_text())))
     columns = len({round(axes.bbox.x0) for axes in figure.axes})
     panels = tuple(_panel(axes, dots) for axes in figure.axes)
-    return Picture(panels, columns, tuple(keys), tuple(text.get_text() for text in figure.texts))
+    return Picture(
+        panels,
+        columns,
+        tuple(keys),
+        tuple(text.get_text() for text in figure.texts),
+        width=round(PIXELS_PER_INCH * figure.get_figwidth()),
+    )
 
 
 def _panel(axes: "Axes", dots: NDArray[np.uint8]) -> Panel:

@@ -14,13 +14,17 @@ from yearclass.data.arrays import Array
 from yearclass.diagnostics.checks.result import Check, Doubt
 from yearclass.diagnostics.residuals.runs import runs_test
 from yearclass.diagnostics.retrospective import Retrospective
+from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.inference.series_fit import SeriesFit
+from yearclass.models.production import Production
+from yearclass.models.vpa import VPA
 
 CHANCE = 0.02
 LARGE_MISFIT = log(1.5)  # of one year's catch
 USELESS_MISFIT = log(2)  # of the typical year's
 LARGE_RATIO = 1.5  # of a fitted SD to the one assumed
+MATERIAL_CHANGE = log(1.1)  # of the last year's stock, when a tie is freed
 USUAL_RHO = (-0.15, 0.2)  # Hurtado-Ferro and others (2015), for long-lived fish
 LARGE_RHO = 1.5  # times those limits: never excused by a wide interval
 REACH_90 = 1.645
@@ -50,10 +54,10 @@ def catch(fit: Fit) -> Check | None:
 
 
 def assumptions(fit: Fit) -> Check:
-    """Each SD, CV or sample size that the model takes as known, against the scatter that it leaves."""
-    tests = [*_given_errors(fit), *_given_process_sds(fit)]
+    """Each SD, CV, sample size or tie that the model takes as known, against what the data say of it."""
+    tests = [*_given_errors(fit), *_given_process_sds(fit), *_given_ties(fit)]
     doubts = [doubt for chance, doubt in tests if chance < CHANCE / len(tests)]
-    return Check.of("assumptions", doubts, "The fit contradicts no SD, CV or sample size that it takes as known.")
+    return Check.of("assumptions", doubts, "The fit contradicts no SD, CV, sample size or tie that it takes as known.")
 
 
 def runs(fit: Fit) -> Check | None:
@@ -167,6 +171,29 @@ def _given_process_sds(fit: Fit) -> Iterator[tuple[float, Doubt]]:
             name = parameters.names[positions[int(np.abs(scaled).argmax())]]
             message = f"{name} is a step of {largest:.1f} times the SD of {sd:.2g} that is taken as known."
             yield 2 * len(scaled) * _beyond(largest), Doubt(message, "Raise that SD, or check the data of that year.")
+
+
+def _given_ties(fit: Fit) -> Iterator[tuple[float, Doubt]]:
+    """A VPA's ratio of F at the oldest age and a production model's first biomass, by refitting with them free."""
+    model, size = fit.model, "ssb" if fit.ssb is not None else "abundance"
+    if isinstance(model, VPA) and not isinstance(model.alpha, str):
+        setting, what = "alpha", f"F at the oldest age is {model.alpha:g} times that of the ages below"
+    elif isinstance(model, Production) and not isinstance(model.initial_depletion, str) and model.form != "leslie":
+        setting, what = "initial_depletion", f"biomass starts at {model.initial_depletion:g} times its capacity"
+    else:
+        return
+    try:
+        freed = model.replace(**{setting: "estimate"}).fit(fit.stock)
+    except InputError:
+        return
+    if fit.converged and freed.converged:
+        gain = max(fit.solution.minimum(0.0) - freed.solution.minimum(0.0), 0.0)
+        ratio = float(freed.solution.tables[size][-1] / fit.solution.tables[size][-1])
+        message = (
+            f"The data reject that {what}: with it estimated, the last year's stock is {ratio:.2f} times as large."
+        )
+        chance = 2 * _beyond(sqrt(2 * gain)) if abs(log(ratio)) > MATERIAL_CHANGE else 1.0
+        yield chance, Doubt(message, f'Fit with {setting}="estimate".')
 
 
 def _least_scatter(fit: Fit, fitted: SeriesFit) -> float:

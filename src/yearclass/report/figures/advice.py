@@ -58,11 +58,11 @@ def plot_recruitment_curves(advice: Advice) -> "Figure":
     if curves is None:
         raise InputError("this advice rests on no stock-recruit curve")
     labels = [f"{form.replace('_', '-').title()}, {weight:.0%}" for form, weight in curves.weights.items()]
-    figure, (axes,) = style.panels(1, height=2.6, width=style.HALF, legend=labels)
+    figure, (axes,) = style.panels(1, height=2.6, width=1.3 * style.HALF, legend=labels)
     grid = np.linspace(0, drawing.top_of([curves.ssb]), 200)
     axes.plot(curves.ssb, curves.recruits, "o", color=style.GREY, markersize=3.5)
     handles = [
-        axes.plot(grid, curves.predict(grid, form), linewidth=1.6, **style.line_style(position))[0]
+        axes.plot(grid, curves.predict(grid, form), linewidth=1.6, **style.line_style(2 * position))[0]
         for position, form in enumerate(curves.weights)
     ]
     marks = _mark(axes, advice, ("b_lim",), "x")

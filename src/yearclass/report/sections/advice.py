@@ -7,7 +7,7 @@ from yearclass.advice.sheet import Advice, TextTable
 from yearclass.diagnostics.checks import Checks
 from yearclass.inference.fit import Fit
 from yearclass.report.figures.advice import plot_advice, plot_equilibrium, plot_recruitment_curves
-from yearclass.report.page import Block, Findings, Heading, Items, Numerals, Plot, Table, Verdict
+from yearclass.report.page import Block, Findings, Heading, Numerals, Plot, Table, Verdict
 
 KINDS = {"pass": "good", "warn": "doubtful", "fail": "bad"}
 NUMERALS = re.compile(r"[-+−]?[\d,.]+(e[-+]?\d+)? ?%?\*?")
@@ -25,7 +25,7 @@ def sheet(advice: Advice, fit: Fit | None) -> Iterator[Block]:
     if advice.warnings:
         yield Verdict(kind, advice.warnings[0], items=advice.warnings[1:])
     yield Verdict(kind, advice.headline)
-    yield Items([standing.sentence for standing in advice.status])
+    yield " ".join(standing.sentence for standing in advice.status)
     band = "" if fit is None else ", with any 95% intervals"
     caption = f"The stock against its reference points{band}, in the units of the data (k is 1,000; M a million)."
     yield Plot(plot_advice(advice, fit), caption)

@@ -16,12 +16,12 @@ MOST_AGE_PANELS = 24
 
 
 def fits(fit: Fit) -> Iterator[Block]:
+    if fitted_catches(fit):
+        yield Plot(plot_catch(fit), "The predicted catch against the reported, summed over the ages that are fitted.")
     yield (
         "Points are observations and lines are predictions. About 95% of the points should lie in the band, which "
         "shows the observation error and leaves out the uncertainty of the estimates."
     )
-    if fitted_catches(fit):
-        yield Plot(plot_catch(fit), "The predicted catch against the reported, summed over the ages that are fitted.")
     if totals := [name for name, fitted in fit.series.items() if fitted.ages is None]:
         yield Plot(plot_fit(fit, totals), "Totals and indices, on log scales.")
     for name, fitted in fit.series.items():
