@@ -28,7 +28,8 @@ from yearclass.io.lowestoft.table import has_column_names, quantity_code
 from yearclass.io.lowestoft.tuning import is_biomass_index, is_tuning, read_tuning
 from yearclass.io.production import CATCH, has_row_of_catches, read_production
 from yearclass.io.stored.archive import is_saved_fit, unpack_stock
-from yearclass.io.stored.long_table import COLUMNS, is_long_table, read_long_table
+from yearclass.io.stored.long_table.reader import is_long_table, read_long_table, refuse_repeated_rows
+from yearclass.io.stored.long_table.writer import COLUMNS
 from yearclass.io.table_sets.stock import TableSet, survey_name
 from yearclass.io.table_sets.surveys import read_surveys
 
@@ -36,6 +37,7 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xlsb", ".xls", ".
 _TEXT_SUFFIXES = (".txt", ".dat", ".prn")
 _DATA_FOLDERS = ("data", "boot/data", "bootstrap/data")  # of ICES TAF, and of runs of SAM
 _ABOUT = re.compile(r"read_?me|source|licen[cs]e|notes?|about", re.IGNORECASE)
+_HEAD = 500_000
 _EXPECTED = (*COLUMNS, *CATCH)
 
 
@@ -100,7 +102,20 @@ class _Reader:
             return self._lowestoft(Folder(path.parent, self.options), path)
         if kind == "saved fit":
             return self._whole(unpack_stock(read_bytes(path), path))
-        return self._whole(read_asap(path, self.options)) if kind == "asap" else self.tabular(path, path.stem)
+        if kind == "asap":
+            return self._whole(read_asap(path, self.options))
+        if path.stat().st_size > 10 * _HEAD and _suffix(path) in (*_TABLE_SUFFIXES[:3], *_TEXT_SUFFIXES):
+            self._refuse_early_repeats(path)
+        return self.tabular(path, path.stem)
+
+    def _refuse_early_repeats(self, path: Path) -> None:
+        """A large table that repeats a row near its start is refused without reading the rest."""
+        try:
+            head = first_table(read_tables(path, self.options, _EXPECTED, most=_HEAD))
+        except InputError:
+            return  # the cut may be the cause
+        if is_long_table(head):
+            refuse_repeated_rows(head)
 
     def folder(self, path: Path, may_descend: bool = True) -> Stock:
         """A folder of Lowestoft files, of one ASAP file, of a set of tables, or of one table."""

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,9 +22,24 @@ class Row(NamedTuple):
     cells: list[Cell]
 
 
+class Chunk(NamedTuple):
+    """Some rows: the line and the number of cells of each, and all their cells in order."""
+
+    lines: Indices
+    widths: Indices
+    cells: Iterable[Cell]
+
+    @classmethod
+    def of(cls, lines: Sequence[int], rows: Sequence[Sequence[Cell]]) -> "Chunk":
+        return cls(np.fromiter(lines, np.int64), np.fromiter(map(len, rows), np.int64), chain.from_iterable(rows))
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Rows of any lengths. Row i has `widths[i]` codes from `starts[i]` on; each indexes `pool`, and 0 is empty."""
+    """Rows of any lengths. Row i has `widths[i]` codes from `starts[i]` on; each indexes `pool`, and 0 is empty.
+
+    Equal cells share a code only within a chunk, since one dict of millions of numbers would cost more than it saves.
+    """
 
     pool: list[Cell]
     codes: NDArray[np.int32]
@@ -34,25 +49,26 @@ class Grid:
 
     @classmethod
     def of(cls, rows: Sequence[Row]) -> "Grid":
-        return cls.gathered([([row.line for row in rows], [row.cells for row in rows])], lambda cells: cells)
+        chunk = Chunk.of([row.line for row in rows], [row.cells for row in rows])
+        return cls.gathered([chunk], lambda cells: cells)
 
     @classmethod
-    def gathered(
-        cls,
-        chunks: Iterable[tuple[Sequence[int], Sequence[Sequence[Cell]]]],
-        clean: Callable[[list[Cell]], list[Cell]],
-    ) -> "Grid":
-        """The rows that are not empty, from chunks of line numbers and rows. `clean` tidies the distinct cells."""
-        known: dict[Cell, int] = defaultdict(count(1).__next__, {"": 0})
+    def gathered(cls, chunks: Iterable[Chunk], clean: Callable[[list[Any]], list[Cell]]) -> "Grid":
+        """The rows that are not empty. `clean` tidies some cells."""
+        pool: list[Cell] = [""]
         codes, widths, lines = [np.zeros(0, np.int32)], [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
-        for numbers, rows in chunks:
-            codes.append(np.fromiter(map(known.__getitem__, chain.from_iterable(rows)), np.int32))
-            widths.append(np.fromiter(map(len, rows), np.int64, len(rows)))
-            lines.append(np.asarray(numbers, dtype=np.int64))
-        flat, width, raw = np.concatenate(codes), np.concatenate(widths), list(known)
-        if (pool := clean(raw)) != raw:
-            first: dict[Cell, int] = {}
-            flat = np.array([first.setdefault(cell, code) for code, cell in enumerate(pool)], np.int32)[flat]
+        for chunk in chunks:
+            known: dict[Cell, int] = defaultdict(count().__next__)
+            positions = np.fromiter(map(known.__getitem__, chunk.cells), np.int32, int(chunk.widths.sum()))
+            cells = clean(list(known))
+            own = np.arange(len(pool), len(pool) + len(cells), dtype=np.int32)
+            if "" in cells:
+                own[[cell == "" for cell in cells]] = 0
+            pool += cells
+            codes.append(own[positions])
+            widths.append(chunk.widths)
+            lines.append(chunk.lines)
+        flat, width = np.concatenate(codes), np.concatenate(widths)
         starts = np.cumsum(width) - width
         grid = cls(pool, flat, starts, width, np.concatenate(lines)).take(width > 0)
         return grid.take(np.maximum.reduceat(flat, grid.starts) > 0) if len(grid) else grid
@@ -80,22 +96,27 @@ class Grid:
 
     def distinct(self, position: int) -> tuple[list[Cell], Indices]:
         """The distinct cells of a column, and which of them each row has."""
+        cells, inverse = self.coded(position)
+        known: dict[Cell, int] = defaultdict(count().__next__)
+        merged = np.fromiter(map(known.__getitem__, cells), np.int64, len(cells))
+        return list(known), merged[inverse]
+
+    def coded(self, position: int) -> tuple[list[Cell], Indices]:
+        """Like `distinct`, but cheaper, as a cell may be listed more than once."""
         codes = self.column(position)
-        if 20 * codes.size < len(self.pool):
-            used, inverse = np.unique(codes, return_inverse=True)
-        else:
-            is_used = np.zeros(len(self.pool), dtype=bool)
-            is_used[codes] = True
-            used, inverse = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[codes]
-        return list(map(self.pool.__getitem__, used.tolist())), inverse
+        is_used, positions = np.zeros(len(self.pool), dtype=bool), np.empty(len(self.pool), dtype=np.int64)
+        is_used[codes] = True
+        used = np.flatnonzero(is_used)
+        positions[used] = np.arange(used.size)
+        return list(map(self.pool.__getitem__, used.tolist())), positions[codes]
 
     def where(self, position: int, test: Callable[[Cell], object]) -> Mask:
         """The rows whose cell in a column passes a test."""
-        cells, inverse = self.distinct(position)
+        cells, inverse = self.coded(position)
         return np.fromiter(map(bool, map(test, cells)), bool, len(cells))[inverse]
 
     def cells(self) -> list[Cell]:
-        """The distinct cells of all these rows."""
+        """The cells that occur in these rows."""
         edges = np.zeros(self.codes.size + 1, dtype=np.int8)
         edges[self.starts] += 1
         edges[self.starts + self.widths] -= 1

@@ -48,7 +48,7 @@ def only_data(header: Row, body: Grid) -> Mask:
     """Which of the rows under a header hold data. A cheap test of whole columns picks the few that need a look."""
     keep = np.ones(len(body), dtype=bool)
     first, second = [*header.cells, ""][:2]
-    odd = body.where(0, lambda cell: cell == first or (isinstance(cell, str) and cell[:1] in "#-=:+"))
+    odd = body.where(0, lambda cell: cell == first or str(cell)[:1] in "#-=:+")
     blank = np.flatnonzero(odd & (body.column(0) == 0))
     odd[blank] = body.take(blank).where(1, lambda cell: cell == second or as_text(cell)[:1] in "-=:+")
     for row in np.flatnonzero(odd).tolist():

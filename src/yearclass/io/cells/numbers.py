@@ -3,7 +3,10 @@
 import math
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import cached_property
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -79,6 +82,14 @@ def is_missing_code(value: float) -> bool:
     return bool(_MISSING_CODE.fullmatch(repr(float(value)).removesuffix(".0")))
 
 
+def _plain_values(cells: list[Any]) -> list[float]:
+    """Text made only of digits, points and exponents needs no look at each cell: Python's reading of it is ours."""
+    with suppress(TypeError, ValueError):
+        if not "".join(cells).encode().translate(None, b"0123456789.eE+-"):
+            return list(map(float, cells))
+    return [float(cell) if isinstance(cell, float) or _PLAIN(cell) else math.nan for cell in cells]
+
+
 class NumberStyle:
     """How one file writes numbers.
 
@@ -99,7 +110,9 @@ class NumberStyle:
     @cached_property
     def _marks_seen(self) -> set[str]:
         texts = [cell for cell in self._cells() if isinstance(cell, str)]
-        grouped = {text for text in texts if "," in text or text.count(".") > 1}
+        joined = "\0".join(texts)
+        may_be_grouped = "," in joined or re.search(r"\.\d{2,3}\.", joined)
+        grouped = [text for text in texts if "," in text or text.count(".") > 1] if may_be_grouped else []
         marks = {next(iter(found)) for text in grouped if len(found := readings(text)) == 1}
         return marks | ({"."} if any(readings(text).keys() == {"."} for text in texts if "." in text) else set())
 
@@ -114,7 +127,8 @@ class NumberStyle:
         """The cells that are plainly numbers, and NaN for those that `parse` or `amount` must look at."""
         if not self._takes_point:
             return np.full(len(cells), np.nan)
-        values = np.array([float(cell) if isinstance(cell, float) or _PLAIN(cell) else math.nan for cell in cells])
+        batches = (_plain_values(cells[start : start + 200]) for start in range(0, len(cells), 200))
+        values = np.fromiter(chain.from_iterable(batches), float, len(cells))
         return np.where((values >= 0) & (values < np.inf), values, np.nan)
 
     def parse(self, cell: Cell) -> float:

@@ -10,15 +10,18 @@ from itertools import accumulate, chain, islice
 from numbers import Real
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
+import numpy as np
+
 from yearclass._limits import check_limit
 from yearclass.exceptions import InputError
 from yearclass.io.cells.csv_writer import unprotect
-from yearclass.io.cells.grid import Grid, Row
+from yearclass.io.cells.grid import Chunk, Grid, Row
 from yearclass.io.cells.numbers import Cell
 
 CELLS = "cells (years × ages × series)"
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _CHUNK = 500  # rows that are held as lists at one time; more would keep the garbage collector busy
+_PIECE = 100_000
 _END = "\0"  # a last line that no text has, which an unclosed quotation mark swallows
 
 
@@ -49,13 +52,13 @@ def split_at(separator: str, text: str, source: str) -> Grid:
     """The rows of text whose separator is known."""
     check_limit(CELLS, text.count(separator) // 5, source)  # a long table spends five cells on each value
     check_limit(CELLS, text.count("\n") // 2, source)
-    return Grid.gathered(_chunks(text, separator, source, strict=True), _cleaned)
+    return Grid.gathered(_chunks(text, separator, source), _cleaned)
 
 
 def _fit(text: str, separator: str, is_header: Callable[[list[Cell]], bool]) -> tuple[bool, int]:
     """Whether `separator` reveals a known header, and how many rows it splits alike."""
     try:
-        grid = Grid.gathered(islice(_chunks(text, separator, "", strict=False), 2), _cleaned)
+        grid = Grid.gathered(islice(_quoted_chunks(text, separator, "", strict=False), 2), _cleaned)
     except InputError:
         return False, 0
     rows = [row.cells for row in grid.head(200) if not str(row.cells[0]).startswith("#")]
@@ -65,9 +68,34 @@ def _fit(text: str, separator: str, is_header: Callable[[list[Cell]], bool]) -> 
     return any(map(is_header, split)), max(Counter(map(len, split)).values())
 
 
-def _chunks(text: str, separator: str, source: str, strict: bool) -> Iterator[tuple[Sequence[int], list[list[str]]]]:
-    """Some rows at a time, with the line on which each begins."""
-    pieces = (io.StringIO(piece[0], newline="\n") for piece in re.finditer(r"(?s:.{1,1000000})[^\n]*\n?", text))
+def _pieces(text: str, start: int) -> Iterator[str]:
+    """The rest of a text as whole lines, some at a time."""
+    while start < len(text):
+        stop = text.find("\n", start + _PIECE) + 1 or len(text)
+        yield text[start:stop]
+        start = stop
+
+
+def _chunks(text: str, separator: str, source: str) -> Iterator[Chunk]:
+    """All rows. Past the last quotation mark a plain split gives what the csv module would, at a third of the cost."""
+    end = len(text) if separator == " " else text.find("\n", text.rfind('"') + 1) + 1 or len(text)
+    yield from _quoted_chunks(text[:end], separator, source, strict=True)
+    first = text.count("\n", 0, end) + 1
+    for piece in _pieces(text, end):
+        piece = piece.removesuffix("\n")
+        marks = np.frombuffer(f"{piece}\n".encode(errors="replace").translate(None, _others(separator)), np.uint8)
+        widths = np.diff(np.flatnonzero(marks == ord("\n")), prepend=-1)
+        yield Chunk(first + np.arange(widths.size), widths, piece.replace("\n", separator).split(separator))
+        first += widths.size
+
+
+def _others(separator: str) -> bytes:
+    """Every byte but a separator and the line end."""
+    return bytes(range(256)).translate(None, f"{separator}\n".encode())
+
+
+def _quoted_chunks(text: str, separator: str, source: str, strict: bool) -> Iterator[Chunk]:
+    pieces = (io.StringIO(piece, newline="\n") for piece in _pieces(text, 0))
     lines: Iterable[str] = chain.from_iterable(pieces)
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
@@ -83,15 +111,17 @@ def _chunks(text: str, separator: str, source: str, strict: bool) -> Iterator[tu
                 if rows.pop() != [_END] and strict:
                     raise InputError(f"{source}, line {numbers[-1]}: a quotation mark is never closed; close it")
                 numbers = numbers[:-1]
-            yield numbers, rows
+            yield Chunk.of(numbers, rows)
             first = reader.line_num + 1
     except csv.Error as error:
         place = f"{source}, line {reader.line_num}"
         raise InputError(f"{place}: this is not a table ({error}); look for an open quotation mark above") from error
 
 
-def _cleaned(cells: list[Cell]) -> list[Cell]:
-    return [_clean(cell) if cell[:1] in "='" else cell for cell in map(str.strip, map(str, cells))]
+def _cleaned(cells: list[str]) -> list[Cell]:
+    stripped = list(map(str.strip, cells))
+    joined = "\0".join(["", *stripped])
+    return list(map(_clean, stripped) if '\0="' in joined or "\0'" in joined else stripped)
 
 
 def _clean(text: str) -> str:

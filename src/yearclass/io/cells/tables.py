@@ -181,7 +181,8 @@ class Table:
 
     def is_numeric(self, column: str) -> bool:
         """Whether most of the cells that are not missing are numbers, so that the others are likely mistakes."""
-        votes, inverse = self.parse_distinct(column, lambda cell: 0 if is_missing(cell) else 2 * is_value(cell) - 1)
+        sample = self.subset(np.arange(0, len(self), len(self) // 2000 + 1))
+        votes, inverse = sample.parse_distinct(column, lambda cell: 0 if is_missing(cell) else 2 * is_value(cell) - 1)
         return bool(np.array(votes)[inverse].sum() >= 0)
 
     def parse_distinct(self, column: str, parser: Callable[[Cell], _Parsed]) -> tuple[list[_Parsed], Indices]:
@@ -190,13 +191,13 @@ class Table:
         try:
             return list(map(parser, cells)), inverse
         except BadCell:
-            self._parse_in_order(column, parser, np.ones(len(cells), dtype=bool))
+            self._parse_in_order(column, parser, np.ones(len(self), dtype=bool))
             raise
 
     def _parse_in_order(self, column: str, parser: Callable[[Cell], object], suspects: Mask) -> None:
         cells, inverse = self.distinct(column)
         first_rows = np.unique(inverse, return_index=True)[1]
-        for row in np.sort(first_rows[suspects]).tolist():
+        for row in np.sort(first_rows[suspects[first_rows]]).tolist():
             try:
                 parser(cells[inverse[row]])
             except BadCell as error:
@@ -209,13 +210,13 @@ class Table:
         return list(map(values.__getitem__, inverse.tolist()))
 
     def _floats(self, column: str, parser: Callable[[Cell], float]) -> Array:
-        cells, inverse = self.distinct(column)
+        cells, inverse = self.rows.coded(self._positions[self.require(column)])
         values = self.style.plain(cells)
         others = np.isnan(values)
         try:
             values[others] = [parser(cells[at]) for at in np.flatnonzero(others).tolist()]
         except BadCell:
-            self._parse_in_order(column, parser, others)
+            self._parse_in_order(column, parser, others[inverse])
             raise
         return values[inverse]
 
@@ -269,11 +270,11 @@ def age_of(cell: Cell) -> tuple[int, bool]:
 
 
 def read_tables(
-    source: Source | Mapping[str, Frame | float], options: Options, expect: Iterable[str] = ()
+    source: Source | Mapping[str, Frame | float], options: Options, expect: Iterable[str] = (), most: int | None = None
 ) -> dict[str, Callable[[], Table]]:
     """A way to load each sheet of a workbook, those with an expected header first, or each frame of a dict of frames.
 
-    Other sources have one table, "".
+    Other sources have one table, "". Of a text file, only the whole lines within `most` characters are read.
     """
     expected = {*map(normalise, expect), *YEAR, *AGE, "quantity"}
     notes: list[str] = []
@@ -300,6 +301,7 @@ def read_tables(
     content = read_bytes(path)
     if not content.startswith(WORKBOOK_MARKS):
         text = decode(content, path, options.encoding, notes)
+        text = text if most is None else text[: text.rfind("\n", 0, most)]
         return {"": partial(load, str(path), path.name, *split_text(text, str(path), lambda row: matches(row) > 0))}
     sheets = split_workbook(content, path, notes)
     names = sorted(sheets, key=lambda name: not any(matches(row.cells) for row in sheets[name].head(100)))

@@ -66,7 +66,9 @@ def decode(content: bytes, path: Path, encoding: str | None, notes: list[str]) -
             ) from error
         text = content.decode(errors="surrogateescape").translate(_WINDOWS_BYTES)
         notes.append(f"{path.name}: what is not UTF-8 is read as Windows-1252; if names look wrong, state the encoding")
-    text = text.rstrip("\x1a\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.rstrip("\x1a\0")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(
@@ -74,7 +76,7 @@ def decode(content: bytes, path: Path, encoding: str | None, notes: list[str]) -
         )
     for character in _INVISIBLE:
         text = text.replace(character, "")
-    if not text.strip():
+    if not text or text.isspace():
         raise InputError(f"{path}: the file is empty; fill it in, or remove it")
     return text
 

@@ -37,6 +37,17 @@ def is_long_table(table: Table) -> bool:
     return "quantity" in table and "value" in table
 
 
+def refuse_repeated_rows(table: Table) -> None:
+    """Refuse the first row that has the series, quantity, year and age of an earlier one, in any part of a table."""
+    if None in (columns := [table.find(*names) for names in (("series",), ("quantity",), YEAR, AGE)]):
+        return
+    table = table.subset(~np.isin(table.parse("quantity", _word), ("note", "settings")))
+    if rows := first_repeat(*(table.distinct(column)[1] for column in columns if column)):
+        name, key, year, age = (table.subset([rows[0]]).text(column)[0] for column in columns if column)
+        labels = [f"{kind} {label}" for kind, label in (("year", year), ("age", age)) if label]
+        raise table.repeated(*rows, ", ".join([f"{name} {key}".strip(), *labels]))
+
+
 def _unquote(cell: Cell) -> str:
     try:
         return str(json.loads(cell)) if isinstance(cell, str) and cell.startswith('"') else as_text(cell)
