@@ -8,7 +8,7 @@ from yearclass.cli._printing import print_notes
 from yearclass.cli._reading import add_reading_options, read_stock
 from yearclass.exceptions import InputError
 from yearclass.io import write_lowestoft, write_table
-from yearclass.io.stored.long_table import is_written_table
+from yearclass.io.stored.long_table.writer import is_written_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,6 +7,8 @@ import numpy as np
 
 from yearclass.exceptions import unknown_name
 
+_NOT_COMPARED = ("notes", "uncut", "stated_years")
+
 
 class Value:
     """An immutable object whose attributes are the arguments of its constructor.
@@ -14,13 +16,12 @@ class Value:
     The `optional` ones are stored only if they are given, so adding one does not change the digest of any stock.
     """
 
-    _not_compared: ClassVar[tuple[str, ...]] = ("notes", "uncut", "stated_years")
     optional: ClassVar[tuple[str, ...]] = ()
     name: str
 
     def compared(self) -> dict[str, Any]:
         """The attributes that make this object what it is."""
-        return {key: value for key, value in self.__dict__.items() if key not in self._not_compared}
+        return {key: value for key, value in self.__dict__.items() if key not in _NOT_COMPARED}
 
     def _check_names(self, names: Iterable[str]) -> None:
         for key in names:

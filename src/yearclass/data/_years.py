@@ -27,7 +27,7 @@ def longer(key: str, table: Array, count: int) -> Array:
     return result
 
 
-class Rows:
+class NewRows:
     """Where new values go: the `years` that the tables will have, and the row of the first value.
 
     If `is_one_year`, values have no axis of years.
@@ -45,12 +45,12 @@ class Rows:
         for key, given in new.items():
             if key not in changes:
                 raise InputError(f"{place}: {unknown_name('table', key, tables)}; add a whole table with replace")
-            self._write(changes[key], given, ages, f"{place}, {key}", most.get(key, arrays.LARGEST))
+            self._write(key, changes[key], given, ages, f"{place}, {key}", most.get(key, arrays.LARGEST))
         for table in changes.values():
             table.setflags(write=False)
         return {"years": self.years, **changes}
 
-    def _write(self, table: Array, given: Values, ages: Labels, place: str, most: float) -> None:
+    def _write(self, key: str, table: Array, given: Values, ages: Labels, place: str, most: float) -> None:
         if hasattr(given, "iloc") and table.ndim == 2:
             axes: arrays.Axes = {"years": None, "ages": ages}
             field = arrays.take(given, arrays.BIOLOGY, place)
@@ -61,7 +61,8 @@ class Rows:
         if self.is_one_year:
             values = values[None]
         rows = len(values) if values.ndim else 0
-        if not rows or self.start + rows > len(table) or values.shape[1:] not in (table.shape[1:], ()):
+        shapes = [table.shape[1:], *([] if key in _NOT_REPEATED else [()])]
+        if not rows or self.start + rows > len(table) or values.shape[1:] not in shapes:
             each = f"a value for each of the ages {span(ages)}" if table.ndim == 2 else "one number"
             within = "" if self.is_one_year else f" in each year, within {span(self.years[self.start :])}"
             shape = values.shape[self.is_one_year :]

@@ -19,7 +19,7 @@ def on_years(stock: Stock, first: int, last: int) -> Stock:
     """The stock in the years from `first` to `last`."""
     rows = (stock.years >= first) & (stock.years <= last)
     years = stock.years[rows]
-    notes = [f"years {runs(stock.years[~rows])} are left out, as asked"]
+    notes = [f"these years are left out: {runs(stock.years[~rows])}"]
 
     def cut(owner: Stock | Series) -> dict[str, Any]:
         return {"years": years, **{key: table[rows] for key, table in owner.tables.items()}}
@@ -35,7 +35,7 @@ def on_ages(stock: Stock, first: int, last: int) -> Stock:
     Numbers are summed. Weights and biology are averaged, with the catch in numbers as weights.
     """
     ages = stock.ages[(stock.ages >= first) & (stock.ages <= last)]
-    notes = [f"ages {span(stock.ages[stock.ages < first])} are left out"] if first > stock.ages[0] else []
+    notes = [f"the ages below {first} are left out"] if first > stock.ages[0] else []
     if last < stock.ages[-1]:
         notes.append(
             f"ages {span(stock.ages[stock.ages >= last])} are pooled in a plus group, whose weights and biology are"

@@ -1,16 +1,17 @@
 """Fleets and surveys: the observations of a stock."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any, ClassVar, Self, TypedDict, TypeVar, Unpack
 
 import numpy as np
 
 from yearclass._limits import check_limit
+from yearclass._printing import Rows, as_html
 from yearclass.data import arrays
 from yearclass.data._value import Value, changed
 from yearclass.data.arrays import Array, Axes, Field, Values
-from yearclass.data.labels import Labels, LabelsLike, given_and_range, marked_plus_age, span, spanning
+from yearclass.data.labels import Labels, LabelsLike, given_and_range, marked_plus_age, runs, span, spanning
 from yearclass.exceptions import InputError, unknown_name
 
 OBSERVATIONS = ("at_age", "total", "composition")
@@ -140,7 +141,7 @@ class Series(Value):
         ready = {}
         for key, given in changes.items():
             old = self.__dict__.get(key) if key in LAYOUTS and key != "plus_age" else None
-            if old is None or np.ndim(given) not in LAYOUTS[key] or old.ndim != max(LAYOUTS[key]):
+            if old is None or getattr(given, "ndim", 0) not in LAYOUTS[key] or old.ndim != max(LAYOUTS[key]):
                 break
             if (new := arrays.quickly(given, old.shape, largest(key))) is None or self.years is None:
                 break
@@ -154,6 +155,23 @@ class Series(Value):
         parts = [repr(self.name), *self.tables]
         parts += [f"{kind} {span(known)}" for kind in ("years", "ages") if (known := self.__dict__[kind]) is not None]
         return f"{type(self).__name__}({', '.join(parts)})"
+
+    def _repr_html_(self) -> str:
+        return as_html([overview([self])])
+
+
+def overview(group: Iterable[Series]) -> Rows:
+    """A row for each series: what it holds, and for which years and ages."""
+    rows = Rows([("Name", "Kind", "Data", "Years with values", "Ages")])
+    for series in group:
+        values = next(table for key, table in series.tables.items() if key in OBSERVATIONS)
+        observed = ~np.isnan(values).all(axis=tuple(range(1, values.ndim)))
+        years = f"{observed.sum()} years" if series.years is None else runs(series.years[observed])
+        data = ", ".join(key.replace("_", " ") for key in series.tables)
+        rows.append(
+            (series.name, series.kind, data, years, "the stock's" if series.ages is None else span(series.ages))
+        )
+    return rows
 
 
 def _check_combination(fields: dict[str, Field], place: str) -> None:

@@ -9,12 +9,13 @@ from typing import Any, TypedDict, TypeVar, Unpack
 import numpy as np
 
 from yearclass._limits import check_limit
+from yearclass._printing import as_html
 from yearclass.data import arrays
 from yearclass.data._value import Value, changed, same_attributes
-from yearclass.data._years import Rows
+from yearclass.data._years import NewRows
 from yearclass.data.arrays import Array, Axes, Values
 from yearclass.data.labels import Labels, LabelsLike, consecutive, span
-from yearclass.data.series import Fleet, Series, SeriesTables, Survey, aligned
+from yearclass.data.series import Fleet, Series, SeriesTables, Survey, aligned, overview
 from yearclass.exceptions import InputError, unknown_name
 
 PROPORTIONS = ("maturity", "fishing_before_spawning", "mortality_before_spawning")
@@ -242,25 +243,25 @@ class Stock(Value):
         any of its tables, such as `{"total": 7.5, "cv": 0.2}`. Observations and effort that are not given are missing.
         Biology, weights, CVs, sample sizes and the landed fraction repeat their last values unless they are given.
         """
-        return self._written(Rows(self._years_to(int(self.years[-1]) + 1), self.years.size, True), data, biology)
+        return self._written(NewRows(self._years_to(int(self.years[-1]) + 1), self.years.size, True), data, biology)
 
     def set_year(
         self, year: int, data: Mapping[str, Values | SeriesTables] | None = None, **biology: Unpack[Biology]
     ) -> "Stock":
         """The stock with new values in one of its years, given as for `append_year`. All else stays."""
-        return self._written(Rows(self.years, self._row(year, "year"), True), data, biology)
+        return self._written(NewRows(self.years, self._row(year, "year"), True), data, biology)
 
     def set_years(
         self, first_year: int, data: Mapping[str, Values | SeriesTables] | None = None, **biology: Unpack[Biology]
     ) -> "Stock":
         """Like `set_year`, but each table has a row a year from `first_year` on."""
-        return self._written(Rows(self.years, self._row(first_year, "first year"), False), data, biology)
+        return self._written(NewRows(self.years, self._row(first_year, "first year"), False), data, biology)
 
     def extended(self, last_year: int) -> "Stock":
         """The stock with years up to `last_year`, which are filled as by `append_year` without data."""
         if not isinstance(last_year, Integral) or last_year < self.years[-1]:
             raise InputError(f"stock: last year {last_year!r} must be {self.years[-1]} or later; to cut, use until")
-        return self._written(Rows(self._years_to(int(last_year)), 0, False), None, {})
+        return self._written(NewRows(self._years_to(int(last_year)), 0, False), None, {})
 
     def _row(self, year: int, what: str) -> int:
         if not isinstance(year, int | Integral) or not self.years[0] <= year <= self.years[-1]:
@@ -273,7 +274,7 @@ class Stock(Value):
         check_limit("cells (years × ages × series)", cells, "stock")
         return years
 
-    def _written(self, rows: Rows, data: Mapping[str, Any] | None, biology: Mapping[str, Any]) -> "Stock":
+    def _written(self, rows: NewRows, data: Mapping[str, Any] | None, biology: Mapping[str, Any]) -> "Stock":
         waiting = dict(data or {})
 
         def write(series: _Kind) -> _Kind:
@@ -303,6 +304,14 @@ class Stock(Value):
         fleets, surveys = ([series.name for series in group] for group in (self.fleets, self.surveys))
         name = f"{self.name!r}, " if self.name else ""
         return f"Stock({name}years {span(self.years)}, ages {span(self.ages)}, fleets {fleets}, surveys {surveys})"
+
+    def _repr_html_(self) -> str:
+        ages = f"ages {span(self.ages)}{'+' * self.plus_group}" if self.ages.size else "no ages"
+        biology = ", ".join(key.replace("_", " ") for key in self.tables if self.ages.size)
+        title = f"{self.name or 'Stock'}: years {span(self.years)}, {ages}"
+        return as_html(
+            [title, overview(self.series), biology and f"Biology: {biology}", *(f"Note: {note}" for note in self.notes)]
+        )
 
 
 def _meaning(stock: Stock) -> dict[str, object]:

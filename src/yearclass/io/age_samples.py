@@ -143,7 +143,8 @@ def aged_rows(table: Table, age: str) -> Table:
     if unaged.all():
         raise InputError(f"{table.source}: the sample is empty: no row has an age; name another with --age-column")
     if unaged.any():
-        table.note(f"{unaged.sum():,} fish without an age left out, the first at line {table.line(unaged.argmax())}")
+        first = table.line(int(unaged.argmax()))
+        table.note(f"{unaged.sum():,} fish without an age left out, the first at line {first}")
     return table.subset(~unaged)
 
 

@@ -13,10 +13,11 @@ from yearclass.exceptions import InputError
 from yearclass.io.asap.layout import is_asap
 from yearclass.io.asap.stock import read_asap
 from yearclass.io.assembly.choices import Choices, Range
-from yearclass.io.assembly.roles import only, role_of
+from yearclass.io.assembly.roles import only
 from yearclass.io.assembly.stock import assemble
 from yearclass.io.assembly.surveys import Located
 from yearclass.io.cells.headers import AGE
+from yearclass.io.cells.numbers import is_value
 from yearclass.io.cells.rows import Frame
 from yearclass.io.cells.tables import Source, Table, first_table, read_tables
 from yearclass.io.cells.text import Options, PathLike, decode, existing, files_in, option, read_bytes, read_text
@@ -170,7 +171,7 @@ class _Reader:
         return self.choices.applied(stock)
 
     def _table_set(self, folder: Path) -> TableSet:
-        """The tables of a folder. A text file counts if it has a header, and no other table has its name."""
+        """The tables of a folder. A text file counts if it has rows of numbers, and no other table has its name."""
 
         def load(path: Path) -> Table:
             return first_table(read_tables(path, self.options))
@@ -195,9 +196,8 @@ class _Reader:
             return False
         if quantity_code(lines) is not None or is_tuning(lines) or listed_names(lines):
             return False
-        named = role_of(path.stem)
-        is_short = len(lines.data) <= 3 and named is not None and not (named.is_glued or named.suffix)
-        return has_column_names(lines) or is_short
+        rows = (re.split(r"[\s,;|]+", line.text.replace('"', "").strip(",;| ")) for line in lines.data)
+        return any(2 * sum(map(is_value, cells)) >= len(cells) for cells in rows)
 
 
 def _suffix(path: Path) -> str:

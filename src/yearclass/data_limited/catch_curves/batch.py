@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from yearclass._core import catch_curve as kernel
 from yearclass._limits import LIMITS
+from yearclass._printing import Printed, Rows, number
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.inference.printing import Printed, Rows, number
 
 YEARS_AFTER_PEAK = {"peak": 0, "peak_plus_one": 1}
 OLDEST_AGE = LIMITS["ages"] - 1

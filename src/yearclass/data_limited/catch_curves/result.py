@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from yearclass._printing import Printed, Rows, as_html, number
 from yearclass.data.labels import span
 from yearclass.exceptions import unknown_name
-from yearclass.inference.printing import Printed, Rows, as_html, number
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from yearclass._extras import require
+from yearclass._printing import Printed, Rows, number
 from yearclass._words import some
 from yearclass.data import Survey
 from yearclass.data.arrays import Array
 from yearclass.data_limited.cpue.trips import Trips
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.inference.printing import Printed, Rows, number
 
 MODELS = ("delta_lognormal", "lognormal")
 MOST_DESIGN_CELLS = 50_000_000

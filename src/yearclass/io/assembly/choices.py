@@ -9,7 +9,7 @@ import numpy as np
 
 from yearclass._limits import whole_number
 from yearclass.data import Stock
-from yearclass.data.arrays import Values
+from yearclass.data.arrays import Values, floats
 from yearclass.data.labels import Labels, span
 from yearclass.data.ranges import on_ages, on_years, with_plus_ages
 from yearclass.exceptions import InputError
@@ -43,7 +43,7 @@ class Choices:
             whole_number(year, "a year of plus_age", 0)
             if whole_number(age, "plus_age", 0) not in (kept if by_year else ages[ages >= kept[:1]]):
                 raise InputError(f"{option('plus_age')} is {age}, but it must be one of the ages, {span(kept)}")
-        return kept if by_year else kept[kept <= self.plus_age]
+        return kept if isinstance(self.plus_age, Mapping) else kept[kept <= self.plus_age]
 
     def applied(self, stock: Stock) -> Stock:
         """The stock with these choices, each of which leaves a note."""
@@ -71,15 +71,16 @@ class Choices:
 
 
 def _with_mortality(stock: Stock, mortality: Values) -> Stock:
-    is_constant = np.ndim(mortality) == 0
-    note = f"natural mortality is {f'{mortality} at every age, ' if is_constant else ''}as asked"
+    values = floats(mortality, "natural_mortality")
+    is_constant = values.ndim == 0
+    note = f"natural mortality is {f'{values:g} at every age, ' if is_constant else ''}as asked"
     note += "" if stock.natural_mortality is None else ", in place of that of the files"
     uncut = stock.uncut
     if uncut is not None:
-        fits = is_constant or (np.ndim(mortality) == 1 and uncut.ages.size == stock.ages.size)
+        fits = is_constant or (values.ndim == 1 and uncut.ages.size == stock.ages.size)
         uncut = _with_mortality(uncut, mortality) if fits else None
     stock = stock.replace(natural_mortality=mortality, uncut=uncut, notes=(*stock.notes, note))
-    if is_constant and np.isnan(stock.tables["natural_mortality"]).any():
+    if is_constant and np.isnan(values):
         raise InputError(f"{option('natural_mortality')} must be a number, such as 0.2")
     return stock
 
@@ -87,7 +88,7 @@ def _with_mortality(stock: Stock, mortality: Values) -> Stock:
 def _ends(given: Range, labels: Labels, name: str) -> tuple[int, int]:
     listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else []
     is_whole = all(end is None or (isinstance(end, Integral) and not isinstance(end, bool)) for end in listed)
-    if not listed or not is_whole or (len(listed) != 2 and (None in listed or (np.diff(listed) != 1).any())):
+    if not listed or not is_whole or (len(listed) != 2 and (None in listed or (np.diff(np.array(listed)) != 1).any())):
         raise InputError(f"{name} must be the first and the last, such as {tuple(labels[[0, -1]].tolist())}")
     first, last = listed[0], listed[-1]
     return int(labels[0] if first is None else first), int(labels[-1] if last is None else last)

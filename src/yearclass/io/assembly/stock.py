@@ -47,18 +47,18 @@ def _covered(tables: Tables, catch: Catch, choices: Choices) -> Choices:
     if not catch.is_whole and "discard_numbers" in tables:
         roles.append("discard_numbers")
     values = catch.table.values
+    with_catch = catch.years[~np.isnan(values).all(axis=1)]
     for kind, labels, has_catch in (
-        ("years", catch.years, ~np.isnan(values).all(axis=1)),
-        ("ages", catch.ages, (values > 0).any(axis=0)),
+        ("years", catch.years, np.isin(catch.years, with_catch)),
+        ("ages", catch.ages, np.nansum(values, axis=0) > 0),
     ):
         covered = tables.covered(roles, kind, labels)
         lacking = ~np.isin(labels, covered)
         if covered.size and lacking.any() and not has_catch[lacking].any() and getattr(choices, kind) is None:
-            tables.notes.append(f"{kind} {runs(labels[lacking])} have no catch, and not all of the biology")
+            tables.notes.append(f"there is no catch at the {kind} that the biology lacks: {runs(labels[lacking])}")
             last = int(covered[-1]) if kind == "ages" else None
             ends: dict[str, Any] = {kind: (int(covered[0]), last)}
             choices = replace(choices, **ends)
-    with_catch = catch.years[~np.isnan(values).all(axis=1)]
     years, ages = choices.years_of(catch.years[catch.years <= with_catch[-1]]), choices.ages_of(catch.ages)
     for role in roles:
         tables.require_cover(role, years, ages, catch.table.source)

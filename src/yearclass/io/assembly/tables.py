@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class Tables:
 
     def noting_in(self, notes: list[str]) -> "Tables":
         """The same tables, for another stock with its own notes."""
-        return Tables({role: lambda role=role: self[role] for role in self._loaders}, notes)  # type: ignore[misc]
+        return Tables({role: partial(self.__getitem__, role) for role in self._loaders}, notes)
 
     def covered(self, roles: list[str], kind: str, labels: Labels) -> Labels:
         """Those of the "years" or "ages" (`kind`) that the tables of all `roles` have."""

@@ -7,7 +7,6 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from yearclass._limits import LIMITS, check_limit
-from yearclass.data.labels import runs as runs
 from yearclass.exceptions import InputError
 
 PathLike = str | os.PathLike[str]

@@ -196,19 +196,19 @@ def _with_by_year(table: Table, grid: YearByAge, key: str, years: Labels, values
         means = np.bincount(at[known], values[known], size) / np.maximum(np.bincount(at[known], minlength=size), 1)
         result = np.where(differs, means, result)
     if key == "cv":
-        result = usable_cvs(table, result, grid.years, ~np.isnan(grid.values).all(axis=1))
+        result = usable_cvs(table, result, grid)
     return replace(grid, notes=tuple(table.notes), **{key: result})  # type: ignore[arg-type]
 
 
-def usable_cvs(table: Table, cvs: Array, years: Labels, is_observed: NDArray[np.bool_]) -> Array:
+def usable_cvs(table: Table, cvs: Array, grid: YearByAge) -> Array:
     """CVs as fractions, with one in every year that has a value."""
-    if not (cvs > 0).any():
+    if grid.years is None or not (cvs > 0).any():
         return cvs
     if np.median(cvs[cvs > 0]) > 3:
         table.note("the CVs are read as percentages")
         cvs = cvs / 100
-    if (gaps := is_observed & ~(cvs > 0)).any():
-        table.note(f"there is no CV for {runs(years[gaps])}, so the median of the others is used")
+    if (gaps := ~np.isnan(grid.values).all(axis=1) & ~(cvs > 0)).any():
+        table.note(f"there is no CV for {runs(grid.years[gaps])}, so the median of the others is used")
     return np.where(gaps, np.median(cvs[cvs > 0]), cvs)
 
 

@@ -131,7 +131,8 @@ class Folder:
             self._used.update(file for file in self._files if os.path.realpath(file) in places)
         if not surveys:
             self._notes.append(f"there is no tuning file, so the stock has no surveys; {option('surveys')} names one")
-        tables = {**(others or {}), **{role: partial(self._table, role, found) for role, found in files.items()}}
+        tables = dict(others or {})
+        tables.update({role: partial(self._table, role, found) for role, found in files.items()})
         totals = [file for wanted in (24, 1) for file, code in self._codes.items() if code == wanted]
         tables["catch_total"] = partial(first_totals, [partial(self._totals, file) for file in totals])
         stock = assemble(tables, surveys, self.path.resolve().name, self._notes, choices or Choices())

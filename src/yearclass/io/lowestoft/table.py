@@ -4,7 +4,7 @@ import re
 
 from yearclass.data.labels import parse_age, span
 from yearclass.exceptions import InputError
-from yearclass.io.cells.headers import AGE, YEAR, normalise, parse_year
+from yearclass.io.cells.headers import AGE, YEAR, names_of, parse_year
 from yearclass.io.cells.text import shorten
 from yearclass.io.cells.year_by_age import YearByAge
 from yearclass.io.lowestoft.lines import Line, Lines
@@ -38,7 +38,7 @@ def has_column_names(lines: Lines) -> bool:
     """Whether a file begins like a table with a header, which no Lowestoft file has: `year` or `age` among names."""
     for line, below in zip(lines.data[:_LONGEST_TITLE], lines.data[1:], strict=False):
         names, cells = (re.split(r"[\s,;|]+", one.text.replace('"', "").strip(",; ")) for one in (line, below))
-        has_axis = any(normalise(name) in (*YEAR, *AGE) for name in names)
+        has_axis = any(names_of(name)[1] in (*YEAR, *AGE) for name in names)
         has_labels = line is lines.data[0] and len(names) > 2 and all(parse_age(x) or parse_year(x) for x in names)
         is_lowestoft = below.integers(2) and below.fields[0] == "1" and len(names) != 2
         if (has_axis or has_labels) and len(cells) > 1 and not is_lowestoft:

@@ -56,7 +56,8 @@ class TableSet:
     ) -> Stock:
         """The stock, with any `surveys` in place of its own, and `others` for the tables that it lacks."""
         chosen = self.roles()
-        loaders = {**others, **{role: partial(self._only, role, keys) for role, keys in chosen.items()}}
+        loaders = dict(others)
+        loaders.update({role: partial(self._only, role, keys) for role, keys in chosen.items()})
         totals = [key for key, stem in self._stems.items() if may_hold_totals(stem)]
         loaders["catch_total"] = partial(first_totals, [partial(self._totals, key) for key in totals])
         if surveys is None:

@@ -118,7 +118,7 @@ def _grids(table: Table, name: str) -> tuple[dict[str, YearByAge], bool]:
         grids[own_name] = grid = by_cell(table if value else table.without(table.find("cv")), column)
         if grid.cv is None and grid.years is not None and (cv := table.find(f"{column}_cv", f"cv_{column}")):
             cvs = by_cell(table, cv).values.mean(axis=1)
-            grids[own_name] = replace(grid, cv=usable_cvs(table, cvs, grid.years, ~np.isnan(grid.values).all(axis=1)))
+            grids[own_name] = replace(grid, cv=usable_cvs(table, cvs, grid))
             used.add(cv)
     spare = [column for column in value_columns(table) if column not in used]
     if spare := [repr(table.headers[column]) for column in spare]:

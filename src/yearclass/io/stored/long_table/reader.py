@@ -240,8 +240,8 @@ class _Reader:
             arguments.setdefault("plus_group", True)
         marked = marked[self.age[marked] < ages[-1]] if kind == "survey" and marked.size else marked
         if marked.size and arguments["plus_age"] is None:
-            arguments["plus_age"] = np.full(self.years.size, np.nan)
-            np.fmin.at(arguments["plus_age"], self.year[marked] - self.years[0], self.age[marked])
+            arguments["plus_age"] = plus_age = np.full(self.years.size, np.nan)
+            np.fmin.at(plus_age, self.year[marked] - self.years[0], self.age[marked])
         try:
             return (Fleet if kind == "fleet" else Survey)(owner.name, years=self.years, ages=ages, **arguments)
         except InputError as error:

@@ -1,1 +1,0 @@
-from yearclass.io.assembly.surveys import unique_names as unique_names
