@@ -54,7 +54,5 @@ def run():
         for label, code in endings.items():
             if code != "converged":
                 print(f"    {label}: {code}")
-    total = codes.total()
-    print(
-        f"  {codes['converged']} of {total} converge ({codes['converged'] / total:.1%}); {codes['not_finite']} are not finite"
-    )
+    converged, total = codes["converged"], codes.total()
+    print(f"  {converged} of {total} converge ({converged / total:.1%}); {codes['not_finite']} are not finite")

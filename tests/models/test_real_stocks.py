@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import yearclass as yc
 from bench.convergence import models
+from yearclass.data._value import changed
 
 # The most for the median absolute log ratio to the published fit, and the range of the ratio in the last year.
 PUBLISHED = {
@@ -71,6 +72,15 @@ def test_asap_stocks_without_discards_match_asap_in_every_year(stock_of, shared_
     published = pd.read_csv(shared_data / name / "published.csv")
     assert_allclose(fit.ssb, published["ssb"], rtol=0.01)
     assert_allclose(fit.biomass, published["jan1_biomass"], rtol=0.01)
+
+
+def test_haddock_matches_asap_at_the_survey_times_of_asaps_run(stock_of, shared_data):
+    """That run had fractions of the year in place of the file's months, and so put each survey before 1 January."""
+    stock = stock_of("asap/haddock_georges_bank")
+    surveys = [changed(survey, {"timing": (round(survey.timing, 3) - 1) / 12}) for survey in stock.surveys]
+    assert_allclose(
+        ratios(fitted(stock.replace(surveys=surveys)), shared_data / "asap/haddock_georges_bank"), 1, rtol=0.002
+    )
 
 
 def test_sixteen_ages_of_haddock_give_the_biomass_of_nine(stock_of, shared_data):
