@@ -135,6 +135,6 @@ def test_a_faulty_file_is_refused_with_the_place_and_the_cause(tmp_path, text, m
 
 @pytest.mark.parametrize(("first_line", "defaults"), [("", 1), ("version = 1\n", 1), ("version = 2\n", 2)])
 def test_the_version_settles_the_defaults_of_its_models(tmp_path, first_line, defaults):
-    (tmp_path / "study.toml").write_text(first_line + GRID)
+    (tmp_path / "study.toml").write_text(first_line + GRID.replace('"vpa.toml"', "{}"))
     scenario = yc.read_study(tmp_path / "study.toml").sweep.scenarios[0]
     assert scenario.estimators["default"].defaults == scenario.world.model.defaults == defaults
