@@ -163,3 +163,11 @@ def test_another_design_leaves_the_folder_alone(whole, capsys):
 def test_bad_arguments_are_refused_before_a_folder_is_made(tmp_path, capsys, words, message):
     assert main(["study", *words, "--out", str(tmp_path / "out")]) == 2
     assert message in capsys.readouterr().err and not (tmp_path / "out").exists()
+
+
+def test_the_scores_are_printed_and_an_estimator_is_added(tmp_path, whole, capsys):
+    folder = shutil.copytree(whole, tmp_path / "more")
+    assert main([*SMALL[:-1], "RW,FF,WN", "--out", str(folder)]) == 0
+    printed = capsys.readouterr().out.splitlines()
+    assert printed[0] == "360 fits" and "median MARE" in printed[2]
+    assert [line.split()[0] for line in printed[3:6]] == ["WN", "RW", "FF"]

@@ -199,3 +199,25 @@ def test_a_run_in_memory_needs_no_extra_and_prints_nothing():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+@pytest.mark.parametrize("process", [False, True])
+def test_a_state_space_fit_is_a_truth_and_its_model_an_estimator(process, tmp_path):
+    pytest.importorskip("pyarrow")
+    model = yc.StateSpace()
+    fit = model.fit(yc.example())
+    truth = yc.OperatingModel.from_fit(fit, process=process)
+    quantities = {"ssb": "ssb", "young": Quantity("numbers", year=2015, age=2)}
+    rows = Sweep(truth, {"own": model}, quantities, level=0.95).run(2, tmp_path).rows()
+    simulation = truth.simulate(replicate=1)
+    again = model.fit(simulation.stock)
+    assert (rows["ssb"][1], rows["ssb_true"][1]) == (again.ssb[-1], simulation.truth["ssb"][-1])
+    assert rows["young_lower"][1] == pytest.approx(again.interval("numbers").lower[24, 1])
+    assert (rows["ssb_true"][0] == pytest.approx(fit.ssb[-1], rel=1e-6)) != process
+
+
+def test_results_print_their_scores():
+    results = simple(level=0.95).run(30)
+    (row,) = results.scores()
+    assert f"{100 * row['rmse']:.1f} ± {100 * row['rmse_se']:.1f}" in str(results) and "coverage" in str(results)
+    assert "<td>mean</td>" in results._repr_html_() and "30 fits" in repr(next(results.groups()))

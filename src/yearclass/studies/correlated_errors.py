@@ -42,14 +42,14 @@ class CorrelatedErrors(Study):
     }
 
     @cached_property
-    def fit(self) -> Fit:
+    def fit(self) -> Fit[VPA]:
         """The VPA with correlated errors whose estimates are taken as true."""
         model = VPA() if self.given["model"] is None else read_model(self.given["model"])
         if not isinstance(model, VPA):
             raise InputError(f'--model {self.given["model"]}: this study needs model = "vpa"')
         if self.given["stock"] is None:
             stock = example()
-            stock = stock.replace(surveys=[stock["spring"]])
+            stock = stock.replace(surveys=stock.surveys[:1])
         else:
             stock = read(self.given["stock"])
         fit = model.replace(errors=ERRORS["correlated"]).fit(stock)

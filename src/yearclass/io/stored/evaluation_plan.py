@@ -50,7 +50,7 @@ class Evaluation:
         try:
             return ClosedLoop(source, **{**self.settings, **({} if seed is None else {"seed": seed})})
         except InputError as error:
-            if str(error).startswith(("procedures", "operating_models", "search", "forecast", "fbar_ages")):
+            if str(error).startswith(("procedures", "operating_models", "search", "forecast", "fbar_ages", "first_")):
                 raise InputError(f"{self.path}: {error}") from None
             raise
 

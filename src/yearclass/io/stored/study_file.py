@@ -130,7 +130,7 @@ class _Reader:
         with _within(place):
             if (one.of is None) == (one.function is None):
                 raise InputError("give either `of`, a name, or `function`")
-            of = one.of if one.function is None else self.function(one.function, {})
+            of = str(one.of) if one.function is None else self.function(one.function, {})
             return Quantity(of, year=one.year, age=one.age, scored=one.scored)
 
     def world(self, given: _World) -> World:

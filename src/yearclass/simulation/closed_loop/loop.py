@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Literal, TypeVar
 
+import msgspec
 import numpy as np
 
 from yearclass._limits import whole_number
@@ -39,6 +40,20 @@ USUAL_RISK = 0.05
 
 Item = TypeVar("Item")
 FirstF = NotNegative | Literal["last", "mean"]
+
+
+class _Options(msgspec.Struct):
+    limit: Positive
+    first_tac: NotNegative | None
+    first_f: FirstF | None
+    fbar_ages: tuple[int, int] | None
+
+    @classmethod
+    def of(cls, **given: object) -> "_Options":
+        options = convert({name: np.asarray(value).tolist() for name, value in given.items()}, cls, "ClosedLoop")
+        if options.first_tac is not None and options.first_f is not None:
+            raise InputError("first_tac, first_f: give one of them, since each sets the other")
+        return options
 
 
 class ClosedLoop:
@@ -77,7 +92,8 @@ class ClosedLoop:
     ) -> None:
         check_source(source)
         self.source, self.search, self.seed = source, search, whole_number(seed, "the seed", 0, 2**63 - 1)
-        self.limit: float = convert(np.asarray(limit).tolist(), Positive, "limit")
+        self._options = _Options.of(limit=limit, first_tac=first_tac, first_f=first_f, fbar_ages=fbar_ages)
+        self.limit = self._options.limit
         self.years = whole_number(years, "years", 1, MOST_YEARS)
         self.periods = checked_periods(periods, self.years)
         if isinstance(procedures, Mapping):
@@ -89,7 +105,7 @@ class ClosedLoop:
         )
         if not isinstance(curves, StockRecruitFit | None):
             raise InputError(f"curves: give what fit_stock_recruit returns, not a {type(curves).__name__}")
-        ages, fbar_ages = assessment_of(source).ages, convert(fbar_ages, tuple[int, int] | None, "fbar_ages")
+        ages, fbar_ages = assessment_of(source).ages, self._options.fbar_ages
         if fbar_ages and not ages[0] <= fbar_ages[0] <= fbar_ages[1] <= ages[-1]:
             raise InputError(f"fbar_ages: give a first and a last age within {span(ages)}, not {list(fbar_ages)}")
         if curves is not None and curves.lag != ages[0]:
@@ -99,7 +115,6 @@ class ClosedLoop:
             for name, truth in self.operating_models.items()
         }
         self._grid = self._searched()
-        self._first = {"first_tac": first_tac, "first_f": first_f}
         with one_blas_thread():
             check_loop(self._bases, self.procedures)
             self._outset = self._start(forecast or DEFAULTS)
@@ -150,15 +165,12 @@ class ClosedLoop:
             return self.search.grid(self.procedures[self.search.procedure])
 
     def _start(self, settings: ForecastSettings) -> Outset:
-        tac = convert(np.asarray(self._first["first_tac"]).tolist(), NotNegative | None, "first_tac")
-        f = convert(np.asarray(self._first["first_f"]).tolist(), FirstF | None, "first_f")
-        if tac is not None and f is not None:
-            raise InputError("first_tac, first_f: give one of them, since each sets the other")
+        tac, f = self._options.first_tac, self._options.first_f
         basis = next(iter(self._bases.values()))
         with under("forecast"):
             if f == "mean":
                 f = float(basis.state.fbar[basis_of(basis.state, settings).selectivity_window.rows(basis.years)].mean())
-            elif f in (None, "last"):
+            elif f is None or f == "last":
                 f = float(basis.state.fbar[basis.now - 1])
             expected = float(advised(basis.state, Rule(f), int(basis.years[basis.now]), settings=settings).catch[0])
         if tac is None and not np.isfinite(expected):
@@ -169,7 +181,8 @@ class ClosedLoop:
         basis = next(iter(self._bases.values()))
         state, source = basis.state, basis.fit or _contents(basis.state)
         procedures = {name: digest(one) for name, one in {**self.procedures, **self._grid}.items()}
-        shared = source, self._first, self._outset.settings, _contents(basis.curves), basis.fbar_ages
+        first = {"first_tac": self._options.first_tac, "first_f": self._options.first_f}
+        shared = source, first, self._outset.settings, _contents(basis.curves), basis.fbar_ages
         scenarios = [
             ScenarioRecord({LABEL: name}, digest((truth, *shared)), procedures)
             for name, truth in self.operating_models.items()
@@ -188,7 +201,7 @@ class ClosedLoop:
             "operating_models": {name: truth_words(one) for name, one in self._bases.items()},
             "history": {name: _plain(values[: basis.now]) for name, values in history.items() if values is not None},
             "warnings": warnings_on(self._bases, self.procedures),
-            "notes": notes_on(basis, self.procedures, self._outset, stated=self._first["first_tac"] is not None),
+            "notes": notes_on(basis, self.procedures, self._outset, stated=self._options.first_tac is not None),
         }
         if self.search is not None:
             rules = {name: one.rule for name, one in self._grid.items() if isinstance(one.rule, Rule)}

@@ -33,6 +33,8 @@ class Noise:
 def autocorrelated(innovations: Array, correlation: float | Array, last: Array | None = None) -> Array:
     """e[t] = ρ e[t - 1] + √(1 - ρ²) z[t] along the second axis, from the `last` value or else stationary."""
     series, scale = innovations.copy(), np.sqrt(1 - np.square(correlation))
-    for year in range(0 if last is not None else 1, series.shape[1]):
-        series[:, year] = correlation * (series[:, year - 1] if year else last) + scale * innovations[:, year]
+    for year in range(series.shape[1]):
+        if last is not None:
+            series[:, year] = correlation * last + scale * innovations[:, year]
+        last = series[:, year]
     return series

@@ -21,10 +21,9 @@ class Observer:
     """
 
     def __init__(self, futures: Futures, programme: Programme) -> None:
-        assert futures.cases is not None and futures.basis.fit is not None
+        assert futures.cases is not None
         self.futures, self.basis, self.cases, self.programme = futures, futures.basis, futures.cases, programme
-        fitter = self.basis.fit.fitter
-        fitted = [fitter.at(point).series for point in self.cases.points]
+        fitted = [programme.fitter.at(point).series for point in self.cases.points]
         self.fitted: dict[str, list[SeriesFit]] = {name: [one[name] for one in fitted] for name in fitted[0]}
         self._noise: dict[str, Array] = {}
 
@@ -108,7 +107,9 @@ class Observer:
             alive *= biology["maturity"]
         if units == "numbers" or survey.weight is None:
             return self.programme.pooled(survey, alive if units == "numbers" else alive * biology["weight"])
-        return self.programme.pooled(survey, alive) * np.nan_to_num(self.programme.stock[survey.name].weight[row])
+        return self.programme.pooled(survey, alive) * np.nan_to_num(
+            self.programme.stock[survey.name].tables["weight"][row]
+        )
 
     def _drift(
         self, population: Population, name: str, selected: float | Array, change: Array, last: int, row: int

@@ -53,7 +53,7 @@ class Futures:
         total = sum(parts[1:], parts[0])
         self.selectivity = total / np.maximum(past.mean_f(total), 1e-300)[:, :, None]
         self.shares = [np.where(total > 0, part / total, 1 / len(parts)) for part in parts]
-        self.catch_weight = sum(share * weight for share, weight in zip(self.shares, self.fleet_weights, strict=True))
+        self.catch_weight = np.add.reduce(np.multiply(self.shares, self.fleet_weights))
 
         assert past.ssb is not None and past.recruitment is not None
         ssb, recruits = (

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 
@@ -122,7 +122,8 @@ class Procedure(msgspec.Struct, frozen=True, repr_omit_defaults=True):
         """A copy with some settings changed."""
         for name in changes.keys() - set(self.__struct_fields__):
             raise unknown_name("setting", name, self.__struct_fields__)
-        return Procedure(**(msgspec.structs.asdict(self) | changes))
+        settings: dict[str, Any] = msgspec.structs.asdict(self) | changes
+        return Procedure(**settings)
 
 
 class Search(Component, frozen=True):

@@ -36,9 +36,11 @@ class Programme:
             if (schedule := schedule_of(basis, series, field))
         ]
         self.effort_rows = {}
-        for fleet in (fleet for fleet in real.fleets if fleet.effort is not None):
+        for fleet in real.fleets:
             fishing = basis.state.fleets[self.fleet_position(fleet.name)].fishing[: basis.now].sum(axis=1)
-            if len(rows := np.flatnonzero((fleet.effort[: basis.now] > 0) & (fishing > 0))):
+            if fleet.effort is not None and len(
+                rows := np.flatnonzero((fleet.effort[: basis.now] > 0) & (fishing > 0))
+            ):
                 self.effort_rows[fleet.name] = int(rows[-1])
         self.fields = [(one.series.name, one.field) for one in self.schedules]
         self.fields += [(name, "effort") for name in self.effort_rows]
@@ -60,7 +62,7 @@ class Programme:
         """From [replicates, the stock's ages] to the series' own, with any plus group of its own."""
         first, ages = int(series.ages[0] - self.stock.ages[0]), series.ages.tolist()
         own, plus_age = table[:, first : first + len(ages)].copy(), ages[-1]
-        if series.plus_age is not None and np.isfinite(latest := self.stock[series.name].plus_age[-1]):
+        if series.plus_age is not None and np.isfinite(latest := self.stock[series.name].tables["plus_age"][-1]):
             plus_age = int(latest)
         elif not self.stock.ends_in_plus_group(series):
             return own
@@ -145,7 +147,7 @@ class Programme:
     def _extended(self, real: Stock) -> Stock:
         basis = self.basis
         stock = real.extended(max(int(basis.years[-1]), int(real.years[-1])))
-        data: dict[str, dict[str, Array]] = {}
+        data: dict[str, Any] = {}
         for series in real.series:
             data[series.name] = {
                 name: basis.expected(table, weights="weight" in name)

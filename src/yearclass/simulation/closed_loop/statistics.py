@@ -37,7 +37,7 @@ def period_scores(paths: Mapping[str, Array], limit: float, period: Period) -> d
         error = paths["perceived_ssb"][:, years] / ssb - 1
     scores = {
         "risk_1": (float(below.mean()), mean(below.mean(axis=1))[1]),
-        "risk_2": share(below.any(axis=1)),
+        "risk_2": share(below.sum(axis=1) > 0),
         "risk_3": share(below[:, below.sum(axis=0).argmax()]),
         "catch": pooled_median(catch[:, years]),
         "ssb": pooled_median(ssb),

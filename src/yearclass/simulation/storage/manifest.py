@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from hashlib import blake2b
 from pathlib import Path
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, Final, NamedTuple, Self, TypeVar
 
 import msgspec
 import numpy as np
@@ -13,7 +13,8 @@ from yearclass import __version__
 from yearclass.exceptions import InputError
 from yearclass.simulation.storage.blocks import Key, Label, key_of, quantity_columns
 
-SWEEP, CLOSED_LOOP = "yearclass sweep", "yearclass closed loop"
+SWEEP: Final = "yearclass sweep"
+CLOSED_LOOP: Final = "yearclass closed loop"
 FORMAT_VERSION = 2  # version 1 had no additions, and its fingerprints held every field and fitted number
 
 
@@ -26,7 +27,7 @@ class Words(NamedTuple):
     rows: str
 
 
-WORDS = {
+WORDS: dict[str, Words] = {
     SWEEP: Words("sweep", "world", "estimator", "fits"),
     CLOSED_LOOP: Words("closed loop", "operating model", "procedure", "replicates"),
 }
