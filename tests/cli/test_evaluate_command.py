@@ -71,7 +71,8 @@ def table(path):
         return list(csv.DictReader(file))
 
 
-def test_a_plan_gives_the_summary_of_the_same_loop_in_python(saved, tmp_path, capsys):
+def test_a_plan_gives_the_summary_of_the_same_loop_in_python(saved, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("yearclass.report.evaluation_report.find_spec", lambda _: None)
     assert main(words(saved.parent, tmp_path, PLAN, "--replicates", "2", "--seed", "3")) == 0
     procedure = yc.Procedure(yc.Rule(0.31, 100_000), tac_change=(0.8, 1.25))
     expected = yc.ClosedLoop(fitted(), {"full": procedure}, limit=60_000, years=12, seed=3).run(2)

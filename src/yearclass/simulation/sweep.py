@@ -7,7 +7,6 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from yearclass._limits import whole_number
@@ -183,5 +182,5 @@ def _with_estimators(scenario: Scenario, shared: Mapping[str, Estimator]) -> Sce
 def _described(estimator: Estimator) -> str:
     function = estimator.function if isinstance(estimator, Vectorised) else estimator
     if isinstance(function, Model):
-        return msgspec.Struct.__repr__(function)
+        return repr(function)
     return getattr(function, "__qualname__", type(function).__name__)

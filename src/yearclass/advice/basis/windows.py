@@ -101,15 +101,6 @@ def window_mean(table: Array, rows: slice, *, weights: bool = False) -> Array:
     return means.of(table, rows, "", weights=weights, anywhen=True)
 
 
-class Averager(NamedTuple):  # TRANSITION
-    state: Assessment
-    window: Window
-    notes: list[str]
-
-    def mean(self, table: Array, what: str, *, weights: bool, anywhen: bool) -> Array:
-        return window_mean(table, self.window.rows(self.state.years), weights=weights)
-
-
 def gap_notes(means: Means, state: Assessment) -> list[str]:
     """What was assumed in taking the `means`, as sentences."""
     notes = []

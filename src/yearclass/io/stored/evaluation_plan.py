@@ -17,6 +17,7 @@ from yearclass.io.cells.text import PathLike
 from yearclass.io.stored.functions import Settings, file_function
 from yearclass.io.stored.model_file import model_from, read_model
 from yearclass.io.stored.plan_file import read_plan
+from yearclass.io.stored.study_file import within
 from yearclass.models.base import Model
 from yearclass.simulation.closed_loop.checks import under
 from yearclass.simulation.closed_loop.loop import MOST_YEARS, ClosedLoop, FirstF
@@ -58,10 +59,8 @@ class Evaluation:
 def read_evaluation(path: PathLike, *, allow_code: bool = False) -> Evaluation:
     """Paths in the plan are relative to it. One that names Python functions is refused without `allow_code`."""
     plan = read_plan(path)
-    try:
+    with within(str(path)):
         return _evaluation(plan, Path(path), allow_code)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _evaluation(plan: Plan, path: Path, allow_code: bool) -> Evaluation:
@@ -111,7 +110,7 @@ def _procedure(table: object, place: str, folder: Path, allow_code: bool) -> Pro
     else:
         named = decode(given.pop("function"), str, f"{place}.function")
         arguments = decode(given.pop("arguments", {}), Settings, f"{place}.arguments")
-        with under(f"{place}.function"):
+        with within(f"{place}.function"):
             given["rule"] = file_function(named, arguments, folder, allow_code)
     if "shortcut" in given:
         if given.get("assessment", "shortcut") != "shortcut":
@@ -130,5 +129,5 @@ def _model(given: object, place: str, folder: Path) -> Model:
         raise InputError(f'{place}: give "refit", "shortcut", "perfect", a model or a model file, not {given!r}')
     if not Path(given).suffix and not (folder / given).is_file():
         raise InputError(f"{place}: {unknown_name('assessment', given, (*ASSESSMENTS, *MODELS))}")
-    with under(place):
+    with within(place):
         return read_model(folder / given)

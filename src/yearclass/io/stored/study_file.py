@@ -82,7 +82,7 @@ def read_study(path: PathLike, *, allow_code: bool = False) -> StudyFile:
     if (version := content.pop("version", 1)) not in range(1, VERSION + 1):
         raise InputError(f"{found}: the format version is {version!r}, but this release reads versions 1 to {VERSION}")
     file, reader = convert(content, _File, str(found)), _Reader(found.parent, allow_code, int(version))
-    with _within(str(found)):
+    with within(str(found)):
         estimators = {name: reader.estimator(one, f"estimators.{name}") for name, one in file.estimators.items()}
         named = file.quantities if isinstance(file.quantities, dict) else {name: name for name in file.quantities}
         quantities = {label: reader.quantity(one, f"quantities.{label}") for label, one in named.items()}
@@ -103,7 +103,7 @@ def _scenarios(file: _File, reader: "_Reader") -> Iterator[Scenario]:
                 raise InputError(f"{place}: {unknown_name('estimator', name, file.estimators)}")
             convert(changes, _World, place)
             settings, names = _merged(settings, changes), [name for name in names if name in allowed]
-        with _within(place_of(labels) if labels else "world"):
+        with within(place_of(labels) if labels else "world"):
             world = reader.world(convert(settings, _World, "world"))
         yield Scenario(labels, world, names)
 
@@ -127,7 +127,7 @@ class _Reader:
 
     def quantity(self, given: object, place: str) -> Quantity:
         one = convert({"of": given} if isinstance(given, str) else given, _Quantity, place)
-        with _within(place):
+        with within(place):
             if (one.of is None) == (one.function is None):
                 raise InputError("give either `of`, a name, or `function`")
             of = str(one.of) if one.function is None else self.function(one.function, {})
@@ -190,7 +190,8 @@ def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
 
 
 @contextmanager
-def _within(place: str) -> Iterator[None]:
+def within(place: str) -> Iterator[None]:
+    """Begin any error with the place."""
     try:
         yield
     except InputError as error:

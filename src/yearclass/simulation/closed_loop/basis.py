@@ -8,7 +8,7 @@ from yearclass._core.program import Array
 from yearclass.advice.assessment.from_fit import Source, assessment_of
 from yearclass.advice.assessment.record import Assessment
 from yearclass.advice.basis.making import basis_of
-from yearclass.advice.basis.windows import Averager, Window
+from yearclass.advice.basis.windows import window_mean
 from yearclass.advice.settings import ForecastSettings
 from yearclass.advice.stock_recruit import Curves
 from yearclass.exceptions import InputError
@@ -144,8 +144,7 @@ class Basis:
 
     def mean(self, table: Array, *, weights: bool = False) -> Array:
         """Over the window of biology, as advice takes it: gaps are left out, and so are `weights` of 0."""
-        window = Window(*self.years[self.biology_rows[[0, -1]]].tolist())
-        found = Averager(self.state, window, []).mean(table, "", weights=weights, anywhen=True)
+        found = window_mean(table, slice(int(self.biology_rows[0]), int(self.biology_rows[-1]) + 1), weights=weights)
         return np.where(np.isnan(found) & (table == 0).any(axis=-2), 0.0, found) if weights else found
 
     def _window(self, key: str, given: tuple[int, int] | None, default: int) -> np.ndarray:

@@ -5,7 +5,7 @@ made on another CPU, gives the same results: then a few stored rows are made aga
 """
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -102,7 +102,7 @@ def _parts(manifest: Manifest, key: Key, estimator: str | None) -> dict[str, str
 
 
 def _check_definitions(folder: Folder, stored: Manifest, run: Manifest, key: Key, estimator: str | None) -> None:
-    """Version 1 has other fingerprints of models and stocks, but its description lists an estimator's settings."""
+    """Version 1 has other fingerprints of models and stocks, but its description has every setting that was given."""
     first = stored.format_version == 1
     before = _parts(stored, key, estimator)
     for what, new in _parts(run, key, estimator).items():
@@ -110,15 +110,14 @@ def _check_definitions(folder: Folder, stored: Manifest, run: Manifest, key: Key
             raise _refusal(folder, f"its {what} is defined differently")
     if first and estimator is not None:
         old, new = (one.description[estimator] for one in (stored, run))
-        if "(" in old and _settings(old) != _settings(new):
+        if "(" in old and _settings(new) - _settings(old):
             raise _refusal(folder, f"its estimator {estimator!r} is {stored.description[estimator]}")
 
 
-def _settings(description: str) -> list[str]:
-    """The words and numbers in a model's description, less what version 1 left out as defaults."""
-    return sorted(
-        re.findall(r"[\w.-]+", re.sub(r"\w+=\{\}|\b(defaults=1|sd=0\.6|initial_depletion=1\.0)\b", "", description))
-    )
+def _settings(description: str) -> Counter[str]:
+    """The words and numbers in a model's description, less the defaults of version 1 that must now be stated."""
+    stated = re.sub(r"\b(defaults=1|sd=0\.6|initial_depletion=1\.0)(?=[,)])", "", description)
+    return Counter(re.findall(r"[\w.-]+", stated))
 
 
 def _refusal(folder: Folder, difference: str) -> InputError:
