@@ -256,17 +256,6 @@ class Fit(Results, Generic[Kind]):
         """The result tables as pandas frames, by name."""
         return frames(self)
 
-    # TRANSITION
-    _problem = property(lambda self: self.problem)
-    _values = property(lambda self: self.solution.values)
-    _tables = property(lambda self: self.solution.tables)
-    _table = property(lambda self: self.solution.tables.get)
-    _constants = property(lambda self: self.solution.constants)
-    _uncertainty = property(lambda self: self.solution.uncertainty)
-    _standard_errors = property(lambda self: self.solution.standard_errors)
-    _log_standard_errors = property(lambda self: self.solution.log_standard_errors)
-    _cases = property(lambda self: lambda rows=None: self.solution.cases() if rows is None else self.fitter.cases(rows))
-
 
 Start = Fit | ArrayLike | Mapping[str, ArrayLike]
 

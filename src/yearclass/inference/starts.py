@@ -59,20 +59,25 @@ def carried_over(fitter: Fitter, earlier: Solution) -> Array:
 
     A variance that was on a bound starts afresh: near zero its gradient vanishes, so new data could not move it.
     """
-    ours, theirs = fitter.parameters, earlier.fitter.parameters
-    targets, sources, is_variance, complete = _matched(ours, theirs)
-    found = earlier.point[sources]
-    stuck = is_variance & ((found <= ours.lower[targets]) | (found >= ours.upper[targets]))
-    values = ours.defaults.copy() if complete and not stuck.any() else fitter.starting_values().copy()
-    values[targets] = np.where(stuck, values[targets], found)
+    ours, point = fitter.parameters, earlier.point
+    targets, sources, variances, complete = _matched(ours, earlier.fitter.parameters)
+    stuck = [target for target, source, lower, upper in variances if not lower < point[source] < upper]
+    usual = ours.defaults if complete and not stuck else fitter.starting_values()
+    values = usual.copy()
+    values[targets] = point[sources]
+    for target in stuck:
+        values[target] = usual[target]
     return np.minimum(np.maximum(values, ours.lower), ours.upper)
 
 
 @lru_cache(maxsize=64)
-def _matched(ours: ParameterSet, theirs: ParameterSet) -> tuple[Cells, Cells, np.ndarray, bool]:
-    """The free parameters that can be carried over, their positions in `theirs`, and which are variances.
+def _matched(
+    ours: ParameterSet, theirs: ParameterSet
+) -> tuple[Cells, Cells, list[tuple[int, int, float, float]], bool]:
+    """The free parameters that can be carried over and their positions in `theirs`; then the variances among them, with
+    their bounds; and whether every other one is a deviation, which starts at 0.
 
-    One of a new year takes the last of its group, or 0 if it is a deviation. The flag says if that covers them all.
+    A parameter of a new year takes the last of its group.
     """
     pairs, complete = [], True
     for target in ours.free.tolist():
@@ -84,4 +89,9 @@ def _matched(ours: ParameterSet, theirs: ParameterSet) -> tuple[Cells, Cells, np
             pairs += [(target, group[-1])] if group else []
             complete &= bool(group)
     targets, sources = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
-    return targets, sources, np.isin(ours.roles[targets], ("error", "process")), complete
+    variances = [
+        (target, source, float(ours.lower[target]), float(ours.upper[target]))
+        for target, source in pairs
+        if ours.roles[target] in ("error", "process")
+    ]
+    return targets, sources, variances, complete

@@ -25,7 +25,9 @@ CORRELATIONS = ("year_variance", "age_correlation", "year_correlation")
 # The values at which a parameter that the smaller model lacks has no effect.
 WITHOUT_EFFECT = dict.fromkeys((*CORRELATIONS, "correlation"), 0.0) | {"log_extra_sd": -40.0, "log_theta": 40.0}
 
-_FOUND: WeakKeyDictionary[ParameterSet, WeakKeyDictionary[ParameterSet, "Nesting | str"]] = WeakKeyDictionary()
+# By the smaller's parameters, the larger's, and the cells observed, so that a sweep examines a pair of models once.
+_FOUND: WeakKeyDictionary[ParameterSet, WeakKeyDictionary[ParameterSet, tuple[bytes, "Nesting | str"]]]
+_FOUND = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -44,9 +46,12 @@ class Nesting:
 def nesting(smaller: Fit, larger: Fit) -> Nesting | str:
     """For two fits to the same data: how they are nested, or why they are not."""
     known = _FOUND.setdefault(smaller.fitter.parameters, WeakKeyDictionary())
-    found = known.get(larger.fitter.parameters) or _examine(smaller, larger)
-    if smaller.converged and larger.converged:
-        known[larger.fitter.parameters] = found
+    cells = b"".join(seen.used.tobytes() for seen in smaller.fitter.observations)
+    earlier_cells, found = known.get(larger.fitter.parameters, (None, ""))
+    if earlier_cells != cells:
+        found = _examine(smaller, larger)
+        if smaller.converged and larger.converged:
+            known[larger.fitter.parameters] = cells, found
     return found
 
 
