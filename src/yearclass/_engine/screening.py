@@ -9,7 +9,7 @@ from yearclass._core.screening import CUT, SHORTEST_RUN, TOKENS, stock_signs, to
 from yearclass._engine.regressors import Mask, places
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.arrays import Array
-from yearclass.data.labels import runs
+from yearclass.data.labels import Labels, runs
 from yearclass.data.series import Series
 
 PLUS_EVIDENCE = 0.4  # of the way from a true age's value to a plus group's, on the log scale
@@ -135,7 +135,7 @@ def filled_above_plus_ages(stock: Stock) -> tuple[Stock, tuple[str, ...]]:
         return stock, ()
     plus_age = np.fmin.reduce(given)[:, None]
 
-    def filled(tables: dict[str, Array], ages: Array) -> dict[str, Any]:
+    def filled(tables: dict[str, Array], ages: Labels) -> dict[str, Any]:
         changes = {}
         for key, table in tables.items():
             if table.ndim == 2 and key not in ("at_age", "composition"):

@@ -3,7 +3,6 @@
 from collections.abc import Container, Mapping, Sequence
 from typing import Any, Literal, Self
 
-import msgspec
 import numpy as np
 
 from yearclass._core.screening import JUMPS, SPARSE, series_signs
@@ -14,7 +13,7 @@ from yearclass._engine.screening import screened
 from yearclass.components.base import Estimate, convert
 from yearclass.components.custom import CustomLikelihood, CustomSelectivity
 from yearclass.components.errors import AnyComposition
-from yearclass.components.given import Given
+from yearclass.components.given import Given, field
 from yearclass.components.recruitment import AnyInitial, AnyStockRecruitment, StockRecruitment
 from yearclass.components.selectivity import AnySelectivity, AtAge, Prior, SelectivityBlocks
 from yearclass.components.terms import Constant, Term, TermList
@@ -47,19 +46,17 @@ class CatchAtAge(Adaptive, frozen=True, kw_only=True, tag="catch_at_age"):
     """
 
     dynamics: Literal["baranov", "harvest_rate"] = "baranov"
-    fishing: TermsBySeries = msgspec.field(default_factory=dict)
-    selectivity: Mapping[str, AnySelectivity | CustomSelectivity] = msgspec.field(default_factory=dict)
-    composition: Mapping[str, AnyComposition | CustomLikelihood] = msgspec.field(default_factory=dict)
+    fishing: TermsBySeries = field(default_factory=dict)
+    selectivity: Mapping[str, AnySelectivity | CustomSelectivity] = field(default_factory=dict)
+    composition: Mapping[str, AnyComposition | CustomLikelihood] = field(default_factory=dict)
     recruitment: Given[Term | Sequence[Term] | AnyStockRecruitment | None, TermList | AnyStockRecruitment | None] = (
-        msgspec.field(default=None)
+        field(default=None)
     )
     initial: AnyInitial | None = None
-    natural_mortality: Given[Term | Sequence[Term] | Estimate | None, TermList | Estimate | None] = msgspec.field(
-        default=None
-    )
+    natural_mortality: Given[Term | Sequence[Term] | Estimate | None, TermList | Estimate | None] = field(default=None)
     fbar_ages: tuple[int, int] | None = None
-    fished_ages: Mapping[str, tuple[int, int]] = msgspec.field(default_factory=dict)
-    first_year_priors: Mapping[str, Prior] = msgspec.field(default_factory=dict)
+    fished_ages: Mapping[str, tuple[int, int]] = field(default_factory=dict)
+    first_year_priors: Mapping[str, Prior] = field(default_factory=dict)
 
     def _settled(self, name: str, value: object) -> object:
         return (Constant(),) if name == "natural_mortality" and value == "estimate" else super()._settled(name, value)

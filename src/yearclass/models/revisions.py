@@ -53,7 +53,7 @@ def _implied_sd(fit: Fit[_Model], sd: float) -> float:
 def with_fitted_depletion(fit: Fit[_Model]) -> Fit[_Model]:
     """The fit with the first year's biomass estimated, if the data reject a start at capacity."""
     other = fit.model.replace(initial_depletion="estimate").problem(fit.stock).fit()
-    if other.converged and (not fit.converged or _minimum(fit) - _minimum(other) > LEAST_GAIN):
+    if other.converged and (fit.status.code == "not_finite" or _minimum(fit) - _minimum(other) > LEAST_GAIN):
         depletion = np.exp(other.estimates["log_initial_depletion"])
         return other.with_notes(
             f"The data reject a start at capacity, so the first year's biomass is estimated, at {depletion:.2g} of it. "
