@@ -63,7 +63,7 @@ class Manager:
             int(self.basis.years[row + 1]),
             interim_catch=None if controls_f else interim,
             interim_f=interim if controls_f else None,
-            settings=rolled(self.settings, last_catch + 1 - self.basis.now),
+            settings=rolled(self.settings, last_catch + 1 - self.basis.now) if source.ages.size else DEFAULTS,
         )
         decision.advice[which], decision.ssb[which] = found.fbar if controls_f else found.catch, found.ssb
         decision.depleted[which] = found.ssb < rule.trigger

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 from typing import Annotated, Any, Literal
 
@@ -91,7 +92,7 @@ class Procedure(msgspec.Struct, frozen=True, repr_omit_defaults=True):
     control: Literal["catch", "f"] = "catch"
 
     def __post_init__(self) -> None:
-        for field in msgspec.structs.fields(self)[2:]:
+        for field in _plain_fields():
             given = getattr(self, field.name)
             value = convert(given.tolist() if hasattr(given, "tolist") else given, field.type, field.name)
             msgspec.structs.force_setattr(self, field.name, FrozenDict(value) if isinstance(value, dict) else value)
@@ -124,6 +125,12 @@ class Procedure(msgspec.Struct, frozen=True, repr_omit_defaults=True):
             raise unknown_name("setting", name, self.__struct_fields__)
         settings: dict[str, Any] = msgspec.structs.asdict(self) | changes
         return Procedure(**settings)
+
+
+@cache
+def _plain_fields() -> tuple[msgspec.structs.FieldInfo, ...]:
+    """All but the rule and the assessment."""
+    return msgspec.structs.fields(Procedure)[2:]
 
 
 class Search(Component, frozen=True):

@@ -94,13 +94,17 @@ def _is_ours(code: type | FunctionType | ModuleType) -> bool:
 
 def _settings(struct: msgspec.Struct) -> dict[str, object]:
     """The fields that are not at their defaults, so that a release may add others."""
-    found = {}
-    for field in msgspec.structs.fields(struct):
-        default = field.default if field.default_factory is msgspec.NODEFAULT else field.default_factory()
-        value = getattr(struct, field.name)
-        if isinstance(value, np.ndarray) or value != default:
-            found[field.name] = value
-    return found
+    defaults = _defaults(type(struct))
+    values = msgspec.structs.asdict(struct).items()
+    return {name: value for name, value in values if isinstance(value, np.ndarray) or value != defaults[name]}
+
+
+@cache
+def _defaults(kind: type[msgspec.Struct]) -> dict[str, object]:
+    return {
+        field.name: field.default if field.default_factory is msgspec.NODEFAULT else field.default_factory()
+        for field in msgspec.structs.fields(kind)
+    }
 
 
 def _rounded(value: object) -> object:
