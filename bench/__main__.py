@@ -11,6 +11,7 @@ from .timing import one_core
 
 BENCHMARKS = (
     *("random_walk", "real_stocks", "sizes", "correlated_errors", "informative_data", "catch_curves", "report"),
+    "state_space",
     "sweep_scaling",
 )
 

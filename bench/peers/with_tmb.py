@@ -18,7 +18,7 @@ from .problem import Dataset, LaplaceFit, PeerFit, PeerMissingError
 HERE = Path(__file__).resolve().parent
 TEMPLATE = HERE / "random_walk.cpp"
 CACHE = HERE.parents[1] / "build" / "bench"
-COMPILE = 'stopifnot(TMB::compile("random_walk.cpp", flags = "-O2", framework = "TMBad", safebounds = FALSE) == 0)'
+COMPILE = 'stopifnot(TMB::compile("{}", flags = "-O2", framework = "TMBad", safebounds = FALSE) == 0)'
 
 
 def run_tmb(datasets: Sequence[Dataset]) -> list[PeerFit]:
@@ -31,7 +31,7 @@ def run_tmb_laplace(datasets: Sequence[Dataset]) -> list[LaplaceFit]:
     return [LaplaceFit(**fit) for fit in _fit("laplace", datasets)]
 
 
-def _rscript(*arguments: str | Path, folder: Path | None = None) -> str:
+def rscript(*arguments: str | Path, folder: Path | None = None) -> str:
     environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     done = subprocess.run(["Rscript", *arguments], cwd=folder, env=environment, capture_output=True, text=True)
     if done.returncode:
@@ -39,19 +39,20 @@ def _rscript(*arguments: str | Path, folder: Path | None = None) -> str:
     return done.stdout
 
 
-def _library() -> Path:
+def compiled(template: Path) -> Path:
     """The compiled template, without its suffix. A change to the template, the flags, R or TMB compiles it anew."""
     try:
-        versions = _rscript("-e", 'library(jsonlite); cat(R.version.string, format(packageVersion("TMB")))')
+        versions = rscript("-e", 'library(jsonlite); cat(R.version.string, format(packageVersion("TMB")))')
     except (FileNotFoundError, RuntimeError) as error:
         raise PeerMissingError("TMB needs R with TMB and jsonlite (Debian: r-cran-tmb, r-cran-jsonlite)") from error
-    folder = CACHE / f"tmb-{hashlib.sha256((TEMPLATE.read_text() + COMPILE + versions).encode()).hexdigest()[:12]}"
+    command = COMPILE.format(template.name)
+    folder = CACHE / f"tmb-{hashlib.sha256((template.read_text() + command + versions).encode()).hexdigest()[:12]}"
     if not (folder / "compiled").exists():
         folder.mkdir(parents=True, exist_ok=True)
-        shutil.copy(TEMPLATE, folder)
-        _rscript("-e", COMPILE, folder=folder)
+        shutil.copy(template, folder)
+        rscript("-e", command, folder=folder)
         (folder / "compiled").touch()
-    return folder / TEMPLATE.stem
+    return folder / template.stem
 
 
 def _for_r(dataset: Dataset) -> dict[str, Any]:
@@ -67,7 +68,7 @@ def _fit(method: str, datasets: Sequence[Dataset]) -> list[dict[str, Any]]:
     with tempfile.TemporaryDirectory() as folder:
         inputs, outputs = Path(folder, "inputs.json"), Path(folder, "outputs.json")
         inputs.write_text(json.dumps([_for_r(dataset) for dataset in datasets]))
-        _rscript(HERE / "fit.R", _library(), method, inputs, outputs)
+        rscript(HERE / "fit.R", compiled(TEMPLATE), method, inputs, outputs)
         fits = json.loads(outputs.read_text())
     # R writes NaN and infinities as text.
     return [{name: float(value) if isinstance(value, str) else value for name, value in fit.items()} for fit in fits]
