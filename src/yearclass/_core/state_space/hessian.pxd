@@ -10,10 +10,10 @@ cdef class Hessian:
     cdef Normals normals
     cdef Band band
     cdef Indices positions, cells, sources, targets
-    cdef Py_ssize_t diagonal
     cdef Series slopes, slope_adjoint, entries, pulls, bends, bend_adjoint, first_adjoint
     cdef Products terms, returns, injections, extras
     cdef void collect(self, Series series, double* vector) noexcept nogil
     cdef void place(self, const double* vector, Series series) noexcept nogil
-    cdef bint factor(self, bint exact) noexcept nogil
+    cdef void take_pulls(self) noexcept nogil
+    cdef bint factor(self, bint curved) noexcept nogil
     cdef void reverse(self) noexcept nogil

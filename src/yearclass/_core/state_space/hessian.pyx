@@ -9,7 +9,7 @@ from yearclass._core.state_space.normal cimport Normals
 from yearclass._core.state_space.products cimport Products, Series, row
 from yearclass._core.step cimport Indices
 
-from numpy import empty, intc, zeros
+from numpy import array, empty, intc, zeros
 
 
 cdef struct Factor:  # a series, or NULL for 1, and its adjoint, or NULL if it is data
@@ -44,9 +44,9 @@ cdef class Hessian:
 
         H = Σ_residuals W[i, j] a_i a_jᵀ + Σ_curves λ_out f″ a_in a_inᵀ.
 
-    `bends` holds λ_out f″. A node depends on a few states, so each a_j is a few series. H is a few more, its
-    `entries`: one for each pair of states and the years between them. `exists` [states, years] says which states
-    there are. They are numbered year by year, which makes H a band.
+    `pulls` holds λ_out and `bends` λ_out f″. A node depends on a few states, so each a_j is a few series. H is a few
+    more, its `entries`: one for each pair of states and the years between them. `exists` [states, years] says which
+    states there are. They are numbered year by year, which makes H a band.
     """
 
     def __init__(self, Normals normals not None, exists):
@@ -79,7 +79,7 @@ cdef class Hessian:
             add_return(self.returns, term, term.b, term.a, term.c)
             add_return(self.returns, term, term.c, term.a, term.b)
         connect_curves(self)
-        lay_out(self, exists, list(entries))
+        lay_out(self, exists, array(list(entries), intc))
 
     cdef void collect(self, Series series, double* vector) noexcept nogil:
         """Copy the states' rows into a vector in the order of H."""
@@ -92,30 +92,34 @@ cdef class Hessian:
         for i in range(self.cells.size):
             series.at[self.cells.at[i]] = vector[i]
 
-    cdef bint factor(self, bint exact) noexcept nogil:
-        """Build and factor H from the network's values and the adjoint of J. False if it is not positive definite.
+    cdef void take_pulls(self) noexcept nogil:
+        """Take each λ from the network's adjoint, which must be that of J."""
+        cdef Py_ssize_t k, size = self.pulls.stride * sizeof(double)
+        for k in range(self.network.fixed_curves, self.network.curves):
+            memcpy(row(self.pulls, k), row(self.network.adjoint, self.network.outputs.at[k]), size)
 
-        Unless `exact`, the curves' terms are left out (Gauss-Newton), and a little is added to the diagonal.
+    cdef bint factor(self, bint curved) noexcept nogil:
+        """Build and factor H from the network's values and the `pulls`. False if it is not positive definite.
+
+        Unless `curved`, the curves' terms are left out (Gauss-Newton), and a little is added to the diagonal.
         """
-        cdef Py_ssize_t k, stride = self.pulls.stride
+        cdef Py_ssize_t k
         cdef double* matrix = self.band.matrix.at
-        cdef const double* entries = self.entries.at
+        cdef double* entries = self.entries.at
         cdef const int* sources = self.sources.at
         cdef const int* targets = self.targets.at
-        if exact:
-            for k in range(self.network.fixed_curves, self.network.curves):
-                memcpy(row(self.pulls, k), row(self.network.adjoint, self.network.outputs.at[k]), stride * sizeof(double))
+        if curved:
             cpu.multiply(self.pulls.at, self.network.second.at, self.bends.at, self.bends.memory.size)
         else:
             self.bends.clear()
         self.slopes.clear()
         self.entries.clear()
         self.terms.run()
+        if not curved:
+            cpu.affine(1 + 1e-13, entries, 1e-4, entries, self.network.states * self.entries.stride)
         self.band.clear()
         for k in range(self.sources.size):
             matrix[targets[k]] = entries[sources[k]]
-        for k in range(0 if exact else self.diagonal):
-            matrix[targets[k]] = matrix[targets[k]] * (1 + 1e-10) + 1e-4
         return self.band.factor()
 
     cdef void reverse(self) noexcept nogil:
@@ -127,10 +131,10 @@ cdef class Hessian:
         cdef const int* targets = self.targets.at
         self.band.invert()
         self.entries.clear()
-        for k in range(self.diagonal):
-            entries[sources[k]] = 0.5 * inverse[targets[k]]
-        for k in range(self.diagonal, self.sources.size):  # each of these stands for two cells of H
+        for k in range(self.sources.size):
             entries[sources[k]] = inverse[targets[k]]
+        # The diagonal's entries come first. Each of the others stands for two cells of H.
+        cpu.affine(0.5, entries, 0, entries, self.network.states * self.entries.stride)
         self.slope_adjoint.clear()
         self.bend_adjoint.clear()
         self.first_adjoint.clear()
@@ -239,13 +243,13 @@ cdef int connect_curves(Hessian hessian) except -1:
     return 0
 
 
-cdef int lay_out(Hessian hessian, const unsigned char[:, :] exists, list entries) except -1:
-    """Number the states, size the band, and list where each cell of the entries goes in it, the diagonal first."""
+cdef int lay_out(Hessian hessian, const unsigned char[:, :] exists, const int[:, :] joins) except -1:
+    """Number the states, size the band, and list where each cell of the entries goes in it, year by year."""
     cdef Py_ssize_t years = hessian.network.years, states = hessian.network.states, stride = hessian.entries.stride
     cdef Py_ssize_t entry, early, late, apart, year, state, count = 0, cells = 0, start
     if exists.shape[0] != states or exists.shape[1] != years:
         raise ValueError(f"expected {states} states in {years} years")
-    cdef int[:, ::1] position = empty((states, years), intc), found = empty((3, len(entries) * years + 1), intc)
+    cdef int[:, ::1] position = empty((states, years), intc), found = empty((3, len(joins) * years + 1), intc)
     cdef int[::1] cell = empty(states * years, intc), last = zeros(states * years, intc)
     for year in range(years):
         start = count
@@ -254,13 +258,14 @@ cdef int lay_out(Hessian hessian, const unsigned char[:, :] exists, list entries
             if exists[state, year]:
                 cell[count], count = state * stride + year, count + 1
         last[start:count] = count - 1  # a year's covariance is wanted whole
-    for entry, (early, late, apart) in enumerate(entries):
-        for year in range(apart, years):
-            start = position[early, year - apart]
+    for year in range(years):
+        for entry in range(len(joins)):
+            early, late, apart = joins[entry, 0], joins[entry, 1], joins[entry, 2]
+            start = position[early, year - apart] if year >= apart else -1
             if start >= 0 and position[late, year] >= 0:
                 found[0, cells], found[1, cells], found[2, cells] = entry * stride + year, start, position[late, year]
                 last[start], cells = max(last[start], position[late, year]), cells + 1
-    hessian.band, hessian.diagonal = Band(Indices(last.base[:count])), count
+    hessian.band = Band(Indices(last.base[:count]))
     hessian.positions, hessian.cells = Indices(position.base), Indices(cell.base[:count])
     hessian.sources, hessian.targets = Indices(found.base[0, :cells]), Indices(found.base[2, :cells])
     for entry in range(cells):

@@ -18,12 +18,14 @@ cdef class Laplace:
     cdef double* trial
     cdef double* slope
     cdef double* step
+    cdef double* lowest
     cdef bint factored
+    cdef double steepest
     cdef readonly double joint
     cdef readonly Py_ssize_t factorisations, sweeps
-    cdef double joint_at(self, const double* x) noexcept nogil
+    cdef bint go_to(self, const double* start, double length, double highest) noexcept nogil
     cdef double newton_step(self) noexcept nogil
-    cdef bint advance(self, double largest, bint shorten) noexcept nogil
+    cdef bint refactor(self) noexcept nogil
     cdef bint find_mode(self, double tolerance) noexcept nogil
     cdef void follow(self, const double* direction) noexcept nogil
     cdef double evaluate(self, const double* parameters, double* gradient, double tolerance) noexcept nogil

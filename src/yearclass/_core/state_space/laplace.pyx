@@ -13,8 +13,9 @@ from yearclass._core.state_space.products cimport row
 from numpy import zeros
 
 cdef double LONGEST_STEP = 3.0
-cdef double BY_SLOPE = 1e-3  # H holds the slope of J, so that must be small too where a small SD keeps the step so
-cdef int MOST_STEPS = 300
+cdef double BY_SLOPE = 1e-2  # H holds the slope of J, so that must be small too where a small SD keeps the step so
+cdef double STEEP = 10.0
+cdef int MOST_STEPS = 300, PATIENCE = 4
 
 
 cdef class Laplace:
@@ -33,82 +34,93 @@ cdef class Laplace:
         self.size, self.memory = self.band.size, Buffer(6 * self.band.size)
         self.x, self.kept, self.trial = self.memory.at, self.memory.at + self.size, self.memory.at + 2 * self.size
         self.slope, self.step = self.memory.at + 3 * self.size, self.memory.at + 4 * self.size
+        self.lowest = self.memory.at + 5 * self.size
         self.spare = Buffer(self.network.parameters)
 
-    cdef double joint_at(self, const double* x) noexcept nogil:
-        """J, with its derivatives left in the network's adjoint."""
+    cdef bint go_to(self, const double* start, double length, double highest) noexcept nogil:
+        """Move to start + length step, if J is at most `highest` there. Its derivatives go in the network's adjoint."""
+        cpu.combine(1, start, length, self.step, self.trial, self.size)
         self.network.reset()
-        self.hessian.place(x, self.network.value)
+        self.hessian.place(self.trial, self.network.value)
         self.network.forward()
         cdef double joint = self.normals.joint() + add_pull(self, 1)
-        self.network.reverse()
         self.sweeps += 1
-        return joint
+        if not (joint <= highest and isfinite(joint)):
+            return False
+        self.network.reverse()
+        self.hessian.collect(self.network.adjoint, self.slope)
+        self.x, self.trial, self.joint, self.steepest = self.trial, self.x, joint, largest_of(self.slope, self.size)
+        return True
 
     cdef double newton_step(self) noexcept nogil:
         """step = -H⁻¹ ∇J with the last factor. Returns its largest element."""
-        self.hessian.collect(self.network.adjoint, self.slope)
         cpu.affine(-1, self.slope, 0, self.step, self.size)
         self.band.forward(self.step)
         self.band.backward(self.step)
         return largest_of(self.step, self.size)
 
-    cdef bint advance(self, double largest, bint shorten) noexcept nogil:
-        """Take the step, or if allowed a shorter one, unless J does not fall.
+    cdef bint refactor(self) noexcept nogil:
+        """Factor H, or a stand-in that is positive definite. Returns whether it is H itself.
 
-        A small SD makes a narrow, curved valley, which a straight step leaves. So a step that fails is first bent back
-        by another from where it ends.
+        Where J is steep, a residual with a small SD is far from its value at the mode, and would put a wild λ into H.
+        So the last λ are kept until it is not.
         """
-        cdef double length = min(1, LONGEST_STEP / largest), slope = cpu.dot(self.slope, self.step, self.size), joint
-        cdef double noise = 1e-12 * (fabs(self.joint) + self.size), enough, before
-        cdef double* back = self.step + self.size
-        while True:
-            cpu.combine(1, self.x, length, self.step, self.trial, self.size)
-            joint, enough, before = self.joint_at(self.trial), self.joint + 1e-4 * length * slope + noise, INFINITY
-            while joint > enough and joint - enough < 0.2 * before and length * largest < 1:
-                before = joint - enough
-                self.hessian.collect(self.network.adjoint, back)
-                cpu.add_scaled(length - 1, self.slope, back, self.size)
-                self.band.forward(back)
-                self.band.backward(back)
-                cpu.add_scaled(-1, back, self.trial, self.size)
-                joint = self.joint_at(self.trial)
-            if joint <= enough:
-                self.x, self.trial, self.joint = self.trial, self.x, joint
-                return True
-            length *= 0.3
-            if not (shorten and length * largest > 1e-9):
-                self.joint_at(self.x)
-                return False
+        cdef bint exact = self.steepest < STEEP
+        if exact:
+            self.hessian.take_pulls()
+        self.factored = self.hessian.factor(True)
+        self.factorisations += 1
+        if self.factored:
+            return exact
+        self.factored = self.hessian.factor(False)
+        self.factorisations += 1
+        return False
 
     cdef bint find_mode(self, double tolerance) noexcept nogil:
-        """Newton's method from the states kept, until with the exact H it is within `tolerance` of the mode.
+        """Newton's method from the states kept, until it is within `tolerance` of the mode; False if there is none.
 
-        That last step is left in `step`, untaken. A factor is reused, from the last θ too, while steps shrink fast.
+        The last step is left in `step`, untaken. A factor is reused, from the last θ too, while steps shrink fast.
+        A small SD makes a narrow, curved valley, which each step leaves and the next regains. So J may stay above its
+        lowest value for a few steps; if it stays longer, the search goes back there and takes shorter ones.
         """
-        cdef double largest, rate, before = INFINITY
-        cdef bint reuse = self.factored, exact = False
-        memcpy(self.x, self.kept, self.size * sizeof(double))
-        self.joint = self.joint_at(self.x)
-        for _ in range(MOST_STEPS if isfinite(self.joint) else 0):
-            if not reuse:
-                exact = self.hessian.factor(True)
-                self.factored = exact or self.hessian.factor(False)
-                self.factorisations += 1 if exact else 2
-                if not self.factored:
-                    return False
+        cdef double largest, rate, length, gain, lowest = INFINITY, before = INFINITY
+        cdef bint reuse = self.factored, exact, bold = True
+        cdef int above = 0, drifts = 0
+        memset(self.step, 0, self.size * sizeof(double))
+        for _ in range(MOST_STEPS if self.go_to(self.kept, 0, INFINITY) else 0):
+            above = above + 1 if self.joint > lowest else 0
+            if not above:
+                lowest = self.joint + 1e-12 * (fabs(self.joint) + self.size)  # with room for rounding error
+                memcpy(self.lowest, self.x, self.size * sizeof(double))
+            elif above > PATIENCE:
+                self.go_to(self.lowest, 0, INFINITY)
+                bold, reuse, above = False, False, 0
+            exact = not reuse and self.refactor()
+            if not self.factored:
+                return False
             largest = self.newton_step()
-            if reuse and not (largest < min(0.5 * before, 1) and self.advance(largest, False)):
-                reuse = False
-                continue
-            if not reuse and max(largest, BY_SLOPE * largest_of(self.slope, self.size)) < tolerance:
+            if reuse:
+                if not largest < min(0.5 * before, 1):
+                    reuse = False
+                    continue
+                if not self.go_to(self.x, 1, INFINITY if bold and before == INFINITY else lowest):
+                    reuse = not self.go_to(self.x, 0, INFINITY)
+                    continue
+            elif max(largest, BY_SLOPE * self.steepest) < tolerance:
                 return exact
-            if not reuse and not self.advance(largest, True):
-                return exact and largest < tolerance
+            else:
+                gain, length = -cpu.dot(self.slope, self.step, self.size), min(1, LONGEST_STEP / largest)
+                drifts += largest > 0.5 and gain < 1e-3
+                if drifts > PATIENCE:  # J levels off as some state goes to infinity
+                    return False
+                while not self.go_to(self.x, length, INFINITY if bold and largest < 1 else max(lowest, self.joint)):
+                    length *= 0.3
+                    if not length * largest > 1e-10:
+                        return False
             # The next step will be about this one times the rate, which for Newton's own step is about its length.
             rate, before = largest / before if reuse and before < INFINITY else largest, largest
-            self.hessian.collect(self.network.adjoint, self.slope)
-            reuse = rate < 0.3 and max(rate * largest, BY_SLOPE * largest_of(self.slope, self.size)) > 0.3 * tolerance
+            reuse = rate < 0.3 and self.steepest < STEEP
+            reuse &= max(rate * largest, BY_SLOPE * self.steepest) > 0.3 * tolerance
         return False
 
     cdef void follow(self, const double* direction) noexcept nogil:
@@ -140,7 +152,6 @@ cdef class Laplace:
         objective -= add_pull(self, -1)
         self.follow(NULL)
         self.network.reverse()
-        memset(direction, 0, self.size * sizeof(double))
         self.hessian.collect(self.network.adjoint, direction)
         objective += cpu.dot(direction, self.step, self.size) + 0.5 * cpu.dot(self.slope, self.step, self.size)
         self.band.forward(direction)
@@ -169,6 +180,7 @@ cdef class Laplace:
         self.hessian.collect(self.network.change, self.kept)
         memcpy(self.x, self.kept, self.size * sizeof(double))
         self.factored = False
+        self.hessian.pulls.clear()
         if self.normaliser is not None:
             self.normaliser.factored = False
 

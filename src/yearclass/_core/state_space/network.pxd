@@ -13,7 +13,7 @@ cdef class Network:
     cdef Py_ssize_t curves, fixed_curves, fixed_sums, fixed_returns
     cdef list links
     cdef Series value, change, adjoint, first, second, third, constant, offset, factors, weights
-    cdef Indices kinds, inputs, outputs, sums_before, takers, keys
+    cdef Indices kinds, inputs, outputs, sums_before, takers, keys, same_keys
     cdef Products sums, tangents, returns
     cdef int connect(self, list links) except -1
     cdef void load(self, const double* parameters) noexcept nogil

@@ -3,6 +3,7 @@
 from libc.string cimport memcpy
 
 from yearclass._core.buffers cimport cells_of
+from yearclass._core.numerics cimport cpu
 from yearclass._core.state_space.curves cimport Curve, bend
 from yearclass._core.state_space.products cimport Products, Series, row
 from yearclass._core.step cimport Indices
@@ -51,6 +52,7 @@ cdef class Network:
         for i in range(self.keys.size):
             if self.keys.at[i] >= parameters or not states <= self.takers.at[i // years] < self.nodes:
                 raise ValueError(f"the key {self.keys.at[i]} is not among the {parameters} parameters")
+        self.same_keys = Indices((keys == keys[:, :1]).all(axis=1))
         self.connect(links)
 
     cdef int connect(self, list links) except -1:
@@ -136,9 +138,12 @@ cdef class Network:
         cdef double* node
         for entry in range(self.takers.size):
             node, weights = row(out, self.takers.at[entry]), row(self.weights, entry)
-            for year in range(self.years):
-                if keys[year] >= 0:
-                    node[year] += weights[year] * parameters[keys[year]]
+            if not self.same_keys.at[entry]:
+                for year in range(self.years):
+                    if keys[year] >= 0:
+                        node[year] += weights[year] * parameters[keys[year]]
+            elif keys[0] >= 0 and parameters[keys[0]]:
+                cpu.add_scaled(parameters[keys[0]], weights, node, out.stride)
             keys += self.years
 
     cdef void tangent(self) noexcept nogil:
@@ -155,17 +160,24 @@ cdef class Network:
         cdef const int* keys = self.keys.at
         cdef const double* weights
         cdef const double* node
-        cdef double total
         self.returns.run_part(self.fixed_returns, self.returns.count)
         for entry in range(self.takers.size):
-            node, weights, total = row(self.adjoint, self.takers.at[entry]), row(self.weights, entry), 0
-            for year in range(self.years):
-                total += weights[year] * node[year]
-                if year + 1 == self.years or keys[year + 1] != keys[year]:
+            node, weights = row(self.adjoint, self.takers.at[entry]), row(self.weights, entry)
+            if not self.same_keys.at[entry]:
+                for year in range(self.years):
                     if keys[year] >= 0:
-                        gradient[keys[year]] += total
-                    total = 0
+                        gradient[keys[year]] += weights[year] * node[year]
+            elif keys[0] >= 0:
+                gradient[keys[0]] += cpu.dot(weights, node, self.years)
             keys += self.years
+
+    def set_constants(self, nodes, const double[:, ::1] constants not None):
+        """Replace the constants [nodes, years] of some nodes."""
+        cdef Py_ssize_t i, node
+        for i, node in enumerate(nodes):
+            if not self.states <= node < self.nodes or i >= len(constants) or constants.shape[1] != self.years:
+                raise ValueError(f"expected {self.years} constants for each of some nodes")
+            memcpy(row(self.constant, node), &constants[i, 0], self.years * sizeof(double))
 
     def values(self, parameters, states):
         """All nodes [nodes, years] at θ and the states [states, years]."""

@@ -227,6 +227,14 @@ cdef class Normals:
         cdef bint found = False
         for i in range(self.count):
             change = row(self.network.change, self.scales.at[i])
+            found = found or cpu.dot(change, change, stride) > 0
+        for i in range(self.block_count):
+            for k in range((<Block>self.block_at[i]).correlations.keys.size):
+                found |= (<Block>self.block_at[i]).correlations.keys.at[k] == key
+        if not found:
+            return False
+        for i in range(self.count):
+            change = row(self.network.change, self.scales.at[i])
             cpu.multiply(change, pull + i * stride, scaled + i * stride, stride)
             cpu.multiply(change, row(self.network.value, self.residuals.at[i]), total + i * stride, stride)
         cpu.multiply(total, self.inverse_sd.at, total, cells)
@@ -236,11 +244,10 @@ cdef class Normals:
             add_block_spread(<Block>self.block_at[i], key, scaled + start, pull + start, total + start)
         for i in range(self.count):
             if cpu.dot(total + i * stride, total + i * stride, stride):
-                found = True
                 for year in range(self.network.years):
                     k = i * stride + year
                     out[k] += 0.5 ** 0.5 * total[k] / self.inverse_sd.at[k] if self.inverse_sd.at[k] else 0
-        return found
+        return True
 
 
 cdef void add_block_spread(

@@ -4,13 +4,14 @@ from libc.math cimport INFINITY, M_PI, exp, fabs, log
 from libc.string cimport memcpy
 
 from yearclass._core.buffers cimport Buffer, array_of, cells_of, copy_of
-from yearclass._core.numerics cimport cpu
 from yearclass._core.optimiser cimport Minimiser, Objective, Outcome
+from yearclass._core.state_space.information cimport Information
 from yearclass._core.state_space.laplace cimport Laplace
-from yearclass._core.state_space.products cimport row
 from yearclass._core.step cimport Indices
 
-cdef double FINEST = 1e-7, COARSEST = 1e-2  # how near to their mode the states are brought
+# The states are brought this near to their mode: a share of the largest gradient, within limits.
+cdef double LOOSENESS = 3e-3, FINEST = 1e-7, COARSEST = 1e-2
+cdef double FAR = 4.0  # with a larger gradient, the curvature changes too fast for BFGS to learn it
 cdef double SMALL_VARIANCE = 4e-4
 
 
@@ -24,87 +25,101 @@ cdef class Search(Objective):
     """
 
     cdef Laplace laplace
+    cdef Information information
     cdef Indices free, is_sd
-    cdef Buffer stretch, values, gradient, prior_mean, prior_precision, unit, pull, weighted, columns
-    cdef double best, tolerance
-    cdef Py_ssize_t cells, length
-    cdef public object schedule
-    cdef public double looseness, damping
-    cdef Indices renewals
+    cdef Buffer values, gradient, stretch, prior_mean, prior_precision
+    cdef Py_ssize_t budget
+    cdef double best, tolerance, largest
+    cdef const double* lower
+    cdef const double* upper
 
     def __init__(self, Laplace laplace not None, free, is_sd, prior_mean, prior_precision):
         cdef Py_ssize_t count = laplace.network.parameters
-        if not all(0 <= key < count for key in free) or len(is_sd) != len(free):
-            raise ValueError("a free parameter is not among the parameters")
-        self.laplace, self.free, self.size = laplace, Indices(free), len(free)
-        self.is_sd, self.stretch = Indices(is_sd), Buffer(self.size)
+        if len(is_sd) != len(free):
+            raise ValueError("say of each free parameter whether it is a log SD")
+        self.laplace, self.information = laplace, Information(laplace.hessian, free)
+        self.free, self.is_sd, self.size = Indices(free), Indices(is_sd), len(free)
         self.resolution, self.difference = 1e-9, 1e-5
-        self.values, self.gradient, self.unit = Buffer(count), Buffer(count), Buffer(count)
+        self.values, self.gradient, self.stretch = Buffer(count), Buffer(count), Buffer(self.size)
         self.prior_mean, self.prior_precision = copy_of(prior_mean, count), copy_of(prior_precision, count)
-        self.cells = laplace.normals.present.memory.size
-        self.length = self.cells + laplace.size
-        self.pull, self.weighted = Buffer(self.cells), Buffer(self.length)
-        self.columns = Buffer(self.size * self.length)
-        self.looseness, self.damping = 1e-3, 1
 
     cdef double evaluate(self, const double* x, double* gradient) noexcept nogil:
         cdef Py_ssize_t i
-        cdef double objective, largest = 0
-        set_values(self, x)
-        objective = self.laplace.evaluate(self.values.at, self.gradient.at, self.tolerance) + add_priors(self)
-        for i in range(self.size):
-            gradient[i] = self.gradient.at[self.free.at[i]] * self.stretch.at[i]
-            largest = max(largest, fabs(gradient[i]))
-        if objective < self.best + 1e-6:
-            self.best, self.tolerance = objective, min(max(self.looseness * largest, FINEST), self.tolerance)
+        cdef double objective, used
+        if self.laplace.factorisations > self.budget:
+            return INFINITY
+        self.set_values(x)
+        while True:
+            objective, self.largest = self.with_priors(self.tolerance), 0
+            for i in range(self.size):
+                gradient[i] = self.gradient.at[self.free.at[i]] * self.stretch.at[i]
+                if x[i] > self.lower[i] if gradient[i] > 0 else x[i] < self.upper[i]:
+                    self.largest = max(self.largest, fabs(gradient[i]))
+            if not objective < min(self.best + 1e-6, INFINITY):
+                return objective
             self.laplace.keep()
+            used, self.tolerance = self.tolerance, min(max(LOOSENESS * self.largest, FINEST), self.tolerance)
+            if used < 100 * self.tolerance:
+                self.best = objective
+                return objective
+
+    cdef double with_priors(self, double tolerance) noexcept nogil:
+        """The objective at `values`. Writes `gradient`."""
+        cdef Py_ssize_t i
+        cdef double* gradient = self.gradient.at
+        cdef double objective = self.laplace.evaluate(self.values.at, gradient, tolerance), precision, apart
+        for i in range(self.values.size):
+            precision, apart = self.prior_precision.at[i], self.values.at[i] - self.prior_mean.at[i]
+            if precision:
+                objective += 0.5 * (precision * apart * apart + log(2 * M_PI / precision))
+                gradient[i] += precision * apart
         return objective
 
-    cdef bint wants_curvature(self, Py_ssize_t iterations, Py_ssize_t age) noexcept nogil:
+    cdef double as_searched(self, Py_ssize_t i, double value) noexcept nogil:
+        return 0.5 * log(exp(2 * value) + SMALL_VARIANCE) if self.is_sd.at[i] else value
+
+    cdef void set_values(self, const double* x) noexcept nogil:
+        """The parameters for the optimiser's x, and their derivatives in it, `stretch`."""
         cdef Py_ssize_t i
-        for i in range(self.renewals.size):
-            if self.renewals.at[i] == iterations:
-                return True
-        return age >= max(self.size, 30)
+        cdef double variance
+        for i in range(self.size):
+            self.values.at[self.free.at[i]], self.stretch.at[i] = x[i], 1
+            if self.is_sd.at[i]:
+                variance = exp(2 * x[i]) - SMALL_VARIANCE
+                self.values.at[self.free.at[i]] = 0.5 * log(variance)
+                self.stretch.at[i] = 1 + SMALL_VARIANCE / variance
+
+    cdef bint wants_curvature(self, Py_ssize_t iterations, Py_ssize_t age) noexcept nogil:
+        return iterations == 0 or (iterations < 10 and self.largest > FAR) or age >= max(self.size, 30)
 
     cdef bint approximate_hessian(self, const double* x, double* hessian) noexcept nogil:
-        """The average information, Zᵀ (W - W A H⁻¹ Aᵀ W) Z, where A is the Jacobian of the residuals r in the states.
-
-        A parameter's column of Z is ∂r/∂θ + (∂W⁻¹/∂θ) W r / √2. As an SD goes to 0 this falls faster than the true
-        curvature, which is then about the size of the gradient; so that is added.
-        """
+        """The average information, with more on its diagonal where the gradient is large, to keep the step short."""
         cdef Py_ssize_t i, j, key
-        cdef bint spreads
-        cdef double* column
-        weigh(self, self.laplace.network.value.at, self.pull.at)
-        for i in range(self.cells):
-            if self.pull.at[i]:
-                self.pull.at[i] = self.pull.at[i] / self.laplace.normals.inverse_sd.at[i]
+        cdef double diagonal
+        self.information.fill(hessian)
         for i in range(self.size):
-            key, column = self.free.at[i], self.columns.at + i * self.length
-            spreads = fill_column(self, key, column)
-            for j in range(i + 1):
-                hessian[i * self.size + j] = hessian[j * self.size + i] = cpu.dot(
-                    self.weighted.at, self.columns.at + j * self.length, self.length
-                ) * self.stretch.at[i] * self.stretch.at[j]
-            hessian[i * self.size + i] += self.prior_precision.at[key] * self.stretch.at[i] ** 2
-            hessian[i * self.size + i] += self.damping * spreads * fabs(self.gradient.at[key]) * self.stretch.at[i]
-            if hessian[i * self.size + i] < 1e-9:
-                hessian[i * self.size + i] = 1
+            key = self.free.at[i]
+            hessian[i * self.size + i] += self.prior_precision.at[key]
+            for j in range(self.size):
+                hessian[i * self.size + j] *= self.stretch.at[i] * self.stretch.at[j]
+            diagonal = hessian[i * self.size + i]
+            if self.information.spreads.at[i]:
+                diagonal += 0.5 * fabs(self.gradient.at[key]) * self.stretch.at[i]
+            hessian[i * self.size + i] = (diagonal if diagonal > 1e-9 else 1) + 0.2 * max(self.largest - 2 * FAR, 0)
         return True
 
     def at(self, values, bint keep=True):
-        """The objective and its gradient in all parameters, with the mode found as finely as can be."""
-        memcpy(self.values.at, cells_of(values, self.values.size), self.values.size * sizeof(double))
+        """The objective and its gradient in all parameters. With `keep`, later searches for the mode start here."""
         cdef double objective
+        memcpy(self.values.at, cells_of(values, self.values.size), self.values.size * sizeof(double))
         with nogil:
-            objective = self.laplace.evaluate(self.values.at, self.gradient.at, FINEST) + add_priors(self)
+            objective = self.with_priors(FINEST)
             if keep and objective < INFINITY:
                 self.laplace.keep()
         return objective, array_of(self.gradient.at, self.values.size)
 
-    def run(self, values, lower, upper, double tolerance):
-        """Minimise from `values`, within bounds on the free parameters.
+    def run(self, values, lower, upper, double tolerance, bint finely):
+        """Minimise from `values`, within bounds on the free parameters; if `finely`, with every mode found closely.
 
         Returns the parameters, the optimiser's outcome, the largest gradient and the numbers of evaluations and steps.
         """
@@ -114,80 +129,19 @@ cdef class Search(Objective):
         cdef const double* most = cells_of(upper, self.size)
         cdef Minimiser minimiser = Minimiser(self, lower, upper)
         memcpy(self.values.at, cells_of(values, self.values.size), self.values.size * sizeof(double))
-        self.best, self.tolerance, self.renewals = INFINITY, COARSEST, Indices(self.schedule)
+        self.best, self.tolerance = INFINITY, FINEST if finely else COARSEST
+        self.budget = self.laplace.factorisations + 500 + 15 * self.size  # about twenty times the usual
+        self.lower, self.upper = minimiser.lower, minimiser.upper
         with nogil:
             for i in range(self.size):
-                minimiser.x[i] = as_searched(self, i, self.values.at[self.free.at[i]])
-                minimiser.lower[i], minimiser.upper[i] = as_searched(self, i, least[i]), as_searched(self, i, most[i])
+                minimiser.x[i] = self.as_searched(i, self.values.at[self.free.at[i]])
+                minimiser.lower[i], minimiser.upper[i] = self.as_searched(i, least[i]), self.as_searched(i, most[i])
             outcome = minimiser.minimise(tolerance, False)
-            set_values(self, minimiser.x)
+            if outcome == Outcome.NO_PROGRESS and self.laplace.factorisations > self.budget:
+                outcome = Outcome.EVALUATION_LIMIT
+            self.set_values(minimiser.x)
             for i in range(self.size):
                 if not minimiser.lower[i] < minimiser.x[i] < minimiser.upper[i]:
                     self.values.at[self.free.at[i]] = least[i] if minimiser.x[i] <= minimiser.lower[i] else most[i]
         found = array_of(self.values.at, self.values.size)
         return found, outcome, minimiser.largest_gradient, minimiser.evaluations, minimiser.iterations
-
-
-cdef double as_searched(Search search, Py_ssize_t i, double value) noexcept nogil:
-    return 0.5 * log(exp(2 * value) + SMALL_VARIANCE) if search.is_sd.at[i] else value
-
-
-cdef void set_values(Search search, const double* x) noexcept nogil:
-    """The parameters for the optimiser's x, and their derivatives in it, `stretch`."""
-    cdef Py_ssize_t i
-    cdef double variance
-    for i in range(search.size):
-        search.values.at[search.free.at[i]], search.stretch.at[i] = x[i], 1
-        if search.is_sd.at[i]:
-            variance = exp(2 * x[i]) - SMALL_VARIANCE
-            search.values.at[search.free.at[i]] = 0.5 * log(variance)
-            search.stretch.at[i] = 1 + SMALL_VARIANCE / variance
-
-
-cdef double add_priors(Search search) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef double total = 0, precision, apart
-    cdef double* gradient = search.gradient.at
-    for i in range(search.values.size):
-        precision, apart = search.prior_precision.at[i], search.values.at[i] - search.prior_mean.at[i]
-        if precision:
-            total += 0.5 * (precision * apart * apart + log(2 * M_PI / precision))
-            gradient[i] += precision * apart
-    return total
-
-
-cdef void weigh(Search search, const double* nodes, double* out) noexcept nogil:
-    """W times the residuals' rows of `nodes`, into `out` [residuals, years] and into the network's adjoint."""
-    cdef Py_ssize_t i, stride = search.laplace.network.value.stride
-    if nodes != search.laplace.network.change.at:
-        memcpy(search.laplace.network.change.at, nodes, search.laplace.network.change.memory.size * sizeof(double))
-    search.laplace.network.adjoint.clear()
-    search.laplace.normals.weighted_change.run()
-    for i in range(search.laplace.normals.count):
-        memcpy(
-            out + i * stride, row(search.laplace.network.adjoint, search.laplace.normals.residuals.at[i]),
-            stride * sizeof(double),
-        )
-
-
-cdef bint fill_column(Search search, Py_ssize_t key, double* column) noexcept nogil:
-    """With y = U⁻ᵀ Aᵀ W z, write (z, y) into `column` and (W z, -y) into `weighted`. True if θ[key] changes W."""
-    cdef Py_ssize_t i, stride = search.laplace.network.value.stride, states = search.laplace.size
-    cdef const int* residuals = search.laplace.normals.residuals.at
-    cdef double* change = search.laplace.network.change.at
-    search.laplace.network.change.clear()
-    search.unit.at[key] = 1
-    search.laplace.network.spread(search.unit.at, search.laplace.network.change)
-    search.unit.at[key] = 0
-    search.laplace.network.tangent()
-    for i in range(search.laplace.normals.count):
-        memcpy(column + i * stride, change + residuals[i] * stride, stride * sizeof(double))
-    cdef bint spreads = search.laplace.normals.add_spread(key, search.pull.at, column)
-    for i in range(search.laplace.normals.count if spreads else 0):
-        memcpy(change + residuals[i] * stride, column + i * stride, stride * sizeof(double))
-    weigh(search, change, search.weighted.at)
-    search.laplace.network.reverse()
-    search.laplace.hessian.collect(search.laplace.network.adjoint, column + search.cells)
-    search.laplace.band.forward(column + search.cells)
-    cpu.affine(-1, column + search.cells, 0, search.weighted.at + search.cells, states)
-    return spreads

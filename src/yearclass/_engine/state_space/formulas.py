@@ -1,6 +1,6 @@
 """Writes formulas that hold in every year as a compiled `Network`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -85,7 +85,7 @@ class Formulas:
         self.states = [self.of_node(node) for node in range(states)]
         self.zero = Form(self, {})
         self._links: list[tuple[int, int, int, Coefficient] | tuple[int, int, Curve]] = []
-        self._constants: list[tuple[int, Coefficient]] = []
+        self._constants: dict[int, Coefficient] = {}
         self._terms: list[tuple[int, Key, Coefficient]] = []
         self._curves: dict[tuple[Curve, int], Form] = {}
         self._parameters = {NONE: self.zero}
@@ -122,7 +122,7 @@ class Formulas:
         node, self.count = self.count, self.count + 1
         self._links += [(node, source, lag, coefficient) for (source, lag), coefficient in form.links.items()]
         self._terms += [(node, key, weight) for key, weight in form.parameters]
-        self._constants.append((node, form.constant))
+        self._constants[node] = form.constant
         return node
 
     def add_curve(self, curve: Curve, source: int) -> Form:
@@ -131,11 +131,16 @@ class Formulas:
             self._curves[curve, source], self.count = self.of_node(self.count), self.count + 1
         return self._curves[curve, source]
 
+    def constants(self, nodes: Sequence[int]) -> Array:
+        constants = np.zeros((len(nodes), self.years))
+        for row, node in enumerate(nodes):
+            if not isinstance(constant := self._constants.get(node, 0.0), float) or constant:
+                constants[row] = constant
+        return constants
+
     def compiled(self) -> Network:
-        constants, shape = np.zeros((self.count, self.years)), (len(self._terms), self.years)
+        constants, shape = self.constants(range(self.count)), (len(self._terms), self.years)
         keys, weights = np.empty(shape, np.intc), np.empty(shape)
-        for node, constant in self._constants:
-            constants[node] = constant
         for entry, (_, key, weight) in enumerate(self._terms):
             keys[entry], weights[entry] = key, weight
         takers = [node for node, _, _ in self._terms]

@@ -22,6 +22,8 @@ from yearclass._engine.state_space.states import (
     weight_processes,
 )
 
+GUIDED_SD = 2.0
+
 CORRELATIONS: dict[str, type[correlations.Correlations]] = {
     "independent": correlations.Correlations,
     "equal": correlations.Equal,
@@ -93,9 +95,15 @@ class Fitted:
 
 
 class Joint:
-    """The compiled density. With `first_sd`, the first year's log N and log F have normal priors about 0."""
+    """The compiled density.
 
-    def __init__(self, structure: Structure, table: StateTable, first_sd: float | None = None) -> None:
+    In the first year, log N at each `guided` age has a wide prior about what the age below would leave. With
+    `first_sd`, all of that year's log N and log F have normal priors about 0.
+    """
+
+    def __init__(
+        self, structure: Structure, table: StateTable, guided: Sequence[int] = (), first_sd: float | None = None
+    ) -> None:
         self._population = population = Population(structure, table, finite=True)
         self._formulas = formulas = population.formulas
         self._residuals = residuals = Residuals(formulas)
@@ -103,16 +111,32 @@ class Joint:
         self.log_abundances: dict[int, tuple[int, Mask]] = {}
         """For the key of each reference abundance, the node of that log abundance and the years in which it counts."""
         self._add_population(structure)
+        self.processes = range(len(residuals.nodes))
+        """The residuals of log N and log F."""
         self._add_deviations(structure)
         normaliser = self._add_weights(structure)
         self.series = {series.name: self._add_series(series) for series in all_series(structure)}
+        for age in guided:
+            apart = population.log_numbers[age] - population.alive(age - 1, 1.0)[0]
+            residuals.add(apart, formulas.zero + np.log(GUIDED_SD), population.year == 0)
+        first_prior = len(residuals.nodes)
         if first_sd:
             groups = ["log_n", *(f"log_f:{fleet.name}" for fleet in structure.fleets)]
             for state in (state for name in groups for state in population.states(name)):
                 residuals.add(state, formulas.zero + np.log(first_sd), population.year == 0)
+        self.priors = range(first_prior, len(residuals.nodes))
         pull = NONE if first_sd or self._pull is formulas.zero else self._pull.node()
         self.normals = residuals.compiled()
         self.laplace = Laplace(self.normals, table.exists.view(np.uint8), pull, normaliser)
+        self._errors = [node for fitted in self.series.values() for node in fitted.errors]
+        self._unobserved = formulas.constants(self._errors)
+        self.observe(structure)
+
+    def observe(self, structure: Structure) -> None:
+        """Take the observed values of a structure that differs in nothing else, not even in its gaps."""
+        values = np.hstack([series.observations.log_values for series in all_series(structure)])
+        values = self._formulas.extended(np.where(np.isnan(values), 0.0, values), 0.0)
+        self.normals.network.set_constants(self._errors, np.ascontiguousarray(self._unobserved + values.T))
 
     def _add_population(self, structure: Structure) -> None:
         population, residuals, parameter = self._population, self._residuals, self._formulas.parameter
@@ -162,9 +186,7 @@ class Joint:
 
     def _add_series(self, series: Fleet | Survey) -> Fitted:
         formulas, residuals, observations = self._formulas, self._residuals, series.observations
-        observed = formulas.extended(observations.log_values, np.nan)
-        seen = ~np.isnan(observed)
-        observed = np.where(seen, observed, 0.0)
+        seen = formulas.extended(~np.isnan(observations.log_values), False)
         needed = seen if observations.link is None else seen | formulas.extended(observations.link != NONE, False)
         predictions = Predictions(self._population, series, needed)
         for key, form in predictions.log_abundances.items():
@@ -173,7 +195,7 @@ class Joint:
         fitted = Fitted(len(residuals.nodes), [], seen)
         for column in predictions.columns:
             log_predicted = predictions.log_predicted(column)
-            error = formulas.total([log_predicted, effect]) * -1.0 + observed[:, column]
+            error = formulas.total([log_predicted, effect]) * -1.0  # `observe` adds the rest
             log_sd = predictions.linked_log_sd(column, log_predicted)
             if log_sd is None and observations.year_correlation == NONE:
                 residuals.add(error, predictions.log_sd(column), seen[:, column])

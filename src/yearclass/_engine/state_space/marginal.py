@@ -1,7 +1,6 @@
 """The marginal likelihood of a state-space model, and the search for its optimum."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -10,13 +9,13 @@ from yearclass._core.state_space.search import Search
 from yearclass._engine.state_space.joint import Joint
 from yearclass._engine.state_space.records import Array, Mask, Structure
 from yearclass._engine.state_space.starts import Limits, starting_states, starting_values
-from yearclass._engine.state_space.states import States, StateTable
+from yearclass._engine.state_space.states import States, StateTable, unseen_cohorts
 
 Outcome = Literal["converged", "evaluation_limit", "no_progress", "not_finite"]
 OUTCOMES: tuple[Outcome, ...] = ("converged", "evaluation_limit", "no_progress", "not_finite")
 
 TOLERANCE = 1e-4
-SMALL_LOG_SD = float(np.log(0.02))
+RETRIES, RETRY_SD = 6, 0.2
 FIRST_YEAR_SD = 10.0
 
 
@@ -49,27 +48,59 @@ class Optimum:
 
 
 class Marginal:
-    """A compiled model with its data. It holds scratch memory, so only one thread at a time may use it."""
+    """A compiled model with its data. It holds scratch memory, so only one thread at a time may use it.
+
+    The first year's states have a flat prior, as in SAM. A cohort of that year that is never observed on its own can
+    then shrink without end. If that keeps the model from being fitted, the ages of all such cohorts are `guided`: each
+    gets a wide prior about what the age below would leave.
+    """
 
     def __init__(self, structure: Structure) -> None:
         self.structure, self.table, limits = structure, StateTable(structure), Limits(structure)
         self.lower, self.upper, self.is_sd, self._guess = limits.lower, limits.upper, limits.is_sd, limits.start
-        self.joint = Joint(structure, self.table)
-        given = structure.parameters
-        self.free = np.flatnonzero(~given.held)
+        self.free = np.flatnonzero(~structure.parameters.held)
+        self._start: Array | None = None
+        self._unseen, self._decided = unseen_cohorts(structure), False
+        self._compile(())
+
+    def load(self, structure: Structure) -> None:
+        """Become what `Marginal(structure)` would be, for a structure that differs only in its observed values."""
+        self.structure, self._start, self._decided = structure, None, False
+        if self._guided:
+            self._compile(())
+        self.joint.observe(structure)
+
+    @property
+    def guided(self) -> tuple[int, ...]:
+        """The ages, as positions, whose first log N has a prior."""
+        self._decide()
+        return self._guided
+
+    def _decide(self) -> None:
+        """By the data alone, so that the objective is the same whatever it is first used for."""
+        decided, self._decided = self._decided, True
+        if decided or not self._unseen or (flat := self._search(*self._from_data()).outcome) == "converged":
+            return
+        self._compile(self._unseen)
+        if flat != "not_finite" and self.fit().outcome != "converged":  # the trouble lies elsewhere
+            self._compile(())
+
+    def _compile(self, guided: tuple[int, ...]) -> None:
+        self._guided, self.joint, given = guided, Joint(self.structure, self.table, guided), self.structure.parameters
         mean, precision = np.zeros((2, len(given.names)))
         if given.prior_mean is not None and given.prior_sd is not None:
             known = np.isfinite(given.prior_sd)
             mean[known], precision[known] = given.prior_mean[known], given.prior_sd[known] ** -2.0
         self.search = Search(self.joint.laplace, self.free.tolist(), self.is_sd[self.free].tolist(), mean, precision)
-        self.search.schedule = SCHEDULE
 
     def start(self) -> tuple[Array, States]:
         """Parameters and states from the data."""
-        return self._completed(self.structure.parameters.start, self._states), self.table.named(self._states)
+        values, states = self._from_data()
+        return values, self.table.named(states)
 
     def evaluate(self, values: Array, states: States | None = None) -> Evaluation:
         """The objective is ∞ if the states have no mode. The search for it starts at `states`, or from the data."""
+        self._decide()
         laplace = self.joint.laplace
         laplace.start_at(self._states if states is None else self.table.packed(states))
         objective, gradient = self.search.at(np.ascontiguousarray(values, dtype=float))
@@ -77,6 +108,7 @@ class Marginal:
 
     def fit(self, earlier: Optimum | None = None, values: Array | None = None) -> Optimum:
         """Search from `values`, or else from an `earlier` fit of any years and parameters, or else from the data."""
+        self._decide()
         given = self.structure.parameters
         states = self._states if earlier is None else self._carried_states(earlier)
         if values is None:
@@ -85,7 +117,8 @@ class Marginal:
                 known = dict(zip(earlier.names, earlier.values.tolist(), strict=True))
                 carried = np.array([known.get(name, np.nan) for name in given.names])
                 values = np.where(np.isnan(carried) | (given.held & ~np.isnan(values)), values, carried)
-        return self._search(self._completed(values, states), states)
+        found = self._search(self._completed(values, states), states)
+        return found if found.outcome == "converged" else self._persist(found, states)
 
     def one_by_one(self, values: Array, states: States) -> dict[str, tuple[Array, Array]]:
         """For one-step-ahead residuals: what adding each observation adds to the objective, and the slope then in it.
@@ -93,12 +126,15 @@ class Marginal:
         They are added in order of year, series and column, and the first year's states have wide priors. Both tables
         are [years, columns] for each series, and NaN where there is no observation.
         """
-        joint, years = Joint(self.structure, self.table, FIRST_YEAR_SD), len(self.structure.maturity)
+        joint, years = Joint(self.structure, self.table, self.guided, FIRST_YEAR_SD), len(self.structure.maturity)
         found = {name: np.full((2, years, len(fitted.errors)), np.nan) for name, fitted in joint.series.items()}
         values = np.ascontiguousarray(values, dtype=float)
         joint.laplace.start_at(self.table.packed(states))
-        objective, _ = joint.laplace.at(values, 1e-6, True)
         for year in reversed(range(years)):  # taking them away keeps each mode near the last
+            if year + 1 < years:  # states that nothing observed follows integrate to 1, whatever their density
+                for residual in (*joint.processes, *joint.priors):
+                    joint.normals.set_present(residual, year + 1, residual in joint.priors)
+            objective, _ = joint.laplace.at(values, 1e-6, True)
             for name, fitted in reversed(joint.series.items()):
                 for column in np.flatnonzero(fitted.seen[year])[::-1].tolist():
                     slope = joint.laplace.adjoint(fitted.errors[column], year)
@@ -109,9 +145,14 @@ class Marginal:
                     objective = without
         return {name: (rise, slope) for name, (rise, slope) in found.items()}
 
-    @cached_property
+    @property
     def _states(self) -> Array:
-        return self.table.packed(starting_states(self.structure))
+        if self._start is None:
+            self._start = self.table.packed(starting_states(self.structure))
+        return self._start
+
+    def _from_data(self) -> tuple[Array, Array]:
+        return self._completed(self.structure.parameters.start, self._states), self._states
 
     def _completed(self, values: Array, states: Array) -> Array:
         """`values`, with those that are NaN taken from the data."""
@@ -133,28 +174,44 @@ class Marginal:
             states = self.table.named(self._states) | states
         return self.table.packed(states)
 
-    def _search(self, values: Array, states: Array) -> Optimum:
-        laplace, free = self.joint.laplace, self.free
+    def _persist(self, first: Optimum, states: Array) -> Optimum:
+        """After a search that failed: the first of some others that converges, or else the lowest end of all.
+
+        The objective falls without limit where a mode of the states is about to disappear, which can trap a search.
+        So each begins with the states afresh: from where the first ended, from the data, and from about each in turn.
+        """
+        found, rng, from_data = [first], np.random.default_rng(0), self._from_data()[0]
+        ended = first.values if np.isfinite(first.objective) else from_data
+        for attempt in range(RETRIES):
+            values = (from_data if attempt % 2 else ended).copy()
+            values[self.free] += (attempt > 1) * RETRY_SD * rng.standard_normal(len(self.free))
+            found.append(self._search(values, self._states if attempt else states, finely=True))
+            if found[-1].outcome == "converged":
+                break
+        best = min(found, key=lambda one: (one.outcome != "converged", one.objective))
+        return replace(
+            best, evaluations=sum(one.evaluations for one in found), iterations=sum(one.iterations for one in found)
+        )
+
+    def _search(self, values: Array, states: Array, *, finely: bool = False) -> Optimum:
+        laplace, free, estimated = self.joint.laplace, self.free, ~self.structure.parameters.held
         laplace.start_at(states)
         values, outcome, largest, evaluations, iterations = self.search.run(
-            values, self.lower[free], self.upper[free], TOLERANCE
+            values, self.lower[free], self.upper[free], TOLERANCE, finely
         )
         objective, gradient = self.search.at(values)
-        estimated = ~self.structure.parameters.held
+        finite = bool(np.isfinite(objective))
         return Optimum(
-            self.structure.parameters.names,
-            values,
-            self.structure.first_year,
-            self.table.named(laplace.mode()),
-            objective,
-            laplace.joint,
-            OUTCOMES[outcome],
-            largest,
-            evaluations,
-            iterations,
-            estimated & (gradient == 0),
-            estimated & self.is_sd & (values <= self.lower),
+            names=self.structure.parameters.names,
+            values=values,
+            first_year=self.structure.first_year,
+            states=self.table.named(laplace.mode() if finite else states),
+            objective=objective,
+            joint=laplace.joint,
+            outcome=OUTCOMES[outcome] if finite else "not_finite",
+            max_gradient=largest,
+            evaluations=evaluations,
+            iterations=iterations,
+            idle=estimated & (gradient == 0) & finite,
+            vanished=estimated & self.is_sd & (values <= self.lower),
         )
-
-
-SCHEDULE = (0, 2, 4, 7)

@@ -10,7 +10,7 @@ from yearclass._engine.state_space.records import NONE, Array, Correlation, Dens
 from yearclass._engine.state_space.states import States, all_deviations, all_series, weight_processes
 
 LEAST_LOG_SD, LARGEST_LOG_SD = float(np.log(1e-4)), 10.0
-STARTING_F = 0.3
+LEAST_F, USUAL_F, LARGEST_F = 0.15, 0.3, 1.2
 
 Setting = tuple[float, float, float]
 """A start, a lower bound and an upper bound."""
@@ -41,12 +41,14 @@ class Limits:
 
 
 def starting_states(structure: Structure) -> States:
-    """Numbers and F from cohort analysis, with F = 0.3 at the oldest ages and as before in the last year."""
+    """Numbers and F from cohort analysis, with F from a catch curve at the oldest ages, and as before in the last year."""
     natural = structure.natural_mortality.T
     catches = [_catch_at_age(fleet, natural.shape) for fleet in structure.fleets]
     catch, half = np.sum(catches, axis=0), np.exp(natural / 2)
-    taken, numbers, rate = catch * half, np.empty(natural.shape), 1 - np.exp(-STARTING_F)
-    oldest = int(np.flatnonzero(catch[:, 0])[-1])
+    fished = np.flatnonzero(catch[:, 0])
+    oldest, true_ages = int(fished[-1]), fished[fished < len(catch) - structure.plus_group]
+    taken, numbers = catch * half, np.empty(natural.shape)
+    rate = 1 - np.exp(-_old_age_f(catch[true_ages[-4:]], natural[oldest].mean()))
     numbers[oldest:] = taken[oldest] / rate
     for age in reversed(range(oldest)):
         if structure.plus_group and age == len(numbers) - 2:
@@ -67,6 +69,13 @@ def starting_states(structure: Structure) -> States:
         np.log(weight, out=logs[: len(weight)], where=weight > 0)
         states[name] = _bridged(logs.T).T[: process.years]
     return states
+
+
+def _old_age_f(catch: Array, natural: float) -> float:
+    """From how fast cohorts dwindle in the catch [ages, years], within reason."""
+    if min(catch.shape) < 2:
+        return USUAL_F
+    return min(max(float(np.log(catch[:-1, :-1] / catch[1:, 1:]).mean()) - natural, LEAST_F), LARGEST_F)
 
 
 def starting_values(

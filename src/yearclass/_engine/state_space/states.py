@@ -82,6 +82,18 @@ def error_years(observations: Observations) -> Mask:
     return np.logical_or.accumulate(seen) & np.logical_or.accumulate(seen[::-1])[::-1]
 
 
+def unseen_cohorts(structure: Structure) -> tuple[int, ...]:
+    """The ages above the first whose fish of the first year are never observed apart from others."""
+    years, ages = structure.maturity.shape
+    seen = np.zeros((min(years, ages), ages), dtype=bool)
+    for observations in (series.observations for series in all_series(structure)):
+        single = observations.first_ages == observations.last_ages
+        seen[:, observations.first_ages[single]] |= ~np.isnan(observations.log_values[: len(seen), single])
+    if structure.plus_group:
+        seen[1:, -1] = False
+    return tuple(age for age in range(1, ages) if not seen.diagonal(age).any())
+
+
 def _groups(structure: Structure) -> Iterator[tuple[str, Mask]]:
     years, ages = structure.natural_mortality.shape
     yield "log_n", np.ones((years, ages), dtype=bool)

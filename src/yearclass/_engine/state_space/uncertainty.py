@@ -12,7 +12,6 @@ from yearclass._engine.state_space.tables import Slopes, Tables
 
 FLAT = 1e-3  # curvature under this is a standard error over 30, and parameters are logarithms or of order 1
 MATERIAL = 0.01
-DOUBTFUL = 0.5  # one-sided differences cannot be trusted with less curvature than this
 ONE_SIDED_STEP, CENTRAL_STEP = 1e-5, 1e-3
 
 
@@ -33,9 +32,9 @@ class Uncertainty:
         self.estimated: Mask = free & (values > marginal.lower) & (values < marginal.upper) & (at_mode.gradient != 0)
         self.hessian, self._response = np.zeros((len(values), len(values))), np.zeros((len(values), *self._mode.shape))
         if np.isfinite(at_mode.objective):
-            curvature, axes = self._differentiate(ONE_SIDED_STEP, (at_mode.gradient, self._mode))
-            if not (curvature > DOUBTFUL).all():
-                curvature, axes = self._differentiate(CENTRAL_STEP, None)
+            curvature, axes, trusted = self._differentiate(ONE_SIDED_STEP, (at_mode.gradient, self._mode))
+            if not trusted:
+                curvature, axes, _ = self._differentiate(CENTRAL_STEP, None)
         else:
             self.estimated, self._yearly = free, self._yearly * np.nan
             curvature, axes = np.full(free.sum(), np.nan), np.eye(len(values))[:, free]
@@ -102,20 +101,23 @@ class Uncertainty:
         by_state = _by_year(slopes.by_state)
         return _by_year(slopes.by_parameter) + by_state @ self._response.T[: len(by_state)]
 
-    def _differentiate(self, step: float, centre: tuple[Array, Array] | None) -> tuple[Array, Array]:
+    def _differentiate(self, step: float, centre: tuple[Array, Array] | None) -> tuple[Array, Array, bool]:
         """Fill the Hessian and the response from differences of the gradient and the mode, central without a `centre`.
 
-        Returns the Hessian's curvatures and their axes [θ, axes].
+        Returns the Hessian's curvatures and their axes [θ, axes], and whether each is far above its error, of which the
+        lack of symmetry is a measure.
         """
         keys = np.flatnonzero(self.estimated)
         for key in keys.tolist():
             ahead, behind = self._moved(key, step), centre or self._moved(key, -step)
             width = step if centre else 2 * step
             self.hessian[key], self._response[key] = (ahead[0] - behind[0]) / width, (ahead[1] - behind[1]) / width
+        error = (self.hessian - self.hessian.T)[np.ix_(keys, keys)]
         self.hessian = np.where(self.estimated & self.estimated[:, None], self.hessian + self.hessian.T, 0.0) / 2
         block, axes = self.hessian[np.ix_(keys, keys)], np.zeros((len(self._values), len(keys)))
         curvature, axes[keys] = np.linalg.eigh(block if np.isfinite(block).all() else np.zeros_like(block))
-        return curvature, axes
+        doubt = np.linalg.norm(error @ axes[keys], axis=0)
+        return curvature, axes, bool((curvature > np.maximum(200 * doubt, 10 * FLAT)).all())
 
     def _moved(self, key: int, step: float) -> tuple[Array, Array]:
         values = self._values.copy()
