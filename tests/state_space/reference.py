@@ -16,13 +16,13 @@ from tests.state_space.jets import Jet, exp, inverse, log, normal
 WEIGHT_YEARS_AHEAD = 10
 
 
-def laplace(model, stock, values, near):
+def laplace(model, stock, values, near, guided=()):
     """J(û) + ½ log det H - (n/2) log 2π and û, by Newton's method from the states `near`, or 0 where it has none."""
     with np.errstate(all="ignore"):
         sizes = Joint(model, stock, values, None).shapes
     point = np.concatenate([np.ravel(near.get(name, np.zeros(shape))) for name, shape in sizes.items()])
     for _ in range(60):
-        joint = Joint(model, stock, values, (point, sizes)).total
+        joint = Joint(model, stock, values, (point, sizes), guided).total
         hessian = joint.hessian()
         try:
             root = np.linalg.cholesky(hessian)
@@ -51,9 +51,9 @@ def at(table, series, stock):
 
 
 class Joint:
-    """`total` is J. Without `states` it only lists their `shapes`."""
+    """`total` is J. Without `states` it only lists their `shapes`. The `guided` ages have a prior at first."""
 
-    def __init__(self, model, stock, values, states):
+    def __init__(self, model, stock, values, states, guided=()):
         self.model, self.stock, self.shapes, self.states = model, stock, {}, states
         self.values = values | {name: values[group[0]] for group in model.shared for name in group}
         self.years, self.ages = stock.years, stock.ages.tolist()
@@ -72,6 +72,8 @@ class Joint:
         before = self.all_f * stock.fishing_before_spawning + stock.mortality_before_spawning * stock.natural_mortality
         self.spawners = exp(self.log_n - before) * stock.maturity
         self.numbers()
+        for age in guided:
+            self.total += normal(self.log_n[0, age] - (self.log_n - self.z)[0, age - 1], np.array([4.0]))
         for fleet in stock.fleets:
             self.catch(fleet)
         for survey in stock.surveys:

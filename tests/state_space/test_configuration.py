@@ -96,6 +96,8 @@ def test_the_file_may_be_apart_from_its_stock(folder):
     assert objective(alone, stock) == objective(expected, stock)
     with pytest.raises(yc.InputError, match="written for 3 series"):
         alone.fit(stock.replace(surveys=stock.surveys[:1]))
+    with pytest.raises(yc.InputError, match="'trawl' is in another place"):
+        expected.fit(stock.replace(surveys=[stock["eggs"].replace(name="larvae"), stock["trawl"]]))
 
 
 def test_absent_entries_take_the_defaults(folder):

@@ -99,6 +99,41 @@ def test_process_residuals_stay_standard_where_an_sd_has_vanished(fit):
     assert np.nanstd(yc.process_residuals(fit)["numbers"]) == pytest.approx(1, abs=0.2)
 
 
+def test_missing_biology_leaves_a_gap_and_a_note(stock):
+    weight = stock.weight.copy()
+    weight[3, 5] = np.nan
+    fit = yc.StateSpace().fit(stock.replace(weight=weight))
+    assert np.flatnonzero(np.isnan(fit.interval("ssb").se)).tolist() == [3]
+    assert "Missing biology leaves no spawning biomass in 1994." in fit.notes
+
+
+def test_a_first_year_without_a_catch_is_fitted_with_a_note(stock):
+    catch = stock["trawl"].at_age.copy()
+    catch[0] = np.nan
+    fit = yc.StateSpace().fit(stock.replace(fleets=stock["trawl"].replace(at_age=catch)))
+    assert fit.converged
+    assert any("ages 9-10 in 1991 are never observed" in note for note in fit.notes)
+
+
+@pytest.mark.parametrize("name", ["trawl", "spring"])
+def test_a_plus_group_at_an_earlier_age_is_predicted_by_the_sum(fit, stock, name):
+    table, early = stock[name].at_age.copy(), (stock.years > 1992) & (stock.years < 1999)
+    table[early, 6], table[early, 7:] = table[early, 6:].sum(axis=1), np.nan
+    series = stock[name].replace(at_age=table, plus_age=np.where(early, 7, np.nan))
+    changes = {"fleets": series} if name == "trawl" else {"surveys": [series, stock["autumn"]]}
+    pooled = yc.StateSpace().fit(stock.replace(**changes))
+    fitted, alive = pooled.series[f"{name}.at_age"], pooled.numbers * np.exp(-0.25 * (pooled.fishing_mortality + 0.2))
+    each = pooled.solution.tables["catch:trawl"]
+    if name == "spring":
+        each = alive * (pooled.catchability[name] * pooled.selectivity[name][:, 6])[:, None]
+    np.testing.assert_allclose(fitted.predicted[:, 6], np.where(early, each[:, 6:].sum(axis=1), each[:, 6]))
+    np.testing.assert_allclose(fitted.observed, table)
+    np.testing.assert_allclose(pooled.ssb, fit.ssb, rtol=0.1)
+    assert np.array_equal(np.isnan(yc.one_step_ahead(pooled)[f"{name}.at_age"][2:]), np.isnan(table[2:]))
+    again = pooled.model.fit(drawn := pooled.simulate())
+    np.testing.assert_allclose(again.series[f"{name}.at_age"].observed, drawn[name].at_age)
+
+
 def test_two_fleets_each_have_their_own_fishing(stock):
     catch, weight = stock["trawl"].at_age, stock["trawl"].weight
     share = np.clip(np.linspace(-0.1, 0.6, 16), 0, 1)[:, None] * np.random.default_rng(0).uniform(0.7, 1, catch.shape)

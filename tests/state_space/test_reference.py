@@ -46,7 +46,9 @@ def expected(model, fitter, x, near):
         for name, table in fitter.tables.split(fitter.evaluate(values).point)[1].items()
         if name.startswith("log_")
     }
-    return reference.laplace(model, fitter.stock, dict(zip(fitter.parameters.names, values, strict=True)), near | ours)
+    named = dict(zip(fitter.parameters.names, values, strict=True))
+    with fitter.marginal() as marginal:
+        return reference.laplace(model, fitter.stock, named, near | ours, marginal.guided)
 
 
 @pytest.mark.parametrize("wanted", OPTIONS, ids=lambda some: "-".join(getattr(one, "__name__", one) for one in some))

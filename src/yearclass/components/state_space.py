@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from yearclass.components.base import Component, Correlation, Estimate, Positive, snake_case
 from yearclass.components.errors import Lognormal
-from yearclass.components.given import Given
+from yearclass.components.given import Given, field
 from yearclass.components.selectivity import Selectivity
 from yearclass.components.terms import Term, require_rising
 from yearclass.exceptions import InputError
@@ -36,7 +36,7 @@ class Process(Component, frozen=True, tag=snake_case, kw_only=True):
     """Noise on the log scale, whose `sd` is a number or "estimate". A new estimated SD begins at each `age_breaks`."""
 
     sd: Positive | Estimate = "estimate"
-    age_breaks: Breaks = msgspec.field(default=())
+    age_breaks: Breaks = field(default=())
 
     def _check(self) -> None:
         if self.age_breaks:
@@ -60,7 +60,7 @@ class FishingWalk(Process, frozen=True, kw_only=True):
     `correlation`, and 0 makes them independent.
     """
 
-    ages: AnyGroups = msgspec.field(default=None)
+    ages: AnyGroups = field(default=None)
     correlation: Correlation | Estimate = "estimate"
     decay: bool = True
 
@@ -95,7 +95,7 @@ class PowerAtAge(Term, frozen=True):
     `ages` gives an exponent to each age listed and one to each bracket; other ages keep b = 1. By default all share.
     """
 
-    ages: AnyGroups = msgspec.field(default=None)
+    ages: AnyGroups = field(default=None)
 
     def _check(self) -> None:
         check_groups(self.ages, "PowerAtAge: ages")
@@ -107,7 +107,7 @@ class AgeCorrelated(Lognormal, frozen=True, kw_only=True):
     All the distances share one estimate, but for a new one from each age in `correlation_breaks` to the next age.
     """
 
-    correlation_breaks: Breaks = msgspec.field(default=())
+    correlation_breaks: Breaks = field(default=())
 
     def _check(self) -> None:
         super()._check()
@@ -123,7 +123,7 @@ class Factor(Component, frozen=True, tag=snake_case):
     """An estimated factor in the `years` listed, at the `ages` listed or at all. `each_year` estimates one a year."""
 
     years: Given[Sequence[int], Several]
-    ages: Given[Sequence[int] | None, Several | None] = msgspec.field(default=None)
+    ages: Given[Sequence[int] | None, Several | None] = field(default=None)
     each_year: bool = False
 
     def _settled(self, name: str, value: object) -> object:
@@ -141,7 +141,7 @@ class VarianceLink(Component, frozen=True, tag=snake_case):
     all share.
     """
 
-    ages: AnyGroups = msgspec.field(default=None)
+    ages: AnyGroups = field(default=None)
 
     def _check(self) -> None:
         check_groups(self.ages, "VarianceLink: ages")
@@ -188,8 +188,8 @@ class WeightProcess(Component, frozen=True, tag=snake_case, kw_only=True):
     each `age_breaks`. `plus_group` adds a correlation from year to year in the last age alone.
     """
 
-    ages: AnyGroups = msgspec.field(default=None)
-    age_breaks: Breaks = msgspec.field(default=())
+    ages: AnyGroups = field(default=None)
+    age_breaks: Breaks = field(default=())
     plus_group: bool = False
 
     def _check(self) -> None:

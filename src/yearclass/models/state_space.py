@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, Self
 
-import msgspec
-
 from yearclass._engine.state_space.structure.at_age import at_age
 from yearclass._engine.state_space.structure.build import Built, build
 from yearclass._engine.state_space.structure.choices import Choices, SeriesChoices
@@ -12,7 +10,7 @@ from yearclass._engine.state_space.structure.memory import remembered
 from yearclass._words import some
 from yearclass.components.base import FrozenDict
 from yearclass.components.errors import AnyErrors, Lognormal
-from yearclass.components.given import Given
+from yearclass.components.given import Given, field
 from yearclass.components.recruitment import AnyStockRecruitment, StockRecruitment
 from yearclass.components.selectivity import AnySelectivity, Selectivity
 from yearclass.components.state_space import (
@@ -73,31 +71,31 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     stock_weight, catch_weight: a `WeightProcess`, for weights that are estimated and not taken as given.
     shared: lists of parameters that are one and the same. Each goes by the first name in its list.
     fbar_ages: the first and last age of mean F. The default is the stock's, and else SAM's.
+    screen: take tokens such as 0.001 for zeros, and look for plus groups that are not marked. SAM does neither.
     series, ages: the fleets and surveys in order, and the first and last age, that the settings were written for. A
-        stock must have those ages and as many series; if its names differ, they are matched by order.
+        stock must have those ages. If it lacks those names, its series are matched by order.
 
     Checked against a dense NumPy version, and against SAM 0.12.0 on 18 fits to real stocks.
     """
 
-    catchability: _Catchability = msgspec.field(default_factory=dict)  # type: ignore[assignment]
-    errors: _Errors = msgspec.field(default_factory=dict)
-    fishing: Given[FishingWalk | Mapping[str, FishingWalk], dict[str, FishingWalk]] = msgspec.field(
-        default_factory=dict
-    )
+    catchability: _Catchability = field(default_factory=dict)  # type: ignore[assignment]
+    errors: _Errors = field(default_factory=dict)
+    fishing: Given[FishingWalk | Mapping[str, FishingWalk], dict[str, FishingWalk]] = field(default_factory=dict)
     survival: Survival = Survival()
-    recruitment: Given[Term | Sequence[Term] | _Curve | None, TermList | _Curve | None] = msgspec.field(default=None)
-    selectivity: _Selectivity = msgspec.field(default_factory=dict)
-    measures: Mapping[str, Measure] = msgspec.field(default_factory=dict)
-    plus_groups: Mapping[str, bool] = msgspec.field(default_factory=dict)
-    catch_scaling: _Factors = msgspec.field(default_factory=dict)
-    observation_weights: Mapping[str, ObservationWeights] = msgspec.field(default_factory=dict)
-    sd_factors: _Factors = msgspec.field(default_factory=dict)
-    variance_links: Mapping[str, VarianceLink] = msgspec.field(default_factory=dict)
+    recruitment: Given[Term | Sequence[Term] | _Curve | None, TermList | _Curve | None] = field(default=None)
+    selectivity: _Selectivity = field(default_factory=dict)
+    measures: Mapping[str, Measure] = field(default_factory=dict)
+    plus_groups: Mapping[str, bool] = field(default_factory=dict)
+    catch_scaling: _Factors = field(default_factory=dict)
+    observation_weights: Mapping[str, ObservationWeights] = field(default_factory=dict)
+    sd_factors: _Factors = field(default_factory=dict)
+    variance_links: Mapping[str, VarianceLink] = field(default_factory=dict)
     stock_weight: WeightProcess | None = None
     catch_weight: WeightProcess | None = None
-    shared: Given[Sequence[Sequence[str]], tuple[tuple[str, ...], ...]] = msgspec.field(default=())
+    shared: Given[Sequence[Sequence[str]], tuple[tuple[str, ...], ...]] = field(default=())
     fbar_ages: tuple[int, int] | None = None
-    series: Given[Sequence[str], tuple[str, ...]] = msgspec.field(default=())
+    screen: bool = True
+    series: Given[Sequence[str], tuple[str, ...]] = field(default=())
     ages: tuple[int, int] | None = None
 
     def fit(self, stock: Stock, start: Start | None = None) -> Fit[Self]:
@@ -150,7 +148,13 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
                 f"{len(names)} ({some(names)}). To leave a survey out, keep it in the stock and use exclude. SAM's "
                 "tags, summed fleets and partial surveys are not supported"
             )
-        return self._renamed(dict(zip(self.series, names, strict=True)))
+        new = dict(zip(self.series, names, strict=True))
+        if moved := [name for name in self.series if name in names and new[name] != name]:
+            raise InputError(
+                f"the model is written for {some(self.series)}, and the stock has {some(names)}. They cannot be "
+                f"matched by order, as {moved[0]!r} is in another place; give the stock's series the model's names"
+            )
+        return self._renamed(new)
 
     def working_stock(self, stock: Stock) -> tuple[Stock, tuple[str, ...]]:
         stock = stock.uncut or stock
@@ -158,7 +162,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         if model is not self:
             return model.working_stock(stock)
         self._check_names(stock)
-        return at_age(stock, self._left_out())
+        return at_age(stock, self._left_out(), self.screen)
 
     def structure(self, stock: Stock) -> Built:
         """The arrays that are fitted, for a working stock in whose names this model is settled."""

@@ -4,30 +4,30 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from math import nan
-from weakref import WeakKeyDictionary
+from weakref import finalize
 
 import numpy as np
 
 from yearclass._engine.parameter_set import ParameterSet
-from yearclass._engine.parameters import Parameters
 from yearclass._engine.state_space.marginal import Marginal, Optimum
 from yearclass._engine.state_space.records import NONE, Array, Structure
 from yearclass._engine.state_space.structure.build import Built
 from yearclass._words import some
 from yearclass.components.base import Component
 from yearclass.data import Stock
+from yearclass.data.labels import runs
 from yearclass.inference.lazy import lazy
 from yearclass.inference.records import Ending, Fitter, Holder, Observed, Part, Simulator, Solution
 from yearclass.inference.series_fit import SeriesFit
 from yearclass.inference.state_space import residuals
+from yearclass.inference.state_space.compiled import compiled
 from yearclass.inference.state_space.holding import observing
-from yearclass.inference.state_space.simulator import StateSimulator, series_records
+from yearclass.inference.state_space.simulator import StateSimulator
 from yearclass.inference.state_space.tables import StateTables
 from yearclass.inference.state_space.uncertainty import StateUncertainty
 from yearclass.inference.status import LEAST_FISHING
 
 SHRINK = 1e-5
-_PARAMETERS: WeakKeyDictionary[Parameters, ParameterSet] = WeakKeyDictionary()
 
 
 class StateSpaceFitter(Fitter):
@@ -44,7 +44,7 @@ class StateSpaceFitter(Fitter):
         self.fbar_ages = first, last
         self.plus_group, self.recruitment_lag = self.structure.plus_group, self.structure.recruitment.lag
         self._notes, self._starts, self._seed = notes, starts, seed
-        self._spare: list[Marginal] = []
+        self.compiled = compiled(built)
 
     @lazy
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -54,26 +54,30 @@ class StateSpaceFitter(Fitter):
             found.append(f"Mean F is over ages {first}-{last}, by SAM's rule; set fbar_ages to change that.")
         if "ssb" not in self.axes:
             found.append("The stock has no weights or no maturity, so there is no spawning biomass.")
+        elif self.structure.weight_process is None:
+            maturity = self.structure.maturity
+            if (gaps := np.isnan(np.where(maturity.any(axis=0), maturity * self.structure.stock_weight, 0.0))).any():
+                found.append(f"Missing biology leaves no spawning biomass in {runs(self.years[gaps.any(axis=1)])}.")
+        with self.marginal() as marginal:
+            guided = marginal.guided
+        if guided:
+            found.append(
+                f"The cohorts of ages {runs(self.ages[list(guided)])} in {self.years[0]} are never observed on their "
+                "own, so each has a wide prior about the survivors of the age below. Do not rely on the first years."
+            )
         value, gradient = self.value_and_gradient(self.starting_values()[self.parameters.free])
         if np.isfinite(value) and (idle := [name for name, slope in zip(names, gradient, strict=True) if slope == 0]):
             found.append(f"No observation bears on {some(idle)}, which stay at their starting values.")
         return tuple(found)
 
-    def own_marginal(self) -> Marginal:
-        """The objective, with working memory that nothing else is using."""
-        try:
-            return self._spare.pop()
-        except IndexError:
-            return Marginal(self.structure)
-
     @contextmanager
     def marginal(self) -> Iterator[Marginal]:
-        """One on loan."""
-        found = self.own_marginal()
+        """The objective, on loan to this thread."""
+        found = self.compiled.lend(self.structure)
         try:
             yield found
         finally:
-            self._spare.append(found)
+            self.compiled.take_back(found)
 
     @lazy
     def tables(self) -> StateTables:
@@ -85,7 +89,7 @@ class StateSpaceFitter(Fitter):
 
     @lazy
     def parameters(self) -> ParameterSet:  # type: ignore[override]
-        if (found := _PARAMETERS.get(self.built.parameters)) is not None:
+        if (found := self.compiled.parameters) is not None:
             return found
         found, given = ParameterSet(self.built.parameters), self.structure.parameters
         with self.marginal() as marginal:
@@ -93,7 +97,7 @@ class StateSpaceFitter(Fitter):
         if np.isnan(given.start[given.held]).any():
             found.defaults = self.starting_values()
         else:
-            _PARAMETERS[self.built.parameters] = found
+            self.compiled.parameters = found
         return found
 
     @lazy
@@ -109,7 +113,7 @@ class StateSpaceFitter(Fitter):
                 ~np.isnan(record.log_values),
                 self.built.errors[name],
             )
-            for name, record in series_records(self.structure).items()
+            for name, record in self.tables.observations.items()
         ]
 
     @lazy
@@ -242,7 +246,7 @@ class StateSpaceSolution(Solution):
 
     @lazy
     def _series(self) -> dict[str, tuple[SeriesFit, float]]:
-        fitter, records = self.fitter, series_records(self.fitter.structure)
+        fitter, records = self.fitter, self.fitter.tables.observations
         with np.errstate(all="ignore"):  # a fit that is not finite has residuals that are not either
             return {
                 seen.name: residuals.series_fit(
@@ -278,7 +282,11 @@ class StateSpaceSolution(Solution):
 
     @lazy
     def uncertainty(self) -> StateUncertainty:
-        return StateUncertainty(self.fitter.own_marginal(), self.fitter.tables, self.point)
+        shared = self.fitter.compiled
+        marginal = shared.lend(self.fitter.structure)
+        found = StateUncertainty(marginal, self.fitter.tables, self.point)
+        finalize(found, shared.take_back, marginal).atexit = False
+        return found
 
     def log_jacobian(self, name: str) -> Array:
         table = self.tables[name].ravel()
@@ -299,10 +307,9 @@ class StateSpaceSolution(Solution):
             return {name: fitted.residuals for name, fitted in self.series.items()}
         with self.fitter.marginal() as marginal:
             found = marginal.one_by_one(*self.fitter.tables.split(self.point))
-        return {
-            name: residuals.from_rise_and_slope(*found[fitted.series]).reshape(fitted.residuals.shape)
-            for name, fitted in self.series.items()
-        }
+        tables = {series: residuals.from_rise_and_slope(*pair) for series, pair in found.items()}
+        tables |= {series: pooling.folded(tables[series]) for series, pooling in self.fitter.built.pooling.items()}
+        return {name: tables[one.series].reshape(one.residuals.shape) for name, one in self.series.items()}
 
     def holder(self, name: str, row: int) -> Holder:
         fitter = self.fitter

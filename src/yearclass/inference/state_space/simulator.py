@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from yearclass._engine.state_space.records import NONE, Array, Deviations, Observations, Structure
-from yearclass._engine.state_space.states import all_deviations, all_series
+from yearclass._engine.state_space.records import NONE, Array, Deviations
+from yearclass._engine.state_space.states import all_deviations
 from yearclass._engine.state_space.tables import correlation_matrix
 from yearclass.inference import streams
 from yearclass.inference.cases import Cases, Simulated, Simulator, Tabulator
@@ -13,10 +13,6 @@ from yearclass.inference.state_space.residuals import lower_root
 from yearclass.inference.state_space.tables import StateTables, step_covariance
 
 MOST_PASSES = 30
-
-
-def series_records(structure: Structure) -> dict[str, Observations]:
-    return {one.name: one.observations for one in all_series(structure)}
 
 
 class StateSimulator(Simulator):
@@ -45,7 +41,7 @@ class StateSimulator(Simulator):
                 states[f"deviations:{term.name}"][..., 0] = _drawn(term, values, noise(term.name, years))
             sd = np.exp(values[self.structure.log_process_sd])
             self._age(points, states["log_n"], sd * noise("numbers", years, len(sd)))
-        records = series_records(self.structure)
+        records = self.tables.observations
         found = self.tables.read((f"{kind}:{name}" for name in records for kind in ("log_predicted", "sd")), points)
         data = {}
         for series in self.fitter.stock.series:

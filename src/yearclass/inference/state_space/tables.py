@@ -1,28 +1,25 @@
 """A state-space model's tables, under the names that they have in every model, at any points."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from math import prod
-from threading import Lock
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from yearclass._engine.parameters import Parameters
 from yearclass._engine.state_space import records
 from yearclass._engine.state_space.joint import CORRELATIONS
 from yearclass._engine.state_space.records import NONE, Array
+from yearclass._engine.state_space.states import all_series
 from yearclass._engine.state_space.structure.build import Built
-from yearclass._engine.state_space.tables import Slopes, Tables
+from yearclass._engine.state_space.tables import Slopes
 from yearclass.data import Stock
 from yearclass.inference.lazy import lazy
+from yearclass.inference.state_space.compiled import compiled
 
 YEAR, AGE, BOTH = ("year",), ("age",), ("year", "age")
 VALUES = "values"
 STEPS = (1e-5, -1e-5)
-
-# Fits to other observations of one stock share the compiled tables, for each range of mean F, and take turns at them.
-_KERNELS: WeakKeyDictionary[Parameters, dict[tuple[int, int], tuple[Tables, Lock]]] = WeakKeyDictionary()
 
 
 class Recipe(NamedTuple):
@@ -42,10 +39,8 @@ class StateTables:
 
     def __init__(self, built: Built, stock: Stock) -> None:
         self.structure, self.selectivity, self.stock = built.structure, built.selectivity, stock
-        known = _KERNELS.setdefault(built.parameters, {})
-        if (key := built.structure.fbar_ages) not in known:
-            known[key] = Tables(built.structure), Lock()
-        self.kernel, self.lock = known[key]
+        self.kernel, self.lock = compiled(built).tables(built.structure)
+        self.pooling = built.pooling
         self.count = len(built.structure.parameters.names)
         self.shapes: Mapping[str, tuple[int, int]] = self.kernel.shapes
 
@@ -66,7 +61,19 @@ class StateTables:
         if not (wanted := [name for name in dict.fromkeys(names) if name != VALUES]):
             return {VALUES: values}
         with self.lock:
-            return {VALUES: values} | self.kernel.at(values, states, wanted)
+            found = self.kernel.at(values, states, wanted)
+        for series, pooling in self.pooling.items():
+            for name in found.keys() & {f"log_predicted:{series}", f"sd:{series}"}:
+                found[name] = pooling.folded(found[name])
+        return {VALUES: values} | found
+
+    @lazy
+    def observations(self) -> dict[str, records.Observations]:
+        """By series, with the values in its own columns, as `read` gives its predictions and SDs."""
+        found = {series.name: series.observations for series in all_series(self.structure)}
+        for name, pooling in self.pooling.items():
+            found[name] = replace(found[name], log_values=pooling.folded(found[name].log_values))
+        return found
 
     def jacobian(self, name: str, point: Array) -> Array:
         """Of a table, [point, ...]. A recipe is differenced along the derivatives of its sources."""
@@ -182,15 +189,19 @@ class StateTables:
 
     def _of_survey(self, survey: records.Survey) -> dict[str, Recipe]:
         """Catchability is that of the last column, and selectivity is relative to it."""
-        name, given, keys = survey.name, self.selectivity[survey.name], survey.log_catchability
-        column = (np.searchsorted(survey.observations.first_ages, np.arange(len(given)), side="right") - 1).clip(min=0)
+        name, given = survey.name, self.selectivity[survey.name]
+        count = self.observations[name].log_values.shape[1]
+        keys, first_ages = survey.log_catchability[:count], survey.observations.first_ages[:count]
+        column = (np.searchsorted(first_ages, np.arange(len(given)), side="right") - 1).clip(min=0)
 
         def selectivity(values: Array) -> Array:
             pattern = given * np.exp(values[:, keys[column]] - values[:, keys[-1:]])
             return np.repeat(pattern[:, None], len(self.stock.years), axis=1)
 
         found = {
-            f"catchability:{name}": Recipe(YEAR, (f"catchability:{name}",), lambda table: table[..., -1], picks=True),
+            f"catchability:{name}": Recipe(
+                YEAR, (f"catchability:{name}",), lambda table: table[..., count - 1], picks=True
+            ),
             f"selectivity:{name}": Recipe(BOTH, (VALUES,), selectivity),
         }
         if survey.log_power is not None:

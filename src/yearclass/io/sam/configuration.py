@@ -64,6 +64,7 @@ class _Translation:
         self.by_series: dict[str, dict[str, object]] = defaultdict(dict)
         self.whole: dict[str, object] = {
             "series": [row.name for row in fleets.rows],
+            "screen": False,
             "ages": (fleets.ages[0], fleets.ages[-1]),
         }
 
@@ -168,13 +169,13 @@ class _Translation:
         breaks = self.keys.breaks("logSdLogObs", f"{name}.log_sd", keys)
         form = self.fleets.by_fleet("obsCorStruct", self.entries.words("obsCorStruct"), row) if len(ages) > 1 else None
         steps = self.fleets.keys("keyCorObs", row, ages[:-1], steps=True) if form == "AR" else {}
-        errors = Lognormal(age_breaks=breaks, minimum_sd=LEAST_SD)
+        errors = Lognormal(sd="estimate", age_breaks=breaks, minimum_sd=LEAST_SD)
         if set(steps.values()) - {NONE}:
             steps = self._complete("keyCorObs", steps, ages[:-1], 0)
             distances = self.keys.breaks("transfIRARdist", f"{name}.log_distance", steps)
-            errors = AgeCorrelated(age_breaks=breaks, minimum_sd=LEAST_SD, correlation_breaks=distances)
+            errors = AgeCorrelated(sd="estimate", age_breaks=breaks, minimum_sd=LEAST_SD, correlation_breaks=distances)
         elif form == "US":
-            errors = Unstructured(age_breaks=breaks, minimum_sd=LEAST_SD)
+            errors = Unstructured(sd="estimate", age_breaks=breaks, minimum_sd=LEAST_SD)
             for older, younger in sorted(pair[::-1] for pair in combinations(ages, 2)):
                 self.keys.append("sigmaObsParUS", f"{name}.correlation_factor[{older},{younger}]")
         self.by_series["errors"][name] = errors

@@ -4,7 +4,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from yearclass._engine.screening import filled_above_plus_ages
+from yearclass._engine.screening import filled_above_plus_ages, screened
 from yearclass._engine.state_space.records import Array
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.labels import runs
@@ -13,7 +13,7 @@ from yearclass.exceptions import InputError
 _Kind = TypeVar("_Kind", Fleet, Survey)
 
 
-def at_age(stock: Stock, excluded: set[str]) -> tuple[Stock, tuple[str, ...]]:
+def at_age(stock: Stock, excluded: set[str], screen: bool) -> tuple[Stock, tuple[str, ...]]:
     """The stock, and notes on what was done to it. `excluded` has names, and parts such as "name.composition"."""
     if len(stock.ages) < 2:
         raise InputError("a state-space model needs two ages or more; for totals alone, use the Production model")
@@ -25,8 +25,13 @@ def at_age(stock: Stock, excluded: set[str]) -> tuple[Stock, tuple[str, ...]]:
                 f"a state-space model needs the catch at age, and the fleet {fleet.name!r} has only "
                 f"{'totals' if fleet.composition is None else 'shares'}; add it to another fleet, or use CatchAtAge"
             )
+    stock, found = screened(stock) if screen else (stock, ())
     stock, filled = filled_above_plus_ages(stock)
-    notes = [*filled, *(["The stock's own settings are for CatchAtAge, and are not used."] if stock.settings else [])]
+    notes = [
+        *found,
+        *filled,
+        *(["The stock's own settings are for CatchAtAge, and are not used."] if stock.settings else []),
+    ]
     if all(series.composition is None for series in stock.series):
         return stock, tuple(notes)
     fleets = [_converted(stock, fleet, notes) for fleet in stock.fleets]

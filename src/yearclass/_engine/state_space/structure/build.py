@@ -10,6 +10,7 @@ from yearclass._engine.state_space.records import Array, Structure
 from yearclass._engine.state_space.structure import processes
 from yearclass._engine.state_space.structure.choices import Choices
 from yearclass._engine.state_space.structure.draft import Draft
+from yearclass._engine.state_space.structure.pooling import Pooling
 from yearclass._engine.state_space.structure.surveys import add_survey
 from yearclass.components.errors import Lognormal
 from yearclass.data import Stock
@@ -28,6 +29,7 @@ class Built:
     parameters: Parameters
     selectivity: Mapping[str, Array]
     errors: Mapping[str, Lognormal]
+    pooling: Mapping[str, Pooling]
     fbar_given: bool
     notes: tuple[str, ...]
 
@@ -83,7 +85,9 @@ def build(choices: Choices, stock: Stock) -> Built:
         surveys=tuple(surveys),
         weight_process=process,
     )
-    return Built(structure, draft.parameters, selectivity, draft.errors, given is not None, tuple(draft.notes))
+    return Built(
+        structure, draft.parameters, selectivity, draft.errors, draft.pooling, given is not None, tuple(draft.notes)
+    )
 
 
 def _plus_group(choices: Choices, stock: Stock) -> bool:

@@ -12,6 +12,7 @@ from yearclass._engine.regressors import places
 from yearclass._engine.state_space import records
 from yearclass._engine.state_space.records import NONE, Array, Keys, Mask
 from yearclass._engine.state_space.structure.choices import Choices
+from yearclass._engine.state_space.structure.pooling import Pooling
 from yearclass.components.errors import Lognormal
 from yearclass.components.state_space import in_full
 from yearclass.data import Stock
@@ -27,6 +28,7 @@ class Draft:
         self.years, self.ages = stock.years, stock.ages.tolist()
         self.notes: list[str] = []
         self.errors: dict[str, Lognormal] = {}
+        self.pooling: dict[str, Pooling] = {}
         self.parameters = named.Parameters(Builder())
         self._first_of = {name: group[0] for group in choices.shared for name in group}
         self._keys: dict[str, int] = {}

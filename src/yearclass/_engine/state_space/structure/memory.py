@@ -14,7 +14,7 @@ from yearclass.data import Stock
 _Series = TypeVar("_Series", Fleet, Survey)
 _OBSERVED = ("at_age", "total", "composition")
 _NOT_READ = ("name", "fleets", "surveys", "settings")
-LARGEST_KEPT = 100_000  # cells
+LARGEST_KEPT = 20_000  # cells
 
 
 def remembered(model: Hashable, stock: Stock, build: Callable[[], Built]) -> Built:
@@ -28,7 +28,9 @@ def remembered(model: Hashable, stock: Stock, build: Callable[[], Built]) -> Bui
 
     def observing(record: _Series) -> _Series:
         series, old = stock[record.name], record.observations.log_values
-        values = np.reshape(series.total if series.at_age is None else series.at_age, old.shape)  # type: ignore[arg-type]
+        values = np.reshape(series.total if series.at_age is None else series.at_age, (len(old), -1))  # type: ignore[arg-type]
+        if record.name in built.pooling:
+            values = values[:, built.pooling[record.name].sources]
         logs = np.log(np.where(np.isnan(old), np.nan, values))
         return replace(record, observations=replace(record.observations, log_values=logs))
 
@@ -41,7 +43,7 @@ def remembered(model: Hashable, stock: Stock, build: Callable[[], Built]) -> Bui
     return replace(built, structure=structure)
 
 
-@lru_cache(maxsize=128)
+@lru_cache(maxsize=64)
 def _place(model: Hashable, stock: Hashable) -> list[Built]:
     return []
 

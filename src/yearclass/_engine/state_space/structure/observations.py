@@ -11,6 +11,7 @@ from yearclass._engine.regressors import places
 from yearclass._engine.state_space.records import NONE, Array, Correlation, Keys, Mask, Observations
 from yearclass._engine.state_space.structure.choices import SeriesChoices
 from yearclass._engine.state_space.structure.draft import Draft, require_ages
+from yearclass._engine.state_space.structure.pooling import Record, pooled
 from yearclass.components.errors import Correlated, Lognormal
 from yearclass.components.state_space import AgeCorrelated, Factor, ObservationWeights, Unstructured
 from yearclass.data.labels import runs
@@ -44,7 +45,8 @@ class SeriesDraft:
         self.ages: list[int] = [] if series.at_age is None else series.ages.tolist()
         self.given = given.reshape(len(given), -1)
         self.impossible = impossible
-        self.values = self._usable(self.given, impossible)
+        self.pooled: Mask | None = None
+        self.values = self._usable(self._with_plus_ages(self.given), impossible)
         self.used: Mask = self.values > 0
         self.informed: Mask = np.any(self.used, axis=1)
         self.errors = self.choices.errors or DEFAULT_ERRORS
@@ -63,6 +65,27 @@ class SeriesDraft:
     def _places(self, mask: Mask) -> str:
         return places(self.draft.years, mask, self.ages if mask.ndim > 1 else ())
 
+    def _with_plus_ages(self, values: Array) -> Array:
+        """Mark as `pooled` the cells that hold the older ages too or, if errors go by age, leave them out."""
+        if not self.ages or self.series.plus_age is None:
+            return values
+        cells = (self.series.ages == self.series.plus_age[:, None]) & (self.series.ages < self.draft.ages[-1])
+        errors = self.choices.errors
+        if not (isinstance(errors, AgeCorrelated | Unstructured) or getattr(errors, "age_correlation", 0)):
+            self.pooled = cells if cells.any() else None
+            return values
+        self.draft.notes.append(
+            f"{self.name!r}: errors that are correlated between ages cannot take a plus group at an earlier age, so "
+            f"those are left out: {self._places(cells)}."
+        )
+        return np.where(cells, np.nan, values)
+
+    def finished(self, record: Record) -> Record:
+        """The series' record, with a column for each plus group at an earlier age."""
+        if self.pooled is not None:
+            record, self.draft.pooling[self.name] = pooled(record, self.pooled, len(self.draft.ages) - 1)
+        return record
+
     def _usable(self, values: Array, impossible: Mask | None) -> Array:
         """The values with NaN for all that are left out."""
         notes, name, policy = self.draft.notes, self.name, self.draft.choices.zeros
@@ -72,10 +95,6 @@ class SeriesDraft:
                     f"{name!r}: {lost.sum()} values that the model cannot predict are left out: {self._places(lost)}."
                 )
             values = np.where(impossible, np.nan, values)
-        if self.ages and self.series.plus_age is not None:
-            pooled = (self.series.ages == self.series.plus_age[:, None]) & (self.series.ages < self.ages[-1])
-            notes.append(f"{name!r}: plus groups at an earlier age are left out: {self._places(pooled)}.")
-            values = np.where(pooled, np.nan, values)
         if not (zeros := values == 0).any():
             return values
         where = self._places(zeros)

@@ -28,6 +28,8 @@ def add_fleet(draft: Draft, fleet: Fleet) -> records.Fleet:
     if not caught.any():
         raise InputError(f"the fleet {name!r} has no positive catch at age; remove it from the stock")
     groups = in_full(walk.ages or last_two_share(fleet.ages[caught.any(axis=0)].tolist()))
+    if walk.ages is None and fleet.plus_age is not None:
+        groups[-1] += tuple(range(groups[-1][-1] + 1, draft.ages[-1] + 1))
     state_of = {age: state for state, group in enumerate(groups) for age in group}
     require_ages(f"fishing: {name!r}", state_of, draft.ages)
     states = np.array([state_of.get(age, NONE) for age in draft.ages], dtype=np.intp)
@@ -42,7 +44,7 @@ def add_fleet(draft: Draft, fleet: Fleet) -> records.Fleet:
         process = add_weight_process(draft, f"{name}.weight", draft.choices.catch_weight, weight, count)
     if fleet.effort is not None:
         draft.notes.append(f"{name!r}: its effort is not used, because its F follows a random walk.")
-    return records.Fleet(
+    record = records.Fleet(
         name=name,
         states=states,
         log_step_sd=process_sds(draft, f"{name}.fishing.log_sd", walk, [group[0] for group in groups]),
@@ -53,6 +55,7 @@ def add_fleet(draft: Draft, fleet: Fleet) -> records.Fleet:
         active=active,
         weight_process=process,
     )
+    return series.finished(record)
 
 
 def _active_years(draft: Draft, catch: Array, name: str) -> Mask | None:

@@ -31,7 +31,7 @@ def add_survey(draft: Draft, survey: Survey, plus_group: bool) -> tuple[records.
     elif pooled is False and plus_group and own[-1] == draft.ages[-1]:
         raise InputError(f"{name!r}: its last age is a true age, but in the stock that age is the plus group")
     selectivity = np.zeros(len(draft.ages))
-    selectivity[first_ages[0] : last_ages[-1] + 1] = given[-1]
+    selectivity[first_ages[0] : last_ages[-1] + 1 if survey.plus_age is None else None] = given[-1]
     selectivity[first_ages] = given
     weight = None if min(given) == max(given) == 1 else np.tile(selectivity, (len(draft.years), 1))
     counted: Measure = measure
@@ -59,7 +59,7 @@ def add_survey(draft: Draft, survey: Survey, plus_group: bool) -> tuple[records.
     by_age = np.where(selectivity > 0, keys[(draft.stock.ages - own[0]).clip(0, len(keys) - 1)], NONE)
     if counted == "spawning_biomass" and survey.timing and not survey.at_spawning:
         draft.notes.append(f"{name!r} measures the spawning biomass at the time of spawning, whatever its own timing.")
-    return records.Survey(
+    record = records.Survey(
         name=name,
         observations=observations,
         log_catchability=keys,
@@ -67,7 +67,8 @@ def add_survey(draft: Draft, survey: Survey, plus_group: bool) -> tuple[records.
         timing=survey.timing,
         log_power=_power(series, powers),
         terms=catchability_terms(series, others, observations, by_age),
-    ), selectivity
+    )
+    return series.finished(record), selectivity
 
 
 def _selectivity(draft: Draft, survey: Survey) -> tuple[tuple[int | tuple[int, ...], ...] | None, list[float]]:
