@@ -87,11 +87,11 @@ class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="mo
 
     def settled(self, stock: Stock) -> Self:
         """This model, with what it leaves open taken from the stock's own settings."""
-        return self._with_settings(stock)
+        return self
 
     def working_stock(self, stock: Stock) -> tuple[Stock, tuple[str, ...]]:
         """The stock in the form that this model fits, and notes on what was done to it."""
-        return self._working_stock(stock)
+        return stock, ()
 
     def fitter(self, stock: Stock) -> Fitter:
         """What computes this model's fits to the stock."""
@@ -114,13 +114,6 @@ class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="mo
         if name == "errors" and isinstance(value, str):
             return FrozenDict({"*": NAMED_ERRORS[value]()})
         return super()._settled(name, value)
-
-    def _with_settings(self, stock: Stock) -> Self:
-        return self
-
-    def _working_stock(self, stock: Stock) -> tuple[Stock, tuple[str, ...]]:
-        """The stock in the form that this model fits, and notes on what was done to it."""
-        return stock, ()
 
 
 class Problem(Generic[Kind]):

@@ -52,7 +52,7 @@ class Adaptive(Assembled, frozen=True, kw_only=True):
     def __hash__(self) -> int:
         return hash(_compared(self))
 
-    def _working_stock(self, stock: Stock) -> Adapted:
+    def working_stock(self, stock: Stock) -> Adapted:
         if not stock_signs(stock, *self._heeded()):
             return stock, ()
         adapted, notes = self._adapted(stock)

@@ -20,12 +20,12 @@ class Assembled(Model, frozen=True, kw_only=True):
     """A model that is put together from the engine's steps."""
 
     def fitter(self, stock: Stock) -> CompiledFitter:
-        working, notes = self._working_stock(stock)
+        working, notes = self.working_stock(stock)
         compiled, data = compiled_for(_identity(self), working, self._assemble)
         return CompiledFitter(compiled, working, data, notes)
 
     def simulator(self, stock: Stock, *, as_fitted: bool = False) -> CompiledSimulator:
-        working, _ = self._working_stock(stock)
+        working, _ = self.working_stock(stock)
         compiled = CompiledModel(self._assemble(working, simulating=not as_fitted))
         return CompiledSimulator.as_given(Loaded(compiled, working, data_of(compiled, working)))
 

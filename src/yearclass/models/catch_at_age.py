@@ -61,9 +61,9 @@ class CatchAtAge(Adaptive, frozen=True, kw_only=True, tag="catch_at_age"):
     def _settled(self, name: str, value: object) -> object:
         return (Constant(),) if name == "natural_mortality" and value == "estimate" else super()._settled(name, value)
 
-    def _working_stock(self, stock: Stock) -> Adapted:
+    def working_stock(self, stock: Stock) -> Adapted:
         stock, notes = until_last_catch(stock) if self.dynamics == "harvest_rate" else (stock, ())
-        stock, more = super()._working_stock(stock)
+        stock, more = super().working_stock(stock)
         return stock, notes + more
 
     def _adapted(self, stock: Stock) -> Adapted:
@@ -108,11 +108,11 @@ class CatchAtAge(Adaptive, frozen=True, kw_only=True, tag="catch_at_age"):
         return with_fitted_recruitment_sd(fit, self.recruitment)
 
     def _assemble(self, stock: Stock, *, simulating: bool = False) -> Assembly:
-        assembly = Assembly(self._with_settings(stock), stock, simulating=simulating)
+        assembly = Assembly(self.settled(stock), stock, simulating=simulating)
         assemble_forward(assembly)
         return assembly
 
-    def _with_settings(self, stock: Stock) -> Self:
+    def settled(self, stock: Stock) -> Self:
         """This model, with what it leaves open taken from the stock's settings."""
         if not stock.settings:
             return self

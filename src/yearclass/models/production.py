@@ -41,9 +41,9 @@ class Production(Adaptive, frozen=True, kw_only=True, tag="production"):
         if self.form == "leslie" and self.initial_depletion not in (1, "auto"):
             raise InputError("Production: a Leslie model has only its first biomass, so no initial_depletion")
 
-    def _working_stock(self, stock: Stock) -> tuple[Stock, tuple[str, ...]]:
+    def working_stock(self, stock: Stock) -> tuple[Stock, tuple[str, ...]]:
         stock, notes = until_last_catch(stock)
-        stock, more = super()._working_stock(stock)
+        stock, more = super().working_stock(stock)
         notes += more
         if self._may_revise(stock):
             notes += (

@@ -74,11 +74,11 @@ class VPA(Adaptive, frozen=True, kw_only=True, tag="vpa"):
         """The likelihood can have several optima in α."""
         return no_worse_than(fit, self.replace(alpha=1.0, alpha_breaks=()))
 
-    def _with_settings(self, stock: Stock) -> Self:
+    def settled(self, stock: Stock) -> Self:
         suggested = stock.settings.get("oldest_f_ages")
         return self.replace(oldest_f_ages=suggested) if suggested and not self.oldest_f_ages else self
 
     def _assemble(self, stock: Stock, *, simulating: bool = False) -> Assembly:
-        assembly = Assembly(self._with_settings(stock), stock, simulating=simulating)
+        assembly = Assembly(self.settled(stock), stock, simulating=simulating)
         assemble_backward(assembly)
         return assembly
