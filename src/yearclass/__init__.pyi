@@ -15,6 +15,9 @@ from .advice.rule import Rule as Rule
 from .advice.settings import ForecastSettings as ForecastSettings
 from .advice.sheet import Advice as Advice
 from .advice.stock_recruit import fit_stock_recruit as fit_stock_recruit
+from .components.custom import CustomLikelihood as CustomLikelihood
+from .components.custom import CustomSelectivity as CustomSelectivity
+from .components.custom import Observations as Observations
 from .components.errors import Correlated as Correlated
 from .components.errors import DirichletMultinomial as DirichletMultinomial
 from .components.errors import Lognormal as Lognormal

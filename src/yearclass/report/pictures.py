@@ -40,7 +40,7 @@ class Panel:
 
 @dataclass(frozen=True)
 class Picture:
-    """Either `panels` in `columns`, with a `legend` of images and labels; or one `whole` image. `width` is in pixels."""
+    """`panels` in `columns`, with a `legend` of images and labels; or one `whole` image. `width` is in pixels."""
 
     panels: tuple[Panel, ...] = ()
     columns: int = 1
