@@ -45,6 +45,8 @@ LAYOUTS = {
     "merged cells": "Year,Age,,\n,1,2,3+\n" + BODY,
     "a repeated title": "Year,Age,Age,Age\n,1,2,3+\n" + BODY,
     "the corner in two rows": "Age,1,2,3+\nYear,,,\n" + BODY,
+    "a language that we do not know": "Год,1,2,3+\n" + BODY,
+    "comments on some rows": "Year,1,2,3+,Notes\n" + BODY.replace("30", "30,revised"),
     "French": "Année;Âge 1;Âge 2;Âge 3+\n" + BODY.replace(",", ";"),
     "footnotes": "Year¹,1*,2 (a),3+\n" + BODY.replace("2002", "2002*").replace("21", "21†") + "* preliminary\n",
     "comments and constants": "stock,Year,1,2,3+,why\n" + "".join(f"7,{line},new\n" for line in BODY.split()),
@@ -95,6 +97,8 @@ def test_one_value_for_a_whole_table(folder_of, name, text):
         ("Proportion mature", "maturity"),
         ("Prop. of F before spawning", "fishing_before_spawning"),
         ("M before spawning", "mortality_before_spawning"),
+        ("Table 2.1 Catch at age", "catch_numbers"),
+        ("Survey catch at age", "surveys"),
         ("M at age", "natural_mortality"),
         ("x-DISNUM", "discard_numbers"),
         ("hadivcn", "catch_numbers"),
@@ -245,7 +249,7 @@ def test_the_uncut_stock_keeps_what_the_biology_covers(folder_of):
     [
         ("1,2,3+\n9,4,2\n", None),
         ("Age,1,2,3+\nCount,9,4,2\n", None),
-        ("lake,age_1,age_2,age_3+,total\nA,9,4,2,15\nB,9,4,2,15\n", "AAABBB"),
+        ("lake,age_1,age_2,age_3+,total\nA,9,4,2,15\nB,9,4,2,15\nTotal,18,8,4,30\n", "AAABBB"),
         ("Age,2000,2001\n1,9,9\n2,4,4\n3+,2,2\n", ["2000"] * 3 + ["2001"] * 3),
     ],
 )

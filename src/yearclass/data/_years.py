@@ -1,6 +1,7 @@
 """Adding years to the tables of a stock and writing rows into them, cheaply enough for a closed loop."""
 
 from collections.abc import Mapping
+from functools import cache
 
 import numpy as np
 
@@ -10,18 +11,16 @@ from yearclass.data.labels import Labels, span
 from yearclass.exceptions import InputError, unknown_name
 
 _NOT_REPEATED = frozenset({"at_age", "total", "composition", "effort"})
+_rows_to = cache(np.arange)
 
 
 def longer(key: str, table: Array, count: int) -> Array:
     """A table of `count` years. New years repeat the last that has values, but observations and effort are missing."""
     old = len(table)
-    result = np.empty((count, *table.shape[1:]))
-    result[:old] = table
+    result = table.take(_rows_to(count), axis=0, mode="clip")
     if key in _NOT_REPEATED:
         result[old:] = np.nan
-    elif (corner := table.item(-1) if table.size else 0.0) == corner or key == "plus_age":
-        result[old:] = table[-1]
-    else:
+    elif count > old and table.size and (corner := table.item(-1)) != corner and key != "plus_age":
         known = np.flatnonzero(~np.isnan(table.reshape(old, -1)).all(axis=1))
         result[old:] = table[known[-1] if known.size else -1]
     return result
@@ -43,9 +42,14 @@ class NewRows:
         count = self.years.size
         changes = {key: longer(key, table, count) for key, table in tables.items() if key in new or len(table) < count}
         for key, given in new.items():
-            if key not in changes:
+            if (table := changes.get(key)) is None:
                 raise InputError(f"{place}: {unknown_name('table', key, tables)}; add a whole table with replace")
-            self._write(key, changes[key], given, ages, f"{place}, {key}", most.get(key, arrays.LARGEST))
+            limit = most.get(key, arrays.LARGEST)
+            is_row = self.is_one_year and type(given) is np.ndarray and given.shape == table.shape[1:]
+            if is_row and (row := np.asarray(given)).dtype == np.float64 and arrays.is_within(row, limit):
+                table[self.start] = row
+            else:
+                self._write(key, table, given, ages, f"{place}, {key}", limit)
         for table in changes.values():
             table.setflags(write=False)
         return {"years": self.years, **changes}
@@ -56,8 +60,7 @@ class NewRows:
             field = arrays.take(given, arrays.BIOLOGY, place)
             values = arrays.arrange(field, axes, axes)
         else:
-            is_plain = type(given) is np.ndarray and given.dtype == np.float64
-            values = np.asarray(given) if is_plain else arrays.floats(given, place)
+            values = arrays.floats(given, place)
         if self.is_one_year:
             values = values[None]
         rows = len(values) if values.ndim else 0
@@ -69,7 +72,5 @@ class NewRows:
             raise InputError(f"{place} must be {each}{within}, but its shape is {shape}")
         part = table[self.start : self.start + rows]
         part.T[...] = values.T
-        for value in part.ravel().tolist():
-            if value < 0 or value > most:
-                labels: arrays.Axes = {"years": self.years[self.start :], "ages": ages}
-                arrays.check_values(part, Field(part, dict.fromkeys(list(labels)[: part.ndim]), place), labels, most)
+        labels: arrays.Axes = {"years": self.years[self.start :], "ages": ages}
+        arrays.check_values(part, Field(part, dict.fromkeys(list(labels)[: part.ndim]), place), labels, most)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from yearclass._limits import check_limit
+from yearclass._limits import LIMITS, check_limit
 from yearclass.data.labels import Labels, marked_plus_age, span, whole_numbers
 from yearclass.exceptions import InputError
 
@@ -23,6 +23,7 @@ SCALAR_OR_BY_YEAR: Layout = {0: (), 1: ("years",)}
 BIOLOGY: Layout = {0: (), 1: ("ages",), 2: ("years", "ages")}
 
 LARGEST = float(np.finfo(float).max)
+_MOST_CELLS = LIMITS["cells (years × ages × series)"]
 _DESCRIBED = {(): "one number", ("years",): "a value a year", ("ages",): "a value an age"}
 
 
@@ -35,18 +36,25 @@ class Field(NamedTuple):
     plus_age: int | None = None
 
 
+def is_within(values: Array, most: float) -> bool:
+    """Whether every value is missing or from 0 to `most`."""
+    flat = values.ravel()
+    if flat.size <= 30:  # a row, for which a call to NumPy costs more than a loop
+        return not [value for value in flat.tolist() if value < 0 or value > most]
+    return not (np.fmin.reduce(flat) < 0 or np.fmax.reduce(flat) > most)
+
+
 def quickly(given: object, shape: tuple[int, ...], most: float) -> Array | None:
     """A checked, read-only table of `shape` from a number or a plain array of that shape or of one row.
 
     None means that `take` and `check_values` must look at it, either to follow its labels or to say what is wrong.
     """
     if type(given) is float or type(given) is int:
-        low = high = given
-    elif type(given) is np.ndarray and given.dtype == np.float64 and given.size and given.shape in (shape, shape[1:]):
-        low, high = np.fmin.reduce(given, axis=None), np.fmax.reduce(given, axis=None)
+        is_fit = 0 <= given <= most
     else:
-        return None
-    if low < 0 or high > most:
+        is_plain = type(given) is np.ndarray and given.dtype == np.float64 and given.shape in (shape, shape[1:])
+        is_fit = is_plain and is_within(np.asarray(given), most)
+    if not is_fit:
         return None
     table = np.empty(shape)
     table[...] = given
@@ -56,6 +64,8 @@ def quickly(given: object, shape: tuple[int, ...], most: float) -> Array | None:
 
 def floats(given: Values, place: str) -> Array:
     """A copy of `given` as float64. Masked cells, None and pandas' NA become NaN."""
+    if type(given) is np.ndarray and given.dtype == np.float64 and given.size <= _MOST_CELLS:
+        return given.copy()
     size = getattr(given, "size", 0)
     check_limit("cells (years × ages × series)", size if isinstance(size, int) else 0, place)
     source: Any = given
@@ -80,8 +90,10 @@ def take(given: Values, layout: Layout, place: str) -> Field:
         wanted = " or ".join(_DESCRIBED.get(axes, "a table of years × ages") for axes in layout.values())
         raise InputError(f"{place} must be {wanted}, but its shape is {values.shape}")
     axes: Axes = dict.fromkeys(layout[values.ndim])
+    if not hasattr(given, "iloc"):
+        return Field(values, axes, place)
     plus_age = None
-    for kind, index in zip(layout[values.ndim], getattr(given, "axes", ()), strict=False):
+    for kind, index in zip(layout[values.ndim], getattr(given, "axes", ()), strict=True):
         is_default = type(index).__name__ == "RangeIndex" and (index.start, index.step, index.name) == (0, 1, None)
         if not is_default:
             axes[kind] = whole_numbers(list(index), kind, f"{place} (labels)")
@@ -125,7 +137,7 @@ def require_within(labels: Labels, allowed: Labels, kind: str, place: str) -> No
 
 def check_values(values: Array, field: Field, labels: Axes, most: float = LARGEST) -> None:
     """Refuse negative and infinite values and those above `most`, naming the first such cell."""
-    if not values.size or not (np.fmin.reduce(values, axis=None) < 0 or np.fmax.reduce(values, axis=None) > most):
+    if is_within(values, most):
         return
     cell = np.unravel_index(((values < 0) | (values > most)).argmax(), values.shape)
     where = [field.place]

@@ -279,7 +279,7 @@ class Stock(Value):
 
         def write(series: _Kind) -> _Kind:
             given = waiting.pop(series.name, {})
-            if not isinstance(given, dict | Mapping):
+            if type(given) is np.ndarray or not isinstance(given, dict | Mapping):
                 given = {"total" if series.at_age is None else "at_age": given}
             new = changed(series, rows.written(series.tables, given, series.ages, series.place, _MOST))
             return new if new.plus_age is None else aligned(new, rows.years, self.ages)

@@ -1,5 +1,6 @@
 """Age samples for catch curves: a row for each age with its count, a row for each fish, or a column for each age."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -44,6 +45,7 @@ def read_age_sample(
     """Read a sample, finding the columns that are not named where only one reading is plausible."""
     named = [name for name in (age_column, count_column, *group_columns) if name]
     table = read_table(source, expect=[*named, *COUNT], encoding=encoding, decimal=decimal, sheet=sheet)
+    table = without_totals(table)
     is_wide = len(age_columns(table)) > 1 and not (age_column or count_column or individuals)
     if is_wide and (table.find(*AGE) is None or not table.is_numeric(table.require(*AGE))):
         return with_column_an_age(table, [table.require(name) for name in group_columns])
@@ -83,6 +85,19 @@ def read_age_sample(
 
 def headers(table: Table, columns: list[str]) -> str:
     return some((repr(table.headers[column]) for column in columns), 12)
+
+
+def without_totals(table: Table) -> Table:
+    """A last row that says Total in place of a group's name is no sample of its own."""
+    last = table.subset([len(table) - 1])
+    column = table.columns[0]
+    if len(table) < 3 or not re.fullmatch("(grand_)?totals?|sum", normalise(last.text(column)[0])):
+        return table
+    inverse = table.distinct(column)[1]
+    if (inverse == inverse[-1]).sum() > 1:
+        return table
+    table.note(f"the row of totals at line {last.line(0)} is skipped")
+    return table.subset(np.arange(len(table) - 1))
 
 
 def with_column_an_age(table: Table, grouping: list[str]) -> AgeSample:

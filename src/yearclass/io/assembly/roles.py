@@ -67,6 +67,7 @@ _PHRASES = {
 }
 _BY_WORDS = {frozenset(words.split()): role for role, phrases in _PHRASES.items() for words in phrases.split(",")}
 _OTHER_MEASURES = frozenset("comp comps composition prop props proportions paa cv se sd var ess".split())  # noqa: SIM905
+_NUMBERING = re.compile(r"^(table\s*)?\d{1,2}(\.\d+)*[a-z]?[.:)]?\s+(-\s+)?(?=\w)", re.IGNORECASE)
 _TOTAL = re.compile(r"(^|_)(catch(es)?|landings|yield|caton|laton|totals?|tonnes)(_|$)|^catch_?(obs|tot)")
 
 
@@ -88,16 +89,19 @@ def role_of(stem: str, known_prefix: str = "") -> Named | None:
 
     The single letter `m` counts only as a word, or straight after `known_prefix`, that of the stock's other files.
     """
+    stem = _NUMBERING.sub("", stem)
     name = normalise(stem)
     if name in _ROLES:
         return Named(_ROLES[name], "", "")
     if known_prefix and name.startswith(known_prefix) and name.removeprefix(known_prefix) in _ROLES:
         return Named(_ROLES[name.removeprefix(known_prefix)], known_prefix, "")
     words = normalise(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", "_", stem)).split("_")
-    if words[0] in ("survey", "surveys") and not _OTHER_MEASURES.isdisjoint(words):
-        return None
-    if words[0] in ("survey", "surveys") and "weight" in map(_MEANING.get, words):
-        return None
+    if words[0] in ("survey", "surveys"):
+        meanings = set(map(_MEANING.get, words))
+        if "weight" in meanings or not _OTHER_MEASURES.isdisjoint(words):
+            return None
+        if "catch" in meanings:
+            return Named("surveys", "", name.removeprefix(words[0]))
     if named := _in_plain_words(words):
         return named
     if not _OTHER_MEASURES.isdisjoint(name.split("_")):

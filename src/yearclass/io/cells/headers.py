@@ -19,6 +19,7 @@ AGE = (
     *("age", "ages", "age_group", "age_class", "age_year"),
     *("âge", "âges", "alter", "edad", "idade", "età", "alder", "aldur", "leeftijd", "ikä", "wiek", "winter_rings"),
 )
+COMMENTS = ("comment", "comments", "note", "notes", "remark", "remarks", "source")
 _YEAR_LABEL = re.compile(r"(?:x|y|yr|year)?[\s_]*(\d{4})(?:\.0*|[a-d]\)?)?", re.ASCII | re.IGNORECASE)
 _UNITS = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|mean|average|all)\b", re.IGNORECASE)

@@ -18,6 +18,7 @@ from yearclass.exceptions import InputError, unknown_name
 from yearclass.io.cells.grid import Grid, Indices, Mask, Row
 from yearclass.io.cells.headers import (
     AGE,
+    COMMENTS,
     YEAR,
     as_text,
     filled_width,
@@ -93,7 +94,7 @@ class Table:
             header.cells.insert(0, "")  # R writes no header over its row names
         width, named = len(header.cells), filled_width(header)
         check_limit(CELLS, width * len(rows) // 5, self.source)
-        short = rows.widths < named
+        short = rows.widths < named - (names_of(header.cells[named - 1])[1] in COMMENTS)
         bad = (short & ((separator == " ") | (rows.lines == body.lines[-1]))) | (rows.column(width) > 0)
         for row in np.flatnonzero(rows.widths > width + 1).tolist():
             bad[row] |= rows.codes[rows.starts[row] + width : rows.starts[row] + rows.widths[row]].any()

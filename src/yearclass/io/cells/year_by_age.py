@@ -1,5 +1,6 @@
 """Tables of one quantity by year and age, in any of the ways that people lay them out."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,13 +10,13 @@ from yearclass._words import some
 from yearclass.data.arrays import Array
 from yearclass.data.labels import Labels, parse_ages, runs, span, spanning, stray_year
 from yearclass.exceptions import InputError
-from yearclass.io.cells.headers import AGE, YEAR, as_text, names_of, parse_year
+from yearclass.io.cells.headers import AGE, COMMENTS, YEAR, as_text, names_of, parse_year
 from yearclass.io.cells.numbers import is_missing
 from yearclass.io.cells.tables import Source, Table, read_table
 
 VALUE = ("data", "value", "values")
 BY_YEAR = ("cv", "effort", "plus_age")
-_NOT_VALUES = ("total", "totals", "sum", "comment", "comments", "note", "notes", "remark", "remarks", "source")
+_NOT_VALUES = ("total", "totals", "sum", *COMMENTS)
 _FLR_DIMENSIONS = ("unit", "season", "area", "iter", "cohort")
 
 
@@ -105,8 +106,12 @@ def value_columns(table: Table) -> list[str]:
 def year_by_age(table: Table) -> YearByAge:
     """The values of a table in any of the layouts."""
     rest, by_age, by_year = value_columns(table), age_columns(table), year_columns(table)
+    label = table.find(*YEAR) or table.find(*AGE) or table.find("")  # the corner cell may name either axis
+    if len(rest) > 2 and not label and _holds_years(table, rest[0]):
+        label = rest.pop(0)
+        table.note(f"the column {table.headers[label]!r} is read as the years")
     if rest and all(column in by_age for column in rest):
-        return _row_a_year(table, {column: by_age[column] for column in rest})
+        return _row_a_year(table, label, {column: by_age[column] for column in rest})
     if rest and all(column in by_year for column in rest):
         return _row_an_age(table, {column: by_year[column] for column in rest})
     if len(rest) == 1 and not (table.find(*YEAR) or table.find(*AGE)) and len(table) == 1:
@@ -120,8 +125,14 @@ def year_by_age(table: Table) -> YearByAge:
     return by_cell(table, rest[0])
 
 
-def _row_a_year(table: Table, columns: dict[str, tuple[int, bool]]) -> YearByAge:
-    label = table.find(*YEAR) or table.find(*AGE) or table.find("")  # the corner cell may name either axis
+def _holds_years(table: Table, column: str) -> bool:
+    """A year column under a name that we do not know, as in another language. A cohort is no year."""
+    years = [parse_year(text) or 0 for text in table.text(column)]
+    is_other = re.search(r"\d|cohort|class|^yc$|birth|brood", column)
+    return not is_other and len(years) > 1 and min(years) > 1800 and (np.diff(years) == 1).all().item()
+
+
+def _row_a_year(table: Table, label: str | None, columns: dict[str, tuple[int, bool]]) -> YearByAge:
     if label is not None and len(table) == 1 and not any(map(str.isdigit, table.text(label)[0])):
         label = None  # one row with the name of its quantity
     if label == "" and table.text("") == ["1"]:

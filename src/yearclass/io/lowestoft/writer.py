@@ -55,6 +55,8 @@ def write_lowestoft(stock: Stock, folder: PathLike) -> tuple[str, ...]:
     last_survey_year = max((int(block[1].split()[1]) for block in blocks), default=None)
     tables = _catch_tables(_whole_catch(stock, notes), may_end_early=last_survey_year == stock.years[-1])
     tables |= {name: stock.tables[key] for key, name in _BIOLOGY.items() if key in stock.tables}
+    if "lf.dat" in tables and all(fleet.landed_fraction is None for fleet in stock.fleets):
+        notes.append("the stock has no landed fraction, so it is written as 1")
     codes = {} if "ln.dat" in tables else {"cn.dat": 2, "cw.dat": 3}  # without discards, the catch is the landings
     title = "".join(character for character in stock.name if character.isprintable()).replace("#", "")
     files = {}
