@@ -17,7 +17,9 @@ EXPLICIT = {
     "catch_at_age": lambda: worlds.model(catchability={"trawl": yc.Blocks([2010])}).fit(worlds.stock()),
     "harvest_rate": lambda: worlds.harvest_model(composition=SHARES).fit(worlds.stock(True)),
     "vpa": lambda: yc.VPA(oldest_f_ages=(3, 4), **SURVEY).fit(worlds.stock()),
-    "production": lambda: yc.Production(errors={"spring": yc.Lognormal()}).fit(worlds.production_stock()),
+    "production": lambda: yc.Production(errors={"spring": yc.Lognormal()}, initial_depletion=1.0).fit(
+        worlds.production_stock()
+    ),
 }
 
 

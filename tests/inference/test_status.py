@@ -31,13 +31,13 @@ def test_an_objective_that_is_not_finite_gives_a_fit_that_says_so():
 
 @pytest.mark.parametrize("form", ["schaefer", "fox", "leslie", "stock_reduction"])
 def test_an_index_that_ignores_the_catch_gives_no_scale(form):
-    """The index rises while the catch does, so the best stock is one too large to notice it."""
+    """The index rises from capacity while the catch does, so the best stock is one too large to notice it."""
     stock = yc.Stock(
         range(2001, 2013),
         fleets=yc.Fleet("catch", total=np.linspace(10, 100, 12)),
         surveys=yc.Survey("index", total=np.linspace(1, 2, 12)),
     )
-    fit = yc.Production(form=form).fit(stock)
+    fit = yc.Production(form=form, initial_depletion=1.0).fit(stock)
     assert fit.status.code == "unbounded_biomass" and not fit.converged
     assert "no upper limit" in fit.notes[0]
 
