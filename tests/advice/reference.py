@@ -13,7 +13,20 @@ def recruits_from(curves, spawners):
 
 
 def simulate(
-    dynamics, plus_group, biology, fishery, grid, curves, drawn, factors, *, first_recruits, lag, trigger, kept, catches
+    dynamics,
+    plus_group,
+    biology,
+    fishery,
+    grid,
+    curves,
+    drawn,
+    factors,
+    *,
+    first_recruits,
+    lag,
+    trigger,
+    kept,
+    quantities,
 ):
     replicates, years = drawn.shape[1:]
     timed, spawners, taken = biology[:, 4].any(), [], []
@@ -43,10 +56,12 @@ def simulate(
         spawners.append(weighed(numbers * np.exp(-before * fishing) if timed else numbers, fecundity))
         if year and not lag:
             numbers[..., 0] = factors[0, :, year, None] * recruits_from(curves, spawners[-1])
-        if catches and year >= years - kept:
+        if quantities > 1 and year >= years - kept:
             share = np.exp(-natural / 2) * -np.expm1(-fishing) if dynamics else fishing / total * (1 - survival)
             caught = numbers * share
-            taken.append([weighed(caught, catch_weight), weighed(caught, landed * landed_weight), level])
+            taken.append(
+                [weighed(caught, landed * landed_weight), weighed(caught, catch_weight), level][: quantities - 1]
+            )
         left = numbers * survival
         numbers = np.concatenate([np.zeros((*left.shape[:2], 1)), left[..., :-1]], axis=2)
         numbers[..., -1] += plus_group * left[..., -1]

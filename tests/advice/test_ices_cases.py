@@ -167,7 +167,13 @@ def test_the_simulation_alone_from_the_curves_of_eqsim(shared_data, name):
 def test_the_whole_sequence_gives_the_points_adopted_for_turbot(shared_data):
     folder, settings, state = case(shared_data, "eqsim-turbot-north-sea")
     adopted = json.loads((folder / "expected.json").read_text())["adopted"]
-    chosen = {"forms": ["segmented", "ricker"], "break_at_limit": True, "autocorrelation": 0, "ssb_cv": 0.212}
+    chosen = {
+        "forms": ["segmented", "ricker"],
+        "break_at_limit": True,
+        "autocorrelation": 0,
+        "ssb_cv": 0.212,
+        "bootstrap": 1000,
+    }
     points = advise(state, {"equilibrium": chosen | {"ssb_sd": settings["sigma_ssb"]}}).points
     assert all(point.provisional for point in points.values())
     assert (points["b_lim"].value, points["b_pa"].value) == pytest.approx((adopted["blim"], adopted["bpa"]), rel=1e-4)

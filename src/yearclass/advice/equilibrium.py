@@ -127,7 +127,7 @@ class StochasticEquilibrium(Printed):
 
     @classmethod
     def of(cls, pooled: Pooled, curves: StockRecruitFit) -> "StochasticEquilibrium":
-        (ssb_lower, ssb, ssb_upper), catch, landings, realised = pooled.percentiles
+        (ssb_lower, ssb, ssb_upper), landings, catch, realised = pooled.percentiles
         by_f = (landings[1], landings[0], landings[2], catch[1], ssb, ssb_lower, ssb_upper, realised[1])
         notes = (*curves.notes, *pooled.notes)
         return cls(pooled.f, *by_f, pooled.risk, pooled.limit, pooled.trigger, pooled.replicates, notes)

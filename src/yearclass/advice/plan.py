@@ -6,7 +6,8 @@ from typing import Annotated, Literal, TypeVar, cast
 import msgspec
 import numpy as np
 
-from yearclass.advice.assessment.record import Assessment, Form
+from yearclass.advice.assessment.curve import Form
+from yearclass.advice.assessment.record import Assessment
 from yearclass.advice.basis.recruitment import check_recruitment
 from yearclass.advice.basis.start import check_adjustments
 from yearclass.advice.basis.windows import Window
@@ -71,7 +72,7 @@ class Derivation(Component, frozen=True):
     ssb_sd: LogSd | None = None
     forms: Annotated[tuple[Form, ...], msgspec.Meta(min_length=1)] = ("ricker", "segmented", "beverton_holt")
     break_at_limit: bool = False
-    bootstrap: Annotated[int, msgspec.Meta(ge=100, le=10_000)] = 1000
+    bootstrap: Annotated[int, msgspec.Meta(ge=100, le=10_000)] = 500
     recruitment_years: Years | None = None
     years: Years | None = None
     selectivity_years: Years | None = None

@@ -235,6 +235,11 @@ class _Sequence:
         found = self.found
         cap = found["f_pa"] if "f_pa" in found.points else np.inf
         found.add("f_msy", min(f, cap), basis if f <= cap else f"Fpa, which caps {f:.2g}, {basis}")
+        if cap < f / 2 and found.points["f_pa"].provisional:
+            found.warnings.append(
+                f"The risk of falling under Blim holds FMSY to {cap:.2g}, where landings peak at {f:.2g}. So the advice "
+                "depends above all on Blim: review it, and the years of biology and recruitment."
+            )
         if run is not None and f == run.f_msy:
             near = "95% of the median landings at FMSY"
             found.add("f_lower", run.lowest_f_near(found["f_msy"]), f"the lowest F with {near}")

@@ -12,8 +12,9 @@ from yearclass._limits import whole_number
 from yearclass._words import some
 from yearclass.advice._results import Json, plain
 from yearclass.advice._targets import one_amount
+from yearclass.advice.assessment.curve import Form, kernel_parameters, recruits_from
 from yearclass.advice.assessment.from_fit import single_assessment
-from yearclass.advice.assessment.record import Assessment, Form
+from yearclass.advice.assessment.record import Assessment
 from yearclass.advice.basis.windows import Window
 from yearclass.advice.long_term import least_squares
 from yearclass.advice.settings import Years
@@ -51,9 +52,7 @@ class Curves(Printed):
         """At `ssb` [cases, ...]."""
         spawners = np.asarray(ssb, dtype=float)
         form, a, b = (one.reshape(-1, *[1] * (spawners.ndim - 1)) for one in (self.form, self.a, self.b))
-        ricker = spawners * np.exp(-np.where(form == "ricker", b, 0.0) * spawners)
-        shape = np.where(form == "beverton_holt", spawners / (1 + b * spawners), ricker)
-        return a * np.where(form == "segmented", np.minimum(spawners, b), shape)  # type: ignore[no-any-return]
+        return recruits_from(form, *kernel_parameters(form, a, b), spawners)
 
     def _blocks(self) -> list[str | Rows]:
         counts = (f"{(self.form == form).sum():,} {TITLES[form]}" for form in FORMS if form in self.form)

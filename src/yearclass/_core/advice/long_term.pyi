@@ -17,5 +17,5 @@ def simulate(
     lag: int,
     trigger: float,
     kept: int,
-    catches: bool,
+    quantities: int,
 ) -> NDArray[np.float32]: ...

@@ -38,15 +38,18 @@ cdef class Stocks:
     cdef double* work
     cdef double* level
     cdef double* young
+    cdef double* zeros
+    cdef double* spare
 
     def __init__(self, int dynamics, bint plus_group, bint timed, Py_ssize_t ages, Py_ssize_t lanes):
         cdef Py_ssize_t cells = ages * lanes
         self.dynamics, self.plus_group, self.timed = dynamics, plus_group, timed
-        self.ages, self.lanes, self.cells, self.memory = ages, lanes, cells, Buffer(7 * cells + 2 * lanes)
+        self.ages, self.lanes, self.cells, self.memory = ages, lanes, cells, Buffer(7 * cells + 3 * lanes + ages)
         cdef double* at = self.memory.at
         self.numbers, self.older, self.fishing, self.total = at, at + cells, at + 2 * cells, at + 3 * cells
         self.survival, self.exposure, self.work = at + 4 * cells, at + 5 * cells, at + 6 * cells
         self.level, self.young = at + 7 * cells, at + 7 * cells + lanes
+        self.zeros, self.spare = self.young + lanes, self.young + 2 * lanes
 
     cdef void fish(self, const double* level) noexcept nogil:
         cpu.outer(self.fleet, level, self.fishing, self.ages, self.lanes)
@@ -64,10 +67,8 @@ cdef class Stocks:
 
     cdef void weigh(self, const double* fish, const double* weight, double* out) noexcept nogil:
         """out = Σ fish weight over the ages."""
-        cdef Py_ssize_t age
-        cpu.affine(weight[0], fish, 0, out, self.lanes)
-        for age in range(1, self.ages):
-            cpu.add_scaled(weight[age], fish + age * self.lanes, out, self.lanes)
+        memset(out, 0, self.lanes * sizeof(double))
+        cpu.add_both_products(fish, weight, self.zeros, self.spare, out, self.ages, self.lanes)
 
     cdef void spawn(self, double* out) noexcept nogil:
         """Σ N fecundity exp(-pF F), with the F last set."""
@@ -100,13 +101,14 @@ cdef class Stocks:
                 young[lane] = parents[lane] if parents[lane] < q else q
         cpu.add_scaled(factor * p, young, self.numbers, lanes)
 
-    cdef void land(self, double* catch, double* landings) noexcept nogil:
+    cdef void land(self, double* landings, double* catch) noexcept nogil:
         cdef Py_ssize_t age, ages = self.ages
         cdef double* caught = self.exposure
         expose(self.dynamics, self.natural, self.fishing, self.total, self.survival, caught, self.work, self.cells)
         cpu.multiply(caught, self.fishing, caught, self.cells)
         cpu.multiply(caught, self.numbers, caught, self.cells)
-        self.weigh(caught, self.life + CATCH_WEIGHT * ages, catch)
+        if catch:
+            self.weigh(caught, self.life + CATCH_WEIGHT * ages, catch)
         for age in range(ages):
             self.work[age] = self.life[LANDED_WEIGHT * ages + age] * self.fleet[LANDED * ages + age]
         self.weigh(caught, self.work, landings)
@@ -119,11 +121,11 @@ cdef class Stocks:
 
 def simulate(
     int dynamics, bint plus_group, biology, fishery, grid, curves, drawn, factors, *, double first_recruits,
-    Py_ssize_t lag, double trigger, Py_ssize_t kept, bint catches,
+    Py_ssize_t lag, double trigger, Py_ssize_t kept, Py_ssize_t quantities,
 ):
-    """Spawning biomass in the last `kept` years and, with `catches`, the catch, the landings and the mean F taken.
+    """The first `quantities` of the spawning biomass, the landings, the catch and the mean F taken.
 
-    The result is [1 or 4, F, replicates × kept], in float32.
+    The result has the last `kept` years: [quantities, F, replicates × kept], in float32.
 
     biology [years, 5, ages]: M, fecundity × exp(-pM M), catch weight, landed weight, and pF.
     fishery [years, 2, ages]: F over mean F, and the landed fraction.
@@ -136,8 +138,8 @@ def simulate(
     """
     cdef list keep = []
     cdef Py_ssize_t ages = biology.shape[2], lanes = grid.size, replicates = drawn.shape[1], years = drawn.shape[2]
-    cdef Py_ssize_t replicate, year, lane, i, at, size = replicates * years, quantities = 4 if catches else 1
-    if not (0 < kept <= years and lag >= 0 and ages and lanes and replicates and drawn.min() >= 0):
+    cdef Py_ssize_t replicate, year, lane, i, at, size = replicates * years
+    if not (0 < kept <= years and 0 < quantities <= 4 and lag >= 0 and ages and lanes and replicates and drawn.min() >= 0):
         raise ValueError("there must be replicates, ages, values of F and years to keep")
     if not (drawn[0].max() < len(biology) and drawn[1].max() < len(fishery)):
         raise ValueError("a year that is drawn is not among those given")
@@ -180,8 +182,8 @@ def simulate(
                     stocks.spawn(now)
                 if year and not lag:
                     stocks.recruit(all_curves + 3 * replicate, now, noise[at])
-                if catches and year >= years - kept:
-                    stocks.land(now + kept * lanes, now + 2 * kept * lanes)
+                if quantities > 1 and year >= years - kept:
+                    stocks.land(now + kept * lanes, now + 2 * kept * lanes if quantities > 2 else NULL)
                     memcpy(now + 3 * kept * lanes, stocks.level, lanes * sizeof(double))
                 stocks.age()
             for i in range(quantities):

@@ -7,13 +7,12 @@ from typing import get_args
 import numpy as np
 
 from yearclass._core.program import Array
+from yearclass.advice.assessment.curve import Curve, Form
 from yearclass.advice.assessment.record import (
     Assessment,
     Catchability,
-    Curve,
     Dynamics,
     FleetHistory,
-    Form,
     ProcessNoise,
 )
 from yearclass.advice.assessment.sensitivity import STEP, Sensitivity

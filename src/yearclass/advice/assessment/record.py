@@ -10,6 +10,7 @@ import numpy as np
 from yearclass._core.advice.population import DYNAMICS
 from yearclass._core.advice.year import deaths
 from yearclass._core.program import Array
+from yearclass.advice.assessment.curve import Curve
 from yearclass.advice.assessment.sensitivity import Sensitivity
 from yearclass.data.labels import Labels, span
 from yearclass.inference.lazy import lazy
@@ -17,7 +18,6 @@ from yearclass.inference.printing import Printed, Rows, number
 from yearclass.inference.records import frozen
 
 Dynamics = Literal["baranov", "pope", "harvest_rate", "production"]
-Form = Literal["beverton_holt", "ricker", "segmented"]
 PULSES = ("harvest_rate", "production")  # the dynamics whose level of fishing is a harvest rate
 EVERY_YEAR = slice(None)
 YEARS_SHOWN = 10
@@ -37,22 +37,6 @@ class FleetHistory(NamedTuple):
     landings_weight: Array | None = None
     discards_weight: Array | None = None
     level: Array | None = None
-
-
-class Curve(NamedTuple):
-    """A model's own stock-recruit curve, with recruits `lag` years after their parents.
-
-    `values` has "sd", of the log deviations, and either "a" and "b" of a median curve, as in `fit_stock_recruit`, or
-    "unfished_recruits", "unfished_spawners" and "steepness" of a mean curve.
-    """
-
-    form: Form
-    lag: int
-    values: Mapping[str, Array]
-
-    @property
-    def is_mean(self) -> bool:
-        return "steepness" in self.values
 
 
 class ProcessNoise(NamedTuple):

@@ -7,7 +7,8 @@ import numpy as np
 from yearclass._core.advice.population import DYNAMICS, FORMS, LARGEST_F, LARGEST_SHARE, Population
 from yearclass._core.advice.typical import TypicalYear
 from yearclass._core.program import Array
-from yearclass.advice.assessment.record import PULSES, Assessment, Curve
+from yearclass.advice.assessment.curve import Curve
+from yearclass.advice.assessment.record import PULSES, Assessment
 from yearclass.advice.basis.windows import Window
 
 
@@ -86,22 +87,5 @@ class Basis:
         elif curve is None:
             found[:, 0] = self["typical_recruits"]
         else:
-            found[:, 0], found[:, 1] = _parameters(curve, self.values)
+            found[:, 0], found[:, 1] = Curve(curve.form, curve.lag, self.values).parameters()
         return found
-
-
-@np.errstate(all="ignore")
-def _parameters(curve: Curve, values: dict[str, Array]) -> tuple[Array, Array]:
-    if not curve.is_mean:
-        return kernel_parameters(curve.form == "beverton_holt", values["a"], values["b"])
-    recruits, spawners, steepness = values["unfished_recruits"], values["unfished_spawners"], values["steepness"]
-    if curve.form == "ricker":
-        rate = 1.25 * np.log(5 * steepness)
-        return recruits / spawners * np.exp(rate), rate / spawners
-    scale = 4 * steepness * recruits
-    return (1 - steepness) * spawners / scale, (5 * steepness - 1) / scale
-
-
-def kernel_parameters(beverton_holt: bool | np.ndarray, a: Array, b: Array) -> tuple[Array, Array]:
-    """The p and q of a Population, from the a and b of `fit_stock_recruit`."""
-    return np.where(beverton_holt, 1 / a, a), np.where(beverton_holt, b / a, b)

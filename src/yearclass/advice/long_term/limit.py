@@ -9,7 +9,6 @@ from yearclass.exceptions import InputError
 
 IMPAIRED = 3.84  # the likelihood ratio of a break against constant recruitment: chi-squared at 5%, with 1 degree
 SPASMODIC = 1.0  # the log SD of recruitment about the segmented curve
-FEWEST_ABOVE = 3  # pairs, to show a plateau
 
 
 def limit_of(state: Assessment, years: Years | None, choice: str) -> tuple[float, str]:
@@ -28,14 +27,17 @@ def limit_of(state: Assessment, years: Years | None, choice: str) -> tuple[float
         )
     curve, logs = fit_pairs(pairs.ssb[None], pairs.recruits[None], ["segmented"]), np.log(pairs.recruits)
     breakpoint, sigma = float(curve.b[0]), float(curve.sigma[0])
-    large = float(pairs.ssb[pairs.recruits >= np.quantile(pairs.recruits, 0.75)].min())
-    by_year_class = "the lowest SSB that gave a large year class (one in the top quarter)"
+    good = np.sort(pairs.ssb[pairs.recruits >= np.median(pairs.recruits)])
+    large, by_year_class = (
+        float(good[:3].mean()),
+        "the mean of the three lowest SSBs that gave a year class above the median",
+    )
     if choice != "auto":
         return (breakpoint, "the breakpoint of a segmented curve") if choice == "breakpoint" else (large, by_year_class)
     if sigma > SPASMODIC:
         return large, f"{by_year_class}, as recruitment is spasmodic"
     if logs.var() <= sigma**2 * np.exp(IMPAIRED / len(logs)) + 1e-12:
         return float(seen.min()), "the lowest SSB, as recruitment shows no sign of being impaired"
-    if (pairs.ssb > breakpoint).sum() < max(FEWEST_ABOVE, len(logs) // 10):
-        return large, f"{by_year_class}, as recruitment rises with SSB and shows no plateau"
+    if breakpoint > np.median(pairs.ssb):  # the plateau would rest on under half of the pairs
+        return large, f"{by_year_class}, as recruitment rises over most of the range of SSB"
     return breakpoint, "the breakpoint of a segmented curve, as recruitment is impaired below it"

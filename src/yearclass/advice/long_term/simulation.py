@@ -12,8 +12,8 @@ from yearclass._core.advice.population import DYNAMICS, FORMS
 from yearclass._core.program import Array
 from yearclass._limits import check_limit, whole_number
 from yearclass.advice._targets import one_amount
+from yearclass.advice.assessment.curve import kernel_parameters
 from yearclass.advice.assessment.record import Assessment
-from yearclass.advice.basis.record import kernel_parameters
 from yearclass.advice.long_term.history import History
 from yearclass.advice.stock_recruit import StockRecruitFit
 from yearclass.exceptions import InputError
@@ -21,6 +21,7 @@ from yearclass.inference import streams
 from yearclass.inference.records import frozen
 
 WIDEST_DEVIATION = 3.0  # of recruitment, in SDs
+SHARES = (0.05, 0.5, 0.95)
 MOST_CELLS = 50_000_000
 
 
@@ -102,8 +103,10 @@ class Chances:
         else:
             correlation = np.full(self.replicates, _correlation(autocorrelation, "autocorrelation"))
         codes = np.select([curves.form == name for name in FORMS], list(FORMS.values()))
-        parameters = np.column_stack([codes, *kernel_parameters(curves.form == "beverton_holt", curves.a, curves.b)])
+        parameters = np.column_stack([codes, *kernel_parameters(curves.form, curves.a, curves.b)])
         tables = {"biology": history.biology, "selectivity": history.fishery}
+        factors = self._factors(curves.sigma[turn, None], correlation, errors, bool(trigger))
+        discarding = (history.fishery[:, 1] != 1).any() or (history.biology[:, 2] != history.biology[:, 3]).any()
         results = simulate(
             DYNAMICS["baranov" if state.dynamics == "baranov" else "pope"],  # in terms of F, a pulse is Pope's catch
             state.plus_group,
@@ -112,18 +115,22 @@ class Chances:
             grid,
             parameters[turn],
             np.array([np.floor(self._numbers(name, normal=False) * len(table)) for name, table in tables.items()]),
-            self._factors(curves.sigma[turn, None], correlation, errors, bool(trigger)),
+            factors,
             first_recruits=float(fitted.recruits.mean()),
             lag=fitted.lag,
             trigger=trigger,
             kept=self.kept,
-            catches=catches,
+            quantities=1 if not catches else 4 if trigger else 3 if discarding else 2,
         )
         results.sort()
         risk = None if limit is None else frozen(np.count_nonzero(results[0] < limit, axis=1) / results.shape[2])
         how = f"has a median of {np.median(correlation):.2f}" if autocorrelation is None else f"is {autocorrelation:g}"
         notes = (*history.notes, f"The autocorrelation of recruitment in the long run {how}.")
-        return Pooled(frozen(grid.copy()), _percentiles(results), risk, limit, trigger, self.replicates, notes)
+        found = _percentiles(results)
+        if catches and not trigger:  # what was not simulated follows from the rest
+            taken = np.outer(np.quantile(factors[1, :, -self.kept :], SHARES), grid)
+            found = np.array([found[0], found[1], found[-1], taken])
+        return Pooled(frozen(grid.copy()), frozen(found), risk, limit, trigger, self.replicates, notes)
 
     def _numbers(self, name: str, *, normal: bool = True) -> Array:
         if name not in self._drawn:
@@ -146,7 +153,7 @@ class Chances:
 
 def _percentiles(ordered: NDArray[np.float32]) -> Array:
     """The 5th, 50th and 95th of [quantities, F, values in order], as [quantities, 3, F]."""
-    places = np.array([0.05, 0.5, 0.95]) * (ordered.shape[2] - 1)
+    places = np.array(SHARES) * (ordered.shape[2] - 1)
     below, above = (ordered[..., end(places).astype(int)].astype(float) for end in (np.floor, np.ceil))
     with np.errstate(invalid="ignore"):
-        return frozen(np.where(above > below, below + (above - below) * (places % 1), below).transpose(0, 2, 1))
+        return np.where(above > below, below + (above - below) * (places % 1), below).transpose(0, 2, 1)
