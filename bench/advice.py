@@ -3,7 +3,9 @@
 import resource
 import subprocess
 import sys
+from collections import defaultdict
 from functools import partial
+from itertools import product
 from unittest.mock import patch
 
 import numpy as np
@@ -23,18 +25,19 @@ ROUNDS = 7
 
 
 def beside_a_fit(title, model, stock, count):
-    """Each call has a fit of its own, so that nothing is found already worked out."""
+    """The first call on a fit has to read its tables too; later ones find them."""
     calls = {
-        "reference_points, F and B at 40%": lambda fit: (points := yc.reference_points(fit)).f_spr and points.b_spr,
-        "reference_points, every point": lambda fit: yc.reference_points(fit).names,
+        "F40% and B40%": lambda fit: (points := yc.reference_points(fit)).f_spr and points.b_spr,
+        "every reference point": lambda fit: yc.reference_points(fit).names,
         "a forecast without draws": lambda fit: yc.forecast(fit, 3, f=0.2, draws=0).ssb,
     }
-    fitting, least = np.inf, dict.fromkeys(calls, np.inf)
-    for _ in range(ROUNDS):
-        for name, call in calls.items():
-            fits = []
-            fitting = min(fitting, seconds(partial(_add_fit, fits, model, stock), count, repeats=1))
-            least[name] = min(least[name], seconds(partial(_use_fit, fits, call), count, repeats=1))
+    fitting, least = np.inf, defaultdict(lambda: np.inf)
+    for _, (name, call) in product(range(ROUNDS), calls.items()):
+        fits = []
+        fitting = min(fitting, seconds(partial(_add_fit, fits, model, stock), count, repeats=1))
+        for turn in ("first", "again"):
+            taken = seconds(partial(_use_fits, fits, call), repeats=1) / count
+            least[f"{name}, {turn}"] = min(least[f"{name}, {turn}"], taken)
     print(f"  {title}")
     for name, taken in least.items():
         show(f"  {name}", taken, fitting, "a fit", 1)
@@ -44,8 +47,9 @@ def _add_fit(fits, model, stock):
     fits.append(model.fit(stock))
 
 
-def _use_fit(fits, call):
-    call(fits.pop())
+def _use_fits(fits, call):
+    for fit in fits:
+        call(fit)
 
 
 def equilibrium(state):
@@ -65,7 +69,7 @@ def run():
     command = [sys.executable, "-c", "from bench.advice import peak_memory; peak_memory()"]
     memory = float(subprocess.check_output(command)) if SAITHE.exists() else None  # first, while this process is small
     stock = design.operating_model("WN", "medium", "good").simulate(0, 0).stock
-    beside_a_fit("15 years and 8 ages", design.estimator("RW"), stock.replace(weight=1.0, maturity=1.0), 50)
+    beside_a_fit("15 years and 8 ages", design.estimator("RW"), stock.replace(maturity=1.0), 50)
     if memory is None:
         print("  skipped: the real stocks are not here")
         return

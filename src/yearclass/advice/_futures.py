@@ -102,8 +102,6 @@ class Futures:
             survival_noise=self.survival_noise,
             wander=self.wander,
         )
-        table.setflags(write=False)
-        numbers.setflags(write=False)
         state = basis.state
         fleets = tuple([fleet.name for fleet in state.fleets])
         return Paths(

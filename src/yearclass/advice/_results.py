@@ -15,6 +15,7 @@ from yearclass.inference.records import frozen
 from yearclass.inference.uncertainty import Interval
 
 Json: TypeAlias = "bool | int | float | str | Sequence[Json] | Mapping[str, Json] | None"
+AT_AGE: dict[str, slice | int] = {"numbers": slice(None), "recruitment": 0}
 WARNINGS = {
     "fit_not_converged": "from a fit that did not converge",
     "catch_exceeds_stock": "with a catch that the stock cannot give",
@@ -116,12 +117,27 @@ class Drawn(Printed):
         return {"status": self.status, **found, "intervals": intervals, "notes": list(self.notes)}
 
 
-def split_draws(
-    rows: Mapping[str, int], table: Array, kept: NDArray[np.intp] | slice
-) -> tuple[dict[str, Array], dict[str, Array]]:
-    """Of [quantities, cases, columns], by name: case 0, and the cases `kept`."""
-    estimates, draws = table[:, 0], frozen(table[:, kept])
-    return {name: estimates[row] for name, row in rows.items()}, {name: draws[row] for name, row in rows.items()}
+class ByName(Mapping[str, Array]):
+    """Some `cases` of a table [quantities, cases, columns], by the names of its `rows`, and of any `numbers` at age."""
+
+    def __init__(
+        self, rows: Mapping[str, int], table: Array, cases: int | NDArray[np.intp] | slice, numbers: Array | None = None
+    ) -> None:
+        self._rows, self._table, self._cases, self._numbers = rows, table, cases, numbers
+
+    def __getitem__(self, name: str) -> Array:
+        if name in AT_AGE and self._numbers is not None:
+            return frozen(self._numbers[self._cases, ..., AT_AGE[name]])
+        return frozen(self._table[self._rows[name], self._cases])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([*self._rows, *(() if self._numbers is None else AT_AGE)])
+
+    def __len__(self) -> int:
+        return len(list(iter(self)))
+
+    def __repr__(self) -> str:
+        return f"Arrays of {', '.join(self)}"
 
 
 def shortfall_notes(short: NDArray[np.bool_], kept: NDArray[np.intp] | slice, labels: Sequence[object]) -> list[str]:

@@ -32,7 +32,7 @@ class Targets(NamedTuple):
     """
 
     by_year: list[tuple[str, float] | None]
-    effort: Mapping[str, list[float | None]]
+    effort: dict[str, list[float | None]]
     empty: list[str]
 
     @classmethod
@@ -45,47 +45,62 @@ class Targets(NamedTuple):
         **given: Amounts | NotGiven | None,
     ) -> "Targets":
         """From a caller's arguments."""
-        if effort is not None and not isinstance(effort, Mapping):
-            if len(fleets) > 1:
-                raise InputError(f"effort: there are several fleets, so give it by name, as {{{fleets[0]!r}: ...}}")
-            effort = {fleets[0]: effort}
-        efforts = {f"effort of {name!r}": name for name in effort or ()}
-        for label, name in efforts.items():
-            if name not in fleets:
-                raise InputError(f"effort: {unknown_name('fleet', name, fleets)}")
-            given[label] = effort[name]  # type: ignore[index]
-        found = {name: amounts(values, name) for name, values in given.items() if not isinstance(values, NotGiven)}
-        if horizon is None:
-            horizon = max((len(one) for one in found.values() if isinstance(one, list)), default=DEFAULT_HORIZON)
+        efforts = {} if effort is None else _by_fleet(effort, fleets)
+        found, longest = {}, None
+        for name, values in (given | {f"effort of {fleet!r}": one for fleet, one in efforts.items()}).items():
+            if not isinstance(values, NotGiven):
+                found[name] = checked = amounts(values, name)
+                longest = max(longest or 0, len(checked)) if isinstance(checked, list) else longest
+        horizon = horizon if horizon is not None else DEFAULT_HORIZON if longest is None else longest
         check_limit("years", horizon := whole_number(horizon, "horizon", 1), "horizon")
-        lists = {name: one if isinstance(one, list) else [one] * horizon for name, one in found.items()}
-        by_year: list[tuple[str, float] | None] = [None] * horizon
-        for name, values in lists.items():
-            if len(values) != horizon:
+        targets = cls([None] * horizon, {}, [])
+        for name, checked in found.items():
+            listed = checked if isinstance(checked, list) else [checked] * horizon
+            if len(listed) != horizon:
                 raise InputError(
-                    f"{name} has {len(values)} values for {horizon} years; put None in those it does not set"
+                    f"{name} has {len(listed)} values for {horizon} years; put None in those it does not set"
                 )
-            for row, value in enumerate(values):
-                if value is not None and (other := by_year[row]) is not None:
+            for row, value in enumerate(listed):
+                if value is not None and (other := targets.by_year[row]) is not None:
                     raise InputError(
                         f"{first_year + row} is set by {other[0]} and {name}; give lists, with None in the years of "
                         "the other"
                     )
-                if value is not None and name not in efforts:
-                    by_year[row] = (name, value)
-        empty = [name for name, values in lists.items() if values.count(None) == horizon]
-        return cls(by_year, {name: lists[label] for label, name in efforts.items()}, empty)
+                if value is not None and name in given:
+                    targets.by_year[row] = (name, value)
+            if name not in given:
+                targets.effort[list(efforts)[len(targets.effort)]] = listed
+            if listed.count(None) == horizon:
+                targets.empty.append(name)
+        return targets
 
     @property
     def has_status_quo(self) -> bool:
         """Whether some year is set by nothing."""
-        return any(all(one is None for one in year) for year in zip(self.by_year, *self.effort.values(), strict=True))
+        unset = (row for row, target in enumerate(self.by_year) if target is None)
+        return None in self.by_year and any(all(one[row] is None for one in self.effort.values()) for row in unset)
+
+
+def _by_fleet(effort: Amounts | Mapping[str, Amounts], fleets: Sequence[str]) -> Mapping[str, Amounts]:
+    if not isinstance(effort, Mapping):
+        if len(fleets) > 1:
+            raise InputError(f"effort: there are several fleets, so give it by name, as {{{fleets[0]!r}: ...}}")
+        return {fleets[0]: effort}
+    for name in effort.keys() - set(fleets):
+        raise InputError(f"effort: {unknown_name('fleet', name, fleets)}")
+    return effort
 
 
 def amounts(given: Amounts | None, name: str) -> float | list[float | None] | None:
     """One number or a list of them, none negative or NaN."""
+    if type(given) is float and 0 <= given < inf:
+        return given
     plain = given.tolist() if isinstance(given, np.ndarray | np.generic) else given
-    listed = not isinstance(plain, float | int | str | None) and hasattr(plain, "__iter__")
+    listed = (
+        not isinstance(plain, float | int | str | None)
+        and not isinstance(plain, Mapping)
+        and hasattr(plain, "__iter__")
+    )
     found = []
     for item in plain if listed else [plain]:  # type: ignore[union-attr]
         if item is not None and not (isinstance(item, float | int | Real) and 0 <= float(item) < inf):

@@ -168,7 +168,8 @@ def _cautions(
         yield "The assessment has no uncertainty, so the scenarios have no risks."
     last = np.nan if state.catch is None else state.catch[state.row(state.last_catch_year)][0]
     if last > 0 and results.catch[0] > 2 * last:
-        yield f"The advice is {results.catch[0] / last:.1f} times the catch of {state.last_catch_year}; no limit on the change applies."
+        times = results.catch[0] / last
+        yield f"The advice is {times:.1f} times the catch of {state.last_catch_year}; the rule does not limit changes."
     if plan.last_tac and table.interim and table.interim[-1] is None:
         catch = results.intermediate["catch"][-1]
         if not 1 / MATERIAL < catch / plan.last_tac < MATERIAL:

@@ -16,7 +16,7 @@ from yearclass._words import some
 from yearclass.advice._draws import Draws
 from yearclass.advice._futures import Futures, Step, usable
 from yearclass.advice._options import CLOSE, Options
-from yearclass.advice._results import Drawn, Json, plain, shortfall_notes, split_draws
+from yearclass.advice._results import ByName, Drawn, Json, plain, shortfall_notes
 from yearclass.advice._targets import NOT_GIVEN, Amounts, NotGiven, Targets, amounts, one_amount
 from yearclass.advice.assessment.from_fit import single_assessment
 from yearclass.advice.assessment.record import Assessment
@@ -26,7 +26,6 @@ from yearclass.advice.forecast import uncaught_note
 from yearclass.advice.reference_points import ReferencePoints, check_spr
 from yearclass.advice.rule import Rule, f_by_rule
 from yearclass.advice.settings import ForecastSettings, Recruitment, Years
-from yearclass.components.base import FrozenDict
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit
 from yearclass.inference.printing import Rows, number
@@ -152,10 +151,10 @@ class OptionTable:
                 f"No fishing within reach leaves the spawning biomass asked for ({places}); the nearest is shown."
             )
         status = "catch_exceeds_stock" if short[0].any() else "target_not_reached" if missed.any() else "defined"
-        estimates, draws = split_draws({name: row for row, name in enumerate(rows[0])}, results, kept)
+        names = {name: row for row, name in enumerate(rows[0])}
         return CatchOptions(
-            FrozenDict(estimates),
-            FrozenDict(draws),
+            ByName(names, results, 0),
+            ByName(names, results, kept),
             random.includes_variances,
             "fit_not_converged" if state.failure else status,
             (*notes, *self._assumed(), *basis.notes),
@@ -216,7 +215,7 @@ class OptionTable:
         names = [name for name in ("fbar", "catch", "landings", "discards", "ssb") if name in results.rows]
         found = {name: frozen(results[name][0, :-2]) for name in names}
         found["years"] = frozen(np.arange(self.basis.first_year, self.year))
-        return found | ({"recruitment": results.numbers[0, :-2, 0]} if self.state.ages.size else {})
+        return found | ({"recruitment": frozen(results.numbers[0, :-2, 0])} if self.state.ages.size else {})
 
     def _assumed(self) -> list[str]:
         state, first, found = self.state, self.basis.first_year, []

@@ -12,7 +12,7 @@ from yearclass._limits import whole_number
 from yearclass.advice._catchability import FutureCatchability, check_choice
 from yearclass.advice._draws import Draws
 from yearclass.advice._futures import ALL_DRAWS, Futures, usable
-from yearclass.advice._results import Drawn, Json, plain, shortfall_notes, split_draws
+from yearclass.advice._results import ByName, Drawn, Json, plain, shortfall_notes
 from yearclass.advice._targets import NOT_GIVEN, Amounts, NotGiven, Targets
 from yearclass.advice.assessment.from_fit import single_assessment
 from yearclass.advice.assessment.record import Assessment
@@ -101,19 +101,16 @@ def forecast(
     steps, labels = [made[target] for target in targets.by_year], np.arange(first, first + futures.horizon)
     results = futures.run(steps, _by_effort(futures, targets, paths, random) if paths else None)
     kept = ALL_DRAWS if results.finite else usable(results.table, notes)
-    estimates, drawn = split_draws(results.rows, results.table, kept)
-    if state.ages.size:
-        for found, numbers in ((estimates, results.numbers[0]), (drawn, frozen(results.numbers[kept]))):
-            found["numbers"], found["recruitment"] = numbers, numbers[..., 0]
+    numbers = results.numbers if state.ages.size else None
     status = "defined"
-    if any(target and target[0] == "catch" for target in made):
+    if not isinstance(catch, NotGiven):
         short = futures.shortfalls(steps, results)
         notes += shortfall_notes(short, kept, labels.tolist())
         status = "catch_exceeds_stock" if short[0].any() else status
     notes += _assumed_fishing(state, targets, first)
     return Forecast(
-        FrozenDict(estimates),
-        FrozenDict(drawn),
+        ByName(results.rows, results.table, 0, numbers),
+        ByName(results.rows, results.table, kept, numbers),
         random.includes_variances,
         "fit_not_converged" if state.failure else status,
         (*notes, *futures.basis.notes),

@@ -237,8 +237,8 @@ class _Sequence:
         found.add("f_msy", min(f, cap), basis if f <= cap else f"Fpa, which caps {f:.2g}, {basis}")
         if cap < f / 2 and found.points["f_pa"].provisional:
             found.warnings.append(
-                f"The risk of falling under Blim holds FMSY to {cap:.2g}, where landings peak at {f:.2g}. So the advice "
-                "depends above all on Blim: review it, and the years of biology and recruitment."
+                f"The risk of falling under Blim holds FMSY to {cap:.2g}, where landings peak at {f:.2g}. So the "
+                "advice depends above all on Blim: review it, and the years of biology and recruitment."
             )
         if run is not None and f == run.f_msy:
             near = "95% of the median landings at FMSY"

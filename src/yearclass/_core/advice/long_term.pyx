@@ -38,18 +38,15 @@ cdef class Stocks:
     cdef double* work
     cdef double* level
     cdef double* young
-    cdef double* zeros
-    cdef double* spare
 
     def __init__(self, int dynamics, bint plus_group, bint timed, Py_ssize_t ages, Py_ssize_t lanes):
         cdef Py_ssize_t cells = ages * lanes
         self.dynamics, self.plus_group, self.timed = dynamics, plus_group, timed
-        self.ages, self.lanes, self.cells, self.memory = ages, lanes, cells, Buffer(7 * cells + 3 * lanes + ages)
+        self.ages, self.lanes, self.cells, self.memory = ages, lanes, cells, Buffer(7 * cells + 2 * lanes)
         cdef double* at = self.memory.at
         self.numbers, self.older, self.fishing, self.total = at, at + cells, at + 2 * cells, at + 3 * cells
         self.survival, self.exposure, self.work = at + 4 * cells, at + 5 * cells, at + 6 * cells
         self.level, self.young = at + 7 * cells, at + 7 * cells + lanes
-        self.zeros, self.spare = self.young + lanes, self.young + 2 * lanes
 
     cdef void fish(self, const double* level) noexcept nogil:
         cpu.outer(self.fleet, level, self.fishing, self.ages, self.lanes)
@@ -67,8 +64,10 @@ cdef class Stocks:
 
     cdef void weigh(self, const double* fish, const double* weight, double* out) noexcept nogil:
         """out = Σ fish weight over the ages."""
-        memset(out, 0, self.lanes * sizeof(double))
-        cpu.add_both_products(fish, weight, self.zeros, self.spare, out, self.ages, self.lanes)
+        cdef Py_ssize_t age
+        cpu.affine(weight[0], fish, 0, out, self.lanes)
+        for age in range(1, self.ages):
+            cpu.add_scaled(weight[age], fish + age * self.lanes, out, self.lanes)
 
     cdef void spawn(self, double* out) noexcept nogil:
         """Σ N fecundity exp(-pF F), with the F last set."""

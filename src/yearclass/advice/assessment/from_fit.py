@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import get_args
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from yearclass.exceptions import InputError
 from yearclass.inference.cases import Cases
 from yearclass.inference.fit import Fit
 from yearclass.inference.lazy import lazy
+from yearclass.inference.records import Solution, frozen
 from yearclass.models.vpa import VPA
 
 Source = Fit | Assessment | Cases
@@ -33,6 +35,7 @@ WANTED = (
     *("survival_sd", *CURVE_VALUES),
     *(f"{form}_{letter}" for form in get_args(Form) for letter in "ab"),
 )
+_KNOWN: WeakKeyDictionary[Fit, Assessment] = WeakKeyDictionary()
 
 
 def assessment_of(source: Source, purpose: str = "advice") -> Assessment:
@@ -40,7 +43,9 @@ def assessment_of(source: Source, purpose: str = "advice") -> Assessment:
     if isinstance(source, Assessment):
         return source
     if isinstance(source, Fit):
-        return FitOrigin(source.solution.cases(), source).assessment()
+        if (found := _KNOWN.get(source)) is None:
+            found = _KNOWN[source] = FitOrigin(source.solution.cases(), source.solution).assessment()
+        return found
     if isinstance(source, Cases):
         return FitOrigin(source, None).assessment()
     raise InputError(
@@ -60,17 +65,17 @@ def single_assessment(source: Source, purpose: str) -> Assessment:
 
 
 class FitOrigin:
-    """The Origin of one `fit`, or of `cases` that have none."""
+    """The Origin of one `solution`, or of `cases` that have none."""
 
-    def __init__(self, cases: Cases, fit: Fit | None) -> None:
-        self.cases, self.fit, self.fitter = cases, fit, cases.fitter
+    def __init__(self, cases: Cases, solution: Solution | None) -> None:
+        self.cases, self.solution, self.fitter = cases, solution, cases.fitter
 
     def assessment(self, noise: ProcessNoise | None = None) -> Assessment:
         """A given `noise` stands for that of every case."""
-        fitter, stock, fit = self.fitter, self.fitter.stock, self.fit
+        fitter, stock, solution = self.fitter, self.fitter.stock, self.solution
         failure = None
-        if fit is not None and not fit.solution.converged:
-            failure = f"The fit did not converge ({fit.status.cause}), so these numbers are no basis for advice."
+        if solution is not None and not solution.converged:
+            failure = f"The fit did not converge ({solution.status.cause}), so these numbers are no basis for advice."
         if "capacity" in fitter.axes:
             return self._without_ages(failure)
         dynamics: Dynamics = "pope" if isinstance(fitter.model, VPA) else getattr(fitter.model, "dynamics", "baranov")
@@ -125,30 +130,29 @@ class FitOrigin:
             for term in terms
             if isinstance(term, DensityTerm)
         )
-        value, parts = (
-            cases[f"catchability:{series}"][:, row],
-            (cases.get(f"{kind}:{fleet}") for kind in ("fishing", "selectivity")),
-        )
+        value = cases[f"catchability:{series}"][:, row]
+        parts = cases.get(f"fishing:{fleet}"), cases.get(f"selectivity:{fleet}")
         return Catchability(year, value, self._processes(series, year), (*ignores,), *parts)
 
     def doubts(self, *, curve: bool) -> list[str]:
-        fit, found = self.fit, []
-        if fit is not None and fit.unidentified:
+        solution, parameters, found = self.solution, self.fitter.parameters, []
+        if solution is not None and solution.unidentified:
             found.append("The data do not determine some parameters, so a point without an interval is arbitrary.")
-        if fit is not None and curve and "steepness" in fit.estimates:
-            if "steepness" in fit.status.at_bounds:
+        if solution is not None and curve and "steepness" in parameters.position:
+            if "steepness" in solution.status.at_bounds:
                 found.append(
                     "Steepness is on a bound, so the MSY points rest on that bound and their intervals are too narrow."
                 )
-            elif "steepness" not in self.fitter.parameters.free_names:
-                found.append(f"Steepness is fixed at {fit.estimates['steepness']:g}; the intervals take it as known.")
+            elif "steepness" not in parameters.free_names:
+                steepness = solution.values[parameters.position["steepness"]]
+                found.append(f"Steepness is fixed at {steepness:g}; the intervals take it as known.")
         return found
 
     @lazy
     def _nearby(self) -> tuple[Assessment, Sensitivity] | None:
-        if self.fit is None:
+        if self.solution is None:
             return None
-        point, uncertainty = self.fit.solution.point, self.fit.solution.uncertainty
+        point, uncertainty = self.solution.point, self.solution.uncertainty
         axes = np.hstack([uncertainty.root, uncertainty.flat]).T
         lengths = np.linalg.norm(axes, axis=1)
         steps = STEP * axes / np.where(lengths > 0, lengths, 1.0)[:, None]
@@ -160,12 +164,12 @@ class FitOrigin:
         """Those that the model has; of one fit, without the axis of cases."""
         axes = self.fitter.axes
         names = tuple([name for name in wanted if name in axes])
-        if self.fit is None:
+        if self.solution is None:
             return {name: self.cases[name] for name in names}
-        return {name: table[0] for name, table in self.fitter.tabulate(names, self.cases.points).items()}
+        return {name: frozen(table[0, ...]) for name, table in self.fitter.tabulate(names, self.cases.points).items()}
 
     def _own(self, values: Array) -> Array:
-        return values if self.fit is None else values[0]
+        return values if self.solution is None else values[0]
 
     def _without_ages(self, failure: str | None) -> Assessment:
         fitter = self.fitter

@@ -83,7 +83,7 @@ def _equal_weights(first: int, last: int, count: int) -> Array:
     return frozen(weights)
 
 
-@dataclass(eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Assessment(Printed):
     """Numbers, fishing and biology, each [years, ages]. Reference points, forecasts and advice need nothing more.
 

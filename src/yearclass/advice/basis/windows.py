@@ -104,9 +104,9 @@ def window_mean(table: Array, rows: slice, *, weights: bool = False) -> Array:
 def gap_notes(means: Means, state: Assessment) -> list[str]:
     """What was assumed in taking the `means`, as sentences."""
     notes = []
-    for (kind, table, fleet), columns in means.events.items():
-        ages = "" if len(set(columns)) >= len(state.ages) else f" at age {some(state.ages[sorted(set(columns))])}"
-        name = repr(state.fleets[fleet].name)
+    for (kind, table, fleet), found in means.events.items():
+        name, columns = repr(state.fleets[fleet].name), sorted(set(found))
+        ages = "" if len(columns) >= len(state.ages) else f" at age {some(state.ages[columns].tolist())}"
         text = GAPS.get((kind, table)) or GAPS[kind, ""]
         notes.append(text.format(what=TABLES.get(table, "").format(name), ages=ages, fleet=name))
     return notes
