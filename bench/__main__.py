@@ -9,21 +9,22 @@ from importlib import import_module
 
 from .timing import one_core
 
-BENCHMARKS = (
-    *("random_walk", "real_stocks", "sizes", "correlated_errors", "informative_data", "catch_curves", "report"),
-    "state_space",
-    "sweep_scaling",
+ON_ONE_CORE = (
+    *("random_walk", "state_space", "surveys", "advice", "real_stocks", "sizes"),
+    *("correlated_errors", "informative_data", "catch_curves"),
 )
+BENCHMARKS = (*ON_ONE_CORE, "changing_stocks", "report", "closed_loop", "sweep_scaling")
+BY_NAME_ONLY = ("convergence",)
 
 os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}  # before NumPy loads
 names = sys.argv[1:] or BENCHMARKS
-if unknown := set(names) - set(BENCHMARKS):
-    sys.exit(f"no benchmark is called {unknown.pop()}; choose from {', '.join(BENCHMARKS)}")
+if unknown := set(names) - {*BENCHMARKS, *BY_NAME_ONLY}:
+    sys.exit(f"no benchmark is called {unknown.pop()}; choose from {', '.join(BENCHMARKS + BY_NAME_ONLY)}")
 if len(names) > 1:  # a process each, since a child's peak memory counts its parent's
     print(f"{platform.machine()}, Python {platform.python_version()}", flush=True)
     codes = [subprocess.run([sys.executable, "-m", "bench", name]).returncode for name in names]
     sys.exit(int(any(codes)))
 module = import_module(f"bench.{names[0]}")
 print(f"\n{module.__doc__.splitlines()[0]}", flush=True)
-with nullcontext() if names[0] == "sweep_scaling" else one_core():
+with one_core() if names[0] in ON_ONE_CORE else nullcontext():
     module.run()

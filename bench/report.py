@@ -1,4 +1,4 @@
-"""North Sea cod, five peels and the report, as a whole process; and the size of the saved fit.
+"""`yearclass assess` on North Sea cod, as a whole process; and the size of the saved fit.
 
 The yardstick, timed in the same run, is a process that only imports Matplotlib and saves one default figure.
 
@@ -33,16 +33,16 @@ def run(stock=COD, repeats=3):
         print(f"report: skipped, since there is no stock at {stock}")
         return None
     with tempfile.TemporaryDirectory() as folder:
-        command = ("-m", "yearclass", "fit", str(stock), "--peels", "5", "--out", folder)
+        command = ("-m", "yearclass", "assess", str(stock), "--out", folder)
         times = np.array([(timed(*command), timed("-c", ONE_FIGURE)) for _ in range(repeats)])
         saved, page = Path(folder, "fit.yearclass"), Path(folder, "report.html")
         assert "Each peel refits" in page.read_text("utf-8"), "the report has no retrospective"
-        loaded, fitted = yc.load(saved), yc.CatchAtAge().fit(yc.read(stock))
+        loaded, fitted = yc.load(saved), yc.StateSpace().fit(yc.read(stock))
         np.testing.assert_array_equal(loaded.numbers, fitted.numbers)
         sizes = saved.stat().st_size, page.stat().st_size
     (wall, cpu), (_, yardstick) = times.min(axis=0)
     print(
-        f"report: {wall:.1f} s as a whole process (target 10), {cpu:.1f} s of CPU, {cpu / yardstick:.1f} times one "
+        f"report: {wall:.1f} s as a whole process (target 7.4), {cpu:.1f} s of CPU, {cpu / yardstick:.1f} times one "
         f"Matplotlib figure; saved fit {sizes[0] / 1e3:.0f} kB (target 1,000), page {sizes[1] / 1e6:.1f} MB"
     )
     return wall
