@@ -107,9 +107,9 @@ class Formulas:
         return self._parameters[key]
 
     def extended(self, table: np.ndarray, fill: float) -> np.ndarray:
-        """A table [years, ...] filled up to the network's years."""
-        if len(table) == self.years:
-            return table
+        """A table [years, ...] cut or filled up to the network's years."""
+        if len(table) >= self.years:
+            return table[: self.years]
         return np.concatenate([table, np.full((self.years - len(table), *table.shape[1:]), fill, table.dtype)])
 
     def total(self, forms: Iterable[Form]) -> Form:

@@ -7,6 +7,7 @@ import numpy as np
 
 from yearclass._core.state_space.search import Search
 from yearclass._engine.state_space.joint import Joint
+from yearclass._engine.state_space.one_step import rises_and_slopes
 from yearclass._engine.state_space.records import Array, Mask, Structure
 from yearclass._engine.state_space.starts import Limits, starting_states, starting_values
 from yearclass._engine.state_space.states import States, StateTable, unseen_cohorts
@@ -16,7 +17,7 @@ OUTCOMES: tuple[Outcome, ...] = ("converged", "evaluation_limit", "no_progress",
 
 TOLERANCE = 1e-4
 RETRIES, RETRY_SD = 6, 0.2
-FIRST_YEAR_SD = 10.0
+NEGLIGIBLE_LOG_SD = float(np.log(0.003))
 
 
 @dataclass(frozen=True)
@@ -121,29 +122,9 @@ class Marginal:
         return found if found.outcome == "converged" else self._persist(found, states)
 
     def one_by_one(self, values: Array, states: States) -> dict[str, tuple[Array, Array]]:
-        """For one-step-ahead residuals: what adding each observation adds to the objective, and the slope then in it.
-
-        They are added in order of year, series and column, and the first year's states have wide priors. Both tables
-        are [years, columns] for each series, and NaN where there is no observation.
-        """
-        joint, years = Joint(self.structure, self.table, self.guided, FIRST_YEAR_SD), len(self.structure.maturity)
-        found = {name: np.full((2, years, len(fitted.errors)), np.nan) for name, fitted in joint.series.items()}
-        values = np.ascontiguousarray(values, dtype=float)
-        joint.laplace.start_at(self.table.packed(states))
-        for year in reversed(range(years)):  # taking them away keeps each mode near the last
-            if year + 1 < years:  # states that nothing observed follows integrate to 1, whatever their density
-                for residual in (*joint.processes, *joint.priors):
-                    joint.normals.set_present(residual, year + 1, residual in joint.priors)
-            objective, _ = joint.laplace.at(values, 1e-6, True)
-            for name, fitted in reversed(joint.series.items()):
-                for column in np.flatnonzero(fitted.seen[year])[::-1].tolist():
-                    slope = joint.laplace.adjoint(fitted.errors[column], year)
-                    joint.normals.set_present(fitted.first + column, year, False)
-                    without, _ = joint.laplace.at(values, 1e-6, True)
-                    if np.isfinite(rise := objective - without):
-                        found[name][:, year, column] = rise, slope
-                    objective = without
-        return {name: (rise, slope) for name, (rise, slope) in found.items()}
+        """See `rises_and_slopes`. An SD that has all but vanished is raised to one that is still too small to matter."""
+        values = np.where(self.is_sd, np.maximum(values, NEGLIGIBLE_LOG_SD), values)
+        return rises_and_slopes(self.structure, self.guided, values, states)
 
     @property
     def _states(self) -> Array:

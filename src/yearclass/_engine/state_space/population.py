@@ -19,7 +19,7 @@ class Population:
     def __init__(self, structure: Structure, table: StateTable, *, finite: bool) -> None:
         self.structure, self.table, self.finite = structure, table, finite
         self.formulas = Formulas(table.years, len(table.exists), len(structure.parameters.names))
-        self.years, self.ages = structure.natural_mortality.shape
+        self.years, self.ages = table.groups["log_n"][1], structure.natural_mortality.shape[1]
         self.year = np.arange(table.years)
         self.log_numbers = self.states("log_n")
         self.natural_mortality = self.by_age(structure.natural_mortality)

@@ -41,7 +41,7 @@ class Limits:
 
 
 def starting_states(structure: Structure) -> States:
-    """Numbers and F from cohort analysis, with F from a catch curve at the oldest ages, and as before in the last year."""
+    """Numbers and F by cohort analysis. F is from a catch curve at the oldest ages, and as before in the last year."""
     natural = structure.natural_mortality.T
     catches = [_catch_at_age(fleet, natural.shape) for fleet in structure.fleets]
     catch, half = np.sum(catches, axis=0), np.exp(natural / 2)

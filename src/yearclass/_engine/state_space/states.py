@@ -26,8 +26,9 @@ class StateTable:
     `groups` gives each name its rows and its own number of years. A cell that does not `exist` is held at 0.
     """
 
-    def __init__(self, structure: Structure) -> None:
-        found = dict(_groups(structure))
+    def __init__(self, structure: Structure, years: int | None = None) -> None:
+        """With `years`, the model stops after that many."""
+        found = {name: exists[:years] for name, exists in _groups(structure)}
         self.years = max(map(len, found.values()))
         self.exists = np.zeros((sum(exists.shape[1] for exists in found.values()), self.years), dtype=bool)
         self.groups: dict[str, tuple[slice, int]] = {}
