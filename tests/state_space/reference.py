@@ -124,6 +124,7 @@ class Joint:
         closed = (fleet.at_age == 0).any(axis=1) & ~(fleet.at_age > 0).any(axis=1) & (len(self.stock.fleets) > 1)
         last = np.flatnonzero((fleet.at_age >= 0).any(axis=1))[-1]
         closed[last:] = closed[last]
+        closed |= np.isin(self.years, walk.closed_years)
         return walk, groups, np.outer(~closed, [any(age in group for group in groups) for age in self.ages])
 
     def fishing(self, fleet):

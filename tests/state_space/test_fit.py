@@ -134,6 +134,14 @@ def test_a_plus_group_at_an_earlier_age_is_predicted_by_the_sum(fit, stock, name
     np.testing.assert_allclose(again.series[f"{name}.at_age"].observed, drawn[name].at_age)
 
 
+def test_a_year_of_zeros_is_a_gap_unless_it_is_closed(stock):
+    catch = np.where(stock.years[:, None] == 1995, 0.0, stock["trawl"].at_age)
+    stock = stock.replace(fleets=stock["trawl"].replace(at_age=catch))
+    gap, closed = (yc.StateSpace(fishing=yc.FishingWalk(closed_years=years)).fit(stock) for years in ([], [1995]))
+    assert gap.fbar[4] > 0.1 and any("closed_years" in note for note in gap.notes)
+    assert closed.converged and closed.fbar[4] == 0 == closed.interval("fbar").se[4]
+
+
 def test_two_fleets_each_have_their_own_fishing(stock):
     catch, weight = stock["trawl"].at_age, stock["trawl"].weight
     share = np.clip(np.linspace(-0.1, 0.6, 16), 0, 1)[:, None] * np.random.default_rng(0).uniform(0.7, 1, catch.shape)

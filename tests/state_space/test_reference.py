@@ -31,7 +31,7 @@ OPTIONS = [
     (yc.ObservationWeights, "variance"),
     (yc.VarianceLink, yc.AgeCorrelated),
     (yc.VarianceLink, yc.Correlated),
-    ("sd_factors", "catch_scaling", "shared"),
+    ("sd_factors", "catch_scaling", "shared", "closed_years"),
     ("stock_weight",),
     ("catch_weight", "exploitable_biomass"),
 ]

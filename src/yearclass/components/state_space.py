@@ -57,12 +57,13 @@ class FishingWalk(Process, frozen=True, kw_only=True):
     `ages` lists the ages that have an F of their own, and in brackets those that share one, as in [1, 2, [3, 4]]. An
     age that is not listed is not fished. By default every age with a catch has its own, and the last two share.
     The steps of the i-th and j-th entry have the correlation ρ^|i - j|, or just ρ if `decay` is false. ρ is
-    `correlation`, and 0 makes them independent.
+    `correlation`, and 0 makes them independent. F is 0 in the `closed_years`, through which the walk goes on.
     """
 
     ages: AnyGroups = field(default=None)
     correlation: Correlation | Estimate = "estimate"
     decay: bool = True
+    closed_years: Given[Sequence[int], tuple[int, ...]] = field(default=())
 
     def _check(self) -> None:
         super()._check()

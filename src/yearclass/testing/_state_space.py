@@ -69,6 +69,7 @@ def _fleet(parts: Components, fleet: Fleet) -> dict[str, object]:
         age_breaks=tuple(firsts[1 : choose(1, 2)]),
         correlation=choose("estimate", "estimate", 0.0, 0.5),
         decay=choose(True, False),
+        closed_years=[int(parts.stock.years[3])] if choose(None, None, None, "closed_years") else [],
     )
     scaled = choose(None, None, "catch_scaling")
     return {"fishing": walk} | ({"catch_scaling": _factors(parts, ages)} if scaled else {})

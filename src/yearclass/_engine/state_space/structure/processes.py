@@ -33,7 +33,7 @@ def add_fleet(draft: Draft, fleet: Fleet) -> records.Fleet:
     state_of = {age: state for state, group in enumerate(groups) for age in group}
     require_ages(f"fishing: {name!r}", state_of, draft.ages)
     states = np.array([state_of.get(age, NONE) for age in draft.ages], dtype=np.intp)
-    active = _active_years(draft, fleet.at_age, name) if len(draft.stock.fleets) > 1 else None
+    active = _active_years(draft, fleet.at_age, name, walk)
     impossible = np.broadcast_to(states[columns] == NONE, caught.shape)
     series = SeriesDraft(draft, fleet, impossible if active is None else impossible | ~active[:, None])
     weight, process = catch_weight(draft, fleet.ages, fleet.weight), None
@@ -58,14 +58,25 @@ def add_fleet(draft: Draft, fleet: Fleet) -> records.Fleet:
     return series.finished(record)
 
 
-def _active_years(draft: Draft, catch: Array, name: str) -> Mask | None:
-    """One of several fleets does not fish in a year whose catches are all 0."""
-    if not (idle := np.any(catch == 0, axis=1) & ~np.any(catch > 0, axis=1)).any():
+def _active_years(draft: Draft, catch: Array, name: str, walk: FishingWalk) -> Mask | None:
+    """A year whose catches are all 0 closes one of several fleets. For a lone one it is a gap, as in SAM."""
+    empty = np.any(catch == 0, axis=1) & ~np.any(catch > 0, axis=1)
+    if not walk.closed_years and not empty.any():
         return None
-    last = np.flatnonzero(~np.isnan(catch).all(axis=1))[-1]
-    idle[last:] = idle[last]
-    draft.notes.append(f"{name!r} caught nothing in {runs(draft.years[idle])}, so its F is 0 there.")
-    return ~idle
+    closed = np.isin(draft.years, walk.closed_years)
+    if len(draft.stock.fleets) > 1:
+        last = np.flatnonzero(np.any(catch >= 0, axis=1))[-1]
+        empty[last:] = empty[last]
+        closed |= empty
+    elif (empty & ~closed).any():
+        draft.notes.append(
+            f"{name!r} has only zeros in {runs(draft.years[empty & ~closed])}. As in SAM, the catch is taken as "
+            "unknown there, and F goes on; if the fishery was closed, give FishingWalk(closed_years=...)."
+        )
+    if not closed.any():
+        return None
+    draft.notes.append(f"{name!r} is closed in {runs(draft.years[closed])}, so its F is 0 there.")
+    return ~closed
 
 
 def _step_correlation(draft: Draft, name: str, walk: FishingWalk, states: int) -> Correlation:
