@@ -12,10 +12,6 @@ import numpy as np
 
 import yearclass as yc
 from tests.advice import reference
-from yearclass.advice.advise import advise
-from yearclass.advice.equilibrium import stochastic_equilibrium
-from yearclass.advice.stock_recruit import fit_stock_recruit
-from yearclass.io.assessment import read_assessment
 from yearclass.studies import catchability_design as design
 
 from .timing import SHARED_DATA, seconds, show, show_limit
@@ -54,14 +50,14 @@ def _use_fits(fits, call):
 
 def equilibrium(state):
     """1,000 bootstrapped curves, 40 values of F and 200 years, with the settings of the saithe case."""
-    curves = fit_stock_recruit(state, ["ricker", "segmented"], bootstrap=1000, seed=1)
+    curves = yc.fit_stock_recruit(state, ["ricker", "segmented"], bootstrap=1000, seed=1)
     settings = {"limit": 106_000, "years": (2004, 2013), "f_cv": 0.24, "f_autocorrelation": 0.42, "seed": 1}
-    return stochastic_equilibrium(state, curves, f=np.linspace(0, 1.2, 40), **settings).f_msy
+    return yc.stochastic_equilibrium(state, curves, f=np.linspace(0, 1.2, 40), **settings).f_msy
 
 
 def peak_memory():
     """Run in a process of its own: print its peak memory in MB."""
-    equilibrium(read_assessment(SAITHE, fbar_ages=(3, 6)))
+    equilibrium(yc.read_assessment(SAITHE, fbar_ages=(3, 6)))
     print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6)
 
 
@@ -75,7 +71,7 @@ def run():
         return
     cod = yc.read(SHARED_DATA / "lowestoft" / "cod_northsea_2015")
     beside_a_fit("North Sea cod", yc.CatchAtAge(), cod, 3)
-    state, ours, theirs = read_assessment(SAITHE, fbar_ages=(3, 6)), np.inf, np.inf
+    state, ours, theirs = yc.read_assessment(SAITHE, fbar_ages=(3, 6)), np.inf, np.inf
     for _ in range(2):
         ours, f_msy = min(ours, seconds(partial(equilibrium, state), repeats=2)), equilibrium(state)
         with patch("yearclass.advice.long_term.simulation.simulate", reference.simulate):
@@ -85,7 +81,7 @@ def run():
     show("stochastic equilibrium, with the bootstrap", ours, theirs, "NumPy", 8)
     show_limit("its process's peak memory", memory, 300, "{:.0f} MB".format)
     model = yc.StateSpace()
-    show_limit("a state-space fit and its advice, on cod", seconds(lambda: advise(model.fit(cod)), repeats=2), 2)
+    show_limit("a state-space fit and its advice, on cod", seconds(lambda: yc.advise(model.fit(cod)), repeats=2), 2)
 
 
 def _add_result(found, state):

@@ -45,3 +45,26 @@ def effort_stock():
 @pytest.fixture(scope="session")
 def production_fit(effort_stock):
     return yc.Production().fit(effort_stock)
+
+
+@pytest.fixture(scope="session")
+def columns(plain_fit):
+    """The fit as another tool would write it: a row for each year and age."""
+    stock = plain_fit.stock
+    years, ages = np.meshgrid(stock.years, stock.ages, indexing="ij")
+    tables = {"year": years, "age": ages, "n": plain_fit.numbers, "f": plain_fit.fishing_mortality}
+    tables |= {"m": stock.natural_mortality, "maturity": stock.maturity, "stock_weight": stock.weight}
+    return {name: table.ravel() for name, table in (tables | {"catch_weight": stock.fleets[0].weight}).items()}
+
+
+@pytest.fixture(scope="session")
+def imported(columns, plain_fit):
+    return yc.read_assessment(columns, fbar_ages=plain_fit.fbar_ages)
+
+
+@pytest.fixture(scope="session")
+def survey_year_fit():
+    """The last year has its surveys, but no catch."""
+    stock = yc.example()
+    catch = np.where(stock.years[:, None] < 2020, stock.fleets[0].at_age, np.nan)
+    return yc.CatchAtAge().fit(stock.replace(fleets=stock.fleets[0].replace(at_age=catch)))

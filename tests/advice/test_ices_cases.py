@@ -7,13 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from yearclass.advice.advise import advise
-from yearclass.advice.catch_options import catch_options
-from yearclass.advice.equilibrium import stochastic_equilibrium
-from yearclass.advice.rule import Rule
+import yearclass as yc
 from yearclass.advice.sheet import rounded
-from yearclass.advice.stock_recruit import Curves, fit_stock_recruit
-from yearclass.io.assessment import read_assessment
+from yearclass.advice.stock_recruit import Curves
 
 TOLERANCES = {"f05": 0.03, "f10": 0.03, "f50": 0.03, "msy": 0.03, "fmsy": 0.06, "f_lower": 0.06, "f_upper": 0.06}
 TOLERANCES |= {"ssb_at_fmsy": 0.07}
@@ -28,13 +24,13 @@ def case(shared_data, name):
     folder = shared_data / "advice" / name
     settings = json.loads((folder / "settings.json").read_text())
     has_stock = (folder / "stock.csv").exists()
-    return folder, settings, has_stock and read_assessment(folder / "stock.csv", fbar_ages=settings["fbar_ages"])
+    return folder, settings, has_stock and yc.read_assessment(folder / "stock.csv", fbar_ages=settings["fbar_ages"])
 
 
 def option(row, settings):
     value = float(row["value"])
     if row["target"] == "rule":
-        return {"rule": Rule(value, settings["msy_btrigger"])}
+        return {"rule": yc.Rule(value, settings["msy_btrigger"])}
     return {{"fbar": "f", "catch": "catch", "ssb_next": "next_ssb"}[row["target"]]: value}
 
 
@@ -52,7 +48,7 @@ def test_the_forecast_of_an_assessment_group(shared_data, name, tolerance):
     folder, settings, state = case(shared_data, f"forecast-{name}")
     rows, found = rows_of(folder / "expected.csv"), []
     for row in rows:
-        table = catch_options(
+        table = yc.catch_options(
             state,
             settings["last_year"] + 2,
             years=settings["biology_years"],
@@ -82,9 +78,11 @@ def test_the_printed_table_of_blue_whiting(shared_data):
         "year": np.repeat([2025, 2026], len(start)),
         "f": columns.pop("selectivity")[: len(start)] + [None] * len(start),
     }
-    state, found = read_assessment(columns, fbar_ages=settings["fbar_ages"]), []
+    state, found = yc.read_assessment(columns, fbar_ages=settings["fbar_ages"]), []
     for row in rows:
-        table = catch_options(state, 2026, recruitment=settings["recruits"]["value"], draws=0, **option(row, settings))
+        table = yc.catch_options(
+            state, 2026, recruitment=settings["recruits"]["value"], draws=0, **option(row, settings)
+        )
         found.append({"catch": table.catch[0], "ssb_next": table.next_ssb[0], "fbar": table.fbar[0]})
         for name, value, last in (
             ("ssb_change", table.next_ssb[0], "ssb_advice_year"),
@@ -106,7 +104,7 @@ def test_the_printed_table_of_blue_whiting(shared_data):
 
 def simulated(state, curves, run):
     grid = run["f_grid"]
-    return stochastic_equilibrium(
+    return yc.stochastic_equilibrium(
         state,
         curves,
         f=np.linspace(grid["first"], grid["last"], grid["count"]),
@@ -129,7 +127,7 @@ def test_the_curves_and_points_of_eqsim(shared_data, name):
     expected = json.loads((folder / "expected.json").read_text())
     for label, run in settings["runs"].items():
         forms = [form.removesuffix("_at_blim") for form in run["forms"]]
-        curves = fit_stock_recruit(state, forms, seed=1, breakpoint=run["blim"] if forms != run["forms"] else None)
+        curves = yc.fit_stock_recruit(state, forms, seed=1, breakpoint=run["blim"] if forms != run["forms"] else None)
         for form, ours in zip(run["forms"], forms, strict=True):
             theirs = expected["stock_recruit"][form]
             for key, value in theirs.get("global_optimum", theirs).items():
@@ -147,7 +145,7 @@ def test_the_simulation_alone_from_the_curves_of_eqsim(shared_data, name):
     rows = rows_of(folder / "bootstrap.csv")
     numbers = (np.array([float(row[key]) for row in rows]) for key in ("a", "b", "sigma"))
     curves = replace(
-        fit_stock_recruit(state, bootstrap=0), curves=Curves(np.array([row["form"] for row in rows]), *numbers)
+        yc.fit_stock_recruit(state, bootstrap=0), curves=Curves(np.array([row["form"] for row in rows]), *numbers)
     )
     found = simulated(state, curves, settings["runs"]["main"])
     for key, value in json.loads((folder / "expected.json").read_text())["runs"]["main"].items():
@@ -174,7 +172,7 @@ def test_the_whole_sequence_gives_the_points_adopted_for_turbot(shared_data):
         "ssb_cv": 0.212,
         "bootstrap": 1000,
     }
-    points = advise(state, {"equilibrium": chosen | {"ssb_sd": settings["sigma_ssb"]}}).points
+    points = yc.advise(state, {"equilibrium": chosen | {"ssb_sd": settings["sigma_ssb"]}}).points
     assert all(point.provisional for point in points.values())
     assert (points["b_lim"].value, points["b_pa"].value) == pytest.approx((adopted["blim"], adopted["bpa"]), rel=1e-4)
     for ours, theirs, tolerance in (

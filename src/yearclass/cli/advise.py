@@ -19,7 +19,8 @@ from yearclass.cli._reading import first_and_last
 from yearclass.diagnostics.checks import Checks, checks
 from yearclass.exceptions import InputError, MissingExtraError
 from yearclass.inference.fit import Fit
-from yearclass.io.assessment import GUESSED_AGES, read_assessment
+from yearclass.io.assessment import read_assessment
+from yearclass.io.assessment.reading import GUESSED_AGES
 from yearclass.io.cells.csv_writer import csv_bytes
 from yearclass.io.cells.text import PathLike, existing, read_bytes
 from yearclass.io.stored.archive import is_saved_fit

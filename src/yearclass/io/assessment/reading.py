@@ -1,0 +1,139 @@
+"""The tables of another tool's assessment, checked and made into the record."""
+
+import numpy as np
+
+from yearclass._core.program import Array
+from yearclass._limits import whole_number
+from yearclass._words import some
+from yearclass.advice.assessment.record import Assessment, FleetHistory
+from yearclass.data.labels import Labels, span
+from yearclass.exceptions import InputError
+from yearclass.io.cells.text import option
+
+# The columns of a table, each with the other names that FLR, SAM and the Lowestoft programs have for it.
+COLUMNS = {
+    "n": "numbers stock_n stock_numbers natage",
+    "f": "harvest fishing_mortality fatage",
+    "m": "natural_mortality natmor nm",
+    "maturity": "mat matprop mo",
+    "stock_weight": "stock_wt west sw weight",
+    "catch_weight": "catch_wt weca cw",
+    "landings_weight": "landed_weight landings_wt lw",
+    "discards_weight": "discard_weight discards_wt dw",
+    "landed_fraction": "lf",
+    "pf": "harvest_spwn fprop fishing_before_spawning",
+    "pm": "m_spwn mprop mortality_before_spawning",
+}
+SHARES = ("maturity", "landed_fraction", "pf", "pm")
+TITLES = {"n": "numbers at age", "f": "F at age", "m": "natural mortality"}
+HIGHEST_F = 50.0
+GUESSED_AGES = "Mean F is taken over ages"
+MOST_SURVIVAL_ERROR = 0.5  # of the median log ratio of a cohort's numbers to its survivors
+
+
+class Reading:
+    """Tables [years, ages] under the names of COLUMNS, before they are checked."""
+
+    name = ""
+    fbar_ages: tuple[int, int] | None = None
+    last_catch_year: int | None = None
+
+    def __init__(self, place: str, years: Labels, ages: Labels, tables: dict[str, Array], notes: list[str]) -> None:
+        self.place, self.years, self.ages, self.tables, self.notes = place, years, ages, tables, notes
+
+    def assessment(
+        self, fbar_ages: tuple[int, int] | None, last_catch_year: int | None, plus_group: bool
+    ) -> Assessment:
+        tables, years = self.tables, self.years
+        if len(self.ages) < 2:
+            raise InputError(f"{self.place}: an assessment needs two ages or more")
+        with_f = years[~np.isnan(tables["f"]).all(axis=1)]
+        if not with_f.size:
+            raise InputError(f"{self.place}: no year has an F")
+        last = min(self.last_catch_year or with_f[-1], with_f[-1])
+        if last_catch_year is not None:
+            last = whole_number(last_catch_year, "last_catch_year", int(years[0]), int(with_f[-1]))
+        self._keep(int(last), int(with_f[-1]))
+        self._check_survival()
+        for name in ("pf", "pm"):
+            if name not in tables:
+                self.notes.append(f"There is no {name}, so no {name[1].upper()} precedes spawning.")
+        weights = (
+            tables.get(name) for name in ("catch_weight", "landed_fraction", "landings_weight", "discards_weight")
+        )
+        return Assessment(
+            self.years,
+            self.ages,
+            tables["n"],
+            tables["m"],
+            (FleetHistory("catch", tables["f"], *weights),),
+            self._fbar_ages(fbar_ages or self.fbar_ages),
+            int(last),
+            weight=tables.get("stock_weight"),
+            maturity=tables.get("maturity"),
+            fishing_before_spawning=tables.get("pf"),
+            mortality_before_spawning=tables.get("pm"),
+            plus_group=plus_group,
+            name=self.name,
+            notes=tuple(self.notes),
+        )
+
+    def _keep(self, last: int, last_f: int) -> None:
+        """The years with an F must be whole. One more is kept if it has numbers, whose recruits may be missing."""
+        tables, fished = self.tables, self.years <= last_f
+        for name, title in TITLES.items():
+            if (gaps := np.isnan(tables[name]) & (fished if name != "m" else self.years <= last)[:, None]).any():
+                raise InputError(
+                    f"{self.place}: {title} are needed up to {last_f}, and are missing in {self._cells(gaps)}"
+                )
+        if (gaps := tables["f"] > HIGHEST_F).any():
+            raise InputError(f"{self.place}: F is over {HIGHEST_F:g} in {self._cells(gaps)}; are N and F exchanged?")
+        count = int(fished.sum())
+        count += count < len(self.years) and last == last_f and not np.isnan(tables["n"][count, 1:]).any()
+        if count < len(self.years):
+            self.notes.append(f"Years after {self.years[count - 1]} have no F, and are not used.")
+        if self.years[count - 1] > last:
+            self.notes.append(f"The last catch is in {last}. Later numbers are taken as estimates from a survey.")
+        self.years = self.years[:count]
+        for name, table in tables.items():
+            tables[name] = table[:count].copy()
+            if (
+                name in ("m", "pf", "pm", "maturity", "stock_weight")
+                and np.isnan(tables[name][-1]).all()
+                and self.years[-1] > last
+            ):
+                tables[name][-1] = tables[name][-2]
+                self.notes.append(
+                    f"The {name} of {self.years[-1]} is missing, and is taken as that of the year before."
+                )
+            tables[name].flags.writeable = False
+
+    def _check_survival(self) -> None:
+        """Numbers must follow from those of the year before, apart from rounding and process noise."""
+        numbers, total = self.tables["n"], self.tables["f"] + self.tables["m"]
+        with np.errstate(all="ignore"):
+            errors = np.abs(np.log(numbers[1:, 1:-1] / numbers[:-1, :-2]) + total[:-1, :-2])
+        errors = errors[np.isfinite(errors)]
+        if errors.size and np.median(errors) > MOST_SURVIVAL_ERROR:
+            self.notes.insert(0, "The numbers do not follow from F and M: check that all three are of one assessment.")
+
+    def _cells(self, mask: np.ndarray) -> str:
+        rows = np.flatnonzero(mask.any(axis=1))
+        return some(
+            (
+                f"{self.years[row]}" + ("" if mask[row].all() else f" (age {some(self.ages[mask[row]], 3)})")
+                for row in rows
+            ),
+            4,
+        )
+
+    def _fbar_ages(self, given: tuple[int, int] | None) -> tuple[int, int]:
+        ages = self.ages.tolist()
+        if given is None:
+            first, last = ages[len(ages) // 4], ages[max(3 * (len(ages) - 1) // 4, len(ages) // 4)]
+            self.notes.append(f"{GUESSED_AGES} {first}-{last}; set {option('fbar_ages')} to change that.")
+            return first, last
+        pair = np.ravel(np.array(given, dtype=object)).tolist()
+        if len(pair) != 2 or not all(age in ages for age in pair) or pair[0] > pair[1]:
+            raise InputError(f"fbar_ages must be a first and a last age within {span(self.ages)}, not {given!r}")
+        return int(pair[0]), int(pair[1])
