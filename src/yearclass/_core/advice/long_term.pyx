@@ -8,7 +8,7 @@ from libc.string cimport memcpy, memset
 from yearclass._core.advice.year cimport BEVERTON_HOLT, RICKER, die, expose, rows_of
 from yearclass._core.buffers cimport Buffer
 from yearclass._core.numerics cimport cpu
-from yearclass._core.year_step cimport grow_older, per_recruit
+from yearclass._core.year_step cimport per_recruit
 
 import numpy as np
 
@@ -113,8 +113,12 @@ cdef class Stocks:
         self.weigh(caught, self.work, landings)
 
     cdef void age(self) noexcept nogil:
+        """`grow_older`, with a whole row of F for each of its cells."""
+        cdef Py_ssize_t oldest = self.cells - self.lanes
         memset(self.older, 0, self.lanes * sizeof(double))
-        grow_older(self.numbers, self.survival, self.older, self.ages, self.plus_group, self.lanes)
+        cpu.multiply(self.numbers, self.survival, self.older + self.lanes, oldest)
+        if self.plus_group:
+            cpu.add_product(self.numbers + oldest, self.survival + oldest, self.older + oldest, self.lanes)
         self.numbers, self.older = self.older, self.numbers
 
 
