@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from yearclass._engine.assembly import FIELDS
 from yearclass._limits import whole_number
 from yearclass.components.recruitment import StockRecruitment
-from yearclass.components.selectivity import AnySelectivity, SelectivityBlocks
+from yearclass.components.selectivity import Selectivity, SelectivityBlocks
 from yearclass.components.terms import Blocks, Constant, Covariate, Term
 from yearclass.data.series import Series
 from yearclass.diagnostics._refitting import Task, settled, with_surviving_parameters
@@ -153,7 +153,7 @@ class _Cutter:
             )
         return curve
 
-    def selectivity(self, name: str, form: AnySelectivity) -> AnySelectivity:
+    def selectivity(self, name: str, form: Selectivity) -> Selectivity:
         if not isinstance(form, SelectivityBlocks):
             return form
         breaks = self.breaks(form.breaks, self.ends[name], f"the selectivity of {name!r}")

@@ -65,6 +65,10 @@ def _tasks(fit: Fit) -> Iterator[tuple[str, Task]]:
     for fleet in stock.fleets:
         if fleet.effort is not None and fleet.name in fit.catchability:
             less = stock.replace(fleets=[one.replace(effort=None) if one is fleet else one for one in stock.fleets])
-            others = {name: terms for name, terms in model.catchability.items() if name != fleet.name}
-            plain, _ = with_surviving_parameters(fit, model.replace(catchability=others), less)
+            changes = {  # a prior on its first catchability would otherwise become one on its F
+                key: {name: one for name, one in getattr(model, key).items() if name != fleet.name}
+                for key in ("catchability", "first_year_priors")
+                if hasattr(model, key)
+            }
+            plain, _ = with_surviving_parameters(fit, model.replace(**changes), less)
             yield f"{fleet.name}.effort", Task(plain, less, fit)

@@ -72,6 +72,13 @@ def unpack_record(content: bytes, path: Path) -> dict[str, Any]:
     return record
 
 
+def unpack_model(content: bytes, path: Path) -> dict[str, Any]:
+    """The settings of a saved fit's model."""
+    if not isinstance(settings := unpack_record(content, path).get("model"), dict):
+        raise damaged(path, "it has no model")
+    return settings
+
+
 def unpack_stock(content: bytes, path: Path) -> Stock:
     """The data of a saved fit."""
     try:
