@@ -75,8 +75,10 @@ def evaluation(years):
 
 
 def run():
-    short, long = evaluation(30), evaluation(300)
-    show_limit("an evaluation, 300 years over 30", seconds(long, 20) / seconds(short, 200), 12, "{:.1f}×".format)
+    calls = [evaluation(years) for years in (15, 150, 30, 300)]
+    least = np.min([[seconds(call, 3, 2) for call in calls] for _ in range(20)], axis=0)
+    show_limit("an evaluation, 150 years over 15", least[1] / least[0], 12, "{:.1f}×".format)
+    show_limit("an evaluation, 300 years over 30", least[3] / least[2], 12, "{:.1f}×".format)
     if not CASES.exists():
         print(f"  the rest is skipped, since there are no stocks at {CASES}")
         return

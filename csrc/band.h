@@ -4,10 +4,24 @@
  * and the rows of block b end before column ends[b], which never falls. `stride` must be at least twice the longest
  * ends[b] - b * TILE_ROWS, plus TILE_ROWS, and all cells outside the band must be 0. */
 
+#define AHEAD (4 * TILE_ROWS)
+#define CACHED_CELLS 65536
+
+/* A long band does not stay in the cache, and its rows are too short for the CPU to fetch them ahead by itself. This
+ * asks for the block at row i, and with `both_sides` for its mirror image too. */
+INLINE void fetch(const double *matrix, const int *ends, ptrdiff_t i, ptrdiff_t n, ptrdiff_t stride, int both_sides) {
+#ifdef __GNUC__
+    if (n * stride < CACHED_CELLS || i < AHEAD || i >= n) return;
+    for (ptrdiff_t end = ends[i / TILE_ROWS], j = both_sides ? 2 * i - end : i; j < end + 4; j += 8)
+        UNROLLED for (int r = 0; r < TILE_ROWS; r++) __builtin_prefetch(matrix + (i + r) * stride + j);
+#endif
+}
+
 static ptrdiff_t band_cholesky(double *matrix, const int *ends, ptrdiff_t n, ptrdiff_t stride) {
     ptrdiff_t top = 0;
     for (ptrdiff_t i = 0; i < n; i += TILE_ROWS) {
         double *corner = matrix + i * stride + i;
+        fetch(matrix, ends, i + AHEAD, n, stride, 0);
         while (ends[top / TILE_ROWS] <= i) top += TILE_ROWS;
         if (top < i) {
             const double *source = matrix + top * stride + i;
@@ -21,19 +35,25 @@ static ptrdiff_t band_cholesky(double *matrix, const int *ends, ptrdiff_t n, ptr
 }
 
 static void band_forward(const double *factor, const int *ends, double *b, ptrdiff_t n, ptrdiff_t stride) {
-    for (ptrdiff_t i = 0; i < n; i += TILE_ROWS)
+    for (ptrdiff_t i = 0; i < n; i += TILE_ROWS) {
+        fetch(factor, ends, i + AHEAD, n, stride, 0);
         solve_forward(factor + i * stride + i, b + i, stride, ends[i / TILE_ROWS] - i, TILE_ROWS);
+    }
 }
 
 static void band_backward(const double *factor, const int *ends, double *b, ptrdiff_t n, ptrdiff_t stride) {
-    for (ptrdiff_t i = n - TILE_ROWS; i >= 0; i -= TILE_ROWS)
+    for (ptrdiff_t i = n - TILE_ROWS; i >= 0; i -= TILE_ROWS) {
+        fetch(factor, ends, i - AHEAD, n, stride, 0);
         solve_backward(factor + i * stride + i, b + i, stride, ends[i / TILE_ROWS] - i, TILE_ROWS);
+    }
 }
 
 /* Takahashi's recurrence: the entries of the inverse inside the band need none from outside it. */
 static void band_inverse(const double *factor, const int *ends, double *out, ptrdiff_t n, ptrdiff_t stride) {
     for (ptrdiff_t i = n - TILE_ROWS; i >= 0; i -= TILE_ROWS) {
         ptrdiff_t later = ends[i / TILE_ROWS] - i - TILE_ROWS, corner = i * stride + i;
+        fetch(factor, ends, i - AHEAD, n, stride, 0);
+        fetch(out, ends, i - AHEAD, n, stride, 1);
         if (later == 0) invert_last_rows(factor + corner, out + corner, stride, TILE_ROWS);
         else invert_rows(factor + corner, out + corner, stride, later);
     }

@@ -43,9 +43,12 @@ class Form:
         return self + other * -1.0
 
     def __mul__(self, factor: Coefficient | Mask) -> "Form":
+        if isinstance(factor, float) and factor == 1:
+            return self
         links = {link: coefficient * factor for link, coefficient in self.links.items()}
-        parameters = tuple([(key, weight * factor) for key, weight in self.parameters])
-        return Form(self.formulas, links, parameters, self.constant * factor)
+        parameters = self.parameters and tuple([(key, weight * factor) for key, weight in self.parameters])
+        nothing = isinstance(self.constant, float) and self.constant == 0
+        return Form(self.formulas, links, parameters, 0.0 if nothing else self.constant * factor)
 
     def lagged(self, lag: int) -> "Form":
         """This series `lag` years before. It means nothing in the first `lag` years."""
@@ -130,6 +133,10 @@ class Formulas:
             self._links.append((self.count, source, curve))
             self._curves[curve, source], self.count = self.of_node(self.count), self.count + 1
         return self._curves[curve, source]
+
+    @property
+    def has_parameters(self) -> bool:
+        return bool(self._terms)
 
     def constants(self, nodes: Sequence[int]) -> Array:
         constants = np.zeros((len(nodes), self.years))

@@ -1,6 +1,6 @@
 """The population's formulas: mortality, survival, recruitment, and the amounts that can be observed."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -30,7 +30,9 @@ class Population:
         self.mortality = [
             fishing + natural for fishing, natural in zip(self.fishing, self.natural_mortality, strict=True)
         ]
-        self._known: dict[Hashable, Form] = {}
+        self._alive: dict[tuple[int, float | bytes], Form] = {}
+        self._caught: dict[tuple[str, int], list[Part]] = {}
+        self._mature = structure.maturity.any(axis=0).tolist()
 
     def states(self, name: str) -> list[Form]:
         return self.formulas.states[self.table.groups[name][0]]
@@ -62,15 +64,18 @@ class Population:
         """N exp(-timing Z)."""
         if isinstance(timing, float) and timing == 0:
             return self.log_numbers[age], 1.0
-        key = ("alive", age, timing if isinstance(timing, float) else timing.tobytes())
-        return self._once(key, lambda: self.log_numbers[age] + self.mortality[age] * -timing), 1.0
+        if (key := (age, timing if isinstance(timing, float) else timing.tobytes())) not in self._alive:
+            self._alive[key] = self.log_numbers[age] + self.mortality[age] * -timing
+        return self._alive[key], 1.0
 
     def caught(self, fleet: Fleet, age: int) -> list[Part]:
         """N F (1 - exp(-Z)) / Z."""
-        return [
-            (self.log_numbers[age] + log_f + self.mortality[age].through(Curve.LOG_MEAN_ALIVE), active)
-            for log_f, active in self.fishing_by(fleet, age)
-        ]
+        if (key := (fleet.name, age)) not in self._caught:
+            self._caught[key] = [
+                (self.log_numbers[age] + log_f + self.mortality[age].through(Curve.LOG_MEAN_ALIVE), active)
+                for log_f, active in self.fishing_by(fleet, age)
+            ]
+        return self._caught[key]
 
     def weighed(self, part: Part, age: int, fleet: Fleet | None = None) -> Part:
         """The part times the stock weight or a fleet's catch weight, whether given or modelled."""
@@ -83,7 +88,7 @@ class Population:
     def spawners(self, age: int) -> list[Part]:
         """m w N exp(-pF F - pM M)."""
         structure = self.structure
-        if not structure.maturity[:, age].any():
+        if not self._mature[age]:
             return []
         form = self.log_numbers[age]
         if structure.f_before_spawning[:, age].any():
@@ -116,8 +121,3 @@ class Population:
             expected = log_spawners - ((log_spawners + bend) * spawning).through(curve)
         lags = np.minimum(self.year, recruitment.lag)
         return [(later & (lags == lag), expected.lagged(lag) + level) for lag in np.unique(lags[later]).tolist()]
-
-    def _once(self, key: Hashable, make: Callable[[], Form]) -> Form:
-        if key not in self._known:
-            self._known[key] = make()
-        return self._known[key]

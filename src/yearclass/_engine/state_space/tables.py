@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,12 @@ class Slopes:
     by_state: Array
 
 
+class _Compiled(NamedTuple):
+    network: Network
+    nodes: dict[str, int | list[int]]
+    has_parameters: bool
+
+
 class Tables:
     """Tables by name, with the years first. It holds scratch memory, so only one thread at a time may use it.
 
@@ -45,11 +52,11 @@ class Tables:
         )
         self.shapes = {name: (years, rows.stop - rows.start) for name, (rows, years) in self.table.groups.items()}
         """Of the states."""
-        self._networks: dict[tuple[str, ...], tuple[Network, dict[str, int | list[int]]]] = {}
+        self._networks: dict[tuple[str, ...], _Compiled] = {}
 
     def at(self, values: Array, states: Mapping[str, Array], names: Iterable[str] | None = None) -> dict[str, Array]:
         """All tables or those named. If `values` and `states` have cases as a first axis, so have the tables."""
-        network, nodes = self._compiled(names)
+        network, nodes, _ = self._compiled(names)
         values, packed = np.ascontiguousarray(values, dtype=float), self.table.packed(states)
         if values.ndim == 1:
             return self._picked(network.values(values, packed), nodes)
@@ -57,14 +64,16 @@ class Tables:
 
     def slopes(self, values: Array, states: Mapping[str, Array], names: Iterable[str]) -> dict[str, Slopes]:
         """Not for the process tables, which depend on earlier years too."""
-        network, nodes = self._compiled(names)
+        network, nodes, has_parameters = self._compiled(names)
         found = self._picked(
             network.values(np.ascontiguousarray(values, dtype=float), self.table.packed(states)), nodes
         )
         exists, still = 1.0 * self.table.exists, np.zeros(len(values))
-        by_parameter = self._picked(
-            np.array([network.changes(unit, exists[:0]) for unit in np.eye(len(values))]), nodes
-        )
+        if has_parameters:
+            changes = np.array([network.changes(unit, exists[:0]) for unit in np.eye(len(values))])
+            by_parameter = self._picked(changes, nodes)
+        else:
+            by_parameter = {name: np.zeros((len(values), *table.shape)) for name, table in found.items()}
         by_state = np.array([network.changes(still, exists * unit[:, None]) for unit in np.eye(len(exists))])
         return {
             name: Slopes(found[name], by_parameter[name], own) for name, own in self._picked(by_state, nodes).items()
@@ -77,14 +86,14 @@ class Tables:
             for name, rows in nodes.items()
         }
 
-    def _compiled(self, names: Iterable[str] | None) -> tuple[Network, dict[str, int | list[int]]]:
+    def _compiled(self, names: Iterable[str] | None) -> _Compiled:
         names = self.names if names is None else tuple(names)
         if names not in self._networks:
             population, nodes = Population(self.structure, self.table, finite=False), {}
             for name in names:
                 forms = self._forms(population, name)
                 nodes[name] = forms.node() if isinstance(forms, Form) else [form.node() for form in forms]
-            self._networks[names] = population.formulas.compiled(), nodes
+            self._networks[names] = _Compiled(population.formulas.compiled(), nodes, population.formulas.has_parameters)
         return self._networks[names]
 
     def _forms(self, population: Population, name: str) -> Form | list[Form]:

@@ -1,0 +1,150 @@
+"""The compiled state-space model, on structures written by hand."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from yearclass import kernels
+from yearclass._engine.state_space import records
+from yearclass._engine.state_space.marginal import Marginal
+from yearclass._engine.state_space.one_step import FIRST_YEAR_SD
+from yearclass._engine.state_space.tables import Tables
+from yearclass._engine.state_space.uncertainty import Uncertainty
+
+from .paths import cpu_path  # noqa: F401
+
+AGES = 5
+NAMES = ("recruits", "survival", "steps", "correlation", "catch", "survey", "catchability")
+TRUTH = np.array([*np.log([0.5, 0.1, 0.15]), 1.0, *np.log([0.15, 0.25]), -3.0])
+STATES = {"trawl": np.array([0, 1, 2, 3, 3]), "line": np.array([-1, -1, 0, 0, 0])}
+
+
+def truth(years, seed, plus_group=True):
+    """Numbers without process noise, F by fleet, M, and the same as states."""
+    rng = np.random.default_rng(seed)
+    logs = {
+        name: np.log(0.2) + np.cumsum(0.1 * rng.normal(size=(years, keys.max() + 1)), axis=0)
+        for name, keys in STATES.items()
+    }
+    fishing = {name: np.exp(logs[name]).take(keys, axis=1) * (keys >= 0) for name, keys in STATES.items()}
+    natural, recruits = rng.uniform(0.1, 0.3, (years, AGES)), np.exp(8 + 0.5 * rng.normal(size=years + 1))
+    initial = 2000 * 0.6 ** np.arange(AGES - 1)
+    numbers = kernels.project(recruits, initial, sum(fishing.values()), natural, plus_group=plus_group).value[:-1]
+    return numbers, fishing, natural, {"log_n": np.log(numbers)} | {f"log_f:{name}": logs[name] for name in logs}
+
+
+def predictions(numbers, fishing, natural):
+    total = sum(fishing.values()) + natural
+    found = {name: kernels.baranov(numbers, own, total - own).value for name, own in fishing.items()}
+    alive = np.exp(TRUTH[-1]) * numbers * np.exp(-0.4 * total)
+    return found | {"line": found["line"][:, 2:], "survey": np.column_stack([alive[:, :2], alive[:, 2:].sum(axis=1)])}
+
+
+def structure(years=20, seed=0, noise=1, plus_group=True):
+    numbers, fishing, natural, _ = truth(years, seed, plus_group)
+    rng, ones = np.random.default_rng(noise), np.ones((years, AGES))
+
+    def observed(table, first, last, key):
+        values = np.log(table) + np.exp(TRUTH[key]) * rng.normal(size=table.shape)
+        values[3, 1] = np.nan
+        keys = np.full(table.shape, key)
+        return records.Observations(log_values=values, first_ages=first, last_ages=last, log_sd=keys)
+
+    expected = predictions(numbers, fishing, natural)
+    fleets = [
+        records.Fleet(
+            name=name,
+            observations=observed(expected[name], *[np.flatnonzero(keys >= 0)] * 2, 4),
+            states=keys,
+            log_step_sd=np.full(keys.max() + 1, 2),
+            step_correlation=records.Correlation("decaying", (3,)),
+            catch_weight=ones,
+        )
+        for name, keys in STATES.items()
+    ]
+    index = observed(expected["survey"], np.arange(3), np.array([0, 1, 4]), 5)
+    unknown, far = np.full(len(NAMES), np.nan), np.full(len(NAMES), np.inf)
+    return records.Structure(
+        parameters=records.Parameters(names=NAMES, start=unknown, lower=-far, upper=far, held=far < 0),
+        first_year=2000,
+        natural_mortality=natural,
+        maturity=ones * np.linspace(0, 1, AGES),
+        stock_weight=ones,
+        f_before_spawning=0.2 * ones,
+        m_before_spawning=0.2 * ones,
+        plus_group=plus_group,
+        fbar_ages=(1, 3),
+        log_process_sd=np.array([0, 1, 1, 1, 1]),
+        recruitment=records.Recruitment(),
+        fleets=tuple(fleets),
+        surveys=(records.Survey(name="survey", observations=index, log_catchability=np.full(3, 6), timing=0.4),),
+    )
+
+
+@pytest.mark.parametrize("plus_group", [True, False])
+def test_predictions_equal_those_of_the_first_order_steps(plus_group):
+    numbers, fishing, natural, states = truth(12, 0, plus_group)
+    found = Tables(structure(12, plus_group=plus_group)).at(TRUTH, states)
+    np.testing.assert_allclose(found["process:log_n"][:, 1:], 0, atol=1e-13)
+    for name, expected in predictions(numbers, fishing, natural).items():
+        np.testing.assert_allclose(np.exp(found[f"log_predicted:{name}"]), expected, rtol=1e-13)
+
+
+@pytest.mark.parametrize("years", [5, 8, 21])
+def test_the_gradient_is_that_of_the_objective_on_every_cpu_path(cpu_path, years):  # noqa: F811
+    marginal = Marginal(replace(structure(years), recruitment=records.Recruitment("beverton_holt", (3, 6), lag=2)))
+    steps = 1e-5 * np.eye(len(TRUTH))
+    rises = [marginal.evaluate(TRUTH + step).objective - marginal.evaluate(TRUTH - step).objective for step in steps]
+    np.testing.assert_allclose(marginal.evaluate(TRUTH).gradient, np.array(rises) / 2e-5, rtol=1e-6, atol=1e-5)
+
+
+def test_loading_other_observations_gives_the_very_same_fit():
+    used, other = Marginal(structure()), structure(noise=2)
+    used.fit()
+    used.load(other)
+    reused, fresh = used.fit(), Marginal(other).fit()
+    assert (reused.objective, reused.evaluations) == (fresh.objective, fresh.evaluations)
+    np.testing.assert_array_equal(reused.values, fresh.values)
+
+
+def test_an_sd_reaches_its_bound_and_can_leave_it():
+    marginal = Marginal(structure(noise=2))  # the truth has no noise in survival
+    best = marginal.fit()
+    assert best.outcome == "converged" and [NAMES[key] for key in np.flatnonzero(best.vanished)] == ["survival"]
+    from_zero = marginal.fit(best, np.where(np.array(NAMES) == "steps", marginal.lower, best.values))
+    assert from_zero.objective == pytest.approx(best.objective, abs=1e-5)
+
+
+def test_only_cohorts_without_a_mode_get_a_prior():
+    given = structure()
+    assert Marginal(given).guided == ()
+    fleets = []
+    for fleet in given.fleets:
+        values = fleet.observations.log_values.copy()
+        values[0, -1] = np.nan
+        values[1:3, -1] -= 2  # too few for even the age below to have left
+        fleets.append(replace(fleet, observations=replace(fleet.observations, log_values=values)))
+    marginal = Marginal(replace(given, fleets=tuple(fleets), surveys=()))
+    assert marginal.guided == (AGES - 1,) and np.isfinite(marginal.evaluate(TRUTH).objective)
+
+
+def test_standard_errors_roots_and_draws_agree():
+    given = structure()
+    marginal, tables = Marginal(given), Tables(given)
+    best = marginal.fit()
+    uncertainty, names = Uncertainty(marginal, best.values, best.states), ("ssb", "f:line", "catchability:survey")
+    drawn = tables.at(*uncertainty.draw(2000, np.random.default_rng(0)), names)
+    for name, errors in uncertainty.standard_errors(tables, names).items():
+        np.testing.assert_allclose(np.linalg.norm(uncertainty.root(tables, name), axis=-1), errors, rtol=1e-5)
+        np.testing.assert_allclose(drawn[name].std(axis=0), errors, rtol=0.1)
+
+
+def test_observations_added_one_by_one_sum_to_the_objective():
+    marginal = Marginal(structure(8))
+    whole = marginal.evaluate(TRUTH)
+    first = np.concatenate([table[0] for table in whole.states.values()]) / FIRST_YEAR_SD
+    priors = (first**2 / 2 + np.log(FIRST_YEAR_SD * np.sqrt(2 * np.pi))).sum()
+    rises = [rise for rise, _ in marginal.one_by_one(TRUTH, whole.states).values()]
+    assert [np.isnan(rise).sum() for rise in rises] == [1, 1, 1]
+    assert sum(map(np.nansum, rises)) == pytest.approx(whole.objective + priors, abs=0.05)
