@@ -57,7 +57,7 @@ def quickly(given: object, shape: tuple[int, ...], most: float) -> Array | None:
     if not is_fit:
         return None
     table = np.empty(shape)
-    table[...] = given
+    table[...] = np.asarray(given)
     table.setflags(write=False)
     return table
 

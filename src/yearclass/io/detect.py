@@ -13,7 +13,7 @@ from yearclass.exceptions import InputError
 from yearclass.io.asap.layout import is_asap
 from yearclass.io.asap.stock import read_asap
 from yearclass.io.assembly.choices import Choices, Range
-from yearclass.io.assembly.roles import only
+from yearclass.io.assembly.roles import only, role_of
 from yearclass.io.assembly.stock import assemble
 from yearclass.io.assembly.surveys import Located
 from yearclass.io.cells.headers import AGE
@@ -191,6 +191,8 @@ class _Reader:
         if _ABOUT.match(path.stem) or re.fullmatch(r"weight_\d+", path.stem):  # the latter go with a model.cfg
             return False
         try:
+            if path.stat().st_size > 4 * _HEAD:  # too large to look into in passing
+                return role_of(path.stem) is not None
             lines = Lines(path, self.options, most=100)
         except InputError:
             return False
