@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from yearclass._engine.assembly import FIELDS
 from yearclass._limits import whole_number
+from yearclass.components.custom import CustomSelectivity
 from yearclass.components.recruitment import StockRecruitment
 from yearclass.components.selectivity import Selectivity, SelectivityBlocks
 from yearclass.components.terms import Blocks, Constant, Covariate, Term
@@ -153,7 +154,7 @@ class _Cutter:
             )
         return curve
 
-    def selectivity(self, name: str, form: Selectivity) -> Selectivity:
+    def selectivity(self, name: str, form: Selectivity | CustomSelectivity) -> Selectivity | CustomSelectivity:
         if not isinstance(form, SelectivityBlocks):
             return form
         breaks = self.breaks(form.breaks, self.ends[name], f"the selectivity of {name!r}")
