@@ -4,7 +4,7 @@ import numpy as np
 
 import yearclass as yc
 from yearclass._core import numerics
-from yearclass._core.solver import Solver
+from yearclass._core.optimiser import Minimiser
 from yearclass.studies import catchability_design, informative_data_design
 
 from .random_walk import WORLD, first_fit
@@ -24,10 +24,11 @@ CALLS = {
 
 def floor(problem):
     """The seconds that one evaluation's exps and logs would take in one long vector."""
-    program, counts = problem._layout.program, np.zeros(2)
-    for entry in program.entries(table for table, _ in program.builder.components):
+    compiled, counts = problem.fitter.compiled, np.zeros(2)
+    pairs = {compiled.contributions[seen.name].table.cell: seen.used.sum() for seen in problem.fitter.observations}
+    for entry in compiled.builder.needed([table for table, _ in compiled.builder.components]):
         step = entry.step
-        cells = step.observed.size if hasattr(step, "observed") else entry.rows * step.width
+        cells = pairs.get(step.out, entry.rows * step.width)
         counts += cells * np.array(CALLS.get(type(step).__name__, (0, 0)))
     x, out = np.linspace(0.1, 2, 2000), np.empty(2000)
     each = [seconds(lambda f=f: f(x, out), 200) / len(x) for f in (numerics.call_vector_exp, numerics.call_vector_log)]
@@ -36,11 +37,12 @@ def floor(problem):
 
 def divide(name, model, stock):
     problem = model.problem(stock)
-    layout, start, evaluations = problem._layout, problem.start, problem.fit().status.evaluations
-    solver, reader = Solver(layout.search), layout.reader(("parameters",))
+    fitter, start, evaluations = problem.fitter, problem.start, problem.fit().status.evaluations
+    solver = fitter.compiled.solver()
+    minimiser = Minimiser(fitter.new_workspace(fitter.starting_values()), problem.lower, problem.upper)
     calls = (
-        lambda: solver.solve(problem._data[None], None, *reader),
-        lambda: solver.inner.hessian(start, central=False),  # little but n + 1 evaluations, with no Python between
+        lambda: solver.solve(fitter.data),
+        lambda: minimiser.hessian(start, central=False),  # little but n + 1 evaluations, with no Python between
         lambda: model.fit(stock),
     )
     native, differences, whole = np.min([[seconds(call, 2, 1) for call in calls] for _ in range(50)], axis=0)

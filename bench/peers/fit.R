@@ -1,4 +1,4 @@
-# Usage: Rscript fit.R LIBRARY penalised|laplace INPUT.json OUTPUT.json
+# Usage: Rscript fit.R LIBRARY fits|penalised|laplace INPUT.json OUTPUT.json
 suppressPackageStartupMessages(library(TMB))
 arguments <- commandArgs(trailingOnly = TRUE)
 dyn.load(dynlib(arguments[1]))
@@ -22,6 +22,8 @@ timed_fit <- function(dataset, ...) {
   common <- list(seconds = seconds, objective = optimum$objective, converged = optimum$convergence == 0)
   list(model = model, optimum = optimum, common = common)
 }
+
+fits <- function(dataset) timed_fit(dataset, map = list(log_walk_sd = factor(NA)))$common
 
 penalised <- function(dataset) {
   fit <- timed_fit(dataset, map = list(log_walk_sd = factor(NA)))
@@ -50,7 +52,7 @@ laplace <- function(dataset) {
   ))
 }
 
-run <- switch(arguments[2], penalised = penalised, laplace = laplace)
+run <- switch(arguments[2], fits = fits, penalised = penalised, laplace = laplace)
 datasets <- jsonlite::fromJSON(arguments[3], simplifyDataFrame = FALSE)
 for (i in 1:2) run(datasets[[1]]) # R loads and byte-compiles functions during their first two calls
 jsonlite::write_json(lapply(datasets, run), arguments[4], auto_unbox = TRUE, digits = I(17), na = "string")

@@ -23,7 +23,10 @@ class PeerMissingError(RuntimeError):
 
 @dataclass(frozen=True)
 class Dataset:
-    """Series have a value a year. Compositions are proportions, years by ages. `start` is ordered as `blocks`."""
+    """Series have a value a year. Compositions are proportions, years by ages.
+
+    For TMB, a total of 0 marks a year without data. `start` is ordered as `blocks`.
+    """
 
     effort: Array
     natural_mortality: float

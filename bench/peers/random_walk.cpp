@@ -7,6 +7,7 @@ Type series_objective(const matrix<Type> &predicted, const vector<Type> &total, 
                       Type sd, Type sample_size) {
   Type objective = 0;
   for (int y = 0; y < predicted.rows(); y++) {
+    if (total(y) == 0) continue;  // a year without data
     Type predicted_total = predicted.row(y).sum();
     objective -= dnorm(log(total(y)), log(predicted_total), sd, true);
     for (int a = 0; a < predicted.cols(); a++)

@@ -26,6 +26,11 @@ def run_tmb(datasets: Sequence[Dataset]) -> list[PeerFit]:
     return [PeerFit(estimates=np.array(fit.pop("estimates"), float), **fit) for fit in _fit("penalised", datasets)]
 
 
+def time_tmb(datasets: Sequence[Dataset]) -> list[tuple[float, float]]:
+    """The seconds and the objective of each such fit, and nothing more."""
+    return [(fit["seconds"], fit["objective"]) for fit in _fit("fits", datasets)]
+
+
 def run_tmb_laplace(datasets: Sequence[Dataset]) -> list[LaplaceFit]:
     """Estimate the walk's log SD, starting from `walk_sd`, with every other parameter integrated out."""
     return [LaplaceFit(**fit) for fit in _fit("laplace", datasets)]

@@ -81,8 +81,8 @@ def _slopes(
 ) -> Iterator[tuple[Observation, list[int], Array, Array]]:
     """For each observation: the coefficients that move it, its predictions, and their logs' slopes in those."""
     builder, tables = assembly.builder, [seen.predicted for seen in observations]
-    reached = builder.sources(tables)
-    moving = [number for number, slot in enumerate(slots) if slot.table.block & reached]
+    reached, blocks = builder.sources(tables), [slot.table.block for slot in slots]
+    moving = [number for number, block in enumerate(blocks) if block & reached]
     cells = [seen.predicted_cells if seen.predicted.width > 1 else seen.predicted.span for seen in observations]
     predicted, slopes = workspace.log_slopes(
         values,
@@ -94,8 +94,8 @@ def _slopes(
     end = 0
     for seen in observations:
         reached, start, end = builder.sources([seen.predicted]), end, end + seen.observed.size
-        rows = [row for row, number in enumerate(moving) if slots[number].table.block & reached]
-        own, mean = slopes[:, start:end].take(rows, axis=0), predicted[start:end]
+        rows = [row for row, number in enumerate(moving) if blocks[number] & reached]
+        own, mean = slopes[np.array(rows, dtype=np.intp), start:end], predicted[start:end]
         if seen.impossible is not None:
             own[:, seen.impossible.ravel()] = mean[seen.impossible.ravel()] = 0
         yield seen, [moving[row] for row in rows], mean.reshape(seen.observed.rows, -1), own

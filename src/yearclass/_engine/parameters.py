@@ -63,13 +63,14 @@ class Parameters:
         if name in self.by_name:
             raise InputError(f"two parameters would be named {name!r}: rename a fleet or survey")
         table = self.builder.parameter(len(names))
-        values = np.full(len(names), value).tolist() if not isinstance(value, float) else [float(value)] * len(names)
-        group = [
-            Slot(element, table.part(row), start, min(lower, start), max(upper, start), fixed, role, start, fixed)
-            for row, (element, start) in enumerate(zip(names, values, strict=True))
-        ]
+        values = [value] * len(names) if isinstance(value, float) else value
+        values = values if isinstance(values, list) else np.full(len(names), values, dtype=float).tolist()
+        group = []
+        for row, (element, start) in enumerate(zip(names, map(float, values), strict=True)):
+            least, most = start if start < lower else lower, start if start > upper else upper
+            group.append(slot := Slot(element, table.part(row), start, least, most, fixed, role, start, fixed))
+            self.by_name[element] = [slot]
         self.slots += group
-        self.by_name |= {slot.name: [slot] for slot in group}
         self.by_name[name] = group
         return table
 

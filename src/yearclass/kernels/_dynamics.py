@@ -4,7 +4,7 @@ from numpy.typing import ArrayLike
 
 from yearclass._core.projection import Projection
 from yearclass._engine.year_step import BaranovDeaths
-from yearclass.data._arrays import flag
+from yearclass.data.arrays import flag
 from yearclass.kernels._arguments import amount, by_age, table
 from yearclass.kernels._result import Call, Result
 

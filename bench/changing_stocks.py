@@ -1,0 +1,67 @@
+"""Fits to stocks that each have their own biology, effort, CVs, sample sizes and gaps."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+import yearclass as yc
+from yearclass.studies import catchability_design as design
+
+from .peers import PeerMissingError, time_tmb
+from .random_walk import ROUNDS, WORLD, first_fit, for_peers
+from .timing import one_core, seconds, show, show_limit
+
+
+def own_stock(world, number):
+    """Simulated with its own M, weights, effort and precision. The survey misses two years, other than the last."""
+    random, template = np.random.default_rng(number), world.stock
+    fleet, survey = (
+        series.replace(cv=series.cv * random.uniform(0.7, 1.4), sample_size=series.sample_size + random.integers(-30, 30))
+        for series in template.series
+    )
+    seen = np.ones(len(template.years))
+    seen[random.choice(len(seen) - 1, 2, replace=False)] = np.nan
+    changed = template.replace(
+        fleets=fleet.replace(effort=fleet.effort * random.lognormal(0, 0.15, len(seen))),
+        surveys=survey.replace(total=seen, composition=seen[:, None] * survey.composition),
+        natural_mortality=random.uniform(0.15, 0.35),
+        weight=template.weight * random.lognormal(0, 0.1, template.weight.shape),
+    )
+    return yc.OperatingModel(world.model, changed).simulate(0, number).stock
+
+
+def elapsed(model, stocks, threads):
+    """Wall-clock seconds to fit the stocks, shared out among threads."""
+    with ThreadPoolExecutor(threads) as pool:
+        start = time.perf_counter()
+        shares = [stocks[first::threads] for first in range(threads)]
+        list(pool.map(lambda share: [model.fit(stock).converged for stock in share], shares))
+        return time.perf_counter() - start
+
+
+def run(count=100):
+    world, model = design.operating_model(*WORLD), design.estimator("RW")
+    alike = [world.simulate(0, number).stock for number in range(count)]
+    changing = [own_stock(world, number) for number in range(count)]
+    alike, changing = ([stock for stock in stocks if model.fit(stock).converged] for stocks in (alike, changing))
+    calls = [(model.fit, alike), (model.fit, changing), (lambda stock: first_fit(model, stock), changing)]
+    datasets, ours, theirs = [for_peers(model, stock) for stock in changing], [], []
+    with one_core():
+        for _ in range(ROUNDS):  # a shared machine's speed drifts, so the sides take turns
+            ours.append([seconds(lambda f=f, some=some: [*map(f, some)], repeats=1) / len(some) for f, some in calls])
+            try:
+                theirs.append(np.array(time_tmb(datasets)))
+            except PeerMissingError as error:
+                print(f"  skipped: {error}")
+                break
+    same, own, first = np.min(ours, axis=0)
+    show_limit("their own over the same for all", own / same, 1.5, "{:.2f}×".format)
+    if theirs:
+        gap = np.abs(theirs[0][:, 1] - [model.fit(stock).objective for stock in changing]).max()
+        assert gap < 1e-3, "the optima differ"
+        peer = min(found[:, 0].mean() for found in theirs)
+        show("model.fit(stock), each with its own", own, peer, "TMB", 50)
+        show("the first fit to a shape", first, peer, "TMB", 8)
+    one, two = np.min([[elapsed(model, changing * 20, threads) for threads in (1, 2)] for _ in range(ROUNDS)], axis=0)
+    show("the same on two threads", two, one, "one", 1.7)

@@ -1,1 +1,0 @@
-from yearclass.data.arrays import flag as flag
