@@ -1,5 +1,7 @@
 """The Laplace approximation: exact where the model is linear and Gaussian, and as defined where it is not."""
 
+from copy import copy
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -117,3 +119,18 @@ def test_a_nonlinear_model_has_the_defined_value_and_its_gradient(changes):
     assert value == pytest.approx(mode.fun + 0.5 * np.linalg.slogdet(hessian / (2 * np.pi))[1], abs=1e-3)
     slopes = [(marginal(start + unit)[0] - marginal(start - unit)[0]) / 2e-3 for unit in 1e-3 * np.eye(len(start))]
     assert_allclose(gradient, slopes, rtol=1e-3, atol=2e-3)
+
+
+def test_surveys_measured_side_by_side_give_the_dense_value_and_gradient():
+    stock = worlds.stock()
+    spring = stock["spring"]
+    others = [spring.replace(name=f"s{k}", at_age=spring.at_age[::-1] ** (0.1 * k) * spring.at_age) for k in (1, 2)]
+    walks = {"spring": yc.RandomWalk(), "s1": yc.AR1(), "s2": yc.RandomWalk(sd=0.2) + yc.Power()}
+    fitter = worlds.model(catchability=walks).problem(stock.replace(surveys=[spring, *others])).fitter
+    compiled, inner = fitter.compiled, fitter.parameters.coefficients
+    assert len(compiled.groups(inner)) == 3
+    dense = copy(compiled)
+    dense.groups = lambda positions: []
+    found, expected = (Solver(one).marginal_at(fitter.data, fitter.starting_values()) for one in (compiled, dense))
+    assert found[0] == pytest.approx(expected[0], abs=1e-4)
+    assert_allclose(found[1], expected[1], atol=1e-3)

@@ -19,7 +19,7 @@ cdef class Curvature:
     cdef bint factor_group(self, Py_ssize_t group, double ridge, double relative) noexcept nogil
     cdef bint factorise(self, double ridge, bint repair) noexcept nogil
     cdef double half_log_determinant(self) noexcept nogil
-    cdef void finish(self, double* out) noexcept nogil
+    cdef void finish(self, bint with_shared, double* out) noexcept nogil
     cdef void solve(self, const double* x, double* out) noexcept nogil
     cdef void axis(self, Py_ssize_t number, double* out) noexcept nogil
 

@@ -135,16 +135,15 @@ cdef class Curvature:
             total += log(self.factor[own(self, rank) + rank])
         return total
 
-    cdef void finish(self, double* out) noexcept nogil:
-        """Solve U x = work, whose shared part is solved already, and put x in the usual order."""
+    cdef void finish(self, bint with_shared, double* out) noexcept nogil:
+        """Solve U x = work, whose shared part is solved already or is 0, and put x in the usual order."""
         cdef Py_ssize_t rank, end, first_shared = self.size - self.shared
         cdef double* work = self.work
         cdef const double* row
         for rank in range(first_shared - 1, -1, -1):
             row, end = self.factor + own(self, rank), self.starts.at[self.group_at.at[rank] + 1]
-            work[rank] -= cpu.dot(row + end, work + first_shared, self.shared)
-        for rank in range(first_shared - 1, -1, -1):
-            row, end = self.factor + own(self, rank), self.starts.at[self.group_at.at[rank] + 1]
+            if with_shared:
+                work[rank] -= cpu.dot(row + end, work + first_shared, self.shared)
             work[rank] = (work[rank] - cpu.dot(row + rank + 1, work + rank + 1, end - rank - 1)) / row[rank]
         for rank in range(self.size):
             out[self.order.at[rank]] = work[rank]
@@ -162,7 +161,7 @@ cdef class Curvature:
             cpu.add_scaled(-work[rank], row + rank + 1, work + rank + 1, end - rank - 1)
             cpu.add_scaled(-work[rank], row + end, work + first_shared, self.shared)
         cpu.cholesky_solve(self.factor + self.row_at.at[first_shared], work + first_shared, self.shared)
-        self.finish(out)
+        self.finish(True, out)
 
     cdef void axis(self, Py_ssize_t number, double* out) noexcept nogil:
         """The sum of those columns of U⁻¹ that `measure` would move together. No two of them share a row."""
@@ -174,7 +173,7 @@ cdef class Curvature:
         if (rank := moving(self, number, self.groups)) >= 0:  # a column of U⁻¹ is (UᵀU)⁻¹ times that row of U
             memcpy(self.work + rank, self.factor + own(self, rank) + rank, (self.size - rank) * sizeof(double))
             cpu.cholesky_solve(self.factor + self.row_at.at[first_shared], self.work + first_shared, self.shared)
-        self.finish(out)
+        self.finish(rank >= 0, out)
 
 
 cdef inline Py_ssize_t own(Curvature curvature, Py_ssize_t rank) noexcept nogil:

@@ -1,6 +1,6 @@
 """Normal errors on the log scale, independent or with an effect common to a year."""
 
-from libc.math cimport M_PI, exp, log, sqrt
+from libc.math cimport M_PI, NAN, exp, log, sqrt
 
 from yearclass._core.numerics cimport cpu
 from yearclass._core.observed cimport Observed, Pairs, pairs_of
@@ -43,10 +43,11 @@ cdef class LognormalErrors(LogErrors):
         out = ½ Σ (log 2πv + r e) + ½ Σ_years log k,  where r = p (e - φ b / k)
 
     Scratch: `precision` [pairs + 1], which ends with Σ log 2πv; `logs`, `pull` (r) and `chosen` (the cells from
-    `estimated`) [pairs]; `by_year` [4, years] for Σ p, k, b / k and spare.
+    `estimated`) [pairs]; `by_year` [4, years] for Σ p, k, b / k and spare; and `last` [estimated], the variances at
+    which `precision` was last worked out.
     """
 
-    cdef public Cell chosen, precision, logs, pull, by_year
+    cdef public Cell chosen, last, precision, logs, pull, by_year
     cdef public Indices estimated
 
     cdef void variances(self, const double* value, double* out) noexcept nogil:
@@ -77,8 +78,15 @@ cdef class LognormalErrors(LogErrors):
         for i in range(pairs.count):
             chosen[i] = self.estimated.at[pairs.positions[i] % period if period > 1 else 0]
         chosen[pairs.count] = 0
-        if not self.estimated.size:
-            self.set_precision(value)
+        value[self.last] = NAN
+
+    cdef bint variances_moved(self, double* value) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef bint moved = False
+        for k in range(max(self.estimated.size, 1)):
+            moved |= value[self.last + k] != value[self.estimated.at[k]]
+            value[self.last + k] = value[self.estimated.at[k]]
+        return moved
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef const Pairs* pairs = pairs_of(self, value)
@@ -92,7 +100,7 @@ cdef class LognormalErrors(LogErrors):
         cdef double* means = weights + 2 * years
         cdef double* effects = weights + 3 * years
         cdef double total = 0, common = value[self.year_variance]
-        if self.estimated.size:
+        if self.variances_moved(value):
             self.set_precision(value)
         cpu.multiply(precision, residual, pull, count)
         if self.year_variance:
@@ -115,15 +123,24 @@ cdef class LognormalErrors(LogErrors):
         cdef const double* weights = value + self.by_year
         cdef const int* rows = pairs.starts
         cdef const int* estimated = <const int*>(value + self.chosen)
+        cdef double* shrinks = adjoint + self.by_year  # the adjoint of scratch is spare
+        cdef int[2] everything = [0, <int>pairs.count]
         cdef double half = 0.5 * adjoint[self.out], shrink = 0, by_variance = 0, by_common = 0
         cdef Py_ssize_t i, year, years = pairs.rows
         self.reverse_residuals(value, adjoint, pull)
-        for year in range(years if self.year_variance or self.estimated.size else 0):
+        for year in range(years if self.year_variance else 0):
+            shrink = 1 / weights[years + year]
+            by_common += weights[year] * shrink - weights[2 * years + year] * weights[2 * years + year]
+            shrinks[year] = shrink * value[self.year_variance]
+        if self.estimated.size == 1:
+            cpu.row_totals(precision, NULL, everything, &by_variance, 1)
             if self.year_variance:
-                shrink = 1 / weights[years + year]
-                by_common += weights[year] * shrink - weights[2 * years + year] * weights[2 * years + year]
-                shrink *= value[self.year_variance]
-            for i in range(rows[year], rows[year + 1] if self.estimated.size else 0):
+                cpu.row_totals(precision, precision, rows, shrinks + years, years)
+                by_variance -= cpu.dot(shrinks, shrinks + years, years)
+            adjoint[self.estimated.at[0]] += half * (by_variance - cpu.dot(pull, pull, pairs.count))
+        for year in range(years if self.estimated.size > 1 else 0):
+            shrink = shrinks[year] if self.year_variance else 0
+            for i in range(rows[year], rows[year + 1]):
                 by_variance += precision[i] * (1 - shrink * precision[i]) - pull[i] * pull[i]
                 if estimated[i + 1] != estimated[i]:  # the list ends in a 0
                     adjoint[estimated[i]] += half * by_variance

@@ -32,10 +32,12 @@ cdef class Projection(Step):
         cdef const double* survival = value + self.survival
         cdef double* seed = adjoint + self.out
         cdef double* by_survival = adjoint + self.survival
+        cdef double pull = seed[end + ages - 1]
         i = end - 1
         while self.plus_group and i >= first:
-            by_survival[i] += seed[i + ages] * numbers[i]
-            seed[i] += seed[i + ages] * survival[i]
+            by_survival[i] += pull * numbers[i]
+            pull = seed[i] + pull * survival[i]
+            seed[i] = pull
             i -= ages
         for age in range(ages - 2, -1, -1):
             i = first + age

@@ -2,8 +2,10 @@ from collections.abc import Sequence
 
 from yearclass._core.builder import Builder
 from yearclass._core.program import Array
+from yearclass._core.workspace import Workspace
 
 class Solver:
+    workspace: Workspace
     def __init__(self, model: object, builder: Builder | None = None) -> None: ...
     def hold(self, coefficients: Sequence[int], variances: Sequence[int], values: Array) -> None: ...
     def starting_values(self, data: Array) -> Array: ...

@@ -33,7 +33,7 @@ cdef class Solver:
     on the marginal likelihood. A solver serves one thread at a time, and no fit leaves a trace in the next.
     """
 
-    cdef Workspace workspace
+    cdef readonly Workspace workspace
     cdef Minimiser inner, outer
     cdef Marginal marginal
     cdef Indices coefficients, variances, vanishing, waiting, fishing, shortfall

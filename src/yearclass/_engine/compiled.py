@@ -1,7 +1,7 @@
 """A model compiled for one shape of stock, and the memory of those compiled lately."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -107,6 +107,14 @@ class CompiledModel:
         groups = [[k for k, block in enumerate(blocks) if block & own & ~shared] for own in reach.values()]
         return groups if len(groups := [group for group in groups if group]) > 1 else []
 
+    @cached_property
+    def axes(self) -> dict[str, tuple[str, ...]]:
+        years = len(self.all_years)
+        return {
+            name: ("year",) * (table.rows == years) + ("age",) * (table.width > 1 or table.rows not in (1, years))
+            for name, table in self.tables.items()
+        }
+
     def table(self, name: str) -> Table:
         if name not in self.tables:
             raise unknown_name("quantity of this model", name, self.tables)
@@ -128,7 +136,7 @@ class CompiledModel:
         found, start = {}, 0
         for name in names:
             table = self.tables[name]
-            shape = (size for size in (table.rows, table.width) if size > 1)
+            shape = (table.rows,) * (table.rows > 1) + (table.width,) * (table.width > 1)
             part, start = cells[:, start : start + table.size].reshape(len(cells), *shape), start + table.size
             if table.rows == len(self.all_years):
                 part = part[:, : len(self.years)]

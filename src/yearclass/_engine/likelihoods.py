@@ -38,6 +38,7 @@ def add_lognormal(host: Host, seen: Observation) -> Table:
         year_noise=common and host.random(f"{seen.name}.year_effect", years),
         estimated=Indices(seen.estimated),
         by_year=builder.scratch(4, years),
+        last=builder.scratch(len(seen.estimated)),
     )
 
 

@@ -42,6 +42,7 @@ class BaranovDeaths(Deaths):
         self, builder: Builder, natural: Table, pressures: Sequence[Table], survival: Table | None = None
     ) -> None:
         super().__init__(builder, natural, total(builder, pressures))
+        self._alive: dict[tuple[Table, float], Table] = {}  # surveys at one time of year share it
         self.total = builder.table(natural.rows, natural.width)
         self.survival = builder.add(
             Mortality,
@@ -53,7 +54,9 @@ class BaranovDeaths(Deaths):
         )
 
     def alive_at(self, numbers: Table, timing: float) -> Table:
-        return product(self.builder, numbers, decay(self.builder, self.total, timing)) if timing else numbers
+        if timing and (numbers, timing) not in self._alive:
+            self._alive[numbers, timing] = product(self.builder, numbers, decay(self.builder, self.total, timing))
+        return self._alive.get((numbers, timing), numbers)
 
     def catch(self, numbers: Table, pressure: Table) -> Table:
         builder, shape = self.builder, (pressure.rows, pressure.width)

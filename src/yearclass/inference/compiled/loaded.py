@@ -27,13 +27,9 @@ class Loaded(Tabulator):
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
         return (*self._notes, *self.compiled.notes(self.stock))
 
-    @lazy
+    @property
     def axes(self) -> dict[str, tuple[str, ...]]:  # type: ignore[override]
-        years = len(self.compiled.all_years)
-        return {
-            name: ("year",) * (table.rows == years) + ("age",) * (table.width > 1 or table.rows not in (1, years))
-            for name, table in self.compiled.tables.items()
-        }
+        return self.compiled.axes
 
     @lazy
     def parts(self) -> dict[str, Part]:  # type: ignore[override]
@@ -64,7 +60,12 @@ class Loaded(Tabulator):
         return [name for name, part in self.parts.items() if part.kind == "deviations"]
 
     def tabulate(self, names: tuple[str, ...], points: Array) -> dict[str, Array]:
-        return self.compiled.split(names, self.workspace.tabulate(points, *self.compiled.reader(names), self._own_data))
+        solver = self.compiled.solver()  # for its workspace, which is quicker to load than to make
+        if self._own_data is None:
+            solver.workspace.load(self.data, self.parameters.defaults)
+        cells = solver.workspace.tabulate(points, *self.compiled.reader(names), self._own_data)
+        self.compiled.idle.append(solver)
+        return self.compiled.split(names, cells)
 
     def read(self, cells: Cells, values: Array | None = None) -> Array:
         """Any cells that the objective uses, at these values of the parameters; without values, cells of data."""
