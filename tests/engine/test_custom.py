@@ -84,7 +84,7 @@ def test_sweeps_and_threads_give_the_rows_of_single_fits(tmp_path):
     with ThreadPoolExecutor(2) as pool:
         fits = list(pool.map(OWN.fit, stocks))
     results = yc.Sweep(world, {"own": OWN}, ["ssb"]).run(3, tmp_path / "sweep", workers=2, progress=False)
-    assert results["ssb"].tolist() == [fit.ssb[-1] for fit in fits]
+    assert next(results.groups())["ssb"].tolist() == [fit.ssb[-1] for fit in fits]
 
 
 def test_a_wrong_derivative_is_found():

@@ -13,10 +13,9 @@ cdef class Mortality(Step):
     cdef public Cell natural, fishing, total
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        cdef Py_ssize_t count = (stop - start) * self.width
         value += start * self.width
-        survive(
-            value + self.natural, value + self.fishing, value + self.total, value + self.out, (stop - start) * self.width
-        )
+        survive(value + self.natural, value + self.fishing, value + self.total, value + self.out, count)
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t count = (stop - start) * self.width
@@ -58,8 +57,8 @@ cdef class FishingForCatch(Step):
     cdef public double maximum
 
     cdef double catch(self, const double* value, Py_ssize_t year, double level, double* by_level) noexcept nogil:
-        value += year * self.ages
-        return catch_at(level, value + self.biomass, value + self.selectivity, value + self.natural, self.ages, by_level)
+        cdef const double* row = value + year * self.ages
+        return catch_at(level, row + self.biomass, row + self.selectivity, row + self.natural, self.ages, by_level)
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t year

@@ -27,8 +27,8 @@ cdef class Curvature:
         order = grouped + sorted(set(range(size)).difference(grouped))
         self.size, self.shared, self.groups = size, size - len(grouped), len(groups)
         self.widest = max(map(len, groups), default=0)
-        self.order, self.ranks, self.group_at, self.row_at = Indices(order), Indices(size), Indices(size), Indices(size + 1)
-        self.starts = Indices(self.groups + 2)
+        self.order, self.ranks, self.group_at = Indices(order), Indices(size), Indices(size)
+        self.row_at, self.starts = Indices(size + 1), Indices(self.groups + 2)
         cdef Py_ssize_t number, count, rank
         for number, count in enumerate([*map(len, groups), self.shared]):
             self.starts.at[number + 1] = self.starts.at[number] + count
@@ -37,7 +37,8 @@ cdef class Curvature:
                 self.row_at.at[rank + 1] = self.row_at.at[rank] + self.shared + count * (number < self.groups)
         self.cells = self.row_at.at[size]
         self.memory = Buffer(2 * self.cells + size)
-        self.matrix, self.factor, self.work = self.memory.at, self.memory.at + self.cells, self.memory.at + 2 * self.cells
+        self.matrix, self.factor = self.memory.at, self.memory.at + self.cells
+        self.work = self.factor + self.cells
 
     cdef void clear(self) noexcept nogil:
         memset(self.matrix, 0, self.cells * sizeof(double))
@@ -61,7 +62,8 @@ cdef class Curvature:
     cdef void isolate(self, Py_ssize_t i, double diagonal) noexcept nogil:
         """Make row and column i zero, but for the `diagonal`."""
         cdef Py_ssize_t other, rank = self.ranks.at[i], column = rank - (self.size - self.shared)
-        memset(self.matrix + self.row_at.at[rank], 0, (self.row_at.at[rank + 1] - self.row_at.at[rank]) * sizeof(double))
+        cdef Py_ssize_t start = self.row_at.at[rank]
+        memset(self.matrix + start, 0, (self.row_at.at[rank + 1] - start) * sizeof(double))
         for other in range(0 if column >= 0 else self.starts.at[self.group_at.at[rank]], rank):
             self.matrix[border(self, other) + column if column >= 0 else own(self, other) + rank] = 0
         self.diagonal(i)[0] = diagonal
@@ -89,7 +91,8 @@ cdef class Curvature:
                     slope = change[self.order.at[other]] / self.work[group]
                     self.matrix[own(self, min(rank, other)) + max(rank, other)] += slope if rank == other else slope / 2
                 for other in range(first_shared if group == self.groups else 0):
-                    self.matrix[border(self, other) + rank - first_shared] = change[self.order.at[other]] / self.work[group]
+                    slope = change[self.order.at[other]] / self.work[group]
+                    self.matrix[border(self, other) + rank - first_shared] = slope
 
     cdef bint factor_group(self, Py_ssize_t group, double ridge, double relative) noexcept nogil:
         """One group's rows of U, with `ridge` + `relative` × its size added to each diagonal entry."""
@@ -189,7 +192,8 @@ cdef inline Py_ssize_t border(Curvature curvature, Py_ssize_t rank) noexcept nog
 cdef inline Py_ssize_t moving(Curvature curvature, Py_ssize_t number, Py_ssize_t group) noexcept nogil:
     """The rank in a group that belongs to one of the widest + shared directions, or -1."""
     cdef Py_ssize_t k = number - curvature.widest if group == curvature.groups else number
-    return curvature.starts.at[group] + k if 0 <= k < curvature.starts.at[group + 1] - curvature.starts.at[group] else -1
+    cdef Py_ssize_t rank = curvature.starts.at[group] + k
+    return rank if k >= 0 and rank < curvature.starts.at[group + 1] else -1
 
 
 cdef class FactoredMinimiser(Minimiser):

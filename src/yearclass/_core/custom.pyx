@@ -64,12 +64,13 @@ cdef class PythonErrors(Observed):
 
     cdef tuple arguments(self, double* value):
         cdef const Pairs* pairs = pairs_of(self, value)
-        cdef Py_ssize_t i, row
+        cdef Py_ssize_t i
+        lengths = [pairs.starts[i + 1] - pairs.starts[i] for i in range(pairs.rows)]
         return (
             array([pairs.positions[i] for i in range(pairs.count)], "i"),
             array([pairs.observed[pairs.positions[i]] for i in range(pairs.count)], "d"),
             array_of(self.predictions(value), pairs.count),
-            array([pairs.given[row] for row in range(pairs.rows) for i in range(pairs.starts[row], pairs.starts[row + 1])]),
+            array_of(pairs.given, pairs.rows).repeat(lengths),
             gathered(value, self.parameters),
         )
 

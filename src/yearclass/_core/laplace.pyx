@@ -10,7 +10,7 @@ from yearclass._core.optimiser cimport CONVERGED, Objective, largest_magnitude
 from yearclass._core.step cimport Indices
 from yearclass._core.workspace cimport Workspace
 
-cdef Py_ssize_t REFRESH = 4
+cdef Py_ssize_t REFRESH = 4  # steps between measures of the variances' curvature, a survey at a time
 cdef double INNER_TOLERANCE = 1e-7
 cdef double INNER_ENOUGH = 1e-4  # where rounding error stops the inner search short
 cdef double CROSS_STEP = 1e-5

@@ -16,7 +16,9 @@ cdef struct Pairs:
 cdef class Observed(Step):
     cdef public Cell pairs, noise, gathered
     cdef const double* predictions(self, double* value) noexcept nogil
-    cdef void add_to_predictions(self, double* value, double* adjoint, double scale, const double* by_pair) noexcept nogil
+    cdef void add_to_predictions(
+        self, double* value, double* adjoint, double scale, const double* by_pair
+    ) noexcept nogil
 
 
 cdef inline const Pairs* pairs_of(Observed step, const double* value) noexcept nogil:

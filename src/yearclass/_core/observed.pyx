@@ -94,7 +94,8 @@ cdef class Pairing(Step):
             total = given / total
             for i in range(pairs.starts[row], pairs.starts[row + 1]):
                 cell = pairs.positions[i]
-                value[self.weights + cell], value[self.counts + cell] = given, total * pairs.observed[cell] if shares else 1
+                value[self.weights + cell] = given
+                value[self.counts + cell] = total * pairs.observed[cell] if shares else 1
         value[self.summary] = by_row / self.years if shares else pairs.count / <double>self.possible
         value[self.summary + 1] = by_pair / max(pairs.count, 1)
 
@@ -116,7 +117,9 @@ cdef class Observed(Step):
             gathered[i] = value[pairs.predicted[i]]
         return gathered
 
-    cdef void add_to_predictions(self, double* value, double* adjoint, double scale, const double* by_pair) noexcept nogil:
+    cdef void add_to_predictions(
+        self, double* value, double* adjoint, double scale, const double* by_pair
+    ) noexcept nogil:
         cdef const Pairs* pairs = pairs_of(self, value)
         cdef Py_ssize_t i
         if pairs.side_by_side:

@@ -12,8 +12,8 @@ cdef class Information:
     """What one kind of data says of the coefficients at `positions`: rows diag(expected) rowsᵀ, for each unit of it.
 
     The units are `factor` × the amount in a Pairing's `summary`. Unless they are `plain`, they are divided by
-    (least + known + variance) / ages + year_variance, where the known variance is the summary's too. Any of these may be
-    absent. The Pairing's `counts` give the diagonal as the data actually fell.
+    (least + known + variance) / ages + year_variance, where the known variance is the summary's too. Any of these
+    may be absent. The Pairing's `counts` give the diagonal as the data actually fell.
     """
 
     cdef Indices positions

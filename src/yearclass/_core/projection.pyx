@@ -23,8 +23,9 @@ cdef class Projection(Step):
             numbers[year * ages] = value[self.recruits + year]
         for age in range(1, ages if start == 0 else 0):
             numbers[age] = value[self.initial + age - 1]
-        cdef Py_ssize_t row = (first - 1) * ages
-        grow_older(numbers + row, value + self.survival + row, numbers + row + ages, ages, self.plus_group, stop - first)
+        numbers += (first - 1) * ages
+        cdef const double* survival = value + self.survival + (first - 1) * ages
+        grow_older(numbers, survival, numbers + ages, ages, self.plus_group, stop - first)
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t i, year, age, ages = self.width, first = (max(start, 1) - 1) * ages, end = (stop - 1) * ages

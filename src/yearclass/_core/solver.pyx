@@ -52,9 +52,9 @@ cdef class Solver:
         cdef Curvature curvature = Curvature(count, model.groups(inner) if len(outer) else [])
         if len(outer):
             self.inner = FactoredMinimiser(self.workspace, parameters.lower[inner], parameters.upper[inner], curvature)
-            self.marginal = Marginal(self.workspace, self.inner, self.variances)
+            self.marginal, groups = Marginal(self.workspace, self.inner, self.variances), model.groups(outer)
             self.outer = FactoredMinimiser(
-                self.marginal, parameters.lower[outer], parameters.upper[outer], Curvature(len(outer), model.groups(outer))
+                self.marginal, parameters.lower[outer], parameters.upper[outer], Curvature(len(outer), groups)
             )
         else:
             self.inner = Minimiser(self.workspace, parameters.lower[inner], parameters.upper[inner])
@@ -86,12 +86,14 @@ cdef class Solver:
             self.calibration.forward(self.workspace.value)
 
     cdef Outcome descend(self, double tolerance) noexcept nogil:
+        """A search from the inner minimiser's x, with the expected information as its first curvature."""
         cdef bint warm = self.preconditioner is not None
+        cdef double* value = self.workspace.value
         self.workspace.put(self.coefficients, self.inner.x)
         if warm and self.marginal is None:
-            warm = self.preconditioner.fill(self.workspace.value, self.inner.inverse, self.inner.step, self.inner.newton)
+            warm = self.preconditioner.fill(value, self.inner.inverse, self.inner.step, self.inner.newton)
         elif warm:
-            warm = self.preconditioner.factorise(self.workspace.value, False)
+            warm = self.preconditioner.factorise(value, False)
             (<FactoredMinimiser>self.inner).adopt()
         return self.inner.minimise(tolerance, warm)
 

@@ -1,8 +1,7 @@
 """The checks that stand between a caller and the kernels."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from yearclass._core.program import Array
 from yearclass._limits import check_limit
@@ -11,7 +10,7 @@ from yearclass.exceptions import InputError
 Shape = tuple[int, ...]
 
 
-def real(given: Any, name: str, *shapes: Shape, missing: bool = False) -> Array:
+def real(given: ArrayLike, name: str, *shapes: Shape, missing: bool = False) -> Array:
     """A private copy of finite numbers, or NaN if some may be `missing`, in one of `shapes` if any are given."""
     if isinstance(given, np.ndarray):
         if isinstance(given, np.ma.MaskedArray):
@@ -36,14 +35,14 @@ def real(given: Any, name: str, *shapes: Shape, missing: bool = False) -> Array:
     return values
 
 
-def amount(given: Any, name: str, *shapes: Shape, positive: bool = False, missing: bool = False) -> Array:
+def amount(given: ArrayLike, name: str, *shapes: Shape, positive: bool = False, missing: bool = False) -> Array:
     """Numbers that are at least 0, or above it."""
     values = real(given, name, *shapes, missing=missing)
     refuse(values <= 0 if positive else values < 0, values, name, "is not positive" if positive else "is negative")
     return values
 
 
-def table(given: Any, name: str, *, vector: bool = False, missing: bool = False) -> Array:
+def table(given: ArrayLike, name: str, *, vector: bool = False, missing: bool = False) -> Array:
     """The argument that sets the years and ages. With `vector` it may have years alone."""
     values = amount(given, name, missing=missing)
     if not values.size or values.ndim not in ((1, 2) if vector else (2,)):
@@ -59,7 +58,7 @@ def by_age(like: Array) -> tuple[Shape, ...]:
     return (), like.shape[-1:], like.shape
 
 
-def refuse(wrong: Any, values: Array, name: str, cause: str) -> None:
+def refuse(wrong: ArrayLike, values: Array, name: str, cause: str) -> None:
     if np.any(wrong):
         cell = np.unravel_index(np.argmax(wrong), values.shape)
         raise InputError(f"{name}{list(map(int, cell)) or ''}: {values[cell]:g} {cause}")
