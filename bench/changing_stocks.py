@@ -17,7 +17,9 @@ def own_stock(world, number):
     """Simulated with its own M, weights, effort and precision. The survey misses two years, other than the last."""
     random, template = np.random.default_rng(number), world.stock
     fleet, survey = (
-        series.replace(cv=series.cv * random.uniform(0.7, 1.4), sample_size=series.sample_size + random.integers(-30, 30))
+        series.replace(
+            cv=series.cv * random.uniform(0.7, 1.4), sample_size=series.sample_size + random.integers(-30, 30)
+        )
         for series in template.series
     )
     seen = np.ones(len(template.years))

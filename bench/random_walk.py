@@ -37,7 +37,11 @@ def for_peers(model, stock):
     observed = [
         part
         for one in (fleet, survey)
-        for part in (*map(np.nan_to_num, (one.total, one.composition)), np.log1p(one.cv[0] ** 2) ** 0.5, one.sample_size[0])
+        for part in (
+            *map(np.nan_to_num, (one.total, one.composition)),
+            np.log1p(one.cv[0] ** 2) ** 0.5,
+            one.sample_size[0],
+        )
     ]
     return Dataset(fleet.effort, stock.natural_mortality[0, 0], *observed, WALK_SD, problem.start[order])
 

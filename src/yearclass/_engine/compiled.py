@@ -172,4 +172,4 @@ def remembered(model: Hashable, shape: Iterable[object]) -> list[CompiledModel]:
 
 
 def _room(compiled: CompiledModel) -> int:
-    return compiled.builder.variables + len(compiled.cells) ** 2 // 8
+    return compiled.builder.variables + len(compiled.cells) ** 2
