@@ -79,7 +79,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     """
 
     catchability: _Catchability = field(default_factory=dict)  # type: ignore[assignment]
-    errors: _Errors = field(default_factory=dict)
+    errors: _Errors = field(default_factory=dict)  # type: ignore[assignment]
     fishing: Given[FishingWalk | Mapping[str, FishingWalk], dict[str, FishingWalk]] = field(default_factory=dict)
     survival: Survival = Survival()
     recruitment: Given[Term | Sequence[Term] | _Curve | None, TermList | _Curve | None] = field(default=None)

@@ -70,8 +70,7 @@ class SeriesDraft:
         if not self.ages or self.series.plus_age is None:
             return values
         cells = (self.series.ages == self.series.plus_age[:, None]) & (self.series.ages < self.draft.ages[-1])
-        errors = self.choices.errors
-        if not (isinstance(errors, AgeCorrelated | Unstructured) or getattr(errors, "age_correlation", 0)):
+        if not _goes_by_age(self.choices.errors):
             self.pooled = cells if cells.any() else None
             return values
         self.draft.notes.append(
@@ -251,7 +250,7 @@ class SeriesDraft:
 
     def _correlation(self) -> Correlation:
         errors, name, ages, draft = self.errors, self.name, self.ages, self.draft
-        if not isinstance(errors, AgeCorrelated | Unstructured) and not getattr(errors, "age_correlation", 0):
+        if not _goes_by_age(errors):
             return Correlation()
         if len(ages) < 2:
             raise InputError(f"{name!r} has one value a year, so its errors cannot be correlated between ages")
@@ -262,3 +261,10 @@ class SeriesDraft:
             return Correlation("power", (draft.setting(f"{name}.age_correlation", errors.age_correlation, "error"),))
         pairs = [f"{older},{younger}" for older in ages for younger in range(ages[0], older)]
         return Correlation("unstructured", tuple(draft.add(f"{name}.correlation_factor", pairs, role="error")))
+
+
+def _goes_by_age(errors: Lognormal | None) -> bool:
+    """Whether the correlation of two errors depends on their ages."""
+    if isinstance(errors, Correlated):
+        return errors.age_correlation != 0
+    return isinstance(errors, AgeCorrelated | Unstructured)

@@ -1,7 +1,7 @@
 """Plus groups that begin at an earlier age in some years. Each such age gets one more column, which sums the rest."""
 
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -44,7 +44,6 @@ def pooled(record: Record, cells: Mask, oldest: int) -> tuple[Record, Pooling]:
         link=None if seen.link is None else np.where(holds, seen.link[:, sources], NONE),
     )
     pooling = Pooling(sources, np.where(cells, len(own) + np.searchsorted(added, own), own))
-    if isinstance(record, Fleet):
-        return replace(record, observations=observations, log_scale=widened(record.log_scale)), pooling
-    keys, powers = record.log_catchability[sources], widened(record.log_power)
-    return replace(record, observations=observations, log_catchability=keys, log_power=powers), pooling
+    by_column = ("log_scale",) if isinstance(record, Fleet) else ("log_catchability", "log_power")
+    changes: dict[str, Any] = {name: widened(getattr(record, name)) for name in by_column}
+    return replace(record, observations=observations, **changes), pooling
