@@ -10,16 +10,16 @@ from typing import Any, get_args
 import msgspec
 
 from yearclass.components.base import convert
+from yearclass.components.custom import custom_parts
 from yearclass.components.parameters import Parameter
 from yearclass.components.recruitment import USUAL_SD
 from yearclass.components.state_space import FishingWalk
 from yearclass.components.terms import AnyTerm
-from yearclass.components.custom import custom_parts
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.io.cells.text import PathLike, decode, existing, read_bytes
 from yearclass.io.sam.configuration import read_configuration
 from yearclass.io.sam.entries import is_configuration
-from yearclass.io.stored.archive import is_saved_fit
+from yearclass.io.stored.archive import is_saved_fit, unpack_model
 from yearclass.models.base import Model
 from yearclass.models.catch_at_age import CatchAtAge
 from yearclass.models.production import Production
@@ -42,9 +42,7 @@ def read_model(path: PathLike, *, encoding: str | None = None) -> Model:
     found = existing(path)
     content = read_bytes(found)
     if is_saved_fit(content):
-        from yearclass.io.stored.saved_fit import saved_model
-
-        return saved_model(content, found)
+        return model_from(unpack_model(content, found), str(found))
     text = decode(content, found, encoding, [])
     if is_configuration(text) or (found.suffix.lower() == ".cfg" and re.search(r"^\$", text, re.MULTILINE)):
         return read_configuration(text, found, encoding)

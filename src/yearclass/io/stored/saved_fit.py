@@ -20,7 +20,6 @@ from yearclass.inference.fit import Fit, Problem
 from yearclass.io.cells.text import PathLike, existing, read_bytes
 from yearclass.io.stored.archive import damaged, is_saved_fit, pack, unpack_record, unpack_stock
 from yearclass.io.stored.model_file import model_from, model_mapping
-from yearclass.models.base import Model
 
 _RESULTS = ("ssb", "fbar", "recruitment", "log_likelihood", "objective")
 _OTHER_RESULTS = "its estimates give other results"
@@ -98,11 +97,6 @@ def load(path: PathLike) -> Fit:
         warnings.warn(message, stacklevel=2)
         return fit.with_notes(message)
     return fit
-
-
-def saved_model(content: bytes, path: Path) -> Model:
-    """The model of a saved fit."""
-    return model_from(_record(content, path).model, str(path))
 
 
 def _record(content: bytes, path: Path) -> _Record:
