@@ -4,7 +4,6 @@ cpdef enum Curve:
     SQUARE
     SOFTPLUS
     LOG_MEAN_ALIVE
-    NEGATIVE_PART
 
 
 cdef void bend(

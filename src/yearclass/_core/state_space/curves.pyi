@@ -6,4 +6,3 @@ class Curve(IntEnum):
     SQUARE = 2
     SOFTPLUS = 3
     LOG_MEAN_ALIVE = 4
-    NEGATIVE_PART = 5

@@ -26,11 +26,8 @@ cdef void bend(
             f[i], first[i], second[i] = u[i] * u[i], 2 * u[i], 2
     elif curve == SOFTPLUS:
         softplus(u, f, first, second, third, count)
-    elif curve == LOG_MEAN_ALIVE:
-        log_mean_alive(u, f, first, second, third, count)
     else:
-        for i in range(count):
-            f[i], first[i] = min(u[i], 0), u[i] < 0
+        log_mean_alive(u, f, first, second, third, count)
 
 
 cdef void softplus(

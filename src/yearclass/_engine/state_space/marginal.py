@@ -122,7 +122,7 @@ class Marginal:
         return found if found.outcome == "converged" else self._persist(found, states)
 
     def one_by_one(self, values: Array, states: States) -> dict[str, tuple[Array, Array]]:
-        """See `rises_and_slopes`. An SD that has all but vanished is raised to one that is still too small to matter."""
+        """See `rises_and_slopes`. An SD that has vanished is raised to one that is still too small to matter."""
         values = np.where(self.is_sd, np.maximum(values, NEGLIGIBLE_LOG_SD), values)
         return rises_and_slopes(self.structure, self.guided, values, states)
 

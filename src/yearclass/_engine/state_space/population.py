@@ -9,6 +9,8 @@ from yearclass._engine.state_space.formulas import Coefficient, Form, Formulas
 from yearclass._engine.state_space.records import NONE, Array, Fleet, Mask, Structure
 from yearclass._engine.state_space.states import StateTable
 
+CORNER = 1e-5  # the hockey stick is rounded over this much of log SSB, since a mode can lie on its corner
+
 Part = tuple[Form, Coefficient]
 """The amount factor × exp(form)."""
 
@@ -115,7 +117,7 @@ class Population:
         log_spawners = self.log_total([part for age in range(self.ages) for part in self.spawners(age)], spawning)
         level, bend = map(parameter, recruitment.keys)
         if recruitment.kind == "hockey_stick":
-            expected = (log_spawners - bend).through(Curve.NEGATIVE_PART)
+            expected = ((bend - log_spawners) * (1 / CORNER)).through(Curve.SOFTPLUS) * -CORNER
         else:
             curve = Curve.EXP if recruitment.kind == "ricker" else Curve.SOFTPLUS
             expected = log_spawners - ((log_spawners + bend) * spawning).through(curve)

@@ -194,7 +194,7 @@ class Recruitment:
     constant        a key for each year: p
     ricker          p₀ + log S - S exp p₁
     beverton_holt   p₀ + log S - log(1 + S exp p₁)
-    hockey_stick    p₀ + min(log S - p₁, 0)
+    hockey_stick    p₀ + min(log S - p₁, 0), with the corner very slightly rounded
     """
 
     kind: Literal["random_walk", "constant", "ricker", "beverton_holt", "hockey_stick"] = "random_walk"
