@@ -8,7 +8,6 @@ import numpy as np
 from yearclass._core.program import Array
 from yearclass.advice.assessment.from_fit import assessment_of
 from yearclass.advice.assessment.record import Curve
-from yearclass.advice.stock_recruit import Curves
 from yearclass.data import Fleet, Survey
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
@@ -152,7 +151,7 @@ def plot_stock_recruitment(fit: Fit) -> "Figure":
     right, expected = drawing.top_of([spawners]), np.zeros(0)
     if curve is not None:
         grid = np.linspace(0, right, 200)[1:]
-        handles += axes.plot(grid, expected := _expected_recruits(curve, grid), color=style.BLACK, linewidth=1.4)
+        handles += axes.plot(grid, expected := curve.recruits(grid), color=style.BLACK, linewidth=1.4)
     axes.set_xlim(0, right)
     style.number_ticks(axes.xaxis)
     drawing.from_zero(axes, drawing.top_of([recruits], expected))
@@ -164,16 +163,6 @@ def plot_stock_recruitment(fit: Fit) -> "Figure":
 def own_curve(fit: Fit) -> Curve | None:
     """The stock-recruit curve inside the model, if it has one."""
     return None if fit.ages is None else assessment_of(fit).curve
-
-
-def _expected_recruits(curve: Curve, spawners: Array) -> Array:
-    values = curve.values
-    if not curve.is_mean:
-        return Curves(np.array([curve.form]), *(np.ravel(values[name]) for name in ("a", "b", "sd"))).recruits(spawners)
-    share, steepness = spawners / values["unfished_spawners"], values["steepness"]
-    if curve.form == "ricker":
-        return values["unfished_recruits"] * share * (5 * steepness) ** (1.25 * (1 - share))
-    return values["unfished_recruits"] * 4 * steepness * share / (1 - steepness + (5 * steepness - 1) * share)
 
 
 def _implied_catchability(fit: Fit, name: str) -> Array:
