@@ -10,7 +10,7 @@ from tests.cli.test_fit_command import KEYS, contents, strict
 from tests.io.samples import write_files
 from tests.report.looking import Page
 from yearclass.cli import _progress, main
-from yearclass.diagnostics.model_choice import choose
+from yearclass.diagnostics.model_choice import agreement, choose
 
 STOCK = yc.example()
 
@@ -37,7 +37,10 @@ def test_json_has_the_keys_of_fit_and_a_later_fit_leaves_no_stale_advice(run, tm
     status, text, _ = run("assess", "--example", "--out", tmp_path, "--json", "--peels", 2)
     found = strict(text)
     assert (status, found.keys(), found["model"]) == (0, KEYS | {"model", "advice"}, "state_space")
-    assert next(iter(found)) == "checks" and found["checks"][-1]["name"] == "retrospective"
+    assert next(iter(found)) == "checks" and [one["name"] for one in found["checks"][-2:]] == [
+        "retrospective",
+        "models",
+    ]
     assert json.loads((tmp_path / "advice.json").read_text()) == found["advice"]
     (tmp_path / "models.csv").write_text("edited")
     assert run("fit", "--example", "--out", tmp_path, "--peels", 0)[0] == 0
@@ -69,6 +72,12 @@ def test_the_model_is_the_best_that_the_data_allow(run, tmp_path, production_tab
     totals = yc.Fleet("trawl", total=(STOCK["trawl"].at_age * STOCK["trawl"].weight).sum(axis=1), units="biomass")
     choice = choose(STOCK.replace(fleets=totals))
     assert isinstance(choice.fit.model, yc.CatchAtAge) and "state-space model cannot be fitted" in choice.reason
+
+
+def test_models_that_disagree_warn():
+    fit, scaled = yc.CatchAtAge().fit(STOCK), yc.VPA().fit(STOCK.replace(weight=2 * STOCK.weight))
+    assert agreement(fit, {"VPA": yc.VPA().fit(STOCK)}).status == "pass"
+    assert agreement(fit, {"VPA": scaled}).status == "warn"
 
 
 def test_compare_takes_saved_fits_model_files_and_names(run, tmp_path):

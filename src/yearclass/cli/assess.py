@@ -3,7 +3,7 @@
 import argparse
 import sys
 import textwrap
-from dataclasses import astuple, replace
+from dataclasses import astuple
 
 from yearclass._printing import aligned
 from yearclass.advice.plan import check_plan
@@ -12,7 +12,7 @@ from yearclass.cli._printing import printable
 from yearclass.cli._progress import working
 from yearclass.data.warnings import data_warnings
 from yearclass.diagnostics.checks.result import LINE
-from yearclass.diagnostics.model_choice import choose, last_year_rows, title
+from yearclass.diagnostics.model_choice import Choice, choose, last_year_rows
 from yearclass.diagnostics.review import PEELS, Review, review
 from yearclass.exceptions import InputError
 from yearclass.io.cells.csv_writer import csv_bytes
@@ -34,13 +34,13 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("--peels is the number of years of retrospective, 0 or more")
     folder = _fitting.output_folder(arguments.out, (*_fitting.FIT_FILES, *advise.OUTPUTS, CHECKS, MODELS))
     assert folder is not None
-    reviewed = _reviewed(arguments)
+    reviewed, choice = _reviewed(arguments)
     fit, advice = reviewed.fit, reviewed.advice
     points, notes = _fitting.points_of(fit)
     odd = [one.text for one in data_warnings(fit.stock) if one.severity != "note"]
-    notes = [reviewed.choice, *fit.notes, *odd, *notes]
+    notes = [choice.reason, *fit.notes, *odd, *notes]
     notes += [f"There is no advice: {advice}"] if isinstance(advice, str) else advice.notes
-    models = last_year_rows({title(fit.model): fit, **reviewed.others})
+    models = last_year_rows(choice.fits)
     files = {
         CHECKS: csv_bytes(("check", "status", "message", "remedy"), map(astuple, reviewed.checks)),
         MODELS: csv_bytes(models[0], models[1:]),
@@ -51,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
         "advice": None if isinstance(advice, str) else advice.as_dict(),
     }
     try:
-        print(_fitting.strict_json(record) if arguments.json else _text(reviewed))
+        print(_fitting.strict_json(record) if arguments.json else _text(reviewed, choice))
         sys.stdout.flush()
     finally:  # a reader that closes the pipe early must not cost the files
         written = _fitting.write_results(reviewed, points, folder, files)
@@ -60,14 +60,17 @@ def run(arguments: argparse.Namespace) -> int:
     return 0 if fit.converged else NOT_CONVERGED
 
 
-def _reviewed(arguments: argparse.Namespace) -> Review:
+def _reviewed(arguments: argparse.Namespace) -> tuple[Review, Choice]:
     """All that can be refused is read before anything is fitted."""
     plan = None if arguments.plan is None else read_plan(arguments.plan)
     word = arguments.model or ("state_space" if _fitting.configuration(arguments.path) else None)
     model = None if word is None else _fitting.model_of(word, arguments.path)
     stock = _fitting.stock_of(arguments)
     if plan is not None:
-        check_plan(plan, stock)
+        try:
+            check_plan(plan, stock)
+        except InputError as error:
+            raise InputError(f"{arguments.plan}: {str(error).removeprefix('plan: ')}") from None
     given = None if model is None or word is None else _fitting.fit_of(model, stock, word, arguments.path)
     with working("fitting the models"):
         try:
@@ -75,15 +78,15 @@ def _reviewed(arguments: argparse.Namespace) -> Review:
         except InputError as error:
             raise InputError(f"{arguments.path}: {error}") from None
     with working("checking the fit and working out advice"):
-        return replace(review(choice.fit, arguments.peels, plan), others=choice.others, choice=choice.reason)
+        return review(choice.fit, arguments.peels, plan, choice), choice
 
 
-def _text(reviewed: Review) -> str:
-    fit, advice = reviewed.fit, reviewed.advice
-    models = aligned(last_year_rows({title(fit.model): fit, **reviewed.others})) if reviewed.others else []
+def _text(reviewed: Review, choice: Choice) -> str:
+    advice = reviewed.advice
+    models = aligned(last_year_rows(choice.fits)) if choice.others else []
     parts = [
         reviewed.checks.summary(brief=True),
-        "\n".join([textwrap.fill(reviewed.choice, LINE), *models]),
+        "\n".join([textwrap.fill(choice.reason, LINE), *models]),
         f"There is no advice: {advice}" if isinstance(advice, str) else advice.summary(),
     ]
     return printable("\n\n".join(parts))

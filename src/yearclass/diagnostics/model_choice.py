@@ -7,6 +7,8 @@ import numpy as np
 
 from yearclass._printing import Rows, number
 from yearclass.data import Stock
+from yearclass.diagnostics.checks.misfit import LARGE_RATIO
+from yearclass.diagnostics.checks.result import Check, Doubt
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit, Model
 from yearclass.models.catch_at_age import CatchAtAge
@@ -36,6 +38,11 @@ class Choice:
     reason: str
     others: Mapping[str, Fit]
 
+    @property
+    def fits(self) -> dict[str, Fit]:
+        """All of them by label, the chosen one first."""
+        return {title(self.fit.model): self.fit, **self.others}
+
 
 def title(model: Model) -> str:
     return TITLES.get(type(model), type(model).__name__)
@@ -44,10 +51,13 @@ def title(model: Model) -> str:
 def choose(stock: Stock, given: Fit | None = None) -> Choice:
     """The first model, in the order of TITLES, that takes the data and converges; or else the first that takes them.
 
-    A `given` fit is kept whether it converged or not. A production model is tried only where no other converges.
+    A `given` fit is kept whether it converged or not. A file that sets up a separable model, as ASAP's do, puts that
+    first. A production model is tried only where no other converges.
     """
     fits, remarks, refusals = ([] if given is None else [given]), [], []
-    for kind in TITLES if stock.ages.size else (Production,):
+    has_own_model = "selectivity" in stock.settings
+    order = sorted(TITLES, key=lambda kind: not (has_own_model and kind is CatchAtAge))
+    for kind in order if stock.ages.size else (Production,):
         if any(type(fit.model) is kind for fit in fits) or (kind is Production and any(fit.converged for fit in fits)):
             continue
         try:
@@ -63,8 +73,30 @@ def choose(stock: Stock, given: Fit | None = None) -> Choice:
         raise InputError(" ".join(["no model takes these data.", *refusals]))
     chosen = given or next((fit for fit in fits if fit.converged), fits[0])
     why = "it was asked for" if given else PREFERRED[type(chosen.model)] if chosen.converged else "no model converged"
+    if has_own_model and not given and chosen.converged and isinstance(chosen.model, CatchAtAge):
+        why = "the stock's file sets one up"
     others = {title(fit.model): fit for fit in fits if fit is not chosen}
     return Choice(chosen, " ".join([f"The {title(chosen.model)} is used, since {why}.", *remarks]), others)
+
+
+def agreement(fit: Fit, others: Mapping[str, Fit]) -> Check | None:
+    """Warns where another model's last spawning biomass is far from the fit's, and outside the fit's 95% interval."""
+    year = min(one.last_catch_year for one in (fit, *others.values()))
+    ratios = {
+        label: _in_year(one, "ssb", year) / (_in_year(fit, "ssb", year) or np.nan) for label, one in others.items()
+    }
+    ratios = {label: ratio for label, ratio in ratios.items() if others[label].converged and 0 < ratio < np.inf}
+    if not ratios or not fit.converged:
+        return None
+    reach = max(np.log(LARGE_RATIO), 2 * fit.solution.log_standard_errors("ssb")[year - fit.years[0]])
+    remedy = "The choice of model matters more than the interval shows: compare their residuals and retrospectives."
+    doubts = (
+        Doubt(f"The {label} has {ratio:.2f} times this spawning biomass in {year}.", remedy)
+        for label, ratio in ratios.items()
+        if abs(np.log(ratio)) > reach
+    )
+    found = " and ".join(f"{ratio:.2f}" for ratio in ratios.values())
+    return Check.of("models", doubts, f"The other models have {found} times this spawning biomass in {year}.")
 
 
 def _with_ages_of(fits: list[Fit], model: Model, stock: Stock) -> Model:

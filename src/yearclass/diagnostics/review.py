@@ -1,13 +1,13 @@
 """All that a report says of a fit beyond its estimates: the retrospective, the checks and the advice."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from yearclass.advice.advise import advise
 from yearclass.advice.plan import Plan
 from yearclass.advice.sheet import Advice
 from yearclass.diagnostics._peeling import FEWEST_YEARS
 from yearclass.diagnostics.checks import Checks, checks
+from yearclass.diagnostics.model_choice import Choice, agreement
 from yearclass.diagnostics.retrospective import Retrospective, retrospective
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
@@ -19,7 +19,7 @@ PEELS = 5
 class Review:
     """In place of a retrospective or of advice that cannot be given stands the reason.
 
-    `others` are the fits of other models to the same stock, by label, and `choice` says why this one was preferred.
+    There is a `choice` if the fit was chosen among several models.
     """
 
     fit: Fit
@@ -27,14 +27,15 @@ class Review:
     retrospective: Retrospective | str
     checks: Checks
     advice: Advice | str
-    others: Mapping[str, Fit] = field(default_factory=dict)
-    choice: str = ""
+    choice: Choice | None
 
 
-def review(fit: Fit, peels: int = PEELS, plan: Plan | None = None) -> Review:
+def review(fit: Fit, peels: int = PEELS, plan: Plan | None = None, choice: Choice | None = None) -> Review:
     """A short stock gets fewer peels. Advice that a `plan` asks for, and that cannot be given, is an error."""
     peeled = _retrospective(fit, peels)
     found = checks(fit, None if isinstance(peeled, str) else peeled)
+    if choice is not None and (compared := agreement(fit, choice.others)):
+        found = Checks((*found, compared))
     advice: Advice | str = "the fit did not converge"
     if fit.converged:
         try:
@@ -43,7 +44,7 @@ def review(fit: Fit, peels: int = PEELS, plan: Plan | None = None) -> Review:
             if plan is not None:
                 raise
             advice = str(error)
-    return Review(fit, peels, peeled, found, advice)
+    return Review(fit, peels, peeled, found, advice, choice)
 
 
 def _retrospective(fit: Fit, peels: int) -> Retrospective | str:

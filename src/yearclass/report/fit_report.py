@@ -65,7 +65,7 @@ def _blocks(reviewed: Review) -> Iterator[Block]:
         "Catchability": partial(estimates.catchability, fit),
         "Stock and recruitment": partial(estimates.stock_recruitment, fit, None if isinstance(given, str) else given),
         "Retrospective": partial(robustness.peeling, reviewed),
-        **({"Other models": partial(robustness.other_models, reviewed)} if reviewed.choice else {}),
+        **({"Other models": partial(robustness.other_models, reviewed.choice)} if reviewed.choice else {}),
         "Reference points and stock status": partial(status.equilibria, fit, None if isinstance(given, str) else given),
         "Likelihood and parameters": partial(estimates.parameters, fit),
     }

@@ -21,6 +21,7 @@ TITLES = {
     "assumptions": "Assumptions",
     "runs": "Runs tests",
     "retrospective": "Retrospective",
+    "models": "Other models",
 }
 LINE = 100
 

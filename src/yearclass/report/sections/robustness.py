@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from yearclass.diagnostics.model_choice import last_year_rows, title
+from yearclass.diagnostics.model_choice import Choice, last_year_rows
 from yearclass.diagnostics.review import Review
 from yearclass.exceptions import InputError
 from yearclass.report.figures import drawing
@@ -31,14 +31,13 @@ def peeling(reviewed: Review) -> Iterator[Block]:
     yield Items(result.notes)
 
 
-def other_models(reviewed: Review) -> Iterator[Block]:
-    yield reviewed.choice
-    if reviewed.others:
-        fits = {title(reviewed.fit.model): reviewed.fit, **reviewed.others}
+def other_models(choice: Choice) -> Iterator[Block]:
+    yield choice.reason
+    if choice.others:
         yield Plot(
-            plot_models(fits),
+            plot_models(choice.fits),
             "The same data in each model that converged, with its default settings. The band is the 95% interval of "
             "the one used. A model outside it shows doubt that the interval leaves out.",
         )
-        header, *rows = last_year_rows(fits)
+        header, *rows = last_year_rows(choice.fits)
         yield Table(header, [[label, *map(Numerals, cells)] for label, *cells in rows], "The last year with a catch.")
