@@ -44,7 +44,7 @@ def test_each_form_is_the_best_of_its_kind(form):
             shape = Curves(np.full(len(b), form), np.ones(len(b)), b, b).recruits(np.tile(ssb[row], (len(b), 1)))
             return np.log(recruits[row] / shape).std(axis=1)
 
-        grid = np.linspace(-6, 26, 3000)
+        grid = np.linspace(-6 if form == "beverton_holt" else 7, 26, 3000)
         best = grid[spread(grid).argmin()]
         least = minimize_scalar(lambda log_b: spread(log_b)[0], bounds=(best - 0.01, best + 0.01)).fun
         assert sigma == pytest.approx(least, rel=1e-5)

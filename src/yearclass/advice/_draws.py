@@ -75,7 +75,7 @@ class Draws:
         responses = np.hstack([part for part, _ in parts])
         responses[:, ~np.isfinite(responses).all(axis=0)] = 0.0
         if len(responses) > max(MOST_AXES, responses.shape[1]):
-            responses = np.linalg.qr(responses, mode="r")
+            responses = np.asarray(np.linalg.qr(responses, mode="r"))
             responses *= np.where(np.diag(responses) < 0, -1.0, 1.0)[:, None]
         ends = np.cumsum([part.shape[1] for part, _ in parts])[:-1]
         changes = np.split(self.normals("parameters", len(responses)) @ responses, ends, axis=1)

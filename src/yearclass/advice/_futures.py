@@ -29,7 +29,7 @@ class Paths:
     finite: bool
 
     def __getitem__(self, name: str) -> Array:
-        return self.table[self.rows[name]]  # type: ignore[no-any-return]
+        return self.table[self.rows[name]]
 
 
 class Futures:
@@ -127,7 +127,7 @@ def _rows(fleets: tuple[str, ...], has_yield: bool, has_spawners: bool, pulse: b
 
 def usable(table: Array, notes: list[str]) -> NDArray[np.intp] | slice:
     """The draws, after case 0, in which all of [quantities, cases, columns] is finite. It warns of the others."""
-    kept = np.isfinite(table).all(axis=(0, 2))
+    kept = np.asarray(np.isfinite(table).all(axis=(0, 2)))
     if not kept[0]:
         raise InputError("the forecast is not finite at the estimates; see the notes of the fit")
     if kept.all():

@@ -31,7 +31,7 @@ class Options:
             found["next_ssb"] = results["ssb"][:, -1]
             ratio = np.divide(found["next_ssb"], found["ssb"], out=np.ones(len(found["ssb"])), where=found["ssb"] > 0)
             found["ssb_change"] = 100 * (ratio - 1)
-        return found, self.futures.shortfalls(steps, results).any(axis=1)
+        return found, np.asarray(self.futures.shortfalls(steps, results).any(axis=1))
 
     def spawners(self, f: Array | float) -> Array:
         """In the year of advice and the next, [2, cases]."""

@@ -92,7 +92,7 @@ class Quantities:
             return self._surplus
         if name == "b_current":
             return self._next_spawners
-        return getattr(self, GROUP_OF[name]).get(name)  # type: ignore[no-any-return]
+        return getattr(self, GROUP_OF[name]).get(name)
 
     def by_year(self, name: str) -> Array | None:
         """One of the RATIOS, [cases, years]."""
@@ -201,7 +201,7 @@ class Quantities:
         if state.last_catch_year < state.years[-1]:
             fitted = state.numbers[..., state.row(state.last_catch_year + 1), :][..., 0, :]
             after = np.where(np.isnan(fitted), after, fitted)
-        return year.surplus + np.add.reduce(after * year.worth, axis=1)  # type: ignore[no-any-return]
+        return year.surplus + np.add.reduce(after * year.worth, axis=1)
 
 
 def _ratio(values: Array | None, divisor: Array) -> Array | None:

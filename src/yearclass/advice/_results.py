@@ -28,7 +28,7 @@ def plain(values: ArrayLike | None) -> Json:
     if values is None:
         return None
     array = np.asarray(values)
-    return np.where(np.isfinite(array), array.astype(object), None).tolist()  # type: ignore[call-overload, no-any-return]
+    return np.where(np.isfinite(array), array.astype(object), None).tolist()  # type: ignore[call-overload]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,7 +84,7 @@ class Drawn(Printed):
 
     def median(self, name: str) -> Array:
         """Of the draws. Where recruitment varies much, that of biomass is above the forecast without noise."""
-        return np.median(self._draws_of(name, "a median"), axis=0)  # type: ignore[no-any-return]
+        return np.median(self._draws_of(name, "a median"), axis=0)
 
     def _draws_of(self, name: str, purpose: str) -> Array:
         if name not in self.draws:

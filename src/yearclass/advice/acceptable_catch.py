@@ -1,6 +1,5 @@
 """Advice in the US form: the overfishing limit (OFL), and the acceptable biological catch (ABC) under it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from math import exp
 from statistics import NormalDist
@@ -15,7 +14,7 @@ from yearclass.advice._results import Json, plain
 from yearclass.advice._targets import Amounts
 from yearclass.advice.assessment.from_fit import single_assessment
 from yearclass.advice.assessment.record import Assessment
-from yearclass.advice.catch_options import CatchOptions, Option, OptionTable, StatusQuo
+from yearclass.advice.option_table import CatchOptions, Option, OptionTable, StatusQuo
 from yearclass.advice.plan import UnitedStates
 from yearclass.advice.reference_points import ReferencePoints
 from yearclass.advice.rule import Rule
@@ -70,9 +69,12 @@ def acceptable_catch(
     for _ in range(whole_number(horizon, "horizon", 1, 100)):
         table = table.a_year_later(float(rows[-1].catch[0])) if rows else table
         rows.append(table.of(limits.options(table), None, Draws(0, 0)))
-    abc = {name: [row.estimates[name][0] for row in rows] for name in ("catch", "fbar", "landings", "discards", "ssb")}
-    columns = np.array([[row.catch[1] for row in rows], *abc.values()])
-    return AcceptableCatch(frozen(first + np.arange(horizon)), *frozen(columns), (limits.description, *rows[0].notes))
+    catch, fbar, landings, discards, ssb = (
+        frozen(np.array([row.estimates[name][0] for row in rows]))
+        for name in ("catch", "fbar", "landings", "discards", "ssb")
+    )
+    ofl, notes = frozen(np.array([row.catch[1] for row in rows])), (limits.description, *rows[0].notes)
+    return AcceptableCatch(first + np.arange(horizon), ofl, catch, fbar, landings, discards, ssb, notes)
 
 
 class Limits:
@@ -147,16 +149,11 @@ class AcceptableCatch(Printed):
     def summary(self) -> str:
         return repr(self)
 
-    def _blocks(self) -> Iterator[str | Rows]:
+    def _blocks(self) -> list[str | Rows]:
         names = [name for name in COLUMNS if self.discards.any() or name not in ("landings", "discards")]
         columns = [
             ["year", *map(str, self.years)],
             *([COLUMNS[name], *map(number, getattr(self, name))] for name in names),
         ]
-        yield from (
-            "Overfishing limit and acceptable biological catch",
-            "",
-            Rows(zip(*columns, strict=True)),
-            "",
-            *self.notes,
-        )
+        title = "Overfishing limit and acceptable biological catch"
+        return [title, "", Rows(zip(*columns, strict=True)), "", *self.notes]

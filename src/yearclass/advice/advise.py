@@ -9,7 +9,7 @@ from yearclass.advice._draws import Draws
 from yearclass.advice.acceptable_catch import Limits
 from yearclass.advice.assessment.from_fit import single_assessment
 from yearclass.advice.assessment.record import Assessment
-from yearclass.advice.catch_options import CatchOptions, OptionTable
+from yearclass.advice.option_table import CatchOptions, OptionTable
 from yearclass.advice.plan import Plan, Table, check_plan
 from yearclass.advice.points import AGREED, Derived, Point, derive_points
 from yearclass.advice.reference_points import ReferencePoints

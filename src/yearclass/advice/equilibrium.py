@@ -216,4 +216,6 @@ class StochasticEquilibrium(Printed):
         yield f"Stochastic equilibrium of {self.replicates:,} replicates{rule}{limit}"
         found = ((f"{name}: {meaning}", getattr(self, name)) for name, meaning in POINTS.items())
         rows = ([label, number(value)] for label, value in found if value is not None)
-        yield from ("", Rows([["point", "value"], *rows]), "", *self.notes)
+        yield ""
+        yield Rows([["point", "value"], *rows])
+        yield from ("", *self.notes)

@@ -25,7 +25,6 @@ from yearclass.data.labels import Labels
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.inference.printing import Rows
-from yearclass.inference.records import frozen
 
 TITLES = {"fbar": "mean F", "catch": "catch", "landings": "landings", "discards": "discards"}
 TITLES |= {"ssb": "spawning biomass", "recruitment": "recruitment"}
@@ -108,13 +107,14 @@ def forecast(
         notes += shortfall_notes(short, kept, labels.tolist())
         status = "catch_exceeds_stock" if short[0].any() else status
     notes += _assumed_fishing(state, targets, first)
+    labels.setflags(write=False)
     return Forecast(
         ByName(results.rows, results.table, 0, numbers),
         ByName(results.rows, results.table, kept, numbers),
         random.includes_variances,
         "fit_not_converged" if state.failure else status,
         (*notes, *futures.basis.notes),
-        frozen(labels),
+        labels,
     )
 
 

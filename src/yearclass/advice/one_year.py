@@ -56,10 +56,11 @@ def fish_one_year(
         return np.broadcast_to(np.asarray(values, dtype=float), (cases, ages))
 
     natural, target = table(natural_mortality), np.broadcast_to(np.asarray(f if catch is None else catch, float), cases)
-    biology = map(table, (catch_weight, fecundity, fishing_before_spawning, mortality_before_spawning))
+    weight, worth = table(catch_weight), table(fecundity)
+    before = table(fishing_before_spawning), table(mortality_before_spawning)
     code, kind = DYNAMICS[dynamics], bytes([MEAN_F if catch is None else CATCH])
     population = Population(
-        cases, 1, ages, code, plus_group, natural, table(selectivity), np.ones(1), fbar_weights, *biology
+        cases, 1, ages, code, plus_group, natural, table(selectivity), np.ones(1), fbar_weights, weight, worth, *before
     )
     results, _, pressure, _ = project(population, numbers, kind, target, recruits=np.zeros(1), highest_f=largest_f)
     taken, fbar, ssb = (results[NAMES.index(name), :, 0] for name in ("catch", "fbar", "ssb"))

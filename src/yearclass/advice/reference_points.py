@@ -1,6 +1,6 @@
 """Reference points and stock status."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from math import isfinite
 from numbers import Real
 from typing import Generic, Literal, Self, TypeVar, cast, overload
@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from yearclass._core.program import Array
-from yearclass.advice._quantities import NAMES, RATIOS, STATUSES, Quantities, YieldCurve
+from yearclass.advice._point_words import PointsText, notes_on, point_rows
+from yearclass.advice._quantities import NAMES, RATIOS, Quantities, YieldCurve
 from yearclass.advice._results import Json, plain
 from yearclass.advice.assessment.from_fit import Source, assessment_of
 from yearclass.advice.assessment.record import Assessment
@@ -20,13 +21,12 @@ from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.cases import Cases
 from yearclass.inference.fit import Fit
 from yearclass.inference.lazy import lazy
-from yearclass.inference.printing import Printed, Rows, aligned, number
+from yearclass.inference.printing import Rows, as_html
 from yearclass.inference.records import frozen
 from yearclass.inference.uncertainty import Interval, normal_quantile
 
 __all__ = ["ReferencePoints", "YieldCurve", "reference_points"]
 
-MATERIAL_CHANGE = 0.01
 KNOWN = frozenset(NAMES)
 Value = TypeVar("Value", float, Array)
 Typical = Literal["geometric_mean", "mean"] | float
@@ -100,7 +100,7 @@ class _Point:
         return self if points is None else points[self.name]
 
 
-class ReferencePoints(Printed, Generic[Value]):
+class ReferencePoints(Generic[Value]):
     """Each point is a number, or None where it is not defined; `notes` then say why. `points["msy"]` is `points.msy`.
 
     Every F is on the scale of `fit.fbar`, and every B is spawning biomass. It cannot be changed, and each result is
@@ -200,24 +200,7 @@ class ReferencePoints(Printed, Generic[Value]):
     @lazy
     def notes(self) -> tuple[str, ...]:
         """Warnings first, then what was assumed."""
-        quantities, state = self._quantities, self.assessment
-        found = [state.failure] if state.failure else []
-        found += [text for status, text in STATUSES.items() if text and status in quantities.statuses]
-        if state.origin is not None:
-            found += state.origin.doubts(curve=bool(quantities.basis.curve))
-        for name, reason in (
-            ("f_0_1", "yield per recruit keeps over a tenth of its first slope"),
-            ("f_max", "yield per recruit has no peak"),
-            ("f_spr", f"spawning biomass per recruit does not fall to {self.spr:.0%}"),
-        ):
-            if (values := quantities.get(name)) is not None and np.isnan(values).any():
-                found.append(f"There is no {name}: {reason} within the range of fishing searched.")
-        if quantities.basis.first_year > state.last_catch_year + 1:
-            found.append(
-                f"The last catch is that of {state.last_catch_year}, and so are f_current and surplus. b_current, in "
-                f"{quantities.basis.first_year}, rests on the F that the model extrapolates after it."
-            )
-        return (*found, *quantities.basis.notes, *(self._recruitment_notes() if state.cases is None else ()))
+        return tuple(notes_on(self._quantities))
 
     @lazy
     def curve(self) -> YieldCurve | None:
@@ -243,11 +226,12 @@ class ReferencePoints(Printed, Generic[Value]):
             raise InputError("intervals need one Fit, not several cases")
         if by_year and name not in RATIOS:
             raise unknown_name("ratio by year", name, RATIOS)
-        estimate = self.by_year.get(name) if by_year else self[name]
+        estimate: Array | float | None = self.by_year.get(name) if by_year else self[name]
         if estimate is None:
             raise InputError(f"{name} is not defined for this fit; the notes of the reference points say why")
         if self._nearby is None:
-            return Interval(estimate, estimate * np.nan, estimate * np.nan, estimate * np.nan, level, False)
+            unknown = np.full(np.shape(estimate), np.nan)[()]
+            return Interval(estimate, unknown, unknown, unknown, level, False)
         sensitivity, nearby = self._nearby
         with np.errstate(all="ignore"):
             values = nearby.by_year(name) if by_year else nearby.get(name)
@@ -278,34 +262,26 @@ class ReferencePoints(Printed, Generic[Value]):
         return repr(self)
 
     def __repr__(self) -> str:
-        """As `_blocks`, but with the meanings set to the left."""
-        lines = []
-        for block in self._blocks():
-            if isinstance(block, Rows):
-                table = zip(aligned([row[:-1] for row in block]), ["", *(row[-1] for row in block[1:])], strict=True)
-                lines += [f"{line}  {meaning}".rstrip() for line, meaning in table]
-            else:
-                lines.append(block)
-        return "\n".join(lines).rstrip()
+        return repr(self._printed)
 
-    def _blocks(self) -> Iterator[str | Rows]:
-        if self.assessment.cases is not None:
-            yield f"Reference points of {self.assessment.cases:,} cases: {', '.join(self.names)}"
-            return
-        basis, title = self._quantities.basis, "Reference points"
-        title += " from a fit that did not converge" if self.assessment.failure else ""
+    def _repr_html_(self) -> str:
+        return as_html(self._printed.blocks)
+
+    @property
+    def _printed(self) -> PointsText:
+        basis, state = self._quantities.basis, self.assessment
+        if state.cases is not None:
+            return PointsText(f"Reference points of {state.cases:,} cases: {', '.join(self.names)}", Rows(), ())
+        title = "Reference points" + (" from a fit that did not converge" if state.failure else "")
         if self.years and basis.window == basis.selectivity_window:
             title += f", with the selectivity and biology of {basis.window}"
         elif self.years:
             title += f", with the selectivity of {basis.selectivity_window} and the biology of {basis.window}"
-        rows = Rows([["point", "estimate", *["95% interval"] * bool(self._nearby), "meaning"]])
-        for name, meaning in self.names.items():
-            one = self.interval(name)
-            limits = [f"{number(one.lower)} - {number(one.upper)}"] * bool(self._nearby)
-            rows.append(
-                [name, number(one.estimate), *limits, meaning.replace("the target", f"{self.spr:.0%} of unfished")]
-            )
-        yield from (title, "", rows, "", *self.notes)
+        meanings = {
+            name: text.replace("the target", f"{self.spr:.0%} of unfished") for name, text in self.names.items()
+        }
+        rows = point_rows(meanings, [self.interval(name) for name in meanings], with_limits=bool(self._nearby))
+        return PointsText(title, rows, self.notes)
 
     @lazy
     def _nearby(self) -> tuple[Sensitivity, Quantities] | None:
@@ -314,22 +290,3 @@ class ReferencePoints(Printed, Generic[Value]):
 
     def _own(self, values: Array) -> Array:
         return frozen(np.array(values if self.assessment.cases else values[0]))
-
-    def _recruitment_notes(self) -> list[str]:
-        basis, unfished, target = self._quantities.basis, self._quantities.get("b0"), self._quantities.get("b_spr")
-        if basis.curve and basis.curve.is_mean and unfished is not None:
-            fitted = float(basis["unfished_spawners"][0])
-            if abs(unfished[0] / fitted - 1) > MATERIAL_CHANGE:
-                return [
-                    "b0 has the biology of the window. With that of the first year, which defines steepness, it is "
-                    f"{number(fitted)}."
-                ]
-        if basis.mean_recruits is not None and target is not None and target[0] > 0:
-            ratio = basis.mean_recruits[0] / basis["typical_recruits"][0]
-            if ratio > 1 + MATERIAL_CHANGE:
-                return [
-                    f"b_spr assumes that geometric mean. The arithmetic mean, which a stock with varying recruitment "
-                    f'gets in the long run, is {ratio:.2f} times it: with recruitment="mean", b_spr is '
-                    f"{number(ratio * target[0])}."
-                ]
-        return []

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from yearclass.advice.catch_options import CatchOptions, Option, OptionTable
+from yearclass.advice.option_table import CatchOptions, Option, OptionTable
 from yearclass.advice.plan import Plan
 from yearclass.advice.points import Point
 from yearclass.advice.rule import Rule

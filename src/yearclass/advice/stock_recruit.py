@@ -51,8 +51,9 @@ class Curves(Printed):
     def recruits(self, ssb: ArrayLike) -> Array:
         """At `ssb` [cases, ...]."""
         spawners = np.asarray(ssb, dtype=float)
-        form, a, b = (one.reshape(-1, *[1] * (spawners.ndim - 1)) for one in (self.form, self.a, self.b))
-        return recruits_from(form, *kernel_parameters(form, a, b), spawners)
+        shape = (-1, *[1] * (spawners.ndim - 1))
+        p, q = kernel_parameters(self.form, self.a, self.b)
+        return recruits_from(self.form.reshape(shape), p.reshape(shape), q.reshape(shape), spawners)
 
     def _blocks(self) -> list[str | Rows]:
         counts = (f"{(self.form == form).sum():,} {TITLES[form]}" for form in FORMS if form in self.form)
@@ -69,7 +70,7 @@ class CurveFit(NamedTuple):
 
 
 def check_forms(forms: str | Sequence[str]) -> tuple[str, ...]:
-    names = [forms] if isinstance(forms, str) or not hasattr(forms, "__iter__") else list(forms)
+    names = list(forms) if hasattr(forms, "__iter__") and not isinstance(forms, str) else [str(forms)]
     for name in names:
         if name not in get_args(Form):
             raise InputError(f"forms: {unknown_name('form', name, FORMS)}")
@@ -195,7 +196,7 @@ class StockRecruitFit(Printed):
         if form not in self.fits:
             raise unknown_name("form", form, self.fits)
         one = Curves(np.array([form]), *np.array(self.fits[form][:3])[:, None])
-        return one.recruits(np.asarray(ssb)[None])[0]  # type: ignore[no-any-return]
+        return one.recruits(np.asarray(ssb)[None])[0]
 
     def autocorrelations(self) -> Array:
         """For each of the `curves`: that of the log residuals of the pairs in consecutive years, or else 0."""

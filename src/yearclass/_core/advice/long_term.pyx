@@ -142,9 +142,9 @@ def simulate(
     cdef list keep = []
     cdef Py_ssize_t ages = biology.shape[2], lanes = grid.size, replicates = drawn.shape[1], years = drawn.shape[2]
     cdef Py_ssize_t replicate, year, lane, i, at, size = replicates * years
-    if not (0 < kept <= years and 0 < quantities <= 4 and lag >= 0 and ages and lanes and replicates and drawn.min() >= 0):
+    if not (0 < kept <= years and 0 < quantities <= 4 and lag >= 0 and ages and lanes and replicates):
         raise ValueError("there must be replicates, ages, values of F and years to keep")
-    if not (drawn[0].max() < len(biology) and drawn[1].max() < len(fishery)):
+    if not (drawn.min() >= 0 and drawn[0].max() < len(biology) and drawn[1].max() < len(fishery)):
         raise ValueError("a year that is drawn is not among those given")
     cdef const double* biologies = rows_of(keep, biology, 1, len(biology) * BIOLOGY * ages).at
     cdef const double* naturals = rows_of(keep, biology[:, NATURAL].repeat(lanes), 1, len(biology) * ages * lanes).at

@@ -3,7 +3,6 @@
 cimport numpy
 from libc.math cimport fmax
 
-from yearclass._core.numerics cimport cpu
 from yearclass._core.year_step cimport grow_older
 
 from yearclass._core.advice.population import LARGEST_F, LARGEST_SHARE

@@ -176,7 +176,7 @@ class FitOrigin:
         tables = self._tables(
             ("biomass", "fbar", "capacity", "growth_rate", "shape", "natural_mortality", "recruitment")
         )
-        growth = {name: tables[name] for name in ("capacity", "growth_rate", "shape") if name in tables}
+        growth = {name: table for name, table in tables.items() if name in ("capacity", "growth_rate", "shape")}
         growth |= {"recruits": tables["recruitment"][..., -1]} if "recruitment" in tables else {}
         ones, rate = np.ones((len(fitter.years), 1)), tables["fbar"][..., None]
         fleets = []

@@ -169,7 +169,7 @@ class Assessment(Printed):
 
     def mean_f(self, fishing: Array) -> Array:
         """Of F [..., ages]. Unlike a matrix product, it is the same to the last bit in any batch of cases."""
-        return np.add.reduce(fishing * self.fbar_weights, axis=-1)  # type: ignore[no-any-return]
+        return np.add.reduce(fishing * self.fbar_weights, axis=-1)
 
     def pressure_in(self, rows: slice) -> Array:
         """All fleets' `fishing`."""
@@ -205,7 +205,7 @@ class Assessment(Printed):
         ):
             if share is not None and (part := share[..., rows, :]).any():
                 spawning = spawning * np.exp(-part * rate)
-        return np.where(maturity == 0, 0.0, spawning).sum(axis=-1)  # type: ignore[no-any-return]
+        return np.where(maturity == 0, 0.0, spawning).sum(axis=-1)
 
     def _blocks(self) -> Iterator[str | Rows]:
         ages = f", ages {span(self.ages)}" if self.ages.size else ""

@@ -20,7 +20,7 @@ def _level(residuals: Array) -> tuple[Array, Array]:
 
 
 def _centred(values: Array) -> Array:
-    return values - values.mean(axis=1, keepdims=True)  # type: ignore[no-any-return]
+    return values - values.mean(axis=1, keepdims=True)
 
 
 def ricker(x: Array, y: Array) -> Fitted:

@@ -20,8 +20,8 @@ def from_table(table: Table) -> Reading:
             f"maturity and stock_weight; this table has no {some(name for name in needed if needed[name] is None)}"
         )
     labels = table.integers(year), table.ages(age)[0]
-    for name, values in zip(("years", "ages"), labels, strict=True):
-        check_limit(name, int(np.ptp(values)) + 1, table.source)
+    for name, given in zip(("years", "ages"), labels, strict=True):
+        check_limit(name, int(np.ptp(given)) + 1, table.source)
     years, ages = (np.arange(values.min(), values.max() + 1) for values in labels)
     cells, seen = (labels[0] - years[0], labels[1] - ages[0]), dict[tuple[int, int], int]()
     for row, cell in enumerate(zip(*(values.tolist() for values in labels), strict=True)):
