@@ -237,7 +237,7 @@ class ReferencePoints(Generic[Value]):
             values = nearby.by_year(name) if by_year else nearby.get(name)
             assert values is not None
             relative = sensitivity.standard_errors(values)[()]
-            se, factor = abs(estimate) * relative, np.exp(reach * relative)
+            se, factor = np.abs(estimate) * relative, np.exp(reach * relative)
             if name == "surplus":
                 lower, upper = estimate - reach * se, estimate + reach * se
             else:
