@@ -79,7 +79,7 @@ def plot_recruitment_curves(advice: Advice) -> "Figure":
 def plot_equilibrium(advice: Advice) -> "Figure":
     """Landings, spawning biomass and the risk of falling under Blim in the long term, against the target F."""
     run = _checked(advice).equilibrium
-    if run is None:
+    if run is None or run.risk is None:
         raise InputError("this advice rests on no stochastic equilibrium")
     labels = ["Median", "5% to 95%"]
     figure, (landings, spawners, risk) = style.panels(3, 3, height=1.9, legend=labels)

@@ -36,12 +36,13 @@ def plot_yield_curve(points: ReferencePoints[float] | Fit) -> "Figure":
         shown = {"Equilibrium yield": curve.catch, f"Equilibrium {titles['ssb'].lower()}": curve.ssb}
     lines = {title: values for title, values in shown.items() if values is not None}
     marks = {name: text for name, text in point_labels(points).items() if name in _MARKS and name in points.names}
-    labels = [f"{text} = {points[name]:.3g}" for name, text in marks.items()]
+    places = {name: points[name] or 0.0 for name in marks}
+    labels = [f"{text} = {places[name]:.3g}" for name, text in marks.items()]
     figure, panels = style.panels(len(lines), 2, width=len(lines) * style.HALF, legend=labels)
-    right = max(_end_of_interest(curve.f, curve.catch), 1.05 * drawing.highest([points[name] for name in marks]))
+    right = max(_end_of_interest(curve.f, curve.catch), 1.05 * drawing.highest(list(places.values())))
     for axes, (title, values) in zip(panels, lines.items(), strict=True):
         axes.plot(curve.f, values, color=style.BLUE, linewidth=1.8)
-        handles = [axes.axvline(points[name], linewidth=1.2, **_MARKS[name]) for name in marks]
+        handles = [axes.axvline(places[name], linewidth=1.2, **_MARKS[name]) for name in marks]
         axes.set_xlim(0, right)
         style.number_ticks(axes.xaxis, 6)
         drawing.from_zero(axes, drawing.top_of([values]))
@@ -132,8 +133,8 @@ def _end_of_interest(f: Array, catch: Array | None) -> float:
 def _draw_kobe(
     axes: "Axes", biomass: Interval[Array], fishing: Interval[Array], right: float, top: float
 ) -> list["Artist"]:
-    for x, y, colour in (((0, 1), (1, top), style.VERMILION), ((1, right), (0, 1), style.SKY)):
-        axes.fill_between(x, *y, color=colour, alpha=0.18, linewidth=0)
+    for across, up, colour in (((0, 1), (1, top), style.VERMILION), ((1, right), (0, 1), style.SKY)):
+        axes.fill_between(across, *up, color=colour, alpha=0.18, linewidth=0)
     for rule in (axes.axhline, axes.axvline):
         rule(1, color=style.BLACK, linewidth=0.9, linestyle="--")
     x, y = biomass.estimate, fishing.estimate

@@ -58,7 +58,8 @@ def plot_at_age(fit: Fit) -> "Figure":
     with np.errstate(invalid="ignore"):
         size = np.nan_to_num(fit.numbers / drawing.mean_known(fit.numbers, 0))
     area = (72 * min(0.15, 1.6 / len(fit.ages), 3.5 / len(fit.years))) ** 2 / 2
-    numbers.scatter(*np.meshgrid(fit.years, fit.ages), s=area * size.T, color=style.BLUE, alpha=0.6, linewidths=0)
+    years, ages = np.meshgrid(fit.years, fit.ages)
+    numbers.scatter(years, ages, s=area * size.T, color=style.BLUE, alpha=0.6, linewidths=0)
     numbers.set_ylim(fit.ages[0] - 0.8, fit.ages[-1] + 0.8)
     style.whole_ticks(numbers.yaxis, 10)
     drawing.by_year(numbers, fit.years, "Age", "Numbers at age")
