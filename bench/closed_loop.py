@@ -63,7 +63,9 @@ def run(replicates=50):
     fit = yc.read_model(COD / "model.cfg").fit(yc.read(COD))
     with TemporaryDirectory() as folder:
         taken, peak, failed = whole_command(fit, replicates, folder)  # first: a child's peak starts from this process's
-        scaled = "" if replicates == SCENARIO else f", so at most {duration(taken * SCENARIO / replicates)} for 1,000"
+        scaled = (
+            "" if replicates == SCENARIO else f", so at most {taken * SCENARIO / replicates / 60:.1f} minutes for 1,000"
+        )
         print(f"  {replicates:,} replicates of {YEARS} years on two threads: {duration(taken)}{scaled}")
         show_limit("peak memory", peak, 500, "{:.0f} MB".format)
         show_limit("failed fits", failed, 0.005, "{:.2%}".format)

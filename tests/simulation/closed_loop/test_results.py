@@ -32,9 +32,9 @@ def loop(kind="plain", procedures=None, **settings):
 def test_rows_do_not_depend_on_the_replicates_that_run_together(kind, monkeypatch):
     truth = yc.Truth(recruitment=("ricker", "beverton_holt", "segmented"), survey_autocorrelation=0.3)
     design = loop(kind, {"quick": QUICK, "own": yc.Procedure(of_all_data)}, operating_models=truth, years=2)
-    expected = design.run(17, workers=1)
+    expected = design.run(34, workers=1, shard=(4, 4))
     monkeypatch.setattr(running, "LARGEST_TASK", 1)
-    assert_same_rows(design.run(17, workers=2), expected)
+    assert_same_rows(design.run(34, workers=2, shard=(4, 4)), expected)
     assert not expected.problems()
 
 

@@ -20,7 +20,7 @@ from yearclass.simulation.closed_loop.truth import Truth
 
 WINDOW = 5  # years
 FEWEST_PAIRS = 5
-DRAWN_TOGETHER = 16  # replicates; a product of matrices rounds by its shape, so the shape never changes
+DRAWN_TOGETHER = 32  # replicates; a product of matrices rounds by its shape, so the shape never changes
 BIOLOGY = ("natural_mortality", "weight", "maturity", "fishing_before_spawning", "mortality_before_spawning")
 
 
@@ -128,11 +128,10 @@ class Basis:
         solution, replicates = self.fit.solution, noise.replicates
         if not self.truth.uncertainty:
             return solution.fitter.cases(np.tile(solution.point, (len(replicates), 1)))
-        first, size = replicates.start - replicates.start % DRAWN_TOGETHER, solution.uncertainty.root.shape[1]
-        points = [
-            solution.drawn(Noise(noise.seed, range(start, start + DRAWN_TOGETHER)).normals("estimates", size)).points
-            for start in range(first, replicates.stop, DRAWN_TOGETHER)
-        ]
+        first = replicates.start - replicates.start % DRAWN_TOGETHER
+        whole = range(first, replicates.stop + -replicates.stop % DRAWN_TOGETHER)
+        normals = Noise(noise.seed, whole).normals("estimates", solution.uncertainty.root.shape[1])
+        points = [solution.drawn(block).points for block in np.split(normals, len(whole) // DRAWN_TOGETHER)]
         return solution.fitter.cases(np.vstack(points)[replicates.start - first :][: len(replicates)])
 
     def expected(self, table: Array, *, weights: bool = False) -> Array:
