@@ -85,8 +85,9 @@ class Assembly:
         self._positions = {series.name: position for position, series in enumerate(stock.series)}
         self._inputs: dict[tuple[int, str], Input] = {}
         self._chosen: dict[str, Mapping[str, Any]] = {}
-        self.weights = {**self.choices("weights", fields=True), **dict.fromkeys(self.model.exclude, 0.0)}
-        self._check_names("exclude", self.model.exclude, fields=True)
+        excluded: Iterable[str] = getattr(model, "exclude", ())
+        self.weights = {**self.choices("weights", fields=True), **dict.fromkeys(excluded, 0.0)}
+        self._check_names("exclude", excluded, fields=True)
         for series in stock.series:
             if series.plus_age is not None:
                 self.input(series, "plus_age").fixed()

@@ -187,7 +187,7 @@ def _ties(assembly: Assembly, surveys: list[Survey], catch: Array, oldest: int) 
         seen[caught[len(caught) // 2]] = True
     sources = caught[seen[caught]]
     ties = np.where(seen, -1, sources[np.abs(np.arange(len(ages))[:, None] - sources).argmin(axis=1)])
-    for column in np.flatnonzero(~seen[: oldest + 1]):
+    for column in np.flatnonzero(~seen[: oldest + 1]).tolist():
         assembly.notes.append(
             f"No survey sees the last year's fish of age {ages[column]}: their F is that of age {ages[ties[column]]}."
         )

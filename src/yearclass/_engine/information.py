@@ -145,7 +145,7 @@ def _of_penalty(penalty: Penalty, variance: Table, numbers: dict[int, int], slot
     """Each innovation is a deviation less the correlation times the one before."""
     correlation, span = penalty.correlation, penalty.deviations.span
     if isinstance(correlation, Table):
-        correlation = next(slot.value for slot in slots if slot.table.cell == correlation.cell)  # type: ignore[union-attr]
+        correlation = next(slot.value for slot in slots if slot.table.cell == correlation.cell)
     rows = np.zeros((len(span), len(span)))
     rows.flat[:: len(span) + 1], rows.flat[1 :: len(span) + 1] = 1.0, -correlation
     free = [row for row, cell in enumerate(span) if cell in numbers]

@@ -1,7 +1,7 @@
 """Observations beside their predictions, and the guesses at starting values that are made from them."""
 
+import dataclasses
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from yearclass._core.builder import Builder, Table
@@ -11,7 +11,7 @@ from yearclass.components.base import Component
 from yearclass.components.custom import CustomLikelihood
 
 
-@dataclass(slots=True)
+@dataclasses.dataclass(slots=True)
 class Observation:
     """One field of one series. `observed` is [years, the series' ages or 1], and `predicted` is as wide or wider.
 
@@ -27,13 +27,13 @@ class Observation:
     predicted: Table
     first_column: int = 0
     impossible: Mask | None = None
-    estimated: list[int] = field(default_factory=list)
-    variances: list[Table] = field(default_factory=list)
-    settings: dict[str, Table] = field(default_factory=dict)
-    pairs: Table = field(init=False)
-    weights: Table = field(init=False)
-    counts: Table = field(init=False)
-    summary: Table = field(init=False)
+    estimated: list[int] = dataclasses.field(default_factory=list)
+    variances: list[Table] = dataclasses.field(default_factory=list)
+    settings: dict[str, Table] = dataclasses.field(default_factory=dict)
+    pairs: Table = dataclasses.field(init=False)
+    weights: Table = dataclasses.field(init=False)
+    counts: Table = dataclasses.field(init=False)
+    summary: Table = dataclasses.field(init=False)
 
     @property
     def name(self) -> str:

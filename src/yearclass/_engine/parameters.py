@@ -1,6 +1,6 @@
 """The parameters of a model: their names, defaults and bounds, and what the user changes in them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from math import inf
 from typing import Literal
@@ -98,7 +98,7 @@ class Parameters:
             choice, slots = choices[name], self.find(name)
             if not isinstance(choice, Parameter):
                 choice = Parameter(value=choice, fixed=True)
-            values = choice.value if isinstance(choice.value, tuple) else (choice.value,) * len(slots)
+            values = choice.value if isinstance(choice.value, Sequence) else (choice.value,) * len(slots)
             if len(values) != len(slots):
                 raise InputError(f"parameter {name!r} has {len(slots)} elements, but {len(values)} values were given")
             for slot, value in zip(slots, values, strict=True):

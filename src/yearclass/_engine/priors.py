@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from yearclass._core.builder import Table
 from yearclass._core.linear import Design
+from yearclass._core.program import Array
 from yearclass._core.terms import Autoregression
 from yearclass._engine.arithmetic import logarithm
 from yearclass._engine.assembly import Assembly
@@ -21,7 +22,7 @@ def add_lognormal_prior(assembly: Assembly, name: str, logs: Design, median: Arr
     _add_normal(assembly, f"{name}.lognormal_prior", logs.copy(), np.log(median), sd)
 
 
-def _add_normal(assembly: Assembly, name: str, design: Design, mean: float, sd: float) -> None:
+def _add_normal(assembly: Assembly, name: str, design: Design, mean: Array | float, sd: float) -> None:
     design.constant -= mean
     builder, distance = assembly.builder, design.build(assembly.builder)
     log_sd = builder.constant(np.log(sd))

@@ -34,7 +34,7 @@ class CompiledFitter(Loaded, Fitter):
         return values.clip(self.parameters.lower, self.parameters.upper)
 
     @lazy
-    def value_and_gradient(self) -> Callable[[Array], tuple[float, Array]]:  # type: ignore[override]
+    def value_and_gradient(self) -> Callable[[Array], tuple[float, Array]]:
         return self.new_workspace(self.starting_values()).value_and_gradient
 
     def solve(

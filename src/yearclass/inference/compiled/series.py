@@ -41,9 +41,8 @@ def series_fit(loaded: Loaded, values: Array, seen: Observation) -> SeriesFit:
     residuals, effects = standardised(errors, variance, **scalars)
     tables = (observed, predicted, residuals, np.sqrt(variance))
     shaped = [table[:, 0] for table in tables] if seen.field == "total" else list(tables)
-    return SeriesFit(
-        *labels, shaped[0], shaped[1], shaped[2], shaped[3], effects, *(scalars.get(key, 0.0) for key in CORRELATIONS)
-    )
+    year, across_ages, across_years = (scalars.get(key, 0.0) for key in CORRELATIONS)
+    return SeriesFit(*labels, shaped[0], shaped[1], shaped[2], shaped[3], effects, year, across_ages, across_years)
 
 
 def multinomial_constant(fitted: SeriesFit, seen: Observed) -> float:
