@@ -102,4 +102,4 @@ def test_any_model_ends_with_a_true_status(kind, data):
             assert projected_gradient(problem, x) == pytest.approx(fit.max_gradient, abs=1e-9)
             assert fit.objective <= problem.value_and_gradient(problem.start)[0]
     else:
-        assert fit.status.code in fit.notes[0]
+        assert fit.status.message in fit.notes[0]
