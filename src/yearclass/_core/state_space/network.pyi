@@ -17,7 +17,7 @@ class Network:
         states: int,
         parameters: int,
         constants: _Array,
-        links: list[tuple[int, int, int, float | _Array] | tuple[int, int, Curve]],
+        links: list[tuple[int, int, int, float | NDArray[np.floating]] | tuple[int, int, Curve]],
         takers: Sequence[int],
         keys: NDArray[np.intc],
         weights: _Array,

@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from yearclass._core.state_space.curves import Curve
 from yearclass._core.state_space.network import Network
 from yearclass._engine.state_space.records import NONE, Array, Keys, Mask
 
-Coefficient = float | Array
+Coefficient = float | NDArray[np.floating]
 Key = int | Keys
 
 

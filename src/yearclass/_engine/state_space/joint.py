@@ -190,7 +190,7 @@ class Joint:
         needed = seen if observations.link is None else seen | formulas.extended(observations.link != NONE, False)
         predictions = Predictions(self._population, series, needed)
         for key, form in predictions.log_abundances.items():
-            self.log_abundances[key] = form.node(), seen.any(axis=1)
+            self.log_abundances[key] = form.node(), np.any(seen, axis=1)
         effect = self._add_year_effect(series)
         fitted = Fitted(len(residuals.nodes), [], seen)
         for column in predictions.columns:

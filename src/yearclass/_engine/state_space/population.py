@@ -34,7 +34,7 @@ class Population:
         ]
         self._alive: dict[tuple[int, float | bytes], Form] = {}
         self._caught: dict[tuple[str, int], list[Part]] = {}
-        self._mature = structure.maturity.any(axis=0).tolist()
+        self._mature = np.any(structure.maturity, axis=0).tolist()
 
     def states(self, name: str) -> list[Form]:
         return self.formulas.states[self.table.groups[name][0]]

@@ -89,7 +89,7 @@ class Predictions:
         return [population.weighed(alive, age) if series.measure == "biomass" else alive]
 
     def _term(self, term: Regression | Deviations | Density) -> Form:
-        formulas, needed = self.formulas, None if self.needed is None else self.needed.any(axis=1)
+        formulas, needed = self.formulas, None if self.needed is None else np.any(self.needed, axis=1)
         if isinstance(term, Deviations):
             return self.population.states(f"deviations:{term.name}")[0]
         if isinstance(term, Density):

@@ -77,7 +77,7 @@ def after_first(years: Mask) -> Mask:
 
 def error_years(observations: Observations) -> Mask:
     """The years with a value and, if errors carry over from year to year, those between."""
-    seen = ~np.isnan(observations.log_values).all(axis=1)
+    seen = np.any(~np.isnan(observations.log_values), axis=1)
     if observations.year_correlation == NONE:
         return seen
     return np.logical_or.accumulate(seen) & np.logical_or.accumulate(seen[::-1])[::-1]
