@@ -147,3 +147,21 @@ def test_a_new_estimator_may_bring_a_quantity_that_has_no_truth(tmp_path):
     wider = yc.Sweep(sample, {"mean": mean, "spread": spread}, quantities)
     assert_same_rows(wider.run(4, tmp_path), wider.run(4))
     assert simple().run(5, tmp_path).missing(5) == 1
+
+
+@pytest.mark.parametrize("failures", [1, 3])
+def test_a_later_release_may_differ_in_the_odd_failed_fit_only(tmp_path, monkeypatch, failures):
+    simple().run(4, tmp_path)
+    run = Job.run
+
+    def failing(job, names, replicates):
+        rows, lost = run(job, names, replicates), np.array([replicates]) < failures
+        return rows | {"converged": ~lost, "centre": np.where(lost, np.nan, rows["centre"])}
+
+    monkeypatch.setattr(manifest, "__version__", "9.0")
+    monkeypatch.setattr(Job, "run", failing)
+    if failures == 1:
+        assert not simple().run(5, tmp_path).missing(5)
+    else:
+        with pytest.raises(yc.InputError, match="converged = 1"):
+            simple().run(5, tmp_path)

@@ -50,7 +50,11 @@ def doubts(folder: Folder, run: Manifest) -> dict[Key, list[tuple[Names, range]]
 
 
 def check_replay(folder: Folder, block: Block) -> None:
-    """Refuse rows that are not the stored ones. A fit that failed both times need not have failed in the same place."""
+    """Refuse rows that are not the stored ones.
+
+    Where a failed search stops, and whether a hard one fails at all, turns on rounding. So estimates count only if they
+    converged both times, and convergence itself only if it changed in most of the rows.
+    """
     manifest = folder.manifest
     columns = [name for name in manifest.measures if all(name in one.measures for one in folder.manifests)]
     columns = ["converged", *(name for name in columns if name in block.columns)]
@@ -61,8 +65,10 @@ def check_replay(folder: Folder, block: Block) -> None:
         for column in columns:
             old, new = stored[name][column][kept], block.columns[column][row]
             differs = ~np.isclose(new, old, rtol=TOLERANCE, atol=1e-12, equal_nan=True)
-            if column != "converged" and not column.endswith("_true"):
-                differs &= block.columns["converged"][row]
+            if column == "converged":
+                differs &= differs.mean() > 0.5
+            elif not column.endswith("_true"):
+                differs &= block.columns["converged"][row] & stored[name]["converged"][kept]
             for at in np.flatnonzero(differs):
                 raise _refusal(
                     folder,
