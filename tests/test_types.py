@@ -11,6 +11,7 @@ import pytest
 
 import yearclass as yc
 
+ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = Path(yc.__file__).parent
 REVEALED = {
     "yc.example()": "Stock",
@@ -37,9 +38,10 @@ def test_a_script_has_concrete_types_and_a_misspelt_name_is_an_error(checker, tm
     lines = [*HEAD, *(f"reveal_type({expression})" for expression in REVEALED), *MISSPELT]
     (tmp_path / "script.py").write_text("\n".join(lines))
     (tmp_path / "pyrightconfig.json").write_text('{"typeCheckingMode": "standard"}')
-    own = ["--pythonpath", sys.executable] if checker == "basedpyright" else ["--follow-imports=silent"]
-    command = [sys.executable, "-m", checker, *own, "script.py"]
-    output = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    own = ["--pythonpath", sys.executable] if checker == "basedpyright" else []
+    command = [sys.executable, "-m", checker, *own, tmp_path / "script.py"]
+    home = ROOT if checker == "mypy" else tmp_path  # where the cache of `make lint` is
+    output = subprocess.run(command, cwd=home, capture_output=True, text=True).stdout
     said = re.findall(r"script\.py:(\d+)[\d:]* ?-? ?(note|information|error): (.*)", output)
     types = {lines[int(line) - 1]: text.rpartition(' is "')[2] for line, _, text in said if ' is "' in text}
     for expression, name in REVEALED.items():

@@ -26,7 +26,7 @@ SHOWN_IN_THE_MANUAL = {
 
 def arguments(function):
     """Each as [name, kind, whether it may be left out]."""
-    if inspect.isclass(function) and issubclass(function, Exception):
+    if not callable(function) or (inspect.isclass(function) and issubclass(function, Exception)):
         return []
     found = inspect.signature(function).parameters.values()
     return [[one.name, one.kind.name, one.default is not one.empty or "VAR" in one.kind.name] for one in found]
