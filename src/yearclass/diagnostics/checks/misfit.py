@@ -189,9 +189,7 @@ def _given_ties(fit: Fit) -> Iterator[tuple[float, Doubt]]:
     if fit.converged and freed.converged:
         gain = max(fit.solution.minimum(0.0) - freed.solution.minimum(0.0), 0.0)
         ratio = float(freed.solution.tables[size][-1] / fit.solution.tables[size][-1])
-        message = (
-            f"The data reject that {what}: once it is estimated, the last stock is {ratio:.2f} times as large."
-        )
+        message = f"The data reject that {what}: once it is estimated, the last stock is {ratio:.2f} times as large."
         chance = 2 * _beyond(sqrt(2 * gain)) if abs(log(ratio)) > MATERIAL_CHANGE else 1.0
         yield chance, Doubt(message, f'Fit with {setting}="estimate".')
 
