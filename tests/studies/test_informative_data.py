@@ -78,7 +78,7 @@ def test_more_data_and_fewer_unknowns_fail_less(results):
 def test_the_report_has_both_figures_and_every_table(results, tmp_path):
     pytest.importorskip("matplotlib")
     page = InformativeData().write(results, tmp_path)[1].read_text("utf-8")
-    assert page.count("<img") == 2
+    assert page.count("<figure") == 2
     assert all(f"Table {number}:" in page for number in range(6, 12))
 
 

@@ -91,7 +91,7 @@ class Curve:
             "mortality": batch.z[:, 0],
             "from_age": batch.from_age,
             "converged": status == 0,
-            "reason": [batch.STATUSES[code].replace("_", " ") if code else "" for code in status.tolist()],
+            "reason": [batch.STATUSES[code] if code else "" for code in status.tolist()],
         }
 
 
