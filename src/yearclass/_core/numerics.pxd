@@ -75,7 +75,9 @@ cdef extern from "kernels.h" nogil:
         bint mean_alive(
             const double* total, const double* survival, double* mean, double* slope, double least, ptrdiff_t n
         ) nogil
-        void take_catch(const double* numbers, const double* fishing, const double* mean, double* out, ptrdiff_t n) nogil
+        void take_catch(
+            const double* numbers, const double* fishing, const double* mean, double* out, ptrdiff_t n
+        ) nogil
         void reverse_catch(
             const double* numbers, const double* fishing, const double* mean, const double* slope, const double* seed,
             double* by_numbers, double* by_fishing, double* by_total, ptrdiff_t n,
