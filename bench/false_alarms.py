@@ -18,7 +18,5 @@ def run(replicates=100):
                 again = model.fit(fit.simulate(0, replicate, process=process), start=fit)
                 names = [check.name for check in yc.checks(again) if check.status != "pass"]
                 warned.update([*names, *["any"] * bool(names)])
-            print(
-                f"  {stock.name}, {type(model).__name__}{', new states' * process}: of {replicates} fits, {dict(warned.most_common())}",
-                flush=True,
-            )
+            label = type(model).__name__ + ", new states" * process
+            print(f"  {stock.name}, {label}: of {replicates} fits, {dict(warned.most_common())}", flush=True)
