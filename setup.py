@@ -1,4 +1,8 @@
-"""Builds the compiled core. YEARCLASS_SANITIZE=1 adds bounds checks, AddressSanitizer and UBSan."""
+"""Builds the compiled core.
+
+YEARCLASS_SANITIZE=1 adds bounds checks, AddressSanitizer and UBSan. YEARCLASS_QUICK=1 leaves out optimisation, for
+checks of packaging.
+"""
 
 import os
 import sys
@@ -10,7 +14,8 @@ from setuptools import Extension, setup
 
 SANITIZE = os.environ.get("YEARCLASS_SANITIZE") == "1"
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] if SANITIZE else []
-OPTIMISE = ["-O1", "-g"] if SANITIZE else ["-O3", "-g0"]
+LEVEL = "-O0" if os.environ.get("YEARCLASS_QUICK") == "1" else "-O3"
+OPTIMISE = ["-O1", "-g1"] if SANITIZE else [LEVEL, "-g0"]
 # Long loops call csrc/, and the compiler's own vector code only slows the short ones that are left.
 FLAGS = ["-fno-math-errno", "-fno-trapping-math", "-fno-tree-vectorize"]
 COMPILE = [] if sys.platform == "win32" else [*OPTIMISE, *FLAGS, *SANITIZERS]
