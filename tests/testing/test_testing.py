@@ -3,7 +3,7 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import find, given, settings
+from hypothesis import Phase, find, given, settings
 from hypothesis import strategies as st
 
 import yearclass as yc
@@ -84,7 +84,7 @@ def test_stocks_have_closed_years_gaps_and_zeros(blemish):
     def blemished(stock):
         return any(fleet.at_age is not None and blemish(fleet.at_age) for fleet in stock.fleets)
 
-    assert blemished(find(testing.stocks(), blemished, settings=settings(max_examples=300, phases=["generate"])))
+    assert blemished(find(testing.stocks(), blemished, settings=settings(max_examples=300, phases=[Phase.generate])))
 
 
 def test_bad_arguments_are_refused_at_once():
