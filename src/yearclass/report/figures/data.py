@@ -1,6 +1,6 @@
 """Figures of the observations beside what a fit predicts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -66,9 +66,12 @@ def plot_residuals(fit: Fit, series: str | Iterable[str] | None = None, *, one_s
     With `one_step` they are one-step-ahead residuals.
     """
     chosen = chosen_series(fit, series)
-    if one_step:
-        found = one_step_ahead(fit)
-        chosen = [replace(fitted, residuals=found[f"{fitted.series}.{fitted.field}"]) for fitted in chosen]
+    return draw_residuals(fit, chosen, one_step_ahead(fit) if one_step else fit.residuals)
+
+
+def draw_residuals(fit: Fit, series: Iterable[SeriesFit], residuals: Mapping[str, Array]) -> "Figure":
+    """As `plot_residuals`, for residuals that are already known, keyed like `fit.series`."""
+    chosen = [replace(fitted, residuals=residuals[f"{fitted.series}.{fitted.field}"]) for fitted in series]
     aged = [fitted for fitted in chosen if fitted.ages is not None]
     labels = [f"{key:+}".replace("-", "−") for key in KEY_RESIDUALS] if aged else []
     most_ages = max((len(fitted.residuals.T) for fitted in aged), default=1)

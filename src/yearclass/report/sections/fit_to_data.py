@@ -9,7 +9,7 @@ from yearclass.diagnostics.residuals.one_step import one_step_ahead
 from yearclass.diagnostics.residuals.runs import runs_test
 from yearclass.inference.fit import Fit
 from yearclass.report.figures.catch import plot_catch
-from yearclass.report.figures.data import FIELDS, LARGEST_BUBBLE, plot_fit, plot_residuals, seen_columns
+from yearclass.report.figures.data import FIELDS, LARGEST_BUBBLE, draw_residuals, plot_fit, seen_columns
 from yearclass.report.page import Block, Numerals, Plot, Table, rounded
 
 MOST_AGE_PANELS = 24
@@ -61,4 +61,4 @@ def residuals(fit: Fit) -> Iterator[Block]:
         caption += f" Those outlined in black exceed {LARGEST_BUBBLE:g}, and are drawn at that size."
     if any(fitted.year_effects is not None for fitted in aged):
         caption += " A year effect is the error that all ages of a survey share."
-    yield Plot(plot_residuals(fit, one_step=True), caption)
+    yield Plot(draw_residuals(fit, fit.series.values(), found), caption)
