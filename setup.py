@@ -29,7 +29,7 @@ def extension(source: Path) -> Extension:
         [source.as_posix(), *(sorted(path.as_posix() for path in Path("csrc").glob("*.c")) if linked else [])],
         include_dirs=["csrc", numpy.get_include()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_25_API_VERSION")],
-        depends=sorted(path.as_posix() for path in Path("csrc").glob("*.h")),
+        depends=sorted(path.as_posix() for path in Path("csrc").glob("*.h" if linked else "kernels.h")),
         extra_compile_args=COMPILE,
         extra_link_args=SANITIZERS,
     )

@@ -37,6 +37,17 @@ static int within(const double *x, double low, double high, ptrdiff_t n) {
     return n > 0 ? inside & all_within(load_masked(x, first_lanes(n), broadcast(low)), low, high) : inside;
 }
 
+INLINE vector magnitude(vector x) { return from_bits(to_bits(x) & ~SIGN_BIT); }
+
+INLINE void largest_step(const double *x, vector *most, COLUMNS) { EACH *most = larger(magnitude(LOAD(x, j)), *most); }
+
+static double largest_magnitude(const double *x, ptrdiff_t n) {
+    vector most = broadcast(0.0);
+    ACROSS_COLUMNS(n, 1, largest_step, x, &most);
+    UNROLLED for (int lane = 1; lane < LANES; lane++) most = larger(shift_down(most, most), most);
+    return first_lane(most);
+}
+
 /* Row k of a ragged table runs from cell starts[k] to starts[k + 1]. Neighbouring rows of one width go together. */
 
 INLINE ptrdiff_t rows_alike(const int *starts, ptrdiff_t rows) {
@@ -45,17 +56,38 @@ INLINE ptrdiff_t rows_alike(const int *starts, ptrdiff_t rows) {
     return count;
 }
 
+/* Sets out[k] to the sum of the lanes of x[k], or adds that to it, for k < count <= LANES. */
+INLINE void put_sums(const vector *x, ptrdiff_t count, int add, double *out) {
+    int masked = count < LANES;
+    vector sums = sum_each(x);
+    if (add) sums += load_part(out, masked, first_lanes(count));
+    store_part(out, sums, masked, first_lanes(count));
+}
+
+INLINE vector row_total_step(const double *x, const double *weight, int weighted, COLUMNS) {
+    vector sum = LOAD(x, 0);
+    if (weighted) sum *= LOAD(weight, 0);
+    UNROLLED for (int j = 1; j < vectors; j++) {
+        if (weighted) sum = multiply_add(LOAD(x, j), LOAD(weight, j), sum);
+        else sum += LOAD(x, j);
+    }
+    return sum;
+}
+
 INLINE void totals_step(const double *x, const double *weight, int weighted, double *out, ptrdiff_t rows,
                         ptrdiff_t width, COLUMNS) {
-    for (ptrdiff_t row = 0; row < rows; row++, x += width, weight += width) {
-        vector sum = LOAD(x, 0);
-        if (weighted) sum *= LOAD(weight, 0);
-        UNROLLED for (int j = 1; j < vectors; j++) {
-            if (weighted) sum = multiply_add(LOAD(x, j), LOAD(weight, j), sum);
-            else sum += LOAD(x, j);
+    for (; rows > 1; rows -= LANES, out += LANES) {
+        vector sums[LANES];
+        UNROLLED for (int row = 0; row < LANES; row++) {
+            sums[row] = broadcast(0.0);
+            if (row >= rows) continue;
+            sums[row] = row_total_step(x, weight, weighted, column, vectors, masked, mask);
+            x += width, weight += width;
         }
-        out[row] = column ? out[row] + sum_lanes(sum) : sum_lanes(sum);
+        put_sums(sums, rows < LANES ? rows : LANES, column > 0, out);
+        if (rows <= LANES) return;
     }
+    *out = (column ? *out : 0.0) + sum_lanes(row_total_step(x, weight, weighted, column, vectors, masked, mask));
 }
 
 static void row_totals(const double *x, const double *weight, const int *starts, double *out, ptrdiff_t rows) {
@@ -68,27 +100,41 @@ static void row_totals(const double *x, const double *weight, const int *starts,
     }
 }
 
-INLINE void spread_step(const double *level, const double *weight, int weighted, double *out, ptrdiff_t rows,
-                        ptrdiff_t width, COLUMNS) {
+typedef enum { LEVEL, LEVEL_TIMES_CELL, LEVEL_LESS_CELL } row_action;
+
+INLINE void spread_step(row_action action, vector scale, const double *level, const double *cell, double *out,
+                        ptrdiff_t rows, ptrdiff_t width, COLUMNS) {
     /* A load just after a masked store that it overlaps is slow, so then the even rows go before the odd. */
     for (ptrdiff_t first = 0; first <= masked; first++)
         for (ptrdiff_t row = first; row < rows; row += 1 + masked) {
             vector factor = broadcast(level[row]);
+            const double *source = cell + row * width;
             double *target = out + row * width;
-            UNROLLED for (int j = 0; j < vectors; j++) {
-                if (weighted) STORE(target, j, multiply_add(factor, LOAD(weight + row * width, j), LOAD(target, j)));
-                else STORE(target, j, factor + LOAD(target, j));
+            EACH {
+                if (action == LEVEL) STORE(target, j, factor + LOAD(target, j));
+                else if (action == LEVEL_TIMES_CELL) STORE(target, j, multiply_add(factor, LOAD(source, j), LOAD(target, j)));
+                else STORE(target, j, multiply_add(scale, factor - LOAD(source, j), LOAD(target, j)));
             }
         }
 }
 
-static void add_to_rows(const double *level, const double *weight, const int *starts, double *out, ptrdiff_t rows) {
+INLINE void spread(row_action action, double scale, const double *level, const double *cell, const int *starts,
+                   double *out, ptrdiff_t rows) {
     for (ptrdiff_t count; rows > 0; rows -= count, starts += count, level += count) {
         ptrdiff_t first = starts[0], width = starts[1] - first;
         count = rows_alike(starts, rows);
-        if (weight) ACROSS_COLUMNS(width, 2, spread_step, level, weight + first, 1, out + first, count, width);
-        else ACROSS_COLUMNS(width, 2, spread_step, level, out + first, 0, out + first, count, width);
+        ACROSS_COLUMNS(width, 2, spread_step, action, broadcast(scale), level, cell + first, out + first, count, width);
     }
+}
+
+static void add_to_rows(const double *level, const double *weight, const int *starts, double *out, ptrdiff_t rows) {
+    if (weight) spread(LEVEL_TIMES_CELL, 1.0, level, weight, starts, out, rows);
+    else spread(LEVEL, 1.0, level, out, starts, out, rows);
+}
+
+static void add_row_less_cell(double scale, const double *by_row, const double *by_cell, const int *starts, double *out,
+                              ptrdiff_t rows) {
+    spread(LEVEL_LESS_CELL, scale, by_row, by_cell, starts, out, rows);
 }
 
 INLINE void outer_step(const double *level, const double *pattern, double *out, ptrdiff_t rows, ptrdiff_t width, COLUMNS) {
@@ -108,14 +154,20 @@ INLINE void both_products_step(const double *table, const double *level, const d
                                double *by_column, ptrdiff_t rows, ptrdiff_t width, COLUMNS) {
     vector part[MOST_VECTORS], sums[MOST_VECTORS];
     UNROLLED for (int j = 0; j < vectors; j++) part[j] = LOAD(pattern, j), sums[j] = LOAD(by_column, j);
-    for (ptrdiff_t row = 0; row < rows; row++) {
-        vector factor = broadcast(level[row]), along = broadcast(0.0);
-        UNROLLED for (int j = 0; j < vectors; j++) {
-            vector entry = LOAD(table + row * width, j);
-            sums[j] = multiply_add(entry, factor, sums[j]);
-            along = multiply_add(entry, part[j], along);
+    for (ptrdiff_t first = 0; first < rows; first += LANES) {
+        vector along[LANES];
+        ptrdiff_t count = rows - first < LANES ? rows - first : LANES;
+        UNROLLED for (int row = 0; row < LANES; row++) {
+            along[row] = broadcast(0.0);
+            if (row >= count) continue;
+            EACH {
+                vector entry = LOAD(table + (first + row) * width, j);
+                sums[j] = multiply_add(entry, broadcast(level[first + row]), sums[j]);
+                along[row] = multiply_add(entry, part[j], along[row]);
+            }
         }
-        by_row[row] += sum_lanes(along);
+        if (count == 1) by_row[first] += sum_lanes(along[0]);
+        else put_sums(along, count, 1, by_row + first);
     }
     UNROLLED for (int j = 0; j < vectors; j++) STORE(by_column, j, sums[j]);
 }

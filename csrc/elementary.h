@@ -4,6 +4,7 @@
 /* ln 2 in two parts. The first ends in 21 zero bits, so its product with any exponent is exact. */
 #define LN2_HIGH 0x1.62e42feep-1
 #define LN2_LOW 0x1.a39ef35793c76p-33
+#define SIGN_BIT UINT64_C(0x8000000000000000)
 #define ONE_BITS UINT64_C(0x3ff0000000000000)
 #define ROOT_HALF_BITS UINT64_C(0x3fe6a09e667f3bcd)
 #define FRACTION_BITS UINT64_C(0x000fffffffffffff)
@@ -30,6 +31,7 @@ typedef union {
 
 INLINE vector_bits to_bits(vector value) { return (vector_view){.value = value}.bits; }
 INLINE vector from_bits(vector_bits bits) { return (vector_view){.bits = bits}.value; }
+INLINE double first_lane(vector value) { return (vector_view){.value = value}.lanes[0]; }
 
 /* Each formula is a long chain of dependent operations, so several vectors go through it side by side. */
 #define EACH UNROLLED for (int j = 0; j < vectors; j++)
@@ -105,17 +107,23 @@ RARE void map_with_care(elementary_function function, const double *x, double *o
     }
 }
 
-INLINE void map_step(elementary_function function, const double *x, double *out, ptrdiff_t n, COLUMNS) {
-    vector values[MOST_VECTORS];
+/* Stores the function of a step's `values`, in a row `out` of n cells. */
+INLINE void store_mapped(elementary_function function, vector *values, double *out, ptrdiff_t n, COLUMNS) {
     int usual = 1;
-    EACH values[j] = LOAD_OR_ONE(x, j);
     EACH usual &= all_within(values[j], least_ordinary(function), most_ordinary(function));
     if (usual) {
         ordinary(function, values, vectors);
         EACH STORE(out, j, values[j]);
     } else {
-        map_with_care(function, x + column, out + column, masked ? n - column : vectors * LANES);
+        EACH STORE(out, j, values[j]);
+        map_with_care(function, out + column, out + column, masked ? n - column : vectors * LANES);
     }
+}
+
+INLINE void map_step(elementary_function function, const double *x, double *out, ptrdiff_t n, COLUMNS) {
+    vector values[MOST_VECTORS];
+    EACH values[j] = LOAD_OR_ONE(x, j);
+    store_mapped(function, values, out, n, column, vectors, masked, mask);
 }
 
 static void vector_exp(const double *x, double *out, ptrdiff_t n) {
@@ -149,4 +157,40 @@ static double weighted_log(const double *x, const double *weight, double *ratio,
     int usual = 1;
     ACROSS_COLUMNS(n, TILE_VECTORS, weighted_log_step, x, weight, ratio, &sum, &usual);
     return usual ? sum_lanes(sum) : weighted_log_with_care(x, weight, ratio, n);
+}
+
+RARE double log_residuals_with_care(const double *log_observed, const double *predicted, const double *precision,
+                                    double *residual, double *pull, double *reciprocal, ptrdiff_t n) {
+    double total = 0.0;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        residual[i] = log_observed[i] - log(predicted[i]);
+        pull[i] = precision[i] * residual[i];
+        reciprocal[i] = 1.0 / predicted[i];
+        total += pull[i] * residual[i];
+    }
+    return total;
+}
+
+INLINE void log_residuals_step(const double *log_observed, const double *predicted, const double *precision,
+                               double *residual, double *pull, double *reciprocal, vector *sum, int *usual, COLUMNS) {
+    vector values[MOST_VECTORS], inverse[MOST_VECTORS];
+    EACH values[j] = LOAD_OR_ONE(predicted, j);
+    EACH *usual &= all_within(values[j], 1e-280, 1e280);
+    ordinary_log(values, inverse, vectors);
+    EACH {
+        vector error = LOAD(log_observed, j) - values[j], weighted = LOAD(precision, j) * error;
+        STORE(residual, j, error);
+        STORE(pull, j, weighted);
+        STORE(reciprocal, j, inverse[j]);
+        *sum = multiply_add(weighted, error, *sum);
+    }
+}
+
+static double log_residuals(const double *log_observed, const double *predicted, const double *precision,
+                            double *residual, double *pull, double *reciprocal, ptrdiff_t n) {
+    vector sum = broadcast(0.0);
+    int usual = 1;
+    ACROSS_COLUMNS(n, TILE_VECTORS, log_residuals_step, log_observed, predicted, precision, residual, pull, reciprocal,
+                   &sum, &usual);
+    return usual ? sum_lanes(sum) : log_residuals_with_care(log_observed, predicted, precision, residual, pull, reciprocal, n);
 }

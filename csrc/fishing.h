@@ -1,16 +1,16 @@
 /* The passes over whole tables that fishing and its reverse need, each fused into one. */
 
-INLINE void mortality_step(const double *natural, const double *fishing, double *total, double *minus, COLUMNS) {
-    EACH {
-        vector sum = LOAD(natural, j) + LOAD(fishing, j);
-        STORE(total, j, sum);
-        STORE(minus, j, -sum);
-    }
+INLINE void mortality_step(const double *natural, const double *fishing, double *total, double *survival, ptrdiff_t n,
+                           COLUMNS) {
+    vector sums[MOST_VECTORS];
+    EACH sums[j] = LOAD(natural, j) + LOAD(fishing, j);
+    EACH STORE(total, j, sums[j]);
+    EACH sums[j] = -sums[j];
+    store_mapped(EXP, sums, survival, n, column, vectors, masked, mask);
 }
 
 static void survive(const double *natural, const double *fishing, double *total, double *survival, ptrdiff_t n) {
-    ACROSS_COLUMNS(n, 2, mortality_step, natural, fishing, total, survival);
-    vector_exp(survival, survival, n);
+    ACROSS_COLUMNS(n, MOST_VECTORS, mortality_step, natural, fishing, total, survival, n);
 }
 
 INLINE void reverse_survive_step(const double *survival, const double *by_survival, double *by_total,

@@ -20,13 +20,29 @@ typedef struct {
     ptrdiff_t n;
 } yearclass_product;
 
+#define YEARCLASS_TILE 8
+
+/* Result k of a tile gains factors[k] value[source + k stride], where the stride is 0 or 1. A factor of 0 adds nothing,
+ * whatever the cell holds. */
+typedef struct {
+    int source, stride;
+    double factors[YEARCLASS_TILE];
+} yearclass_term;
+
+/* The `size` cells from `out` on are their constants plus the terms from `first` up to `end`. */
+typedef struct {
+    const yearclass_term *first, *end;
+    int out, size;
+    double constants[YEARCLASS_TILE];
+} yearclass_tile;
+
 typedef struct {
     const char *name;
     void (*vector_exp)(const double *x, double *out, ptrdiff_t n);
     void (*vector_log)(const double *x, double *out, ptrdiff_t n);
     double (*dot)(const double *x, const double *y, ptrdiff_t n);
     void (*add_scaled)(double scale, const double *x, double *y, ptrdiff_t n);
-    void (*matrix_vector)(const double *matrix, const double *x, double *out, ptrdiff_t n);
+    void (*weigh_rows)(const double *table, const double *weight, double *out, ptrdiff_t rows, ptrdiff_t width);
     void (*rank_two_update_and_multiply)(double *matrix, const double *u, const double *v, const double *x,
                                          double *out, ptrdiff_t n);
     ptrdiff_t (*cholesky)(double *matrix, ptrdiff_t n);
@@ -57,6 +73,19 @@ typedef struct {
     void (*take_catch)(const double *numbers, const double *fishing, const double *mean, double *out, ptrdiff_t n);
     void (*reverse_catch)(const double *numbers, const double *fishing, const double *mean, const double *slope,
                           const double *seed, double *by_numbers, double *by_fishing, double *by_total, ptrdiff_t n);
+    void (*grow_older)(const double *before, const double *survival, const double *recruits, double *after,
+                       ptrdiff_t ages, int plus_group, ptrdiff_t years);
+    void (*reverse_grow_older)(const double *numbers, const double *survival, double *by_numbers, double *by_survival,
+                               double *by_recruits, ptrdiff_t ages, int plus_group, ptrdiff_t years);
+    void (*linear)(const yearclass_tile *tiles, ptrdiff_t count, double *value, int exponentiate);
+    void (*reverse_linear)(const yearclass_tile *tiles, ptrdiff_t count, const double *value, double *adjoint,
+                           int exponentiate);
+    void (*binomial_counts)(const double *uniform, const double *trials, const double *share, double *out, ptrdiff_t n);
+    double (*largest_magnitude)(const double *x, ptrdiff_t n);
+    double (*log_residuals)(const double *log_observed, const double *predicted, const double *precision,
+                            double *residual, double *pull, double *reciprocal, ptrdiff_t n);
+    void (*add_row_less_cell)(double scale, const double *by_row, const double *by_cell, const int *starts, double *out,
+                              ptrdiff_t rows);
 } yearclass_path;
 
 extern const yearclass_path yearclass_avx512, yearclass_avx2, yearclass_portable;

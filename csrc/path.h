@@ -7,6 +7,11 @@
  *   lane_mask, first_lanes(n)  a choice of the first n lanes, 1 <= n <= LANES
  *   load_masked, store_masked  touch only the chosen lanes; the others load as those of `fill`
  *   broadcast, multiply_add, sum_lanes
+ *   sum_each(x)                lane k is the sum of the lanes of x[k], for LANES vectors
+ *   larger(a, b)               the larger in each lane, or b if either is NaN
+ *   where_positive(test, x)    x in the lanes where test > 0, and 0 in the others
+ *   shift_up(below, x)         the last lane of `below`, and then those of x but its last
+ *   shift_down(x, above)       the lanes of x but its first, and then the first of `above`
  *   all_within(x, low, high)   whether low <= x <= high in every lane, which is false for NaN */
 #include <float.h>
 #include <math.h>
@@ -79,13 +84,17 @@ INLINE void store_part(double *target, vector value, int masked, lane_mask mask)
 #include "elementary.h"
 #include "cells.h"
 #include "fishing.h"
+#include "cohorts.h"
+#include "linear.h"
+#include "binomial.h"
 #include "products.h"
 #include "cholesky.h"
 #include "band.h"
 
 const yearclass_path PATH = {
-    PATH_NAME, vector_exp, vector_log, dot, add_scaled, matrix_vector, rank_two_update_and_multiply,
+    PATH_NAME, vector_exp, vector_log, dot, add_scaled, weigh_rows, rank_two_update_and_multiply,
     cholesky, cholesky_solve, cholesky_inverse, affine, combine, multiply, divide, add_product, within, row_totals,
     add_to_rows, outer, add_both_products, band_cholesky, band_forward, band_backward, band_inverse, add_products,
-    weighted_log, survive, reverse_survive, mean_alive, take_catch, reverse_catch,
+    weighted_log, survive, reverse_survive, mean_alive, take_catch, reverse_catch, grow_older, reverse_grow_older,
+    linear, reverse_linear, binomial_counts, largest_magnitude, log_residuals, add_row_less_cell,
 };

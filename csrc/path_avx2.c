@@ -39,6 +39,21 @@ static inline int all_within(vector x, double low, double high) {
     return _mm256_movemask_pd(_mm256_and_pd(above, _mm256_cmp_pd(x, broadcast(high), _CMP_LE_OQ))) == 0xf;
 }
 
+static inline vector larger(vector a, vector b) { return _mm256_max_pd(a, b); }
+
+static inline vector where_positive(vector test, vector x) {
+    return _mm256_and_pd(_mm256_cmp_pd(test, broadcast(0.0), _CMP_GT_OQ), x);
+}
+
+static inline vector middle(vector low, vector high) { return _mm256_permute2f128_pd(low, high, 0x21); }
+static inline vector shift_up(vector below, vector x) { return _mm256_shuffle_pd(middle(below, x), x, 5); }
+static inline vector shift_down(vector x, vector above) { return _mm256_shuffle_pd(x, middle(x, above), 5); }
+
+static inline vector sum_each(const vector *x) {
+    vector low = _mm256_hadd_pd(x[0], x[1]), high = _mm256_hadd_pd(x[2], x[3]);
+    return middle(low, high) + _mm256_blend_pd(low, high, 0xc);
+}
+
 #include "path.h"
 
 #ifdef __clang__

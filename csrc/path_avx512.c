@@ -36,6 +36,23 @@ static inline int all_within(vector x, double low, double high) {
     return _mm512_mask_cmp_pd_mask(above, x, broadcast(high), _CMP_LE_OQ) == 0xff;
 }
 
+static inline vector larger(vector a, vector b) { return _mm512_max_pd(a, b); }
+
+static inline vector where_positive(vector test, vector x) {
+    return _mm512_maskz_mov_pd(_mm512_cmp_pd_mask(test, broadcast(0.0), _CMP_GT_OQ), x);
+}
+
+static inline vector shift_up(vector below, vector x) { return (vector)_mm512_alignr_epi64((__m512i)x, (__m512i)below, 7); }
+static inline vector shift_down(vector x, vector above) { return (vector)_mm512_alignr_epi64((__m512i)above, (__m512i)x, 1); }
+
+static inline vector sum_pairs(vector a, vector b) { return _mm512_unpacklo_pd(a, b) + _mm512_unpackhi_pd(a, b); }
+static inline vector sum_quarters(vector a, vector b) { return _mm512_shuffle_f64x2(a, b, 0x88) + _mm512_shuffle_f64x2(a, b, 0xdd); }
+
+static inline vector sum_each(const vector *x) {
+    return sum_quarters(sum_quarters(sum_pairs(x[0], x[1]), sum_pairs(x[2], x[3])),
+                        sum_quarters(sum_pairs(x[4], x[5]), sum_pairs(x[6], x[7])));
+}
+
 #include "path.h"
 
 #ifdef __clang__

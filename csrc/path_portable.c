@@ -14,12 +14,20 @@
 typedef double vector __attribute__((vector_size(16)));
 typedef uint64_t vector_bits __attribute__((vector_size(16)));
 static inline vector broadcast(double value) { return (vector){value, value}; }
+static inline vector where_positive(vector test, vector x) { return (vector)((vector_bits)(test > 0.0) & (vector_bits)x); }
+static inline vector shift_up(vector below, vector x) { return (vector){below[1], x[0]}; }
+static inline vector shift_down(vector x, vector above) { return (vector){x[1], above[0]}; }
+static inline vector sum_each(const vector *x) { return (vector){x[0][0], x[1][0]} + (vector){x[0][1], x[1][1]}; }
 #else
 #define LANES 1
 #define LANE(x, index) (x)
 typedef double vector;
 typedef uint64_t vector_bits;
 static inline vector broadcast(double value) { return value; }
+static inline vector where_positive(vector test, vector x) { return test > 0.0 ? x : 0.0; }
+static inline vector shift_up(vector below, vector x) { return (void)x, below; }
+static inline vector shift_down(vector x, vector above) { return (void)x, above; }
+static inline vector sum_each(const vector *x) { return x[0]; }
 #endif
 
 typedef ptrdiff_t lane_mask;
@@ -41,6 +49,11 @@ static inline void store_masked(double *target, lane_mask mask, vector x) {
 
 static inline int all_within(vector x, double low, double high) {
     return LANE(x, 0) >= low && LANE(x, 0) <= high && LANE(x, 1) >= low && LANE(x, 1) <= high;
+}
+
+static inline vector larger(vector a, vector b) {
+    for (int lane = 0; lane < LANES; lane++) LANE(a, lane) = LANE(a, lane) > LANE(b, lane) ? LANE(a, lane) : LANE(b, lane);
+    return a;
 }
 
 #include "path.h"

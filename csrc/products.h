@@ -57,10 +57,9 @@ INLINE void row_sums_step(row_sums task, sum_action action, int rows, COLUMNS) {
         UNROLLED for (int j = 0; j < vectors; j++) STORE(task.target + r * task.stride, j, sums[r][j]);
 }
 
-/* By symmetry the product is a weighted sum of rows, which needs no sums across lanes. */
-static void matrix_vector(const double *matrix, const double *x, double *out, ptrdiff_t n) {
-    row_sums task = {x, 0, 1, matrix, out, n, n};
-    ACROSS_COLUMNS(n, MOST_VECTORS, row_sums_step, task, ASSIGN, 1);
+static void weigh_rows(const double *table, const double *weight, double *out, ptrdiff_t rows, ptrdiff_t width) {
+    row_sums task = {weight, 0, 1, table, out, rows, width};
+    ACROSS_COLUMNS(width, MOST_VECTORS, row_sums_step, task, ASSIGN, 1);
 }
 
 INLINE void rank_two_step(double *matrix, const double *u, const double *v, const double *x, double *out, ptrdiff_t n,

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -255,3 +256,22 @@ def test_arithmetic_cell_by_cell(random):
         for outsider in (0.4, 3.1, np.nan):
             x[-1] = outsider
             assert not numerics.call_cell_by_cell(0.5, x, 3.0, y)[5].any()
+
+
+@pytest.mark.usefixtures("each_path")
+def test_the_largest_magnitude_is_found_in_any_place(random):
+    for size in SIZES[:-1]:
+        for place in range(size):
+            x = random.uniform(-1, 1, size)
+            x[place - 1], x[place] = np.nan, -2
+            assert numerics.call_largest_magnitude(x) == 2
+
+
+@pytest.mark.usefixtures("each_path")
+def test_binomial_counts_are_scipys_quantiles(random):
+    for size in SIZES:
+        uniform, trials, share = random.random(size), random.integers(0, 256, size), random.uniform(0, 0.5, size)
+        found = numerics.call_binomial_counts(uniform, trials.astype(float), share)
+        assert_array_equal(found, scipy.stats.binom.ppf(uniform, trials, share))
+    edges = np.array([[1.0, 1.0, 0.0, 0.9, 0.9], [3, 0, 255, 255, 0], [0.5, 0.5, 0.5, 0.0, 0.0]])
+    assert_array_equal(numerics.call_binomial_counts(*edges), [3, 0, 0, 0, 0])

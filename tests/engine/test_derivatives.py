@@ -85,7 +85,8 @@ def assert_matches_reference(problem, x):
     values[free] = x
     random = np.random.default_rng(0)
     for name, table in expected.tables.items():
-        schedule, _ = fitter.compiled.reader((name,))
+        schedule = fitter.compiled.reader((name,)).schedule
+        fitter.compiled.idle.clear()  # in a new workspace, a table has only the data that its own steps load
         found = fitter.tabulate((name,), values[None])[name].ravel()
         wanted = np.real(table).ravel()[: found.size]
         assert_allclose(found, wanted, rtol=1e-9, atol=1e-13, err_msg=name)

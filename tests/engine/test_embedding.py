@@ -53,6 +53,16 @@ def test_threads_can_share_a_problem_a_fit_and_a_kernel():
     np.testing.assert_equal(in_threads(catch.gradient, range(100)), list(map(catch.gradient, range(100))))
 
 
+def test_threads_take_turns_at_a_problem_that_releases_the_gil():
+    table = np.random.default_rng(0).lognormal(size=(60, 20)) * np.exp(-0.3 * np.arange(20))
+    series = {"fleets": yc.Fleet("trawl", at_age=table), "surveys": yc.Survey("spring", at_age=table)}
+    problem = yc.CatchAtAge().problem(yc.Stock(range(60), range(20), natural_mortality=0.2, **series))
+    points = problem.start + np.random.default_rng(0).uniform(0, 0.05, (400, len(problem.names)))
+    np.testing.assert_equal(
+        in_threads(problem.value_and_gradient, points), list(map(problem.value_and_gradient, points))
+    )
+
+
 def resident_bytes():
     gc.collect()
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")

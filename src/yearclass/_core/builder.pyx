@@ -99,7 +99,7 @@ cdef class Builder:
     cdef readonly list constants, parameters, data, components
     cdef list entries, tables
     cdef object next_block, varying
-    cdef Py_ssize_t loop
+    cdef readonly Py_ssize_t loop
 
     def __init__(self):
         self.variables, self.next_block = LINE, 1
@@ -222,8 +222,8 @@ cdef class Builder:
                 end = table.cell + table.rows * table.width
         return [*stretches, first, end - first]
 
-    def data_schedule(self):
-        """The steps that see no parameter."""
+    def data_schedule(self, targets=None):
+        """The steps that see no parameter: all of them, or those that `targets` need."""
         cdef Entry entry
-        varying = self.find_varying()
-        return unroll([entry for entry in self.entries if not entry.writes & varying])
+        varying, wanted = self.find_varying(), -1 if targets is None else self.sources(targets)
+        return unroll([entry for entry in self.entries if entry.writes & wanted and not entry.writes & varying])

@@ -1,8 +1,9 @@
 """Likelihoods of age compositions."""
 
-from libc.math cimport exp, floor, lgamma, log, log1p
+from libc.math cimport exp, floor, lgamma, log
 from libc.string cimport memset
 
+from yearclass._core.counts cimport AT_ONCE, Draws, draw_counts
 from yearclass._core.numerics cimport cpu
 from yearclass._core.observed cimport Observed, Pairs, pairs_of
 from yearclass._core.step cimport Cell
@@ -16,67 +17,6 @@ cdef double digamma(double x) noexcept nogil:
         x += 1
     r = 1 / (x * x)
     return total + log(x) - 0.5 / x - r * (1 / 12.0 - r * (1 / 120.0 - r * (1 / 252.0 - r * (1 / 240.0 - r / 132.0))))
-
-
-cdef double log_beta(double a, double b) noexcept nogil:
-    return lgamma(a) + lgamma(b) - lgamma(a + b)
-
-
-cdef inline double next_odds(double k, double trials, double a, double b, bint mixed) noexcept nogil:
-    """P(k + 1) / P(k)."""
-    return (trials - k) * (a + mixed * k) / ((k + 1) * (b + mixed * (trials - k - 1)))
-
-
-cdef inline int small_count_from(double uniform, int trials, double share) noexcept nogil:
-    """The binomial count for fewer than 256 trials and a share up to ½, where P(0) is a short product."""
-    cdef double[2] factors = [1, 1 - share]
-    cdef double odds = share / (1 - share), chance = 1
-    cdef int bit, count = 0
-    for bit in range(8):
-        chance *= factors[(trials >> bit) & 1]
-        factors[1] *= factors[1]
-    while uniform > chance and count < trials:
-        uniform -= chance
-        chance *= odds * (trials - count) / (count + 1)
-        count += 1
-    return count
-
-
-cdef double count_from(double uniform, double trials, double a, double b, bint mixed) noexcept nogil:
-    """A binomial count with odds a : b or, if `mixed`, a beta-binomial one, by inversion of one uniform number.
-
-    Probabilities are used up from 0, or outwards from the mean where P(0) could underflow.
-    """
-    if trials <= 0 or not a > 0:
-        return 0
-    if not b > 0:
-        return trials
-    cdef double share = a / (a + b), low, high, below, above
-    if not mixed and trials < 256:
-        return small_count_from(uniform, <int>trials, share) if a < b else trials - small_count_from(
-            1 - uniform, <int>trials, b / (a + b)
-        )
-    low = high = floor(trials * share) if trials * share > 50 or (a > b and trials > 20) else 0
-    if mixed:
-        above = log_beta(low + a, trials - low + b) - log_beta(a, b)
-    else:
-        above = -(trials - low) * log1p(a / b) - (low * log1p(b / a) if low else 0)
-    if low:
-        above -= log_beta(low + 1, trials - low + 1) + log(trials + 1)
-    below = above = exp(above)
-    uniform -= above
-    while uniform > 0 and (low > 0 or high < trials):
-        if high < trials:
-            above *= next_odds(high, trials, a, b, mixed)
-            high += 1
-            uniform -= above
-        if uniform > 0 and low > 0:
-            low -= 1
-            below /= next_odds(low, trials, a, b, mixed)
-            uniform -= below
-            if uniform <= 0:
-                return low
-    return high
 
 
 cdef class Composition(Observed):
@@ -129,24 +69,37 @@ cdef class Composition(Observed):
         return 0
 
     cdef void draw(self, double* value) noexcept nogil:
+        cdef Py_ssize_t block, rows = pairs_of(self, value).rows
+        self.predict_shares(value)
+        for block in range((rows + AT_ONCE - 1) // AT_ONCE):
+            self.draw_years(value, block * AT_ONCE, min(<Py_ssize_t>AT_ONCE, rows - block * AT_ONCE))
+
+    cdef void draw_years(self, double* value, Py_ssize_t first, Py_ssize_t years) noexcept nogil:
+        """An age at a time in all these years: of the fish that are left, how many have this age and not an older."""
         cdef const Pairs* pairs = pairs_of(self, value)
-        cdef const int* rows = pairs.starts
+        cdef const int* rows = pairs.starts + first
         cdef double* work = value + self.work
         cdef double* older = value + self.shares
-        cdef Py_ssize_t row, i
-        cdef double fish, left, count, mixing, scale, tail
-        self.predict_shares(value)
-        for row in range(pairs.rows):
-            left = fish = max(floor(pairs.given[row] + 0.5), 1)
-            mixing, tail = self.concentration(value, row), 0
-            scale = mixing if mixing else 1
+        cdef Py_ssize_t row, i, age, ages = 0
+        cdef double fish[AT_ONCE]
+        cdef double mixing, scale, tail
+        cdef Draws draws
+        for row in range(years):
+            draws.trials[row] = fish[row] = max(floor(pairs.given[first + row] + 0.5), 1)
+            mixing, tail, ages = self.concentration(value, first + row), 0, max(ages, rows[row + 1] - rows[row])
+            scale, draws.mixed[row] = mixing if mixing else 1, mixing != 0
             for i in range(rows[row + 1] - 1, rows[row] - 1, -1):
-                older[i] = tail
-                tail += work[i]
-            for i in range(rows[row], rows[row + 1]):
-                count = count_from(value[self.noise + i], left, scale * work[i], scale * older[i], mixing != 0)
-                pairs.observed[pairs.positions[i]] = count / fish
-                left -= count
+                older[i], tail = scale * tail, tail + work[i]
+                work[i] *= scale
+        for age in range(ages):
+            for row in range(years):
+                i = min(rows[row] + age, rows[row + 1] - 1)  # a year with fewer ages has no fish left
+                draws.uniform[row], draws.a[row], draws.b[row] = value[self.noise + i], work[i], older[i]
+            draw_counts(&draws, years)
+            for row in range(years):
+                if (i := rows[row] + age) < rows[row + 1]:
+                    pairs.observed[pairs.positions[i]] = draws.count[row] / fish[row]
+                    draws.trials[row] -= draws.count[row]
 
 
 cdef class MultinomialErrors(Composition):
@@ -176,9 +129,9 @@ cdef class MultinomialErrors(Composition):
         cdef double seed = adjoint[self.out]
         cdef Py_ssize_t row, i
         if pairs.side_by_side:
-            cpu.affine(seed, value + self.by_year, 0, value + self.totals, pairs.rows)
-            cpu.add_scaled(-seed, value + self.work, adjoint + pairs.predicted[0], pairs.count)
-            cpu.add_to_rows(value + self.totals, NULL, pairs.starts, adjoint + pairs.predicted[0], pairs.rows)
+            cpu.add_row_less_cell(
+                seed, value + self.by_year, value + self.work, pairs.starts, adjoint + pairs.predicted[0], pairs.rows
+            )
             return
         for row in range(pairs.rows):
             for i in range(pairs.starts[row], pairs.starts[row + 1]):

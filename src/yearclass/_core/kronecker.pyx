@@ -65,7 +65,7 @@ cdef class KroneckerErrors(LogErrors):
         cdef double* row
         for year in range(self.years):
             row = value + year * ages
-            cpu.matrix_vector(value + self.inverse, row + self.grid, row + self.across, ages)
+            cpu.weigh_rows(value + self.inverse, row + self.grid, row + self.across, ages, ages)
         memset(value + self.pull, 0, self.years * ages * sizeof(double))
         for year in range(self.years):
             for other in range(max(year - 1, 0), min(year + 2, self.years)):

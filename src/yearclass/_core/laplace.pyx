@@ -6,7 +6,7 @@ from libc.string cimport memcpy, memset
 from yearclass._core.buffers cimport Buffer
 from yearclass._core.curvature cimport FactoredMinimiser
 from yearclass._core.numerics cimport cpu
-from yearclass._core.optimiser cimport CONVERGED, Objective, largest_magnitude
+from yearclass._core.optimiser cimport CONVERGED, Objective
 from yearclass._core.step cimport Indices
 from yearclass._core.workspace cimport Workspace
 
@@ -86,7 +86,7 @@ cdef class Marginal(Objective):
             self.inner.curvature.axis(k, self.axis)
             cpu.multiply(self.axis, self.integrated, self.axis, n)
             cpu.add_product(self.axis, self.axis, self.spread, n)
-            reach = AXIS_STEP / max(largest_magnitude(self.axis, n), 1)
+            reach = AXIS_STEP / max(cpu.largest_magnitude(self.axis, n), 1)
             for side in range(-1, 2, 2):
                 self.probe(side * reach, 0.5 / (reach * reach), gradient)
                 cpu.add_scaled(1 / (reach * reach), self.inner.trial_gradient, self.skew, n)
@@ -116,10 +116,10 @@ cdef class Marginal(Objective):
             self.inner.curvature.factorise(self.ridge, False)
         self.inner.adopt()
         self.inner.curvature.solve(self.skew, self.axis)
-        reach = CROSS_STEP / max(largest_magnitude(self.axis, n), CROSS_STEP)
+        reach = CROSS_STEP / max(cpu.largest_magnitude(self.axis, n), CROSS_STEP)
         self.probe(reach, -0.25 / reach, gradient)
         self.probe(-reach, 0.25 / reach, gradient)
         if total <= self.best + 1e-6:
-            self.best, self.flat = total, not self.ridge and largest_magnitude(self.spread, n) > FLAT_VARIANCE
+            self.best, self.flat = total, not self.ridge and cpu.largest_magnitude(self.spread, n) > FLAT_VARIANCE
             memcpy(self.mode, self.inner.x, n * sizeof(double))
         return total

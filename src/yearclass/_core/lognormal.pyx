@@ -2,7 +2,7 @@
 
 from libc.math cimport M_PI, NAN, exp, log, sqrt
 
-from yearclass._core.numerics cimport cpu
+from yearclass._core.numerics cimport TILE, cpu
 from yearclass._core.observed cimport Observed, Pairs, pairs_of
 from yearclass._core.step cimport Cell, Indices
 
@@ -42,12 +42,12 @@ cdef class LognormalErrors(LogErrors):
 
         out = ½ Σ (log 2πv + r e) + ½ Σ_years log k,  where r = p (e - φ b / k)
 
-    Scratch: `precision` [pairs + 1], which ends with Σ log 2πv; `logs`, `pull` (r) and `chosen` (the cells from
-    `estimated`) [pairs]; `by_year` [4, years] for Σ p, k, b / k and spare; and `last` [estimated], the variances at
-    which `precision` was last worked out.
+    Scratch: `precision` [pairs + 1], which ends with Σ log 2πv; `logs`, `pull` (r), `reciprocal` (of the predictions)
+    and `chosen` (the cells from `estimated`) [pairs]; `by_year` [4, years] for Σ p, k, b / k and spare; and `last`
+    [estimated], the variances at which `precision` was last worked out.
     """
 
-    cdef public Cell chosen, last, precision, logs, pull, by_year
+    cdef public Cell chosen, last, precision, logs, pull, reciprocal, by_year
     cdef public Indices estimated
 
     cdef void variances(self, const double* value, double* out) noexcept nogil:
@@ -90,7 +90,7 @@ cdef class LognormalErrors(LogErrors):
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef const Pairs* pairs = pairs_of(self, value)
-        cdef const double* residual = self.residuals(value)
+        cdef double* residual = value + self.residual
         cdef const double* precision = value + self.precision
         cdef const int* rows = pairs.starts
         cdef Py_ssize_t year, count = pairs.count, years = pairs.rows
@@ -99,10 +99,12 @@ cdef class LognormalErrors(LogErrors):
         cdef double* spreads = weights + years
         cdef double* means = weights + 2 * years
         cdef double* effects = weights + 3 * years
-        cdef double total = 0, common = value[self.year_variance]
+        cdef double total, common = value[self.year_variance]
         if self.variances_moved(value):
             self.set_precision(value)
-        cpu.multiply(precision, residual, pull, count)
+        total = cpu.log_residuals(
+            value + self.log_observed, self.predictions(value), precision, residual, pull, value + self.reciprocal, count
+        )
         if self.year_variance:
             cpu.row_totals(precision, NULL, rows, weights, years)
             cpu.row_totals(pull, NULL, rows, means, years)
@@ -111,9 +113,10 @@ cdef class LognormalErrors(LogErrors):
             cpu.affine(-common, means, 0, effects, years)
             cpu.add_to_rows(effects, precision, rows, pull, years)
             cpu.log(spreads, effects, years)
+            total = cpu.dot(pull, residual, count)
             for year in range(years):
                 total += effects[year]
-        value[self.out] = 0.5 * (total + cpu.dot(pull, residual, count) + precision[count])
+        value[self.out] = 0.5 * (total + precision[count])
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         # d/de = r,  d/dv = ½ (p - φ p² / k - r²),  d/dφ = ½ Σ_years (Σp / k - (b/k)²).
@@ -124,10 +127,12 @@ cdef class LognormalErrors(LogErrors):
         cdef const int* rows = pairs.starts
         cdef const int* estimated = <const int*>(value + self.chosen)
         cdef double* shrinks = adjoint + self.by_year  # the adjoint of scratch is spare
+        cdef double* by_pair = adjoint + self.residual
         cdef int[2] everything = [0, <int>pairs.count]
         cdef double half = 0.5 * adjoint[self.out], shrink = 0, by_variance = 0, by_common = 0
         cdef Py_ssize_t i, year, years = pairs.rows
-        self.reverse_residuals(value, adjoint, pull)
+        cpu.multiply(pull, value + self.reciprocal, by_pair, (pairs.count + TILE - 1) // TILE * TILE)
+        self.add_to_predictions(value, adjoint, -adjoint[self.out], by_pair)
         for year in range(years if self.year_variance else 0):
             shrink = 1 / weights[years + year]
             by_common += weights[year] * shrink - weights[2 * years + year] * weights[2 * years + year]

@@ -12,6 +12,18 @@ cdef extern from "kernels.h" nogil:
         double scale
         ptrdiff_t n
 
+    enum: TILE "YEARCLASS_TILE"
+
+    ctypedef struct Term "yearclass_term":  # result k of a tile gains factors[k] value[source + k stride]
+        int source, stride
+        double factors[TILE]
+
+    ctypedef struct Tile "yearclass_tile":  # `size` cells from `out` on: their constants, plus terms `first` to `end`
+        const Term* first
+        const Term* end
+        int out, size
+        double constants[TILE]
+
     ctypedef struct Path "yearclass_path":
         const char* name
 
@@ -26,12 +38,16 @@ cdef extern from "kernels.h" nogil:
         void add_product(const double* x, const double* y, double* out, ptrdiff_t n) nogil  # out += x y
         bint within(const double* x, double low, double high, ptrdiff_t n) nogil  # all of them, ends included
         double dot(const double* x, const double* y, ptrdiff_t n) nogil
+        double largest_magnitude(const double* x, ptrdiff_t n) nogil  # NaN is passed over
 
         # Row k is the cells from starts[k] to starts[k + 1], and a NULL weight is 1. The first sets out[k] to the
         # row's Σ x weight; the second adds level[k] × weight to row k of out.
         void row_totals(const double* x, const double* weight, const int* starts, double* out, ptrdiff_t rows) nogil
         void add_to_rows(
             const double* level, const double* weight, const int* starts, double* out, ptrdiff_t rows
+        ) nogil
+        void add_row_less_cell(  # each cell of row k gains scale (by_row[k] - by_cell)
+            double scale, const double* by_row, const double* by_cell, const int* starts, double* out, ptrdiff_t rows
         ) nogil
 
         # out = level patternᵀ, which is [rows, width]; and by_row += table pattern, by_column += tableᵀ level.
@@ -41,8 +57,8 @@ cdef extern from "kernels.h" nogil:
             ptrdiff_t rows, ptrdiff_t width,
         ) nogil
 
-        # out = matrix x, for a symmetric matrix with both triangles stored.
-        void matrix_vector(const double* matrix, const double* x, double* out, ptrdiff_t n) nogil
+        # out = tableᵀ weight, for a table [rows, width]. For a symmetric matrix that is its product with `weight`.
+        void weigh_rows(const double* table, const double* weight, double* out, ptrdiff_t rows, ptrdiff_t width) nogil
 
         # matrix += u vᵀ + v uᵀ, then out = matrix x, in one pass. The matrix stays symmetric to rounding error.
         void rank_two_update_and_multiply(
@@ -66,6 +82,24 @@ cdef extern from "kernels.h" nogil:
         # Returns Σ weight log x, and sets ratio = weight / x. A cell with no weight adds nothing, and its ratio is 0.
         double weighted_log(const double* x, const double* weight, double* ratio, ptrdiff_t n) nogil
 
+        # Returns Σ pull residual, and sets residual = log_observed - log predicted, pull = precision × residual and
+        # reciprocal = 1 / predicted.
+        double log_residuals(
+            const double* log_observed, const double* predicted, const double* precision, double* residual,
+            double* pull, double* reciprocal, ptrdiff_t n,
+        ) nogil
+
+        # The tiles' results or their exponentials, and the reverse. Both reach TILE - 1 cells past those they use.
+        void linear(const Tile* tiles, ptrdiff_t count, double* value, bint exponentiate) nogil
+        void reverse_linear(
+            const Tile* tiles, ptrdiff_t count, const double* value, double* adjoint, bint exponentiate
+        ) nogil
+
+        # The count at which each binomial distribution reaches `uniform`, for under 256 trials and a share up to ½.
+        void binomial_counts(
+            const double* uniform, const double* trials, const double* share, double* out, ptrdiff_t n
+        ) nogil
+
         # The loops behind year_step.pxd. `mean_alive` says whether every total is at least `least`, and `take_catch` is
         # out = numbers fishing mean. The reverses add to what is named `by_`.
         void survive(const double* natural, const double* fishing, double* total, double* survival, ptrdiff_t n) nogil
@@ -81,6 +115,14 @@ cdef extern from "kernels.h" nogil:
         void reverse_catch(
             const double* numbers, const double* fishing, const double* mean, const double* slope, const double* seed,
             double* by_numbers, double* by_fishing, double* by_total, ptrdiff_t n,
+        ) nogil
+        void grow_older(
+            const double* before, const double* survival, const double* recruits, double* after, ptrdiff_t ages,
+            bint plus_group, ptrdiff_t years,
+        ) nogil
+        void reverse_grow_older(  # `numbers` and its adjoint have years + 1 rows, from the row `before`
+            const double* numbers, const double* survival, double* by_numbers, double* by_survival,
+            double* by_recruits, ptrdiff_t ages, bint plus_group, ptrdiff_t years,
         ) nogil
 
 

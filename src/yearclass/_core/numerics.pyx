@@ -71,7 +71,7 @@ def call_add_scaled(double scale, const double[::1] x not None, double[::1] y no
 
 def call_matrix_vector(const double[:, ::1] matrix not None, const double[::1] x not None, double[::1] out not None):
     if n := common_size((len(matrix), matrix.shape[1], len(x), len(out))):
-        cpu.matrix_vector(&matrix[0, 0], &x[0], &out[0], n)
+        cpu.weigh_rows(&matrix[0, 0], &x[0], &out[0], n, n)
 
 
 def call_rank_two_update_and_multiply(
@@ -98,6 +98,20 @@ def call_cholesky_solve(const double[:, ::1] factor not None, double[::1] b not 
 def call_cholesky_inverse(double[:, ::1] factor not None, double[:, ::1] out not None):
     if n := common_size((len(factor), factor.shape[1], len(out), out.shape[1])):
         cpu.cholesky_inverse(&factor[0, 0], &out[0, 0], n)
+
+
+def call_largest_magnitude(const double[::1] x not None):
+    return cpu.largest_magnitude(&x[0], len(x)) if len(x) else 0.0
+
+
+def call_binomial_counts(
+    const double[::1] uniform not None, const double[::1] trials not None, const double[::1] share not None
+):
+    cdef Py_ssize_t n = common_size((len(uniform), len(trials), len(share)))
+    cdef double[::1] out = zeros(n)
+    if n:
+        cpu.binomial_counts(&uniform[0], &trials[0], &share[0], &out[0], n)
+    return out.base
 
 
 def call_cell_by_cell(double a, const double[::1] x not None, double b, const double[::1] y not None):

@@ -1,5 +1,3 @@
-from libc.math cimport fabs
-
 from yearclass._core.buffers cimport Buffer
 from yearclass._core.step cimport Indices
 
@@ -9,14 +7,6 @@ cdef enum Outcome:
     EVALUATION_LIMIT
     NO_PROGRESS
     NOT_FINITE
-
-
-cdef inline double largest_magnitude(const double* x, Py_ssize_t size) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef double front = 0, back = 0
-    for i in range((size + 1) // 2):  # two chains of comparisons run side by side
-        front, back = max(front, fabs(x[i])), max(back, fabs(x[size - 1 - i]))
-    return max(front, back)
 
 
 cdef class Objective:
@@ -32,7 +22,7 @@ cdef class Minimiser:
     cdef Buffer memory
     cdef Indices bounded
     cdef bint touching
-    cdef Py_ssize_t size, longest
+    cdef Py_ssize_t size, padded, longest
     cdef double* lower
     cdef double* upper
     cdef double* x

@@ -37,13 +37,13 @@ cdef class Minimiser:
 
     `inverse` estimates the inverse Hessian and `newton` is its product with the gradient. Each BFGS update,
     inverse += step correctionᵀ + correction stepᵀ, waits to share a pass over the matrix with the next product. A
-    curvature takes at most `longest` updates.
+    curvature takes at most `longest` updates. Each vector is `padded` with zeros to whole cache lines.
     """
 
     def __init__(self, Objective objective, lower, upper):
         cdef Py_ssize_t size = objective.size, stride = (size + 7) // 8 * 8
         self.objective, self.size, self.longest, self.bounded = objective, size, PY_SSIZE_T_MAX, Indices(size)
-        self.memory = Buffer((13 + 2 * size) * stride)
+        self.padded, self.memory = stride, Buffer((13 + 2 * size) * stride)
         cdef double* at = self.memory.at
         self.lower, self.upper, self.x, self.gradient = at, at + stride, at + 2 * stride, at + 3 * stride
         self.trial, self.trial_gradient, self.newton = at + 4 * stride, at + 5 * stride, at + 6 * stride
@@ -139,7 +139,7 @@ cdef class Minimiser:
             memcpy(others, self.gradient, self.size * sizeof(double))
         for k in range(count):
             others[<Py_ssize_t>self.held[k]] = 0
-        self.largest_gradient = largest_magnitude(others, self.size)
+        self.largest_gradient = cpu.largest_magnitude(others, self.padded)
         return count
 
     cdef Py_ssize_t hold(self, const double* move, double sign, Py_ssize_t count) noexcept nogil:
@@ -169,7 +169,7 @@ cdef class Minimiser:
         cdef const double* row
         while count > before:
             before = count
-            cpu.affine(-1, self.newton, 0, direction, size)
+            cpu.affine(-1, self.newton, 0, direction, self.padded)
             if count:
                 self.settle()
                 for i in range(count):
@@ -185,15 +185,15 @@ cdef class Minimiser:
                 for i in range(count):
                     direction[<Py_ssize_t>self.held[i]] = 0
             count = self.hold(direction, 1, count)
-        return cpu.dot(direction, self.gradient, size)
+        return cpu.dot(direction, self.gradient, self.padded)
 
     cdef double search_line(self, double slope) noexcept nogil:
         """Put in `trial` a point that meets the Wolfe conditions and return its value; ∞ if none is lower.
 
         Where the gain is lost in rounding error, the slope decides (the approximate Wolfe conditions).
         """
-        cdef Py_ssize_t i, k, size = self.size
-        cdef double room = LONGEST_STEP / largest_magnitude(self.direction, size), length, value, new_slope, guess
+        cdef Py_ssize_t i, k, size = self.padded
+        cdef double room = LONGEST_STEP / cpu.largest_magnitude(self.direction, size), length, value, new_slope, guess
         cdef double noise = self.objective.resolution * (1 + fabs(self.value))
         cdef bint shortened = False
         for k in range(self.bounded.size):
@@ -223,7 +223,7 @@ cdef class Minimiser:
 
     cdef void accept(self, double value) noexcept nogil:
         """Move to the trial point and learn the curvature along the way there."""
-        cdef Py_ssize_t size = self.size
+        cdef Py_ssize_t size = self.padded
         cdef double* step = self.step
         cdef double* correction = self.correction
         cdef double* change = self.direction
@@ -270,6 +270,8 @@ cdef class Minimiser:
             if fresh:
                 memset(self.correction, 0, size * sizeof(double))
                 memset(self.step, 0, size * sizeof(double))
+                memset(self.newton, 0, self.padded * sizeof(double))  # an overflow may have left NaN in the padding
+                memset(self.trial_newton, 0, self.padded * sizeof(double))
                 self.multiply(self.gradient, self.newton)
                 fresh, age = False, 0
             slope = self.choose_direction(held)

@@ -1,5 +1,7 @@
 """The year step, forwards, and what feeds it."""
 
+from libc.string cimport memcpy
+
 from yearclass._core.numerics cimport cpu
 from yearclass._core.step cimport Cell, Step
 from yearclass._core.year_step cimport grow_older, per_recruit, relative_recruits
@@ -17,40 +19,25 @@ cdef class Projection(Step):
     cdef public bint plus_group
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef Py_ssize_t year, age, ages = self.width, first = max(start, 1)
+        cdef Py_ssize_t ages = self.width, first = max(start, 1), before = (first - 1) * ages
         cdef double* numbers = value + self.out
-        for year in range(start, stop):
-            numbers[year * ages] = value[self.recruits + year]
-        for age in range(1, ages if start == 0 else 0):
-            numbers[age] = value[self.initial + age - 1]
-        numbers += (first - 1) * ages
-        cdef const double* survival = value + self.survival + (first - 1) * ages
-        grow_older(numbers, survival, numbers + ages, ages, self.plus_group, stop - first)
+        if start == 0:
+            numbers[0] = value[self.recruits]
+            memcpy(numbers + 1, value + self.initial, (ages - 1) * sizeof(double))
+        grow_older(
+            numbers + before, value + self.survival + before, value + self.recruits + first, numbers + before + ages,
+            ages, self.plus_group, stop - first,
+        )
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef Py_ssize_t i, year, age, ages = self.width, first = (max(start, 1) - 1) * ages, end = (stop - 1) * ages
-        cdef const double* numbers = value + self.out
-        cdef const double* survival = value + self.survival
-        cdef double* seed = adjoint + self.out
-        cdef double* by_survival = adjoint + self.survival
-        cdef double pull = seed[end + ages - 1]
-        i = end - 1
-        while self.plus_group and i >= first:
-            by_survival[i] += pull * numbers[i]
-            pull = seed[i] + pull * survival[i]
-            seed[i] = pull
-            i -= ages
-        for age in range(ages - 2, -1, -1):
-            i = first + age
-            while i < end:
-                seed[i] += seed[i + ages + 1] * survival[i]
-                i += ages
-        for year in range(start, stop):
-            adjoint[self.recruits + year] += seed[year * ages]
-            seed[year * ages] = 0  # so that the oldest age, whose next cell this is, gains nothing from it below
-        for age in range(1, ages if start == 0 else 0):
-            adjoint[self.initial + age - 1] += seed[age]
-        cpu.add_product(seed + first + ages + 1, numbers + first, by_survival + first, max(end - first - 1, 0))
+        cdef Py_ssize_t ages = self.width, first = max(start, 1), before = (first - 1) * ages
+        cpu.reverse_grow_older(
+            value + self.out + before, value + self.survival + before, adjoint + self.out + before,
+            adjoint + self.survival + before, adjoint + self.recruits + first, ages, self.plus_group, stop - first,
+        )
+        if start == 0:
+            adjoint[self.recruits] += adjoint[self.out]
+            cpu.add_scaled(1, adjoint + self.out + 1, adjoint + self.initial, ages - 1)
 
 
 cdef class PerRecruit(Step):

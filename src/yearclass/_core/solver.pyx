@@ -9,6 +9,7 @@ from yearclass._core.laplace cimport Marginal
 from yearclass._core.optimiser cimport CONVERGED, NOT_FINITE, Minimiser, Outcome
 from yearclass._core.preconditioner cimport Preconditioner
 from yearclass._core.step cimport Indices, Schedule
+from yearclass._core.turns cimport after_releasing, before_retaking
 from yearclass._core.workspace cimport Workspace
 
 from numpy import empty
@@ -214,8 +215,10 @@ cdef class Solver:
         values = new_vector(self.workspace.parameters.size)
         cdef double* out = cells_of(values, self.workspace.parameters.size)
         with nogil:
+            after_releasing()
             self.solve_one(observations, given, facts)
             self.workspace.take(self.workspace.parameters, out)
+            before_retaking()
         self.workspace.check()
         return <int>facts[0], (facts[1], facts[2], <Py_ssize_t>facts[3], <Py_ssize_t>facts[4], facts[5]), values
 

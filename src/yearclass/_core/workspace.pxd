@@ -1,8 +1,7 @@
-cimport cython
-
 from yearclass._core.buffers cimport Buffer
 from yearclass._core.optimiser cimport Objective
 from yearclass._core.step cimport Indices, Schedule
+from yearclass._core.turns cimport Turns
 
 
 cdef class Workspace(Objective):
@@ -12,8 +11,9 @@ cdef class Workspace(Objective):
     cdef Py_ssize_t variables, data_size
     cdef Schedule constants, objective
     cdef Indices components, parameters, free, data, touched
-    cdef cython.pymutex lock
+    cdef Turns turns
     cdef void put(self, Indices cells, const double* values) noexcept nogil
     cdef void take(self, Indices cells, double* values) noexcept nogil
+    cdef void copy_data(self, const double* data) noexcept nogil
     cdef void load_data(self, const double* data) noexcept nogil
     cpdef check(self)

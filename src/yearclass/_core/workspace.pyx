@@ -4,8 +4,10 @@ from libc.string cimport memcpy, memset
 
 from yearclass._core.buffers cimport Buffer, cells_of, copy_of, new_vector
 from yearclass._core.builder cimport Table
+from yearclass._core.numerics cimport TILE
 from yearclass._core.optimiser cimport Objective
 from yearclass._core.step cimport Indices, Schedule
+from yearclass._core.turns cimport Turns
 
 from threading import local
 
@@ -17,6 +19,7 @@ FAILED = 1  # the cell in which a step marks that a researcher's function raised
 failure = local()
 
 cdef Py_ssize_t MARK = FAILED
+cdef Py_ssize_t BRIEF = 4000  # cells: with fewer, an evaluation is over before another thread could take the GIL
 
 
 cdef class Workspace(Objective):
@@ -30,8 +33,8 @@ cdef class Workspace(Objective):
         cdef Py_ssize_t constants = builder.constant_count
         components = builder.components if components is None else components
         self.variables, self.resolution, self.difference = builder.variables, 1e-11, 1e-6
-        self.memory = Buffer(2 * (constants + self.variables))
-        self.value = self.memory.at + constants
+        self.memory = Buffer(2 * (TILE + constants + self.variables))  # a linear step reaches past its cells
+        self.value = self.memory.at + TILE + constants
         self.adjoint = self.value + self.variables + constants
         for table, values in builder.constants:
             memcpy(self.value + table.cell, cells_of(values, values.size), values.size * sizeof(double))
@@ -41,7 +44,7 @@ cdef class Workspace(Objective):
         self.weights = copy_of([weight for table, weight in components for _ in table.span], self.components.size)
         self.data = Indices([number for table in builder.data for number in (table.cell, table.rows * table.width)])
         self.size, self.data_size = self.free.size, sum([table.rows * table.width for table in builder.data])
-        self.touched = Indices(builder.touched(tables))
+        self.touched, self.turns = Indices(builder.touched(tables)), Turns()
 
     cdef void put(self, Indices cells, const double* values) noexcept nogil:
         cdef Py_ssize_t i
@@ -53,11 +56,14 @@ cdef class Workspace(Objective):
         for i in range(cells.size):
             values[i] = self.value[cells.at[i]]
 
-    cdef void load_data(self, const double* data) noexcept nogil:
+    cdef void copy_data(self, const double* data) noexcept nogil:
         cdef Py_ssize_t k
         for k in range(0, self.data.size, 2):
             memcpy(self.value + self.data.at[k], data, self.data.at[k + 1] * sizeof(double))
             data += self.data.at[k + 1]
+
+    cdef void load_data(self, const double* data) noexcept nogil:
+        self.copy_data(data)
         self.constants.forward(self.value)
         self.objective.prepare(self.value)
 
@@ -91,8 +97,13 @@ cdef class Workspace(Objective):
         cdef const double* point = cells_of(x, self.size, True)
         cdef double* slope = cells_of(gradient, self.size)
         cdef double value
-        with nogil, self.lock:
+        self.turns.enter()
+        if self.variables < BRIEF:
             value = self.evaluate(point, slope)
+        else:
+            with nogil:
+                value = self.evaluate(point, slope)
+        self.turns.leave()
         if self.value[MARK]:
             self.check()
         return value, gradient
@@ -102,22 +113,31 @@ cdef class Workspace(Objective):
         self.load_data(cells_of(data, self.data_size))
         self.put(self.parameters, cells_of(values, self.parameters.size))
 
-    def tabulate(self, values, Schedule schedule, Indices cells, data=None):
-        """[cases, cells] after running `schedule` on each row of `values` [cases, parameters], and of any `data`."""
-        cdef const double* observations = NULL
-        if data is not None:
-            observations = cells_of(data, len(values) * self.data_size)
+    def tabulate(self, values, Schedule schedule, Indices cells, data=None, Schedule loading=None):
+        """[cases, cells] after running `schedule` on each row of `values` [cases, parameters].
+
+        Any `data` are one data set, or one for each case. If only the steps of `loading` are run on them, the
+        workspace must be loaded again before it is put to any other use.
+        """
         cdef Py_ssize_t case, cases = len(values), count = self.parameters.size
+        cdef Py_ssize_t sets = 0 if data is None else 1 if data.ndim == 1 else cases
+        cdef const double* observations = cells_of(data, sets * self.data_size) if sets else NULL
         table = empty((cases, cells.size))
         cdef const double* given = cells_of(values, cases * count)
         cdef double* out = cells_of(table, cases * cells.size)
-        with nogil, self.lock:
+        self.turns.enter()
+        with nogil:
             for case in range(cases):
-                if observations:
+                if case < sets and loading is None:
                     self.load_data(observations + case * self.data_size)
+                elif case < sets:
+                    self.copy_data(observations + case * self.data_size)
+                    loading.forward(self.value)
+                    schedule.prepare(self.value)
                 self.put(self.parameters, given + case * count)
                 schedule.forward(self.value)
                 self.take(cells, out + case * cells.size)
+        self.turns.leave()
         self.check()
         return table
 
@@ -129,7 +149,8 @@ cdef class Workspace(Objective):
         table, slopes = self.tabulate(values[None], schedule, cells)[0], empty((moved.size, count))
         cdef const double* base = cells_of(table, count)
         cdef double* out = cells_of(slopes, moved.size * count)
-        with nogil, self.lock:
+        self.turns.enter()
+        with nogil:
             for i in range(count):
                 scale.at[i] = 1 / (step * base[i]) if base[i] > 1e-200 else 0
             for k in range(moved.size):
@@ -139,6 +160,7 @@ cdef class Workspace(Objective):
                 self.value[moved.at[k]] = kept
                 for i in range(count):
                     out[k * count + i] = (self.value[cells.at[i]] - base[i]) * scale.at[i]
+        self.turns.leave()
         self.check()
         return table, slopes
 
@@ -149,7 +171,8 @@ cdef class Workspace(Objective):
         cdef const double* given = cells_of(values, count)
         cdef const double* seed = cells_of(seeds, cases * cells.size)
         cdef double* out = cells_of(table, cases * count)
-        with nogil, self.lock:
+        self.turns.enter()
+        with nogil:
             self.put(self.parameters, given)
             schedule.forward(self.value)
             for case in range(cases):
@@ -159,6 +182,7 @@ cdef class Workspace(Objective):
                 schedule.reverse(self.value, self.adjoint)
                 for i in range(count):
                     out[case * count + i] = self.adjoint[self.parameters.at[i]]
+        self.turns.leave()
         self.check()
         return table
 
@@ -171,7 +195,8 @@ cdef class Workspace(Objective):
         cdef const double* given = cells_of(values, self.parameters.size)
         cdef const double* random = cells_of(noise, cases * noise_cells.size)
         cdef double* out = cells_of(table, cases * cells.size)
-        with nogil, self.lock:
+        self.turns.enter()
+        with nogil:
             for case in range(cases):
                 self.put(self.parameters, given)
                 self.put(noise_cells, random + case * noise_cells.size)
@@ -180,5 +205,6 @@ cdef class Workspace(Objective):
                 dynamics.forward(self.value)
                 errors.draw(self.value)
                 self.take(cells, out + case * cells.size)
+        self.turns.leave()
         self.check()
         return table

@@ -12,25 +12,15 @@ cdef inline void survive(
 
 
 cdef inline void grow_older(
-    const double* before, const double* survival, double* after, Py_ssize_t ages, bint plus_group, Py_ssize_t years
+    const double* before, const double* survival, const double* recruits, double* after, Py_ssize_t ages,
+    bint plus_group, Py_ssize_t years,
 ) noexcept nogil:
-    """after[y, a] = before[y, a-1] survival[y, a-1] for a >= 1, and a plus group keeps its own survivors.
+    """after[y, a] = after[y-1, a-1] survival[y, a-1], and a plus group keeps its own survivors.
 
-    All are [years, ages], and after[y, 0] is left for the recruits. `after` may be `before` from its second row on.
+    `survival` and `after` are [years, ages], and the row `before` stands for after[-1]. The youngest age is
+    recruits[y], or 0 if they are NULL.
     """
-    cdef Py_ssize_t i, age, year, end = years * ages
-    if years == 1:
-        for age in range(ages - 1):
-            after[age + 1] = before[age] * survival[age]
-    else:  # down the years, no cell waits for the one before
-        for age in range(ages - 1):
-            for year in range(years):
-                i = year * ages + age
-                after[i + 1] = before[i] * survival[i]
-    i = ages - 1
-    while plus_group and i < end:
-        after[i] += before[i] * survival[i]
-        i += ages
+    cpu.grow_older(before, survival, recruits, after, ages, plus_group, years)
 
 
 cdef inline void per_recruit(const double* survival, double* numbers, Py_ssize_t ages, bint plus_group) noexcept nogil:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,14 @@ from yearclass.data import Stock
 from yearclass.exceptions import unknown_name
 
 MOST_KEPT, ROOM_KEPT = 16, 200_000  # compiled models for one model and shape, and the cells of all of them
+
+
+class Reader(NamedTuple):
+    """What brings some tables up to date with the data and with the parameters, and their cells end to end."""
+
+    loading: Schedule
+    schedule: Schedule
+    cells: Indices
 
 
 class CompiledModel:
@@ -53,7 +62,7 @@ class CompiledModel:
         if not assembly.simulating:
             self.information = expected_information(assembly, self.parameters)
         self.idle: list[Solver] = []
-        self._readers: dict[tuple[str, ...], tuple[Schedule, Indices]] = {}
+        self._readers: dict[tuple[str, ...], Reader] = {}
 
     def _round(self, guess: Guess, movable: set[int]) -> list[Entry]:
         """The steps of one guess, if it has any parameter left to move."""
@@ -120,11 +129,12 @@ class CompiledModel:
             raise unknown_name("quantity of this model", name, self.tables)
         return self.tables[name]
 
-    def reader(self, names: tuple[str, ...]) -> tuple[Schedule, Indices]:
-        """What brings the named tables up to date, and their cells end to end."""
+    def reader(self, names: tuple[str, ...]) -> Reader:
         if names not in self._readers:
             tables = [self.table(name) for name in names]
-            self._readers[names] = self.builder.schedule(tables), cells_of(tables)
+            self._readers[names] = Reader(
+                self.builder.data_schedule(tables), self.builder.schedule(tables), cells_of(tables)
+            )
         return self._readers[names]
 
     def split(self, names: Sequence[str], cells: Array) -> dict[str, Array]:

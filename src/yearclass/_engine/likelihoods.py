@@ -32,7 +32,7 @@ def add_lognormal(host: Host, seen: Observation) -> Table:
         host,
         LognormalErrors,
         seen,
-        ("log_observed", "residual", "precision", "logs", "pull", "chosen"),
+        ("log_observed", "residual", "precision", "logs", "pull", "reciprocal", "chosen"),
         noise=host.random(seen.name, seen.observed.size),
         year_variance=common,
         year_noise=common and host.random(f"{seen.name}.year_effect", years),

@@ -167,7 +167,7 @@ def project(
             for year in range(years):
                 future.numbers = all_numbers + (case * years + year) * ages
                 if year:
-                    grow_older(future.numbers - ages, future.survival, future.numbers, ages, future.plus_group, 1)
+                    grow_older(future.numbers - ages, future.survival, NULL, future.numbers, ages, future.plus_group, 1)
                 else:
                     memcpy(future.numbers, row(first, case), ages * sizeof(double))
                 if noise.at:

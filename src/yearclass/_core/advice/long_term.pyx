@@ -64,10 +64,7 @@ cdef class Stocks:
 
     cdef void weigh(self, const double* fish, const double* weight, double* out) noexcept nogil:
         """out = Σ fish weight over the ages."""
-        cdef Py_ssize_t age
-        cpu.affine(weight[0], fish, 0, out, self.lanes)
-        for age in range(1, self.ages):
-            cpu.add_scaled(weight[age], fish + age * self.lanes, out, self.lanes)
+        cpu.weigh_rows(fish, weight, out, self.ages, self.lanes)
 
     cdef void spawn(self, double* out) noexcept nogil:
         """Σ N fecundity exp(-pF F), with the F last set."""
@@ -104,8 +101,7 @@ cdef class Stocks:
         cdef Py_ssize_t age, ages = self.ages
         cdef double* caught = self.exposure
         expose(self.dynamics, self.natural, self.fishing, self.total, self.survival, caught, self.work, self.cells)
-        cpu.multiply(caught, self.fishing, caught, self.cells)
-        cpu.multiply(caught, self.numbers, caught, self.cells)
+        cpu.take_catch(self.numbers, self.fishing, caught, caught, self.cells)
         if catch:
             self.weigh(caught, self.life + CATCH_WEIGHT * ages, catch)
         for age in range(ages):

@@ -110,7 +110,7 @@ cdef class TypicalYear(Means):
             by_case[3][i] = self.fish_row(last, by_case[0] + i, by_case[1] + i)
             if before != last:
                 self.fish_row(before, NULL, NULL)
-            grow_older(self.work + 5 * ages, self.work + 3 * ages, out.survivors, ages, plus_group, 1)
+            grow_older(self.work + 5 * ages, self.work + 3 * ages, NULL, out.survivors, ages, plus_group, 1)
             self.next_case()
 
     cdef void next_case(self) noexcept:

@@ -122,5 +122,5 @@ def deaths(int dynamics, bint plus_group, numbers, natural, pressure):
     for i in range(count):
         out[count + i] *= before[i] * asked[i]
     for i in range(count // ages):
-        grow_older(before + i * ages, survival + i * ages, out + 2 * count + i * ages, ages, plus_group, 1)
+        grow_older(before + i * ages, survival + i * ages, NULL, out + 2 * count + i * ages, ages, plus_group, 1)
     return table.reshape((3, *numbers.shape))

@@ -88,8 +88,8 @@ cdef class Block:
             cpu.add_scaled(0.5 * (end - year), inverse, by_matrix, cells)
             for i in range(size):
                 if inverse[i * size + i]:
-                    cpu.matrix_vector(by_inverse, inverse + i * size, half, size)
-                    cpu.matrix_vector(inverse, half, whole, size)
+                    cpu.weigh_rows(by_inverse, inverse + i * size, half, size, size)
+                    cpu.weigh_rows(inverse, half, whole, size, size)
                     cpu.add_scaled(-1, whole, by_matrix + i * size, size)
             year = end
         for k in range(self.correlations.keys.size):

@@ -116,7 +116,7 @@ class CompiledSolution(Solution):
         compiled, estimate = self.fitter.compiled, self.tables[name]
         cells = Indices(compiled.table(name).span[: estimate.size])
         seeds = np.diag(1 / np.where(estimate > 0, estimate, np.inf).ravel())
-        return self.fitter.workspace.pull_back(self.point, compiled.reader((name,))[0], cells, seeds)
+        return self.fitter.workspace.pull_back(self.point, compiled.reader((name,)).schedule, cells, seeds)
 
     @lazy
     def shrinkage(self) -> Array:

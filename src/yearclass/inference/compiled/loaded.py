@@ -60,10 +60,9 @@ class Loaded(Tabulator):
         return [name for name, part in self.parts.items() if part.kind == "deviations"]
 
     def tabulate(self, names: tuple[str, ...], points: Array) -> dict[str, Array]:
+        reader = self.compiled.reader(names)
         solver = self.compiled.solver()  # for its workspace, which is quicker to load than to make
-        if self._own_data is None:
-            solver.workspace.load(self.data, self.parameters.defaults)
-        cells = solver.workspace.tabulate(points, *self.compiled.reader(names), self._own_data)
+        cells = solver.workspace.tabulate(points, reader.schedule, reader.cells, self.data, reader.loading)
         self.compiled.idle.append(solver)
         return self.compiled.split(names, cells)
 

@@ -1,0 +1,1 @@
+"""Binomial and beta-binomial counts. All of it is for other compiled modules."""

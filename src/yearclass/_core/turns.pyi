@@ -1,0 +1,1 @@
+"""How threads take turns. All of it is for other compiled modules."""
