@@ -102,8 +102,9 @@ cdef class LognormalErrors(LogErrors):
         cdef double total, common = value[self.year_variance]
         if self.variances_moved(value):
             self.set_precision(value)
+        cdef const double* predicted = self.predictions(value)
         total = cpu.log_residuals(
-            value + self.log_observed, self.predictions(value), precision, residual, pull, value + self.reciprocal, count
+            value + self.log_observed, predicted, precision, residual, pull, value + self.reciprocal, count
         )
         if self.year_variance:
             cpu.row_totals(precision, NULL, rows, weights, years)
