@@ -31,6 +31,11 @@ static void add_product(const double *x, const double *y, double *out, ptrdiff_t
     cells(ADD_PRODUCT, 0, x, 0, y, out, n);
 }
 
+INLINE void clear_step(double *out, COLUMNS) { EACH STORE(out, j, broadcast(0.0)); }
+
+/* Unlike the string instructions behind memset, these stores overlap with the work around them. */
+static void clear(double *out, ptrdiff_t n) { ACROSS_COLUMNS(n, MOST_VECTORS, clear_step, out); }
+
 static int within(const double *x, double low, double high, ptrdiff_t n) {
     int inside = 1;
     for (; n >= LANES; n -= LANES, x += LANES) inside &= all_within(load(x), low, high);

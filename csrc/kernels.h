@@ -20,6 +20,11 @@ typedef struct {
     ptrdiff_t n;
 } yearclass_product;
 
+/* A point of a search, its gradient, and the inverse Hessian times that gradient. */
+typedef struct {
+    double *x, *gradient, *newton;
+} yearclass_point;
+
 #define YEARCLASS_TILE 8
 
 /* Result k of a tile gains factors[k] value[source + k stride], where the stride is 0 or 1. A factor of 0 adds nothing,
@@ -86,6 +91,8 @@ typedef struct {
                             double *residual, double *pull, double *reciprocal, ptrdiff_t n);
     void (*add_row_less_cell)(double scale, const double *by_row, const double *by_cell, const int *starts, double *out,
                               ptrdiff_t rows);
+    void (*learn_step)(yearclass_point before, yearclass_point after, double *step, double *correction, ptrdiff_t n);
+    void (*clear)(double *out, ptrdiff_t n);
 } yearclass_path;
 
 extern const yearclass_path yearclass_avx512, yearclass_avx2, yearclass_portable;

@@ -219,7 +219,7 @@ cdef class Builder:
             if table.block & used:
                 if table.cell > end + 8 * LINE:
                     stretches, first = stretches + [first, end - first], table.cell
-                end = table.cell + table.rows * table.width
+                end = table.cell + (table.rows * table.width + LINE - 1) // LINE * LINE
         return [*stretches, first, end - first]
 
     def data_schedule(self, targets=None):

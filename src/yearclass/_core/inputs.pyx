@@ -5,9 +5,12 @@ are kept, and the compiled model serves every stock of the same shape that gives
 """
 
 cimport numpy
+from libc.float cimport DBL_MIN
+from libc.math cimport INFINITY
 from libc.string cimport memcmp, memcpy
 
 from yearclass._core.buffers cimport cells_of, new_vector
+from yearclass._core.numerics cimport cpu
 
 from numpy import ascontiguousarray, empty, frombuffer
 
@@ -49,6 +52,9 @@ cdef class Question:
             left, right = group, group + 1
         elif self.grouping == BY_CELL:
             return is_of(values[group], self.kinds)
+        if self.grouping == WHOLE and not self.kinds & POSITIVE:  # the usual answer, without a look at each cell
+            if cpu.within(values, DBL_MIN if self.kinds & ZERO else 0, INFINITY, self.rows * self.width):
+                return False
         for row in range(first, last):
             if self.when and not is_of(other[row], self.when):
                 continue

@@ -12,6 +12,11 @@ cdef extern from "kernels.h" nogil:
         double scale
         ptrdiff_t n
 
+    ctypedef struct Point "yearclass_point":  # of a search: `newton` is the inverse Hessian times the gradient
+        double* x
+        double* gradient
+        double* newton
+
     enum: TILE "YEARCLASS_TILE"
 
     ctypedef struct Term "yearclass_term":  # result k of a tile gains factors[k] value[source + k stride]
@@ -36,6 +41,7 @@ cdef extern from "kernels.h" nogil:
         void divide(const double* x, const double* y, double* out, ptrdiff_t n) nogil
         void add_scaled(double a, const double* x, double* out, ptrdiff_t n) nogil  # out += a x
         void add_product(const double* x, const double* y, double* out, ptrdiff_t n) nogil  # out += x y
+        void clear(double* out, ptrdiff_t n) nogil
         bint within(const double* x, double low, double high, ptrdiff_t n) nogil  # all of them, ends included
         double dot(const double* x, const double* y, ptrdiff_t n) nogil
         double largest_magnitude(const double* x, ptrdiff_t n) nogil  # NaN is passed over
@@ -64,6 +70,10 @@ cdef extern from "kernels.h" nogil:
         void rank_two_update_and_multiply(
             double* matrix, const double* u, const double* v, const double* x, double* out, ptrdiff_t n
         ) nogil
+
+        # The BFGS update step correctionᵀ + correction stepᵀ for a move between two points, or a correction of 0 if the
+        # curvature along it is not positive. Adds the update's part to after.newton. n is a multiple of TILE.
+        void learn_step(Point before, Point after, double* step, double* correction, ptrdiff_t n) nogil
 
         # Replaces the upper triangle by U, where matrix = Uᵀ U; what is left below the diagonal is unspecified.
         # Returns 0, or 1 + the index of the first pivot that is not positive or is NaN.

@@ -1,11 +1,11 @@
 """The one optimiser: BFGS within bounds, whose curvature is measured afresh when its updates have had their chance."""
 
 from cpython.pyport cimport PY_SSIZE_T_MAX
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy, memset
 
 from yearclass._core.buffers cimport Buffer, cells_of
-from yearclass._core.numerics cimport cpu
+from yearclass._core.numerics cimport Point, cpu
 from yearclass._core.step cimport Indices
 
 from numpy import ascontiguousarray, empty
@@ -223,28 +223,12 @@ cdef class Minimiser:
 
     cdef void accept(self, double value) noexcept nogil:
         """Move to the trial point and learn the curvature along the way there."""
-        cdef Py_ssize_t size = self.padded
-        cdef double* step = self.step
-        cdef double* correction = self.correction
-        cdef double* change = self.direction
-        cdef double along, scale, on_step, on_correction
-        self.multiply(self.trial_gradient, self.trial_newton)
-        cpu.combine(1, self.trial, -1, self.x, step, size)
-        cpu.combine(1, self.trial_gradient, -1, self.gradient, change, size)
-        cpu.combine(1, self.trial_newton, -1, self.newton, correction, size)
-        self.x, self.trial = self.trial, self.x
-        self.gradient, self.trial_gradient = self.trial_gradient, self.gradient
-        self.newton, self.trial_newton = self.trial_newton, self.newton
-        self.value = value
-        along = cpu.dot(step, change, size)
-        if not along > 1e-10 * sqrt(cpu.dot(step, step, size) * cpu.dot(change, change, size)):
-            memset(correction, 0, size * sizeof(double))
-            return
-        scale, along = 0.5 * (1 + cpu.dot(change, correction, size) / along), 1 / along
-        cpu.combine(scale * along, step, -along, correction, correction, size)
-        on_step, on_correction = cpu.dot(correction, self.gradient, size), cpu.dot(step, self.gradient, size)
-        cpu.add_scaled(on_step, step, self.newton, size)
-        cpu.add_scaled(on_correction, correction, self.newton, size)
+        cdef Point before = Point(self.x, self.gradient, self.newton)
+        cdef Point after = Point(self.trial, self.trial_gradient, self.trial_newton)
+        self.multiply(after.gradient, after.newton)
+        cpu.learn_step(before, after, self.step, self.correction, self.padded)
+        self.x, self.gradient, self.newton, self.value = after.x, after.gradient, after.newton, value
+        self.trial, self.trial_gradient, self.trial_newton = before.x, before.gradient, before.newton
 
     cdef Outcome minimise(self, double tolerance, bint warm) noexcept nogil:
         """Run until the largest gradient, bounds aside, is under `tolerance`. If `warm`, `inverse` is ready."""

@@ -4,7 +4,7 @@ from libc.string cimport memcpy, memset
 
 from yearclass._core.buffers cimport Buffer, cells_of, copy_of, new_vector
 from yearclass._core.builder cimport Table
-from yearclass._core.numerics cimport TILE
+from yearclass._core.numerics cimport TILE, cpu
 from yearclass._core.optimiser cimport Objective
 from yearclass._core.step cimport Indices, Schedule
 from yearclass._core.turns cimport Turns
@@ -77,7 +77,7 @@ cdef class Workspace(Objective):
             value[free[i]] = x[i]
         self.objective.forward(value)
         for i in range(0, self.touched.size, 2):
-            memset(adjoint + self.touched.at[i], 0, self.touched.at[i + 1] * sizeof(double))
+            cpu.clear(adjoint + self.touched.at[i], self.touched.at[i + 1])
         for i in range(self.components.size):
             total += self.weights.at[i] * value[self.components.at[i]]
             adjoint[self.components.at[i]] += self.weights.at[i]

@@ -6,34 +6,26 @@ from numbers import Integral
 
 import numpy as np
 
+from yearclass._core import philox
 from yearclass._core.program import Array
 from yearclass.exceptions import InputError
 
-BLOCK = 64  # numbers that a replicate takes from one stretch of the stream; each count of Philox gives four
 LAST_REPLICATE = 2**56
 
 
 def uniforms(seed: int, name: str, replicates: Sequence[int], size: int) -> Array:
     """[replicates, size] between 0 and 1, both excluded. A larger size only adds columns."""
     rows = _checked(seed, replicates)
-    key = int.from_bytes(blake2b(f"{seed}:{name}".encode(errors="replace"), digest_size=16).digest(), "little")
-    table, source = np.empty((len(rows), size)), np.random.Philox(key=key)
-    state = source.state
-    starts = np.flatnonzero(np.diff(rows, prepend=-2) != 1).tolist()
-    for first, last in zip(starts, [*starts[1:], len(rows)], strict=False):
-        for column in range(0, size, BLOCK):
-            state["state"]["counter"][:2] = rows[first] * (BLOCK // 4), column
-            source.state = state
-            bits = source.random_raw((last - first, BLOCK))[:, : size - column]
-            table[first:last, column : column + BLOCK] = bits >> np.uint64(12)
-    return (table + 0.5) * 2.0**-52
+    key = blake2b(f"{seed}:{name}".encode(errors="replace"), digest_size=16).digest()
+    return philox.uniforms(int.from_bytes(key[:8], "little"), int.from_bytes(key[8:], "little"), rows, size)
 
 
 def normals(seed: int, name: str, replicates: Sequence[int], size: int) -> Array:
     """[replicates, size], standard normal."""
     from scipy.special import ndtri
 
-    return ndtri(uniforms(seed, name, replicates, size))
+    table = uniforms(seed, name, replicates, size)
+    return ndtri(table, out=table)
 
 
 def _checked(seed: int, replicates: Sequence[int]) -> np.ndarray:
