@@ -9,8 +9,9 @@ from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY
 from libc.string cimport memcmp, memcpy
 
-from yearclass._core.buffers cimport cells_of, new_vector
+from yearclass._core.buffers cimport Buffer, cells_of, copy_of, new_vector
 from yearclass._core.numerics cimport cpu
+from yearclass._core.variants cimport Variants
 
 from numpy import ascontiguousarray, empty, frombuffer
 
@@ -170,11 +171,15 @@ cdef class Inputs:
             memcpy(cells + one.offset, cells_of(values, one.size), one.size * sizeof(double))
         return data if self.suits(cells) else None
 
-    def accepts(self, rows):
-        """For each data set in `rows`, whether it gives the same answers."""
-        cdef const double* data = cells_of(rows, len(rows) * self.size)
-        cdef Py_ssize_t row
-        return frombuffer(bytes([self.suits(data + row * self.size) for row in range(len(rows))]), "?")
+    def accepts(self, data, Variants variants not None):
+        """For `data` with each of the `variants` in it, whether it gives the same answers."""
+        cdef Buffer varied = copy_of(data, self.size)
+        cdef bytearray answers = bytearray(variants.cases)
+        cdef Py_ssize_t case
+        for case in range(variants.cases):
+            variants.fill(case, varied.at)
+            answers[case] = self.suits(varied.at)
+        return frombuffer(answers, "?")
 
 
 cdef void describe(owner, list parts) except *:

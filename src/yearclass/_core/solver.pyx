@@ -10,6 +10,7 @@ from yearclass._core.optimiser cimport CONVERGED, NOT_FINITE, Minimiser, Outcome
 from yearclass._core.preconditioner cimport Preconditioner
 from yearclass._core.step cimport Indices, Schedule
 from yearclass._core.turns cimport after_releasing, before_retaking
+from yearclass._core.variants cimport Variants
 from yearclass._core.workspace cimport Workspace
 
 from numpy import empty
@@ -222,16 +223,17 @@ cdef class Solver:
         self.workspace.check()
         return <int>facts[0], (facts[1], facts[2], <Py_ssize_t>facts[3], <Py_ssize_t>facts[4], facts[5]), values
 
-    def solve_batch(self, data):
-        """The same for each row of `data`, as two tables."""
-        cdef Py_ssize_t case, cases = len(data), size = self.workspace.data_size, count = self.workspace.parameters.size
+    def solve_batch(self, data, Variants variants not None):
+        """The same for `data` with each of the `variants` in it, as two tables."""
+        cdef Py_ssize_t case, cases = variants.cases, count = self.workspace.parameters.size
+        cdef Buffer observations = copy_of(data, self.workspace.data_size)
         facts, values = empty((cases, FACTS)), empty((cases, count))
-        cdef const double* observations = cells_of(data, cases * size)
         cdef double* found = cells_of(facts, cases * FACTS)
         cdef double* out = cells_of(values, cases * count)
         with nogil:
             for case in range(cases):
-                self.solve_one(observations + case * size, NULL, found + case * FACTS)
+                variants.fill(case, observations.at)
+                self.solve_one(observations.at, NULL, found + case * FACTS)
                 self.workspace.take(self.workspace.parameters, out + case * count)
         self.workspace.check()
         return facts, values

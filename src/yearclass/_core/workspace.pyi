@@ -6,6 +6,7 @@ from yearclass._core.builder import Builder, Table
 from yearclass._core.optimiser import Objective
 from yearclass._core.program import Array
 from yearclass._core.step import Indices, Schedule
+from yearclass._core.variants import Variants
 
 class Workspace(Objective):
     def __init__(
@@ -20,6 +21,7 @@ class Workspace(Objective):
         schedule: Schedule,
         cells: Indices,
         data: Array | None = None,
+        variants: Variants | None = None,
         loading: Schedule | None = None,
     ) -> Array: ...
     def log_slopes(
@@ -29,10 +31,9 @@ class Workspace(Objective):
     def simulate(
         self,
         values: Array,
-        noise: Array,
-        noise_cells: Indices,
+        noise: Variants,
         process: Schedule,
         dynamics: Schedule,
         errors: Schedule,
-        cells: Indices,
-    ) -> Array: ...
+        tables: Sequence[Table],
+    ) -> tuple[Array, list[Array]]: ...

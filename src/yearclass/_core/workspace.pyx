@@ -8,6 +8,7 @@ from yearclass._core.numerics cimport TILE, cpu
 from yearclass._core.optimiser cimport Objective
 from yearclass._core.step cimport Indices, Schedule
 from yearclass._core.turns cimport Turns
+from yearclass._core.variants cimport Variants
 
 from threading import local
 
@@ -113,25 +114,33 @@ cdef class Workspace(Objective):
         self.load_data(cells_of(data, self.data_size))
         self.put(self.parameters, cells_of(values, self.parameters.size))
 
-    def tabulate(self, values, Schedule schedule, Indices cells, data=None, Schedule loading=None):
+    def tabulate(
+        self, values, Schedule schedule, Indices cells, data=None, Variants variants=None, Schedule loading=None
+    ):
         """[cases, cells] after running `schedule` on each row of `values` [cases, parameters].
 
-        Any `data` are one data set, or one for each case. If only the steps of `loading` are run on them, the
-        workspace must be loaded again before it is put to any other use.
+        Any `data` are loaded first, with each case's `variants` in them. If only the steps of `loading` are run on
+        them, the workspace must be loaded again before it is put to any other use.
         """
         cdef Py_ssize_t case, cases = len(values), count = self.parameters.size
-        cdef Py_ssize_t sets = 0 if data is None else 1 if data.ndim == 1 else cases
-        cdef const double* observations = cells_of(data, sets * self.data_size) if sets else NULL
+        cdef Py_ssize_t loads = 0 if data is None else 1 if variants is None else cases
+        if variants is not None:
+            data = data.copy()
+            if variants.cases != cases:
+                raise ValueError(f"there are {variants.cases} data sets for {cases} cases")
+        cdef double* observations = cells_of(data, self.data_size) if loads else NULL
         table = empty((cases, cells.size))
         cdef const double* given = cells_of(values, cases * count)
         cdef double* out = cells_of(table, cases * cells.size)
         self.turns.enter()
         with nogil:
             for case in range(cases):
-                if case < sets and loading is None:
-                    self.load_data(observations + case * self.data_size)
-                elif case < sets:
-                    self.copy_data(observations + case * self.data_size)
+                if variants is not None:
+                    variants.fill(case, observations)
+                if case < loads and loading is None:
+                    self.load_data(observations)
+                elif case < loads:
+                    self.copy_data(observations)
                     loading.forward(self.value)
                     schedule.prepare(self.value)
                 self.put(self.parameters, given + case * count)
@@ -186,25 +195,27 @@ cdef class Workspace(Objective):
         self.check()
         return table
 
-    def simulate(
-        self, values, noise, Indices noise_cells, Schedule process, Schedule dynamics, Schedule errors, Indices cells
-    ):
-        """[cases, cells] after drawing the process, running the dynamics and drawing the errors, for each `noise`."""
-        cdef Py_ssize_t case, cases = len(noise)
-        table = empty((cases, cells.size))
-        cdef const double* given = cells_of(values, self.parameters.size)
-        cdef const double* random = cells_of(noise, cases * noise_cells.size)
-        cdef double* out = cells_of(table, cases * cells.size)
+    def simulate(self, values, Variants noise not None, Schedule process, Schedule dynamics, Schedule errors, tables):
+        """For each case's `noise`, draw the process, run the dynamics and draw the errors.
+
+        Returns the parameters [cases, parameters], and a list of the `tables`, each [cases, cells].
+        """
+        cdef Py_ssize_t case, cases = noise.cases, count = self.parameters.size
+        cdef Variants drawn = Variants(cases, [(one.cell, one.size, empty((cases, one.size))) for one in tables])
+        parameters = empty((cases, count))
+        cdef const double* given = cells_of(values, count)
+        cdef double* out = cells_of(parameters, cases * count)
         self.turns.enter()
         with nogil:
             for case in range(cases):
                 self.put(self.parameters, given)
-                self.put(noise_cells, random + case * noise_cells.size)
+                noise.fill(case, self.value)
                 process.forward(self.value)
                 process.draw(self.value)
                 dynamics.forward(self.value)
                 errors.draw(self.value)
-                self.take(cells, out + case * cells.size)
+                self.take(self.parameters, out + case * count)
+                drawn.record(case, self.value)
         self.turns.leave()
         self.check()
-        return table
+        return parameters, drawn.tables

@@ -1,8 +1,7 @@
 """A model compiled for one shape of stock, and the memory of those compiled lately."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property, lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,25 +10,17 @@ from yearclass._core.inputs import shape_of
 from yearclass._core.observed import Calibration
 from yearclass._core.program import Array, Cells
 from yearclass._core.solver import Solver
-from yearclass._core.step import Indices, Schedule
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.information import Expected, expected_information
 from yearclass._engine.observation import Guess
 from yearclass._engine.parameter_set import ParameterSet
 from yearclass._engine.priors import add_parameter_priors
+from yearclass._engine.reader import Reader
 from yearclass.components.base import Component
 from yearclass.data import Stock
 from yearclass.exceptions import unknown_name
 
 MOST_KEPT, ROOM_KEPT = 16, 200_000  # compiled models for one model and shape, and the cells of all of them
-
-
-class Reader(NamedTuple):
-    """What brings some tables up to date with the data and with the parameters, and their cells end to end."""
-
-    loading: Schedule
-    schedule: Schedule
-    cells: Indices
 
 
 class CompiledModel:
@@ -131,29 +122,9 @@ class CompiledModel:
 
     def reader(self, names: tuple[str, ...]) -> Reader:
         if names not in self._readers:
-            tables = [self.table(name) for name in names]
-            self._readers[names] = Reader(
-                self.builder.data_schedule(tables), self.builder.schedule(tables), cells_of(tables)
-            )
+            tables = {name: self.table(name) for name in names}
+            self._readers[names] = Reader(self.builder, tables, len(self.all_years), len(self.years), self._undefined)
         return self._readers[names]
-
-    def split(self, names: Sequence[str], cells: Array) -> dict[str, Array]:
-        """Rows of a reader's cells as an array for each name, [cases, ...], over the years that are reported.
-
-        A table by year is [cases, years], one by year and age [cases, years, ages], one value [cases], and one row
-        of ages [cases, ages].
-        """
-        found, start = {}, 0
-        for name in names:
-            table = self.tables[name]
-            shape = (table.rows,) * (table.rows > 1) + (table.width,) * (table.width > 1)
-            part, start = cells[:, start : start + table.size].reshape(len(cells), *shape), start + table.size
-            if table.rows == len(self.all_years):
-                part = part[:, : len(self.years)]
-                if name in self._undefined:
-                    part = np.where(self._undefined[name][: len(self.years)], np.nan, part)
-            found[name] = part
-        return found
 
 
 def compiled_for(model: Hashable, stock: Stock, assemble: Callable[[Stock], Assembly]) -> tuple[CompiledModel, Array]:

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from yearclass._core.program import Array
 from yearclass._words import check_level, some
+from yearclass.data.arrays import frozen
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.printing import Printed, Rows, number
-from yearclass.inference.records import frozen
 from yearclass.inference.uncertainty import Interval
 
 Json: TypeAlias = "bool | int | float | str | Sequence[Json] | Mapping[str, Json] | None"

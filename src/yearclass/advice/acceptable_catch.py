@@ -19,11 +19,11 @@ from yearclass.advice.plan import UnitedStates
 from yearclass.advice.reference_points import ReferencePoints
 from yearclass.advice.rule import Rule
 from yearclass.advice.settings import ForecastSettings, Recruitment, Years
+from yearclass.data.arrays import frozen
 from yearclass.data.labels import Labels
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.inference.printing import Printed, Rows, number
-from yearclass.inference.records import frozen
 
 TIER_3_SHARES = (0.35, 0.4)  # of unfished spawners per recruit, for the OFL and for the ABC
 TIER_3_CLOSURE = 0.05  # of B40%

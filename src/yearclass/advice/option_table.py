@@ -23,9 +23,9 @@ from yearclass.advice.basis.windows import DEFAULT_WINDOW, Window
 from yearclass.advice.forecast import uncaught_note
 from yearclass.advice.rule import Rule, f_by_rule
 from yearclass.advice.settings import ForecastSettings
+from yearclass.data.arrays import frozen
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.printing import Rows, number
-from yearclass.inference.records import frozen
 
 StatusQuo = Literal["last", "mean"]
 

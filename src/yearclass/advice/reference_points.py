@@ -17,12 +17,12 @@ from yearclass.advice.assessment.record import Assessment
 from yearclass.advice.assessment.sensitivity import Sensitivity
 from yearclass.advice.settings import ForecastSettings, Years
 from yearclass.components.base import FrozenDict
+from yearclass.data.arrays import frozen
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.cases import Cases
 from yearclass.inference.fit import Fit
 from yearclass.inference.lazy import lazy
 from yearclass.inference.printing import Rows, as_html
-from yearclass.inference.records import frozen
 from yearclass.inference.uncertainty import Interval, normal_quantile
 
 __all__ = ["ReferencePoints", "YieldCurve", "reference_points"]
@@ -157,7 +157,10 @@ class ReferencePoints(Generic[Value]):
     @property
     def names(self) -> Mapping[str, str]:
         """The points that have a value, each with its meaning in a few words."""
-        return FrozenDict({name: getattr(type(self), name).__doc__ for name in NAMES if self[name] is not None})
+        found = self._quantities.every()
+        if self.assessment.cases is None:
+            found = {name: values for name, values in found.items() if isfinite(values.item())}
+        return FrozenDict({name: meaning for name, meaning in MEANINGS.items() if name in found})
 
     @property
     def years(self) -> tuple[int, int] | None:
@@ -290,3 +293,6 @@ class ReferencePoints(Generic[Value]):
 
     def _own(self, values: Array) -> Array:
         return frozen(np.array(values if self.assessment.cases else values[0]))
+
+
+MEANINGS = {name: vars(ReferencePoints)[name].__doc__ for name in NAMES}

@@ -13,6 +13,7 @@ from yearclass._engine.parameter_set import ParameterSet
 from yearclass._words import some
 from yearclass.components.base import Component
 from yearclass.data import Fleet, Stock, Survey
+from yearclass.data.arrays import frozen
 from yearclass.exceptions import unknown_name
 from yearclass.inference.lazy import lazy
 
@@ -65,6 +66,10 @@ class Tabulator(ABC):
     def tabulate(self, names: tuple[str, ...], points: Array) -> dict[str, Array]:
         """The named tables at each row of `points`, [cases, ...]."""
 
+    def tables_at(self, names: tuple[str, ...], point: Array) -> dict[str, Array]:
+        """The same at one point, without the axis of cases. They cannot be changed."""
+        return {name: frozen(table[0, ...]) for name, table in self.tabulate(names, point[None]).items()}
+
     @abstractmethod
     def predict(self, points: Array) -> dict[str, Array]:
         """What is predicted for each of `observations` in every year, seen or not: [cases, years, its ages or 1]."""
@@ -73,9 +78,10 @@ class Tabulator(ABC):
     def last_catch_year(self) -> int:
         """The last fitted year in which any fleet has a catch on record, even one of 0."""
         catches = [table for fleet in self.stock.fleets for table in (fleet.total, fleet.at_age) if table is not None]
-        for row in reversed(range(len(self.years))):
-            if any(value >= 0 for catch in catches for value in catch[row : row + 1].ravel().tolist()):
-                return int(self.years[row])
+        for row in range(len(self.years) - 1, -1, -1):
+            for catch in catches:
+                if catch.item(row * catch.size // len(catch)) >= 0 or (catch[row] >= 0).any():  # the first is quicker
+                    return self.years.item(row)
         return int(self.years[-1])
 
     def cases(self, points: Array) -> "Cases":

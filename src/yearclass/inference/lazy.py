@@ -9,12 +9,12 @@ Value = TypeVar("Value")
 
 class _Lazy(Generic[Owner, Value]):
     def __init__(self, compute: Callable[[Owner], Value]) -> None:
-        self.compute, self.__doc__ = compute, compute.__doc__
+        self.compute, self.name, self.__doc__ = compute, compute.__name__, compute.__doc__
 
     def __get__(self, owner: Owner | None, kind: type | None = None) -> "Value | _Lazy[Owner, Value]":
         if owner is None:
             return self
-        return vars(owner).setdefault(self.compute.__name__, self.compute(owner))
+        return owner.__dict__.setdefault(self.name, self.compute(owner))
 
 
 # Before Python 3.12, functools.cached_property has one lock for all instances, so threads would wait for each other.

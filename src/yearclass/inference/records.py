@@ -106,8 +106,7 @@ class Solution(ABC):
 
     @lazy
     def tables(self) -> Mapping[str, Array]:
-        found = self.fitter.tabulate(tuple(self.fitter.axes), self.point[None])
-        return {name: frozen(table[0, ...]) for name, table in found.items()}
+        return self.fitter.tables_at(tuple(self.fitter.axes), self.point)
 
     def cases(self) -> Cases:
         """The estimates as one case."""
@@ -263,8 +262,3 @@ class Batch:
 
 def _moments(fitted: SeriesFit) -> list[Array]:
     return [fitted.predicted] if fitted.sd is None else [fitted.predicted, fitted.sd]
-
-
-def frozen(array: Array) -> Array:
-    array.flags.writeable = False
-    return array

@@ -62,7 +62,8 @@ def fit_batch(model: Model, simulated: Simulated) -> Iterator[Fitted | Refused]:
             yield Refused(waiting[:1], str(error))
             waiting = waiting[1:]
             continue
-        fitter, data = problem.fitter, {key: table[waiting] for key, table in simulated.data.items()}
+        fitter, rows = problem.fitter, slice(None) if len(waiting) == len(plain) else waiting
+        data = {key: table[rows] for key, table in simulated.data.items()}
         if fitter.stock is problem.stock and (served := fitter.serves(data))[0]:
             data = data if served.all() else {key: table[served] for key, table in data.items()}
             yield Fitted(model, simulated, waiting[served], fitter.solve_batch(data))

@@ -24,7 +24,7 @@ from yearclass.exceptions import InputError
 from yearclass.inference.cases import Cases
 from yearclass.inference.fit import Fit
 from yearclass.inference.lazy import lazy
-from yearclass.inference.records import Solution, frozen
+from yearclass.inference.records import Solution
 from yearclass.models.vpa import VPA
 
 Source = Fit | Assessment | Cases
@@ -166,7 +166,7 @@ class FitOrigin:
         names = tuple([name for name in wanted if name in axes])
         if self.solution is None:
             return {name: self.cases[name] for name in names}
-        return {name: frozen(table[0, ...]) for name, table in self.fitter.tabulate(names, self.cases.points).items()}
+        return self.fitter.tables_at(names, self.solution.point)
 
     def _own(self, values: Array) -> Array:
         return values if self.solution is None else values[0]

@@ -1,6 +1,7 @@
 """Windows of years, and what to say of the gaps in them."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from numbers import Integral
 from typing import NamedTuple
 
@@ -71,28 +72,31 @@ def fishing_window(
     state: Assessment, given: Years | None, biology: Window | None, notes: list[str], length: int = DEFAULT_WINDOW
 ) -> Window:
     """The years of selectivity: those `given`, or those of the `biology` if they have a catch, or the last that do."""
-
     start, latest = state.years.item(0), state.last_catch_year
-
-    def fished(first: int, last: int) -> bool:
-        rows = slice(first - start, min(last, state.last_catch_year) + 1 - start)
-        return any(np.count_nonzero(fleet.fishing[..., rows, :]) for fleet in state.fleets)
-
     window = biology if given is None else Window.of(given, "selectivity_years", state.years)
-    if window is not None and fished(*window):
+    if window is not None and _is_fished(state, window.first, min(window.last, latest)):
         if np.isnan(state.pressure_in(state.row(window.last))).all():  # a year that only a survey saw
             return Window(window.first, min(window.last, state.last_catch_year))
         return window
     if given is not None:
         raise InputError(f"selectivity_years: there is no catch in {window}, so they give no pattern of fishing")
     last = latest = latest if window is None else min(window.last, latest)
-    while last >= start and not fished(last, last):
+    while last >= start and not _is_fished(state, last, last):
         last -= 1
     if last < start:
         raise InputError(f"there is no catch up to {latest}, so no years give a pattern of fishing")
     if window is not None:
         notes.append(f"There is no catch in {window}, so selectivity comes from the last years that have one.")
     return Window.ending(last, length, state.years)
+
+
+def _is_fished(state: Assessment, first: int, last: int) -> bool:
+    start = state.years.item(0)
+    for fleet in state.fleets:
+        fishing = fleet.fishing[..., first - start : last + 1 - start, :]
+        if fishing.size and (fishing.item(-1) or fishing.any()):  # one cell nearly always settles it
+            return True
+    return False
 
 
 def window_mean(table: Array, rows: slice, *, weights: bool = False) -> Array:
@@ -105,8 +109,13 @@ def gap_notes(means: Means, state: Assessment) -> list[str]:
     """What was assumed in taking the `means`, as sentences."""
     notes = []
     for (kind, table, fleet), found in means.events.items():
-        name, columns = repr(state.fleets[fleet].name), sorted(set(found))
-        ages = "" if len(columns) >= len(state.ages) else f" at age {some(state.ages[columns].tolist())}"
-        text = GAPS.get((kind, table)) or GAPS[kind, ""]
-        notes.append(text.format(what=TABLES.get(table, "").format(name), ages=ages, fleet=name))
+        columns = set(found)
+        ages = "" if len(columns) >= len(state.ages) else f" at age {some(state.ages[sorted(columns)].tolist())}"
+        notes.append(_gap_note(kind, table, state.fleets[fleet].name, ages))
     return notes
+
+
+@lru_cache(maxsize=256)
+def _gap_note(kind: str, table: str, fleet: str, ages: str) -> str:
+    text = GAPS.get((kind, table)) or GAPS[kind, ""]
+    return text.format(what=TABLES.get(table, "").format(repr(fleet)), ages=ages, fleet=repr(fleet))

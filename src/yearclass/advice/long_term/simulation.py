@@ -16,9 +16,9 @@ from yearclass.advice.assessment.curve import kernel_parameters
 from yearclass.advice.assessment.record import Assessment
 from yearclass.advice.long_term.history import History
 from yearclass.advice.stock_recruit import StockRecruitFit
+from yearclass.data.arrays import frozen
 from yearclass.exceptions import InputError
 from yearclass.inference import streams
-from yearclass.inference.records import frozen
 
 WIDEST_DEVIATION = 3.0  # of recruitment, in SDs
 SHARES = (0.05, 0.5, 0.95)

@@ -8,6 +8,7 @@ from yearclass._core.linear import Design
 from yearclass._core.program import Array, Mask
 from yearclass._core.solver import Solver
 from yearclass._core.step import Indices
+from yearclass._core.variants import Variants
 from yearclass._engine.arithmetic import logarithm, product
 from yearclass.inference.cases import Cases, DataSets
 from yearclass.inference.compiled.curvature import CompiledUncertainty, shrinkage
@@ -60,23 +61,21 @@ class CompiledFitter(Loaded, Fitter):
         return CompiledSolution(self, Ending(CODES[code], *facts), values)
 
     def serves(self, data: DataSets) -> Mask:
-        return self.compiled.inputs.accepts(self._stacked(data))
+        return self.compiled.inputs.accepts(self.data, self._variants(data))
 
     def solve_batch(self, data: DataSets) -> Batch:
-        stacked, solver = self._stacked(data), self.compiled.solver()
-        facts, values = solver.solve_batch(stacked)
+        variants, solver = self._variants(data), self.compiled.solver()
+        facts, values = solver.solve_batch(self.data, variants)
         self.compiled.idle.append(solver)
-        cases = Cases(Loaded(self.compiled, self.stock, stacked), values, data)
+        cases = Cases(Loaded(self.compiled, self.stock, self.data, variants=variants), values, data)
         return Batch(facts[:, OUTCOME].astype(np.intp), facts, cases)
 
-    def _stacked(self, data: DataSets) -> Array:
-        """A data set for each case. What `data` lacks is the stock's."""
-        rows, series = np.empty((len(next(iter(data.values()))), len(self.data))), self.stock.series
-        for one in self.compiled.inputs.listed:
-            own = data.get((series[one.series].name, one.name)) if one.series >= 0 else None
-            part = slice(one.offset, one.offset + one.size)
-            rows[:, part] = self.data[part] if own is None else own.reshape(len(rows), -1)
-        return rows
+    def _variants(self, data: DataSets) -> Variants:
+        """What `data` lacks is the stock's."""
+        series, listed = self.stock.series, self.compiled.inputs.listed
+        keyed = {(series[one.series].name, one.name): one for one in listed if one.series >= 0}
+        parts = [(one.offset, one.size, data[key]) for key, one in keyed.items() if key in data]
+        return Variants(len(next(iter(data.values()))), parts)
 
     def restore(self, ending: Ending, point: Array) -> "CompiledSolution":
         return CompiledSolution(self, ending, point)

@@ -8,18 +8,27 @@ from yearclass._core.builder import Table, cells_of
 from yearclass._core.optimiser import Minimiser
 from yearclass._core.program import Array, Cells
 from yearclass._core.step import Indices, Schedule
+from yearclass._core.variants import Variants
 from yearclass._core.workspace import Workspace
 from yearclass._engine.compiled import CompiledModel
+from yearclass._engine.reader import Reader
 from yearclass.data import Stock
 from yearclass.inference.cases import Observed, Part, Tabulator
 from yearclass.inference.lazy import lazy
 
 
 class Loaded(Tabulator):
-    """`data` is one data set as the compiled model loads it, or a row for each case that is to be tabulated."""
+    """`data` is a data set as the compiled model loads it. With `variants`, each case that is tabulated has its own."""
 
-    def __init__(self, compiled: CompiledModel, stock: Stock, data: Array, notes: tuple[str, ...] = ()) -> None:
-        self.compiled, self.stock, self.data, self._notes = compiled, stock, data, notes
+    def __init__(
+        self,
+        compiled: CompiledModel,
+        stock: Stock,
+        data: Array,
+        notes: tuple[str, ...] = (),
+        variants: Variants | None = None,
+    ) -> None:
+        self.compiled, self.stock, self.data, self._notes, self._varied = compiled, stock, data, notes, variants
         self.model, self.parameters = compiled.model, compiled.parameters
         self.years, self.ages, self.fbar_ages = compiled.years, compiled.ages, compiled.fbar_ages
 
@@ -61,10 +70,19 @@ class Loaded(Tabulator):
 
     def tabulate(self, names: tuple[str, ...], points: Array) -> dict[str, Array]:
         reader = self.compiled.reader(names)
+        return reader.split(self._cells(reader, points))
+
+    def tables_at(self, names: tuple[str, ...], point: Array) -> dict[str, Array]:
+        reader = self.compiled.reader(names)
+        return reader.of_one(self._cells(reader, point[None])[0])
+
+    def _cells(self, reader: Reader, points: Array) -> Array:
         solver = self.compiled.solver()  # for its workspace, which is quicker to load than to make
-        cells = solver.workspace.tabulate(points, reader.schedule, reader.cells, self.data, reader.loading)
+        cells = solver.workspace.tabulate(
+            points, reader.schedule, reader.cells, self.data, self._varied, reader.loading
+        )
         self.compiled.idle.append(solver)
-        return self.compiled.split(names, cells)
+        return cells
 
     def read(self, cells: Cells, values: Array | None = None) -> Array:
         """Any cells that the objective uses, at these values of the parameters; without values, cells of data."""
@@ -73,9 +91,9 @@ class Loaded(Tabulator):
         return self.workspace.tabulate(point[None], schedule, Indices(cells)).reshape(cells.shape)
 
     def predict(self, points: Array) -> dict[str, Array]:
-        found, schedule = {}, self.objective_schedule
+        found, schedule, data = {}, self.objective_schedule, None if self._varied is None else self.data
         for seen in self.compiled.observations:
-            table = self.workspace.tabulate(points, schedule, Indices(seen.predicted_cells), self._own_data)
+            table = self.workspace.tabulate(points, schedule, Indices(seen.predicted_cells), data, self._varied)
             found[seen.name] = table.reshape(len(points), seen.observed.rows, -1)
         return found
 
@@ -108,9 +126,5 @@ class Loaded(Tabulator):
     def new_workspace(self, values: Array, components: Sequence[tuple[Table, float]] | None = None) -> Workspace:
         """One with the data and `values` in it, whose objective is a function of the free parameters."""
         workspace = Workspace(self.compiled.builder, self.compiled.cells[self.parameters.free], components)
-        workspace.load(self.data if self.data.ndim == 1 else self.data[0], values)
+        workspace.load(self.data, values)
         return workspace
-
-    @property
-    def _own_data(self) -> Array | None:
-        return self.data if self.data.ndim > 1 else None

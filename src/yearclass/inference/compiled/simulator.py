@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from yearclass._core.builder import Table, blocks_of, cells_of, unroll
+from yearclass._core.builder import Table, blocks_of, unroll
 from yearclass._core.program import Array, Mask
+from yearclass._core.variants import Variants
 from yearclass._engine.assembly import FIELDS
 from yearclass.data import Fleet
 from yearclass.exceptions import InputError
@@ -23,12 +24,10 @@ class CompiledSimulator(Simulator):
         self.process = builder.schedule([parts[name].table for name in redrawn])
         likelihoods = [part.table for part in parts.values() if part.kind == "data"]
         sources = [source for drawn in compiled.simulated.values() for source in drawn.values()]
-        tables = [source if isinstance(source, Table) else source.observed for source in sources]
-        entries, blocks = builder.needed([*likelihoods, *tables]), blocks_of(likelihoods)
+        self.tables = [source if isinstance(source, Table) else source.observed for source in sources]
+        entries, blocks = builder.needed([*likelihoods, *self.tables]), blocks_of(likelihoods)
         self.dynamics = unroll([entry for entry in entries if not entry.writes & blocks])
         self.errors = unroll([entry for entry in entries if entry.writes & blocks])
-        self.noise_cells = cells_of(noise.table for noise in compiled.noise)
-        self.cells = cells_of([*builder.parameters, *tables])
 
     @classmethod
     def as_given(cls, loaded: Loaded) -> "CompiledSimulator":
@@ -45,21 +44,20 @@ class CompiledSimulator(Simulator):
     def run(self, seed: int, replicates: Sequence[int]) -> Simulated:
         compiled, workspace = self.loaded.compiled, self.loaded.new_workspace(self.values)
         used = {seen.name: seen.used for seen in self.loaded.observations}
-        noise = [
-            (streams.uniforms if one.uniform else streams.normals)(seed, one.name, replicates, one.table.size)
-            for one in compiled.noise
-        ]
-        cells = workspace.simulate(
-            self.values, np.hstack(noise), self.noise_cells, self.process, self.dynamics, self.errors, self.cells
+        noise = []
+        for one in compiled.noise:
+            draw = streams.uniforms if one.uniform else streams.normals
+            noise.append((one.table.cell, one.table.size, draw(seed, one.name, replicates, one.table.size)))
+        count = len(replicates)
+        points, tables = workspace.simulate(
+            self.values, Variants(count, noise), self.process, self.dynamics, self.errors, self.tables
         )
-        count, start = len(cells), len(self.values)
-        truth, data = Cases(self.loaded, cells[:, :start]), {}
+        truth, data = Cases(self.loaded, points), {}
         for (name, field), parts in compiled.simulated.items():
             drawn = {}
             for kind, source in parts.items():
                 mask = np.ones((source.rows, 1), dtype=bool) if isinstance(source, Table) else used[source.name]
-                drawn[kind] = cells[:, start : start + mask.size].reshape(count, *mask.shape), mask
-                start += mask.size
+                drawn[kind] = tables.pop(0).reshape(count, *mask.shape), mask
             given = getattr(self.stock[name], field)
             merged = _merged(given.reshape(len(given), -1), field, drawn, isinstance(self.stock[name], Fleet))
             data[name, field] = merged.reshape(count, *given.shape)
@@ -75,6 +73,8 @@ def _merged(given: Array, field: str, drawn: dict[str, tuple[Array, Mask]], flee
     """One field [cases, years, columns] from its draws. Gaps and zeros that were not drawn stay."""
     if field in drawn:
         values, mask = drawn[field]
+        if mask.all():
+            return values
         predicted_zero = fleet or field == "composition"
         return np.where(mask, values, np.where(given > 0, 0.0 if predicted_zero else np.nan, given))
     # Numbers at age that are fitted as a total and shares.
