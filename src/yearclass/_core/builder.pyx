@@ -1,5 +1,7 @@
 """Laying tables out in one flat array, with the steps that fill them."""
 
+cimport cython
+
 from yearclass._core.step cimport Indices, Schedule
 
 from numpy import arange, array
@@ -13,6 +15,7 @@ cdef Table new_table(Py_ssize_t cell, Py_ssize_t rows, Py_ssize_t width, block):
     return table
 
 
+@cython.no_gc
 cdef class Table:
     """Where rows × width values lie in a workspace.
 
@@ -178,13 +181,18 @@ cdef class Builder:
     def sources(self, targets):
         """The blocks that `targets` depend on, with their own."""
         cdef Entry entry
-        wanted, before = blocks_of(targets), None
-        while wanted != before:
-            before = wanted
-            for entry in reversed(self.entries):
+        cdef list waiting = self.entries[::-1], left
+        wanted = blocks_of(targets)
+        while True:
+            left = []
+            for entry in waiting:
                 if entry.writes & wanted:
                     wanted |= entry.reads
-        return wanted
+                else:
+                    left.append(entry)
+            if len(left) == len(waiting):
+                return wanted
+            waiting = left
 
     cdef object find_varying(self):
         cdef Entry entry

@@ -1,5 +1,8 @@
 from yearclass._core.program import Array
 
+def moving_rows(slopes: Array, start: int, stop: int, numbers: list[int]) -> tuple[list[int], Array]: ...
+def take_out_means(slopes: Array, weights: Array) -> Array: ...
+
 class Information:
     def __init__(
         self, positions: list[int], rows: Array, factor: float, *, expected: Array | None = None, **fields: object

@@ -1,11 +1,43 @@
 """The curvature with which a search begins."""
 
 from libc.math cimport sqrt
+from libc.string cimport memcpy
 
 from yearclass._core.buffers cimport Buffer, cells_of, copy_of
 from yearclass._core.curvature cimport Curvature
 from yearclass._core.numerics cimport cpu
 from yearclass._core.step cimport Cell, Indices, Schedule
+
+from numpy import empty
+
+
+def moving_rows(slopes, Py_ssize_t start, Py_ssize_t stop, list numbers):
+    """Of the columns `start` to `stop` of `slopes`, the rows that are not all 0: their `numbers`, and a copy."""
+    cdef Py_ssize_t row, rows = len(numbers), width = slopes.shape[1], count = stop - start
+    cdef const double* at = cells_of(slopes, rows * width) + start
+    cdef list kept = [row for row in range(rows) if not cpu.within(at + row * width, 0, 0, count)]
+    table = empty((len(kept), count))
+    cdef double* out = cells_of(table, len(kept) * count)
+    for row in kept:
+        memcpy(out, at + row * width, count * sizeof(double))
+        out += count
+    return [numbers[row] for row in kept], table
+
+
+def take_out_means(slopes, weights):
+    """From each row of `slopes`, as [years, ages], take each year's Σ weights × slopes. Returns those, [rows, years]."""
+    cdef Py_ssize_t row, years = weights.shape[0], cells = weights.size, rows = len(slopes)
+    cdef Indices starts = Indices(range(0, cells + 1, cells // years))
+    cdef Buffer negated = Buffer(years)
+    means = empty((rows, years))
+    cdef const double* weight = cells_of(weights, cells)
+    cdef double* at = cells_of(slopes, rows * cells)
+    cdef double* out = cells_of(means, rows * years)
+    for row in range(rows):
+        cpu.row_totals(at + row * cells, weight, starts.at, out + row * years, years)
+        cpu.affine(-1, out + row * years, 0, negated.at, years)
+        cpu.add_to_rows(negated.at, NULL, starts.at, at + row * cells, years)
+    return means
 
 
 cdef class Information:

@@ -4,13 +4,15 @@ It is worked out for a typical stock of the shape, so it owes nothing to any one
 kind by the amount and the precision of the data in hand.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from math import expm1
 from typing import NamedTuple
 
 import numpy as np
 
 from yearclass._core.builder import Table, blocks_of
-from yearclass._core.preconditioner import Information
+from yearclass._core.preconditioner import Information, moving_rows, take_out_means
 from yearclass._core.program import Array
 from yearclass._core.step import Indices, Schedule
 from yearclass._core.workspace import Workspace
@@ -47,7 +49,7 @@ def expected_information(assembly: Assembly, parameters: ParameterSet) -> Expect
     workspace, sources = Workspace(builder, components=()), []
     workspace.load(_typical_data(assembly), values)
     for some in [observations] if sum(sizes) < AT_ONCE else [[seen] for seen in observations]:
-        for seen, positions, predicted, slopes in _slopes(assembly, workspace, values, slots, some):
+        for seen, predicted, positions, slopes in _slopes(assembly, workspace, values, slots, some):
             sources += _of_observation(seen, assembly.contributions[seen.name].weight, positions, predicted, slopes)
     numbers = {slot.table.cell: number for number, slot in enumerate(slots)}
     variances = [table for seen in observations for table in seen.variances]
@@ -63,52 +65,53 @@ def expected_information(assembly: Assembly, parameters: ParameterSet) -> Expect
 def _typical_data(assembly: Assembly) -> Array:
     data, count = np.ones(assembly.inputs.size), len(assembly.ages)
     for one in assembly.inputs.listed:
-        part = data[one.offset : one.offset + one.size]
+        part, ages = slice(one.offset, one.offset + one.size), one.table.width
         if one.is_fixed:
-            part[:] = one.values.ravel()
+            data[part] = one.values.ravel()
         elif one.name == "natural_mortality":
-            part[:] = min(0.2, 3 / count)
+            data[part] = min(0.2, 3 / count)
         elif one.name.endswith(("weight", "maturity")):
-            ages = np.arange(1, one.table.width + 1) / one.table.width
-            part.reshape(-1, len(ages))[:] = np.expm1(-3 * ages) ** 2
+            data[part].reshape(-1, ages)[:] = [expm1(-3 * age / ages) ** 2 for age in range(1, ages + 1)]
         elif one.name.endswith("before_spawning"):
-            part[:] = 0.25
+            data[part] = 0.25
     return data
 
 
 def _slopes(
     assembly: Assembly, workspace: Workspace, values: Array, slots: list[Slot], observations: Sequence[Observation]
-) -> Iterator[tuple[Observation, list[int], Array, Array]]:
-    """For each observation: the coefficients that move it, its predictions, and their logs' slopes in those."""
+) -> Iterator[tuple[Observation, Array, list[int], Array]]:
+    """For each observation: its predictions, the coefficients that move them, and their logs' slopes in those."""
     builder, tables = assembly.builder, [seen.predicted for seen in observations]
-    reached, blocks = builder.sources(tables), [slot.table.block for slot in slots]
-    moving = [number for number, block in enumerate(blocks) if block & reached]
-    cells = [seen.predicted_cells if seen.predicted.width > 1 else seen.predicted.span for seen in observations]
+    reached = builder.sources(tables)
+    moving = [number for number, slot in enumerate(slots) if slot.table.block & reached]
     predicted, slopes = workspace.log_slopes(
         values,
         builder.schedule(tables),
-        Indices(np.concatenate(cells, axis=None)),
+        Indices([*chain.from_iterable(map(_predicted_cells, observations))]),
         Indices([slots[number].table.cell for number in moving]),
         STEP,
     )
     end = 0
     for seen in observations:
-        reached, start, end = builder.sources([seen.predicted]), end, end + seen.observed.size
-        rows = [row for row, number in enumerate(moving) if blocks[number] & reached]
-        own, mean = slopes[np.array(rows, dtype=np.intp), start:end], predicted[start:end]
+        start, end = end, end + seen.observed.size
         if seen.impossible is not None:
-            own[:, seen.impossible.ravel()] = mean[seen.impossible.ravel()] = 0
-        yield seen, [moving[row] for row in rows], mean.reshape(seen.observed.rows, -1), own
+            impossible = start + np.flatnonzero(seen.impossible)
+            slopes[:, impossible] = predicted[impossible] = 0
+        yield seen, predicted[start:end].reshape(seen.observed.rows, -1), *moving_rows(slopes, start, end, moving)
+
+
+def _predicted_cells(seen: Observation) -> Iterable[int]:
+    return seen.predicted.span if seen.predicted.width == seen.observed.width else seen.predicted_cells.ravel().tolist()
 
 
 def _of_observation(
     seen: Observation, weight: float, positions: list[int], predicted: Array, slopes: Array
 ) -> list[Information]:
     settings = {} if seen.is_custom else seen.settings
-    common, by_year = settings.get("year_variance"), slopes.reshape(len(slopes), *predicted.shape)
+    common = settings.get("year_variance")
     if seen.field == "composition":
         shares = predicted / (predicted.sum(axis=1, keepdims=True) + 1e-300)
-        by_year -= np.einsum("kya,ya->ky", by_year, shares)[..., None]
+        take_out_means(slopes, shares)
         weight /= 2 if "log_theta" in settings else 1
         return [
             Information(
@@ -120,8 +123,8 @@ def _of_observation(
     if common:  # the mean over a year's ages has the year effect's variance too, and the rest has not
         possible = predicted > 0
         ages = np.maximum(possible.sum(axis=1), 1)
-        means = by_year.sum(axis=2) / ages
-        by_year -= means[..., None] * possible
+        means = take_out_means(slopes, possible / ages[:, None])
+        slopes *= possible.ravel()
         sources = [
             Information(
                 positions,

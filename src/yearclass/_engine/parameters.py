@@ -1,10 +1,10 @@
 """The parameters of a model: their names, defaults and bounds, and what the user changes in them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from math import inf
 from typing import Literal
 
+import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -17,8 +17,7 @@ from yearclass.exceptions import InputError, unknown_name
 Role = Literal["coefficient", "deviation", "error", "process"]
 
 
-@dataclass(slots=True)
-class Slot:
+class Slot(msgspec.Struct, gc=False):
     """One parameter. `given` says that the user chose its value, so the data must not move its start.
 
     `usual` is the model's own starting value. One that `waits` is held until the others are near their optimum.
@@ -43,7 +42,7 @@ class Parameters:
     def __init__(self, builder: Builder) -> None:
         self.builder = builder
         self.slots: list[Slot] = []
-        self.by_name: dict[str, list[Slot]] = {}
+        self.by_name: dict[str, tuple[Slot, ...]] = {}
 
     def add(
         self,
@@ -69,9 +68,9 @@ class Parameters:
         for row, (element, start) in enumerate(zip(names, map(float, values), strict=True)):
             least, most = start if start < lower else lower, start if start > upper else upper
             group.append(slot := Slot(element, table.part(row), start, least, most, fixed, role, start, fixed))
-            self.by_name[element] = [slot]
+            self.by_name[element] = (slot,)
         self.slots += group
-        self.by_name[name] = group
+        self.by_name[name] = tuple(group)
         return table
 
     def setting(
@@ -86,7 +85,7 @@ class Parameters:
             name, value, lower=limits.get("lower", -inf), upper=limits.get("upper", inf), fixed=fixed, role=role
         )
 
-    def find(self, name: str) -> list[Slot]:
+    def find(self, name: str) -> tuple[Slot, ...]:
         """A parameter, or all of a group."""
         if name not in self.by_name:
             raise unknown_name("parameter", name, self.by_name)
