@@ -10,13 +10,6 @@
 #define FRACTION_BITS UINT64_C(0x000fffffffffffff)
 #define TWO_TO_52_BITS UINT64_C(0x4330000000000000)
 
-/* (exp r - 1 - r) / r^2 in powers of r, interpolated at the Chebyshev nodes of |r| <= ln 2 / 2. */
-static const double EXP_SERIES[10] = {
-    0.5000000000000001, 0.16666666666666669, 0.041666666666624136, 0.008333333333330063,
-    0.001388888891720967, 0.00019841269863050506, 2.4801521302241082e-05, 2.7557268464831627e-06,
-    2.7620085455018414e-07, 2.510038319586702e-08,
-};
-
 /* (2 atanh s - 2 s) / s^3 in powers of s^2, interpolated at the Chebyshev nodes of s^2 <= (3 - 2 sqrt 2)^2. */
 static const double LOG_SERIES[7] = {
     0.666666666666667, 0.3999999999989945, 0.28571428626001427, 0.22222211130560726,
@@ -47,6 +40,38 @@ INLINE void polynomial(const double *coefficients, int count, const vector *x, v
     EACH out[j] = multiply_add(halves[1][j], x[j], halves[0][j]);
 }
 
+#ifdef HAS_LOOK_UP
+/* 2^(j / 16); and (exp r - 1 - r) / r^2 in powers of r, interpolated at the Chebyshev nodes of |r| <= ln 2 / 32. */
+static const double ROOTS_OF_TWO[16] = {
+    1.0, 1.0442737824274138, 1.0905077326652577, 1.1387886347566916,
+    1.189207115002721, 1.241857812073484, 1.2968395546510096, 1.3542555469368927,
+    1.4142135623730951, 1.4768261459394993, 1.5422108254079407, 1.6104903319492543,
+    1.681792830507429, 1.7562521603732995, 1.8340080864093424, 1.9152065613971474,
+};
+static const double EXP_SERIES[5] = {
+    0.5, 0.1666666666530169, 0.04166666666496044, 0.008333449701253456, 0.0013889034348792692,
+};
+
+/* exp x = 2^k exp r, with k the nearest sixteenth to x / ln 2 and r = x - k ln 2. */
+INLINE void ordinary_exp(vector *x, int vectors) {
+    vector shifted[MOST_VECTORS], k[MOST_VECTORS], r[MOST_VECTORS], series[MOST_VECTORS], root[MOST_VECTORS];
+    /* Adding 1.5 * 2^48 rounds to a sixteenth and leaves it in the low bits. */
+    EACH shifted[j] = multiply_add(x[j], broadcast(0x1.71547652b82fep0), broadcast(0x1.8p48));
+    EACH k[j] = shifted[j] - 0x1.8p48, root[j] = look_up(ROOTS_OF_TWO, to_bits(shifted[j]));
+    EACH r[j] = multiply_add(k[j], broadcast(-LN2_HIGH), x[j]);
+    EACH r[j] = multiply_add(k[j], broadcast(-LN2_LOW), r[j]);
+    polynomial(EXP_SERIES, 5, r, series, vectors);
+    EACH x[j] = multiply_add(multiply_add(series[j], r[j] * r[j], r[j]), root[j], root[j]);
+    EACH x[j] = times_power_of_two(x[j], k[j]);
+}
+#else
+/* (exp r - 1 - r) / r^2 in powers of r, interpolated at the Chebyshev nodes of |r| <= ln 2 / 2. */
+static const double EXP_SERIES[10] = {
+    0.5000000000000001, 0.16666666666666669, 0.041666666666624136, 0.008333333333330063,
+    0.001388888891720967, 0.00019841269863050506, 2.4801521302241082e-05, 2.7557268464831627e-06,
+    2.7620085455018414e-07, 2.510038319586702e-08,
+};
+
 /* exp x = 2^k exp r, with k = round(x / ln 2) and r = x - k ln 2. */
 INLINE void ordinary_exp(vector *x, int vectors) {
     vector shifted[MOST_VECTORS], k[MOST_VECTORS], r[MOST_VECTORS], series[MOST_VECTORS];
@@ -59,6 +84,7 @@ INLINE void ordinary_exp(vector *x, int vectors) {
     EACH x[j] = multiply_add(series[j], r[j] * r[j], r[j]) + 1.0;
     EACH x[j] = from_bits(to_bits(x[j]) + (to_bits(shifted[j]) << 52));
 }
+#endif
 
 /* log x = k ln 2 + log(1 + f), with 1 + f in [sqrt 1/2, sqrt 2). With s = f / (2 + f), so that 2 s = f - s f,
  * log(1 + f) = 2 atanh s = f + s (s^2 series(s^2) - f): the exact f leads and the rounded s only corrects it.

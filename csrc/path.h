@@ -12,7 +12,10 @@
  *   where_positive(test, x)    x in the lanes where test > 0, and 0 in the others
  *   shift_up(below, x)         the last lane of `below`, and then those of x but its last
  *   shift_down(x, above)       the lanes of x but its first, and then the first of `above`
- *   all_within(x, low, high)   whether low <= x <= high in every lane, which is false for NaN */
+ *   all_within(x, low, high)   whether low <= x <= high in every lane, which is false for NaN
+ *
+ * With HAS_LOOK_UP it also defines look_up(table, index), which is table[index mod 16] in each lane, and
+ * times_power_of_two(x, k), which is x 2^floor(k). */
 #include <float.h>
 #include <math.h>
 #include <string.h>

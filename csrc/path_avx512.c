@@ -45,6 +45,13 @@ static inline vector where_positive(vector test, vector x) {
 static inline vector shift_up(vector below, vector x) { return (vector)_mm512_alignr_epi64((__m512i)x, (__m512i)below, 7); }
 static inline vector shift_down(vector x, vector above) { return (vector)_mm512_alignr_epi64((__m512i)above, (__m512i)x, 1); }
 
+#define HAS_LOOK_UP
+static inline vector times_power_of_two(vector x, vector k) { return _mm512_scalef_pd(x, k); }
+
+static inline vector look_up(const double *table, vector_bits index) {
+    return _mm512_permutex2var_pd(_mm512_loadu_pd(table), (__m512i)index, _mm512_loadu_pd(table + 8));
+}
+
 static inline vector sum_pairs(vector a, vector b) { return _mm512_unpacklo_pd(a, b) + _mm512_unpackhi_pd(a, b); }
 static inline vector sum_quarters(vector a, vector b) { return _mm512_shuffle_f64x2(a, b, 0x88) + _mm512_shuffle_f64x2(a, b, 0xdd); }
 

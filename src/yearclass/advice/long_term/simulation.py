@@ -31,13 +31,10 @@ def _correlation(value: float, name: str) -> float:
     return float(value)
 
 
-def _autoregressive(first: Array, innovations: Array, correlation: Array | float) -> Array:
-    """[replicates, years], from the values of the first year."""
-    series = innovations.T.copy()
-    series[0] = first
-    for year in range(1, len(series)):
-        series[year] += correlation * series[year - 1]
-    return series.T
+def _make_autoregressive(series: Array, correlation: Array | float) -> None:
+    """[replicates, years], in place: from the values of the first year, and the innovations of the others."""
+    for year in range(1, series.shape[1]):
+        series[:, year] += correlation * series[:, year - 1]
 
 
 @dataclass(frozen=True)
@@ -104,7 +101,9 @@ class Chances:
             correlation = np.full(self.replicates, _correlation(autocorrelation, "autocorrelation"))
         codes = np.select([curves.form == name for name in FORMS], list(FORMS.values()))
         parameters = np.column_stack([codes, *kernel_parameters(curves.form, curves.a, curves.b)])
-        tables = {"biology": history.biology, "selectivity": history.fishery}
+        drawn = np.empty((2, self.replicates, self.horizon))
+        np.multiply(self._numbers("biology", normal=False), len(history.biology), out=drawn[0])
+        np.multiply(self._numbers("selectivity", normal=False), len(history.fishery), out=drawn[1])
         factors = self._factors(curves.sigma[turn, None], correlation, errors, bool(trigger))
         discarding = (history.fishery[:, 1] != 1).any() or (history.biology[:, 2] != history.biology[:, 3]).any()
         results = simulate(
@@ -114,7 +113,7 @@ class Chances:
             history.fishery,
             grid,
             parameters[turn],
-            np.array([np.floor(self._numbers(name, normal=False) * len(table)) for name, table in tables.items()]),
+            np.floor(drawn, out=drawn),
             factors,
             first_recruits=float(fitted.recruits.mean()),
             lag=fitted.lag,
@@ -140,12 +139,17 @@ class Chances:
 
     def _factors(self, sigma: Array, correlation: Array, errors: Errors, ruled: bool) -> Array:
         """On recruitment, on F and on the spawning biomass that the rule sees. Both series start stationary."""
-        logs, z = np.zeros((3, self.replicates, self.horizon)), self._numbers("recruitment")
-        series = _autoregressive(z[:, 0], np.sqrt(1 - correlation[:, None] ** 2) * z, correlation)
-        logs[0] = sigma * series.clip(-WIDEST_DEVIATION, WIDEST_DEVIATION)
+        logs = np.zeros((3, self.replicates, self.horizon))
+        recruitment, fishing, z = logs[0], logs[1], self._numbers("recruitment")
+        np.multiply(np.sqrt(1 - correlation[:, None] ** 2), z, out=recruitment)
+        recruitment[:, 0] = z[:, 0]
+        _make_autoregressive(recruitment, correlation)
+        recruitment.clip(-WIDEST_DEVIATION, WIDEST_DEVIATION, out=recruitment)
+        recruitment *= sigma
         if errors.f_cv:
-            z, phi = errors.f_cv * self._numbers("fishing"), errors.f_autocorrelation
-            logs[1] = _autoregressive(z[:, 0] / np.sqrt(1 - phi**2), z, phi)
+            np.multiply(errors.f_cv, self._numbers("fishing"), out=fishing)
+            fishing[:, 0] /= np.sqrt(1 - errors.f_autocorrelation**2)
+            _make_autoregressive(fishing, errors.f_autocorrelation)
         if errors.ssb_cv and ruled:
             logs[2] = errors.ssb_cv * self._numbers("ssb")
         return np.exp(logs, out=logs)
