@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from math import isfinite
 
+LINE = 100  # characters, where sentences are wrapped for a terminal
+
 
 class Rows(list[Sequence[str]]):
     """A table of texts, with its headings in the first row."""

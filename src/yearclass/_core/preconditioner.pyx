@@ -25,7 +25,7 @@ def moving_rows(slopes, Py_ssize_t start, Py_ssize_t stop, list numbers):
 
 
 def take_out_means(slopes, weights):
-    """From each row of `slopes`, as [years, ages], take each year's Σ weights × slopes. Returns those, [rows, years]."""
+    """From each row of `slopes`, as [years, ages], take each year's Σ weights × slopes. Returns those means."""
     cdef Py_ssize_t row, years = weights.shape[0], cells = weights.size, rows = len(slopes)
     cdef Indices starts = Indices(range(0, cells + 1, cells // years))
     cdef Buffer negated = Buffer(years)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from yearclass._printing import Rows, aligned, number
 from yearclass.advice._quantities import STATUSES, Quantities
-from yearclass.inference.printing import Rows, aligned, number
 from yearclass.inference.uncertainty import Interval
 
 MATERIAL_CHANGE = 0.01

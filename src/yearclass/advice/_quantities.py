@@ -9,12 +9,12 @@ from yearclass._core.advice import equilibrium
 from yearclass._core.advice.forecast import surplus_production
 from yearclass._core.advice.population import LARGEST_F, LARGEST_SHARE, Population
 from yearclass._core.program import Array
+from yearclass._printing import Printed, Rows, number
 from yearclass.advice._futures import Futures, Paths
 from yearclass.advice.assessment.record import PULSES, Assessment
 from yearclass.advice.basis.making import basis_of
 from yearclass.advice.settings import ForecastSettings
 from yearclass.inference.lazy import lazy
-from yearclass.inference.printing import Printed, Rows, number
 
 LEAST_LEVEL = 1e-4  # a stock that cannot bear this much fishing has, for any purpose, no surplus
 CURVE_POINTS = 101

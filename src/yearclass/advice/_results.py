@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from yearclass._core.program import Array
+from yearclass._printing import Printed, Rows, number
 from yearclass._words import check_level, some
 from yearclass.data.arrays import frozen
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.inference.printing import Printed, Rows, number
 from yearclass.inference.uncertainty import Interval
 
 Json: TypeAlias = "bool | int | float | str | Sequence[Json] | Mapping[str, Json] | None"

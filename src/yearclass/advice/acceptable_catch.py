@@ -9,6 +9,7 @@ import numpy as np
 
 from yearclass._core.program import Array
 from yearclass._limits import whole_number
+from yearclass._printing import Printed, Rows, number
 from yearclass.advice._draws import Draws
 from yearclass.advice._results import Json, plain
 from yearclass.advice._targets import Amounts
@@ -23,7 +24,6 @@ from yearclass.data.arrays import frozen
 from yearclass.data.labels import Labels
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.inference.printing import Printed, Rows, number
 
 TIER_3_SHARES = (0.35, 0.4)  # of unfished spawners per recruit, for the OFL and for the ABC
 TIER_3_CLOSURE = 0.05  # of B40%

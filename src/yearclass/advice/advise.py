@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from yearclass._printing import number
 from yearclass.advice._draws import Draws
 from yearclass.advice.acceptable_catch import Limits
 from yearclass.advice.assessment.from_fit import single_assessment
@@ -18,7 +19,6 @@ from yearclass.advice.sheet import Advice, Assumption, Scenario, Standing, quant
 from yearclass.components.base import FrozenDict
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.inference.printing import number
 
 HEADLINE_POINTS = ("b_lim", "trigger", "f_msy", "f_ofl")
 MATERIAL = 1.5  # the factor by which an assumption may differ from what is known before a note says so

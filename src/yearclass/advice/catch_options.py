@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Literal
 
+from yearclass._printing import number
 from yearclass.advice._draws import Draws
 from yearclass.advice._targets import NOT_GIVEN, Amounts, NotGiven, amounts
 from yearclass.advice.assessment.from_fit import single_assessment
@@ -14,7 +15,6 @@ from yearclass.advice.rule import Rule
 from yearclass.advice.settings import ForecastSettings, Recruitment, Years
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.inference.printing import number
 
 __all__ = ["CatchOptions", "catch_options"]
 

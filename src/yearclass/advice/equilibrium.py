@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from yearclass._core.program import Array
+from yearclass._printing import Printed, Rows, number
 from yearclass.advice._results import Json, plain
 from yearclass.advice.assessment.from_fit import single_assessment
 from yearclass.advice.assessment.record import Assessment
@@ -18,7 +19,6 @@ from yearclass.advice.stock_recruit import StockRecruitFit, fit_stock_recruit
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.inference.lazy import lazy
-from yearclass.inference.printing import Printed, Rows, number
 
 NEAR_PEAK = 0.95  # of the highest landings, at the ends of the range of F_MSY
 REPLICATES = 1000  # of a single curve

@@ -9,6 +9,7 @@ import numpy as np
 
 from yearclass._core.program import Array
 from yearclass._limits import whole_number
+from yearclass._printing import Rows
 from yearclass.advice._catchability import FutureCatchability, check_choice
 from yearclass.advice._draws import Draws
 from yearclass.advice._futures import ALL_DRAWS, Futures, usable
@@ -24,7 +25,6 @@ from yearclass.components.terms import AR1
 from yearclass.data.labels import Labels
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.inference.printing import Rows
 
 TITLES = {"fbar": "mean F", "catch": "catch", "landings": "landings", "discards": "discards"}
 TITLES |= {"ssb": "spawning biomass", "recruitment": "recruitment"}

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from yearclass._core.advice.population import AS_BEFORE, MEAN_F
 from yearclass._core.program import Array
 from yearclass._limits import check_limit, whole_number
+from yearclass._printing import Rows, number
 from yearclass._words import some
 from yearclass.advice._draws import Draws
 from yearclass.advice._futures import Futures, Step, usable
@@ -25,7 +26,6 @@ from yearclass.advice.rule import Rule, f_by_rule
 from yearclass.advice.settings import ForecastSettings
 from yearclass.data.arrays import frozen
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.inference.printing import Rows, number
 
 StatusQuo = Literal["last", "mean"]
 

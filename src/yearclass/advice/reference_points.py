@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from yearclass._core.program import Array
+from yearclass._printing import Rows, as_html
 from yearclass.advice._point_words import PointsText, notes_on, point_rows
 from yearclass.advice._quantities import NAMES, RATIOS, Quantities, YieldCurve
 from yearclass.advice._results import Json, plain
@@ -22,7 +23,6 @@ from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.cases import Cases
 from yearclass.inference.fit import Fit
 from yearclass.inference.lazy import lazy
-from yearclass.inference.printing import Rows, as_html
 from yearclass.inference.uncertainty import Interval, normal_quantile
 
 __all__ = ["ReferencePoints", "YieldCurve", "reference_points"]

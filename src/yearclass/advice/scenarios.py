@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from yearclass._printing import number
 from yearclass.advice.option_table import CatchOptions, Option, OptionTable
 from yearclass.advice.plan import Plan
 from yearclass.advice.points import Point
 from yearclass.advice.rule import Rule
 from yearclass.advice.sheet import Scenario, quantity_titles
-from yearclass.inference.printing import number
 
 RESULTS = ("catch", "landings", "discards", "fbar", "fbar_landings", "fbar_discards", "ssb", "next_ssb", "ssb_change")
 

@@ -7,15 +7,14 @@ from decimal import ROUND_HALF_UP, Decimal
 from math import isfinite
 from typing import NamedTuple
 
+from yearclass._printing import LINE, Printed, Rows, as_text, number
 from yearclass.advice._results import Json
 from yearclass.advice.assessment.record import Assessment
 from yearclass.advice.equilibrium import StochasticEquilibrium
 from yearclass.advice.points import Point
 from yearclass.advice.reference_points import ReferencePoints
 from yearclass.advice.stock_recruit import StockRecruitFit
-from yearclass.inference.printing import Printed, Rows, as_text, number
 
-LINE = 100
 GLUE = "\N{NO-BREAK SPACE}"  # keeps a point and its value on one line
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from yearclass._core.program import Array
 from yearclass._limits import whole_number
+from yearclass._printing import Printed, Rows, number
 from yearclass._words import some
 from yearclass.advice._results import Json, plain
 from yearclass.advice._targets import one_amount
@@ -23,7 +24,6 @@ from yearclass.data.labels import Labels
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference import streams
 from yearclass.inference.fit import Fit
-from yearclass.inference.printing import Printed, Rows, number
 
 FORMS: tuple[Form, ...] = ("ricker", "segmented", "beverton_holt")
 TITLES = {"ricker": "Ricker", "segmented": "segmented", "beverton_holt": "Beverton-Holt"}

@@ -13,6 +13,7 @@ from yearclass.advice.equilibrium import CURVES
 from yearclass.advice.plan import Plan
 from yearclass.advice.sheet import Advice, Scenario
 from yearclass.cli import NOT_CONVERGED
+from yearclass.cli._fitting import SAVED_FIT, output_folder
 from yearclass.cli._printing import print_notes, printable
 from yearclass.cli._progress import working
 from yearclass.cli._reading import first_and_last
@@ -30,7 +31,7 @@ from yearclass.io.stored.saved_fit import load
 
 SCENARIOS, POINTS, EQUILIBRIUM, RECORD = "catch_scenarios.csv", "advice_points.csv", "equilibrium.csv", "advice.json"
 OUTPUTS = (SCENARIOS, POINTS, EQUILIBRIUM, RECORD)
-SHEET, SAVED_FIT = "advice.html", "fit.yearclass"
+SHEET = "advice.html"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,14 +49,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.out == "":
-        raise InputError("--out needs the name of a folder")
     plan = Plan() if arguments.plan is None else read_plan(arguments.plan)
     if arguments.fbar_ages is not None:
         if None in arguments.fbar_ages:
             raise InputError("--fbar-ages needs a first and a last age, such as 2-6")
         plan = msgspec.structs.replace(plan, fbar_ages=arguments.fbar_ages)
-    folder = None if arguments.out is None else OutputFolder(arguments.out, (*OUTPUTS, SHEET))
+    folder = output_folder(arguments.out, (*OUTPUTS, SHEET))
     reading = {name: getattr(arguments, name) for name in ("last_catch_year", "encoding", "decimal", "sheet")}
     source = read_source(arguments.source, plan.fbar_ages, **reading)
     fit = source if isinstance(source, Fit) else None

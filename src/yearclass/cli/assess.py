@@ -5,13 +5,12 @@ import sys
 import textwrap
 from dataclasses import astuple
 
-from yearclass._printing import aligned
+from yearclass._printing import LINE, aligned
 from yearclass.advice.plan import check_plan
 from yearclass.cli import NOT_CONVERGED, _fitting, advise
 from yearclass.cli._printing import printable
 from yearclass.cli._progress import working
 from yearclass.data.warnings import data_warnings
-from yearclass.diagnostics.checks.result import LINE
 from yearclass.diagnostics.model_choice import Choice, choose, last_year_rows
 from yearclass.diagnostics.review import PEELS, Review, review
 from yearclass.exceptions import InputError

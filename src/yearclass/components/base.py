@@ -78,7 +78,9 @@ class Component(msgspec.Struct, metaclass=_Worded, frozen=True, forbid_unknown_f
 
     def __repr__(self) -> str:
         changed = (
-            f"{name}={value!r}" for name, default in _defaults(type(self)) if (value := getattr(self, name)) != default
+            f"{name}={value!r}"
+            for name, default in defaults_of(type(self)).items()
+            if (value := getattr(self, name)) != default
         )
         return f"{type(self).__name__}({', '.join(changed)})"
 
@@ -124,11 +126,11 @@ def _annotations(kind: type[Component]) -> tuple[tuple[str, object], ...]:
 
 
 @cache
-def _defaults(kind: type[Component]) -> tuple[tuple[str, object], ...]:
-    return tuple(
-        (field.name, field.default if field.default_factory is msgspec.NODEFAULT else field.default_factory())
+def defaults_of(kind: type[msgspec.Struct]) -> Mapping[str, object]:
+    return {
+        field.name: field.default if field.default_factory is msgspec.NODEFAULT else field.default_factory()
         for field in msgspec.structs.fields(kind)
-    )
+    }
 
 
 def _plain(value: object) -> object:

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping
 from math import isfinite
 
+from yearclass._printing import Rows
 from yearclass.inference.doubts import headlines
 from yearclass.inference.fit import Fit
-from yearclass.inference.printing import Rows
 
 OF_FISHING = ("fbar", "harvest_rate", "fishing")
 

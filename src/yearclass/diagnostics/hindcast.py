@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from yearclass._core.program import Array
+from yearclass._printing import Printed, Rows, number
 from yearclass.components.base import FrozenDict
 from yearclass.diagnostics._peeling import check_peels, last_observed, last_year, peeled
 from yearclass.diagnostics._refitting import Refit, refit_all
 from yearclass.exceptions import InputError
 from yearclass.inference.cases import Observed
 from yearclass.inference.fit import Fit, require_fit
-from yearclass.inference.printing import Printed, Rows, number
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,11 +10,11 @@ import numpy as np
 from yearclass._core.program import Array
 from yearclass._engine.parameter_set import JITTER_SD
 from yearclass._limits import whole_number
+from yearclass._printing import Printed, Rows, number
 from yearclass.diagnostics._quantities import quantities
 from yearclass.diagnostics._refitting import SAME, best
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit, require_fit
-from yearclass.inference.printing import Printed, Rows, number
 from yearclass.simulation.execution import map_tasks
 
 

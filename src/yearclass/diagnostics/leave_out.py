@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
+from yearclass._printing import Printed, Rows
 from yearclass.components.base import FrozenDict
 from yearclass.components.selectivity import SameAs
 from yearclass.diagnostics._quantities import last_year_of, quantities, signed_table
@@ -18,7 +19,6 @@ from yearclass.diagnostics._refitting import (
 )
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit, require_fit
-from yearclass.inference.printing import Printed, Rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)

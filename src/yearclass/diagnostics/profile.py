@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from yearclass._core.program import Array
 from yearclass._extras import require
 from yearclass._limits import whole_number
+from yearclass._printing import Printed, Rows, number
 from yearclass.components.base import FrozenDict
 from yearclass.diagnostics._quantities import last_year_of, quantities
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit, require_fit
-from yearclass.inference.printing import Printed, Rows, number
 from yearclass.inference.records import Solution
 from yearclass.inference.uncertainty import normal_quantile
 from yearclass.simulation.execution import map_tasks

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from yearclass._core.program import Array
+from yearclass._printing import Printed, Rows, number
 from yearclass._words import check_level
 from yearclass.components.base import FrozenDict
 from yearclass.diagnostics._quantities import last_year_of, quantities
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit, require_fit
-from yearclass.inference.printing import Printed, Rows, number
 from yearclass.inference.status import CAUSES
 from yearclass.inference.uncertainty import Interval
 from yearclass.simulation.operating import OperatingModel

@@ -8,12 +8,12 @@ from statistics import fmean
 from typing import TYPE_CHECKING
 
 from yearclass._extras import require
+from yearclass._printing import Printed, Rows
 from yearclass.components.base import FrozenDict
 from yearclass.diagnostics._peeling import check_peels, last_year, peeled
 from yearclass.diagnostics._quantities import last_year_of, quantities, signed_table
 from yearclass.diagnostics._refitting import Refit, refit_all, relative_error
 from yearclass.inference.fit import Fit, require_fit
-from yearclass.inference.printing import Printed, Rows
 
 if TYPE_CHECKING:
     from pandas import DataFrame

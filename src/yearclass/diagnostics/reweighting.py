@@ -9,13 +9,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from yearclass._limits import whole_number
+from yearclass._printing import Printed, Rows, number
 from yearclass.components.base import FrozenDict
 from yearclass.components.errors import DirichletMultinomial, Multinomial, RobustNormal
 from yearclass.diagnostics._refitting import Task, refit, settled
 from yearclass.diagnostics.residuals.runs import mean_age_residuals
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit, require_fit
-from yearclass.inference.printing import Printed, Rows, number
 from yearclass.inference.series_fit import SeriesFit
 
 FEWEST_YEARS = 3

@@ -1,12 +1,10 @@
-"""What results are printed with: the tools that every layer shares, and a mapping that prints as a table."""
+"""A mapping of results that prints as a table."""
 
 from collections.abc import Iterable, Mapping
 from typing import Self
 
-from yearclass._printing import Printed, Rows, aligned, as_html, as_text, number
+from yearclass._printing import Printed, Rows
 from yearclass.components.base import FrozenDict
-
-__all__ = ["Printed", "PrintedMapping", "Rows", "aligned", "as_html", "as_text", "number"]
 
 
 class PrintedMapping(Printed, FrozenDict):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from yearclass._core.program import Array
-from yearclass.inference.printing import Printed, Rows, number
+from yearclass._printing import Printed, Rows, number
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from yearclass._core.program import Array
+from yearclass._printing import Printed
 from yearclass._words import some
-from yearclass.inference.printing import Printed
 
 FACTS = 6  # what a Solver tells of each search
 OUTCOME, OBJECTIVE, MAX_GRADIENT, EVALUATIONS, ITERATIONS, RIDGE = range(FACTS)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from yearclass._core.program import Array
+from yearclass._printing import Printed, Rows, number
 from yearclass._words import check_level
-from yearclass.inference.printing import Printed, Rows, number
 
 FLAT = 1e-3  # curvature under this is a standard error over 30, and parameters are logarithms or of order 1
 MATERIAL = 0.01

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from yearclass._printing import number
 from yearclass._words import some
-from yearclass.inference.printing import number
 from yearclass.io.cells.csv_writer import write_csv
 from yearclass.report import evaluation_figures as figures
 from yearclass.report.page import Block, Heading, Items, Numerals, Plot, Table, Verdict, page_html, write_page

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from yearclass._printing import Printed, Rows, as_text
 from yearclass._words import some
 from yearclass.exceptions import unknown_name
-from yearclass.inference.printing import Printed, Rows, as_text
 from yearclass.inference.status import CAUSES
 from yearclass.simulation.scores import percent, score
 from yearclass.simulation.storage.blocks import Label

@@ -11,8 +11,8 @@ from math import isfinite
 from pathlib import Path
 from typing import Any, ClassVar
 
+from yearclass._printing import aligned, number
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.inference.printing import aligned, number
 from yearclass.io.cells.csv_writer import write_csv
 from yearclass.report.study_report import Block, Heading, Table, write_study_report
 from yearclass.simulation.results import SweepResults, in_words

@@ -10,12 +10,12 @@ import numpy as np
 from yearclass._core.advice.population import DYNAMICS
 from yearclass._core.advice.year import deaths
 from yearclass._core.program import Array
+from yearclass._printing import Printed, Rows, number
 from yearclass.advice.assessment.curve import Curve
 from yearclass.advice.assessment.sensitivity import Sensitivity
 from yearclass.data.arrays import frozen
 from yearclass.data.labels import Labels, span
 from yearclass.inference.lazy import lazy
-from yearclass.inference.printing import Printed, Rows, number
 
 Dynamics = Literal["baranov", "pope", "harvest_rate", "production"]
 PULSES = ("harvest_rate", "production")  # the dynamics whose level of fishing is a harvest rate

@@ -5,11 +5,11 @@ from numbers import Real
 import numpy as np
 
 from yearclass._core.advice.means import recruit_moments
+from yearclass._printing import number
 from yearclass.advice.basis.record import Basis
 from yearclass.advice.basis.windows import Window
 from yearclass.advice.settings import ForecastSettings
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.inference.printing import number
 
 CHOICES = ("geometric_mean", "mean", "resample")
 RECENT = 10  # the years that a state-space fit resamples: its recruitment has no level to return to

@@ -8,12 +8,12 @@ from yearclass._core.advice.forecast import project
 from yearclass._core.advice.population import DYNAMICS, LEVEL
 from yearclass._core.advice.year import deaths
 from yearclass._core.program import Array
+from yearclass._printing import number
 from yearclass.advice.assessment.record import Dynamics
 from yearclass.advice.basis.record import Basis
 from yearclass.advice.one_year import fish_one_year
 from yearclass.advice.settings import ForecastSettings
 from yearclass.exceptions import InputError
-from yearclass.inference.printing import number
 
 
 def check_adjustments(settings: ForecastSettings) -> None:

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from html import escape
 from typing import Literal, NamedTuple
 
+from yearclass._printing import LINE
 from yearclass.exceptions import unknown_name
 
 Outcome = Literal["pass", "warn", "fail"]
@@ -23,7 +24,6 @@ TITLES = {
     "retrospective": "Retrospective",
     "models": "Other models",
 }
-LINE = 100
 
 
 class Doubt(NamedTuple):

@@ -8,6 +8,7 @@ from math import exp, isfinite, nan
 from typing import TYPE_CHECKING
 
 from yearclass._extras import require
+from yearclass._printing import Printed, Rows
 from yearclass.components.base import FrozenDict
 from yearclass.diagnostics.comparison.nesting import Nesting, nesting
 from yearclass.diagnostics.comparison.penalties import effective_parameters, is_penalised
@@ -21,7 +22,6 @@ from yearclass.diagnostics.comparison.ratio import (
 from yearclass.diagnostics.comparison.same_data import require_same_data
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit, Model
-from yearclass.inference.printing import Printed, Rows
 
 if TYPE_CHECKING:
     from pandas import DataFrame

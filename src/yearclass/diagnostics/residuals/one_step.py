@@ -6,8 +6,9 @@ import numpy as np
 
 from yearclass._core.program import Array
 from yearclass._limits import whole_number
+from yearclass._printing import Rows
 from yearclass.inference.fit import Fit, require_fit
-from yearclass.inference.printing import PrintedMapping, Rows
+from yearclass.inference.printing import PrintedMapping
 
 
 def one_step_ahead(fit: Fit, *, seed: int = 0, conditional: bool = False) -> Mapping[str, Array]:

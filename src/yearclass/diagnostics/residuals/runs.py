@@ -7,8 +7,9 @@ from math import comb, nan
 import numpy as np
 
 from yearclass._core.program import Array
+from yearclass._printing import Rows, number
 from yearclass.inference.fit import Fit, require_fit
-from yearclass.inference.printing import PrintedMapping, Rows, number
+from yearclass.inference.printing import PrintedMapping
 from yearclass.inference.series_fit import SeriesFit
 
 

@@ -5,12 +5,12 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from yearclass._printing import number
 from yearclass._words import some
 from yearclass.advice.assessment.from_fit import assessment_of
 from yearclass.advice.assessment.record import Assessment
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.inference.printing import number
 from yearclass.simulation.closed_loop.basis import Basis
 from yearclass.simulation.closed_loop.cycle import Outset
 from yearclass.simulation.closed_loop.managers import model_of

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from yearclass._core.program import Array
+from yearclass._printing import Printed, Rows, number
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.inference.printing import Printed, Rows, number
 from yearclass.simulation.closed_loop.cycle import MEASURES, measure_columns
 from yearclass.simulation.closed_loop.procedure import Shortcut
 from yearclass.simulation.closed_loop.statistics import Period, checked_periods, period_scores

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
+from yearclass._printing import number
 from yearclass.advice.rule import Rule
-from yearclass.inference.printing import number
 from yearclass.simulation.closed_loop.basis import Basis
 from yearclass.simulation.closed_loop.managers import model_of, usual_sd
 from yearclass.simulation.closed_loop.procedure import IndexRule, Procedure, Shortcut

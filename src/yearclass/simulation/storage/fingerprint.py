@@ -16,6 +16,7 @@ from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 import msgspec
 import numpy as np
 
+from yearclass.components.base import defaults_of
 from yearclass.data._value import Value
 from yearclass.inference.fit import Fit
 from yearclass.inference.lazy import lazy
@@ -94,17 +95,9 @@ def _is_ours(code: type | FunctionType | ModuleType) -> bool:
 
 def _settings(struct: msgspec.Struct) -> dict[str, object]:
     """The fields that are not at their defaults, so that a release may add others."""
-    defaults = _defaults(type(struct))
+    defaults = defaults_of(type(struct))
     values = msgspec.structs.asdict(struct).items()
     return {name: value for name, value in values if isinstance(value, np.ndarray) or value != defaults[name]}
-
-
-@cache
-def _defaults(kind: type[msgspec.Struct]) -> dict[str, object]:
-    return {
-        field.name: field.default if field.default_factory is msgspec.NODEFAULT else field.default_factory()
-        for field in msgspec.structs.fields(kind)
-    }
 
 
 def _rounded(value: object) -> object:
