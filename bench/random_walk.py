@@ -84,7 +84,7 @@ def sweep_beside_tmb(world, model, replicates):
 
     TMB takes a fifth of them in each round and the sweep takes them all, and both sides' rounds are averaged.
     """
-    sweep, ours, theirs, gap = yc.Sweep(world, {"RW": model}, ["biomass"]), [], [], 0.0
+    sweep, ours, theirs, gaps = yc.Sweep(world, {"RW": model}, ["biomass"]), [], [], []
     to_disk(sweep, 10)
     for share in np.array_split(np.arange(replicates), ROUNDS):
         simulated = world.simulator.run(0, share)
@@ -93,8 +93,10 @@ def sweep_beside_tmb(world, model, replicates):
         ours.append(seconds(lambda: to_disk(sweep, replicates), 3, repeats=1) / replicates)
         theirs += [each for each, _ in peers]
         fits = zip(map(model.fit, stocks), peers, strict=True)
-        gap = max(gap, *(abs(fit.objective - objective) for fit, (_, objective) in fits if fit.converged))
-    print(f"  The same {replicates:,} data sets; where biomass is bounded the optima differ by at most {gap:.1e}")
+        gaps += [fit.objective - objective for fit, (_, objective) in fits if fit.converged]
+    apart = ", ".join(f"{gap:+.3f}" for gap in gaps if abs(gap) > 1e-4) or "none"
+    print(f"  The same {replicates:,} data sets. Of the {len(gaps):,} with bounded biomass, ours less TMB's", end=" ")
+    print(f"objective where they differ by over 1e-4: {apart}")
     show("fit in a sweep", np.mean(ours), np.mean(theirs), "TMB", 150)
 
 

@@ -58,8 +58,8 @@ class Draft:
                 self._keys[first] = len(slots)
                 self.parameters.add(first, start, lower=lower, role=role)
             keys.append(self._keys[first])
-            self.parameters.by_name[element] = [slots[keys[-1]]]
-        self.parameters.by_name[name] = [slots[key] for key in dict.fromkeys(keys)]
+            self.parameters.by_name[element] = (slots[keys[-1]],)
+        self.parameters.by_name[name] = tuple(slots[key] for key in dict.fromkeys(keys))
         return keys
 
     def setting(self, name: str, setting: float | str, role: named.Role, *, logged: bool = False) -> int:
