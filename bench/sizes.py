@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 import time
+from compileall import compile_dir
 from functools import partial
 from pathlib import Path
 
@@ -73,6 +74,7 @@ def run():
     taken, memory = in_new_process("from bench.sizes import fit_large; fit_large()")
     show_limit("100 years, 30 ages, 4 surveys, intervals", taken, 2)
     show_limit("its process's peak memory", memory, 200, "{:.0f} MB".format)
+    compile_dir(Path(yc.__file__).parent, quiet=1)  # as installing does, and did for NumPy
     numpy = importing("import numpy")
     show_limit("import yearclass, over import numpy", importing("import yearclass") / numpy, 2, times)
     show_limit("the same, with CatchAtAge loaded", importing("from yearclass import CatchAtAge") / numpy, 2, times)
