@@ -64,7 +64,9 @@ cdef class Information:
         cdef const double* at = cells_of(rows, count * cells)
         cdef Buffer row = Buffer(cells)
         self.block, self.squares = Buffer(count * count), Buffer(count * cells if self.counts else 0)
-        cpu.multiply(at, at, self.squares.at, self.squares.size)
+        for i in range(count if self.counts else 0):
+            for j in range(cells):
+                self.squares.at[j * count + i] = at[i * cells + j] * at[i * cells + j]
         for i in range(count):
             cpu.affine(1, at + i * cells, 0, row.at, cells)
             if expected is not None:
@@ -79,13 +81,15 @@ cdef class Information:
         cdef double variance = self.least + (value[self.summary + 1] if self.summary else 0) + value[self.variance]
         return self.factor if self.plain else self.factor / (variance / self.ages + value[self.year_variance])
 
-    cdef void add_surprise(self, const double* value, double* diagonal) noexcept nogil:
-        """Add the difference between the diagonal as the data fell and as it was expected."""
+    cdef void add_surprise(self, const double* value, double* diagonal, double* found) noexcept nogil:
+        """Add the difference between the diagonal as the data fell and as it was expected. `found` is scratch."""
         cdef Py_ssize_t i, count = self.positions.size
-        cdef double unit = self.unit(value), amount = self.amount(value), found
-        for i in range(count if self.counts else 0):
-            found = cpu.dot(self.squares.at + i * self.cells, value + self.counts, self.cells)
-            diagonal[self.positions.at[i]] += unit * (found - amount * self.block.at[i * count + i])
+        cdef double unit = self.unit(value), amount = self.amount(value)
+        if not self.counts:
+            return
+        cpu.weigh_rows(self.squares.at, value + self.counts, found, self.cells, count)
+        for i in range(count):
+            diagonal[self.positions.at[i]] += unit * (found[i] - amount * self.block.at[i * count + i])
 
 
 cdef class Preconditioner:
@@ -139,13 +143,13 @@ cdef class Preconditioner:
         for i in range(size):
             extras[i] = expected[i * size + i]
         for i in range(self.count):
-            (<Information>self.sources[i]).add_surprise(value, extras)
+            (<Information>self.sources[i]).add_surprise(value, extras, scales)
         for i in range(size):
             ratio = expected[i * size + i] / max(extras[i], 0.02 * expected[i * size + i])
             scales[i] = sqrt(ratio) if ratio < 1 else 1
             extras[i] = (ratio - 1) / expected[i * size + i] if ratio > 1 else 0
+        cpu.outer(scales, scales, inverse, size, size)
+        cpu.multiply(self.inverse, inverse, inverse, size * size)
         for i in range(size):
-            cpu.multiply(self.inverse + i * size, scales, inverse + i * size, size)
-            cpu.affine(scales[i], inverse + i * size, 0, inverse + i * size, size)
             inverse[i * size + i] += extras[i]
         return True
