@@ -1,14 +1,22 @@
-/* Binomial counts by inversion, side by side: the chances of 0, 1, 2, ... are taken from a uniform number until it is
- * used up. With fewer than 256 trials and a share of at most 1/2, the chance of 0 is a short product and cannot underflow. */
+/* Binomial counts by inversion, side by side: the chances of 0, 1, 2, ... of the less likely outcome are taken from a
+ * uniform number until it is used up. With fewer than 256 trials the chance of 0 is a short product that cannot underflow. */
 
-INLINE void binomial_step(const double *uniform, const double *trials, const double *share, double *out, COLUMNS) {
-    vector rest[2], left[2], odds[2], chance[2], count[2];
+INLINE vector choose(vector test, vector if_positive, vector otherwise) {
+    return where_positive(test, if_positive) + (otherwise - where_positive(test, otherwise));
+}
+
+INLINE void binomial_step(const double *uniform, const double *trials, const double *a, const double *b, double *out,
+                          COLUMNS) {
+    vector lead[2], rest[2], left[2], odds[2], chance[2], count[2];
     EACH {
-        vector bits = left[j] = LOAD(trials, j), part = LOAD(share, j);
-        rest[j] = LOAD(uniform, j), odds[j] = part / (1.0 - part), chance[j] = broadcast(1.0), count[j] = broadcast(0.0);
+        lead[j] = LOAD_OR_ONE(b, j) - LOAD(a, j);
+        vector share = choose(lead[j], LOAD(a, j), LOAD(b, j)) / (LOAD(a, j) + LOAD_OR_ONE(b, j));
+        vector bits = left[j] = where_positive(256.0 - LOAD(trials, j), LOAD(trials, j));
+        rest[j] = choose(lead[j], LOAD(uniform, j), 1.0 - LOAD(uniform, j));
+        odds[j] = share / (1.0 - share), chance[j] = broadcast(1.0), count[j] = broadcast(0.0);
         UNROLLED for (int bit = 128; bit > 0; bit /= 2) {
             vector set = bits - (bit - 0.5);
-            chance[j] *= chance[j] * (1.0 - where_positive(set, part));
+            chance[j] *= chance[j] * (1.0 - where_positive(set, share));
             bits -= where_positive(set, broadcast(bit));
         }
     }
@@ -22,9 +30,10 @@ INLINE void binomial_step(const double *uniform, const double *trials, const dou
             done &= all_within(rest[j], -DBL_MAX, 0.0);
         }
     }
-    EACH STORE(out, j, count[j]);
+    EACH STORE(out, j, where_positive(LOAD(a, j), choose(lead[j], count[j], LOAD(trials, j) - count[j])));
 }
 
-static void binomial_counts(const double *uniform, const double *trials, const double *share, double *out, ptrdiff_t n) {
-    ACROSS_COLUMNS(n, 2, binomial_step, uniform, trials, share, out);
+static void binomial_counts(const double *uniform, const double *trials, const double *a, const double *b, double *out,
+                            ptrdiff_t n) {
+    ACROSS_COLUMNS(n, 2, binomial_step, uniform, trials, a, b, out);
 }

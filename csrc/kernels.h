@@ -85,7 +85,8 @@ typedef struct {
     void (*linear)(const yearclass_tile *tiles, ptrdiff_t count, double *value, int exponentiate);
     void (*reverse_linear)(const yearclass_tile *tiles, ptrdiff_t count, const double *value, double *adjoint,
                            int exponentiate);
-    void (*binomial_counts)(const double *uniform, const double *trials, const double *share, double *out, ptrdiff_t n);
+    void (*binomial_counts)(const double *uniform, const double *trials, const double *a, const double *b, double *out,
+                            ptrdiff_t n);
     double (*largest_magnitude)(const double *x, ptrdiff_t n);
     double (*log_residuals)(const double *log_observed, const double *predicted, const double *precision,
                             double *residual, double *pull, double *reciprocal, ptrdiff_t n);

@@ -270,8 +270,16 @@ def test_the_largest_magnitude_is_found_in_any_place(random):
 @pytest.mark.usefixtures("each_path")
 def test_binomial_counts_are_scipys_quantiles(random):
     for size in SIZES:
-        uniform, trials, share = random.random(size), random.integers(0, 256, size), random.uniform(0, 0.5, size)
-        found = numerics.call_binomial_counts(uniform, trials.astype(float), share)
-        assert_array_equal(found, scipy.stats.binom.ppf(uniform, trials, share))
-    edges = np.array([[1.0, 1.0, 0.0, 0.9, 0.9], [3, 0, 255, 255, 0], [0.5, 0.5, 0.5, 0.0, 0.0]])
-    assert_array_equal(numerics.call_binomial_counts(*edges), [3, 0, 0, 0, 0])
+        uniform, trials, (a, b) = random.random(size), random.integers(0, 256, size), random.lognormal(0, 2, (2, size))
+        found = numerics.call_binomial_counts(np.array([uniform, trials, a, b]))
+        assert_array_equal(found, scipy.stats.binom.ppf(uniform, trials, a / (a + b)))
+    edges = {
+        (1.0, 3, 1.0, 1.1): 3,
+        (1.0, 0, 1.0, 1.0): 0,
+        (0.0, 255, 1.0, 1.1): 0,
+        (0.9, 255, 0.0, 1.0): 0,
+        (0.1, 255, 1.0, 0.0): 255,
+        (0.5, 9, 0.0, 0.0): 0,
+        (0.5, 9, np.nan, np.nan): 0,
+    }
+    assert_array_equal(numerics.call_binomial_counts(np.array(list(edges)).T.copy()), list(edges.values()))

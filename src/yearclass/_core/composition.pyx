@@ -87,7 +87,7 @@ cdef class Composition(Observed):
         for row in range(years):
             draws.trials[row] = fish[row] = max(floor(pairs.given[first + row] + 0.5), 1)
             mixing, tail, ages = self.concentration(value, first + row), 0, max(ages, rows[row + 1] - rows[row])
-            scale, draws.mixed[row] = mixing if mixing else 1, mixing != 0
+            scale, draws.mixed = mixing if mixing else 1, mixing != 0
             for i in range(rows[row + 1] - 1, rows[row] - 1, -1):
                 older[i], tail = scale * tail, tail + work[i]
                 work[i] *= scale
@@ -99,7 +99,7 @@ cdef class Composition(Observed):
             for row in range(years):
                 if (i := rows[row] + age) < rows[row + 1]:
                     pairs.observed[pairs.positions[i]] = draws.count[row] / fish[row]
-                    draws.trials[row] -= draws.count[row]
+            cpu.add_scaled(-1, draws.count, draws.trials, years)
 
 
 cdef class MultinomialErrors(Composition):

@@ -8,9 +8,8 @@ cdef struct Draws:
     double trials[AT_ONCE]
     double a[AT_ONCE]
     double b[AT_ONCE]
-    bint mixed[AT_ONCE]
     double count[AT_ONCE]
-    double scratch[3 * AT_ONCE]
+    bint mixed
 
 
 cdef void draw_counts(Draws* draws, Py_ssize_t size) noexcept nogil

@@ -6,23 +6,13 @@ from yearclass._core.numerics cimport cpu
 
 
 cdef void draw_counts(Draws* draws, Py_ssize_t size) noexcept nogil:
-    """Fill in `count` for the first `size` draws. Small binomial ones go side by side, by their less likely outcome."""
-    cdef double* uniform = draws.scratch
-    cdef double* trials = uniform + AT_ONCE
-    cdef double* share = trials + AT_ONCE
-    cdef double a, b
+    """Fill in `count` for the first `size` draws. Small binomial ones go side by side."""
     cdef Py_ssize_t i
+    if not draws.mixed:
+        cpu.binomial_counts(draws.uniform, draws.trials, draws.a, draws.b, draws.count, size)
     for i in range(size):
-        a, b = draws.a[i], draws.b[i]
-        uniform[i] = draws.uniform[i] if a < b else 1 - draws.uniform[i]
-        trials[i] = draws.trials[i] if a > 0 and b > 0 and draws.trials[i] < 256 and not draws.mixed[i] else 0
-        share[i] = min(a, b) / (a + b) if trials[i] else 0
-    cpu.binomial_counts(uniform, trials, share, draws.count, size)
-    for i in range(size):
-        if not trials[i]:
-            draws.count[i] = count_from(draws.uniform[i], draws.trials[i], draws.a[i], draws.b[i], draws.mixed[i])
-        elif not draws.a[i] < draws.b[i]:
-            draws.count[i] = trials[i] - draws.count[i]
+        if draws.mixed or draws.trials[i] >= 256:
+            draws.count[i] = count_from(draws.uniform[i], draws.trials[i], draws.a[i], draws.b[i], draws.mixed)
 
 
 cdef double log_beta(double a, double b) noexcept nogil:

@@ -105,9 +105,9 @@ cdef extern from "kernels.h" nogil:
             const Tile* tiles, ptrdiff_t count, const double* value, double* adjoint, bint exponentiate
         ) nogil
 
-        # The count at which each binomial distribution reaches `uniform`, for under 256 trials and a share up to ½.
+        # The count at which each binomial with odds a : b reaches `uniform`; unspecified from 256 trials on.
         void binomial_counts(
-            const double* uniform, const double* trials, const double* share, double* out, ptrdiff_t n
+            const double* uniform, const double* trials, const double* a, const double* b, double* out, ptrdiff_t n
         ) nogil
 
         # The loops behind year_step.pxd. `mean_alive` says whether every total is at least `least`, and `take_catch` is

@@ -104,13 +104,12 @@ def call_largest_magnitude(const double[::1] x not None):
     return cpu.largest_magnitude(&x[0], len(x)) if len(x) else 0.0
 
 
-def call_binomial_counts(
-    const double[::1] uniform not None, const double[::1] trials not None, const double[::1] share not None
-):
-    cdef Py_ssize_t n = common_size((len(uniform), len(trials), len(share)))
+def call_binomial_counts(const double[:, ::1] rows not None):
+    """From rows of uniform numbers, trials, a and b."""
+    cdef Py_ssize_t n = rows.shape[1]
     cdef double[::1] out = zeros(n)
-    if n:
-        cpu.binomial_counts(&uniform[0], &trials[0], &share[0], &out[0], n)
+    if common_size((len(rows), 4)) and n:
+        cpu.binomial_counts(&rows[0, 0], &rows[1, 0], &rows[2, 0], &rows[3, 0], &out[0], n)
     return out.base
 
 
