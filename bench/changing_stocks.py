@@ -34,12 +34,20 @@ def own_stock(world, number):
 
 
 def elapsed(model, stocks, threads):
-    """Wall-clock seconds to fit the stocks, shared out among threads."""
+    """Wall-clock seconds to fit the stocks, with each thread taking the next that is left."""
     with ThreadPoolExecutor(threads) as pool:
-        start = time.perf_counter()
-        shares = [stocks[first::threads] for first in range(threads)]
-        list(pool.map(lambda share: [model.fit(stock).converged for stock in share], shares))
+        start, left = time.perf_counter(), iter(stocks)
+        list(pool.map(lambda _: [model.fit(stock).converged for stock in left], range(threads)))
         return time.perf_counter() - start
+
+
+def two_threads_and_one(model, stocks):
+    """A shared machine's CPUs differ in speed from moment to moment, so one thread is timed on each of two."""
+    rates = []
+    for number in range(2):
+        with one_core(number):
+            rates.append(1 / elapsed(model, stocks, 1))
+    return elapsed(model, stocks, 2), 1 / np.mean(rates)
 
 
 def run(count=100):
@@ -65,5 +73,6 @@ def run(count=100):
         peer = min(found[:, 0].mean() for found in theirs)
         show("model.fit(stock), each with its own", own, peer, "TMB", 50)
         show("the first fit to a shape", first, peer, "TMB", 8)
-    one, two = np.min([[elapsed(model, changing * 20, threads) for threads in (1, 2)] for _ in range(ROUNDS)], axis=0)
+    rounds = sorted((two_threads_and_one(model, changing * 20) for _ in range(9)), key=lambda pair: pair[1] / pair[0])
+    two, one = rounds[len(rounds) // 2]
     show("the same on two threads", two, one, "one", 1.7)

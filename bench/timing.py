@@ -20,13 +20,13 @@ def seconds(call, calls=1, repeats=7):
 
 
 @contextmanager
-def one_core():
-    """Keep this process and its children on one CPU, where the system can."""
+def one_core(number=0):
+    """Keep this process and its children on one of its CPUs, where the system can."""
     if not hasattr(os, "sched_setaffinity"):
         yield
         return
     granted = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {min(granted)})
+    os.sched_setaffinity(0, {sorted(granted)[number % len(granted)]})
     try:
         yield
     finally:
