@@ -38,7 +38,7 @@ class ParameterSet:
 
     @cached_property
     def groups(self) -> dict[str, list[int]]:
-        return {name: [self.position[slot.name] for slot in group] for name, group in self._by_name.items()}
+        return {name: list(group) for name, group in self._by_name.items()}
 
     @cached_property
     def roles(self) -> NDArray[np.str_]:

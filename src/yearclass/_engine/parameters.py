@@ -37,12 +37,12 @@ class Slot(msgspec.Struct, gc=False):
 
 
 class Parameters:
-    """Every parameter, fixed ones too, in the order of the builder's."""
+    """Every parameter, fixed ones too, in the builder's order. `by_name` has the positions of each and of groups."""
 
     def __init__(self, builder: Builder) -> None:
         self.builder = builder
         self.slots: list[Slot] = []
-        self.by_name: dict[str, tuple[Slot, ...]] = {}
+        self.by_name: dict[str, Sequence[int]] = {}
 
     def add(
         self,
@@ -64,13 +64,12 @@ class Parameters:
         table = self.builder.parameter(len(names))
         values = [value] * len(names) if isinstance(value, float) else value
         values = values if isinstance(values, list) else np.full(len(names), values, dtype=float).tolist()
-        group = []
+        slots, first = self.slots, len(self.slots)
         for row, (element, start) in enumerate(zip(names, map(float, values), strict=True)):
             least, most = start if start < lower else lower, start if start > upper else upper
-            group.append(slot := Slot(element, table.part(row), start, least, most, fixed, role, start, fixed))
-            self.by_name[element] = (slot,)
-        self.slots += group
-        self.by_name[name] = tuple(group)
+            slots.append(Slot(element, table.part(row), start, least, most, fixed, role, start, fixed))
+            self.by_name[element] = (first + row,)
+        self.by_name[name] = range(first, len(slots))
         return table
 
     def setting(
@@ -85,11 +84,11 @@ class Parameters:
             name, value, lower=limits.get("lower", -inf), upper=limits.get("upper", inf), fixed=fixed, role=role
         )
 
-    def find(self, name: str) -> tuple[Slot, ...]:
+    def find(self, name: str) -> list[Slot]:
         """A parameter, or all of a group."""
         if name not in self.by_name:
             raise unknown_name("parameter", name, self.by_name)
-        return self.by_name[name]
+        return [self.slots[position] for position in self.by_name[name]]
 
     def apply(self, choices: Mapping[str, Parameter | float]) -> None:
         """The user's choices: those for groups first, so that one element can differ from its group."""
