@@ -110,6 +110,7 @@ def test_the_rounding_of_ices():
     ("text", "message"),
     [
         ("version = 2", "version is 2"),
+        ('version = "1"', "without quotes"),
         ("Blim = 5", "give it as limit, at the top"),
         ("[reference_points]\nfmsy = 0.3", "give it as f_msy"),
         ("limit = -1", "limit"),

@@ -120,6 +120,7 @@ def test_functions_run_only_when_allowed_and_count_in_the_design_wherever_they_l
         (GRID.replace("default = {}", "default = { start = 2 }"), r"estimators.default.*did you mean 'starts'"),
         (GRID.replace("fitted = {}", ""), "give `model`"),
         (GRID.replace("year = 2020", "yr = 2020"), "quantities.q"),
+        ('version = "2"\n' + GRID, "without quotes"),
         ("version = 3\n" + GRID, "format version is 3"),
         (GRID.replace("seed = 3", "seed = three"), "line 3"),
         (FUNCTIONS.replace("means", "mean"), "did you mean 'means'"),

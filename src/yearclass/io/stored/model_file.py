@@ -53,6 +53,17 @@ def read_model(path: PathLike, *, encoding: str | None = None) -> Model:
         raise InputError(_with_line(str(error), str(found), text)) from None
 
 
+def checked_version(version: object, newest: int, place: str) -> int:
+    """The version that a TOML file states, if this release reads it."""
+    if isinstance(version, bool) or not isinstance(version, int | float) or version % 1 or version < 1:
+        raise InputError(f"{place}: the format version is {version!r}; write a whole number from 1, without quotes")
+    if version > newest:
+        raise InputError(
+            f"{place}: the format version is {version}, but this release reads up to {newest}; a later one may read it"
+        )
+    return int(version)
+
+
 def parse_toml(text: str, path: Path) -> dict[str, Any]:
     """The content of decoded TOML."""
     try:
@@ -79,12 +90,7 @@ def model_from(mapping: Mapping[str, Any], place: str = "model", *, version: int
     """
     if not isinstance(mapping, Mapping):
         raise InputError(f"{place}: a model is a table of settings, not {type(mapping).__name__}")
-    version = mapping.get("version", version)
-    if type(version) is not int or not 1 <= version <= VERSION:
-        raise InputError(
-            f"{place}: the format version is {version!r}, but this release reads versions 1 to {VERSION}; a later one"
-            " may read it"
-        )
+    version = checked_version(mapping.get("version", version), VERSION, place)
     name = mapping.get("model", "catch_at_age")
     if not isinstance(name, str) or name not in MODELS:
         raise InputError(f"{place}: {unknown_name('model', name, MODELS)}")

@@ -5,7 +5,7 @@ import re
 from yearclass.advice.plan import Plan
 from yearclass.exceptions import InputError
 from yearclass.io.cells.text import PathLike, decode, existing, read_bytes
-from yearclass.io.stored.model_file import parse_toml
+from yearclass.io.stored.model_file import checked_version, parse_toml
 
 VERSION = 1
 
@@ -33,12 +33,7 @@ def read_plan(path: PathLike, *, encoding: str | None = None) -> Plan:
     found = existing(path)
     text = decode(read_bytes(found), found, encoding, [])
     table = parse_toml(text, found)
-    version = table.pop("version", VERSION)
-    if type(version) is not int or version != VERSION:
-        raise InputError(
-            f"{found}: the plan's version is {version!r}, but this release reads version {VERSION}; a later one may "
-            "read it"
-        )
+    checked_version(table.pop("version", VERSION), VERSION, str(found))
     try:
         return Plan.of(table, str(found))
     except InputError as error:

@@ -17,7 +17,7 @@ from yearclass.inference.fit import Fit
 from yearclass.io.cells.text import PathLike, decode, existing, read_bytes
 from yearclass.io.detect import read
 from yearclass.io.stored.functions import Settings, file_function
-from yearclass.io.stored.model_file import model_from, model_mapping, parse_toml, read_model
+from yearclass.io.stored.model_file import checked_version, model_from, model_mapping, parse_toml, read_model
 from yearclass.io.stored.saved_fit import load
 from yearclass.models.base import Model
 from yearclass.simulation.example import example
@@ -79,9 +79,8 @@ def read_study(path: PathLike, *, allow_code: bool = False) -> StudyFile:
     """Paths in the file are relative to it. One that names Python functions is refused without `allow_code`."""
     found = existing(path)
     content = parse_toml(decode(read_bytes(found), found, None, []), found)
-    if (version := content.pop("version", 1)) not in range(1, VERSION + 1):
-        raise InputError(f"{found}: the format version is {version!r}, but this release reads versions 1 to {VERSION}")
-    file, reader = convert(content, _File, str(found)), _Reader(found.parent, allow_code, int(version))
+    version = checked_version(content.pop("version", 1), VERSION, str(found))
+    file, reader = convert(content, _File, str(found)), _Reader(found.parent, allow_code, version)
     with within(str(found)):
         estimators = {name: reader.estimator(one, f"estimators.{name}") for name, one in file.estimators.items()}
         named = file.quantities if isinstance(file.quantities, dict) else {name: name for name in file.quantities}
