@@ -67,6 +67,7 @@ def test_short_forms_and_the_plain_mapping(model_of, text, arguments):
         ("[parameters]\nsteepness = { uper = 1 }", "did you mean 'upper'"),
         ("alpha = 1", "it is a setting of 'vpa'"),
         ('version = "2"', "without quotes"),
+        ("version = 2.0", "a whole number"),
         ("version = 3\nfuture = 1", "version is 3.*later"),
         ("model = vpa", "line 1.*quotation marks"),
         ("model = “vpa”", "straight quotation marks"),

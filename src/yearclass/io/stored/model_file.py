@@ -55,13 +55,13 @@ def read_model(path: PathLike, *, encoding: str | None = None) -> Model:
 
 def checked_version(version: object, newest: int, place: str) -> int:
     """The version that a TOML file states, if this release reads it."""
-    if isinstance(version, bool) or not isinstance(version, int | float) or version % 1 or version < 1:
+    if type(version) is not int or version < 1:
         raise InputError(f"{place}: the format version is {version!r}; write a whole number from 1, without quotes")
     if version > newest:
         raise InputError(
             f"{place}: the format version is {version}, but this release reads up to {newest}; a later one may read it"
         )
-    return int(version)
+    return version
 
 
 def parse_toml(text: str, path: Path) -> dict[str, Any]:

@@ -79,7 +79,8 @@ def read_study(path: PathLike, *, allow_code: bool = False) -> StudyFile:
     """Paths in the file are relative to it. One that names Python functions is refused without `allow_code`."""
     found = existing(path)
     content = parse_toml(decode(read_bytes(found), found, None, []), found)
-    version = checked_version(content.pop("version", 1), VERSION, str(found))
+    stated = content.pop("version", 1)  # released study files may spell it 1.0
+    version = checked_version(int(stated) if stated in range(1, VERSION + 1) else stated, VERSION, str(found))
     file, reader = convert(content, _File, str(found)), _Reader(found.parent, allow_code, version)
     with within(str(found)):
         estimators = {name: reader.estimator(one, f"estimators.{name}") for name, one in file.estimators.items()}
