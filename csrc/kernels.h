@@ -1,8 +1,8 @@
 /* Vector exp and log and small dense algebra, compiled once for each CPU path.
  *
  * Each path_*.c defines the vector operations of one instruction set and then includes path.h, which builds every
- * algorithm from them. Pointers need no alignment, nothing is touched past the end of an array, and nothing is
- * allocated. Matrices are n by n and row-major with stride n. */
+ * algorithm from them. Pointers need no alignment, only linear.h reaches past the end of an array, and nothing
+ * is allocated. Matrices are n by n and row-major with stride n. */
 #ifndef YEARCLASS_KERNELS_H
 #define YEARCLASS_KERNELS_H
 

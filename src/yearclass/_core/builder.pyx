@@ -2,11 +2,12 @@
 
 cimport cython
 
+from yearclass._core.numerics cimport TILE
 from yearclass._core.step cimport Indices, Schedule
 
 from numpy import arange, array
 
-cdef Py_ssize_t LINE = 8  # tables begin on a cache line
+cdef Py_ssize_t LINE = TILE  # tables begin on a cache line, and steps may fill them up to whole tiles
 
 
 cdef Table new_table(Py_ssize_t cell, Py_ssize_t rows, Py_ssize_t width, block):

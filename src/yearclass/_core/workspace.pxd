@@ -14,6 +14,6 @@ cdef class Workspace(Objective):
     cdef Turns turns
     cdef void put(self, Indices cells, const double* values) noexcept nogil
     cdef void take(self, Indices cells, double* values) noexcept nogil
-    cdef void copy_data(self, const double* data) noexcept nogil
+    cdef void load_for(self, const double* data, Schedule loading, Schedule schedule) noexcept nogil
     cdef void load_data(self, const double* data) noexcept nogil
     cpdef check(self)

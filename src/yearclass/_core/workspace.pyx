@@ -57,16 +57,16 @@ cdef class Workspace(Objective):
         for i in range(cells.size):
             values[i] = self.value[cells.at[i]]
 
-    cdef void copy_data(self, const double* data) noexcept nogil:
+    cdef void load_for(self, const double* data, Schedule loading, Schedule schedule) noexcept nogil:
         cdef Py_ssize_t k
         for k in range(0, self.data.size, 2):
             memcpy(self.value + self.data.at[k], data, self.data.at[k + 1] * sizeof(double))
             data += self.data.at[k + 1]
+        loading.forward(self.value)
+        schedule.prepare(self.value)
 
     cdef void load_data(self, const double* data) noexcept nogil:
-        self.copy_data(data)
-        self.constants.forward(self.value)
-        self.objective.prepare(self.value)
+        self.load_for(data, self.constants, self.objective)
 
     cdef double evaluate(self, const double* x, double* gradient) noexcept nogil:
         cdef Py_ssize_t i
@@ -128,6 +128,7 @@ cdef class Workspace(Objective):
             data = data.copy()
             if variants.cases != cases:
                 raise ValueError(f"there are {variants.cases} data sets for {cases} cases")
+        loading = self.constants if loading is None else loading
         cdef double* observations = cells_of(data, self.data_size) if loads else NULL
         table = empty((cases, cells.size))
         cdef const double* given = cells_of(values, cases * count)
@@ -137,12 +138,8 @@ cdef class Workspace(Objective):
             for case in range(cases):
                 if variants is not None:
                     variants.fill(case, observations)
-                if case < loads and loading is None:
-                    self.load_data(observations)
-                elif case < loads:
-                    self.copy_data(observations)
-                    loading.forward(self.value)
-                    schedule.prepare(self.value)
+                if case < loads:
+                    self.load_for(observations, loading, schedule)
                 self.put(self.parameters, given + case * count)
                 schedule.forward(self.value)
                 self.take(cells, out + case * cells.size)

@@ -51,7 +51,7 @@ class ParameterSet:
     @property
     def waiting(self) -> list[int]:
         """The numbers, among the coefficients, of those that are held until the others are near their optimum."""
-        slots = [self.slots[position] for position in self.coefficients.tolist()]
+        slots = (self.slots[position] for position in self.coefficients.tolist())
         return [k for k, slot in enumerate(slots) if (slot.waits or slot.role == "error") and slot.lower > -np.inf]
 
     def find(self, name: str) -> list[int]:

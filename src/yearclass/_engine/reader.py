@@ -34,13 +34,8 @@ class Reader:
         self.cells = Indices(cells)
 
     def split(self, cells: Array) -> dict[str, Array]:
-        """Each table out of [cases, cells], with the cases along its first axis."""
-        cells[:, self._blank] = np.nan
-        return {name: cells[:, part].reshape(len(cells), *shape) for name, part, shape in self._layout}
-
-    def of_one(self, cells: Array) -> dict[str, Array]:
-        """Each table out of the cells of one case, so that it cannot be changed."""
+        """Each table out of the `cells` of one case, or of a row for each case, with the cases along its first axis."""
         if self._blank:
-            cells[self._blank] = np.nan
-        cells.setflags(write=False)
-        return {name: cells[part].reshape(shape) for name, part, shape in self._layout}
+            cells[..., self._blank] = np.nan
+        cases = cells.shape[:-1]
+        return {name: cells[..., part].reshape(cases + shape) for name, part, shape in self._layout}

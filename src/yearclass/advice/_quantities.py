@@ -94,17 +94,6 @@ class Quantities:
             return self._next_spawners
         return getattr(self, GROUP_OF[name]).get(name)
 
-    def every(self) -> dict[str, Array]:
-        """All that `get` gives."""
-        found = self._sustainable | self._per_recruit | self._current
-        for name, values in (("b_current", self._next_spawners), ("surplus", self._surplus)):
-            if values is not None:
-                found[name] = values
-        for name, (kind, point) in RATIOS.items():
-            if point in found and (ratio := _ratio(found.get(f"{kind}_current"), found[point])) is not None:
-                found[name] = ratio
-        return found
-
     def by_year(self, name: str) -> Array | None:
         """One of the RATIOS, [cases, years]."""
         kind, point = RATIOS[name]

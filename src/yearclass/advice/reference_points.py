@@ -157,10 +157,7 @@ class ReferencePoints(Generic[Value]):
     @property
     def names(self) -> Mapping[str, str]:
         """The points that have a value, each with its meaning in a few words."""
-        found = self._quantities.every()
-        if self.assessment.cases is None:
-            found = {name: values for name, values in found.items() if isfinite(values.item())}
-        return FrozenDict({name: meaning for name, meaning in MEANINGS.items() if name in found})
+        return FrozenDict({name: meaning for name, meaning in MEANINGS.items() if self[name] is not None})
 
     @property
     def years(self) -> tuple[int, int] | None:

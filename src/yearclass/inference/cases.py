@@ -78,10 +78,9 @@ class Tabulator(ABC):
     def last_catch_year(self) -> int:
         """The last fitted year in which any fleet has a catch on record, even one of 0."""
         catches = [table for fleet in self.stock.fleets for table in (fleet.total, fleet.at_age) if table is not None]
-        for row in range(len(self.years) - 1, -1, -1):
-            for catch in catches:
-                if catch.item(row * catch.size // len(catch)) >= 0 or (catch[row] >= 0).any():  # the first is quicker
-                    return self.years.item(row)
+        for row in reversed(range(len(self.years))):
+            if any(value >= 0 for catch in catches for value in catch[row : row + 1].ravel().tolist()):
+                return int(self.years[row])
         return int(self.years[-1])
 
     def cases(self, points: Array) -> "Cases":

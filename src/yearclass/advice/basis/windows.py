@@ -72,31 +72,28 @@ def fishing_window(
     state: Assessment, given: Years | None, biology: Window | None, notes: list[str], length: int = DEFAULT_WINDOW
 ) -> Window:
     """The years of selectivity: those `given`, or those of the `biology` if they have a catch, or the last that do."""
+
     start, latest = state.years.item(0), state.last_catch_year
+
+    def fished(first: int, last: int) -> bool:
+        rows = slice(first - start, min(last, state.last_catch_year) + 1 - start)
+        return any(np.count_nonzero(fleet.fishing[..., rows, :]) for fleet in state.fleets)
+
     window = biology if given is None else Window.of(given, "selectivity_years", state.years)
-    if window is not None and _is_fished(state, window.first, min(window.last, latest)):
+    if window is not None and fished(*window):
         if np.isnan(state.pressure_in(state.row(window.last))).all():  # a year that only a survey saw
             return Window(window.first, min(window.last, state.last_catch_year))
         return window
     if given is not None:
         raise InputError(f"selectivity_years: there is no catch in {window}, so they give no pattern of fishing")
     last = latest = latest if window is None else min(window.last, latest)
-    while last >= start and not _is_fished(state, last, last):
+    while last >= start and not fished(last, last):
         last -= 1
     if last < start:
         raise InputError(f"there is no catch up to {latest}, so no years give a pattern of fishing")
     if window is not None:
         notes.append(f"There is no catch in {window}, so selectivity comes from the last years that have one.")
     return Window.ending(last, length, state.years)
-
-
-def _is_fished(state: Assessment, first: int, last: int) -> bool:
-    start = state.years.item(0)
-    for fleet in state.fleets:
-        fishing = fleet.fishing[..., first - start : last + 1 - start, :]
-        if fishing.size and (fishing.item(-1) or fishing.any()):  # one cell nearly always settles it
-            return True
-    return False
 
 
 def window_mean(table: Array, rows: slice, *, weights: bool = False) -> Array:

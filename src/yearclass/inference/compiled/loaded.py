@@ -13,6 +13,7 @@ from yearclass._core.workspace import Workspace
 from yearclass._engine.compiled import CompiledModel
 from yearclass._engine.reader import Reader
 from yearclass.data import Stock
+from yearclass.data.arrays import frozen
 from yearclass.inference.cases import Observed, Part, Tabulator
 from yearclass.inference.lazy import lazy
 
@@ -74,7 +75,7 @@ class Loaded(Tabulator):
 
     def tables_at(self, names: tuple[str, ...], point: Array) -> dict[str, Array]:
         reader = self.compiled.reader(names)
-        return reader.of_one(self._cells(reader, point[None])[0])
+        return {name: frozen(table) for name, table in reader.split(self._cells(reader, point[None])[0]).items()}
 
     def _cells(self, reader: Reader, points: Array) -> Array:
         solver = self.compiled.solver()  # for its workspace, which is quicker to load than to make
