@@ -6,9 +6,11 @@ with the parameters, cells below 0 hold data, constants and scratch, and cell 0 
 of their own, so threads can share them.
 """
 
+cimport numpy
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from libc.string cimport memcpy
 
-from numpy import ndarray
+numpy.import_array()
 
 
 cdef class Indices:
@@ -16,14 +18,18 @@ cdef class Indices:
 
     def __cinit__(self, values):
         cdef Py_ssize_t i
-        if isinstance(values, ndarray):
-            values = values.ravel().tolist()
-        self.size = values if isinstance(values, int) else len(values)
+        cdef bint is_array = numpy.PyArray_Check(values)
+        if is_array:
+            values = numpy.PyArray_FROM_OTF(values, numpy.NPY_INT, numpy.NPY_ARRAY_CARRAY | numpy.NPY_ARRAY_FORCECAST)
+        self.size = numpy.PyArray_SIZE(values) if is_array else values if isinstance(values, int) else len(values)
         self.at = <int*>PyMem_Calloc(self.size + 1, sizeof(int))
         if not self.at:
             raise MemoryError()
-        for i, number in enumerate(() if isinstance(values, int) else values):
-            self.at[i] = <Py_ssize_t>number
+        if is_array:
+            memcpy(self.at, numpy.PyArray_DATA(values), self.size * sizeof(int))
+        elif not isinstance(values, int):
+            for i, number in enumerate(values):
+                self.at[i] = <Py_ssize_t>number
 
     def __dealloc__(self):
         PyMem_Free(self.at)

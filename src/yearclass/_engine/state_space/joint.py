@@ -7,9 +7,9 @@ import numpy as np
 
 from yearclass._core.state_space import correlations
 from yearclass._core.state_space.curves import Curve
+from yearclass._core.state_space.formulas import Form, Formulas
 from yearclass._core.state_space.laplace import Laplace
 from yearclass._core.state_space.normal import Normals
-from yearclass._engine.state_space.formulas import Form, Formulas
 from yearclass._engine.state_space.population import Population
 from yearclass._engine.state_space.predictions import Predictions
 from yearclass._engine.state_space.records import NONE, Correlation, Fleet, Mask, Structure, Survey, WeightProcess

@@ -3,14 +3,16 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from yearclass._core.state_space.curves import Curve
-from yearclass._engine.state_space.formulas import Coefficient, Form, Formulas
+from yearclass._core.state_space.formulas import Form, Formulas
 from yearclass._engine.state_space.records import NONE, Array, Fleet, Mask, Structure
 from yearclass._engine.state_space.states import StateTable
 
 CORNER = 1e-5  # the hockey stick is rounded over this much of log SSB, since a mode can lie on its corner
 
+Coefficient = float | NDArray[np.floating]
 Part = tuple[Form, Coefficient]
 """The amount factor × exp(form)."""
 

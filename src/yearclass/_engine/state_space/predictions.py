@@ -3,7 +3,7 @@
 import numpy as np
 
 from yearclass._core.state_space.curves import Curve
-from yearclass._engine.state_space.formulas import Form
+from yearclass._core.state_space.formulas import Form
 from yearclass._engine.state_space.population import Part, Population
 from yearclass._engine.state_space.records import NONE, Density, Deviations, Fleet, Mask, Regression, Survey
 

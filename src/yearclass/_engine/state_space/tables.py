@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from yearclass._core.state_space.formulas import Form
 from yearclass._core.state_space.network import Network
-from yearclass._engine.state_space.formulas import Form
 from yearclass._engine.state_space.joint import CORRELATIONS
 from yearclass._engine.state_space.population import Population
 from yearclass._engine.state_space.predictions import Predictions
