@@ -1,8 +1,8 @@
 /* The steps of cholesky.h for a matrix that is zero away from its diagonal, and sums of products of series.
  *
  * Entry (i, j) is matrix[i * stride + j], so rows overlap in memory where they are zero. n is a multiple of TILE_ROWS,
- * and the rows of block b end before column ends[b], which never falls. `stride` must be at least twice the longest
- * ends[b] - b * TILE_ROWS, plus TILE_ROWS, and all cells outside the band must be 0. */
+ * and the rows of block b end before column ends[b], which never falls. `stride` must be at least the longest row of
+ * the band on both sides of the diagonal, and all cells outside the band must be 0. */
 
 #define AHEAD (4 * TILE_ROWS)
 #define CACHED_CELLS 65536
@@ -45,6 +45,24 @@ static void band_backward(const double *factor, const int *ends, double *b, ptrd
     for (ptrdiff_t i = n - TILE_ROWS; i >= 0; i -= TILE_ROWS) {
         fetch(factor, ends, i - AHEAD, n, stride, 0);
         solve_backward(factor + i * stride + i, b + i, stride, ends[i / TILE_ROWS] - i, TILE_ROWS);
+    }
+}
+
+/* out -= panel' inverse(U'U) panel, in the upper triangle, for a panel [n, width] that becomes inverse(U') panel.
+ * `width` is a multiple of TILE_ROWS. */
+static void band_quadratic(const double *factor, const int *ends, double *panel, double *out, ptrdiff_t n,
+                           ptrdiff_t stride, ptrdiff_t width) {
+    for (ptrdiff_t i = 0, top = 0; i < n; i += TILE_ROWS) {
+        triangle block;
+        while (ends[top / TILE_ROWS] <= i) top += TILE_ROWS;
+        row_sums above = {factor + top * stride + i, 1, stride, panel + top * width, panel + i * width, i - top, width};
+        ACROSS_COLUMNS(width, TILE_VECTORS, row_sums_step, above, SUBTRACT, TILE_ROWS);
+        read_triangle(factor + i * stride + i, stride, TILE_ROWS, block);
+        ACROSS_COLUMNS(width, 1, forward_step, block, panel + i * width, width, TILE_ROWS);
+    }
+    for (ptrdiff_t j = 0; j < width; j += TILE_ROWS) {
+        row_sums products = {panel + j, 1, width, panel + j, out + j * width + j, n, width};
+        ACROSS_COLUMNS(width - j, TILE_VECTORS, row_sums_step, products, SUBTRACT, TILE_ROWS);
     }
 }
 

@@ -26,15 +26,19 @@ INLINE void forward_step(triangle block, double *panel, ptrdiff_t n, int rows, C
     UNROLLED for (int r = 0; r < rows; r++) STORE(panel + r * n, 0, solved[r]);
 }
 
-/* Finishes a block's rows of U. Returns 0, or 1 + the row of the first bad pivot. */
+/* Finishes a block's rows of U. Returns 0, or 1 + the row of the first bad pivot. The rows are eliminated before they
+ * are scaled, so that no pivot waits for the square root of the one before. */
 INLINE int factor_block(double *corner, ptrdiff_t n, ptrdiff_t width, int rows) {
-    triangle block;
+    triangle block, ratios;
     UNROLLED for (int r = 0; r < rows; r++) {
         UNROLLED for (int c = r; c < rows; c++) {
             block[r][c] = corner[r * n + c];
-            UNROLLED for (int k = 0; k < r; k++) block[r][c] -= block[k][r] * block[k][c];
+            UNROLLED for (int k = 0; k < r; k++) block[r][c] -= ratios[k][r] * block[k][c];
         }
         if (!(block[r][r] > 0.0)) return r + 1;
+        UNROLLED for (int c = r + 1; c < rows; c++) ratios[r][c] = block[r][c] / block[r][r];
+    }
+    UNROLLED for (int r = 0; r < rows; r++) {
         corner[r * n + r] = sqrt(block[r][r]);
         block[r][r] = 1.0 / corner[r * n + r];
         UNROLLED for (int c = r + 1; c < rows; c++) corner[r * n + c] = block[r][c] *= block[r][r];

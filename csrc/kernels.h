@@ -68,6 +68,8 @@ typedef struct {
     void (*band_forward)(const double *factor, const int *ends, double *b, ptrdiff_t n, ptrdiff_t stride);
     void (*band_backward)(const double *factor, const int *ends, double *b, ptrdiff_t n, ptrdiff_t stride);
     void (*band_inverse)(const double *factor, const int *ends, double *out, ptrdiff_t n, ptrdiff_t stride);
+    void (*band_quadratic)(const double *factor, const int *ends, double *panel, double *out, ptrdiff_t n,
+                           ptrdiff_t stride, ptrdiff_t width);
     void (*add_products)(const yearclass_product *items, ptrdiff_t count);
     double (*weighted_log)(const double *x, const double *weight, double *ratio, ptrdiff_t n);
     void (*survive)(const double *natural, const double *fishing, double *total, double *survival, ptrdiff_t n);

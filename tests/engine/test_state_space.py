@@ -6,7 +6,11 @@ import numpy as np
 import pytest
 
 from yearclass import kernels
+from yearclass._core.state_space.formulas import Formulas
+from yearclass._core.state_space.laplace import Laplace
+from yearclass._core.state_space.search import Search
 from yearclass._engine.state_space import records
+from yearclass._engine.state_space.joint import Residuals
 from yearclass._engine.state_space.marginal import Marginal
 from yearclass._engine.state_space.one_step import FIRST_YEAR_SD
 from yearclass._engine.state_space.tables import Tables
@@ -97,6 +101,21 @@ def test_the_gradient_is_that_of_the_objective_on_every_cpu_path(cpu_path, years
     steps = 1e-5 * np.eye(len(TRUTH))
     rises = [marginal.evaluate(TRUTH + step).objective - marginal.evaluate(TRUTH - step).objective for step in steps]
     np.testing.assert_allclose(marginal.evaluate(TRUTH).gradient, np.array(rises) / 2e-5, rtol=1e-6, atol=1e-5)
+
+
+@pytest.mark.parametrize(("years", "states", "count"), [(5, 1, 1), (9, 3, 8), (30, 7, 13), (17, 5, 37)])
+def test_one_step_fits_a_linear_model_whose_information_is_its_hessian(cpu_path, years, states, count):  # noqa: F811
+    rng, formulas, always = np.random.default_rng(count), Formulas(years, states, count), np.ones(years, bool)
+    residuals = Residuals(formulas)
+    for number, state in enumerate(formulas.states):
+        residuals.add(state - formulas.states[number - 1].lagged(1 + number % 2) * 0.5, formulas.zero, always)
+    for key in [*range(count), *range(0, count, 3)]:
+        error = formulas.states[key % states] + formulas.parameter(key) * rng.uniform(0.5, 1.5, years)
+        residuals.add(error + 0.01 * rng.normal(size=years), formulas.zero, rng.random(years) < 0.9)
+    laplace, far = Laplace(residuals.compiled(), np.ones((states, years), np.uint8)), np.full(count, np.inf)
+    search = Search(laplace, list(range(count)), [False] * count, np.zeros(count), np.zeros(count))
+    *_, largest, evaluations, steps = search.run(np.zeros(count), -far, far, 1e-4, True)
+    assert largest < 1e-8 and (evaluations, steps) == (2, 1)
 
 
 def test_loading_other_observations_gives_the_very_same_fit():

@@ -86,6 +86,10 @@ cdef extern from "kernels.h" nogil:
         void band_forward(const double* factor, const int* ends, double* b, ptrdiff_t n, ptrdiff_t stride) nogil
         void band_backward(const double* factor, const int* ends, double* b, ptrdiff_t n, ptrdiff_t stride) nogil
         void band_inverse(const double* factor, const int* ends, double* out, ptrdiff_t n, ptrdiff_t stride) nogil
+        void band_quadratic(  # the upper triangle of out -= panelᵀ matrix⁻¹ panel; it overwrites `panel` [n, width]
+            const double* factor, const int* ends, double* panel, double* out, ptrdiff_t n, ptrdiff_t stride,
+            ptrdiff_t width,
+        ) nogil
 
         void add_products(const Product* items, ptrdiff_t count) nogil  # one after another
 

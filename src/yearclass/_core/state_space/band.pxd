@@ -11,4 +11,5 @@ cdef class Band:
     cdef double half_log_determinant(self) noexcept nogil
     cdef void forward(self, double* b) noexcept nogil
     cdef void backward(self, double* b) noexcept nogil
+    cdef void subtract_quadratic(self, double* panel, double* out, Py_ssize_t width) noexcept nogil
     cdef void invert(self) noexcept nogil

@@ -17,15 +17,18 @@ cdef class Band:
     """
 
     def __init__(self, Indices last not None):
-        cdef Py_ssize_t i, block, end = 0, width = 0
+        cdef Py_ssize_t i, block, end = 0, top = 0, width = 0
         self.count = last.size
         self.size = (self.count + ROWS - 1) // ROWS * ROWS
-        self.ends = Indices([0] * (self.size // ROWS))
+        self.ends = Indices(self.size // ROWS)
         for i in range(self.count):
             block = i // ROWS
             end = max(end, (min(max(last.at[i], i), self.count - 1) // ROWS + 1) * ROWS)
-            self.ends.at[block], width = end, max(width, end - block * ROWS)
-        self.stride = (2 * width + ROWS + 7) // 8 * 8
+            self.ends.at[block] = end
+            while self.ends.at[top // ROWS] <= i:
+                top += ROWS
+            width = max(width, end - top)
+        self.stride = (width + 7) // 8 * 8
         self.matrix = Buffer((self.size + 1) * (self.stride + 1))
         self.inverse, self.pivots = Buffer(self.matrix.size), Buffer(self.size // ROWS)
 
@@ -60,6 +63,10 @@ cdef class Band:
     cdef void backward(self, double* b) noexcept nogil:
         """b = U⁻¹ b."""
         cpu.band_backward(self.matrix.at, self.ends.at, b, self.size, self.stride)
+
+    cdef void subtract_quadratic(self, double* panel, double* out, Py_ssize_t width) noexcept nogil:
+        """out -= panelᵀ H⁻¹ panel in the upper triangle. `panel` [size, width] is lost, and ROWS divides `width`."""
+        cpu.band_quadratic(self.matrix.at, self.ends.at, panel, out, self.size, self.stride, width)
 
     cdef void invert(self) noexcept nogil:
         """Write the entries of H⁻¹ inside the band, on both sides of the diagonal, into `inverse`."""

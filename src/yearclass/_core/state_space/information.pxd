@@ -9,9 +9,9 @@ cdef class Information:
     cdef Hessian hessian
     cdef Normals normals
     cdef Network network
-    cdef Indices keys, spreads
-    cdef Py_ssize_t cells, length
-    cdef Buffer unit, pull, weighted, columns
+    cdef Indices keys, spreads, firsts, starts
+    cdef Py_ssize_t cells, width
+    cdef Buffer unit, pull, weighted, columns, panel, upper
     cdef void fill(self, double* matrix) noexcept nogil
     cdef bint fill_column(self, Py_ssize_t key, double* column) noexcept nogil
     cdef void weigh_change(self, double* out) noexcept nogil
