@@ -26,6 +26,17 @@ def rich(stock):
     return RICH.fit(stock)
 
 
+def test_a_table_is_the_same_whichever_was_asked_for_first(stock):
+    forwards, backwards = (yc.StateSpace().fit(stock).solution for _ in range(2))
+    names = tuple(forwards.tables)
+    together, found = forwards.fitter.tables_at(names, forwards.point), [backwards.tables[name] for name in names[::-1]]
+    for name, table in zip(names[::-1], found, strict=True):
+        assert table is backwards.tables[name] and not table.flags.writeable
+        np.testing.assert_array_equal(table, forwards.tables[name])
+        np.testing.assert_allclose(table, together[name], rtol=1e-13)
+    assert "harvest_rate" not in forwards.tables and forwards.tables.get("harvest_rate") is None
+
+
 def test_the_tables_agree_with_one_another(rich, stock):
     numbers, fishing, tables = rich.numbers, rich.fishing_mortality, rich.solution.tables
     total = fishing + rich.natural_mortality

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from math import inf, nan
 
 import numpy as np
 
@@ -108,10 +109,12 @@ class Uncertainty:
         lack of symmetry is a measure.
         """
         keys = np.flatnonzero(self.estimated)
+        width = step if centre else 2 * step
         for key in keys.tolist():
             ahead, behind = self._moved(key, step), centre or self._moved(key, -step)
-            width = step if centre else 2 * step
-            self.hessian[key], self._response[key] = (ahead[0] - behind[0]) / width, (ahead[1] - behind[1]) / width
+            self.hessian[key], self._response[key] = ahead[0] - behind[0], ahead[1] - behind[1]
+        self.hessian /= width
+        self._response /= width
         error = (self.hessian - self.hessian.T)[np.ix_(keys, keys)]
         self.hessian = np.where(self.estimated & self.estimated[:, None], self.hessian + self.hessian.T, 0.0) / 2
         block, axes = self.hessian[np.ix_(keys, keys)], np.zeros((len(self._values), len(keys)))
@@ -123,9 +126,9 @@ class Uncertainty:
         values = self._values.copy()
         values[key] += step
         objective, gradient = self._marginal.search.at(values, False)
-        return gradient if np.isfinite(objective) else gradient * np.nan, self._marginal.joint.laplace.mode()
+        return gradient if objective < inf else gradient * nan, self._marginal.joint.laplace.mode()
 
 
 def _by_year(slopes: Array) -> Array:
     """[years, cells, variables] from [variables, years, ...]."""
-    return np.moveaxis(slopes.reshape(*slopes.shape[:2], -1), 0, -1)
+    return slopes.reshape(*slopes.shape[:2], -1).transpose(1, 2, 0)

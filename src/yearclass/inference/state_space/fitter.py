@@ -23,7 +23,7 @@ from yearclass.inference.state_space import residuals
 from yearclass.inference.state_space.compiled import compiled
 from yearclass.inference.state_space.holding import observing
 from yearclass.inference.state_space.simulator import StateSimulator
-from yearclass.inference.state_space.tables import StateTables
+from yearclass.inference.state_space.tables import StateTables, TablesAt
 from yearclass.inference.state_space.uncertainty import StateUncertainty
 from yearclass.inference.status import LEAST_FISHING
 
@@ -236,6 +236,10 @@ class StateSpaceSolution(Solution):
             idle=none,
             vanished=none,
         )
+
+    @lazy
+    def tables(self) -> Mapping[str, Array]:
+        return TablesAt(self.fitter.tables, self.point)
 
     @lazy
     def kernel_tables(self) -> Mapping[str, Array]:

@@ -1,6 +1,6 @@
 """A state-space model's tables, under the names that they have in every model, at any points."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import prod
 from typing import NamedTuple
@@ -14,11 +14,13 @@ from yearclass._engine.state_space.states import all_series
 from yearclass._engine.state_space.structure.build import Built
 from yearclass._engine.state_space.tables import Slopes
 from yearclass.data import Stock
+from yearclass.data.arrays import frozen
 from yearclass.inference.lazy import lazy
 from yearclass.inference.state_space.compiled import compiled
 
 YEAR, AGE, BOTH = ("year",), ("age",), ("year", "age")
 VALUES = "values"
+HEADLINES = ("ssb", "fbar", "recruitment", "biomass")
 STEPS = (1e-5, -1e-5)
 
 
@@ -143,6 +145,11 @@ class StateTables:
         found["fishing_covariance"] = Recipe(("age", "age"), (VALUES, *by_fleet), self._fishing_covariance)
         return found | self._of_recruitment()
 
+    @lazy
+    def headlines(self) -> tuple[str, ...]:
+        """The main results. They share one small network, for their values and their slopes."""
+        return tuple(name for name in HEADLINES if name in self.recipes and self.recipes[name].function is None)
+
     def _fishing_covariance(self, values: Array, *by_fleet: Array) -> Array:
         """Of the next step in log F at each age: the fleets' own, by their shares of the last year's F."""
         whole = np.sum(by_fleet, axis=0)[:, -1]
@@ -208,6 +215,31 @@ class StateTables:
             powers = survey.log_power[column]
             found[f"power:{name}"] = Recipe(AGE, (VALUES,), lambda values: np.exp(values[:, powers] * (powers != NONE)))
         return found
+
+
+class TablesAt(Mapping[str, Array]):
+    """The tables at one point. The headlines are worked out together when one is asked for, and so are the rest."""
+
+    def __init__(self, tables: StateTables, point: Array) -> None:
+        self._tables, self._point = tables, point
+        self._found: dict[str, Array] = {}
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._found and name in self:
+            main = self._tables.headlines
+            names = main if name in main else [other for other in self if other not in main]
+            for other, table in self._tables.tabulate(names, self._point[None]).items():
+                self._found.setdefault(other, frozen(table[0, ...]))
+        return self._found[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._tables.recipes
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._tables.recipes)
+
+    def __len__(self) -> int:
+        return len(self._tables.recipes)
 
 
 def step_covariance(fleet: records.Fleet, values: Array) -> Array:

@@ -12,8 +12,6 @@ from yearclass.inference.lazy import lazy
 from yearclass.inference.state_space.tables import StateTables
 from yearclass.inference.uncertainty import Uncertainty
 
-HEADLINES = ("ssb", "fbar", "recruitment", "biomass")
-
 
 class StateUncertainty(Uncertainty):
     """It keeps `marginal` for itself. `root` grows as the square of the years, so it is made only when asked for."""
@@ -52,7 +50,7 @@ class StateUncertainty(Uncertainty):
         if function is not None and not picks:
             return None
         if source not in self._errors:
-            names = [one for one in HEADLINES if one in self._tables.recipes] if source in HEADLINES else [source]
+            names = self._tables.headlines if source in self._tables.headlines else (source,)
             with self._tables.lock:
                 self._errors |= self._kernel.standard_errors(self._tables.kernel, names)
         return self._errors[source] if function is None else function(self._errors[source])
