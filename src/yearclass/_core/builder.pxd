@@ -1,3 +1,2 @@
 cdef class Table:
-    cdef readonly Py_ssize_t cell, rows, width
-    cdef readonly object block
+    cdef readonly Py_ssize_t cell, rows, width, block

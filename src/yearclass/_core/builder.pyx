@@ -8,9 +8,10 @@ from yearclass._core.step cimport Indices, Schedule
 from numpy import arange, array
 
 cdef Py_ssize_t LINE = TILE  # tables begin on a cache line, and steps may fill them up to whole tiles
+cdef str FOREIGN = "a table belongs to another builder"
 
 
-cdef Table new_table(Py_ssize_t cell, Py_ssize_t rows, Py_ssize_t width, block):
+cdef Table new_table(Py_ssize_t cell, Py_ssize_t rows, Py_ssize_t width, Py_ssize_t block):
     cdef Table table = Table.__new__(Table)
     table.cell, table.rows, table.width, table.block = cell, rows, width, block
     return table
@@ -18,10 +19,7 @@ cdef Table new_table(Py_ssize_t cell, Py_ssize_t rows, Py_ssize_t width, block):
 
 @cython.no_gc
 cdef class Table:
-    """Where rows × width values lie in a workspace.
-
-    `block` has one bit set, for the allocation that they are part of, so a set of allocations is an integer.
-    """
+    """Where rows × width values lie in a workspace. `block` numbers the allocation that they are part of."""
 
     def __index__(self):
         return self.cell
@@ -44,34 +42,62 @@ cdef class Table:
         """Some of the rows."""
         return new_table(self.cell + first * self.width, rows, self.width, self.block)
 
+    def each_row(self):
+        cdef Py_ssize_t row
+        return [new_table(self.cell + row * self.width, 1, self.width, self.block) for row in range(self.rows)]
+
     def shaped(self, Py_ssize_t rows, Py_ssize_t width=1):
         """The same memory in another shape."""
         return new_table(self.cell, rows, width, self.block)
 
 
-cpdef object blocks_of(tables):
+def blocks_of(tables):
     cdef Table table
-    blocks = 0
-    for table in tables:
-        blocks |= table.block
-    return blocks
+    return {table.block for table in tables}
 
 
 def cells_of(tables):
     """The cells of several tables, end to end."""
     cdef Table table
-    cdef Py_ssize_t cell
-    return Indices([cell for table in tables for cell in range(table.cell, table.cell + table.rows * table.width)])
+    cdef list listed = list(tables)
+    cdef Py_ssize_t cell, count = 0
+    cdef Indices cells = Indices(sum([table.rows * table.width for table in listed]))
+    for table in listed:
+        for cell in range(table.cell, table.cell + table.rows * table.width):
+            cells.at[count], count = cell, count + 1
+    return cells
 
 
 cdef class Entry:
     """A step, with the blocks that it reads and writes. Steps of one year loop share a `loop` above 0."""
 
-    cdef readonly object step, reads, writes
+    cdef readonly object step
     cdef readonly Py_ssize_t rows, loop
+    cdef Indices reads, writes
 
     def __init__(self, step, Py_ssize_t rows=1, reads=0, writes=0, Py_ssize_t loop=0):
-        self.step, self.rows, self.reads, self.writes, self.loop = step, rows, reads, writes, loop
+        self.step, self.rows, self.reads, self.writes, self.loop = step, rows, Indices(reads), Indices(writes), loop
+
+    def fills(self, set blocks):
+        return any([self.writes.at[i] in blocks for i in range(self.writes.size)])
+
+
+cdef inline bint any_marked(Indices blocks, Indices marks):
+    cdef Py_ssize_t i
+    for i in range(blocks.size):
+        if marks.at[blocks.at[i]]:
+            return True
+    return False
+
+
+cdef inline bint mark(Indices blocks, Indices marks):
+    """Returns whether any was not marked before."""
+    cdef Py_ssize_t i
+    cdef bint new = False
+    for i in range(blocks.size):
+        new |= not marks.at[blocks.at[i]]
+        marks.at[blocks.at[i]] = 1
+    return new
 
 
 def unroll(list entries):
@@ -102,25 +128,25 @@ cdef class Builder:
     cdef readonly Py_ssize_t variables, constant_count
     cdef readonly list constants, parameters, data, components
     cdef list entries, tables
-    cdef object next_block, varying
+    cdef Py_ssize_t blocks
     cdef readonly Py_ssize_t loop
 
     def __init__(self):
-        self.variables, self.next_block = LINE, 1
+        self.variables = LINE
         self.constants, self.entries, self.parameters, self.data, self.components = [], [], [], [], []
         self.tables = []
 
     def copy(self):
         """A builder to which more can be added without touching this one."""
         cdef Builder other = Builder()
-        other.variables, other.constant_count, other.next_block = self.variables, self.constant_count, self.next_block
+        other.variables, other.constant_count, other.blocks = self.variables, self.constant_count, self.blocks
         other.constants, other.entries, other.parameters = self.constants[:], self.entries[:], self.parameters[:]
         other.data, other.components, other.tables = self.data[:], self.components[:], self.tables[:]
         return other
 
     cdef Table allocate(self, Py_ssize_t rows, Py_ssize_t width, bint varies):
-        cdef Py_ssize_t room = max((rows * width + LINE - 1) // LINE, 1) * LINE
-        block, self.next_block = self.next_block, self.next_block << 1
+        cdef Py_ssize_t room = max((rows * width + LINE - 1) // LINE, 1) * LINE, block = self.blocks
+        self.blocks += 1
         if varies:
             self.variables += room
             self.tables.append(new_table(self.variables - room, rows, width, block))
@@ -148,7 +174,7 @@ cdef class Builder:
         return table
 
     def parameter(self, Py_ssize_t rows=1, Py_ssize_t width=1):
-        table, self.varying = self.allocate(rows, width, True), None
+        table = self.allocate(rows, width, True)
         self.parameters.append(table)
         return table
 
@@ -160,12 +186,12 @@ cdef class Builder:
 
     def add(self, kind, Table out, *, reads=(), writes=(), **fields):
         """Add a step that fills `out` and also `writes`. It reads the other tables among its fields, and `reads`."""
-        read = blocks_of(reads)
-        for content in fields.values():
-            if type(content) is Table:
-                read |= (<Table>content).block
-        step, self.varying = kind(out=out.cell, width=out.width, **fields), None
-        self.entries.append(Entry(step, out.rows, read, out.block | blocks_of(writes), self.loop))
+        cdef Table table
+        read = [table.block for table in reads] + [(<Table>one).block for one in fields.values() if type(one) is Table]
+        written, fields["out"], fields["width"] = [out.block] + [table.block for table in writes], out.cell, out.width
+        if max(read + written) >= self.blocks:
+            raise ValueError(FOREIGN)
+        self.entries.append(Entry(kind(**fields), out.rows, read, written, self.loop))
         return out
 
     def year_loop(self, bint needed=True):
@@ -179,39 +205,54 @@ cdef class Builder:
     def __exit__(self, *_):
         self.loop = 0
 
+    cdef Indices marked(self, tables):
+        """1 for each block of these tables, and 0 for the others."""
+        cdef Indices marks = Indices(self.blocks)
+        cdef Table table
+        for table in tables:
+            if table.block >= self.blocks:
+                raise ValueError(FOREIGN)
+            marks.at[table.block] = 1
+        return marks
+
+    cdef Indices upstream(self, targets):
+        """Marks the blocks that `targets` depend on, with their own."""
+        cdef Indices marks = self.marked(targets)
+        cdef Entry entry
+        cdef bint grew = True
+        while grew:  # in a year loop, a step may read what a later one writes
+            grew = False
+            for entry in reversed(self.entries):
+                grew |= any_marked(entry.writes, marks) and mark(entry.reads, marks)
+        return marks
+
+    cdef Indices varying(self):
+        """Marks the blocks that depend on a parameter, and the components."""
+        cdef Indices marks = self.marked(self.parameters)
+        cdef Entry entry
+        cdef bint grew = True
+        while grew:
+            grew = False
+            for entry in self.entries:
+                grew |= any_marked(entry.reads, marks) and mark(entry.writes, marks)
+        for table, _ in self.components:
+            marks.at[(<Table?>table).block] = 1
+        return marks
+
     def sources(self, targets):
         """The blocks that `targets` depend on, with their own."""
-        cdef Entry entry
-        cdef list waiting = self.entries[::-1], left
-        wanted = blocks_of(targets)
-        while True:
-            left = []
-            for entry in waiting:
-                if entry.writes & wanted:
-                    wanted |= entry.reads
-                else:
-                    left.append(entry)
-            if len(left) == len(waiting):
-                return wanted
-            waiting = left
-
-    cdef object find_varying(self):
-        cdef Entry entry
-        if self.varying is None:
-            varying, before = blocks_of(self.parameters), None
-            while varying != before:
-                before = varying
-                for entry in self.entries:
-                    if entry.reads & varying:
-                        varying |= entry.writes
-            self.varying = varying | blocks_of([table for table, _ in self.components])
-        return self.varying
+        cdef Indices marks = self.upstream(targets)
+        cdef Py_ssize_t block
+        return {block for block in range(marks.size) if marks.at[block]}
 
     def needed(self, targets):
         """The steps that bring `targets` up to date with the parameters."""
+        cdef Indices wanted = self.upstream(targets), varying = self.varying()
         cdef Entry entry
-        wanted = self.sources(targets) & self.find_varying()
-        return [entry for entry in self.entries if entry.writes & wanted]
+        cdef Py_ssize_t block
+        for block in range(wanted.size):
+            wanted.at[block] &= varying.at[block]
+        return [entry for entry in self.entries if any_marked(entry.writes, wanted)]
 
     def schedule(self, targets):
         return unroll(self.needed(targets))
@@ -221,11 +262,11 @@ cdef class Builder:
         cdef Table table
         cdef Py_ssize_t first = 0, end = 0
         cdef list stretches = []
-        used = self.sources(targets) | blocks_of(self.parameters)
+        cdef Indices used = self.upstream([*targets, *self.parameters])
         for entry in self.needed(targets):
-            used |= (<Entry>entry).writes
+            mark((<Entry>entry).writes, used)
         for table in self.tables:
-            if table.block & used:
+            if used.at[table.block]:
                 if table.cell > end + 8 * LINE:
                     stretches, first = stretches + [first, end - first], table.cell
                 end = table.cell + (table.rows * table.width + LINE - 1) // LINE * LINE
@@ -234,5 +275,8 @@ cdef class Builder:
     def data_schedule(self, targets=None):
         """The steps that see no parameter: all of them, or those that `targets` need."""
         cdef Entry entry
-        varying, wanted = self.find_varying(), -1 if targets is None else self.sources(targets)
-        return unroll([entry for entry in self.entries if entry.writes & wanted and not entry.writes & varying])
+        cdef Indices varying = self.varying(), wanted = None if targets is None else self.upstream(targets)
+        return unroll([
+            entry for entry in self.entries
+            if (wanted is None or any_marked(entry.writes, wanted)) and not any_marked(entry.writes, varying)
+        ])

@@ -54,7 +54,3 @@ def separable(builder: Builder, level: Table | None, patterns: Sequence[Table], 
         patterns=patterns,
     )
     return product(builder, table, factor) if factor else table
-
-
-def rows_of(table: Table) -> list[Table]:
-    return [table.part(row) for row in range(table.rows)]

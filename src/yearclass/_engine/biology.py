@@ -8,7 +8,7 @@ from yearclass._core.builder import Table
 from yearclass._core.inputs import MISSING, POSITIVE, ZERO
 from yearclass._core.linear import Design
 from yearclass._core.program import Mask
-from yearclass._engine.arithmetic import logarithm, product, row_total, rows_of, separable
+from yearclass._engine.arithmetic import logarithm, product, row_total, separable
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.terms import add_terms
 from yearclass._engine.year_step import Deaths, Share
@@ -44,7 +44,7 @@ def add_natural_mortality(assembly: Assembly, terms: TermList | None) -> Table:
     assembly.guess_scale(level.intercepts, known, level.design.first().build(builder, exponentiate=True))
     log_mean = logarithm(builder, Design(known.rows, known.width).add_each(known).mean().build(builder))
     relative = level.design.copy().add(log_mean, times=-1.0).build(builder, exponentiate=True)
-    return separable(builder, relative, rows_of(known))
+    return separable(builder, relative, known.each_row())
 
 
 def spawning_shares(assembly: Assembly, purpose: str = "", needed: Callable[[], Mask] | None = None) -> list[Share]:

@@ -35,7 +35,7 @@ class CompiledModel:
         assembly.parameters.apply(assembly.model.parameters)
         add_parameter_priors(assembly)
         slots = assembly.parameters.slots
-        estimates_process = any(slot.role == "process" and not slot.fixed for slot in slots)
+        estimates_process = any(not slot.fixed for slot in slots if slot.role == "process")
         laplace = assembly.needs_laplace or assembly.model.laplace or estimates_process
         self.parameters = ParameterSet(assembly.parameters, laplace=laplace)
         self.cells: Cells = np.array([slot.table.cell for slot in slots])
@@ -45,8 +45,8 @@ class CompiledModel:
         self.exact = assembly.exact
         self.all_years, self.years, self.ages = assembly.years, assembly.years[: assembly.reported_years], assembly.ages
         self._undefined, self._notes, self._remarks = assembly.undefined, assembly.notes, assembly.remarks
-        movable = {slot.table.cell for slot in slots if not slot.given}
-        self.calibration = unroll([entry for guess in assembly.guesses for entry in self._round(guess, movable)])
+        given = {slot.table.cell for slot in slots if slot.given}
+        self.calibration = unroll([entry for guess in assembly.guesses for entry in self._round(guess, given)])
         checked = [self.tables[name] for name in ("fbar", "shortfall") if name in self.tables]
         self.checks = self.builder.schedule(checked), cells_of(checked[:1]), cells_of(checked[1:])
         self.information: Expected | None = None
@@ -55,9 +55,11 @@ class CompiledModel:
         self.idle: list[Solver] = []
         self._readers: dict[tuple[str, ...], Reader] = {}
 
-    def _round(self, guess: Guess, movable: set[int]) -> list[Entry]:
+    def _round(self, guess: Guess, given: set[int]) -> list[Entry]:
         """The steps of one guess, if it has any parameter left to move."""
-        targets = {cell: group for cell, group in guess.targets.items() if cell in movable}
+        targets = dict(guess.targets)
+        for cell in given:
+            targets.pop(cell, None)
         if not targets:
             return []
         step = Calibration(
@@ -88,23 +90,26 @@ class CompiledModel:
     def groups(self, positions: Cells) -> list[list[int]]:
         """Numbers among these parameters, for each series that has some which meet no other series' own."""
         blocks = [self.parameters.slots[position].table.block for position in positions.tolist()]
-        reach: dict[str, int] = {}
+        reach: dict[str, set[int]] = {seen.series: set() for seen in self.observations}
         for seen in self.observations:
-            reach[seen.series] = reach.get(seen.series, 0) | self.builder.sources([self.contributions[seen.name].table])
-        shared = reached = 0
+            reach[seen.series] |= self.builder.sources([self.contributions[seen.name].table])
+        shared: set[int] = set()
+        reached: set[int] = set()
         for sources in reach.values():
-            shared, reached = shared | (reached & sources), reached | sources
-        every = sum({slot.table.block for slot in self.parameters.slots if not slot.fixed})
+            shared |= reached & sources
+            reached |= sources
+        every = {slot.table.block for slot in self.parameters.slots if not slot.fixed}
         for part in self.contributions.values():
             if part.kind != "data":  # a penalty's own variance joins the series of its deviations
                 sources = self.builder.sources([part.table]) & every
-                owners = [name for name, own in reach.items() if own & sources & ~shared]
+                owners = [name for name, own in reach.items() if (own & sources) - shared]
                 if len(owners) == 1:
-                    reach[owners[0]] |= sources & ~reached
+                    reach[owners[0]] |= sources - reached
                 else:
                     shared |= sources
                 reached |= sources
-        groups = [[k for k, block in enumerate(blocks) if block & own & ~shared] for own in reach.values()]
+        owned = [own - shared for own in reach.values()]
+        groups = [[k for k, block in enumerate(blocks) if block in own] for own in owned]
         return groups if len(groups := [group for group in groups if group]) > 1 else []
 
     @cached_property

@@ -4,14 +4,13 @@ It is worked out for a typical stock of the shape, so it owes nothing to any one
 kind by the amount and the precision of the data in hand.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from collections.abc import Iterator, Sequence
 from math import expm1
 from typing import NamedTuple
 
 import numpy as np
 
-from yearclass._core.builder import Table, blocks_of
+from yearclass._core.builder import Table, blocks_of, cells_of
 from yearclass._core.preconditioner import Information, moving_rows, take_out_means
 from yearclass._core.program import Array
 from yearclass._core.step import Indices, Schedule
@@ -38,13 +37,12 @@ class Expected(NamedTuple):
 
 def expected_information(assembly: Assembly, parameters: ParameterSet) -> Expected | None:
     """None where the predictions need the data, as with exact catches."""
-    builder, observations = assembly.builder, assembly.observations
-    slots = [parameters.slots[position] for position in parameters.coefficients.tolist()]
+    builder, observations, slots = assembly.builder, assembly.observations, parameters.coefficient_slots
     observed = blocks_of(one.table for one in assembly.inputs.listed if one.name in FIELDS)
     sizes = [seen.observed.size * len(slots) for seen in observations]
     if builder.sources([seen.predicted for seen in observations]) & observed or max(sizes) > MOST_SLOPES:
         return None
-    guessed = {cell for guess in assembly.guesses for cell in guess.targets}
+    guessed = set().union(*[guess.targets for guess in assembly.guesses])
     values = np.array([slot.usual if slot.table.cell in guessed else slot.value for slot in parameters.slots])
     workspace, sources = Workspace(builder, components=()), []
     workspace.load(_typical_data(assembly), values)
@@ -83,11 +81,11 @@ def _slopes(
     """For each observation: its predictions, the coefficients that move them, and their logs' slopes in those."""
     builder, tables = assembly.builder, [seen.predicted for seen in observations]
     reached = builder.sources(tables)
-    moving = [number for number, slot in enumerate(slots) if slot.table.block & reached]
+    moving = [number for number, slot in enumerate(slots) if slot.table.block in reached]
     predicted, slopes = workspace.log_slopes(
         values,
         builder.schedule(tables),
-        Indices([*chain.from_iterable(map(_predicted_cells, observations))]),
+        cells_of(part for seen in observations for part in _predicted(seen)),
         Indices([slots[number].table.cell for number in moving]),
         STEP,
     )
@@ -100,8 +98,11 @@ def _slopes(
         yield seen, predicted[start:end].reshape(seen.observed.rows, -1), *moving_rows(slopes, start, end, moving)
 
 
-def _predicted_cells(seen: Observation) -> Iterable[int]:
-    return seen.predicted.span if seen.predicted.width == seen.observed.width else seen.predicted_cells.ravel().tolist()
+def _predicted(seen: Observation) -> list[Table]:
+    """The parts of the predictions that are observed."""
+    if seen.predicted.width == seen.observed.width:
+        return [seen.predicted]
+    return [row.shaped(row.width).part(seen.first_column, seen.observed.width) for row in seen.predicted.each_row()]
 
 
 def _of_observation(
@@ -165,6 +166,6 @@ def _of_variances(assembly: Assembly, seen: Observation, slots: list[Slot]) -> I
     each += [(table, known.get(name, cells)) for name, table in seen.settings.items()]
     for table, information in each:
         reached = builder.sources([table])
-        for number in (number for number, slot in enumerate(slots) if slot.table.block & reached):
+        for number in (number for number, slot in enumerate(slots) if slot.table.block in reached):
             amount = None if seen.field == "composition" else seen.summary
             yield Information([number], np.ones((1, 1)), information, summary=amount, plain=True)

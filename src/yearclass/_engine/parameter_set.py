@@ -30,6 +30,7 @@ class ParameterSet:
         free = [position for position, slot in enumerate(slots) if not slot.fixed]
         outer = [position for position in free if slots[position].role in ("process", "error")] if laplace else []
         inner = sorted(set(free).difference(outer))
+        self.coefficient_slots = [slots[position] for position in inner]
         self.free, self.coefficients, self.variances = (np.array(some, dtype=np.intp) for some in (free, inner, outer))
 
     @cached_property
@@ -51,8 +52,8 @@ class ParameterSet:
     @property
     def waiting(self) -> list[int]:
         """The numbers, among the coefficients, of those that are held until the others are near their optimum."""
-        slots = (self.slots[position] for position in self.coefficients.tolist())
-        return [k for k, slot in enumerate(slots) if (slot.waits or slot.role == "error") and slot.lower > -np.inf]
+        slots = enumerate(self.coefficient_slots)
+        return [k for k, slot in slots if (slot.waits or slot.role == "error") and slot.lower > -np.inf]
 
     def find(self, name: str) -> list[int]:
         """The positions of a parameter, or of all of a group."""

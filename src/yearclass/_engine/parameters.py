@@ -64,12 +64,12 @@ class Parameters:
         table = self.builder.parameter(len(names))
         values = [value] * len(names) if isinstance(value, float) else value
         values = values if isinstance(values, list) else np.full(len(names), values, dtype=float).tolist()
-        slots, first = self.slots, len(self.slots)
-        for row, (element, start) in enumerate(zip(names, map(float, values), strict=True)):
+        slots, first, by_name = self.slots, len(self.slots), self.by_name
+        for element, cell, start in zip(names, table.each_row(), map(float, values), strict=True):
+            by_name[element] = (len(slots),)
             least, most = start if start < lower else lower, start if start > upper else upper
-            slots.append(Slot(element, table.part(row), start, least, most, fixed, role, start, fixed))
-            self.by_name[element] = (first + row,)
-        self.by_name[name] = range(first, len(slots))
+            slots.append(Slot(element, cell, start, least, most, fixed, role, start, fixed))
+        by_name[name] = range(first, len(slots))
         return table
 
     def setting(

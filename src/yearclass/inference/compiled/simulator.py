@@ -26,8 +26,8 @@ class CompiledSimulator(Simulator):
         sources = [source for drawn in compiled.simulated.values() for source in drawn.values()]
         self.tables = [source if isinstance(source, Table) else source.observed for source in sources]
         entries, blocks = builder.needed([*likelihoods, *self.tables]), blocks_of(likelihoods)
-        self.dynamics = unroll([entry for entry in entries if not entry.writes & blocks])
-        self.errors = unroll([entry for entry in entries if entry.writes & blocks])
+        self.dynamics = unroll([entry for entry in entries if not entry.fills(blocks)])
+        self.errors = unroll([entry for entry in entries if entry.fills(blocks)])
 
     @classmethod
     def as_given(cls, loaded: Loaded) -> "CompiledSimulator":
