@@ -24,7 +24,7 @@ def check_limit(what: str, count: int, place: str) -> None:
 
 
 def whole_number(value: object, name: str, least: int, most: int | None = None) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | Integral) or int(value) < least:
+    if isinstance(value, bool) or not isinstance(value, (int, Integral)) or int(value) < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
     if most is not None and int(value) > most:
         raise InputError(f"{name} must be at most {most:,}, not {value!r}")

@@ -1,4 +1,4 @@
-from collections.abc import Container
+from collections.abc import Container, Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,3 +19,4 @@ def stock_signs(stock: object, heeded: int, shaped: Container[str] = ()) -> int:
 def case_signs(
     series: object, field: str, cases: NDArray[np.float64], heeded: int, shaped: Container[str] = ()
 ) -> NDArray[np.float64]: ...
+def last_row(tables: Iterable[NDArray[np.float64] | None], stop: int, least: float) -> int: ...

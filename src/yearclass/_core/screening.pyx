@@ -162,3 +162,18 @@ def case_signs(series, str field, cases, int heeded, shaped=()):
         for case in range(count):
             found[case] = find(values + case * size, years, size // years, heeded, zeros_cut)
     return result
+
+
+def last_row(tables, Py_ssize_t stop, double least):
+    """The last row before `stop` in which any of `tables`, [years, ...] or None, has `least` or more; else -1."""
+    cdef Py_ssize_t cell, width, found = -1
+    cdef const double* values
+    for table in tables:
+        if table is not None and len(table):
+            table = ascontiguousarray(table, "d")
+            values, width = cells_of(table, table.size), table.size // len(table)
+            for cell in range(min(stop, len(table)) * width - 1, (found + 1) * width - 1, -1):
+                if values[cell] >= least:
+                    found = cell // width
+                    break
+    return found

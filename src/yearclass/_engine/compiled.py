@@ -9,13 +9,13 @@ from yearclass._core.builder import Entry, Table, cells_of, unroll
 from yearclass._core.inputs import shape_of
 from yearclass._core.observed import Calibration
 from yearclass._core.program import Array, Cells
+from yearclass._core.reader import Reader
 from yearclass._core.solver import Solver
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.information import Expected, expected_information
 from yearclass._engine.observation import Guess
 from yearclass._engine.parameter_set import ParameterSet
 from yearclass._engine.priors import add_parameter_priors
-from yearclass._engine.reader import Reader
 from yearclass.components.base import Component
 from yearclass.data import Stock
 from yearclass.exceptions import unknown_name

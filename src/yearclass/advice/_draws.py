@@ -1,9 +1,10 @@
 """Random futures: what is not known of the stock, and what chance will add."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
 
 from yearclass._core.program import Array
 from yearclass._limits import whole_number

@@ -1,10 +1,10 @@
 """The futures of a stock, through which any plan of fishing can be run."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
 
 from yearclass._core.advice.forecast import NAMES, project
@@ -19,8 +19,7 @@ Step = tuple[int, float | Array]  # what sets the fishing of a year, and its val
 ALL_DRAWS = slice(1, None)
 
 
-@dataclass(slots=True, eq=False)
-class Paths:
+class Paths(Struct, eq=False):
     """`paths["ssb"]` is [cases, years], one of the `rows` of `table`; a fleet's catch is "catch:NAME"."""
 
     rows: Mapping[str, int]
@@ -83,18 +82,11 @@ class Futures:
         return not value > most * (1 + SHORT)
 
     def run(self, steps: Sequence[Step], fleet_levels: Array | None = None) -> Paths:
-        basis, (kinds, given) = self.basis, zip(*steps, strict=True)
-        if np.ndarray in map(type, given):
-            values = np.empty((basis.count, self.horizon))
-            for row, value in enumerate(given):
-                values[:, row] = value
-        else:
-            values = np.array(given)
+        basis = self.basis
         table, numbers, _, finite = project(
             self.population,
             basis.values["survivors"],
-            bytes(kinds),
-            values,
+            steps,
             recruits=self.recruits,
             multipliers=self.multipliers,
             parents=basis.values.get("parents"),

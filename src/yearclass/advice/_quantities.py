@@ -1,4 +1,4 @@
-"""Every reference point as an array over cases, NaN where it is not defined. Each group is found when first needed."""
+"""Every reference point as an array over cases, NaN where it is not defined. They are found when first needed."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from yearclass._core.advice.forecast import surplus_production
 from yearclass._core.advice.population import LARGEST_F, LARGEST_SHARE, Population
 from yearclass._core.program import Array
 from yearclass._printing import Printed, Rows, number
-from yearclass.advice._futures import Futures, Paths
+from yearclass.advice._futures import Futures
 from yearclass.advice.assessment.record import PULSES, Assessment
 from yearclass.advice.basis.making import basis_of
 from yearclass.advice.settings import ForecastSettings
@@ -37,11 +37,8 @@ STATUSES = {
     ),
     "not_finite": "There is no equilibrium: an estimate is not finite, or the plus group has no natural mortality.",
 }
-GROUPS = {
-    "_sustainable": ("msy", "f_msy", "apical_f_msy", "u_msy", "b_msy", "b0"),
-    "_per_recruit": ("f_0_1", "f_max", "f_spr", "b_spr", "unfished_spawners_per_recruit"),
-    "_current": ("b_current", "f_current", "u_current", "surplus"),
-}
+SUSTAINABLE = ("msy", "f_msy", "apical_f_msy", "u_msy", "b_msy", "b0")
+OF_YIELD, OF_SPAWNERS = ("f_0_1", "f_max"), ("f_spr", "b_spr", "unfished_spawners_per_recruit")
 RATIOS = {
     "depletion": ("b", "b0"),
     "b_over_bmsy": ("b", "b_msy"),
@@ -49,8 +46,8 @@ RATIOS = {
     "b_over_bspr": ("b", "b_spr"),
     "f_over_fspr": ("f", "f_spr"),
 }
-NAMES = (*(name for names in GROUPS.values() for name in names), *RATIOS)
-GROUP_OF = {name: group for group, names in GROUPS.items() for name in names}
+OF_STATUS = ("b_current", "f_current", "u_current", "surplus", *RATIOS)
+NAMES = (*SUSTAINABLE, *OF_YIELD, *OF_SPAWNERS, *OF_STATUS)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,21 +81,40 @@ class Quantities:
 
     def get(self, name: str) -> Array | None:
         """None if this kind of model, or the stock's biology, never gives it."""
-        if name in RATIOS:
-            kind, point = RATIOS[name]
-            divisor = self.get(point)
-            return None if divisor is None else _ratio(self.get(f"{kind}_current"), divisor)
-        if name == "surplus":
-            return self._surplus
-        if name == "b_current":
-            return self._next_spawners
-        return getattr(self, GROUP_OF[name]).get(name)
+        return (self.status if name in OF_STATUS else self.points).get(name)
+
+    @lazy
+    def points(self) -> dict[str, Array]:
+        """Those of the equilibrium."""
+        if self.production:
+            return self._sustainable
+        searched, names = self._searched, OF_YIELD * self.has_yield + OF_SPAWNERS * self.has_spawners
+        return self._sustainable | {name: searched[name] for name in names}
+
+    @lazy
+    def status(self) -> dict[str, Array]:
+        """Where the stock stands. Any fishing before spawning in the year after the data is at the last level."""
+        basis, points = self.basis, self.points
+        found = {"f_current": basis.year.last_f}
+        if self.state.dynamics in PULSES:
+            found["u_current"] = basis.year.last_level
+        if self.has_spawners or (self.has_yield and not basis.curve):
+            futures = Futures(basis, 1, self._population)
+            next_year = futures.run([futures.step(None)])
+            if self.has_spawners:
+                found["b_current"] = next_year["ssb"][:, 0]
+            if self.has_yield:
+                found["surplus"] = self._surplus(next_year.numbers[:, 0])
+        for name, (kind, point) in RATIOS.items():
+            if point in points and (current := found.get(f"{kind}_current")) is not None:
+                found[name] = _ratio(current, points[point])
+        return found
 
     def by_year(self, name: str) -> Array | None:
         """One of the RATIOS, [cases, years]."""
         kind, point = RATIOS[name]
         divisor, values = self.get(point), self.state.ssb if kind == "b" else self.state.fbar
-        return None if divisor is None else _ratio(values, divisor[:, None])
+        return None if values is None or divisor is None else _ratio(values, divisor[:, None])
 
     @lazy
     def statuses(self) -> NDArray[np.str_]:
@@ -170,41 +186,14 @@ class Quantities:
         found = {name: points[name] for name in ("b0", "msy", "f_msy", "b_msy")}
         return found | {"level": points["level_msy"], apical: points["level_msy"]}
 
-    @lazy
-    def _per_recruit(self) -> dict[str, Array]:
-        names = ("f_0_1", "f_max") * self.has_yield
-        names += ("unfished_spawners_per_recruit", "f_spr", "b_spr") * self.has_spawners
-        return {} if self.production else {name: self._searched[name] for name in names}
-
-    @lazy
-    def _current(self) -> dict[str, Array]:
-        year = self.basis.year
-        return {"f_current": year.last_f} | ({"u_current": year.last_level} if self.state.dynamics in PULSES else {})
-
-    @lazy
-    def _next_spawners(self) -> Array | None:
-        """In the year after the data. Any fishing before spawning is at the last level."""
-        return self._next_year["ssb"][:, 0] if self.has_spawners else None
-
-    @lazy
-    def _next_year(self) -> Paths:
-        futures = Futures(self.basis, 1, self._population)
-        return futures.run([futures.step(None)])
-
-    @lazy
-    def _surplus(self) -> Array | None:
-        """Over the last year with a catch."""
+    def _surplus(self, after: Array) -> Array:
+        """Over the last year with a catch, given the numbers that are forecast for the year after the data."""
         state, year = self.state, self.basis.year
-        if not self.has_yield or (self.basis.curve and not self.has_spawners):
-            return None
-        after = self._next_year.numbers[:, 0]
-        if state.last_catch_year < state.years[-1]:
+        if state.last_catch_year < state.years.item(-1):
             fitted = state.numbers[..., state.row(state.last_catch_year + 1), :][..., 0, :]
             after = np.where(np.isnan(fitted), after, fitted)
         return year.surplus + np.add.reduce(after * year.worth, axis=1)
 
 
-def _ratio(values: Array | None, divisor: Array) -> Array | None:
-    if values is None:
-        return None
+def _ratio(values: Array, divisor: Array) -> Array:
     return values / (divisor if divisor.size == 1 and divisor.item() > 0 else np.where(divisor > 0, divisor, np.nan))

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from math import inf
 from numbers import Real
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from yearclass._core.program import Array
 from yearclass._limits import check_limit, whole_number
@@ -25,7 +25,7 @@ class NotGiven:
 NOT_GIVEN = NotGiven()
 
 
-class Targets(NamedTuple):
+class Targets(Struct):
     """For each year, the name of the target that sets it and its value, or None; and efforts by fleet.
 
     `empty` names the targets that were given but hold nothing except None.
@@ -46,12 +46,11 @@ class Targets(NamedTuple):
     ) -> "Targets":
         """From a caller's arguments."""
         efforts = {} if effort is None else _by_fleet(effort, fleets)
-        found, longest = {}, None
-        for name, values in (given | {f"effort of {fleet!r}": one for fleet, one in efforts.items()}).items():
-            if not isinstance(values, NotGiven):
-                found[name] = checked = amounts(values, name)
-                longest = max(longest or 0, len(checked)) if isinstance(checked, list) else longest
-        horizon = horizon if horizon is not None else DEFAULT_HORIZON if longest is None else longest
+        found = {name: amounts(values, name) for name, values in given.items() if not isinstance(values, NotGiven)}
+        for fleet, values in efforts.items():
+            found[f"effort of {fleet!r}"] = amounts(values, f"effort of {fleet!r}")
+        if horizon is None:
+            horizon = max((len(one) for one in found.values() if isinstance(one, list)), default=DEFAULT_HORIZON)
         check_limit("years", horizon := whole_number(horizon, "horizon", 1), "horizon")
         targets = cls([None] * horizon, {}, [])
         for name, checked in found.items():
@@ -61,13 +60,14 @@ class Targets(NamedTuple):
                     f"{name} has {len(listed)} values for {horizon} years; put None in those it does not set"
                 )
             for row, value in enumerate(listed):
-                if value is not None and (other := targets.by_year[row]) is not None:
+                if value is None:
+                    continue
+                if (other := targets.by_year[row]) is not None:
                     raise InputError(
                         f"{first_year + row} is set by {other[0]} and {name}; give lists, with None in the years of "
                         "the other"
                     )
-                if value is not None and name in given:
-                    targets.by_year[row] = (name, value)
+                targets.by_year[row] = (name, value) if name in given else None
             if name not in given:
                 targets.effort[list(efforts)[len(targets.effort)]] = listed
             if listed.count(None) == horizon:
@@ -77,8 +77,7 @@ class Targets(NamedTuple):
     @property
     def has_status_quo(self) -> bool:
         """Whether some year is set by nothing."""
-        unset = (row for row, target in enumerate(self.by_year) if target is None)
-        return None in self.by_year and any(all(one[row] is None for one in self.effort.values()) for row in unset)
+        return (None,) * (1 + len(self.effort)) in zip(self.by_year, *self.effort.values(), strict=True)
 
 
 def _by_fleet(effort: Amounts | Mapping[str, Amounts], fleets: Sequence[str]) -> Mapping[str, Amounts]:

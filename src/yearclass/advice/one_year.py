@@ -58,11 +58,11 @@ def fish_one_year(
     natural, target = table(natural_mortality), np.broadcast_to(np.asarray(f if catch is None else catch, float), cases)
     weight, worth = table(catch_weight), table(fecundity)
     before = table(fishing_before_spawning), table(mortality_before_spawning)
-    code, kind = DYNAMICS[dynamics], bytes([MEAN_F if catch is None else CATCH])
+    code, steps = DYNAMICS[dynamics], [(MEAN_F if catch is None else CATCH, target)]
     population = Population(
         cases, 1, ages, code, plus_group, natural, table(selectivity), np.ones(1), fbar_weights, weight, worth, *before
     )
-    results, _, pressure, _ = project(population, numbers, kind, target, recruits=np.zeros(1), highest_f=largest_f)
+    results, _, pressure, _ = project(population, numbers, steps, recruits=np.zeros(1), highest_f=largest_f)
     taken, fbar, ssb = (results[NAMES.index(name), :, 0] for name in ("catch", "fbar", "ssb"))
     fishing, caught, survivors = deaths(code, plus_group, numbers, natural, pressure)
     short = np.zeros(cases, dtype=bool) if catch is None else taken < target * (1 - SHORT)

@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Generic, Literal, Self, TypeVar, cast, overload
 
 import numpy as np
+from msgspec.structs import astuple
 from numpy.typing import NDArray
 
 from yearclass._core.program import Array
@@ -80,7 +81,7 @@ def reference_points(
 
 
 def check_spr(spr: float) -> float:
-    if not (isinstance(spr, float | Real) and 0 < spr < 1):
+    if not (isinstance(spr, (float, Real)) and 0 < spr < 1):
         raise InputError(f"spr must lie between 0 and 1, such as 0.4 for F40%, not {spr!r}")
     return float(spr)
 
@@ -145,7 +146,9 @@ class ReferencePoints(Generic[Value]):
     def __getitem__(self, name: str) -> Value | None:
         if name not in KNOWN:
             raise unknown_name("reference point", name, NAMES)
-        values = self._quantities.get(name)
+        return self._shown(self._quantities.get(name))
+
+    def _shown(self, values: Array | None) -> Value | None:
         if values is None:
             return None
         if self.assessment.cases is not None:
@@ -157,18 +160,19 @@ class ReferencePoints(Generic[Value]):
     @property
     def names(self) -> Mapping[str, str]:
         """The points that have a value, each with its meaning in a few words."""
-        return FrozenDict({name: meaning for name, meaning in MEANINGS.items() if self[name] is not None})
+        found = self._quantities.points | self._quantities.status
+        return FrozenDict(
+            {name: MEANINGS[name] for name in NAMES if name in found and self._shown(found[name]) is not None}
+        )
 
     @property
     def years(self) -> tuple[int, int] | None:
         """The first and last year of the window of biology; None in a model without ages."""
-        first, last = self._quantities.basis.window
-        return (first, last) if self.assessment.ages.size else None
+        return astuple(self._quantities.basis.window) if self.assessment.ages.size else None
 
     @property
     def selectivity_years(self) -> tuple[int, int] | None:
-        first, last = self._quantities.basis.selectivity_window
-        return (first, last) if self.assessment.ages.size else None
+        return astuple(self._quantities.basis.selectivity_window) if self.assessment.ages.size else None
 
     @property
     def recruitment(self) -> Value | None:

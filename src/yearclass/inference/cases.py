@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from yearclass._core.program import Array
+from yearclass._core.screening import last_row
 from yearclass._engine.parameter_set import ParameterSet
 from yearclass._words import some
 from yearclass.components.base import Component
@@ -77,11 +78,8 @@ class Tabulator(ABC):
     @lazy
     def last_catch_year(self) -> int:
         """The last fitted year in which any fleet has a catch on record, even one of 0."""
-        catches = [table for fleet in self.stock.fleets for table in (fleet.total, fleet.at_age) if table is not None]
-        for row in reversed(range(len(self.years))):
-            if any(value >= 0 for catch in catches for value in catch[row : row + 1].ravel().tolist()):
-                return int(self.years[row])
-        return int(self.years[-1])
+        catches = [table for fleet in self.stock.fleets for table in (fleet.total, fleet.at_age)]
+        return self.years.item(last_row(catches, len(self.years), 0.0))
 
     def cases(self, points: Array) -> "Cases":
         return Cases(self, points)

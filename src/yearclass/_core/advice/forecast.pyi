@@ -1,3 +1,5 @@
+from collections.abc import Sequence
+
 from yearclass._core.advice.population import Population
 from yearclass._core.program import Array
 
@@ -6,8 +8,7 @@ NAMES: tuple[str, ...]
 def project(
     population: Population,
     start: Array,
-    kinds: bytes,
-    values: Array,
+    steps: Sequence[tuple[int, float | Array]],
     *,
     recruits: Array | None = None,
     multipliers: Array | None = None,

@@ -10,6 +10,8 @@ from yearclass._core.buffers cimport Buffer
 from yearclass._core.numerics cimport cpu
 from yearclass._core.year_step cimport grow_older, grown, level_for_catch, share_taken
 
+from numpy import asarray
+
 cdef enum:  # as in population.py
     LEVEL, MEAN_F, CATCH, AS_BEFORE
 
@@ -20,6 +22,12 @@ NAMES = ("level", "fbar", "ssb", "catch", "landings", "discards", "fbar_landings
 
 cdef double EXTINCT = 1e-100  # of the first numbers
 cdef double HEAVIEST_PULSE = 1e12
+
+
+cdef struct Target:  # `values` has one for each case, or points to the `value` of all
+    Py_ssize_t kind
+    double value
+    Rows values
 
 
 cdef class Future(Year):
@@ -120,7 +128,7 @@ cdef class Future(Year):
 
 
 def project(
-    population, start, bytes kinds, values, *, recruits=None, multipliers=None, parents=None, fleet_levels=None,
+    population, start, steps, *, recruits=None, multipliers=None, parents=None, fleet_levels=None,
     survival_noise=None, wander=None, double highest_f=INFINITY,
 ):
     """The results [NAMES + fleets, cases, years], the numbers [cases, years, ages], the last pressure [cases, ages],
@@ -129,7 +137,7 @@ def project(
     As in the population, each array is shared or has a first axis of cases.
 
     start [ages]: the survivors at the start of the first year, without its recruits.
-    kinds, values [years]: what sets each year's level. A catch stops at `highest_f`, or else at the limit.
+    steps: for each year, what sets its level and the value of that. A catch stops at `highest_f`, or else at the limit.
     recruits [years]: where not NaN, they take the place of the curve times `multipliers` [years].
     parents [lag]: the spawning biomass of the years before the first. Without them the lag is 0.
     fleet_levels [years, fleets]: where not NaN, they take the place of a fleet's share of the level.
@@ -137,15 +145,23 @@ def project(
     """
     cdef Future future = Future(population)
     cdef list keep = future.keep
-    cdef Py_ssize_t case, year, i, cases = future.cases, ages = future.ages, fleets = future.fleets, years = len(kinds)
+    cdef Py_ssize_t case, year, i, cases = future.cases, ages = future.ages, fleets = future.fleets, years = len(steps)
     cdef Py_ssize_t lag = 0 if parents is None else parents.shape[parents.ndim - 1]
-    cdef Rows first = rows_of(keep, start, cases, ages), targets = rows_of(keep, values, cases, years)
+    cdef Rows first = rows_of(keep, start, cases, ages)
     cdef Rows known = rows_of(keep, recruits, cases, years), factors = rows_of(keep, multipliers, cases, years)
     cdef Rows before = rows_of(keep, parents, cases, lag), given = rows_of(keep, fleet_levels, cases, years * fleets)
     cdef Rows noise = rows_of(keep, survival_noise, cases, years * ages)
     cdef Rows drift = rows_of(keep, wander, cases, years * ages)
-    if not (years and first.at and targets.at):
-        raise ValueError("a forecast needs a year, a start and targets")
+    if not (years and first.at):
+        raise ValueError("a forecast needs a year and a start")
+    cdef Buffer plan = Buffer(years * (sizeof(Target) // sizeof(double)))
+    cdef Target* targets = <Target*>plan.at
+    for year, (kind, amounts) in enumerate(steps):
+        targets[year].kind = kind
+        if isinstance(amounts, float):
+            targets[year].value, targets[year].values.at = amounts, &targets[year].value
+        else:
+            targets[year].values = rows_of(keep, asarray(amounts, "d"), cases, 1)
     cdef double* out
     cdef double* all_numbers
     cdef double* pressures
@@ -154,7 +170,6 @@ def project(
     cdef Buffer memory = Buffer(RESULTS + 2 * fleets + lag + years)
     future.result, future.levels, future.highest_f = memory.at, memory.at + RESULTS + fleets, highest_f
     cdef double* spawners = future.levels + fleets  # [lag + years]
-    cdef const char* kind = kinds
     cdef const double* wandered
     cdef const double* own
     cdef double value, survivors, young, factor, abundance, initial = 0
@@ -177,7 +192,7 @@ def project(
                     future.select(case)
                     cpu.multiply(future.pattern, wandered, future.pattern, ages)
                 own = row(given, case) + year * fleets if given.at else NULL
-                value = future.result[SOLVED] if kind[year] == AS_BEFORE else row(targets, case)[year]
+                value = future.result[SOLVED] if targets[year].kind == AS_BEFORE else row(targets[year].values, case)[0]
                 by_curve = future.dynamics != PRODUCTION and (not known.at or isnan(row(known, case)[year]))
                 factor, survivors = row(factors, case)[year] if factors.at else 1, future.numbers[0]
                 if by_curve:
@@ -195,9 +210,9 @@ def project(
                 for _ in range(100):  # recruits of this year's spawners may in turn change the F that takes a catch
                     future.numbers[0] = survivors + young
                     if future.dynamics == PRODUCTION:
-                        future.fish_biomass(kind[year], value, own)
+                        future.fish_biomass(targets[year].kind, value, own)
                     else:
-                        future.fish_ages(kind[year], value, own, wandered)
+                        future.fish_ages(targets[year].kind, value, own, wandered)
                     if lag or not by_curve:
                         break
                     young = factor * recruits_from(future.form, future.curve[0], future.curve[1], future.result[SSB])

@@ -3,7 +3,7 @@
 cimport numpy
 from libc.math cimport NAN, exp, isnan, sqrt
 
-from yearclass._core.advice.year cimport new_table, rows_of
+from yearclass._core.advice.year cimport as_doubles, new_table, rows_of
 from yearclass._core.buffers cimport Buffer
 from yearclass._core.numerics cimport cpu
 
@@ -28,7 +28,7 @@ cdef class Means:
     cdef Cells cells(self, values, bint by_age) except *:
         if values is None:
             return Cells(NULL, 0, 0, 0)
-        cdef numpy.ndarray table = numpy.PyArray_FROMANY(values, numpy.NPY_DOUBLE, 0, 0, numpy.NPY_ARRAY_ALIGNED)
+        cdef numpy.ndarray table = as_doubles(values, numpy.NPY_ARRAY_ALIGNED)
         cdef int first = table.ndim - 1 - by_age  # the axis of years
         if not (
             (first == 0 or (first == 1 and table.shape[0] == self.cases))

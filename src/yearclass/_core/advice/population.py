@@ -1,6 +1,6 @@
 """What the kernels of this package know of a stock, and the codes that they share with their callers."""
 
-from typing import NamedTuple
+from msgspec import Struct
 
 from yearclass._core.program import Array
 
@@ -11,7 +11,7 @@ LARGEST_F = 5.0  # of any age
 LARGEST_SHARE = 0.9  # of any age in a pulse; beyond it the year step takes less than is asked for
 
 
-class Population(NamedTuple):
+class Population(Struct, frozen=True, gc=False):
     """Each array has the shape shown, and is then shared, or has a first axis of `cases` too. None stands for zeros.
 
     A fleet's pressure is level × share × selectivity: its F or, in a pulse, the share of the fish that it asks for.

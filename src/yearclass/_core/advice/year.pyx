@@ -10,12 +10,20 @@ from yearclass._core.advice.population import LARGEST_F, LARGEST_SHARE
 numpy.import_array()
 
 
+cdef object as_doubles(values, int flags):
+    """An array of float64 with these NumPy flags: `values` itself if it is one."""
+    if numpy.PyArray_Check(values) and numpy.PyArray_TYPE(values) == numpy.NPY_DOUBLE:
+        if numpy.PyArray_CHKFLAGS(values, flags) and numpy.PyArray_ISNOTSWAPPED(values):
+            return values
+    return numpy.PyArray_FROMANY(values, numpy.NPY_DOUBLE, 0, 0, flags)
+
+
 cdef Rows rows_of(list keep, values, Py_ssize_t cases, Py_ssize_t size) except *:
     """`size` values that the cases share, or as many for each. None gives NULL. `keep` keeps the memory alive."""
     cdef Rows rows = Rows(NULL, 0)
     if values is None:
         return rows
-    cdef numpy.ndarray array = numpy.PyArray_FROMANY(values, numpy.NPY_DOUBLE, 0, 0, numpy.NPY_ARRAY_IN_ARRAY)
+    cdef numpy.ndarray array = as_doubles(values, numpy.NPY_ARRAY_IN_ARRAY)
     cdef Py_ssize_t found = numpy.PyArray_SIZE(array)
     if found != size and found != cases * size:
         raise ValueError(f"expected {size} values, or that many for each of {cases} cases, not {found}")

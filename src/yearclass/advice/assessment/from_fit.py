@@ -29,6 +29,7 @@ from yearclass.models.vpa import VPA
 
 Source = Fit | Assessment | Cases
 CORRELATIONS = {"ar1": None, "random_walk": 1.0, "white_noise": 0.0}  # by the name of a term's parameters
+EVERY_AGE = slice(None)
 CURVE_VALUES = ("unfished_recruits", "unfished_spawners", "steepness")
 WANTED = (
     *("numbers", "natural_mortality", "fishing_mortality", "stock_weight"),
@@ -44,10 +45,10 @@ def assessment_of(source: Source, purpose: str = "advice") -> Assessment:
         return source
     if isinstance(source, Fit):
         if (found := _KNOWN.get(source)) is None:
-            found = _KNOWN[source] = FitOrigin(source.solution.cases(), source.solution).assessment()
+            found = _KNOWN[source] = FitOrigin(source.solution).assessment()
         return found
     if isinstance(source, Cases):
-        return FitOrigin(source, None).assessment()
+        return FitOrigin(source).assessment()
     raise InputError(
         f"{purpose} takes a Fit, from model.fit(stock), or an Assessment, from read_assessment(path), not a "
         f"{type(source).__name__}"
@@ -67,8 +68,13 @@ def single_assessment(source: Source, purpose: str) -> Assessment:
 class FitOrigin:
     """The Origin of one `solution`, or of `cases` that have none."""
 
-    def __init__(self, cases: Cases, solution: Solution | None) -> None:
-        self.cases, self.solution, self.fitter = cases, solution, cases.fitter
+    def __init__(self, source: Solution | Cases) -> None:
+        self._source, self.fitter = source, source.fitter
+        self.solution = source if isinstance(source, Solution) else None
+
+    @lazy
+    def cases(self) -> Cases:
+        return self._source.cases() if isinstance(self._source, Solution) else self._source
 
     def assessment(self, noise: ProcessNoise | None = None) -> Assessment:
         """A given `noise` stands for that of every case."""
@@ -157,7 +163,7 @@ class FitOrigin:
         lengths = np.linalg.norm(axes, axis=1)
         steps = STEP * axes / np.where(lengths > 0, lengths, 1.0)[:, None]
         cases = self.fitter.cases(np.vstack([point, point + steps]))
-        nearby = FitOrigin(cases, None).assessment(self.assessment().noise)
+        nearby = FitOrigin(cases).assessment(self.assessment().noise)
         return nearby, Sensitivity(lengths, uncertainty.root.shape[1], uncertainty.includes_variances)
 
     def _tables(self, wanted: tuple[str, ...]) -> dict[str, Array]:
@@ -202,26 +208,16 @@ class FitOrigin:
 
     def _fleet(self, fleet: Fleet, tables: Mapping[str, Array]) -> FleetHistory:
         ages, years, name = self.fitter.ages, len(self.fitter.years), fleet.name
-
-        def widened(table: Array | None) -> Array | None:
-            """Ages beyond the fleet's own take its nearest."""
-            if table is None:
-                return None
-            whole = len(fleet.ages) == len(ages)
-            return table[:years] if whole else table[:years, (ages - fleet.ages[0]).clip(0, len(fleet.ages) - 1)]
-
+        columns = EVERY_AGE if len(fleet.ages) == len(ages) else (ages - fleet.ages[0]).clip(0, len(fleet.ages) - 1)
+        weight, fraction, landed, discarded = [
+            None if table is None else table[:years, columns]  # ages beyond the fleet's own take its nearest
+            for table in (fleet.weight, fleet.landed_fraction, fleet.landed_weight, fleet.discard_weight)
+        ]
         fishing = tables.get(f"pressure:{name}")
         if fishing is None:
             fishing = self._shared(tables["fishing_mortality"], fleet, "at_age")
-        return FleetHistory(
-            name,
-            fishing,
-            tables.get(f"catch_weight:{name}", widened(fleet.weight)),
-            widened(fleet.landed_fraction),
-            widened(fleet.landed_weight),
-            widened(fleet.discard_weight),
-            tables.get(f"fishing:{name}"),
-        )
+        weight, level = tables.get(f"catch_weight:{name}", weight), tables.get(f"fishing:{name}")
+        return FleetHistory(name, fishing, weight, fraction, landed, discarded, level)
 
     def _shared(self, fishing: Array, fleet: Fleet, field: str) -> Array:
         """The fleet's part of all `fishing`, by its share of the catch."""

@@ -46,7 +46,7 @@ def basis_of(state: Assessment, settings: ForecastSettings = DEFAULTS, first_yea
         notes += ["The model has no biology by year, so the years given are not used."] * any(
             years is not None for years in astuple(settings)[:4]
         )
-    basis = _averaged(state, first_year, (window, fishing, landed), notes)
+    basis = _averaged(state, first_year, window, fishing, landed, notes)
     if state.ages.size:
         add_recruitment(basis, settings)
     else:
@@ -57,21 +57,22 @@ def basis_of(state: Assessment, settings: ForecastSettings = DEFAULTS, first_yea
     return basis
 
 
-def _averaged(state: Assessment, first_year: int, windows: tuple[Window, Window, Window], notes: list[str]) -> Basis:
+def _averaged(
+    state: Assessment, first_year: int, window: Window, fishing: Window, landed: Window, notes: list[str]
+) -> Basis:
     """The windows are those of biology, of selectivity and of the landed fraction."""
-    start = state.years.item(0)
-    biology, fishing, landed = [slice(first - start, last + 1 - start) for first, last in windows]
-    rows = state.last_catch_year - start, first_year - 1 - start
-    year = TypicalYear(state, DYNAMICS[state.dynamics], biology, fishing, landed, *rows)
+    years, start = state.years, state.years.item(0)
+    spans = window.rows(years), fishing.rows(years), landed.rows(years)
+    year = TypicalYear(state, DYNAMICS[state.dynamics], *spans, state.last_catch_year - start, first_year - 1 - start)
     if not year.is_fished:
         raise InputError("the ages of mean F are not fished in the window of years; change fbar_ages or the years")
     values = {"shares": year.shares, "selectivity": year.selectivity, "natural": year.natural}
     values["last_level"], values["survivors"] = year.last_level, year.survivors
-    basis = Basis(state, len(year.shares), first_year, windows[0], windows[1], year, values, notes)
+    basis = Basis(state, len(year.shares), first_year, window, fishing, year, values, notes)
     if year.events:
         notes += dict.fromkeys(gap_notes(year, state))
         lacking = {table for kind, table, _ in year.events if kind == "lacking"}
         basis.has_spawners, basis.has_yield = "fecundity" not in lacking, "catch_weight" not in lacking
     if year.has_discards and basis.has_yield:
-        notes.append(f"The catch is landings plus discards, with the mean landed fraction of {windows[2]}.")
+        notes.append(f"The catch is landings plus discards, with the mean landed fraction of {landed}.")
     return basis

@@ -1,8 +1,7 @@
 """The typical year, and the state that a forecast starts from."""
 
-from dataclasses import dataclass
-
 import numpy as np
+from msgspec import Struct
 
 from yearclass._core.advice.population import DYNAMICS, FORMS, LARGEST_F, LARGEST_SHARE, Population
 from yearclass._core.advice.typical import TypicalYear
@@ -12,8 +11,7 @@ from yearclass.advice.assessment.record import PULSES, Assessment
 from yearclass.advice.basis.windows import Window
 
 
-@dataclass(eq=False)
-class Basis:
+class Basis(Struct, eq=False):
     """The estimated `values` by name, with the cases along their first axis.
 
     A fleet's pressure is level × "shares" [cases, fleets] × "selectivity" [cases, fleets, ages]. The level is the

@@ -18,7 +18,7 @@ from yearclass.exceptions import InputError
 
 def check_adjustments(settings: ForecastSettings) -> None:
     rho, recruits = settings.mohn_rho, settings.last_recruits
-    if not (isinstance(rho, float | Real) and -1 < rho < 100):
+    if not (isinstance(rho, (float, Real)) and -1 < rho < 100):
         raise InputError(f"mohn_rho must be a number above -1, such as 0.3, not {rho!r}")
     if not (recruits is None or recruits == "typical" or (isinstance(recruits, Real) and 0 < recruits < np.inf)):
         raise InputError(f'last_recruits must be "typical" or a number of recruits above 0, not {recruits!r}')
@@ -29,8 +29,8 @@ def add_start(basis: Basis, settings: ForecastSettings) -> None:
     state, count, values = basis.state, basis.count, basis.values
     adjusted = bool(settings.mohn_rho) or settings.last_recruits is not None
     if state.dynamics == "production":
-        biomass, levels = state.numbers[..., state.row(basis.first_year - 1), 0], values["last_level"].repeat(2)
-        values["survivors"] = project(basis.population(), biomass, bytes([LEVEL] * 2), levels)[1][:, 1]
+        biomass = state.numbers[..., state.row(basis.first_year - 1), 0]
+        values["survivors"] = project(basis.population(), biomass, [(LEVEL, values["last_level"])] * 2)[1][:, 1]
     elif basis.first_year <= state.years.item(-1):
         numbers = state.numbers[..., state.row(basis.first_year), :].reshape(count, -1)
         numbers = _adjusted(basis, numbers, settings, basis.first_year) if adjusted else numbers.copy()

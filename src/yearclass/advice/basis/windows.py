@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from functools import lru_cache
 from numbers import Integral
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from yearclass._core.advice.means import Means
 from yearclass._core.program import Array
@@ -41,7 +41,7 @@ GAPS = {
 }
 
 
-class Window(NamedTuple):
+class Window(Struct, frozen=True, gc=False):
     first: int
     last: int
 
@@ -72,28 +72,30 @@ def fishing_window(
     state: Assessment, given: Years | None, biology: Window | None, notes: list[str], length: int = DEFAULT_WINDOW
 ) -> Window:
     """The years of selectivity: those `given`, or those of the `biology` if they have a catch, or the last that do."""
-
-    start, latest = state.years.item(0), state.last_catch_year
-
-    def fished(first: int, last: int) -> bool:
-        rows = slice(first - start, min(last, state.last_catch_year) + 1 - start)
-        return any(np.count_nonzero(fleet.fishing[..., rows, :]) for fleet in state.fleets)
-
     window = biology if given is None else Window.of(given, "selectivity_years", state.years)
-    if window is not None and fished(*window):
+    latest = state.last_catch_year if window is None else min(window.last, state.last_catch_year)
+    last = _last_fished(state, latest)
+    if window is not None and last >= window.first:
         if np.isnan(state.pressure_in(state.row(window.last))).all():  # a year that only a survey saw
-            return Window(window.first, min(window.last, state.last_catch_year))
+            return Window(window.first, latest)
         return window
     if given is not None:
         raise InputError(f"selectivity_years: there is no catch in {window}, so they give no pattern of fishing")
-    last = latest = latest if window is None else min(window.last, latest)
-    while last >= start and not fished(last, last):
-        last -= 1
-    if last < start:
+    if last < state.years.item(0):
         raise InputError(f"there is no catch up to {latest}, so no years give a pattern of fishing")
     if window is not None:
         notes.append(f"There is no catch in {window}, so selectivity comes from the last years that have one.")
     return Window.ending(last, length, state.years)
+
+
+def _last_fished(state: Assessment, last: int) -> int:
+    """The last year up to this one with any F, or else one before the first."""
+    start = state.years.item(0)
+    for row in range(last - start, -1, -1):
+        for fleet in state.fleets:
+            if np.count_nonzero(fleet.fishing[..., row, :]):
+                return start + row
+    return start - 1
 
 
 def window_mean(table: Array, rows: slice, *, weights: bool = False) -> Array:

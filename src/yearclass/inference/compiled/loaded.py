@@ -11,9 +11,7 @@ from yearclass._core.step import Indices, Schedule
 from yearclass._core.variants import Variants
 from yearclass._core.workspace import Workspace
 from yearclass._engine.compiled import CompiledModel
-from yearclass._engine.reader import Reader
 from yearclass.data import Stock
-from yearclass.data.arrays import frozen
 from yearclass.inference.cases import Observed, Part, Tabulator
 from yearclass.inference.lazy import lazy
 
@@ -70,20 +68,19 @@ class Loaded(Tabulator):
         return [name for name, part in self.parts.items() if part.kind == "deviations"]
 
     def tabulate(self, names: tuple[str, ...], points: Array) -> dict[str, Array]:
-        reader = self.compiled.reader(names)
-        return reader.split(self._cells(reader, points))
+        return self._tables(names, points, single=False)
 
     def tables_at(self, names: tuple[str, ...], point: Array) -> dict[str, Array]:
-        reader = self.compiled.reader(names)
-        return {name: frozen(table) for name, table in reader.split(self._cells(reader, point[None])[0]).items()}
+        return self._tables(names, point[None], single=True)
 
-    def _cells(self, reader: Reader, points: Array) -> Array:
+    def _tables(self, names: tuple[str, ...], points: Array, *, single: bool) -> dict[str, Array]:
+        reader = self.compiled.reader(names)
         solver = self.compiled.solver()  # for its workspace, which is quicker to load than to make
         cells = solver.workspace.tabulate(
             points, reader.schedule, reader.cells, self.data, self._varied, reader.loading
         )
         self.compiled.idle.append(solver)
-        return cells
+        return reader.split(cells, single)
 
     def read(self, cells: Cells, values: Array | None = None) -> Array:
         """Any cells that the objective uses, at these values of the parameters; without values, cells of data."""
