@@ -163,7 +163,7 @@ class Quantities:
 
     @lazy
     def _searched(self) -> dict[str, Array]:
-        return dict(zip(equilibrium.NAMES, equilibrium.search(self._population, self.spr).T, strict=True))
+        return equilibrium.search(self._population, self.spr)
 
     @lazy
     def _sustainable(self) -> dict[str, Array]:

@@ -13,7 +13,7 @@ cdef enum:
 cdef enum:  # the functions of the level whose zero is sought
     GAIN, SPAWNERS, YIELD_SLOPE
 
-NAMES = (
+cdef tuple NAMES = (
     *("limit", "unfished_spawners_per_recruit", "b0", "level_0_1", "f_0_1", "f_max", "level_spr", "f_spr", "b_spr"),
     *("collapse", "level_msy", "msy", "f_msy", "b_msy", "level_max"),
 )
@@ -159,11 +159,15 @@ cdef inline double on_grid(Py_ssize_t k, double upper) noexcept nogil:
 
 
 def search(population, double share):
-    """[cases, NAMES], with NaN for a point that does not exist. `share` is that of unfished spawners per recruit."""
+    """Each of NAMES, [cases], with NaN for a point that does not exist. `share` is that of unfished spawners per recruit."""
     cdef Steady steady = Steady(population)
     cdef Py_ssize_t case, i
-    cdef double* out
-    table = new_table((steady.cases, POINTS), &out)
+    cdef double out[POINTS]
+    cdef double* columns[POINTS]
+    cdef tuple shape = (steady.cases,)
+    cdef dict found = {}
+    for i in range(POINTS):
+        found[NAMES[i]] = new_table(shape, columns + i)
     with nogil:
         for case in range(steady.cases):
             for i in range(POINTS):
@@ -173,9 +177,8 @@ def search(population, double share):
             if steady.form != CONSTANT and isfinite(out[2]):
                 steady.search_sustainable(out + 9)
             for i in range(POINTS):
-                out[i] = out[i] if isfinite(out[i]) else NAN
-            out += POINTS
-    return table
+                columns[i][case] = out[i] if isfinite(out[i]) else NAN
+    return found
 
 
 def equilibria(population, levels):

@@ -1,7 +1,7 @@
 from yearclass._core.program import Array
 
 class Means:
-    events: dict[tuple[str, str, int], list[int]]
+    events: dict[tuple[str, str, int], set[int]]
     def __init__(self, cases: int, years: int, ages: int) -> None: ...
     def of(
         self,

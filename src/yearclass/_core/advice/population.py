@@ -36,6 +36,6 @@ class Population(Struct, frozen=True, gc=False):
     fishing_before_spawning: Array | None = None  # [ages]
     mortality_before_spawning: Array | None = None  # [ages]
     form: int = 0
-    curve: Array | None = None  # [3]
+    curve: tuple[Array, ...] = ()  # one value each
     discarded: Array | None = None  # [fleets, ages], a share of the catch in numbers
     discarded_weight: Array | None = None  # [fleets, ages], the part of `catch_weight` that is discarded

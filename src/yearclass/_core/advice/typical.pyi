@@ -20,6 +20,8 @@ class TypicalYear(Means):
     fishes_before_spawning: bool
     has_discards: bool
     is_fished: bool
+    lacks_fecundity: bool
+    lacks_catch_weight: bool
     def __init__(
         self, state: object, dynamics: int, biology: slice, fishing: slice, landing: slice, last: int, before: int
     ) -> None: ...

@@ -46,6 +46,7 @@ cdef class TypicalYear(Means):
     cdef readonly object shares  # [cases, fleets]
     cdef readonly object last_level, last_f, heaviest_f, surplus  # [cases]
     cdef readonly bint fishes_before_spawning, has_discards, is_fished
+    cdef readonly bint lacks_fecundity, lacks_catch_weight  # in the first case
 
     cdef Py_ssize_t fleets
     cdef int dynamics
@@ -191,6 +192,7 @@ cdef class TypicalYear(Means):
                 out.fecundity[age] += 0 * (out.fishing_share[age] + out.natural_share[age])
             if isnan(out.fecundity[age]):
                 self.tell("lacking", "fecundity", age)
+                self.lacks_fecundity |= self.case == 0
             out.fishing_share[age] = fmax(out.fishing_share[age], 0)  # and so 0 for NaN
             out.natural_share[age] = fmax(out.natural_share[age], 0)
             self.fishes_before_spawning = self.fishes_before_spawning or out.fishing_share[age] > 0
@@ -216,6 +218,7 @@ cdef class TypicalYear(Means):
                 weight[age] = 0 if selected[age] == 0 and isnan(self.weight[age]) else self.weight[age]
                 if isnan(weight[age]):
                     self.tell("lacking", "catch_weight", age)
+                    self.lacks_catch_weight |= self.case == 0
                 elif selected[age] != 0 and weight[age] > 0:
                     self.tell("replaced", "catch_weight", age)
             discarded[age] = 0 if isnan(landed[age]) else 1 - landed[age]

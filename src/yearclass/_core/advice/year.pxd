@@ -99,7 +99,7 @@ cdef class Year:
     cdef double largest_f, largest_share
     cdef list keep
     cdef Buffer memory
-    cdef Rows inputs[11]
+    cdef Rows inputs[13]
 
     # Of the case selected
     cdef const double* natural
@@ -110,9 +110,10 @@ cdef class Year:
     cdef const double* fecundity
     cdef const double* fishing_share
     cdef const double* natural_share
-    cdef const double* curve
     cdef const double* discarded
     cdef const double* discarded_weight
+    cdef double curve[3]
+    cdef bint fishes_first  # before spawning
     cdef double* pattern  # all fleets' pressure at a level of 1
     cdef double* weight  # of a fish in all fleets' catch
 
@@ -129,6 +130,8 @@ cdef class Year:
     cdef double* numbers
     cdef double* work
 
+    cdef Rows rows(self, values, Py_ssize_t size) except *
     cdef void select(self, Py_ssize_t case) noexcept nogil
     cdef void fish(self) noexcept nogil
+    cdef void spawn(self, const double* fishing) noexcept nogil
     cdef double limit(self) noexcept nogil

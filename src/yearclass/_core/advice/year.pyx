@@ -52,29 +52,25 @@ cdef class Year:
             raise ValueError("a population needs a case, a fleet and an age")
         self.dynamics, self.form, self.plus_group = population.dynamics, population.form, population.plus_group
         self.largest_f, self.largest_share = LARGEST_F, LARGEST_SHARE
-        self.keep, self.memory = [], Buffer((12 + fleets) * ages + 3)
+        self.keep, self.memory = [], Buffer((12 + fleets) * ages)
         cdef double* at = self.memory.at
         self.pattern, self.weight, self.pressure, self.fishing = at, at + ages, at + 2 * ages, at + 3 * ages
         self.total, self.survival, self.exposure = at + 4 * ages, at + 5 * ages, at + 6 * ages
         self.slope, self.worth, self.numbers = at + 7 * ages, at + 8 * ages, at + 9 * ages
         self.work, self.zeros = at + 10 * ages, at + 11 * ages
-        given = (
-            (population.natural, ages),
-            (population.selectivity, fleets * ages),
-            (population.shares, fleets),
-            (population.fbar_weights, ages),
-            (population.catch_weight, fleets * ages),
-            (population.fecundity, ages),
-            (population.fishing_before_spawning, ages),
-            (population.mortality_before_spawning, ages),
-            (population.curve, 3),
-            (population.discarded, fleets * ages),
-            (population.discarded_weight, fleets * ages),
-        )
-        for i in range(11):
-            self.inputs[i] = rows_of(self.keep, given[i][0], self.cases, given[i][1])
-            if not self.inputs[i].at:
-                self.inputs[i].at = self.zeros
+        cdef Rows* inputs = self.inputs
+        inputs[0], inputs[1] = self.rows(population.natural, ages), self.rows(population.selectivity, fleets * ages)
+        inputs[2], inputs[3] = self.rows(population.shares, fleets), self.rows(population.fbar_weights, ages)
+        inputs[4], inputs[5] = self.rows(population.catch_weight, fleets * ages), self.rows(population.fecundity, ages)
+        inputs[6] = self.rows(population.fishing_before_spawning, ages)
+        inputs[7] = self.rows(population.mortality_before_spawning, ages)
+        inputs[8] = self.rows(population.discarded, fleets * ages)
+        inputs[9] = self.rows(population.discarded_weight, fleets * ages)
+        for i in range(3):
+            inputs[10 + i] = self.rows(population.curve[i] if i < len(population.curve) else None, 1)
+
+    cdef Rows rows(self, values, Py_ssize_t size) except *:
+        return Rows(self.zeros, 0) if values is None else rows_of(self.keep, values, self.cases, size)
 
     cdef void select(self, Py_ssize_t case) noexcept nogil:
         cdef Py_ssize_t fleet, age
@@ -83,8 +79,12 @@ cdef class Year:
         self.natural, self.selectivity, self.shares = row(inputs[0], case), row(inputs[1], case), row(inputs[2], case)
         self.fbar_weights, self.catch_weight = row(inputs[3], case), row(inputs[4], case)
         self.fecundity, self.fishing_share = row(inputs[5], case), row(inputs[6], case)
-        self.natural_share, self.curve = row(inputs[7], case), row(inputs[8], case)
-        self.discarded, self.discarded_weight = row(inputs[9], case), row(inputs[10], case)
+        self.natural_share, self.discarded = row(inputs[7], case), row(inputs[8], case)
+        self.discarded_weight = row(inputs[9], case)
+        for age in range(3):
+            self.curve[age] = row(inputs[10 + age], case)[0]
+        self.fishes_first = not cpu.within(self.fishing_share, 0, 0, self.ages)
+        self.spawn(self.zeros)
         for age in range(self.ages):
             self.pattern[age] = self.weight[age] = 0
             for fleet in range(self.fleets):
@@ -98,8 +98,12 @@ cdef class Year:
         cdef Py_ssize_t ages = self.ages
         die(self.dynamics, self.natural, self.pressure, self.fishing, self.total, self.survival, ages)
         expose(self.dynamics, self.natural, self.pressure, self.total, self.survival, self.exposure, self.slope, ages)
+        if self.fishes_first:
+            self.spawn(self.fishing)
+
+    cdef void spawn(self, const double* fishing) noexcept nogil:
         spawning_worth(
-            self.fecundity, self.fishing_share, self.fishing, self.natural_share, self.natural, self.worth, ages
+            self.fecundity, self.fishing_share, fishing, self.natural_share, self.natural, self.worth, self.ages
         )
 
     cdef double limit(self) noexcept nogil:

@@ -69,10 +69,8 @@ def _averaged(
     values = {"shares": year.shares, "selectivity": year.selectivity, "natural": year.natural}
     values["last_level"], values["survivors"] = year.last_level, year.survivors
     basis = Basis(state, len(year.shares), first_year, window, fishing, year, values, notes)
-    if year.events:
-        notes += dict.fromkeys(gap_notes(year, state))
-        lacking = {table for kind, table, _ in year.events if kind == "lacking"}
-        basis.has_spawners, basis.has_yield = "fecundity" not in lacking, "catch_weight" not in lacking
+    basis.has_spawners, basis.has_yield = not year.lacks_fecundity, not year.lacks_catch_weight
+    notes += dict.fromkeys(gap_notes(year, state))
     if year.has_discards and basis.has_yield:
         notes.append(f"The catch is landings plus discards, with the mean landed fraction of {landed}.")
     return basis

@@ -1,6 +1,5 @@
 """The typical year, and the state that a forecast starts from."""
 
-import numpy as np
 from msgspec import Struct
 
 from yearclass._core.advice.population import DYNAMICS, FORMS, LARGEST_F, LARGEST_SHARE, Population
@@ -78,12 +77,9 @@ class Basis(Struct, eq=False):
             year.discarded_weight,
         )
 
-    def _curve_values(self) -> Array:
-        found, curve = np.zeros((self.count, 3)), self.curve
+    def _curve_values(self) -> tuple[Array, ...]:
         if self.state.dynamics == "production":
-            found[:, 0], found[:, 1], found[:, 2] = self["growth_rate"], self["capacity"], self["shape"]
-        elif curve is None:
-            found[:, 0] = self["typical_recruits"]
-        else:
-            found[:, 0], found[:, 1] = Curve(curve.form, curve.lag, self.values).parameters()
-        return found
+            return self["growth_rate"], self["capacity"], self["shape"]
+        if self.curve is None:
+            return (self["typical_recruits"],)
+        return Curve(self.curve.form, self.curve.lag, self.values).parameters()

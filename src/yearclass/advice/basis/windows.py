@@ -107,8 +107,7 @@ def window_mean(table: Array, rows: slice, *, weights: bool = False) -> Array:
 def gap_notes(means: Means, state: Assessment) -> list[str]:
     """What was assumed in taking the `means`, as sentences."""
     notes = []
-    for (kind, table, fleet), found in means.events.items():
-        columns = set(found)
+    for (kind, table, fleet), columns in means.events.items():
         ages = "" if len(columns) >= len(state.ages) else f" at age {some(state.ages[sorted(columns)].tolist())}"
         notes.append(_gap_note(kind, table, state.fleets[fleet].name, ages))
     return notes
