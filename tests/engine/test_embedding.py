@@ -102,8 +102,8 @@ def test_new_models_and_their_results_are_let_go():
         gc.collect()
         return sys.getallocatedblocks()
 
-    before = run(range(70))
-    assert run(range(70, 170)) - before < 500
+    before = run(range(300))  # more models than any cache holds
+    assert run(range(300, 400)) - before < 500
 
 
 @pytest.mark.filterwarnings("error")
