@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -113,3 +115,9 @@ def test_bad_starts_are_refused_by_name(start):
 def test_only_a_stock_can_be_fitted():
     with pytest.raises(yc.InputError, match="not a str"):
         yc.CatchAtAge().fit("north-sea-cod/")
+
+
+def test_the_objective_can_be_sent_to_another_process():
+    problem = problem_with()
+    expected = problem.value_and_gradient(x=problem.start)
+    np.testing.assert_equal(pickle.loads(pickle.dumps(problem.value_and_gradient))(problem.start), expected)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, Self
 import msgspec
 from numpy.typing import ArrayLike
 
+from yearclass._core.differentiable import Differentiable
 from yearclass._core.program import Array
 from yearclass._printing import as_html, as_text
 from yearclass.components.base import Component, FrozenDict, NotNegative, Number
@@ -116,7 +117,7 @@ class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="mo
         return super()._settled(name, value)
 
 
-class Problem(Generic[Kind]):
+class Problem(Differentiable, Generic[Kind]):
     """The negative log of likelihood × penalties × priors, over the parameters in `names`.
 
     Constants are included, except multinomial coefficients. A state-space model's latent states are integrated out.
@@ -162,12 +163,11 @@ class Problem(Generic[Kind]):
     def upper(self) -> Array:
         return self.fitter.parameters.upper[self.fitter.parameters.free]
 
-    def value_and_gradient(self, x: ArrayLike) -> tuple[float, Array]:
-        """The objective and its analytic gradient. Where the model is undefined the value is infinite or NaN."""
-        try:
-            return self.fitter.value_and_gradient(x)  # type: ignore[arg-type]
-        except (TypeError, ValueError, BufferError):
-            return self.fitter.value_and_gradient(starts.checked_vector(self.fitter.parameters, x))
+    def _objective(self) -> Callable[[Array], tuple[float, Array]]:
+        return self.fitter.value_and_gradient
+
+    def _as_vector(self, x: ArrayLike) -> Array:
+        return starts.checked_vector(self.fitter.parameters, x)
 
     def predictions(self, x: ArrayLike | Mapping[str, ArrayLike]) -> Mapping[str, Array]:
         """What the model predicts at `x`: a vector like `start`, or values by name for those that differ from it.

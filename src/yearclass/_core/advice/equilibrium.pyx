@@ -159,7 +159,7 @@ cdef inline double on_grid(Py_ssize_t k, double upper) noexcept nogil:
 
 
 def search(population, double share):
-    """Each of NAMES, [cases], with NaN for a point that does not exist. `share` is that of unfished spawners per recruit."""
+    """Each of NAMES, [cases], or NaN where it does not exist. `share` is that of unfished spawners per recruit."""
     cdef Steady steady = Steady(population)
     cdef Py_ssize_t case, i
     cdef double out[POINTS]
