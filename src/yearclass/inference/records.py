@@ -57,13 +57,6 @@ class Fitter(Tabulator):
     def at(self, point: Array) -> "Solution":
         return self.restore(NO_SEARCH, point)
 
-    def predict(self, points: Array) -> dict[str, Array]:
-        fitted = [self.at(point).series for point in points]
-        return {
-            seen.name: np.array([one[seen.name].predicted.reshape(seen.used.shape) for one in fitted])
-            for seen in self.observations
-        }
-
     def components(self, points: Array) -> dict[str, Array]:
         """Each weighted part of the objective, [cases]."""
         found = [self.at(point).components for point in points]
@@ -209,9 +202,9 @@ class Solution(ABC):
             f"process residuals are those of latent states, and {type(self.fitter.model).__name__} has none"
         )
 
+    @abstractmethod
     def holder(self, name: str, row: int) -> "Holder":
         """What finds the best fit with the logarithm of one row of a table held at a value."""
-        raise InputError(f"profile: {type(self.fitter.model).__name__} can be profiled over its parameters only")
 
     def statement(self, penalties: Sequence[str]) -> Callable[[Array], Array]:
         """All that the model says of the data, with the named `penalties`, as a vector for any parameter values.

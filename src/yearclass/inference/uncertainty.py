@@ -9,11 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from yearclass._core.program import Array
+from yearclass._engine.curvature import MATERIAL
 from yearclass._printing import Printed, Rows, number
 from yearclass._words import check_level
 
-FLAT = 1e-3  # curvature under this is a standard error over 30, and parameters are logarithms or of order 1
-MATERIAL = 0.01
 MOST_SHOWN = 200
 
 Value = TypeVar("Value", bound=float | Array)
@@ -75,13 +74,3 @@ def normal_quantile(level: float, comparisons: int = 1) -> float:
     """The half-width in standard errors, with Bonferroni's correction for several `comparisons`."""
     check_level(level)
     return NormalDist().inv_cdf(1 - (1 - level) / (2 * comparisons))
-
-
-def spread(matrix: Array, positions: np.ndarray) -> tuple[Array, Array, bool]:
-    """For a Hessian's block: a root of its inverse where curved, its flat directions, and if it is a minimum."""
-    block = matrix[np.ix_(positions, positions)]
-    curvature, axes = np.linalg.eigh(block if np.isfinite(block).all() else np.zeros_like(block))
-    full = np.zeros((len(matrix), len(positions)))
-    full[positions] = axes
-    curved = curvature > FLAT
-    return full[:, curved] / np.sqrt(curvature[curved]), full[:, ~curved], bool((curvature > -10 * FLAT).all())

@@ -6,13 +6,12 @@ from math import inf, nan
 
 import numpy as np
 
+from yearclass._engine.curvature import FLAT, MATERIAL, Curvatures
 from yearclass._engine.state_space.marginal import Marginal
 from yearclass._engine.state_space.records import Array, Mask
 from yearclass._engine.state_space.states import States
 from yearclass._engine.state_space.tables import Slopes, Tables
 
-FLAT = 1e-3  # curvature under this is a standard error over 30, and parameters are logarithms or of order 1
-MATERIAL = 0.01
 ONE_SIDED_STEP, CENTRAL_STEP = 1e-5, 1e-3
 
 
@@ -33,15 +32,13 @@ class Uncertainty:
         self.estimated: Mask = free & (values > marginal.lower) & (values < marginal.upper) & (at_mode.gradient != 0)
         self.hessian, self._response = np.zeros((len(values), len(values))), np.zeros((len(values), *self._mode.shape))
         if np.isfinite(at_mode.objective):
-            curvature, axes, trusted = self._differentiate(ONE_SIDED_STEP, (at_mode.gradient, self._mode))
+            found, trusted = self._differentiate(ONE_SIDED_STEP, (at_mode.gradient, self._mode))
             if not trusted:
-                curvature, axes, _ = self._differentiate(CENTRAL_STEP, None)
+                found, _ = self._differentiate(CENTRAL_STEP, None)
         else:
             self.estimated, self._yearly = free, self._yearly * np.nan
-            curvature, axes = np.full(free.sum(), np.nan), np.eye(len(values))[:, free]
-        curved = curvature > FLAT
-        self._root, self.flat = axes[:, curved] / np.sqrt(curvature[curved]), axes[:, ~curved]
-        self.is_minimum = bool((curvature > -10 * FLAT).all())
+            found = Curvatures(np.full(free.sum(), np.nan), np.eye(len(values))[:, free])
+        self._root, self.flat, self.is_minimum = found.root, found.flat, found.is_minimum
         self.undetermined: Mask = np.linalg.norm(self.flat, axis=1) > MATERIAL
         self.covariance: Array = self._root @ self._root.T
 
@@ -102,11 +99,10 @@ class Uncertainty:
         by_state = _by_year(slopes.by_state)
         return _by_year(slopes.by_parameter) + by_state @ self._response.T[: len(by_state)]
 
-    def _differentiate(self, step: float, centre: tuple[Array, Array] | None) -> tuple[Array, Array, bool]:
+    def _differentiate(self, step: float, centre: tuple[Array, Array] | None) -> tuple[Curvatures, bool]:
         """Fill the Hessian and the response from differences of the gradient and the mode, central without a `centre`.
 
-        Returns the Hessian's curvatures and their axes [θ, axes], and whether each is far above its error, of which the
-        lack of symmetry is a measure.
+        Returns the Hessian's curvatures, and whether each is far above its error, as the lack of symmetry measures it.
         """
         keys = np.flatnonzero(self.estimated)
         width = step if centre else 2 * step
@@ -117,10 +113,9 @@ class Uncertainty:
         self._response /= width
         error = (self.hessian - self.hessian.T)[np.ix_(keys, keys)]
         self.hessian = np.where(self.estimated & self.estimated[:, None], self.hessian + self.hessian.T, 0.0) / 2
-        block, axes = self.hessian[np.ix_(keys, keys)], np.zeros((len(self._values), len(keys)))
-        curvature, axes[keys] = np.linalg.eigh(block if np.isfinite(block).all() else np.zeros_like(block))
-        doubt = np.linalg.norm(error @ axes[keys], axis=0)
-        return curvature, axes, bool((curvature > np.maximum(200 * doubt, 10 * FLAT)).all())
+        found = Curvatures.of(self.hessian, keys)
+        doubt = np.linalg.norm(error @ found.axes[keys], axis=0)
+        return found, bool((found.sizes > np.maximum(200 * doubt, 10 * FLAT)).all())
 
     def _moved(self, key: int, step: float) -> tuple[Array, Array]:
         values = self._values.copy()

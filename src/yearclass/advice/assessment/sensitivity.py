@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from yearclass._core.program import Array
-from yearclass.inference.uncertainty import MATERIAL
+from yearclass._engine.curvature import MATERIAL
 
 STEP = 1e-6
 

@@ -7,13 +7,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from yearclass._engine.curvature import FLAT
 from yearclass._printing import Printed
 from yearclass.diagnostics.comparison.nesting import Nesting, nesting
 from yearclass.diagnostics.comparison.penalties import is_penalised
 from yearclass.diagnostics.comparison.same_data import require_same_data
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit, Model
-from yearclass.inference.uncertainty import FLAT
 
 Basis = Literal["likelihood", "penalised likelihood", "marginal likelihood"]
 ROUNDING = 1e-5

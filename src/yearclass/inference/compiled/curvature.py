@@ -4,8 +4,9 @@ import numpy as np
 
 from yearclass._core.program import Array
 from yearclass._core.solver import Solver
+from yearclass._engine.curvature import MATERIAL, Curvatures
 from yearclass.inference.compiled.loaded import Loaded
-from yearclass.inference.uncertainty import MATERIAL, Uncertainty, spread
+from yearclass.inference.uncertainty import Uncertainty
 
 PENALTIES = ("deviations", "prior")
 RIDGE = 1e-6  # so that a direction with no curvature at all counts as a whole parameter
@@ -22,11 +23,13 @@ class CompiledUncertainty(Uncertainty):
         self.coefficients = parameters.inside(values, parameters.coefficients)
         variances, flat_variances = parameters.inside(values, outer), np.zeros((len(values), 0))
         self.hessian = loaded.hessian(values)
-        self.root, self.flat, self.is_minimum = spread(self.hessian, self.coefficients)
+        inner = Curvatures.of(self.hessian, self.coefficients)
+        self.root, self.flat, self.is_minimum = inner.root, inner.flat, inner.is_minimum
         if len(variances):
             marginal = np.zeros_like(self.hessian)
             marginal[np.ix_(outer, outer)] = Solver(loaded.compiled).marginal_hessian(loaded.data, values, ridge)
-            root, flat_variances, _ = spread(marginal, variances)
+            found = Curvatures.of(marginal, variances)
+            root, flat_variances = found.root, found.flat
             self.root = np.hstack([self.root, root - self.root @ (self.root.T @ self.hessian @ root)])
         self.parameter_root = self.root
         self.includes_variances = not flat_variances.size and len(variances) == len(outer)
