@@ -12,6 +12,10 @@ def some(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def check_level(level: float) -> None:
     """Refuse what cannot be the level of an interval."""
     if not (isinstance(level, Real) and 0 < level < 1):

@@ -135,6 +135,14 @@ def test_an_sd_reaches_its_bound_and_can_leave_it():
     assert from_zero.objective == pytest.approx(best.objective, abs=1e-5)
 
 
+def test_a_search_that_fails_is_made_again_from_the_data():
+    marginal = Marginal(structure())
+    wild = np.where(np.array(NAMES) == "catchability", 1e200, TRUTH)
+    assert marginal.evaluate(wild).objective == np.inf
+    found = marginal.fit(values=wild)
+    assert found.outcome == "converged" and found.objective == pytest.approx(marginal.fit().objective, abs=1e-6)
+
+
 def test_only_cohorts_without_a_mode_get_a_prior():
     given = structure()
     assert Marginal(given).guided == ()

@@ -1,5 +1,6 @@
 """What loops and other layers use: a start from an earlier fit, predictions, covariances and draws."""
 
+import json
 import pickle
 
 import numpy as np
@@ -115,3 +116,21 @@ def test_every_result_prints_in_words_and_keeps_names_as_text():
             assert not any(code in text for code in ("array(", "not_finite", "object at", "fbar", "ssb"))
         assert result._repr_html_().startswith("<div") and "<b>" not in result._repr_html_()
     assert repr(pickle.loads(pickle.dumps(fit.parameters))) == repr(fit.parameters)
+
+
+def test_advice_catch_curves_and_sweeps_print_in_words_too():
+    stock = yc.example().replace(surveys=[yc.example()["spring"].replace(name="<b>")])
+    fit, counts = yc.CatchAtAge(recruitment=yc.BevertonHolt()).fit(stock), [50, 120, 80, 40, 22, 9, 4, 1]
+    points, curves = yc.reference_points(fit), yc.fit_stock_recruit(fit, bootstrap=5)
+    catch_curve, acceptable = yc.catch_curve(range(8), counts), yc.acceptable_catch(fit)
+    results = [
+        *(points, points.curve, curves, curves.curves, acceptable, yc.forecast(fit, f=0.2, draws=5), stock["<b>"]),
+        *(catch_curve, catch_curve["CR"], yc.catch_curve_batch([counts] * 2), yc.catch_curves_by_cohort(stock, "<b>")),
+    ]
+    for result in results:
+        assert not any(code in repr(result) for code in ("array(", "object at", "no_stock_recruit_curve"))
+        assert result._repr_html_().startswith("<") and "<b>" not in result._repr_html_()
+    assert json.loads(json.dumps(acceptable.as_dict(), allow_nan=False))["notes"] == list(acceptable.notes)
+    sweep = yc.Sweep(yc.OperatingModel.from_fit(fit), {"same": fit.model}, ["ssb"])
+    assert repr(sweep).startswith("Sweep(1 scenario; estimators same")
+    assert repr(sweep.run(1, progress=False)) == "SweepResults(1 fit in 1 scenario)"

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from yearclass._core.program import Array
 from yearclass._core.screening import last_row
 from yearclass._engine.parameter_set import ParameterSet
-from yearclass._words import some
+from yearclass._words import counted, some
 from yearclass.components.base import Component
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.arrays import frozen
@@ -141,7 +141,7 @@ class Cases(Mapping[str, Array]):
         return sum(1 for _ in self)
 
     def __repr__(self) -> str:
-        return f"Cases({self.count:,} cases, {self.years[0]}-{self.years[-1]}, of {some(self)})"
+        return f"Cases({counted(self.count, 'case')}, {self.years[0]}-{self.years[-1]}, of {some(self)})"
 
 
 @dataclass(frozen=True, eq=False)

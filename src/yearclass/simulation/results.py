@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from yearclass._printing import Printed, Rows, as_text
-from yearclass._words import some
+from yearclass._words import counted, some
 from yearclass.exceptions import unknown_name
 from yearclass.inference.status import CAUSES
 from yearclass.simulation.scores import percent, score
@@ -45,8 +45,8 @@ class Group:
         return self.columns[name]
 
     def __repr__(self) -> str:
-        fits = len(self.columns["replicate"])
-        return f"Group({self.estimator!r} in {place_of(self.labels)}: {fits:,} fits, with {some(self.columns)})"
+        fits = counted(len(self.columns["replicate"]), "fit")
+        return f"Group({self.estimator!r} in {place_of(self.labels)}: {fits}, with {some(self.columns)})"
 
 
 class SweepResults(StoredRows, Printed):
@@ -55,7 +55,7 @@ class SweepResults(StoredRows, Printed):
     words = WORDS[SWEEP]
 
     def __repr__(self) -> str:
-        return f"SweepResults({len(self):,} fits in {len(self._manifest.scenarios)} scenarios)"
+        return f"SweepResults({counted(len(self), 'fit')} in {counted(len(self._manifest.scenarios), 'scenario')})"
 
     def __str__(self) -> str:
         return as_text(self._blocks())

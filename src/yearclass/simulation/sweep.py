@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from yearclass._limits import whole_number
-from yearclass._words import check_level, some
+from yearclass._words import check_level, counted, some
 from yearclass.components.base import FrozenDict
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.models.base import Model
@@ -95,7 +95,7 @@ class Sweep:
 
     def __repr__(self) -> str:
         names = dict.fromkeys(name for scenario in self.scenarios for name in scenario.estimators or ())
-        scenarios = f"{len(self.scenarios):,} scenario{'s' * (len(self.scenarios) > 1)}"
+        scenarios = counted(len(self.scenarios), "scenario")
         return f"Sweep({scenarios}; estimators {some(names)}; quantities {some(self.quantities)}; seed {self.seed})"
 
     def run(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from yearclass._extras import require
 from yearclass._limits import check_limit
-from yearclass._words import some
+from yearclass._words import counted, some
 from yearclass.data.labels import stray_year
 from yearclass.exceptions import InputError, unknown_name
 
@@ -117,7 +117,7 @@ class Trips:
             raise InputError(f"{self.place}: nothing is left after setting aside the trips {reason}")
         if count := int(unusable.sum()):
             detail = detail or f"{self._row} {some(self._frame.index[unusable])}"
-            self.notes.append(f"set aside {count:,} trip{'s' * (count > 1)} {reason}: {detail}")
+            self.notes.append(f"set aside {counted(count, 'trip')} {reason}: {detail}")
             self._frame = self._frame[~unusable]
 
     def _note_similar_levels(self, name: str) -> None:
