@@ -1,5 +1,4 @@
 import json
-from dataclasses import replace
 from pathlib import Path
 from statistics import NormalDist
 
@@ -20,7 +19,7 @@ QUICK = {"equilibrium": {"bootstrap": 100}, "scenarios": {"draws": 20}}
 def test_a_plan_of_version_1_gives_the_table_of_its_settings(plain_fit):
     advice = yc.advise(plain_fit, yc.read_plan(PLAN))
     table = yc.catch_options(
-        replace(advice.assessment, fbar_ages=(3, 7)),
+        advice.assessment.replace(fbar_ages=(3, 7)),
         2022,
         rule=yc.Rule(0.25, 250_000, 60_000),
         interim_catch=39_000,
@@ -76,10 +75,10 @@ def test_a_short_series_gets_a_proxy(columns):
 
 @pytest.mark.parametrize(("share", "basis"), [(0.0, "the lowest SSB"), (0.3, "the breakpoint"), (0.9, "the mean of")])
 def test_blim_follows_the_kind_of_stock(imported, share, basis):
-    state = replace(imported, maturity=np.where(imported.ages == 1, 0.0, imported.maturity))
+    state = imported.replace(maturity=np.where(imported.ages == 1, 0.0, imported.maturity))
     numbers, bend = state.numbers.copy(), np.quantile(state.ssb[:-1], share)
     numbers[1:, 0] = np.minimum(state.ssb[:-1], bend)
-    limit, found = limit_of(replace(state, numbers=numbers), None, "auto")
+    limit, found = limit_of(state.replace(numbers=numbers), None, "auto")
     assert found.startswith(basis)
     assert limit == pytest.approx(np.sort(state.ssb[:-1])[14:17].mean() if share == 0.9 else bend)
 

@@ -1,12 +1,12 @@
 """Advice does what the fit did, and what its notes say."""
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import yearclass as yc
+from yearclass._core.advice.equilibrium import ratio
 from yearclass.advice.assessment.from_fit import assessment_of
 from yearclass.advice.assessment.record import ProcessNoise
 from yearclass.advice.one_year import fish_one_year
@@ -61,8 +61,8 @@ def test_surplus_is_that_of_the_last_catch(survey_year_fit):
 def test_a_closure_leaves_the_biology_recent(imported):
     closed = imported.years[:, None] > 2012
     fleet = imported.fleets[0]._replace(fishing=np.where(closed, 0.0, imported.fishing_mortality))
-    state = replace(imported, fleets=(fleet,))
-    lighter = replace(state, weight=np.where(closed, 0.6, 1.0) * state.weight)
+    state = imported.replace(fleets=(fleet,))
+    lighter = state.replace(weight=np.where(closed, 0.6, 1.0) * state.weight)
     for years in (None, (2018, 2020)):
         points = yc.reference_points(lighter, years)
         assert (points.years, points.selectivity_years) == ((2018, 2020), (2010, 2012))
@@ -73,7 +73,7 @@ def test_a_closure_leaves_the_biology_recent(imported):
 def test_a_weight_missing_throughout_the_window_comes_from_earlier_years(imported, gap):
     weight = imported.weight.copy()
     weight[-4:, -1] = gap
-    state = replace(imported, weight=weight, fleets=(imported.fleets[0]._replace(catch_weight=weight),))
+    state = imported.replace(weight=weight, fleets=(imported.fleets[0]._replace(catch_weight=weight),))
     points, whole = yc.reference_points(state), yc.reference_points(imported)
     assert (points.f_spr, points.f_0_1) == pytest.approx((whole.f_spr, whole.f_0_1))
     assert sum("at age 10, so the mean is that of the nearest years" in note for note in points.notes) == 2
@@ -83,8 +83,8 @@ def test_a_weight_missing_throughout_the_window_comes_from_earlier_years(importe
 def test_recruits_without_a_lag_follow_the_spawners_of_their_own_year(curve_fit, target):
     state = assessment_of(curve_fit)
     maturity = np.where(state.ages == 1, 0.0, state.maturity)
-    state = replace(
-        state, curve=state.curve._replace(lag=0), maturity=maturity, fishing_before_spawning=0 * maturity + 0.5
+    state = state.replace(
+        curve=state.curve._replace(lag=0), maturity=maturity, fishing_before_spawning=0 * maturity + 0.5
     )
     ahead = yc.forecast(state, 4, draws=0, **target)
     assert ahead.recruitment == pytest.approx(state.curve.recruits(ahead.ssb), rel=1e-12)
@@ -132,7 +132,7 @@ def test_landings_and_discards_come_from_the_fleet(vpa_fit):
 
 
 def test_process_noise_is_in_survival_and_in_f(imported):
-    state = replace(imported, noise=ProcessNoise(np.full(10, 0.2), np.full((10, 10), 0.01)))
+    state = imported.replace(noise=ProcessNoise(np.full(10, 0.2), np.full((10, 10), 0.01)))
     ahead = yc.forecast(state, 4, draws=4000, recruitment_uncertainty=False)
     assert np.log(ahead.draws["numbers"][:, 0, 1:]).std(axis=0) == pytest.approx([0.2] * 9, rel=0.05)
     assert np.log(ahead.draws["fbar"]).std(axis=0) == pytest.approx(0.1 * np.sqrt([1, 2, 3, 4]), rel=0.05)
@@ -164,12 +164,12 @@ def test_the_rule_and_a_target_of_spawning_biomass_are_met(name, request):
 
 def test_replicates_get_the_catch_that_each_would_alone(two_fleet_fit):
     state, scales = assessment_of(two_fleet_fit), np.array([0.3, 1.0, 3.0])
-    state, rule = replace(state, curve=None), yc.Rule(0.3, 1.5 * state.ssb[-1], 0.6 * state.ssb[-1])
+    state, rule = state.replace(curve=None), yc.Rule(0.3, 1.5 * state.ssb[-1], 0.6 * state.ssb[-1])
     fleets = tuple(fleet._replace(fishing=np.tile(fleet.fishing, (3, 1, 1))) for fleet in state.fleets)
-    many = replace(state, numbers=scales[:, None, None] * state.numbers, fleets=fleets)
+    many = state.replace(numbers=scales[:, None, None] * state.numbers, fleets=fleets)
     together = advised(many, rule, 2022, interim_catch=500 * scales).catch
     for scale, catch in zip(scales, together, strict=True):
-        one = replace(state, numbers=scale * state.numbers)
+        one = state.replace(numbers=scale * state.numbers)
         assert yc.catch_options(one, 2022, rule=rule, interim_catch=500 * scale, draws=0).catch[0] == catch
 
 
@@ -180,3 +180,16 @@ def test_one_year_of_fishing_stops_at_the_largest_f():
     assert year.catch_numbers == pytest.approx(100 * year.fishing / total * -np.expm1(-total))
     assert (year.catch[0], year.fbar[1], year.short.tolist()) == (pytest.approx(50), pytest.approx(2), [False, True])
     assert year.survivors[:, 2] == pytest.approx(100 * np.exp(-total[:, 1:]).sum(axis=1))
+
+
+def test_a_changed_assessment_works_out_its_results_anew(imported):
+    before = imported.ssb
+    np.testing.assert_allclose(imported.replace(numbers=2 * imported.numbers).ssb, 2 * before)
+    assert imported.ssb is before
+    with pytest.raises(AttributeError):
+        imported.plus_group = False
+
+
+def test_a_ratio_to_a_point_that_is_not_above_0_is_not_defined():
+    found = ratio(np.arange(8.0).reshape(4, 2), np.array([2.0, 0.0, -1.0, np.nan]))
+    np.testing.assert_array_equal(found, [[0, 0.5], *[[np.nan] * 2] * 3])

@@ -51,7 +51,7 @@ def test_each_form_is_the_best_of_its_kind(form):
 
 
 def test_recruits_are_paired_with_their_parents(imported):
-    older = replace(imported, ages=imported.ages + 2, fbar_ages=(5, 9))
+    older = imported.replace(ages=imported.ages + 2, fbar_ages=(5, 9))
     curves = yc.fit_stock_recruit(older, bootstrap=20, years=(1991, 2015))
     assert curves.years.tolist() == list(range(1994, 2016))
     assert (curves.ssb, curves.recruits) == (pytest.approx(older.ssb[:22]), pytest.approx(older.recruitment[3:25]))
@@ -67,7 +67,7 @@ def test_without_noise_it_is_the_deterministic_equilibrium(name, request):
     one = Curves(np.array(["beverton_holt"]), np.array([a]), np.array([b]), np.zeros(1))
     curves = replace(yc.fit_stock_recruit(state, bootstrap=0), curves=one)
     run = yc.stochastic_equilibrium(state, curves, f=np.linspace(0, 0.8, 80), years=2020, replicates=1)
-    points = yc.reference_points(replace(state, curve=Curve("beverton_holt", 1, {"a": a, "b": b, "sd": 0.0})), 2020)
+    points = yc.reference_points(state.replace(curve=Curve("beverton_holt", 1, {"a": a, "b": b, "sd": 0.0})), 2020)
     assert (run.f_msy, run.b_msy) == pytest.approx((points.f_msy, points.b_msy), rel=0.02)
     assert (run.msy, run.ssb[0]) == pytest.approx((points.msy, points.b0), rel=0.002)
 

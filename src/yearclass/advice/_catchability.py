@@ -77,7 +77,7 @@ class FutureCatchability:
 def _on_the_scale_of_q(basis: Basis, fleet: str, level: Array, selectivity: Array) -> None:
     """Make the fleet's selectivity that of the fit, so that its level is q × effort. One that was idle has its mean."""
     position = [one.name for one in basis.state.fleets].index(fleet)
-    rows = basis.selectivity_window.rows(basis.state.years)
+    rows = basis.selectivity_window.rows
     mean, patterns = level[:, rows].mean(axis=1, keepdims=True), basis["selectivity"]
     patterns[:, position] = np.where(mean > 0, patterns[:, position] / mean, selectivity[:, rows].mean(axis=1))
     basis["shares"][:, position] *= mean[:, 0]

@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 
 from yearclass._core.advice import equilibrium
 from yearclass._core.advice.forecast import surplus_production
-from yearclass._core.advice.population import LARGEST_F, LARGEST_SHARE, Population
+from yearclass._core.advice.population import LARGEST_F, LARGEST_SHARE
+from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
 from yearclass._printing import Printed, Rows, number
 from yearclass.advice._futures import Futures
 from yearclass.advice.assessment.record import PULSES, Assessment
 from yearclass.advice.basis.making import basis_of
 from yearclass.advice.settings import ForecastSettings
-from yearclass.inference.lazy import lazy
 
 LEAST_LEVEL = 1e-4  # a stock that cannot bear this much fishing has, for any purpose, no surplus
 CURVE_POINTS = 101
@@ -40,11 +40,11 @@ STATUSES = {
 SUSTAINABLE = ("msy", "f_msy", "apical_f_msy", "u_msy", "b_msy", "b0")
 OF_YIELD, OF_SPAWNERS = ("f_0_1", "f_max"), ("f_spr", "b_spr", "unfished_spawners_per_recruit")
 RATIOS = {
-    "depletion": ("b", "b0"),
-    "b_over_bmsy": ("b", "b_msy"),
-    "f_over_fmsy": ("f", "f_msy"),
-    "b_over_bspr": ("b", "b_spr"),
-    "f_over_fspr": ("f", "f_spr"),
+    "depletion": ("b_current", "b0"),
+    "b_over_bmsy": ("b_current", "b_msy"),
+    "f_over_fmsy": ("f_current", "f_msy"),
+    "b_over_bspr": ("b_current", "b_spr"),
+    "f_over_fspr": ("f_current", "f_spr"),
 }
 OF_STATUS = ("b_current", "f_current", "u_current", "surplus", *RATIOS)
 NAMES = (*SUSTAINABLE, *OF_YIELD, *OF_SPAWNERS, *OF_STATUS)
@@ -76,7 +76,7 @@ class YieldCurve(Printed):
 class Quantities:
     def __init__(self, state: Assessment, settings: ForecastSettings, spr: float) -> None:
         self.state, self.settings, self.spr, self.basis = state, settings, spr, basis_of(state, settings)
-        self.production = state.dynamics == "production"
+        self.production, self._population = state.dynamics == "production", self.basis.population()
         self.has_yield, self.has_spawners = self.basis.has_yield, self.basis.has_spawners
 
     def get(self, name: str) -> Array | None:
@@ -86,10 +86,10 @@ class Quantities:
     @lazy
     def points(self) -> dict[str, Array]:
         """Those of the equilibrium."""
-        if self.production:
-            return self._sustainable
-        searched, names = self._searched, OF_YIELD * self.has_yield + OF_SPAWNERS * self.has_spawners
-        return self._sustainable | {name: searched[name] for name in names}
+        found = self._sustainable()
+        for name in () if self.production else OF_YIELD * self.has_yield + OF_SPAWNERS * self.has_spawners:
+            found[name] = self._searched[name]
+        return found
 
     @lazy
     def status(self) -> dict[str, Array]:
@@ -105,21 +105,23 @@ class Quantities:
                 found["b_current"] = next_year["ssb"][:, 0]
             if self.has_yield:
                 found["surplus"] = self._surplus(next_year.numbers[:, 0])
-        for name, (kind, point) in RATIOS.items():
-            if point in points and (current := found.get(f"{kind}_current")) is not None:
-                found[name] = _ratio(current, points[point])
+        for name, (current, point) in RATIOS.items():
+            if point in points and current in found:
+                found[name] = equilibrium.ratio(found[current], points[point])
         return found
 
     def by_year(self, name: str) -> Array | None:
         """One of the RATIOS, [cases, years]."""
-        kind, point = RATIOS[name]
-        divisor, values = self.get(point), self.state.ssb if kind == "b" else self.state.fbar
-        return None if values is None or divisor is None else _ratio(values, divisor[:, None])
+        current, point = RATIOS[name]
+        divisor, values = self.get(point), self.state.ssb if current == "b_current" else self.state.fbar
+        if values is None or divisor is None:
+            return None
+        return equilibrium.ratio(np.broadcast_to(values, (len(divisor), len(self.state.years))), divisor)
 
     @lazy
     def statuses(self) -> NDArray[np.str_]:
         """A key of STATUSES for each case."""
-        found = self._sustainable
+        found = self.points
         if "msy" not in found:
             reason = "missing_biology" if self.basis.curve else "no_stock_recruit_curve"
             return np.full(self.basis.count, "no_growth" if self.production else reason)
@@ -133,7 +135,7 @@ class Quantities:
     @np.errstate(all="ignore")
     def curve(self) -> dict[str, Array]:
         """The fields of a YieldCurve, each [cases, points]. The point of MSY is among them."""
-        best, steps = self._sustainable, np.linspace(0, 1, CURVE_POINTS)
+        best, steps = self.points, np.linspace(0, 1, CURVE_POINTS)
         if self.production:
             if "msy" not in best:
                 return {}
@@ -158,14 +160,9 @@ class Quantities:
         return found | each
 
     @lazy
-    def _population(self) -> Population:
-        return self.basis.population()
-
-    @lazy
     def _searched(self) -> dict[str, Array]:
         return equilibrium.search(self._population, self.spr)
 
-    @lazy
     def _sustainable(self) -> dict[str, Array]:
         basis = self.basis
         if self.production and basis["growth_rate"].any():
@@ -188,12 +185,8 @@ class Quantities:
 
     def _surplus(self, after: Array) -> Array:
         """Over the last year with a catch, given the numbers that are forecast for the year after the data."""
-        state, year = self.state, self.basis.year
+        state = self.state
         if state.last_catch_year < state.years.item(-1):
             fitted = state.numbers[..., state.row(state.last_catch_year + 1), :][..., 0, :]
             after = np.where(np.isnan(fitted), after, fitted)
-        return year.surplus + np.add.reduce(after * year.worth, axis=1)
-
-
-def _ratio(values: Array, divisor: Array) -> Array:
-    return values / (divisor if divisor.size == 1 and divisor.item() > 0 else np.where(divisor > 0, divisor, np.nan))
+        return self.basis.year.surplus(after)

@@ -77,7 +77,8 @@ class Targets(Struct):
     @property
     def has_status_quo(self) -> bool:
         """Whether some year is set by nothing."""
-        return (None,) * (1 + len(self.effort)) in zip(self.by_year, *self.effort.values(), strict=True)
+        efforts = self.effort.values()
+        return None in self.by_year and (None,) * (1 + len(efforts)) in zip(self.by_year, *efforts, strict=True)
 
 
 def _by_fleet(effort: Amounts | Mapping[str, Amounts], fleets: Sequence[str]) -> Mapping[str, Amounts]:

@@ -1,7 +1,6 @@
 """From an assessment to next year's catch advice."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -37,7 +36,7 @@ def advise(fit: Fit | Assessment, plan: Plan | Table | None = None, *, warnings:
     check_plan(plan, state)
     notes = list(state.notes)
     if state.ages.size and plan.fbar_ages not in (None, state.fbar_ages):
-        state = replace(state, fbar_ages=plan.fbar_ages)
+        state = state.replace(fbar_ages=plan.fbar_ages)
         notes.append("Every F of the advice is the mean over the plan's fbar_ages, not over those of the assessment.")
     year = state.last_catch_year + 2 if plan.year is None else plan.year
     deterministic = ReferencePoints[float](state, plan.forecast, 0.4)

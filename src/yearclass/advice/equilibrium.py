@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
 from yearclass._printing import Printed, Rows, number
 from yearclass.advice._results import Json, plain
@@ -18,7 +19,6 @@ from yearclass.advice.settings import Years
 from yearclass.advice.stock_recruit import StockRecruitFit, fit_stock_recruit
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.inference.lazy import lazy
 
 NEAR_PEAK = 0.95  # of the highest landings, at the ends of the range of F_MSY
 REPLICATES = 1000  # of a single curve

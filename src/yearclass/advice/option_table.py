@@ -128,7 +128,7 @@ class OptionTable:
         chosen = self.settings.years if self.settings.selectivity_years is None else self.settings.selectivity_years
         window = Window.ending(state.last_catch_year, DEFAULT_WINDOW, state.years)
         window = window if chosen is None or not state.ages.size else Window.of(chosen, "years", state.years)
-        return float(np.nanmean(state.fbar[window.rows(state.years)]))
+        return float(np.nanmean(state.fbar[window.rows]))
 
     def _options(self, futures: Futures, interim: Sequence[tuple[str, float] | None]) -> Options:
         after = (AS_BEFORE, 0.0) if self.after is None else futures.step(self.after)

@@ -215,7 +215,7 @@ def check_plan(plan: Plan, source: Stock | Assessment) -> None:
 
 
 def _check_window(name: str, window: Window, source: Stock | Assessment, fished: Labels) -> None:
-    kind, rows = name.partition(".")[2], window.rows(source.years)
+    kind, rows = name.partition(".")[2], window.rows
     if kind == "selectivity_years" and not ((fished >= window.first) & (fished <= window.last)).any():
         raise InputError(f"plan: {name}: there is no catch in {window}, so they give no pattern of fishing")
     for what, table in (("stock weights", source.weight), ("maturity", source.maturity)) if kind == "years" else ():

@@ -6,9 +6,9 @@ from numbers import Real
 from typing import Generic, Literal, Self, TypeVar, cast, overload
 
 import numpy as np
-from msgspec.structs import astuple
 from numpy.typing import NDArray
 
+from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
 from yearclass._printing import Rows, as_html
 from yearclass.advice._point_words import PointsText, notes_on, point_rows
@@ -23,7 +23,6 @@ from yearclass.data.arrays import frozen
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.cases import Cases
 from yearclass.inference.fit import Fit
-from yearclass.inference.lazy import lazy
 from yearclass.inference.uncertainty import Interval, normal_quantile
 
 __all__ = ["ReferencePoints", "YieldCurve", "reference_points"]
@@ -160,19 +159,21 @@ class ReferencePoints(Generic[Value]):
     @property
     def names(self) -> Mapping[str, str]:
         """The points that have a value, each with its meaning in a few words."""
-        found = self._quantities.points | self._quantities.status
+        found, several = self._quantities.points | self._quantities.status, self.assessment.cases is not None
         return FrozenDict(
-            {name: MEANINGS[name] for name in NAMES if name in found and self._shown(found[name]) is not None}
+            {name: MEANINGS[name] for name in NAMES if name in found and (several or isfinite(found[name].item()))}
         )
 
     @property
     def years(self) -> tuple[int, int] | None:
         """The first and last year of the window of biology; None in a model without ages."""
-        return astuple(self._quantities.basis.window) if self.assessment.ages.size else None
+        window = self._quantities.basis.window
+        return (window.first, window.last) if self.assessment.ages.size else None
 
     @property
     def selectivity_years(self) -> tuple[int, int] | None:
-        return astuple(self._quantities.basis.selectivity_window) if self.assessment.ages.size else None
+        window = self._quantities.basis.selectivity_window
+        return (window.first, window.last) if self.assessment.ages.size else None
 
     @property
     def recruitment(self) -> Value | None:

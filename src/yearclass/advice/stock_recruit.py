@@ -115,7 +115,7 @@ def pairs_of(state: Assessment, years: Years | None = None, lag: int | None = No
             "a stock-recruit fit needs recruits and spawning biomass: a model with ages, weights and maturity"
         )
     lag = int(state.ages[0]) if lag is None else whole_number(lag, "lag", 0)
-    window = Window(state.years[0], state.last_catch_year) if years is None else Window.of(years, "years", state.years)
+    window = Window.of((state.years[0], state.last_catch_year) if years is None else years, "years", state.years)
     rows = np.flatnonzero((state.years >= max(window.first, state.years[0] + lag)) & (state.years <= window.last))
     ssb, recruits = state.ssb[rows - lag], state.recruitment[rows]
     known = (ssb > 0) & (recruits > 0) & np.isfinite(ssb + recruits)

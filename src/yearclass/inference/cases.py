@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
 from yearclass._core.screening import last_row
 from yearclass._engine.parameter_set import ParameterSet
@@ -16,7 +17,6 @@ from yearclass.components.base import Component
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.arrays import frozen
 from yearclass.exceptions import unknown_name
-from yearclass.inference.lazy import lazy
 
 DataSets = Mapping[tuple[str, str], Array]  # by series and field, each [cases, ...]
 AnySeries = TypeVar("AnySeries", Fleet, Survey)

@@ -7,6 +7,7 @@ import msgspec
 from numpy.typing import ArrayLike
 
 from yearclass._core.differentiable import Differentiable
+from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
 from yearclass._printing import as_html, as_text
 from yearclass.components.base import Component, FrozenDict, NotNegative, Number
@@ -18,7 +19,6 @@ from yearclass.components.terms import Term, TermList, Terms
 from yearclass.data import Stock
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference import starts
-from yearclass.inference.lazy import lazy
 from yearclass.inference.records import Ending, Fitter, Simulator, Solution
 from yearclass.inference.results import Estimate, Results
 from yearclass.inference.summary import summary

@@ -11,11 +11,11 @@ from math import nan
 
 import numpy as np
 
+from yearclass._core.lazy import lazy
 from yearclass._core.program import Array, Cells, Mask
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference import status, streams
 from yearclass.inference.cases import Cases, DataSets, Observed, Part, Simulated, Simulator, Tabulator
-from yearclass.inference.lazy import lazy
 from yearclass.inference.series_fit import SeriesFit
 from yearclass.inference.status import Ending, Status
 from yearclass.inference.uncertainty import Uncertainty

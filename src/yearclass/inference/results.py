@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
 from yearclass._printing import Rows, number
 from yearclass.components.base import Component, FrozenDict
@@ -12,7 +13,6 @@ from yearclass.data import Stock
 from yearclass.data.arrays import frozen
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.doubts import doubts
-from yearclass.inference.lazy import lazy
 from yearclass.inference.printing import PrintedMapping
 from yearclass.inference.records import Fitter, Solution
 from yearclass.inference.series_fit import SeriesFit

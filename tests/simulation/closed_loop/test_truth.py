@@ -47,9 +47,7 @@ def test_each_year_takes_the_biology_of_one_past_year():
     ratios = []
     for resample in (True, False):
         truth = yc.Truth(**CALM | {"resample": resample, "biology_years": (2019, 2020)})
-        source = yc.Assessment(
-            **{name: getattr(state, name) for name in state.__dataclass_fields__} | {"weight": heavier}
-        )
+        source = state.replace(weight=heavier)
         loop = yc.ClosedLoop(source, {"it": UNFISHED}, limit=1, operating_models=truth, first_f=0)
         ratios.append(loop.run(5).trajectories("ssb", "it"))
     factors = np.linspace(1, 2, len(state.years))[-2:]

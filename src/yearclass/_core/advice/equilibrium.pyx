@@ -29,10 +29,10 @@ cdef class Steady(Year):
         group with survival s."""
         cdef Py_ssize_t age
         cdef double by_level, caught, spawning, slope, change = 0
+        cdef double f = 0, catch = 0, spawners = 0, f_slope = 0, catch_slope = 0, spawners_slope = 0
         cpu.affine(level, self.pattern, 0, self.pressure, self.ages)
         self.fish()
         per_recruit(self.survival, self.numbers, self.ages, self.plus_group)
-        self.f = self.catch = self.spawners = self.f_slope = self.catch_slope = self.spawners_slope = 0
         for age in range(self.ages):
             by_level = self.pattern[age]
             if self.dynamics == PULSE:
@@ -42,15 +42,15 @@ cdef class Steady(Year):
                 change -= by_level * self.survival[age] / (1 - self.survival[age])
             caught = self.numbers[age] * self.weight[age] * self.pattern[age]
             spawning = self.numbers[age] * self.worth[age]
-            self.f += self.fbar_weights[age] * self.fishing[age]
-            self.f_slope += self.fbar_weights[age] * by_level
-            self.catch += caught * level * self.exposure[age]
-            self.catch_slope += caught * (
-                (1 + level * change) * self.exposure[age] + self.pressure[age] * self.slope[age]
-            )
-            self.spawners += spawning
-            self.spawners_slope += spawning * (change - self.fishing_share[age] * by_level)
+            f += self.fbar_weights[age] * self.fishing[age]
+            f_slope += self.fbar_weights[age] * by_level
+            catch += caught * level * self.exposure[age]
+            catch_slope += caught * ((1 + level * change) * self.exposure[age] + self.pressure[age] * self.slope[age])
+            spawners += spawning
+            spawners_slope += spawning * (change - self.fishing_share[age] * by_level)
             change -= by_level
+        self.f, self.catch, self.spawners = f, catch, spawners
+        self.f_slope, self.catch_slope, self.spawners_slope = f_slope, catch_slope, spawners_slope
 
     cdef double replacing(self, double* slope) noexcept nogil:
         """The recruits R that replace themselves at s spawners per recruit, and dR/ds. They go below 0 past collapse.
@@ -196,4 +196,21 @@ def equilibria(population, levels):
                 out[0], out[size] = steady.f, steady.catch
                 out[2 * size], out[3 * size] = steady.spawners, steady.recruits()
                 out += 1
+    return table
+
+
+def ratio(values, points):
+    """`values` [cases, ...] over each case's reference point, or NaN where that is not above 0."""
+    cdef list keep = []
+    cdef Py_ssize_t i, cases = len(points), size = values.size
+    cdef const double* above = rows_of(keep, values, 1, size).at
+    cdef const double* below = rows_of(keep, points, 1, cases).at
+    cdef double point
+    cdef double* out
+    if len(values) != cases:
+        raise ValueError("each case needs a point")
+    table = new_table(values.shape, &out)
+    for i in range(size):
+        point = below[i // (size // cases)]
+        out[i] = above[i] / point if point > 0 else NAN
     return table

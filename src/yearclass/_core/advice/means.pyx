@@ -48,9 +48,9 @@ cdef class Means:
     cdef void tell(self, str kind, str table, Py_ssize_t age) except *:
         if self.case == 0:
             key = kind, table, self.fleet
-            if key not in self.events:
-                self.events[key] = set()
-            (<set>self.events[key]).add(age)
+            if (ages := self.events.get(key)) is None:
+                ages = self.events[key] = set()
+            (<set>ages).add(age)
 
     cdef void mean(self, Cells table, Span window, int how, str name, const double* needed, double* out) except *:
         """Gaps are "left out". An age without a value in the window has the mean of the last years before it that have

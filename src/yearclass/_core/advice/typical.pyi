@@ -7,7 +7,6 @@ class TypicalYear(Means):
     fishing_share: Array
     natural_share: Array
     survivors: Array
-    worth: Array
     selectivity: Array
     catch_weight: Array
     discarded: Array
@@ -16,7 +15,6 @@ class TypicalYear(Means):
     last_level: Array
     last_f: Array
     heaviest_f: Array
-    surplus: Array
     fishes_before_spawning: bool
     has_discards: bool
     is_fished: bool
@@ -25,3 +23,4 @@ class TypicalYear(Means):
     def __init__(
         self, state: object, dynamics: int, biology: slice, fishing: slice, landing: slice, last: int, before: int
     ) -> None: ...
+    def surplus(self, after: Array) -> Array: ...

@@ -3,7 +3,7 @@
 from libc.math cimport exp, fmax, fmin, isnan, log1p
 
 from yearclass._core.advice.means cimport ANYWHEN, WEIGHTS, Cells, Means, Span, cell
-from yearclass._core.advice.year cimport PRODUCTION, PULSE, die, expose, new_table, rows_of
+from yearclass._core.advice.year cimport PRODUCTION, PULSE, Rows, die, expose, new_table, row, rows_of
 from yearclass._core.buffers cimport Buffer
 from yearclass._core.numerics cimport cpu
 from yearclass._core.year_step cimport grow_older
@@ -37,14 +37,13 @@ cdef class TypicalYear(Means):
     and otherwise an F of 1 on the most fished age. Biology that is not known is NaN.
 
     `last_level` and `last_f` are those of the row `last`. `survivors` follow from the row `before`, without recruits.
-    `heaviest_f` is mean F at the largest pressure. Surplus production in the row `last` is `surplus` + Σ N `worth`,
-    with N the numbers a year later, and `worth` a fish's part in the vulnerable biomass at mid-year.
+    `heaviest_f` is mean F at the largest pressure.
     """
 
-    cdef readonly object natural, fecundity, fishing_share, natural_share, survivors, worth  # [cases, ages]
+    cdef readonly object natural, fecundity, fishing_share, natural_share, survivors  # [cases, ages]
     cdef readonly object selectivity, catch_weight, discarded, discarded_weight  # [cases, fleets, ages]
     cdef readonly object shares  # [cases, fleets]
-    cdef readonly object last_level, last_f, heaviest_f, surplus  # [cases]
+    cdef readonly object last_level, last_f, heaviest_f  # [cases]
     cdef readonly bint fishes_before_spawning, has_discards, is_fished
     cdef readonly bint lacks_fecundity, lacks_catch_weight  # in the first case
 
@@ -59,6 +58,9 @@ cdef class TypicalYear(Means):
     cdef double* weight  # the stock's
     cdef double* pattern
     cdef double* work  # six rows of ages
+    cdef double* worth  # [cases, ages], a fish's part in the vulnerable biomass at mid-year
+    cdef double* taken  # [cases], the catch less the vulnerable biomass, in the row `last`
+    cdef Buffer memory
 
     def __init__(self, state, int dynamics, biology, fishing, landing, Py_ssize_t last, Py_ssize_t before):
         numbers, fleets = state.numbers, state.fleets
@@ -74,8 +76,10 @@ cdef class TypicalYear(Means):
         self.fbar_weights = rows_of(self.keep, state.fbar_weights, 1, ages).at
         if not (count and self.natural_table.at and self.fbar_weights and 0 <= last <= before < self.years):
             raise ValueError("there must be a fleet and natural mortality, and the rows must lie within the years")
-        cdef Buffer memory = Buffer(8 * ages), records = Buffer(count * (sizeof(Fleet) // sizeof(double) + 1))
-        self.weight, self.pattern, self.work = memory.at, memory.at + ages, memory.at + 2 * ages
+        cdef Buffer records = Buffer(count * (sizeof(Fleet) // sizeof(double) + 1))
+        self.memory = Buffer((8 + cases) * ages + cases)
+        self.weight, self.pattern, self.work = self.memory.at, self.memory.at + ages, self.memory.at + 2 * ages
+        self.worth, self.taken = self.memory.at + 8 * ages, self.memory.at + (8 + cases) * ages
         cdef Fleet* fishery
         self.tables = <Fleet*>records.at
         for i, one in enumerate(fleets):
@@ -87,17 +91,17 @@ cdef class TypicalYear(Means):
             if not self.tables[i].fishing.at:
                 raise ValueError("every fleet needs its fishing")
         cdef Results* out = &self.out
-        cdef double* by_case[4]
+        cdef double* by_case[3]
         cdef tuple by_age = (cases, ages), by_fleet = (cases, count, ages), single = (cases,)
         self.natural, self.fecundity = new_table(by_age, &out.natural), new_table(by_age, &out.fecundity)
         self.fishing_share = new_table(by_age, &out.fishing_share)
         self.natural_share = new_table(by_age, &out.natural_share)
-        self.survivors, self.worth = new_table(by_age, &out.survivors), new_table(by_age, &out.worth)
+        self.survivors, out.worth = new_table(by_age, &out.survivors), self.worth
         self.selectivity, self.shares = new_table(by_fleet, &out.selectivity), new_table((cases, count), &out.shares)
         self.catch_weight, self.discarded = new_table(by_fleet, &out.catch_weight), new_table(by_fleet, &out.discarded)
         self.discarded_weight = new_table(by_fleet, &out.discarded_weight)
         self.last_level, self.last_f = new_table(single, by_case), new_table(single, by_case + 1)
-        self.heaviest_f, self.surplus = new_table(single, by_case + 2), new_table(single, by_case + 3)
+        self.heaviest_f = new_table(single, by_case + 2)
         cdef double largest = LARGEST_SHARE if self.pulse else LARGEST_F
         cdef bint plus_group = state.plus_group
         for i in range(cases):
@@ -108,11 +112,24 @@ cdef class TypicalYear(Means):
                 self.fleet = fleet
                 self.average_catch(self.tables + fleet, fleet * ages)
             self.fleet = 0
-            by_case[3][i] = self.fish_row(last, by_case[0] + i, by_case[1] + i)
+            self.taken[i] = self.fish_row(last, by_case[0] + i, by_case[1] + i)
             if before != last:
                 self.fish_row(before, NULL, NULL)
             grow_older(self.work + 5 * ages, self.work + 3 * ages, NULL, out.survivors, ages, plus_group, 1)
             self.next_case()
+
+    def surplus(self, after):
+        """Surplus production in the row `last`, [cases]: catch + Σ (after - N) worth. `after` is N a year later."""
+        cdef list keep = []
+        cdef Rows later = rows_of(keep, after, self.cases, self.ages)
+        cdef Py_ssize_t case
+        cdef double* out
+        if not (later.at and self.taken):
+            raise ValueError("surplus production needs the numbers of both years")
+        table = new_table((self.cases,), &out)
+        for case in range(self.cases):
+            out[case] = self.taken[case] + cpu.dot(row(later, case), self.worth + case * self.ages, self.ages)
+        return table
 
     cdef void next_case(self) noexcept:
         cdef Results* out = &self.out
@@ -249,7 +266,7 @@ cdef class TypicalYear(Means):
             out[age] = share[age] * (whole[age] if isnan(out[age]) else out[age])
 
     cdef double fish_row(self, Py_ssize_t year, double* level, double* f) noexcept:
-        """Leaves the year's survival and numbers in rows 3 and 5 of `work`. With `level`, it returns `surplus` too."""
+        """Leaves the year's survival and numbers in rows 3 and 5 of `work`. With `level`, it returns `taken` too."""
         cdef Py_ssize_t fleet, age, ages = self.ages, case = self.case
         cdef double* pressure = self.work
         cdef double* natural = pressure + ages

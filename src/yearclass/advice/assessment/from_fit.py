@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
 from yearclass.advice.assessment.curve import Curve, Form
 from yearclass.advice.assessment.record import (
@@ -23,7 +24,6 @@ from yearclass.data import Fleet
 from yearclass.exceptions import InputError
 from yearclass.inference.cases import Cases
 from yearclass.inference.fit import Fit
-from yearclass.inference.lazy import lazy
 from yearclass.inference.records import Solution
 from yearclass.models.vpa import VPA
 

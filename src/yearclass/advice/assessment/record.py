@@ -1,21 +1,21 @@
 """The state of a stock by year and age, from a fit or from another tool."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol, Self
 
+import msgspec
 import numpy as np
 
 from yearclass._core.advice.population import DYNAMICS
 from yearclass._core.advice.year import deaths
+from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
 from yearclass._printing import Printed, Rows, number
 from yearclass.advice.assessment.curve import Curve
 from yearclass.advice.assessment.sensitivity import Sensitivity
 from yearclass.data.arrays import frozen
 from yearclass.data.labels import Labels, span
-from yearclass.inference.lazy import lazy
 
 Dynamics = Literal["baranov", "pope", "harvest_rate", "production"]
 PULSES = ("harvest_rate", "production")  # the dynamics whose level of fishing is a harvest rate
@@ -83,8 +83,7 @@ def _equal_weights(first: int, last: int, count: int) -> Array:
     return frozen(weights)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Assessment(Printed):
+class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weakref=True):
     """Numbers, fishing and biology, each [years, ages]. Reference points, forecasts and advice need nothing more.
 
     Several replicates of a stock are one Assessment whose `numbers` and `fishing`, and any other table that differs
@@ -92,7 +91,7 @@ class Assessment(Printed):
     have one, is an extrapolation. `dynamics` names the catch equation: "baranov"; "pope", a mid-year catch with F as a
     rate; "harvest_rate", a mid-year pulse; or "production". A model without ages has none in `ages`, one column of
     biomass, and in `growth` its "capacity" and either "growth_rate" and "shape", or "recruits". `failure` says why the
-    fit behind it is no basis for advice. Use `dataclasses.replace` to change one.
+    fit behind it is no basis for advice.
     """
 
     years: Labels
@@ -109,12 +108,16 @@ class Assessment(Printed):
     plus_group: bool = True
     dynamics: Dynamics = "baranov"
     curve: Curve | None = None
-    growth: Mapping[str, Array] = field(default_factory=dict)
+    growth: Mapping[str, Array] = msgspec.field(default_factory=dict)
     noise: ProcessNoise | None = None
     name: str = ""
     failure: str | None = None
     notes: tuple[str, ...] = ()
     origin: Origin | None = None
+
+    def replace(self, **changes: object) -> Self:
+        """A copy with some fields changed."""
+        return msgspec.structs.replace(self, **changes)
 
     @property
     def cases(self) -> int | None:
@@ -160,7 +163,7 @@ class Assessment(Printed):
     def nearby(self) -> "tuple[Assessment, Sensitivity] | None":
         """As an Origin's; None if nothing is known of the uncertainty."""
         found = None if self.origin is None else self.origin.nearby()
-        return found and (replace(found[0], fbar_ages=self.fbar_ages, curve=self.curve and found[0].curve), found[1])
+        return found and (found[0].replace(fbar_ages=self.fbar_ages, curve=self.curve and found[0].curve), found[1])
 
     def row(self, year: int) -> slice:
         """The rows of a table that hold one year."""

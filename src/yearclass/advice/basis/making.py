@@ -25,10 +25,9 @@ def next_year(state: Assessment) -> int:
 
 def basis_of(state: Assessment, settings: ForecastSettings = DEFAULTS, first_year: int | None = None) -> Basis:
     """`first_year` is that of a forecast: from the one after the last catch to the default, `next_year`."""
-    first_year, chosen = next_year(state) if first_year is None else first_year, settings is not DEFAULTS
+    check_adjustments(settings)
+    first_year = next_year(state) if first_year is None else first_year
     notes: list[str] = []
-    if chosen:
-        check_adjustments(settings)
     if state.ages.size:
         given = None if settings.years is None else Window.of(settings.years, "years", state.years)
         window = landed = given or Window.ending(state.last_catch_year, DEFAULT_WINDOW, state.years)
@@ -61,8 +60,7 @@ def _averaged(
     state: Assessment, first_year: int, window: Window, fishing: Window, landed: Window, notes: list[str]
 ) -> Basis:
     """The windows are those of biology, of selectivity and of the landed fraction."""
-    years, start = state.years, state.years.item(0)
-    spans = window.rows(years), fishing.rows(years), landed.rows(years)
+    spans, start = (window.rows, fishing.rows, landed.rows), state.years.item(0)
     year = TypicalYear(state, DYNAMICS[state.dynamics], *spans, state.last_catch_year - start, first_year - 1 - start)
     if not year.is_fished:
         raise InputError("the ages of mean F are not fished in the window of years; change fbar_ages or the years")

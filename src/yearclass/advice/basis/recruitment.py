@@ -55,8 +55,8 @@ def add_recruitment(basis: Basis, settings: ForecastSettings) -> None:
         window = Window.ending(state.years.item(-1), RECENT if state.noise else len(state.years), state.years)
     kind = "resample" if state.noise else "geometric_mean"
     basis.recruitment = kind = kind if choice is None else choice if isinstance(choice, str) else "given"
-    basis.recruitment_window, rows = window, window.rows(state.years)
-    typical, basis.values["sd"], mean, gaps = recruit_moments(state.numbers, rows)
+    basis.recruitment_window = window
+    typical, basis.values["sd"], mean, gaps = recruit_moments(state.numbers, window.rows)
     if kind == "given":
         basis.values["typical_recruits"] = np.full(basis.count, given[0])
         basis.notes.append(f"Future recruitment is given as {number(given[0])}.")
@@ -65,7 +65,7 @@ def add_recruitment(basis: Basis, settings: ForecastSettings) -> None:
         raise InputError(f"recruitment_years: there is no estimate of recruitment in {window}")
     basis.values["typical_recruits"], basis.mean_recruits = mean if kind == "mean" else typical, mean
     if kind == "resample":
-        recruits = state.numbers[..., rows, 0].reshape(basis.count, -1)
+        recruits = state.numbers[..., window.rows, 0].reshape(basis.count, -1)
         basis.values["past_recruits"] = recruits[:, ~np.isnan(recruits[0])] if gaps else recruits
     basis.notes.append(
         f"{'Later' if listed else 'Future'} recruitment is the {'arithmetic' if kind == 'mean' else 'geometric'} "

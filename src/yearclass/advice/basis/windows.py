@@ -42,8 +42,11 @@ GAPS = {
 
 
 class Window(Struct, frozen=True, gc=False):
+    """From the year `first` to `last`, which are these `rows` of an assessment's tables."""
+
     first: int
     last: int
+    rows: slice
 
     def __str__(self) -> str:
         return f"{self.first}-{self.last}"
@@ -57,15 +60,14 @@ class Window(Struct, frozen=True, gc=False):
         whole = bool(items) and len(found) == len(items)
         if not (whole and first <= found[0] <= found[-1] <= last and (len(found) < 3 or (np.diff(found) == 1).all())):
             raise InputError(f"{name} must be a first and a last year within {first}-{last}, not {given!r}")
-        return cls(found[0], found[-1])
+        return cls.ending(found[-1], found[-1] + 1 - found[0], years)
 
     @classmethod
     def ending(cls, last: int, length: int, years: Labels) -> "Window":
-        return cls(max(last + 1 - length, years.item(0)), last)
-
-    def rows(self, years: Labels) -> slice:
+        """Of this `length`, unless `years` begin later."""
         start = years.item(0)
-        return slice(self.first - start, self.last + 1 - start)
+        first = last + 1 - length if last - length >= start else start
+        return cls(first, last, slice(first - start, last + 1 - start))
 
 
 def fishing_window(
@@ -77,7 +79,7 @@ def fishing_window(
     last = _last_fished(state, latest)
     if window is not None and last >= window.first:
         if np.isnan(state.pressure_in(state.row(window.last))).all():  # a year that only a survey saw
-            return Window(window.first, latest)
+            return Window.ending(latest, latest + 1 - window.first, state.years)
         return window
     if given is not None:
         raise InputError(f"selectivity_years: there is no catch in {window}, so they give no pattern of fishing")

@@ -36,8 +36,8 @@ def history_of(state: Assessment, years: Years | None, selectivity_years: Years 
         Window.ending(latest, DEFAULT_WINDOW, state.years) if years is None else Window.of(years, "years", state.years)
     )
     fished = fishing_window(state, selectivity_years, window, notes, DEFAULT_WINDOW)
-    life, means = window.rows(state.years), Means(1, len(state.years), len(state.ages))
-    fishing = state.fishing_in(fished.rows(state.years))
+    life, means = window.rows, Means(1, len(state.years), len(state.ages))
+    fishing = state.fishing_in(fished.rows)
     open_years = state.mean_f(fishing) > 0
     if not open_years.any():
         raise InputError(f"the ages of mean F are not fished in {fished}; change fbar_ages or the years")
@@ -47,7 +47,7 @@ def history_of(state: Assessment, years: Years | None, selectivity_years: Years 
     maturity = _filled(means, state.maturity, life, "maturity")
     weight = _filled(means, state.weight, life, "weight", maturity.sum(axis=0), weights=True)
     weight[:, np.isnan(weight[0]) & (state.weight == 0).any(axis=0) & (weight > 0).any()] = 0.0
-    catch_weight, landed_weight, landed = _catches(state, means, life, fished.rows(state.years), weight)
+    catch_weight, landed_weight, landed = _catches(state, means, life, fished.rows, weight)
     before = [
         np.nan_to_num(means.of(table, life, name))
         for name, table in (

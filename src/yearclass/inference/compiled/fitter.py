@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from yearclass._core.lazy import lazy
 from yearclass._core.linear import Design
 from yearclass._core.program import Array, Mask
 from yearclass._core.solver import Solver
@@ -17,7 +18,6 @@ from yearclass.inference.compiled.one_step import one_step_ahead
 from yearclass.inference.compiled.series import multinomial_constant, series_fit
 from yearclass.inference.compiled.simulator import CompiledSimulator
 from yearclass.inference.compiled.statement import Statement
-from yearclass.inference.lazy import lazy
 from yearclass.inference.records import Batch, Fitter, Holder, Solution
 from yearclass.inference.series_fit import SeriesFit
 from yearclass.inference.status import CODES, OUTCOME, Ending

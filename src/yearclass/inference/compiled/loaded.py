@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from yearclass._core.builder import Table, cells_of
+from yearclass._core.lazy import lazy
 from yearclass._core.optimiser import Minimiser
 from yearclass._core.program import Array, Cells
 from yearclass._core.step import Indices, Schedule
@@ -13,7 +14,6 @@ from yearclass._core.workspace import Workspace
 from yearclass._engine.compiled import CompiledModel
 from yearclass.data import Stock
 from yearclass.inference.cases import Observed, Part, Tabulator
-from yearclass.inference.lazy import lazy
 
 
 class Loaded(Tabulator):

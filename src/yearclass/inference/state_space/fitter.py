@@ -8,6 +8,7 @@ from weakref import finalize
 
 import numpy as np
 
+from yearclass._core.lazy import lazy
 from yearclass._engine.parameter_set import ParameterSet
 from yearclass._engine.state_space.marginal import Marginal, Optimum
 from yearclass._engine.state_space.records import NONE, Array, Structure
@@ -16,7 +17,6 @@ from yearclass._words import some
 from yearclass.components.base import Component
 from yearclass.data import Stock
 from yearclass.data.labels import runs
-from yearclass.inference.lazy import lazy
 from yearclass.inference.records import Ending, Fitter, Holder, Observed, Part, Simulator, Solution
 from yearclass.inference.series_fit import SeriesFit
 from yearclass.inference.state_space import residuals

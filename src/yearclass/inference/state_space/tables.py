@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from yearclass._core.lazy import lazy
 from yearclass._engine.state_space import records
 from yearclass._engine.state_space.joint import CORRELATIONS
 from yearclass._engine.state_space.records import NONE, Array
@@ -15,7 +16,6 @@ from yearclass._engine.state_space.structure.build import Built
 from yearclass._engine.state_space.tables import Slopes
 from yearclass.data import Stock
 from yearclass.data.arrays import frozen
-from yearclass.inference.lazy import lazy
 from yearclass.inference.state_space.compiled import compiled
 
 YEAR, AGE, BOTH = ("year",), ("age",), ("year", "age")

@@ -5,10 +5,10 @@ from threading import Lock
 
 import numpy as np
 
+from yearclass._core.lazy import lazy
 from yearclass._engine.state_space import uncertainty as kernel
 from yearclass._engine.state_space.marginal import Marginal
 from yearclass._engine.state_space.records import Array
-from yearclass.inference.lazy import lazy
 from yearclass.inference.state_space.tables import StateTables
 from yearclass.inference.uncertainty import Uncertainty
 

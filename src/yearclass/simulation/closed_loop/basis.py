@@ -1,9 +1,10 @@
 """Where a closed loop starts: the past, and the years from which its future is drawn."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
 from yearclass.advice.assessment.from_fit import Source, assessment_of
 from yearclass.advice.assessment.record import Assessment
@@ -14,7 +15,6 @@ from yearclass.advice.stock_recruit import Curves
 from yearclass.exceptions import InputError
 from yearclass.inference.cases import Cases
 from yearclass.inference.fit import Fit
-from yearclass.inference.lazy import lazy
 from yearclass.simulation.closed_loop.noise import Noise
 from yearclass.simulation.closed_loop.truth import Truth
 
@@ -38,7 +38,7 @@ class Basis:
     fbar_ages: tuple[int, int] | None = None
 
     def __reduce__(self) -> tuple[object, ...]:
-        source = self.source if isinstance(self.source, Fit) else replace(self.source, origin=None)
+        source = self.source if isinstance(self.source, Fit) else self.source.replace(origin=None)
         return Basis, (source, self.truth, self.horizon, self.curves, self.fbar_ages)
 
     @property
@@ -52,7 +52,7 @@ class Basis:
     def assessed(self, source: Source) -> Assessment:
         """With the loop's ages of mean F."""
         state = assessment_of(source)
-        return state if self.fbar_ages is None or not state.ages.size else replace(state, fbar_ages=self.fbar_ages)
+        return state if self.fbar_ages is None or not state.ages.size else state.replace(fbar_ages=self.fbar_ages)
 
     @lazy
     def years(self) -> np.ndarray:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
 from yearclass.advice.settings import ForecastSettings
-from yearclass.inference.lazy import lazy
 from yearclass.simulation.closed_loop.basis import Basis
 from yearclass.simulation.closed_loop.managers import manager_for
 from yearclass.simulation.closed_loop.noise import Noise, autocorrelated

@@ -169,7 +169,7 @@ class ClosedLoop:
         basis = next(iter(self._bases.values()))
         with under("forecast"):
             if f == "mean":
-                f = float(basis.state.fbar[basis_of(basis.state, settings).selectivity_window.rows(basis.years)].mean())
+                f = float(basis.state.fbar[basis_of(basis.state, settings).selectivity_window.rows].mean())
             elif f is None or f == "last":
                 f = float(basis.state.fbar[basis.now - 1])
             expected = float(advised(basis.state, Rule(f), int(basis.years[basis.now]), settings=settings).catch[0])
@@ -226,10 +226,13 @@ def _contents(record: object) -> object:
     """A record's numbers, for a fingerprint."""
     if isinstance(record, tuple):
         return [_contents(one) for one in record]
-    if not dataclasses.is_dataclass(record):
+    if isinstance(record, Assessment):
+        fields = msgspec.structs.asdict(record)
+    elif dataclasses.is_dataclass(record):
+        fields = {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+    else:
         return record
-    fields = (field.name for field in dataclasses.fields(record) if field.name not in ("origin", "notes"))
-    return {name: _contents(value) for name in fields if (value := getattr(record, name)) is not None}
+    return {name: _contents(one) for name, one in fields.items() if one is not None and name not in ("origin", "notes")}
 
 
 def _plain(values: np.ndarray) -> list[float | None]:

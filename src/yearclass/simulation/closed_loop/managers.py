@@ -1,6 +1,5 @@
 """Each kind of procedure's advice for next year, for some replicates at once."""
 
-import dataclasses
 from numbers import Real
 from typing import Any
 
@@ -254,6 +253,4 @@ def _seen(
     """The stock as a manager without a model takes it to be."""
     changes: dict[str, Any] = dict.fromkeys(BIOLOGY) | biology | {"curve": curve, "origin": None}
     last_year = int(years[last_catch])
-    return dataclasses.replace(
-        basis.state, years=years, numbers=numbers, fleets=fleets, last_catch_year=last_year, **changes
-    )
+    return basis.state.replace(years=years, numbers=numbers, fleets=fleets, last_catch_year=last_year, **changes)

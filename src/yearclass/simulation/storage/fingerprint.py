@@ -16,10 +16,10 @@ from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 import msgspec
 import numpy as np
 
+from yearclass._core.lazy import lazy
 from yearclass.components.base import defaults_of
 from yearclass.data._value import Value
 from yearclass.inference.fit import Fit
-from yearclass.inference.lazy import lazy
 
 OURS = "y"  # begins the fingerprint of whatever holds a model, a stock or other code of yearclass
 KEPT_BITS = 26  # of the 52 in a stock's numbers, which may be simulated, and so differ by rounding between CPUs

@@ -1,0 +1,3 @@
+from functools import cached_property as lazy
+
+__all__ = ["lazy"]
