@@ -1,5 +1,6 @@
 """Sparse linear functions of tables, under an identity or a log link."""
 
+cimport cython
 from libc.string cimport memcpy
 
 from yearclass._core.buffers cimport Buffer, cells_of
@@ -97,6 +98,7 @@ cdef struct Entry:
     double factor
 
 
+@cython.no_gc
 cdef class Linear(Step):
     """out[i] = constant[i] + Σ factor × value[source] over the design's entries for i, or the exponential of that.
 

@@ -1,5 +1,6 @@
 """What likelihoods and starting values share: observations paired with their predictions."""
 
+cimport cython
 from libc.math cimport isfinite, log, log1p
 from libc.string cimport memset
 
@@ -129,6 +130,7 @@ cdef class Observed(Step):
             adjoint[pairs.predicted[i]] += scale * by_pair[i]
 
 
+@cython.no_gc
 cdef class Calibration(Observed):
     """Moves starting values towards the data: one round of proportional fitting, with no gradient.
 

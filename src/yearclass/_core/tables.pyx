@@ -1,9 +1,11 @@
 """Arithmetic on tables of years × ages, from which fishing patterns and survey predictions are put together."""
 
+cimport cython
 from yearclass._core.numerics cimport cpu
 from yearclass._core.step cimport Cell, Indices, Step
 
 
+@cython.no_gc
 cdef class Separable(Step):
     """out[y, a] = level[y] pattern_y[a], as in F = f s.
 
@@ -75,6 +77,7 @@ cdef class Product(Binary):
             cpu.add_product(adjoint + self.out, value + self.left, adjoint + self.right, count)
 
 
+@cython.no_gc
 cdef class RowTotal(Step):
     """out[y] = Σ_a source[y, a] weight[y, a]. Row y begins row_starts[y] cells in, and the weight may be absent."""
 

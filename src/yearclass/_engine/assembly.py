@@ -98,11 +98,13 @@ class Assembly:
         """A model's setting by series, with its names checked."""
         if key not in self._chosen:
             chosen = self._chosen[key] = getattr(self.model, key, {})
-            self._check_names(key, [name for name in chosen if name != "*" or key != "errors"], fields=fields)
+            self._check_names(key, chosen, fields=fields)
         return self._chosen[key]
 
     def _check_names(self, key: str, names: Iterable[str], *, fields: bool) -> None:
-        for name in (name for name in names if name not in self._positions):
+        for name in names:
+            if name in self._positions or (key, name) == ("errors", "*"):
+                continue
             known = [*self._positions]
             if fields:
                 known += [f"{one.name}.{field}" for one in self.stock.series for field in FIELDS if field in one.tables]

@@ -81,16 +81,15 @@ def add_summaries(assembly: Assembly, numbers: Table, next_numbers: Table, death
     if not ages[0] <= chosen[0] <= chosen[1] <= ages[-1]:
         raise InputError(f"fbar_ages must be a first and a last age within {ages[0]}-{ages[-1]}, not {list(chosen)}")
     assembly.fbar_ages = chosen
-    share = builder.constant(
-        [[(chosen[0] <= age <= chosen[1]) / (chosen[1] - chosen[0] + 1) for age in ages]] * numbers.rows
-    )
+    share = np.zeros((numbers.rows, len(ages)))
+    share[:, chosen[0] - ages[0] : chosen[1] + 1 - ages[0]] = 1 / (chosen[1] - chosen[0] + 1)
     assembly.tables |= {
         "numbers": numbers,
         "next_numbers": next_numbers,
         "fishing_mortality": deaths.fishing,
         "natural_mortality": deaths.natural,
         "abundance": row_total(builder, numbers),
-        "fbar": row_total(builder, deaths.fishing, share),
+        "fbar": row_total(builder, deaths.fishing, builder.constant(share)),
         "recruitment": Design(numbers.rows).add(numbers, range(0, numbers.size, numbers.width)).build(builder),
     }
     if getattr(stock, name := "weight" if stock.january_weight is None else "january_weight") is not None:

@@ -1,12 +1,13 @@
 """A model compiled for one shape of stock, and the memory of those compiled lately."""
 
 from collections.abc import Callable, Hashable, Iterable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
 from yearclass._core.builder import Entry, Table, cells_of, unroll
 from yearclass._core.inputs import shape_of
+from yearclass._core.lazy import lazy
 from yearclass._core.observed import Calibration
 from yearclass._core.program import Array, Cells
 from yearclass._core.reader import Reader
@@ -112,7 +113,7 @@ class CompiledModel:
         groups = [[k for k, block in enumerate(blocks) if block in own] for own in owned]
         return groups if len(groups := [group for group in groups if group]) > 1 else []
 
-    @cached_property
+    @lazy
     def axes(self) -> dict[str, tuple[str, ...]]:
         years = len(self.all_years)
         return {

@@ -1,5 +1,7 @@
 """Shares at age, and their likelihoods."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 import numpy as np

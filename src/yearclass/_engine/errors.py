@@ -1,5 +1,7 @@
 """Totals and numbers at age, and their likelihoods. Nothing here knows the dynamics."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from functools import cache
 

@@ -1,5 +1,7 @@
 """Fleets in the forward model: the pressure they put on the stock, and the likelihoods of their catches."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 import numpy as np
@@ -162,8 +164,8 @@ class FleetPart:
             errors = chosen or default_errors(Lognormal, age_breaks=breaks, minimum_sd=MINIMUM_SD)
             index = Amounts(assembly, fleet, "at_age", errors, self._impossible())
             for age in fleet.ages[: len(breaks)] if assembly.model.defaults > 1 and not chosen else ():
-                for position in assembly.parameters.by_name.get(f"{fleet.name}.log_sd[{age}]", ()):
-                    assembly.parameters.slots[position].lower = np.log(MINIMUM_SD_OF_ONE_AGE)
+                if (name := f"{fleet.name}.log_sd[{age}]") in assembly.parameters.by_name:
+                    assembly.parameters.find(name)[0].lower = np.log(MINIMUM_SD_OF_ONE_AGE)
             return index
         if fleet.cv is None and not chosen:
             assembly.notes.append(f"The total catch of {fleet.name!r} has no CV: its log SD is {DEFAULT_CATCH_SD}.")

@@ -1,5 +1,7 @@
 """The catch-at-age model: cohorts projected forwards."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 from yearclass._core.builder import Table

@@ -1,12 +1,11 @@
 """A model's parameters once the user's choices are made, as arrays."""
 
-from functools import cached_property
-
 import numpy as np
 from numpy.typing import NDArray
 
+from yearclass._core.lazy import lazy
 from yearclass._core.program import Array, Cells
-from yearclass._engine.parameters import Parameters
+from yearclass._engine.parameters import Parameters, positions_in
 from yearclass.exceptions import unknown_name
 
 JITTER_SD = 0.5
@@ -33,19 +32,19 @@ class ParameterSet:
         self.coefficient_slots = [slots[position] for position in inner]
         self.free, self.coefficients, self.variances = (np.array(some, dtype=np.intp) for some in (free, inner, outer))
 
-    @cached_property
+    @lazy
     def position(self) -> dict[str, int]:
         return {name: position for position, name in enumerate(self.names)}
 
-    @cached_property
+    @lazy
     def groups(self) -> dict[str, list[int]]:
-        return {name: list(group) for name, group in self._by_name.items()}
+        return {name: positions_in(entry) for name, entry in self._by_name.items()}
 
-    @cached_property
+    @lazy
     def roles(self) -> NDArray[np.str_]:
         return np.array([slot.role for slot in self.slots])
 
-    @cached_property
+    @lazy
     def free_names(self) -> tuple[str, ...]:
         return tuple(slot.name for slot in self.slots if not slot.fixed)
 

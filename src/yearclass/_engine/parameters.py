@@ -37,12 +37,12 @@ class Slot(msgspec.Struct, gc=False):
 
 
 class Parameters:
-    """Every parameter, fixed ones too, in the builder's order. `by_name` has the positions of each and of groups."""
+    """Every parameter, fixed ones too, in the builder's order. `by_name` has their positions, and groups'."""
 
     def __init__(self, builder: Builder) -> None:
         self.builder = builder
         self.slots: list[Slot] = []
-        self.by_name: dict[str, Sequence[int]] = {}
+        self.by_name: dict[str, int | Sequence[int]] = {}
 
     def add(
         self,
@@ -64,12 +64,12 @@ class Parameters:
         table = self.builder.parameter(len(names))
         values = [value] * len(names) if isinstance(value, float) else value
         values = values if isinstance(values, list) else np.full(len(names), values, dtype=float).tolist()
-        slots, first, by_name = self.slots, len(self.slots), self.by_name
+        slots, positions = self.slots, range(len(self.slots), len(self.slots) + len(names))
         for element, cell, start in zip(names, table.each_row(), map(float, values), strict=True):
-            by_name[element] = (len(slots),)
             least, most = start if start < lower else lower, start if start > upper else upper
             slots.append(Slot(element, cell, start, least, most, fixed, role, start, fixed))
-        by_name[name] = range(first, len(slots))
+        self.by_name.update(zip(names, positions, strict=True))
+        self.by_name[name] = positions
         return table
 
     def setting(
@@ -88,7 +88,7 @@ class Parameters:
         """A parameter, or all of a group."""
         if name not in self.by_name:
             raise unknown_name("parameter", name, self.by_name)
-        return [self.slots[position] for position in self.by_name[name]]
+        return [self.slots[position] for position in positions_in(self.by_name[name])]
 
     def apply(self, choices: Mapping[str, Parameter | float]) -> None:
         """The user's choices: those for groups first, so that one element can differ from its group."""
@@ -101,6 +101,11 @@ class Parameters:
                 raise InputError(f"parameter {name!r} has {len(slots)} elements, but {len(values)} values were given")
             for slot, value in zip(slots, values, strict=True):
                 _change(slot, choice, value)
+
+
+def positions_in(entry: int | Sequence[int]) -> list[int]:
+    """Of an entry of `by_name`."""
+    return [entry] if isinstance(entry, int) else list(entry)
 
 
 def _change(slot: Slot, choice: Parameter, value: float | None) -> None:

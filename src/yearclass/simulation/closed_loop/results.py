@@ -1,11 +1,11 @@
 """The replicates of a closed loop, and what they say of each procedure."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
 from yearclass._printing import Printed, Rows, number
 from yearclass.exceptions import InputError, unknown_name
@@ -169,11 +169,11 @@ class ClosedLoopResults(StoredRows, Printed):
         if conclusion := self.conclusion():
             yield from ("", conclusion)
 
-    @cached_property
+    @lazy
     def _summary(self) -> list[Row]:
         return self._scored(self.procedures, self.periods)
 
-    @cached_property
+    @lazy
     def _search(self) -> list[Row]:
         about, found = self._manifest.about, []
         periods = self.periods if about.get("every_period") else self.periods[-1:]

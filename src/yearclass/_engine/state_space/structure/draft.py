@@ -58,7 +58,7 @@ class Draft:
                 self._keys[first] = len(slots)
                 self.parameters.add(first, start, lower=lower, role=role)
             keys.append(self._keys[first])
-            self.parameters.by_name[element] = keys[-1:]
+            self.parameters.by_name[element] = keys[-1]
         self.parameters.by_name[name] = list(dict.fromkeys(keys))
         return keys
 
@@ -116,7 +116,7 @@ class Draft:
         parameters, gone = self.parameters, tuple(f"{name}." for name in unfitted)
         for name in self._first_of:
             if name not in self._met and not name.startswith(gone):
-                single = [known for known, keys in parameters.by_name.items() if len(keys) == 1 and known != name]
+                single = [known for known in parameters.by_name if len(parameters.find(known)) == 1 and known != name]
                 raise InputError(f"shared: {unknown_name('parameter', name, single)}")
         chosen = {self._first_of.get(name, name): choice for name, choice in self.choices.parameters.items()}
         if len(chosen) < len(self.choices.parameters):
