@@ -4,11 +4,14 @@ from scipy import stats
 
 import yearclass as yc
 from tests.diagnostics.worlds import fitted, linear_model, linear_stock
+from yearclass._extras import require
 from yearclass.inference.posterior.sampling import sample_posterior
 from yearclass.inference.posterior.space import Space
 
-arviz = pytest.importorskip("arviz")
-pytest.importorskip("nutpie")
+try:
+    arviz, _ = (require(module, "bayes", "testing the posterior") for module in ("arviz", "nutpie"))
+except yc.MissingExtraError as error:
+    pytest.skip(str(error), allow_module_level=True)
 
 LOGS = np.random.default_rng(0).normal(0, 0.2, 10)
 
