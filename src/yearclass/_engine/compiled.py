@@ -58,9 +58,7 @@ class CompiledModel:
 
     def _round(self, guess: Guess, given: set[int]) -> list[Entry]:
         """The steps of one guess, if it has any parameter left to move."""
-        targets = dict(guess.targets)
-        for cell in given:
-            targets.pop(cell, None)
+        targets = {cell: group for cell, group in guess.targets.items() if cell not in given}
         if not targets:
             return []
         step = Calibration(

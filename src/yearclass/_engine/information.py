@@ -99,7 +99,7 @@ def _slopes(
 
 
 def _predicted(seen: Observation) -> list[Table]:
-    """The parts of the predictions that are observed."""
+    """The observed parts of the predictions: `predicted_cells` as tables, whose arrays would slow a first fit."""
     if seen.predicted.width == seen.observed.width:
         return [seen.predicted]
     return [row.shaped(row.width).part(seen.first_column, seen.observed.width) for row in seen.predicted.each_row()]

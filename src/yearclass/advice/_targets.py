@@ -77,8 +77,9 @@ class Targets(Struct):
     @property
     def has_status_quo(self) -> bool:
         """Whether some year is set by nothing."""
-        efforts = self.effort.values()
-        return None in self.by_year and (None,) * (1 + len(efforts)) in zip(self.by_year, *efforts, strict=True)
+        return None in self.by_year and any(
+            all(target is None for target in year) for year in zip(self.by_year, *self.effort.values(), strict=True)
+        )
 
 
 def _by_fleet(effort: Amounts | Mapping[str, Amounts], fleets: Sequence[str]) -> Mapping[str, Amounts]:

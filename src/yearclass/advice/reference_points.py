@@ -145,9 +145,7 @@ class ReferencePoints(Generic[Value]):
     def __getitem__(self, name: str) -> Value | None:
         if name not in KNOWN:
             raise unknown_name("reference point", name, NAMES)
-        return self._shown(self._quantities.get(name))
-
-    def _shown(self, values: Array | None) -> Value | None:
+        values = self._quantities.get(name)
         if values is None:
             return None
         if self.assessment.cases is not None:

@@ -66,7 +66,7 @@ class Window(Struct, frozen=True, gc=False):
     def ending(cls, last: int, length: int, years: Labels) -> "Window":
         """Of this `length`, unless `years` begin later."""
         start = years.item(0)
-        first = last + 1 - length if last - length >= start else start
+        first = max(last + 1 - length, start)
         return cls(first, last, slice(first - start, last + 1 - start))
 
 
