@@ -20,16 +20,18 @@ INLINE void binomial_step(const double *uniform, const double *trials, const dou
             bits -= where_positive(set, broadcast(bit));
         }
     }
-    for (int next = 1, done = 0; !done; next++) {
-        done = 1;
+    /* Rounding may leave a rest after the last trial, so the loop and the count have limits. */
+    for (int next = 1; next < 256; next++) {
+        vector going = broadcast(0.0);
         EACH {
-            rest[j] = where_positive(left[j], rest[j] - chance[j]);
-            count[j] += where_positive(rest[j], broadcast(1.0));
+            rest[j] -= chance[j];
+            count[j] += where_positive(rest[j], broadcast(1.0)), going = larger(rest[j], going);
             chance[j] *= odds[j] * left[j] * (1.0 / next);
             left[j] -= 1.0;
-            done &= all_within(rest[j], -DBL_MAX, 0.0);
         }
+        if (all_within(going, 0.0, 0.0)) break;
     }
+    EACH count[j] = -larger(-count[j], -LOAD(trials, j));
     EACH STORE(out, j, where_positive(LOAD(a, j), choose(lead[j], count[j], LOAD(trials, j) - count[j])));
 }
 

@@ -42,8 +42,6 @@ static int within(const double *x, double low, double high, ptrdiff_t n) {
     return n > 0 ? inside & all_within(load_masked(x, first_lanes(n), broadcast(low)), low, high) : inside;
 }
 
-INLINE vector magnitude(vector x) { return from_bits(to_bits(x) & ~SIGN_BIT); }
-
 INLINE void largest_step(const double *x, vector *most, COLUMNS) { EACH *most = larger(magnitude(LOAD(x, j)), *most); }
 
 static double largest_magnitude(const double *x, ptrdiff_t n) {
@@ -53,11 +51,16 @@ static double largest_magnitude(const double *x, ptrdiff_t n) {
     return first_lane(most);
 }
 
-/* Row k of a ragged table runs from cell starts[k] to starts[k + 1]. Neighbouring rows of one width go together. */
-
-INLINE ptrdiff_t rows_alike(const int *starts, ptrdiff_t rows) {
-    ptrdiff_t count = 1;
-    while (count < rows && starts[count + 1] - starts[count] == starts[1] - starts[0]) count++;
+/* Takes the next rows of one width from a table, and returns how many they are. */
+INLINE ptrdiff_t rows_alike(yearclass_rows *rows) {
+    const int *starts = rows->starts;
+    ptrdiff_t count = starts ? 1 : rows->count;
+    if (starts) {
+        rows->width = starts[1] - starts[0];
+        while (count < rows->count && starts[count + 1] - starts[count] == rows->width) count++;
+        rows->starts += count;
+    }
+    rows->count -= count;
     return count;
 }
 
@@ -95,13 +98,13 @@ INLINE void totals_step(const double *x, const double *weight, int weighted, dou
     *out = (column ? *out : 0.0) + sum_lanes(row_total_step(x, weight, weighted, column, vectors, masked, mask));
 }
 
-static void row_totals(const double *x, const double *weight, const int *starts, double *out, ptrdiff_t rows) {
-    for (ptrdiff_t count; rows > 0; rows -= count, starts += count, out += count) {
-        ptrdiff_t first = starts[0], width = starts[1] - first;
-        count = rows_alike(starts, rows);
-        if (!width) memset(out, 0, count * sizeof(double));
-        else if (weight) ACROSS_COLUMNS(width, MOST_VECTORS, totals_step, x + first, weight + first, 1, out, count, width);
-        else ACROSS_COLUMNS(width, MOST_VECTORS, totals_step, x + first, x + first, 0, out, count, width);
+static void row_totals(const double *x, const double *weight, const yearclass_rows *table, double *out) {
+    ptrdiff_t count, first = 0;
+    for (yearclass_rows rows = *table; rows.count > 0; first += count * rows.width, out += count) {
+        count = rows_alike(&rows);
+        if (!rows.width) memset(out, 0, count * sizeof(double));
+        else if (weight) ACROSS_COLUMNS(rows.width, MOST_VECTORS, totals_step, x + first, weight + first, 1, out, count, rows.width);
+        else ACROSS_COLUMNS(rows.width, MOST_VECTORS, totals_step, x + first, x + first, 0, out, count, rows.width);
     }
 }
 
@@ -123,23 +126,22 @@ INLINE void spread_step(row_action action, vector scale, const double *level, co
         }
 }
 
-INLINE void spread(row_action action, double scale, const double *level, const double *cell, const int *starts,
-                   double *out, ptrdiff_t rows) {
-    for (ptrdiff_t count; rows > 0; rows -= count, starts += count, level += count) {
-        ptrdiff_t first = starts[0], width = starts[1] - first;
-        count = rows_alike(starts, rows);
-        ACROSS_COLUMNS(width, 2, spread_step, action, broadcast(scale), level, cell + first, out + first, count, width);
+INLINE void spread(row_action action, double scale, const double *level, const double *cell, yearclass_rows rows,
+                   double *out) {
+    for (ptrdiff_t count; rows.count > 0; cell += count * rows.width, out += count * rows.width, level += count) {
+        count = rows_alike(&rows);
+        ACROSS_COLUMNS(rows.width, 2, spread_step, action, broadcast(scale), level, cell, out, count, rows.width);
     }
 }
 
-static void add_to_rows(const double *level, const double *weight, const int *starts, double *out, ptrdiff_t rows) {
-    if (weight) spread(LEVEL_TIMES_CELL, 1.0, level, weight, starts, out, rows);
-    else spread(LEVEL, 1.0, level, out, starts, out, rows);
+static void add_to_rows(const double *level, const double *weight, const yearclass_rows *rows, double *out) {
+    if (weight) spread(LEVEL_TIMES_CELL, 1.0, level, weight, *rows, out);
+    else spread(LEVEL, 1.0, level, out, *rows, out);
 }
 
-static void add_row_less_cell(double scale, const double *by_row, const double *by_cell, const int *starts, double *out,
-                              ptrdiff_t rows) {
-    spread(LEVEL_LESS_CELL, scale, by_row, by_cell, starts, out, rows);
+static void add_row_less_cell(double scale, const double *by_row, const double *by_cell, const yearclass_rows *rows,
+                              double *out) {
+    spread(LEVEL_LESS_CELL, scale, by_row, by_cell, *rows, out);
 }
 
 INLINE void outer_step(const double *level, const double *pattern, double *out, ptrdiff_t rows, ptrdiff_t width, COLUMNS) {

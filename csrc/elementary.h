@@ -10,9 +10,9 @@
 #define FRACTION_BITS UINT64_C(0x000fffffffffffff)
 #define TWO_TO_52_BITS UINT64_C(0x4330000000000000)
 
-/* (2 atanh s - 2 s) / s^3 in powers of s^2, interpolated at the Chebyshev nodes of s^2 <= (3 - 2 sqrt 2)^2. */
-static const double LOG_SERIES[7] = {
-    0.666666666666667, 0.3999999999989945, 0.28571428626001427, 0.22222211130560726,
+/* 2 atanh s / s in powers of s^2; after the 2, interpolated at the Chebyshev nodes of s^2 <= (3 - 2 sqrt 2)^2. */
+static const double LOG_SERIES[8] = {
+    2.0, 0.666666666666667, 0.3999999999989945, 0.28571428626001427, 0.22222211130560726,
     0.18182889433757515, 0.15331711346672997, 0.14616576421644387,
 };
 
@@ -24,6 +24,7 @@ typedef union {
 
 INLINE vector_bits to_bits(vector value) { return (vector_view){.value = value}.bits; }
 INLINE vector from_bits(vector_bits bits) { return (vector_view){.bits = bits}.value; }
+INLINE vector magnitude(vector x) { return from_bits(to_bits(x) & ~SIGN_BIT); }
 INLINE double first_lane(vector value) { return (vector_view){.value = value}.lanes[0]; }
 
 /* Each formula is a long chain of dependent operations, so several vectors go through it side by side. */
@@ -86,14 +87,19 @@ INLINE void ordinary_exp(vector *x, int vectors) {
 }
 #endif
 
-/* log x = k ln 2 + log(1 + f), with 1 + f in [sqrt 1/2, sqrt 2). With s = f / (2 + f), so that 2 s = f - s f,
+/* Returns f and sets k, where x = 2^k (1 + f) and 1 + f is in [sqrt 1/2, sqrt 2). |k| > 1020 unless x is ordinary. */
+INLINE vector split_exponent(vector x, vector *k) {
+    vector_bits moved = to_bits(x) + (ONE_BITS - ROOT_HALF_BITS);
+    *k = from_bits((moved >> 52) | TWO_TO_52_BITS) - (0x1p52 + 1023);
+    return from_bits((moved & FRACTION_BITS) + ROOT_HALF_BITS) - 1.0;
+}
+
+/* log x = k ln 2 + log(1 + f). With s = f / (2 + f), so that 2 s = f - s f,
  * log(1 + f) = 2 atanh s = f + s (s^2 series(s^2) - f): the exact f leads and the rounded s only corrects it.
  * If `reciprocal` is given it is set to 1 / x, out of the same division. */
 INLINE void ordinary_log(vector *x, vector *reciprocal, int vectors) {
-    vector_bits moved[MOST_VECTORS];
     vector k[MOST_VECTORS], f[MOST_VECTORS], s[MOST_VECTORS], square[MOST_VECTORS], series[MOST_VECTORS];
-    EACH moved[j] = to_bits(x[j]) + (ONE_BITS - ROOT_HALF_BITS);
-    EACH f[j] = from_bits((moved[j] & FRACTION_BITS) + ROOT_HALF_BITS) - 1.0;
+    EACH f[j] = split_exponent(x[j], &k[j]);
     if (reciprocal) {
         EACH reciprocal[j] = 1.0 / ((f[j] + 2.0) * x[j]);
         EACH s[j] = (f[j] * x[j]) * reciprocal[j];
@@ -101,9 +107,8 @@ INLINE void ordinary_log(vector *x, vector *reciprocal, int vectors) {
     } else {
         EACH s[j] = f[j] / (f[j] + 2.0);
     }
-    EACH k[j] = from_bits((moved[j] >> 52) | TWO_TO_52_BITS) - (0x1p52 + 1023);
     EACH square[j] = s[j] * s[j];
-    polynomial(LOG_SERIES, 7, square, series, vectors);
+    polynomial(LOG_SERIES + 1, 7, square, series, vectors);
     EACH x[j] = multiply_add(s[j], multiply_add(series[j], square[j], -f[j]), k[j] * LN2_LOW);
     EACH x[j] = multiply_add(k[j], broadcast(LN2_HIGH), x[j] + f[j]);
 }
@@ -136,7 +141,10 @@ RARE void map_with_care(elementary_function function, const double *x, double *o
 /* Stores the function of a step's `values`, in a row `out` of n cells. */
 INLINE void store_mapped(elementary_function function, vector *values, double *out, ptrdiff_t n, COLUMNS) {
     int usual = 1;
-    EACH usual &= all_within(values[j], least_ordinary(function), most_ordinary(function));
+    vector squares = broadcast(0.0);
+    EACH squares = multiply_add(values[j], values[j], squares);
+    if (function == EXP) usual = all_within(squares, 0.0, 700.0 * 700.0);
+    else EACH usual &= all_within(values[j], least_ordinary(function), most_ordinary(function));
     if (usual) {
         ordinary(function, values, vectors);
         EACH STORE(out, j, values[j]);
@@ -169,20 +177,32 @@ RARE double weighted_log_with_care(const double *x, const double *weight, double
     return total;
 }
 
-INLINE void weighted_log_step(const double *x, const double *weight, double *ratio, vector *sum, int *usual, COLUMNS) {
-    vector values[MOST_VECTORS], reciprocal[MOST_VECTORS];
-    EACH values[j] = LOAD_OR_ONE(x, j);
-    EACH *usual &= all_within(values[j], 1e-280, 1e280);
-    ordinary_log(values, reciprocal, vectors);
-    EACH STORE(ratio, j, LOAD(weight, j) * reciprocal[j]);
-    EACH *sum = multiply_add(LOAD(weight, j), values[j], *sum);
+INLINE void divide_step(const double *x, const double *weight, double *ratio, double *s, vector *exponents,
+                        vector *widest, COLUMNS) {
+    vector value = LOAD_OR_ONE(x, 0), k, f = split_exponent(value, &k), inverse = 1.0 / ((f + 2.0) * value);
+    store(s + column, f * value * inverse);
+    STORE(ratio, 0, LOAD(weight, 0) * (f + 2.0) * inverse);
+    *exponents = multiply_add(LOAD(weight, 0), k, *exponents), *widest = larger(*widest, magnitude(k));
 }
 
+INLINE void series_step(const double *weight, const double *s, vector *sum, COLUMNS) {
+    vector part = load(s + column), square = part * part, series;
+    polynomial(LOG_SERIES, 8, &square, &series, 1);
+    *sum = multiply_add(LOAD(weight, 0) * part, series, *sum);
+}
+
+/* The sum of weight (k ln 2 + 2 atanh s). A CPU overlaps more cells in two short loops than in one long chain. */
 static double weighted_log(const double *x, const double *weight, double *ratio, ptrdiff_t n) {
-    vector sum = broadcast(0.0);
-    int usual = 1;
-    ACROSS_COLUMNS(n, TILE_VECTORS, weighted_log_step, x, weight, ratio, &sum, &usual);
-    return usual ? sum_lanes(sum) : weighted_log_with_care(x, weight, ratio, n);
+    enum { AT_ONCE = 256 };
+    double s[AT_ONCE];
+    vector sum = broadcast(0.0), exponents = sum, widest = sum;
+    for (ptrdiff_t first = 0; first < n; first += AT_ONCE) {
+        ptrdiff_t count = n - first < AT_ONCE ? n - first : AT_ONCE;
+        ACROSS_COLUMNS(count, 1, divide_step, x + first, weight + first, ratio + first, s, &exponents, &widest);
+        ACROSS_COLUMNS(count, 1, series_step, weight + first, s, &sum);
+    }
+    if (!all_within(widest, 0.0, 900.0)) return weighted_log_with_care(x, weight, ratio, n);
+    return sum_lanes(multiply_add(exponents, broadcast(LN2_HIGH + LN2_LOW), sum));
 }
 
 RARE double log_residuals_with_care(const double *log_observed, const double *predicted, const double *precision,

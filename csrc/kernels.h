@@ -1,8 +1,8 @@
 /* Vector exp and log and small dense algebra, compiled once for each CPU path.
  *
  * Each path_*.c defines the vector operations of one instruction set and then includes path.h, which builds every
- * algorithm from them. Pointers need no alignment, only linear.h reaches past the end of an array, and nothing
- * is allocated. Matrices are n by n and row-major with stride n. */
+ * algorithm from them. Pointers need no alignment, only linear.h and secant.h reach past the end of an array, and
+ * nothing is allocated. Matrices are n by n and row-major with stride n. */
 #ifndef YEARCLASS_KERNELS_H
 #define YEARCLASS_KERNELS_H
 
@@ -24,6 +24,12 @@ typedef struct {
 typedef struct {
     double *x, *gradient, *newton;
 } yearclass_point;
+
+/* The rows of a table, end to end: all of one width or, if there are `starts`, each from starts[k] to starts[k + 1]. */
+typedef struct {
+    ptrdiff_t count, width;
+    const int *starts;
+} yearclass_rows;
 
 #define YEARCLASS_TILE 8
 
@@ -59,8 +65,8 @@ typedef struct {
     void (*divide)(const double *x, const double *y, double *out, ptrdiff_t n);
     void (*add_product)(const double *x, const double *y, double *out, ptrdiff_t n);
     int (*within)(const double *x, double low, double high, ptrdiff_t n);
-    void (*row_totals)(const double *x, const double *weight, const int *starts, double *out, ptrdiff_t rows);
-    void (*add_to_rows)(const double *level, const double *weight, const int *starts, double *out, ptrdiff_t rows);
+    void (*row_totals)(const double *x, const double *weight, const yearclass_rows *rows, double *out);
+    void (*add_to_rows)(const double *level, const double *weight, const yearclass_rows *rows, double *out);
     void (*outer)(const double *level, const double *pattern, double *out, ptrdiff_t rows, ptrdiff_t width);
     void (*add_both_products)(const double *table, const double *level, const double *pattern, double *by_row,
                               double *by_column, ptrdiff_t rows, ptrdiff_t width);
@@ -92,8 +98,8 @@ typedef struct {
     double (*largest_magnitude)(const double *x, ptrdiff_t n);
     double (*log_residuals)(const double *log_observed, const double *predicted, const double *precision,
                             double *residual, double *pull, double *reciprocal, ptrdiff_t n);
-    void (*add_row_less_cell)(double scale, const double *by_row, const double *by_cell, const int *starts, double *out,
-                              ptrdiff_t rows);
+    void (*add_row_less_cell)(double scale, const double *by_row, const double *by_cell, const yearclass_rows *rows,
+                              double *out);
     void (*learn_step)(yearclass_point before, yearclass_point after, double *step, double *correction, ptrdiff_t n);
     void (*clear)(double *out, ptrdiff_t n);
 } yearclass_path;

@@ -2,36 +2,42 @@
  *
  * Unlike the other kernels these read, and add 0 to, up to YEARCLASS_TILE - 1 cells on either side of those they use. */
 
-#define OVER_TILE(tile) for (int lane = 0; lane < (tile)->size; lane += LANES)
+#define OVER_TILE UNROLLED for (int lane = 0; lane < YEARCLASS_TILE; lane += LANES)
 
 INLINE vector times_factors(const yearclass_term *term, int lane, vector x) {
     vector factors = load(term->factors + lane);
     return factors * where_positive(magnitude(factors), x);
 }
 
+/* The tiles follow one another, so their exponentials are taken together at the end. */
 static void linear(const yearclass_tile *tile, ptrdiff_t count, double *value, int exponentiate) {
-    for (; count > 0; count--, tile++) {
-        double *out = value + tile->out;
+    double *first = count > 0 ? value + tile->out : value, *out = first;
+    for (; count > 0; out += tile->size, count--, tile++) {
         if (tile->size == 1) { /* as in a year loop, where the next step would wait for a masked store */
-            vector_view sum = {broadcast(tile->constants[0])};
+            double sum = tile->constants[0];
             for (const yearclass_term *term = tile->first; term < tile->end; term++)
-                sum.value += term->factors[0] * value[term->source];
-            if (exponentiate) map_step(EXP, sum.lanes, sum.lanes, LANES, 0, 1, 0, first_lanes(LANES));
-            *out = sum.lanes[0];
+                sum += term->factors[0] * value[term->source];
+            *out = sum;
             continue;
         }
-        OVER_TILE(tile) {
-            vector sum = load(tile->constants + lane);
-            ptrdiff_t left = tile->size - lane;
-            for (const yearclass_term *term = tile->first; term < tile->end; term++) {
-                const double *source = value + term->source;
-                sum += times_factors(term, lane, term->stride ? load(source + lane) : broadcast(*source));
-            }
-            int masked = left < LANES;
-            lane_mask mask = first_lanes(masked ? left : LANES);
-            if (exponentiate) store_mapped(EXP, &sum, out, tile->size, lane, 1, masked, mask);
-            else store_part(out + lane, sum, masked, mask);
+        vector sums[YEARCLASS_TILE / LANES];
+        OVER_TILE sums[lane / LANES] = load(tile->constants + lane);
+        for (const yearclass_term *term = tile->first; term < tile->end; term++) {
+            const double *source = value + term->source;
+            if (term->stride) OVER_TILE sums[lane / LANES] += times_factors(term, lane, load(source + lane));
+            else OVER_TILE sums[lane / LANES] += times_factors(term, lane, broadcast(*source));
         }
+        OVER_TILE {
+            ptrdiff_t left = tile->size - lane;
+            if (left > 0) store_part(out + lane, sums[lane / LANES], left < LANES, first_lanes(left < LANES ? left : LANES));
+        }
+    }
+    if (exponentiate && out - first == 1) {
+        vector_view sum = {broadcast(*first)};
+        map_step(EXP, sum.lanes, sum.lanes, LANES, 0, 1, 0, first_lanes(LANES));
+        *first = sum.lanes[0];
+    } else if (exponentiate) {
+        vector_exp(first, first, out - first);
     }
 }
 
@@ -44,13 +50,17 @@ static void reverse_linear(const yearclass_tile *tile, ptrdiff_t count, const do
                 adjoint[term->source] += term->factors[0] * seed;
             continue;
         }
-        OVER_TILE(tile) {
-            vector seed = load(adjoint + tile->out + lane);
-            if (exponentiate) seed *= load(value + tile->out + lane);
-            for (const yearclass_term *term = tile->first; term < tile->end; term++) {
-                double *target = adjoint + term->source;
-                if (term->stride) store(target + lane, load(target + lane) + times_factors(term, lane, seed));
-                else *target += sum_lanes(times_factors(term, lane, seed));
+        vector seeds[YEARCLASS_TILE / LANES];
+        OVER_TILE seeds[lane / LANES] = load(adjoint + tile->out + lane);
+        if (exponentiate) OVER_TILE seeds[lane / LANES] *= load(value + tile->out + lane);
+        for (const yearclass_term *term = tile->first; term < tile->end; term++) {
+            double *target = adjoint + term->source;
+            vector sum = broadcast(0.0);
+            if (term->stride) {
+                OVER_TILE store(target + lane, load(target + lane) + times_factors(term, lane, seeds[lane / LANES]));
+            } else {
+                OVER_TILE sum += times_factors(term, lane, seeds[lane / LANES]);
+                *target += sum_lanes(sum);
             }
         }
     }

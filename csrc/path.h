@@ -61,7 +61,7 @@ INLINE void store_part(double *target, vector value, int masked, lane_mask mask)
 #define ACROSS_COLUMNS(width, most, step, ...)                                                             \
     do {                                                                                                   \
         ptrdiff_t column = 0;                                                                              \
-        for (; (width) - column >= (most) * LANES; column += (most) * LANES)                               \
+        for (ptrdiff_t last = (width) - (most) * LANES; column <= last; column += (most) * LANES)          \
             step(__VA_ARGS__, column, most, 0, first_lanes(LANES));                                        \
         ptrdiff_t left = (width) - column;                                                                 \
         if (left <= 0) break;                                                                              \

@@ -61,27 +61,3 @@ static void weigh_rows(const double *table, const double *weight, double *out, p
     row_sums task = {weight, 0, 1, table, out, rows, width};
     ACROSS_COLUMNS(width, MOST_VECTORS, row_sums_step, task, ASSIGN, 1);
 }
-
-INLINE void rank_two_step(double *matrix, const double *u, const double *v, const double *x, double *out, ptrdiff_t n,
-                          COLUMNS) {
-    vector u_part[MOST_VECTORS], v_part[MOST_VECTORS], sums[MOST_VECTORS];
-    UNROLLED for (int j = 0; j < vectors; j++)
-        u_part[j] = LOAD(u, j), v_part[j] = LOAD(v, j), sums[j] = broadcast(0.0);
-    for (ptrdiff_t i = 0; i < n; i++) {
-        vector u_row = broadcast(u[i]), v_row = broadcast(v[i]), x_row = broadcast(x[i]);
-        UNROLLED for (int j = 0; j < vectors; j++) {
-            vector entry = multiply_add(u_row, v_part[j], multiply_add(v_row, u_part[j], LOAD(matrix + i * n, j)));
-            STORE(matrix + i * n, j, entry);
-            sums[j] = multiply_add(x_row, entry, sums[j]);
-        }
-    }
-    UNROLLED for (int j = 0; j < vectors; j++) STORE(out, j, sums[j]);
-}
-
-/* matrix += u v' + v u', then out = matrix x, in one pass. The matrix stays symmetric to rounding error. */
-static void rank_two_update_and_multiply(double *matrix, const double *u, const double *v, const double *x,
-                                         double *out, ptrdiff_t n) {
-    /* In a step that spans a whole row, the masked store would overlap the next row's first load and stall it. */
-    if (n < TILE_VECTORS * LANES && n % LANES) ACROSS_COLUMNS(n, 1, rank_two_step, matrix, u, v, x, out, n);
-    else ACROSS_COLUMNS(n, TILE_VECTORS, rank_two_step, matrix, u, v, x, out, n);
-}

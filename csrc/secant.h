@@ -1,4 +1,4 @@
-/* What BFGS learns from one step, in two passes over vectors whose length is a multiple of LANES.
+/* What BFGS learns from one step. Its vectors are padded with zeros to a multiple of YEARCLASS_TILE.
  *
  * With the step s, the change in the gradient y, and H y, which is the change in the Newton step, the update of the
  * inverse Hessian H is s c' + c s', where c = ((1 + y'Hy / s'y) s / 2 - H y) / s'y. */
@@ -32,4 +32,41 @@ static void learn_step(yearclass_point before, yearclass_point after, double *st
         store(correction + i, c);
         store(after.newton + i, multiply_add(s_g, c, multiply_add(c_g, s, load(after.newton + i))));
     }
+}
+
+/* Updates TILE_ROWS rows from the column `first` on, and adds their part of the product to `out`. Right of their own tile
+ * they also stand for their mirror image, whose part goes to `along`. */
+INLINE void update_rows(double *matrix, ptrdiff_t row, ptrdiff_t first, const double *u, const double *v, const double *x,
+                        double *out, ptrdiff_t n, vector *along) {
+    vector u_row[TILE_ROWS], v_row[TILE_ROWS], x_row[TILE_ROWS];
+    UNROLLED for (int r = 0; r < TILE_ROWS; r++)
+        u_row[r] = broadcast(u[row + r]), v_row[r] = broadcast(v[row + r]), x_row[r] = broadcast(x[row + r]);
+    UNROLLED for (int mirrored = 0; mirrored < 2; mirrored++)
+        for (ptrdiff_t j = first + mirrored * YEARCLASS_TILE; j < (mirrored ? n : first + YEARCLASS_TILE); j += LANES) {
+            vector u_part = load(u + j), v_part = load(v + j), x_part = load(x + j), sum = load(out + j);
+            UNROLLED for (int r = 0; r < TILE_ROWS; r++) {
+                double *cells = matrix + (row + r) * n + j;
+                vector entry = multiply_add(u_row[r], v_part, multiply_add(v_row[r], u_part, load(cells)));
+                store(cells, entry);
+                sum = multiply_add(x_row[r], entry, sum);
+                if (mirrored) along[r] = multiply_add(entry, x_part, along[r]);
+            }
+            store(out + j, sum);
+        }
+}
+
+/* Only the tiles on and above the diagonal are kept, which halves the cache that the matrix takes. Past the end of a row,
+ * the padding leaves each cell as it was. */
+static void rank_two_update_and_multiply(double *matrix, const double *u, const double *v, const double *x,
+                                         double *out, ptrdiff_t n) {
+    ptrdiff_t first = 0;
+    clear(out, (n + YEARCLASS_TILE - 1) / YEARCLASS_TILE * YEARCLASS_TILE);
+    for (; first < n; first += YEARCLASS_TILE) {
+        vector along[YEARCLASS_TILE];
+        UNROLLED for (int r = 0; r < YEARCLASS_TILE; r++) along[r] = broadcast(0.0);
+        UNROLLED for (int r = 0; r < YEARCLASS_TILE; r += TILE_ROWS)
+            if (first + r < n) update_rows(matrix, first + r, first, u, v, x, out, n, along + r);
+        OVER_TILE store(out + first + lane, load(out + first + lane) + sum_each(along + lane));
+    }
+    while (n < first) out[n++] = 0.0;
 }

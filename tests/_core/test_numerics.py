@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -139,13 +140,40 @@ class TestEachPath:
 
     def test_matrix_products(self, random):
         for n in SIZES:
-            matrix, (u, v, x), out = positive_definite(random, n), random.normal(size=(3, n)), np.full(n, np.nan)
+            matrix, x, out = positive_definite(random, n), random.normal(size=n), np.full(n, np.nan)
             numerics.call_matrix_vector(matrix, x, out)
             assert_allclose(out, matrix @ x, rtol=0, atol=1e-13)
-            expected, out = matrix + np.outer(u, v) + np.outer(v, u), np.full(n, np.nan)
-            numerics.call_rank_two_update_and_multiply(matrix, u, v, x, out)
-            assert_allclose(matrix, expected, rtol=0, atol=1e-14)
-            assert_allclose(out, expected @ x, rtol=0, atol=1e-12)
+
+    def test_rank_two_updates_follow_one_another(self, random):
+        for n in SIZES:
+            padded, expected = -(-n // 8) * 8, positive_definite(random, n)
+            room = np.zeros((padded, padded))
+            room = room if sys.platform == "win32" else beside_forbidden_page(room, "end")
+            matrix = room.ravel()[: n * n].reshape(n, n)
+            matrix[:] = expected
+            for u, v, x in np.pad(random.normal(size=(3, 3, n)), [(0, 0), (0, 0), (0, padded - n)]):
+                expected, out = expected + (np.outer(u, v) + np.outer(v, u))[:n, :n], np.full(padded, np.nan)
+                numerics.call_rank_two_update_and_multiply(room, u, v, x, out, n)
+                assert_allclose(np.triu(matrix), np.triu(expected), rtol=0, atol=1e-13)
+                assert_allclose(out[:n], expected @ x[:n], rtol=0, atol=1e-11)
+                assert not out[n:].any()
+                assert not room.ravel()[n * n :].any()
+
+    def test_weighted_logs(self, random):
+        for n in [*SIZES, 256, 257, 1030]:
+            x, weight, ratio = random.lognormal(0, 30, n), random.uniform(0, 9, n).round(), np.full(n, np.nan)
+            assert numerics.call_weighted_log(x, weight, ratio) == pytest.approx(weight @ np.log(x), abs=n * 1e-13)
+            assert_allclose(ratio, weight / x, rtol=1e-15)
+
+    @pytest.mark.parametrize("special", [*SPECIAL, -np.nan, 1e-275, 1e275])
+    def test_a_weighted_log_of_a_special_value_counts_only_with_a_weight(self, special, random):
+        for place, own in product((0, 5, 18, 299), (0.0, 2.0)):
+            x, weight, ratio = random.uniform(0.1, 5, (3, 300))
+            x[place], weight[place] = special, own
+            with np.errstate(all="ignore"):
+                terms, ratios = np.where(weight > 0, [weight * np.log(x), weight / x], 0)
+            assert_allclose(numerics.call_weighted_log(x, weight, ratio), terms.sum(), rtol=1e-13)
+            assert_allclose(ratio, ratios, rtol=1e-15)
 
     def test_cholesky_solve_and_inverse(self, random):
         for n in SIZES:
@@ -193,7 +221,7 @@ class TestEachPath:
             numerics.call_vector_exp(out, out)
             numerics.call_add_scaled(-1.0, x, out)
             assert numerics.call_dot(x, out) == pytest.approx(0, abs=1e-12)
-            numerics.call_rank_two_update_and_multiply(matrix, x, x, x, out)
+            numerics.call_weighted_log(x, x, out)
             numerics.call_matrix_vector(matrix, x, out)
             numerics.call_cholesky(matrix)
             numerics.call_cholesky_solve(matrix, out)
@@ -276,6 +304,7 @@ def test_binomial_counts_are_scipys_quantiles(random):
     edges = {
         (1.0, 3, 1.0, 1.1): 3,
         (1.0, 0, 1.0, 1.0): 0,
+        (2.0, 255, 1.0, 1.1): 255,
         (0.0, 255, 1.0, 1.1): 0,
         (0.9, 255, 0.0, 1.0): 0,
         (0.1, 255, 1.0, 0.0): 255,

@@ -44,24 +44,22 @@ cdef class Composition(Observed):
         cdef const Pairs* pairs = pairs_of(self, value)
         cdef const double* predicted = self.predictions(value)
         cdef Py_ssize_t row, years = pairs.rows
-        cpu.row_totals(predicted, NULL, pairs.starts, value + self.totals, years)
+        cpu.row_totals(predicted, NULL, &pairs.yearly, value + self.totals)
         for row in range(years):
             value[self.by_year + row] = 1 / value[self.totals + row]
         memset(value + self.work, 0, pairs.count * sizeof(double))
-        cpu.add_to_rows(value + self.by_year, predicted, pairs.starts, value + self.work, years)
+        cpu.add_to_rows(value + self.by_year, predicted, &pairs.yearly, value + self.work)
 
     cdef void reverse_shares(self, double* value, double* adjoint, double* by_share) noexcept nogil:
         """Pass d out / d p̂ back to the predictions: (by_share - Σ by_share p̂) / Σ predicted, in each year."""
         cdef const Pairs* pairs = pairs_of(self, value)
-        cdef const int* rows = pairs.starts
         cdef double* means = adjoint + self.by_year  # the adjoint of scratch is spare
         cdef double* by_pair = adjoint + self.work
-        cdef Py_ssize_t years = pairs.rows
-        cpu.row_totals(by_share, value + self.work, rows, means, years)
-        cpu.affine(-1, means, 0, means, years)
-        cpu.add_to_rows(means, NULL, rows, by_share, years)
+        cpu.row_totals(by_share, value + self.work, &pairs.yearly, means)
+        cpu.affine(-1, means, 0, means, pairs.rows)
+        cpu.add_to_rows(means, NULL, &pairs.yearly, by_share)
         memset(by_pair, 0, pairs.count * sizeof(double))
-        cpu.add_to_rows(value + self.by_year, by_share, rows, by_pair, years)
+        cpu.add_to_rows(value + self.by_year, by_share, &pairs.yearly, by_pair)
         self.add_to_predictions(value, adjoint, adjoint[self.out], by_pair)
 
     cdef double concentration(self, const double* value, Py_ssize_t row) noexcept nogil:
@@ -114,12 +112,12 @@ cdef class MultinomialErrors(Composition):
         cdef const Pairs* pairs = pairs_of(self, value)
         Composition.prepare(self, value)
         memset(value + self.counts, 0, pairs.count * sizeof(double))
-        cpu.add_to_rows(pairs.given, value + self.shares, pairs.starts, value + self.counts, pairs.rows)
+        cpu.add_to_rows(pairs.given, value + self.shares, &pairs.yearly, value + self.counts)
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef const Pairs* pairs = pairs_of(self, value)
         cdef const double* predicted = self.predictions(value)
-        cpu.row_totals(predicted, NULL, pairs.starts, value + self.totals, pairs.rows)
+        cpu.row_totals(predicted, NULL, &pairs.yearly, value + self.totals)
         value[self.out] = -cpu.weighted_log(predicted, value + self.counts, value + self.work, pairs.count)
         value[self.out] += cpu.weighted_log(value + self.totals, pairs.given, value + self.by_year, pairs.rows)
 
@@ -130,7 +128,7 @@ cdef class MultinomialErrors(Composition):
         cdef Py_ssize_t row, i
         if pairs.side_by_side:
             cpu.add_row_less_cell(
-                seed, value + self.by_year, value + self.work, pairs.starts, adjoint + pairs.predicted[0], pairs.rows
+                seed, value + self.by_year, value + self.work, &pairs.yearly, adjoint + pairs.predicted[0]
             )
             return
         for row in range(pairs.rows):
@@ -163,7 +161,6 @@ cdef class RobustNormalErrors(Composition):
         cdef const Pairs* pairs = pairs_of(self, value)
         cdef double* kernel = value + self.kernel
         cdef double* spare = value + self.spare
-        cdef int[2] everything = [0, <int>pairs.count]
         self.predict_shares(value)
         cpu.combine(1, value + self.work, -1, value + self.shares, kernel, pairs.count)
         cpu.multiply(kernel, kernel, kernel, pairs.count)
@@ -173,7 +170,7 @@ cdef class RobustNormalErrors(Composition):
         cpu.affine(1, kernel, 0.01, spare, pairs.count)
         cpu.divide(kernel, spare, kernel, pairs.count)
         cpu.log(spare, spare, pairs.count)
-        cpu.row_totals(spare, NULL, everything, value + self.out, 1)
+        cpu.row_totals(spare, NULL, &pairs.together, value + self.out)
         value[self.out] *= -1
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:

@@ -62,12 +62,11 @@ cdef class LognormalErrors(LogErrors):
         cdef const Pairs* pairs = pairs_of(self, value)
         cdef double* logs = value + self.logs
         cdef Py_ssize_t count = pairs.count
-        cdef int[2] everything = [0, <int>count]
         self.variances(value, logs)
         cpu.affine(0, logs, 1, value + self.precision, count)
         cpu.divide(value + self.precision, logs, value + self.precision, count)
         cpu.log(logs, logs, count)
-        cpu.row_totals(logs, NULL, everything, value + self.precision + count, 1)
+        cpu.row_totals(logs, NULL, &pairs.together, value + self.precision + count)
         value[self.precision + count] += count * log(2 * M_PI)
 
     cdef void prepare(self, double* value) noexcept nogil:
@@ -92,7 +91,6 @@ cdef class LognormalErrors(LogErrors):
         cdef const Pairs* pairs = pairs_of(self, value)
         cdef double* residual = value + self.residual
         cdef const double* precision = value + self.precision
-        cdef const int* rows = pairs.starts
         cdef Py_ssize_t year, count = pairs.count, years = pairs.rows
         cdef double* pull = value + self.pull
         cdef double* weights = value + self.by_year
@@ -107,12 +105,12 @@ cdef class LognormalErrors(LogErrors):
             value + self.log_observed, predicted, precision, residual, pull, value + self.reciprocal, count
         )
         if self.year_variance:
-            cpu.row_totals(precision, NULL, rows, weights, years)
-            cpu.row_totals(pull, NULL, rows, means, years)
+            cpu.row_totals(precision, NULL, &pairs.yearly, weights)
+            cpu.row_totals(pull, NULL, &pairs.yearly, means)
             cpu.affine(common, weights, 1, spreads, years)
             cpu.divide(means, spreads, means, years)
             cpu.affine(-common, means, 0, effects, years)
-            cpu.add_to_rows(effects, precision, rows, pull, years)
+            cpu.add_to_rows(effects, precision, &pairs.yearly, pull)
             cpu.log(spreads, effects, years)
             total = cpu.dot(pull, residual, count)
             for year in range(years):
@@ -129,7 +127,6 @@ cdef class LognormalErrors(LogErrors):
         cdef const int* estimated = <const int*>(value + self.chosen)
         cdef double* shrinks = adjoint + self.by_year  # the adjoint of scratch is spare
         cdef double* by_pair = adjoint + self.residual
-        cdef int[2] everything = [0, <int>pairs.count]
         cdef double half = 0.5 * adjoint[self.out], shrink = 0, by_variance = 0, by_common = 0
         cdef Py_ssize_t i, year, years = pairs.rows
         cpu.multiply(pull, value + self.reciprocal, by_pair, (pairs.count + TILE - 1) // TILE * TILE)
@@ -139,9 +136,9 @@ cdef class LognormalErrors(LogErrors):
             by_common += weights[year] * shrink - weights[2 * years + year] * weights[2 * years + year]
             shrinks[year] = shrink * value[self.year_variance]
         if self.estimated.size == 1:
-            cpu.row_totals(precision, NULL, everything, &by_variance, 1)
+            cpu.row_totals(precision, NULL, &pairs.together, &by_variance)
             if self.year_variance:
-                cpu.row_totals(precision, precision, rows, shrinks + years, years)
+                cpu.row_totals(precision, precision, &pairs.yearly, shrinks + years)
                 by_variance -= cpu.dot(shrinks, shrinks + years, years)
             adjoint[self.estimated.at[0]] += half * (by_variance - cpu.dot(pull, pull, pairs.count))
         for year in range(years if self.estimated.size > 1 else 0):

@@ -17,6 +17,10 @@ cdef extern from "kernels.h" nogil:
         double* gradient
         double* newton
 
+    ctypedef struct Rows "yearclass_rows":  # end to end: of one width, or else row k from starts[k] to starts[k + 1]
+        ptrdiff_t count, width
+        const int* starts
+
     enum: TILE "YEARCLASS_TILE"
 
     ctypedef struct Term "yearclass_term":  # result k of a tile gains factors[k] value[source + k stride]
@@ -46,14 +50,11 @@ cdef extern from "kernels.h" nogil:
         double dot(const double* x, const double* y, ptrdiff_t n) nogil
         double largest_magnitude(const double* x, ptrdiff_t n) nogil  # NaN is passed over
 
-        # Row k is the cells from starts[k] to starts[k + 1], and a NULL weight is 1. The first sets out[k] to the
-        # row's Σ x weight; the second adds level[k] × weight to row k of out.
-        void row_totals(const double* x, const double* weight, const int* starts, double* out, ptrdiff_t rows) nogil
-        void add_to_rows(
-            const double* level, const double* weight, const int* starts, double* out, ptrdiff_t rows
-        ) nogil
+        # out[k] = Σ x weight over row k; and row k of out += level[k] × weight. A NULL weight is 1.
+        void row_totals(const double* x, const double* weight, const Rows* rows, double* out) nogil
+        void add_to_rows(const double* level, const double* weight, const Rows* rows, double* out) nogil
         void add_row_less_cell(  # each cell of row k gains scale (by_row[k] - by_cell)
-            double scale, const double* by_row, const double* by_cell, const int* starts, double* out, ptrdiff_t rows
+            double scale, const double* by_row, const double* by_cell, const Rows* rows, double* out
         ) nogil
 
         # out = level patternᵀ, which is [rows, width]; and by_row += table pattern, by_column += tableᵀ level.
@@ -66,7 +67,8 @@ cdef extern from "kernels.h" nogil:
         # out = tableᵀ weight, for a table [rows, width]. For a symmetric matrix that is its product with `weight`.
         void weigh_rows(const double* table, const double* weight, double* out, ptrdiff_t rows, ptrdiff_t width) nogil
 
-        # matrix += u vᵀ + v uᵀ, then out = matrix x, in one pass. The matrix stays symmetric to rounding error.
+        # matrix += u vᵀ + v uᵀ in the upper triangle, then out = matrix x, in one pass. The vectors are padded with
+        # zeros to m cells, a multiple of TILE, and the matrix lies at the start of m² finite cells.
         void rank_two_update_and_multiply(
             double* matrix, const double* u, const double* v, const double* x, double* out, ptrdiff_t n
         ) nogil

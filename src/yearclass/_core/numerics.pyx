@@ -80,9 +80,10 @@ def call_rank_two_update_and_multiply(
     const double[::1] v not None,
     const double[::1] x not None,
     double[::1] out not None,
+    Py_ssize_t n,
 ):
-    if n := common_size((len(matrix), matrix.shape[1], len(u), len(v), len(x), len(out))):
-        cpu.rank_two_update_and_multiply(&matrix[0, 0], &u[0], &v[0], &x[0], &out[0], n)
+    common_size((len(matrix), matrix.shape[1], len(u), len(v), len(x), len(out), (n + TILE - 1) // TILE * TILE))
+    cpu.rank_two_update_and_multiply(&matrix[0, 0], &u[0], &v[0], &x[0], &out[0], n)
 
 
 def call_cholesky(double[:, ::1] matrix not None):
@@ -102,6 +103,10 @@ def call_cholesky_inverse(double[:, ::1] factor not None, double[:, ::1] out not
 
 def call_largest_magnitude(const double[::1] x not None):
     return cpu.largest_magnitude(&x[0], len(x)) if len(x) else 0.0
+
+
+def call_weighted_log(const double[::1] x not None, const double[::1] weight not None, double[::1] ratio not None):
+    return cpu.weighted_log(&x[0], &weight[0], &ratio[0], common_size((len(x), len(weight), len(ratio))))
 
 
 def call_binomial_counts(const double[:, ::1] rows not None):

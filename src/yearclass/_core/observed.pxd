@@ -1,3 +1,4 @@
+from yearclass._core.numerics cimport Rows
 from yearclass._core.step cimport Cell, Step
 
 
@@ -11,6 +12,7 @@ cdef struct Pairs:
     int* positions
     int* predicted
     int* starts
+    Rows yearly, together  # the same rows, and all the pairs as one row, for the vector routines
 
 
 cdef class Observed(Step):

@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport isfinite, log, log1p
 from libc.string cimport memset
 
-from yearclass._core.numerics cimport cpu
+from yearclass._core.numerics cimport Rows, cpu
 from yearclass._core.step cimport Cell, Indices, Step
 
 cdef double LEAST_FACTOR = 0.5, MOST_FACTOR = 10
@@ -77,6 +77,9 @@ cdef class Pairing(Step):
             pairs.starts[rows], pairs.given[rows] = first, given
             rows += 1
         pairs.count, pairs.rows, pairs.starts[rows] = count, rows, count
+        pairs.yearly, pairs.together = Rows(rows, columns, NULL), Rows(1, count, NULL)
+        if count < rows * columns:
+            pairs.yearly.starts = pairs.starts
         pairs.side_by_side = count > 0 and self.stride > 0 and predicted[count - 1] - predicted[0] == count - 1
         if self.summary:
             self.summarise(value, pairs)

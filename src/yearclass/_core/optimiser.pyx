@@ -43,13 +43,13 @@ cdef class Minimiser:
     def __init__(self, Objective objective, lower, upper):
         cdef Py_ssize_t size = objective.size, stride = (size + 7) // 8 * 8
         self.objective, self.size, self.longest, self.bounded = objective, size, PY_SSIZE_T_MAX, Indices(size)
-        self.padded, self.memory = stride, Buffer((13 + 2 * size) * stride)
+        self.padded, self.memory = stride, Buffer((13 + stride + size) * stride)
         cdef double* at = self.memory.at
         self.lower, self.upper, self.x, self.gradient = at, at + stride, at + 2 * stride, at + 3 * stride
         self.trial, self.trial_gradient, self.newton = at + 4 * stride, at + 5 * stride, at + 6 * stride
         self.trial_newton, self.direction, self.step = at + 7 * stride, at + 8 * stride, at + 9 * stride
         self.correction, self.held, self.multipliers = at + 10 * stride, at + 11 * stride, at + 12 * stride
-        self.inverse, self.matrix = at + 13 * stride, at + (13 + size) * stride
+        self.inverse, self.matrix = at + 13 * stride, at + (13 + stride) * stride
         memcpy(self.lower, cells_of(lower, size), size * sizeof(double))
         memcpy(self.upper, cells_of(upper, size), size * sizeof(double))
 
@@ -88,6 +88,9 @@ cdef class Minimiser:
         cpu.rank_two_update_and_multiply(self.inverse, self.step, self.correction, x, out, self.size)
 
     cdef const double* inverse_row(self, Py_ssize_t row) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(row):  # the updates leave the lower triangle behind
+            self.inverse[row * self.size + i] = self.inverse[i * self.size + row]
         return self.inverse + row * self.size
 
     cdef void reset_curvature(self, double scale) noexcept nogil:
@@ -256,6 +259,7 @@ cdef class Minimiser:
                 memset(self.step, 0, size * sizeof(double))
                 memset(self.newton, 0, self.padded * sizeof(double))  # an overflow may have left NaN in the padding
                 memset(self.trial_newton, 0, self.padded * sizeof(double))
+                memset(self.inverse + size * size, 0, (self.padded * self.padded - size * size) * sizeof(double))
                 self.multiply(self.gradient, self.newton)
                 fresh, age = False, 0
             slope = self.choose_direction(held)

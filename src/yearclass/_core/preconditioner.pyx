@@ -5,7 +5,7 @@ from libc.string cimport memcpy
 
 from yearclass._core.buffers cimport Buffer, cells_of, copy_of
 from yearclass._core.curvature cimport Curvature
-from yearclass._core.numerics cimport cpu
+from yearclass._core.numerics cimport Rows, cpu
 from yearclass._core.step cimport Cell, Indices, Schedule
 
 from numpy import empty
@@ -27,16 +27,16 @@ def moving_rows(slopes, Py_ssize_t start, Py_ssize_t stop, list numbers):
 def take_out_means(slopes, weights):
     """From each row of `slopes`, as [years, ages], take each year's Σ weights × slopes. Returns those means."""
     cdef Py_ssize_t row, years = weights.shape[0], cells = weights.size, rows = len(slopes)
-    cdef Indices starts = Indices(range(0, cells + 1, cells // years))
+    cdef Rows yearly = Rows(years, cells // years, NULL)
     cdef Buffer negated = Buffer(years)
     means = empty((rows, years))
     cdef const double* weight = cells_of(weights, cells)
     cdef double* at = cells_of(slopes, rows * cells)
     cdef double* out = cells_of(means, rows * years)
     for row in range(rows):
-        cpu.row_totals(at + row * cells, weight, starts.at, out + row * years, years)
+        cpu.row_totals(at + row * cells, weight, &yearly, out + row * years)
         cpu.affine(-1, out + row * years, 0, negated.at, years)
-        cpu.add_to_rows(negated.at, NULL, starts.at, at + row * cells, years)
+        cpu.add_to_rows(negated.at, NULL, &yearly, at + row * cells)
     return means
 
 

@@ -1,7 +1,7 @@
 """Arithmetic on tables of years × ages, from which fishing patterns and survey predictions are put together."""
 
 cimport cython
-from yearclass._core.numerics cimport cpu
+from yearclass._core.numerics cimport Rows, cpu
 from yearclass._core.step cimport Cell, Indices, Step
 
 
@@ -77,23 +77,24 @@ cdef class Product(Binary):
             cpu.add_product(adjoint + self.out, value + self.left, adjoint + self.right, count)
 
 
-@cython.no_gc
 cdef class RowTotal(Step):
-    """out[y] = Σ_a source[y, a] weight[y, a]. Row y begins row_starts[y] cells in, and the weight may be absent."""
+    """out[y] = Σ_a source[y, a] weight[y, a], over `columns` cells a row. The weight may be absent."""
 
     cdef public Cell source, weight
-    cdef public Indices row_starts
+    cdef public Py_ssize_t columns
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef const double* weight = value + self.weight if self.weight else NULL
-        cpu.row_totals(value + self.source, weight, self.row_starts.at + start, value + self.out + start, stop - start)
+        cdef Rows rows = Rows(stop - start, self.columns, NULL)
+        cdef const double* row = value + start * self.columns
+        cpu.row_totals(row + self.source, row + self.weight if self.weight else NULL, &rows, value + self.out + start)
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef const double* weight = value + self.weight if self.weight else NULL
+        cdef Rows rows = Rows(stop - start, self.columns, NULL)
         cdef const double* seed = adjoint + self.out + start
-        cpu.add_to_rows(seed, weight, self.row_starts.at + start, adjoint + self.source, stop - start)
+        value, adjoint = value + start * self.columns, adjoint + start * self.columns
+        cpu.add_to_rows(seed, value + self.weight if self.weight else NULL, &rows, adjoint + self.source)
         if self.weight > 0:
-            cpu.add_to_rows(seed, value + self.source, self.row_starts.at + start, adjoint + self.weight, stop - start)
+            cpu.add_to_rows(seed, value + self.source, &rows, adjoint + self.weight)
 
 
 cdef class Decay(Step):

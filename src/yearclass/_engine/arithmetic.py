@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from yearclass._core.builder import Builder, Table
 from yearclass._core.linear import Design
-from yearclass._core.step import Indices
 from yearclass._core.tables import Decay, Product, RowTotal, Separable, Sum
 from yearclass._core.terms import Logarithm
 
@@ -32,8 +31,7 @@ def total(builder: Builder, tables: Sequence[Table]) -> Table:
 
 def row_total(builder: Builder, source: Table, weight: Table | None = None, out: Table | None = None) -> Table:
     out = out or builder.result(source.rows, 1, (source, weight))
-    starts = Indices(range(0, source.size + 1, source.width))
-    return builder.add(RowTotal, out, source=source, weight=weight, row_starts=starts)
+    return builder.add(RowTotal, out, source=source, weight=weight, columns=source.width)
 
 
 def decay(builder: Builder, rate: Table, share: Table | float) -> Table:
