@@ -144,42 +144,52 @@ static void add_row_less_cell(double scale, const double *by_row, const double *
     spread(LEVEL_LESS_CELL, scale, by_row, by_cell, *rows, out);
 }
 
-INLINE void outer_step(const double *level, const double *pattern, double *out, ptrdiff_t rows, ptrdiff_t width, COLUMNS) {
+INLINE void outer_step(const double *level, const double *pattern, const double *factor, int scaled, double *out,
+                       ptrdiff_t rows, ptrdiff_t width, COLUMNS) {
     vector part[MOST_VECTORS];
-    UNROLLED for (int j = 0; j < vectors; j++) part[j] = LOAD(pattern, j);
-    for (ptrdiff_t row = 0; row < rows; row++) {
-        vector factor = broadcast(level[row]);
-        UNROLLED for (int j = 0; j < vectors; j++) STORE(out + row * width, j, factor * part[j]);
+    EACH part[j] = LOAD(pattern, j);
+    for (const double *end = level + rows; level < end; level++, factor += width, out += width) {
+        vector own = broadcast(*level);
+        if (scaled) EACH STORE(out, j, own * part[j] * LOAD(factor, j));
+        else EACH STORE(out, j, own * part[j]);
     }
 }
 
-static void outer(const double *level, const double *pattern, double *out, ptrdiff_t rows, ptrdiff_t width) {
-    ACROSS_COLUMNS(width, 2, outer_step, level, pattern, out, rows, width);
+static void outer(const double *level, const double *pattern, const double *factor, double *out, ptrdiff_t rows,
+                  ptrdiff_t width) {
+    if (factor) ACROSS_COLUMNS(width, MOST_VECTORS, outer_step, level, pattern, factor, 1, out, rows, width);
+    else ACROSS_COLUMNS(width, MOST_VECTORS, outer_step, level, pattern, out, 0, out, rows, width);
 }
 
-INLINE void both_products_step(const double *table, const double *level, const double *pattern, double *by_row,
-                               double *by_column, ptrdiff_t rows, ptrdiff_t width, COLUMNS) {
+INLINE void reverse_outer_step(const double *level, const double *pattern, const double *factor, int scaled,
+                               const double *seed, ptrdiff_t apart, ptrdiff_t rows, ptrdiff_t width, COLUMNS) {
+    double *by_level = (double *)level + apart, *by_pattern = (double *)pattern + apart;
     vector part[MOST_VECTORS], sums[MOST_VECTORS];
-    UNROLLED for (int j = 0; j < vectors; j++) part[j] = LOAD(pattern, j), sums[j] = LOAD(by_column, j);
-    for (ptrdiff_t first = 0; first < rows; first += LANES) {
+    EACH part[j] = LOAD(pattern, j), sums[j] = LOAD(by_pattern, j);
+    for (; rows > 0; rows -= LANES, by_level += LANES) {
         vector along[LANES];
-        ptrdiff_t count = rows - first < LANES ? rows - first : LANES;
         UNROLLED for (int row = 0; row < LANES; row++) {
             along[row] = broadcast(0.0);
-            if (row >= count) continue;
+            if (row >= rows) continue;
+            vector own = broadcast(*level++);
+            double *by_factor = (double *)factor + scaled * apart;
             EACH {
-                vector entry = LOAD(table + (first + row) * width, j);
-                sums[j] = multiply_add(entry, broadcast(level[first + row]), sums[j]);
+                vector entry = LOAD(seed, j);
+                if (scaled) STORE(by_factor, j, multiply_add(entry, own * part[j], LOAD(by_factor, j)));
+                if (scaled) entry *= LOAD(factor, j);
+                sums[j] = multiply_add(entry, own, sums[j]);
                 along[row] = multiply_add(entry, part[j], along[row]);
             }
+            seed += width, factor += width;
         }
-        if (count == 1) by_row[first] += sum_lanes(along[0]);
-        else put_sums(along, count, 1, by_row + first);
+        if (rows == 1) *by_level += sum_lanes(along[0]);
+        else put_sums(along, rows < LANES ? rows : LANES, 1, by_level);
     }
-    UNROLLED for (int j = 0; j < vectors; j++) STORE(by_column, j, sums[j]);
+    EACH STORE(by_pattern, j, sums[j]);
 }
 
-static void add_both_products(const double *table, const double *level, const double *pattern, double *by_row,
-                              double *by_column, ptrdiff_t rows, ptrdiff_t width) {
-    ACROSS_COLUMNS(width, MOST_VECTORS, both_products_step, table, level, pattern, by_row, by_column, rows, width);
+static void reverse_outer(const double *level, const double *pattern, const double *factor, const double *seed,
+                          ptrdiff_t apart, ptrdiff_t rows, ptrdiff_t width) {
+    if (factor) ACROSS_COLUMNS(width, MOST_VECTORS, reverse_outer_step, level, pattern, factor, 1, seed, apart, rows, width);
+    else ACROSS_COLUMNS(width, MOST_VECTORS, reverse_outer_step, level, pattern, seed, 0, seed, apart, rows, width);
 }

@@ -236,7 +236,7 @@ static double log_residuals(const double *log_observed, const double *predicted,
                             double *residual, double *pull, double *reciprocal, ptrdiff_t n) {
     vector sum = broadcast(0.0);
     int usual = 1;
-    ACROSS_COLUMNS(n, TILE_VECTORS, log_residuals_step, log_observed, predicted, precision, residual, pull, reciprocal,
+    ACROSS_COLUMNS(n, MOST_VECTORS, log_residuals_step, log_observed, predicted, precision, residual, pull, reciprocal,
                    &sum, &usual);
     return usual ? sum_lanes(sum) : log_residuals_with_care(log_observed, predicted, precision, residual, pull, reciprocal, n);
 }

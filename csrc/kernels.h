@@ -67,9 +67,10 @@ typedef struct {
     int (*within)(const double *x, double low, double high, ptrdiff_t n);
     void (*row_totals)(const double *x, const double *weight, const yearclass_rows *rows, double *out);
     void (*add_to_rows)(const double *level, const double *weight, const yearclass_rows *rows, double *out);
-    void (*outer)(const double *level, const double *pattern, double *out, ptrdiff_t rows, ptrdiff_t width);
-    void (*add_both_products)(const double *table, const double *level, const double *pattern, double *by_row,
-                              double *by_column, ptrdiff_t rows, ptrdiff_t width);
+    void (*outer)(const double *level, const double *pattern, const double *factor, double *out, ptrdiff_t rows,
+                  ptrdiff_t width);
+    void (*reverse_outer)(const double *level, const double *pattern, const double *factor, const double *seed,
+                          ptrdiff_t apart, ptrdiff_t rows, ptrdiff_t width);
     ptrdiff_t (*band_cholesky)(double *matrix, const int *ends, ptrdiff_t n, ptrdiff_t stride);
     void (*band_forward)(const double *factor, const int *ends, double *b, ptrdiff_t n, ptrdiff_t stride);
     void (*band_backward)(const double *factor, const int *ends, double *b, ptrdiff_t n, ptrdiff_t stride);

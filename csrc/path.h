@@ -98,7 +98,7 @@ INLINE void store_part(double *target, vector value, int masked, lane_mask mask)
 const yearclass_path PATH = {
     PATH_NAME, vector_exp, vector_log, dot, add_scaled, weigh_rows, rank_two_update_and_multiply,
     cholesky, cholesky_solve, cholesky_inverse, affine, combine, multiply, divide, add_product, within, row_totals,
-    add_to_rows, outer, add_both_products, band_cholesky, band_forward, band_backward, band_inverse, band_quadratic,
+    add_to_rows, outer, reverse_outer, band_cholesky, band_forward, band_backward, band_inverse, band_quadratic,
     add_products, weighted_log, survive, reverse_survive, mean_alive, take_catch, reverse_catch, grow_older,
     reverse_grow_older, linear, reverse_linear, binomial_counts, largest_magnitude, log_residuals,
     add_row_less_cell, learn_step, clear,

@@ -57,10 +57,14 @@ cdef extern from "kernels.h" nogil:
             double scale, const double* by_row, const double* by_cell, const Rows* rows, double* out
         ) nogil
 
-        # out = level patternᵀ, which is [rows, width]; and by_row += table pattern, by_column += tableᵀ level.
-        void outer(const double* level, const double* pattern, double* out, ptrdiff_t rows, ptrdiff_t width) nogil
-        void add_both_products(
-            const double* table, const double* level, const double* pattern, double* by_row, double* by_column,
+        # out[y, a] = level[y] pattern[a] factor[y, a], where a NULL factor is 1. The reverse adds to the adjoint of
+        # each input, which lies `apart` cells after it.
+        void outer(
+            const double* level, const double* pattern, const double* factor, double* out, ptrdiff_t rows,
+            ptrdiff_t width,
+        ) nogil
+        void reverse_outer(
+            const double* level, const double* pattern, const double* factor, const double* seed, ptrdiff_t apart,
             ptrdiff_t rows, ptrdiff_t width,
         ) nogil
 

@@ -148,8 +148,7 @@ cdef class Preconditioner:
             ratio = expected[i * size + i] / max(extras[i], 0.02 * expected[i * size + i])
             scales[i] = sqrt(ratio) if ratio < 1 else 1
             extras[i] = (ratio - 1) / expected[i * size + i] if ratio > 1 else 0
-        cpu.outer(scales, scales, inverse, size, size)
-        cpu.multiply(self.inverse, inverse, inverse, size * size)
+        cpu.outer(scales, scales, self.inverse, inverse, size, size)
         for i in range(size):
             inverse[i * size + i] += extras[i]
         return True

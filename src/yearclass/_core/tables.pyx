@@ -5,14 +5,15 @@ from yearclass._core.numerics cimport Rows, cpu
 from yearclass._core.step cimport Cell, Indices, Step
 
 
+@cython.final
 @cython.no_gc
 cdef class Separable(Step):
-    """out[y, a] = level[y] pattern_y[a], as in F = f s.
+    """out[y, a] = level[y] pattern_y[a] factor[y, a], as in F = f s or an index q s N. The factor may be absent.
 
     Year y's pattern begins at the cell patterns[y], and serves until the row block_ends[y].
     """
 
-    cdef public Cell level
+    cdef public Cell level, factor
     cdef Indices patterns, block_ends
 
     def __init__(self, patterns, **fields):
@@ -23,23 +24,26 @@ cdef class Separable(Step):
             end = end if self.patterns.at[year] == self.patterns.at[end - 1] else year + 1
             self.block_ends.at[year] = end
 
+    cdef inline const double* factors(self, const double* value, Py_ssize_t row) noexcept nogil:
+        return value + self.factor + row * self.width if self.factor else NULL
+
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef Py_ssize_t end, ages = self.width
+        cdef Py_ssize_t end
         while start < stop:
             end = min(self.block_ends.at[start], stop)
             cpu.outer(
-                value + self.level + start, value + self.patterns.at[start], value + self.out + start * ages,
-                end - start, ages,
+                value + self.level + start, value + self.patterns.at[start], self.factors(value, start),
+                value + self.out + start * self.width, end - start, self.width,
             )
             start = end
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef Py_ssize_t end, pattern, ages = self.width
+        cdef Py_ssize_t end
         while start < stop:
-            end, pattern = min(self.block_ends.at[start], stop), self.patterns.at[start]
-            cpu.add_both_products(
-                adjoint + self.out + start * ages, value + self.level + start, value + pattern,
-                adjoint + self.level + start, adjoint + pattern, end - start, ages,
+            end = min(self.block_ends.at[start], stop)
+            cpu.reverse_outer(
+                value + self.level + start, value + self.patterns.at[start], self.factors(value, start),
+                adjoint + self.out + start * self.width, adjoint - value, end - start, self.width,
             )
             start = end
 

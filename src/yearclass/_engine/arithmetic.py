@@ -44,11 +44,11 @@ def decay(builder: Builder, rate: Table, share: Table | float) -> Table:
 def separable(builder: Builder, level: Table | None, patterns: Sequence[Table], factor: Table | None = None) -> Table:
     """level[y] × patterns[y][a] × factor[y, a]; no level means 1."""
     distinct = set(patterns)
-    table = builder.add(
+    return builder.add(
         Separable,
-        builder.result(len(patterns), patterns[0].width, (level, *distinct)),
+        builder.result(len(patterns), patterns[0].width, (level, factor, *distinct)),
         reads=distinct,
         level=level or builder.constant([1.0] * len(patterns)),
         patterns=patterns,
+        factor=factor,
     )
-    return product(builder, table, factor) if factor else table

@@ -15,7 +15,7 @@ LAST_REPLICATE = 2**56
 
 def uniforms(seed: int, name: str, replicates: Sequence[int], size: int) -> Array:
     """[replicates, size] between 0 and 1, both excluded. A larger size only adds columns."""
-    rows = _checked(seed, replicates)
+    rows = numbered(seed, replicates)
     key = blake2b(f"{seed}:{name}".encode(errors="replace"), digest_size=16).digest()
     return philox.uniforms(int.from_bytes(key[:8], "little"), int.from_bytes(key[8:], "little"), rows, size)
 
@@ -28,7 +28,7 @@ def normals(seed: int, name: str, replicates: Sequence[int], size: int) -> Array
     return ndtri(table, out=table)
 
 
-def _checked(seed: int, replicates: Sequence[int]) -> np.ndarray:
+def numbered(seed: int, replicates: Sequence[int]) -> np.ndarray:
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"the seed must be a whole number, 0 or more, not {seed!r}")
     rows = np.asarray(replicates)

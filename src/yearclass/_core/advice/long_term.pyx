@@ -49,7 +49,7 @@ cdef class Stocks:
         self.level, self.young = at + 7 * cells, at + 7 * cells + lanes
 
     cdef void fish(self, const double* level) noexcept nogil:
-        cpu.outer(self.fleet, level, self.fishing, self.ages, self.lanes)
+        cpu.outer(self.fleet, level, NULL, self.fishing, self.ages, self.lanes)
         die(self.dynamics, self.natural, self.fishing, self.fishing, self.total, self.survival, self.cells)
 
     cdef void settle(self, double recruits) noexcept nogil:

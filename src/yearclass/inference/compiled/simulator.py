@@ -44,7 +44,7 @@ class CompiledSimulator(Simulator):
     def run(self, seed: int, replicates: Sequence[int]) -> Simulated:
         compiled, workspace = self.loaded.compiled, self.loaded.new_workspace(self.values)
         used = {seen.name: seen.used for seen in self.loaded.observations}
-        noise = []
+        noise, replicates = [], streams.numbered(seed, replicates)
         for one in compiled.noise:
             draw = streams.uniforms if one.uniform else streams.normals
             noise.append((one.table.cell, one.table.size, draw(seed, one.name, replicates, one.table.size)))
