@@ -24,6 +24,8 @@ def check_limit(what: str, count: int, place: str) -> None:
 
 
 def whole_number(value: object, name: str, least: int, most: int | None = None) -> int:
+    if type(value) is int and value >= least and most is None:
+        return value
     if isinstance(value, bool) or not isinstance(value, (int, Integral)) or int(value) < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
     if most is not None and int(value) > most:

@@ -4,8 +4,6 @@ cimport numpy
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.string cimport memcpy
 
-from numpy import ascontiguousarray
-
 numpy.import_array()
 
 cdef enum:
@@ -44,9 +42,28 @@ cdef object new_vector(Py_ssize_t size):
     return numpy.PyArray_SimpleNew(1, &length, numpy.NPY_DOUBLE)
 
 
+cdef object as_doubles(values, int flags):
+    """An array of float64 with these NumPy flags: `values` itself if it is one."""
+    if numpy.PyArray_Check(values) and numpy.PyArray_TYPE(values) == numpy.NPY_DOUBLE:
+        if numpy.PyArray_CHKFLAGS(values, flags) and numpy.PyArray_ISNOTSWAPPED(values):
+            return values
+    return numpy.PyArray_FROMANY(values, numpy.NPY_DOUBLE, 0, 0, flags)
+
+
+cdef object new_table(tuple shape, double** cells):
+    """Zeros, and their memory."""
+    cdef numpy.npy_intp lengths[4]
+    cdef int axis, axes = min(len(shape), 4)
+    for axis in range(axes):
+        lengths[axis] = shape[axis]
+    cdef numpy.ndarray table = numpy.PyArray_ZEROS(axes, lengths, numpy.NPY_DOUBLE, 0)
+    cells[0] = <double*>numpy.PyArray_DATA(table)
+    return table
+
+
 cdef Buffer copy_of(values, Py_ssize_t size):
     cdef Buffer copy = Buffer(size)
-    array = ascontiguousarray(values, "d")
+    array = as_doubles(values, numpy.NPY_ARRAY_IN_ARRAY | numpy.NPY_ARRAY_FORCECAST)
     memcpy(copy.at, cells_of(array, size), size * sizeof(double))
     return copy
 

@@ -1,8 +1,9 @@
 """One quick pass over a table of observations, for the signs that the usual defaults do not suit it."""
 
 from libc.math cimport INFINITY
+from numpy cimport NPY_ARRAY_IN_ARRAY
 
-from yearclass._core.buffers cimport cells_of
+from yearclass._core.buffers cimport as_doubles, cells_of
 
 from numpy import ascontiguousarray, zeros
 
@@ -170,7 +171,7 @@ def last_row(tables, Py_ssize_t stop, double least):
     cdef const double* values
     for table in tables:
         if table is not None and len(table):
-            table = ascontiguousarray(table, "d")
+            table = as_doubles(table, NPY_ARRAY_IN_ARRAY)
             values, width = cells_of(table, table.size), table.size // len(table)
             for cell in range(min(stop, len(table)) * width - 1, (found + 1) * width - 1, -1):
                 if values[cell] >= least:

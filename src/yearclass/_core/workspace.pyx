@@ -2,7 +2,7 @@
 
 from libc.string cimport memcpy, memset
 
-from yearclass._core.buffers cimport Buffer, cells_of, copy_of, new_vector
+from yearclass._core.buffers cimport Buffer, cells_of, copy_of, new_table, new_vector
 from yearclass._core.builder cimport Table
 from yearclass._core.numerics cimport TILE, cpu
 from yearclass._core.optimiser cimport Objective
@@ -130,9 +130,9 @@ cdef class Workspace(Objective):
                 raise ValueError(f"there are {variants.cases} data sets for {cases} cases")
         loading = self.constants if loading is None else loading
         cdef double* observations = cells_of(data, self.data_size) if loads else NULL
-        table = empty((cases, cells.size))
         cdef const double* given = cells_of(values, cases * count)
-        cdef double* out = cells_of(table, cases * cells.size)
+        cdef double* out
+        table = new_table((cases, cells.size), &out)
         self.turns.enter()
         with nogil:
             for case in range(cases):
@@ -173,10 +173,10 @@ cdef class Workspace(Objective):
     def pull_back(self, values, Schedule schedule, Indices cells, seeds):
         """seeds [cases, cells] times the Jacobian of those cells: [cases, parameters], a reverse pass a row."""
         cdef Py_ssize_t i, case, cases = len(seeds), count = self.parameters.size
-        table = empty((cases, count))
         cdef const double* given = cells_of(values, count)
         cdef const double* seed = cells_of(seeds, cases * cells.size)
-        cdef double* out = cells_of(table, cases * count)
+        cdef double* out
+        table = new_table((cases, count), &out)
         self.turns.enter()
         with nogil:
             self.put(self.parameters, given)

@@ -102,9 +102,9 @@ class Quantities:
             futures = Futures(basis, 1, self._population)
             next_year = futures.run([futures.step(None)])
             if self.has_spawners:
-                found["b_current"] = next_year["ssb"][:, 0]
+                found["b_current"] = next_year["ssb"].ravel()
             if self.has_yield:
-                found["surplus"] = self._surplus(next_year.numbers[:, 0])
+                found["surplus"] = self._surplus(next_year.numbers)
         for name, (current, point) in RATIOS.items():
             if point in points and current in found:
                 found[name] = equilibrium.ratio(found[current], points[point])
@@ -146,7 +146,7 @@ class Quantities:
         if not (self.has_yield or self.has_spawners):
             return {}
         points = self._searched
-        marks = np.fmax.reduce([points["level_0_1"], points["level_spr"], points["level_msy"]])
+        marks = np.fmax.reduce([points[name] for name in ("level_0_1", "level_spr", "level_msy") if name in points])
         reach = np.fmax(3 * marks, 1.2 * np.fmax(self.basis["last_level"], points["level_max"]))
         upper = np.fmin(np.where(reach > 0, reach, np.inf), points["limit"])
         levels = np.sort(np.column_stack([upper[:, None] * steps, *([best["level"]] if "msy" in best else [])]))
@@ -184,9 +184,9 @@ class Quantities:
         return found | {"level": points["level_msy"], apical: points["level_msy"]}
 
     def _surplus(self, after: Array) -> Array:
-        """Over the last year with a catch, given the numbers that are forecast for the year after the data."""
+        """Over the last year with a catch, given the numbers [cases, 1, ages] forecast for the year after the data."""
         state = self.state
         if state.last_catch_year < state.years.item(-1):
-            fitted = state.numbers[..., state.row(state.last_catch_year + 1), :][..., 0, :]
+            fitted = state.numbers[..., state.row(state.last_catch_year + 1), :]
             after = np.where(np.isnan(fitted), after, fitted)
         return self.basis.year.surplus(after)

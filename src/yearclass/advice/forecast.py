@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -97,7 +98,7 @@ def forecast(
     notes = [state.failure] if state.failure else []
     futures = random.futures(basis_for(state), len(targets.by_year), basis_for, notes)
     made = {target: futures.step(target) for target in dict.fromkeys(targets.by_year)}
-    steps, labels = [made[target] for target in targets.by_year], np.arange(first, first + futures.horizon)
+    steps, labels = [made[target] for target in targets.by_year], _years(first, futures.horizon)
     results = futures.run(steps, _by_effort(futures, targets, paths, random) if paths else None)
     kept = ALL_DRAWS if results.finite else usable(results.table, notes)
     numbers = results.numbers if state.ages.size else None
@@ -107,7 +108,6 @@ def forecast(
         notes += shortfall_notes(short, kept, labels.tolist())
         status = "catch_exceeds_stock" if short[0].any() else status
     notes += _assumed_fishing(state, targets, first)
-    labels.setflags(write=False)
     return Forecast(
         ByName(results.rows, results.table, 0, numbers),
         ByName(results.rows, results.table, kept, numbers),
@@ -116,6 +116,11 @@ def forecast(
         (*notes, *futures.basis.notes),
         labels,
     )
+
+
+@lru_cache(maxsize=64)
+def _years(first: int, count: int) -> Labels:
+    return np.broadcast_to(np.arange(first, first + count), count)  # which cannot be changed
 
 
 def uncaught_note(state: Assessment, first: int, remedy: str) -> list[str]:
@@ -148,7 +153,9 @@ def _assumed_fishing(state: Assessment, targets: Targets, first: int) -> list[st
         found.append(f"Years without a target have the fishing of {last}.")
     if targets.effort and (others := [fleet.name for fleet in state.fleets if fleet.name not in targets.effort]):
         found.append(f"Fleets without an effort keep their share of the F of {last}: {', '.join(others)}.")
-    return found + uncaught_note(state, first, f"To set it, begin with first_year={last + 1}.")
+    if first > last + 1:
+        found += uncaught_note(state, first, f"To set it, begin with first_year={last + 1}.")
+    return found
 
 
 @dataclass(frozen=True, eq=False, repr=False)

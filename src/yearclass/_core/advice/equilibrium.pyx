@@ -2,20 +2,22 @@
 
 from libc.math cimport NAN, fabs, isfinite, log
 
-from yearclass._core.advice.year cimport BEVERTON_HOLT, CONSTANT, PULSE, RICKER, Rows, Year, new_table, row, rows_of
+from yearclass._core.advice.year cimport BEVERTON_HOLT, CONSTANT, PULSE, RICKER, Rows, Year, row, rows_of
+from yearclass._core.buffers cimport new_table
 from yearclass._core.numerics cimport cpu
 from yearclass._core.year_step cimport per_recruit, share_taken
 
 cdef enum:
     GRID = 41  # levels that bracket a point, finest under light fishing
     POINTS = 15
+    WITHOUT_CURVE = 10  # the first of them need no stock-recruit curve
 
 cdef enum:  # the functions of the level whose zero is sought
     GAIN, SPAWNERS, YIELD_SLOPE
 
 cdef tuple NAMES = (
     *("limit", "unfished_spawners_per_recruit", "b0", "level_0_1", "f_0_1", "f_max", "level_spr", "f_spr", "b_spr"),
-    *("collapse", "level_msy", "msy", "f_msy", "b_msy", "level_max"),
+    *("level_max", "collapse", "level_msy", "msy", "f_msy", "b_msy"),
 )
 
 
@@ -136,7 +138,7 @@ cdef class Steady(Year):
         level = self.peak(GAIN, best, limit)
         if 0 < level < limit:
             self.at(level)
-            out[5], out[14] = self.f, level
+            out[5], out[9] = self.f, level
         if thin:
             out[6] = self.crossing(SPAWNERS, share * out[1], on_grid(thin - 1, limit), on_grid(thin, limit))
             self.at(out[6])
@@ -159,24 +161,24 @@ cdef inline double on_grid(Py_ssize_t k, double upper) noexcept nogil:
 
 
 def search(population, double share):
-    """Each of NAMES, [cases], or NaN where it does not exist. `share` is that of unfished spawners per recruit."""
+    """The NAMES that apply, [cases], NaN where one does not exist. `share` is of unfished spawners per recruit."""
     cdef Steady steady = Steady(population)
-    cdef Py_ssize_t case, i
+    cdef Py_ssize_t case, i, count = WITHOUT_CURVE if steady.form == CONSTANT else POINTS
     cdef double out[POINTS]
     cdef double* columns[POINTS]
     cdef tuple shape = (steady.cases,)
     cdef dict found = {}
-    for i in range(POINTS):
+    for i in range(count):
         found[NAMES[i]] = new_table(shape, columns + i)
     with nogil:
         for case in range(steady.cases):
-            for i in range(POINTS):
+            for i in range(count):
                 out[i] = NAN
             steady.select(case)
             steady.search_per_recruit(share, out)
             if steady.form != CONSTANT and isfinite(out[2]):
-                steady.search_sustainable(out + 9)
-            for i in range(POINTS):
+                steady.search_sustainable(out + WITHOUT_CURVE)
+            for i in range(count):
                 columns[i][case] = out[i] if isfinite(out[i]) else NAN
     return found
 

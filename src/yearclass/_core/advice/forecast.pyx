@@ -3,14 +3,10 @@
 from libc.math cimport INFINITY, exp, fabs, fmin, isfinite, isnan, log1p
 from libc.string cimport memcpy
 
-from yearclass._core.advice.year cimport (
-    BARANOV, POPE, PRODUCTION, PULSE, Rows, Year, new_table, recruits_from, row, rows_of,
-)
-from yearclass._core.buffers cimport Buffer
+from yearclass._core.advice.year cimport BARANOV, POPE, PRODUCTION, PULSE, Rows, Year, recruits_from, row, rows_of
+from yearclass._core.buffers cimport Buffer, new_table
 from yearclass._core.numerics cimport cpu
 from yearclass._core.year_step cimport grow_older, grown, level_for_catch, share_taken
-
-from numpy import asarray
 
 cdef enum:  # as in population.py
     LEVEL, MEAN_F, CATCH, AS_BEFORE
@@ -161,7 +157,7 @@ def project(
         if isinstance(amounts, float):
             targets[year].value, targets[year].values.at = amounts, &targets[year].value
         else:
-            targets[year].values = rows_of(keep, asarray(amounts, "d"), cases, 1)
+            targets[year].values = rows_of(keep, amounts, cases, 1)
     cdef double* out
     cdef double* all_numbers
     cdef double* pressures

@@ -3,8 +3,8 @@
 cimport numpy
 from libc.math cimport NAN, exp, isnan, sqrt
 
-from yearclass._core.advice.year cimport as_doubles, new_table, rows_of
-from yearclass._core.buffers cimport Buffer
+from yearclass._core.advice.year cimport rows_of
+from yearclass._core.buffers cimport Buffer, as_doubles, new_table
 from yearclass._core.numerics cimport cpu
 
 numpy.import_array()

@@ -3,8 +3,8 @@
 from libc.math cimport exp, fmax, fmin, isnan, log1p
 
 from yearclass._core.advice.means cimport ANYWHEN, WEIGHTS, Cells, Means, Span, cell
-from yearclass._core.advice.year cimport PRODUCTION, PULSE, Rows, die, expose, new_table, row, rows_of
-from yearclass._core.buffers cimport Buffer
+from yearclass._core.advice.year cimport PRODUCTION, PULSE, Rows, die, expose, row, rows_of
+from yearclass._core.buffers cimport Buffer, new_table
 from yearclass._core.numerics cimport cpu
 from yearclass._core.year_step cimport grow_older
 

@@ -18,9 +18,7 @@ cdef struct Rows:  # case c begins at `at + c * step`
     Py_ssize_t step
 
 
-cdef object as_doubles(values, int flags)
 cdef Rows rows_of(list keep, values, Py_ssize_t cases, Py_ssize_t size) except *
-cdef object new_table(tuple shape, double** cells)
 
 
 cdef inline const double* row(Rows rows, Py_ssize_t case) noexcept nogil:

@@ -3,19 +3,12 @@
 cimport numpy
 from libc.math cimport fmax
 
+from yearclass._core.buffers cimport as_doubles, new_table
 from yearclass._core.year_step cimport grow_older
 
 from yearclass._core.advice.population import LARGEST_F, LARGEST_SHARE
 
 numpy.import_array()
-
-
-cdef object as_doubles(values, int flags):
-    """An array of float64 with these NumPy flags: `values` itself if it is one."""
-    if numpy.PyArray_Check(values) and numpy.PyArray_TYPE(values) == numpy.NPY_DOUBLE:
-        if numpy.PyArray_CHKFLAGS(values, flags) and numpy.PyArray_ISNOTSWAPPED(values):
-            return values
-    return numpy.PyArray_FROMANY(values, numpy.NPY_DOUBLE, 0, 0, flags)
 
 
 cdef Rows rows_of(list keep, values, Py_ssize_t cases, Py_ssize_t size) except *:
@@ -29,17 +22,6 @@ cdef Rows rows_of(list keep, values, Py_ssize_t cases, Py_ssize_t size) except *
         raise ValueError(f"expected {size} values, or that many for each of {cases} cases, not {found}")
     keep.append(array)
     return Rows(<const double*>numpy.PyArray_DATA(array), 0 if found == size else size)
-
-
-cdef object new_table(tuple shape, double** cells):
-    """Zeros, and their memory."""
-    cdef numpy.npy_intp lengths[4]
-    cdef int axis, axes = min(len(shape), 4)
-    for axis in range(axes):
-        lengths[axis] = shape[axis]
-    cdef numpy.ndarray table = numpy.PyArray_ZEROS(axes, lengths, numpy.NPY_DOUBLE, 0)
-    cells[0] = <double*>numpy.PyArray_DATA(table)
-    return table
 
 
 cdef class Year:

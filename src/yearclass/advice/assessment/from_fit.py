@@ -29,7 +29,6 @@ from yearclass.models.vpa import VPA
 
 Source = Fit | Assessment | Cases
 CORRELATIONS = {"ar1": None, "random_walk": 1.0, "white_noise": 0.0}  # by the name of a term's parameters
-EVERY_AGE = slice(None)
 CURVE_VALUES = ("unfished_recruits", "unfished_spawners", "steepness")
 WANTED = (
     *("numbers", "natural_mortality", "fishing_mortality", "stock_weight"),
@@ -45,7 +44,7 @@ def assessment_of(source: Source, purpose: str = "advice") -> Assessment:
         return source
     if isinstance(source, Fit):
         if (found := _KNOWN.get(source)) is None:
-            found = _KNOWN[source] = FitOrigin(source.solution).assessment()
+            found = _KNOWN[source] = FitOrigin(source.solution, source.solution).assessment()
         return found
     if isinstance(source, Cases):
         return FitOrigin(source).assessment()
@@ -68,9 +67,8 @@ def single_assessment(source: Source, purpose: str) -> Assessment:
 class FitOrigin:
     """The Origin of one `solution`, or of `cases` that have none."""
 
-    def __init__(self, source: Solution | Cases) -> None:
-        self._source, self.fitter = source, source.fitter
-        self.solution = source if isinstance(source, Solution) else None
+    def __init__(self, source: Solution | Cases, solution: Solution | None = None) -> None:
+        self._source, self.fitter, self.solution = source, source.fitter, solution
 
     @lazy
     def cases(self) -> Cases:
@@ -98,10 +96,10 @@ class FitOrigin:
             tuple([self._fleet(fleet, tables) for fleet in stock.fleets]),
             fitter.fbar_ages,
             fitter.last_catch_year,
-            weight=tables.get("stock_weight", None if stock.weight is None else stock.weight[:years]),
-            maturity=None if stock.maturity is None else stock.maturity[:years],
-            fishing_before_spawning=stock.fishing_before_spawning[:years],
-            mortality_before_spawning=stock.mortality_before_spawning[:years],
+            weight=tables["stock_weight"] if "stock_weight" in tables else _fitted(stock.weight, years),
+            maturity=_fitted(stock.maturity, years),
+            fishing_before_spawning=_fitted(stock.fishing_before_spawning, years),
+            mortality_before_spawning=_fitted(stock.mortality_before_spawning, years),
             plus_group=stock.plus_group if plus_group is None else plus_group,
             dynamics=dynamics,
             curve=self._curve(tables),
@@ -208,11 +206,13 @@ class FitOrigin:
 
     def _fleet(self, fleet: Fleet, tables: Mapping[str, Array]) -> FleetHistory:
         ages, years, name = self.fitter.ages, len(self.fitter.years), fleet.name
-        columns = EVERY_AGE if len(fleet.ages) == len(ages) else (ages - fleet.ages[0]).clip(0, len(fleet.ages) - 1)
-        weight, fraction, landed, discarded = [
-            None if table is None else table[:years, columns]  # ages beyond the fleet's own take its nearest
-            for table in (fleet.weight, fleet.landed_fraction, fleet.landed_weight, fleet.discard_weight)
-        ]
+        biology = [fleet.weight, fleet.landed_fraction, fleet.landed_weight, fleet.discard_weight]
+        if len(fleet.ages) != len(ages):  # ages beyond the fleet's own take its nearest
+            columns = (ages - fleet.ages[0]).clip(0, len(fleet.ages) - 1)
+            biology = [None if table is None else table[:, columns] for table in biology]
+        if years != len(self.fitter.stock.years):
+            biology = [_fitted(table, years) for table in biology]
+        weight, fraction, landed, discarded = biology
         fishing = tables.get(f"pressure:{name}")
         if fishing is None:
             fishing = self._shared(tables["fishing_mortality"], fleet, "at_age")
@@ -259,6 +259,10 @@ class FitOrigin:
             log_sd = cases.get(f"{name}.log_sd")
             found[term] = None if log_sd is None else (deviation, np.exp(log_sd), correlation)
         return found
+
+
+def _fitted(table: Array | None, years: int) -> Array | None:
+    return table if table is None or len(table) == years else table[:years]
 
 
 @lru_cache(maxsize=64)

@@ -35,7 +35,7 @@ def basis_of(state: Assessment, settings: ForecastSettings = DEFAULTS, first_yea
         if settings.landed_years is not None:
             landed = Window.of(settings.landed_years, "landed_years", state.years)
         if fishing == window:
-            notes.append(f"Selectivity, the fleets' shares, M, weights and maturity are the means of {window}.")
+            notes.append(f"Selectivity, the fleets' shares, M, weights and maturity are the means of {window.text}.")
         else:
             notes.append(f"M, weights and maturity are the means of {window}, and selectivity that of {fishing}.")
     elif settings.mohn_rho or settings.last_recruits is not None or settings.recruitment is not None:

@@ -81,5 +81,5 @@ class Basis(Struct, eq=False):
         if self.state.dynamics == "production":
             return self["growth_rate"], self["capacity"], self["shape"]
         if self.curve is None:
-            return (self["typical_recruits"],)
+            return (self.values["typical_recruits"],)
         return Curve(self.curve.form, self.curve.lag, self.values).parameters()

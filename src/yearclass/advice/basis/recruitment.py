@@ -69,7 +69,7 @@ def add_recruitment(basis: Basis, settings: ForecastSettings) -> None:
         basis.values["past_recruits"] = recruits[:, ~np.isnan(recruits[0])] if gaps else recruits
     basis.notes.append(
         f"{'Later' if listed else 'Future'} recruitment is the {'arithmetic' if kind == 'mean' else 'geometric'} "
-        f"mean of {window}{', less those without recruits' if gaps and kind != 'mean' else ''}."
+        f"mean of {window.text}{', less those without recruits' if gaps and kind != 'mean' else ''}."
     )
 
 

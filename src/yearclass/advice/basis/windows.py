@@ -47,9 +47,10 @@ class Window(Struct, frozen=True, gc=False):
     first: int
     last: int
     rows: slice
+    text: str
 
     def __str__(self) -> str:
-        return f"{self.first}-{self.last}"
+        return self.text
 
     @classmethod
     def of(cls, given: Years, name: str, years: Labels) -> "Window":
@@ -65,9 +66,13 @@ class Window(Struct, frozen=True, gc=False):
     @classmethod
     def ending(cls, last: int, length: int, years: Labels) -> "Window":
         """Of this `length`, unless `years` begin later."""
-        start = years.item(0)
-        first = max(last + 1 - length, start)
-        return cls(first, last, slice(first - start, last + 1 - start))
+        return _window(last, length, years.item(0))
+
+
+@lru_cache(maxsize=256)
+def _window(last: int, length: int, start: int) -> Window:
+    first = max(last + 1 - length, start)
+    return Window(first, last, slice(first - start, last + 1 - start), f"{first}-{last}")
 
 
 def fishing_window(
@@ -95,7 +100,8 @@ def _last_fished(state: Assessment, last: int) -> int:
     start = state.years.item(0)
     for row in range(last - start, -1, -1):
         for fleet in state.fleets:
-            if np.count_nonzero(fleet.fishing[..., row, :]):
+            oldest = fleet.fishing.item((row + 1) * fleet.fishing.shape[-1] - 1)  # one cell nearly always settles it
+            if oldest or np.count_nonzero(fleet.fishing[..., row, :]):
                 return start + row
     return start - 1
 

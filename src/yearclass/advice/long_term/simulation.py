@@ -1,6 +1,7 @@
 """The random numbers of a long simulation, and the pooled years that come of them."""
 
 from dataclasses import dataclass
+from math import ceil
 from numbers import Real
 from typing import NamedTuple
 
@@ -121,7 +122,6 @@ class Chances:
             kept=self.kept,
             quantities=1 if not catches else 4 if trigger else 3 if discarding else 2,
         )
-        results.sort()
         risk = None if limit is None else frozen(np.count_nonzero(results[0] < limit, axis=1) / results.shape[2])
         how = f"has a median of {np.median(correlation):.2f}" if autocorrelation is None else f"is {autocorrelation:g}"
         notes = (*history.notes, f"The autocorrelation of recruitment in the long run {how}.")
@@ -155,9 +155,14 @@ class Chances:
         return np.exp(logs, out=logs)
 
 
-def _percentiles(ordered: NDArray[np.float32]) -> Array:
-    """The 5th, 50th and 95th of [quantities, F, values in order], as [quantities, 3, F]."""
-    places = np.array(SHARES) * (ordered.shape[2] - 1)
-    below, above = (ordered[..., end(places).astype(int)].astype(float) for end in (np.floor, np.ceil))
-    with np.errstate(invalid="ignore"):
-        return np.where(above > below, below + (above - below) * (places % 1), below).transpose(0, 2, 1)
+def _percentiles(values: NDArray[np.float32]) -> Array:
+    """The 5th, 50th and 95th of [quantities, F, values], as [quantities, 3, F]. It reorders the values."""
+    found, done = [], 0
+    for place in np.array(SHARES) * (values.shape[2] - 1):
+        values[..., done:].partition(int(place) - done)  # far quicker one at a time than several at once, or a sort
+        done = int(place)
+        below = values[..., done].astype(float)
+        above = np.fmin.reduce(values[..., ceil(place) :], axis=-1)
+        with np.errstate(invalid="ignore"):
+            found.append(np.where(above > below, below + (above - below) * (place % 1), below))
+    return np.stack(found, axis=1)
