@@ -5,22 +5,24 @@ from hashlib import blake2b
 from numbers import Integral
 
 import numpy as np
+from numpy.typing import NDArray
 
 from yearclass._core import philox
 from yearclass._core.program import Array
 from yearclass.exceptions import InputError
 
 LAST_REPLICATE = 2**56
+Replicates = Sequence[int] | NDArray[np.int64]
 
 
-def uniforms(seed: int, name: str, replicates: Sequence[int], size: int) -> Array:
+def uniforms(seed: int, name: str, replicates: Replicates, size: int) -> Array:
     """[replicates, size] between 0 and 1, both excluded. A larger size only adds columns."""
     rows = numbered(seed, replicates)
     key = blake2b(f"{seed}:{name}".encode(errors="replace"), digest_size=16).digest()
     return philox.uniforms(int.from_bytes(key[:8], "little"), int.from_bytes(key[8:], "little"), rows, size)
 
 
-def normals(seed: int, name: str, replicates: Sequence[int], size: int) -> Array:
+def normals(seed: int, name: str, replicates: Replicates, size: int) -> Array:
     """[replicates, size], standard normal."""
     from scipy.special import ndtri
 
@@ -28,7 +30,8 @@ def normals(seed: int, name: str, replicates: Sequence[int], size: int) -> Array
     return ndtri(table, out=table)
 
 
-def numbered(seed: int, replicates: Sequence[int]) -> np.ndarray:
+def numbered(seed: int, replicates: Replicates) -> NDArray[np.int64]:
+    """The replicates as an array, once they and the seed are checked."""
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"the seed must be a whole number, 0 or more, not {seed!r}")
     rows = np.asarray(replicates)

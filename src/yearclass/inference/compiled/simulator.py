@@ -44,10 +44,10 @@ class CompiledSimulator(Simulator):
     def run(self, seed: int, replicates: Sequence[int]) -> Simulated:
         compiled, workspace = self.loaded.compiled, self.loaded.new_workspace(self.values)
         used = {seen.name: seen.used for seen in self.loaded.observations}
-        noise, replicates = [], streams.numbered(seed, replicates)
+        noise, rows = [], streams.numbered(seed, replicates)
         for one in compiled.noise:
             draw = streams.uniforms if one.uniform else streams.normals
-            noise.append((one.table.cell, one.table.size, draw(seed, one.name, replicates, one.table.size)))
+            noise.append((one.table.cell, one.table.size, draw(seed, one.name, rows, one.table.size)))
         count = len(replicates)
         points, tables = workspace.simulate(
             self.values, Variants(count, noise), self.process, self.dynamics, self.errors, self.tables
