@@ -27,7 +27,7 @@ PEER_ORDER = (
 )
 WALK_SD = 0.165
 LOG_SD = "fishery.log_catchability.random_walk.log_sd"
-ROUNDS = 5
+ROUNDS, SWEEP_ROUNDS = 5, 20
 TARGETS = {"model.fit(stock)": 90, "value and gradient": 18}
 
 
@@ -82,15 +82,16 @@ def first_fit(model, stock):
 def sweep_beside_tmb(world, model, replicates):
     """Both fit the very same data sets, failures included. The sweep also simulates them and writes its results.
 
-    TMB takes a fifth of them in each round and the sweep takes them all, and both sides' rounds are averaged.
+    TMB takes a share of them in each round and the sweep takes them all, and both sides' rounds are averaged.
     """
-    sweep, ours, theirs, gaps = yc.Sweep(world, {"RW": model}, ["biomass"]), [], [], []
+    sweep, ours, shorter, theirs, gaps = yc.Sweep(world, {"RW": model}, ["biomass"]), [], [], [], []
     to_disk(sweep, 10)
-    for share in np.array_split(np.arange(replicates), ROUNDS):
+    for share in np.array_split(np.arange(replicates), SWEEP_ROUNDS):
         simulated = world.simulator.run(0, share)
         stocks = [simulated.stock(row) for row in range(len(share))]
         peers = time_tmb([for_peers(model, stock) for stock in stocks])
-        ours.append(seconds(lambda: to_disk(sweep, replicates), 3, repeats=1) / replicates)
+        ours.append(seconds(lambda: to_disk(sweep, replicates), repeats=1) / replicates)
+        shorter.append(seconds(lambda: to_disk(sweep, replicates // 5), repeats=1) / (replicates // 5))
         theirs += [each for each, _ in peers]
         fits = zip(map(model.fit, stocks), peers, strict=True)
         gaps += [fit.objective - objective for fit, (_, objective) in fits if fit.converged]
@@ -98,6 +99,7 @@ def sweep_beside_tmb(world, model, replicates):
     print(f"  The same {replicates:,} data sets. Of the {len(gaps):,} with bounded biomass, ours less TMB's", end=" ")
     print(f"objective where they differ by over 1e-4: {apart}")
     show("fit in a sweep", np.mean(ours), np.mean(theirs), "TMB", 150)
+    show(f"  in one of {replicates // 5:,}", np.mean(shorter), np.mean(theirs), "TMB")
 
 
 def laplace(stocks, datasets):
@@ -111,7 +113,7 @@ def laplace(stocks, datasets):
     show("fit with an estimated SD", each, np.mean([peer.seconds for _, _, peer in both]), "TMB", 10)
 
 
-def run(count=40, replicates=2000):
+def run(count=40, replicates=10_000):
     world, model = design.operating_model(*WORLD), design.estimator("RW")
     stocks = [world.simulate(0, replicate).stock for replicate in range(count)]
     # Where biomass is unbounded there is no optimum to agree on.
