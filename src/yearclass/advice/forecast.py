@@ -120,7 +120,9 @@ def forecast(
 
 @lru_cache(maxsize=64)
 def _years(first: int, count: int) -> Labels:
-    return np.broadcast_to(np.arange(first, first + count), count)  # which cannot be changed
+    years = np.arange(first, first + count)
+    years.setflags(write=False)
+    return years
 
 
 def uncaught_note(state: Assessment, first: int, remedy: str) -> list[str]:
@@ -153,9 +155,7 @@ def _assumed_fishing(state: Assessment, targets: Targets, first: int) -> list[st
         found.append(f"Years without a target have the fishing of {last}.")
     if targets.effort and (others := [fleet.name for fleet in state.fleets if fleet.name not in targets.effort]):
         found.append(f"Fleets without an effort keep their share of the F of {last}: {', '.join(others)}.")
-    if first > last + 1:
-        found += uncaught_note(state, first, f"To set it, begin with first_year={last + 1}.")
-    return found
+    return found + uncaught_note(state, first, f"To set it, begin with first_year={last + 1}.")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
