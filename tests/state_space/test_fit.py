@@ -183,6 +183,14 @@ def test_the_units_of_the_data_do_not_matter(fit, stock):
     np.testing.assert_allclose(other.ssb, fit.ssb * 1e6, rtol=1e-3)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("scale", [1e-120, 1e120])
+def test_catches_whose_cubes_are_out_of_range_give_the_same_f(fit, stock, scale):
+    fleet = stock["trawl"]
+    other = yc.StateSpace().fit(stock.replace(fleets=fleet.replace(at_age=fleet.at_age * scale)))
+    np.testing.assert_allclose(other.fbar, fit.fbar, rtol=1e-3)
+
+
 def test_no_result_depends_on_earlier_fits_or_on_threads(fit):
     stocks = [fit.simulate(replicate=number) for number in range(4)]
     first = yc.StateSpace(seed=123).fit(stocks[-1])

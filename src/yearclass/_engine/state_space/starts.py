@@ -57,7 +57,8 @@ def starting_states(structure: Structure) -> States:
         numbers[age, :-1] = numbers[age + 1, 1:] * half[age, :-1] ** 2 + taken[age, :-1]
         numbers[age, -1] = numbers[age, -2:][0] if len(natural.T) > 1 else numbers[age + 1, -1]
         if recent := taken[age, -6:-1].sum():
-            numbers[age, -1] = np.sqrt(numbers[age, -1] * taken[age, -1] * numbers[age, -6:-1].sum() / recent)
+            at_recent_rate = taken[age, -1] * (numbers[age, -6:-1].sum() / recent)
+            numbers[age, -1] = np.sqrt(numbers[age, -1]) * np.sqrt(at_recent_rate)  # their product can underflow
     fishing = -np.log1p(-np.minimum(taken / numbers, 0.8))
     states = {"log_n": np.log(numbers).T}
     for fleet, own in zip(structure.fleets, catches, strict=True):
