@@ -23,6 +23,7 @@ from yearclass.advice.basis.record import Basis
 from yearclass.advice.settings import ForecastSettings, Recruitment, Years
 from yearclass.components.base import FrozenDict
 from yearclass.components.terms import AR1
+from yearclass.data.arrays import frozen
 from yearclass.data.labels import Labels
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
@@ -120,9 +121,7 @@ def forecast(
 
 @lru_cache(maxsize=64)
 def _years(first: int, count: int) -> Labels:
-    years = np.arange(first, first + count)
-    years.setflags(write=False)
-    return years
+    return frozen(np.arange(first, first + count))
 
 
 def uncaught_note(state: Assessment, first: int, remedy: str) -> list[str]:

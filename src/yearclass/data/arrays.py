@@ -1,7 +1,7 @@
 """Turning lists, arrays and frames into checked, read-only tables by year and age."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +14,7 @@ Array = NDArray[np.float64]
 Values: TypeAlias = ArrayLike | Sequence[float | None] | Sequence[Sequence[float | None]]
 """A number, a list, an array, or a pandas series or frame."""
 Axes = dict[str, Labels | None]
+Scalar = TypeVar("Scalar", bound=np.generic)
 
 # The axes of a field, for each number of dimensions that it may have.
 Layout = dict[int, tuple[str, ...]]
@@ -158,7 +159,7 @@ def filled(values: Array, shape: tuple[int, ...]) -> Array:
     return frozen(full)
 
 
-def frozen(values: Array) -> Array:
+def frozen(values: NDArray[Scalar]) -> NDArray[Scalar]:
     values.setflags(write=False)
     return values
 

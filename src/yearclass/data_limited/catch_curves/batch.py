@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from yearclass._core import catch_curve as kernel
 from yearclass._limits import LIMITS
 from yearclass._printing import Printed, Rows, number
+from yearclass.data.arrays import frozen
 from yearclass.exceptions import InputError, unknown_name
 
 YEARS_AFTER_PEAK = {"peak": 0, "peak_plus_one": 1}
@@ -37,11 +37,6 @@ def whole_age(age: object, what: str) -> int:
     if isinstance(age, bool) or not (isinstance(age, Real) and 0 <= float(age) <= OLDEST_AGE and float(age) % 1 == 0):
         raise InputError(f"{what} must be a whole number of years from 0 to {OLDEST_AGE}, not {age}")
     return int(float(age))
-
-
-def read_only(array: NDArray[Any]) -> NDArray[Any]:
-    array.flags.writeable = False
-    return array
 
 
 @dataclass(frozen=True)
@@ -145,6 +140,6 @@ def catch_curve_batch(
     if not counts.shape[1]:
         raise InputError("counts has no columns; it needs one for each age")
     table, status, start, _ = options.apply(counts, first_age)
-    z, se = (read_only(table[:, :, kernel.FIELDS.index(field)].copy()) for field in ("z", "se"))
+    z, se = (frozen(table[:, :, kernel.FIELDS.index(field)].copy()) for field in ("z", "se"))
     recruitment_ages = np.where(start < 0, -1, start + first_age)
-    return CatchCurveBatch(options.estimators, z, se, read_only(status), read_only(recruitment_ages))
+    return CatchCurveBatch(options.estimators, z, se, frozen(status), frozen(recruitment_ages))

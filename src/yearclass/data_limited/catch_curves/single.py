@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from yearclass._core.catch_curve import STATUSES
 from yearclass._words import check_level
-from yearclass.data_limited.catch_curves.batch import OLDEST_AGE, CurveOptions, as_numbers, read_only, whole_age
+from yearclass.data.arrays import frozen
+from yearclass.data_limited.catch_curves.batch import OLDEST_AGE, CurveOptions, as_numbers, whole_age
 from yearclass.data_limited.catch_curves.result import CatchCurve, MortalityEstimate
 from yearclass.exceptions import InputError
 
@@ -113,7 +114,7 @@ def fit_curve(
     if from_age is not None and (successes := [estimate for estimate in estimates if estimate.status == "ok"]):
         notes = [*sample_notes(ages, counts, from_age, options), *notes]
         notes += cautions(ages, counts, options, successes)
-    return CatchCurve(read_only(ages), read_only(counts), from_age, level, estimates, tuple(notes))
+    return CatchCurve(frozen(ages), frozen(counts), from_age, level, estimates, tuple(notes))
 
 
 def describe(
@@ -136,7 +137,7 @@ def describe(
         problem = TOO_FEW_AGES[name] if status == "too_few_ages" else PROBLEMS[status].format(within=within)
     at_age_zero = intercept + z * from_age
     return MortalityEstimate(
-        name, status, problem, z, se, interval, survival, survival_se, (low, high), at_age_zero, read_only(ages)
+        name, status, problem, z, se, interval, survival, survival_se, (low, high), at_age_zero, frozen(ages)
     )
 
 
