@@ -35,13 +35,13 @@ cdef class KroneckerErrors(LogErrors):
 
         out = ½ (pairs log 2π + ages log|R| + years log|S| + log|B| + tr(Q E P Eᵀ))
 
-    Time is linear in the years, plus the cube of the number missing. Scratch: `grid`, `across` (E P) and `pull`
+    Time is linear in the years, plus the cube of the number missing. Scratch: `grid`, `across` (E P) and `weighted`
     (Q E P) are [years, ages]; `factor`, `inverse` (P) and `moments` are [ages, ages]; `block` and `conditional`
     (B⁻¹) are [missing, missing]. `noise` is [years, ages] and `year_noise` [years].
     """
 
     cdef public Cell variance, age_correlation, year_correlation
-    cdef public Cell grid, across, pull, factor, inverse, moments, block, conditional
+    cdef public Cell grid, across, weighted, factor, inverse, moments, block, conditional
     cdef public Indices positions, missing
     cdef public Py_ssize_t years, ages
 
@@ -59,24 +59,23 @@ cdef class KroneckerErrors(LogErrors):
         return 0
 
     cdef void apply_precision(self, double* value) noexcept nogil:
-        """across = E P and pull = Q E P."""
+        """across = E P and weighted = Q E P."""
         cdef Py_ssize_t year, other, ages = self.ages
         cdef double slope
         cdef double* row
         for year in range(self.years):
             row = value + year * ages
             cpu.weigh_rows(value + self.inverse, row + self.grid, row + self.across, ages, ages)
-        memset(value + self.pull, 0, self.years * ages * sizeof(double))
+        memset(value + self.weighted, 0, self.years * ages * sizeof(double))
         for year in range(self.years):
             for other in range(max(year - 1, 0), min(year + 2, self.years)):
                 cpu.add_scaled(
                     self.year_precision(value[self.year_correlation], year, other, &slope),
-                    value + self.across + other * ages, value + self.pull + year * ages, ages,
+                    value + self.across + other * ages, value + self.weighted + year * ages, ages,
                 )
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef const Pairs* pairs = pairs_of(self, value)
-        cdef const double* residual = self.residuals(value)
         cdef const int* missing = self.missing.at
         cdef double* grid = value + self.grid
         cdef Py_ssize_t i, j, ages = self.ages, gaps = self.missing.size
@@ -89,8 +88,9 @@ cdef class KroneckerErrors(LogErrors):
         total = self.years * invert(value + self.factor, value + self.inverse, ages)
         total += ages * (self.years - 1) * log(1 - rho * rho) + pairs.count * log(2 * M_PI)
         memset(grid, 0, self.years * ages * sizeof(double))
+        self.residuals(value)
         for i in range(pairs.count):
-            grid[self.positions.at[i]] = residual[i]
+            grid[self.positions.at[i]] = value[self.residual + i]
         self.apply_precision(value)
         if gaps:
             for i in range(gaps):
@@ -101,9 +101,9 @@ cdef class KroneckerErrors(LogErrors):
             total += invert(value + self.block, value + self.conditional, gaps)
             for i in range(gaps):
                 for j in range(gaps):
-                    grid[missing[i]] -= value[self.conditional + i * gaps + j] * value[self.pull + missing[j]]
+                    grid[missing[i]] -= value[self.conditional + i * gaps + j] * value[self.weighted + missing[j]]
             self.apply_precision(value)
-        value[self.out] = 0.5 * (total + cpu.dot(grid, value + self.pull, self.years * ages))
+        value[self.out] = 0.5 * (total + cpu.dot(grid, value + self.weighted, self.years * ages))
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         # d/de = Q E P.  d/dS = ½ (years P - moments), where moments = P E[Eᵀ Q E] P given the observed cells.
@@ -117,14 +117,14 @@ cdef class KroneckerErrors(LogErrors):
         cdef double by_rho = -2 * rho * ages * (self.years - 1) / (1 - rho * rho)
         cdef double age_rho = value[self.age_correlation], covariance_by_q
         for i in range(pairs.count):
-            value[self.residual + i] = value[self.pull + self.positions.at[i]]
-        self.reverse_residuals(value, adjoint, value + self.residual)
+            value[self.pull + i] = value[self.weighted + self.positions.at[i]]
+        self.reverse_residuals(value, adjoint)
         memset(moments, 0, ages * ages * sizeof(double))
         memset(spread, 0, ages * ages * sizeof(double))
         for i in range(self.years):
             for j in range(ages):
                 cpu.add_scaled(
-                    value[self.across + i * ages + j], value + self.pull + i * ages, moments + j * ages, ages
+                    value[self.across + i * ages + j], value + self.weighted + i * ages, moments + j * ages, ages
                 )
             for j in range(max(i - 1, 0), min(i + 2, self.years)):
                 self.year_precision(rho, i, j, &slope)

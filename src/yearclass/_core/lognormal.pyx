@@ -8,7 +8,10 @@ from yearclass._core.step cimport Cell, Indices
 
 
 cdef class LogErrors(Observed):
-    """Holds e = log observed - log predicted, a value a pair."""
+    """Holds e = log observed - log predicted in `residual`, with a value a pair in each table.
+
+    `reciprocal` is 1 / predicted, and `pull` the derivative of the output in e.
+    """
 
     cdef void prepare(self, double* value) noexcept nogil:
         cdef const Pairs* pairs = pairs_of(self, value)
@@ -18,18 +21,17 @@ cdef class LogErrors(Observed):
             logs[i] = pairs.observed[pairs.positions[i]]
         cpu.log(logs, logs, pairs.count)
 
-    cdef double* residuals(self, double* value) noexcept nogil:
-        cdef const Pairs* pairs = pairs_of(self, value)
-        cdef double* residual = value + self.residual
-        cpu.log(self.predictions(value), residual, pairs.count)
-        cpu.combine(1, value + self.log_observed, -1, residual, residual, pairs.count)
-        return residual
+    cdef double residuals(self, double* value) noexcept nogil:
+        """Find e, begin the pull as `precision` × e, and return Σ pull × e."""
+        return cpu.log_residuals(
+            value + self.log_observed, self.predictions(value), value + self.precision, value + self.residual,
+            value + self.pull, value + self.reciprocal, pairs_of(self, value).count,
+        )
 
-    cdef void reverse_residuals(self, double* value, double* adjoint, const double* by_residual) noexcept nogil:
-        cdef const Pairs* pairs = pairs_of(self, value)
+    cdef void reverse_residuals(self, double* value, double* adjoint) noexcept nogil:
         cdef double* by_pair = adjoint + self.residual  # the adjoint of scratch is spare
-        cdef const double* predicted = value + (pairs.predicted[0] if pairs.side_by_side else self.gathered)
-        cpu.divide(by_residual, predicted, by_pair, pairs.count)
+        cdef Py_ssize_t padded = (pairs_of(self, value).count + TILE - 1) // TILE * TILE
+        cpu.multiply(value + self.pull, value + self.reciprocal, by_pair, padded)
         self.add_to_predictions(value, adjoint, -adjoint[self.out], by_pair)
 
 
@@ -42,12 +44,12 @@ cdef class LognormalErrors(LogErrors):
 
         out = ½ Σ (log 2πv + r e) + ½ Σ_years log k,  where r = p (e - φ b / k)
 
-    Scratch: `precision` [pairs + 1], which ends with Σ log 2πv; `logs`, `pull` (r), `reciprocal` (of the predictions)
-    and `chosen` (the cells from `estimated`) [pairs]; `by_year` [4, years] for Σ p, k, b / k and spare; and `last`
-    [estimated], the variances at which `precision` was last worked out.
+    r is the `pull`. Scratch: `precision` [pairs + 1], which ends with Σ log 2πv; `logs` and `chosen` (the cells from
+    `estimated`) [pairs]; `by_year` [4, years] for Σ p, k, b / k and spare; and `last` [estimated], the variances at
+    which `precision` was last worked out.
     """
 
-    cdef public Cell chosen, last, precision, logs, pull, reciprocal, by_year
+    cdef public Cell chosen, last, logs, by_year
     cdef public Indices estimated
 
     cdef void variances(self, const double* value, double* out) noexcept nogil:
@@ -100,10 +102,7 @@ cdef class LognormalErrors(LogErrors):
         cdef double total, common = value[self.year_variance]
         if self.variances_moved(value):
             self.set_precision(value)
-        cdef const double* predicted = self.predictions(value)
-        total = cpu.log_residuals(
-            value + self.log_observed, predicted, precision, residual, pull, value + self.reciprocal, count
-        )
+        total = self.residuals(value)
         if self.year_variance:
             cpu.row_totals(precision, NULL, &pairs.yearly, weights)
             cpu.row_totals(pull, NULL, &pairs.yearly, means)
@@ -126,11 +125,9 @@ cdef class LognormalErrors(LogErrors):
         cdef const int* rows = pairs.starts
         cdef const int* estimated = <const int*>(value + self.chosen)
         cdef double* shrinks = adjoint + self.by_year  # the adjoint of scratch is spare
-        cdef double* by_pair = adjoint + self.residual
         cdef double half = 0.5 * adjoint[self.out], shrink = 0, by_variance = 0, by_common = 0
         cdef Py_ssize_t i, year, years = pairs.rows
-        cpu.multiply(pull, value + self.reciprocal, by_pair, (pairs.count + TILE - 1) // TILE * TILE)
-        self.add_to_predictions(value, adjoint, -adjoint[self.out], by_pair)
+        self.reverse_residuals(value, adjoint)
         for year in range(years if self.year_variance else 0):
             shrink = 1 / weights[years + year]
             by_common += weights[year] * shrink - weights[2 * years + year] * weights[2 * years + year]

@@ -17,6 +17,8 @@ from yearclass._engine.observation import Observation
 from yearclass._limits import check_limit
 from yearclass.components.errors import DirichletMultinomial, RobustNormal
 
+LOG_SCRATCH = ("log_observed", "residual", "precision", "pull", "reciprocal")
+
 
 class Host(Protocol):
     """What a likelihood is added to."""
@@ -32,7 +34,7 @@ def add_lognormal(host: Host, seen: Observation) -> Table:
         host,
         LognormalErrors,
         seen,
-        ("log_observed", "residual", "precision", "logs", "pull", "reciprocal", "chosen"),
+        (*LOG_SCRATCH, "logs", "chosen"),
         noise=host.random(seen.name, seen.observed.size),
         year_variance=common,
         year_noise=common and host.random(f"{seen.name}.year_effect", years),
@@ -55,7 +57,7 @@ def add_kronecker(host: Host, seen: Observation, used: Mask) -> Table:
         host,
         KroneckerErrors,
         seen,
-        ("log_observed", "residual"),
+        LOG_SCRATCH,
         noise=host.random(seen.name, years, ages),
         year_noise=host.random(f"{seen.name}.year_effect", years),
         variance=variance.build(builder),
@@ -64,7 +66,7 @@ def add_kronecker(host: Host, seen: Observation, used: Mask) -> Table:
         positions=Indices(np.flatnonzero(grid)),
         missing=Indices(np.flatnonzero(~grid)),
         **seen.settings,
-        **{key: builder.scratch(years, ages) for key in ("grid", "across", "pull")},
+        **{key: builder.scratch(years, ages) for key in ("grid", "across", "weighted")},
         **{key: builder.scratch(ages, ages) for key in ("factor", "inverse", "moments")},
         **{key: builder.scratch(gaps, gaps) for key in ("block", "conditional")},
     )
