@@ -8,10 +8,7 @@ from libc.string cimport memcpy, memset
 
 from yearclass._core.buffers cimport Buffer
 from yearclass._core.numerics cimport cpu
-from yearclass._core.optimiser cimport Minimiser, Objective
 from yearclass._core.step cimport Indices
-
-cdef Py_ssize_t MOST_UPDATES = 100
 
 
 cdef class Curvature:
@@ -68,31 +65,27 @@ cdef class Curvature:
             self.matrix[border(self, other) + column if column >= 0 else own(self, other) + rank] = 0
         self.diagonal(i)[0] = diagonal
 
-    cdef void measure(self, Minimiser minimiser) noexcept nogil:
-        """The Hessian at the minimiser's x, by differences of its gradient. The k-th of every group moves at once."""
-        cdef Py_ssize_t k, group, rank, other, i, first_shared = self.size - self.shared
-        cdef double reach = minimiser.objective.difference, slope
-        cdef double* trial = minimiser.trial
-        cdef double* change = minimiser.trial_gradient
-        self.clear()
-        for k in range(self.widest + self.shared):
-            memcpy(trial, minimiser.x, self.size * sizeof(double))
-            for group in range(self.groups + 1):
-                if (rank := moving(self, k, group)) >= 0:
-                    i = self.order.at[rank]
-                    self.work[group] = reach if trial[i] + reach <= minimiser.upper[i] else -reach
-                    trial[i] += self.work[group]
-            minimiser.evaluate(trial, change)
-            cpu.add_scaled(-1, minimiser.gradient, change, self.size)
-            for group in range(self.groups + 1):
-                if (rank := moving(self, k, group)) < 0:
-                    continue
-                for other in range(self.starts.at[group], self.starts.at[group + 1]):
-                    slope = change[self.order.at[other]] / self.work[group]
-                    self.matrix[own(self, min(rank, other)) + max(rank, other)] += slope if rank == other else slope / 2
-                for other in range(first_shared if group == self.groups else 0):
-                    slope = change[self.order.at[other]] / self.work[group]
-                    self.matrix[border(self, other) + rank - first_shared] = slope
+    cdef void mark(self, Py_ssize_t number, double* marks) noexcept nogil:
+        """Set to 1 the positions that move in one of the widest + shared directions, and the rest to 0."""
+        cdef Py_ssize_t group, rank
+        memset(marks, 0, self.size * sizeof(double))
+        for group in range(self.groups + 1):
+            if (rank := moving(self, number, group)) >= 0:
+                marks[self.order.at[rank]] = 1
+
+    cdef void add_slopes(self, Py_ssize_t number, const double* change, const double* moves) noexcept nogil:
+        """Add what that direction shows of a Hessian: the `change` in the gradient over the `moves` along it."""
+        cdef Py_ssize_t group, rank, other, first_shared = self.size - self.shared
+        cdef double slope, scale
+        for group in range(self.groups + 1):
+            if (rank := moving(self, number, group)) < 0:
+                continue
+            scale = 1 / moves[self.order.at[rank]]
+            for other in range(self.starts.at[group], self.starts.at[group + 1]):
+                slope = change[self.order.at[other]] * scale
+                self.matrix[own(self, min(rank, other)) + max(rank, other)] += slope if rank == other else slope / 2
+            for other in range(first_shared if group == self.groups else 0):
+                self.matrix[border(self, other) + rank - first_shared] = change[self.order.at[other]] * scale
 
     cdef bint factor_group(self, Py_ssize_t group, double ridge, double relative) noexcept nogil:
         """One group's rows of U, with `ridge` + `relative` × its size added to each diagonal entry."""
@@ -167,7 +160,7 @@ cdef class Curvature:
         self.finish(True, out)
 
     cdef void axis(self, Py_ssize_t number, double* out) noexcept nogil:
-        """The sum of those columns of U⁻¹ that `measure` would move together. No two of them share a row."""
+        """The sum of those columns of U⁻¹ that `mark` would move together. No two of them share a row."""
         cdef Py_ssize_t group, rank, first_shared = self.size - self.shared
         memset(self.work, 0, self.size * sizeof(double))
         for group in range(self.groups):
@@ -194,56 +187,3 @@ cdef inline Py_ssize_t moving(Curvature curvature, Py_ssize_t number, Py_ssize_t
     cdef Py_ssize_t k = number - curvature.widest if group == curvature.groups else number
     cdef Py_ssize_t rank = curvature.starts.at[group] + k
     return rank if k >= 0 and rank < curvature.starts.at[group + 1] else -1
-
-
-cdef class FactoredMinimiser(Minimiser):
-    """The same search, with the inverse Hessian kept as a `curvature` and the list of `updates` made since.
-
-    A `scale` above 0 stands in for the curvature, as a multiple of the identity.
-    """
-
-    def __init__(self, Objective objective, lower, upper, Curvature curvature):
-        Minimiser.__init__(self, objective, lower, upper)
-        self.curvature, self.longest = curvature, MOST_UPDATES
-        self.updates = Buffer(2 * (MOST_UPDATES + 2) * self.size)
-
-    cdef void adopt(self) noexcept nogil:
-        """Begin again from the curvature's present factor."""
-        self.count = self.scale = 0
-
-    cdef void product(self, const double* x, double* out) noexcept nogil:
-        cdef Py_ssize_t k, size = self.size
-        cdef const double* update
-        if self.scale:
-            cpu.affine(self.scale, x, 0, out, size)
-        else:
-            self.curvature.solve(x, out)
-        for k in range(self.count):
-            update = self.updates.at + 2 * k * size
-            cpu.add_scaled(cpu.dot(update + size, x, size), update, out, size)
-            cpu.add_scaled(cpu.dot(update, x, size), update + size, out, size)
-
-    cdef void multiply(self, const double* x, double* out) noexcept nogil:
-        if self.count <= MOST_UPDATES and cpu.dot(self.correction, self.correction, self.size):
-            memcpy(self.updates.at + 2 * self.count * self.size, self.step, self.size * sizeof(double))
-            memcpy(self.updates.at + (2 * self.count + 1) * self.size, self.correction, self.size * sizeof(double))
-            self.count += 1
-        self.product(x, out)
-
-    cdef const double* inverse_row(self, Py_ssize_t row) noexcept nogil:
-        cdef double* unit = self.updates.at + 2 * (MOST_UPDATES + 1) * self.size
-        unit[row] = 1
-        self.product(unit, unit + self.size)
-        unit[row] = 0
-        return unit + self.size
-
-    cdef void reset_curvature(self, double scale) noexcept nogil:
-        self.count, self.scale = 0, scale
-
-    cdef void measure_curvature(self, bint exact) noexcept nogil:
-        cdef Py_ssize_t i, k, count = self.hold_bounds()
-        self.curvature.measure(self)
-        for k in range(count):
-            i = <Py_ssize_t>self.held[k]
-            self.curvature.isolate(i, max(fabs(self.curvature.diagonal(i)[0]), 1))
-        self.reset_curvature(0 if self.curvature.factorise(0, True) else 1 / max(self.largest_gradient, 1))

@@ -1,6 +1,5 @@
 from yearclass._core.buffers cimport Buffer
-from yearclass._core.curvature cimport FactoredMinimiser
-from yearclass._core.optimiser cimport Objective
+from yearclass._core.optimiser cimport FactoredMinimiser, Objective
 from yearclass._core.step cimport Indices
 from yearclass._core.workspace cimport Workspace
 

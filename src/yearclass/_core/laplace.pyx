@@ -4,9 +4,8 @@ from libc.math cimport INFINITY, M_PI, log
 from libc.string cimport memcpy, memset
 
 from yearclass._core.buffers cimport Buffer
-from yearclass._core.curvature cimport FactoredMinimiser
 from yearclass._core.numerics cimport cpu
-from yearclass._core.optimiser cimport CONVERGED, Objective
+from yearclass._core.optimiser cimport CONVERGED, FactoredMinimiser, Objective
 from yearclass._core.step cimport Indices
 from yearclass._core.workspace cimport Workspace
 
@@ -56,7 +55,7 @@ cdef class Marginal(Objective):
         """Find U, and return ½ log|H| - (n/2) log 2π, or ∞ if H is not positive definite."""
         cdef Py_ssize_t i
         cdef double count = 0
-        self.inner.curvature.measure(self.inner)
+        self.inner.differentiate(False)
         for i in range(self.inner.size):
             self.integrated[i] = self.inner.lower[i] < self.inner.x[i] < self.inner.upper[i]
             count += self.integrated[i]

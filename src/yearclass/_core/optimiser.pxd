@@ -1,4 +1,5 @@
 from yearclass._core.buffers cimport Buffer
+from yearclass._core.curvature cimport Curvature
 from yearclass._core.step cimport Indices
 
 
@@ -19,6 +20,7 @@ cdef class Objective:
 
 cdef class Minimiser:
     cdef Objective objective
+    cdef Curvature curvature
     cdef Buffer memory
     cdef Indices bounded
     cdef bint touching
@@ -41,9 +43,10 @@ cdef class Minimiser:
     cdef double value, largest_gradient
     cdef Py_ssize_t evaluations, iterations
     cdef double evaluate(self, const double* x, double* gradient) noexcept nogil
-    cdef void differentiate(self, double* hessian, bint central) noexcept nogil
+    cdef void differentiate(self, bint central) noexcept nogil
     cdef void multiply(self, const double* x, double* out) noexcept nogil
     cdef const double* inverse_row(self, Py_ssize_t row) noexcept nogil
+    cdef void adopt(self) noexcept nogil
     cdef void reset_curvature(self, double scale) noexcept nogil
     cdef void measure_curvature(self, bint exact) noexcept nogil
     cdef void find_bounds(self) noexcept nogil
@@ -54,3 +57,10 @@ cdef class Minimiser:
     cdef double search_line(self, double slope) noexcept nogil
     cdef void accept(self, double value) noexcept nogil
     cdef Outcome minimise(self, double tolerance, bint warm) noexcept nogil
+
+
+cdef class FactoredMinimiser(Minimiser):
+    cdef Buffer updates
+    cdef Py_ssize_t count
+    cdef double scale
+    cdef void product(self, const double* x, double* out) noexcept nogil

@@ -4,13 +4,15 @@ from cpython.pyport cimport PY_SSIZE_T_MAX
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy, memset
 
-from yearclass._core.buffers cimport Buffer, cells_of
+from yearclass._core.buffers cimport Buffer, array_of, cells_of
+from yearclass._core.curvature cimport Curvature
 from yearclass._core.numerics cimport Point, cpu
 from yearclass._core.step cimport Indices
 
-from numpy import ascontiguousarray, empty
+from numpy import ascontiguousarray, triu
 
 cdef double LONGEST_STEP = 2.0  # parameters are logarithms or of order 1, so this is far in any units
+cdef Py_ssize_t MOST_UPDATES = 100
 
 
 cdef class Objective:
@@ -24,7 +26,7 @@ cdef class Objective:
         return INFINITY
 
     cdef bint approximate_hessian(self, const double* x, double* hessian) noexcept nogil:
-        """Fill both triangles of `hessian` for x, the point last evaluated; or return False to have it differenced."""
+        """Fill the dense `hessian` for x, the point last evaluated; or return False to have it differenced."""
         return False
 
     cdef bint wants_curvature(self, Py_ssize_t iterations, Py_ssize_t age) noexcept nogil:
@@ -37,11 +39,13 @@ cdef class Minimiser:
 
     `inverse` estimates the inverse Hessian and `newton` is its product with the gradient. Each BFGS update,
     inverse += step correctionᵀ + correction stepᵀ, waits to share a pass over the matrix with the next product. A
-    curvature takes at most `longest` updates. Each vector is `padded` with zeros to whole cache lines.
+    `curvature`, which is dense here, takes at most `longest` updates. Each vector is `padded` with zeros to whole cache
+    lines.
     """
 
-    def __init__(self, Objective objective, lower, upper):
+    def __init__(self, Objective objective, lower, upper, Curvature curvature=None):
         cdef Py_ssize_t size = objective.size, stride = (size + 7) // 8 * 8
+        self.curvature = curvature or Curvature(size, [])
         self.objective, self.size, self.longest, self.bounded = objective, size, PY_SSIZE_T_MAX, Indices(size)
         self.padded, self.memory = stride, Buffer((13 + stride + size) * stride)
         cdef double* at = self.memory.at
@@ -59,29 +63,27 @@ cdef class Minimiser:
         self.evaluations += 1
         return value if isfinite(value) and isfinite(cpu.dot(gradient, gradient, self.size)) else INFINITY
 
-    cdef void differentiate(self, double* hessian, bint central) noexcept nogil:
-        """The Hessian at x from differences of the gradient, one-sided where a bound is in the way."""
-        cdef Py_ssize_t i, j, size = self.size
-        cdef double ahead, behind, reach = self.objective.difference * (10 if central else 1)
-        cdef const double* base
-        memcpy(self.trial, self.x, size * sizeof(double))
-        for i in range(size):
-            ahead = reach if self.x[i] + reach <= self.upper[i] else -reach
-            behind = -ahead if central and self.lower[i] <= self.x[i] - ahead <= self.upper[i] else 0
-            self.trial[i] = self.x[i] + ahead
-            self.evaluate(self.trial, hessian + i * size)
-            base = self.gradient
-            if behind:
-                self.trial[i] = self.x[i] + behind
-                self.evaluate(self.trial, self.trial_gradient)
-                base = self.trial_gradient
-            self.trial[i] = self.x[i]
-            ahead = 1 / (ahead - behind)
-            for j in range(size):
-                hessian[i * size + j] = (hessian[i * size + j] - base[j]) * ahead
-        for i in range(size):
-            for j in range(i):
-                hessian[i * size + j] = hessian[j * size + i] = 0.5 * (hessian[i * size + j] + hessian[j * size + i])
+    cdef void differentiate(self, bint central) noexcept nogil:
+        """Measure the Hessian at x, into `curvature`, by differences of the gradient; one-sided at a bound."""
+        cdef Py_ssize_t i, k, size = self.size
+        cdef double reach = self.objective.difference * (10 if central else 1)
+        cdef double* moves = self.direction
+        cdef double* behind = self.multipliers if central else self.gradient
+        self.curvature.clear()
+        for k in range(self.curvature.widest + self.curvature.shared):
+            self.curvature.mark(k, moves)
+            for i in range(size):
+                moves[i] *= reach if self.x[i] + reach <= self.upper[i] else -reach
+                self.trial[i] = self.x[i] + moves[i]
+            self.evaluate(self.trial, self.trial_gradient)
+            if central:
+                for i in range(size):
+                    self.trial[i] = self.x[i]
+                    if self.lower[i] <= self.x[i] - moves[i] <= self.upper[i]:
+                        self.trial[i], moves[i] = self.x[i] - moves[i], 2 * moves[i]
+                self.evaluate(self.trial, behind)
+            cpu.add_scaled(-1, behind, self.trial_gradient, size)
+            self.curvature.add_slopes(k, self.trial_gradient, moves)
 
     cdef void multiply(self, const double* x, double* out) noexcept nogil:
         """Apply the update that is waiting, and set out = inverse x."""
@@ -93,6 +95,10 @@ cdef class Minimiser:
             self.inverse[row * self.size + i] = self.inverse[i * self.size + row]
         return self.inverse + row * self.size
 
+    cdef void adopt(self) noexcept nogil:
+        """Begin again from the curvature's present factor."""
+        cpu.cholesky_inverse(self.curvature.factor, self.inverse, self.size)
+
     cdef void reset_curvature(self, double scale) noexcept nogil:
         cdef Py_ssize_t i
         memset(self.inverse, 0, self.size * self.size * sizeof(double))
@@ -100,28 +106,20 @@ cdef class Minimiser:
             self.inverse[i * self.size + i] = scale
 
     cdef void measure_curvature(self, bint exact) noexcept nogil:
-        """inverse = (H + ridge |diag H|)⁻¹, with about the least ridge that makes it positive definite.
+        """Begin again from H + ridge |diag H|, with about the least ridge that makes it positive definite.
 
         H is the objective's own approximation, unless it has none or the `exact` one is asked for.
         """
-        cdef Py_ssize_t i, j, k, size = self.size, count = self.hold_bounds()
-        cdef double ridge = 1e-9
-        cdef double* hessian = self.inverse
-        if exact or not self.objective.approximate_hessian(self.x, hessian):
-            self.differentiate(hessian, False)
+        cdef Py_ssize_t i, k, count = self.hold_bounds()
+        if exact or not self.objective.approximate_hessian(self.x, self.curvature.matrix):
+            self.differentiate(False)
         for k in range(count):  # a held parameter need not lie in a valley, so it is kept apart
             i = <Py_ssize_t>self.held[k]
-            for j in range(size):
-                hessian[i * size + j] = hessian[j * size + i] = 0 if i != j else max(fabs(hessian[i * size + i]), 1)
-        while ridge < 1e6:
-            memcpy(self.matrix, hessian, size * size * sizeof(double))
-            for i in range(size):
-                self.matrix[i * size + i] += ridge * (fabs(hessian[i * size + i]) + 1e-3)
-            if not cpu.cholesky(self.matrix, size):
-                cpu.cholesky_inverse(self.matrix, self.inverse, size)
-                return
-            ridge = max(4 * ridge, 1e-5)
-        self.reset_curvature(1 / max(self.largest_gradient, 1))
+            self.curvature.isolate(i, max(fabs(self.curvature.diagonal(i)[0]), 1))
+        if self.curvature.factorise(0, True):
+            self.adopt()
+        else:
+            self.reset_curvature(1 / max(self.largest_gradient, 1))
 
     cdef void find_bounds(self) noexcept nogil:
         """List the `bounded` parameters and bring x within its bounds. `touching` says if any point has been on one."""
@@ -280,11 +278,54 @@ cdef class Minimiser:
                 fresh = True
 
     def hessian(self, x, bint central=True):
-        """The Hessian at x by differences of the analytic gradient."""
-        x, hessian = ascontiguousarray(x, "d"), empty((self.size, self.size))
-        cdef double* cells = cells_of(hessian, self.size * self.size)
+        """The Hessian at x by differences of the analytic gradient. The curvature must be dense."""
+        x = ascontiguousarray(x, "d")
         memcpy(self.x, cells_of(x, self.size), self.size * sizeof(double))
         with nogil:
             self.evaluate(self.x, self.gradient)
-            self.differentiate(cells, central)
-        return hessian
+            self.differentiate(central)
+        upper = array_of(self.curvature.matrix, self.size * self.size).reshape(self.size, self.size)
+        return upper + triu(upper, 1).T
+
+
+cdef class FactoredMinimiser(Minimiser):
+    """The same search, with the inverse Hessian kept as the factor of any `curvature` and the `updates` made since.
+
+    A `scale` above 0 stands in for the curvature, as a multiple of the identity.
+    """
+
+    def __init__(self, Objective objective, lower, upper, Curvature curvature):
+        Minimiser.__init__(self, objective, lower, upper, curvature)
+        self.longest, self.updates = MOST_UPDATES, Buffer(2 * (MOST_UPDATES + 2) * self.size)
+
+    cdef void adopt(self) noexcept nogil:
+        self.count = self.scale = 0
+
+    cdef void product(self, const double* x, double* out) noexcept nogil:
+        cdef Py_ssize_t k, size = self.size
+        cdef const double* update
+        if self.scale:
+            cpu.affine(self.scale, x, 0, out, size)
+        else:
+            self.curvature.solve(x, out)
+        for k in range(self.count):
+            update = self.updates.at + 2 * k * size
+            cpu.add_scaled(cpu.dot(update + size, x, size), update, out, size)
+            cpu.add_scaled(cpu.dot(update, x, size), update + size, out, size)
+
+    cdef void multiply(self, const double* x, double* out) noexcept nogil:
+        if self.count <= MOST_UPDATES and cpu.dot(self.correction, self.correction, self.size):
+            memcpy(self.updates.at + 2 * self.count * self.size, self.step, self.size * sizeof(double))
+            memcpy(self.updates.at + (2 * self.count + 1) * self.size, self.correction, self.size * sizeof(double))
+            self.count += 1
+        self.product(x, out)
+
+    cdef const double* inverse_row(self, Py_ssize_t row) noexcept nogil:
+        cdef double* unit = self.updates.at + 2 * (MOST_UPDATES + 1) * self.size
+        unit[row] = 1
+        self.product(unit, unit + self.size)
+        unit[row] = 0
+        return unit + self.size
+
+    cdef void reset_curvature(self, double scale) noexcept nogil:
+        self.count, self.scale = 0, scale

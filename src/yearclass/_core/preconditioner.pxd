@@ -12,6 +12,7 @@ cdef class Preconditioner:
     cdef void** sources
     cdef double* weights
     cdef double* inverse
+    cdef double* expected
     cdef bint ready
     cdef bint factorise(self, double* value, bint keep) noexcept nogil
     cdef bint fill(self, double* value, double* inverse, double* scales, double* extras) noexcept nogil

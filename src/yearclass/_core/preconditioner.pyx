@@ -95,14 +95,16 @@ cdef class Information:
 cdef class Preconditioner:
     """The expected information of a data set: a `constant` diagonal, plus each of the `sources` at its weight.
 
-    The `schedule` brings the variances in those weights up to date.
+    The `schedule` brings the variances in those weights up to date. The search overwrites the `curvature`, so the
+    `inverse` and the `expected` diagonal are kept here.
     """
 
     def __init__(self, sources, constant, Schedule schedule, Curvature curvature):
         cdef Py_ssize_t k, size = curvature.size
         self.owned, self.count, self.schedule, self.curvature = tuple(sources), len(sources), schedule, curvature
-        self.constant, self.memory = copy_of(constant, size), Buffer(size * size + 2 * self.count)
-        self.inverse, self.weights = self.memory.at, self.memory.at + size * size
+        self.constant, self.memory = copy_of(constant, size), Buffer(size * size + size + 2 * self.count)
+        self.inverse, self.expected = self.memory.at, self.memory.at + size * size
+        self.weights = self.expected + size
         self.sources = <void**>(self.weights + self.count)
         for k in range(self.count):
             self.sources[k] = <void*><Information?>self.owned[k]
@@ -134,20 +136,21 @@ cdef class Preconditioner:
         and column shrink by √(D / d), and where it is below, the inverse's diagonal gains 1/d - 1/D.
         """
         cdef Py_ssize_t i, size = self.curvature.size
-        cdef const double* expected = self.curvature.matrix
+        cdef double* expected = self.expected
         cdef double ratio
         if self.factorise(value, self.ready):
             cpu.cholesky_inverse(self.curvature.factor, self.inverse, size)
+            for i in range(size):
+                expected[i] = self.curvature.matrix[i * size + i]
         if not self.ready:
             return False
-        for i in range(size):
-            extras[i] = expected[i * size + i]
+        memcpy(extras, expected, size * sizeof(double))
         for i in range(self.count):
             (<Information>self.sources[i]).add_surprise(value, extras, scales)
         for i in range(size):
-            ratio = expected[i * size + i] / max(extras[i], 0.02 * expected[i * size + i])
+            ratio = expected[i] / max(extras[i], 0.02 * expected[i])
             scales[i] = sqrt(ratio) if ratio < 1 else 1
-            extras[i] = (ratio - 1) / expected[i * size + i] if ratio > 1 else 0
+            extras[i] = (ratio - 1) / expected[i] if ratio > 1 else 0
         cpu.outer(scales, scales, self.inverse, inverse, size, size)
         for i in range(size):
             inverse[i * size + i] += extras[i]

@@ -4,9 +4,9 @@ from libc.math cimport INFINITY, NAN, log
 from libc.string cimport memcpy
 
 from yearclass._core.buffers cimport Buffer, array_of, cells_of, copy_of, new_vector
-from yearclass._core.curvature cimport Curvature, FactoredMinimiser
+from yearclass._core.curvature cimport Curvature
 from yearclass._core.laplace cimport Marginal
-from yearclass._core.optimiser cimport CONVERGED, NOT_FINITE, Minimiser, Outcome
+from yearclass._core.optimiser cimport CONVERGED, NOT_FINITE, FactoredMinimiser, Minimiser, Outcome
 from yearclass._core.preconditioner cimport Preconditioner
 from yearclass._core.step cimport Indices, Schedule
 from yearclass._core.turns cimport after_releasing, before_retaking
@@ -59,7 +59,7 @@ cdef class Solver:
                 self.marginal, parameters.lower[outer], parameters.upper[outer], Curvature(len(outer), groups)
             )
         else:
-            self.inner = Minimiser(self.workspace, parameters.lower[inner], parameters.upper[inner])
+            self.inner = Minimiser(self.workspace, parameters.lower[inner], parameters.upper[inner], curvature)
         if model.information is not None:
             self.preconditioner = Preconditioner(*model.information, curvature)
         self.vanishing = Indices([k for k, position in enumerate(outer) if parameters.is_process_sd(position)])
@@ -96,7 +96,7 @@ cdef class Solver:
             warm = self.preconditioner.fill(value, self.inner.inverse, self.inner.step, self.inner.newton)
         elif warm:
             warm = self.preconditioner.factorise(value, False)
-            (<FactoredMinimiser>self.inner).adopt()
+            self.inner.adopt()
         return self.inner.minimise(tolerance, warm)
 
     cdef void approach(self) noexcept nogil:
@@ -255,6 +255,8 @@ cdef class Solver:
 
     def marginal_hessian(self, data, values, double ridge=0):
         self.marginal_at(data, values, ridge)
-        hessian = self.outer.hessian(array_of(self.outer.x, self.outer.size))
+        cdef Py_ssize_t count = self.outer.size
+        dense = Minimiser(self.marginal, array_of(self.outer.lower, count), array_of(self.outer.upper, count))
+        hessian = dense.hessian(array_of(self.outer.x, count))
         self.workspace.check()
         return hessian
