@@ -123,6 +123,17 @@ def pairs_of(state: Assessment, years: Years | None = None, lag: int | None = No
     return Pairs(state.years[rows[known]], ssb[known], recruits[known], lag, notes)
 
 
+def lag_one(residuals: Array, years: Labels) -> Array:
+    """The correlation of `residuals` [cases, years] with the next year's; 0 where too few years follow each other."""
+    rows = np.flatnonzero(np.diff(years) == 1)
+    if len(rows) < FEWEST_PAIRS - 1:
+        return np.zeros(len(residuals))
+    parts = residuals.take(rows, axis=1), residuals.take(rows + 1, axis=1)  # C order: any batch of cases sums alike
+    one, other = (part - part.mean(axis=1, keepdims=True) for part in parts)
+    spread = np.sqrt((one**2).sum(axis=1) * (other**2).sum(axis=1))
+    return np.divide((one * other).sum(axis=1), spread, out=np.zeros(len(one)), where=spread > 0).clip(-1, 1)
+
+
 def fit_stock_recruit(
     fit: Fit | Assessment,
     forms: str | Sequence[str] = FORMS,
@@ -201,12 +212,7 @@ class StockRecruitFit(Printed):
     def autocorrelations(self) -> Array:
         """For each of the `curves`: that of the log residuals of the pairs in consecutive years, or else 0."""
         residuals = np.log(self.recruits / self.curves.recruits(np.tile(self.ssb, (len(self.curves), 1))))
-        rows = np.flatnonzero(np.diff(self.years) == 1)
-        if len(rows) < FEWEST_PAIRS - 1:
-            return np.zeros(len(residuals))
-        one, other = (part - part.mean(axis=1, keepdims=True) for part in (residuals[:, rows], residuals[:, rows + 1]))
-        spread = np.sqrt((one**2).sum(axis=1) * (other**2).sum(axis=1))
-        return np.divide((one * other).sum(axis=1), spread, out=np.zeros(len(one)), where=spread > 0).clip(-1, 1)
+        return lag_one(residuals, self.years)
 
     def as_dict(self) -> dict[str, Json]:
         """JSON's types only, without the bootstrap's curves."""

@@ -33,6 +33,23 @@ def test_recruits_vary_as_the_residuals_did(deviations):
     assert np.corrcoef(logs[:, 1:].ravel(), logs[:, :-1].ravel())[0, 1] == pytest.approx(0.6, abs=0.04)
 
 
+def test_recruits_on_either_side_of_a_gap_are_not_neighbours():
+    state = assessment_of(fitted()).replace(origin=None)
+    rows = np.arange(len(state.years))
+    numbers, weight = state.numbers.copy(), state.weight.copy()
+    numbers[:, 0] = state.recruitment.mean() * np.exp(0.3 * (-1) ** (rows // 3))
+    weight[rows[:-6][rows[:-6] % 3 == 2]] = np.nan  # so the first recruits of each run of three have no parents
+    last = int(state.years[3 * ((len(rows) - 6) // 3) + 2])
+    settings = CALM | {"recruitment_deviations": "normal", "recruitment_years": (int(state.years[0]), last)}
+    truths = {"estimate": yc.Truth(**settings), "stated": yc.Truth(**settings, recruitment_autocorrelation=0.95)}
+    source = state.replace(numbers=numbers, weight=weight)
+    results = yc.ClosedLoop(source, {"it": UNFISHED}, limit=60_000, years=6, operating_models=truths).run(4, workers=1)
+    estimate, stated = (results.trajectories("recruitment", "it", name) for name in truths)
+    assert np.isfinite(stated).all()
+    np.testing.assert_allclose(estimate, stated)
+    assert sum(f"without recruits or parents: {state.years[3]}," in note for note in results.notes) == 1
+
+
 @pytest.mark.parametrize(("kind", "lag"), [("plain", 1), ("age_zero", 0)])
 def test_recruits_follow_the_spawners_of_their_year_of_birth(kind, lag):
     truth = CALM | {"recruitment": "ricker"}

@@ -11,7 +11,7 @@ from yearclass.advice.assessment.record import Assessment
 from yearclass.advice.basis.making import basis_of
 from yearclass.advice.basis.windows import window_mean
 from yearclass.advice.settings import ForecastSettings
-from yearclass.advice.stock_recruit import Curves
+from yearclass.advice.stock_recruit import FEWEST_PAIRS, Curves, Pairs, pairs_of
 from yearclass.exceptions import InputError
 from yearclass.inference.cases import Cases
 from yearclass.inference.fit import Fit
@@ -19,7 +19,6 @@ from yearclass.simulation.closed_loop.noise import Noise
 from yearclass.simulation.closed_loop.truth import Truth
 
 WINDOW = 5  # years
-FEWEST_PAIRS = 5
 DRAWN_TOGETHER = 32  # replicates; a product of matrices rounds by its shape, so the shape never changes
 BIOLOGY = ("natural_mortality", "weight", "maturity", "fishing_before_spawning", "mortality_before_spawning")
 
@@ -81,18 +80,15 @@ class Basis:
         return fished
 
     @lazy
-    def recruit_rows(self) -> np.ndarray:
-        """Of the recruits that make pairs with their spawners."""
-        rows, lag = self._window("recruitment_years", self.truth.recruitment_years, self.now), self.recruit_age
-        assert self.state.ssb is not None and self.state.recruitment is not None
-        rows = rows[rows >= lag]
-        rows = rows[(self.state.recruitment[rows] > 0) & (self.state.ssb[rows - lag] > 0)]
-        if len(rows) < FEWEST_PAIRS:
+    def pairs(self) -> Pairs:
+        first, last = self.years[self._window("recruitment_years", self.truth.recruitment_years, self.now)[[0, -1]]]
+        pairs = pairs_of(self.state, (int(first), int(last)))
+        if len(pairs.years) < FEWEST_PAIRS:
             raise InputError(
-                f"recruitment_years: there are {len(rows)} pairs of spawners and recruits, and the future needs "
+                f"recruitment_years: there are {len(pairs.years)} pairs of spawners and recruits, and the future needs "
                 f"{FEWEST_PAIRS}; give more years"
             )
-        return rows
+        return pairs
 
     @property
     def recruit_age(self) -> int:
@@ -115,7 +111,7 @@ class Basis:
 
     def check(self) -> None:
         """Refuse settings that do not suit the stock."""
-        self.changed, self.recruit_rows  # noqa: B018
+        self.changed, self.pairs  # noqa: B018
         means = basis_of(self.state, self.windows)
         if means.fecundity is None or means.catch_weight is None:
             first, last = self.years[self.biology_rows[[0, -1]]]

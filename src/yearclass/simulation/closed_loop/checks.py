@@ -89,7 +89,10 @@ def _doubtful_draws(basis: Basis) -> list[str]:
     return found
 
 
-def notes_on(basis: Basis, procedures: Mapping[str, Procedure], outset: Outset, *, stated: bool) -> list[str]:
+def notes_on(
+    bases: Mapping[str, Basis], procedures: Mapping[str, Procedure], outset: Outset, *, stated: bool
+) -> list[str]:
+    basis = next(iter(bases.values()))
     year = basis.years[basis.now]
     source = "" if stated else f", the fit's forecast at F = {outset.f:.3g}"
     notes = [f"In the intermediate year, {year}, the TAC is {number(outset.tac)}{source}."]
@@ -97,7 +100,8 @@ def notes_on(basis: Basis, procedures: Mapping[str, Procedure], outset: Outset, 
         notes.append("The assessment has no covariance, so every replicate starts from its estimates.")
     if any(one.needs_data for one in procedures.values()):
         notes += Programme(basis).notes()
-    return notes
+    gaps = dict.fromkeys(note for one in bases.values() for note in one.pairs.notes)
+    return notes + [f"Future recruits follow those of the past. {note}" for note in gaps]
 
 
 def _check_data(basis: Basis, procedure: Procedure) -> None:

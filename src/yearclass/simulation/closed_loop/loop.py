@@ -201,7 +201,7 @@ class ClosedLoop:
             "operating_models": {name: truth_words(one) for name, one in self._bases.items()},
             "history": {name: _plain(values[: basis.now]) for name, values in history.items() if values is not None},
             "warnings": warnings_on(self._bases, self.procedures),
-            "notes": notes_on(basis, self.procedures, self._outset, stated=self._options.first_tac is not None),
+            "notes": notes_on(self._bases, self.procedures, self._outset, stated=first["first_tac"] is not None),
         }
         if self.search is not None:
             rules = {name: one.rule for name, one in self._grid.items() if isinstance(one.rule, Rule)}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from yearclass._core.program import Array
-from yearclass.advice.stock_recruit import Curves, fit_pairs
+from yearclass.advice.stock_recruit import Curves, fit_pairs, lag_one
 from yearclass.simulation.closed_loop.basis import Basis
 from yearclass.simulation.closed_loop.noise import Noise, autocorrelated
 
@@ -18,7 +18,7 @@ class Recruitment:
     """
 
     def __init__(self, basis: Basis, ssb: Array, recruits: Array, noise: Noise) -> None:
-        truth, rows, lag = basis.truth, basis.recruit_rows, basis.recruit_age
+        truth, rows, lag = basis.truth, basis.pairs.years - basis.years[0], basis.recruit_age
         pairs = np.ascontiguousarray(ssb[:, rows - lag]), np.ascontiguousarray(recruits[:, rows])
         self.mean, self.curves = np.exp(np.log(pairs[1]).mean(axis=1)), None
         if basis.curves is not None:
@@ -34,12 +34,11 @@ class Recruitment:
         innovations = noise.normals("recruitment", years)
         if truth.recruitment_deviations == "resampled":
             innovations = _smoothed(residuals, noise.choices("recruitment years", years, len(rows)), innovations)
-        correlation = truth.recruitment_autocorrelation
+        estimate = lag_one(residuals, basis.pairs.years).clip(-LARGEST_CORRELATION, LARGEST_CORRELATION)
+        correlation = estimate if truth.recruitment_autocorrelation == "estimate" else truth.recruitment_autocorrelation
         last = basis.known - 1
         latest = np.nan_to_num(np.log(recruits[:, last] / self._median(ssb[:, last - lag])), posinf=0, neginf=0)
-        deviations = autocorrelated(
-            sigma[:, None] * innovations, _lag_one(residuals) if correlation == "estimate" else correlation, latest
-        )
+        deviations = autocorrelated(sigma[:, None] * innovations, correlation, latest)
         if truth.recruitment_deviations == "normal":
             deviations = deviations.clip(-LARGEST_NORMAL * sigma[:, None], LARGEST_NORMAL * sigma[:, None])
         self.factors[:, basis.known :] *= np.exp(deviations)
@@ -59,10 +58,3 @@ def _smoothed(residuals: Array, choices: np.ndarray, normals: Array) -> Array:
     standard = centred / np.maximum(centred.std(axis=1, keepdims=True), 1e-300)
     bandwidth = 0.9 * residuals.shape[1] ** -0.2
     return (np.take_along_axis(standard, choices, axis=1) + bandwidth * normals) / np.hypot(1, bandwidth)
-
-
-def _lag_one(residuals: Array) -> Array:
-    """The correlation of each residual with the next."""
-    before, after = (part - part.mean(axis=1, keepdims=True) for part in (residuals[:, :-1], residuals[:, 1:]))
-    scale = np.sqrt((before**2).sum(axis=1) * (after**2).sum(axis=1))
-    return ((before * after).sum(axis=1) / np.maximum(scale, 1e-300)).clip(-LARGEST_CORRELATION, LARGEST_CORRELATION)

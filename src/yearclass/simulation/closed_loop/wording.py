@@ -37,7 +37,7 @@ def procedure_words(procedure: Procedure, basis: Basis) -> str:
 
 def truth_words(basis: Basis) -> str:
     truth, years = basis.truth, basis.years
-    recruits, biology = ("{}-{}".format(*years[rows[[0, -1]]]) for rows in (basis.recruit_rows, basis.biology_rows))
+    recruits, biology = (f"{some[0]}-{some[-1]}" for some in (basis.pairs.years, years[basis.biology_rows]))
     curve = (
         "the geometric mean"
         if truth.forms == ("mean",)
