@@ -7,13 +7,14 @@ from typing import NamedTuple, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from yearclass._core.advice import year
 from yearclass._core.program import Array
 from yearclass._limits import whole_number
 from yearclass._printing import Printed, Rows, number
 from yearclass._words import some
 from yearclass.advice._results import Json, plain
 from yearclass.advice._targets import one_amount
-from yearclass.advice.assessment.curve import Form, kernel_parameters, recruits_from
+from yearclass.advice.assessment.curve import Form, form_codes, kernel_parameters
 from yearclass.advice.assessment.from_fit import single_assessment
 from yearclass.advice.assessment.record import Assessment
 from yearclass.advice.basis.windows import Window
@@ -48,12 +49,13 @@ class Curves(Printed):
     def __len__(self) -> int:
         return len(self.form)
 
+    @np.errstate(all="ignore")
     def recruits(self, ssb: ArrayLike) -> Array:
         """At `ssb` [cases, ...]."""
         spawners = np.asarray(ssb, dtype=float)
         shape = (-1, *[1] * (spawners.ndim - 1))
-        p, q = kernel_parameters(self.form, self.a, self.b)
-        return recruits_from(self.form.reshape(shape), p.reshape(shape), q.reshape(shape), spawners)
+        codes, (p, q) = form_codes(self.form), kernel_parameters(self.form, self.a, self.b)
+        return year.recruits(codes.reshape(shape), p.reshape(shape), q.reshape(shape), spawners)
 
     def _blocks(self) -> list[str | Rows]:
         counts = (f"{(self.form == form).sum():,} {TITLES[form]}" for form in FORMS if form in self.form)

@@ -1,4 +1,4 @@
-from libc.math cimport exp, fmin, log1p
+from libc.math cimport exp, log1p
 from libc.string cimport memcpy
 
 from yearclass._core.buffers cimport Buffer
@@ -87,7 +87,7 @@ cdef inline double recruits_from(int form, double p, double q, double spawners) 
         return 0
     if form == BEVERTON_HOLT:
         return spawners / (p + q * spawners)
-    return p * spawners * exp(-q * spawners) if form == RICKER else p * fmin(spawners, q)
+    return p * spawners * exp(-q * spawners) if form == RICKER else p * (q if q < spawners else spawners)
 
 
 cdef class Year:

@@ -1,5 +1,6 @@
 """One year of one case of a Population, and the passage of arrays to the kernels of this package."""
 
+cimport cython
 cimport numpy
 from libc.math cimport fmax
 
@@ -95,6 +96,11 @@ cdef class Year:
         for age in range(self.ages):
             most = fmax(most, self.pattern[age])
         return (self.largest_share if self.dynamics == PULSE else self.largest_f) / most
+
+
+@cython.ufunc
+cdef double recruits(long long form, double p, double q, double spawners) noexcept nogil:
+    return recruits_from(<int>form, p, q, spawners)
 
 
 def deaths(int dynamics, bint plus_group, numbers, natural, pressure):

@@ -6,6 +6,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from yearclass._core.advice.population import FORMS
+from yearclass._core.advice.year import recruits
 from yearclass._core.program import Array
 
 Form = Literal["beverton_holt", "ricker", "segmented"]
@@ -39,9 +41,10 @@ class Curve(NamedTuple):
         scale = 4 * steepness * recruits
         return (1 - steepness) * spawners / scale, (5 * steepness - 1) / scale
 
+    @np.errstate(all="ignore")
     def recruits(self, ssb: ArrayLike) -> Array:
         """Of a single stock, at each spawning biomass."""
-        return recruits_from(self.form, *self.parameters(), np.asarray(ssb, dtype=float))
+        return recruits(FORMS[self.form], *self.parameters(), np.asarray(ssb, dtype=float))
 
 
 def kernel_parameters(form: str | NDArray[np.str_], a: Array, b: Array) -> tuple[Array, Array]:
@@ -49,8 +52,5 @@ def kernel_parameters(form: str | NDArray[np.str_], a: Array, b: Array) -> tuple
     return np.where(form == "beverton_holt", 1 / a, a), np.where(form == "beverton_holt", b / a, b)
 
 
-@np.errstate(all="ignore")
-def recruits_from(form: str | NDArray[np.str_], p: Array, q: Array, ssb: Array) -> Array:
-    """The curves of a Population, on arrays that broadcast together."""
-    smooth = np.where(form == "ricker", p * ssb * np.exp(-q * ssb), np.where(ssb == 0, 0.0, ssb / (p + q * ssb)))
-    return np.where(form == "segmented", p * np.minimum(ssb, q), smooth)
+def form_codes(forms: NDArray[np.str_]) -> NDArray[np.int64]:
+    return sum((code * (forms == name) for name, code in FORMS.items()), np.zeros(forms.shape, np.int64))

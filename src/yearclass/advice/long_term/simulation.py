@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from yearclass._core.advice.long_term import simulate
-from yearclass._core.advice.population import DYNAMICS, FORMS
+from yearclass._core.advice.population import DYNAMICS
 from yearclass._core.program import Array
 from yearclass._limits import check_limit, whole_number
 from yearclass.advice._targets import one_amount
-from yearclass.advice.assessment.curve import kernel_parameters
+from yearclass.advice.assessment.curve import form_codes, kernel_parameters
 from yearclass.advice.assessment.record import Assessment
 from yearclass.advice.long_term.history import History
 from yearclass.advice.stock_recruit import StockRecruitFit
@@ -100,8 +100,7 @@ class Chances:
             correlation = fitted.autocorrelations()[turn]
         else:
             correlation = np.full(self.replicates, _correlation(autocorrelation, "autocorrelation"))
-        codes = np.select([curves.form == name for name in FORMS], list(FORMS.values()))
-        parameters = np.column_stack([codes, *kernel_parameters(curves.form, curves.a, curves.b)])
+        parameters = np.column_stack([form_codes(curves.form), *kernel_parameters(curves.form, curves.a, curves.b)])
         drawn = np.empty((2, self.replicates, self.horizon))
         np.multiply(self._numbers("biology", normal=False), len(history.biology), out=drawn[0])
         np.multiply(self._numbers("selectivity", normal=False), len(history.fishery), out=drawn[1])
