@@ -8,7 +8,6 @@ from yearclass._core.lazy import lazy
 from yearclass._core.linear import Design
 from yearclass._core.program import Array, Mask
 from yearclass._core.solver import Solver
-from yearclass._core.step import Indices
 from yearclass._core.variants import Variants
 from yearclass._engine.arithmetic import logarithm, product
 from yearclass.inference.cases import Cases, DataSets
@@ -112,10 +111,9 @@ class CompiledSolution(Solution):
         return CompiledUncertainty(self.fitter, self.point, self.ending.ridge)
 
     def log_jacobian(self, name: str) -> Array:
-        compiled, estimate = self.fitter.compiled, self.tables[name]
-        cells = Indices(compiled.table(name).span[: estimate.size])
-        seeds = np.diag(1 / np.where(estimate > 0, estimate, np.inf).ravel())
-        return self.fitter.workspace.pull_back(self.point, compiled.reader((name,)).schedule, cells, seeds)
+        compiled, every = self.fitter.compiled, np.arange(len(self.point))
+        cells = np.asarray(compiled.table(name).span[: self.tables[name].size])
+        return self.fitter.log_jacobian(self.point, compiled.reader((name,)).schedule, cells, every)
 
     @lazy
     def shrinkage(self) -> Array:

@@ -15,6 +15,8 @@ from yearclass._engine.compiled import CompiledModel
 from yearclass.data import Stock
 from yearclass.inference.cases import Observed, Part, Tabulator
 
+CELLS_AT_ONCE = 256
+
 
 class Loaded(Tabulator):
     """`data` is a data set as the compiled model loads it. With `variants`, each case that is tabulated has its own."""
@@ -101,6 +103,16 @@ class Loaded(Tabulator):
         cells = self.workspace.tabulate(points, self.objective_schedule, cells_of(tables))
         found = np.split(cells, np.cumsum([table.size for table in tables])[:-1], axis=1)
         return {name: part.weight * one.sum(axis=1) for (name, part), one in zip(parts.items(), found, strict=True)}
+
+    def log_jacobian(self, values: Array, schedule: Schedule, cells: Cells, parameters: np.ndarray) -> Array:
+        """Of the logarithms of cells that the schedule works out, [cells, parameters]; 0 for a cell that is 0."""
+        jacobian = np.zeros((len(cells), len(parameters)))
+        for start in range(0, len(cells) if len(parameters) else 0, CELLS_AT_ONCE):
+            some = Indices(cells[start : start + CELLS_AT_ONCE])
+            found = self.workspace.tabulate(values[None], schedule, some)[0]
+            pulled = self.workspace.pull_back(values, schedule, some, np.diag(1 / np.where(found > 0, found, np.inf)))
+            jacobian[start : start + CELLS_AT_ONCE] = pulled[:, parameters]
+        return jacobian
 
     def hessian(self, values: Array, kinds: tuple[str, ...] | None = None) -> Array:
         """Of the objective, or of its parts of these `kinds`, over every parameter; 0 for the fixed ones."""

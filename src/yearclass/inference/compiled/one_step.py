@@ -4,15 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from yearclass._core.program import Array, Cells
-from yearclass._core.step import Indices
+from yearclass._core.program import Array
 from yearclass.exceptions import InputError
 from yearclass.inference import streams
 from yearclass.inference.cases import Observed
 from yearclass.inference.compiled.loaded import Loaded
 from yearclass.inference.series_fit import SeriesFit, error_covariance
 
-CELLS_AT_ONCE = 256
 LEAST_PROBABILITY = 1e-15
 NO_FISH = 1e-9
 
@@ -29,10 +27,8 @@ def one_step_ahead(
             raise InputError(
                 f"one-step-ahead residuals need the distribution of {seen.name!r}, which is a CustomLikelihood"
             )
-        fitted, jacobian = (
-            series[seen.name],
-            _log_jacobian(loaded, values, source.predicted_cells[seen.used], deviations),
-        )
+        fitted, cells = series[seen.name], source.predicted_cells[seen.used]
+        jacobian = loaded.log_jacobian(values, loaded.objective_schedule, cells, deviations)
         if seen.field == "composition":
             random = streams.uniforms(seed, f"{seen.name}.residuals", [0], seen.used.size).reshape(seen.used.shape)
             mask, score, slope = _of_counts(fitted, seen, jacobian, random)
@@ -52,19 +48,6 @@ def one_step_ahead(
         table[mask], start = found[start : start + mask.sum()], start + int(mask.sum())
         tables[seen.name] = table.reshape(series[seen.name].residuals.shape)
     return tables
-
-
-def _log_jacobian(loaded: Loaded, values: Array, cells: Cells, parameters: np.ndarray) -> Array:
-    """Of the log predictions in the cells used, [cells, parameters]."""
-    schedule = loaded.objective_schedule
-    jacobian = np.zeros((len(cells), len(parameters)))
-    for start in range(0, len(cells) if len(parameters) else 0, CELLS_AT_ONCE):
-        some = Indices(cells[start : start + CELLS_AT_ONCE])
-        predicted = loaded.workspace.tabulate(values[None], schedule, some)[0]
-        seeds = np.diag(1 / np.where(predicted > 0, predicted, np.inf))
-        pulled = loaded.workspace.pull_back(values, schedule, some, seeds)
-        jacobian[start : start + CELLS_AT_ONCE] = pulled[:, parameters]
-    return jacobian
 
 
 def _of_logs(fitted: SeriesFit, used: np.ndarray, jacobian: Array) -> tuple[np.ndarray, Array, Array]:
