@@ -18,6 +18,7 @@ from yearclass._engine.selectivity import Selection
 from yearclass._engine.surveys import add_survey, surveys_in_use
 from yearclass._engine.year_step import BaranovDeaths
 from yearclass.data import Survey
+from yearclass.data.arrays import half_least
 from yearclass.data.labels import runs
 from yearclass.exceptions import InputError
 
@@ -202,8 +203,7 @@ def _add_removals(assembly: Assembly, catch: Array, natural: Table, oldest: Cell
     patch, zeros = np.zeros(catch.shape), from_fishing & (catch == 0) & (every <= lumped[:, None])
     if zeros.any():
         catch = _total_catch(assembly, np.pad(lumped, (0, natural.rows - len(lumped)), "edge"), exact=True)
-        smallest = np.where(catch > 0, catch, np.inf).min(axis=0)
-        patch = np.where(zeros, np.where(smallest < np.inf, smallest, smallest.min()) / 2, 0.0)
+        patch = np.where(zeros, half_least(catch), 0.0)
         assembly.notes.append(
             f"{zeros.sum()} zero catches that would leave a cohort empty are replaced by half the least at that age: "
             f"{assembly.places(zeros, assembly.ages)}."

@@ -3,8 +3,7 @@
 import numpy as np
 
 from yearclass._core.baranov import FishingForCatch
-from yearclass._core.builder import Builder, Table
-from yearclass._core.harvest import HarvestRate
+from yearclass._core.builder import Table
 from yearclass._core.inputs import MISSING, POSITIVE
 from yearclass._core.linear import Design
 from yearclass._core.production import Growth
@@ -14,7 +13,7 @@ from yearclass._engine.assembly import Assembly
 from yearclass._engine.biology import LEAST_MORTALITY, MOST_MORTALITY
 from yearclass._engine.density import Catchability
 from yearclass._engine.surveys import add_index, surveys_in_use
-from yearclass._engine.year_step import BaranovDeaths, remove
+from yearclass._engine.year_step import BaranovDeaths, harvest_rate, remove
 from yearclass.exceptions import InputError
 
 SHAPES = {"schaefer": 1.0, "fox": 0.0, "leslie": 1.0}
@@ -71,10 +70,6 @@ def assemble_biomass(assembly: Assembly) -> None:
         )
 
 
-def _ratio(builder: Builder, landings: Table, biomass: Table) -> Table:
-    return builder.add(HarvestRate, builder.table(landings.rows), landings=landings, vulnerable=biomass)
-
-
 def _add_production(assembly: Assembly, landings: Table, capacity: Table, first: Table) -> tuple[Table, Table, Table]:
     model, builder, parameters = assembly.model, assembly.builder, assembly.parameters
     if model.form == "leslie":
@@ -93,9 +88,9 @@ def _add_production(assembly: Assembly, landings: Table, capacity: Table, first:
     with builder.year_loop():
         grown = builder.table(landings.rows)
         builder.add(Growth, grown, biomass=biomass, rate=rate, capacity=capacity, shape=shape)
-        escape, shortfall = remove(builder, _ratio(builder, landings, grown))
+        escape, shortfall = remove(builder, harvest_rate(builder, landings, grown))
         product(builder, grown, escape, biomass.part(1, landings.rows))
-    assembly.tables["harvest_rate"] = _ratio(builder, landings, biomass)
+    assembly.tables["harvest_rate"] = harvest_rate(builder, landings, biomass)
     return biomass, assembly.tables["harvest_rate"], shortfall
 
 

@@ -24,6 +24,7 @@ from yearclass.components import terms
 from yearclass.components.custom import CustomLikelihood
 from yearclass.components.errors import Correlated, Lognormal
 from yearclass.data import Stock
+from yearclass.data.arrays import half_least
 from yearclass.data.series import Series
 from yearclass.exceptions import InputError
 
@@ -118,8 +119,7 @@ class Amounts:
             if policy == "refuse":
                 where = assembly.places(zeros, ages)
                 raise InputError(f"{name!r} has zeros, which lognormal errors cannot fit, in {where}")
-            smallest = np.where((values > 0) & possible, values, np.inf).min(axis=0)
-            patch = np.where(zeros, np.where(smallest < np.inf, smallest, smallest.min()) / 2, 0.0)
+            patch = np.where(zeros, half_least(values * possible), 0.0)
             self.observed = total(assembly.builder, [self.observed, assembly.builder.constant(patch)])
             self.kinds |= ZERO
 

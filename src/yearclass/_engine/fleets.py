@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from yearclass._core.builder import Table
-from yearclass._core.harvest import HarvestRate
 from yearclass._core.inputs import MISSING, POSITIVE, ZERO, Input
 from yearclass._core.linear import Design
 from yearclass._core.program import Mask
@@ -22,7 +21,7 @@ from yearclass._engine.priors import add_first_year_prior
 from yearclass._engine.regressors import places
 from yearclass._engine.selectivity import Selection, add_selectivity
 from yearclass._engine.terms import Level, add_terms
-from yearclass._engine.year_step import Deaths
+from yearclass._engine.year_step import Deaths, harvest_rate
 from yearclass.components.errors import Lognormal
 from yearclass.components.terms import Free, RandomWalk, TermList
 from yearclass.data import Fleet, Stock
@@ -229,12 +228,7 @@ class FleetPart:
         if self.exact:
             tables[f"vulnerable:{name}"] = row_total(builder, numbers, self.worth)
         if self.catchability is None:
-            level = builder.add(
-                HarvestRate,
-                builder.table(numbers.rows),
-                landings=self.landings,
-                vulnerable=tables[f"vulnerable:{name}"],
-            )
+            level = harvest_rate(builder, self.landings, tables[f"vulnerable:{name}"])
         else:
             log_catchability = self.catchability.log_scale(numbers)
             if self.effort is not None:

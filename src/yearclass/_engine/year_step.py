@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from yearclass._core.baranov import BaranovCatch, Mortality
 from yearclass._core.builder import Builder, Table
-from yearclass._core.harvest import Removal
+from yearclass._core.harvest import HarvestRate, Removal
 from yearclass._engine.arithmetic import decay, logarithm, product, total
 
 Share = Table | float
@@ -92,6 +92,10 @@ class PulseDeaths(Deaths):
     def catch(self, numbers: Table, pressure: Table) -> Table:
         share = product(self.builder, pressure, decay(self.builder, self.shortfall, 1.0))
         return product(self.builder, self.alive_at(numbers, 0.5), share)
+
+
+def harvest_rate(builder: Builder, landings: Table, vulnerable: Table) -> Table:
+    return builder.add(HarvestRate, builder.table(landings.rows), landings=landings, vulnerable=vulnerable)
 
 
 def remove(builder: Builder, asked: Table) -> tuple[Table, Table]:

@@ -169,6 +169,12 @@ def repeated_above(values: Array, ages: Labels, plus_age: int) -> Array:
     return frozen(np.ascontiguousarray(values[..., np.minimum(ages, plus_age) - ages[0]]))
 
 
+def half_least(values: Array) -> Array:
+    """Half the least value above 0 at each age of [years, ages], or of the whole table at an age that has none."""
+    least = np.where(values > 0, values, np.inf).min(axis=0)
+    return np.where(least < np.inf, least, least.min()) / 2
+
+
 def flag(value: object, place: str) -> bool:
     """True or False, and nothing that is merely truthy."""
     if not isinstance(value, bool | np.bool_):

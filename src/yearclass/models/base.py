@@ -2,6 +2,7 @@
 
 from functools import lru_cache
 
+from yearclass._core.screening import last_row
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.compiled import CompiledModel, compiled_for, data_of
 from yearclass.data import Stock
@@ -50,10 +51,9 @@ def _shared(model: Model, defaults: int | None) -> object:
 def until_last_catch(stock: Stock) -> tuple[Stock, tuple[str, ...]]:
     """For dynamics that need every catch: the stock without any later years."""
     catches = [fleet.total if fleet.at_age is None else fleet.at_age for fleet in stock.fleets]
-    for year in range(len(stock.years) - 1, -1, -1):
-        if any(catch is not None and (catch[year] >= 0).any() for catch in catches):
-            if year == len(stock.years) - 1:
-                return stock, ()
-            last = int(stock.years[year])
-            return stock.until(last), (f"Data after {last}, the last year with a catch, are not used.",)
-    raise InputError("the stock has no catch in any year")
+    if (row := last_row(catches, len(stock.years), 0.0)) == len(stock.years) - 1:
+        return stock, ()
+    if row < 0:
+        raise InputError("the stock has no catch in any year")
+    last = int(stock.years[row])
+    return stock.until(last), (f"Data after {last}, the last year with a catch, are not used.",)

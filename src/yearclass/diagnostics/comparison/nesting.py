@@ -13,6 +13,7 @@ import numpy as np
 
 from yearclass._core.program import Array
 from yearclass._engine.parameter_set import ParameterSet
+from yearclass.inference.compiled.series import CORRELATIONS
 from yearclass.inference.fit import Fit
 
 NUDGE = 0.03
@@ -21,7 +22,6 @@ TOLERANCE_WITH_STATES = 1e-4  # they come from a search, and an SD that is switc
 SEARCH = {"xtol": 1e-12, "gtol": 1e-13, "max_nfev": 40}
 # Each trial is costly, and a match that exists is approached fast, so slow progress ends the search.
 SEARCH_WITH_STATES = {"xtol": 1e-7, "ftol": 0.3, "max_nfev": 15}
-CORRELATIONS = ("year_variance", "age_correlation", "year_correlation")
 # The values at which a parameter that the smaller model lacks has no effect.
 WITHOUT_EFFECT = dict.fromkeys((*CORRELATIONS, "correlation"), 0.0) | {"log_extra_sd": -40.0, "log_theta": 40.0}
 

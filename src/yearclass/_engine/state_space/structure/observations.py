@@ -14,6 +14,7 @@ from yearclass._engine.state_space.structure.draft import Draft, require_ages
 from yearclass._engine.state_space.structure.pooling import Record, pooled
 from yearclass.components.errors import Correlated, Lognormal
 from yearclass.components.state_space import AgeCorrelated, Factor, ObservationWeights, Unstructured
+from yearclass.data.arrays import half_least
 from yearclass.data.labels import runs
 from yearclass.data.series import Series
 from yearclass.exceptions import InputError
@@ -103,8 +104,7 @@ class SeriesDraft:
             notes.append(f"{name!r}: {zeros.sum()} zeros are left out of the lognormal likelihood: {where}.")
             return np.where(zeros, np.nan, values)
         notes.append(f"{name!r}: {zeros.sum()} zeros are replaced by half the least value at age: {where}.")
-        least = np.where(values > 0, values, np.inf).min(axis=0)
-        return np.where(zeros, np.where(least < np.inf, least, least.min()) / 2, values)
+        return np.where(zeros, half_least(values), values)
 
     def observations(self, first_ages: Keys, last_ages: Keys, weight: Array | None = None) -> Observations:
         """Add the parameters of the errors."""
