@@ -50,6 +50,12 @@ def test_each_form_is_the_best_of_its_kind(form):
         assert sigma == pytest.approx(least, rel=1e-5)
 
 
+@pytest.mark.parametrize("form", ["ricker", "segmented", "beverton_holt"])
+def test_no_spawners_give_no_recruits_and_unknown_spawners_unknown_ones(imported, form):
+    curve = yc.fit_stock_recruit(imported, form, bootstrap=0)
+    np.testing.assert_array_equal(curve.predict([-1.0, 0.0, np.nan]), [0.0, 0.0, np.nan])
+
+
 def test_recruits_are_paired_with_their_parents(imported):
     older = imported.replace(ages=imported.ages + 2, fbar_ages=(5, 9))
     curves = yc.fit_stock_recruit(older, bootstrap=20, years=(1991, 2015))
