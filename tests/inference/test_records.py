@@ -134,3 +134,14 @@ def test_advice_catch_curves_and_sweeps_print_in_words_too():
     sweep = yc.Sweep(yc.OperatingModel.from_fit(fit), {"same": fit.model}, ["ssb"])
     assert repr(sweep).startswith("Sweep(1 scenario; estimators same")
     assert repr(sweep.run(1, progress=False)) == "SweepResults(1 fit in 1 scenario)"
+
+
+@pytest.mark.parametrize("model", [yc.CatchAtAge(), yc.VPA()])
+def test_a_year_without_biology_has_no_slopes(model):
+    stock = yc.example()
+    weight = stock.weight.copy()
+    weight[3, 4] = np.nan
+    solution = model.fit(stock.replace(weight=weight)).solution
+    for name in ("ssb", "biomass"):
+        assert np.flatnonzero(np.isnan(solution.tables[name])).tolist() == [3]
+        assert np.flatnonzero(~solution.log_jacobian(name).any(axis=1)).tolist() == [3]

@@ -111,9 +111,9 @@ class CompiledSolution(Solution):
         return CompiledUncertainty(self.fitter, self.point, self.ending.ridge)
 
     def log_jacobian(self, name: str) -> Array:
-        compiled, every = self.fitter.compiled, np.arange(len(self.point))
-        cells = np.asarray(compiled.table(name).span[: self.tables[name].size])
-        return self.fitter.log_jacobian(self.point, compiled.reader((name,)).schedule, cells, every)
+        compiled, found, every = self.fitter.compiled, self.tables[name].ravel(), np.arange(len(self.point))
+        cells = compiled.table(name).cells.ravel()[: found.size]
+        return self.fitter.log_jacobian(self.point, compiled.reader((name,)).schedule, cells, found, every)
 
     @lazy
     def shrinkage(self) -> Array:

@@ -104,14 +104,15 @@ class Loaded(Tabulator):
         found = np.split(cells, np.cumsum([table.size for table in tables])[:-1], axis=1)
         return {name: part.weight * one.sum(axis=1) for (name, part), one in zip(parts.items(), found, strict=True)}
 
-    def log_jacobian(self, values: Array, schedule: Schedule, cells: Cells, parameters: np.ndarray) -> Array:
-        """Of the logarithms of cells that the schedule works out, [cells, parameters]; 0 for a cell that is 0."""
-        jacobian = np.zeros((len(cells), len(parameters)))
+    def log_jacobian(
+        self, values: Array, schedule: Schedule, cells: Cells, found: Array, parameters: np.ndarray
+    ) -> Array:
+        """Of the logarithms of cells, [cells, parameters]; 0 for a cell whose value in `found` is 0 or undefined."""
+        jacobian, seeds = np.zeros((len(cells), len(parameters))), 1 / np.where(found > 0, found, np.inf)
         for start in range(0, len(cells) if len(parameters) else 0, CELLS_AT_ONCE):
-            some = Indices(cells[start : start + CELLS_AT_ONCE])
-            found = self.workspace.tabulate(values[None], schedule, some)[0]
-            pulled = self.workspace.pull_back(values, schedule, some, np.diag(1 / np.where(found > 0, found, np.inf)))
-            jacobian[start : start + CELLS_AT_ONCE] = pulled[:, parameters]
+            some = slice(start, start + CELLS_AT_ONCE)
+            pulled = self.workspace.pull_back(values, schedule, Indices(cells[some]), np.diag(seeds[some]))
+            jacobian[some] = pulled[:, parameters]
         return jacobian
 
     def hessian(self, values: Array, kinds: tuple[str, ...] | None = None) -> Array:

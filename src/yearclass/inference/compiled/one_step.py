@@ -28,7 +28,7 @@ def one_step_ahead(
                 f"one-step-ahead residuals need the distribution of {seen.name!r}, which is a CustomLikelihood"
             )
         fitted, cells = series[seen.name], source.predicted_cells[seen.used]
-        jacobian = loaded.log_jacobian(values, loaded.objective_schedule, cells, deviations)
+        jacobian = loaded.log_jacobian(values, loaded.objective_schedule, cells, loaded.read(cells, values), deviations)
         if seen.field == "composition":
             random = streams.uniforms(seed, f"{seen.name}.residuals", [0], seen.used.size).reshape(seen.used.shape)
             mask, score, slope = _of_counts(fitted, seen, jacobian, random)
