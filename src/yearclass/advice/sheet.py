@@ -3,30 +3,17 @@
 import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from decimal import ROUND_HALF_UP, Decimal
-from math import isfinite
 from typing import NamedTuple
 
-from yearclass._printing import LINE, Printed, Rows, as_text, number
-from yearclass.advice._results import Json
+from yearclass._printing import LINE, Json, Printed, Rows, as_text, ices_rounded, number
 from yearclass.advice.assessment.record import Assessment
 from yearclass.advice.equilibrium import StochasticEquilibrium
 from yearclass.advice.points import Point
 from yearclass.advice.reference_points import ReferencePoints
 from yearclass.advice.stock_recruit import StockRecruitFit
 
+rounded = ices_rounded
 GLUE = "\N{NO-BREAK SPACE}"  # keeps a point and its value on one line
-
-
-def rounded(value: float | None) -> str:
-    """As ICES prints F and percentages: two significant figures, or three if the first is 1."""
-    if value is None or not isfinite(value):
-        return ""
-    if abs(value) < 1e-7:
-        return "0"
-    exact = Decimal(f"{value:.10g}")
-    figures = 3 if exact.as_tuple().digits[0] == 1 else 2
-    return f"{exact.quantize(Decimal(1).scaleb(exact.adjusted() + 1 - figures), ROUND_HALF_UP):,f}"
 
 
 class Standing(NamedTuple):
@@ -118,7 +105,7 @@ class Advice(Printed):
                 str(one.year),
                 shown(one.quantity, one.value),
                 self.points[one.point].label,
-                rounded(one.ratio),
+                ices_rounded(one.ratio),
             )
             for one in self.status
         )
@@ -154,12 +141,9 @@ class Advice(Printed):
             "notes": list(self.notes),
         }
 
-    def summary(self) -> str:
+    def __repr__(self) -> str:
         """One screen: the warnings, the advice, the status, the points and the scenarios. `notes` has the rest."""
         return as_text(block if isinstance(block, Rows) else _filled(block) for block in self._blocks())
-
-    def __repr__(self) -> str:
-        return self.summary()
 
     def _blocks(self) -> Iterator[str | Rows]:
         yield from (f"Warning: {warning}" for warning in self.warnings)
@@ -220,4 +204,4 @@ def shown(name: str, value: float) -> str:
     """By the name of the quantity or point."""
     if name == "risk":
         return f"{value:.0%}"
-    return rounded(value) if name.startswith("f") or name.endswith("_change") else number(value)
+    return ices_rounded(value) if name.startswith("f") or name.endswith("_change") else number(value)

@@ -1,13 +1,9 @@
 """What the commands that fit a model share: their arguments, and a fit as JSON and as files."""
 
 import argparse
-import json
-import math
 import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-
-import numpy as np
 
 from yearclass._extras import require
 from yearclass.advice.reference_points import ReferencePoints, reference_points
@@ -106,21 +102,6 @@ def fit_record(fit: Fit, checks: Checks, points: ReferencePoints | None, notes: 
         "reference_points": None if points is None else points.as_dict(),
         "notes": notes,
     }
-
-
-def strict_json(record: Mapping[str, object]) -> str:
-    """With null for what is not finite."""
-
-    def strict(value: object) -> object:
-        if isinstance(value, np.ndarray | np.generic):
-            value = value.tolist()
-        if isinstance(value, Mapping):
-            return {key: strict(item) for key, item in value.items()}
-        if isinstance(value, list | tuple):
-            return [strict(item) for item in value]
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    return json.dumps(strict(record), allow_nan=False)
 
 
 def write_results(

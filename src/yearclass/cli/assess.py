@@ -5,7 +5,7 @@ import sys
 import textwrap
 from dataclasses import astuple
 
-from yearclass._printing import LINE, aligned
+from yearclass._printing import LINE, aligned, as_json
 from yearclass.advice.plan import check_plan
 from yearclass.cli import NOT_CONVERGED, _fitting, advise
 from yearclass.cli._printing import printable
@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
         "advice": None if isinstance(advice, str) else advice.as_dict(),
     }
     try:
-        print(_fitting.strict_json(record) if arguments.json else _text(reviewed, choice))
+        print(as_json(record) if arguments.json else _text(reviewed, choice))
         sys.stdout.flush()
     finally:  # a reader that closes the pipe early must not cost the files
         written = _fitting.write_results(reviewed, points, folder, files)

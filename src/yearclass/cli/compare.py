@@ -4,7 +4,7 @@ import argparse
 from dataclasses import asdict
 from pathlib import Path
 
-from yearclass._printing import aligned
+from yearclass._printing import aligned, as_json
 from yearclass.cli import NOT_CONVERGED, _fitting
 from yearclass.cli._printing import printable
 from yearclass.cli._progress import working
@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
             "ranking": None if comparison is None else [asdict(row) for row in comparison],
             "notes": [refusal] if comparison is None else comparison.notes,
         }
-        print(_fitting.strict_json(record))
+        print(as_json(record))
     else:
         print(printable("\n".join([*aligned(last_year_rows(fits)), "", refusal or str(comparison)])))
     return 0 if all(fit.converged for fit in fits.values()) else NOT_CONVERGED

@@ -3,6 +3,7 @@
 import argparse
 import sys
 
+from yearclass._printing import as_json
 from yearclass.advice.reference_points import ReferencePoints
 from yearclass.cli import NOT_CONVERGED, _fitting
 from yearclass.cli._printing import print_notes, printable
@@ -35,7 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
     notes = [*fit.notes, *(one.text for one in data_warnings(fit.stock) if one.severity != "note"), *notes]
     try:
         record = _fitting.fit_record(fit, found, points, notes)
-        print(_fitting.strict_json(record) if arguments.json else _text(fit, found, points))
+        print(as_json(record) if arguments.json else _text(fit, found, points))
         sys.stdout.flush()
         print_notes(notes)
     finally:  # a reader that closes the pipe early must not cost the files

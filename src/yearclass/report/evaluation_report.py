@@ -7,13 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from yearclass._printing import number
+from yearclass._printing import number, percent
 from yearclass._words import some
 from yearclass.io.cells.csv_writer import write_csv
 from yearclass.report import evaluation_figures as figures
 from yearclass.report.page import Block, Heading, Items, Numerals, Plot, Table, Verdict, page_html, write_page
 from yearclass.simulation.closed_loop.results import LABEL, ClosedLoopResults, Row
-from yearclass.simulation.scores import percent
 
 QUANTILES = {"p05": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
 MOST_DRAWN = 7  # procedures, and operating models

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from yearclass._extras import require
+from yearclass._printing import short_number
 from yearclass.report.fonts import families, plain
 
 if TYPE_CHECKING:
@@ -187,20 +188,6 @@ def log_scale(axes: "Axes") -> None:
             break
     axes.yaxis.set_major_locator(FixedLocator(ticks[:: math.ceil(len(ticks) / 6)]))
     axes.yaxis.set_major_formatter(lambda value, _: short_number(value))
-
-
-def short_number(value: float) -> str:
-    """Such as 0.25, 1,500, 250k, 1.5M or 2.5e−5."""
-    size = abs(value)
-    if size >= 1e12 or 0 < size < 1e-3:
-        digits, power = f"{value:.2e}".split("e")
-        text = f"{float(digits):g}e{int(power)}"
-    elif size >= 1e4:
-        unit, suffix = (1e9, "G") if size >= 1e9 else (1e6, "M") if size >= 1e6 else (1e3, "k")
-        text = f"{value / unit:.4g}{suffix}"
-    else:
-        text = f"{value + 0.0:,.4g}"
-    return text.replace("-", "−")
 
 
 def _blank(width: float, height: float) -> "Figure":

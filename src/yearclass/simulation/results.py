@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from yearclass._printing import Printed, Rows, as_text
+from yearclass._printing import Printed, Rows, as_text, percent
 from yearclass._words import counted, some
 from yearclass.exceptions import unknown_name
 from yearclass.inference.status import CAUSES
-from yearclass.simulation.scores import percent, score
+from yearclass.simulation.scores import score
 from yearclass.simulation.storage.blocks import Label
 from yearclass.simulation.storage.manifest import SWEEP, WORDS, place_of
 from yearclass.simulation.storage.rows import StoredRows, gather

@@ -74,11 +74,3 @@ def root_mean_square(values: Array) -> Score:
     """The error is by the delta method."""
     square, error = mean(values**2)
     return math.sqrt(square), error / (2 * math.sqrt(square)) if square else error
-
-
-def percent(value: float, error: float) -> str:
-    """A fraction with its standard error."""
-    if not math.isfinite(value):
-        return "n/a"
-    form = "z.1f" if abs(value) < 1e4 else ".2g"
-    return f"{100 * value:{form}}" + (f" ± {100 * error:{form}}" if math.isfinite(error) else "")

@@ -7,12 +7,11 @@ import numpy as np
 
 from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
-from yearclass._printing import Printed, Rows, number
+from yearclass._printing import Printed, Rows, number, percent
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.simulation.closed_loop.cycle import MEASURES, measure_columns
 from yearclass.simulation.closed_loop.procedure import Shortcut
 from yearclass.simulation.closed_loop.statistics import Period, checked_periods, period_scores
-from yearclass.simulation.scores import percent
 from yearclass.simulation.storage.blocks import key_of
 from yearclass.simulation.storage.manifest import CLOSED_LOOP, WORDS
 from yearclass.simulation.storage.rows import StoredRows, gather
@@ -81,7 +80,7 @@ class ClosedLoopResults(StoredRows, Printed):
             raise unknown_name("measure", measure, MEASURES)
         return next(self._paths(operating_model, [procedure], [measure]))[1][measure]
 
-    def summary(self, periods: Sequence[Period] | None = None) -> list[Row]:
+    def summary(self, periods: Sequence[Period] | None = None) -> list[Row]:  # type: ignore[override]
         """A row for each operating model, procedure and period of managed years, such as (11, 20).
 
         Risks and shares are fractions, and each `_se` is a Monte Carlo standard error. `pandas.DataFrame` takes it.
