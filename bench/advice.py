@@ -74,7 +74,7 @@ def run():
     state, ours, theirs = yc.read_assessment(SAITHE, fbar_ages=(3, 6)), np.inf, np.inf
     for _ in range(2):
         ours, f_msy = min(ours, seconds(partial(equilibrium, state), repeats=2)), equilibrium(state)
-        with patch("yearclass.advice.long_term.simulation.simulate", reference.simulate):
+        with patch("yearclass.advice.long_term.simulate", reference.simulate):
             found = []
             theirs = min(theirs, seconds(partial(_add_result, found, state), repeats=1))
         assert abs(found[0] / f_msy - 1) < 0.01, "the two simulations differ"

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import yearclass as yc
-from yearclass.advice.long_term.limit import limit_of
 from yearclass.advice.plan import check_plan
+from yearclass.advice.points import limit_of
 from yearclass.advice.sheet import rounded
 from yearclass.cli import main
 from yearclass.io.cells.csv_writer import write_csv

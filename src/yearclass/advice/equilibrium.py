@@ -12,9 +12,7 @@ from yearclass._printing import Printed, Rows, number
 from yearclass.advice._results import Json, plain
 from yearclass.advice.assessment.from_fit import single_assessment
 from yearclass.advice.assessment.record import Assessment
-from yearclass.advice.long_term.history import Averaged, history_of
-from yearclass.advice.long_term.reading import between, first_crossing, smoothed
-from yearclass.advice.long_term.simulation import Chances, Errors, Pooled
+from yearclass.advice.long_term import Averaged, Chances, Errors, Pooled, history_of
 from yearclass.advice.settings import Years
 from yearclass.advice.stock_recruit import StockRecruitFit, fit_stock_recruit
 from yearclass.exceptions import InputError
@@ -22,6 +20,9 @@ from yearclass.inference.fit import Fit
 
 NEAR_PEAK = 0.95  # of the highest landings, at the ends of the range of F_MSY
 REPLICATES = 1000  # of a single curve
+SPAN = 0.2  # the share of the grid in each local fit
+FEWEST_NEIGHBOURS = 5
+FINE_POINTS = 1000
 CURVES = ("landings", "landings_lower", "landings_upper", "catch", "ssb", "ssb_lower", "ssb_upper", "realised_f")
 POINTS = {
     "f_msy": "F at the peak of median landings",
@@ -219,3 +220,32 @@ class StochasticEquilibrium(Printed):
         yield ""
         yield Rows([["point", "value"], *rows])
         yield from ("", *self.notes)
+
+
+def smoothed(grid: Array, values: Array) -> tuple[Array, Array]:
+    """A fine grid, and the values on it by a local quadratic fit with tricube weights. A short grid is interpolated."""
+    fine = np.linspace(grid[0], grid[-1], FINE_POINTS)
+    if len(grid) <= FEWEST_NEIGHBOURS:
+        return fine, np.interp(fine, grid, values)
+    neighbours = max(int(SPAN * len(grid)), FEWEST_NEIGHBOURS)
+    offsets = grid - fine[:, None]
+    nearest = np.argpartition(np.abs(offsets), neighbours - 1, axis=1)[:, :neighbours]
+    offsets = np.take_along_axis(offsets, nearest, axis=1)
+    offsets /= np.abs(offsets).max(axis=1, keepdims=True)
+    powers = np.stack([np.ones(offsets.shape), offsets, offsets**2], axis=1)
+    weighted = powers * ((1 - np.abs(offsets) ** 3) ** 3)[:, None]
+    return fine, np.linalg.solve(weighted @ powers.transpose(0, 2, 1), weighted @ values[nearest, None])[:, 0, 0]
+
+
+def first_crossing(grid: Array, values: Array, level: float) -> float | None:
+    """Where the values first pass `level`, by linear interpolation; None if they never do, or start above it."""
+    above = np.flatnonzero(values > level)
+    if not above.size or not above[0]:
+        return None
+    pair = slice(above[0] - 1, above[0] + 1)
+    return float(np.interp(level, values[pair], grid[pair]))
+
+
+def between(grid: Array, biomass: Array, f: float) -> float:
+    """A spawning biomass at an F between those of the grid, interpolated on the log scale."""
+    return float(np.exp(np.interp(f, grid, np.log(biomass.clip(min=1e-300)))))

@@ -1,29 +1,125 @@
-"""The random numbers of a long simulation, and the pooled years that come of them."""
+"""A long simulation of a stock: the past years that it draws from, its random numbers, and its pooled results."""
 
 from dataclasses import dataclass
-from math import ceil
+from functools import partial
 from numbers import Real
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from yearclass._core.advice.long_term import simulate
+from yearclass._core.advice.means import Means
 from yearclass._core.advice.population import DYNAMICS
 from yearclass._core.program import Array
 from yearclass._limits import check_limit, whole_number
+from yearclass._words import some
 from yearclass.advice._targets import one_amount
 from yearclass.advice.assessment.curve import form_codes, kernel_parameters
 from yearclass.advice.assessment.record import Assessment
-from yearclass.advice.long_term.history import History
+from yearclass.advice.basis.windows import Window, fishing_window, gap_notes
+from yearclass.advice.settings import Years
 from yearclass.advice.stock_recruit import StockRecruitFit
 from yearclass.data.arrays import frozen
 from yearclass.exceptions import InputError
 from yearclass.inference import streams
 
+Averaged = bool | Literal["biology", "selectivity"]
+DEFAULT_WINDOW = 5  # years, before the last with a catch
 WIDEST_DEVIATION = 3.0  # of recruitment, in SDs
 SHARES = (0.05, 0.5, 0.95)
 MOST_CELLS = 50_000_000
+
+
+class History(NamedTuple):
+    """`biology` and `fishery` are as the kernel `simulate` takes them."""
+
+    biology: Array
+    fishery: Array
+    notes: list[str]
+
+
+@np.errstate(all="ignore")
+def history_of(state: Assessment, years: Years | None, selectivity_years: Years | None, averaged: Averaged) -> History:
+    """A gap takes the mean of its window. Several fleets count by their mean shares of F at each age."""
+    if averaged not in (True, False, "biology", "selectivity"):
+        raise InputError(f'averaged must be true, false, "biology" or "selectivity", not {averaged!r}')
+    notes: list[str] = []
+    latest = max(state.last_catch_year - 1, int(state.years[0]))
+    window = (
+        Window.ending(latest, DEFAULT_WINDOW, state.years) if years is None else Window.of(years, "years", state.years)
+    )
+    fished = fishing_window(state, selectivity_years, window, notes, DEFAULT_WINDOW)
+    life, means = window.rows, Means(1, len(state.years), len(state.ages))
+    fishing = state.fishing_in(fished.rows)
+    open_years = state.mean_f(fishing) > 0
+    if not open_years.any():
+        raise InputError(f"the ages of mean F are not fished in {fished}; change fbar_ages or the years")
+    if state.maturity is None or state.weight is None:
+        raise InputError("a stochastic equilibrium needs weights and maturity, and the stock has none")
+    natural = _filled(means, state.natural_mortality, life, "natural", anywhen=True)
+    maturity = _filled(means, state.maturity, life, "maturity")
+    weight = _filled(means, state.weight, life, "weight", maturity.sum(axis=0), weights=True)
+    weight[:, np.isnan(weight[0]) & (state.weight == 0).any(axis=0) & (weight > 0).any()] = 0.0
+    catch_weight, landed_weight, landed = _catches(state, means, life, fished.rows, weight)
+    before = [
+        np.nan_to_num(means.of(table, life, name))
+        for name, table in (
+            ("fishing_share", state.fishing_before_spawning),
+            ("natural_share", state.mortality_before_spawning),
+        )
+    ]
+    biology = np.stack(np.broadcast_arrays(natural, maturity, weight, catch_weight, landed_weight, *before), axis=1)
+    fishery = np.stack([fishing / state.mean_f(fishing)[:, None], landed], axis=1)[open_years]
+    notes += gap_notes(means, state)
+    how = ["the mean of" if averaged in (True, part) else "drawn from" for part in ("biology", "selectivity")]
+    biology = biology.mean(axis=0, keepdims=True) if how[0] == "the mean of" else biology
+    fishery = fishery.mean(axis=0, keepdims=True) if how[1] == "the mean of" else fishery
+    natural, maturity, weight, catch_weight, landed_weight, fishing_share, natural_share = biology.transpose(1, 0, 2)
+    fecundity = np.where(maturity == 0, 0.0, maturity * weight * np.exp(-natural_share * natural))
+    biology = np.stack([natural, fecundity, catch_weight, landed_weight, fishing_share], axis=1)
+    if np.isnan(biology).any() or np.isnan(fishery).any():
+        ages = some(state.ages[np.isnan(biology).any(axis=(0, 1))])
+        raise InputError(f"years: {window} lack weights, maturity or M at age {ages}; choose other years")
+    notes.append(f"In the long run biology is {how[0]} {window}, and selectivity {how[1]} {fished}.")
+    return History(biology, fishery, notes)
+
+
+def _filled(
+    means: Means,
+    table: Array | None,
+    rows: slice,
+    name: str,
+    needed: Array | None = None,
+    *,
+    weights: bool = False,
+    anywhen: bool = False,
+    fleet: int = 0,
+) -> Array:
+    """The rows of a table, with their mean in the gaps; NaN where that is unknown too."""
+    mean = means.of(table, rows, name, needed, weights=weights, anywhen=anywhen, fleet=fleet)
+    values = np.full((rows.stop - rows.start, len(mean)), np.nan) if table is None else table[rows]
+    return np.where(values > 0 if weights else values >= 0, values, mean)
+
+
+def _catches(
+    state: Assessment, means: Means, life: slice, rows: slice, stock_weight: Array
+) -> tuple[Array, Array, Array]:
+    """All fleets' catch and landings weights in the rows of `life`, and their landed fraction in `rows`."""
+    whole = state.pressure_in(rows).mean(axis=0)
+    catch, landings = np.zeros((2, *stock_weight.shape))
+    landed = np.zeros((rows.stop - rows.start, len(whole)))
+    for position, fleet in enumerate(state.fleets):
+        filled = partial(_filled, means, anywhen=True, fleet=position)
+        share = np.nan_to_num(fleet.fishing[rows].mean(axis=0) / whole)
+        fraction = np.nan_to_num(filled(fleet.landed_fraction, rows, "landed_fraction", share), nan=1.0)
+        kept, table = share * fraction.mean(axis=0), None if (fraction == 1).all() else fleet.landings_weight
+        caught = filled(fleet.catch_weight, life, "catch_weight", share, weights=True)
+        caught = np.where(np.isnan(caught), stock_weight, caught)
+        own = filled(table, life, "landings_weight", kept, weights=True)
+        catch += np.where(share > 0, share * caught, 0.0)
+        landings += np.where(kept > 0, kept * np.where(np.isnan(own), caught, own), 0.0)
+        landed += share * fraction
+    return catch, np.where(landed.any(axis=0), landings / landed.mean(axis=0), 0.0), landed
 
 
 def _correlation(value: float, name: str) -> float:
@@ -124,7 +220,7 @@ class Chances:
         risk = None if limit is None else frozen(np.count_nonzero(results[0] < limit, axis=1) / results.shape[2])
         how = f"has a median of {np.median(correlation):.2f}" if autocorrelation is None else f"is {autocorrelation:g}"
         notes = (*history.notes, f"The autocorrelation of recruitment in the long run {how}.")
-        found = _percentiles(results)
+        found = np.quantile(results, SHARES, axis=2, overwrite_input=True).transpose(1, 0, 2).astype(float)
         if catches and not trigger:  # what was not simulated follows from the rest
             taken = np.outer(np.quantile(factors[1, :, -self.kept :], SHARES), grid)
             found = np.array([found[0], found[1], found[-1], taken])
@@ -152,16 +248,3 @@ class Chances:
         if errors.ssb_cv and ruled:
             logs[2] = errors.ssb_cv * self._numbers("ssb")
         return np.exp(logs, out=logs)
-
-
-def _percentiles(values: NDArray[np.float32]) -> Array:
-    """The 5th, 50th and 95th of [quantities, F, values], as [quantities, 3, F]. It reorders the values."""
-    found, done = [], 0
-    for place in np.array(SHARES) * (values.shape[2] - 1):
-        values[..., done:].partition(int(place) - done)  # far quicker one at a time than several at once, or a sort
-        done = int(place)
-        below = values[..., done].astype(float)
-        above = np.fmin.reduce(values[..., ceil(place) :], axis=-1)
-        with np.errstate(invalid="ignore"):
-            found.append(np.where(above > below, below + (above - below) * (place % 1), below))
-    return np.stack(found, axis=1)
