@@ -4,8 +4,8 @@ from . import report as report
 from . import testing as testing
 from .advice.acceptable_catch import acceptable_catch as acceptable_catch
 from .advice.advise import advise as advise
-from .advice.assessment.record import Assessment as Assessment
-from .advice.assessment.record import FleetHistory as FleetHistory
+from .advice.assessment import Assessment as Assessment
+from .advice.assessment import FleetHistory as FleetHistory
 from .advice.catch_options import catch_options as catch_options
 from .advice.equilibrium import stochastic_equilibrium as stochastic_equilibrium
 from .advice.forecast import forecast as forecast

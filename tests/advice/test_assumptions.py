@@ -7,8 +7,8 @@ import pytest
 
 import yearclass as yc
 from yearclass._core.advice.equilibrium import ratio
-from yearclass.advice.assessment.from_fit import assessment_of
-from yearclass.advice.assessment.record import ProcessNoise
+from yearclass.advice.assessment import ProcessNoise
+from yearclass.advice.from_fit import assessment_of
 from yearclass.advice.one_year import fish_one_year
 from yearclass.advice.rule import advised
 

@@ -10,16 +10,15 @@ import numpy as np
 from yearclass._core.program import Array
 from yearclass._limits import whole_number
 from yearclass._printing import Printed, Rows, number
-from yearclass.advice._draws import Draws
 from yearclass.advice._results import Json, plain
-from yearclass.advice._targets import Amounts
-from yearclass.advice.assessment.from_fit import single_assessment
-from yearclass.advice.assessment.record import Assessment
-from yearclass.advice.option_table import CatchOptions, Option, OptionTable, StatusQuo
+from yearclass.advice.assessment import Assessment
+from yearclass.advice.catch_options import CatchOptions, Option, OptionTable, StatusQuo
+from yearclass.advice.from_fit import single_assessment
+from yearclass.advice.futures import Draws
 from yearclass.advice.plan import UnitedStates
 from yearclass.advice.reference_points import ReferencePoints
 from yearclass.advice.rule import Rule
-from yearclass.advice.settings import ForecastSettings, Recruitment, Years
+from yearclass.advice.settings import Amounts, ForecastSettings, Recruitment, Years
 from yearclass.data.arrays import frozen
 from yearclass.data.labels import Labels
 from yearclass.exceptions import InputError

@@ -1,24 +1,241 @@
-"""Catch options, as a caller asks for them."""
+"""Catch options: what each choice of fishing in one year would yield, and leave to spawn."""
 
 import warnings
 from collections.abc import Sequence
-from typing import Literal
+from copy import copy
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
-from yearclass._printing import number
-from yearclass.advice._draws import Draws
-from yearclass.advice._targets import NOT_GIVEN, Amounts, NotGiven, amounts
-from yearclass.advice.assessment.from_fit import single_assessment
-from yearclass.advice.assessment.record import Assessment
-from yearclass.advice.option_table import CatchOptions, Option, OptionTable, StatusQuo
+import numpy as np
+from numpy.typing import NDArray
+
+from yearclass._core.advice.population import AS_BEFORE, MEAN_F
+from yearclass._core.program import Array
+from yearclass._limits import check_limit, whole_number
+from yearclass._printing import Rows, number
+from yearclass._words import some
+from yearclass.advice._results import ByName, Drawn, Json, plain, shortfall_notes
+from yearclass.advice.assessment import Assessment
+from yearclass.advice.basis import basis_of, next_year
+from yearclass.advice.forecast import NOT_GIVEN, NotGiven, Targets, uncaught_note
+from yearclass.advice.from_fit import single_assessment
+from yearclass.advice.futures import Draws, Futures, Step, usable
 from yearclass.advice.reference_points import ReferencePoints, check_spr
-from yearclass.advice.rule import Rule
-from yearclass.advice.settings import ForecastSettings, Recruitment, Years
-from yearclass.exceptions import InputError
+from yearclass.advice.rule import CLOSE, Options, Rule, f_by_rule
+from yearclass.advice.settings import Amounts, ForecastSettings, Recruitment, Years, amounts, one_amount
+from yearclass.advice.windows import DEFAULT_WINDOW, Window
+from yearclass.data.arrays import frozen
+from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit
 
-__all__ = ["CatchOptions", "catch_options"]
-
+StatusQuo = Literal["last", "mean"]
 MULTIPLES = (0.5, 0.75, 1.0, 1.25)  # of the last year's F
+
+
+class Option(NamedTuple):
+    """A row of the table. `kind` is "f", "catch", "next_ssb", "rule", or "steady" for no change in SSB."""
+
+    label: str
+    kind: str
+    target: float | Rule
+
+
+class OptionTable:
+    """What the rows of a table share: the assumptions, and the years up to the year of advice."""
+
+    def __init__(
+        self,
+        state: Assessment,
+        year: int | None,
+        settings: ForecastSettings,
+        interim_f: Amounts | StatusQuo | None = None,
+        interim_catch: Amounts | None = None,
+        next_f: float | StatusQuo | None = None,
+        first_year: int | None = None,
+    ) -> None:
+        """`first_year` is the first that is forecast; by default it follows from the interim targets."""
+        uncaught, unfitted = state.last_catch_year + 1, next_year(state)
+        self.state, self.settings = state, settings
+        self.year = unfitted if year is None else whole_number(year, "year", uncaught)
+        check_limit("years", self.year - uncaught, "year")
+        interim = [one for one in (interim_f, interim_catch) if one is not None]
+        if interim and self.year == uncaught:
+            raise InputError(f"there is no interim year before {uncaught}; set year to {uncaught + 1} or later")
+        lengths = [len(one) for one in interim if not isinstance(one, str) and np.ndim(np.array(one, dtype=object))]  # type: ignore[arg-type]
+        restart = self.year < unfitted or (interim and self.year == unfitted) or self.year - uncaught in lengths
+        first = first_year or (uncaught if restart else unfitted)
+        self.basis = basis_of(state, settings, first)
+        if not self.basis.has_yield:
+            raise InputError("catch options need weights at age, and the window of years lacks them")
+        self.notes = [state.failure] if state.failure else []
+        count, rate = self.year - first, self._status_quo(interim_f, "interim_f")
+        self.interim = Targets.of((), first, count or 1, f=rate, catch=interim_catch).by_year[:count]
+        after = self._status_quo(next_f, "next_f")
+        self.after = None if after is None else ("f", one_amount(after, "next_f", "mean F"))  # type: ignore[arg-type]
+        self.central = self._options(Futures(self.basis, count + 2), self.interim)
+
+    def of(self, options: Sequence[Option], limit: float | None, random: Draws) -> "CatchOptions":
+        """A rule, or a target of spawning biomass, is met at the estimates, and every draw then has that F."""
+        state, basis, notes = self.state, self.basis, list(self.notes)
+        limit = None if limit is None else one_amount(limit, "limit", "spawning biomass")
+        if not basis.has_spawners and (limit is not None or any(one.kind == "next_ssb" for one in options)):
+            name = "next_ssb" if limit is None else "limit"
+            raise InputError(f"{name}: there is no spawning biomass, since the window lacks weights or maturity")
+        steps, horizon = [self._step(option) for option in options], self.central.futures.horizon
+        futures = random.futures(basis, horizon, lambda one: basis_of(one, self.settings, basis.first_year), notes)
+        rows, shorts = zip(*map(self._options(futures, self.interim).outcome, steps), strict=True)
+        results = frozen(np.array([list(row.values()) for row in rows]).transpose(1, 2, 0))
+        labels, short = tuple(option.label for option in options), np.column_stack(shorts)
+        kept = usable(results, notes)
+        notes += shortfall_notes(short, kept, labels)
+        missed = np.array([self._misses(option, row) for option, row in zip(options, rows, strict=True)])
+        if missed.any():
+            places = some(label for label, miss in zip(labels, missed, strict=True) if miss)
+            notes.append(
+                f"No fishing within reach leaves the spawning biomass asked for ({places}); the nearest is shown."
+            )
+        status = "catch_exceeds_stock" if short[0].any() else "target_not_reached" if missed.any() else "defined"
+        names = {name: row for row, name in enumerate(rows[0])}
+        return CatchOptions(
+            ByName(names, results, 0),
+            ByName(names, results, kept),
+            random.includes_variances,
+            "fit_not_converged" if state.failure else status,
+            (*notes, *self._assumed(), *basis.notes),
+            self.year,
+            labels,
+            limit,
+            ~(short[0] | missed),
+            self.intermediate(),
+        )
+
+    def can_reach(self, f: float) -> bool:
+        return self.central.futures.can_reach(f)
+
+    def a_year_later(self, catch: float) -> "OptionTable":
+        """After this catch has been taken in the year of advice."""
+        later = copy(self)
+        later.year, later.interim = self.year + 1, [*self.interim, ("catch", catch)]
+        later.central = self._options(Futures(self.basis, len(later.interim) + 2), later.interim)
+        return later
+
+    def _status_quo(self, given: Amounts | StatusQuo | None, name: str) -> Amounts | None:
+        state = self.state
+        if not isinstance(given, str):
+            return given
+        if given not in ("last", "mean"):
+            raise InputError(f"{name}: {unknown_name('choice', given, ('last', 'mean'))}")
+        if given == "last":
+            return None if name == "interim_f" else float(state.fbar[state.row(state.last_catch_year)][0])
+        chosen = self.settings.years if self.settings.selectivity_years is None else self.settings.selectivity_years
+        window = Window.ending(state.last_catch_year, DEFAULT_WINDOW, state.years)
+        window = window if chosen is None or not state.ages.size else Window.of(chosen, "years", state.years)
+        return float(np.nanmean(state.fbar[window.rows]))
+
+    def _options(self, futures: Futures, interim: Sequence[tuple[str, float] | None]) -> Options:
+        after = (AS_BEFORE, 0.0) if self.after is None else futures.step(self.after)
+        return Options(futures, [futures.step(target) for target in interim], after)
+
+    def _step(self, option: Option) -> Step:
+        if isinstance(option.target, Rule):
+            self.central.futures.step(("f", option.target.f))
+            return MEAN_F, float(f_by_rule(self.central, option.target)[0])
+        if option.kind == "steady":
+            return MEAN_F, float(self.central.steady()[0])
+        if option.kind == "next_ssb":
+            return MEAN_F, float(self.central.leaving(option.target)[0])
+        return self.central.futures.step((option.kind, option.target))
+
+    @staticmethod
+    def _misses(option: Option, row: dict[str, Array]) -> bool:
+        if isinstance(option.target, Rule) or option.kind not in ("next_ssb", "steady"):
+            return False
+        target = row["ssb"][0] if option.kind == "steady" else option.target
+        return bool(abs(row["next_ssb"][0] - target) > CLOSE * target)
+
+    def intermediate(self) -> dict[str, Array]:
+        """As in CatchOptions."""
+        results = self.central.futures.run(self.central.steps((MEAN_F, 0.0)))
+        names = [name for name in ("fbar", "catch", "landings", "discards", "ssb") if name in results.rows]
+        found = {name: frozen(results[name][0, :-2]) for name in names}
+        found["years"] = np.asarray(range(self.basis.first_year, self.year), dtype=int)
+        return found | ({"recruitment": frozen(results.numbers[0, :-2, 0])} if self.state.ages.size else {})
+
+    def _assumed(self) -> list[str]:
+        state, first, found = self.state, self.basis.first_year, []
+        if None in self.interim:
+            found.append(f"Interim years without a target have the fishing of {state.last_catch_year}.")
+        count = self.year - state.last_catch_year - 1
+        remedy = "give interim_catch or interim_f" + (f" as a list of {count} years" if self.year > first else "")
+        found += uncaught_note(state, first, f"To set it, {remedy}.")
+        if first <= state.years[-1]:
+            found.append(f"The forecast starts from the estimated numbers of {first}, recruits included.")
+        if self.basis.year.fishes_before_spawning:
+            rate = "Each option's fishing goes on" if self.after is None else f"Mean F is {self.after[1]:.3g}"
+            found.append(f"{rate} until spawning in {self.year + 1}.")
+        return found
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CatchOptions(Drawn):
+    """Results follow `options`, at the estimates and without noise. What the model cannot give is None.
+
+    `reached` is false for an option whose target cannot be met; its row is then the nearest that can be had, and
+    `status` is "catch_exceeds_stock" or "target_not_reached". `intermediate` has the "years" before `year` that were
+    forecast, with their "fbar", "catch", "landings", "discards", "ssb" and "recruitment". `draws` and `interval` are as
+    in a Forecast.
+    """
+
+    year: int
+    options: tuple[str, ...]
+    limit: float | None
+    reached: NDArray[np.bool_]
+    intermediate: dict[str, Array]
+
+    @property
+    def catch(self) -> Array:
+        return self.estimates["catch"]
+
+    @property
+    def next_ssb(self) -> Array | None:
+        """In the year after `year`, which is that of `ssb`."""
+        return self.estimates.get("next_ssb")
+
+    @property
+    def ssb_change(self) -> Array | None:
+        """From `ssb` to `next_ssb`, in percent."""
+        return self.estimates.get("ssb_change")
+
+    @property
+    def probability_below_limit(self) -> Array | None:
+        """The share of the draws in which `next_ssb` is under `limit`; None without a limit or without draws."""
+        if self.limit is None or not len(self.draws["next_ssb"]):
+            return None
+        return frozen((self.draws["next_ssb"] < self.limit).mean(axis=0))
+
+    def as_dict(self) -> dict[str, Json]:
+        """JSON's types only, with `intervals` at 95%."""
+        return {
+            "year": self.year,
+            "options": list(self.options),
+            "limit": self.limit,
+            "probability_below_limit": plain(self.probability_below_limit),
+            "reached": self.reached.tolist(),
+            "intermediate": {name: plain(values) for name, values in self.intermediate.items()},
+            **self._plain(("fbar", "harvest_rate", "catch", "landings", "discards", "ssb", "next_ssb", "ssb_change")),
+        }
+
+    def _blocks(self) -> list[str | Rows]:
+        titles = {"fbar": "mean F", "catch": "catch", "landings": "landings", "discards": "discards"}
+        labels = [
+            label + ("" if met else " (not reached)") for label, met in zip(self.options, self.reached, strict=True)
+        ]
+        columns = [["option", *labels], *self._columns(titles | {"next_ssb": f"spawning biomass {self.year + 1}"})]
+        if self.ssb_change is not None:
+            columns.append(["change", *(f"{change:+.0f}%" for change in self.ssb_change)])
+        if self.limit is not None and (risks := self.probability_below_limit) is not None:
+            columns.append([f"P(under {number(self.limit)})", *(f"{risk:.3f}" for risk in risks)])
+        return self._table(f"Catch options for {self.year}", columns)
 
 
 def catch_options(

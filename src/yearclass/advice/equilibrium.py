@@ -10,8 +10,8 @@ from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
 from yearclass._printing import Printed, Rows, number
 from yearclass.advice._results import Json, plain
-from yearclass.advice.assessment.from_fit import single_assessment
-from yearclass.advice.assessment.record import Assessment
+from yearclass.advice.assessment import Assessment
+from yearclass.advice.from_fit import single_assessment
 from yearclass.advice.long_term import Averaged, Chances, Errors, Pooled, history_of
 from yearclass.advice.settings import Years
 from yearclass.advice.stock_recruit import StockRecruitFit, fit_stock_recruit

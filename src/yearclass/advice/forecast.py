@@ -1,35 +1,181 @@
 """Forecasts by F, catch or effort."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
 import numpy as np
+from msgspec import Struct
 
 from yearclass._core.program import Array
-from yearclass._limits import whole_number
+from yearclass._limits import check_limit, whole_number
 from yearclass._printing import Rows
-from yearclass.advice._catchability import FutureCatchability, check_choice
-from yearclass.advice._draws import Draws
-from yearclass.advice._futures import ALL_DRAWS, Futures, usable
 from yearclass.advice._results import ByName, Drawn, Json, plain, shortfall_notes
-from yearclass.advice._targets import NOT_GIVEN, Amounts, NotGiven, Targets
-from yearclass.advice.assessment.from_fit import single_assessment
-from yearclass.advice.assessment.record import Assessment
-from yearclass.advice.basis.making import basis_of, next_year
-from yearclass.advice.basis.record import Basis
-from yearclass.advice.settings import ForecastSettings, Recruitment, Years
+from yearclass.advice.assessment import Assessment
+from yearclass.advice.basis import Basis, basis_of, next_year
+from yearclass.advice.from_fit import single_assessment
+from yearclass.advice.futures import ALL_DRAWS, Draws, Futures, usable
+from yearclass.advice.settings import Amounts, ForecastSettings, Recruitment, Years, amounts
 from yearclass.components.base import FrozenDict
 from yearclass.components.terms import AR1
 from yearclass.data.arrays import frozen
 from yearclass.data.labels import Labels
-from yearclass.exceptions import InputError
+from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit
 
+DEFAULT_HORIZON = 3
+PARTS = ("deviation", "sd", "correlation")
 TITLES = {"fbar": "mean F", "catch": "catch", "landings": "landings", "discards": "discards"}
 TITLES |= {"ssb": "spawning biomass", "recruitment": "recruitment"}
+
+
+class NotGiven:
+    """The default of a target, so that a None, such as a reference point that is not defined, can be told from it."""
+
+    def __repr__(self) -> str:
+        return "not given"
+
+
+NOT_GIVEN = NotGiven()
+
+
+class Targets(Struct):
+    """For each year, the name of the target that sets it and its value, or None; and efforts by fleet.
+
+    `empty` names the targets that were given but hold nothing except None.
+    """
+
+    by_year: list[tuple[str, float] | None]
+    effort: dict[str, list[float | None]]
+    empty: list[str]
+
+    @classmethod
+    def of(
+        cls,
+        fleets: Sequence[str],
+        first_year: int,
+        horizon: int | None = None,
+        effort: Amounts | Mapping[str, Amounts] | None = None,
+        **given: Amounts | NotGiven | None,
+    ) -> "Targets":
+        """From a caller's arguments."""
+        efforts = {} if effort is None else _by_fleet(effort, fleets)
+        found = {name: amounts(values, name) for name, values in given.items() if not isinstance(values, NotGiven)}
+        for fleet, values in efforts.items():
+            found[f"effort of {fleet!r}"] = amounts(values, f"effort of {fleet!r}")
+        if horizon is None:
+            horizon = max((len(one) for one in found.values() if isinstance(one, list)), default=DEFAULT_HORIZON)
+        check_limit("years", horizon := whole_number(horizon, "horizon", 1), "horizon")
+        targets = cls([None] * horizon, {}, [])
+        for name, checked in found.items():
+            listed = checked if isinstance(checked, list) else [checked] * horizon
+            if len(listed) != horizon:
+                raise InputError(
+                    f"{name} has {len(listed)} values for {horizon} years; put None in those it does not set"
+                )
+            for row, value in enumerate(listed):
+                if value is None:
+                    continue
+                if (other := targets.by_year[row]) is not None:
+                    raise InputError(
+                        f"{first_year + row} is set by {other[0]} and {name}; give lists, with None in the years of "
+                        "the other"
+                    )
+                targets.by_year[row] = (name, value) if name in given else None
+            if name not in given:
+                targets.effort[list(efforts)[len(targets.effort)]] = listed
+            if listed.count(None) == horizon:
+                targets.empty.append(name)
+        return targets
+
+    @property
+    def has_status_quo(self) -> bool:
+        """Whether some year is set by nothing."""
+        return None in self.by_year and any(
+            all(target is None for target in year) for year in zip(self.by_year, *self.effort.values(), strict=True)
+        )
+
+
+def _by_fleet(effort: Amounts | Mapping[str, Amounts], fleets: Sequence[str]) -> Mapping[str, Amounts]:
+    if not isinstance(effort, Mapping):
+        if len(fleets) > 1:
+            raise InputError(f"effort: there are several fleets, so give it by name, as {{{fleets[0]!r}: ...}}")
+        return {fleets[0]: effort}
+    for name in effort.keys() - set(fleets):
+        raise InputError(f"effort: {unknown_name('fleet', name, fleets)}")
+    return effort
+
+
+def check_choice(choice: object) -> None:
+    if isinstance(choice, AR1):
+        if not (isinstance(choice.sd, float) and isinstance(choice.correlation, float)):
+            raise InputError(
+                'catchability: give AR1 a number for sd and for correlation, or use "ar1" for the fitted ones'
+            )
+    elif not (isinstance(choice, str) and choice in ("held", "ar1")):
+        raise InputError(f'catchability must be "held", "ar1" or AR1(sd=..., correlation=...), not {choice!r}')
+
+
+@dataclass(frozen=True)
+class FutureCatchability:
+    """log q is its value `gap` years before the forecast, plus the change since in each AR(1) process of `terms`."""
+
+    fleet: str
+    gap: int
+    terms: tuple[str, ...]
+
+    @classmethod
+    def add(cls, basis: Basis, fleet: str, choice: str | AR1) -> "FutureCatchability":
+        """Put what it needs among the values of `basis`, so that they are drawn with the rest."""
+        if basis.state.origin is None:
+            raise InputError("effort: only a fit knows a fleet's catchability. Forecast by f or catch instead")
+        fitted = basis.state.origin.catchability(fleet)
+        basis.values[f"{fleet}:catchability"] = fitted.value
+        if fitted.level is not None and fitted.selectivity is not None:
+            _on_the_scale_of_q(basis, fleet, fitted.level, fitted.selectivity)
+        processes = dict(fitted.processes) if choice == "ar1" else {}
+        if isinstance(choice, AR1):
+            zeros = np.zeros(basis.count)
+            processes["given"] = (zeros, np.full_like(zeros, choice.sd), np.full_like(zeros, choice.correlation))
+        elif choice == "ar1" and not processes:
+            raise InputError(
+                f'catchability: "ar1" continues an AR1, RandomWalk or WhiteNoise term, and {fleet!r} has none; '
+                "fit one, or give AR1(sd=..., correlation=...)"
+            )
+        for term, process in processes.items():
+            if process is None:
+                raise InputError(
+                    f"catchability: the {term} of {fleet!r} has no SD of its own; give AR1(sd=..., correlation=...)"
+                )
+            basis.values |= {f"{fleet}:{term}:{part}": values for part, values in zip(PARTS, process, strict=True)}
+        how = "goes on as an AR(1) process from" if processes else "is held at"
+        basis.notes.append(f"The catchability of {fleet!r} {how} its value in {fitted.year}.")
+        for causes in fitted.ignores:
+            basis.notes.append(f"In the forecast the catchability of {fleet!r} no longer responds to {causes}.")
+        return cls(fleet, basis.first_year - 1 - fitted.year, tuple(processes))
+
+    def path(self, basis: Basis, years: int, noise: Callable[[str, int], Array]) -> Array:
+        """[cases, years]. `noise(name, size)` gives standard normals [cases, size]."""
+        change = np.zeros((basis.count, self.gap + years))
+        for term in self.terms:
+            last, sd, correlation = (basis[f"{self.fleet}:{term}:{part}"] for part in PARTS)
+            deviation = last
+            for year, innovation in enumerate(noise(f"{self.fleet}.{term}", self.gap + years).T):
+                deviation = correlation.clip(-1, 1) * deviation + sd * innovation
+                change[:, year] += deviation - last
+        return basis[f"{self.fleet}:catchability"][:, None] * np.exp(change[:, self.gap :])
+
+
+@np.errstate(all="ignore")
+def _on_the_scale_of_q(basis: Basis, fleet: str, level: Array, selectivity: Array) -> None:
+    """Make the fleet's selectivity that of the fit, so that its level is q × effort. One that was idle has its mean."""
+    position = [one.name for one in basis.state.fleets].index(fleet)
+    rows = basis.selectivity_window.rows
+    mean, patterns = level[:, rows].mean(axis=1, keepdims=True), basis["selectivity"]
+    patterns[:, position] = np.where(mean > 0, patterns[:, position] / mean, selectivity[:, rows].mean(axis=1))
+    basis["shares"][:, position] *= mean[:, 0]
 
 
 def forecast(

@@ -13,12 +13,10 @@ from yearclass._core.advice.population import DYNAMICS
 from yearclass._core.program import Array
 from yearclass._limits import check_limit, whole_number
 from yearclass._words import some
-from yearclass.advice._targets import one_amount
-from yearclass.advice.assessment.curve import form_codes, kernel_parameters
-from yearclass.advice.assessment.record import Assessment
-from yearclass.advice.basis.windows import Window, fishing_window, gap_notes
-from yearclass.advice.settings import Years
+from yearclass.advice.assessment import Assessment, form_codes, kernel_parameters
+from yearclass.advice.settings import Years, one_amount
 from yearclass.advice.stock_recruit import StockRecruitFit
+from yearclass.advice.windows import Window, fishing_window, gap_notes
 from yearclass.data.arrays import frozen
 from yearclass.exceptions import InputError
 from yearclass.inference import streams

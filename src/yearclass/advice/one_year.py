@@ -9,7 +9,7 @@ from yearclass._core.advice.forecast import NAMES, project
 from yearclass._core.advice.population import CATCH, DYNAMICS, MEAN_F, Population
 from yearclass._core.advice.year import deaths
 from yearclass._core.program import Array
-from yearclass.advice.assessment.record import Dynamics
+from yearclass.advice.assessment import Dynamics
 from yearclass.exceptions import InputError
 
 SHORT = 1e-6  # a catch that is missed by more than this share is not met

@@ -6,13 +6,11 @@ from typing import Annotated, Literal, TypeVar, cast
 import msgspec
 import numpy as np
 
-from yearclass.advice.assessment.curve import Form
-from yearclass.advice.assessment.record import Assessment
-from yearclass.advice.basis.recruitment import check_recruitment
-from yearclass.advice.basis.start import check_adjustments
-from yearclass.advice.basis.windows import Window
+from yearclass.advice.assessment import Assessment, Form
+from yearclass.advice.basis import check_adjustments, check_recruitment
 from yearclass.advice.settings import ForecastSettings, Years
 from yearclass.advice.stock_recruit import FEWEST_PAIRS
+from yearclass.advice.windows import Window
 from yearclass.components.base import Component, Correlation, NotNegative, Positive, convert
 from yearclass.data import Stock
 from yearclass.data.labels import Labels, span

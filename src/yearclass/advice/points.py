@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from yearclass._core.program import Array
-from yearclass.advice.assessment.record import Assessment
+from yearclass.advice.assessment import Assessment
 from yearclass.advice.equilibrium import StochasticEquilibrium, between, first_crossing
 from yearclass.advice.long_term import Chances, Errors, Pooled, history_of
 from yearclass.advice.plan import Plan

@@ -15,12 +15,11 @@ from yearclass._core.advice.population import LARGEST_F, LARGEST_SHARE
 from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
 from yearclass._printing import Printed, Rows, number
-from yearclass.advice._futures import Futures
 from yearclass.advice._results import Json, plain
-from yearclass.advice.assessment.from_fit import Source, assessment_of
-from yearclass.advice.assessment.record import PULSES, Assessment
-from yearclass.advice.assessment.sensitivity import Sensitivity
-from yearclass.advice.basis.making import basis_of
+from yearclass.advice.assessment import PULSES, Assessment, Sensitivity
+from yearclass.advice.basis import basis_of
+from yearclass.advice.from_fit import Source, assessment_of
+from yearclass.advice.futures import Futures
 from yearclass.advice.settings import ForecastSettings, Years
 from yearclass.components.base import FrozenDict
 from yearclass.data.arrays import frozen

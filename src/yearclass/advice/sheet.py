@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from yearclass._printing import LINE, Json, Printed, Rows, as_text, ices_rounded, number
-from yearclass.advice.assessment.record import Assessment
+from yearclass.advice.assessment import Assessment
 from yearclass.advice.equilibrium import StochasticEquilibrium
 from yearclass.advice.points import Point
 from yearclass.advice.reference_points import ReferencePoints

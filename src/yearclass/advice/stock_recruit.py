@@ -13,12 +13,10 @@ from yearclass._limits import whole_number
 from yearclass._printing import Printed, Rows, number
 from yearclass._words import some
 from yearclass.advice._results import Json, plain
-from yearclass.advice._targets import one_amount
-from yearclass.advice.assessment.curve import Form, form_codes, kernel_parameters
-from yearclass.advice.assessment.from_fit import single_assessment
-from yearclass.advice.assessment.record import Assessment
-from yearclass.advice.basis.windows import Window
-from yearclass.advice.settings import Years
+from yearclass.advice.assessment import Assessment, Form, form_codes, kernel_parameters
+from yearclass.advice.from_fit import single_assessment
+from yearclass.advice.settings import Years, one_amount
+from yearclass.advice.windows import Window
 from yearclass.components.base import FrozenDict
 from yearclass.data.labels import Labels
 from yearclass.exceptions import InputError, unknown_name

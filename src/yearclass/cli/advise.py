@@ -8,7 +8,7 @@ from dataclasses import replace
 import msgspec
 
 from yearclass.advice.advise import advise
-from yearclass.advice.assessment.record import Assessment
+from yearclass.advice.assessment import Assessment
 from yearclass.advice.equilibrium import CURVES
 from yearclass.advice.plan import Plan
 from yearclass.advice.sheet import Advice, Scenario

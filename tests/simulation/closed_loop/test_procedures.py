@@ -5,7 +5,7 @@ import pytest
 
 import yearclass as yc
 from tests.simulation.closed_loop.stocks import CALM, RULE, fitted, paths, run, stocks_seen
-from yearclass.advice.assessment.from_fit import assessment_of
+from yearclass.advice.from_fit import assessment_of
 
 
 def test_the_tac_changes_within_its_limits_unless_the_stock_seems_below_the_trigger():

@@ -5,7 +5,7 @@ import pytest
 
 import yearclass as yc
 from tests.simulation.closed_loop.stocks import CALM, fitted, paths, run, stocks_seen
-from yearclass.advice.assessment.from_fit import assessment_of
+from yearclass.advice.from_fit import assessment_of
 
 EXACT = CALM | {"observation_error": 0}
 UNFISHED = yc.Procedure(yc.Rule(0.0), "perfect")

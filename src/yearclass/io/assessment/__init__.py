@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from yearclass.advice.assessment.record import Assessment
+from yearclass.advice.assessment import Assessment
 from yearclass.exceptions import InputError
 from yearclass.io.assessment.folder import from_folder
 from yearclass.io.assessment.reading import COLUMNS

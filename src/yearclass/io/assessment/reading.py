@@ -5,7 +5,7 @@ import numpy as np
 from yearclass._core.program import Array
 from yearclass._limits import whole_number
 from yearclass._words import some
-from yearclass.advice.assessment.record import Assessment, FleetHistory
+from yearclass.advice.assessment import Assessment, FleetHistory
 from yearclass.data.labels import Labels, span
 from yearclass.exceptions import InputError
 from yearclass.io.cells.text import option

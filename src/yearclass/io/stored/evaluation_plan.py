@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import msgspec
 
-from yearclass.advice.assessment.record import Assessment
+from yearclass.advice.assessment import Assessment
 from yearclass.advice.plan import Plan, decode
 from yearclass.advice.rule import Rule
 from yearclass.components.base import NotNegative

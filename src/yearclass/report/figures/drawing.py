@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from yearclass._core.program import Array
-from yearclass.advice.assessment.record import Assessment
+from yearclass.advice.assessment import Assessment
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.report import style

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from yearclass._core.program import Array
-from yearclass.advice.assessment.from_fit import assessment_of
-from yearclass.advice.assessment.record import Curve
+from yearclass.advice.assessment import Curve
+from yearclass.advice.from_fit import assessment_of
 from yearclass.data import Fleet, Survey
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit

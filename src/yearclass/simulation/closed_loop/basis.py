@@ -6,12 +6,12 @@ import numpy as np
 
 from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
-from yearclass.advice.assessment.from_fit import Source, assessment_of
-from yearclass.advice.assessment.record import Assessment
-from yearclass.advice.basis.making import basis_of
-from yearclass.advice.basis.windows import window_mean
+from yearclass.advice.assessment import Assessment
+from yearclass.advice.basis import basis_of
+from yearclass.advice.from_fit import Source, assessment_of
 from yearclass.advice.settings import ForecastSettings
 from yearclass.advice.stock_recruit import FEWEST_PAIRS, Curves, Pairs, pairs_of
+from yearclass.advice.windows import window_mean
 from yearclass.exceptions import InputError
 from yearclass.inference.cases import Cases
 from yearclass.inference.fit import Fit

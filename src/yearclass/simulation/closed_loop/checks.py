@@ -7,8 +7,8 @@ import numpy as np
 
 from yearclass._printing import number
 from yearclass._words import some
-from yearclass.advice.assessment.from_fit import assessment_of
-from yearclass.advice.assessment.record import Assessment
+from yearclass.advice.assessment import Assessment
+from yearclass.advice.from_fit import assessment_of
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.simulation.closed_loop.basis import Basis

@@ -11,9 +11,9 @@ import numpy as np
 
 from yearclass._limits import whole_number
 from yearclass._words import some
-from yearclass.advice.assessment.from_fit import assessment_of
-from yearclass.advice.assessment.record import Assessment
-from yearclass.advice.basis.making import DEFAULTS, basis_of
+from yearclass.advice.assessment import Assessment
+from yearclass.advice.basis import DEFAULTS, basis_of
+from yearclass.advice.from_fit import assessment_of
 from yearclass.advice.rule import Rule, advised
 from yearclass.advice.settings import ForecastSettings
 from yearclass.advice.stock_recruit import StockRecruitFit

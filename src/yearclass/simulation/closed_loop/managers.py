@@ -7,8 +7,8 @@ import msgspec
 import numpy as np
 
 from yearclass._core.program import Array
-from yearclass.advice.assessment.record import Assessment, Curve, FleetHistory
-from yearclass.advice.basis.making import DEFAULTS
+from yearclass.advice.assessment import Assessment, Curve, FleetHistory
+from yearclass.advice.basis import DEFAULTS
 from yearclass.advice.rule import Rule, advised
 from yearclass.advice.settings import ForecastSettings
 from yearclass.data import Stock

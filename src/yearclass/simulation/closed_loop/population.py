@@ -3,8 +3,8 @@
 import numpy as np
 
 from yearclass._core.program import Array
-from yearclass.advice.assessment.record import Assessment
-from yearclass.advice.basis.making import basis_of
+from yearclass.advice.assessment import Assessment
+from yearclass.advice.basis import basis_of
 from yearclass.advice.one_year import fish_one_year
 from yearclass.simulation.closed_loop.basis import BIOLOGY, Basis
 from yearclass.simulation.closed_loop.noise import Noise

@@ -9,15 +9,17 @@ import numpy as np
 
 from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
-from yearclass.advice.assessment.curve import Curve, Form
-from yearclass.advice.assessment.record import (
+from yearclass.advice.assessment import (
+    STEP,
     Assessment,
     Catchability,
+    Curve,
     Dynamics,
     FleetHistory,
+    Form,
     ProcessNoise,
+    Sensitivity,
 )
-from yearclass.advice.assessment.sensitivity import STEP, Sensitivity
 from yearclass.components.recruitment import Ricker, StockRecruitment
 from yearclass.components.terms import CobbDouglas, DensityTerm
 from yearclass.data import Fleet

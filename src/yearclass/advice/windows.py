@@ -10,7 +10,7 @@ from msgspec import Struct
 from yearclass._core.advice.means import Means
 from yearclass._core.program import Array
 from yearclass._words import some
-from yearclass.advice.assessment.record import Assessment
+from yearclass.advice.assessment import Assessment
 from yearclass.advice.settings import Years
 from yearclass.data.labels import Labels
 from yearclass.exceptions import InputError
