@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from yearclass import kernels
-from yearclass._core.state_space.formulas import Formulas
 from yearclass._core.state_space.laplace import Laplace
 from yearclass._core.state_space.search import Search
 from yearclass._engine.state_space import records
+from yearclass._engine.state_space.formulas import Formulas
 from yearclass._engine.state_space.joint import Residuals
 from yearclass._engine.state_space.marginal import Marginal
 from yearclass._engine.state_space.one_step import FIRST_YEAR_SD

@@ -41,14 +41,14 @@ def test_a_folder_and_its_configuration_give_sams_answer(shared_data, sam_fit, c
     assert fit.converged
     assert len(fit.problem.names) == expected["n_fixed_parameters"]
     assert sum(seen.used.sum() for seen in fit.fitter.observations) == expected["n_observations"]
-    assert -fit.marginal_log_likelihood == pytest.approx(expected["objective"], abs=1e-3)
+    assert -fit.marginal_log_likelihood == pytest.approx(expected["objective"], abs=1e-6)
     np.testing.assert_array_equal(fit.years, summary["year"])
     for name, column in RESULTS.items():
         interval, given = fit.interval(name), ~np.isnan(summary[column])
-        np.testing.assert_allclose(interval.estimate[given], summary[column][given], rtol=2e-3, err_msg=name)
+        np.testing.assert_allclose(interval.estimate[given], summary[column][given], rtol=1e-5, err_msg=name)
         log_se = np.log(summary[f"{column}_high"] / summary[f"{column}_low"]) / 4
         known = np.isfinite(log_se)
-        np.testing.assert_allclose((interval.se / interval.estimate)[known], log_se[known], rtol=0.02, err_msg=name)
+        np.testing.assert_allclose((interval.se / interval.estimate)[known], log_se[known], rtol=2e-4, err_msg=name)
 
 
 def test_the_defaults_are_sams(shared_data, sam_fit):
@@ -69,7 +69,7 @@ def test_cods_retrospective(shared_data, sam_fit):
     expected = json.loads((shared_data / "sam/north-sea-cod/mohn.json").read_text())
     found = yc.retrospective(sam_fit("north-sea-cod"), expected["peels"])
     for name, rho in expected["rho"].items():
-        assert found.rho[name] == pytest.approx(rho, abs=0.005)
+        assert found.rho[name] == pytest.approx(rho, abs=1e-6)
 
 
 def test_cods_residuals_one_step_ahead(shared_data, sam_fit):
@@ -79,7 +79,7 @@ def test_cods_residuals_one_step_ahead(shared_data, sam_fit):
     for number, series in enumerate(fit.stock.series, 1):
         rows = expected[(expected["fleet"] == number) & (expected["year"] > 1965)]
         cells = (rows["year"] - fit.years[0]).astype(int), (rows["age"] - series.ages[0]).astype(int)
-        np.testing.assert_allclose(found[f"{series.name}.at_age"][cells], rows["residual"], atol=0.01)
+        np.testing.assert_allclose(found[f"{series.name}.at_age"][cells], rows["residual"], atol=1e-5)
 
 
 def test_the_defaults_converge_on_every_real_stock(shared_data):

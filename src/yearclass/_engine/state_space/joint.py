@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from yearclass._core.state_space import correlations
-from yearclass._core.state_space.curves import Curve
-from yearclass._core.state_space.formulas import Form, Formulas
 from yearclass._core.state_space.laplace import Laplace
 from yearclass._core.state_space.normal import Normals
+from yearclass._engine.state_space.formulas import Form, Formulas, exp, log
 from yearclass._engine.state_space.population import Population
 from yearclass._engine.state_space.predictions import Predictions
 from yearclass._engine.state_space.records import NONE, Correlation, Fleet, Mask, Structure, Survey, WeightProcess
@@ -60,13 +59,13 @@ class Residuals:
         """`log_sd` is that of the series itself if `stationary_sd`, and otherwise of its innovations."""
         later, correlation = after_first(years), self.formulas.parameter(key)
         shrink = _log_innovation(correlation) * (later if stationary_sd else later - 1.0)
-        self.add(deviation - correlation.times(deviation.lagged(1)) * later, log_sd + shrink, years)
+        self.add(deviation - correlation * deviation.lagged(1) * later, log_sd + shrink, years)
 
     def add_lattice(self, process: WeightProcess, log_weights: Sequence[Form], *, centred: bool = False) -> None:
         """½ uᵀ Q u / τ² for u = log weight - mean, without the factor that makes it a density."""
         parameter, year = self.formulas.parameter, np.arange(self.formulas.years)
         within, last = year < process.years, len(log_weights) - 1
-        later, none = after_first(within), self.formulas.zero + -0.5 * np.log(2 * np.pi)
+        later, none = after_first(within), self.formulas.constant(-0.5 * np.log(2 * np.pi))
         apart = [
             form if centred else form - parameter(key) for form, key in zip(log_weights, process.mean, strict=True)
         ]
@@ -75,7 +74,7 @@ class Residuals:
             self.add(form, log_sd, within, none)
         joins = [[(age, age) for age in range(last + 1)], [(age + 1, age) for age in range(last)], [(last, last)]]
         for key, pairs in zip(process.log_links, joins, strict=False):
-            scale = log_sd + parameter(key) * -0.5
+            scale = log_sd - parameter(key) / 2
             for age, before in pairs:
                 self.add(apart[age] - apart[before].lagged(1), scale, later, none)
 
@@ -118,12 +117,12 @@ class Joint:
         self.series = {series.name: self._add_series(series) for series in all_series(structure)}
         for age in guided:
             apart = population.log_numbers[age] - population.alive(age - 1, 1.0)[0]
-            residuals.add(apart, formulas.zero + np.log(GUIDED_SD), population.year == 0)
+            residuals.add(apart, formulas.constant(np.log(GUIDED_SD)), population.year == 0)
         first_prior = len(residuals.nodes)
         if first_sd:
             groups = ["log_n", *(f"log_f:{fleet.name}" for fleet in structure.fleets)]
             for state in (state for name in groups for state in population.states(name)):
-                residuals.add(state, formulas.zero + np.log(first_sd), population.year == 0)
+                residuals.add(state, formulas.constant(np.log(first_sd)), population.year == 0)
         self.priors = range(first_prior, len(residuals.nodes))
         pull = NONE if first_sd or self._pull is formulas.zero else self._pull.node()
         self.normals = residuals.compiled()
@@ -181,7 +180,7 @@ class Joint:
             )
             for form, key, weight in zip(log_weights, process.log_sd, formulas.extended(given, 0).T, strict=True):
                 seen = (weight > 0) & (self._population.year < process.years)
-                self._residuals.add(form + -np.log(np.where(seen, weight, 1.0)), formulas.parameter(key), seen)
+                self._residuals.add(form - np.log(np.where(seen, weight, 1.0)), formulas.parameter(key), seen)
         return Laplace(alone.compiled(), exists.view(np.uint8))
 
     def _add_series(self, series: Fleet | Survey) -> Fitted:
@@ -195,7 +194,7 @@ class Joint:
         fitted = Fitted(len(residuals.nodes), [], seen)
         for column in predictions.columns:
             log_predicted = predictions.log_predicted(column)
-            error = formulas.total([log_predicted, effect]) * -1.0  # `observe` adds the rest
+            error = -(log_predicted + effect)  # `observe` adds the observed value
             log_sd = predictions.linked_log_sd(column, log_predicted)
             if log_sd is None and observations.year_correlation == NONE:
                 residuals.add(error, predictions.log_sd(column), seen[:, column])
@@ -206,7 +205,7 @@ class Joint:
             if log_sd is None:
                 log_sd = scale = predictions.log_sd(column)
             else:
-                error = error.times((log_sd * -1.0).exp())
+                error = error * exp(-log_sd)
                 self._pull = self._pull + log_sd * (needed[:, column] & ~seen[:, column])
             if observations.year_correlation == NONE:
                 residuals.add(error, scale, seen[:, column], log_sd)
@@ -233,11 +232,11 @@ class Joint:
         years = self._formulas.extended(error_years(series.observations), False)
         later, correlation = after_first(years), self._formulas.parameter(series.observations.year_correlation)
         error = error + self._population.states(f"missing:{series.name}")[column]
-        carried = correlation.times(((scale - scale.lagged(1)) * later).exp()).times(error.lagged(1) * later)
+        carried = correlation * exp((scale - scale.lagged(1)) * later) * (error.lagged(1) * later)
         shrink = _log_innovation(correlation) * later
         self._residuals.add(error - carried, scale + shrink, years, log_sd + shrink)
 
 
-def _log_innovation(correlation: Form) -> Form:
-    """log √(1 - ρ²)."""
-    return (correlation.through(Curve.SQUARE) * -1.0 + 1.0).log() * 0.5
+def _log_innovation(rho: Form) -> Form:
+    """The log SD of an AR(1) series' innovations, less that of the series itself."""
+    return 0.5 * log(1 - rho**2)

@@ -3,16 +3,13 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from yearclass._core.state_space.curves import Curve
-from yearclass._core.state_space.formulas import Form, Formulas
+from yearclass._engine.state_space.formulas import Coefficient, Form, Formulas, exp, log, log_mean_alive, softplus
 from yearclass._engine.state_space.records import NONE, Array, Fleet, Mask, Structure
 from yearclass._engine.state_space.states import StateTable
 
 CORNER = 1e-5  # the hockey stick is rounded over this much of log SSB, since a mode can lie on its corner
 
-Coefficient = float | NDArray[np.floating]
 Part = tuple[Form, Coefficient]
 """The amount factor × exp(form)."""
 
@@ -47,11 +44,11 @@ class Population:
         return np.where(np.isfinite(table), table, 1.0) if self.finite else table
 
     def total(self, parts: Iterable[Part]) -> Form:
-        return self.formulas.total(form.exp() * factor for form, factor in parts)
+        return self.formulas.total(factor * exp(form) for form, factor in parts)
 
     def log_total(self, parts: Sequence[Part], needed: Mask | None) -> Form:
         if len(parts) != 1:
-            return self.total(parts).log(needed)
+            return log(self.total(parts), needed)
         form, factor = parts[0]
         if isinstance(factor, float) and factor == 1:
             return form
@@ -69,14 +66,14 @@ class Population:
         if isinstance(timing, float) and timing == 0:
             return self.log_numbers[age], 1.0
         if (key := (age, timing if isinstance(timing, float) else timing.tobytes())) not in self._alive:
-            self._alive[key] = self.log_numbers[age] + self.mortality[age] * -timing
+            self._alive[key] = self.log_numbers[age] - timing * self.mortality[age]
         return self._alive[key], 1.0
 
     def caught(self, fleet: Fleet, age: int) -> list[Part]:
         """N F (1 - exp(-Z)) / Z."""
         if (key := (fleet.name, age)) not in self._caught:
             self._caught[key] = [
-                (self.log_numbers[age] + log_f + self.mortality[age].through(Curve.LOG_MEAN_ALIVE), active)
+                (self.log_numbers[age] + log_f + log_mean_alive(self.mortality[age]), active)
                 for log_f, active in self.fishing_by(fleet, age)
             ]
         return self._caught[key]
@@ -104,7 +101,7 @@ class Population:
         """The expected log N at an age above the first."""
         younger = self.alive(age - 1, 1.0)[0]
         if age == self.ages - 1 and self.structure.plus_group:
-            younger = younger + (self.alive(age, 1.0)[0] - younger).through(Curve.SOFTPLUS)
+            younger = younger + softplus(self.alive(age, 1.0)[0] - younger)
         return younger.lagged(1)
 
     def expected_recruits(self) -> list[tuple[Mask, Form]]:
@@ -117,11 +114,12 @@ class Population:
             return [(later, parameter(np.array(recruitment.keys)))]
         spawning = self.year < max(self.years - recruitment.lag, 1)
         log_spawners = self.log_total([part for age in range(self.ages) for part in self.spawners(age)], spawning)
-        level, bend = map(parameter, recruitment.keys)
+        level, scale = map(parameter, recruitment.keys)
         if recruitment.kind == "hockey_stick":
-            expected = ((bend - log_spawners) * (1 / CORNER)).through(Curve.SOFTPLUS) * -CORNER
+            expected = -CORNER * softplus((scale - log_spawners) / CORNER)
+        elif recruitment.kind == "ricker":
+            expected = log_spawners - exp((log_spawners + scale) * spawning)
         else:
-            curve = Curve.EXP if recruitment.kind == "ricker" else Curve.SOFTPLUS
-            expected = log_spawners - ((log_spawners + bend) * spawning).through(curve)
+            expected = log_spawners - softplus((log_spawners + scale) * spawning)
         lags = np.minimum(self.year, recruitment.lag)
         return [(later & (lags == lag), expected.lagged(lag) + level) for lag in np.unique(lags[later]).tolist()]

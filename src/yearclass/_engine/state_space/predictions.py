@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from yearclass._core.state_space.curves import Curve
-from yearclass._core.state_space.formulas import Form
+from yearclass._engine.state_space.formulas import Form, exp, log, softplus
 from yearclass._engine.state_space.population import Part, Population
 from yearclass._engine.state_space.records import NONE, Density, Deviations, Fleet, Mask, Regression, Survey
 
@@ -22,7 +21,7 @@ class Predictions:
 
     def log_catchability(self, column: int) -> Form:
         assert isinstance(self.series, Survey)
-        return self.formulas.total([self.formulas.parameter(self.series.log_catchability[column]), self.terms])
+        return self.formulas.parameter(self.series.log_catchability[column]) + self.terms
 
     def log_predicted(self, column: int) -> Form:
         population, series, parameter = self.population, self.series, self.formulas.parameter
@@ -37,11 +36,11 @@ class Predictions:
         if isinstance(series, Fleet):
             return log_amount if series.log_scale is None else log_amount - parameter(series.log_scale[:, column])
         if series.measure == "mean_f":
-            log_amount = log_amount + -np.log(len(ages))
+            log_amount = log_amount - np.log(len(ages))
         if series.measure == "exploitable_biomass":
-            log_amount = log_amount - self.formulas.total(population.fishing).log(needed)
+            log_amount = log_amount - log(self.formulas.total(population.fishing), needed)
         if series.log_power is not None and series.log_power[column] != NONE:
-            log_amount = log_amount.times(parameter(series.log_power[column]).exp())
+            log_amount = exp(parameter(series.log_power[column])) * log_amount
         return log_amount + self.log_catchability(column)
 
     def log_sd(self, column: int) -> Form:
@@ -49,23 +48,23 @@ class Predictions:
         seen, formulas, by_age = self.observations, self.formulas, self.population.by_age
         log_sd = formulas.parameter(seen.log_sd[:, column])
         if seen.log_extra_sd is not None:
-            log_sd = formulas.total([log_sd, formulas.parameter(seen.log_extra_sd[:, column])])
+            log_sd = log_sd + formulas.parameter(seen.log_extra_sd[:, column])
         if seen.log_sd_offset is not None and seen.log_sd_offset[:, column].any():
             log_sd = log_sd + by_age(seen.log_sd_offset[:, column])
         if seen.known_variance is None or not seen.known_variance[:, column].any():
             return log_sd
         keyed = formulas.extended(seen.log_sd[:, column] != NONE, False)
-        variance = (log_sd * (2.0 * keyed)).exp() * keyed + by_age(seen.known_variance[:, column])
-        return variance.log(None if self.needed is None else self.needed[:, column]) * 0.5
+        variance = exp(2 * log_sd * keyed) * keyed + by_age(seen.known_variance[:, column])
+        return 0.5 * log(variance, None if self.needed is None else self.needed[:, column])
 
     def linked_log_sd(self, column: int, log_predicted: Form) -> Form | None:
         """log d, if in any year d² = log(1 + σ exp((β - 1) η))."""
         seen, parameter = self.observations, self.formulas.parameter
         if seen.link is None or not (linked := self.formulas.extended(seen.link[:, column] != NONE, False)).any():
             return None
-        exponent = (parameter(seen.link[:, column]).exp() + -1.0).times(log_predicted)
-        variance = ((parameter(seen.log_sd[:, column]) + exponent) * linked).through(Curve.SOFTPLUS)
-        return variance.log() * (0.5 * linked) + self.log_sd(column) * ~linked
+        log_alpha, beta = parameter(seen.log_sd[:, column]), exp(parameter(seen.link[:, column]))
+        variance = softplus((log_alpha + (beta - 1) * log_predicted) * linked)
+        return 0.5 * log(variance) * linked + self.log_sd(column) * ~linked
 
     def _parts(self, age: int) -> list[Part]:
         population, series = self.population, self.series
@@ -96,15 +95,14 @@ class Predictions:
             return self._density(term, needed)
         columns = zip(term.keys.tolist(), self.population.by_age(term.columns), strict=True)
         effect = formulas.total(formulas.parameter(key) * column for key, column in columns)
-        return (effect + 1.0).log(needed) if term.natural else formulas.of_node(effect.node())
+        return log(1 + effect, needed) if term.natural else effect.stored()
 
     def _density(self, term: Density, needed: Mask | None) -> Form:
         population, parameter = self.population, self.formulas.parameter
         parts = {age: population.alive(age, 0.0) for age in range(population.ages)}
         if term.selectivity is not None:
             keys = {age: key for age, key in enumerate(term.selectivity.tolist()) if key != NONE}
-            mean = self.formulas.total(map(parameter, keys.values())) * (1 / len(keys))
-            mean = self.formulas.of_node(mean.node())
+            mean = (self.formulas.total(map(parameter, keys.values())) / len(keys)).stored()
             parts = {age: (parts[age][0] + parameter(key) - mean, 1.0) for age, key in keys.items()}
         counted = [population.weighed(part, age) if term.biomass else part for age, part in parts.items()]
         self.log_abundances[term.log_reference] = population.log_total(counted, needed)
@@ -112,12 +110,12 @@ class Predictions:
         log_x = log_x if needed is None else log_x * needed
         effect = self.formulas.zero
         if term.exponent != NONE or term.walk:
-            effect = log_x.times(parameter(term.exponent) + (self._term(term.walk) if term.walk else 0.0))
+            effect = (parameter(term.exponent) + (self._term(term.walk) if term.walk else 0.0)) * log_x
         if term.refuge != NONE or term.offset != NONE:
-            upper = effect.exp() - parameter(term.refuge)
-            effect = (upper if term.offset == NONE else upper + parameter(term.offset).times((log_x * -1.0).exp())).log(
-                needed
-            )
+            numerator = exp(effect) - parameter(term.refuge)
+            if term.offset != NONE:
+                numerator = numerator + parameter(term.offset) * exp(-log_x)
+            effect = log(numerator, needed)
         if term.saturation != NONE:
-            effect = effect - (parameter(term.saturation).times(log_x.exp()) + 1.0).log(needed)
+            effect = effect - log(1 + parameter(term.saturation) * exp(log_x), needed)
         return effect

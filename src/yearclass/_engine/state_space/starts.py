@@ -111,13 +111,13 @@ def _start_recruitment(structure: Structure, log_numbers: Array, values: Array, 
     elif kind != "random_walk":
         spawners = np.nansum(np.exp(log_numbers) * structure.maturity * structure.stock_weight, axis=1)
         log_spawners = np.log(np.maximum(spawners, 1e-6 * spawners.max()))
-        middle, (level, bend) = np.median(log_spawners), keys
-        if unknown[bend]:
-            values[bend] = {"ricker": -middle - 0.5, "beverton_holt": -middle + 0.5, "hockey_stick": middle}[kind]
+        middle, (level, scale) = np.median(log_spawners), keys
+        if unknown[scale]:
+            values[scale] = {"ricker": -middle - 0.5, "beverton_holt": -middle + 0.5, "hockey_stick": middle}[kind]
         if kind == "hockey_stick":
-            shape = np.minimum(log_spawners - values[bend], 0.0)
+            shape = np.minimum(log_spawners - values[scale], 0.0)
         else:
-            crowding = np.exp(log_spawners + values[bend])
+            crowding = np.exp(log_spawners + values[scale])
             shape = log_spawners - (crowding if kind == "ricker" else np.log1p(crowding))
         if unknown[level]:
             values[level] = np.mean(recruits - shape)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from yearclass._core.state_space.formulas import Form
 from yearclass._core.state_space.network import Network
+from yearclass._engine.state_space.formulas import Form, exp
 from yearclass._engine.state_space.joint import CORRELATIONS
 from yearclass._engine.state_space.population import Population
 from yearclass._engine.state_space.predictions import Predictions
@@ -116,7 +116,7 @@ def _of_the_stock(population: Population, name: str) -> Form | list[Form]:
     formulas, ages, log_numbers = population.formulas, range(population.ages), population.log_numbers
     match name:
         case "numbers":
-            return [form.exp() for form in log_numbers]
+            return [exp(form) for form in log_numbers]
         case "f":
             return population.fishing
         case "stock_weight":
@@ -126,10 +126,10 @@ def _of_the_stock(population: Population, name: str) -> Form | list[Form]:
         case "biomass":
             return population.total(population.weighed(population.alive(age, 0.0), age) for age in ages)
         case "recruitment":
-            return log_numbers[0].exp()
+            return exp(log_numbers[0])
         case "fbar":
             first, last = population.structure.fbar_ages
-            return formulas.total(population.fishing[first : last + 1]) * (1 / (last + 1 - first))
+            return formulas.total(population.fishing[first : last + 1]) / (last + 1 - first)
         case "catch":
             return formulas.total(_catch(population, fleet) for fleet in population.structure.fleets)
     recruits = formulas.total((log_numbers[0] - expected) * years for years, expected in population.expected_recruits())
@@ -162,10 +162,10 @@ def _of_a_fleet(population: Population, fleet: Fleet, kind: str) -> Form | list[
 
 def _of_a_series(predictions: Predictions, kind: str) -> list[Form]:
     if kind == "catchability":
-        return [predictions.log_catchability(column).exp() for column in predictions.columns]
+        return [exp(predictions.log_catchability(column)) for column in predictions.columns]
     if kind == "log_predicted":
         return [predictions.log_predicted(column) for column in predictions.columns]
     return [
-        (predictions.linked_log_sd(column, predictions.log_predicted(column)) or predictions.log_sd(column)).exp()
+        exp(predictions.linked_log_sd(column, predictions.log_predicted(column)) or predictions.log_sd(column))
         for column in predictions.columns
     ]

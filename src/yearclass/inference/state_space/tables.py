@@ -164,11 +164,11 @@ class StateTables:
         """The median curve as a S exp(-b S), a S / (1 + b S) or a min(S, b)."""
         if (kind := self.structure.recruitment.kind) in ("random_walk", "constant"):
             return {}
-        (level, bend), segmented = self.structure.recruitment.keys, kind == "hockey_stick"
+        (level, scale), segmented = self.structure.recruitment.keys, kind == "hockey_stick"
         form = "segmented" if segmented else kind
         return {
-            f"{form}_a": Recipe((), (VALUES,), lambda values: np.exp(values[:, level] - segmented * values[:, bend])),
-            f"{form}_b": Recipe((), (VALUES,), lambda values: np.exp(values[:, bend])),
+            f"{form}_a": Recipe((), (VALUES,), lambda values: np.exp(values[:, level] - segmented * values[:, scale])),
+            f"{form}_b": Recipe((), (VALUES,), lambda values: np.exp(values[:, scale])),
         }
 
     def _survivors(self, numbers: Array, fishing: Array) -> Array:
