@@ -1,7 +1,7 @@
 # Each target sets up what it needs in .venv. Only Python 3.11 or later and a C compiler are required.
 PYTHON ?= python3
 BIN := .venv/bin
-COMPILED := setup.py pyproject.toml $(wildcard csrc/*) $(shell find src -name "*.pyx" -o -name "*.pxd")
+COMPILED := setup.py pyproject.toml $(wildcard csrc/*) $(shell find src -name "*.pyx" -o -name "*.pxd" -o -name "*.pxi")
 TESTS ?= tests
 NEWEST_PYTHON ?= python3.13
 export PATH := $(abspath $(BIN)):$(PATH)

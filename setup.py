@@ -37,7 +37,7 @@ def extension(source: Path) -> Extension:
 
 setup(
     ext_modules=cythonize(
-        [extension(source) for source in sorted(Path("src/yearclass/_core").rglob("*.pyx"))],
+        [extension(source) for source in sorted(Path("src/yearclass/_core").glob("*.pyx"))],
         build_dir="build/sanitize" if SANITIZE else "build/cython",
         include_path=["src"],
         nthreads=os.cpu_count() if sys.platform == "linux" else 0,  # elsewhere each worker would run this file again

@@ -4,7 +4,7 @@ import numpy as np
 
 import yearclass as yc
 from yearclass._core import numerics
-from yearclass._core.optimiser import Minimiser
+from yearclass._core.numerics import Minimiser
 from yearclass.studies import catchability_design, informative_data_design
 
 from .random_walk import WORLD, first_fit

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.engine.paths import cpu_path  # noqa: F401
-from yearclass._core.builder import Builder, cells_of
-from yearclass._core.linear import Design
-from yearclass._core.workspace import Workspace
+from yearclass._core.steps import Workspace
+from yearclass._engine.builder import Builder, cells_of
+from yearclass._engine.design import Design
 
 pytestmark = pytest.mark.usefixtures("cpu_path")
 

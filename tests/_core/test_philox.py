@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from yearclass._core import philox
+from yearclass._core import numerics
 
 WORDS = st.integers(0, 2**64 - 1)
 
@@ -14,5 +14,5 @@ def test_the_numbers_are_numpys(low, high, replicates, size):
         return np.random.Philox(key=low + (high << 64), counter=16 * replicate + (column << 64)).random_raw(64)
 
     bits = np.array([np.concatenate([block(one, column) for column in range(0, 256, 64)]) for one in replicates])
-    found = philox.uniforms(low, high, np.array(replicates, dtype=np.int64), size)
+    found = numerics.uniforms(low, high, np.array(replicates, dtype=np.int64), size)
     assert_array_equal(found, ((bits[:, :size] >> np.uint64(12)) + 0.5) * 2.0**-52)

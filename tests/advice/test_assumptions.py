@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import yearclass as yc
-from yearclass._core.advice.equilibrium import ratio
+from yearclass._core.projection import ratio
 from yearclass.advice.assessment import ProcessNoise
 from yearclass.advice.from_fit import assessment_of
 from yearclass.advice.one_year import fish_one_year

@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 
 import yearclass as yc
 from tests.advice import reference
-from yearclass._core.advice.long_term import simulate
+from yearclass._core.projection import simulate
 from yearclass.advice.assessment import Curve
 from yearclass.advice.from_fit import assessment_of
 from yearclass.advice.stock_recruit import Curves, fit_pairs

@@ -17,7 +17,7 @@ import yearclass as yc
 from tests.engine import worlds
 from tests.reference.objective import STEP, evaluate, jacobian
 from yearclass import testing
-from yearclass._core.step import Indices
+from yearclass._core.numerics import Indices
 from yearclass.components.errors import AnyComposition, AnyErrors
 from yearclass.components.recruitment import AnyInitial, AnyStockRecruitment
 from yearclass.components.selectivity import AnySelectivity

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 import yearclass as yc
 from tests.engine import worlds
-from yearclass._core.solver import Solver
+from yearclass._core.steps import Solver
 
 COUNT, Q = 40, "index.log_catchability"
 LAGS = np.abs(np.subtract.outer(range(COUNT), range(COUNT)))

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from yearclass import kernels
-from yearclass._core.state_space.laplace import Laplace
-from yearclass._core.state_space.search import Search
+from yearclass._core.network import Laplace, Search
 from yearclass._engine.state_space import records
 from yearclass._engine.state_space.formulas import Formulas
 from yearclass._engine.state_space.joint import Residuals

@@ -147,3 +147,107 @@ cdef extern from "kernels.h" nogil:
 
 
 cdef Path cpu
+
+
+cdef class Buffer:
+    cdef double* at
+    cdef void* block
+    cdef Py_ssize_t size
+
+
+cdef class Indices:
+    cdef int* at
+    cdef readonly Py_ssize_t size
+
+
+cdef Buffer copy_of(values, Py_ssize_t size)
+cdef double* cells_of(array, Py_ssize_t size, bint vector=*) except NULL
+cdef object array_of(const double* values, Py_ssize_t size)
+cdef object new_vector(Py_ssize_t size)
+cdef object as_doubles(values, int flags)
+cdef object new_table(tuple shape, double** cells)
+
+
+cdef class Curvature:
+    cdef readonly Py_ssize_t size, shared, widest
+    cdef Py_ssize_t groups, cells
+    cdef Indices order, ranks, starts, group_at, row_at
+    cdef Buffer memory
+    cdef double* matrix
+    cdef double* factor
+    cdef double* work
+    cdef void clear(self) noexcept nogil
+    cdef double* diagonal(self, Py_ssize_t i) noexcept nogil
+    cdef void add(self, Indices positions, const double* block, double weight) noexcept nogil
+    cdef void isolate(self, Py_ssize_t i, double diagonal) noexcept nogil
+    cdef void mark(self, Py_ssize_t number, double* marks) noexcept nogil
+    cdef void add_slopes(self, Py_ssize_t number, const double* change, const double* moves) noexcept nogil
+    cdef bint factor_group(self, Py_ssize_t group, double ridge, double relative) noexcept nogil
+    cdef bint factorise(self, double ridge, bint repair) noexcept nogil
+    cdef double half_log_determinant(self) noexcept nogil
+    cdef void finish(self, bint with_shared, double* out) noexcept nogil
+    cdef void solve(self, const double* x, double* out) noexcept nogil
+    cdef void axis(self, Py_ssize_t number, double* out) noexcept nogil
+
+
+cdef enum Outcome:
+    CONVERGED
+    EVALUATION_LIMIT
+    NO_PROGRESS
+    NOT_FINITE
+
+
+cdef class Objective:
+    cdef readonly Py_ssize_t size
+    cdef double resolution, difference
+    cdef double evaluate(self, const double* x, double* gradient) noexcept nogil
+    cdef bint approximate_hessian(self, const double* x, double* hessian) noexcept nogil
+    cdef bint wants_curvature(self, Py_ssize_t iterations, Py_ssize_t age) noexcept nogil
+
+
+cdef class Minimiser:
+    cdef Objective objective
+    cdef Curvature curvature
+    cdef Buffer memory
+    cdef Indices bounded
+    cdef bint touching
+    cdef Py_ssize_t size, padded, longest
+    cdef double* lower
+    cdef double* upper
+    cdef double* x
+    cdef double* gradient
+    cdef double* inverse
+    cdef double* matrix
+    cdef double* trial
+    cdef double* trial_gradient
+    cdef double* newton
+    cdef double* trial_newton
+    cdef double* direction
+    cdef double* step
+    cdef double* correction
+    cdef double* held
+    cdef double* multipliers
+    cdef double value, largest_gradient
+    cdef Py_ssize_t evaluations, iterations
+    cdef double evaluate(self, const double* x, double* gradient) noexcept nogil
+    cdef void differentiate(self, bint central) noexcept nogil
+    cdef void multiply(self, const double* x, double* out) noexcept nogil
+    cdef const double* inverse_row(self, Py_ssize_t row) noexcept nogil
+    cdef void adopt(self) noexcept nogil
+    cdef void reset_curvature(self, double scale) noexcept nogil
+    cdef void measure_curvature(self, bint exact) noexcept nogil
+    cdef void find_bounds(self) noexcept nogil
+    cdef Py_ssize_t hold_bounds(self) noexcept nogil
+    cdef Py_ssize_t hold(self, const double* move, double sign, Py_ssize_t count) noexcept nogil
+    cdef void settle(self) noexcept nogil
+    cdef double choose_direction(self, Py_ssize_t count) noexcept nogil
+    cdef double search_line(self, double slope) noexcept nogil
+    cdef void accept(self, double value) noexcept nogil
+    cdef Outcome minimise(self, double tolerance, bint warm) noexcept nogil
+
+
+cdef class FactoredMinimiser(Minimiser):
+    cdef Buffer updates
+    cdef Py_ssize_t count
+    cdef double scale
+    cdef void product(self, const double* x, double* out) noexcept nogil

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from yearclass._core.screening import MOST_ZEROS, VERY_RARE
+from yearclass._core.steps import MOST_ZEROS, VERY_RARE
 from yearclass._engine.fleets import DEFAULT_WALK_SD
 from yearclass._engine.screening import by_age, with_each
 from yearclass.data import Fleet, Stock, Survey

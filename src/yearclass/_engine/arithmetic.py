@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 
-from yearclass._core.builder import Builder, Table
-from yearclass._core.linear import Design
-from yearclass._core.tables import Decay, Product, RowTotal, Separable, Sum
-from yearclass._core.terms import Logarithm
+from yearclass._core.steps import Decay, Logarithm, Product, RowTotal, Separable, Sum
+from yearclass._engine.builder import Builder, Table
+from yearclass._engine.design import Design
 
 
 def exponential(builder: Builder, source: Table, times: float = 1.0) -> Table:

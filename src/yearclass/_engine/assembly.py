@@ -5,12 +5,11 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from yearclass._core.builder import Builder, Table
-from yearclass._core.inputs import MISSING, POSITIVE, Input, Inputs
-from yearclass._core.linear import Design
-from yearclass._core.observed import EVERY_CELL, Pairing, room_for_pairs
 from yearclass._core.program import Array, Mask
+from yearclass._core.steps import EVERY_CELL, MISSING, POSITIVE, Input, Inputs, Pairing, room_for_pairs
 from yearclass._engine.arithmetic import product
+from yearclass._engine.builder import Builder, Table
+from yearclass._engine.design import Design
 from yearclass._engine.observation import Guess, Observation
 from yearclass._engine.parameters import Parameters
 from yearclass._engine.regressors import places

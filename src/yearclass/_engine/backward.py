@@ -2,16 +2,14 @@
 
 import numpy as np
 
-from yearclass._core.builder import Table
-from yearclass._core.cohort import Cohorts
-from yearclass._core.inputs import POSITIVE
-from yearclass._core.linear import Design
+from yearclass._core.numerics import Indices
 from yearclass._core.program import Array, Cells, Mask
-from yearclass._core.projection import Projection
-from yearclass._core.step import Indices
+from yearclass._core.steps import POSITIVE, Cohorts, Projection
 from yearclass._engine.arithmetic import exponential, logarithm, product
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.biology import add_spawners, add_summaries, known_mortality
+from yearclass._engine.builder import Table
+from yearclass._engine.design import Design
 from yearclass._engine.plus_ages import above_plus_age, last_columns
 from yearclass._engine.regressors import require_inside
 from yearclass._engine.selectivity import Selection

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from yearclass._core.builder import Table
-from yearclass._core.inputs import MISSING, POSITIVE, ZERO
-from yearclass._core.linear import Design
 from yearclass._core.program import Mask
+from yearclass._core.steps import MISSING, POSITIVE, ZERO
 from yearclass._engine.arithmetic import logarithm, product, row_total, separable
 from yearclass._engine.assembly import Assembly
+from yearclass._engine.builder import Table
+from yearclass._engine.design import Design
 from yearclass._engine.terms import add_terms
 from yearclass._engine.year_step import Deaths, Share
 from yearclass.components.terms import TermList

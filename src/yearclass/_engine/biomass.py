@@ -2,16 +2,13 @@
 
 import numpy as np
 
-from yearclass._core.baranov import FishingForCatch
-from yearclass._core.builder import Table
-from yearclass._core.inputs import MISSING, POSITIVE
-from yearclass._core.linear import Design
-from yearclass._core.production import Growth
-from yearclass._core.projection import Projection
+from yearclass._core.steps import MISSING, POSITIVE, FishingForCatch, Growth, Projection
 from yearclass._engine.arithmetic import exponential, product, total
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.biology import LEAST_MORTALITY, MOST_MORTALITY
+from yearclass._engine.builder import Table
 from yearclass._engine.density import Catchability
+from yearclass._engine.design import Design
 from yearclass._engine.surveys import add_index, surveys_in_use
 from yearclass._engine.year_step import BaranovDeaths, harvest_rate, remove
 from yearclass.exceptions import InputError

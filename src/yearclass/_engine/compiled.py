@@ -1,22 +1,19 @@
 """A model compiled for one shape of stock, and the memory of those compiled lately."""
 
 from collections.abc import Callable, Hashable, Iterable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from yearclass._core.builder import Entry, Table, cells_of, unroll
-from yearclass._core.inputs import shape_of
-from yearclass._core.lazy import lazy
-from yearclass._core.observed import Calibration
 from yearclass._core.program import Array, Cells
-from yearclass._core.reader import Reader
-from yearclass._core.solver import Solver
+from yearclass._core.steps import Calibration, Solver, shape_of
 from yearclass._engine.assembly import Assembly
+from yearclass._engine.builder import Entry, Table, cells_of, unroll
 from yearclass._engine.information import Expected, expected_information
 from yearclass._engine.observation import Guess
 from yearclass._engine.parameter_set import ParameterSet
 from yearclass._engine.priors import add_parameter_priors
+from yearclass._engine.reader import Reader
 from yearclass.components.base import Component
 from yearclass.data import Stock
 from yearclass.exceptions import unknown_name
@@ -111,7 +108,7 @@ class CompiledModel:
         groups = [[k for k, block in enumerate(blocks) if block in own] for own in owned]
         return groups if len(groups := [group for group in groups if group]) > 1 else []
 
-    @lazy
+    @cached_property
     def axes(self) -> dict[str, tuple[str, ...]]:
         years = len(self.all_years)
         return {

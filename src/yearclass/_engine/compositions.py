@@ -6,11 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from yearclass._core.builder import Table
-from yearclass._core.inputs import MISSING, POSITIVE
-from yearclass._core.observed import SAMPLED_YEARS
 from yearclass._core.program import Mask
+from yearclass._core.steps import MISSING, POSITIVE, SAMPLED_YEARS
 from yearclass._engine.assembly import Assembly
+from yearclass._engine.builder import Table
 from yearclass._engine.custom import OwnErrors, add_own_parameters
 from yearclass._engine.errors import record, whole_mask
 from yearclass._engine.likelihoods import add_composition, add_own

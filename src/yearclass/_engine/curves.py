@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from yearclass._core.builder import Table
-from yearclass._core.linear import Design
-from yearclass._core.peak import Peak
-from yearclass._core.selectivity import AsymmetricNormalCurve, LogisticCurve
+from yearclass._core.steps import AsymmetricNormalCurve, LogisticCurve, Peak
 from yearclass._engine.arithmetic import product
 from yearclass._engine.assembly import Assembly
+from yearclass._engine.builder import Table
+from yearclass._engine.design import Design
 from yearclass._engine.priors import add_lognormal_prior, logarithms
 from yearclass.components import selectivity as forms
 from yearclass.exceptions import InputError

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from yearclass._core.builder import Table
 from yearclass._core.program import Array
+from yearclass._engine.builder import Table
 from yearclass._engine.parameters import Parameters, Role
 from yearclass.components.custom import CustomLikelihood, CustomSelectivity, Observations
 from yearclass.components.parameters import Parameter

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from yearclass._core.builder import Table
-from yearclass._core.density import Density
-from yearclass._core.linear import Design
+from yearclass._core.steps import Density
 from yearclass._engine.arithmetic import exponential, row_total, separable
 from yearclass._engine.assembly import Assembly
+from yearclass._engine.builder import Table
+from yearclass._engine.design import Design
 from yearclass._engine.terms import Level, add_process_sd, add_walk
 from yearclass.components import terms as forms
 

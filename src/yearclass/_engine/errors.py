@@ -7,14 +7,13 @@ from functools import cache
 
 import numpy as np
 
-from yearclass._core.builder import Table
-from yearclass._core.inputs import MISSING, POSITIVE, ZERO
-from yearclass._core.linear import Design
-from yearclass._core.observed import POSITIVE_CELLS, PRESENT_CELLS
 from yearclass._core.program import Mask
+from yearclass._core.steps import MISSING, POSITIVE, POSITIVE_CELLS, PRESENT_CELLS, ZERO
 from yearclass._engine.arithmetic import exponential, logarithm, total
 from yearclass._engine.assembly import Assembly
+from yearclass._engine.builder import Table
 from yearclass._engine.custom import OwnErrors, add_own_parameters
+from yearclass._engine.design import Design
 from yearclass._engine.likelihoods import add_kronecker, add_lognormal, add_own
 from yearclass._engine.observation import Observation
 from yearclass._engine.plus_ages import summed_over_ages

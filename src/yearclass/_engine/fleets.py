@@ -6,14 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from yearclass._core.builder import Table
-from yearclass._core.inputs import MISSING, POSITIVE, ZERO, Input
-from yearclass._core.linear import Design
 from yearclass._core.program import Mask
+from yearclass._core.steps import MISSING, POSITIVE, ZERO, Input
 from yearclass._engine.arithmetic import decay, logarithm, product, row_total, separable
 from yearclass._engine.assembly import Assembly
+from yearclass._engine.builder import Table
 from yearclass._engine.compositions import observe_composition
 from yearclass._engine.density import Catchability
+from yearclass._engine.design import Design
 from yearclass._engine.errors import Amounts, default_errors
 from yearclass._engine.observation import Observation
 from yearclass._engine.plus_ages import above_plus_age, as_reported, summed_over_ages

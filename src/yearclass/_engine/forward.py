@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from yearclass._core.builder import Table
-from yearclass._core.linear import Design
-from yearclass._core.projection import Projection
+from yearclass._core.steps import Projection
 from yearclass._engine.arithmetic import separable, total
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.biology import add_natural_mortality, add_spawners, add_summaries
+from yearclass._engine.builder import Table
+from yearclass._engine.design import Design
 from yearclass._engine.fleets import MINIMUM_SD, FleetPart, starting_f
 from yearclass._engine.observation import Guess
 from yearclass._engine.recruitment import Recruitment

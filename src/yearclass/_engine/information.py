@@ -10,13 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from yearclass._core.builder import Table, blocks_of, cells_of
-from yearclass._core.preconditioner import Information, moving_rows, take_out_means
+from yearclass._core.numerics import Indices
 from yearclass._core.program import Array
-from yearclass._core.step import Indices, Schedule
-from yearclass._core.workspace import Workspace
+from yearclass._core.steps import Information, Schedule, Workspace, moving_rows, take_out_means
 from yearclass._engine.arithmetic import exponential
 from yearclass._engine.assembly import FIELDS, Assembly, Penalty
+from yearclass._engine.builder import Table, blocks_of, cells_of
 from yearclass._engine.observation import Observation
 from yearclass._engine.parameter_set import ParameterSet
 from yearclass._engine.parameters import Slot

@@ -4,15 +4,20 @@ from typing import Protocol
 
 import numpy as np
 
-from yearclass._core.builder import Builder, Table
-from yearclass._core.composition import DirichletMultinomialErrors, MultinomialErrors, RobustNormalErrors
-from yearclass._core.custom import PythonErrors
-from yearclass._core.kronecker import KroneckerErrors
-from yearclass._core.linear import Design
-from yearclass._core.lognormal import LognormalErrors
+from yearclass._core.numerics import Indices
 from yearclass._core.program import Mask
-from yearclass._core.step import Indices, Step
+from yearclass._core.steps import (
+    DirichletMultinomialErrors,
+    KroneckerErrors,
+    LognormalErrors,
+    MultinomialErrors,
+    PythonErrors,
+    RobustNormalErrors,
+    Step,
+)
+from yearclass._engine.builder import Builder, Table
 from yearclass._engine.custom import OwnErrors
+from yearclass._engine.design import Design
 from yearclass._engine.observation import Observation
 from yearclass._limits import check_limit
 from yearclass.components.errors import DirichletMultinomial, RobustNormal

@@ -4,9 +4,9 @@ import dataclasses
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from yearclass._core.builder import Builder, Table
-from yearclass._core.observed import Pairing, room_for_pairs
 from yearclass._core.program import Cells, Mask
+from yearclass._core.steps import Pairing, room_for_pairs
+from yearclass._engine.builder import Builder, Table
 from yearclass.components.base import Component
 from yearclass.components.custom import CustomLikelihood
 

@@ -1,9 +1,10 @@
 """A model's parameters once the user's choices are made, as arrays."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
-from yearclass._core.lazy import lazy
 from yearclass._core.program import Array, Cells
 from yearclass._engine.parameters import Parameters, positions_in
 from yearclass.exceptions import unknown_name
@@ -32,19 +33,19 @@ class ParameterSet:
         self.coefficient_slots = [slots[position] for position in inner]
         self.free, self.coefficients, self.variances = (np.array(some, dtype=np.intp) for some in (free, inner, outer))
 
-    @lazy
+    @cached_property
     def position(self) -> dict[str, int]:
         return {name: position for position, name in enumerate(self.names)}
 
-    @lazy
+    @cached_property
     def groups(self) -> dict[str, list[int]]:
         return {name: positions_in(entry) for name, entry in self._by_name.items()}
 
-    @lazy
+    @cached_property
     def roles(self) -> NDArray[np.str_]:
         return np.array([slot.role for slot in self.slots])
 
-    @lazy
+    @cached_property
     def free_names(self) -> tuple[str, ...]:
         return tuple(slot.name for slot in self.slots if not slot.fixed)
 

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from yearclass._core.builder import Builder, Table
+from yearclass._engine.builder import Builder, Table
 from yearclass._limits import check_limit
 from yearclass.components.parameters import Parameter
 from yearclass.exceptions import InputError, unknown_name

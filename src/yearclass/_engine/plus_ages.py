@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from yearclass._core.builder import Table
-from yearclass._core.linear import Design
 from yearclass._core.program import Cells, Mask
 from yearclass._engine.arithmetic import row_total
 from yearclass._engine.assembly import Assembly
+from yearclass._engine.builder import Table
+from yearclass._engine.design import Design
 from yearclass.data.series import Series
 
 

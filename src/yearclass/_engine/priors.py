@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from yearclass._core.builder import Table
-from yearclass._core.linear import Design
 from yearclass._core.program import Array
-from yearclass._core.terms import Autoregression
+from yearclass._core.steps import Autoregression
 from yearclass._engine.arithmetic import logarithm
 from yearclass._engine.assembly import Assembly
+from yearclass._engine.builder import Table
+from yearclass._engine.design import Design
 
 
 def add_parameter_priors(assembly: Assembly) -> None:

@@ -4,13 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from yearclass._core.builder import Builder, Table
-from yearclass._core.inputs import POSITIVE, ZERO
-from yearclass._core.linear import Design
-from yearclass._core.projection import PerRecruit, StockRecruit
+from yearclass._core.steps import POSITIVE, ZERO, PerRecruit, StockRecruit
 from yearclass._engine.arithmetic import exponential, product, row_total, separable
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.biology import spawning_shares
+from yearclass._engine.builder import Builder, Table
+from yearclass._engine.design import Design
 from yearclass._engine.priors import add_lognormal_prior, logarithms
 from yearclass._engine.terms import add_deviations, add_process_sd, add_terms, relative_sds
 from yearclass._engine.year_step import Deaths

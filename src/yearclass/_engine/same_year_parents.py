@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from yearclass._core.builder import Table
-from yearclass._core.inputs import POSITIVE
-from yearclass._core.linear import Design
+from yearclass._core.steps import POSITIVE
 from yearclass._engine.arithmetic import decay, product, row_total
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.biology import spawning_shares
+from yearclass._engine.builder import Table
+from yearclass._engine.design import Design
 from yearclass._engine.year_step import Deaths
 from yearclass.exceptions import InputError
 

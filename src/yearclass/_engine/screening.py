@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from yearclass._core.screening import CUT, SHORTEST_RUN, TOKENS, stock_signs, tokens
+from yearclass._core.steps import CUT, SHORTEST_RUN, TOKENS, stock_signs, tokens
 from yearclass._engine.regressors import Mask, places
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.arrays import Array

@@ -8,16 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from yearclass._core.builder import Table
-from yearclass._core.custom import PythonCurve
-from yearclass._core.inputs import MISSING, POSITIVE, ZERO, Input
-from yearclass._core.linear import Design
+from yearclass._core.numerics import Indices
 from yearclass._core.program import Mask
-from yearclass._core.step import Indices
+from yearclass._core.steps import MISSING, POSITIVE, ZERO, Input, PythonCurve
 from yearclass._engine.arithmetic import product, separable
 from yearclass._engine.assembly import Assembly
+from yearclass._engine.builder import Table
 from yearclass._engine.curves import add_curve
 from yearclass._engine.custom import OwnCurve, add_own_parameters
+from yearclass._engine.design import Design
 from yearclass._engine.priors import add_lognormal_prior
 from yearclass._engine.regressors import require_inside
 from yearclass.components import selectivity as forms

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from yearclass._core.builder import Table
-from yearclass._core.inputs import MISSING, POSITIVE, ZERO
 from yearclass._core.program import Mask
+from yearclass._core.steps import MISSING, POSITIVE, ZERO
 from yearclass._engine.arithmetic import product, row_total, separable
 from yearclass._engine.assembly import FIELDS, Assembly
 from yearclass._engine.biology import spawning_shares
+from yearclass._engine.builder import Table
 from yearclass._engine.compositions import observe_composition
 from yearclass._engine.density import Catchability
 from yearclass._engine.errors import Amounts, default_errors

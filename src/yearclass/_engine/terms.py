@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from yearclass._core.builder import Table
-from yearclass._core.linear import Design
 from yearclass._core.program import Mask
-from yearclass._core.terms import Autoregression
+from yearclass._core.steps import Autoregression
 from yearclass._engine.arithmetic import logarithm
 from yearclass._engine.assembly import Assembly, Penalty
+from yearclass._engine.builder import Table
+from yearclass._engine.design import Design
 from yearclass._engine.parameters import Role
 from yearclass._engine.priors import add_lognormal_prior
 from yearclass._engine.regressors import basis, log_effort, prefixed, refuse_twins, require_distinct

@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 
-from yearclass._core.baranov import BaranovCatch, Mortality
-from yearclass._core.builder import Builder, Table
-from yearclass._core.harvest import HarvestRate, Removal
+from yearclass._core.steps import BaranovCatch, HarvestRate, Mortality, Removal
 from yearclass._engine.arithmetic import decay, logarithm, product, total
+from yearclass._engine.builder import Builder, Table
 
 Share = Table | float
 

@@ -2,17 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple, Protocol, Self
 
 import msgspec
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from yearclass._core.advice.population import DYNAMICS, FORMS
-from yearclass._core.advice.year import deaths, recruits
-from yearclass._core.lazy import lazy
+from yearclass._core.population import DYNAMICS, FORMS
 from yearclass._core.program import Array
+from yearclass._core.projection import deaths, recruits
 from yearclass._engine.curvature import MATERIAL
 from yearclass._printing import Printed, Rows, number
 from yearclass.data.arrays import frozen
@@ -197,23 +196,23 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
         """How many replicates there are; None for a single stock."""
         return len(self.numbers) if self.numbers.ndim == 3 else None
 
-    @lazy
+    @cached_property
     def fbar_weights(self) -> Array:
         """Each age's weight in mean F."""
         first, last = self.fbar_ages or (0, 0)
         youngest = self.ages.item(0) if self.fbar_ages else 0
         return _equal_weights(first - youngest, last - youngest, self.numbers.shape[-1])
 
-    @lazy
+    @cached_property
     def fishing_mortality(self) -> Array:
         """Of all fleets; in a production model, the harvest rate."""
         return self.fishing_in(EVERY_YEAR)
 
-    @lazy
+    @cached_property
     def fbar(self) -> Array:
         return self.mean_f(self.fishing_mortality)
 
-    @lazy
+    @cached_property
     def ssb(self) -> Array | None:
         """NaN in a year that lacks biology. In a model without ages it is the exploitable biomass."""
         return self.spawners_in(EVERY_YEAR)
@@ -222,7 +221,7 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
     def recruitment(self) -> Array | None:
         return self.numbers[..., 0] if self.ages.size else None
 
-    @lazy
+    @cached_property
     def catch(self) -> Array | None:
         """The weight that numbers and F imply, for all fleets; NaN after the last year with a catch."""
         if self.weight is None and any(fleet.catch_weight is None for fleet in self.fleets):

@@ -6,12 +6,9 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from yearclass._core.advice.forecast import project
-from yearclass._core.advice.means import recruit_moments
-from yearclass._core.advice.population import DYNAMICS, FORMS, LARGEST_F, LARGEST_SHARE, LEVEL, Population
-from yearclass._core.advice.typical import TypicalYear
-from yearclass._core.advice.year import deaths
+from yearclass._core.population import DYNAMICS, FORMS, LARGEST_F, LARGEST_SHARE, LEVEL, Population
 from yearclass._core.program import Array
+from yearclass._core.projection import TypicalYear, deaths, project, recruit_moments
 from yearclass._printing import number
 from yearclass.advice.assessment import PULSES, Assessment, Curve, Dynamics
 from yearclass.advice.one_year import fish_one_year

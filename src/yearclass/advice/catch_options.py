@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from yearclass._core.advice.population import AS_BEFORE, MEAN_F
+from yearclass._core.population import AS_BEFORE, MEAN_F
 from yearclass._core.program import Array
 from yearclass._limits import check_limit, whole_number
 from yearclass._printing import Rows, number

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
 from yearclass._printing import Printed, Rows, number
 from yearclass.advice._results import Json, plain
@@ -133,7 +133,7 @@ class StochasticEquilibrium(Printed):
         notes = (*curves.notes, *pooled.notes)
         return cls(pooled.f, *by_f, pooled.risk, pooled.limit, pooled.trigger, pooled.replicates, notes)
 
-    @lazy
+    @cached_property
     def f_msy(self) -> float | None:
         fine, landings = self._smooth
         best = int(landings.argmax())
@@ -207,7 +207,7 @@ class StochasticEquilibrium(Printed):
     def summary(self) -> str:
         return repr(self)
 
-    @lazy
+    @cached_property
     def _smooth(self) -> tuple[Array, Array]:
         return smoothed(self.f, np.nan_to_num(self.landings, posinf=float(np.finfo(np.float32).max)))
 

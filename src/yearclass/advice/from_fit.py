@@ -1,13 +1,12 @@
 """A fit of any model, or the cases of a simulation, as an Assessment."""
 
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import get_args
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
 from yearclass.advice.assessment import (
     STEP,
@@ -72,7 +71,7 @@ class FitOrigin:
     def __init__(self, source: Solution | Cases, solution: Solution | None = None) -> None:
         self._source, self.fitter, self.solution = source, source.fitter, solution
 
-    @lazy
+    @cached_property
     def cases(self) -> Cases:
         return self._source.cases() if isinstance(self._source, Solution) else self._source
 
@@ -154,7 +153,7 @@ class FitOrigin:
                 found.append(f"Steepness is fixed at {steepness:g}; the intervals take it as known.")
         return found
 
-    @lazy
+    @cached_property
     def _nearby(self) -> tuple[Assessment, Sensitivity] | None:
         if self.solution is None:
             return None

@@ -9,9 +9,9 @@ from msgspec import Struct
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from yearclass._core.advice.forecast import NAMES, project
-from yearclass._core.advice.population import CATCH, LEVEL, MEAN_F, Population
+from yearclass._core.population import CATCH, LEVEL, MEAN_F, Population
 from yearclass._core.program import Array
+from yearclass._core.projection import NAMES, project
 from yearclass._limits import whole_number
 from yearclass.advice.assessment import PULSES, Assessment
 from yearclass.advice.basis import Basis

@@ -7,10 +7,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from yearclass._core.advice.long_term import simulate
-from yearclass._core.advice.means import Means
-from yearclass._core.advice.population import DYNAMICS
+from yearclass._core.population import DYNAMICS
 from yearclass._core.program import Array
+from yearclass._core.projection import Means, simulate
 from yearclass._limits import check_limit, whole_number
 from yearclass._words import some
 from yearclass.advice.assessment import Assessment, form_codes, kernel_parameters

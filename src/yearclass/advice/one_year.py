@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from yearclass._core.advice.forecast import NAMES, project
-from yearclass._core.advice.population import CATCH, DYNAMICS, MEAN_F, Population
-from yearclass._core.advice.year import deaths
+from yearclass._core.population import CATCH, DYNAMICS, MEAN_F, Population
 from yearclass._core.program import Array
+from yearclass._core.projection import NAMES, deaths, project
 from yearclass.advice.assessment import Dynamics
 from yearclass.exceptions import InputError
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from math import isfinite
 from numbers import Real
 from typing import Generic, Literal, Self, TypeVar, cast, overload
@@ -9,11 +10,10 @@ from typing import Generic, Literal, Self, TypeVar, cast, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from yearclass._core.advice import equilibrium
-from yearclass._core.advice.forecast import surplus_production
-from yearclass._core.advice.population import LARGEST_F, LARGEST_SHARE
-from yearclass._core.lazy import lazy
+from yearclass._core import projection
+from yearclass._core.population import LARGEST_F, LARGEST_SHARE
 from yearclass._core.program import Array
+from yearclass._core.projection import surplus_production
 from yearclass._printing import Printed, Rows, number
 from yearclass.advice._results import Json, plain
 from yearclass.advice.assessment import PULSES, Assessment, Sensitivity
@@ -98,7 +98,7 @@ class Quantities:
         """None if this kind of model, or the stock's biology, never gives it."""
         return (self.status if name in OF_STATUS else self.points).get(name)
 
-    @lazy
+    @cached_property
     def points(self) -> dict[str, Array]:
         """Those of the equilibrium."""
         found = self._sustainable()
@@ -106,7 +106,7 @@ class Quantities:
             found[name] = self._searched[name]
         return found
 
-    @lazy
+    @cached_property
     def status(self) -> dict[str, Array]:
         """Where the stock stands. Any fishing before spawning in the year after the data is at the last level."""
         basis, points = self.basis, self.points
@@ -122,7 +122,7 @@ class Quantities:
                 found["surplus"] = self._surplus(next_year.numbers)
         for name, (current, point) in RATIOS.items():
             if point in points and current in found:
-                found[name] = equilibrium.ratio(found[current], points[point])
+                found[name] = projection.ratio(found[current], points[point])
         return found
 
     def by_year(self, name: str) -> Array | None:
@@ -131,9 +131,9 @@ class Quantities:
         divisor, values = self.get(point), self.state.ssb if current == "b_current" else self.state.fbar
         if values is None or divisor is None:
             return None
-        return equilibrium.ratio(np.broadcast_to(values, (len(divisor), len(self.state.years))), divisor)
+        return projection.ratio(np.broadcast_to(values, (len(divisor), len(self.state.years))), divisor)
 
-    @lazy
+    @cached_property
     def statuses(self) -> NDArray[np.str_]:
         """A key of STATUSES for each case."""
         found = self.points
@@ -165,7 +165,7 @@ class Quantities:
         reach = np.fmax(3 * marks, 1.2 * np.fmax(self.basis["last_level"], points["level_max"]))
         upper = np.fmin(np.where(reach > 0, reach, np.inf), points["limit"])
         levels = np.sort(np.column_stack([upper[:, None] * steps, *([best["level"]] if "msy" in best else [])]))
-        f, catch, spawners, recruits = equilibrium.equilibria(self._population, levels)
+        f, catch, spawners, recruits = projection.equilibria(self._population, levels)
         found = {"f": f} | ({"harvest_rate": levels} if self.state.dynamics == "harvest_rate" else {})
         each = {"yield_per_recruit": catch} if self.has_yield else {}
         each |= {"spawners_per_recruit": spawners} if self.has_spawners else {}
@@ -174,9 +174,9 @@ class Quantities:
             found |= {"recruitment": recruits} | {totals[name]: recruits * values for name, values in each.items()}
         return found | each
 
-    @lazy
+    @cached_property
     def _searched(self) -> dict[str, Array]:
-        return equilibrium.search(self._population, self.spr)
+        return projection.find_points(self._population, self.spr)
 
     def _sustainable(self) -> dict[str, Array]:
         basis = self.basis
@@ -379,18 +379,18 @@ class ReferencePoints(Printed, Generic[Value]):
             return self._quantities.statuses.copy()
         return "fit_not_converged" if self.assessment.failure else str(self._quantities.statuses[0])
 
-    @lazy
+    @cached_property
     def notes(self) -> tuple[str, ...]:
         """Warnings first, then what was assumed."""
         return tuple(_notes_on(self._quantities))
 
-    @lazy
+    @cached_property
     def curve(self) -> YieldCurve | None:
         """Yield and spawning biomass in equilibrium, in all and per recruit, against fishing."""
         fields = self._quantities.curve()
         return YieldCurve(**{name: self._own(values) for name, values in fields.items()}) if fields else None
 
-    @lazy
+    @cached_property
     def by_year(self) -> Mapping[str, Array]:
         """The status in each of `fit.years`: those of the ratios, such as "b_over_bmsy", that are defined."""
         ratios = {name: self._quantities.by_year(name) for name in RATIOS}
@@ -461,7 +461,7 @@ class ReferencePoints(Printed, Generic[Value]):
             rows.append([*row, f"{number(one.lower)} - {number(one.upper)}"] if self._nearby else row)
         return [title, "", rows, "", *self.notes]
 
-    @lazy
+    @cached_property
     def _nearby(self) -> tuple[Sensitivity, Quantities] | None:
         found = self.assessment.nearby()
         return None if found is None else (found[1], Quantities(found[0], self._quantities.settings, self.spr))

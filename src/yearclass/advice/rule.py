@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from yearclass._core.advice.population import AS_BEFORE, CATCH, MEAN_F
+from yearclass._core.population import AS_BEFORE, CATCH, MEAN_F
 from yearclass._core.program import Array
 from yearclass._limits import whole_number
 from yearclass.advice.basis import DEFAULTS, basis_of

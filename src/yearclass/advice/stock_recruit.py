@@ -7,7 +7,7 @@ from typing import NamedTuple, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from yearclass._core.advice import year
+from yearclass._core import projection
 from yearclass._core.program import Array
 from yearclass._limits import whole_number
 from yearclass._printing import Printed, Rows, number
@@ -52,7 +52,7 @@ class Curves(Printed):
         spawners = np.asarray(ssb, dtype=float)
         shape = (-1, *[1] * (spawners.ndim - 1))
         codes, (p, q) = form_codes(self.form), kernel_parameters(self.form, self.a, self.b)
-        return year.recruits(codes.reshape(shape), p.reshape(shape), q.reshape(shape), spawners)
+        return projection.recruits(codes.reshape(shape), p.reshape(shape), q.reshape(shape), spawners)
 
     def _blocks(self) -> list[str | Rows]:
         counts = (f"{(self.form == form).sum():,} {TITLES[form]}" for form in FORMS if form in self.form)

@@ -7,8 +7,8 @@ from numbers import Integral
 import numpy as np
 from msgspec import Struct
 
-from yearclass._core.advice.means import Means
 from yearclass._core.program import Array
+from yearclass._core.projection import Means
 from yearclass._words import some
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.settings import Years

@@ -3,14 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
-from yearclass._core.screening import last_row
+from yearclass._core.steps import last_row
 from yearclass._engine.parameter_set import ParameterSet
 from yearclass._words import counted, some
 from yearclass.components.base import Component
@@ -75,7 +75,7 @@ class Tabulator(ABC):
     def predict(self, points: Array) -> dict[str, Array]:
         """What is predicted for each of `observations` in every year, seen or not: [cases, years, its ages or 1]."""
 
-    @lazy
+    @cached_property
     def last_catch_year(self) -> int:
         """The last fitted year in which any fleet has a catch on record, even one of 0."""
         catches = [table for fleet in self.stock.fleets for table in (fleet.total, fleet.at_age)]
@@ -106,7 +106,7 @@ class Cases(Mapping[str, Array]):
     def years(self) -> np.ndarray:
         return self.fitter.years
 
-    @lazy
+    @cached_property
     def predictions(self) -> Mapping[str, Array]:
         """Keyed like `Fit.series`: [cases, years] for a total, and otherwise [cases, years, the series' ages]."""
         found = self.fitter.predict(self.points)

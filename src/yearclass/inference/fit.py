@@ -1,13 +1,12 @@
 """The path from a model to its fit. `Model`, `Problem` and `Fit` each lead to the others, so they share a file."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, Self
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, Self, cast
 
 import msgspec
 from numpy.typing import ArrayLike
 
-from yearclass._core.differentiable import Differentiable
-from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
 from yearclass._printing import as_html, as_text
 from yearclass.components.base import Component, FrozenDict, NotNegative, Number
@@ -117,7 +116,7 @@ class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="mo
         return super()._settled(name, value)
 
 
-class Problem(Differentiable, Generic[Kind]):
+class Problem(Generic[Kind]):
     """The negative log of likelihood × penalties × priors, over the parameters in `names`.
 
     Constants are included, except multinomial coefficients. A state-space model's latent states are integrated out.
@@ -163,11 +162,12 @@ class Problem(Differentiable, Generic[Kind]):
     def upper(self) -> Array:
         return self.fitter.parameters.upper[self.fitter.parameters.free]
 
-    def _objective(self) -> Callable[[Array], tuple[float, Array]]:
-        return self.fitter.value_and_gradient
-
-    def _as_vector(self, x: ArrayLike) -> Array:
-        return starts.checked_vector(self.fitter.parameters, x)
+    def value_and_gradient(self, x: ArrayLike) -> tuple[float, Array]:
+        """The objective and its analytic gradient. Where the model is undefined the value is infinite or NaN."""
+        try:  # an optimiser's own vectors suit the kernels, and checking each would slow its loop
+            return self.fitter.value_and_gradient(cast(Array, x))
+        except (TypeError, ValueError, BufferError):
+            return self.fitter.value_and_gradient(starts.checked_vector(self.fitter.parameters, x))
 
     def predictions(self, x: ArrayLike | Mapping[str, ArrayLike]) -> Mapping[str, Array]:
         """What the model predicts at `x`: a vector like `start`, or values by name for those that differ from it.
@@ -202,7 +202,7 @@ class Problem(Differentiable, Generic[Kind]):
         """The fit whose search ended so, at these parameters and states. Nothing is fitted."""
         return Fit(self, self.fitter.restore(ending, point), remarks)
 
-    @lazy
+    @cached_property
     def _starting_values(self) -> Array:
         return self.fitter.starting_values()
 

@@ -7,11 +7,11 @@ are their public faces.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import nan
 
 import numpy as np
 
-from yearclass._core.lazy import lazy
 from yearclass._core.program import Array, Cells, Mask
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference import status, streams
@@ -84,7 +84,7 @@ class Solution(ABC):
     def states(self) -> Array:
         return self.point[len(self.fitter.parameters.names) :]
 
-    @lazy
+    @cached_property
     def status(self) -> Status:
         parameters, values, ending = self.fitter.parameters, self.values, self.ending
         bounded = parameters.free[((values <= parameters.lower) | (values >= parameters.upper))[parameters.free]]
@@ -97,7 +97,7 @@ class Solution(ABC):
 
     # Tables
 
-    @lazy
+    @cached_property
     def tables(self) -> Mapping[str, Array]:
         return self.fitter.tables_at(tuple(self.fitter.axes), self.point)
 
@@ -149,14 +149,14 @@ class Solution(ABC):
         """Of the logarithm of a table; NaN where the data do not determine it."""
         return self.uncertainty.standard_errors(self.log_jacobian(name)).reshape(self.tables[name].shape)
 
-    @lazy
+    @cached_property
     def standard_errors(self) -> Array:
         """Of every parameter; NaN for one that is fixed, on a bound or not determined."""
         uncertainty = self.uncertainty
         known = uncertainty.estimated & ~uncertainty.undetermined
         return np.where(known, np.linalg.norm(uncertainty.parameter_root, axis=1), np.nan)
 
-    @lazy
+    @cached_property
     def unidentified(self) -> tuple[str, ...]:
         names = self.fitter.parameters.names
         return tuple(names[position] for position in np.flatnonzero(self.uncertainty.undetermined))

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
 from yearclass._printing import Rows, number
 from yearclass.components.base import Component, FrozenDict
@@ -78,7 +78,7 @@ class Results:
         """The parameters that the data do not determine: those in which the Hessian is singular."""
         return self.solution.unidentified
 
-    @lazy
+    @cached_property
     def notes(self) -> tuple[str, ...]:
         """Warnings first, then what the model assumed, then what the stock's reader assumed."""
         return (*doubts(self.solution), *self.remarks, *self.fitter.notes, *self.stock.notes)
@@ -130,7 +130,7 @@ class Results:
 
     # The likelihood
 
-    @lazy
+    @cached_property
     def components(self) -> Mapping[str, float]:
         """Each weighted part of the negative log of likelihood × penalties × priors."""
         return FrozenDict(self.solution.components)
@@ -140,7 +140,7 @@ class Results:
         """The sum of the components, as `problem.value_and_gradient` has it."""
         return self.solution.objective
 
-    @lazy
+    @cached_property
     def log_likelihood(self) -> float:
         """Of the data alone, on the log scale for lognormal series, with weights and all constants."""
         parts, found = self.fitter.parts, self.components
@@ -158,7 +158,7 @@ class Results:
             return None
         return solution.constants - solution.ending.minimum
 
-    @lazy
+    @cached_property
     def series(self) -> Mapping[str, SeriesFit]:
         """Observations, predictions and residuals, keyed like "survey.at_age"."""
         fitted = self.solution.series
@@ -173,12 +173,12 @@ class Results:
 
     # Parameters and uncertainty
 
-    @lazy
+    @cached_property
     def estimates(self) -> Mapping[str, float]:
         """Every parameter by name, fixed ones too."""
         return FrozenDict(zip(self.fitter.parameters.names, self.solution.values.tolist(), strict=True))
 
-    @lazy
+    @cached_property
     def parameters(self) -> Mapping[str, Estimate]:
         """The estimates with their standard errors."""
         slots, solution = self.fitter.parameters.slots, self.solution
@@ -187,7 +187,7 @@ class Results:
         shown = ([name, number(one.estimate), "fixed" if one.fixed else number(one.se)] for name, one in found.items())
         return PrintedMapping(found, Rows([["parameter", "estimate", "SE"], *shown]))
 
-    @lazy
+    @cached_property
     def covariance(self) -> Array:
         """In the order of `estimates`: 0 for parameters fixed or on a bound, NaN for those not determined."""
         uncertainty = self.solution.uncertainty

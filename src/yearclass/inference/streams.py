@@ -7,7 +7,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import NDArray
 
-from yearclass._core import philox
+from yearclass._core import numerics
 from yearclass._core.program import Array
 from yearclass.exceptions import InputError
 
@@ -19,7 +19,7 @@ def uniforms(seed: int, name: str, replicates: Replicates, size: int) -> Array:
     """[replicates, size] between 0 and 1, both excluded. A larger size only adds columns."""
     rows = numbered(seed, replicates)
     key = blake2b(f"{seed}:{name}".encode(errors="replace"), digest_size=16).digest()
-    return philox.uniforms(int.from_bytes(key[:8], "little"), int.from_bytes(key[8:], "little"), rows, size)
+    return numerics.uniforms(int.from_bytes(key[:8], "little"), int.from_bytes(key[8:], "little"), rows, size)
 
 
 def normals(seed: int, name: str, replicates: Replicates, size: int) -> Array:

@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from yearclass._core.projection import Projection
+from yearclass._core.steps import Projection
 from yearclass._engine.year_step import BaranovDeaths
 from yearclass.data.arrays import flag
 from yearclass.kernels._arguments import amount, by_age, table

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from yearclass._core.builder import Table
-from yearclass._core.observed import POSITIVE_CELLS, SAMPLED_YEARS
 from yearclass._core.program import Array, Mask
+from yearclass._core.steps import POSITIVE_CELLS, SAMPLED_YEARS
 from yearclass._engine.arithmetic import logarithm, product
+from yearclass._engine.builder import Table
 from yearclass._engine.likelihoods import add_composition, add_kronecker, add_lognormal
 from yearclass._engine.observation import Observation
 from yearclass.components.base import Component

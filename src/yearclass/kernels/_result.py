@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from yearclass._core.builder import Builder, Table, cells_of
 from yearclass._core.program import Array
-from yearclass._core.workspace import Workspace
+from yearclass._core.steps import Workspace
+from yearclass._engine.builder import Builder, Table, cells_of
 from yearclass.exceptions import InputError
 from yearclass.kernels._arguments import Shape, real
 

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from yearclass._core.screening import CUT, PLUS_AGES, TOKENS, case_signs, stock_signs
+from yearclass._core.steps import CUT, PLUS_AGES, TOKENS, case_signs, stock_signs
 from yearclass._engine.screening import filled_above_plus_ages, screened
 from yearclass.data import Stock
 from yearclass.data.arrays import Array

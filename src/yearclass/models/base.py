@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from yearclass._core.screening import last_row
+from yearclass._core.steps import last_row
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.compiled import CompiledModel, compiled_for, data_of
 from yearclass.data import Stock

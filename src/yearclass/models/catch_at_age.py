@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from yearclass._core.screening import JUMPS, SPARSE, series_signs
+from yearclass._core.steps import JUMPS, SPARSE, series_signs
 from yearclass._engine.adapting import with_jumps_freed, with_old_ages_pooled
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.forward import assemble_forward

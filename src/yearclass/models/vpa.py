@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 import msgspec
 
-from yearclass._core.screening import LATE_PEAK, SPARSE, stock_signs
+from yearclass._core.steps import LATE_PEAK, SPARSE, stock_signs
 from yearclass._engine.adapting import with_old_ages_pooled, with_selected_reference_ages
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.backward import assemble_backward

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
-from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
 from yearclass._words import some
 from yearclass.components.base import FrozenDict
@@ -79,7 +79,7 @@ class OperatingModel(Identified):
         given = f"{len(self.model.parameters)} given values"
         return f"OperatingModel({type(self.model).__name__} with {given}, {self.stock!r})"
 
-    @lazy
+    @cached_property
     def simulator(self) -> Simulator:
         """Its `run(seed, replicates)` draws many replicates at once."""
         return self.model.simulator(self.stock, as_fitted=self._as_fitted)

@@ -9,13 +9,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, fields
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
 
-from yearclass._core.lazy import lazy
 from yearclass._limits import check_limit, whole_number
 from yearclass.exceptions import InputError
 from yearclass.simulation.blas import one_blas_thread
@@ -60,7 +59,7 @@ class Work:
     def __reduce__(self) -> tuple[Callable[[bytes], "Work"], tuple[bytes]]:
         return _unpacked, (self._packed,)
 
-    @lazy
+    @cached_property
     def _packed(self) -> bytes:
         try:
             dumps = import_module("cloudpickle").dumps

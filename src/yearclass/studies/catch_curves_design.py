@@ -1,12 +1,11 @@
 """Age samples from a population with uneven recruitment and mortality, as in the New Zealand report SAM9701."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from math import log, log1p, sqrt
 
 import numpy as np
-
-from yearclass._core.lazy import lazy
 
 AGES = np.arange(101)
 OLDEST_READING = 250  # five SDs above the oldest age, at the largest ageing CV
@@ -57,13 +56,13 @@ class AgeSample:
     z: float
     sampling_cv: float
 
-    @lazy
+    @cached_property
     def selectivity(self) -> np.ndarray:
         if not (width := self.noise.selectivity_width):
             return (AGES >= RECRUITMENT_AGE).astype(float)
         return 1 / (1 + np.exp(-log(19) * (AGES - RECRUITMENT_AGE + width) / width))
 
-    @lazy
+    @cached_property
     def size(self) -> int:
         """The number of fish at which the CVs of the noise-free shares at age have the weighted mean asked for."""
         catch = self.selectivity * np.exp(-self.z * AGES)

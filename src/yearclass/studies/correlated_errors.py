@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import exp, log
 from typing import Any, ClassVar
 
 import numpy as np
 
-from yearclass._core.lazy import lazy
 from yearclass.components.errors import Correlated, Lognormal
 from yearclass.data import Stock
 from yearclass.diagnostics.comparison.ranking import likelihood_ratio
@@ -41,7 +41,7 @@ class CorrelatedErrors(Study):
         "model": "a VPA model file for every setting but the errors (default: the VPA's defaults)",
     }
 
-    @lazy
+    @cached_property
     def fit(self) -> Fit[VPA]:
         """The VPA with correlated errors whose estimates are taken as true."""
         model = VPA() if self.given["model"] is None else read_model(self.given["model"])

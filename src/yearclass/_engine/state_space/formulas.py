@@ -8,8 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from yearclass._core.state_space.curves import Curve
-from yearclass._core.state_space.network import Network
+from yearclass._core.network import Curve, Network
 from yearclass._engine.state_space.records import NONE, Array, Keys, Mask
 
 Coefficient = float | NDArray[np.floating]

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from yearclass._core.state_space.search import Search
+from yearclass._core.network import Search
 from yearclass._engine.state_space.joint import Joint
 from yearclass._engine.state_space.one_step import rises_and_slopes
 from yearclass._engine.state_space.records import Array, Mask, Structure

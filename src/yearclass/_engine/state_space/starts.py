@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from yearclass._core.state_space.network import Network
+from yearclass._core.network import Network
 from yearclass._engine.state_space.joint import Joint
 from yearclass._engine.state_space.records import NONE, Array, Correlation, Density, Fleet, Keys, Mask, Structure
 from yearclass._engine.state_space.states import States, all_deviations, all_series, weight_processes

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from yearclass._core.state_space.network import Network
+from yearclass._core.network import Network
 from yearclass._engine.state_space.formulas import Form, exp
 from yearclass._engine.state_space.joint import CORRELATIONS
 from yearclass._engine.state_space.population import Population

@@ -1,11 +1,11 @@
 """The covariance of a state-space fit's parameters, states and tables."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from math import inf, nan
 
 import numpy as np
 
-from yearclass._core.lazy import lazy
 from yearclass._engine.curvature import FLAT, MATERIAL, Curvatures
 from yearclass._engine.state_space.marginal import Marginal
 from yearclass._engine.state_space.records import Array, Mask
@@ -54,17 +54,17 @@ class Uncertainty:
             errors[name] = np.sqrt(np.maximum(variance, 0.0)).reshape(slopes.value.shape)
         return errors
 
-    @lazy
+    @cached_property
     def parameter_root(self) -> Array:
         """[θ, k], of a square root of the joint covariance. Its first columns are V's, and the rest are H⁻¹'s."""
         return np.hstack([self._root, np.zeros((len(self._values), self._marginal.table.exists.sum()))])
 
-    @lazy
+    @cached_property
     def state_root(self) -> States:
         """The states' rows [years, width, k] of the same root. It grows as the square of the years."""
         return {name: np.moveaxis(root, 0, -1) for name, root in self._marginal.table.named(self._state_root).items()}
 
-    @lazy
+    @cached_property
     def state_flat(self) -> States:
         """How the states [years, width, m] move along `flat`."""
         moves = self._marginal.table.named(np.tensordot(self.flat.T, self._response, 1))
@@ -85,7 +85,7 @@ class Uncertainty:
         states += self._mode + np.tensordot(moves, self._response, 1)
         return self._values + moves, self._marginal.table.named(states)
 
-    @lazy
+    @cached_property
     def _state_root(self) -> Array:
         own = self._coloured(np.eye(self._marginal.table.exists.sum()))
         return np.concatenate([np.tensordot(self._root.T, self._response, 1), own])

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from itertools import permutations
 from math import exp, isfinite, nan
 from typing import TYPE_CHECKING
 
-from yearclass._core.lazy import lazy
 from yearclass._extras import require
 from yearclass._printing import Printed, Rows
 from yearclass.components.base import FrozenDict
@@ -76,7 +76,7 @@ class Comparison(Printed):
         """The label of the converged fit with the least AIC."""
         return self.rows[0].label if self.rows[0].delta == 0 else None
 
-    @lazy
+    @cached_property
     def tests(self) -> Mapping[tuple[str, str], LikelihoodRatio]:
         """A likelihood-ratio test for each (smaller, larger) pair of converged fits that has one."""
         found = {}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from yearclass._core.program import Array
-from yearclass._core.solver import Solver
+from yearclass._core.steps import Solver
 from yearclass._engine.curvature import MATERIAL, Curvatures
 from yearclass.inference.compiled.loaded import Loaded
 from yearclass.inference.uncertainty import Uncertainty

@@ -1,15 +1,14 @@
 """Searches on a compiled model, and what they find."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from yearclass._core.lazy import lazy
-from yearclass._core.linear import Design
 from yearclass._core.program import Array, Mask
-from yearclass._core.solver import Solver
-from yearclass._core.variants import Variants
+from yearclass._core.steps import Solver, Variants
 from yearclass._engine.arithmetic import logarithm, product
+from yearclass._engine.design import Design
 from yearclass.inference.cases import Cases, DataSets
 from yearclass.inference.compiled.curvature import CompiledUncertainty, shrinkage
 from yearclass.inference.compiled.loaded import Loaded
@@ -33,7 +32,7 @@ class CompiledFitter(Loaded, Fitter):
         self.compiled.idle.append(solver)
         return values.clip(self.parameters.lower, self.parameters.upper)
 
-    @lazy
+    @cached_property
     def value_and_gradient(self) -> Callable[[Array], tuple[float, Array]]:
         return self.new_workspace(self.starting_values()).value_and_gradient
 
@@ -83,16 +82,16 @@ class CompiledFitter(Loaded, Fitter):
 class CompiledSolution(Solution):
     fitter: CompiledFitter
 
-    @lazy
+    @cached_property
     def series(self) -> Mapping[str, SeriesFit]:
         with np.errstate(all="ignore"):  # a fit that is not finite has residuals that are not either
             return {seen.name: series_fit(self.fitter, self.point, seen) for seen in self.fitter.compiled.observations}
 
-    @lazy
+    @cached_property
     def components(self) -> Mapping[str, float]:
         return {name: float(value[0]) for name, value in self.fitter.components(self.point[None]).items()}
 
-    @lazy
+    @cached_property
     def constants(self) -> float:
         return sum(
             self.fitter.parts[seen.name].weight * multinomial_constant(self.series[seen.name], seen)
@@ -106,7 +105,7 @@ class CompiledSolution(Solution):
             return self.ending.minimum
         return Solver(self.fitter.compiled).marginal_at(self.fitter.data, self.point, ridge)[0]
 
-    @lazy
+    @cached_property
     def uncertainty(self) -> CompiledUncertainty:
         return CompiledUncertainty(self.fitter, self.point, self.ending.ridge)
 
@@ -115,7 +114,7 @@ class CompiledSolution(Solution):
         cells = compiled.table(name).cells.ravel()[: found.size]
         return self.fitter.log_jacobian(self.point, compiled.reader((name,)).schedule, cells, found, every)
 
-    @lazy
+    @cached_property
     def shrinkage(self) -> Array:
         return shrinkage(self.fitter, self.point)
 

@@ -1,16 +1,14 @@
 """A compiled model with a stock's data in it."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from yearclass._core.builder import Table, cells_of
-from yearclass._core.lazy import lazy
-from yearclass._core.optimiser import Minimiser
+from yearclass._core.numerics import Indices, Minimiser
 from yearclass._core.program import Array, Cells
-from yearclass._core.step import Indices, Schedule
-from yearclass._core.variants import Variants
-from yearclass._core.workspace import Workspace
+from yearclass._core.steps import Schedule, Variants, Workspace
+from yearclass._engine.builder import Table, cells_of
 from yearclass._engine.compiled import CompiledModel
 from yearclass.data import Stock
 from yearclass.inference.cases import Observed, Part, Tabulator
@@ -33,7 +31,7 @@ class Loaded(Tabulator):
         self.model, self.parameters = compiled.model, compiled.parameters
         self.years, self.ages, self.fbar_ages = compiled.years, compiled.ages, compiled.fbar_ages
 
-    @lazy
+    @cached_property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
         return (*self._notes, *self.compiled.notes(self.stock))
 
@@ -41,17 +39,17 @@ class Loaded(Tabulator):
     def axes(self) -> dict[str, tuple[str, ...]]:  # type: ignore[override]
         return self.compiled.axes
 
-    @lazy
+    @cached_property
     def parts(self) -> dict[str, Part]:  # type: ignore[override]
         return {name: Part(part.kind, part.weight) for name, part in self.compiled.contributions.items()}
 
-    @lazy
+    @cached_property
     def given(self) -> dict[str, Array]:
         """For each observation, the sample size or the known variance in each cell, and NaN in those not used."""
         tables = {seen.name: self.read(seen.weights.cells) for seen in self.compiled.observations}
         return {name: np.where(table < 0, np.nan, table) for name, table in tables.items()}
 
-    @lazy
+    @cached_property
     def observations(self) -> list[Observed]:  # type: ignore[override]
         return [
             Observed(
@@ -125,11 +123,11 @@ class Loaded(Tabulator):
         workspace.check()
         return full
 
-    @lazy
+    @cached_property
     def objective_schedule(self) -> Schedule:
         return self.compiled.builder.schedule([part.table for part in self.compiled.contributions.values()])
 
-    @lazy
+    @cached_property
     def workspace(self) -> Workspace:
         """One that threads may share, for calls that bring their own values."""
         return self.new_workspace(self.parameters.defaults)

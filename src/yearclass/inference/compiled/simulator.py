@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from yearclass._core.builder import Table, blocks_of, unroll
 from yearclass._core.program import Array, Mask
-from yearclass._core.variants import Variants
+from yearclass._core.steps import Variants
 from yearclass._engine.assembly import FIELDS
+from yearclass._engine.builder import Table, blocks_of, unroll
 from yearclass.data import Fleet
 from yearclass.exceptions import InputError
 from yearclass.inference import streams

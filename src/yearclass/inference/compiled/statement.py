@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from yearclass._core.numerics import Indices
 from yearclass._core.program import Array
-from yearclass._core.step import Indices
 from yearclass.inference.compiled.loaded import Loaded
 from yearclass.inference.compiled.series import CORRELATIONS
 

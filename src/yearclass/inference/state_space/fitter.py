@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from math import nan
 from weakref import finalize
 
 import numpy as np
 
-from yearclass._core.lazy import lazy
 from yearclass._engine.parameter_set import ParameterSet
 from yearclass._engine.state_space.marginal import Marginal, Optimum
 from yearclass._engine.state_space.records import NONE, Array, Structure
@@ -46,7 +46,7 @@ class StateSpaceFitter(Fitter):
         self._notes, self._starts, self._seed = notes, starts, seed
         self.compiled = compiled(built)
 
-    @lazy
+    @cached_property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
         found, names = [*self._notes, *self.built.notes], self.parameters.free_names
         if not self.built.fbar_given and self.fbar_ages:
@@ -79,15 +79,15 @@ class StateSpaceFitter(Fitter):
         finally:
             self.compiled.take_back(found)
 
-    @lazy
+    @cached_property
     def tables(self) -> StateTables:
         return StateTables(self.built, self.stock)
 
-    @lazy
+    @cached_property
     def state_count(self) -> int:  # type: ignore[override]
         return sum(rows * columns for rows, columns in self.tables.shapes.values())
 
-    @lazy
+    @cached_property
     def parameters(self) -> ParameterSet:  # type: ignore[override]
         if (found := self.compiled.parameters) is not None:
             return found
@@ -100,11 +100,11 @@ class StateSpaceFitter(Fitter):
             self.compiled.parameters = found
         return found
 
-    @lazy
+    @cached_property
     def axes(self) -> Mapping[str, tuple[str, ...]]:  # type: ignore[override]
         return {name: recipe.axes for name, recipe in self.tables.recipes.items()}
 
-    @lazy
+    @cached_property
     def observations(self) -> Sequence[Observed]:  # type: ignore[override]
         return [
             Observed(
@@ -116,13 +116,13 @@ class StateSpaceFitter(Fitter):
             for name, record in self.tables.observations.items()
         ]
 
-    @lazy
+    @cached_property
     def priors(self) -> dict[str, int]:
         """The position of each parameter that has a prior, by the name of its part."""
         slots = self.built.parameters.slots
         return {f"prior:{slot.name}": position for position, slot in enumerate(slots) if slot.prior}
 
-    @lazy
+    @cached_property
     def parts(self) -> Mapping[str, Part]:  # type: ignore[override]
         processes = ["numbers", *(f"fishing:{fleet.name}" for fleet in self.structure.fleets)]
         return {
@@ -139,7 +139,7 @@ class StateSpaceFitter(Fitter):
         found = self.tables.read((f"log_predicted:{seen.series}" for seen in self.observations), points)
         return {seen.name: np.exp(found[f"log_predicted:{seen.series}"]) for seen in self.observations}
 
-    @lazy
+    @cached_property
     def _start(self) -> tuple[Array, dict[str, Array]]:
         with self.marginal() as marginal:
             return marginal.start()
@@ -216,7 +216,7 @@ class StateSpaceSolution(Solution):
 
     fitter: StateSpaceFitter
 
-    @lazy
+    @cached_property
     def optimum(self) -> Optimum:
         """As a start for another search."""
         structure, ending = self.fitter.structure, self.ending
@@ -237,18 +237,18 @@ class StateSpaceSolution(Solution):
             vanished=none,
         )
 
-    @lazy
+    @cached_property
     def tables(self) -> Mapping[str, Array]:
         return TablesAt(self.fitter.tables, self.point)
 
-    @lazy
+    @cached_property
     def kernel_tables(self) -> Mapping[str, Array]:
         """The predictions, SDs and steps."""
         tables = self.fitter.tables
         names = [name for name in tables.kernel.names if name.startswith(("log_predicted:", "sd:", "process:"))]
         return tables.read(names, self.point)
 
-    @lazy
+    @cached_property
     def _series(self) -> dict[str, tuple[SeriesFit, float]]:
         fitter, records = self.fitter, self.fitter.tables.observations
         with np.errstate(all="ignore"):  # a fit that is not finite has residuals that are not either
@@ -259,17 +259,17 @@ class StateSpaceSolution(Solution):
                 for seen in fitter.observations
             }
 
-    @lazy
+    @cached_property
     def series(self) -> Mapping[str, SeriesFit]:
         return {name: fitted for name, (fitted, _) in self._series.items()}
 
-    @lazy
+    @cached_property
     def objective(self) -> float:
         if not np.isnan(self.ending.minimum):
             return self.ending.minimum
         return self.fitter.evaluate(self.values, self).ending.minimum
 
-    @lazy
+    @cached_property
     def components(self) -> Mapping[str, float]:
         """The part "laplace" is the rest: the determinant, and the densities of deviations and of weights."""
         fitter, given = self.fitter, self.fitter.structure.parameters
@@ -284,7 +284,7 @@ class StateSpaceSolution(Solution):
             found[name] = float(distance**2 + residuals.LOG_TWO_PI) / 2 + float(np.log(given.prior_sd[position]))
         return found | {"laplace": self.objective - sum(found.values())}
 
-    @lazy
+    @cached_property
     def uncertainty(self) -> StateUncertainty:
         shared = self.fitter.compiled
         marginal = shared.lend(self.fitter.structure)

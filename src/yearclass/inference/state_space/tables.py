@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
-from yearclass._core.lazy import lazy
 from yearclass._engine.state_space import records
 from yearclass._engine.state_space.joint import CORRELATIONS
 from yearclass._engine.state_space.records import NONE, Array
@@ -69,7 +69,7 @@ class StateTables:
                 found[name] = pooling.folded(found[name])
         return {VALUES: values} | found
 
-    @lazy
+    @cached_property
     def observations(self) -> dict[str, records.Observations]:
         """By series, with the values in its own columns, as `read` gives its predictions and SDs."""
         found = {series.name: series.observations for series in all_series(self.structure)}
@@ -111,7 +111,7 @@ class StateTables:
                 for name, (_, sources, function, _) in zip(names, recipes, strict=True)
             }
 
-    @lazy
+    @cached_property
     def recipes(self) -> dict[str, Recipe]:
         structure, stock = self.structure, self.stock
         mortality, january = structure.natural_mortality, stock.january_weight
@@ -145,7 +145,7 @@ class StateTables:
         found["fishing_covariance"] = Recipe(("age", "age"), (VALUES, *by_fleet), self._fishing_covariance)
         return found | self._of_recruitment()
 
-    @lazy
+    @cached_property
     def headlines(self) -> tuple[str, ...]:
         """The main results. They share one small network, for their values and their slopes."""
         return tuple(name for name in HEADLINES if name in self.recipes and self.recipes[name].function is None)

@@ -1,11 +1,11 @@
 """The uncertainty of a state-space fit, over the point of its parameters and states."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from threading import Lock
 
 import numpy as np
 
-from yearclass._core.lazy import lazy
 from yearclass._engine.state_space import uncertainty as kernel
 from yearclass._engine.state_space.marginal import Marginal
 from yearclass._engine.state_space.records import Array
@@ -25,16 +25,16 @@ class StateUncertainty(Uncertainty):
         self.estimated, self.undetermined = found.estimated, found.undetermined
         self._errors: dict[str, Array] = {}
 
-    @lazy
+    @cached_property
     def parameter_root(self) -> Array:  # type: ignore[override]
         return self._kernel.parameter_root
 
-    @lazy
+    @cached_property
     def root(self) -> Array:  # type: ignore[override]
         with self._lock:
             return self._stacked(self.parameter_root, self._kernel.state_root)
 
-    @lazy
+    @cached_property
     def flat(self) -> Array:  # type: ignore[override]
         return self._stacked(self._kernel.flat, self._kernel.state_flat)
 

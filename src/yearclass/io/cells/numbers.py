@@ -4,12 +4,12 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from yearclass._core.lazy import lazy
 from yearclass.data.arrays import Array
 from yearclass.data.labels import without_footnote
 from yearclass.io.cells.text import option, shorten
@@ -107,7 +107,7 @@ class NumberStyle:
         self._cells, self._stated, self._usual, self._note = cells, stated, usual, note
         self._noted: set[str] = set()
 
-    @lazy
+    @cached_property
     def _marks_seen(self) -> set[str]:
         texts = [cell for cell in self._cells() if isinstance(cell, str)]
         joined = "\0".join(texts)
@@ -116,7 +116,7 @@ class NumberStyle:
         marks = {next(iter(found)) for text in grouped if len(found := readings(text)) == 1}
         return marks | ({"."} if any(readings(text).keys() == {"."} for text in texts if "." in text) else set())
 
-    @lazy
+    @cached_property
     def _takes_point(self) -> bool:
         """Whether a point is the decimal mark in every number that has one."""
         if self._stated:

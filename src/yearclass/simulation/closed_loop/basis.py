@@ -1,10 +1,10 @@
 """Where a closed loop starts: the past, and the years from which its future is drawn."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.basis import basis_of
@@ -44,7 +44,7 @@ class Basis:
     def fit(self) -> Fit | None:
         return self.source if isinstance(self.source, Fit) else None
 
-    @lazy
+    @cached_property
     def state(self) -> Assessment:
         return self.assessed(self.source)
 
@@ -53,7 +53,7 @@ class Basis:
         state = assessment_of(source)
         return state if self.fbar_ages is None or not state.ages.size else state.replace(fbar_ages=self.fbar_ages)
 
-    @lazy
+    @cached_property
     def years(self) -> np.ndarray:
         return np.arange(self.state.years[0], self.state.last_catch_year + 2 + self.horizon)
 
@@ -66,11 +66,11 @@ class Basis:
         """The rows whose numbers the fit gives: the intermediate year too, if a survey has seen it."""
         return min(len(self.state.years), self.now + 1)
 
-    @lazy
+    @cached_property
     def biology_rows(self) -> np.ndarray:
         return self._window("biology_years", self.truth.biology_years, WINDOW)
 
-    @lazy
+    @cached_property
     def selectivity_rows(self) -> np.ndarray:
         """Years without fishing have no selectivity, and are left out."""
         rows = self._window("selectivity_years", self.truth.selectivity_years or self.truth.biology_years, WINDOW)
@@ -79,7 +79,7 @@ class Basis:
             raise InputError(f"selectivity_years: there was no fishing in {span}; give years in which there was")
         return fished
 
-    @lazy
+    @cached_property
     def pairs(self) -> Pairs:
         first, last = self.years[self._window("recruitment_years", self.truth.recruitment_years, self.now)[[0, -1]]]
         pairs = pairs_of(self.state, (int(first), int(last)))
@@ -94,7 +94,7 @@ class Basis:
     def recruit_age(self) -> int:
         return int(self.state.ages[0])
 
-    @lazy
+    @cached_property
     def changed(self) -> np.ndarray:
         """Whether each row has the changes of M, recruitment and reporting."""
         first, last = (int(year) for year in self.years[[self.now, -1]])

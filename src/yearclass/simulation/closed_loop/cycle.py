@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
 from yearclass.advice.settings import ForecastSettings
 from yearclass.simulation.closed_loop.basis import Basis
@@ -45,7 +45,7 @@ class Cycle(Work):
     outset: Outset
     seed: int
 
-    @lazy
+    @cached_property
     def programme(self) -> Programme:
         return Programme(self.basis)
 

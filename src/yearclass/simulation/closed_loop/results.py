@@ -1,11 +1,11 @@
 """The replicates of a closed loop, and what they say of each procedure."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from yearclass._core.lazy import lazy
 from yearclass._core.program import Array
 from yearclass._printing import Printed, Rows, number, percent
 from yearclass.exceptions import InputError, unknown_name
@@ -168,11 +168,11 @@ class ClosedLoopResults(StoredRows, Printed):
         if conclusion := self.conclusion():
             yield from ("", conclusion)
 
-    @lazy
+    @cached_property
     def _summary(self) -> list[Row]:
         return self._scored(self.procedures, self.periods)
 
-    @lazy
+    @cached_property
     def _search(self) -> list[Row]:
         about, found = self._manifest.about, []
         periods = self.periods if about.get("every_period") else self.periods[-1:]

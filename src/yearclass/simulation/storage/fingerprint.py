@@ -16,7 +16,6 @@ from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 import msgspec
 import numpy as np
 
-from yearclass._core.lazy import lazy
 from yearclass.components.base import defaults_of
 from yearclass.data._value import Value
 from yearclass.inference.fit import Fit
@@ -142,7 +141,7 @@ def _object_parts(value: object) -> list[object]:
     parts = [list(part) if isinstance(part, Iterator) else part for part in reduced]
     if len(parts) > 2 and isinstance(parts[2], Mapping):
         cached = {
-            name for name in parts[2] if isinstance(getattr(type(value), str(name), None), cached_property | lazy)
+            name for name in parts[2] if isinstance(getattr(type(value), str(name), None), cached_property)
         }
         parts[2] = {name: item for name, item in parts[2].items() if name not in cached} or None
     return parts

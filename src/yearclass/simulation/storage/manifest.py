@@ -1,6 +1,7 @@
 """The record of a design, which gives stored rows their meaning."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from hashlib import blake2b
 from pathlib import Path
 from typing import Any, Final, NamedTuple, Self, TypeVar
@@ -9,7 +10,6 @@ import msgspec
 import numpy as np
 
 from yearclass import __version__
-from yearclass._core.lazy import lazy
 from yearclass.exceptions import InputError
 from yearclass.simulation.storage.blocks import Key, Label, key_of, quantity_columns
 
@@ -99,7 +99,7 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True, dict=True, omit_defaul
     def encoded(self) -> bytes:
         return msgspec.json.format(msgspec.json.encode(self)) + b"\n"
 
-    @lazy
+    @cached_property
     def digest(self) -> str:
         return blake2b(msgspec.json.encode([self.package_version, self.seed, self.design]), digest_size=12).hexdigest()
 
@@ -111,24 +111,24 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True, dict=True, omit_defaul
     def release(self) -> tuple[str, int]:
         return self.package_version, self.format_version
 
-    @lazy
+    @cached_property
     def scenarios(self) -> dict[Key, ScenarioRecord]:
         return {key_of(scenario.labels): scenario for scenario in self.design.scenarios}
 
-    @lazy
+    @cached_property
     def measures(self) -> list[str]:
         """The columns of the quantities."""
         scored = {label: record.scored for label, record in self.design.quantities.items()}
         return quantity_columns(scored, self.design.level is not None)
 
-    @lazy
+    @cached_property
     def labels(self) -> dict[str, np.ndarray]:
         """A column of each label, with a value for each scenario. It has one type: text, if any of its labels is."""
         scenarios = self.design.scenarios
         columns = {name: np.array([one.labels[name] for one in scenarios]) for name in scenarios[0].labels}
         return {name: values.astype(object) if values.dtype.kind == "U" else values for name, values in columns.items()}
 
-    @lazy
+    @cached_property
     def positions(self) -> dict[Key, int]:
         return {key: position for position, key in enumerate(self.scenarios)}
 

@@ -6,8 +6,8 @@ from math import inf, log, nan
 
 import numpy as np
 
-from yearclass._core.builder import Builder
 from yearclass._engine import parameters as named
+from yearclass._engine.builder import Builder
 from yearclass._engine.regressors import places
 from yearclass._engine.state_space import records
 from yearclass._engine.state_space.records import NONE, Array, Keys, Mask

@@ -1,1 +1,0 @@
-"""Equilibria and forecasts, on the year step of the fits."""

@@ -1,6 +1,0 @@
-from numpy.typing import ArrayLike
-
-from yearclass._core.program import Array
-
-def recruits(form: ArrayLike, p: Array, q: Array, spawners: Array) -> Array: ...
-def deaths(dynamics: int, plus_group: bool, numbers: Array, natural: Array, pressure: Array) -> Array: ...

@@ -1,2 +1,0 @@
-cdef class Table:
-    cdef readonly Py_ssize_t cell, rows, width, block

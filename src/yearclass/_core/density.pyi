@@ -1,3 +1,0 @@
-from yearclass._core.step import Step
-
-class Density(Step): ...

@@ -1,3 +1,0 @@
-from yearclass._core.optimiser import Objective
-
-class Marginal(Objective): ...

@@ -1,3 +1,0 @@
-from functools import cached_property as lazy
-
-__all__ = ["lazy"]

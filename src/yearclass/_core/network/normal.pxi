@@ -1,0 +1,286 @@
+"""Normal densities for residuals that are nodes of a network."""
+
+from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from libc.math cimport INFINITY, M_PI, log
+from libc.string cimport memcpy, memset
+
+
+cdef class Block:
+    """Residuals that are correlated within a year, with precision W[i, j] = C[i, j] / (d_i d_j).
+
+    C is the inverse of the correlations R among those present, and 0 for the others. It is worked out once for each
+    run of years with the same gaps. `weight` has a row for each j ≤ i.
+    """
+
+    cdef Correlations correlations
+    cdef Py_ssize_t size, years, stride
+    cdef double* present
+    cdef double* inverse_sd
+    cdef double* weight
+    cdef double* weight_adjoint
+    cdef Buffer memory
+
+    cdef Py_ssize_t run_end(self, Py_ssize_t year) noexcept nogil:
+        cdef Py_ssize_t i, later
+        for later in range(year + 1, self.years):
+            for i in range(self.size):
+                if self.present[i * self.stride + later] != self.present[i * self.stride + year]:
+                    return later
+        return self.years
+
+    cdef double weigh(self, const double* parameters) noexcept nogil:
+        """Write W and return ½ Σ_years log det R, or ∞ if R is not positive definite."""
+        cdef Py_ssize_t i, j, year = 0, end, size = self.size, stride = self.stride
+        cdef double* factor = self.memory.at
+        cdef double* inverse = factor + size * size
+        cdef double* weight
+        cdef double total = 0, determinant
+        self.correlations.fill(parameters)
+        while year < self.years:
+            end, weight, determinant = self.run_end(year), self.weight + year, 1
+            for i in range(size):
+                for j in range(i + 1):
+                    factor[j * size + i] = 1 if i == j else self.correlations.matrix[j * size + i] * (
+                        self.present[i * stride + year] * self.present[j * stride + year]
+                    )
+            if cpu.cholesky(factor, size):
+                return INFINITY
+            for i in range(size):
+                determinant *= factor[i * size + i]
+            total += (end - year) * log(determinant)
+            cpu.cholesky_inverse(factor, inverse, size)
+            for i in range(size):
+                for j in range(i + 1):
+                    cpu.affine(inverse[i * size + j], self.inverse_sd + i * stride + year, 0, weight, end - year)
+                    weight += stride
+            year = end
+        weight = self.weight
+        for i in range(size):
+            for j in range(i + 1):
+                cpu.multiply(weight, self.inverse_sd + j * stride, weight, stride)
+                weight += stride
+        return total
+
+    cdef void reverse(self, double* gradient) noexcept nogil:
+        """Add the gradient in the keys of R: over a run of n years, ∂L/∂R = ½ n C - C (∂L/∂C) C."""
+        cdef Py_ssize_t i, j, k, pair, year = 0, end, size = self.size, stride = self.stride, cells = size * size
+        cdef double* inverse = self.memory.at
+        cdef double* by_inverse = inverse + cells
+        cdef double* by_matrix = inverse + 2 * cells
+        cdef double* half = inverse + 3 * cells
+        cdef double* whole = half + size
+        cdef const double* left
+        cdef const double* right
+        cdef double total
+        memset(by_matrix, 0, cells * sizeof(double))
+        while year < self.years:
+            end, pair = self.run_end(year), 0
+            for i in range(size):
+                for j in range(i + 1):
+                    left, right, total = self.inverse_sd + i * stride, self.inverse_sd + j * stride, 0
+                    inverse[i * size + j] = 0
+                    if left[year] and right[year]:
+                        inverse[i * size + j] = self.weight[pair + year] / (left[year] * right[year])
+                        for k in range(year, end):
+                            total += self.weight_adjoint[pair + k] * left[k] * right[k]
+                    inverse[j * size + i] = inverse[i * size + j]
+                    by_inverse[i * size + j] = by_inverse[j * size + i] = total if i == j else total / 2
+                    pair += stride
+            cpu.add_scaled(0.5 * (end - year), inverse, by_matrix, cells)
+            for i in range(size):
+                if inverse[i * size + i]:
+                    cpu.weigh_rows(by_inverse, inverse + i * size, half, size, size)
+                    cpu.weigh_rows(inverse, half, whole, size, size)
+                    cpu.add_scaled(-1, whole, by_matrix + i * size, size)
+            year = end
+        for k in range(self.correlations.keys.size):
+            self.correlations.differentiate(k)
+            gradient[self.correlations.keys.at[k]] += cpu.dot(by_matrix, self.correlations.slope, cells)
+
+    cdef void add_spread(self, const double* matrix, const double* pull, double* out) noexcept nogil:
+        """out += matrix pull in every year, for tables [size, years]."""
+        cdef Py_ssize_t i, j
+        for i in range(self.size):
+            for j in range(self.size):
+                if matrix[i * self.size + j]:
+                    cpu.add_scaled(matrix[i * self.size + j], pull + j * self.stride, out + i * self.stride, self.years)
+
+
+cdef class Normals:
+    """J = Σ_years ½ rᵀ W r + ½ log det R + Σ (log_sd + ½ log 2π), over the residuals that are `present`.
+
+    `residuals`, `scales` and `log_sds` are nodes, one of each for every residual. W divides by d = exp(scale), which
+    must not depend on the states. Usually log_sd is the scale; where an SD does depend on them, the residual is
+    already divided by it. `blocks` are (the first residual, its Correlations) in order, and the rest are independent.
+    """
+
+    cdef readonly Network network
+    cdef Py_ssize_t count, block_count
+    cdef list blocks, pairs
+    cdef void** block_at
+    cdef Indices residuals, scales, log_sds, starts
+    cdef Series present, inverse_sd, weight, weight_adjoint, linear, work
+    cdef Products weighted_value, weighted_change, weight_returns
+    cdef double constant
+
+    def __init__(self, Network network not None, residuals, scales, log_sds, present, blocks):
+        cdef Py_ssize_t i, j, start, pair = 0, years = network.years
+        cdef Correlations correlations
+        cdef Block block
+        self.network, self.count = network, len(residuals)
+        if not len(scales) == len(log_sds) == len(present) == self.count or not all(
+            0 <= node < network.nodes for nodes in (residuals, scales, log_sds) for node in nodes
+        ):
+            raise ValueError("each residual needs three nodes of the network")
+        self.residuals, self.scales, self.log_sds = Indices(residuals), Indices(scales), Indices(log_sds)
+        self.present, self.inverse_sd = Series(self.count, years), Series(self.count, years)
+        self.linear, self.work = Series(network.nodes, years), Series(2 * self.count, years)
+        fill(self.present, present, years)
+        self.count_present()
+        first = list(range(self.count))
+        for start, correlations in blocks:
+            if not 0 <= start <= self.count - correlations.size or not all(
+                0 <= correlations.keys.at[i] < network.parameters for i in range(correlations.keys.size)
+            ):
+                raise ValueError("a block of correlations lies outside the residuals or the parameters")
+            first[start:start + correlations.size] = [start] * correlations.size
+        self.pairs = [(i, j) for i in range(self.count) for j in range(first[i], i + 1)]
+        self.weight, self.weight_adjoint = Series(len(self.pairs), years), Series(len(self.pairs), years)
+        self.starts = Indices([pair for pair, (i, j) in enumerate(self.pairs) if i == j])
+        self.blocks, self.block_count = [], len(blocks)
+        self.block_at = <void**>PyMem_Calloc(len(blocks) + 1, sizeof(void*))
+        if not self.block_at:
+            raise MemoryError()
+        for start, correlations in blocks:
+            block = Block.__new__(Block)
+            block.correlations, block.size, block.years = correlations, correlations.size, years
+            block.stride, block.memory = self.present.stride, Buffer(block.size * (3 * block.size + 2))
+            block.present, block.inverse_sd = row(self.present, start), row(self.inverse_sd, start)
+            block.weight = row(self.weight, self.starts.at[start])
+            block.weight_adjoint = row(self.weight_adjoint, self.starts.at[start])
+            self.block_at[len(self.blocks)] = <void*>block
+            self.blocks.append(block)
+        self.weighted_value, self.weighted_change = Products(years), Products(years)
+        self.weight_returns = Products(years)
+        for pair, (i, j) in enumerate(self.pairs):
+            connect(self, pair, i, j)
+            if i != j:
+                connect(self, pair, j, i)
+        for pair, (i, j) in enumerate(self.pairs):  # ∂W[i, j]/∂scale_i = -W[i, j], and twice that if i = j
+            for start in (i, j):
+                self.weight_returns.add(
+                    0, row(network.adjoint, self.scales.at[start]), -1, row(self.weight_adjoint, pair),
+                    row(self.weight, pair), NULL,
+                )
+
+    def __dealloc__(self):
+        PyMem_Free(self.block_at)
+
+    def set_present(self, Py_ssize_t residual, Py_ssize_t year, bint present):
+        if not (0 <= residual < self.count and 0 <= year < self.network.years):
+            raise IndexError("there is no such residual")
+        row(self.present, residual)[year] = present
+        self.count_present()
+
+    cdef void count_present(self) noexcept nogil:
+        """`linear` holds the coefficient of each node in J."""
+        cdef Py_ssize_t i
+        self.linear.clear()
+        for i in range(self.count):
+            cpu.add_scaled(1, row(self.present, i), row(self.linear, self.log_sds.at[i]), self.network.years)
+
+    cdef double load(self, const double* parameters) noexcept nogil:
+        """Work out W, once the network has loaded θ. Returns the part of J that is in no node."""
+        cdef Py_ssize_t i, stride = self.present.stride, cells = self.count * stride
+        cdef double* inverse_sd = self.inverse_sd.at
+        for i in range(self.count):
+            cpu.affine(-1, row(self.network.value, self.scales.at[i]), 0, inverse_sd + i * stride, stride)
+        cpu.exp(inverse_sd, inverse_sd, cells)
+        cpu.multiply(inverse_sd, self.present.at, inverse_sd, cells)
+        for i in range(self.count):
+            cpu.multiply(inverse_sd + i * stride, inverse_sd + i * stride, row(self.weight, self.starts.at[i]), stride)
+        self.constant = 0.5 * log(2 * M_PI) * cpu.dot(self.present.at, self.present.at, cells)
+        for i in range(self.block_count):
+            self.constant += (<Block>self.block_at[i]).weigh(parameters)
+        return self.constant
+
+    cdef double joint(self) noexcept nogil:
+        """J at the network's values. Leaves its partial derivatives in the network's adjoint."""
+        cdef Py_ssize_t cells = self.linear.memory.size
+        cdef const double* value = self.network.value.at
+        memcpy(self.network.adjoint.at, self.linear.at, cells * sizeof(double))
+        self.weighted_value.run()
+        return self.constant + 0.5 * (
+            cpu.dot(value, self.network.adjoint.at, cells) + cpu.dot(value, self.linear.at, cells)
+        )
+
+    cdef void reverse(self, double* gradient) noexcept nogil:
+        """Pass the adjoint of W on to the scales and the correlations.
+
+        It first gains that of J + dJ, ½ r rᵀ + sym(r drᵀ), where dr is the network's change.
+        """
+        cdef Py_ssize_t i
+        self.weight_returns.run()
+        for i in range(self.block_count):
+            (<Block>self.block_at[i]).reverse(gradient)
+
+    cdef bint add_spread(self, Py_ssize_t key, const double* pull, double* out) noexcept nogil:
+        """out += (∂W⁻¹/∂θ[key]) pull / √2, for tables [residuals, years]. Returns whether that can be other than 0.
+
+        The network's change must be that along θ[key]. With δ the change in the scales, and D and R as in W⁻¹ = D R D,
+        ∂W⁻¹ = D (δ R + R δ + ∂R) D. `pull` is D W r, so that R pull = r / d.
+        """
+        cdef Py_ssize_t i, k, year, start, stride = self.present.stride, cells = self.count * stride
+        cdef double* scaled = self.work.at
+        cdef double* total = scaled + cells
+        cdef const double* change
+        cdef bint found = False
+        for i in range(self.count):
+            change = row(self.network.change, self.scales.at[i])
+            found = found or cpu.dot(change, change, stride) > 0
+        for i in range(self.block_count):
+            for k in range((<Block>self.block_at[i]).correlations.keys.size):
+                found |= (<Block>self.block_at[i]).correlations.keys.at[k] == key
+        if not found:
+            return False
+        for i in range(self.count):
+            change = row(self.network.change, self.scales.at[i])
+            cpu.multiply(change, pull + i * stride, scaled + i * stride, stride)
+            cpu.multiply(change, row(self.network.value, self.residuals.at[i]), total + i * stride, stride)
+        cpu.multiply(total, self.inverse_sd.at, total, cells)
+        cpu.add_scaled(1, scaled, total, cells)
+        for i in range(self.block_count):
+            start = (<Block>self.block_at[i]).present - self.present.at
+            add_block_spread(<Block>self.block_at[i], key, scaled + start, pull + start, total + start)
+        for i in range(self.count):
+            if cpu.dot(total + i * stride, total + i * stride, stride):
+                for year in range(self.network.years):
+                    k = i * stride + year
+                    out[k] += 0.5 ** 0.5 * total[k] / self.inverse_sd.at[k] if self.inverse_sd.at[k] else 0
+        return True
+
+
+cdef void add_block_spread(
+    Block block, Py_ssize_t key, const double* scaled, const double* pull, double* total
+) noexcept nogil:
+    """total += (R - I) scaled + (∂R/∂θ[key]) pull."""
+    cdef Py_ssize_t k, cells = block.size * block.stride
+    if cpu.dot(scaled, scaled, cells):
+        block.add_spread(block.correlations.matrix, scaled, total)
+        cpu.add_scaled(-1, scaled, total, cells)
+    for k in range(block.correlations.keys.size):
+        if block.correlations.keys.at[k] == key:
+            block.correlations.differentiate(k)
+            block.add_spread(block.correlations.slope, pull, total)
+
+
+cdef int connect(Normals normals, Py_ssize_t pair, Py_ssize_t i, Py_ssize_t j) except -1:
+    """Write out the terms of W[i, j] in W r, in W dr and in the adjoint of W."""
+    cdef Network network = normals.network
+    cdef Py_ssize_t left = normals.residuals.at[i], right = normals.residuals.at[j]
+    cdef double* weight = row(normals.weight, pair)
+    cdef double* by_weight = row(normals.weight_adjoint, pair)
+    normals.weighted_value.add(0, row(network.adjoint, left), 1, weight, row(network.value, right), NULL)
+    normals.weighted_change.add(0, row(network.adjoint, left), 1, weight, row(network.change, right), NULL)
+    normals.weight_returns.add(0, by_weight, 0.5, row(network.value, left), row(network.value, right), NULL)
+    return normals.weight_returns.add(0, by_weight, 1, row(network.value, left), row(network.change, right), NULL)

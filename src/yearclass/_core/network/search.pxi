@@ -1,0 +1,142 @@
+"""The search for the parameters of a state-space model."""
+
+from libc.math cimport INFINITY, M_PI, exp, fabs, log
+from libc.string cimport memcpy
+
+
+# The states are brought this near to their mode: a share of the largest gradient, within limits.
+cdef double LOOSENESS = 3e-3, FINEST = 1e-7, COARSEST = 1e-2
+cdef double FAR = 4.0  # with a larger gradient, the curvature changes too fast for BFGS to learn it
+cdef double SMALL_VARIANCE = 4e-4
+
+
+cdef class Search(Objective):
+    """The Laplace objective over the `free` parameters, with normal priors where `prior_precision` is not 0.
+
+    The optimiser sees a log SD as ½ log(σ² + 0.02²). In log σ the objective flattens out as σ goes to 0, whether or not
+    that is its minimum; this way a variance reaches its bound in a step, and leaves it if it should.
+
+    The mode is found only as finely as the size of the gradient calls for, starting from that of the best point so far.
+    """
+
+    cdef Laplace laplace
+    cdef Information information
+    cdef Indices free, is_sd
+    cdef Buffer values, gradient, stretch, prior_mean, prior_precision
+    cdef Py_ssize_t budget
+    cdef double best, tolerance, largest
+    cdef const double* lower
+    cdef const double* upper
+
+    def __init__(self, Laplace laplace not None, free, is_sd, prior_mean, prior_precision):
+        cdef Py_ssize_t count = laplace.network.parameters
+        if len(is_sd) != len(free):
+            raise ValueError("say of each free parameter whether it is a log SD")
+        self.laplace, self.information = laplace, Information(laplace.hessian, free)
+        self.free, self.is_sd, self.size = Indices(free), Indices(is_sd), len(free)
+        self.resolution, self.difference = 1e-9, 1e-5
+        self.values, self.gradient, self.stretch = Buffer(count), Buffer(count), Buffer(self.size)
+        self.prior_mean, self.prior_precision = copy_of(prior_mean, count), copy_of(prior_precision, count)
+
+    cdef double evaluate(self, const double* x, double* gradient) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double objective, used
+        if self.laplace.factorisations > self.budget:
+            return INFINITY
+        self.set_values(x)
+        while True:
+            objective, self.largest = self.with_priors(self.tolerance), 0
+            for i in range(self.size):
+                gradient[i] = self.gradient.at[self.free.at[i]] * self.stretch.at[i]
+                if x[i] > self.lower[i] if gradient[i] > 0 else x[i] < self.upper[i]:
+                    self.largest = max(self.largest, fabs(gradient[i]))
+            if not objective < min(self.best + 1e-6, INFINITY):
+                return objective
+            self.laplace.keep()
+            used, self.tolerance = self.tolerance, min(max(LOOSENESS * self.largest, FINEST), self.tolerance)
+            if used < 100 * self.tolerance:
+                self.best = objective
+                return objective
+
+    cdef double with_priors(self, double tolerance) noexcept nogil:
+        """The objective at `values`. Writes `gradient`."""
+        cdef Py_ssize_t i
+        cdef double* gradient = self.gradient.at
+        cdef double objective = self.laplace.evaluate(self.values.at, gradient, tolerance), precision, apart
+        for i in range(self.values.size):
+            precision, apart = self.prior_precision.at[i], self.values.at[i] - self.prior_mean.at[i]
+            if precision:
+                objective += 0.5 * (precision * apart * apart + log(2 * M_PI / precision))
+                gradient[i] += precision * apart
+        return objective
+
+    cdef double as_searched(self, Py_ssize_t i, double value) noexcept nogil:
+        return 0.5 * log(exp(2 * value) + SMALL_VARIANCE) if self.is_sd.at[i] else value
+
+    cdef void set_values(self, const double* x) noexcept nogil:
+        """The parameters for the optimiser's x, and their derivatives in it, `stretch`."""
+        cdef Py_ssize_t i
+        cdef double variance
+        for i in range(self.size):
+            self.values.at[self.free.at[i]], self.stretch.at[i] = x[i], 1
+            if self.is_sd.at[i]:
+                variance = exp(2 * x[i]) - SMALL_VARIANCE
+                self.values.at[self.free.at[i]] = 0.5 * log(variance)
+                self.stretch.at[i] = 1 + SMALL_VARIANCE / variance
+
+    cdef bint wants_curvature(self, Py_ssize_t iterations, Py_ssize_t age) noexcept nogil:
+        return iterations == 0 or (iterations < 10 and self.largest > FAR) or age >= max(self.size, 30)
+
+    cdef bint approximate_hessian(self, const double* x, double* hessian) noexcept nogil:
+        """The average information, with more on its diagonal where the gradient is large, to keep the step short."""
+        cdef Py_ssize_t i, j, key
+        cdef double diagonal
+        self.information.fill(hessian)
+        for i in range(self.size):
+            key = self.free.at[i]
+            hessian[i * self.size + i] += self.prior_precision.at[key]
+            for j in range(self.size):
+                hessian[i * self.size + j] *= self.stretch.at[i] * self.stretch.at[j]
+            diagonal = hessian[i * self.size + i]
+            if self.information.spreads.at[i]:
+                diagonal += 0.5 * fabs(self.gradient.at[key]) * self.stretch.at[i]
+            hessian[i * self.size + i] = (diagonal if diagonal > 1e-9 else 1) + 0.2 * max(self.largest - 2 * FAR, 0)
+        return True
+
+    def at(self, values, bint keep=True):
+        """The objective and its gradient in all parameters. With `keep`, later searches for the mode start here."""
+        cdef double objective
+        memcpy(self.values.at, cells_of(values, self.values.size), self.values.size * sizeof(double))
+        with nogil:
+            objective = self.with_priors(FINEST)
+            if keep and objective < INFINITY:
+                self.laplace.keep()
+        return objective, array_of(self.gradient.at, self.values.size)
+
+    def run(self, values, lower, upper, double tolerance, bint finely):
+        """Minimise from `values`, within bounds on the free parameters; if `finely`, with every mode found closely.
+
+        Returns the parameters, the optimiser's outcome, the largest gradient and the numbers of evaluations and steps.
+        """
+        cdef Py_ssize_t i
+        cdef Outcome outcome
+        cdef const double* least = cells_of(lower, self.size)
+        cdef const double* most = cells_of(upper, self.size)
+        cdef Minimiser minimiser = Minimiser(self, lower, upper)
+        memcpy(self.values.at, cells_of(values, self.values.size), self.values.size * sizeof(double))
+        self.best, self.tolerance = INFINITY, FINEST if finely else COARSEST
+        self.budget = self.laplace.factorisations + 500 + 15 * self.size  # about twenty times the usual
+        self.lower, self.upper = minimiser.lower, minimiser.upper
+        with nogil:
+            for i in range(self.size):
+                minimiser.x[i] = self.as_searched(i, self.values.at[self.free.at[i]])
+                minimiser.lower[i], minimiser.upper[i] = self.as_searched(i, least[i]), self.as_searched(i, most[i])
+            outcome = minimiser.minimise(tolerance, False)
+            if outcome == Outcome.NO_PROGRESS and self.laplace.factorisations > self.budget:
+                outcome = Outcome.EVALUATION_LIMIT
+            self.set_values(minimiser.x)
+            for i in range(self.size):
+                if not minimiser.lower[i] < minimiser.x[i] < minimiser.upper[i]:
+                    self.values.at[self.free.at[i]] = least[i] if minimiser.x[i] <= minimiser.lower[i] else most[i]
+        found = array_of(self.values.at, self.values.size)
+        return found, outcome, minimiser.largest_gradient, minimiser.evaluations, minimiser.iterations

@@ -1,4 +1,0 @@
-from yearclass._core.step import Indices
-
-class Band:
-    def __init__(self, last: Indices) -> None: ...

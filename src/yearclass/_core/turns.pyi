@@ -1,1 +1,0 @@
-"""How threads take turns. All of it is for other compiled modules."""
