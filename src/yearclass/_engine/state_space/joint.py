@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from yearclass._core import network as correlations
 from yearclass._core.network import Laplace, Normals
-from yearclass._core.state_space import correlations
 from yearclass._engine.state_space.formulas import Form, Formulas, exp, log
 from yearclass._engine.state_space.population import Population
 from yearclass._engine.state_space.predictions import Predictions
