@@ -44,10 +44,9 @@ class Workspace(Objective):
     def simulate(
         self,
         values: Array,
-        noise: Variants,
+        variants: Variants,
         process: Schedule,
         dynamics: Schedule,
-        errors: Schedule,
         tables: Sequence[Table],
     ) -> tuple[Array, list[Array]]: ...
 
@@ -180,3 +179,5 @@ def case_signs(
     series: object, field: str, cases: NDArray[np.float64], heeded: int, shaped: Container[str] = ()
 ) -> NDArray[np.float64]: ...
 def last_row(tables: Iterable[NDArray[np.float64] | None], stop: int, least: float) -> int: ...
+
+def draw_shares(predicted: Array, sizes: Array, concentration: Array, uniforms: Array) -> Array: ...

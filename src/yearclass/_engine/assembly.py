@@ -41,11 +41,10 @@ class Penalty(NamedTuple):
 
 
 class Noise(NamedTuple):
-    """Random numbers that a step needs to draw. The name picks their stream."""
+    """Standard normals that a process needs to draw. The name picks their stream."""
 
     name: str
     table: Table
-    uniform: bool = False
 
 
 class Assembly:
@@ -186,8 +185,8 @@ class Assembly:
         self.contribute("landings_shortfall", squares, "landings", SHORTFALL_WEIGHT)
         self.tables["shortfall"] = shortfall
 
-    def random(self, name: str, rows: int, width: int = 1, *, uniform: bool = False) -> Table:
-        self.noise.append(Noise(name, self.builder.scratch(rows, width), uniform))
+    def random(self, name: str, rows: int) -> Table:
+        self.noise.append(Noise(name, self.builder.scratch(rows)))
         return self.noise[-1].table
 
     # Starting values

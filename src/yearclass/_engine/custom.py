@@ -70,25 +70,21 @@ class OwnErrors:
         return float(value), np.concatenate([by_predicted, by_parameter])
 
     def draw(
-        self,
-        positions: NDArray[np.intc],
-        observed: Array,
-        predicted: Array,
-        given: Array,
-        parameters: Array,
-        noise: Array,
+        self, years: Labels, columns: Labels, predicted: Array, given: Array, parameters: Array, uniforms: Array
     ) -> Array:
+        """New values for the cells in these `years` and `columns`. Their predictions stand for the observed ones."""
         if self.form.draw is None:
             raise InputError(f"{self.place} cannot be simulated: give its CustomLikelihood a draw function")
-        cells, named = self._cells(positions, observed, predicted, given), _named(self.form, parameters)
-        drawn = _numbers(self.form.draw(cells, noise, **named), observed.shape, f"the draw of {self.place}")
+        positions = (years - self.years[0]) * (1 if self.ages is None else len(self.ages)) + columns
+        cells, named = self._cells(positions, predicted.copy(), predicted, given), _named(self.form, parameters)
+        drawn = _numbers(self.form.draw(cells, uniforms, **named), predicted.shape, f"the draw of {self.place}")
         if not ((drawn >= 0) & np.isfinite(drawn)).all():
             raise InputError(f"the draw of {self.place} must return finite observations that are not negative")
         return drawn
 
     def _cells(self, positions: NDArray[np.intc], observed: Array, predicted: Array, given: Array) -> Observations:
         rows, columns = np.divmod(positions, 1 if self.ages is None else len(self.ages))
-        year, age = self.years[rows], None if self.ages is None else self.ages[columns]
+        year, age = self.years[0] + rows, None if self.ages is None else self.ages[columns]
         if self.shares:
             observed, predicted = (values / np.bincount(rows, values)[rows] for values in (observed, predicted))
             return Observations(observed, predicted, year, age, None, given)

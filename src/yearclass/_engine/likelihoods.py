@@ -30,8 +30,6 @@ class Host(Protocol):
 
     builder: Builder
 
-    def random(self, name: str, rows: int, width: int = 1, *, uniform: bool = False) -> Table: ...
-
 
 def add_lognormal(host: Host, seen: Observation) -> Table:
     builder, years, common = host.builder, seen.observed.rows, seen.settings.get("year_variance")
@@ -40,9 +38,7 @@ def add_lognormal(host: Host, seen: Observation) -> Table:
         LognormalErrors,
         seen,
         (*LOG_SCRATCH, "logs", "chosen"),
-        noise=host.random(seen.name, seen.observed.size),
         year_variance=common,
-        year_noise=common and host.random(f"{seen.name}.year_effect", years),
         estimated=Indices(seen.estimated),
         by_year=builder.scratch(4, years),
         last=builder.scratch(len(seen.estimated)),
@@ -63,8 +59,6 @@ def add_kronecker(host: Host, seen: Observation, used: Mask) -> Table:
         KroneckerErrors,
         seen,
         LOG_SCRATCH,
-        noise=host.random(seen.name, years, ages),
-        year_noise=host.random(f"{seen.name}.year_effect", years),
         variance=variance.build(builder),
         years=years,
         ages=ages,
@@ -89,7 +83,6 @@ def add_composition(host: Host, seen: Observation) -> Table:
         kind,
         seen,
         ("shares", "work", "spare", *scratch),
-        noise=host.random(seen.name, seen.observed.size, uniform=True),
         totals=host.builder.scratch(seen.observed.rows),
         by_year=host.builder.scratch(seen.observed.rows),
         **seen.settings,
@@ -104,8 +97,6 @@ def add_own(host: Host, seen: Observation, own: OwnErrors) -> Table:
         seen,
         (),
         function=own.value_and_slopes,
-        sample=own.draw,
-        noise=host.random(seen.name, seen.observed.size, uniform=True),
         parameters=Indices([table.cell for table in tables]),
         slopes=host.builder.scratch(seen.observed.size + len(tables)),
     )

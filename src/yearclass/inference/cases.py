@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,9 @@ from yearclass.components.base import Component
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.arrays import frozen
 from yearclass.exceptions import unknown_name
+
+if TYPE_CHECKING:
+    from yearclass.inference.observer import Observer
 
 DataSets = Mapping[tuple[str, str], Array]  # by series and field, each [cases, ...]
 AnySeries = TypeVar("AnySeries", Fleet, Survey)
@@ -169,3 +172,7 @@ class Simulator(ABC):
     @abstractmethod
     def run(self, seed: int, replicates: Sequence[int]) -> Simulated:
         """Each replicate depends on the seed and its own number alone."""
+
+    @abstractmethod
+    def observer(self, rows: Mapping[str, np.ndarray]) -> "Observer":
+        """What the same model would observe of another population."""

@@ -1,18 +1,155 @@
-"""Random series, for simulations, forecasts and closed loops alike."""
+"""The one draw of each kind of error, and the one AR(1) series, for simulations, forecasts and closed loops alike.
+
+Tables are [cases, years, columns], or have 1 in place of the cases where those do not differ.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from yearclass._core.program import Array
+from yearclass._core.program import Array, Mask
+from yearclass._core.steps import draw_shares
+from yearclass._engine.custom import OwnErrors
+from yearclass.inference import streams
+
+MOST_PASSES, SETTLED = 100, 1e-14  # of recruits that depend on their own year's spawners
+
+
+def autoregression(innovations: Array, correlation: float | Array, last: Array | None = None) -> Array:
+    """x[t] = ρ x[t - 1] + z[t], for innovations z [cases, years, ...]; a random walk if ρ = 1.
+
+    The series goes on from its `last` value, or else from 0. Both ρ and that have the shape of one year.
+    """
+    series = innovations.copy(order="K")
+    for year in range(series.shape[1] if np.any(correlation) else 0):
+        if last is not None:
+            series[:, year] += correlation * last
+        last = series[:, year]
+    return series
 
 
 def autocorrelated(innovations: Array, correlation: float | Array, last: Array | None = None) -> Array:
-    """e[t] = ρ e[t - 1] + √(1 - ρ²) z[t], for innovations z [cases, years, ...]. It keeps their variance.
+    """e[t] = ρ e[t - 1] + √(1 - ρ²) z[t], with the variance of z. Without a `last` value it starts stationary."""
+    scaled, first = innovations.copy(order="K"), 1 if last is None else 0
+    years = np.moveaxis(scaled, 1, 0)
+    years[first:] *= np.sqrt(1 - np.square(correlation))
+    return autoregression(scaled, correlation, last)
 
-    The series goes on from its `last` value, or else starts stationary. Both ρ and that have the shape of one year.
+
+def same_year_recruits(recruits: Array, implied: Callable[[Array], Array]) -> Array:
+    """Recruits of age 0 that agree with the spawners of their own year, whose numbers or F they may change.
+
+    `implied` gives those that follow from some recruits [cases]. It is repeated until each case has settled, and is
+    last called with the result. No case depends on another.
     """
-    series, scale = innovations.copy(order="K"), np.sqrt(1 - np.square(correlation))
-    for year in range(series.shape[1] if np.any(correlation) else 0):
-        if last is not None:
-            series[:, year] = correlation * last + scale * innovations[:, year]
-        last = series[:, year]
-    return series
+    for _ in range(MOST_PASSES):
+        following = implied(recruits)
+        if not (moving := np.abs(following - recruits) > SETTLED * recruits).any():
+            break
+        recruits = np.where(moving, following, recruits)
+    return recruits
+
+
+def lower_root(covariance: Array) -> Array:
+    """The Cholesky factor, also where a correlation has reached 1 to within rounding."""
+    return np.asarray(np.linalg.cholesky(covariance * (1 + 1e-12 * np.eye(covariance.shape[-1]))), dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution(ABC):
+    """Of one field of a series about its predictions. `scale` is each cell's SD or sample size, as fitted."""
+
+    scale: Array
+
+    def noise(self, seed: int, name: str, replicates: streams.Replicates, used: Mask) -> Array:
+        """The random numbers behind one draw of the cells that are `used` [years, columns]."""
+        return _into(used, streams.uniforms(seed, name, replicates, int(used.sum())))
+
+    @abstractmethod
+    def draw(self, predicted: Array, scale: Array, noise: Array, years: np.ndarray) -> Array:
+        """Observations, with NaN where `predicted` is."""
+
+
+@dataclass(frozen=True, eq=False)
+class LognormalDistribution(Distribution):
+    """log observed = log predicted + scale e + year_sd u.
+
+    Within a year the normals e have the `correlation` [cases, columns, columns], and all share u. Both are AR(1) over
+    the years. `year_sd` and `year_correlation` are [cases]. The noise has the year effect as its first column.
+    """
+
+    correlation: Array | None
+    year_sd: Array
+    year_correlation: Array
+
+    def noise(self, seed: int, name: str, replicates: streams.Replicates, used: Mask) -> Array:
+        rows, columns = (np.flatnonzero(used.any(axis=axis)) for axis in (1, 0))
+        if self.correlation is not None or self.year_correlation.any():  # the correlations reach across gaps
+            rows, columns = (np.arange(some[0], some[-1] + 1) for some in (rows, columns))
+            used = np.zeros_like(used)
+            used[np.ix_(rows, columns)] = True
+        normals = np.zeros((len(replicates), len(used), 1 + used.shape[1]))
+        normals[..., 1:] = _into(used, streams.normals(seed, name, replicates, int(used.sum())))
+        if self.year_sd.any():
+            normals[:, rows, 0] = streams.normals(seed, f"{name}.year_effect", replicates, len(rows))
+        span = slice(rows[0], rows[-1] + 1)
+        normals[:, span] = self.correlated(normals[:, span], slice(columns[0], columns[-1] + 1))
+        return normals
+
+    def correlated(self, normals: Array, columns: slice = slice(None)) -> Array:
+        """The noise from independent standard normals [cases, years, 1 + columns], of which only some may be drawn."""
+        noise = autocorrelated(normals, self.year_correlation[:, None]) if self.year_correlation.any() else normals
+        noise[..., 0] *= self.year_sd[:, None]
+        if self.correlation is not None:
+            own, root = noise[..., 1:][..., columns], lower_root(self.correlation[:, columns, columns])
+            own[...] = (own[:, :, None, :] * root[:, None]).sum(axis=3)  # a matrix product would round by its shape
+        return noise
+
+    def draw(self, predicted: Array, scale: Array, noise: Array, years: np.ndarray) -> Array:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return predicted * np.exp(noise[..., :1] + scale * noise[..., 1:])
+
+
+@dataclass(frozen=True, eq=False)
+class CompositionDistribution(Distribution):
+    """The shares in a multinomial sample of n fish. With `theta` [cases], it is mixed over a Dirichlet of α = θ n p̂.
+
+    Counts come from inverting one binomial after another, so much the same stock gives much the same sample.
+    """
+
+    theta: Array | None
+
+    def draw(self, predicted: Array, scale: Array, noise: Array, years: np.ndarray) -> Array:
+        sizes = np.broadcast_to(np.fmax.reduce(scale, axis=2), predicted.shape[:2])
+        concentration = np.zeros(sizes.shape) if self.theta is None else self.theta[:, None] * sizes
+        tables = (predicted, sizes, concentration, noise)
+        return draw_shares(*(np.ascontiguousarray(table) for table in tables))
+
+
+@dataclass(frozen=True, eq=False)
+class CustomDistribution(Distribution):
+    """What a `CustomLikelihood` draws at its `parameters` [cases, parameters]."""
+
+    errors: OwnErrors
+    parameters: Array
+
+    def draw(self, predicted: Array, scale: Array, noise: Array, years: np.ndarray) -> Array:
+        drawn, given = predicted.copy(), np.broadcast_to(scale if self.errors.shares else scale**2, predicted.shape)
+        parameters = np.broadcast_to(self.parameters, (len(drawn), self.parameters.shape[1]))
+        for case, table in enumerate(drawn):
+            if (cells := table > 0).any():
+                rows, columns = np.nonzero(cells)
+                found = given[case][cells], parameters[case], noise[case][cells]
+                table[cells] = self.errors.draw(years[rows], columns, table[cells], *found)
+        return drawn
+
+
+def _into(used: Mask, numbers: Array) -> Array:
+    """Each replicate's numbers in the cells that are `used`, in order, and 0 in the others."""
+    if used.all():
+        return numbers.reshape(-1, *used.shape)
+    table = np.zeros((len(numbers), *used.shape))
+    table[:, used] = numbers
+    return table

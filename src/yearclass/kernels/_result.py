@@ -19,9 +19,6 @@ class Call:
         self.builder = Builder()
         self.arguments: dict[str, tuple[Shape, Array]] = {}
 
-    def random(self, name: str, rows: int, width: int = 1, *, uniform: bool = False) -> Table:
-        return self.builder.scratch(rows, width)
-
     def argument(self, name: str, values: Array, shape: Shape | None = None) -> Table:
         """A table that holds `values`, spread to `shape`."""
         spread = np.broadcast_to(values, values.shape if shape is None else shape)

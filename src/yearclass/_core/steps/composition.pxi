@@ -1,6 +1,6 @@
 """Likelihoods of age compositions."""
 
-from libc.math cimport exp, floor, lgamma, log
+from libc.math cimport exp, lgamma, log
 from libc.string cimport memset
 
 
@@ -60,39 +60,6 @@ cdef class Composition(Observed):
     cdef double concentration(self, const double* value, Py_ssize_t row) noexcept nogil:
         """Σ α of the Dirichlet that mixes the multinomial, or 0 for none."""
         return 0
-
-    cdef void draw(self, double* value) noexcept nogil:
-        cdef Py_ssize_t block, rows = pairs_of(self, value).rows
-        self.predict_shares(value)
-        for block in range((rows + AT_ONCE - 1) // AT_ONCE):
-            self.draw_years(value, block * AT_ONCE, min(<Py_ssize_t>AT_ONCE, rows - block * AT_ONCE))
-
-    cdef void draw_years(self, double* value, Py_ssize_t first, Py_ssize_t years) noexcept nogil:
-        """An age at a time in all these years: of the fish that are left, how many have this age and not an older."""
-        cdef const Pairs* pairs = pairs_of(self, value)
-        cdef const int* rows = pairs.starts + first
-        cdef double* work = value + self.work
-        cdef double* older = value + self.shares
-        cdef Py_ssize_t row, i, age, ages = 0
-        cdef double fish[AT_ONCE]
-        cdef double mixing, scale, tail
-        cdef Draws draws
-        for row in range(years):
-            draws.trials[row] = fish[row] = max(floor(pairs.given[first + row] + 0.5), 1)
-            mixing, tail, ages = self.concentration(value, first + row), 0, max(ages, rows[row + 1] - rows[row])
-            scale, draws.mixed = mixing if mixing else 1, mixing != 0
-            for i in range(rows[row + 1] - 1, rows[row] - 1, -1):
-                older[i], tail = scale * tail, tail + work[i]
-                work[i] *= scale
-        for age in range(ages):
-            for row in range(years):
-                i = min(rows[row] + age, rows[row + 1] - 1)  # a year with fewer ages has no fish left
-                draws.uniform[row], draws.a[row], draws.b[row] = value[self.noise + i], work[i], older[i]
-            draw_counts(&draws, years)
-            for row in range(years):
-                if (i := rows[row] + age) < rows[row + 1]:
-                    pairs.observed[pairs.positions[i]] = draws.count[row] / fish[row]
-            cpu.add_scaled(-1, draws.count, draws.trials, years)
 
 
 cdef class MultinomialErrors(Composition):

@@ -1,6 +1,6 @@
 """Binomial and beta-binomial counts, each by inversion of one uniform number."""
 
-from libc.math cimport exp, floor, lgamma, log, log1p
+from libc.math cimport NAN, exp, floor, lgamma, log, log1p
 
 
 cdef enum:
@@ -25,6 +25,64 @@ cdef void draw_counts(Draws* draws, Py_ssize_t size) noexcept nogil:
     for i in range(size):
         if draws.mixed or draws.trials[i] >= 256:
             draws.count[i] = count_from(draws.uniform[i], draws.trials[i], draws.a[i], draws.b[i], draws.mixed)
+
+
+def draw_shares(predicted, sizes, concentration, uniforms):
+    """The shares in a sample of `sizes` [cases, years] fish, for `predicted` and `uniforms` [cases, years, ages].
+
+    The sample is multinomial, or Dirichlet-multinomial where the `concentration` Σ α is above 0, which is everywhere
+    or nowhere. It goes an age at a time: of the fish that are left, how many have this age and not an older. A cell
+    that is NaN stays so, and so do all in a year without fish.
+    """
+    cdef Py_ssize_t rows = sizes.size, ages = predicted.shape[2], first = 0
+    cdef const double* expected = cells_of(predicted, rows * ages)
+    cdef const double* uniform = cells_of(uniforms, rows * ages)
+    cdef const double* size = cells_of(sizes, rows)
+    cdef const double* mixing = cells_of(concentration, rows)
+    cdef double* out
+    shares = new_table(predicted.shape, &out)
+    with nogil:
+        while first < rows:
+            draw_rows(
+                expected + first * ages, size + first, mixing + first, uniform + first * ages, out + first * ages,
+                min(<Py_ssize_t>AT_ONCE, rows - first), ages,
+            )
+            first += AT_ONCE
+    return shares
+
+
+cdef void draw_rows(
+    const double* predicted, const double* sizes, const double* mixing, const double* uniforms, double* out,
+    Py_ssize_t rows, Py_ssize_t ages,
+) noexcept nogil:
+    """Up to AT_ONCE rows. Until a cell is drawn, `out` holds what is predicted at the older ages."""
+    cdef Py_ssize_t row, age, i
+    cdef double fish[AT_ONCE]
+    cdef double left[AT_ONCE]
+    cdef double scale[AT_ONCE]
+    cdef double tail
+    cdef bint live
+    cdef Draws draws
+    draws.mixed = False
+    for row in range(rows):
+        tail = 0
+        for i in range((row + 1) * ages - 1, row * ages - 1, -1):
+            out[i] = tail
+            tail += predicted[i] if predicted[i] > 0 else 0
+        left[row] = fish[row] = max(floor(sizes[row] + 0.5), 1) if 0 < tail < 1e300 and sizes[row] > 0 else NAN
+        scale[row] = (mixing[row] if mixing[row] > 0 else 1) / tail
+        draws.mixed |= mixing[row] > 0
+    for age in range(ages):
+        for row in range(rows):
+            i = row * ages + age
+            live = predicted[i] > 0 and left[row] > 0
+            draws.uniform[row], draws.trials[row] = uniforms[i], left[row] if live else 0
+            draws.a[row], draws.b[row] = scale[row] * predicted[i] if live else 1, scale[row] * out[i] if live else 1
+        draw_counts(&draws, rows)
+        for row in range(rows):
+            i = row * ages + age
+            out[i] = draws.count[row] / fish[row] if predicted[i] >= 0 else NAN
+            left[row] -= draws.count[row]
 
 
 cdef double log_beta(double a, double b) noexcept nogil:

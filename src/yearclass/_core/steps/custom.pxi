@@ -47,10 +47,10 @@ cdef class PythonCurve(Step):
 cdef class PythonErrors(Observed):
     """out and its `slopes` [pairs + parameters] are function(positions, observed, predicted, given, parameters).
 
-    The first four have a value a pair. `sample` takes the same and the pairs' noise, and returns new observations.
+    The first four have a value a pair.
     """
 
-    cdef public object function, sample
+    cdef public object function
     cdef public Indices parameters
     cdef public Cell slopes
 
@@ -83,16 +83,3 @@ cdef class PythonErrors(Observed):
         self.add_to_predictions(value, adjoint, adjoint[self.out], value + self.slopes)
         for k in range(self.parameters.size):
             adjoint[self.parameters.at[k]] += adjoint[self.out] * value[self.slopes + count + k]
-
-    cdef void draw(self, double* value) noexcept nogil:
-        cdef const Pairs* pairs = pairs_of(self, value)
-        cdef Py_ssize_t i
-        if value[FAILED]:
-            return
-        with gil:
-            try:
-                drawn = self.sample(*self.arguments(value), array_of(value + self.noise, pairs.count))
-                for i in range(pairs.count):
-                    pairs.observed[pairs.positions[i]] = drawn[i]
-            except BaseException as error:
-                failure.error, value[FAILED] = error, 1

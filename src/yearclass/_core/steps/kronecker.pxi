@@ -1,6 +1,6 @@
 """Normal errors on the log scale that are correlated across both years and ages."""
 
-from libc.math cimport INFINITY, M_PI, exp, log, pow, sqrt
+from libc.math cimport INFINITY, M_PI, log, pow
 from libc.stdlib cimport abs
 from libc.string cimport memset
 
@@ -32,7 +32,7 @@ cdef class KroneckerErrors(LogErrors):
 
     Time is linear in the years, plus the cube of the number missing. Scratch: `grid`, `across` (E P) and `weighted`
     (Q E P) are [years, ages]; `factor`, `inverse` (P) and `moments` are [ages, ages]; `block` and `conditional`
-    (B⁻¹) are [missing, missing]. `noise` is [years, ages] and `year_noise` [years].
+    (B⁻¹) are [missing, missing].
     """
 
     cdef public Cell variance, age_correlation, year_correlation
@@ -144,19 +144,3 @@ cdef class KroneckerErrors(LogErrors):
                 adjoint[self.variance] += by_cell * pow(age_rho, cell)
                 if cell:
                     adjoint[self.age_correlation] += by_cell * value[self.variance] * cell * pow(age_rho, cell - 1)
-
-    cdef void draw(self, double* value) noexcept nogil:
-        cdef const Pairs* pairs = pairs_of(self, value)
-        cdef double* grid = value + self.grid
-        cdef double rho = value[self.year_correlation], age_rho = value[self.age_correlation], along_ages = 0, fresh
-        cdef Py_ssize_t year, age, i
-        for year in range(self.years):
-            for age in range(self.ages):
-                i = year * self.ages + age
-                fresh = value[self.noise + i]
-                along_ages = age_rho * along_ages + sqrt(1 - age_rho * age_rho) * fresh if age else fresh
-                fresh = sqrt(value[self.variance]) * along_ages
-                fresh += sqrt(value[self.year_variance]) * value[self.year_noise + year]
-                grid[i] = rho * grid[i - self.ages] + sqrt(1 - rho * rho) * fresh if year else fresh
-        for i in range(pairs.count):
-            pairs.observed[pairs.positions[i]] = value[pairs.predicted[i]] * exp(grid[self.positions.at[i]])

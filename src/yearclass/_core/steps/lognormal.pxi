@@ -1,6 +1,6 @@
 """Normal errors on the log scale, independent or with an effect common to a year."""
 
-from libc.math cimport M_PI, NAN, exp, log, sqrt
+from libc.math cimport M_PI, NAN, log
 
 
 cdef class LogErrors(Observed):
@@ -9,7 +9,7 @@ cdef class LogErrors(Observed):
     `reciprocal` is 1 / predicted, and `pull` the derivative of the output in e.
     """
 
-    cdef public Cell log_observed, residual, precision, pull, reciprocal, year_variance, year_noise
+    cdef public Cell log_observed, residual, precision, pull, reciprocal, year_variance
 
     cdef void prepare(self, double* value) noexcept nogil:
         cdef const Pairs* pairs = pairs_of(self, value)
@@ -144,15 +144,3 @@ cdef class LognormalErrors(LogErrors):
                     adjoint[estimated[i]] += half * by_variance
                     by_variance = 0
         adjoint[self.year_variance] += half * by_common
-
-    cdef void draw(self, double* value) noexcept nogil:
-        cdef const Pairs* pairs = pairs_of(self, value)
-        cdef Py_ssize_t i, row
-        cdef double effect
-        self.variances(value, value + self.logs)
-        for row in range(pairs.rows):
-            effect = sqrt(value[self.year_variance]) * value[self.year_noise + row] if self.year_variance else 0
-            for i in range(pairs.starts[row], pairs.starts[row + 1]):
-                pairs.observed[pairs.positions[i]] = value[pairs.predicted[i]] * exp(
-                    effect + sqrt(value[self.logs + i]) * value[self.noise + i]
-                )

@@ -122,10 +122,10 @@ cdef class Pairing(Step):
 cdef class Observed(Step):
     """A step over the `pairs` that a Pairing lists.
 
-    `noise` has a random number a pair, and `gathered` is scratch [pairs] for predictions that do not lie side by side.
+    `gathered` is scratch [pairs] for predictions that do not lie side by side.
     """
 
-    cdef public Cell pairs, noise, gathered
+    cdef public Cell pairs, gathered
 
     cdef const double* predictions(self, double* value) noexcept nogil:
         """A value a pair."""

@@ -33,7 +33,7 @@ cdef class Step:
         """Pass the adjoint of those rows back to the inputs."""
 
     cdef void draw(self, double* value) noexcept nogil:
-        """For a density: replace its random variable by a draw made from its table of noise."""
+        """For the density of a process: replace its deviations by a draw made from its table of noise."""
 
 
 cdef class Schedule:

@@ -190,12 +190,12 @@ cdef class Workspace(Objective):
         self.check()
         return table
 
-    def simulate(self, values, Variants noise not None, Schedule process, Schedule dynamics, Schedule errors, tables):
-        """For each case's `noise`, draw the process, run the dynamics and draw the errors.
+    def simulate(self, values, Variants variants not None, Schedule process, Schedule dynamics, tables):
+        """With each case's `variants` in their cells, draw the process and run the dynamics.
 
         Returns the parameters [cases, parameters], and a list of the `tables`, each [cases, cells].
         """
-        cdef Py_ssize_t case, cases = noise.cases, count = self.parameters.size
+        cdef Py_ssize_t case, cases = variants.cases, count = self.parameters.size
         cdef Variants drawn = Variants(cases, [(one.cell, one.size, empty((cases, one.size))) for one in tables])
         parameters = empty((cases, count))
         cdef const double* given = cells_of(values, count)
@@ -204,11 +204,10 @@ cdef class Workspace(Objective):
         with nogil:
             for case in range(cases):
                 self.put(self.parameters, given)
-                noise.fill(case, self.value)
+                variants.fill(case, self.value)
                 process.forward(self.value)
                 process.draw(self.value)
                 dynamics.forward(self.value)
-                errors.draw(self.value)
                 self.take(self.parameters, out + case * count)
                 drawn.record(case, self.value)
         self.lock.release()

@@ -1,33 +1,43 @@
-"""Data drawn from a compiled model, by the steps that fit it."""
+"""Data drawn about the predictions of a compiled model, which come from the steps that fit it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from yearclass._core.program import Array, Mask
+from yearclass._core.numerics import Indices
+from yearclass._core.program import Array, Cells, Mask
 from yearclass._core.steps import Variants
 from yearclass._engine.assembly import FIELDS
 from yearclass._engine.builder import Table, blocks_of, unroll
+from yearclass._engine.custom import OwnErrors
+from yearclass._engine.observation import Observation
+from yearclass.components.custom import CustomLikelihood
 from yearclass.data import Fleet
+from yearclass.data.practice import usual
 from yearclass.exceptions import InputError
 from yearclass.inference import streams
 from yearclass.inference.cases import Cases, Simulated, Simulator
 from yearclass.inference.compiled.loaded import Loaded
+from yearclass.inference.draws import (
+    CompositionDistribution,
+    CustomDistribution,
+    Distribution,
+    LognormalDistribution,
+)
+from yearclass.inference.observer import Expected, Observer, Process, TrueYear, fitted_processes
 
 
 class CompiledSimulator(Simulator):
     """Draws at the parameter `values`. The groups of deviations named in `redrawn` are drawn first."""
 
     def __init__(self, loaded: Loaded, values: Array, redrawn: Iterable[str]) -> None:
-        self.loaded, self.stock, self.values = loaded, loaded.stock, values
-        compiled, builder, parts = loaded.compiled, loaded.compiled.builder, loaded.compiled.contributions
-        self.process = builder.schedule([parts[name].table for name in redrawn])
-        likelihoods = [part.table for part in parts.values() if part.kind == "data"]
+        self.loaded, self.stock, self.values, self.redrawn = loaded, loaded.stock, values, tuple(redrawn)
+        compiled, builder = loaded.compiled, loaded.compiled.builder
+        self.process = builder.schedule([compiled.contributions[name].table for name in self.redrawn])
         sources = [source for drawn in compiled.simulated.values() for source in drawn.values()]
-        self.tables = [source if isinstance(source, Table) else source.observed for source in sources]
-        entries, blocks = builder.needed([*likelihoods, *self.tables]), blocks_of(likelihoods)
-        self.dynamics = unroll([entry for entry in entries if not entry.fills(blocks)])
-        self.errors = unroll([entry for entry in entries if entry.fills(blocks)])
+        self.tables = [source if isinstance(source, Table) else source.predicted for source in sources]
+        self.dynamics = builder.schedule(self.tables)
+        self.distributions = distributions(loaded, values[None])
 
     @classmethod
     def as_given(cls, loaded: Loaded) -> "CompiledSimulator":
@@ -41,23 +51,23 @@ class CompiledSimulator(Simulator):
             raise InputError(f"an operating model needs a value for every parameter, and has none for {names}")
         return cls(loaded, parameters.defaults, redrawn)
 
+    def observer(self, rows: Mapping[str, np.ndarray]) -> "CompiledObserver":
+        return CompiledObserver(self.loaded, rows)
+
     def run(self, seed: int, replicates: Sequence[int]) -> Simulated:
         compiled, workspace = self.loaded.compiled, self.loaded.new_workspace(self.values)
-        used = {seen.name: seen.used for seen in self.loaded.observations}
-        noise, rows = [], streams.numbered(seed, replicates)
-        for one in compiled.noise:
-            draw = streams.uniforms if one.uniform else streams.normals
-            noise.append((one.table.cell, one.table.size, draw(seed, one.name, rows, one.table.size)))
-        count = len(replicates)
+        rows, count = streams.numbered(seed, replicates), len(replicates)
+        noise = [
+            (one.table.cell, one.table.size, streams.normals(seed, one.name, rows, one.table.size))
+            for one in compiled.noise
+            if one.name in self.redrawn
+        ]
         points, tables = workspace.simulate(
-            self.values, Variants(count, noise), self.process, self.dynamics, self.errors, self.tables
+            self.values, Variants(count, noise), self.process, self.dynamics, self.tables
         )
-        truth, data = Cases(self.loaded, points), {}
+        data = {}
         for (name, field), parts in compiled.simulated.items():
-            drawn = {}
-            for kind, source in parts.items():
-                mask = np.ones((source.rows, 1), dtype=bool) if isinstance(source, Table) else used[source.name]
-                drawn[kind] = tables.pop(0).reshape(count, *mask.shape), mask
+            drawn = {kind: self._drawn(source, tables.pop(0), seed, rows) for kind, source in parts.items()}
             given = getattr(self.stock[name], field)
             merged = _merged(given.reshape(len(given), -1), field, drawn, isinstance(self.stock[name], Fleet))
             data[name, field] = merged.reshape(count, *given.shape)
@@ -66,7 +76,105 @@ class CompiledSimulator(Simulator):
                 if (given := getattr(series, field)) is not None and (series.name, field) not in data:
                     kept = given if (series.name, field) in compiled.exact else np.nan
                     data[series.name, field] = np.broadcast_to(kept, (count, *given.shape))
-        return Simulated(truth, data)
+        return Simulated(Cases(self.loaded, points), data)
+
+    def _drawn(self, source: Observation | Table, cells: Array, seed: int, replicates: Cells) -> tuple[Array, Mask]:
+        """From the `cells` of its predictions: the observations, and which there are. A plain table has no error."""
+        if isinstance(source, Table):
+            return cells[..., None], np.ones((source.rows, 1), dtype=bool)
+        distribution, used = self.distributions[source.name], ~np.isnan(self.loaded.given[source.name])
+        predicted = cells.reshape(len(cells), len(used), -1)[..., source.first_column :][..., : used.shape[1]]
+        noise, years = distribution.noise(seed, source.name, replicates, used), self.loaded.compiled.all_years
+        return distribution.draw(np.where(used, predicted, np.nan), distribution.scale, noise, years), used
+
+
+class CompiledObserver(Observer):
+    """It writes the population into the model's own tables, and runs the steps that lead from those to the data."""
+
+    def __init__(self, loaded: Loaded, rows: Mapping[str, np.ndarray]) -> None:
+        super().__init__(rows)
+        self.loaded, self.workspace = loaded, loaded.new_workspace(loaded.parameters.defaults)
+        compiled, builder, series = loaded.compiled, loaded.compiled.builder, loaded.stock.series
+        self.sources = {seen.name: seen for seen in compiled.observations if seen.name in rows}
+        self.results = {name: seen.predicted for name, seen in self.sources.items()}
+        self.results |= {name: compiled.tables[name] for name in rows if name in compiled.tables}
+        inputs = [(series[one.series] if one.series >= 0 else None, one) for one in compiled.inputs.listed]
+        self.biology = {one.name: one.table for owner, one in inputs if owner is None}
+        self.weights = [(owner, one.table) for owner, one in inputs if owner is not None and one.name == "weight"]
+        self.population = {
+            name: table
+            for name, table in compiled.tables.items()
+            if name in ("numbers", "natural_mortality") or name.startswith("pressure:")
+        }
+        if not any(name.startswith("pressure:") for name in self.population):
+            self.population["fishing_mortality"] = compiled.tables["fishing_mortality"]
+        self.is_pulse = "harvest_rate" in compiled.tables
+        given, targets = blocks_of(self.population.values()), list(self.results.values())
+        self.data_steps = builder.data_schedule(targets)
+        self.steps = unroll([entry for entry in builder.needed(targets) if not entry.fills(given)])
+
+    def distributions(self, points: Array) -> dict[str, Distribution]:
+        return distributions(self.loaded, points)
+
+    def expected(self, points: Array, year: TrueYear, fitted: Mapping[str, Distribution]) -> dict[str, Expected]:
+        tables = self.loaded.compiled.builder.parameters
+        values = np.split(points, np.cumsum([table.size for table in tables])[:-1], axis=1)
+        parts = [(table.cell, table.size, own) for table, own in zip(tables, values, strict=True)]
+        rows = {int(own[-1]) for own in self.rows.values()}
+        parts += [(table.part(row).cell, table.width, own) for table, own in self._written(year) for row in rows]
+        wanted = [table.part(int(self.rows[name][-1])) for name, table in self.results.items()]
+        _, found = self.workspace.simulate(points[0], Variants(len(points), parts), self.data_steps, self.steps, wanted)
+        expected = {}
+        for name, table in zip(self.results, found, strict=True):
+            if (seen := self.sources.get(name)) is None:
+                expected[name] = Expected(table, np.zeros_like(table))
+            else:
+                predicted = table[:, seen.first_column : seen.first_column + seen.observed.width]
+                expected[name] = Expected(predicted, usual(fitted[name].scale[:, self.rows[name]], axis=1))
+        return expected
+
+    def processes(self, points: Array, series: str, row: int) -> dict[str, Process | None]:
+        return fitted_processes(Cases(self.loaded, points), series, int(self.loaded.compiled.all_years[row]))
+
+    def _written(self, year: TrueYear) -> list[tuple[Table, Array]]:
+        """Each table that the population replaces, and its row."""
+        fishing = sum(year.fishing.values(), np.zeros(1))
+        with np.errstate(divide="ignore", invalid="ignore"):  # in a pulse, pressure is the share that is asked for
+            per_f = np.where(fishing > 0, -np.expm1(-fishing) / fishing, 0.0) if self.is_pulse else 1.0
+        own = {"numbers": year.numbers, "fishing_mortality": fishing, **year.biology}
+        own |= {f"pressure:{name}": per_f * table for name, table in year.fishing.items()}
+        youngest = self.loaded.ages[0]
+        return [
+            *((table, own[name]) for name, table in (*self.biology.items(), *self.population.items()) if name in own),
+            *((table, year.weights[owner.name][:, owner.ages - youngest]) for owner, table in self.weights),
+        ]
+
+
+def distributions(loaded: Loaded, points: Array) -> dict[str, Distribution]:
+    """Of each of the model's observations, at the parameters in each row of `points`."""
+    return {seen.name: _distribution(loaded, points, seen) for seen in loaded.compiled.observations}
+
+
+def _distribution(loaded: Loaded, points: Array, seen: Observation) -> Distribution:
+    given, is_shares = loaded.given[seen.name][None], seen.field == "composition"
+    cells = [*(table.cell for table in seen.settings.values()), *seen.estimated]
+    schedule = loaded.compiled.builder.schedule([*seen.settings.values(), *seen.variances])
+    found = loaded.workspace.tabulate(points, schedule, Indices(cells))
+    values, estimated = found[:, : len(seen.settings)], found[:, None, len(seen.settings) :]
+    settings = dict(zip(seen.settings, values.T, strict=True))
+    if isinstance(seen.errors, CustomLikelihood):
+        ages = None if seen.field == "total" else loaded.stock[seen.series].ages
+        own = OwnErrors(seen.errors, seen.series, loaded.compiled.all_years, ages, shares=is_shares)
+        return CustomDistribution(given if is_shares else np.sqrt(given), own, values)
+    if is_shares:
+        return CompositionDistribution(given, np.exp(settings["log_theta"]) if settings else None)
+    correlation, none = None, np.zeros(len(points))
+    if "age_correlation" in settings:
+        ages = np.arange(given.shape[2])
+        correlation = settings["age_correlation"][:, None, None] ** np.abs(ages[:, None] - ages)
+    sd = np.sqrt(given + estimated if seen.estimated else given)
+    year_sd = np.sqrt(settings.get("year_variance", none))
+    return LognormalDistribution(sd, correlation, year_sd, settings.get("year_correlation", none))
 
 
 def _merged(given: Array, field: str, drawn: dict[str, tuple[Array, Mask]], fleet: bool) -> Array:

@@ -9,6 +9,7 @@ from yearclass._engine.state_space.records import NONE, Array, Observations, Str
 from yearclass._engine.state_space.tables import correlation_matrix
 from yearclass.data import Stock
 from yearclass.inference.cases import Observed
+from yearclass.inference.draws import lower_root
 from yearclass.inference.series_fit import SeriesFit
 from yearclass.inference.state_space.tables import step_covariance
 
@@ -90,11 +91,6 @@ def process_steps(structure: Structure, values: Array, tables: Mapping[str, Arra
         steps[0] = np.nan
         found[name] = _density(steps, 2 * (len(steps) - 1) * np.log(np.diag(root)).sum())
     return found
-
-
-def lower_root(covariance: Array) -> Array:
-    """The Cholesky factor, also where a correlation has reached 1 to within rounding."""
-    return np.asarray(np.linalg.cholesky(covariance * (1 + 1e-12 * np.eye(len(covariance)))), dtype=float)
 
 
 def from_rise_and_slope(rise: Array, slope: Array) -> Array:

@@ -1,18 +1,31 @@
-"""Data drawn from a state-space model."""
+"""Data drawn about the predictions of a state-space model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from yearclass._engine.state_space.records import NONE, Array, Deviations
 from yearclass._engine.state_space.states import all_deviations
 from yearclass._engine.state_space.tables import correlation_matrix
+from yearclass.data.practice import usual
 from yearclass.inference import streams
-from yearclass.inference.cases import Cases, Simulated, Simulator, Tabulator
-from yearclass.inference.state_space.residuals import lower_root
+from yearclass.inference.cases import Cases, Simulated, Simulator
+from yearclass.inference.draws import (
+    Distribution,
+    LognormalDistribution,
+    autocorrelated,
+    autoregression,
+    lower_root,
+    same_year_recruits,
+)
+from yearclass.inference.observer import PERSISTENCE, Expected, Observer, Process, TrueYear
 from yearclass.inference.state_space.tables import StateTables, step_covariance
 
-MOST_PASSES = 30
+if TYPE_CHECKING:
+    from yearclass.inference.state_space.fitter import StateSpaceFitter
+
+LEAST = 1e-300  # stands for numbers or an F of 0, which have no logarithm
 
 
 class StateSimulator(Simulator):
@@ -21,80 +34,183 @@ class StateSimulator(Simulator):
     With `process`, numbers and F after the first year, and catchability's deviations, are drawn first. Weights stay.
     """
 
-    def __init__(self, fitter: Tabulator, tables: StateTables, point: Array, process: bool) -> None:
+    def __init__(self, fitter: "StateSpaceFitter", tables: StateTables, point: Array, process: bool) -> None:
         self.fitter, self.tables, self.point, self.process = fitter, tables, point, process
         self.structure = tables.structure
 
-    def run(self, seed: int, replicates: Sequence[int]) -> Simulated:
-        def noise(name: str, *shape: int) -> Array:
-            """[replicates, *shape]"""
-            return streams.normals(seed, name, replicates, int(np.prod(shape))).reshape(-1, *shape)
+    def observer(self, rows: Mapping[str, np.ndarray]) -> "StateObserver":
+        return StateObserver(self.fitter, rows)
 
-        years, points = len(self.fitter.years), np.tile(self.point, (len(noise("", 1)), 1))
-        values, states = self.point[: self.tables.count], self.tables.split(points)[1]
+    def run(self, seed: int, replicates: Sequence[int]) -> Simulated:
+        rows, fitter = streams.numbered(seed, replicates), self.fitter
+        points = np.tile(self.point, (len(rows), 1))
         if self.process:
-            for fleet in self.structure.fleets:
-                log_f = states[f"log_f:{fleet.name}"]
-                steps = noise(f"{fleet.name}.fishing", years - 1, log_f.shape[2])
-                log_f[:, 1:] = log_f[:, :1] + (steps @ lower_root(step_covariance(fleet, values)).T).cumsum(axis=1)
-            for term in all_deviations(self.structure):
-                states[f"deviations:{term.name}"][..., 0] = _drawn(term, values, noise(term.name, years))
-            sd = np.exp(values[self.structure.log_process_sd])
-            self._age(points, states["log_n"], sd * noise("numbers", years, len(sd)))
-        records = self.tables.observations
-        found = self.tables.read((f"{kind}:{name}" for name in records for kind in ("log_predicted", "sd")), points)
+            self._draw_states(points, seed, replicates)
+        states, predictions = self.tables.split(points)[1], fitter.predict(points)
         data = {}
-        for series in self.fitter.stock.series:
+        for series in fitter.stock.series:
             for field in ("at_age", "total", "composition"):
                 if (given := getattr(series, field)) is not None:  # what is not fitted has no simulated value
                     data[series.name, field] = np.broadcast_to(np.nan, (len(points), *given.shape))
-        for seen in self.fitter.observations:
-            name, record = seen.series, records[seen.series]
-            between = 0.0 if record.year_correlation == NONE else values[record.year_correlation]
-            root = lower_root(correlation_matrix(record.correlation, seen.used.shape[1], values))
-            errors = found[f"sd:{name}"] * (_persistent(noise(seen.name, *seen.used.shape), between) @ root.T)
-            if record.year_effect != NONE:
-                effects = np.exp(values[record.year_effect]) * _persistent(noise(f"{name}.years", years, 1), between)
-                errors += effects
-                states[f"year_effect:{name}"][...] = effects
-            given = getattr(self.fitter.stock[name], seen.field)
+        for seen, distribution in zip(fitter.observations, distributions(fitter, points).values(), strict=True):
+            noise = distribution.noise(seed, seen.name, rows, seen.used)
+            if f"year_effect:{seen.series}" in states:
+                states[f"year_effect:{seen.series}"][...] = noise[..., :1]
+            drawn = distribution.draw(predictions[seen.name], distribution.scale, noise, fitter.years)
+            given = getattr(fitter.stock[seen.series], seen.field)
             kept = np.where(given > 0, np.nan, given).reshape(seen.used.shape)
-            with np.errstate(over="ignore", invalid="ignore"):
-                drawn = np.where(seen.used, np.exp(found[f"log_predicted:{name}"] + errors), kept)
-            data[name, seen.field] = drawn.reshape(len(points), *given.shape)
-        return Simulated(Cases(self.fitter, points), data)
+            data[seen.series, seen.field] = np.where(seen.used, drawn, kept).reshape(len(points), *given.shape)
+        return Simulated(Cases(fitter, points), data)
 
-    def _age(self, points: Array, log_n: Array, noise: Array) -> None:
-        """Put each year's numbers where they differ from their expectation by `noise`. `log_n` is a view of `points`.
+    def _draw_states(self, points: Array, seed: int, replicates: Sequence[int]) -> None:
+        def normals(name: str, *shape: int) -> Array:
+            """[replicates, *shape]"""
+            return streams.normals(seed, name, replicates, int(np.prod(shape))).reshape(-1, *shape)
 
-        Recruits may depend on their own year's spawners, among which they may count, so those are settled last.
-        """
-        own_year = (
-            self.structure.recruitment.kind not in ("random_walk", "constant") and not self.structure.recruitment.lag
+        values, states, years = self.point[: self.tables.count], self.tables.split(points)[1], len(self.fitter.years)
+        for fleet in self.structure.fleets:
+            log_f = states[f"log_f:{fleet.name}"]
+            steps = normals(f"{fleet.name}.fishing", years - 1, log_f.shape[2])
+            log_f[:, 1:] = autoregression(steps @ lower_root(step_covariance(fleet, values)).T, 1.0, log_f[:, 0])
+        for term in all_deviations(self.structure):
+            states[f"deviations:{term.name}"][..., 0] = _deviations(term, points, normals(term.name, years))
+        sd = np.exp(values[self.structure.log_process_sd])
+        noise = sd * normals("numbers", years, len(sd))
+        for year in range(1, years):
+            self._age(points, year, noise[:, year])
+
+    def _age(self, points: Array, year: int, noise: Array) -> None:
+        """Put a year's log numbers where they differ from their expectation by `noise`."""
+        log_n, recruitment = self.tables.split(points)[1]["log_n"][:, year], self.structure.recruitment
+
+        def drawn() -> Array:
+            return log_n - self.tables.read(["process:log_n"], points)["process:log_n"][:, year] + noise
+
+        def implied(recruits: Array) -> Array:
+            log_n[:, 0] = np.log(recruits)
+            return np.exp(drawn()[:, 0])
+
+        log_n[...] = drawn()
+        if recruitment.kind not in ("random_walk", "constant") and not recruitment.lag:
+            same_year_recruits(np.exp(log_n[:, 0]), implied)
+
+
+class StateObserver(Observer):
+    """It writes the population into the states. Biology is no state, so the model is built anew for each that it meets.
+
+    A factor on the reported catch belongs to its own years, and does not go on.
+    """
+
+    def __init__(self, fitter: "StateSpaceFitter", rows: Mapping[str, np.ndarray]) -> None:
+        super().__init__(rows)
+        self.fitter, self.structure = fitter, fitter.structure
+        self.series = {seen.name: seen.series for seen in fitter.observations if seen.name in rows}
+        self.written = np.unique(np.concatenate(list(rows.values())))
+        self.modelled = {"weight": "log_stock_weight"}
+        self.modelled |= {fleet.name: f"log_catch_weight:{fleet.name}" for fleet in self.structure.fleets}
+        self.modelled = {key: name for key, name in self.modelled.items() if name in fitter.tables.shapes}
+        self._by_biology: dict[bytes, StateTables] = {}
+
+    def distributions(self, points: Array) -> dict[str, Distribution]:
+        return {**distributions(self.fitter, points)}
+
+    def expected(self, points: Array, year: TrueYear, fitted: Mapping[str, Distribution]) -> dict[str, Expected]:
+        points, tables = self._with_population(points, year), {**year.biology, **year.weights}
+        biology = np.stack([table for key, table in tables.items() if key not in self.modelled], axis=1)
+        groups: dict[bytes, list[int]] = {}
+        for case, own in enumerate(biology):
+            groups.setdefault(own.tobytes(), []).append(case)
+        names = [f"{kind}:{series}" for series in self.series.values() for kind in ("log_predicted", "sd")]
+        found = [self._tables(key, year, cases[0]).read(names, points[cases]) for key, cases in groups.items()]
+        order = np.argsort(np.concatenate(list(groups.values())))
+        expected = {}
+        for name, series in self.series.items():
+            rows = self.rows[name]
+            log_predicted = np.concatenate([one[f"log_predicted:{series}"][:, rows[-1]] for one in found])[order]
+            sd = np.concatenate([one[f"sd:{series}"][:, rows] for one in found])[order]
+            predicted = np.where(log_predicted > np.log(LEAST) / 2, np.exp(log_predicted), 0.0)
+            expected[name] = Expected(predicted, usual(sd, axis=1))
+        return expected
+
+    def processes(self, points: Array, series: str, row: int) -> dict[str, Process | None]:
+        states = self.fitter.tables.split(points)[1]
+        terms = [term for survey in self.structure.surveys if survey.name == series for term in survey.terms]
+        return {
+            term.name: Process(states[f"deviations:{term.name}"][:, row, 0], *_sd_and_correlation(term, points))
+            for term in terms
+            if isinstance(term, Deviations)
+        }
+
+    def _with_population(self, points: Array, year: TrueYear) -> Array:
+        points = points.copy()
+        values, states = self.fitter.tables.split(points)
+        tables = {"log_n": year.numbers}
+        tables |= {name: {**year.biology, **year.weights}[key] for key, name in self.modelled.items()}
+        for fleet in self.structure.fleets:
+            first_ages = (fleet.states == np.arange(len(fleet.log_step_sd))[:, None]).argmax(axis=1)
+            tables[f"log_f:{fleet.name}"] = year.fishing[fleet.name][:, first_ages]
+            if fleet.log_scale is not None:
+                values[:, fleet.log_scale[fleet.log_scale != NONE]] = 0.0
+        for name, table in tables.items():
+            states[name][:, self.written] = np.log(np.maximum(table, LEAST))[:, None]
+        return points
+
+    def _tables(self, key: bytes, year: TrueYear, case: int) -> StateTables:
+        """Those of the model whose stock has this case's biology in the rows that are written."""
+        if key not in self._by_biology:
+            stock = self.fitter.stock
+
+            def written(table: Array, row: Array) -> Array:
+                table = table.copy()
+                table[self.written] = row
+                return table
+
+            biology = {
+                name: written(table, year.biology[name][case])
+                for name, table in stock.tables.items()
+                if name in year.biology and name not in self.modelled
+            }
+            weights = {
+                one.name: {"weight": written(one.weight, year.weights[one.name][case, one.ages - stock.ages[0]])}
+                for one in stock.series
+                if one.weight is not None and one.name not in self.modelled
+            }
+            changed = stock.set_years(int(stock.years[0]), weights, **biology)
+            self._by_biology[key] = self.fitter.model.fitter(changed).tables
+        return self._by_biology[key]
+
+
+def distributions(fitter: "StateSpaceFitter", points: Array) -> dict[str, LognormalDistribution]:
+    """Of each of the model's observations, at the parameters and states in each row of `points`."""
+    records, values, found = fitter.tables.observations, points[:, : fitter.tables.count], {}
+    sds = fitter.tables.read((f"sd:{name}" for name in records), points)
+    for seen in fitter.observations:
+        record, correlation, none = records[seen.series], None, np.zeros(len(points))
+        if record.correlation.kind != "independent":
+            correlation = np.array([correlation_matrix(record.correlation, seen.used.shape[1], one) for one in values])
+        found[seen.name] = LognormalDistribution(
+            sds[f"sd:{seen.series}"],
+            correlation,
+            none if record.year_effect == NONE else np.exp(values[:, record.year_effect]),
+            none if record.year_correlation == NONE else values[:, record.year_correlation],
         )
-        for year in range(1, log_n.shape[1]):
-            for _ in range(MOST_PASSES if own_year else 1):
-                change = noise[:, year] - self.tables.read(["process:log_n"], points)["process:log_n"][:, year]
-                unsettled = np.abs(change).max(axis=1, keepdims=True) > 1e-12
-                log_n[:, year] += np.where(unsettled, change, 0.0)
-                if not unsettled.any():
-                    break
+    return found
 
 
-def _drawn(term: Deviations, values: Array, normals: Array) -> Array:
-    """[cases, years]"""
-    steps = normals * np.exp(term.log_sd_offset + (0.0 if term.log_sd == NONE else values[term.log_sd])) * term.years
+def _sd_and_correlation(term: Deviations, points: Array) -> tuple[Array, Array]:
+    """Of its innovations, and from year to year; each [cases]."""
+    log_sd = np.zeros(len(points)) if term.log_sd == NONE else points[:, term.log_sd]
+    sd = np.exp(log_sd + term.log_sd_offset)
+    return sd, np.full(len(points), PERSISTENCE[term.kind]) if term.kind in PERSISTENCE else points[:, term.correlation]
+
+
+def _deviations(term: Deviations, points: Array, normals: Array) -> Array:
+    """[cases, years]. A walk is 0 in its first year, and an autoregression starts stationary."""
+    sd, correlation = _sd_and_correlation(term, points)
+    steps, drawn = sd[:, None] * normals[:, term.years], np.zeros_like(normals)
     if term.kind == "random_walk":
-        steps[:, term.years.argmax()] = 0.0
-        return steps.cumsum(axis=1) * term.years
-    if term.kind == "autoregression":
-        correlation = values[term.correlation]
-        steps[:, term.years] = _persistent(steps[:, term.years], correlation) / np.sqrt(1 - correlation**2)
-    return steps
-
-
-def _persistent(normals: Array, correlation: float) -> Array:
-    """Noise [cases, years, ...] with the same variance, and this correlation from each year to the next."""
-    for year in range(1, normals.shape[1] if correlation else 0):
-        normals[:, year] = correlation * normals[:, year - 1] + np.sqrt(1 - correlation**2) * normals[:, year]
-    return normals
+        steps[:, 0] = 0.0
+        drawn[:, term.years] = autoregression(steps, correlation)
+    else:
+        drawn[:, term.years] = autocorrelated(steps, correlation) / np.sqrt(1 - correlation[:, None] ** 2)
+    return drawn
