@@ -84,13 +84,18 @@ class LognormalDistribution(Distribution):
     year_sd: Array
     year_correlation: Array
 
+    @property
+    def width(self) -> int:
+        """How many normals a year of noise takes."""
+        return 1 + self.scale.shape[2]
+
     def noise(self, seed: int, name: str, replicates: streams.Replicates, used: Mask) -> Array:
         rows, columns = (np.flatnonzero(used.any(axis=axis)) for axis in (1, 0))
         if self.correlation is not None or self.year_correlation.any():  # the correlations reach across gaps
             rows, columns = (np.arange(some[0], some[-1] + 1) for some in (rows, columns))
             used = np.zeros_like(used)
             used[np.ix_(rows, columns)] = True
-        normals = np.zeros((len(replicates), len(used), 1 + used.shape[1]))
+        normals = np.zeros((len(replicates), len(used), self.width))
         normals[..., 1:] = _into(used, streams.normals(seed, name, replicates, int(used.sum())))
         if self.year_sd.any():
             normals[:, rows, 0] = streams.normals(seed, f"{name}.year_effect", replicates, len(rows))
@@ -99,7 +104,7 @@ class LognormalDistribution(Distribution):
         return normals
 
     def correlated(self, normals: Array, columns: slice = slice(None)) -> Array:
-        """The noise from independent standard normals [cases, years, 1 + columns], of which only some may be drawn."""
+        """The noise from independent standard normals [cases, years, width], of which only some may be drawn."""
         noise = autocorrelated(normals, self.year_correlation[:, None]) if self.year_correlation.any() else normals
         noise[..., 0] *= self.year_sd[:, None]
         if self.correlation is not None:
