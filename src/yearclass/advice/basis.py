@@ -10,7 +10,8 @@ from yearclass._core.population import DYNAMICS, FORMS, LARGEST_F, LARGEST_SHARE
 from yearclass._core.program import Array
 from yearclass._core.projection import TypicalYear, deaths, project, recruit_moments
 from yearclass._printing import number
-from yearclass.advice.assessment import PULSES, Assessment, Curve, Dynamics
+from yearclass.advice.assessment import PULSES, Assessment, Dynamics
+from yearclass.advice.curve import Curve
 from yearclass.advice.one_year import fish_one_year
 from yearclass.advice.settings import ForecastSettings
 from yearclass.advice.windows import DEFAULT_WINDOW, Window, fishing_window, gap_notes

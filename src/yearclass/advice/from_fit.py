@@ -12,13 +12,12 @@ from yearclass.advice.assessment import (
     STEP,
     Assessment,
     Catchability,
-    Curve,
     Dynamics,
     FleetHistory,
-    Form,
     ProcessNoise,
     Sensitivity,
 )
+from yearclass.advice.curve import Curve, Form
 from yearclass.components.recruitment import Ricker, StockRecruitment
 from yearclass.components.terms import CobbDouglas, DensityTerm
 from yearclass.data import Fleet

@@ -12,7 +12,8 @@ from yearclass._core.program import Array
 from yearclass._core.projection import Means, simulate
 from yearclass._limits import check_limit, whole_number
 from yearclass._words import some
-from yearclass.advice.assessment import Assessment, form_codes, kernel_parameters
+from yearclass.advice.assessment import Assessment
+from yearclass.advice.curve import form_codes, kernel_parameters
 from yearclass.advice.settings import Years, one_amount
 from yearclass.advice.stock_recruit import StockRecruitFit
 from yearclass.advice.windows import Window, fishing_window, gap_notes

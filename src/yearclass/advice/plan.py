@@ -6,8 +6,9 @@ from typing import Annotated, Literal, TypeVar, cast
 import msgspec
 import numpy as np
 
-from yearclass.advice.assessment import Assessment, Form
+from yearclass.advice.assessment import Assessment
 from yearclass.advice.basis import check_adjustments, check_recruitment
+from yearclass.advice.curve import Form
 from yearclass.advice.settings import ForecastSettings, Years
 from yearclass.advice.stock_recruit import FEWEST_PAIRS
 from yearclass.advice.windows import Window

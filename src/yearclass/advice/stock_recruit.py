@@ -13,7 +13,8 @@ from yearclass._limits import whole_number
 from yearclass._printing import Printed, Rows, number
 from yearclass._words import some
 from yearclass.advice._results import Json, plain
-from yearclass.advice.assessment import Assessment, Form, form_codes, kernel_parameters
+from yearclass.advice.assessment import Assessment
+from yearclass.advice.curve import Form, form_codes, kernel_parameters
 from yearclass.advice.from_fit import single_assessment
 from yearclass.advice.settings import Years, one_amount
 from yearclass.advice.windows import Window
