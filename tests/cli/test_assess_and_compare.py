@@ -42,9 +42,12 @@ def test_json_has_the_keys_of_fit_and_a_later_fit_leaves_no_stale_advice(run, tm
         "models",
     ]
     assert json.loads((tmp_path / "advice.json").read_text()) == found["advice"]
-    (tmp_path / "models.csv").write_text("edited")
+    (tmp_path / "catch_scenarios.csv").write_text("edited")
+    status, _, message = run("fit", "--example", "--out", tmp_path, "--peels", 0)
+    assert status == 2 and "catch_scenarios.csv has changed" in message
+    (tmp_path / "catch_scenarios.csv").rename(tmp_path / "mine.csv")
     assert run("fit", "--example", "--out", tmp_path, "--peels", 0)[0] == 0
-    assert not (tmp_path / "advice.json").exists() and (tmp_path / "models.csv").read_text() == "edited"
+    assert not (tmp_path / "advice.json").exists() and (tmp_path / "mine.csv").read_text() == "edited"
 
 
 @pytest.mark.parametrize("plan", ["limt = 3", "[forecast]\nyears = [1950, 1952]"])
@@ -62,7 +65,8 @@ def test_a_bad_plan_is_refused_before_any_fit_and_nothing_saved_is_lost(
 
 def test_advice_from_a_fit_that_fails_a_check_says_so_first(run, tmp_path, without_report):
     yc.io.write_table(STOCK.replace(surveys=[]), tmp_path / "stock.csv")
-    _, text, _ = run("assess", tmp_path / "stock.csv", "--out", tmp_path / "out", "--peels", 0)
+    status, text, _ = run("assess", tmp_path / "stock.csv", "--out", tmp_path / "out", "--peels", 0)
+    assert status == run("advise", tmp_path / "out", "--peels", 0)[0] == 4
     assert "Do not base advice" in text.splitlines()[0] and "there is no survey" in " ".join(text.split())
 
 

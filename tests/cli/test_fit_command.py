@@ -114,18 +114,3 @@ def test_a_foreign_or_changed_file_stops_the_run_before_the_fit(
     monkeypatch.setattr(yc.CatchAtAge, "fit", None)
     status, _, message = run(*SMALL, "--out", tmp_path)
     assert status == 2 and name in message and contents(tmp_path) == before
-
-
-def test_the_output_folder_minds_links_late_changes_and_interruptions(tmp_path, monkeypatch):
-    folder = output_folder.OutputFolder(tmp_path, ["a", "b"])
-    folder.write({"a": b"1", "b": b"1"})
-    write = output_folder.write_atomically
-    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(output_folder, "write_atomically", lambda path: 1 / 0 if path.name == "b" else write(path))
-        folder.write({"a": b"2", "b": b"2"})
-    folder.write({"a": b"3", "b": b"3"})
-    (tmp_path / "b").unlink()
-    (tmp_path / "b").symlink_to(tmp_path / "a")
-    with pytest.raises(yc.InputError, match="b has changed"):
-        folder.write({"a": b"4", "b": b"4"})
-    assert (tmp_path / "a").read_bytes() == b"3"

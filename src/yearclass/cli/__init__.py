@@ -13,6 +13,7 @@ from yearclass.exceptions import YearclassError
 
 BAD_INPUT = 2
 NOT_CONVERGED = 3
+FAILED_CHECK = 4
 INTERRUPTED = 130
 PIPE_CLOSED = 141
 
@@ -27,6 +28,13 @@ COMMANDS = {
     "catch-curve": "Estimate total mortality from an age sample.",
     "study": "Run a simulation study.",
 }
+
+
+def exit_status(*, converged: bool, failed: bool) -> int:
+    """Of a command that gives advice from a fit, which may have `failed` a check."""
+    if not converged:
+        return NOT_CONVERGED
+    return FAILED_CHECK if failed else 0
 
 
 def main(words: Sequence[str] | None = None) -> int:

@@ -1,31 +1,22 @@
 """What the commands that fit a model share: their arguments, and a fit as JSON and as files."""
 
 import argparse
-import sys
-from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from yearclass._extras import require
 from yearclass.advice.reference_points import ReferencePoints, reference_points
 from yearclass.cli._printing import print_notes, printable
 from yearclass.cli._progress import working
 from yearclass.cli._reading import add_reading_options, read_stock
 from yearclass.data import Stock
 from yearclass.diagnostics.checks import Checks
-from yearclass.diagnostics.review import Review
-from yearclass.exceptions import InputError, MissingExtraError, unknown_name
+from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit, Model
-from yearclass.inference.tables import TABLES, standard_errors, tables
-from yearclass.io.cells.csv_writer import csv_bytes
+from yearclass.inference.tables import standard_errors
 from yearclass.io.cells.text import find_file
 from yearclass.io.stored.model_file import MODELS, read_model
-from yearclass.io.stored.output_folder import OutputFolder
-from yearclass.io.stored.saved_fit import fit_bytes
 from yearclass.models.production import Production
 from yearclass.simulation.example import example
 
-SAVED_FIT, REPORT, REFERENCE_POINTS = "fit.yearclass", "report.html", "reference_points.csv"
-FIT_FILES = (*(f"{name}.csv" for name in TABLES), REFERENCE_POINTS, SAVED_FIT, REPORT)
 FIT_KEYS = ("converged", "max_gradient", "log_likelihood", "years", "ages", "numbers", "ssb", "fbar", "recruitment")
 CONFIGURATION = "model.cfg"
 
@@ -38,12 +29,6 @@ def add_stock_arguments(parser: argparse.ArgumentParser, default_model: str) -> 
     parser.add_argument("--model", metavar="NAME|FILE", help=choices)
     parser.add_argument("--json", action="store_true", help="print one JSON object in place of the summary")
     add_reading_options(parser)
-
-
-def output_folder(path: str | None, names: Iterable[str]) -> OutputFolder | None:
-    if path == "":
-        raise InputError("--out needs the name of a folder")
-    return None if path is None else OutputFolder(path, names)
 
 
 def stock_of(arguments: argparse.Namespace) -> Stock:
@@ -102,38 +87,3 @@ def fit_record(fit: Fit, checks: Checks, points: ReferencePoints | None, notes: 
         "reference_points": None if points is None else points.as_dict(),
         "notes": notes,
     }
-
-
-def write_results(
-    review: Review, points: ReferencePoints | None, folder: OutputFolder, more: Mapping[str, bytes]
-) -> list[str]:
-    """The fit's tables, the saved fit, the report and `more`, in place of all that yearclass wrote there before."""
-    files = {
-        f"{name}.csv": csv_bytes(columns, zip(*(column.tolist() for column in columns.values()), strict=True))
-        for name, columns in tables(review.fit).items()
-    }
-    if points is not None and points.names:
-        limits = ((name, meaning, points.interval(name)) for name, meaning in points.names.items())
-        rows = ((name, one.estimate, one.lower, one.upper, meaning) for name, meaning, one in limits)
-        files[REFERENCE_POINTS] = csv_bytes(("name", "estimate", "lower", "upper", "meaning"), rows)
-    files |= {**more, SAVED_FIT: fit_bytes(review.fit)}
-    try:
-        with working("drawing the report"):
-            files[REPORT] = _report(review)
-    except MissingExtraError as error:
-        print_notes([str(error)])
-    finally:  # the rest is kept even if the report fails or is interrupted
-        folder.write(files, replacing_all=True)
-    return list(files)
-
-
-def say_written(folder: OutputFolder, what: str) -> None:
-    print(printable(f"wrote in {folder.path}: {what}"), file=sys.stderr)
-
-
-def _report(review: Review) -> bytes:
-    for module in ("matplotlib", "jinja2"):
-        require(module, "report", REPORT)
-    from yearclass.report.fit_report import review_html
-
-    return review_html(review).encode(errors="xmlcharrefreplace")

@@ -13,6 +13,7 @@ from typing import Protocol, TypeVar
 
 from yearclass.cli._printing import print_notes, printable
 from yearclass.exceptions import InputError
+from yearclass.io.stored.output_folder import KEPT
 from yearclass.simulation.clusters import dask_executor, mpi_executor
 from yearclass.simulation.results import in_words
 from yearclass.simulation.storage.rows import StoredRows
@@ -81,7 +82,7 @@ def run_into_folder(
     print_notes([*notes(results), *_notes(results, replicates, written)])
     print(printable(text.rstrip()))
     for path in written:
-        print(f"wrote {path}")
+        print(f"wrote {path}" if KEPT not in path.name else f"kept a file that may have been changed as {path}")
 
 
 def _shard(text: str) -> tuple[int, int]:

@@ -1,23 +1,18 @@
 """`yearclass assess`: from a stock's files to catch advice."""
 
 import argparse
-import sys
 import textwrap
-from dataclasses import astuple
 
 from yearclass._printing import LINE, aligned, as_json
 from yearclass.advice.plan import check_plan
-from yearclass.cli import NOT_CONVERGED, _fitting, advise
+from yearclass.cli import _fitting, _writing, exit_status
 from yearclass.cli._printing import printable
 from yearclass.cli._progress import working
 from yearclass.data.warnings import data_warnings
 from yearclass.diagnostics.model_choice import Choice, choose, last_year_rows
 from yearclass.diagnostics.review import PEELS, Review, review
 from yearclass.exceptions import InputError
-from yearclass.io.cells.csv_writer import csv_bytes
 from yearclass.io.stored.plan_file import read_plan
-
-CHECKS, MODELS = "checks.csv", "models.csv"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if arguments.peels < 0:
         raise InputError("--peels is the number of years of retrospective, 0 or more")
-    folder = _fitting.output_folder(arguments.out, (*_fitting.FIT_FILES, *advise.OUTPUTS, CHECKS, MODELS))
+    folder = _writing.output_folder(arguments.out, (*_writing.FIT_FILES, *_writing.ADVICE_FILES))
     assert folder is not None
     reviewed, choice = _reviewed(arguments)
     fit, advice = reviewed.fit, reviewed.advice
@@ -39,24 +34,13 @@ def run(arguments: argparse.Namespace) -> int:
     odd = [one.text for one in data_warnings(fit.stock) if one.severity != "note"]
     notes = [choice.reason, *fit.notes, *odd, *notes]
     notes += [f"There is no advice: {advice}"] if isinstance(advice, str) else advice.notes
-    models = last_year_rows(choice.fits)
-    files = {
-        CHECKS: csv_bytes(("check", "status", "message", "remedy"), map(astuple, reviewed.checks)),
-        MODELS: csv_bytes(models[0], models[1:]),
-        **({} if isinstance(advice, str) else advise.advice_files(advice)),
-    }
     record = _fitting.fit_record(fit, reviewed.checks, points, list(dict.fromkeys(notes))) | {
         "model": fit.model.__struct_config__.tag,
         "advice": None if isinstance(advice, str) else advice.as_dict(),
     }
-    try:
-        print(as_json(record) if arguments.json else _text(reviewed, choice))
-        sys.stdout.flush()
-    finally:  # a reader that closes the pipe early must not cost the files
-        written = _fitting.write_results(reviewed, points, folder, files)
-        first = _fitting.REPORT if _fitting.REPORT in written else "notes.csv"
-        _fitting.say_written(folder, f"{first}, which lists all that was assumed, and {len(written) - 1} other files")
-    return 0 if fit.converged else NOT_CONVERGED
+    _writing.write(folder, _writing.fit_files(reviewed, points) | _writing.review_files(reviewed))
+    print(as_json(record) if arguments.json else _text(reviewed, choice))
+    return exit_status(converged=fit.converged, failed=reviewed.checks.status == "fail")
 
 
 def _reviewed(arguments: argparse.Namespace) -> tuple[Review, Choice]:

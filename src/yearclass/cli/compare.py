@@ -9,6 +9,7 @@ from yearclass.cli import NOT_CONVERGED, _fitting
 from yearclass.cli._printing import printable
 from yearclass.cli._progress import working
 from yearclass.cli._reading import add_reading_options, read_stock
+from yearclass.cli._writing import SAVED_FIT
 from yearclass.diagnostics.comparison.ranking import Comparison, compare
 from yearclass.diagnostics.model_choice import last_year_rows
 from yearclass.exceptions import InputError
@@ -81,5 +82,5 @@ def _saved_fit(word: str) -> Path | None:
     if _is_model(word):
         return None
     path = existing(word)
-    path = path / _fitting.SAVED_FIT if path.is_dir() else path
+    path = path / SAVED_FIT if path.is_dir() else path
     return path if path.is_file() and is_saved_fit(read_bytes(path)) else None

@@ -1,11 +1,10 @@
 """`yearclass fit`: fit one model to a stock."""
 
 import argparse
-import sys
 
 from yearclass._printing import as_json
 from yearclass.advice.reference_points import ReferencePoints
-from yearclass.cli import NOT_CONVERGED, _fitting
+from yearclass.cli import NOT_CONVERGED, _fitting, _writing
 from yearclass.cli._printing import print_notes, printable
 from yearclass.cli._progress import working
 from yearclass.data.warnings import data_warnings
@@ -27,21 +26,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if arguments.peels is not None and (arguments.peels < 0 or arguments.out is None):
         raise InputError("--peels is the number of years, 0 or more, of retrospective in the report that --out writes")
-    folder = _fitting.output_folder(arguments.out, _fitting.FIT_FILES)
+    folder = _writing.output_folder(arguments.out, _writing.FIT_FILES)
     fit = _fit(arguments)
     with working("checking the fit"):
         reviewed = None if folder is None else review(fit, PEELS if arguments.peels is None else arguments.peels)
         found = checks(fit) if reviewed is None else reviewed.checks
         points, notes = _fitting.points_of(fit)
     notes = [*fit.notes, *(one.text for one in data_warnings(fit.stock) if one.severity != "note"), *notes]
-    try:
-        record = _fitting.fit_record(fit, found, points, notes)
-        print(as_json(record) if arguments.json else _text(fit, found, points))
-        sys.stdout.flush()
-        print_notes(notes)
-    finally:  # a reader that closes the pipe early must not cost the files
-        if folder is not None and reviewed is not None:
-            _fitting.say_written(folder, ", ".join(_fitting.write_results(reviewed, points, folder, {})))
+    if folder is not None and reviewed is not None:
+        _writing.write(folder, _writing.fit_files(reviewed, points))
+    print(as_json(_fitting.fit_record(fit, found, points, notes)) if arguments.json else _text(fit, found, points))
+    print_notes(notes)
     return 0 if fit.converged else NOT_CONVERGED
 
 

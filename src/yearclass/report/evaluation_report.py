@@ -9,9 +9,10 @@ import numpy as np
 
 from yearclass._printing import number, percent
 from yearclass._words import some
-from yearclass.io.cells.csv_writer import write_csv
+from yearclass.io.cells.csv_writer import csv_bytes
+from yearclass.io.stored.output_folder import write_summary
 from yearclass.report import evaluation_figures as figures
-from yearclass.report.page import Block, Heading, Items, Numerals, Plot, Table, Verdict, page_html, write_page
+from yearclass.report.page import Block, Heading, Items, Numerals, Plot, Table, Verdict, page_bytes, page_html
 from yearclass.simulation.closed_loop.results import LABEL, ClosedLoopResults, Row
 
 QUANTILES = {"p05": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
@@ -35,18 +36,13 @@ def write_evaluation(results: ClosedLoopResults, folder: str | os.PathLike[str])
         "trajectories.csv": [*_quantiles(results)],
         "search.csv": results.search(),
     }
-    written = []
-    for name, rows in tables.items():
-        if rows:
-            written.append(Path(folder, name))
-            written[-1].parent.mkdir(parents=True, exist_ok=True)
-            write_csv(written[-1], rows[0], (row.values() for row in rows))
+    files = {name: csv_bytes(rows[0], (row.values() for row in rows)) for name, rows in tables.items() if rows}
     if tables["summary.csv"] and find_spec("matplotlib") and find_spec("jinja2"):
         years, least = results.years, min(row["replicates"] for row in tables["summary.csv"])
         subtitle = f"{years[1]}-{years[-1]}, {least:,} replicates, seed {results.seed}"
-        written.append(Path(folder, "report.html"))
-        write_page(written[-1], page_html(f"Closed loop: {results.name or 'the stock'}", _blocks(results), subtitle))
-    return written
+        page = page_html(f"Closed loop: {results.name or 'the stock'}", _blocks(results), subtitle)
+        files["report.html"] = page_bytes(page)
+    return write_summary(folder, files) if files else []
 
 
 def _quantiles(results: ClosedLoopResults) -> Iterator[Row]:

@@ -35,11 +35,11 @@ def report_html(fit: Fit, peels: int = PEELS, *, plan: Plan | None = None) -> st
     if not isinstance(fit, Fit):
         raise InputError(f"a report needs a Fit, such as model.fit(stock), not {type(fit).__name__}")
     peels = whole_number(peels, "peels", 0)
-    require("matplotlib", "report", "Writing a report")
     return review_html(review(fit, peels, plan))
 
 
 def review_html(reviewed: Review) -> str:
+    require("matplotlib", "report", "Writing a report")
     fit = reviewed.fit
     model = MODELS.get(type(fit.model).__name__, type(fit.model).__name__)
     if form := getattr(fit.model, "form", None):

@@ -127,7 +127,11 @@ def section(title: str, *parts: Callable[[], Iterable[Block] | None]) -> Iterato
 
 def write_page(path: str | os.PathLike[str], html: str) -> None:
     with write_atomically(path) as stream:
-        stream.write(html.encode("utf-8", "backslashreplace"))
+        stream.write(page_bytes(html))
+
+
+def page_bytes(html: str) -> bytes:
+    return html.encode("utf-8", "backslashreplace")
 
 
 def _prepared(block: "Block | Figure") -> dict[str, object]:

@@ -13,8 +13,9 @@ from typing import Any, ClassVar
 
 from yearclass._printing import aligned, number
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.io.cells.csv_writer import write_csv
-from yearclass.report.study_report import Block, Heading, Table, write_study_report
+from yearclass.io.cells.csv_writer import csv_bytes
+from yearclass.io.stored.output_folder import write_summary
+from yearclass.report.page import Block, Heading, Table, page_bytes, page_html
 from yearclass.simulation.results import SweepResults, in_words
 from yearclass.simulation.sweep import Sweep
 
@@ -73,16 +74,15 @@ class Study:
         """Write summary.csv and, with the [report] extra, report.html. Returns their paths; none if there is no fit."""
         if not (summary := summary or (self.summary(results) if len(results) else [])):
             return []
-        written = [Path(folder, "summary.csv")]
         table = table_of(summary)
-        write_csv(written[0], table.columns, table.rows)
+        written = {"summary.csv": csv_bytes(table.columns, table.rows)}
         if find_spec("matplotlib") and find_spec("jinja2"):
             blocks = self.report(results, summary)
             if problems := results.problems():
                 blocks += [Heading("Fits with problems"), table_of(in_words(problems[:50]), "The commonest reasons.")]
-            written.append(Path(folder, "report.html"))
-            write_study_report(written[1], self.title, blocks, f"{len(results):,} fits, seed {results.seed}")
-        return written
+            page = page_html(self.title, blocks, f"{len(results):,} fits, seed {results.seed}")
+            written["report.html"] = page_bytes(page)
+        return write_summary(folder, written)
 
 
 def table_of(rows: Rows, caption: str = "", *, folded: bool = False, decimals: int | None = None) -> Table:

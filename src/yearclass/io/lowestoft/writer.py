@@ -1,19 +1,18 @@
 """Writing a stock as a folder of Lowestoft files, under SAM's names."""
 
-import os
 import re
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from yearclass._files import write_atomically
+from yearclass._files import Transaction
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.arrays import Array
 from yearclass.data.labels import Labels
 from yearclass.data.series import LANDINGS
 from yearclass.data.stock import BIOLOGY
-from yearclass.exceptions import InputError, YearclassError
+from yearclass.exceptions import InputError
 from yearclass.io.cells.numbers import is_missing
 from yearclass.io.cells.text import PathLike, files_in
 
@@ -48,8 +47,6 @@ def write_lowestoft(stock: Stock, folder: PathLike) -> tuple[str, ...]:
         raise InputError("Lowestoft files need ages, and this stock has none; use write_table")
     if stock.years[0] < 0:
         raise InputError("Lowestoft files cannot hold years below 0; use write_table")
-    if os.path.isdir(folder) and (present := [path.name for path in files_in(folder) if path.name.lower() in _NAMES]):
-        raise InputError(f"{folder} already holds {', '.join(present)}; choose a new or empty folder")
     notes = _losses(stock)
     blocks = [block for survey in stock.surveys if (block := _tuning_block(stock, survey, notes))]
     last_survey_year = max((int(block[1].split()[1]) for block in blocks), default=None)
@@ -70,13 +67,10 @@ def write_lowestoft(stock: Stock, folder: PathLike) -> tuple[str, ...]:
         files["survey.dat"] = [f"Surveys {title}".strip(), str(100 + len(blocks)), *chain.from_iterable(blocks)]
         listed += ["****", "****", "survey.dat"]
     files["index.low"] = [f"Index {title}".strip(), "1", *listed]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise YearclassError(f"cannot write {folder}: {error.strerror or error}") from error
-    for name in sorted(files, key=lambda name: name == "cn.dat"):  # without its catch, a half-written stock is refused
-        with write_atomically(folder / name) as stream:
-            stream.write("".join(f"{line}\n" for line in files[name]).encode())
+    with Transaction(folder) as change:
+        if present := [path.name for path in files_in(folder) if path.name.lower() in _NAMES]:
+            raise InputError(f"{folder} already holds {', '.join(present)}; choose a new or empty folder")
+        change.replace((), {name: "".join(f"{line}\n" for line in lines).encode() for name, lines in files.items()})
     return tuple(notes)
 
 

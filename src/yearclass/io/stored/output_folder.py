@@ -1,74 +1,67 @@
-"""A folder of results that only ever replaces what it wrote itself."""
+"""A folder that holds the whole of one run's results, and only ever replaces what yearclass wrote itself."""
 
-import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from hashlib import file_digest, sha256
+from itertools import count
 from pathlib import Path
 
 import msgspec
 
-from yearclass._files import write_atomically
-from yearclass.exceptions import InputError, YearclassError
+from yearclass._files import Transaction
+from yearclass._printing import as_json
+from yearclass.exceptions import InputError
 from yearclass.io.cells.text import PathLike, read_bytes
 
-LIST = ".yearclass-files.json"
+LIST, SUMMARY_LIST = ".yearclass-files.json", ".yearclass-summary.json"
 VERSION = 1
+KEPT = ".kept-"  # in the name of a file that was set aside
+
+Checksums = dict[str, list[str]]
 
 
 class _List(msgspec.Struct):
     version: int
-    sha256: dict[str, list[str]]
+    sha256: Checksums
 
 
 class OutputFolder:
-    """Refuses at once, without writing anything, a folder in which one of `names` is somebody's work.
+    """Refuses at once, without writing anything, a folder in which a run would replace somebody's work.
 
-    A hidden list in the folder holds the checksum of each file written. A file that is not on it, or that has changed
-    since, is somebody's work.
+    A hidden list in the folder holds the checksum of each file written. A file that has changed since is somebody's
+    work, and so is one that is not on the list and has one of the `names` that the run may write. A run takes the
+    place of all that is on the list, but for the names in `keeping`. `earlier` is the list as it was found.
     """
 
-    def __init__(self, path: PathLike, names: Iterable[str]) -> None:
-        self.path, self._names = Path(os.path.expanduser(path)), tuple(names)
-        self._own_files()
-
-    def write(self, files: Mapping[str, bytes], *, replacing_all: bool = False) -> None:
-        """Write some of the names, and remove what an earlier run left under the others, which is now out of date.
-
-        What another command wrote there stays. With `replacing_all` it goes too, unless it has changed since: advice
-        must not lie beside a fit that it did not come from.
-        """
-        assert files.keys() <= set(self._names)
-        own = self._own_files()  # again, since a fit takes time
-        kept = {name: checksums for name, checksums in self._read_list().items() if name not in self._names}
-        if replacing_all:
-            plain = (name for name in kept if Path(name).name == name)
-            own |= {name: kept[name] for name in plain if _checksum(self.path / name) in kept[name]}
-            kept = {}
-        new = {name: [sha256(content).hexdigest()] for name, content in files.items()}
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            # Both checksums are listed meanwhile, so that the files of an interrupted run are known to the next.
-            self._write_list(kept | {name: own.get(name, []) + new.get(name, []) for name in own | new})
-            for name in own.keys() - new.keys():
-                (self.path / name).unlink()
-        except OSError as error:
-            raise YearclassError(f"cannot write in {self.path}: {error.strerror or error}") from error
-        for name, content in files.items():
-            with write_atomically(self.path / name) as stream:
-                stream.write(content)
-        self._write_list(kept | new)
-
-    def _own_files(self) -> dict[str, list[str]]:
-        """The checksum of each of the names that exists."""
+    def __init__(self, path: PathLike, names: Iterable[str], keeping: Collection[str] = ()) -> None:
+        self.path, self._names, self._keeping = Path(os.path.expanduser(path)), tuple(names), keeping
         nearest = next(path for path in (self.path, *self.path.absolute().parents) if os.path.lexists(path))
         if not os.path.isdir(nearest):
             raise InputError(f"cannot write in {self.path}: {nearest} is not a folder")
         if not os.access(nearest, os.W_OK | os.X_OK):
             raise InputError(f"cannot write in {self.path}: permission denied")
-        listed = self._read_list()
-        found = {name: _checksum(self.path / name) for name in self._names if os.path.lexists(self.path / name)}
-        if others := [name for name, checksum in found.items() if checksum not in listed.get(name, ())]:
+        self.earlier: Checksums = {}
+        if nearest == self.path:
+            with Transaction(self.path):
+                self._replaceable(())
+                self.earlier = _read_list(self.path / LIST)
+
+    def holds(self, name: str, content: bytes) -> bool:
+        return _checksum(self.path / name) == sha256(content).hexdigest()
+
+    def write(self, files: Mapping[str, bytes]) -> None:
+        with Transaction(self.path) as change:
+            old = self._replaceable(files)  # again, since a fit takes time
+            kept = {name: sums for name, sums in _read_list(self.path / LIST).items() if name in self._keeping}
+            if not kept.items() <= self.earlier.items():
+                raise InputError(f"{self.path}: another run has written there meanwhile. Nothing was written.")
+            _replace(change, self.path / LIST, old, files, kept)
+
+    def _replaceable(self, more: Iterable[str]) -> Checksums:
+        listed = _read_list(self.path / LIST)
+        names = [name for name in dict.fromkeys([*self._names, *more, *listed]) if name not in self._keeping]
+        own, others = _sorted_out(self.path, names, listed)
+        if others:
             causes = (
                 f"{name} {'has changed since yearclass wrote it' if name in listed else 'is not from yearclass'}"
                 for name in others
@@ -77,23 +70,55 @@ class OutputFolder:
                 f"{self.path}: {'; '.join(causes)}. Nothing was written: move {'them' if others[1:] else 'it'} away, or"
                 " choose another folder"
             )
-        return {name: [checksum] for name, checksum in found.items() if checksum}
+        return own
 
-    def _read_list(self) -> dict[str, list[str]]:
-        path = self.path / LIST
-        if not os.path.lexists(path):
-            return {}
-        try:
-            listed = msgspec.json.decode(read_bytes(path), type=_List)
-        except (ValueError, msgspec.DecodeError, RecursionError):
-            listed = None
-        if listed is None or listed.version != VERSION:
-            raise InputError(f"{path} is damaged or is from a newer yearclass; choose another folder")
-        return listed.sha256
 
-    def _write_list(self, checksums: dict[str, list[str]]) -> None:
-        with write_atomically(self.path / LIST) as stream:
-            stream.write(json.dumps({"version": VERSION, "sha256": checksums}, indent=1).encode())
+def write_summary(folder: PathLike, files: Mapping[str, bytes]) -> list[Path]:
+    """Put `files` in the place of the summary of a folder of simulations. Returns the paths written.
+
+    Hours of work must not end in a refusal, so a file that may be somebody's work is kept under another name, such as
+    summary.kept-1.csv. Those paths come last.
+    """
+    path = Path(folder)
+    with Transaction(path) as change:
+        listed = _read_list(path / SUMMARY_LIST)
+        new = {name: [sha256(content).hexdigest()] for name, content in files.items()}
+        known = {name: [*listed.get(name, ()), *new.get(name, ())] for name in (*listed, *new)}
+        own, others = _sorted_out(path, known, known)
+        kept = [_set_aside(path / name) for name in others]
+        _replace(change, path / SUMMARY_LIST, own, files, {})
+    return [*(path / name for name in files), *kept]
+
+
+def _set_aside(path: Path) -> Path:
+    names = (path.with_stem(f"{path.stem}{KEPT}{number}") for number in count(1))
+    return path.rename(next(name for name in names if not os.path.lexists(name)))
+
+
+def _replace(change: Transaction, index: Path, old: Checksums, files: Mapping[str, bytes], kept: Checksums) -> None:
+    """The list, at `index`, changes together with the files."""
+    checksums = kept | {name: [sha256(content).hexdigest()] for name, content in files.items()}
+    listing = as_json({"version": VERSION, "sha256": checksums}, indent=1).encode()
+    change.replace([*old, index.name] if index.exists() else old, {**files, index.name: listing})
+
+
+def _sorted_out(folder: Path, names: Iterable[str], listed: Checksums) -> tuple[Checksums, list[str]]:
+    """Of the `names` that exist, those that are as they were `listed`, and the others."""
+    found = {name: _checksum(folder / name) for name in names if os.path.lexists(folder / name)}
+    own = {name: [checksum] for name, checksum in found.items() if checksum and checksum in listed.get(name, ())}
+    return own, [name for name in found if name not in own]
+
+
+def _read_list(path: Path) -> Checksums:
+    if not os.path.lexists(path):
+        return {}
+    try:
+        listed = msgspec.json.decode(read_bytes(path), type=_List)
+    except (ValueError, msgspec.DecodeError, RecursionError):
+        listed = None
+    if listed is None or listed.version != VERSION:
+        raise InputError(f"{path} is damaged or is from a newer yearclass; choose another folder")
+    return {name: sums for name, sums in listed.sha256.items() if Path(name).name == name and not name.startswith(".")}
 
 
 def _checksum(path: Path) -> str | None:

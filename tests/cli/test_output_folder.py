@@ -1,0 +1,154 @@
+"""A folder holds one whole run, whatever stops the next."""
+
+import errno
+import json
+import os
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count
+from pathlib import Path
+
+import pytest
+
+import yearclass as yc
+from tests.io.samples import write_files
+from yearclass import _files
+from yearclass.cli import main
+from yearclass.io.stored.output_folder import OutputFolder, write_summary
+
+OLD, NEW, MINE = {"a": b"1", "b": b"1", "gone": b"1"}, {"a": b"2", "b": b"2", "added": b"2"}, {"mine": b"mine"}
+CALLS = ("replace", "rename", "link", "symlink", "unlink", "rmdir", "mkdir", "fsync")
+STORED = Path(__file__).parent / "stored"
+
+
+def seen(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file() and path.name[0] != "."}
+
+
+def refuse(*_, **__):
+    raise OSError(errno.EPERM, "no links here")
+
+
+@pytest.fixture(params=["links", "no links"])
+def links(request, monkeypatch):
+    monkeypatch.setattr(_files, "PATIENCE", 0.0)
+    monkeypatch.setattr(os, "fsync", lambda _: None)
+    if request.param == "no links":
+        monkeypatch.setattr(os, "symlink", refuse)
+    return request.param == "links" and os.name == "posix"
+
+
+def before_each_call(patch, action):
+    """Call `action` before each change to the file system, other than those that it makes itself."""
+    busy = []
+
+    def watched(call):
+        def wrapper(*arguments, **options):
+            if not busy:
+                busy.append(True)
+                try:
+                    action()
+                finally:
+                    busy.clear()
+            return call(*arguments, **options)
+
+        return wrapper
+
+    for name in CALLS:
+        patch.setattr(os, name, watched(getattr(os, name)))
+
+
+def with_old_run(path):
+    OutputFolder(path, OLD).write(OLD)
+    (path / "mine").write_bytes(b"mine")
+    return OutputFolder(path, NEW)
+
+
+def test_a_kill_at_any_moment_leaves_one_whole_run(tmp_path, monkeypatch, links):
+    folder, moments = with_old_run(tmp_path / "out"), []
+    with monkeypatch.context() as patch:
+        before_each_call(
+            patch, lambda: moments.append(shutil.copytree(folder.path, tmp_path / str(len(moments)), symlinks=True))
+        )
+        folder.write(NEW)
+    assert len(moments) > 10 and seen(folder.path) == NEW | MINE
+    for left in moments:
+        found = seen(left)
+        assert found in (OLD | MINE, NEW | MINE) if links else len(set(found.values())) <= 2
+        OutputFolder(left, NEW)
+        assert seen(left) in (OLD | MINE, NEW | MINE) and found.items() <= seen(left).items()
+        assert len(list(left.iterdir())) == 5 and not any(path.is_symlink() for path in left.iterdir())
+
+
+@pytest.mark.parametrize("stop", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left on device")])
+def test_an_interrupt_or_a_full_disk_at_any_moment_leaves_one_whole_run(tmp_path, monkeypatch, links, stop):
+    for moment in count():
+        folder, calls = with_old_run(tmp_path / str(moment)), count()
+
+        def fail(calls=calls, moment=moment):
+            if next(calls) == moment:
+                raise stop
+
+        with monkeypatch.context() as patch:
+            before_each_call(patch, fail)
+            try:
+                folder.write(NEW)
+            except (KeyboardInterrupt, yc.YearclassError) as error:
+                assert "as they were" not in str(error) or seen(folder.path) == OLD | MINE
+        if not links:
+            OutputFolder(folder.path, NEW)
+        assert seen(folder.path) in (OLD | MINE, NEW | MINE)
+        if next(calls) <= moment:
+            break
+    assert moment > 10
+
+
+def test_a_link_or_a_change_during_the_run_is_not_replaced(tmp_path):
+    folder = with_old_run(tmp_path)
+    (tmp_path / "b").unlink()
+    (tmp_path / "b").symlink_to(tmp_path / "a")
+    (tmp_path / "gone").write_text("edited")
+    with pytest.raises(yc.InputError, match=r"b has changed.*gone has changed"):
+        folder.write(NEW)
+    assert seen(tmp_path) == OLD | MINE | {"gone": b"edited"}
+
+
+def test_summaries_of_simulations_take_turns_and_keep_what_was_changed(tmp_path):
+    write_files(tmp_path, {"summary.csv": "from a release without a list"})
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda n: write_summary(tmp_path, dict.fromkeys(("summary.csv", "b"), b"%d" % n)), range(8)))
+    assert seen(tmp_path)["summary.csv"] == seen(tmp_path)["b"]
+    (tmp_path / "summary.csv").write_text("edited")
+    assert write_summary(tmp_path, {"summary.csv": b"new"})[-1].name == "summary.kept-2.csv"
+    assert seen(tmp_path) == {
+        "summary.csv": b"new",
+        "summary.kept-1.csv": b"from a release without a list",
+        "summary.kept-2.csv": b"edited",
+    }
+
+
+def test_new_advice_beside_a_fit_replaces_the_old_everywhere_and_other_advice_is_refused(tmp_path, capsys):
+    out = tmp_path / "out"
+    for name, f in (("old", 0.2), ("new", 0.3)):
+        write_files(tmp_path, {name: f"limit = 60000\n[reference_points]\ntrigger = 84000\nf_msy = {f}\n"})
+    options = ["--peels", "0", "--out", str(out), "--plan"]
+    assert main(["assess", "--example", *options, str(tmp_path / "old")]) == 0
+    before = seen(out)
+    assert main(["advise", str(out), *options, str(tmp_path / "new")]) == 0
+    after = seen(out)
+    old, new = (f"{json.loads(files['advice.json'])['catch']:,.0f}".encode() for files in (before, after))
+    assert all(
+        b"than " + new in after[page] and b"than " + old not in after[page] for page in ("report.html", "advice.html")
+    )
+    assert all(after[name] == before[name] for name in ("fit.yearclass", "summary.csv", "models.csv"))
+    yc.save(yc.VPA().fit(yc.example()), tmp_path / "other.yearclass")
+    assert main(["advise", str(tmp_path / "other.yearclass"), *options, str(tmp_path / "new")]) == 2
+    assert "another fit" in capsys.readouterr().err and seen(out) == after
+
+
+def test_a_folder_of_version_1_opens_and_takes_new_advice(tmp_path, capsys):
+    out = shutil.copytree(STORED / "folder_1", tmp_path / "out")
+    before = seen(out)
+    assert main(["advise", str(out), "--out", str(out), "--peels", "0", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["catch"] == json.loads(seen(out)["advice.json"])["catch"]
+    assert seen(out)["fit.yearclass"] == before["fit.yearclass"]
