@@ -6,6 +6,8 @@ from yearclass.exceptions import InputError
 
 LIMITS = {
     "bytes in a file": 100_000_000,
+    "objects in an R file": 2_000_000,
+    "numbers in an R file": 25_000_000,
     "years": 2_000,
     "ages": 500,
     "fleets and surveys": 200,

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
+from yearclass._words import some
 from yearclass.data import Stock
 from yearclass.data.arrays import Values
 from yearclass.exceptions import InputError
@@ -20,7 +21,17 @@ from yearclass.io.cells.headers import AGE
 from yearclass.io.cells.numbers import is_value
 from yearclass.io.cells.rows import Frame
 from yearclass.io.cells.tables import Source, Table, first_table, read_tables
-from yearclass.io.cells.text import Options, PathLike, decode, existing, files_in, option, read_bytes, read_text
+from yearclass.io.cells.text import (
+    Options,
+    PathLike,
+    decode,
+    existing,
+    files_in,
+    find_file,
+    option,
+    read_bytes,
+    read_text,
+)
 from yearclass.io.cells.workbooks import WORKBOOK_MARKS
 from yearclass.io.cells.year_by_age import age_columns, year_by_age, year_columns
 from yearclass.io.lowestoft.folder import Folder, listed_names
@@ -28,6 +39,9 @@ from yearclass.io.lowestoft.lines import Lines
 from yearclass.io.lowestoft.table import has_column_names, quantity_code
 from yearclass.io.lowestoft.tuning import is_biomass_index, is_tuning, read_tuning
 from yearclass.io.production import CATCH, has_row_of_catches, read_production
+from yearclass.io.r.contents import Contents, r_files_in
+from yearclass.io.r.flr import read_indices
+from yearclass.io.r.objects import is_r_file
 from yearclass.io.stored.archive import is_saved_fit, unpack_stock
 from yearclass.io.stored.long_table.reader import is_long_table, read_long_table, refuse_repeated_rows
 from yearclass.io.stored.long_table.writer import COLUMNS
@@ -58,9 +72,10 @@ def read(
     """Read a stock from a file, a folder or data frames, in whichever format it is. See its `notes` afterwards.
 
     The formats are Lowestoft (a folder, an index file or a catch table), ASAP3, the long stock table, a set of tables
-    by year and age (a folder, a workbook or a dict of frames), a production table, and a saved fit.
+    by year and age (a folder, a workbook or a dict of frames), a production table, a saved fit, and R's files
+    with an FLStock and its FLIndices or a fit of SAM.
 
-    surveys:    tuning files or tables to read in place of the surveys that are found.
+    surveys:    tuning files, tables or R files to read in place of the surveys that are found.
     encoding, decimal ("." or ","), sheet: settle what a file leaves open.
     years, ages: the first and last to keep, as in `(1980, 2020)`. Older ages are pooled in the plus group.
     plus_age:   the age from which all are pooled; or, as `{1963: 7, 1985: 10}`, that of the catch from each year on.
@@ -76,6 +91,15 @@ def read(
     return reader.folder(path) if (path := existing(source)).is_dir() else reader.file(path)
 
 
+def model_file_of(source: PathLike) -> Path | None:
+    """What `read_model` is to read for the model that a stock's own files hold, if they hold one."""
+    path = existing(source)
+    if path.is_dir() and (configuration := find_file(path / "model.cfg")) and configuration.is_file():
+        return configuration
+    is_in_r = _Reader(Options(), Choices()).is_in_r(path) if path.is_dir() else is_r_file(path)
+    return path if is_in_r and Contents(path).holds("SAM fit", "SAM configuration") else None
+
+
 @dataclass
 class _Reader:
     """One reading: its options, the surveys that the user named, and the notes on those."""
@@ -86,6 +110,8 @@ class _Reader:
     notes: list[str] = field(default_factory=list)
 
     def survey_file(self, path: Path) -> list[Located]:
+        if is_r_file(path):
+            return read_indices(Contents(path).require("FLIndices", remedy="give the file of the surveys"), self.notes)
         if path.suffix.lower() not in _TABLE_SUFFIXES:
             lines = Lines(path, self.options)
             if is_tuning(lines) or is_biomass_index(lines) or not has_column_names(lines):
@@ -98,6 +124,8 @@ class _Reader:
         return found
 
     def file(self, path: Path) -> Stock:
+        if is_r_file(path):
+            return self._from_r(path)
         kind = _kind(path, self.options)
         if kind == "lowestoft":
             return self._lowestoft(Folder(path.parent, self.options), path)
@@ -118,7 +146,37 @@ class _Reader:
         if is_long_table(head):
             refuse_repeated_rows(head)
 
+    def _from_r(self, path: Path) -> Stock:
+        from yearclass.io.r.reading import stock_from  # it needs the models, which other formats do without
+
+        return stock_from(Contents(path), self.surveys, self.notes, self.choices)
+
     def folder(self, path: Path, may_descend: bool = True) -> Stock:
+        """R files are read if no other files make a stock, and else are named in a note."""
+        if self.is_in_r(path):
+            return self._from_r(path)
+        stock = self._text_folder(path, may_descend)
+        if unused := [file.name for file in r_files_in(path) if not self._gives_surveys(file)]:
+            note = f"R files that are not used: {some(unused)}; give one by its path, as the stock or the model"
+            return stock.replace(notes=(*stock.notes, note))
+        return stock
+
+    def _gives_surveys(self, file: Path) -> bool:
+        return any(file.name in survey.place for survey in self.surveys or ())
+
+    def is_in_r(self, folder: Path) -> bool:
+        """Whether a folder's stock is that of its R files."""
+        if not r_files_in(folder):
+            return False
+        if Folder(folder, self.options).has_catch or self._table_set(folder).roles():
+            return False
+        try:
+            other = _Reader(self.options, Choices())._text_folder(folder, may_descend=True)
+        except InputError:
+            return True
+        return not other.ages.size and Contents(folder).holds("FLStock", "SAM fit")  # as against a table of totals
+
+    def _text_folder(self, path: Path, may_descend: bool) -> Stock:
         """A folder of Lowestoft files, of one ASAP file, of a set of tables, or of one table."""
         lowestoft, tables, files = Folder(path, self.options), self._table_set(path), files_in(path)
         if lowestoft.has_tables and (lowestoft.has_catch or not tables.roles()):
@@ -138,7 +196,7 @@ class _Reader:
             return stock.replace(name=path.resolve().name, notes=(f"read from the folder {inner}", *stock.notes))
         raise InputError(
             f"{path}: there is no stock here. Give a folder with Lowestoft files (cn.dat, or an index file), an ASAP"
-            " .dat file, one table, or tables named catch_numbers.csv, maturity.csv and so on"
+            " .dat file, R files, one table, or tables named catch_numbers.csv, maturity.csv and so on"
         )
 
     def tabular(self, source: Source | Mapping[str, Frame | float], name: str) -> Stock:

@@ -21,6 +21,11 @@ def words(role: str) -> str:
     return role.replace("_", " ")
 
 
+def ready(tables: Mapping[str, YearByAge]) -> Loaders:
+    """Loaders for tables that have been read already."""
+    return {role: partial(tables.__getitem__, role) for role in tables}
+
+
 class Tables:
     """The tables of a stock by role (see roles.py). Each adaptation adds to `notes`."""
 

@@ -1,15 +1,18 @@
-"""Numbers, F and biology by year and age from another tool: as one table, or as a folder of files."""
+"""Numbers, F and biology by year and age from another tool: as one table, a folder of files, or an R object."""
 
 import os
 from pathlib import Path
 
+from yearclass._words import some
 from yearclass.advice.assessment import Assessment
 from yearclass.exceptions import InputError
 from yearclass.io.assessment.folder import from_folder
-from yearclass.io.assessment.reading import COLUMNS
+from yearclass.io.assessment.reading import COLUMNS, Reading
 from yearclass.io.assessment.table import from_table
-from yearclass.io.cells.tables import Source, read_table
+from yearclass.io.cells.tables import Source, first_table, read_tables
 from yearclass.io.cells.text import Options, existing, files_in
+from yearclass.io.r.contents import Contents, r_files_in
+from yearclass.io.r.objects import is_r_file
 
 PLAIN_NAMES = ("stock.csv", "assessment.csv")
 
@@ -28,29 +31,48 @@ def read_assessment(
 
     source: a table or data frame with a row for each `year` and `age`, and the columns `n`, `f`, `m`, `maturity` and
         `stock_weight`; optionally `catch_weight`, `landed_fraction`, `landings_weight`, `discards_weight`, `pf` and
-        `pm`. Or a stock's folder, as `read` takes it, that also has tables of N and F, such as n.txt and f.txt.
+        `pm`. Or a stock's folder, as `read` takes it, that also has tables of N and F, such as n.txt and f.txt. Or an R
+        file, or a folder of them, with an FLStock or a fit of SAM. Or an FLStock as `as.data.frame` writes it.
     fbar_ages: the first and last age of mean F.
-    last_catch_year: by default the last year with an F. Give it where the F of a later year is an extrapolation.
+    last_catch_year: by default the last year with an F and a catch. Give it where a later F is an extrapolation.
     plus_group: whether the last age holds all older fish.
     """
     path = existing(source) if isinstance(source, str | os.PathLike) else None
-    folder = path if path is not None and path.is_dir() else None
-    reading = None if folder is None else from_folder(folder, Options(encoding, decimal, sheet))
-    if reading is None:
-        path = path if folder is None else _only_table(folder)
-        reading = from_table(
-            read_table(path or source, expect=COLUMNS, encoding=encoding, decimal=decimal, sheet=sheet)
-        )
-        if path is not None:
-            reading.name = path.resolve().parent.name if path.name.lower() in PLAIN_NAMES else path.stem
+    options = Options(encoding, decimal, sheet)
+    if path is None:
+        reading = _from_table(source, options)
+    elif path.is_dir():
+        reading = _from_any_folder(path, options)
+    else:
+        reading = _from_r(path) if is_r_file(path) else _from_table(path, options)
     return reading.assessment(fbar_ages, last_catch_year, plus_group)
 
 
-def _only_table(folder: Path) -> Path:
-    for file in files_in(folder):
-        if file.name.lower() in PLAIN_NAMES:
-            return file
+def _from_table(source: Source, options: Options) -> Reading:
+    reading = from_table(first_table(read_tables(source, options, COLUMNS)))
+    if isinstance(source, Path):
+        reading.name = source.resolve().parent.name if source.name.lower() in PLAIN_NAMES else source.stem
+    return reading
+
+
+def _from_r(path: Path) -> Reading:
+    from yearclass.io.r.reading import reading_from  # it builds on this package
+
+    return reading_from(Contents(path))
+
+
+def _from_any_folder(folder: Path, options: Options) -> Reading:
+    reading = from_folder(folder, options)
+    if reading is None and (plain := [file for file in files_in(folder) if file.name.lower() in PLAIN_NAMES]):
+        reading = _from_table(plain[0], options)
+    r_files = [file.name for file in r_files_in(folder)]
+    if reading is not None:
+        if r_files:
+            reading.notes.append(f"N and F are not read from the folder's R files: {some(r_files)}.")
+        return reading
+    if r_files:
+        return _from_r(folder)
     raise InputError(
-        f"{folder}: there is no assessment here. Give a saved fit, a table with year, age, n, f and biology, or a "
-        "stock's folder that also has n.txt and f.txt. To fit the stock first, use yearclass assess"
+        f"{folder}: there is no assessment here. Give a saved fit, an R file, a table with year, age, n, f and "
+        "biology, or a stock's folder that also has n.txt and f.txt. To fit the stock first, use yearclass assess"
     )

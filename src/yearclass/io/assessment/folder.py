@@ -5,10 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from yearclass._core.program import Array
-from yearclass._words import some
 from yearclass.data.labels import Labels, span
 from yearclass.exceptions import InputError
 from yearclass.io.assembly.roles import only
@@ -76,6 +74,7 @@ def from_folder(folder: Path, options: Options) -> Reading | None:
         "m": stock.natural_mortality,
         "maturity": stock.maturity,
         "stock_weight": stock.weight,
+        "catch": fleet.at_age,
         "catch_weight": fleet.weight,
         "landings_weight": fleet.landed_weight,
         "discards_weight": fleet.discard_weight,
@@ -90,26 +89,9 @@ def from_folder(folder: Path, options: Options) -> Reading | None:
     sources = " and ".join(Path(one.source).name for one in results.values())
     notes = [f"N and F are those of {sources}.", *(note for one in results.values() for note in one.notes)]
     notes += [note for note in stock.notes if not note.startswith("files that are not used")]
-    if fleet.at_age is not None:
-        notes[:0] = _against_the_catch(tables["f"], _on_years(fleet.at_age, stock.years, years) > 0, years, ages)
     reading = Reading(str(folder), years, ages, tables, notes)
     reading.name, reading.fbar_ages = stock.name, stock.fbar_ages
-    if fleet.at_age is not None and (caught := stock.years[(fleet.at_age >= 0).any(axis=1)]).size:
-        reading.last_catch_year = max(int(caught[-1]), int(years[0]))
     return reading
-
-
-def _against_the_catch(fishing: Array, caught: NDArray[np.bool_], years: Labels, ages: Labels) -> list[str]:
-    """An F of 0 where there is a catch is no estimate. In whole years at the end it is made NaN."""
-    notes, count = [], len(years)
-    while count > 1 and not (fishing[count - 1] > 0).any() and caught[count - 1].any():
-        count -= 1
-    if (fishing[count:] == 0).any():
-        fishing[count:] = np.nan
-        notes.append(f"F is 0 in {span(years[count:])}, which has a catch, so that F is taken as missing.")
-    if (clashes := (fishing == 0) & caught).any():
-        notes.append(f"F is 0 where there is a catch, at age {some(ages[clashes.any(axis=0)])}; check the table of F.")
-    return notes
 
 
 def _on_years(table: Array, own: Labels, years: Labels) -> Array:

@@ -1,5 +1,7 @@
 """The tables of another tool's assessment, checked and made into the record."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from yearclass._core.program import Array
@@ -17,6 +19,7 @@ COLUMNS = {
     "m": "natural_mortality natmor nm",
     "maturity": "mat matprop mo",
     "stock_weight": "stock_wt west sw weight",
+    "catch": "catch_n catch_numbers canum cn catage caa",
     "catch_weight": "catch_wt weca cw",
     "landings_weight": "landed_weight landings_wt lw",
     "discards_weight": "discard_weight discards_wt dw",
@@ -37,6 +40,8 @@ class Reading:
     name = ""
     fbar_ages: tuple[int, int] | None = None
     last_catch_year: int | None = None
+    plus_group = True
+    fleets: Sequence[FleetHistory] = ()  # in place of the one fleet that the tables describe
 
     def __init__(self, place: str, years: Labels, ages: Labels, tables: dict[str, Array], notes: list[str]) -> None:
         self.place, self.years, self.ages, self.tables, self.notes = place, years, ages, tables, notes
@@ -47,6 +52,8 @@ class Reading:
         tables, years = self.tables, self.years
         if len(self.ages) < 2:
             raise InputError(f"{self.place}: an assessment needs two ages or more")
+        if "catch" in tables:
+            self._against_the_catch(tables.pop("catch"))
         with_f = years[~np.isnan(tables["f"]).all(axis=1)]
         if not with_f.size:
             raise InputError(f"{self.place}: no year has an F")
@@ -58,25 +65,59 @@ class Reading:
         for name in ("pf", "pm"):
             if name not in tables:
                 self.notes.append(f"There is no {name}, so no {name[1].upper()} precedes spawning.")
-        weights = (
-            tables.get(name) for name in ("catch_weight", "landed_fraction", "landings_weight", "discards_weight")
-        )
         return Assessment(
             self.years,
             self.ages,
             tables["n"],
             tables["m"],
-            (FleetHistory("catch", tables["f"], *weights),),
+            self._fleets(),
             self._fbar_ages(fbar_ages or self.fbar_ages),
             int(last),
             weight=tables.get("stock_weight"),
             maturity=tables.get("maturity"),
             fishing_before_spawning=tables.get("pf"),
             mortality_before_spawning=tables.get("pm"),
-            plus_group=plus_group,
+            plus_group=plus_group and self.plus_group,
             name=self.name,
             notes=tuple(self.notes),
         )
+
+    def _fleets(self) -> tuple[FleetHistory, ...]:
+        if not self.fleets:
+            parts = ("catch_weight", "landed_fraction", "landings_weight", "discards_weight")
+            return (FleetHistory("catch", self.tables["f"], *map(self.tables.get, parts)),)
+        return tuple(self.fleets)
+
+    def _against_the_catch(self, catch: Array) -> None:
+        """Years at the end without a catch have only an extrapolated F. An F of 0 beside a catch is no estimate."""
+        fishing, caught, count = self.tables["f"].copy(), catch > 0, len(self.years)
+        while count > 1 and not (fishing[count - 1] > 0).any() and caught[count - 1].any():
+            count -= 1
+        notes = []
+        if (fishing[count:] == 0).any():
+            fishing[count:] = np.nan
+            notes.append(f"F is 0 in {span(self.years[count:])}, which has a catch, so that F is taken as missing.")
+        if (clashes := (fishing == 0) & caught).any():
+            ages = some(self.ages[clashes.any(axis=0)])
+            notes.append(f"F is 0 where there is a catch, at age {ages}; check the table of F.")
+        self.notes[:0] = notes
+        self.tables["f"] = fishing
+        # FLR's sums make 0 of what is missing, so a catch of 0 counts only where F is 0 too.
+        is_reported = caught.any(axis=1) | ((catch == 0).any(axis=1) & ~(fishing > 0).any(axis=1))
+        if is_reported.any():
+            self.last_catch_year = int(self.years[is_reported][-1])
+            self._drop_padding(int(np.flatnonzero(is_reported)[-1]) + 1)
+
+    def _drop_padding(self, start: int) -> None:
+        """After the last catch, years whose numbers only repeat those of the year before, or lack some, have no F."""
+        numbers = self.tables["n"] = self.tables["n"].copy()
+        for row in range(start, len(self.years)):
+            if np.array_equal(numbers[row], numbers[row - 1]):
+                self.notes.append(f"The numbers of {self.years[row]} are a copy of the year before, and are not used.")
+                numbers[row:] = np.nan
+            if np.isnan(numbers[row]).any():
+                self.tables["f"][row:] = np.nan
+                return
 
     def _keep(self, last: int, last_f: int) -> None:
         """The years with an F must be whole. One more is kept if it has numbers, whose recruits may be missing."""

@@ -5,12 +5,17 @@ import numpy as np
 from yearclass._limits import check_limit
 from yearclass._words import some
 from yearclass.exceptions import InputError
+from yearclass.io.assembly.slots import SLOTS
 from yearclass.io.assessment.reading import COLUMNS, SHARES, TITLES, Reading
-from yearclass.io.cells.headers import AGE, YEAR
+from yearclass.io.assessment.slots import from_slots
+from yearclass.io.cells.headers import AGE, YEAR, normalise
 from yearclass.io.cells.tables import Table
+from yearclass.io.cells.year_by_age import year_by_age
 
 
 def from_table(table: Table) -> Reading:
+    if (column := table.find("slot", "qname")) and "data" in table:
+        return _from_long_table(table, column)
     columns = {name: table.find(name, *others.split()) for name, others in COLUMNS.items()}
     year, age = table.find(*YEAR), table.find(*AGE)
     if year is None or age is None or any(columns[name] is None for name in TITLES):
@@ -39,3 +44,11 @@ def from_table(table: Table) -> Reading:
     ]:
         table.note(f"columns that are not used: {some(unused)}")
     return Reading(table.source, years, ages, tables, list(table.notes))
+
+
+def _from_long_table(table: Table, column: str) -> Reading:
+    """The slots of an FLStock, as `as.data.frame` lists them."""
+    names = np.array([normalise(name) for name in table.text(column)])
+    values = table.without(column)
+    slots = {slot: year_by_age(values.subset(rows)) for slot in SLOTS if (rows := names == normalise(slot)).any()}
+    return from_slots(slots, table.source, list(table.notes))

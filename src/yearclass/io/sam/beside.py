@@ -2,7 +2,6 @@
 
 import math
 import re
-from dataclasses import dataclass
 from pathlib import Path
 
 from yearclass.data import Stock
@@ -10,20 +9,11 @@ from yearclass.exceptions import InputError
 from yearclass.io.cells.tables import first_table, read_tables
 from yearclass.io.cells.text import Options, files_in, find_file, read_text, shorten
 from yearclass.io.lowestoft.folder import Folder
+from yearclass.io.sam.keys import Fixed
 
 _WEIGHT_FILE = re.compile(r"weight_(\d+)\.txt", re.IGNORECASE)
 _WEIGHT = re.compile(r"\+?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _FIXED_COLUMNS = ("name", "index", "value")
-
-
-@dataclass(frozen=True)
-class Fixed:
-    """A row of fixed.csv: an element of one of SAM's parameter vectors."""
-
-    vector: str
-    index: int
-    value: float
-    place: str
 
 
 def stock_beside(path: Path, options: Options) -> Stock | None:

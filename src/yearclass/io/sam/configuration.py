@@ -1,4 +1,7 @@
-"""A model.cfg as a StateSpace model: its integer keys become ages and names."""
+"""SAM's configuration as a StateSpace model: its integer keys become ages and names.
+
+Every route from SAM's files ends in `Translation`, which states each of SAM's choices as a setting.
+"""
 
 import math
 from collections import defaultdict
@@ -22,6 +25,7 @@ from yearclass.components.state_space import (
     WeightProcess,
 )
 from yearclass.components.terms import Blocks, Constant
+from yearclass.data import Stock
 from yearclass.exceptions import InputError
 from yearclass.io.cells.text import Options
 from yearclass.io.sam import beside
@@ -39,28 +43,43 @@ def read_configuration(text: str, path: Path, encoding: str | None = None) -> St
 
     Fleets take their names from the stock beside the file. Without one they are "catch", "survey 1" and so on.
     """
-    entries, options = Entries(text, path), Options(encoding)
+    options = Options(encoding)
+    return model_with_files_beside(Entries.of_text(text, path), path, options, beside.stock_beside(path, options))
+
+
+def model_with_files_beside(entries: Entries, path: Path, options: Options, stock: Stock | None) -> StateSpace:
     refuse_unsupported(entries)
-    translation = _Translation(entries, outline(entries, beside.stock_beside(path, options)))
+    fleets = outline(entries, stock)
+    translation = Translation(entries, fleets)
     for number, (file, values) in beside.weight_files(path, options).items():
-        translation.add_weights(number, file, values)
+        translation.add_weights(_weighted_fleet(fleets.rows, number, file, values), values)
     translation.add_entries()
     for fixed in beside.fixed_parameters(path, options):
         translation.keys.fix(fixed)
-    try:
-        return StateSpace().replace(
-            **translation.settings, shared=translation.keys.shared(), parameters=translation.keys.fixed
+    return translation.model()
+
+
+def _weighted_fleet(rows: Sequence[Row], number: int, file: Path, values: list[list[float]]) -> Row:
+    if not 1 <= number <= len(rows):
+        raise InputError(f"{file}: there is no fleet {number}; the catch is 1 and the last survey {len(rows)}")
+    row = rows[number - 1]
+    if not row.years:
+        raise InputError(f"{file}: its rows are the years of a fleet, so the stock's files must be beside it")
+    if (len(values), len(values[0]) if values else 0) != (len(row.years), len(row.ages) or 1):
+        raise InputError(
+            f"{file}: it needs a row for each of the {len(row.years)} years of {row.name!r} and a column for each "
+            f"of its {len(row.ages) or 1} ages, but it has {len(values)} rows of {len(values[0]) if values else 0}"
         )
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    return row
 
 
-class _Translation:
-    """Gathers the `settings` of the model, and in `keys` the parameters that each key stands for."""
+class Translation:
+    """Gathers the settings of the `model`, and in `keys` the parameters that each key stands for."""
 
     def __init__(self, entries: Entries, fleets: Outline) -> None:
         self.entries, self.fleets, self.keys = entries, fleets, Keys()
-        self.catch = fleets.rows[0]
+        self.catches = [row for row in fleets.rows if row.is_catch]
+        self.fished: dict[str, list[int]] = {}
         self.by_series: dict[str, dict[str, object]] = defaultdict(dict)
         self.whole: dict[str, object] = {
             "series": [row.name for row in fleets.rows],
@@ -68,9 +87,13 @@ class _Translation:
             "ages": (fleets.ages[0], fleets.ages[-1]),
         }
 
-    @property
-    def settings(self) -> dict[str, object]:
-        return {**self.whole, **self.by_series}
+    def model(self) -> StateSpace:
+        try:
+            return StateSpace().replace(
+                **self.whole, **self.by_series, shared=self.keys.shared(), parameters=self.keys.fixed
+            )
+        except InputError as error:
+            raise InputError(f"{self.entries.place}: {error}") from None
 
     def add_entries(self) -> None:
         self._add_fishing()
@@ -78,29 +101,24 @@ class _Translation:
         for row in self.fleets.rows:
             self._add_plus_group(row)
             self._add_errors(row)
-        for row in self.fleets.rows[1:]:
-            self._add_survey(row)
-        self._add_scaling()
+        for row in self.fleets.rows:
+            if row.is_catch:
+                self._add_scaling(row)
+            else:
+                self._add_survey(row)
         self._add_sd_factors()
         self._add_weight_process("stock", "Stock", "SW", "stock_weight", self.fleets.ages)
-        self._add_weight_process("catch", "Catch", "CW", f"{self.catch.name}.weight", self.fleets.ages)
+        if len(self.catches) > 1 and any(self.entries.vector("catchWeightModel")):
+            raise self.entries.error("catchWeightModel", "yearclass does not support it with several catch fleets")
+        self._add_weight_process("catch", "Catch", "CW", f"{self.catches[0].name}.weight", self.fleets.ages)
         if limits := self.entries.sized("fbarRange", self.entries.vector("fbarRange"), 2, "end of the range"):
             if not self.fleets.ages[0] <= limits[0] <= limits[1] <= self.fleets.ages[-1]:
                 raise self.entries.error("fbarRange", "it must be a first and a last age from minAge to maxAge")
             self.whole["fbar_ages"] = limits
 
-    def add_weights(self, number: int, file: Path, values: list[list[float]]) -> None:
+    def add_weights(self, row: Row, values: list[list[float]]) -> None:
+        """A row of `values` for each of the fleet's years. This comes before `add_entries`."""
         rows = self.fleets.rows
-        if not 1 <= number <= len(rows):
-            raise InputError(f"{file}: there is no fleet {number}; the catch is 1 and the last survey {len(rows)}")
-        row = rows[number - 1]
-        if not row.years:
-            raise InputError(f"{file}: its rows are the years of a fleet, so the stock's files must be beside it")
-        if (len(values), len(values[0]) if values else 0) != (len(row.years), len(row.ages) or 1):
-            raise InputError(
-                f"{file}: it needs a row for each of the {len(row.years)} years of {row.name!r} and a column for each "
-                f"of its {len(row.ages) or 1} ages, but it has {len(values)} rows of {len(values[0]) if values else 0}"
-            )
         flags = self.entries.vector("fixVarToWeight")
         fixed = self.fleets.by_fleet("fixVarToWeight", flags * len(rows) if len(flags) == 1 else flags, row)
         self.by_series["observation_weights"][row.name] = ObservationWeights(
@@ -108,14 +126,29 @@ class _Translation:
         )
 
     def _add_fishing(self) -> None:
-        name, flag = self.catch.name, self.entries.single("corFlag", 2)
-        states = self.fleets.keys("keyLogFsta", self.catch, self.fleets.ages) or _last_two_share(self.catch.with_data)
-        numbers = sorted(set(states.values()) - {NONE})
-        if not numbers or numbers != list(range(len(numbers))):
-            raise self.entries.error("keyLogFsta", f"the catch's keys must be 0, 1, 2 and so on, not {numbers}")
-        groups = [tuple(age for age in states if states[age] == number) for number in numbers]
+        given = {row.name: self.fleets.keys("keyLogFsta", row, self.fleets.ages) for row in self.fleets.rows}
+        for row in self.fleets.rows:
+            if not row.is_catch and set(given[row.name].values()) - {NONE}:
+                raise self.entries.error("keyLogFsta", f"{row.name!r} is a survey, so its keys must all be -1")
+        flags = self.entries.vector("corFlag") or [2]
+        flags = flags * len(self.catches) if len(flags) == 1 else flags
+        self.entries.sized("corFlag", flags, len(self.catches), "catch fleet")
+        count = 0
+        for row, flag in zip(self.catches, flags, strict=True):
+            states = given[row.name] or {age: count + key for age, key in _last_two_share(row.with_data).items()}
+            numbers = sorted(set(states.values()) - {NONE})
+            if not numbers or numbers != list(range(count, count + len(numbers))):
+                raise self.entries.error(
+                    "keyLogFsta", f"the catch's keys must be {count}, {count + 1}, {count + 2} and so on, not {numbers}"
+                )
+            self._add_walk(row, [tuple(age for age in states if states[age] == number) for number in numbers], flag)
+            self.fished[row.name] = [age for age in row.with_data if states.get(age, NONE) != NONE]
+            count += len(numbers)
+
+    def _add_walk(self, row: Row, groups: list[tuple[int, ...]], flag: int) -> None:
+        name = row.name
         youngest = sorted(group[0] for group in groups)
-        variances = self._complete("keyVarF", self.fleets.keys("keyVarF", self.catch, youngest), youngest, 0)
+        variances = self._complete("keyVarF", self.fleets.keys("keyVarF", row, youngest), youngest, 0)
         self.by_series["fishing"][name] = FishingWalk(
             ages=tuple(group[0] if len(group) == 1 else group for group in groups),
             age_breaks=self.keys.breaks("logSdLogFsta", f"{name}.fishing.log_sd", variances),
@@ -123,8 +156,7 @@ class _Translation:
             decay=flag != 1 or len(groups) == 1,
         )
         if flag and len(groups) > 1:
-            self.keys.add("itrans_rho", 0, f"{name}.fishing.atanh_correlation")
-        self.fished = [age for age in self.catch.with_data if states.get(age, NONE) != NONE]
+            self.keys.append("itrans_rho", f"{name}.fishing.atanh_correlation")
 
     def _add_numbers(self) -> None:
         ages = self.fleets.ages
@@ -149,9 +181,9 @@ class _Translation:
         flags, oldest = self.entries.vector("maxAgePlusGroup"), self.fleets.ages[-1]
         if not row.ages:
             return
-        catch_flag = flags[0] == 1 if flags else self.catch.ages[-1] == oldest
-        if row is self.catch or len(flags) < 2:
-            flag = catch_flag and (row is self.catch or row.ages[-1] == oldest)
+        catch_flag = flags[0] == 1 if flags else any(one.ages[-1] == oldest for one in self.catches)
+        if row.position == 0 or len(flags) < 2:
+            flag = catch_flag and (row.position == 0 or row.ages[-1] == oldest)
         else:
             flag = self.fleets.by_fleet("maxAgePlusGroup", flags, row) == 1
             if row.ages[-1] == oldest and flag != catch_flag:
@@ -162,7 +194,7 @@ class _Translation:
 
     def _add_errors(self, row: Row) -> None:
         name, ages = row.name, row.ages or self.fleets.ages[:1]
-        needed = self.fished if row is self.catch else row.with_data if row.ages else ages
+        needed = self.fished.get(name, row.with_data if row.ages else ages)
         if name in self.by_series["observation_weights"]:
             needed = []
         keys = self._complete("keyVarObs", self.fleets.keys("keyVarObs", row, ages), needed, row.position, ages)
@@ -207,7 +239,7 @@ class _Translation:
             self.by_series["catchability"][name] = PowerAtAge()
             self.keys.add("logQpow", powers[ages[0]], f"{name}.log_power")
 
-    def _add_scaling(self) -> None:
+    def _add_scaling(self, catch: Row) -> None:
         entries, ages = self.entries, self.fleets.ages
         if (count := entries.single("noScaledYears", 0)) <= 0:
             return
@@ -215,11 +247,9 @@ class _Translation:
         keys = entries.matrix("keyParScaledYA", count, len(ages), "of noScaledYears")
         if years is None or keys is None or len(set(years)) < count:
             raise entries.error("noScaledYears", f"keyScaledYears and keyParScaledYA must give {count} distinct years")
-        cells = {
-            (year, age): row[age - ages[0]] for year, row in zip(years, keys, strict=True) for age in self.catch.ages
-        }
-        if factors := self.keys.factors("logScale", f"{self.catch.name}.log_scaling", cells, self.catch.ages):
-            self.by_series["catch_scaling"][self.catch.name] = factors
+        cells = {(year, age): row[age - ages[0]] for year, row in zip(years, keys, strict=True) for age in catch.ages}
+        if factors := self.keys.factors("logScale", f"{catch.name}.log_scaling", cells, catch.ages):
+            self.by_series["catch_scaling"][catch.name] = factors
 
     def _add_sd_factors(self) -> None:
         rows = self.entries.rows("keyXtraSd")

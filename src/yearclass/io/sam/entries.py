@@ -1,13 +1,14 @@
-"""The entries of a model.cfg: each is a line `$name`, and then lines of values."""
+"""The entries of SAM's configuration: in a model.cfg, a line `$name` and then lines of values; in R, a list."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeVar
+from typing import Self, TypeVar
 
 from yearclass.exceptions import InputError
 from yearclass.io.cells.text import shorten
+from yearclass.io.r.objects import RValue
 
 T = TypeVar("T")
 
@@ -25,20 +26,23 @@ def is_configuration(text: str) -> bool:
 
 @dataclass
 class Entry:
-    """`rows` holds each line's number and values."""
+    """`rows` holds each line's number and values. A list in R has no lines."""
 
     name: str
-    line: int
-    rows: list[tuple[int, list[str]]] = field(default_factory=list)
+    line: int | None
+    rows: list[tuple[int | None, list[str]]] = field(default_factory=list)
 
 
 class Entries:
     """The entries of one file. Every getter gives None or nothing for an entry that is absent or empty."""
 
-    def __init__(self, text: str, path: Path) -> None:
-        self.path = path
+    def __init__(self, place: str) -> None:
+        self.place = place
         self.found: dict[str, Entry] = {}
-        entry = None
+
+    @classmethod
+    def of_text(cls, text: str, path: Path) -> Self:
+        self, entry = cls(str(path)), None
         for number, whole in enumerate(text.split("\n"), 1):
             line = whole.partition("#")[0].strip()
             if opening := _OPENING.match(line):
@@ -52,16 +56,26 @@ class Entries:
                     raise self.error(entry.name, "its values must begin on the next line, as SAM would not see them")
             elif line and entry:
                 entry.rows.append((number, line.split()))
+        return self
+
+    @classmethod
+    def of_list(cls, conf: RValue) -> Self:
+        self = cls(conf.place)
+        for name, value in conf.items():
+            words = value.texts()
+            count = (value.attribute("dim").integers() or [1])[0] if words else 0
+            self.found.setdefault(name, Entry(name, None, [(None, words[row::count]) for row in range(count)]))
+        return self
 
     def error(self, name: str, cause: str, line: int | None = None) -> InputError:
         if line is None and name in self.found:
             line = self.found[name].line
-        return InputError(f"{self.path}{'' if line is None else f', line {line}'}: {name}: {cause}")
+        return InputError(f"{self.place}{'' if line is None else f', line {line}'}: {name}: {cause}")
 
-    def _rows(self, name: str) -> list[tuple[int, list[str]]]:
+    def _rows(self, name: str) -> list[tuple[int | None, list[str]]]:
         return self.found[name].rows if name in self.found else []
 
-    def _number(self, name: str, line: int, word: str) -> float:
+    def _number(self, name: str, line: int | None, word: str) -> float:
         if word == "NA":
             return NONE
         try:
@@ -72,7 +86,7 @@ class Entries:
             raise self.error(name, f"expected a number or NA, but found {shorten(word)}; spaces separate values", line)
         return number
 
-    def _whole(self, name: str, line: int, word: str) -> int:
+    def _whole(self, name: str, line: int | None, word: str) -> int:
         if not (number := float(self._number(name, line, word))).is_integer():
             raise self.error(name, f"expected a whole number, but found {shorten(word)}", line)
         return max(int(number), NONE)

@@ -1,4 +1,4 @@
-"""The fleets that the rows of a model.cfg stand for: the catch, and then the surveys."""
+"""The fleets that the rows of a model.cfg stand for: the catches, and then the surveys."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,6 +22,7 @@ class Row:
     ages: Sequence[int]
     with_data: Sequence[int]
     years: range = range(0)
+    is_catch: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,11 @@ class Outline:
         return values[row.position] if self.entries.sized(name, values, len(self.rows), _EACH) else None
 
 
+def has_all_keys(entries: Entries) -> bool:
+    """Whether the fleets can be told without the stock."""
+    return all(entries.rows(name) for name in ("minAge", "maxAge", *_BY_FLEET[:3]))
+
+
 def outline(entries: Entries, stock: Stock | None) -> Outline:
     """From the stock beside the file, if the file is for it, and else from the keys."""
     count = next((len(found) for name in _BY_FLEET if (found := entries.rows(name))), None)
@@ -53,7 +59,7 @@ def outline(entries: Entries, stock: Stock | None) -> Outline:
     ages = range(entries.single("minAge", first), entries.single("maxAge", last) + 1)
     if ages.start == NONE or ages.stop <= ages.start:
         raise entries.error("minAge", "minAge and maxAge must give the first and the last age")
-    check_limit("ages", len(ages), str(entries.path))
+    check_limit("ages", len(ages), entries.place)
     if stock is not None and count in (None, len(stock.series)) and ages == range(first, last + 1):
         return Outline(entries, ages, _from_stock(stock))
     matrices = {name: entries.matrix(name, count or 0, len(ages), _EACH) for name in _BY_FLEET[:3]}
@@ -61,19 +67,23 @@ def outline(entries: Entries, stock: Stock | None) -> Outline:
         raise entries.error(lacking[0], "it is absent, and its default needs the stock; put the file with its data")
     fished, caught, observed = (matrix or [] for matrix in matrices.values())
     treatments = entries.sized("keyBiomassTreat", entries.vector("keyBiomassTreat"), len(observed), _EACH)
-    rows = []
+    rows, catches = [], max(sum(max(row) > NONE for row in fished), 1)
     for position, variances in enumerate(observed):
         keys = caught[position] if max(caught[position]) > NONE else variances
-        keyed = [age for age, key in zip(ages, keys if position else fished[0], strict=True) if key != NONE] or ages
-        if not position:
-            rows.append(
-                Row(0, "catch", [age for age, key in zip(ages, keys, strict=True) if key != NONE] or ages, keyed)
-            )
+        is_catch = not position or max(fished[position]) > NONE
+        keyed = _keyed(ages, fished[position] if is_catch else keys)
+        if is_catch:
+            name = f"catch {position + 1}" if catches > 1 else "catch"
+            rows.append(Row(position, name, _keyed(ages, keys), keyed, is_catch=True))
         elif treatments and treatments[position] != NONE:
-            rows.append(Row(position, f"survey {position}", (), ()))
+            rows.append(Row(position, f"survey {position + 1 - catches}", (), ()))
         else:
-            rows.append(Row(position, f"survey {position}", range(keyed[0], keyed[-1] + 1), keyed))
+            rows.append(Row(position, f"survey {position + 1 - catches}", range(keyed[0], keyed[-1] + 1), keyed))
     return Outline(entries, ages, rows)
+
+
+def _keyed(ages: range, keys: Sequence[int]) -> Sequence[int]:
+    return [age for age, key in zip(ages, keys, strict=True) if key != NONE] or ages
 
 
 def _from_stock(stock: Stock) -> list[Row]:
@@ -83,5 +93,5 @@ def _from_stock(stock: Stock) -> list[Row]:
         ages, with_data = [], []
         if series.at_age is not None:
             ages, with_data = series.ages.tolist(), series.ages[np.any(series.at_age > 0, axis=0)].tolist()
-        rows.append(Row(position, series.name, ages, with_data, range(first, last + 1)))
+        rows.append(Row(position, series.name, ages, with_data, range(first, last + 1), series.kind == "fleet"))
     return rows

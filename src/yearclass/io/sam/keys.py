@@ -2,12 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from itertools import count
 
 from yearclass.components.state_space import Factor
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.io.sam.beside import Fixed
 from yearclass.io.sam.entries import NONE
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """An element of one of SAM's parameter vectors that is held at a value, and where that is said."""
+
+    vector: str
+    index: int
+    value: float
+    place: str
 
 
 class Keys:
@@ -85,6 +95,10 @@ class Keys:
                 f"{max(keys)}"
             )
         self.fixed[keys[row.index][0]] = row.value
+
+    def tie(self, vector: str, key: int, other: int) -> None:
+        """Make two elements one parameter."""
+        self.names[vector][key] += self.names[vector].pop(other)
 
     def shared(self) -> list[list[str]]:
         """The names that stand for one parameter."""

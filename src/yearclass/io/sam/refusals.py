@@ -11,6 +11,13 @@ _MUST_BE_ZERO = {
     "logNMeanAssumption": "noise about the mean or mode of numbers",
     "initState": "a distribution for the first year's states",
     "logNMeanCorrection": "noise about the mean of numbers",
+    "recruitmentAutocorrelation": "autocorrelated recruitment",
+    "seasonFixedEffect": "seasons",
+}
+_MUST_HAVE_NO_KEYS = {
+    "keyLogFseason": "seasons",
+    "keyLogFmu": "a mean to which F returns",
+    "keyLogFrho": "a mean to which F returns",
 }
 _CODES: dict[str, dict[int, str]] = {
     "corFlag": {0: "independent", 1: "equal correlations", 2: "AR(1)"},
@@ -42,6 +49,8 @@ def refuse_unsupported(entries: Entries) -> None:
     for name, what in _MUST_BE_ZERO.items():
         if any(number not in (0, NONE) for number in entries.numbers(name)):
             raise entries.error(name, f"yearclass does not support {what}; set it to 0 to fit the model without")
+    if 3 in entries.vector("corFlag"):
+        raise entries.error("corFlag", "yearclass does not support the code 3 (separable F); the nearest is 2 (AR(1))")
     for name, known in _CODES.items():
         for code in entries.vector(name):
             if code not in known:
@@ -54,9 +63,6 @@ def refuse_unsupported(entries: Entries) -> None:
                 raise entries.error(name, f'yearclass does not support "{word}"; it has {choices}')
     if any(key != NONE for key in entries.vector("keyVarLogP")):
         raise entries.error("keyVarLogP", "yearclass does not support partial (larval) surveys; remove those surveys")
-    if any(key != NONE for row in entries.rows("keyLogFsta")[1:] for key in row):
-        raise entries.error(
-            "keyLogFsta",
-            "several catch fleets cannot be read from a model.cfg; give the stock a Fleet for each, and write the "
-            "model with StateSpace(fishing={name: FishingWalk(...)})",
-        )
+    for name, what in _MUST_HAVE_NO_KEYS.items():
+        if any(key != NONE for key in entries.vector(name)):
+            raise entries.error(name, f"yearclass does not support {what}; set its keys to -1 to fit the model without")

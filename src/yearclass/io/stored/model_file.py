@@ -16,7 +16,11 @@ from yearclass.components.recruitment import USUAL_SD
 from yearclass.components.state_space import FishingWalk
 from yearclass.components.terms import AnyTerm
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.io.cells.text import PathLike, decode, existing, read_bytes
+from yearclass.io.cells.text import Options, PathLike, decode, existing, read_bytes
+from yearclass.io.detect import model_file_of
+from yearclass.io.r.contents import Contents, r_files_in
+from yearclass.io.r.objects import is_r_file
+from yearclass.io.r.reading import model_in_r
 from yearclass.io.sam.configuration import read_configuration
 from yearclass.io.sam.entries import is_configuration
 from yearclass.io.stored.archive import is_saved_fit, unpack_model
@@ -38,8 +42,14 @@ _TYPOGRAPHIC_QUOTES = "“”‘’„"
 
 
 def read_model(path: PathLike, *, encoding: str | None = None) -> Model:
-    """The model in a TOML file or in SAM's model.cfg, or that of a saved fit."""
+    """The model in a TOML file or in SAM's model.cfg, or that of a saved fit, an R file or a stock's folder."""
     found = existing(path)
+    if found.is_dir():
+        found = model_file_of(found) or found
+    if found.is_dir() and not r_files_in(found):
+        raise InputError(f"{found}: there is no model here; give a model file, or a folder with model.cfg or R files")
+    if found.is_dir() or is_r_file(found):
+        return model_in_r(Contents(found), Options(encoding))
     content = read_bytes(found)
     if is_saved_fit(content):
         return model_from(unpack_model(content, found), str(found))

@@ -1,0 +1,1 @@
+"""The files that R saves: FLR's objects, and SAM's fits and configurations."""

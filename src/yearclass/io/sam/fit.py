@@ -1,0 +1,347 @@
+"""A fit that SAM saved: its data as a stock, its settings as a model, and its estimates as an assessment."""
+
+from collections import Counter
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit
+
+from yearclass._limits import check_limit
+from yearclass._words import some
+from yearclass.advice.assessment import FleetHistory
+from yearclass.data import Fleet, Stock, Survey
+from yearclass.data.arrays import Array
+from yearclass.data.labels import consecutive
+from yearclass.exceptions import InputError
+from yearclass.io.assembly.surveys import unique_names
+from yearclass.io.assembly.tables import ROUNDED_PROPORTION
+from yearclass.io.assessment.reading import Reading
+from yearclass.io.r.objects import RValue
+from yearclass.io.sam.configuration import MEASURES, Translation
+from yearclass.io.sam.entries import NONE, Entries
+from yearclass.io.sam.fleets import Outline, Row
+from yearclass.io.sam.keys import Fixed, Keys
+from yearclass.io.sam.refusals import refuse_unsupported
+from yearclass.models.state_space import StateSpace
+
+_CATCH, _AT_AGE, _BIOMASS, _SUMMED = 0, 2, 3, 7  # of fleetTypes
+_OTHER_TYPES = {1: "catches with effort", 5: "tags", 6: "partial (larval) surveys", _SUMMED: "summed fleets"}
+_OF_A_FLEET = {
+    "weight": "catchMeanWeight",
+    "landed_fraction": "landFrac",
+    "landed_weight": "landMeanWeight",
+    "discard_weight": "disMeanWeight",
+}
+_MODELLED = {  # the setting that makes a table latent, its states, and the inverse of their link
+    "natMor": ("mortalityModel", "logNM", np.exp),
+    "stockMeanWeight": ("stockWeightModel", "logSW", np.exp),
+    "catchMeanWeight": ("catchWeightModel", "logCW", np.exp),
+    "propMat": ("matureModel", "logitMO", expit),
+}
+_STATES = ("logN", "logF", "logSW", "logCW", "missing")
+_MOST_SSB_ERROR = 1e-4  # in the logarithm, against what SAM reported
+
+
+class SavedFit:
+    """`rows` are SAM's fleets of every type, in its order."""
+
+    def __init__(self, fit: RValue) -> None:
+        self.fit, self.data, self.notes = fit, fit.get("data").required(), list[str]()
+        self.entries = Entries.of_list(fit.get("conf").required())
+        self.name = fit.path.resolve().parent.name if fit.path.stem.lower() in ("fit", "model") else fit.path.stem
+        self.years = consecutive(self.data.get("years").required().integers(), "years", fit.place)
+        self.ages = range(self.entries.single("minAge", NONE), self.entries.single("maxAge", NONE) + 1)
+        if self.ages.start == NONE or not self.ages or not self.years.size:
+            raise fit.error("it must have years, and minAge and maxAge must give the first and the last age")
+        self.types = self.data.get("fleetTypes").required().integers()
+        check_limit("ages", len(self.ages), fit.place)
+        check_limit("cells (years × ages × series)", self.years.size * len(self.ages) * len(self.types), fit.place)
+        self._aux = self.data.get("aux").required().numbers()
+        if self._aux.ndim != 2 or self._aux.shape[1] < 3 or _CATCH not in self.types:
+            raise self.data.error("it needs a catch, and in aux a year, fleet and age for each observation")
+        self.rows = [self._row(position, name) for position, name in enumerate(self._names())]
+        self.catches = [row for row in self.rows if row.is_catch]
+
+    def _names(self) -> list[str]:
+        given = self.data.attribute("fleetNames").texts()
+        names = [name.strip() for name in given] if len(given) == len(self.types) else [""] * len(self.types)
+        if self.types.count(_CATCH) == 1:
+            names[self.types.index(_CATCH)] = "catch"
+        return unique_names((name or f"fleet {number}" for number, name in enumerate(names, 1)), self.notes)
+
+    def _row(self, position: int, name: str) -> Row:
+        kind, own = self.types[position], self._aux[self._aux[:, 1] == position + 1]
+        if kind not in (_CATCH, _AT_AGE, _BIOMASS, _SUMMED):
+            return Row(position, name, (), ())
+        ages = own[:, 2] if kind != _BIOMASS else np.empty(0)
+        if not (own.size and np.isin(own[:, 0], self.years).all() and np.isin(ages, self.ages).all()):
+            raise self.data.error(f"{name!r} must have observations, all within the years and ages of the model")
+        span = range(int(ages.min()), int(ages.max()) + 1) if ages.size else range(0)
+        row = Row(position, name, span, span, range(int(own[:, 0].min()), int(own[:, 0].max()) + 1), kind == _CATCH)
+        has_data = ~np.isnan(self._observed("logobs", row)).all(axis=0)
+        return Row(position, name, span, [age for age in span if has_data[age - span[0]]], row.years, row.is_catch)
+
+    def _observed(self, name: str, row: Row) -> Array:
+        """A vector with an element for each observation, as a fleet's table [the model's years, its ages]."""
+        values = self.data.get(name).numbers().ravel()
+        if len(values) != len(self._aux):
+            raise self.data.get(name).error(f"it has {len(values)} values, but aux has {len(self._aux)} rows")
+        own = self._aux[:, 1] == row.position + 1
+        years, ages = self._aux[own, 0].astype(int), self._aux[own, 2].astype(int) if row.ages else 0
+        table = np.full((self.years.size, len(row.ages) or 1), np.nan)
+        table[years - self.years[0], ages - (row.ages[0] if row.ages else 0)] = values[own]
+        return table
+
+    def _table(self, value: RValue, fleet: int = 0) -> Array:
+        """[years, ages]. Like SAM, this takes the rows from the first year on, whatever their names."""
+        given = value.required().numbers()
+        if given.ndim == 3 and given.size:
+            given = given[:, :, min(fleet, given.shape[2] - 1)]
+        if given.ndim != 2 or given.shape[1] < len(self.ages):
+            raise value.error(f"expected a row for each year, and a column for each of {len(self.ages)} ages")
+        table = np.full((self.years.size, len(self.ages)), np.nan)
+        table[: len(given)] = given[: self.years.size, : len(self.ages)]
+        return table
+
+    def _given(self, name: str, fleet: int = 0) -> Array:
+        return self._table(self.data.get(name), fleet)
+
+    def _estimated(self, name: str, fleet: int = 0) -> Array:
+        """A table as the fit used it."""
+        if name in _MODELLED and any(code > 0 for code in self.entries.vector(_MODELLED[name][0])):
+            _, states, inverse_link = _MODELLED[name]
+            return inverse_link(self._table(self.fit.get("pl").get(states), fleet))
+        return self._given(name, fleet)
+
+    def _setting(self, name: str, row: Row, default: int) -> int:
+        values = self.entries.vector(name)
+        return values[row.position] if row.position < len(values) else default
+
+    @cached_property
+    def _plus_group(self) -> bool:
+        return self._setting("maxAgePlusGroup", self.catches[0], 1) == 1
+
+    @cached_property
+    def _fbar_ages(self) -> tuple[int, int] | None:
+        limits = self.entries.sized("fbarRange", self.entries.vector("fbarRange"), 2, "end of the range")
+        return None if limits is None else (limits[0], limits[1])
+
+    def _period(self, row: Row) -> tuple[float, float]:
+        """Later versions of SAM keep both ends, and earlier ones only the middle."""
+        ends = [self.data.get(name) or self.data.get("sampleTimes") for name in ("sampleTimesStart", "sampleTimesEnd")]
+        start, end = (times.numbers().ravel() for times in ends)
+        if len(start) != len(self.rows) or len(end) != len(self.rows):
+            raise self.data.error("sampleTimes must have a value for each fleet")
+        return float(start[row.position]), float(end[row.position])
+
+    def _lacking(self) -> list[tuple[Row, str]]:
+        """The fleets of types that we do not have, and what those types are."""
+        kinds = ((row, self.types[row.position]) for row in self.rows)
+        return [
+            (row, f"{_OTHER_TYPES.get(kind, 'such fleets')} (fleetTypes {kind})")
+            for row, kind in kinds
+            if kind not in (_CATCH, _AT_AGE, _BIOMASS)
+        ]
+
+    # As a stock
+
+    def stock(self) -> Stock:
+        notes = self.notes + [
+            f"{row.name!r} is left out: yearclass does not support {what}" for row, what in self._lacking()
+        ]
+        surveys = [self._survey(row, notes) for row in self.rows if self.types[row.position] in (_AT_AGE, _BIOMASS)]
+        if not self._shares_are_alike():
+            notes.append("the fleets differ in propF; that of the first is used for all")
+        maturity = self._given("propMat")
+        try:
+            return Stock(
+                self.years,
+                self.ages,
+                fleets=[self._fleet(row) for row in self.catches],
+                surveys=surveys,
+                natural_mortality=self._given("natMor"),
+                weight=self._given("stockMeanWeight"),
+                maturity=np.where((maturity > 1) & (maturity <= ROUNDED_PROPORTION), 1.0, maturity),
+                fishing_before_spawning=self._given("propF"),
+                mortality_before_spawning=self._given("propM"),
+                plus_group=self._plus_group,
+                fbar_ages=self._fbar_ages,
+                name=self.name,
+                notes=dict.fromkeys(notes),
+            )
+        except InputError as error:
+            raise self.fit.error(str(error)) from None
+
+    def _shares_are_alike(self) -> bool:
+        shares = [self._given("propF", row.position) for row in self.catches]
+        return all(np.array_equal(share, shares[0], equal_nan=True) for share in shares)
+
+    def _values(self, row: Row) -> Array:
+        with np.errstate(over="ignore"):  # a series refuses what is infinite
+            return np.exp(self._observed("logobs", row))
+
+    def _fleet(self, row: Row) -> Fleet:
+        own = slice(row.ages[0] - self.ages[0], row.ages[-1] - self.ages[0] + 1)
+        tables = {key: self._given(name, row.position)[:, own] for key, name in _OF_A_FLEET.items()}
+        for table in tables.values():  # as from SAM's text files, the years after the catch repeat its last
+            filled = np.flatnonzero(~np.isnan(table).all(axis=1))
+            if filled.size:
+                table[filled[-1] :] = table[filled[-1]]
+        return Fleet(
+            row.name,
+            at_age=self._values(row),
+            weight=tables["weight"],
+            landed_fraction=np.clip(tables["landed_fraction"], 0, 1),
+            landed_weight=tables["landed_weight"],
+            discard_weight=tables["discard_weight"],
+            years=self.years,
+            ages=row.ages,
+        )
+
+    def _survey(self, row: Row, notes: list[str]) -> Survey:
+        values, (start, end) = self._values(row), self._period(row)
+        if start != end:
+            notes.append("each survey is timed at the middle of its period, so results may differ a little from SAM's")
+        survey = Survey(row.name, total=values[:, 0], timing=(start + end) / 2, years=self.years)
+        if row.ages:
+            is_plus = self._setting("maxAgePlusGroup", row, self._plus_group and row.ages[-1] == self.ages[-1]) == 1
+            return survey.replace(total=None, at_age=values, ages=row.ages, units="numbers", plus_group=is_plus)
+        measure = MEASURES.get(self._setting("keyBiomassTreat", row, 0))
+        if measure in ("spawning_biomass", "biomass", "numbers"):
+            return survey.replace(units=measure, at_spawning=measure == "spawning_biomass")
+        notes.append(f"{row.name!r} is an index of biomass to any model but the fit's own; see its keyBiomassTreat")
+        return survey.replace(units="biomass")
+
+    # As a model
+
+    def model(self) -> StateSpace:
+        try:
+            self._refuse_unsupported()
+        except InputError as error:
+            raise InputError(f"{error}. The fit's own N and F need no model: use them with yearclass advise") from None
+        translation = Translation(self.entries, Outline(self.entries, self.ages, self.rows))
+        for row in self.rows if self.data.get("weight") else ():
+            weights = self._observed("weight", row)[np.isin(self.years, row.years)]
+            if not np.isnan(weights).all():
+                translation.add_weights(row, weights.tolist())
+        translation.add_entries()
+        self._hold_and_share(translation.keys)
+        return translation.model()
+
+    def _refuse_unsupported(self) -> None:
+        if lacking := self._lacking():
+            row, what = lacking[0]
+            raise self.fit.error(f"{row.name!r}: yearclass does not support {what}")
+        refuse_unsupported(self.entries)
+        if (self.data.get("idxCor").numbers() >= 0).any():
+            raise self.fit.error("corList: yearclass does not support supplied correlations between ages")
+        if not self._shares_are_alike():
+            raise self.fit.error("propF: yearclass does not support shares of F before spawning that differ by fleet")
+        if self.data.get("sampleTimesEnd") and any(self._period(row) != (0, 1) for row in self.catches):
+            raise self.fit.error("sampleTimesEnd: yearclass does not support fleets that fish for part of the year")
+
+    def _hold_and_share(self, keys: Keys) -> None:
+        """Fix and tie the parameters as the fit did, and check that the same number of each vector is left free."""
+        free = Counter(self.fit.get("opt").get("par").attribute("names").texts())
+        if unknown := [vector for vector in free if not keys.count(vector) and self._is_identified(vector)]:
+            raise self.fit.error(f"it estimates {some(unknown)}, so it uses an option that yearclass does not support")
+        for vector in [vector for vector in keys.names if keys.count(vector)]:
+            values = self.fit.get("pl").get(vector).numbers().ravel(order="F")
+            levels = self._levels(vector, values)
+            if max(keys.names[vector]) >= len(levels) or len(levels) != len(values):
+                raise self.fit.error(f"{vector} does not have the elements that its conf needs")
+            if free and len(set(levels) - {NONE}) != free[vector]:
+                raise self.fit.error(
+                    f"{vector} has {len(levels)} elements and {free[vector]} were estimated, but the file does not say"
+                    " which are fixed or shared; save the fit with its sdrep"
+                )
+            first_with: dict[int, int] = {}
+            for index in sorted(keys.names[vector]):
+                if levels[index] == NONE:
+                    keys.fix(Fixed(vector, index, float(values[index]), self.fit.place))
+                elif first_with.setdefault(levels[index], index) != index:
+                    keys.tie(vector, first_with[levels[index]], index)
+        for states in _STATES:
+            if self.fit.get("sdrep").get("env").get("parameters").get(states).attribute("map"):
+                raise self.fit.error(f"{states}: yearclass does not support states that are fixed or shared by a map")
+
+    def _is_identified(self, vector: str) -> bool:
+        """SAM keeps some parameters that enter nothing, such as the correlation of a fleet with one state."""
+        return vector not in ("itrans_rho", "transfIRARdist", "logSdLogObs")
+
+    def _levels(self, vector: str, values: Array) -> list[int]:
+        """For each element, NONE if it is fixed, and else a number that those which are shared have in common."""
+        if parameters := self.fit.get("sdrep").get("env").get("parameters"):
+            mapped = parameters.get(vector).attribute("map")
+            return mapped.integers() if mapped else list(range(len(values)))
+        free = self.fit.get("opt").get("par")
+        estimates = free.numbers()[np.array(free.attribute("names").texts()) == vector].tolist() if free else []
+        if not free or len(estimates) == len(values):
+            return list(range(len(values)))
+        # Without the map: a free element is one of the estimates, and shared ones are the same estimate.
+        errors = self.fit.get("plsd").get(vector).numbers().ravel(order="F")
+        levels = [
+            next((level for level, estimate in enumerate(estimates) if abs(estimate - value) < 1e-8), NONE)
+            for value in values.tolist()
+        ]
+        if len(errors) == len(values):
+            for index in (index for index, level in enumerate(levels) if level == NONE and errors[index] > 0):
+                levels[index] = len(estimates) + values.tolist().index(values[index])
+        return levels
+
+    # As an assessment
+
+    def reading(self) -> Reading:
+        pl = self.fit.get("pl")
+        log_n, log_f = pl.get("logN").required().numbers(), pl.get("logF").required().numbers()
+        keys = self.entries.matrix("keyLogFsta", len(self.rows), len(self.ages), "fleet") or [[len(log_f)]]
+        if (
+            log_n.shape != (len(self.ages), self.years.size)
+            or log_f.shape[1:] != log_n.shape[1:]
+            or (max(map(max, keys)) >= len(log_f))
+        ):
+            raise pl.error("logN and logF do not have the years and the ages of its data and conf")
+        with np.errstate(over="ignore"):
+            numbers, states = np.exp(log_n.T), np.pad(np.exp(log_f.T), ((0, 0), (0, 1)))  # a key of NONE takes the 0
+        fleets = [self._history(row, states[:, keys[row.position]]) for row in self.catches]
+        fishing = np.sum([fleet.fishing for fleet in fleets], axis=0)
+        shares = [self._given("propF", row.position) for row in self.catches]
+        if not self._shares_are_alike():
+            before = np.sum([share * fleet.fishing for share, fleet in zip(shares, fleets, strict=True)], axis=0)
+            shares[0] = np.divide(before, fishing, out=shares[0], where=fishing > 0)
+        tables = {
+            "n": numbers,
+            "f": fishing,
+            "m": self._estimated("natMor"),
+            "maturity": self._estimated("propMat"),
+            "stock_weight": self._estimated("stockMeanWeight"),
+            "pf": shares[0],
+            "pm": self._given("propM"),
+        }
+        self._check_ssb(tables)
+        notes = ["N and F are SAM's own estimates, and are taken as known."]
+        reading = Reading(self.fit.place, self.years, np.array(self.ages), tables, notes)
+        reading.name, reading.fleets, reading.fbar_ages = self.name, fleets, self._fbar_ages
+        reading.plus_group = self._plus_group
+        caught = [self._observed("logobs", row) for row in self.rows if self.types[row.position] in (_CATCH, _SUMMED)]
+        reading.last_catch_year = int(max(self.years[np.isfinite(np.hstack(caught)).any(axis=1)], default=0)) or None
+        if self.fit.get("opt").get("convergence").numbers().any():
+            notes.insert(0, f"SAM's optimiser did not converge: {some(self.fit.get('opt').get('message').texts())}.")
+        return reading
+
+    def _history(self, row: Row, fishing: Array) -> FleetHistory:
+        weight, fraction, landed, discarded = (self._estimated(name, row.position) for name in _OF_A_FLEET.values())
+        return FleetHistory(row.name, fishing, weight, np.clip(fraction, 0, 1), landed, discarded)
+
+    def _check_ssb(self, tables: dict[str, Array]) -> None:
+        """An option that changes what N and F mean, such as seasons, shows in the spawning biomass."""
+        reported = self.fit.get("sdrep").get("value")
+        log_ssb = reported.numbers()[np.array(reported.attribute("names").texts()) == "logssb"] if reported else []
+        with np.errstate(all="ignore"):
+            alive = tables["n"] * np.exp(-tables["pf"] * tables["f"] - tables["pm"] * tables["m"])
+            own = np.log(np.sum(alive * tables["maturity"] * tables["stock_weight"], axis=1))
+        if len(log_ssb) == len(own) and (differs := np.abs(own - log_ssb) > _MOST_SSB_ERROR).any():
+            raise self.fit.error(
+                f"its N and F do not give its own spawning biomass in {some(self.years[differs], 3)}, so it was changed"
+                " after fitting or uses an option that yearclass does not support"
+            )
