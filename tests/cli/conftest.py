@@ -8,7 +8,7 @@ from tests.io.samples import write_files
 
 @pytest.fixture
 def without_report(monkeypatch):
-    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    monkeypatch.setitem(sys.modules, "jinja2", None)
 
 
 @pytest.fixture

@@ -51,7 +51,7 @@ def test_the_summary_has_our_figures_beside_the_papers(whole):
     assert list(rows[0])[:6] == ["true_catchability", "mortality", "survey", "estimator", "mre", "mare"]
     assert len(rows) == 75 and (rows[0]["estimator"], rows[0]["paper_mare"]) == ("RW", "20.8")
     pytest.importorskip("matplotlib")
-    assert "image/png" in (whole / "report.html").read_text()
+    assert "<svg" in (whole / "report.html").read_text()
 
 
 def test_two_threads_give_the_same_rows(tmp_path, whole):

@@ -14,7 +14,7 @@ def drawn_texts(figure):
         def draw_text(self, gc, x, y, s, prop, angle, ismath=False, mtext=None):
             assert not ismath, s
             if s and mtext is not None:
-                found.append((s.replace("\u200b", ""), mtext.get_window_extent(self)))
+                found.append((s, mtext.get_window_extent(self)))
 
     FigureCanvasAgg(figure)
     figure.draw(Recorder(*figure.bbox.size, figure.dpi))
@@ -46,7 +46,7 @@ class Page(HTMLParser):
         self.tags.append(tag)
         self.inside = tag
         self.links += [value for name, value in attributes if name in ("src", "href")]
-        self.figures[self.section] = self.figures.get(self.section, 0) + (tag == "img")
+        self.figures[self.section] = self.figures.get(self.section, 0) + (tag == "figure")
 
     def handle_endtag(self, tag):
         self.inside = None

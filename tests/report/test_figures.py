@@ -1,18 +1,19 @@
-import io
 import subprocess
 import sys
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
 import yearclass as yc
 from tests.report.conftest import NAMES
-from tests.report.looking import check_legible, drawn_texts
+from tests.report.looking import Page, check_legible, drawn_texts
 from yearclass import report
 from yearclass.diagnostics.profile import profile
 from yearclass.diagnostics.retrospective import retrospective
-from yearclass.report import style
-from yearclass.report.pictures import picture
+from yearclass.report import page, style
+from yearclass.report.chart import Axis, Band, Chart, Line, Panel, Points
+from yearclass.report.svg import chart_html
 
 OF_A_FIT = ("history", "fit", "residuals", "selectivity", "catchability", "stock_recruitment", "yield_curve", "status")
 OF_A_FIT += ("at_age", "catch")
@@ -48,26 +49,31 @@ def test_text_is_drawn_as_given(text):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("text", ["春季調査", "Весна", "ربيع", "बसंत", "🐟 trawl", "\U000e0041"])
-def test_names_in_any_script_draw_without_warnings_and_reach_a_page_whole(text):
-    figure, (axes,) = style.panels(1, legend=[text])
-    style.label(axes, text, text, text)
-    style.add_legend(figure, axes.plot([1, 2], label=style.plain(text)), [text])
-    style.legend_inside(axes)
-    style.name_ticks(axes.yaxis, [text, "other"])
-    figure.savefig(io.BytesIO())
-    (panel,) = picture(figure).panels
-    assert panel.title == panel.y_ticks[0][1] == text
+def test_names_in_any_script_reach_a_page_whole_and_without_warnings(text):
+    chart = Chart([Panel(text, Axis(text, 0, 1), Axis(text, 0, 1), [Line([0, 1], [0, 1], label=text)])], legend=[text])
+    for drawn in (chart, style.figure_of(chart)):
+        assert Page(page.page_html("", [page.Plot(drawn)])).sections[""].count(text) == 4
 
 
-def test_a_panel_in_a_page_has_its_ticks_where_the_data_are():
-    figure, (axes,) = style.panels(1)
-    axes.plot([2000, 2020], [1, 100])
-    axes.set(xlim=(2000, 2020), ylim=(1, 100))
-    style.whole_ticks(axes.xaxis, 4)
-    style.log_scale(axes)
-    (panel,) = picture(figure).panels
-    assert {label: place for place, label in panel.x_ticks}["2005"] == pytest.approx(25)
-    assert {label: place for place, label in panel.y_ticks}["10"] == pytest.approx(50)
+def test_a_panel_in_a_page_has_its_ticks_and_gaps_where_the_data_are():
+    years = [2000, 2005, 2010, 2015, 2020]
+    marks = [Line(years, [1, 10, 0, 10, 100]), Band(years, [0, 1, np.nan, 1, 1], 10), Points([2005, 2030], 10)]
+    panel = Panel("", Axis("", 2000, 2020, "whole"), Axis("", 1, 100, "log"), marks)
+    drawn = ElementTree.fromstring(chart_html(Chart([panel])))
+    ticks = {text.text: (text.get("x"), text.get("y")) for text in drawn.iter("text")}
+    (point,) = drawn.iter("circle")
+    assert (point.get("cx"), point.get("cy")) == (ticks["2005"][0], ticks["10"][1]) == ("25.0%", "50.0%")
+    _, line, band = (path.get("d") for path in drawn.iter("path"))
+    assert line == "M0 2000 500 1000M1500 1000 2000 0"
+    assert band == "M0 1000 500 1000 500 2000 0 2000zM1500 1000 2000 1000 2000 2000 1500 2000z"
+
+
+@pytest.mark.parametrize("kind", ["number", "whole", "log"])
+@pytest.mark.parametrize("ends", [(0.7, 1.3), (1, 1e9), (1962.2, 2021.9), (0.2, 10.8), (1e-9, 7.1)])
+def test_an_axis_has_a_few_different_ticks_within_it(kind, ends):
+    ticks = Axis("", *ends, kind).ticks()
+    assert 1 <= len(set(ticks.values())) == len(ticks) <= 11
+    assert all(ends[0] - 1e-8 <= tick <= ends[1] * (1 + 1e-9) for tick in ticks)
 
 
 @pytest.mark.parametrize("name", ["advice", "equilibrium", "recruitment_curves"])
@@ -103,13 +109,14 @@ def test_the_band_of_a_fit_includes_the_year_effect(fit):
 
 def test_bubbles_have_the_place_size_and_sign_of_the_residuals(fit):
     bubbles, effects = report.plot_residuals(fit, "autumn").axes
-    fitted, drawn = fit.series["autumn.at_age"], bubbles.collections[0]
-    years, ages = np.asarray(drawn.get_offsets(), dtype=int).T
+    fitted, (_, above, below) = fit.series["autumn.at_age"], bubbles.collections
+    years, ages = np.vstack([above.get_offsets(), below.get_offsets()]).astype(int).T
     residuals = fitted.residuals[years - 1991, ages - 1]
-    assert len(residuals) == 100
-    assert np.ptp(drawn.get_sizes() / np.abs(residuals)) < 1e-9
-    np.testing.assert_array_equal(drawn.get_facecolors()[:, 0] < 1, residuals > 0)
-    np.testing.assert_array_equal(effects.collections[1].get_offsets()[:, 1], fitted.year_effects[10:])
+    assert len(residuals) == 100 and above.get_facecolors()[0, 0] < below.get_facecolors()[0, 0] == 1
+    assert np.ptp(np.r_[above.get_sizes(), -below.get_sizes()] / residuals) < 1e-9
+    np.testing.assert_array_equal(
+        np.sort([*effects.lines[1].get_ydata(), *effects.lines[2].get_ydata()]), np.sort(fitted.year_effects[10:])
+    )
 
 
 def test_selectivity_has_a_line_a_block(awkward_fit):
@@ -180,7 +187,7 @@ def test_catch_options(fit):
 def test_a_catch_curve_marks_the_ages_used():
     curve = yc.catch_curve([1, 2, 3, 4, 5, 6, 7], [35, 140, 88, 47, 30, 0, 3], from_age=2)
     figure = report.plot_catch_curve(curve, "R1")
-    used, unused, zeros, line = figure.axes[0].lines
+    line, used, unused, zeros = figure.axes[0].lines
     assert [one.get_xdata().tolist() for one in (used, unused, zeros)] == [[2, 3, 4, 5], [1, 7], [6]]
     np.testing.assert_array_equal(line.get_ydata(), curve["R1"].fitted)
     assert any(f"Z = {curve['R1'].z:.3f}" in text for text in check_legible(figure))

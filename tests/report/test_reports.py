@@ -29,7 +29,7 @@ def test_a_report_is_whole_self_contained_and_escaped(awkward_fit, tmp_path):
     assert "The fit converged" in shown.sections[""]
     assert all(shown.figures[title] for title in DRAWN) and not not_given(shown)
     assert "script" not in shown.tags
-    assert all(link.startswith(("#", "data:image/png")) for link in shown.links)
+    assert all(link.startswith("#") for link in shown.links)
     assert all(name in shown.sections["What was assumed"] for name in NAMES)
     assert all(any(note in text for text in shown.sections.values()) for note in awkward_fit.notes)
     assert f"{awkward_fit.ssb[-1]:,.0f}" in shown.sections[DRAWN[0]]
@@ -83,7 +83,7 @@ def test_a_fit_that_is_not_finite_still_has_its_assumptions():
     fit = yc.CatchAtAge(parameters={"spring.log_catchability": -1e6}).fit(yc.example())
     assert fit.status.code == "not_finite"
     shown = Page(report_html(fit))
-    assert "did not converge" in shown.sections[""] and "img" not in shown.tags
+    assert "did not converge" in shown.sections[""] and "svg" not in shown.tags
     assert set(DRAWN) <= not_given(shown) and "spring.log_catchability" in shown.sections["What was assumed"]
 
 

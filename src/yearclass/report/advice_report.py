@@ -12,7 +12,7 @@ from yearclass.report.sections import advice as sections
 
 def advice_html(advice: Advice, fit: Fit | None = None, checks: Checks | None = None) -> str:
     """One self-contained page. With the `fit` that the advice came from, its figures have intervals."""
-    require("matplotlib", "report", "Writing a report")
+    require("jinja2", "report", "Writing a report")
     return page_html(f"Catch advice: {advice.name}".removesuffix(": "), _blocks(advice, fit, checks))
 
 

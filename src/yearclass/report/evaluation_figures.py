@@ -5,7 +5,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from yearclass._printing import short_number
 from yearclass.report import style
+from yearclass.report.chart import (
+    BLACK,
+    GREY,
+    Band,
+    Chart,
+    Line,
+    Mark,
+    Panel,
+    Points,
+    Rule,
+    Segments,
+    look,
+)
+from yearclass.report.figures.drawing import around, by_year, from_zero
 from yearclass.simulation.closed_loop.results import LABEL, ClosedLoopResults, Row
 
 if TYPE_CHECKING:
@@ -17,57 +32,56 @@ PAST_YEARS, SINGLE_FUTURES = 20, 2
 MOST_TICKS, MOST_NUMBERED = 7, 9
 
 
-def fans(results: ClosedLoopResults, procedures: Sequence[str], operating_model: str) -> "Figure":
+def fans(results: ClosedLoopResults, procedures: Sequence[str], operating_model: str) -> Chart:
     """A row for each procedure: the fit's past, then the median and the middle 50% and 90% of the replicates."""
-    figure, panels = style.panels(len(procedures) * len(FANS), len(FANS), height=1.6)
     years, history = results.years, {name: values[-PAST_YEARS:] for name, values in results.history.items()}
-    for column, (measure, title) in enumerate(FANS.items()):
-        top, own = np.nanmax(history[measure], initial=results.limit * (measure == "ssb")), panels[column :: len(FANS)]
-        for position, (name, axes) in enumerate(zip(procedures, own, strict=True)):
-            paths, colour = results.trajectories(measure, name, operating_model), style.line_style(position)["color"]
+    across, columns = by_year([history["years"][0], years[-1]]), []
+    for measure, title in FANS.items():
+        limit = [Rule("y", results.limit)] if measure == "ssb" else []
+        shown, drawn = [history[measure], [rule.value for rule in limit]], []
+        for position, name in enumerate(procedures):
+            paths, colour = results.trajectories(measure, name, operating_model), look(position).colour
             low, lower, middle, upper, high = np.quantile(paths, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
-            axes.fill_between(years, low, high, color=colour, alpha=0.18, linewidth=0)
-            axes.fill_between(years, lower, upper, color=colour, alpha=0.3, linewidth=0)
-            axes.plot(years, paths[:SINGLE_FUTURES].T, color=style.GREY, linewidth=0.5)
-            axes.plot(years, middle, color=colour, linewidth=1.8)
-            axes.plot([*history["years"], years[0]], [*history[measure], middle[0]], color=style.BLACK, linewidth=1.2)
-            if measure == "ssb":
-                axes.axhline(results.limit, color=style.BLACK, linewidth=0.9, linestyle="--")
-            top = np.nanmax(high[np.isfinite(high)], initial=top)
-            style.label(axes, "Year", title, name)
-            style.whole_ticks(axes.xaxis)
-            style.number_ticks(axes.yaxis)
-        for axes in own:
-            axes.set_ylim(0, 1.05 * top or 1)
-    return figure
+            marks: list[Mark] = [
+                Band(years, low, high, colour, 0.18),
+                Band(years, lower, upper, colour, 0.3),
+                *(Line(years, path, GREY, width=0.5) for path in paths[:SINGLE_FUTURES]),
+                Line(years, middle, colour, width=1.8),
+                Line([*history["years"], years[0]], [*history[measure], middle[0]], BLACK, width=1.2),
+                *limit,
+            ]
+            drawn.append((name, marks))
+            shown.append(high)
+        columns.append([Panel(name, across, from_zero(title, shown), marks) for name, marks in drawn])
+    return Chart([panel for row in zip(*columns, strict=True) for panel in row], len(FANS), 1.6)
 
 
-def trade_offs(results: ClosedLoopResults, procedures: Sequence[str], operating_model: str) -> "Figure":
+def trade_offs(results: ClosedLoopResults, procedures: Sequence[str], operating_model: str) -> Chart:
     """The risk in each year, and the last period's catch against its risk and its variation."""
-    figure, (by_year, risk, variation) = style.panels(3, 3, legend=procedures)
     last = {row["procedure"]: row for row in results.summary() if row[LABEL] == operating_model}
-    handles = []
+    lines, allowed = [], 100 * results.risk
     for position, name in enumerate(procedures):
-        below, row = results.trajectories("ssb", name, operating_model) < results.limit, last[name]
-        look = style.line_style(position) | style.point_style(position)
-        handles += by_year.plot(
-            results.years, 100 * below.mean(axis=0), markersize=3.5, markevery=(position % 4, 4), **look
-        )
-        for axes, score in ((risk, "risk_3"), (variation, "catch_variation")):
-            errors = 2 * row["catch_se"], 200 * row[f"{score}_se"]
-            axes.errorbar(100 * row[score], row["catch"], *errors, markersize=5, **style.point_style(position))
-    by_year.axhline(100 * results.risk, color=style.BLACK, linewidth=0.9, linestyle="--")
-    risk.axvline(100 * results.risk, color=style.BLACK, linewidth=0.9, linestyle="--")
-    style.label(by_year, "Year", "Below the limit, %", "Risk by year")
-    style.whole_ticks(by_year.xaxis)
-    by_year.set_ylim(bottom=0)
-    for axes, across in ((risk, "Risk 3, %"), (variation, "Yearly change in catch, %")):
-        style.label(axes, across, "Catch", f"Years {row['period']}")
-        style.number_ticks(axes.yaxis)
-        axes.margins(0.12)
-        axes.set_xlim(left=-0.04 * axes.get_xlim()[1])
-    style.add_legend(figure, handles, procedures)
-    return figure
+        below = 100 * (results.trajectories("ssb", name, operating_model) < results.limit).mean(axis=0)
+        lines.append(Line(results.years, below, *look(position), marked=slice(position % 4, None, 4), label=name))
+    up = from_zero("Below the limit, %", [allowed, *(line.y for line in lines)])
+    panels = [Panel("Risk by year", by_year(results.years), up, [*lines, Rule("y", allowed)])]
+    rows = [last[name] for name in procedures]
+    panels.append(_catch_against(rows, "risk_3", "Risk 3, %", [Rule("x", allowed)]))
+    panels.append(_catch_against(rows, "catch_variation", "Yearly change in catch, %", []))
+    return Chart(panels, 3, legend=procedures)
+
+
+def _catch_against(rows: Sequence[Row], score: str, label: str, rules: Sequence[Rule]) -> Panel:
+    """With bars of two standard errors each way."""
+    marks: list[Mark] = [*rules]
+    xs, ys = [0.0, *(rule.value for rule in rules)], []
+    for position, row in enumerate(rows):
+        x, y, dx, dy = 100 * row[score], row["catch"], 200 * row[f"{score}_se"], 2 * row["catch_se"]
+        colour, _, marker = look(position)
+        marks += [Segments((x - dx, x), (y, y - dy), (x + dx, x), (y, y + dy), colour), Points(x, y, colour, 5, marker)]
+        xs += [x, x + dx]
+        ys += [y, y - dy, y + dy]
+    return Panel(f"Years {rows[0]['period']}", around(label, xs), around("Catch", ys), marks)
 
 
 def search_grid(rows: Sequence[Row]) -> "Figure":
@@ -90,7 +104,7 @@ def search_grid(rows: Sequence[Row]) -> "Figure":
                 axes.text(x, y, text, ha="center", va="center", fontsize=style.FONT_SIZE - 1)
         for axis, values in ((axes.xaxis, across), (axes.yaxis, up)):
             ticks = range(0, len(values), -(-len(values) // MOST_TICKS))
-            axis.set_ticks(ticks, [style.short_number(values[at]) for at in ticks])
+            axis.set_ticks(ticks, [short_number(values[at]) for at in ticks])
         axes.grid(False)
         style.label(axes, "Target F", "Trigger", title)
     return figure

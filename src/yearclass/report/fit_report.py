@@ -39,7 +39,7 @@ def report_html(fit: Fit, peels: int = PEELS, *, plan: Plan | None = None) -> st
 
 
 def review_html(reviewed: Review) -> str:
-    require("matplotlib", "report", "Writing a report")
+    require("jinja2", "report", "Writing a report")
     fit = reviewed.fit
     model = MODELS.get(type(fit.model).__name__, type(fit.model).__name__)
     if form := getattr(fit.model, "form", None):
@@ -49,7 +49,6 @@ def review_html(reviewed: Review) -> str:
 
 
 def _blocks(reviewed: Review) -> Iterator[Block]:
-    """One at a time, so that each figure can be freed once it is drawn."""
     fit, given = reviewed.fit, reviewed.advice
     yield from advice.verdict(reviewed.checks)
     if isinstance(given, str):

@@ -13,7 +13,9 @@ from yearclass._extras import require
 from yearclass._files import write_atomically
 from yearclass._printing import number
 from yearclass.exceptions import InputError
-from yearclass.report.pictures import picture
+from yearclass.report.chart import Chart
+from yearclass.report.style import svg_of
+from yearclass.report.svg import chart_html
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -80,7 +82,7 @@ class Table:
 class Plot:
     """A figure and its caption."""
 
-    figure: "Figure"
+    figure: "Chart | Figure"
     caption: str = ""
 
 
@@ -144,7 +146,8 @@ def _prepared(block: "Block | Figure") -> dict[str, object]:
         block = Plot(block)
     found = {"type": type(block).__name__, **vars(block)}
     if isinstance(block, Plot):
-        found["picture"] = picture(block.figure)
+        drawn = block.figure
+        found["html"] = chart_html(drawn) if isinstance(drawn, Chart) else f'<div class="whole">{svg_of(drawn)}</div>'
     elif isinstance(block, Table):
         rows = [list(row) for row in block.rows]
         if any(len(row) != len(block.columns) for row in rows):

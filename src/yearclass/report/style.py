@@ -1,7 +1,12 @@
-"""The look of every figure. Nothing here uses pyplot or changes Matplotlib's settings."""
+"""Figures in Matplotlib: a Chart, and the same look for those that a study draws itself.
 
+Nothing here uses pyplot or changes Matplotlib's settings, and text is never taken for mathematics.
+"""
+
+import io
 import math
-import textwrap
+import unicodedata
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -9,54 +14,134 @@ import numpy as np
 
 from yearclass._extras import require
 from yearclass._printing import short_number
-from yearclass.report.fonts import families, plain
+from yearclass.report.chart import (
+    BLACK,
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    GRID,
+    ORANGE,
+    VERMILION,
+    WIDTH,
+    Axis,
+    Band,
+    Bars,
+    Chart,
+    Line,
+    Mark,
+    Points,
+    Rule,
+    Segments,
+    look,
+    vectors,
+)
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
-    from matplotlib.axis import Axis
+    from matplotlib.axis import Axis as DrawnAxis
     from matplotlib.figure import Figure
+    from matplotlib.legend import Legend
 
-# Okabe and Ito's palette, without its yellow, which is faint on white.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = COLOURS = (
-    *("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000"),
-)
-GREY, PALE, GRID = "#666666", "#8A8A8A", "#E6E6E6"
-MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
-DASHES = ("-", "--", "-.", ":")
+__all__ = ["BLACK", "BLUE", "GREEN", "GREY", "ORANGE"]
+
 FONT_SIZE = 9
+MARGINS, LEGEND_ROW, CHARACTER = 0.82, 0.22, 0.075  # inches
 Sharing = bool | Literal["row", "col"]
 
-# In inches. The margins hold a title of one line, an axis label, and tick labels of up to seven characters.
-WIDTH, HALF = 9.0, 4.5
-LEFT, RIGHT, TOP, BOTTOM = 0.78, 0.17, 0.32, 0.5
-LEGEND_ROW = 0.22
-CHARACTER = 0.075
-PANELS = "yearclass-panels"  # the id of a figure that a page may take apart
+
+def figure_of(chart: Chart) -> "Figure":
+    legend = [mark.label for mark in chart.legend_marks()]
+    figure, grid = panels(len(chart.panels), chart.across, height=chart.height, width=chart.width, legend=legend)
+    handles: dict[int, Artist] = {}
+    for axes, panel in zip(grid, chart.panels, strict=True):
+        handles |= {id(mark): _draw(axes, mark, order) for order, mark in enumerate(panel.marks, 2)}
+        axes.set(xlim=(panel.x.low, panel.x.high), ylim=(panel.y.low, panel.y.high))
+        if panel.y.kind == "log":
+            axes.set_yscale("log", nonpositive="mask")
+            axes.minorticks_off()
+        label(axes, panel.x.label, panel.y.label, panel.title)
+        own = chart.legend_marks(panel)
+        if own or panel.notes:
+            keys = [*(handles[id(mark)] for mark in own), *(axes.plot([], [], " ")[0] for _ in panel.notes)]
+            _legend_above_data(axes, keys, [*(mark.label for mark in own), *panel.notes], chart.height)
+        _set_ticks(axes.xaxis, panel.x)
+        _set_ticks(axes.yaxis, panel.y)
+    if legend:
+        add_legend(figure, [handles[id(mark)] for mark in chart.legend_marks()], legend)
+    if chart.stamp:
+        figure.supxlabel(chart.stamp, x=0.005, ha="left", color=VERMILION, weight="bold", size=8)
+    return figure
+
+
+def svg_of(figure: "Figure") -> str:
+    """For a page. Text stays text, so the browser finds the fonts that Matplotlib may lack."""
+    from matplotlib import rc_context
+
+    text = io.StringIO()
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "yearclass"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    return "<svg" + text.getvalue().partition("<svg")[2]
+
+
+def _draw(axes: "Axes", mark: Mark, order: int) -> "Artist":
+    from matplotlib.collections import LineCollection, PolyCollection
+
+    common: dict[str, Any] = {"color": mark.colour, "zorder": order, "label": mark.label}
+    match mark:
+        case Line():
+            dots: dict[str, Any] = {"marker": mark.marker, "markersize": mark.size, "markevery": mark.marked}
+            return axes.plot(*vectors(mark.x, mark.y), linestyle=mark.dashes, linewidth=mark.width, **dots, **common)[0]
+        case Points():
+            common |= {"marker": mark.marker, "alpha": mark.opacity if mark.filled else 1.0}
+            face = mark.colour if mark.filled else "white"
+            if np.ndim(mark.size):
+                return axes.scatter(mark.x, mark.y, np.square(mark.size), facecolors=face, linewidths=0.7, **common)
+            common |= {"markersize": mark.size, "markerfacecolor": face, "clip_on": False, "in_layout": False}
+            return axes.plot(*vectors(mark.x, mark.y), linestyle="", **common)[0]
+        case Band():
+            return axes.fill_between(*vectors(mark.x, mark.lower, mark.upper), alpha=mark.opacity, lw=0, **common)
+        case Bars():
+            return axes.add_collection(PolyCollection(list(mark.corners()), linewidths=0, **common))
+        case Segments():
+            return axes.add_collection(LineCollection(list(mark.ends()), lw=mark.width, alpha=mark.opacity, **common))
+        case Rule():
+            rule = axes.axvline if mark.axis == "x" else axes.axhline
+            return rule(mark.value, linestyle=mark.dashes, linewidth=mark.width, **common)
+
+
+def _set_ticks(drawn: "DrawnAxis", axis: Axis) -> None:
+    """Ordinary ticks follow the limits, in case the user changes them."""
+    from matplotlib.ticker import MaxNLocator
+
+    if axis.names or axis.kind == "log":
+        ticks = axis.ticks()
+        drawn.set_ticks(list(ticks), [_shown(text, 40) for text in ticks.values()], parse_math=False)
+    elif axis.kind == "whole":
+        drawn.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+        drawn.set_major_formatter("{x:.0f}")
+    else:
+        drawn.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+        drawn.set_major_formatter(lambda value, _: short_number(value))
 
 
 def line_style(position: int) -> dict[str, Any]:
     """Keywords for `plot` that tell lines apart by more than their colour."""
-    return {"color": COLOURS[position % len(COLOURS)], "linestyle": DASHES[position % len(DASHES)]}
+    return {"color": look(position).colour, "linestyle": look(position).dashes}
 
 
 def point_style(position: int) -> dict[str, Any]:
     """Keywords for `plot` or `errorbar` that tell points apart by more than their colour."""
-    return {"color": COLOURS[position % len(COLOURS)], "marker": MARKERS[position % len(MARKERS)]}
+    return {"color": look(position).colour, "marker": look(position).marker}
 
 
 def new_figure(
-    rows: int = 1,
-    columns: int = 1,
-    *,
-    width: float = WIDTH,
-    height: float | None = None,
-    sharex: Sharing = False,
-    sharey: Sharing = False,
+    rows: int = 1, columns: int = 1, *, sharex: Sharing = False, sharey: Sharing = False
 ) -> tuple["Figure", np.ndarray]:
-    """A figure whose margins adapt to its labels, and its axes [rows, columns]."""
-    figure = _blank(width, height or 0.6 + 2.6 * rows)
-    figure.set_layout_engine("constrained", h_pad=0.08, w_pad=0.08)
+    """A figure, and its axes [rows, columns]."""
+    figure = _blank(WIDTH, 0.6 + 2.6 * rows)
     grid = figure.subplots(rows, columns, squeeze=False, sharex=sharex, sharey=sharey)
     for axes in grid.flat:
         _dress(axes)
@@ -71,128 +156,66 @@ def panels(
     width: float = WIDTH,
     legend: Sequence[str] = (),
 ) -> tuple["Figure", list["Axes"]]:
-    """A figure with `count` axes, `height` inches high (or a height a row), and room for the `legend` labels.
-
-    Its margins are fixed. In a page its panels fall into one column where the screen is narrow.
-    """
+    """A figure with `count` axes, `height` inches high (or a height a row), and room for the `legend` labels."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    above = LEGEND_ROW * math.ceil(len(legend) / _legend_columns(legend, width)) + 0.08 if legend else 0.0
     heights = list(height) if isinstance(height, Sequence) else [height] * rows
-    total = sum(heights) + rows * (TOP + BOTTOM) + above
-    figure, across = _blank(width, total), width / columns
-    figure.set_gid(PANELS)
-    found = []
-    for position in range(count):
-        row, column = divmod(position, columns)
-        bottom = total - above - sum(heights[: row + 1]) - row * (TOP + BOTTOM) - TOP
-        box = ((column * across + LEFT) / width, bottom / total, (across - LEFT - RIGHT) / width, heights[row] / total)
-        found.append(_pin_labels(_dress(figure.add_axes(box))))
-    return figure, found
+    above = LEGEND_ROW * math.ceil(len(legend) / _legend_columns(legend, width))
+    figure = _blank(width, sum(heights) + rows * MARGINS + above)
+    grid = figure.add_gridspec(rows, columns, height_ratios=heights)
+    return figure, [_dress(figure.add_subplot(grid[position])) for position in range(count)]
 
 
 def label(axes: "Axes", x: str = "", y: str = "", title: str = "") -> None:
-    """Name the axes. The text is shown as it is, and a title too long for its panel is cut."""
-    x, y, title = plain(x), plain(y), plain(title, max(int(_inches(axes) / 0.083), 12))
-    fonts = families(x, y, title)
-    axes.set_xlabel(x, fontsize=FONT_SIZE, fontfamily=fonts)
-    axes.set_ylabel(y, fontsize=FONT_SIZE, fontfamily=fonts)
-    # A title with a given height spares Matplotlib a measurement of every tick.
-    axes.set_title(title, loc="left", fontsize=FONT_SIZE + 1, fontfamily=fonts, y=1.0, usetex=False)
+    """Name the axes. A title too long for its panel is cut."""
+    as_given: dict[str, Any] = {"parse_math": False, "usetex": False}
+    axes.set_xlabel(_shown(x), fontsize=FONT_SIZE, **as_given)
+    axes.set_ylabel(_shown(y), fontsize=FONT_SIZE, **as_given)
+    axes.set_title(_shown(title, max(int(_inches(axes) / 0.083), 12)), loc="left", fontsize=FONT_SIZE + 1, **as_given)
 
 
 def add_legend(figure: "Figure", handles: Iterable["Artist"], labels: Iterable[object]) -> None:
-    """One legend above all panels. The labels are shown as they are."""
-    texts = [plain(text, 90) for text in labels]
-    adapts = figure.get_constrained_layout()
+    """One legend above all panels."""
+    texts = [_shown(text) for text in labels]
+    columns = _legend_columns(texts, figure.get_figwidth())
     legend = figure.legend(
-        list(handles),
-        texts,
-        loc="outside upper center" if adapts else "upper center",
-        ncols=_legend_columns(texts, figure.get_figwidth()),
-        prop={"size": FONT_SIZE, "family": families(*texts)},
-        frameon=False,
-        borderaxespad=0.2,
-        columnspacing=1.5,
+        list(handles), [""] * len(texts), loc="outside upper center", ncols=columns, fontsize=FONT_SIZE, frameon=False
     )
-    for text in legend.get_texts():
-        text.set_usetex(False)
+    _fill(legend, texts)
 
 
-def legend_inside(axes: "Axes", columns: int | None = None, side: Literal["left", "right"] = "left") -> None:
+def legend_inside(axes: "Axes") -> None:
     """A legend of what has a label, in space made for it above the data. Call it once the limits are set."""
-    handles, labels = axes.get_legend_handles_labels()
-    columns = columns or _legend_columns(labels, _inches(axes) + 0.3)
-    axes.legend(
-        handles,
-        labels,
-        loc="upper left" if side == "left" else "upper right",
-        ncols=columns,
-        prop={"size": FONT_SIZE - 1, "family": families(*labels)},
-        frameon=False,
-        borderaxespad=0,
-        columnspacing=1,
-    )
-    room = (0.08 + 0.17 * math.ceil(len(labels) / columns)) / (axes.get_position().height * axes.figure.bbox.height)
-    share = min(room * axes.figure.dpi, 0.6)
+    _legend_above_data(axes, *axes.get_legend_handles_labels(), axes.bbox.height / axes.figure.dpi)
+
+
+def _legend_above_data(axes: "Axes", handles: Sequence["Artist"], labels: Sequence[str], height: float) -> None:
+    texts = [_shown(text, 50) for text in labels]
+    columns = _legend_columns(texts, _inches(axes))
+    spacing: dict[str, Any] = {"borderaxespad": 0, "columnspacing": 1, "frameon": False}
+    _fill(axes.legend(handles, [""] * len(texts), loc=1, ncols=columns, fontsize=FONT_SIZE - 1, **spacing), texts)
+    stretch = 1 / (1 - min((0.08 + 0.17 * math.ceil(len(texts) / columns)) / height, 0.6))
     low, high = axes.get_ylim()
-    stretch = 1 / (1 - share)
     axes.set_ylim(low, low * (high / low) ** stretch if axes.get_yscale() == "log" else low + (high - low) * stretch)
 
 
-def say(axes: "Axes", message: str) -> None:
-    """Put words in the place of a plot that cannot be drawn."""
-    lines = textwrap.wrap(message, int(_inches(axes) / CHARACTER))
-    shown = "\n".join(map(plain, lines))
-    axes.text(0.5, 0.5, shown, ha="center", va="center", color=GREY, fontsize=FONT_SIZE, transform=axes.transAxes)
-    axes.set(xticks=[], yticks=[])
+def _fill(legend: "Legend", texts: Sequence[str]) -> None:
+    """Afterwards, since a legend leaves out a label that starts with an underscore."""
+    for drawn, text in zip(legend.get_texts(), texts, strict=True):
+        drawn.set(text=text, parse_math=False, usetex=False)
 
 
-def name_ticks(axis: "Axis", names: Iterable[object]) -> None:
-    """A tick for each name, at 0, 1, 2 and so on. The names are shown as they are."""
-    shown = [plain(name, 40) for name in names]
-    axis.set_ticks(range(len(shown)), shown, fontfamily=families(*shown))
-
-
-def whole_ticks(axis: "Axis", most: int | None = None) -> None:
-    """Ticks at whole numbers without separators, for years and ages. By default, as many as the width allows."""
-    from matplotlib.ticker import MaxNLocator, StrMethodFormatter
-
-    bins = most or max(2, min(10, int(_inches(axis.axes) / 0.5)))
-    axis.set_major_locator(MaxNLocator(bins, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
-    axis.set_major_formatter(StrMethodFormatter("{x:.0f}"))
-
-
-def number_ticks(axis: "Axis", most: int = 5) -> None:
-    """Short tick labels that need no offset or multiplier beside the axis."""
-    from matplotlib.ticker import MaxNLocator
-
-    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]))
-    axis.set_major_formatter(lambda value, _: short_number(value))
-
-
-def log_scale(axes: "Axes") -> None:
-    """Make the vertical scale logarithmic, with a few round ticks. Call it once all is drawn."""
-    from matplotlib.ticker import FixedLocator, NullLocator
-
-    axes.set_yscale("log", nonpositive="mask")
-    axes.yaxis.set_minor_locator(NullLocator())
-    low, high = axes.get_ylim()
-    if high < 5 * low:
-        number_ticks(axes.yaxis)
-        return
-    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)))
-    for factors in ((1, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
-        ticks = [tick for power in powers for factor in factors if low <= (tick := factor * 10.0**power) <= high]
-        if len(ticks) <= 6:
-            break
-    axes.yaxis.set_major_locator(FixedLocator(ticks[:: math.ceil(len(ticks) / 6)]))
-    axes.yaxis.set_major_formatter(lambda value, _: short_number(value))
+def _shown(text: object, width: int = 90) -> str:
+    """Without control characters, and cut in the middle to `width` characters."""
+    shown = "".join(" " if unicodedata.category(letter) in ("Cc", "Cs") else letter for letter in str(text))
+    return shown if len(shown) <= width else f"{shown[: width // 2]}…{shown[len(shown) - (width - 1) // 2 :]}"
 
 
 def _blank(width: float, height: float) -> "Figure":
     module = require("matplotlib.figure", "report", "Drawing a figure")
-    return module.Figure(figsize=(width, height), layout="none", facecolor="white")
+    figure = module.Figure(figsize=(width, height), facecolor="white")
+    figure.set_layout_engine("constrained", h_pad=0.08, w_pad=0.08)
+    return figure
 
 
 def _dress(axes: "Axes") -> "Axes":
@@ -201,16 +224,6 @@ def _dress(axes: "Axes") -> "Axes":
     axes.set_axisbelow(True)
     axes.tick_params(labelsize=FONT_SIZE - 0.5, length=3, grid_color=GRID, grid_linewidth=0.7)
     axes.grid(True)
-    return axes
-
-
-def _pin_labels(axes: "Axes") -> "Axes":
-    """Axis labels at a fixed distance line up, and spare Matplotlib a measurement of every tick."""
-    from matplotlib.transforms import ScaledTranslation
-
-    inches = axes.figure.dpi_scale_trans
-    axes.xaxis.set_label_coords(0.5, 0, axes.transAxes + ScaledTranslation(0, -0.26, inches))
-    axes.yaxis.set_label_coords(0, 0.5, axes.transAxes + ScaledTranslation(-0.57, 0, inches))
     return axes
 
 

@@ -9,11 +9,19 @@ from yearclass.data.arrays import Array
 from yearclass.diagnostics.checks.misfit import catch_by_cell, fitted_catches
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.report import style
+from yearclass.report.chart import (
+    COLOURS,
+    Bars,
+    Chart,
+    Line,
+    Mark,
+    Panel,
+    Points,
+)
 from yearclass.report.figures import drawing
+from yearclass.report.style import figure_of
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 MOST_FLEETS = 6
@@ -21,20 +29,24 @@ MOST_FLEETS = 6
 
 def plot_catch(fit: Fit) -> "Figure":
     """Each fleet's predicted catch beside its reported catch, in weight where there are weights."""
+    return figure_of(catch_chart(fit))
+
+
+def catch_chart(fit: Fit) -> Chart:
     drawing.require_estimates(fit)
     if not (fleets := fitted_catches(fit)):
         raise InputError("the model takes the catch as exact, so it predicts none")
-    labels = ["Reported", "Predicted"]
-    figure, panels = drawing.fit_panels(fit, len(fleets), 2, height=1.9, legend=labels)
-    for axes, fitted in zip(panels, fleets, strict=True):
+    panels = []
+    for fitted in fleets:
         cells = catch_by_cell(fit, fitted)
         reported, predicted = (np.where(cells[0].any(axis=1), table.sum(axis=1), np.nan) for table in cells)
-        handles = axes.plot(fitted.years, reported, "o", color=style.BLACK, markersize=3, zorder=3)
-        handles += axes.plot(fitted.years, predicted, color=style.BLUE, linewidth=1.6)
-        drawing.from_zero(axes, drawing.top_of([reported, predicted]))
-        drawing.by_year(axes, fitted.years, "Catch", fitted.series)
-    style.add_legend(figure, handles, labels)
-    return figure
+        marks: list[Mark] = [
+            Line(fitted.years, predicted, label="Predicted"),
+            Points(fitted.years, reported, label="Reported"),
+        ]
+        up = drawing.from_zero("Catch", [reported, predicted])
+        panels.append(Panel(fitted.series, drawing.by_year(fitted.years), up, marks))
+    return Chart(panels, 2, 1.9, ["Reported", "Predicted"], drawing.stamp(fit))
 
 
 def reported_catches(stock: Stock) -> tuple[dict[str, Array], str] | None:
@@ -58,15 +70,13 @@ def _catch(stock: Stock, fleet: Fleet, units: str) -> Array:
     return unknown if weight is None else np.where(fleet.at_age == 0, 0.0, fleet.at_age * weight).sum(axis=1)
 
 
-def draw_catch(axes: "Axes", years: np.ndarray, catches: dict[str, Array], units: str) -> None:
+def catch_panel(years: np.ndarray, catches: dict[str, Array], units: str) -> Panel:
     if len(catches) > MOST_FLEETS:
         catches = {"all fleets": np.sum(list(catches.values()), axis=0)}
-    bottom = np.zeros(len(years))
-    for position, (name, catch) in enumerate(catches.items()):
+    bottom, bars = np.zeros(len(years)), []
+    for colour, (name, catch) in zip(COLOURS, catches.items(), strict=False):
         top = bottom + np.nan_to_num(catch[: len(years)])
-        drawing.bars(axes, years, bottom, top, style.COLOURS[position] if len(catches) > 1 else style.PALE, name)
+        bars.append(Bars(years, bottom, top, colour, name) if len(catches) > 1 else Bars(years, bottom, top))
         bottom = top
-    drawing.from_zero(axes, drawing.top_of([bottom]))
-    drawing.by_year(axes, years, "Weight" if units == "biomass" else "Numbers", "Reported catch")
-    if len(catches) > 1:
-        style.legend_inside(axes)
+    up = drawing.from_zero("Weight" if units == "biomass" else "Numbers", [bottom])
+    return Panel("Reported catch", drawing.by_year(years), up, bars)

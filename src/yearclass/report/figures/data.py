@@ -13,12 +13,24 @@ from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit
 from yearclass.inference.series_fit import SeriesFit
 from yearclass.inference.uncertainty import normal_quantile
-from yearclass.report import style
+from yearclass.report.chart import (
+    BLACK,
+    BLUE,
+    GREY,
+    VERMILION,
+    Axis,
+    Chart,
+    Line,
+    Mark,
+    Panel,
+    Points,
+    Rule,
+    Segments,
+)
 from yearclass.report.figures import drawing
+from yearclass.report.style import figure_of
 
 if TYPE_CHECKING:
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 FIELDS = {"at_age": "at age", "total": "total", "composition": "shares at age"}
@@ -35,6 +47,12 @@ def plot_fit(
     `series` are keys of `fit.series`, or names of fleets and surveys; the default is all. `ages` picks some ages. The
     band is the range in which `level` of the observations should fall, if the estimates were exact.
     """
+    return figure_of(fit_chart(fit, series, level, ages))
+
+
+def fit_chart(
+    fit: Fit, series: str | Iterable[str] | None, level: float = 0.95, ages: Iterable[int] | None = None
+) -> Chart:
     wanted = None if ages is None else set(ages)
     parts: list[tuple[SeriesFit, int | None]] = []
     for fitted in chosen_series(fit, series):
@@ -45,18 +63,13 @@ def plot_fit(
     if not parts:
         raise InputError("ages: none of them has an observation in these series")
     labels = ["Observed", "Predicted", f"Expected range of {drawing.percent(level)} of observations"]
-    columns = 2 if len(parts) < 3 else 3
-    figure, panels = drawing.fit_panels(fit, len(parts), columns, height=1.3 if len(parts) > 3 else 1.9, legend=labels)
-    reach = normal_quantile(level)
-    handles: list[Artist] = []
-    for axes, (fitted, column) in zip(panels, parts, strict=True):
-        if fitted.field == "composition" and column is None:
-            drawn = _draw_mean_shares(axes, fitted)
-        else:
-            drawn = _draw_years(axes, fit, fitted, column, reach)
-        handles = max(handles, drawn, key=len)
-    style.add_legend(figure, handles, labels[: len(handles)])
-    return figure
+    panels = [
+        _mean_shares(fitted, labels)
+        if fitted.field == "composition" and column is None
+        else _by_year(fit, fitted, column, normal_quantile(level), labels)
+        for fitted, column in parts
+    ]
+    return Chart(panels, 2 if len(parts) < 3 else 3, 1.3 if len(parts) > 3 else 1.9, labels, drawing.stamp(fit))
 
 
 def plot_residuals(fit: Fit, series: str | Iterable[str] | None = None, *, one_step: bool = False) -> "Figure":
@@ -66,40 +79,32 @@ def plot_residuals(fit: Fit, series: str | Iterable[str] | None = None, *, one_s
     With `one_step` they are one-step-ahead residuals.
     """
     chosen = chosen_series(fit, series)
-    return draw_residuals(fit, chosen, one_step_ahead(fit) if one_step else fit.residuals)
+    return figure_of(residuals_chart(fit, chosen, one_step_ahead(fit) if one_step else fit.residuals))
 
 
-def draw_residuals(fit: Fit, series: Iterable[SeriesFit], residuals: Mapping[str, Array]) -> "Figure":
-    """As `plot_residuals`, for residuals that are already known, keyed like `fit.series`."""
+def residuals_chart(fit: Fit, series: Iterable[SeriesFit], residuals: Mapping[str, Array]) -> Chart:
+    """`residuals` are keyed like `fit.series`."""
     chosen = [replace(fitted, residuals=residuals[f"{fitted.series}.{fitted.field}"]) for fitted in series]
     aged = [fitted for fitted in chosen if fitted.ages is not None]
-    labels = [f"{key:+}".replace("-", "−") for key in KEY_RESIDUALS] if aged else []
     most_ages = max((len(fitted.residuals.T) for fitted in aged), default=1)
-    count, height = sum(1 + (one.year_effects is not None) for one in chosen), float(np.clip(0.16 * most_ages, 1.3, 4))
-    figure, panels = drawing.fit_panels(fit, count, 2 if aged or count in (2, 4) else 3, height=height, legend=labels)
     years = chosen[0].years[drawing.observed_rows(np.column_stack([fitted.observed for fitted in chosen]))]
-    unit_area = (72 * min(0.16, 4.0 / most_ages, 4.5 / len(years))) ** 2 / 2
-    waiting = iter(panels)
+    unit = 51 * min(0.16, 4.0 / most_ages, 4.5 / len(years))  # the diameter for a residual of 1
+    keys = {f"{key:+}".replace("-", "−"): key for key in KEY_RESIDUALS}
+    samples = [_bubbles((), (), unit * abs(key) ** 0.5, above=key > 0, label=label) for label, key in keys.items()]
+    panels = []
     for fitted in chosen:
-        axes, title = next(waiting), f"{fitted.series}, {FIELDS[fitted.field]}"
+        title = f"{fitted.series}, {FIELDS[fitted.field]}" if aged else fitted.series
         if fitted.ages is None:
-            _draw_stems(axes, fitted.years, fitted.residuals, least=2.5)
             own = years if aged else fitted.years[drawing.observed_rows(fitted.observed)]
-            drawing.by_year(axes, own, "Residual", title if aged else fitted.series)
+            panels.append(Panel(title, drawing.by_year(own), *_stems("Residual", fitted.years, fitted.residuals, 2.5)))
         else:
-            rows, places = np.nonzero(~np.isnan(fitted.residuals))
-            _bubbles(axes, fitted.years[rows], fitted.ages[places], fitted.residuals[rows, places], unit_area)
-            axes.set_ylim(fitted.ages[0] - 0.8, fitted.ages[-1] + 0.8)
-            style.whole_ticks(axes.yaxis, 10)
-            drawing.by_year(axes, years, "Age", title)
+            marks = [*_bubbles_at_age(fitted.years, fitted.ages, fitted.residuals, unit), *samples]
+            panels.append(Panel(title, drawing.by_year(years), drawing.by_age(fitted.ages, 0.8), marks))
         if fitted.year_effects is not None:
-            axes = next(waiting)
-            _draw_stems(axes, fitted.years, fitted.year_effects, least=0.1)
-            drawing.by_year(axes, years, "Log effect", f"{fitted.series}, year effects")
-    if aged:
-        keys = [_bubbles(panels[0], [-1e9], [0], np.array([key]), unit_area) for key in KEY_RESIDUALS]  # out of sight
-        style.add_legend(figure, keys, labels)
-    return figure
+            stems = _stems("Log effect", fitted.years, fitted.year_effects, 0.1)
+            panels.append(Panel(f"{fitted.series}, year effects", drawing.by_year(years), *stems))
+    columns = 2 if aged or len(panels) in (2, 4) else 3
+    return Chart(panels, columns, float(np.clip(0.16 * most_ages, 1.3, 4)), list(keys), drawing.stamp(fit))
 
 
 def chosen_series(fit: Fit, series: str | Iterable[str] | None) -> list[SeriesFit]:
@@ -120,7 +125,7 @@ def seen_columns(fitted: SeriesFit) -> list[int]:
     return np.flatnonzero(np.isfinite(fitted.observed).any(axis=0)).tolist()
 
 
-def _draw_years(axes: "Axes", fit: Fit, fitted: SeriesFit, column: int | None, reach: float) -> list["Artist"]:
+def _by_year(fit: Fit, fitted: SeriesFit, column: int | None, reach: float, labels: list[str]) -> Panel:
     rows = drawing.observed_rows(fitted.observed)
     cells = rows if column is None else (rows, column)
     years, observed, predicted = fitted.years[rows], fitted.observed[cells], fitted.predicted[cells]
@@ -132,22 +137,20 @@ def _draw_years(axes: "Axes", fit: Fit, fitted: SeriesFit, column: int | None, r
             assert fitted.sample_size is not None
             half = reach * np.sqrt(predicted * (1 - predicted) / fitted.sample_size[rows])
             lower, upper = np.maximum(predicted - half, 0), np.minimum(predicted + half, 1)
-    handles = drawing.line_and_band(axes, years, predicted, lower, upper)
+    marks = drawing.line_and_band(years, predicted, lower, upper, labels[1:])
     alone = np.isfinite(predicted) & ~np.convolve(np.isfinite(predicted), [1, 0, 1])[1:-1].astype(bool)
     if alone.any():  # a line cannot show a year without neighbours
-        axes.plot(years[alone], predicted[alone], "_", color=style.BLUE, markersize=6, markeredgewidth=1.6)
-    points = axes.plot(years, observed, "o", color=style.BLACK, markersize=2.5, clip_on=False)
+        marks.append(Points(years[alone], predicted[alone], BLUE, 6, "_"))
+    marks.append(Points(years, observed, size=2.5, label=labels[0]))
     series = fit.fitter.stock[fitted.series]
     if fitted.field == "composition":
-        y = "Share"
-        drawing.from_zero(axes, drawing.top_of([observed, predicted], upper))
+        up = drawing.from_zero("Share", [observed, predicted], upper)
     else:
         numbers = series.kind == "fleet" and series.at_age is not None
         y = "Index" if series.kind == "survey" else "Catch, " + ("numbers" if numbers else UNITS[series.units].lower())
-        drawing.on_log_scale(axes, observed, predicted, lower, upper)
+        up = drawing.on_log_scale(y, observed, predicted, lower, upper)
     age = "" if fitted.ages is None else f", age {fitted.ages[column]}"
-    drawing.by_year(axes, years, y, fitted.series + age)
-    return [*points, *handles]
+    return Panel(fitted.series + age, drawing.by_year(years), up, marks)
 
 
 def _across_gaps(sd: Array) -> Array:
@@ -156,41 +159,43 @@ def _across_gaps(sd: Array) -> Array:
     return np.full(len(sd), known[0]) if len(known) and np.ptp(known) == 0 else sd
 
 
-def _draw_mean_shares(axes: "Axes", fitted: SeriesFit) -> list["Artist"]:
+def _mean_shares(fitted: SeriesFit, labels: list[str]) -> Panel:
     assert fitted.ages is not None
     sampled = np.isfinite(fitted.observed).any(axis=1)
     observed, predicted = (
         drawing.mean_known(np.nan_to_num(table[sampled]), 0) for table in (fitted.observed, fitted.predicted)
     )
-    line = axes.plot(fitted.ages, predicted, color=style.BLUE, linewidth=1.6)
-    points = axes.plot(fitted.ages, observed, "o", color=style.BLACK, markersize=3.5)
-    drawing.from_zero(axes, drawing.top_of([observed, predicted]))
-    style.whole_ticks(axes.xaxis, 7)
-    style.label(axes, "Age", "Mean share", f"{fitted.series}, all years")
-    return [*points, *line]
+    marks: list[Mark] = [
+        Line(fitted.ages, predicted, label=labels[1]),
+        Points(fitted.ages, observed, size=3.5, label=labels[0]),
+    ]
+    up = drawing.from_zero("Mean share", [observed, predicted])
+    return Panel(f"{fitted.series}, all years", drawing.by_age(fitted.ages), up, marks)
 
 
-def _bubbles(axes: "Axes", x: ArrayLike, y: ArrayLike, residuals: Array, unit_area: float) -> "Artist":
+def _bubbles(x: ArrayLike, y: ArrayLike, size: ArrayLike, *, above: bool, label: str = "") -> Points:
     """Positive residuals are filled and negative ones open, so that the sign shows without colour."""
-    above, size = (residuals > 0)[:, None], np.abs(residuals)
-    blue, vermilion, white = (0, 0.447, 0.698, 0.75), (0.835, 0.369, 0, 1), (1, 1, 1, 0.6)
-    edges = np.where(size[:, None] > LARGEST_BUBBLE, (0, 0, 0, 1), np.where(above, blue, vermilion))
-    return axes.scatter(
-        x,
-        y,
-        s=unit_area * np.minimum(size, LARGEST_BUBBLE),
-        facecolors=np.where(above, blue, white),
-        edgecolors=edges.tolist(),
-        linewidths=np.where(size > LARGEST_BUBBLE, 1.4, 0.7).tolist(),
-    )
+    return Points(x, y, BLUE if above else VERMILION, size, filled=above, opacity=0.7, label=label)
 
 
-def _draw_stems(axes: "Axes", years: np.ndarray, values: Array, least: float) -> None:
+def _bubbles_at_age(years: np.ndarray, ages: np.ndarray, residuals: Array, unit: float) -> list[Mark]:
+    x, y = np.meshgrid(years, ages, indexing="ij")
+    size = unit * np.sqrt(np.minimum(np.abs(residuals), LARGEST_BUBBLE))
+    above, below, vast = residuals > 0, residuals <= 0, np.abs(residuals) > LARGEST_BUBBLE
+    return [
+        Points(x[vast], y[vast], BLACK, size[vast] + 3, filled=False),
+        _bubbles(x[above], y[above], size[above], above=True),
+        _bubbles(x[below], y[below], size[below], above=False),
+    ]
+
+
+def _stems(label: str, years: np.ndarray, values: Array, least: float) -> tuple[Axis, list[Mark]]:
+    marks: list[Mark] = [Rule("y", 0, GREY, "-", 0.8)]
     known = np.isfinite(values)
-    colours = [style.BLUE if value > 0 else style.VERMILION for value in values[known]]
-    axes.vlines(years[known], 0, values[known], colors=colours, linewidth=1.2)
-    axes.scatter(years[known], values[known], s=9, c=colours, zorder=3)
-    axes.axhline(0, color=style.GREY, linewidth=0.8)
+    for side, colour in ((known & (values > 0), BLUE), (known & (values <= 0), VERMILION)):
+        marks += [
+            Segments(years[side], 0, years[side], values[side], colour, 1.2),
+            Points(years[side], values[side], colour),
+        ]
     reach = 1.15 * np.abs(values[known]).max(initial=least)
-    axes.set_ylim(-reach, reach)
-    style.number_ticks(axes.yaxis, 5)
+    return Axis(label, -reach, reach), marks

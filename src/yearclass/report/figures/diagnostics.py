@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from math import isfinite
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,8 +11,18 @@ from yearclass.diagnostics.retrospective import Retrospective
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.inference.uncertainty import normal_quantile
-from yearclass.report import style
+from yearclass.report.chart import (
+    BLACK,
+    GREY,
+    Chart,
+    Line,
+    Mark,
+    Panel,
+    Rule,
+    look,
+)
 from yearclass.report.figures import drawing
+from yearclass.report.style import figure_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,51 +36,54 @@ def plot_retrospective(retrospective: Retrospective, level: float = 0.95) -> "Fi
 
     A marker shows the year in which a peel is compared.
     """
-    if not isinstance(retrospective, Retrospective):
-        raise InputError(f"this figure needs the result of retrospective(fit), not {type(retrospective).__name__}")
-    fit, peels = retrospective.fit, [peel for peel in retrospective.peels if peel.converged]
-    titles = drawing.titles(fit)
-    labels = ["All years", f"{drawing.percent(level)} interval", *(f"To {peel.last_year}" for peel in peels)]
-    figure, panels = drawing.fit_panels(fit, len(titles), 3, height=1.9, legend=labels)
-    rows = slice(max(0, len(fit.years) - len(retrospective.peels) - YEARS_BEFORE_PEELS), None)
-    for axes, (name, title) in zip(panels, titles.items(), strict=True):
-        whole = fit.interval(name, level)
-        shown = [whole.estimate[rows]]
-        handles = drawing.line_and_band(axes, fit.years[rows], shown[0], whole.lower[rows], whole.upper[rows])
-        for position, peel in enumerate(peels):
-            assert peel.fit is not None
-            years, values = peel.fit.years[rows], peel.fit.solution.tables[name][rows]
-            known = years <= peel.years.get(name, peel.last_year)
-            shown.append(values[known])
-            look: dict[str, Any] = style.point_style(1 + position) | {"markevery": [-1], "markersize": 4.5}
-            handles += axes.plot(years[known], shown[-1], linewidth=1, **look)
-        drawing.from_zero(axes, drawing.top_of(shown, whole.upper[rows]))
-        drawing.by_year(axes, fit.years[rows], drawing.unit(fit, name), title)
-        if isfinite(rho := retrospective.rho.get(name, float("nan"))):
-            axes.plot([], [], " ", label=f"Mohn's rho {rho:+z.3f}".replace("-", "−"))
-            style.legend_inside(axes, side="right")
-    style.add_legend(figure, handles, labels)
-    return figure
+    return figure_of(retrospective_chart(retrospective, level))
 
 
 def plot_models(fits: Mapping[str, Fit]) -> "Figure":
     """The first fit with its 95% interval, and each of the others that converged, by label."""
+    return figure_of(models_chart(fits))
+
+
+def retrospective_chart(retrospective: Retrospective, level: float = 0.95) -> Chart:
+    if not isinstance(retrospective, Retrospective):
+        raise InputError(f"this figure needs the result of retrospective(fit), not {type(retrospective).__name__}")
+    fit, peels = retrospective.fit, [peel for peel in retrospective.peels if peel.converged]
+    labels = ["All years", drawing.interval_label(level), *(f"To {peel.last_year}" for peel in peels)]
+    rows, panels = slice(max(0, len(fit.years) - len(retrospective.peels) - YEARS_BEFORE_PEELS), None), []
+    for name, title in drawing.titles(fit).items():
+        whole = fit.interval(name, level)
+        shown = [whole.estimate[rows]]
+        marks = drawing.line_and_band(fit.years[rows], shown[0], whole.lower[rows], whole.upper[rows], labels)
+        for position, peel in enumerate(peels, 1):
+            assert peel.fit is not None
+            years, values = peel.fit.years[rows], peel.fit.solution.tables[name][rows]
+            known = years <= peel.years.get(name, peel.last_year)
+            shown.append(values[known])
+            colour, _, marker = look(position)
+            marks.append(
+                Line(years[known], shown[-1], colour, "-", marker, 1, 4.5, slice(-1, None), labels[1 + position])
+            )
+        rho = retrospective.rho.get(name, float("nan"))
+        notes = [f"Mohn's rho {rho:+z.3f}".replace("-", "−")] if isfinite(rho) else []
+        up = drawing.from_zero(drawing.unit(fit, name), shown, whole.upper[rows])
+        panels.append(Panel(title, drawing.by_year(fit.years[rows]), up, marks, notes))
+    return Chart(panels, 3, 1.9, labels, drawing.stamp(fit))
+
+
+def models_chart(fits: Mapping[str, Fit]) -> Chart:
     (label, first), *others = fits.items()
     drawing.require_estimates(first)
-    others, titles = [(name, fit) for name, fit in others if fit.converged], drawing.titles(first)
-    labels = [label, *(name for name, _ in others)]
-    figure, panels = drawing.fit_panels(first, len(titles), 3, height=1.9, legend=labels)
-    for axes, (name, title) in zip(panels, titles.items(), strict=True):
+    others, panels = [(name, fit) for name, fit in others if fit.converged], []
+    for name, title in drawing.titles(first).items():
         whole = first.interval(name)
         shown = [whole.estimate]
-        handles = drawing.line_and_band(axes, first.years, whole.estimate, whole.lower, whole.upper)[:1]
-        for position, (_, fit) in enumerate(others, 1):
+        marks = drawing.line_and_band(first.years, whole.estimate, whole.lower, whole.upper, (label, ""))
+        for position, (other, fit) in enumerate(others, 1):
             shown.append(fit.solution.tables.get(name, fit.years * np.nan))
-            handles += axes.plot(fit.years, shown[-1], linewidth=1.2, **style.line_style(position))
-        drawing.from_zero(axes, drawing.top_of(shown, whole.upper))
-        drawing.by_year(axes, first.years, drawing.unit(first, name), title)
-    style.add_legend(figure, handles, labels)
-    return figure
+            marks.append(Line(fit.years, shown[-1], *look(position)[:2], width=1.2, label=other))
+        up = drawing.from_zero(drawing.unit(first, name), shown, whole.upper)
+        panels.append(Panel(title, drawing.by_year(first.years), up, marks))
+    return Chart(panels, 3, 1.9, list(fits), drawing.stamp(first))
 
 
 def plot_profile(profile: Profile, level: float = 0.95) -> "Figure":
@@ -86,18 +99,13 @@ def plot_profile(profile: Profile, level: float = 0.95) -> "Figure":
     if len(ranked) > MOST_COMPONENTS + 1:
         rest = ranked[MOST_COMPONENTS:]
         ranked = [*ranked[:MOST_COMPONENTS], (f"{len(rest)} others", np.sum([rise for _, rise in rest], axis=0))]
-    labels = ["Total", *(name for name, _ in ranked), f"{drawing.percent(level)} cutoff for the total"]
-    figure, (axes,) = drawing.fit_panels(profile.fit, 1, 1, height=3.2, legend=labels)
-    handles = axes.plot(profile.values, profile.total, "o-", color=style.BLACK, linewidth=2, markersize=3.5)
-    for position, (_, rise) in enumerate(ranked):
-        look = style.line_style(position) | style.point_style(position)
-        handles += axes.plot(profile.values, rise - np.nanmin(rise), linewidth=1.2, markersize=3.5, **look)
+    lines = [Line(profile.values, profile.total, BLACK, marker="o", width=2, label="Total")]
+    for position, (name, rise) in enumerate(ranked):
+        lines.append(Line(profile.values, rise - np.nanmin(rise), *look(position), width=1.2, label=name))
     cutoff = np.nanmin(np.append(profile.total, 0.0)) + normal_quantile(level) ** 2 / 2
-    handles.append(axes.axhline(cutoff, color=style.GREY, linestyle="--", linewidth=1))
-    style.number_ticks(axes.xaxis)
-    style.number_ticks(axes.yaxis)
+    marks: list[Mark] = [*lines, Rule("y", cutoff, GREY, label=f"{drawing.percent(level)} cutoff for the total")]
     name = drawing.titles(profile.fit).get(profile.name, profile.name)
-    x = profile.name if profile.year is None else f"{name} in {profile.year}"
-    style.label(axes, x, "Rise in −log density")
-    style.add_legend(figure, handles, labels)
-    return figure
+    across = drawing.around(profile.name if profile.year is None else f"{name} in {profile.year}", profile.values)
+    panel = Panel("", across, drawing.around("Rise in −log density", cutoff, *(line.y for line in lines)), marks)
+    labels = [mark.label for mark in marks]
+    return figure_of(Chart([panel], height=3.2, legend=labels, stamp=drawing.stamp(profile.fit)))

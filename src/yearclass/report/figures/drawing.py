@@ -1,7 +1,6 @@
 """What the figures of a fit share."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,14 +9,15 @@ from yearclass._core.program import Array
 from yearclass.advice.assessment import Assessment
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.report import style
-
-if TYPE_CHECKING:
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from yearclass.report.chart import (
+    Axis,
+    Band,
+    Line,
+    Mark,
+)
 
 UNITS = dict.fromkeys(("ssb", "biomass", "catch"), "Weight") | {"fbar": "Per year", "recruitment": "Numbers"}
+NOT_CONVERGED = "NOT CONVERGED"
 HIGHEST_LIMIT = 3.0  # times the highest estimate: beyond it a band would flatten the line
 
 
@@ -86,37 +86,24 @@ def percent(level: float) -> str:
     return f"{100 * level:g}%"
 
 
-def fit_panels(
-    fit: Fit, count: int, columns: int, *, height: float | Sequence[float] = 2.2, legend: Sequence[str] = ()
-) -> tuple["Figure", list["Axes"]]:
-    """Panels for a fit. A figure is often copied away from its report, so it says so if the fit did not converge."""
-    width = min(min(count, columns) * style.HALF, style.WIDTH)
-    figure, panels = style.panels(count, columns, height=height, width=width, legend=legend)
-    if not fit.converged:
-        stamp(figure)
-    return figure, panels
+def stamp(fit: Fit) -> str:
+    return "" if fit.converged else NOT_CONVERGED
 
 
-def stamp(figure: "Figure") -> None:
-    figure.text(0.005, 0.002, "NOT CONVERGED", va="bottom", color=style.VERMILION, weight="bold", size=8)
+def interval_label(level: float) -> str:
+    return f"{percent(level)} interval"
 
 
-def line_and_band(axes: "Axes", x: np.ndarray, estimate: Array, lower: Array, upper: Array) -> list["Artist"]:
-    """Returns the line and the band, for a legend. The band has gaps where a limit is NaN."""
+def line_and_band(
+    x: np.ndarray, estimate: Array, lower: ArrayLike, upper: ArrayLike, labels: Sequence[str] = ("", "")
+) -> list[Mark]:
+    """`labels` are those of the line and of the band, which has gaps where a limit is NaN."""
     with np.errstate(over="ignore"):
         ceiling = 1e3 * highest(estimate)
-    band = axes.fill_between(x, lower, np.minimum(upper, ceiling), color=style.BLUE, alpha=0.2, linewidth=0)
-    (line,) = axes.plot(x, estimate, color=style.BLUE, linewidth=1.6, marker="o" if len(x) == 1 else "")
-    return [line, band]
-
-
-def bars(axes: "Axes", years: np.ndarray, bottom: Array, top: Array, colour: str, label: str = "") -> None:
-    """As one collection, which is many times quicker than a patch a year."""
-    from matplotlib.collections import PolyCollection
-
-    sides = years[:, None] + np.array([-0.4, 0.4, 0.4, -0.4])
-    corners = np.stack([sides, np.nan_to_num(np.column_stack([bottom, bottom, top, top]))], axis=-1)
-    axes.add_collection(PolyCollection(list(corners), facecolors=colour, linewidths=0, label=style.plain(label, 24)))
+    return [
+        Band(x, lower, np.minimum(upper, ceiling), label=labels[1]),
+        Line(x, estimate, marker="o" if len(x) == 1 else "", label=labels[0]),
+    ]
 
 
 def highest(*values: ArrayLike) -> float:
@@ -131,28 +118,36 @@ def top_of(estimates: Sequence[ArrayLike], upper: ArrayLike = ()) -> float:
     return 1.06 * max(most, min(np.nanmax(np.append(upper, 0.0)), HIGHEST_LIMIT * most))
 
 
-def from_zero(axes: "Axes", top: float) -> None:
-    axes.set_ylim(0, top)
-    style.number_ticks(axes.yaxis)
+def from_zero(label: str, estimates: Sequence[ArrayLike], upper: ArrayLike = ()) -> Axis:
+    return Axis(label, 0, top_of(estimates, upper))
 
 
-def on_log_scale(axes: "Axes", held: ArrayLike, *others: ArrayLike) -> None:
+def around(label: str, *values: ArrayLike) -> Axis:
+    """All the finite values, with a margin."""
+    every = np.concatenate([np.ravel(np.asarray(one, dtype=float)) for one in values])
+    every = every[np.isfinite(every)] if np.isfinite(every).any() else np.zeros(1)
+    margin = 0.06 * (np.ptp(every) or abs(every[0]) or 1.0)
+    return Axis(label, every.min() - margin, every.max() + margin)
+
+
+def on_log_scale(label: str, held: ArrayLike, *others: ArrayLike) -> Axis:
     """Show all of `held`. The `others`, such as a vast band, may leave the panel beyond 100 times its range."""
     held, every = (np.concatenate([np.ravel(one) for one in group]) for group in ([held], [held, *others]))
     held = held[np.isfinite(held) & (held > 0)]
     if not len(held):
-        return
-    every = every[every > 0].clip(max(held.min() / 100, 1e-250), min(held.max(), 1e250) * 100)
+        return Axis(label, 0, 1)
+    every = every[every > 0].clip(max(held.min() / 100, 1e-140), min(held.max(), 1e140) * 100)
     margin = 1.05 * every.max() ** 0.04 / every.min() ** 0.04
-    axes.set_ylim(every.min() / margin, every.max() * margin)
-    style.log_scale(axes)
+    return Axis(label, every.min() / margin, every.max() * margin, "log")
 
 
-def by_year(axes: "Axes", years: Sequence[int] | np.ndarray, y: str, title: str = "") -> None:
+def by_year(years: Sequence[int] | np.ndarray) -> Axis:
     margin = max(0.7, 0.02 * (years[-1] - years[0]))
-    axes.set_xlim(years[0] - margin, years[-1] + margin)
-    style.whole_ticks(axes.xaxis)
-    style.label(axes, "Year", y, title)
+    return Axis("Year", years[0] - margin, years[-1] + margin, "whole")
+
+
+def by_age(ages: np.ndarray, margin: float = 0.3) -> Axis:
+    return Axis("Age", ages[0] - margin, ages[-1] + margin, "whole")
 
 
 def observed_rows(table: Array) -> slice:

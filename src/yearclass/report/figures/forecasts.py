@@ -8,11 +8,22 @@ from yearclass.advice.catch_options import CatchOptions
 from yearclass.advice.forecast import Forecast
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.report import style
+from yearclass.report.chart import (
+    BLUE,
+    VERMILION,
+    Axis,
+    Chart,
+    Line,
+    Mark,
+    Panel,
+    Points,
+    Rule,
+    Segments,
+)
 from yearclass.report.figures import drawing
+from yearclass.report.style import figure_of
 
 if TYPE_CHECKING:
-    from matplotlib.artist import Artist
     from matplotlib.figure import Figure
 
 YEARS_OF_HISTORY = 20
@@ -29,26 +40,23 @@ def plot_forecast(forecast: Forecast, fit: Fit, level: float = 0.95) -> "Figure"
             f"the forecast starts in {forecast.years[0]}, so it is not of a fit that ends in {fit.years[-1]}"
         )
     titles = {name: title for name, title in (past | {"catch": "Catch"}).items() if name in forecast.draws}
-    labels = ["Fit", "Forecast", f"{drawing.percent(level)} interval"]
-    figure, panels = drawing.fit_panels(fit, len(titles), 3 if len(titles) == 3 else 2, legend=labels)
-    rows = slice(-YEARS_OF_HISTORY, None)
-    handles: list[Artist] = []
-    for axes, (name, title) in zip(panels, titles.items(), strict=True):
+    labels, rows, panels = ["Fit", "Forecast", drawing.interval_label(level)], slice(-YEARS_OF_HISTORY, None), []
+    for name, title in titles.items():
         ahead, lower, upper = _with_limits(forecast, name, level)
-        shown, uppers, before = [ahead], [upper], []
+        years, shown, uppers, marks = forecast.years, [ahead], [upper], []
         if name in past:
             one = fit.interval(name, level)
-            before = drawing.line_and_band(axes, fit.years[rows], one.estimate[rows], one.lower[rows], one.upper[rows])
+            years = np.concatenate([fit.years[rows], years])
+            marks = drawing.line_and_band(
+                fit.years[rows], one.estimate[rows], one.lower[rows], one.upper[rows], ("Fit", "")
+            )
             shown.append(one.estimate[rows])
             uppers.append(one.upper[rows])
-        bars = axes.vlines(forecast.years, lower, upper, color=style.VERMILION, alpha=0.35, linewidth=3)
-        line = axes.plot(forecast.years, ahead, color=style.VERMILION, marker="o", markersize=3.5, linewidth=1.2)
-        handles = handles or [before[0], *line, bars]
-        drawing.from_zero(axes, drawing.top_of(shown, np.concatenate(uppers)))
-        years = np.concatenate([fit.years[rows], forecast.years]) if name in past else forecast.years
-        drawing.by_year(axes, years, drawing.unit(fit, name), title)
-    style.add_legend(figure, handles, labels)
-    return figure
+        marks.append(Segments(forecast.years, lower, forecast.years, upper, VERMILION, 3, 0.35, labels[2]))
+        marks.append(Line(forecast.years, ahead, VERMILION, marker="o", width=1.2, label=labels[1]))
+        up = drawing.from_zero(drawing.unit(fit, name), shown, np.concatenate(uppers))
+        panels.append(Panel(title, drawing.by_year(years), up, marks))
+    return figure_of(Chart(panels, 3 if len(panels) == 3 else 2, legend=labels, stamp=drawing.stamp(fit)))
 
 
 def plot_catch_options(options: CatchOptions, level: float = 0.95) -> "Figure":
@@ -57,25 +65,20 @@ def plot_catch_options(options: CatchOptions, level: float = 0.95) -> "Figure":
         raise InputError(f"this figure needs the result of catch_options(fit), not {type(options).__name__}")
     titles = {"catch": f"Catch in {options.year}", "next_ssb": f"Spawning biomass in {options.year + 1}"}
     titles = {name: title for name, title in titles.items() if name in options.draws}
-    figure, grid = style.new_figure(1, len(titles), height=1.3 + 0.3 * len(options.options), sharey=True)
-    places, labels = np.arange(len(options.options)), ["Estimate", f"{drawing.percent(level)} interval"]
-    for axes, (name, title) in zip(grid[0], titles.items(), strict=True):
+    places, labels = np.arange(len(options.options)), ["Estimate", drawing.interval_label(level), "Limit"]
+    up, panels = Axis("Option", len(places) - 0.5, -0.5, names=list(options.options)), []
+    for name, title in titles.items():
         estimate, lower, upper = _with_limits(options, name, level)
-        bars = axes.hlines(places, lower, upper, color=style.BLUE, alpha=0.35, linewidth=4)
-        handles = [*axes.plot(estimate, places, "o", color=style.BLUE, clip_on=False), bars]
+        marks: list[Mark] = [
+            Segments(lower, places, upper, places, BLUE, 4, 0.35, labels[1]),
+            Points(estimate, places, BLUE, 6, label=labels[0]),
+        ]
         limit = options.limit if name == "next_ssb" else None
         if limit is not None:
-            handles.append(axes.axvline(limit, color=style.VERMILION, linestyle="--"))
-            labels.append("Limit")
-        axes.set_xlim(0, drawing.top_of([estimate, limit or 0.0], upper))
-        style.number_ticks(axes.xaxis, 6)
-        style.label(axes, "Weight", "Option" if name == "catch" else "", title)
-    style.name_ticks(grid[0, 0].yaxis, options.options)
-    grid[0, 0].set_ylim(len(places) - 0.5, -0.5)
-    style.add_legend(figure, handles, labels)
-    if options.status == "fit_not_converged":
-        drawing.stamp(figure)
-    return figure
+            marks.append(Rule("x", limit, VERMILION, width=1.5, label=labels[2]))
+        panels.append(Panel(title, drawing.from_zero("Weight", [estimate, limit or 0.0], upper), up, marks))
+    stamp = drawing.NOT_CONVERGED if options.status == "fit_not_converged" else ""
+    return figure_of(Chart(panels, height=0.3 + 0.3 * len(places), legend=labels, stamp=stamp))
 
 
 def _with_limits(result: Forecast | CatchOptions, name: str, level: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,19 +1,42 @@
 """Figures of reference points and stock status."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from yearclass._core.program import Array
 from yearclass.advice.reference_points import ReferencePoints, reference_points
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.inference.uncertainty import Interval
-from yearclass.report import style
+from yearclass.report.chart import (
+    BLACK,
+    GREEN,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    Axis,
+    Band,
+    Chart,
+    Line,
+    Mark,
+    Panel,
+    Points,
+    Rule,
+    Segments,
+)
 from yearclass.report.figures import drawing
+from yearclass.report.style import figure_of
 
 if TYPE_CHECKING:
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+LOOKS = {
+    "f_msy": (VERMILION, "-"),
+    "f_0_1": (GREEN, "-."),
+    "f_max": (PURPLE, "--"),
+    "f_spr": (ORANGE, "--"),
+    "f_current": (BLACK, ":"),
+}
 
 
 def plot_yield_curve(points: ReferencePoints[float] | Fit) -> "Figure":
@@ -21,7 +44,18 @@ def plot_yield_curve(points: ReferencePoints[float] | Fit) -> "Figure":
 
     A Fit gets its default reference points.
     """
-    points = _of_one_stock(points)
+    return figure_of(yield_chart(_of_one_stock(points)))
+
+
+def plot_status(points: ReferencePoints[float] | Fit, level: float = 0.95) -> "Figure":
+    """Biomass and fishing over their reference points: by year with intervals, and against each other (a Kobe plot).
+
+    The points are those of MSY where it is defined, and otherwise those of the target spawning biomass per recruit.
+    """
+    return figure_of(status_chart(_of_one_stock(points), level))
+
+
+def yield_chart(points: ReferencePoints[float]) -> Chart:
     state = points.assessment
     curve = points.curve
     if curve is None:
@@ -34,55 +68,45 @@ def plot_yield_curve(points: ReferencePoints[float] | Fit) -> "Figure":
         }
     else:
         shown = {"Equilibrium yield": curve.catch, f"Equilibrium {titles['ssb'].lower()}": curve.ssb}
-    lines = {title: values for title, values in shown.items() if values is not None}
-    marks = {name: text for name, text in point_labels(points).items() if name in _MARKS and name in points.names}
-    places = {name: points[name] or 0.0 for name in marks}
-    labels = [f"{text} = {places[name]:.3g}" for name, text in marks.items()]
-    figure, panels = style.panels(len(lines), 2, width=len(lines) * style.HALF, legend=labels)
+    marked = {name: text for name, text in point_labels(points).items() if name in LOOKS and name in points.names}
+    places = {name: points[name] or 0.0 for name in marked}
+    rules = [
+        Rule("x", places[name], *LOOKS[name], 1.2, f"{text} = {places[name]:.3g}") for name, text in marked.items()
+    ]
     right = max(_end_of_interest(curve.f, curve.catch), 1.05 * drawing.highest(list(places.values())))
-    for axes, (title, values) in zip(panels, lines.items(), strict=True):
-        axes.plot(curve.f, values, color=style.BLUE, linewidth=1.8)
-        handles = [axes.axvline(places[name], linewidth=1.2, **_MARKS[name]) for name in marks]
-        axes.set_xlim(0, right)
-        style.number_ticks(axes.xaxis, 6)
-        drawing.from_zero(axes, drawing.top_of([values]))
-        style.label(axes, titles["fbar"], "Weight", title)
-    style.add_legend(figure, handles, labels)
-    if state.failure:
-        drawing.stamp(figure)
-    return figure
+    panels = [
+        Panel(
+            title,
+            Axis(titles["fbar"], 0, right),
+            drawing.from_zero("Weight", [values]),
+            [Line(curve.f, values), *rules],
+        )
+        for title, values in shown.items()
+        if values is not None
+    ]
+    return Chart(panels, legend=[rule.label for rule in rules], stamp=drawing.NOT_CONVERGED if state.failure else "")
 
 
-def plot_status(points: ReferencePoints[float] | Fit, level: float = 0.95) -> "Figure":
-    """Biomass and fishing over their reference points: by year with intervals, and against each other (a Kobe plot).
-
-    The points are those of MSY where it is defined, and otherwise those of the target spawning biomass per recruit.
-    """
-    points = _of_one_stock(points)
+def status_chart(points: ReferencePoints[float], level: float = 0.95) -> Chart:
     state = points.assessment
-    kind = status_kind(points)
-    names, labels = (f"b_over_b{kind}", f"f_over_f{kind}"), point_labels(points)
-    titles = f"B / {labels[f'b_{kind}']}", f"{labels[f'f_{kind}'][0]} / {labels[f'f_{kind}']}"
-    legend = [
+    kind, symbols = status_kind(points), point_labels(points)
+    labels = [
         "Estimate",
-        f"{drawing.percent(level)} interval",
+        drawing.interval_label(level),
         f"First year, {state.years[0]}",
         f"Last year, {state.years[-1]}",
     ]
-    figure, panels = style.panels(3, 3, legend=legend)
-    biomass, fishing = intervals = [points.interval(name, level, by_year=True) for name in names]
-    tops = [max(drawing.top_of([one.estimate], one.upper), 1.25) for one in intervals]
-    for axes, interval, top, title, word in zip(panels, intervals, tops, titles, ("Biomass", "Fishing"), strict=False):
-        handles = drawing.line_and_band(axes, state.years, interval.estimate, interval.lower, interval.upper)
-        axes.axhline(1, color=style.BLACK, linewidth=0.9, linestyle="--")
-        drawing.from_zero(axes, top)
-        drawing.by_year(axes, state.years, title, word)
-    handles += _draw_kobe(panels[2], biomass, fishing, *tops)
-    style.label(panels[2], *titles, "Kobe plot")
-    style.add_legend(figure, handles, legend)
-    if state.failure:
-        drawing.stamp(figure)
-    return figure
+    biomass, fishing = (points.interval(name, level, by_year=True) for name in (f"b_over_b{kind}", f"f_over_f{kind}"))
+    panels = []
+    for title, ratio, one in (
+        ("Biomass", f"B / {symbols[f'b_{kind}']}", biomass),
+        ("Fishing", f"{symbols[f'f_{kind}'][0]} / {symbols[f'f_{kind}']}", fishing),
+    ):
+        marks = [*drawing.line_and_band(state.years, one.estimate, one.lower, one.upper, labels), Rule("y", 1)]
+        up = Axis(ratio, 0, max(drawing.top_of([one.estimate], one.upper), 1.25))
+        panels.append(Panel(title, drawing.by_year(state.years), up, marks))
+    panels.append(_kobe(panels[0].y, panels[1].y, biomass, fishing, labels[2:]))
+    return Chart(panels, 3, legend=labels, stamp=drawing.NOT_CONVERGED if state.failure else "")
 
 
 def status_kind(points: ReferencePoints[float]) -> str:
@@ -106,15 +130,6 @@ def point_labels(points: ReferencePoints[float]) -> dict[str, str]:
     }
 
 
-_MARKS: dict[str, dict[str, Any]] = {
-    "f_msy": {"color": style.VERMILION, "linestyle": "-"},
-    "f_0_1": {"color": style.GREEN, "linestyle": "-."},
-    "f_max": {"color": style.PURPLE, "linestyle": (0, (8, 2))},
-    "f_spr": {"color": style.ORANGE, "linestyle": "--"},
-    "f_current": {"color": style.BLACK, "linestyle": ":"},
-}
-
-
 def _of_one_stock(points: ReferencePoints[float] | Fit) -> ReferencePoints[float]:
     if isinstance(points, Fit):
         drawing.require_estimates(points)
@@ -130,20 +145,17 @@ def _end_of_interest(f: Array, catch: Array | None) -> float:
     return last if catch is None else min(last, 1.1 * drawing.highest(f[catch > 0]))
 
 
-def _draw_kobe(
-    axes: "Axes", biomass: Interval[Array], fishing: Interval[Array], right: float, top: float
-) -> list["Artist"]:
-    for across, up, colour in (((0, 1), (1, top), style.VERMILION), ((1, right), (0, 1), style.SKY)):
-        axes.fill_between(across, *up, color=colour, alpha=0.18, linewidth=0)
-    for rule in (axes.axhline, axes.axvline):
-        rule(1, color=style.BLACK, linewidth=0.9, linestyle="--")
+def _kobe(across: Axis, up: Axis, biomass: Interval[Array], fishing: Interval[Array], labels: list[str]) -> Panel:
     x, y = biomass.estimate, fishing.estimate
-    axes.plot(x, y, color=style.BLUE, linewidth=0.9, marker="o", markersize=2)
-    axes.plot([biomass.lower[-1], biomass.upper[-1]], y[[-1, -1]], color=style.BLACK, linewidth=1)
-    axes.plot(x[[-1, -1]], [fishing.lower[-1], fishing.upper[-1]], color=style.BLACK, linewidth=1)
-    axes.set_xlim(0, right)
-    style.number_ticks(axes.xaxis, 4)
-    drawing.from_zero(axes, top)
-    axes.grid(False)
-    first = axes.plot(x[0], y[0], "s", color=style.BLACK, markerfacecolor="white", markersize=6)
-    return [*first, *axes.plot(x[-1], y[-1], "o", color=style.BLACK, markersize=6)]
+    marks: list[Mark] = [
+        Band((0, 1), 1, up.high, VERMILION),
+        Band((1, across.high), 0, 1, SKY),
+        Rule("x", 1),
+        Rule("y", 1),
+        Line(x, y, marker="o", width=0.9, size=2),
+        Segments(biomass.lower[-1], y[-1], biomass.upper[-1], y[-1]),
+        Segments(x[-1], fishing.lower[-1], x[-1], fishing.upper[-1]),
+        Points(x[0], y[0], size=6, marker="s", filled=False, label=labels[0]),
+        Points(x[-1], y[-1], size=6, label=labels[1]),
+    ]
+    return Panel("Kobe plot", across, up, marks)

@@ -1,6 +1,5 @@
 """Figures of the stock as a fit sees it."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,13 +10,22 @@ from yearclass.advice.from_fit import assessment_of
 from yearclass.data import Fleet, Survey
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.report import style
+from yearclass.report.chart import (
+    BLACK,
+    BLUE,
+    Axis,
+    Chart,
+    Line,
+    Mark,
+    Panel,
+    Points,
+    look,
+)
 from yearclass.report.figures import drawing
-from yearclass.report.figures.catch import draw_catch, reported_catches
+from yearclass.report.figures.catch import catch_panel, reported_catches
+from yearclass.report.style import figure_of
 
 if TYPE_CHECKING:
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 MOST_PATTERNS = 6
@@ -31,47 +39,12 @@ def plot_history(fit: Fit, level: float = 0.95) -> "Figure":
 
     Without maturity it shows total biomass, and without weights total numbers.
     """
-    drawing.require_estimates(fit)
-    titles, labels = drawing.titles(fit), ["Estimate", f"{drawing.percent(level)} interval"]
-    catch = reported_catches(fit.fitter.stock)
-    count = len(titles) + bool(catch)
-    figure, panels = drawing.fit_panels(fit, count, 3 if count == 3 else 2, legend=labels)
-    for axes, (name, title) in zip(panels, titles.items(), strict=False):
-        interval = fit.interval(name, level)
-        handles = drawing.line_and_band(axes, fit.years, interval.estimate, interval.lower, interval.upper)
-        drawing.from_zero(axes, drawing.top_of([interval.estimate], interval.upper))
-        drawing.by_year(axes, fit.years, drawing.unit(fit, name), title)
-    if catch:
-        draw_catch(panels[-1], fit.years, *catch)
-    style.add_legend(figure, handles, labels)
-    return figure
+    return figure_of(history_chart(fit, level))
 
 
 def plot_at_age(fit: Fit) -> "Figure":
     """Numbers at age as bubbles, in which strong year classes show as diagonals, and F at each age by year."""
-    drawing.require_estimates(fit)
-    if fit.ages is None or fit.numbers is None or fit.fishing_mortality is None:
-        raise InputError("the model has no ages")
-    shown = np.unique(np.linspace(0, len(fit.ages) - 1, MOST_AGES).round().astype(int))
-    labels = [f"F at age {age}" for age in fit.ages[shown]]
-    figure, (numbers, fishing) = drawing.fit_panels(fit, 2, 2, legend=labels)
-    with np.errstate(invalid="ignore"):
-        size = np.nan_to_num(fit.numbers / drawing.mean_known(fit.numbers, 0))
-    area = (72 * min(0.15, 1.6 / len(fit.ages), 3.5 / len(fit.years))) ** 2 / 2
-    years, ages = np.meshgrid(fit.years, fit.ages)
-    numbers.scatter(years, ages, s=area * size.T, color=style.BLUE, alpha=0.6, linewidths=0)
-    numbers.set_ylim(fit.ages[0] - 0.8, fit.ages[-1] + 0.8)
-    style.whole_ticks(numbers.yaxis, 10)
-    drawing.by_year(numbers, fit.years, "Age", "Numbers at age")
-    caught = fit.years <= fit.last_catch_year
-    table = fit.fishing_mortality[caught][:, shown]
-    handles = [
-        fishing.plot(fit.years[caught], one, linewidth=1.3, **style.line_style(at))[0] for at, one in enumerate(table.T)
-    ]
-    drawing.from_zero(fishing, drawing.top_of([table]))
-    drawing.by_year(fishing, fit.years, "F, per year", "F at age")
-    style.add_legend(figure, handles, labels)
-    return figure
+    return figure_of(at_age_chart(fit))
 
 
 def plot_selectivity(fit: Fit, level: float = 0.95) -> "Figure":
@@ -79,56 +52,98 @@ def plot_selectivity(fit: Fit, level: float = 0.95) -> "Figure":
 
     Where fleets have no selectivity, as in a VPA, it shows F at age over mean F.
     """
-    drawing.require_estimates(fit)
-    if fit.ages is None or fit.fishing_mortality is None:
-        raise InputError("the model has no ages, so it has no selectivity")
-    implied = not any(fleet.name in fit.selectivity for fleet in fit.stock.fleets)
-    figure, panels = drawing.fit_panels(fit, len(fit.selectivity) + implied, 2, height=1.8)
-    if implied:
-        with np.errstate(invalid="ignore", divide="ignore"):
-            pattern = fit.fishing_mortality / fit.fbar[:, None]
-        _draw_patterns(panels[0], fit.years, fit.ages, pattern, "F at age / mean F", "All fishing")
-    for axes, (name, table) in zip(panels[implied:], fit.selectivity.items(), strict=True):
-        series = fit.stock[name]
-        shown = np.isin(fit.ages, series.ages) if isinstance(series, Survey) else np.ones(len(fit.ages), dtype=bool)
-        ages = fit.ages[shown]
-        if not np.allclose(table, table[0], rtol=1e-9, atol=0):
-            _draw_patterns(axes, fit.years, ages, table[:, shown], "Selectivity", name)
-            continue
-        interval = fit.interval(f"selectivity:{name}", level)
-        estimate, lower, upper = (one[0, shown] for one in (table, interval.lower, interval.upper))
-        drawing.line_and_band(axes, ages, estimate, lower, upper)[0].set(marker="o", markersize=3.5)
-        drawing.from_zero(axes, drawing.top_of([estimate], upper))
-        style.label(axes, "Age", "Selectivity", name)
-    for axes in panels:
-        axes.set_xlim(fit.ages[0] - 0.3, fit.ages[-1] + 0.3)
-        style.whole_ticks(axes.xaxis, 11)
-    return figure
+    return figure_of(selectivity_chart(fit, level))
 
 
 def plot_catchability(fit: Fit, level: float = 0.95) -> "Figure":
     """Catchability by year for each series, with intervals, and the value that each year's index alone implies."""
-    drawing.require_estimates(fit)
-    if not fit.catchability:
-        raise InputError("no series has a catchability: there is no index of abundance and no effort")
-    labels = ["Estimate", f"{drawing.percent(level)} interval", "Implied by that year's index"]
-    figure, panels = drawing.fit_panels(fit, len(fit.catchability), 2, height=1.6, legend=labels)
-    points: Sequence[Artist] = []
-    for axes, name in zip(panels, fit.catchability, strict=True):
-        interval, implied = fit.interval(f"catchability:{name}", level), _implied_catchability(fit, name)
-        rows = drawing.observed_rows(implied)
-        years, estimate, upper = fit.years[rows], interval.estimate[rows], interval.upper[rows]
-        handles = drawing.line_and_band(axes, years, estimate, interval.lower[rows], upper)
-        if drawing.is_known(implied):
-            points = axes.plot(fit.years, implied, "o", color=style.BLACK, markersize=3)
-        drawing.on_log_scale(axes, np.append(estimate, implied), interval.lower[rows], upper)
-        drawing.by_year(axes, years, "Catchability", name)
-    style.add_legend(figure, [*handles, *points], labels[: 2 + len(points)])
-    return figure
+    return figure_of(catchability_chart(fit, level))
 
 
 def plot_stock_recruitment(fit: Fit) -> "Figure":
     """Each year class against the spawning biomass that produced it, and the model's curve if it has one."""
+    return figure_of(stock_recruitment_chart(fit))
+
+
+def history_chart(fit: Fit, level: float = 0.95) -> Chart:
+    drawing.require_estimates(fit)
+    labels, panels = ["Estimate", drawing.interval_label(level)], []
+    for name, title in drawing.titles(fit).items():
+        one = fit.interval(name, level)
+        marks = drawing.line_and_band(fit.years, one.estimate, one.lower, one.upper, labels)
+        up = drawing.from_zero(drawing.unit(fit, name), [one.estimate], one.upper)
+        panels.append(Panel(title, drawing.by_year(fit.years), up, marks))
+    if catch := reported_catches(fit.fitter.stock):
+        panels.append(catch_panel(fit.years, *catch))
+    return Chart(panels, 3 if len(panels) == 3 else 2, legend=labels, stamp=drawing.stamp(fit))
+
+
+def at_age_chart(fit: Fit) -> Chart:
+    drawing.require_estimates(fit)
+    if fit.ages is None or fit.numbers is None or fit.fishing_mortality is None:
+        raise InputError("the model has no ages")
+    with np.errstate(invalid="ignore"):
+        size = np.sqrt(np.nan_to_num(fit.numbers / drawing.mean_known(fit.numbers, 0)))
+    unit = 51 * min(0.15, 1.6 / len(fit.ages), 3.5 / len(fit.years))  # the diameter for the mean
+    years, ages = np.meshgrid(fit.years, fit.ages, indexing="ij")
+    bubbles = Points(years.ravel(), ages.ravel(), BLUE, unit * size.ravel(), opacity=0.6)
+    caught = fit.years <= fit.last_catch_year
+    shown = np.unique(np.linspace(0, len(fit.ages) - 1, MOST_AGES).round().astype(int))
+    table = fit.fishing_mortality[caught][:, shown]
+    lines = [
+        Line(fit.years[caught], table[:, at], *look(at)[:2], width=1.3, label=f"F at age {age}")
+        for at, age in enumerate(fit.ages[shown])
+    ]
+    panels = [
+        Panel("Numbers at age", drawing.by_year(fit.years), drawing.by_age(fit.ages, 0.8), [bubbles]),
+        Panel("F at age", drawing.by_year(fit.years), drawing.from_zero("F, per year", [table]), lines),
+    ]
+    return Chart(panels, legend=[line.label for line in lines], stamp=drawing.stamp(fit))
+
+
+def selectivity_chart(fit: Fit, level: float = 0.95) -> Chart:
+    drawing.require_estimates(fit)
+    if fit.ages is None or fit.fishing_mortality is None:
+        raise InputError("the model has no ages, so it has no selectivity")
+    across, panels = drawing.by_age(fit.ages), []
+    if not any(fleet.name in fit.selectivity for fleet in fit.stock.fleets):
+        with np.errstate(invalid="ignore", divide="ignore"):
+            pattern = fit.fishing_mortality / fit.fbar[:, None]
+        panels.append(_patterns("All fishing", across, "F at age / mean F", fit.years, fit.ages, pattern))
+    for name, table in fit.selectivity.items():
+        series = fit.stock[name]
+        shown = np.isin(fit.ages, series.ages) if isinstance(series, Survey) else np.ones(len(fit.ages), dtype=bool)
+        ages = fit.ages[shown]
+        if np.allclose(table, table[0], rtol=1e-9, atol=0):
+            interval = fit.interval(f"selectivity:{name}", level)
+            estimate, lower, upper = (one[0, shown] for one in (table, interval.lower, interval.upper))
+            marks = [*drawing.line_and_band(ages, estimate, lower, upper), Points(ages, estimate, BLUE, 3.5)]
+            panels.append(Panel(name, across, drawing.from_zero("Selectivity", [estimate], upper), marks))
+        else:
+            panels.append(_patterns(name, across, "Selectivity", fit.years, ages, table[:, shown]))
+    return Chart(panels, height=1.8, stamp=drawing.stamp(fit))
+
+
+def catchability_chart(fit: Fit, level: float = 0.95) -> Chart:
+    drawing.require_estimates(fit)
+    if not fit.catchability:
+        raise InputError("no series has a catchability: there is no index of abundance and no effort")
+    labels, panels = ["Estimate", drawing.interval_label(level), "Implied by that year's index"], []
+    for name in fit.catchability:
+        interval, implied = fit.interval(f"catchability:{name}", level), _implied_catchability(fit, name)
+        rows = drawing.observed_rows(implied)
+        years, estimate, lower, upper = (
+            one[rows] for one in (fit.years, interval.estimate, interval.lower, interval.upper)
+        )
+        marks = drawing.line_and_band(years, estimate, lower, upper, labels)
+        if drawing.is_known(implied):
+            marks.append(Points(fit.years, implied, label=labels[2]))
+        up = drawing.on_log_scale("Catchability", np.append(estimate, implied), lower, upper)
+        panels.append(Panel(name, drawing.by_year(years), up, marks))
+    return Chart(panels, height=1.6, legend=labels, stamp=drawing.stamp(fit))
+
+
+def stock_recruitment_chart(fit: Fit) -> Chart:
     drawing.require_estimates(fit)
     if fit.ages is None or fit.recruitment is None:
         raise InputError("the model has no ages, so it has no year classes")
@@ -140,25 +155,19 @@ def plot_stock_recruitment(fit: Fit) -> "Figure":
         raise InputError(f"recruits appear {lag} years after spawning, and there are only {len(fit.years)} years")
     recruits = fit.recruitment[lag:]
     spawners, born = fit.ssb[: len(recruits)], fit.years[: len(recruits)]
-    periods = np.array_split(np.arange(len(born)), min(PERIODS, len(born)))
-    labels = [f"Born {drawing.span(born[rows])}" for rows in periods]
-    labels += [] if curve is None else [f"{CURVES[curve.form]} curve"]
-    figure, (axes,) = drawing.fit_panels(fit, 1, 1, height=2.6, legend=labels)
-    axes.plot(spawners, recruits, color="#BBBBBB", linewidth=0.7)
-    handles = [
-        axes.plot(spawners[rows], recruits[rows], linestyle="", markersize=5, **style.point_style(position))[0]
-        for position, rows in enumerate(periods)
-    ]
-    right, expected = drawing.top_of([spawners]), np.zeros(0)
+    marks: list[Mark] = [Line(spawners, recruits, "#BBBBBB", width=0.7)]
+    for position, rows in enumerate(np.array_split(np.arange(len(born)), min(PERIODS, len(born)))):
+        colour, _, marker = look(position)
+        marks.append(
+            Points(spawners[rows], recruits[rows], colour, 5, marker, label=f"Born {drawing.span(born[rows])}")
+        )
+    across, expected = drawing.from_zero("Spawning biomass", [spawners]), np.zeros(0)
     if curve is not None:
-        grid = np.linspace(0, right, 200)[1:]
-        handles += axes.plot(grid, expected := curve.recruits(grid), color=style.BLACK, linewidth=1.4)
-    axes.set_xlim(0, right)
-    style.number_ticks(axes.xaxis)
-    drawing.from_zero(axes, drawing.top_of([recruits], expected))
-    style.label(axes, "Spawning biomass", drawing.titles(fit)["recruitment"])
-    style.add_legend(figure, handles, labels)
-    return figure
+        grid = np.linspace(0, across.high, 200)[1:]
+        expected = curve.recruits(grid)
+        marks.append(Line(grid, expected, BLACK, width=1.4, label=f"{CURVES[curve.form]} curve"))
+    panel = Panel("", across, drawing.from_zero(drawing.titles(fit)["recruitment"], [recruits], expected), marks)
+    return Chart([panel], height=2.6, legend=[mark.label for mark in marks[1:]], stamp=drawing.stamp(fit))
 
 
 def own_curve(fit: Fit) -> Curve | None:
@@ -176,15 +185,14 @@ def _implied_catchability(fit: Fit, name: str) -> Array:
         return fit.catchability[name] * np.exp(drawing.mean_known(errors, 1))[: len(fit.years)]
 
 
-def _draw_patterns(axes: "Axes", years: np.ndarray, ages: np.ndarray, table: Array, y: str, title: str) -> None:
+def _patterns(title: str, across: Axis, y: str, years: np.ndarray, ages: np.ndarray, table: Array) -> Panel:
     changes = np.flatnonzero(~np.isclose(table[1:], table[:-1], rtol=1e-9, atol=0, equal_nan=True).all(axis=1)) + 1
     periods = np.split(np.arange(len(years)), changes)
     if len(periods) > MOST_PATTERNS:
         periods, title = np.array_split(np.arange(len(years)), PERIODS), f"{title}: means over years"
     means = [drawing.mean_known(table[rows], 0) for rows in periods]
-    for position, (rows, mean) in enumerate(zip(periods, means, strict=True)):
-        look = style.line_style(position) | style.point_style(position)
-        axes.plot(ages, mean, linewidth=1.3, markersize=3.5, label=drawing.span(years[rows]), **look)
-    drawing.from_zero(axes, drawing.top_of(means))
-    style.label(axes, "Age", y, title)
-    style.legend_inside(axes)
+    lines = [
+        Line(ages, mean, *look(position), width=1.3, label=drawing.span(years[rows]))
+        for position, (rows, mean) in enumerate(zip(periods, means, strict=True))
+    ]
+    return Panel(title, across, drawing.from_zero(y, means), lines)

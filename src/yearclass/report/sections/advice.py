@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from yearclass.advice.sheet import Advice, TextTable
 from yearclass.diagnostics.checks import Checks
 from yearclass.inference.fit import Fit
-from yearclass.report.figures.advice import plot_advice, plot_equilibrium, plot_recruitment_curves
+from yearclass.report.figures.advice import advice_chart, equilibrium_chart, recruitment_curves_chart
 from yearclass.report.page import Block, Findings, Heading, Numerals, Plot, Table, Verdict
 
 KINDS = {"pass": "good", "warn": "doubtful", "fail": "bad"}
@@ -28,7 +28,7 @@ def sheet(advice: Advice, fit: Fit | None) -> Iterator[Block]:
     yield " ".join(standing.sentence for standing in advice.status)
     band = "" if fit is None else ", with any 95% intervals"
     caption = f"The stock against its reference points{band}, in the units of the data (k is 1,000; M a million)."
-    yield Plot(plot_advice(advice, fit), caption)
+    yield Plot(advice_chart(advice, fit), caption)
     for name in ("scenarios", "assumptions", "reference_points"):
         if name in tables and tables[name].rows:
             yield text_table(tables[name])
@@ -37,7 +37,7 @@ def sheet(advice: Advice, fit: Fit | None) -> Iterator[Block]:
 def recruitment_curves(advice: Advice) -> Iterator[Block]:
     if advice.stock_recruit is not None:
         yield Plot(
-            plot_recruitment_curves(advice),
+            recruitment_curves_chart(advice),
             "Each year class against the spawning biomass that produced it, and the curves behind the reference "
             "points. A curve is median recruitment, and its weight is its share of the best fits in the bootstrap.",
         )
@@ -46,7 +46,7 @@ def recruitment_curves(advice: Advice) -> Iterator[Block]:
 def equilibrium_curves(advice: Advice) -> Iterator[Block]:
     if advice.equilibrium is not None:
         yield Plot(
-            plot_equilibrium(advice),
+            equilibrium_chart(advice),
             "The long term at each target F, with random recruitment and biology and with error in the advice, but "
             "without the advice rule.",
         )

@@ -8,12 +8,12 @@ from yearclass.advice.sheet import Advice
 from yearclass.inference.fit import Fit
 from yearclass.report.figures import drawing
 from yearclass.report.figures.stock import (
+    at_age_chart,
+    catchability_chart,
+    history_chart,
     own_curve,
-    plot_at_age,
-    plot_catchability,
-    plot_history,
-    plot_selectivity,
-    plot_stock_recruitment,
+    selectivity_chart,
+    stock_recruitment_chart,
 )
 from yearclass.report.page import Block, Numerals, Plot, Table, limits
 from yearclass.report.sections.advice import recruitment_curves
@@ -34,7 +34,7 @@ def history(fit: Fit, *, drawn: bool) -> Iterator[Block]:
     if "ssb" not in titles:
         yield "There is no spawning biomass, since the stock has no weights or no maturity."
     if fit.ages is None or not drawn:
-        yield Plot(plot_history(fit), caption)
+        yield Plot(history_chart(fit), caption)
     columns = ["Year", *(word for title in titles.values() for word in (title, "95% interval"))]
     rows: list[list[object]] = [[str(year)] for year in fit.years]
     for one in intervals:
@@ -43,7 +43,7 @@ def history(fit: Fit, *, drawn: bool) -> Iterator[Block]:
     yield Table(columns, rows[-RECENT_YEARS:], "The last years." + drawing.inferred_last_year(fit))
     yield Table(columns, rows, "Every year", folded=True)
     if fit.ages is not None and fit.numbers is not None and fit.fishing_mortality is not None:
-        yield Plot(plot_at_age(fit), "Numbers and F at age. A bubble's area is its value over the mean at that age.")
+        yield Plot(at_age_chart(fit), "Numbers and F at age. A bubble's area is its value over the mean at that age.")
         columns = ["Year", *(f"Age {age}" for age in fit.ages)]
         for title, table, decimals in (("Numbers at age", fit.numbers, None), ("F at age", fit.fishing_mortality, 3)):
             rows = [[str(year), *row] for year, row in zip(fit.years, table.tolist(), strict=True)]
@@ -52,7 +52,7 @@ def history(fit: Fit, *, drawn: bool) -> Iterator[Block]:
 
 def selectivity(fit: Fit) -> Iterator[Block]:
     yield Plot(
-        plot_selectivity(fit),
+        selectivity_chart(fit),
         "Selectivity at age. A constant pattern has its 95% interval, which closes at an age whose value is fixed "
         "or on a bound. One that changes has a line for each period.",
     )
@@ -61,7 +61,7 @@ def selectivity(fit: Fit) -> Iterator[Block]:
 def catchability(fit: Fit) -> Iterator[Block]:
     which = "" if fit.ages is None else ", for an age whose selectivity is 1"
     yield Plot(
-        plot_catchability(fit),
+        catchability_chart(fit),
         f"Catchability{which}, on a log scale. Points that drift from the line show a change that the model misses.",
     )
 
@@ -71,7 +71,7 @@ def stock_recruitment(fit: Fit, advice: Advice | None) -> Iterator[Block]:
     if has_curve or advice is None or advice.stock_recruit is None:
         curve = "The curve is the model's own." if has_curve else "The model assumes no curve between them."
         caption = f"Each year class against the spawning biomass that produced it, joined in order. {curve}"
-        yield Plot(plot_stock_recruitment(fit), caption)
+        yield Plot(stock_recruitment_chart(fit), caption)
     if advice is not None:
         yield from recruitment_curves(advice)
 

@@ -8,8 +8,8 @@ from yearclass.diagnostics.checks.misfit import fitted_catches
 from yearclass.diagnostics.residuals.one_step import one_step_ahead
 from yearclass.diagnostics.residuals.runs import runs_test
 from yearclass.inference.fit import Fit
-from yearclass.report.figures.catch import plot_catch
-from yearclass.report.figures.data import FIELDS, LARGEST_BUBBLE, draw_residuals, plot_fit, seen_columns
+from yearclass.report.figures.catch import catch_chart
+from yearclass.report.figures.data import FIELDS, LARGEST_BUBBLE, fit_chart, residuals_chart, seen_columns
 from yearclass.report.page import Block, Numerals, Plot, Table, rounded
 
 MOST_AGE_PANELS = 24
@@ -17,13 +17,13 @@ MOST_AGE_PANELS = 24
 
 def fits(fit: Fit) -> Iterator[Block]:
     if fitted_catches(fit):
-        yield Plot(plot_catch(fit), "The predicted catch against the reported, summed over the ages that are fitted.")
+        yield Plot(catch_chart(fit), "The predicted catch against the reported, summed over the ages that are fitted.")
     yield (
         "Points are observations and lines are predictions. About 95% of the points should lie in the band, which "
         "shows the observation error and leaves out the uncertainty of the estimates."
     )
     if totals := [name for name, fitted in fit.series.items() if fitted.ages is None]:
-        yield Plot(plot_fit(fit, totals), "Totals and indices, on log scales.")
+        yield Plot(fit_chart(fit, totals), "Totals and indices, on log scales.")
     for name, fitted in fit.series.items():
         if fitted.ages is None:
             continue
@@ -32,7 +32,7 @@ def fits(fit: Fit) -> Iterator[Block]:
         caption = f"{fitted.series}: " + ("by age, on log scales." if fitted.field == "at_age" else "shares at age.")
         if len(shown) < len(ages):
             caption += f" {len(shown)} of its {len(ages)} ages are shown; the residuals show all."
-        yield Plot(plot_fit(fit, name, ages=shown), caption)
+        yield Plot(fit_chart(fit, name, ages=shown), caption)
 
 
 def residuals(fit: Fit) -> Iterator[Block]:
@@ -61,4 +61,4 @@ def residuals(fit: Fit) -> Iterator[Block]:
         caption += f" Those outlined in black exceed {LARGEST_BUBBLE:g}, and are drawn at that size."
     if any(fitted.year_effects is not None for fitted in aged):
         caption += " A year effect is the error that all ages of a survey share."
-    yield Plot(draw_residuals(fit, fit.series.values(), found), caption)
+    yield Plot(residuals_chart(fit, fit.series.values(), found), caption)

@@ -6,7 +6,7 @@ from yearclass.diagnostics.model_choice import Choice, last_year_rows
 from yearclass.diagnostics.review import Review
 from yearclass.exceptions import InputError
 from yearclass.report.figures import drawing
-from yearclass.report.figures.diagnostics import plot_models, plot_retrospective
+from yearclass.report.figures.diagnostics import models_chart, retrospective_chart
 from yearclass.report.page import Block, Items, Numerals, Plot, Table, rounded
 
 
@@ -21,7 +21,7 @@ def peeling(reviewed: Review) -> Iterator[Block]:
         + (f" The stock is long enough for only {made} of the {asked} peels." if made < asked else "")
     )
     if result.fits:
-        yield Plot(plot_retrospective(result), "The peels, each marked in the year in which it is compared.")
+        yield Plot(retrospective_chart(result), "The peels, each marked in the year in which it is compared.")
         titles = {name: title for name, title in drawing.titles(reviewed.fit).items() if name in result.rho}
         rows = [(str(peel.last_year), peel.errors) for peel in result.peels] + [("Mohn's rho", result.rho)]
         cells = [[label, *(rounded(errors[name], 3) for name in titles)] for label, errors in rows]
@@ -35,7 +35,7 @@ def other_models(choice: Choice) -> Iterator[Block]:
     yield choice.reason
     if choice.others:
         yield Plot(
-            plot_models(choice.fits),
+            models_chart(choice.fits),
             "The same data in each model that converged, with its default settings. The band is the 95% interval of "
             "the one used. A model outside it shows doubt that the interval leaves out.",
         )

@@ -8,7 +8,7 @@ from yearclass.advice.sheet import Advice
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.report.figures import drawing
-from yearclass.report.figures.reference_points import plot_status, plot_yield_curve, point_labels, status_kind
+from yearclass.report.figures.reference_points import point_labels, status_chart, status_kind, yield_chart
 from yearclass.report.page import Block, Items, Plot, Table, limits
 from yearclass.report.sections.advice import equilibrium_curves
 
@@ -31,9 +31,9 @@ def equilibria(fit: Fit, advice: Advice | None) -> Iterator[Block]:
                 "Status by year. In the Kobe plot the upper left has too little biomass and too much fishing, and the "
                 "cross is the last year's 95% intervals."
             )
-            yield Plot(plot_status(points), caption)
+            yield Plot(status_chart(points), caption)
     if points.curve is not None:
-        yield Plot(plot_yield_curve(points), "The stock in equilibrium with steady fishing, and the reference points.")
+        yield Plot(yield_chart(points), "The stock in equilibrium with steady fishing, and the reference points.")
     rows, labels = [], point_labels(points)
     for name, meaning in points.names.items():
         if "_over_" in name:  # the sentences above give these, in their own years
