@@ -49,7 +49,7 @@ def test_the_report_is_written_for_both_estimators_and_for_one(study, results, t
     pytest.importorskip("matplotlib")
     assert "The test of" in study.write(results, tmp_path)[1].read_text("utf-8")
     page = study.write(study.design(["independent"]).run(1), tmp_path)[1].read_text("utf-8")
-    assert "<img" in page and "The test of" not in page
+    assert "<svg" in page and "The test of" not in page
 
 
 def test_a_given_stock_and_model_are_the_truth(shared_data, tmp_path):
