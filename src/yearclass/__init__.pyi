@@ -1,3 +1,4 @@
+from . import diagnostics as diagnostics
 from . import io as io
 from . import kernels as kernels
 from . import report as report
@@ -15,6 +16,8 @@ from .advice.rule import Rule as Rule
 from .advice.settings import ForecastSettings as ForecastSettings
 from .advice.sheet import Advice as Advice
 from .advice.stock_recruit import fit_stock_recruit as fit_stock_recruit
+from .assessing import AssessResult as AssessResult
+from .assessing import assess as assess
 from .components.custom import CustomLikelihood as CustomLikelihood
 from .components.custom import CustomSelectivity as CustomSelectivity
 from .components.custom import Observations as Observations
@@ -67,6 +70,7 @@ from .data_limited.catch_curves.batch import catch_curve_batch as catch_curve_ba
 from .data_limited.catch_curves.groups import catch_curves_by_cohort as catch_curves_by_cohort
 from .data_limited.catch_curves.groups import catch_curves_by_group as catch_curves_by_group
 from .data_limited.catch_curves.single import catch_curve as catch_curve
+from .diagnostics.checks import Checks as Checks
 from .diagnostics.checks import checks as checks
 from .diagnostics.comparison.ranking import compare as compare
 from .diagnostics.comparison.ranking import likelihood_ratio as likelihood_ratio
@@ -76,9 +80,10 @@ from .diagnostics.leave_out import leave_out as leave_out
 from .diagnostics.profile import profile as profile
 from .diagnostics.resampling import bootstrap as bootstrap
 from .diagnostics.resampling import self_test as self_test
-from .diagnostics.residuals.one_step import one_step_ahead as one_step_ahead
-from .diagnostics.residuals.one_step import process_residuals as process_residuals
-from .diagnostics.residuals.runs import runs_test as runs_test
+from .diagnostics.residuals import one_step_ahead as one_step_ahead
+from .diagnostics.residuals import process_residuals as process_residuals
+from .diagnostics.residuals import runs_test as runs_test
+from .diagnostics.retrospective import Retrospective as Retrospective
 from .diagnostics.retrospective import retrospective as retrospective
 from .diagnostics.reweighting import reweight as reweight
 from .exceptions import InputError as InputError

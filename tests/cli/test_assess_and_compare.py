@@ -10,7 +10,8 @@ from tests.cli.test_fit_command import KEYS, contents, strict
 from tests.io.samples import write_files
 from tests.report.looking import Page
 from yearclass.cli import _progress, main
-from yearclass.diagnostics.model_choice import agreement, choose
+from yearclass.diagnostics.model_choice import agreement
+from yearclass.models.choice import choose
 
 STOCK = yc.example()
 

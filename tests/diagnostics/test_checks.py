@@ -18,7 +18,7 @@ def tripped(fit, retrospective=None):
 def test_a_sound_fit_passes_every_check_in_every_form():
     fit = yc.CatchAtAge().fit(STOCK)
     found = yc.checks(fit, yc.retrospective(fit))
-    assert found.status == "pass" and found.failures == () and "passes all 10 checks" in found.verdict
+    assert found.status == "pass" and found.failures == () and "passes all 11 checks" in found.verdict
     assert [one["name"] for one in found.as_list()] == [check.name for check in found]
     assert all(check.title in str(found) and check.title in found._repr_html_() for check in found)
     assert "retrospective" not in [check.name for check in yc.checks(fit)]
@@ -55,6 +55,42 @@ def test_a_dome_that_hides_the_spawners_warns():
     steep = {"trawl.selectivity.falling_midpoint": 3.0, "trawl.selectivity.log_falling_scale": -1.0}
     fit = yc.CatchAtAge(selectivity={"trawl": yc.DoubleLogistic()}, parameters=steep).fit(STOCK)
     assert tripped(fit)["selectivity"] == "warn"
+
+
+def with_old_fish_hidden(share):
+    """Heavy fishing, from which the old fish escape by `share`, as they do from the survey."""
+    random, ages = np.random.default_rng(0), np.arange(1, 11)
+    selected = 1 / (1 + np.exp(-2 * (ages - 2))) * (1 - share / (1 + np.exp(-2 * (ages - 7.5))))
+    fishing = (0.3 + 0.15 * np.sin(np.arange(30) / 4))[:, None] * selected
+    numbers = np.full((31, 10), 1e4) * np.exp(-0.35 * ages)
+    for year, total in enumerate(fishing + 0.15):
+        alive = numbers[year] * np.exp(-total)
+        numbers[year + 1] = [1e4 * random.lognormal(0, 0.5), *alive[:-2], alive[-2:].sum()]
+    catch = numbers[:-1] * fishing / (fishing + 0.15) * -np.expm1(-fishing - 0.15)
+    catch, index = (table * random.lognormal(0, 0.1, table.shape) for table in (catch, numbers[:-1] * selected))
+    series = {"fleets": yc.Fleet("catch", at_age=catch), "surveys": yc.Survey("survey", at_age=index, timing=0)}
+    return yc.Stock(range(1991, 2021), ages, natural_mortality=0.15, weight=ages**2, maturity=ages > 4, **series)
+
+
+FREE = {"catch": yc.AtAge(fixed={5: 1.0}), "survey": yc.AtAge(fixed={5: 1.0})}
+
+
+@pytest.mark.parametrize("model", [yc.StateSpace(), yc.CatchAtAge(selectivity=FREE)], ids=["state-space", "separable"])
+def test_a_stock_whose_size_hangs_on_a_dome_fails(model):
+    found = [yc.checks(model.fit(with_old_fish_hidden(share)))["flat_old_ages"].status for share in (0.0, 0.8)]
+    assert found == ["pass", "fail"]
+
+
+def test_a_vpa_whose_size_hangs_on_its_oldest_f_fails():
+    assert tripped(yc.VPA(alpha=0.2).fit(STOCK))["flat_old_ages"] == "fail"
+
+
+def test_arctic_haddock_hangs_on_a_dome_and_north_sea_saithe_does_not(shared_data):
+    found = {
+        name: yc.checks(yc.StateSpace().fit(yc.read(shared_data / "sam" / name)))["flat_old_ages"].status
+        for name in ("northeast-arctic-haddock", "north-sea-saithe-2025")
+    }
+    assert list(found.values()) == ["fail", "pass"]
 
 
 def test_a_catch_that_the_fit_ignores_warns():

@@ -55,7 +55,7 @@ def test_peels_are_fits_to_the_shorter_stock(assessment):
         ({"fishery": yc.Blocks([2020]) + yc.WhiteNoise(sd=0.15)}, "in 2020"),
         ({"natural_mortality": yc.Blocks([2019])}, "in 2019"),
         ({"survey": yc.Covariate(np.cos(np.arange(20)))}, ""),
-        ({"recruitment": yc.BevertonHolt(0.8, deviation_years=(2001, 2018))}, "deviation_years stay"),
+        ({"recruitment": yc.BevertonHolt(0.8, deviation_years=(2001, 2018))}, ""),
         ({"recruitment": yc.BevertonHolt(0.8, deviation_years=(2019, 2020))}, "no deviations"),
         ({"parameters": {"log_recruitment.white_noise": yc.Parameter(np.linspace(-0.1, 0.1, 20))}}, ""),
     ],
@@ -95,13 +95,40 @@ def test_blocks_of_alpha_are_cut():
     assert ["alpha" in fit.estimates for fit in found.fits] == [False, True, True]
 
 
-@pytest.mark.parametrize("assessment", [yc.CatchAtAge(), yc.VPA()], ids=repr)
+@pytest.mark.parametrize("assessment", [yc.StateSpace(), yc.CatchAtAge(), yc.VPA()], ids=repr)
 def test_a_survey_stays_a_year_ahead_of_the_catch(assessment):
     stock = yc.example()
     catch = np.where((stock.years == 2020)[:, None], np.nan, stock["trawl"].at_age)
     peel = retrospective(assessment.fit(stock.replace(fleets=stock["trawl"].replace(at_age=catch))), 1).peels[0]
     assert np.isnan(peel.fit.stock["trawl"].at_age[-1]).all() and (peel.fit.stock["spring"].at_age[-1] > 0).all()
     assert (peel.last_year, peel.years["fbar"], peel.years["ssb"]) == (2019, 2018, peel.fit.years[-1])
+
+
+def only_in(survey, first, last):
+    years = yc.example().years
+    return survey.replace(at_age=np.where(((years >= first) & (years <= last))[:, None], survey.at_age, np.nan))
+
+
+@pytest.mark.parametrize("assessment", [yc.StateSpace(), yc.CatchAtAge(), yc.VPA()], ids=repr)
+def test_a_survey_that_had_ended_stays_whole_and_one_that_had_not_begun_is_left_out(assessment):
+    stock = yc.example()
+    old, new = only_in(stock["autumn"], 2001, 2010), only_in(stock["autumn"], 2018, 2020).replace(name="new")
+    assessment = assessment.replace(errors={"new": yc.Lognormal(sd=0.3)}, fbar_ages=(3, 6))
+    found = retrospective(assessment.fit(stock.replace(surveys=[stock["spring"], old, new])), 3)
+    then = assessment.replace(errors={}).fit(stock.replace(surveys=[stock["spring"], old]).until(2017))
+    np.testing.assert_allclose(found.peels[2].fit.ssb, then.ssb, rtol=1e-3)
+    assert "No data are left of new" in found.peels[2].notes[0]
+
+
+@pytest.mark.parametrize("assessment", [yc.StateSpace(), yc.CatchAtAge(), yc.VPA()], ids=repr)
+def test_the_default_ages_of_mean_f_stay(assessment):
+    fit = assessment.fit(yc.example().replace(fbar_ages=None))
+    assert {peel.model.fbar_ages for peel in retrospective(fit, 2).fits} == {fit.fbar_ages}
+
+
+def test_years_without_recruitment_deviations_move_with_the_data():
+    found = retrospective(fitted(recruitment=yc.BevertonHolt(0.8, deviation_years=(2001, 2018))), 2)
+    assert [fit.model.recruitment.deviation_years for fit in found.fits] == [(2001, 2017), (2001, 2016)]
 
 
 def test_a_peel_that_fails_is_named_and_left_out():

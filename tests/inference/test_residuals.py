@@ -6,8 +6,7 @@ from scipy import stats
 
 import yearclass as yc
 from tests.diagnostics.worlds import fitted, linear_model, linear_stock, model, world
-from yearclass.diagnostics.residuals.one_step import one_step_ahead
-from yearclass.diagnostics.residuals.runs import count_runs, runs_test
+from yearclass.diagnostics.residuals import count_runs, one_step_ahead, runs_test
 
 
 def assert_white(tables):

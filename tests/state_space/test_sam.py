@@ -66,9 +66,10 @@ def test_a_variance_that_vanishes_is_named_and_the_rest_keep_their_intervals(sam
 
 
 def test_cods_retrospective(shared_data, sam_fit):
+    """The last year has no catch, so mean F is compared a year earlier, as SAM does with a lag of 1."""
     expected = json.loads((shared_data / "sam/north-sea-cod/mohn.json").read_text())
     found = yc.retrospective(sam_fit("north-sea-cod"), expected["peels"])
-    for name, rho in expected["rho"].items():
+    for name, rho in (expected["rho"] | {"fbar": expected["rho_lag_1"]["fbar"]}).items():
         assert found.rho[name] == pytest.approx(rho, abs=1e-6)
 
 

@@ -4,19 +4,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from msgspec.structs import replace
 
 from yearclass._engine.assembly import FIELDS
 from yearclass._limits import whole_number
 from yearclass.components.custom import CustomSelectivity
-from yearclass.components.recruitment import StockRecruitment
 from yearclass.components.selectivity import Selectivity, SelectivityBlocks
-from yearclass.components.terms import Blocks, Constant, Covariate, Term
+from yearclass.components.terms import Blocks, Constant, Term
 from yearclass.data.series import Series
 from yearclass.diagnostics._refitting import Task, settled, with_surviving_parameters
 from yearclass.exceptions import InputError
 from yearclass.inference.cases import AnySeries
 from yearclass.inference.fit import Fit, Model
+from yearclass.models.years import moved
 
 FEWEST_YEARS = 3
 RESCALED = (".polynomial", ".spline", ".covariate")
@@ -43,19 +42,17 @@ def check_peels(fit: Fit, peels: int) -> None:
 
 
 def peeled(fit: Fit, removed: int, withheld: int = 0) -> tuple[Task, list[str]]:
-    """The fit to make without the last `removed` years, and notes on what its model had to give up.
+    """The assessment that would have been made `removed` years earlier, and notes on how its model differs.
 
-    A survey that runs past the last catch stays as far ahead of it. For a hindcast, surveys lose `withheld` more years.
-    Otherwise each series of a state-space fit loses its own last years, seen or not, however long ago it ended.
+    A survey that runs past the last catch stays as far ahead of it, one that had ended keeps all its years, and one
+    that had not begun is left out. For a hindcast, surveys lose `withheld` more years.
     """
-    model, stock = settled(fit)
+    model, whole = settled(fit)
     last_catch, last, ends = fit.last_catch_year, last_year(fit), {}
-    for series in stock.series:
-        if fit.fitter.has_states and not withheld:
-            ends[series.name] = stock.stated_years.get(series.name, (0, last_observed(series)))[1] - removed
-        else:
-            ends[series.name] = max(last_observed(series), last_catch) - removed - withheld * (series.kind == "survey")
-    stock = stock.until(last - removed)
+    for series in whole.series:
+        lag = withheld if series.kind == "survey" else 0
+        ends[series.name] = max(last_observed(series), last_catch) - removed - lag
+    stock = whole.until(last - removed)
     if min(ends.values()) < last - removed:
         stated = [(name, span) for name, span in stock.stated_years.items() if name in ends]
         stock = stock.replace(
@@ -64,6 +61,12 @@ def peeled(fit: Fit, removed: int, withheld: int = 0) -> tuple[Task, list[str]]:
             stated_years={name: (first, min(end, ends[name])) for name, (first, end) in stated if first <= ends[name]},
         )
     cutter = _Cutter(fit, last_catch - removed, last - removed, ends)
+    model, notes = moved(model, whole, last - removed)
+    cutter.notes += notes
+    fitted = {seen.series for seen in fit.fitter.observations}
+    if unborn := [one.name for one in stock.surveys if one.name in fitted and last_observed(one) < stock.years[0]]:
+        model = model.replace(exclude=[*model.exclude, *unborn])
+        cutter.notes.append(f"No data are left of {', '.join(unborn)}.")
     model, lost = with_surviving_parameters(fit, cutter.model(model), stock, cutter.rename)
     if lost:
         cutter.notes.append(f"Settings for parameters that it does not have are left out: {', '.join(lost)}.")
@@ -102,17 +105,12 @@ class _Cutter:
         for key in ("recruitment", "natural_mortality"):
             if isinstance(terms := getattr(model, key, None), tuple):
                 changes[key] = self.terms(terms, self.last, key)
-        if isinstance(curve := getattr(model, "recruitment", None), StockRecruitment) and curve.deviation_years:
-            changes["recruitment"] = self.curve(curve, *curve.deviation_years)
         if chosen := getattr(model, "selectivity", None):
             changes["selectivity"] = {name: self.selectivity(name, form) for name, form in chosen.items()}
         if breaks := getattr(model, "alpha_breaks", ()):
             changes["alpha_breaks"] = self.breaks(breaks, self.last_catch - 1, "alpha")
             if not changes["alpha_breaks"]:
                 self.prefixes[f"alpha[{self.fit.years[0]}]"] = "alpha"
-        if survivors := [name for name in model.parameters if name.startswith("log_survivors")]:
-            changes["parameters"] = {name: one for name, one in model.parameters.items() if name not in survivors}
-            self.notes.append("Settings for log_survivors belong to the last year of the whole fit, and are left out.")
         return model.replace(**changes) if changes else model
 
     def last_informed(self, name: str) -> int:
@@ -138,21 +136,8 @@ class _Cutter:
             if isinstance(term, Blocks):
                 breaks = self.breaks(term.breaks, last, place)
                 term = Blocks(breaks) if breaks else Constant()
-            elif isinstance(term, Covariate) and term.first_year is None:
-                term = replace(term, first_year=int(self.fit.stock.years[0]))
             kept.append(term)
         return tuple(kept)
-
-    def curve(self, curve: StockRecruitment, first: int, last: int) -> StockRecruitment:
-        if first > self.last:
-            self.notes.append("Recruitment has no deviations, since deviation_years begin after its data.")
-            return replace(curve, sd=None, deviation_years=None)
-        spared, now = int(self.fit.years[-1]) - last, max(self.last - last, 0)
-        if spared > now:
-            self.notes.append(
-                f"deviation_years stay as given, so {now} of its last years lack a recruitment deviation, not {spared}."
-            )
-        return curve
 
     def selectivity(self, name: str, form: Selectivity | CustomSelectivity) -> Selectivity | CustomSelectivity:
         if not isinstance(form, SelectivityBlocks):

@@ -12,9 +12,9 @@ from yearclass.data import Stock
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit, Model
 from yearclass.inference.starts import carried_over
+from yearclass.models.search import SAME_OPTIMUM, search_structures
+from yearclass.models.state_space import StateSpace
 from yearclass.simulation.execution import map_tasks
-
-SAME = 0.01  # objectives this close are taken for one optimum
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +48,13 @@ def refit(task: Task) -> Refit:
     return Refit(fit, None if fit.converged else f"not converged ({fit.status.cause})")
 
 
+def search_again(task: Task) -> Refit:
+    """In place of the task's structure, the one that a search chooses for its stock."""
+    plain = StateSpace(fbar_ages=task.earlier.fbar_ages, exclude=task.model.exclude)
+    start = refit(Task(plain, task.stock, task.earlier))
+    return Refit(search_structures(start.fit).fit, None) if start.fit is not None and start.converged else start
+
+
 def refit_all(tasks: Iterable[Task], executor: Executor | None, workers: int | None) -> list[Refit]:
     return map_tasks(refit, tasks, executor=executor, workers=workers)
 
@@ -57,14 +64,14 @@ def best(fits: Sequence[Fit]) -> Fit:
     fits = [fit for fit in fits if fit.converged] or fits
     ridge = max(fit.solution.ending.ridge for fit in fits)
     objectives = np.nan_to_num([fit.solution.minimum(ridge) for fit in fits], nan=np.inf)
-    return fits[int(np.argmax(objectives <= objectives.min() + SAME))]
+    return fits[int(np.argmax(objectives <= objectives.min() + SAME_OPTIMUM))]
 
 
 def settled(fit: Fit) -> tuple[Model, Stock]:
     """The model with the stock's settings written into it, and the stock without them, so both can be changed."""
     stock = fit.stock
     model = fit.model.settled(stock)
-    if fit.fitter.has_states:  # whose default ages of mean F depend on the catches
+    if fit.fbar_ages is not None:  # the default depends on the catches
         model = model.replace(fbar_ages=fit.fbar_ages)
     return model, stock.replace(settings=None) if stock.settings else stock
 

@@ -3,17 +3,21 @@
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from yearclass._core.program import Array
-from yearclass._printing import Printed, Rows, number
+from yearclass._printing import Json, Printed, Rows, data_frame, number, plain_fields
 from yearclass.components.base import FrozenDict
 from yearclass.diagnostics._peeling import check_peels, last_observed, last_year, peeled
 from yearclass.diagnostics._refitting import Refit, refit_all
 from yearclass.exceptions import InputError
 from yearclass.inference.cases import Observed
 from yearclass.inference.fit import Fit, require_fit
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +37,17 @@ class Skill(Printed):
         """The mean absolute error over that of `naive`: under 1, the model has skill. NaN with nothing to score."""
         scale = np.abs(self.observed - self.naive).sum()
         return float(np.abs(self.observed - self.predicted).sum() / scale) if scale > 0 else np.nan
+
+    def as_dict(self) -> dict[str, Json]:
+        return plain_fields(self, "mase", "years", "observed", "predicted", "naive")
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each value predicted."""
+        return data_frame(self.records())
+
+    def records(self) -> list[dict[str, object]]:
+        rows = zip(self.years, self.observed, self.predicted, self.naive, strict=True)
+        return [dict(zip(("year", "observed", "predicted", "naive"), row, strict=True)) for row in rows]
 
     def _blocks(self) -> Iterator[str | Rows]:
         rows = zip(self.years, self.observed, self.predicted, self.naive, strict=True)
@@ -54,6 +69,13 @@ class Hindcast(Printed):
     @property
     def mase(self) -> Mapping[str, float]:
         return FrozenDict({name: skill.mase for name, skill in self.series.items()})
+
+    def as_dict(self) -> dict[str, Json]:
+        return plain_fields(self, "series", "notes")
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each value predicted."""
+        return data_frame({"series": name} | row for name, skill in self.series.items() for row in skill.records())
 
     def _blocks(self) -> Iterator[str | Rows]:
         rows = [[name, number(skill.mase), str(len(skill.years))] for name, skill in self.series.items()]

@@ -4,18 +4,23 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from numbers import Real
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from yearclass._core.program import Array
 from yearclass._engine.parameter_set import JITTER_SD
 from yearclass._limits import whole_number
-from yearclass._printing import Printed, Rows, number
+from yearclass._printing import Json, Printed, Rows, data_frame, number, plain_fields
 from yearclass.diagnostics._quantities import quantities
-from yearclass.diagnostics._refitting import SAME, best
+from yearclass.diagnostics._refitting import best
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit, require_fit
+from yearclass.models.search import SAME_OPTIMUM
 from yearclass.simulation.execution import map_tasks
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,15 +35,15 @@ class Jitter(Printed):
     @property
     def same(self) -> int:
         """How many starts ended within 0.01 of the fit's objective."""
-        return int((np.abs(self.changes) <= SAME).sum())
+        return int((np.abs(self.changes) <= SAME_OPTIMUM).sum())
 
     @property
     def better(self) -> int:
-        return int((self.changes < -SAME).sum())
+        return int((self.changes < -SAME_OPTIMUM).sum())
 
     @property
     def worse(self) -> int:
-        return int((self.changes > SAME).sum())
+        return int((self.changes > SAME_OPTIMUM).sum())
 
     @property
     def failed(self) -> int:
@@ -49,16 +54,29 @@ class Jitter(Printed):
         """The fit itself, unless a start did better or converged where it did not."""
         return best([self.fit, *self.fits]) if self.better or not self.fit.converged else self.fit
 
+    def as_dict(self) -> dict[str, Json]:
+        return plain_fields(self, "same", "better", "worse", "failed", "changes", "notes")
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each start: the change in the objective, and the last year's results."""
+        rows = (
+            {"converged": fit.converged, "change": change}
+            | {name: fit.solution.tables[name][-1] for name in quantities(self.fit)}
+            for fit, change in zip(self.fits, self.changes, strict=True)
+        )
+        return data_frame(rows)
+
     def _blocks(self) -> Iterator[str | Rows]:
         name, title = next(iter(quantities(self.fit).items()))
         table, left = Rows([["objective change", "starts", f"last {title}"]]), np.isfinite(self.changes)
         while left.any():
-            members = left & (self.changes <= self.changes[left].min() + SAME)
+            members = left & (self.changes <= self.changes[left].min() + SAME_OPTIMUM)
             ends = [self.fits[member].solution.tables[name][-1] for member in np.flatnonzero(members)]
             span = " - ".join(dict.fromkeys(map(number, (min(ends), max(ends)))))
             table.append([f"{round(self.changes[members].min(), 2) + 0.0:+.2f}", str(len(ends)), span])
             left &= ~members
-        table.extend([["not converged", str(self.failed), ""]] * bool(self.failed))
+        if self.failed:
+            table.append(["not converged", str(self.failed), ""])
         yield table
         yield from self.notes
 
@@ -86,7 +104,7 @@ def jitter(
     ridge = max(one.solution.ending.ridge for one in (fit, *fits) if one.converged or one is fit)
     reference = fit.solution.minimum(ridge)
     changes = np.array([one.solution.minimum(ridge) - reference if one.converged else np.nan for one in fits])
-    if (changes < -SAME).any():
+    if (changes < -SAME_OPTIMUM).any():
         notes.append(f"The fit is not the best optimum: one is lower by {-np.nanmin(changes):.2f}. Use `best`.")
     return Jitter(fit, tuple(fits), changes, tuple(notes))
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from yearclass._printing import Printed, Rows
+from yearclass._printing import Json, Printed, Rows, data_frame, plain_fields
 from yearclass.components.base import FrozenDict
 from yearclass.components.selectivity import SameAs
 from yearclass.diagnostics._quantities import last_year_of, quantities, signed_table
@@ -20,6 +20,9 @@ from yearclass.diagnostics._refitting import (
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit, require_fit
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LeftOut(Printed):
@@ -29,6 +32,16 @@ class LeftOut(Printed):
     refits: Mapping[str, Refit]
     changes: Mapping[str, Mapping[str, float]]
     notes: tuple[str, ...]
+
+    def as_dict(self) -> dict[str, Json]:
+        return plain_fields(self, "changes", "notes")
+
+    def to_frame(self) -> "DataFrame":
+        """The relative changes, a row for each thing left out."""
+        rows = (
+            {"without": name, "converged": one.converged, **self.changes[name]} for name, one in self.refits.items()
+        )
+        return data_frame(rows, index="without")
 
     def _blocks(self) -> Iterator[str | Rows]:
         yield signed_table(self.fit, "without", self.changes.items())

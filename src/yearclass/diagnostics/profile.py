@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from yearclass._core.program import Array
-from yearclass._extras import require
 from yearclass._limits import whole_number
-from yearclass._printing import Printed, Rows, number
+from yearclass._printing import Json, Printed, Rows, data_frame, number, plain_fields
 from yearclass.components.base import FrozenDict
 from yearclass.diagnostics._quantities import last_year_of, quantities
 from yearclass.exceptions import InputError, unknown_name
@@ -23,6 +22,7 @@ from yearclass.simulation.execution import map_tasks
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
 STANDARD_ERRORS = 3.0
 WIDEST_REACH = 3.0
 LOWER = 0.01
@@ -64,10 +64,12 @@ class Profile(Printed):
         lower, upper = limits if self.year is None else np.exp(limits)
         return float(lower), float(upper)
 
+    def as_dict(self) -> dict[str, Json]:
+        return plain_fields(self, "name", "year", "values", "total", "components", "results", "converged", "notes")
+
     def to_frame(self) -> "DataFrame":
-        """The total and its components as a pandas frame, a row a value."""
-        pandas = require("pandas", "tables", "a data frame")
-        return pandas.DataFrame({"total": self.total, **self.components}, pandas.Index(self.values, name=self.name))
+        """The total and its components, a row a value."""
+        return data_frame({self.name: self.values, "total": self.total, **self.components}, index=self.name)
 
     def _blocks(self) -> Iterator[str | Rows]:
         columns, title = {"total": self.total, **self.components}, quantities(self.fit).get(self.name, self.name)
@@ -203,6 +205,6 @@ def _checked(fit: Fit, name: str, year: int | None, values: ArrayLike) -> Array:
             raise InputError(f"profile: values of {name} must be above 0, not {given[0]:g}")
         return given
     slot = fit.fitter.parameters.slots[fit.fitter.parameters.position[name]]
-    for value in given[(given < slot.lower) | (given > slot.upper)]:
-        raise InputError(f"profile: {value:g} is outside the bounds of {name!r}, {slot.lower:g} to {slot.upper:g}")
+    if len(wrong := given[(given < slot.lower) | (given > slot.upper)]):
+        raise InputError(f"profile: {wrong[0]:g} is outside the bounds of {name!r}, {slot.lower:g} to {slot.upper:g}")
     return given

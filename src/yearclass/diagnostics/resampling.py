@@ -4,11 +4,12 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from yearclass._core.program import Array
-from yearclass._printing import Printed, Rows, number
+from yearclass._printing import Json, Printed, Rows, data_frame, number, plain
 from yearclass._words import check_level
 from yearclass.components.base import FrozenDict
 from yearclass.diagnostics._quantities import last_year_of, quantities
@@ -19,6 +20,9 @@ from yearclass.inference.uncertainty import Interval
 from yearclass.simulation.operating import OperatingModel
 from yearclass.simulation.quantities import Quantity
 from yearclass.simulation.sweep import Sweep
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Tables = Mapping[str, Array]
 
@@ -35,6 +39,24 @@ class Resampled(Printed):
     truths: Tables
     converged: np.ndarray
     notes: tuple[str, ...]
+
+    def as_dict(self) -> dict[str, Json]:
+        """The columns of `to_frame`, how many replicates there were and converged, and the notes."""
+        counts = {"replicates": len(self.converged), "converged": int(self.converged.sum())}
+        return {name: plain(column) for name, column in self._columns().items()} | counts | {"notes": self.notes}
+
+    def to_frame(self) -> "DataFrame":
+        """A row a year: a bootstrap's estimates and 95% limits, or a self-test's bias and coverage."""
+        return data_frame(self._columns(), index="year")
+
+    def _columns(self) -> dict[str, Array]:
+        columns = {"year": self.fit.years}
+        for name in quantities(self.fit):
+            columns |= self._summaries(name)
+        return columns
+
+    def _summaries(self, name: str) -> dict[str, Array]:
+        raise NotImplementedError
 
     def _last_years(self) -> Iterator[tuple[str, str, int]]:
         """Each result's name, a label for its last year, and that year's row."""
@@ -78,6 +100,10 @@ class Bootstrap(Resampled):
         lower, upper = np.clip([value - high, value - low], parameters.lower[position], parameters.upper[position])
         return Interval(value, lower, upper, spread, level, True)
 
+    def _summaries(self, name: str) -> dict[str, Array]:
+        limits = self.interval(name)
+        return {name: limits.estimate, f"{name}_lower": limits.lower, f"{name}_upper": limits.upper}
+
     def _blocks(self) -> Iterator[str | Rows]:
         table = Rows([["", "estimate", "95% bootstrap", "95% delta method"]])
         for name, label, row in self._last_years():
@@ -99,6 +125,9 @@ class SelfTest(Resampled):
     def bias(self) -> Tables:
         """The median relative error, by result and year."""
         return FrozenDict({name: np.expm1(np.median(self._errors(name), axis=0)) for name in self.coverage})
+
+    def _summaries(self, name: str) -> dict[str, Array]:
+        return {f"{name}_bias": self.bias[name], f"{name}_coverage": self.coverage[name]}
 
     def _blocks(self) -> Iterator[str | Rows]:
         table = Rows([["", "bias", "largest bias in any year", f"coverage of {100 * self.level:g}% intervals"]])

@@ -7,16 +7,21 @@ from math import isfinite, nan
 from statistics import fmean
 from typing import TYPE_CHECKING
 
-from yearclass._extras import require
-from yearclass._printing import Printed, Rows
+from yearclass._printing import Json, Printed, Rows, data_frame, plain
 from yearclass.components.base import FrozenDict
 from yearclass.diagnostics._peeling import check_peels, last_year, peeled
 from yearclass.diagnostics._quantities import last_year_of, quantities, signed_table
-from yearclass.diagnostics._refitting import Refit, refit_all, relative_error
+from yearclass.diagnostics._refitting import Refit, refit, relative_error, search_again
+from yearclass.exceptions import InputError
+from yearclass.inference.ensemble import EnsembleFit
 from yearclass.inference.fit import Fit, require_fit
+from yearclass.simulation.execution import map_tasks
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+HELD = "Each peel holds the structure that was chosen for all the data, and does not choose again."
+CHOSEN_AGAIN = "Each peel chooses its structure again, from its own data."
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +29,7 @@ class Peel(Refit):
     """The fit without the last `removed` years, whose data end in `last_year`.
 
     By quantity, `errors` is its estimate over the whole fit's, less 1, in `years`: its own last year, and for `fbar`
-    its last with a catch unless it is a state-space fit. They are NaN unless it converged. `notes` say how its model
-    had to differ.
+    its last with a catch. They are NaN unless it converged. `notes` say how its model had to differ.
     """
 
     removed: int
@@ -49,10 +53,15 @@ class Retrospective(Printed):
         """Those of the peels that converged."""
         return tuple(peel.fit for peel in self.peels if peel.fit is not None and peel.converged)
 
+    def as_dict(self) -> dict[str, Json]:
+        return {"rho": plain(self.rho), "peels": plain(self._records()), "notes": self.notes}
+
     def to_frame(self) -> "DataFrame":
-        """The relative errors as a pandas frame, a row a peel."""
-        rows = [{"last_year": peel.last_year, "converged": peel.converged, **peel.errors} for peel in self.peels]
-        return require("pandas", "tables", "a data frame").DataFrame(rows).set_index("last_year")
+        """The relative errors, a row a peel."""
+        return data_frame(self._records(), index="last_year")
+
+    def _records(self) -> list[dict[str, object]]:
+        return [{"last_year": peel.last_year, "converged": peel.converged, **peel.errors} for peel in self.peels]
 
     def _blocks(self) -> Iterator[str | Rows]:
         rows = [(str(peel.last_year), peel.errors) for peel in self.peels] + [("Mohn's rho", self.rho)]
@@ -61,32 +70,53 @@ class Retrospective(Printed):
 
 
 def retrospective(
-    fit: Fit, peels: int = 5, *, executor: Executor | None = None, workers: int | None = None
+    fit: Fit,
+    peels: int = 5,
+    *,
+    choose_again: bool = False,
+    executor: Executor | None = None,
+    workers: int | None = None,
 ) -> Retrospective:
-    """Refit without the last year, the last two, and so on. A peel that fails is kept, with the reason.
+    """Refit without the last year, the last two, and so on. Each peel is the assessment of that year.
 
-    A state-space fit is peeled as in SAM: every series loses its own last years, even one that ended long ago.
+    A survey that had ended keeps all its years, settings that count from the last year move with it, and the ages of
+    mean F stay. A peel that fails is kept, with the reason.
+
+    Parameters
+    ----------
+    fit
+        The fit to all the data.
+    peels
+        How many years to take off, one at a time.
+    choose_again
+        For a fit from `assess`: each peel searches for its own structure, and does not hold the fit's.
+    executor, workers
+        Where to run the fits, as in a sweep.
+
+    Examples
+    --------
+    >>> found = yc.retrospective(yc.StateSpace().fit(yc.example()), 3)
+    >>> [peel.last_year for peel in found.peels]
+    [2019, 2018, 2017]
     """
     notes = require_fit(fit, "retrospective")
+    if isinstance(fit, EnsembleFit):
+        notes.append(CHOSEN_AGAIN if choose_again else HELD)
+    elif choose_again:
+        raise InputError("retrospective: choose_again is for a fit whose structure yc.assess chose, unlike this one")
     last_catch, last = fit.last_catch_year, last_year(fit)
     check_peels(fit, peels)
-    prepared = [peeled(fit, removed) for removed in range(1, peels + 1)]
+    tasks, changes = zip(*(peeled(fit, removed) for removed in range(1, peels + 1)), strict=True)
+    results = map_tasks(search_again if choose_again else refit, tasks, executor=executor, workers=workers)
     names, done = quantities(fit), []
-    for removed, result in enumerate(refit_all([task for task, _ in prepared], executor, workers), 1):
-        newest = min(last, int(fit.years[-1])) - removed
-        years = {
-            name: newest if fit.fitter.has_states else min(last_year_of(fit, name) - removed, newest) for name in names
-        }
-        errors = {name: relative_error(result, fit, name, year) for name, year in years.items()}
-        changes = tuple(prepared[removed - 1][1])
-        done.append(
-            Peel(result.fit, result.problem, removed, last - removed, FrozenDict(years), FrozenDict(errors), changes)
-        )
+    for removed, (result, own) in enumerate(zip(results, changes, strict=True), 1):
+        years = FrozenDict({name: min(last_year_of(fit, name), last) - removed for name in names})
+        errors = FrozenDict({name: relative_error(result, fit, name, year) for name, year in years.items()})
+        done.append(Peel(result.fit, result.problem, removed, last - removed, years, errors, tuple(own)))
     if last > last_catch:
-        compared = "its last year, as SAM does, though that has no" if fit.fitter.has_states else "its last year with a"
         notes.append(
             f"The catch ends in {last_catch} and the surveys in {last}. Each peel keeps that gap, and its mean F is "
-            f"compared in {compared} catch."
+            "compared in its last year with a catch."
         )
     for peel in done:
         notes += [f"Peel to {peel.last_year}: {note}" for note in peel.notes]

@@ -7,10 +7,12 @@ from yearclass.advice.plan import Plan
 from yearclass.advice.sheet import Advice
 from yearclass.diagnostics._peeling import FEWEST_YEARS
 from yearclass.diagnostics.checks import Checks, checks
-from yearclass.diagnostics.model_choice import Choice, agreement
+from yearclass.diagnostics.model_choice import agreement
 from yearclass.diagnostics.retrospective import Retrospective, retrospective
 from yearclass.exceptions import InputError
+from yearclass.inference.ensemble import EnsembleFit
 from yearclass.inference.fit import Fit
+from yearclass.models.choice import Choice
 
 PEELS = 5
 
@@ -30,9 +32,11 @@ class Review:
     choice: Choice | None
 
 
-def review(fit: Fit, peels: int = PEELS, plan: Plan | None = None, choice: Choice | None = None) -> Review:
+def review(
+    fit: Fit, peels: int = PEELS, plan: Plan | None = None, choice: Choice | None = None, *, choose_again: bool = False
+) -> Review:
     """A short stock gets fewer peels. Advice that a `plan` asks for, and that cannot be given, is an error."""
-    peeled = _retrospective(fit, peels)
+    peeled = _retrospective(fit, peels, choose_again and isinstance(fit, EnsembleFit))
     found = checks(fit, None if isinstance(peeled, str) else peeled)
     if choice is not None and (compared := agreement(fit, choice.others)):
         found = Checks((*found, compared))
@@ -47,7 +51,7 @@ def review(fit: Fit, peels: int = PEELS, plan: Plan | None = None, choice: Choic
     return Review(fit, peels, peeled, found, advice, choice)
 
 
-def _retrospective(fit: Fit, peels: int) -> Retrospective | str:
+def _retrospective(fit: Fit, peels: int, choose_again: bool) -> Retrospective | str:
     most = fit.last_catch_year - int(fit.years[0]) + 1 - FEWEST_YEARS
     if not peels:
         return "no peels were asked for"
@@ -56,6 +60,6 @@ def _retrospective(fit: Fit, peels: int) -> Retrospective | str:
     if most < 1:
         return f"a peel must leave {FEWEST_YEARS} years of catch, and the stock has no more than that"
     try:
-        return retrospective(fit, min(peels, most))
+        return retrospective(fit, min(peels, most), choose_again=choose_again)
     except InputError as error:
         return str(error)

@@ -3,20 +3,23 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from msgspec.structs import replace
 
 from yearclass._limits import whole_number
-from yearclass._printing import Printed, Rows, number
+from yearclass._printing import Json, Printed, Rows, data_frame, number, plain_fields
 from yearclass.components.base import FrozenDict
 from yearclass.components.errors import DirichletMultinomial, Multinomial, RobustNormal
 from yearclass.diagnostics._refitting import Task, refit, settled
-from yearclass.diagnostics.residuals.runs import mean_age_residuals
+from yearclass.diagnostics.residuals import mean_age_residuals
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit, require_fit
 from yearclass.inference.series_fit import SeriesFit
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 FEWEST_YEARS = 3
 
@@ -34,6 +37,16 @@ class Reweighting(Printed):
     rounds: int
     settled: bool
     notes: tuple[str, ...]
+
+    def as_dict(self) -> dict[str, Json]:
+        return plain_fields(self, "factors", "multipliers", "rounds", "settled", "notes")
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each series."""
+        rows = (
+            {"series": name, "factor": one, "multiplier": self.multipliers[name]} for name, one in self.factors.items()
+        )
+        return data_frame(rows, index="series")
 
     def _blocks(self) -> Iterator[str | Rows]:
         rows = [[name, number(factor), number(self.multipliers[name])] for name, factor in self.factors.items()]

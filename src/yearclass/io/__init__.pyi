@@ -2,3 +2,4 @@ from .cells.year_by_age import read_year_by_age as read_year_by_age
 from .detect import read as read
 from .lowestoft.writer import write_lowestoft as write_lowestoft
 from .stored.long_table.writer import write_table as write_table
+from .stored.model_writer import write_model as write_model

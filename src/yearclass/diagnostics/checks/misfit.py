@@ -12,7 +12,7 @@ import numpy as np
 from yearclass._words import some
 from yearclass.data.arrays import Array
 from yearclass.diagnostics.checks.result import Check, Doubt
-from yearclass.diagnostics.residuals.runs import runs_test
+from yearclass.diagnostics.residuals import runs_test
 from yearclass.diagnostics.retrospective import Retrospective
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
@@ -125,9 +125,8 @@ def _catch_errors(fit: Fit, fitted: SeriesFit) -> tuple[Array, Array]:
     sd = np.full(observed.shape, np.nan) if fitted.sd is None else fitted.sd.reshape(observed.shape)
     variance = np.nansum((predicted * sd) ** 2, axis=1) / total**2 + fitted.year_variance
     mean = np.nansum(predicted * np.log(predicted / observed), axis=1) / total
-    return np.log(total / np.nansum(observed, axis=1))[kept], (mean / np.sqrt(np.where(variance > 0, variance, 1)))[
-        kept
-    ]
+    scaled = mean / np.sqrt(np.where(variance > 0, variance, 1))
+    return np.log(total / np.nansum(observed, axis=1))[kept], scaled[kept]
 
 
 def _given_errors(fit: Fit) -> Iterator[tuple[float, Doubt]]:

@@ -3,15 +3,19 @@
 import numpy as np
 
 from yearclass.data.labels import runs
+from yearclass.diagnostics._refitting import Task, refit, settled, with_surviving_parameters
 from yearclass.diagnostics.checks.result import Check, Doubt
 from yearclass.inference.doubts import EXTREME_F
 from yearclass.inference.fit import Fit
+from yearclass.models.old_ages import with_flat_old_ages
+from yearclass.models.search import last_size
 
 HIGH_F = 3.0  # 5% of the fish survive fishing
 HIGH_HARVEST = 0.9
 LOW_F = 0.01
 MOST_UNSEEN = 0.5
 RECENT_YEARS = 10
+DOME_RATIO = 1.5  # of the last spawning biomass to that with flat old ages
 
 
 def size_of_f(fit: Fit) -> Check:
@@ -56,3 +60,30 @@ def dome(fit: Fit) -> Check | None:
         remedy = "Unless a survey sees those fish, give the old ages one selectivity or lower the plus age."
         return Check("selectivity", "warn", message, remedy)
     return Check("selectivity", "pass", f"A fall in F at old ages hides {unseen:.0%} of the {word} from the fishery.")
+
+
+def flat_old_ages(fit: Fit) -> Check | None:
+    """Refit with one F and one catchability for the last four ages, and compare the last spawning biomass.
+
+    The likelihood is no guide here: it can prefer a dome that hides most of the stock from every series.
+    """
+    if fit.ages is None or not fit.converged:
+        return None
+    model, stock = settled(fit)
+    if (flat := with_flat_old_ages(model, fit)) == model:
+        return None
+    other = refit(Task(with_surviving_parameters(fit, flat, stock)[0], stock, fit))
+    if other.fit is None or not other.converged:
+        return None
+    ratio, size = last_size(fit) / last_size(other.fit), "number of fish" if fit.ssb is None else "spawning biomass"
+    message = f"The last {size} is {ratio:.2f} times that of a fit with one F and catchability for the last four ages."
+    if ratio > DOME_RATIO:
+        remedy = (
+            "The stock's size hangs on old fish that are little caught or seen. Without other evidence of them, "
+            "give the old ages one selectivity."
+        )
+        return Check("flat_old_ages", "fail", message, remedy)
+    if ratio < 1 / DOME_RATIO:
+        remedy = "The stock's size hangs on selectivity that rises to the last age. Check the ageing and M."
+        return Check("flat_old_ages", "warn", message, remedy)
+    return Check("flat_old_ages", "pass", message)

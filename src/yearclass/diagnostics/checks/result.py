@@ -4,10 +4,13 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
 from html import escape
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from yearclass._printing import LINE
+from yearclass._printing import LINE, Json, data_frame
 from yearclass.exceptions import unknown_name
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Outcome = Literal["pass", "warn", "fail"]
 OUTCOMES: tuple[Outcome, ...] = ("pass", "warn", "fail")
@@ -18,6 +21,7 @@ TITLES = {
     "index": "Index of abundance",
     "fishing_mortality": "Size of F",
     "selectivity": "Selectivity",
+    "flat_old_ages": "Flat old ages",
     "catch": "Fit to the catch",
     "assumptions": "Assumptions",
     "runs": "Runs tests",
@@ -104,6 +108,13 @@ class Checks:
     def as_list(self) -> list[dict[str, str]]:
         """For JSON: `name`, `status`, `message` and `remedy` of each."""
         return [asdict(check) for check in self.items]
+
+    def as_dict(self) -> dict[str, Json]:
+        return {"status": self.status, "verdict": self.verdict, "checks": self.as_list()}
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each check."""
+        return data_frame(self.items, index="name")
 
     def summary(self, *, brief: bool = False) -> str:
         """The verdict and the list. If `brief`, the checks that pass share a line."""

@@ -23,14 +23,16 @@ def checks(fit: Fit, retrospective: Retrospective | None = None) -> Checks:
     """
     if not isinstance(fit, Fit):
         raise InputError(f"checks needs a Fit, from model.fit(stock), not a {type(fit).__name__}")
-    if retrospective is not None and not (isinstance(retrospective, Retrospective) and retrospective.fit is fit):
+    if retrospective is not None and not (
+        isinstance(retrospective, Retrospective) and retrospective.fit.solution is fit.solution
+    ):
         raise InputError("checks: retrospective must be what yc.retrospective gave for this fit")
     if fit.status.code == "not_finite":
         return Checks((_convergence(fit), _data(fit), _index(fit)))
     with np.errstate(all="ignore"):
         found = [
             *(check(fit) for check in (_convergence, _estimates, _data, _index)),
-            *(check(fit) for check in (plausibility.size_of_f, plausibility.dome)),
+            *(check(fit) for check in (plausibility.size_of_f, plausibility.dome, plausibility.flat_old_ages)),
             *(check(fit) for check in (misfit.catch, misfit.assumptions, misfit.runs)),
             None if retrospective is None else misfit.mohn(retrospective),
         ]

@@ -1,20 +1,19 @@
 """Ranking fits to the same data."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import permutations
 from math import exp, isfinite, nan
 from typing import TYPE_CHECKING
 
-from yearclass._extras import require
-from yearclass._printing import Printed, Rows
+from yearclass._printing import Json, Printed, Rows, data_frame, plain
 from yearclass.components.base import FrozenDict
 from yearclass.diagnostics.comparison.nesting import Nesting, nesting
-from yearclass.diagnostics.comparison.penalties import effective_parameters, is_penalised
 from yearclass.diagnostics.comparison.ratio import (
     LikelihoodRatio,
     by_laplace,
+    is_penalised,
     likelihood_ratio,
     obstacle,
     ratio_of_nested,
@@ -99,14 +98,16 @@ class Comparison(Printed):
     def __len__(self) -> int:
         return len(self.rows)
 
+    def as_dict(self) -> dict[str, Json]:
+        return {"criterion": self.criterion, "ranking": plain(self.rows), "notes": self.notes}
+
     def to_frame(self) -> "DataFrame":
-        """The rows as a pandas frame, indexed by label."""
-        pandas = require("pandas", "tables", "a data frame")
-        frame = pandas.DataFrame([asdict(row) for row in self.rows]).set_index("label")
+        """The rows, indexed by label."""
+        frame = data_frame(self.rows, index="label")
         return frame if self.rows[0].dic is not None else frame.drop(columns=["dic", "dic_parameters"])
 
     def _blocks(self) -> Iterator[str | Rows]:
-        dic = ["DIC", "pD"] * (self.rows[0].dic is not None)
+        dic = [] if self.rows[0].dic is None else ["DIC", "pD"]
         table = Rows([["fit", "log-likelihood", "parameters", self.criterion, "delta", "weight", *dic]])
         for row in self.rows:
             cells = [f"{value:.2f}" for value in (row.log_likelihood, row.effective_parameters, row.aic)]
@@ -152,10 +153,16 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, posteriors: Posteriors |
         notes.append("The log-likelihood is the marginal one, with the states integrated out.")
         if len({_first_states(fit) for fit in labelled.values() if fit.converged}) > 1:
             notes.append(OTHER_STATES)
-    notes += [CONDITIONAL] * penalised
+    if penalised:
+        notes.append(CONDITIONAL)
     if any(part.weight != 1 for part in reference.fitter.parts.values() if part.kind == "data"):
         notes.append("Some series are weighted, so the likelihood is not a density and the AIC is only a guide.")
     return Comparison((*ranked, *unranked), "conditional AIC" if penalised else "AIC", tuple(notes), labelled)
+
+
+def effective_parameters(fit: Fit) -> float:
+    """tr(H⁻¹ H_data) over the coefficients, plus 1 for each variance and for each parameter on a bound."""
+    return len(fit.problem.names) - float(fit.solution.shrinkage.sum())
 
 
 def _scored(label: str, fit: Fit) -> Ranked:

@@ -1,19 +1,21 @@
 """Likelihood-ratio tests."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from math import comb, isnan, nan, pi
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from yearclass._engine.curvature import FLAT
-from yearclass._printing import Printed
+from yearclass._printing import Json, Printed, data_frame, plain_fields
 from yearclass.diagnostics.comparison.nesting import Nesting, nesting
-from yearclass.diagnostics.comparison.penalties import is_penalised
 from yearclass.diagnostics.comparison.same_data import require_same_data
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit, Model
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Basis = Literal["likelihood", "penalised likelihood", "marginal likelihood"]
 ROUNDING = 1e-5
@@ -40,10 +42,17 @@ class LikelihoodRatio(Printed):
     converged: bool
     notes: tuple[str, ...]
 
+    def as_dict(self) -> dict[str, Json]:
+        return plain_fields(self, *(field.name for field in fields(self)))
+
+    def to_frame(self) -> "DataFrame":
+        """One row."""
+        return data_frame([self])
+
     def _blocks(self) -> list[str]:
         line = f"{self.statistic:.3f} on {self.degrees_of_freedom} df by {self.basis}: p = {self.p_value:.3g}"
-        plain = f" on the boundary, {self.p_value_chi_square:.3g} by chi-square" if self.boundary else ""
-        return [" ".join([f"{line}{plain}.", *self.notes])]
+        boundary = f" on the boundary, {self.p_value_chi_square:.3g} by chi-square" if self.boundary else ""
+        return [" ".join([f"{line}{boundary}.", *self.notes])]
 
 
 def likelihood_ratio(smaller: Fit, larger: Fit) -> LikelihoodRatio:
@@ -66,6 +75,10 @@ def likelihood_ratio(smaller: Fit, larger: Fit) -> LikelihoodRatio:
     if reason := obstacle(smaller, larger, found):
         raise InputError(f"likelihood_ratio: {reason}")
     return ratio_of_nested(smaller, larger, found)
+
+
+def is_penalised(fit: Fit) -> bool:
+    return any(part.kind in ("deviations", "prior") for part in fit.fitter.parts.values())
 
 
 def obstacle(smaller: Fit, larger: Fit, found: Nesting) -> str | None:
@@ -121,8 +134,8 @@ def ratio_of_nested(smaller: Fit, larger: Fit, found: Nesting) -> LikelihoodRati
         notes.append("The mixture takes the estimates on the boundary to be independent.")
     statistic = 0.0 if -SLACK < 2 * gain < ROUNDING else 2 * gain
     mixture = sum(comb(edge, inside) * _tail(statistic, count - edge + inside) for inside in range(edge + 1)) / 2**edge
-    p_value, plain = (mixture, _tail(statistic, count)) if converged else (nan, nan)
-    return LikelihoodRatio(statistic, count, p_value, plain, found.boundary, basis, converged, tuple(notes))
+    p_value, chi_square = (mixture, _tail(statistic, count)) if converged else (nan, nan)
+    return LikelihoodRatio(statistic, count, p_value, chi_square, found.boundary, basis, converged, tuple(notes))
 
 
 def _tail(statistic: float, degrees: int) -> float:

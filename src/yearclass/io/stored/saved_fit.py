@@ -13,9 +13,11 @@ import msgspec
 import numpy as np
 
 from yearclass import __version__
+from yearclass._core.program import Array
 from yearclass._files import write_atomically
 from yearclass.exceptions import InputError
 from yearclass.inference import status as search
+from yearclass.inference.ensemble import EnsembleFit
 from yearclass.inference.fit import Fit, Problem
 from yearclass.io.cells.text import PathLike, existing, read_bytes
 from yearclass.io.stored.archive import damaged, is_saved_fit, pack, unpack_record, unpack_stock
@@ -43,6 +45,7 @@ class _Record(msgspec.Struct):
     results: dict[str, list[float] | float | None]
     states: list[float] = []
     remarks: tuple[str, ...] = ()
+    alternatives: dict[str, dict[str, list[float]]] | None = None  # of an EnsembleFit, with each table flattened
 
 
 def save(fit: Fit, path: PathLike, *, overwrite: bool = False) -> None:
@@ -72,6 +75,11 @@ def fit_bytes(fit: Fit) -> bytes:
         states=fit.solution.states.tolist(),
         remarks=tuple(note for note in fit.remarks if _OTHER_RESULTS not in note),
     )
+    if isinstance(fit, EnsembleFit):
+        record.alternatives = {
+            label: {name: table.ravel().tolist() for name, table in tables.items()}
+            for label, tables in fit.alternatives.items()
+        }
     return pack(msgspec.to_builtins(record), fit.stock)
 
 
@@ -89,6 +97,8 @@ def load(path: PathLike) -> Fit:
     except InputError as error:
         raise InputError(f"{found}: {error}") from None
     fit = _restored(problem, record, found)
+    if record.alternatives is not None:
+        fit = EnsembleFit(fit, {label: _shaped(tables, fit, found) for label, tables in record.alternatives.items()})
     if differences := _differences(fit, record):
         message = (
             f"{found.name} was saved by yearclass {record.release}, and {_OTHER_RESULTS} in"
@@ -127,6 +137,15 @@ def _restored(problem: Problem, record: _Record, path: Path) -> Fit:
     if len(record.states) != problem.fitter.state_count:
         raise damaged(path, f"it has {len(record.states)} latent states, and its model {problem.fitter.state_count}")
     return problem.restore(ending, np.concatenate([values, record.states]), record.remarks)
+
+
+def _shaped(tables: dict[str, list[float]], fit: Fit, path: Path) -> dict[str, Array]:
+    """An alternative's tables in the shapes of the fit's own."""
+    own = fit.solution.tables
+    try:
+        return {name: np.reshape(values, own[name].shape) for name, values in tables.items() if name in own}
+    except ValueError:
+        raise damaged(path, "the results of another structure do not have the fit's years and ages") from None
 
 
 def _differences(fit: Fit, record: _Record) -> list[str]:

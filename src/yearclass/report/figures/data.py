@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from yearclass._core.program import Array
-from yearclass.diagnostics.residuals.one_step import one_step_ahead
+from yearclass.diagnostics.residuals import one_step_ahead
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit
 from yearclass.inference.series_fit import SeriesFit

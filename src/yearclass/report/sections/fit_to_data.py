@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from yearclass.diagnostics.checks.misfit import fitted_catches
-from yearclass.diagnostics.residuals.one_step import one_step_ahead
-from yearclass.diagnostics.residuals.runs import runs_test
+from yearclass.diagnostics.residuals import one_step_ahead, runs_test
 from yearclass.inference.fit import Fit
 from yearclass.report.figures.catch import catch_chart
 from yearclass.report.figures.data import FIELDS, LARGEST_BUBBLE, fit_chart, residuals_chart, seen_columns

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from yearclass.diagnostics.model_choice import Choice, last_year_rows
+from yearclass.diagnostics.model_choice import last_year_rows
 from yearclass.diagnostics.review import Review
 from yearclass.exceptions import InputError
+from yearclass.models.choice import Choice
 from yearclass.report.figures import drawing
 from yearclass.report.figures.diagnostics import models_chart, retrospective_chart
 from yearclass.report.page import Block, Items, Numerals, Plot, Table, rounded
@@ -32,7 +33,7 @@ def peeling(reviewed: Review) -> Iterator[Block]:
 
 
 def other_models(choice: Choice) -> Iterator[Block]:
-    yield choice.reason
+    yield choice.explanation
     if choice.others:
         yield Plot(
             models_chart(choice.fits),

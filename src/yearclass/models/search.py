@@ -1,0 +1,201 @@
+"""The search over structures of the state-space model."""
+
+import textwrap
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from math import isfinite, log, nan
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from yearclass._printing import LINE, Json, Printed, Rows, data_frame, plain, significant
+from yearclass.components.base import FrozenDict
+from yearclass.components.parameters import Parameter
+from yearclass.exceptions import InputError
+from yearclass.inference.ensemble import EnsembleFit, results_of
+from yearclass.inference.fit import Fit
+from yearclass.models.state_space import StateSpace
+from yearclass.models.structures import OF_ERRORS, Structures, Switch, in_words
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+SAME_OPTIMUM = 0.01  # in the objective
+CLOSE_BIC, MATERIAL_RATIO = 6.0, 1.1  # a switch that was not kept is mentioned if it is so close, and matters so much
+PLAIN, DRIFTING, FLAT = "plain", "drifting", "flat"
+ALTERNATIVES = {
+    PLAIN: "constant catchability and independent errors",
+    DRIFTING: "drift in every survey",
+    FLAT: "flat old ages",
+}
+CANNOT_TELL = "The search cannot tell drift in every survey from a rise in natural mortality or from unreported catch."
+
+
+class Trial(NamedTuple):
+    """One switch, tried on top of those kept before it: its change in BIC, and its factor on the last stock's size.
+
+    Both are NaN if the fit failed, or could not use the same observations.
+    """
+
+    switch: Switch
+    bic_change: float
+    ratio: float
+
+    @property
+    def kept(self) -> bool:
+        return self.bic_change < 0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StructureSearch(Printed):
+    """What a search tried, the `fit` that it chose, and the `alternatives` whose results widen that fit's intervals.
+
+    Those are "plain", with no switch on; "drifting", with correlated errors and a walk in catchability everywhere; and
+    "flat", the chosen structure with flat old ages. One that is the chosen structure, or did not converge, is left out.
+    """
+
+    fit: Fit[StateSpace]
+    trials: tuple[Trial, ...]
+    alternatives: Mapping[str, Fit[StateSpace]]
+    failed: tuple[str, ...] = ()
+
+    @property
+    def switches(self) -> tuple[Switch, ...]:
+        """Those that were kept."""
+        return tuple(trial.switch for trial in self.trials if trial.kept)
+
+    @property
+    def sentences(self) -> tuple[str, ...]:
+        """What was chosen, and what else fits."""
+        tried = f"Of {len(self.trials)} changes to the plain model"
+        if self.switches:
+            found = [f"{tried}, the data support {len(self.switches)}: {in_words(self.switches)}."]
+        else:
+            found = [f"{tried}, the data support none: catchability is constant and errors are independent."]
+        size = "spawning biomass" if self.fit.ssb is not None else "number of fish"
+        if self.alternatives:
+            *ratios, last = [
+                f"{last_size(fit) / last_size(self.fit):.2f} times this with {ALTERNATIVES[label]}"
+                for label, fit in self.alternatives.items()
+            ]
+            found.append(
+                f"The {size} of {self.fit.years[-1]} would be {', '.join(ratios)}{' and ' if ratios else ''}{last}. "
+                "The intervals and risks include that disagreement."
+            )
+        close = [
+            f"{switch} ({ratio:.2f} times the {size})"
+            for switch, change, ratio in self.trials
+            if 0 <= change < CLOSE_BIC and abs(log(ratio)) > log(MATERIAL_RATIO)
+        ]
+        if close:
+            found.append(f"It fits nearly as well that {', or that '.join(close)}.")
+        found += [f"No fit with {ALTERNATIVES[label]} converged, so the intervals lack it." for label in self.failed]
+        return (*found, CANNOT_TELL)
+
+    def ensemble(self) -> EnsembleFit[StateSpace]:
+        """The chosen fit, with the disagreement of the alternatives in its intervals."""
+        return EnsembleFit(self.fit, {label: FrozenDict(results_of(fit)) for label, fit in self.alternatives.items()})
+
+    def rows(self) -> Rows:
+        """The trials as a table of text."""
+        rows = Rows([["Change to the model", "Change in BIC", "Factor on the stock", "Kept"]])
+        for trial in self.trials:
+            change = f"{trial.bic_change:+.1f}" if isfinite(trial.bic_change) else "no fit"
+            rows.append([str(trial.switch), change, significant(trial.ratio, 3), "yes" if trial.kept else "no"])
+        return rows
+
+    def as_dict(self) -> dict[str, Json]:
+        ratios = {label: last_size(fit) / last_size(self.fit) for label, fit in self.alternatives.items()}
+        return {"trials": plain(self._records()), "alternatives": plain(ratios), "sentences": self.sentences}
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each trial."""
+        return data_frame(self._records())
+
+    def _records(self) -> list[dict[str, object]]:
+        return [
+            {**trial.switch._asdict(), "bic_change": trial.bic_change, "ratio": trial.ratio, "kept": trial.kept}
+            for trial in self.trials
+        ]
+
+    def _blocks(self) -> Iterator[str | Rows]:
+        yield textwrap.fill(" ".join(self.sentences), LINE)
+        yield from ("", self.rows())
+
+
+def search_structures(plain: Fit[StateSpace]) -> StructureSearch:
+    """From a converged fit of the plain model: try each switch once, and keep it if BIC falls."""
+    structures = Structures(plain)
+    fits: dict[frozenset[Switch], Fit[StateSpace] | None] = {frozenset(): plain}
+
+    def fit_with(switches: Collection[Switch], start: Fit) -> Fit[StateSpace] | None:
+        if (key := frozenset(switches)) not in fits:
+            fits[key] = _converged(structures.model(key), start)
+        return fits[key]
+
+    best, trials = plain, []
+    kept: list[Switch] = []
+    for switch in structures.switches:
+        fit = fit_with([*kept, switch], best)
+        if fit is None or _observations(fit) != _observations(plain):
+            trials.append(Trial(switch, nan, nan))
+            continue
+        trials.append(Trial(switch, bic(fit) - bic(best), last_size(fit) / last_size(best)))
+        if trials[-1].kept:
+            best = fit
+            kept.append(switch)
+
+    def every(*kinds: str) -> list[Switch]:
+        return [switch for switch in structures.switches if switch.kind in kinds]
+
+    others = {
+        PLAIN: plain,
+        DRIFTING: fit_with(every(*OF_ERRORS, "drift"), best) or fit_with([*kept, *every("drift")], best),
+        FLAT: fit_with([*kept, *every("flat_q", "flat_f")], best),
+    }
+    alternatives = {label: fit for label, fit in others.items() if fit is not None and fit is not best}
+    failed = tuple(label for label, fit in others.items() if fit is None)
+    return StructureSearch(
+        best if best is plain else _repeatable(best), tuple(trials), FrozenDict(alternatives), failed
+    )
+
+
+def bic(fit: Fit) -> float:
+    """-2 log L + k log n, with the marginal likelihood L, k estimated parameters and n observations."""
+    likelihood = fit.marginal_log_likelihood
+    return nan if likelihood is None else -2 * likelihood + len(fit.problem.names) * log(_observations(fit))
+
+
+def _observations(fit: Fit) -> int:
+    return sum(int(seen.used.sum()) for seen in fit.fitter.observations)
+
+
+def last_size(fit: Fit) -> float:
+    """The last spawning biomass that is known, or else the last number of fish."""
+    if fit.ssb is not None and (fit.ssb > 0).any():
+        return float(fit.ssb[fit.ssb > 0][-1])
+    return float(np.sum(fit.solution.tables["numbers"][-1]))
+
+
+def _converged(model: StateSpace, start: Fit) -> Fit[StateSpace] | None:
+    try:
+        fit = model.fit(start.stock, start)
+    except InputError:
+        return None
+    return fit if fit.converged else None
+
+
+def _repeatable(found: Fit[StateSpace]) -> Fit[StateSpace]:
+    """The fit that its own model gives when it is run again, without the earlier fits that led the search to it.
+
+    Where the usual starting values lead to a lesser optimum, the model takes the estimates as its own.
+    """
+
+    def is_as_good(fit: Fit) -> bool:
+        return fit.converged and fit.objective < found.objective + SAME_OPTIMUM
+
+    if is_as_good(again := found.model.fit(found.stock)):
+        return again
+    starts = {name: Parameter(found.estimates[name]) for name in found.problem.names}
+    again = found.model.replace(parameters=starts).fit(found.stock)
+    return again if is_as_good(again) else found

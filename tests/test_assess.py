@@ -1,0 +1,150 @@
+"""`yc.assess`: the search over structures, and the disagreement between them in all that follows."""
+
+import json
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import yearclass as yc
+from yearclass.models import search as searching
+from yearclass.models.structures import Switch
+from yearclass.studies.defaults_design import TRUTHS
+
+PLAN = {"reference_points": {"f_msy": 0.3}}
+
+
+def simulated(truth, seed=0):
+    return TRUTHS[truth](np.random.default_rng(seed))
+
+
+@pytest.fixture(scope="module")
+def drifting():
+    stock, truth = simulated("one of two drifts")
+    return yc.assess(stock, peels=1), truth
+
+
+def test_a_survey_that_drifts_is_found_and_named(drifting):
+    result, truth = drifting
+    assert list(result.fit.model.catchability) == ["spring"]
+    assert "catchability of spring drifts" in " ".join(result.notes)
+    assert result.search.alternatives["plain"].ssb[-1] > 1.5 * truth["ssb"][-1]
+    assert result.fit.ssb[-1] == pytest.approx(truth["ssb"][-1], rel=0.25)
+    assert "unreported catch" in " ".join(str(result).split())
+
+
+def test_a_switch_is_kept_by_the_bic_of_the_marginal_likelihood(drifting):
+    result, _ = drifting
+    plain, first = result.search.alternatives["plain"], result.search.trials[0]
+    tried = yc.StateSpace(errors={"catch": yc.Correlated()}).fit(plain.stock)
+    count = sum(np.isfinite(series.at_age).sum() for series in plain.stock.series)
+    change = 2 * (plain.marginal_log_likelihood - tried.marginal_log_likelihood) + np.log(count)
+    assert first.switch == Switch("year_effect", "catch") and first.bic_change == pytest.approx(change, abs=1e-3)
+    assert first.kept == (change < 0)
+
+
+@pytest.mark.parametrize("name", ["ssb", "fbar", "recruitment", "numbers"])
+def test_an_interval_adds_half_of_each_squared_distance(drifting, name):
+    result, _ = drifting
+    own, wide = result.fit.interval(name), result.interval(name, 0.9)
+    distances = [np.log(getattr(other, name) / own.estimate) for other in result.search.alternatives.values()]
+    log_se = np.sqrt((own.se / own.estimate) ** 2 + sum(distance**2 for distance in distances) / 2)
+    assert_array_equal(wide.estimate, own.estimate)
+    assert_allclose(wide.se, own.estimate * log_se)
+    assert_allclose(wide.upper, own.estimate * np.exp(1.6448536 * log_se), rtol=1e-6)
+    assert_array_equal(own.upper, result.fit.model.fit(result.fit.stock).interval(name).upper)
+
+
+def test_a_parameter_keeps_its_own_interval(drifting):
+    result, _ = drifting
+    assert result.interval("recruitment.log_sd") == result.fit.interval("recruitment.log_sd")
+
+
+def test_the_disagreement_survives_saving_and_pickling(drifting, tmp_path):
+    result, _ = drifting
+    yc.save(result.ensemble, tmp_path / "fit.yearclass")
+    for again in (yc.load(tmp_path / "fit.yearclass"), pickle.loads(pickle.dumps(result.ensemble))):
+        assert_allclose(again.interval("ssb").upper, result.interval("ssb").upper, rtol=1e-9)
+        assert again.notes == result.ensemble.notes
+
+
+def test_the_model_file_gives_the_same_fit_and_replaces_no_edited_one(drifting, tmp_path):
+    result, path = drifting[0], tmp_path / "model.toml"
+    result.write_model(path)
+    again = yc.assess(result.fit.stock, model=yc.read_model(path), peels=0, plan=PLAN)
+    assert again.search is None and again.retrospective is None
+    assert_array_equal(again.fit.ssb, result.fit.ssb)
+    path.write_text(edited := path.read_text() + "# mine\n")
+    with pytest.raises(yc.InputError, match="exists"):
+        result.write_model(path)
+    assert path.read_text() == edited
+
+
+def test_a_model_whose_usual_start_fails_takes_the_estimates_as_its_start(drifting, monkeypatch):
+    found, fit = drifting[0].search.fit, yc.StateSpace.fit
+
+    def lost_without_starts(model, stock, start=None):
+        return fit(model if model.parameters else yc.StateSpace(), stock, start)
+
+    monkeypatch.setattr(yc.StateSpace, "fit", lost_without_starts)
+    again = searching._repeatable(found)
+    assert set(again.model.parameters) == set(again.problem.names) == set(found.problem.names)
+    assert_allclose(again.ssb, found.ssb, rtol=1e-3)
+
+
+def test_peels_say_whether_they_hold_the_structure_or_choose_again(drifting):
+    result, _ = drifting
+    held, again = result.retrospective, yc.retrospective(result.fit, 1, choose_again=True)
+    assert "holds the structure" in held.notes[0] and "chooses its structure again" in again.notes[0]
+    assert held.fits[0].model.replace(fbar_ages=None) == result.fit.model
+    then = yc.assess(result.fit.stock.until(2019), peels=0, plan=PLAN)
+    assert_allclose(again.fits[0].ssb, then.fit.ssb, rtol=1e-3)
+    assert yc.checks(result.fit, held)["retrospective"] == result.checks["retrospective"]
+    with pytest.raises(yc.InputError, match="choose_again"):
+        yc.retrospective(result.search.alternatives["plain"], 1, choose_again=True)
+
+
+def test_the_result_has_every_form(drifting):
+    result, _ = drifting
+    record = json.loads(json.dumps(result.as_dict(), allow_nan=False))
+    assert record["summary"]["ssb_upper"] == list(result.to_frame()["ssb_upper"]) == list(result.interval("ssb").upper)
+    assert list(result.search.to_frame()["kept"]) == [trial["kept"] for trial in record["search"]["trials"]]
+    assert str(pickle.loads(pickle.dumps(result.search))) == str(result.search)
+
+
+def test_where_the_plain_model_is_right_little_changes():
+    stock, _ = simulated("independent errors")
+    search = searching.search_structures(plain := yc.StateSpace().fit(stock))
+    assert not search.fit.model.catchability and not search.fit.model.errors
+    assert search.fit.ssb[-1] == pytest.approx(plain.ssb[-1], rel=0.1)
+
+
+def test_a_biomass_index_can_drift_too():
+    stock, truth = simulated("a lone constant survey")
+    index = truth["ssb"] * np.exp(0.04 * np.arange(35) + np.random.default_rng(0).normal(0, 0.1, 35))
+    surveys = [*stock.surveys, yc.Survey("cpue", total=index, units="spawning_biomass", timing=0)]
+    search = searching.search_structures(yc.StateSpace().fit(stock.replace(surveys=surveys)))
+    assert [switch for switch in search.switches if switch.kind == "drift"] == [Switch("drift", "cpue")]
+
+
+def test_an_alternative_that_failed_is_said_to_be_missing(drifting):
+    search = replace(drifting[0].search, alternatives={}, failed=("drifting",))
+    assert "No fit with drift in every survey converged" in " ".join(search.sentences)
+    assert_array_equal(search.ensemble().interval("ssb").upper, search.fit.interval("ssb").upper)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"stock": "cod"}, "takes a Stock"),
+        ({"model": "vpa"}, "model is one such as"),
+        ({"peels": -1}, "peels"),
+        ({"plan": {"limt": 3}}, "limit"),
+        ({"model": yc.VPA(), "choose_again": True}, "a model is given"),
+    ],
+)
+def test_bad_arguments_are_refused(arguments, words):
+    with pytest.raises(yc.InputError, match=words):
+        yc.assess(**{"stock": yc.example()} | arguments)
