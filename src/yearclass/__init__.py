@@ -6,7 +6,7 @@ The public names are declared in `__init__.pyi`, where editors read them. Each i
 
 from lazy_loader import attach_stub
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __getattr__, __dir__, _names = attach_stub(__name__, __file__)
 __all__ = [name for name in _names if name not in ("io", "kernels", "report", "testing")]  # `io` would hide Python's

@@ -1,18 +1,16 @@
-"""A folder takes new estimators, and is continued by other releases and on other CPUs."""
+"""A folder takes new estimators, and is continued on other CPUs."""
 
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import msgspec
 import numpy as np
 import pytest
 
 import yearclass as yc
 from tests.simulation.designs import assert_same_rows, contents, mean, sample, simple, stored
 from yearclass.simulation.job import Job
-from yearclass.simulation.storage import manifest
-from yearclass.simulation.storage.fingerprint import fingerprint, without_estimates
+from yearclass.simulation.storage.fingerprint import Optimum, alike, fingerprint
 from yearclass.studies import correlated_errors
 
 pytest.importorskip("pyarrow")
@@ -67,44 +65,15 @@ def test_a_new_scenario_is_added_too(tmp_path):
     assert_same_rows(simple(world=scenarios).run(3, tmp_path), simple(world=scenarios).run(3))
 
 
-def test_a_later_release_continues_after_checking_a_few_rows_once(tmp_path, made, monkeypatch):
-    expected = simple().run(12)
-    simple().run(9, tmp_path)
-    monkeypatch.setattr(manifest, "__version__", "9.0")
-    with pytest.raises(yc.InputError, match="Run its estimator 'mean' together"):
-        simple({"median": median}).run(9, tmp_path)
-    made.clear()
-    simple().run(10, tmp_path)
-    assert_same_rows(simple().run(12, tmp_path), expected)
-    assert sorted(replicate for _, replicate in made) == [0, 1, 2, 3, 9, 10, 11]
-
-
-def test_a_later_release_with_other_results_is_refused(tmp_path, monkeypatch):
-    simple().run(3, tmp_path)
-    before, run = contents(tmp_path), Job.run
-    monkeypatch.setattr(manifest, "__version__", "9.0")
-    monkeypatch.setattr(Job, "run", lambda *given: (rows := run(*given)) | {"centre": 1.01 * rows["centre"]})
-    with pytest.raises(yc.InputError, match=r"'mean' gave centre = [\d.]+ for replicate 0 .*now gives"):
-        simple().run(5, tmp_path)
-    assert contents(tmp_path) == before
-
-
-def stored_design(**settings):
-    """That of the stored folders, which have two replicates."""
-    model = yc.VPA(errors="independent", oldest_f_ages=(6, 8))
-    return yc.Sweep(yc.OperatingModel.from_fit(model.fit(yc.example())), {"vpa": model.replace(**settings)}, seed=2)
-
-
 @pytest.mark.parametrize("name", ["sweep_1", "sweep_2"])
-def test_a_folder_of_every_version_is_continued(tmp_path, name):
+def test_a_folder_of_another_release_opens_and_is_left_alone(tmp_path, name):
     folder = shutil.copytree(STORED / name, tmp_path / name)
-    old, before = yc.SweepResults.read(folder).rows(), contents(folder)
-    with pytest.raises(yc.InputError, match="estimator 'vpa'"):
-        stored_design(starts=2).run(3, folder)
+    before, rows = contents(folder), yc.SweepResults.read(folder).rows()
+    assert rows["estimator"].tolist() == ["vpa"] * 2
+    assert rows["ssb"].tolist() == stored(folder)["ssb"].tolist()
+    with pytest.raises(yc.InputError, match=r"written by yearclass 0\.1\.0.*read, but not continued"):
+        simple().run(3, folder)
     assert contents(folder) == before
-    rows = stored_design().run(3, folder).rows()
-    assert rows["ssb"][:2].tolist() == old["ssb"].tolist()
-    np.testing.assert_allclose(rows["ssb"], stored_design().run(3).rows()["ssb"], rtol=1e-3)
 
 
 def test_the_correlated_errors_study_is_shared_between_cpus_that_round_differently(tmp_path, monkeypatch):
@@ -112,11 +81,11 @@ def test_the_correlated_errors_study_is_shared_between_cpus_that_round_different
         return correlated_errors.STUDY().design(["independent"]).run(2, tmp_path, shard=(index, 2))
 
     shard(1)
-    stock = yc.example()
+    stock, first = yc.example(), correlated_errors.STUDY().fit
     nudged = [one.replace(at_age=one.at_age * (1 + 4e-16)) for one in stock.surveys]
     monkeypatch.setattr(correlated_errors, "example", lambda: stock.replace(surveys=nudged))
+    assert correlated_errors.STUDY().fit.estimates != first.estimates
     assert not shard(2).missing(2)
-    assert len(list((tmp_path / "additions").iterdir())) == 1  # so the estimates did differ
 
 
 def test_a_changed_copy_of_a_fitted_truth_is_another_truth():
@@ -125,15 +94,14 @@ def test_a_changed_copy_of_a_fitted_truth_is_another_truth():
     truth = yc.OperatingModel.from_fit(yc.VPA().fit(yc.example()))
     values = {**truth.model.parameters, "spring.log_sd": -0.1}
     changed = dataclasses.replace(truth, model=truth.model.replace(parameters=values))
-    assert without_estimates(fingerprint(changed)) != without_estimates(fingerprint(truth))
+    assert not alike(fingerprint(changed), fingerprint(truth))
 
 
-def test_a_new_setting_at_its_default_leaves_a_fingerprint_alone():
-    old, new = (
-        msgspec.defstruct("Model", fields, module="yearclass.models")
-        for fields in ([("sd", float, 1.0)], [("sd", float, 1.0), ("more", dict, {})])
-    )
-    assert fingerprint(old(0.5)) == fingerprint(new(0.5)) != fingerprint(new(0.5, {"a": 1}))
+def test_another_optimum_of_the_same_model_and_stock_is_another_truth():
+    fit = yc.VPA().fit(yc.example())
+    here, rounded, elsewhere = (Optimum(fit.model, fit.stock, fit.objective + gap) for gap in (0, 1e-5, 0.1))
+    assert alike(fingerprint(here), fingerprint(rounded))
+    assert not alike(fingerprint(here), fingerprint(elsewhere))
 
 
 def test_a_new_estimator_may_bring_a_quantity_that_has_no_truth(tmp_path):
@@ -147,21 +115,3 @@ def test_a_new_estimator_may_bring_a_quantity_that_has_no_truth(tmp_path):
     wider = yc.Sweep(sample, {"mean": mean, "spread": spread}, quantities)
     assert_same_rows(wider.run(4, tmp_path), wider.run(4))
     assert simple().run(5, tmp_path).missing(5) == 1
-
-
-@pytest.mark.parametrize("failures", [1, 3])
-def test_a_later_release_may_differ_in_the_odd_failed_fit_only(tmp_path, monkeypatch, failures):
-    simple().run(4, tmp_path)
-    run = Job.run
-
-    def failing(job, names, replicates):
-        rows, lost = run(job, names, replicates), np.array([replicates]) < failures
-        return rows | {"converged": ~lost, "centre": np.where(lost, np.nan, rows["centre"])}
-
-    monkeypatch.setattr(manifest, "__version__", "9.0")
-    monkeypatch.setattr(Job, "run", failing)
-    if failures == 1:
-        assert not simple().run(5, tmp_path).missing(5)
-    else:
-        with pytest.raises(yc.InputError, match="converged = 1"):
-            simple().run(5, tmp_path)

@@ -1,6 +1,5 @@
 import io
 import itertools
-import os
 import sys
 import threading
 from contextlib import closing
@@ -39,24 +38,15 @@ def test_an_error_is_raised_without_waiting_for_running_tasks():
     release.set()
 
 
-def test_the_default_is_the_least_that_is_granted(monkeypatch, tmp_path):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(16)), raising=False)
-    monkeypatch.setattr(execution, "CGROUPS", tmp_path)
-    monkeypatch.setattr(execution, "OWN_CGROUPS", tmp_path / "own")
+def test_the_default_is_the_least_that_is_granted(monkeypatch):
+    monkeypatch.setattr("joblib.cpu_count", lambda: 16)
     for name in execution.GRANTS:
         monkeypatch.delenv(name, raising=False)
     assert available_workers() == 16
-    (tmp_path / "cpu.max").write_text("max 100000\n")
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "6")
     assert available_workers() == 6
-    (tmp_path / "cpu.max").write_text("250000 100000\n")
+    monkeypatch.setenv("NSLOTS", "3")
     assert available_workers() == 3
-    (tmp_path / "own").write_text("4:memory:/other\n3:cpu,cpuacct:/slurm/job/step\n0::/\n")
-    for group, quota in (("slurm/job/step", -1), ("slurm/job", 150_000), ("other", 50_000)):
-        (folder := tmp_path / "cpu,cpuacct" / group).mkdir(parents=True, exist_ok=True)
-        (folder / "cpu.cfs_quota_us").write_text(f"{quota}\n")
-        (folder / "cpu.cfs_period_us").write_text("100000\n")
-    assert available_workers() == 2
 
 
 def test_blas_keeps_to_one_thread_while_tasks_run():

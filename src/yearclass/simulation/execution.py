@@ -1,51 +1,39 @@
 """Running tasks on local threads or on any `concurrent.futures` executor."""
 
-import math
 import os
 import sys
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from contextlib import closing, contextmanager, suppress
-from itertools import islice, product
-from pathlib import Path, PurePosixPath
-from queue import SimpleQueue
-from threading import Thread
-from typing import Any, Generic, ParamSpec, TypeVar
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, closing, contextmanager
+from functools import partial
+from importlib import import_module
+from itertools import islice
+from typing import TypeVar
 
 from yearclass._limits import whole_number
 from yearclass.exceptions import InputError
-from yearclass.simulation.blas import one_blas_thread
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-Arguments = ParamSpec("Arguments")
 
 MOST_WORKERS = 100_000
 GRANTS = ("SLURM_CPUS_PER_TASK", "NSLOTS", "NCPUS")  # of Slurm, Grid Engine and PBS
-CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def available_workers() -> int:
     """The CPUs that this process may use: the least of its affinity, a scheduler's grant and a container's quota."""
-    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
-    limits += [int(grant) for name in GRANTS if (grant := os.environ.get(name, "")).isdecimal()]
-    return max(min(*limits, *_quotas(), MOST_WORKERS), 1)
+    from joblib import cpu_count
+
+    grants = [int(grant) for name in GRANTS if (grant := os.environ.get(name, "")).isdecimal()]
+    return max(min(cpu_count(), *grants, MOST_WORKERS), 1)
 
 
-def _quotas() -> Iterator[int]:
-    """In CPUs, of this process's control group and each above it, in either version of cgroup."""
-    groups = {"/"}
-    with suppress(OSError, ValueError):
-        for _, controllers, path in (line.split(":", 2) for line in OWN_CGROUPS.read_text().splitlines()):
-            if not controllers or "cpu" in controllers.split(","):
-                groups |= {path, *map(str, PurePosixPath(path).parents)}
-    first = ("cpu.cfs_quota_us", "cpu.cfs_period_us")
-    for group, (mount, files) in product(groups, {"": ("cpu.max",), "cpu": first, "cpu,cpuacct": first}.items()):
-        with suppress(OSError, ValueError, ZeroDivisionError):  # no quota is written as "max" or -1
-            text = " ".join((CGROUPS / mount / group.lstrip("/") / name).read_text() for name in files)
-            quota, period = map(int, text.split())
-            if quota > 0:
-                yield math.ceil(quota / period)
+def one_blas_thread() -> AbstractContextManager[object]:
+    """BLAS's threads would compete with ours, and their number would change the last bits of a result."""
+    from threadpoolctl import threadpool_limits
+
+    import_module("scipy.linalg")  # it brings a BLAS of its own, which must be there to be limited
+    return threadpool_limits(1, "blas")
 
 
 def count_workers(executor: Executor | None, workers: int | None) -> int:
@@ -72,13 +60,15 @@ def completed(
     keeps to one thread meanwhile.
     """
     count = count_workers(executor, workers)
-    pool, waiting = _Threads(count) if executor is None else executor, iter(tasks)
+    pool, waiting = executor or ThreadPoolExecutor(count, "yearclass"), iter(tasks)
+    if executor is not None:
+        function = partial(_with_one_blas_thread, function)  # its workers may be other processes
     running: dict[Future[Result], Task] = {}
     try:
         with one_blas_thread():
             while True:
                 for task in islice(waiting, 2 * count - len(running)):
-                    running[pool.submit(_alone, function, task)] = task
+                    running[pool.submit(function, task)] = task
                 if not running:
                     return
                 # Without a timeout, a signal that lands on another thread would not wake this one.
@@ -102,7 +92,7 @@ def map_tasks(
 ) -> list[Result]:
     """`[function(task) for task in tasks]`, in parallel. For other processes, both must be picklable."""
     numbered, results = list(enumerate(tasks)), {}
-    finished = completed(_Numbered(function), numbered, executor=executor, workers=workers)
+    finished = completed(partial(_on_second, function), numbered, executor=executor, workers=workers)
     with progress_bar(len(numbered), unit, progress) as advance, closing(finished):
         for (number, _), result in finished:
             results[number] = result
@@ -122,44 +112,10 @@ def progress_bar(total: int, unit: str, wanted: bool) -> Iterator[Callable[[int]
         yield bar.update
 
 
-def _alone(function: Callable[[Task], Result], task: Task) -> Result:
-    with one_blas_thread():  # the task may be in another process
+def _with_one_blas_thread(function: Callable[[Task], Result], task: Task) -> Result:
+    with one_blas_thread():
         return function(task)
 
 
-class _Numbered(Generic[Task, Result]):
-    def __init__(self, function: Callable[[Task], Result]) -> None:
-        self.function = function
-
-    def __call__(self, numbered: tuple[int, Task]) -> Result:
-        return self.function(numbered[1])
-
-
-class _Threads(Executor):
-    """Daemon threads. Python joins a ThreadPoolExecutor's at exit, so Ctrl-C would wait for the slowest fit."""
-
-    def __init__(self, count: int) -> None:
-        self.count, self.started = count, 0
-        self.queue: SimpleQueue[Any] = SimpleQueue()
-
-    def submit(
-        self, function: Callable[Arguments, Result], /, *arguments: Arguments.args, **keywords: Arguments.kwargs
-    ) -> Future[Result]:
-        future: Future[Result] = Future()
-        self.queue.put((future, lambda: function(*arguments, **keywords)))
-        if self.started < self.count:
-            self.started += 1
-            Thread(target=self._work, name="yearclass", daemon=True).start()
-        return future
-
-    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        for _ in range(self.started):
-            self.queue.put(None)
-
-    def _work(self) -> None:
-        for future, call in iter(self.queue.get, None):
-            if future.set_running_or_notify_cancel():
-                try:
-                    future.set_result(call())
-                except BaseException as error:
-                    future.set_exception(error)
+def _on_second(function: Callable[[Task], Result], numbered: tuple[int, Task]) -> Result:
+    return function(numbered[1])

@@ -12,7 +12,7 @@ from yearclass.exceptions import InputError
 from yearclass.inference.cases import Simulator
 from yearclass.inference.fit import Fit
 from yearclass.models.base import Model
-from yearclass.simulation.storage.fingerprint import Identified
+from yearclass.simulation.storage.fingerprint import Identified, Optimum
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +61,11 @@ class OperatingModel(Identified):
         A sweep's folder knows it by those, so it is the same truth where estimates differ in their last digits.
         """
         truth = cls(model, fit.stock, not (process and fit.fitter.has_states))
-        object.__setattr__(truth, "_origin", (fit.model, fit.stock, process, *changes))
+        object.__setattr__(truth, "_origin", (Optimum.of(fit), process, *changes))
         return truth
 
-    def identity(self, *, estimates: bool) -> Sequence[object]:
-        return (self.model, self.stock, self._as_fitted) if estimates or self._origin is None else self._origin
+    def identity(self) -> Sequence[object]:
+        return self._origin or (self.model, self.stock, self._as_fitted)
 
     def simulate(self, seed: int = 0, replicate: int = 0) -> Simulation:
         """Random numbers depend on the seed, the replicate and what they are for, so scenarios share them."""

@@ -17,10 +17,9 @@ import numpy as np
 
 from yearclass._limits import check_limit, whole_number
 from yearclass.exceptions import InputError
-from yearclass.simulation.blas import one_blas_thread
 from yearclass.simulation.execution import completed, count_workers, progress_bar
 from yearclass.simulation.storage.blocks import Block, Key, Label, Names, key_of
-from yearclass.simulation.storage.continuation import check_replay, doubts
+from yearclass.simulation.storage.continuation import check_continuation
 from yearclass.simulation.storage.folder import Folder
 from yearclass.simulation.storage.manifest import SWEEP, Manifest, place_of
 from yearclass.simulation.storage.rows import Memory, Store
@@ -101,9 +100,9 @@ def run_work(
         for piece in store.ledger.missing(work.key, work.names, share)
     ]
     if isinstance(store, Folder):
-        _admit(store, manifest, works, workers, executor)
+        check_continuation(store, manifest)
         while not store.enrol(writing=bool(left)):
-            _admit(store, manifest, works, workers, executor)
+            check_continuation(store, manifest)
     tasks = Tasks(left, workers)
     finished = completed(run_task, tasks, executor=executor, workers=workers)
     total, unit = (
@@ -123,9 +122,8 @@ def run_work(
 
 def run_task(task: Task) -> tuple[Block, float]:
     """The rows, and the seconds that they took."""
-    import_module("scipy.linalg")  # it brings a BLAS of its own, which must be there to be limited
     started = time.perf_counter()
-    with one_blas_thread(), np.errstate(all="ignore"):  # a fit that runs away is a row, not a warning
+    with np.errstate(all="ignore"):  # a fit that runs away is a row, not a warning
         columns = task.work.run(task.names, task.replicates)
     return Block(task.work.key, task.names, task.replicates, columns), time.perf_counter() - started
 
@@ -157,20 +155,6 @@ class Tasks:
                 size = math.ceil(len(span) / math.ceil(len(span) / most))
                 yield Task(work, names, span[:size])
                 span, left = span[size:], left - size
-
-
-def _admit(folder: Folder, manifest: Manifest, works: Sequence[Work], workers: int, executor: Executor | None) -> None:
-    """Refuse a folder of another design. What fingerprints cannot settle is settled by repeating a few stored rows."""
-    unsettled = doubts(folder, manifest)
-    tasks = [
-        Task(work, shared, span)
-        for work in works
-        for names, span in unsettled.get(work.key, ())
-        if (shared := tuple(name for name in names if name in work.names))
-    ]
-    with closing(completed(run_task, tasks, executor=executor, workers=workers)) as finished:
-        for _, (block, _) in finished:
-            check_replay(folder, block)
 
 
 @lru_cache(maxsize=8)

@@ -50,7 +50,7 @@ class FileFunction(Identified):
     def __reduce__(self) -> tuple[Any, ...]:
         return _loaded, (self.path, self.digest, self.name, self.arguments)
 
-    def identity(self, *, estimates: bool) -> Sequence[object]:
+    def identity(self) -> Sequence[object]:
         """What a fingerprint covers: not the path, so that a study can move."""
         return _names(self.path, self.digest)[self.name], self.arguments
 

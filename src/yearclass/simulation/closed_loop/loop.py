@@ -21,7 +21,6 @@ from yearclass.components.base import FrozenDict, NotNegative, Positive, convert
 from yearclass.data.labels import span
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit
-from yearclass.simulation.blas import one_blas_thread
 from yearclass.simulation.closed_loop.basis import Basis
 from yearclass.simulation.closed_loop.checks import check_loop, check_source, notes_on, under, warnings_on
 from yearclass.simulation.closed_loop.cycle import MEASURES, Cycle, Outset, measure_columns
@@ -30,6 +29,7 @@ from yearclass.simulation.closed_loop.results import LABEL, ClosedLoopResults
 from yearclass.simulation.closed_loop.statistics import Period, checked_periods
 from yearclass.simulation.closed_loop.truth import Truth
 from yearclass.simulation.closed_loop.wording import procedure_words, truth_words
+from yearclass.simulation.execution import one_blas_thread
 from yearclass.simulation.running import run_work
 from yearclass.simulation.storage.fingerprint import fingerprint
 from yearclass.simulation.storage.manifest import CLOSED_LOOP, Design, Manifest, QuantityRecord, ScenarioRecord

@@ -1,14 +1,14 @@
 """A digest of part of a design that is the same in every process, and changes when the design does.
 
 A user's function counts by its code, its defaults, and the variables and functions that it refers to. Installed
-libraries count by name alone, and files that a function reads do not count. A model counts by the settings that are
-not at their defaults.
+libraries count by name alone, and files that a function reads do not count.
 """
 
 import site
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache, cached_property
 from hashlib import blake2b
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
@@ -16,38 +16,50 @@ from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 import msgspec
 import numpy as np
 
-from yearclass.components.base import defaults_of
+from yearclass.data import Stock
 from yearclass.data._value import Value
-from yearclass.inference.fit import Fit
+from yearclass.inference.fit import Fit, Model
 
-OURS = "y"  # begins the fingerprint of whatever holds a model, a stock or other code of yearclass
 KEPT_BITS = 26  # of the 52 in a stock's numbers, which may be simulated, and so differ by rounding between CPUs
+SAME_OPTIMUM = 1e-3  # the difference between two objectives
 
 
 class Identified:
     """What counts in a fingerprint as something other than its attributes."""
 
-    def identity(self, *, estimates: bool) -> Sequence[object]:
-        """Without `estimates`, numbers that came from a fit give way to the model and stock of that fit."""
+    def identity(self) -> Sequence[object]:
         raise NotImplementedError
 
 
+@dataclass(frozen=True)
+class Optimum:
+    """What tells one fit from another on any CPU. Their estimates differ in the last digits, and in flat directions."""
+
+    model: Model
+    stock: Stock
+    objective: float
+
+    @classmethod
+    def of(cls, fit: Fit) -> "Optimum":
+        return cls(fit.model, fit.stock, float(fit.objective))
+
+
 def fingerprint(value: object) -> str:
-    """A digest, and after a full stop a second one if the value holds fitted numbers: only that one covers them."""
-    digester = _Digester(estimates=False)
-    design = digester.digest(value)
-    exact = _Digester(estimates=True).digest(value) if digester.fitted else design
-    return OURS * digester.ours + design + (f".{exact}" if exact != design else "")
+    """A digest, followed by the objective of each fit that the value holds."""
+    digester = _Digester()
+    return " ".join([digester.digest(value), *(f"{objective:.6f}" for objective in sorted(digester.objectives))])
 
 
-def without_estimates(digest: str) -> str:
-    return digest.partition(".")[0]
+def alike(first: str, second: str) -> bool:
+    """Whether two fingerprints are of the same thing, on this CPU or another."""
+    (one, *these), (other, *those) = first.split(" "), second.split(" ")
+    return one == other and np.allclose(np.array(these, float), np.array(those, float), 0, SAME_OPTIMUM, equal_nan=True)
 
 
 class _Digester:
-    def __init__(self, *, estimates: bool) -> None:
+    def __init__(self) -> None:
         self.seen: dict[int, tuple[object, str]] = {}  # holding each object keeps its id from being used again
-        self.estimates, self.fitted, self.ours = estimates, False, False
+        self.objectives: list[float] = []
 
     def digest(self, value: object) -> str:
         if isinstance(value, np.generic):
@@ -73,30 +85,15 @@ class _Digester:
         if isinstance(value, Value):
             return [type(value), {key: _rounded(item) for key, item in value.compared().items() if item is not None}]
         if isinstance(value, msgspec.Struct):
-            return [type(value), _settings(value) if _is_ours(type(value)) else msgspec.structs.asdict(value)]
+            return [type(value), msgspec.structs.asdict(value)]
         if isinstance(value, Fit):
-            self.fitted = True
-            return ["fit", value.model, value.stock, value.estimates if self.estimates else None]
+            return [Optimum.of(value)]
+        if isinstance(value, Optimum):
+            self.objectives.append(value.objective)
+            return ["fit", value.model, value.stock]
         if isinstance(value, Identified):
-            self.fitted = True
-            return value.identity(estimates=self.estimates)
-        if isinstance(value, type | FunctionType | ModuleType) and _is_ours(value):
-            self.ours |= value.__name__ not in ("Quantity", "Vectorised")
-            if isinstance(value, FunctionType):  # by name, since modules move
-                return [value.__qualname__, [_content(cell) for cell in value.__closure__ or ()]]
+            return value.identity()
         return _code_parts(value) or _object_parts(value)
-
-
-def _is_ours(code: type | FunctionType | ModuleType) -> bool:
-    module = code.__name__ if isinstance(code, ModuleType) else code.__module__
-    return str(module).partition(".")[0] == "yearclass"
-
-
-def _settings(struct: msgspec.Struct) -> dict[str, object]:
-    """The fields that are not at their defaults, so that a release may add others."""
-    defaults = defaults_of(type(struct))
-    values = msgspec.structs.asdict(struct).items()
-    return {name: value for name, value in values if isinstance(value, np.ndarray) or value != defaults[name]}
 
 
 def _rounded(value: object) -> object:
@@ -140,9 +137,7 @@ def _object_parts(value: object) -> list[object]:
         return [reduced]
     parts = [list(part) if isinstance(part, Iterator) else part for part in reduced]
     if len(parts) > 2 and isinstance(parts[2], Mapping):
-        cached = {
-            name for name in parts[2] if isinstance(getattr(type(value), str(name), None), cached_property)
-        }
+        cached = {name for name in parts[2] if isinstance(getattr(type(value), str(name), None), cached_property)}
         parts[2] = {name: item for name, item in parts[2].items() if name not in cached} or None
     return parts
 

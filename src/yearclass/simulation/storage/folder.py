@@ -2,7 +2,7 @@
 
 A part appears whole, under the first free number, by a hard link that fails if another run took that number first. The
 loser reads what the winner stored and leaves those rows out, so runs share a folder without locks or doubled rows. A
-run that brings new estimators, or another release, adds its own manifest in the same way. No file is ever changed.
+run that brings new estimators or scenarios adds its own manifest in the same way. No file is ever changed.
 """
 
 import errno
@@ -21,7 +21,6 @@ import numpy as np
 from yearclass._extras import require
 from yearclass._files import write_atomically
 from yearclass.exceptions import InputError, YearclassError
-from yearclass.simulation.storage.arrow_arrays import to_arrow, to_numpy
 from yearclass.simulation.storage.blocks import FACTS, Block, Key, Ledger, Names, joined, kind_of
 from yearclass.simulation.storage.manifest import Manifest
 
@@ -114,7 +113,7 @@ class Folder:
                 with self._parquet.ParquetFile(part, page_checksum_verification=True) as file:
                     table = file.read_row_group(number, columns=held, use_threads=False)
                 shape = len(estimators), len(replicates)
-                found = {name: to_numpy(table[name], kind_of(name)).reshape(shape) for name in held}
+                found = {name: table[name].to_numpy().astype(kind_of(name)).reshape(shape) for name in held}
             except (OSError, ValueError, KeyError, self._arrow.ArrowException) as error:
                 raise _damaged(part, error) from error
             found |= {name: np.full(shape, np.nan) for name in columns if name not in found}
@@ -172,7 +171,7 @@ class Folder:
             start, stop = block.replicates.start, block.replicates.stop
             columns = self.manifest.keys(block.scenario, block.estimators, np.arange(start, stop))
             columns |= {name: values.ravel() for name, values in block.columns.items()}
-            tables.append(arrow.Table.from_arrays([to_arrow(one) for one in columns.values()], list(columns)))
+            tables.append(arrow.table(columns))
             spans.append((own.positions[block.scenario], start, stop, block.estimators))
         sink, schema = arrow.BufferOutputStream(), tables[0].schema
         repeated = [field.name for field in schema if field.name not in own.measures]

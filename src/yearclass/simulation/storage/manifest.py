@@ -15,7 +15,7 @@ from yearclass.simulation.storage.blocks import Key, Label, key_of, quantity_col
 
 SWEEP: Final = "yearclass sweep"
 CLOSED_LOOP: Final = "yearclass closed loop"
-FORMAT_VERSION = 2  # version 1 had no additions, and its fingerprints held every field and fitted number
+FORMAT_VERSION = 2  # version 1 had no additions
 
 
 class Words(NamedTuple):
@@ -106,10 +106,6 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True, dict=True, omit_defaul
     @property
     def words(self) -> Words:
         return WORDS[self.format]
-
-    @property
-    def release(self) -> tuple[str, int]:
-        return self.package_version, self.format_version
 
     @cached_property
     def scenarios(self) -> dict[Key, ScenarioRecord]:
