@@ -41,12 +41,14 @@ platforms:
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q --upgrade "pip>=25.1"
+	$(BIN)/pip install -q --upgrade "pip>=26.2"
 
 .venv/built: $(COMPILED) | $(BIN)/python
 	$(BIN)/pip install -q -e ".[report]"
 	touch $@
 
-.venv/development: $(COMPILED) | $(BIN)/python
-	$(BIN)/pip install -q -e ".[all]" --group development
-	touch $@ .venv/built
+# Only what the package needs, so that it is not compiled again.
+.venv/development: pyproject.toml | .venv/built
+	$(BIN)/pip install -q --only-deps ".[all]"
+	$(BIN)/pip install -q --group development
+	touch $@
