@@ -88,7 +88,7 @@ def test_models_that_disagree_warn():
 def test_compare_takes_saved_fits_model_files_and_names(run, tmp_path):
     fit = yc.CatchAtAge().fit(STOCK)
     yc.save(fit, saved := tmp_path / "base.yearclass")
-    write_files(tmp_path, {"drift.toml": '[catchability]\nspring = [{ type = "polynomial", degree = 1 }]'})
+    write_files(tmp_path, {"drift.toml": 'model = "catch_at_age"\ncatchability.spring.type = "polynomial"'})
     status, text, _ = run("compare", saved, tmp_path / "drift.toml", "--json")
     ranking = {row["label"]: row for row in strict(text)["ranking"]}
     assert status == 0 and ranking[str(saved)]["aic"] == pytest.approx(yc.compare([fit]).rows[0].aic)

@@ -33,7 +33,7 @@ def contents(folder):
 
 
 def test_the_example_as_text_and_as_json(run):
-    fit = yc.CatchAtAge().fit(yc.example())
+    fit = yc.StateSpace().fit(yc.example())
     status, text, notes = run("--example")
     assert status == 0 and text.startswith(f"{yc.checks(fit)}\n\n{fit.summary()}") and "Reference points" in text
     status, text, notes = run("--example", "--json")
@@ -42,9 +42,16 @@ def test_the_example_as_text_and_as_json(run):
     assert found["checks"] == yc.checks(fit).as_list()
     assert_array_equal(found["numbers"], fit.numbers)
     assert_array_equal(found["catchability"]["autumn"], fit.catchability["autumn"])
-    one = fit.parameters["spring.log_catchability"]
-    assert found["parameters"]["spring.log_catchability"] == {"estimate": one.estimate, "se": one.se}
+    one = fit.parameters["spring.log_catchability[1]"]
+    assert found["parameters"]["spring.log_catchability[1]"] == {"estimate": one.estimate, "se": one.se}
     assert found["notes"] and all(f"note: {note}" in notes for note in found["notes"])
+
+
+def test_a_folders_own_configuration_is_used(run, shared_data):
+    folder = shared_data / "sam" / "north-sea-saithe-2018"
+    _, text, notes = run(folder, "--json")
+    assert_array_equal(strict(text)["ssb"], yc.read_model(folder / "model.cfg").fit(yc.read(folder)).ssb)
+    assert "model.cfg" in notes
 
 
 @pytest.mark.parametrize("words", [(), ("--model", "production")])
@@ -57,7 +64,7 @@ def test_a_table_without_ages_gets_a_production_model(run, production_table, wor
 
 @pytest.mark.parametrize("setting", ["[parameters]\nlog_recruitment = 800", "[parameters]\nlog_recruitment = -800"])
 def test_a_failed_fit_exits_with_3_and_still_gives_strict_json_and_files(run, tmp_path, setting):
-    write_files(tmp_path, {"model.toml": setting})
+    write_files(tmp_path, {"model.toml": f'model = "catch_at_age"\n{setting}'})
     status, text, notes = run("--example", "--model", tmp_path / "model.toml", "--json", "--out", tmp_path / "out")
     assert (status, strict(text)["converged"]) == (3, False) and "Not converged" in notes
     assert not yc.load(tmp_path / "out" / "fit.yearclass").converged

@@ -48,7 +48,7 @@ def test_files_equal_their_python_models(model_of, encoding, line_end):
     ],
 )
 def test_short_forms_and_the_plain_mapping(model_of, text, arguments):
-    model = model_of(text)
+    model = model_of(f'model = "catch_at_age"\n{text}')
     assert model == yc.CatchAtAge(**arguments)
     mapping = json.loads(json.dumps(model_mapping(model)))
     assert mapping.keys() == {"model", *model.__struct_fields__}
@@ -65,7 +65,7 @@ def test_short_forms_and_the_plain_mapping(model_of, text, arguments):
         (DRIFT + "starts = 3", "starts is a setting of the model.*above the first"),
         (VPA.replace("vpa", "VPA2"), "unknown model 'VPA2'; did you mean 'vpa'"),
         ("[parameters]\nsteepness = { uper = 1 }", "did you mean 'upper'"),
-        ("alpha = 1", "it is a setting of 'vpa'"),
+        ('model = "production"\nalpha = 1', "it is a setting of 'vpa'"),
         ('version = "2"', "without quotes"),
         ("version = 2.0", "a whole number"),
         ("version = 3\nfuture = 1", "version is 3.*later"),
@@ -89,4 +89,5 @@ def test_mistakes_name_the_file_the_key_and_the_cause(model_of, text, message):
 def test_mutated_files_give_a_model_or_our_own_error(random):
     with tempfile.TemporaryDirectory() as folder, contextlib.suppress(yc.InputError):
         model = yc.read_model(write_files(Path(folder), {"m.toml": mutated(FULL.read_bytes(), random)}) / "m.toml")
-        assert model_from(model_mapping(model)) == model
+        for one in getattr(model, "candidates", [model]):
+            assert model_from(model_mapping(one)) == one

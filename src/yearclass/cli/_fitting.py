@@ -13,12 +13,14 @@ from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit, Model
 from yearclass.inference.tables import standard_errors
 from yearclass.io.cells.text import find_file
+from yearclass.io.detect import model_file_of
 from yearclass.io.stored.model_file import MODELS, read_model
+from yearclass.models.choice import Undecided, title
 from yearclass.models.production import Production
+from yearclass.models.state_space import StateSpace
 from yearclass.simulation.example import example
 
 FIT_KEYS = ("converged", "max_gradient", "log_likelihood", "years", "ages", "numbers", "ssb", "fbar", "recruitment")
-CONFIGURATION = "model.cfg"
 
 
 def add_stock_arguments(parser: argparse.ArgumentParser, default_model: str) -> None:
@@ -35,19 +37,23 @@ def stock_of(arguments: argparse.Namespace) -> Stock:
     return example() if arguments.example else read_stock(arguments)
 
 
-def configuration(path: str | None) -> Path | None:
-    """SAM's model.cfg in the stock's folder, if it has one."""
-    found = find_file(Path(path).expanduser() / CONFIGURATION) if path and Path(path).expanduser().is_dir() else None
-    return found if found is not None and found.is_file() else None
+def given_model(arguments: argparse.Namespace) -> Model | None:
+    """That of --model, or else the one that the stock's own files hold. With neither, the data are to decide."""
+    return _own_model(arguments.path) if arguments.model is None else model_of(arguments.model, arguments.path)
+
+
+def _own_model(path: str | None, kind: type[Model] = Model) -> Model | None:
+    if path is None or (found := model_file_of(path)) is None or not isinstance(model := read_model(found), kind):
+        return None
+    print_notes([f"the settings of the {title(model)} are those of {found}"])
+    return model
 
 
 def model_of(word: str, path: str | None) -> Model:
-    """The model that a name or a file stands for. The state-space model takes the settings of the stock's folder."""
+    """The model that a name or a file stands for. The state-space model takes the settings in the stock's files."""
     if (name := word.strip().lower().replace("-", "_")) in MODELS:
-        if name == "state_space" and (settings := configuration(path)):
-            print_notes([f"the settings of the state-space model are those of {settings}"])
-            return read_model(settings)
-        return MODELS[name]()
+        own = _own_model(path, StateSpace) if MODELS[name] is StateSpace else None
+        return own or MODELS[name]()
     if not any(mark in word for mark in "./\\") and not ((found := find_file(Path(word))) and found.is_file()):
         raise InputError(f"--model: {unknown_name('model', word, MODELS)}")
     return read_model(word)
@@ -56,7 +62,7 @@ def model_of(word: str, path: str | None) -> Model:
 def fit_of(model: Model, stock: Stock, label: str, path: str | None) -> Fit:
     """An error names the model by its `label`, and the stock by its `path`."""
     source = path or "the example"
-    if not stock.ages.size and not isinstance(model, Production):
+    if not stock.ages.size and not isinstance(model, Production | Undecided):
         raise InputError(
             f"{source} has no data by age, which {label} needs; fit catches and indices by year with --model production"
         )

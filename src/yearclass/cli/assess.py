@@ -9,10 +9,11 @@ from yearclass.cli import _fitting, _writing, exit_status
 from yearclass.cli._printing import printable
 from yearclass.cli._progress import working
 from yearclass.data.warnings import data_warnings
-from yearclass.diagnostics.model_choice import Choice, choose, last_year_rows
+from yearclass.diagnostics.model_choice import last_year_rows
 from yearclass.diagnostics.review import PEELS, Review, review
 from yearclass.exceptions import InputError
 from yearclass.io.stored.plan_file import read_plan
+from yearclass.models.choice import Choice, choose
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,15 +47,14 @@ def run(arguments: argparse.Namespace) -> int:
 def _reviewed(arguments: argparse.Namespace) -> tuple[Review, Choice]:
     """All that can be refused is read before anything is fitted."""
     plan = None if arguments.plan is None else read_plan(arguments.plan)
-    word = arguments.model or ("state_space" if _fitting.configuration(arguments.path) else None)
-    model = None if word is None else _fitting.model_of(word, arguments.path)
+    model, word = _fitting.given_model(arguments), arguments.model or "its own model"
     stock = _fitting.stock_of(arguments)
     if plan is not None:
         try:
             check_plan(plan, stock)
         except InputError as error:
             raise InputError(f"{arguments.plan}: {str(error).removeprefix('plan: ')}") from None
-    given = None if model is None or word is None else _fitting.fit_of(model, stock, word, arguments.path)
+    given = None if model is None else _fitting.fit_of(model, stock, word, arguments.path)
     with working("fitting the models"):
         try:
             choice = choose(stock, given)

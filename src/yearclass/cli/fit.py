@@ -12,12 +12,11 @@ from yearclass.diagnostics.checks import Checks, checks
 from yearclass.diagnostics.review import PEELS, review
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.models.catch_at_age import CatchAtAge
-from yearclass.models.production import Production
+from yearclass.models.choice import choose_kind
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    _fitting.add_stock_arguments(parser, "catch_at_age")
+    _fitting.add_stock_arguments(parser, "the one in the stock's files, or the first kind that the data allow")
     add = parser.add_argument
     add("--out", metavar="DIR", help="a folder for CSV tables, the saved fit and report.html")
     add("--peels", type=int, metavar="N", help=f"years of retrospective in the report; 0 for none (default: {PEELS})")
@@ -41,12 +40,16 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _fit(arguments: argparse.Namespace) -> Fit:
-    model = None if arguments.model is None else _fitting.model_of(arguments.model, arguments.path)
-    stock = _fitting.stock_of(arguments)
-    if model is None and not stock.ages.size:
-        print_notes(["there are no data by age, so the model is production"])
-        model = Production()
-    return _fitting.fit_of(model or CatchAtAge(), stock, arguments.model or "the default model", arguments.path)
+    """Without a model, of the kind that `assess` would use, but with no search over its structures."""
+    model, stock = _fitting.given_model(arguments), _fitting.stock_of(arguments)
+    if model is not None:
+        return _fitting.fit_of(model, stock, arguments.model or "its own model", arguments.path)
+    try:
+        with working("fitting"):
+            choice = choose_kind(stock)
+    except InputError as error:
+        raise InputError(f"{arguments.path}: {error}") from None
+    return choice.fit.with_notes(choice.reason)
 
 
 def _text(fit: Fit, found: Checks, points: ReferencePoints | None) -> str:

@@ -8,8 +8,6 @@ from yearclass._printing import Rows, number
 from yearclass.diagnostics.checks.misfit import LARGE_RATIO
 from yearclass.diagnostics.checks.result import Check, Doubt
 from yearclass.inference.fit import Fit
-from yearclass.models.choice import Choice as Choice
-from yearclass.models.choice import choose as choose
 
 
 def agreement(fit: Fit, others: Mapping[str, Fit]) -> Check | None:

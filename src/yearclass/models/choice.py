@@ -9,7 +9,8 @@ import numpy as np
 
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
-from yearclass.inference.fit import Fit, Model
+from yearclass.inference.fit import Fit, Model, Problem, Start
+from yearclass.inference.records import Fitter, Simulator
 from yearclass.models.catch_at_age import CatchAtAge
 from yearclass.models.production import Production
 from yearclass.models.search import StructureSearch, search_structures
@@ -66,6 +67,44 @@ class Choice:
         return {title(self.fit.model): self.fit, **self.others}
 
 
+class Undecided(Model, frozen=True, kw_only=True, tag="undecided"):
+    """The model of a file that names none: its settings in each kind that has them, for the data to choose from.
+
+    A fit's own `model` is the one that was chosen.
+    """
+
+    candidates: tuple[StateSpace | CatchAtAge | VPA | Production, ...] = ()
+
+    @classmethod
+    def among(cls, candidates: Sequence[Model]) -> "Undecided":
+        """Its own settings are those that every model has, to be read."""
+        shared = {name: getattr(candidates[0], name) for name in ("weights", "exclude", "parameters")}
+        return cls(candidates=candidates, **shared)  # type: ignore[arg-type]
+
+    def fit(self, stock: Stock, start: Start | None = None) -> Fit:
+        choice = choose_kind(stock, self.candidates)
+        fit = choice.fit if start is None else choice.fit.model.fit(stock, start)
+        return fit.with_notes(f"The model file names no model. {choice.reason}")
+
+    def settled(self, stock: Stock) -> Model:  # type: ignore[override]
+        """The candidate that `fit` would use."""
+        return choose_kind(stock, self.candidates).fit.model.settled(stock)
+
+    def problem(self, stock: Stock) -> Problem:
+        return self.settled(stock).problem(stock)
+
+    def fitter(self, stock: Stock) -> Fitter:
+        return self.settled(stock).fitter(stock)
+
+    def simulator(self, stock: Stock, *, as_fitted: bool = False) -> Simulator:
+        raise InputError('the model file of an operating model must name its model, as in model = "catch_at_age"')
+
+    def replace(self, **changes: object) -> "Undecided":
+        """With these settings changed in each kind that has them all."""
+        able = [model for model in self.candidates if changes.keys() <= set(model.__struct_fields__)]
+        return Undecided.among([model.replace(**changes) for model in able or self.candidates])
+
+
 def title(model: Model) -> str:
     return TITLES.get(type(model), type(model).__name__)
 
@@ -89,11 +128,12 @@ def choose_kind(stock: Stock, models: Sequence[Model] | None = None) -> Choice:
     """
     if not isinstance(stock, Stock):
         raise InputError(f"a model is fitted to a Stock, not a {type(stock).__name__}; yc.read makes one from files")
-    fits, remarks = [], []
+    fits, remarks, refusals = [], [], []
     for model in _in_order(stock, [kind() for kind in TITLES] if models is None else models):
         try:
             fit = _fitted(model, stock)
         except InputError as error:
+            refusals.append(str(error))
             remarks.append(f"The {title(model)} cannot be fitted: {str(error).rstrip('.')}.")
             continue
         if fit.converged:
@@ -102,6 +142,8 @@ def choose_kind(stock: Stock, models: Sequence[Model] | None = None) -> Choice:
             return Choice(fit, " ".join([f"The {title(model)} is used, since {why}.", *remarks]))
         fits.append(fit)
         remarks.append(f"The {title(model)} did not converge.")
+    if not fits and len(set(refusals)) == 1:
+        raise InputError(refusals[0])
     if not fits:
         raise InputError(" ".join(["no model takes these data.", *(remarks or ["They have no ages."])]))
     return Choice(fits[0], " ".join([f"The {title(fits[0].model)} is used, since no model converged.", *remarks]))

@@ -9,6 +9,7 @@ import numpy as np
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
 from yearclass.models.base import Model
+from yearclass.models.choice import Undecided
 from yearclass.simulation.batch import Refused, fit_batch
 from yearclass.simulation.operating import OperatingModel
 from yearclass.simulation.quantities import Axes, Quantity, from_cases, from_mapping
@@ -48,8 +49,9 @@ class Job(Work):
         recorder = Recorder(self.quantities, self.level, len(names), len(replicates))
         for label, values in draws.truth.items():
             recorder.columns[f"{label}_true"][:] = values
+        has_model = isinstance(self.world, OperatingModel)
         for row, estimator in enumerate(self.estimators[name] for name in names):
-            if isinstance(estimator, Model) and isinstance(self.world, OperatingModel):
+            if isinstance(estimator, Model) and not isinstance(estimator, Undecided) and has_model:
                 _fit_natively(estimator, draws, recorder, row)
             elif isinstance(estimator, Vectorised):
                 _fit_together(estimator, draws, recorder, row, np.arange(len(replicates)))

@@ -26,6 +26,7 @@ from yearclass.io.sam.entries import is_configuration
 from yearclass.io.stored.archive import is_saved_fit, unpack_model
 from yearclass.models.base import Model
 from yearclass.models.catch_at_age import CatchAtAge
+from yearclass.models.choice import Undecided
 from yearclass.models.production import Production
 from yearclass.models.state_space import StateSpace
 from yearclass.models.vpa import VPA
@@ -58,9 +59,22 @@ def read_model(path: PathLike, *, encoding: str | None = None) -> Model:
         return read_configuration(text, found, encoding)
     mapping = parse_toml(text, found)
     try:
-        return model_from(mapping, str(found))
+        return model_from(mapping, str(found)) if "model" in mapping else _of_any_kind(mapping, str(found))
     except InputError as error:
         raise InputError(_with_line(str(error), str(found), text)) from None
+
+
+def _of_any_kind(mapping: Mapping[str, Any], place: str) -> Model:
+    """For a file that names no model: the one kind that has its settings, or all that do, for the data to decide."""
+    candidates, refusals = [], {}
+    for name in MODELS:
+        try:
+            candidates.append(model_from({**mapping, "model": name}, place, version=VERSION))
+        except InputError as error:
+            refusals[name] = error
+    if not candidates:
+        raise refusals[max(MODELS, key=lambda name: len(mapping.keys() & set(MODELS[name].__struct_fields__)))]
+    return candidates[0] if len(candidates) == 1 else Undecided.among(candidates)
 
 
 def checked_version(version: object, newest: int, place: str) -> int:
