@@ -3,9 +3,14 @@
 Throughout, c[j] is the count j years after the recruitment age, n = Σ c[j] and T = Σ j c[j]. NaN is a missing count.
 """
 
+cimport numpy
+from libc.math cimport INFINITY, NAN, exp, fabs, fmax, isfinite, isinf, isnan, log, log1p, rint, sqrt
+
+from yearclass._core.numerics cimport Buffer, Indices, cells_of
+
 import numpy as np
 
-from libc.math cimport INFINITY, NAN, exp, fabs, fmax, isfinite, isinf, isnan, log, log1p, rint, sqrt
+numpy.import_array()
 
 # The position of each name is its code in the enum below it.
 ESTIMATORS = ("CR", "RG", "R1", "R5", "R5'", "CRB", "Heincke", "WR", "Poisson")
@@ -239,8 +244,8 @@ cdef int apply(Limb* limb, int estimator, Estimate* out) noexcept nogil:
 
 
 def estimate(
-    const double[:, ::1] counts not None, const int[::1] estimators not None, Py_ssize_t first, bint from_peak,
-    Py_ssize_t last, int values, bint mark_ages,
+    numpy.ndarray counts not None, estimators, Py_ssize_t first, bint from_peak, Py_ssize_t last, int values,
+    bint mark_ages,
 ):
     """Apply `estimators` (positions in ESTIMATORS) to each row of `counts` [samples, ages].
 
@@ -251,7 +256,8 @@ def estimate(
       start  [samples], the column of the recruitment age, or -1 where there is no peak
       used   [samples, estimators, ages], true at the ages used; it has no ages unless `mark_ages`
     """
-    cdef Py_ssize_t samples = counts.shape[0], ages = counts.shape[1], chosen = estimators.shape[0], i, j, k
+    cdef Py_ssize_t samples, ages, chosen = len(estimators), i, j, k, case
+    samples, ages = np.shape(counts)
     if ages < 1 or not 0 <= first <= ages - (not from_peak) or not -1 <= last < ages:
         raise ValueError(f"columns {first} to {last} are not among the {ages} ages")
     if not 0 <= values < len(VALUES) or not set(estimators) <= set(range(len(ESTIMATORS))):
@@ -262,26 +268,27 @@ def estimate(
         np.empty(samples, dtype=np.intp),
         np.zeros((samples, chosen, ages if mark_ages else 0), dtype=bool),
     )
-    cdef double[:, :, ::1] table = results[0]
-    cdef unsigned char[:, ::1] status = results[1]
-    cdef Py_ssize_t[::1] start = results[2]
-    cdef unsigned char[:, :, ::1] used = results[3].view(np.uint8)
-    cdef double[:, ::1] workspace = np.empty((2, ages))
+    cdef const double* fish = cells_of(counts, samples * ages)
+    cdef Estimate* table = <Estimate*>numpy.PyArray_DATA(results[0])
+    cdef unsigned char* status = <unsigned char*>numpy.PyArray_DATA(results[1])
+    cdef Py_ssize_t* start = <Py_ssize_t*>numpy.PyArray_DATA(results[2])
+    cdef unsigned char* used = <unsigned char*>numpy.PyArray_DATA(results[3])
+    cdef Indices codes = Indices(np.asarray(estimators))
+    cdef Buffer workspace = Buffer(2 * ages)
     cdef Estimate nothing = Estimate(NAN, NAN, NAN, NAN, NAN, NAN)
-    cdef Estimate* out
     cdef Limb limb
     cdef int verdict
-    limb.logs, limb.weights = &workspace[0, 0], &workspace[1, 0]
+    limb.logs, limb.weights = workspace.at, workspace.at + ages
     with nogil:
         for i in range(samples):
-            verdict = survey_limb(&counts[i, 0], ages, first, from_peak, last, values, &limb, &start[i])
+            verdict = survey_limb(fish + i * ages, ages, first, from_peak, last, values, &limb, &start[i])
             for k in range(chosen):
-                out = <Estimate*> &table[i, k, 0]
-                out[0] = nothing
-                status[i, k] = apply(&limb, estimators[k], out) if verdict == OK else verdict
-                if status[i, k] != OK:
-                    out[0] = nothing
+                case = i * chosen + k
+                table[case] = nothing
+                status[case] = apply(&limb, codes.at[k], table + case) if verdict == OK else verdict
+                if status[case] != OK:
+                    table[case] = nothing
                 elif mark_ages:
                     for j in range(limb.size):
-                        used[i, k, start[i] + j] = limb.weights[j] > 0
+                        used[case * ages + start[i] + j] = limb.weights[j] > 0
     return results

@@ -50,87 +50,84 @@ cdef Py_ssize_t common_size(tuple sizes) except -1:
     return sizes[0]
 
 
-def call_vector_exp(const double[::1] x not None, double[::1] out not None):
+cdef double* memory(array) except NULL:
+    return cells_of(array, array.size)
+
+
+def call_vector_exp(x, out):
     if n := common_size((len(x), len(out))):
-        cpu.exp(&x[0], &out[0], n)
+        cpu.exp(memory(x), memory(out), n)
 
 
-def call_vector_log(const double[::1] x not None, double[::1] out not None):
+def call_vector_log(x, out):
     if n := common_size((len(x), len(out))):
-        cpu.log(&x[0], &out[0], n)
+        cpu.log(memory(x), memory(out), n)
 
 
-def call_dot(const double[::1] x not None, const double[::1] y not None):
+def call_dot(x, y):
     n = common_size((len(x), len(y)))
-    return cpu.dot(&x[0], &y[0], n) if n else 0.0
+    return cpu.dot(memory(x), memory(y), n) if n else 0.0
 
 
-def call_add_scaled(double scale, const double[::1] x not None, double[::1] y not None):
+def call_add_scaled(double scale, x, y):
     if n := common_size((len(x), len(y))):
-        cpu.add_scaled(scale, &x[0], &y[0], n)
+        cpu.add_scaled(scale, memory(x), memory(y), n)
 
 
-def call_matrix_vector(const double[:, ::1] matrix not None, const double[::1] x not None, double[::1] out not None):
+def call_matrix_vector(matrix, x, out):
     if n := common_size((len(matrix), matrix.shape[1], len(x), len(out))):
-        cpu.weigh_rows(&matrix[0, 0], &x[0], &out[0], n, n)
+        cpu.weigh_rows(memory(matrix), memory(x), memory(out), n, n)
 
 
-def call_rank_two_update_and_multiply(
-    double[:, ::1] matrix not None,
-    const double[::1] u not None,
-    const double[::1] v not None,
-    const double[::1] x not None,
-    double[::1] out not None,
-    Py_ssize_t n,
-):
+def call_rank_two_update_and_multiply(matrix, u, v, x, out, Py_ssize_t n):
     common_size((len(matrix), matrix.shape[1], len(u), len(v), len(x), len(out), (n + TILE - 1) // TILE * TILE))
-    cpu.rank_two_update_and_multiply(&matrix[0, 0], &u[0], &v[0], &x[0], &out[0], n)
+    cpu.rank_two_update_and_multiply(memory(matrix), memory(u), memory(v), memory(x), memory(out), n)
 
 
-def call_cholesky(double[:, ::1] matrix not None):
+def call_cholesky(matrix):
     n = common_size((len(matrix), matrix.shape[1]))
-    return cpu.cholesky(&matrix[0, 0], n) if n else 0
+    return cpu.cholesky(memory(matrix), n) if n else 0
 
 
-def call_cholesky_solve(const double[:, ::1] factor not None, double[::1] b not None):
+def call_cholesky_solve(factor, b):
     if n := common_size((len(factor), factor.shape[1], len(b))):
-        cpu.cholesky_solve(&factor[0, 0], &b[0], n)
+        cpu.cholesky_solve(memory(factor), memory(b), n)
 
 
-def call_cholesky_inverse(double[:, ::1] factor not None, double[:, ::1] out not None):
+def call_cholesky_inverse(factor, out):
     if n := common_size((len(factor), factor.shape[1], len(out), out.shape[1])):
-        cpu.cholesky_inverse(&factor[0, 0], &out[0, 0], n)
+        cpu.cholesky_inverse(memory(factor), memory(out), n)
 
 
-def call_largest_magnitude(const double[::1] x not None):
-    return cpu.largest_magnitude(&x[0], len(x)) if len(x) else 0.0
+def call_largest_magnitude(x):
+    return cpu.largest_magnitude(memory(x), len(x)) if len(x) else 0.0
 
 
-def call_weighted_log(const double[::1] x not None, const double[::1] weight not None, double[::1] ratio not None):
-    return cpu.weighted_log(&x[0], &weight[0], &ratio[0], common_size((len(x), len(weight), len(ratio))))
+def call_weighted_log(x, weight, ratio):
+    return cpu.weighted_log(memory(x), memory(weight), memory(ratio), common_size((len(x), len(weight), len(ratio))))
 
 
-def call_binomial_counts(const double[:, ::1] rows not None):
+def call_binomial_counts(rows):
     """From rows of uniform numbers, trials, a and b."""
     cdef Py_ssize_t n = rows.shape[1]
-    cdef double[::1] out = zeros(n)
+    out = zeros(n)
     if common_size((len(rows), 4)) and n:
-        cpu.binomial_counts(&rows[0, 0], &rows[1, 0], &rows[2, 0], &rows[3, 0], &out[0], n)
-    return out.base
+        cpu.binomial_counts(memory(rows[0]), memory(rows[1]), memory(rows[2]), memory(rows[3]), memory(out), n)
+    return out
 
 
-def call_cell_by_cell(double a, const double[::1] x not None, double b, const double[::1] y not None):
+def call_cell_by_cell(double a, x, double b, y):
     """[6, n]: a x + b, a x + b y, x y, x / y, 0 + x y, and whether all x are from a to b."""
     cdef Py_ssize_t n = common_size((len(x), len(y)))
-    cdef double[:, ::1] out = zeros((6, n))
+    out = zeros((6, n))
     if n:
-        cpu.affine(a, &x[0], b, &out[0, 0], n)
-        cpu.combine(a, &x[0], b, &y[0], &out[1, 0], n)
-        cpu.multiply(&x[0], &y[0], &out[2, 0], n)
-        cpu.divide(&x[0], &y[0], &out[3, 0], n)
-        cpu.add_product(&x[0], &y[0], &out[4, 0], n)
-        out[5] = cpu.within(&x[0], a, b, n)
-    return out.base
+        cpu.affine(a, memory(x), b, memory(out[0]), n)
+        cpu.combine(a, memory(x), b, memory(y), memory(out[1]), n)
+        cpu.multiply(memory(x), memory(y), memory(out[2]), n)
+        cpu.divide(memory(x), memory(y), memory(out[3]), n)
+        cpu.add_product(memory(x), memory(y), memory(out[4]), n)
+        out[5] = cpu.within(memory(x), a, b, n)
+    return out
 
 
 if os.environ.get("YEARCLASS_CPU"):

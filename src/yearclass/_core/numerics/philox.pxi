@@ -3,9 +3,10 @@
 They are those of numpy.random.Philox, which cannot pass over the numbers that a replicate leaves unused.
 """
 
+cimport numpy
 from libc.stdint cimport int64_t, uint64_t
 
-from numpy import empty
+from numpy import ascontiguousarray
 
 
 cdef extern from * nogil:
@@ -34,19 +35,23 @@ cdef inline void scramble(uint64_t a, uint64_t b, uint64_t low_key, uint64_t hig
     out[0], out[1], out[2], out[3] = a, b, c, d
 
 
-def uniforms(uint64_t low_key, uint64_t high_key, const int64_t[::1] replicates not None, Py_ssize_t size):
+def uniforms(uint64_t low_key, uint64_t high_key, replicates, Py_ssize_t size):
     """[replicates, size]. Replicate r's block from column k on follows the counter (16 r, k, 0, 0)."""
-    cdef double[:, ::1] table = empty((len(replicates), size))
+    replicates = ascontiguousarray(replicates, "int64")
+    cdef Py_ssize_t rows = len(replicates)
+    cdef const int64_t* numbers = <int64_t*>numpy.PyArray_DATA(replicates)
+    cdef double* cells
+    table = new_table((rows, size), &cells)
     cdef uint64_t words[4]
     cdef Py_ssize_t row, count, column, k
     with nogil:
-        for row in range(replicates.shape[0]):
+        for row in range(rows):
             for count in range((size + 3) // 4):
                 column = 4 * count
                 scramble(
-                    replicates[row] * (BLOCK // 4) + count % (BLOCK // 4) + 1, column - column % BLOCK,
+                    numbers[row] * (BLOCK // 4) + count % (BLOCK // 4) + 1, column - column % BLOCK,
                     low_key, high_key, words,
                 )
                 for k in range(min(4, size - column)):
-                    table[row, column + k] = (<int64_t>(words[k] >> 12) + 0.5) / 4503599627370496.0  # 2⁵²
-    return table.base
+                    cells[row * size + column + k] = (<int64_t>(words[k] >> 12) + 0.5) / 4503599627370496.0  # 2⁵²
+    return table
