@@ -20,6 +20,7 @@ from yearclass.advice.windows import Window, fishing_window, gap_notes
 from yearclass.data.arrays import frozen
 from yearclass.exceptions import InputError
 from yearclass.inference import streams
+from yearclass.inference.draws import autocorrelated
 
 Averaged = bool | Literal["biology", "selectivity"]
 DEFAULT_WINDOW = 5  # years, before the last with a catch
@@ -126,12 +127,6 @@ def _correlation(value: float, name: str) -> float:
     return float(value)
 
 
-def _make_autoregressive(series: Array, correlation: Array | float) -> None:
-    """[replicates, years], in place: from the values of the first year, and the innovations of the others."""
-    for year in range(1, series.shape[1]):
-        series[:, year] += correlation * series[:, year - 1]
-
-
 @dataclass(frozen=True)
 class Errors:
     """Those of the advice, as in `stochastic_equilibrium`."""
@@ -233,16 +228,12 @@ class Chances:
     def _factors(self, sigma: Array, correlation: Array, errors: Errors, ruled: bool) -> Array:
         """On recruitment, on F and on the spawning biomass that the rule sees. Both series start stationary."""
         logs = np.zeros((3, self.replicates, self.horizon))
-        recruitment, fishing, z = logs[0], logs[1], self._numbers("recruitment")
-        np.multiply(np.sqrt(1 - correlation[:, None] ** 2), z, out=recruitment)
-        recruitment[:, 0] = z[:, 0]
-        _make_autoregressive(recruitment, correlation)
-        recruitment.clip(-WIDEST_DEVIATION, WIDEST_DEVIATION, out=recruitment)
-        recruitment *= sigma
-        if errors.f_cv:
-            np.multiply(errors.f_cv, self._numbers("fishing"), out=fishing)
-            fishing[:, 0] /= np.sqrt(1 - errors.f_autocorrelation**2)
-            _make_autoregressive(fishing, errors.f_autocorrelation)
+        logs[0] = sigma * autocorrelated(self._numbers("recruitment"), correlation).clip(
+            -WIDEST_DEVIATION, WIDEST_DEVIATION
+        )
+        if errors.f_cv:  # which is the SD of the innovations
+            sd = errors.f_cv / np.sqrt(1 - errors.f_autocorrelation**2)
+            logs[1] = sd * autocorrelated(self._numbers("fishing"), errors.f_autocorrelation)
         if errors.ssb_cv and ruled:
             logs[2] = errors.ssb_cv * self._numbers("ssb")
         return np.exp(logs, out=logs)
