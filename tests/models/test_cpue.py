@@ -111,6 +111,11 @@ def test_what_is_set_aside_is_noted_and_the_frame_is_untouched():
         ({"price": lambda t: t.year**2}, {"covariates": "price"}, "'price' is confounded with 'year'"),
         ({"x": lambda t: t.year + t.depth}, {"covariates": ["depth", "x"]}, "with 'year' and 'depth'"),
         ({}, {"factors": "depth"}, "too few for 207 effects, 199 of them for 'depth'"),
+        ({}, {"random": "boat"}, "'boat' has too few levels"),
+        ({}, {"random": "depth"}, "no level of 'depth' has two trips"),
+        ({"size": lambda t: t.index % 3}, {"smooths": "size"}, "needs 4 different values"),
+        ({"price": lambda t: t.year**2}, {"smooths": "price"}, "'price' is confounded with 'year'"),
+        ({}, {"smooths": "depth", "covariates": "depth"}, "given twice"),
         ({}, {"factors": "boats"}, "did you mean 'boat'"),
         ({}, {"factors": "year"}, "given twice"),
         ({}, {"covariates": "boat"}, "row 0, column 'boat': small is not a finite number"),
@@ -143,3 +148,50 @@ def test_a_file_gives_the_same_and_its_lines_are_named(tmp_path):
 def test_levels_that_may_be_two_spellings_of_one_are_noted():
     trips = simulate(200).assign(port=np.random.default_rng(1).choice(["Vardø", "vardø ", "Bodø"], 200))
     assert noted(standardise_cpue(trips, factors="port"), "levels of 'port' look alike")
+
+
+def fleet(seed, size=1600, vessel_sd=0.4, empty_trips=True):
+    """Forty vessels, which move off the best depth, 80 m, as the stock falls. Also gives the true index."""
+    random = np.random.default_rng(seed)
+    year, vessel = np.arange(size) % 8, random.integers(0, 40, size)
+    depth, power = random.uniform(20, 130, size) + 10 * year, random.normal(0, vessel_sd, 40)[vessel]
+    effects = power - ((depth - 80) / 60) ** 2
+    chances = expit(CHANCE_LOGITS[:, None] + 1 + effects) if empty_trips else np.ones((8, size))
+    catch = (
+        TREND[year] * np.exp(effects + random.normal(0, 0.5, size)) * (random.random(size) < chances[year, range(size)])
+    )
+    trips = pd.DataFrame({"year": 2000 + year, "vessel": vessel, "depth": depth, "effort": 1.0, "catch": catch})
+    return trips, TREND * np.exp(effects.mean() + 0.5**2 / 2) * chances.mean(axis=1)
+
+
+def test_smooth_and_random_terms_recover_the_index_with_honest_cvs():
+    worlds = [fleet(seed) for seed in range(25)]
+    results = [standardise_cpue(trips, smooths="depth", random="vessel") for trips, _ in worlds]
+    errors = np.array([np.log(one.index / true) / one.cv for one, (_, true) in zip(results, worlds, strict=True)])
+    assert (errors.mean(), errors.std()) == pytest.approx((0, 1), abs=0.2)
+    assert np.mean([one.random_sd["vessel"] for one in results]) == pytest.approx(0.4, abs=0.03)
+    smooth, depth = results[0].smooths["depth"], worlds[0][0].depth
+    assert smooth.effect[1:-1] == pytest.approx(
+        (((depth - 80) / 60) ** 2).mean() - ((smooth.values[1:-1] - 80) / 60) ** 2, abs=0.2
+    )
+    assert results[0].to_frame().loc[2003, "index"] == pickle.loads(pickle.dumps(results[0])).as_dict()["index"][3]
+    assert "smooth of depth" in str(results[0])
+
+
+def test_a_random_effect_agrees_with_a_mixed_model():
+    trips, _ = fleet(1, 300, empty_trips=False)
+    result = standardise_cpue(trips, covariates="depth", random="vessel")
+    mixed = formulas.mixedlm("np.log(catch) ~ 0 + C(year) + depth", trips, groups="vessel").fit(gtol=1e-8)
+    assert (result.residual_sd**2, result.random_sd["vessel"] ** 2) == pytest.approx(
+        (mixed.scale, mixed.cov_re.iloc[0, 0]), rel=1e-4
+    )
+    assert np.diff(np.log(result.index)) == pytest.approx(np.diff(mixed.fe_params.iloc[:8]), abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_terms_that_the_data_do_not_need_fade_away(seed):
+    trips = simulate(800, True, seed).assign(vessel=np.random.default_rng(9).integers(0, 30, 800))
+    straight = standardise_cpue(trips, factors="boat", covariates="depth")
+    result = standardise_cpue(trips, factors="boat", smooths="depth", random="vessel")
+    assert (np.abs(np.log(result.index / straight.index)) < straight.cv).all()
+    assert result.random_sd["vessel"] < 0.1

@@ -17,23 +17,43 @@ def standardise_cpue(
     *,
     factors: Iterable[str] = (),
     covariates: Iterable[str] = (),
+    smooths: Iterable[str] = (),
+    random: Iterable[str] = (),
     model: str = "delta_lognormal",
     year: str = "year",
     catch: str = "catch",
     effort: str | None = "effort",
 ) -> CpueIndex:
-    """Estimate year effects, with their CVs, from a data frame, a dict of columns or a table file with a row a trip.
+    """Estimate year effects, with their CVs, from records of trips.
 
-    factors:    columns of categories, such as vessel, area or month.
-    covariates: columns of numbers with a linear effect, such as depth.
-    model:      "lognormal" regresses log(catch / effort) and sets aside trips with no catch. "delta_lognormal"
-                multiplies that by the probability of a catch, from a logistic regression on the same terms.
-    year, catch, effort: the names of those columns. With `effort=None`, `catch` is already a rate.
+    Parameters
+    ----------
+    trips
+        A data frame, a dict of columns or a table file, with a row a trip.
+    factors
+        Columns of categories, such as area or month.
+    covariates
+        Columns of numbers with a linear effect.
+    smooths
+        Columns of numbers with a smooth effect, such as depth. The data choose how much each curves.
+    random
+        Columns of categories whose effects come from one normal distribution, such as vessel.
+    model
+        "lognormal" regresses log(catch / effort) and sets aside trips with no catch. "delta_lognormal" multiplies that
+        by the probability of a catch, from a logistic regression on the same terms.
+    year, catch, effort
+        The names of those columns. With `effort=None`, `catch` is already a rate.
+
+    Examples
+    --------
+    >>> trips = {"year": [2020] * 3 + [2021] * 3, "catch": [4, 5, 6, 2, 3, 4], "effort": [1] * 6}
+    >>> yc.standardise_cpue(trips).index.round(1)
+    array([5.1, 3. ])
     """
-    columns = Columns.named(year, catch, effort, factors, covariates)
+    columns = Columns.named(year, catch, effort, factors, covariates, smooths, random)
     if not isinstance(trips, str | PathLike):
         return cpue_index(Trips(trips, columns), model)
-    frame, notes = read_trips(trips, year, columns.numeric, columns.factors)
+    frame, notes = read_trips(trips, year, columns.numeric, columns.categories)
     return cpue_index(Trips(frame, columns, fspath(trips), notes), model)
 
 

@@ -25,16 +25,21 @@ class Columns(NamedTuple):
     effort: str | None
     factors: list[str]
     covariates: list[str]
+    smooths: list[str]
+    random: list[str]
 
     @classmethod
-    def named(
-        cls, year: str, catch: str, effort: str | None, factors: Iterable[str], covariates: Iterable[str]
-    ) -> "Columns":
-        factors, covariates = ([names] if isinstance(names, str) else list(names) for names in (factors, covariates))
-        terms = [year, catch, *factors, *covariates]
+    def named(cls, year: str, catch: str, effort: str | None, *roles: Iterable[str]) -> "Columns":
+        """`roles` are the factors, covariates, smooth terms and random effects, each a name or several."""
+        lists = [[names] if isinstance(names, str) else list(names) for names in roles]
+        terms = [year, catch, *(name for names in lists for name in names)]
         if len(set(terms)) < len(terms):
             raise InputError(f"column {max(terms, key=terms.count)!r} is given twice; it can have only one role")
-        return cls(year, catch, effort, factors, covariates)
+        return cls(year, catch, effort, *lists)
+
+    @property
+    def categories(self) -> list[str]:
+        return [*self.factors, *self.random]
 
     @property
     def amounts(self) -> list[str]:
@@ -42,7 +47,7 @@ class Columns(NamedTuple):
 
     @property
     def numeric(self) -> list[str]:
-        return list(dict.fromkeys([self.year, *self.amounts, *self.covariates]))
+        return list(dict.fromkeys([self.year, *self.amounts, *self.covariates, *self.smooths]))
 
 
 class Trips:
@@ -52,6 +57,7 @@ class Trips:
         self._pandas = require("pandas", "cpue", "CPUE standardisation")
         self.year_column, self._catch, self._effort = columns.year, columns.catch, columns.effort
         self._factors, self._covariates = list(columns.factors), list(columns.covariates)
+        self._smooths, self._random = list(columns.smooths), list(columns.random)
         self.place, self.notes = place, list(notes)
         year, numeric = columns.year, columns.numeric
         self._frame = self._load(source, numeric)
@@ -63,7 +69,7 @@ class Trips:
         for name in self._frame.columns:
             self._set_aside(self._frame[name].isna() | self._frame[name].isin([""]), f"without a value for {name!r}")
         self._set_aside(self.effort == 0, "with zero effort")
-        for name in self._factors:
+        for name in columns.categories:
             self._note_similar_levels(name)
         if stray := stray_year(self.year):
             raise InputError(
@@ -80,7 +86,7 @@ class Trips:
                 raise InputError(f"trips: the columns must be lists of equal length ({error})") from error
         elif not isinstance(source, self._pandas.DataFrame):
             raise InputError(f"trips must be a data frame, a dict of columns or a path, not {type(source).__name__}")
-        names, present = list(dict.fromkeys([*numeric, *self._factors])), list(source.columns)
+        names, present = list(dict.fromkeys([*numeric, *self._factors, *self._random])), list(source.columns)
         for name in names:
             if name not in present:
                 raise unknown_name("column of the trips", name, map(str, present))
@@ -88,7 +94,7 @@ class Trips:
                 raise InputError(f"{self.place}: two columns are named {name!r}; rename one")
         if source.empty:
             raise InputError(f"{self.place}: there are no trips")
-        if not self._factors and not self._covariates:
+        if not (self._factors or self._covariates or self._smooths or self._random):
             self.notes.append("no factors or covariates were given, so the index is corrected for nothing")
         return source[names].copy()
 
@@ -141,7 +147,7 @@ class Trips:
             labels = self._frame[name]
             barren = ~labels.isin(labels[self.catch > 0])
             self._set_aside(barren, f"at levels of {name!r} without any catch", some(labels[barren].unique()))
-        for terms in (self._factors, self._covariates):
+        for terms in (self._factors, self._covariates, self._smooths, self._random):
             for name in [name for name in terms if self._frame[name].nunique() == 1]:
                 self.notes.append(f"{name!r} is the same on every trip in use, so it has no effect")
                 terms.remove(name)
@@ -166,3 +172,12 @@ class Trips:
     @property
     def covariates(self) -> dict[str, NDArray[np.float64]]:
         return {name: self._frame[name].to_numpy() for name in self._covariates}
+
+    @property
+    def smooths(self) -> dict[str, NDArray[np.float64]]:
+        return {name: self._frame[name].to_numpy() for name in self._smooths}
+
+    @property
+    def random(self) -> dict[str, NDArray[np.int64]]:
+        """The factors whose levels have random effects, as whole numbers."""
+        return {name: self._frame[name].factorize()[0] for name in self._random}
