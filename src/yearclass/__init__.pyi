@@ -4,11 +4,12 @@ from . import kernels as kernels
 from . import report as report
 from . import testing as testing
 from .advice.acceptable_catch import acceptable_catch as acceptable_catch
-from .advice.advise import advise as advise
 from .advice.assessment import Assessment as Assessment
 from .advice.assessment import FleetHistory as FleetHistory
+from .advice.catch_options import CatchOptions as CatchOptions
 from .advice.catch_options import catch_options as catch_options
 from .advice.equilibrium import stochastic_equilibrium as stochastic_equilibrium
+from .advice.forecast import Forecast as Forecast
 from .advice.forecast import forecast as forecast
 from .advice.plan import Plan as Plan
 from .advice.reference_points import reference_points as reference_points
@@ -70,6 +71,7 @@ from .data_limited.catch_curves.batch import catch_curve_batch as catch_curve_ba
 from .data_limited.catch_curves.groups import catch_curves_by_cohort as catch_curves_by_cohort
 from .data_limited.catch_curves.groups import catch_curves_by_group as catch_curves_by_group
 from .data_limited.catch_curves.single import catch_curve as catch_curve
+from .diagnostics.advising import advise as advise
 from .diagnostics.checks import Checks as Checks
 from .diagnostics.checks import checks as checks
 from .diagnostics.comparison.ranking import compare as compare

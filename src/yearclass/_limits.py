@@ -14,8 +14,10 @@ LIMITS = {
     "cells (years × ages × series)": 5_000_000,
     "parameters": 5_000,
     "gaps in a series with AR(1) errors": 2_000,
+    "scenarios": 200,
     "fits in a sweep": 1_000_000_000,
 }
+ROUNDED_ONE = 1.005  # a share up to this is 1 and an error of rounding
 
 
 def check_limit(what: str, count: int, place: str) -> None:

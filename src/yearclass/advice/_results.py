@@ -2,33 +2,27 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from yearclass._core.program import Array
-from yearclass._printing import Printed, Rows, number
+from yearclass._printing import Json, Printed, Rows, data_frame, number, plain
 from yearclass._words import check_level, some
 from yearclass.data.arrays import frozen
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.uncertainty import Interval
 
-Json: TypeAlias = "bool | int | float | str | Sequence[Json] | Mapping[str, Json] | None"
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 AT_AGE: dict[str, slice | int] = {"numbers": slice(None), "recruitment": 0}
 WARNINGS = {
     "fit_not_converged": "from a fit that did not converge",
     "catch_exceeds_stock": "with a catch that the stock cannot give",
     "target_not_reached": "with a target that cannot be reached",
 }
-
-
-def plain(values: ArrayLike | None) -> Json:
-    """A number or an array as JSON's types, with None for what is not finite."""
-    if values is None:
-        return None
-    array = np.asarray(values)
-    return np.where(np.isfinite(array), array.astype(object), None).tolist()  # type: ignore[call-overload]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,9 +65,6 @@ class Drawn(Printed):
     def fbar_discards(self) -> Array | None:
         return self.estimates.get("fbar_discards")
 
-    def summary(self) -> str:
-        return repr(self)
-
     def interval(self, name: str, level: float = 0.95) -> Interval:
         """The limits are percentiles of the draws, and `se` is their SD."""
         check_level(level)
@@ -98,7 +89,8 @@ class Drawn(Printed):
         split = self.discards is not None and bool(self.discards.any())
         for name in (name for name in titles if name in self.estimates):
             if name in ("landings", "discards"):
-                yield from [[titles[name], *map(number, self.estimates[name])]] * split
+                if split:
+                    yield [titles[name], *map(number, self.estimates[name])]
                 continue
             yield [titles[name], *map(number, self.estimates[name])]
             one = self.interval(name) if len(self.draws[name]) > 1 else None
@@ -108,7 +100,13 @@ class Drawn(Printed):
 
     def _table(self, title: str, columns: Sequence[Sequence[str]]) -> list[str | Rows]:
         warning = f", {WARNINGS[self.status]}" if self.status in WARNINGS else ""
-        return [title + warning, "", Rows(zip(*columns, strict=True)), *[""] * bool(self.notes), *self.notes]
+        blocks: list[str | Rows] = [title + warning, "", Rows(zip(*columns, strict=True))]
+        return [*blocks, "", *self.notes] if self.notes else blocks
+
+    def _frame(self, index: str, labels: ArrayLike, **others: ArrayLike | None) -> "DataFrame":
+        columns = {name: values for name, values in self.estimates.items() if values.ndim == 1}
+        columns |= {name: np.asarray(values) for name, values in others.items() if values is not None}
+        return data_frame({index: labels, **columns}, index)
 
     def _plain(self, names: Iterable[str]) -> dict[str, Json]:
         found = {name: plain(self.estimates.get(name)) for name in (*names, "fbar_landings", "fbar_discards")}

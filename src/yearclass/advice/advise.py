@@ -4,20 +4,19 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from yearclass._printing import number
+from yearclass._printing import ices_rounded, number
 from yearclass.advice.acceptable_catch import Limits
 from yearclass.advice.assessment import Assessment
+from yearclass.advice.basis import Basis, basis_of
 from yearclass.advice.catch_options import CatchOptions, Option, OptionTable
-from yearclass.advice.from_fit import single_assessment
 from yearclass.advice.futures import Draws
-from yearclass.advice.plan import Plan, Table, check_plan
+from yearclass.advice.plan import Plan
 from yearclass.advice.points import AGREED, Derived, Point, derive_points
 from yearclass.advice.reference_points import ReferencePoints
 from yearclass.advice.rule import Rule
-from yearclass.advice.sheet import Advice, Assumption, Scenario, Standing, quantity_titles, rounded, shown
+from yearclass.advice.sheet import Advice, Assumption, Scenario, Standing, quantity_titles, shown
 from yearclass.components.base import FrozenDict
 from yearclass.exceptions import InputError
-from yearclass.inference.fit import Fit
 
 HEADLINE_POINTS = ("b_lim", "trigger", "f_msy", "f_ofl")
 MATERIAL = 1.5  # the factor by which an assumption may differ from what is known before a note says so
@@ -25,61 +24,88 @@ FEW_SPAWNERS = 0.15  # of the unfished spawning biomass per recruit
 RESULTS = ("catch", "landings", "discards", "fbar", "fbar_landings", "fbar_discards", "ssb", "next_ssb", "ssb_change")
 
 
-def advise(fit: Fit | Assessment, plan: Plan | Table | None = None, *, warnings: Iterable[str] = ()) -> Advice:
-    """Reference points, the status of the stock, the advised catch and the table of scenarios.
-
-    plan: from `read_plan`, or a dict with the keys of a plan file. Reference points that it does not give are derived,
-        and marked as provisional. Without one, the advice is for the second year after the last catch, and the year
-        between has the F of that catch.
-    warnings: sentences to put before the advice, such as the `failures` of a fit's checks.
-    """
-    state, plan = single_assessment(fit, "advice"), Plan.of(plan)
-    check_plan(plan, state)
+def advice_for(state: Assessment, plan: Plan, warnings: Iterable[str] = ()) -> Advice:
+    """The advice of `yearclass.advise`, once that has checked the fit and the plan. The `warnings` stand first."""
     notes = list(state.notes)
-    if state.ages.size and plan.fbar_ages not in (None, state.fbar_ages):
-        state = state.replace(fbar_ages=plan.fbar_ages)
-        notes.append("Every F of the advice is the mean over the plan's fbar_ages, not over those of the assessment.")
+    state = _with_mean_f(state, plan, notes)
     year = state.last_catch_year + 2 if plan.year is None else plan.year
-    deterministic = ReferencePoints[float](state, plan.forecast, 0.4)
+    deterministic = ReferencePoints[float](state.unchecked(weighted_fbar=False), plan.forecast, 0.4)
     if deterministic.b_current is None or deterministic.surplus is None:
-        lacking = [note for note in deterministic.notes if note.startswith("The window has no")]
-        raise InputError(f"advice needs weights and maturity. {' '.join(lacking)}".rstrip())
+        gaps = basis_of(state, plan.forecast).year.means.notes
+        raise InputError(" ".join(["advice needs weights and maturity.", *gaps]))
     before, extra = plan.intermediate, plan.scenarios
     table = OptionTable(state, year, plan.forecast, before.f, before.catch, extra.next_f, state.last_catch_year + 1)
     for f in (*np.ravel(extra.f), plan.reference_points.f_msy or 0.0):
         table.central.futures.step(("f", f))  # refuses one that is out of reach, before anything is simulated
     if plan.us is None:
-        derived, basis = derive_points(state, plan, deterministic), "MSY approach"
-        options = rule_options(table, derived.points)
+        derived = _ices_points(state, plan, deterministic)
+        basis = "MSY approach" if plan.rule is None else plan.rule.name
+        options = [*_management_options(plan), *rule_options(table, derived.points, plan)]
     else:
         limits, basis = Limits(state, plan.forecast, plan.us), "acceptable biological catch"
         derived, options = _us_points(limits, plan), limits.options(table)
     points = FrozenDict(derived.points)
-    limit = points["b_lim"].value if "b_lim" in points else None
-    random = Draws(extra.draws if state.origin is not None else 0, plan.seed)
-    results = table.of([*options, *other_options(table, points, plan)], limit, random)
+    late = table.basis.year.spawns_late if extra.ssb_year is None else extra.ssb_year == "advice"
+    limit = points["b_lim"].value if "b_lim" in points and state.origin is not None else None
+    random = Draws(extra.draws if state.origin is not None or extra.medians else 0, plan.seed)
+    results = table.of([*options, *_other_options(table, points, plan, late)], limit, random, medians=extra.medians)
     scenarios = scenarios_of(results, plan)
-    provisional = any(points[name].provisional for name in HEADLINE_POINTS if name in points)
-    first = [*warnings] or ([state.failure] if state.failure else [])
-    first += [state.failure] if state.failure and not any("converge" in text for text in first) else []
+    provisional = plan.rule is None and any(points[name].provisional for name in HEADLINE_POINTS if name in points)
     notes += [*derived.notes, *results.notes, *_cautions(table, derived, deterministic, results, plan)]
     return Advice(
-        state.name,
+        plan.stock.name or state.name or plan.stock.code or "",
         year,
         basis,
         _headline(year, scenarios, points, plan, provisional),
         provisional,
         points,
-        tuple(_status(state, points, results)),
+        tuple(_status(table.state, points, results, plan)),
         tuple(_assumptions(table, results)),
         scenarios,
         state,
         deterministic,
         derived.stock_recruit,
         derived.equilibrium,
-        (*first, *derived.warnings, *_interim_warnings(table, results)),
+        (*warnings, *derived.warnings, *_interim_warnings(table, results), *_plan_warnings(scenarios[0], points, plan)),
         tuple(note for note in dict.fromkeys(notes) if note != state.failure),
+        plan,
+        year if late else year + 1,
     )
+
+
+def _with_mean_f(state: Assessment, plan: Plan, notes: list[str]) -> Assessment:
+    """With the plan's ages of mean F, and its weighting of them."""
+    if state.ages.size and plan.fbar_ages not in (None, state.fbar_ages):
+        state = state.unchecked(fbar_ages=plan.fbar_ages)
+        notes.append("Every F of the advice is the mean over the plan's fbar_ages, not over those of the assessment.")
+    if not (plan.weighted_fbar or state.weighted_fbar):
+        return state
+    if not state.ages.size:
+        raise InputError("plan: weighted_fbar is for models with ages, and this one has none")
+    if (plan.rule is None and plan.reference_points.f_msy is None) if plan.us is None else plan.us.f is None:
+        raise InputError(
+            "plan: reference points are derived only for a plain mean F, so weighted_fbar needs the F of the advice: "
+            "give reference_points.f_msy, a [rule] or us.f"
+        )
+    notes.append("Every F of the advice weights its ages by their numbers at the start of the year.")
+    return state.unchecked(weighted_fbar=True)
+
+
+def _ices_points(state: Assessment, plan: Plan, deterministic: ReferencePoints[float]) -> Derived:
+    """Beside a management plan, which needs none of them, points are derived only to go with an agreed FMSY."""
+    rule = plan.rule
+    if rule is None or plan.reference_points.f_msy is not None:
+        found = derive_points(state, plan, deterministic)
+    else:
+        found = Derived()
+        found.add("b_lim", plan.limit, AGREED)
+        for name in plan.reference_points.__struct_fields__:
+            found.add(name, getattr(plan.reference_points, name), AGREED)
+    if rule is not None:
+        found.points["f_mgt"] = Point("FMGT", rule.highest_f, False, AGREED)
+        if rule.full_from:
+            found.points["b_mgt"] = Point("BMGT", rule.full_from, False, AGREED)
+    return found
 
 
 def _us_points(limits: Limits, plan: Plan) -> Derived:
@@ -95,44 +121,45 @@ def _us_points(limits: Limits, plan: Plan) -> Derived:
 def _headline(
     year: int, scenarios: tuple[Scenario, ...], points: Mapping[str, Point], plan: Plan, provisional: bool
 ) -> str:
-    row = scenarios[0]
+    row, units = scenarios[0], f" {plan.stock.units}" if plan.stock.units else ""
+    basis = "MSY approach" if plan.rule is None else plan.rule.name
     if plan.us is not None:
         abc, ofl = number(row.catch), number(scenarios[1].catch)
-        text = f"The acceptable biological catch in {year} is {abc}, and the overfishing limit {ofl}."
-    elif not row.catch and row.next_ssb < points["b_lim"].value:
-        text = f"By the MSY approach there should be no catch in {year}: even so the stock is under Blim in {year + 1}."
+        text = f"The acceptable biological catch in {year} is {abc}{units}, and the overfishing limit {ofl}{units}."
+    elif not row.catch and "b_lim" in points and row.next_ssb < points["b_lim"].value:
+        text = f"By the {basis} there should be no catch in {year}: even so the stock is under Blim in {year + 1}."
     else:
         split = f" ({number(row.landings)} landed, {number(row.discards)} discarded)" if row.discards else ""
-        text = f"By the MSY approach, the catch in {year} should be no more than {number(row.catch)}{split}."
-    return text + " This rests on provisional reference points, which nobody has agreed." * provisional
+        text = f"By the {basis}, the catch in {year} should be no more than {number(row.catch)}{units}{split}."
+    if row.bycatch:
+        text += f" That includes a bycatch of {number(row.bycatch)}{units}."
+    if provisional:
+        text += " This rests on provisional reference points, which nobody has agreed."
+    return text
 
 
-def _status(state: Assessment, points: Mapping[str, Point], results: CatchOptions) -> Iterator[Standing]:
-    """F in the last year with a catch, and the spawning biomass in the year after."""
+def _status(state: Assessment, points: Mapping[str, Point], results: CatchOptions, plan: Plan) -> Iterator[Standing]:
+    """F in the last year with a catch, and the spawning biomass in the year after; both corrected for Mohn's rho."""
     assert results.ssb is not None
     last, titles = state.last_catch_year, quantity_titles(state)
     fbar, ssb = float(state.fbar[state.row(last)][0]), float([*results.intermediate["ssb"], results.ssb[0]][0])
-    opening = True
-    for name in ("f_msy", "f_ofl", "trigger", "b_target", "b_lim"):
+    corrected = " once corrected for Mohn's rho" if plan.forecast.mohn_rho else ""
+    previous = None
+    for name in ("f_msy", "f_mgt", "f_ofl", "trigger", "b_mgt", "b_target", "b_lim"):
         if name in points:
             quantity, year, value = ("fbar", last, fbar) if name.startswith("f") else ("ssb", last + 1, ssb)
             point = points[name]
             ratio = value / point.value if point.value else None
             good = value <= point.value if quantity == "fbar" else value >= point.value
             side = "above" if value > point.value else "below" if value < point.value else "at"
-            subject = f"{titles[quantity]} in {year}, {shown(quantity, value)}," if opening else "It"
-            opening = quantity == "fbar"
-            yield Standing(quantity, year, value, name, ratio, good, f"{subject} is {side} {point.label}.")
+            subject = f"{titles[quantity]} in {year}, {shown(quantity, value)}{corrected},"
+            sentence = f"{'It' if quantity == previous else subject} is {side} {point.label}."
+            previous = quantity
+            yield Standing(quantity, year, value, name, ratio, good, sentence)
 
 
 def _assumptions(table: OptionTable, results: CatchOptions) -> Iterator[Assumption]:
-    state, basis, found = table.state, table.basis, results.intermediate
-    recruitment = {
-        "curve": "the stock-recruit curve",
-        "given": "given",
-        "mean": f"the mean of {basis.recruitment_window}",
-    }
-    typical = recruitment.get(basis.recruitment, f"the geometric mean of {basis.recruitment_window}")
+    state, found = table.state, results.intermediate
     for row, (year, target) in enumerate(zip(found["years"].tolist(), table.interim, strict=True)):
         origins = dict.fromkeys(("fbar", "catch", "landings", "discards", "ssb"), "forecast")
         if target is None or target[0] == "f":
@@ -140,13 +167,30 @@ def _assumptions(table: OptionTable, results: CatchOptions) -> Iterator[Assumpti
         else:
             origins["catch"] = "as the plan says"
         if "recruitment" in found:
-            listed = year - int(state.years[-1]) <= len(basis.given_recruits)
-            origins["recruitment"] = "estimated" if year <= state.years[-1] else "given" if listed else typical
+            origins["recruitment"] = _origin_of_recruits(table.basis, year)
         for name, origin in origins.items():
             if found["discards"][row] or name not in ("landings", "discards"):
                 yield Assumption(name, year, float(found[name][row]), origin)
     assert results.ssb is not None
     yield Assumption("ssb", table.year, float(results.ssb[0]), "forecast, with the advised fishing")
+
+
+def _origin_of_recruits(basis: Basis, year: int) -> str:
+    state, settings = basis.state, basis.settings
+    replaced = settings.last_recruits if year == basis.first_year <= state.years[-1] else None
+    if replaced is None and year <= state.last_seen_year:
+        return "estimated, and corrected for Mohn's rho" if settings.mohn_rho else "estimated"
+    listed = 0 <= year - basis.first_assumed_year < len(basis.given_recruits)
+    if listed or basis.recruitment == "given" or replaced not in (None, "typical"):
+        return "given"
+    if basis.recruitment == "curve":
+        return "assumed: the stock-recruit curve"
+    return f"assumed: the {'mean' if basis.recruitment == 'mean' else 'geometric mean'} of {basis.recruitment_window}"
+
+
+def _plan_warnings(advised: Scenario, points: Mapping[str, Point], plan: Plan) -> Iterator[str]:
+    if plan.rule is not None and advised.catch and "b_lim" in points and advised.next_ssb < points["b_lim"].value:
+        yield f"The catch of the {plan.rule.name} leaves a spawning biomass of {number(advised.next_ssb)}, under Blim."
 
 
 def _interim_warnings(table: OptionTable, results: CatchOptions) -> Iterator[str]:
@@ -167,7 +211,7 @@ def _cautions(
     if state.origin is None:
         yield "The assessment has no uncertainty, so the scenarios have no risks."
     last = np.nan if state.catch is None else state.catch[state.row(state.last_catch_year)][0]
-    if last > 0 and results.catch[0] > 2 * last:
+    if last > 0 and plan.rule is None and results.catch[0] > 2 * last:
         times = results.catch[0] / last
         yield f"The advice is {times:.1f} times the catch of {state.last_catch_year}; the rule does not limit changes."
     if plan.last_tac and table.interim and table.interim[-1] is None:
@@ -178,7 +222,7 @@ def _cautions(
                 f"{number(plan.last_tac)}. If the TAC binds, give it as intermediate.catch in the plan."
             )
     if state.recruitment is not None and deterministic.recruitment and plan.forecast.recruitment_years is None:
-        recent = state.recruitment[-10:]
+        recent = state.recruitment[state.recruits_seen][-10:]
         ratio = deterministic.recruitment / np.exp(np.log(recent[recent > 0]).mean()) if (recent > 0).any() else 1.0
         if basis.recruitment == "geometric_mean" and not 1 / MATERIAL < ratio < MATERIAL:
             yield (
@@ -191,40 +235,64 @@ def _cautions(
         if share < FEW_SPAWNERS:
             yield (
                 f"FMSY leaves only {share:.0%} of the unfished spawning biomass per recruit, so it relies on "
-                f"recruitment holding up. F40% is {rounded(deterministic.f_spr)}."
+                f"recruitment holding up. F40% is {ices_rounded(deterministic.f_spr)}."
             )
 
 
-def rule_options(table: OptionTable, points: Mapping[str, Point]) -> list[Option]:
-    """The advice, and the ends of the range of F_MSY under the rule where that lowers them."""
-    trigger, limit = points["trigger"].value, points["b_lim"].value
-    options = [Option("MSY approach", "rule", Rule(points["f_msy"].value, trigger, limit))]
+def _management_options(plan: Plan) -> list[Option]:
+    rule = plan.management_rule()
+    if plan.rule is None or rule is None:
+        return []
+    if plan.rule.tac_change is not None and plan.last_tac is None:
+        raise InputError("plan: rule.tac_change limits the change from the last TAC; give that as last_tac")
+    label = plan.rule.name[0].upper() + plan.rule.name[1:]
+    return [Option(label, "rule", rule, plan.last_tac or 0.0, plan.rule.tac_change)]
+
+
+def rule_options(table: OptionTable, points: Mapping[str, Point], plan: Plan) -> list[Option]:
+    """The MSY approach, and the ends of the range of F_MSY under its rule where that lowers them."""
+    if "f_msy" not in points:
+        return []
+
+    def rule(name: str) -> Rule:
+        return Rule(points[name].value, points["trigger"].value, points["b_lim"].value, rule_year=plan.rule_year)
+
+    options = [Option("MSY approach", "rule", rule("f_msy"))]
     for name in ("f_lower", "f_upper"):
-        if name in points and table.can_reach(f := points[name].value) and table.central.spawners(f)[0, 0] < trigger:
-            options.append(Option(f"{points[name].label}, by the rule", "rule", Rule(f, trigger, limit)))
+        if name not in points or not table.can_reach(f := points[name].value):
+            continue
+        if table.central.read_by(rule(name), f)[0] < points["trigger"].value:
+            options.append(Option(f"{points[name].label}, by the rule", "rule", rule(name)))
     return options
 
 
-def other_options(table: OptionTable, points: Mapping[str, Point], plan: Plan) -> list[Option]:
-    """Points with the same value share a row."""
-    state, extra = table.state, plan.scenarios
+def _other_options(table: OptionTable, points: Mapping[str, Point], plan: Plan, late: bool) -> list[Option]:
+    """Points with the same value share a row. For a stock that spawns `late`, they aim at the year of advice."""
+    state, extra, year = table.state, plan.scenarios, table.year
     biomass, before = quantity_titles(state)["ssb"], table.intermediate()["fbar"]
-    rates = [(points[name].label, points[name].value) for name in ("f_msy", "f_lower", "f_upper") if name in points]
-    rates += [("0", 0.0), *((points[name].label, points[name].value) for name in ("f_pa", "f_lim") if name in points)]
-    rates.append((f"F{table.year - 1}", float(before[-1] if len(before) else state.fbar[state.row(table.year - 1)][0])))
+
+    def named(*names: str) -> list[tuple[str, float]]:
+        return [(points[name].label, points[name].value) for name in names if name in points]
+
+    rates = [*named("f_mgt", "f_msy", "f_lower", "f_upper"), ("0", 0.0), *named("f_pa", "f_lim")]
+    rates.append((f"F{year - 1}", float(before[-1] if len(before) else state.fbar[state.row(year - 1)][0])))
     if beyond := [label for label, rate in rates if not table.can_reach(rate)]:
         table.notes.append(f"Left out, as heavier fishing than a forecast allows: {', '.join(beyond)}.")
     options = _shared("F", "f", [(label, rate) for label, rate in rates if label not in beyond])
-    levels = [points[name] for name in ("b_lim", "b_pa", "trigger", "b_target") if name in points]
-    options += _shared(biomass, "next_ssb", [(one.label, one.value) for one in levels if one.value])
-    options.append(Option(f"{biomass} unchanged", "steady", 0.0))
-    for multiple in (1.0, *extra.tac_multiples) if plan.last_tac else ():
-        change = "unchanged" if multiple == 1 else f"{100 * (multiple - 1):+.3g}%"
-        options.append(Option(f"TAC {change}", "catch", multiple * (plan.last_tac or 0.0)))
-    for kind, title, text in (("f", "F", "{:g}".format), ("catch", "Catch", number), ("next_ssb", biomass, number)):
-        options += [
-            Option(f"{title} = {text(value)}", kind, value) for value in np.ravel(getattr(extra, kind)).tolist()
-        ]
+    levels = [(label, value) for label, value in named("b_lim", "b_pa", "trigger", "b_mgt", "b_target") if value]
+    if late:
+        levels.append((f"{biomass} {year - 1}", float(table.central.spawners_before()[0])))
+        options += _shared(f"{biomass} {year}", "ssb", levels)
+    else:
+        options += [*_shared(biomass, "next_ssb", levels), Option(f"{biomass} unchanged", "steady", 0.0)]
+    if plan.last_tac:
+        for multiple in (1.0, *extra.tac_multiples):
+            change = "unchanged" if multiple == 1 else f"{100 * (multiple - 1):+.3g}%"
+            options.append(Option(f"TAC {change}", "catch", multiple * plan.last_tac))
+    following = f"{biomass} {year + 1}" if late else biomass
+    for kind, title in {"f": "F", "catch": "Catch", "ssb": f"{biomass} {year}", "next_ssb": following}.items():
+        for value in np.ravel(getattr(extra, kind)).tolist():
+            options.append(Option(f"{title} = {f'{value:g}' if kind == 'f' else number(value)}", kind, value))
     return options
 
 
@@ -240,10 +308,13 @@ def scenarios_of(results: CatchOptions, plan: Plan) -> tuple[Scenario, ...]:
 
     def row(position: int, label: str) -> Scenario:
         found = {name: float(results.estimates[name][position]) for name in RESULTS}
+        bycatch = 0.0 if results.bycatch is None else float(results.bycatch[position])
         tac, advice = (
             100 * (found["catch"] / last - 1) if last else None for last in (plan.last_tac, plan.last_advice)
         )
         risk, reached = None if risks is None else float(risks[position]), bool(results.reached[position])
-        return Scenario(label, **found, tac_change=tac, advice_change=advice, risk=risk, reached=reached)
+        return Scenario(
+            label, **found, tac_change=tac, advice_change=advice, risk=risk, reached=reached, bycatch=bycatch
+        )
 
     return tuple(row(position, label) for position, label in enumerate(results.options))

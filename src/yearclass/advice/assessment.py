@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Literal, NamedTuple, Protocol, Self
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol, Self
 
 import msgspec
 import numpy as np
@@ -13,16 +13,25 @@ from yearclass._core.population import DYNAMICS
 from yearclass._core.program import Array
 from yearclass._core.projection import deaths
 from yearclass._engine.curvature import MATERIAL
-from yearclass._printing import Printed, Rows, number
+from yearclass._limits import ROUNDED_ONE, whole_number
+from yearclass._printing import Json, Printed, Rows, data_frame, number, plain_fields
 from yearclass.advice.curve import Curve
-from yearclass.data.arrays import frozen
+from yearclass.data.arrays import floats, frozen
 from yearclass.data.labels import Labels, span
+from yearclass.exceptions import InputError, unknown_name
+from yearclass.inference.observer import Process
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 STEP = 1e-6
 Dynamics = Literal["baranov", "pope", "harvest_rate", "production"]
 PULSES = ("harvest_rate", "production")  # the dynamics whose level of fishing is a harvest rate
 EVERY_YEAR = slice(None)
 YEARS_SHOWN = 10
+BIOLOGY = ("natural_mortality", "weight", "maturity", "fishing_before_spawning", "mortality_before_spawning")
+OF_THE_CATCH = ("catch_weight", "landed_fraction", "landings_weight", "discards_weight")
+SHARES = ("maturity", "fishing_before_spawning", "mortality_before_spawning", "landed_fraction")
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +85,7 @@ class ProcessNoise(NamedTuple):
 
 
 class Catchability(NamedTuple):
-    """A fleet's q in `year`, its last with a catch, and each fitted process in log q: a deviation, SD and correlation.
+    """A fleet's q in `year`, its last with a catch, and each fitted process in log q.
 
     `ignores` names what the fitted q responds to, such as abundance. A process without an SD of its own is None.
     In a model with ages, F is `level` × `selectivity`, and the level is q × effort. All have a first axis of cases.
@@ -84,7 +93,7 @@ class Catchability(NamedTuple):
 
     year: int
     value: Array
-    processes: Mapping[str, tuple[Array, Array, Array] | None]
+    processes: Mapping[str, Process | None]
     ignores: tuple[str, ...]
     level: Array | None
     selectivity: Array | None
@@ -93,8 +102,11 @@ class Catchability(NamedTuple):
 class Origin(Protocol):
     """What only a fitted model knows. Each part is worked out when it is asked for."""
 
-    def nearby(self) -> "tuple[Assessment, Sensitivity] | None":
-        """Cases close to the estimates, and what turns them into standard errors; None if there are cases already."""
+    def nearby(self, since: int | None = None) -> "tuple[Assessment, Sensitivity] | None":
+        """Cases close to the estimates, and what turns them into standard errors; None if there are cases already.
+
+        With `since` there are fewer cases, which serve only for recruitment and for the years from that one on.
+        """
 
     def bounds(self, name: str) -> tuple[float, float] | None:
         """Those of the parameter of this name, if there is one."""
@@ -103,13 +115,6 @@ class Origin(Protocol):
 
     def doubts(self, *, curve: bool) -> list[str]:
         """What the reader of an interval should know; with `curve`, about the stock-recruit curve too."""
-
-
-@lru_cache(maxsize=64)
-def _equal_weights(first: int, last: int, count: int) -> Array:
-    weights = np.zeros(count)
-    weights[first : last + 1] = 1 / (last + 1 - first)
-    return frozen(weights)
 
 
 class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weakref=True):
@@ -121,6 +126,11 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
     rate; "harvest_rate", a mid-year pulse; or "production". A model without ages has none in `ages`, one column of
     biomass, and in `growth` its "capacity" and either "growth_rate" and "shape", or "recruits". `failure` says why the
     fit behind it is no basis for advice.
+
+    No data have seen the recruits of the last `unseen_recruits` years, so advice assumes them. `later` has, by year,
+    the `biology` that is known beyond `years`. With `weighted_fbar`, mean F weights the ages by their numbers.
+
+    Tables are checked and copied. Each may be a number or a row by age, and NaN is a gap.
     """
 
     years: Labels
@@ -143,10 +153,60 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
     failure: str | None = None
     notes: tuple[str, ...] = ()
     origin: Origin | None = None
+    unseen_recruits: int = 0
+    later: Mapping[int, Mapping[str, Array]] = msgspec.field(default_factory=dict)
+    weighted_fbar: bool = False
+    checked: bool = False  # whether the tables are known to be sound, and nobody else's to change
+
+    def __post_init__(self) -> None:
+        if not self.checked:
+            for name, value in (_checked(self) | {"checked": True}).items():
+                msgspec.structs.force_setattr(self, name, value)
 
     def replace(self, **changes: object) -> Self:
-        """A copy with some fields changed."""
+        """A copy with some fields changed, which are checked and copied as in the constructor.
+
+        Examples
+        --------
+        >>> lighter = state.replace(weight=0.9 * state.weight)  # doctest: +SKIP
+        """
+        if unknown := changes.keys() - set(self.__struct_fields__):
+            raise InputError(f"replace: {unknown_name('field', min(unknown), self.__struct_fields__)}")
+        fields = msgspec.structs.asdict(self) | changes | {"checked": False}
+        if np.shape(fields["numbers"]) != self.numbers.shape or len(fields["fleets"]) != len(self.fleets):
+            fields["origin"] = None  # its uncertainty is that of other tables
+        return type(self)(**fields)
+
+    def unchecked(self, **changes: object) -> Self:
+        """As `replace`, for tables that are sound already."""
         return msgspec.structs.replace(self, **changes)
+
+    @property
+    def last_seen_year(self) -> int:
+        """The last year whose recruits any data have seen."""
+        return self.years.item(-1) - self.unseen_recruits
+
+    @property
+    def recruits_seen(self) -> NDArray[np.bool_]:
+        """By year."""
+        return self.years <= self.last_seen_year
+
+    @cached_property
+    def biology(self) -> dict[str, Array]:
+        """The tables of BIOLOGY that it has, and each fleet's under names such as "catch_weight:trawl"."""
+        found = {name: getattr(self, name) for name in BIOLOGY}
+        found |= {f"{name}:{fleet.name}": getattr(fleet, name) for fleet in self.fleets for name in OF_THE_CATCH}
+        return {name: table for name, table in found.items() if table is not None}
+
+    @property
+    def last_biology_year(self) -> int:
+        return max([self.years.item(-1), *self.later])
+
+    def biology_in(self, year: int) -> Mapping[str, Array]:
+        """The rows of `biology` in a year, which may be a `later` one."""
+        if year > self.years.item(-1):
+            return self.later.get(year, {})
+        return {name: table[..., self.row(year).start, :] for name, table in self.biology.items()}
 
     @property
     def cases(self) -> int | None:
@@ -156,9 +216,12 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
     @cached_property
     def fbar_weights(self) -> Array:
         """Each age's weight in mean F."""
-        first, last = self.fbar_ages or (0, 0)
-        youngest = self.ages.item(0) if self.fbar_ages else 0
-        return _equal_weights(first - youngest, last - youngest, self.numbers.shape[-1])
+        if self.fbar_ages is None:
+            return np.eye(1, self.numbers.shape[-1])[0]
+        first, last = self.fbar_ages
+        weights, youngest = np.zeros(len(self.ages)), self.ages.item(0)
+        weights[first - youngest : last + 1 - youngest] = 1 / (last + 1 - first)
+        return weights
 
     @cached_property
     def fishing_mortality(self) -> Array:
@@ -167,7 +230,10 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
 
     @cached_property
     def fbar(self) -> Array:
-        return self.mean_f(self.fishing_mortality)
+        if not self.weighted_fbar:
+            return self.mean_f(self.fishing_mortality)
+        weights = np.where(self.fbar_weights > 0, self.numbers, 0.0)
+        return (weights * self.fishing_mortality).sum(axis=-1) / weights.sum(axis=-1)
 
     @cached_property
     def ssb(self) -> Array | None:
@@ -181,18 +247,26 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
     @cached_property
     def catch(self) -> Array | None:
         """The weight that numbers and F imply, for all fleets; NaN after the last year with a catch."""
-        if self.weight is None and any(fleet.catch_weight is None for fleet in self.fleets):
-            return None
+        return self.catch_of(*(fleet.name for fleet in self.fleets))
+
+    def catch_of(self, *names: str) -> Array | None:
+        """As `catch`, for the fleets of these names."""
         total = np.zeros(self.numbers.shape[:-1])
         for fleet, caught in zip(self.fleets, self.caught_in(EVERY_YEAR), strict=True):
+            if fleet.name not in names:
+                continue
+            if self.weight is None and fleet.catch_weight is None:
+                return None
             own, stock = (np.nan if table is None else table for table in (fleet.catch_weight, self.weight))
             total += np.where(caught == 0, 0.0, caught * np.where(np.isnan(own), stock, own)).sum(axis=-1)
         return np.where(self.years > self.last_catch_year, np.nan, total)
 
-    def nearby(self) -> "tuple[Assessment, Sensitivity] | None":
+    def nearby(self, since: int | None = None) -> "tuple[Assessment, Sensitivity] | None":
         """As an Origin's; None if nothing is known of the uncertainty."""
-        found = None if self.origin is None else self.origin.nearby()
-        return found and (found[0].replace(fbar_ages=self.fbar_ages, curve=self.curve and found[0].curve), found[1])
+        if self.origin is None or (found := self.origin.nearby(since)) is None:
+            return None
+        choices = {name: getattr(self, name) for name in ("fbar_ages", "weighted_fbar", "unseen_recruits")}
+        return found[0].unchecked(curve=self.curve and found[0].curve, **choices), found[1]
 
     def row(self, year: int) -> slice:
         """The rows of a table that hold one year."""
@@ -200,13 +274,23 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
         return slice(start, start + 1)
 
     def mean_f(self, fishing: Array) -> Array:
-        """Of F [..., ages]. Unlike a matrix product, it is the same to the last bit in any batch of cases."""
+        """The plain mean of F [..., ages]. Unlike a matrix product, it rounds alike in any batch of cases."""
         return np.add.reduce(fishing * self.fbar_weights, axis=-1)
 
     def pressure_in(self, rows: slice) -> Array:
         """All fleets' `fishing`."""
-        first, *others = (fleet.fishing[..., rows, :] for fleet in self.fleets)
-        return sum(others, first)
+        total = self.fleets[0].fishing[..., rows, :]
+        for fleet in self.fleets[1:]:
+            total = total + fleet.fishing[..., rows, :]
+        return total
+
+    def harvest_rates(self, rows: slice) -> Array:
+        """Each fleet's level in a pulse, or else its greatest pressure: [..., fleets, years]."""
+        rates = [
+            np.fmax.reduce(one.fishing[..., rows, :], axis=-1) if one.level is None else one.level[..., rows]
+            for one in self.fleets
+        ]
+        return np.stack(np.broadcast_arrays(*rates), axis=-2)
 
     def deaths_in(self, rows: slice) -> Array:
         """F, the catch in numbers, and the survivors at the start of the next year: [3, ..., years, ages]."""
@@ -239,6 +323,19 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
                 spawning = spawning * np.exp(-part * rate)
         return np.where(maturity == 0, 0.0, spawning).sum(axis=-1)
 
+    def as_dict(self) -> dict[str, Json]:
+        """The series by year, and numbers and F at age, in JSON's types."""
+        tables = ("ssb", "fbar", "recruitment", "recruits_seen", "catch", "numbers", "fishing_mortality")
+        return plain_fields(self, "name", "years", "ages", "fbar_ages", "last_catch_year", *tables, "failure", "notes")
+
+    def to_frame(self) -> "DataFrame":
+        """The series as a pandas frame, with a row for each year, or for each case and year."""
+        series = {name: getattr(self, name) for name in ("ssb", "fbar", "recruitment", "catch")}
+        case, year = np.meshgrid(np.arange(self.cases or 1), self.years, indexing="ij")
+        index = {"year": year} if self.cases is None else {"case": case, "year": year}
+        columns = index | {name: values for name, values in series.items() if values is not None}
+        return data_frame({name: np.broadcast_to(one, year.shape).ravel() for name, one in columns.items()}, [*index])
+
     def _blocks(self) -> Iterator[str | Rows]:
         ages = f", ages {span(self.ages)}" if self.ages.size else ""
         yield f"Assessment{f' of {self.name}' if self.name else ''}: {span(self.years)}{ages}"
@@ -258,3 +355,58 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
             [["year", *columns], *([str(self.years[k]), *(number(one[k]) for one in columns.values())] for k in rows)]
         )
         yield from (note for note in (self.failure, *self.notes) if note)
+
+
+def _checked(state: Assessment) -> dict[str, object]:
+    """The fields of a caller's assessment, with its tables as read-only copies of the full shape."""
+    years, ages = _run(state.years, "years"), _run(state.ages, "ages")
+    if not years.size or not state.fleets or not all(isinstance(fleet, FleetHistory) for fleet in state.fleets):
+        raise InputError("an Assessment needs a year, and its fleets as a tuple of FleetHistory")
+    if state.dynamics not in DYNAMICS:
+        raise InputError(f"dynamics: {unknown_name('choice', state.dynamics, DYNAMICS)}")
+    shape, cases = (len(years), len(ages) or 1), floats(state.numbers, "numbers").shape[:-2]
+
+    def table(given: Array | None, name: str, owner: str = "") -> Array | None:
+        if given is None:
+            if name in ("numbers", "natural_mortality", "fishing"):
+                raise InputError(f"an Assessment needs {owner}{name}")
+            return None
+        values, wanted = floats(given, owner + name), shape[:1] if name == "level" else shape
+        if values.shape not in ((), wanted[-1:], wanted, (*cases, *wanted)):
+            raise InputError(f"{owner}{name} must have the shape {wanted} of the years and ages, not {values.shape}")
+        values = np.broadcast_to(values, np.broadcast_shapes(values.shape, wanted))
+        wrong = (values < 0) | (values > ROUNDED_ONE if name in SHARES else np.isinf(values))
+        if wrong.any() and state.failure is None:
+            year, *age = np.argwhere(wrong)[0][-len(wanted) :]
+            cell = f"year {years[year]}" + (f", age {ages[age[0]]}" if age and ages.size else "")
+            limits = "from 0 to 1" if name in SHARES else "finite and 0 or more"
+            raise InputError(f"{owner}{name}, {cell}: {values[wrong][0]:g} is not {limits}")
+        return frozen(np.minimum(values, 1.0 if name in SHARES else np.inf, order="C"))
+
+    found = {name: table(getattr(state, name), name) for name in ("numbers", *BIOLOGY)}
+    fleets = tuple(
+        one._replace(**{name: table(getattr(one, name), name, f"fleet {one.name!r}, ") for name in one._fields[1:]})
+        for one in state.fleets
+    )
+    pair = None if state.fbar_ages is None else tuple(np.ravel(state.fbar_ages).tolist())
+    if ages.size and not (pair and len(pair) == 2 and pair[0] in ages and pair[1] in ages and pair[0] <= pair[1]):
+        raise InputError(f"fbar_ages must be a first and a last age within {span(ages)}, not {state.fbar_ages!r}")
+    assert found["numbers"] is not None
+    estimated = np.flatnonzero(~np.isnan(found["numbers"][..., 0]).reshape(-1, len(years)).all(axis=0))
+    unseen = whole_number(state.unseen_recruits, "unseen_recruits", 0, len(years) - 1)
+    return {
+        **found,
+        "years": years,
+        "ages": ages,
+        "fleets": fleets,
+        "fbar_ages": pair,
+        "last_catch_year": whole_number(state.last_catch_year, "last_catch_year", int(years[0]), int(years[-1])),
+        "unseen_recruits": max(unseen, len(years) - 1 - int(estimated[-1]) if estimated.size and ages.size else 0),
+    }
+
+
+def _run(given: Labels, name: str) -> Labels:
+    values = floats(given, name)
+    if values.ndim != 1 or (values != np.round(values[:1]) + np.arange(len(values))).any():
+        raise InputError(f"{name} must be whole numbers that rise by 1, not {given!r}")
+    return frozen(values.astype(np.int64))

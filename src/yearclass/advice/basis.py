@@ -4,17 +4,18 @@ from numbers import Real
 
 import numpy as np
 from msgspec import Struct
-from msgspec.structs import astuple
 
 from yearclass._core.population import DYNAMICS, FORMS, LARGEST_F, LARGEST_SHARE, LEVEL, Population
 from yearclass._core.program import Array
-from yearclass._core.projection import TypicalYear, deaths, project, recruit_moments
+from yearclass._core.projection import deaths, project
 from yearclass._printing import number
+from yearclass._words import some
 from yearclass.advice.assessment import PULSES, Assessment, Dynamics
 from yearclass.advice.curve import Curve
 from yearclass.advice.one_year import fish_one_year
 from yearclass.advice.settings import ForecastSettings
-from yearclass.advice.windows import DEFAULT_WINDOW, Window, fishing_window, gap_notes
+from yearclass.advice.typical import Biology, TypicalYear, stopped_fleets
+from yearclass.advice.windows import DEFAULT_WINDOW, Means, Window, fishing_window
 from yearclass.exceptions import InputError, unknown_name
 
 DEFAULTS = ForecastSettings()
@@ -23,18 +24,20 @@ RECENT = 10  # the years that a state-space fit resamples: its recruitment has n
 
 
 class Basis(Struct, eq=False):
-    """The estimated `values` by name, with the cases along their first axis.
+    """The estimated `values` by name, with the cases along their first axis. `state` is corrected for Mohn's rho.
 
     A fleet's pressure is level × "shares" [cases, fleets] × "selectivity" [cases, fleets, ages]. The level is the
     harvest rate in a pulse, and otherwise the F of the most fished age. The other values are "natural" mortality, the
-    "last_level" with a catch, the "survivors" at the start of `first_year` and, if they are estimated, its
-    "first_recruits". Recruitment has "sd", and either "typical_recruits" or the values of `curve` and the "parents" of
-    the first recruits to come. "production" dynamics have "growth_rate", "capacity" and "shape" instead.
+    "last_level" with a catch, the "survivors" at the start of `first_year`, and the "first_recruits" [cases, years] of
+    those years from then on that have an estimate. Recruitment has "sd", and either "typical_recruits" or the values of
+    `curve` and the "parents" of the first recruits to come. "production" dynamics have "growth_rate", "capacity" and
+    "shape" instead.
 
     `year` has the biology, and all else that the estimates alone give; draws change only the `values`.
     """
 
     state: Assessment
+    settings: ForecastSettings
     count: int
     first_year: int
     window: Window
@@ -48,7 +51,8 @@ class Basis(Struct, eq=False):
     recruitment: str = "geometric_mean"  # what "typical_recruits" are, as in ForecastSettings; or "given" or "curve"
     recruitment_window: Window | None = None
     mean_recruits: Array | None = None  # the arithmetic mean over that window
-    given_recruits: tuple[float, ...] = ()  # from the first year that has no estimate
+    given_recruits: tuple[float, ...] = ()  # from `first_assumed_year`
+    assumed_ages: tuple[int, ...] = ()  # the columns of the "survivors" that descend from assumed recruits
 
     def __getitem__(self, name: str) -> Array:
         return self.values[name]
@@ -61,33 +65,65 @@ class Basis(Struct, eq=False):
     @property
     def catch_weight(self) -> Array | None:
         """[cases, fleets, ages]."""
-        return self.year.catch_weight if self.has_yield else None
+        return self.year.biology.catch_weight if self.has_yield else None
 
     @property
     def fecundity(self) -> Array | None:
-        return self.year.fecundity if self.has_spawners else None
+        return self.year.biology.fecundity if self.has_spawners else None
 
-    def population(self) -> Population:
-        state, year, values = self.state, self.year, self.values
+    @property
+    def last_f(self) -> Array:
+        """The plain mean F of the last year with a catch, [cases]."""
+        state = self.state
+        return state.mean_f(state.fishing_in(state.row(state.last_catch_year))).reshape(-1)
+
+    @property
+    def first_assumed_year(self) -> int:
+        """The first year after the last catch whose recruits are not seen, nor set by `last_recruits`."""
+        state = self.state
+        if self.settings.last_recruits is not None:
+            return state.years.item(-1) + 1
+        return max(state.last_seen_year, state.last_catch_year) + 1
+
+    def population(self, biology: Biology | None = None) -> Population:
+        """Of the typical year, or with the `biology` of another."""
+        state, typical, natural = self.state, self.year.biology, self.values["natural"]
+        if biology is None:
+            biology = typical
+        else:
+            natural = np.maximum(biology.natural + (natural - typical.natural), 0.0)  # a draw of M moves every year
         return Population(
             self.count,
             len(state.fleets),
             len(state.fbar_weights),
             DYNAMICS[state.dynamics],
             state.plus_group,
-            values["natural"],
-            values["selectivity"],
-            values["shares"],
+            natural,
+            self.values["selectivity"],
+            self.values["shares"],
             state.fbar_weights,
-            self.catch_weight,
-            self.fecundity,
-            year.fishing_share,
-            year.natural_share,
+            biology.catch_weight if self.has_yield else None,
+            biology.fecundity if self.has_spawners else None,
+            biology.fishing_share,
+            biology.natural_share,
             FORMS[self.curve.form if self.curve else "constant"],
             self._curve_values(),
-            year.discarded if self.has_yield else None,
-            year.discarded_weight,
+            biology.discarded if self.has_yield else None,
+            biology.discarded_weight,
         )
+
+    @np.errstate(all="ignore")
+    def first_populations(self, horizon: int) -> list[Population]:
+        """Those of the first years of a forecast, as far as the data or the settings give them their own biology."""
+        state, year, future = self.state, self.year, self.settings.future
+        if not state.ages.size:
+            return []
+        last = self.first_year + horizon - 1
+        populations = []
+        for one in range(self.first_year, 1 + (min(last, state.last_biology_year) if future is None else last)):
+            inputs = year.known_in(one) if future is None else year.stated_in(one, year.known_in(one), future)
+            populations.append(self.population(year.combined(year.inputs | inputs, Means(state))))
+        return populations
 
     def _curve_values(self) -> tuple[Array, ...]:
         if self.state.dynamics == "production":
@@ -104,55 +140,130 @@ def next_year(state: Assessment) -> int:
     return last if unfished else last + 1
 
 
+@np.errstate(all="ignore")
 def basis_of(state: Assessment, settings: ForecastSettings = DEFAULTS, first_year: int | None = None) -> Basis:
     """`first_year` is that of a forecast: from the one after the last catch to the default, `next_year`."""
     check_adjustments(settings)
-    first_year = next_year(state) if first_year is None else first_year
     notes: list[str] = []
-    if state.ages.size:
-        given = None if settings.years is None else Window.of(settings.years, "years", state.years)
-        window = landed = given or Window.ending(state.last_catch_year, DEFAULT_WINDOW, state.years)
-        fishing = fishing_window(state, settings.selectivity_years, given, notes)
-        if settings.landed_years is not None:
-            landed = Window.of(settings.landed_years, "landed_years", state.years)
-        if fishing == window:
-            notes.append(f"Selectivity, the fleets' shares, M, weights and maturity are the means of {window.text}.")
-        else:
-            notes.append(f"M, weights and maturity are the means of {window}, and selectivity that of {fishing}.")
-    elif settings.mohn_rho or settings.last_recruits is not None or settings.recruitment is not None:
-        raise InputError("recruitment, last_recruits and mohn_rho are for models with ages, and this one has none")
-    else:
-        window = fishing = landed = fishing_window(state, None, None, notes, length=1)
-        notes += ["The model has no biology by year, so the years given are not used."] * any(
-            years is not None for years in astuple(settings)[:4]
-        )
-    basis = _averaged(state, first_year, window, fishing, landed, notes)
-    if state.ages.size:
-        add_recruitment(basis, settings)
-    else:
-        basis.values |= {name: np.reshape(values, basis.count) for name, values in state.growth.items()}
-        if "recruits" in basis.values:
-            basis.values["typical_recruits"] = basis.values.pop("recruits")
-    add_start(basis, settings)
-    return basis
-
-
-def _averaged(
-    state: Assessment, first_year: int, window: Window, fishing: Window, landed: Window, notes: list[str]
-) -> Basis:
-    """The windows are those of biology, of selectivity and of the landed fraction."""
-    spans, start = (window.rows, fishing.rows, landed.rows), state.years.item(0)
-    year = TypicalYear(state, DYNAMICS[state.dynamics], *spans, state.last_catch_year - start, first_year - 1 - start)
-    if not year.is_fished:
+    life, fishing, landed = _windows(state, settings, notes)
+    stopped = stopped_fleets(state, fishing, None if settings.selectivity_years is None else fishing.last)
+    if stopped:
+        notes.append(f"Fleets that have stopped take no catch: {some(state.fleets[at].name for at in stopped)}.")
+    year = TypicalYear(state, life, fishing, landed, stopped, settings.discard_survival)
+    if not np.count_nonzero(year.heaviest_f):
         raise InputError("the ages of mean F are not fished in the window of years; change fbar_ages or the years")
-    values = {"shares": year.shares, "selectivity": year.selectivity, "natural": year.natural}
-    values["last_level"], values["survivors"] = year.last_level, year.survivors
-    basis = Basis(state, len(year.shares), first_year, window, fishing, year, values, notes)
-    basis.has_spawners, basis.has_yield = not year.lacks_fecundity, not year.lacks_catch_weight
-    notes += dict.fromkeys(gap_notes(year, state))
-    if year.has_discards and basis.has_yield:
+    if settings.mohn_rho:
+        state = _corrected(state, float(settings.mohn_rho), notes)
+    natural = np.empty(year.pattern.shape)
+    natural[:] = year.biology.natural
+    values = {"shares": year.shares, "selectivity": year.selectivity, "natural": natural}
+    first_year = next_year(state) if first_year is None else first_year
+    basis = Basis(state, settings, year.count, first_year, life, fishing, year, values, notes)
+    values["last_level"] = _last_level(basis)
+    basis.has_spawners = not np.isnan(year.biology.fecundity.reshape(-1)[: natural.shape[1]].sum())
+    basis.has_yield = not np.isnan(year.biology.catch_weight[0].sum())
+    notes += year.means.notes
+    if year.biology.discarded is not None and basis.has_yield:
         notes.append(f"The catch is landings plus discards, with the mean landed fraction of {landed}.")
+    if settings.discard_survival:
+        _note_survival(basis)
+    if state.ages.size:
+        _add_recruitment(basis)
+    else:
+        values |= {name: np.reshape(growth, basis.count) for name, growth in state.growth.items()}
+        if "recruits" in values:
+            values["typical_recruits"] = values.pop("recruits")
+    _add_start(basis)
     return basis
+
+
+def first_year_read(state: Assessment, settings: ForecastSettings) -> int:
+    """The first year whose numbers and F a Basis reads, apart from the recruits of a longer window."""
+    life, fishing, _ = _windows(state, settings, [])
+    parents = state.last_catch_year + 1 - (state.curve.lag if state.curve else 0)
+    return max(min(life.first, fishing.first, parents, state.last_seen_year), state.years.item(0))
+
+
+def _windows(state: Assessment, settings: ForecastSettings, notes: list[str]) -> tuple[Window, Window, Window]:
+    """Those of biology, of selectivity and of the landed fraction."""
+    if not state.ages.size:
+        for name in ("recruitment", "last_recruits", "mohn_rho", "future", "discard_survival"):
+            if getattr(settings, name) is not None and np.any(getattr(settings, name) != getattr(DEFAULTS, name)):
+                raise InputError(f"{name} is for models with ages, and this one has none")
+        if settings.has_windows:
+            notes.append("The model has no biology by year, so the years given are not used.")
+        window = fishing_window(state, None, None, notes, length=1)
+        return window, window, window
+    given = None if settings.years is None else Window.of(settings.years, "years", state.years)
+    life = landed = given or Window.ending(state.last_catch_year, DEFAULT_WINDOW, state.years)
+    fishing = fishing_window(state, settings.selectivity_years, given, notes)
+    if settings.landed_years is not None:
+        landed = Window.of(settings.landed_years, "landed_years", state.years)
+    if fishing == life:
+        notes.append(f"Selectivity, the fleets' shares, M, weights and maturity are the means of {life}.")
+    else:
+        notes.append(f"M, weights and maturity are the means of {life}, and selectivity that of {fishing}.")
+    return life, fishing, landed
+
+
+def _last_level(basis: Basis) -> Array:
+    """The level of fishing that gives the mean F, or in a pulse the harvest rate, of the last year with a catch."""
+    state = basis.state
+    if state.dynamics in PULSES:
+        return state.harvest_rates(state.row(state.last_catch_year)).sum(axis=-2).reshape(-1) * np.ones(basis.count)
+    return basis.last_f / state.mean_f(basis.year.pattern)
+
+
+def _note_survival(basis: Basis) -> None:
+    future = basis.settings.future
+    if basis.year.biology.discarded is None and not (future and future.landed_fraction):
+        raise InputError("discard_survival: the stock has no discards in the window of years")
+    basis.notes.append(
+        f"{100 * basis.settings.discard_survival:.3g}% of the discards survive. The assessment's discards are taken as "
+        "the dead ones, and F counts only those; the catch and the discards of the forecast include the survivors."
+    )
+
+
+def check_adjustments(settings: ForecastSettings) -> None:
+    rho, recruits, survival = settings.mohn_rho, settings.last_recruits, settings.discard_survival
+    if rho == "retrospective":
+        raise InputError('mohn_rho can be "retrospective" only in advice from a fit; here give a number, such as 0.3')
+    if not (isinstance(rho, float | Real) and -1 < rho < 100):
+        raise InputError(f"mohn_rho must be a number above -1, such as 0.3, not {rho!r}")
+    if not (recruits is None or recruits == "typical" or (isinstance(recruits, Real) and 0 < recruits < np.inf)):
+        raise InputError(f'last_recruits must be "typical" or a number of recruits above 0, not {recruits!r}')
+    if not (isinstance(survival, float | Real) and 0 <= survival < 1):
+        raise InputError(f"discard_survival must be a share from 0 to under 1, such as 0.4, not {survival!r}")
+
+
+def _corrected(state: Assessment, rho: float, notes: list[str]) -> Assessment:
+    """The numbers from the last catch on are divided by 1 + rho, and F at each age is solved again from that catch."""
+    year, one = state.last_catch_year, np.ones(1)
+    row = state.row(year)
+    fishing, caught, _ = state.deaths_in(row)
+    numbers = state.numbers.copy()
+    numbers[..., row.start :, :] /= 1 + rho
+    cells = (np.broadcast_to(table[..., row, :], caught.shape) for table in (numbers, state.natural_mortality))
+    fish, natural = (table.reshape(-1, 1) for table in cells)
+    dynamics: Dynamics = "baranov" if state.dynamics == "baranov" else "pope"  # a pulse is Pope's catch, in F
+    solved = fish_one_year(fish, natural, one, one, fbar_weights=one, catch=caught.ravel(), dynamics=dynamics).fbar
+    after, before = solved.reshape(fishing.shape), state.pressure_in(row)
+    if state.dynamics == "harvest_rate":
+        after = -np.expm1(-after)
+    by_age = np.where(before > 0, after / before, 1.0)
+    overall = np.where(before.any(axis=-1), after.max(axis=-1) / before.max(axis=-1), 1.0)
+    later = state.years >= year
+    fleets = tuple(
+        fleet._replace(
+            fishing=fleet.fishing * np.where(later[:, None], by_age, 1.0),
+            level=None if fleet.level is None else fleet.level * np.where(later, overall, 1.0),
+        )
+        for fleet in state.fleets
+    )
+    years = f"{year}" if year == state.years[-1] else f"{year}-{state.years[-1]}"
+    notes.append(f"The numbers of {years}, recruits included, are divided by 1 + Mohn's rho, {1 + rho:.3g}.")
+    notes.append(f"F in {year} is solved again from the catch at age, with the adjusted numbers.")
+    return state.unchecked(numbers=numbers, fleets=fleets)
 
 
 def check_recruitment(choice: object) -> tuple[float, ...]:
@@ -172,50 +283,76 @@ def check_recruitment(choice: object) -> tuple[float, ...]:
     return tuple(map(float, items.flat))
 
 
-def add_recruitment(basis: Basis, settings: ForecastSettings) -> None:
-    state, choice, years = basis.state, settings.recruitment, settings.recruitment_years
-    given = () if choice is None else check_recruitment(choice)
-    listed = bool(given) and np.ndim(choice) > 0  # type: ignore[arg-type]
-    if listed:
-        basis.given_recruits, choice, first = given, None, int(state.years[-1]) + 1
+def _add_recruitment(basis: Basis) -> None:
+    state, choice, years = basis.state, basis.settings.recruitment, basis.settings.recruitment_years
+    given = check_recruitment(choice)
+    if given and np.ndim(np.array(choice)):
+        basis.given_recruits, choice, first = given, None, basis.first_assumed_year
         basis.notes.append(
             f"Recruitment is given for {first}-{first + len(given) - 1}: {'; '.join(map(number, given))}."
         )
+    if state.unseen_recruits:
+        unseen = some(state.years[~state.recruits_seen].tolist())
+        basis.notes.append(f"No data have seen the recruits of {unseen}, so they are assumed, and are in no mean.")
     if state.curve is not None and choice is None:
         if years is not None:
             raise InputError(
                 "recruitment_years is for models without a stock-recruit curve, and this one has a curve; to set the "
                 'curve aside, give recruitment="geometric_mean" or "mean" too'
             )
-        _add_curve(basis)
+        _add_curve(basis, state.curve)
         return
-    if years is not None:
-        window = Window.of(years, "recruitment_years", state.years)
+    if choice is None:
+        basis.recruitment = "resample" if state.noise else "geometric_mean"
     else:
-        window = Window.ending(state.years.item(-1), RECENT if state.noise else len(state.years), state.years)
-    kind = "resample" if state.noise else "geometric_mean"
-    basis.recruitment = kind = kind if choice is None else choice if isinstance(choice, str) else "given"
-    basis.recruitment_window = window
-    typical, basis.values["sd"], mean, gaps = recruit_moments(state.numbers, window.rows)
-    if kind == "given":
+        basis.recruitment = choice if isinstance(choice, str) else "given"
+    basis.recruitment_window = window = _recruitment_window(state, basis.settings)
+    recruits = state.numbers[..., window.rows, 0].reshape(basis.count, -1)
+    complete = np.minimum.reduce(recruits, axis=None) > 0
+    typical, basis.values["sd"], mean = _moments(recruits, complete)
+    if basis.recruitment == "given":
         basis.values["typical_recruits"] = np.full(basis.count, given[0])
         basis.notes.append(f"Future recruitment is given as {number(given[0])}.")
         return
-    if gaps and np.isnan(mean[0]) and state.failure is None and state.cases is None:
+    if np.isnan(mean[0]) and state.failure is None and state.cases is None:
         raise InputError(f"recruitment_years: there is no estimate of recruitment in {window}")
-    basis.values["typical_recruits"], basis.mean_recruits = mean if kind == "mean" else typical, mean
-    if kind == "resample":
-        recruits = state.numbers[..., window.rows, 0].reshape(basis.count, -1)
-        basis.values["past_recruits"] = recruits[:, ~np.isnan(recruits[0])] if gaps else recruits
+    arithmetic = basis.recruitment == "mean"
+    basis.values["typical_recruits"], basis.mean_recruits = mean if arithmetic else typical, mean
+    if basis.recruitment == "resample":
+        basis.values["past_recruits"] = recruits if complete else recruits[:, ~np.isnan(recruits[0])]
     basis.notes.append(
-        f"{'Later' if listed else 'Future'} recruitment is the {'arithmetic' if kind == 'mean' else 'geometric'} "
-        f"mean of {window.text}{', less those without recruits' if gaps and kind != 'mean' else ''}."
+        f"{'Later' if given else 'Future'} recruitment is the {'arithmetic' if arithmetic else 'geometric'} mean of "
+        f"{window}{'' if complete or arithmetic else ', less those without recruits'}."
     )
 
 
-def _add_curve(basis: Basis) -> None:
-    state, curve = basis.state, basis.state.curve
-    assert curve is not None
+def _recruitment_window(state: Assessment, settings: ForecastSettings) -> Window:
+    """It ends with the last recruits that were seen, or before."""
+    seen = state.last_seen_year
+    if settings.recruitment_years is None:
+        return Window.ending(seen, RECENT if state.noise else len(state.years), state.years)
+    window = Window.of(settings.recruitment_years, "recruitment_years", state.years)
+    if window.first > seen:
+        raise InputError(f"recruitment_years: there is no estimate of recruitment in {window}; the last is of {seen}")
+    return window if window.last <= seen else Window.ending(seen, seen + 1 - window.first, state.years)
+
+
+def _moments(recruits: Array, complete: bool) -> tuple[Array, Array, Array]:
+    """Of [cases, years]: the geometric mean and the log SD of those above 0, and the mean."""
+    logs, years = np.log(recruits), recruits.shape[1]
+    if complete:
+        centre = np.add.reduce(logs, axis=1) / years
+        squares = np.add.reduce((logs - centre[:, None]) ** 2, axis=1)
+        return np.exp(centre), np.sqrt(squares / max(years - 1, 1)), np.add.reduce(recruits, axis=1) / years
+    positive = recruits > 0
+    count, mean = positive.sum(axis=1), np.nansum(recruits, axis=1) / (~np.isnan(recruits)).sum(axis=1)
+    centre = logs.sum(axis=1, where=positive) / count
+    squares = ((logs - centre[:, None]) ** 2).sum(axis=1, where=positive)
+    return np.where(count > 0, np.exp(centre), mean), np.sqrt(squares / np.maximum(count - 1, 1)), mean
+
+
+def _add_curve(basis: Basis, curve: Curve) -> None:
+    state = basis.state
     basis.curve, basis.recruitment = curve, "curve"
     basis.values |= {name: np.reshape(values, basis.count) for name, values in curve.values.items()}
     stop = basis.first_year - int(state.years[0])
@@ -228,56 +365,67 @@ def _add_curve(basis: Basis) -> None:
     basis.notes.append(f"Future recruitment follows the model's stock-recruit curve, which gives its {kind}.")
 
 
-def check_adjustments(settings: ForecastSettings) -> None:
-    rho, recruits = settings.mohn_rho, settings.last_recruits
-    if not (isinstance(rho, (float, Real)) and -1 < rho < 100):
-        raise InputError(f"mohn_rho must be a number above -1, such as 0.3, not {rho!r}")
-    if not (recruits is None or recruits == "typical" or (isinstance(recruits, Real) and 0 < recruits < np.inf)):
-        raise InputError(f'last_recruits must be "typical" or a number of recruits above 0, not {recruits!r}')
-
-
-def add_start(basis: Basis, settings: ForecastSettings) -> None:
-    """A year that the assessment has numbers for starts from those, recruits included. A later one has survivors."""
+def _add_start(basis: Basis) -> None:
+    """A year that the assessment has numbers for starts from those. A later one has the survivors of the last."""
     state, count, values = basis.state, basis.count, basis.values
-    adjusted = bool(settings.mohn_rho) or settings.last_recruits is not None
     if state.dynamics == "production":
         biomass = state.numbers[..., state.row(basis.first_year - 1), 0]
         values["survivors"] = project(basis.population(), biomass, [(LEVEL, values["last_level"])] * 2)[1][:, 1]
-    elif basis.first_year <= state.years.item(-1):
-        numbers = state.numbers[..., state.row(basis.first_year), :].reshape(count, -1)
-        numbers = _adjusted(basis, numbers, settings, basis.first_year) if adjusted else numbers.copy()
-        values["first_recruits"], numbers[:, 0] = numbers[:, 0].copy(), 0.0
+        return
+    last = state.years.item(-1)
+    year = min(basis.first_year, last)
+    row = state.row(year).start
+    numbers = state.numbers[..., row, :].reshape(count, -1).copy()
+    if state.unseen_recruits:
+        _assume_unseen(basis, numbers, year)
+    recruits = _last_recruits(basis, year)
+    if year == basis.first_year:
+        estimates = state.numbers[..., row : state.row(state.last_seen_year).stop, 0].reshape(count, -1)
+        if recruits is not None:
+            estimates = np.column_stack([recruits, estimates[:, 1:]])
+        if estimates.size:
+            values["first_recruits"] = estimates
+        numbers[:, 0] = 0.0
         values["survivors"] = numbers
-    elif adjusted:
-        _refish(basis, settings, state.row(basis.first_year - 1))
-
-
-def _adjusted(basis: Basis, numbers: Array, settings: ForecastSettings, year: int) -> Array:
-    numbers, recruits = numbers / (1 + settings.mohn_rho), settings.last_recruits
-    if settings.mohn_rho:
-        basis.notes.append(f"The numbers of {year} are divided by 1 + Mohn's rho, {1 + settings.mohn_rho:.3g}.")
-    if recruits == "typical" and basis.curve:
-        raise InputError('last_recruits: a curve has no "typical" recruitment; give a number, or choose recruitment')
+        return
     if recruits is not None:
-        numbers[:, 0] = basis["typical_recruits"] if recruits == "typical" else recruits
-        basis.notes.append(f"The estimate of recruitment in {year} is replaced by {number(numbers[0, 0])}.")
-    return numbers
+        numbers[:, 0] = recruits
+    natural, pressure = np.empty((2, *numbers.shape))
+    natural[:], pressure[:] = state.natural_mortality[..., row, :], state.pressure_in(state.row(year))[..., 0, :]
+    if year > state.last_catch_year:
+        natural = np.where(np.isnan(natural), values["natural"], natural)
+    values["survivors"] = deaths(DYNAMICS[state.dynamics], state.plus_group, numbers, natural, pressure)[2]
 
 
-def _refish(basis: Basis, settings: ForecastSettings, row: slice) -> None:
-    """Adjust the last year's numbers. With Mohn's rho, F at each age is then solved again from its catch."""
-    state, count, year = basis.state, basis.count, basis.first_year - 1
-    fitted = state.numbers[..., row, :].reshape(count, -1)
-    fishing, caught, _ = state.deaths_in(row).reshape(3, count, -1)
-    natural = np.broadcast_to(state.natural_mortality[..., row, :][..., 0, :], fitted.shape)
-    dynamics: Dynamics = "baranov" if state.dynamics == "baranov" else "pope"  # a pulse is Pope's catch, in F
-    one = np.ones(1)
-    if settings.mohn_rho and year <= state.last_catch_year:
-        cells = (fitted / (1 + settings.mohn_rho)).reshape(-1, 1), natural.reshape(-1, 1)
-        solved = fish_one_year(*cells, one, one, fbar_weights=one, catch=caught.ravel(), dynamics=dynamics)
-        before, fishing = state.mean_f(fishing), solved.fbar.reshape(count, -1)
-        ratio = np.divide(state.mean_f(fishing), before, out=np.ones(count), where=before > 0)
-        basis.values["last_level"] = basis["last_level"] * ratio
-        basis.notes.append(f"F in {year} is solved again from the catch at age, with the adjusted numbers.")
-    numbers = _adjusted(basis, fitted, settings, year)
-    basis.values["survivors"] = deaths(DYNAMICS[dynamics], state.plus_group, numbers, natural, fishing)[2]
+def _assume_unseen(basis: Basis, numbers: Array, year: int) -> None:
+    """Give the cohorts that no data have seen the assumed recruitment, in the `numbers` [cases, ages] of `year`.
+
+    Under a model's own curve they have that already.
+    """
+    state, ages = basis.state, []
+    for born in range(max(state.last_seen_year + 1, year + 2 - numbers.shape[1]), min(year + 1, basis.first_year)):
+        fitted = state.numbers[..., state.row(born).start, 0]
+        if 0 <= (listed := born - basis.first_assumed_year) < len(basis.given_recruits):
+            recruits = np.full(basis.count, basis.given_recruits[listed])
+        elif basis.curve is None:
+            recruits = basis["typical_recruits"]
+            ages.append(basis.first_year - born)
+        else:
+            continue
+        survival = 1.0 if born == year else np.where(fitted > 0, numbers[:, year - born] / fitted, 0.0)
+        numbers[:, year - born] = recruits * survival
+    basis.assumed_ages = tuple(age for age in ages if age < numbers.shape[1] - 1)
+
+
+def _last_recruits(basis: Basis, year: int) -> Array | None:
+    """What the settings put in place of the recruits of `year`."""
+    given = basis.settings.last_recruits
+    if given is None:
+        return None
+    if given == "typical" and basis.curve:
+        raise InputError('last_recruits: a curve has no "typical" recruitment; give a number, or choose recruitment')
+    if given == "typical" and year > basis.state.last_seen_year:
+        return None
+    recruits = basis["typical_recruits"] if given == "typical" else np.full(basis.count, given)
+    basis.notes.append(f"The estimate of recruitment in {year} is replaced by {number(recruits[0])}.")
+    return recruits

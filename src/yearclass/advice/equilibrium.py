@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from yearclass._core.program import Array
-from yearclass._printing import Printed, Rows, number
-from yearclass.advice._results import Json, plain
+from yearclass._printing import Json, Printed, Rows, number, plain
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.from_fit import single_assessment
 from yearclass.advice.long_term import Averaged, Chances, Errors, Pooled, history_of

@@ -3,30 +3,33 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from msgspec import Struct
 
 from yearclass._core.program import Array
 from yearclass._limits import check_limit, whole_number
-from yearclass._printing import Rows
-from yearclass.advice._results import ByName, Drawn, Json, plain, shortfall_notes
+from yearclass._printing import Json, Rows, plain
+from yearclass.advice._results import ByName, Drawn, shortfall_notes
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.basis import Basis, basis_of, next_year
 from yearclass.advice.from_fit import single_assessment
 from yearclass.advice.futures import ALL_DRAWS, Draws, Futures, usable
-from yearclass.advice.settings import Amounts, ForecastSettings, Recruitment, Years, amounts
+from yearclass.advice.settings import Amounts, Bycatches, ForecastSettings, Future, Recruitment, Years, amounts
+from yearclass.advice.units import check_settings, check_units
 from yearclass.components.base import FrozenDict
 from yearclass.components.terms import AR1
 from yearclass.data.arrays import frozen
 from yearclass.data.labels import Labels
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit
+from yearclass.inference.observer import Process
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 DEFAULT_HORIZON = 3
-PARTS = ("deviation", "sd", "correlation")
 TITLES = {"fbar": "mean F", "catch": "catch", "landings": "landings", "discards": "discards"}
 TITLES |= {"ssb": "spawning biomass", "recruitment": "recruitment"}
 
@@ -103,8 +106,8 @@ def _by_fleet(effort: Amounts | Mapping[str, Amounts], fleets: Sequence[str]) ->
         if len(fleets) > 1:
             raise InputError(f"effort: there are several fleets, so give it by name, as {{{fleets[0]!r}: ...}}")
         return {fleets[0]: effort}
-    for name in effort.keys() - set(fleets):
-        raise InputError(f"effort: {unknown_name('fleet', name, fleets)}")
+    if unknown := effort.keys() - set(fleets):
+        raise InputError(f"effort: {unknown_name('fleet', min(unknown), fleets)}")
     return effort
 
 
@@ -138,7 +141,7 @@ class FutureCatchability:
         processes = dict(fitted.processes) if choice == "ar1" else {}
         if isinstance(choice, AR1):
             zeros = np.zeros(basis.count)
-            processes["given"] = (zeros, np.full_like(zeros, choice.sd), np.full_like(zeros, choice.correlation))
+            processes["given"] = Process(zeros, np.full_like(zeros, choice.sd), np.full_like(zeros, choice.correlation))
         elif choice == "ar1" and not processes:
             raise InputError(
                 f'catchability: "ar1" continues an AR1, RandomWalk or WhiteNoise term, and {fleet!r} has none; '
@@ -149,7 +152,7 @@ class FutureCatchability:
                 raise InputError(
                     f"catchability: the {term} of {fleet!r} has no SD of its own; give AR1(sd=..., correlation=...)"
                 )
-            basis.values |= {f"{fleet}:{term}:{part}": values for part, values in zip(PARTS, process, strict=True)}
+            basis.values |= {f"{fleet}:{term}:{part}": values for part, values in process._asdict().items()}
         how = "goes on as an AR(1) process from" if processes else "is held at"
         basis.notes.append(f"The catchability of {fleet!r} {how} its value in {fitted.year}.")
         for causes in fitted.ignores:
@@ -160,11 +163,8 @@ class FutureCatchability:
         """[cases, years]. `noise(name, size)` gives standard normals [cases, size]."""
         change = np.zeros((basis.count, self.gap + years))
         for term in self.terms:
-            last, sd, correlation = (basis[f"{self.fleet}:{term}:{part}"] for part in PARTS)
-            deviation = last
-            for year, innovation in enumerate(noise(f"{self.fleet}.{term}", self.gap + years).T):
-                deviation = correlation.clip(-1, 1) * deviation + sd * innovation
-                change[:, year] += deviation - last
+            process = Process(*(basis[f"{self.fleet}:{term}:{part}"] for part in Process._fields))
+            change += process.changes(noise(f"{self.fleet}.{term}", self.gap + years))
         return basis[f"{self.fleet}:catchability"][:, None] * np.exp(change[:, self.gap :])
 
 
@@ -195,6 +195,9 @@ def forecast(
     recruitment: Recruitment | None = None,
     last_recruits: Literal["typical"] | float | None = None,
     mohn_rho: float = 0.0,
+    discard_survival: float = 0.0,
+    future: Future = None,
+    bycatch: Bycatches = None,
     draws: int = 1000,
     seed: int = 0,
     parameter_uncertainty: bool = True,
@@ -203,22 +206,41 @@ def forecast(
 ) -> "Forecast":
     """The stock in the `horizon` years after the fit's last: by default as many as the lists have values, or 3.
 
-    f, harvest_rate, catch, effort: one number for every year, or a list with None in the years that another sets. A
-        year that none sets has the fishing of the last year with a catch. `f` is on the scale of `fit.fbar`, and
-        `catch` is the weight that all fleets take. With several fleets, `effort` is a dict by name; the others fish as
-        before.
-    catchability: under `effort`, "held" at its last value; "ar1" to continue the fitted AR1, RandomWalk and WhiteNoise
-        terms; or `AR1(sd=..., correlation=...)` for such deviations from the last value.
-    first_year: to begin in a fitted year that has a survey but no catch, and so set its fishing.
-    years, selectivity_years, recruitment_years: as in `reference_points`. `landed_years` are those of the landed
-        fraction; by default `years`.
-    recruitment: as in `reference_points`; or "resample", for draws from the past estimates; or a list of numbers, from
-        the first year that has no estimate.
-    last_recruits: a number, or "typical" recruitment, in place of the latest estimate.
-    mohn_rho: the latest numbers are divided by 1 + this, and their F is solved again from the catch.
-    draws, seed: the random futures behind the intervals. Forecasts with one seed share them.
+    Parameters
+    ----------
+    f, harvest_rate, catch, effort
+        One number for every year, or a list with None in the years that another sets. A year that none sets has the
+        fishing of the last year with a catch. `f` is on the scale of `fit.fbar`, and `catch` is the weight that all
+        fleets take. With several fleets, `effort` is a dict by name; the others fish as before.
+    catchability
+        Under `effort`, "held" at its last value; "ar1" to continue the fitted AR1, RandomWalk and WhiteNoise terms; or
+        `AR1(sd=..., correlation=...)` for such deviations from the last value.
+    first_year
+        To begin in a fitted year that has a survey but no catch, and so set its fishing.
+    years, selectivity_years, landed_years, recruitment_years
+        Windows, as in `reference_points`. A year whose own biology is among the data keeps it.
+    recruitment
+        As in `reference_points`; or "resample", for draws from the past estimates; or a list of numbers, from the first
+        year after the last catch that has no estimate.
+    last_recruits
+        A number, or "typical" recruitment, in place of the latest estimate.
+    mohn_rho
+        The numbers from the last catch on are divided by 1 + this, and F is solved again from that catch.
+    discard_survival
+        The share of discards that lives. The assessment's are the dead ones, and the forecast's include the rest.
+    future
+        Weights, maturity, M or the landed fraction, such as `{"stock_weight": "cohort", "maturity": [0, 0.6, 1]}`.
+    bycatch
+        Fleets whose fishing is fixed, such as `{"industrial": {"f": 0.01}}` or `{"industrial": {"catch": 900}}`.
+    draws, seed
+        The random futures behind the intervals. Forecasts with one seed share them.
 
-    Checked against a fit's own later years, against MSY in the long run, and against four forecasts of ICES groups.
+    Examples
+    --------
+    >>> import yearclass as yc
+    >>> ahead = yc.forecast(yc.StateSpace().fit(yc.example()), catch=[40_000, None], f=[None, 0.25])
+    >>> ahead.years.tolist()
+    [2021, 2022]
     """
     state = single_assessment(fit, "a forecast")
     first = next_year(state)
@@ -232,7 +254,12 @@ def forecast(
             raise InputError("catchability only matters in a forecast by effort, and no effort is given")
     settings = ForecastSettings(
         years, selectivity_years, landed_years, recruitment_years, recruitment, last_recruits, mohn_rho
-    )
+    ).with_fishery(discard_survival, future, bycatch)
+    check_settings(state, settings)
+    catches = [target[1] for target in targets.by_year if target is not None and target[0] == "catch"]
+    check_units(state, "catch", {"catch": catches}, above=False)
+    if both := targets.effort.keys() & (settings.bycatch or {}).keys():
+        raise InputError(f"{min(both)!r} has both an effort and a fixed bycatch; give one")
     random = Draws(draws, seed, parameter_uncertainty, recruitment_uncertainty, process_uncertainty)
     paths: dict[str, FutureCatchability] = {}
 
@@ -245,7 +272,7 @@ def forecast(
     notes = [state.failure] if state.failure else []
     futures = random.futures(basis_for(state), len(targets.by_year), basis_for, notes)
     made = {target: futures.step(target) for target in dict.fromkeys(targets.by_year)}
-    steps, labels = [made[target] for target in targets.by_year], _years(first, futures.horizon)
+    steps, labels = [made[target] for target in targets.by_year], frozen(first + np.arange(futures.horizon))
     results = futures.run(steps, _by_effort(futures, targets, paths, random) if paths else None)
     kept = ALL_DRAWS if results.finite else usable(results.table, notes)
     numbers = results.numbers if state.ages.size else None
@@ -263,11 +290,6 @@ def forecast(
         (*notes, *futures.basis.notes),
         labels,
     )
-
-
-@lru_cache(maxsize=64)
-def _years(first: int, count: int) -> Labels:
-    return frozen(np.arange(first, first + count))
 
 
 def uncaught_note(state: Assessment, first: int, remedy: str) -> list[str]:
@@ -336,6 +358,10 @@ class Forecast(Drawn):
         """JSON's types only, with `intervals` at 95%."""
         by_fleet = {name: plain(values) for name, values in self.catch_by_fleet.items()}
         return {"years": self.years.tolist(), "catch_by_fleet": by_fleet, **self._plain([*TITLES, "harvest_rate"])}
+
+    def to_frame(self) -> "DataFrame":
+        """A pandas frame with a row for each year."""
+        return self._frame("year", self.years)
 
     def _blocks(self) -> list[str | Rows]:
         return self._table("Forecast", [["year", *map(str, self.years)], *self._columns(TITLES)])

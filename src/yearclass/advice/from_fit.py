@@ -1,14 +1,15 @@
 """A fit of any model, or the cases of a simulation, as an Assessment."""
 
 from collections.abc import Mapping
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import get_args
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from yearclass._core.program import Array
 from yearclass.advice.assessment import (
+    BIOLOGY,
+    OF_THE_CATCH,
     STEP,
     Assessment,
     Catchability,
@@ -20,22 +21,21 @@ from yearclass.advice.assessment import (
 from yearclass.advice.curve import Curve, Form
 from yearclass.components.recruitment import Ricker, StockRecruitment
 from yearclass.components.terms import CobbDouglas, DensityTerm
-from yearclass.data import Fleet
+from yearclass.data import Fleet, Stock, Survey
 from yearclass.exceptions import InputError
 from yearclass.inference.cases import Cases
 from yearclass.inference.fit import Fit
-from yearclass.inference.records import Solution
+from yearclass.inference.observer import fitted_processes
 from yearclass.models.vpa import VPA
 
 Source = Fit | Assessment | Cases
-CORRELATIONS = {"ar1": None, "random_walk": 1.0, "white_noise": 0.0}  # by the name of a term's parameters
 CURVE_VALUES = ("unfished_recruits", "unfished_spawners", "steepness")
 WANTED = (
     *("numbers", "natural_mortality", "fishing_mortality", "stock_weight"),
     *("survival_sd", *CURVE_VALUES),
     *(f"{form}_{letter}" for form in get_args(Form) for letter in "ab"),
 )
-_KNOWN: WeakKeyDictionary[Fit, Assessment] = WeakKeyDictionary()
+SEEN_SHARE = 0.1  # of an index without ages: the youngest fish that make up less are not seen by it
 
 
 def assessment_of(source: Source, purpose: str = "advice") -> Assessment:
@@ -43,9 +43,7 @@ def assessment_of(source: Source, purpose: str = "advice") -> Assessment:
     if isinstance(source, Assessment):
         return source
     if isinstance(source, Fit):
-        if (found := _KNOWN.get(source)) is None:
-            found = _KNOWN[source] = FitOrigin(source.solution, source.solution).assessment()
-        return found
+        return FitOrigin(source).assessment()
     if isinstance(source, Cases):
         return FitOrigin(source).assessment()
     raise InputError(
@@ -65,14 +63,19 @@ def single_assessment(source: Source, purpose: str) -> Assessment:
 
 
 class FitOrigin:
-    """The Origin of one `solution`, or of `cases` that have none."""
+    """The Origin of one fit, which has a `solution`, or of cases that have none."""
 
-    def __init__(self, source: Solution | Cases, solution: Solution | None = None) -> None:
-        self._source, self.fitter, self.solution = source, source.fitter, solution
+    def __init__(self, source: Fit | Cases) -> None:
+        self._source, self.solution = source, source.solution if isinstance(source, Fit) else None
+        self.fitter = source.solution.fitter if isinstance(source, Fit) else source.fitter
+        self._nearby: dict[int | None, tuple[Assessment, Sensitivity]] = {}
+
+    def __reduce__(self) -> tuple[type["FitOrigin"], tuple[Fit | Cases]]:
+        return FitOrigin, (self._source,)
 
     @cached_property
     def cases(self) -> Cases:
-        return self._source.cases() if isinstance(self._source, Solution) else self._source
+        return self._source.solution.cases() if isinstance(self._source, Fit) else self._source
 
     def assessment(self, noise: ProcessNoise | None = None) -> Assessment:
         """A given `noise` stands for that of every case."""
@@ -83,7 +86,12 @@ class FitOrigin:
         if "capacity" in fitter.axes:
             return self._without_ages(failure)
         dynamics: Dynamics = "pope" if isinstance(fitter.model, VPA) else getattr(fitter.model, "dynamics", "baranov")
-        wanted = _table_names(tuple([fleet.name for fleet in stock.fleets]), dynamics == "harvest_rate")
+        kinds = ["catch_weight"]
+        if dynamics == "harvest_rate":
+            kinds += ["pressure", "fishing"]
+        elif len(stock.fleets) > 1:
+            kinds.append("pressure")
+        wanted = (*WANTED, *(f"{kind}:{fleet.name}" for fleet in stock.fleets for kind in kinds))
         tables, years = self._tables(wanted), len(fitter.years)
         plus_group = getattr(fitter, "plus_group", getattr(fitter.model, "plus_group", None))
         if noise is None and "survival_sd" in tables:
@@ -107,10 +115,24 @@ class FitOrigin:
             name=stock.name,
             failure=failure,
             origin=self,
+            unseen_recruits=self._unseen_recruits(),
+            later=self._later() if len(stock.years) > years else {},
+            checked=True,
         )
 
-    def nearby(self) -> tuple[Assessment, Sensitivity] | None:
-        return self._nearby
+    def nearby(self, since: int | None = None) -> tuple[Assessment, Sensitivity] | None:
+        if self.solution is None:
+            return None
+        if since not in self._nearby:
+            point, uncertainty = self.solution.point, self.solution.uncertainty
+            root = uncertainty.root
+            axes = np.hstack([root, uncertainty.flat]).T
+            lengths = np.linalg.norm(axes, axis=1)
+            steps = STEP * axes / np.where(lengths > 0, lengths, 1.0)[:, None]
+            cases = self.fitter.cases(np.vstack([point, point + steps]))
+            nearby = FitOrigin(cases).assessment(self.assessment().noise)
+            self._nearby[since] = nearby, Sensitivity(lengths, root.shape[1], uncertainty.includes_variances)
+        return self._nearby[since]
 
     def bounds(self, name: str) -> tuple[float, float] | None:
         parameters = self.fitter.parameters
@@ -119,8 +141,8 @@ class FitOrigin:
 
     def catchability(self, fleet: str) -> Catchability:
         cases, stock = self.cases, self.fitter.stock
-        series = f"{fleet}_cpue" if "growth_rate" in cases else fleet
-        if f"catchability:{series}" not in cases or stock[series].effort is None:
+        series = _catch_rate_of(stock, stock[fleet]) if "growth_rate" in cases else fleet
+        if series is None or f"catchability:{series}" not in cases or stock[fleet].effort is None:
             raise InputError(
                 f"effort: the fit has no catchability for the fleet {fleet!r}. That needs the fleet's effort, in a "
                 "catch-at-age model with Baranov dynamics or a production model fitted to catch over effort (not "
@@ -136,7 +158,7 @@ class FitOrigin:
         )
         value = cases[f"catchability:{series}"][:, row]
         parts = cases.get(f"fishing:{fleet}"), cases.get(f"selectivity:{fleet}")
-        return Catchability(year, value, self._processes(series, year), (*ignores,), *parts)
+        return Catchability(year, value, fitted_processes(cases, series, year), (*ignores,), *parts)
 
     def doubts(self, *, curve: bool) -> list[str]:
         solution, parameters, found = self.solution, self.fitter.parameters, []
@@ -152,17 +174,66 @@ class FitOrigin:
                 found.append(f"Steepness is fixed at {steepness:g}; the intervals take it as known.")
         return found
 
-    @cached_property
-    def _nearby(self) -> tuple[Assessment, Sensitivity] | None:
-        if self.solution is None:
-            return None
-        point, uncertainty = self.solution.point, self.solution.uncertainty
-        axes = np.hstack([uncertainty.root, uncertainty.flat]).T
-        lengths = np.linalg.norm(axes, axis=1)
-        steps = STEP * axes / np.where(lengths > 0, lengths, 1.0)[:, None]
-        cases = self.fitter.cases(np.vstack([point, point + steps]))
-        nearby = FitOrigin(cases).assessment(self.assessment().noise)
-        return nearby, Sensitivity(lengths, uncertainty.root.shape[1], uncertainty.includes_variances)
+    def _unseen_recruits(self) -> int:
+        """How many of the last year classes are in no data. A model without any data by age has none to miss."""
+        fitter, newest = self.fitter, -1
+        stock, last = fitter.stock, len(fitter.years) - 1
+        by_age = {(one.series, one.field): one.used for one in fitter.observations if one.field != "total"}
+        for fleet in stock.fleets:
+            if fleet.at_age is not None and (fleet.name, "at_age") not in by_age:  # a catch that is taken as exact
+                by_age[fleet.name, "at_age"] = fleet.at_age[: last + 1] > 0
+        for (name, field), used in by_age.items():
+            series = stock[name]
+            table, older = getattr(series, field), series.ages.item(0) - fitter.ages.item(0)
+            if not older and used[last, 0] and table[last, 0] > 0:
+                return 0
+            rows, columns = np.nonzero(used & (table[:, : used.shape[1]] > 0).any(axis=0))
+            newest = max(newest, int((rows - columns - older).max(initial=-1)))
+        if newest < 0:
+            return 0
+        for one in fitter.observations:
+            if one.field == "total" and isinstance(survey := stock[one.series], Survey):
+                for row in np.flatnonzero(one.used[newest + 1 :]) + newest + 1:
+                    newest = max(newest, int(row) - self._youngest_in(survey, row))
+        return last - newest
+
+    def _youngest_in(self, survey: Survey, row: int) -> int:
+        """The column of the youngest age that a total index sees."""
+        stock, ages = self.fitter.stock, self.fitter.ages
+        amounts = self.cases["numbers"][0, row] * (ages >= survey.ages[0] if survey.ages.size else 1.0)
+        if (selectivity := self.cases.get(f"selectivity:{survey.name}")) is not None:
+            amounts = amounts * selectivity[0, row]
+        if survey.units != "numbers" and stock.weight is not None:
+            amounts = amounts * stock.weight[row]
+        if survey.units == "spawning_biomass" and stock.maturity is not None:
+            amounts = amounts * stock.maturity[row]
+        return int(np.argmax(np.nancumsum(amounts) >= SEEN_SHARE * np.nansum(amounts)))
+
+    def _later(self) -> dict[int, dict[str, Array]]:
+        """The stock's biology in the years after those that were fitted; less M, if the model has its own."""
+        stock = self.fitter.stock
+        tables = {name: getattr(stock, name) for name in BIOLOGY if name != "natural_mortality" or self._has_given_m()}
+        for fleet in stock.fleets:
+            tables |= {f"{name}:{fleet.name}": one for name, one in zip(OF_THE_CATCH, self._of(fleet), strict=True)}
+        return {
+            int(stock.years[row]): {name: table[row] for name, table in tables.items() if table is not None}
+            for row in range(len(self.fitter.years), len(stock.years))
+        }
+
+    def _has_given_m(self) -> bool:
+        given, fitted = self.fitter.stock.natural_mortality, self._tables(("natural_mortality",))["natural_mortality"]
+        return given is not None and np.allclose(fitted, given[: len(self.fitter.years)], rtol=1e-12, atol=0)
+
+    def _of(self, fleet: Fleet) -> list[Array | None]:
+        """Its tables of OF_THE_CATCH. Ages beyond the fleet's own take its nearest."""
+        ages, tables = (
+            self.fitter.ages,
+            [fleet.weight, fleet.landed_fraction, fleet.landed_weight, fleet.discard_weight],
+        )
+        if len(fleet.ages) == len(ages):
+            return tables
+        columns = (ages - fleet.ages[0]).clip(0, len(fleet.ages) - 1)
+        return [None if table is None else table[:, columns] for table in tables]
 
     def _tables(self, wanted: tuple[str, ...]) -> dict[str, Array]:
         """Those that the model has; of one fit, without the axis of cases."""
@@ -202,17 +273,12 @@ class FitOrigin:
             name=fitter.stock.name,
             failure=failure,
             origin=self,
+            checked=True,
         )
 
     def _fleet(self, fleet: Fleet, tables: Mapping[str, Array]) -> FleetHistory:
-        ages, years, name = self.fitter.ages, len(self.fitter.years), fleet.name
-        biology = [fleet.weight, fleet.landed_fraction, fleet.landed_weight, fleet.discard_weight]
-        if len(fleet.ages) != len(ages):  # ages beyond the fleet's own take its nearest
-            columns = (ages - fleet.ages[0]).clip(0, len(fleet.ages) - 1)
-            biology = [None if table is None else table[:, columns] for table in biology]
-        if years != len(self.fitter.stock.years):
-            biology = [_fitted(table, years) for table in biology]
-        weight, fraction, landed, discarded = biology
+        years, name = len(self.fitter.years), fleet.name
+        weight, fraction, landed, discarded = [_fitted(table, years) for table in self._of(fleet)]
         fishing = tables.get(f"pressure:{name}")
         if fishing is None:
             fishing = self._shared(tables["fishing_mortality"], fleet, "at_age")
@@ -246,26 +312,18 @@ class FitOrigin:
         lag = chosen.lag_for(self.fitter.ages[0])
         return Curve("ricker" if isinstance(chosen, Ricker) else "beverton_holt", lag, values)
 
-    def _processes(self, series: str, year: int) -> dict[str, tuple[Array, Array, Array] | None]:
-        cases, prefix = self.cases, f"{series}.log_catchability."
-        found: dict[str, tuple[Array, Array, Array] | None] = {}
-        for name, part in self.fitter.parts.items():
-            term = name.removeprefix(prefix)
-            kind = next((kind for kind in CORRELATIONS if term.startswith(kind)), None)
-            if part.kind != "deviations" or term == name or kind is None:
-                continue
-            correlation = cases[f"{name}.correlation"] if kind == "ar1" else np.full(cases.count, CORRELATIONS[kind])
-            deviation = cases[f"{name}[{year}]"] if f"{name}[{year}]" in cases else np.zeros(cases.count)
-            log_sd = cases.get(f"{name}.log_sd")
-            found[term] = None if log_sd is None else (deviation, np.exp(log_sd), correlation)
-        return found
+
+def _catch_rate_of(stock: Stock, fleet: Fleet | Survey) -> str | None:
+    """The name of the index that is the fleet's catch over its effort."""
+    if fleet.total is None or fleet.effort is None:
+        return None
+    rate = fleet.total / np.where(fleet.effort > 0, fleet.effort, np.nan)
+    for survey in stock.surveys:
+        both = np.zeros(0, dtype=bool) if survey.total is None else (survey.total > 0) & (rate > 0)
+        if survey.total is not None and both.any() and np.allclose(survey.total[both], rate[both], rtol=0.01, atol=0):
+            return survey.name
+    return None
 
 
 def _fitted(table: Array | None, years: int) -> Array | None:
     return table if table is None or len(table) == years else table[:years]
-
-
-@lru_cache(maxsize=64)
-def _table_names(fleets: tuple[str, ...], pulse: bool) -> tuple[str, ...]:
-    kinds = ("catch_weight", *["pressure"] * (pulse or len(fleets) > 1), *["fishing"] * pulse)
-    return (*WANTED, *(f"{kind}:{name}" for name in fleets for kind in kinds))

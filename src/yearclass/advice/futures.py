@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from msgspec import Struct
@@ -14,9 +13,9 @@ from yearclass._core.program import Array
 from yearclass._core.projection import NAMES, project
 from yearclass._limits import whole_number
 from yearclass.advice.assessment import PULSES, Assessment
-from yearclass.advice.basis import Basis
+from yearclass.advice.basis import Basis, first_year_read
 from yearclass.advice.one_year import SHORT
-from yearclass.exceptions import InputError
+from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference import streams
 
 Step = tuple[int, float | Array]  # what sets the fishing of a year, and its value: one for all the cases, or one each
@@ -49,23 +48,32 @@ class Futures:
         if basis.curve and not basis.has_spawners:
             raise InputError("years: the stock-recruit curve needs weights and maturity, and the window lacks them")
         self.basis, self.horizon, self.population = basis, horizon, population or basis.population()
+        self.first_years, self.bycatch = basis.first_populations(horizon), _bycatch(basis)
+        self.rows = _rows(basis)
         self.recruits: Array | None = None
         if "first_recruits" in basis.values or basis.given_recruits:
             self.recruits = np.full((basis.count, horizon), np.nan)
-            start = int(basis.state.years[-1]) + 1 - basis.first_year
-            given = basis.given_recruits[: max(horizon - start, 0)]
-            self.recruits[:, start : start + len(given)] = given
-            if "first_recruits" in basis.values:
-                self.recruits[:, 0] = basis["first_recruits"]
+            for row, given in enumerate(basis.given_recruits, basis.first_assumed_year - basis.first_year):
+                if 0 <= row < horizon:
+                    self.recruits[:, row] = given
+            if (estimates := basis.values.get("first_recruits")) is not None:
+                self.recruits[:, : estimates.shape[1]] = estimates[:, :horizon]
 
     @property
     def heaviest_f(self) -> Array:
         """Of the estimates, or of each replicate; not of draws."""
         return self.basis.year.heaviest_f
 
+    @property
+    def fishes_before_spawning(self) -> bool:
+        shares = (one.fishing_before_spawning for one in (self.population, *self.first_years))
+        return any(share is not None and share.any() for share in shares)
+
     def step(self, target: tuple[str, float] | None) -> Step:
         """For a target of "f", "harvest_rate" or "catch". Without one the fishing is that of the last catch."""
         basis = self.basis
+        if target is None and basis.state.weighted_fbar:
+            return MEAN_F, basis.state.fbar[..., basis.state.row(basis.state.last_catch_year)].reshape(-1)
         if target is None:
             return LEVEL, basis["last_level"]
         name, value = target
@@ -100,12 +108,11 @@ class Futures:
             fleet_levels=fleet_levels,
             survival_noise=self.survival_noise,
             wander=self.wander,
+            first_years=self.first_years,
+            bycatch=self.bycatch,
+            weighted=basis.state.weighted_fbar,
         )
-        state = basis.state
-        fleets = tuple([fleet.name for fleet in state.fleets])
-        return Paths(
-            _rows(fleets, basis.has_yield, basis.has_spawners, state.dynamics in PULSES), table, numbers, finite
-        )
+        return Paths(self.rows, table, numbers, finite)
 
     def shortfalls(self, steps: Sequence[Step], paths: Paths) -> NDArray[np.bool_]:
         """Where less is caught than was asked for, [cases, years]."""
@@ -116,12 +123,43 @@ class Futures:
         return short
 
 
-@lru_cache(maxsize=64)
-def _rows(fleets: tuple[str, ...], has_yield: bool, has_spawners: bool, pulse: bool) -> dict[str, int]:
-    """The results of the kernel that mean something for such a stock."""
-    names = (*NAMES, *(f"catch:{name}" for name in fleets))
-    known = {"level": False, "fbar": True, "ssb": has_spawners, "harvest_rate": has_yield and pulse}
-    return {name: row for row, name in enumerate(names) if known.get(name, has_yield)}
+def _rows(basis: Basis) -> dict[str, int]:
+    """The results of the kernel that mean something for this stock."""
+    names = (*NAMES, *(f"catch:{fleet.name}" for fleet in basis.state.fleets))
+    known = {"level": False, "fbar": True, "ssb": basis.has_spawners}
+    known["harvest_rate"] = basis.has_yield and basis.state.dynamics in PULSES
+    return {name: row for row, name in enumerate(names) if known.get(name, basis.has_yield)}
+
+
+def _bycatch(basis: Basis) -> list[tuple[int, float] | None]:
+    """As `project` takes it. An F that is "last" or the "mean" is that of the first case."""
+    state, given = basis.state, basis.settings.bycatch
+    if not given:
+        return []
+    names = [fleet.name for fleet in state.fleets]
+    if unknown := given.keys() - set(names):
+        raise InputError(f"bycatch: {unknown_name('fleet', min(unknown), names)}")
+    if state.dynamics in PULSES or not state.ages.size:
+        raise InputError("bycatch is for models with ages and with F as a rate")
+    if not any(share for name, share in zip(names, basis["shares"][0], strict=True) if name not in given):
+        raise InputError("bycatch: no other fleet is left to take the advised catch")
+    found: list[tuple[int, float] | None] = []
+    for at, fleet in enumerate(state.fleets):
+        fixed, pattern = given.get(fleet.name), basis["selectivity"][0, at]
+        if fixed is None:
+            found.append(None)
+        elif fixed.catch is not None:
+            if fixed.catch and not (basis.has_yield and pattern.any()):
+                raise InputError(f"bycatch: {fleet.name!r} has no F or no weights in {basis.selectivity_window}")
+            found.append((CATCH, fixed.catch))
+        elif not state.mean_f(pattern) > 0:
+            raise InputError(f"bycatch: {fleet.name!r} does not fish the ages of mean F; give it a catch")
+        elif isinstance(fixed.f, str):
+            rows = state.row(state.last_catch_year) if fixed.f == "last" else basis.selectivity_window.rows
+            found.append((MEAN_F, float(np.atleast_2d(state.unchecked(fleets=(fleet,)).fbar)[0, rows].mean())))
+        else:
+            found.append((MEAN_F, fixed.f or 0.0))
+    return found
 
 
 def usable(table: Array, notes: list[str]) -> NDArray[np.intp] | slice:
@@ -182,7 +220,7 @@ class Draws:
     def _vary(
         self, basis: Basis, values: dict[str, Array], basis_for: Callable[[Assessment], Basis], warnings: list[str]
     ) -> None:
-        origin, found = basis.state.origin, basis.state.nearby()
+        origin, found = basis.state.origin, basis.state.nearby(first_year_read(basis.state, basis.settings))
         if origin is None or found is None:
             basis.notes.append("The assessment has no uncertainty, so the draws take its numbers and F as known.")
             return
@@ -220,22 +258,30 @@ class Draws:
             )
             return
         if basis.recruitment == "resample":
-            past = basis["past_recruits"]
-            chosen = streams.uniforms(self.seed, "forecast.recruitment", range(self.count), horizon) * past.shape[1]
-            factors = np.ones((basis.count, horizon))
-            factors[1:] = np.take_along_axis(past[1:], chosen.astype(int), axis=1) / basis["typical_recruits"][1:, None]
             basis.notes.append(f"The draws resample the recruitments of {basis.recruitment_window}.")
         else:
-            of_mean = basis.curve.is_mean if basis.curve else basis.recruitment == "mean"
-            factors = np.exp(sd * self.normals("recruitment", horizon) - of_mean * sd**2 / 2)
-            factors[0] = 1.0
             basis.notes.append(
                 f"Future recruitment varies independently from year to year, with a log SD of {sd[0, 0]:.2g}."
             )
-        futures.multipliers = factors
+        futures.multipliers = factors = self._factors(basis, "recruitment", horizon)
         if futures.recruits is not None:
-            first = int("first_recruits" in basis.values)  # an estimate, which has its own uncertainty
-            futures.recruits[:, first:] *= factors[:, first:]
+            estimated = basis["first_recruits"].shape[1] if "first_recruits" in basis.values else 0
+            futures.recruits[:, estimated:] *= factors[:, estimated:]
+        if ages := list(basis.assumed_ages):
+            basis["survivors"][:, ages] *= self._factors(basis, "unseen recruitment", len(ages))
+
+    def _factors(self, basis: Basis, name: str, years: int) -> Array:
+        """On the recruits, [cases, years]."""
+        factors = np.ones((basis.count, years))
+        if basis.recruitment == "resample":
+            past = basis["past_recruits"]
+            chosen = streams.uniforms(self.seed, f"forecast.{name}", range(self.count), years) * past.shape[1]
+            factors[1:] = np.take_along_axis(past[1:], chosen.astype(int), axis=1) / basis["typical_recruits"][1:, None]
+        else:
+            sd = basis["sd"][1:, None]
+            of_mean = basis.curve.is_mean if basis.curve else basis.recruitment == "mean"
+            factors[1:] = np.exp(sd * self.normals(name, years)[1:] - (sd**2 / 2 if of_mean else 0.0))
+        return factors
 
     def _add_process(self, futures: Futures) -> None:
         basis, noise = futures.basis, futures.basis.state.noise
@@ -243,7 +289,7 @@ class Draws:
             return
         shape = (basis.count, futures.horizon, len(noise.survival_sd))
         logs = noise.survival_sd * self.normals("survival", shape[1] * shape[2]).reshape(shape)
-        if "first_recruits" in basis.values:
+        if basis.first_year <= basis.state.years[-1]:  # its numbers are estimates, with their own uncertainty
             logs[:, 0] = 0.0
         variances, axes = np.linalg.eigh(noise.fishing_covariance)
         root = (axes * np.sqrt(variances.clip(min=0))) @ axes.T

@@ -9,14 +9,14 @@ import numpy as np
 
 from yearclass._core.population import DYNAMICS
 from yearclass._core.program import Array
-from yearclass._core.projection import Means, simulate
+from yearclass._core.projection import simulate
 from yearclass._limits import check_limit, whole_number
 from yearclass._words import some
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.curve import form_codes, kernel_parameters
 from yearclass.advice.settings import Years, one_amount
 from yearclass.advice.stock_recruit import StockRecruitFit
-from yearclass.advice.windows import Window, fishing_window, gap_notes
+from yearclass.advice.windows import Means, Window, fishing_window
 from yearclass.data.arrays import frozen
 from yearclass.exceptions import InputError
 from yearclass.inference import streams
@@ -48,7 +48,7 @@ def history_of(state: Assessment, years: Years | None, selectivity_years: Years 
         Window.ending(latest, DEFAULT_WINDOW, state.years) if years is None else Window.of(years, "years", state.years)
     )
     fished = fishing_window(state, selectivity_years, window, notes, DEFAULT_WINDOW)
-    life, means = window.rows, Means(1, len(state.years), len(state.ages))
+    life, means = window.rows, Means(state)
     fishing = state.fishing_in(fished.rows)
     open_years = state.mean_f(fishing) > 0
     if not open_years.any():
@@ -69,7 +69,7 @@ def history_of(state: Assessment, years: Years | None, selectivity_years: Years 
     ]
     biology = np.stack(np.broadcast_arrays(natural, maturity, weight, catch_weight, landed_weight, *before), axis=1)
     fishery = np.stack([fishing / state.mean_f(fishing)[:, None], landed], axis=1)[open_years]
-    notes += gap_notes(means, state)
+    notes += means.notes
     how = ["the mean of" if averaged in (True, part) else "drawn from" for part in ("biology", "selectivity")]
     biology = biology.mean(axis=0, keepdims=True) if how[0] == "the mean of" else biology
     fishery = fishery.mean(axis=0, keepdims=True) if how[1] == "the mean of" else fishery

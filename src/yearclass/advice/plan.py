@@ -5,12 +5,17 @@ from typing import Annotated, Literal, TypeVar, cast
 
 import msgspec
 import numpy as np
+from numpy.typing import ArrayLike
 
+from yearclass._limits import check_limit
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.basis import check_adjustments, check_recruitment
 from yearclass.advice.curve import Form
-from yearclass.advice.settings import ForecastSettings, Years
+from yearclass.advice.rule import Rule, RuleYear, TacChange
+from yearclass.advice.settings import ForecastSettings, MeanF, Years, plain_values
+from yearclass.advice.stock_details import StockDetails, Text
 from yearclass.advice.stock_recruit import FEWEST_PAIRS
+from yearclass.advice.units import check_settings, check_units
 from yearclass.advice.windows import Window
 from yearclass.components.base import Component, Correlation, NotNegative, Positive, convert
 from yearclass.data import Stock
@@ -20,7 +25,6 @@ from yearclass.exceptions import InputError
 Decoded = TypeVar("Decoded")
 Share = Annotated[float, msgspec.Meta(gt=0, lt=1)]
 LogSd = Annotated[float, msgspec.Meta(ge=0, le=2)]
-MeanF = Annotated[float, msgspec.Meta(ge=0, le=5)]
 Table = dict[str, object]
 FARTHEST = 20  # years from the last catch to the year of advice
 
@@ -37,6 +41,15 @@ class AgreedPoints(Component, frozen=True):
     f_lim: MeanF | None = None
 
 
+class ManagementPlan(Rule, frozen=True):
+    """An agreed rule, which takes the place of the MSY approach. `tac_change` has the least and the greatest ratio of
+    the advice to the plan's `last_tac`.
+    """
+
+    name: Text = "management plan"
+    tac_change: TacChange | None = None
+
+
 class Intermediate(Component, frozen=True):
     """The years between the last catch and the advice: a `catch`, a mean `f`, or the "last" or the "mean" F."""
 
@@ -49,14 +62,21 @@ class Intermediate(Component, frozen=True):
 
 
 class Scenarios(Component, frozen=True):
-    """Rows beyond the standard ones, and the arguments of these names in `catch_options`."""
+    """Rows beyond the standard ones, and the arguments of these names in `catch_options`.
+
+    `ssb_year` is the year at whose spawning biomass the standard rows aim: by default the "next", or that of "advice"
+    for a stock that spawns after half the year's fishing.
+    """
 
     f: MeanF | tuple[MeanF, ...] = ()
     catch: NotNegative | tuple[NotNegative, ...] = ()
+    ssb: Positive | tuple[Positive, ...] = ()
     next_ssb: Positive | tuple[Positive, ...] = ()
     tac_multiples: tuple[NotNegative, ...] = (0.85, 1.15)
     next_f: MeanF | Literal["last", "mean"] | None = None
     draws: Annotated[int, msgspec.Meta(ge=0, le=100_000)] = 1000
+    medians: bool = False
+    ssb_year: Literal["advice", "next"] | None = None
 
 
 class Derivation(Component, frozen=True):
@@ -97,7 +117,9 @@ class Plan(msgspec.Struct, frozen=True, forbid_unknown_fields=True, repr_omit_de
     """A plan file, table by table; all of it is optional. With `us` the advice has the US form, and else that of ICES.
 
     `limit` is Blim. `year` is that of the advice, by default the second after the last catch. `last_tac` and
-    `last_advice` are those of the year before it. The last four tables are those of a closed loop, which reads them.
+    `last_advice` are those of the year before it. `rule_year` is the year whose spawning biomass the rule reads. With
+    `weighted_fbar` mean F weights its ages by their numbers. The tables from `evaluation` to `search` are those of a
+    closed loop, which reads them.
     """
 
     limit: Positive | None = None
@@ -116,6 +138,17 @@ class Plan(msgspec.Struct, frozen=True, forbid_unknown_fields=True, repr_omit_de
     procedures: Table = {}
     operating_models: Table = {}
     search: Table = {}
+    rule: ManagementPlan | None = None
+    rule_year: RuleYear = "advice"
+    weighted_fbar: bool = False
+    stock: StockDetails = StockDetails()
+
+    def management_rule(self) -> Rule | None:
+        """That of the table [rule], with the plan's `rule_year` and without its limits on the change in TAC."""
+        if self.rule is None:
+            return None
+        fields = {name: getattr(self.rule, name) for name in Rule.__struct_fields__}
+        return Rule(**fields | ({} if self.rule_year == "advice" else {"rule_year": self.rule_year}))
 
     @classmethod
     def of(cls, given: "Plan | Table | None", place: str = "plan") -> "Plan":
@@ -124,8 +157,7 @@ class Plan(msgspec.Struct, frozen=True, forbid_unknown_fields=True, repr_omit_de
             return cls()
         if not isinstance(given, Plan | dict):
             raise InputError(f"plan must be a Plan, from read_plan(path), or a dict, not a {type(given).__name__}")
-        table = msgspec.to_builtins(given, enc_hook=_as_list) if isinstance(given, Plan) else given
-        plan = decode(table, cls, place)
+        plan = decode(given, cls, place)
         try:
             _check_alone(plan)
         except InputError as error:
@@ -133,13 +165,9 @@ class Plan(msgspec.Struct, frozen=True, forbid_unknown_fields=True, repr_omit_de
         return plan
 
 
-def _as_list(value: object) -> object:
-    return np.asarray(value).tolist() if isinstance(value, np.ndarray | np.generic | range) else repr(value)
-
-
 def decode(table: object, kind: type[Decoded], place: str) -> Decoded:
     """A part of a plan as the type `kind`, or an InputError that begins with `place`."""
-    return cast(Decoded, convert(table, kind, place))
+    return cast(Decoded, convert(plain_values(table), kind, place))
 
 
 def _windows(plan: Plan) -> dict[str, Years]:
@@ -176,9 +204,19 @@ def _check_alone(plan: Plan) -> None:
         raise InputError(f"fbar_ages must be a first and a last age, not {list(plan.fbar_ages)}")
     if plan.us is not None and points != AgreedPoints():
         raise InputError("[reference_points] is for the form of ICES; with [us], give the F of the OFL as us.f")
+    if plan.us is not None and (plan.rule is not None or plan.rule_year != "advice"):
+        raise InputError("[rule] and rule_year are for the form of ICES, and the plan has [us]")
+    if plan.rule is not None and plan.rule.tac_change_above is not None and plan.rule.tac_change is None:
+        raise InputError("rule.tac_change_above says where rule.tac_change applies, and there is none")
+    extra = plan.scenarios
+    rows = sum(np.size(one) for one in (extra.f, extra.catch, extra.ssb, extra.next_ssb, extra.tac_multiples))
+    check_limit("scenarios", rows, "[scenarios]")
+    forecast = plan.forecast
+    if forecast.mohn_rho == "retrospective":
+        forecast = msgspec.structs.replace(forecast, mohn_rho=0.0)
     try:
         check_recruitment(plan.forecast.recruitment)
-        check_adjustments(plan.forecast)
+        check_adjustments(forecast)
     except InputError as error:
         raise InputError(f"forecast.{error}") from None
 
@@ -211,6 +249,27 @@ def check_plan(plan: Plan, source: Stock | Assessment) -> None:
             raise InputError(f"plan: fbar_ages must lie within {span(source.ages)}, not {list(plan.fbar_ages)}")
         for name, years in _windows(plan).items():
             _check_window(name, Window.of(years, f"plan: {name}", source.years), source, source.years[caught])
+
+
+def check_plan_units(plan: Plan, state: Assessment) -> None:
+    """Refuse reference points, TACs and recruits that cannot be in the units of the assessment."""
+    points, extra = plan.reference_points, plan.scenarios
+    biomasses: dict[str, ArrayLike | None] = {"limit": plan.limit}
+    biomasses |= {f"reference_points.{name}": getattr(points, name) for name in ("b_pa", "trigger")}
+    biomasses |= {"scenarios.ssb": extra.ssb, "scenarios.next_ssb": extra.next_ssb}
+    if plan.rule is not None:
+        biomasses |= {f"rule.{name}": value for name, value in plan.rule.biomasses.items()}
+    catches = {"last_tac": plan.last_tac, "last_advice": plan.last_advice, "scenarios.catch": extra.catch}
+    last = plan.forecast.last_recruits
+    recruits: dict[str, ArrayLike | None] = {"forecast.recruitment": check_recruitment(plan.forecast.recruitment)}
+    recruits["forecast.last_recruits"] = None if isinstance(last, str) else last
+    try:
+        check_units(state, "ssb", biomasses)
+        check_units(state, "catch", catches | {"intermediate.catch": plan.intermediate.catch})
+        check_units(state, "recruitment", recruits)
+        check_settings(state, msgspec.structs.replace(plan.forecast, mohn_rho=0.0))
+    except InputError as error:
+        raise InputError(f"plan: {error}") from None
 
 
 def _check_window(name: str, window: Window, source: Stock | Assessment, fished: Labels) -> None:

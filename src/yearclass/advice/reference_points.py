@@ -14,8 +14,7 @@ from yearclass._core import projection
 from yearclass._core.population import LARGEST_F, LARGEST_SHARE
 from yearclass._core.program import Array
 from yearclass._core.projection import surplus_production
-from yearclass._printing import Printed, Rows, number
-from yearclass.advice._results import Json, plain
+from yearclass._printing import Json, Printed, Rows, number, plain
 from yearclass.advice.assessment import PULSES, Assessment, Sensitivity
 from yearclass.advice.basis import basis_of
 from yearclass.advice.from_fit import Source, assessment_of
@@ -110,9 +109,9 @@ class Quantities:
     def status(self) -> dict[str, Array]:
         """Where the stock stands. Any fishing before spawning in the year after the data is at the last level."""
         basis, points = self.basis, self.points
-        found = {"f_current": basis.year.last_f}
+        found = {"f_current": basis.last_f}
         if self.state.dynamics in PULSES:
-            found["u_current"] = basis.year.last_level
+            found["u_current"] = basis["last_level"]
         if self.has_spawners or (self.has_yield and not basis.curve):
             futures = Futures(basis, 1, self._population)
             next_year = futures.run([futures.step(None)])
@@ -200,11 +199,11 @@ class Quantities:
 
     def _surplus(self, after: Array) -> Array:
         """Over the last year with a catch, given the numbers [cases, 1, ages] forecast for the year after the data."""
-        state = self.state
+        state = self.basis.state
         if state.last_catch_year < state.years.item(-1):
             fitted = state.numbers[..., state.row(state.last_catch_year + 1), :]
             after = np.where(np.isnan(fitted), after, fitted)
-        return self.basis.year.surplus(after)
+        return self.basis.year.surplus(state, after)
 
 
 Value = TypeVar("Value", float, Array)

@@ -1,7 +1,8 @@
-"""The advice rule, and the catch that it gives in every case of an assessment."""
+"""Harvest control rules, the F that meets a rule or a target of spawning biomass, and the catch that it gives."""
 
 from collections.abc import Callable, Sequence
-from typing import Annotated, NamedTuple
+from itertools import pairwise
+from typing import Annotated, Literal, NamedTuple
 
 import msgspec
 import numpy as np
@@ -13,19 +14,110 @@ from yearclass._limits import whole_number
 from yearclass.advice.basis import DEFAULTS, basis_of
 from yearclass.advice.from_fit import Source, assessment_of
 from yearclass.advice.futures import Futures, Step
-from yearclass.advice.settings import ForecastSettings
+from yearclass.advice.settings import ForecastSettings, Fraction, MeanF
 from yearclass.components.base import Component, NotNegative, Positive
 from yearclass.exceptions import InputError
 
+RuleYear = Literal["advice", "intermediate"]
+TacChange = tuple[Fraction, Annotated[float, msgspec.Meta(ge=1)]]
 COLUMNS = ("fbar", "harvest_rate", "catch", "landings", "discards", "fbar_landings", "fbar_discards", "ssb")
 CLOSE = 1e-9  # a spawning biomass that is missed by more than this share is not reached
+ADVICE_YEAR, NEXT_YEAR = 0, 1  # the rows of `Options.spawners`
+
+
+class Rule(Component, frozen=True):
+    """A harvest control rule: mean F as a function of spawning biomass. `Rule(f_msy, trigger, limit)` is ICES's.
+
+    Parameters
+    ----------
+    f, trigger, closure, floor
+        F is `f` at or above `trigger`, and falls in a straight line to 0 at `closure`, but not under `floor` × `f`.
+    limit
+        F is no more than leaves the next year's spawning biomass at the limit, and 0 if none does.
+    points
+        In place of the first four, pairs of spawning biomass and F. F follows straight lines between them, and is level
+        beyond the first and the last. Two points with one biomass make a step.
+    rule_year
+        Whose spawning biomass is read: that of the year of "advice", which is solved together with F where some
+        fishing precedes spawning, or that of the "intermediate" year before it.
+    tac_change_above
+        The spawning biomass under which limits on the change in TAC are lifted; by default the trigger, or the first
+        point with the highest F.
+
+    Examples
+    --------
+    >>> Rule(points=[(2500, 0.05), (3184, 0.14)]).at([2000, 2842, 4000]).round(3).tolist()
+    [0.05, 0.095, 0.14]
+    """
+
+    f: NotNegative | None = None
+    trigger: NotNegative = 0.0
+    limit: Positive | None = None
+    floor: Fraction = 0.0
+    closure: NotNegative = 0.0
+    points: tuple[tuple[NotNegative, MeanF], ...] = ()
+    rule_year: RuleYear = "advice"
+    tac_change_above: NotNegative | None = None
+
+    def _check(self) -> None:
+        if not self.points and self.f is None:
+            raise InputError("Rule: give a mean F as f, or points of spawning biomass and F")
+        if self.points and (self.f is not None or self.trigger or self.floor or self.closure):
+            raise InputError("Rule: points take the place of f, trigger, floor and closure; give one or the other")
+        if any(first[0] > second[0] or first[1] > second[1] for first, second in pairwise(self.points)):
+            raise InputError("Rule: points are [spawning biomass, F], and neither may fall from one to the next")
+        if self.closure and self.closure >= self.trigger:
+            raise InputError(f"Rule: closure ({self.closure:g}) must be less than trigger ({self.trigger:g})")
+
+    @property
+    def line(self) -> tuple[tuple[float, float], ...]:
+        """The rule as points, however it was given."""
+        if self.f is None:
+            return self.points
+        foot = self.closure + self.floor * (self.trigger - self.closure)
+        return (foot, self.floor * self.f), (self.trigger, self.f)
+
+    @property
+    def highest_f(self) -> float:
+        return self.line[-1][1]
+
+    @property
+    def full_from(self) -> float:
+        """The spawning biomass from which F is at its highest."""
+        return self.trigger if self.f is not None else next(ssb for ssb, f in self.points if f == self.highest_f)
+
+    @property
+    def threshold(self) -> float:
+        """The spawning biomass under which limits on the change in TAC are lifted."""
+        return self.full_from if self.tac_change_above is None else self.tac_change_above
+
+    @property
+    def biomasses(self) -> dict[str, float | list[float] | None]:
+        """Its settings that are in the units of spawning biomass."""
+        found = {name: getattr(self, name) for name in ("trigger", "limit", "tac_change_above")}
+        return found | {"points": [ssb for ssb, _ in self.points]}
+
+    def at(self, ssb: ArrayLike) -> Array:
+        """Mean F at this spawning biomass, before any `limit`."""
+        biomass, f = zip(*self.line, strict=True)
+        return np.asarray(np.interp(np.asarray(ssb, dtype=float), biomass, f))
+
+
+def limit_change(tac: ArrayLike, last: ArrayLike, bounds: tuple[float, float], lifted: ArrayLike = False) -> Array:
+    """The `tac`, held within these ratios to the `last`, except where the limits are `lifted` and after a closure."""
+    before = np.asarray(last, dtype=float)
+    return np.where(np.logical_or(lifted, before == 0), tac, np.clip(tac, bounds[0] * before, bounds[1] * before))
 
 
 class Options:
-    """The `futures` span the `interim` years, the year of advice and the next, which is fished as `after` says."""
+    """One year's choice of fishing. The `futures` span the `interim` years, the year of advice and the next, which is
+    fished as `after` says. With `medians` they are draws, and a target is met by their median.
+    """
 
-    def __init__(self, futures: Futures, interim: Sequence[Step], after: Step = (AS_BEFORE, 0.0)) -> None:
-        self.futures, self.interim, self.after = futures, interim, after
+    def __init__(
+        self, futures: Futures, interim: Sequence[Step], after: Step = (AS_BEFORE, 0.0), *, medians: bool = False
+    ) -> None:
+        self.futures, self.interim, self.after, self.medians = futures, interim, after, medians
 
     def steps(self, step: Step) -> list[Step]:
         return [*self.interim, step, self.after]
@@ -37,21 +129,56 @@ class Options:
         found = {name: results[name][:, -2] for name in COLUMNS if name in results.rows}
         if "ssb" in found:
             found["next_ssb"] = results["ssb"][:, -1]
-            ratio = np.divide(found["next_ssb"], found["ssb"], out=np.ones(len(found["ssb"])), where=found["ssb"] > 0)
-            found["ssb_change"] = 100 * (ratio - 1)
+            found["ssb_change"] = percent_change(found["ssb"], found["next_ssb"])
+        if fixed := self.futures.basis.settings.bycatch:
+            found["bycatch"] = np.sum([results[f"catch:{name}"][:, -2] for name in fixed], axis=0)
         return found, np.asarray(self.futures.shortfalls(steps, results).any(axis=1))
+
+    def central(self, values: Array) -> Array:
+        """Of [cases, ...]: the median of the draws as one case, or else every case."""
+        return np.nanmedian(values[1:], axis=0, keepdims=True) if self.medians else values
 
     def spawners(self, f: Array | float) -> Array:
         """In the year of advice and the next, [2, cases]."""
-        return self.futures.run(self.steps((MEAN_F, f)))["ssb"][:, -2:].T
+        return self.central(self.futures.run(self.steps((MEAN_F, f)))["ssb"][:, -2:]).T
 
-    def leaving(self, spawners: float, most: Array | None = None) -> Array:
-        """The mean F, from 0 to `most`, that comes nearest to leaving this spawning biomass in the next year."""
-        return crossing(lambda f: self.spawners(f)[1] - spawners, self.futures.heaviest_f if most is None else most)
+    def spawners_before(self) -> Array:
+        """In the year before that of advice, [cases]. If the forecast begins in that year, it is the estimate."""
+        basis = self.futures.basis
+        if self.interim:
+            ssb = self.futures.run(self.steps((MEAN_F, 0.0)))["ssb"][:, -3]
+            return self.central(ssb) if len(self.interim) > 1 else ssb[: len(self.futures.heaviest_f)]
+        fitted = basis.state.spawners_in(basis.state.row(basis.first_year - 1))
+        assert fitted is not None
+        return fitted.reshape(-1)
+
+    def leaving(self, spawners: float, most: Array | None = None, year: int = NEXT_YEAR) -> Array:
+        """The mean F, from 0 to `most`, that comes nearest to leaving this spawning biomass."""
+        return crossing(lambda f: self.spawners(f)[year] - spawners, self.futures.heaviest_f if most is None else most)
 
     def steady(self) -> Array:
         """The mean F that comes nearest to leaving the spawning biomass as it is."""
         return crossing(lambda f: np.diff(self.spawners(f), axis=0)[0], self.futures.heaviest_f)
+
+    def by_rule(self, rule: Rule) -> Array:
+        """Mean F in each case. It stops at the heaviest fishing that a forecast allows."""
+        futures = self.futures
+        f = np.minimum(rule.highest_f, futures.heaviest_f)
+        if (rule.full_from or rule.limit) and not futures.basis.has_spawners:
+            raise InputError("rule: there is no spawning biomass, since the window of years lacks weights or maturity")
+        if rule.full_from and rule.rule_year == "advice" and futures.fishes_before_spawning:
+            f = crossing(lambda one: rule.at(self.spawners(one)[ADVICE_YEAR]) - one, f)
+        elif rule.full_from:
+            f = np.minimum(f, rule.at(self.read_by(rule, 0.0)))
+        return f if rule.limit is None else self.leaving(rule.limit, f)
+
+    def read_by(self, rule: Rule, f: Array | float) -> Array:
+        """The spawning biomass that a rule reads, if the year of advice has this F."""
+        return self.spawners_before() if rule.rule_year == "intermediate" else self.spawners(f)[ADVICE_YEAR]
+
+
+def percent_change(before: Array, after: Array) -> Array:
+    return 100 * (np.divide(after, before, out=np.ones(before.shape), where=before > 0) - 1)
 
 
 @np.errstate(all="ignore")
@@ -79,53 +206,15 @@ def crossing(function: Callable[[Array], Array], upper: Array) -> Array:
     return latest
 
 
-class Rule(Component, frozen=True):
-    """Mean F is `f` at or above a spawning biomass of `trigger`, and falls in a straight line to 0 at `closure`.
-
-    The spawning biomass is that of the year of advice; where some fishing precedes spawning, it is solved together
-    with F. F never falls under the share `floor` of `f`, except through `limit`: with that, F is no more than leaves
-    the next year's spawning biomass at the limit, and 0 if none does. `Rule(f_msy, trigger, limit)` is ICES's rule.
-    """
-
-    f: NotNegative
-    trigger: NotNegative = 0.0
-    limit: Positive | None = None
-    floor: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.0
-    closure: NotNegative = 0.0
-
-    def _check(self) -> None:
-        if self.closure and self.closure >= self.trigger:
-            raise InputError(f"Rule: closure ({self.closure:g}) must be less than trigger ({self.trigger:g})")
-
-    def at(self, ssb: ArrayLike) -> Array:
-        """Mean F at this spawning biomass, before any `limit`."""
-        spawners = np.asarray(ssb, dtype=float)
-        if not self.trigger:
-            return np.full(spawners.shape, self.f)
-        return self.f * ((spawners - self.closure) / (self.trigger - self.closure)).clip(self.floor, 1.0)
-
-
-def f_by_rule(options: Options, rule: Rule) -> Array:
-    """Mean F in each case. It stops at the heaviest fishing that a forecast allows."""
-    basis = options.futures.basis
-    f = np.minimum(rule.f, options.futures.heaviest_f)
-    if (rule.trigger or rule.limit) and not basis.has_spawners:
-        raise InputError("rule: there is no spawning biomass, since the window of years lacks weights or maturity")
-    if rule.trigger and not basis.year.fishes_before_spawning:
-        f = np.minimum(f, rule.at(options.spawners(0.0)[0]))
-    elif rule.trigger:
-        f = crossing(lambda one: rule.at(options.spawners(one)[0]) - one, f)
-    return f if rule.limit is None else options.leaving(rule.limit, f)
-
-
 class Advised(NamedTuple):
-    """In the year of advice, each [cases]; `next_ssb` is in the year after."""
+    """In the year of advice, each [cases]; `next_ssb` is in the year after, and `rule_ssb` is what the rule read."""
 
     catch: Array
     landings: Array
     fbar: Array
     ssb: Array
     next_ssb: Array
+    rule_ssb: Array
 
 
 @np.errstate(all="ignore")
@@ -161,5 +250,6 @@ def advised(
             table = np.broadcast_to(values if values.ndim == 2 else values.reshape(-1, 1), (basis.count, years))
             interim = [step if np.isnan(one).all() else (kind, one) for step, one in zip(interim, table.T, strict=True)]
     options = Options(futures, interim)
-    found, _ = options.outcome((MEAN_F, f_by_rule(options, rule)))
-    return Advised(*(found[name] for name in ("catch", "landings", "fbar", "ssb", "next_ssb")))
+    found, _ = options.outcome((MEAN_F, options.by_rule(rule)))
+    found["rule_ssb"] = options.spawners_before() if rule.rule_year == "intermediate" else found["ssb"]
+    return Advised(*(found[name] for name in Advised._fields))

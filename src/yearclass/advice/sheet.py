@@ -8,6 +8,7 @@ from typing import NamedTuple
 from yearclass._printing import LINE, Json, Printed, Rows, as_text, ices_rounded, number
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.equilibrium import StochasticEquilibrium
+from yearclass.advice.plan import Plan
 from yearclass.advice.points import Point
 from yearclass.advice.reference_points import ReferencePoints
 from yearclass.advice.stock_recruit import StockRecruitFit
@@ -33,7 +34,7 @@ class Scenario(NamedTuple):
 
     `next_ssb` is in the year after, and `risk` is the probability that it is under Blim. `tac_change` and
     `advice_change` compare the catch with the last TAC and the last advice. A target that is not `reached` has the
-    nearest fishing that can be had.
+    nearest fishing that can be had. `bycatch` is the part of the catch that fleets with fixed fishing take.
     """
 
     label: str
@@ -50,6 +51,7 @@ class Scenario(NamedTuple):
     advice_change: float | None
     risk: float | None
     reached: bool
+    bycatch: float = 0.0
 
 
 class Assumption(NamedTuple):
@@ -74,6 +76,7 @@ class Advice(Printed):
     `points` are by name: "b_lim", "b_pa", "trigger", "f_msy", "f_lower", "f_upper", "f_pa" and "f_lim" or, in the US
     form, "f_ofl", "b_target" and "b_lim". The advice is `provisional` if it rests on a point that yearclass derived.
     `warnings` come before all else. `stock_recruit` and `equilibrium` are None where no F_MSY was derived from them.
+    A management plan adds the points "f_mgt" and "b_mgt". The scenarios that aim at an SSB mean that of `ssb_year`.
     """
 
     name: str
@@ -91,6 +94,8 @@ class Advice(Printed):
     equilibrium: StochasticEquilibrium | None
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
+    plan: Plan
+    ssb_year: int
 
     @property
     def catch(self) -> float:
@@ -133,7 +138,10 @@ class Advice(Printed):
 
         return {
             "warnings": list(self.warnings),
-            **{name: getattr(self, name) for name in ("name", "year", "basis", "catch", "headline", "provisional")},
+            **{
+                name: getattr(self, name)
+                for name in ("name", "year", "ssb_year", "basis", "catch", "headline", "provisional")
+            },
             "reference_points": {name: record(one) for name, one in self.points.items()},
             **{name: list(map(record, getattr(self, name))) for name in ("status", "assumptions", "scenarios")},
             "stock_recruit": None if self.stock_recruit is None else self.stock_recruit.as_dict(),
@@ -165,9 +173,13 @@ class Advice(Printed):
         titles, rows = quantity_titles(self.assessment), self.scenarios
         split = any(row.discards for row in rows)
         columns = {"catch": f"Catch {self.year}"} | ({"landings": "Landings", "discards": "Discards"} if split else {})
+        if any(row.bycatch for row in rows):
+            columns["bycatch"] = "Bycatch"
         columns["fbar"] = titles["fbar"]
         if split and not brief:
             columns |= {"fbar_landings": "F landings", "fbar_discards": "F discards"}
+        if self.ssb_year == self.year:
+            columns["ssb"] = f"{titles['ssb']} {self.year}"
         columns |= {
             "next_ssb": f"{titles['ssb']} {self.year + 1}",
             "ssb_change": f"% {titles['ssb']}",

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from yearclass._core import projection
 from yearclass._core.program import Array
 from yearclass._limits import whole_number
-from yearclass._printing import Printed, Rows, number
+from yearclass._printing import Json, Printed, Rows, number, plain
 from yearclass._words import some
-from yearclass.advice._results import Json, plain
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.curve import Form, form_codes, kernel_parameters
 from yearclass.advice.from_fit import single_assessment

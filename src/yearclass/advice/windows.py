@@ -1,14 +1,13 @@
-"""Windows of years, and what to say of the gaps in them."""
+"""Windows of years, the means over them, and what to say of their gaps."""
 
 from collections.abc import Iterable
-from functools import lru_cache
 from numbers import Integral
 
 import numpy as np
 from msgspec import Struct
+from numpy.typing import NDArray
 
 from yearclass._core.program import Array
-from yearclass._core.projection import Means
 from yearclass._words import some
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.settings import Years
@@ -47,10 +46,9 @@ class Window(Struct, frozen=True, gc=False):
     first: int
     last: int
     rows: slice
-    text: str
 
     def __str__(self) -> str:
-        return self.text
+        return f"{self.first}-{self.last}"
 
     @classmethod
     def of(cls, given: Years, name: str, years: Labels) -> "Window":
@@ -66,13 +64,9 @@ class Window(Struct, frozen=True, gc=False):
     @classmethod
     def ending(cls, last: int, length: int, years: Labels) -> "Window":
         """Of this `length`, unless `years` begin later."""
-        return _window(last, length, years.item(0))
-
-
-@lru_cache(maxsize=256)
-def _window(last: int, length: int, start: int) -> Window:
-    first = max(last + 1 - length, start)
-    return Window(first, last, slice(first - start, last + 1 - start), f"{first}-{last}")
+        start = years.item(0)
+        first = max(last + 1 - length, start)
+        return cls(first, last, slice(first - start, last + 1 - start))
 
 
 def fishing_window(
@@ -81,7 +75,7 @@ def fishing_window(
     """The years of selectivity: those `given`, or those of the `biology` if they have a catch, or the last that do."""
     window = biology if given is None else Window.of(given, "selectivity_years", state.years)
     latest = state.last_catch_year if window is None else min(window.last, state.last_catch_year)
-    last = _last_fished(state, latest)
+    last = last_fished(state, latest)
     if window is not None and last >= window.first:
         if np.isnan(state.pressure_in(state.row(window.last))).all():  # a year that only a survey saw
             return Window.ending(latest, latest + 1 - window.first, state.years)
@@ -95,33 +89,96 @@ def fishing_window(
     return Window.ending(last, length, state.years)
 
 
-def _last_fished(state: Assessment, last: int) -> int:
+def last_fished(state: Assessment, last: int) -> int:
     """The last year up to this one with any F, or else one before the first."""
     start = state.years.item(0)
-    for row in range(last - start, -1, -1):
-        for fleet in state.fleets:
-            oldest = fleet.fishing.item((row + 1) * fleet.fishing.shape[-1] - 1)  # one cell nearly always settles it
-            if oldest or np.count_nonzero(fleet.fishing[..., row, :]):
-                return start + row
+    for year in range(last, start - 1, -1):
+        if np.count_nonzero(state.pressure_in(state.row(year))):
+            return year
     return start - 1
 
 
+class Means:
+    """Means by age over windows of an assessment's tables, and notes on what had to be assumed in its first case."""
+
+    def __init__(self, state: Assessment) -> None:
+        self._state = state
+        self._notes: dict[str, None] = {}
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self._notes)
+
+    def of(
+        self,
+        table: Array | None,
+        rows: slice,
+        name: str,
+        needed: Array | None = None,
+        *,
+        weights: bool = False,
+        anywhen: bool = False,
+        fleet: int = 0,
+    ) -> Array:
+        """As `window_mean`; NaN without a table. `name` is a key of TABLES, and notes name only the `needed` ages."""
+        if table is None:
+            return np.full(self._state.numbers.shape[-1], np.nan)
+        mean = _whole_mean(table, rows, weights)
+        if mean is None:
+            mean, left_out, reached = _mean_with_gaps(table, rows, weights, anywhen)
+            matters = True if needed is None else needed != 0
+            self.tell("left out", name, left_out & matters, fleet)
+            self.tell("reached", name, reached & matters, fleet)
+        return mean
+
+    def tell(self, kind: str, name: str, where: NDArray[np.bool_], fleet: int = 0) -> None:
+        """Make the note of this `kind` in GAPS, if `where` [ages] or [cases, ages] marks any age."""
+        marked, state = np.atleast_2d(where)[0], self._state
+        if marked.any():
+            ages = "" if marked.all() else f" at age {some(state.ages[marked].tolist())}"
+            owner, text = repr(state.fleets[fleet].name), GAPS.get((kind, name)) or GAPS[kind, ""]
+            self._notes[text.format(what=TABLES.get(name, "").format(owner), ages=ages, fleet=owner)] = None
+
+
 def window_mean(table: Array, rows: slice, *, weights: bool = False) -> Array:
-    """Of [years, ages] or [cases, years, ages], as advice takes it. Gaps, and `weights` of 0, are left out."""
-    means = Means(len(table) if table.ndim == 3 else 1, *table.shape[-2:])
-    return means.of(table, rows, "", weights=weights, anywhen=True)
+    """The mean by age of [years, ages] or [cases, years, ages]. Gaps, and `weights` of 0, are left out.
+
+    An age without a value in the window has the mean of the last years before it that have one, or else of the first
+    after it. With none it is NaN.
+    """
+    mean = _whole_mean(table, rows, weights)
+    return _mean_with_gaps(table, rows, weights, anywhen=True)[0] if mean is None else mean
 
 
-def gap_notes(means: Means, state: Assessment) -> list[str]:
-    """What was assumed in taking the `means`, as sentences."""
-    notes = []
-    for (kind, table, fleet), columns in means.events.items():
-        ages = "" if len(columns) >= len(state.ages) else f" at age {some(state.ages[sorted(columns)].tolist())}"
-        notes.append(_gap_note(kind, table, state.fleets[fleet].name, ages))
-    return notes
+def _whole_mean(table: Array, rows: slice, weights: bool) -> Array | None:
+    """None if the window has a gap."""
+    window = table[..., rows, :]
+    least = np.minimum.reduce(window, axis=None)
+    if least > 0 or (least == 0 and not weights):
+        return np.add.reduce(window, axis=-2) / window.shape[-2]
+    return None
 
 
-@lru_cache(maxsize=256)
-def _gap_note(kind: str, table: str, fleet: str, ages: str) -> str:
-    text = GAPS.get((kind, table)) or GAPS[kind, ""]
-    return text.format(what=TABLES.get(table, "").format(repr(fleet)), ages=ages, fleet=repr(fleet))
+@np.errstate(all="ignore")
+def _mean_with_gaps(
+    table: Array, rows: slice, weights: bool, anywhen: bool
+) -> tuple[Array, NDArray[np.bool_], NDArray[np.bool_]]:
+    """The mean, the ages at which years were left out, and those for which it reached beyond the window.
+
+    A window that is empty at every age reaches only if `anywhen`.
+    """
+
+    def first_values(part: Array) -> tuple[Array, NDArray[np.intp]]:
+        known = part > 0 if weights else ~np.isnan(part)
+        known &= known.cumsum(axis=-2) <= length
+        count = known.sum(axis=-2)
+        return np.where(known, part, 0.0).sum(axis=-2) / count, count
+
+    length = rows.stop - rows.start
+    mean, count = first_values(table[..., rows, :])
+    empty = count == 0
+    if empty.any():
+        reaching = anywhen | ~empty.all(axis=-1, keepdims=True)
+        for part in (table[..., : rows.start, :][..., ::-1, :], table[..., rows.stop :, :]):
+            mean = np.where(np.isnan(mean) & reaching, first_values(part)[0], mean)
+    return mean, ~empty & (count < length), empty & ~np.isnan(mean)

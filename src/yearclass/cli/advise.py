@@ -6,7 +6,6 @@ from dataclasses import replace
 import msgspec
 
 from yearclass._printing import as_json
-from yearclass.advice.advise import advise
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.plan import Plan
 from yearclass.advice.sheet import Advice
@@ -15,6 +14,7 @@ from yearclass.cli._printing import print_notes, printable
 from yearclass.cli._progress import working
 from yearclass.cli._reading import first_and_last
 from yearclass.cli._writing import RECORD, SAVED_FIT, SHEET
+from yearclass.diagnostics.advising import advise
 from yearclass.diagnostics.checks import Checks
 from yearclass.diagnostics.review import PEELS, Review, review
 from yearclass.exceptions import InputError

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from yearclass.advice.advise import advise
 from yearclass.advice.plan import Plan
 from yearclass.advice.sheet import Advice
 from yearclass.diagnostics._peeling import FEWEST_YEARS
+from yearclass.diagnostics.advising import advise
 from yearclass.diagnostics.checks import Checks, checks
 from yearclass.diagnostics.model_choice import agreement
 from yearclass.diagnostics.retrospective import Retrospective, retrospective
@@ -43,7 +43,7 @@ def review(
     advice: Advice | str = "the fit did not converge"
     if fit.converged:
         try:
-            advice = advise(fit, plan, warnings=found.failures)
+            advice = advise(fit, plan, checks=found, retrospective=None if isinstance(peeled, str) else peeled)
         except InputError as error:
             if plan is not None:
                 raise

@@ -1,6 +1,6 @@
 """The years after the data."""
 
-from libc.math cimport INFINITY, exp, fabs, fmin, isfinite, isnan, log1p
+from libc.math cimport INFINITY, exp, fabs, fmax, fmin, isfinite, isnan, log1p
 from libc.string cimport memcpy
 
 
@@ -26,6 +26,19 @@ cdef class Future(Year):
     cdef double* levels  # by fleet
     cdef double* result
     cdef double highest_f
+    cdef Target* bycatch  # by fleet, or NULL. A fleet that takes its share of the level has the kind LEVEL.
+    cdef double* by_numbers  # room for the weights of mean F, or NULL if they are the population's
+    cdef Py_ssize_t case
+
+    cdef void weigh_ages(self) noexcept nogil:
+        """Mean F becomes Σ N F / Σ N over its ages, unless they are all empty."""
+        cdef const double* plain = row(self.inputs[3], self.case)
+        cdef double total = cpu.dot(plain, self.numbers, self.ages)
+        self.fbar_weights = plain
+        if total > 0:
+            cpu.multiply(plain, self.numbers, self.by_numbers, self.ages)
+            cpu.affine(1 / total, self.by_numbers, 0, self.by_numbers, self.ages)
+            self.fbar_weights = self.by_numbers
 
     cdef double level_for_f(self, double f) noexcept nogil:
         """In a pulse mean F is convex in the level, so Newton's method falls to the root. It stops at the limit."""
@@ -72,12 +85,75 @@ cdef class Future(Year):
             self.levels[fleet] = level * self.shares[fleet] if not given or isnan(given[fleet]) else given[fleet]
 
     cdef void fish_ages(self, int kind, double value, const double* given, const double* wander) noexcept nogil:
-        cdef Py_ssize_t fleet, age, cell, ages = self.ages
-        cdef double pressure, caught
-        cdef double* result = self.result
+        if self.by_numbers:
+            self.weigh_ages()
+        if self.bycatch:
+            self.meet_with_bycatch(kind, value, given, wander)
+            return
         self.share_out(
             self.level_for(value) if kind == CATCH else self.level_for_f(value) if kind == MEAN_F else value, given
         )
+        self.fish_levels(wander)
+
+    cdef void meet_with_bycatch(self, int kind, double value, const double* given, const double* wander) noexcept nogil:
+        """The other fleets' level brings all fleets' catch or mean F to `value`, by false position (Illinois).
+
+        It is 0 if the bycatch alone is more.
+        """
+        cdef int measure = CAUGHT if kind == CATCH else FBAR
+        cdef double guess, excess, at_other, at_latest, other = 0, latest = self.limit()
+        self.fish_with_bycatch(0 if kind == CATCH or kind == MEAN_F else value, given, wander)
+        at_other = self.result[measure] - value
+        if not ((kind == CATCH or kind == MEAN_F) and at_other < 0):
+            return
+        self.fish_with_bycatch(latest, given, wander)
+        at_latest = self.result[measure] - value
+        for _ in range(100 if at_latest > 0 else 0):
+            guess = latest - at_latest * (latest - other) / (at_latest - at_other)
+            self.fish_with_bycatch(guess, given, wander)
+            excess = self.result[measure] - value
+            if not fabs(excess) > 1e-12 * value:
+                break
+            if (excess > 0) == (at_latest > 0):
+                at_other /= 2
+            else:
+                other, at_other = latest, at_latest
+            latest, at_latest = guess, excess
+
+    cdef void fish_with_bycatch(self, double level, const double* given, const double* wander) noexcept nogil:
+        """All fleets fish under one Z, so the level that takes a fixed catch is scaled until it does."""
+        cdef Py_ssize_t fleet, age
+        cdef double f, most, scaled
+        cdef bint settled
+        self.share_out(level, given)
+        for fleet in range(self.fleets):
+            f = 0
+            for age in range(self.ages):
+                f += self.fbar_weights[age] * self.selectivity[fleet * self.ages + age] * (wander[age] if wander else 1)
+            if self.bycatch[fleet].kind == MEAN_F:
+                self.levels[fleet] = self.bycatch[fleet].value / f if f > 0 else 0
+            elif self.bycatch[fleet].kind == CATCH:
+                self.levels[fleet] = 1e-3
+        for _ in range(200):
+            self.fish_levels(wander)
+            settled = True
+            for fleet in range(self.fleets):
+                if self.bycatch[fleet].kind == CATCH and self.result[RESULTS + fleet] > 0:
+                    most = 0
+                    for age in range(self.ages):
+                        most = fmax(most, self.selectivity[fleet * self.ages + age])
+                    scaled = self.levels[fleet] * self.bycatch[fleet].value / self.result[RESULTS + fleet]
+                    scaled = fmin(scaled, self.largest_f / most)
+                    settled = settled and not fabs(scaled - self.levels[fleet]) > 1e-13 * scaled
+                    self.levels[fleet] = scaled
+            if settled:
+                break
+
+    cdef void fish_levels(self, const double* wander) noexcept nogil:
+        """The results of the year, from each fleet's level."""
+        cdef Py_ssize_t fleet, age, cell, ages = self.ages
+        cdef double pressure, caught
+        cdef double* result = self.result
         memcpy(self.pressure, self.zeros, ages * sizeof(double))
         for fleet in range(self.fleets):
             cpu.add_scaled(self.levels[fleet], self.selectivity + fleet * ages, self.pressure, ages)
@@ -121,7 +197,7 @@ cdef class Future(Year):
 
 def project(
     population, start, steps, *, recruits=None, multipliers=None, parents=None, fleet_levels=None,
-    survival_noise=None, wander=None, double highest_f=INFINITY,
+    survival_noise=None, wander=None, double highest_f=INFINITY, first_years=(), bycatch=(), bint weighted=False,
 ):
     """The results [NAMES + fleets, cases, years], the numbers [cases, years, ages], the last pressure [cases, ages],
     and whether all is finite.
@@ -134,6 +210,9 @@ def project(
     parents [lag]: the spawning biomass of the years before the first. Without them the lag is 0.
     fleet_levels [years, fleets]: where not NaN, they take the place of a fleet's share of the level.
     survival_noise, wander [years, ages]: factors on the survivors at the start of a year, and on its selectivity.
+    first_years: populations of the same shape that take the place of `population` in the first years.
+    bycatch: for each fleet None, or (MEAN_F or CATCH, its value) to fix its own fishing. The steps still cover all.
+    weighted: whether mean F weights its ages by their numbers.
     """
     cdef Future future = Future(population)
     cdef list keep = future.keep
@@ -154,6 +233,25 @@ def project(
             targets[year].value, targets[year].values.at = amounts, &targets[year].value
         else:
             targets[year].values = rows_of(keep, amounts, cases, 1)
+    cdef Py_ssize_t special = len(first_years), size = sizeof(future.inputs)
+    cdef Buffer by_year = Buffer((special + 1) * size // sizeof(double))
+    cdef Year other
+    for year, one in enumerate(first_years):
+        other = Year(one)
+        if (other.cases, other.fleets, other.ages) != (cases, fleets, ages):
+            raise ValueError("the populations of a forecast must have one shape")
+        keep.append(other)
+        memcpy(<char*>by_year.at + year * size, other.inputs, size)
+    memcpy(<char*>by_year.at + special * size, future.inputs, size)
+    cdef Buffer fixed = Buffer(fleets * (sizeof(Target) // sizeof(double)) + ages)
+    if len(bycatch):
+        if len(bycatch) != fleets or future.dynamics not in (BARANOV, POPE):
+            raise ValueError("bycatch needs an entry for each fleet, and F as a rate")
+        future.bycatch = <Target*>(fixed.at + ages)
+        for i in range(fleets):
+            future.bycatch[i].kind, future.bycatch[i].value = bycatch[i] or (LEVEL, 0.0)
+    if weighted:
+        future.by_numbers = fixed.at
     cdef double* out
     cdef double* all_numbers
     cdef double* pressures
@@ -168,7 +266,7 @@ def project(
     cdef bint by_curve, finite = True
     with nogil:
         for case in range(cases):
-            future.select(case)
+            future.case = case
             for i in range(lag):
                 spawners[i] = row(before, case)[i]
             for year in range(years):
@@ -180,8 +278,11 @@ def project(
                 if noise.at:
                     cpu.multiply(future.numbers, row(noise, case) + year * ages, future.numbers, ages)
                 wandered = row(drift, case) + year * ages if drift.at else NULL
-                if wandered:
+                if year <= special:
+                    memcpy(future.inputs, <char*>by_year.at + year * size, size)
+                if year <= special or wandered:
                     future.select(case)
+                if wandered:
                     cpu.multiply(future.pattern, wandered, future.pattern, ages)
                 own = row(given, case) + year * fleets if given.at else NULL
                 value = future.result[SOLVED] if targets[year].kind == AS_BEFORE else row(targets[year].values, case)[0]
