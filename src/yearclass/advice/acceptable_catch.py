@@ -9,7 +9,8 @@ import numpy as np
 
 from yearclass._core.program import Array
 from yearclass._limits import whole_number
-from yearclass._printing import Json, Printed, Rows, number, plain
+from yearclass._printing import Printed, Rows, number
+from yearclass.advice._results import Json, plain
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.catch_options import CatchOptions, Option, OptionTable, StatusQuo
 from yearclass.advice.from_fit import single_assessment

@@ -38,12 +38,14 @@ SHARES = ("maturity", "fishing_before_spawning", "mortality_before_spawning", "l
 class Sensitivity:
     """Reads cases that are the estimates, and then a STEP from them along each axis of their covariance.
 
-    The first `curved` axes have the SDs `lengths`. Along the others the data determine nothing.
+    The first `curved` axes have the SDs `lengths`. Along the others the data determine nothing. The first
+    `between_structures` of them lead to the other structures of an ensemble.
     """
 
     lengths: Array
     curved: int
     includes_variances: bool
+    between_structures: int = 0
 
     def responses(self, values: Array, *, log: bool = True) -> tuple[Array, NDArray[np.bool_]]:
         """From `values` [cases, ...]: their change for one SD along each axis, and which the data do not determine.
@@ -55,9 +57,11 @@ class Sensitivity:
             changes = changes / np.where(values[0] == 0, np.inf, values[0])
         return changes[: self.curved], np.linalg.norm(changes[self.curved :], axis=0) > MATERIAL
 
-    def standard_errors(self, values: Array) -> Array:
+    def standard_errors(self, values: Array, *, within_structure: bool = False) -> Array:
         """Relative to the estimates; NaN where the data do not determine them."""
         changes, undetermined = self.responses(values)
+        if within_structure:
+            changes = changes[self.between_structures :]
         return np.where(undetermined, np.nan, np.linalg.norm(changes, axis=0))
 
 

@@ -24,6 +24,7 @@ from yearclass.components.terms import CobbDouglas, DensityTerm
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.exceptions import InputError
 from yearclass.inference.cases import Cases
+from yearclass.inference.ensemble import EnsembleFit
 from yearclass.inference.fit import Fit
 from yearclass.inference.observer import fitted_processes
 from yearclass.models.vpa import VPA
@@ -129,9 +130,13 @@ class FitOrigin:
             axes = np.hstack([root, uncertainty.flat]).T
             lengths = np.linalg.norm(axes, axis=1)
             steps = STEP * axes / np.where(lengths > 0, lengths, 1.0)[:, None]
-            cases = self.fitter.cases(np.vstack([point, point + steps]))
+            rivals = len(self._source.alternatives) if isinstance(self._source, EnsembleFit) else 0
+            cases = self.fitter.cases(np.vstack([np.tile(point, (1 + rivals, 1)), point + steps]))
             nearby = FitOrigin(cases).assessment(self.assessment().noise)
-            self._nearby[since] = nearby, Sensitivity(lengths, root.shape[1], uncertainty.includes_variances)
+            if isinstance(self._source, EnsembleFit) and rivals and nearby.ages.size:
+                nearby = _towards_alternatives(nearby, self._source)
+            lengths, curved = np.concatenate([np.ones(rivals), lengths]), rivals + root.shape[1]
+            self._nearby[since] = nearby, Sensitivity(lengths, curved, uncertainty.includes_variances, rivals)
         return self._nearby[since]
 
     def bounds(self, name: str) -> tuple[float, float] | None:
@@ -311,6 +316,18 @@ class FitOrigin:
         values["sd"] = self._own(np.zeros(self.cases.count) if log_sd is None else np.exp(log_sd))
         lag = chosen.lag_for(self.fitter.ages[0])
         return Curve("ricker" if isinstance(chosen, Ricker) else "beverton_holt", lag, values)
+
+
+def _towards_alternatives(nearby: Assessment, fit: EnsembleFit) -> Assessment:
+    """Move the cases after the first by a STEP towards the numbers and F of each alternative structure."""
+
+    def moved(table: Array, name: str) -> Array:
+        table, logs = table.copy(), fit.disagreement(name if name in fit.solution.tables else "fishing_mortality")
+        table[1 : 1 + len(logs)] *= np.exp(STEP * logs)
+        return table
+
+    fleets = tuple(one._replace(fishing=moved(one.fishing, f"pressure:{one.name}")) for one in nearby.fleets)
+    return nearby.unchecked(numbers=moved(nearby.numbers, "numbers"), fleets=fleets)
 
 
 def _catch_rate_of(stock: Stock, fleet: Fleet | Survey) -> str | None:
