@@ -160,6 +160,7 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
     unseen_recruits: int = 0
     later: Mapping[int, Mapping[str, Array]] = msgspec.field(default_factory=dict)
     weighted_fbar: bool = False
+    guessed_fbar_ages: bool = False  # whether a reader had to choose them
     checked: bool = False  # whether the tables are known to be sound, and nobody else's to change
 
     def __post_init__(self) -> None:
@@ -179,6 +180,8 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
         fields = msgspec.structs.asdict(self) | changes | {"checked": False}
         if np.shape(fields["numbers"]) != self.numbers.shape or len(fields["fleets"]) != len(self.fleets):
             fields["origin"] = None  # its uncertainty is that of other tables
+        if "fbar_ages" in changes:
+            fields["guessed_fbar_ages"] = False
         return type(self)(**fields)
 
     def unchecked(self, **changes: object) -> Self:
