@@ -33,14 +33,14 @@ def check_units(
     if record is None or not (record > 0).any():
         return
     if quantity != "catch":
-        _check_range(record, "spawning biomass" if quantity == "ssb" else quantity, given)
+        check_range(record, "spawning biomass" if quantity == "ssb" else quantity, given)
         return
     highest = np.fmax(BEYOND * np.nanmax(record), 0.0 if state.ssb is None else np.fmax.reduce(state.ssb, axis=None))
     lowest = SMALLEST_CATCH * record[record > 0][-RECENT:].min()
-    _check_range(record, quantity, given, (lowest, highest if above else np.inf))
+    check_range(record, quantity, given, (lowest, highest if above else np.inf))
 
 
-def _check_range(record: Array, title: str, given: Named, bounds: tuple[float, float] | None = None) -> None:
+def check_range(record: Array, title: str, given: Named, bounds: tuple[float, float] | None = None) -> None:
     """By default a value may be BEYOND times outside the record, or 3 times if it is 100 times from the median."""
     least, median, most = np.quantile(record[record > 0], [0, 0.5, 1])
     lowest, highest = bounds or (
@@ -69,7 +69,7 @@ def check_settings(state: Assessment, settings: ForecastSettings) -> None:
 def _check_bycatch(state: Assessment, name: str, catch: float | None) -> None:
     record = state.catch_of(name)
     if catch and not state.failure and record is not None and (record > 0).any():
-        _check_range(record, f"catch by {name!r}", {f"bycatch.{name}.catch": catch})
+        check_range(record, f"catch by {name!r}", {f"bycatch.{name}.catch": catch})
 
 
 def _check_future(future: FutureBiology, state: Assessment) -> None:
@@ -88,6 +88,6 @@ def _check_future(future: FutureBiology, state: Assessment) -> None:
             if len(values) != len(state.ages):
                 raise InputError(f"{place} needs a value for each of the {len(state.ages)} ages, not {len(values)}")
             if tables and "weight" in kind:
-                _check_range(np.fmax.reduce(tables[0], axis=-1), "weight of the heaviest age", {place: max(values)})
+                check_range(np.fmax.reduce(tables[0], axis=-1), "weight of the heaviest age", {place: max(values)})
         if isinstance(choice, Mapping) and (past := [year for year in choice if year <= state.last_catch_year]):
             raise InputError(f"{place}: the forecast begins after {state.last_catch_year}, so leave out {some(past)}")
