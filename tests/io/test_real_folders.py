@@ -264,13 +264,10 @@ def test_a_production_table_with_a_column_a_year(folder_of):
     assert turned == read(folder_of({"s.csv": "Year,Catch,CPUE\n2000,5,2\n2001,6,\n"}))
 
 
-def test_a_large_table_is_read_across_its_chunks_and_refused_at_its_first_repeat(folder_of):
+def test_a_large_table_is_refused_at_its_first_repeat(folder_of):
     rows = "".join(f"catch,at_age,{year},{age},{year}.{age}1\n" for year in range(1500, 2000) for age in range(20))
     path = folder_of({"stock.csv": 'series,quantity,year,age,value\n,note,,,"two\nlines"\n' + rows}) / "stock.csv"
     assert read(path)["catch"].at_age[-1, -1] == 1999.191
     path.write_text(path.read_text() + rows)
     with pytest.raises(InputError, match="lines 4 and 10004: catch at_age, year 1500, age 0 is given twice"):
-        read(path)
-    path.write_text(path.read_text() + rows * 20 + 'a fault that only a reading of it all would find: "')
-    with pytest.raises(InputError, match="lines 4 and 10004"):
         read(path)

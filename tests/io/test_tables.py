@@ -19,7 +19,6 @@ FORMS = {
     "clean": CLEAN,
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "UTF-16": CLEAN.encode("utf-16"),
-    "UTF-16 without a mark": CLEAN.encode("utf-16-be"),
     "UTF-32": CLEAN.encode("utf-32"),
     "Windows code page": CLEAN.encode("cp1252"),
     "CRLF and a DOS end mark": CLEAN.replace("\n", "\r\n") + "\x1a",
@@ -150,3 +149,22 @@ def test_error_cells_of_a_workbook_are_noted(tmp_path):
         book.active.append(row)
     book.save(tmp_path / "book.xlsx")
     assert any("(B2)" in note for note in read_table(tmp_path / "book.xlsx").notes)
+
+
+@pytest.mark.parametrize("name", ["Færøerne", "ÉTÉ", "10\u00a0000", "N°", "±"])
+@pytest.mark.parametrize(
+    ("written", "stated"),
+    [("utf-8", None), ("cp1252", None), ("utf-16", None), ("utf-16-be", "UTF-16BE"), ("utf-8-sig", "cp1250")],
+)
+def test_short_names_survive_in_each_encoding(tmp_path, name, written, stated):
+    (path := tmp_path / "sites.csv").write_bytes(f"year,site\n2000,{name}\n".encode(written))
+    assert read_table(path, encoding=stated).text("site") == [name]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_good_workbook_is_read_where_warnings_are_errors(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["year", "catch"], [2000, 1.5]):
+        book.active.append(row)
+    book.save(tmp_path / "catch.xlsx")
+    assert read_table(tmp_path / "catch.xlsx").numbers("catch").tolist() == [1.5]

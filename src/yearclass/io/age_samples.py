@@ -12,10 +12,9 @@ from yearclass._words import some
 from yearclass.data.arrays import Array
 from yearclass.data.labels import Labels
 from yearclass.exceptions import InputError
-from yearclass.io.cells.grid import Mask
 from yearclass.io.cells.headers import AGE, YEAR, as_text, normalise
 from yearclass.io.cells.numbers import is_missing
-from yearclass.io.cells.tables import Source, Table, read_table
+from yearclass.io.cells.tables import Mask, Source, Table, read_table
 from yearclass.io.cells.year_by_age import age_columns, first_repeat, year_columns
 
 COUNT = ("count", "counts", "n", "catch", "number", "numbers", "abundance", "frequency", "freq", "cpue")
@@ -139,14 +138,16 @@ def youngest(ages: Labels, marks: np.ndarray) -> int | None:
 
 def checked_ages(table: Table, column: str) -> tuple[Labels, Mask]:
     ages, marks = table.ages(column)
-    for row in np.flatnonzero(ages >= LIMITS["ages"])[:1].tolist():
+    if (too_old := ages >= LIMITS["ages"]).any():
+        row = int(too_old.argmax())
         raise InputError(f"{table.place(row, column)}: {ages[row]} is past the oldest age allowed; correct or empty it")
     return ages, marks
 
 
 def checked_counts(table: Table, column: str) -> Array:
     counts = table.numbers(column)
-    for row in np.flatnonzero(counts < 0)[:1].tolist():
+    if (counts < 0).any():
+        row = int(np.argmax(counts < 0))
         raise InputError(f"{table.place(row, column)}: {counts[row]:g} is negative; leave a missing count empty")
     return counts
 

@@ -43,7 +43,7 @@ from yearclass.io.r.contents import Contents, r_files_in
 from yearclass.io.r.flr import read_indices
 from yearclass.io.r.objects import is_r_file
 from yearclass.io.stored.archive import is_saved_fit, unpack_stock
-from yearclass.io.stored.long_table.reader import is_long_table, read_long_table, refuse_repeated_rows
+from yearclass.io.stored.long_table.reader import is_long_table, read_long_table
 from yearclass.io.stored.long_table.writer import COLUMNS
 from yearclass.io.table_sets.stock import TableSet, survey_name
 from yearclass.io.table_sets.surveys import read_surveys
@@ -52,7 +52,7 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xlsb", ".xls", ".
 _TEXT_SUFFIXES = (".txt", ".dat", ".prn")
 _DATA_FOLDERS = ("data", "boot/data", "bootstrap/data")  # of ICES TAF, and of runs of SAM
 _ABOUT = re.compile(r"read_?me|source|licen[cs]e|notes?|about", re.IGNORECASE)
-_HEAD = 500_000
+_LARGEST_TO_SNIFF = 2_000_000
 _EXPECTED = (*COLUMNS, *CATCH)
 
 
@@ -133,18 +133,7 @@ class _Reader:
             return self._whole(unpack_stock(read_bytes(path), path))
         if kind == "asap":
             return self._whole(read_asap(path, self.options))
-        if path.stat().st_size > 10 * _HEAD and _suffix(path) in (*_TABLE_SUFFIXES[:3], *_TEXT_SUFFIXES):
-            self._refuse_early_repeats(path)
         return self.tabular(path, path.stem)
-
-    def _refuse_early_repeats(self, path: Path) -> None:
-        """A large table that repeats a row near its start is refused without reading the rest."""
-        try:
-            head = first_table(read_tables(path, self.options, _EXPECTED, most=_HEAD))
-        except InputError:
-            return  # the cut may be the cause
-        if is_long_table(head):
-            refuse_repeated_rows(head)
 
     def _from_r(self, path: Path) -> Stock:
         from yearclass.io.r.reading import stock_from  # it needs the models, which other formats do without
@@ -249,7 +238,7 @@ class _Reader:
         if _ABOUT.match(path.stem) or re.fullmatch(r"weight_\d+", path.stem):  # the latter go with a model.cfg
             return False
         try:
-            if path.stat().st_size > 4 * _HEAD:  # too large to look into in passing
+            if path.stat().st_size > _LARGEST_TO_SNIFF:  # too large to look into in passing
                 return role_of(path.stem) is not None
             lines = Lines(path, self.options, most=100)
         except InputError:

@@ -7,8 +7,8 @@ from yearclass._limits import check_limit
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.labels import runs
 from yearclass.exceptions import InputError
-from yearclass.io.cells.grid import Grid, Row
 from yearclass.io.cells.headers import YEAR, names_of
+from yearclass.io.cells.rows import Row
 from yearclass.io.cells.tables import Table
 from yearclass.io.cells.year_by_age import age_columns, by_cell, year_columns
 
@@ -25,7 +25,7 @@ def has_row_of_catches(table: Table) -> bool:
 def _with_row_a_year(table: Table) -> Table:
     """A table with a column a year, turned round. Its numbers are parsed first, so that an error names their place."""
     rows = [Row(0, [float(year), *table.amounts(column).tolist()]) for column, year in year_columns(table).items()]
-    turned = Table(table.source, table.label, Grid.of(rows), "", None, Row(0, ["year", *table.cells(table.columns[0])]))
+    turned = Table(table.source, table.label, rows, "", None, Row(0, ["year", *table.cells(table.columns[0])]))
     turned.notes += table.notes
     return turned
 

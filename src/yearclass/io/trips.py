@@ -67,5 +67,5 @@ def read_trips(
     columns[year] = table.parse(year, lambda cell: None if is_missing(cell) else table.whole_number(cell))
     for name in categories:
         columns[name] = table.parse(name, lambda cell: None if is_missing(cell) else as_text(cell))
-    lines = pandas.Index(table.rows.lines, name="line")
+    lines = pandas.Index(table.lines, name="line")
     return pandas.DataFrame(columns, index=lines), table.notes

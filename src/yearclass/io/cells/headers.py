@@ -4,12 +4,11 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable
-
-import numpy as np
+from itertools import pairwise
 
 from yearclass.data.labels import parse_age, parse_ages, without_footnote
-from yearclass.io.cells.grid import Grid, Mask, Row
 from yearclass.io.cells.numbers import Cell, is_formula, is_missing, is_number, is_value
+from yearclass.io.cells.rows import Row
 
 YEAR = (
     *("year", "years", "yr", "yy", "year_age"),
@@ -22,6 +21,7 @@ AGE = (
 COMMENTS = ("comment", "comments", "note", "notes", "remark", "remarks", "source")
 _YEAR_LABEL = re.compile(r"(?:x|y|yr|year)?[\s_]*(\d{4})(?:\.0*|[a-d]\)?)?", re.ASCII | re.IGNORECASE)
 _UNITS = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
+_RULE = re.compile(r"[-=:+ ]{3,}|")
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|mean|average|all)\b", re.IGNORECASE)
 
 
@@ -45,28 +45,17 @@ def as_text(cell: Cell) -> str:
     return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
 
 
-def only_data(header: Row, body: Grid) -> Mask:
-    """Which of the rows under a header hold data. A cheap test of whole columns picks the few that need a look."""
-    keep = np.ones(len(body), dtype=bool)
-    first, second = [*header.cells, ""][:2]
-    odd = body.where(0, lambda cell: cell == first or str(cell)[:1] in "#-=:+")
-    blank = np.flatnonzero(odd & (body.column(0) == 0))
-    odd[blank] = body.take(blank).where(1, lambda cell: cell == second or as_text(cell)[:1] in "-=:+")
-    for row in np.flatnonzero(odd).tolist():
-        keep[row] = body[row].cells != header.cells and not _is_remark(body[row], header)
-    rows = np.flatnonzero(keep)
-    while rows.size > 1 and _is_footer(body[rows[-1]], body[rows[0]]):
-        keep[rows[-1]], rows = False, rows[:-1]
+def only_data(header: Row, body: list[Row]) -> list[Row]:
+    """The rows under a header, without repeats of it, remarks, footers, units and totals."""
+    rows = [row for row in body if row.cells != header.cells and not _is_remark(row, header)]
+    while len(rows) > 1 and _is_footer(rows[-1], rows[0]):
+        rows.pop()
     if any("quantity" in names_of(name) for name in header.cells):  # a long stock table has no units or totals
-        return keep
-    if rows.size > 1 and _is_units(body[rows[0]], header, body[rows[1]]):
-        keep[rows[0]], rows = False, rows[1:]
+        return rows
+    if len(rows) > 1 and _is_units(rows[0], header, rows[1]):
+        del rows[0]
     axes = [position for position, name in enumerate(header.cells) if names_of(name)[1] in (*YEAR, *AGE)]
-    for axis in axes:
-        unlabelled = body.take(rows[1:]).where(axis, lambda cell: cell == "" or _TOTAL.match(as_text(cell)))
-        for at in np.flatnonzero(unlabelled).tolist():
-            keep[rows[at + 1]] &= not _is_total(body[rows[at + 1]], body[rows[at]], axes)
-    return keep
+    return rows[:1] + [row for above, row in pairwise(rows) if not _is_total(row, above, axes)]
 
 
 def _is_total(row: Row, above: Row, axes: list[int]) -> bool:
@@ -86,9 +75,10 @@ def filled_width(row: Row) -> int:
 
 def _is_remark(row: Row, header: Row) -> bool:
     first = as_text(row.cells[0])
-    is_rule = all(re.fullmatch(r"[-=:+ ]{3,}|", as_text(cell)) for cell in row.cells)
-    is_data = filled_width(row) > 1 and len(row.cells) == len(header.cells) and " " not in first and first != "#"
-    return is_rule or (first.startswith("#") and not is_missing(first) and not is_data)
+    if first.startswith("#"):
+        is_data = filled_width(row) > 1 and len(row.cells) == len(header.cells) and " " not in first and first != "#"
+        return not is_missing(first) and not is_data
+    return all(_RULE.fullmatch(as_text(cell)) for cell in row.cells)
 
 
 def _is_units(row: Row, header: Row, following: Row) -> bool:

@@ -3,14 +3,8 @@
 import math
 import re
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from functools import cached_property
-from itertools import chain
-from typing import Any
 
-import numpy as np
-
-from yearclass.data.arrays import Array
 from yearclass.data.labels import without_footnote
 from yearclass.io.cells.text import option, shorten
 
@@ -23,7 +17,6 @@ MISSING_WORDS = frozenset(
 _SPACES = " \u00a0\u202f\u2009'’"
 _TO_ASCII = str.maketrans("−–－．０１２３４５６７８９", "---.0123456789")
 _MISSING_CODE = re.compile(r"-(1|9+(\.9+)?)")
-_PLAIN = re.compile(r"[0-9]{1,99}(?:\.[0-9]{0,99})?(?:e[+-]?[0-9]{1,3})?").fullmatch
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -59,7 +52,7 @@ def readings(text: str) -> dict[str, float]:
 
 def is_number(cell: Cell) -> bool:
     """Whether a cell is a number in any style."""
-    return not math.isnan(cell) if isinstance(cell, float) else bool(_PLAIN(cell) or readings(cell))
+    return not math.isnan(cell) if isinstance(cell, float) else bool(readings(cell))
 
 
 def is_formula(cell: Cell) -> bool:
@@ -82,14 +75,6 @@ def is_missing_code(value: float) -> bool:
     return bool(_MISSING_CODE.fullmatch(repr(float(value)).removesuffix(".0")))
 
 
-def _plain_values(cells: list[Any]) -> list[float]:
-    """Text made only of digits, points and exponents needs no look at each cell: Python's reading of it is ours."""
-    with suppress(TypeError, ValueError):
-        if not "".join(cells).encode().translate(None, b"0123456789.eE+-"):
-            return list(map(float, cells))
-    return [float(cell) if isinstance(cell, float) or _PLAIN(cell) else math.nan for cell in cells]
-
-
 class NumberStyle:
     """How one file writes numbers.
 
@@ -109,27 +94,9 @@ class NumberStyle:
 
     @cached_property
     def _marks_seen(self) -> set[str]:
-        texts = [cell for cell in self._cells() if isinstance(cell, str)]
-        joined = "\0".join(texts)
-        may_be_grouped = "," in joined or re.search(r"\.\d{2,3}\.", joined)
-        grouped = [text for text in texts if "," in text or text.count(".") > 1] if may_be_grouped else []
-        marks = {next(iter(found)) for text in grouped if len(found := readings(text)) == 1}
-        return marks | ({"."} if any(readings(text).keys() == {"."} for text in texts if "." in text) else set())
-
-    @cached_property
-    def _takes_point(self) -> bool:
-        """Whether a point is the decimal mark in every number that has one."""
-        if self._stated:
-            return self._stated == "."
-        return self._marks_seen == {"."} or (not self._marks_seen and self._usual.get(".") == ".")
-
-    def plain(self, cells: list[Cell]) -> Array:
-        """The cells that are plainly numbers, and NaN for those that `parse` or `amount` must look at."""
-        if not self._takes_point:
-            return np.full(len(cells), np.nan)
-        batches = (_plain_values(cells[start : start + 200]) for start in range(0, len(cells), 200))
-        values = np.fromiter(chain.from_iterable(batches), float, len(cells))
-        return np.where((values >= 0) & (values < np.inf), values, np.nan)
+        """The decimal marks of the cells that only one mark explains."""
+        texts = {cell for cell in self._cells() if isinstance(cell, str) and ("." in cell or "," in cell)}
+        return {next(iter(found)) for text in texts if len(found := readings(text)) == 1}
 
     def parse(self, cell: Cell) -> float:
         """A finite number, or NaN for a missing word."""
@@ -151,18 +118,20 @@ class NumberStyle:
         return value
 
     def _choose(self, text: str) -> float:
-        found = readings(text)
+        if found := readings(text):
+            return self._by_mark(text, found)
         if is_formula(text):
             raise BadCell(
                 f"{shorten(text)} is a formula without a stored value; open the file in a spreadsheet program and save"
                 " it again, or type the value"
             )
-        is_marked = not found and len(text) <= 50 and is_value(text)
-        if is_marked and not re.fullmatch("10[¹²³⁰-⁹]+", text):  # 10³ is no 10 with a footnote
-            self._say("footnote marks after numbers are ignored")
-            return self._choose(without_footnote(text))
-        if not found:
+        if len(text) > 50 or not is_value(text) or re.fullmatch("10[¹²³⁰-⁹]+", text):  # 10³ is no 10 with a footnote
             raise BadCell(f"{shorten(text)} is not a number; correct it, or write NA if the value is missing")
+        self._say("footnote marks after numbers are ignored")
+        return self._choose(without_footnote(text))
+
+    def _by_mark(self, text: str, found: dict[str, float]) -> float:
+        """The one of the readings that the file means."""
         if self._stated:
             if self._stated not in found:
                 raise BadCell(

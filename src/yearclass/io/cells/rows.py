@@ -5,24 +5,27 @@ import io
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import accumulate, chain, islice
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cache
+from itertools import chain, islice
 from numbers import Real
-from typing import Any, Protocol, TypeAlias, runtime_checkable
-
-import numpy as np
+from typing import Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 from yearclass._limits import check_limit
 from yearclass.exceptions import InputError
 from yearclass.io.cells.csv_writer import unprotect
-from yearclass.io.cells.grid import Chunk, Grid, Row
 from yearclass.io.cells.numbers import Cell
 
 CELLS = "cells (years × ages × series)"
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_CHUNK = 500  # rows that are held as lists at one time; more would keep the garbage collector busy
-_PIECE = 100_000
 _END = "\0"  # a last line that no text has, which an unclosed quotation mark swallows
+
+
+class Row(NamedTuple):
+    """The cells of a row that is not empty, and its line or row number."""
+
+    line: int
+    cells: list[Cell]
 
 
 @runtime_checkable
@@ -37,7 +40,7 @@ Frame: TypeAlias = DataFrame | Mapping[Any, Iterable[object]]
 """A table in memory: a pandas frame, or its columns by name."""
 
 
-def split_text(text: str, source: str, is_header: Callable[[list[Cell]], bool]) -> tuple[Grid, str]:
+def split_text(text: str, source: str, is_header: Callable[[list[Cell]], bool]) -> tuple[list[Row], str]:
     """The rows of delimited text, and the separator that explains it best."""
     if stated := re.match(r'"?sep=([,;|:\t])"?[ \t]*(?=\n)', text, re.IGNORECASE):  # Excel's own hint
         text, separator = text[stated.end() :], stated[1]
@@ -48,80 +51,43 @@ def split_text(text: str, source: str, is_header: Callable[[list[Cell]], bool]) 
     return split_at(separator, text, source), separator
 
 
-def split_at(separator: str, text: str, source: str) -> Grid:
+def split_at(separator: str, text: str, source: str) -> list[Row]:
     """The rows of text whose separator is known."""
     check_limit(CELLS, text.count(separator) // 5, source)  # a long table spends five cells on each value
     check_limit(CELLS, text.count("\n") // 2, source)
-    return Grid.gathered(_chunks(text, separator, source), _cleaned)
+    return list(_rows(text, separator, source, is_whole=True))
 
 
 def _fit(text: str, separator: str, is_header: Callable[[list[Cell]], bool]) -> tuple[bool, int]:
     """Whether `separator` reveals a known header, and how many rows it splits alike."""
     try:
-        grid = Grid.gathered(islice(_quoted_chunks(text, separator, "", strict=False), 2), _cleaned)
+        head = list(islice(_rows(text, separator, "", is_whole=False), 200))
     except InputError:
         return False, 0
-    rows = [row.cells for row in grid.head(200) if not str(row.cells[0]).startswith("#")]
+    rows = [row.cells for row in head if not str(row.cells[0]).startswith("#")]
     split = [cells for cells in rows if len(cells) > 1]
     if len(split) * (2 if separator == " " else 4) <= len(rows):
         return False, 0
     return any(map(is_header, split)), max(Counter(map(len, split)).values())
 
 
-def _pieces(text: str, start: int) -> Iterator[str]:
-    """The rest of a text as whole lines, some at a time."""
-    while start < len(text):
-        stop = text.find("\n", start + _PIECE) + 1 or len(text)
-        yield text[start:stop]
-        start = stop
-
-
-def _chunks(text: str, separator: str, source: str) -> Iterator[Chunk]:
-    """All rows. Past the last quotation mark a plain split gives what the csv module would, at a third of the cost."""
-    end = len(text) if separator == " " else text.find("\n", text.rfind('"') + 1) + 1 or len(text)
-    yield from _quoted_chunks(text[:end], separator, source, strict=True)
-    first = text.count("\n", 0, end) + 1
-    for piece in _pieces(text, end):
-        piece = piece.removesuffix("\n")
-        marks = np.frombuffer(f"{piece}\n".encode(errors="replace").translate(None, _others(separator)), np.uint8)
-        widths = np.diff(np.flatnonzero(marks == ord("\n")), prepend=-1)
-        yield Chunk(first + np.arange(widths.size), widths, piece.replace("\n", separator).split(separator))
-        first += widths.size
-
-
-def _others(separator: str) -> bytes:
-    """Every byte but a separator and the line end."""
-    return bytes(range(256)).translate(None, f"{separator}\n".encode())
-
-
-def _quoted_chunks(text: str, separator: str, source: str, strict: bool) -> Iterator[Chunk]:
-    pieces = (io.StringIO(piece, newline="\n") for piece in _pieces(text, 0))
-    lines: Iterable[str] = chain.from_iterable(pieces)
+def _rows(text: str, separator: str, source: str, is_whole: bool) -> Iterator[Row]:
+    lines: Iterable[str] = io.StringIO(text, newline="\n")
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     reader = csv.reader(chain(lines, [_END]), delimiter=separator, skipinitialspace=True)
-    first = 1
+    clean, line = cache(_clean), 1  # equal cells then share their memory
     try:
-        while rows := list(islice(reader, _CHUNK)):
-            numbers: Sequence[int] = range(first, reader.line_num + 1)
-            if len(numbers) != len(rows):
-                heights = (1 + sum(cell.count("\n") for cell in row) for row in rows[:-1])
-                numbers = list(accumulate(heights, initial=first))
-            if rows[-1] and rows[-1][-1].endswith(_END):
-                if rows.pop() != [_END] and strict:
-                    raise InputError(f"{source}, line {numbers[-1]}: a quotation mark is never closed; close it")
-                numbers = numbers[:-1]
-            yield Chunk.of(numbers, rows)
-            first = reader.line_num + 1
+        for cells in reader:
+            if cells and cells[-1].endswith(_END):
+                if cells != [_END] and is_whole:
+                    raise InputError(f"{source}, line {line}: a quotation mark is never closed; close it")
+            elif any((row := Row(line, list(map(clean, cells)))).cells):
+                yield row
+            line = reader.line_num + 1
     except csv.Error as error:
         place = f"{source}, line {reader.line_num}"
         raise InputError(f"{place}: this is not a table ({error}); look for an open quotation mark above") from error
-
-
-def _cleaned(cells: list[str]) -> list[Cell]:
-    stripped = list(map(str.strip, cells))
-    joined = "\0".join(["", *stripped])
-    return list(map(_clean, stripped) if '\0="' in joined or "\0'" in joined else stripped)
 
 
 def _clean(text: str) -> str:
@@ -143,9 +109,10 @@ def _native(value: object) -> Cell:
     return "" if value is None or str(value) in ("<NA>", "NaT") else str(value)
 
 
-def numbered(rows: Iterable[Iterable[object]], first: int) -> list[Row]:
-    """Rows of a workbook or a frame, counted from `first`."""
-    return [Row(line, [_native(value) for value in row]) for line, row in enumerate(rows, first)]
+def numbered(rows: Iterable[Iterable[object]], first: int = 1) -> list[Row]:
+    """The rows of a workbook or a frame that are not empty, counted from `first`."""
+    found = (Row(line, [_native(value) for value in row]) for line, row in enumerate(rows, first))
+    return [row for row in found if any(cell != "" for cell in row.cells)]
 
 
 def _heading(name: object) -> Cell:
@@ -154,7 +121,7 @@ def _heading(name: object) -> Cell:
     return next((level for level in levels if level != ""), "")
 
 
-def split_frame(given: Frame) -> Grid:
+def split_frame(given: Frame) -> list[Row]:
     """The header and rows of a pandas frame or series, or of a mapping of columns."""
     frame: Any = given
     if hasattr(frame, "iloc"):
@@ -174,4 +141,4 @@ def split_frame(given: Frame) -> Grid:
             raise InputError("data frame: every column must be a list of values") from error
         if len(set(map(len, columns))) > 1:
             raise InputError("data frame: the columns differ in length; fill the short ones with None")
-    return Grid.of([Row(0, [_heading(name) for name in header]), *numbered(zip(*columns, strict=True), 1)])
+    return numbered([map(_heading, header), *zip(*columns, strict=True)], first=0)

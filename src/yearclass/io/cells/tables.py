@@ -9,13 +9,13 @@ from numbers import Real
 from typing import TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from yearclass._limits import check_limit
 from yearclass._words import some
 from yearclass.data.arrays import Array
 from yearclass.data.labels import Labels, parse_ages, stray_year
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.io.cells.grid import Grid, Indices, Mask, Row
 from yearclass.io.cells.headers import (
     AGE,
     COMMENTS,
@@ -29,11 +29,13 @@ from yearclass.io.cells.headers import (
     parse_year,
 )
 from yearclass.io.cells.numbers import BadCell, Cell, NumberStyle, is_formula, is_missing, is_number, is_value
-from yearclass.io.cells.rows import CELLS, DataFrame, Frame, split_frame, split_text
+from yearclass.io.cells.rows import CELLS, DataFrame, Frame, Row, split_frame, split_text
 from yearclass.io.cells.text import Options, PathLike, decode, existing, option, read_bytes, shorten
 from yearclass.io.cells.workbooks import WORKBOOK_MARKS, split_workbook
 
 Source: TypeAlias = PathLike | Frame
+Indices: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
 
 # The decimal mark to assume for a number like 1,234 or 1.234 when no other cell shows it, by separator.
 _USUAL_MARKS = {",": {".": ".", ",": "."}, ";": {}}
@@ -49,17 +51,22 @@ class Table:
     """
 
     def __init__(
-        self, source: str, label: str, rows: Grid, separator: str, decimal: str | None, header: Row | None = None
+        self, source: str, label: str, rows: list[Row], separator: str, decimal: str | None, header: Row | None = None
     ) -> None:
         """`rows` begin with the header, unless it is given apart."""
         self.source, self.label = source, label
         self.notes: list[str] = []
         self._unit = "line" if separator else "row"
         if header is None:
-            header, rows = rows[0], rows.take(slice(1, None))
-        self.rows = self._data_rows(header, rows, separator)
+            header, rows = rows[0], rows[1:]
+        rows = self._data_rows(header, rows, separator)
+        width = len(header.cells)
+        self.lines = np.array([row.line for row in rows])
+        self._cells = cells = np.full((len(rows), width), "", dtype=object)
+        for position, row in enumerate(rows):
+            cells[position, : len(row.cells)] = row.cells[:width]
         self._name_columns(header)
-        self.style = NumberStyle(self.rows.cells, decimal, _USUAL_MARKS.get(separator, {".": "."}), self.note)
+        self.style = NumberStyle(lambda: cells.flat, decimal, _USUAL_MARKS.get(separator, {".": "."}), self.note)
 
     def _name_columns(self, header: Row) -> None:
         self._positions: dict[str, int] = {}
@@ -68,7 +75,7 @@ class Table:
         for position, cell in enumerate(header.cells):
             text = as_text(cell)
             name = text if text.startswith((">", "≥")) else normalise(text) or text
-            if not name and not self.rows.column(position).any():
+            if not name and (self._cells[:, position] == "").all():
                 continue
             if not name and self._positions:
                 name = text = f"column_{position + 1}"
@@ -78,38 +85,42 @@ class Table:
             self._answering.setdefault(names_of(text)[1], []).append(name)
         self.columns = tuple(self._positions)
 
-    def _data_rows(self, header: Row, body: Grid, separator: str) -> Grid:
+    def _data_rows(self, header: Row, body: list[Row], separator: str) -> list[Row]:
         """The rows under the header, without comments and footers."""
-        keep = only_data(header, body)
-        if not keep.all():
-            skipped = some(body.lines[~keep].tolist(), 10)
-            self.note(f"remarks, units, totals or repeated headers are skipped at {self._unit} {skipped}")
-        if not len(rows := body.take(keep)):
+        rows = only_data(header, body)
+        if len(rows) < len(body):
+            skipped = sorted({row.line for row in body} - {row.line for row in rows})
+            self.note(f"remarks, units, totals or repeated headers are skipped at {self._unit} {some(skipped, 10)}")
+        if not rows:
             raise InputError(
                 f"{self._at(header.line)}: there are no rows of data under the header; a table needs a row of column"
                 " names, and then its values"
             )
         width = len(header.cells)
-        if separator in (" ", "\t") and (rows.widths == width + 1).all() and rows.column(width).all():
+        if separator in (" ", "\t") and all(len(row.cells) == width + 1 and row.cells[-1] != "" for row in rows):
             header.cells.insert(0, "")  # R writes no header over its row names
-        width, named = len(header.cells), filled_width(header)
-        check_limit(CELLS, width * len(rows) // 5, self.source)
-        short = rows.widths < named - (names_of(header.cells[named - 1])[1] in COMMENTS)
-        bad = (short & ((separator == " ") | (rows.lines == body.lines[-1]))) | (rows.column(width) > 0)
-        for row in np.flatnonzero(rows.widths > width + 1).tolist():
-            bad[row] |= rows.codes[rows.starts[row] + width : rows.starts[row] + rows.widths[row]].any()
-        if bad.any():
-            cells = rows[at := int(bad.argmax())]
-            count, cause = filled_width(cells), "look for a separator inside a name or a number"
-            if short[at]:
-                count, cause = len(cells.cells), "it may be cut short; complete it, with NA for missing values"
-            raise InputError(f"{self._at(cells.line)}: {count} cells, but the header has {named}; {cause}")
-        if short.any():
-            self.note("some rows have fewer cells than the header; their last columns are read as missing")
+        check_limit(CELLS, len(header.cells) * len(rows) // 5, self.source)
+        self._check_widths(header, rows, body[-1] if separator != " " else None)
         return rows
 
+    def _check_widths(self, header: Row, rows: list[Row], last: Row | None) -> None:
+        """A short row lacks its last values, unless it is the `last` of a file; without that, none may be short."""
+        width, named = len(header.cells), filled_width(header)
+        needed = named - 1 if names_of(header.cells[named - 1])[1] in COMMENTS else named
+        for row in rows:
+            if len(row.cells) > width and filled_width(row) > width:
+                count, cause = filled_width(row), "look for a separator inside a name or a number"
+            elif len(row.cells) >= needed:
+                continue
+            elif last is None or row is last:
+                count, cause = len(row.cells), "it may be cut short; complete it, with NA for missing values"
+            else:
+                self.note("some rows have fewer cells than the header; their last columns are read as missing")
+                continue
+            raise InputError(f"{self._at(row.line)}: {count} cells, but the header has {named}; {cause}")
+
     def __len__(self) -> int:
-        return len(self.rows)
+        return len(self.lines)
 
     def __contains__(self, column: str) -> bool:
         return self.find(column) is not None
@@ -141,7 +152,7 @@ class Table:
     def subset(self, rows: Indices | Mask | list[int]) -> "Table":
         """Some of the rows. The places, the number style and the notes are shared with the whole."""
         part = copy(self)
-        part.rows = self.rows.take(rows if isinstance(rows, np.ndarray) else np.fromiter(rows, np.int64))
+        part._cells, part.lines = self._cells[rows], self.lines[rows]
         return part
 
     def without(self, *columns: str | None) -> "Table":
@@ -153,7 +164,7 @@ class Table:
 
     def line(self, row: int) -> int:
         """The line of the file, or the row of the sheet or frame, that holds a row."""
-        return int(self.rows.lines[row])
+        return int(self.lines[row])
 
     def _at(self, line: int) -> str:
         return f"{self.source}, {self._unit} {line}" if line else self.source
@@ -170,11 +181,13 @@ class Table:
 
     def distinct(self, column: str) -> tuple[list[Cell], Indices]:
         """The distinct cells of a column, and which of them each row has."""
-        return self.rows.distinct(self._positions[self.require(column)])
+        known: dict[Cell, int] = {}
+        inverse = np.array([known.setdefault(cell, len(known)) for cell in self.cells(column)], dtype=np.int64)
+        return list(known), inverse
 
     def cells(self, column: str) -> list[Cell]:
         """A column as it was read: text, or floats from a workbook or a frame."""
-        return self.parse(column, lambda cell: cell)
+        return self._cells[:, self._positions[self.require(column)]].tolist()
 
     def text(self, column: str) -> list[str]:
         """A column as text without surrounding spaces."""
@@ -189,20 +202,14 @@ class Table:
     def parse_distinct(self, column: str, parser: Callable[[Cell], _Parsed]) -> tuple[list[_Parsed], Indices]:
         """`distinct` after `parser`. A BadCell that it raises gets the place of the first row that has such a cell."""
         cells, inverse = self.distinct(column)
-        try:
-            return list(map(parser, cells)), inverse
-        except BadCell:
-            self._parse_in_order(column, parser, np.ones(len(self), dtype=bool))
-            raise
-
-    def _parse_in_order(self, column: str, parser: Callable[[Cell], object], suspects: Mask) -> None:
-        cells, inverse = self.distinct(column)
-        first_rows = np.unique(inverse, return_index=True)[1]
-        for row in np.sort(first_rows[suspects[first_rows]]).tolist():
+        values = []
+        for position, cell in enumerate(cells):
             try:
-                parser(cells[inverse[row]])
+                values.append(parser(cell))
             except BadCell as error:
+                row = int(np.argmax(inverse == position))
                 raise InputError(f"{self.place(row, self.require(column))}: {error}") from None
+        return values, inverse
 
     def parse(self, column: str, parser: Callable[[Cell], _Parsed], rows: Iterable[int] | None = None) -> list[_Parsed]:
         """Apply `parser` to the cells of a column, and add the place to a BadCell that it raises."""
@@ -210,29 +217,17 @@ class Table:
         values, inverse = table.parse_distinct(column, parser)
         return list(map(values.__getitem__, inverse.tolist()))
 
-    def _floats(self, column: str, parser: Callable[[Cell], float]) -> Array:
-        cells, inverse = self.rows.coded(self._positions[self.require(column)])
-        values = self.style.plain(cells)
-        others = np.isnan(values)
-        try:
-            values[others] = [parser(cells[at]) for at in np.flatnonzero(others).tolist()]
-        except BadCell:
-            self._parse_in_order(column, parser, others[inverse])
-            raise
-        return values[inverse]
-
     def numbers(self, column: str) -> Array:
         """A column of finite numbers of either sign. Empty cells and words such as NA are NaN."""
-        return self._floats(column, self.style.parse)
+        return np.array(self.parse(column, self.style.parse), dtype=float)
 
     def amounts(self, column: str) -> Array:
         """Like `numbers`, but -1, -9, -99 and so on are NaN too, and any other negative number is an error."""
-        return self._floats(column, self.style.amount)
+        return np.array(self.parse(column, self.style.amount), dtype=float)
 
     def integers(self, column: str) -> Labels:
         """A column of whole numbers without gaps."""
-        values, inverse = self.parse_distinct(column, self.whole_number)
-        return np.array(values, dtype=np.int64)[inverse]
+        return np.array(self.parse(column, self.whole_number), dtype=np.int64)
 
     def years(self, column: str) -> Labels:
         """A column of years, none of which is far from the rest."""
@@ -271,11 +266,11 @@ def age_of(cell: Cell) -> tuple[int, bool]:
 
 
 def read_tables(
-    source: Source | Mapping[str, Frame | float], options: Options, expect: Iterable[str] = (), most: int | None = None
+    source: Source | Mapping[str, Frame | float], options: Options, expect: Iterable[str] = ()
 ) -> dict[str, Callable[[], Table]]:
     """A way to load each sheet of a workbook, those with an expected header first, or each frame of a dict of frames.
 
-    Other sources have one table, "". Of a text file, only the whole lines within `most` characters are read.
+    Other sources have one table, "".
     """
     expected = {*map(normalise, expect), *YEAR, *AGE, "quantity"}
     notes: list[str] = []
@@ -283,11 +278,11 @@ def read_tables(
     def matches(cells: list[Cell]) -> int:
         return sum(not expected.isdisjoint(names_of(cell)) for cell in cells[:1000] if not is_number(cell))
 
-    def load(place: str, label: str, rows: Grid, separator: str = "") -> Table:
-        if not len(rows):
+    def load(place: str, label: str, rows: list[Row], separator: str = "") -> Table:
+        if not rows:
             raise InputError(f"{place}: the table is empty; fill it in, or remove it")
-        header, start, end = find_header(rows.head(500), matches)
-        table = Table(place, label, rows.take(slice(end, None)), separator, options.decimal, header)
+        header, start, end = find_header(rows[:500], matches)
+        table = Table(place, label, rows[end:], separator, options.decimal, header)
         table.notes[:0] = notes
         if start:
             table.note(f"the header is at line {rows[start].line}; what is above it is skipped")
@@ -302,10 +297,9 @@ def read_tables(
     content = read_bytes(path)
     if not content.startswith(WORKBOOK_MARKS):
         text = decode(content, path, options.encoding, notes)
-        text = text if most is None else text[: text.rfind("\n", 0, most)]
         return {"": partial(load, str(path), path.name, *split_text(text, str(path), lambda row: matches(row) > 0))}
     sheets = split_workbook(content, path, notes)
-    names = sorted(sheets, key=lambda name: not any(matches(row.cells) for row in sheets[name].head(100)))
+    names = sorted(sheets, key=lambda name: not any(matches(row.cells) for row in sheets[name][:100]))
     if options.sheet is not None:
         names = [name for name in names if name.strip().casefold() == str(options.sheet).strip().casefold()]
         if not names:

@@ -1,6 +1,7 @@
 """Bytes to lines of text. Every reader opens its files here."""
 
 import codecs
+import math
 import os
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -11,14 +12,8 @@ from yearclass.exceptions import InputError
 
 PathLike = str | os.PathLike[str]
 
-_MARKS = (  # UTF-32 first: its mark begins like that of UTF-16
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-_WINDOWS_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_UNICODE = ("utf_8", "utf_16", "utf_32")
+_WESTERN = ("cp1252", "latin_1")
 _INVISIBLE = "\ufeff\u200b\u2060\u200e\u200f"
 
 
@@ -49,35 +44,44 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(content: bytes, path: Path, encoding: str | None, notes: list[str]) -> str:
     """The text of a file, with `\\n` for every kind of line end."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
-    start = content[:200]
-    if encoding is None and start.count(0) * 3 > len(start):
-        encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
-    try:
-        text = content.decode(encoding or "utf-8")
-    except LookupError as error:
-        raise InputError(f"unknown encoding {encoding!r}; use a name such as utf-8, cp1252 or latin-1") from error
-    except UnicodeError as error:
-        if encoding:
-            raise InputError(
-                f"{path}: the file is damaged or is not {encoding} text ({error}); save it as UTF-8, or name its"
-                f" encoding with {option('encoding')}"
-            ) from error
-        text = content.decode(errors="surrogateescape").translate(_WINDOWS_BYTES)
-        notes.append(f"{path.name}: what is not UTF-8 is read as Windows-1252; if names look wrong, state the encoding")
+    from charset_normalizer import from_bytes
+
+    allowed = [*_UNICODE, *_WESTERN] if encoding is None else [_codec(encoding), *_UNICODE]
+    # Tables of numbers are no prose, so the library's scores for mess are set aside: the first encoding that fits wins.
+    matches = from_bytes(content, cp_isolation=allowed, threshold=math.inf, preemptive_behaviour=False)
+    if not matches:
+        raise InputError(
+            f"{path}: the file is damaged or is not {encoding} text; save it as UTF-8, or name its encoding with"
+            f" {option('encoding')}"
+        )
+    match = min(matches, key=lambda match: (not match.bom, allowed.index(match.encoding)))
+    if encoding is None and match.encoding in _WESTERN:
+        notes.append(f"{path.name}: read as Windows-1252, as it is not UTF-8; if names look wrong, state the encoding")
+    text = str(match)
     text = text.rstrip("\x1a\0")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(
-            f"{path}, line {line}: this is binary data, not text; export the table as CSV or as a workbook"
+            f"{path}, line {line}: this is binary data, or UTF-16 without a byte-order mark; export the table as CSV"
+            f" in UTF-8 or as a workbook, or name its encoding with {option('encoding')}"
         )
     for character in _INVISIBLE:
         text = text.replace(character, "")
     if not text or text.isspace():
         raise InputError(f"{path}: the file is empty; fill it in, or remove it")
     return text
+
+
+def _codec(encoding: str) -> str:
+    """The name by which the library knows an encoding."""
+    from charset_normalizer.utils import iana_name
+
+    try:
+        return iana_name(codecs.lookup(encoding).name.removesuffix("-sig"))
+    except (LookupError, ValueError) as error:
+        raise InputError(f"unknown encoding {encoding!r}; use a name such as utf-8, cp1252 or latin-1") from error
 
 
 def read_text(path: Path, options: Options, notes: list[str]) -> str:

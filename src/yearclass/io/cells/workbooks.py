@@ -1,105 +1,95 @@
 """Rows of cells from the sheets of a workbook."""
 
-import html
 import io
-import re
+import warnings
 import zipfile
 from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from yearclass._extras import require
 from yearclass._limits import check_limit
-from yearclass.exceptions import InputError
-from yearclass.io.cells.grid import Grid
-from yearclass.io.cells.rows import CELLS, numbered
+from yearclass._words import some
+from yearclass.exceptions import InputError, YearclassError
+from yearclass.io.cells.rows import CELLS, Row, numbered
+
+if TYPE_CHECKING:
+    from openpyxl.cell.read_only import ReadOnlyCell
 
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_CELL_ADDRESS = re.compile(rb'<(?:\w+:)?c\s[^<>]*?\br="([A-Z]{1,3})(\d{1,9})"[^<>]*(?<!/)>')
-_ERROR_CELL = re.compile(rb'<(?:\w+:)?c(?=[^<>]*\st="e")\s[^<>]*?\br="([A-Z]+\d+)"')
-_FORMULA_CELL = re.compile(
-    rb'<(?:\w+:)?c(?P<attributes>\s[^<>]*?\br="(?P<letters>[A-Z]{1,3})(?P<row>\d{1,9})"[^<>]*)>\s*'
-    rb"<(?:\w+:)?f\b[^<>]*?(?:/>|>(?P<formula>[^<>]*)</(?:\w+:)?f>)\s*(?P<stored><(?:\w+:)?v\b[^<>]*>(?P<value>[^<>]*))?"
-)
 
-Formulas = dict[tuple[int, int], str]
+_Address = tuple[str, int, int]  # the sheet, and the row and the column from 0
 
 
-def split_workbook(content: bytes, path: Path, notes: list[str]) -> dict[str, Grid]:
+def split_workbook(content: bytes, path: Path, notes: list[str]) -> dict[str, list[Row]]:
     """The rows of each sheet that is not empty. A formula without a stored value is kept as its text."""
     calamine = require("python_calamine", "tables", f"reading the workbook {path.name}")
     try:
-        formulas = _inspect_archive(content, path, notes) if content.startswith(b"PK") else {}
+        formulas = _uncalculated(content, path, notes) if content.startswith(b"PK") else {}
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-        sheets = {}
-        for name in book.sheet_names:
-            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for (row, column), formula in formulas.get(name, {}).items():
-                rows.extend([] for _ in range(len(rows), row + 1))
-                rows[row].extend([""] * (column + 1 - len(rows[row])))
-                rows[row][column] = formula
-            width = max(map(len, rows), default=0)
-            sheets[name] = Grid.of(numbered((row + [""] * (width - len(row)) for row in rows), 1))
-    except (InputError, KeyboardInterrupt, SystemExit):
+        cells = {
+            name: book.get_sheet_by_name(name, load_merged_cells=False).to_python(skip_empty_area=False)
+            for name in book.sheet_names
+        }
+        for (name, row, column), formula in formulas.items():
+            rows = cells[name]
+            rows.extend([] for _ in range(len(rows), row + 1))
+            rows[row].extend([""] * (column + 1 - len(rows[row])))
+            rows[row][column] = formula
+    except (YearclassError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the Rust reader is not an Exception
         raise InputError(
             f"{path}: this is not a workbook that can be read ({error}); save it again as .xlsx without a password, or"
             " as CSV"
         ) from error
-    if not any(sheets.values()):
+    sheets = {}
+    for name, rows in cells.items():
+        width = max(map(len, rows), default=0)
+        if filled := numbered(row + [""] * (width - len(row)) for row in rows):
+            sheets[name] = filled
+    if not sheets:
         raise InputError(f"{path}: the workbook is empty; check that it was saved")
-    return {name: rows for name, rows in sheets.items() if rows}
+    return sheets
 
 
-def _inspect_archive(content: bytes, path: Path, notes: list[str]) -> dict[str, Formulas]:
-    """Refuse a workbook that unpacks to a huge one or has a cell so far out that its sheet would fill the memory.
-
-    Calamine gives errors such as #DIV/0!, and formulas that were never calculated, as empty cells. The errors are
-    noted, and the formulas are returned by sheet.
-    """
-    formulas = {}
+def _uncalculated(content: bytes, path: Path, notes: list[str]) -> dict[_Address, str]:
+    """The formulas that have no value. Calamine gives them, and errors such as #DIV/0!, as empty cells."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_limit("bytes in a file", sum(member.file_size for member in archive.infolist()), f"{path} (unpacked)")
-        book = archive.read("xl/workbook.xml") if "xl/workbook.xml" in archive.namelist() else b""
-        titles = dict(_sheet_titles(archive, book)) if book else {}
-        for name in archive.namelist():
-            if name.endswith(".xml") and (addresses := _CELL_ADDRESS.findall(sheet := archive.read(name))):
-                if errors := [address.decode() for address in _ERROR_CELL.findall(sheet)[:10]]:
-                    notes.append(f"{path.name}: cells that hold an error are read as missing ({', '.join(errors)})")
-                width = max(map(_column_number, {letters for letters, _ in addresses}))
-                height = max(int(row) for _, row in addresses)
-                check_limit(CELLS, width * height, f"{path} (the area up to its farthest cell)")
-                formulas[titles.get(name.rpartition("/")[2], "")] = _uncalculated(sheet, b'fullCalcOnLoad="1"' in book)
-    return formulas
+        if "xl/workbook.xml" not in archive.namelist():
+            return {}
+        awaits_calculation = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
+    with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
+        special = {address: cell for address, cell in _cells(content, path, False) if cell.data_type in ("e", "f")}
+        formulas = {address: cell for address, cell in special.items() if cell.data_type == "f"}
+        if formulas:
+            special |= {address: cell for address, cell in _cells(content, path, True) if address in formulas}
+    if errors := [cell.coordinate for cell in special.values() if cell.data_type == "e"]:
+        notes.append(f"{path.name}: cells that hold an error are read as missing ({some(errors, 10)})")
+    stored = {address: special[address] for address in formulas}
+    # Programs that write formulas store no value, or store 0 for every one and ask for a calculation on opening.
+    if not all(cell.value is None or (awaits_calculation and cell.value == 0) for cell in stored.values()):
+        stored = {address: cell for address, cell in stored.items() if cell.value is None and cell.data_type != "str"}
+    return {address: f"{_text(formulas[address])} in {cell.coordinate}" for address, cell in stored.items()}
 
 
-def _sheet_titles(archive: zipfile.ZipFile, book: bytes) -> Iterator[tuple[str, str]]:
-    """The file name and the title of each sheet."""
-
-    def tags(name: str, text: bytes) -> Iterator[dict[str, str]]:
-        for tag in re.findall(rf"<(?:\w+:)?{name}\s((?:\"[^\"]*\"|[^<>\"])*)>", text.decode(errors="replace")):
-            yield {key: html.unescape(value) for key, value in re.findall(r'(\w+)="([^"]*)"', tag)}
-
-    files = {
-        tag.get("Id"): tag.get("Target", "") for tag in tags("Relationship", archive.read("xl/_rels/workbook.xml.rels"))
-    }
-    for tag in tags("sheet", book):
-        yield files.get(tag.get("id"), "").rpartition("/")[2], tag.get("name", "")
+def _text(formula: "ReadOnlyCell") -> str:
+    return formula.value if isinstance(formula.value, str) and formula.value != "=" else "=..."
 
 
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
-
-
-def _uncalculated(sheet: bytes, awaits_calculation: bool) -> Formulas:
-    """Programs that write formulas store no value, or store 0 for every one and ask for a calculation on opening."""
-    cells = list(_FORMULA_CELL.finditer(sheet))
-    if not (awaits_calculation and all(cell["value"] == b"0" for cell in cells)):
-        cells = [cell for cell in cells if not (cell["value"] or (cell["stored"] and b't="str"' in cell["attributes"]))]
-    return {
-        (int(cell["row"]) - 1, _column_number(cell["letters"]) - 1): (
-            f"={html.unescape((cell['formula'] or b'...').decode(errors='replace'))} in"
-            f" {(cell['letters'] + cell['row']).decode()}"
-        )
-        for cell in cells
-    }
+def _cells(content: bytes, path: Path, stored_values: bool) -> Iterator[tuple[_Address, "ReadOnlyCell"]]:
+    """Every cell. A sheet with a value so far out that the area up to it would fill the memory is refused."""
+    openpyxl = require("openpyxl", "tables", f"reading the workbook {path.name}")
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=stored_values, keep_links=False)
+    with closing(book):
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # the stated ones may be wrong
+            width, visited = 1, 0
+            for row, cells in enumerate(sheet.iter_rows()):
+                filled = [column for column, cell in enumerate(cells, 1) if cell.value is not None]
+                width, visited = max([width, *filled]), visited + max(len(cells), 1)
+                area = width * (row + 1) if filled else 0
+                check_limit(CELLS, max(area, visited), f"{path} (the area up to its farthest cell)")
+                yield from (((sheet.title, row, column), cell) for column, cell in enumerate(cells))

@@ -13,10 +13,9 @@ from yearclass.data.labels import LATE_GAP, Labels, span, spanning, stray_year
 from yearclass.data.series import LANDINGS, LAYOUTS
 from yearclass.data.stock import TABLES
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.io.cells.grid import Indices, Mask
 from yearclass.io.cells.headers import AGE, YEAR, as_text, normalise
 from yearclass.io.cells.numbers import BadCell, Cell, is_missing
-from yearclass.io.cells.tables import Table
+from yearclass.io.cells.tables import Indices, Mask, Table
 from yearclass.io.cells.text import shorten
 from yearclass.io.cells.year_by_age import first_repeat
 from yearclass.io.stored.long_table.writer import COLUMNS, FORMAT, VERSION
@@ -35,17 +34,6 @@ _Parsed = TypeVar("_Parsed")
 def is_long_table(table: Table) -> bool:
     """Whether a table has the columns that only a stock table has."""
     return "quantity" in table and "value" in table
-
-
-def refuse_repeated_rows(table: Table) -> None:
-    """Refuse the first row that has the series, quantity, year and age of an earlier one, in any part of a table."""
-    if None in (columns := [table.find(*names) for names in (("series",), ("quantity",), YEAR, AGE)]):
-        return
-    table = table.subset(~np.isin(table.parse("quantity", _word), ("note", "settings")))
-    if rows := first_repeat(*(table.distinct(column)[1] for column in columns if column)):
-        name, key, year, age = (table.subset([rows[0]]).text(column)[0] for column in columns if column)
-        labels = [f"{kind} {label}" for kind, label in (("year", year), ("age", age)) if label]
-        raise table.repeated(*rows, ", ".join([f"{name} {key}".strip(), *labels]))
 
 
 def _unquote(cell: Cell) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from yearclass._files import write_atomically
-from yearclass.data import Series, Stock, Survey
+from yearclass.data import Stock, Survey
 from yearclass.data.arrays import Array
 from yearclass.data.labels import Labels
 from yearclass.data.series import LANDINGS
@@ -42,7 +42,7 @@ def is_written_table(path: Path) -> bool:
 
 def _lines(stock: Stock) -> Iterator[bytes]:
     yield csv_line(COLUMNS)
-    facts: dict[str, object] = {"format": f"{FORMAT} {_version_needed(stock)}", "name": _quote(stock.name)}
+    facts: dict[str, object] = {"format": f"{FORMAT} {VERSION}", "name": _quote(stock.name)}
     facts |= _ends("year", stock.years) | _ends("age", stock.ages) | _ends("fbar_age", stock.fbar_ages or ())
     facts["plus_group"] = stock.plus_group
     yield from (_fact("", key, value) for key, value in facts.items())
@@ -60,12 +60,6 @@ def _lines(stock: Stock) -> Iterator[bytes]:
         yield from (_fact(name, key, value) for key, value in facts.items() if value is not None)
         yield from (_values(name, key, table, stock.years, series.ages) for key, table in series.tables.items())
     yield _fact("", "end", FORMAT)
-
-
-def _version_needed(stock: Stock) -> int:
-    """A stock without what version 2 added is written as version 1, which every release reads."""
-    owners: list[Stock | Series] = [stock, *stock.series]
-    return 2 if any(key in owner.optional for owner in owners for key in owner.compared()) else 1
 
 
 def _fact(name: str, key: str, value: object) -> bytes:
