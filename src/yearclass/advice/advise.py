@@ -52,6 +52,7 @@ def advice_for(state: Assessment, plan: Plan, warnings: Iterable[str] = ()) -> A
     scenarios = scenarios_of(results, plan)
     provisional = plan.rule is None and any(points[name].provisional for name in HEADLINE_POINTS if name in points)
     notes += [*derived.notes, *results.notes, *_cautions(table, derived, deterministic, results, plan)]
+    doubts = _plan_warnings(state, scenarios[0], points, plan)
     return Advice(
         plan.stock.name or state.name or plan.stock.code or "",
         year,
@@ -66,7 +67,7 @@ def advice_for(state: Assessment, plan: Plan, warnings: Iterable[str] = ()) -> A
         deterministic,
         derived.stock_recruit,
         derived.equilibrium,
-        (*warnings, *derived.warnings, *_interim_warnings(table, results), *_plan_warnings(scenarios[0], points, plan)),
+        (*warnings, *derived.warnings, *_interim_warnings(table, results), *doubts),
         tuple(note for note in dict.fromkeys(notes) if note != state.failure),
         plan,
         year if late else year + 1,
@@ -166,6 +167,8 @@ def _assumptions(table: OptionTable, results: CatchOptions) -> Iterator[Assumpti
             origins["fbar"] = f"that of {state.last_catch_year}" if target is None else "as the plan says"
         else:
             origins["catch"] = "as the plan says"
+        if year <= state.years[-1] and not _differs(found["ssb"][row], state, year):
+            origins["ssb"] = "estimated, and corrected for Mohn's rho" if table.settings.mohn_rho else "estimated"
         if "recruitment" in found:
             origins["recruitment"] = _origin_of_recruits(table.basis, year)
         for name, origin in origins.items():
@@ -173,6 +176,11 @@ def _assumptions(table: OptionTable, results: CatchOptions) -> Iterator[Assumpti
                 yield Assumption(name, year, float(found[name][row]), origin)
     assert results.ssb is not None
     yield Assumption("ssb", table.year, float(results.ssb[0]), "forecast, with the advised fishing")
+
+
+def _differs(ssb: float, state: Assessment, year: int) -> bool:
+    """From the assessment's own spawning biomass in that year."""
+    return state.ssb is None or not np.isclose(ssb, state.ssb[state.row(year)][0], rtol=1e-9, atol=0)
 
 
 def _origin_of_recruits(basis: Basis, year: int) -> str:
@@ -188,7 +196,11 @@ def _origin_of_recruits(basis: Basis, year: int) -> str:
     return f"assumed: the {'mean' if basis.recruitment == 'mean' else 'geometric mean'} of {basis.recruitment_window}"
 
 
-def _plan_warnings(advised: Scenario, points: Mapping[str, Point], plan: Plan) -> Iterator[str]:
+def _plan_warnings(state: Assessment, advised: Scenario, points: Mapping[str, Point], plan: Plan) -> Iterator[str]:
+    gives_f = any(name.startswith("f") and not point.provisional for name, point in points.items())
+    if gives_f and state.guessed_fbar_ages and state.fbar_ages and plan.fbar_ages is None:
+        first, last = state.fbar_ages
+        yield f"The plan gives F, but no fbar_ages. Mean F is taken over ages {first}-{last}, which is a guess."
     if plan.rule is not None and advised.catch and "b_lim" in points and advised.next_ssb < points["b_lim"].value:
         yield f"The catch of the {plan.rule.name} leaves a spawning biomass of {number(advised.next_ssb)}, under Blim."
 
@@ -210,6 +222,13 @@ def _cautions(
     state, basis, curve = table.state, table.basis, deterministic.curve
     if state.origin is None:
         yield "The assessment has no uncertainty, so the scenarios have no risks."
+    if len(ssb := results.intermediate["ssb"]) and (year := basis.first_year) <= state.years[-1]:
+        fitted = np.nan if state.ssb is None else state.ssb[state.row(year)][0]
+        if fitted > 0 and _differs(ssb[0], state, year):
+            yield (
+                f"The spawning biomass of {year} is a forecast, as it depends on the fishing, recruits or biology "
+                "assumed for that year. The assessment's figure for it rests on the model's extrapolation."
+            )
     last = np.nan if state.catch is None else state.catch[state.row(state.last_catch_year)][0]
     if last > 0 and plan.rule is None and results.catch[0] > 2 * last:
         times = results.catch[0] / last

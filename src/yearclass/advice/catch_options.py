@@ -209,7 +209,7 @@ class OptionTable:
         return CATCH, held
 
     def intermediate(self, judge: Options | None = None) -> dict[str, Array]:
-        """As in CatchOptions. Among the medians of a `judge`, what the assessment estimates stays as it is."""
+        """As in CatchOptions. Among the medians of a `judge`, F and what the assessment estimates have no noise."""
         judge = judge or self.central
         results = judge.futures.run(judge.steps((MEAN_F, 0.0)))
         paths = {
@@ -219,10 +219,8 @@ class OptionTable:
             paths["recruitment"] = results.numbers[..., 0]
         found = {name: judge.central(path)[0, :-2].copy() for name, path in paths.items()}
         years = np.arange(self.basis.first_year, self.year)
-        for name, known in (
-            ("ssb", years == self.basis.first_year),
-            ("recruitment", years <= self.state.last_seen_year),
-        ):
+        estimated = {"fbar": years < self.year, "ssb": years == self.basis.first_year}
+        for name, known in (estimated | {"recruitment": years <= self.state.last_seen_year}).items():
             if name in found:
                 found[name][known] = paths[name][0, :-2][known]
         return {name: frozen(values) for name, values in (found | {"years": years}).items()}

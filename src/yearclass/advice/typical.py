@@ -165,10 +165,20 @@ class TypicalYear:
             discards = np.where(landed < 1, np.fmax(weight - landings, 0), 0.0)
         return weight, 1 - landed, np.fmin(discards, weight)
 
+    def _measured_in(self, year: int) -> dict[str, Array]:
+        """In a year without a catch, a table of the catch that repeats the year before only fills a gap."""
+        rows = self.state.biology_in(year)
+        before = self.state.biology_in(year - 1) if year > self.state.last_catch_year else {}
+        return {
+            name: own
+            for name, own in rows.items()
+            if ":" not in name or name not in before or np.count_nonzero(own != before[name])
+        }
+
     def known_in(self, year: int) -> dict[str, Array]:
         """The inputs that the data give for this year, with the means in their gaps."""
         found = {}
-        for name, own in self.state.biology_in(year).items():
+        for name, own in self._measured_in(year).items():
             typical = self.inputs.get(name)
             if name.endswith("before_spawning") and typical is None and np.count_nonzero(own):
                 typical = np.zeros(own.shape)
@@ -177,9 +187,11 @@ class TypicalYear:
         return found
 
     def stated_in(self, year: int, known: Inputs, future: FutureBiology) -> dict[str, Array]:
-        """The `known` inputs of a year, and what `future` gives for it. Data come before a projection or a list."""
+        """The `known` inputs of a year, and what `future` gives for it. A fitted year's data precede a list."""
         found = {**self.inputs, **known}
-        measured = {name for name, own in self.state.biology_in(year).items() if (own > 0).any()}
+        measured = {name for name, own in self._measured_in(year).items() if (own > 0).any()}
+        if year > self.state.years[-1]:  # later rows may be one row for all years, which `future` is there to replace
+            measured.clear()
         for setting, choice in future.stated().items():
             for name in self._tables_of(setting, by_cohort=choice == "cohort"):
                 if isinstance(choice, Mapping):
@@ -187,7 +199,7 @@ class TypicalYear:
                 elif choice == "cohort":
                     values = None if name in measured else self._by_cohort(name, year)
                 else:
-                    values = None if name in measured and year <= self.state.years[-1] else np.array(choice)
+                    values = None if name in measured else np.array(choice)
                 if values is not None:
                     found |= self._with(found, name, values, scale_parts=choice != "cohort")
         return found
@@ -226,7 +238,7 @@ class TypicalYear:
             if not weights:
                 grown = grown.clip(0, 1)
             values = np.where(_is_known(name, grown) & grows, grown, typical)
-            if (own := state.biology_in(one).get(name)) is not None:
+            if (own := self._measured_in(one).get(name)) is not None and one <= state.years[-1]:
                 values = np.where(_is_known(name, own), own, values)
         return values
 
