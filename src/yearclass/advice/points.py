@@ -118,10 +118,10 @@ def _add_biomass(found: Derived, state: Assessment, plan: Plan) -> None:
 
 
 def _last_log_sd(state: Assessment) -> float | None:
-    if (nearby := state.nearby()) is None:
+    if (nearby := state.nearby(state.last_catch_year)) is None:
         return None
     ssb = nearby[0].spawners_in(state.row(state.last_catch_year))
-    sd = np.nan if ssb is None else float(nearby[1].standard_errors(ssb[:, 0]))
+    sd = np.nan if ssb is None else float(nearby[1].standard_errors(ssb[:, 0], within_structure=True))
     return sd if 0 < sd < 2 else None
 
 
