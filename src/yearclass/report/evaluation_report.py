@@ -98,21 +98,14 @@ def _blocks(results: ClosedLoopResults) -> Iterator[Block]:
 
 def _verdict(results: ClosedLoopResults, summary: Sequence[Row]) -> Verdict:
     """Of the last period, under every operating model."""
-    period, worst = summary[-1]["period"], {}
-    for row in sorted((row for row in summary if row["period"] == period), key=lambda row: row["risk_3"]):
-        worst[row["procedure"]] = row
-    rows, several = [worst[name] for name in results.procedures if name in worst], len(results.operating_models) > 1
-    passed = [row["procedure"] for row in rows if row["precautionary"]]
+    period, verdicts, several = summary[-1]["period"], results.verdicts(), len(results.operating_models) > 1
+    passed = [one.procedure for one in verdicts if one.precautionary]
     return Verdict(
-        "good" if len(passed) == len(rows) else "doubtful" if passed else "bad",
+        "good" if len(passed) == len(verdicts) else "doubtful" if passed else "bad",
         f"Precautionary in years {period}: {some(passed) or 'no procedure'}",
         f"That means a risk of at most {results.risk:.0%}, in every year{' and operating model' * several}, that "
         f"spawning biomass is below {number(results.limit)}.",
-        [
-            f"{row['procedure']}: risk 3 is {percent(row['risk_3'], row['risk_3_se'])}%"
-            + f" at worst, under {row[LABEL]}" * several
-            for row in rows
-        ],
+        [f"{one.procedure}: {one.reason}" for one in verdicts],
     )
 
 

@@ -10,6 +10,7 @@ from yearclass.studies import catchability_design, informative_data_design, info
 RULE = yc.Rule(0.3, 100_000)
 CALM = {"uncertainty": False, "resample": False, "recruitment": "mean", "recruitment_deviations": "none"}
 CALM |= {"survival_noise": 0}
+EXACT = CALM | {"observation_error": 0}
 
 
 def with_survey_year(stock):
@@ -38,7 +39,7 @@ def fitted(kind="plain"):
         model = informative_data_estimators.estimator("3")
     elif kind == "effort":
         stock = catchability_design.operating_model("DD", "medium", "good").simulate().stock
-        stock = stock.replace(maturity=[0, 0, 0.5, 1, 1, 1, 1, 1])
+        stock = stock.replace(maturity=np.array([0, 0, 0.5, 1, 1, 1, 1, 1]) / 200)  # an SSB like the others'
         model = catchability_design.estimator("DD").replace(recruitment=yc.WhiteNoise(sd=1.0))
     elif kind == "vpa":
         model = yc.VPA()
@@ -53,11 +54,9 @@ def fitted(kind="plain"):
     return model.fit(stock)
 
 
-def run(procedure, replicates=4, *, kind="plain", years=6, truth=None, **settings):
-    truths = yc.Truth(**truth or {})
-    loop = yc.ClosedLoop(
-        fitted(kind), {"it": procedure}, limit=60_000, years=years, operating_models=truths, **settings
-    )
+def run(procedure, replicates=4, *, kind="plain", fit=None, years=6, truth=None, **settings):
+    source, truths = fitted(kind) if fit is None else fit, yc.Truth(**truth or {})
+    loop = yc.ClosedLoop(source, {"it": procedure}, limit=60_000, years=years, operating_models=truths, **settings)
     return loop.run(replicates, workers=1)
 
 

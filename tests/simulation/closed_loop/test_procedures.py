@@ -52,11 +52,11 @@ def test_a_shortcut_can_be_sized_from_a_procedures_own_errors():
 
 
 def test_an_index_rule_is_its_formula():
-    rule = yc.IndexRule("spring", trigger=1e9, multiplier=0.95)
+    rule = yc.IndexRule("spring", trigger=1e4, multiplier=0.95)
     real = fitted().stock
     index = (real["spring"].at_age * real.weight[:, :8]).sum(axis=1)
-    found = paths(yc.Procedure(rule), 1, years=1, first_tac=1000)["tac"][0, 1]
-    assert found == pytest.approx(950 * index[-2:].mean() / index[-5:-2].mean() * index[-2:].mean() / 1e9)
+    found = paths(yc.Procedure(rule), 1, years=1, first_tac=10_000)["tac"][0, 1]
+    assert found == pytest.approx(9500 * index[-2:].mean() / index[-5:-2].mean() * index[-2:].mean() / 1e4)
 
     def by_hand(now):
         return 20 * (now.stock["spring"].at_age[-1] @ now.stock.weight[-1, :8])
@@ -124,7 +124,7 @@ def test_the_managers_biology_is_the_mean_of_the_window():
     stock = stock.replace(weight=stock.weight * np.linspace(1, 2, 30)[:, None])
     seen = []
     procedure = yc.Procedure(lambda now: seen.append(now.stock) or 1e4)
-    yc.ClosedLoop(yc.CatchAtAge().fit(stock), {"it": procedure}, limit=1, years=3).run(1)
+    yc.ClosedLoop(yc.CatchAtAge().fit(stock), {"it": procedure}, limit=50_000, years=3).run(1)
     np.testing.assert_allclose(seen[-1].weight[30:], [stock.weight[-5:].mean(axis=0)] * 2)
     assert len(stocks_seen(years=2)) == 2
 
@@ -153,10 +153,10 @@ def test_the_managers_biology_is_the_mean_of_the_window():
         (lambda: run(RULE, periods=[(1, 7)]), "periods"),
         (lambda: run(RULE, search=yc.Search("other", [0.1])), r"search\.procedure"),
         (lambda: yc.ClosedLoop(fitted(), {"it": RULE}, limit=-1), "limit"),
-        (lambda: yc.ClosedLoop(fitted(), [RULE], limit=1), "by name"),
-        (lambda: yc.ClosedLoop(yc.example(), {"it": RULE}, limit=1), "not a Stock"),
-        (lambda: yc.ClosedLoop(assessment_of(fitted()), {"it": RULE}, limit=1), "no data to assess"),
-        (lambda: yc.ClosedLoop(yc.Production().fit(yc.example()), {"it": RULE}, limit=1), "has ages"),
+        (lambda: yc.ClosedLoop(fitted(), [RULE], limit=50_000), "by name"),
+        (lambda: yc.ClosedLoop(yc.example(), {"it": RULE}, limit=50_000), "not a Stock"),
+        (lambda: yc.ClosedLoop(assessment_of(fitted()), {"it": RULE}, limit=50_000), "no data to assess"),
+        (lambda: yc.ClosedLoop(yc.Production().fit(yc.example()), {"it": RULE}, limit=50_000), "has ages"),
     ],
 )
 def test_mistakes_are_refused_with_their_key(make, message):

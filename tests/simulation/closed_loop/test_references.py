@@ -5,7 +5,7 @@ import pytest
 
 import yearclass as yc
 from tests.simulation.closed_loop.stocks import CALM, fitted, paths, run
-from yearclass.simulation.closed_loop.noise import Noise
+from yearclass.simulation.closed_loop.truth import Noise
 
 KINDS = ["plain", "vpa", "pulse", "effort", "state_space", "age_zero", "two_fleets"]
 SEPARABLE = ["plain", "pulse", "effort", "age_zero"]  # the mean selectivity of any three years is the same

@@ -59,19 +59,19 @@ def test_every_procedure_and_horizon_meets_the_same_futures():
 def test_a_folder_takes_shards_new_procedures_and_another_limit(tmp_path, monkeypatch):
     pytest.importorskip("pyarrow")
     for shard in (2, 1):
-        loop(procedures={"full": RULE}, limit=1).run(3, tmp_path, shard=(shard, 2))
+        loop(procedures={"full": RULE}, limit=50_000).run(3, tmp_path, shard=(shard, 2))
     expected, made, original = loop().run(3), set(), Cycle.run
     monkeypatch.setattr(Cycle, "run", lambda cycle, names, span: made.update(names) or original(cycle, names, span))
     assert_same_rows(loop().run(3, tmp_path), expected)
     assert made == {"quick", "perfect"} and str(yc.ClosedLoopResults.read(tmp_path)) == str(expected)
-    assert loop(limit=1e7).run(3, tmp_path).summary()[0]["risk_1"] == 1
+    assert loop(limit=1e6).run(3, tmp_path).summary()[0]["risk_1"] == 1
     before = contents(tmp_path)
-    loop(limit=1e7).run(3, tmp_path)
+    loop(limit=1e6).run(3, tmp_path)
     for other, message in [
         (loop(years=4), "number of years"),
         (loop(procedures={"full": yc.Rule(0.31)}), "procedure 'full' is defined differently"),
         (loop(operating_models=yc.Truth(resample=False)), "operating model"),
-        (loop(first_tac=5), "operating model"),
+        (loop(first_tac=5000), "operating model"),
         (loop("independent"), "operating model"),
     ]:
         with pytest.raises(yc.InputError, match=message):
@@ -134,5 +134,5 @@ def test_the_search_finds_the_highest_catch_that_is_precautionary_everywhere():
     assert all(row["precautionary"] for row in rows if row["procedure"] == robust["procedure"])
     alone = run(QUICK.replace(rule=yc.Rule(robust["f"], robust["trigger"])), 60).summary([(1, 6)])[0]
     assert (alone["catch"], alone["risk_3"]) == (robust["catch"], robust["risk_3"])
-    hopeless = loop(procedures={"quick": QUICK}, limit=1e7, search=search).run(2)
+    hopeless = loop(procedures={"quick": QUICK}, limit=1e6, search=search).run(2)
     assert hopeless.best() is None and "No point" in str(hopeless)

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 import yearclass as yc
-from tests.simulation.closed_loop.stocks import CALM, fitted, paths, run, stocks_seen
+from tests.simulation.closed_loop.stocks import CALM, EXACT, fitted, paths, run, stocks_seen
 from yearclass.advice.from_fit import assessment_of
 
-EXACT = CALM | {"observation_error": 0}
 UNFISHED = yc.Procedure(yc.Rule(0.0), "perfect")
 
 
@@ -65,7 +64,7 @@ def test_each_year_takes_the_biology_of_one_past_year():
     for resample in (True, False):
         truth = yc.Truth(**CALM | {"resample": resample, "biology_years": (2019, 2020)})
         source = state.replace(weight=heavier)
-        loop = yc.ClosedLoop(source, {"it": UNFISHED}, limit=1, operating_models=truth, first_f=0)
+        loop = yc.ClosedLoop(source, {"it": UNFISHED}, limit=50_000, operating_models=truth, first_f=0)
         ratios.append(loop.run(5).trajectories("ssb", "it"))
     factors = np.linspace(1, 2, len(state.years))[-2:]
     np.testing.assert_allclose(np.unique((ratios[0] / ratios[1]).round(9)), factors / factors.mean())
@@ -103,7 +102,7 @@ def test_an_ended_survey_stays_ended_and_a_periodic_one_keeps_its_pace():
     stock = stock.set_years(1991, {"spring": spring, "autumn": autumn})
     seen = []
     procedure = yc.Procedure(lambda situation: seen.append(situation.stock) or 30_000)
-    results = yc.ClosedLoop(yc.CatchAtAge().fit(stock), {"it": procedure}, limit=1, years=10).run(1)
+    results = yc.ClosedLoop(yc.CatchAtAge().fit(stock), {"it": procedure}, limit=50_000, years=10).run(1)
     years = {one.name: seen[-1].years[np.isfinite(one.at_age[:, 0])] for one in seen[-1].surveys}
     assert years["spring"][-1] == 2014 and years["autumn"][-4:].tolist() == [2019, 2022, 2025, 2028]
     assert "'spring' has ended" in " ".join(results.notes)
@@ -167,8 +166,9 @@ def test_recruitment_changes_by_its_factor():
 
 
 def test_a_fit_that_hardly_knows_its_recruits_gets_a_warning():
-    unseen = {one.name: np.where(one.ages == 1, np.nan, one.at_age[-1]) for one in yc.example().series}
-    vague = yc.CatchAtAge(recruitment=yc.WhiteNoise(sd=3.0)).fit(yc.example().set_year(2020, unseen))
-    results = yc.ClosedLoop(vague, {"it": UNFISHED}, limit=1, years=1).run(1)
+    unseen = {one.name: np.where(one.ages == 1, np.nan, one.at_age[-1]) for one in yc.example().surveys}
+    model = yc.CatchAtAge(recruitment=yc.WhiteNoise(sd=3.0), errors={"trawl": yc.Lognormal(age_breaks=[2])})
+    vague = model.replace(parameters={"trawl.log_sd[1]": 1.0}).fit(yc.example().set_year(2020, unseen))
+    results = yc.ClosedLoop(vague, {"it": UNFISHED}, limit=50_000, years=1).run(1)
     assert "numbers at age 1 in 2020" in results.warnings[0]
     assert "numbers at age" not in " ".join(run(UNFISHED).warnings)

@@ -7,14 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from yearclass._core.program import Array
+from yearclass.advice.rule import limit_change
 from yearclass.advice.settings import ForecastSettings
-from yearclass.simulation.closed_loop.basis import Basis
-from yearclass.simulation.closed_loop.managers import manager_for
-from yearclass.simulation.closed_loop.noise import Noise, autocorrelated
-from yearclass.simulation.closed_loop.observation import Data, Observer
-from yearclass.simulation.closed_loop.population import Futures, Population
+from yearclass.inference.draws import autocorrelated
+from yearclass.simulation.closed_loop.managers import Controls, Decision, manager_for
+from yearclass.simulation.closed_loop.observation import Data, Sampler
+from yearclass.simulation.closed_loop.population import Population, Replicates
 from yearclass.simulation.closed_loop.procedure import IndexRule, Procedure
-from yearclass.simulation.closed_loop.programme import Programme
+from yearclass.simulation.closed_loop.sampling import SamplingDesign
+from yearclass.simulation.closed_loop.truth import Conditioning, Noise
 from yearclass.simulation.recorder import short_text
 from yearclass.simulation.running import Work
 from yearclass.simulation.storage.blocks import FACTS, Names, kind_of
@@ -28,10 +29,13 @@ def measure_columns(measure: str, years: np.ndarray) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Outset:
-    """The TAC of the intermediate year, the F that the fit expects of it, and the manager's forecast `settings`."""
+class InitialState:
+    """The `tacs` that are already set, from the intermediate year on, and the manager's forecast `settings`.
 
-    tac: float
+    Where F is controlled, `f` stays until a decision succeeds.
+    """
+
+    tacs: tuple[float, ...]
     f: float
     settings: ForecastSettings
 
@@ -40,14 +44,17 @@ class Outset:
 class Cycle(Work):
     """One operating model, under some procedures. A row is one replicate, with a column for each measure and year."""
 
-    basis: Basis
+    world: Conditioning
     procedures: Mapping[str, Procedure]
-    outset: Outset
+    initial: InitialState
     seed: int
 
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "design"}
+
     @cached_property
-    def programme(self) -> Programme:
-        return Programme(self.basis)
+    def design(self) -> SamplingDesign:
+        return SamplingDesign(self.world)
 
     @property
     def fewest(self) -> int:
@@ -55,90 +62,108 @@ class Cycle(Work):
         return 1 if one_by_one else 250
 
     def run(self, names: Names, replicates: range) -> dict[str, np.ndarray]:
-        basis, shape = self.basis, (len(names), len(replicates))
+        world, shape = self.world, (len(names), len(replicates))
         facts = {name: np.zeros(shape, kind_of(name)) for name in FACTS}
-        paths = {name: np.empty((basis.horizon + 1, *shape)) for name in MEASURES}
-        together = max(MOST_CELLS // (len(basis.years) * len(basis.state.ages)), 1)
+        paths = {name: np.empty((world.horizon + 1, *shape)) for name in MEASURES}
+        together = max(MOST_CELLS // (len(world.years) * len(world.state.ages)), 1)
         for first in range(0, len(replicates), together):
             some = slice(first, first + together)
-            futures = Futures(basis, Noise(self.seed, replicates[some]))
-            observed = any(self.procedures[name].needs_data for name in names)
-            observer = Observer(futures, self.programme) if observed else None
+            drawn = Replicates(world, Noise(self.seed, replicates[some]))
+            sampler = Sampler(drawn, self.design) if any(self.procedures[name].needs_data for name in names) else None
             for row, name in enumerate(names):
-                for column, values in manage(futures, observer, self.procedures[name], self.outset).items():
+                for column, values in Management(drawn, sampler, self.procedures[name], self.initial).run().items():
                     (facts if column in FACTS else paths)[column][..., row, some] = values.T
         return facts | {
             column: table
             for name in MEASURES
-            for column, table in zip(measure_columns(name, basis.years[basis.now :]), paths[name], strict=True)
+            for column, table in zip(measure_columns(name, world.years[world.now :]), paths[name], strict=True)
         }
 
 
-def manage(futures: Futures, observer: Observer | None, procedure: Procedure, outset: Outset) -> dict[str, np.ndarray]:
-    """The FACTS [replicates] and MEASURES [replicates, years] of one procedure.
+class Management:
+    """Some replicates under one procedure.
 
     A decision that fails leaves the TAC as it was. `failed` is recorded in the year that the decision was for.
     """
-    basis, population, count = futures.basis, Population(futures), futures.shape[0]
-    now, controls_f = basis.now, procedure.control == "f"
-    decided, perceived, failed = (np.full(futures.shape[:2], np.nan) for _ in range(3))
-    decided[:, now] = outset.f if controls_f else outset.tac
-    data = Data(observer, population) if observer is not None and procedure.needs_data else None
-    manager = manager_for(procedure, population, data, decided, outset.settings)
-    realised = _implementation(futures, procedure)
-    reasons, evaluations, gradients = np.full(count, "", object), np.zeros(count, np.int64), np.full(count, np.nan)
 
-    population.fish(now, catch=np.full(count, outset.tac * futures.unreported[now]))
-    for row in range(now, now + basis.horizon):
-        population.begin(row + 1)
-        if data is not None:
-            data.observe(row)
-        decided[:, row + 1] = decided[:, row]
-        if not (row - now) % procedure.every:
-            decision = manager.decide(row)
-            failed[:, row + 1] = lost = ~np.isfinite(decision.advice)
-            limited = _limited(decision.advice, decided[:, row], decision.depleted, procedure)
-            decided[:, row + 1], perceived[:, row + 1] = np.where(lost, decided[:, row], limited), decision.ssb
-            evaluations, gradients = evaluations + decision.evaluations, np.fmax(gradients, decision.max_gradient)
-            for position in np.flatnonzero(lost & (reasons == "")).tolist():
-                reasons[position] = short_text(decision.reasons.get(position, "The advice was not a number."))
-        taken = decided[:, row + 1] * realised[:, row - now]
-        population.fish(row + 1, catch=None if controls_f else taken, f=taken if controls_f else None)
+    def __init__(
+        self, replicates: Replicates, sampler: Sampler | None, procedure: Procedure, initial: InitialState
+    ) -> None:
+        self.replicates, self.world, self.procedure = replicates, replicates.world, procedure
+        count, years, _ = replicates.shape
+        self.population, self.controls = Population(replicates), Controls((count, years))
+        self.data = Data(sampler, self.population) if sampler is not None and procedure.needs_data else None
+        self.manager = manager_for(procedure, self.population, self.data, self.controls, initial.settings)
+        self.first_free = self.world.now + len(initial.tacs)
+        for table in (self.controls.tac, self.controls.quota):
+            table[:, self.world.now : self.first_free] = initial.tacs
+        self.current = np.full(count, initial.f if procedure.control == "f" else initial.tacs[-1])
+        self.depleted, self.carried = np.zeros(count, bool), np.zeros(count)
+        self.perceived, self.failed = np.full((count, years), np.nan), np.full((count, years), np.nan)
+        self.reasons, self.evaluations = np.full(count, "", object), np.zeros(count, np.int64)
+        self.max_gradient = np.full(count, np.nan)
 
-    if controls_f:  # there are no TACs, but a closure is one of 0
-        decided = np.where(decided == 0, 0.0, np.nan)
-    tables = (
-        population.ssb,
-        population.fbar,
-        population.catch,
-        population.numbers[:, :, 0],
-        decided,
-        perceived,
-        failed,
-    )
-    return {
-        "status": np.where(reasons == "", "converged", "not_converged"),
-        "converged": reasons == "",
-        "reason": reasons,
-        "max_gradient": gradients,
-        "evaluations": evaluations,
-    } | {name: table[:, now:] for name, table in zip(MEASURES, (*tables, population.capped), strict=True)}
+    def run(self) -> dict[str, np.ndarray]:
+        """The FACTS [replicates] and MEASURES [replicates, years]."""
+        population, controls, now, taken = self.population, self.controls, self.world.now, self._implementation()
+        population.fish(now, catch=controls.quota[:, now] * self.replicates.unreported[now])
+        for row in range(now + 1, len(self.world.years)):
+            population.begin(row)
+            if self.data is not None:
+                self.data.observe(row - 1)
+            if row >= self.first_free:
+                self._set(row)
+            if row >= self.first_free and self.procedure.control == "f":
+                population.fish(row, f=controls.f[:, row] * taken[:, row - now - 1])
+            else:
+                population.fish(row, catch=controls.quota[:, row] * taken[:, row - now - 1])
+        tac = np.where(controls.f == 0, 0.0, controls.tac)  # under control of F, a closure is still a TAC of 0
+        true = population.ssb, population.fbar, population.catch, population.numbers[:, :, 0]
+        tables = (*true, tac, self.perceived, self.failed, population.capped)
+        return {
+            "status": np.where(self.reasons == "", "converged", "not_converged"),
+            "converged": self.reasons == "",
+            "reason": self.reasons,
+            "max_gradient": self.max_gradient,
+            "evaluations": self.evaluations,
+        } | {name: table[:, now:] for name, table in zip(MEASURES, tables, strict=True)}
 
+    def _set(self, row: int) -> None:
+        """The TAC and the quota of a year, or its F."""
+        procedure, controls, years = self.procedure, self.controls, row - self.first_free
+        if not years % procedure.every:
+            self._decide(row)
+        if procedure.control == "f":
+            controls.f[:, row] = self.current
+            return
+        controls.tac[:, row] = controls.quota[:, row] = self.current
+        if shares := procedure.transfers:
+            transferred = np.where(self.depleted, 0.0, shares[years % len(shares)] * self.current)
+            balance = self.current - transferred + self.carried
+            controls.quota[:, row] = np.where(self.current > 0, balance.clip(min=0), 0.0)
+            self.carried = transferred + balance.clip(max=0)  # a debt outlasts a closure, and banked quota does not
 
-def _implementation(futures: Futures, procedure: Procedure) -> Array:
-    """What is taken over what was decided, in each managed year."""
-    basis = futures.basis
-    factors = np.tile(procedure.implementation_bias * futures.unreported[basis.now + 1 :], (futures.shape[0], 1))
-    if procedure.implementation_sd:
-        normals = futures.noise.normals("implementation", basis.horizon)
-        factors *= np.exp(
-            procedure.implementation_sd * autocorrelated(normals, procedure.implementation_autocorrelation)
-        )
-    return factors
+    def _decide(self, row: int) -> None:
+        """In the year before `row`."""
+        decision = Decision(len(self.current))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            self.manager.decide(row - 1, decision)
+        self.failed[:, row] = lost = ~np.isfinite(decision.advice)
+        if (bounds := self.procedure.tac_change) is not None:
+            decision.advice = limit_change(decision.advice, self.current, bounds, decision.depleted)
+        self.current, self.perceived[:, row] = np.where(lost, self.current, decision.advice), decision.ssb
+        self.depleted = np.where(lost, self.depleted, decision.depleted)
+        self.evaluations += decision.evaluations
+        self.max_gradient = np.fmax(self.max_gradient, decision.max_gradient)
+        for position in np.flatnonzero(lost & (self.reasons == "")).tolist():
+            self.reasons[position] = short_text(decision.reasons.get(position, "The advice was not a number."))
 
-
-def _limited(advice: Array, last: Array, depleted: np.ndarray, procedure: Procedure) -> Array:
-    if procedure.tac_change is None:
-        return advice
-    least, most = procedure.tac_change
-    return np.where(depleted | (last == 0), advice, advice.clip(least * last, most * last))
+    def _implementation(self) -> Array:
+        """What is taken over what was set, in each managed year."""
+        procedure, replicates = self.procedure, self.replicates
+        factors = procedure.implementation_bias * replicates.unreported[None, self.world.now + 1 :]
+        if not procedure.implementation_sd:
+            return factors
+        normals = replicates.noise.normals("implementation", self.world.horizon)
+        errors = procedure.implementation_sd * autocorrelated(normals, procedure.implementation_autocorrelation)
+        return factors * np.exp(errors)

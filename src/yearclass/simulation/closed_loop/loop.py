@@ -2,9 +2,10 @@
 
 import dataclasses
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Literal, TypeVar
+from itertools import zip_longest
+from typing import Annotated, Literal, TypeVar
 
 import msgspec
 import numpy as np
@@ -15,20 +16,27 @@ from yearclass.advice.assessment import Assessment
 from yearclass.advice.basis import DEFAULTS, basis_of
 from yearclass.advice.from_fit import assessment_of
 from yearclass.advice.rule import Rule, advised
-from yearclass.advice.settings import ForecastSettings
+from yearclass.advice.settings import ForecastSettings, MeanF, plain_values
 from yearclass.advice.stock_recruit import StockRecruitFit
+from yearclass.advice.units import check_units
 from yearclass.components.base import FrozenDict, NotNegative, Positive, convert
 from yearclass.data.labels import span
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit
-from yearclass.simulation.closed_loop.basis import Basis
-from yearclass.simulation.closed_loop.checks import check_loop, check_source, notes_on, under, warnings_on
-from yearclass.simulation.closed_loop.cycle import MEASURES, Cycle, Outset, measure_columns
+from yearclass.simulation.closed_loop.checks import (
+    check_forecast,
+    check_loop,
+    check_source,
+    notes_on,
+    under,
+    warnings_on,
+)
+from yearclass.simulation.closed_loop.cycle import MEASURES, Cycle, InitialState, measure_columns
+from yearclass.simulation.closed_loop.managers import assessment_in_words
 from yearclass.simulation.closed_loop.procedure import Procedure, Search
 from yearclass.simulation.closed_loop.results import LABEL, ClosedLoopResults
 from yearclass.simulation.closed_loop.statistics import Period, checked_periods
-from yearclass.simulation.closed_loop.truth import Truth
-from yearclass.simulation.closed_loop.wording import procedure_words, truth_words
+from yearclass.simulation.closed_loop.truth import Conditioning, Truth
 from yearclass.simulation.execution import one_blas_thread
 from yearclass.simulation.running import run_work
 from yearclass.simulation.storage.fingerprint import fingerprint
@@ -39,26 +47,29 @@ RUN_TOGETHER = 16  # procedures without a model, which share the drawing of thei
 USUAL_RISK = 0.05
 
 Item = TypeVar("Item")
-FirstF = NotNegative | Literal["last", "mean"]
+FirstTac = NotNegative | Annotated[tuple[NotNegative | None, ...], msgspec.Meta(min_length=1)]
+FirstF = MeanF | Annotated[tuple[MeanF, ...], msgspec.Meta(min_length=1)] | Literal["last", "mean"]
 
 
 class _Options(msgspec.Struct):
     limit: Positive
-    first_tac: NotNegative | None
+    first_tac: FirstTac | None
     first_f: FirstF | None
     fbar_ages: tuple[int, int] | None
 
     @classmethod
     def of(cls, **given: object) -> "_Options":
-        options = convert({name: np.asarray(value).tolist() for name, value in given.items()}, cls, "ClosedLoop")
+        options = convert(plain_values(given), cls, "ClosedLoop")
         if options.first_tac is not None and options.first_f is not None:
             raise InputError("first_tac, first_f: give one of them, since each sets the other")
         return options
 
 
 class ClosedLoop:
-    """Every procedure, on the same random futures of a fitted stock, under every operating model.
+    """A management strategy evaluation: every procedure, on the same random futures, under every operating model.
 
+    Parameters
+    ----------
     source: a converged fit of an age-structured model. An `Assessment` serves for the shortcut and perfect knowledge.
     procedures: by name, a `Procedure`, or a `Rule` alone for the fit's own model refitted each year.
     limit: the SSB that is not to be passed, Blim.
@@ -66,11 +77,17 @@ class ClosedLoop:
     operating_models: each `Truth` by name; by default one, "base", which takes the fit at its word.
     search: adds a grid of one procedure's target F and trigger.
     first_tac, first_f: the intermediate year's TAC, or the F at which the fit forecasts it: a number, the "last"
-        (the default), or the "mean" of the forecast's years.
+        (the default), or the "mean" of the forecast's years. A list sets the following years too, and None in a list
+        of TACs keeps the last F.
     forecast: the windows of the manager's first forecast, which move on with the years.
     curves: from `fit_stock_recruit`; the replicates take its bootstrapped curves in turn, and fit none of their own.
-    fbar_ages: the first and last age of mean F, for the true stock and every assessment; by default each model's own.
+    fbar_ages: the first and last age of mean F, for the true stock and every assessment; by default the source's.
     periods: those of the summary, in managed years; by default (1, 5), (6, 10) and the rest.
+
+    Examples
+    --------
+    >>> loop = yc.ClosedLoop(fit, {"full": yc.Rule(0.3, 100_000)}, limit=70_000)  # doctest: +SKIP
+    >>> print(loop.run(1000, "evaluation"))  # doctest: +SKIP
     """
 
     def __init__(
@@ -82,8 +99,8 @@ class ClosedLoop:
         years: int = 20,
         operating_models: Mapping[str, Truth] | Truth | None = None,
         search: Search | None = None,
-        first_tac: float | None = None,
-        first_f: FirstF | None = None,
+        first_tac: float | Sequence[float | None] | None = None,
+        first_f: float | Sequence[float] | Literal["last", "mean"] | None = None,
         forecast: ForecastSettings | None = None,
         curves: StockRecruitFit | None = None,
         fbar_ages: tuple[int, int] | None = None,
@@ -110,14 +127,16 @@ class ClosedLoop:
             raise InputError(f"fbar_ages: give a first and a last age within {span(ages)}, not {list(fbar_ages)}")
         if curves is not None and curves.lag != ages[0]:
             raise InputError("curves: the loop's recruits follow their parents by the youngest age, so leave out `lag`")
-        self._bases = {
-            name: Basis(source, truth, self.years, None if curves is None else curves.curves, fbar_ages)
+        self._worlds = {
+            name: Conditioning(source, truth, self.years, None if curves is None else curves.curves, fbar_ages)
             for name, truth in self.operating_models.items()
         }
         self._grid = self._searched()
         with one_blas_thread():
-            check_loop(self._bases, self.procedures)
-            self._outset = self._start(forecast or DEFAULTS)
+            check_loop(self._worlds, self.procedures)
+            state = next(iter(self._worlds.values())).state
+            check_units(state, "ssb", {"limit": self.limit, "search.trigger": search and search.trigger})
+            self._initial = self._start(forecast or DEFAULTS)
 
     def __repr__(self) -> str:
         search = f"; a search of {len(self._grid):,} points" if self._grid else ""
@@ -126,7 +145,8 @@ class ClosedLoop:
 
     @property
     def first_tac(self) -> float:
-        return self._outset.tac
+        """That of the intermediate year."""
+        return self._initial.tacs[0]
 
     def run(
         self,
@@ -149,9 +169,9 @@ class ClosedLoop:
         quick = [name for name, one in every.items() if not one.needs_data]
         groups = [tuple(quick[first : first + RUN_TOGETHER]) for first in range(0, len(quick), RUN_TOGETHER)]
         for names in [*groups, *((name,) for name, one in every.items() if one.needs_data)]:
-            for label, basis in self._bases.items():
+            for label, world in self._worlds.items():
                 yield Cycle(
-                    {LABEL: label}, names, basis, {name: every[name] for name in names}, self._outset, self.seed
+                    {LABEL: label}, names, world, {name: every[name] for name in names}, self._initial, self.seed
                 )
 
     def _searched(self) -> dict[str, Procedure]:
@@ -164,44 +184,58 @@ class ClosedLoop:
                 raise InputError(f"procedure: {unknown_name('procedure', self.search.procedure, self.procedures)}")
             return self.search.grid(self.procedures[self.search.procedure])
 
-    def _start(self, settings: ForecastSettings) -> Outset:
-        tac, f = self._options.first_tac, self._options.first_f
-        basis = next(iter(self._bases.values()))
+    def _start(self, settings: ForecastSettings) -> InitialState:
+        world = next(iter(self._worlds.values()))
+        state, tac, f = world.state, self._options.first_tac, self._options.first_f
         with under("forecast"):
-            if f == "mean":
-                f = float(basis.state.fbar[basis_of(basis.state, settings).selectivity_window.rows].mean())
-            elif f is None or f == "last":
-                f = float(basis.state.fbar[basis.now - 1])
-            expected = float(advised(basis.state, Rule(f), int(basis.years[basis.now]), settings=settings).catch[0])
-        if tac is None and not np.isfinite(expected):
-            raise InputError("first_tac: the fit gives no forecast of the intermediate year's catch, so state it")
-        return Outset(expected if tac is None else tac, f, settings)
+            check_forecast(settings)
+            window = basis_of(state, settings).selectivity_window
+        if f is None or isinstance(f, str):
+            f = float(state.fbar[window.rows].mean() if f == "mean" else state.fbar[world.now - 1])
+        rates = list(f) if isinstance(f, tuple) else [f]
+        stated = list(tac) if isinstance(tac, tuple) else [tac] * len(rates)
+        if len(stated) > self.years:
+            key = "first_f" if tac is None else "first_tac"
+            raise InputError(f"{key}: {len(stated)} years that are set leave none of the {self.years} to manage")
+        check_units(state, "catch", {"first_tac": [one for one in stated if one]})
+        tacs: list[float] = []
+        for year, (given, rate) in enumerate(zip_longest(stated, rates, fillvalue=rates[-1]), world.years[world.now]):
+            if given is None:
+                given = advised(
+                    state, Rule(rate), int(year), interim_catch=[tacs] if tacs else None, settings=settings
+                ).catch[0]
+            if not np.isfinite(given):
+                raise InputError(f"first_tac: the fit gives no forecast of the catch in {year}, so state it")
+            tacs.append(float(given))
+        return InitialState(tuple(tacs), rates[-1], settings)
 
     def _manifest(self, digest: Callable[[object], str]) -> Manifest:
-        basis = next(iter(self._bases.values()))
-        state, source = basis.state, basis.fit or _contents(basis.state)
+        world = next(iter(self._worlds.values()))
+        state, source = world.state, world.fit or _contents(world.state)
         procedures = {name: digest(one) for name, one in {**self.procedures, **self._grid}.items()}
         first = {"first_tac": self._options.first_tac, "first_f": self._options.first_f}
-        shared = source, first, self._outset.settings, _contents(basis.curves), basis.fbar_ages
+        shared = source, first, self._initial.settings, _contents(world.curves), world.fbar_ages
         scenarios = [
             ScenarioRecord({LABEL: name}, digest((truth, *shared)), procedures)
             for name, truth in self.operating_models.items()
         ]
-        columns = [column for measure in MEASURES for column in measure_columns(measure, basis.years[basis.now :])]
-        words = {name: procedure_words(one, basis) for name, one in self.procedures.items()}
+        columns = [column for measure in MEASURES for column in measure_columns(measure, world.years[world.now :])]
+        words = {
+            name: _sentence([assessment_in_words(one, world), *one.in_words()]) for name, one in self.procedures.items()
+        }
         history = {name: getattr(state, name) for name in ("years", "ssb", "fbar", "catch", "recruitment")}
         about = {
             "name": state.name,
             "years": self.years,
-            "intermediate_year": int(basis.years[basis.now]),
+            "intermediate_year": int(world.years[world.now]),
             "limit": self.limit,
             "risk": USUAL_RISK if self.search is None else self.search.risk,
             "periods": [list(period) for period in self.periods],
             "procedures": words,
-            "operating_models": {name: truth_words(one) for name, one in self._bases.items()},
-            "history": {name: _plain(values[: basis.now]) for name, values in history.items() if values is not None},
-            "warnings": warnings_on(self._bases, self.procedures),
-            "notes": notes_on(self._bases, self.procedures, self._outset, stated=first["first_tac"] is not None),
+            "operating_models": {name: _sentence(one.in_words()) for name, one in self._worlds.items()},
+            "history": {name: _rounded(values[: world.now]) for name, values in history.items() if values is not None},
+            "warnings": warnings_on(self._worlds, self.procedures),
+            "notes": notes_on(self._worlds, self.procedures, self._initial, stated=first["first_tac"] is not None),
         }
         if self.search is not None:
             rules = {name: one.rule for name, one in self._grid.items() if isinstance(one.rule, Rule)}
@@ -222,11 +256,18 @@ def _named(given: object, kind: type[Item], key: str) -> Mapping[str, Item]:
     return FrozenDict(given)
 
 
+def _sentence(parts: Iterable[str | None]) -> str:
+    text = "; ".join(part for part in parts if part)
+    return f"{text[0].upper()}{text[1:]}."
+
+
 def _contents(record: object) -> object:
     """A record's numbers, for a fingerprint."""
     if isinstance(record, tuple):
         return [_contents(one) for one in record]
-    if isinstance(record, Assessment):
+    if isinstance(record, Mapping):
+        fields = dict(record)
+    elif isinstance(record, Assessment):
         fields = msgspec.structs.asdict(record)
     elif dataclasses.is_dataclass(record):
         fields = {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
@@ -235,5 +276,5 @@ def _contents(record: object) -> object:
     return {name: _contents(one) for name, one in fields.items() if one is not None and name not in ("origin", "notes")}
 
 
-def _plain(values: np.ndarray) -> list[float | None]:
+def _rounded(values: np.ndarray) -> list[float | None]:
     return [float(f"{value:.6g}") if np.isfinite(value) else None for value in values.tolist()]

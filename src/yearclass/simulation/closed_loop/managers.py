@@ -1,32 +1,44 @@
 """Each kind of procedure's advice for next year, for some replicates at once."""
 
+from abc import ABC, abstractmethod
 from numbers import Real
-from typing import Any
 
 import msgspec
 import numpy as np
 
 from yearclass._core.program import Array
-from yearclass.advice.assessment import Assessment, Curve, FleetHistory
+from yearclass.advice.assessment import BIOLOGY, OF_THE_CATCH, Assessment, FleetHistory
 from yearclass.advice.basis import DEFAULTS
 from yearclass.advice.rule import Rule, advised
 from yearclass.advice.settings import ForecastSettings
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
-from yearclass.models.base import Model
-from yearclass.simulation.closed_loop.basis import BIOLOGY, Basis
-from yearclass.simulation.closed_loop.noise import autocorrelated
+from yearclass.inference.draws import autocorrelated
+from yearclass.inference.ensemble import EnsembleFit
+from yearclass.inference.fit import Fit, Model
+from yearclass.models.choice import choose
 from yearclass.simulation.closed_loop.observation import Data
 from yearclass.simulation.closed_loop.population import Population
 from yearclass.simulation.closed_loop.procedure import IndexRule, Procedure, Shortcut, Situation
+from yearclass.simulation.closed_loop.truth import Conditioning
 
 FALLBACK_SD = 0.2
+
+
+class Controls:
+    """What has been set, each [replicates, years] and NaN where it is not.
+
+    A year has either a `tac` and the `quota` that is left of it after banking and borrowing, or a mean `f`.
+    """
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self.tac, self.quota, self.f = (np.full(shape, np.nan) for _ in range(3))
 
 
 class Decision:
     """For each replicate: the advised TAC or F, NaN after a failure; and the SSB that the manager expects.
 
-    `depleted` lifts the limits on the change in TAC.
+    `depleted` marks a stock that seems to be below the trigger, which lifts the limits on the change in TAC.
     """
 
     def __init__(self, count: int) -> None:
@@ -35,222 +47,260 @@ class Decision:
         self.reasons: dict[int, str] = {}
 
 
-class Manager:
-    """`decided` [replicates, years] holds each year's TAC, or its F under control of F, as far as it is set."""
+class Manager(ABC):
+    """`settings` are those of the first forecast."""
 
     def __init__(
-        self, procedure: Procedure, population: Population, decided: Array, settings: ForecastSettings
+        self, procedure: Procedure, population: Population, controls: Controls, settings: ForecastSettings
     ) -> None:
-        self.procedure, self.population, self.basis = procedure, population, population.basis
-        self.decided, self.settings = decided, settings
+        self.procedure, self.population, self.world = procedure, population, population.world
+        self.controls, self.settings = controls, settings
 
-    def decide(self, row: int) -> Decision:
+    @abstractmethod
+    def decide(self, row: int, decision: Decision) -> None:
         """In the year of `row`, for the next."""
-        raise NotImplementedError
 
-    def last_catch_row(self, row: int) -> int:
-        return max(row - 1 - self.procedure.data_lag, self.basis.now - 1)
-
-    def apply_rule(self, decision: Decision, which: slice, source: Assessment, row: int, last_catch: int) -> None:
-        """Forecast from the last catch through the years that are decided, and apply the rule to the next."""
-        rule, controls_f = self.procedure.rule, self.procedure.control == "f"
+    def apply_rule(self, decision: Decision, which: slice, state: Assessment, row: int) -> None:
+        """Forecast from the last catch through the years that are set, and apply the rule to the next."""
+        rule, first = self.procedure.rule, state.last_catch_year + 1 - int(self.world.years[0])
         assert isinstance(rule, Rule)
-        interim = self.decided[which, last_catch + 1 : row + 1] if last_catch < row else None
+        controls_f, interim = self.procedure.control == "f", (which, slice(first, row + 1))
         found = advised(
-            source,
+            state,
             rule,
-            int(self.basis.years[row + 1]),
-            interim_catch=None if controls_f else interim,
-            interim_f=interim if controls_f else None,
-            settings=rolled(self.settings, last_catch + 1 - self.basis.now) if source.ages.size else DEFAULTS,
+            int(self.world.years[row + 1]),
+            interim_catch=self.controls.quota[interim] if first <= row else None,
+            interim_f=self.controls.f[interim] if first <= row and controls_f else None,
+            settings=self.settings_for(state, first - self.world.now),
         )
         decision.advice[which], decision.ssb[which] = found.fbar if controls_f else found.catch, found.ssb
-        decision.depleted[which] = found.ssb < rule.trigger
+        decision.depleted[which] = found.rule_ssb < rule.threshold
+
+    def settings_for(self, state: Assessment, years: int) -> ForecastSettings:
+        """For an assessment so many years after the first. Windows move on, but that of recruitment keeps its first
+        year; recruits that were given for particular years no longer apply.
+        """
+        settings = self.settings if state.ages.size else DEFAULTS
+        if not years or settings == DEFAULTS:
+            return settings
+        changes: dict[str, object] = {}
+        for name in ("years", "selectivity_years", "landed_years", "recruitment_years"):
+            if (given := getattr(settings, name)) is not None:
+                first = int(np.min(given))
+                changes[name] = first if name == "recruitment_years" else first + years, int(np.max(given)) + years
+        if np.ndim(settings.recruitment):  # type: ignore[arg-type]
+            changes["recruitment"] = None
+        if settings.last_recruits != "typical":
+            changes["last_recruits"] = None
+        return msgspec.structs.replace(settings, **changes)
 
 
-class Perfect(Manager):
-    """Knows next year's numbers, biology and selectivity."""
+class PerfectManager(Manager):
+    """Knows this year's stock, and next year's numbers, biology and selectivity."""
 
-    def decide(self, row: int) -> Decision:
-        futures, decision, twice = self.population.futures, Decision(len(self.decided)), [row + 1, row + 1]
-        years, numbers = self.basis.years[row : row + 2], self.population.numbers[:, row : row + 2]
-        fleet = FleetHistory("all", futures.selectivity[:, twice], futures.catch_weight[:, twice])
-        biology = {name: table[:, twice] for name, table in futures.biology.items()}
-        self.apply_rule(decision, slice(None), _seen(self.basis, years, numbers, (fleet,), 0, biology), row, row)
-        return decision
+    def decide(self, row: int, decision: Decision) -> None:
+        population, replicates, state = self.population, self.population.replicates, self.world.state
+        rows = [row + 1, row, row + 1]  # the first is the window from which the forecast takes its means
+        fishing = replicates.selectivity[:, rows]
+        fishing[:, 1] = _pressure(state, population.fishing[:, row])
+        seen = state.unchecked(
+            years=self.world.years[row - 1 : row + 2],
+            numbers=population.numbers[:, rows],
+            fleets=(FleetHistory("all", fishing, replicates.catch_weight[:, rows]),),
+            last_catch_year=int(self.world.years[row]),
+            **{name: table[:, rows] for name, table in replicates.biology.items()},
+            **{"curve": None, "origin": None, "unseen_recruits": 0, "later": {}},
+        )
+        self.apply_rule(decision, slice(None), seen, row)
+
+    def settings_for(self, state: Assessment, years: int) -> ForecastSettings:
+        first, this, last = state.years.tolist()
+        return ForecastSettings(years=first, recruitment_years=(this, last))
 
 
-class Guessing(Manager):
-    """The shortcut. It has the true past, but the numbers of the last catch year, and of any later, are in error."""
+class ShortcutManager(Manager):
+    """Has the true past, but the numbers of the last catch year, and of any later, are in error."""
 
     def __init__(
-        self, procedure: Procedure, population: Population, decided: Array, settings: ForecastSettings
+        self, procedure: Procedure, population: Population, controls: Controls, settings: ForecastSettings
     ) -> None:
-        super().__init__(procedure, population, decided, settings)
-        basis, shortcut, state = self.basis, procedure.assessment, self.basis.state
+        super().__init__(procedure, population, controls, settings)
+        world, shortcut, state = self.world, procedure.assessment, self.world.state
         assert isinstance(shortcut, Shortcut)
-        normals = population.futures.noise.normals("assessment", basis.horizon)
-        sd = usual_sd(basis) if shortcut.sd is None else shortcut.sd
-        self.errors = shortcut.bias * np.exp(sd * autocorrelated(normals, shortcut.autocorrelation))
-        tables = {name: getattr(state, name) for name in BIOLOGY}
+        normals = population.replicates.noise.normals("assessment", world.horizon)
+        errors = shortcut_sd(shortcut, world) * autocorrelated(normals, shortcut.autocorrelation)
+        self.errors = shortcut.bias * np.exp(errors)
+        tables = {name: world.known_biology(state, name) for name in state.biology}
         self.biology = {
-            name: basis.expected(table, weights=name == "weight") for name, table in tables.items() if table is not None
+            name: world.expected(table, weights=name.partition(":")[0].endswith("weight"))
+            for name, table in tables.items()
+            if table is not None
         }
-        self.catch_tables = [
-            {
-                name: basis.expected(table, weights="weight" in name)
-                for name in ("catch_weight", "landed_fraction", "landings_weight", "discards_weight")
-                if (table := getattr(fleet, name)) is not None
-            }
-            for fleet in state.fleets
-        ]
         self.curve = state.curve and state.curve._replace(
-            values={name: np.full(len(decided), value) for name, value in state.curve.values.items()}
+            values={name: np.full(len(normals), value) for name, value in state.curve.values.items()}
         )
 
-    def decide(self, row: int) -> Decision:
-        basis, population, last_catch = self.basis, self.population, self.last_catch_row(row)
-        rows, decision = last_catch + 1 + basis.known - basis.now, Decision(len(self.decided))
+    def decide(self, row: int, decision: Decision) -> None:
+        world, population, state = self.world, self.population, self.world.state
+        last_catch = max(row - 1 - self.procedure.data_lag, world.now - 1)
+        rows = last_catch + 1 + world.known - world.now
         numbers = population.numbers[:, :rows].copy()
-        numbers[:, last_catch:] *= self.errors[:, row - basis.now, None, None]
-        shares, fishing = population.futures.shares, population.fishing[:, :rows]
-        if basis.state.dynamics == "harvest_rate":
-            fishing = -np.expm1(-fishing)
+        numbers[:, last_catch:] *= self.errors[:, row - world.now, None, None]
+        shares, fishing = population.replicates.shares, _pressure(state, population.fishing[:, :rows])
+        biology = {name: table[:rows] for name, table in self.biology.items()}
         fleets = tuple(
             FleetHistory(
-                fleet.name,
+                name,
                 fishing if len(shares) == 1 else fishing * share[:, :rows],
-                **{name: table[:rows] for name, table in tables.items()},
+                *(biology.get(f"{table}:{name}") for table in OF_THE_CATCH),
             )
-            for fleet, share, tables in zip(basis.state.fleets, shares, self.catch_tables, strict=True)
+            for name, share in shares.items()
         )
-        biology = {name: table[:rows] for name, table in self.biology.items()}
-        seen = _seen(basis, basis.years[:rows], numbers, fleets, last_catch, biology, self.curve)
-        self.apply_rule(decision, slice(None), seen, row, last_catch)
-        return decision
+        seen = state.unchecked(
+            years=world.years[:rows],
+            numbers=numbers,
+            fleets=fleets,
+            last_catch_year=int(world.years[last_catch]),
+            unseen_recruits=world.known - world.seen,
+            later={year: known for year, known in state.later.items() if year > world.years[rows - 1]},
+            curve=self.curve,
+            origin=None,
+            **{name: biology.get(name) for name in BIOLOGY},
+        )
+        self.apply_rule(decision, slice(None), seen, row)
 
 
-class Indexing(Manager):
+def _pressure(state: Assessment, fishing: Array) -> Array:
+    """F as a `FleetHistory` has it."""
+    return -np.expm1(-fishing) if state.dynamics == "harvest_rate" else fishing
+
+
+class DataManager(Manager, ABC):
+    """One who is given the simulated data."""
+
+    def __init__(self, data: Data, procedure: Procedure, controls: Controls, settings: ForecastSettings) -> None:
+        super().__init__(procedure, data.population, controls, settings)
+        self.data, self.design = data, data.design
+
+    def index(self, survey: str, row: int) -> Array:
+        """A survey's index of biomass as far as it is known in `row`: [replicates, years], with NaN in its gaps."""
+        key = self.design.index_field(survey).key
+        return self.design.index(
+            survey, self.data.tables[key][:, : self.design.known_rows(self.procedure, row)[key] + 1]
+        )
+
+
+class IndexManager(DataManager):
     """Follows one survey."""
 
-    def __init__(self, data: Data, procedure: Procedure, decided: Array, settings: ForecastSettings) -> None:
-        super().__init__(procedure, data.population, decided, settings)
-        self.data = data
-
-    def decide(self, row: int) -> Decision:
-        rule, programme, decision = self.procedure.rule, self.data.observer.programme, Decision(len(self.decided))
+    def decide(self, row: int, decision: Decision) -> None:
+        rule = self.procedure.rule
         assert isinstance(rule, IndexRule)
-        key, weights = programme.index_weights(rule.survey)
-        rows = programme.known_rows(self.procedure, row)[key] + 1
-        index = np.where(weights[:rows] > 0, self.data.tables[key][:, :rows] * weights[:rows], 0).sum(axis=2)
+        index = self.index(rule.survey, row)
         index = np.ascontiguousarray(index[:, np.isfinite(index[0])])
         recent = index[:, -rule.recent :].mean(axis=1)
         if rule.harvest_rate is None:
-            tac = self.decided[:, row] * recent / index[:, -rule.recent - rule.earlier : -rule.recent].mean(axis=1)
+            earlier = index[:, -rule.recent - rule.earlier : -rule.recent].mean(axis=1)
+            tac = self.controls.tac[:, row] * recent / earlier
         else:
             tac = rule.harvest_rate * recent
         decision.depleted = recent < rule.trigger
         decision.advice = rule.multiplier * tac * np.where(decision.depleted, recent / (rule.trigger or 1), 1)
-        return decision
 
 
-class Assessing(Manager):
+class AssessmentManager(DataManager):
     """Gives each replicate's data to a model, to a user's function, or to both."""
 
-    def __init__(self, data: Data, procedure: Procedure, decided: Array, settings: ForecastSettings) -> None:
-        super().__init__(procedure, data.population, decided, settings)
-        self.data, self.model = data, model_of(procedure, self.basis)
-        self.starts = [self.basis.fit if procedure.assessment == "refit" else None] * len(decided)
+    def __init__(self, data: Data, procedure: Procedure, controls: Controls, settings: ForecastSettings) -> None:
+        super().__init__(data, procedure, controls, settings)
+        self.model = model_of(procedure, self.world)
+        self.starts = [self.world.fit if procedure.assessment == "refit" else None] * len(controls.tac)
 
-    def decide(self, row: int) -> Decision:
-        programme, decision = self.data.observer.programme, Decision(len(self.decided))
-        stock_of = programme.stocks(self.data.tables, programme.known_rows(self.procedure, row))
-        for position in range(len(self.decided)):
+    def decide(self, row: int, decision: Decision) -> None:
+        stock_of = self.design.stocks(self.data.tables, self.design.known_rows(self.procedure, row))
+        for position in range(len(decision.advice)):
             try:
                 self._decide_one(decision, position, stock_of(position), row)
             except Exception as error:  # one extreme stock, or a user's function, must not end the run
                 kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
                 decision.reasons[position] = f"{kind}{error}"
-        return decision
 
     def _decide_one(self, decision: Decision, position: int, stock: Stock, row: int) -> None:
-        fit = None
-        if self.model is not None:
-            for start in (self.starts[position], None)[self.starts[position] is None :]:
-                fit = self.model.fit(stock, start=start)
-                decision.evaluations[position] += fit.solution.ending.evaluations
-                if fit.converged:
-                    break
-            assert fit is not None
+        fit, rule = None, self.procedure.rule
+        if self.procedure.assessment is not None:
+            fit = self._assessed(decision, position, stock)
             decision.max_gradient[position] = fit.solution.ending.max_gradient
             if not fit.converged:
                 decision.reasons[position] = f"The assessment failed: {fit.status.cause}."
                 return
             self.starts[position] = fit
-        if isinstance(rule := self.procedure.rule, Rule):
+        if isinstance(rule, Rule):
             assert fit is not None
-            self.apply_rule(
-                decision, slice(position, position + 1), self.basis.assessed(fit), row, self.last_catch_row(row)
-            )
+            self.apply_rule(decision, slice(position, position + 1), self.world.assessed(fit), row)
             return
         assert callable(rule)
-        year, replicate = int(self.basis.years[row + 1]), self.population.futures.noise.replicates[position]
-        tac = rule(Situation(stock, year, float(self.decided[position, row]), fit, replicate))
+        year, replicate = int(self.world.years[row + 1]), self.population.replicates.noise.replicates[position]
+        tac = rule(Situation(stock, year, float(self.controls.tac[position, row]), fit, replicate))
         if not (isinstance(tac, Real) and 0 <= float(tac) < np.inf):
             raise InputError(f"the rule must return a TAC of 0 or more, not {tac!r}")
         decision.advice[position] = tac
 
+    def _assessed(self, decision: Decision, position: int, stock: Stock) -> Fit:
+        """From last year's estimates and, if that fails, from the model's default start."""
+        if self.model is None:
+            return choose(stock).fit
+        model, previous = self.design.model_for(self.model, stock), self.starts[position]
+        for start in [None] if previous is None else [previous, None]:
+            fit = model.fit(stock, start=start)
+            decision.evaluations[position] += fit.solution.ending.evaluations
+            if fit.converged:
+                break
+        return fit
+
 
 def manager_for(
-    procedure: Procedure, population: Population, data: Data | None, decided: Array, settings: ForecastSettings
+    procedure: Procedure, population: Population, data: Data | None, controls: Controls, settings: ForecastSettings
 ) -> Manager:
-    if data is not None:
-        return (Indexing if isinstance(procedure.rule, IndexRule) else Assessing)(data, procedure, decided, settings)
-    if procedure.assessment == "perfect":
-        return Perfect(procedure, population, decided, DEFAULTS)
-    return Guessing(procedure, population, decided, settings)
+    if data is None:
+        kind = PerfectManager if procedure.assessment == "perfect" else ShortcutManager
+        return kind(procedure, population, controls, settings)
+    if isinstance(procedure.rule, IndexRule):
+        return IndexManager(data, procedure, controls, settings)
+    return AssessmentManager(data, procedure, controls, settings)
 
 
-def model_of(procedure: Procedure, basis: Basis) -> Model | None:
+def model_of(procedure: Procedure, world: Conditioning) -> Model | None:
+    """The one model that a procedure fits, if it has one."""
     if procedure.assessment == "refit":
-        assert basis.fit is not None
-        return basis.fit.model
+        assert world.fit is not None
+        return world.fit.model
     return procedure.assessment if isinstance(procedure.assessment, Model) else None
 
 
-def usual_sd(basis: Basis) -> float:
-    """Of the shortcut's error."""
-    sd = np.nan if basis.fit is None else basis.fit.solution.log_standard_errors("ssb")[basis.known - 1]
+def shortcut_sd(shortcut: Shortcut, world: Conditioning) -> float:
+    """By default the standard error of the fit's last log SSB, with any disagreement between its structures."""
+    if shortcut.sd is not None:
+        return shortcut.sd
+    if world.fit is None:
+        return FALLBACK_SD
+    interval = world.fit.interval("ssb")
+    sd = interval.se[world.known - 1] / interval.estimate[world.known - 1]
     return float(sd) if sd > 0 else FALLBACK_SD
 
 
-def rolled(settings: ForecastSettings, years: int) -> ForecastSettings:
-    """For an assessment so many years later. Windows move on, but that of recruitment keeps its first year; recruits
-    that were given for particular years no longer apply.
-    """
-    if not years or settings == DEFAULTS:
-        return settings
-    changes: dict[str, object] = {}
-    for name in ("years", "selectivity_years", "landed_years", "recruitment_years"):
-        if (given := getattr(settings, name)) is not None:
-            changes[name] = int(np.min(given)) + years * (name != "recruitment_years"), int(np.max(given)) + years
-    if np.ndim(settings.recruitment):  # type: ignore[arg-type]
-        changes["recruitment"] = None
-    if settings.last_recruits != "typical":
-        changes["last_recruits"] = None
-    return msgspec.structs.replace(settings, **changes)
-
-
-def _seen(
-    basis: Basis,
-    years: np.ndarray,
-    numbers: Array,
-    fleets: tuple[FleetHistory, ...],
-    last_catch: int,
-    biology: dict[str, Array],
-    curve: Curve | None = None,
-) -> Assessment:
-    """The stock as a manager without a model takes it to be."""
-    changes: dict[str, Any] = dict.fromkeys(BIOLOGY) | biology | {"curve": curve, "origin": None}
-    last_year = int(years[last_catch])
-    return basis.state.replace(years=years, numbers=numbers, fleets=fleets, last_catch_year=last_year, **changes)
+def assessment_in_words(procedure: Procedure, world: Conditioning) -> str | None:
+    assessment = procedure.assessment
+    if isinstance(assessment, Shortcut):
+        bias = "" if assessment.bias == 1 else f", a bias of {assessment.bias - 1:+.0%}"
+        sd, correlation = shortcut_sd(assessment, world), assessment.autocorrelation
+        return f"the shortcut, with an SD of {sd:.3g}{bias} and autocorrelation {correlation:g}"
+    if assessment == "perfect":
+        return "perfect knowledge"
+    if assessment == "assess":
+        return "the model and its structure are chosen again in each assessment"
+    if (model := model_of(procedure, world)) is None:
+        return None
+    if assessment == "refit" and isinstance(world.fit, EnsembleFit):
+        return f"the structure that the search chose ({type(model).__name__}) is held, and refitted"
+    whose = "the fit's own" if assessment == "refit" else "another"
+    return f"{whose} model ({type(model).__name__}), refitted"

@@ -1,178 +1,184 @@
-"""The data that the true stock gives its manager. Past data stay real, and a value once drawn never changes."""
+"""The data that the true stock gives its manager. Past data stay real, and a value once drawn never changes.
+
+Every prediction is the fitted model's own, and so is every draw.
+"""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from yearclass._core.program import Array
-from yearclass.components.terms import Power
+from yearclass.components.terms import CobbDouglas
 from yearclass.data import Fleet, Survey
-from yearclass.inference.series_fit import SeriesFit
-from yearclass.simulation.closed_loop.population import Futures, Population
-from yearclass.simulation.closed_loop.programme import Programme
-from yearclass.simulation.closed_loop.sampling import Schedule, log_errors, sampled_shares
+from yearclass.inference.draws import Distribution, LognormalDistribution
+from yearclass.inference.observer import Expected, TrueYear
+from yearclass.simulation.closed_loop.population import Population, Replicates
+from yearclass.simulation.closed_loop.sampling import Field, SamplingDesign, Schedule
 
 
-class Observer:
-    """The errors of some replicates' future data, which every procedure shares, and the expected values.
+class Sampler:
+    """Draws the future data of some replicates. Every procedure meets the same errors."""
 
-    A survey's expected value is the replicate's prediction for its last sampled year, times the change since then in
-    the fish that it sees: q N exp(-t Z), with q as it was fitted for that year.
-    """
-
-    def __init__(self, futures: Futures, programme: Programme) -> None:
-        assert futures.cases is not None
-        self.futures, self.basis, self.cases, self.programme = futures, futures.basis, futures.cases, programme
-        fitted = [programme.fitter.at(point).series for point in self.cases.points]
-        self.fitted: dict[str, list[SeriesFit]] = {name: [one[name] for one in fitted] for name in fitted[0]}
+    def __init__(self, replicates: Replicates, design: SamplingDesign) -> None:
+        assert replicates.cases is not None
+        self.replicates, self.design, self.world, self.cases = replicates, design, design.world, replicates.cases
+        self.fitted = design.observer.distributions(self.cases.points)
         self._noise: dict[str, Array] = {}
+        self._wandering: dict[str, Array] = {}
 
-    def observe(self, population: Population, schedule: Schedule, row: int) -> Array:
-        """[replicates, columns]."""
-        series, field = schedule.series, schedule.field
-        name = f"{series.name}.{field}"
-        if isinstance(series, Survey):
-            values = self._index(population, schedule, series, row)
+    def sample(self, population: Population, row: int) -> dict[Field, Array]:
+        """All that is sampled in a year that has been fished, each [replicates, columns]."""
+        design, year = self.design, self._true_year(population, row)
+        expected = design.observer.expected(self.cases.points, year, self.fitted)
+        found = {}
+        for schedule in design.schedules:
+            if not schedule.is_due(row):
+                continue
+            drawn = {
+                name.rpartition(".")[2]: self._drawn(name, expected[name], schedule, row)
+                for name in design.fitted_as(schedule, self.fitted)
+            }
+            values = drawn[schedule.field] if schedule.field in drawn else self._catch(population, schedule, drawn, row)
+            found[schedule.key] = np.where(schedule.seen, values, np.nan)
+        for name in design.effort_rows:
+            found[name, "effort"] = self._effort(population, name, expected.get(f"catchability:{name}"), row)[:, None]
+        return found
+
+    def _true_year(self, population: Population, row: int) -> TrueYear:
+        replicates, stock = self.replicates, self.design.stock
+        weights = {name: table[:, row] for name, table in replicates.weights.items()}
+        for survey in stock.surveys:
+            if survey.weight is not None:
+                own = survey.weight[row, (stock.ages - survey.ages[0]).clip(0, len(survey.ages) - 1)]
+                weights[survey.name] = np.tile(np.nan_to_num(own), (replicates.shape[0], 1))
+        return TrueYear(
+            population.numbers[:, row],
+            {name: population.fishing[:, row] * share[:, row] for name, share in replicates.shares.items()},
+            {name: table[:, row] for name, table in replicates.biology.items()},
+            weights,
+        )
+
+    def _drawn(self, name: str, expected: Expected, schedule: Schedule, row: int) -> Array:
+        """One of the model's observations. Shares add up to 1, or are 0 where there is nothing to sample."""
+        truth, is_shares = self.world.truth, name.endswith(".composition")
+        predicted, scale = np.nan_to_num(expected.predicted), _filled(expected.scale)
+        if not name.endswith(".total"):
+            predicted = np.where(schedule.seen & ~schedule.empty, predicted, 0.0)
+        if is_shares:
+            predicted = _shares(predicted)
+        elif isinstance(schedule.series, Survey):
+            predicted = predicted * self._survey_drift(name, predicted, schedule, row)[:, None]
         else:
-            values = self._catch(population, series, field, row)
-        values = np.where(schedule.seen, values, 0.0)
-        if field == "composition":
-            values = self._shares(values, name, schedule, row)
-        elif name in self.fitted:
-            values = values * self._error(name, schedule, row)
-        elif field == "at_age":  # exact, or fitted as a total and shares
-            total = values.sum(axis=1, keepdims=True)
-            if f"{series.name}.total" in self.fitted:
-                total = total * self._error(f"{series.name}.total", schedule, row)
-            values = total * self._shares(values, f"{series.name}.composition", schedule, row)
-        return np.where(schedule.seen, values, np.nan)
+            predicted = predicted / self.replicates.unreported[row]
+        if not truth.observation_error:
+            return predicted
+        distribution = self.fitted[name]
+        if name not in self._noise:
+            self._noise[name] = self._new_noise(name, distribution, schedule)
+        if is_shares:
+            scale = scale / truth.observation_error**2
+        elif isinstance(distribution, LognormalDistribution):
+            if isinstance(schedule.series, Survey) and truth.survey_correlation is not None:
+                scale = np.hypot(scale, distribution.year_sd[:, None])
+            scale = scale * truth.observation_error
+        noise, years = self._noise[name][:, row - schedule.last, None], self.world.years[row : row + 1]
+        return np.where(predicted > 0, distribution.draw(predicted[:, None], scale[:, None], noise, years)[:, 0], 0.0)
 
-    def effort(self, population: Population, fleet: Fleet, row: int) -> Array:
-        """That of the last year with both effort and fishing, times the change in the fleet's F, over that in its q."""
-        assert fleet.effort is not None
-        last = self.programme.effort_rows[fleet.name]
-        share = self.futures.shares[self.programme.fleet_position(fleet.name)]
-        then, now = ((population.fishing[:, at] * share[:, at]).sum(axis=1) for at in (last, row))
-        selected = self.futures.selectivity[:, last] * share[:, last]
-        change = (selected * population.numbers[:, row]).sum(axis=1) / (selected * population.numbers[:, last]).sum(
-            axis=1
-        )
-        return fleet.effort[last] * now / then / self._drift(population, fleet.name, selected, change, last, row)
+    def _new_noise(self, name: str, fitted: Distribution, schedule: Schedule) -> Array:
+        """From the last real sample on, with the correlations that the operating model gives a survey."""
+        truth, noise, years = self.world.truth, self.replicates.noise, len(self.world.years) - schedule.last
+        columns = fitted.scale.shape[2]
+        if not isinstance(fitted, LognormalDistribution):
+            return noise.uniforms(f"shares:{name}", years, columns)
+        fitted = replace(fitted, year_sd=truth.observation_error * fitted.year_sd)
+        if isinstance(schedule.series, Survey):
+            if truth.survey_autocorrelation is not None:
+                fitted = replace(fitted, year_correlation=np.full(1, truth.survey_autocorrelation))
+            if (share := truth.survey_correlation) is not None:  # the fitted year effect is then part of the scale
+                fitted = replace(fitted, correlation=share + (1 - share) * np.eye(columns)[None], year_sd=np.zeros(1))
+        return fitted.correlated(noise.normals(f"errors:{name}", years, fitted.width))
 
-    def _catch(self, population: Population, fleet: Fleet, field: str, row: int) -> Array:
-        position = self.programme.fleet_position(fleet.name)
-        numbers = (
-            population.catch_numbers[:, row] * self.futures.shares[position][:, row] / self.futures.unreported[row]
-        )
-        if field != "total":
-            return self.programme.pooled(fleet, numbers)
-        weight = self.futures.fleet_weights[position][:, row] if fleet.units == "biomass" else 1.0
-        return (numbers * weight).sum(axis=1, keepdims=True)
-
-    def _index(self, population: Population, schedule: Schedule, survey: Survey, row: int) -> Array:
-        name, last = f"{survey.name}.{schedule.field}", min(schedule.last, self.basis.known - 1)
-        units = survey.composition_units if schedule.field == "composition" else survey.units
-        then, now = (self._available(population, survey, units, at) for at in (last, row))
-        if last == self.basis.now:  # the prediction is for the fit's own F in that year, not the loop's
-            then = self._available(population, survey, units, last, self.cases["fishing_mortality"][:, last])
-        predicted = self.cases.predictions[name][:, last].reshape(len(then), -1)
+    def _catch(self, population: Population, schedule: Schedule, drawn: Mapping[str, Array], row: int) -> Array:
+        """A catch that the model takes as exact, but for the total or the shares that were `drawn`."""
+        fleet, replicates = self.design.stock[schedule.series.name], self.replicates
+        caught = population.catch_numbers[:, row] * replicates.shares[fleet.name][:, row] / replicates.unreported[row]
         if schedule.field == "total":
-            table = self.cases.get(f"selectivity:{survey.name}")
-            selected = np.ones_like(then) if table is None else self.programme.own_ages(survey, table[:, last])
-            now, then = ((selected * one).sum(axis=1, keepdims=True) for one in (now, then))
-        ratio = np.where(then > 0, now / then, 0.0)
-        if (power := self.cases.get(f"power:{survey.name}")) is not None:
-            ratio = ratio ** self.programme.own_ages(survey, power)[:, : ratio.shape[1]]
-        expected = np.nan_to_num(predicted) * ratio
+            weight = replicates.weights[fleet.name][:, row] if fleet.units == "biomass" else 1.0
+            return (caught * weight).sum(axis=1, keepdims=True)
+        ages = self.design.stock.ages
+        reported = ages if fleet.plus_age is None else np.fmin(ages, fleet.plus_age[row])
+        caught = np.where(schedule.seen, (caught[:, :, None] * (reported[:, None] == fleet.ages)).sum(axis=1), 0.0)
         if schedule.field == "composition":
-            return expected
-        table = self.cases.get(f"selectivity:{survey.name}")
-        change = expected.sum(axis=1) / np.nansum(predicted, axis=1)
-        drift = self._drift(population, survey.name, 1.0 if table is None else table[:, last], change, last, row)
-        return expected * drift[:, None]
+            return _shares(caught)
+        if not drawn:
+            return caught
+        return drawn.get("total", caught.sum(axis=1, keepdims=True)) * drawn.get("composition", _shares(caught))
 
-    def _available(
-        self, population: Population, survey: Survey, units: str, row: int, fishing: Array | None = None
-    ) -> Array:
-        """The fish that are alive at the time of the survey, in its units and ages."""
-        biology = {name: table[:, row] for name, table in self.futures.biology.items()}
-        shares: tuple[float | Array, float | Array] = survey.timing, survey.timing
-        if survey.at_spawning:
-            shares = biology["fishing_before_spawning"], biology["mortality_before_spawning"]
-        elif self.basis.state.dynamics == "harvest_rate":
-            shares = float(survey.timing > 0.5), survey.timing
-        fishing = population.fishing[:, row] if fishing is None else fishing
-        alive = population.numbers[:, row] * np.exp(-shares[0] * fishing - shares[1] * biology["natural_mortality"])
-        if units == "spawning_biomass":
-            alive *= biology["maturity"]
-        if units == "numbers" or survey.weight is None:
-            return self.programme.pooled(survey, alive if units == "numbers" else alive * biology["weight"])
-        return self.programme.pooled(survey, alive) * np.nan_to_num(
-            self.programme.stock[survey.name].tables["weight"][row]
-        )
+    def _effort(self, population: Population, name: str, catchability: Expected | None, row: int) -> Array:
+        """That of the last year with both effort and fishing, times the change in the fleet's F, over that in its q."""
+        fleet, last, share = self.design.stock[name], self.design.effort_rows[name], self.replicates.shares[name]
+        assert isinstance(fleet, Fleet) and fleet.effort is not None
+        then, now = ((population.fishing[:, at] * share[:, at]).sum(axis=1) for at in (last, row))
+        selected = self.replicates.selectivity[:, last] * share[:, last]
+        before, after = ((selected * population.numbers[:, at]).sum(axis=1) for at in (last, row))
+        change = now / then / self._drift(name, after / before, last, row)
+        if catchability is not None:
+            change *= self.cases[f"catchability:{name}"][:, last] / catchability.predicted[:, 0]
+        if any(isinstance(term, CobbDouglas) for term in self.design.terms(name)):  # F goes as effort^(1 + exponent)
+            change **= 1 / (1 + self.cases[f"{name}.log_catchability.cobb_douglas.effort_exponent"])
+        return fleet.effort[last] * change
 
-    def _drift(
-        self, population: Population, name: str, selected: float | Array, change: Array, last: int, row: int
-    ) -> Array:
-        """Catchability in `row` over that in `last`. `change` is the ratio of the abundance that the series sees."""
-        truth, is_survey = self.basis.truth, isinstance(self.programme.stock[name], Survey)
+    def _survey_drift(self, name: str, predicted: Array, schedule: Schedule, row: int) -> Array:
+        last, change = int(self.design.rows[name][-1]), np.ones(len(predicted))
+        if self.world.truth.catchability_exponent:
+            fitted = self.cases.predictions[name][:, last].reshape(len(predicted), -1)
+            change = predicted.sum(axis=1) / np.nansum(np.where(schedule.seen & ~schedule.empty, fitted, 0.0), axis=1)
+        return self._drift(schedule.series.name, change, last, row)
+
+    def _drift(self, name: str, change: Array, last: int, row: int) -> Array:
+        """The change in catchability from the row `last` that the model does not predict.
+
+        It comes from the operating model's settings and from the fit's random terms. `change` is the ratio of the
+        abundance that the series sees.
+        """
+        truth, is_survey = self.world.truth, isinstance(self.design.stock[name], Survey)
         creep, exponent = (
-            given.get(name, 0.0) if isinstance(given, Mapping) else given * is_survey
+            given.get(name, 0.0) if isinstance(given, Mapping) else given if is_survey else 0.0
             for given in (truth.catchability_creep, truth.catchability_exponent)
         )
-        drift = (1 + creep) ** (row - last) * np.where(change > 0, change, 1.0) ** exponent
-        for term in self.programme.terms(name):
-            if isinstance(term, Power) and term.walk_sd is None:
-                weight = self.futures.biology["weight"] if term.measure == "biomass" else np.ones(self.futures.shape)
-                then, now = (
-                    (population.numbers[:, at] * weight[:, at] * (selected if term.vulnerable else 1)).sum(axis=1)
-                    for at in (last, row)
-                )
-                drift = drift * (now / then) ** self.cases[f"{name}.log_catchability.power.exponent"]
-        return drift
+        if name not in self._wandering:
+            years = len(self.world.years) - 1 - last
+            self._wandering[name] = np.zeros((len(change), years))
+            for term, process in self.design.observer.processes(self.cases.points, name, last).items():
+                if process is not None:
+                    normals = self.replicates.noise.normals(f"catchability:{name}.{term}", years)
+                    self._wandering[name] += process.changes(truth.observation_error * normals)
+        wandered = np.exp(self._wandering[name][:, row - last - 1])
+        return (1 + creep) ** (row - last) * np.where(change > 0, change, 1.0) ** exponent * wandered
 
-    def _error(self, name: str, schedule: Schedule, row: int) -> Array:
-        if name not in self._noise:
-            years, is_survey = len(self.basis.years) - schedule.last, isinstance(schedule.series, Survey)
-            self._noise[name] = np.exp(log_errors(self.basis, self.futures.noise, self.fitted[name], years, is_survey))
-        return self._noise[name][:, row - schedule.last]
 
-    def _shares(self, values: Array, name: str, schedule: Schedule, row: int) -> Array:
-        """Sampled with the fit's last effective sample size, if it fits them."""
-        shares, factor = (
-            values / np.maximum(values.sum(axis=1, keepdims=True), 1e-300),
-            self.basis.truth.observation_error,
-        )
-        if name not in self.fitted or not factor:
-            return shares
-        if name not in self._noise:
-            years = len(self.basis.years) - schedule.last
-            self._noise[name] = self.futures.noise.uniforms(f"shares:{name}", years, values.shape[1])
-        sizes = np.array([one.sample_size for one in self.fitted[name]], dtype=float)
-        size = np.maximum(np.round(sizes[:, np.flatnonzero(sizes[0] > 0)[-1]] / factor**2), 1)
-        return sampled_shares(shares, size, self._noise[name][:, row - schedule.last])
+def _shares(values: Array) -> Array:
+    return values / np.maximum(values.sum(axis=1, keepdims=True), 1e-300)
+
+
+def _filled(scale: Array) -> Array:
+    """An age that was not fitted in the last years has the mean SD or sample size of the others."""
+    gaps = np.isnan(scale)
+    return np.where(gaps, np.nanmean(scale, axis=1, keepdims=True), scale) if gaps.any() else scale
 
 
 class Data:
     """The observations of some replicates under one procedure: [replicates, years, columns] by series and field."""
 
-    def __init__(self, observer: Observer, population: Population) -> None:
-        self.observer, self.population, programme = observer, population, observer.programme
-        self.tables = {
-            key: np.tile(table.reshape(len(table), -1), (len(population.ssb), 1, 1))
-            for key in programme.fields
-            if (table := getattr(programme.stock[key[0]], key[1])) is not None
-        }
-        for row in range(min((one.last for one in programme.schedules), default=0) + 1, observer.basis.now):
-            self.observe(row)
+    def __init__(self, sampler: Sampler, population: Population) -> None:
+        self.sampler, self.population, self.design = sampler, population, sampler.design
+        self.tables = {}
+        for name, field in self.design.fields:
+            table = getattr(self.design.stock[name], field)
+            self.tables[name, field] = np.tile(table.reshape(len(table), -1), (len(population.ssb), 1, 1))
 
     def observe(self, row: int) -> None:
         """Draw all that is sampled in a year that has been fished. Lags decide when the manager sees it."""
-        observer, programme = self.observer, self.observer.programme
-        for schedule in programme.schedules:
-            if schedule.is_due(row):
-                values = observer.observe(self.population, schedule, row)
-                self.tables[schedule.series.name, schedule.field][:, row] = values
-        for fleet in programme.stock.fleets if row >= observer.basis.now else ():
-            if fleet.name in programme.effort_rows:
-                self.tables[fleet.name, "effort"][:, row, 0] = observer.effort(self.population, fleet, row)
+        for key, values in self.sampler.sample(self.population, row).items():
+            self.tables[key][:, row] = values

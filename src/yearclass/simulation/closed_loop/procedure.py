@@ -1,21 +1,22 @@
-"""What a manager does in a closed loop."""
+"""Management procedures: what a manager does in a closed loop."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 from itertools import product
 from typing import Annotated, Any, Literal
 
 import msgspec
 
+from yearclass._printing import number
 from yearclass.advice.rule import Rule
+from yearclass.advice.settings import plain_values
 from yearclass.components.base import Component, Correlation, FrozenDict, NotNegative, Positive, convert
 from yearclass.data import Stock
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit
 from yearclass.models.base import Model
 
-ASSESSMENTS = ("refit", "shortcut", "perfect")
+ASSESSMENTS = ("refit", "assess", "shortcut", "perfect")
 MOST_GRID_POINTS = 2500
 
 Years = Annotated[int, msgspec.Meta(ge=1, le=100)]
@@ -68,20 +69,30 @@ class Situation:
 class Procedure(msgspec.Struct, frozen=True, repr_omit_defaults=True):
     """A way from data to next year's TAC.
 
+    Parameters
+    ----------
     rule: a `Rule`; an `IndexRule`; or a function of a `Situation` that returns the TAC.
-    assessment: "refit" for the fit's own model, another model, "shortcut" or a `Shortcut`, or "perfect" for the true
-        stock of the advice year. The default is "refit" for a `Rule`, and otherwise none.
+    assessment: "refit" for the fit's own model, another model, "assess" to choose the model again each time as
+        `assess` does, "shortcut" or a `Shortcut`, or "perfect" for the true stock of the advice year. The default is
+        "refit" for a `Rule`, and otherwise none.
     tac_change: the least and greatest ratio to the last TAC. It is lifted below the trigger, and after a closure.
+    banking, borrowing: the share of a year's TAC that is left for the next year, or taken from it. With both, the years
+        take turns, and banking comes first. Neither is done below the trigger, but what is owed is settled.
     every: the years between decisions; the TAC stays meanwhile.
     data_lag: years by which all data come later than they do now. `survey_lags` gives a survey's own lag: 0 if it is
         ready in the year of the assessment.
     implementation_bias, implementation_sd, implementation_autocorrelation: the catch is the TAC times the bias times
         exp(u), with u an AR(1) series of this SD.
     control: "f" applies the advised F itself, with those errors, as effort control or EqSim would.
+
+    Examples
+    --------
+    >>> plan = yc.Rule(points=[(100_000, 0.1), (150_000, 0.3)])  # doctest: +SKIP
+    >>> yc.Procedure(plan, "shortcut", tac_change=(0.8, 1.25), banking=0.1, borrowing=0.1)  # doctest: +SKIP
     """
 
     rule: Rule | IndexRule | Callable[[Situation], float]
-    assessment: Literal["refit", "shortcut", "perfect"] | Model | Shortcut | None = None
+    assessment: Literal["refit", "assess", "shortcut", "perfect"] | Model | Shortcut | None = None
     tac_change: tuple[Share, Annotated[float, msgspec.Meta(ge=1)]] | None = None
     every: Years = 1
     data_lag: Lag = 0
@@ -90,11 +101,13 @@ class Procedure(msgspec.Struct, frozen=True, repr_omit_defaults=True):
     implementation_sd: Spread = 0.0
     implementation_autocorrelation: Correlation = 0.0
     control: Literal["catch", "f"] = "catch"
+    banking: Share = 0.0
+    borrowing: Share = 0.0
 
     def __post_init__(self) -> None:
-        for field in _plain_fields():
+        for field in _PLAIN_FIELDS:
             given = getattr(self, field.name)
-            value = convert(given.tolist() if hasattr(given, "tolist") else given, field.type, field.name)
+            value = convert(plain_values(given), field.type, field.name)
             msgspec.structs.force_setattr(self, field.name, FrozenDict(value) if isinstance(value, dict) else value)
         rule, assessment = self.rule, self.assessment
         if isinstance(rule, type) or not (isinstance(rule, Rule | IndexRule) or callable(rule)):
@@ -102,15 +115,15 @@ class Procedure(msgspec.Struct, frozen=True, repr_omit_defaults=True):
         if isinstance(assessment, str) and assessment not in ASSESSMENTS:
             raise InputError(f"assessment: {unknown_name('assessment', assessment, ASSESSMENTS)}")
         if not isinstance(assessment, str | Model | Shortcut | None):
-            raise InputError(f'assessment: give "refit", "shortcut", "perfect" or a model, not {assessment!r}')
+            raise InputError(f"assessment: give {', '.join(ASSESSMENTS)} or a model, not {assessment!r}")
         if assessment == "shortcut" or (assessment is None and isinstance(rule, Rule)):
             msgspec.structs.force_setattr(self, "assessment", Shortcut() if assessment else "refit")
         if isinstance(rule, IndexRule) and assessment is not None:
             raise InputError("assessment: a rule on a survey index uses none; leave it out")
         if not isinstance(rule, Rule) and not self.needs_data:
             raise InputError('assessment: a function gets data and a fit; give "refit" or a model, or leave it out')
-        if self.control == "f" and not (isinstance(rule, Rule) and self.tac_change is None):
-            raise InputError('control: "f" needs a rule with a target F, and has no TAC for tac_change to limit')
+        if self.control == "f" and (not isinstance(rule, Rule) or self.tac_change or self.transfers):
+            raise InputError('control: "f" needs a rule with a target F, and has no TAC to limit, bank or borrow')
         if (self.data_lag and assessment == "perfect") or (self.survey_lags and not self.needs_data):
             key = "survey_lags" if self.survey_lags else "data_lag"
             raise InputError(f"{key}: this assessment has no such data to wait for; leave it out")
@@ -119,18 +132,65 @@ class Procedure(msgspec.Struct, frozen=True, repr_omit_defaults=True):
     def needs_data(self) -> bool:
         return self.assessment != "perfect" and not isinstance(self.assessment, Shortcut)
 
+    @property
+    def transfers(self) -> tuple[float, ...]:
+        """The shares of the TAC that go to the next year, in turn; negative for borrowing."""
+        return tuple(share for share in (self.banking, -self.borrowing) if share)
+
     def replace(self, **changes: object) -> "Procedure":
         """A copy with some settings changed."""
-        for name in changes.keys() - set(self.__struct_fields__):
-            raise unknown_name("setting", name, self.__struct_fields__)
+        if unknown := changes.keys() - set(self.__struct_fields__):
+            raise unknown_name("setting", min(unknown), self.__struct_fields__)
         settings: dict[str, Any] = msgspec.structs.asdict(self) | changes
         return Procedure(**settings)
 
+    def in_words(self) -> list[str]:
+        """All but the assessment, whose defaults depend on the stock."""
+        parts = [_rule_words(self.rule)]
+        if self.tac_change:
+            parts.append("the TAC stays within {:g} to {:g} of the last".format(*self.tac_change))
+        if self.transfers:
+            uses = [f"{abs(share):.0%} is {'banked' if share > 0 else 'borrowed'}" for share in self.transfers]
+            parts.append(f"{' and '.join(uses)} {'in alternate years' if len(uses) > 1 else 'each year'}")
+        if self.every > 1:
+            parts.append(f"a decision every {self.every} years")
+        if self.data_lag:
+            parts.append(f"data are {self.data_lag} years later than now")
+        parts += [f"{name} has a lag of {lag}" for name, lag in self.survey_lags.items()]
+        if self.implementation_sd or self.implementation_bias != 1:
+            bias, sd = f"{self.implementation_bias - 1:+.0%}", self.implementation_sd
+            parts.append(f"implementation error with a bias of {bias} and an SD of {sd:g}")
+        if self.control == "f":
+            parts.append("F is controlled, not the catch")
+        return parts
 
-@cache
-def _plain_fields() -> tuple[msgspec.structs.FieldInfo, ...]:
-    """All but the rule and the assessment."""
-    return msgspec.structs.fields(Procedure)[2:]
+
+_PLAIN_FIELDS = msgspec.structs.fields(Procedure)[2:]  # all but the rule and the assessment
+
+
+def _rule_words(rule: Rule | IndexRule | Callable[[Situation], float]) -> str:
+    if not isinstance(rule, Rule | IndexRule):
+        return f"the function {getattr(rule, '__name__', None) or getattr(rule, 'name', type(rule).__name__)}"
+    reduced = f", reduced below {number(rule.trigger)}" if rule.trigger else ""
+    if isinstance(rule, IndexRule):
+        times = "" if rule.multiplier == 1 else f" times {rule.multiplier:g}"
+        if rule.harvest_rate is not None:
+            return f"the TAC is {rule.harvest_rate:g} times the index of {rule.survey}{times}{reduced}"
+        ratio = f"the last {rule.recent} values of {rule.survey} over the {rule.earlier} before"
+        return f"the TAC follows {ratio}{times}{reduced}"
+    if rule.points:
+        words = f"F runs through {', '.join(f'{f:g} at an SSB of {number(ssb)}' for ssb, f in rule.points)}"
+    else:
+        words = f"F = {rule.f:g}{reduced}"
+    if rule.closure:
+        words += f" to 0 at {number(rule.closure)}"
+    if rule.floor:
+        words += f" to no less than {rule.floor:g} of that"
+    if rule.rule_year == "intermediate":
+        words += ", by the SSB of the intermediate year"
+    if rule.limit:
+        words += f", and no more than leaves an SSB of {number(rule.limit)}"
+    return words
 
 
 class Search(Component, frozen=True):
@@ -156,7 +216,7 @@ class Search(Component, frozen=True):
 
     def grid(self, procedure: Procedure) -> dict[str, Procedure]:
         """Each pair's procedure, under a name that gives its values."""
-        if not isinstance(rule := procedure.rule, Rule):
+        if not isinstance(rule := procedure.rule, Rule) or rule.points:
             raise InputError(f"procedure: {self.procedure!r} has no rule with a target F and a trigger to search over")
         return {
             f"{self.procedure} f={f:.10g} trigger={trigger:.10g}": procedure.replace(

@@ -2,26 +2,38 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from yearclass._core.program import Array
-from yearclass._printing import Printed, Rows, number, percent
+from yearclass._printing import Json, Printed, Rows, data_frame, number, percent, plain, plain_fields
+from yearclass._words import some
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.simulation.closed_loop.cycle import MEASURES, measure_columns
 from yearclass.simulation.closed_loop.procedure import Shortcut
-from yearclass.simulation.closed_loop.statistics import Period, checked_periods, period_scores
+from yearclass.simulation.closed_loop.statistics import Period, checked_periods, failed_share, period_scores
 from yearclass.simulation.storage.blocks import key_of
 from yearclass.simulation.storage.manifest import CLOSED_LOOP, WORDS
 from yearclass.simulation.storage.rows import StoredRows, gather
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 LABEL = "operating_model"
 READ_TOGETHER = 16  # procedures
 FEW_REPLICATES = 1000
-MANY_FAILURES = 0.01
+MANY_FAILURES = 0.01  # a procedure whose decisions fail more often has not been shown to work
 
 Row = dict[str, Any]
+
+
+class Verdict(NamedTuple):
+    """Of one procedure in the last period. The `reason` gives its worst risk, and what else stands against it."""
+
+    procedure: str
+    precautionary: bool
+    reason: str
 
 
 class ClosedLoopResults(StoredRows, Printed):
@@ -83,11 +95,40 @@ class ClosedLoopResults(StoredRows, Printed):
     def summary(self, periods: Sequence[Period] | None = None) -> list[Row]:  # type: ignore[override]
         """A row for each operating model, procedure and period of managed years, such as (11, 20).
 
-        Risks and shares are fractions, and each `_se` is a Monte Carlo standard error. `pandas.DataFrame` takes it.
+        Risks and shares are fractions, and each `_se` is a Monte Carlo standard error. A row is `precautionary` if
+        its risk 3 is low enough, and no more than 1% of the decisions failed, in the period or up to its end.
         """
         if periods is None:
             return [dict(row) for row in self._summary]
         return self._scored(self.procedures, checked_periods(periods, len(self.years) - 1))
+
+    def verdicts(self) -> list[Verdict]:
+        """A procedure is precautionary only if it has been run under every operating model, and is so under each."""
+        found, several = [], len(self.operating_models) > 1
+        for name in self.procedures:
+            rows = {row[LABEL]: row for row in self._summary if row["procedure"] == name}  # each one's last period
+            if not rows:
+                continue
+            worst = max(rows.values(), key=lambda row: row["risk_3"])
+            reason = f"risk 3 is {percent(worst['risk_3'], worst['risk_3_se'])}%"
+            if several:
+                reason += f" at worst, under {worst[LABEL]}"
+            if any(row["risk_3"] <= self.risk and not row["precautionary"] for row in rows.values()):
+                reason += f", but more than {MANY_FAILURES:.0%} of its decisions failed"
+            if unmet := [truth for truth in self.operating_models if truth not in rows]:
+                reason += f", but it was not run under {some(unmet)}"
+            found.append(Verdict(name, not unmet and all(row["precautionary"] for row in rows.values()), reason))
+        return found
+
+    def to_frame(self) -> "DataFrame":
+        """The summary as a pandas frame."""
+        return data_frame(self._summary)
+
+    def as_dict(self) -> dict[str, Json]:
+        """The scores, verdicts and notes in JSON's types. The replicates are in `trajectories`."""
+        scores = {"summary": self._summary, "verdicts": self.verdicts(), "search": self._search}
+        fields = plain_fields(self, "name", "years", "limit", "risk", "seed", "descriptions", "notes")
+        return fields | {name: plain(rows) for name, rows in scores.items()}
 
     def search(self) -> list[Row]:
         """A row for each operating model and point of the search, for the last period.
@@ -165,6 +206,10 @@ class ClosedLoopResults(StoredRows, Printed):
                 yield from ("", f"Operating model {name!r}, {min(row['replicates'] for row in rows):,} replicates")
                 headings = ["procedure", "years", "risk 1", "risk 2", "risk 3", "catch", "SSB", "F", "catch change"]
                 yield Rows([[*headings, "failed"], *map(_cells, rows)])
+        if verdicts := self.verdicts():
+            yield ""
+            for name, precautionary, reason in verdicts:
+                yield f"{name} is {'' if precautionary else 'not '}precautionary in the last period: {reason}."
         if conclusion := self.conclusion():
             yield from ("", conclusion)
 
@@ -196,9 +241,11 @@ class ClosedLoopResults(StoredRows, Printed):
             for procedure, paths in self._paths(name, run, [one for one in MEASURES if one != "recruitment"]):
                 for period in periods:
                     scores, (first, last) = period_scores(paths, self.limit, period), self.years[list(period)].tolist()
+                    failed = max(scores["failed_fits"], failed_share(paths["failed"][:, : period[1] + 1]))
+                    is_safe = scores["risk_3"] <= self.risk and failed <= MANY_FAILURES
                     rows.append(
                         {LABEL: name, "procedure": procedure, "period": f"{period[0]}-{period[1]}", **scores}
-                        | {"precautionary": scores["risk_3"] <= self.risk, "replicates": len(paths["ssb"])}
+                        | {"precautionary": is_safe, "replicates": len(paths["ssb"])}
                         | {"first_year": first, "last_year": last}
                     )
         return rows
@@ -207,8 +254,8 @@ class ClosedLoopResults(StoredRows, Printed):
         self, operating_model: str | None, procedures: Sequence[str], measures: Sequence[str]
     ) -> Iterator[tuple[str, dict[str, Array]]]:
         key = key_of({LABEL: self._known(operating_model)})
-        for name in set(procedures) - (known := self._manifest.scenarios[key].estimators).keys():
-            raise unknown_name("procedure", name, known)
+        if unknown := set(procedures) - (known := self._manifest.scenarios[key].estimators).keys():
+            raise unknown_name("procedure", min(unknown), known)
         columns = {measure: measure_columns(measure, self.years) for measure in measures}
         wanted = [column for own in columns.values() for column in own]
         for first in range(0, len(procedures), READ_TOGETHER):

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from yearclass._core.program import Array
+from yearclass.advice.settings import plain_values
 from yearclass.components.base import convert
 from yearclass.exceptions import InputError
 from yearclass.simulation.scores import NO_SCORE, NORMAL_95, Score, mean, share
@@ -17,7 +18,7 @@ def checked_periods(given: Sequence[Period] | None, years: int) -> list[Period]:
     """By default the short, medium and long term."""
     if given is None:
         return [(first, min(last, years)) for first, last in ((1, 5), (6, 10), (11, years)) if first <= years]
-    periods = convert(given, list[tuple[int, int]], "periods")
+    periods = convert(plain_values(given), list[tuple[int, int]], "periods")
     if not periods or not all(1 <= first <= last <= years for first, last in periods):
         raise InputError(f"periods: give pairs of a first and a last managed year, from 1 to {years}, not {given}")
     return list(periods)
@@ -48,10 +49,15 @@ def period_scores(paths: Mapping[str, Array], limit: float, period: Period) -> d
     }
     found = {name: value for name, (value, _) in scores.items()}
     found["risk_1"] = min(found["risk_1"], found["risk_3"])  # the two can be equal, and rounding must not part them
-    found["failed_fits"] = float(np.nansum(decided) / max(np.isfinite(decided).sum(), 1))
+    found["failed_fits"] = failed_share(decided)
     found["capped_f"] = float(paths["capped"][:, years].mean())
     found["closures"] = float((paths["tac"][:, years] == 0).mean())
     return found | {f"{name}_se": error for name, (_, error) in scores.items()}
+
+
+def failed_share(failed: Array) -> float:
+    """Of the decisions in a table that has NaN in the years without one."""
+    return float(np.nansum(failed) / max(np.isfinite(failed).sum(), 1))
 
 
 def _pooled_mean(table: Array) -> Score:

@@ -65,6 +65,10 @@ class Folder:
         for part in sorted((self.path / PARTS).glob("[!.]*.parquet")):
             self._take_in(part)
 
+    def __reduce__(self) -> tuple[type["Folder"], tuple[Path]]:
+        """A copy reads the same folder."""
+        return Folder, (self.path.absolute(),)
+
     def enrol(self, *, writing: bool) -> bool:
         """Record the run's own manifest, if it is `writing` rows of its own or says something new about the old ones.
 
