@@ -9,10 +9,10 @@ from yearclass import kernels
 from yearclass._core.network import Laplace, Search
 from yearclass._engine.state_space import records
 from yearclass._engine.state_space.formulas import Formulas
-from yearclass._engine.state_space.joint import Residuals
 from yearclass._engine.state_space.marginal import Marginal
 from yearclass._engine.state_space.one_step import FIRST_YEAR_SD
 from yearclass._engine.state_space.tables import Tables
+from yearclass._engine.state_space.terms import Terms
 from yearclass._engine.state_space.uncertainty import Uncertainty
 
 from .paths import cpu_path  # noqa: F401
@@ -105,13 +105,13 @@ def test_the_gradient_is_that_of_the_objective_on_every_cpu_path(cpu_path, years
 @pytest.mark.parametrize(("years", "states", "count"), [(5, 1, 1), (9, 3, 8), (30, 7, 13), (17, 5, 37)])
 def test_one_step_fits_a_linear_model_whose_information_is_its_hessian(cpu_path, years, states, count):  # noqa: F811
     rng, formulas, always = np.random.default_rng(count), Formulas(years, states, count), np.ones(years, bool)
-    residuals = Residuals(formulas)
+    terms = Terms(formulas)
     for number, state in enumerate(formulas.states):
-        residuals.add(state - formulas.states[number - 1].lagged(1 + number % 2) * 0.5, formulas.zero, always)
+        terms.add_normal(state - formulas.states[number - 1].lagged(1 + number % 2) * 0.5, formulas.zero, always)
     for key in [*range(count), *range(0, count, 3)]:
         error = formulas.states[key % states] + formulas.parameter(key) * rng.uniform(0.5, 1.5, years)
-        residuals.add(error + 0.01 * rng.normal(size=years), formulas.zero, rng.random(years) < 0.9)
-    laplace, far = Laplace(residuals.compiled(), np.ones((states, years), np.uint8)), np.full(count, np.inf)
+        terms.add_normal(error + 0.01 * rng.normal(size=years), formulas.zero, rng.random(years) < 0.9)
+    laplace, far = Laplace(terms.compiled(), np.ones((states, years), np.uint8)), np.full(count, np.inf)
     search = Search(laplace, list(range(count)), [False] * count, np.zeros(count), np.zeros(count))
     *_, largest, evaluations, steps = search.run(np.zeros(count), -far, far, 1e-4, True)
     assert largest < 1e-8 and (evaluations, steps) == (2, 1)
@@ -144,7 +144,7 @@ def test_a_search_that_fails_is_made_again_from_the_data():
 
 def test_only_cohorts_without_a_mode_get_a_prior():
     given = structure()
-    assert Marginal(given).guided == ()
+    assert Marginal(given).prior_ages == ()
     fleets = []
     for fleet in given.fleets:
         values = fleet.observations.log_values.copy()
@@ -152,7 +152,7 @@ def test_only_cohorts_without_a_mode_get_a_prior():
         values[1:3, -1] -= 2  # too few for even the age below to have left
         fleets.append(replace(fleet, observations=replace(fleet.observations, log_values=values)))
     marginal = Marginal(replace(given, fleets=tuple(fleets), surveys=()))
-    assert marginal.guided == (AGES - 1,) and np.isfinite(marginal.evaluate(TRUTH).objective)
+    assert marginal.prior_ages == (AGES - 1,) and np.isfinite(marginal.evaluate(TRUTH).objective)
 
 
 def test_standard_errors_roots_and_draws_agree():
@@ -160,9 +160,19 @@ def test_standard_errors_roots_and_draws_agree():
     marginal, tables = Marginal(given), Tables(given)
     best = marginal.fit()
     uncertainty, names = Uncertainty(marginal, best.values, best.states), ("ssb", "f:line", "catchability:survey")
+
+    def moves(row, name, exact=()):
+        values, states = uncertainty.root_from(row, tables, exact)
+        states = {key: best.states[key] + 1e-7 * np.moveaxis(root, -1, 0) for key, root in states.items()}
+        moved = tables.at(best.values + 1e-7 * values.T, states, [name])[name]
+        return (moved - tables.at(best.values, best.states, [name])[name]) / 1e-7
+
+    whole, few = (np.hstack([moves(row, "ssb", ["ssb"]), moves(row, "f", ["ssb"])[:, -1]]) for row in (0, 19))
+    assert len(few) == 7 + 10 + 19  # the parameters, the last states, and the earlier years' SSB
+    np.testing.assert_allclose(few.T @ few, whole.T @ whole, rtol=1e-3)
     drawn = tables.at(*uncertainty.draw(2000, np.random.default_rng(0)), names)
     for name, errors in uncertainty.standard_errors(tables, names).items():
-        np.testing.assert_allclose(np.linalg.norm(uncertainty.root(tables, name), axis=-1), errors, rtol=1e-5)
+        np.testing.assert_allclose(np.linalg.norm(moves(0, name), axis=0), errors, rtol=1e-5)
         np.testing.assert_allclose(drawn[name].std(axis=0), errors, rtol=0.1)
 
 
@@ -171,6 +181,6 @@ def test_observations_added_one_by_one_sum_to_the_objective():
     whole = marginal.evaluate(TRUTH)
     first = np.concatenate([table[0] for table in whole.states.values()]) / FIRST_YEAR_SD
     priors = (first**2 / 2 + np.log(FIRST_YEAR_SD * np.sqrt(2 * np.pi))).sum()
-    rises = [rise for rise, _ in marginal.one_by_one(TRUTH, whole.states).values()]
+    rises = [rise for rise, _ in marginal.one_by_one(TRUTH, whole.states).rises.values()]
     assert [np.isnan(rise).sum() for rise in rises] == [1, 1, 1]
     assert sum(map(np.nansum, rises)) == pytest.approx(whole.objective + priors, abs=0.05)

@@ -48,7 +48,7 @@ def expected(model, fitter, x, near):
     }
     named = dict(zip(fitter.parameters.names, values, strict=True))
     with fitter.marginal() as marginal:
-        return reference.laplace(model, fitter.stock, named, near | ours, marginal.guided)
+        return reference.laplace(model, fitter.stock, named, near | ours, marginal.prior_ages)
 
 
 @pytest.mark.parametrize("wanted", OPTIONS, ids=lambda some: "-".join(getattr(one, "__name__", one) for one in some))

@@ -80,7 +80,7 @@ def test_cods_residuals_one_step_ahead(shared_data, sam_fit):
     for number, series in enumerate(fit.stock.series, 1):
         rows = expected[(expected["fleet"] == number) & (expected["year"] > 1965)]
         cells = (rows["year"] - fit.years[0]).astype(int), (rows["age"] - series.ages[0]).astype(int)
-        np.testing.assert_allclose(found[f"{series.name}.at_age"][cells], rows["residual"], atol=2e-3)
+        np.testing.assert_allclose(found[f"{series.name}.at_age"][cells], rows["residual"], atol=1e-5)
 
 
 def test_the_defaults_converge_on_every_real_stock(shared_data):

@@ -12,12 +12,14 @@ class Series:
 class Products:
     def __init__(self, years: int) -> None: ...
 
-class Curve(IntEnum):
+class Function(IntEnum):
     EXP = 0
     LOG = 1
     SQUARE = 2
     SOFTPLUS = 3
     LOG_MEAN_ALIVE = 4
+    LOG_GAMMA = 5
+    PRODUCT = 6
 
 _Array = NDArray[np.float64]
 
@@ -31,8 +33,8 @@ class Network:
         states: int,
         parameters: int,
         constants: _Array,
-        links: list[tuple[int, int, int, float | NDArray[np.floating]] | tuple[int, int, Curve]],
-        takers: Sequence[int],
+        links: list[tuple[int, int, int, float | NDArray[np.floating]]],
+        term_nodes: Sequence[int],
         keys: NDArray[np.intc],
         weights: _Array,
     ) -> None: ...
@@ -54,7 +56,7 @@ class Decaying(Power): ...
 class Distances(Correlations): ...
 class Unstructured(Correlations): ...
 
-class Normals:
+class JointDensity:
     network: Network
     def __init__(
         self,
@@ -63,12 +65,13 @@ class Normals:
         scales: Sequence[int],
         log_sds: Sequence[int],
         present: NDArray[np.float64],
+        normal: Sequence[bool],
         blocks: Sequence[tuple[int, Correlations]],
     ) -> None: ...
     def set_present(self, residual: int, year: int, present: bool) -> None: ...
 
 class Hessian:
-    def __init__(self, normals: Normals, exists: NDArray[np.uint8]) -> None: ...
+    def __init__(self, density: JointDensity, exists: NDArray[np.uint8], corner_size: int) -> None: ...
 
 class Information:
     def __init__(self, hessian: Hessian, keys: Sequence[int]) -> None: ...
@@ -80,20 +83,38 @@ class Laplace:
     factorisations: int
     sweeps: int
     def __init__(
-        self, normals: Normals, exists: NDArray[np.uint8], pull: int = -1, normaliser: Laplace | None = None
+        self,
+        density: JointDensity,
+        exists: NDArray[np.uint8],
+        penalty: int = -1,
+        normaliser: Laplace | None = None,
+        boundary: int = 0,
     ) -> None: ...
     def start_at(self, states: _Array) -> None: ...
     def at(self, parameters: _Array, tolerance: float, keep: bool) -> tuple[float, _Array]: ...
+    @property
+    def reach(self) -> int: ...
+    def set_past(self, centre: _Array, gradient: _Array, precision: _Array, tilt: _Array) -> None: ...
+    def expand(self, parameters: _Array) -> tuple[_Array, _Array] | None: ...
+    def factor_block(self, first: int, size: int) -> _Array: ...
+    def moments(self, node: int, year: int) -> tuple[float, float]: ...
+    def loadings(self, states: _Array) -> _Array: ...
     def mode(self) -> _Array: ...
     def adjoint(self, node: int, year: int) -> float: ...
     def yearly_covariance(self) -> _Array: ...
-    def colour(self, noise: _Array) -> _Array: ...
+    def sample(self, noise: _Array) -> _Array: ...
 
 _Array = NDArray[np.float64]
 
 class Search(Objective):
     def __init__(
-        self, laplace: Laplace, free: Sequence[int], is_sd: Sequence[bool], prior_mean: _Array, prior_precision: _Array
+        self,
+        laplace: Laplace,
+        free: Sequence[int],
+        is_sd: Sequence[bool],
+        prior_mean: _Array,
+        prior_precision: _Array,
+        walks: Sequence[tuple[int, list[int]]] = (),
     ) -> None: ...
     def at(self, values: _Array, keep: bool = True) -> tuple[float, _Array]: ...
     def run(

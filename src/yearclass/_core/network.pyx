@@ -15,11 +15,11 @@ from yearclass._core.numerics cimport (
 )
 
 include "network/products.pxi"
-include "network/curves.pxi"
+include "network/functions.pxi"
 include "network/nodes.pxi"
 include "network/band.pxi"
 include "network/correlations.pxi"
-include "network/normal.pxi"
+include "network/density.pxi"
 include "network/hessian.pxi"
 include "network/information.pxi"
 include "network/laplace.pxi"

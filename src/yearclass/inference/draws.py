@@ -118,6 +118,43 @@ class LognormalDistribution(Distribution):
 
 
 @dataclass(frozen=True, eq=False)
+class CountDistribution(LognormalDistribution):
+    """As lognormal, but a value under `largest` times the `unit` is the mean of a Poisson count of such units.
+
+    After the lognormal's columns, the noise has a standard normal for each count.
+    """
+
+    unit: float
+    largest: float
+
+    @property
+    def width(self) -> int:
+        return 1 + 2 * self.scale.shape[2]
+
+    def noise(self, seed: int, name: str, replicates: streams.Replicates, used: Mask) -> Array:
+        counts = _into(used, streams.normals(seed, f"{name}.counts", replicates, int(used.sum())))
+        return np.concatenate([self._errors.noise(seed, name, replicates, used), counts], axis=2)
+
+    def correlated(self, normals: Array, columns: slice = slice(None)) -> Array:
+        errors, counts = np.split(normals, [self._errors.width], axis=2)
+        return np.concatenate([self._errors.correlated(errors, columns), counts], axis=2)
+
+    def draw(self, predicted: Array, scale: Array, noise: Array, years: np.ndarray) -> Array:
+        from scipy.special import ndtr, pdtr
+
+        errors, normals = np.split(noise, [self._errors.width], axis=2)
+        drawn = self._errors.draw(predicted, scale, errors, years)
+        small = drawn < self.largest * self.unit
+        cumulative = pdtr(np.arange(5 * self.largest), drawn[small, None] / self.unit)
+        drawn[small] = self.unit * (cumulative < ndtr(np.broadcast_to(normals, drawn.shape)[small, None])).sum(axis=1)
+        return drawn
+
+    @property
+    def _errors(self) -> LognormalDistribution:
+        return LognormalDistribution(self.scale, self.correlation, self.year_sd, self.year_correlation)
+
+
+@dataclass(frozen=True, eq=False)
 class CompositionDistribution(Distribution):
     """The shares in a multinomial sample of n fish. With `theta` [cases], it is mixed over a Dirichlet of α = θ n p̂.
 

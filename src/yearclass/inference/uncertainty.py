@@ -64,6 +64,14 @@ class Uncertainty:
     is_minimum: bool
     includes_variances: bool
 
+    def root_from(self, row: int, series: Sequence[str] = ()) -> Array:
+        """A `root` with fewer columns, where states would make it large.
+
+        It is exact for the parameters, the states of the years from position `row` on, and every year of the `series`,
+        such as "recruitment". Other states move only as far as they go with those.
+        """
+        return self.root
+
     def standard_errors(self, jacobian: Array) -> Array:
         """Of quantities of order 1, or logarithms, with this Jacobian [quantities, point]."""
         errors = np.linalg.norm(jacobian @ self.root, axis=1)

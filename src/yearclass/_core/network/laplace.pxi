@@ -1,5 +1,6 @@
 """The Laplace approximation over the states, with its exact gradient from one factorisation."""
 
+from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, M_PI, fabs, isfinite, log
 from libc.string cimport memcpy, memset
 
@@ -7,24 +8,32 @@ from numpy import zeros
 
 cdef double LONGEST_STEP = 3.0
 cdef double BY_SLOPE = 1e-2  # H holds the slope of J, so that must be small too where a small SD keeps the step so
+cdef double ROUNDING = 1e-13  # a shorter step would be lost in the states' own rounding error
 cdef double STEEP = 10.0
 cdef int MOST_STEPS = 300, PATIENCE = 4
+cdef double WORK_BETWEEN_SIGNALS = 2e8  # multiplications, which take some hundredths of a second
 
 
 cdef class Laplace:
     """L(θ) = J + ½ log det H - (n/2) log 2π at the states x̂ that minimise J, where H is its Hessian.
 
-    The sum of the node `pull` counts in J while x̂ and H are found, but not in L. The `normaliser` is the same integral
-    over a prior whose density J gives only up to a factor; it is subtracted. One thread at a time may use this.
+    The sum of the node `penalty` counts in J while x̂ and H are found, but not in L. The `normaliser` is the same
+    integral over a prior whose density J gives only up to a factor; it is subtracted. One thread at a time may use it.
+
+    The first `boundary` states may carry what earlier years, which are not in the network, say about them: see
+    `set_past`.
     """
 
     cdef Network network
-    cdef Normals normals
+    cdef JointDensity density
     cdef Hessian hessian
     cdef Band band
     cdef Laplace normaliser
-    cdef Py_ssize_t size, pull
-    cdef Buffer memory, spare
+    cdef Py_ssize_t size, penalty
+    cdef Buffer memory, spare, past
+    cdef object interruption
+    cdef bint interrupted
+    cdef double work
     cdef double* x
     cdef double* kept
     cdef double* trial
@@ -36,17 +45,50 @@ cdef class Laplace:
     cdef readonly double joint
     cdef readonly Py_ssize_t factorisations, sweeps
 
-    def __init__(self, Normals normals not None, exists, Py_ssize_t pull=-1, Laplace normaliser=None):
-        self.normals, self.network, self.pull, self.normaliser = normals, normals.network, pull, normaliser
-        if pull >= self.network.nodes or (normaliser and normaliser.network.parameters != self.network.parameters):
-            raise ValueError("the pull and the normaliser must belong to the same model")
-        self.hessian = Hessian(normals, exists)
+    def __init__(
+        self, JointDensity density not None, exists, Py_ssize_t penalty=-1, Laplace normaliser=None,
+        Py_ssize_t boundary=0,
+    ):
+        self.density, self.network, self.penalty, self.normaliser = density, density.network, penalty, normaliser
+        if penalty >= self.network.nodes or (normaliser and normaliser.network.parameters != self.network.parameters):
+            raise ValueError("the penalty and the normaliser must belong to the same model")
+        self.hessian = Hessian(density, exists, boundary)
         self.band = self.hessian.band
         self.size, self.memory = self.band.size, Buffer(6 * self.band.size)
         self.x, self.kept, self.trial = self.memory.at, self.memory.at + self.size, self.memory.at + 2 * self.size
         self.slope, self.step = self.memory.at + 3 * self.size, self.memory.at + 4 * self.size
         self.lowest = self.memory.at + 5 * self.size
-        self.spare = Buffer(self.network.parameters)
+        self.spare, self.past = Buffer(self.network.parameters), Buffer(5 * boundary)
+
+    cdef bint must_stop(self) noexcept nogil:
+        """Let Python handle a signal, such as Ctrl-C, once enough work has been done since it last could."""
+        self.work += self.size * (self.band.stride + 100.0) * self.band.stride / 4
+        if self.work > WORK_BETWEEN_SIGNALS and not self.interrupted:
+            self.work = 0
+            with gil:
+                try:
+                    PyErr_CheckSignals()
+                except BaseException as error:
+                    self.interruption, self.interrupted = error, True
+        return self.interrupted
+
+    cdef int raise_interruption(self) except -1:
+        if self.interrupted:
+            error, self.interruption, self.interrupted, self.factored = self.interruption, None, False, False
+            raise error
+        return 0
+
+    cdef double past_term(self) noexcept nogil:
+        """gᵀ d + ½ dᵀ P d, where d = trial - centre. `past` holds the centre, g, the tilt, d and the gradient."""
+        cdef Py_ssize_t size = self.hessian.corner_size
+        cdef double* distance = self.past.at + 3 * size
+        cdef double* gradient = self.past.at + 4 * size
+        if not size:
+            return 0
+        cpu.combine(1, self.trial, -1, self.past.at, distance, size)
+        cpu.weigh_rows(self.hessian.corner.at, distance, gradient, size, size)
+        cpu.add_scaled(1, self.past.at + size, gradient, size)
+        return 0.5 * (cpu.dot(distance, gradient, size) + cpu.dot(distance, self.past.at + size, size))
 
     cdef bint go_to(self, const double* start, double length, double highest) noexcept nogil:
         """Move to start + length step, if J is at most `highest` there. Its derivatives go in the network's adjoint."""
@@ -54,12 +96,13 @@ cdef class Laplace:
         self.network.reset()
         self.hessian.place(self.trial, self.network.value)
         self.network.forward()
-        cdef double joint = self.normals.joint() + add_pull(self, 1)
+        cdef double joint = self.density.joint() + add_penalty(self, 1) + self.past_term()
         self.sweeps += 1
         if not (joint <= highest and isfinite(joint)):
             return False
         self.network.reverse()
         self.hessian.collect(self.network.adjoint, self.slope)
+        cpu.add_scaled(1, self.past.at + 4 * self.hessian.corner_size, self.slope, self.hessian.corner_size)
         self.x, self.trial, self.joint, self.steepest = self.trial, self.x, joint, largest_of(self.slope, self.size)
         return True
 
@@ -74,15 +117,17 @@ cdef class Laplace:
         """Factor H, or a stand-in that is positive definite. Returns whether it is H itself.
 
         Where J is steep, a residual with a small SD is far from its value at the mode, and would put a wild λ into H.
-        So the last λ are kept until it is not.
+        So the last λ are kept until it is not. A density that is not normal has its curvature only from λ, so with one
+        of those the stand-in is used there.
         """
         cdef bint exact = self.steepest < STEEP
         if exact:
-            self.hessian.take_pulls()
-        self.factored = self.hessian.factor(True)
-        self.factorisations += 1
-        if self.factored:
-            return exact
+            self.hessian.take_adjoints()
+        if exact or self.density.all_normal:
+            self.factored = self.hessian.factor(True)
+            self.factorisations += 1
+            if self.factored:
+                return exact
         self.factored = self.hessian.factor(False)
         self.factorisations += 1
         return False
@@ -99,6 +144,8 @@ cdef class Laplace:
         cdef int above = 0, drifts = 0
         memset(self.step, 0, self.size * sizeof(double))
         for _ in range(MOST_STEPS if self.go_to(self.kept, 0, INFINITY) else 0):
+            if self.must_stop():
+                return False
             above = above + 1 if self.joint > lowest else 0
             if not above:
                 lowest = self.joint + 1e-12 * (fabs(self.joint) + self.size)  # with room for rounding error
@@ -117,7 +164,7 @@ cdef class Laplace:
                 if not self.go_to(self.x, 1, INFINITY if bold and before == INFINITY else lowest):
                     reuse = not self.go_to(self.x, 0, INFINITY)
                     continue
-            elif max(largest, BY_SLOPE * self.steepest) < tolerance:
+            elif max(largest, BY_SLOPE * self.steepest) < tolerance or (exact and largest < ROUNDING):
                 return exact
             else:
                 gain, length = -cpu.dot(self.slope, self.step, self.size), min(1, LONGEST_STEP / largest)
@@ -141,11 +188,28 @@ cdef class Laplace:
             self.hessian.place(direction, self.network.change)
         self.hessian.injections.run()
         self.network.tangent()
-        self.normals.weighted_change.run()
+        self.density.weighted_change.run()
         self.hessian.extras.run()
 
+    cdef bint load(self, const double* parameters) noexcept nogil:
+        self.network.load(parameters)
+        return isfinite(self.density.load(parameters)) and not self.interrupted
+
+    cdef double determinant_gradient(self, double* gradient) noexcept nogil:
+        """Write t = ∇ψ in the states, for ψ = ½ log det H - penalty + tiltᵀ d. Returns ψ less its first term."""
+        cdef Py_ssize_t size = self.hessian.corner_size
+        cdef const double* tilt = self.past.at + 2 * size
+        self.hessian.reverse()
+        self.network.adjoint.clear()
+        cdef double penalty = add_penalty(self, -1)
+        self.follow(NULL)
+        self.network.reverse()
+        self.hessian.collect(self.network.adjoint, gradient)
+        cpu.add_scaled(1, tilt, gradient, size)
+        return cpu.dot(tilt, self.x, size) - cpu.dot(tilt, self.past.at, size) - penalty
+
     cdef double evaluate(self, const double* parameters, double* gradient, double tolerance) noexcept nogil:
-        """L and its gradient, or ∞. With ψ = ½ log det H - pull and t = ∇ψ in the states,
+        """L and its gradient, or ∞. With ψ and t as above,
 
             dL/dθ = ∂/∂θ (J + ψ + dᵀ ∇J)    where d = step - H⁻¹ t is held fixed.
 
@@ -153,31 +217,29 @@ cdef class Laplace:
         """
         cdef double objective
         cdef double* direction
-        self.network.load(parameters)
-        if not (isfinite(self.normals.load(parameters)) and self.find_mode(tolerance)):
+        if not (self.load(parameters) and self.find_mode(tolerance)) or self.must_stop():
             return INFINITY
         direction = self.trial
         objective = self.joint + self.band.half_log_determinant() - 0.5 * self.band.count * log(2 * M_PI)
-        self.hessian.reverse()
-        self.network.adjoint.clear()
-        objective -= add_pull(self, -1)
-        self.follow(NULL)
-        self.network.reverse()
-        self.hessian.collect(self.network.adjoint, direction)
+        objective += self.determinant_gradient(direction)
         objective += cpu.dot(direction, self.step, self.size) + 0.5 * cpu.dot(self.slope, self.step, self.size)
         self.band.forward(direction)
         self.band.backward(direction)
         cpu.combine(1, self.step, -1, direction, direction, self.size)
-        self.normals.joint()
+        self.density.joint()
         self.follow(direction)
         memset(gradient, 0, self.network.parameters * sizeof(double))
-        self.normals.reverse(gradient)
+        self.density.reverse(gradient)
         self.network.reverse()
         self.network.gather(gradient)
         cpu.add_scaled(1, self.step, self.x, self.size)
         if self.normaliser is not None:
             objective -= self.normaliser.evaluate(parameters, self.spare.at, tolerance)
             cpu.add_scaled(-1, self.spare.at, gradient, self.network.parameters)
+            if self.normaliser.interrupted:
+                with gil:
+                    self.interruption, self.interrupted = self.normaliser.interruption, True
+                    self.normaliser.interruption, self.normaliser.interrupted = None, False
         return objective if isfinite(objective) else INFINITY
 
     cdef void keep(self) noexcept nogil:
@@ -191,7 +253,7 @@ cdef class Laplace:
         self.hessian.collect(self.network.change, self.kept)
         memcpy(self.x, self.kept, self.size * sizeof(double))
         self.factored = False
-        self.hessian.pulls.clear()
+        self.hessian.adjoints.clear()
         if self.normaliser is not None:
             self.normaliser.factored = False
 
@@ -205,7 +267,67 @@ cdef class Laplace:
             objective = self.evaluate(given, out, tolerance)
             if keep and objective < INFINITY:
                 self.keep()
+        self.raise_interruption()
         return objective, gradient
+
+    @property
+    def reach(self):
+        """The most years between two states that one term joins."""
+        return self.hessian.reach
+
+    def set_past(self, centre, gradient, precision, tilt):
+        """With d the boundary states less `centre`, J gains gradientᵀ d + ½ dᵀ precision d, and L gains tiltᵀ d too.
+
+        These are taken as given, so the gradient of L in θ leaves them out.
+        """
+        cdef Py_ssize_t i, size = self.hessian.corner_size
+        for i, vector in enumerate((centre, gradient, tilt)):
+            memcpy(self.past.at + i * size, cells_of(vector, size), size * sizeof(double))
+        memcpy(self.hessian.corner.at, cells_of(precision, size * size), size * size * sizeof(double))
+        self.factored = False
+
+    def expand(self, parameters):
+        """Factor H at the states kept, which need not be the mode; None if it is not positive definite.
+
+        Returns ∇J and U⁻ᵀ t, in the order of H, where t is the gradient of the rest of L.
+        """
+        memset(self.step, 0, self.size * sizeof(double))
+        if not (self.load(cells_of(parameters, self.network.parameters)) and self.go_to(self.kept, 0, INFINITY)):
+            return None
+        self.hessian.take_adjoints()
+        self.factored = self.hessian.factor(True)
+        if not self.factored:
+            return None
+        self.determinant_gradient(self.trial)
+        self.band.forward(self.trial)
+        return array_of(self.slope, self.band.count), array_of(self.trial, self.band.count)
+
+    def factor_block(self, Py_ssize_t first, Py_ssize_t size):
+        """The square block of the last U that begins at row and column `first`."""
+        cdef Py_ssize_t i, j
+        if not 0 <= first <= first + size <= self.band.count:
+            raise IndexError("there is no such block")
+        block = zeros((size, size))
+        cdef double* cells = cells_of(block, size * size)
+        for i in range(first, first + size):
+            for j in range(i, min(first + size, self.band.ends.at[i // ROWS])):
+                cells[(i - first) * size + j - first] = self.band.matrix.at[i * self.band.stride + j]
+        return block
+
+    def moments(self, Py_ssize_t node, Py_ssize_t year):
+        """The value of one cell at the last mode, and its variance by the delta method."""
+        cdef size_t size = self.network.adjoint.memory.size * sizeof(double)
+        if not (0 <= node < self.network.nodes and 0 <= year < self.network.years):
+            raise IndexError("there is no such cell")
+        memcpy(self.network.change.at, self.network.adjoint.at, size)  # kept for `adjoint`
+        self.network.adjoint.clear()
+        row(self.network.adjoint, node)[year] = 1
+        self.network.reverse()
+        self.hessian.collect(self.network.adjoint, self.trial)
+        memcpy(self.network.adjoint.at, self.network.change.at, size)
+        cdef double value = row(self.network.value, node)[year] + cpu.dot(self.trial, self.step, self.size)
+        self.band.forward(self.trial)
+        return value, cpu.dot(self.trial, self.trial, self.size)
 
     def mode(self):
         """The states [states, years] of the last evaluation."""
@@ -231,17 +353,25 @@ cdef class Laplace:
                         ]
         return blocks.base
 
-    def colour(self, const double[:, ::1] noise not None):
+    def sample(self, const double[:, ::1] noise not None):
         """U⁻¹ z as states [rows, states, years], for each row z of `noise`: standard normal z give covariance H⁻¹."""
         cdef Py_ssize_t i
         if noise.shape[1] != self.band.count:
             raise ValueError(f"expected {self.band.count} values in each row")
-        coloured = zeros((len(noise), self.network.states, self.network.years))
+        drawn = zeros((len(noise), self.network.states, self.network.years))
         for i in range(len(noise)):
             memcpy(self.trial, &noise[i, 0], self.band.count * sizeof(double))
             self.band.backward(self.trial)
-            coloured[i] = as_states(self, self.trial)
-        return coloured
+            drawn[i] = as_states(self, self.trial)
+        return drawn
+
+    def loadings(self, states):
+        """U⁻ᵀ g for a gradient g [states, years]: how much of each z in `sample` goes into that quantity."""
+        self.network.change.clear()
+        fill(self.network.change, states, self.network.years)
+        self.hessian.collect(self.network.change, self.trial)
+        self.band.forward(self.trial)
+        return array_of(self.trial, self.band.count)
 
 
 cdef double largest_of(const double* x, Py_ssize_t size) noexcept nogil:
@@ -252,13 +382,13 @@ cdef double largest_of(const double* x, Py_ssize_t size) noexcept nogil:
     return max(a, b, c, d)
 
 
-cdef double add_pull(Laplace laplace, double weight) noexcept nogil:
-    """The sum of the pull. Adds `weight` to its adjoint."""
+cdef double add_penalty(Laplace laplace, double weight) noexcept nogil:
+    """The sum of the penalty. Adds `weight` to its adjoint."""
     cdef Py_ssize_t year
     cdef double total = 0
-    for year in range(laplace.network.years if laplace.pull >= 0 else 0):
-        total += row(laplace.network.value, laplace.pull)[year]
-        row(laplace.network.adjoint, laplace.pull)[year] += weight
+    for year in range(laplace.network.years if laplace.penalty >= 0 else 0):
+        total += row(laplace.network.value, laplace.penalty)[year]
+        row(laplace.network.adjoint, laplace.penalty)[year] += weight
     return total
 
 

@@ -1,13 +1,16 @@
 """The search for the parameters of a state-space model."""
 
-from libc.math cimport INFINITY, M_PI, exp, fabs, log
+from libc.math cimport INFINITY, M_PI, acosh, copysign, exp, fabs, log, tanh
 from libc.string cimport memcpy
+
+from itertools import accumulate
 
 
 # The states are brought this near to their mode: a share of the largest gradient, within limits.
 cdef double LOOSENESS = 3e-3, FINEST = 1e-7, COARSEST = 1e-2
 cdef double FAR = 4.0  # with a larger gradient, the curvature changes too fast for BFGS to learn it
 cdef double SMALL_VARIANCE = 4e-4
+cdef double LEAST_CONDITIONAL_SD = 5e-5  # with less, rounding error in H swamps the gradient
 
 
 cdef class Search(Objective):
@@ -16,24 +19,32 @@ cdef class Search(Objective):
     The optimiser sees a log SD as ½ log(σ² + 0.02²). In log σ the objective flattens out as σ goes to 0, whether or not
     that is its minimum; this way a variance reaches its bound in a step, and leaves it if it should.
 
+    Each of the `walks` is the key of an atanh ρ and those of its log SDs. Where σ √(1 - ρ²) would be too small for the
+    arithmetic at the largest σ, the ρ that makes it just large enough is used. A search that ends so puts ρ on its bound.
+
     The mode is found only as finely as the size of the gradient calls for, starting from that of the best point so far.
     """
 
     cdef Laplace laplace
     cdef Information information
-    cdef Indices free, is_sd
-    cdef Buffer values, gradient, stretch, prior_mean, prior_precision
+    cdef Indices free, is_sd, walk_correlations, walk_sds, walk_ends, limiting
+    cdef Buffer values, limited, gradient, stretch, prior_mean, prior_precision
     cdef Py_ssize_t budget
     cdef double best, tolerance, largest
     cdef const double* lower
     cdef const double* upper
 
-    def __init__(self, Laplace laplace not None, free, is_sd, prior_mean, prior_precision):
+    def __init__(self, Laplace laplace not None, free, is_sd, prior_mean, prior_precision, walks=()):
         cdef Py_ssize_t count = laplace.network.parameters
         if len(is_sd) != len(free):
             raise ValueError("say of each free parameter whether it is a log SD")
         self.laplace, self.information = laplace, Information(laplace.hessian, free)
         self.free, self.is_sd, self.size = Indices(free), Indices(is_sd), len(free)
+        if not all(sds and 0 <= min(key, *sds) <= max(key, *sds) < count for key, sds in walks):
+            raise ValueError("a key is not among the parameters")
+        self.walk_correlations, self.limiting = Indices([key for key, _ in walks]), Indices(len(walks))
+        self.walk_sds = Indices([key for _, sds in walks for key in sds])
+        self.walk_ends, self.limited = Indices(list(accumulate([len(sds) for _, sds in walks]))), Buffer(count)
         self.resolution, self.difference = 1e-9, 1e-5
         self.values, self.gradient, self.stretch = Buffer(count), Buffer(count), Buffer(self.size)
         self.prior_mean, self.prior_precision = copy_of(prior_mean, count), copy_of(prior_precision, count)
@@ -41,7 +52,7 @@ cdef class Search(Objective):
     cdef double evaluate(self, const double* x, double* gradient) noexcept nogil:
         cdef Py_ssize_t i
         cdef double objective, used
-        if self.laplace.factorisations > self.budget:
+        if self.laplace.factorisations > self.budget or self.laplace.interrupted:
             return INFINITY
         self.set_values(x)
         while True:
@@ -58,11 +69,40 @@ cdef class Search(Objective):
                 self.best = objective
                 return objective
 
+    cdef void limit_correlations(self) noexcept nogil:
+        """Copy `values` to `limited`, with cosh(atanh ρ) ≤ σ / least. `limiting` gets the key of each such σ, or -1."""
+        cdef Py_ssize_t walk, key, largest, k = 0
+        cdef double* values = self.limited.at
+        cdef double most
+        memcpy(values, self.values.at, self.values.size * sizeof(double))
+        for walk in range(self.walk_correlations.size):
+            key, largest = self.walk_correlations.at[walk], self.walk_sds.at[k]
+            while k < self.walk_ends.at[walk]:
+                if values[self.walk_sds.at[k]] > values[largest]:
+                    largest = self.walk_sds.at[k]
+                k += 1
+            most, self.limiting.at[walk] = acosh(max(exp(values[largest]) / LEAST_CONDITIONAL_SD, 1.5)), -1
+            if fabs(values[key]) > most:
+                values[key], self.limiting.at[walk] = copysign(most, values[key]), largest
+
+    cdef bint is_limited(self, Py_ssize_t key) noexcept nogil:
+        cdef Py_ssize_t walk
+        for walk in range(self.walk_correlations.size):
+            if self.walk_correlations.at[walk] == key and self.limiting.at[walk] >= 0:
+                return True
+        return False
+
     cdef double with_priors(self, double tolerance) noexcept nogil:
         """The objective at `values`. Writes `gradient`."""
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, key
         cdef double* gradient = self.gradient.at
-        cdef double objective = self.laplace.evaluate(self.values.at, gradient, tolerance), precision, apart
+        self.limit_correlations()
+        cdef double objective = self.laplace.evaluate(self.limited.at, gradient, tolerance), precision, apart
+        for i in range(self.walk_correlations.size):
+            if self.limiting.at[i] >= 0:
+                key = self.walk_correlations.at[i]
+                gradient[self.limiting.at[i]] += gradient[key] / tanh(self.limited.at[key])
+                gradient[key] = 0
         for i in range(self.values.size):
             precision, apart = self.prior_precision.at[i], self.values.at[i] - self.prior_mean.at[i]
             if precision:
@@ -93,12 +133,15 @@ cdef class Search(Objective):
         cdef double diagonal
         self.information.fill(hessian)
         for i in range(self.size):
+            if self.is_limited(self.free.at[i]):
+                self.stretch.at[i] = 0
+        for i in range(self.size):
             key = self.free.at[i]
             hessian[i * self.size + i] += self.prior_precision.at[key]
             for j in range(self.size):
                 hessian[i * self.size + j] *= self.stretch.at[i] * self.stretch.at[j]
             diagonal = hessian[i * self.size + i]
-            if self.information.spreads.at[i]:
+            if self.information.changes_weights.at[i]:
                 diagonal += 0.5 * fabs(self.gradient.at[key]) * self.stretch.at[i]
             hessian[i * self.size + i] = (diagonal if diagonal > 1e-9 else 1) + 0.2 * max(self.largest - 2 * FAR, 0)
         return True
@@ -111,6 +154,7 @@ cdef class Search(Objective):
             objective = self.with_priors(FINEST)
             if keep and objective < INFINITY:
                 self.laplace.keep()
+        self.laplace.raise_interruption()
         return objective, array_of(self.gradient.at, self.values.size)
 
     def run(self, values, lower, upper, double tolerance, bint finely):
@@ -135,8 +179,12 @@ cdef class Search(Objective):
             if outcome == Outcome.NO_PROGRESS and self.laplace.factorisations > self.budget:
                 outcome = Outcome.EVALUATION_LIMIT
             self.set_values(minimiser.x)
+            self.limit_correlations()
             for i in range(self.size):
+                if self.is_limited(self.free.at[i]):
+                    minimiser.x[i] = minimiser.upper[i] if minimiser.x[i] > 0 else minimiser.lower[i]
                 if not minimiser.lower[i] < minimiser.x[i] < minimiser.upper[i]:
                     self.values.at[self.free.at[i]] = least[i] if minimiser.x[i] <= minimiser.lower[i] else most[i]
+        self.laplace.raise_interruption()
         found = array_of(self.values.at, self.values.size)
         return found, outcome, minimiser.largest_gradient, minimiser.evaluations, minimiser.iterations

@@ -8,12 +8,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from yearclass._core.network import Curve, Network
+from yearclass._core.network import Function, Network
 from yearclass._engine.state_space.records import NONE, Array, Keys, Mask
 
 Coefficient = float | NDArray[np.floating]
 Links = dict[tuple[int, int], Coefficient]
 Weights = tuple[tuple[int | Keys, Coefficient], ...]
+ALL_YEARS = slice(None)
 
 
 class Form:
@@ -76,7 +77,7 @@ class Form:
     def __pow__(self, exponent: float) -> "Form":
         """Only a square may have a base that is not positive."""
         if exponent == 2:
-            return self.formulas.apply(Curve.SQUARE, self)
+            return self.formulas.apply(Function.SQUARE, self)
         return exp(exponent * log(self))
 
     def lagged(self, lag: int) -> "Form":
@@ -100,22 +101,26 @@ class Form:
 
 
 def exp(form: Form) -> Form:
-    return form.formulas.apply(Curve.EXP, form)
+    return form.formulas.apply(Function.EXP, form)
 
 
 def log(form: Form, where: Mask | None = None) -> Form:
     """The logarithm in the years marked, and 0 in the others."""
-    return form.formulas.apply(Curve.LOG, form if where is None else form * where + ~where)
+    return form.formulas.apply(Function.LOG, form if where is None else form * where + ~where)
 
 
 def softplus(form: Form) -> Form:
     """log(1 + exp u)."""
-    return form.formulas.apply(Curve.SOFTPLUS, form)
+    return form.formulas.apply(Function.SOFTPLUS, form)
 
 
 def log_mean_alive(mortality: Form) -> Form:
     """log((1 - exp(-Z)) / Z)."""
-    return mortality.formulas.apply(Curve.LOG_MEAN_ALIVE, mortality)
+    return mortality.formulas.apply(Function.LOG_MEAN_ALIVE, mortality)
+
+
+def log_gamma(form: Form) -> Form:
+    return form.formulas.apply(Function.LOG_GAMMA, form)
 
 
 class Formulas:
@@ -124,7 +129,7 @@ class Formulas:
     def __init__(self, years: int, states: int, parameters: int) -> None:
         self.years, self.parameter_count, self._count = years, parameters, states
         self.states, self.zero = [self.of_node(node) for node in range(states)], Form(self, {})
-        self._links: list[tuple[int, int, int, Coefficient] | tuple[int, int, Curve]] = []
+        self._links: list[tuple[int, int, int, Coefficient]] = []
         self._weights: list[tuple[int, int | Keys, Coefficient]] = []
         self._constants: dict[int, Coefficient] = {}
         self._applied: dict[tuple[int, int], Form] = {}
@@ -168,15 +173,22 @@ class Formulas:
             self._constants[node] = form.constant
         return node
 
-    def apply(self, function: Curve, form: Form) -> Form:
+    def apply(self, function: Function, form: Form) -> Form:
         key = function, form.node()
         if key not in self._applied:
-            self._links.append((self._count, key[1], function))
+            self._links.append((self._count, key[1], function, key[1]))
             self._applied[key], self._count = self.of_node(self._count), self._count + 1
         return self._applied[key]
 
     def product(self, a: Form, b: Form) -> Form:
-        return ((a + b) ** 2 - (a - b) ** 2) / 4
+        if a is self.zero or b is self.zero:
+            return self.zero
+        left, right = a.node(), b.node()
+        if left == right:
+            return self.apply(Function.SQUARE, a)
+        node, self._count = self._count, self._count + 1
+        self._links += [(node, left, Function.PRODUCT, right), (node, right, Function.PRODUCT, left)]
+        return self.of_node(node)
 
     @property
     def has_parameters(self) -> bool:
@@ -190,13 +202,18 @@ class Formulas:
                 table[row] = self._constants[node]
         return table
 
-    def compiled(self) -> Network:
+    def compiled(self, years: slice = ALL_YEARS) -> Network:
+        """The network, over some or all of the years."""
         keys = np.empty((len(self._weights), self.years), np.intc)
         weights = np.empty(keys.shape)
         for entry, (_, key, weight) in enumerate(self._weights):
             keys[entry], weights[entry] = key, weight
         nodes, constants = [node for node, _, _ in self._weights], self.constants(range(self._count))
-        return Network(len(self.states), self.parameter_count, constants, self._links, nodes, keys, weights)
+        links = self._links
+        if years != ALL_YEARS:
+            links = [(*link[:3], link[3][years]) if isinstance(link[3], np.ndarray) else link for link in links]
+            constants, keys, weights = constants[:, years], keys[:, years], weights[:, years]
+        return Network(len(self.states), self.parameter_count, constants, links, nodes, keys, weights)
 
 
 def _equals(coefficient: Coefficient | Mask, number: float) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from yearclass._core.network import Search
 from yearclass._engine.state_space.joint import Joint
-from yearclass._engine.state_space.one_step import rises_and_slopes
+from yearclass._engine.state_space.one_step import OneStep
 from yearclass._engine.state_space.records import Array, Mask, Structure
 from yearclass._engine.state_space.starts import Limits, starting_states, starting_values
 from yearclass._engine.state_space.states import States, StateTable, unseen_cohorts
@@ -52,33 +52,38 @@ class Marginal:
     """A compiled model with its data. It holds scratch memory, so only one thread at a time may use it.
 
     The first year's states have a flat prior, as in SAM. A cohort of that year that is never observed on its own can
-    then shrink without end. If that keeps the model from being fitted, the ages of all such cohorts are `guided`: each
-    gets a wide prior about what the age below would leave.
+    then shrink or grow without end, so the `prior_ages` get a wide prior about what the age below would leave.
     """
 
     def __init__(self, structure: Structure) -> None:
         self.structure, self.table, limits = structure, StateTable(structure), Limits(structure)
         self.lower, self.upper, self.is_sd, self._guess = limits.lower, limits.upper, limits.is_sd, limits.start
         self.free = np.flatnonzero(~structure.parameters.held)
+        self.walks = [
+            (key, np.unique(fleet.log_step_sd).tolist())
+            for fleet in structure.fleets
+            for key in fleet.step_correlation.keys
+        ]
+        """The key of each correlation between steps in F, and those of their log SDs."""
         self._start: Array | None = None
-        self._unseen, self._decided = unseen_cohorts(structure), False
-        self._compile(())
+        self._unseen, self._decided = unseen_cohorts(structure), structure.cohort_prior
+        self._compile(self._unseen if structure.cohort_prior else ())
 
     def load(self, structure: Structure) -> None:
         """Become what `Marginal(structure)` would be, for a structure that differs only in its observed values."""
-        self.structure, self._start, self._decided = structure, None, False
-        if self._guided:
+        self.structure, self._start, self._decided = structure, None, structure.cohort_prior
+        if self._prior_ages and not structure.cohort_prior:
             self._compile(())
         self.joint.observe(structure)
 
     @property
-    def guided(self) -> tuple[int, ...]:
+    def prior_ages(self) -> tuple[int, ...]:
         """The ages, as positions, whose first log N has a prior."""
         self._decide()
-        return self._guided
+        return self._prior_ages
 
     def _decide(self) -> None:
-        """By the data alone, so that the objective is the same whatever it is first used for."""
+        """Whether a flat prior will do: by the data alone, so that the objective is the same whatever its first use."""
         decided, self._decided = self._decided, True
         if decided or not self._unseen or (flat := self._search(*self._from_data()).outcome) == "converged":
             return
@@ -86,13 +91,16 @@ class Marginal:
         if flat != "not_finite" and self.fit().outcome != "converged":  # the trouble lies elsewhere
             self._compile(())
 
-    def _compile(self, guided: tuple[int, ...]) -> None:
-        self._guided, self.joint, given = guided, Joint(self.structure, self.table, guided), self.structure.parameters
+    def _compile(self, prior_ages: tuple[int, ...]) -> None:
+        self._prior_ages, given = prior_ages, self.structure.parameters
+        self.joint = Joint(self.structure, self.table, prior_ages)
         mean, precision = np.zeros((2, len(given.names)))
         if given.prior_mean is not None and given.prior_sd is not None:
             known = np.isfinite(given.prior_sd)
             mean[known], precision[known] = given.prior_mean[known], given.prior_sd[known] ** -2.0
-        self.search = Search(self.joint.laplace, self.free.tolist(), self.is_sd[self.free].tolist(), mean, precision)
+        free, is_sd = self.free.tolist(), self.is_sd[self.free].tolist()
+        walks = [(key, sds) for key, sds in self.walks if not given.held[key] and not precision[key]]
+        self.search = Search(self.joint.laplace, free, is_sd, mean, precision, walks)
 
     def start(self) -> tuple[Array, States]:
         """Parameters and states from the data."""
@@ -121,10 +129,13 @@ class Marginal:
         found = self._search(self._completed(values, states), states)
         return found if found.outcome == "converged" else self._persist(found, states)
 
-    def one_by_one(self, values: Array, states: States) -> dict[str, tuple[Array, Array]]:
-        """See `rises_and_slopes`. An SD that has vanished is raised to one that is still too small to matter."""
+    def one_by_one(self, values: Array, states: States) -> OneStep:
+        """An SD that has vanished, by itself or by a correlation of 1, is raised to one too small to matter."""
         values = np.where(self.is_sd, np.maximum(values, NEGLIGIBLE_LOG_SD), values)
-        return rises_and_slopes(self.structure, self.guided, values, states)
+        for key, sds in self.walks:
+            most = np.arccosh(10 * np.exp(values[sds].max() - NEGLIGIBLE_LOG_SD))
+            values[key] = values[key].clip(-most, most)
+        return OneStep(self.structure, self.prior_ages, values, states).run()
 
     @property
     def _states(self) -> Array:
@@ -141,7 +152,7 @@ class Marginal:
         if known.all():
             return np.array(values, dtype=float)
         guess = np.where(known, values, self._guess)
-        found = starting_values(self.structure, self.joint, self.joint.normals.network, guess, known, states)
+        found = starting_values(self.structure, self.joint, self.joint.density.network, guess, known, states)
         return np.where(known, values, np.clip(found, self.lower, self.upper))
 
     def _carried_states(self, earlier: Optimum) -> Array:

@@ -1,51 +1,132 @@
-"""The observations' predictive densities, one after another, for one-step-ahead residuals."""
+"""One-step-ahead residuals: each observation is predicted from those before it, in order of year, series and column.
+
+The years are taken in blocks. Within one, the observations are taken away from the last to the first, so that each
+mode is near the one before. To keep the work linear in the years, a block's model is a window that goes back only as
+far as later data will move the states. What earlier years say is handed on from window to window, as a quadratic.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from yearclass._core.network import JointDensity, Laplace
 from yearclass._engine.state_space.joint import Joint
 from yearclass._engine.state_space.records import Array, Structure
 from yearclass._engine.state_space.states import States, StateTable, all_series, weight_processes
 
 FIRST_YEAR_SD = 10.0
-TOLERANCE = 5e-4  # in the states; the objective's error is about its square
-KEPT_SHARE = 0.8
+TOLERANCE = 1e-6  # in the states
+BLOCK = 4  # years
+LEAST_KEPT, MOST_KEPT = 11, 60  # years that a window has before its block
+SETTLED = 0.03  # how near the states of a year must be to those of the whole fit, for a window to begin there
 
 
-def rises_and_slopes(
-    structure: Structure, guided: Sequence[int], values: Array, states: States
-) -> dict[str, tuple[Array, Array]]:
-    """What adding each observation adds to the objective, and the objective's slope in it then.
+class _Past(NamedTuple):
+    """What the years before a window's `start` say: see `Laplace.set_past`."""
 
-    They are added in order of year, series and column, and the first year's states have wide priors. Both tables are
-    [years, columns] for each series, and NaN where there is no observation.
+    start: int
+    centre: Array
+    gradient: Array
+    precision: Array
+    tilt: Array
 
-    The work goes backwards, taking observations away, so that each mode is near the last. States that nothing observed
-    follows integrate to 1, so they are cut loose, and from time to time the model is made again without them. Modelled
-    weights tie all years together, and then the model keeps its length.
+
+class _Window(NamedTuple):
+    start: int
+    density: JointDensity
+    laplace: Laplace
+
+
+class OneStep:
+    """`run` fills two tables [2, years, columns] for each series, with NaN where they do not apply.
+
+    `rises` has what adding a lognormal observation adds to the objective, and the objective's slope in it then.
+    `moments` has the mean and variance of a count's log mean, before that count is added. The first year's states have
+    wide priors.
     """
-    found = {one.name: np.full((2, *one.observations.log_values.shape), np.nan) for one in all_series(structure)}
-    table = StateTable(structure)
-    joint, mode = Joint(structure, table, guided, FIRST_YEAR_SD), table.packed(states)
-    joint.laplace.start_at(mode)
-    for year in reversed(range(len(structure.maturity))):
-        if year + 1 < KEPT_SHARE * table.years and not any(weight_processes(structure)):
-            table = StateTable(structure, year + 1)
-            joint = Joint(structure, table, guided, FIRST_YEAR_SD)
-            joint.laplace.start_at(mode[:, : table.years])
-        elif year + 1 < len(structure.maturity):
-            for residual in (*joint.processes, *joint.priors):
-                joint.normals.set_present(residual, year + 1, residual in joint.priors)
-        objective, _ = joint.laplace.at(values, TOLERANCE, True)
+
+    def __init__(self, structure: Structure, prior_ages: Sequence[int], values: Array, states: States) -> None:
+        shapes = {series.name: (2, *series.observations.log_values.shape) for series in all_series(structure)}
+        self.rises = {name: np.full(shape, np.nan) for name, shape in shapes.items()}
+        self.moments = {name: np.full(shape, np.nan) for name, shape in shapes.items()}
+        self._years, self._values, self._table = len(structure.maturity), values, StateTable(structure)
+        self._ahead = LEAST_KEPT if any(weight_processes(structure)) else 0  # later weights are data at every step
+        self._joint = Joint(structure, self._table, prior_ages, FIRST_YEAR_SD)
+        self._final, self._states = self._table.packed(states), self._table.packed(states)
+
+    def run(self) -> "OneStep":
+        past = None
+        for first in range(0, self._years, BLOCK):
+            last = min(first + BLOCK, self._years)
+            window = self._window(past, last)
+            if np.isfinite(window.laplace.at(self._values, TOLERANCE, True)[0]):
+                self._states[:, window.start : last] = window.laplace.mode()[:, : last - window.start]
+                past = self._past_after(window, last) or past
+            for year in reversed(range(first, last)):
+                self._take_away(window, year, measure=True)
+        return self
+
+    def _window(self, past: _Past | None, last: int) -> _Window:
+        """The model of the years between the `past` and `last`."""
+        start, stop = past.start if past else 0, min(last + self._ahead, self._table.years)
+        window = _Window(start, *self._joint.window(slice(start, stop), self._joint.laplace.reach if past else 0))
+        for year in range(last, min(stop, self._years)):
+            self._take_away(window, year, measure=False)
+        window.laplace.start_at(self._states[:, start:stop])
+        if past:
+            window.laplace.set_past(past.centre, past.gradient, past.precision, past.tilt)
+        return window
+
+    def _past_after(self, window: _Window, last: int) -> _Past | None:
+        """The next block's past, which gives a shorter window the gradients and curvature of this one at its mode.
+
+        If H = UᵀU and B is U's block for the shorter window's first states, the curvature in those is BᵀB.
+        """
+        reach, exists = self._joint.laplace.reach, self._table.exists
+        starts = range(last - max(LEAST_KEPT, reach) - reach, max(window.start, last - MOST_KEPT), -1)
+        start = next((year for year in starts if self._is_settled(slice(year, year + reach))), starts.stop)
+        if not starts or start == window.start or last == self._years:
+            return None
+        if (longer := window.laplace.expand(self._values)) is None:
+            return None
+        centre = self._states[:, start : start + reach].T[exists[:, start : start + reach].T]
+        offset, size, none = exists[:, window.start : start].sum(), len(centre), np.zeros(len(centre))
+        wanted = window.laplace.factor_block(offset, size)
+        curvature = wanted.T @ wanted
+        shorter = self._window(_Past(start, centre, none, curvature, none), last).laplace  # a first guess
+        shorter.start_at(window.laplace.mode()[:, start - window.start :])
+        if (found := shorter.expand(self._values)) is None:
+            return None
+        block = shorter.factor_block(0, size)
+        gradient, precision = -found[0][:size], 2 * curvature - block.T @ block
+        shorter.set_past(centre, gradient, precision, none)
+        if (found := shorter.expand(self._values)) is None:
+            return None
+        return _Past(start, centre, gradient, precision, (longer[1][offset : offset + size] - found[1][:size]) @ wanted)
+
+    def _is_settled(self, years: slice) -> bool:
+        return bool(np.abs(self._states[:, years] - self._final[:, years]).max() < SETTLED)
+
+    def _take_away(self, window: _Window, year: int, *, measure: bool) -> None:
+        """Remove a year's observations one by one. Then cut its states loose, since they integrate to 1."""
+        joint, density, laplace, place = self._joint, window.density, window.laplace, year - window.start
+
+        def evaluated() -> float:
+            return laplace.at(self._values, TOLERANCE, True)[0] if measure else np.nan
+
+        objective = evaluated()
         for name, fitted in reversed(joint.series.items()):
-            for column in np.flatnonzero(fitted.seen[year])[::-1].tolist():
-                slope = joint.laplace.adjoint(fitted.errors[column], year)
-                joint.normals.set_present(fitted.first + column, year, False)
-                without, _ = joint.laplace.at(values, TOLERANCE, True)
-                if np.isfinite(rise := objective - without):
-                    found[name][:, year, column] = rise, slope
-                objective = without
-        if np.isfinite(objective):
-            mode = joint.laplace.mode()
-    return {name: (rise, slope) for name, (rise, slope) in found.items()}
+            for column in np.flatnonzero(fitted.lognormal[year] | fitted.counted[year])[::-1].tolist():
+                if fitted.counted[year, column]:
+                    density.set_present(fitted.counts[column].term, place, False)
+                    if np.isfinite(objective := evaluated()):
+                        self.moments[name][:, year, column] = laplace.moments(fitted.counts[column].log_mean, place)
+                    continue
+                slope = laplace.adjoint(fitted.errors[column], place)
+                density.set_present(fitted.first + column, place, False)
+                with_it, objective = objective, evaluated()
+                if np.isfinite(rise := with_it - objective):
+                    self.rises[name][:, year, column] = rise, slope
+        for term in (*joint.processes, *joint.priors):
+            density.set_present(term, place, term in joint.priors)

@@ -16,6 +16,7 @@ Keys = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 NONE = -1
+LARGEST_COUNT = 10.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +66,9 @@ class Observations:
 
     A year effect with SD exp θ[year_effect] is added to all of a year's errors. With `year_correlation`, the whole
     covariance between years y and z is that within a year times θ[year_correlation]^|y - z|.
+
+    With a `unit`, which stands for one fish, values under LARGEST_COUNT units are Poisson counts about the prediction
+    times exp(error). Only then may a value be 0, with a logarithm of -∞.
     """
 
     log_values: Array
@@ -79,6 +83,20 @@ class Observations:
     correlation: Correlation = Correlation()
     year_effect: int = NONE
     year_correlation: int = NONE
+    unit: float = 0.0
+
+    @property
+    def seen(self) -> Mask:
+        return ~np.isnan(self.log_values)
+
+    @property
+    def counted(self) -> Mask:
+        return self.log_values < (np.log(LARGEST_COUNT * self.unit) if self.unit else -np.inf)
+
+    @property
+    def counts(self) -> Array:
+        """The values in units."""
+        return np.exp(self.log_values) / self.unit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -186,6 +204,9 @@ class Survey:
     terms: tuple[Regression | Deviations | Density, ...] = ()
 
 
+AnySeries = Fleet | Survey
+
+
 @dataclass(frozen=True)
 class Recruitment:
     """The expected log recruitment, from p = θ[keys] and the spawning biomass S of `lag` years before, or of year 0.
@@ -208,6 +229,9 @@ class Structure:
 
     `log_process_sd` has a key for each age of log N, recruitment first. `fbar_ages` are the first and the last. The
     names of fleets and surveys all differ. `first_year` lines the states up with those of an earlier fit.
+
+    With `cohort_prior`, each cohort of the first year that is never seen on its own has a wide prior. Without it, such
+    cohorts get that prior only if the model cannot be fitted otherwise.
     """
 
     parameters: Parameters
@@ -224,3 +248,4 @@ class Structure:
     fleets: tuple[Fleet, ...]
     surveys: tuple[Survey, ...]
     weight_process: WeightProcess | None = None
+    cohort_prior: bool = False

@@ -92,8 +92,13 @@ def starting_values(
     for survey in structure.surveys:
         fitted = joint.series[survey.name]
         keys += survey.log_catchability.tolist()
-        sums += np.where(fitted.seen.T, nodes[fitted.errors], 0.0).sum(axis=1).tolist()
-        counts += fitted.seen.sum(axis=0).tolist()
+        errors, seen = nodes[fitted.errors], (fitted.lognormal | fitted.counted).T
+        for column, count in fitted.counts.items():
+            years = np.flatnonzero(fitted.counted[:, column])
+            log_counts = np.log(survey.observations.counts[years, column] + 0.5)
+            errors[column, years] = log_counts - nodes[count.log_mean, years]
+        sums += np.where(seen, errors, 0.0).sum(axis=1).tolist()
+        counts += seen.sum(axis=1).tolist()
     shift = _means(keys, sums, counts, len(values))
     for _, process, weight in weight_processes(structure):
         logs = np.log(np.where(weight > 0, weight, 1.0))

@@ -6,18 +6,19 @@ import numpy as np
 
 from yearclass._engine.state_space.records import (
     NONE,
+    AnySeries,
     Array,
     Density,
     Deviations,
-    Fleet,
     Mask,
     Observations,
     Structure,
-    Survey,
     WeightProcess,
 )
+from yearclass.exceptions import InputError
 
 States = dict[str, Array]
+MOST_STATES, MOST_IN_A_YEAR = 40_000, 300  # memory grows as their product, and time as that times the second
 
 
 class StateTable:
@@ -26,9 +27,8 @@ class StateTable:
     `groups` gives each name its rows and its own number of years. A cell that does not `exist` is held at 0.
     """
 
-    def __init__(self, structure: Structure, years: int | None = None) -> None:
-        """With `years`, the model stops after that many."""
-        found = {name: exists[:years] for name, exists in _groups(structure)}
+    def __init__(self, structure: Structure) -> None:
+        found = dict(_groups(structure))
         self.years = max(map(len, found.values()))
         self.exists = np.zeros((sum(exists.shape[1] for exists in found.values()), self.years), dtype=bool)
         self.groups: dict[str, tuple[slice, int]] = {}
@@ -36,6 +36,13 @@ class StateTable:
         for name, exists in found.items():
             rows = slice(start, start := start + exists.shape[1])
             self.groups[name], self.exists[rows, : len(exists)] = (rows, len(exists)), exists.T
+        yearly = self.exists.sum(axis=0)
+        if yearly.max() > MOST_IN_A_YEAR or yearly.sum() > MOST_STATES:
+            raise InputError(
+                f"this state-space model has {yearly.sum():,} states, up to {yearly.max():,} of them in one year, and "
+                f"the limits are {MOST_STATES:,} and {MOST_IN_A_YEAR}. Use fewer years, a younger plus group or groups "
+                "of ages in FishingWalk(ages=...), or fit CatchAtAge"
+            )
 
     def packed(self, states: Mapping[str, Array]) -> Array:
         """The tables [..., states, years] for `states` [..., years, k] by name. Those left out are 0."""
@@ -50,7 +57,7 @@ class StateTable:
         return {name: table[..., rows, :years].swapaxes(-1, -2).copy() for name, (rows, years) in self.groups.items()}
 
 
-def all_series(structure: Structure) -> tuple[Fleet | Survey, ...]:
+def all_series(structure: Structure) -> tuple[AnySeries, ...]:
     return (*structure.fleets, *structure.surveys)
 
 
@@ -77,7 +84,7 @@ def after_first(years: Mask) -> Mask:
 
 def error_years(observations: Observations) -> Mask:
     """The years with a value and, if errors carry over from year to year, those between."""
-    seen = np.any(~np.isnan(observations.log_values), axis=1)
+    seen = np.any(observations.seen, axis=1)
     if observations.year_correlation == NONE:
         return seen
     return np.logical_or.accumulate(seen) & np.logical_or.accumulate(seen[::-1])[::-1]
@@ -89,7 +96,7 @@ def unseen_cohorts(structure: Structure) -> tuple[int, ...]:
     seen = np.zeros((min(years, ages), ages), dtype=bool)
     for observations in (series.observations for series in all_series(structure)):
         single = observations.first_ages == observations.last_ages
-        seen[:, observations.first_ages[single]] |= ~np.isnan(observations.log_values[: len(seen), single])
+        seen[:, observations.first_ages[single]] |= observations.log_values[: len(seen), single] > -np.inf
     if structure.plus_group:
         seen[1:, -1] = False
     return tuple(age for age in range(1, ages) if not seen.diagonal(age).any())
@@ -112,4 +119,6 @@ def _groups(structure: Structure) -> Iterator[tuple[str, Mask]]:
         if seen.year_effect != NONE:
             yield f"year_effect:{series.name}", error_years(seen)[:, None]
         if seen.year_correlation != NONE:
-            yield f"missing:{series.name}", np.isnan(seen.log_values) & error_years(seen)[:, None]
+            yield f"errors:{series.name}", seen.counted | (~seen.seen & error_years(seen)[:, None])
+        elif seen.unit:
+            yield f"errors:{series.name}", seen.counted

@@ -8,11 +8,11 @@ import numpy as np
 
 from yearclass._core.network import Network
 from yearclass._engine.state_space.formulas import Form, exp
-from yearclass._engine.state_space.joint import CORRELATIONS
 from yearclass._engine.state_space.population import Population
 from yearclass._engine.state_space.predictions import Predictions
 from yearclass._engine.state_space.records import Array, Correlation, Fleet, Structure
 from yearclass._engine.state_space.states import StateTable, all_series
+from yearclass._engine.state_space.terms import CORRELATIONS
 
 OF_THE_STOCK = ("numbers", "f", "stock_weight", "ssb", "biomass", "recruitment", "fbar", "catch", "process:log_n")
 OF_A_FLEET = ("f", "catch_at_age", "catch_weight", "catch", "process:log_f", "log_predicted", "sd")

@@ -1,6 +1,6 @@
 """The covariance of a state-space fit's parameters, states and tables."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from math import inf, nan
 
@@ -21,6 +21,7 @@ class Uncertainty:
 
     Only the `estimated` parameters vary: not those that are held, idle or on a bound, as a `vanished` SD is.
     `flat` [θ, m] spans the directions without curvature, which leave the `undetermined` parameters so.
+    `parameter_root` [θ, k] is a square root of V.
     """
 
     def __init__(self, marginal: Marginal, values: Array, states: States) -> None:
@@ -30,6 +31,9 @@ class Uncertainty:
         self._yearly = marginal.joint.laplace.yearly_covariance()
         self.vanished: Mask = free & marginal.is_sd & (values <= marginal.lower)
         self.estimated: Mask = free & (values > marginal.lower) & (values < marginal.upper) & (at_mode.gradient != 0)
+        for key, sds in marginal.walks:
+            if self.vanished[sds].all():  # there are no steps to be correlated
+                self.estimated[key] = False
         self.hessian, self._response = np.zeros((len(values), len(values))), np.zeros((len(values), *self._mode.shape))
         if np.isfinite(at_mode.objective):
             found, trusted = self._differentiate(ONE_SIDED_STEP, (at_mode.gradient, self._mode))
@@ -38,9 +42,9 @@ class Uncertainty:
         else:
             self.estimated, self._yearly = free, self._yearly * np.nan
             found = Curvatures(np.full(free.sum(), np.nan), np.eye(len(values))[:, free])
-        self._root, self.flat, self.is_minimum = found.root, found.flat, found.is_minimum
+        self.parameter_root, self.flat, self.is_minimum = found.root, found.flat, found.is_minimum
         self.undetermined: Mask = np.linalg.norm(self.flat, axis=1) > MATERIAL
-        self.covariance: Array = self._root @ self._root.T
+        self.covariance: Array = self.parameter_root @ self.parameter_root.T
 
     def standard_errors(self, tables: Tables, names: Iterable[str]) -> dict[str, Array]:
         """Each on its table's own scale, and NaN where the data do not determine it."""
@@ -48,21 +52,28 @@ class Uncertainty:
         for name, slopes in tables.slopes(self._values, self._states, names).items():
             total, by_state = self._total_slope(slopes), _by_year(slopes.by_state)
             variance = ((by_state @ self._yearly[: len(by_state)]) * by_state).sum(axis=-1)
-            variance += ((total @ self._root) ** 2).sum(axis=-1)
+            variance += ((total @ self.parameter_root) ** 2).sum(axis=-1)
             size = 1.0 if name.startswith("log_") else np.abs(slopes.value).reshape(variance.shape)
             variance[np.linalg.norm(total @ self.flat, axis=-1) > MATERIAL * size] = np.nan
             errors[name] = np.sqrt(np.maximum(variance, 0.0)).reshape(slopes.value.shape)
         return errors
 
-    @cached_property
-    def parameter_root(self) -> Array:
-        """[θ, k], of a square root of the joint covariance. Its first columns are V's, and the rest are H⁻¹'s."""
-        return np.hstack([self._root, np.zeros((len(self._values), self._marginal.table.exists.sum()))])
+    def root_from(self, row: int, tables: Tables, names: Sequence[str] = ()) -> tuple[Array, States]:
+        """The rows of θ [θ, k] and of the states [years, width, k] in a square root of their joint covariance.
 
-    @cached_property
-    def state_root(self) -> States:
-        """The states' rows [years, width, k] of the same root. It grows as the square of the years."""
-        return {name: np.moveaxis(root, 0, -1) for name, root in self._marginal.table.named(self._state_root).items()}
+        Its first columns are V's. The states given θ are U⁻¹ z for standard normal z, and U is upper triangular, so
+        the years from `row` on need only their own z. Of the earlier z, only the directions are kept that bear on the
+        yearly tables in `names`. With a `row` of 0 the root is whole, and grows as the square of the years.
+        """
+        table = self._marginal.table
+        early, count = table.exists[:, :row].sum(), table.exists.sum()
+        noise = np.eye(count - early, count, early)
+        if early and names and self._factored():
+            directions = np.linalg.qr(self._loadings(tables, names, row)[:, :early].T).Q.T
+            noise = np.vstack([noise, np.pad(directions, ((0, 0), (0, count - early)))])
+        root = np.concatenate([np.tensordot(self.parameter_root.T, self._response, 1), self._sampled(noise)])
+        states = {name: np.moveaxis(one, 0, -1) for name, one in table.named(root).items()}
+        return np.pad(self.parameter_root, ((0, 0), (0, len(noise)))), states
 
     @cached_property
     def state_flat(self) -> States:
@@ -70,29 +81,30 @@ class Uncertainty:
         moves = self._marginal.table.named(np.tensordot(self.flat.T, self._response, 1))
         return {name: np.moveaxis(move, 0, -1) for name, move in moves.items()}
 
-    def root(self, tables: Tables, name: str) -> Array:
-        """A table's rows [years, ..., k] of the same root."""
-        slopes = tables.slopes(self._values, self._states, [name])[name]
-        by_state = _by_year(slopes.by_state)
-        root = by_state @ self._state_root.T[: len(by_state)]
-        root[..., : self._root.shape[1]] += _by_year(slopes.by_parameter) @ self._root
-        return root.reshape(*slopes.value.shape, -1)
-
     def draw(self, count: int, rng: np.random.Generator, *, parameters: bool = True) -> tuple[Array, States]:
         """Joint normal draws of θ [count, θ] and the states [count, years, width]; or of the states given θ."""
-        moves = parameters * rng.standard_normal((count, self._root.shape[1])) @ self._root.T
-        states = self._coloured(rng.standard_normal((count, self._marginal.table.exists.sum())))
+        moves = parameters * rng.standard_normal((count, self.parameter_root.shape[1])) @ self.parameter_root.T
+        states = self._sampled(rng.standard_normal((count, self._marginal.table.exists.sum())))
         states += self._mode + np.tensordot(moves, self._response, 1)
         return self._values + moves, self._marginal.table.named(states)
 
-    @cached_property
-    def _state_root(self) -> Array:
-        own = self._coloured(np.eye(self._marginal.table.exists.sum()))
-        return np.concatenate([np.tensordot(self._root.T, self._response, 1), own])
+    def _factored(self) -> bool:
+        """Bring the factor of H back to the estimates, if the states have a mode there."""
+        return bool(np.isfinite(self._marginal.evaluate(self._values, self._states).objective))
 
-    def _coloured(self, noise: Array) -> Array:
-        finite = np.isfinite(self._marginal.evaluate(self._values, self._states).objective)
-        return self._marginal.joint.laplace.colour(noise) * (1.0 if finite else np.nan)
+    def _sampled(self, noise: Array) -> Array:
+        scale = 1.0 if self._factored() else np.nan
+        return scale * self._marginal.joint.laplace.sample(noise)
+
+    def _loadings(self, tables: Tables, names: Sequence[str], years: int) -> Array:
+        """How much of each z goes into each of the first `years` of these tables, a row for each."""
+        laplace, year = self._marginal.joint.laplace, np.arange(self._mode.shape[1])
+        gradients = (
+            np.nan_to_num(slopes.by_state[:, row, None]) * (year == row)
+            for slopes in tables.slopes(self._values, self._states, names).values()
+            for row in range(years)
+        )
+        return np.array([laplace.loadings(gradient) for gradient in gradients])
 
     def _total_slope(self, slopes: Slopes) -> Array:
         """[years, cells, θ], with the states following θ."""

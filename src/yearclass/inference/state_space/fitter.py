@@ -12,6 +12,7 @@ import numpy as np
 from yearclass._engine.parameter_set import ParameterSet
 from yearclass._engine.state_space.marginal import Marginal, Optimum
 from yearclass._engine.state_space.records import NONE, Array, Structure
+from yearclass._engine.state_space.states import all_series
 from yearclass._engine.state_space.structure.build import Built
 from yearclass._words import some
 from yearclass.components.base import Component
@@ -59,11 +60,11 @@ class StateSpaceFitter(Fitter):
             if (gaps := np.isnan(np.where(maturity.any(axis=0), maturity * self.structure.stock_weight, 0.0))).any():
                 found.append(f"Missing biology leaves no spawning biomass in {runs(self.years[gaps.any(axis=1)])}.")
         with self.marginal() as marginal:
-            guided = marginal.guided
-        if guided:
+            prior_ages = marginal.prior_ages
+        if prior_ages:
             found.append(
-                f"The cohorts of ages {runs(self.ages[list(guided)])} in {self.years[0]} are never observed on their "
-                "own, so each has a wide prior about the survivors of the age below. Do not rely on the first years."
+                f"The cohorts of ages {runs(self.ages[list(prior_ages)])} in {self.years[0]} are never observed on "
+                "their own, so each has a wide prior about the survivors of the age below. The first years rest on it."
             )
         value, gradient = self.value_and_gradient(self.starting_values()[self.parameters.free])
         if np.isfinite(value) and (idle := [name for name, slope in zip(names, gradient, strict=True) if slope == 0]):
@@ -110,7 +111,7 @@ class StateSpaceFitter(Fitter):
             Observed(
                 name,
                 "total" if self.stock[name].at_age is None else "at_age",
-                ~np.isnan(record.log_values),
+                record.seen,
                 self.built.errors[name],
             )
             for name, record in self.tables.observations.items()
@@ -311,7 +312,11 @@ class StateSpaceSolution(Solution):
             return {name: fitted.residuals for name, fitted in self.series.items()}
         with self.fitter.marginal() as marginal:
             found = marginal.one_by_one(*self.fitter.tables.split(self.point))
-        tables = {series: residuals.from_rise_and_slope(*pair) for series, pair in found.items()}
+        rng = np.random.default_rng(seed)
+        tables = {
+            one.name: residuals.one_step_ahead(one.observations, found.rises[one.name], found.moments[one.name], rng)
+            for one in all_series(self.fitter.structure)
+        }
         tables |= {series: pooling.folded(tables[series]) for series, pooling in self.fitter.built.pooling.items()}
         return {name: tables[one.series].reshape(one.residuals.shape) for name, one in self.series.items()}
 

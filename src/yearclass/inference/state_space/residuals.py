@@ -14,6 +14,7 @@ from yearclass.inference.series_fit import SeriesFit
 from yearclass.inference.state_space.tables import step_covariance
 
 LOG_TWO_PI = float(np.log(2 * np.pi))
+QUADRATURE_NODES, LEAST_QUANTILE = 60, 1e-15
 
 
 class Whitened(NamedTuple):
@@ -31,20 +32,29 @@ def _density(residuals: Array, log_determinant: float) -> Whitened:
 def series_fit(
     stock: Stock, seen: Observed, record: Observations, values: Array, tables: Mapping[str, Array]
 ) -> tuple[SeriesFit, float]:
-    """A series beside its predictions, and its negative log density with any year effects integrated out."""
+    """A series beside its predictions, and its negative log density with any year effects integrated out.
+
+    Small counts are taken one by one, each with its whole error integrated out.
+    """
     predicted, sd = tables[f"log_predicted:{seen.series}"], np.where(seen.used, tables[f"sd:{seen.series}"], np.nan)
     within = correlation_matrix(record.correlation, sd.shape[1], values)
     common = 0.0 if record.year_effect == NONE else float(np.exp(2 * values[record.year_effect]))
     between = 0.0 if record.year_correlation == NONE else float(values[record.year_correlation])
-    errors, effects = record.log_values - predicted, None
-    if not np.isfinite((errors / sd)[seen.used]).all():
+    counted, errors, effects = record.counted, record.log_values - predicted, None
+    lognormal = seen.used & ~counted
+    own_sd = np.where(lognormal, sd, np.nan)
+    if not np.isfinite((errors / sd)[lognormal]).all():
         whitened = Whitened(np.full(sd.shape, np.nan), np.nan)
-    elif record.correlation.kind == "independent" and not common and not between:
-        whitened = _density(errors / sd, 2 * np.log(sd[seen.used]).sum())
+    elif not lognormal.any() or (record.correlation.kind == "independent" and not common and not between):
+        whitened = _density(errors / own_sd, 2 * np.log(sd[lognormal]).sum())
     else:
-        whitened, effects = _correlated(errors, sd, within, common, between)
+        whitened, effects = _correlated(errors, own_sd, within, common, between)
+    if counted.any():
+        counts = of_counts(record.counts[counted], predicted[counted] - np.log(record.unit), sd[counted] ** 2 + common)
+        whitened.residuals[counted] = counts.residuals
+        whitened = Whitened(whitened.residuals, whitened.density + counts.density)
     shown = [np.exp(record.log_values), np.exp(predicted), whitened.residuals, sd]
-    observed, expected, residuals, spread = [table[:, 0] for table in shown] if seen.field == "total" else shown
+    observed, expected, residuals, shown_sd = [table[:, 0] for table in shown] if seen.field == "total" else shown
     return SeriesFit(
         seen.series,
         seen.field,
@@ -53,7 +63,7 @@ def series_fit(
         observed,
         expected,
         residuals,
-        spread,
+        shown_sd,
         effects if common else None,
         year_variance=common,
         age_correlation=float(within[0, 1]) if record.correlation.kind == "power" else 0.0,
@@ -65,19 +75,44 @@ def series_fit(
 def _correlated(errors: Array, sd: Array, within: Array, common: float, between: float) -> tuple[Whitened, Array]:
     """By the symmetric root of the covariance, and the mean year effects given the errors."""
     years, ages = np.nonzero(~np.isnan(sd))
-    residuals, pull, log_determinant = np.full(sd.shape, np.nan), np.full(len(sd), np.nan), 0.0
+    residuals, score, log_determinant = np.full(sd.shape, np.nan), np.full(len(sd), np.nan), 0.0
     for block in (
         [np.arange(len(years))] if between else np.split(np.arange(len(years)), np.flatnonzero(np.diff(years)) + 1)
     ):
         rows, columns = years[block], ages[block]
         scale = sd[rows, columns]
         covariance = np.outer(scale, scale) * within[columns][:, columns] + common
-        spread, axes = np.linalg.eigh(covariance * between ** np.abs(rows[:, None] - rows))
+        variances, axes = np.linalg.eigh(covariance * between ** np.abs(rows[:, None] - rows))
         along = axes.T @ errors[rows, columns]
-        residuals[rows, columns] = axes @ (along / np.sqrt(spread))
-        pull[rows] = between ** np.abs(rows[:, None] - rows) @ (axes @ (along / spread))
-        log_determinant += np.log(spread).sum()
-    return _density(residuals, log_determinant), common * pull
+        residuals[rows, columns] = axes @ (along / np.sqrt(variances))
+        score[rows] = between ** np.abs(rows[:, None] - rows) @ (axes @ (along / variances))
+        log_determinant += np.log(variances).sum()
+    return _density(residuals, log_determinant), common * score
+
+
+def of_counts(counts: Array, mean: Array, variance: Array, uniforms: Array | float = 0.5) -> Whitened:
+    """The quantile residuals of Poisson counts whose log means are normal, and their negative log probability.
+
+    A count spans a range of quantiles, within which the `uniforms` choose. Random ones make the residuals normal.
+    """
+    from scipy.special import gammaincc, gammaln, logsumexp, ndtri
+
+    nodes, weights = np.polynomial.hermite_e.hermegauss(QUADRATURE_NODES)
+    weights, counts = weights / weights.sum(), counts[:, None]
+    log_means = mean[:, None] + np.sqrt(variance)[:, None] * nodes
+    below, up_to = (gammaincc(counts + step, np.exp(log_means)) @ weights for step in (0, 1))
+    quantiles = (below + uniforms * (up_to - below)).clip(LEAST_QUANTILE, 1 - LEAST_QUANTILE)
+    log_probabilities = logsumexp(counts * log_means - np.exp(log_means) - gammaln(counts + 1), axis=1, b=weights)
+    return Whitened(ndtri(quantiles), -float(log_probabilities.sum()))
+
+
+def one_step_ahead(record: Observations, rises: Array, moments: Array, rng: np.random.Generator) -> Array:
+    """A series' residuals [years, columns], from its two tables in `OneStep`."""
+    residuals, counted = _from_rise_and_slope(*rises), record.counted
+    if counted.any():
+        mean, variance = moments[:, counted]
+        residuals[counted] = of_counts(record.counts[counted], mean, variance, rng.random(len(mean))).residuals
+    return residuals
 
 
 def process_steps(structure: Structure, values: Array, tables: Mapping[str, Array]) -> dict[str, Whitened]:
@@ -93,7 +128,7 @@ def process_steps(structure: Structure, values: Array, tables: Mapping[str, Arra
     return found
 
 
-def from_rise_and_slope(rise: Array, slope: Array) -> Array:
+def _from_rise_and_slope(rise: Array, slope: Array) -> Array:
     """The r with the sign of the slope s that solves rise = ½ log 2π + log(r / s) + r² / 2."""
     from scipy.special import wrightomega
 

@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from yearclass._engine.state_space.records import NONE, Array, Deviations
+from yearclass._engine.state_space.records import LARGEST_COUNT, NONE, Array, Deviations
 from yearclass._engine.state_space.states import all_deviations
 from yearclass._engine.state_space.tables import correlation_matrix
 from yearclass.data.practice import usual
 from yearclass.inference import streams
 from yearclass.inference.cases import Cases, Simulated, Simulator
 from yearclass.inference.draws import (
+    CountDistribution,
     Distribution,
     LognormalDistribution,
     autocorrelated,
@@ -188,11 +189,14 @@ def distributions(fitter: "StateSpaceFitter", points: Array) -> dict[str, Lognor
         record, correlation, none = records[seen.series], None, np.zeros(len(points))
         if record.correlation.kind != "independent":
             correlation = np.array([correlation_matrix(record.correlation, seen.used.shape[1], one) for one in values])
-        found[seen.name] = LognormalDistribution(
+        errors = (
             sds[f"sd:{seen.series}"],
             correlation,
             none if record.year_effect == NONE else np.exp(values[:, record.year_effect]),
             none if record.year_correlation == NONE else values[:, record.year_correlation],
+        )
+        found[seen.name] = (
+            CountDistribution(*errors, record.unit, LARGEST_COUNT) if record.unit else LognormalDistribution(*errors)
         )
     return found
 

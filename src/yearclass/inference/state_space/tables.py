@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from yearclass._engine.state_space import records
-from yearclass._engine.state_space.joint import CORRELATIONS
 from yearclass._engine.state_space.records import NONE, Array
 from yearclass._engine.state_space.states import all_series
 from yearclass._engine.state_space.structure.build import Built
 from yearclass._engine.state_space.tables import Slopes
+from yearclass._engine.state_space.terms import CORRELATIONS
 from yearclass.data import Stock
 from yearclass.data.arrays import frozen
 from yearclass.inference.state_space.compiled import compiled

@@ -1,6 +1,6 @@
 """The uncertainty of a state-space fit, over the point of its parameters and states."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from threading import Lock
 
@@ -21,18 +21,18 @@ class StateUncertainty(Uncertainty):
     def __init__(self, marginal: Marginal, tables: StateTables, point: Array) -> None:
         self._tables, self._lock = tables, Lock()
         self._kernel = found = kernel.Uncertainty(marginal, *tables.split(point))
-        self.hessian, self.is_minimum = found.hessian, found.is_minimum
+        self.hessian, self.is_minimum, self.parameter_root = found.hessian, found.is_minimum, found.parameter_root
         self.estimated, self.undetermined = found.estimated, found.undetermined
         self._errors: dict[str, Array] = {}
 
     @cached_property
-    def parameter_root(self) -> Array:  # type: ignore[override]
-        return self._kernel.parameter_root
-
-    @cached_property
     def root(self) -> Array:  # type: ignore[override]
-        with self._lock:
-            return self._stacked(self.parameter_root, self._kernel.state_root)
+        return self.root_from(0)
+
+    def root_from(self, row: int, series: Sequence[str] = ()) -> Array:
+        sources = [self._tables.recipes[name].sources[0] for name in series]
+        with self._lock, self._tables.lock:
+            return self._stacked(*self._kernel.root_from(row, self._tables.kernel, sources))
 
     @cached_property
     def flat(self) -> Array:  # type: ignore[override]

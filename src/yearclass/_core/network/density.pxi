@@ -1,4 +1,4 @@
-"""Normal densities for residuals that are nodes of a network."""
+"""The joint density of a network: normal densities for residuals among its nodes, and others that are nodes."""
 
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.math cimport INFINITY, M_PI, log
@@ -97,52 +97,60 @@ cdef class Block:
             self.correlations.differentiate(k)
             gradient[self.correlations.keys.at[k]] += cpu.dot(by_matrix, self.correlations.slope, cells)
 
-    cdef void add_spread(self, const double* matrix, const double* pull, double* out) noexcept nogil:
-        """out += matrix pull in every year, for tables [size, years]."""
-        cdef Py_ssize_t i, j
+    cdef void add_product(self, const double* matrix, const double* score, double* out) noexcept nogil:
+        """out += matrix score in every year, for tables [size, years]."""
+        cdef Py_ssize_t i, j, stride = self.stride
         for i in range(self.size):
             for j in range(self.size):
                 if matrix[i * self.size + j]:
-                    cpu.add_scaled(matrix[i * self.size + j], pull + j * self.stride, out + i * self.stride, self.years)
+                    cpu.add_scaled(matrix[i * self.size + j], score + j * stride, out + i * stride, self.years)
 
 
-cdef class Normals:
+cdef class JointDensity:
     """J = Σ_years ½ rᵀ W r + ½ log det R + Σ (log_sd + ½ log 2π), over the residuals that are `present`.
 
     `residuals`, `scales` and `log_sds` are nodes, one of each for every residual. W divides by d = exp(scale), which
     must not depend on the states. Usually log_sd is the scale; where an SD does depend on them, the residual is
     already divided by it. `blocks` are (the first residual, its Correlations) in order, and the rest are independent.
+
+    Where a term is not `normal` it adds only its log_sd to J, which can thus be any negative log density. Its residual
+    then serves to steer searches, as if it were normal: ∇r ∇rᵀ should be about the term's expected curvature.
     """
 
     cdef readonly Network network
     cdef Py_ssize_t count, block_count
     cdef list blocks, pairs
     cdef void** block_at
-    cdef Indices residuals, scales, log_sds, starts
+    cdef Indices residuals, scales, log_sds, starts, normal
+    cdef bint all_normal
     cdef Series present, inverse_sd, weight, weight_adjoint, linear, work
-    cdef Products weighted_value, weighted_change, weight_returns
+    cdef Products weighted_value, weighted_change, stand_in_change, weight_reverse
     cdef double constant
 
-    def __init__(self, Network network not None, residuals, scales, log_sds, present, blocks):
+    def __init__(self, Network network not None, residuals, scales, log_sds, present, normal, blocks):
         cdef Py_ssize_t i, j, start, pair = 0, years = network.years
         cdef Correlations correlations
         cdef Block block
         self.network, self.count = network, len(residuals)
-        if not len(scales) == len(log_sds) == len(present) == self.count or not all(
+        if not len(scales) == len(log_sds) == len(present) == len(normal) == self.count or not all(
             0 <= node < network.nodes for nodes in (residuals, scales, log_sds) for node in nodes
         ):
             raise ValueError("each residual needs three nodes of the network")
         self.residuals, self.scales, self.log_sds = Indices(residuals), Indices(scales), Indices(log_sds)
+        self.normal, self.all_normal = Indices(normal), all(normal)
         self.present, self.inverse_sd = Series(self.count, years), Series(self.count, years)
         self.linear, self.work = Series(network.nodes, years), Series(2 * self.count, years)
         fill(self.present, present, years)
-        self.count_present()
+        for i in range(self.count):  # `linear` holds the coefficient of each node in J
+            cpu.add_scaled(1, row(self.present, i), row(self.linear, self.log_sds.at[i]), years)
         first = list(range(self.count))
         for start, correlations in blocks:
             if not 0 <= start <= self.count - correlations.size or not all(
                 0 <= correlations.keys.at[i] < network.parameters for i in range(correlations.keys.size)
             ):
                 raise ValueError("a block of correlations lies outside the residuals or the parameters")
+            if not all(normal[start:start + correlations.size]):
+                raise ValueError("only normal residuals can be correlated")
             first[start:start + correlations.size] = [start] * correlations.size
         self.pairs = [(i, j) for i in range(self.count) for j in range(first[i], i + 1)]
         self.weight, self.weight_adjoint = Series(len(self.pairs), years), Series(len(self.pairs), years)
@@ -161,14 +169,14 @@ cdef class Normals:
             self.block_at[len(self.blocks)] = <void*>block
             self.blocks.append(block)
         self.weighted_value, self.weighted_change = Products(years), Products(years)
-        self.weight_returns = Products(years)
+        self.stand_in_change, self.weight_reverse = Products(years), Products(years)
         for pair, (i, j) in enumerate(self.pairs):
             connect(self, pair, i, j)
             if i != j:
                 connect(self, pair, j, i)
         for pair, (i, j) in enumerate(self.pairs):  # ∂W[i, j]/∂scale_i = -W[i, j], and twice that if i = j
             for start in (i, j):
-                self.weight_returns.add(
+                self.weight_reverse.add(
                     0, row(network.adjoint, self.scales.at[start]), -1, row(self.weight_adjoint, pair),
                     row(self.weight, pair), NULL,
                 )
@@ -179,15 +187,8 @@ cdef class Normals:
     def set_present(self, Py_ssize_t residual, Py_ssize_t year, bint present):
         if not (0 <= residual < self.count and 0 <= year < self.network.years):
             raise IndexError("there is no such residual")
+        row(self.linear, self.log_sds.at[residual])[year] += present - row(self.present, residual)[year]
         row(self.present, residual)[year] = present
-        self.count_present()
-
-    cdef void count_present(self) noexcept nogil:
-        """`linear` holds the coefficient of each node in J."""
-        cdef Py_ssize_t i
-        self.linear.clear()
-        for i in range(self.count):
-            cpu.add_scaled(1, row(self.present, i), row(self.linear, self.log_sds.at[i]), self.network.years)
 
     cdef double load(self, const double* parameters) noexcept nogil:
         """Work out W, once the network has loaded θ. Returns the part of J that is in no node."""
@@ -197,9 +198,11 @@ cdef class Normals:
             cpu.affine(-1, row(self.network.value, self.scales.at[i]), 0, inverse_sd + i * stride, stride)
         cpu.exp(inverse_sd, inverse_sd, cells)
         cpu.multiply(inverse_sd, self.present.at, inverse_sd, cells)
+        self.constant = 0
         for i in range(self.count):
             cpu.multiply(inverse_sd + i * stride, inverse_sd + i * stride, row(self.weight, self.starts.at[i]), stride)
-        self.constant = 0.5 * log(2 * M_PI) * cpu.dot(self.present.at, self.present.at, cells)
+            if self.normal.at[i]:
+                self.constant += 0.5 * log(2 * M_PI) * cpu.dot(row(self.present, i), row(self.present, i), stride)
         for i in range(self.block_count):
             self.constant += (<Block>self.block_at[i]).weigh(parameters)
         return self.constant
@@ -220,15 +223,15 @@ cdef class Normals:
         It first gains that of J + dJ, ½ r rᵀ + sym(r drᵀ), where dr is the network's change.
         """
         cdef Py_ssize_t i
-        self.weight_returns.run()
+        self.weight_reverse.run()
         for i in range(self.block_count):
             (<Block>self.block_at[i]).reverse(gradient)
 
-    cdef bint add_spread(self, Py_ssize_t key, const double* pull, double* out) noexcept nogil:
-        """out += (∂W⁻¹/∂θ[key]) pull / √2, for tables [residuals, years]. Returns whether that can be other than 0.
+    cdef bint add_covariance_slope(self, Py_ssize_t key, const double* score, double* out) noexcept nogil:
+        """out += (∂W⁻¹/∂θ[key]) score / √2, for tables [residuals, years]. Returns whether that can be other than 0.
 
         The network's change must be that along θ[key]. With δ the change in the scales, and D and R as in W⁻¹ = D R D,
-        ∂W⁻¹ = D (δ R + R δ + ∂R) D. `pull` is D W r, so that R pull = r / d.
+        ∂W⁻¹ = D (δ R + R δ + ∂R) D. `score` is D W r, so that R score = r / d.
         """
         cdef Py_ssize_t i, k, year, start, stride = self.present.stride, cells = self.count * stride
         cdef double* scaled = self.work.at
@@ -245,13 +248,13 @@ cdef class Normals:
             return False
         for i in range(self.count):
             change = row(self.network.change, self.scales.at[i])
-            cpu.multiply(change, pull + i * stride, scaled + i * stride, stride)
+            cpu.multiply(change, score + i * stride, scaled + i * stride, stride)
             cpu.multiply(change, row(self.network.value, self.residuals.at[i]), total + i * stride, stride)
         cpu.multiply(total, self.inverse_sd.at, total, cells)
         cpu.add_scaled(1, scaled, total, cells)
         for i in range(self.block_count):
             start = (<Block>self.block_at[i]).present - self.present.at
-            add_block_spread(<Block>self.block_at[i], key, scaled + start, pull + start, total + start)
+            add_block_slope(<Block>self.block_at[i], key, scaled + start, score + start, total + start)
         for i in range(self.count):
             if cpu.dot(total + i * stride, total + i * stride, stride):
                 for year in range(self.network.years):
@@ -260,27 +263,29 @@ cdef class Normals:
         return True
 
 
-cdef void add_block_spread(
-    Block block, Py_ssize_t key, const double* scaled, const double* pull, double* total
+cdef void add_block_slope(
+    Block block, Py_ssize_t key, const double* scaled, const double* score, double* total
 ) noexcept nogil:
-    """total += (R - I) scaled + (∂R/∂θ[key]) pull."""
+    """total += (R - I) scaled + (∂R/∂θ[key]) score."""
     cdef Py_ssize_t k, cells = block.size * block.stride
     if cpu.dot(scaled, scaled, cells):
-        block.add_spread(block.correlations.matrix, scaled, total)
+        block.add_product(block.correlations.matrix, scaled, total)
         cpu.add_scaled(-1, scaled, total, cells)
     for k in range(block.correlations.keys.size):
         if block.correlations.keys.at[k] == key:
             block.correlations.differentiate(k)
-            block.add_spread(block.correlations.slope, pull, total)
+            block.add_product(block.correlations.slope, score, total)
 
 
-cdef int connect(Normals normals, Py_ssize_t pair, Py_ssize_t i, Py_ssize_t j) except -1:
+cdef int connect(JointDensity density, Py_ssize_t pair, Py_ssize_t i, Py_ssize_t j) except -1:
     """Write out the terms of W[i, j] in W r, in W dr and in the adjoint of W."""
-    cdef Network network = normals.network
-    cdef Py_ssize_t left = normals.residuals.at[i], right = normals.residuals.at[j]
-    cdef double* weight = row(normals.weight, pair)
-    cdef double* by_weight = row(normals.weight_adjoint, pair)
-    normals.weighted_value.add(0, row(network.adjoint, left), 1, weight, row(network.value, right), NULL)
-    normals.weighted_change.add(0, row(network.adjoint, left), 1, weight, row(network.change, right), NULL)
-    normals.weight_returns.add(0, by_weight, 0.5, row(network.value, left), row(network.value, right), NULL)
-    return normals.weight_returns.add(0, by_weight, 1, row(network.value, left), row(network.change, right), NULL)
+    cdef Network network = density.network
+    cdef Py_ssize_t left = density.residuals.at[i], right = density.residuals.at[j]
+    cdef double* weight = row(density.weight, pair)
+    cdef double* by_weight = row(density.weight_adjoint, pair)
+    if not density.normal.at[i]:
+        return density.stand_in_change.add(0, row(network.adjoint, left), 1, weight, row(network.change, right), NULL)
+    density.weighted_value.add(0, row(network.adjoint, left), 1, weight, row(network.value, right), NULL)
+    density.weighted_change.add(0, row(network.adjoint, left), 1, weight, row(network.change, right), NULL)
+    density.weight_reverse.add(0, by_weight, 0.5, row(network.value, left), row(network.value, right), NULL)
+    return density.weight_reverse.add(0, by_weight, 1, row(network.value, left), row(network.change, right), NULL)
