@@ -62,6 +62,23 @@ def test_a_parameter_keeps_its_own_interval(drifting):
     assert result.interval("recruitment.log_sd") == result.fit.interval("recruitment.log_sd")
 
 
+def test_forecasts_and_risks_have_the_disagreement_and_bpa_has_not(drifting):
+    result, _ = drifting
+    alone = yc.advise(result.fit)
+    for name in ("b_lim", "b_pa"):
+        assert result.advice.points[name].value == pytest.approx(alone.points[name].value)
+    assert result.advice.catch == pytest.approx(alone.catch)
+    at_bpa = [next(row for row in one.scenarios if row.label == "SSB = Bpa") for one in (result.advice, alone)]
+    assert at_bpa[0].risk > 1.5 * at_bpa[1].risk
+    spreads = []
+    for fit in (result.ensemble, result.fit):
+        limits = yc.forecast(fit, 1, f=0.3, draws=4000).interval("ssb")
+        spreads.append(np.log(limits.upper[0] / limits.lower[0]) / (2 * 1.96))
+    others = [yc.forecast(other, 1, f=0.3, draws=0).ssb[0] for other in result.search.alternatives.values()]
+    added = np.sum(np.log(np.array(others) / yc.forecast(result.fit, 1, f=0.3, draws=0).ssb[0]) ** 2) / 2
+    assert spreads[0] == pytest.approx(np.sqrt(spreads[1] ** 2 + added), rel=0.1)
+
+
 def test_the_disagreement_survives_saving_and_pickling(drifting, tmp_path):
     result, _ = drifting
     yc.save(result.ensemble, tmp_path / "fit.yearclass")
@@ -111,7 +128,7 @@ def test_the_result_has_every_form(drifting):
     record = json.loads(json.dumps(result.as_dict(), allow_nan=False))
     assert record["summary"]["ssb_upper"] == list(result.to_frame()["ssb_upper"]) == list(result.interval("ssb").upper)
     assert list(result.search.to_frame()["kept"]) == [trial["kept"] for trial in record["search"]["trials"]]
-    assert str(pickle.loads(pickle.dumps(result.search))) == str(result.search)
+    assert str(pickle.loads(pickle.dumps(result))) == str(result)
 
 
 def test_where_the_plain_model_is_right_little_changes():

@@ -45,6 +45,15 @@ def test_proportions_read_as_numbers_fail_and_advice_says_so_first():
     assert found["data"].status == "fail" and "sums to 1" in found.failures[0] and "Do not base" in found.verdict
 
 
+def test_a_slip_of_units_warns_and_a_steady_collapse_does_not():
+    def found(factors):
+        changed = SPRING.replace(at_age=SPRING.at_age * factors[:, None])
+        return yc.checks(yc.VPA().fit(STOCK.replace(surveys=[changed, AUTUMN])))["data"].status
+
+    assert found(np.where(STOCK.years > 2015, 1e-3, 1.0)) == "warn"
+    assert found(0.4 ** (STOCK.years - 2012).clip(min=0)) == "pass"
+
+
 def test_an_f_that_leaves_no_fish_fails():
     catch = TRAWL.at_age.copy()
     catch[10, 4] *= 5000

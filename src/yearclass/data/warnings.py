@@ -11,6 +11,7 @@ from yearclass.data.series import Fleet, Series
 from yearclass.data.stock import BIOLOGY, Stock
 
 _JUMP = 100  # a year this many times above or below the typical one is more often a slip of units than a real event
+_STEP = 20  # unless the series got there by steps smaller than this, as a stock that collapses does
 _HIGH_MORTALITY = 3
 _FILES = {"natural_mortality": "nm.dat", "weight": "sw.dat", "maturity": "mo.dat"}
 
@@ -100,7 +101,8 @@ def _odd_series(stock: Stock, series: Series) -> Iterator[DataWarning]:
     sums = np.nansum(values, axis=1)
     if (sums > 0).any():
         ratios = sums / np.median(sums[sums > 0])
-        if (jumps := (sums > 0) & ((ratios > _JUMP) | (ratios < 1 / _JUMP))).any():
+        jumps = (sums > 0) & ((ratios > _JUMP) | (ratios < 1 / _JUMP))
+        if jumps.any() and np.abs(np.diff(np.log(sums[sums > 0]))).max() > np.log(_STEP):
             text = f"{place} is over {_JUMP} times above or below its median in {runs(stock.years[jumps])}"
             yield DataWarning("jump", "warn", text, "Check the units of those years. A closed year is 0.")
     if series.at_age is not None and (whole := constant_sum(values)):

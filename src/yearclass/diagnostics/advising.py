@@ -54,7 +54,7 @@ def advise(
     state, plan = single_assessment(fit, "advice"), Plan.of(plan)
     check_plan(plan, state)
     check_plan_units(plan, state)
-    if retrospective is not None and retrospective.fit is not fit:
+    if retrospective is not None and not retrospective.is_of(fit):
         raise InputError("advise: retrospective must be what yc.retrospective gave for this fit")
     if plan.forecast.mohn_rho == "retrospective":
         if not isinstance(fit, Fit):

@@ -53,6 +53,10 @@ class Retrospective(Printed):
         """Those of the peels that converged."""
         return tuple(peel.fit for peel in self.peels if peel.fit is not None and peel.converged)
 
+    def is_of(self, fit: object) -> bool:
+        """Whether these are the peels of that fit, or of a copy of it with other notes or intervals."""
+        return isinstance(fit, Fit) and fit.solution is self.fit.solution
+
     def as_dict(self) -> dict[str, Json]:
         return {"rho": plain(self.rho), "peels": plain(self._records()), "notes": self.notes}
 

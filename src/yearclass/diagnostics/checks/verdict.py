@@ -23,9 +23,7 @@ def checks(fit: Fit, retrospective: Retrospective | None = None) -> Checks:
     """
     if not isinstance(fit, Fit):
         raise InputError(f"checks needs a Fit, from model.fit(stock), not a {type(fit).__name__}")
-    if retrospective is not None and not (
-        isinstance(retrospective, Retrospective) and retrospective.fit.solution is fit.solution
-    ):
+    if retrospective is not None and not (isinstance(retrospective, Retrospective) and retrospective.is_of(fit)):
         raise InputError("checks: retrospective must be what yc.retrospective gave for this fit")
     if fit.status.code == "not_finite":
         return Checks((_convergence(fit), _data(fit), _index(fit)))

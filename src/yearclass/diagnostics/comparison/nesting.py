@@ -13,6 +13,7 @@ import numpy as np
 
 from yearclass._core.program import Array
 from yearclass._engine.parameter_set import ParameterSet
+from yearclass._engine.parameters import Slot
 from yearclass.inference.compiled.series import CORRELATIONS
 from yearclass.inference.fit import Fit
 
@@ -22,7 +23,6 @@ TOLERANCE_WITH_STATES = 1e-4  # they come from a search, and an SD that is switc
 SEARCH = {"xtol": 1e-12, "gtol": 1e-13, "max_nfev": 40}
 # Each trial is costly, and a match that exists is approached fast, so slow progress ends the search.
 SEARCH_WITH_STATES = {"xtol": 1e-7, "ftol": 0.3, "max_nfev": 15}
-# The values at which a parameter that the smaller model lacks has no effect.
 WITHOUT_EFFECT = dict.fromkeys((*CORRELATIONS, "correlation"), 0.0) | {"log_extra_sd": -40.0, "log_theta": 40.0}
 
 # By the smaller's parameters, the larger's, and the cells observed, so that a sweep examines a pair of models once.
@@ -68,8 +68,7 @@ def _examine(smaller: Fit, larger: Fit) -> Nesting | str:
         if twin not in theirs or shared.count(twin) > 1:
             return f"only the smaller has {name}"
     estimated = {large.names[position] for position in large.free}
-    added = [name for name in theirs if name not in shared]
-    for name in added:
+    for name in (name for name in theirs if name not in shared):
         if theirs[name] == "prior":
             return f"only the larger has {name}"
         if f"{name}.log_sd" not in estimated:
@@ -79,11 +78,7 @@ def _examine(smaller: Fit, larger: Fit) -> Nesting | str:
 
     point = _beside(smaller)
     given = {_renamed(name, renamed): value for name, value in zip(small.names, point.tolist(), strict=True)}
-    if larger.fitter.has_states:
-        start, movable = _embedded_with_states(larger, given)
-        added = [large.names[i].removesuffix(".log_sd") for i in large.free if i not in movable]
-    else:
-        start, movable = _embedded(larger, given, added)
+    start, movable = _embedded(larger, given)
     target = smaller.solution.statement(list(ours))(point)
     values = _matched(larger.solution.statement(shared), target, start, movable, larger)
     if values is None:
@@ -91,7 +86,8 @@ def _examine(smaller: Fit, larger: Fit) -> Nesting | str:
     free_in_both = {_renamed(small.names[position], renamed) for position in small.free}
     edge = (values <= large.lower + TOLERANCE) | (values >= large.upper - TOLERANCE)
     boundary = [large.names[i] for i in large.free if edge[i] and large.names[i] not in free_in_both]
-    absent = [f"{name}.correlation" for name in added if f"{name}.correlation" in estimated]
+    switched_off = [name.removesuffix(".log_sd") for name in boundary if name.endswith(".log_sd")]
+    absent = [f"{name}.correlation" for name in switched_off if f"{name}.correlation" in estimated]
     return Nesting(coefficients, variances, tuple(boundary), tuple(absent))
 
 
@@ -122,45 +118,48 @@ def _beside(fit: Fit) -> Array:
     return values
 
 
-def _embedded(larger: Fit, given: dict[str, float], added: list[str]) -> tuple[Array, list[int]]:
+def _embedded(larger: Fit, given: dict[str, float]) -> tuple[Array, list[int]]:
     """The larger's parameters as near to `given` as their names tell, and those that may be moved to get nearer."""
-    values, movable = larger.solution.values.copy(), []
-    for position, slot in enumerate(larger.fitter.parameters.slots):
-        ending = _group(slot.name).rpartition(".")[2]
+    parameters, values, movable = larger.fitter.parameters, larger.solution.values.copy(), []
+    for position, slot in enumerate(parameters.slots):
+        inherited = _inherited(slot, given)
+        off = _without_effect(slot, parameters.lower[position], parameters.upper[position])
         if slot.fixed:
             values[position] = values[position] if slot.given else given.get(slot.name, values[position])
         elif slot.role == "deviation":
             values[position] = given.get(slot.name, 0.0)
-        elif slot.name.removesuffix(".log_sd") in added:
-            values[position] = slot.lower
-        elif slot.name not in given and _group(slot.name) not in given and ending in WITHOUT_EFFECT:
-            values[position] = WITHOUT_EFFECT[ending]
-        elif slot.role == "process":
-            values[position] = given.get(slot.name, values[position])
+        elif inherited is None and off is not None:
+            values[position] = off
+        elif inherited is not None and slot.role == "process":
+            values[position] = inherited
         else:
-            default = slot.value if slot.value == 0 and ending != "log_selectivity" else values[position]
-            values[position] = given.get(slot.name, given.get(_group(slot.name), default))
+            if inherited is not None:
+                values[position] = inherited
+            elif not abs(slot.value) > 0 and not _group(slot.name).endswith(("log_selectivity", "log_sd")):
+                values[position] = 0.0
             movable.append(position)
     return values, movable
 
 
-def _embedded_with_states(larger: Fit, given: dict[str, float]) -> tuple[Array, list[int]]:
-    """The same for state-space models, where name[age] serves the ages from that one up to the next in its group."""
-    parameters, values, movable = larger.fitter.parameters, larger.solution.values.copy(), []
-    for position in parameters.free.tolist():
-        name = parameters.names[position]
-        group, ending = _group(name), _group(name).rpartition(".")[2]
-        kin = [other for other in given if _group(other) == group]
-        if kin:
-            younger = [other for other in kin if _label(other) <= _label(name)]
-            values[position] = given[max(younger, key=_label) if younger else kin[0]]
-        elif ending in ("log_sd", "log_extra_sd", "log_distance"):
-            values[position] = (parameters.upper if ending == "log_distance" else parameters.lower)[position]
-            continue
-        else:
-            values[position] = 0.0
-        movable.append(position)
-    return values, movable
+def _inherited(slot: Slot, given: dict[str, float]) -> float | None:
+    """The smaller's value for a parameter. One named for an age serves the older ages too, up to the next one."""
+    if slot.name in given:
+        return given[slot.name]
+    kin = [name for name in given if _group(name) == _group(slot.name)]
+    if not kin or _group(slot.name).endswith(".blocks"):  # a new block starts as no change
+        return None
+    younger = [name for name in kin if _label(name) <= _label(slot.name)]
+    return given[max(younger, key=_label) if younger else kin[0]]
+
+
+def _without_effect(slot: Slot, lower: float, upper: float) -> float | None:
+    """The value at which a parameter that the smaller model lacks is switched off, if it has one."""
+    group = _group(slot.name)
+    if group.endswith(".year_effect.log_sd") or (slot.role == "process" and group.endswith(".log_sd")):
+        return lower
+    if group.endswith(".log_distance"):
+        return upper
+    return WITHOUT_EFFECT.get(group.rpartition(".")[2])
 
 
 def _label(name: str) -> float:
