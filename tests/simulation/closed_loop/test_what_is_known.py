@@ -99,6 +99,12 @@ def test_deviation_years_move_on_with_the_data():
     np.testing.assert_allclose(*tacs, rtol=1e-4)
 
 
+def test_biology_that_the_forecast_is_given_for_a_year_lapses_with_that_year():
+    stated = yc.ForecastSettings(future={"stock_weight": {2022: 0.5 * STOCK.weight[-1]}})
+    found = paths(yc.Procedure(yc.Rule(0.3), WITHOUT_ERROR), 1, years=4, truth=CALM, forecast=stated)
+    np.testing.assert_allclose(found["perceived_ssb"][0, 1:] / found["ssb"][0, 1:], [0.5, 1, 1, 1], rtol=0.02)
+
+
 def test_a_model_with_a_covariate_can_be_refitted():
     fit = yc.CatchAtAge(catchability={"spring": yc.Covariate(np.sin(np.arange(30)))}).fit(STOCK)
     assert not paths(RULE, 1, fit=fit, years=3)["failed"][0, 1:].any()

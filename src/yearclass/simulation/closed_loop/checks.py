@@ -11,7 +11,7 @@ from yearclass.advice.assessment import Assessment
 from yearclass.advice.from_fit import assessment_of
 from yearclass.advice.rule import Rule
 from yearclass.advice.settings import ForecastSettings
-from yearclass.advice.units import check_range, check_units
+from yearclass.advice.units import check_range, check_settings, check_units
 from yearclass.components.custom import CustomLikelihood
 from yearclass.data import Survey
 from yearclass.data.labels import runs
@@ -56,13 +56,14 @@ def check_source(source: object) -> None:
         raise InputError("a closed loop needs spawning biomass: give the stock weights and maturity, and fit it again")
 
 
-def check_forecast(settings: ForecastSettings) -> None:
+def check_forecast(state: Assessment, settings: ForecastSettings) -> None:
     """Refuse what the manager would assume, but the true stock would not do."""
     if settings.bycatch or settings.discard_survival:
         key = "bycatch" if settings.bycatch else "discard_survival"
         raise InputError(f"{key}: in a closed loop all fleets share one TAC, and all that is caught dies; leave it out")
     if settings.mohn_rho == "retrospective":
         raise InputError("mohn_rho: a closed loop makes no peels; give a number, which every assessment then uses")
+    check_settings(state, settings)
 
 
 def check_loop(worlds: Mapping[str, Conditioning], procedures: Mapping[str, Procedure]) -> None:

@@ -188,7 +188,7 @@ class ClosedLoop:
         world = next(iter(self._worlds.values()))
         state, tac, f = world.state, self._options.first_tac, self._options.first_f
         with under("forecast"):
-            check_forecast(settings)
+            check_forecast(state, settings)
             window = basis_of(state, settings).selectivity_window
         if f is None or isinstance(f, str):
             f = float(state.fbar[window.rows].mean() if f == "mean" else state.fbar[world.now - 1])

@@ -78,7 +78,7 @@ class Manager(ABC):
 
     def settings_for(self, state: Assessment, years: int) -> ForecastSettings:
         """For an assessment so many years after the first. Windows move on, but that of recruitment keeps its first
-        year; recruits that were given for particular years no longer apply.
+        year; what was given for particular years lapses.
         """
         settings = self.settings if state.ages.size else DEFAULTS
         if not years or settings == DEFAULTS:
