@@ -5,6 +5,7 @@ import pytest
 
 import yearclass as yc
 from tests.simulation.closed_loop.stocks import CALM, fitted, paths, run
+from yearclass.advice.from_fit import assessment_of
 from yearclass.simulation.closed_loop.truth import Noise
 
 KINDS = ["plain", "vpa", "pulse", "effort", "state_space", "age_zero", "two_fleets"]
@@ -19,7 +20,8 @@ def test_without_noise_the_loop_is_a_forecast(kind, assessment):
     last, f = fit.last_catch_year, 0.25
     window, recruits = (last - 2, last), (int(fit.years[1]), last)
     truth = CALM | {"biology_years": window, "recruitment_years": recruits}
-    typical = float(np.exp(np.log(fit.recruitment[1 : last + 1 - fit.years[0]]).mean()))
+    seen = min(last, assessment_of(fit).last_seen_year)
+    typical = float(np.exp(np.log(fit.recruitment[1 : seen + 1 - fit.years[0]]).mean()))
     forecast = yc.ForecastSettings(recruitment=typical)
     found = paths(
         yc.Procedure(yc.Rule(f), assessment), 1, kind=kind, years=12, truth=truth, first_f=0.4, forecast=forecast
