@@ -68,7 +68,7 @@ def test_forecasts_and_risks_have_the_disagreement_and_bpa_has_not(drifting):
     for name in ("b_lim", "b_pa"):
         assert result.advice.points[name].value == pytest.approx(alone.points[name].value)
     assert result.advice.catch == pytest.approx(alone.catch)
-    at_bpa = [next(row for row in one.scenarios if row.label == "SSB = Bpa") for one in (result.advice, alone)]
+    at_bpa = [next(row for row in one.scenarios if row.label.startswith("SSB = Bpa")) for one in (result.advice, alone)]
     assert at_bpa[0].risk > 1.5 * at_bpa[1].risk
     spreads = []
     for fit in (result.ensemble, result.fit):
