@@ -1,6 +1,6 @@
 """The state of a stock by year and age, from a fit or from another tool: the one record that advice is made from."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol, Self
@@ -362,6 +362,39 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
             [["year", *columns], *([str(self.years[k]), *(number(one[k]) for one in columns.values())] for k in rows)]
         )
         yield from (note for note in (self.failure, *self.notes) if note)
+
+
+def stacks(states: Sequence[Assessment]) -> Iterator[tuple[list[int], Assessment]]:
+    """Single assessments by one model as the cases of as few as possible, each with the positions of its members.
+
+    Advice for a stack takes hardly longer than for one member, and gives each the same result as it would get alone.
+    """
+    groups: dict[object, list[int]] = {}
+    for position, one in enumerate(states):
+        labels = one.years.tobytes(), one.ages.tobytes(), one.fbar_ages, one.last_catch_year, one.unseen_recruits
+        kind = one.dynamics, one.plus_group, one.curve and one.curve[:2], one.noise is None, *one.later, *one.biology
+        groups.setdefault((labels, kind), []).append(position)
+    for positions in groups.values():
+        yield positions, _stacked([states[position] for position in positions])
+
+
+def _stacked(states: Sequence[Assessment]) -> Assessment:
+    def tables(owners: Sequence[object], names: Sequence[str]) -> dict[str, Array]:
+        known = [name for name in names if getattr(owners[0], name) is not None]
+        return {name: np.array([getattr(owner, name) for owner in owners]) for name in known}
+
+    def values(mappings: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
+        return {name: np.array([one[name] for one in mappings]) for name in mappings[0]}
+
+    first, by_fleet = states[0], zip(*(one.fleets for one in states), strict=True)
+    return first.unchecked(
+        **tables(states, ("numbers", *BIOLOGY)),
+        fleets=tuple(FleetHistory(same[0].name, **tables(same, FleetHistory._fields[1:])) for same in by_fleet),
+        curve=first.curve and first.curve._replace(values=values([one.curve.values for one in states if one.curve])),
+        growth=values([one.growth for one in states]),
+        later={year: values([one.later[year] for one in states]) for year in first.later},
+        origin=None,
+    )
 
 
 def _checked(state: Assessment) -> dict[str, object]:

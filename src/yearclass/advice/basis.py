@@ -1,5 +1,6 @@
 """What reference points and forecasts assume: the typical year, recruitment, and the numbers to start from."""
 
+from contextlib import suppress
 from numbers import Real
 
 import numpy as np
@@ -149,7 +150,9 @@ def basis_of(state: Assessment, settings: ForecastSettings = DEFAULTS, first_yea
     stopped = stopped_fleets(state, fishing, None if settings.selectivity_years is None else fishing.last)
     if stopped:
         notes.append(f"Fleets that have stopped take no catch: {some(state.fleets[at].name for at in stopped)}.")
-    year = TypicalYear(state, life, fishing, landed, stopped, settings.discard_survival)
+    year = TypicalYear(
+        state, life, fishing, landed, stopped, settings.discard_survival, _after_closures(state, settings, fishing)
+    )
     if not np.count_nonzero(year.heaviest_f):
         raise InputError("the ages of mean F are not fished in the window of years; change fbar_ages or the years")
     if settings.mohn_rho:
@@ -204,6 +207,18 @@ def _windows(state: Assessment, settings: ForecastSettings, notes: list[str]) ->
     else:
         notes.append(f"M, weights and maturity are the means of {life}, and selectivity that of {fishing}.")
     return life, fishing, landed
+
+
+def _after_closures(state: Assessment, settings: ForecastSettings, fishing: Window) -> dict[int, Window]:
+    """Among several cases, the years of selectivity that those without fishing at the end would have if alone."""
+    if state.cases is None or any(fleet.fishing.ndim < 3 for fleet in state.fleets):
+        return {}
+    found = {}
+    for case in np.flatnonzero(~state.pressure_in(state.row(fishing.last)).any(axis=(1, 2))).tolist():
+        alone = state.unchecked(fleets=tuple(fleet._replace(fishing=fleet.fishing[case]) for fleet in state.fleets))
+        with suppress(InputError):  # it has no pattern of fishing, and its results are NaN
+            found[case] = _windows(alone, settings, [])[1]
+    return found
 
 
 def _last_level(basis: Basis) -> Array:

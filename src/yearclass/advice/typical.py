@@ -36,7 +36,8 @@ class TypicalYear:
     `selectivity` [cases, fleets, ages] is a fleet's mean pressure, in a pulse over its mean level, so years count in
     proportion to their fishing. The `shares` [cases, fleets] make a level of 1 a harvest rate of 1 in a pulse, and
     otherwise an F of 1 on the most fished age. The fleets that have `stopped` have no share. `heaviest_f` [cases] is
-    mean F at the largest pressure. The fraction `discard_survival` of discards is alive, and so not in F.
+    mean F at the largest pressure. The fraction `discard_survival` of discards is alive, and so not in F. Some
+    cases may have their `own_fishing` window.
     """
 
     def __init__(
@@ -47,9 +48,10 @@ class TypicalYear:
         landed: Window,
         stopped: tuple[int, ...] = (),
         discard_survival: float = 0.0,
+        own_fishing: Mapping[int, Window] | None = None,
     ) -> None:
         self.state, self.life, self.count, self.discard_survival = state, life, state.cases or 1, discard_survival
-        self._average_fishing(fishing.rows, stopped)
+        self._average_fishing(fishing.rows, own_fishing or {}, stopped)
         self.means = Means(state)
         self.inputs = self._average_biology(life.rows, landed.rows)
         self.biology = self.combined(self.inputs, self.means)
@@ -60,15 +62,18 @@ class TypicalYear:
         share, fecundity = self.biology.fishing_share, self.biology.fecundity
         return share is not None and bool(np.sum(share * fecundity) >= 0.5 * np.sum(fecundity) > 0)
 
-    def _average_fishing(self, rows: slice, stopped: tuple[int, ...]) -> None:
-        state, years = self.state, rows.stop - rows.start
+    def _average_fishing(self, rows: slice, own: Mapping[int, Window], stopped: tuple[int, ...]) -> None:
+        state = self.state
         pressure = np.empty((self.count, len(state.fleets), state.numbers.shape[-1]))
-        for position, fleet in enumerate(state.fleets):
-            pressure[:, position] = np.add.reduce(fleet.fishing[..., rows, :], axis=-2)
-        pressure /= years
+        for at, fleet in enumerate(state.fleets):
+            pressure[:, at] = np.add.reduce(fleet.fishing[..., rows, :], axis=-2) / (rows.stop - rows.start)
+            for case, window in own.items():
+                pressure[case, at] = fleet.fishing[case, window.rows].mean(axis=0)
         levels, self.selectivity = np.ones(pressure.shape[:2]), pressure
         if state.dynamics in PULSES:
             levels[:] = state.harvest_rates(rows).mean(axis=-1)
+            for case, window in own.items():
+                levels[case] = state.harvest_rates(window.rows)[case].mean(axis=-1)
             self.selectivity = np.where(levels[..., None] != 0, pressure / levels[..., None], 1.0)
         if stopped:
             levels[:, list(stopped)] = 0.0
