@@ -182,3 +182,10 @@ def test_the_whole_sequence_gives_the_points_adopted_for_turbot(shared_data):
         ("f_pa", "fp05", 0.03),
     ):
         assert points[ours].value == pytest.approx(adopted[theirs], rel=tolerance), ours
+
+
+def test_the_advice_for_celtic_sea_herring_reads_the_intermediate_year(shared_data):
+    _, _, state = case(shared_data, "forecast-herring-celtic-sea-2017")
+    plan = {"limit": 33_000, "reference_points": {"trigger": 54_000, "f_msy": 0.26}, "rule_year": "intermediate"}
+    plan |= {"forecast": {"recruitment": 496_445}, "intermediate": {"catch": 15_817}}
+    assert yc.advise(state, plan).catch == pytest.approx(5445, abs=1)

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from yearclass.cli.main import main
+from yearclass.cli import main
 
 COD = """
 limit = 107000

@@ -8,7 +8,7 @@ from tests.advice import by_hand
 from tests.advice.by_hand import MAIN, MATURITY, POINTS, SMALL, WEIGHT, YEARS
 from yearclass.advice.rule import advised
 
-RULE = {"points": [[3000, 0.05], [20_000, 0.3]], "name": "agreed plan"}
+RULE = {"points": [[3000, 0.05], [40_000, 0.3]], "name": "agreed plan"}
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +38,7 @@ def test_a_rule_of_points_is_a_line_with_level_ends_and_may_have_a_step():
 def test_a_management_plan_is_the_headline_and_the_msy_approach_a_scenario(state):
     advice = yc.advise(state, POINTS | {"rule": RULE, "stock": {"name": "Test cod", "units": "t"}})
     first = advice.scenarios[0]
-    assert first.fbar == pytest.approx(0.05 + 0.25 * (first.ssb - 3000) / 17_000) and 0.05 < first.fbar < 0.3
+    assert first.fbar == pytest.approx(0.05 + 0.25 * (first.ssb - 3000) / 37_000) and 0.05 < first.fbar < 0.3
     assert advice.headline == f"By the agreed plan, the catch in 2022 should be no more than {first.catch:,.0f} t."
     assert (advice.name, advice.provisional, advice.points["f_mgt"].value) == ("Test cod", False, 0.3)
     assert rows(advice)["MSY approach"].catch == yc.advise(state, POINTS).catch
@@ -54,7 +54,7 @@ def test_the_change_in_tac_is_limited_unless_the_stock_is_low(state, last, above
 
 
 def test_a_plan_that_takes_the_stock_under_blim_says_so(state):
-    assert "under Blim" in yc.advise(state, {"limit": 12_000, "rule": {"f": 1.0}}).warnings[0]
+    assert "under Blim" in yc.advise(state, {"limit": 20_000, "rule": {"f": 1.0}}).warnings[0]
 
 
 @pytest.mark.parametrize("share", [0.0, 0.6])

@@ -25,6 +25,13 @@ PLACES = {
     "recruitment_years, under [forecast]": "recruitmentyears",
     "catch, under [intermediate]": "interimcatch",
     "f, under [intermediate]": "interimf",
+    "rule_year, at the top": "ruleyear",
+    "weighted_fbar, at the top": "weightedfbar weightedf fbarw",
+    "tac_change, under [rule]": "tacchange tacconstraint",
+    "points, under [rule]": "points hcr",
+    "mohn_rho, under [forecast]": "mohnrho rho",
+    "discard_survival, under [forecast]": "discardsurvival",
+    "medians, under [scenarios]": "medians median",
 }
 
 
