@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import yearclass as yc
-from tests.advice import by_hand
+from tests.advice import by_hand, worlds
 from tests.advice.by_hand import AGES, MAIN, MATURITY, POINTS, RECRUITS, SMALL, WEIGHT, YEARS, M
 from yearclass.advice.assessment import stacks
 from yearclass.advice.from_fit import assessment_of
@@ -218,3 +218,9 @@ def test_the_mean_over_a_window_with_gaps(table, start, weights):
 
     found = window_mean(table, slice(start, start + 2), weights=weights)
     assert found == pytest.approx(np.apply_along_axis(mean, 1, table), nan_ok=True)
+
+
+def test_mohns_rho_raises_catchability_with_f(two_fleet_fit):
+    effort = {name: values[-1] for name, values in worlds.EFFORT.items()}
+    by_effort, as_before = (yc.forecast(two_fleet_fit, 1, mohn_rho=0.4, draws=0, effort=one) for one in (effort, None))
+    assert by_effort.fbar == pytest.approx(as_before.fbar, rel=0.01) and by_effort.fbar > 1.4 * two_fleet_fit.fbar[-1]

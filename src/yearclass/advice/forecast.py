@@ -135,7 +135,7 @@ class FutureCatchability:
         if basis.state.origin is None:
             raise InputError("effort: only a fit knows a fleet's catchability. Forecast by f or catch instead")
         fitted = basis.state.origin.catchability(fleet)
-        basis.values[f"{fleet}:catchability"] = fitted.value
+        basis.values[f"{fleet}:catchability"] = fitted.value * _rho_factor(basis)
         if fitted.level is not None and fitted.selectivity is not None:
             _on_the_scale_of_q(basis, fleet, fitted.level, fitted.selectivity)
         processes = dict(fitted.processes) if choice == "ar1" else {}
@@ -166,6 +166,13 @@ class FutureCatchability:
             process = Process(*(basis[f"{self.fleet}:{term}:{part}"] for part in Process._fields))
             change += process.changes(noise(f"{self.fleet}.{term}", self.gap + years))
         return basis[f"{self.fleet}:catchability"][:, None] * np.exp(change[:, self.gap :])
+
+
+def _rho_factor(basis: Basis) -> Array:
+    """How much the correction for Mohn's rho raised the last F, and so the catchability of the effort behind it."""
+    row = basis.state.row(basis.state.last_catch_year)
+    after, before = (one.pressure_in(row).sum(axis=(-2, -1)).reshape(-1) for one in (basis.state, basis.year.state))
+    return np.divide(after, before, out=np.ones(len(before)), where=before > 0)
 
 
 @np.errstate(all="ignore")

@@ -1,6 +1,8 @@
 """Plan files: TOML with the choices behind a stock's advice."""
 
-import re
+from typing import get_args
+
+import msgspec
 
 from yearclass.advice.plan import Plan
 from yearclass.exceptions import InputError
@@ -41,15 +43,19 @@ def read_plan(path: PathLike, *, encoding: str | None = None) -> Plan:
     text = decode(read_bytes(found), found, encoding, [])
     table = parse_toml(text, found)
     checked_version(table.pop("version", VERSION), VERSION, str(found))
-    try:
-        return Plan.of(table, str(found))
-    except InputError as error:
-        raise InputError(_with_place(str(error))) from None
+    _check_places(table, Plan, f"{found}: ")
+    return Plan.of(table, str(found))
 
 
-def _with_place(message: str) -> str:
+def _check_places(table: dict[str, object], kind: type[msgspec.Struct], place: str) -> None:
     """Say where a key belongs, if it has another name here or stands in the wrong table."""
-    unknown = re.search(r"unknown \w+ '([^']+)'", message)
-    word = unknown[1].lower().replace("_", "") if unknown else ""
-    place = next((place for place, words in PLACES.items() if word in words.split()), None)
-    return message if unknown is None or place is None else f"{message[: unknown.end()]}; give it as {place}"
+    fields = {field.name: field.type for field in msgspec.structs.fields(kind)}
+    for key, value in table.items():
+        if key not in fields:
+            word = key.lower().replace("_", "")
+            if right := next((right for right, words in PLACES.items() if word in words.split()), None):
+                raise InputError(f"{place}unknown key {key!r}; give it as {right}")
+        elif isinstance(value, dict):
+            for inner in (fields[key], *get_args(fields[key])):
+                if isinstance(inner, msgspec.StructMeta) and kind is Plan:
+                    _check_places(value, inner, f"{place}{key}: ")
