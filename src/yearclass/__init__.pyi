@@ -8,6 +8,8 @@ from .advice.assessment import Assessment as Assessment
 from .advice.assessment import FleetHistory as FleetHistory
 from .advice.catch_options import CatchOptions as CatchOptions
 from .advice.catch_options import catch_options as catch_options
+from .advice.comparison import AdviceComparison as AdviceComparison
+from .advice.comparison import compare_advice as compare_advice
 from .advice.equilibrium import stochastic_equilibrium as stochastic_equilibrium
 from .advice.forecast import Forecast as Forecast
 from .advice.forecast import forecast as forecast

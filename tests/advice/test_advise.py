@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import yearclass as yc
+from yearclass._printing import ices_rounded
 from yearclass.advice.plan import check_plan
 from yearclass.advice.points import limit_of
-from yearclass.advice.sheet import rounded
 from yearclass.cli import main
 from yearclass.io.cells.csv_writer import write_csv
 
@@ -102,7 +102,7 @@ def test_tier_3_lowers_f_under_b40(imported):
 
 def test_the_rounding_of_ices():
     values = (0.05, 0.1, 0.155, 0.2, 0.325, 1.1, 2.84, -51.3, 5.25, 104.5, 287, 0)
-    assert " ".join(map(rounded, values)) == "0.050 0.100 0.155 0.20 0.33 1.10 2.8 -51 5.3 105 290 0"
+    assert " ".join(map(ices_rounded, values)) == "0.050 0.100 0.155 0.20 0.33 1.10 2.8 -51 5.3 105 290 0"
 
 
 @pytest.mark.parametrize(

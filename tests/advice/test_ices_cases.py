@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import yearclass as yc
-from yearclass.advice.sheet import rounded
+from yearclass._printing import ices_rounded
 from yearclass.advice.stock_recruit import Curves
 
 TOLERANCES = {"f05": 0.03, "f10": 0.03, "f50": 0.03, "msy": 0.03, "fmsy": 0.06, "f_lower": 0.06, "f_upper": 0.06}
@@ -92,7 +92,7 @@ def test_the_printed_table_of_blue_whiting(shared_data):
             found[-1][name] = 100 * (value / settings[last] - 1)
     assert_columns(found, rows, ("catch", "ssb_next"), 1e-4)
     cells = [
-        (rounded(ours[name]), row[name])
+        (ices_rounded(ours[name]), row[name])
         for ours, row in zip(found, rows, strict=True)
         for name in ("fbar", "ssb_change", "catch_change", "advice_change")
         if abs(float(row[name])) > 0.01  # the group's solver left changes that should be 0 at about 0.001

@@ -30,7 +30,7 @@ def test_the_example_goes_from_data_to_advice_on_one_screen(run, tmp_path):
     assert len(lines) <= 50 and max(map(len, text.splitlines())) <= 120
     sections = Page((tmp_path / "report.html").read_text("utf-8")).sections
     assert list(sections)[:2] == ["", "Advice for 2022"] and "VPA" in sections["Other models"]
-    assert all(check.message in sections[""] for check in yc.checks(fit))
+    assert all(check.message in sections["Advice for 2022"] for check in yc.checks(fit))
     assert not [title for title, shown in sections.items() if "Not given" in shown]
 
 
@@ -109,3 +109,25 @@ def test_long_work_shows_progress_on_a_terminal_only(monkeypatch, terminal):
             if not screen.getvalue():
                 time.sleep(0.01)
     assert ("fitting: 00:" in screen.getvalue()) == terminal
+
+
+def test_a_year_of_work_gives_the_sheet_the_hand_in_and_the_comparison(run, tmp_path):
+    plan = '[stock]\ncode = "abc.27.4"\nname = "<b>&"\nunits = "t"\n[reference_points]\nb_pa = 84000\nf_msy = 0.25\n'
+    write_files(tmp_path, {"plan.toml": f"limit = 60000\n{plan}f_pa = 0.4\n"})
+    yc.io.write_table(STOCK.until(2019), tmp_path / "old.csv")
+    out, options = tmp_path / "out", ("--plan", tmp_path / "plan.toml", "--peels", 1, "--json")
+    before = strict(run("assess", tmp_path / "old.csv", "--model", "state_space", "--out", out, *options)[1])
+    (out / "model.toml").write_text(edited := (out / "model.toml").read_text() + "# mine\n")
+    status, text, _ = run(
+        "assess", "--example", "--model", out / "model.toml", "--earlier", out, "--out", out, *options
+    )
+    found = strict(text)
+    assert status == 0 and (out / "model.toml").read_text() == edited
+    assert [path.name for path in out.glob("*.xml")] == ["abc.27.4_2021.xml"]
+    change = found["advice"]["catch"] - before["advice"]["catch"]
+    assert sum(found["comparison"]["causes"].values()) == pytest.approx(change)
+    page = Page((out / "report.html").read_text("utf-8"))
+    assert "<b>& (abc.27.4)" in page.sections[""] and "Target F" in page.sections["Comparison with earlier assessments"]
+    assert all(
+        words in page.sections["The stock and its fishing"] for words in ("against Bpa, 84,000", "Fpa", "Weight, t")
+    )

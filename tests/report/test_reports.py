@@ -26,7 +26,7 @@ def not_given(shown):
 def test_a_report_is_whole_self_contained_and_escaped(awkward_fit, tmp_path):
     write_report(awkward_fit, tmp_path / "report.html", peels=2)
     shown = Page((tmp_path / "report.html").read_text("utf-8"))
-    assert "The fit converged" in shown.sections[""]
+    assert "The fit converged" in shown.sections["Advice for 2022"]
     assert all(shown.figures[title] for title in DRAWN) and not not_given(shown)
     assert "script" not in shown.tags
     assert all(link.startswith("#") for link in shown.links)
@@ -93,7 +93,7 @@ def test_undetermined_values_have_no_band(production_fit):
     fit = yc.Production().fit(stock.replace(surveys=yc.Survey("cpue", total=index, cv=0.2)))
     assert fit.converged and np.isnan(fit.interval("ssb").upper).all()
     shown = Page(report_html(fit, peels=1))
-    assert "fails" in shown.sections[""] and "do not determine" in shown.sections[""]
+    assert all(words in shown.sections["Advice for 2016"] for words in ("fails", "do not determine"))
     assert "band is missing" in shown.sections[DRAWN[0]]
 
 

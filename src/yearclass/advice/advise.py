@@ -9,6 +9,7 @@ from yearclass.advice.acceptable_catch import Limits
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.basis import Basis, basis_of
 from yearclass.advice.catch_options import CatchOptions, Option, OptionTable
+from yearclass.advice.causes import advice_year
 from yearclass.advice.futures import Draws
 from yearclass.advice.plan import Plan
 from yearclass.advice.points import AGREED, Derived, Point, derive_points
@@ -71,6 +72,7 @@ def advice_for(state: Assessment, plan: Plan, warnings: Iterable[str] = ()) -> A
         tuple(note for note in dict.fromkeys(notes) if note != state.failure),
         plan,
         year if late else year + 1,
+        advice_year(table, scenarios[0].fbar),
     )
 
 

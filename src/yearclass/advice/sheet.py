@@ -3,17 +3,21 @@
 import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from yearclass._printing import LINE, Json, Printed, Rows, as_text, ices_rounded, number
+from yearclass._printing import LINE, Json, Printed, Rows, as_text, data_frame, ices_rounded, number
 from yearclass.advice.assessment import Assessment
+from yearclass.advice.causes import AdviceYear
 from yearclass.advice.equilibrium import StochasticEquilibrium
 from yearclass.advice.plan import Plan
 from yearclass.advice.points import Point
 from yearclass.advice.reference_points import ReferencePoints
 from yearclass.advice.stock_recruit import StockRecruitFit
 
-rounded = ices_rounded
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+PARTS = ("landings", "discards", "bycatch", "fbar_landings", "fbar_discards")
 GLUE = "\N{NO-BREAK SPACE}"  # keeps a point and its value on one line
 
 
@@ -77,6 +81,7 @@ class Advice(Printed):
     form, "f_ofl", "b_target" and "b_lim". The advice is `provisional` if it rests on a point that yearclass derived.
     `warnings` come before all else. `stock_recruit` and `equilibrium` are None where no F_MSY was derived from them.
     A management plan adds the points "f_mgt" and "b_mgt". The scenarios that aim at an SSB mean that of `ssb_year`.
+    `at_age` has the numbers, weights and selectivity of the year of advice.
     """
 
     name: str
@@ -96,6 +101,7 @@ class Advice(Printed):
     notes: tuple[str, ...]
     plan: Plan
     ssb_year: int
+    at_age: AdviceYear
 
     @property
     def catch(self) -> float:
@@ -149,13 +155,18 @@ class Advice(Printed):
             "notes": list(self.notes),
         }
 
+    def to_frame(self) -> "DataFrame":
+        """A row for each of the scenarios."""
+        return data_frame(self.scenarios, index="label")
+
     def __repr__(self) -> str:
         """One screen: the warnings, the advice, the status, the points and the scenarios. `notes` has the rest."""
         return as_text(block if isinstance(block, Rows) else _filled(block) for block in self._blocks())
 
     def _blocks(self) -> Iterator[str | Rows]:
         yield from (f"Warning: {warning}" for warning in self.warnings)
-        yield from [""] * bool(self.warnings)
+        if self.warnings:
+            yield ""
         yield self.headline
         yield " ".join(one.sentence for one in self.status)
         for provisional, title in ((False, "Agreed"), (True, "Provisional")):
@@ -188,6 +199,8 @@ class Advice(Printed):
         columns |= {} if brief else {"advice_change": "% advice"}
         columns["risk"] = f"P(<{self.points['b_lim'].label})" if "b_lim" in self.points else ""
         names = [name for name in columns if getattr(rows[0], name) is not None]
+        if not brief:  # a narrow screen then has the catch, F and the biomass together
+            names.sort(key=lambda name: name in PARTS)
         cells = (
             (
                 row.label + ("" if row.reached else " (not reached)"),

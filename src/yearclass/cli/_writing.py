@@ -1,44 +1,62 @@
 """The output folder of `assess`, `fit` and `advise`: which files it holds, and how they are made."""
 
 import sys
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import astuple
+from pathlib import Path
 
 from yearclass._printing import as_json
+from yearclass.advice.comparison import AdviceComparison, Revision
 from yearclass.advice.equilibrium import CURVES
 from yearclass.advice.reference_points import ReferencePoints
 from yearclass.advice.sheet import Advice, Scenario
+from yearclass.assessing import AssessResult
 from yearclass.cli._printing import print_notes, printable
 from yearclass.cli._progress import working
-from yearclass.diagnostics.checks import Checks
 from yearclass.diagnostics.model_choice import last_year_rows
+from yearclass.diagnostics.retrospective import Retrospective
 from yearclass.diagnostics.review import Review
 from yearclass.exceptions import InputError, MissingExtraError
 from yearclass.inference.fit import Fit
 from yearclass.inference.tables import TABLES, tables
 from yearclass.io.cells.csv_writer import csv_bytes
+from yearclass.io.hand_in import taf
+from yearclass.io.hand_in.files import hand_in_files
+from yearclass.io.stored.advice_record import ADVICE_FILE, RECORD_FILE
 from yearclass.io.stored.output_folder import OutputFolder
 from yearclass.io.stored.saved_fit import fit_bytes
+from yearclass.io.stored.source import SAVED_FIT
 from yearclass.report.advice_report import advice_html
 from yearclass.report.fit_report import review_html
 from yearclass.report.page import page_bytes
 
-SAVED_FIT, REPORT, REFERENCE_POINTS = "fit.yearclass", "report.html", "reference_points.csv"
-CHECKS, MODELS, SHEET = "checks.csv", "models.csv", "advice.html"
-SCENARIOS, POINTS, EQUILIBRIUM, RECORD = "catch_scenarios.csv", "advice_points.csv", "equilibrium.csv", "advice.json"
+REPORT, SHEET, REFERENCE_POINTS = "report.html", "advice.html", "reference_points.csv"
+CHECKS, MODELS, MODEL, STRUCTURES = "checks.csv", "models.csv", "model.toml", "structures.csv"
+SCENARIOS, POINTS, EQUILIBRIUM = "catch_scenarios.csv", "advice_points.csv", "equilibrium.csv"
+CHANGE, REVISIONS = "advice_change.csv", "revisions.csv"
 FIT_FILES = (*(f"{name}.csv" for name in TABLES), REFERENCE_POINTS, SAVED_FIT, REPORT)
-ADVICE_FILES = (SCENARIOS, POINTS, EQUILIBRIUM, RECORD)
+CHOICE_FILES = (MODELS, MODEL, STRUCTURES)
+ADVICE_FILES = (SCENARIOS, POINTS, EQUILIBRIUM, ADVICE_FILE, RECORD_FILE, *taf.FILES.values())
 
 
-def output_folder(path: str | None, names: Collection[str], keeping: Collection[str] = ()) -> OutputFolder | None:
+def output_folder(
+    path: str | None, names: Collection[str], keeping: Collection[str] = (), inputs: Iterable[str | None] = ()
+) -> OutputFolder | None:
+    """A model file of the folder that is among the `inputs` stays as it is, since it is there to be edited."""
     if path == "":
         raise InputError("--out needs the name of a folder")
-    return None if path is None else OutputFolder(path, names, keeping)
+    if path is None:
+        return None
+    if Path(path, MODEL).expanduser().resolve() in [Path(one).expanduser().resolve() for one in inputs if one]:
+        keeping = [*keeping, MODEL]
+    return OutputFolder(path, names, keeping)
 
 
 def write(folder: OutputFolder, files: Mapping[str, bytes]) -> None:
     """Say what the folder holds, even after a Ctrl-C that came too late to stop the change."""
-    pages = [name for name in files if name.endswith(".html")] or [next(iter(files))]
+    files = {name: content for name, content in files.items() if name not in folder.keeping}
+    pages = [name for name in files if name.endswith((".html", ".xml"))] or [next(iter(files))]
     try:
         folder.write(files)
     finally:
@@ -47,7 +65,9 @@ def write(folder: OutputFolder, files: Mapping[str, bytes]) -> None:
             print(printable(f"wrote in {folder.path}: {what}"), file=sys.stderr)
 
 
-def fit_files(reviewed: Review, points: ReferencePoints | None) -> dict[str, bytes]:
+def fit_files(
+    reviewed: Review, points: ReferencePoints | None, comparison: AdviceComparison | None = None
+) -> dict[str, bytes]:
     """The fit's tables, the saved fit and the report."""
     files = {
         f"{name}.csv": csv_bytes(columns, zip(*(column.tolist() for column in columns.values()), strict=True))
@@ -57,38 +77,59 @@ def fit_files(reviewed: Review, points: ReferencePoints | None) -> dict[str, byt
         limits = ((name, meaning, points.interval(name)) for name, meaning in points.names.items())
         rows = ((name, one.estimate, one.lower, one.upper, meaning) for name, meaning, one in limits)
         files[REFERENCE_POINTS] = csv_bytes(("name", "estimate", "lower", "upper", "meaning"), rows)
-    return {SAVED_FIT: fit_bytes(reviewed.fit), **files, **report_file(reviewed)}
+    return {SAVED_FIT: fit_bytes(reviewed.fit), **files, **report_file(reviewed, comparison)}
 
 
-def review_files(reviewed: Review) -> dict[str, bytes]:
-    """The checks, the other models and any advice."""
+def choice_files(result: AssessResult) -> dict[str, bytes]:
+    """The model as a file, the other kinds of model, and the structures that were tried."""
+    header, *rows = last_year_rows(result.choice.fits)
+    files = {MODELS: csv_bytes(header, rows)}
+    with suppress(InputError):  # a model with the user's own Python in it
+        files[MODEL] = result.model_text().encode()
+    if result.search is not None:
+        header, *rows = result.search.rows()
+        files[STRUCTURES] = csv_bytes(header, rows)
+    return files
+
+
+def review_files(reviewed: Review, comparison: AdviceComparison | None) -> dict[str, bytes]:
+    """The checks and any advice."""
     files = {CHECKS: csv_bytes(("check", "status", "message", "remedy"), map(astuple, reviewed.checks))}
-    if reviewed.choice is not None:
-        header, *rows = last_year_rows(reviewed.choice.fits)
-        files[MODELS] = csv_bytes(header, rows)
-    return files if isinstance(reviewed.advice, str) else files | advice_files(reviewed.advice)
+    if isinstance(reviewed.advice, str):
+        return files
+    peeled = None if isinstance(reviewed.retrospective, str) else reviewed.retrospective
+    return files | advice_files(reviewed.advice, reviewed.fit, peeled, comparison)
 
 
-def advice_files(advice: Advice) -> dict[str, bytes]:
-    """Those of ADVICE_FILES that the advice has. Nothing in them is rounded."""
+def advice_files(
+    advice: Advice, fit: Fit | None, retrospective: Retrospective | None, comparison: AdviceComparison | None
+) -> dict[str, bytes]:
+    """The advice, its hand-in and its comparison. Nothing in them is rounded."""
     points = ((name, *point) for name, point in advice.points.items())
     files = {
-        RECORD: as_json(advice, indent=1).encode(),
+        ADVICE_FILE: as_json(advice, indent=1).encode(),
         SCENARIOS: csv_bytes(("year", *Scenario.__annotations__), ((advice.year, *row) for row in advice.scenarios)),
         POINTS: csv_bytes(("name", "label", "value", "provisional", "basis"), points),
     }
     if advice.equilibrium is not None:
         names = ("f", *CURVES, "risk")
         files[EQUILIBRIUM] = csv_bytes(names, zip(*(getattr(advice.equilibrium, name) for name in names), strict=True))
-    return files
+    if comparison is not None:
+        files[REVISIONS] = csv_bytes(Revision._fields, comparison.revisions)
+        if comparison.causes:
+            files[CHANGE] = csv_bytes(("cause", "catch"), comparison.causes.items())
+    hand_in, notes = hand_in_files(advice, fit, retrospective)
+    print_notes(notes)
+    return files | hand_in
 
 
-def report_file(reviewed: Review) -> dict[str, bytes]:
-    return _page(REPORT, lambda: review_html(reviewed))
+def report_file(reviewed: Review, comparison: AdviceComparison | None) -> dict[str, bytes]:
+    return _page(REPORT, lambda: review_html(reviewed, comparison))
 
 
-def sheet_file(advice: Advice, fit: Fit | None, checks: Checks | None) -> dict[str, bytes]:
-    return _page(SHEET, lambda: advice_html(advice, fit, checks))
+def sheet_file(advice: Advice, reviewed: Review | None, comparison: AdviceComparison | None) -> dict[str, bytes]:
+    fit, checks = (None, None) if reviewed is None else (reviewed.fit, reviewed.checks)
+    return _page(SHEET, lambda: advice_html(advice, fit, checks, comparison))
 
 
 def _page(name: str, draw: Callable[[], str]) -> dict[str, bytes]:

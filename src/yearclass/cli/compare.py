@@ -9,15 +9,13 @@ from yearclass.cli import NOT_CONVERGED, _fitting
 from yearclass.cli._printing import printable
 from yearclass.cli._progress import working
 from yearclass.cli._reading import add_reading_options, read_stock
-from yearclass.cli._writing import SAVED_FIT
 from yearclass.diagnostics.comparison.ranking import Comparison, compare
 from yearclass.diagnostics.model_choice import last_year_rows
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.io.cells.text import existing, read_bytes
-from yearclass.io.stored.archive import is_saved_fit
 from yearclass.io.stored.model_file import MODELS
 from yearclass.io.stored.saved_fit import load
+from yearclass.io.stored.source import saved_fit_at
 
 MODEL_FILES = (".toml", ".cfg")
 
@@ -79,8 +77,4 @@ def _is_model(word: str) -> bool:
 
 
 def _saved_fit(word: str) -> Path | None:
-    if _is_model(word):
-        return None
-    path = existing(word)
-    path = path / SAVED_FIT if path.is_dir() else path
-    return path if path.is_file() and is_saved_fit(read_bytes(path)) else None
+    return None if _is_model(word) else saved_fit_at(word)

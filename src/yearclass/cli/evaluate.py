@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from yearclass.cli._running import add_running_options, check_running_options, run_into_folder
-from yearclass.cli.advise import read_source
 from yearclass.io.stored.evaluation_plan import read_evaluation
+from yearclass.io.stored.source import read_source
 from yearclass.report.evaluation_report import write_evaluation
 from yearclass.simulation.closed_loop.results import ClosedLoopResults
 

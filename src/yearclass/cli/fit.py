@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if arguments.peels is not None and (arguments.peels < 0 or arguments.out is None):
         raise InputError("--peels is the number of years, 0 or more, of retrospective in the report that --out writes")
-    folder = _writing.output_folder(arguments.out, _writing.FIT_FILES)
+    folder = _writing.output_folder(arguments.out, _writing.FIT_FILES, inputs=[arguments.model])
     fit = _fit(arguments)
     with working("checking the fit"):
         reviewed = None if folder is None else review(fit, PEELS if arguments.peels is None else arguments.peels)

@@ -1,5 +1,6 @@
 from .evaluation_report import write_evaluation as write_evaluation
 from .figures.advice import plot_advice as plot_advice
+from .figures.advice import plot_comparison as plot_comparison
 from .figures.advice import plot_equilibrium as plot_equilibrium
 from .figures.advice import plot_recruitment_curves as plot_recruitment_curves
 from .figures.catch import plot_catch as plot_catch

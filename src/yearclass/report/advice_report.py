@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from yearclass._extras import require
+from yearclass.advice.comparison import AdviceComparison
 from yearclass.advice.sheet import Advice
 from yearclass.diagnostics.checks import Checks
 from yearclass.inference.fit import Fit
@@ -10,16 +11,16 @@ from yearclass.report.page import Block, Heading, Items, page_html
 from yearclass.report.sections import advice as sections
 
 
-def advice_html(advice: Advice, fit: Fit | None = None, checks: Checks | None = None) -> str:
+def advice_html(
+    advice: Advice, fit: Fit | None = None, checks: Checks | None = None, comparison: AdviceComparison | None = None
+) -> str:
     """One self-contained page. With the `fit` that the advice came from, its figures have intervals."""
     require("jinja2", "report", "Writing a report")
-    return page_html(f"Catch advice: {advice.name}".removesuffix(": "), _blocks(advice, fit, checks))
+    title = f"Catch advice: {sections.title(advice.name, advice.plan.stock)}".removesuffix(": ")
+    return page_html(title, [*sections.sheet(advice, fit, checks, comparison), *_basis(advice)])
 
 
-def _blocks(advice: Advice, fit: Fit | None, checks: Checks | None) -> Iterator[Block]:
-    if checks is not None:
-        yield from sections.verdict(checks)
-    yield from sections.sheet(advice, fit)
+def _basis(advice: Advice) -> Iterator[Block]:
     if advice.stock_recruit is not None or advice.equilibrium is not None:
         yield Heading("The basis of the reference points", numbered=False)
         yield from sections.recruitment_curves(advice)

@@ -1,11 +1,12 @@
 """The report of one assessment: an advice sheet, and an annex of diagnostics."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 from yearclass._extras import require
 from yearclass._limits import whole_number
+from yearclass.advice.comparison import AdviceComparison, Earlier, compare_advice
 from yearclass.advice.plan import Plan
 from yearclass.diagnostics.review import PEELS, Review, review
 from yearclass.exceptions import InputError
@@ -22,40 +23,65 @@ MODELS = {
 }
 
 
-def write_report(fit: Fit, path: str | os.PathLike[str], peels: int = PEELS, *, plan: Plan | None = None) -> None:
+def write_report(
+    fit: Fit,
+    path: str | os.PathLike[str],
+    peels: int = PEELS,
+    *,
+    plan: Plan | None = None,
+    earlier: Sequence[Earlier] = (),
+) -> None:
     """Write `report_html(fit, peels)` to a file, replacing any that is there only once the new one is whole."""
-    write_page(path, report_html(fit, peels, plan=plan))
+    write_page(path, report_html(fit, peels, plan=plan, earlier=earlier))
 
 
-def report_html(fit: Fit, peels: int = PEELS, *, plan: Plan | None = None) -> str:
-    """The assessment as one self-contained page, which opens with the checks and the catch advice under `plan`.
+def report_html(fit: Fit, peels: int = PEELS, *, plan: Plan | None = None, earlier: Sequence[Earlier] = ()) -> str:
+    """The assessment as one self-contained page: an advice sheet, and then the diagnostics.
 
-    The retrospective refits the model `peels` times; 0 leaves it out. A section that cannot be given says why.
+    A section that cannot be given says why.
+
+    Parameters
+    ----------
+    fit
+        A fit of any model; from `assess`, its `ensemble`.
+    peels
+        How many times the retrospective refits the model; 0 leaves it out.
+    plan
+        As for `advise`.
+    earlier
+        Assessments to compare the advice with, as for `compare_advice`.
+
+    Examples
+    --------
+    >>> "Advice for 2022" in yc.report.report_html(yc.StateSpace().fit(yc.example()), peels=0)
+    True
     """
     if not isinstance(fit, Fit):
         raise InputError(f"a report needs a Fit, such as model.fit(stock), not {type(fit).__name__}")
-    peels = whole_number(peels, "peels", 0)
-    return review_html(review(fit, peels, plan))
+    reviewed = review(fit, whole_number(peels, "peels", 0), plan)
+    given = reviewed.advice
+    return review_html(reviewed, compare_advice(given, *earlier) if earlier and not isinstance(given, str) else None)
 
 
-def review_html(reviewed: Review) -> str:
+def review_html(reviewed: Review, comparison: AdviceComparison | None = None) -> str:
     require("jinja2", "report", "Writing a report")
-    fit = reviewed.fit
+    fit, given = reviewed.fit, reviewed.advice
     model = MODELS.get(type(fit.model).__name__, type(fit.model).__name__)
     if form := getattr(fit.model, "form", None):
         model += f" ({form.replace('_', ' ').title()})"
     subtitle = f"{model}, {span(fit.years)}" + ("" if fit.ages is None else f", {ages_text(fit.ages)}")
-    return page_html(f"Stock assessment: {fit.stock.name}".removesuffix(": "), _blocks(reviewed), subtitle)
+    name = fit.stock.name if isinstance(given, str) else advice.title(given.name, given.plan.stock)
+    return page_html(f"Stock assessment: {name}".removesuffix(": "), _blocks(reviewed, comparison), subtitle)
 
 
-def _blocks(reviewed: Review) -> Iterator[Block]:
+def _blocks(reviewed: Review, comparison: AdviceComparison | None) -> Iterator[Block]:
     fit, given = reviewed.fit, reviewed.advice
-    yield from advice.verdict(reviewed.checks)
     if isinstance(given, str):
+        yield from advice.verdict(reviewed.checks)
         yield Heading("Advice", numbered=False)
         yield f"Not given: {given.rstrip('.')}."
     else:
-        yield from advice.sheet(given, fit)
+        yield from advice.sheet(given, fit, reviewed.checks, comparison)
     annex = {
         "Biomass, fishing and recruitment": partial(estimates.history, fit, drawn=not isinstance(given, str)),
         "Fits to the data": partial(fit_to_data.fits, fit),

@@ -20,9 +20,7 @@ from yearclass.report.svg import chart_html
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# In pixels: the widths at which a table that does not fit becomes a card for each row, and the size of its text.
-TABLE_WIDTHS = (330, 460, 620, 780, 980)
-LETTER, PADDING = 7.4, 16
+LONG = 30  # characters in a cell, beyond which it is a sentence
 
 
 @dataclass(frozen=True)
@@ -52,8 +50,9 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Findings:
-    """A list whose items are a badge ("pass", "warn" or "fail"), a title and a text."""
+    """A list whose items are a badge ("pass", "warn" or "fail"), a title and a text. Those that pass are folded."""
 
+    summary: str
     items: Sequence[tuple[str, str, str]]
 
 
@@ -90,6 +89,17 @@ class Numerals(str):
     """Text that a table aligns as a number."""
 
 
+class Flag(Numerals):
+    """A word in a table that is marked as `good` or not."""
+
+    good: bool
+
+    def __new__(cls, text: str, *, good: bool) -> "Flag":
+        flag = super().__new__(cls, f"{'✓' if good else '✗'} {text}")
+        flag.good = good
+        return flag
+
+
 def rounded(value: float, decimals: int) -> Numerals:
     return Numerals(_cell(float(value), decimals))
 
@@ -112,7 +122,7 @@ def page_html(title: str, blocks: Iterable["Block | Figure"], subtitle: str = ""
         title=title,
         subtitle=subtitle,
         blocks=[_prepared(block) for block in blocks],
-        style=environment.from_string(folder.joinpath("page.css").read_text("utf-8")).render(widths=TABLE_WIDTHS),
+        style=folder.joinpath("page.css").read_text("utf-8"),
         version=__version__,
     )
 
@@ -152,27 +162,21 @@ def _prepared(block: "Block | Figure") -> dict[str, object]:
         rows = [list(row) for row in block.rows]
         if any(len(row) != len(block.columns) for row in rows):
             raise InputError(f"each row of the table {block.caption!r} must have {len(block.columns)} cells")
-        found["rows"] = [[_cell(value, block.decimals) for value in row] for row in rows]
-        found["numeric"] = [
-            any(isinstance(row[at], Real | Numerals) for row in rows) for at in range(len(block.columns))
+        numeric = [any(isinstance(row[at], Real | Numerals) for row in rows) for at in range(len(block.columns))]
+        found["numeric"] = numeric
+        found["rows"] = [
+            [(_class(value, right), _cell(value, block.decimals)) for value, right in zip(row, numeric, strict=True)]
+            for row in rows
         ]
-        found["fit"] = _fit(block.columns, found["rows"], found["numeric"])
     return found
 
 
-def _fit(columns: Sequence[str], rows: list[list[str]], numeric: list[bool]) -> str:
-    """The classes that keep a table within the page. Numbers never wrap, and text wraps between words."""
-    letters = 0
-    for at, title in enumerate(columns):
-        cells = [row[at] for row in rows]
-        words = cells if numeric[at] else [word for cell in cells for word in cell.split()]
-        comfortable = min(max(map(len, cells), default=0), 18)
-        letters += max(comfortable, *map(len, [*words, *str(title).replace("_", "_ ").split(), ""]))
-    needed = letters * LETTER + len(columns) * PADDING
-    small = len(columns) > 8
-    needed = 0.85 * letters * LETTER + len(columns) * PADDING / 2 if small else needed
-    tier = sum(needed > width for width in TABLE_WIDTHS)
-    return " ".join([*(["wide"] * small), *([f"needs-{tier}"] if tier else [])])
+def _class(value: object, numeric: bool) -> str:
+    if isinstance(value, Flag):
+        return "number pass" if value.good else "number fail"
+    if numeric:
+        return "number"
+    return "long" if len(str(value)) > LONG else ""
 
 
 def _cell(value: object, decimals: int | None = None) -> str:

@@ -34,7 +34,7 @@ class OutputFolder:
     """
 
     def __init__(self, path: PathLike, names: Iterable[str], keeping: Collection[str] = ()) -> None:
-        self.path, self._names, self._keeping = Path(os.path.expanduser(path)), tuple(names), keeping
+        self.path, self._names, self.keeping = Path(os.path.expanduser(path)), tuple(names), keeping
         nearest = next(path for path in (self.path, *self.path.absolute().parents) if os.path.lexists(path))
         if not os.path.isdir(nearest):
             raise InputError(f"cannot write in {self.path}: {nearest} is not a folder")
@@ -52,14 +52,14 @@ class OutputFolder:
     def write(self, files: Mapping[str, bytes]) -> None:
         with Transaction(self.path) as change:
             old = self._replaceable(files)  # again, since a fit takes time
-            kept = {name: sums for name, sums in _read_list(self.path / LIST).items() if name in self._keeping}
+            kept = {name: sums for name, sums in _read_list(self.path / LIST).items() if name in self.keeping}
             if not kept.items() <= self.earlier.items():
                 raise InputError(f"{self.path}: another run has written there meanwhile. Nothing was written.")
             _replace(change, self.path / LIST, old, files, kept)
 
     def _replaceable(self, more: Iterable[str]) -> Checksums:
         listed = _read_list(self.path / LIST)
-        names = [name for name in dict.fromkeys([*self._names, *more, *listed]) if name not in self._keeping]
+        names = [name for name in dict.fromkeys([*self._names, *more, *listed]) if name not in self.keeping]
         own, others = _sorted_out(self.path, names, listed)
         if others:
             causes = (

@@ -1,16 +1,24 @@
 """Figures of catch advice, and of what its reference points rest on."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from yearclass.advice.comparison import AdviceComparison
+from yearclass.advice.history import StockHistory, history_of
 from yearclass.advice.sheet import Advice
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.report.chart import (
+    BLACK,
+    BLUE,
     GREEN,
     GREY,
+    ORANGE,
+    PALE,
+    PURPLE,
+    SKY,
     VERMILION,
     Axis,
     Bars,
@@ -20,6 +28,7 @@ from yearclass.report.chart import (
     Panel,
     Points,
     Rule,
+    Segments,
     look,
 )
 from yearclass.report.figures import drawing
@@ -28,17 +37,32 @@ from yearclass.report.style import figure_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-BIOMASS_POINTS, FISHING_POINTS = ("trigger", "b_target", "b_lim"), ("f_msy", "f_ofl", "f_lim")
-LIMITS = ("b_lim", "f_lim", "f_ofl")
+BIOMASS_POINTS = ("trigger", "b_mgt", "b_target", "b_pa", "b_lim")
+FISHING_POINTS = ("f_msy", "f_mgt", "f_ofl", "f_pa", "f_lim")
+LOOKS = {
+    **dict.fromkeys(("trigger", "b_target", "f_msy"), (GREEN, "-.")),
+    **dict.fromkeys(("b_mgt", "f_mgt"), (PURPLE, "-")),
+    **dict.fromkeys(("b_pa", "f_pa"), (BLACK, ":")),
+    **dict.fromkeys(("b_lim", "f_lim", "f_ofl"), (VERMILION, "--")),
+}
+RECRUITS = {"NE3": "Thousands", "NE6": "Millions", "NE9": "Billions", "N": "Numbers"}  # by ICES's codes
+COMPARED_YEARS = 20
 PRECAUTIONARY_RISK = 0.05
 
 
 def plot_advice(advice: Advice, fit: Fit | None = None) -> "Figure":
-    """The four graphs of an advice sheet: biomass and F against their reference points, recruitment, and catch.
+    """The four graphs of an advice sheet: catch, recruitment, and F and biomass against their reference points.
 
     With the `fit` that the advice came from, the estimates have 95% intervals, if its ages of mean F are the same.
     """
-    return figure_of(advice_chart(advice, fit))
+    return figure_of(advice_chart(advice, history_of(_checked(advice), fit)))
+
+
+def plot_comparison(comparison: AdviceComparison) -> "Figure":
+    """Biomass, F and recruitment in this assessment and in the earlier ones, from `compare_advice`."""
+    if not isinstance(comparison, AdviceComparison):
+        raise InputError(f"this figure needs the result of compare_advice, not {type(comparison).__name__}")
+    return figure_of(comparison_chart(comparison, history_of(comparison.advice)))
 
 
 def plot_recruitment_curves(advice: Advice) -> "Figure":
@@ -51,27 +75,90 @@ def plot_equilibrium(advice: Advice) -> "Figure":
     return figure_of(equilibrium_chart(advice))
 
 
-def advice_chart(advice: Advice, fit: Fit | None) -> Chart:
-    state = _checked(advice).assessment
-    fit = fit if fit is not None and (fit.ages is None or fit.fbar_ages == state.fbar_ages) else None
-    panels = []
-    for name, title in drawing.state_titles(state).items():
-        shown = state.years <= (state.last_catch_year if name == "fbar" else state.years[-1])
-        estimate = getattr(state, name)[shown]
-        lower = upper = np.full(len(estimate), np.nan)
-        if fit is not None:
-            interval = fit.interval(name)
-            lower, upper = interval.lower[shown], interval.upper[shown]
-        rules = _rules(advice, {"ssb": BIOMASS_POINTS, "fbar": FISHING_POINTS}.get(name, ()), "y")
-        up = drawing.from_zero(drawing.UNITS[name], [estimate, [rule.value for rule in rules[:1]]], upper)
-        marks = [*drawing.line_and_band(state.years[shown], estimate, lower, upper), *rules]
-        panels.append(Panel(title, drawing.by_year(state.years), up, marks))
-    caught = state.years <= state.last_catch_year
-    years, catch = state.years[caught], np.zeros(caught.sum()) if state.catch is None else state.catch[caught]
-    marks = [Bars(years, 0, catch), Bars(advice.year, 0, advice.catch, VERMILION, "Advice")]
-    up = drawing.from_zero("Weight", [catch, advice.catch])
-    panels.append(Panel("Catch", drawing.by_year([years[0], advice.year]), up, marks))
-    return Chart(panels, 2 if len(state.ages) else 3, 1.7)
+def advice_chart(advice: Advice, history: StockHistory) -> Chart:
+    years, titles, units = history.years, drawing.state_titles(advice.assessment), _units(advice)
+    across = drawing.by_year([years[0], advice.year])
+    panels = [catch_panel(history, [advice.year], advice.catch, units["ssb"])]
+    if "recruitment" in titles:
+        up = drawing.from_zero(units["recruitment"], [history["recruitment"]], history["recruitment_upper"])
+        panels.append(Panel(titles["recruitment"], across, up, _recruits(advice, history)))
+    for name, points in (("fbar", FISHING_POINTS), ("ssb", BIOMASS_POINTS)):
+        rules, upper = _rules(advice, points, "y"), history[f"{name}_upper"]
+        up = drawing.from_zero(units[name], [history[name], [rule.value for rule in rules]], upper)
+        marks = [*drawing.line_and_band(years, history[name], history[f"{name}_lower"], upper), *rules]
+        panels.append(Panel(titles[name], across, up, marks))
+    return Chart(
+        panels, 2 if len(panels) == 4 else 3, 1.7, stamp=drawing.NOT_CONVERGED if advice.assessment.failure else ""
+    )
+
+
+def catch_panel(history: StockHistory, advice_years: Sequence[int], advised: float, units: str) -> Panel:
+    """Landings apart from discards, in the years for which both are known."""
+    years, catch, landings = history.years, history["catch"], history["landings"]
+    bars = [Bars(years, 0, catch)]
+    if (history["discards"] > 0).any():
+        apart = np.isfinite(landings) & np.isfinite(catch)
+        whole = np.where(apart, np.nan, np.fmax(catch, landings))
+        bars = [
+            Bars(years[apart], 0, landings[apart], BLUE, "Landings"),
+            Bars(years[apart], landings[apart], catch[apart], ORANGE, "Discards"),
+        ]
+        if np.isfinite(whole).any():
+            bars.append(Bars(years, 0, whole, PALE, "Not split"))
+    bars.append(Bars(advice_years, 0, advised, GREEN, "Advice"))
+    up = drawing.from_zero(units, [catch, landings, advised])
+    return Panel("Catch", drawing.by_year([years[0], advice_years[-1]]), up, bars)
+
+
+def _recruits(advice: Advice, history: StockHistory) -> list[Mark]:
+    years, recruits, state = history.years, history["recruitment"], advice.assessment
+    assumed = years > (state.last_seen_year if advice.plan.forecast.last_recruits is None else state.last_catch_year)
+    marks: list[Mark] = [
+        Bars(years[~assumed], 0, recruits[~assumed], SKY),
+        Segments(years, history["recruitment_lower"], years, history["recruitment_upper"], BLACK, 0.6, 0.7),
+    ]
+    if np.isfinite(recruits[assumed]).any():
+        marks.insert(1, Bars(years[assumed], 0, recruits[assumed], PALE, "Assumed"))
+    return marks
+
+
+def comparison_chart(comparison: AdviceComparison, history: StockHistory) -> Chart:
+    advice, first, panels = comparison.advice, history.years[-COMPARED_YEARS:][0], []
+    labels = ["This assessment"]
+    for record in comparison.earlier:
+        label = f"Advice for {record.year}"
+        labels.append(f"{label} ({len(labels)})" if label in labels else label)
+    for name, title in drawing.state_titles(advice.assessment).items():
+        rows = history.years >= first
+        shown, upper = [history[name][rows]], history[f"{name}_upper"][rows]
+        marks = drawing.line_and_band(
+            history.years[rows], shown[0], history[f"{name}_lower"][rows], upper, (labels[0], "")
+        )
+        for position, record in enumerate(comparison.earlier, 1):
+            past, (colour, _, marker) = record.history, look(position)
+            known = (past.years >= first) & np.isfinite(past[name])
+            shown.append(past[name][known])
+            marks.append(
+                Line(past.years[known], shown[-1], colour, "-", marker, 1, 4.5, slice(-1, None), labels[position])
+            )
+        up = drawing.from_zero(_units(advice)[name], shown, upper)
+        panels.append(Panel(title, drawing.by_year(history.years[rows]), up, marks))
+    return Chart(panels, 3, 1.9, labels)
+
+
+def _units(advice: Advice) -> dict[str, str]:
+    """The label of each axis."""
+    details = advice.plan.stock
+    recruits = details.recruitment_units
+    return {
+        "ssb": weight_label(details.units),
+        "fbar": "Per year",
+        "recruitment": "Numbers" if recruits is None else RECRUITS.get(recruits, recruits),
+    }
+
+
+def weight_label(units: str | None) -> str:
+    return "Weight" if units is None else f"Weight, {units}"
 
 
 def recruitment_curves_chart(advice: Advice) -> Chart:
@@ -117,7 +204,4 @@ def _checked(advice: Advice) -> Advice:
 def _rules(advice: Advice, names: Iterable[str], axis: Literal["x", "y"]) -> list[Rule]:
     """A labelled line at each of these reference points that the advice has."""
     points = {name: advice.points[name] for name in names if name in advice.points}
-    return [
-        Rule(axis, point.value, *((VERMILION, "--") if name in LIMITS else (GREEN, "-.")), 1.2, point.label)
-        for name, point in points.items()
-    ]
+    return [Rule(axis, point.value, *LOOKS[name], 1.2, point.label) for name, point in points.items()]

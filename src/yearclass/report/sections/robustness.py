@@ -1,7 +1,9 @@
 """How much the result depends on the last years, and on the model."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
+from yearclass.advice.sheet import TextTable
 from yearclass.diagnostics.model_choice import last_year_rows
 from yearclass.diagnostics.review import Review
 from yearclass.exceptions import InputError
@@ -9,6 +11,7 @@ from yearclass.models.choice import Choice
 from yearclass.report.figures import drawing
 from yearclass.report.figures.diagnostics import models_chart, retrospective_chart
 from yearclass.report.page import Block, Items, Numerals, Plot, Table, rounded
+from yearclass.report.sections.advice import text_table
 
 
 def peeling(reviewed: Review) -> Iterator[Block]:
@@ -34,6 +37,15 @@ def peeling(reviewed: Review) -> Iterator[Block]:
 
 def other_models(choice: Choice) -> Iterator[Block]:
     yield choice.explanation
+    if choice.search is not None:
+        header, *rows = choice.search.rows()
+        caption = "The changes to the plain model that were tried"
+        yield replace(text_table(TextTable(caption, tuple(header), tuple(map(tuple, rows)))), folded=True)
+        if choice.search.alternatives:
+            yield Plot(
+                models_chart({"The structure used": choice.fit, **choice.search.alternatives}),
+                "Other structures that the data allow. Their disagreement is in every interval of this report.",
+            )
     if choice.others:
         yield Plot(
             models_chart(choice.fits),

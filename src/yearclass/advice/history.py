@@ -1,0 +1,130 @@
+"""The summary of an assessment by year: one table for the standard graphs, their XML file and TAF."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from yearclass._core.program import Array
+from yearclass.advice.assessment import Assessment, FleetHistory
+from yearclass.advice.sheet import Advice
+from yearclass.data import Fleet, Stock
+from yearclass.data.labels import Labels
+from yearclass.inference.fit import Fit
+
+ESTIMATES = ("recruitment", "biomass", "ssb", "fbar")
+CATCHES = ("catch", "landings", "discards")
+
+
+@dataclass(frozen=True, eq=False)
+class StockHistory:
+    """`history["ssb"]` is a value for each of the `years`, or NaN where there is none.
+
+    The `series` are those of ESTIMATES, each with its 95% limits as in "ssb_lower" and "ssb_upper", and of CATCHES.
+    """
+
+    years: Labels
+    series: Mapping[str, Array]
+
+    def __getitem__(self, name: str) -> Array:
+        return self.series.get(name, np.full(len(self.years), np.nan))
+
+    def has(self, name: str) -> bool:
+        return bool(np.isfinite(self[name]).any())
+
+    def value(self, name: str, year: int) -> float:
+        return float(self[name][self.years == year][0]) if year in self.years else np.nan
+
+
+def history_of(advice: Advice, fit: Fit | None = None) -> StockHistory:
+    """F and catches run to the last year with a catch, and the stock to the year after, as the advice has it.
+
+    The `fit` gives the reported catches, and limits for what it estimates. Without it, catches follow from N and F.
+    """
+    state = advice.assessment
+    years = np.arange(state.years[0], state.last_catch_year + 2)
+    estimates = {"recruitment": state.recruitment, "ssb": state.ssb, "fbar": state.fbar}
+    if state.ages.size and state.weight is not None:
+        estimates["biomass"] = np.where(state.numbers == 0, 0.0, state.numbers * state.weight).sum(axis=-1)
+    found = {name: _on(years, state.years, values) for name, values in estimates.items() if values is not None}
+    found["fbar"][-1] = np.nan
+    if "biomass" in found and (advice.plan.forecast.mohn_rho or not _starts_from_estimates(advice)):
+        found["biomass"][-1] = np.nan
+    for one in advice.assumptions:
+        if one.year == years[-1] and one.quantity in ("ssb", "recruitment"):
+            found[one.quantity][-1] = one.value
+    if fit is not None:
+        for name in [name for name in ESTIMATES if name in found and name in fit.solution.tables]:
+            interval = fit.interval(name)
+            own = np.isclose(_on(years, fit.years, interval.estimate), found[name], rtol=1e-9, atol=0)
+            for part, values in (("", interval.estimate), ("_lower", interval.lower), ("_upper", interval.upper)):
+                found[name + part] = np.where(own, _on(years, fit.years, values), found.get(name + part, np.nan))
+    reported = None if fit is None else _reported_catches(fit.stock)
+    own_years, catches = (fit.stock.years, reported) if fit and reported else (state.years, _implied_catches(state))
+    for name, values in catches.items():
+        found[name] = np.where(years > state.last_catch_year, np.nan, _on(years, own_years, values))
+    return StockHistory(years, found)
+
+
+def _starts_from_estimates(advice: Advice) -> bool:
+    """Whether the recruits of the year after the last catch are the assessment's own."""
+    state = advice.assessment
+    return state.last_seen_year > state.last_catch_year and advice.plan.forecast.last_recruits is None
+
+
+def _on(years: Labels, own: Labels, values: Array) -> Array:
+    found = np.full(len(years), np.nan)
+    found[np.isin(years, own)] = values[np.isin(own, years)]
+    return found
+
+
+def _reported_catches(stock: Stock) -> dict[str, Array] | None:
+    """None unless every fleet's is known in weight."""
+    fleets = [_reported(stock, fleet) for fleet in stock.fleets]
+    if not all(np.isfinite(fleet["catch"]).any() for fleet in fleets):
+        return None
+    return _summed(fleets)
+
+
+def _reported(stock: Stock, fleet: Fleet) -> dict[str, Array]:
+    if fleet.at_age is None:
+        in_weight = fleet.total is not None and fleet.units == "biomass"
+        return {"catch": fleet.total if in_weight and fleet.total is not None else np.full(len(stock.years), np.nan)}
+    usual = None if stock.weight is None else stock.weight[:, fleet.ages - stock.ages[0]]
+    tables = FleetHistory(
+        "", fleet.at_age, fleet.weight, fleet.landed_fraction, fleet.landed_weight, fleet.discard_weight
+    )
+    return _in_weight(fleet.at_age, tables, usual)
+
+
+def _implied_catches(state: Assessment) -> dict[str, Array]:
+    if not state.ages.size:
+        return {} if state.catch is None else {"catch": state.catch}
+    caught = state.caught_in(slice(None))
+    return _summed([_in_weight(own, fleet, state.weight) for own, fleet in zip(caught, state.fleets, strict=True)])
+
+
+def _in_weight(caught: Array, fleet: FleetHistory, stock_weight: Array | None) -> dict[str, Array]:
+    """Of numbers [years, ages]. In a year with a landed fraction the catch is landings plus discards."""
+
+    def weighed(numbers: Array, *weights: Array | None) -> Array:
+        weight = np.full(numbers.shape, np.nan)
+        for table in (*weights, fleet.catch_weight, stock_weight):
+            weight = weight if table is None else np.where(np.isnan(weight), table, weight)
+        return np.where(caught == 0, 0.0, np.where(numbers == 0, 0.0, numbers * weight)).sum(axis=-1)
+
+    if fleet.landed_fraction is None:
+        return {"catch": weighed(caught)}
+    landings = weighed(caught * fleet.landed_fraction, fleet.landings_weight)
+    discards = weighed(caught * (1 - fleet.landed_fraction), fleet.discards_weight)
+    catch = np.where(discards > 0, landings + discards, weighed(caught))
+    return {"catch": catch, "landings": np.where(discards == 0, catch, landings), "discards": discards}
+
+
+def _summed(fleets: list[dict[str, Array]]) -> dict[str, Array]:
+    """Beside a fleet with a landed fraction, one without lands all its catch."""
+    found = {"catch": np.sum([fleet["catch"] for fleet in fleets], axis=0)}
+    if any("landings" in fleet for fleet in fleets):
+        found["landings"] = np.sum([fleet.get("landings", fleet["catch"]) for fleet in fleets], axis=0)
+        found["discards"] = np.sum([fleet.get("discards", 0 * fleet["catch"]) for fleet in fleets], axis=0)
+    return found

@@ -1,0 +1,1 @@
+"""What an assessor hands in to ICES: the Standard Graphs file, and tables as TAF keeps them."""
