@@ -224,3 +224,12 @@ def test_mohns_rho_raises_catchability_with_f(two_fleet_fit):
     effort = {name: values[-1] for name, values in worlds.EFFORT.items()}
     by_effort, as_before = (yc.forecast(two_fleet_fit, 1, mohn_rho=0.4, draws=0, effort=one) for one in (effort, None))
     assert by_effort.fbar == pytest.approx(as_before.fbar, rel=0.01) and by_effort.fbar > 1.4 * two_fleet_fit.fbar[-1]
+
+
+def test_fishing_before_spawning_changes_the_fits_spawning_biomass_only_if_the_plan_sets_it():
+    fit = yc.StateSpace().fit(by_hand.stock(uncaught=1, fishing_before_spawning=0.4))
+    plan = {"limit": 3000, "reference_points": {"trigger": 60_000, "f_msy": 0.25}, "rule_year": "intermediate"}
+    usual, heavy = (yc.advise(fit, plan | {"intermediate": given}) for given in ({}, {"f": 0.8}))
+    assert usual.status[1].value == assumed(usual, "ssb").value == pytest.approx(fit.ssb[-1], rel=1e-12)
+    assert usual.scenarios[0].fbar == pytest.approx(0.25 * fit.ssb[-1] / 60_000)
+    assert heavy.status[1].value < 0.9 * fit.ssb[-1] and assumed(heavy, "ssb").basis == "forecast"

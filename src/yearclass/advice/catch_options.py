@@ -181,7 +181,24 @@ class OptionTable:
         self, futures: Futures, interim: Sequence[tuple[str, float] | None], *, medians: bool = False
     ) -> Options:
         after = (AS_BEFORE, 0.0) if self.after is None else futures.step(self.after)
-        return Options(futures, [futures.step(target) for target in interim], after, medians=medians)
+        options = Options(futures, [futures.step(target) for target in interim], after, medians=medians)
+        if len(interim) == 1:
+            options.fitted_before = self._fitted_ssb()
+        return options
+
+    def _fitted_ssb(self) -> Array | None:
+        """The assessment's spawning biomass in the first year, unless a target or an assumption there overrules it.
+
+        Under the status quo the forecast would differ from it only by its own guess at the fishing before spawning.
+        """
+        state, settings, year = self.state, self.settings, self.basis.first_year
+        if self.interim[:1] != [None] or year > state.years[-1] or settings.future or settings.bycatch:
+            return None
+        ssb = state.spawners_in(state.row(year))
+        assumed = max(year - state.last_seen_year, 0 if settings.last_recruits is None else 1)  # ages
+        if ssb is None or not ssb[0] > 0 or state.biology_in(year)["maturity"][:assumed].any():
+            return None
+        return ssb
 
     def _step(self, judge: Options, option: Option, notes: list[str]) -> Step:
         if isinstance(option.target, Rule):
@@ -217,6 +234,8 @@ class OptionTable:
         }
         if self.state.ages.size:
             paths["recruitment"] = results.numbers[..., 0]
+        if (fitted := self._fitted_ssb()) is not None:
+            paths["ssb"][0, 0] = fitted[0]
         found = {name: judge.central(path)[0, :-2].copy() for name, path in paths.items()}
         years = np.arange(self.basis.first_year, self.year)
         estimated = {"fbar": years < self.year, "ssb": years == self.basis.first_year}

@@ -111,8 +111,11 @@ def limit_change(tac: ArrayLike, last: ArrayLike, bounds: tuple[float, float], l
 
 class Options:
     """One year's choice of fishing. The `futures` span the `interim` years, the year of advice and the next, which is
-    fished as `after` says. With `medians` they are draws, and a target is met by their median.
+    fished as `after` says. With `medians` they are draws, and a target is met by their median. `fitted_before`
+    may be set to the assessment's own spawning biomass of the year before that of advice.
     """
+
+    fitted_before: Array | None = None
 
     def __init__(
         self, futures: Futures, interim: Sequence[Step], after: Step = (AS_BEFORE, 0.0), *, medians: bool = False
@@ -145,6 +148,8 @@ class Options:
     def spawners_before(self) -> Array:
         """In the year before that of advice, [cases]. If the forecast begins in that year, it is the estimate."""
         basis = self.futures.basis
+        if self.fitted_before is not None:
+            return self.fitted_before
         if self.interim:
             ssb = self.futures.run(self.steps((MEAN_F, 0.0)))["ssb"][:, -3]
             return self.central(ssb) if len(self.interim) > 1 else ssb[: len(self.futures.heaviest_f)]
