@@ -70,10 +70,11 @@ def test_the_population_of_another_year_gives_the_prediction_of_that_year(name):
         },
     )
     observer = solution.simulator().observer({seen.name: np.array([last - 1, last]) for seen in fitter.observations})
-    found = observer.expected(cases.points, year, observer.distributions(cases.points))
+    found = observer.expected(cases.points, year)
     assert len(found) >= 4
-    for key, (predicted, scale) in found.items():
+    scales = {key: one.scale[0, last] for key, one in observer.distributions(cases.points).items()}
+    for key, (predicted, _) in found.items():
         expected, fitted = cases.predictions[key][0], solution.series[key]
         assert not np.allclose(expected[EARLY], expected[last], rtol=1e-3)
         np.testing.assert_allclose(predicted[0], expected[EARLY], rtol=1e-9, err_msg=key)
-        np.testing.assert_allclose(scale[0], (fitted.sample_size if fitted.sd is None else fitted.sd)[last])
+        np.testing.assert_allclose(scales[key], (fitted.sample_size if fitted.sd is None else fitted.sd)[last])

@@ -7,16 +7,16 @@ from yearclass.data.arrays import Array
 RECENT = 5  # sampled years
 
 
-def sampled_rows(table: Array) -> np.ndarray:
+def sampled_rows(table: np.ndarray) -> np.ndarray:
     """The rows of a table [years] or [years, ages] that have a positive value."""
     return np.flatnonzero((table.reshape(len(table), -1) > 0).any(axis=1))
 
 
-def recent_rows(table: Array) -> np.ndarray:
+def recent_rows(table: np.ndarray) -> np.ndarray:
     return sampled_rows(table)[-RECENT:]
 
 
-def usual_interval(table: Array) -> int:
+def usual_interval(table: np.ndarray) -> int:
     """The median of the last gaps between sampled years; of two middle ones, the shorter."""
     gaps = np.sort(np.diff(sampled_rows(table))[-RECENT:])
     return int(gaps[(len(gaps) - 1) // 2]) if len(gaps) else 1

@@ -27,10 +27,10 @@ class TrueYear(NamedTuple):
 
 
 class Expected(NamedTuple):
-    """A field's prediction, and its usual SD or sample size; each [cases, its ages or 1]."""
+    """A field's prediction [cases, its ages or 1]; and its SD in each of the `rows`, if that follows the prediction."""
 
     predicted: Array
-    scale: Array
+    scale: Array | None = None
 
 
 class Process(NamedTuple):
@@ -51,8 +51,8 @@ class Observer(ABC):
 
     `rows` has some of the last sampled rows of each field that is wanted, keyed like `Fit.series`. A field is predicted
     as in the last of them: with that year's catchability, selectivity and plus group, and with every term in abundance
-    at work. Its scale is the median over all of them. A key may also be "catchability:FLEET", for a fleet with effort.
-    Each of the `points` has a case's parameters and states.
+    at work. A key may also be "catchability:FLEET", for a fleet with effort. Each of the `points` has
+    a case's parameters and states.
     """
 
     def __init__(self, rows: Mapping[str, np.ndarray]) -> None:
@@ -62,8 +62,8 @@ class Observer(ABC):
     def distributions(self, points: Array) -> dict[str, Distribution]: ...
 
     @abstractmethod
-    def expected(self, points: Array, year: TrueYear, fitted: Mapping[str, Distribution]) -> dict[str, Expected]:
-        """`fitted` are the `distributions` at these points."""
+    def expected(self, points: Array, year: TrueYear) -> dict[str, Expected]:
+        """NaN where the model predicts nothing, such as a catch rate in a year without fishing."""
 
     @abstractmethod
     def processes(self, points: Array, series: str, row: int) -> dict[str, Process | None]:

@@ -109,6 +109,21 @@ def test_an_index_of_exploitable_biomass_goes_on_measuring_that():
     exploitable = (numbers * np.exp(-(fishing + 0.2) / 2)) @ (stock["trawl"].weight[-1] * fishing / fishing.sum())
     assert stock["cpue"].total[-1] == pytest.approx(fit.catchability["cpue"][-1] * exploitable, rel=1e-6)
 
+    closed = last_seen(fit, years=3, tac=0)[0]
+    assert np.isnan(closed["cpue"].total[-1]) and not closed["trawl"].at_age[-1].any()
+
+
+def test_a_linked_sd_follows_the_future_stock():
+    values = {"spring.log_link_power": np.log(0.5)}  # the variance of a logarithm then rises as fish get fewer
+    fit = yc.StateSpace(variance_links={"spring": yc.VarianceLink()}, parameters=values).fit(STOCK)
+    spreads = []
+    for factor in (1, 0.05):
+        (exact,), (noisy,) = (
+            last_seen(fit, truth=one | {"recruitment_factor": factor}, tac=0) for one in (EXACT, CALM)
+        )
+        spreads.append(np.log(noisy["spring"].at_age[-8:, :3] / exact["spring"].at_age[-8:, :3]).std())
+    assert spreads[1] > 1.5 * spreads[0]
+
 
 @EACH_MODEL
 def test_white_noise_in_catchability_is_drawn_anew(kind):

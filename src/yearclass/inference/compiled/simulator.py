@@ -1,6 +1,7 @@
 """Data drawn about the predictions of a compiled model, which come from the steps that fit it."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import accumulate
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from yearclass._engine.custom import OwnErrors
 from yearclass._engine.observation import Observation
 from yearclass.components.custom import CustomLikelihood
 from yearclass.data import Fleet
-from yearclass.data.practice import usual
 from yearclass.exceptions import InputError
 from yearclass.inference import streams
 from yearclass.inference.cases import Cases, Simulated, Simulator
@@ -95,9 +95,14 @@ class CompiledObserver(Observer):
         super().__init__(rows)
         self.loaded, self.workspace = loaded, loaded.new_workspace(loaded.parameters.defaults)
         compiled, builder, series = loaded.compiled, loaded.compiled.builder, loaded.stock.series
-        self.sources = {seen.name: seen for seen in compiled.observations if seen.name in rows}
-        self.results = {name: seen.predicted for name, seen in self.sources.items()}
-        self.results |= {name: compiled.tables[name] for name in rows if name in compiled.tables}
+        self.last_rows = {int(own[-1]) for own in rows.values()}
+        self.results = {name: compiled.tables[name].part(int(rows[name][-1])) for name in rows.keys() & compiled.tables}
+        for seen in compiled.observations:
+            if seen.name in rows:
+                first = int(rows[seen.name][-1]) * seen.predicted.width + seen.first_column
+                self.results[seen.name] = seen.predicted.shaped(seen.predicted.size).part(first, seen.observed.width)
+        ends = accumulate(table.size for table in builder.parameters)
+        self.parameters = [(one, slice(end - one.size, end)) for one, end in zip(builder.parameters, ends, strict=True)]
         inputs = [(series[one.series] if one.series >= 0 else None, one) for one in compiled.inputs.listed]
         self.biology = {one.name: one.table for owner, one in inputs if owner is None}
         self.weights = [(owner, one.table) for owner, one in inputs if owner is not None and one.name == "weight"]
@@ -116,22 +121,13 @@ class CompiledObserver(Observer):
     def distributions(self, points: Array) -> dict[str, Distribution]:
         return distributions(self.loaded, points)
 
-    def expected(self, points: Array, year: TrueYear, fitted: Mapping[str, Distribution]) -> dict[str, Expected]:
-        tables = self.loaded.compiled.builder.parameters
-        values = np.split(points, np.cumsum([table.size for table in tables])[:-1], axis=1)
-        parts = [(table.cell, table.size, own) for table, own in zip(tables, values, strict=True)]
-        rows = {int(own[-1]) for own in self.rows.values()}
-        parts += [(table.part(row).cell, table.width, own) for table, own in self._written(year) for row in rows]
-        wanted = [table.part(int(self.rows[name][-1])) for name, table in self.results.items()]
-        _, found = self.workspace.simulate(points[0], Variants(len(points), parts), self.data_steps, self.steps, wanted)
-        expected = {}
-        for name, table in zip(self.results, found, strict=True):
-            if (seen := self.sources.get(name)) is None:
-                expected[name] = Expected(table, np.zeros_like(table))
-            else:
-                predicted = table[:, seen.first_column : seen.first_column + seen.observed.width]
-                expected[name] = Expected(predicted, usual(fitted[name].scale[:, self.rows[name]], axis=1))
-        return expected
+    def expected(self, points: Array, year: TrueYear) -> dict[str, Expected]:
+        parts = [(table.cell, table.size, points[:, columns]) for table, columns in self.parameters]
+        for table, own in self._written(year):
+            parts += [(table.cell + row * table.width, table.width, own) for row in self.last_rows]
+        variants, wanted = Variants(len(points), parts), list(self.results.values())
+        _, found = self.workspace.simulate(points[0], variants, self.data_steps, self.steps, wanted)
+        return {name: Expected(table) for name, table in zip(self.results, found, strict=True)}
 
     def processes(self, points: Array, series: str, row: int) -> dict[str, Process | None]:
         return fitted_processes(Cases(self.loaded, points), series, int(self.loaded.compiled.all_years[row]))

@@ -8,7 +8,6 @@ import numpy as np
 from yearclass._engine.state_space.records import LARGEST_COUNT, NONE, Array, Deviations
 from yearclass._engine.state_space.states import all_deviations
 from yearclass._engine.state_space.tables import correlation_matrix
-from yearclass.data.practice import usual
 from yearclass.inference import streams
 from yearclass.inference.cases import Cases, Simulated, Simulator
 from yearclass.inference.draws import (
@@ -110,27 +109,35 @@ class StateObserver(Observer):
         self.modelled = {"weight": "log_stock_weight"}
         self.modelled |= {fleet.name: f"log_catch_weight:{fleet.name}" for fleet in self.structure.fleets}
         self.modelled = {key: name for key, name in self.modelled.items() if name in fitter.tables.shapes}
+        self.linked = [name for name in self.series.values() if fitter.tables.observations[name].link is not None]
+        self.catch_rates = [one.name for one in self.structure.surveys if one.measure == "exploitable_biomass"]
         self._by_biology: dict[bytes, StateTables] = {}
 
     def distributions(self, points: Array) -> dict[str, Distribution]:
         return {**distributions(self.fitter, points)}
 
-    def expected(self, points: Array, year: TrueYear, fitted: Mapping[str, Distribution]) -> dict[str, Expected]:
+    def expected(self, points: Array, year: TrueYear) -> dict[str, Expected]:
         points, tables = self._with_population(points, year), {**year.biology, **year.weights}
         biology = np.stack([table for key, table in tables.items() if key not in self.modelled], axis=1)
         groups: dict[bytes, list[int]] = {}
         for case, own in enumerate(biology):
             groups.setdefault(own.tobytes(), []).append(case)
-        names = [f"{kind}:{series}" for series in self.series.values() for kind in ("log_predicted", "sd")]
+        names = [*(f"log_predicted:{one}" for one in self.series.values()), *(f"sd:{one}" for one in self.linked)]
         found = [self._tables(key, year, cases[0]).read(names, points[cases]) for key, cases in groups.items()]
         order = np.argsort(np.concatenate(list(groups.values())))
         expected = {}
         for name, series in self.series.items():
             rows = self.rows[name]
             log_predicted = np.concatenate([one[f"log_predicted:{series}"][:, rows[-1]] for one in found])[order]
-            sd = np.concatenate([one[f"sd:{series}"][:, rows] for one in found])[order]
             predicted = np.where(log_predicted > np.log(LEAST) / 2, np.exp(log_predicted), 0.0)
-            expected[name] = Expected(predicted, usual(sd, axis=1))
+            if series in self.catch_rates:
+                predicted[~np.any(list(year.fishing.values()), axis=(0, 2))] = np.nan
+            sd = (
+                np.concatenate([one[f"sd:{series}"][:, rows] for one in found])[order]
+                if series in self.linked
+                else None
+            )
+            expected[name] = Expected(predicted, sd)
         return expected
 
     def processes(self, points: Array, series: str, row: int) -> dict[str, Process | None]:

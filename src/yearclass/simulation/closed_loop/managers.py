@@ -1,13 +1,15 @@
 """Each kind of procedure's advice for next year, for some replicates at once."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from numbers import Real
 
 import msgspec
 import numpy as np
 
 from yearclass._core.program import Array
-from yearclass.advice.assessment import BIOLOGY, OF_THE_CATCH, Assessment, FleetHistory
+from yearclass.advice.assessment import BIOLOGY, OF_THE_CATCH, Assessment, FleetHistory, stacks
 from yearclass.advice.basis import DEFAULTS
 from yearclass.advice.rule import Rule, advised
 from yearclass.advice.settings import ForecastSettings
@@ -46,6 +48,14 @@ class Decision:
         self.evaluations, self.max_gradient = np.zeros(count, np.int64), np.full(count, np.nan)
         self.reasons: dict[int, str] = {}
 
+    @contextmanager
+    def attempt(self, position: int) -> Iterator[None]:
+        """An exception fails this replicate's decision: one extreme stock, or a user's rule, must not end the run."""
+        try:
+            yield
+        except Exception as error:
+            self.reasons[position] = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
 
 class Manager(ABC):
     """`settings` are those of the first forecast."""
@@ -60,7 +70,7 @@ class Manager(ABC):
     def decide(self, row: int, decision: Decision) -> None:
         """In the year of `row`, for the next."""
 
-    def apply_rule(self, decision: Decision, which: slice, state: Assessment, row: int) -> None:
+    def apply_rule(self, decision: Decision, which: slice | list[int], state: Assessment, row: int) -> None:
         """Forecast from the last catch through the years that are set, and apply the rule to the next."""
         rule, first = self.procedure.rule, state.last_catch_year + 1 - int(self.world.years[0])
         assert isinstance(rule, Rule)
@@ -218,42 +228,47 @@ class AssessmentManager(DataManager):
 
     def decide(self, row: int, decision: Decision) -> None:
         stock_of = self.design.stocks(self.data.tables, self.design.known_rows(self.procedure, row))
+        states: dict[int, Assessment] = {}
         for position in range(len(decision.advice)):
-            try:
-                self._decide_one(decision, position, stock_of(position), row)
-            except Exception as error:  # one extreme stock, or a user's function, must not end the run
-                kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-                decision.reasons[position] = f"{kind}{error}"
+            with decision.attempt(position):
+                stock = stock_of(position)
+                fit = None if self.procedure.assessment is None else self._assessed(decision, position, stock)
+                if fit is not None and not fit.converged:
+                    decision.reasons[position] = f"The assessment failed: {fit.status.cause}."
+                elif fit is not None and isinstance(self.procedure.rule, Rule):
+                    states[position] = self.world.assessed(fit)
+                else:
+                    decision.advice[position] = self._own_tac(position, stock, fit, row)
+        positions = list(states)
+        for members, stack in stacks(list(states.values())):
+            which = [positions[member] for member in members]
+            with suppress(InputError):  # each is then tried alone, for its own reason
+                self.apply_rule(decision, which, stack, row)
+                continue
+            for position in which:
+                with decision.attempt(position):
+                    self.apply_rule(decision, [position], states[position], row)
 
-    def _decide_one(self, decision: Decision, position: int, stock: Stock, row: int) -> None:
-        fit, rule = None, self.procedure.rule
-        if self.procedure.assessment is not None:
-            fit = self._assessed(decision, position, stock)
-            decision.max_gradient[position] = fit.solution.ending.max_gradient
-            if not fit.converged:
-                decision.reasons[position] = f"The assessment failed: {fit.status.cause}."
-                return
-            self.starts[position] = fit
-        if isinstance(rule, Rule):
-            assert fit is not None
-            self.apply_rule(decision, slice(position, position + 1), self.world.assessed(fit), row)
-            return
+    def _own_tac(self, position: int, stock: Stock, fit: Fit | None, row: int) -> float:
+        """That of a user's function."""
+        rule = self.procedure.rule
         assert callable(rule)
         year, replicate = int(self.world.years[row + 1]), self.population.replicates.noise.replicates[position]
         tac = rule(Situation(stock, year, float(self.controls.tac[position, row]), fit, replicate))
         if not (isinstance(tac, Real) and 0 <= float(tac) < np.inf):
             raise InputError(f"the rule must return a TAC of 0 or more, not {tac!r}")
-        decision.advice[position] = tac
+        return float(tac)
 
     def _assessed(self, decision: Decision, position: int, stock: Stock) -> Fit:
         """From last year's estimates and, if that fails, from the model's default start."""
-        if self.model is None:
-            return choose(stock).fit
-        model, previous = self.design.model_for(self.model, stock), self.starts[position]
-        for start in [None] if previous is None else [previous, None]:
-            fit = model.fit(stock, start=start)
+        model = None if self.model is None else self.design.model_for(self.model, stock)
+        previous = self.starts[position]
+        for start in [None] if previous is None or model is None else [previous, None]:
+            fit = choose(stock).fit if model is None else model.fit(stock, start=start)
             decision.evaluations[position] += fit.solution.ending.evaluations
+            decision.max_gradient[position] = fit.solution.ending.max_gradient
             if fit.converged:
+                self.starts[position] = fit
                 break
         return fit
 

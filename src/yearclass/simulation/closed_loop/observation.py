@@ -11,6 +11,7 @@ import numpy as np
 from yearclass._core.program import Array
 from yearclass.components.terms import CobbDouglas
 from yearclass.data import Fleet, Survey
+from yearclass.data.practice import usual
 from yearclass.inference.draws import Distribution, LognormalDistribution
 from yearclass.inference.observer import Expected, TrueYear
 from yearclass.simulation.closed_loop.population import Population, Replicates
@@ -24,13 +25,14 @@ class Sampler:
         assert replicates.cases is not None
         self.replicates, self.design, self.world, self.cases = replicates, design, design.world, replicates.cases
         self.fitted = design.observer.distributions(self.cases.points)
+        self.scales = {name: _usual(self.fitted[name].scale[:, rows]) for name, rows in design.rows.items()}
         self._noise: dict[str, Array] = {}
         self._wandering: dict[str, Array] = {}
 
     def sample(self, population: Population, row: int) -> dict[Field, Array]:
         """All that is sampled in a year that has been fished, each [replicates, columns]."""
         design, year = self.design, self._true_year(population, row)
-        expected = design.observer.expected(self.cases.points, year, self.fitted)
+        expected = design.observer.expected(self.cases.points, year)
         found = {}
         for schedule in design.schedules:
             if not schedule.is_due(row):
@@ -62,9 +64,9 @@ class Sampler:
     def _drawn(self, name: str, expected: Expected, schedule: Schedule, row: int) -> Array:
         """One of the model's observations. Shares add up to 1, or are 0 where there is nothing to sample."""
         truth, is_shares = self.world.truth, name.endswith(".composition")
-        predicted, scale = np.nan_to_num(expected.predicted), _filled(expected.scale)
+        predicted, scale = expected.predicted, self.scales[name] if expected.scale is None else _usual(expected.scale)
         if not name.endswith(".total"):
-            predicted = np.where(schedule.seen & ~schedule.empty, predicted, 0.0)
+            predicted = np.where(schedule.caught & (predicted > 0), predicted, 0.0)
         if is_shares:
             predicted = _shares(predicted)
         elif isinstance(schedule.series, Survey):
@@ -83,7 +85,7 @@ class Sampler:
                 scale = np.hypot(scale, distribution.year_sd[:, None])
             scale = scale * truth.observation_error
         noise, years = self._noise[name][:, row - schedule.last, None], self.world.years[row : row + 1]
-        return np.where(predicted > 0, distribution.draw(predicted[:, None], scale[:, None], noise, years)[:, 0], 0.0)
+        return np.where(predicted == 0, 0.0, distribution.draw(predicted[:, None], scale[:, None], noise, years)[:, 0])
 
     def _new_noise(self, name: str, fitted: Distribution, schedule: Schedule) -> Array:
         """From the last real sample on, with the correlations that the operating model gives a survey."""
@@ -133,7 +135,7 @@ class Sampler:
         last, change = int(self.design.rows[name][-1]), np.ones(len(predicted))
         if self.world.truth.catchability_exponent:
             fitted = self.cases.predictions[name][:, last].reshape(len(predicted), -1)
-            change = predicted.sum(axis=1) / np.nansum(np.where(schedule.seen & ~schedule.empty, fitted, 0.0), axis=1)
+            change = predicted.sum(axis=1) / np.nansum(np.where(schedule.caught, fitted, 0.0), axis=1)
         return self._drift(schedule.series.name, change, last, row)
 
     def _drift(self, name: str, change: Array, last: int, row: int) -> Array:
@@ -154,18 +156,18 @@ class Sampler:
                 if process is not None:
                     normals = self.replicates.noise.normals(f"catchability:{name}.{term}", years)
                     self._wandering[name] += process.changes(truth.observation_error * normals)
-        wandered = np.exp(self._wandering[name][:, row - last - 1])
-        return (1 + creep) ** (row - last) * np.where(change > 0, change, 1.0) ** exponent * wandered
+        drift = (1 + creep) ** (row - last) * np.exp(self._wandering[name][:, row - last - 1])
+        return drift * np.where(change > 0, change, 1.0) ** exponent if exponent else drift
 
 
 def _shares(values: Array) -> Array:
     return values / np.maximum(values.sum(axis=1, keepdims=True), 1e-300)
 
 
-def _filled(scale: Array) -> Array:
-    """An age that was not fitted in the last years has the mean SD or sample size of the others."""
-    gaps = np.isnan(scale)
-    return np.where(gaps, np.nanmean(scale, axis=1, keepdims=True), scale) if gaps.any() else scale
+def _usual(scales: Array) -> Array:
+    """Of SDs or sample sizes [cases, years, columns]. An age that those years lack has the mean of the others."""
+    scale = usual(scales, axis=1)
+    return np.where(np.isnan(scale), np.nanmean(scale, axis=1, keepdims=True), scale)
 
 
 class Data:

@@ -28,7 +28,7 @@ class Schedule:
     """One field of a series, last sampled in the row `last` and every `interval` years from then on.
 
     In the year of an assessment it is known up to `lag` years before. `seen` marks its columns that get values, and
-    `empty` those among them that have never had a fish.
+    `caught` those among them that have ever had a fish.
     """
 
     series: Fleet | Survey
@@ -37,7 +37,7 @@ class Schedule:
     interval: int
     lag: int
     seen: Mask
-    empty: Mask
+    caught: Mask
 
     @property
     def key(self) -> Field:
@@ -47,21 +47,22 @@ class Schedule:
         return row > self.last and not (row - self.last) % self.interval
 
 
-def schedules_of(series: Fleet | Survey, now: int) -> Iterator[Schedule]:
-    """Its fields that go on, each as it was in most of its last sampled years."""
+def schedules_of(series: Fleet | Survey, now: int, fitted: Mapping[str, Mask]) -> Iterator[Schedule]:
+    """Its fields that go on, each as it was in most of its last sampled years. A zero that is `fitted` is a sample."""
     tables = {name: table.reshape(len(table), -1) for name in FIELDS if (table := getattr(series, name)) is not None}
     catches = [name for name in tables if name != "composition"] if isinstance(series, Fleet) else []
     usual_catches = [name for name in catches if _mostly((tables[name][:now] >= 0).any(axis=1)[-RECENT:])]
     for field, table in tables.items():
-        if not len(rows := recent_rows(table)):
+        sampled = (table > 0) | fitted.get(f"{series.name}.{field}", False)
+        if not len(rows := recent_rows(sampled)):
             continue
-        columns = _mostly(table[rows] >= 0), ~(table > 0).any(axis=0)
-        last, interval = int(rows[-1]), usual_interval(table)
-        if field in catches:
-            if field in (usual_catches or catches):
-                yield Schedule(series, field, now - 1, 1, 1, (table[rows] >= 0).any(axis=0), columns[1])
-        elif last + MISSED * interval >= now or _was_closed(series, last + 1, now):
-            yield Schedule(series, field, last, interval, int(isinstance(series, Fleet) or last < now), *columns)
+        last, interval, ever = int(rows[-1]), usual_interval(sampled), (table > 0).any(axis=0)
+        if field in (usual_catches or catches):
+            seen = (table[rows] >= 0).any(axis=0)
+            yield Schedule(series, field, now - 1, 1, 1, seen, seen & ever)
+        elif field not in catches and (last + MISSED * interval >= now or _was_closed(series, last + 1, now)):
+            seen, lag = _mostly(table[rows] >= 0), 0 if isinstance(series, Survey) and last >= now else 1
+            yield Schedule(series, field, last, interval, lag, seen, seen & ever)
 
 
 def _mostly(marked: Mask) -> Mask:
@@ -89,11 +90,11 @@ class SamplingDesign:
         self.schedules = [
             schedule
             for series in self.real.series
-            for schedule in schedules_of(series, world.now)
+            for schedule in schedules_of(series, world.now, used)
             if isinstance(series, Fleet) or ".".join(schedule.key) in used
         ]
         names = [name for one in self.schedules for name in self.fitted_as(one, used)]
-        self.rows = {name: recent_rows(1.0 * used[name]) for name in names}
+        self.rows = {name: recent_rows(used[name]) for name in names}
         self.effort_rows = {}
         for fleet, history in zip(self.real.fleets, world.state.fleets, strict=True):
             if fleet.effort is not None:
