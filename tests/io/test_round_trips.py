@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
+import yearclass as yc
 from tests.io.samples import INDEX, LOWESTOFT, asap_text, edited, mutated, write_files
 from tests.io.test_stock_tables import LONG, SET
 from yearclass.data import Fleet, Stock, Survey
@@ -145,3 +146,21 @@ def test_a_stored_table_of_version_2_opens_and_is_written_alike(tmp_path):
     assert stock["eggs"].at_spawning and stock.january_weight[0].tolist() == [0.3, 0.8, 1.8]
     write_table(stock, tmp_path / "again.csv")
     assert (tmp_path / "again.csv").read_text() == path.read_text()
+
+
+def test_a_folder_for_sam_has_its_tables_of_landings_and_they_count_once_edited(tmp_path):
+    stock = yc.example()
+    write_lowestoft(stock, tmp_path)
+    assert {"lf.dat", "lw.dat", "dw.dat"} <= {path.name for path in tmp_path.iterdir()}
+    assert read(tmp_path)["catch"].landed_fraction is None
+    lines = (tmp_path / "lf.dat").read_text().splitlines()
+    (tmp_path / "lf.dat").write_text("\n".join([*lines[:-1], "0.5" + lines[-1][1:]]))
+    assert read(tmp_path)["catch"].landed_fraction[-1, 0] == 0.5
+
+
+@pytest.mark.parametrize(("name", "attribute"), [("cn.dat", "@weight"), ("survey.dat", "@cov"), ("mo.dat", "@cor")])
+def test_r_code_that_sam_would_run_is_named(tmp_path, name, attribute):
+    write_lowestoft(yc.example(), tmp_path)
+    with (tmp_path / name).open("a") as stream:
+        stream.write(f"#' {attribute}\n#' matrix(1, 30, 10)\n")
+    assert any(note.startswith(name) and attribute in note for note in read(tmp_path).notes)

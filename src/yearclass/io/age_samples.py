@@ -55,18 +55,18 @@ def read_age_sample(
     if len(year_columns(table)) > 1 and not (count_column or group_columns or individuals):
         return with_column_a_year(table, age)
     grouping = [table.require(name) for name in group_columns]
-    count = table.require(count_column) if count_column else None
+    return with_row_an_age(table, age, table.require(count_column) if count_column else None, grouping, individuals)
+
+
+def with_row_an_age(table: Table, age: str, count: str | None, grouping: list[str], individuals: bool) -> AgeSample:
+    """A table with a column of ages, whose rows are counts or single fish."""
     if count == age or {age, count} & set(grouping):
         raise InputError(f"{table.source}: the age, count and group columns must all differ; name others")
-    others = [column for column in table.columns if column and column not in (age, count, *grouping)]
     if count is None and not individuals:
-        count = find_counts(table, age, others, grouping)
-    others = [column for column in others if column != count]
-
-    table = table if count else aged_rows(table, age)
-    ages, marks = checked_ages(table, age)
-    counts = None
+        count = find_counts(table, age, other_columns(table, age, *grouping), grouping)
     if count is None:
+        table, counts = aged_rows(table, age), None
+        ages, marks = checked_ages(table, age)
         if not individuals and ages.size > 1 and first_repeat(ages) is None:
             raise InputError(
                 f"{table.source}: each age comes once, but there is no column of counts; "
@@ -74,12 +74,20 @@ def read_age_sample(
             )
         table.note(f"each of the {len(table):,} rows is read as one fish")
     else:
-        counts = checked_counts(table, count)
-        grouping = separate_repeats(table, ages, others, grouping)
-    if unused := [column for column in others if column not in grouping]:
-        table.note(f"columns not used: {headers(table, unused)}")
+        (ages, marks), counts = checked_ages(table, age), checked_counts(table, count)
+        grouping = separate_repeats(table, ages, other_columns(table, age, count, *grouping), grouping)
+    note_unused(table, age, count, *grouping)
     groups = labels(table, grouping) if grouping else None
     return AgeSample(ages, counts, groups, youngest(ages, marks), table.notes)
+
+
+def other_columns(table: Table, *used: str | None) -> list[str]:
+    return list(table.without("", *used).columns)
+
+
+def note_unused(table: Table, *used: str | None) -> None:
+    if unused := other_columns(table, *used):
+        table.note(f"columns not used: {headers(table, unused)}")
 
 
 def headers(table: Table, columns: list[str]) -> str:
@@ -102,13 +110,9 @@ def without_totals(table: Table) -> Table:
 def with_column_an_age(table: Table, grouping: list[str]) -> AgeSample:
     """A table with a row for each sample, which its other columns name."""
     by_age = age_columns(table)
-    others = [column for column in table.columns if column not in (*by_age, *grouping)]
     if not grouping and len(table) > 1:
-        labelling = [column for column in others if column in (table.find(*YEAR), "") or not table.is_numeric(column)]
-        alone = [column for column in labelling if len(table.distinct(column)[0]) == len(table)]
-        grouping = alone[:1] or labelling
-    if unused := [column for column in others if column and column not in grouping]:
-        table.note(f"columns not used: {headers(table, unused)}")
+        grouping = naming_columns(table.without(*by_age))
+    note_unused(table, *by_age, *grouping)
     names = labels(table, grouping) if grouping else [""] * len(table)
     if rows := first_repeat(codes(names)):
         raise table.repeated(*rows, "a sample", "name each column that tells samples apart with --group-column")
@@ -120,13 +124,18 @@ def with_column_an_age(table: Table, grouping: list[str]) -> AgeSample:
     return AgeSample(np.tile(ages, len(table)), counts, groups, youngest(ages, marks), table.notes)
 
 
+def naming_columns(table: Table) -> list[str]:
+    """The first column of years or text that tells every row apart, or else all such columns."""
+    found = [column for column in table.columns if column in (table.find(*YEAR), "") or not table.is_numeric(column)]
+    return [column for column in found if len(table.distinct(column)[0]) == len(table)][:1] or found
+
+
 def with_column_a_year(table: Table, age: str) -> AgeSample:
     """A table with a row an age, and a sample in the column of each year."""
     (ages, marks), by_year = checked_ages(table, age), year_columns(table)
     if rows := first_repeat(ages):
         raise table.repeated(*rows, f"age {ages[rows[0]]}")
-    if unused := [column for column in table.columns if column and column not in (age, *by_year)]:
-        table.note(f"columns not used: {headers(table, unused)}")
+    note_unused(table, age, *by_year)
     counts = np.concatenate([checked_counts(table, column) for column in by_year])
     groups = [str(year) for year in by_year.values() for _ in ages]
     return AgeSample(np.tile(ages, len(by_year)), counts, groups, youngest(ages, marks), table.notes)

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -15,8 +15,10 @@ from yearclass.io.asap.layout import is_asap
 from yearclass.io.asap.stock import read_asap
 from yearclass.io.assembly.choices import Choices, Range
 from yearclass.io.assembly.roles import only, role_of
+from yearclass.io.assembly.slots import by_role, columns_by_slot, read_slots, rows_by_slot
 from yearclass.io.assembly.stock import assemble
 from yearclass.io.assembly.surveys import Located
+from yearclass.io.assembly.tables import Loaders, ready
 from yearclass.io.cells.headers import AGE
 from yearclass.io.cells.numbers import is_value
 from yearclass.io.cells.rows import Frame
@@ -91,6 +93,12 @@ def read(
     return reader.folder(path) if (path := existing(source)).is_dir() else reader.file(path)
 
 
+def read_beside(results: Collection[Path], options: Options, choices: Choices) -> tuple[Stock, Loaders]:
+    """The stock in the folder of some files of `results`, and its tables of biology as their own files have them."""
+    folder, reader = next(iter(results)).parent, _Reader(options, choices, ignored=results)
+    return reader.folder(folder), reader.biology(folder)
+
+
 def model_file_of(source: PathLike) -> Path | None:
     """What `read_model` is to read for the model that a stock's own files hold, if they hold one."""
     path = existing(source)
@@ -102,12 +110,13 @@ def model_file_of(source: PathLike) -> Path | None:
 
 @dataclass
 class _Reader:
-    """One reading: its options, the surveys that the user named, and the notes on those."""
+    """One reading: its options, the surveys that the user named, the notes on those, and files that are no data."""
 
     options: Options
     choices: Choices
     surveys: list[Located] | None = None
     notes: list[str] = field(default_factory=list)
+    ignored: Collection[Path] = ()
 
     def survey_file(self, path: Path) -> list[Located]:
         if is_r_file(path):
@@ -167,26 +176,25 @@ class _Reader:
 
     def _text_folder(self, path: Path, may_descend: bool) -> Stock:
         """A folder of Lowestoft files, of one ASAP file, of a set of tables, or of one table."""
-        lowestoft, tables, files = Folder(path, self.options), self._table_set(path), files_in(path)
+        lowestoft, tables = Folder(path, self.options, self.ignored), self._table_set(path)
         if lowestoft.has_tables and (lowestoft.has_catch or not tables.roles()):
             return self._lowestoft(lowestoft, None)
-        if asap := [
-            file.name for file in files if _suffix(file) in (".dat", ".txt") and _holds_asap(file, self.options)
-        ]:
+        if asap := [file.name for file in files_in(path) if _holds_asap(file, self.options)]:
             return self.file(path / only(asap, "the ASAP file", str(path), "give the path of the one to read"))
-        plain = [file for file in files if _suffix(file) in _TABLE_SUFFIXES]
-        plain = plain or [file for file in files if _suffix(file) in _TEXT_SUFFIXES and not _ABOUT.match(file.stem)]
-        if len(plain) == 1 and len(tables.roles()) <= 1 and not lowestoft.has_tables:
-            return self.tabular(plain[0], plain[0].stem)
+        if (lone := _lone_table(path)) and len(tables.roles()) <= 1 and not lowestoft.has_tables:
+            return self.tabular(lone, lone.stem)
         if tables.roles():
             return tables.read(path.resolve().name, self.surveys, self.notes, self.choices, lowestoft.biology())
-        if may_descend and (inner := next((path / name for name in _DATA_FOLDERS if (path / name).is_dir()), None)):
+        if may_descend and (inner := _data_folder(path)):
             stock = self.folder(inner, may_descend=False)
             return stock.replace(name=path.resolve().name, notes=(f"read from the folder {inner}", *stock.notes))
         raise InputError(
             f"{path}: there is no stock here. Give a folder with Lowestoft files (cn.dat, or an index file), an ASAP"
             " .dat file, R files, one table, or tables named catch_numbers.csv, maturity.csv and so on"
         )
+
+    def biology(self, folder: Path) -> Loaders:
+        return {**self._table_set(folder).biology(), **Folder(folder, self.options).biology()}
 
     def tabular(self, source: Source | Mapping[str, Frame | float], name: str) -> Stock:
         sheets = read_tables(source, self.options, _EXPECTED)
@@ -197,13 +205,19 @@ class _Reader:
         table = first_table(sheets)
         if is_long_table(table):
             return self._whole(read_long_table(table))
-        if table.find("slot", "qname") and "data" in table and (tables := TableSet.of_slots(table)).roles():
-            return tables.read(name, self.surveys, self.notes, self.choices, {})
+        if slots := rows_by_slot(table) or columns_by_slot(table):
+            return self._from_slots(slots, table, name)
         has_labels = age_columns(table) or (year_columns(table) and not has_row_of_catches(table))
         if table.find(*AGE) is None and (table.find(*CATCH) or not has_labels):
             return self._whole(read_production(table, name))
         catch, note = year_by_age(table), f"{table.label}: read as the catch at age alone"
         return assemble({"catch_numbers": lambda: catch}, self.surveys or [], name, [note, *self.notes], self.choices)
+
+    def _from_slots(self, parts: Mapping[str, Callable[[], Table]], table: Table, name: str) -> Stock:
+        tables = by_role(read_slots(parts), self.notes)
+        if not tables.keys() & {"catch_numbers", "landed_numbers"}:
+            raise InputError(f"{table.source}: catch.n and landings.n have no values; give the table of an FLStock")
+        return assemble(ready(tables), self.surveys or [], name, self.notes, self.choices)
 
     def _lowestoft(self, folder: Folder, start: Path | None) -> Stock:
         return folder.read(start, self.surveys, self.notes, self.choices, self._table_set(folder.path).biology())
@@ -223,7 +237,7 @@ class _Reader:
         def load(path: Path) -> Table:
             return first_table(read_tables(path, self.options))
 
-        files = files_in(folder)
+        files = [file for file in files_in(folder) if file not in self.ignored]
         stems = {file.stem.casefold() for file in files if _suffix(file) in _TABLE_SUFFIXES}
         files = [
             file
@@ -253,6 +267,17 @@ def _suffix(path: Path) -> str:
     return path.suffix.lower().strip()
 
 
+def _lone_table(folder: Path) -> Path | None:
+    files = files_in(folder)
+    tables = [file for file in files if _suffix(file) in _TABLE_SUFFIXES]
+    tables = tables or [file for file in files if _suffix(file) in _TEXT_SUFFIXES and not _ABOUT.match(file.stem)]
+    return tables[0] if len(tables) == 1 else None
+
+
+def _data_folder(folder: Path) -> Path | None:
+    return next((folder / name for name in _DATA_FOLDERS if (folder / name).is_dir()), None)
+
+
 def _kind(path: Path, options: Options) -> str:
     """The reader for a file: asap, lowestoft, saved fit or table."""
     if path.suffix.lower() in _TABLE_SUFFIXES or not path.is_file():
@@ -273,6 +298,6 @@ def _kind(path: Path, options: Options) -> str:
 
 def _holds_asap(path: Path, options: Options) -> bool:
     try:
-        return is_asap(read_text(path, options, []))
+        return _suffix(path) in (".dat", ".txt") and is_asap(read_text(path, options, []))
     except InputError:  # ADMB leaves empty and binary files beside its input
         return False

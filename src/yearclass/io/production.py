@@ -38,24 +38,8 @@ def read_production(table: Table, name: str) -> Stock:
     check_limit("fleets and surveys", len(table.columns) // 2, table.source)
     others = [column for column in table.columns if column not in (year, catch, effort, "")]
     cvs = [column for column in others if "cv" in (column.split("_")[0], column.split("_")[-1])]
-    indices = [column for column in others if column not in cvs and _is_index(table, column)]
-    if len(by_age := [table.headers[column] for column in indices if column in age_columns(table)]) > 1:
-        raise InputError(
-            f"{table.source}: the columns {', '.join(by_age[:3])} could be ages or indices; remove the column"
-            f" {table.headers[catch]!r} from a table of catch at age, or give each index a name"
-        )
-    if unused := [table.headers[column] for column in others if column not in (*cvs, *indices)]:
-        table.note(f"these columns are not read as indices: {', '.join(unused)}")
-
-    cv_of = {}
-    for column in cvs:
-        owner = column.removesuffix("_cv") if column.endswith("_cv") else column.removeprefix("cv_")
-        found = indices[0] if column == "cv" and len(indices) == 1 else catch if owner == "catch" else table.find(owner)
-        if found not in (catch, *indices) or found in cv_of:
-            raise InputError(
-                f"{table.source}: whose CV is {table.headers[column]!r}? Name it NAME_cv, after its column"
-            )
-        cv_of[found] = column
+    indices = _indices(table, [column for column in others if column not in cvs], catch)
+    cv_of = _owners_of(table, cvs, catch, indices)
 
     def values(column: str | None) -> NDArray[np.float64] | None:
         return None if column is None else by_cell(table.without(*{*others, effort} - {column}), column).values[:, 0]
@@ -78,6 +62,34 @@ def read_production(table: Table, name: str) -> Stock:
     if surveys:
         table.note(f"read as indices of biomass at the start of the year: {', '.join(one.name for one in surveys)}")
     return Stock(fleet.years, fleets=[fleet], surveys=surveys, name=name, notes=table.notes)
+
+
+def _indices(table: Table, columns: list[str], catch: str) -> list[str]:
+    indices = [column for column in columns if _is_index(table, column)]
+    if len(by_age := [table.headers[column] for column in indices if column in age_columns(table)]) > 1:
+        raise InputError(
+            f"{table.source}: the columns {', '.join(by_age[:3])} could be ages or indices; remove the column"
+            f" {table.headers[catch]!r} from a table of catch at age, or give each index a name"
+        )
+    if unused := [table.headers[column] for column in columns if column not in indices]:
+        table.note(f"these columns are not read as indices: {', '.join(unused)}")
+    return indices
+
+
+def _owners_of(table: Table, cvs: list[str], catch: str, indices: list[str]) -> dict[str, str]:
+    """Each column of CVs, by the column that it describes."""
+    cv_of: dict[str, str] = {}
+    for column in cvs:
+        name = column.removesuffix("_cv") if column.endswith("_cv") else column.removeprefix("cv_")
+        owner = catch if name == "catch" else table.find(name)
+        if column == "cv" and len(indices) == 1:
+            owner = indices[0]
+        if owner is None or owner not in (catch, *indices) or owner in cv_of:
+            raise InputError(
+                f"{table.source}: whose CV is {table.headers[column]!r}? Name it NAME_cv, after its column"
+            )
+        cv_of[owner] = column
+    return cv_of
 
 
 def _is_index(table: Table, column: str) -> bool:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from yearclass._words import some
 from yearclass.data import Fleet, Survey
 from yearclass.io.asap.layout import Array, AsapFile
 from yearclass.io.asap.penalties import HELD_SD, Form, lognormal_prior, penalty_sd
@@ -139,8 +140,14 @@ def _initial(file: AsapFile, estimated: _Estimated, starts: _Starts) -> Form:
     return {"type": "free_numbers"}
 
 
+def _has_gaps(survey: Survey) -> bool:
+    return survey.total is not None and bool((np.diff(survey.years[survey.total > 0]) > 1).any())
+
+
 def _not_honoured(file: AsapFile, estimated: _Estimated, settings: Form, surveys: dict[int, Survey]) -> list[str]:
     blocks, has_curve = file["selectivity blocks"], isinstance(settings["recruitment"], dict)
+    gapped = [one.name for one in surveys.values() if one.name in settings["catchability"] and _has_gaps(one)]
+    undirected = [name for name, flag in zip(settings["fishing"], file["directed fleets"], strict=True) if flag != 1]
     checks = {
         "the curve's reference to the last year's biology, and to median recruitment; steepness here refers to the"
         " first year's, and to the mean": has_curve,
@@ -151,6 +158,13 @@ def _not_honoured(file: AsapFile, estimated: _Estimated, settings: Form, surveys
         "q steps without a penalty; q is constant for those indices": (
             estimated.q_steps and len(settings["catchability"]) < len(surveys)
         ),
+        f"steps in q from one observation to the next; here there is a step each year, also in the gaps of"
+        f" {some(map(repr, gapped))}": gapped,
+        "ignoring the starting values; those that are not estimated, or are penalised, are used as the file has them": (
+            file["ignore starting values"] == 1
+        ),
+        f"non-directed fleets ({some(map(repr, undirected))}); reference points and forecasts scale the F of all"
+        " fleets, unless a plan holds one as bycatch": undirected,
         "a selectivity block shared by fleets; each fleet has its own": any(
             (blocks == block).any(axis=1).sum() > 1 for block in np.unique(blocks)
         ),

@@ -45,12 +45,7 @@ def _form(file: AsapFile, kind: str, number: int, ages: list[int], name: str, sc
         rows = {str(age): age - 1 for age in ages}
     else:
         rows = {key: len(table) - 6 + _CURVES[code][1] + row for row, key in enumerate(_CURVES[code][2])}
-    fixed = {key: table[row][0] for key, row in rows.items() if table[row][1] <= 0}
-    for key, value in fixed.items():
-        if code == 1 and value < 0:
-            raise file.error(field, (number, rows[key], 0), "selectivity cannot be fixed at a negative value")
-        if key.endswith("scale") and value <= 0:
-            raise file.error(field, (number, rows[key], 0), f"a fixed {key} must be above 0")
+    fixed = _fixed(file, field, number, rows, by_age=code == 1)
     priors = {
         key: prior
         for key, row in rows.items()
@@ -59,10 +54,28 @@ def _form(file: AsapFile, kind: str, number: int, ages: list[int], name: str, sc
     }
     form: Form = {"priors": priors} if priors else {}
     if code == 1:
-        is_bounded = len(fixed) < len(ages) and (priors or any(fixed.values()))  # or else the scale is arbitrary
-        if scale_matters and not priors and not any(fixed.values()):
+        has_scale = bool(priors) or any(fixed.values())
+        if scale_matters and not has_scale:
             file.notes.append(f"{name!r} has no selectivity fixed, so its penalised F or q is that of its oldest age")
-        return form | {"type": "at_age", "fixed": fixed} | ({"maximum": 1.0} if is_bounded else {})
+        if has_scale and len(fixed) < len(ages):
+            form["maximum"] = 1.0
+        return form | {"type": "at_age", "fixed": fixed}
     form |= {"type": _CURVES[code][0], "maximum": float(file["maturity"].shape[1])}  # ASAP's bound
     form |= {key: table[row][0] for key, row in rows.items() if table[row][0] > 0 or key in fixed}
-    return form | ({"fixed": list(fixed)} if fixed else {}) | ({"rescaled": True} if scale_matters else {})
+    if fixed:
+        form["fixed"] = list(fixed)
+    if scale_matters:
+        form["rescaled"] = True
+    return form
+
+
+def _fixed(file: AsapFile, field: str, number: int, rows: dict[str, int], *, by_age: bool) -> dict[str, float]:
+    """The values whose phase is off."""
+    table = file[field][number].tolist()
+    fixed = {key: table[row][0] for key, row in rows.items() if table[row][1] <= 0}
+    for key, value in fixed.items():
+        if by_age and value < 0:
+            raise file.error(field, (number, rows[key], 0), "selectivity cannot be fixed at a negative value")
+        if key.endswith("scale") and value <= 0:
+            raise file.error(field, (number, rows[key], 0), f"a fixed {key} must be above 0")
+    return fixed

@@ -157,7 +157,13 @@ def _fleet(file: AsapFile, number: int, name: str, years: Labels) -> Fleet:
     if (gaps := years[np.isnan(catch.total)]).size:
         file.notes.append(f"fleet {name!r}: the total catch is missing in {runs(gaps)}")
     has_discards = (file["discards"][number, :, -1] > 0).any()
-    releases_die = file["release mortality"][number] > 0 and (file["proportion released"][number] > 0).any()
+    has_releases = (file["proportion released"][number] > 0).any()
+    releases_die = has_releases and file["release mortality"][number] > 0
+    if has_releases and not releases_die:
+        file.notes.append(
+            f"ASAP setting not honoured: the releases of {name!r}, none of which die; its selectivity is that of the"
+            " fish that it keeps, and does not follow the proportions released"
+        )
     if has_discards and releases_die:
         discards = _removals(file, "discards", number, f"{name} discards", years, ages)
         if (unaged := (discards.total > 0) & ~(np.nansum(discards.composition, axis=1) > 0)).any():

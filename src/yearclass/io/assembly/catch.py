@@ -28,7 +28,7 @@ class Catch:
             raise InputError(f"{table.source}: every value of the catch is missing; fill in the numbers at age")
         self.years, self.ages = table.years, table.ages
         self.is_whole = self.role == "catch_numbers"
-        weights = ("catch_weight", "landed_weight")[:: 1 if self.is_whole else -1]
+        weights = ("catch_weight", "landed_weight") if self.is_whole else ("landed_weight", "catch_weight")
         self.weight_role = next((role for role in weights if role in tables), None)
 
     def fleet(self, tables: Tables, years: Labels) -> Fleet:
@@ -81,28 +81,8 @@ class Catch:
 
     def _parts(self, tables: Tables, numbers: Array, years: Labels) -> dict[str, Any]:
         """The landed fraction and the weights of each part. No fit needs them, so a bad table only leaves a note."""
-
-        def optional(role: str, carry: bool) -> Array | None:
-            try:
-                values = tables.on(role, years, self.ages, carry=carry) if role in tables else None
-            except InputError as error:
-                tables.notes.append(f"the table of {words(role)} is not used: {error}")
-                return None
-            return None if values is None or np.isnan(values).all() else values
-
-        fraction = optional("landed_fraction", True)
-        is_large = fraction is not None and 2 * (fraction > 2).sum() > (fraction > 0).sum()
-        if fraction is not None and is_large and np.nanmax(fraction) <= 100:
-            tables.notes.append("the landed fraction is read as a percentage")
-            fraction = fraction / 100
-        elif fraction is not None and is_large:
-            tables.notes.append("the table of the landed fraction holds numbers landed, and is divided by the catch")
-            fraction = _repeating(_share(fraction, numbers), self.years, years)
-        if fraction is None and (landed := optional("landed_numbers", False)) is not None:
-            fraction = _repeating(_share(landed, numbers), self.years, years)
-        if fraction is None and (discards := optional("discard_numbers", False)) is not None:
-            fraction = _repeating(_share(numbers - discards, numbers), self.years, years)
-        fields = {role: optional(role, True) for role in ("landed_weight", "discard_weight")}
+        fraction = self._landed_fraction(tables, numbers, years)
+        fields = {role: self._optional(tables, role, years, True) for role in ("landed_weight", "discard_weight")}
         if fraction is None:
             return fields if "catch_weight" in tables else {}
         if (odd := (fraction > ROUNDED_PROPORTION) | (fraction < 1 - ROUNDED_PROPORTION)).any():
@@ -111,6 +91,27 @@ class Catch:
                 " fraction is missing at those ages"
             )
         return fields | {"landed_fraction": np.where(odd, np.nan, np.clip(fraction, 0, 1))}
+
+    def _landed_fraction(self, tables: Tables, numbers: Array, years: Labels) -> Array | None:
+        if (fraction := self._optional(tables, "landed_fraction", years, True)) is not None:
+            if 2 * (fraction > 2).sum() <= (fraction > 0).sum():
+                return fraction
+            if np.nanmax(fraction) <= 100:
+                tables.notes.append("the landed fraction is read as a percentage")
+                return fraction / 100
+            tables.notes.append("the table of the landed fraction holds numbers landed, and is divided by the catch")
+        landed = self._optional(tables, "landed_numbers", years, False) if fraction is None else fraction
+        if landed is None and (discards := self._optional(tables, "discard_numbers", years, False)) is not None:
+            landed = numbers - discards
+        return None if landed is None else _repeating(_share(landed, numbers), self.years, years)
+
+    def _optional(self, tables: Tables, role: str, years: Labels, carry: bool) -> Array | None:
+        try:
+            values = tables.on(role, years, self.ages, carry=carry) if role in tables else None
+        except InputError as error:
+            tables.notes.append(f"the table of {words(role)} is not used: {error}")
+            return None
+        return None if values is None or np.isnan(values).all() else values
 
 
 def _share(part: Array, whole: Array) -> Array:

@@ -1,12 +1,15 @@
 """The slots of an FLStock, from R's own files or from a table of them, by the role that each has in a stock."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from yearclass.data.labels import runs
-from yearclass.io.cells.year_by_age import YearByAge
+from yearclass.io.cells.headers import AGE, YEAR, normalise
+from yearclass.io.cells.tables import Table
+from yearclass.io.cells.year_by_age import YearByAge, age_columns, year_by_age, year_columns
 
 SLOTS = {
     "catch.n": "catch_numbers",
@@ -23,29 +26,80 @@ SLOTS = {
     "stock.n": "numbers",
     "harvest": "fishing_mortality",
 }
-NUMBERS = ("catch.n", "landings.n", "discards.n", "stock.n")
+_CAUGHT = ("catch.n", "landings.n", "discards.n")
+NUMBERS = (*_CAUGHT, "stock.n")
 WEIGHTS = ("stock.wt", "catch.wt", "landings.wt", "discards.wt")
 _MOST_MISMATCH = 0.02  # between the catch and the sum of its parts
 
 
+def rows_by_slot(table: Table) -> dict[str, Callable[[], Table]]:
+    """The parts of a table that has a column of slots, as `as.data.frame` writes it, or with a column a year or age."""
+    column = table.find("slot", "qname")
+    if column is None or not ("data" in table or year_columns(table) or age_columns(table)):
+        return {}
+    names = np.array(table.text(column))
+    return {str(name): partial(table.without(column).subset, names == name) for name in dict.fromkeys(names)}
+
+
+def columns_by_slot(table: Table) -> dict[str, Callable[[], Table]]:
+    """The parts of a table that has a row for each year and age and a column for each slot, as `model.frame` has."""
+    labels = (table.find(*YEAR), table.find(*AGE))
+    columns = {slot: column for slot in SLOTS if (column := table.find(slot))}
+    if None in labels or len(columns) < 2 or not columns.keys() & {"catch.n", "landings.n"}:
+        return {}
+    return {
+        slot: partial(table.without, *(other for other in table.columns if other not in (column, *labels)))
+        for slot, column in columns.items()
+    }
+
+
+def slot_named(name: str) -> str | None:
+    """FLR's own spelling of a name such as `Stock N`."""
+    return next((slot for slot in SLOTS if normalise(slot) == normalise(name)), None)
+
+
+def read_slots(parts: Mapping[str, Callable[[], Table]]) -> dict[str, YearByAge]:
+    """The parts that are named as slots. FLR sums codes such as -1 into a plus group, so any negative catch is one."""
+    return {
+        slot: year_by_age(part().negatives_missing() if slot in _CAUGHT else part())
+        for name, part in parts.items()
+        if (slot := slot_named(name))
+    }
+
+
 def by_role(slots: Mapping[str, YearByAge], notes: list[str]) -> dict[str, YearByAge]:
-    """The slots without the empty years at their ends, and the landed fraction that follows from them."""
-    tables = {SLOTS[slot]: table for slot, table in slots.items() if not np.isnan(table.values).all()}
-    catch, landed, discarded = (tables.get(f"{part}_numbers") for part in ("catch", "landed", "discard"))
-    if catch and landed and discarded and _alike(catch, landed) and _alike(catch, discarded):
-        whole = landed.values + discarded.values
-        with np.errstate(all="ignore"):
-            fraction = np.where(whole == 0, 1.0, landed.values / whole)
-            fraction = np.where(np.isnan(whole), np.minimum(landed.values / catch.values, 1.0), fraction)
-        if not np.isnan(fraction).all():
-            tables["landed_fraction"] = replace(landed, values=fraction, notes=())
-        differs = np.abs(whole - catch.values) > _MOST_MISMATCH * catch.values
-        if catch.years is not None and differs.any():
-            notes.append(
-                f"catch.n is not the sum of landings.n and discards.n in {runs(catch.years[differs.any(axis=1)])}; it"
-                " is used as it is, and divided in their ratio"
-            )
-    return {role: _without_empty_end(table) for role, table in tables.items()}
+    """The slots that have values, without the empty years at their ends."""
+    slots = {slot: table for slot, table in slots.items() if not np.isnan(table.values).all()}
+    if _is_copy(slots, "harvest.spwn", "harvest") and np.nanmax(slots["harvest"].values) > 0:
+        copies = ["harvest.spwn", "m.spwn"] if _is_copy(slots, "m.spwn", "m") else ["harvest.spwn"]
+        notes.insert(0, f"not used, as they are copies of the rates and no shares: {', '.join(copies)}")
+        slots = {slot: table for slot, table in slots.items() if slot not in copies}
+    if slots.keys() >= set(_CAUGHT) and all(_alike(table, slots["catch.n"]) for table in slots.values()):
+        slots |= _consistent_discards(slots, notes)
+    return {SLOTS[slot]: _without_empty_end(table) for slot, table in slots.items()}
+
+
+def _is_copy(slots: Mapping[str, YearByAge], one: str, other: str) -> bool:
+    return slots.keys() >= {one, other} and np.array_equal(slots[one].values, slots[other].values, equal_nan=True)
+
+
+@np.errstate(all="ignore")
+def _consistent_discards(slots: Mapping[str, YearByAge], notes: list[str]) -> dict[str, YearByAge]:
+    """In years whose parts do not add up, what is caught and not landed has the weight that the catch leaves it."""
+    catch, landed, discarded = (slots[slot].values for slot in _CAUGHT)
+    differs = np.nansum(np.abs(landed + discarded - catch), axis=1) > _MOST_MISMATCH * np.nansum(catch, axis=1)
+    differs &= (catch > 0).any(axis=1)
+    if (years := slots["catch.n"].years) is None or not differs.any():
+        return {}
+    notes.append(
+        f"catch.n is not the sum of landings.n and discards.n in {runs(years[differs])}; the discards there are"
+        " taken as the catch less the landings"
+    )
+    if not slots.keys() >= set(WEIGHTS[1:]):
+        return {}
+    left = (catch * slots["catch.wt"].values - landed * slots["landings.wt"].values) / (catch - landed)
+    is_known = differs[:, None] & (landed < (1 - _MOST_MISMATCH) * catch) & (left > 0)
+    return {"discards.wt": replace(slots["discards.wt"], values=np.where(is_known, left, slots["discards.wt"].values))}
 
 
 def _alike(one: YearByAge, other: YearByAge) -> bool:

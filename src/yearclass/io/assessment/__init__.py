@@ -8,8 +8,8 @@ from yearclass.advice.assessment import Assessment
 from yearclass.exceptions import InputError
 from yearclass.io.assessment.folder import from_folder
 from yearclass.io.assessment.reading import COLUMNS, Reading
-from yearclass.io.assessment.table import from_table
-from yearclass.io.cells.tables import Source, first_table, read_tables
+from yearclass.io.assessment.table import from_tables
+from yearclass.io.cells.tables import Source, read_tables
 from yearclass.io.cells.text import Options, existing, files_in
 from yearclass.io.r.contents import Contents, r_files_in
 from yearclass.io.r.objects import is_r_file
@@ -49,7 +49,9 @@ def read_assessment(
 
 
 def _from_table(source: Source, options: Options) -> Reading:
-    reading = from_table(first_table(read_tables(source, options, COLUMNS)))
+    reading = from_tables(
+        read_tables(source, options, COLUMNS), str(source) if isinstance(source, Path) else "data frames"
+    )
     if isinstance(source, Path):
         reading.name = source.resolve().parent.name if source.name.lower() in PLAIN_NAMES else source.stem
     return reading

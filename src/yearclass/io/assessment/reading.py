@@ -7,7 +7,7 @@ import numpy as np
 from yearclass._core.program import Array
 from yearclass._limits import whole_number
 from yearclass._words import some
-from yearclass.advice.assessment import Assessment, FleetHistory
+from yearclass.advice.assessment import BIOLOGY, Assessment, FleetHistory
 from yearclass.data.labels import Labels, span
 from yearclass.exceptions import InputError
 from yearclass.io.cells.text import option
@@ -41,6 +41,7 @@ class Reading:
     fbar_ages: tuple[int, int] | None = None
     last_catch_year: int | None = None
     plus_group = True
+    unseen_recruits = 0
     fleets: Sequence[FleetHistory] = ()  # in place of the one fleet that the tables describe
 
     def __init__(self, place: str, years: Labels, ages: Labels, tables: dict[str, Array], notes: list[str]) -> None:
@@ -60,18 +61,21 @@ class Reading:
         last = min(self.last_catch_year or with_f[-1], with_f[-1])
         if last_catch_year is not None:
             last = whole_number(last_catch_year, "last_catch_year", int(years[0]), int(with_f[-1]))
-        self._keep(int(last), int(with_f[-1]))
+        self._require_whole(int(last), int(with_f[-1]))
+        count = self._years_used(int(last), int(with_f[-1]))
         self._check_survival()
         for name in ("pf", "pm"):
             if name not in tables:
                 self.notes.append(f"There is no {name}, so no {name[1].upper()} precedes spawning.")
-        return Assessment(
-            self.years,
+        parts = ("catch_weight", "landed_fraction", "landings_weight", "discards_weight")
+        ages = fbar_ages or self.fbar_ages
+        whole = Assessment(
+            years,
             self.ages,
             tables["n"],
             tables["m"],
-            self._fleets(),
-            self._fbar_ages(fbar_ages or self.fbar_ages),
+            tuple(self.fleets) or (FleetHistory("catch", tables["f"], *map(tables.get, parts)),),
+            self._fbar_ages(ages),
             int(last),
             weight=tables.get("stock_weight"),
             maturity=tables.get("maturity"),
@@ -80,13 +84,9 @@ class Reading:
             plus_group=plus_group and self.plus_group,
             name=self.name,
             notes=tuple(self.notes),
+            guessed_fbar_ages=ages is None,
         )
-
-    def _fleets(self) -> tuple[FleetHistory, ...]:
-        if not self.fleets:
-            parts = ("catch_weight", "landed_fraction", "landings_weight", "discards_weight")
-            return (FleetHistory("catch", self.tables["f"], *map(self.tables.get, parts)),)
-        return tuple(self.fleets)
+        return _cut(whole, count, self.unseen_recruits)
 
     def _against_the_catch(self, catch: Array) -> None:
         """Years at the end without a catch have only an extrapolated F. An F of 0 beside a catch is no estimate."""
@@ -119,35 +119,27 @@ class Reading:
                 self.tables["f"][row:] = np.nan
                 return
 
-    def _keep(self, last: int, last_f: int) -> None:
-        """The years with an F must be whole. One more is kept if it has numbers, whose recruits may be missing."""
-        tables, fished = self.tables, self.years <= last_f
+    def _require_whole(self, last: int, last_f: int) -> None:
+        """The years with an F must have all of it and their numbers, and those with a catch their M."""
         for name, title in TITLES.items():
-            if (gaps := np.isnan(tables[name]) & (fished if name != "m" else self.years <= last)[:, None]).any():
+            is_needed = self.years <= (last if name == "m" else last_f)
+            if (gaps := np.isnan(self.tables[name]) & is_needed[:, None]).any():
                 raise InputError(
                     f"{self.place}: {title} are needed up to {last_f}, and are missing in {self._cells(gaps)}"
                 )
-        if (gaps := tables["f"] > HIGHEST_F).any():
+        if (gaps := self.tables["f"] > HIGHEST_F).any():
             raise InputError(f"{self.place}: F is over {HIGHEST_F:g} in {self._cells(gaps)}; are N and F exchanged?")
-        count = int(fished.sum())
-        count += count < len(self.years) and last == last_f and not np.isnan(tables["n"][count, 1:]).any()
-        if count < len(self.years):
-            self.notes.append(f"Years after {self.years[count - 1]} have no F, and are not used.")
+
+    def _years_used(self, last: int, last_f: int) -> int:
+        """How many have an F; and one more if it has numbers, whose recruits may be missing."""
+        count, numbers = int((self.years <= last_f).sum()), self.tables["n"]
+        if count < len(self.years) and last == last_f and not np.isnan(numbers[count, 1:]).any():
+            count += 1
+        if not np.isnan(numbers[count:]).all():
+            self.notes.append(f"Years after {self.years[count - 1]} have no F, so only their biology is used.")
         if self.years[count - 1] > last:
             self.notes.append(f"The last catch is in {last}. Later numbers are taken as estimates from a survey.")
-        self.years = self.years[:count]
-        for name, table in tables.items():
-            tables[name] = table[:count].copy()
-            if (
-                name in ("m", "pf", "pm", "maturity", "stock_weight")
-                and np.isnan(tables[name][-1]).all()
-                and self.years[-1] > last
-            ):
-                tables[name][-1] = tables[name][-2]
-                self.notes.append(
-                    f"The {name} of {self.years[-1]} is missing, and is taken as that of the year before."
-                )
-            tables[name].flags.writeable = False
+        return count
 
     def _check_survival(self) -> None:
         """Numbers must follow from those of the year before, apart from rounding and process noise."""
@@ -178,3 +170,20 @@ class Reading:
         if len(pair) != 2 or not all(age in ages for age in pair) or pair[0] > pair[1]:
             raise InputError(f"fbar_ages must be a first and a last age within {span(self.ages)}, not {given!r}")
         return int(pair[0]), int(pair[1])
+
+
+def _cut(whole: Assessment, count: int, unseen_recruits: int) -> Assessment:
+    """The first `count` years, with whatever biology the others have as `later`."""
+    later = {}
+    for year in whole.years[count:].tolist():
+        if known := {name: row for name, row in whole.biology_in(year).items() if not np.isnan(row).all()}:
+            later[year] = known
+    tables = {name: table[:count] for name in ("numbers", *BIOLOGY) if (table := getattr(whole, name)) is not None}
+    fleets = tuple(
+        fleet._replace(
+            **{name: table[:count] for name in fleet._fields[1:] if (table := getattr(fleet, name)) is not None}
+        )
+        for fleet in whole.fleets
+    )
+    unseen = min(unseen_recruits, count - 1)
+    return whole.replace(years=whole.years[:count], fleets=fleets, later=later, unseen_recruits=unseen, **tables)

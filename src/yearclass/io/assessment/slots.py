@@ -5,14 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from yearclass.data.arrays import Array
-from yearclass.data.labels import span
+from yearclass.data.labels import span, spanning
 from yearclass.exceptions import InputError
 from yearclass.io.assembly.slots import by_role
 from yearclass.io.assembly.tables import Tables, ready
 from yearclass.io.assessment.reading import Reading
 from yearclass.io.cells.year_by_age import YearByAge
 
-_COLUMNS = {
+COLUMN_OF_ROLE = {
     "numbers": "n",
     "fishing_mortality": "f",
     "natural_mortality": "m",
@@ -42,10 +42,14 @@ def from_slots(slots: Mapping[str, YearByAge], place: str, notes: list[str]) -> 
     for table in found.values():
         if table.ages is not None and not np.array_equal(table.ages, ages):
             raise InputError(f"{table.source}: its ages, {span(table.ages)}, must be those of stock.n, {span(ages)}")
+    last = max(table.years[-1] for table in found.values() if table.years is not None)
+    years = spanning([years, np.array([last])], "years", place)
     source = Tables(ready(found), notes)
     given = {role: source.on(role, years, ages, carry=False) for role in found}
     _complete_the_catch(given)
-    return Reading(place, years, ages, {name: given[role] for role, name in _COLUMNS.items() if role in given}, notes)
+    return Reading(
+        place, years, ages, {name: given[role] for role, name in COLUMN_OF_ROLE.items() if role in given}, notes
+    )
 
 
 @np.errstate(all="ignore")
@@ -57,7 +61,7 @@ def _complete_the_catch(given: dict[str, Array]) -> None:
     if catch is not None and landed is None and discarded is not None:
         landed = catch - discarded
     if catch is not None and landed is not None:
-        given.setdefault("landed_fraction", np.where(catch == 0, 1.0, np.clip(landed / catch, 0, 1)))
+        given["landed_fraction"] = np.where(catch == 0, 1.0, np.clip(landed / catch, 0, 1))
     if "catch_weight" not in given and "landed_weight" in given:
         share, weight = given.get("landed_fraction", 1.0), given["landed_weight"]
         parts = ((share, weight), (1 - share, given.get("discard_weight", weight)))

@@ -1,54 +1,71 @@
-"""An assessment as one table, with a row for each year and age."""
+"""An assessment as one table with a row for each year and age, or as tables of FLR's slots."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from yearclass._limits import check_limit
 from yearclass._words import some
+from yearclass.data.arrays import Array
+from yearclass.data.labels import spanning
 from yearclass.exceptions import InputError
-from yearclass.io.assembly.slots import SLOTS
+from yearclass.io.assembly.slots import columns_by_slot, read_slots, rows_by_slot, slot_named
+from yearclass.io.assembly.tables import ROUNDED_PROPORTION
 from yearclass.io.assessment.reading import COLUMNS, SHARES, TITLES, Reading
 from yearclass.io.assessment.slots import from_slots
-from yearclass.io.cells.headers import AGE, YEAR, normalise
-from yearclass.io.cells.tables import Table
-from yearclass.io.cells.year_by_age import year_by_age
+from yearclass.io.cells.headers import AGE, YEAR
+from yearclass.io.cells.tables import Table, first_table
+from yearclass.io.cells.year_by_age import first_repeat
 
 
-def from_table(table: Table) -> Reading:
-    if (column := table.find("slot", "qname")) and "data" in table:
-        return _from_long_table(table, column)
-    columns = {name: table.find(name, *others.split()) for name, others in COLUMNS.items()}
-    year, age = table.find(*YEAR), table.find(*AGE)
-    if year is None or age is None or any(columns[name] is None for name in TITLES):
-        needed = {"year": year, "age": age} | {name: columns[name] for name in TITLES}
+def from_tables(sheets: dict[str, Callable[[], Table]], place: str) -> Reading:
+    """Of the sheets of a workbook or a dict of frames, one for each of FLR's slots; or else of the first."""
+    if {"stock.n", "harvest"} <= set(map(slot_named, sheets)):
+        return from_slots(read_slots(sheets), place, [])
+    table = first_table(sheets)
+    parts = rows_by_slot(table)
+    if not parts and "stock.n" in table and "harvest" in table and not _has_plain_parts(table):
+        parts = columns_by_slot(table)
+    return from_slots(read_slots(parts), table.source, list(table.notes)) if parts else _from_columns(table)
+
+
+def _has_plain_parts(table: Table) -> bool:
+    """Whether a column has a name of ours that is not FLR's."""
+    return any(slot_named(column) is None for column in _columns_of(table).values())
+
+
+def _columns_of(table: Table) -> dict[str, str]:
+    names = {name: others.split() if name == "catch" else [name, *others.split()] for name, others in COLUMNS.items()}
+    return {name: column for name in COLUMNS if (column := table.find(*names[name]))}  # FLR's `catch` is a total
+
+
+def _from_columns(table: Table) -> Reading:
+    columns, year, age = _columns_of(table), table.find(*YEAR), table.find(*AGE)
+    if year is None or age is None or TITLES.keys() - columns.keys():
+        needed = {"year": year, "age": age} | {name: columns.get(name) for name in TITLES}
         raise InputError(
             f"{table.source}: an assessment has a row for each year and age, with the columns year, age, n, f, m, "
             f"maturity and stock_weight; this table has no {some(name for name in needed if needed[name] is None)}"
         )
-    labels = table.integers(year), table.ages(age)[0]
-    for name, given in zip(("years", "ages"), labels, strict=True):
-        check_limit(name, int(np.ptp(given)) + 1, table.source)
-    years, ages = (np.arange(values.min(), values.max() + 1) for values in labels)
-    cells, seen = (labels[0] - years[0], labels[1] - ages[0]), dict[tuple[int, int], int]()
-    for row, cell in enumerate(zip(*(values.tolist() for values in labels), strict=True)):
-        if seen.setdefault(cell, row) != row:
-            raise table.repeated(seen[cell], row, f"age {cell[1]} in {cell[0]}")
+    row_years, row_ages = table.integers(year), table.ages(age)[0]
+    years, ages = (
+        spanning([np.unique(row_years)], "years", table.source),
+        spanning([np.unique(row_ages)], "ages", table.source),
+    )
+    if rows := first_repeat(row_years, row_ages):
+        raise table.repeated(*rows, f"age {row_ages[rows[0]]} in {row_years[rows[0]]}")
     tables = {}
     for name, column in columns.items():
-        if column is not None and not (np.isnan(values := table.amounts(column)).all() and name not in TITLES):
-            if name in SHARES and (over := np.flatnonzero(values > 1 + 1e-6)).size:
-                raise InputError(f"{table.place(int(over[0]), column)}: {values[over[0]]:g} is not a share from 0 to 1")
+        values = _shares(table, column) if name in SHARES else table.amounts(column)
+        if name in TITLES or not np.isnan(values).all():
             tables[name] = np.full((len(years), len(ages)), np.nan)
-            tables[name][cells] = np.minimum(values, 1.0) if name in SHARES else values
-    if unused := [
-        header for column, header in table.headers.items() if column not in (year, age, "", *columns.values())
-    ]:
+            tables[name][row_years - years[0], row_ages - ages[0]] = values
+    if unused := table.without(year, age, "", *columns.values()).headers.values():
         table.note(f"columns that are not used: {some(unused)}")
     return Reading(table.source, years, ages, tables, list(table.notes))
 
 
-def _from_long_table(table: Table, column: str) -> Reading:
-    """The slots of an FLStock, as `as.data.frame` lists them."""
-    names = np.array([normalise(name) for name in table.text(column)])
-    values = table.without(column)
-    slots = {slot: year_by_age(values.subset(rows)) for slot in SLOTS if (rows := names == normalise(slot)).any()}
-    return from_slots(slots, table.source, list(table.notes))
+def _shares(table: Table, column: str) -> Array:
+    values = table.amounts(column)
+    if (over := np.flatnonzero(values > ROUNDED_PROPORTION)).size:
+        raise InputError(f"{table.place(int(over[0]), column)}: {values[over[0]]:g} is not a share from 0 to 1")
+    return np.minimum(values, 1.0)

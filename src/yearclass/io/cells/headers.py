@@ -127,6 +127,13 @@ def _header_position(rows: list[Row], matches: Callable[[list[Cell]], int]) -> i
     return next((index for index in wide if not as_text(rows[index].cells[0]).startswith("# ")), 0)
 
 
+def _is_titled(upper: list[Cell], lower: list[Cell], at: int) -> bool:
+    """A name under a cell that is merged with its neighbours, or repeated as pandas and R do."""
+    beside = [upper[near] for near in (at - 1, at + 1) if near >= 0 and lower[near] != ""]
+    is_merged = upper[at] == "" or (upper[at + 1] == "" and lower[at + 1] != "")
+    return lower[at] != "" and (is_merged or upper[at] in beside)
+
+
 def _joined_header(rows: list[Row]) -> Row | None:
     """One header from the first two of `rows`, if the upper has a title such as `Age` over several of the lower."""
     if len(rows) < 3:
@@ -135,13 +142,7 @@ def _joined_header(rows: list[Row]) -> Row | None:
     upper, lower, data = ([*row.cells, *[""] * (width + 1)][: width + 1] for row in rows)
     is_axis = [names_of(cell)[1] in (*YEAR, *AGE) for cell in lower[:width]]
 
-    def is_titled(at: int) -> bool:
-        """A name under a cell that is merged with its neighbours, or repeated as pandas and R do."""
-        beside = [upper[near] for near in (at - 1, at + 1) if 0 <= near < width and lower[near] != ""]
-        is_merged = upper[at] == "" or (upper[at + 1] == "" and lower[at + 1] != "")
-        return lower[at] != "" and not is_axis[at] and (is_merged or upper[at] in beside)
-
-    titled = list(filter(is_titled, range(width)))
+    titled = [at for at in range(width) if not is_axis[at] and _is_titled(upper, lower, at)]
     if len(titled) < 2:
         return None
     labels = [at for at in range(titled[0]) if is_value(data[at]) or parse_age(as_text(data[at])[:50])]

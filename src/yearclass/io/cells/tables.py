@@ -56,6 +56,7 @@ class Table:
         """`rows` begin with the header, unless it is given apart."""
         self.source, self.label = source, label
         self.notes: list[str] = []
+        self._negatives_missing = False
         self._unit = "line" if separator else "row"
         if header is None:
             header, rows = rows[0], rows[1:]
@@ -162,6 +163,12 @@ class Table:
         part.columns = tuple(part.headers)
         return part
 
+    def negatives_missing(self) -> "Table":
+        """The same table, in which any negative amount is missing."""
+        part = copy(self)
+        part._negatives_missing = True
+        return part
+
     def line(self, row: int) -> int:
         """The line of the file, or the row of the sheet or frame, that holds a row."""
         return int(self.lines[row])
@@ -223,6 +230,9 @@ class Table:
 
     def amounts(self, column: str) -> Array:
         """Like `numbers`, but -1, -9, -99 and so on are NaN too, and any other negative number is an error."""
+        if self._negatives_missing and ((values := self.numbers(column)) < 0).any():
+            self.note("negative values are read as missing")
+            return np.where(values < 0, np.nan, values)
         return np.array(self.parse(column, self.style.amount), dtype=float)
 
     def integers(self, column: str) -> Labels:

@@ -41,7 +41,7 @@ class YearByAge:
 
     def __repr__(self) -> str:
         years, ages = ("all" if labels is None else span(labels) for labels in (self.years, self.ages))
-        return f"YearByAge({self.source!r}, years {years}, ages {ages}{'+' * self.plus_group})"
+        return f"YearByAge({self.source!r}, years {years}, ages {ages}{'+' if self.plus_group else ''})"
 
 
 def read_year_by_age(
@@ -76,31 +76,32 @@ def value_columns(table: Table) -> list[str]:
     labels = (table.find(*YEAR), table.find(*AGE), *map(table.find, BY_YEAR), "")
     rest = [column for column in table.columns if column not in labels]
     labelled = {*age_columns(table), *year_columns(table)}
-
-    def is_constant(column: str) -> bool:
-        return len(table) > 1 and len(table.distinct(column)[0]) == 1
-
-    def is_row_number(column: str) -> bool:
-        if column != table.columns[0] or len(table) < 2 or not (labels[0] or labels[1]):
-            return False
-        return table.text(column) in ([str(first + row) for row in range(len(table))] for first in (0, 1))
-
-    def is_text(column: str) -> bool:
-        return not table.is_numeric(column) or all(map(is_missing, table.distinct(column)[0]))
-
     kept = rest
     named = None if len(labelled) > 1 else table.find(*VALUE)
-    for is_spare in (
-        lambda column: names_of(table.headers[column])[1] in (*_NOT_VALUES, *_FLR_DIMENSIONS),
-        is_row_number,
-        is_text,
-        is_constant,
-    ):
+    for is_spare in (_is_named_as_spare, _is_row_number, _is_text, _is_constant):
         if len(kept) > 1:
-            kept = [column for column in kept if column in (*labelled, named) or not is_spare(column)] or kept
+            kept = [column for column in kept if column in (*labelled, named) or not is_spare(table, column)] or kept
     if unused := [repr(table.headers[column]) for column in rest if column not in kept]:
         table.note(f"these columns are not used: {some(unused)}")
     return kept
+
+
+def _is_named_as_spare(table: Table, column: str) -> bool:
+    return names_of(table.headers[column])[1] in (*_NOT_VALUES, *_FLR_DIMENSIONS)
+
+
+def _is_row_number(table: Table, column: str) -> bool:
+    if column != table.columns[0] or len(table) < 2 or not (table.find(*YEAR) or table.find(*AGE)):
+        return False
+    return table.text(column) in ([str(first + row) for row in range(len(table))] for first in (0, 1))
+
+
+def _is_text(table: Table, column: str) -> bool:
+    return not table.is_numeric(column) or all(map(is_missing, table.distinct(column)[0]))
+
+
+def _is_constant(table: Table, column: str) -> bool:
+    return len(table) > 1 and len(table.distinct(column)[0]) == 1
 
 
 def year_by_age(table: Table) -> YearByAge:
@@ -110,19 +111,19 @@ def year_by_age(table: Table) -> YearByAge:
     if len(rest) > 2 and not label and _holds_years(table, rest[0]):
         label = rest.pop(0)
         table.note(f"the column {table.headers[label]!r} is read as the years")
-    if rest and all(column in by_age for column in rest):
+    if rest and by_age.keys() >= set(rest):
         return _row_a_year(table, label, {column: by_age[column] for column in rest})
-    if rest and all(column in by_year for column in rest):
+    if rest and by_year.keys() >= set(rest):
         return _row_an_age(table, {column: by_year[column] for column in rest})
-    if len(rest) == 1 and not (table.find(*YEAR) or table.find(*AGE)) and len(table) == 1:
+    if len(rest) == 1 and (table.find(*YEAR) or table.find(*AGE)):
+        return by_cell(table, rest[0])
+    if len(rest) == 1 and len(table) == 1:
         return YearByAge(None, None, table.amounts(rest[0])[None], table.source, notes=tuple(table.notes))
-    if len(rest) != 1 or not (table.find(*YEAR) or table.find(*AGE)):
-        odd = next((table.headers[column] for column in rest if column not in (*by_age, *by_year)), None)
-        cause = f"the column {odd!r} is neither a year nor an age" if odd else "there are no values"
-        raise InputError(
-            f"{table.source}: {cause}; give a column for each age, one for each year, or columns year, age and value"
-        )
-    return by_cell(table, rest[0])
+    odd = [table.headers[column] for column in rest if column not in (*by_age, *by_year)]
+    cause = f"the column {odd[0]!r} is neither a year nor an age" if odd else "there are no values"
+    raise InputError(
+        f"{table.source}: {cause}; give a column for each age, one for each year, or columns year, age and value"
+    )
 
 
 def _holds_years(table: Table, column: str) -> bool:

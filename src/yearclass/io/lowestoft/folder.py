@@ -3,9 +3,11 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from yearclass.data import Stock
 from yearclass.data.series import LANDINGS
@@ -19,7 +21,7 @@ from yearclass.io.assembly.tables import Loaders, first_totals
 from yearclass.io.cells.text import Options, files_in, find_file, option
 from yearclass.io.cells.year_by_age import YearByAge
 from yearclass.io.lowestoft.lines import Lines
-from yearclass.io.lowestoft.table import has_column_names, quantity_code, read_quantity
+from yearclass.io.lowestoft.table import STAND_IN, has_column_names, quantity_code, read_quantity
 from yearclass.io.lowestoft.tuning import is_biomass_index, is_tuning, read_tuning
 
 CODES = {
@@ -59,12 +61,15 @@ def listed_names(lines: Lines) -> list[str] | None:
 class Folder:
     """The Lowestoft files of one folder."""
 
-    def __init__(self, path: Path, options: Options) -> None:
+    def __init__(self, path: Path, options: Options, ignored: Collection[Path] = ()) -> None:
         self.path, self._options = path, options
-        self._files = [file for file in files_in(path) if file.suffix.lower().strip() not in _NOT_DATA]
+        self._files = [
+            file for file in files_in(path) if file.suffix.lower().strip() not in _NOT_DATA and file not in ignored
+        ]
         self._opened: dict[Path, Lines] = {}
         self._notes: list[str] = []
         self._used: set[Path] = set()
+        self._is_indexed = False
         self._readable = []
         for file in self._files:
             try:
@@ -114,18 +119,10 @@ class Folder:
         `surveys`, with their `notes`, take the place of its tuning file, and `others` stand in for tables it lacks.
         """
         self._notes += notes
-        names = None if start is None else listed_names(self._open(start))
-        if start is None and (index := self._best_index()):
-            start, names = index, listed_names(self._open(index))
-        files = self._by_name(start) if start is None or names is None else self._by_index(start, names)
-        if not files.keys() & _CATCH:
-            raise InputError(
-                f"{start or self.path}: no file holds the catch at age; name it cn.dat or canum.txt, or give it the"
-                " quantity code 2 or 25"
-            )
+        files = self._files_by_role(start)
         listed = files.pop("surveys", [])
         if surveys is None:
-            surveys = self._surveys(listed, may_be_several=names is not None)
+            surveys = self._surveys(listed)
         else:
             places = [os.path.realpath(one.place.partition(", line ")[0]) for one in surveys]
             self._used.update(file for file in self._files if os.path.realpath(file) in places)
@@ -139,8 +136,30 @@ class Folder:
         unused = [lines.path.name for lines in self._readable if lines.path not in self._used and _is_data(lines)]
         return stock.replace(notes=(*stock.notes, f"files that are not used: {', '.join(unused)}")) if unused else stock
 
-    def _surveys(self, files: list[Path], may_be_several: bool) -> list[Located]:
-        if files and not may_be_several:
+    def _files_by_role(self, start: Path | None) -> dict[str, list[Path]]:
+        start = start or self._best_index()
+        names = None if start is None else listed_names(self._open(start))
+        files = self._by_name(start) if start is None or names is None else self._by_index(start, names)
+        if not files.keys() & _CATCH:
+            raise InputError(
+                f"{start or self.path}: no file holds the catch at age; name it cn.dat or canum.txt, or give it the"
+                " quantity code 2 or 25"
+            )
+        self._is_indexed = names is not None
+        return {role: found for role, found in files.items() if not self._is_stand_in(role, files)}
+
+    def _is_stand_in(self, role: str, files: dict[str, list[Path]]) -> bool:
+        """Whether a table was written only because SAM needs it, and still says that all of the catch is landed."""
+        if role not in LANDINGS or not self._open(files[role][0]).all[0].text.startswith(STAND_IN):
+            return False
+        values = self._table(role, files[role]).values
+        if role == "landed_fraction":
+            return bool((values == 1).all())
+        weights = files.get("catch_weight")
+        return weights is not None and np.array_equal(values, self._table(role, weights).values, equal_nan=True)
+
+    def _surveys(self, files: list[Path]) -> list[Located]:
+        if files and not self._is_indexed:  # only an index file says that several belong together
             only([file.name for file in files], "the tuning file", str(self.path), _CHOOSE_TUNING)
         surveys = []
         for file in files or self._tuning_files():
@@ -186,12 +205,11 @@ class Folder:
     def _by_index(self, index: Path, names: list[str]) -> dict[str, list[Path]]:
         located = {name: self._locate(name) for name in names}
         files = self._by_code([self._open(file) for file in dict.fromkeys(located.values()) if file])
-        for name in (name for name, file in located.items() if file is None):
-            named = role_of(Path(name).stem)
-            needed = ("catch_numbers", "landed_numbers") if named and named.role == "catch_numbers" else ()
-            if named and named.role in (*BIOLOGY, "surveys", *needed) and not files.keys() & {named.role, *needed}:
+        for name, file in located.items():
+            if file is None and _is_needed(name, files):
                 raise InputError(f"{index}: it lists {name}, which is not in {self.path}; add it, or remove the line")
-            self._notes.append(f"{index.name} lists {name}, which is absent")
+            if file is None:
+                self._notes.append(f"{index.name} lists {name}, which is absent")
         catch = files.get("catch_numbers", files.get("landed_numbers", []))
         beside = self._named(catch[0]) if catch else {}
         for role in (role for role in BIOLOGY if role not in files and role in beside):
@@ -200,36 +218,36 @@ class Folder:
                 f"{index.name} lists no table of {role.replace('_', ' ')}; {beside[role][0].name} is used"
             )
         if "landed_fraction" in beside and beside.get("catch_numbers") == catch:
-            if "catch_numbers" not in files and "discard_numbers" not in files:  # SAM's cn and cw have codes 2 and 3
-                files["catch_numbers"] = files.pop("landed_numbers")
-                if "landed_weight" in files and files["landed_weight"] != beside.get("landed_weight"):
-                    files.setdefault("catch_weight", files.pop("landed_weight"))
-            if "catch_numbers" in files:
-                files = {role: beside[role] for role in LANDINGS if role in beside} | files
+            return _with_landings_of_sam(files, beside)
         return files
 
     def _by_code(self, listed: list[Lines]) -> dict[str, list[Path]]:
         """Codes decide, unless a code is repeated or a file's name says that it is another table of biology."""
-        codes = {lines.path: quantity_code(lines) for lines in listed}
-        counts = Counter(codes.values())
+        counts = Counter(map(quantity_code, listed))
         prefixes = Counter(named.prefix for lines in listed if (named := role_of(lines.path.stem)))
         files: dict[str, list[Path]] = {}
         for lines in listed:
-            code, named = codes[lines.path], role_of(lines.path.stem)
-            if named and named.is_glued and prefixes[named.prefix] == 1 and code is not None:
-                named = None  # no other file begins so, so its last letters are chance
-            role = CODES.get(code or 0)
-            if code is None and (is_tuning(lines) or is_biomass_index(lines)):
-                role = "surveys"
-            elif named and (code is None or counts[code] > 1 or _name_decides(named.role, code)):
-                if code is not None and role != named.role and named.role in BIOLOGY:
-                    self._notes.append(f"{lines.path.name}: its name is followed, not its quantity code ({code})")
+            code, named = quantity_code(lines), role_of(lines.path.stem)
+            if code is None:
+                role = self._role_without_code(lines, named)
+            elif named is None or (named.is_glued and prefixes[named.prefix] == 1):
+                role = CODES.get(code)  # if no other file begins so, its last letters are chance
+            elif counts[code] > 1 or _name_decides(named.role, code):
                 role = named.role
-            elif code is None:
-                self._notes.append(f"{lines.path.name} is neither a table nor a tuning file, and is not used")
+                if role != CODES.get(code) and role in BIOLOGY:
+                    self._notes.append(f"{lines.path.name}: its name is followed, not its quantity code ({code})")
+            else:
+                role = CODES.get(code)
             if role:
                 files.setdefault(role, []).append(lines.path)
         return files
+
+    def _role_without_code(self, lines: Lines, named: Named | None) -> str | None:
+        if is_tuning(lines) or is_biomass_index(lines):
+            return "surveys"
+        if named is None:
+            self._notes.append(f"{lines.path.name} is neither a table nor a tuning file, and is not used")
+        return None if named is None else named.role
 
     def _named(self, catch: Path | None) -> dict[str, list[Path]]:
         data = {lines.path for lines in self._readable if _is_data(lines)}
@@ -276,6 +294,27 @@ class Folder:
             name = only([file.name for file in found], "the tuning file", str(self.path), _CHOOSE_TUNING)
             self._notes.append(f"the surveys are read from {name}, which is in the same folder")
         return found
+
+
+def _is_needed(name: str, files: dict[str, list[Path]]) -> bool:
+    """Whether an absent file is named as biology, surveys or the catch, and none of `files` takes its place."""
+    if (named := role_of(Path(name).stem)) is None:
+        return False
+    if named.role == "catch_numbers":
+        return not files.keys() & _CATCH
+    return named.role in (*BIOLOGY, "surveys") and named.role not in files
+
+
+def _with_landings_of_sam(files: dict[str, list[Path]], beside: dict[str, list[Path]]) -> dict[str, list[Path]]:
+    """SAM's cn and cw have the codes of landings, but beside an lf they are the whole catch, which lf divides."""
+    files = dict(files)
+    if "catch_numbers" not in files and "discard_numbers" not in files:
+        files["catch_numbers"] = files.pop("landed_numbers")
+        if "landed_weight" in files and files["landed_weight"] != beside.get("landed_weight"):
+            files.setdefault("catch_weight", files.pop("landed_weight"))
+    if "catch_numbers" not in files:
+        return files
+    return {role: beside[role] for role in LANDINGS if role in beside} | files
 
 
 def _name_decides(role: str, code: int) -> bool:

@@ -18,6 +18,7 @@ _COMMA_SEPARATED_YEARS = re.compile(r'^[ \t"]*\d{4}[ "]*,[ "]*\d{4}[ \t,"]*(#.*)
 _INTEGER = re.compile(r"([+-]?\d{1,18})(?:[.,]0?|\+)?|(\d)[,.](\d{3})", re.ASCII)
 _SPACED_THOUSANDS = re.compile(r"\d{1,3}( \d{3})+([.,]\d*)?")
 _LOOSE_FIXED_SPACE = re.compile(r"(?<!\d)\u00a0|\u00a0(?!\d{3}(?!\d))")  # one that does not separate thousands
+_ATTRIBUTE = re.compile(r"^[ \t\"]*#+'[ \t]*(@\w+)", re.MULTILINE)
 _BLANKS = re.compile(r"[ \t\f\v]+")
 
 
@@ -60,6 +61,11 @@ class Lines:
             if line.strip(" \t\f\v\u00a0,;")
         ]
         self.data = [line for line in self.all if line.fields]
+        if attributes := ", ".join(dict.fromkeys(_ATTRIBUTE.findall(text))):
+            self.note(
+                f"SAM runs the R code under #' {attributes}, but yearclass does not, so their fits may differ;"
+                " observation weights go in weight_<k>.txt beside model.cfg"
+            )
         self.style = NumberStyle(
             lambda: (field for line in self.data if line.is_values for field in line.fields),
             options.decimal,
@@ -136,8 +142,8 @@ class Lines:
         """How many values each line of a row holds: old programs fold a long row over full lines and a shorter one."""
         counts = [len(line.fields) for line in self.data[start : start + width]]
         if counts and 1 < counts[0] < width:
-            folded = [counts[0]] * (width // counts[0]) + [width % counts[0]] * bool(width % counts[0])
-            if counts[: len(folded)] == folded and folded[-1] < folded[0]:
+            full, rest = divmod(width, counts[0])
+            if rest and counts[: full + 1] == (folded := [counts[0]] * full + [rest]):
                 self.note("each row runs over more than one line")
                 return folded
         return [width]

@@ -9,6 +9,7 @@ from yearclass.io.cells.text import shorten
 from yearclass.io.cells.year_by_age import YearByAge
 from yearclass.io.lowestoft.lines import Line, Lines
 
+STAND_IN = "For SAM only:"  # begins the title of a table of landings that a stock does not have, but SAM must read
 _LONGEST_TITLE = 10
 _SHAPES = {1: (True, True), 2: (False, True), 3: (False, False), 5: (True, False)}  # by year, by age
 

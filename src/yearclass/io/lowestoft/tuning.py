@@ -51,33 +51,46 @@ def read_tuning(lines: Lines) -> list[Located]:
     if is_biomass_index(lines):
         return [Located(_biomass_index(lines), str(lines.path))]
     data = lines.data
-    count_at = next((index for index, line in enumerate(data[:_LONGEST_TITLE]) if _is_count(line)), 0)
-    declared = int(data[count_at].fields[0]) - 100 if data and _is_count(data[count_at]) else None
+    declared, index = _declared(data)
     surveys: list[Located] = []
-    index = count_at + 1 if declared is not None else min(1, len(data))
     after = data[index - 1].number if index else 0
     while (start := _next_block(lines, index, bool(surveys))) is not None:
         check_limit("fleets and surveys", len(surveys) + 1, str(lines.path))
-        between = [line for line in lines.all if after < line.number < data[start].number]
-        names = [line for line in between if line.fields and not line.is_values] or between
-        name = " ".join(names[-1].text.strip("#,; \t").strip("\"'").split()) if names else ""
+        name = _name([line for line in lines.all if after < line.number < data[start].number])
         survey, index = _read_block(lines, start, name or f"survey {len(surveys) + 1}")
         surveys.append(Located(survey, f"{lines.path}, line {data[start].number}"))
         after = data[index - 1].number
-    remark = next((line for line in data[index:] if not line.is_values), None)
-    if not surveys and declared != 0:
+    _check_end(lines, index, len(surveys), declared)
+    return surveys
+
+
+def _declared(data: list[Line]) -> tuple[int | None, int]:
+    """The number of fleets that the header states, if it does, and the line after the header."""
+    for index, line in enumerate(data[:_LONGEST_TITLE]):
+        if _is_count(line):
+            return int(line.fields[0]) - 100, index + 1
+    return None, min(1, len(data))
+
+
+def _name(above: list[Line]) -> str:
+    """Of the lines above a fleet's header, the last that has words, or else the last."""
+    names = [line for line in above if line.fields and not line.is_values] or above
+    return " ".join(names[-1].text.strip("#,; \t").strip("\"'").split()) if names else ""
+
+
+def _check_end(lines: Lines, index: int, count: int, declared: int | None) -> None:
+    """Compare the `count` of fleets that were read with the header, and look at the lines from `index` on."""
+    remark = next((line for line in lines.data[index:] if not line.is_values), None)
+    if not count and declared != 0:
         raise InputError(
             f"{lines.path}: there is no fleet in this tuning file; it may be truncated; complete or remove it"
         )
-    if declared is not None and declared != len(surveys):
-        if remark and len(surveys) < declared < 100:
-            raise lines.error(
-                remark, f"the file is truncated: it ends in fleet {len(surveys) + 1} of {declared}; complete it"
-            )
-        lines.note(f"its header declares {declared} fleets, but it holds {len(surveys)}; all of them are read")
+    if declared is not None and declared != count:
+        if remark and count < declared < 100:
+            raise lines.error(remark, f"the file is truncated: it ends in fleet {count + 1} of {declared}; complete it")
+        lines.note(f"its header declares {declared} fleets, but it holds {count}; all of them are read")
     if remark:
         lines.note(f"the text from line {remark.number} on is taken as a remark")
-    return surveys
 
 
 def _is_count(line: Line) -> bool:

@@ -1,6 +1,7 @@
 """Writing a stock as a folder of Lowestoft files, under SAM's names."""
 
 import re
+from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from yearclass.data.stock import BIOLOGY
 from yearclass.exceptions import InputError
 from yearclass.io.cells.numbers import is_missing
 from yearclass.io.cells.text import PathLike, files_in
+from yearclass.io.lowestoft.table import STAND_IN
 
 _FILES = {  # the title and quantity code of each, in the traditional order of an index file
     "la.dat": ("Landings in weight", 1),
@@ -50,28 +52,38 @@ def write_lowestoft(stock: Stock, folder: PathLike) -> tuple[str, ...]:
     notes = _losses(stock)
     blocks = [block for survey in stock.surveys if (block := _tuning_block(stock, survey, notes))]
     last_survey_year = max((int(block[1].split()[1]) for block in blocks), default=None)
-    tables = _catch_tables(_whole_catch(stock, notes), may_end_early=last_survey_year == stock.years[-1])
+    catch = _whole_catch(stock, notes)
+    tables = _catch_tables(catch, may_end_early=last_survey_year == stock.years[-1])
     tables |= {name: stock.tables[key] for key, name in _BIOLOGY.items() if key in stock.tables}
-    if "lf.dat" in tables and all(fleet.landed_fraction is None for fleet in stock.fleets):
+    if catch.keys() & LANDINGS and "landed_fraction" not in catch:
         notes.append("the stock has no landed fraction, so it is written as 1")
-    codes = {} if "ln.dat" in tables else {"cn.dat": 2, "cw.dat": 3}  # without discards, the catch is the landings
-    title = "".join(character for character in stock.name if character.isprintable()).replace("#", "")
-    files = {}
-    for name, (what, code) in _FILES.items():
-        if (table := tables.get(name)) is not None:
-            header = [f"{what} {title}".strip(), f"1 {codes.get(name, code)}", _ends(stock.years[: len(table)])]
-            rows = map(_row, table.reshape(len(table), -1))
-            files[name] = [*header, _ends(stock.ages), "1" if table.ndim == 2 else "5", *rows]
-    listed = [name for name in files if name != "lf.dat" and ("ln.dat" in files or name not in ("lw.dat", "dw.dat"))]
-    if blocks:
-        files["survey.dat"] = [f"Surveys {title}".strip(), str(100 + len(blocks)), *chain.from_iterable(blocks)]
-        listed += ["****", "****", "survey.dat"]
-    files["index.low"] = [f"Index {title}".strip(), "1", *listed]
+    if absent := [name for name in ("cw.dat", *_BIOLOGY.values()) if name not in tables]:
+        notes.append(f"SAM also needs {', '.join(absent)}, for which the stock has no values")
+    files = {name: "".join(f"{line}\n" for line in lines).encode() for name, lines in _files(stock, tables, blocks)}
     with Transaction(folder) as change:
         if present := [path.name for path in files_in(folder) if path.name.lower() in _NAMES]:
             raise InputError(f"{folder} already holds {', '.join(present)}; choose a new or empty folder")
-        change.replace((), {name: "".join(f"{line}\n" for line in lines).encode() for name, lines in files.items()})
+        change.replace((), files)
     return tuple(notes)
+
+
+def _files(stock: Stock, tables: dict[str, Array], blocks: list[list[str]]) -> Iterator[tuple[str, list[str]]]:
+    """The name and the lines of each file."""
+    has_discards = "ln.dat" in tables
+    codes = {} if has_discards else {"cn.dat": 2, "cw.dat": 3}  # without discards, the catch is the landings
+    stand_ins = {"lf.dat": np.ones_like(tables["cn.dat"]), **dict.fromkeys(("lw.dat", "dw.dat"), tables.get("cw.dat"))}
+    title = "".join(filter(str.isprintable, stock.name)).replace("#", "")
+    for name, (what, code) in _FILES.items():
+        if (table := tables.get(name, stand_ins.get(name))) is not None:
+            what = what if name in tables else f"{STAND_IN} {what}"
+            header = [f"{what} {title}".strip(), f"1 {codes.get(name, code)}", _ends(stock.years[: len(table)])]
+            rows = map(_row, table.reshape(len(table), -1))
+            yield name, [*header, _ends(stock.ages), "1" if table.ndim == 2 else "5", *rows]
+    listed = [name for name in _FILES if name in tables and name != "lf.dat"]
+    if blocks:
+        yield "survey.dat", [f"Surveys {title}".strip(), str(100 + len(blocks)), *chain.from_iterable(blocks)]
+        listed += ["****", "****", "survey.dat"]
+    yield "index.low", [f"Index {title}".strip(), "1", *listed]
 
 
 def _ends(labels: Labels) -> str:

@@ -136,7 +136,7 @@ class RValue:
         if self.kind not in _NUMERIC:
             return []
         values = self.numbers().ravel(order="F").tolist()
-        if levels := dict(enumerate(self.attribute("levels").texts(), 1)):
+        if levels := {float(code): level for code, level in enumerate(self.attribute("levels").texts(), 1)}:
             return [levels.get(value, "NA") for value in values]
         return ["NA" if math.isnan(value) else repr(value).removesuffix(".0") for value in values]
 

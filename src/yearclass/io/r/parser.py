@@ -60,8 +60,8 @@ class _Mended(Parser):
                 self._count_objects(len(state.value[0].value))
             return super().expand_altrep_to_object(info, state)
         length, first, step = state.value  # the library cuts a falling sequence short
-        info = RObjectInfo(RObjectType.REAL, object=False, attributes=False, tag=False, gp=0, reference=0)
-        return info, first + step * np.arange(self._counted(int(length)))
+        vector = RObjectInfo(RObjectType.REAL, object=False, attributes=False, tag=False, gp=0, reference=0)
+        return vector, first + step * np.arange(self._counted(int(length)))
 
     def _count_objects(self, count: int) -> None:
         self._objects += count

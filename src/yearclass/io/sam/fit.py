@@ -39,6 +39,7 @@ _MODELLED = {  # the setting that makes a table latent, its states, and the inve
     "propMat": ("matureModel", "logitMO", expit),
 }
 _STATES = ("logN", "logF", "logSW", "logCW", "missing")
+_LATER = 10  # the years after a fit's own for which SAM may have biology
 _MOST_SSB_ERROR = 1e-4  # in the logarithm, against what SAM reported
 
 
@@ -78,7 +79,7 @@ class SavedFit:
             raise self.data.error(f"{name!r} must have observations, all within the years and ages of the model")
         span = range(int(ages.min()), int(ages.max()) + 1) if ages.size else range(0)
         row = Row(position, name, span, span, range(int(own[:, 0].min()), int(own[:, 0].max()) + 1), kind == _CATCH)
-        has_data = ~np.isnan(self._observed("logobs", row)).all(axis=0)
+        has_data = np.asarray(~np.isnan(self._observed("logobs", row)).all(axis=0))
         return Row(position, name, span, [age for age in span if has_data[age - span[0]]], row.years, row.is_catch)
 
     def _observed(self, name: str, row: Row) -> Array:
@@ -92,26 +93,28 @@ class SavedFit:
         table[years - self.years[0], ages - (row.ages[0] if row.ages else 0)] = values[own]
         return table
 
-    def _table(self, value: RValue, fleet: int = 0) -> Array:
-        """[years, ages]. Like SAM, this takes the rows from the first year on, whatever their names."""
+    def _table(self, value: RValue, fleet: int, count: int) -> Array:
+        """[`count` years, ages]. Like SAM, this takes the rows from the first year on, whatever their names."""
         given = value.required().numbers()
         if given.ndim == 3 and given.size:
             given = given[:, :, min(fleet, given.shape[2] - 1)]
         if given.ndim != 2 or given.shape[1] < len(self.ages):
             raise value.error(f"expected a row for each year, and a column for each of {len(self.ages)} ages")
-        table = np.full((self.years.size, len(self.ages)), np.nan)
-        table[: len(given)] = given[: self.years.size, : len(self.ages)]
+        table = np.full((count, len(self.ages)), np.nan)
+        table[: len(given)] = given[:count, : len(self.ages)]
         return table
 
     def _given(self, name: str, fleet: int = 0) -> Array:
-        return self._table(self.data.get(name), fleet)
+        return self._table(self.data.get(name), fleet, self.years.size)
 
     def _estimated(self, name: str, fleet: int = 0) -> Array:
-        """A table as the fit used it."""
+        """A table as the fit used it, and as SAM's forecast would in the years after."""
+        count = self.years.size + _LATER
         if name in _MODELLED and any(code > 0 for code in self.entries.vector(_MODELLED[name][0])):
             _, states, inverse_link = _MODELLED[name]
-            return inverse_link(self._table(self.fit.get("pl").get(states), fleet))
-        return self._given(name, fleet)
+            with np.errstate(over="ignore"):  # an assessment refuses what is infinite
+                return inverse_link(self._table(self.fit.get("pl").get(states), fleet, count))
+        return self._table(self.data.get(name), fleet, count)
 
     def _setting(self, name: str, row: Row, default: int) -> int:
         values = self.entries.vector(name)
@@ -292,23 +295,14 @@ class SavedFit:
     # As an assessment
 
     def reading(self) -> Reading:
-        pl = self.fit.get("pl")
-        log_n, log_f = pl.get("logN").required().numbers(), pl.get("logF").required().numbers()
-        keys = self.entries.matrix("keyLogFsta", len(self.rows), len(self.ages), "fleet") or [[len(log_f)]]
-        if (
-            log_n.shape != (len(self.ages), self.years.size)
-            or log_f.shape[1:] != log_n.shape[1:]
-            or (max(map(max, keys)) >= len(log_f))
-        ):
-            raise pl.error("logN and logF do not have the years and the ages of its data and conf")
-        with np.errstate(over="ignore"):
-            numbers, states = np.exp(log_n.T), np.pad(np.exp(log_f.T), ((0, 0), (0, 1)))  # a key of NONE takes the 0
-        fleets = [self._history(row, states[:, keys[row.position]]) for row in self.catches]
-        fishing = np.sum([fleet.fishing for fleet in fleets], axis=0)
-        shares = [self._given("propF", row.position) for row in self.catches]
+        numbers, by_fleet = self._states()
+        fleets = [self._history(row, own) for row, own in zip(self.catches, by_fleet, strict=True)]
+        fishing, shares = (
+            by_fleet.sum(axis=0),
+            np.array([self._estimated("propF", row.position) for row in self.catches]),
+        )
         if not self._shares_are_alike():
-            before = np.sum([share * fleet.fishing for share, fleet in zip(shares, fleets, strict=True)], axis=0)
-            shares[0] = np.divide(before, fishing, out=shares[0], where=fishing > 0)
+            np.divide((shares * by_fleet).sum(axis=0), fishing, out=shares[0], where=fishing > 0)
         tables = {
             "n": numbers,
             "f": fishing,
@@ -316,18 +310,41 @@ class SavedFit:
             "maturity": self._estimated("propMat"),
             "stock_weight": self._estimated("stockMeanWeight"),
             "pf": shares[0],
-            "pm": self._given("propM"),
+            "pm": self._estimated("propM"),
         }
         self._check_ssb(tables)
         notes = ["N and F are SAM's own estimates, and are taken as known."]
-        reading = Reading(self.fit.place, self.years, np.array(self.ages), tables, notes)
+        if (search := self.fit.get("opt")).get("convergence").numbers().any():
+            notes.insert(0, f"SAM's optimiser did not converge: {some(search.get('message').texts())}.")
+        reading = Reading(self.fit.place, self.years[0] + np.arange(len(numbers)), np.array(self.ages), tables, notes)
         reading.name, reading.fleets, reading.fbar_ages = self.name, fleets, self._fbar_ages
         reading.plus_group = self._plus_group
-        caught = [self._observed("logobs", row) for row in self.rows if self.types[row.position] in (_CATCH, _SUMMED)]
-        reading.last_catch_year = int(max(self.years[np.isfinite(np.hstack(caught)).any(axis=1)], default=0)) or None
-        if self.fit.get("opt").get("convergence").numbers().any():
-            notes.insert(0, f"SAM's optimiser did not converge: {some(self.fit.get('opt').get('message').texts())}.")
+        years, _ = self._seen(_CATCH, _SUMMED)
+        reading.last_catch_year = int(years.max()) if years.size else None
+        years, ages = self._seen(_CATCH, _SUMMED, _AT_AGE)
+        reading.unseen_recruits = int(self.years[-1] - (years - ages + self.ages[0]).max()) if years.size else 0
         return reading
+
+    def _states(self) -> tuple[Array, Array]:
+        """Numbers [years, ages] and F [catch fleets, years, ages], with NaN in the later years."""
+        pl = self.fit.get("pl")
+        log_n, log_f = pl.get("logN").required().numbers(), pl.get("logF").required().numbers()
+        keys = self.entries.matrix("keyLogFsta", len(self.rows), len(self.ages), "fleet")
+        has_shapes = log_n.shape == (len(self.ages), self.years.size) and log_f.shape[1:] == log_n.shape[1:]
+        if keys is None or not has_shapes or np.max(keys) >= len(log_f):
+            raise pl.error("logN and logF do not have the years and the ages of its data and conf")
+        log_f = np.vstack([log_f, np.full(self.years.size, -np.inf)])  # which a key of NONE takes
+        with np.errstate(over="ignore"):
+            numbers, states = (
+                np.exp(np.pad(log.T, ((0, _LATER), (0, 0)), constant_values=np.nan)) for log in (log_n, log_f)
+            )
+        return numbers, np.array([states[:, keys[row.position]] for row in self.catches])
+
+    def _seen(self, *types: int) -> tuple[Array, Array]:
+        """The year and the age of each observation of those types of fleet that is not missing."""
+        fleets = [number for number, kind in enumerate(self.types, 1) if kind in types]
+        seen = self._aux[np.isin(self._aux[:, 1], fleets) & np.isfinite(self.data.get("logobs").numbers().ravel())]
+        return seen[:, 0], seen[:, 2]
 
     def _history(self, row: Row, fishing: Array) -> FleetHistory:
         weight, fraction, landed, discarded = (self._estimated(name, row.position) for name in _OF_A_FLEET.values())
@@ -339,7 +356,7 @@ class SavedFit:
         log_ssb = reported.numbers()[np.array(reported.attribute("names").texts()) == "logssb"] if reported else []
         with np.errstate(all="ignore"):
             alive = tables["n"] * np.exp(-tables["pf"] * tables["f"] - tables["pm"] * tables["m"])
-            own = np.log(np.sum(alive * tables["maturity"] * tables["stock_weight"], axis=1))
+            own = np.log(np.sum(alive * tables["maturity"] * tables["stock_weight"], axis=1))[: self.years.size]
         if len(log_ssb) == len(own) and (differs := np.abs(own - log_ssb) > _MOST_SSB_ERROR).any():
             raise self.fit.error(
                 f"its N and F do not give its own spawning biomass in {some(self.years[differs], 3)}, so it was changed"

@@ -62,7 +62,11 @@ def outline(entries: Entries, stock: Stock | None) -> Outline:
     check_limit("ages", len(ages), entries.place)
     if stock is not None and count in (None, len(stock.series)) and ages == range(first, last + 1):
         return Outline(entries, ages, _from_stock(stock))
-    matrices = {name: entries.matrix(name, count or 0, len(ages), _EACH) for name in _BY_FLEET[:3]}
+    return Outline(entries, ages, _from_keys(entries, ages, count or 0))
+
+
+def _from_keys(entries: Entries, ages: range, count: int) -> list[Row]:
+    matrices = {name: entries.matrix(name, count, len(ages), _EACH) for name in _BY_FLEET[:3]}
     if lacking := [name for name, matrix in matrices.items() if matrix is None]:
         raise entries.error(lacking[0], "it is absent, and its default needs the stock; put the file with its data")
     fished, caught, observed = (matrix or [] for matrix in matrices.values())
@@ -79,7 +83,7 @@ def outline(entries: Entries, stock: Stock | None) -> Outline:
             rows.append(Row(position, f"survey {position + 1 - catches}", (), ()))
         else:
             rows.append(Row(position, f"survey {position + 1 - catches}", range(keyed[0], keyed[-1] + 1), keyed))
-    return Outline(entries, ages, rows)
+    return rows
 
 
 def _keyed(ages: range, keys: Sequence[int]) -> Sequence[int]:

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 
-import numpy as np
-
 from yearclass.data import Stock
 from yearclass.data.stock import BIOLOGY
 from yearclass.io.assembly.choices import Choices
@@ -25,13 +23,6 @@ class TableSet:
     def __init__(self, tables: Mapping[str, Callable[[], Table]], stems: dict[str, str], place: str) -> None:
         self._tables, self._stems, self._place = tables, stems, place
         self._used: set[str] = set()
-
-    @classmethod
-    def of_slots(cls, table: Table) -> "TableSet":
-        """The slots of an FLStock, as `as.data.frame` lists them in one table."""
-        names = np.array(table.text(column := table.require("slot", "qname")))
-        parts = {str(name): partial(table.without(column).subset, names == name) for name in dict.fromkeys(names)}
-        return cls(parts, {name: name for name in parts}, table.source)
 
     def roles(self) -> dict[str, list[str]]:
         """The candidates for each role; none unless one table is named as the catch at age."""

@@ -104,7 +104,8 @@ def _surveys(table: Table, name: str, timings: Timings) -> list[Located]:
 
 def _grids(table: Table, name: str) -> tuple[dict[str, YearByAge], bool]:
     """The values of each survey in a table that has no column of names, and whether they are catches."""
-    is_wide = len(age_columns(table)) > (table.find(*AGE) is not None and table.find(*YEAR) is not None)
+    has_both_labels = table.find(*AGE) is not None and table.find(*YEAR) is not None
+    is_wide = len(age_columns(table)) > (1 if has_both_labels else 0)
     if is_wide or year_columns(table):
         return {name: year_by_age(table)}, False
     table.require(*YEAR)
@@ -112,10 +113,16 @@ def _grids(table: Table, name: str) -> tuple[dict[str, YearByAge], bool]:
     value = rest[0] if len(rest) == 1 else table.find(*_INDEX, *_CATCH)
     if value is None and (age_column(table) or not rest):
         value = table.require(*_INDEX)
-    columns = {name: value} if value else {table.headers[column]: column for column in rest}
+    if value is None:
+        return _from_columns(table.without(table.find("cv")), table, {table.headers[one]: one for one in rest}), False
+    return _from_columns(table, table, {name: value}), value == table.find(*_CATCH)
+
+
+def _from_columns(values: Table, table: Table, columns: dict[str, str]) -> dict[str, YearByAge]:
+    """Each survey's column of `values`, with any column of the whole `table` that is named as its CV."""
     grids, used = {}, {table.find(*YEAR), table.find(*AGE), table.find("effort"), "", *columns.values()}
     for own_name, column in columns.items():
-        grids[own_name] = grid = by_cell(table if value else table.without(table.find("cv")), column)
+        grids[own_name] = grid = by_cell(values, column)
         if grid.cv is None and grid.years is not None and (cv := table.find(f"{column}_cv", f"cv_{column}")):
             cvs = by_cell(table, cv).values.mean(axis=1)
             grids[own_name] = replace(grid, cv=usable_cvs(table, cvs, grid))
@@ -123,7 +130,7 @@ def _grids(table: Table, name: str) -> tuple[dict[str, YearByAge], bool]:
     spare = [column for column in value_columns(table) if column not in used]
     if spare := [repr(table.headers[column]) for column in spare]:
         table.note(f"these columns are not used: {', '.join(spare)}")
-    return grids, value is not None and value == table.find(*_CATCH)
+    return grids
 
 
 def _describes_another(column: str) -> bool:

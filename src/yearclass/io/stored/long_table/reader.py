@@ -223,17 +223,22 @@ class _Reader:
         parsers |= {"timing": self.table.style.parse, "plus_group": _flag, "at_spawning": _flag}
         arguments: dict[str, Any] = {key: owner.fact(key, parse) for key, parse in parsers.items() if key in owner.rows}
         arguments |= {key: self.grid(owner, key, ages) for key in tables}
-        marked = observed[self.is_plus[observed] & (self.year[observed] != _EVERY)]
-        if kind == "survey" and (self.age[marked] == ages[-1:]).any():
-            arguments.setdefault("plus_group", True)
-        marked = marked[self.age[marked] < ages[-1]] if kind == "survey" and marked.size else marked
-        if marked.size and arguments["plus_age"] is None:
-            arguments["plus_age"] = plus_age = np.full(self.years.size, np.nan)
-            np.fmin.at(plus_age, self.year[marked] - self.years[0], self.age[marked])
+        self._add_plus_marks(arguments, observed, ages, kind)
         try:
             return (Fleet if kind == "fleet" else Survey)(owner.name, years=self.years, ages=ages, **arguments)
         except InputError as error:
             raise InputError(f"{self.table.source}: {error}") from None
+
+    def _add_plus_marks(self, arguments: dict[str, Any], observed: Indices, ages: Labels, kind: str) -> None:
+        """What the ages that are written as in `7+` say, where no row of its own says it."""
+        marked = observed[self.is_plus[observed] & (self.year[observed] != _EVERY)]
+        if kind == "survey" and marked.size:
+            if (self.age[marked] == ages[-1]).any():
+                arguments.setdefault("plus_group", True)
+            marked = marked[self.age[marked] < ages[-1]]
+        if marked.size and arguments["plus_age"] is None:
+            arguments["plus_age"] = plus_age = np.full(self.years.size, np.nan)
+            np.fmin.at(plus_age, self.year[marked] - self.years[0], self.age[marked])
 
     def settings(self) -> dict[str, object]:
         try:
