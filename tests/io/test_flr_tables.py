@@ -71,12 +71,13 @@ def test_what_real_exports_hold(tmp_path, layout, monkeypatch):
     """Summed codes for missing values, tokens in place of discards, and rates in place of shares."""
     catch = SLOTS["catch.n"].copy()
     catch[1] = [-1, -1, -3]
-    odd = {"catch.n": catch, "discards.n": until(2015, 0.001), "harvest.spwn": SLOTS["harvest"], "m.spwn": SLOTS["m"]}
+    fishing = 2 * RISING * SLOTS["harvest"]
+    odd = {"catch.n": catch, "discards.n": until(2015, 0.001), "harvest": fishing, "harvest.spwn": fishing}
     odd |= {"landings.wt": until(2015, [0.7, 1.1, 2.2]), "discards.wt": until(2015, 0.001)}
     for slot, table in odd.items():
         monkeypatch.setitem(SLOTS, slot, table)
     source = written(layout, tmp_path)
     state, fleet = yc.read_assessment(source), yc.read(source)["catch"]
-    assert np.isnan(fleet.at_age[1]).all() and state.fishing_before_spawning is None
+    assert np.isnan(fleet.at_age[1]).all() and "harvest.spwn repeats harvest" in state.notes[0]
     assert_allclose([fleet.landed_fraction[5, 0], fleet.discard_weight[5, 0]], [0.25, 0.3])
     assert_allclose([state.fleets[0].landed_fraction[5, 0], state.fleets[0].discards_weight[5, 0]], [0.25, 0.3])

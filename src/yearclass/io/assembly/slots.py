@@ -70,17 +70,20 @@ def read_slots(parts: Mapping[str, Callable[[], Table]]) -> dict[str, YearByAge]
 def by_role(slots: Mapping[str, YearByAge], notes: list[str]) -> dict[str, YearByAge]:
     """The slots that have values, without the empty years at their ends."""
     slots = {slot: table for slot, table in slots.items() if not np.isnan(table.values).all()}
-    if _is_copy(slots, "harvest.spwn", "harvest") and np.nanmax(slots["harvest"].values) > 0:
-        copies = ["harvest.spwn", "m.spwn"] if _is_copy(slots, "m.spwn", "m") else ["harvest.spwn"]
-        notes.insert(0, f"not used, as they are copies of the rates and no shares: {', '.join(copies)}")
-        slots = {slot: table for slot, table in slots.items() if slot not in copies}
+    if _repeats_f(slots):
+        notes.insert(0, "harvest.spwn repeats harvest, but should be the share of F before spawning; check it")
+        slots["harvest.spwn"] = replace(slots["harvest.spwn"], values=np.minimum(slots["harvest.spwn"].values, 1))
     if slots.keys() >= set(_CAUGHT) and all(_alike(table, slots["catch.n"]) for table in slots.values()):
         slots |= _consistent_discards(slots, notes)
     return {SLOTS[slot]: _without_empty_end(table) for slot, table in slots.items()}
 
 
-def _is_copy(slots: Mapping[str, YearByAge], one: str, other: str) -> bool:
-    return slots.keys() >= {one, other} and np.array_equal(slots[one].values, slots[other].values, equal_nan=True)
+def _repeats_f(slots: Mapping[str, YearByAge]) -> bool:
+    """Whether the shares of F before spawning are mostly the values of F itself, and not just one constant."""
+    if not slots.keys() >= {"harvest", "harvest.spwn"} or not _alike(slots["harvest"], slots["harvest.spwn"]):
+        return False
+    fishing, shares = slots["harvest"].values, slots["harvest.spwn"].values
+    return bool(2 * (fishing == shares).sum() > (fishing > 0).sum() and np.unique(shares[fishing == shares]).size > 2)
 
 
 @np.errstate(all="ignore")

@@ -83,7 +83,7 @@ class Reading:
             mortality_before_spawning=tables.get("pm"),
             plus_group=plus_group and self.plus_group,
             name=self.name,
-            notes=tuple(self.notes),
+            notes=tuple(dict.fromkeys(self.notes)),
             guessed_fbar_ages=ages is None,
         )
         return _cut(whole, count, self.unseen_recruits)
