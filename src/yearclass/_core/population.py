@@ -15,11 +15,8 @@ class Population(Struct, frozen=True, gc=False):
     """Each array has the shape shown, and is then shared, or has a first axis of `cases` too. None stands for zeros.
 
     A fleet's pressure is level × share × selectivity: its F or, in a pulse, the share of the fish that it asks for.
-    With S the spawning biomass, `curve` holds p and q of the recruits
-
-        constant  p        beverton_holt  S / (p + q S)        ricker  p S exp(-q S)        segmented  p min(S, q)
-
-    or, under "production" dynamics, the growth rate, the capacity and the shape.
+    `curve` holds the p and q of a `form` of curves.pxd or, under "production" dynamics, the growth rate, the capacity
+    and the shape.
     """
 
     cases: int

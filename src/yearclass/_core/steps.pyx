@@ -1,5 +1,6 @@
 """The first-order back end: steps with their hand-derived reverses, and the solver that runs them."""
 
+from yearclass._core.curves cimport BEVERTON_HOLT, RICKER, Steepness, recruits_from, relative_slopes, with_steepness
 from yearclass._core.numerics cimport (
     CONVERGED,
     NOT_FINITE,
@@ -30,7 +31,6 @@ from yearclass._core.year_step cimport (
     mean_alive,
     one_mean_alive,
     per_recruit,
-    relative_recruits,
     room,
     share_taken,
     survive,

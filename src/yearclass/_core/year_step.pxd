@@ -103,23 +103,6 @@ cdef inline double share_taken(double asked, double* slope) noexcept nogil:
     return ceiling - (ceiling - exact_up_to) * damping
 
 
-cdef inline double relative_recruits(double x, double h, bint ricker, double* by_x, double* by_h) noexcept nogil:
-    """R / R0 at x = spawners / B0 and steepness h, with both derivatives:
-
-        Beverton-Holt  4 h x / (1 - h + (5h - 1) x)          Ricker  x (5h)^(1.25 (1 - x))
-    """
-    cdef double denominator, rate, gain
-    if ricker:
-        rate = 1.25 * log(5 * h)
-        gain = exp(rate * (1 - x))
-        by_x[0], by_h[0] = gain * (1 - rate * x), x * gain * 1.25 * (1 - x) / h
-        return x * gain
-    denominator = 1 - h + (5 * h - 1) * x
-    by_x[0] = 4 * h * (1 - h) / (denominator * denominator)
-    by_h[0] = 4 * x * (1 - x) / (denominator * denominator)
-    return 4 * h * x / denominator
-
-
 cdef inline double room(double log_depletion, double shape, double* by_shape) noexcept nogil:
     """(1 - x^p) / p at log x, which tends to -log x as p goes to 0, and its derivative in p."""
     cdef double t = shape * log_depletion

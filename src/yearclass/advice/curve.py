@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from yearclass._core.population import FORMS
 from yearclass._core.program import Array
-from yearclass._core.projection import recruits
+from yearclass._core.projection import recruits, relative_curve
 
 Form = Literal["beverton_holt", "ricker", "segmented"]
 
@@ -34,12 +34,11 @@ class Curve(NamedTuple):
         values = self.values
         if not self.is_mean:
             return kernel_parameters(self.form, values["a"], values["b"])
-        recruits, spawners, steepness = values["unfished_recruits"], values["unfished_spawners"], values["steepness"]
+        p, q = relative_curve(FORMS[self.form], values["steepness"])
+        unfished, spawners = values["unfished_recruits"], values["unfished_spawners"]
         if self.form == "ricker":
-            rate = 1.25 * np.log(5 * steepness)
-            return recruits / spawners * np.exp(rate), rate / spawners
-        scale = 4 * steepness * recruits
-        return (1 - steepness) * spawners / scale, (5 * steepness - 1) / scale
+            return p * unfished / spawners, q / spawners
+        return p * spawners / unfished, q / unfished
 
     @np.errstate(all="ignore")
     def recruits(self, ssb: ArrayLike) -> Array:

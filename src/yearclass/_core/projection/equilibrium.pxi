@@ -1,6 +1,6 @@
 """A Population in equilibrium with steady fishing, and the searches for its reference points."""
 
-from libc.math cimport NAN, fabs, isfinite, log
+from libc.math cimport NAN, fabs, isfinite
 
 
 cdef enum:
@@ -50,29 +50,10 @@ cdef class Steady(Year):
         self.f, self.catch, self.spawners = f, catch, spawners
         self.f_slope, self.catch_slope, self.spawners_slope = f_slope, catch_slope, spawners_slope
 
-    cdef double replacing(self, double* slope) noexcept nogil:
-        """The recruits R that replace themselves at s spawners per recruit, and dR/ds. They go below 0 past collapse.
-
-            Beverton-Holt  (s - p) / (q s)          Ricker  log(p s) / (q s)          segmented  p q
-        """
-        cdef double recruits, s = self.spawners, p = self.curve[0], q = self.curve[1]
-        if self.form == BEVERTON_HOLT:
-            slope[0] = p / (q * s * s)
-            return (s - p) / (q * s)
-        if self.form == RICKER:
-            recruits = log(p * s) / (q * s)
-            slope[0] = (1 / (q * s) - recruits) / s
-            return recruits
-        slope[0] = 0
-        return p if self.form == CONSTANT else p * q
-
-    cdef double fewest_spawners(self) noexcept nogil:
-        """Per recruit, for the stock to replace itself."""
-        return self.curve[0] if self.form == BEVERTON_HOLT else 1 / self.curve[0]
-
     cdef double recruits(self) noexcept nogil:
-        cdef double slope, recruits = self.replacing(&slope)
-        if self.form != CONSTANT and (recruits <= 0 or self.spawners < self.fewest_spawners() * (1 - 1e-12)):
+        cdef double slope, recruits = replacing(self.stock_recruit(), self.spawners, &slope)
+        cdef double fewest = fewest_spawners(self.stock_recruit()) * (1 - 1e-12)
+        if self.form != CONSTANT and (recruits <= 0 or self.spawners < fewest):
             return 0
         return recruits
 
@@ -83,7 +64,7 @@ cdef class Steady(Year):
             return self.catch_slope / self.f_slope - wanted
         if which == SPAWNERS:
             return self.spawners - wanted
-        recruits = self.replacing(&slope)
+        recruits = replacing(self.stock_recruit(), self.spawners, &slope)
         return recruits * self.catch_slope + slope * self.spawners_slope * self.catch
 
     cdef double crossing(self, int which, double wanted, double lower, double upper) noexcept nogil:
@@ -142,7 +123,7 @@ cdef class Steady(Year):
 
     cdef void search_sustainable(self, double* out) noexcept nogil:
         cdef Py_ssize_t k, best = 0
-        cdef double most = 0, collapse = self.crossing(SPAWNERS, self.fewest_spawners(), 0, self.limit())
+        cdef double most = 0, collapse = self.crossing(SPAWNERS, fewest_spawners(self.stock_recruit()), 0, self.limit())
         for k in range(1, GRID):
             self.at(on_grid(k, collapse))
             if self.catch * self.recruits() > most:

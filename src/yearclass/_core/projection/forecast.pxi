@@ -290,7 +290,7 @@ def project(
                 factor, survivors = row(factors, case)[year] if factors.at else 1, future.numbers[0]
                 if by_curve:
                     young = spawners[year] if lag else cpu.dot(future.numbers, future.fecundity, ages)
-                    young = factor * recruits_from(future.form, future.curve[0], future.curve[1], young)
+                    young = factor * recruits_from(future.stock_recruit(), young)
                 else:
                     young = row(known, case)[year] if known.at else 0
                 abundance = young
@@ -308,7 +308,7 @@ def project(
                         future.fish_ages(targets[year].kind, value, own, wandered)
                     if lag or not by_curve:
                         break
-                    young = factor * recruits_from(future.form, future.curve[0], future.curve[1], future.result[SSB])
+                    young = factor * recruits_from(future.stock_recruit(), future.result[SSB])
                     if not fabs(survivors + young - future.numbers[0]) > 1e-14 * future.numbers[0]:
                         break
                 spawners[lag + year] = future.result[SSB]

@@ -32,16 +32,15 @@ cdef class Stocks:
     cdef double* exposure
     cdef double* work
     cdef double* level
-    cdef double* young
 
     def __init__(self, int dynamics, bint plus_group, bint timed, Py_ssize_t ages, Py_ssize_t lanes):
         cdef Py_ssize_t cells = ages * lanes
         self.dynamics, self.plus_group, self.timed = dynamics, plus_group, timed
-        self.ages, self.lanes, self.cells, self.memory = ages, lanes, cells, Buffer(7 * cells + 2 * lanes)
+        self.ages, self.lanes, self.cells, self.memory = ages, lanes, cells, Buffer(7 * cells + lanes)
         cdef double* at = self.memory.at
         self.numbers, self.older, self.fishing, self.total = at, at + cells, at + 2 * cells, at + 3 * cells
         self.survival, self.exposure, self.work = at + 4 * cells, at + 5 * cells, at + 6 * cells
-        self.level, self.young = at + 7 * cells, at + 7 * cells + lanes
+        self.level = at + 7 * cells
 
     cdef void fish(self, const double* level) noexcept nogil:
         cpu.outer(self.fleet, level, NULL, self.fishing, self.ages, self.lanes)
@@ -75,22 +74,11 @@ cdef class Stocks:
         self.weigh(self.work, self.life + FECUNDITY * self.ages, out)
 
     cdef void recruit(self, const double* curve, const double* parents, double factor) noexcept nogil:
-        """The curves of `recruits_from`, at every F."""
-        cdef Py_ssize_t lane, lanes = self.lanes
-        cdef double* young = self.young
-        cdef double p = curve[1], q = curve[2]
-        if curve[0] == BEVERTON_HOLT:
-            cpu.affine(q, parents, p, young, lanes)
-            cpu.divide(parents, young, young, lanes)
-            p = 1
-        elif curve[0] == RICKER:
-            cpu.affine(-q, parents, 0, young, lanes)
-            cpu.exp(young, young, lanes)
-            cpu.multiply(young, parents, young, lanes)
-        else:
-            for lane in range(lanes):
-                young[lane] = parents[lane] if parents[lane] < q else q
-        cpu.add_scaled(factor * p, young, self.numbers, lanes)
+        cdef Py_ssize_t lane
+        cdef Curve own = Curve(<int>curve[0], curve[1], curve[2])
+        cdef double* young = self.numbers
+        for lane in range(self.lanes):
+            young[lane] += factor * recruits_from(own, parents[lane])
 
     cdef void land(self, double* landings, double* catch) noexcept nogil:
         cdef Py_ssize_t age, ages = self.ages

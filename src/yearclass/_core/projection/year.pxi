@@ -12,9 +12,6 @@ numpy.import_array()
 cdef enum:  # as in population.py
     BARANOV, POPE, PULSE, PRODUCTION
 
-cdef enum:
-    CONSTANT, BEVERTON_HOLT, RICKER, SEGMENTED
-
 
 cdef struct Rows:  # case c begins at `at + c * step`
     const double* at
@@ -77,17 +74,6 @@ cdef inline void spawning_worth(
     cpu.affine(-1, worth, 0, worth, count)
     cpu.exp(worth, worth, count)
     cpu.multiply(worth, fecundity, worth, count)
-
-
-cdef inline double recruits_from(int form, double p, double q, double spawners) noexcept nogil:
-    """The curves that Population describes."""
-    if form == CONSTANT:
-        return p
-    if spawners <= 0:
-        return 0
-    if form == BEVERTON_HOLT:
-        return spawners / (p + q * spawners)
-    return p * spawners * exp(-q * spawners) if form == RICKER else p * (q if q < spawners else spawners)
 
 
 cdef Rows rows_of(list keep, values, Py_ssize_t cases, Py_ssize_t size) except *:
@@ -204,6 +190,9 @@ cdef class Year:
             self.fecundity, self.fishing_share, fishing, self.natural_share, self.natural, self.worth, self.ages
         )
 
+    cdef inline Curve stock_recruit(self) noexcept nogil:
+        return Curve(self.form, self.curve[0], self.curve[1])
+
     cdef double limit(self) noexcept nogil:
         """The heaviest level that is searched."""
         cdef Py_ssize_t age
@@ -215,7 +204,13 @@ cdef class Year:
 
 @cython.ufunc
 cdef double recruits(long long form, double p, double q, double spawners) noexcept nogil:
-    return recruits_from(<int>form, p, q, spawners)
+    return recruits_from(Curve(<int>form, p, q), spawners)
+
+
+@cython.ufunc
+cdef (double, double) relative_curve(long long form, double steepness) noexcept nogil:
+    cdef Curve curve = with_steepness(<int>form, steepness).curve
+    return curve.p, curve.q
 
 
 def deaths(int dynamics, bint plus_group, numbers, natural, pressure):

@@ -68,7 +68,7 @@ cdef class PerRecruit(Step):
 
 
 cdef class StockRecruit(Step):
-    """out[y] = R0 g(x) multiplier[y], with x = spawners[max(y - lag, 0)] / B0 and g = `relative_recruits`.
+    """out[y] = R0 g(x) multiplier[y], with x = spawners[max(y - lag, 0)] / B0 and g the curve `with_steepness`.
 
     If `first` is given it stands in for R0 g(x) in row 0, which has no parents in the table.
     """
@@ -77,21 +77,25 @@ cdef class StockRecruit(Step):
     cdef public Py_ssize_t lag
     cdef public bint ricker
 
+    cdef Steepness shape(self, const double* value) noexcept nogil:
+        return with_steepness(RICKER if self.ricker else BEVERTON_HOLT, value[self.steepness])
+
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t year
-        cdef double x, mean, by_x, by_h
+        cdef double x, mean
+        cdef Steepness shape = self.shape(value)
         for year in range(start, stop):
             if year == 0 and self.first:
                 mean = value[self.first]
             else:
                 x = value[self.spawners + max(year - self.lag, 0)] / value[self.unfished_spawners]
-                mean = relative_recruits(x, value[self.steepness], self.ricker, &by_x, &by_h)
-                mean *= value[self.unfished_recruits]
+                mean = value[self.unfished_recruits] * recruits_from(shape.curve, x)
             value[self.out + year] = mean * value[self.multiplier + year]
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t year, parents
         cdef double x, curve, by_x, by_h, seed, by_mean, by_curve, unfished = value[self.unfished_spawners]
+        cdef Steepness shape = self.shape(value)
         for year in range(start, stop):
             seed = adjoint[self.out + year]
             by_mean = seed * value[self.multiplier + year]
@@ -101,7 +105,8 @@ cdef class StockRecruit(Step):
                 continue
             parents = self.spawners + max(year - self.lag, 0)
             x = value[parents] / unfished
-            curve = relative_recruits(x, value[self.steepness], self.ricker, &by_x, &by_h)
+            curve = recruits_from(shape.curve, x)
+            by_x, by_h = relative_slopes(shape, x)
             by_curve = by_mean * value[self.unfished_recruits]
             adjoint[self.multiplier + year] += seed * value[self.unfished_recruits] * curve
             adjoint[self.unfished_recruits] += by_mean * curve
