@@ -68,3 +68,11 @@ def test_north_sea_plaice_in_2024(advice_of, recruitment, tolerances):
     advice, published = advice_of("advise", "plaice-north-sea-2024-flstock", PLAICE.format(recruitment))
     for name, percent in zip(("catch", "landings", "discards"), tolerances, strict=True):
         assert advice["scenarios"][0][name] == pytest.approx(published["scenarios"][0][name], rel=percent / 100)
+
+
+def test_the_management_plan_of_spring_spawning_herring_in_2024(advice_of):
+    advice, published = advice_of("advise", "herring-spring-spawning-2024-management-plan", HERRING)
+    row, (_, year, after, _) = advice["scenarios"][0], published["forecast"]
+    assert row["label"] == "Management plan"
+    assert (row["catch"], row["fbar"]) == pytest.approx((published["advice_2025"], year["f"]), rel=0.02)
+    assert (row["ssb"], row["next_ssb"]) == pytest.approx((year["ssb"], after["ssb"]), rel=0.005)

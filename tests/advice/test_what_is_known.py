@@ -166,7 +166,7 @@ def test_every_result_pickles_prints_and_tabulates(request, name):
     for result in (advice, advice.assessment, yc.forecast(source, draws=20), yc.catch_options(source, draws=20)):
         copy = pickle.loads(pickle.dumps(result))
         assert str(copy) == str(result) and copy.as_dict() == result.as_dict()
-        assert result is advice or copy.to_frame().equals(result.to_frame())
+        assert copy.to_frame().equals(result.to_frame())
     again = yc.forecast(pickle.loads(pickle.dumps(advice)).assessment, draws=20)
     assert again.draws["ssb"] == pytest.approx(yc.forecast(source, draws=20).draws["ssb"])
 
