@@ -4,16 +4,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from yearclass._core.program import Array
 from yearclass.advice.assessment import Assessment, FleetHistory
+from yearclass.advice.basis import next_year
+from yearclass.advice.reference_points import RATIOS, ReferencePoints
 from yearclass.advice.sheet import Advice
 from yearclass.data import Fleet, Stock
 from yearclass.data.labels import Labels
 from yearclass.inference.fit import Fit
+from yearclass.inference.tables import Columns, tables
 
 ESTIMATES = ("recruitment", "biomass", "ssb", "fbar")
 CATCHES = ("catch", "landings", "discards")
+REPLACED = (
+    "From {}, after the last catch, the tables have the F, recruits and biomass that the advice assumes, without "
+    "limits, where the fit only extrapolates them. The saved fit keeps its own."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +52,14 @@ def history_of(advice: Advice, fit: Fit | None = None) -> StockHistory:
     state = advice.assessment
     years = np.arange(state.years[0], state.last_catch_year + 2)
     estimates = {"recruitment": state.recruitment, "ssb": state.ssb, "fbar": state.fbar}
-    if state.ages.size and state.weight is not None:
+    if state.ages.size and fit is not None:
+        estimates["biomass"] = fit.biomass
+    elif state.ages.size and state.weight is not None:
         estimates["biomass"] = np.where(state.numbers == 0, 0.0, state.numbers * state.weight).sum(axis=-1)
     found = {name: _on(years, state.years, values) for name, values in estimates.items() if values is not None}
     found["fbar"][-1] = np.nan
-    if "biomass" in found and (advice.plan.forecast.mohn_rho or not _starts_from_estimates(advice)):
-        found["biomass"][-1] = np.nan
-    for one in advice.assumptions:
-        if one.year == years[-1] and one.quantity in ("ssb", "recruitment"):
-            found[one.quantity][-1] = one.value
+    for name in found.keys() - {"fbar"}:
+        found[name] = as_advised(advice, name, years, found[name])[0]
     if fit is not None:
         for name in [name for name in ESTIMATES if name in found and name in fit.solution.tables]:
             interval = fit.interval(name)
@@ -66,10 +73,50 @@ def history_of(advice: Advice, fit: Fit | None = None) -> StockHistory:
     return StockHistory(years, found)
 
 
-def _starts_from_estimates(advice: Advice) -> bool:
-    """Whether the recruits of the year after the last catch are the assessment's own."""
+def as_advised(advice: Advice, name: str, years: Labels, estimates: Array) -> tuple[Array, NDArray[np.bool_]]:
+    """A fit's series by year as the advice has it, and where that is not the fit's own.
+
+    After the last catch a fit extrapolates F and unseen recruits, while a forecast assumes them. Total biomass is
+    unknown, NaN, in a year whose recruits the forecast has changed.
+    """
     state = advice.assessment
-    return state.last_seen_year > state.last_catch_year and advice.plan.forecast.last_recruits is None
+    if name == "biomass" and state.recruitment is not None:
+        changed = np.isin(years, state.years[as_advised(advice, "recruitment", state.years, state.recruitment)[1]])
+        return np.where(changed, np.nan, estimates), changed
+    values = estimates.copy()
+    for one in advice.assumptions:
+        if one.quantity == name:
+            values[years == one.year] = one.value
+    changed = ~np.isclose(values, estimates, rtol=1e-9, atol=0, equal_nan=True)
+    return np.where(changed, values, estimates), changed
+
+
+def advised_tables(fit: Fit, advice: Advice) -> dict[str, Columns]:
+    """The fit's tables, with what the advice assumes in place of what the fit only extrapolates."""
+    found, replaced = tables(fit), []
+    summary = found["summary"]
+    for name in (name for name in ESTIMATES if name in summary):
+        summary[name], changed = as_advised(advice, name, fit.years, summary[name])
+        for part in ("lower", "upper", "se"):
+            summary[f"{name}_{part}"] = np.where(changed, np.nan, summary[f"{name}_{part}"])
+        if name == "fbar" and (fishing := found.get("fishing_mortality")):
+            fishing |= {age: np.where(changed, np.nan, column) for age, column in fishing.items() if age != "year"}
+        replaced += fit.years[changed].tolist()
+    if fit.ages is not None and "numbers" in found:
+        found["numbers"][f"age_{fit.ages[0]}"] = summary["recruitment"]
+    if replaced:
+        found["notes"] = {"note": np.array([*fit.notes, REPLACED.format(min(replaced))], dtype=object)}
+    return found
+
+
+def contradicted(points: ReferencePoints[float], advice: Advice) -> list[str]:
+    """The names of those `points` that rest on another biomass than the advice has for the year after the data."""
+    if points.b_current is None:
+        return []
+    year = np.array([next_year(points.assessment)])
+    if not as_advised(advice, "ssb", year, np.array([points.b_current]))[1].any():
+        return []
+    return ["b_current", *(name for name, (current, _) in RATIOS.items() if current == "b_current")]
 
 
 def _on(years: Labels, own: Labels, values: Array) -> Array:

@@ -9,6 +9,7 @@ from pathlib import Path
 from yearclass._printing import as_json
 from yearclass.advice.comparison import AdviceComparison, Revision
 from yearclass.advice.equilibrium import CURVES
+from yearclass.advice.history import advised_tables, contradicted
 from yearclass.advice.reference_points import ReferencePoints
 from yearclass.advice.sheet import Advice, Scenario
 from yearclass.assessing import AssessResult
@@ -65,19 +66,18 @@ def write(folder: OutputFolder, files: Mapping[str, bytes]) -> None:
             print(printable(f"wrote in {folder.path}: {what}"), file=sys.stderr)
 
 
-def fit_files(
-    reviewed: Review, points: ReferencePoints | None, comparison: AdviceComparison | None = None
-) -> dict[str, bytes]:
-    """The fit's tables, the saved fit and the report."""
+def fit_files(fit: Fit, points: ReferencePoints | None, advice: Advice | None = None) -> dict[str, bytes]:
+    """The fit's tables and the saved fit. Beside `advice`, they give no second value for anything that it assumes."""
     files = {
         f"{name}.csv": csv_bytes(columns, zip(*(column.tolist() for column in columns.values()), strict=True))
-        for name, columns in tables(reviewed.fit).items()
+        for name, columns in (tables(fit) if advice is None else advised_tables(fit, advice)).items()
     }
     if points is not None and points.names:
-        limits = ((name, meaning, points.interval(name)) for name, meaning in points.names.items())
-        rows = ((name, one.estimate, one.lower, one.upper, meaning) for name, meaning, one in limits)
+        left_out = [] if advice is None else contradicted(points, advice)
+        limits = ((name, words, points.interval(name)) for name, words in points.names.items() if name not in left_out)
+        rows = ((name, one.estimate, one.lower, one.upper, words) for name, words, one in limits)
         files[REFERENCE_POINTS] = csv_bytes(("name", "estimate", "lower", "upper", "meaning"), rows)
-    return {SAVED_FIT: fit_bytes(reviewed.fit), **files, **report_file(reviewed, comparison)}
+    return {SAVED_FIT: fit_bytes(fit), **files}
 
 
 def choice_files(result: AssessResult) -> dict[str, bytes]:
@@ -123,7 +123,7 @@ def advice_files(
     return files | hand_in
 
 
-def report_file(reviewed: Review, comparison: AdviceComparison | None) -> dict[str, bytes]:
+def report_file(reviewed: Review, comparison: AdviceComparison | None = None) -> dict[str, bytes]:
     return _page(REPORT, lambda: review_html(reviewed, comparison))
 
 

@@ -9,7 +9,7 @@ from yearclass._printing import as_json
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.plan import Plan
 from yearclass.advice.sheet import Advice
-from yearclass.cli import _advising, _writing, exit_status
+from yearclass.cli import _advising, _fitting, _writing, exit_status
 from yearclass.cli._printing import print_notes, printable
 from yearclass.cli._progress import working
 from yearclass.cli._reading import first_and_last
@@ -25,7 +25,7 @@ from yearclass.io.stored.plan_file import read_plan
 from yearclass.io.stored.source import SAVED_FIT, read_source, saved_fit_at
 from yearclass.models.choice import Choice, title
 
-KEPT = {*_writing.FIT_FILES, *_writing.CHOICE_FILES} - {_writing.REPORT}  # these say nothing of the advice
+KEPT = {SAVED_FIT, *_writing.CHOICE_FILES}  # these say nothing of the advice
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -68,7 +68,8 @@ def run(arguments: argparse.Namespace) -> int:
             files |= _writing.advice_files(advice, None, None, comparison)
         else:
             files |= _writing.review_files(reviewed, comparison)
-            if beside_fit and _writing.REPORT in folder.earlier:  # it gives the advice too
+            if beside_fit:  # its tables and its report give some of the advice too
+                files |= _writing.fit_files(reviewed.fit, _fitting.points_of(reviewed.fit)[0], advice)
                 files |= _writing.report_file(reviewed, comparison)
         _writing.write(folder, files)
     if arguments.json:
@@ -93,7 +94,7 @@ def _advised(
 
 def _holds_source(folder: OutputFolder, source: PathLike) -> bool:
     """Whether the folder has the results of the source. Advice must not lie beside a fit that it did not come from."""
-    if not any((folder.path / name).exists() for name in (KEPT - {_writing.MODEL}) & folder.earlier.keys()):
+    if not any((folder.path / name).exists() for name in {SAVED_FIT, _writing.MODELS} & folder.earlier.keys()):
         return False
     saved = saved_fit_at(source)
     if saved is None or not folder.holds(SAVED_FIT, read_bytes(saved)):

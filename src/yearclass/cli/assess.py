@@ -35,7 +35,11 @@ def run(arguments: argparse.Namespace) -> int:
     fit, advice = result.ensemble, result.advice
     comparison = _advising.compared(advice, earlier)
     points, point_notes = _fitting.points_of(fit)
-    files = _writing.fit_files(result.review, points, comparison) | _writing.choice_files(result)
+    files = (
+        _writing.report_file(result.review, comparison)
+        | _writing.fit_files(fit, points, advice)
+        | _writing.choice_files(result)
+    )
     _writing.write(folder, files | _writing.review_files(result.review, comparison))
     if arguments.json:
         odd = [one.text for one in data_warnings(fit.stock) if one.severity != "note"]

@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
         points, notes = _fitting.points_of(fit)
     notes = [*fit.notes, *(one.text for one in data_warnings(fit.stock) if one.severity != "note"), *notes]
     if folder is not None and reviewed is not None:
-        _writing.write(folder, _writing.fit_files(reviewed, points))
+        _writing.write(folder, _writing.fit_files(fit, points) | _writing.report_file(reviewed))
     print(as_json(_fitting.fit_record(fit, found, points, notes)) if arguments.json else _text(fit, found, points))
     print_notes(notes)
     return 0 if fit.converged else NOT_CONVERGED

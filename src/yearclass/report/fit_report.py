@@ -82,16 +82,17 @@ def _blocks(reviewed: Review, comparison: AdviceComparison | None) -> Iterator[B
         yield f"Not given: {given.rstrip('.')}."
     else:
         yield from advice.sheet(given, fit, reviewed.checks, comparison)
+    advised = None if isinstance(given, str) else given
     annex = {
-        "Biomass, fishing and recruitment": partial(estimates.history, fit, drawn=not isinstance(given, str)),
+        "Biomass, fishing and recruitment": partial(estimates.history, fit, advised),
         "Fits to the data": partial(fit_to_data.fits, fit),
         "Residuals": partial(fit_to_data.residuals, fit),
         "Selectivity": partial(estimates.selectivity, fit),
         "Catchability": partial(estimates.catchability, fit),
-        "Stock and recruitment": partial(estimates.stock_recruitment, fit, None if isinstance(given, str) else given),
+        "Stock and recruitment": partial(estimates.stock_recruitment, fit, advised),
         "Retrospective": partial(robustness.peeling, reviewed),
         **({"Other models": partial(robustness.other_models, reviewed.choice)} if reviewed.choice else {}),
-        "Reference points and stock status": partial(status.equilibria, fit, None if isinstance(given, str) else given),
+        "Reference points and stock status": partial(status.equilibria, fit, advised),
         "Likelihood and parameters": partial(estimates.parameters, fit),
     }
     for title, blocks in annex.items():

@@ -185,6 +185,8 @@ def _cell(value: object, decimals: int | None = None) -> str:
     if isinstance(value, Integral) or not isinstance(value, Real):
         return str(value)
     size = abs(float(value))
+    if math.isnan(size):
+        return "n/a"
     if decimals is not None and size < 1e12:
         return f"{float(value):z,.{decimals}f}"
     if size == math.inf:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from yearclass.advice.history import REPLACED, as_advised
 from yearclass.advice.sheet import Advice
 from yearclass.inference.fit import Fit
 from yearclass.report.figures import drawing
@@ -22,8 +23,8 @@ RECENT_YEARS = 5
 MOST_UNFOLDED = 15
 
 
-def history(fit: Fit, *, drawn: bool) -> Iterator[Block]:
-    """If the advice sheet has `drawn` the history, a model with ages does not draw it again."""
+def history(fit: Fit, advice: Advice | None) -> Iterator[Block]:
+    """What the advice sheet has drawn is not drawn again, and the tables have the values that it assumes."""
     titles = drawing.titles(fit)
     intervals = [fit.interval(name) for name in titles]
     caption = "Estimates with 95% intervals by the delta method, in the units of the data (k is 1,000; M a million)."
@@ -33,19 +34,30 @@ def history(fit: Fit, *, drawn: bool) -> Iterator[Block]:
         caption += " The widest intervals run off the top; the table has their limits."
     if "ssb" not in titles:
         yield "There is no spawning biomass, since the stock has no weights or no maturity."
-    if fit.ages is None or not drawn:
+    if fit.ages is None or advice is None:
         yield Plot(history_chart(fit), caption)
     columns = ["Year", *(word for title in titles.values() for word in (title, "95% interval"))]
     rows: list[list[object]] = [[str(year)] for year in fit.years]
-    for one in intervals:
-        for row, estimate, lower, upper in zip(rows, one.estimate, one.lower, one.upper, strict=True):
-            row += [estimate, limits(lower, upper)]
-    yield Table(columns, rows[-RECENT_YEARS:], "The last years." + drawing.inferred_last_year(fit))
+    assumed = dict.fromkeys(titles, np.zeros(len(fit.years), dtype=bool))
+    values = {name: one.estimate for name, one in zip(titles, intervals, strict=True)}
+    for name, one in zip(titles, intervals, strict=True):
+        if advice is not None:
+            values[name], assumed[name] = as_advised(advice, name, fit.years, one.estimate)
+        for at, row in enumerate(rows):
+            row += [
+                values[name][at],
+                Numerals("assumed") if assumed[name][at] else limits(one.lower[at], one.upper[at]),
+            ]
+    replaced = fit.years[np.any(list(assumed.values()), axis=0)]
+    remark = f" {REPLACED.format(replaced[0])}" if replaced.size else drawing.inferred_last_year(fit)
+    yield Table(columns, rows[-RECENT_YEARS:], f"The last years.{remark}")
     yield Table(columns, rows, "Every year", folded=True)
     if fit.ages is not None and fit.numbers is not None and fit.fishing_mortality is not None:
         yield Plot(at_age_chart(fit), "Numbers and F at age. A bubble's area is its value over the mean at that age.")
         columns = ["Year", *(f"Age {age}" for age in fit.ages)]
-        for title, table, decimals in (("Numbers at age", fit.numbers, None), ("F at age", fit.fishing_mortality, 3)):
+        numbers = np.column_stack([values["recruitment"], fit.numbers[:, 1:]])
+        fishing = np.where(assumed["fbar"][:, None], np.nan, fit.fishing_mortality)
+        for title, table, decimals in (("Numbers at age", numbers, None), ("F at age", fishing, 3)):
             rows = [[str(year), *row] for year, row in zip(fit.years, table.tolist(), strict=True)]
             yield Table(columns, rows, title, folded=True, decimals=decimals)
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from yearclass.advice.history import contradicted
 from yearclass.advice.reference_points import ReferencePoints, reference_points
 from yearclass.advice.sheet import Advice
 from yearclass.exceptions import InputError
@@ -34,9 +35,10 @@ def equilibria(fit: Fit, advice: Advice | None) -> Iterator[Block]:
             yield Plot(status_chart(points), caption)
     if points.curve is not None:
         yield Plot(yield_chart(points), "The stock in equilibrium with steady fishing, and the reference points.")
+    left_out = [] if advice is None else contradicted(points, advice)
     rows, labels = [], point_labels(points)
     for name, meaning in points.names.items():
-        if "_over_" in name:  # the sentences above give these, in their own years
+        if "_over_" in name or name in left_out:  # the sentences above give the ratios, in their own years
             continue
         one = points.interval(name)
         meaning = re.sub(r"\w+", lambda word: labels.get(word[0], word[0]), meaning.rpartition(": ")[2])
