@@ -12,6 +12,7 @@ import yearclass as yc
 from tests.advice import by_hand, worlds
 from tests.advice.by_hand import AGES, MAIN, MATURITY, POINTS, RECRUITS, SMALL, WEIGHT, YEARS, M
 from yearclass.advice.assessment import stacks
+from yearclass.advice.basis import basis_of
 from yearclass.advice.from_fit import assessment_of
 from yearclass.advice.rule import advised
 from yearclass.advice.windows import window_mean
@@ -233,3 +234,20 @@ def test_fishing_before_spawning_changes_the_fits_spawning_biomass_only_if_the_p
     assert usual.status[1].value == assumed(usual, "ssb").value == pytest.approx(fit.ssb[-1], rel=1e-12)
     assert usual.scenarios[0].fbar == pytest.approx(0.25 * fit.ssb[-1] / 60_000)
     assert heavy.status[1].value < 0.9 * fit.ssb[-1] and assumed(heavy, "ssb").basis == "forecast"
+
+
+def test_recruits_are_seen_in_numbers_that_are_fitted_as_a_composition():
+    for uncaught in (0, 1):
+        fit = yc.CatchAtAge(composition={"main": yc.Multinomial()}).fit(by_hand.stock(uncaught=uncaught, survey_from=2))
+        assert assessment_of(fit).unseen_recruits == uncaught
+
+
+@pytest.mark.parametrize("years", [None, (2002, 2019)])
+def test_draws_read_only_the_last_years_of_a_state_space_fit_and_keep_its_uncertainty(years):
+    state = assessment_of(yc.StateSpace().fit(by_hand.stock()))
+    settings = yc.ForecastSettings(recruitment_years=years)
+    few, every = basis_of(state, settings).nearby(), state.nearby()
+    assert few[0].cases < 0.7 * every[0].cases
+    for name in ("survivors", "selectivity", "past_recruits"):
+        found, right = (errors.standard_errors(basis_of(cases, settings)[name]) for cases, errors in (few, every))
+        assert found == pytest.approx(right, rel=1e-4, abs=1e-7)

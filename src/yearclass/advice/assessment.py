@@ -81,6 +81,9 @@ class FleetHistory(NamedTuple):
     level: Array | None = None
 
 
+FLEET_TABLES = FleetHistory._fields[1:]
+
+
 class ProcessNoise(NamedTuple):
     """Of a state-space model: the SD of log survival by age, and the covariance of a year's step in log F at age."""
 
@@ -106,10 +109,10 @@ class Catchability(NamedTuple):
 class Origin(Protocol):
     """What only a fitted model knows. Each part is worked out when it is asked for."""
 
-    def nearby(self, since: int | None = None) -> "tuple[Assessment, Sensitivity] | None":
+    def nearby(self, since: int | None = None, *, recruits: bool = False) -> "tuple[Assessment, Sensitivity] | None":
         """Cases close to the estimates, and what turns them into standard errors; None if there are cases already.
 
-        With `since` there are fewer cases, which serve only for recruitment and for the years from that one on.
+        With `since` there are fewer cases, which serve only for the years from then on, and for all the `recruits`.
         """
 
     def bounds(self, name: str) -> tuple[float, float] | None:
@@ -169,20 +172,21 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
                 msgspec.structs.force_setattr(self, name, value)
 
     def replace(self, **changes: object) -> Self:
-        """A copy with some fields changed, which are checked and copied as in the constructor.
-
-        Examples
-        --------
-        >>> lighter = state.replace(weight=0.9 * state.weight)  # doctest: +SKIP
-        """
+        """A copy with some fields changed, such as `weight=0.9 * state.weight`. They are checked and copied."""
         if unknown := changes.keys() - set(self.__struct_fields__):
             raise InputError(f"replace: {unknown_name('field', min(unknown), self.__struct_fields__)}")
-        fields = msgspec.structs.asdict(self) | changes | {"checked": False}
-        if np.shape(fields["numbers"]) != self.numbers.shape or len(fields["fleets"]) != len(self.fleets):
-            fields["origin"] = None  # its uncertainty is that of other tables
+        fields = msgspec.structs.asdict(self)
+        fields.update(changes, checked=False)
         if "fbar_ages" in changes:
             fields["guessed_fbar_ages"] = False
-        return type(self)(**fields)
+        found = type(self)(**fields)
+        return found if found._layout == self._layout else found.unchecked(origin=None)
+
+    @property
+    def _layout(self) -> tuple[object, ...]:
+        """What two assessments must share for the uncertainty of one to serve for the other."""
+        labels = self.years.tobytes(), self.ages.tobytes(), tuple(fleet.name for fleet in self.fleets)
+        return *labels, self.last_catch_year, self.dynamics, self.cases
 
     def unchecked(self, **changes: object) -> Self:
         """As `replace`, for tables that are sound already."""
@@ -268,9 +272,9 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
             total += np.where(caught == 0, 0.0, caught * np.where(np.isnan(own), stock, own)).sum(axis=-1)
         return np.where(self.years > self.last_catch_year, np.nan, total)
 
-    def nearby(self, since: int | None = None) -> "tuple[Assessment, Sensitivity] | None":
+    def nearby(self, since: int | None = None, *, recruits: bool = False) -> "tuple[Assessment, Sensitivity] | None":
         """As an Origin's; None if nothing is known of the uncertainty."""
-        if self.origin is None or (found := self.origin.nearby(since)) is None:
+        if self.origin is None or (found := self.origin.nearby(since, recruits=recruits)) is None:
             return None
         choices = {name: getattr(self, name) for name in ("fbar_ages", "weighted_fbar", "unseen_recruits")}
         return found[0].unchecked(curve=self.curve and found[0].curve, **choices), found[1]
@@ -389,7 +393,7 @@ def _stacked(states: Sequence[Assessment]) -> Assessment:
     first, by_fleet = states[0], zip(*(one.fleets for one in states), strict=True)
     return first.unchecked(
         **tables(states, ("numbers", *BIOLOGY)),
-        fleets=tuple(FleetHistory(same[0].name, **tables(same, FleetHistory._fields[1:])) for same in by_fleet),
+        fleets=tuple(FleetHistory(same[0].name, **tables(same, FLEET_TABLES)) for same in by_fleet),
         curve=first.curve and first.curve._replace(values=values([one.curve.values for one in states if one.curve])),
         growth=values([one.growth for one in states]),
         later={year: values([one.later[year] for one in states]) for year in first.later},
@@ -425,7 +429,9 @@ def _checked(state: Assessment) -> dict[str, object]:
 
     found = {name: table(getattr(state, name), name) for name in ("numbers", *BIOLOGY)}
     fleets = tuple(
-        one._replace(**{name: table(getattr(one, name), name, f"fleet {one.name!r}, ") for name in one._fields[1:]})
+        FleetHistory._make(
+            [one.name, *(table(getattr(one, key), key, f"fleet {one.name!r}, ") for key in FLEET_TABLES)]
+        )
         for one in state.fleets
     )
     pair = None if state.fbar_ages is None else tuple(np.ravel(state.fbar_ages).tolist())

@@ -11,7 +11,7 @@ from yearclass._core.program import Array
 from yearclass._core.projection import deaths, project
 from yearclass._printing import number
 from yearclass._words import some
-from yearclass.advice.assessment import PULSES, Assessment, Dynamics
+from yearclass.advice.assessment import PULSES, Assessment, Dynamics, Sensitivity
 from yearclass.advice.curve import Curve
 from yearclass.advice.one_year import fish_one_year
 from yearclass.advice.settings import ForecastSettings
@@ -85,6 +85,17 @@ class Basis(Struct, eq=False):
         if self.settings.last_recruits is not None:
             return state.years.item(-1) + 1
         return max(state.last_seen_year, state.last_catch_year) + 1
+
+    def nearby(self) -> tuple[Assessment, Sensitivity] | None:
+        """The assessment's, for only as many years as this reads, so that the cost is linear in the years."""
+        state, window = self.state, self.recruitment_window
+        parents = self.first_year - self.curve.lag if self.curve else self.first_year
+        since = min(
+            self.window.first, self.selectivity_window.first, parents, state.last_seen_year, state.last_catch_year
+        )
+        if window is None or window.first > state.last_seen_year - RECENT:
+            return state.nearby(max(since if window is None else min(since, window.first), state.years.item(0)))
+        return state.nearby(max(since, state.years.item(0)), recruits=True)
 
     def population(self, biology: Biology | None = None) -> Population:
         """Of the typical year, or with the `biology` of another."""
@@ -178,13 +189,6 @@ def basis_of(state: Assessment, settings: ForecastSettings = DEFAULTS, first_yea
             values["typical_recruits"] = values.pop("recruits")
     _add_start(basis)
     return basis
-
-
-def first_year_read(state: Assessment, settings: ForecastSettings) -> int:
-    """The first year whose numbers and F a Basis reads, apart from the recruits of a longer window."""
-    life, fishing, _ = _windows(state, settings, [])
-    parents = state.last_catch_year + 1 - (state.curve.lag if state.curve else 0)
-    return max(min(life.first, fishing.first, parents, state.last_seen_year), state.years.item(0))
 
 
 def _windows(state: Assessment, settings: ForecastSettings, notes: list[str]) -> tuple[Window, Window, Window]:

@@ -242,7 +242,8 @@ class OptionTable:
         for name, known in (estimated | {"recruitment": years <= self.state.last_seen_year}).items():
             if name in found:
                 found[name][known] = paths[name][0, :-2][known]
-        return {name: frozen(values) for name, values in (found | {"years": years}).items()}
+        found["years"] = np.asarray(years.tolist(), dtype=int)
+        return {name: frozen(values) for name, values in found.items()}
 
     def _assumed(self) -> list[str]:
         state, first, found = self.state, self.basis.first_year, []

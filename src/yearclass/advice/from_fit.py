@@ -69,7 +69,7 @@ class FitOrigin:
     def __init__(self, source: Fit | Cases) -> None:
         self._source, self.solution = source, source.solution if isinstance(source, Fit) else None
         self.fitter = source.solution.fitter if isinstance(source, Fit) else source.fitter
-        self._nearby: dict[int | None, tuple[Assessment, Sensitivity]] = {}
+        self._nearby: dict[tuple[int, bool] | None, tuple[Assessment, Sensitivity]] = {}
 
     def __reduce__(self) -> tuple[type["FitOrigin"], tuple[Fit | Cases]]:
         return FitOrigin, (self._source,)
@@ -93,10 +93,12 @@ class FitOrigin:
         elif len(stock.fleets) > 1:
             kinds.append("pressure")
         wanted = (*WANTED, *(f"{kind}:{fleet.name}" for fleet in stock.fleets for kind in kinds))
+        if noise is None:
+            wanted = (*wanted, "fishing_covariance")
         tables, years = self._tables(wanted), len(fitter.years)
         plus_group = getattr(fitter, "plus_group", getattr(fitter.model, "plus_group", None))
         if noise is None and "survival_sd" in tables:
-            noise = ProcessNoise(tables["survival_sd"], self._tables(("fishing_covariance",))["fishing_covariance"])
+            noise = ProcessNoise(tables["survival_sd"], tables["fishing_covariance"])
         return Assessment(
             fitter.years,
             fitter.ages,
@@ -121,12 +123,16 @@ class FitOrigin:
             checked=True,
         )
 
-    def nearby(self, since: int | None = None) -> tuple[Assessment, Sensitivity] | None:
+    def nearby(self, since: int | None = None, *, recruits: bool = False) -> tuple[Assessment, Sensitivity] | None:
         if self.solution is None:
             return None
-        if since not in self._nearby:
+        key = (since, recruits) if since is not None and self.fitter.has_states else None
+        if key not in self._nearby:
             point, uncertainty = self.solution.point, self.solution.uncertainty
-            root = uncertainty.root
+            series = ("recruitment",) if recruits else ()
+            root = (
+                uncertainty.root if key is None else uncertainty.root_from(key[0] - int(self.fitter.years[0]), series)
+            )
             axes = np.hstack([root, uncertainty.flat]).T
             lengths = np.linalg.norm(axes, axis=1)
             steps = STEP * axes / np.where(lengths > 0, lengths, 1.0)[:, None]
@@ -136,8 +142,8 @@ class FitOrigin:
             if isinstance(self._source, EnsembleFit) and rivals and nearby.ages.size:
                 nearby = _towards_alternatives(nearby, self._source)
             lengths, curved = np.concatenate([np.ones(rivals), lengths]), rivals + root.shape[1]
-            self._nearby[since] = nearby, Sensitivity(lengths, curved, uncertainty.includes_variances, rivals)
-        return self._nearby[since]
+            self._nearby[key] = nearby, Sensitivity(lengths, curved, uncertainty.includes_variances, rivals)
+        return self._nearby[key]
 
     def bounds(self, name: str) -> tuple[float, float] | None:
         parameters = self.fitter.parameters
@@ -187,9 +193,11 @@ class FitOrigin:
         for fleet in stock.fleets:
             if fleet.at_age is not None and (fleet.name, "at_age") not in by_age:  # a catch that is taken as exact
                 by_age[fleet.name, "at_age"] = fleet.at_age[: last + 1] > 0
-        for (name, field), used in by_age.items():
+        for (name, _), used in by_age.items():
             series = stock[name]
-            table, older = getattr(series, field), series.ages.item(0) - fitter.ages.item(0)
+            table = series.composition if series.at_age is None else series.at_age
+            older = series.ages.item(0) - fitter.ages.item(0)
+            assert table is not None
             if not older and used[last, 0] and table[last, 0] > 0:
                 return 0
             rows, columns = np.nonzero(used & (table[:, : used.shape[1]] > 0).any(axis=0))
@@ -199,7 +207,7 @@ class FitOrigin:
         for one in fitter.observations:
             if one.field == "total" and isinstance(survey := stock[one.series], Survey):
                 for row in np.flatnonzero(one.used[newest + 1 :]) + newest + 1:
-                    newest = max(newest, int(row) - self._youngest_in(survey, row))
+                    newest = max(newest, int(row) - self._youngest_in(survey, int(row)))
         return last - newest
 
     def _youngest_in(self, survey: Survey, row: int) -> int:

@@ -13,7 +13,7 @@ from yearclass._core.program import Array
 from yearclass._core.projection import NAMES, project
 from yearclass._limits import whole_number
 from yearclass.advice.assessment import PULSES, Assessment
-from yearclass.advice.basis import Basis, first_year_read
+from yearclass.advice.basis import Basis
 from yearclass.advice.one_year import SHORT
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference import streams
@@ -220,7 +220,7 @@ class Draws:
     def _vary(
         self, basis: Basis, values: dict[str, Array], basis_for: Callable[[Assessment], Basis], warnings: list[str]
     ) -> None:
-        origin, found = basis.state.origin, basis.state.nearby(first_year_read(basis.state, basis.settings))
+        origin, found = basis.state.origin, basis.nearby()
         if origin is None or found is None:
             basis.notes.append("The assessment has no uncertainty, so the draws take its numbers and F as known.")
             return

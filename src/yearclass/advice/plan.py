@@ -148,7 +148,9 @@ class Plan(msgspec.Struct, frozen=True, forbid_unknown_fields=True, repr_omit_de
         if self.rule is None:
             return None
         fields = {name: getattr(self.rule, name) for name in Rule.__struct_fields__}
-        return Rule(**fields | ({} if self.rule_year == "advice" else {"rule_year": self.rule_year}))
+        if self.rule_year != "advice":
+            fields["rule_year"] = self.rule_year
+        return Rule(**fields)
 
     @classmethod
     def of(cls, given: "Plan | Table | None", place: str = "plan") -> "Plan":

@@ -83,8 +83,9 @@ class ForecastSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True, 
 
     def with_fishery(self, discard_survival: float, future: Future, bycatch: Bycatches) -> "ForecastSettings":
         """With these arguments of `forecast`, which may be plain dicts."""
-        given = {"discard_survival": discard_survival, "future": future, "bycatch": bycatch}
-        return ForecastSettings(**msgspec.structs.asdict(self) | given)
+        fields = msgspec.structs.asdict(self)
+        fields.update(discard_survival=discard_survival, future=future, bycatch=bycatch)
+        return ForecastSettings(**fields)
 
     @property
     def has_windows(self) -> bool:
