@@ -6,7 +6,7 @@ from yearclass.cli import main
 from yearclass.data_limited.catch_curves.single import catch_curve
 
 AGES, COUNTS = [1, 2, 3, 4], [3, 12, 6, 2]
-EXPECTED = catch_curve(AGES, COUNTS).to_dict()
+EXPECTED = catch_curve(AGES, COUNTS).as_dict()
 
 
 def table(header, row):
@@ -63,7 +63,7 @@ def test_spellings_of_a_group(command):
 
 def test_options_reach_the_estimators(command):
     options = ["--from-age", "peak-plus-one", "--estimators", "CR, Heincke", "--level", "0.5", "--json"]
-    expected = catch_curve(AGES, COUNTS, from_age=3, estimators=["CR", "Heincke"], level=0.5).to_dict()
+    expected = catch_curve(AGES, COUNTS, from_age=3, estimators=["CR", "Heincke"], level=0.5).as_dict()
     assert json.loads(command(table("age,n", "{},{}"), *options)[1]) == expected
 
 

@@ -75,7 +75,7 @@ def test_every_figure_to_its_printed_digits(shared_data, dataset, capsys):
         chosen = np.array(sample.groups or [""] * sample.ages.size) == row["group"]
         ages, counts = sample.ages[chosen], sample.counts[chosen]
         curve = catch_curve(ages, counts, from_age=first, to_age=last)
-        assert printed.get(row["group"], printed) == curve.to_dict()
+        assert printed.get(row["group"], printed) == curve.as_dict()
         half_digit = 0.5 * 10.0 ** -len(row["value"].partition(".")[2])
         ours = quantities(curve, row["method"], ages, counts)[row["quantity"]]
         assert ours == pytest.approx(float(row["value"]), abs=half_digit), row

@@ -54,17 +54,17 @@ def test_poisson_on_a_cliff_is_the_geometric_estimate():
 
 
 def test_individual_ages_absent_ages_order_and_padding_give_the_same():
-    expected = catch_curve(AGES, COUNTS).to_dict()
-    assert catch_curve(np.repeat(AGES, COUNTS)[::-1]).to_dict() == expected
-    assert catch_curve(AGES[COUNTS > 0][::-1], COUNTS[COUNTS > 0][::-1]).to_dict() == expected
-    assert catch_curve([*AGES, 40], [*COUNTS, 0]).to_dict() == expected
+    expected = catch_curve(AGES, COUNTS).as_dict()
+    assert catch_curve(np.repeat(AGES, COUNTS)[::-1]).as_dict() == expected
+    assert catch_curve(AGES[COUNTS > 0][::-1], COUNTS[COUNTS > 0][::-1]).as_dict() == expected
+    assert catch_curve([*AGES, 40], [*COUNTS, 0]).as_dict() == expected
 
 
 def test_rules_for_the_recruitment_age():
     for rule, age in (("peak", 2), ("peak_plus_one", 3)):
         curve = catch_curve(AGES, COUNTS, from_age=rule)
         assert curve.from_age == age
-        assert curve.to_dict() == catch_curve(AGES, COUNTS, from_age=age).to_dict()
+        assert curve.as_dict() == catch_curve(AGES, COUNTS, from_age=age).as_dict()
         assert noted(curve, f"recruitment age, {age}")
     assert catch_curve([1, 2, 3, 4], [3, 9, 9, 2]).from_age == 2
 
@@ -75,7 +75,7 @@ def test_rates_stop_chapman_robson_and_not_the_regressions():
     for name in ("CR", "CRB", "Heincke"):
         assert curve[name].status == "not_counts"
         assert "needs counts" in curve[name].problem
-        assert curve.to_dict()[name]["z"] is None
+        assert curve.as_dict()[name]["z"] is None
     assert noted(curve, "needs counts")
     scaled = catch_curve(range(5), rates * 1000, values="rates")
     for name in ("RG", "Poisson"):
@@ -151,4 +151,4 @@ def test_result_is_immutable_and_picklable():
         curve.from_age = 3
     with pytest.raises(ValueError, match="read-only"):
         curve.counts[0] = 1
-    assert pickle.loads(pickle.dumps(curve)).to_dict() == curve.to_dict()
+    assert pickle.loads(pickle.dumps(curve)).as_dict() == curve.as_dict()

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from yearclass.data import Fleet, Stock, Survey
+from yearclass.data_limited.catch_curves.batch import catch_curve_batch
 from yearclass.data_limited.catch_curves.groups import catch_curves_by_cohort, catch_curves_by_group
 from yearclass.data_limited.catch_curves.single import catch_curve
 from yearclass.exceptions import InputError
@@ -21,7 +22,7 @@ def numbers():
 def test_each_group_has_its_own_curve_and_a_failed_group_stays():
     curves = catch_curves_by_group([1, 2, 1, 2, 3, 3, 5], [9, 8, 2, 4, 1, 3, 7], groups=np.array(list("bAAbbAc")))
     assert list(curves) == ["b", "A", "c"]
-    assert curves["b"].to_dict() == catch_curve([1, 2, 3], [9, 4, 1]).to_dict()
+    assert curves["b"].as_dict() == catch_curve([1, 2, 3], [9, 4, 1]).as_dict()
     assert curves["A"].from_age == 2
     assert not curves["c"].estimated
     assert "only one age" in curves["c"].notes[0]
@@ -68,3 +69,12 @@ def test_series_are_chosen_by_name_and_keep_their_own_plus_group():
             catch_curves_by_cohort(stock, name)
     with pytest.raises(InputError, match="age 6 is outside"):
         catch_curves_by_cohort(stock, "true", to_age=6)
+
+
+def test_curves_give_frames_and_dicts():
+    pytest.importorskip("pandas")
+    curves = catch_curves_by_group([1, 2, 3] * 2, [20, 10, 6, 9, 4, 1], groups=list("aaabbb"))
+    z = curves["b"]["CR"].z
+    assert curves.to_frame().z["b", "CR"] == curves["b"].to_frame().z["CR"] == curves.as_dict()["b"]["CR"]["z"] == z
+    batch = catch_curve_batch([[20, 10, 6], [9, 4, 1]])
+    assert batch.to_frame().z[1, "CR"] == batch.as_dict()["z"][1][0] == z

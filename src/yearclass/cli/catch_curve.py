@@ -68,13 +68,13 @@ def run(arguments: argparse.Namespace) -> int:
         if sample.groups is None:
             drawn = curve = catch_curve(sample.ages, sample.counts, **options)
             print_notes(curve.notes)
-            result, text = curve.to_dict(), curve.summary()
+            result, text = curve.as_dict(), curve.summary()
         else:
             drawn = curves = catch_curves_by_group(sample.ages, sample.counts, groups=sample.groups, **options)
             print_notes([f"{label}: {note}" for label, curve in curves.items() for note in curve.notes])
             if not any(curve.estimated for curve in curves.values()):
                 raise InputError("no group gives an estimate; the notes above say why")
-            result = {label: curve.to_dict() for label, curve in curves.items()}
+            result = {label: curve.as_dict() for label, curve in curves.items()}
             text = "\n\n".join(f"{label}\n{curve.summary()}" for label, curve in curves.items())
     except InputError as error:
         raise InputError(f"{arguments.file}: {error}") from error

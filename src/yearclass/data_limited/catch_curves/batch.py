@@ -3,15 +3,19 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from yearclass._core import catch_curve as kernel
 from yearclass._limits import LIMITS
-from yearclass._printing import Printed, Rows, number
+from yearclass._printing import Json, Printed, Rows, data_frame, number, plain_fields
 from yearclass.data.arrays import frozen
 from yearclass.exceptions import InputError, unknown_name
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 YEARS_AFTER_PEAK = {"peak": 0, "peak_plus_one": 1}
 OLDEST_AGE = LIMITS["ages"] - 1
@@ -111,6 +115,17 @@ class CatchCurveBatch(Printed):
             name: {self.STATUSES[code]: int(count) for code, count in enumerate(np.bincount(column)) if code and count}
             for name, column in zip(self.estimators, self.status.T, strict=True)
         }
+
+    def as_dict(self) -> dict[str, Json]:
+        """JSON's types only."""
+        return plain_fields(self, "estimators", "z", "se", "status", "from_age", "failures")
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each sample and estimator."""
+        samples, estimators = np.indices(self.z.shape).reshape(2, -1)
+        columns = {"sample": samples, "estimator": np.array(self.estimators)[estimators], "z": self.z.ravel()}
+        columns |= {"se": self.se.ravel(), "status": np.array(self.STATUSES)[self.status.ravel()]}
+        return data_frame(columns, index=["sample", "estimator"])
 
     def _blocks(self) -> list[str | Rows]:
         rows = Rows([("estimator", "estimates", "median Z", "median SE")])

@@ -1,16 +1,15 @@
 """A catch curve for each group of a sample, or for each cohort of a stock."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from yearclass.data import Stock, Survey
 from yearclass.data_limited.catch_curves.batch import CurveOptions
-from yearclass.data_limited.catch_curves.result import CatchCurve, CatchCurves
+from yearclass.data_limited.catch_curves.result import CatchCurves, Label
 from yearclass.data_limited.catch_curves.single import check_sample, fit_curve
 from yearclass.exceptions import InputError
 
@@ -19,13 +18,13 @@ def catch_curves_by_group(
     ages: ArrayLike,
     counts: ArrayLike | None = None,
     *,
-    groups: Iterable[Hashable],
+    groups: Iterable[Label],
     from_age: int | str = "peak",
     to_age: int | None = None,
     estimators: Iterable[str] | None = None,
     values: str = "auto",
     level: float = 0.95,
-) -> dict[Any, CatchCurve]:
+) -> CatchCurves[Label]:
     """A catch curve for each label in `groups`, which has one for each of `ages`, in order of first appearance.
 
     The other arguments are those of `catch_curve`; a rule for the recruitment age applies to each group on its own.
@@ -33,7 +32,7 @@ def catch_curves_by_group(
     """
     options = CurveOptions.check(from_age, to_age, estimators, values)
     ages, counts = check_sample(ages, counts)
-    curves = CatchCurves()
+    curves = CatchCurves[Label]()
     for label, rows in rows_by_label(groups, ages.size).items():
         try:
             curves[label] = fit_curve(ages[rows], None if counts is None else counts[rows], options, level)
@@ -42,13 +41,13 @@ def catch_curves_by_group(
     return curves
 
 
-def rows_by_label(groups: Iterable[Hashable], size: int) -> dict[Any, list[int]]:
+def rows_by_label(groups: Iterable[Label], size: int) -> dict[Label, list[int]]:
     if isinstance(groups, str) or not isinstance(groups, Iterable):
         raise InputError(f"groups must be a list with a label for each of the ages, not {groups!r}")
     labels = groups.tolist() if isinstance(groups, np.ndarray) else list(groups)
     if len(labels) != size:
         raise InputError(f"there are {size} ages but {len(labels)} group labels")
-    rows: dict[Any, list[int]] = defaultdict(list)
+    rows: dict[Label, list[int]] = defaultdict(list)
     for row, label in enumerate(labels):
         try:
             rows[label].append(row)
@@ -70,7 +69,7 @@ def catch_curves_by_cohort(
     estimators: Iterable[str] | None = ("RG", "Poisson"),
     values: str = "rates",
     level: float = 0.95,
-) -> dict[int, CatchCurve]:
+) -> CatchCurves[int]:
     """A catch curve along each cohort of a fleet or survey, keyed by year class (year less age).
 
     `series` may be left out if the stock has one fleet. A plus group mixes cohorts and is left out. Numbers at age are
@@ -106,7 +105,7 @@ def catch_curves_by_cohort(
                 f"{ages[0]} to {ages[-1]} without any plus group"
             )
     year_classes = source.years[:, np.newaxis] - ages
-    curves = CatchCurves()
+    curves = CatchCurves[int]()
     for year_class in np.unique(year_classes[~np.isnan(table)]).tolist():
         rows, columns = np.nonzero(year_classes == year_class)
         counts = np.full(ages.size, np.nan)

@@ -1,15 +1,22 @@
 """What a catch curve returns."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from yearclass._printing import Printed, Rows, as_html, number
+from yearclass._printing import Json, Printed, Rows, as_html, data_frame, number, plain_fields
 from yearclass.data.labels import span
 from yearclass.exceptions import unknown_name
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Label = TypeVar("Label", bound=Hashable)
+OF_THE_SAMPLE = ("invalid", "empty", "one_age")  # the statuses that stop every estimator
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,20 +42,15 @@ class MortalityEstimate(Printed):
         """The count that the fitted line gives at each of `ages`."""
         return np.exp(self.intercept - self.z * self.ages)
 
-    def to_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, Json]:
         """Plain values for JSON, with None for what cannot be given."""
-        numbers = {name: getattr(self, name) for name in ("z", "se", "survival", "survival_se")}
-        return {
-            **{name: value if math.isfinite(value) else None for name, value in numbers.items()},
-            "interval": list(self.interval) if all(map(math.isfinite, self.interval)) else None,
-            "ages": self.ages.tolist(),
-            "status": self.status,
-            "problem": self.problem,
-        }
+        found = plain_fields(self, "z", "se", "survival", "survival_se", "interval", "ages", "status", "problem")
+        return found if all(map(math.isfinite, self.interval)) else found | {"interval": None}
 
     def _blocks(self) -> list[str]:
         if self.problem:
-            return [f"{self.name} gives no Z: {'it ' * self.problem.startswith('needs')}{self.problem}."]
+            subject = "" if self.status in OF_THE_SAMPLE else "it "
+            return [f"{self.name} gives no Z: {subject}{self.problem}."]
         z, se, low, high, survival = map(number, (self.z, self.se, *self.interval, self.survival))
         return [f"{self.name}: Z {z} (SE {se}, interval {low} to {high}), survival {survival}, ages {span(self.ages)}"]
 
@@ -78,9 +80,13 @@ class CatchCurve:
         """Whether any estimator gave a Z."""
         return any(estimate.status == "ok" for estimate in self.estimates)
 
-    def to_dict(self) -> dict[str, dict[str, Any]]:
+    def as_dict(self) -> dict[str, Json]:
         """Each estimate by name, in plain values for JSON."""
-        return {estimate.name: estimate.to_dict() for estimate in self.estimates}
+        return {estimate.name: estimate.as_dict() for estimate in self.estimates}
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each estimator."""
+        return data_frame(map(_record, self.estimates), index="estimator")
 
     def _rows(self) -> list[tuple[str, ...]]:
         rows = []
@@ -104,8 +110,17 @@ class CatchCurve:
         return as_html([Rows([header, *self._rows()]), *(f"Note: {note}" for note in self.notes)])
 
 
-class CatchCurves(Printed, dict[Any, CatchCurve]):
+class CatchCurves(Printed, dict[Label, CatchCurve]):
     """A dict of catch curves by group or year class, shown as one table of Z."""
+
+    def as_dict(self) -> dict[str, Json]:
+        """Each curve by its label as text, in plain values for JSON."""
+        return {str(label): curve.as_dict() for label, curve in self.items()}
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each group and estimator."""
+        rows = ({"group": label} | _record(one) for label, curve in self.items() for one in curve.estimates)
+        return data_frame(rows, index=["group", "estimator"])
 
     def _blocks(self) -> list[str | Rows]:
         names = [estimate.name for curve in list(self.values())[:1] for estimate in curve.estimates]
@@ -114,3 +129,9 @@ class CatchCurves(Printed, dict[Any, CatchCurve]):
             "Total mortality Z by each estimator. Each curve has its intervals and notes.",
             Rows([("", *names), *rows]),
         ]
+
+
+def _record(estimate: MortalityEstimate) -> dict[str, object]:
+    lower, upper = estimate.interval
+    found = {"estimator": estimate.name, "z": estimate.z, "se": estimate.se, "lower": lower, "upper": upper}
+    return found | {"survival": estimate.survival, "status": estimate.status}

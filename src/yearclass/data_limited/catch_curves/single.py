@@ -10,7 +10,7 @@ from yearclass._core.catch_curve import STATUSES
 from yearclass._words import check_level
 from yearclass.data.arrays import frozen
 from yearclass.data_limited.catch_curves.batch import OLDEST_AGE, CurveOptions, as_numbers, whole_age
-from yearclass.data_limited.catch_curves.result import CatchCurve, MortalityEstimate
+from yearclass.data_limited.catch_curves.result import OF_THE_SAMPLE, CatchCurve, MortalityEstimate
 from yearclass.exceptions import InputError
 
 NEED_COUNTS = ("CR", "CRB", "Heincke")
@@ -67,14 +67,15 @@ def check_sample(ages: ArrayLike, counts: ArrayLike | None) -> tuple[NDArray[np.
     ages = as_numbers(ages, "ages", 1)
     if not ages.size:
         raise InputError("the sample is empty: it has no ages")
-    for position in np.flatnonzero(~((ages >= 0) & (ages <= OLDEST_AGE) & (ages == np.rint(ages)))):
-        whole_age(ages[position], f"ages[{position}]")
+    if (bad := ~((ages >= 0) & (ages <= OLDEST_AGE) & (ages == np.rint(ages)))).any():
+        whole_age(ages[bad.argmax()], f"ages[{bad.argmax()}]")  # refuses it
     if counts is None:
         return ages.astype(np.int64), None
     counts = as_numbers(counts, "counts", 1)
     if counts.size != ages.size:
         raise InputError(f"there are {ages.size} ages but {counts.size} counts")
-    for position in np.flatnonzero((counts < 0) | np.isinf(counts)):
+    if (bad := (counts < 0) | np.isinf(counts)).any():
+        position = bad.argmax()
         raise InputError(
             f"counts[{position}], at age {ages[position]:g}, is {counts[position]:g}; "
             "a count cannot be negative or infinite (write NaN for a missing one)"
@@ -143,9 +144,9 @@ def describe(
 
 def problems(estimates: tuple[MortalityEstimate, ...]) -> Iterator[str]:
     """Each cause of failure once, with the estimators that it stopped."""
-    for problem in dict.fromkeys(estimate.problem for estimate in estimates if estimate.problem):
+    for problem, status in {one.problem: one.status for one in estimates if one.problem}.items():
         names = ", ".join(estimate.name for estimate in estimates if estimate.problem == problem)
-        yield f"no Z from {names}: the method {problem}" if problem.startswith("needs") else problem
+        yield problem if status in OF_THE_SAMPLE else f"no Z from {names}: the method {problem}"
 
 
 def sample_notes(
