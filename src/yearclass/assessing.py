@@ -3,14 +3,16 @@
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, overload
 
 from yearclass._core.program import Array
 from yearclass._limits import whole_number
 from yearclass._printing import LINE, Json, Printed, Rows, data_frame, plain, plain_fields
+from yearclass.advice.index_advice import IndexAdvice, index_advice
 from yearclass.advice.plan import Plan, Table, check_plan
 from yearclass.advice.sheet import Advice
 from yearclass.data import Stock
+from yearclass.data_limited.category_3.data import IndexData
 from yearclass.diagnostics.checks import Checks
 from yearclass.diagnostics.model_choice import last_year_rows
 from yearclass.diagnostics.retrospective import Retrospective
@@ -118,6 +120,30 @@ class AssessResult(Printed):
         yield from ("", f"There is no advice: {advice}" if isinstance(advice, str) else advice.summary())
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class IndexResult(Printed):
+    """What `assess` gives for a plan with [category_3]. Nothing is fitted, so `fit` and `checks` are None."""
+
+    advice: IndexAdvice
+    fit = checks = None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.advice.notes
+
+    def as_dict(self) -> dict[str, Json]:
+        """JSON's types only."""
+        return plain_fields(self, "checks", "advice", "notes")
+
+    def to_frame(self) -> "DataFrame":
+        """The index, the catches and what else the rule has by year."""
+        return data_frame({"year": self.advice.data.years} | self.advice.series(), index="year")
+
+    def _blocks(self) -> list[str]:
+        return [self.advice.summary()]
+
+
+@overload
 def assess(
     stock: Stock,
     *,
@@ -125,7 +151,17 @@ def assess(
     model: Model | None = None,
     peels: int = PEELS,
     choose_again: bool = False,
-) -> AssessResult:
+) -> AssessResult: ...
+@overload
+def assess(stock: IndexData, *, plan: Plan | Table) -> IndexResult: ...
+def assess(
+    stock: Stock | IndexData,
+    *,
+    plan: Plan | Table | None = None,
+    model: Model | None = None,
+    peels: int = PEELS,
+    choose_again: bool = False,
+) -> AssessResult | IndexResult:
     """Choose a model, fit it, check it and give catch advice, as `yearclass assess` does.
 
     Without a `model`, the kind is the first that the data allow: state-space, separable, VPA, production. For the
@@ -136,7 +172,8 @@ def assess(
     stock
         From `read`, or made in Python.
     plan
-        As for `advise`: from `read_plan`, or a dict with the keys of a plan file.
+        As for `advise`: from `read_plan`, or a dict with the keys of a plan file. With [category_3] nothing is fitted,
+        the stock may come from `read_index`, and the result is an IndexResult.
     model
         A model to fit as it is, in place of the search.
     peels
@@ -153,13 +190,17 @@ def assess(
     >>> bool(limits.lower[-1] <= result.fit.interval("ssb").lower[-1])
     True
     """
-    if not isinstance(stock, Stock):
+    if not isinstance(stock, Stock | IndexData):
         raise InputError(f"assess takes a Stock, not a {type(stock).__name__}; yc.read makes one from files")
     if model is not None and not isinstance(model, Model):
         raise InputError(f"assess: model is one such as yc.StateSpace() or yc.read_model(path), not {model!r}")
     if choose_again and model is not None:
         raise InputError("assess: choose_again is for a structure that assess chooses, but a model is given")
     peels, plan = whole_number(peels, "peels", 0), None if plan is None else Plan.of(plan)
+    if isinstance(stock, IndexData) or (plan is not None and plan.category_3 is not None):
+        if model is not None or choose_again:
+            raise InputError("assess: the rules of category 3 fit no model; leave out either the model or [category_3]")
+        return IndexResult(index_advice(stock, plan or Plan()))
     if plan is not None:
         check_plan(plan, stock)
     choice = choose(stock, None if model is None else model.fit(stock))

@@ -8,7 +8,6 @@ import pytest
 import yearclass as yc
 from yearclass._printing import ices_rounded
 from yearclass.advice.plan import check_plan
-from yearclass.advice.points import limit_of
 from yearclass.cli import main
 from yearclass.io.cells.csv_writer import write_csv
 
@@ -73,20 +72,12 @@ def test_a_short_series_gets_a_proxy(columns):
     assert (point.value, point.basis[:4]) == (yc.reference_points(state).f_spr, "F40%")
 
 
-@pytest.mark.parametrize(("share", "basis"), [(0.0, "the lowest SSB"), (0.3, "the breakpoint"), (0.9, "the mean of")])
-def test_blim_follows_the_kind_of_stock(imported, share, basis):
-    state = imported.replace(maturity=np.where(imported.ages == 1, 0.0, imported.maturity))
-    numbers, bend = state.numbers.copy(), np.quantile(state.ssb[:-1], share)
-    numbers[1:, 0] = np.minimum(state.ssb[:-1], bend)
-    limit, found = limit_of(state.replace(numbers=numbers), None, "auto")
-    assert found.startswith(basis)
-    assert limit == pytest.approx(np.sort(state.ssb[:-1])[14:17].mean() if share == 0.9 else bend)
-
-
 def test_the_abc_is_the_ofl_less_its_buffer(imported):
     found, f = yc.acceptable_catch(imported, horizon=3, interim_catch=40_000), yc.reference_points(imported).f_spr
     assert found.buffer == pytest.approx(np.exp(0.5 * np.array([1, 1.075, 1.15]) * NormalDist().inv_cdf(0.45)))
-    ahead = yc.forecast(imported, catch=[40_000, *found.abc[:2], None], f=[None, None, None, f], draws=0)
+    ahead = yc.forecast(
+        imported, catch=[40_000, *found.abc[:2], None], f=[None, None, None, f], recruitment="mean", draws=0
+    )
     assert (found.years[-1], found.ofl[-1]) == (ahead.years[-1], pytest.approx(ahead.catch[-1]))
     advice = yc.advise(imported, {"us": {}, "intermediate": {"catch": 40_000}})
     assert [row.catch for row in advice.scenarios[:2]] == pytest.approx([found.abc[0], found.ofl[0]])

@@ -179,9 +179,10 @@ def test_the_whole_sequence_gives_the_points_adopted_for_turbot(shared_data):
         ("f_lim", "flim", 0.03),
         ("f_msy", "fmsy", 0.06),
         ("trigger", "msy_btrigger", 0.03),
-        ("f_pa", "fp05", 0.03),
+        ("f_pa", "flim", 0.03),  # which caps it
     ):
         assert points[ours].value == pytest.approx(adopted[theirs], rel=tolerance), ours
+    assert float(points["f_pa"].basis.split()[-1]) == pytest.approx(adopted["fp05"], rel=0.03)
 
 
 def test_the_advice_for_celtic_sea_herring_reads_the_intermediate_year(shared_data):

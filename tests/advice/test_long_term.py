@@ -116,3 +116,14 @@ def test_curves_need_known_forms_and_enough_pairs(imported, production_fit):
     ):
         with pytest.raises(yc.InputError, match=message):
             yc.fit_stock_recruit(source, **arguments)
+
+
+def test_the_results_give_frames_and_dicts(imported):
+    pytest.importorskip("pandas")
+    points, curves = yc.reference_points(imported), yc.fit_stock_recruit(imported, bootstrap=10)
+    run = yc.stochastic_equilibrium(imported, curves, f=[0, 0.2])
+    assert points.to_frame().loc["f_spr", "estimate"] == points.f_spr
+    assert points.curve.to_frame().ssb.tolist() == points.curve.as_dict()["ssb"]
+    assert curves.to_frame().loc["ricker"].to_dict() == curves.as_dict()["fits"]["ricker"]
+    assert curves.curves.to_frame().a.tolist() == curves.curves.as_dict()["a"]
+    assert run.to_frame().loc[0.2, "ssb"] == run.ssb[1]

@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
+from msgspec.structs import replace
 
-from yearclass._printing import ices_rounded, number
+from yearclass._printing import ices_rounded, number, significant
 from yearclass.advice.acceptable_catch import Limits
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.basis import Basis, basis_of
@@ -12,7 +13,7 @@ from yearclass.advice.catch_options import CatchOptions, Option, OptionTable
 from yearclass.advice.causes import advice_year
 from yearclass.advice.futures import Draws
 from yearclass.advice.plan import Plan
-from yearclass.advice.points import AGREED, Derived, Point, derive_points
+from yearclass.advice.points import AGREED, Derived, Point, catch_range, derive_points, provisional_words, us_points
 from yearclass.advice.reference_points import ReferencePoints
 from yearclass.advice.rule import Rule
 from yearclass.advice.sheet import Advice, Assumption, Scenario, Standing, quantity_titles, shown
@@ -30,6 +31,8 @@ def advice_for(state: Assessment, plan: Plan, warnings: Iterable[str] = ()) -> A
     notes = list(state.notes)
     state = _with_mean_f(state, plan, notes)
     year = state.last_catch_year + 2 if plan.year is None else plan.year
+    if plan.us is not None:
+        plan = replace(plan, forecast=plan.us.assuming(state, plan.forecast))
     deterministic = ReferencePoints[float](state.unchecked(weighted_fbar=False), plan.forecast, 0.4)
     if deterministic.b_current is None or deterministic.surplus is None:
         gaps = basis_of(state, plan.forecast).year.means.notes
@@ -38,13 +41,14 @@ def advice_for(state: Assessment, plan: Plan, warnings: Iterable[str] = ()) -> A
     table = OptionTable(state, year, plan.forecast, before.f, before.catch, extra.next_f, state.last_catch_year + 1)
     for f in (*np.ravel(extra.f), plan.reference_points.f_msy or 0.0):
         table.central.futures.step(("f", f))  # refuses one that is out of reach, before anything is simulated
+    by_year = None
     if plan.us is None:
         derived = _ices_points(state, plan, deterministic)
         basis = "MSY approach" if plan.rule is None else plan.rule.name
         options = [*_management_options(plan), *rule_options(table, derived.points, plan)]
     else:
-        limits, basis = Limits(state, plan.forecast, plan.us), "acceptable biological catch"
-        derived, options = _us_points(limits, plan), limits.options(table)
+        limits, basis = Limits(state, table, plan.us, plan.seed), "acceptable biological catch"
+        derived, options, by_year = us_points(limits, plan), limits.options(table), limits.by_year()
     points = FrozenDict(derived.points)
     late = table.basis.year.spawns_late if extra.ssb_year is None else extra.ssb_year == "advice"
     limit = points["b_lim"].value if "b_lim" in points and state.origin is not None else None
@@ -52,13 +56,19 @@ def advice_for(state: Assessment, plan: Plan, warnings: Iterable[str] = ()) -> A
     results = table.of([*options, *_other_options(table, points, plan, late)], limit, random, medians=extra.medians)
     scenarios = scenarios_of(results, plan)
     provisional = plan.rule is None and any(points[name].provisional for name in HEADLINE_POINTS if name in points)
+
+    def catch_with(others: Mapping[str, Point]) -> float:
+        draws = random if extra.medians else Draws(0, 0)
+        return float(table.of(rule_options(table, others, plan)[:1], None, draws, medians=extra.medians).catch[0])
+
+    ends = catch_range(state, plan, deterministic, derived, catch_with) if provisional and plan.us is None else None
     notes += [*derived.notes, *results.notes, *_cautions(table, derived, deterministic, results, plan)]
     doubts = _plan_warnings(state, scenarios[0], points, plan)
     return Advice(
         plan.stock.name or state.name or plan.stock.code or "",
         year,
         basis,
-        _headline(year, scenarios, points, plan, provisional),
+        _headline(year, scenarios, points, plan, provisional, ends),
         provisional,
         points,
         tuple(_status(table.state, points, results, plan)),
@@ -72,6 +82,8 @@ def advice_for(state: Assessment, plan: Plan, warnings: Iterable[str] = ()) -> A
         tuple(note for note in dict.fromkeys(notes) if note != state.failure),
         plan,
         year if late else year + 1,
+        ends,
+        by_year,
         advice_year(table, scenarios[0].fbar),
     )
 
@@ -85,7 +97,7 @@ def _with_mean_f(state: Assessment, plan: Plan, notes: list[str]) -> Assessment:
         return state
     if not state.ages.size:
         raise InputError("plan: weighted_fbar is for models with ages, and this one has none")
-    if (plan.rule is None and plan.reference_points.f_msy is None) if plan.us is None else plan.us.f is None:
+    if (plan.rule is None and plan.reference_points.f_msy is None) if plan.us is None else plan.us.f in (None, "msy"):
         raise InputError(
             "plan: reference points are derived only for a plain mean F, so weighted_fbar needs the F of the advice: "
             "give reference_points.f_msy, a [rule] or us.f"
@@ -111,33 +123,33 @@ def _ices_points(state: Assessment, plan: Plan, deterministic: ReferencePoints[f
     return found
 
 
-def _us_points(limits: Limits, plan: Plan) -> Derived:
-    found = Derived(notes=[limits.description])
-    found.add("f_ofl", limits.f, AGREED if limits.basis == "given" else limits.basis)
-    found.add("b_target", limits.target, limits.target_basis)
-    if plan.limit or limits.target:
-        value = plan.limit or 0.5 * (limits.target or 0.0)
-        found.points["b_lim"] = Point("MSST", value, plan.limit is None, AGREED if plan.limit else "half of Btarget")
-    return found
-
-
 def _headline(
-    year: int, scenarios: tuple[Scenario, ...], points: Mapping[str, Point], plan: Plan, provisional: bool
+    year: int,
+    scenarios: tuple[Scenario, ...],
+    points: Mapping[str, Point],
+    plan: Plan,
+    provisional: bool,
+    ends: tuple[float, float] | None,
 ) -> str:
     row, units = scenarios[0], f" {plan.stock.units}" if plan.stock.units else ""
     basis = "MSY approach" if plan.rule is None else plan.rule.name
+
+    def amount(catch: float) -> str:
+        """Derived points are known too poorly for more than two figures."""
+        return number(catch) if ends is None else significant(catch, 2)
+
     if plan.us is not None:
         abc, ofl = number(row.catch), number(scenarios[1].catch)
         text = f"The acceptable biological catch in {year} is {abc}{units}, and the overfishing limit {ofl}{units}."
     elif not row.catch and "b_lim" in points and row.next_ssb < points["b_lim"].value:
         text = f"By the {basis} there should be no catch in {year}: even so the stock is under Blim in {year + 1}."
     else:
-        split = f" ({number(row.landings)} landed, {number(row.discards)} discarded)" if row.discards else ""
-        text = f"By the {basis}, the catch in {year} should be no more than {number(row.catch)}{units}{split}."
+        split = f" ({amount(row.landings)} landed, {amount(row.discards)} discarded)" if row.discards else ""
+        text = f"By the {basis}, the catch in {year} should be no more than {amount(row.catch)}{units}{split}."
     if row.bycatch:
-        text += f" That includes a bycatch of {number(row.bycatch)}{units}."
+        text += f" That includes a bycatch of {amount(row.bycatch)}{units}."
     if provisional:
-        text += " This rests on provisional reference points, which nobody has agreed."
+        text += f" {provisional_words(ends)}"
     return text
 
 
@@ -295,7 +307,7 @@ def _other_options(table: OptionTable, points: Mapping[str, Point], plan: Plan, 
     def named(*names: str) -> list[tuple[str, float]]:
         return [(points[name].label, points[name].value) for name in names if name in points]
 
-    rates = [*named("f_mgt", "f_msy", "f_lower", "f_upper"), ("0", 0.0), *named("f_pa", "f_lim")]
+    rates = [*named("f_mgt", "f_msy", "f_lower", "f_upper"), *named("f_rebuild"), ("0", 0.0), *named("f_pa", "f_lim")]
     rates.append((f"F{year - 1}", float(before[-1] if len(before) else state.fbar[state.row(year - 1)][0])))
     if beyond := [label for label, rate in rates if not table.can_reach(rate)]:
         table.notes.append(f"Left out, as heavier fishing than a forecast allows: {', '.join(beyond)}.")

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from yearclass._core.program import Array
-from yearclass._printing import Json, Printed, Rows, number, plain
+from yearclass._printing import Json, Printed, Rows, data_frame, number, plain
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.from_fit import single_assessment
 from yearclass.advice.long_term import Averaged, Chances, Errors, Pooled, history_of
@@ -16,6 +17,9 @@ from yearclass.advice.settings import Years
 from yearclass.advice.stock_recruit import StockRecruitFit, fit_stock_recruit
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 NEAR_PEAK = 0.95  # of the highest landings, at the ends of the range of F_MSY
 REPLICATES = 1000  # of a single curve
@@ -203,8 +207,9 @@ class StochasticEquilibrium(Printed):
             "notes": list(self.notes),
         }
 
-    def summary(self) -> str:
-        return repr(self)
+    def to_frame(self) -> "DataFrame":
+        """A row for each F."""
+        return data_frame({name: getattr(self, name) for name in ("f", *CURVES, "risk")}, index="f")
 
     @cached_property
     def _smooth(self) -> tuple[Array, Array]:

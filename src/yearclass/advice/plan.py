@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from yearclass._limits import check_limit
+from yearclass.advice.acceptable_catch import UnitedStates
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.basis import check_adjustments, check_recruitment
 from yearclass.advice.curve import Form
@@ -20,10 +21,10 @@ from yearclass.advice.windows import Window
 from yearclass.components.base import Component, Correlation, NotNegative, Positive, convert
 from yearclass.data import Stock
 from yearclass.data.labels import Labels, span
+from yearclass.data_limited.category_3.rules import Category3
 from yearclass.exceptions import InputError
 
 Decoded = TypeVar("Decoded")
-Share = Annotated[float, msgspec.Meta(gt=0, lt=1)]
 LogSd = Annotated[float, msgspec.Meta(ge=0, le=2)]
 Table = dict[str, object]
 FARTHEST = 20  # years from the last catch to the year of advice
@@ -83,7 +84,8 @@ class Derivation(Component, frozen=True):
     """How points that are not agreed are derived. Most are arguments of `stochastic_equilibrium`.
 
     `recruitment_years`, `forms` and `bootstrap` go to `fit_stock_recruit`; with `break_at_limit` the segmented form
-    breaks at Blim. `ssb_sd` is the log SD that sets Bpa; by default the fit's own, or 0.2.
+    breaks at Blim. `ssb_sd` is the log SD that sets Bpa; by default the fit's own, but at least 0.2. With
+    `cap_at_sustained_f`, a stock whose recruitment was never impaired has an F_MSY of no more than it has sustained.
     """
 
     limit_from: Literal["auto", "breakpoint", "lowest", "large_year_class"] = "auto"
@@ -100,17 +102,7 @@ class Derivation(Component, frozen=True):
     f_cv: LogSd = 0.212
     f_autocorrelation: Correlation = 0.423
     ssb_cv: LogSd = 0.0
-
-
-class UnitedStates(Component, frozen=True):
-    """The arguments of these names in `acceptable_catch`."""
-
-    method: Literal["p_star", "tier_3"] = "p_star"
-    f: MeanF | None = None
-    spr: Share = 0.4
-    p_star: Annotated[float, msgspec.Meta(gt=0, le=0.5)] = 0.45
-    sigma: LogSd = 0.5
-    sigma_growth: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.075
+    cap_at_sustained_f: bool = True
 
 
 class Plan(msgspec.Struct, frozen=True, forbid_unknown_fields=True, repr_omit_defaults=True):
@@ -119,7 +111,7 @@ class Plan(msgspec.Struct, frozen=True, forbid_unknown_fields=True, repr_omit_de
     `limit` is Blim. `year` is that of the advice, by default the second after the last catch. `last_tac` and
     `last_advice` are those of the year before it. `rule_year` is the year whose spawning biomass the rule reads. With
     `weighted_fbar` mean F weights its ages by their numbers. The tables from `evaluation` to `search` are those of a
-    closed loop, which reads them.
+    closed loop, which reads them. With `category_3` the advice comes from an index and catches, and no fit.
     """
 
     limit: Positive | None = None
@@ -142,6 +134,7 @@ class Plan(msgspec.Struct, frozen=True, forbid_unknown_fields=True, repr_omit_de
     rule_year: RuleYear = "advice"
     weighted_fbar: bool = False
     stock: StockDetails = StockDetails()
+    category_3: Category3 | None = None
 
     def management_rule(self) -> Rule | None:
         """That of the table [rule], with the plan's `rule_year` and without its limits on the change in TAC."""
@@ -208,6 +201,10 @@ def _check_alone(plan: Plan) -> None:
         raise InputError("[reference_points] is for the form of ICES; with [us], give the F of the OFL as us.f")
     if plan.us is not None and (plan.rule is not None or plan.rule_year != "advice"):
         raise InputError("[rule] and rule_year are for the form of ICES, and the plan has [us]")
+    if plan.us is not None and plan.scenarios.medians:
+        raise InputError("scenarios.medians is for the form of ICES, and the plan has [us]")
+    if plan.category_3 is not None and (plan.us is not None or plan.rule is not None):
+        raise InputError("[category_3], [rule] and [us] each set the advice; keep one of them")
     if plan.rule is not None and plan.rule.tac_change_above is not None and plan.rule.tac_change is None:
         raise InputError("rule.tac_change_above says where rule.tac_change applies, and there is none")
     extra = plan.scenarios
@@ -259,6 +256,8 @@ def check_plan_units(plan: Plan, state: Assessment) -> None:
     biomasses: dict[str, ArrayLike | None] = {"limit": plan.limit}
     biomasses |= {f"reference_points.{name}": getattr(points, name) for name in ("b_pa", "trigger")}
     biomasses |= {"scenarios.ssb": extra.ssb, "scenarios.next_ssb": extra.next_ssb}
+    if plan.us is not None:
+        biomasses["us.b_target"] = plan.us.b_target
     if plan.rule is not None:
         biomasses |= {f"rule.{name}": value for name, value in plan.rule.biomasses.items()}
     catches = {"last_tac": plan.last_tac, "last_advice": plan.last_advice, "scenarios.catch": extra.catch}

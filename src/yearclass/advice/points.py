@@ -1,19 +1,31 @@
 """The reference points of ICES: those that are agreed, and the sequence from Blim to F_MSY that derives the rest."""
 
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from math import exp
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from math import exp, log
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from yearclass._core.program import Array
+from yearclass._printing import significant
+from yearclass.advice.acceptable_catch import Limits
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.equilibrium import StochasticEquilibrium, between, first_crossing
 from yearclass.advice.long_term import Chances, Errors, Pooled, history_of
 from yearclass.advice.plan import Plan
-from yearclass.advice.reference_points import ReferencePoints, reference_points
-from yearclass.advice.settings import Years
-from yearclass.advice.stock_recruit import FEWEST_PAIRS, StockRecruitFit, fit_pairs, fit_stock_recruit, pairs_of
+from yearclass.advice.reference_points import ReferencePoints
+from yearclass.advice.stock_recruit import (
+    FEWEST_PAIRS,
+    Pairs,
+    StockRecruitFit,
+    fit_pairs,
+    fit_stock_recruit,
+    lag_one,
+    pairs_of,
+)
 from yearclass.exceptions import InputError
 
 LABELS = {
@@ -26,14 +38,26 @@ LABELS = {
     "f_pa": "Fpa",
     "f_lim": "Flim",
     "f_ofl": "FOFL",
+    "f_rebuild": "Frebuild",
     "b_target": "Btarget",
 }
 AGREED = "given in the plan"
-FALLBACK_SD = 0.2  # of log spawning biomass
+LEAST_SD = 0.2  # of log spawning biomass: an assessment's own SD leaves out the errors of its structure
 FIFTH_PERCENTILE = 1.645
 FEWEST_FOR_SIMULATION = 10  # pairs of spawners and recruits
 YEARS_AT_MSY = 5
 GRID_POINTS = 40
+RANGE_REPLICATES = 100  # for each of the other choices, whose advice is only given to two figures
+NARROW = 3.0  # the highest SSB over the lowest, under which the pairs say little of any curve
+SPASMODIC = 1.0  # the log SD of recruitment about the segmented curve
+# Likelihood ratios, as chi-squared at 5%. Constant recruitment has no breakpoint to estimate, and for such a test two
+# degrees of freedom are usual. Recruitment in proportion to SSB is a segmented curve too, so that test has one.
+AGAINST_CONSTANT, AGAINST_PROPORTIONAL = 5.99, 3.84
+LIMITS = {
+    "lowest": "the lowest SSB whose recruits were seen",
+    "large_year_class": "the mean of the three lowest SSBs that gave a large year class",
+    "breakpoint": "the breakpoint of a segmented curve",
+}
 
 
 class Point(NamedTuple):
@@ -81,6 +105,19 @@ def derive_points(state: Assessment, plan: Plan, deterministic: ReferencePoints[
     return found
 
 
+def us_points(limits: Limits, plan: Plan) -> Derived:
+    """The points of the US form. Its limit is the minimum stock size threshold, MSST."""
+    found = Derived(warnings=list(limits.warnings), notes=[limits.description])
+    found.add("f_ofl", limits.f, limits.f_basis or AGREED)
+    found.add("f_rebuild", limits.f_rebuild, limits.rebuilding_basis)
+    found.add("b_target", limits.target, limits.target_basis or AGREED)
+    if plan.limit:
+        found.points["b_lim"] = Point("MSST", plan.limit, False, AGREED)
+    elif limits.threshold:
+        found.points["b_lim"] = Point("MSST", limits.threshold, limits.target_basis is not None, limits.threshold_basis)
+    return found
+
+
 def _add_without_ages(found: Derived, points: ReferencePoints[float]) -> None:
     f, biomass, name = points.f_msy, points.b_msy, "BMSY"
     if f is None or biomass is None:
@@ -104,13 +141,17 @@ def _add_biomass(found: Derived, state: Assessment, plan: Plan) -> None:
     if sd is None:
         sd, source = _last_log_sd(state), f"that of log SSB in {state.last_catch_year}"
     if sd is None:
-        sd, source = FALLBACK_SD, "a default, as the assessment gives none"
+        sd, source = LEAST_SD, "a default, as the assessment gives none"
+    elif sd < LEAST_SD and source != AGREED:
+        sd, source = LEAST_SD, f"a floor, as {source} is only {sd:.2g}"
     margin = exp(FIFTH_PERCENTILE * sd)
     how = f"exp(1.645 × {sd:.2g}); the SD is {source}"
     if "b_pa" in found.points:
         found.add("b_lim", found["b_pa"] / margin, f"Bpa / {how}")
     elif "b_lim" not in found.points:
-        limit, basis = limit_of(state, plan.equilibrium.recruitment_years, plan.equilibrium.limit_from)
+        limit, basis = Impairment(pairs_of(state, plan.equilibrium.recruitment_years)).limit(
+            plan.equilibrium.limit_from
+        )
         if (trigger := plan.reference_points.trigger) and limit * margin > trigger:
             limit, basis = trigger / margin, f"MSY Btrigger / {how}"
         found.add("b_lim", limit, basis)
@@ -140,14 +181,15 @@ class _Sequence:
 
     def run(self) -> None:
         found, chosen = self.found, self.chosen
-        count = len(pairs_of(self.state, chosen.recruitment_years).years)
-        if count < FEWEST_FOR_SIMULATION:
-            self._cap(*self._proxy(f"{count} pairs of spawners and recruits are too few to simulate"), None)
+        pairs = pairs_of(self.state, chosen.recruitment_years)
+        if len(pairs.years) < FEWEST_FOR_SIMULATION:
+            reason = f"{len(pairs.years)} pairs of spawners and recruits are too few to simulate"
+            self._add_f_msy(*self._proxy(reason), None, {})
             return
         broken = self._curves(("segmented",), at_limit=True)
         top = self._top(broken)
         exact = self._simulate(broken, top, Errors())
-        found.add("f_lim", _f_at_risk(exact, 0.5), "the F with a 50% risk of SSB under Blim, without errors")
+        self._add_f_lim(_f_at_risk(exact, 0.5))
         found.stock_recruit = curves = self._curves(chosen.forms, at_limit=chosen.break_at_limit)
         errors = Errors(chosen.f_cv, chosen.f_autocorrelation, chosen.ssb_cv)
         run = StochasticEquilibrium.of(self._simulate(curves, top, errors, catches=True), curves)
@@ -159,25 +201,65 @@ class _Sequence:
         f, basis = run.f_msy, "the peak of median landings in the stochastic equilibrium"
         if f is None:
             f, basis = self._proxy("median landings have no peak")
-        self._add_trigger(exact, f)
+        caps = self._sustained(pairs)
+        self._add_trigger(exact, min([f, *caps.values()]))
         if "f_pa" not in found.points:
             ruled = self._simulate(curves, min(1.5 * top, self.heaviest), errors, found["trigger"])
-            found.add(
-                "f_pa", _f_at_risk(ruled, 0.05), "Fp05: the F with a 5% risk of SSB under Blim, with the advice rule"
+            caps |= self._add_f_pa(ruled)
+        self._add_f_msy(f, basis, run if run.f_msy is not None else None, caps)
+
+    def _add_f_lim(self, f_50: float | None) -> None:
+        found = self.found
+        if f_50 is not None and "f_lim" not in found.points and "f_pa" in found.points and f_50 < found["f_pa"]:
+            found.notes.append(f"There is no Flim: it would be {f_50:.2g}, which is under the Fpa of the plan.")
+        else:
+            found.add("f_lim", f_50, "the F with a 50% risk of SSB under Blim, without errors")
+
+    def _add_f_pa(self, ruled: Pooled) -> dict[str, float]:
+        """The rule lowers F in a small stock, so Fp05 can pass Flim. Gives a cap on F_MSY if no F is precautionary."""
+        found, f_05 = self.found, _f_at_risk(ruled, 0.05)
+        assert ruled.risk is not None
+        if ruled.risk[0] > 0.05:
+            found.warnings.append(
+                f"Even unfished, the stock is under Blim in {ruled.risk[0]:.0%} of the years, so no F is "
+                "precautionary. FMSY is held to F40% at most. Review Blim and the years of recruitment."
             )
-            assert ruled.risk is not None
-            if ruled.risk[0] > 0.05:
-                found.warnings.append(
-                    f"Even unfished, the stock is under Blim in {ruled.risk[0]:.0%} of the years, so no F is "
-                    "precautionary. FMSY is held to F40% at most. Review Blim and the years of recruitment."
-                )
-                if (proxy := self.deterministic.f_spr) is not None and proxy < f:
-                    f, basis = proxy, "F40%, as no F is precautionary"
-            elif "f_pa" not in found.points:
-                found.notes.append(
-                    f"With the advice rule the risk stays under 5% up to an F of {ruled.f[-1]:.2g}, so there is no Fpa."
-                )
-        self._cap(f, basis, run if run.f_msy is not None else None)
+            proxy = self.deterministic.f_spr
+            return {} if proxy is None else {"F40%, as no F is precautionary": proxy}
+        if "f_lim" in found.points and (f_05 or ruled.f[-1]) > found["f_lim"]:
+            beyond = f"over {ruled.f[-1]:.2g}" if f_05 is None else f"{f_05:.2g}"
+            found.add("f_pa", found["f_lim"], f"Flim, as Fp05 is {beyond}")
+        elif f_05 is None:
+            found.notes.append(
+                f"With the advice rule the risk stays under 5% up to an F of {ruled.f[-1]:.2g}, so there is no Fpa."
+            )
+        found.add("f_pa", f_05, "Fp05: the F with a 5% risk of SSB under Blim, with the advice rule")
+        return {}
+
+    def _sustained(self, pairs: Pairs) -> dict[str, float]:
+        """A cap on F_MSY for a stock whose recruitment has never been seen to fail.
+
+        Such pairs do not show the slope of any curve at low SSB, and so cannot say how much more fishing the stock
+        would bear than it has borne. That is its median F, or Fmed if it declined under that: the F at which the median
+        recruits per spawner just replace their parents. F40% needs no such evidence.
+        """
+        proxy = self.deterministic.f_spr
+        if not self.chosen.cap_at_sustained_f or proxy is None or Impairment(pairs).impaired:
+            return {}
+        f_med = self._replacing(float(np.median(pairs.recruits / pairs.ssb))) or np.inf
+        past = float(np.nanmedian(self.deterministic.assessment.fbar[pairs.years - pairs.lag - self.state.years[0]]))
+        f, name = min((f_med, "Fmed"), (past, "the median F of the past"))
+        f, name = (f, name) if f > proxy else (proxy, "F40%")
+        return {f"{name}, as the pairs do not show where recruitment fails": f}
+
+    def _replacing(self, survival: float) -> float | None:
+        """The F at which so many recruits per unit of SSB replace their parents, or F40% if that is more."""
+        share = 1 / (survival * (self.deterministic.unfished_spawners_per_recruit or np.inf))
+        return (
+            ReferencePoints[float](self.deterministic.assessment, self.plan.forecast, min(share, 0.4)).f_spr
+            if share
+            else None
+        )
 
     def _curves(self, forms: tuple[str, ...], *, at_limit: bool) -> StockRecruitFit:
         lag = int(self.state.ages[0]) or int(self.history.biology[:, 1, 0].any())
@@ -193,9 +275,7 @@ class _Sequence:
 
     def _top(self, broken: StockRecruitFit) -> float:
         """Well beyond the F at which the stock stops replacing itself on this curve."""
-        share = 1 / (broken.fits["segmented"].a * (self.deterministic.unfished_spawners_per_recruit or np.inf))
-        collapse = reference_points(self.state, self.deterministic.years, spr=min(share, 0.4)).f_spr if share else None
-        return min(1.5 * (collapse or np.inf), self.heaviest)
+        return min(1.5 * (self._replacing(broken.fits["segmented"].a) or np.inf), self.heaviest)
 
     def _grid(self, top: float) -> Array:
         """Finest around F40% and below, where the peak usually is."""
@@ -228,55 +308,161 @@ class _Sequence:
             found.add("trigger", percentile, "the 5th percentile of SSB at FMSY, without errors")
         found.add("trigger", found["b_pa"], "Bpa")
 
-    def _cap(self, f: float, basis: str, run: StochasticEquilibrium | None) -> None:
-        """Fpa caps F_MSY and the top of its range, whose foot then gives 95% of the landings at the cap."""
+    def _add_f_msy(self, f: float, basis: str, run: StochasticEquilibrium | None, caps: Mapping[str, float]) -> None:
+        """The least of the `caps`, Fpa and Flim caps F_MSY and its range, whose foot gives 95% of the landings then."""
         found = self.found
-        cap = found["f_pa"] if "f_pa" in found.points else np.inf
-        found.add("f_msy", min(f, cap), basis if f <= cap else f"Fpa, which caps {f:.2g}, {basis}")
-        if cap < f / 2 and found.points["f_pa"].provisional:
+        caps = {LABELS[name]: found[name] for name in ("f_pa", "f_lim") if name in found.points} | dict(caps)
+        reason, cap = min(caps.items(), key=lambda item: item[1], default=("", np.inf))
+        found.add("f_msy", min(f, cap), basis if f <= cap else f"{reason}; it caps {f:.2g}, {basis}")
+        if "f_pa" in found.points and found.points["f_pa"].provisional and found["f_pa"] == cap < f / 2:
             found.warnings.append(
                 f"The risk of falling under Blim holds FMSY to {cap:.2g}, where landings peak at {f:.2g}. So the "
                 "advice depends above all on Blim: review it, and the years of biology and recruitment."
             )
-        if run is not None and f == run.f_msy:
+        if run is not None:
             near = "95% of the median landings at FMSY"
             found.add("f_lower", run.lowest_f_near(found["f_msy"]), f"the lowest F with {near}")
-            if (upper := run.f_upper or np.inf) > cap:
-                found.add("f_upper", cap, "Fpa, which caps the range")
-            found.add("f_upper", upper if upper < np.inf else None, f"the highest F with {near}")
+            if (run.f_upper or np.inf) > cap:
+                found.add("f_upper", cap, f"{reason}; it caps the range")
+            found.add("f_upper", run.f_upper, f"the highest F with {near}")
 
 
-IMPAIRED = 3.84  # the likelihood ratio of a break against constant recruitment: chi-squared at 5%, with 1 degree
-SPASMODIC = 1.0  # the log SD of recruitment about the segmented curve
+class Impairment:
+    """What the pairs of spawners and recruits say of Blim. It is a judgement, which these rules can only prepare.
+
+    Recruitment is `impaired` if a segmented curve fits better than a constant. The breakpoint is then `clear` if the
+    plateau is well seen: half of the pairs lie on it, or the curve fits better than a line through the origin.
+    `candidates` are the values of Blim, by the keys of LIMITS.
+    """
+
+    def __init__(self, pairs: Pairs) -> None:
+        count = len(pairs.years)
+        if not count:
+            raise InputError("no spawning biomass has had its recruits seen, to derive Blim from; give limit in a plan")
+        self.candidates = {"lowest": float(pairs.ssb.min())}
+        self.narrow = bool(pairs.ssb.max() < NARROW * pairs.ssb.min())
+        self.impaired = self.clear = self.spasmodic = False
+        if count < FEWEST_PAIRS:
+            return
+        curve = fit_pairs(pairs.ssb[None], pairs.recruits[None], ["segmented"])
+        slope, breakpoint, sigma = float(curve.a[0]), float(curve.b[0]), float(curve.sigma[0])
+
+        def log_ratio(other_residuals: Array) -> float:
+            return log((other_residuals.var() + 1e-12) / (sigma**2 + 1e-12))
+
+        # A run of good years can pass for a plateau, so that test counts only the independent pairs.
+        residuals = np.log(pairs.recruits / curve.recruits(pairs.ssb[None]))
+        rho = max(float(lag_one(residuals, pairs.years)[0]), 0.0)
+        independent = count * (1 - rho) / (1 + rho)
+        levels_off = independent * log_ratio(np.log(pairs.recruits / pairs.ssb)) > AGAINST_PROPORTIONAL
+        self.impaired = count * log_ratio(np.log(pairs.recruits)) > AGAINST_CONSTANT
+        self.clear = self.impaired and (levels_off or breakpoint <= float(np.median(pairs.ssb)))
+        self.spasmodic = sigma > SPASMODIC
+        # Large is measured against the plateau: in a long depletion the median year class is itself impaired.
+        parents = np.sort(pairs.ssb[pairs.recruits >= slope * breakpoint * (1 - 1e-9)])
+        self.candidates["large_year_class"] = float(parents[:3].mean()) if parents.size else breakpoint
+        self.candidates["breakpoint"] = breakpoint
+
+    def limit(self, choice: str) -> tuple[float, str]:
+        """Blim and its basis. `choice` is a key of LIMITS, or "auto" to go by the pairs."""
+        reason = ""
+        if choice == "auto":
+            choice, reason = self._judged()
+        if choice not in self.candidates:
+            raise InputError(
+                f"equilibrium.limit_from: {choice} needs {FEWEST_PAIRS} pairs of spawners and recruits or more"
+            )
+        return self.candidates[choice], LIMITS[choice] + reason
+
+    def defensible(self) -> list[str]:
+        """The choices that the pairs do not refute, from the least Blim to the greatest."""
+        choices = sorted(self.candidates, key=self.candidates.__getitem__)
+        if self.clear:
+            choices.remove("lowest")
+        if not self.impaired and "breakpoint" in choices:
+            choices.remove("breakpoint")
+        return choices
+
+    def _judged(self) -> tuple[str, str]:
+        if self.clear:
+            return "breakpoint", ", as recruitment is impaired below it"
+        if self.spasmodic:
+            return "large_year_class", ", as recruitment is spasmodic"
+        if self.impaired:
+            return "large_year_class", ", as recruitment rises with SSB and has no clear plateau"
+        if len(self.candidates) == 1:
+            return "lowest", ", as there are too few pairs for a curve"
+        return "lowest", ", as recruitment shows no sign of being impaired"
 
 
-def limit_of(state: Assessment, years: Years | None, choice: str) -> tuple[float, str]:
-    """Blim and its basis. `choice` is "breakpoint", "lowest", "large_year_class" or "auto", for one of those."""
-    pairs = pairs_of(state, years)
-    assert state.ssb is not None
-    history = state.ssb[: state.row(state.last_catch_year).stop]
-    seen = history[history > 0] if years is None else pairs.ssb
-    if not seen.size:
-        raise InputError("no year has a spawning biomass to derive Blim from; give limit in a plan")
-    if choice == "lowest" or (choice == "auto" and len(pairs.years) < FEWEST_PAIRS):
-        return float(seen.min()), "the lowest SSB"
-    if len(pairs.years) < FEWEST_PAIRS:
-        raise InputError(
-            f"equilibrium.limit_from: {choice} needs {FEWEST_PAIRS} pairs of spawners and recruits or more"
-        )
-    curve, logs = fit_pairs(pairs.ssb[None], pairs.recruits[None], ["segmented"]), np.log(pairs.recruits)
-    breakpoint, sigma = float(curve.b[0]), float(curve.sigma[0])
-    good = np.sort(pairs.ssb[pairs.recruits >= np.median(pairs.recruits)])
-    large, by_year_class = (
-        float(good[:3].mean()),
-        "the mean of the three lowest SSBs that gave a year class above the median",
+def catch_range(
+    state: Assessment,
+    plan: Plan,
+    deterministic: ReferencePoints[float],
+    derived: Derived,
+    catch_with: Callable[[Mapping[str, Point]], float],
+) -> tuple[float, float]:
+    """The least and the greatest advice that the `derived` points and the other defensible choices give.
+
+    The ends are rounded outwards to two figures, which is as well as they are known.
+    """
+    catches = [catch_with(derived.points)]
+    for with_limit in _other_limits(state, plan):
+        for other in _other_curves(state, with_limit, deterministic, derived):
+            catches.append(catch_with(derive_points(state, other, deterministic).points))
+    low, high = (
+        Context(2, ROUND_FLOOR).create_decimal(min(catches)),
+        Context(2, ROUND_CEILING).create_decimal(max(catches)),
     )
-    if choice != "auto":
-        return (breakpoint, "the breakpoint of a segmented curve") if choice == "breakpoint" else (large, by_year_class)
-    if sigma > SPASMODIC:
-        return large, f"{by_year_class}, as recruitment is spasmodic"
-    if logs.var() <= sigma**2 * np.exp(IMPAIRED / len(logs)) + 1e-12:
-        return float(seen.min()), "the lowest SSB, as recruitment shows no sign of being impaired"
-    if breakpoint > np.median(pairs.ssb):  # the plateau would rest on under half of the pairs
-        return large, f"{by_year_class}, as recruitment rises over most of the range of SSB"
-    return breakpoint, "the breakpoint of a segmented curve, as recruitment is impaired below it"
+    return float(low), float(high)
+
+
+def _other_limits(state: Assessment, plan: Plan) -> list[Plan]:
+    """Plans with the least and the greatest Blim that the pairs do not refute, unless the plan has made its choice."""
+    chosen, agreed = plan.equilibrium, plan.reference_points
+    if not state.ages.size or chosen.limit_from != "auto" or plan.limit is not None or agreed.b_pa is not None:
+        return [plan]
+    evidence = Impairment(pairs_of(state, chosen.recruitment_years))
+    choices, lowest = evidence.defensible(), evidence.candidates["lowest"]
+    least, most = (replace(plan, equilibrium=replace(chosen, limit_from=one)) for one in (choices[0], choices[-1]))
+    if not evidence.clear and (evidence.narrow or not evidence.impaired) and lowest <= (agreed.trigger or np.inf):
+        least = replace(plan, reference_points=replace(agreed, b_pa=lowest))  # the stock may never have neared Blim
+    return [least, most]
+
+
+def _other_curves(
+    state: Assessment, plan: Plan, deterministic: ReferencePoints[float], derived: Derived
+) -> Iterator[Plan]:
+    """Plans with each curve alone, taken at its word, and with each proxy for F_MSY.
+
+    A model without ages has one curve, so there F_MSY goes to the ends of its 95% interval.
+    """
+    chosen, agreed = plan.equilibrium, plan.reference_points
+    if agreed.f_msy is not None:
+        yield plan
+        return
+    if derived.equilibrium is not None:
+        quick = replace(chosen, bootstrap=RANGE_REPLICATES, cap_at_sustained_f=False)
+        for form in chosen.forms:
+            yield replace(plan, equilibrium=replace(quick, forms=(form,)))
+        if "segmented" in chosen.forms and not chosen.break_at_limit:
+            yield replace(plan, equilibrium=replace(quick, forms=("segmented",), break_at_limit=True))
+    rates = [deterministic.f_spr, deterministic.f_0_1]
+    if not state.ages.size:
+        interval = deterministic.interval("f_spr" if deterministic.f_msy is None else "f_msy")
+        rates = [float(interval.lower), float(interval.upper)]
+    cap = min(derived["f_pa"] if "f_pa" in derived.points else np.inf, deterministic.heaviest_f)
+    for f in rates:
+        if f is not None and not np.isnan(f):
+            yield replace(plan, reference_points=replace(agreed, f_msy=min(f, cap)))
+
+
+def provisional_words(catch_range: tuple[float, float] | None) -> str:
+    """What follows a headline that rests on derived points."""
+    text = "This rests on provisional reference points, which nobody has agreed"
+    if catch_range is not None:
+        low, high = (significant(catch, 2) for catch in catch_range)
+        if catch_range[1]:
+            text += f"; defensible choices of them give from {low} to {high}"
+        return f"{text}. Give the agreed points in a plan, as limit (Blim) and under [reference_points]."
+    return f"{text}."

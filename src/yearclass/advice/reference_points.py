@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import isfinite
 from numbers import Real
-from typing import Generic, Literal, Self, TypeVar, cast, overload
+from typing import TYPE_CHECKING, Generic, Literal, Self, TypeVar, cast, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from yearclass._core import projection
 from yearclass._core.population import LARGEST_F, LARGEST_SHARE
 from yearclass._core.program import Array
 from yearclass._core.projection import surplus_production
-from yearclass._printing import Json, Printed, Rows, number, plain
+from yearclass._printing import Json, Printed, Rows, data_frame, number, plain, plain_fields
 from yearclass.advice.assessment import PULSES, Assessment, Sensitivity
 from yearclass.advice.basis import basis_of
 from yearclass.advice.from_fit import Source, assessment_of
@@ -26,6 +26,9 @@ from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.cases import Cases
 from yearclass.inference.fit import Fit
 from yearclass.inference.uncertainty import Interval, normal_quantile
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 LEAST_LEVEL = 1e-4  # a stock that cannot bear this much fishing has, for any purpose, no surplus
 CURVE_POINTS = 101
@@ -77,6 +80,17 @@ class YieldCurve(Printed):
     yield_per_recruit: Array | None = None
     spawners_per_recruit: Array | None = None
 
+    def as_dict(self) -> dict[str, Json]:
+        """JSON's types only."""
+        return plain_fields(self, *vars(self))
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each F; of several cases, for each case and F."""
+        columns = {name: values.ravel() for name, values in vars(self).items() if values is not None}
+        if self.f.ndim == 1:
+            return data_frame(columns, index="f")
+        return data_frame({"case": np.indices(self.f.shape)[0].ravel()} | columns, index=["case", "f"])
+
     def _blocks(self) -> list[str | Rows]:
         if self.f.ndim > 1:
             return [f"Yield curves of {len(self.f):,} cases"]
@@ -101,8 +115,10 @@ class Quantities:
     def points(self) -> dict[str, Array]:
         """Those of the equilibrium."""
         found = self._sustainable()
-        for name in () if self.production else OF_YIELD * self.has_yield + OF_SPAWNERS * self.has_spawners:
-            found[name] = self._searched[name]
+        if self.has_yield and not self.production:
+            found |= {name: self._searched[name] for name in OF_YIELD}
+        if self.has_spawners and not self.production:
+            found |= {name: self._searched[name] for name in OF_SPAWNERS}
         return found
 
     @cached_property
@@ -439,8 +455,16 @@ class ReferencePoints(Printed, Generic[Value]):
             "notes": list(self.notes),
         }
 
-    def summary(self) -> str:
-        return repr(self)
+    def to_frame(self) -> "DataFrame":
+        """A row for each point, with its 95% interval and its meaning. Of several cases, a row for each case."""
+        if self.assessment.cases is not None:
+            return data_frame({name: self[name] for name in self.names})
+        limits = ((name, meaning, self.interval(name)) for name, meaning in self.names.items())
+        rows = (
+            {"point": name, "estimate": one.estimate, "lower": one.lower, "upper": one.upper, "meaning": meaning}
+            for name, meaning, one in limits
+        )
+        return data_frame(rows, index="point")
 
     def _blocks(self) -> list[str | Rows]:
         basis, state = self._quantities.basis, self.assessment

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from yearclass._printing import LINE, Json, Printed, Rows, as_text, data_frame, ices_rounded, number
+from yearclass.advice.acceptable_catch import AcceptableCatch
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.causes import AdviceYear
 from yearclass.advice.equilibrium import StochasticEquilibrium
@@ -81,6 +82,9 @@ class Advice(Printed):
     form, "f_ofl", "b_target" and "b_lim". The advice is `provisional` if it rests on a point that yearclass derived.
     `warnings` come before all else. `stock_recruit` and `equilibrium` are None where no F_MSY was derived from them.
     A management plan adds the points "f_mgt" and "b_mgt". The scenarios that aim at an SSB mean that of `ssb_year`.
+
+    `catch_range` has the least and the greatest advice that other defensible points give, where that of ICES's form is
+    provisional, and is else None. `acceptable_catch` has the OFL and the ABC of each year in the US form.
     `at_age` has the numbers, weights and selectivity of the year of advice.
     """
 
@@ -101,6 +105,8 @@ class Advice(Printed):
     notes: tuple[str, ...]
     plan: Plan
     ssb_year: int
+    catch_range: tuple[float, float] | None
+    acceptable_catch: AcceptableCatch | None
     at_age: AdviceYear
 
     @property
@@ -108,7 +114,9 @@ class Advice(Printed):
         return self.scenarios[0].catch
 
     def tables(self) -> dict[str, TextTable]:
-        """Rounded text: "status", "reference_points", "assumptions" and "scenarios"."""
+        """Rounded text: "status", "reference_points", "assumptions", "scenarios" and, for several years in the US
+        form, "acceptable_catch".
+        """
         titles = quantity_titles(self.assessment)
         status = (
             (
@@ -134,7 +142,13 @@ class Advice(Printed):
                 "Up to the year of advice", ("Quantity", "Year", "Value", "Basis"), tuple(assumptions)
             ),
             "scenarios": self._scenario_table(brief=False),
-        }
+        } | self._later_years()
+
+    def _later_years(self) -> dict[str, TextTable]:
+        if self.acceptable_catch is None or len(self.acceptable_catch.years) == 1:
+            return {}
+        header, *rows = map(tuple, self.acceptable_catch.rows())
+        return {"acceptable_catch": TextTable("OFL and ABC by year", header, tuple(rows))}
 
     def as_dict(self) -> dict[str, Json]:
         """JSON's types only, and nothing rounded."""
@@ -148,6 +162,8 @@ class Advice(Printed):
                 name: getattr(self, name)
                 for name in ("name", "year", "ssb_year", "basis", "catch", "headline", "provisional")
             },
+            "catch_range": self.catch_range and list(self.catch_range),
+            "acceptable_catch": self.acceptable_catch and self.acceptable_catch.as_dict(),
             "reference_points": {name: record(one) for name, one in self.points.items()},
             **{name: list(map(record, getattr(self, name))) for name in ("status", "assumptions", "scenarios")},
             "stock_recruit": None if self.stock_recruit is None else self.stock_recruit.as_dict(),
@@ -177,8 +193,8 @@ class Advice(Printed):
             ]
             if points:
                 yield f"{title} reference points: {'; '.join(point.replace(' ', GLUE) for point in points)}."
-        table = self._scenario_table(brief=True)
-        yield from ("", Rows([table.header, *table.rows]))
+        for table in (*self._later_years().values(), self._scenario_table(brief=True)):
+            yield from ("", Rows([table.header, *table.rows]))
 
     def _scenario_table(self, *, brief: bool) -> TextTable:
         titles, rows = quantity_titles(self.assessment), self.scenarios

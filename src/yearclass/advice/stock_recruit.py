@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, get_args
+from typing import TYPE_CHECKING, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from yearclass._core import projection
 from yearclass._core.program import Array
 from yearclass._limits import whole_number
-from yearclass._printing import Json, Printed, Rows, number, plain
+from yearclass._printing import Json, Printed, Rows, data_frame, number, plain, plain_fields
 from yearclass._words import some
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.curve import Form, form_codes, kernel_parameters
@@ -22,6 +22,9 @@ from yearclass.data.labels import Labels
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference import streams
 from yearclass.inference.fit import Fit
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 FORMS: tuple[Form, ...] = ("ricker", "segmented", "beverton_holt")
 TITLES = {"ricker": "Ricker", "segmented": "segmented", "beverton_holt": "Beverton-Holt"}
@@ -53,6 +56,14 @@ class Curves(Printed):
         shape = (-1, *[1] * (spawners.ndim - 1))
         codes, (p, q) = form_codes(self.form), kernel_parameters(self.form, self.a, self.b)
         return projection.recruits(codes.reshape(shape), p.reshape(shape), q.reshape(shape), spawners)
+
+    def as_dict(self) -> dict[str, Json]:
+        """JSON's types only."""
+        return plain_fields(self, "form", "a", "b", "sigma")
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each curve."""
+        return data_frame(vars(self))
 
     def _blocks(self) -> list[str | Rows]:
         counts = (f"{(self.form == form).sum():,} {TITLES[form]}" for form in FORMS if form in self.form)
@@ -116,9 +127,14 @@ def pairs_of(state: Assessment, years: Years | None = None, lag: int | None = No
     lag = int(state.ages[0]) if lag is None else whole_number(lag, "lag", 0)
     window = Window.of((state.years[0], state.last_catch_year) if years is None else years, "years", state.years)
     rows = np.flatnonzero((state.years >= max(window.first, state.years[0] + lag)) & (state.years <= window.last))
+    unseen, rows = state.years[rows[~state.recruits_seen[rows]]], rows[state.recruits_seen[rows]]
     ssb, recruits = state.ssb[rows - lag], state.recruitment[rows]
     known = (ssb > 0) & (recruits > 0) & np.isfinite(ssb + recruits)
-    notes = () if known.all() else (f"Left out, without recruits or parents: {some(state.years[rows[~known]])}.",)
+    notes: tuple[str, ...] = (
+        () if known.all() else (f"Left out, without recruits or parents: {some(state.years[rows[~known]])}.",)
+    )
+    if unseen.size:
+        notes += (f"Left out, as no data have seen their recruits: {some(unseen)}.",)
     return Pairs(state.years[rows[known]], ssb[known], recruits[known], lag, notes)
 
 
@@ -148,7 +164,8 @@ def fit_stock_recruit(
     forms: any of "ricker", "segmented" and "beverton_holt".
     bootstrap: how often the pairs are resampled. Each time every form is fitted and the best is kept; a form's weight
         is its share of those. With 0 only the best fit to the pairs themselves is kept.
-    years: the first and last year of recruitment; by default all up to the last catch.
+    years: the first and last year of recruitment; by default all up to the last catch. Recruits that no data have
+        seen are left out.
     breakpoint: fixes that of the segmented form, for instance at Blim.
     lag: the years from spawning to recruitment; by default the youngest age.
 
@@ -215,15 +232,13 @@ class StockRecruitFit(Printed):
 
     def as_dict(self) -> dict[str, Json]:
         """JSON's types only, without the bootstrap's curves."""
-        fits = {
-            name: {**dict(zip(("a", "b", "sigma", "log_likelihood"), one, strict=True)), "weight": self.weights[name]}
-            for name, one in self.fits.items()
-        }
-        pairs = {"years": plain(self.years), "ssb": plain(self.ssb), "recruits": plain(self.recruits)}
-        return {**pairs, "lag": self.lag, "fits": fits, "notes": list(self.notes)}
+        fits = {name: one._asdict() | {"weight": self.weights[name]} for name, one in self.fits.items()}
+        return plain_fields(self, "years", "ssb", "recruits", "lag", "notes") | {"fits": plain(fits)}
 
-    def summary(self) -> str:
-        return repr(self)
+    def to_frame(self) -> "DataFrame":
+        """A row for each form."""
+        rows = ({"form": name} | one._asdict() | {"weight": self.weights[name]} for name, one in self.fits.items())
+        return data_frame(rows, index="form")
 
     def _blocks(self) -> Iterator[str | Rows]:
         yield f"Stock-recruit fits to the {len(self.years)} recruitments of {self.years[0]}-{self.years[-1]}"

@@ -2,14 +2,18 @@
 
 from collections.abc import Iterable
 from math import isfinite
+from typing import overload
 
 from msgspec.structs import replace
 
 from yearclass.advice.advise import advice_for
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.from_fit import single_assessment
+from yearclass.advice.index_advice import IndexAdvice, index_advice
 from yearclass.advice.plan import Plan, Table, check_plan, check_plan_units
 from yearclass.advice.sheet import Advice
+from yearclass.data import Stock
+from yearclass.data_limited.category_3.data import IndexData
 from yearclass.diagnostics.checks import Checks
 from yearclass.diagnostics.checks import checks as check_fit
 from yearclass.diagnostics.retrospective import Retrospective
@@ -18,6 +22,7 @@ from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 
 
+@overload
 def advise(
     fit: Fit | Assessment,
     plan: Plan | Table | None = None,
@@ -25,7 +30,17 @@ def advise(
     warnings: Iterable[str] = (),
     checks: Checks | None = None,
     retrospective: Retrospective | None = None,
-) -> Advice:
+) -> Advice: ...
+@overload
+def advise(fit: IndexData | Stock, plan: Plan | Table, *, warnings: Iterable[str] = ()) -> IndexAdvice: ...
+def advise(
+    fit: Fit | Assessment | IndexData | Stock,
+    plan: Plan | Table | None = None,
+    *,
+    warnings: Iterable[str] = (),
+    checks: Checks | None = None,
+    retrospective: Retrospective | None = None,
+) -> Advice | IndexAdvice:
     """Reference points, the status of the stock, the advised catch and the table of scenarios.
 
     A fit is checked, and each check that it fails is a warning before the advice.
@@ -33,7 +48,8 @@ def advise(
     Parameters
     ----------
     fit
-        A fit of any model, or another tool's assessment from `read_assessment`.
+        A fit of any model, or another tool's assessment from `read_assessment`. With a plan that has [category_3], a
+        stock or the data from `read_index`, which give an IndexAdvice.
     plan
         From `read_plan`, or a dict with the keys of a plan file. Reference points that it does not give are derived,
         and marked as provisional. Without one, the advice is for the second year after the last catch, and the year
@@ -51,7 +67,16 @@ def advise(
     >>> yc.advise(yc.StateSpace().fit(yc.example()), plan).year
     2022
     """
-    state, plan = single_assessment(fit, "advice"), Plan.of(plan)
+    plan = Plan.of(plan)
+    if isinstance(fit, IndexData | Stock):
+        if checks is not None or retrospective is not None:
+            raise InputError(
+                "advise: checks and retrospective are those of a fit, and the rules of category 3 have none"
+            )
+        return index_advice(fit, plan, tuple(warnings))
+    if plan.category_3 is not None:
+        raise InputError("plan: the rules of [category_3] take an index and catches, and not an assessment of them")
+    state = single_assessment(fit, "advice")
     check_plan(plan, state)
     check_plan_units(plan, state)
     if retrospective is not None and not retrospective.is_of(fit):
