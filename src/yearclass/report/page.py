@@ -182,7 +182,7 @@ def _class(value: object, numeric: bool) -> str:
 def _cell(value: object, decimals: int | None = None) -> str:
     if value is None:
         return "n/a"
-    if isinstance(value, Integral) or not isinstance(value, Real):
+    if isinstance(value, str | Integral) or not isinstance(value, float | Real):
         return str(value)
     size = abs(float(value))
     if math.isnan(size):

@@ -28,11 +28,12 @@ def available_workers() -> int:
     return max(min(cpu_count(), *grants, MOST_WORKERS), 1)
 
 
-def one_blas_thread() -> AbstractContextManager[object]:
+def one_blas_thread(*, with_scipy: bool = True) -> AbstractContextManager[object]:
     """BLAS's threads would compete with ours, and their number would change the last bits of a result."""
     from threadpoolctl import threadpool_limits
 
-    import_module("scipy.linalg")  # it brings a BLAS of its own, which must be there to be limited
+    if with_scipy:  # a user's code may load SciPy's own BLAS later, and it must be there to be limited
+        import_module("scipy.linalg")
     return threadpool_limits(1, "blas")
 
 
@@ -53,6 +54,7 @@ def completed(
     *,
     executor: Executor | None = None,
     workers: int | None = None,
+    with_scipy: bool = True,
 ) -> Generator[tuple[Task, Result], None, None]:
     """Each task with its result, as they finish. `tasks` is read only two for each worker ahead.
 
@@ -65,7 +67,7 @@ def completed(
         function = partial(_with_one_blas_thread, function)  # its workers may be other processes
     running: dict[Future[Result], Task] = {}
     try:
-        with one_blas_thread():
+        with one_blas_thread(with_scipy=with_scipy):
             while True:
                 for task in islice(waiting, 2 * count - len(running)):
                     running[pool.submit(function, task)] = task
@@ -90,9 +92,12 @@ def map_tasks(
     progress: bool = False,
     unit: str = "fit",
 ) -> list[Result]:
-    """`[function(task) for task in tasks]`, in parallel. For other processes, both must be picklable."""
+    """`[function(task) for task in tasks]`, in parallel. For other processes, both must be picklable.
+
+    It is for refits, which use only NumPy's BLAS, and often take less time than importing SciPy's would.
+    """
     numbered, results = list(enumerate(tasks)), {}
-    finished = completed(partial(_on_second, function), numbered, executor=executor, workers=workers)
+    finished = completed(partial(_on_second, function), numbered, executor=executor, workers=workers, with_scipy=False)
     with progress_bar(len(numbered), unit, progress) as advance, closing(finished):
         for (number, _), result in finished:
             results[number] = result

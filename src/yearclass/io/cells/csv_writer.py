@@ -27,6 +27,8 @@ def unprotect(text: str) -> str:
 
 
 def _cell(value: object) -> str:
+    if type(value) is float:  # nearly every cell, and the abstract types below are slow to test
+        return "" if math.isnan(value) else repr(value)
     if value is None:
         return ""
     if isinstance(value, bool | np.bool_):
@@ -34,7 +36,7 @@ def _cell(value: object) -> str:
     if isinstance(value, Integral):
         return str(int(value))
     if isinstance(value, Real):
-        return "" if math.isnan(value) else repr(float(value))
+        return _cell(float(value))
     text = protect(str(value))
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 

@@ -4,7 +4,6 @@ from collections import Counter
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit
 
 from yearclass._limits import check_limit
 from yearclass._words import some
@@ -36,7 +35,7 @@ _MODELLED = {  # the setting that makes a table latent, its states, and the inve
     "natMor": ("mortalityModel", "logNM", np.exp),
     "stockMeanWeight": ("stockWeightModel", "logSW", np.exp),
     "catchMeanWeight": ("catchWeightModel", "logCW", np.exp),
-    "propMat": ("matureModel", "logitMO", expit),
+    "propMat": ("matureModel", "logitMO", lambda logit: np.exp(-np.logaddexp(0, -logit))),
 }
 _STATES = ("logN", "logF", "logSW", "logCW", "missing")
 _LATER = 10  # the years after a fit's own for which SAM may have biology
