@@ -119,7 +119,7 @@ class FitOrigin:
             failure=failure,
             origin=self,
             unseen_recruits=self._unseen_recruits(),
-            later=self._later() if len(stock.years) > years else {},
+            later=self._later(tables["natural_mortality"]),
             checked=True,
         )
 
@@ -222,20 +222,23 @@ class FitOrigin:
             amounts = amounts * stock.maturity[row]
         return int(np.argmax(np.nancumsum(amounts) >= SEEN_SHARE * np.nansum(amounts)))
 
-    def _later(self) -> dict[int, dict[str, Array]]:
+    def _later(self, natural: Array) -> dict[int, dict[str, Array]]:
         """The stock's biology in the years after those that were fitted; less M, if the model has its own."""
-        stock = self.fitter.stock
-        tables = {name: getattr(stock, name) for name in BIOLOGY if name != "natural_mortality" or self._has_given_m()}
+        fitter, last = self.fitter, self.fitter.years.item(-1)
+        stock = self._source.stock  # a fit's is whole, where its model cuts off the years without a catch
+        if stock.years.item(-1) <= last or not np.array_equal(stock.ages, fitter.ages):
+            stock = fitter.stock
+        if stock.years.item(-1) <= last:
+            return {}
+        tables, row = {name: getattr(stock, name) for name in BIOLOGY}, last - stock.years.item(0)
+        if stock.natural_mortality is None or not np.allclose(natural[..., -1, :], stock.natural_mortality[row]):
+            del tables["natural_mortality"]
         for fleet in stock.fleets:
             tables |= {f"{name}:{fleet.name}": one for name, one in zip(OF_THE_CATCH, self._of(fleet), strict=True)}
         return {
-            int(stock.years[row]): {name: table[row] for name, table in tables.items() if table is not None}
-            for row in range(len(self.fitter.years), len(stock.years))
+            int(stock.years[later]): {name: table[later] for name, table in tables.items() if table is not None}
+            for later in range(row + 1, len(stock.years))
         }
-
-    def _has_given_m(self) -> bool:
-        given, fitted = self.fitter.stock.natural_mortality, self._tables(("natural_mortality",))["natural_mortality"]
-        return given is not None and np.allclose(fitted, given[: len(self.fitter.years)], rtol=1e-12, atol=0)
 
     def _of(self, fleet: Fleet) -> list[Array | None]:
         """Its tables of OF_THE_CATCH. Ages beyond the fleet's own take its nearest."""
