@@ -83,6 +83,7 @@ from .data_limited.catch_curves.result import CatchCurve as CatchCurve
 from .data_limited.catch_curves.result import CatchCurves as CatchCurves
 from .data_limited.catch_curves.single import catch_curve as catch_curve
 from .data_limited.category_3.data import IndexData as IndexData
+from .data_limited.category_3.rules import Category3 as Category3
 from .data_limited.cpue.standardisation import CpueIndex as CpueIndex
 from .diagnostics.advising import advise as advise
 from .diagnostics.checks import Checks as Checks

@@ -11,6 +11,7 @@ from yearclass.advice.assessment import Assessment
 from yearclass.advice.from_fit import assessment_of
 from yearclass.advice.plan import Plan, decode
 from yearclass.advice.rule import Rule
+from yearclass.data_limited.category_3.rules import Category3
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit
 from yearclass.io.cells.text import PathLike
@@ -71,7 +72,7 @@ def _evaluation(plan: Plan, path: Path, allow_code: bool) -> Evaluation:
         raise InputError("limit: risks are those of SSB falling below Blim, so give it at the top, as limit = 107000")
     if plan.weighted_fbar:
         raise InputError(f"weighted_fbar: {PLAIN_MEAN_F}")
-    if not (tables := plan.procedures or ({"plan": {}} if plan.rule else {})):
+    if not (tables := plan.procedures or ({"plan": {}} if plan.rule or plan.category_3 else {})):
         raise InputError("procedures: there is none to evaluate; add [procedures.NAME] with rule = { f = 0.3 }")
     with under("evaluation"):
         checked_periods(given.periods, given.years)
@@ -97,9 +98,10 @@ def _already_set(plan: Plan, last_catch_year: int) -> Settings:
     for key, given in (("first_tac", plan.intermediate.catch), ("first_f", plan.intermediate.f)):
         if given is not None and given != ():
             return {key: (given,) * years if isinstance(given, float) and years > 1 else given}
-    if plan.last_tac is None or years < 1:
+    last = plan.last_advice if plan.last_tac is None and plan.category_3 else plan.last_tac
+    if last is None or years < 1:
         return {}
-    return {"first_tac": (*[None] * (years - 1), plan.last_tac)}
+    return {"first_tac": (*[None] * (years - 1), last)}
 
 
 def _procedure(table: object, plan: Plan, place: str, folder: Path, allow_code: bool) -> Procedure:
@@ -108,7 +110,7 @@ def _procedure(table: object, plan: Plan, place: str, folder: Path, allow_code: 
     if unknown := given.keys() - set(PROCEDURE_KEYS):
         raise InputError(f"{place}: {unknown_name('key', min(unknown), PROCEDURE_KEYS)}")
     own = given.keys() & {"rule", "function"}
-    if len(own) > 1 or not (own or plan.rule) or ("arguments" in given and "function" not in given):
+    if len(own) > 1 or not (own or plan.rule or plan.category_3) or ("arguments" in given and "function" not in given):
         raise InputError(f"{place}: give either a rule, such as rule = {{ f = 0.3 }}, or a function with its arguments")
     if "function" in given:
         named = decode(given.pop("function"), str, f"{place}.function")
@@ -117,12 +119,16 @@ def _procedure(table: object, plan: Plan, place: str, folder: Path, allow_code: 
             given["rule"] = file_function(named, arguments, folder, allow_code)
     elif "rule" in given:
         rule = decode(given["rule"], Settings, f"{place}.rule")
-        if "survey" in rule:
+        if "rule" in rule:
+            given["rule"] = decode(rule, Category3, f"{place}.rule")
+        elif "survey" in rule:
             given["rule"] = decode(rule, IndexRule, f"{place}.rule")
         else:
             given["rule"] = decode({"rule_year": plan.rule_year} | rule, Rule, f"{place}.rule")
     elif plan.rule is not None:
         given = {"rule": plan.management_rule(), "tac_change": plan.rule.tac_change} | given
+    else:
+        given["rule"] = plan.category_3
     if "shortcut" in given:
         if given.get("assessment", "shortcut") != "shortcut":
             raise InputError(f'{place}.shortcut: these errors belong to assessment = "shortcut"; change one of them')

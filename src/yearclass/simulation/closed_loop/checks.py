@@ -15,9 +15,11 @@ from yearclass.advice.units import check_range, check_settings, check_units
 from yearclass.components.custom import CustomLikelihood
 from yearclass.data import Survey
 from yearclass.data.labels import runs
+from yearclass.data_limited.category_3.rules import Category3
 from yearclass.exceptions import InputError
 from yearclass.inference.ensemble import EnsembleFit
 from yearclass.inference.fit import Fit
+from yearclass.simulation.closed_loop.category_3 import Category3Inputs
 from yearclass.simulation.closed_loop.cycle import InitialState
 from yearclass.simulation.closed_loop.managers import model_of
 from yearclass.simulation.closed_loop.procedure import IndexRule, Procedure
@@ -80,6 +82,9 @@ def check_loop(worlds: Mapping[str, Conditioning], procedures: Mapping[str, Proc
                 check_units(world.state, "ssb", {f"rule.{key}": value for key, value in rule.biomasses.items()})
             if procedure.needs_data:
                 _check_data(design, procedure)
+            if isinstance(rule, Category3):
+                for one in worlds.values():  # each has its own lengths
+                    Category3Inputs(SamplingDesign(one), rule)
 
 
 def _check_observation(world: Conditioning, needs_data: bool) -> None:
@@ -177,6 +182,10 @@ def notes_on(
     if any(one.needs_data for one in procedures.values()):
         notes += SamplingDesign(world).notes()
     for name, procedure in procedures.items():
+        if isinstance(procedure.rule, Category3):
+            fixed = Category3Inputs(SamplingDesign(world), procedure.rule).rule.fixed
+            values = ", ".join(f"{key} {number(one.value)}" for key, one in fixed.items())
+            notes += [f"The rule of {name!r} keeps these values: {values}.", *procedure.rule.cautions()]
         ages = getattr(model_of(procedure, world), "fbar_ages", None)
         if ages not in (None, world.state.fbar_ages):
             notes.append(f"The assessment of {name!r} takes the true stock's ages of mean F, in place of its own.")

@@ -13,7 +13,7 @@ from yearclass.inference.draws import autocorrelated
 from yearclass.simulation.closed_loop.managers import Controls, Decision, manager_for
 from yearclass.simulation.closed_loop.observation import Data, Sampler
 from yearclass.simulation.closed_loop.population import Population, Replicates
-from yearclass.simulation.closed_loop.procedure import IndexRule, Procedure
+from yearclass.simulation.closed_loop.procedure import Procedure
 from yearclass.simulation.closed_loop.sampling import SamplingDesign
 from yearclass.simulation.closed_loop.truth import Conditioning, Noise
 from yearclass.simulation.recorder import short_text
@@ -58,7 +58,7 @@ class Cycle(Work):
 
     @property
     def fewest(self) -> int:
-        one_by_one = any(one.needs_data and not isinstance(one.rule, IndexRule) for one in self.procedures.values())
+        one_by_one = any(one.needs_data and not one.follows_index for one in self.procedures.values())
         return 1 if one_by_one else 250
 
     def run(self, names: Names, replicates: range) -> dict[str, np.ndarray]:
@@ -131,7 +131,7 @@ class Management:
     def _set(self, row: int) -> None:
         """The TAC and the quota of a year, or its F."""
         procedure, controls, years = self.procedure, self.controls, row - self.first_free
-        if not years % procedure.every:
+        if not years % procedure.interval:
             self._decide(row)
         if procedure.control == "f":
             controls.f[:, row] = self.current

@@ -14,11 +14,13 @@ from yearclass.advice.basis import DEFAULTS
 from yearclass.advice.rule import Rule, advised
 from yearclass.advice.settings import ForecastSettings
 from yearclass.data import Stock
+from yearclass.data_limited.category_3.rules import Category3
 from yearclass.exceptions import InputError
 from yearclass.inference.draws import autocorrelated
 from yearclass.inference.ensemble import EnsembleFit
 from yearclass.inference.fit import Fit, Model
 from yearclass.models.choice import choose
+from yearclass.simulation.closed_loop.category_3 import Category3Inputs
 from yearclass.simulation.closed_loop.observation import Data
 from yearclass.simulation.closed_loop.population import Population
 from yearclass.simulation.closed_loop.procedure import IndexRule, Procedure, Shortcut, Situation
@@ -152,7 +154,7 @@ class ShortcutManager(Manager):
 
     def decide(self, row: int, decision: Decision) -> None:
         world, population, state = self.world, self.population, self.world.state
-        last_catch = max(row - 1 - self.procedure.data_lag, world.now - 1)
+        last_catch = self.world.last_catch_row(row, self.procedure.data_lag)
         rows = last_catch + 1 + world.known - world.now
         numbers = population.numbers[:, :rows].copy()
         numbers[:, last_catch:] *= self.errors[:, row - world.now, None, None]
@@ -218,6 +220,21 @@ class IndexManager(DataManager):
         decision.advice = rule.multiplier * tac * np.where(decision.depleted, recent / (rule.trigger or 1), 1)
 
 
+class Category3Manager(DataManager):
+    """Applies the rfb, rb or chr rule, with the last TAC as the previous advice."""
+
+    def __init__(self, data: Data, procedure: Procedure, controls: Controls, settings: ForecastSettings) -> None:
+        super().__init__(data, procedure, controls, settings)
+        assert isinstance(procedure.rule, Category3)
+        self.inputs = Category3Inputs(self.design, procedure.rule)
+
+    def decide(self, row: int, decision: Decision) -> None:
+        inputs, rows = self.inputs, self.world.last_catch_row(row, self.procedure.data_lag) + 1
+        length = inputs.mean_length(self.data.tables, rows) if inputs.rule.settings.rule == "rfb" else np.nan
+        factors = inputs.rule.apply(self.index(inputs.survey, row), self.controls.tac[:, row], length)
+        decision.advice, decision.depleted = factors.catch, factors.b < 1
+
+
 class AssessmentManager(DataManager):
     """Gives each replicate's data to a model, to a user's function, or to both."""
 
@@ -281,6 +298,8 @@ def manager_for(
         return kind(procedure, population, controls, settings)
     if isinstance(procedure.rule, IndexRule):
         return IndexManager(data, procedure, controls, settings)
+    if isinstance(procedure.rule, Category3):
+        return Category3Manager(data, procedure, controls, settings)
     return AssessmentManager(data, procedure, controls, settings)
 
 

@@ -12,6 +12,7 @@ from yearclass.advice.rule import Rule
 from yearclass.advice.settings import plain_values
 from yearclass.components.base import Component, Correlation, FrozenDict, NotNegative, Positive, convert
 from yearclass.data import Stock
+from yearclass.data_limited.category_3.rules import Category3
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit
 from yearclass.models.base import Model
@@ -71,14 +72,15 @@ class Procedure(msgspec.Struct, frozen=True, repr_omit_defaults=True):
 
     Parameters
     ----------
-    rule: a `Rule`; an `IndexRule`; or a function of a `Situation` that returns the TAC.
+    rule: a `Rule`; an `IndexRule` or a `Category3`, which follow a survey; or a function of a `Situation` that
+        returns the TAC.
     assessment: "refit" for the fit's own model, another model, "assess" to choose the model again each time as
         `assess` does, "shortcut" or a `Shortcut`, or "perfect" for the true stock of the advice year. The default is
         "refit" for a `Rule`, and otherwise none.
     tac_change: the least and greatest ratio to the last TAC. It is lifted below the trigger, and after a closure.
     banking, borrowing: the share of a year's TAC that is left for the next year, or taken from it. With both, the years
         take turns, and banking comes first. Neither is done below the trigger, but what is owed is settled.
-    every: the years between decisions; the TAC stays meanwhile.
+    every: the years between decisions; the TAC stays meanwhile. By default 1, or 2 for the rfb and rb rules.
     data_lag: years by which all data come later than they do now. `survey_lags` gives a survey's own lag: 0 if it is
         ready in the year of the assessment.
     implementation_bias, implementation_sd, implementation_autocorrelation: the catch is the TAC times the bias times
@@ -91,10 +93,10 @@ class Procedure(msgspec.Struct, frozen=True, repr_omit_defaults=True):
     >>> yc.Procedure(plan, "shortcut", tac_change=(0.8, 1.25), banking=0.1, borrowing=0.1)  # doctest: +SKIP
     """
 
-    rule: Rule | IndexRule | Callable[[Situation], float]
+    rule: Rule | IndexRule | Category3 | Callable[[Situation], float]
     assessment: Literal["refit", "assess", "shortcut", "perfect"] | Model | Shortcut | None = None
     tac_change: tuple[Share, Annotated[float, msgspec.Meta(ge=1)]] | None = None
-    every: Years = 1
+    every: Years | None = None
     data_lag: Lag = 0
     survey_lags: dict[str, Lag] = {}
     implementation_bias: Positive = 1.0
@@ -110,7 +112,7 @@ class Procedure(msgspec.Struct, frozen=True, repr_omit_defaults=True):
             value = convert(plain_values(given), field.type, field.name)
             msgspec.structs.force_setattr(self, field.name, FrozenDict(value) if isinstance(value, dict) else value)
         rule, assessment = self.rule, self.assessment
-        if isinstance(rule, type) or not (isinstance(rule, Rule | IndexRule) or callable(rule)):
+        if isinstance(rule, type) or not (isinstance(rule, Rule | IndexRule | Category3) or callable(rule)):
             raise InputError(f"rule: give a Rule, such as Rule(f=0.3), an IndexRule or a function, not {rule!r}")
         if isinstance(assessment, str) and assessment not in ASSESSMENTS:
             raise InputError(f"assessment: {unknown_name('assessment', assessment, ASSESSMENTS)}")
@@ -118,7 +120,7 @@ class Procedure(msgspec.Struct, frozen=True, repr_omit_defaults=True):
             raise InputError(f"assessment: give {', '.join(ASSESSMENTS)} or a model, not {assessment!r}")
         if assessment == "shortcut" or (assessment is None and isinstance(rule, Rule)):
             msgspec.structs.force_setattr(self, "assessment", Shortcut() if assessment else "refit")
-        if isinstance(rule, IndexRule) and assessment is not None:
+        if self.follows_index and assessment is not None:
             raise InputError("assessment: a rule on a survey index uses none; leave it out")
         if not isinstance(rule, Rule) and not self.needs_data:
             raise InputError('assessment: a function gets data and a fit; give "refit" or a model, or leave it out')
@@ -131,6 +133,15 @@ class Procedure(msgspec.Struct, frozen=True, repr_omit_defaults=True):
     @property
     def needs_data(self) -> bool:
         return self.assessment != "perfect" and not isinstance(self.assessment, Shortcut)
+
+    @property
+    def follows_index(self) -> bool:
+        return isinstance(self.rule, IndexRule | Category3)
+
+    @property
+    def interval(self) -> int:
+        """The years between decisions."""
+        return self.every or (self.rule.interval if isinstance(self.rule, Category3) else 1)
 
     @property
     def transfers(self) -> tuple[float, ...]:
@@ -152,8 +163,8 @@ class Procedure(msgspec.Struct, frozen=True, repr_omit_defaults=True):
         if self.transfers:
             uses = [f"{abs(share):.0%} is {'banked' if share > 0 else 'borrowed'}" for share in self.transfers]
             parts.append(f"{' and '.join(uses)} {'in alternate years' if len(uses) > 1 else 'each year'}")
-        if self.every > 1:
-            parts.append(f"a decision every {self.every} years")
+        if self.interval > 1:
+            parts.append(f"a decision every {self.interval} years")
         if self.data_lag:
             parts.append(f"data are {self.data_lag} years later than now")
         parts += [f"{name} has a lag of {lag}" for name, lag in self.survey_lags.items()]
@@ -168,7 +179,9 @@ class Procedure(msgspec.Struct, frozen=True, repr_omit_defaults=True):
 _PLAIN_FIELDS = msgspec.structs.fields(Procedure)[2:]  # all but the rule and the assessment
 
 
-def _rule_words(rule: Rule | IndexRule | Callable[[Situation], float]) -> str:
+def _rule_words(rule: Rule | IndexRule | Category3 | Callable[[Situation], float]) -> str:
+    if isinstance(rule, Category3):
+        return f"ICES's {rule.rule} rule for category 3, on {rule.survey or 'the survey'}"
     if not isinstance(rule, Rule | IndexRule):
         return f"the function {getattr(rule, '__name__', None) or getattr(rule, 'name', type(rule).__name__)}"
     reduced = f", reduced below {number(rule.trigger)}" if rule.trigger else ""

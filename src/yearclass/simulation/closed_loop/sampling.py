@@ -134,7 +134,7 @@ class SamplingDesign:
             one.key: max(row - procedure.survey_lags.get(one.series.name, one.lag) - procedure.data_lag, one.last)
             for one in self.schedules
         }
-        last_catch = max(row - 1 - procedure.data_lag, self.world.now - 1)
+        last_catch = self.world.last_catch_row(row, procedure.data_lag)
         return found | {(name, "effort"): last_catch for name in self.effort_rows}
 
     def stocks(self, tables: Mapping[Field, Array], known: Mapping[Field, int]) -> Callable[[int], Stock]:

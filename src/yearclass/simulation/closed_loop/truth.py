@@ -47,6 +47,7 @@ class Truth(Component, frozen=True, kw_only=True):
     observation_error: a factor on the SDs of future data; 0 also makes compositions exact, and stops the
         random changes in catchability.
     largest_f: the cap on mean F, where a TAC cannot be taken.
+    length_at_age, length_cv: the mean length of each age, and the CV about it, for rules that use the catch's lengths.
 
     The manager knows nothing of the rest. A number for catchability applies to every survey; a dict names surveys, or
     fleets with effort.
@@ -79,6 +80,8 @@ class Truth(Component, frozen=True, kw_only=True):
     recruitment_factor: Positive = 1.0
     unreported_catch: Annotated[float, msgspec.Meta(gt=-1, le=100)] = 0.0
     change_year: int | None = None
+    length_at_age: tuple[Positive, ...] | None = None
+    length_cv: Annotated[float, msgspec.Meta(ge=0.01, le=0.5)] = 0.1
 
     @property
     def forms(self) -> tuple[str, ...]:
@@ -170,6 +173,10 @@ class Conditioning:
     def seen(self) -> int:
         """How many of those have recruits that some data have seen. Later recruits are drawn."""
         return min(len(self.state.years) - self.state.unseen_recruits, self.known)
+
+    def last_catch_row(self, row: int, lag: int) -> int:
+        """Of an assessment in `row`, whose data come `lag` years later than now. Real catches are never withheld."""
+        return max(row - 1 - lag, self.now - 1)
 
     @cached_property
     def biology_rows(self) -> np.ndarray:
