@@ -35,22 +35,30 @@ def test_a_survey_that_drifts_is_found_and_named(drifting):
     assert "unreported catch" in " ".join(str(result).split())
 
 
-def test_a_switch_is_kept_by_the_bic_of_the_marginal_likelihood(drifting):
-    result, _ = drifting
-    plain, first = result.search.alternatives["plain"], result.search.trials[0]
-    tried = yc.StateSpace(errors={"catch": yc.Correlated()}).fit(plain.stock)
+def test_a_switch_is_kept_by_the_bic_of_the_marginal_likelihood():
+    """Where the plain model is right, the switches of errors are tried on it alone."""
+    search = searching.search_structures(plain := yc.StateSpace().fit(simulated("independent errors")[0]))
+    first, tried = search.trials[1], yc.StateSpace(errors={"spring": yc.Correlated()}).fit(plain.stock)
     count = sum(np.isfinite(series.at_age).sum() for series in plain.stock.series)
     change = 2 * (plain.marginal_log_likelihood - tried.marginal_log_likelihood) + np.log(count)
-    assert first.switch == Switch("year_effect", "catch") and first.bic_change == pytest.approx(change, abs=1e-3)
-    assert first.kept == (change < 0)
+    assert first.switch == Switch("year_effect", "spring") and first.bic_change == pytest.approx(change, abs=1e-3)
+    assert change > 0 and not first.kept and not search.fit.model.catchability and not search.fit.model.errors
+    assert search.fit.ssb[-1] == pytest.approx(plain.ssb[-1], rel=0.1)
+
+
+def test_a_switch_whose_work_a_later_one_does_is_dropped():
+    """A year effect stands in for correlation between ages, and for drift, until those are tried."""
+    for seed in range(3):
+        search = searching.search_structures(yc.StateSpace().fit(simulated("both drift", seed)[0]))
+        assert search.switches and not [name for name in search.fit.status.at_bounds if "year_effect" in name]
 
 
 @pytest.mark.parametrize("name", ["ssb", "fbar", "recruitment", "numbers"])
-def test_an_interval_adds_half_of_each_squared_distance(drifting, name):
+def test_an_interval_adds_three_quarters_of_each_squared_distance(drifting, name):
     result, _ = drifting
     own, wide = result.fit.interval(name), result.interval(name, 0.9)
     distances = [np.log(getattr(other, name) / own.estimate) for other in result.search.alternatives.values()]
-    log_se = np.sqrt((own.se / own.estimate) ** 2 + sum(distance**2 for distance in distances) / 2)
+    log_se = np.sqrt((own.se / own.estimate) ** 2 + sum(distance**2 for distance in distances) * 0.75)
     assert_array_equal(wide.estimate, own.estimate)
     assert_allclose(wide.se, own.estimate * log_se)
     assert_allclose(wide.upper, own.estimate * np.exp(1.6448536 * log_se), rtol=1e-6)
@@ -75,7 +83,7 @@ def test_forecasts_and_risks_have_the_disagreement_and_bpa_has_not(drifting):
         limits = yc.forecast(fit, 1, f=0.3, draws=4000).interval("ssb")
         spreads.append(np.log(limits.upper[0] / limits.lower[0]) / (2 * 1.96))
     others = [yc.forecast(other, 1, f=0.3, draws=0).ssb[0] for other in result.search.alternatives.values()]
-    added = np.sum(np.log(np.array(others) / yc.forecast(result.fit, 1, f=0.3, draws=0).ssb[0]) ** 2) / 2
+    added = np.sum(np.log(np.array(others) / yc.forecast(result.fit, 1, f=0.3, draws=0).ssb[0]) ** 2) * 0.75
     assert spreads[0] == pytest.approx(np.sqrt(spreads[1] ** 2 + added), rel=0.1)
 
 
@@ -129,13 +137,6 @@ def test_the_result_has_every_form(drifting):
     assert record["summary"]["ssb_upper"] == list(result.to_frame()["ssb_upper"]) == list(result.interval("ssb").upper)
     assert list(result.search.to_frame()["kept"]) == [trial["kept"] for trial in record["search"]["trials"]]
     assert str(pickle.loads(pickle.dumps(result))) == str(result)
-
-
-def test_where_the_plain_model_is_right_little_changes():
-    stock, _ = simulated("independent errors")
-    search = searching.search_structures(plain := yc.StateSpace().fit(stock))
-    assert not search.fit.model.catchability and not search.fit.model.errors
-    assert search.fit.ssb[-1] == pytest.approx(plain.ssb[-1], rel=0.1)
 
 
 def test_a_biomass_index_can_drift_too():

@@ -165,7 +165,7 @@ def assess(
     """Choose a model, fit it, check it and give catch advice, as `yearclass assess` does.
 
     Without a `model`, the kind is the first that the data allow: state-space, separable, VPA, production. For the
-    state-space model about twenty structures are then tried, and the intervals and risks include their disagreement.
+    state-space model twenty or more structures are then tried, and the intervals and risks include their disagreement.
 
     Parameters
     ----------

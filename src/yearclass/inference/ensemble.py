@@ -11,7 +11,7 @@ from yearclass.components.base import FrozenDict
 from yearclass.inference.fit import Fit, Kind
 from yearclass.inference.uncertainty import Interval, normal_quantile
 
-WEIGHT = 0.5  # of each alternative's squared distance, in the variance of a logarithm
+WEIGHT = 0.75  # of each alternative's squared distance; with it, 95% intervals hold about 95% of simulated truths
 
 Alternatives: TypeAlias = Mapping[str, Mapping[str, Array]]
 

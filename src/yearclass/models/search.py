@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 SAME_OPTIMUM = 0.01  # in the objective
-CLOSE_BIC, MATERIAL_RATIO = 6.0, 1.1  # a switch that was not kept is mentioned if it is so close, and matters so much
+CLOSE_BIC = 4.0  # a switch that raises BIC by less fits nearly as well
+MATERIAL_RATIO = 1.1  # and is mentioned if it changes the stock's size by more
 PLAIN, DRIFTING, FLAT = "plain", "drifting", "flat"
 ALTERNATIVES = {
     PLAIN: "constant catchability and independent errors",
@@ -32,7 +33,7 @@ CANNOT_TELL = "The search cannot tell drift in every survey from a rise in natur
 
 
 class Trial(NamedTuple):
-    """One switch, tried on top of those kept before it: its change in BIC, and its factor on the last stock's size.
+    """The last trial of a switch: its change in BIC, and its factor on the size of the stock in the last year.
 
     Both are NaN if the fit failed, or could not use the same observations.
     """
@@ -124,7 +125,11 @@ class StructureSearch(Printed):
 
 
 def search_structures(plain: Fit[StateSpace]) -> StructureSearch:
-    """From a converged fit of the plain model: try each switch once, and keep it if BIC falls."""
+    """From a converged fit of the plain model: try each switch in turn, and keep it if BIC falls.
+
+    A later switch can do the work of an earlier one, or uncover it. So a second pass tries again those that were kept,
+    and those that came close.
+    """
     structures = Structures(plain)
     fits: dict[frozenset[Switch], Fit[StateSpace] | None] = {frozenset(): plain}
 
@@ -133,17 +138,18 @@ def search_structures(plain: Fit[StateSpace]) -> StructureSearch:
             fits[key] = _converged(structures.model(key), start)
         return fits[key]
 
-    best, trials = plain, []
-    kept: list[Switch] = []
-    for switch in structures.switches:
-        fit = fit_with([*kept, switch], best)
-        if fit is None or _observations(fit) != _observations(plain):
-            trials.append(Trial(switch, nan, nan))
-            continue
-        trials.append(Trial(switch, bic(fit) - bic(best), last_size(fit) / last_size(best)))
-        if trials[-1].kept:
-            best = fit
-            kept.append(switch)
+    best, kept = plain, frozenset[Switch]()
+    trials = {switch: Trial(switch, nan, nan) for switch in structures.switches}
+    for is_first_pass in (True, False):
+        for switch in structures.switches:
+            if not (is_first_pass or trials[switch].bic_change < CLOSE_BIC):
+                continue
+            other = fit_with(kept ^ {switch}, best)
+            if other is None or _observations(other) != _observations(plain):
+                continue
+            on, off = (best, other) if switch in kept else (other, best)
+            trials[switch] = Trial(switch, bic(on) - bic(off), last_size(on) / last_size(off))
+            best, kept = (on, kept | {switch}) if trials[switch].kept else (off, kept - {switch})
 
     def every(*kinds: str) -> list[Switch]:
         return [switch for switch in structures.switches if switch.kind in kinds]
@@ -156,7 +162,7 @@ def search_structures(plain: Fit[StateSpace]) -> StructureSearch:
     alternatives = {label: fit for label, fit in others.items() if fit is not None and fit is not best}
     failed = tuple(label for label, fit in others.items() if fit is None)
     return StructureSearch(
-        best if best is plain else _repeatable(best), tuple(trials), FrozenDict(alternatives), failed
+        best if best is plain else _repeatable(best), tuple(trials.values()), FrozenDict(alternatives), failed
     )
 
 
