@@ -9,7 +9,8 @@ import numpy as np
 
 import yearclass as yc
 from yearclass._core import numerics
-from yearclass._engine.compiled import remembered
+from yearclass._engine.compiled import COMPILED
+from yearclass.inference.fit import SPECS
 from yearclass.studies import catchability_design as design
 from yearclass.studies.catchability import STUDY
 
@@ -75,7 +76,8 @@ def to_disk(sweep, replicates):
 
 
 def first_fit(model, stock):
-    remembered.cache_clear()
+    SPECS.clear()
+    COMPILED.clear()
     return model.fit(stock)
 
 

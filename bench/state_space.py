@@ -70,7 +70,7 @@ def against_peers(case):
 
 def evaluation(years):
     """The objective and its gradient a small step from the optimum, as in a search."""
-    marginal = Marginal(yc.StateSpace().fitter(simulated(years, 8, 2)).structure)
+    marginal = Marginal(yc.StateSpace().problem(simulated(years, 8, 2)).fitter.structure)
     return partial(marginal.search.at, marginal.fit().values + 1e-3, False)
 
 

@@ -76,11 +76,9 @@ def test_a_zero_in_a_lognormal_series_follows_the_policy(model):
     def with_cell(value):
         return edited(worlds.stock(), "spring", "at_age", (5, 2), value)
 
-    half = np.nanmin(with_cell(np.nan)["spring"].at_age[:, 2]) / 2
-    for policy, same in (("omit", np.nan), ("half_minimum", half)):
-        fit = model.replace(zeros=policy).fit(with_cell(0))
-        assert_allclose(fit.ssb, model.fit(with_cell(same)).ssb, rtol=1e-4)
-        assert noted(fit, "'spring'", "zeros", "2006 age 3")
+    fit = model.replace(zeros="omit").fit(with_cell(0))
+    assert_allclose(fit.ssb, model.fit(with_cell(np.nan)).ssb, rtol=1e-4)
+    assert noted(fit, "'spring'", "zeros", "2006 age 3")
     with pytest.raises(yc.InputError, match=r"'spring' has zeros.* 2006 age 3"):
         model.replace(zeros="refuse").fit(with_cell(0))
 

@@ -8,9 +8,15 @@ from hypothesis import strategies as st
 import yearclass as yc
 from tests.engine import worlds
 from yearclass import testing
-from yearclass._engine.compiled import remembered
+from yearclass._engine.compiled import COMPILED
+from yearclass.inference.fit import SPECS
 
 OBSERVED = ("at_age", "total", "composition")
+
+
+def forget():
+    SPECS.clear()
+    COMPILED.clear()
 
 
 def varied(stock, seed, gaps, others=0.0):
@@ -51,9 +57,9 @@ def test_what_is_remembered_changes_no_result_note_or_error(kind, data):
     model = data.draw(testing.models(stock, kind))
     for seed, shares in enumerate([(0.0, 0.0), (0.03, 0.0), (0.1, 0.0), (0.0, 0.02)]):
         other = varied(stock, seed, *shares)
-        remembered.cache_clear()
+        forget()
         afresh = statement(model, other)
-        remembered.cache_clear()
+        forget()
         model.problem(stock)
         np.testing.assert_equal(statement(model, other), afresh)
 
@@ -74,7 +80,7 @@ def test_biology_effort_sample_sizes_and_gaps_are_data(model, compositions):
     first, second = model.fit(with_gaps(1)), model.fit(with_gaps(2))
     assert second.fitter.compiled is first.fitter.compiled
     assert second.converged and np.isnan(second.series[second.fitter.observations[-1].name].observed[[2, 11]]).all()
-    remembered.cache_clear()
+    forget()
     assert model.fit(with_gaps(2)).estimates == second.estimates
 
 

@@ -51,7 +51,7 @@ MODELS = {
 
 @pytest.mark.parametrize("name", MODELS)
 def test_the_population_of_another_year_gives_the_prediction_of_that_year(name):
-    fitter = MODELS[name].fitter(stock_with_indices())
+    fitter = MODELS[name].problem(stock_with_indices()).fitter
     solution = fitter.evaluate(fitter.starting_values())
     stock, cases, last = fitter.stock, solution.cases(), len(fitter.years) - 1
 

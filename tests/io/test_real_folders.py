@@ -232,16 +232,14 @@ def test_a_plus_age_that_changes_is_read_from_the_labels(folder_of):
     assert_array_equal([one.plus_age for one in stock.series], [[2, NAN]] * 2)
 
 
-def test_the_uncut_stock_keeps_what_the_biology_covers(folder_of):
+def test_a_stock_keeps_what_the_biology_covers(folder_of):
     tuning = "Surveys\n102\nEarly\n1998 2001\n1 1 0 0\n0 1\n" + "1 5 6\n" * 4 + "Old\n1990 1990\n1 1 0 0\n1 1\n1 4\n"
     biology = dict.fromkeys(("sw.dat", "nm.dat", "mo.dat"), "T\n1 0\n1999 2003\n0 3\n3\n0.5\n")
     biology["mo.dat"] = "T\n1 6\n1999 2003\n0 3\n1\n" + "0 0 1 1\n" * 5
     stock = read(folder_of(LOWESTOFT | biology | {"survey.dat": tuning, "pf.dat": None}))
-    assert (stock.years[0], stock.ages[0], [one.name for one in stock.surveys]) == (2000, 1, ["Early"])
-    uncut = stock.uncut
-    assert (uncut.years[0], uncut.ages[0], [one.name for one in uncut.surveys]) == (1999, 0, ["Early", "Old"])
-    assert uncut["Early"].at_age[0].tolist() == [5, 6] and uncut.stated_years["Early"] == (1998, 2001)
-    assert stock.until(2001).uncut.years[-1] == 2001 and stock.replace(weight=1).uncut is None
+    assert (stock.years[0], stock.ages[0], [one.name for one in stock.surveys]) == (1999, 0, ["Early", "Old"])
+    assert stock["Early"].at_age[0].tolist() == [5, 6] and stock.stated_years["Early"] == (1998, 2001)
+    assert stock.settings == stock.append_year().settings == {"first_year": 2000, "fitted_ages": [1, 3]}
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,8 @@ def test_version_1_files_open_and_give_the_results_that_they_hold():
         assert_allclose(fit.ssb, json.loads(archive.read("fit.json"))["results"]["ssb"], rtol=1e-9)
     assert fit.converged
     assert fit.stock == yc.read(STORED / "stock_1.csv") == yc.read(FIT)
-    assert fit.model == yc.read_model(STORED / "model_1.toml") == yc.read_model(FIT)
+    assert fit.model == yc.read_model(FIT)
+    assert_allclose(yc.read_model(STORED / "model_1.toml").fit(fit.stock).ssb, fit.ssb, rtol=1e-3)
     assert (fit.stock["spring"].timing, fit.stock.maturity[0, 3]) == (0.25, 0.5)
     assert_allclose(fit.model.fit(fit.stock).ssb, fit.ssb, rtol=1e-3)
 
@@ -68,11 +69,16 @@ def test_a_fit_loads_to_equal_results_without_fitting(tmp_path, monkeypatch, mod
     assert (tmp_path / "again").read_bytes() == (tmp_path / "fit").read_bytes()
 
 
-def test_what_a_reader_cut_from_the_stock_is_saved_too(tmp_path):
-    whole = yc.example().replace(stated_years={"spring": (1991, 2020)})
-    yc.save(yc.VPA().fit(whole.until(2000).replace(uncut=whole)), tmp_path / "fit")
-    uncut = yc.load(tmp_path / "fit").stock.uncut
-    assert (uncut, uncut.stated_years) == (whole, whole.stated_years)
+def test_loading_makes_no_choice_of_its_own(tmp_path, monkeypatch):
+    stock = yc.example().replace(stated_years={"spring": (1991, 2020)}, fbar_ages=None)
+    fits = [model.fit(stock) for model in (yc.VPA(first_year=1995), yc.Production(), yc.StateSpace(), yc.CatchAtAge())]
+    monkeypatch.setattr("yearclass.inference.fit.resolve", None)
+    for fit in fits:
+        yc.save(fit, tmp_path / "fit")
+        for copy in (yc.load(tmp_path / "fit"), pickle.loads(pickle.dumps(fit))):
+            assert (copy.stock, copy.stock.stated_years) == (stock, stock.stated_years)
+            assert (copy.fitter.spec, copy.fitter.stock, copy.notes) == (fit.fitter.spec, fit.fitter.stock, fit.notes)
+            assert (copy.ssb == fit.ssb).all()
 
 
 def test_estimates_are_found_by_name(tmp_path):
@@ -97,7 +103,7 @@ def test_other_results_from_the_same_estimates_are_reported(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda record: record.update(version=3, status=None), "version 3 by a newer yearclass"),
+        (lambda record: record.update(version=4, status=None), "version 4 by a newer yearclass"),
         (lambda record: record.update(format="other"), "not a saved fit"),
         (lambda record: record.update(states=[0.0]), "damaged.*1 latent states"),
         (lambda record: record.update(stated_years={"stock.csv": 3}), "damaged.*stated_years"),

@@ -1,6 +1,7 @@
-"""More files of the first release. Fits to default models pin what those defaults mean."""
+"""Files of earlier releases. Each saved fit holds data or settings whose treatment has since changed."""
 
 import json
+import pickle
 import zipfile
 from pathlib import Path
 
@@ -12,24 +13,22 @@ STORED = Path(__file__).with_name("stored")
 
 
 @pytest.mark.filterwarnings("error")  # load warns if it computes other results than the file holds
-@pytest.mark.parametrize("model", ["catch_at_age", "vpa", "production"])
-def test_fits_to_default_models_open_and_refit(model):
-    fit = yc.load(STORED / f"default_{model}_1.yearclass")
-    assert fit.converged
-    assert fit.model.fit(fit.stock).ssb == pytest.approx(fit.ssb, rel=1e-3)
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("case", ["token_catch", "blank_old_ages", "survey_past_catch", "asap_settings"])
-def test_fits_to_data_that_later_releases_treat_otherwise_keep_their_numbers(case, tmp_path):
-    path = STORED / f"{case}_1.yearclass"
+@pytest.mark.parametrize("path", sorted(STORED.glob("*.yearclass")), ids=lambda path: path.stem)
+def test_a_saved_fit_keeps_its_numbers(path, tmp_path):
     with zipfile.ZipFile(path) as archive:
         saved = json.loads(archive.read("fit.json"))
-    yc.save(yc.load(path), tmp_path / "again")
-    for fit in (yc.load(path), yc.load(tmp_path / "again")):
-        assert (fit.estimates, fit.status.code) == (saved["estimates"], saved["status"]["code"])
+    first = yc.load(path)
+    yc.save(first, tmp_path / "again")
+    for fit in (first, yc.load(tmp_path / "again"), pickle.loads(pickle.dumps(first))):
+        assert (list(fit.estimates.values()), fit.status.code) == (
+            [*saved["estimates"].values()],
+            saved["status"]["code"],
+        )
         for name, values in saved["results"].items():
-            assert getattr(fit, name) == pytest.approx(values, rel=1e-8)
+            assert getattr(fit, name) == (values and pytest.approx(values, rel=1e-7))
+    assert (yc.read_model(path), yc.read(path)) == (first.model, first.stock)
+    if first.converged and saved["model"]["zeros"] != "half_minimum":
+        assert first.model.problem(first.stock).fit(first).objective == pytest.approx(first.objective, abs=1e-4)
 
 
 @pytest.mark.filterwarnings("error")

@@ -134,8 +134,7 @@ def test_a_faulty_file_is_refused_with_the_place_and_the_cause(tmp_path, text, m
         read(tmp_path, text, allow_code=True)
 
 
-@pytest.mark.parametrize(("first_line", "defaults"), [("", 1), ("version = 1\n", 1), ("version = 2\n", 2)])
-def test_the_version_settles_the_defaults_of_its_models(tmp_path, first_line, defaults):
-    (tmp_path / "study.toml").write_text(first_line + GRID.replace('"vpa.toml"', "{}"))
-    scenario = yc.read_study(tmp_path / "study.toml").sweep.scenarios[0]
-    assert scenario.estimators["default"].defaults == scenario.world.model.defaults == defaults
+@pytest.mark.parametrize("first_line", ["", "version = 1\n", "version = 2\n"])
+def test_its_models_have_the_present_defaults_in_every_version(tmp_path, first_line):
+    (tmp_path / "study.toml").write_text(first_line + GRID.replace('"vpa.toml"', '{ model = "vpa" }'))
+    assert yc.read_study(tmp_path / "study.toml").sweep.scenarios[0].estimators["default"] == yc.VPA()

@@ -1,16 +1,15 @@
 """Defaults give way to the data that contradict them, and only to those."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import yearclass as yc
 from tests.models.histories import YEARS, history, sampled
+from yearclass.inference.fit import working_stock
+from yearclass.models.base import plain_cases
 from yearclass.testing import check_gradient
 
-STORED = Path(__file__).parents[1] / "io" / "stored"
 CLOSED = np.isin(YEARS, (2007, 2008, 2009))
 
 
@@ -26,7 +25,7 @@ def error(fit, truth):
 @pytest.mark.parametrize("model", [yc.CatchAtAge(), yc.VPA()], ids=["catch at age", "VPA"])
 def test_ordinary_data_are_fitted_as_they_are(model):
     for stock in (yc.example(), history().stock, history(1.0, recruit_sd=1.5, noise=0.4).stock):
-        assert model.working_stock(stock)[0] is stock
+        assert working_stock(model, stock)[0] is stock
 
 
 @pytest.mark.parametrize("token", [1e-9, 0.001, 1.0, 50.0])
@@ -73,13 +72,13 @@ def test_sparse_old_ages_give_no_dome(fish):
 def test_a_model_that_names_the_errors_fits_every_age():
     truth = history(0.8, ages=12)
     stock = truth.with_catch(sampled(truth.catch, 1000))
-    assert yc.CatchAtAge(errors={"catch": yc.Lognormal()}).working_stock(stock)[0] is stock
+    assert working_stock(yc.CatchAtAge(errors={"catch": yc.Lognormal()}), stock)[0] is stock
 
 
 def test_a_vpa_sets_the_oldest_f_from_fully_selected_ages():
     truth = history(0.3, ages=6, noise=0.02)
     fit = yc.VPA().fit(truth.stock)
-    assert error(fit, truth) < 0.2 < error(yc.VPA(defaults=1).fit(truth.stock), truth)
+    assert error(fit, truth) < 0.2 < error(yc.VPA(screen=False).fit(truth.stock), truth)
     assert noted(fit, "only partly selected")
 
 
@@ -147,30 +146,19 @@ def test_only_unusual_replicates_leave_a_batch():
     cases = np.array([truth.catch] * 3)
     cases[1, 12] = 0.001
     data = {("catch", "at_age"): cases}
-    assert yc.CatchAtAge().plain_cases(truth.stock, data).tolist() == [True, False, True]
-    assert not yc.CatchAtAge(recruitment=yc.Ricker()).plain_cases(truth.stock, data).any()
+    assert plain_cases(yc.CatchAtAge(), truth.stock, data).tolist() == [True, False, True]
+    assert not plain_cases(yc.CatchAtAge(recruitment=yc.Ricker()), truth.stock, data).any()
 
 
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", ["token_catch", "sparse_ages", "wide_recruitment", "depleted"])
-def test_a_fit_of_the_first_release_keeps_its_defaults(name):
-    """Each holds data on which the present defaults give another answer."""
-    fit = yc.load(STORED / f"{name}_1.yearclass")
-    assert_allclose(fit.model.fit(fit.stock).ssb, fit.ssb, rtol=1e-3)
-    present = type(fit.model)(**({"recruitment": yc.BevertonHolt()} if name == "wide_recruitment" else {}))
-    assert abs(present.fit(fit.stock).objective - fit.objective) > 1
-
-
-def test_the_version_of_a_model_file_settles_its_defaults(tmp_path):
+@pytest.mark.parametrize("version", ["", "version = 1", "version = 2"])
+def test_a_model_file_means_what_it_states(tmp_path, version):
     def model_of(text):
-        (tmp_path / "model.toml").write_text(text)
+        (tmp_path / "model.toml").write_text(f"{version}\n{text}")
         return yc.read_model(tmp_path / "model.toml")
 
-    for version, sd, depletion in (("", 0.6, 1), ("version = 1\n", 0.6, 1), ("version = 2\n", "auto", "auto")):
-        assert model_of(version + 'recruitment = { type = "ricker" }').recruitment.sd == sd
-        assert model_of(version + 'model = "production"').initial_depletion == depletion
-    truth = history(np.where(CLOSED, 0, 0.4))
-    stock = truth.with_catch(np.where(CLOSED[:, None], 0.001, truth.catch))
-    old, new = (model_of(f"version = {version}").fit(stock) for version in (1, 2))
-    assert old.fbar[CLOSED].all() and noted(old, "With version = 2")
-    assert not new.fbar[CLOSED].any()
+    assert model_of('model = "production"') == yc.Production()
+    assert model_of('model = "catch_at_age"\nrecruitment.type = "ricker"') == yc.CatchAtAge(recruitment=yc.Ricker())
+    assert model_of('model = "vpa"\ndefaults = 2') == yc.VPA()
+    assert model_of('model = "vpa"\ndefaults = 1') == yc.VPA(screen=False) != yc.VPA()
+    with pytest.warns(UserWarning, match="half_minimum.* withdrawn"):
+        assert model_of('model = "vpa"\nzeros = "half_minimum"') == yc.VPA()

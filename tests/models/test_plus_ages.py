@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import yearclass as yc
 from tests.models.histories import YEARS, history, with_plus_age
+from yearclass.inference.fit import working_stock
 from yearclass.testing import check_gradient
 
 EARLY, LATE = YEARS < 2010, YEARS >= 2016
@@ -40,7 +41,7 @@ def test_a_production_model_sums_the_catch_up_to_the_plus_age():
     truth = history()
     stock = truth.stock.replace(weight=1.0)
     pooled = stock.replace(fleets=yc.Fleet("catch", at_age=with_plus_age(truth.catch, EARLY, 5)))
-    assert_allclose(yc.Production().working_stock(pooled)[0]["catch"].total, truth.catch.sum(axis=1))
+    assert_allclose(working_stock(yc.Production(), pooled)[0]["catch"].total, truth.catch.sum(axis=1))
 
 
 def test_blanks_zeros_and_a_stated_plus_age_give_one_fit():
@@ -57,7 +58,7 @@ def test_blanks_zeros_and_a_stated_plus_age_give_one_fit():
 def test_old_ages_that_are_merely_missing_are_not_pooled():
     truth = history(0.3, ages=10, survey_ages=6)
     stock = truth.with_catch(np.where(EARLY[:, None] & (truth.stock.ages > 6), np.nan, truth.catch))
-    working, notes = yc.CatchAtAge().working_stock(stock)
+    working, notes = working_stock(yc.CatchAtAge(), stock)
     assert working is stock and "taken as missing" in notes[0]
     with pytest.raises(yc.InputError, match="plus_age can mark"):
         yc.VPA().fit(stock)

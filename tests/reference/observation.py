@@ -14,9 +14,6 @@ class LogErrors:
         self.run, self.series, self.field = run, series, field
         self.errors = errors = run.model.errors[series.name]
         values = np.where(impossible, np.nan, values)
-        if run.model.zeros == "half_minimum":
-            least = np.where(values > 0, values, np.inf).min(axis=0)
-            values = np.where(values == 0, np.where(np.isinf(least), least.min(), least) / 2, values)
         self.observed = np.where(values > 0, values, np.nan)
         self.informed = (values > 0).any(axis=1)
         if errors.sd is None and series.cv is not None:

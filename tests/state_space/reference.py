@@ -121,7 +121,7 @@ class Joint:
     def fished(self, fleet):
         walk = self.model.fishing.get(fleet.name) or self.model.fishing.get("*") or yc.FishingWalk()
         groups = groups_of(walk.ages or last_two_share(fleet.ages[(fleet.at_age > 0).any(axis=0)].tolist()))
-        closed = (fleet.at_age == 0).any(axis=1) & ~(fleet.at_age > 0).any(axis=1) & (len(self.stock.fleets) > 1)
+        closed = (fleet.at_age == 0).any(axis=1) & ~(fleet.at_age > 0).any(axis=1)
         last = np.flatnonzero((fleet.at_age >= 0).any(axis=1))[-1]
         closed[last:] = closed[last]
         closed |= np.isin(self.years, walk.closed_years)
@@ -320,9 +320,6 @@ class Joint:
     # The errors
 
     def usable(self, observed):
-        if self.model.zeros == "half_minimum":
-            least = np.where(observed > 0, observed, np.inf).min(axis=0)
-            return np.where(observed == 0, np.where(np.isfinite(least), least, least.min()) / 2, observed)
         return np.where(observed > 0, observed, np.nan)
 
     def variances(self, series, observed):

@@ -1,22 +1,23 @@
 """The state that the pieces of a model share while it is put together."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from yearclass._core.program import Array, Mask
-from yearclass._core.steps import EVERY_CELL, MISSING, POSITIVE, Input, Inputs, Pairing, room_for_pairs
+from yearclass._core.program import Mask
+from yearclass._core.steps import EVERY_CELL, MISSING, Input, Pairing, room_for_pairs
 from yearclass._engine.arithmetic import product
 from yearclass._engine.builder import Builder, Table
 from yearclass._engine.design import Design
 from yearclass._engine.observation import Guess, Observation
 from yearclass._engine.parameters import Parameters
-from yearclass._engine.regressors import places
-from yearclass.components.base import Component
+from yearclass._spec import Spec
+from yearclass._spec.cells import on_all_ages, places
+from yearclass._spec.memory import Questions
 from yearclass.data import Stock
 from yearclass.data.series import Series
-from yearclass.exceptions import InputError, unknown_name
+from yearclass.exceptions import InputError
 
 FIELDS = ("at_age", "total", "composition")
 SHORTFALL_WEIGHT = 1000.0
@@ -48,7 +49,7 @@ class Noise(NamedTuple):
 
 
 class Assembly:
-    """A model on its way to being compiled for every stock of one shape.
+    """A Spec on its way to being compiled for every stock of one shape.
 
     The pieces may read the `stock`'s years, ages, names and units. Its arrays they must take as an `input`, whose table
     is loaded with each data set, and whose methods answer questions about gaps and zeros. A note that tells of the data
@@ -59,13 +60,11 @@ class Assembly:
     its "at_age", "total" or "composition" after a draw, and `exact` lists the catches that it leaves as they are.
     """
 
-    def __init__(self, model: Component, stock: Stock, *, simulating: bool = False) -> None:
-        if len(stock.years) < 2:
-            raise InputError(f"a model needs two years or more, and the stock has only {stock.years[0]}")
-        self.model: Any = model
-        self.stock, self.simulating, self.years, self.ages = stock, simulating, stock.years, stock.ages
+    def __init__(self, spec: Spec, stock: Stock) -> None:
+        self.spec, self.stock, self.years, self.ages = spec, stock, stock.years, stock.ages
         self.reported_years = len(stock.years)
-        self.builder, self.inputs = Builder(), Inputs()
+        self.builder, self._questions = Builder(), Questions(stock)
+        self.inputs = self._questions.inputs
         self.parameters = Parameters(self.builder)
         self.tables: dict[str, Table] = {}
         self.undefined: dict[str, Mask] = {}
@@ -78,57 +77,15 @@ class Assembly:
         self.guesses: list[Guess] = []
         self.notes: list[str] = []
         self.remarks: list[tuple[int, Callable[[Stock], Iterable[str]]]] = []
-        self.fbar_ages: tuple[int, int] | None = None
         self.needs_laplace = False
-        self._positions = {series.name: position for position, series in enumerate(stock.series)}
-        self._inputs: dict[tuple[int, str], Input] = {}
-        self._chosen: dict[str, Mapping[str, Any]] = {}
-        excluded: Iterable[str] = getattr(model, "exclude", ())
-        self.weights = {**self.choices("weights", fields=True), **dict.fromkeys(excluded, 0.0)}
-        self._check_names("exclude", excluded, fields=True)
         for series in stock.series:
             if series.plus_age is not None:
                 self.input(series, "plus_age").fixed()
 
-    # The model's settings
-
-    def choices(self, key: str, *, fields: bool = False) -> Mapping[str, Any]:
-        """A model's setting by series, with its names checked."""
-        if key not in self._chosen:
-            chosen = self._chosen[key] = getattr(self.model, key, {})
-            self._check_names(key, chosen, fields=fields)
-        return self._chosen[key]
-
-    def _check_names(self, key: str, names: Iterable[str], *, fields: bool) -> None:
-        for name in names:
-            if name in self._positions or (key, name) == ("errors", "*"):
-                continue
-            known = [*self._positions]
-            if fields:
-                known += [f"{one.name}.{field}" for one in self.stock.series for field in FIELDS if field in one.tables]
-            if name not in known:
-                raise InputError(f"{key}: {unknown_name('fleet or survey', name, known)}")
-
-    def weight(self, series: Series, name: str) -> float:
-        return self.weights.get(series.name, 1.0) * self.weights.get(f"{series.name}.{name}", 1.0)
-
     # The stock's arrays
 
     def input(self, owner: Stock | Series, name: str) -> Input:
-        key = -1 if owner is self.stock else self._positions[owner.name], name
-        if key not in self._inputs:
-            self._inputs[key] = self.inputs.add(self.builder, *key, getattr(owner, name))
-        return self._inputs[key]
-
-    def field(self, series: Series, name: str) -> Input | None:
-        """A series' at_age, total or composition, unless it is absent, empty or left out."""
-        if getattr(series, name) is None or not self.weight(series, name):
-            return None
-        return values if (values := self.input(series, name)).has(POSITIVE) else None
-
-    def pattern(self, values: Input) -> Array:
-        """[years, columns] with the input's gaps and zeros, and 1 for every other value."""
-        return np.where(values.by_cell(MISSING), np.nan, values.by_cell(POSITIVE))
+        return self._questions.about(owner, name, self.builder.datum)
 
     def first_column(self, series: Series) -> int:
         return int(series.ages[0] - self.ages[0])
@@ -141,14 +98,14 @@ class Assembly:
     def cells_of_kind(self, owner: Stock | Series, name: str, kinds: int) -> Mask | None:
         """Which cells of a table of biology are of these kinds, on the stock's ages; None if there are none."""
         values = self.input(owner, name)
-        return self._widened(owner, values.by_cell(kinds)) if values.has(kinds) else None
+        return on_all_ages(self.stock, owner, values.by_cell(kinds)) if values.has(kinds) else None
 
     def known(self, owner: Stock | Series, name: str) -> Table:
         """A table of biology on the stock's ages, with 0 in its gaps. Ages beyond a series' own take its nearest."""
         table, gaps = self.input(owner, name).table, self.cells_of_kind(owner, name, MISSING)
         if gaps is None and table.width == len(self.ages):
             return table
-        sources = self._widened(owner, table.cells - table.cell).ravel()
+        sources = on_all_ages(self.stock, owner, table.cells - table.cell).ravel()
         into = np.arange(sources.size) if gaps is None else np.flatnonzero(~gaps)
         return Design(table.rows, len(self.ages)).add(table, sources[into], into=into).build(self.builder)
 
@@ -163,9 +120,6 @@ class Assembly:
             if gaps.any():
                 raise InputError(f"{purpose} needs {what}, which is missing in {self.places(gaps, self.ages)}")
         return self.known(owner, name)
-
-    def _widened(self, owner: Stock | Series, values: np.ndarray) -> np.ndarray:
-        return values[:, np.clip(self.ages - owner.ages[0], 0, len(owner.ages) - 1)]
 
     # What the model says
 

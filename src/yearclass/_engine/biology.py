@@ -21,13 +21,6 @@ SHARES = {"fishing_before_spawning": "F", "mortality_before_spawning": "M"}
 
 
 def known_mortality(assembly: Assembly) -> Table:
-    if not len(assembly.ages) > 1:
-        raise InputError('an age-structured model needs two ages or more; without ages, use model = "production"')
-    if assembly.stock.natural_mortality is None:
-        raise InputError(
-            "the model needs natural mortality, and the stock has none; add a table of it (nm.dat or "
-            "natural_mortality.csv), or give a constant with --natural-mortality 0.2 (natural_mortality= in Python)"
-        )
     return assembly.require(assembly.stock, "natural_mortality", "natural mortality", "the model")
 
 
@@ -74,13 +67,8 @@ def add_spawners(assembly: Assembly, numbers: Table, deaths: Deaths, out: Table 
 def add_summaries(assembly: Assembly, numbers: Table, next_numbers: Table, deaths: Deaths) -> None:
     """Numbers, mortality, recruitment, biomass and mean F."""
     builder, stock, ages = assembly.builder, assembly.stock, assembly.ages.tolist()
-    chosen = assembly.model.fbar_ages or stock.fbar_ages
-    if chosen is None:
-        chosen = ages[len(ages) // 4], ages[max(3 * (len(ages) - 1) // 4, len(ages) // 4)]
-        assembly.notes.append(f"Mean F is over ages {chosen[0]}-{chosen[1]}; set fbar_ages to change that.")
-    if not ages[0] <= chosen[0] <= chosen[1] <= ages[-1]:
-        raise InputError(f"fbar_ages must be a first and a last age within {ages[0]}-{ages[-1]}, not {list(chosen)}")
-    assembly.fbar_ages = chosen
+    chosen = assembly.spec.fbar_ages
+    assert chosen is not None
     share = np.zeros((numbers.rows, len(ages)))
     share[:, chosen[0] - ages[0] : chosen[1] + 1 - ages[0]] = 1 / (chosen[1] - chosen[0] + 1)
     assembly.tables |= {

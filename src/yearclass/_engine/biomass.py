@@ -2,36 +2,27 @@
 
 import numpy as np
 
-from yearclass._core.steps import MISSING, POSITIVE, FishingForCatch, Growth, Projection
+from yearclass._core.steps import FishingForCatch, Growth, Projection
 from yearclass._engine.arithmetic import exponential, product, total
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.biology import LEAST_MORTALITY, MOST_MORTALITY
 from yearclass._engine.builder import Table
 from yearclass._engine.density import Catchability
 from yearclass._engine.design import Design
-from yearclass._engine.surveys import add_index, surveys_in_use
+from yearclass._engine.surveys import add_index
 from yearclass._engine.year_step import BaranovDeaths, harvest_rate, remove
-from yearclass.exceptions import InputError
+from yearclass._spec import records
 
 SHAPES = {"schaefer": 1.0, "fox": 0.0, "leslie": 1.0}
 STARTING_HARVEST = 0.05  # mean landings over capacity
-MINIMUM_SD = 0.001
 LARGEST_F = 5.0
 LARGEST_RATE = 2.0  # above this, biomass oscillates about its capacity instead of settling
 
 
 def assemble_biomass(assembly: Assembly) -> None:
-    model, stock, builder, years = assembly.model, assembly.stock, assembly.builder, len(assembly.years)
-    for fleet in stock.fleets:
-        if fleet.total is None or assembly.input(fleet, "total").has(MISSING):
-            where = "every year" if fleet.total is None else assembly.places(np.isnan(fleet.total))
-            raise InputError(f"a production model needs every catch, and that of {fleet.name!r} is missing in {where}")
-        for key in ("catchability", "errors", "weights", "exclude"):
-            if any(name.removesuffix(".total") == fleet.name for name in getattr(model, key)):
-                raise InputError(f"{key}: a production model takes the catch of {fleet.name!r} as exact")
+    model, stock, builder, years = assembly.spec.growth, assembly.stock, assembly.builder, len(assembly.years)
+    assert model is not None
     catches = [assembly.input(fleet, "total") for fleet in stock.fleets]
-    if not any(catch.has(POSITIVE) for catch in catches):
-        raise InputError("a production model needs some catch to give biomass its scale")
     assembly.exact |= {(fleet.name, "total") for fleet in stock.fleets}
     landings = total(builder, [catch.table for catch in catches])
     log_capacity = assembly.parameters.add("log_capacity")
@@ -44,18 +35,13 @@ def assemble_biomass(assembly: Assembly) -> None:
         [log_capacity.cell], landings, capacity, 0.5 / years if model.form == "leslie" else STARTING_HARVEST
     )
     dynamics = _add_reduction if model.form == "stock_reduction" else _add_production
-    biomass, fishing, shortfall = dynamics(assembly, landings, capacity, first)
+    biomass, fishing, shortfall = dynamics(assembly, model, landings, capacity, first)
     assembly.penalise_shortfall(shortfall)
     before = biomass.part(0, years)
     assembly.tables |= {"biomass": before, "ssb": before, "next_biomass": biomass.part(years)}
     assembly.tables |= {"capacity": capacity, "fbar": fishing}
-    rate = "F" if model.form == "stock_reduction" else "the harvest rate, catch over biomass"
-    assembly.notes.append(f"The model has no ages: ssb is the exploitable biomass, and fbar is {rate}.")
-    surveys = [survey for survey in surveys_in_use(assembly) if assembly.field(survey, "total") is not None]
-    if not surveys:
-        raise InputError("a production model needs an index of abundance or the fleet's effort, and there is none")
-    for survey in surveys:
-        index, level = add_index(assembly, survey, "total", None, MINIMUM_SD)
+    for survey in (survey for survey in stock.surveys if survey.name in assembly.spec):
+        index, level = add_index(assembly, survey, None)
         terms = Catchability(assembly, level, None)
         catchability = terms.log_scale(before).build(builder, exponentiate=True)
         assembly.tables[f"catchability:{survey.name}"] = catchability
@@ -67,8 +53,10 @@ def assemble_biomass(assembly: Assembly) -> None:
         )
 
 
-def _add_production(assembly: Assembly, landings: Table, capacity: Table, first: Table) -> tuple[Table, Table, Table]:
-    model, builder, parameters = assembly.model, assembly.builder, assembly.parameters
+def _add_production(
+    assembly: Assembly, model: records.Growth, landings: Table, capacity: Table, first: Table
+) -> tuple[Table, Table, Table]:
+    builder, parameters = assembly.builder, assembly.parameters
     if model.form == "leslie":
         rate = builder.constant(0.0)
     else:
@@ -91,12 +79,14 @@ def _add_production(assembly: Assembly, landings: Table, capacity: Table, first:
     return biomass, assembly.tables["harvest_rate"], shortfall
 
 
-def _add_reduction(assembly: Assembly, landings: Table, capacity: Table, first: Table) -> tuple[Table, Table, Table]:
+def _add_reduction(
+    assembly: Assembly, model: records.Growth, landings: Table, capacity: Table, first: Table
+) -> tuple[Table, Table, Table]:
     """B' = B exp(-F - M) + R, which is the projection of one plus group; R = K (1 - exp(-M))."""
     builder, years = assembly.builder, landings.rows
     log_mortality = assembly.parameters.setting(
         "log_natural_mortality",
-        assembly.model.natural_mortality,
+        model.natural_mortality,
         0.2,
         log=True,
         role="coefficient",

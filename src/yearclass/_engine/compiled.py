@@ -1,45 +1,54 @@
 """A model compiled for one shape of stock, and the memory of those compiled lately."""
 
-from collections.abc import Callable, Hashable, Iterable
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from yearclass._core.program import Array, Cells
 from yearclass._core.steps import Calibration, Solver, shape_of
 from yearclass._engine.assembly import Assembly
+from yearclass._engine.backward import assemble_backward
+from yearclass._engine.biomass import assemble_biomass
 from yearclass._engine.builder import Entry, Table, cells_of, unroll
+from yearclass._engine.forward import assemble_forward
 from yearclass._engine.information import Expected, expected_information
 from yearclass._engine.observation import Guess
 from yearclass._engine.parameter_set import ParameterSet
 from yearclass._engine.priors import add_parameter_priors
 from yearclass._engine.reader import Reader
-from yearclass.components.base import Component
+from yearclass._spec import Resolved, Spec
+from yearclass._spec.memory import Memory
 from yearclass.data import Stock
 from yearclass.exceptions import unknown_name
 
-MOST_KEPT, ROOM_KEPT = 16, 200_000  # compiled models for one model and shape, and the cells of all of them
+ASSEMBLERS = {
+    "baranov": assemble_forward,
+    "harvest_rate": assemble_forward,
+    "pope": assemble_backward,
+    "production": assemble_biomass,
+}
 
 
 class CompiledModel:
     """The steps and tables of a model, for every stock of one shape that its `inputs` accept.
 
     Biology, effort, CVs, sample sizes and gaps are data. It never changes, so threads share it. `cells` says where each
-    parameter lies. The other attributes are the assembly's, and `model` has the stock's own settings in it.
+    parameter lies. The other attributes are the assembly's.
     """
 
-    def __init__(self, assembly: Assembly) -> None:
-        self.model: Component = assembly.model
-        assembly.parameters.apply(assembly.model.parameters)
+    def __init__(self, spec: Spec, stock: Stock) -> None:
+        self.spec, assembly = spec, Assembly(spec, stock)
+        ASSEMBLERS[spec.dynamics](assembly)
+        assembly.parameters.apply(spec.parameters)
         add_parameter_priors(assembly)
         slots = assembly.parameters.slots
         estimates_process = any(not slot.fixed for slot in slots if slot.role == "process")
-        laplace = assembly.needs_laplace or assembly.model.laplace or estimates_process
+        laplace = assembly.needs_laplace or spec.laplace or estimates_process
         self.parameters = ParameterSet(assembly.parameters, laplace=laplace)
         self.cells: Cells = np.array([slot.table.cell for slot in slots])
         self.builder, self.inputs, self.tables = assembly.builder, assembly.inputs, assembly.tables
         self.contributions, self.observations = assembly.contributions, assembly.observations
-        self.noise, self.simulated, self.fbar_ages = assembly.noise, assembly.simulated, assembly.fbar_ages
+        self.noise, self.simulated, self.fbar_ages = assembly.noise, assembly.simulated, spec.fbar_ages
         self.exact = assembly.exact
         self.all_years, self.years, self.ages = assembly.years, assembly.years[: assembly.reported_years], assembly.ages
         self._undefined, self._notes, self._remarks = assembly.undefined, assembly.notes, assembly.remarks
@@ -48,7 +57,7 @@ class CompiledModel:
         checked = [self.tables[name] for name in ("fbar", "shortfall") if name in self.tables]
         self.checks = self.builder.schedule(checked), cells_of(checked[:1]), cells_of(checked[1:])
         self.information: Expected | None = None
-        if not assembly.simulating:
+        if not spec.simulating:
             self.information = expected_information(assembly, self.parameters)
         self.idle: list[Solver] = []
         self._readers: dict[tuple[str, ...], Reader] = {}
@@ -68,6 +77,10 @@ class CompiledModel:
             sums=self.builder.scratch(len(targets) + 2, 2),
         )
         return [*self.builder.needed(guess.reads), Entry(step)]
+
+    @cached_property
+    def room(self) -> int:
+        return self.builder.variables + len(self.cells) ** 2
 
     def solver(self) -> Solver:
         """One for this thread alone. Put it among the `idle` afterwards, and a later fit will use it."""
@@ -128,30 +141,10 @@ class CompiledModel:
         return self._readers[names]
 
 
-def compiled_for(model: Hashable, stock: Stock, assemble: Callable[[Stock], Assembly]) -> tuple[CompiledModel, Array]:
-    """A compiled model that serves the stock, and the stock's data set for it. `model` tells models apart.
-
-    A compiled model holds nothing of the stock that it was first made for, so no result depends on what is remembered.
-    """
-    kept = remembered(model, shape_of(stock))
-    for compiled in kept[:]:
-        if (data := compiled.inputs.read(stock)) is not None:
-            return compiled, data
-    compiled = CompiledModel(assemble(stock))
-    kept[:] = [compiled, *kept][: min(MOST_KEPT, ROOM_KEPT // _room(compiled))]
-    return compiled, data_of(compiled, stock)
+COMPILED: Memory[CompiledModel] = Memory(room=2_000_000)
 
 
-def data_of(compiled: CompiledModel, stock: Stock) -> Array:
-    data = compiled.inputs.read(stock)
-    assert data is not None
-    return data
-
-
-@lru_cache(maxsize=64)
-def remembered(model: Hashable, shape: Iterable[object]) -> list[CompiledModel]:
-    return []
-
-
-def _room(compiled: CompiledModel) -> int:
-    return compiled.builder.variables + len(compiled.cells) ** 2
+def compiled_for(resolved: Resolved) -> tuple[CompiledModel, Array]:
+    """A compiled model that serves the working stock, and that stock's data set for it."""
+    spec, stock = resolved.spec, resolved.stock
+    return COMPILED.get((spec, resolved.shape or shape_of(stock)), stock, lambda: CompiledModel(spec, stock))

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from functools import cache
+from collections.abc import Sequence
 
 import numpy as np
 
 from yearclass._core.program import Mask
-from yearclass._core.steps import MISSING, POSITIVE, POSITIVE_CELLS, PRESENT_CELLS, ZERO
-from yearclass._engine.arithmetic import exponential, logarithm, total
+from yearclass._core.steps import POSITIVE, POSITIVE_CELLS, PRESENT_CELLS, ZERO
+from yearclass._engine.arithmetic import exponential, logarithm
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.builder import Table
 from yearclass._engine.custom import OwnErrors, add_own_parameters
@@ -17,13 +16,12 @@ from yearclass._engine.design import Design
 from yearclass._engine.likelihoods import add_kronecker, add_lognormal, add_own
 from yearclass._engine.observation import Observation
 from yearclass._engine.plus_ages import summed_over_ages
-from yearclass._engine.regressors import places
-from yearclass._engine.terms import LARGEST_SD, add_correlation
+from yearclass._engine.terms import LARGEST_SD, SMALLEST_SD, add_correlation
+from yearclass._spec import Variance
+from yearclass._spec.cells import left_out_notes
 from yearclass.components import terms
 from yearclass.components.custom import CustomLikelihood
-from yearclass.components.errors import Correlated, Lognormal
-from yearclass.data import Stock
-from yearclass.data.arrays import half_least
+from yearclass.components.errors import Correlated
 from yearclass.data.series import Series
 from yearclass.exceptions import InputError
 
@@ -37,48 +35,43 @@ class Amounts:
     used. Their known variance comes from `cv`, or is `known`.
     """
 
-    def __init__(
-        self,
-        assembly: Assembly,
-        series: Series,
-        field: str,
-        errors: Lognormal | CustomLikelihood,
-        impossible: Mask | None,
-    ) -> None:
+    def __init__(self, assembly: Assembly, series: Series, impossible: Mask | None) -> None:
         """A series with numbers at age has, as its total, their sum in the years that are not `impossible`."""
-        self.assembly, self.series, self.field, self.errors = assembly, series, field, errors
-        self.ages = series.ages.tolist() if field == "at_age" else []
-        is_sum = getattr(series, field) is None
-        self.source, self.kinds = assembly.input(series, "at_age" if is_sum else field), POSITIVE
+        spec = assembly.spec[series.name]
+        assert spec.amount is not None and spec.field is not None and spec.errors is not None
+        self.assembly, self.series, self.field, self.errors = assembly, series, spec.field, spec.errors
+        self.ages = series.ages.tolist() if self.field == "at_age" else []
+        is_sum = spec.field != spec.amount
+        self.source = assembly.input(series, spec.amount)
+        self.kinds = POSITIVE | ZERO if spec.zeros == "keep" and not is_sum else POSITIVE
         self.observed = summed_over_ages(assembly, series) if is_sum else self.source.table
-        self.impossible = whole_mask(impossible, self.observed)
-        self.possible = None if self.impossible is None else ~self.impossible
+        self.impossible = ruled_out = whole_mask(impossible, self.observed)
+        self.possible = None if ruled_out is None else ~ruled_out
         if not self.source.has(POSITIVE, self.possible):
-            raise InputError(f"{series.name!r} has no positive {field} that the model can predict; exclude the series")
+            raise InputError(
+                f"{series.name!r} has no positive {self.field} that the model can predict; exclude the series"
+            )
         if not is_sum:
-            self._settle_zeros()
+            assembly.remark(lambda stock: left_out_notes(stock[spec.name], spec, ruled_out))
         self.known = 0.0
         self.cv: Table | None = None
         self.log_sds: list[Table] = []
         self.variances: list[Table] = []
         self.estimated: list[int] = []
         self.settings: dict[str, Table] = {}
+        errors = spec.errors
         if isinstance(errors, CustomLikelihood):
-            self._use_cv(MISSING)
+            self.cv = None if series.cv is None else assembly.input(series, "cv").table
             self.settings = add_own_parameters(assembly.parameters, series.name, errors, "error")
         else:
-            self._add_variances(errors)
+            assert spec.variance is not None
+            self._add_variances(spec.variance)
         if isinstance(errors, Correlated):
             self._add_correlations(errors)
 
-    @property
-    def is_single(self) -> bool:
-        """Whether no year has two values."""
-        return not self.ages or not self.source.twice_in_a_year(self.kinds, self.possible)
-
     def informed(self, level: Sequence[terms.Term]) -> Mask | None:
         """The years with data, as far as these terms of catchability tell them apart."""
-        yearly = [term for term in level if not isinstance(term, terms.Constant | terms.DensityTerm)]
+        yearly = [term for term in level if not isinstance(term, terms.DensityTerm)]
         if not yearly and not any(isinstance(term, terms.CobbDouglas) for term in level):
             return None
         if len(yearly) < len(level) or not all(isinstance(term, terms.RandomWalk | terms.AR1) for term in yearly):
@@ -92,72 +85,29 @@ class Amounts:
         values = self.source.values.reshape(self.observed.rows, -1)
         return (values >= 0 if self.kinds & ZERO else values > 0) & (True if self.possible is None else self.possible)
 
-    def _settle_zeros(self) -> None:
-        assembly, name, field, ages = self.assembly, self.series.name, self.field, self.ages
-        policy = "keep" if getattr(self.errors, "zeros", False) else assembly.model.zeros
-        likelihood = "lognormal likelihood" if isinstance(self.errors, Lognormal) else "likelihood"
-        possible = np.True_ if self.possible is None else self.possible
-
-        def notes(stock: Stock) -> Iterator[str]:
-            values = getattr(stock[name], field).reshape(len(stock.years), -1)
-            if (lost := (values > 0) & ~possible).any():
-                where = places(stock.years, lost, ages)
-                yield f"{name!r}: {lost.sum()} values that the model cannot predict are left out: {where}."
-            if policy != "keep" and (zeros := (values == 0) & possible).any():
-                fate = (
-                    f"left out of the {likelihood}" if policy == "omit" else "replaced by half the least value at age"
-                )
-                yield f"{name!r}: {zeros.sum()} zeros are {fate}: {places(stock.years, zeros, ages)}."
-
-        assembly.remark(notes)
-        if policy == "keep":
-            self.kinds |= ZERO
-        elif policy != "omit" and self.source.has(ZERO, self.possible):
-            values = self.source.fixed().reshape(self.observed.rows, -1)
-            zeros = (values == 0) & possible
-            if policy == "refuse":
-                where = assembly.places(zeros, ages)
-                raise InputError(f"{name!r} has zeros, which lognormal errors cannot fit, in {where}")
-            patch = np.where(zeros, half_least(values * possible), 0.0)
-            self.observed = total(assembly.builder, [self.observed, assembly.builder.constant(patch)])
-            self.kinds |= ZERO
-
-    def _use_cv(self, refused: int) -> None:
-        if self.series.cv is not None:
-            cv = self.assembly.input(self.series, "cv")
-            if self.source.has(self.kinds, self.possible, when=(cv, refused)):
-                where = self.assembly.places(self._used_now().any(axis=1) & cv.by_year(refused))
-                raise InputError(f"{self.series.name!r} has data but no positive CV in {where}")
-            self.cv = cv.table
-
-    def _add_variances(self, errors: Lognormal) -> None:
-        assembly, series, setting, name = self.assembly, self.series, errors.extra_sd, "log_extra_sd"
-        if errors.sd is None and series.cv is not None:
-            self._use_cv(MISSING | ZERO if setting is None else MISSING)
-        elif isinstance(errors.sd, float):
-            self.known = errors.sd**2
-        elif setting is not None:
-            raise InputError(f"{series.name!r}: extra_sd needs an SD or CV to add to, and there is none")
-        else:
-            setting, name = "estimate", "log_sd"
-        if errors.age_breaks and (setting is None or not set(errors.age_breaks) <= set(self.ages[1:])):
-            raise InputError(f"{series.name!r}: age_breaks need an estimated SD, and ages of its data above the first")
-        if setting is None:
+    def _add_variances(self, variance: Variance) -> None:
+        assembly, series = self.assembly, self.series
+        if variance.known == "cv":
+            self.cv = assembly.input(series, "cv").table
+        elif variance.known is not None:
+            self.known = variance.known**2
+        if variance.sd is None:
             return
         groups, seen = [0], [True]
-        if errors.age_breaks:
-            groups = [sum(age >= first for first in errors.age_breaks) for age in self.ages]
+        if variance.age_breaks:
+            groups = [sum(age >= first for first in variance.age_breaks) for age in self.ages]
             seen = self.source.by_age(self.kinds, self.possible).tolist()
         cells = {}
         for number in sorted({group for group, is_seen in zip(groups, seen, strict=True) if is_seen}):
-            label = f"[{self.ages[groups.index(number)]}]" if errors.age_breaks else ""
+            label = f"[{self.ages[groups.index(number)]}]" if variance.age_breaks else ""
+            floor = variance.minimum_sds[number] if variance.sd == "estimate" else SMALLEST_SD
             log_sd = assembly.parameters.setting(
-                f"{series.name}.{name}{label}",
-                setting,
-                max(STARTING_SD, errors.minimum_sd),
+                f"{series.name}.{variance.label}{label}",
+                variance.sd,
+                max(STARTING_SD, floor),
                 log=True,
                 role="error",
-                lower=errors.minimum_sd,
+                lower=floor,
                 upper=LARGEST_SD,
             )
             self.log_sds.append(log_sd)
@@ -168,11 +118,6 @@ class Amounts:
     def _add_correlations(self, errors: Correlated) -> None:
         assembly, name = self.assembly, self.series.name
         if errors.year_variance != 0:
-            if errors.year_variance == "estimate" and self.log_sds and self.is_single:
-                raise InputError(
-                    f"{name!r} has one value a year, so a year effect cannot be told apart from its other error; "
-                    "use Lognormal errors, or year_variance=0"
-                )
             self.settings["year_variance"] = assembly.parameters.setting(
                 f"{name}.year_variance", errors.year_variance, 0.1, role="error", lower=0.0, upper=LARGEST_SD**2
             )
@@ -194,24 +139,6 @@ class Amounts:
             mean = self._paired(self.observed, 0).summary.part(1)
             return Design().add(logarithm(self.assembly.builder, mean), times=0.5)
         return Design().add(self.log_sds[0])
-
-    def check_against(self, level: Sequence[terms.Term]) -> None:
-        """Yearly terms can soak up errors: refuse what cannot be told apart, and integrate where they compete."""
-        errors = self.errors
-        if not level or not isinstance(errors, Lognormal):
-            return
-        estimated = errors.extra_sd == "estimate" or (bool(self.log_sds) and errors.extra_sd is None)
-        year_effect = isinstance(errors, Correlated) and errors.year_variance == "estimate"
-        rival = "year effect" if year_effect else "observation error" if estimated and self.is_single else None
-        for term in level if rival else ():
-            noise = isinstance(term, terms.WhiteNoise) and term.sd == "estimate"
-            if noise or isinstance(term, terms.Free):
-                raise InputError(
-                    f"{self.series.name!r}: {type(term).__name__} cannot be told apart from its {rival}, whose "
-                    "variance is estimated too; give one of the SDs, a variance_ratio, or independent errors"
-                )
-            if isinstance(term, terms.Deviations) or getattr(term, "walk_sd", None):
-                self.assembly.needs_laplace |= self.is_single
 
     def _paired(self, predicted: Table, first_column: int) -> Observation:
         seen = Observation(
@@ -237,14 +164,6 @@ class Amounts:
         return record(assembly, series, seen, likelihood)
 
 
-@cache
-def default_errors(
-    kind: type[Lognormal], sd: float | None = None, age_breaks: tuple[int, ...] = (), minimum_sd: float = 0.001
-) -> Lognormal:
-    """Made once, since a component checks its settings."""
-    return kind(sd=sd, age_breaks=age_breaks, minimum_sd=minimum_sd)
-
-
 def whole_mask(impossible: Mask | None, observed: Table) -> Mask | None:
     """In the shape of the observations; None if it marks nothing."""
     if impossible is None or not np.count_nonzero(impossible):
@@ -253,8 +172,12 @@ def whole_mask(impossible: Mask | None, observed: Table) -> Mask | None:
 
 
 def record(assembly: Assembly, series: Series, seen: Observation, likelihood: Table) -> Observation:
-    source = seen.field if getattr(series, seen.field) is not None else "at_age"
-    assembly.contribute(seen.name, likelihood, "data", assembly.weight(series, source))
+    spec = assembly.spec[series.name]
+    source, weight = (
+        (spec.shares, spec.shares_weight) if seen.field == "composition" else (spec.amount, spec.amount_weight)
+    )
+    assert source is not None
+    assembly.contribute(seen.name, likelihood, "data", weight)
     assembly.observations.append(seen)
     assembly.simulated.setdefault((series.name, source), {})[seen.field] = seen
     return seen

@@ -10,30 +10,22 @@ from yearclass._engine.assembly import Assembly
 from yearclass._engine.biology import add_natural_mortality, add_spawners, add_summaries
 from yearclass._engine.builder import Table
 from yearclass._engine.design import Design
-from yearclass._engine.fleets import MINIMUM_SD, FleetPart, starting_f
+from yearclass._engine.fleets import FleetPart, starting_f
 from yearclass._engine.observation import Guess
 from yearclass._engine.recruitment import Recruitment
 from yearclass._engine.same_year_parents import SameYearParents
 from yearclass._engine.selectivity import Selection
-from yearclass._engine.surveys import add_survey, surveys_in_use
+from yearclass._engine.surveys import add_survey
 from yearclass._engine.year_step import DEATHS, Deaths
-from yearclass.components.recruitment import Equilibrium, InitialState, StockRecruitment
-from yearclass.components.terms import WhiteNoise
-from yearclass.exceptions import InputError
+from yearclass.components.recruitment import StockRecruitment
 
-DEFAULT_RECRUITMENT = (WhiteNoise(sd=1.5),)
-EQUILIBRIUM, INITIAL_STATE = Equilibrium(), InitialState()
 STARTING_HARVEST = 0.06  # mean landings over the first year's vulnerable biomass: low, so that they can be taken
 
 
 def assemble_forward(assembly: Assembly) -> None:
-    model, stock, builder = assembly.model, assembly.stock, assembly.builder
-    years, ages, die = len(stock.years), len(stock.ages), DEATHS[model.dynamics]
-    natural = add_natural_mortality(assembly, model.natural_mortality)
-    if wrong := set(assembly.choices("fishing")) - {fleet.name for fleet in stock.fleets}:
-        raise InputError(f"fishing: {wrong.pop()!r} is a survey; put its terms under catchability")
-    if wrong := set(assembly.choices("fished_ages")) - {fleet.name for fleet in stock.fleets}:
-        raise InputError(f"fished_ages: {wrong.pop()!r} is a survey, and kills no fish")
+    spec, stock, builder = assembly.spec, assembly.stock, assembly.builder
+    years, ages, die = len(stock.years), len(stock.ages), DEATHS[spec.dynamics]
+    natural = add_natural_mortality(assembly, spec.natural_mortality)
     selections: dict[str, Selection] = {}
     fleets = [FleetPart(assembly, fleet, selections) for fleet in stock.fleets]
 
@@ -47,11 +39,10 @@ def assemble_forward(assembly: Assembly) -> None:
             pressures.append(separable(builder, level, fleet.selection.patterns[:1]))
         return die(builder, natural.part(0), pressures)
 
-    form = DEFAULT_RECRUITMENT if model.recruitment is None else model.recruitment
-    coleraine = model.dynamics == "harvest_rate" and isinstance(form, StockRecruitment)
-    recruitment = Recruitment(assembly, form, model.initial or (INITIAL_STATE if coleraine else EQUILIBRIUM), steady)
+    assert spec.initial is not None and isinstance(spec.recruitment, tuple | StockRecruitment)
+    recruitment = Recruitment(assembly, spec.recruitment, spec.initial, steady)
     for fleet in fleets:
-        if fleet.exact:
+        if fleet.pulse:
             fleet.prepare_pulse(natural)
     all_numbers, survival, spawners = builder.table(years + 1, ages), builder.table(years, ages), builder.table(years)
     numbers = all_numbers.part(0, years)
@@ -71,7 +62,7 @@ def assemble_forward(assembly: Assembly) -> None:
             recruits=recruitment.add_recruits(parents.add_spawners(recruitment.initial) if parents else spawners),
             initial=recruitment.initial,
             survival=survival,
-            plus_group=stock.plus_group,
+            plus_group=spec.plus_group,
         )
         if feedback:
             deaths = add_deaths()
@@ -88,20 +79,8 @@ def assemble_forward(assembly: Assembly) -> None:
     for fleet in fleets:
         fleet.observe(numbers, deaths)
     _guess_population(assembly, fleets, recruitment)
-    surveys = surveys_in_use(assembly)
-    for survey in surveys:
-        add_survey(
-            assembly,
-            survey,
-            numbers,
-            deaths,
-            selections,
-            tie_oldest=survey.at_age is None,
-            minimum_sd=MINIMUM_SD,
-            plus_group=stock.plus_group,
-        )
-    if not any(name.startswith("catchability:") for name in assembly.tables):
-        assembly.notes.append("There is no index of abundance or effort, so the last years rest on assumptions.")
+    for survey in spec.surveys:
+        add_survey(assembly, survey, numbers, deaths, selections)
 
 
 def _guess_fishing(assembly: Assembly, fleets: Sequence[FleetPart]) -> None:
@@ -124,7 +103,7 @@ def _guess_fishing(assembly: Assembly, fleets: Sequence[FleetPart]) -> None:
 def _guess_population(assembly: Assembly, fleets: Sequence[FleetPart], recruitment: Recruitment) -> None:
     """Scale the numbers to the first fleet's catch, the cohorts and selectivities to the ages, and F to the years."""
     first, scales = fleets[0], dict.fromkeys(recruitment.scales, 0)
-    if first.exact:
+    if first.pulse:
         vulnerable = assembly.tables[f"vulnerable:{first.fleet.name}"].part(0)
         assembly.guess_scale(scales, first.landings, vulnerable, STARTING_HARVEST / len(fleets))
         return

@@ -2,27 +2,13 @@
 
 import numpy as np
 
-from yearclass._core.program import Cells, Mask
+from yearclass._core.program import Cells
 from yearclass._engine.arithmetic import row_total
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.builder import Table
 from yearclass._engine.design import Design
+from yearclass._spec.cells import above_plus_age, last_columns
 from yearclass.data.series import Series
-
-
-def above_plus_age(series: Series) -> Mask:
-    """The cells [years, the series' ages] whose fish are counted at a younger age."""
-    plus_age = np.full(len(series.years), np.nan) if series.plus_age is None else series.plus_age
-    return series.ages > plus_age[:, None]
-
-
-def last_columns(assembly: Assembly, series: Series) -> Cells:
-    """For each year, the column of the stock's ages that holds the series' oldest fish."""
-    columns = np.full(len(assembly.years), len(assembly.ages) - 1)
-    if series.plus_age is not None:
-        given = ~np.isnan(series.plus_age)
-        columns[given] = series.plus_age[given] - assembly.ages[0]
-    return columns
 
 
 def pooled(assembly: Assembly, table: Table, last: Cells) -> Table:
@@ -36,7 +22,7 @@ def pooled(assembly: Assembly, table: Table, last: Cells) -> Table:
 
 def as_reported(assembly: Assembly, series: Series, table: Table) -> Table:
     """The same, at the series' own plus ages."""
-    return table if series.plus_age is None else pooled(assembly, table, last_columns(assembly, series))
+    return table if series.plus_age is None else pooled(assembly, table, last_columns(assembly.stock, series))
 
 
 def summed_over_ages(assembly: Assembly, series: Series) -> Table:

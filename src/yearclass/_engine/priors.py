@@ -32,7 +32,7 @@ def _add_normal(assembly: Assembly, name: str, design: Design, mean: Array | flo
 
 def add_first_year_prior(assembly: Assembly, series: str, name: str, level: Design) -> None:
     """The model's prior, if it has one, on the first year of a series' `level`, which is log F or log q."""
-    if prior := assembly.choices("first_year_priors").get(series):
+    if prior := assembly.spec[series].first_year_prior:
         add_lognormal_prior(assembly, name, level.first(), *prior)
 
 

@@ -108,22 +108,17 @@ class Recruitment:
             if not len(rows):
                 raise InputError(f"{purpose}: deviation_years {first}-{last} hold none of the stock's years")
             rows = rows[rows > 0] if skip_first else rows
-            sd = forms.USUAL_SD if form.sd == "auto" else form.sd
-            self.log_sd = add_process_sd(assembly, "recruitment.deviations", sd)
+            self.log_sd = add_process_sd(assembly, "recruitment.deviations", form.sd)
             factors = relative_sds(form.relative_sd, assembly.years[rows])
             self._add_lognormal(multiplier, "recruitment.deviations", assembly.years[rows], rows, rows, factors)
-        lag = form.lag_for(assembly.ages[0])
-        if assembly.ages[0] < 1 and form.lag is None:
-            assembly.notes.append(
-                "Recruits of age 0 come from the spawning biomass of the year before; give lag=0 for that of their own."
-            )
+        assert form.lag is not None
         outputs = {"unfished_recruits": unfished, "unfished_spawners": spawners, "steepness": steepness}
         assembly.tables |= outputs
         self.curve = {
             **outputs,
             "multiplier": multiplier.build(builder, exponentiate=True),
             "first": unfished,
-            "lag": lag,
+            "lag": form.lag,
             "ricker": ricker,
         }
         return Design().add(log_unfished)
@@ -157,7 +152,7 @@ class Recruitment:
         return numbers.part(1 - first, self.ages - 1)
 
     def _earlier_fishing(self) -> Table:
-        upper = 1.0 if self.assembly.model.dynamics == "harvest_rate" else 5.0
+        upper = 1.0 if self.assembly.spec.dynamics == "harvest_rate" else 5.0
         return self.assembly.parameters.add("initial.fishing", 0.1, lower=0.0, upper=upper)
 
     def _add_equilibrium(self, form: forms.Equilibrium, typical: Design) -> Table:
@@ -169,7 +164,7 @@ class Recruitment:
             deviations = add_deviations(assembly, name, assembly.ages[1:], add_process_sd(assembly, name, form.sd))
             design.add_each(deviations)
             self.cohorts |= dict(zip(deviations.span, (-older).tolist(), strict=True))
-        deaths = self.steady(self._earlier_fishing() if assembly.model.dynamics == "harvest_rate" else None)
+        deaths = self.steady(self._earlier_fishing() if assembly.spec.dynamics == "harvest_rate" else None)
         shape = per_recruit(self.builder, deaths.survival, assembly.stock.plus_group and form.accumulate)
         above_youngest = shape.shaped(self.ages).part(1, self.ages - 1)
         return product(self.builder, design.build(self.builder, exponentiate=True), above_youngest)

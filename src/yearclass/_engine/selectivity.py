@@ -1,7 +1,6 @@
 """Selectivity as a row over the stock's ages for each year."""
 
 from collections.abc import Sequence
-from functools import cache
 from itertools import zip_longest
 from math import exp, inf, log, log1p
 from typing import NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 
 from yearclass._core.numerics import Indices
 from yearclass._core.program import Mask
-from yearclass._core.steps import MISSING, POSITIVE, ZERO, Input, PythonCurve
+from yearclass._core.steps import POSITIVE, ZERO, Input, PythonCurve
 from yearclass._engine.arithmetic import product, separable
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.builder import Table
@@ -18,11 +17,11 @@ from yearclass._engine.curves import add_curve
 from yearclass._engine.custom import OwnCurve, add_own_parameters
 from yearclass._engine.design import Design
 from yearclass._engine.priors import add_lognormal_prior
-from yearclass._engine.regressors import require_inside
+from yearclass._spec.terms import require_inside
 from yearclass.components import selectivity as forms
 from yearclass.components.custom import CustomSelectivity
-from yearclass.data.series import Fleet, Series
-from yearclass.exceptions import InputError, unknown_name
+from yearclass.data.series import Series
+from yearclass.exceptions import InputError
 
 LOG_RANGE = 15.0
 
@@ -52,70 +51,42 @@ class Selection:
         return [cell for row in self._listed for cell in row.groups[columns]]
 
 
-def add_selectivity(
-    assembly: Assembly, series: Series, earlier: dict[str, Selection], *, tie_oldest: bool
-) -> Selection:
+def add_selectivity(assembly: Assembly, series: Series, earlier: dict[str, Selection]) -> Selection:
     """The selectivity of `series`, which is 0 outside the ages that it reaches. It joins `earlier`, by name."""
-    form, years = assembly.choices("selectivity").get(series.name), len(assembly.years)
+    form, years = assembly.spec[series.name].selectivity, len(assembly.years)
     if isinstance(form, forms.SameAs):
-        if form.series not in earlier:
-            raise InputError(f"selectivity of {series.name!r}: {unknown_name('earlier series', form.series, earlier)}")
         source = earlier[form.series].rows
         distinct = {row.pattern: row for row in source}
         masked = {pattern: _confined(assembly, series, pattern, row.unselected) for pattern, row in distinct.items()}
         rows = [masked[row.pattern] for row in source]
     elif isinstance(form, forms.SelectivityBlocks):
         rows = _add_blocks(assembly, series, form)
-    elif form is None:
-        rows = [_add_default(assembly, series, tie_oldest)] * years
+    elif form == "maturity":
+        rows = [_add_maturity(assembly, series)] * years
     else:
+        assert isinstance(form, forms.Curve | CustomSelectivity)
         rows = [_add_row(assembly, series, series.name, form)] * years
     selection = earlier[series.name] = Selection(rows)
     assembly.tables[f"selectivity:{series.name}"] = separable(assembly.builder, None, selection.patterns)
     return selection
 
 
-def _add_default(assembly: Assembly, series: Series, tie_oldest: bool) -> Row:
-    """Free at age where there are data by age. Otherwise flat for a survey, and the maturity ogive for a fleet."""
-    name, ages = series.name, series.ages.tolist()
-    if (data := _by_age(assembly, series)) is not None:
-        if series.plus_age is not None:
-            ages = ages[: np.flatnonzero(data.by_age(ZERO | POSITIVE))[-1] + 1]
-        return _add_row(assembly, series, name, _tied_from(ages[-2] if tie_oldest and len(ages) > 1 else None))
-    values = [1.0] * len(ages)
-    maturity = None if assembly.stock.maturity is None else assembly.input(assembly.stock, "maturity")
-    if isinstance(series, Fleet) and maturity and not maturity.has(MISSING) and maturity.has(POSITIVE):
-        assembly.notes.append(f"{name!r} has no data by age: its selectivity is taken to be the mean maturity.")
-        if len(_reached(assembly, series)) == len(ages):
-            table = maturity.table
-            into = list(range(table.width)) * table.rows
-            mean = Design(1, table.width).add(table, range(table.size), into=into, times=1 / table.rows)
-            return _confined(assembly, series, mean.build(assembly.builder), (~maturity.by_age(POSITIVE)).tolist())
+def _add_maturity(assembly: Assembly, series: Series) -> Row:
+    """The mean maturity ogive."""
+    maturity, ages = assembly.input(assembly.stock, "maturity"), series.ages.tolist()
+    if len(_reached(assembly, series)) > len(ages):
         values = maturity.fixed().mean(axis=0)[assembly.columns(series)].tolist()
-    elif series.units != "spawning_biomass":
-        assembly.notes.append(f"{name!r} has no data by age: ages {ages[0]}-{ages[-1]} are equally selected.")
-    return _add_row(assembly, series, name, forms.AtAge(fixed=dict(zip(ages, values, strict=True))))
-
-
-@cache
-def _tied_from(age: int | None) -> forms.AtAge:
-    return forms.AtAge(tied_from=age)
+        return _add_row(assembly, series, series.name, forms.AtAge(fixed=dict(zip(ages, values, strict=True))))
+    table = maturity.table
+    into = list(range(table.width)) * table.rows
+    mean = Design(1, table.width).add(table, range(table.size), into=into, times=1 / table.rows)
+    return _confined(assembly, series, mean.build(assembly.builder), (~maturity.by_age(POSITIVE)).tolist())
 
 
 def _reached(assembly: Assembly, series: Series) -> range:
-    """The ages of a series' data, or the wider range that the model says a fleet kills."""
-    youngest, oldest = series.ages.item(0), series.ages.item(-1)
-    first, last = assembly.choices("fished_ages").get(series.name, (youngest, oldest))
-    if not assembly.ages.item(0) <= first <= youngest <= oldest <= last <= assembly.ages.item(-1):
-        raise InputError(
-            f"fished_ages of {series.name!r}: {first}-{last} must include the ages of its data, "
-            f"{youngest}-{oldest}, and lie within the stock's"
-        )
+    """The ages of a series' data, or the wider range that a fleet kills."""
+    first, last = assembly.spec[series.name].fished_ages or (series.ages.item(0), series.ages.item(-1))
     return range(first, last + 1)
-
-
-def _by_age(assembly: Assembly, series: Series) -> Input | None:
-    return assembly.field(series, "at_age") or assembly.field(series, "composition")
 
 
 def _confined(assembly: Assembly, series: Series, curve: Table, unselected: Sequence[bool] = ()) -> Row:
@@ -137,7 +108,9 @@ def _add_blocks(assembly: Assembly, series: Series, form: forms.SelectivityBlock
     return [rows[number] for number in block.tolist()]
 
 
-def _add_row(assembly: Assembly, series: Series, prefix: str, form: forms.Curve, years: Mask | None = None) -> Row:
+def _add_row(
+    assembly: Assembly, series: Series, prefix: str, form: forms.Curve | CustomSelectivity, years: Mask | None = None
+) -> Row:
     if isinstance(form, forms.AtAge):
         return _add_at_age(assembly, series, prefix, form, years)
     if not isinstance(form, CustomSelectivity):
@@ -158,14 +131,10 @@ def _add_row(assembly: Assembly, series: Series, prefix: str, form: forms.Curve,
 
 def _add_at_age(assembly: Assembly, series: Series, prefix: str, form: forms.AtAge, years: Mask | None) -> Row:
     ages, every = _reached(assembly, series), assembly.ages.tolist()
-    for age in [*form.fixed, *form.priors, *([] if form.tied_from is None else [form.tied_from])]:
-        if age not in ages:
-            raise InputError(f"selectivity of {series.name!r}: age {age} is outside its ages, {ages[0]}-{ages[-1]}")
     fixed = {int(age): value for age, value in form.fixed.items()}
     leader = {age: age if form.tied_from is None else min(age, form.tied_from) for age in ages if age not in fixed}
-    data = _by_age(assembly, series)
-    if data is not None and not assembly.simulating:
-        _settle_unseen(assembly, series, data, years, form, leader, fixed)
+    if (table := assembly.spec[series.name].by_age) is not None and not assembly.spec.simulating:
+        _settle_unseen(assembly, series, assembly.input(series, table), years, form, leader, fixed)
     if not any(fixed.values()) and leader and not form.priors:
         reference = leader[max(leader)]
         fixed |= {age: 1.0 for age in leader if leader[age] == reference}

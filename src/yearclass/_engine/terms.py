@@ -14,7 +14,7 @@ from yearclass._engine.builder import Table
 from yearclass._engine.design import Design
 from yearclass._engine.parameters import Role
 from yearclass._engine.priors import add_lognormal_prior
-from yearclass._engine.regressors import basis, log_effort, prefixed, refuse_twins, require_distinct
+from yearclass._spec.terms import prefixed, regressions
 from yearclass.components import terms as forms
 from yearclass.data.series import Series
 from yearclass.exceptions import InputError
@@ -47,49 +47,37 @@ def add_terms(
     series: Series | None = None,
     error_log_sd: Callable[[], Design] | None = None,
 ) -> Level:
-    """The sum of `terms` and an intercept called `name`. Only a `series` may have terms in abundance or effort.
+    """The sum of `terms` and an intercept called `name`. Terms in effort take that of the `series`.
 
     `informed` marks the years in which it meets data, if not all; outside their span it is held at the nearest.
     `error_log_sd` gives the observation SD that a variance ratio refers to.
     """
     years = assembly.years.tolist()
     rows, design = list(range(len(years))) if informed is None else informed.nonzero()[0].tolist(), Design(len(years))
-    terms = [term for term in terms if not isinstance(term, forms.Constant)]
     if any(isinstance(term, forms.Free) for term in terms):
-        if len(terms) > 1:
-            raise InputError(f"{name}: Free() has a parameter a year, so no other term can be told apart from it")
         levels = assembly.parameters.add(name, start, labels=[years[row] for row in rows])
         design.add(levels, [bisect_left(rows, row, hi=len(rows) - 1) for row in range(len(years))])
         return Level(design, list(levels.span), dict(zip(levels.span, rows, strict=True)))
     intercept = assembly.parameters.add(name, start)
     level = Level(design.add(intercept), [intercept.cell])
-    if len(terms) > 1:
-        refuse_twins(name, terms)
-    columns = []
-    for prefix, term in prefixed(name, terms) if terms else ():
+    effort = None
+    if series is not None and series.effort is not None and any(isinstance(one, forms.CobbDouglas) for one in terms):
+        effort = assembly.input(series, "effort").fixed()
+    informed = np.ones(len(years), dtype=bool) if informed is None else informed
+    linear = regressions(name, terms, assembly.years, informed, effort, assembly.notes)
+    for prefix, term in prefixed(name, terms):
         if isinstance(term, forms.Deviations):
             _add_deviation_term(assembly, level, prefix, term, rows, error_log_sd)
-            continue
-        informed = np.ones(len(years), dtype=bool) if informed is None else informed
-        if isinstance(term, forms.DensityTerm):
-            if series is None:
-                raise InputError(f"{name}: {type(term).__name__} depends on abundance, so it is for catchability only")
+        elif isinstance(term, forms.DensityTerm):
             level.density.append((prefix, term))
-            if not isinstance(term, forms.CobbDouglas):
-                continue
-            prefix, labels = f"{prefix}.effort_exponent", None
-            effort = None if series.effort is None else assembly.input(series, "effort").fixed()
-            matrix = log_effort(assembly.years, name, effort, informed)
-        else:
-            labels, matrix = basis(assembly.years, assembly.notes, prefix, term, informed)
-        columns.append((type(term).__name__, matrix[rows]))
-        require_distinct(name, [("the intercept", np.ones((len(rows), 1))), *columns])
-        coefficients = assembly.parameters.add(prefix, labels=labels)
-        if getattr(term, "scale", "log") == "natural":
-            factor = Design(len(informed), constant=1.0).add_matrix(coefficients, matrix).build(assembly.builder)
+        if (found := linear.get(prefix)) is None:
+            continue
+        coefficients = assembly.parameters.add(found.name, labels=found.labels)
+        if found.natural:
+            factor = Design(len(years), constant=1.0).add_matrix(coefficients, found.columns).build(assembly.builder)
             design.add_each(logarithm(assembly.builder, factor))
         else:
-            design.add_matrix(coefficients, matrix)
+            design.add_matrix(coefficients, found.columns)
     return level
 
 

@@ -13,7 +13,6 @@ from yearclass.advice.assessment import (
     STEP,
     Assessment,
     Catchability,
-    Dynamics,
     FleetHistory,
     ProcessNoise,
     Sensitivity,
@@ -27,7 +26,6 @@ from yearclass.inference.cases import Cases
 from yearclass.inference.ensemble import EnsembleFit
 from yearclass.inference.fit import Fit
 from yearclass.inference.observer import fitted_processes
-from yearclass.models.vpa import VPA
 
 Source = Fit | Assessment | Cases
 CURVE_VALUES = ("unfished_recruits", "unfished_spawners", "steepness")
@@ -84,9 +82,8 @@ class FitOrigin:
         failure = None
         if solution is not None and not solution.converged:
             failure = f"The fit did not converge ({solution.status.cause}), so these numbers are no basis for advice."
-        if "capacity" in fitter.axes:
+        if (dynamics := fitter.spec.dynamics) == "production":
             return self._without_ages(failure)
-        dynamics: Dynamics = "pope" if isinstance(fitter.model, VPA) else getattr(fitter.model, "dynamics", "baranov")
         kinds = ["catch_weight"]
         if dynamics == "harvest_rate":
             kinds += ["pressure", "fishing"]
@@ -96,7 +93,7 @@ class FitOrigin:
         if noise is None:
             wanted = (*wanted, "fishing_covariance")
         tables, years = self._tables(wanted), len(fitter.years)
-        plus_group = getattr(fitter, "plus_group", getattr(fitter.model, "plus_group", None))
+        plus_group = fitter.spec.plus_group
         if noise is None and "survival_sd" in tables:
             noise = ProcessNoise(tables["survival_sd"], tables["fishing_covariance"])
         return Assessment(
@@ -111,7 +108,7 @@ class FitOrigin:
             maturity=_fitted(stock.maturity, years),
             fishing_before_spawning=_fitted(stock.fishing_before_spawning, years),
             mortality_before_spawning=_fitted(stock.mortality_before_spawning, years),
-            plus_group=stock.plus_group if plus_group is None else plus_group,
+            plus_group=plus_group,
             dynamics=dynamics,
             curve=self._curve(tables),
             noise=noise,
@@ -161,7 +158,7 @@ class FitOrigin:
             )
         caught = cases.observed(fleet, "total" if stock[fleet].at_age is None else "at_age")
         row = int(np.flatnonzero((caught[0] > 0).any(axis=1))[-1])
-        year, terms = int(cases.years[row]), getattr(self.fitter.model, "catchability", {}).get(series, ())
+        year, terms = int(cases.years[row]), self.fitter.spec[series].terms
         ignores = (
             "abundance or effort" if isinstance(term, CobbDouglas) else "abundance"
             for term in terms
@@ -319,7 +316,7 @@ class FitOrigin:
             if f"{form}_a" in tables:
                 values = {"a": tables[f"{form}_a"], "b": tables[f"{form}_b"], "sd": tables["survival_sd"][..., 0]}
                 return Curve(form, getattr(self.fitter, "recruitment_lag", int(self.fitter.ages[0])), values)
-        chosen = getattr(self.fitter.model, "recruitment", None)
+        chosen = self.fitter.spec.recruitment
         if "steepness" not in tables or not isinstance(chosen, StockRecruitment):
             return None
         log_sd = self.cases.get("recruitment.deviations.log_sd")

@@ -223,7 +223,6 @@ def _check_alone(plan: Plan) -> None:
 def check_plan(plan: Plan, source: Stock | Assessment) -> None:
     """Refuse years and ages that a stock does not have, or has no data for. It needs no fit."""
     if isinstance(source, Stock):
-        source = source.uncut or source
         catches = [table for fleet in source.fleets for table in (fleet.total, fleet.at_age) if table is not None]
         cells = np.column_stack(catches) if catches else np.zeros((len(source.years), 1))
         known, caught = (cells >= 0).any(axis=1), (cells > 0).any(axis=1)

@@ -12,13 +12,13 @@ class Lognormal(Component, frozen=True, tag=snake_case, kw_only=True):
 
     `sd` is a number or "estimate"; the default is the series' CV, as σ² = log(1 + CV²), or else to estimate it.
     `extra_sd` adds its square to a given variance. `age_breaks` are the ages at which a new estimated SD begins, and
-    no estimate goes below `minimum_sd`.
+    no estimate goes below `minimum_sd`. That is the model's by default, and else 0.05, or 0.001 for `extra_sd`.
     """
 
     sd: Positive | Estimate | None = None
     extra_sd: Positive | Estimate | None = None
     age_breaks: Sequence[int] = ()
-    minimum_sd: Positive = 0.001
+    minimum_sd: Positive | None = None
 
     def _check(self) -> None:
         if self.age_breaks:

@@ -78,7 +78,7 @@ class HockeyStick(Component, frozen=True, tag=snake_case, kw_only=True):
 
     breakpoint: Positive | Estimate = "estimate"
     sd: Positive | Estimate = "estimate"
-    lag: Annotated[int, msgspec.Meta(ge=1, le=1000)] | None = None
+    lag: Annotated[int, msgspec.Meta(ge=0, le=1000)] | None = None
 
 
 class AgeGroups(Selectivity, frozen=True):

@@ -7,7 +7,7 @@ import numpy as np
 
 from yearclass.exceptions import unknown_name
 
-_NOT_COMPARED = ("notes", "uncut", "stated_years")
+_NOT_COMPARED = ("notes", "stated_years")
 
 
 class Value:

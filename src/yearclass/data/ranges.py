@@ -74,7 +74,7 @@ def with_plus_ages(stock: Stock, from_year: Mapping[int, int]) -> Stock:
         changes: dict[str, Any] = tables | {"plus_age": own}
         fleets.append(fleet.replace(**changes))
     listed = ", ".join(f"{from_year[year]} from {year}" for year in sorted(from_year))
-    return stock.replace(fleets=fleets, uncut=None, notes=(*stock.notes, f"the plus age of the catch is {listed}"))
+    return stock.replace(fleets=fleets, notes=(*stock.notes, f"the plus age of the catch is {listed}"))
 
 
 def _rebuilt(stock: Stock, fleets: list[Any], surveys: list[Any], changes: dict[str, Any], notes: list[str]) -> Stock:
@@ -84,7 +84,7 @@ def _rebuilt(stock: Stock, fleets: list[Any], surveys: list[Any], changes: dict[
         raise InputError("there is no catch in the chosen years and ages; choose a wider range")
     if stock.settings:
         notes.append("the model settings of the file are for its own years and ages, and are left out")
-    changes |= {"fleets": fleets, "surveys": surveys, "settings": None, "uncut": None}
+    changes |= {"fleets": fleets, "surveys": surveys, "settings": None}
     return stock.replace(notes=(*stock.notes, *notes), **changes)
 
 

@@ -23,8 +23,6 @@ BIOLOGY = ("natural_mortality", "weight", *PROPORTIONS)
 TABLES = (*BIOLOGY, "january_weight")
 
 _MOST = dict.fromkeys((*PROPORTIONS, "landed_fraction"), 1.0)
-_DESCRIPTIONS = frozenset({"name", "notes", "settings", "fbar_ages", "uncut"})
-_UNCUT_DROPPED = "the data were changed after reading, so the years and ages that the reader left out are not kept"
 _Kind = TypeVar("_Kind", bound=Series)
 
 
@@ -51,7 +49,6 @@ class StockChanges(Biology, total=False):
     name: str
     settings: Mapping[str, object] | None
     notes: Iterable[str]
-    uncut: "Stock | None"
     stated_years: Mapping[str, tuple[int, int]] | None
 
 
@@ -63,12 +60,11 @@ class Stock(Value):
     `fishing_before_spawning` and `mortality_before_spawning` are the shares of F and M that precede spawning.
     `january_weight` is for total biomass, where the weights at the start of the year differ from `weight`.
     `fbar_ages` are the first and last age of mean F. `settings` are model-file keys that the source suggests, and
-    `notes` say what its reader assumed. If the reader had to cut surveys to the years and ages of the catch, `uncut` is
-    the stock with all of them, for a model that can use them. `stated_years` has the first and last year that the file
-    of each series declares. Stocks with the same values are equal, whatever their `notes` and these two.
+    `notes` say what its reader assumed. `stated_years` has the first and last year that the file of each series
+    declares. Stocks with the same values are equal, whatever their `notes` and `stated_years`.
     """
 
-    optional = ("january_weight", "uncut", "stated_years")
+    optional = ("january_weight", "stated_years")
     years: Labels
     ages: Labels
     fleets: tuple[Fleet, ...]
@@ -83,7 +79,6 @@ class Stock(Value):
     fbar_ages: tuple[int, int] | None
     settings: dict[str, Any]
     notes: tuple[str, ...]
-    uncut: "Stock | None" = None
     stated_years: Mapping[str, tuple[int, int]] = MappingProxyType({})
 
     def __init__(
@@ -104,7 +99,6 @@ class Stock(Value):
         name: str = "",
         settings: Mapping[str, object] | None = None,
         notes: Iterable[str] = (),
-        uncut: "Stock | None" = None,
         stated_years: Mapping[str, tuple[int, int]] | None = None,
     ) -> None:
         self.__dict__.update(years=consecutive(years, "years", "stock"), ages=consecutive(ages, "ages", "stock"))
@@ -120,9 +114,7 @@ class Stock(Value):
         }
         given |= {"settings": settings, "notes": notes, **dict(zip(BIOLOGY, tables, strict=True))}
         given |= {
-            key: one
-            for key, one in zip(self.optional, (january_weight, uncut, stated_years), strict=True)
-            if one is not None
+            key: one for key, one in zip(self.optional, (january_weight, stated_years), strict=True) if one is not None
         }
         self.__dict__.update(self._checked(given))
 
@@ -156,8 +148,6 @@ class Stock(Value):
                 result[key] = str(value)
             elif key == "stated_years":
                 result[key] = None if value is None else dict(value)
-            elif not isinstance(value, Stock | None):
-                raise InputError(f"stock: {key} must be a Stock, not {type(value).__name__}")
         return result
 
     def _biology(self, key: str, given: Values) -> Array:
@@ -204,12 +194,6 @@ class Stock(Value):
         """A validated copy with some arguments changed. Only what changes is checked again."""
         self._check_names(changes)
         given: dict[str, Any] = dict(changes)
-        if self.uncut is not None and "uncut" not in given:
-            if _DESCRIPTIONS.issuperset(given):
-                given["uncut"] = self.uncut.replace(**{key: given[key] for key in given.keys() - {"notes"}})
-            else:
-                notes = self._checked({"notes": given.get("notes", self.notes)})["notes"]
-                given |= {"uncut": None, "notes": (*notes, _UNCUT_DROPPED)}
         if "years" in given or "ages" in given:
             return Stock(**(self.__dict__ | given))
         return changed(self, self._checked({"settings": self.settings} | given))
@@ -230,8 +214,6 @@ class Stock(Value):
         if self.stated_years:
             ends = self.stated_years.items()
             changes["stated_years"] = {name: (first, min(last, int(last_year))) for name, (first, last) in ends}
-        if self.uncut is not None:
-            changes["uncut"] = self.uncut.until(min(last_year, int(self.uncut.years[-1])))
         return changed(self, changes)
 
     def append_year(
@@ -286,11 +268,9 @@ class Stock(Value):
 
         changes = rows.written(self.tables, biology, self.ages, "stock", _MOST)
         changes["fleets"], changes["surveys"] = tuple(map(write, self.fleets)), tuple(map(write, self.surveys))
-        for name in waiting:
-            raise unknown_name("fleet or survey", name, (series.name for series in self.series))
+        if waiting:
+            raise unknown_name("fleet or survey", next(iter(waiting)), (series.name for series in self.series))
         changes["settings"], changes["stated_years"] = _plain(self.settings), None
-        if self.uncut is not None:
-            changes |= {"uncut": None, "notes": (*self.notes, _UNCUT_DROPPED)}
         return changed(self, changes)
 
     def __eq__(self, other: object) -> bool:

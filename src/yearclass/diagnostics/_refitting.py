@@ -10,7 +10,7 @@ import numpy as np
 from yearclass.components.parameters import Parameter
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
-from yearclass.inference.fit import Fit, Model
+from yearclass.inference.fit import Fit, Model, with_settings_of
 from yearclass.inference.starts import carried_over
 from yearclass.models.search import SAME_OPTIMUM, search_structures
 from yearclass.models.state_space import StateSpace
@@ -70,7 +70,7 @@ def best(fits: Sequence[Fit]) -> Fit:
 def settled(fit: Fit) -> tuple[Model, Stock]:
     """The model with the stock's settings written into it, and the stock without them, so both can be changed."""
     stock = fit.stock
-    model = fit.model.settled(stock)
+    model = with_settings_of(fit.model, stock)
     if fit.fbar_ages is not None:  # the default depends on the catches
         model = model.replace(fbar_ages=fit.fbar_ages)
     return model, stock.replace(settings=None) if stock.settings else stock

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from yearclass._core.program import Array
 from yearclass._core.steps import last_row
 from yearclass._engine.parameter_set import ParameterSet
+from yearclass._spec import Resolved, Spec
 from yearclass._words import counted, some
 from yearclass.components.base import Component
 from yearclass.data import Fleet, Stock, Survey
@@ -49,13 +50,14 @@ class Observed(NamedTuple):
 class Tabulator(ABC):
     """One model with one stock's data. Its tables are functions of a point: every parameter, then any latent states.
 
-    `model` has the stock's own settings written into it, and `stock` is in the form that the model fits. `axes` names
+    `resolved` has the `spec`, and `stock` is in the form that the model fits. `axes` names
     each table, with its "year" and "age" axes; a series' own tables are named kind:series.
     """
 
     has_states = False
     state_count = 0
-    model: Component
+    resolved: Resolved
+    spec: Spec
     stock: Stock
     notes: tuple[str, ...]
     years: np.ndarray
@@ -155,7 +157,7 @@ class Simulated:
     data: DataSets
 
     def stock(self, position: int) -> Stock:
-        """One replicate's data as a Stock."""
+        """One replicate's data as a Stock, with the truth's ages of mean F."""
         template = self.truth.stock
 
         def filled(series: AnySeries) -> AnySeries:
@@ -163,7 +165,7 @@ class Simulated:
             return series.replace(**fields)
 
         fleets, surveys = [filled(one) for one in template.fleets], [filled(one) for one in template.surveys]
-        return template.replace(fleets=fleets, surveys=surveys)
+        return template.replace(fleets=fleets, surveys=surveys, fbar_ages=self.truth.fitter.fbar_ages)
 
 
 class Simulator(ABC):

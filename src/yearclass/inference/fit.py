@@ -2,14 +2,19 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, Self, cast
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Literal, Self, cast
 
 import msgspec
 from numpy.typing import ArrayLike
 
 from yearclass._core.program import Array
+from yearclass._core.steps import shape_of
 from yearclass._printing import as_html, as_text
-from yearclass.components.base import Component, FrozenDict, NotNegative, Number
+from yearclass._spec.memory import Memory
+from yearclass._spec.records import Resolved, Working
+from yearclass._spec.resolver import Described, Resolver
+from yearclass._spec.support import Lacks, refuse_unsupported
+from yearclass.components.base import Component, FrozenDict, NotNegative, Number, Positive
 from yearclass.components.custom import CustomLikelihood
 from yearclass.components.errors import AnyErrors, Correlated, Lognormal
 from yearclass.components.given import Given, field
@@ -33,8 +38,19 @@ else:
 
     Kind = TypeVar("Kind")
 
-__all__ = ["Estimate", "Fit", "Model", "Problem", "require_fit"]
+__all__ = [
+    "Estimate",
+    "Fit",
+    "Model",
+    "Problem",
+    "require_fit",
+    "resolve",
+    "simulator_of",
+    "with_settings_of",
+    "working_stock",
+]
 
+_Model = TypeVar("_Model", bound="Model")
 ErrorsName = Literal["correlated", "independent"]
 TermsBySeries = Given[Mapping[str, Term | Sequence[Term]], dict[str, TermList]]
 
@@ -50,6 +66,8 @@ class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="mo
         component, "correlated" or "independent".
     weights, exclude: factors on likelihoods, and series left out. "name.total" or "name.composition" picks one part.
     zeros: what becomes of zeros under lognormal errors.
+    minimum_sd: the floor of every estimated observation SD whose errors give none.
+    screen: let the defaults give way to data that contradict them, such as tokens for zero and unmarked plus groups.
     parameters: a `Parameter` for any parameter or group by name; a number fixes it.
     laplace: estimate the observation variances from the marginal likelihood even if no process variance is estimated.
     starts, seed: keep the best of this many starts, all but the first moved at random.
@@ -61,7 +79,9 @@ class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="mo
     )
     weights: Given[Mapping[str, float], dict[str, NotNegative]] = field(default_factory=dict)
     exclude: Given[Sequence[str], tuple[str, ...]] = field(default=())
-    zeros: Literal["omit", "half_minimum", "refuse"] = "omit"
+    zeros: Literal["omit", "refuse"] = "omit"
+    minimum_sd: Positive | None = None
+    screen: bool = True
     parameters: Given[Mapping[str, float | Parameter], dict[str, Number | Parameter]] = field(default_factory=dict)
     laplace: bool = False
     starts: Annotated[int, msgspec.Meta(ge=1, le=10_000)] = 1
@@ -70,9 +90,11 @@ class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="mo
     def fit(self, stock: Stock, start: "Start | None" = None) -> "Fit[Self]":
         """Estimate the parameters. A search that fails still returns a Fit, whose status says why.
 
-        `start` may be an earlier fit, to other years or with other parameters fixed: see `Problem.fit`.
+        `start` may be an earlier fit, to other years or with other parameters fixed: see `Problem.fit`. If the fit
+        contradicts a setting that is "auto", the result is a second fit, whose `model` has the new value.
         """
-        return Problem(self, stock).fit(start)
+        fit = Problem(self, stock).fit(start)
+        return self._revised(fit) if self._may_revise(stock) else fit
 
     def problem(self, stock: Stock) -> "Problem[Self]":
         """The objective and its gradient, for other optimisers, samplers and tests."""
@@ -80,26 +102,46 @@ class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="mo
 
     def replace(self, **changes: object) -> Self:
         """A copy with some settings changed."""
-        for name in changes.keys() - set(self.__struct_fields__):
-            raise unknown_name("setting", name, self.__struct_fields__)
+        if unknown := [name for name in changes if name not in self.__struct_fields__]:
+            raise unknown_name("setting", unknown[0], self.__struct_fields__)
         settings: dict[str, Any] = msgspec.structs.asdict(self) | changes
         return type(self)(**settings)
 
-    def settled(self, stock: Stock) -> Self:
+    # What a kind of model supplies, in the order in which `resolve` and `fit` use it
+
+    _lacks: ClassVar[tuple[Lacks, ...]] = ()
+
+    def _check(self) -> None:
+        refuse_unsupported(self, self._lacks)
+
+    def _working(self, stock: Stock) -> Working:
+        """The stock in the form that this model fits."""
+        return stock, ()
+
+    def _suggested_fbar_ages(self, stock: Stock) -> tuple[int, int] | None:
+        """Those that the data suggest, where the model needs some and none are given."""
+        return None
+
+    def _for_stock(self, stock: Stock) -> Self:
         """This model, with what it leaves open taken from the stock's own settings."""
         return self
 
-    def working_stock(self, stock: Stock) -> tuple[Stock, tuple[str, ...]]:
-        """The stock in the form that this model fits, and notes on what was done to it."""
-        return stock, ()
-
-    def fitter(self, stock: Stock) -> Fitter:
-        """What computes this model's fits to the stock."""
+    def _describe(self, resolver: Resolver) -> Described:
+        """The Spec, with this model's own defaults."""
         raise NotImplementedError
 
-    def simulator(self, stock: Stock, *, as_fitted: bool = False) -> Simulator:
-        """What draws data like the stock's, at the values in `parameters`. With `as_fitted`, exact catches stay."""
+    def _fitter(self, resolved: Resolved) -> Fitter:
         raise NotImplementedError
+
+    def _simulator(self, stock: Stock, *, as_fitted: bool) -> Simulator:
+        raise NotImplementedError
+
+    def _may_revise(self, stock: Stock) -> bool:
+        """Whether the model makes an assumption that only a fit can test."""
+        return False
+
+    def _revised(self, fit: "Fit[Self]") -> "Fit[Self]":
+        return fit
 
     def _shorthand(self, name: str, value: object) -> object:
         if name in ("catchability", "fishing") and isinstance(value, dict):
@@ -116,6 +158,40 @@ class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="mo
         return super()._settled(name, value)
 
 
+SPECS: Memory[Described] = Memory(room=2_000_000)
+
+
+def resolve(model: Model, stock: Stock, *, simulating: bool = False) -> Resolved:
+    """What the model means for this stock: every default, and every choice that rests on the data, is made here."""
+    working, notes = model._working(stock)
+    shape, fbar_ages = shape_of(working), None if working.fbar_ages else model._suggested_fbar_ages(working)
+
+    def describe() -> Described:
+        own = model._for_stock(working)
+        return own._describe(Resolver(own, working, fbar_ages, simulating))
+
+    described, data = SPECS.get((model, shape, fbar_ages, simulating), working, describe)
+    return Resolved(described.spec, working, notes, shape, (described.inputs, data))
+
+
+def working_stock(model: Model, stock: Stock) -> Working:
+    """The stock in the form that the model fits, and notes on what was done to it."""
+    return model._working(stock)
+
+
+def with_settings_of(model: _Model, stock: Stock) -> _Model:
+    """The model in the stock's own names, with what it leaves open taken from the stock's settings."""
+    return model._for_stock(stock)
+
+
+def simulator_of(model: Model, stock: Stock, *, as_fitted: bool = False) -> Simulator:
+    """What draws data like the stock's, at the values in the model's `parameters`.
+
+    With `as_fitted`, exact catches stay, and latent states are the likeliest given the stock's data.
+    """
+    return model._simulator(stock, as_fitted=as_fitted)
+
+
 class Problem(Generic[Kind]):
     """The negative log of likelihood × penalties × priors, over the parameters in `names`.
 
@@ -128,18 +204,19 @@ class Problem(Generic[Kind]):
     stock: Stock
     fitter: Fitter
 
-    def __init__(self, model: Kind, stock: Stock) -> None:
+    def __init__(self, model: Kind, stock: Stock, resolved: Resolved | None = None) -> None:
+        """Problems come from `model.problem`."""
         if not isinstance(stock, Stock):
             raise InputError(
                 f"a model is fitted to a Stock, not a {type(stock).__name__}; yc.read makes one from files"
             )
-        self.__dict__.update(model=model, stock=stock, fitter=model.fitter(stock))
+        self.__dict__.update(model=model, stock=stock, fitter=model._fitter(resolved or resolve(model, stock)))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a Problem cannot be changed")
 
-    def __reduce__(self) -> tuple[type["Problem"], tuple[Model, Stock]]:
-        return Problem, (self.model, self.stock)
+    def __reduce__(self) -> tuple[type["Problem"], tuple[Model, Stock, Resolved]]:
+        return Problem, (self.model, self.stock, self.fitter.resolved)
 
     def __repr__(self) -> str:
         return f"Problem({len(self.names)} parameters)"

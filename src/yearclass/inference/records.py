@@ -198,9 +198,7 @@ class Solution(ABC):
 
     def process_residuals(self, seed: int) -> Mapping[str, Array]:
         """The whitened steps of one joint draw of the latent states."""
-        raise InputError(
-            f"process residuals are those of latent states, and {type(self.fitter.model).__name__} has none"
-        )
+        raise InputError("process residuals are those of latent states, and only StateSpace has them")
 
     @abstractmethod
     def holder(self, name: str, row: int) -> "Holder":

@@ -1,59 +1,77 @@
-"""What the models share."""
+"""What the models that compile to steps share."""
 
-from functools import lru_cache
+from collections.abc import Container, Mapping
+from typing import Self
 
-from yearclass._core.steps import last_row
-from yearclass._engine.assembly import Assembly
-from yearclass._engine.compiled import CompiledModel, compiled_for, data_of
+import numpy as np
+
+from yearclass._core.program import Array, Mask
+from yearclass._core.steps import CUT, PLUS_AGES, TOKENS, case_signs, stock_signs
+from yearclass._engine.compiled import compiled_for
+from yearclass._spec.forms import SPAN_SETTINGS, narrowed
+from yearclass._spec.records import Resolved, Working
+from yearclass._spec.screening import filled_above_plus_ages, screened
 from yearclass.data import Stock
-from yearclass.exceptions import InputError
 from yearclass.inference.compiled.fitter import CompiledFitter
 from yearclass.inference.compiled.loaded import Loaded
 from yearclass.inference.compiled.simulator import CompiledSimulator
-from yearclass.inference.fit import Model
+from yearclass.inference.fit import Model, resolve
 
-__all__ = ["Assembled", "Model", "until_last_catch"]
+__all__ = ["Model", "Stepped", "plain_cases"]
 
-_RECENT: dict[int, tuple[Model, object]] = {}  # by id, since hashing a model takes a tenth as long as fitting it
-
-
-class Assembled(Model, frozen=True, kw_only=True):
-    """A model that is put together from the engine's steps."""
-
-    def fitter(self, stock: Stock) -> CompiledFitter:
-        working, notes = self.working_stock(stock)
-        compiled, data = compiled_for(_identity(self), working, self._assemble)
-        return CompiledFitter(compiled, working, data, notes)
-
-    def simulator(self, stock: Stock, *, as_fitted: bool = False) -> CompiledSimulator:
-        working, _ = self.working_stock(stock)
-        compiled = CompiledModel(self._assemble(working, simulating=not as_fitted))
-        return CompiledSimulator.as_given(Loaded(compiled, working, data_of(compiled, working)))
-
-    def _assemble(self, stock: Stock, *, simulating: bool = False) -> Assembly:
-        raise NotImplementedError
+SCREENED = TOKENS | CUT | PLUS_AGES
 
 
-def _identity(model: Model) -> object:
-    """An object that equal models share."""
-    if (known := _RECENT.get(id(model))) is None:
-        if len(_RECENT) >= 64:
-            _RECENT.clear()
-        known = _RECENT[id(model)] = model, _shared(model, getattr(model, "defaults", None))
-    return known[1]
+class Stepped(Model, frozen=True, kw_only=True):
+    """A model without latent states. Beside the settings of every `Model`:
+
+    first_year, fitted_ages: where the fit begins, and its first and last age. The older ages join the plus group. For
+        files whose surveys reach beyond the catch, the stock's settings give those of the catch.
+    """
+
+    first_year: int | None = None
+    fitted_ages: tuple[int, int] | None = None
+
+    def _for_stock(self, stock: Stock) -> Self:
+        lacking = [key for key in SPAN_SETTINGS if key in stock.settings and getattr(self, key) is None]
+        return self.replace(**{key: stock.settings[key] for key in lacking}) if lacking else self
+
+    def _working(self, stock: Stock) -> Working:
+        notes: tuple[str, ...] = ()
+        if stock.settings or self.first_year or self.fitted_ages:
+            own = Stepped._for_stock(self, stock)
+            if own.first_year or own.fitted_ages:
+                stock, notes = narrowed(stock, own.first_year, own.fitted_ages)
+        if not stock_signs(stock, *self._heeded()):
+            return stock, notes
+        if self.screen:
+            stock, more = self._adapted(stock)
+            notes += more
+        stock, more = filled_above_plus_ages(stock)
+        return stock, notes + more
+
+    def _heeded(self) -> tuple[int, Container[str]]:
+        """The signs without which `_adapted` changes nothing, and the series whose selectivity is given."""
+        return SCREENED, ()
+
+    def _adapted(self, stock: Stock) -> Working:
+        return screened(stock)
+
+    def _fitter(self, resolved: Resolved) -> CompiledFitter:
+        compiled, data = compiled_for(resolved)
+        return CompiledFitter(compiled, data, resolved)
+
+    def _simulator(self, stock: Stock, *, as_fitted: bool) -> CompiledSimulator:
+        resolved = resolve(self, stock, simulating=not as_fitted)
+        compiled, data = compiled_for(resolved)
+        return CompiledSimulator.as_given(Loaded(compiled, data, resolved))
 
 
-@lru_cache(maxsize=256)
-def _shared(model: Model, defaults: int | None) -> object:
-    return object()
-
-
-def until_last_catch(stock: Stock) -> tuple[Stock, tuple[str, ...]]:
-    """For dynamics that need every catch: the stock without any later years."""
-    catches = [fleet.total if fleet.at_age is None else fleet.at_age for fleet in stock.fleets]
-    if (row := last_row(catches, len(stock.years), 0.0)) == len(stock.years) - 1:
-        return stock, ()
-    if row < 0:
-        raise InputError("the stock has no catch in any year")
-    last = int(stock.years[row])
-    return stock.until(last), (f"Data after {last}, the last year with a catch, are not used.",)
+def plain_cases(model: Model, stock: Stock, data: Mapping[tuple[str, str], Array]) -> Mask:
+    """Which data sets, {(series, field): [cases, ...]} in place of the stock's, `fit` surely takes as they are."""
+    plain = np.zeros(len(next(iter(data.values()))), dtype=bool)
+    if isinstance(model, Stepped) and not model._may_revise(stock) and not stock_signs(stock, PLUS_AGES):
+        plain[:] = True
+        for (name, field), cases in data.items():
+            plain &= case_signs(stock[name], field, cases, *model._heeded()) == 0
+    return plain

@@ -9,8 +9,8 @@ import numpy as np
 
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
-from yearclass.inference.fit import Fit, Model, Problem, Start
-from yearclass.inference.records import Fitter, Simulator
+from yearclass.inference.fit import Fit, Model, Problem, Start, with_settings_of
+from yearclass.inference.records import Simulator
 from yearclass.models.catch_at_age import CatchAtAge
 from yearclass.models.production import Production
 from yearclass.models.search import StructureSearch, search_structures
@@ -86,17 +86,14 @@ class Undecided(Model, frozen=True, kw_only=True, tag="undecided"):
         fit = choice.fit if start is None else choice.fit.model.fit(stock, start)
         return fit.with_notes(f"The model file names no model. {choice.reason}")
 
-    def settled(self, stock: Stock) -> Model:  # type: ignore[override]
+    def _for_stock(self, stock: Stock) -> Model:  # type: ignore[override]
         """The candidate that `fit` would use."""
-        return choose_kind(stock, self.candidates).fit.model.settled(stock)
+        return with_settings_of(choose_kind(stock, self.candidates).fit.model, stock)
 
     def problem(self, stock: Stock) -> Problem:
-        return self.settled(stock).problem(stock)
+        return self._for_stock(stock).problem(stock)
 
-    def fitter(self, stock: Stock) -> Fitter:
-        return self.settled(stock).fitter(stock)
-
-    def simulator(self, stock: Stock, *, as_fitted: bool = False) -> Simulator:
+    def _simulator(self, stock: Stock, *, as_fitted: bool) -> Simulator:
         raise InputError('the model file of an operating model must name its model, as in model = "catch_at_age"')
 
     def replace(self, **changes: object) -> "Undecided":

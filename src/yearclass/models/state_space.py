@@ -1,18 +1,36 @@
 """The state-space model, in which F and survival at age wander from year to year."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal, Self
 
-from yearclass._engine.state_space.structure.at_age import at_age
-from yearclass._engine.state_space.structure.build import Built, build
-from yearclass._engine.state_space.structure.choices import Choices, SeriesChoices
-from yearclass._engine.state_space.structure.memory import remembered
+import numpy as np
+from msgspec.structs import replace
+
+from yearclass._core.steps import POSITIVE, ZERO
+from yearclass._engine.state_space.structure.memory import built_for
+from yearclass._spec import Resolved, SeriesSpec
+from yearclass._spec.forms import SPAN_SETTINGS, as_numbers_at_age
+from yearclass._spec.mean_f import ages_as_in_sam, ages_of_the_catch
+from yearclass._spec.records import RecruitmentForm, Working
+from yearclass._spec.resolver import INDEPENDENT, Described, Resolver
+from yearclass._spec.screening import filled_above_plus_ages, screened
+from yearclass._spec.support import Lacks
+from yearclass._spec.terms import checked_terms
 from yearclass._words import some
 from yearclass.components.base import FrozenDict
 from yearclass.components.errors import AnyErrors, Lognormal
 from yearclass.components.given import Given, field
 from yearclass.components.recruitment import AnyStockRecruitment, StockRecruitment
-from yearclass.components.selectivity import AnySelectivity, Selectivity
+from yearclass.components.selectivity import (
+    AnySelectivity,
+    AsymmetricNormal,
+    AtAge,
+    DoubleLogistic,
+    Logistic,
+    SameAs,
+    Selectivity,
+    SelectivityBlocks,
+)
 from yearclass.components.state_space import (
     AgeCorrelated,
     AgeGroups,
@@ -28,11 +46,11 @@ from yearclass.components.state_space import (
     WeightProcess,
 )
 from yearclass.components.terms import AnyTerm, Blocks, Constant, Deviations, RandomWalk, Term, TermList, WhiteNoise
-from yearclass.data import Stock
-from yearclass.data.labels import span
-from yearclass.exceptions import InputError, unknown_name
+from yearclass.data import Fleet, Stock, Survey
+from yearclass.data.labels import runs, span
+from yearclass.exceptions import InputError
 from yearclass.inference.cases import Simulator
-from yearclass.inference.fit import Fit, Problem, Start
+from yearclass.inference.fit import resolve
 from yearclass.inference.state_space.fitter import StateSpaceFitter
 from yearclass.models.base import Model
 
@@ -40,8 +58,8 @@ _FOR_FLEETS = ("fishing", "catch_scaling")
 _FOR_SURVEYS = ("catchability", "selectivity", "measures")
 _FOR_ANY = ("errors", "plus_groups", "observation_weights", "sd_factors", "variance_links")
 _WITH_PARTS = ("weights", "parameters")
-_PARTS = ("at_age", "total", "composition")
-_DEFAULT_WALK = FishingWalk()
+_DEFAULT_WALK, _RANDOM_WALK = FishingWalk(), RandomWalk()
+_AT_AGE = "it has a catchability at each age, so use AgeGroups or a plain AtAge"
 
 _Curve = AnyStockRecruitment | HockeyStick
 _Named = Literal["correlated", "independent"]
@@ -56,7 +74,7 @@ _Factors = Given[Mapping[str, Factor | Sequence[Factor]], dict[str, tuple[Factor
 class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     """Numbers and F at age are latent states that follow random processes, and are integrated out.
 
-    This is the model of Nielsen and Berg (2014), and with no settings it is SAM's default. Beside the settings of every
+    This is the model of Nielsen and Berg (2014), which SAM fits. Beside the settings of every
     `Model`, of which `catchability` also takes `PowerAtAge`, and `errors` also `AgeCorrelated` and `Unstructured`:
 
     fishing: a `FishingWalk` by fleet, or one for all.
@@ -70,8 +88,9 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         of the three that applies to an observation decides.
     stock_weight, catch_weight: a `WeightProcess`, for weights that are estimated and not taken as given.
     shared: lists of parameters that are one and the same. Each goes by the first name in its list.
-    fbar_ages: the first and last age of mean F. The default is the stock's, and else SAM's.
-    screen: take tokens such as 0.001 for zeros, and look for plus groups that are not marked. SAM does neither.
+    fbar_ages: the first and last age of mean F, or "sam" for SAM's rule. The default is the stock's, and else the ages
+        that most of the catch comes from.
+    zero_catch: a year in which a lone fleet's catch is 0 at every age is a "closure" or, as in SAM, "missing".
     series, ages: the fleets and surveys in order, and the first and last age, that the settings were written for. A
         stock must have those ages. If it lacks those names, its series are matched by order.
 
@@ -93,32 +112,25 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     stock_weight: WeightProcess | None = None
     catch_weight: WeightProcess | None = None
     shared: Given[Sequence[Sequence[str]], tuple[tuple[str, ...], ...]] = field(default=())
-    fbar_ages: tuple[int, int] | None = None
-    screen: bool = True
+    fbar_ages: tuple[int, int] | Literal["sam"] | None = None
+    zero_catch: Literal["closure", "missing"] = "closure"
     series: Given[Sequence[str], tuple[str, ...]] = field(default=())
     ages: tuple[int, int] | None = None
 
-    def fit(self, stock: Stock, start: Start | None = None) -> Fit[Self]:
-        """As for every model. Years and ages that a reader cut from the surveys are fitted too, as SAM does."""
-        return self.problem(stock).fit(start)
+    _lacks = (
+        Lacks(Model, ("laplace",), "it always uses the Laplace approximation"),
+        Lacks(WhiteNoise, ("relative_sd",), "its deviations have one SD in all years"),
+        Lacks(StockRecruitment, ("relative_sd", "deviation_years"), "recruitment has the same noise in every year"),
+        Lacks(AtAge, ("priors", "maximum"), "give log_catchability a prior or a bound under parameters"),
+        *(Lacks(kind, (), _AT_AGE) for kind in (Logistic, DoubleLogistic, AsymmetricNormal, SameAs, SelectivityBlocks)),
+    )
 
-    def problem(self, stock: Stock) -> Problem[Self]:
-        """The Laplace approximation and its gradient, over the parameters that are not latent."""
-        return Problem(self, getattr(stock, "uncut", None) or stock)
+    def _fitter(self, resolved: Resolved) -> StateSpaceFitter:
+        return StateSpaceFitter(resolved, built_for(resolved))
 
-    def fitter(self, stock: Stock) -> StateSpaceFitter:
-        model = self.settled(stock.uncut or stock)
-        working, notes = model.working_stock(stock)
-        if model is not self:
-            notes += (f"The model's series ({some(self.series)}) are taken to be the stock's, in order.",)
-        return StateSpaceFitter(model, working, model.structure(working), notes, self.starts, self.seed)
-
-    def simulator(self, stock: Stock, *, as_fitted: bool = False) -> Simulator:
-        """What draws data like the stock's, at the values in `parameters`.
-
-        The first year's states are the likeliest given the stock's data. With `as_fitted`, so are all the others.
-        """
-        fitter = self.fitter(stock)
+    def _simulator(self, stock: Stock, *, as_fitted: bool) -> Simulator:
+        """The first year's states are the likeliest given the stock's data. With `as_fitted`, so are all the others."""
+        fitter = self._fitter(resolve(self, stock))
         parameters = fitter.parameters
         if lacking := [slot.name.partition("[")[0] for slot in parameters.slots if not slot.given]:
             raise InputError(
@@ -132,7 +144,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
             )
         return solution.simulator(process=not as_fitted)
 
-    def settled(self, stock: Stock) -> Self:
+    def _for_stock(self, stock: Stock) -> Self:
         """This model in the stock's own names."""
         names = tuple(series.name for series in stock.series)
         if self.ages is not None and stock.ages.size and self.ages != (stock.ages[0], stock.ages[-1]):
@@ -156,21 +168,19 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
             )
         return self._renamed(new)
 
-    def working_stock(self, stock: Stock) -> tuple[Stock, tuple[str, ...]]:
-        stock = stock.uncut or stock
-        model = self.settled(stock)
+    def _working(self, stock: Stock) -> Working:
+        notes = []
+        if len(stock.ages) < 2:
+            raise InputError("a state-space model needs two ages or more; for totals alone, use the Production model")
+        model = self._for_stock(stock)
         if model is not self:
-            return model.working_stock(stock)
-        self._check_names(stock)
-        return at_age(stock, self._left_out(), self.screen)
-
-    def structure(self, stock: Stock) -> Built:
-        """The arrays that are fitted, for a working stock in whose names this model is settled."""
-        if self.zeros == "half_minimum":
-            return build(self._choices(stock), stock)
-        return remembered(self, stock, lambda: build(self._choices(stock), stock))
-
-    # From settings by name to the choices for each series
+            notes.append(f"The model's series ({some(self.series)}) are taken to be the stock's, in order.")
+        if stock.settings.keys() - set(SPAN_SETTINGS):
+            notes.append("The stock's own settings are for CatchAtAge, and are not used.")
+        stock, found = screened(stock) if self.screen else (stock, ())
+        stock, filled = filled_above_plus_ages(stock)
+        stock, converted = as_numbers_at_age(stock, model._left_out())
+        return stock, (*found, *filled, *notes, *converted)
 
     def _renamed(self, new: Mapping[str, str]) -> Self:
         longest_first = sorted(new, key=len, reverse=True)
@@ -189,62 +199,119 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     def _left_out(self) -> set[str]:
         return {*self.exclude, *(name for name, weight in self.weights.items() if weight == 0)}
 
-    def _choices(self, stock: Stock) -> Choices:
-        left_out, errors = self._left_out(), self.errors
-        assert isinstance(errors, dict)
-        chosen = {}
-        for series in stock.series:
-            name = series.name
-            if name in left_out or f"{name}.total" in left_out or f"{name}.at_age" in left_out:
-                continue
-            chosen[name] = SeriesChoices(
-                errors=errors.get(name) or (errors.get("*") if series.kind == "survey" else None),
-                errors_named=name in errors,
-                weights=self.observation_weights.get(name),
-                sd_factors=self.sd_factors.get(name, ()),
-                link=self.variance_links.get(name),
-                plus_group=self.plus_groups.get(name),
-                fishing=self.fishing.get(name) or self.fishing.get("*", _DEFAULT_WALK),
-                scaling=self.catch_scaling.get(name, ()),
-                terms=self.catchability.get(name, ()),
-                selectivity=self.selectivity.get(name),
-                measure=self.measures.get(name),
+    # The Spec
+
+    def _suggested_fbar_ages(self, stock: Stock) -> tuple[int, int] | None:
+        if self.fbar_ages == "sam":
+            return ages_as_in_sam(stock)
+        return None if self.fbar_ages else ages_of_the_catch(stock)
+
+    def _describe(self, resolver: Resolver) -> Described:
+        stock = resolver.stock
+        resolver.require_ages("a state-space model")
+        self._check_names(resolver)
+        flags = {self.plus_groups[fleet.name] for fleet in stock.fleets if fleet.name in self.plus_groups}
+        if len(flags) > 1:
+            raise InputError(
+                "plus_groups: the fleets disagree, but the stock's last age is a plus group for all or none"
             )
-        return Choices(
-            series=chosen,
+        plus_group = flags.pop() if flags else stock.plus_group
+        fleets = [self._fleet(resolver, fleet) for fleet in stock.fleets]
+        surveys = [self._survey(resolver, one, plus_group) for one in resolver.fitted_surveys(["at_age", "total"])]
+        if not surveys:
+            resolver.notes.append("No survey is fitted, so the catches alone must give the last years' stock size.")
+        return resolver.finish(
+            fleets + surveys,
+            dynamics="baranov",
+            latent=True,
+            plus_group=plus_group,
+            fbar_ages=resolver.fbar_ages(None if self.fbar_ages == "sam" else self.fbar_ages),
+            recruitment=self._recruitment(stock),
             survival=self.survival,
-            recruitment=(RandomWalk(),) if self.recruitment is None else self.recruitment,
             stock_weight=self.stock_weight,
             catch_weight=self.catch_weight,
-            fbar_ages=self.fbar_ages,
-            zeros=self.zeros,
             shared=self.shared,
-            parameters=self.parameters,
         )
 
-    def _check_names(self, stock: Stock) -> None:
-        fleets, surveys = ([series.name for series in group] for group in (stock.fleets, stock.surveys))
-        parts = {
-            f"{one.name}.{part}": one.name for one in stock.series for part in _PARTS if getattr(one, part) is not None
-        }
-
-        def check(key: str, names: Iterable[str], known: list[str], hint: str = "") -> None:
-            for name in names:
-                if name in known or (name == "*" and key in ("errors", "fishing")):
-                    continue
-                if name in fleets or name in surveys:
-                    raise InputError(f"{key}: {name!r} is a {'fleet' if name in fleets else 'survey'}, {hint}")
-                raise InputError(f"{key}: {unknown_name('fleet or survey', name, known)}")
-
+    def _check_names(self, resolver: Resolver) -> None:
         for key in _FOR_FLEETS:
-            check(key, getattr(self, key), fleets, "and this setting is for fleets")
+            names = getattr(self, key).keys() - {"*"} if key == "fishing" else getattr(self, key)
+            resolver.check_names(key, names, kind="fleet", hint="and this setting is for fleets")
         for key in _FOR_SURVEYS:
-            check(key, getattr(self, key), surveys, "whose F at age follows a random walk; shape that with `fishing`")
-        for key in _FOR_ANY:
-            check(key, getattr(self, key), [*fleets, *surveys])
+            hint = "whose F at age follows a random walk; shape that with `fishing`"
+            resolver.check_names(key, getattr(self, key), kind="survey", hint=hint)
+        for key in set(_FOR_ANY) - {"errors"}:
+            resolver.check_names(key, getattr(self, key))
         for key, names in (("exclude", self.exclude), ("weights", self.weights)):
-            whole = [parts.get(name, name) for name in names]
-            check(key, whole, surveys, "and a state-space model cannot do without a catch")
+            hint = "and a state-space model cannot do without a catch"
+            resolver.check_names(key, names, parts=True, kind="survey", hint=hint)
+
+    def _recruitment(self, stock: Stock) -> RecruitmentForm:
+        form = self.recruitment
+        if form is None:
+            return (_RANDOM_WALK,)
+        if not isinstance(form, StockRecruitment | HockeyStick):
+            return checked_terms("recruitment", form, of_series=False)
+        lag = stock.ages.item(0) if form.lag is None else form.lag
+        if isinstance(form, HockeyStick):
+            return replace(form, lag=lag)
+        return replace(form, lag=lag, sd="estimate" if form.sd == "auto" else form.sd)
+
+    def _with_changes_of_sd(self, spec: SeriesSpec) -> SeriesSpec:
+        return replace(
+            spec,
+            observation_weights=self.observation_weights.get(spec.name),
+            sd_factors=self.sd_factors.get(spec.name, ()),
+            variance_link=self.variance_links.get(spec.name),
+        )
+
+    def _fleet(self, resolver: Resolver, fleet: Fleet) -> SeriesSpec:
+        stock, name, catch = resolver.stock, fleet.name, resolver.ask(fleet, "at_age")
+        if not catch.has(POSITIVE):
+            raise InputError(f"the fleet {name!r} has no positive catch at age; remove it from the stock")
+        walk = self.fishing.get(name) or self.fishing.get("*", _DEFAULT_WALK)
+        if walk.ages is None:
+            *own, shared = _last_two_share(fleet.ages[catch.by_age(POSITIVE)].tolist())
+            if fleet.plus_age is not None:
+                shared += tuple(range(shared[-1] + 1, stock.ages[-1] + 1))
+            walk = replace(walk, ages=(*own, shared))
+        if fleet.effort is not None:
+            resolver.notes.append(f"{name!r}: its effort is not used, because its F follows a random walk.")
+
+        closed, empty = np.isin(stock.years, walk.closed_years), catch.by_year(ZERO) & ~catch.by_year(POSITIVE)
+        if self.zero_catch == "closure" or len(stock.fleets) > 1:
+            last = np.flatnonzero(catch.by_year(ZERO | POSITIVE))[-1]
+            empty[last:] = empty[last]
+            closed |= empty
+        elif (gaps := empty & ~closed).any():
+            resolver.notes.append(
+                f"{name!r} has only zeros in {runs(stock.years[gaps])}. As in SAM, the catch is taken as unknown "
+                'there, and F goes on; if the fishery was closed, give zero_catch="closure".'
+            )
+        spec = replace(resolver.catch(fleet), walk=walk, scaling=self.catch_scaling.get(name, ()))
+        spec = self._with_changes_of_sd(resolver.closed(spec, closed))
+        return resolver.with_errors(spec, resolver.own_errors(name) or INDEPENDENT)
+
+    def _survey(self, resolver: Resolver, survey: Survey, plus_group: bool) -> SeriesSpec:
+        name, ages = survey.name, survey.ages.tolist()
+        spec = resolver.survey(survey, plus_group, self.plus_groups.get(name))
+        measure = self.measures.get(name, spec.measure)
+        if spec.amount == "at_age" and measure in ("catch", "exploitable_biomass"):
+            raise InputError(f"measures: {name!r} has values at age, and {measure!r} is for an index without ages")
+        at_spawning = measure == "spawning_biomass"
+        if at_spawning and survey.timing and not survey.at_spawning:
+            resolver.notes.append(
+                f"{name!r} measures the spawning biomass at the time of spawning, whatever its own timing."
+            )
+        elif survey.at_spawning and measure in ("numbers", "biomass"):
+            resolver.notes.append(f"{name!r} is not of spawning biomass, so it has its own timing and not spawning's.")
+        if (form := self.selectivity.get(name)) is None:
+            at_age = spec.amount == "at_age"
+            form = AgeGroups(_last_two_share(ages)) if at_age else AtAge(fixed=dict.fromkeys(ages, 1.0))
+        elif isinstance(form, AtAge):
+            resolver.require_ages_of(spec, form)
+        spec = replace(spec, measure=measure, at_spawning=at_spawning, selectivity=form)
+        return resolver.index(self._with_changes_of_sd(spec), year_effect=False)
 
     # Forms and combinations
 
@@ -259,6 +326,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         return FrozenDict(value) if name == "fishing" and isinstance(value, dict) else super()._settled(name, value)
 
     def _check(self) -> None:
+        super()._check()
         if any(weight not in (0, 1) for weight in self.weights.values()):
             raise InputError(
                 "StateSpace: weights can only be 0 or 1, because the model estimates each series' SD; to trust a "
@@ -268,13 +336,17 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         if any(len(group) < 2 for group in self.shared) or len(set(names)) < len(names):
             raise InputError("StateSpace: shared needs lists of two or more parameters, with none in two places")
         if isinstance(form := self.recruitment, StockRecruitment):
-            if form.sd is None or form.deviation_years is not None:
+            if form.sd is None:
                 raise InputError(
-                    "StateSpace: recruitment has noise in every year, so its sd cannot be None, and it takes no "
-                    "deviation_years; for little noise, give a small sd"
+                    "StateSpace: recruitment has noise in every year, so its sd cannot be None; for little noise, give "
+                    "a small sd"
                 )
         elif isinstance(form, tuple):
             _check_recruitment(form)
+
+
+def _last_two_share(ages: list[int]) -> list[tuple[int, ...]]:
+    return [*((age,) for age in ages[:-2]), tuple(ages[-2:])]
 
 
 def _check_recruitment(terms: tuple[Term, ...]) -> None:

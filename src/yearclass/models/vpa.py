@@ -6,10 +6,13 @@ from typing import Literal, Self
 import msgspec
 
 from yearclass._core.steps import LATE_PEAK, SPARSE, stock_signs
-from yearclass._engine.adapting import with_old_ages_pooled, with_selected_reference_ages
-from yearclass._engine.assembly import Assembly
-from yearclass._engine.backward import assemble_backward
-from yearclass._engine.screening import screened
+from yearclass._spec import SeriesSpec
+from yearclass._spec.adapting import with_old_ages_pooled, with_selected_reference_ages
+from yearclass._spec.cohorts import CatchPattern, close_cohorts
+from yearclass._spec.mean_f import ages_of_the_catch
+from yearclass._spec.records import Working
+from yearclass._spec.resolver import Described, Resolver
+from yearclass._spec.screening import screened
 from yearclass.components.base import Positive
 from yearclass.components.custom import CustomLikelihood, CustomSelectivity
 from yearclass.components.errors import AnyComposition
@@ -18,11 +21,11 @@ from yearclass.components.terms import require_rising
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.models.adaptive import SCREENED, Adapted, Adaptive
+from yearclass.models.base import SCREENED, Stepped
 from yearclass.models.revisions import no_worse_than
 
 
-class VPA(Adaptive, frozen=True, kw_only=True, tag="vpa"):
+class VPA(Stepped, frozen=True, kw_only=True, tag="vpa"):
     """Cohorts rebuilt backwards from exact catches and tuned to surveys, after Myers & Cadigan (1995).
 
     Beside the settings of every `Model`:
@@ -32,6 +35,8 @@ class VPA(Adaptive, frozen=True, kw_only=True, tag="vpa"):
     alpha: the ratio of the two Fs: a number, "estimate" for one in all years, or "by_year".
     alpha_breaks: with "estimate", the years in which a new α begins.
     plus_group: whether the last age is one; the default is the stock's word.
+    uncaught_ages: whether the youngest and oldest ages are "unfished" if they are never caught, or have their F "tied"
+        to that of others.
     selectivity, composition, fbar_ages: as in `CatchAtAge`, for surveys.
 
     Checked against a dense-covariance implementation on northern cod, and against ADAPT on American plaice.
@@ -42,23 +47,25 @@ class VPA(Adaptive, frozen=True, kw_only=True, tag="vpa"):
     alpha: Positive | Literal["estimate", "by_year"] = 1.0
     alpha_breaks: Sequence[int] = ()
     plus_group: bool | None = None
+    uncaught_ages: Literal["unfished", "tied"] = "unfished"
     selectivity: Mapping[str, AnySelectivity | CustomSelectivity] = msgspec.field(default_factory=dict)
     composition: Mapping[str, AnyComposition | CustomLikelihood] = msgspec.field(default_factory=dict)
     fbar_ages: tuple[int, int] | None = None
 
     def _check(self) -> None:
+        super()._check()
         if self.alpha_breaks:
             require_rising(self.alpha_breaks, "VPA: alpha_breaks")
             if self.alpha != "estimate":
                 raise InputError('VPA: alpha_breaks needs alpha="estimate"')
 
-    def _adapted(self, stock: Stock) -> Adapted:
+    def _adapted(self, stock: Stock) -> Working:
         stock, notes = screened(stock)
         if self.oldest_f_ages or self.oldest_f_weights:
             return stock, notes
         more: tuple[str, ...] = ()
         if len(stock.fleets) == 1 and stock.fleets[0].at_age is not None and stock_signs(stock, SPARSE):
-            stock, more = with_old_ages_pooled(stock, [stock.fleets[0].name], ())
+            stock, more = with_old_ages_pooled(stock, [stock.fleets[0].name], (), self.uncaught_ages)
         plus_group = stock.plus_group if self.plus_group is None else self.plus_group
         stock, last = with_selected_reference_ages(stock, plus_group)
         return stock, notes + more + last
@@ -67,18 +74,54 @@ class VPA(Adaptive, frozen=True, kw_only=True, tag="vpa"):
         return SCREENED if self.oldest_f_ages or self.oldest_f_weights else SCREENED | SPARSE | LATE_PEAK, ()
 
     def _may_revise(self, stock: Stock) -> bool:
-        is_open = isinstance(self.alpha, str) and not any(name.startswith("alpha") for name in self.parameters)
-        return is_open and self.defaults > 1
+        return isinstance(self.alpha, str) and not any(name.startswith("alpha") for name in self.parameters)
 
     def _revised(self, fit: Fit[Self]) -> Fit[Self]:
         """The likelihood can have several optima in α."""
         return no_worse_than(fit, self.replace(alpha=1.0, alpha_breaks=()))
 
-    def settled(self, stock: Stock) -> Self:
-        suggested = stock.settings.get("oldest_f_ages")
-        return self.replace(oldest_f_ages=suggested) if suggested and not self.oldest_f_ages else self
+    def _for_stock(self, stock: Stock) -> Self:
+        model, suggested = super()._for_stock(stock), stock.settings.get("oldest_f_ages")
+        return model.replace(oldest_f_ages=suggested) if suggested and not self.oldest_f_ages else model
 
-    def _assemble(self, stock: Stock, *, simulating: bool = False) -> Assembly:
-        assembly = Assembly(self.settled(stock), stock, simulating=simulating)
-        assemble_backward(assembly)
-        return assembly
+    def _suggested_fbar_ages(self, stock: Stock) -> tuple[int, int] | None:
+        return None if self.fbar_ages or len(stock.ages) < 2 else ages_of_the_catch(stock)
+
+    def _describe(self, resolver: Resolver) -> Described:
+        stock = resolver.stock
+        resolver.require_ages("the model")
+        resolver.check_names("selectivity", self.selectivity)
+        resolver.check_names("composition", self.composition)
+        plus_group = stock.plus_group if self.plus_group is None else self.plus_group
+        if plus_group != stock.plus_group:
+            kind = "a plus group" if plus_group else "a true age"
+            resolver.notes.append(f"The model takes age {stock.ages[-1]} as {kind}, whatever was assumed in reading.")
+        keys = ("catchability", "selectivity", "errors", "composition", "weights", "exclude")
+        for fleet in stock.fleets:
+            if fleet.at_age is None:
+                raise InputError(
+                    f"a VPA needs catch numbers at age, and {fleet.name!r} has none; use the catch-at-age model"
+                )
+            reason = f"a VPA takes the catch of {fleet.name!r} as exact"
+            resolver.refuse_named(fleet, {key: getattr(self, key) for key in keys}, reason)
+        if not any(resolver.fits(fleet, "at_age") for fleet in stock.fleets):
+            raise InputError("a VPA needs some catch, and the stock has none")
+        catch = CatchPattern(resolver, plus_group, self.uncaught_ages)
+        surveys = resolver.separable_surveys(
+            [],
+            self.selectivity,
+            self.composition,
+            plus_group=plus_group,
+            tie_oldest=lambda survey: survey.ages[-1] >= stock.ages[catch.oldest.max()],
+            tie_uncaught=self.uncaught_ages == "tied",
+        )
+        if not surveys:
+            raise InputError("a VPA is tuned to surveys, and the stock has none to fit")
+        fleets = [SeriesSpec(name=fleet.name, kind="fleet", amount="at_age", exact=True) for fleet in stock.fleets]
+        return resolver.finish(
+            fleets + surveys,
+            dynamics="pope",
+            plus_group=plus_group,
+            cohorts=close_cohorts(resolver, self, catch, surveys),
+            fbar_ages=resolver.fbar_ages(self.fbar_ages),
+        )

@@ -10,8 +10,7 @@ from yearclass.exceptions import InputError
 from yearclass.inference.cases import Simulated
 from yearclass.inference.fit import Fit
 from yearclass.inference.records import Batch
-from yearclass.models.adaptive import Adaptive
-from yearclass.models.base import Model
+from yearclass.models.base import Model, plain_cases
 
 Positions = NDArray[np.intp]
 
@@ -44,9 +43,7 @@ def fit_batch(model: Model, simulated: Simulated) -> Iterator[Fitted | Refused]:
 
     Each result is that of `model.fit`, to the last bit.
     """
-    plain = np.ones(simulated.truth.count, dtype=bool)
-    if isinstance(model, Adaptive):
-        plain = model.plain_cases(simulated.stock(0), simulated.data)
+    plain = plain_cases(model, simulated.stock(0), simulated.data)
     for position in np.flatnonzero(~plain)[:, None]:
         try:
             fit = model.fit(simulated.stock(position[0]))

@@ -10,7 +10,7 @@ from yearclass.components.base import FrozenDict
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
 from yearclass.inference.cases import Simulator
-from yearclass.inference.fit import Fit
+from yearclass.inference.fit import Fit, simulator_of
 from yearclass.models.base import Model
 from yearclass.simulation.storage.fingerprint import Identified, Optimum
 
@@ -82,4 +82,4 @@ class OperatingModel(Identified):
     @cached_property
     def simulator(self) -> Simulator:
         """Its `run(seed, replicates)` draws many replicates at once."""
-        return self.model.simulator(self.stock, as_fitted=self._as_fitted)
+        return simulator_of(self.model, self.stock, as_fitted=self._as_fitted)

@@ -19,6 +19,8 @@ RIVALS = (POWERS, (terms.Hyperbolic, terms.RefugeSaturation), (terms.Polynomial,
 class Components:
     """Wherever there is a choice, what is `wanted` is preferred."""
 
+    without_ages = False  # true where the model has none
+
     def __init__(self, draw: st.DrawFn, stock: Stock, wanted: tuple[Any, ...]) -> None:
         self.draw, self.stock, self.wanted = draw, stock, wanted
         self.breaks = tuple(stock.years[whole_rows(len(stock.years))[1:]].tolist())
@@ -49,7 +51,8 @@ class Components:
             ratio = series is not None and choose("sd", "sd", "variance_ratio") == "variance_ratio"
             fields = {"variance_ratio": 0.5} if ratio else {"sd": choose("estimate", 0.3)}
         if issubclass(kind, terms.DensityTerm):
-            fields = {"measure": choose("numbers", "biomass"), "vulnerable": choose(False, True), "reference": 1000.0}
+            fields = {"measure": choose("numbers", "biomass"), "reference": 1000.0}
+            fields["vulnerable"] = not self.without_ages and choose(False, True)
         if kind in (terms.Polynomial, terms.Covariate):
             fields["scale"] = choose("log", "natural")
         if kind is terms.Blocks:
@@ -96,7 +99,7 @@ class Components:
         fields = {"sd": sd, "extra_sd": None if plain or sd == "estimate" else choose(None, *estimated, 0.2)}
         if choose(errors.Correlated, errors.Lognormal) is errors.Correlated:
             fields["year_variance"] = choose(*(estimated if by_age and not absorbed else ()), 0.1, 0.0)
-            for key in ("age_correlation", "year_correlation") if sd else ():
+            for key in ("age_correlation", "year_correlation")[0 if by_age else 1 :] if sd else ():
                 fields[key] = "estimate" if key in self.wanted else choose(0.0, "estimate", 0.0, -0.4)
         one_sd = plain or fields.get("age_correlation") or fields.get("year_correlation")
         if by_age and not one_sd and "estimate" in (sd, fields["extra_sd"]) and choose(False, True):

@@ -67,7 +67,8 @@ def _models(draw: st.DrawFn, stock: Stock, kind: str, wanted: tuple[Any, ...]) -
 
 
 def _first_order(parts: Components, kind: str) -> Model:
-    settings = _by_series(parts, kind) | {"zeros": parts.choose("omit", "half_minimum")}
+    parts.without_ages = kind == "production"
+    settings = _by_series(parts, kind)
     if kind == "production":
         return Production(**settings, **_production(parts))
     if kind == "vpa":

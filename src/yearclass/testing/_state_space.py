@@ -12,13 +12,14 @@ from yearclass.components.errors import Correlated, Lognormal
 from yearclass.components.recruitment import BevertonHolt, Ricker
 from yearclass.components.selectivity import AtAge
 from yearclass.data import Fleet, Survey
+from yearclass.inference.fit import working_stock
 from yearclass.models.state_space import StateSpace
 from yearclass.testing._components import Components
 
 
 def state_space(parts: Components) -> StateSpace:
     """A model over every option. What `parts` prefers may be a component, a measure or the name of a setting."""
-    choose, stock = parts.choose, StateSpace().working_stock(parts.stock)[0]
+    choose, stock = parts.choose, working_stock(StateSpace(), parts.stock)[0]
     ages = stock.ages.tolist()
     by_series: dict[str, dict[str, object]] = defaultdict(dict)
     for series in stock.series:
@@ -31,7 +32,6 @@ def state_space(parts: Components) -> StateSpace:
             by_series[key][series.name] = one
     model = StateSpace(
         survival=choose(forms.Survival(), forms.Survival(age_breaks=(ages[-1],)), forms.Survival(sd=0.2)),
-        zeros=choose("omit", "omit", "half_minimum"),
     ).replace(**by_series, recruitment=_recruitment(parts))
     for key in ("stock_weight", "catch_weight"):
         possible = key == "stock_weight" or all(fleet.weight is not None for fleet in stock.fleets)

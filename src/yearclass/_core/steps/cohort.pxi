@@ -3,99 +3,97 @@
 from libc.math cimport expm1
 
 
+cpdef enum:
+    BACKWARD
+    SURVIVORS
+    ALPHA
+    TIED
+    LEFT_EMPTY
+
+
 cdef class Cohorts(Step):
-    """Numbers `out` and `fishing`, both [years, ages], from the last year back.
+    """Numbers `out` and `fishing`, both [years, ages], from the last year back. Each cell has one of the `rules`.
 
     With D = C exp(M/2) (`removed`) and G = exp(M) (`growth`), a cell whose survivors N' are known has
 
         N = D + G N'        F = log(N / (G N'))
 
-    N' is the next year's next age or, in the last year, survivors[a]. A cell without known survivors has its F
-    set by other ages of its year, and N = D / (1 - exp(-F)):
+        BACKWARD     N' is the next year's next age
+        SURVIVORS    N' = survivors[k], where k is the cell's entry in `sources`
 
-        the oldest true age, before the last year   F = alpha[y] Σ_a weights[y, a] F[y, a]
-        a last-year age with ties[a] = b >= 0       F = F[y, b], where b has survivors
-        any older age                               F = that of the oldest true age
+    In other cells F is set by other ages of the year, in the order of age, and N = D / (1 - exp(-F)):
 
-    The oldest true age, oldest[y], changes where the plus group does. Above a year's plus group D and N are 0.
+        ALPHA        F = alpha[y] Σ weights[y, b] F[y, b], over the younger ages b
+        TIED         F = F[y, b], where b is the cell's entry in `sources`
+
+    A cell that is LEFT_EMPTY has N = F = 0.
     """
 
     cdef public Cell removed, growth, survivors, alpha, weights, fishing
-    cdef public Indices ties, oldest
+    cdef public Indices rules, sources
 
-    cdef Py_ssize_t successor(self, Py_ssize_t year, Py_ssize_t age, bint last) noexcept nogil:
+    cdef inline Py_ssize_t successor(self, Py_ssize_t cell) noexcept nogil:
         """The cell of N', or 0 if there is none."""
-        if last:
-            return self.survivors + age if self.ties.at[age] < 0 else 0
-        return self.out + (year + 1) * self.width + age + 1 if age < self.oldest.at[year] else 0
+        if self.rules.at[cell] == BACKWARD:
+            return self.out + cell + self.width + 1
+        return self.survivors + self.sources.at[cell] if self.rules.at[cell] == SURVIVORS else 0
 
-    cdef double reference_fishing(self, const double* value, const double* fishing, Py_ssize_t year) noexcept nogil:
+    cdef double reference_fishing(self, const double* value, Py_ssize_t first, Py_ssize_t cell) noexcept nogil:
+        """`first` is the cell of the year's youngest age."""
         cdef double total = 0
-        cdef Py_ssize_t age
-        for age in range(self.oldest.at[year]):
-            total += value[self.weights + year * self.width + age] * fishing[age]
+        cdef Py_ssize_t younger
+        for younger in range(first, cell):
+            total += value[self.weights + younger] * value[self.fishing + younger]
         return total
 
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef Py_ssize_t year, age, later, ages = self.width
-        cdef const double* removed
-        cdef double* numbers
-        cdef double* fishing
+        cdef Py_ssize_t year, first, cell, later, ages = self.width
+        cdef const double* removed = value + self.removed
+        cdef double* numbers = value + self.out
+        cdef double* fishing = value + self.fishing
         cdef double left
-        cdef bint last
         for year in range(stop - 1, -1, -1):
-            last = year == stop - 1
-            numbers, fishing = value + self.out + year * ages, value + self.fishing + year * ages
-            removed = value + self.removed + year * ages
-            for age in range(ages):
-                later = self.successor(year, age, last)
-                fishing[age] = 1
+            first = year * ages
+            for cell in range(first, first + ages):
+                later = self.successor(cell)
+                numbers[cell], fishing[cell] = 0, 1
                 if later:
-                    left = value[self.growth + year * ages + age] * value[later]
-                    numbers[age] = removed[age] + left
-                    fishing[age] = numbers[age] / left
-            cpu.log(fishing, fishing, ages)
-            for age in range(ages):
-                if self.successor(year, age, last):
-                    continue
-                if last:
-                    fishing[age] = fishing[self.ties.at[age]]
-                elif age == self.oldest.at[year]:
-                    fishing[age] = value[self.alpha + year] * self.reference_fishing(value, fishing, year)
+                    left = value[self.growth + cell] * value[later]
+                    numbers[cell] = removed[cell] + left
+                    fishing[cell] = numbers[cell] / left
+            cpu.log(fishing + first, fishing + first, ages)
+            for cell in range(first, first + ages):
+                if self.rules.at[cell] == ALPHA:
+                    fishing[cell] = value[self.alpha + year] * self.reference_fishing(value, first, cell)
+                elif self.rules.at[cell] == TIED:
+                    fishing[cell] = fishing[first + self.sources.at[cell]]
                 else:
-                    fishing[age] = fishing[self.oldest.at[year]]
-                numbers[age] = -removed[age] / expm1(-fishing[age])
+                    continue
+                numbers[cell] = -removed[cell] / expm1(-fishing[cell])
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef Py_ssize_t year, age, younger, later, ages = self.width
-        cdef const double* numbers
-        cdef const double* fishing
-        cdef double* by_numbers
-        cdef double* by_fishing
+        cdef Py_ssize_t year, first, cell, younger, later, ages = self.width
+        cdef const double* numbers = value + self.out
+        cdef const double* fishing = value + self.fishing
+        cdef double* by_numbers = adjoint + self.out
+        cdef double* by_fishing = adjoint + self.fishing
         cdef double seed
-        cdef bint last
         for year in range(stop):
-            last = year == stop - 1
-            numbers, fishing = value + self.out + year * ages, value + self.fishing + year * ages
-            by_numbers, by_fishing = adjoint + self.out + year * ages, adjoint + self.fishing + year * ages
-            for age in range(ages - 1, -1, -1):
-                if self.successor(year, age, last):
+            first = year * ages
+            for cell in range(first + ages - 1, first - 1, -1):
+                if self.rules.at[cell] != ALPHA and self.rules.at[cell] != TIED:
                     continue
-                seed = by_fishing[age] - by_numbers[age] * numbers[age] / expm1(fishing[age])
-                if last:
-                    by_fishing[self.ties.at[age]] += seed
-                elif age == self.oldest.at[year]:
-                    adjoint[self.alpha + year] += seed * self.reference_fishing(value, fishing, year)
-                    for younger in range(self.oldest.at[year]):
-                        by_fishing[younger] += (
-                            seed * value[self.alpha + year] * value[self.weights + year * ages + younger]
-                        )
-                else:
-                    by_fishing[self.oldest.at[year]] += seed
-            for age in range(ages):
-                later = self.successor(year, age, last)
+                seed = by_fishing[cell] - by_numbers[cell] * numbers[cell] / expm1(fishing[cell])
+                if self.rules.at[cell] == TIED:
+                    by_fishing[first + self.sources.at[cell]] += seed
+                    continue
+                adjoint[self.alpha + year] += seed * self.reference_fishing(value, first, cell)
+                for younger in range(first, cell):
+                    by_fishing[younger] += seed * value[self.alpha + year] * value[self.weights + younger]
+            for cell in range(first, first + ages):
+                later = self.successor(cell)
                 if later:
                     adjoint[later] += (
-                        by_numbers[age] * value[self.growth + year * ages + age]
-                        - by_fishing[age] * value[self.removed + year * ages + age] / (numbers[age] * value[later])
+                        by_numbers[cell] * value[self.growth + cell]
+                        - by_fishing[cell] * value[self.removed + cell] / (numbers[cell] * value[later])
                     )

@@ -25,7 +25,7 @@ cdef enum Grouping:
     BY_AGE
     BY_CELL
 
-cdef frozenset UNSEEN = frozenset(("name", "notes", "uncut", "stated_years"))
+cdef frozenset UNSEEN = frozenset(("name", "notes", "stated_years"))
 
 
 cdef inline bint is_of(double x, int kinds) noexcept nogil:
@@ -131,10 +131,10 @@ cdef class Inputs:
     def __init__(self):
         self.listed = []
 
-    def add(self, builder, Py_ssize_t series, str name, values):
+    def add(self, Py_ssize_t series, str name, values, table):
         cdef Input new = Input()
         new.series, new.name, new.values, new.questions = series, name, ascontiguousarray(values, "d"), {}
-        new.table, new.offset, new.size = builder.datum(*values.shape), self.size, values.size
+        new.table, new.offset, new.size = table, self.size, values.size
         self.listed.append(new)
         self.size += new.size
         return new

@@ -55,8 +55,8 @@ cdef class Solver:
         self.vanishing = Indices([k for k, position in enumerate(outer) if parameters.is_process_sd(position)])
         self.waiting, self.calibration, self.integrating = Indices(parameters.waiting), model.calibration, len(outer)
         self.checks, self.fishing, self.shortfall = model.checks
-        self.extra_starts = model.model.starts - 1
-        self.offsets = copy_of(parameters.offsets(self.extra_starts, model.model.seed), self.extra_starts * count)
+        self.extra_starts = model.spec.starts - 1
+        self.offsets = copy_of(parameters.offsets(self.extra_starts, model.spec.seed), self.extra_starts * count)
         self.defaults = copy_of(parameters.defaults, self.workspace.parameters.size)
         self.first, self.best, self.kept = Buffer(count), Buffer(count), Buffer(2 * count + self.variances.size)
 

@@ -29,7 +29,7 @@ def _difference(first: Fit, second: Fit, labels: tuple[str, str]) -> str | None:
     for name in sorted(our_data ^ their_data):
         return f"only {labels[name in their_data]!r} fits {name!r}"
     for setting in ("stock_weight", "catch_weight"):
-        modelled = [getattr(fitter.model, setting, None) is not None for fitter in fitters]
+        modelled = [getattr(fitter.spec, setting, None) is not None for fitter in fitters]
         if modelled[0] != modelled[1]:
             return f"only {labels[modelled[1]]!r} fits the {setting.replace('_', ' ')}s"
     ours, theirs = ({seen.name: seen for seen in fitter.observations} for fitter in fitters)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from yearclass._core.program import Array, Mask
-from yearclass._core.steps import Solver, Variants
+from yearclass._core.steps import Inputs, Solver, Variants
 from yearclass._engine.arithmetic import logarithm, product
 from yearclass._engine.design import Design
 from yearclass.inference.cases import Cases, DataSets
@@ -59,18 +59,22 @@ class CompiledFitter(Loaded, Fitter):
         return CompiledSolution(self, Ending(CODES[code], *facts), values)
 
     def serves(self, data: DataSets) -> Mask:
-        return self.compiled.inputs.accepts(self.data, self._variants(data))
+        served = self.compiled.inputs.accepts(self.data, self._variants(self.compiled.inputs, data))
+        if self.resolved.asked is None:
+            return served
+        inputs, own = self.resolved.asked
+        return served & inputs.accepts(own, self._variants(inputs, data))
 
     def solve_batch(self, data: DataSets) -> Batch:
-        variants, solver = self._variants(data), self.compiled.solver()
+        variants, solver = self._variants(self.compiled.inputs, data), self.compiled.solver()
         facts, values = solver.solve_batch(self.data, variants)
         self.compiled.idle.append(solver)
-        cases = Cases(Loaded(self.compiled, self.stock, self.data, variants=variants), values, data)
+        cases = Cases(Loaded(self.compiled, self.data, self.resolved, variants), values, data)
         return Batch(facts[:, OUTCOME].astype(np.intp), facts, cases)
 
-    def _variants(self, data: DataSets) -> Variants:
+    def _variants(self, inputs: Inputs, data: DataSets) -> Variants:
         """What `data` lacks is the stock's."""
-        series, listed = self.stock.series, self.compiled.inputs.listed
+        series, listed = self.stock.series, inputs.listed
         keyed = {(series[one.series].name, one.name): one for one in listed if one.series >= 0}
         parts = [(one.offset, one.size, data[key]) for key, one in keyed.items() if key in data]
         return Variants(len(next(iter(data.values()))), parts)

@@ -10,7 +10,7 @@ from yearclass._core.program import Array, Cells
 from yearclass._core.steps import Schedule, Variants, Workspace
 from yearclass._engine.builder import Table, cells_of
 from yearclass._engine.compiled import CompiledModel
-from yearclass.data import Stock
+from yearclass._spec import Resolved
 from yearclass.inference.cases import Observed, Part, Tabulator
 
 CELLS_AT_ONCE = 256
@@ -22,18 +22,17 @@ class Loaded(Tabulator):
     def __init__(
         self,
         compiled: CompiledModel,
-        stock: Stock,
         data: Array,
-        notes: tuple[str, ...] = (),
+        resolved: Resolved,
         variants: Variants | None = None,
     ) -> None:
-        self.compiled, self.stock, self.data, self._notes, self._varied = compiled, stock, data, notes, variants
-        self.model, self.parameters = compiled.model, compiled.parameters
+        self.compiled, self.data, self.resolved, self._varied = compiled, data, resolved, variants
+        self.stock, self.spec, self.parameters = resolved.stock, compiled.spec, compiled.parameters
         self.years, self.ages, self.fbar_ages = compiled.years, compiled.ages, compiled.fbar_ages
 
     @cached_property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
-        return (*self._notes, *self.compiled.notes(self.stock))
+        return (*self.resolved.notes, *self.spec.notes, *self.compiled.notes(self.stock))
 
     @property
     def axes(self) -> dict[str, tuple[str, ...]]:  # type: ignore[override]

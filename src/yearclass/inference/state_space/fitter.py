@@ -14,9 +14,8 @@ from yearclass._engine.state_space.marginal import Marginal, Optimum
 from yearclass._engine.state_space.records import NONE, Array, Structure
 from yearclass._engine.state_space.states import all_series
 from yearclass._engine.state_space.structure.build import Built
+from yearclass._spec import Resolved
 from yearclass._words import some
-from yearclass.components.base import Component
-from yearclass.data import Stock
 from yearclass.data.labels import runs
 from yearclass.inference.records import Ending, Fitter, Holder, Observed, Part, Simulator, Solution
 from yearclass.inference.series_fit import SeriesFit
@@ -32,27 +31,21 @@ SHRINK = 1e-5
 
 
 class StateSpaceFitter(Fitter):
-    """The best of `starts` searches is kept, all but the first from starts moved at random by `seed`."""
+    """The best of the Spec's `starts` is kept, all but the first moved at random."""
 
     has_states = True
 
-    def __init__(
-        self, model: Component, stock: Stock, built: Built, notes: tuple[str, ...], starts: int = 1, seed: int = 0
-    ) -> None:
-        self.model, self.stock, self.built, self.structure = model, stock, built, built.structure
+    def __init__(self, resolved: Resolved, built: Built) -> None:
+        self.resolved, self.spec, self.built, self.structure = resolved, resolved.spec, built, built.structure
+        self.stock = stock = resolved.stock
         self.years, self.ages = stock.years, stock.ages
-        first, last = stock.ages[list(self.structure.fbar_ages)].tolist()
-        self.fbar_ages = first, last
+        self.fbar_ages = self.spec.fbar_ages
         self.plus_group, self.recruitment_lag = self.structure.plus_group, self.structure.recruitment.lag
-        self._notes, self._starts, self._seed = notes, starts, seed
         self.compiled = compiled(built)
 
     @cached_property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
-        found, names = [*self._notes, *self.built.notes], self.parameters.free_names
-        if not self.built.fbar_given and self.fbar_ages:
-            first, last = self.fbar_ages
-            found.append(f"Mean F is over ages {first}-{last}, by SAM's rule; set fbar_ages to change that.")
+        found, names = [*self.resolved.notes, *self.spec.notes, *self.built.notes], self.parameters.free_names
         if "ssb" not in self.axes:
             found.append("The stock has no weights or no maturity, so there is no spawning biomass.")
         elif self.structure.weight_process is None:
@@ -112,7 +105,7 @@ class StateSpaceFitter(Fitter):
                 name,
                 "total" if self.stock[name].at_age is None else "at_age",
                 record.seen,
-                self.built.errors[name],
+                self.spec[name].errors,
             )
             for name, record in self.tables.observations.items()
         ]
@@ -178,7 +171,7 @@ class StateSpaceFitter(Fitter):
             return self.found(Marginal(self._holding(start, held)).fit(earlier, start))
         with self.marginal() as marginal:
             best = self.found(marginal.fit(earlier, start))
-            for offset in self.parameters.offsets(self._starts - 1, self._seed) if self._starts > 1 else ():
+            for offset in self.parameters.offsets(self.spec.starts - 1, self.spec.seed) if self.spec.starts > 1 else ():
                 values = self.starting_values() if start is None else start.copy()
                 values[self.parameters.coefficients] += offset
                 other = self.found(marginal.fit(None, values.clip(marginal.lower, marginal.upper)))

@@ -7,7 +7,9 @@ import numpy as np
 
 from yearclass._engine.state_space.records import LARGEST_COUNT, NONE, Array, Deviations
 from yearclass._engine.state_space.states import all_deviations
+from yearclass._engine.state_space.structure.memory import built_for
 from yearclass._engine.state_space.tables import correlation_matrix
+from yearclass._spec import Resolved
 from yearclass.inference import streams
 from yearclass.inference.cases import Cases, Simulated, Simulator
 from yearclass.inference.draws import (
@@ -184,7 +186,7 @@ class StateObserver(Observer):
                 if one.weight is not None and one.name not in self.modelled
             }
             changed = stock.set_years(int(stock.years[0]), weights, **biology)
-            self._by_biology[key] = self.fitter.model.fitter(changed).tables
+            self._by_biology[key] = StateTables(built_for(Resolved(self.fitter.spec, changed)), changed)
         return self._by_biology[key]
 
 

@@ -45,6 +45,12 @@ class Choices:
                 raise InputError(f"{option('plus_age')} is {age}, but it must be one of the ages, {span(kept)}")
         return kept if isinstance(self.plus_age, Mapping) else kept[kept <= self.plus_age]
 
+    def keep_all(self, stock: Stock, whole: Stock) -> bool:
+        """Whether the choices, which are made for `stock`, also suit the `whole` one with more years or ages."""
+        mortality = floats(0.0 if self.natural_mortality is None else self.natural_mortality, "natural_mortality")
+        fits = mortality.ndim == 0 or (mortality.ndim == 1 and stock.ages.size == whole.ages.size)
+        return fits and self.years is None and self.ages is None and self.plus_age is None
+
     def applied(self, stock: Stock) -> Stock:
         """The stock with these choices, each of which leaves a note."""
         if not stock.ages.size:
@@ -75,11 +81,7 @@ def _with_mortality(stock: Stock, mortality: Values) -> Stock:
     is_constant = values.ndim == 0
     note = f"natural mortality is {f'{values:g} at every age, ' if is_constant else ''}as asked"
     note += "" if stock.natural_mortality is None else ", in place of that of the files"
-    uncut = stock.uncut
-    if uncut is not None:
-        fits = is_constant or (values.ndim == 1 and uncut.ages.size == stock.ages.size)
-        uncut = _with_mortality(uncut, mortality) if fits else None
-    stock = stock.replace(natural_mortality=mortality, uncut=uncut, notes=(*stock.notes, note))
+    stock = stock.replace(natural_mortality=mortality, notes=(*stock.notes, note))
     if is_constant and np.isnan(values):
         raise InputError(f"{option('natural_mortality')} must be a number, such as 0.2")
     return stock

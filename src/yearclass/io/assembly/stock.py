@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from yearclass._limits import check_limit
+from yearclass._spec.forms import catch_span
 from yearclass.data import Stock, Survey
 from yearclass.data.labels import LATE_GAP, Labels, runs, span, spanning
 from yearclass.data.stock import BIOLOGY, TABLES
@@ -37,8 +38,10 @@ def assemble(loaders: Loaders, surveys: list[Located], name: str, notes: list[st
     facts = {"name": name, "stated_years": {key: (int(own[0]), int(own[-1])) for key, own in stated.items()}}
     stock = _stock(tables, catch, kept, years, catch.ages, facts, choices)
     whole = [survey.replace(name=names[index]) for index, survey in enumerate(whole)]
-    uncut = _uncut(tables.noting_in(notes_so_far), catch, whole, stock, facts, choices)
-    return choices.applied(stock.replace(uncut=uncut))
+    wider = _wider(tables.noting_in(notes_so_far), catch, whole, stock, facts, choices)
+    if wider is not None and choices.keep_all(stock, wider):
+        stock = wider.replace(settings=catch_span(stock, wider))
+    return choices.applied(stock)
 
 
 def _covered(tables: Tables, catch: Catch, choices: Choices) -> Choices:
@@ -115,7 +118,7 @@ def _stock(
         raise InputError(f"{catch.table.source}: {error}") from None
 
 
-def _uncut(
+def _wider(
     tables: Tables, catch: Catch, surveys: list[Survey], stock: Stock, facts: dict[str, Any], choices: Choices
 ) -> Stock | None:
     """The stock on the years and ages of all its series, as far as the biology has them, if that is another stock."""

@@ -75,7 +75,7 @@ def model_in_r(contents: Contents, options: Options) -> StateSpace:
         with suppress(InputError):  # whoever reads the stock itself is told why
             whole = contents if contents.path.is_dir() or contents.find("FLStock") else Contents(found.path.parent)
             stock = stock_from(whole, None, [], Choices())
-    return model_with_files_beside(entries, found.path, options, stock and (stock.uncut or stock))
+    return model_with_files_beside(entries, found.path, options, stock)
 
 
 def reading_from(contents: Contents) -> Reading:

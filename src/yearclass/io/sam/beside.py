@@ -22,8 +22,7 @@ def stock_beside(path: Path, options: Options) -> Stock | None:
     for place in (here, here / "data", here.parent / "data"):
         try:
             if place.is_dir() and (folder := Folder(place, options)).has_tables:
-                stock = folder.read(None, None)
-                return stock.uncut or stock
+                return folder.read(None, None)
         except InputError:
             return None  # whoever reads the stock itself is told why
     return None

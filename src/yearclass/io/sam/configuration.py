@@ -9,7 +9,6 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 from pathlib import Path
 
-from yearclass._engine.state_space.structure.observations import LEAST_SD
 from yearclass.components.errors import Lognormal
 from yearclass.components.recruitment import BevertonHolt, Ricker
 from yearclass.components.state_space import (
@@ -36,6 +35,8 @@ from yearclass.io.sam.refusals import refuse_unsupported
 from yearclass.models.state_space import StateSpace
 
 MEASURES = {0: "spawning_biomass", 1: "catch", 2: "exploitable_biomass", 5: "biomass", 6: "numbers"}
+
+LEAST_SD = 1e-4  # SAM has no floor on an observation SD
 
 
 def read_configuration(text: str, path: Path, encoding: str | None = None) -> StateSpace:
@@ -84,6 +85,8 @@ class Translation:
         self.whole: dict[str, object] = {
             "series": [row.name for row in fleets.rows],
             "screen": False,
+            "zero_catch": "missing",
+            "fbar_ages": "sam",
             "ages": (fleets.ages[0], fleets.ages[-1]),
         }
 

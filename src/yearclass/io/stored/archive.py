@@ -1,8 +1,4 @@
-"""The container of a saved fit: a ZIP archive of a JSON record and the stock's long table.
-
-Version 2 adds what a state-space fit needs: the latent `states` and the `stated_years` of each series in the record,
-and the long table of the `uncut` stock if there is one.
-"""
+"""The container of a saved fit: a ZIP archive of a JSON record and the long tables of its stocks."""
 
 import io
 import json
@@ -21,10 +17,11 @@ from yearclass.io.cells.rows import split_at
 from yearclass.io.cells.tables import Table
 from yearclass.io.cells.text import decode
 from yearclass.io.stored.long_table import read_long_table, table_bytes
+from yearclass.io.stored.migration import UNCUT, upgraded_model, upgraded_stock
 
 FORMAT = "yearclass fit"
-VERSION = 2
-RECORD, STOCK, UNCUT = "fit.json", "stock.csv", "uncut.csv"
+VERSION = 3
+RECORD, STOCK, WORKING = "fit.json", "stock.csv", "working.csv"
 
 _StatedYears = dict[str, dict[str, tuple[int, int]]]  # by member and series
 _NAME_OF_FIRST_MEMBER = slice(30, 30 + len(RECORD))
@@ -36,9 +33,9 @@ def is_saved_fit(content: bytes) -> bool:
     return content.startswith(b"PK\x03\x04") and content[_NAME_OF_FIRST_MEMBER] == RECORD.encode()
 
 
-def pack(record: dict[str, Any], stock: Stock) -> bytes:
+def pack(record: dict[str, Any], stock: Stock, working: Stock) -> bytes:
     """The archive. It holds no time, so equal fits give equal files."""
-    stocks = {STOCK: stock} | ({} if stock.uncut is None else {UNCUT: stock.uncut})
+    stocks = {STOCK: stock} | ({} if working is stock else {WORKING: working})
     stated = {name: dict(one.stated_years) for name, one in stocks.items()}
     record = {"format": FORMAT, "version": VERSION} | record | {"stated_years": stated}
     members = {RECORD: json.dumps(_finite(record), indent=1, allow_nan=False).encode()}
@@ -72,15 +69,8 @@ def unpack_record(content: bytes, path: Path) -> dict[str, Any]:
     return record
 
 
-def unpack_model(content: bytes, path: Path) -> dict[str, Any]:
-    """The settings of a saved fit's model."""
-    if not isinstance(settings := unpack_record(content, path).get("model"), dict):
-        raise damaged(path, "it has no model")
-    return settings
-
-
-def unpack_stock(content: bytes, path: Path) -> Stock:
-    """The data of a saved fit."""
+def unpack_stocks(content: bytes, path: Path) -> dict[str, Stock]:
+    """The stocks of a saved fit, by the names of their members."""
     try:
         stated = msgspec.convert(unpack_record(content, path).get("stated_years", {}), _StatedYears)
     except msgspec.ValidationError as error:
@@ -93,7 +83,25 @@ def unpack_stock(content: bytes, path: Path) -> Stock:
         stock = read_long_table(Table(str(place), path.name, rows, ",", "."))
         return stock.replace(stated_years=stated[name]) if stated.get(name) else stock
 
-    return read(STOCK).replace(uncut=read(UNCUT)) if UNCUT in stated else read(STOCK)
+    return {name: read(name) for name in dict.fromkeys([STOCK, *stated]) if name in (STOCK, WORKING, UNCUT)}
+
+
+def unpack_stock(content: bytes, path: Path) -> Stock:
+    """The data of a saved fit."""
+    return upgraded_stock(unpack_stocks(content, path), STOCK)
+
+
+def unpack_model(content: bytes, path: Path) -> dict[str, Any]:
+    """The settings of a saved fit's model, in the present form."""
+    record = unpack_record(content, path)
+    if not isinstance(settings := record.get("model"), dict):
+        raise damaged(path, "it has no model")
+    if record["version"] == VERSION:
+        return settings
+    try:
+        return upgraded_model(settings, unpack_stocks(content, path)[STOCK])
+    except (AttributeError, TypeError) as error:
+        raise damaged(path, f"its model is not one that could be saved: {error}") from None
 
 
 def damaged(path: Path, cause: str) -> InputError:

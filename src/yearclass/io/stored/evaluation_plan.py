@@ -141,7 +141,7 @@ def _procedure(table: object, plan: Plan, place: str, folder: Path, allow_code: 
 
 def _model(given: object, place: str, folder: Path) -> Model:
     if isinstance(given, dict) or given in MODELS:
-        return model_from(given if isinstance(given, dict) else {"model": given}, place, version=2)
+        return model_from(given if isinstance(given, dict) else {"model": given}, place)
     if not isinstance(given, str):
         raise InputError(f"{place}: give {', '.join(ASSESSMENTS)}, a model or a model file, not {given!r}")
     if not Path(given).suffix and not (folder / given).is_file():

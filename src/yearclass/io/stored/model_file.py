@@ -12,7 +12,6 @@ import msgspec
 from yearclass.components.base import convert
 from yearclass.components.custom import custom_parts
 from yearclass.components.parameters import Parameter
-from yearclass.components.recruitment import USUAL_SD
 from yearclass.components.state_space import FishingWalk
 from yearclass.components.terms import AnyTerm
 from yearclass.exceptions import InputError, unknown_name
@@ -24,6 +23,7 @@ from yearclass.io.r.reading import model_in_r
 from yearclass.io.sam.configuration import read_configuration
 from yearclass.io.sam.entries import is_configuration
 from yearclass.io.stored.archive import is_saved_fit, unpack_model
+from yearclass.io.stored.migration import upgraded_settings
 from yearclass.models.base import Model
 from yearclass.models.catch_at_age import CatchAtAge
 from yearclass.models.choice import Undecided
@@ -69,7 +69,7 @@ def _of_any_kind(mapping: Mapping[str, Any], place: str) -> Model:
     candidates, refusals = [], {}
     for name in MODELS:
         try:
-            candidates.append(model_from({**mapping, "model": name}, place, version=VERSION))
+            candidates.append(model_from({**mapping, "model": name}, place))
         except InputError as error:
             refusals[name] = error
     if not candidates:
@@ -107,21 +107,16 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: this is not valid TOML: {error}{hint}") from None
 
 
-def model_from(mapping: Mapping[str, Any], place: str = "model", *, version: int = 1) -> Model:
-    """The model that a mapping of model-file keys describes. Messages begin with `place`.
-
-    The format's version, which settles what the defaults are, is the mapping's own or else `version`.
-    """
+def model_from(mapping: Mapping[str, Any], place: str = "model") -> Model:
+    """The model that a mapping of model-file keys describes. Messages begin with `place`."""
     if not isinstance(mapping, Mapping):
         raise InputError(f"{place}: a model is a table of settings, not {type(mapping).__name__}")
-    version = checked_version(mapping.get("version", version), VERSION, place)
+    checked_version(mapping.get("version", VERSION), VERSION, place)
     name = mapping.get("model", "catch_at_age")
     if not isinstance(name, str) or name not in MODELS:
         raise InputError(f"{place}: {unknown_name('model', name, MODELS)}")
-    kind, settings = MODELS[name], _in_full(mapping, place)
+    kind, settings = MODELS[name], upgraded_settings(_in_full(mapping, place), place)
     settings.pop("version", None)
-    if version == 1 and "defaults" in kind.__struct_fields__ and "defaults" not in settings:
-        settings = _with_first_defaults(settings, kind)
     for key in settings:
         if key != "model" and key not in kind.__struct_fields__:
             if owners := [repr(other) for other in MODELS if key in MODELS[other].__struct_fields__]:
@@ -136,13 +131,6 @@ def model_from(mapping: Mapping[str, Any], place: str = "model", *, version: int
         raise
 
 
-def _with_first_defaults(settings: dict[str, Any], kind: type[Model]) -> dict[str, Any]:
-    """Version 1 settings, with the defaults that have since changed written out."""
-    if isinstance(curve := settings.get("recruitment"), dict):
-        settings = settings | {"recruitment": {"sd": USUAL_SD} | curve}
-    return {"defaults": 1} | ({"initial_depletion": 1.0} if kind is Production else {}) | settings
-
-
 def model_mapping(model: Model) -> dict[str, Any]:
     """Every setting of a model, defaults too, as plain values from which `model_from` makes an equal model."""
     if type(model) not in MODELS.values():
@@ -152,7 +140,11 @@ def model_mapping(model: Model) -> dict[str, Any]:
             f"this model cannot be stored, since {' and '.join(parts)}, and a file holds no Python code; "
             "pickle the fit instead, or keep the tables of fit.frames()"
         )
-    return msgspec.to_builtins(model, str_keys=True, enc_hook=_unwrapped)
+    return as_plain(model)
+
+
+def as_plain(settings: msgspec.Struct) -> dict[str, Any]:
+    return msgspec.to_builtins(settings, str_keys=True, enc_hook=_unwrapped)
 
 
 def _unwrapped(value: Iterable[object]) -> object:

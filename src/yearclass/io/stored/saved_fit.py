@@ -1,7 +1,8 @@
 """Saving a fit, and loading it without fitting again.
 
-The file holds only what has a public meaning: the data, the model, the estimates by name, any latent states and the
-status. It also holds the main results, so that loading can tell if another release computes different ones from them.
+The file holds only what has a public meaning: the data and the model, the Spec and working data that they resolved
+to, the estimates by name, any latent states and the status. So loading makes no choice of its own.
+It also holds the main results, so that loading can tell if another release computes different ones from them.
 """
 
 import os
@@ -15,13 +16,26 @@ import numpy as np
 from yearclass import __version__
 from yearclass._core.program import Array
 from yearclass._files import write_atomically
+from yearclass._spec import Resolved, Spec
+from yearclass.data import Stock
 from yearclass.exceptions import InputError
 from yearclass.inference import status as search
 from yearclass.inference.ensemble import EnsembleFit
-from yearclass.inference.fit import Fit, Problem
+from yearclass.inference.fit import Fit, Model, Problem
 from yearclass.io.cells.text import PathLike, existing, read_bytes
-from yearclass.io.stored.archive import damaged, is_saved_fit, pack, unpack_record, unpack_stock
-from yearclass.io.stored.model_file import model_from, model_mapping
+from yearclass.io.stored.archive import (
+    STOCK,
+    VERSION,
+    WORKING,
+    damaged,
+    is_saved_fit,
+    pack,
+    unpack_model,
+    unpack_record,
+    unpack_stocks,
+)
+from yearclass.io.stored.migration import upgraded_spec, upgraded_stock
+from yearclass.io.stored.model_file import as_plain, model_from, model_mapping
 
 _RESULTS = ("ssb", "fbar", "recruitment", "log_likelihood", "objective")
 _OTHER_RESULTS = "its estimates give other results"
@@ -45,6 +59,9 @@ class _Record(msgspec.Struct):
     results: dict[str, list[float] | float | None]
     states: list[float] = []
     remarks: tuple[str, ...] = ()
+    version: int = VERSION
+    spec: dict[str, Any] | None = None
+    working_notes: tuple[str, ...] = ()
     alternatives: dict[str, dict[str, list[float]]] | None = None  # of an EnsembleFit, with each table flattened
 
 
@@ -66,12 +83,15 @@ def save(fit: Fit, path: PathLike, *, overwrite: bool = False) -> None:
 def fit_bytes(fit: Fit) -> bytes:
     """The content of a saved fit."""
     code, minimum, max_gradient, evaluations, iterations, ridge = fit.solution.ending
+    resolved = fit.fitter.resolved
     record = _Record(
         release=__version__,
         model=model_mapping(fit.model),
         status=_Status(code, max_gradient, evaluations, iterations, minimum, ridge),
         estimates=dict(fit.estimates),
         results={name: np.asarray(getattr(fit, name)).tolist() for name in _RESULTS},
+        spec=as_plain(resolved.spec),
+        working_notes=resolved.notes,
         states=fit.solution.states.tolist(),
         remarks=tuple(note for note in fit.remarks if _OTHER_RESULTS not in note),
     )
@@ -80,7 +100,7 @@ def fit_bytes(fit: Fit) -> bytes:
             label: {name: table.ravel().tolist() for name, table in tables.items()}
             for label, tables in fit.alternatives.items()
         }
-    return pack(msgspec.to_builtins(record), fit.stock)
+    return pack(msgspec.to_builtins(record), fit.stock, resolved.stock)
 
 
 def load(path: PathLike) -> Fit:
@@ -91,9 +111,13 @@ def load(path: PathLike) -> Fit:
     found = existing(path)
     content = read_bytes(found)
     record = _record(content, found)
-    model, stock = model_from(record.model, str(found)), unpack_stock(content, found)
+    model, stocks = model_from(unpack_model(content, found), str(found)), unpack_stocks(content, found)
     try:
-        problem = model.problem(stock)
+        if record.version < VERSION:
+            resolved = upgraded_spec(model, record.model, stocks[STOCK])
+        else:
+            resolved = _resolved(record, stocks.get(WORKING, stocks[STOCK]))
+        problem = _problem(model, upgraded_stock(stocks, STOCK), resolved)
     except InputError as error:
         raise InputError(f"{found}: {error}") from None
     fit = _restored(problem, record, found)
@@ -120,6 +144,23 @@ def _record(content: bytes, path: Path) -> _Record:
     if status.code != "not_finite" and not np.isfinite([*record.estimates.values(), *record.states]).all():
         raise damaged(path, "an estimate is not finite")
     return record
+
+
+def _resolved(record: _Record, working: Stock) -> Resolved:
+    try:
+        return Resolved(msgspec.convert(record.spec, Spec), working, record.working_notes)
+    except msgspec.ValidationError as error:
+        raise InputError(f"the saved fit is damaged (spec: {error})") from None
+
+
+def _problem(model: Model, stock: Stock, resolved: Resolved) -> Problem:
+    """A back end trusts its Spec, and one from a file may have been altered so that it no longer suits its data."""
+    try:
+        return Problem(model, stock, resolved)
+    except InputError:
+        raise
+    except (AssertionError, AttributeError, LookupError, TypeError, ValueError, ArithmeticError):
+        raise InputError("the saved fit is damaged (its spec does not suit its data)") from None
 
 
 def _restored(problem: Problem, record: _Record, path: Path) -> Fit:

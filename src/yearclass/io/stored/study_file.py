@@ -27,7 +27,7 @@ from yearclass.simulation.quantities import Quantity
 from yearclass.simulation.storage.manifest import place_of
 from yearclass.simulation.sweep import Scenario, Sweep
 
-VERSION = 2  # that of its models; without a version, a file keeps the defaults of the first release
+VERSION = 2
 MOST_SCENARIOS = 100_000
 
 
@@ -79,9 +79,9 @@ def read_study(path: PathLike, *, allow_code: bool = False) -> StudyFile:
     """Paths in the file are relative to it. One that names Python functions is refused without `allow_code`."""
     found = existing(path)
     content = parse_toml(decode(read_bytes(found), found, None, []), found)
-    stated = content.pop("version", 1)  # released study files may spell it 1.0
-    version = checked_version(int(stated) if stated in range(1, VERSION + 1) else stated, VERSION, str(found))
-    file, reader = convert(content, _File, str(found)), _Reader(found.parent, allow_code, version)
+    stated = content.pop("version", VERSION)  # released study files may spell it 1.0
+    checked_version(int(stated) if stated in range(1, VERSION + 1) else stated, VERSION, str(found))
+    file, reader = convert(content, _File, str(found)), _Reader(found.parent, allow_code)
     with within(str(found)):
         estimators = {name: reader.estimator(one, f"estimators.{name}") for name, one in file.estimators.items()}
         named = file.quantities if isinstance(file.quantities, dict) else {name: name for name in file.quantities}
@@ -111,8 +111,8 @@ def _scenarios(file: _File, reader: "_Reader") -> Iterator[Scenario]:
 class _Reader:
     """Reads each stock, and fits each model, once."""
 
-    def __init__(self, folder: Path, allow_code: bool, version: int) -> None:
-        self.folder, self.allow_code, self.version = folder, allow_code, version
+    def __init__(self, folder: Path, allow_code: bool) -> None:
+        self.folder, self.allow_code = folder, allow_code
         self.stocks: dict[str, Stock] = {}
         self.fits: dict[tuple[Model | str, str | None], Fit] = {}
 
@@ -120,7 +120,7 @@ class _Reader:
         if isinstance(given, str):
             return read_model(self.folder / given)
         if "function" not in given:
-            return model_from(given, place, version=self.version)
+            return model_from(given, place)
         named = convert(given, _Function, place)
         function = self.function(named.function, named.arguments)
         return Vectorised(function) if named.vectorised else function
@@ -143,7 +143,7 @@ class _Reader:
         if given.fitted is None:
             if given.model is None:
                 raise InputError("give `model` with every parameter, `fitted` to take them from a fit, or `function`")
-            return OperatingModel(model_from(given.model, "model", version=self.version), self.stock(given.stock))
+            return OperatingModel(model_from(given.model, "model"), self.stock(given.stock))
         fit = self.fit(given.fitted, given.stock)
         world = OperatingModel.from_fit(fit, process=given.process)
         return world if given.model is None else _changed(world, fit, given.model, given.process)
@@ -156,7 +156,7 @@ class _Reader:
         return self.stocks[name]
 
     def fit(self, given: Settings | str, stock: str | None) -> Fit:
-        key = given if isinstance(given, str) else model_from(given, "fitted", version=self.version), stock
+        key = given if isinstance(given, str) else model_from(given, "fitted"), stock
         if isinstance(given, str) and stock is not None:
             raise InputError("a saved fit has its own stock, so leave out `stock`")
         if key not in self.fits:
@@ -172,7 +172,7 @@ class _Reader:
 def _changed(world: OperatingModel, fit: Fit, changes: Settings, process: bool) -> OperatingModel:
     """The fitted world under another model. Estimates stay for each parameter that it neither fixes nor names."""
     named = model_from({"parameters": changes.get("parameters", {})}, "model").parameters
-    model = model_from(_merged(model_mapping(fit.model), changes), "model", version=VERSION).replace(parameters=named)
+    model = model_from(_merged(model_mapping(fit.model), changes), "model").replace(parameters=named)
     parameters = model.problem(fit.stock).fitter.parameters
     unset = {slot.name for slot in parameters.slots if not (slot.fixed and slot.given)}
     unset -= {parameters.names[position] for name in named for position in parameters.find(name)}

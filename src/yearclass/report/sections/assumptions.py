@@ -9,7 +9,7 @@ import numpy as np
 from yearclass._engine.parameters import Slot
 from yearclass.components.base import Component
 from yearclass.data import Survey
-from yearclass.inference.fit import Fit
+from yearclass.inference.fit import Fit, with_settings_of
 from yearclass.report.figures import drawing
 from yearclass.report.figures.data import FIELDS
 from yearclass.report.page import Block, Items, Table, rounded
@@ -31,7 +31,7 @@ def assumptions(fit: Fit, more_notes: Sequence[str]) -> Iterator[Block]:
         yield _biology(fit)
     if (constraints := _constraints(fit)).rows:
         yield constraints
-    model = fit.fitter.model
+    model = with_settings_of(fit.model, fit.fitter.stock)
     unused = [name for name, form in ONE_FORM_ONLY.items() if getattr(model, "form", form) != form]
     rows = [[name, _setting(value)] for name, value in msgspec.structs.asdict(model).items() if name not in unused]
     caption = f"The settings of {type(model).__name__}, with any that came from the stock's files."

@@ -126,7 +126,7 @@ class SamplingDesign:
         return list(dict.fromkeys(one.series.name for one in self.schedules if isinstance(one.series, Survey)))
 
     def terms(self, name: str) -> tuple[Term, ...]:
-        return tuple(getattr(self.fitter.model, "catchability", {}).get(name, ()))
+        return self.fitter.spec[name].terms if name in self.fitter.spec else ()
 
     def known_rows(self, procedure: Procedure, row: int) -> dict[Field, int]:
         """The last row of each table that an assessment in `row` has. Real data are never withheld."""

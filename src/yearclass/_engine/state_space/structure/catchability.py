@@ -5,11 +5,10 @@ from math import log
 
 import numpy as np
 
-from yearclass._engine import regressors
-from yearclass._engine.state_space.records import NONE, Array, Density, Deviations, Keys, Observations, Regression
+from yearclass._engine.state_space.records import NONE, Density, Deviations, Keys, Observations, Regression
 from yearclass._engine.state_space.structure.observations import SeriesDraft
+from yearclass._spec.terms import prefixed, regressions
 from yearclass.components import terms as forms
-from yearclass.components.errors import Correlated
 from yearclass.exceptions import InputError
 
 
@@ -17,54 +16,23 @@ def catchability_terms(
     survey: SeriesDraft, terms: Sequence[forms.Term], observations: Observations, by_age: Keys
 ) -> tuple[Regression | Deviations | Density, ...]:
     """`by_age` has the key of log catchability at each of the stock's ages."""
-    if not (terms := [term for term in terms if not isinstance(term, forms.Constant)]):
-        return ()
     draft, informed, name = survey.draft, survey.informed, f"{survey.name}.log_catchability"
-    regressors.refuse_twins(name, terms)
-    _refuse_rivals(survey, terms, observations)
     if any(isinstance(term, forms.Free) for term in terms):
-        if len(terms) > 1:
-            raise InputError(f"{name}: Free() has a parameter a year, so no other term can be told apart from it")
         rows = np.flatnonzero(informed)
         nearest = np.searchsorted(rows, np.arange(len(informed))).clip(max=len(rows) - 1)
         keys = np.array(draft.add(f"{name}.free", draft.years[rows[1:]].tolist()), dtype=np.intp)
         return (Regression(columns=np.eye(len(rows))[nearest, 1:], keys=keys),) if len(keys) else ()
     found: list[Regression | Deviations | Density] = []
-    columns: list[tuple[str, Array]] = [("the intercept", np.ones((informed.sum(), 1)))]
-    for prefix, term in regressors.prefixed(name, terms):
+    linear = regressions(name, terms, draft.years, informed, survey.series.effort, draft.notes)
+    for prefix, term in prefixed(name, terms):
         if isinstance(term, forms.Deviations):
             found.append(_deviations(survey, prefix, term, observations))
-            continue
-        if isinstance(term, forms.DensityTerm):
+        elif isinstance(term, forms.DensityTerm):
             found.append(_density(survey, prefix, term, by_age))
-            if not isinstance(term, forms.CobbDouglas):
-                continue
-            prefix, labels = f"{prefix}.effort_exponent", None
-            matrix = regressors.log_effort(draft.years, name, survey.series.effort, informed)
-        else:
-            labels, matrix = regressors.basis(draft.years, draft.notes, prefix, term, informed)
-        columns.append((type(term).__name__, matrix[informed]))
-        regressors.require_distinct(name, columns)
-        keys = np.array(draft.add(prefix, labels), dtype=np.intp)
-        natural = getattr(term, "scale", "log") == "natural"
-        found.append(Regression(columns=np.ascontiguousarray(matrix), keys=keys, natural=natural))
+        if (one := linear.get(prefix)) is not None:
+            keys = np.array(draft.add(one.name, one.labels), dtype=np.intp)
+            found.append(Regression(columns=np.ascontiguousarray(one.columns), keys=keys, natural=one.natural))
     return tuple(found)
-
-
-def _refuse_rivals(survey: SeriesDraft, terms: Sequence[forms.Term], observations: Observations) -> None:
-    """Terms that vary freely from year to year cannot be told apart from an error that does."""
-    if isinstance(survey.errors, Correlated) and survey.errors.year_variance == "estimate":
-        rival = "year effect"
-    elif not survey.several_ages and survey.draft.estimates(observations.log_sd):
-        rival = "observation error"
-    else:
-        return
-    for term in terms:
-        if isinstance(term, forms.Free) or (isinstance(term, forms.WhiteNoise) and term.sd == "estimate"):
-            raise InputError(
-                f"{survey.name!r}: {type(term).__name__} cannot be told apart from its {rival}, whose variance is "
-                "estimated too; give one of the SDs, a variance_ratio, or independent errors"
-            )
 
 
 def _span(survey: SeriesDraft) -> np.ndarray:

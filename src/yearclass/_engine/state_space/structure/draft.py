@@ -8,12 +8,11 @@ import numpy as np
 
 from yearclass._engine import parameters as named
 from yearclass._engine.builder import Builder
-from yearclass._engine.regressors import places
 from yearclass._engine.state_space import records
 from yearclass._engine.state_space.records import NONE, Array, Keys, Mask
-from yearclass._engine.state_space.structure.choices import Choices
 from yearclass._engine.state_space.structure.pooling import Pooling
-from yearclass.components.errors import Lognormal
+from yearclass._spec import Spec
+from yearclass._spec.cells import places
 from yearclass.components.state_space import in_full
 from yearclass.data import Stock
 from yearclass.data.labels import runs
@@ -23,14 +22,13 @@ from yearclass.exceptions import InputError, unknown_name
 class Draft:
     """Every method that adds parameters gives their keys. Their starts are NaN, to be worked out from the data."""
 
-    def __init__(self, choices: Choices, stock: Stock) -> None:
-        self.choices, self.stock = choices, stock
+    def __init__(self, spec: Spec, stock: Stock) -> None:
+        self.spec, self.stock = spec, stock
         self.years, self.ages = stock.years, stock.ages.tolist()
         self.notes: list[str] = []
-        self.errors: dict[str, Lognormal] = {}
         self.pooling: dict[str, Pooling] = {}
         self.parameters = named.Parameters(Builder())
-        self._first_of = {name: group[0] for group in choices.shared for name in group}
+        self._first_of = {name: group[0] for group in spec.shared for name in group}
         self._keys: dict[str, int] = {}
         self._met: set[str] = set()
 
@@ -67,16 +65,14 @@ class Draft:
         value = None if isinstance(setting, str) else log(setting) if logged else setting
         return self.add(name, value=value, role=role)[0]
 
-    def by_breaks(
-        self, name: str, breaks: Sequence[int], ages: Sequence[int], role: named.Role, lower: float = -inf
-    ) -> Keys:
+    def by_breaks(self, name: str, breaks: Sequence[int], ages: Sequence[int], role: named.Role) -> Keys:
         """A key for each of `ages`: a new parameter begins at each of the `breaks`."""
         if wrong := [age for age in breaks if age not in ages or age == min(ages)]:
             raise InputError(
                 f"{name}: a new group cannot begin at age {wrong[0]}; "
                 + (f"choose from {runs(sorted(ages)[1:])}" if len(ages) > 1 else "there is only one to give a value to")
             )
-        keys = self.add(name, [min(ages), *breaks] if breaks else None, lower=lower, role=role)
+        keys = self.add(name, [min(ages), *breaks] if breaks else None, role=role)
         return np.array([keys[bisect_right(breaks, age)] for age in ages], dtype=np.intp)
 
     def by_groups(
@@ -118,8 +114,8 @@ class Draft:
             if name not in self._met and not name.startswith(gone):
                 single = [known for known in parameters.by_name if len(parameters.find(known)) == 1 and known != name]
                 raise InputError(f"shared: {unknown_name('parameter', name, single)}")
-        chosen = {self._first_of.get(name, name): choice for name, choice in self.choices.parameters.items()}
-        if len(chosen) < len(self.choices.parameters):
+        chosen = {self._first_of.get(name, name): choice for name, choice in self.spec.parameters.items()}
+        if len(chosen) < len(self.spec.parameters):
             raise InputError("parameters: two of the names stand for one shared parameter; keep one of them")
         parameters.apply(
             {name: one for name, one in chosen.items() if name in parameters.by_name or not name.startswith(gone)}
@@ -144,8 +140,3 @@ def require_ages(place: str, given: Iterable[int], ages: Sequence[int]) -> None:
     if wrong := [age for age in given if age not in ages]:
         choices = f"its ages are {runs(ages)}" if ages else "it is a total, with no ages"
         raise InputError(f"{place}: there is no age {wrong[0]}; {choices}")
-
-
-def last_two_share(ages: Sequence[int]) -> tuple[int | tuple[int, ...], ...]:
-    """The default groups."""
-    return (*ages[:-2], tuple(ages[-2:]))

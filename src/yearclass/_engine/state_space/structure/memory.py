@@ -1,30 +1,36 @@
 """One structure serves all stocks that differ only in their positive observations, as those of a simulation do."""
 
-from collections.abc import Callable, Hashable
 from dataclasses import replace
-from functools import lru_cache
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from yearclass._core.steps import POSITIVE, ZERO, Inputs, shape_of
 from yearclass._engine.state_space.records import Fleet, Survey
-from yearclass._engine.state_space.structure.build import Built, usual_fbar_ages
+from yearclass._engine.state_space.structure.build import Built, build
+from yearclass._spec import Resolved, Spec
+from yearclass._spec.memory import Memory, Questions
 from yearclass.data import Stock
+from yearclass.data.series import OBSERVATIONS
 
 _Series = TypeVar("_Series", Fleet, Survey)
-_OBSERVED = ("at_age", "total", "composition")
-_NOT_READ = ("name", "fleets", "surveys", "settings")
-LARGEST_KEPT = 20_000  # cells
+NUMBERS_A_CELL = 40  # of the band of the Hessian: about what a compiled network and its working memory hold
 
 
-def remembered(model: Hashable, stock: Stock, build: Callable[[], Built]) -> Built:
-    """What `build` gives for this model and stock. No result depends on what is remembered."""
-    if len(stock.years) * len(stock.ages) * len(stock.series) > LARGEST_KEPT:
-        return build()
-    if not (place := _place(model, _all_but_the_values(stock))):
-        place.append(built := build())
-        return built
-    built = place[0]
+class _Kept(NamedTuple):
+    built: Built
+    inputs: Inputs
+    room: int
+
+
+BUILT: Memory[_Kept] = Memory(room=10_000_000)
+
+
+def built_for(resolved: Resolved) -> Built:
+    """What `build` gives for this Spec and stock."""
+    spec, stock = resolved.spec, resolved.stock
+    key = spec, resolved.shape or shape_of(stock), tuple(stock.stated_years.items())
+    built = BUILT.get(key, stock, lambda: _made(spec, stock))[0].built
 
     def observing(record: _Series) -> _Series:
         series, old = stock[record.name], record.observations.log_values
@@ -38,21 +44,20 @@ def remembered(model: Hashable, stock: Stock, build: Callable[[], Built]) -> Bui
         built.structure,
         fleets=tuple(observing(fleet) for fleet in built.structure.fleets),
         surveys=tuple(observing(survey) for survey in built.structure.surveys),
-        fbar_ages=built.structure.fbar_ages if built.fbar_given else usual_fbar_ages(stock),
     )
     return replace(built, structure=structure)
 
 
-@lru_cache(maxsize=64)
-def _place(model: Hashable, stock: Hashable) -> list[Built]:
-    return []
-
-
-def _all_but_the_values(stock: Stock) -> Hashable:
-    items = [(key, value) for key, value in stock.compared().items() if key not in _NOT_READ]
-    items += [*stock.stated_years.items(), ("fleets", len(stock.fleets))]
-    items += [item for series in stock.series for item in series.compared().items()]
-    return tuple(
-        (key, (np.sign(value) if key in _OBSERVED else value).tobytes() if isinstance(value, np.ndarray) else value)
-        for key, value in items
-    )
+def _made(spec: Spec, stock: Stock) -> _Kept:
+    """It holds every table of the stock as it is, but of the observations only the gaps and zeros."""
+    questions = Questions(stock)
+    for owner in (stock, *stock.series):
+        for name in owner.tables:
+            values = questions.about(owner, name)
+            if name in OBSERVATIONS:
+                values.by_cell(POSITIVE)
+                values.by_cell(ZERO)
+            else:
+                values.fixed()
+    states = len(stock.ages) * (1 + len(stock.fleets)) / 2
+    return _Kept(build(spec, stock), questions.inputs, int(NUMBERS_A_CELL * len(stock.years) * states**2))

@@ -7,20 +7,15 @@ from math import inf, log, sqrt
 import numpy as np
 
 from yearclass._engine.parameters import Role
-from yearclass._engine.regressors import places
 from yearclass._engine.state_space.records import NONE, Array, Correlation, Keys, Mask, Observations
-from yearclass._engine.state_space.structure.choices import SeriesChoices
 from yearclass._engine.state_space.structure.draft import Draft, require_ages
 from yearclass._engine.state_space.structure.pooling import Record, pooled
+from yearclass._spec.cells import errors_go_by_age, left_out_notes, places
 from yearclass.components.errors import Correlated, Lognormal
-from yearclass.components.state_space import AgeCorrelated, Factor, ObservationWeights, Unstructured
-from yearclass.data.arrays import half_least
+from yearclass.components.state_space import AgeCorrelated, Factor, ObservationWeights
 from yearclass.data.labels import runs
 from yearclass.data.series import Series
 from yearclass.exceptions import InputError
-
-LEAST_SD = 1e-4
-DEFAULT_ERRORS = Lognormal(minimum_sd=LEAST_SD)
 
 
 @dataclass
@@ -40,7 +35,9 @@ class SeriesDraft:
     def __init__(self, draft: Draft, series: Series, impossible: Mask | None = None) -> None:
         """Cells marked `impossible` are predicted to be 0."""
         self.draft, self.series, self.name = draft, series, series.name
-        self.choices: SeriesChoices = draft.choices.series[series.name]
+        self.spec = draft.spec[series.name]
+        assert isinstance(self.spec.errors, Lognormal)
+        self.errors = self.spec.errors
         given = series.total if series.at_age is None else series.at_age
         assert given is not None
         self.ages: list[int] = [] if series.at_age is None else series.ages.tolist()
@@ -50,18 +47,6 @@ class SeriesDraft:
         self.values = self._usable(self._with_plus_ages(self.given), impossible)
         self.used: Mask = self.values > 0
         self.informed: Mask = np.any(self.used, axis=1)
-        self.errors = self.choices.errors or DEFAULT_ERRORS
-        if not self.choices.errors_named and self.errors is not DEFAULT_ERRORS:
-            if not self.ages:
-                self.errors = DEFAULT_ERRORS
-            elif type(self.errors) is not Lognormal and not self.several_ages:
-                self.errors = DEFAULT_ERRORS
-                draft.notes.append(f"{self.name!r} has one value a year, so its errors are independent.")
-        draft.errors[self.name] = self.errors
-
-    @property
-    def several_ages(self) -> bool:
-        return bool(self.used.sum(axis=1).max() > 1)
 
     def _places(self, mask: Mask) -> str:
         return places(self.draft.years, mask, self.ages if mask.ndim > 1 else ())
@@ -71,7 +56,7 @@ class SeriesDraft:
         if not self.ages or self.series.plus_age is None:
             return values
         cells = (self.series.ages == self.series.plus_age[:, None]) & (self.series.ages < self.draft.ages[-1])
-        if not _goes_by_age(self.choices.errors):
+        if not errors_go_by_age(self.errors):
             self.pooled = cells if cells.any() else None
             return values
         self.draft.notes.append(
@@ -88,34 +73,19 @@ class SeriesDraft:
 
     def _usable(self, values: Array, impossible: Mask | None) -> Array:
         """The values with NaN for all that are left out."""
-        notes, name, policy = self.draft.notes, self.name, self.draft.choices.zeros
-        if impossible is not None and impossible.any():
-            if (lost := (values > 0) & impossible).any():
-                notes.append(
-                    f"{name!r}: {lost.sum()} values that the model cannot predict are left out: {self._places(lost)}."
-                )
-            values = np.where(impossible, np.nan, values)
-        if not (zeros := values == 0).any():
-            return values
-        where = self._places(zeros)
-        if policy == "refuse":
-            raise InputError(f"{name!r} has zeros, which lognormal errors cannot fit, in {where}")
-        if policy == "omit":
-            notes.append(f"{name!r}: {zeros.sum()} zeros are left out of the lognormal likelihood: {where}.")
-            return np.where(zeros, np.nan, values)
-        notes.append(f"{name!r}: {zeros.sum()} zeros are replaced by half the least value at age: {where}.")
-        return np.where(zeros, half_least(values), values)
+        self.draft.notes += left_out_notes(self.series, self.spec, impossible)
+        return np.where(values > 0 if impossible is None else (values > 0) & ~impossible, values, np.nan)
 
     def observations(self, first_ages: Keys, last_ages: Keys, weight: Array | None = None) -> Observations:
         """Add the parameters of the errors."""
         if not self.informed.any():
             raise InputError(f"{self.name!r} has no positive value that the model can predict")
         variances, errors = self._basic_variances(), self.errors
-        if self.choices.weights is not None or self.choices.sd_factors or self.choices.link is not None:
+        if self.spec.observation_weights or self.spec.sd_factors or self.spec.variance_link:
             self._modify(variances)
         year_effect = year_correlation = NONE
         if isinstance(errors, Correlated):
-            year_effect = self._year_effect(errors, variances)
+            year_effect = self._year_effect(errors)
             if errors.year_correlation != 0:
                 if variances.link is not None:
                     raise InputError(f"{self.name!r}: year_correlation cannot go with a variance link; drop one")
@@ -136,60 +106,50 @@ class SeriesDraft:
         )
 
     def _basic_variances(self) -> _Variances:
-        errors, cv, name = self.errors, self.series.cv, self.name
+        variance, cv, draft = self.spec.variance, self.series.cv, self.draft
+        assert variance is not None
         found = _Variances(np.full(self.used.shape, NONE, dtype=np.intp))
-        setting, label = errors.extra_sd, "log_extra_sd"
-        if errors.sd is None and cv is not None:
-            if (gaps := self.informed & ~(cv > 0 if setting is None else cv >= 0)).any():
-                raise InputError(f"{name!r} has data but no positive CV in {self._places(gaps)}")
+        if variance.known == "cv":
+            assert cv is not None
             found.known = np.log1p(np.where(self.informed, cv, 1.0) ** 2)[:, None] * np.ones(self.used.shape)
-        elif isinstance(errors.sd, float) and setting is not None:
-            found.known = np.full(self.used.shape, errors.sd**2)
-        elif setting is not None:
-            raise InputError(f"{name!r}: extra_sd needs an SD or CV to add to, and there is none")
-        else:
-            setting, label = errors.sd or "estimate", "log_sd"
-        if errors.age_breaks and setting != "estimate":
-            raise InputError(f'{name!r}: age_breaks need an estimated SD; give sd="estimate"')
-        if setting == "estimate":
-            linked = self.choices.link is not None and errors.minimum_sd <= Lognormal().minimum_sd  # then it is no SD
-            found.log_sd[:] = self.draft.by_breaks(
-                f"{name}.{label}",
-                errors.age_breaks,
-                self.ages or [0],
-                "error",
-                -inf if linked else log(errors.minimum_sd),
-            )
-        elif setting is not None:
-            found.log_sd[:] = self.draft.setting(f"{name}.{label}", setting, "error", logged=True)
+        elif variance.known is not None and variance.sd is None:  # a held parameter, on which weights and links can act
+            found.log_sd[:] = draft.setting(f"{self.name}.log_sd", variance.known, "error", logged=True)
+        elif variance.known is not None:
+            found.known = np.full(self.used.shape, variance.known**2)
+        name = f"{self.name}.{variance.label}"
+        if variance.sd == "estimate":
+            found.log_sd[:] = keys = draft.by_breaks(name, variance.age_breaks, self.ages or [0], "error")
+            for key, floor in zip(dict.fromkeys(keys.tolist()), variance.minimum_sds, strict=False):
+                slot = draft.parameters.slots[key]
+                slot.lower = max(slot.lower, log(floor) if floor else -inf)
+        elif variance.sd is not None:
+            found.log_sd[:] = draft.setting(name, variance.sd, "error", logged=True)
         return found
 
     def _modify(self, variances: _Variances) -> None:
         """Of a weight, a factor and a link, the first that an observation has decides its SD."""
-        name, choices = self.name, self.choices
+        name, spec = self.name, self.spec
         if variances.known is not None:
             raise InputError(
                 f"{name!r}: weights, SD factors and variance links act on one SD, but it has a CV or extra_sd; "
                 'give it errors with sd="estimate"'
             )
         open_cells = np.ones(self.used.shape, dtype=bool)
-        if choices.weights is not None:
-            weights = self._weights(choices.weights)
+        if spec.observation_weights is not None:
+            weights = self._weights(spec.observation_weights)
             open_cells = np.isnan(weights)
-            if choices.weights.meaning == "precision":
+            if spec.observation_weights.meaning == "precision":
                 variances.offset = np.where(open_cells, 0.0, -0.5 * np.log(weights))
             else:
                 variances.known = np.where(open_cells, 0.0, weights)
                 variances.log_sd[~open_cells] = NONE
-        if choices.sd_factors:
-            variances.factor = np.where(
-                open_cells, self.factors("sd_factors", "log_sd_factor", choices.sd_factors), NONE
-            )
+        if spec.sd_factors:
+            variances.factor = np.where(open_cells, self.factors("sd_factors", "log_sd_factor", spec.sd_factors), NONE)
             open_cells &= variances.factor == NONE
-        if choices.link is not None:
+        if spec.variance_link is not None:
             if not self.ages:
                 raise InputError(f"variance_links: {name!r} is a total, and a link is for a series at age")
-            keys = self.draft.by_groups(f"{name}.log_link_power", choices.link.ages, self.ages, "error")
+            keys = self.draft.by_groups(f"{name}.log_link_power", spec.variance_link.ages, self.ages, "error")
             open_cells &= self._own_years()[:, None]
             variances.link = np.where(
                 open_cells if self.impossible is None else open_cells & ~self.impossible, keys, NONE
@@ -237,23 +197,16 @@ class SeriesDraft:
             self.draft.notes.append(f"{place} lists {runs(outside)}, outside the stock's years.")
         return keys
 
-    def _year_effect(self, errors: Correlated, variances: _Variances) -> int:
+    def _year_effect(self, errors: Correlated) -> int:
         if errors.year_variance == 0:
             return NONE
-        if errors.year_variance == "estimate" and not self.several_ages and self.draft.estimates(variances.log_sd):
-            raise InputError(
-                f"{self.name!r} has one value a year, so a year effect cannot be told apart from its other error; "
-                "use Lognormal errors, or year_variance=0"
-            )
         sd = errors.year_variance if isinstance(errors.year_variance, str) else sqrt(errors.year_variance)
         return self.draft.setting(f"{self.name}.year_effect.log_sd", sd, "error", logged=True)
 
     def _correlation(self) -> Correlation:
         errors, name, ages, draft = self.errors, self.name, self.ages, self.draft
-        if not _goes_by_age(errors):
+        if not errors_go_by_age(errors):
             return Correlation()
-        if len(ages) < 2:
-            raise InputError(f"{name!r} has one value a year, so its errors cannot be correlated between ages")
         if isinstance(errors, AgeCorrelated):
             keys = draft.by_breaks(f"{name}.log_distance", errors.correlation_breaks, ages[:-1], "error")
             return Correlation("distances", tuple(keys.tolist()))
@@ -261,10 +214,3 @@ class SeriesDraft:
             return Correlation("power", (draft.setting(f"{name}.age_correlation", errors.age_correlation, "error"),))
         pairs = [f"{older},{younger}" for older in ages for younger in range(ages[0], older)]
         return Correlation("unstructured", tuple(draft.add(f"{name}.correlation_factor", pairs, role="error")))
-
-
-def _goes_by_age(errors: Lognormal | None) -> bool:
-    """Whether the correlation of two errors depends on their ages."""
-    if isinstance(errors, Correlated):
-        return errors.age_correlation != 0
-    return isinstance(errors, AgeCorrelated | Unstructured)

@@ -6,8 +6,8 @@ from math import atanh, log
 import numpy as np
 
 from yearclass._engine.state_space import records
-from yearclass._engine.state_space.records import NONE, Array, Correlation, Keys, Mask, Recruitment
-from yearclass._engine.state_space.structure.draft import Draft, last_two_share, require_ages
+from yearclass._engine.state_space.records import NONE, Array, Correlation, Keys, Recruitment
+from yearclass._engine.state_space.structure.draft import Draft, require_ages
 from yearclass._engine.state_space.structure.observations import SeriesDraft
 from yearclass._engine.state_space.structure.surveys import catch_weight
 from yearclass.components.recruitment import Ricker, StockRecruitment
@@ -22,61 +22,33 @@ YEARS_OF_WEIGHTS_AHEAD = 10
 
 def add_fleet(draft: Draft, fleet: Fleet) -> records.Fleet:
     """A fleet with its random walk in log F."""
-    assert fleet.at_age is not None
-    name, choices, caught = fleet.name, draft.choices.series[fleet.name], fleet.at_age > 0
-    walk, columns = choices.fishing, fleet.ages - draft.ages[0]
-    if not caught.any():
-        raise InputError(f"the fleet {name!r} has no positive catch at age; remove it from the stock")
-    groups = in_full(walk.ages or last_two_share(fleet.ages[caught.any(axis=0)].tolist()))
-    if walk.ages is None and fleet.plus_age is not None:
-        groups[-1] += tuple(range(groups[-1][-1] + 1, draft.ages[-1] + 1))
+    name, spec, columns = fleet.name, draft.spec[fleet.name], fleet.ages - draft.ages[0]
+    assert fleet.at_age is not None and spec.walk is not None and spec.walk.ages is not None
+    walk, groups = spec.walk, in_full(spec.walk.ages)
     state_of = {age: state for state, group in enumerate(groups) for age in group}
     require_ages(f"fishing: {name!r}", state_of, draft.ages)
     states = np.array([state_of.get(age, NONE) for age in draft.ages], dtype=np.intp)
-    active = _active_years(draft, fleet.at_age, name, walk)
-    impossible = np.broadcast_to(states[columns] == NONE, caught.shape)
+    active = ~np.isin(draft.years, spec.closed_years) if spec.closed_years else None
+    impossible = np.broadcast_to(states[columns] == NONE, fleet.at_age.shape)
     series = SeriesDraft(draft, fleet, impossible if active is None else impossible | ~active[:, None])
     weight, process = catch_weight(draft, fleet.ages, fleet.weight), None
-    if draft.choices.catch_weight is not None:
+    if draft.spec.catch_weight is not None:
         stated = draft.stock.stated_years.get(name, (draft.years[0], 0))[1] - draft.years[0]
         count = int(max(np.flatnonzero(~np.isnan(fleet.at_age).all(axis=1))[-1], stated)) + 1
         weight = np.where(np.arange(len(weight))[:, None] < count, weight, np.nan)
-        process = add_weight_process(draft, f"{name}.weight", draft.choices.catch_weight, weight, count)
-    if fleet.effort is not None:
-        draft.notes.append(f"{name!r}: its effort is not used, because its F follows a random walk.")
+        process = add_weight_process(draft, f"{name}.weight", draft.spec.catch_weight, weight, count)
     record = records.Fleet(
         name=name,
         states=states,
         log_step_sd=process_sds(draft, f"{name}.fishing.log_sd", walk, [group[0] for group in groups]),
         step_correlation=_step_correlation(draft, name, walk, len(groups)),
         observations=series.observations(columns, columns),
-        log_scale=series.factors("catch_scaling", "log_scaling", choices.scaling) if choices.scaling else None,
+        log_scale=series.factors("catch_scaling", "log_scaling", spec.scaling) if spec.scaling else None,
         catch_weight=weight,
         active=active,
         weight_process=process,
     )
     return series.finished(record)
-
-
-def _active_years(draft: Draft, catch: Array, name: str, walk: FishingWalk) -> Mask | None:
-    """A year whose catches are all 0 closes one of several fleets. For a lone one it is a gap, as in SAM."""
-    empty = np.any(catch == 0, axis=1) & ~np.any(catch > 0, axis=1)
-    if not walk.closed_years and not empty.any():
-        return None
-    closed = np.isin(draft.years, walk.closed_years)
-    if len(draft.stock.fleets) > 1:
-        last = np.flatnonzero(np.any(catch >= 0, axis=1))[-1]
-        empty[last:] = empty[last]
-        closed |= empty
-    elif (empty & ~closed).any():
-        draft.notes.append(
-            f"{name!r} has only zeros in {runs(draft.years[empty & ~closed])}. As in SAM, the catch is taken as "
-            "unknown there, and F goes on; if the fishery was closed, give FishingWalk(closed_years=...)."
-        )
-    if not closed.any():
-        return None
-    draft.notes.append(f"{name!r} is closed in {runs(draft.years[closed])}, so its F is 0 there.")
-    return ~closed
 
 
 def _step_correlation(draft: Draft, name: str, walk: FishingWalk, states: int) -> Correlation:
@@ -98,18 +70,20 @@ def process_sds(draft: Draft, name: str, process: Process, ages: Sequence[int]) 
     return np.full(len(ages), draft.setting(name, process.sd, "process", logged=True), dtype=np.intp)
 
 
-def add_recruitment(draft: Draft, plus_group: bool) -> tuple[Recruitment, int]:
+def add_recruitment(draft: Draft) -> tuple[Recruitment, int]:
     """The expected recruitment, and the key of the log SD about it."""
-    form = draft.choices.recruitment
+    form = draft.spec.recruitment
+    assert form is not None
     if not isinstance(form, StockRecruitment | HockeyStick):
         noise = next((term.sd for term in form if isinstance(term, Deviations)), None)
         return _from_terms(draft, form), draft.setting(
             "recruitment.log_sd", noise or "estimate", "process", logged=True
         )
-    lag, purpose = form.lag or draft.ages[0], f"recruitment by {type(form).__name__}"
+    assert form.lag is not None
+    lag, purpose = form.lag, f"recruitment by {type(form).__name__}"
     needed = (np.arange(len(draft.years)) < max(len(draft.years) - lag, 1))[:, None]
     fecundity = draft.require(draft.stock.maturity, "maturity", purpose, needed)
-    if draft.choices.stock_weight is None:
+    if draft.spec.stock_weight is None:
         fecundity = fecundity * draft.require(draft.stock.weight, "stock weights", purpose, needed)
     if (barren := needed[:, 0] & ~np.any(fecundity > 0, axis=1)).any():
         raise InputError(f"{purpose} needs spawners, but no age has weight and maturity in {runs(draft.years[barren])}")
@@ -125,7 +99,7 @@ def add_recruitment(draft: Draft, plus_group: bool) -> tuple[Recruitment, int]:
                 "BevertonHolt: steepness must be below 1; for a constant mean, give recruitment=Constant()"
             )
         gain = (5 * steepness) ** 1.25 if isinstance(form, Ricker) else 4 * steepness / (1 - steepness)
-        slope = log(gain / _spawners_per_recruit(draft, plus_group))
+        slope = log(gain / _spawners_per_recruit(draft))
     keys = (*draft.add("recruitment.log_alpha", value=slope), *draft.add("recruitment.log_beta"))
     return Recruitment("ricker" if isinstance(form, Ricker) else "beverton_holt", keys, lag), key
 
@@ -139,13 +113,13 @@ def _from_terms(draft: Draft, terms: Sequence[Term]) -> Recruitment:
     return Recruitment("constant", tuple(keys[np.searchsorted(breaks, draft.years, side="right")].tolist()))
 
 
-def _spawners_per_recruit(draft: Draft, plus_group: bool) -> float:
+def _spawners_per_recruit(draft: Draft) -> float:
     """Without fishing, in the first year's biology."""
     stock, first = draft.stock, (draft.years == draft.years[0])[:, None]
     weight = draft.require(stock.weight, "stock weights", "a given steepness", first)[0]
     mortality = draft.table(stock.natural_mortality)[0]
     alive = np.exp(mortality - mortality.cumsum() - stock.mortality_before_spawning[0] * mortality)
-    if plus_group:
+    if draft.spec.plus_group:
         if mortality[-1] == 0:
             raise InputError("a given steepness needs natural mortality above 0 in the plus group")
         alive[-1] /= -np.expm1(-mortality[-1])

@@ -5,8 +5,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from yearclass._core.program import Mask
 from yearclass._core.steps import CUT, SHORTEST_RUN, TOKENS, stock_signs, tokens
-from yearclass._engine.regressors import Mask, places
+from yearclass._spec.cells import places
+from yearclass._spec.records import Working
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.arrays import Array
 from yearclass.data.labels import Labels, runs
@@ -19,7 +21,7 @@ _NEVER_ZERO = ("weight", "january_weight", "maturity", "natural_mortality")
 _Series = TypeVar("_Series", Fleet, Survey)
 
 
-def screened(stock: Stock) -> tuple[Stock, tuple[str, ...]]:
+def screened(stock: Stock) -> Working:
     """The stock with its tokens made 0 and its plus ages marked, and notes. Ordinary data come back as they are."""
     if not stock_signs(stock, TOKENS | CUT):
         return stock, ()
@@ -34,7 +36,7 @@ def with_each(stock: Stock, change: Callable[[Any], Any]) -> Stock:
     fleets, surveys = tuple(map(change, stock.fleets)), tuple(map(change, stock.surveys))
     if all(new is old for new, old in zip((*fleets, *surveys), stock.series, strict=True)):
         return stock
-    return stock.replace(fleets=fleets, surveys=surveys, uncut=None)
+    return stock.replace(fleets=fleets, surveys=surveys)
 
 
 def by_age(series: Series) -> tuple[str, Array | None]:
@@ -128,7 +130,7 @@ def _is_like_a_plus_group(values: Array, years: Mask, others: Mask, column: int)
     return bool(seen > true - PLUS_EVIDENCE * np.log1p(-min(np.exp(true), LARGEST_SURVIVAL)))
 
 
-def filled_above_plus_ages(stock: Stock) -> tuple[Stock, tuple[str, ...]]:
+def filled_above_plus_ages(stock: Stock) -> Working:
     """The stock with any biology that is blank above a fleet's plus age taken from the age before, and a note."""
     given = [fleet.plus_age for fleet in stock.fleets if fleet.plus_age is not None]
     if not given:
@@ -147,7 +149,7 @@ def filled_above_plus_ages(stock: Stock) -> tuple[Stock, tuple[str, ...]]:
 
     result = with_each(stock, lambda one: one.replace(**new) if (new := filled(one.tables, one.ages)) else one)
     if changes := filled(stock.tables, stock.ages):
-        result = result.replace(**changes, uncut=None)
+        result = result.replace(**changes)
     return result, () if result is stock else (
         "Biology that is blank above a year's plus age is that of the age before.",
     )

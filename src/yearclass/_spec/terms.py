@@ -1,25 +1,67 @@
-"""The columns of terms that have no penalty, and the checks on a sum of terms. Every kind of model uses them."""
+"""Sums of terms: the names of their parameters, the columns of those without a penalty, and the checks on them."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from yearclass._words import some
+from yearclass._core.program import Mask
+from yearclass._spec.cells import places
 from yearclass.components import terms as forms
+from yearclass.components.state_space import PowerAtAge
 from yearclass.data.arrays import Array
 from yearclass.data.labels import Labels
 from yearclass.exceptions import InputError
 
-Mask = NDArray[np.bool_]
+_Term = TypeVar("_Term", bound=forms.Term)
 
 
-def places(years: Labels, mask: Mask, ages: Iterable[int] = ()) -> str:
-    """The first few cells of a [years] or [years, ages] mask, in words."""
-    first, labels = int(years[0]), list(ages)
-    cells = np.argwhere(mask).tolist()
-    return some(f"{first + cell[0]} age {labels[cell[1]]}" if labels else first + cell[0] for cell in cells)
+class Regression(NamedTuple):
+    """Coefficients called name[label], and their `columns` [years, coefficients]. If `natural`, log(1 + that sum)."""
+
+    name: str
+    labels: Sequence[int] | None
+    columns: Array
+    natural: bool
+
+
+def checked_terms(name: str, terms: Iterable[_Term], *, of_series: bool = True) -> tuple[Any, ...]:
+    """The terms of the quantity `name` that have parameters of their own. Only a series' may depend on abundance."""
+    kept = tuple(term for term in terms if not isinstance(term, forms.Constant))
+    yearly = [term for term in kept if not isinstance(term, PowerAtAge)]
+    if len(yearly) > 1 and any(isinstance(term, forms.Free) for term in yearly):
+        raise InputError(f"{name}: Free() has a parameter a year, so no other term can be told apart from it")
+    for term in kept:
+        if isinstance(term, forms.DensityTerm) and not of_series:
+            raise InputError(f"{name}: {type(term).__name__} depends on abundance, so it is for catchability only")
+    _refuse_twins(name, kept)
+    return kept
+
+
+def varies_freely(term: forms.Term) -> bool:
+    """Whether the term can take up all that differs from year to year."""
+    return isinstance(term, forms.Free) or (isinstance(term, forms.WhiteNoise) and term.sd == "estimate")
+
+
+def regressions(
+    name: str, terms: Sequence[forms.Term], years: Labels, informed: Mask, effort: Array | None, notes: list[str]
+) -> dict[str, Regression]:
+    """Those of the terms that are linear in known columns, by the prefix that `prefixed` gives them."""
+    found: dict[str, Regression] = {}
+    distinct = [("the intercept", np.ones((informed.sum(), 1)))]
+    for prefix, term in prefixed(name, terms):
+        if isinstance(term, forms.CobbDouglas):
+            columns = _log_effort(years, name, effort, informed)
+            found[prefix] = Regression(f"{prefix}.effort_exponent", None, columns, False)
+        elif isinstance(term, forms.Blocks | forms.Polynomial | forms.Spline | forms.Covariate):
+            labels, columns = _basis(years, notes, prefix, term, informed)
+            found[prefix] = Regression(prefix, labels, columns, getattr(term, "scale", "log") == "natural")
+        else:
+            continue
+        distinct.append((type(term).__name__, columns[informed]))
+        _require_distinct(name, distinct)
+    return found
 
 
 def prefixed(name: str, terms: Iterable[forms.Term]) -> list[tuple[str, forms.Term]]:
@@ -33,7 +75,7 @@ def prefixed(name: str, terms: Iterable[forms.Term]) -> list[tuple[str, forms.Te
     return found
 
 
-def basis(
+def _basis(
     years: Labels, notes: list[str], prefix: str, term: forms.Term, informed: Mask
 ) -> tuple[Sequence[int] | None, Array]:
     """The labels and columns [years, coefficients] of a term, held level outside the years that are `informed`."""
@@ -82,7 +124,7 @@ def _standardised(years: Labels, notes: list[str], prefix: str, term: forms.Cova
     return np.where(np.isfinite(values), (values - mean) / sd, 0.0)
 
 
-def log_effort(years: Labels, name: str, effort: Array | None, informed: Mask) -> Array:
+def _log_effort(years: Labels, name: str, effort: Array | None, informed: Mask) -> Array:
     """The column of CobbDouglas' effort exponent."""
     if effort is None:
         raise InputError(f"{name}: CobbDouglas needs the series' effort, and it has none")
@@ -92,7 +134,7 @@ def log_effort(years: Labels, name: str, effort: Array | None, informed: Mask) -
     return np.where(informed, logs - logs[informed].mean(), 0.0)[:, None]
 
 
-def require_distinct(name: str, columns: list[tuple[str, Array]]) -> None:
+def _require_distinct(name: str, columns: list[tuple[str, Array]]) -> None:
     """Refuse the last of the labelled `columns` if the others can stand in for it."""
     matrix = np.hstack([part for _, part in columns])
     if np.linalg.matrix_rank(matrix, tol=1e-8) < matrix.shape[1]:
@@ -103,7 +145,7 @@ def require_distinct(name: str, columns: list[tuple[str, Array]]) -> None:
         )
 
 
-def refuse_twins(name: str, terms: Sequence[forms.Term]) -> None:
+def _refuse_twins(name: str, terms: Sequence[forms.Term]) -> None:
     """Two terms of one kind whose parameters only matter as a sum."""
     powers = (forms.Power, forms.CobbDouglas, forms.Refuge)
     kinds: Counter[str] = Counter()

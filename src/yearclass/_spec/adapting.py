@@ -1,6 +1,6 @@
 """The defaults of the age-structured models that some data contradict, and what takes their place.
 
-Each is written into the working stock, as a plus age or a setting, so a compiled model never depends on the values.
+Each is written into the working stock, as a plus age or a setting, so a Spec never depends on the values.
 """
 
 from collections.abc import Collection
@@ -9,20 +9,21 @@ from typing import Any
 import numpy as np
 
 from yearclass._core.steps import MOST_ZEROS, VERY_RARE
-from yearclass._engine.fleets import DEFAULT_WALK_SD
-from yearclass._engine.screening import by_age, with_each
+from yearclass._spec.records import Working
+from yearclass._spec.screening import by_age, with_each
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.arrays import Array
 from yearclass.data.labels import runs
 from yearclass.data.series import Series
 
+DEFAULT_WALK_SD = 0.3  # of the steps in log F
 LARGEST_STEP = 20.0  # a factor in catch from one year to the next: ten SDs of the default walk
 FEWEST_ZEROS = 3  # years, for an age to count as sparse
 RARE = 1e-3  # of the catch in numbers: what is pooled, where the last three ages are very rare
 ERRORS = {"at_age": "errors", "composition": "composition"}
 
 
-def with_old_ages_pooled(stock: Stock, names: Collection[str], tied: Collection[str]) -> tuple[Stock, tuple[str, ...]]:
+def with_old_ages_pooled(stock: Stock, names: Collection[str], tied: Collection[str], uncaught_ages: str) -> Working:
     """Sum the sparse old ages of these series into a plus group. Those in `tied` have the default selectivity.
 
     Surveys are pooled only along with a fleet.
@@ -41,6 +42,8 @@ def with_old_ages_pooled(stock: Stock, names: Collection[str], tied: Collection[
         if (column := _first_sparse(values, main=main, rare_too=main and series.name in tied)) is None:
             return series
         age, older = int(series.ages[column]), values[:, column:]
+        if uncaught_ages == "unfished" and not (older[:, 1:] > 0).any() and _surveys_often_see(stock, age + 1):
+            return series
         plus_age = np.fmin(age, np.full(len(values), np.nan) if series.plus_age is None else series.plus_age)
         table = np.where(series.ages > age, np.nan, values)
         table[:, column] = np.where(np.isnan(older[:, 0]), np.nan, np.nansum(older, axis=1))
@@ -53,6 +56,16 @@ def with_old_ages_pooled(stock: Stock, names: Collection[str], tied: Collection[
         return series.replace(**changes)
 
     return _suggesting(with_each(stock, pool), "selectivity", selectivity), tuple(notes)
+
+
+def _surveys_often_see(stock: Stock, age: int) -> bool:
+    """Whether a survey finds this age in most years, so that a fleet that never does must be missing it."""
+    for survey in stock.surveys:
+        if (values := by_age(survey)[1]) is not None and age in survey.ages:
+            column = values[:, age - survey.ages[0]]
+            if (column > 0).sum() > (column == 0).sum():
+                return True
+    return False
 
 
 def _catches_most_old_fish(stock: Stock, series: Series) -> bool:
@@ -83,7 +96,7 @@ def _first_sparse(values: Array, *, main: bool, rare_too: bool) -> int | None:
     return column if column < columns[-1] else None
 
 
-def with_jumps_freed(stock: Stock, names: Collection[str]) -> tuple[Stock, tuple[str, ...]]:
+def with_jumps_freed(stock: Stock, names: Collection[str]) -> Working:
     """Let the random walk in the F of these fleets jump where their catch does, as at a closure.
 
     Otherwise the fit would rather believe that the catches are wrong, and would give all of them little weight.
@@ -110,7 +123,7 @@ def _jumps(values: Array) -> list[int]:
     return rows[1:][np.abs(medians) > np.log(LARGEST_STEP)].tolist()
 
 
-def with_selected_reference_ages(stock: Stock, plus_group: bool) -> tuple[Stock, tuple[str, ...]]:
+def with_selected_reference_ages(stock: Stock, plus_group: bool) -> Working:
     """Keep ages that are only partly selected out of those that set a VPA's F at the oldest true age."""
     catch = stock.fleets[0].at_age
     if catch is None or not _has_partly_selected_references(stock, catch, plus_group):

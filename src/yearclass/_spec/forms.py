@@ -1,0 +1,139 @@
+"""A stock in the form that a model fits: fewer years or ages, biomass without ages, or numbers at age throughout."""
+
+from collections.abc import Container, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from yearclass._core.program import Array
+from yearclass._core.steps import last_row
+from yearclass._spec.cells import above_plus_age, weight_per_fish
+from yearclass._spec.records import Working
+from yearclass.data import Fleet, Stock, Survey
+from yearclass.data.labels import runs, span
+from yearclass.data.ranges import on_ages, on_years
+from yearclass.exceptions import InputError
+
+SPAN_SETTINGS = ("first_year", "fitted_ages")
+_Series = TypeVar("_Series", Fleet, Survey)
+
+
+def catch_span(of_catch: Stock, whole: Stock) -> dict[str, object]:
+    """The settings that narrow a stock whose surveys reach other years or ages to those `of_catch`."""
+    settings: dict[str, object] = {}
+    if of_catch.years[0] > whole.years[0]:
+        settings["first_year"] = of_catch.years.item(0)
+    if of_catch.ages.size < whole.ages.size:
+        settings["fitted_ages"] = of_catch.ages[[0, -1]].tolist()
+    return settings
+
+
+def narrowed(stock: Stock, first_year: int | None, ages: Sequence[int] | None) -> Working:
+    """The stock from `first_year` on, and on these ages. The last of them takes in the older ones."""
+    given, stock = stock, stock.replace(settings={k: v for k, v in stock.settings.items() if k not in SPAN_SETTINGS})
+    if first_year is not None and first_year > stock.years[0]:
+        if first_year >= stock.years[-1]:
+            raise InputError(f"first_year is {first_year}, but the stock's years are {span(stock.years)}")
+        stock = on_years(stock, first_year, stock.years.item(-1))
+    if ages is not None and list(ages) != stock.ages[:1].tolist() + stock.ages[-1:].tolist():
+        if not stock.ages.size or not stock.ages[0] <= ages[0] < ages[1] <= stock.ages[-1]:
+            raise InputError(f"fitted_ages must be a first and a last age within {span(stock.ages)}, not {list(ages)}")
+        surveys = [  # as where the stock itself ends at that age
+            one.replace(plus_group=True) if one.ages[-1] == ages[1] and one.plus_group is None else one
+            for one in stock.surveys
+        ]
+        stock = on_ages(stock.replace(surveys=surveys), *ages)
+    notes = tuple(f"{note[0].upper()}{note[1:]}." for note in stock.notes[len(given.notes) :])
+    return stock.replace(notes=given.notes), notes
+
+
+def until_last_catch(stock: Stock) -> Working:
+    """For dynamics that need every catch: the stock without any later years."""
+    catches = [fleet.total if fleet.at_age is None else fleet.at_age for fleet in stock.fleets]
+    if (row := last_row(catches, len(stock.years), 0.0)) == len(stock.years) - 1:
+        return stock, ()
+    if row < 0:
+        raise InputError("the stock has no catch in any year")
+    last = int(stock.years[row])
+    return stock.until(last), (f"Data after {last}, the last year with a catch, are not used.",)
+
+
+def as_biomass(stock: Stock) -> Working:
+    """The stock without ages. If it has no survey, a fleet's catch over its effort is one."""
+    notes = []
+    if len(stock.ages):
+        fleets = [Fleet(one.name, total=_biomass(stock, one), effort=one.effort) for one in stock.fleets]
+        surveys = [
+            Survey(one.name, total=_biomass(stock, one), cv=one.cv, effort=one.effort, timing=one.timing)
+            for one in stock.surveys
+            if one.total is not None or one.at_age is not None
+        ]
+        stock = Stock(stock.years, fleets=fleets, surveys=surveys, name=stock.name)
+        notes.append(
+            "Numbers at age are summed to biomass, in years with every age known; compositions are not used, "
+            "and every index is taken to follow the exploitable biomass."
+        )
+    if not stock.surveys:
+        rates = [
+            Survey(
+                f"{one.name}_cpue", total=one.total / np.where(one.effort > 0, one.effort, np.nan), effort=one.effort
+            )
+            for one in stock.fleets
+            if one.effort is not None and one.total is not None
+        ]
+        notes += [f"The index {rate.name!r} is the fleet's catch over its effort." for rate in rates]
+        stock = stock.replace(surveys=rates)
+    return stock, tuple(notes)
+
+
+def _biomass(stock: Stock, series: Fleet | Survey) -> Array | None:
+    if series.at_age is None:
+        if isinstance(series, Fleet) and series.units != "biomass":
+            raise InputError(f"a production model needs the catch in weight, and that of {series.name!r} is in numbers")
+        return series.total
+    at_age = np.where(above_plus_age(series), 0.0, series.at_age)
+    if isinstance(series, Survey) and series.units != "numbers":
+        return at_age.sum(axis=1)
+    weight = weight_per_fish(stock, series, "biomass", "to turn its numbers into biomass")
+    return np.where(at_age == 0, 0.0, at_age * weight).sum(axis=1)
+
+
+def as_numbers_at_age(stock: Stock, excluded: Container[str]) -> Working:
+    """Totals with shares at age become numbers at age. `excluded` has names, and parts such as "name.composition"."""
+    for fleet in stock.fleets:
+        if fleet.at_age is None and (fleet.total is None or fleet.composition is None):
+            raise InputError(
+                f"a state-space model needs the catch at age, and the fleet {fleet.name!r} has only "
+                f"{'totals' if fleet.composition is None else 'shares'}; add it to another fleet, or use CatchAtAge"
+            )
+    if all(series.composition is None for series in stock.series):
+        return stock, ()
+    notes: list[str] = []
+
+    def converted(survey: Survey) -> Survey:
+        if survey.name in excluded or f"{survey.name}.total" in excluded or survey.total is None:
+            return survey
+        if f"{survey.name}.composition" in excluded or survey.composition is None or not (survey.composition > 0).any():
+            return survey if survey.composition is None else survey.replace(composition=None, sample_size=None)
+        return _at_age(stock, survey, notes)
+
+    fleets = [_at_age(stock, fleet, notes) for fleet in stock.fleets]
+    return stock.replace(fleets=fleets, surveys=[converted(survey) for survey in stock.surveys]), tuple(notes)
+
+
+def _at_age(stock: Stock, series: _Series, notes: list[str]) -> _Series:
+    if series.total is None or series.composition is None:
+        return series
+    name, total, shares = series.name, series.total[:, None], series.composition
+    purpose = "to give numbers at age"
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if isinstance(series, Survey) and series.composition_units == "biomass":
+            shares = np.where(shares > 0, shares / weight_per_fish(stock, series, "biomass", purpose), shares)
+        weighed = np.where(shares > 0, shares * weight_per_fish(stock, series, series.units, purpose), 0.0)
+        whole = weighed.sum(axis=1, keepdims=True)
+        numbers = np.where(total == 0, 0.0, total * shares / whole)
+    numbers[~np.isfinite(numbers)] = np.nan
+    notes.append(f"{name!r}: its totals and shares are fitted as numbers at age, without its CVs and sample sizes.")
+    if (lost := ((series.total > 0) | (whole[:, 0] > 0)) & np.isnan(numbers).all(axis=1)).any():
+        notes.append(f"{name!r} lacks a total, shares or weights in {runs(stock.years[lost])}, which are left out.")
+    return series.replace(at_age=numbers, total=None, composition=None, sample_size=None, cv=None, units="numbers")

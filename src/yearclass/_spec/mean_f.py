@@ -1,0 +1,50 @@
+"""The ages of mean F, where neither the model nor the stock gives them."""
+
+import numpy as np
+
+from yearclass.data import Stock
+
+QUANTILES = 0.2, 0.8
+
+
+def ages_of_the_catch(stock: Stock) -> tuple[int, int]:
+    """The 20th to the 80th percentile of age in the weight of all catches, below the plus group.
+
+    Without weights it is the catch in numbers, and without a catch by age the middle half of the ages.
+    """
+    ages, landed = stock.ages, np.zeros(len(stock.ages))
+    for fleet in stock.fleets:
+        if (numbers := fleet.composition if fleet.at_age is None else fleet.at_age) is None:
+            continue
+        columns = fleet.ages - ages[0]
+        weight = stock.weight[:, columns] if fleet.weight is None and stock.weight is not None else fleet.weight
+        amounts = np.fmax(numbers if weight is None else numbers * weight, 0.0)
+        if fleet.at_age is None:
+            sums = (amounts if fleet.units == "biomass" else np.fmax(numbers, 0.0)).sum(axis=1)
+            totals = 1.0 if fleet.total is None else np.fmax(fleet.total, 0.0)
+            amounts *= (totals / np.where(sums > 0, sums, np.inf))[:, None]
+        landed[columns] += amounts.sum(axis=0)
+    if not landed.any():
+        return middle_ages(stock)
+    positions = np.searchsorted(landed.cumsum() / landed.sum(), QUANTILES).clip(max=len(ages) - 1 - stock.plus_group)
+    return ages.item(positions[0]), ages.item(positions[1])
+
+
+def middle_ages(stock: Stock) -> tuple[int, int]:
+    count = len(stock.ages)
+    return stock.ages.item(count // 4), stock.ages.item(max(3 * (count - 1) // 4, count // 4))
+
+
+def ages_as_in_sam(stock: Stock) -> tuple[int, int]:
+    """Each age scores (Σ log catch) × (Σ catch weight), and a quarter of the score is cut from each end."""
+    score = np.zeros(len(stock.ages))
+    for fleet in stock.fleets:
+        assert fleet.at_age is not None
+        years = np.any(fleet.at_age >= 0, axis=1)
+        logs = np.log(np.where(fleet.at_age > 0, fleet.at_age, 1.0)).sum(axis=0)
+        weights = 1.0 if fleet.weight is None else np.fmax(fleet.weight[years], 0.0).sum(axis=0)
+        score[fleet.ages - stock.ages[0]] += logs * weights
+    if score.sum() <= 0:  # catches under 1, in large units
+        score[:] = 1.0
+    first, last = (int(np.argmax(some.cumsum() >= score.sum() / 4)) for some in (score, score[::-1]))
+    return stock.ages.item(first), stock.ages.item(max(first, len(score) - 1 - last))
