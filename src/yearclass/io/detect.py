@@ -214,7 +214,7 @@ class _Reader:
         return assemble({"catch_numbers": lambda: catch}, self.surveys or [], name, [note, *self.notes], self.choices)
 
     def _from_slots(self, parts: Mapping[str, Callable[[], Table]], table: Table, name: str) -> Stock:
-        tables = by_role(read_slots(parts), self.notes)
+        tables = by_role(read_slots(parts, self.notes), self.notes)
         if not tables.keys() & {"catch_numbers", "landed_numbers"}:
             raise InputError(f"{table.source}: catch.n and landings.n have no values; give the table of an FLStock")
         return assemble(ready(tables), self.surveys or [], name, self.notes, self.choices)

@@ -6,7 +6,10 @@ from functools import partial
 
 import numpy as np
 
+from yearclass._words import some
 from yearclass.data.labels import runs
+from yearclass.exceptions import InputError
+from yearclass.io.assembly.roles import role_of
 from yearclass.io.cells.headers import AGE, YEAR, normalise
 from yearclass.io.cells.tables import Table
 from yearclass.io.cells.year_by_age import YearByAge, age_columns, year_by_age, year_columns
@@ -29,6 +32,7 @@ SLOTS = {
 _CAUGHT = ("catch.n", "landings.n", "discards.n")
 NUMBERS = (*_CAUGHT, "stock.n")
 WEIGHTS = ("stock.wt", "catch.wt", "landings.wt", "discards.wt")
+_TOTALS = ("catch", "landings", "discards", "stock")  # which follow from the other slots
 _MOST_MISMATCH = 0.02  # between the catch and the sum of its parts
 
 
@@ -54,17 +58,28 @@ def columns_by_slot(table: Table) -> dict[str, Callable[[], Table]]:
 
 
 def slot_named(name: str) -> str | None:
-    """FLR's own spelling of a name such as `Stock N`."""
-    return next((slot for slot in SLOTS if normalise(slot) == normalise(name)), None)
+    """FLR's own spelling of a name such as `Stock N` or `natmor`."""
+    role = None if normalise(name) in _TOTALS else role_of(name)
+    by_role = {own: slot for slot, own in SLOTS.items()}
+    by_name = {normalise(slot): slot for slot in SLOTS}
+    return by_name.get(normalise(name)) or (
+        by_role.get(role.role) if role and not (role.prefix or role.suffix) else None
+    )
 
 
-def read_slots(parts: Mapping[str, Callable[[], Table]]) -> dict[str, YearByAge]:
+def read_slots(parts: Mapping[str, Callable[[], Table]], notes: list[str]) -> dict[str, YearByAge]:
     """The parts that are named as slots. FLR sums codes such as -1 into a plus group, so any negative catch is one."""
-    return {
-        slot: year_by_age(part().negatives_missing() if slot in _CAUGHT else part())
-        for name, part in parts.items()
-        if (slot := slot_named(name))
-    }
+    slots, unused = {}, []
+    for name, part in parts.items():
+        if (slot := slot_named(name)) in slots:
+            raise InputError(f"{part().source}: {name!r} is a second name for {slot}; spell each slot in one way")
+        if slot is not None:
+            slots[slot] = year_by_age(part().negatives_missing() if slot in _CAUGHT else part())
+        elif normalise(name) not in _TOTALS:
+            unused.append(repr(name))
+    if unused:
+        notes.append(f"these are no slots of an FLStock, and are not used: {some(unused)}")
+    return slots
 
 
 def by_role(slots: Mapping[str, YearByAge], notes: list[str]) -> dict[str, YearByAge]:

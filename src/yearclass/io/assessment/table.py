@@ -8,7 +8,7 @@ from yearclass._words import some
 from yearclass.data.arrays import Array
 from yearclass.data.labels import spanning
 from yearclass.exceptions import InputError
-from yearclass.io.assembly.slots import columns_by_slot, read_slots, rows_by_slot, slot_named
+from yearclass.io.assembly.slots import SLOTS, columns_by_slot, read_slots, rows_by_slot, slot_named
 from yearclass.io.assembly.tables import ROUNDED_PROPORTION
 from yearclass.io.assessment.reading import COLUMNS, SHARES, TITLES, Reading
 from yearclass.io.assessment.slots import from_slots
@@ -19,18 +19,20 @@ from yearclass.io.cells.year_by_age import first_repeat
 
 def from_tables(sheets: dict[str, Callable[[], Table]], place: str) -> Reading:
     """Of the sheets of a workbook or a dict of frames, one for each of FLR's slots; or else of the first."""
-    if {"stock.n", "harvest"} <= set(map(slot_named, sheets)):
-        return from_slots(read_slots(sheets), place, [])
-    table = first_table(sheets)
-    parts = rows_by_slot(table)
-    if not parts and "stock.n" in table and "harvest" in table and not _has_plain_parts(table):
-        parts = columns_by_slot(table)
-    return from_slots(read_slots(parts), table.source, list(table.notes)) if parts else _from_columns(table)
+    notes: list[str] = []
+    if not {"stock.n", "harvest"} <= set(map(slot_named, sheets)):
+        table = first_table(sheets)
+        sheets = rows_by_slot(table) or (columns_by_slot(table) if _has_names_of_flr(table) else {})
+        if not sheets:
+            return _from_columns(table)
+        place, notes = table.source, list(table.notes)
+    return from_slots(read_slots(sheets, notes), place, notes)
 
 
-def _has_plain_parts(table: Table) -> bool:
-    """Whether a column has a name of ours that is not FLR's."""
-    return any(slot_named(column) is None for column in _columns_of(table).values())
+def _has_names_of_flr(table: Table) -> bool:
+    """Whether it has N and F, and every column that we know is named as FLR names it."""
+    columns = _columns_of(table)
+    return columns.keys() >= {"n", "f"} and set(columns.values()) <= set(map(table.find, SLOTS))
 
 
 def _columns_of(table: Table) -> dict[str, str]:

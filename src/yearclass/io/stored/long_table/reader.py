@@ -1,6 +1,7 @@
 """Reading the long stock table."""
 
 import json
+import unicodedata
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -93,9 +94,10 @@ def _owners(table: Table) -> dict[str, _Owner]:
 
     def coded(column: str, parser: Callable[[Cell], str]) -> tuple[list[str], Indices]:
         texts, inverse = table.parse_distinct(column, parser)
-        codes: dict[str, int] = {}
-        merged = np.array([codes.setdefault(text, len(codes)) for text in texts])[inverse]
-        return list(codes), merged
+        spellings: dict[str, str] = {}  # an accent may be a character of its own
+        texts = [spellings.setdefault(unicodedata.normalize("NFC", text), text) for text in texts]
+        codes = {text: code for code, text in enumerate(spellings.values())}
+        return list(codes), np.array([codes[text] for text in texts])[inverse]
 
     names, name_of = coded("series", lambda cell: "" if is_missing(cell) else _unquote(cell))
     check_limit("fleets and surveys", len(set(names) - {""}), table.source)
