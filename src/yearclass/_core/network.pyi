@@ -106,12 +106,17 @@ class Laplace:
 
 _Array = NDArray[np.float64]
 
+class Scale(IntEnum):
+    PLAIN = 0
+    LOG_SD = 1
+    VARIANCE = 2
+
 class Search(Objective):
     def __init__(
         self,
         laplace: Laplace,
         free: Sequence[int],
-        is_sd: Sequence[bool],
+        scales: Sequence[int],
         prior_mean: _Array,
         prior_precision: _Array,
         walks: Sequence[tuple[int, list[int]]] = (),

@@ -13,33 +13,39 @@ cdef double SMALL_VARIANCE = 4e-4
 cdef double LEAST_CONDITIONAL_SD = 5e-5  # with less, rounding error in H swamps the gradient
 
 
+cpdef enum Scale:  # what a parameter is, to the search
+    PLAIN
+    LOG_SD
+    VARIANCE
+
+
 cdef class Search(Objective):
     """The Laplace objective over the `free` parameters, with normal priors where `prior_precision` is not 0.
 
-    The optimiser sees a log SD as ½ log(σ² + 0.02²). In log σ the objective flattens out as σ goes to 0, whether or not
-    that is its minimum; this way a variance reaches its bound in a step, and leaves it if it should.
+    The optimiser sees a log SD or a variance as ½ log(σ² + 0.02²). In log σ the objective flattens out as σ goes to 0,
+    whether or not that is its minimum; this way a variance reaches its bound in a step, and leaves it if it should.
 
     Each of the `walks` is the key of an atanh ρ and those of its log SDs. Where σ √(1 - ρ²) would be too small for the
-    arithmetic at the largest σ, the ρ that makes it just large enough is used. A search that ends so puts ρ on its bound.
+    arithmetic at the largest σ, a ρ that makes it just large enough is used. A search that ends so puts ρ on its bound.
 
     The mode is found only as finely as the size of the gradient calls for, starting from that of the best point so far.
     """
 
     cdef Laplace laplace
     cdef Information information
-    cdef Indices free, is_sd, walk_correlations, walk_sds, walk_ends, limiting
+    cdef Indices free, scales, walk_correlations, walk_sds, walk_ends, limiting
     cdef Buffer values, limited, gradient, stretch, prior_mean, prior_precision
     cdef Py_ssize_t budget
     cdef double best, tolerance, largest
     cdef const double* lower
     cdef const double* upper
 
-    def __init__(self, Laplace laplace not None, free, is_sd, prior_mean, prior_precision, walks=()):
+    def __init__(self, Laplace laplace not None, free, scales, prior_mean, prior_precision, walks=()):
         cdef Py_ssize_t count = laplace.network.parameters
-        if len(is_sd) != len(free):
-            raise ValueError("say of each free parameter whether it is a log SD")
+        if len(scales) != len(free):
+            raise ValueError("each free parameter needs a scale")
         self.laplace, self.information = laplace, Information(laplace.hessian, free)
-        self.free, self.is_sd, self.size = Indices(free), Indices(is_sd), len(free)
+        self.free, self.scales, self.size = Indices(free), Indices(scales), len(free)
         if not all(sds and 0 <= min(key, *sds) <= max(key, *sds) < count for key, sds in walks):
             raise ValueError("a key is not among the parameters")
         self.walk_correlations, self.limiting = Indices([key for key, _ in walks]), Indices(len(walks))
@@ -70,7 +76,7 @@ cdef class Search(Objective):
                 return objective
 
     cdef void limit_correlations(self) noexcept nogil:
-        """Copy `values` to `limited`, with cosh(atanh ρ) ≤ σ / least. `limiting` gets the key of each such σ, or -1."""
+        """Copy `values` to `limited`, with cosh(atanh ρ) ≤ σ / least. `limiting` gets each such σ's key, or -1."""
         cdef Py_ssize_t walk, key, largest, k = 0
         cdef double* values = self.limited.at
         cdef double most
@@ -81,8 +87,8 @@ cdef class Search(Objective):
                 if values[self.walk_sds.at[k]] > values[largest]:
                     largest = self.walk_sds.at[k]
                 k += 1
-            most, self.limiting.at[walk] = acosh(max(exp(values[largest]) / LEAST_CONDITIONAL_SD, 1.5)), -1
-            if fabs(values[key]) > most:
+            most, self.limiting.at[walk] = acosh(exp(values[largest]) / LEAST_CONDITIONAL_SD), -1
+            if fabs(values[key]) > most > 0:
                 values[key], self.limiting.at[walk] = copysign(most, values[key]), largest
 
     cdef bint is_limited(self, Py_ssize_t key) noexcept nogil:
@@ -111,7 +117,9 @@ cdef class Search(Objective):
         return objective
 
     cdef double as_searched(self, Py_ssize_t i, double value) noexcept nogil:
-        return 0.5 * log(exp(2 * value) + SMALL_VARIANCE) if self.is_sd.at[i] else value
+        if self.scales.at[i] == PLAIN:
+            return value
+        return 0.5 * log((exp(2 * value) if self.scales.at[i] == LOG_SD else max(value, 0)) + SMALL_VARIANCE)
 
     cdef void set_values(self, const double* x) noexcept nogil:
         """The parameters for the optimiser's x, and their derivatives in it, `stretch`."""
@@ -119,7 +127,10 @@ cdef class Search(Objective):
         cdef double variance
         for i in range(self.size):
             self.values.at[self.free.at[i]], self.stretch.at[i] = x[i], 1
-            if self.is_sd.at[i]:
+            if self.scales.at[i] == VARIANCE:
+                self.values.at[self.free.at[i]] = max(exp(2 * x[i]) - SMALL_VARIANCE, 0)
+                self.stretch.at[i] = 2 * exp(2 * x[i])
+            elif self.scales.at[i] == LOG_SD:
                 variance = exp(2 * x[i]) - SMALL_VARIANCE
                 self.values.at[self.free.at[i]] = 0.5 * log(variance)
                 self.stretch.at[i] = 1 + SMALL_VARIANCE / variance
