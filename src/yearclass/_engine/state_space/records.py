@@ -11,12 +11,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from yearclass._spec.small_counts import LARGEST_COUNT
+
 Array = NDArray[np.float64]
 Keys = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 NONE = -1
-LARGEST_COUNT = 10.5
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from yearclass._engine.state_space.records import LARGEST_COUNT, NONE, Array, Deviations
+from yearclass._engine.state_space.records import NONE, Array, Deviations
 from yearclass._engine.state_space.states import all_deviations
 from yearclass._engine.state_space.structure.memory import built_for
 from yearclass._engine.state_space.tables import correlation_matrix
 from yearclass._spec import Resolved
+from yearclass._spec.small_counts import LARGEST_COUNT
 from yearclass.inference import streams
 from yearclass.inference.cases import Cases, Simulated, Simulator
 from yearclass.inference.draws import (

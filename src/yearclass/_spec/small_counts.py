@@ -1,0 +1,64 @@
+"""Which of a survey's zeros say that fish were few, and what value stands for one fish.
+
+In a survey with such zeros, each value under LARGEST_COUNT units is a Poisson count about its prediction times its
+lognormal error. Larger values stay lognormal.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from yearclass._core.program import Array, Mask
+
+LARGEST_COUNT = 10.5
+ROUNDING = 0.02  # of a value in units, from a whole number
+
+
+class SmallCounts(NamedTuple):
+    """The value of one fish, and the `zeros` [years, columns] that are counts."""
+
+    unit: float
+    zeros: Mask
+
+
+def small_counts(values: Array) -> SmallCounts | None:
+    """For a table [years, columns] with NaN where nothing can be fitted; None if no zero is a count.
+
+    A zero is taken for a code for "not sampled" if the positive values before and after it at that age are too large
+    for it to have been a count, or if it is in a year of zeros for which their sum is. An age without any positive
+    value has no catchability, so its zeros say nothing.
+    """
+    zeros = (values == 0) & (values > 0).any(axis=0)
+    if not zeros.any():
+        return None
+    unit = _unit(values)
+    expected = np.where(zeros, _between_neighbours(values) / unit, 0.0)
+    empty_years = ~(values > 0).any(axis=1)
+    expected[empty_years] = expected[empty_years].sum(axis=1, keepdims=True)
+    zeros &= expected < LARGEST_COUNT
+    return SmallCounts(unit, zeros) if zeros.any() else None
+
+
+def _unit(values: Array) -> float:
+    """The least positive value or, if the small values vary less from year to year than counts of that would, less.
+
+    For counts of a unit u with one mean, (a - b)² / (a + b) is about u.
+    """
+    least = float(values[values > 0].min())
+    small = np.where((values > 0) & (values < LARGEST_COUNT * least), values / least, np.nan)
+    are_whole = np.nanmax(np.abs(small - small.round())) < ROUNDING
+    dispersions = np.diff(small, axis=0) ** 2 / (small[1:] + small[:-1])
+    if are_whole or np.isnan(dispersions).all():
+        return least
+    return least * float(np.clip(np.nanmean(dispersions), 1 / LARGEST_COUNT, 1.0))
+
+
+def _between_neighbours(values: Array) -> Array:
+    """The geometric mean of the nearest positive values before and after each cell, in its own column."""
+    found, year = np.full(values.shape, np.nan), np.arange(len(values))
+    for column in np.flatnonzero((values > 0).any(axis=0)).tolist():
+        rows = np.flatnonzero(values[:, column] > 0)
+        after = np.searchsorted(rows, year)
+        nearest = values[rows[np.clip([after - 1, after], 0, len(rows) - 1)], column]
+        found[:, column] = np.sqrt(nearest).prod(axis=0)
+    return found
