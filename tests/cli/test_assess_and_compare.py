@@ -131,3 +131,22 @@ def test_a_year_of_work_gives_the_sheet_the_hand_in_and_the_comparison(run, tmp_
     assert all(
         words in page.sections["The stock and its fishing"] for words in ("against Bpa, 84,000", "Fpa", "Weight, t")
     )
+
+
+@pytest.mark.parametrize(("command", "page"), [("assess", "report.html"), ("advise", "advice.html")])
+def test_a_stock_of_category_3_gets_a_sheet_and_a_hand_in(run, tmp_path, command, page):
+    table = "year,index,catch,mean_length\n" + "".join(f"{2015 + k},{2 + k % 3},{100 + k},{30 + k}\n" for k in range(8))
+    plan = 'last_advice = 110\n[stock]\ncode = "a"\n[category_3]\nrule = "rfb"\nk = 0.1\nl_ref = 36\n'
+    write_files(tmp_path, {"table.csv": table, "plan.toml": plan})
+    words = (command, tmp_path / "table.csv", "--plan", tmp_path / "plan.toml", "--out", tmp_path / "out")
+    status, text, _ = run(*words, "--json")
+    catch = 110 * (2.5 / 3) * (37 / 36) * 0.95
+    assert (status, strict(text).get("advice", strict(text))["catch"]) == (0, pytest.approx(catch))
+    assert (
+        f"no more than {catch:.4g}"
+        in Page((tmp_path / "out" / page).read_text("utf-8")).sections["Advice for 2024 and 2025"]
+    )
+    history = yc.io.read_earlier(tmp_path / "out" / "a_2023.xml").history
+    assert [history.value(name, 2022) for name in ("ssb", "catch", "fbar")] == [3, 107, 36 / 37]
+    status, _, message = run(*words, "--peels", 0)
+    assert status == 2 and "--peels does not apply" in message

@@ -93,7 +93,11 @@ def test_a_name_stays_text_and_inside_the_folder(tmp_path, peeled, name):
 def test_only_agreed_points_are_handed_in_and_gaps_are_named(tmp_path, peeled):
     changes = {"reference_points": {"f_msy": 0.25, "f_lim": 0.9}, "stock": {"code": "a", "assessment_year": 2026}}
     advice, _, root, notes = handed_in(tmp_path, peeled, **changes)
-    assert advice.points["b_pa"].provisional and "Bpa" in notes and "category, contact, model_name, units" in notes
+    assert (
+        advice.points["b_pa"].provisional
+        and "Bpa" in notes
+        and "category, contact, model_name, units, recruitment_units" in notes
+    )
     assert [root.findtext(tag) for tag in ("FMSY", "Bpa", "Flim", "StockSizeUnits")] == ["0.25", None, None, None]
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from msgspec.structs import replace
 
-from yearclass._printing import LINE, Json, Printed, Rows, data_frame, number, plain, plain_fields
+from yearclass._printing import LINE, Json, Printed, Rows, data_frame, number, plain, plain_fields, significant
 from yearclass.advice.advise import advice_for
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.causes import AdviceYear, split_change
@@ -90,9 +90,8 @@ class AdviceComparison(Printed):
         if before is None:
             return f"The catch that was advised for {self.earlier[0].year} is not known."
         change = f" ({now / before - 1:+z.1%})" if before else ""
-        text = (
-            f"The advice goes from {number(before)} for {self.earlier[0].year} to {number(now)} for {self.advice.year}"
-        )
+        catch = number(now) if self.advice.catch_range is None else significant(now, 2)
+        text = f"The advice goes from {number(before)} for {self.earlier[0].year} to {catch} for {self.advice.year}"
         main = max(self.causes, key=lambda cause: abs(self.causes[cause]), default="other")
         known = main != "other" and self.causes[main]
         return f"{text}{change}." + (

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from yearclass._core.program import Array
 from yearclass.advice.assessment import Assessment, FleetHistory
 from yearclass.advice.basis import next_year
+from yearclass.advice.index_advice import IndexAdvice
 from yearclass.advice.reference_points import RATIOS, ReferencePoints
 from yearclass.advice.sheet import Advice
 from yearclass.data import Fleet, Stock
@@ -71,6 +72,22 @@ def history_of(advice: Advice, fit: Fit | None = None) -> StockHistory:
     for name, values in catches.items():
         found[name] = np.where(years > state.last_catch_year, np.nan, _on(years, own_years, values))
     return StockHistory(years, found)
+
+
+def index_history(advice: IndexAdvice) -> StockHistory:
+    """The index stands for the size of the stock. Fishing is over its proxy of MSY, if the rule has one."""
+    series, terms = advice.series(), advice.terms
+    found = {"ssb": series["index"]} | {name: series[name] for name in CATCHES if name in series}
+    if "harvest_rate" in terms and "harvest_rate" in series and advice["harvest_rate"]:
+        found["fbar"] = series["harvest_rate"] / advice["harvest_rate"]
+    elif "l_ref" in terms and "mean_length" in series:
+        found["fbar"] = advice["l_ref"] / np.where(series["mean_length"] > 0, series["mean_length"], np.nan)
+    return StockHistory(advice.data.years, found)
+
+
+def index_pressure(advice: IndexAdvice) -> str:
+    """What "fbar" is in the `index_history`."""
+    return "Harvest rate / target" if "harvest_rate" in advice.terms else "Reference length / mean length"
 
 
 def as_advised(advice: Advice, name: str, years: Labels, estimates: Array) -> tuple[Array, NDArray[np.bool_]]:

@@ -7,9 +7,11 @@ from dataclasses import astuple
 from pathlib import Path
 
 from yearclass._printing import as_json
+from yearclass.advice.acceptable_catch import COLUMNS
 from yearclass.advice.comparison import AdviceComparison, Revision
 from yearclass.advice.equilibrium import CURVES
 from yearclass.advice.history import advised_tables, contradicted
+from yearclass.advice.index_advice import IndexAdvice
 from yearclass.advice.reference_points import ReferencePoints
 from yearclass.advice.sheet import Advice, Scenario
 from yearclass.assessing import AssessResult
@@ -23,18 +25,19 @@ from yearclass.inference.fit import Fit
 from yearclass.inference.tables import TABLES, tables
 from yearclass.io.cells.csv_writer import csv_bytes
 from yearclass.io.hand_in import taf
-from yearclass.io.hand_in.files import hand_in_files
+from yearclass.io.hand_in.files import hand_in_files, index_hand_in_files
 from yearclass.io.stored.advice_record import ADVICE_FILE, RECORD_FILE
 from yearclass.io.stored.output_folder import OutputFolder
 from yearclass.io.stored.saved_fit import fit_bytes
 from yearclass.io.stored.source import SAVED_FIT
-from yearclass.report.advice_report import advice_html
+from yearclass.report.advice_report import advice_html, index_advice_html
 from yearclass.report.fit_report import review_html
 from yearclass.report.page import page_bytes
 
 REPORT, SHEET, REFERENCE_POINTS = "report.html", "advice.html", "reference_points.csv"
 CHECKS, MODELS, MODEL, STRUCTURES = "checks.csv", "models.csv", "model.toml", "structures.csv"
 SCENARIOS, POINTS, EQUILIBRIUM = "catch_scenarios.csv", "advice_points.csv", "equilibrium.csv"
+ACCEPTABLE_CATCH, RULE = "acceptable_catch.csv", "advice_rule.csv"
 CHANGE, REVISIONS = "advice_change.csv", "revisions.csv"
 FIT_FILES = (*(f"{name}.csv" for name in TABLES), REFERENCE_POINTS, SAVED_FIT, REPORT)
 CHOICE_FILES = (MODELS, MODEL, STRUCTURES)
@@ -114,6 +117,9 @@ def advice_files(
     if advice.equilibrium is not None:
         names = ("f", *CURVES, "risk")
         files[EQUILIBRIUM] = csv_bytes(names, zip(*(getattr(advice.equilibrium, name) for name in names), strict=True))
+    if (us := advice.acceptable_catch) is not None:
+        columns = (us.years, *(getattr(us, name) for name in COLUMNS))
+        files[ACCEPTABLE_CATCH] = csv_bytes(("year", *COLUMNS), zip(*columns, strict=True))
     if comparison is not None:
         files[REVISIONS] = csv_bytes(Revision._fields, comparison.revisions)
         if comparison.causes:
@@ -121,6 +127,18 @@ def advice_files(
     hand_in, notes = hand_in_files(advice, fit, retrospective)
     print_notes(notes)
     return files | hand_in
+
+
+def index_files(advice: IndexAdvice, page: str) -> dict[str, bytes]:
+    """All that the folder holds for a stock of category 3."""
+    terms = ((name, *term) for name, term in advice.terms.items())
+    files = {
+        ADVICE_FILE: as_json(advice, indent=1).encode(),
+        RULE: csv_bytes(("term", "value", "provisional", "basis"), terms),
+    }
+    hand_in, notes = index_hand_in_files(advice)
+    print_notes(notes)
+    return _page(page, lambda: index_advice_html(advice)) | files | hand_in
 
 
 def report_file(reviewed: Review, comparison: AdviceComparison | None = None) -> dict[str, bytes]:

@@ -9,7 +9,7 @@ from yearclass._printing import as_json
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.plan import Plan
 from yearclass.advice.sheet import Advice
-from yearclass.cli import _advising, _fitting, _writing, exit_status
+from yearclass.cli import _advising, _category_3, _fitting, _writing, exit_status
 from yearclass.cli._printing import print_notes, printable
 from yearclass.cli._progress import working
 from yearclass.cli._reading import first_and_last
@@ -21,7 +21,6 @@ from yearclass.inference.fit import Fit
 from yearclass.io.assessment.reading import GUESSED_AGES
 from yearclass.io.cells.text import PathLike, read_bytes
 from yearclass.io.stored.output_folder import OutputFolder
-from yearclass.io.stored.plan_file import read_plan
 from yearclass.io.stored.source import SAVED_FIT, read_source, saved_fit_at
 from yearclass.models.choice import Choice, title
 
@@ -30,7 +29,7 @@ KEPT = {SAVED_FIT, *_writing.CHOICE_FILES}  # these say nothing of the advice
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("source", metavar="SOURCE", help="a saved fit or its folder; or another tool's N, F and biology")
+    add("source", metavar="SOURCE", help="a saved fit or its folder; or another tool's N, F and biology; or an index")
     _advising.add_advice_arguments(parser)
     add("--out", metavar="DIR", help=f"a folder for {SHEET}, advice.json, CSV tables and the hand-in")
     add("--json", action="store_true", help="print one JSON object in place of the summary")
@@ -44,12 +43,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    plan = Plan() if arguments.plan is None else read_plan(arguments.plan)
+    plan = _advising.plan_of(arguments) or Plan()
     if arguments.fbar_ages is not None:
         if None in arguments.fbar_ages:
             raise InputError("--fbar-ages needs a first and a last age, such as 2-6")
         plan = msgspec.structs.replace(plan, fbar_ages=arguments.fbar_ages)
     folder = _writing.output_folder(arguments.out, (*_writing.ADVICE_FILES, SHEET), KEPT)
+    if plan.category_3 is not None:
+        if folder is not None:
+            _holds_source(folder, None)
+        return _category_3.run(arguments, plan, arguments.source, folder, SHEET)
     reading = {name: getattr(arguments, name) for name in ("last_catch_year", "encoding", "decimal", "sheet")}
     source = read_source(arguments.source, plan.fbar_ages, **reading)
     if arguments.peels is not None and (arguments.peels < 0 or not isinstance(source, Fit)):
@@ -92,13 +95,13 @@ def _advised(
     return replace(reviewed, advice=advice), advice
 
 
-def _holds_source(folder: OutputFolder, source: PathLike) -> bool:
+def _holds_source(folder: OutputFolder, source: PathLike | None) -> bool:
     """Whether the folder has the results of the source. Advice must not lie beside a fit that it did not come from."""
     if not any((folder.path / name).exists() for name in {SAVED_FIT, _writing.MODELS} & folder.earlier.keys()):
         return False
-    saved = saved_fit_at(source)
+    saved = None if source is None else saved_fit_at(source)
     if saved is None or not folder.holds(SAVED_FIT, read_bytes(saved)):
-        raise InputError(f"{folder.path} holds the results of another fit than {source}; choose another folder")
+        raise InputError(f"{folder.path} holds the results of another fit than the source; choose another folder")
     return True
 
 

@@ -5,13 +5,12 @@ import argparse
 from yearclass._printing import as_json
 from yearclass.advice.plan import Plan, check_plan
 from yearclass.assessing import AssessResult, assess
-from yearclass.cli import _advising, _fitting, _writing, exit_status
+from yearclass.cli import _advising, _category_3, _fitting, _writing, exit_status
 from yearclass.cli._printing import print_notes, printable
 from yearclass.cli._progress import working
 from yearclass.data.warnings import data_warnings
 from yearclass.diagnostics.review import PEELS
 from yearclass.exceptions import InputError
-from yearclass.io.stored.plan_file import read_plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,17 +18,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", metavar="DIR", required=True, help="a folder for report.html, CSV tables and the saved fit")
     _advising.add_advice_arguments(parser)
-    add("--peels", type=int, default=PEELS, metavar="N", help=f"years of retrospective; 0 for none (default: {PEELS})")
+    add("--peels", type=int, metavar="N", help=f"years of retrospective; 0 for none (default: {PEELS})")
     add("--choose-again", action="store_true", help="let each peel search for its own structure of the model")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.peels < 0:
+    if arguments.peels is not None and arguments.peels < 0:
         raise InputError("--peels is the number of years of retrospective, 0 or more")
     names = (*_writing.FIT_FILES, *_writing.CHOICE_FILES, *_writing.ADVICE_FILES)
     folder = _writing.output_folder(arguments.out, names, inputs=[arguments.model])
     assert folder is not None
-    plan = None if arguments.plan is None else read_plan(arguments.plan)
+    plan = _advising.plan_of(arguments)
+    if plan is not None and plan.category_3 is not None:
+        return _category_3.run(arguments, plan, arguments.path, folder, _writing.REPORT)
     earlier = _advising.earlier_assessments(arguments)
     result = _assessed(arguments, plan)
     fit, advice = result.ensemble, result.advice
@@ -63,9 +64,10 @@ def _assessed(arguments: argparse.Namespace, plan: Plan | None) -> AssessResult:
             check_plan(plan, stock)
         except InputError as error:
             raise InputError(f"{arguments.plan}: {str(error).removeprefix('plan: ')}") from None
+    peels = PEELS if arguments.peels is None else arguments.peels
     try:
         with working("fitting, checking and working out advice"):
-            return assess(stock, plan=plan, model=model, peels=arguments.peels, choose_again=arguments.choose_again)
+            return assess(stock, plan=plan, model=model, peels=peels, choose_again=arguments.choose_again)
     except InputError as error:
         given = " and ".join(filter(None, (arguments.model, arguments.plan)))
         raise InputError(

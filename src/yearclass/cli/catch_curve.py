@@ -1,12 +1,12 @@
 """`yearclass catch-curve`: total mortality from an age sample."""
 
 import argparse
-import json
 from pathlib import Path
 from typing import Any
 
 from yearclass._core.catch_curve import ESTIMATORS, VALUES
 from yearclass._files import write_atomically
+from yearclass._printing import as_json
 from yearclass.cli._printing import print_notes
 from yearclass.data_limited.catch_curves.groups import catch_curves_by_group
 from yearclass.data_limited.catch_curves.result import CatchCurve
@@ -80,7 +80,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"{arguments.file}: {error}") from error
     if arguments.plot is not None:
         write_plot(Path(arguments.plot), drawn, options.get("estimators"))
-    print(json.dumps(result, allow_nan=False) if arguments.json else text)
+    print(as_json(result) if arguments.json else text)
     return 0
 
 

@@ -38,7 +38,7 @@ def fans(results: ClosedLoopResults, procedures: Sequence[str], operating_model:
     across, columns = by_year([history["years"][0], years[-1]]), []
     for measure, title in FANS.items():
         limit = [Rule("y", results.limit)] if measure == "ssb" else []
-        shown, drawn = [history[measure], [rule.value for rule in limit]], []
+        shown, drawn = [history[measure], np.array([rule.value for rule in limit])], []
         for position, name in enumerate(procedures):
             paths, colour = results.trajectories(measure, name, operating_model), look(position).colour
             low, lower, middle, upper, high = np.quantile(paths, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)

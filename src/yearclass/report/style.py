@@ -102,7 +102,8 @@ def _draw(axes: "Axes", mark: Mark, order: int) -> "Artist":
             common |= {"markersize": mark.size, "markerfacecolor": face, "clip_on": False, "in_layout": False}
             return axes.plot(*vectors(mark.x, mark.y), linestyle="", **common)[0]
         case Band():
-            return axes.fill_between(*vectors(mark.x, mark.lower, mark.upper), alpha=mark.opacity, lw=0, **common)
+            x, lower, upper = vectors(mark.x, mark.lower, mark.upper)
+            return axes.fill_between(x, lower, upper, alpha=mark.opacity, lw=0, **common)
         case Bars():
             return axes.add_collection(PolyCollection(list(mark.corners()), linewidths=0, **common))
         case Segments():

@@ -93,7 +93,7 @@ def _draw(svg: Element, mark: Mark, x: Axis, y: Axis) -> None:
         return "".join(f"M{_coordinates(across[run], up[run])}{end}" for run in _runs(across, up))
 
     def pieces(corners: np.ndarray, end: str = "") -> str:
-        return "".join(trace(*one.T, end) for one in corners)
+        return "".join(trace(one[:, 0], one[:, 1], end) for one in corners)
 
     match mark:
         case Line():

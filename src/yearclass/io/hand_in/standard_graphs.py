@@ -7,15 +7,17 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring, indent, tostring
 
 import numpy as np
+from msgspec.structs import replace
 
 from yearclass import __version__
 from yearclass._words import some
-from yearclass.advice.history import StockHistory
+from yearclass.advice.history import StockHistory, index_pressure
+from yearclass.advice.index_advice import IndexAdvice
 from yearclass.advice.sheet import Advice
 from yearclass.advice.stock_details import StockDetails
 from yearclass.diagnostics.retrospective import Retrospective
 from yearclass.exceptions import InputError
-from yearclass.io.cells.text import PathLike, read_bytes
+from yearclass.io.cells.text import PathLike, existing, read_bytes
 
 HEAD = (  # as in ICES's own files, with their spelling
     "<?xml version='1.0' encoding='utf-8' standalone='no'?>\n"
@@ -36,7 +38,7 @@ POINTS = {
 LAST_YEAR_OF_FLIM = 2025
 RETROSPECTIVE = "Assessment_retro-bias"
 NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
-REQUIRED = ("category", "contact", "model_type", "model_name", "units")
+REQUIRED = ("category", "contact", "model_type", "model_name", "units", "recruitment_units")
 
 Values = Mapping[str, object]
 
@@ -86,10 +88,8 @@ def standard_graphs(advice: Advice, history: StockHistory, retrospective: Retros
         "StockSizeDescription": "SSB" if aged else "Biomass",
         "StockSizeUnits": details.units,
     }
-    missing = [name for name in REQUIRED if getattr(details, name) is None and (name != "model_type" or not aged)]
-    missing += ["recruitment_units"] if aged and details.units and not recruits else []
     points = {POINTS[name]: point.value for name, point in known.items() if not point.provisional}
-    blocks = [*_years(history)]
+    blocks = []
     if retrospective is not None and retrospective.fits:
         blocks.append(
             _retrospective(
@@ -102,42 +102,60 @@ def standard_graphs(advice: Advice, history: StockHistory, retrospective: Retros
             )
     else:
         notes.append("The Standard Graphs file has no retrospective, which ICES requires in categories 1 and 2.")
-    return _upload(details, year, points, described, history, "A" if aged else None, blocks, missing, notes)
+    details = replace(
+        details,
+        assessment_year=year,
+        recruitment_units=recruits,
+        model_type=details.model_type or ("A" if aged else None),
+    )
+    return _upload(details, points | described, history, blocks, notes)
+
+
+def index_standard_graphs(advice: IndexAdvice, history: StockHistory) -> Upload:
+    """Of a stock of category 3. Its fishing pressure is a ratio, whose reference point is 1."""
+    details, trigger, with_f = advice.plan.stock, advice.terms["index_trigger"], history.has("fbar")
+    described = {
+        "MSYBtrigger": None if trigger.provisional else trigger.value,
+        "FMSY": 1 if with_f else None,
+        "CatchesLandingsUnits": details.units,
+        "FishingPressureDescription": index_pressure(advice) if with_f else None,
+        "StockSizeDescription": "Biomass index",
+    }
+    notes = ["The Standard Graphs file has no units for the index, and plain words for its series, not ICES's codes."]
+    if trigger.provisional:
+        notes.append("The Standard Graphs file leaves out the index trigger, which the plan does not give.")
+    details = replace(
+        details, assessment_year=details.assessment_year or advice.year - 1, category=details.category or 3
+    )
+    return _upload(details, described, history, [], notes)
 
 
 def _upload(
-    details: StockDetails,
-    year: int,
-    points: Values,
-    described: Values,
-    history: StockHistory,
-    model_type: str | None,
-    blocks: list[Element],
-    missing: list[str],
-    notes: list[str],
+    details: StockDetails, described: Values, history: StockHistory, blocks: list[Element], notes: list[str]
 ) -> Upload:
+    """`described` has the reference points and what the series are. The `blocks` follow the years."""
     stock = {
         "StockCode": details.code,
-        "AssessmentYear": year,
+        "AssessmentYear": details.assessment_year,
         "AssessmentComponent": details.component,
         "StockCategory": details.category,
-        **points,
         **described,
         "NameSystemProducedFile": f"yearclass {__version__}",
         "ContactPerson": details.contact,
         "ConfidenceIntervalDefinition": "95%" if any(history.has(name) for name in SERIES if "_" in name) else None,
         "Purpose": details.purpose or "Advice",
-        "ModelType": details.model_type or model_type,
+        "ModelType": details.model_type,
         "ModelName": details.model_name,
     }
     root = _element("Assessment", stock)
-    root.extend(blocks)
+    root.extend([*_years(history), *blocks])
     indent(root, space="")
     body = "".join(tostring(element, encoding="unicode") for element in root)
-    if missing:
+    required = [name for name in REQUIRED if name != "recruitment_units" or history.has("recruitment")]
+    if missing := [name for name in required if getattr(details, name) is None]:
         notes = [f"ICES will want more in the Standard Graphs file; give {', '.join(missing)} under [stock].", *notes]
     code = re.sub(r"^\.|[^A-Za-z0-9.-]", "_", details.code or "")[:100]
-    return Upload(f"{code}_{year}.xml", f"{HEAD}{body}</Assessment>\n".encode(), notes)
+    return Upload(f"{code}_{details.assessment_year}.xml", f"{HEAD}{body}</Assessment>\n".encode(), notes)
 
 
 def _years(history: StockHistory) -> Iterator[Element]:
@@ -177,7 +195,7 @@ def _element(tag: str, values: Values) -> Element:
 def read_standard_graphs(path: PathLike) -> tuple[int, StockHistory]:
     """The year of the assessment, and its series."""
     try:
-        root = fromstring(read_bytes(path))
+        root = fromstring(read_bytes(existing(path)))
     except (ParseError, LookupError, ValueError) as error:
         raise InputError(f"{path} is not valid XML: {error}") from None
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from yearclass._core.program import Array
 from yearclass.advice.history import StockHistory
+from yearclass.advice.index_advice import IndexAdvice
 from yearclass.advice.sheet import Advice
 from yearclass.data.labels import Labels
 from yearclass.diagnostics.retrospective import Retrospective
@@ -31,7 +32,7 @@ def taf_tables(
     """By the name of each file. Catch at age is the reported one, so it needs the `fit`."""
     state = advice.assessment
     tables = {
-        "summary": by_year(
+        "summary": _by_year(
             history.years, {title: history[name] for name, title in SUMMARY.items() if history.has(name)}
         )
     }
@@ -61,9 +62,14 @@ def taf_tables(
     return {FILES[name]: content for name, content in tables.items()}
 
 
-def by_year(years: Labels, columns: Mapping[str, Array]) -> bytes:
+def index_tables(advice: IndexAdvice) -> dict[str, bytes]:
+    columns = {name.title().replace("_", ""): values for name, values in advice.series().items()}
+    return {FILES["summary"]: _by_year(advice.data.years, columns)}
+
+
+def _by_year(years: Labels, columns: Mapping[str, Array]) -> bytes:
     return csv_bytes(("Year", *columns), zip(years.tolist(), *(one.tolist() for one in columns.values()), strict=True))
 
 
 def _by_age(years: Labels, ages: Labels, table: Array) -> bytes:
-    return by_year(years, dict(zip(map(str, ages), table.T, strict=True)))
+    return _by_year(years, dict(zip(map(str, ages), table.T, strict=True)))

@@ -1,6 +1,7 @@
 """A fit that SAM saved: its data as a stock, its settings as a model, and its estimates as an assessment."""
 
 from collections import Counter
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -31,11 +32,18 @@ _OF_A_FLEET = {
     "landed_weight": "landMeanWeight",
     "discard_weight": "disMeanWeight",
 }
-_MODELLED = {  # the setting that makes a table latent, its states, and the inverse of their link
+
+
+def _logistic(logit: np.ndarray) -> np.ndarray:
+    return np.exp(-np.logaddexp(0, -logit))
+
+
+_MODELLED: dict[str, tuple[str, str, Callable[[np.ndarray], np.ndarray]]] = {
+    # the setting that makes a table latent, its states, and the inverse of their link
     "natMor": ("mortalityModel", "logNM", np.exp),
     "stockMeanWeight": ("stockWeightModel", "logSW", np.exp),
     "catchMeanWeight": ("catchWeightModel", "logCW", np.exp),
-    "propMat": ("matureModel", "logitMO", lambda logit: np.exp(-np.logaddexp(0, -logit))),
+    "propMat": ("matureModel", "logitMO", _logistic),
 }
 _STATES = ("logN", "logF", "logSW", "logCW", "missing")
 _LATER = 10  # the years after a fit's own for which SAM may have biology

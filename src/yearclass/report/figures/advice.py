@@ -1,13 +1,16 @@
 """Figures of catch advice, and of what its reference points rest on."""
 
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from yearclass.advice.comparison import AdviceComparison
-from yearclass.advice.history import StockHistory, history_of
+from yearclass.advice.history import StockHistory, history_of, index_history, index_pressure
+from yearclass.advice.index_advice import IndexAdvice
 from yearclass.advice.sheet import Advice
+from yearclass.data_limited.category_3.rules import EARLIER, RECENT
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.report.chart import (
@@ -50,28 +53,72 @@ COMPARED_YEARS = 20
 PRECAUTIONARY_RISK = 0.05
 
 
-def plot_advice(advice: Advice, fit: Fit | None = None) -> "Figure":
+def plot_advice(advice: Advice | IndexAdvice, fit: Fit | None = None) -> "Figure":
     """The four graphs of an advice sheet: catch, recruitment, and F and biomass against their reference points.
 
     With the `fit` that the advice came from, the estimates have 95% intervals, if its ages of mean F are the same.
+    Advice of category 3 has the catch, the fishing pressure and the index.
+
+    Parameters
+    ----------
+    advice
+        From `advise`.
+    fit
+        The fit behind it.
+
+    Examples
+    --------
+    >>> figure = yc.report.plot_advice(yc.advise(fit), fit)  # doctest: +SKIP
     """
+    if isinstance(advice, IndexAdvice):
+        return figure_of(index_chart(advice))
     return figure_of(advice_chart(advice, history_of(_checked(advice), fit)))
 
 
 def plot_comparison(comparison: AdviceComparison) -> "Figure":
-    """Biomass, F and recruitment in this assessment and in the earlier ones, from `compare_advice`."""
+    """Biomass, F and recruitment in this assessment and in the earlier ones, from `compare_advice`.
+
+    Parameters
+    ----------
+    comparison
+        From `compare_advice`.
+
+    Examples
+    --------
+    >>> figure = yc.report.plot_comparison(yc.compare_advice(advice, earlier))  # doctest: +SKIP
+    """
     if not isinstance(comparison, AdviceComparison):
         raise InputError(f"this figure needs the result of compare_advice, not {type(comparison).__name__}")
     return figure_of(comparison_chart(comparison, history_of(comparison.advice)))
 
 
 def plot_recruitment_curves(advice: Advice) -> "Figure":
-    """The pairs of spawners and recruits, with each fitted curve and its weight."""
+    """The pairs of spawners and recruits, with each fitted curve and its weight.
+
+    Parameters
+    ----------
+    advice
+        From `advise`.
+
+    Examples
+    --------
+    >>> figure = yc.report.plot_recruitment_curves(yc.advise(fit))  # doctest: +SKIP
+    """
     return figure_of(recruitment_curves_chart(advice))
 
 
 def plot_equilibrium(advice: Advice) -> "Figure":
-    """Landings, spawning biomass and the risk of falling under Blim in the long term, against the target F."""
+    """Landings, spawning biomass and the risk of falling under Blim in the long term, against the target F.
+
+    Parameters
+    ----------
+    advice
+        From `advise`.
+
+    Examples
+    --------
+    >>> figure = yc.report.plot_equilibrium(yc.advise(fit))  # doctest: +SKIP
+    """
     return figure_of(equilibrium_chart(advice))
 
 
@@ -92,10 +139,28 @@ def advice_chart(advice: Advice, history: StockHistory) -> Chart:
     )
 
 
+def index_chart(advice: IndexAdvice) -> Chart:
+    """The catch, any fishing pressure, and the index with the two means that the rule compares."""
+    history, years = index_history(advice), advice.data.years
+    across = drawing.by_year([years[0], advice.years[-1]])
+    panels = [catch_panel(history, advice.years, advice.catch, weight_label(advice.plan.stock.units))]
+    if history.has("fbar"):
+        marks: list[Mark] = [Line(years, history["fbar"], marker="o"), Rule("y", 1, *LOOKS["f_msy"], 1.2, "MSY proxy")]
+        panels.append(Panel(index_pressure(advice), across, drawing.from_zero("Ratio", [history["fbar"], 1]), marks))
+    index, trigger = history["ssb"], advice["index_trigger"]
+    marks = [Line(years, index, marker="o"), Rule("y", trigger, *LOOKS["trigger"], 1.2, "Trigger")]
+    if "r" in advice.terms:
+        ends = advice.data.last_index_year + 0.5 - np.array([0, RECENT, RECENT + EARLIER])
+        means = [drawing.mean_known(index[(years > first) & (years < last)], 0) for last, first in pairwise(ends)]
+        marks.append(Segments(ends[1:], means, ends[:-1], means, ORANGE, 2, label="Means in r"))
+    panels.append(Panel("Biomass index", across, drawing.from_zero("Index", [index, trigger]), marks))
+    return Chart(panels, 3, 1.9)
+
+
 def catch_panel(history: StockHistory, advice_years: Sequence[int], advised: float, units: str) -> Panel:
     """Landings apart from discards, in the years for which both are known."""
     years, catch, landings = history.years, history["catch"], history["landings"]
-    bars = [Bars(years, 0, catch)]
+    bars = [Bars(years, 0, np.fmax(catch, landings))]
     if (history["discards"] > 0).any():
         apart = np.isfinite(landings) & np.isfinite(catch)
         whole = np.where(apart, np.nan, np.fmax(catch, landings))

@@ -28,7 +28,17 @@ MOST_FLEETS = 6
 
 
 def plot_catch(fit: Fit) -> "Figure":
-    """Each fleet's predicted catch beside its reported catch, in weight where there are weights."""
+    """Each fleet's predicted catch beside its reported catch, in weight where there are weights.
+
+    Parameters
+    ----------
+    fit
+        A fit of any model.
+
+    Examples
+    --------
+    >>> figure = yc.report.plot_catch(fit)  # doctest: +SKIP
+    """
     return figure_of(catch_chart(fit))
 
 

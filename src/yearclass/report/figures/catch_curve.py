@@ -37,6 +37,17 @@ def plot_catch_curve(
 
     A dict of curves, by group or by cohort, gets a panel each. The default lines are CR, RG and R5, or every estimator
     of a curve that has no more than four.
+
+    Parameters
+    ----------
+    curve
+        From `catch_curve`, or a dict of them by group or cohort.
+    estimators
+        Those whose lines are drawn.
+
+    Examples
+    --------
+    >>> figure = yc.report.plot_catch_curve(yc.catch_curve([1, 2, 3], [90, 50, 20]))  # doctest: +SKIP
     """
     curves = dict(curve) if isinstance(curve, Mapping) else {"": curve}
     if not curves or not all(isinstance(one, CatchCurve) for one in curves.values()):

@@ -44,8 +44,22 @@ def plot_fit(
 ) -> "Figure":
     """Observations and predictions by year, a panel for each total and each age.
 
-    `series` are keys of `fit.series`, or names of fleets and surveys; the default is all. `ages` picks some ages. The
-    band is the range in which `level` of the observations should fall, if the estimates were exact.
+    The band is the range in which `level` of the observations should fall, if the estimates were exact.
+
+    Parameters
+    ----------
+    fit
+        A fit of any model.
+    series
+        A fleet or survey, a key of `fit.series`, or a list of them; by default all.
+    level
+        The share of the observations that the band should hold.
+    ages
+        The ages to show; by default all.
+
+    Examples
+    --------
+    >>> figure = yc.report.plot_fit(fit, "spring", ages=[1, 2])  # doctest: +SKIP
     """
     return figure_of(fit_chart(fit, series, level, ages))
 
@@ -75,8 +89,20 @@ def fit_chart(
 def plot_residuals(fit: Fit, series: str | Iterable[str] | None = None, *, one_step: bool = False) -> "Figure":
     """Standardised residuals: bubbles by year and age, stems for totals, and any year effects.
 
-    `series` is as in `plot_fit`. The area of a bubble is the size of the residual, on one scale for all panels.
-    With `one_step` they are one-step-ahead residuals.
+    The area of a bubble is the size of the residual, on one scale for all panels.
+
+    Parameters
+    ----------
+    fit
+        A fit of any model.
+    series
+        A fleet or survey, a key of `fit.series`, or a list of them; by default all.
+    one_step
+        Whether to show one-step-ahead residuals.
+
+    Examples
+    --------
+    >>> figure = yc.report.plot_residuals(fit, one_step=True)  # doctest: +SKIP
     """
     chosen = chosen_series(fit, series)
     return figure_of(residuals_chart(fit, chosen, one_step_ahead(fit) if one_step else fit.residuals))

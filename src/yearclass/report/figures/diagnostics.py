@@ -35,12 +35,33 @@ def plot_retrospective(retrospective: Retrospective, level: float = 0.95) -> "Fi
     """Each peel that converged beside the whole fit and its interval, in the last years, with Mohn's rho.
 
     A marker shows the year in which a peel is compared.
+
+    Parameters
+    ----------
+    retrospective
+        From `retrospective`.
+    level
+        The coverage of the intervals.
+
+    Examples
+    --------
+    >>> figure = yc.report.plot_retrospective(yc.retrospective(fit))  # doctest: +SKIP
     """
     return figure_of(retrospective_chart(retrospective, level))
 
 
 def plot_models(fits: Mapping[str, Fit]) -> "Figure":
-    """The first fit with its 95% interval, and each of the others that converged, by label."""
+    """The first fit with its 95% interval, and each of the others that converged, by label.
+
+    Parameters
+    ----------
+    fits
+        Fits of one stock, by label.
+
+    Examples
+    --------
+    >>> figure = yc.report.plot_models({"state-space": fit, "VPA": other})  # doctest: +SKIP
+    """
     return figure_of(models_chart(fits))
 
 
@@ -90,6 +111,17 @@ def plot_profile(profile: Profile, level: float = 0.95) -> "Figure":
     """The rise in the objective, in all and for each component above its own least value, with the `level` cutoff.
 
     Of many components, the six that change most are drawn, and the rest as their sum.
+
+    Parameters
+    ----------
+    profile
+        From `profile`.
+    level
+        The confidence level of the cutoff.
+
+    Examples
+    --------
+    >>> figure = yc.report.plot_profile(yc.profile(fit))  # doctest: +SKIP
     """
     if not isinstance(profile, Profile):
         raise InputError(f"this figure needs the result of profile(fit), not {type(profile).__name__}")

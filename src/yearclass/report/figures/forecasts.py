@@ -30,7 +30,21 @@ YEARS_OF_HISTORY = 20
 
 
 def plot_forecast(forecast: Forecast, fit: Fit, level: float = 0.95) -> "Figure":
-    """Biomass, fishing, recruitment and catch in a forecast, with intervals, after the last years of its `fit`."""
+    """Biomass, fishing, recruitment and catch in a forecast, with intervals, after the last years of its `fit`.
+
+    Parameters
+    ----------
+    forecast
+        From `forecast`.
+    fit
+        The fit behind it.
+    level
+        The coverage of the intervals.
+
+    Examples
+    --------
+    >>> figure = yc.report.plot_forecast(yc.forecast(fit, 5, f=0.2), fit)  # doctest: +SKIP
+    """
     if not isinstance(forecast, Forecast):
         raise InputError(f"this figure needs the result of forecast(fit), not {type(forecast).__name__}")
     drawing.require_estimates(fit)
@@ -60,7 +74,19 @@ def plot_forecast(forecast: Forecast, fit: Fit, level: float = 0.95) -> "Figure"
 
 
 def plot_catch_options(options: CatchOptions, level: float = 0.95) -> "Figure":
-    """The catch under each option, and the spawning biomass that it leaves, with intervals and any limit."""
+    """The catch under each option, and the spawning biomass that it leaves, with intervals and any limit.
+
+    Parameters
+    ----------
+    options
+        From `catch_options`.
+    level
+        The coverage of the intervals.
+
+    Examples
+    --------
+    >>> figure = yc.report.plot_catch_options(yc.catch_options(fit))  # doctest: +SKIP
+    """
     if not isinstance(options, CatchOptions):
         raise InputError(f"this figure needs the result of catch_options(fit), not {type(options).__name__}")
     titles = {"catch": f"Catch in {options.year}", "next_ssb": f"Spawning biomass in {options.year + 1}"}

@@ -42,7 +42,14 @@ LOOKS = {
 def plot_yield_curve(points: ReferencePoints[float] | Fit) -> "Figure":
     """Yield and biomass in equilibrium against fishing, with the reference points. Without an MSY, for one recruit.
 
-    A Fit gets its default reference points.
+    Parameters
+    ----------
+    points
+        From `reference_points`. A fit stands for its default points.
+
+    Examples
+    --------
+    >>> figure = yc.report.plot_yield_curve(fit)  # doctest: +SKIP
     """
     return figure_of(yield_chart(_of_one_stock(points)))
 
@@ -51,6 +58,17 @@ def plot_status(points: ReferencePoints[float] | Fit, level: float = 0.95) -> "F
     """Biomass and fishing over their reference points: by year with intervals, and against each other (a Kobe plot).
 
     The points are those of MSY where it is defined, and otherwise those of the target spawning biomass per recruit.
+
+    Parameters
+    ----------
+    points
+        From `reference_points`. A fit stands for its default points.
+    level
+        The coverage of the intervals.
+
+    Examples
+    --------
+    >>> figure = yc.report.plot_status(fit)  # doctest: +SKIP
     """
     return figure_of(status_chart(_of_one_stock(points), level))
 

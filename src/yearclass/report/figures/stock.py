@@ -38,12 +38,33 @@ def plot_history(fit: Fit, level: float = 0.95) -> "Figure":
     """Biomass, fishing and recruitment by year, with intervals, and the reported catch.
 
     Without maturity it shows total biomass, and without weights total numbers.
+
+    Parameters
+    ----------
+    fit
+        A fit of any model.
+    level
+        The coverage of the intervals.
+
+    Examples
+    --------
+    >>> figure = yc.report.plot_history(fit)  # doctest: +SKIP
     """
     return figure_of(history_chart(fit, level))
 
 
 def plot_at_age(fit: Fit) -> "Figure":
-    """Numbers at age as bubbles, in which strong year classes show as diagonals, and F at each age by year."""
+    """Numbers at age as bubbles, in which strong year classes show as diagonals, and F at each age by year.
+
+    Parameters
+    ----------
+    fit
+        A fit of any model.
+
+    Examples
+    --------
+    >>> figure = yc.report.plot_at_age(fit)  # doctest: +SKIP
+    """
     return figure_of(at_age_chart(fit))
 
 
@@ -51,17 +72,50 @@ def plot_selectivity(fit: Fit, level: float = 0.95) -> "Figure":
     """Selectivity at age for each series: with an interval if it is constant, and otherwise a line a period.
 
     Where fleets have no selectivity, as in a VPA, it shows F at age over mean F.
+
+    Parameters
+    ----------
+    fit
+        A fit of any model.
+    level
+        The coverage of the intervals.
+
+    Examples
+    --------
+    >>> figure = yc.report.plot_selectivity(fit)  # doctest: +SKIP
     """
     return figure_of(selectivity_chart(fit, level))
 
 
 def plot_catchability(fit: Fit, level: float = 0.95) -> "Figure":
-    """Catchability by year for each series, with intervals, and the value that each year's index alone implies."""
+    """Catchability by year for each series, with intervals, and the value that each year's index alone implies.
+
+    Parameters
+    ----------
+    fit
+        A fit of any model.
+    level
+        The coverage of the intervals.
+
+    Examples
+    --------
+    >>> figure = yc.report.plot_catchability(fit)  # doctest: +SKIP
+    """
     return figure_of(catchability_chart(fit, level))
 
 
 def plot_stock_recruitment(fit: Fit) -> "Figure":
-    """Each year class against the spawning biomass that produced it, and the model's curve if it has one."""
+    """Each year class against the spawning biomass that produced it, and the model's curve if it has one.
+
+    Parameters
+    ----------
+    fit
+        A fit of any model.
+
+    Examples
+    --------
+    >>> figure = yc.report.plot_stock_recruitment(fit)  # doctest: +SKIP
+    """
     return figure_of(stock_recruitment_chart(fit))
 
 
