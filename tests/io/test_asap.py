@@ -178,7 +178,6 @@ def test_quirks_give_the_clean_stock(stock_of, form):
             lambda stock: "catchability" in stock.settings,
         ),
         ({"check": "-23456"}, "numbered", lambda stock: "index 2" in stock),
-        ({"curve": "0 1 1 1"}, "not honoured: the penalty on the stock-recruit scale", lambda stock: "autumn" in stock),
         ({"discards": "1 0 0 25\n" * 3}, "discards are left out", lambda stock: stock["boats"].total[0] == 190),
     ],
 )
@@ -203,3 +202,19 @@ def test_what_is_assumed_or_not_honoured_is_noted(stock_of, changes, note, holds
 def test_bad_files_are_refused_with_place_and_cause(stock_of, changes, message):
     with pytest.raises(InputError, match=message):
         stock_of(changes)
+
+
+@pytest.mark.parametrize(("flag", "scale_phase"), [(1, 2), (0, 2), (1, -1)], ids=["recruits", "spawners", "held"])
+def test_the_penalties_on_the_curve_are_lognormal_priors(stock_of, flag, scale_phase):
+    changes = {"phases": f"1 2 2 2 1 -1 {scale_phase} 3", "curve": "2 0.01 1 0.001"}
+    stock = stock_of(changes | {"starts": ASAP["starts"].replace("1 1000 1", f"{flag} 90 0.8")})
+    per_recruit = 0.5 * math.exp(-0.35) + 2 * math.exp(-0.55) / (1 - math.exp(-0.2))
+    mean = (90 if flag else 90 / per_recruit) * 1.25 ** (1 / 8)
+    assert stock.settings["recruitment"]["priors"] == {
+        "steepness": pytest.approx([0.8, 0.01 / math.sqrt(2)], rel=1e-4),
+        "unfished_recruitment": pytest.approx([mean, 0.001], rel=1e-4),
+    }
+    estimates = fitted(stock).estimates
+    assert_allclose([estimates["steepness"], math.exp(estimates["log_unfished_recruitment"])], [0.8, mean], rtol=0.01)
+    assert check_gradient(yc.CatchAtAge().problem(stock)) < 1e-5
+    assert yc.CatchAtAge(recruitment=yc.Free()).fit(stock).converged

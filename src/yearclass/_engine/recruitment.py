@@ -101,6 +101,9 @@ class Recruitment:
         steepness = assembly.parameters.setting(
             "steepness", form.steepness, 0.7, role="coefficient", lower=0.2 + 1e-6, upper=20.0 if ricker else 1.0
         )
+        for name, (median, sd) in form.priors.items():
+            logs = logarithms(assembly, steepness) if name == "steepness" else Design().add(log_unfished)
+            add_lognormal_prior(assembly, name, logs, median, sd)
         multiplier = Design(self.years + 1)
         if form.sd is not None:
             first, last = form.deviation_years or (assembly.years[0], assembly.years[-1])

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import msgspec
 
-from yearclass.components.base import Component, Estimate, Positive, by_number, snake_case
+from yearclass.components.base import Component, Estimate, FrozenDict, Positive, by_number, snake_case
 from yearclass.exceptions import InputError
 
 USUAL_SD = 0.6
@@ -19,6 +19,7 @@ class StockRecruitment(Component, frozen=True, tag=snake_case):
     0 needs that age to be immature.
     `sd="auto"` is 0.6, unless the fitted deviations contradict that: `fit` then takes the SD from them.
     `relative_sd` multiplies ε in the years that it names.
+    `priors` on "steepness" and on "unfished_recruitment", R0, are lognormal: the median, and the SD of the logarithm.
     """
 
     steepness: Annotated[float, msgspec.Meta(gt=0.2, le=100)] | Estimate = "estimate"
@@ -26,13 +27,22 @@ class StockRecruitment(Component, frozen=True, tag=snake_case):
     deviation_years: tuple[int, int] | None = None
     lag: Annotated[int, msgspec.Meta(ge=0, le=1000)] | None = None
     relative_sd: Mapping[int | str, Positive] = msgspec.field(default_factory=dict)
+    priors: Mapping[Literal["steepness", "unfished_recruitment"], tuple[Positive, Positive]] = msgspec.field(
+        default_factory=dict
+    )
+
+    def _check(self) -> None:
+        if "steepness" in self.priors and self.steepness != "estimate":
+            raise InputError(f"{type(self).__name__}: steepness is given, so it cannot have a prior")
 
     def lag_for(self, youngest_age: int) -> int:
         """The years from spawning to recruitment."""
         return max(int(youngest_age), 1) if self.lag is None else self.lag
 
     def _settled(self, name: str, value: object) -> object:
-        return by_number(value, f"{type(self).__name__}: relative_sd", "year") if isinstance(value, dict) else value
+        if name == "relative_sd" and isinstance(value, dict):
+            return by_number(value, f"{type(self).__name__}: relative_sd", "year")
+        return FrozenDict(value) if isinstance(value, dict) else value
 
 
 class BevertonHolt(StockRecruitment, frozen=True):

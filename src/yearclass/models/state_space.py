@@ -121,6 +121,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         Lacks(Model, ("laplace",), "it always uses the Laplace approximation"),
         Lacks(WhiteNoise, ("relative_sd",), "its deviations have one SD in all years"),
         Lacks(StockRecruitment, ("relative_sd", "deviation_years"), "recruitment has the same noise in every year"),
+        Lacks(StockRecruitment, ("priors",), "give its parameters normal priors in `parameters`"),
         Lacks(AtAge, ("priors", "maximum"), "give log_catchability a prior or a bound under parameters"),
         *(Lacks(kind, (), _AT_AGE) for kind in (Logistic, DoubleLogistic, AsymmetricNormal, SameAs, SelectivityBlocks)),
     )

@@ -1,5 +1,6 @@
 """The model in an ASAP3 file, as model-file keys, and notes on what is not carried over."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -29,11 +30,16 @@ class _Starts(NamedTuple):
     numbers: Array
     fishing: Array
     catchability: Array
+    scale_is_recruits: bool  # or else it is unfished spawning biomass
+    scale: float
     steepness: float
 
 
-def model_settings(file: AsapFile, fleets: list[Fleet], surveys: dict[int, Survey]) -> Form:
-    """The settings for the fleets and the indices in use (keyed by their position). Notes go to `file`."""
+def model_settings(file: AsapFile, fleets: list[Fleet], surveys: dict[int, Survey], per_recruit: float) -> Form:
+    """The settings for the fleets and the indices in use (keyed by their position). Notes go to `file`.
+
+    `per_recruit` is the unfished spawning biomass per recruit in the last year.
+    """
     estimated, starts = _Estimated(*(file["phases"] > 0).tolist()), _starts(file)
     priors = _first_year_priors(file, fleets, surveys, estimated, starts)
     fishing = {fleet.name: _fishing(file, number, estimated) for number, fleet in enumerate(fleets)}
@@ -51,7 +57,7 @@ def model_settings(file: AsapFile, fleets: list[Fleet], surveys: dict[int, Surve
             and (sd := penalty_sd(*file["q steps"][:, number]))
         },
         "first_year_priors": priors,
-        "recruitment": _recruitment(file, estimated, starts),
+        "recruitment": _recruitment(file, estimated, starts, per_recruit),
         "initial": _initial(file, estimated, starts),
     }
     file.notes += [f"ASAP setting not honoured: {text}" for text in _not_honoured(file, estimated, settings, surveys)]
@@ -61,7 +67,7 @@ def model_settings(file: AsapFile, fleets: list[Fleet], surveys: dict[int, Surve
 def _starts(file: AsapFile) -> _Starts:
     sizes = [1, file["maturity"].shape[1], len(file["catch"]), len(file["use index"])]
     flag, numbers, fishing, catchability, curve = np.split(file["starting values"], np.cumsum(sizes))
-    return _Starts(bool(flag[0] == 2), numbers, fishing, catchability, float(curve[-1]))
+    return _Starts(bool(flag[0] == 2), numbers, fishing, catchability, bool(curve[0] == 1), *curve[1:].tolist())
 
 
 def _first_year_priors(
@@ -113,7 +119,7 @@ def _weights(file: AsapFile, fleets: list[Fleet], surveys: dict[int, Survey]) ->
     return {f"{name}.total": float(np.nan_to_num(weight)) for name, weight in weights.items() if weight != 1}
 
 
-def _recruitment(file: AsapFile, estimated: _Estimated, starts: _Starts) -> list[Form] | Form:
+def _recruitment(file: AsapFile, estimated: _Estimated, starts: _Starts, per_recruit: float) -> list[Form] | Form:
     """Without a penalty the curve has no say; with a steepness of 1 it is a mean."""
     sds = [penalty_sd(float(file["recruitment weight"]), cv) for cv in file["recruitment CV"]]
     spread: Form = {"sd": None}
@@ -124,9 +130,27 @@ def _recruitment(file: AsapFile, estimated: _Estimated, starts: _Starts) -> list
         assert usual is not None
         others = {str(file.first_year + row): sd / usual for row, sd in enumerate(sds) if sd and sd != usual}
         spread = {"sd": usual} | ({"relative_sd": others} if others else {})
-    if estimated.steepness or 0.2 < starts.steepness < 1:
-        return {"type": "beverton_holt", "steepness": "estimate" if estimated.steepness else starts.steepness} | spread
+    priors = _curve_priors(file, estimated, starts, per_recruit, spread["sd"] or 0.0)
+    if estimated.steepness or 0.2 < starts.steepness < 1 or priors:
+        steepness = starts.steepness if 0.2 < starts.steepness < 1 else 1.0
+        curve = {"type": "beverton_holt", "steepness": "estimate" if estimated.steepness else steepness}
+        return curve | spread | ({"priors": priors} if priors else {})
     return [{"type": "white_noise"} | spread if estimated.recruitment else {"type": "constant"}]
+
+
+def _curve_priors(file: AsapFile, estimated: _Estimated, starts: _Starts, per_recruit: float, sd: float) -> Form:
+    """ASAP's unfished recruitment is a median and ours a mean, which is exp(sd² / 2) times as large."""
+    scale = starts.scale * math.exp(sd**2 / 2)
+    if not starts.scale_is_recruits:
+        scale = scale / per_recruit if per_recruit > 0 else math.nan
+    priors = {
+        "unfished_recruitment": lognormal_prior(
+            file, "the stock-recruit scale", scale, *file["stock-recruit scale"], estimated=estimated.scale
+        )
+    }
+    if estimated.steepness:
+        priors["steepness"] = lognormal_prior(file, "steepness", starts.steepness, *file["steepness"])
+    return {name: prior for name, prior in priors.items() if prior}
 
 
 def _initial(file: AsapFile, estimated: _Estimated, starts: _Starts) -> Form:
@@ -151,9 +175,6 @@ def _not_honoured(file: AsapFile, estimated: _Estimated, settings: Form, surveys
     checks = {
         "the curve's reference to the last year's biology, and to median recruitment; steepness here refers to the"
         " first year's, and to the mean": has_curve,
-        "the penalty on steepness": estimated.steepness and file["steepness"][0] > 0,
-        "the penalty on the stock-recruit scale": estimated.scale and file["stock-recruit scale"][0] > 0,
-        "holding the stock-recruit scale fixed; it is estimated": not estimated.scale,
         "leaving the first year's recruits free while the older ages are held; all are held": not estimated.first_n,
         "q steps without a penalty; q is constant for those indices": (
             estimated.q_steps and len(settings["catchability"]) < len(surveys)

@@ -52,13 +52,14 @@ def read_asap(path: Path, options: Options) -> Stock:
     if not 0 <= spawning <= 1:
         raise file.error("fraction of the year before spawning", (), f"{spawning:g} must be from 0 to 1")
     fbar = _ages(file, "ages of reported F")
-    settings = model_settings(file, fleets, surveys)
+    mortality = file.amounts("natural mortality")
+    settings = model_settings(file, fleets, surveys, _per_recruit(mortality[-1], weight[-1] * maturity[-1], spawning))
     return Stock(
         years,
         np.arange(1, age_count + 1),
         fleets=fleets,
         surveys=surveys.values(),
-        natural_mortality=file.amounts("natural mortality"),
+        natural_mortality=mortality,
         weight=weight,
         january_weight=_january_weight(file, fleet_count),
         maturity=maturity,
@@ -69,6 +70,14 @@ def read_asap(path: Path, options: Options) -> Stock:
         settings=settings,
         notes=dict.fromkeys(file.notes),
     )
+
+
+@np.errstate(all="ignore")
+def _per_recruit(mortality: Array, fecundity: Array, spawning: float) -> float:
+    """Unfished spawning biomass per recruit, with a plus group."""
+    alive = np.exp(mortality - np.cumsum(mortality))
+    alive[-1] /= -np.expm1(-mortality[-1])
+    return float(np.sum(alive * fecundity * np.exp(-spawning * mortality)))
 
 
 def _names(file: AsapFile, fleets: int, indices: int) -> list[str]:
