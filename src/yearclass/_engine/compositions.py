@@ -52,9 +52,9 @@ def observe_composition(assembly: Assembly, series: Series, predicted: Table, im
     if isinstance(errors, CustomLikelihood):
         seen.settings = add_own_parameters(assembly.parameters, f"{name}.composition", errors, "error")
         own = OwnErrors(errors, name, assembly.years, series.ages, shares=True)
-        return record(assembly, series, seen, add_own(assembly, seen, own))
+        return record(assembly, series, seen, add_own(assembly.builder, seen, own))
     if isinstance(errors, DirichletMultinomial):
         seen.settings["log_theta"] = assembly.parameters.setting(
             f"{name}.log_theta", errors.theta, 1.0, log=True, role="error", lower=1e-3, upper=1e4
         )
-    return record(assembly, series, seen, add_composition(assembly, seen))
+    return record(assembly, series, seen, add_composition(assembly.builder, seen))

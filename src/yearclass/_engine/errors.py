@@ -154,13 +154,15 @@ class Amounts:
         seen = self._paired(predicted, assembly.first_column(series) if self.ages else 0)
         if isinstance(self.errors, CustomLikelihood):
             own = OwnErrors(self.errors, series.name, assembly.years, series.ages if self.ages else None, shares=False)
-            likelihood = add_own(assembly, seen, own)
+            likelihood = add_own(assembly.builder, seen, own)
         elif "age_correlation" in self.settings or "year_correlation" in self.settings:
             self.source.by_cell(self.kinds)
             used = self._used_now()
-            likelihood = add_kronecker(assembly, seen, used if self.ages else np.any(used, axis=1, keepdims=True))
+            likelihood = add_kronecker(
+                assembly.builder, seen, used if self.ages else np.any(used, axis=1, keepdims=True)
+            )
         else:
-            likelihood = add_lognormal(assembly, seen)
+            likelihood = add_lognormal(assembly.builder, seen)
         return record(assembly, series, seen, likelihood)
 
 

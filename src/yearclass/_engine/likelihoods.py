@@ -1,7 +1,5 @@
 """Each likelihood step with its scratch, for an observation that has been paired."""
 
-from typing import Protocol
-
 import numpy as np
 
 from yearclass._core.numerics import Indices
@@ -25,16 +23,10 @@ from yearclass.components.errors import DirichletMultinomial, RobustNormal
 LOG_SCRATCH = ("log_observed", "residual", "precision", "pull", "reciprocal")
 
 
-class Host(Protocol):
-    """What a likelihood is added to."""
-
-    builder: Builder
-
-
-def add_lognormal(host: Host, seen: Observation) -> Table:
-    builder, years, common = host.builder, seen.observed.rows, seen.settings.get("year_variance")
+def add_lognormal(builder: Builder, seen: Observation) -> Table:
+    years, common = seen.observed.rows, seen.settings.get("year_variance")
     return _add(
-        host,
+        builder,
         LognormalErrors,
         seen,
         (*LOG_SCRATCH, "logs", "chosen"),
@@ -45,9 +37,9 @@ def add_lognormal(host: Host, seen: Observation) -> Table:
     )
 
 
-def add_kronecker(host: Host, seen: Observation, used: Mask) -> Table:
+def add_kronecker(builder: Builder, seen: Observation, used: Mask) -> Table:
     """The work depends on where the gaps are, so every data set must have these cells `used`."""
-    builder, (rows, columns) = host.builder, np.nonzero(used)
+    rows, columns = np.nonzero(used)
     grid = used[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
     (years, ages), gaps = grid.shape, int((~grid).sum())
     check_limit("gaps in a series with AR(1) errors", gaps, repr(seen.series))
@@ -55,7 +47,7 @@ def add_kronecker(host: Host, seen: Observation, used: Mask) -> Table:
     for estimated in seen.variances:
         variance.add(estimated)
     return _add(
-        host,
+        builder,
         KroneckerErrors,
         seen,
         LOG_SCRATCH,
@@ -71,7 +63,7 @@ def add_kronecker(host: Host, seen: Observation, used: Mask) -> Table:
     )
 
 
-def add_composition(host: Host, seen: Observation) -> Table:
+def add_composition(builder: Builder, seen: Observation) -> Table:
     kind: type[Step] = MultinomialErrors
     scratch: tuple[str, ...] = ("counts",)
     if isinstance(seen.errors, RobustNormal):
@@ -79,31 +71,31 @@ def add_composition(host: Host, seen: Observation) -> Table:
     elif isinstance(seen.errors, DirichletMultinomial):
         kind, scratch = DirichletMultinomialErrors, ()
     return _add(
-        host,
+        builder,
         kind,
         seen,
         ("shares", "work", "spare", *scratch),
-        totals=host.builder.scratch(seen.observed.rows),
-        by_year=host.builder.scratch(seen.observed.rows),
+        totals=builder.scratch(seen.observed.rows),
+        by_year=builder.scratch(seen.observed.rows),
         **seen.settings,
     )
 
 
-def add_own(host: Host, seen: Observation, own: OwnErrors) -> Table:
+def add_own(builder: Builder, seen: Observation, own: OwnErrors) -> Table:
     tables = list(seen.settings.values())
     return _add(
-        host,
+        builder,
         PythonErrors,
         seen,
         (),
         function=own.value_and_slopes,
         parameters=Indices([table.cell for table in tables]),
-        slopes=host.builder.scratch(seen.observed.size + len(tables)),
+        slopes=builder.scratch(seen.observed.size + len(tables)),
     )
 
 
-def _add(host: Host, kind: type[Step], seen: Observation, by_pair: tuple[str, ...], **fields: object) -> Table:
-    builder, room = host.builder, seen.observed.size + 1
+def _add(builder: Builder, kind: type[Step], seen: Observation, by_pair: tuple[str, ...], **fields: object) -> Table:
+    room = seen.observed.size + 1
     for name in ("gathered", *by_pair):
         fields[name] = builder.scratch(room).cell
     reads = [seen.observed, seen.predicted, *seen.variances, *seen.settings.values()]

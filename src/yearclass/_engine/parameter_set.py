@@ -9,6 +9,7 @@ from yearclass._core.program import Array, Cells
 from yearclass._engine.parameters import Parameters, positions_in
 from yearclass.exceptions import unknown_name
 
+LINEAR_RISE = 0.5
 JITTER_SD = 0.5
 
 
@@ -67,6 +68,17 @@ class ParameterSet:
     def inside(self, values: Array, positions: Cells) -> Cells:
         """Those of `positions` whose values are on no bound."""
         return positions[((values > self.lower) & (values < self.upper))[positions]]
+
+    def moved(self, values: Array, moves: Array) -> Array:
+        """`values` after `moves` [cases, parameters] that were drawn from their normal approximation.
+
+        Near 0 an SD's likelihood is flat below and steep above, so its logarithm has a huge standard error that says
+        nothing of large values. Beyond a rise of a = LINEAR_RISE, the move m in the logarithm of a parameter of errors
+        or processes is therefore taken as linear in the variance: a + ½ log(1 + 2 (m - a)). Each stops at its bounds.
+        """
+        is_log = np.isin(self.roles, ("error", "process")) & [".log_" in f".{name}" for name in self.names]
+        excess = np.where(is_log, moves - LINEAR_RISE, 0.0).clip(min=0)
+        return (values + (moves - excess) + 0.5 * np.log1p(2 * excess)).clip(self.lower, self.upper)
 
     def offsets(self, count: int, seed: int, sd: float = JITTER_SD) -> Array:
         """Random moves [count, coefficients] to other starts: none in deviations, and smaller within narrow bounds."""

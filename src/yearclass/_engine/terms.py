@@ -137,6 +137,7 @@ def _add_deviation_term(
         ratio.constant += 0.5 * np.log(term.variance_ratio)
         assembly.needs_laplace |= any(source.cell > 0 for source in ratio.sources)
         log_sd = ratio.build(assembly.builder)
+        assembly.tables[f"{prefix}.sd"] = ratio.build(assembly.builder, exponentiate=True)
     if isinstance(term, forms.RandomWalk):
         add_walk(assembly, level.design, prefix, log_sd, rows[0], rows[-1])
         return

@@ -94,13 +94,13 @@ class ProcessNoise(NamedTuple):
 class Catchability(NamedTuple):
     """A fleet's q in `year`, its last with a catch, and each fitted process in log q.
 
-    `ignores` names what the fitted q responds to, such as abundance. A process without an SD of its own is None.
+    `ignores` names what the fitted q responds to, such as abundance.
     In a model with ages, F is `level` × `selectivity`, and the level is q × effort. All have a first axis of cases.
     """
 
     year: int
     value: Array
-    processes: Mapping[str, Process | None]
+    processes: Mapping[str, Process]
     ignores: tuple[str, ...]
     level: Array | None
     selectivity: Array | None

@@ -148,10 +148,6 @@ class FutureCatchability:
                 "fit one, or give AR1(sd=..., correlation=...)"
             )
         for term, process in processes.items():
-            if process is None:
-                raise InputError(
-                    f"catchability: the {term} of {fleet!r} has no SD of its own; give AR1(sd=..., correlation=...)"
-                )
             basis.values |= {f"{fleet}:{term}:{part}": values for part, values in process._asdict().items()}
         how = "goes on as an AR(1) process from" if processes else "is held at"
         basis.notes.append(f"The catchability of {fleet!r} {how} its value in {fitted.year}.")

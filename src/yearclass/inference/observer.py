@@ -66,14 +66,14 @@ class Observer(ABC):
         """NaN where the model predicts nothing, such as a catch rate in a year without fishing."""
 
     @abstractmethod
-    def processes(self, points: Array, series: str, row: int) -> dict[str, Process | None]:
-        """Those in a series' catchability as they stand in a row, by term. One without an SD of its own is None."""
+    def processes(self, points: Array, series: str, row: int) -> dict[str, Process]:
+        """Those in a series' catchability as they stand in a row, by term."""
 
 
-def fitted_processes(cases: Cases, series: str, year: int) -> dict[str, Process | None]:
+def fitted_processes(cases: Cases, series: str, year: int) -> dict[str, Process]:
     """Those in a series' catchability as they stand in `year`, in a model whose deviations are parameters."""
     prefix = f"{series}.log_catchability."
-    found: dict[str, Process | None] = {}
+    found: dict[str, Process] = {}
     for name, part in cases.fitter.parts.items():
         term = name.removeprefix(prefix)
         kind = next((kind for kind in ("ar1", *PERSISTENCE) if term.startswith(kind)), None)
@@ -81,6 +81,6 @@ def fitted_processes(cases: Cases, series: str, year: int) -> dict[str, Process 
             continue
         correlation = cases[f"{name}.correlation"] if kind == "ar1" else np.full(cases.count, PERSISTENCE[kind])
         deviation = cases[f"{name}[{year}]"] if f"{name}[{year}]" in cases else np.zeros(cases.count)
-        log_sd = cases.get(f"{name}.log_sd")
-        found[term] = None if log_sd is None else Process(deviation, np.exp(log_sd), correlation)
+        sd = np.exp(cases[f"{name}.log_sd"]) if f"{name}.log_sd" in cases else cases[f"{name}.sd"]  # a variance ratio's
+        found[term] = Process(deviation, sd, correlation)
     return found

@@ -171,11 +171,11 @@ class Solution(ABC):
     def drawn(self, normals: Array) -> Cases:
         """A joint draw of parameters and states for each row of `normals`, [cases, columns of the uncertainty's root].
 
-        A parameter that would pass a bound stops at it.
+        The parameters stay where the normal approximation can be believed: see `ParameterSet.moved`.
         """
-        parameters, points = self.fitter.parameters, self.point + normals @ self.uncertainty.root.T
-        values = points[:, : len(parameters.names)]
-        values.clip(parameters.lower, parameters.upper, out=values)
+        moves, count = normals @ self.uncertainty.root.T, len(self.values)
+        points = self.point + moves
+        points[:, :count] = self.fitter.parameters.moved(self.values, moves[:, :count])
         return Cases(self.fitter, points)
 
     def draws(self, count: int, seed: int = 0) -> Cases:

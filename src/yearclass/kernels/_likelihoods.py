@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from yearclass._core.program import Array, Mask
 from yearclass._core.steps import POSITIVE_CELLS, SAMPLED_YEARS
 from yearclass._engine.arithmetic import logarithm, product
-from yearclass._engine.builder import Table
+from yearclass._engine.builder import Builder, Table
 from yearclass._engine.likelihoods import add_composition, add_kronecker, add_lognormal
 from yearclass._engine.observation import Observation
 from yearclass.components.base import Component
@@ -108,9 +108,11 @@ class _Pairs:
         variance = product(self.call.builder, spread, spread)
         self.seen.estimated, self.seen.variances = list(variance.span), [variance]
 
-    def result(self, add: Callable[[Call, Observation], Table], used: Mask, sample_size: Table | None = None) -> Result:
+    def result(
+        self, add: Callable[[Builder, Observation], Table], used: Mask, sample_size: Table | None = None
+    ) -> Result:
         if not used.any():
             raise InputError("observed has nothing to fit: every value is missing, or no year has a sample")
         rule, factor = (SAMPLED_YEARS, 1.0) if sample_size else (POSITIVE_CELLS, 0.0)
         seen = self.seen.pair(self.call.builder, rule, factor, sample_size)
-        return Result(self.call, add(self.call, seen), self.observed)
+        return Result(self.call, add(self.call.builder, seen), self.observed)

@@ -126,8 +126,9 @@ def test_a_linked_sd_follows_the_future_stock():
 
 
 @EACH_MODEL
-def test_white_noise_in_catchability_is_drawn_anew(kind):
-    fit = kind(catchability={"spring": yc.WhiteNoise(sd=0.5)}, errors={"spring": yc.Lognormal(sd=0.1)}).fit(STOCK)
+@pytest.mark.parametrize("term", [yc.WhiteNoise(sd=0.5), yc.WhiteNoise(variance_ratio=25)])
+def test_white_noise_in_catchability_is_drawn_anew(kind, term):
+    fit = kind(catchability={"spring": term}, errors={"spring": yc.Lognormal(sd=0.1)}).fit(STOCK)
     assert log_errors(fit).mean(axis=2).std() == pytest.approx(0.5, rel=0.15)
     (stock,), (later,) = last_seen(fit, years=2), last_seen(fit, years=2, procedure={"survey_lags": {"spring": 0}})
     assert later["spring"].at_age[30, 0] == stock["spring"].at_age[30, 0]

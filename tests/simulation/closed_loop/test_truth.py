@@ -23,6 +23,18 @@ def test_replicates_start_from_the_fits_uncertainty():
         assert abs(logs.mean()) < 0.25 * logs.std()
 
 
+@pytest.mark.parametrize("name", ["survival.log_sd", "spring.log_sd", "spring.log_catchability.random_walk.log_sd"])
+def test_an_sd_near_zero_is_not_drawn_as_a_huge_one(name):
+    """With a standard error of 17 at -6, the variance itself has one of 34 exp(-12), and so the SD stays under 0.05."""
+    parameters = yc.StateSpace(catchability={"spring": yc.RandomWalk()}).problem(yc.example()).fitter.parameters
+    values, moves = np.zeros(len(parameters.names)), np.zeros((3, len(parameters.names)))
+    position, catchability = parameters.position[name], parameters.position["spring.log_catchability[1]"]
+    values[position], moves[:, [position, catchability]] = -2, np.array([[-0.3], [0.4], [3 * 17]])
+    moved = parameters.moved(values, moves)
+    assert moved[:2, position].tolist() == [-2.3, -1.6] and 1 < np.exp(moved[2, position] + 2) < 0.05 / np.exp(-6)
+    assert moved[1, catchability] == 0.4 and moved[2, catchability] > 10
+
+
 @pytest.mark.parametrize("deviations", ["resampled", "normal"])
 def test_recruits_vary_as_the_residuals_did(deviations):
     truth = CALM | {"recruitment_deviations": deviations, "recruitment_autocorrelation": 0.6}

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from itertools import product
 
 import numpy as np
 import pytest
@@ -115,6 +116,24 @@ def test_every_assessment_has_the_ages_of_mean_f_of_the_true_stock(model):
     fit, ages = yc.CatchAtAge(fbar_ages=(2, 4)).fit(STOCK.replace(fbar_ages=None)), []
     run(yc.Procedure(lambda now: ages.append(now.fit.fbar_ages) or 4e4, model), 1, fit=fit, years=2)
     assert ages == [(2, 4)] * 2
+
+
+@pytest.mark.parametrize(
+    ("kind", "model"),
+    [("pulse", "refit"), *product(["plain", "two_fleets"], ["refit", yc.StateSpace(), yc.VPA()])],
+)
+def test_a_year_that_the_rule_closed_is_a_closure_in_the_next_assessment(kind, model):
+    first, fits = fitted(kind).last_catch_year + 2, []
+
+    def closing(now):
+        fits.append(now.fit)
+        return 0 if now.year < first + 3 else 20_000
+
+    found = paths(yc.Procedure(closing, model), 1, kind=kind, years=6, truth=CALM)
+    assert not found["failed"][0, 1:].any() and found["catch"][0, -1] == pytest.approx(20_000)
+    for fit in fits[2:]:
+        assert not fit.fbar[(fit.years >= first) & (fit.years < first + 3)].any()
+    assert fits[4].ssb[-1] == pytest.approx(found["ssb"][0, 3], rel=0.25)
 
 
 def test_a_procedure_that_fails_to_decide_is_not_precautionary():

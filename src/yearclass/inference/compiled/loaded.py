@@ -14,6 +14,7 @@ from yearclass._spec import Resolved
 from yearclass.inference.cases import Observed, Part, Tabulator
 
 CELLS_AT_ONCE = 256
+NO_STEPS = Schedule([])
 
 
 class Loaded(Tabulator):
@@ -45,8 +46,13 @@ class Loaded(Tabulator):
     @cached_property
     def given(self) -> dict[str, Array]:
         """For each observation, the sample size or the known variance in each cell, and NaN in those not used."""
-        tables = {seen.name: self.read(seen.weights.cells) for seen in self.compiled.observations}
-        return {name: np.where(table < 0, np.nan, table) for name, table in tables.items()}
+        weights, solver = {seen.name: seen.weights for seen in self.compiled.observations}, self.compiled.solver()
+        cells = solver.workspace.tabulate(
+            self.parameters.defaults[None], NO_STEPS, cells_of(weights.values()), self.data
+        )
+        self.compiled.idle.append(solver)
+        tables = np.split(np.where(cells[0] < 0, np.nan, cells[0]), np.cumsum([one.size for one in weights.values()]))
+        return {name: table.reshape(one.rows, -1) for (name, one), table in zip(weights.items(), tables, strict=False)}
 
     @cached_property
     def observations(self) -> list[Observed]:  # type: ignore[override]
@@ -83,7 +89,7 @@ class Loaded(Tabulator):
 
     def read(self, cells: Cells, values: Array | None = None) -> Array:
         """Any cells that the objective uses, at these values of the parameters; without values, cells of data."""
-        schedule = Schedule([]) if values is None else self.objective_schedule
+        schedule = NO_STEPS if values is None else self.objective_schedule
         point = self.parameters.defaults if values is None else values
         return self.workspace.tabulate(point[None], schedule, Indices(cells)).reshape(cells.shape)
 

@@ -129,7 +129,7 @@ class CompiledObserver(Observer):
         _, found = self.workspace.simulate(points[0], variants, self.data_steps, self.steps, wanted)
         return {name: Expected(table) for name, table in zip(self.results, found, strict=True)}
 
-    def processes(self, points: Array, series: str, row: int) -> dict[str, Process | None]:
+    def processes(self, points: Array, series: str, row: int) -> dict[str, Process]:
         return fitted_processes(Cases(self.loaded, points), series, int(self.loaded.compiled.all_years[row]))
 
     def _written(self, year: TrueYear) -> list[tuple[Table, Array]]:

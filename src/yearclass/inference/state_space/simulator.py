@@ -143,7 +143,7 @@ class StateObserver(Observer):
             expected[name] = Expected(predicted, sd)
         return expected
 
-    def processes(self, points: Array, series: str, row: int) -> dict[str, Process | None]:
+    def processes(self, points: Array, series: str, row: int) -> dict[str, Process]:
         states = self.fitter.tables.split(points)[1]
         terms = [term for survey in self.structure.surveys if survey.name == series for term in survey.terms]
         return {

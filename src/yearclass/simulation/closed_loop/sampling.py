@@ -11,7 +11,7 @@ from yearclass.components.terms import Covariate, Free, Polynomial, Power, Splin
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.practice import RECENT, raised_sum, recent_rows, usual, usual_interval
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.inference.fit import Model
+from yearclass.inference.fit import Model, with_settings_of
 from yearclass.inference.observer import Observer
 from yearclass.models.years import moved
 from yearclass.simulation.closed_loop.procedure import Procedure
@@ -157,7 +157,7 @@ class SamplingDesign:
     def model_for(self, model: Model, stock: Stock) -> Model:
         """With its settings in years moved on to the end of the stock, and the true stock's ages of mean F."""
         if (key := (model, int(stock.years[-1]))) not in self._models:
-            found, ages = moved(model, self.real, key[1])[0], self.world.state.fbar_ages
+            found, ages = moved(with_settings_of(model, self.real), self.real, key[1])[0], self.world.state.fbar_ages
             if getattr(found, "fbar_ages", None) not in (None, ages):
                 found = found.replace(fbar_ages=ages)
             self._models[key] = found
@@ -215,10 +215,9 @@ class SamplingDesign:
                     "cruise. If its results always come late, give survey_lags."
                 )
         for name in (*self.surveys, *self.effort_rows):
-            processes = self.observer.processes(self.solution.point[None], name, self.world.now - 1).values()
-            if any(process is not None for process in processes):
+            if self.observer.processes(self.solution.point[None], name, self.world.now - 1):
                 yield f"The true catchability of {name!r} goes on changing at random, as it was fitted to."
-            if any(process is None for process in processes) or any(map(_is_held, self.terms(name))):
+            if any(map(_is_held, self.terms(name))):
                 yield f"The fitted trend in the true catchability of {name!r} stops at its last value."
 
     def _extended(self) -> Stock:
