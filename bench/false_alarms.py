@@ -2,11 +2,21 @@
 
 from collections import Counter
 
+import numpy as np
+
 import yearclass as yc
+from yearclass.diagnostics.review import review_checks
+from yearclass.models.choice import choose
+from yearclass.studies.defaults_design import TRUTHS
 
 from .timing import SHARED_DATA
 
 STOCKS = ("cod_northsea_2015", "haddock_nea", "herring_northsea")
+
+
+def warnings_of(found):
+    names = [check.name for check in found if check.status != "pass"]
+    return [*names, "any"] if names else []
 
 
 def run(replicates=100):
@@ -16,7 +26,12 @@ def run(replicates=100):
             fit, warned = model.fit(stock), Counter()
             for replicate in range(replicates):
                 again = model.fit(fit.simulate(0, replicate, process=process), start=fit)
-                names = [check.name for check in yc.checks(again) if check.status != "pass"]
-                warned.update([*names, *["any"] * bool(names)])
-            label = type(model).__name__ + ", new states" * process
+                warned.update(warnings_of(yc.checks(again)))
+            label = type(model).__name__ + (", new states" if process else "")
             print(f"  {stock.name}, {label}: of {replicates} fits, {dict(warned.most_common())}", flush=True)
+    for truth in ("independent errors", "constant catchability"):  # those that the search's structures include
+        warned = Counter()
+        for replicate in range(replicates):
+            choice = choose(TRUTHS[truth](np.random.default_rng(replicate))[0])
+            warned.update(warnings_of(review_checks(choice.fit, yc.retrospective(choice.fit), choice)))
+        print(f"  assess, {truth}: of {replicates} stocks, {dict(warned.most_common())}", flush=True)

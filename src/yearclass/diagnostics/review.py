@@ -37,9 +37,7 @@ def review(
 ) -> Review:
     """A short stock gets fewer peels. Advice that a `plan` asks for, and that cannot be given, is an error."""
     peeled = _retrospective(fit, peels, choose_again and isinstance(fit, EnsembleFit))
-    found = checks(fit, None if isinstance(peeled, str) else peeled)
-    if choice is not None and (compared := agreement(fit, choice.others)):
-        found = Checks((*found, compared))
+    found = review_checks(fit, None if isinstance(peeled, str) else peeled, choice)
     advice: Advice | str = "the fit did not converge"
     if fit.converged:
         try:
@@ -49,6 +47,13 @@ def review(
                 raise
             advice = str(error)
     return Review(fit, peels, peeled, found, advice, choice)
+
+
+def review_checks(fit: Fit, peeled: Retrospective | None, choice: Choice | None) -> Checks:
+    """Those of the fit and its peels and, after a choice, that of the other kinds of model."""
+    found = checks(fit, peeled)
+    compared = None if choice is None else agreement(fit, choice.others)
+    return found if compared is None else Checks((*found, compared))
 
 
 def _retrospective(fit: Fit, peels: int, choose_again: bool) -> Retrospective | str:
