@@ -161,6 +161,8 @@ def test_an_alternative_that_failed_is_said_to_be_missing(drifting):
         ({"peels": -1}, "peels"),
         ({"plan": {"limt": 3}}, "limit"),
         ({"model": yc.VPA(), "choose_again": True}, "a model is given"),
+        ({"peels": 0, "choose_again": True}, "no peels"),
+        ({"stock": yc.example().replace(surveys=[]), "choose_again": True}, "no structure to choose"),
     ],
 )
 def test_bad_arguments_are_refused(arguments, words):

@@ -24,7 +24,7 @@ from yearclass.inference.tables import TABLES
 from yearclass.inference.uncertainty import Interval
 from yearclass.io.cells.text import PathLike
 from yearclass.io.stored.model_writer import model_text, write_model
-from yearclass.models.choice import Choice, choose
+from yearclass.models.choice import Choice, choose, title
 from yearclass.models.search import StructureSearch
 
 if TYPE_CHECKING:
@@ -204,5 +204,8 @@ def assess(
     if plan is not None:
         check_plan(plan, stock)
     choice = choose(stock, None if model is None else model.fit(stock))
+    if choose_again and not (choice.search and peels):
+        lacking = f"the {title(choice.fit.model)} has no structure to choose" if peels else "there are no peels"
+        raise InputError(f"assess: choose_again is for the peels of a structure that assess chooses, but {lacking}")
     fit = EnsembleFit(choice.search.fit.with_notes(ONE_STRUCTURE), {}) if choice.search else choice.fit
     return AssessResult(fit, choice, review(choice.fit, peels, plan, choice, choose_again=choose_again))

@@ -52,6 +52,9 @@ def test_a_folders_own_configuration_is_used(run, shared_data):
     _, text, notes = run(folder, "--json")
     assert_array_equal(strict(text)["ssb"], yc.read_model(folder / "model.cfg").fit(yc.read(folder)).ssb)
     assert "model.cfg" in notes
+    assert_array_equal(
+        strict(run(folder, "--json", "--model", "auto")[1])["ssb"], yc.StateSpace().fit(yc.read(folder)).ssb
+    )
 
 
 @pytest.mark.parametrize("words", [(), ("--model", "production")])

@@ -20,6 +20,7 @@ from yearclass.models.production import Production
 from yearclass.models.state_space import StateSpace
 from yearclass.simulation.example import example
 
+AUTO = "auto"  # for --model: the data decide, even where the stock's files hold a model
 FIT_KEYS = ("converged", "max_gradient", "log_likelihood", "years", "ages", "numbers", "ssb", "fbar", "recruitment")
 
 
@@ -27,7 +28,8 @@ def add_stock_arguments(parser: argparse.ArgumentParser, default_model: str) -> 
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("path", nargs="?", metavar="PATH", help="a stock in any format that yearclass reads")
     source.add_argument("--example", action="store_true", help="use the bundled simulated stock")
-    choices = f"a model file, SAM's model.cfg, or one of {', '.join(MODELS)} (default: {default_model})"
+    names = f"one of {', '.join(MODELS)}, or {AUTO} to let the data decide"
+    choices = f"a model file, SAM's model.cfg, {names} (default: {default_model})"
     parser.add_argument("--model", metavar="NAME|FILE", help=choices)
     parser.add_argument("--json", action="store_true", help="print one JSON object in place of the summary")
     add_reading_options(parser)
@@ -39,7 +41,9 @@ def stock_of(arguments: argparse.Namespace) -> Stock:
 
 def given_model(arguments: argparse.Namespace) -> Model | None:
     """That of --model, or else the one that the stock's own files hold. With neither, the data are to decide."""
-    return _own_model(arguments.path) if arguments.model is None else model_of(arguments.model, arguments.path)
+    if arguments.model is None:
+        return _own_model(arguments.path)
+    return None if arguments.model.strip().lower() == AUTO else model_of(arguments.model, arguments.path)
 
 
 def _own_model(path: str | None, kind: type[Model] = Model) -> Model | None:

@@ -1,7 +1,6 @@
 """`yearclass compare`: set fits of one stock side by side."""
 
 import argparse
-from dataclasses import asdict
 from pathlib import Path
 
 from yearclass._printing import aligned, as_json
@@ -42,9 +41,9 @@ def run(arguments: argparse.Namespace) -> int:
         keys = ("converged", "years", "ssb", "fbar", "recruitment")
         record = {
             "fits": {label: {key: getattr(fit, key) for key in keys} for label, fit in fits.items()},
-            "criterion": None if comparison is None else comparison.criterion,
-            "ranking": None if comparison is None else [asdict(row) for row in comparison],
-            "notes": [refusal] if comparison is None else comparison.notes,
+            **(
+                {"criterion": None, "ranking": None, "notes": [refusal]} if comparison is None else comparison.as_dict()
+            ),
         }
         print(as_json(record))
     else:

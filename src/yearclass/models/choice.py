@@ -50,7 +50,8 @@ class Choice:
 
         A production model is among them only where no other converges.
         """
-        stock, ages, found = self.fit.stock, self.fit.fbar_ages, {}
+        stock, ages = self.fit.stock, self.fit.fbar_ages
+        found: dict[str, Fit] = {}
         for model in _in_order(stock, [kind() for kind in TITLES if kind is not type(self.fit.model)]):
             if isinstance(model, Production):
                 if self.fit.converged or any(fit.converged for fit in found.values()):
@@ -81,7 +82,7 @@ class Undecided(Model, frozen=True, kw_only=True, tag="undecided"):
         shared = {name: getattr(candidates[0], name) for name in ("weights", "exclude", "parameters")}
         return cls(candidates=candidates, **shared)  # type: ignore[arg-type]
 
-    def fit(self, stock: Stock, start: Start | None = None) -> Fit:
+    def fit(self, stock: Stock, start: Start | None = None) -> Fit:  # type: ignore[override]
         choice = choose_kind(stock, self.candidates)
         fit = choice.fit if start is None else choice.fit.model.fit(stock, start)
         return fit.with_notes(f"The model file names no model. {choice.reason}")
@@ -90,7 +91,7 @@ class Undecided(Model, frozen=True, kw_only=True, tag="undecided"):
         """The candidate that `fit` would use."""
         return with_settings_of(choose_kind(stock, self.candidates).fit.model, stock)
 
-    def problem(self, stock: Stock) -> Problem:
+    def problem(self, stock: Stock) -> Problem:  # type: ignore[override]
         return self._for_stock(stock).problem(stock)
 
     def _simulator(self, stock: Stock, *, as_fitted: bool) -> Simulator:

@@ -1,9 +1,7 @@
-"""A model with flat old ages: one F, or one catchability, for the last four ages of a fleet or survey."""
+"""A model with flat old ages: one F, or one catchability, for the last ages of a fleet or survey."""
 
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
-
-from msgspec.structs import asdict
 
 from yearclass.components.custom import CustomSelectivity
 from yearclass.components.selectivity import AsymmetricNormal, AtAge, DoubleLogistic, Selectivity, SelectivityBlocks
@@ -11,9 +9,11 @@ from yearclass.components.state_space import AgeGroups, FishingWalk, in_full
 from yearclass.inference.fit import Fit, Model
 from yearclass.models.state_space import StateSpace
 from yearclass.models.vpa import VPA
+from yearclass.models.years import replaced
 
 FLAT_AGES = 4
-FEWEST_FOR_FLAT = {"survey": 6, "fleet": 7}  # with fewer ages, the last four would reach those not yet fully selected
+YOUNG_AGES = {"survey": 2, "fleet": 3}  # the first ages, which are seldom fully selected, and are never tied
+FEWEST_FOR_FLAT = {kind: young + FLAT_AGES for kind, young in YOUNG_AGES.items()}
 
 _Model = TypeVar("_Model", bound=Model)
 _Form = Selectivity | CustomSelectivity
@@ -30,19 +30,24 @@ def observed_ages(fit: Fit) -> dict[str, list[int]]:
 
 
 def with_flat_old_ages(model: _Model, fit: Fit, names: Iterable[str] | None = None) -> _Model:
-    """For the series in `names`, or else for all that have enough ages. `fit` is one to the same data."""
+    """For the series in `names`, or else for all that have three old ages or more. `fit` is one to the same data.
+
+    The last four ages are tied, or three if the fourth is a young one.
+    """
     stock, ages = fit.fitter.stock, observed_ages(fit)
     if names is None:
-        if isinstance(model, VPA) and len(stock.ages) >= FEWEST_FOR_FLAT["fleet"]:  # its F has no other tie
+        if isinstance(model, VPA) and len(stock.ages) >= YOUNG_AGES["fleet"] + 3:  # its F has no other tie
             model = model.replace(alpha=1.0, alpha_breaks=())
-        names = [name for name, own in ages.items() if len(own) >= FEWEST_FOR_FLAT[stock[name].kind]]
+        names = [name for name, own in ages.items() if len(own) >= YOUNG_AGES[stock[name].kind] + 3]
     changes: dict[str, dict[str, object]] = {}
     for name in names:
-        first, form = ages[name][-FLAT_AGES], getattr(model, "selectivity", {}).get(name)
+        first = max(ages[name][-FLAT_AGES], ages[name][YOUNG_AGES[stock[name].kind]])
+        form = getattr(model, "selectivity", {}).get(name)
         flat: object
         if isinstance(model, StateSpace) and stock[name].kind == "fleet":
             walks = dict(model.fishing)
-            setting, flat = "fishing", _flat_walk(walks.get(name) or walks.get("*"), ages[name], stock.ages.tolist())
+            fished = (*ages[name], *range(ages[name][-1] + 1, stock.ages[-1] + 1))
+            setting, flat = "fishing", _flat_walk(walks.get(name) or walks.get("*") or FishingWalk(), fished, first)
         elif isinstance(model, StateSpace) and not isinstance(form, AtAge):
             groups = form.ages if isinstance(form, AgeGroups) else tuple(stock[name].ages.tolist())
             setting, flat = "selectivity", AgeGroups(_merged(groups, first))
@@ -59,11 +64,10 @@ def _merged(groups: tuple[int | tuple[int, ...], ...], first: int) -> list[int |
     return [*young, old]
 
 
-def _flat_walk(walk: FishingWalk | None, caught: list[int], stock_ages: list[int]) -> FishingWalk:
-    walk, first = walk or FishingWalk(), caught[-FLAT_AGES]
-    groups = walk.ages or (*caught, *(age for age in stock_ages if age > caught[-1]))
+def _flat_walk(walk: FishingWalk, fished: tuple[int, ...], first: int) -> FishingWalk:
+    groups = walk.ages or fished
     breaks = [age for age in walk.age_breaks if age <= first]
-    return FishingWalk(**asdict(walk) | {"ages": _merged(tuple(groups), first), "age_breaks": breaks})
+    return replaced(walk, ages=_merged(tuple(groups), first), age_breaks=breaks)
 
 
 def _flat_form(form: _Form | None, first: int) -> _Form:
@@ -77,5 +81,5 @@ def _flat_form(form: _Form | None, first: int) -> _Form:
             priors = {age: prior for age, prior in form.priors.items() if int(age) < first}
             return AtAge(fixed, first, form.maximum, priors)
         case SelectivityBlocks():
-            return SelectivityBlocks(**asdict(form) | {"forms": [_flat_form(one, first) for one in form.forms]})
+            return replaced(form, forms=[_flat_form(one, first) for one in form.forms])
     return form

@@ -13,8 +13,7 @@ from yearclass.components.base import FrozenDict
 from yearclass.components.parameters import Parameter
 from yearclass.exceptions import InputError
 from yearclass.inference.ensemble import EnsembleFit, results_of
-from yearclass.inference.fit import Fit
-from yearclass.models.state_space import StateSpace
+from yearclass.inference.fit import Fit, Model
 from yearclass.models.structures import OF_ERRORS, Structures, Switch, in_words
 
 if TYPE_CHECKING:
@@ -55,9 +54,9 @@ class StructureSearch(Printed):
     "flat", the chosen structure with flat old ages. One that is the chosen structure, or did not converge, is left out.
     """
 
-    fit: Fit[StateSpace]
+    fit: Fit
     trials: tuple[Trial, ...]
-    alternatives: Mapping[str, Fit[StateSpace]]
+    alternatives: Mapping[str, Fit]
     failed: tuple[str, ...] = ()
 
     @property
@@ -93,7 +92,7 @@ class StructureSearch(Printed):
         found += [f"No fit with {ALTERNATIVES[label]} converged, so the intervals lack it." for label in self.failed]
         return (*found, CANNOT_TELL)
 
-    def ensemble(self) -> EnsembleFit[StateSpace]:
+    def ensemble(self) -> EnsembleFit:
         """The chosen fit, with the disagreement of the alternatives in its intervals."""
         return EnsembleFit(self.fit, {label: FrozenDict(results_of(fit)) for label, fit in self.alternatives.items()})
 
@@ -124,16 +123,16 @@ class StructureSearch(Printed):
         yield from ("", self.rows())
 
 
-def search_structures(plain: Fit[StateSpace]) -> StructureSearch:
+def search_structures(plain: Fit) -> StructureSearch:
     """From a converged fit of the plain model: try each switch in turn, and keep it if BIC falls.
 
     A later switch can do the work of an earlier one, or uncover it. So a second pass tries again those that were kept,
     and those that came close.
     """
     structures = Structures(plain)
-    fits: dict[frozenset[Switch], Fit[StateSpace] | None] = {frozenset(): plain}
+    fits: dict[frozenset[Switch], Fit | None] = {frozenset(): plain}
 
-    def fit_with(switches: Collection[Switch], start: Fit) -> Fit[StateSpace] | None:
+    def fit_with(switches: Collection[Switch], start: Fit) -> Fit | None:
         if (key := frozenset(switches)) not in fits:
             fits[key] = _converged(structures.model(key), start)
         return fits[key]
@@ -183,7 +182,7 @@ def last_size(fit: Fit) -> float:
     return float(np.sum(fit.solution.tables["numbers"][-1]))
 
 
-def _converged(model: StateSpace, start: Fit) -> Fit[StateSpace] | None:
+def _converged(model: Model, start: Fit) -> Fit | None:
     try:
         fit = model.fit(start.stock, start)
     except InputError:
@@ -191,7 +190,7 @@ def _converged(model: StateSpace, start: Fit) -> Fit[StateSpace] | None:
     return fit if fit.converged else None
 
 
-def _repeatable(found: Fit[StateSpace]) -> Fit[StateSpace]:
+def _repeatable(found: Fit) -> Fit:
     """The fit that its own model gives when it is run again, without the earlier fits that led the search to it.
 
     Where the usual starting values lead to a lesser optimum, the model takes the estimates as its own.

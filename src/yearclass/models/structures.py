@@ -6,9 +6,8 @@ from typing import Literal, NamedTuple
 from yearclass.components.errors import Correlated, Lognormal
 from yearclass.components.state_space import FishingWalk, Survival
 from yearclass.components.terms import RandomWalk
-from yearclass.inference.fit import Fit
+from yearclass.inference.fit import Fit, Model
 from yearclass.models.old_ages import FEWEST_FOR_FLAT, observed_ages, with_flat_old_ages
-from yearclass.models.state_space import StateSpace
 
 Kind = Literal[
     "year_effect", "age_correlation", "variance_groups", "drift", "young_steps", "plus_survival", "flat_q", "flat_f"
@@ -39,7 +38,7 @@ class Switch(NamedTuple):
 class Structures:
     """The `switches` that a stock's data leave room for, in the order in which a search tries them."""
 
-    def __init__(self, plain: Fit[StateSpace]) -> None:
+    def __init__(self, plain: Fit) -> None:
         self.plain, self.ages = plain, observed_ages(plain)
         self.fleets = [fleet.name for fleet in plain.fitter.stock.fleets]
         surveys = [name for name in self.ages if name not in self.fleets]
@@ -59,7 +58,7 @@ class Structures:
             *where("flat_f", self.fleets, FEWEST_FOR_FLAT["fleet"]),
         )
 
-    def model(self, switches: Collection[Switch]) -> StateSpace:
+    def model(self, switches: Collection[Switch]) -> Model:
         """The plain model with these switches on."""
         errors, drifts, fishing, flat = {}, {}, {}, []
         for name, ages in self.ages.items():

@@ -56,7 +56,7 @@ class _Mover:
             case Covariate():
                 return self.covariate(value)
             case FishingWalk(closed_years=closed) if closed and max(closed) > self.last_year:
-                return _replaced(value, closed_years=[year for year in closed if year <= self.last_year])
+                return replaced(value, closed_years=[year for year in closed if year <= self.last_year])
             case ObservationWeights() if self.shift > 0 and series:
                 return self.weights(value, series)
             case Factor() if self.shift > 0 and series:
@@ -72,8 +72,8 @@ class _Mover:
     def curve(self, curve: StockRecruitment, first: int, last: int) -> StockRecruitment:
         if first > min(last + self.shift, self.last_year):
             self.notes.append("Recruitment has no deviations, since deviation_years begin after its data.")
-            return _replaced(curve, sd=None, deviation_years=None, relative_sd={})
-        return _replaced(curve, deviation_years=(first, last + self.shift))
+            return replaced(curve, sd=None, deviation_years=None, relative_sd={})
+        return replaced(curve, deviation_years=(first, last + self.shift))
 
     def covariate(self, term: Covariate) -> Covariate:
         first = int(self.stock.years[0]) if term.first_year is None else term.first_year
@@ -83,7 +83,7 @@ class _Mover:
             if (lacking := self.last_year - first - last) > 0:
                 values[last + 1 :] = [values[last]] * lacking
                 self.notes.append(f"A covariate keeps its value of {first + last} in later years.")
-        return _replaced(term, values=values, first_year=first)
+        return replaced(term, values=values, first_year=first)
 
     def weights(self, given: ObservationWeights, series: str) -> ObservationWeights:
         """Later years get the median of the last sampled ones, where most of those have a weight."""
@@ -99,14 +99,14 @@ class _Mover:
             np.copyto(
                 future, usual(np.where(longer[inside] > 0, longer[inside], np.nan)), where=has_most & ~(future > 0)
             )
-        return _replaced(given, values=longer)
+        return replaced(given, values=longer)
 
     def factor(self, factor: Factor, series: str) -> Factor:
         """It goes on if it holds in most of the last sampled years."""
         recent = self.recent_years(series)
         if 2 * np.isin(recent, factor.years).sum() <= len(recent):
             return factor
-        return _replaced(factor, years=[*factor.years, *range(int(recent[-1]) + 1, self.last_year + 1)])
+        return replaced(factor, years=[*factor.years, *range(int(recent[-1]) + 1, self.last_year + 1)])
 
     def recent_years(self, name: str) -> np.ndarray:
         series = self.stock[name]
@@ -114,6 +114,6 @@ class _Mover:
         return self.stock.years[recent_rows(table)]
 
 
-def _replaced(part: _Part, **changes: object) -> _Part:
+def replaced(part: _Part, **changes: object) -> _Part:
     """Made anew, so that the changes are checked and converted."""
     return type(part)(**msgspec.structs.asdict(part) | changes)

@@ -36,7 +36,8 @@ def drifting(stock: Stock) -> Fit:
 
 
 def averaged(stock: Stock) -> dict[str, float]:
-    search, found = _search(stock), {}
+    search = _search(stock)
+    found: dict[str, float] = {}
     for name in TITLES:
         log_mean, log_se = (part[-1] for part in average_of(three_fits(search), name))
         reach = normal_quantile(LEVEL) * log_se

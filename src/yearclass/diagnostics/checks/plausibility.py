@@ -63,7 +63,7 @@ def dome(fit: Fit) -> Check | None:
 
 
 def flat_old_ages(fit: Fit) -> Check | None:
-    """Refit with one F and one catchability for the last four ages, and compare the last spawning biomass.
+    """Refit with one F and one catchability for the oldest ages, and compare the last spawning biomass.
 
     The likelihood is no guide here: it can prefer a dome that hides most of the stock from every series.
     """
@@ -76,7 +76,7 @@ def flat_old_ages(fit: Fit) -> Check | None:
     if other.fit is None or not other.converged:
         return None
     ratio, size = last_size(fit) / last_size(other.fit), "number of fish" if fit.ssb is None else "spawning biomass"
-    message = f"The last {size} is {ratio:.2f} times that of a fit with one F and catchability for the last four ages."
+    message = f"The last {size} is {ratio:.2f} times that of a fit with one F and catchability for the oldest ages."
     if ratio > DOME_RATIO:
         remedy = (
             "The stock's size hangs on old fish that are little caught or seen. Without other evidence of them, "
