@@ -32,7 +32,8 @@ def test_jitter_finds_a_better_optimum():
     stock = linear_stock(0.01 * noise[0])
     stock = stock.replace(surveys=[*stock.surveys, yc.Survey("other", total=2 * np.exp(0.05 * noise[1]))])
     known = {"index.log_catchability": 0.0, "other.log_catchability": 0.0}
-    fit = yc.Production(form="leslie", parameters=known).problem(stock).fit({"log_capacity": 0.7, "other.log_sd": -3.0})
+    assessment = yc.Production(form="leslie", parameters=known, minimum_sd=0.001)
+    fit = assessment.problem(stock).fit({"log_capacity": 0.7, "other.log_sd": -3.0})
     found = jitter(fit, sd=2.0)
     assert fit.converged and found.better
     assert found.best.ssb[0] == pytest.approx(1, abs=0.02)
@@ -54,7 +55,9 @@ def test_a_peel_keeps_the_better_optimum_of_the_whole_fit():
     )
     lured = {"log_capacity": yc.Parameter(0.7), "other.log_sd": yc.Parameter(-3.0)}
     assessment = yc.Production(
-        form="leslie", parameters={"index.log_catchability": 0.0, "other.log_catchability": 0.0} | lured
+        form="leslie",
+        parameters={"index.log_catchability": 0.0, "other.log_catchability": 0.0} | lured,
+        minimum_sd=0.001,
     )
     assert assessment.fit(stock.until(2011)).ssb[0] > 1.9
     fit = assessment.problem(stock).fit({"log_capacity": 0.0, "index.log_sd": -4.0, "other.log_sd": 0.0})

@@ -26,7 +26,7 @@ def test_the_bootstrap_of_a_mean_has_its_known_interval():
 
 
 def test_a_biased_estimate_moves_the_limits_against_the_bias():
-    fit = linear_model(sd="estimate").fit(linear_stock(np.random.default_rng(0).normal(0, 0.2, 5)))
+    fit = linear_model(sd="estimate", minimum_sd=0.001).fit(linear_stock(np.random.default_rng(0).normal(0, 0.2, 5)))
     interval = bootstrap(fit, 300, workers=1).interval("index.log_sd")
     assert interval.upper - interval.estimate > 2 * (interval.estimate - interval.lower)
 

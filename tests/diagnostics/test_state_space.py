@@ -126,7 +126,7 @@ def test_only_latent_states_have_process_residuals(fit):
     found = yc.process_residuals(fit, seed=1)
     assert set(found) == {"numbers", "fishing:trawl"}
     assert [np.nanstd(table) for table in found.values()] == pytest.approx([1, 1], abs=0.2)
-    with pytest.raises(yc.InputError, match="CatchAtAge has none"):
+    with pytest.raises(yc.InputError, match="only StateSpace has them"):
         yc.process_residuals(yc.CatchAtAge().fit(fit.stock))
 
 
