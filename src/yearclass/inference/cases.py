@@ -123,11 +123,15 @@ class Cases(Mapping[str, Array]):
         table = getattr(self.stock[series], field)[None] if table is None else table
         return table.reshape(*table.shape[:2], -1)[:, : len(self.years)]
 
+    def tables(self, names: Sequence[str]) -> dict[str, Array]:
+        """Several of the model's tables, which take less time together than one by one."""
+        if lacking := tuple(name for name in names if name not in self._found):
+            self._found |= self.fitter.tabulate(lacking, self.points)
+        return {name: self._found[name] for name in names}
+
     def __getitem__(self, name: str) -> Array:
-        if name not in self._found and name in self.fitter.axes:
-            self._found |= self.fitter.tabulate((name,), self.points)
-        if name in self._found:
-            return self._found[name]
+        if name in self.fitter.axes:
+            return self.tables((name,))[name]
         parameters = self.fitter.parameters
         if name not in parameters.groups:
             raise unknown_name("quantity or parameter", name, self)

@@ -58,8 +58,10 @@ class Cycle(Work):
 
     @property
     def fewest(self) -> int:
-        one_by_one = any(one.needs_data and not one.follows_index for one in self.procedures.values())
-        return 1 if one_by_one else 250
+        procedures = self.procedures.values()
+        if any(one.assessment == "assess" for one in procedures):
+            return 1
+        return 4 if any(one.needs_data and not one.follows_index for one in procedures) else 250
 
     def run(self, names: Names, replicates: range) -> dict[str, np.ndarray]:
         world, shape = self.world, (len(names), len(replicates))
