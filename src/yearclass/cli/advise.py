@@ -18,7 +18,6 @@ from yearclass.diagnostics.advising import advise
 from yearclass.diagnostics.review import PEELS, Review, review
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.io.assessment.reading import GUESSED_AGES
 from yearclass.io.cells.text import PathLike, read_bytes
 from yearclass.io.stored.output_folder import OutputFolder
 from yearclass.io.stored.source import SAVED_FIT, read_source, saved_fit_at
@@ -88,7 +87,7 @@ def _advised(
 ) -> tuple[Review | None, Advice]:
     """A fit is checked as `assess` checks it. One that did not converge still gets advice, under a warning."""
     if not isinstance(source, Fit):
-        return None, _warned_of_guessed_ages(advise(source, plan))
+        return None, advise(source, plan)
     choice = Choice(source, f"The {title(source.model)} is that of the saved fit.") if with_others else None
     reviewed = review(source, PEELS if peels is None else peels, plan, choice)
     advice = advise(source, plan, checks=reviewed.checks) if isinstance(reviewed.advice, str) else reviewed.advice
@@ -103,11 +102,3 @@ def _holds_source(folder: OutputFolder, source: PathLike | None) -> bool:
     if saved is None or not folder.holds(SAVED_FIT, read_bytes(saved)):
         raise InputError(f"{folder.path} holds the results of another fit than the source; choose another folder")
     return True
-
-
-def _warned_of_guessed_ages(advice: Advice) -> Advice:
-    """A guess at the ages of mean F matters where the plan has values of F."""
-    if not any(name.startswith("f") and not point.provisional for name, point in advice.points.items()):
-        return advice
-    guesses = [f"The plan gives F, but no fbar_ages. {note}" for note in advice.notes if note.startswith(GUESSED_AGES)]
-    return replace(advice, warnings=(*advice.warnings, *guesses))

@@ -1,12 +1,12 @@
 """`yearclass check`: what was read, what was assumed, and what is missing or odd."""
 
 import argparse
-import json
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from yearclass._printing import as_json
 from yearclass.cli._printing import printable
 from yearclass.cli._reading import add_reading_options, read_stock
 from yearclass.data import Fleet, Stock, Survey
@@ -37,7 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
         "warnings": [warning.text for warning in warnings],
         "remedies": [warning.remedy for warning in warnings],
     }
-    print(json.dumps(found) if arguments.json else printable("\n".join(_lines(stock, found))))
+    print(as_json(found) if arguments.json else printable("\n".join(_lines(stock, found))))
     return 0
 
 

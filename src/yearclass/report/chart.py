@@ -6,32 +6,15 @@ Widths and sizes are in points, and dashes and markers have Matplotlib's codes. 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from yearclass._printing import short_number
+from yearclass.report.colours import BLACK, BLUE, PALE
 
-# Okabe and Ito's palette, without its yellow, which is faint on white.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = COLOURS = (
-    *("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000"),
-)
-GREY, PALE, GRID = "#666666", "#8A8A8A", "#E6E6E6"
-MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
-DASHES = ("-", "--", "-.", ":")
 WIDTH, HALF = 9.0, 4.5  # inches
-
-
-class Look(NamedTuple):
-    colour: str
-    dashes: str
-    marker: str
-
-
-def look(position: int) -> Look:
-    """What tells the lines of a panel apart, by more than their colour."""
-    return Look(COLOURS[position % len(COLOURS)], DASHES[position % len(DASHES)], MARKERS[position % len(MARKERS)])
 
 
 @dataclass(frozen=True)

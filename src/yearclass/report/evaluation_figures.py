@@ -7,19 +7,8 @@ import numpy as np
 
 from yearclass._printing import short_number
 from yearclass.report import style
-from yearclass.report.chart import (
-    BLACK,
-    GREY,
-    Band,
-    Chart,
-    Line,
-    Mark,
-    Panel,
-    Points,
-    Rule,
-    Segments,
-    look,
-)
+from yearclass.report.chart import Band, Chart, Line, Mark, Panel, Points, Rule, Segments
+from yearclass.report.colours import BLACK, GREY, look
 from yearclass.report.figures.drawing import around, by_year, from_zero
 from yearclass.simulation.closed_loop.results import LABEL, ClosedLoopResults, Row
 

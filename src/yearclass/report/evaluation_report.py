@@ -100,10 +100,11 @@ def _verdict(results: ClosedLoopResults, summary: Sequence[Row]) -> Verdict:
     """Of the last period, under every operating model."""
     period, verdicts, several = summary[-1]["period"], results.verdicts(), len(results.operating_models) > 1
     passed = [one.procedure for one in verdicts if one.precautionary]
+    each = " and operating model" if several else ""
     return Verdict(
         "good" if len(passed) == len(verdicts) else "doubtful" if passed else "bad",
         f"Precautionary in years {period}: {some(passed) or 'no procedure'}",
-        f"That means a risk of at most {results.risk:.0%}, in every year{' and operating model' * several}, that "
+        f"That means a risk of at most {results.risk:.0%}, in every year{each}, that "
         f"spawning biomass is below {number(results.limit)}.",
         [f"{one.procedure}: {one.reason}" for one in verdicts],
     )
@@ -132,6 +133,6 @@ def _search(search: Sequence[Row], truths: Sequence[str]) -> Iterator[Block]:
     yield Heading("Search over F and trigger")
     for truth in truths[:MOST_DRAWN]:
         if rows := [row for row in search if row[LABEL] == truth]:
-            under = f", under {truth}" * (len(truths) > 1)
+            under = f", under {truth}" if len(truths) > 1 else ""
             caption = f"Years {rows[0]['period']}{under}. Hatched points are not precautionary, and the best is framed."
             yield Plot(figures.search_grid(rows), f"{caption} Every value is in search.csv.")

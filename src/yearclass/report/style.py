@@ -14,28 +14,8 @@ import numpy as np
 
 from yearclass._extras import require
 from yearclass._printing import short_number
-from yearclass.report.chart import (
-    BLACK,
-    BLUE,
-    COLOURS,
-    GREEN,
-    GREY,
-    GRID,
-    ORANGE,
-    VERMILION,
-    WIDTH,
-    Axis,
-    Band,
-    Bars,
-    Chart,
-    Line,
-    Mark,
-    Points,
-    Rule,
-    Segments,
-    look,
-    vectors,
-)
+from yearclass.report.chart import WIDTH, Axis, Band, Bars, Chart, Line, Mark, Points, Rule, Segments, vectors
+from yearclass.report.colours import BLACK, BLUE, COLOURS, GREEN, GREY, GRID, ORANGE, VERMILION, look
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

@@ -13,27 +13,8 @@ from yearclass.advice.sheet import Advice
 from yearclass.data_limited.category_3.rules import EARLIER, RECENT
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.report.chart import (
-    BLACK,
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    PALE,
-    PURPLE,
-    SKY,
-    VERMILION,
-    Axis,
-    Bars,
-    Chart,
-    Line,
-    Mark,
-    Panel,
-    Points,
-    Rule,
-    Segments,
-    look,
-)
+from yearclass.report.chart import Axis, Bars, Chart, Line, Mark, Panel, Points, Rule, Segments
+from yearclass.report.colours import BLACK, BLUE, GREEN, GREY, ORANGE, PALE, PURPLE, SKY, VERMILION, look
 from yearclass.report.figures import drawing
 from yearclass.report.style import figure_of
 

@@ -9,15 +9,8 @@ from yearclass.data.arrays import Array
 from yearclass.diagnostics.checks.misfit import catch_by_cell, fitted_catches
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.report.chart import (
-    COLOURS,
-    Bars,
-    Chart,
-    Line,
-    Mark,
-    Panel,
-    Points,
-)
+from yearclass.report.chart import Bars, Chart, Line, Mark, Panel, Points
+from yearclass.report.colours import COLOURS
 from yearclass.report.figures import drawing
 from yearclass.report.style import figure_of
 

@@ -8,16 +8,8 @@ import numpy as np
 
 from yearclass.data_limited.catch_curves.result import CatchCurve
 from yearclass.exceptions import InputError
-from yearclass.report.chart import (
-    GREY,
-    Axis,
-    Chart,
-    Line,
-    Mark,
-    Panel,
-    Points,
-    look,
-)
+from yearclass.report.chart import Axis, Chart, Line, Mark, Panel, Points
+from yearclass.report.colours import GREY, look
 from yearclass.report.figures.drawing import by_age
 from yearclass.report.style import figure_of
 

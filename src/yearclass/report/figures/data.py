@@ -13,20 +13,8 @@ from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit
 from yearclass.inference.series_fit import SeriesFit
 from yearclass.inference.uncertainty import normal_quantile
-from yearclass.report.chart import (
-    BLACK,
-    BLUE,
-    GREY,
-    VERMILION,
-    Axis,
-    Chart,
-    Line,
-    Mark,
-    Panel,
-    Points,
-    Rule,
-    Segments,
-)
+from yearclass.report.chart import Axis, Chart, Line, Mark, Panel, Points, Rule, Segments
+from yearclass.report.colours import BLACK, BLUE, GREY, VERMILION
 from yearclass.report.figures import drawing
 from yearclass.report.style import figure_of
 

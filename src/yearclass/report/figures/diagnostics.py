@@ -11,16 +11,8 @@ from yearclass.diagnostics.retrospective import Retrospective
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.inference.uncertainty import normal_quantile
-from yearclass.report.chart import (
-    BLACK,
-    GREY,
-    Chart,
-    Line,
-    Mark,
-    Panel,
-    Rule,
-    look,
-)
+from yearclass.report.chart import Chart, Line, Mark, Panel, Rule
+from yearclass.report.colours import BLACK, GREY, look
 from yearclass.report.figures import drawing
 from yearclass.report.style import figure_of
 

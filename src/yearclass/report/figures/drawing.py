@@ -9,12 +9,7 @@ from yearclass._core.program import Array
 from yearclass.advice.assessment import Assessment
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.report.chart import (
-    Axis,
-    Band,
-    Line,
-    Mark,
-)
+from yearclass.report.chart import Axis, Band, Line, Mark
 
 UNITS = dict.fromkeys(("ssb", "biomass", "catch"), "Weight") | {"fbar": "Per year", "recruitment": "Numbers"}
 NOT_CONVERGED = "NOT CONVERGED"

@@ -8,18 +8,8 @@ from yearclass.advice.catch_options import CatchOptions
 from yearclass.advice.forecast import Forecast
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.report.chart import (
-    BLUE,
-    VERMILION,
-    Axis,
-    Chart,
-    Line,
-    Mark,
-    Panel,
-    Points,
-    Rule,
-    Segments,
-)
+from yearclass.report.chart import Axis, Chart, Line, Mark, Panel, Points, Rule, Segments
+from yearclass.report.colours import BLUE, VERMILION
 from yearclass.report.figures import drawing
 from yearclass.report.style import figure_of
 

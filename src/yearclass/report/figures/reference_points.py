@@ -7,23 +7,8 @@ from yearclass.advice.reference_points import ReferencePoints, reference_points
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.inference.uncertainty import Interval
-from yearclass.report.chart import (
-    BLACK,
-    GREEN,
-    ORANGE,
-    PURPLE,
-    SKY,
-    VERMILION,
-    Axis,
-    Band,
-    Chart,
-    Line,
-    Mark,
-    Panel,
-    Points,
-    Rule,
-    Segments,
-)
+from yearclass.report.chart import Axis, Band, Chart, Line, Mark, Panel, Points, Rule, Segments
+from yearclass.report.colours import BLACK, GREEN, ORANGE, PURPLE, SKY, VERMILION
 from yearclass.report.figures import drawing
 from yearclass.report.style import figure_of
 

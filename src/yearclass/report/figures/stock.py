@@ -10,17 +10,8 @@ from yearclass.advice.from_fit import assessment_of
 from yearclass.data import Fleet, Survey
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.report.chart import (
-    BLACK,
-    BLUE,
-    Axis,
-    Chart,
-    Line,
-    Mark,
-    Panel,
-    Points,
-    look,
-)
+from yearclass.report.chart import Axis, Chart, Line, Mark, Panel, Points
+from yearclass.report.colours import BLACK, BLUE, look
 from yearclass.report.figures import drawing
 from yearclass.report.figures.catch import catch_panel, reported_catches
 from yearclass.report.style import figure_of
