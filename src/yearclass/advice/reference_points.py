@@ -480,8 +480,8 @@ class ReferencePoints(Printed, Generic[Value]):
         for name, meaning in self.names.items():
             one = self.interval(name)
             label = f"{name:{width}}  {meaning.replace('the target', f'{self.spr:.0%} of unfished')}"
-            row = [label, number(one.estimate)]
-            rows.append([*row, f"{number(one.lower)} - {number(one.upper)}"] if self._nearby else row)
+            cells = [label, number(one.estimate)]
+            rows.append([*cells, f"{number(one.lower)} - {number(one.upper)}"] if self._nearby else cells)
         return [title, "", rows, "", *self.notes]
 
     @cached_property

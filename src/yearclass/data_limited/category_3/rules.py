@@ -136,10 +136,10 @@ class Setting(NamedTuple):
 class Factors(NamedTuple):
     """The terms of a rule, each [cases], and NaN where the index does not give one.
 
-    `r` and `f` are 1 in a rule without them. `unlimited` is the catch before the stability limits, and `catch` after.
+    `latest` is I. `r` and `f` are 1 in a rule without them. `unlimited` is the catch before the stability limits.
     """
 
-    index: Array
+    latest: Array
     r: Array
     f: Array
     b: Array
