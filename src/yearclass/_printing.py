@@ -23,6 +23,10 @@ class Rows(list[Sequence[str]]):
     """A table of texts, with its headings in the first row."""
 
 
+class ExplainedRows(Rows):
+    """A table whose last column is words, which a terminal sets to the left."""
+
+
 class Printed:
     """A result that says what to show once, in `_blocks`. A dataclass needs `repr=False` to keep this `repr`."""
 
@@ -62,6 +66,8 @@ def as_html(blocks: Iterable[str | Rows]) -> str:
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     """A table as lines: the first column to the left, the rest to the right."""
+    if isinstance(rows, ExplainedRows):
+        return [f"{line}  {row[-1]}" for line, row in zip(aligned([row[:-1] for row in rows]), rows, strict=True)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         "  ".join(

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import yearclass as yc
+from yearclass.cli import main
 from yearclass.data_limited.category_3.data import Lengths
 from yearclass.data_limited.category_3.rules import Category3, FixedRule
 
@@ -158,3 +159,15 @@ def test_every_published_figure_of_western_channel_plaice(shared_data, name):
     for key, printed in json.loads((folder / "expected.json").read_text())[name].items():
         assert round(ours[OUR_NAMES.get(key, key)], 2 if printed < 2 else 0) == printed, key
     assert advice.year == (2025 if "benchmark" in name else 2023)
+
+
+@pytest.mark.parametrize("command", ["advise", "assess"])
+def test_the_commands_give_the_advice_for_plaice(shared_data, tmp_path, capsys, command):
+    folder = shared_data / "ices" / "plaice-western-channel-category-3"
+    settings = "\n".join(f"{key} = {json.dumps(value)}" for key, value in PLAICE["rfb_2022"].items())
+    (tmp_path / "plan.toml").write_text(f"last_advice = 1742\n[category_3]\n{settings}\n")
+    words = [command, str(folder), "--plan", str(tmp_path / "plan.toml"), "--out", str(tmp_path / "out")]
+    assert main(words) == 0
+    assert "each of 2023 and 2024 should be no more than 1,219 (890.2 landed" in capsys.readouterr().out
+    record = json.loads((tmp_path / "out" / "advice.json").read_text())
+    assert record["terms"]["unlimited"]["value"] == pytest.approx(1133.54, abs=0.005)

@@ -122,8 +122,8 @@ def steady():
 def test_fpa_is_never_above_flim(steady):
     free = yc.advise(steady, QUICK | {"limit": 8000, "reference_points": {"trigger": 30_000}}).points
     assert (free["f_pa"].value, free["f_pa"].basis[:13]) == (free["f_lim"].value, "Flim, as Fp05")
-    low = yc.advise(steady, QUICK | {"limit": 8000, "reference_points": {"f_lim": 0.1}}).points
-    assert low["f_msy"].value == low["f_upper"].value == low["f_pa"].value == 0.1
+    low = yc.advise(steady, QUICK | {"limit": 8000, "reference_points": {"f_lim": 0.1, "f_upper": 0.09}}).points
+    assert (low["f_msy"].value, low["f_pa"].value) == (0.09, 0.1)
     high = yc.advise(steady, QUICK | {"limit": 8000, "reference_points": {"f_pa": 2 * free["f_lim"].value}})
     assert "f_lim" not in high.points
     assert any("There is no Flim" in note for note in high.notes)

@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from yearclass._printing import Json, Printed, Rows, data_frame, ices_rounded, number, plain, plain_fields
+from yearclass._printing import (
+    ExplainedRows,
+    Json,
+    Printed,
+    Rows,
+    data_frame,
+    ices_rounded,
+    number,
+    plain,
+    plain_fields,
+)
 from yearclass._words import some
 from yearclass.advice.plan import Plan
 from yearclass.advice.sheet import TextTable
@@ -133,10 +143,8 @@ class IndexAdvice(Printed):
 
     def _blocks(self) -> Iterator[str | Rows]:
         yield from (f"Warning: {warning}" for warning in self.warnings)
-        yield from (self.headline, "")
-        rows = self.tables()["calculation"].rows
-        width = max(len(basis) for *_, basis in rows)
-        yield Rows((term, value, basis.ljust(width)) for term, value, basis in (("Term", "Value", "Basis"), *rows))
+        table = self.tables()["calculation"]
+        yield from (self.headline, "", ExplainedRows([table.header, *table.rows]))
 
 
 def index_advice(source: IndexData | Stock, plan: Plan, warnings: tuple[str, ...] = ()) -> IndexAdvice:
@@ -152,7 +160,7 @@ def index_advice(source: IndexData | Stock, plan: Plan, warnings: tuple[str, ...
     year = max(data.last_catch_year + 2, last + 1) if plan.year is None else plan.year
     if year <= last:
         raise InputError(f"plan: year is {year}, but the index runs to {last}; leave out the years from {year} on")
-    rule, previous = FixedRule.of(settings, data), _previous(data, plan, year)
+    rule, previous = FixedRule.of(settings, data), _previous(data, plan, range(year - settings.interval, year))
     terms = {"previous": previous} | rule.fixed
     first, notes = [*warnings, *settings.cautions()], [*data.notes]
     if last < year - 2:
@@ -217,13 +225,13 @@ def _recent_catch(data: IndexData) -> Setting | None:
     return Setting(float(data.catch[known].mean()), True, f"the mean catch of {runs(data.years[known])}")
 
 
-def _previous(data: IndexData, plan: Plan, year: int) -> Setting:
-    """A: from the plan, or else from the data's advice for the year before, or else from the recent catches."""
-    listed = data.advice[(data.years < year) & (data.years >= year - 2)]
+def _previous(data: IndexData, plan: Plan, years: range) -> Setting:
+    """A: from the plan, or else the data's advice for the `years` before, or else the recent catches."""
+    listed = np.flatnonzero(np.isin(data.years, years) & ~np.isnan(data.advice))
     if plan.last_advice is not None:
         found = Setting(plan.last_advice, False, "given in the plan")
-    elif (known := listed[~np.isnan(listed)]).size:
-        found = Setting(float(known[-1]), False, "the latest advice in the data")
+    elif listed.size:
+        found = Setting(float(data.advice[listed[-1]]), False, f"the advice for {data.years[listed[-1]]} in the data")
     elif (recent := _recent_catch(data)) is not None:
         return recent
     else:

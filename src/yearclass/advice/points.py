@@ -309,9 +309,9 @@ class _Sequence:
         found.add("trigger", found["b_pa"], "Bpa")
 
     def _add_f_msy(self, f: float, basis: str, run: StochasticEquilibrium | None, caps: Mapping[str, float]) -> None:
-        """The least of the `caps`, Fpa and Flim caps F_MSY and its range, whose foot gives 95% of the landings then."""
+        """The least of the `caps` and the higher points caps F_MSY, and its range follows."""
         found = self.found
-        caps = {LABELS[name]: found[name] for name in ("f_pa", "f_lim") if name in found.points} | dict(caps)
+        caps = {LABELS[name]: found[name] for name in ("f_pa", "f_lim", "f_upper") if name in found.points} | dict(caps)
         reason, cap = min(caps.items(), key=lambda item: item[1], default=("", np.inf))
         found.add("f_msy", min(f, cap), basis if f <= cap else f"{reason}; it caps {f:.2g}, {basis}")
         if "f_pa" in found.points and found.points["f_pa"].provisional and found["f_pa"] == cap < f / 2:

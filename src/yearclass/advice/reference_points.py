@@ -14,7 +14,7 @@ from yearclass._core import projection
 from yearclass._core.population import LARGEST_F, LARGEST_SHARE
 from yearclass._core.program import Array
 from yearclass._core.projection import surplus_production
-from yearclass._printing import Json, Printed, Rows, data_frame, number, plain, plain_fields
+from yearclass._printing import ExplainedRows, Json, Printed, Rows, data_frame, number, plain, plain_fields
 from yearclass.advice.assessment import PULSES, Assessment, Sensitivity
 from yearclass.advice.basis import basis_of
 from yearclass.advice.from_fit import Source, assessment_of
@@ -475,13 +475,12 @@ class ReferencePoints(Printed, Generic[Value]):
             title += f", with the selectivity and biology of {basis.window}"
         elif self.years:
             title += f", with the selectivity of {basis.selectivity_window} and the biology of {basis.window}"
-        rows = Rows([["point", "estimate", "95% interval"] if self._nearby else ["point", "estimate"]])
-        width = max(map(len, self.names), default=0)
+        rows = ExplainedRows([["point", "estimate", "95% interval", "meaning"]])
         for name, meaning in self.names.items():
-            one = self.interval(name)
-            label = f"{name:{width}}  {meaning.replace('the target', f'{self.spr:.0%} of unfished')}"
-            cells = [label, number(one.estimate)]
-            rows.append([*cells, f"{number(one.lower)} - {number(one.upper)}"] if self._nearby else cells)
+            one, meaning = self.interval(name), meaning.replace("the target", f"{self.spr:.0%} of unfished")
+            rows.append([name, number(one.estimate), f"{number(one.lower)} - {number(one.upper)}", meaning])
+        if not self._nearby:
+            rows = ExplainedRows([name, estimate, meaning] for name, estimate, _, meaning in rows)
         return [title, "", rows, "", *self.notes]
 
     @cached_property

@@ -130,4 +130,7 @@ def _lengths(table: Table) -> Lengths:
         raise InputError(f"{table.place(int(blank[0]), length)}: the length class is missing; fill it in")
     others = [table.text(column) for column in table.columns if column not in (year, length, numbers)]
     _refuse_repeats(table, list(zip(years.tolist(), classes.tolist(), *others, strict=True)), "in {}, length {:g}")
-    return Lengths(years, classes, table.amounts(numbers))
+    counts = table.amounts(numbers)
+    if (blank := np.flatnonzero(np.isnan(counts))).size:
+        table.note(f"rows without numbers add no fish: {some(table.line(int(row)) for row in blank)}")
+    return Lengths(years, classes, counts)
