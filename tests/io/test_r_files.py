@@ -116,7 +116,7 @@ def test_an_flstock_and_its_indices_by_every_route(world, tmp_path, route):
         assert_array_equal(found[series.name].at_age, series.at_age)
     assert found["summer"].timing == 0.5
     assert_allclose(found["catch"].landed_fraction[-1], [2 / 3, 1, 1, 1, 1])
-    assert said(found, "in tonnes") and not said(found, "not used")
+    assert found.units == "t" and not said(found, "not used")
 
 
 def test_slots_in_other_units_are_converted_unless_only_the_label_is_wrong(world, tmp_path):
@@ -127,6 +127,15 @@ def test_slots_in_other_units_are_converted_unless_only_the_label_is_wrong(world
     assert_allclose(found.numbers, numbers)
     assert_allclose(found.fleets[0].catch_weight, stock.weight)
     assert_allclose(found.fleets[0].landings_weight, stock.weight)
+
+
+def test_advice_is_in_the_units_of_the_flstock_by_either_route(world, tmp_path):
+    stock, numbers, fishing = world
+    path = save(tmp_path / "a.RData", a=flstock(stock, stock_n=numbers, harvest=fishing), b=flindices(stock))
+    yc.save(yc.CatchAtAge().fit(yc.read(path)), tmp_path / "fit.yearclass")
+    (tmp_path / "plan.toml").write_text("limit = 500\n[reference_points]\nf_msy = 0.3\ntrigger = 700\n")
+    for source in (yc.read_assessment(path), yc.load(tmp_path / "fit.yearclass")):
+        assert yc.advise(source, yc.read_plan(tmp_path / "plan.toml")).plan.stock.units == "t"
 
 
 def test_indices_without_ages_and_partial_ones(world, tmp_path):

@@ -138,14 +138,16 @@ def test_a_real_table_matches_a_plain_reading(shared_data):
     assert_array_equal(read(folder)["catch"].at_age[:-1], np.loadtxt(folder / "cn.dat", skiprows=5))
 
 
-def test_a_stored_table_of_version_2_opens_and_is_written_alike(tmp_path):
-    path = Path(__file__).with_name("stored") / "stock_2.csv"
+@pytest.mark.parametrize(("version", "units"), [(2, None), (3, "t")])
+def test_a_stored_table_opens_and_is_written_in_the_present_version(tmp_path, version, units):
+    path = Path(__file__).with_name("stored") / f"stock_{version}.csv"
     stock = read(path)
     assert_array_equal(stock["catch"].plus_age, [2, np.nan])
     assert (stock["catch"].landed_fraction[1, 0], stock["catch"].discard_weight[1, 2]) == (0.25, 0.4)
     assert stock["eggs"].at_spawning and stock.january_weight[0].tolist() == [0.3, 0.8, 1.8]
-    write_table(stock, tmp_path / "again.csv")
-    assert (tmp_path / "again.csv").read_text() == path.read_text()
+    assert stock.units == units
+    write_table(stock.replace(units="t"), tmp_path / "again.csv")
+    assert (tmp_path / "again.csv").read_text() == path.with_name("stock_3.csv").read_text()
 
 
 def test_a_folder_for_sam_has_its_tables_of_landings_and_they_count_once_edited(tmp_path):

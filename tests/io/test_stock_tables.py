@@ -105,7 +105,7 @@ def test_a_long_table_typed_by_hand(file_of):
         (LONG + "egs,total,2001,,1\n", "line 9: 'egs' needs a row 'kind'"),
         (LONG + "eggs,total,2001,,-3\n", "line 9, column 'value': -3 is negative"),
         (LONG + "eggs,total,1000000000,,3\n", "past the limit"),
-        (LONG + ",format,,,yearclass stock table 3\n", "a later one may read it"),
+        (LONG + ",format,,,yearclass stock table 4\n", "a later one may read it"),
         (LONG + ",format,,,yearclass stock table 1\n", "truncated"),
         (WIDE + "2000,1,2,3\n", "lines 2 and 4: year 2000 is given twice"),
         ("year,1+,2\n2000,1,2\n", "age 1 is marked as a plus group"),

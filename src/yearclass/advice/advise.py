@@ -30,6 +30,8 @@ def advice_for(state: Assessment, plan: Plan, warnings: Iterable[str] = ()) -> A
     """The advice of `yearclass.advise`, once that has checked the fit and the plan. The `warnings` stand first."""
     notes = list(state.notes)
     state = _with_mean_f(state, plan, notes)
+    if state.units and plan.stock.units is None:
+        plan = replace(plan, stock=replace(plan.stock, units=state.units))
     year = state.last_catch_year + 2 if plan.year is None else plan.year
     if plan.us is not None:
         plan = replace(plan, forecast=plan.us.assuming(state, plan.forecast))

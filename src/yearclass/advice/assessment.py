@@ -164,6 +164,7 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
     later: Mapping[int, Mapping[str, Array]] = msgspec.field(default_factory=dict)
     weighted_fbar: bool = False
     guessed_fbar_ages: bool = False  # whether a reader had to choose them
+    units: str | None = None  # of biomass and catch in weight, for labels
     checked: bool = False  # whether the tables are known to be sound, and nobody else's to change
 
     def __post_init__(self) -> None:

@@ -113,6 +113,7 @@ class FitOrigin:
             curve=self._curve(tables),
             noise=noise,
             name=stock.name,
+            units=stock.units,
             failure=failure,
             origin=self,
             unseen_recruits=self._unseen_recruits(),

@@ -47,6 +47,7 @@ class StockChanges(Biology, total=False):
     plus_group: bool
     fbar_ages: tuple[int, int] | None
     name: str
+    units: str | None
     settings: Mapping[str, object] | None
     notes: Iterable[str]
     stated_years: Mapping[str, tuple[int, int]] | None
@@ -59,12 +60,13 @@ class Stock(Value):
     one an age or [years × ages], and is kept as full tables; a gap is an error only when a result needs it.
     `fishing_before_spawning` and `mortality_before_spawning` are the shares of F and M that precede spawning.
     `january_weight` is for total biomass, where the weights at the start of the year differ from `weight`.
+    `units` name those of biomass and catch in weight, such as "t", for labels only.
     `fbar_ages` are the first and last age of mean F. `settings` are model-file keys that the source suggests, and
     `notes` say what its reader assumed. `stated_years` has the first and last year that the file of each series
     declares. Stocks with the same values are equal, whatever their `notes` and `stated_years`.
     """
 
-    optional = ("january_weight", "stated_years")
+    optional = ("january_weight", "stated_years", "units")
     years: Labels
     ages: Labels
     fleets: tuple[Fleet, ...]
@@ -75,6 +77,7 @@ class Stock(Value):
     fishing_before_spawning: Array
     mortality_before_spawning: Array
     january_weight: Array | None = None
+    units: str | None = None
     plus_group: bool
     fbar_ages: tuple[int, int] | None
     settings: dict[str, Any]
@@ -97,6 +100,7 @@ class Stock(Value):
         plus_group: bool = True,
         fbar_ages: tuple[int, int] | None = None,
         name: str = "",
+        units: str | None = None,
         settings: Mapping[str, object] | None = None,
         notes: Iterable[str] = (),
         stated_years: Mapping[str, tuple[int, int]] | None = None,
@@ -114,7 +118,9 @@ class Stock(Value):
         }
         given |= {"settings": settings, "notes": notes, **dict(zip(BIOLOGY, tables, strict=True))}
         given |= {
-            key: one for key, one in zip(self.optional, (january_weight, stated_years), strict=True) if one is not None
+            key: one
+            for key, one in zip(self.optional, (january_weight, stated_years, units), strict=True)
+            if one is not None
         }
         self.__dict__.update(self._checked(given))
 
@@ -142,9 +148,9 @@ class Stock(Value):
                 result[key] = _plain(value)
             elif key == "notes":
                 result[key] = (value,) if isinstance(value, str) else tuple(map(str, value))
-            elif key == "name":
+            elif key == "name" or (key == "units" and value is not None):
                 if not isinstance(value, str):
-                    raise InputError(f"stock: name must be text, not {value!r}")
+                    raise InputError(f"stock: {key} must be text, not {value!r}")
                 result[key] = str(value)
             elif key == "stated_years":
                 result[key] = None if value is None else dict(value)

@@ -40,6 +40,7 @@ class Reading:
     name = ""
     fbar_ages: tuple[int, int] | None = None
     last_catch_year: int | None = None
+    units: str | None = None
     plus_group = True
     unseen_recruits = 0
     fleets: Sequence[FleetHistory] = ()  # in place of the one fleet that the tables describe
@@ -83,6 +84,7 @@ class Reading:
             mortality_before_spawning=tables.get("pm"),
             plus_group=plus_group and self.plus_group,
             name=self.name,
+            units=self.units,
             notes=tuple(dict.fromkeys(self.notes)),
             guessed_fbar_ages=ages is None,
         )

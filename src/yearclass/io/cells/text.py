@@ -12,6 +12,7 @@ from yearclass.exceptions import InputError
 
 PathLike = str | os.PathLike[str]
 
+R_SUFFIXES = (".rdata", ".rda", ".rds")
 _UNICODE = ("utf_8", "utf_16", "utf_32")
 _WESTERN = ("cp1252", "latin_1")
 _INVISIBLE = "\ufeff\u200b\u2060\u200e\u200f"
@@ -46,6 +47,8 @@ def decode(content: bytes, path: Path, encoding: str | None, notes: list[str]) -
     """The text of a file, with `\\n` for every kind of line end."""
     from charset_normalizer import from_bytes
 
+    if path.name.lower().endswith(R_SUFFIXES):
+        raise InputError(f"{path}: R's files serve as a stock, a model or an assessment, but not here; save it as CSV")
     allowed = [*_UNICODE, *_WESTERN] if encoding is None else [_codec(encoding), *_UNICODE]
     # Tables of numbers are no prose, so the library's scores for mess are set aside: the first encoding that fits wins.
     matches = from_bytes(content, cp_isolation=allowed, threshold=math.inf, preemptive_behaviour=False)

@@ -25,8 +25,9 @@ _COUNTS = {
     1e6: "millions million 1000000 10^6 1e6 1e+06 1e06",
     1e9: "billions billion 10^9 1e9 1e+09 1e09",
 }
-_TONNES = {1e-6: "g gr gram grams", 1e-3: "kg kgs kilograms", 1.0: "t tonnes tons"}
-_BIOMASS = {-6: "grams", -3: "kilograms", 0: "tonnes", 3: "thousand tonnes", 6: "million tonnes"}  # by power of ten
+_KILOGRAM = 1e-3
+_TONNES = {1e-6: "g gr gram grams", _KILOGRAM: "kg kgs kilograms", 1.0: "t tonnes tons"}
+_BIOMASS = {-6: "g", -3: "kg", 0: "t", 3: "thousand t", 6: "million t"}  # by the power of ten of a tonne
 
 
 class FLStock:
@@ -45,9 +46,11 @@ class FLStock:
         stated = {slot: "".join(value.attribute(slot).attribute("units").texts()) for slot in self.slots}
         self.harvest_units = stated.get("harvest", "").strip().lower()
         count, weight = self._to_one_unit(NUMBERS, stated, _COUNTS), self._to_one_unit(WEIGHTS, stated, _TONNES)
-        self.units = "" if count is None or weight is None else _BIOMASS.get(round(math.log10(count * weight)), "")
-        if self.units:
-            self.notes.append(f"by the units of its numbers and weights, biomass and catches are in {self.units}")
+        # Labels elsewhere take tonnes to mean thousands of fish, so other units of weight are only noted.
+        units = None if count is None or weight is None else _BIOMASS.get(round(math.log10(count * weight)))
+        self.units = units if weight == _KILOGRAM else None
+        if units:
+            self.notes.append(f"by the units of its numbers and weights, biomass and catches are in {units}")
 
     def _fbar_ages(self, first: float, last: float) -> tuple[int, int] | None:
         ages = next((table.ages for table in self.slots.values() if table.ages is not None), np.arange(0))

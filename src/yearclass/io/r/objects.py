@@ -12,18 +12,17 @@ import numpy as np
 from yearclass._extras import require
 from yearclass.data.arrays import Array
 from yearclass.exceptions import InputError
-from yearclass.io.cells.text import read_bytes
+from yearclass.io.cells.text import R_SUFFIXES, read_bytes
 
 if TYPE_CHECKING:
     from rdata.parser import RObject
 
-SUFFIXES = (".rdata", ".rda", ".rds")
 _NUMERIC = ("LGL", "INT", "REAL")
 _LATIN_1 = 4  # a flag of R's strings
 
 
 def is_r_file(path: Path) -> bool:
-    return path.name.lower().strip().endswith(SUFFIXES) and not path.is_dir()
+    return path.name.lower().strip().endswith(R_SUFFIXES) and not path.is_dir()
 
 
 def read_objects(path: Path) -> list["RValue"]:

@@ -49,7 +49,7 @@ def stock_from(contents: Contents, surveys: list[Located] | None, notes: Sequenc
     if not tables.keys() & {"catch_numbers", "landed_numbers"}:
         raise found.error("catch.n and landings.n have no values; fill in the catch at age")
     stock = assemble(ready(tables), surveys, stock_slots.name, notes, replace(choices, fbar_ages=None))
-    return _with_fbar_ages(stock, stock_slots.fbar_ages, choices)
+    return _with_fbar_ages(stock.replace(units=stock_slots.units), stock_slots.fbar_ages, choices)
 
 
 def _files_of(surveys: list[Located], files: list[Path]) -> list[Path]:
@@ -87,6 +87,6 @@ def reading_from(contents: Contents) -> Reading:
         if stock.harvest_units not in ("f", "", "na"):
             raise found.error(f"harvest is in {stock.harvest_units!r}, but yearclass reads F, whose units are 'f'")
         reading = from_slots(stock.slots, stock.place, stock.notes)
-        reading.name, reading.fbar_ages = stock.name, stock.fbar_ages
+        reading.name, reading.fbar_ages, reading.units = stock.name, stock.fbar_ages, stock.units
     reading.notes += contents.notes([found])
     return reading

@@ -22,7 +22,7 @@ from yearclass.io.cells.year_by_age import first_repeat
 from yearclass.io.stored.long_table.writer import COLUMNS, FORMAT, VERSION
 
 _RANGES = ("first_year", "last_year", "first_age", "last_age", "first_fbar_age", "last_fbar_age")
-_STOCK_FACTS = ("format", "name", *_RANGES, "plus_group", "settings", "note", "end")
+_STOCK_FACTS = ("format", "name", "units", *_RANGES, "plus_group", "settings", "note", "end")
 _FLEET_FACTS = ("kind", "first_age", "last_age", "units")
 _SURVEY_FACTS = (*_FLEET_FACTS, "composition_units", "timing", "plus_group", "at_spawning")
 _BY_YEAR = tuple(key for key, layout in LAYOUTS.items() if 2 not in layout)
@@ -265,6 +265,7 @@ def read_long_table(table: Table) -> Stock:
         "plus_group": own.fact("plus_group", _flag) is not False,
         "fbar_ages": own.pair("fbar_age"),
         "name": own.fact("name", _unquote) or "",
+        "units": own.fact("units", _unquote),
         "settings": reader.settings(),
         "fleets": [one for one in series if isinstance(one, Fleet)],
         "surveys": [one for one in series if isinstance(one, Survey)],

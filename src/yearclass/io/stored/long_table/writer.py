@@ -16,7 +16,7 @@ from yearclass.io.cells.csv_writer import csv_line
 from yearclass.io.cells.numbers import is_missing, is_number
 from yearclass.io.cells.text import PathLike, read_bytes
 
-VERSION = 2
+VERSION = 3
 COLUMNS = ("series", "quantity", "year", "age", "value")
 FORMAT = "yearclass stock table"
 
@@ -45,6 +45,8 @@ def _lines(stock: Stock) -> Iterator[bytes]:
     facts: dict[str, object] = {"format": f"{FORMAT} {VERSION}", "name": _quote(stock.name)}
     facts |= _ends("year", stock.years) | _ends("age", stock.ages) | _ends("fbar_age", stock.fbar_ages or ())
     facts["plus_group"] = stock.plus_group
+    if stock.units is not None:
+        facts["units"] = _quote(stock.units)
     yield from (_fact("", key, value) for key, value in facts.items())
     settings = json.dumps(stock.settings)
     for start in range(0, len(settings) if stock.settings else 0, _PIECE):
