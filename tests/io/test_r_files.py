@@ -182,6 +182,7 @@ def test_a_saved_fit_keeps_its_weights_and_its_fixed_and_shared_parameters(world
     )
     model, stock = yc.read_model(path), yc.read(path)
     assert_allclose(stock["summer"].at_age, world[0]["summer"].at_age)
+    assert stock.stated_years["summer"] == (2000, 2015)  # within which a variance link keeps missing values latent
     assert_array_equal(model.observation_weights["summer"].values, weights)
     assert model.shared == (("catch.log_sd[1]", "catch.log_sd[2]"),)
     fit = model.fit(stock)

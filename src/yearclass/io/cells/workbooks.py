@@ -68,11 +68,15 @@ def _uncalculated(content: bytes, path: Path, notes: list[str]) -> dict[_Address
             special |= {address: cell for address, cell in _cells(content, path, True) if address in formulas}
     if errors := [cell.coordinate for cell in special.values() if cell.data_type == "e"]:
         notes.append(f"{path.name}: cells that hold an error are read as missing ({some(errors, 10)})")
-    stored = {address: special[address] for address in formulas}
-    # Programs that write formulas store no value, or store 0 for every one and ask for a calculation on opening.
-    if not all(cell.value is None or (awaits_calculation and cell.value == 0) for cell in stored.values()):
-        stored = {address: cell for address, cell in stored.items() if cell.value is None and cell.data_type != "str"}
+    stored = _without_values({address: special[address] for address in formulas}, awaits_calculation)
     return {address: f"{_text(formulas[address])} in {cell.coordinate}" for address, cell in stored.items()}
+
+
+def _without_values(stored: "dict[_Address, ReadOnlyCell]", awaits_calculation: bool) -> "dict[_Address, ReadOnlyCell]":
+    """Programs that write formulas store no value, or store 0 for every one and ask for a calculation on opening."""
+    if all(cell.value is None or (awaits_calculation and cell.value == 0) for cell in stored.values()):
+        return stored
+    return {address: cell for address, cell in stored.items() if cell.value is None and cell.data_type != "str"}
 
 
 def _text(formula: "ReadOnlyCell") -> str:

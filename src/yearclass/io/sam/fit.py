@@ -163,6 +163,7 @@ class SavedFit:
         if not self._shares_are_alike():
             notes.append("the fleets differ in propF; that of the first is used for all")
         maturity = self._given("propMat")
+        kept = [row for row in self.rows if self.types[row.position] in (_CATCH, _AT_AGE, _BIOMASS)]
         try:
             return Stock(
                 self.years,
@@ -178,6 +179,7 @@ class SavedFit:
                 fbar_ages=self._fbar_ages,
                 name=self.name,
                 notes=dict.fromkeys(notes),
+                stated_years={row.name: (row.years[0], row.years[-1]) for row in kept},
             )
         except InputError as error:
             raise self.fit.error(str(error)) from None
