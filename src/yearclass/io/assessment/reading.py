@@ -30,7 +30,6 @@ COLUMNS = {
 SHARES = ("maturity", "landed_fraction", "pf", "pm")
 TITLES = {"n": "numbers at age", "f": "F at age", "m": "natural mortality"}
 HIGHEST_F = 50.0
-GUESSED_AGES = "Mean F is taken over ages"
 MOST_SURVIVAL_ERROR = 0.5  # of the median log ratio of a cohort's numbers to its survivors
 
 
@@ -166,7 +165,7 @@ class Reading:
         ages = self.ages.tolist()
         if given is None:
             first, last = ages[len(ages) // 4], ages[max(3 * (len(ages) - 1) // 4, len(ages) // 4)]
-            self.notes.append(f"{GUESSED_AGES} {first}-{last}; set {option('fbar_ages')} to change that.")
+            self.notes.append(f"Mean F is taken over ages {first}-{last}; set {option('fbar_ages')} to change that.")
             return first, last
         pair = np.ravel(np.array(given, dtype=object)).tolist()
         if len(pair) != 2 or not all(age in ages for age in pair) or pair[0] > pair[1]:
