@@ -11,6 +11,7 @@ from yearclass._engine.state_space.structure.memory import built_for
 from yearclass._engine.state_space.tables import correlation_matrix
 from yearclass._spec import Resolved
 from yearclass._spec.small_counts import LARGEST_COUNT
+from yearclass.data.series import SeriesTables
 from yearclass.inference import streams
 from yearclass.inference.cases import Cases, Simulated, Simulator
 from yearclass.inference.draws import (
@@ -181,7 +182,7 @@ class StateObserver(Observer):
                 for name, table in stock.tables.items()
                 if name in year.biology and name not in self.modelled
             }
-            weights = {
+            weights: dict[str, SeriesTables] = {
                 one.name: {"weight": written(one.weight, year.weights[one.name][case, one.ages - stock.ages[0]])}
                 for one in stock.series
                 if one.weight is not None and one.name not in self.modelled

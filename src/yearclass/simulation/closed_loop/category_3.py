@@ -44,7 +44,7 @@ class Category3Inputs:
     def mean_length(self, tables: Mapping[Field, Array], rows: int) -> Array:
         """At or above that of first capture, in the last of the first `rows` years that has a catch: [replicates]."""
         caught, counted = self._catch_at_age(tables, rows), self.key * (self.classes >= self.rule.value("l_c"))
-        last = rows - 1 - caught.any(axis=2)[:, ::-1].argmax(axis=1)
+        last = rows - 1 - np.flip(caught.any(axis=2), axis=1).argmax(axis=1)
         latest = caught[np.arange(len(caught)), last]
         return (latest * (counted @ self.classes)).sum(axis=1) / (latest * counted.sum(axis=1)).sum(axis=1)
 

@@ -135,7 +135,9 @@ class ClosedLoop:
         with one_blas_thread():
             check_loop(self._worlds, self.procedures)
             state = next(iter(self._worlds.values())).state
-            check_units(state, "ssb", {"limit": self.limit, "search.trigger": search and search.trigger})
+            check_units(
+                state, "ssb", {"limit": self.limit, "search.trigger": None if search is None else search.trigger}
+            )
             self._initial = self._start(forecast or DEFAULTS)
 
     def __repr__(self) -> str:

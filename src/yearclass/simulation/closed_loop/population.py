@@ -139,14 +139,17 @@ class Replicates:
 
         The mean also fills gaps, among which count `weights` of 0.
         """
-        longer, now = np.full(self.shape, np.nan), self.world.now
-        if table is not None:
-            table = np.broadcast_to(table, (self.shape[0], *table.shape[-2:]))[:, : self.shape[1]]
-            longer[:, :now] = table[:, :now]
-            if self.world.truth.resample:
-                longer[:, now:] = np.take_along_axis(table, drawn[:, :, None], axis=1)
-            np.copyto(longer[:, now : table.shape[1]], table[:, now:], where=np.isfinite(table[:, now:]))
-        return np.where(longer > 0 if weights else longer >= 0, longer, np.atleast_2d(mean)[:, None])
+        longer, now, typical = np.empty(self.shape), self.world.now, np.atleast_2d(mean)[:, None]
+        if table is None:
+            longer[...] = typical
+            return longer
+        table = table[..., : self.shape[1], :]
+        filled = np.where(table > 0 if weights else table >= 0, table, typical)
+        longer[:, :now] = filled[:, :now]
+        cases = np.arange(len(filled))[:, None]  # one, where the replicates share the table
+        longer[:, now:] = filled[cases, drawn] if self.world.truth.resample else typical
+        np.copyto(longer[:, now : filled.shape[1]], filled[:, now:], where=np.isfinite(table[..., now:, :]))
+        return longer
 
     def _survival(self) -> Array | None:
         """Factors on the numbers beyond the recruits, from the intermediate year on."""

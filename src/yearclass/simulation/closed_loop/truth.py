@@ -197,7 +197,7 @@ class Conditioning:
     @cached_property
     def stopped(self) -> list[str]:
         """The fleets that take no more catch, as in a forecast with the same `selectivity_years`."""
-        window = Window.of(self.windows.selectivity_years, "selectivity_years", self.state.years)
+        window = Window.of(self.years[self.selectivity_rows[[0, -1]]].tolist(), "selectivity_years", self.state.years)
         positions = stopped_fleets(self.state, window, None if self.truth.selectivity_years is None else window.last)
         return [self.state.fleets[position].name for position in positions]
 
