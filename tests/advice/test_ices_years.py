@@ -10,8 +10,14 @@ COD = """
 limit = 107000
 last_tac = 52884
 reference_points = { b_pa = 150000, trigger = 150000, f_msy = 0.31, f_lower = 0.198, f_pa = 0.39, f_lim = 0.54 }
-forecast = { recruitment_years = [1998, 2018], landed_years = [2017, 2017] }
-scenarios = { medians = true, draws = 10000, f = [0.38] }
+intermediate = { f = 0.446 }  # the fit's own F of 2018, which ICES prints as 0.45
+scenarios = { medians = true, draws = 20000, f = [0.38] }
+
+[forecast]  # as in ICES's evaluation of this stock's management, which repeats the assessment group's forecast
+years = [2015, 2018]
+selectivity_years = [2015, 2017]
+landed_years = [2017, 2017]
+recruitment_years = [1998, 2018]
 """
 COD_ROWS = {
     "FMSY lower x SSB(2019)/MSY Btrigger": "FMSY lower, by the rule",

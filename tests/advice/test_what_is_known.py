@@ -88,6 +88,15 @@ def test_an_index_without_ages_sees_recruits_only_if_they_count_in_it(units, age
         assert assessment_of(fit).unseen_recruits == unseen
 
 
+@pytest.mark.parametrize("model", MODELS[:2], ids=["StateSpace", "CatchAtAge"])
+def test_a_survey_that_is_left_out_sees_no_recruits(model):
+    def young(numbers, survey):
+        return [survey, yc.Survey("young", at_age=numbers[:, :2] * RECRUITS[::-1, None] ** 0.2, ages=[1, 2], timing=0)]
+
+    data = by_hand.stock(uncaught=1, survey_from=2, survey=young)
+    assert [assessment_of(one.fit(data)).unseen_recruits for one in (model, model.replace(exclude=["young"]))] == [0, 1]
+
+
 def test_older_cohorts_that_were_not_seen_are_assumed_too():
     state = by_hand.assessment(unseen_recruits=2)
     ahead, typical = yc.forecast(state, 1), np.exp(np.log(RECRUITS[:-2]).mean())

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from yearclass._core.population import AS_BEFORE, CATCH, MEAN_F
+from yearclass._core.population import AS_BEFORE, MEAN_F
 from yearclass._core.program import Array
 from yearclass._limits import check_limit, whole_number
 from yearclass._printing import Json, Rows, number, plain
@@ -203,6 +203,8 @@ class OptionTable:
     def _step(self, judge: Options, option: Option, notes: list[str]) -> Step:
         if isinstance(option.target, Rule):
             return self._by_rule(judge, option, option.target, notes)
+        if option.kind == "catch":
+            return judge.taking(option.target)
         if option.kind == "steady":
             return MEAN_F, float(judge.steady()[0])
         if option.kind in ("ssb", "next_ssb"):
@@ -223,7 +225,7 @@ class OptionTable:
         if held == catch:
             return MEAN_F, f
         notes.append(f"The rule gives {number(catch)}, and the limit on the change in TAC makes that {number(held)}.")
-        return CATCH, held
+        return judge.taking(held)
 
     def intermediate(self, judge: Options | None = None) -> dict[str, Array]:
         """As in CatchOptions. Among the medians of a `judge`, F and what the assessment estimates have no noise."""

@@ -185,28 +185,32 @@ class FitOrigin:
 
     def _unseen_recruits(self) -> int:
         """How many of the last year classes are in no data. A model without any data by age has none to miss."""
-        fitter, newest = self.fitter, -1
-        stock, last = fitter.stock, len(fitter.years) - 1
-        by_age = {(one.series, one.field): one.used for one in fitter.observations if one.field != "total"}
-        for fleet in stock.fleets:
-            if fleet.at_age is not None and (fleet.name, "at_age") not in by_age:  # a catch that is taken as exact
-                by_age[fleet.name, "at_age"] = fleet.at_age[: last + 1] > 0
-        for (name, _), used in by_age.items():
-            series = stock[name]
-            table = series.composition if series.at_age is None else series.at_age
+        fitter, stock, years = self.fitter, self.fitter.stock, len(self.fitter.years)
+        newest = -1  # the row of the last year whose recruits were seen
+        for fitted in fitter.spec.series:
+            if fitted.by_age is None:
+                continue
+            series = stock[fitted.name]
+            table = getattr(series, fitted.by_age)
             older = series.ages.item(0) - fitter.ages.item(0)
-            assert table is not None
-            if not older and used[last, 0] and table[last, 0] > 0:
+            if not older and table[years - 1, 0] > 0:
                 return 0
-            rows, columns = np.nonzero(used & (table[:, : used.shape[1]] > 0).any(axis=0))
-            newest = max(newest, int((rows - columns - older).max(initial=-1)))
+            seen = table[:years] > 0
+            born = np.subtract.outer(np.arange(years), older + np.arange(table.shape[1]))
+            zeros = (table[:years] == 0) & seen.any(axis=0) & (born > born[seen].max(initial=-1))
+            if zeros.any():  # a zero at an age that is usually caught counts if it was fitted
+                for one in fitter.observations:
+                    if one.series == series.name and one.used.shape == zeros.shape:
+                        seen |= zeros & one.used
+            newest = max(newest, int(born[seen].max(initial=-1)))
         if newest < 0:
             return 0
-        for one in fitter.observations:
-            if one.field == "total" and isinstance(survey := stock[one.series], Survey):
-                for row in np.flatnonzero(one.used[newest + 1 :]) + newest + 1:
-                    newest = max(newest, int(row) - self._youngest_in(survey, int(row)))
-        return last - newest
+        totals = {fitted.name for fitted in fitter.spec.series if fitted.amount == "total"}
+        for survey in stock.surveys:
+            if survey.name in totals and survey.total is not None:
+                for row in (np.flatnonzero(survey.total[newest + 1 : years] > 0) + newest + 1).tolist():
+                    newest = max(newest, row - self._youngest_in(survey, row))
+        return years - 1 - newest
 
     def _youngest_in(self, survey: Survey, row: int) -> int:
         """The column of the youngest age that a total index sees."""

@@ -161,6 +161,16 @@ class Options:
         """The mean F, from 0 to `most`, that comes nearest to leaving this spawning biomass."""
         return crossing(lambda f: self.spawners(f)[year] - spawners, self.futures.heaviest_f if most is None else most)
 
+    def taking(self, catch: float) -> Step:
+        """Each case takes this catch or, with `medians`, all have the F at which their median does."""
+        if not self.medians:
+            return CATCH, catch
+        f = crossing(
+            lambda f: catch - self.central(self.futures.run(self.steps((MEAN_F, f)))["catch"][:, -2]),
+            self.futures.heaviest_f,
+        )
+        return (MEAN_F, float(f[0])) if f[0] < self.futures.heaviest_f[0] else (CATCH, catch)
+
     def steady(self) -> Array:
         """The mean F that comes nearest to leaving the spawning biomass as it is."""
         return crossing(lambda f: np.diff(self.spawners(f), axis=0)[0], self.futures.heaviest_f)

@@ -1,6 +1,6 @@
 """Plan files: TOML with the choices behind a stock's advice."""
 
-from typing import get_args
+from typing import TypeGuard, get_args
 
 import msgspec
 
@@ -47,6 +47,10 @@ def read_plan(path: PathLike, *, encoding: str | None = None) -> Plan:
     return Plan.of(table, str(found))
 
 
+def _is_table(kind: object) -> TypeGuard[type[msgspec.Struct]]:
+    return isinstance(kind, msgspec.StructMeta)
+
+
 def _check_places(table: dict[str, object], kind: type[msgspec.Struct], place: str) -> None:
     """Say where a key belongs, if it has another name here or stands in the wrong table."""
     fields = {field.name: field.type for field in msgspec.structs.fields(kind)}
@@ -57,5 +61,5 @@ def _check_places(table: dict[str, object], kind: type[msgspec.Struct], place: s
                 raise InputError(f"{place}unknown key {key!r}; give it as {right}")
         elif isinstance(value, dict):
             for inner in (fields[key], *get_args(fields[key])):
-                if isinstance(inner, msgspec.StructMeta) and kind is Plan:
+                if kind is Plan and _is_table(inner):
                     _check_places(value, inner, f"{place}{key}: ")
