@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 StatusQuo = Literal["last", "mean"]
+PARTS = (("catch", "landings", "discards"), ("fbar", "fbar_landings", "fbar_discards"))
 FEWEST_FOR_MEDIANS = 100  # draws
 MULTIPLES = (0.5, 0.75, 1.0, 1.25)  # of the last year's F
 
@@ -119,9 +120,13 @@ class OptionTable:
         central = results[:, :1]
         if medians:
             central, short[0] = np.median(results[:, kept], axis=1, keepdims=True), short[kept].mean(axis=0) >= 0.5
+            for whole, landed, rest in PARTS:
+                central[names[rest]] = central[names[whole]] - central[names[landed]]
             if "ssb" in names:
                 central[names["ssb_change"]] = percent_change(central[names["ssb"]], central[names["next_ssb"]])
-            notes.append(f"The scenarios are medians of {random.count:,} draws, so their parts need not add up.")
+            notes.append(
+                f"Scenarios are medians of {random.count:,} draws, with discards as the catch less the landings."
+            )
         estimates = ByName(names, central, 0)
         notes += shortfall_notes(short, kept, labels)
         missed = np.array([_misses(option, estimates, at) for at, option in enumerate(options)])
@@ -239,6 +244,7 @@ class OptionTable:
         if (fitted := self._fitted_ssb()) is not None:
             paths["ssb"][0, 0] = fitted[0]
         found = {name: judge.central(path)[0, :-2].copy() for name, path in paths.items()}
+        found["discards"] = found["catch"] - found["landings"]
         years = np.arange(self.basis.first_year, self.year)
         estimated = {"fbar": years < self.year, "ssb": years == self.basis.first_year}
         for name, known in (estimated | {"recruitment": years <= self.state.last_seen_year}).items():
