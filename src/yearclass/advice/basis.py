@@ -131,11 +131,13 @@ class Basis(Struct, eq=False):
         if not state.ages.size:
             return []
         last = self.first_year + horizon - 1
-        populations = []
+        biologies: list[Biology | None] = []
         for one in range(self.first_year, 1 + (min(last, state.last_biology_year) if future is None else last)):
             inputs = year.known_in(one) if future is None else year.stated_in(one, year.known_in(one), future)
-            populations.append(self.population(year.combined(year.inputs | inputs, Means(state))))
-        return populations
+            biologies.append(year.combined(year.inputs | inputs, Means(state)) if inputs else None)
+        while biologies and biologies[-1] is None:
+            biologies.pop()
+        return [self.population(biology) for biology in biologies]
 
     def _curve_values(self) -> tuple[Array, ...]:
         if self.state.dynamics == "production":

@@ -235,7 +235,7 @@ class OptionTable:
     def intermediate(self, judge: Options | None = None) -> dict[str, Array]:
         """As in CatchOptions. Among the medians of a `judge`, F and what the assessment estimates have no noise."""
         judge = judge or self.central
-        results = judge.futures.run(judge.steps((MEAN_F, 0.0)))
+        results = judge.run((MEAN_F, 0.0))
         paths = {
             name: results[name] for name in ("fbar", "catch", "landings", "discards", "ssb") if name in results.rows
         }

@@ -36,6 +36,10 @@ class Paths(Struct, eq=False):
     def __getitem__(self, name: str) -> Array:
         return self.table[self.rows[name]]
 
+    @property
+    def levels(self) -> Array:
+        return self.table[NAMES.index("level")]
+
 
 class Futures:
     """Every case of `basis` over `horizon` years. There is no noise unless these three are set, as for `project`."""

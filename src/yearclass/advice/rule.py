@@ -8,12 +8,12 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from yearclass._core.population import AS_BEFORE, CATCH, MEAN_F
+from yearclass._core.population import AS_BEFORE, CATCH, LEVEL, MEAN_F
 from yearclass._core.program import Array
 from yearclass._limits import whole_number
 from yearclass.advice.basis import DEFAULTS, basis_of
 from yearclass.advice.from_fit import Source, assessment_of
-from yearclass.advice.futures import Futures, Step
+from yearclass.advice.futures import Futures, Paths, Step
 from yearclass.advice.settings import ForecastSettings, Fraction, MeanF
 from yearclass.components.base import Component, NotNegative, Positive
 from yearclass.exceptions import InputError
@@ -121,14 +121,22 @@ class Options:
         self, futures: Futures, interim: Sequence[Step], after: Step = (AS_BEFORE, 0.0), *, medians: bool = False
     ) -> None:
         self.futures, self.interim, self.after, self.medians = futures, interim, after, medians
+        self._solved: list[Step] | None = None
 
     def steps(self, step: Step) -> list[Step]:
         return [*self.interim, step, self.after]
 
+    def run(self, step: Step) -> Paths:
+        """The interim years are the same under every step, so their levels of fishing are solved only once."""
+        results = self.futures.run([*(self._solved or self.interim), step, self.after])
+        if self._solved is None:
+            self._solved = [(LEVEL, results.levels[:, year].copy()) for year in range(len(self.interim))]
+        return results
+
     def outcome(self, step: Step) -> tuple[dict[str, Array], NDArray[np.bool_]]:
         """The results in the year of advice, each [cases], and where a catch up to then is not met."""
         steps = self.steps(step)
-        results = self.futures.run(steps)
+        results = self.run(step)
         found = {name: results[name][:, -2] for name in COLUMNS if name in results.rows}
         if "ssb" in found:
             found["next_ssb"] = results["ssb"][:, -1]
@@ -143,7 +151,7 @@ class Options:
 
     def spawners(self, f: Array | float) -> Array:
         """In the year of advice and the next, [2, cases]."""
-        return self.central(self.futures.run(self.steps((MEAN_F, f)))["ssb"][:, -2:]).T
+        return self.central(self.run((MEAN_F, f))["ssb"][:, -2:]).T
 
     def spawners_before(self) -> Array:
         """In the year before that of advice, [cases]. If the forecast begins in that year, it is the estimate."""
@@ -151,7 +159,7 @@ class Options:
         if self.fitted_before is not None:
             return self.fitted_before
         if self.interim:
-            ssb = self.futures.run(self.steps((MEAN_F, 0.0)))["ssb"][:, -3]
+            ssb = self.run((MEAN_F, 0.0))["ssb"][:, -3]
             return self.central(ssb) if len(self.interim) > 1 else ssb[: len(self.futures.heaviest_f)]
         fitted = basis.state.spawners_in(basis.state.row(basis.first_year - 1))
         assert fitted is not None
@@ -166,7 +174,7 @@ class Options:
         if not self.medians:
             return CATCH, catch
         f = crossing(
-            lambda f: catch - self.central(self.futures.run(self.steps((MEAN_F, f)))["catch"][:, -2]),
+            lambda f: catch - self.central(self.run((MEAN_F, f))["catch"][:, -2]),
             self.futures.heaviest_f,
         )
         return (MEAN_F, float(f[0])) if f[0] < self.futures.heaviest_f[0] else (CATCH, catch)

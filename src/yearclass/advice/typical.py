@@ -15,6 +15,7 @@ from yearclass.advice.windows import Means, Window, last_fished, window_mean
 
 Inputs = Mapping[str, Array]  # each [ages] or [cases, ages], under the names of `Assessment.biology`
 IDLE = 1e-4  # of the heaviest fleet's pressure. A state-space model gives a fleet without catch a trace of F.
+SAME = 1e-14  # relative: the rounding of a mean
 CATCH_PARTS = ("landings_weight", "discards_weight")
 
 
@@ -181,10 +182,12 @@ class TypicalYear:
         }
 
     def known_in(self, year: int) -> dict[str, Array]:
-        """The inputs that the data give for this year, with the means in their gaps."""
+        """The inputs that the data give for this year, with the means in their gaps; less those that are the means."""
         found = {}
         for name, own in self._measured_in(year).items():
             typical = self.inputs.get(name)
+            if typical is not None and not np.count_nonzero(~(np.abs(own - typical) <= SAME * typical)):
+                continue
             if name.endswith("before_spawning") and typical is None and np.count_nonzero(own):
                 typical = np.zeros(own.shape)
             if typical is not None:
