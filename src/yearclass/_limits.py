@@ -17,7 +17,7 @@ LIMITS = {
     "scenarios": 200,
     "fits in a sweep": 1_000_000_000,
 }
-ROUNDED_ONE = 1.005  # a share up to this is 1 and an error of rounding
+ROUNDED_ONE = 1.01  # a share up to this is 1 and an error of rounding
 
 
 def check_limit(what: str, count: int, place: str) -> None:

@@ -287,7 +287,7 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
 
     def mean_f(self, fishing: Array) -> Array:
         """The plain mean of F [..., ages]. Unlike a matrix product, it rounds alike in any batch of cases."""
-        return np.add.reduce(fishing * self.fbar_weights, axis=-1)
+        return np.einsum("...a,a->...", np.ascontiguousarray(fishing), self.fbar_weights)
 
     def pressure_in(self, rows: slice) -> Array:
         """All fleets' `fishing`."""

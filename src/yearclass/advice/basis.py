@@ -220,7 +220,7 @@ def _after_closures(state: Assessment, settings: ForecastSettings, fishing: Wind
     if state.cases is None or any(fleet.fishing.ndim < 3 for fleet in state.fleets):
         return {}
     found = {}
-    for case in np.flatnonzero(~state.pressure_in(state.row(fishing.last)).any(axis=(1, 2))).tolist():
+    for case in np.flatnonzero(np.einsum("cya->c", state.pressure_in(state.row(fishing.last))) == 0).tolist():
         alone = state.unchecked(fleets=tuple(fleet._replace(fishing=fleet.fishing[case]) for fleet in state.fleets))
         with suppress(InputError):  # it has no pattern of fishing, and its results are NaN
             found[case] = _windows(alone, settings, [])[1]
@@ -328,7 +328,7 @@ def _add_recruitment(basis: Basis) -> None:
     else:
         basis.recruitment = choice if isinstance(choice, str) else "given"
     basis.recruitment_window = window = _recruitment_window(state, basis.settings)
-    recruits = state.numbers[..., window.rows, 0].reshape(basis.count, -1)
+    recruits = np.ascontiguousarray(state.numbers[..., window.rows, 0]).reshape(basis.count, -1)
     complete = np.minimum.reduce(recruits, axis=None) > 0
     typical, basis.values["sd"], mean = _moments(recruits, complete)
     if basis.recruitment == "given":
@@ -362,9 +362,9 @@ def _moments(recruits: Array, complete: bool) -> tuple[Array, Array, Array]:
     """Of [cases, years]: the geometric mean and the log SD of those above 0, and the mean."""
     logs, years = np.log(recruits), recruits.shape[1]
     if complete:
-        centre = np.add.reduce(logs, axis=1) / years
-        squares = np.add.reduce((logs - centre[:, None]) ** 2, axis=1)
-        return np.exp(centre), np.sqrt(squares / max(years - 1, 1)), np.add.reduce(recruits, axis=1) / years
+        centre, mean = (np.einsum("cy->c", values) / years for values in (logs, recruits))
+        logs -= centre[:, None]
+        return np.exp(centre), np.sqrt(np.einsum("cy,cy->c", logs, logs) / max(years - 1, 1)), mean
     positive = recruits > 0
     count, mean = positive.sum(axis=1), np.nansum(recruits, axis=1) / (~np.isnan(recruits)).sum(axis=1)
     centre = logs.sum(axis=1, where=positive) / count

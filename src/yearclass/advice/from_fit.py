@@ -258,7 +258,7 @@ class FitOrigin:
         axes = self.fitter.axes
         names = tuple([name for name in wanted if name in axes])
         if self.solution is None:
-            return {name: self.cases[name] for name in names}
+            return self.cases.tables(names)
         return self.fitter.tables_at(names, self.solution.point)
 
     def _own(self, values: Array) -> Array:

@@ -67,7 +67,7 @@ class TypicalYear:
         state = self.state
         pressure = np.empty((self.count, len(state.fleets), state.numbers.shape[-1]))
         for at, fleet in enumerate(state.fleets):
-            pressure[:, at] = np.add.reduce(fleet.fishing[..., rows, :], axis=-2) / (rows.stop - rows.start)
+            pressure[:, at] = np.einsum("...ya->...a", fleet.fishing[..., rows, :]) / (rows.stop - rows.start)
             for case, window in own.items():
                 pressure[case, at] = fleet.fishing[case, window.rows].mean(axis=0)
         levels, self.selectivity = np.ones(pressure.shape[:2]), pressure
@@ -78,8 +78,8 @@ class TypicalYear:
             self.selectivity = np.where(levels[..., None] != 0, pressure / levels[..., None], 1.0)
         if stopped:
             levels[:, list(stopped)] = 0.0
-        pattern = np.add.reduce(levels[..., None] * self.selectivity, axis=1)
-        most = np.fmax.reduce(pattern, axis=1, keepdims=True)
+        pattern = np.einsum("cf,cfa->ca", levels, self.selectivity)
+        most = np.fmax.reduce(pattern.T.copy(), axis=0)[:, None]  # NumPy is slow along a short last axis
         scale = levels.sum(axis=1, keepdims=True) if state.dynamics in PULSES else most
         self.shares, self.pattern = levels / scale, pattern / scale
         heaviest = (LARGEST_SHARE if state.dynamics in PULSES else LARGEST_F) * pattern / most
@@ -134,7 +134,7 @@ class TypicalYear:
         weight, discarded, discards = np.zeros((3, *self.selectivity.shape))
         for at in range(len(self.state.fleets)):
             weight[:, at], discarded[:, at], discards[:, at] = self._catch(inputs, at, means)
-        if not np.count_nonzero(discarded):
+        if not discarded.any():
             return Biology(inputs["natural_mortality"], fecundity, before[0], before[1], weight, None, None)
         alive = discards * self.discard_survival / (1 - self.discard_survival)
         return Biology(
