@@ -260,3 +260,9 @@ def test_draws_read_only_the_last_years_of_a_state_space_fit_and_keep_its_uncert
     for name in ("survivors", "selectivity", "past_recruits"):
         found, right = (errors.standard_errors(basis_of(cases, settings)[name]) for cases, errors in (few, every))
         assert found == pytest.approx(right, rel=1e-4, abs=1e-7)
+
+
+def test_a_stock_takes_a_share_just_above_1_as_rounding():
+    assert by_hand.stock(maturity=1.0002 * MATURITY).maturity.max() == 1
+    with pytest.raises(yc.InputError, match="is a proportion above 1"):
+        by_hand.stock(maturity=1.2 * MATURITY)

@@ -71,6 +71,6 @@ class NewRows:
             shape = values.shape[self.is_one_year :]
             raise InputError(f"{place} must be {each}{within}, but its shape is {shape}")
         part = table[self.start : self.start + rows]
-        part.T[...] = values.T
+        part.T[...] = arrays.less_rounding(values, most).T
         labels: arrays.Axes = {"years": self.years[self.start :], "ages": ages}
         arrays.check_values(part, Field(part, dict.fromkeys(list(labels)[: part.ndim]), place), labels, most)

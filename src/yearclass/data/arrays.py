@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from yearclass._limits import LIMITS, check_limit
+from yearclass._limits import LIMITS, ROUNDED_ONE, check_limit
 from yearclass.data.labels import Labels, marked_plus_age, span, whole_numbers
 from yearclass.exceptions import InputError
 
@@ -134,6 +134,11 @@ def require_within(labels: Labels, allowed: Labels, kind: str, place: str) -> No
     for label in labels.tolist():
         if not first <= label <= last:
             raise InputError(f"{place}: {kind[:-1]} {label} is outside the {kind} ({span(allowed)})")
+
+
+def less_rounding(values: Array, most: float) -> Array:
+    """Where `most` is 1, a share that is above it only by rounding becomes 1."""
+    return frozen(np.where((values > 1) & (values <= ROUNDED_ONE), 1.0, values)) if most == 1 else values
 
 
 def check_values(values: Array, field: Field, labels: Axes, most: float = LARGEST) -> None:

@@ -162,7 +162,7 @@ class Stock(Value):
             return table
         axes: Axes = {"years": self.years, "ages": self.ages}
         field = arrays.take(given, arrays.BIOLOGY, f"stock, {key}")
-        values = arrays.arrange(field, axes, axes)
+        values = arrays.less_rounding(arrays.arrange(field, axes, axes), most)
         arrays.check_values(values, field, axes, most)
         if field.plus_age is not None:
             values = arrays.repeated_above(values, self.ages, field.plus_age)

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from yearclass._limits import ROUNDED_ONE
 from yearclass.data import Fleet
 from yearclass.data.arrays import Array
 from yearclass.data.labels import Labels, runs
 from yearclass.data.warnings import constant_sum
 from yearclass.exceptions import InputError
-from yearclass.io.assembly.tables import ROUNDED_PROPORTION, Tables, words
+from yearclass.io.assembly.tables import Tables, words
 
 
 class Catch:
@@ -85,7 +86,7 @@ class Catch:
         fields = {role: self._optional(tables, role, years, True) for role in ("landed_weight", "discard_weight")}
         if fraction is None:
             return fields if "catch_weight" in tables else {}
-        if (odd := (fraction > ROUNDED_PROPORTION) | (fraction < 1 - ROUNDED_PROPORTION)).any():
+        if (odd := (fraction > ROUNDED_ONE) | (fraction < 1 - ROUNDED_ONE)).any():
             tables.notes.append(
                 f"the landings are not between 0 and the catch in {runs(years[odd.any(axis=1)])}; the landed"
                 " fraction is missing at those ages"

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from yearclass._limits import ROUNDED_ONE
 from yearclass.data.arrays import Array
 from yearclass.data.labels import Labels, runs, span
 from yearclass.data.stock import PROPORTIONS
@@ -14,7 +15,6 @@ from yearclass.io.cells.text import option
 from yearclass.io.cells.year_by_age import YearByAge
 
 Loaders = Mapping[str, Callable[[], YearByAge]]
-ROUNDED_PROPORTION = 1.01
 
 
 def words(role: str) -> str:
@@ -93,7 +93,7 @@ class Tables:
         values = padded[np.ix_(*inside)]
         if role in PROPORTIONS and (values > 1).any():
             row, column = np.unravel_index(np.nanargmax(values), values.shape)
-            if (largest := values[row, column]) > ROUNDED_PROPORTION:
+            if (largest := values[row, column]) > ROUNDED_ONE:
                 raise InputError(
                     f"{table.source}, year {years[row]}, age {ages[column]}: {label} is a proportion, but {largest:g}"
                     " is above 1; correct it, or divide percentages by 100"

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from yearclass._limits import ROUNDED_ONE
 from yearclass._words import some
 from yearclass.data.arrays import Array
 from yearclass.data.labels import spanning
 from yearclass.exceptions import InputError
 from yearclass.io.assembly.slots import SLOTS, columns_by_slot, read_slots, rows_by_slot, slot_named
-from yearclass.io.assembly.tables import ROUNDED_PROPORTION
 from yearclass.io.assessment.reading import COLUMNS, SHARES, TITLES, Reading
 from yearclass.io.assessment.slots import from_slots
 from yearclass.io.cells.headers import AGE, YEAR
@@ -68,6 +68,6 @@ def _from_columns(table: Table) -> Reading:
 
 def _shares(table: Table, column: str) -> Array:
     values = table.amounts(column)
-    if (over := np.flatnonzero(values > ROUNDED_PROPORTION)).size:
+    if (over := np.flatnonzero(values > ROUNDED_ONE)).size:
         raise InputError(f"{table.place(int(over[0]), column)}: {values[over[0]]:g} is not a share from 0 to 1")
     return np.minimum(values, 1.0)

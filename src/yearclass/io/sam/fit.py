@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from yearclass._limits import check_limit
+from yearclass._limits import ROUNDED_ONE, check_limit
 from yearclass._words import some
 from yearclass.advice.assessment import FleetHistory
 from yearclass.data import Fleet, Stock, Survey
@@ -14,7 +14,6 @@ from yearclass.data.arrays import Array
 from yearclass.data.labels import consecutive
 from yearclass.exceptions import InputError
 from yearclass.io.assembly.surveys import unique_names
-from yearclass.io.assembly.tables import ROUNDED_PROPORTION
 from yearclass.io.assessment.reading import Reading
 from yearclass.io.r.objects import RValue
 from yearclass.io.sam.configuration import MEASURES, Translation
@@ -172,7 +171,7 @@ class SavedFit:
                 surveys=surveys,
                 natural_mortality=self._given("natMor"),
                 weight=self._given("stockMeanWeight"),
-                maturity=np.where((maturity > 1) & (maturity <= ROUNDED_PROPORTION), 1.0, maturity),
+                maturity=np.where((maturity > 1) & (maturity <= ROUNDED_ONE), 1.0, maturity),
                 fishing_before_spawning=self._given("propF"),
                 mortality_before_spawning=self._given("propM"),
                 plus_group=self._plus_group,
