@@ -129,7 +129,8 @@ def test_loading_other_observations_gives_the_very_same_fit():
 def test_an_sd_reaches_its_bound_and_can_leave_it():
     marginal = Marginal(structure(noise=2))  # the truth has no noise in survival
     best = marginal.fit()
-    assert best.outcome == "converged" and [NAMES[key] for key in np.flatnonzero(best.vanished)] == ["survival"]
+    vanished = best.values <= marginal.lower
+    assert best.outcome == "converged" and [NAMES[key] for key in np.flatnonzero(vanished)] == ["survival"]
     from_zero = marginal.fit(best, np.where(np.array(NAMES) == "steps", marginal.lower, best.values))
     assert from_zero.objective == pytest.approx(best.objective, abs=1e-5)
 
@@ -171,7 +172,8 @@ def test_standard_errors_roots_and_draws_agree():
     assert len(few) == 7 + 10 + 19  # the parameters, the last states, and the earlier years' SSB
     np.testing.assert_allclose(few.T @ few, whole.T @ whole, rtol=1e-3)
     drawn = tables.at(*uncertainty.draw(2000, np.random.default_rng(0)), names)
-    for name, errors in uncertainty.standard_errors(tables, names).items():
+    for name, slopes in tables.slopes(best.values, best.states, names).items():
+        errors = uncertainty.standard_errors(slopes)
         np.testing.assert_allclose(np.linalg.norm(moves(0, name), axis=0), errors, rtol=1e-5)
         np.testing.assert_allclose(drawn[name].std(axis=0), errors, rtol=0.1)
 

@@ -9,6 +9,7 @@ from itertools import combinations
 import numpy as np
 from scipy.interpolate import BSpline
 from scipy.linalg import cho_solve
+from scipy.special import gammaln
 
 import yearclass as yc
 from tests.state_space.jets import Jet, exp, inverse, log, normal
@@ -16,13 +17,13 @@ from tests.state_space.jets import Jet, exp, inverse, log, normal
 WEIGHT_YEARS_AHEAD = 10
 
 
-def laplace(model, stock, values, near, guided=()):
+def laplace(model, stock, values, near, prior_ages=(), units=()):
     """J(û) + ½ log det H - (n/2) log 2π and û, by Newton's method from the states `near`, or 0 where it has none."""
     with np.errstate(all="ignore"):
-        sizes = Joint(model, stock, values, None).shapes
+        sizes = Joint(model, stock, values, None, (), units).shapes
     point = np.concatenate([np.ravel(near.get(name, np.zeros(shape))) for name, shape in sizes.items()])
     for _ in range(60):
-        joint = Joint(model, stock, values, (point, sizes), guided).total
+        joint = Joint(model, stock, values, (point, sizes), prior_ages, units).total
         hessian = joint.hessian()
         try:
             root = np.linalg.cholesky(hessian)
@@ -51,14 +52,17 @@ def at(table, series, stock):
 
 
 class Joint:
-    """`total` is J. Without `states` it only lists their `shapes`. The `guided` ages have a prior at first."""
+    """`total` is J. Without `states` it only lists their `shapes`. The `prior_ages` have a prior at first.
 
-    def __init__(self, model, stock, values, states, guided=()):
+    `units` has the value of one fish in each survey whose small values are counts.
+    """
+
+    def __init__(self, model, stock, values, states, prior_ages=(), units=()):
         self.model, self.stock, self.shapes, self.states = model, stock, {}, states
         self.values = values | {name: values[group[0]] for group in model.shared for name in group}
         self.years, self.ages = stock.years, stock.ages.tolist()
         self.plus_group = model.plus_groups.get(stock.fleets[0].name, stock.plus_group)
-        self.total = 0.0
+        self.total, self.units = 0.0, dict(units)
         self.log_n = self.latent("log_n", len(self.years), len(self.ages))
         self.n = exp(self.log_n)
         self.weight = self.weights(
@@ -72,7 +76,7 @@ class Joint:
         before = self.all_f * stock.fishing_before_spawning + stock.mortality_before_spawning * stock.natural_mortality
         self.spawners = exp(self.log_n - before) * stock.maturity
         self.numbers()
-        for age in guided:
+        for age in prior_ages:
             self.total += normal(self.log_n[0, age] - (self.log_n - self.z)[0, age - 1], np.array([4.0]))
         for fleet in stock.fleets:
             self.catch(fleet)
@@ -122,7 +126,7 @@ class Joint:
         walk = self.model.fishing.get(fleet.name) or self.model.fishing.get("*") or yc.FishingWalk()
         groups = groups_of(walk.ages or last_two_share(fleet.ages[(fleet.at_age > 0).any(axis=0)].tolist()))
         closed = (fleet.at_age == 0).any(axis=1) & ~(fleet.at_age > 0).any(axis=1)
-        last = np.flatnonzero((fleet.at_age >= 0).any(axis=1))[-1]
+        last = np.flatnonzero((fleet.at_age >= 0).any(axis=1) | self.total_years(fleet))[-1]
         closed[last:] = closed[last]
         closed |= np.isin(self.years, walk.closed_years)
         return walk, groups, np.outer(~closed, [any(age in group for group in groups) for age in self.ages])
@@ -166,8 +170,22 @@ class Joint:
         if isinstance(form, yc.HockeyStick):
             below = log(ssb) - value("log_breakpoint")
             return below * (below.value < 0) + value("log_level")
+        if "steepness" in self.values:
+            h, r0 = self.values["steepness"], np.exp(self.values["log_unfished_recruitment"])
+            x = ssb * (1 / (r0 * self.spawners_per_recruit()))
+            if isinstance(form, yc.Ricker):
+                log_shape = (1 - x) * (1.25 * np.log(5 * h))
+            else:
+                log_shape = np.log(4 * h) - log(x * (5 * h - 1) + (1 - h))
+            return log(x * r0) + log_shape - np.exp(2 * value("log_sd")) / 2
         crowding = ssb * np.exp(value("log_beta"))
         return log(ssb) + value("log_alpha") - (crowding if isinstance(form, yc.Ricker) else log(1 + crowding))
+
+    def spawners_per_recruit(self):
+        stock, age = self.stock, np.arange(2000 if self.plus_group else len(self.ages)).clip(max=len(self.ages) - 1)
+        mortality = stock.natural_mortality[0, age]
+        alive = np.exp(-np.r_[0, mortality[:-1].cumsum()] - stock.mortality_before_spawning[0, age] * mortality)
+        return alive @ (stock.weight * stock.maturity)[0, age]
 
     def fleet_weights(self, fleet):
         if fleet.weight is None:
@@ -229,7 +247,7 @@ class Joint:
                 predicted *= np.exp(self.by_groups(f"{name}.log_power", term.ages, ages if by_age else [0], 0.0))
         seen = (member * given).any(axis=1)
         selectivity = seen * np.exp(member @ log_q - (member @ log_q)[seen].mean())
-        level = self.catchability(survey, terms, self.usable(observed), selectivity)
+        level = self.catchability(survey, terms, self.usable(survey, observed), selectivity)
         level = level.reshape(len(self.years), 1).columns(np.ones((1, observed.shape[1])))
         self.errors(survey, predicted + level + log_q[: observed.shape[1]], observed, amount.value > 0)
 
@@ -249,7 +267,7 @@ class Joint:
         return alive * weight if measure == "biomass" else alive
 
     def catchability(self, survey, terms, observed, selectivity):
-        informed = (observed > 0).any(axis=1)
+        informed = (observed >= 0).any(axis=1) | self.total_years(survey)
         first, last = np.flatnonzero(informed)[[0, -1]]
         rows = np.clip(np.arange(len(self.years)), first, last)
         level, time = self.log_n[:, 0] * 0.0, 2 * (rows - first) / max(last - first, 1) - 1
@@ -257,7 +275,7 @@ class Joint:
             name = f"{survey.name}.log_catchability.{term.__struct_config__.tag}"
             if isinstance(term, yc.RandomWalk | yc.WhiteNoise | yc.AR1):
                 if term.sd is None:
-                    sd = np.sqrt(term.variance_ratio * self.variances(survey, observed)[observed > 0].mean())
+                    sd = np.sqrt(term.variance_ratio * self.variances(survey, observed)[observed >= 0].mean())
                 else:
                     sd = np.exp(self.values[f"{name}.log_sd"])
                 level += self.deviations(name, type(term), sd, informed)
@@ -319,8 +337,36 @@ class Joint:
 
     # The errors
 
-    def usable(self, observed):
-        return np.where(observed > 0, observed, np.nan)
+    def usable(self, series, observed):
+        return np.where((observed > 0) | (series.name in self.units), observed, np.nan)
+
+    def total_years(self, series):
+        if series.at_age is None or series.total is None or series.name in self.model.variance_links:
+            return np.zeros(len(self.years), dtype=bool)
+        return series.total > 0
+
+    def totals(self, series, predicted, observed, possible, sd, common, independent):
+        years, per_fish = self.total_years(series) & possible.any(axis=1), np.ones(observed.shape)
+        if series in self.stock.fleets and series.units == "biomass":
+            per_fish = self.stock.weight[:, series.ages - self.ages[0]] if series.weight is None else series.weight
+        shares = np.nansum(observed * per_fish, axis=0) / np.nansum(observed * per_fish)
+        parts = (sd * shares)[years][:, possible[years].any(axis=0)]
+        variance = common + ((parts**2).sum(axis=1) if independent else parts.sum(axis=1) ** 2)
+        amounts = (exp(predicted) * (per_fish * possible))[years].sum(1)
+        self.total += normal(np.log(series.total[years]) - log(amounts), variance)
+
+    def counts(self, name, predicted, observed):
+        """Add the Poisson terms. Returns the log errors, of which those of small counts are latent."""
+        unit = self.units.get(name, 0.0)
+        small = observed < 10.5 * unit
+        residuals = (np.log(np.where(observed > 0, observed, 1.0)) - predicted) * ~small
+        if not small.any():
+            return residuals
+        cells, counts = np.eye(observed.size)[np.flatnonzero(small)], observed[small] / unit
+        errors = self.latent(f"counts:{name}", 1, len(cells)).columns(cells).reshape(*observed.shape)
+        log_means = (predicted + errors)[small] - np.log(unit)
+        self.total += (exp(log_means) - log_means * counts + gammaln(counts + 1)).sum(0)
+        return residuals + errors
 
     def variances(self, series, observed):
         """Before weights, factors and links."""
@@ -350,7 +396,7 @@ class Joint:
         return self.values.get(f"{name}.age_correlation", 0.0) ** np.abs(np.subtract.outer(ages, ages))
 
     def errors(self, series, predicted, given, possible):
-        model, name, observed = self.model, series.name, self.usable(given)
+        model, name, observed = self.model, series.name, self.usable(series, given)
         errors, ages = model.errors.get(name, yc.Lognormal()), series.ages.tolist()[: observed.shape[1]]
         sigma, weights = np.sqrt(self.variances(series, observed)), np.full(observed.shape, np.nan)
         factors = self.by_factors(f"{name}.log_sd_factor", model.sd_factors.get(name, ()), series)
@@ -363,13 +409,19 @@ class Joint:
             )
         within = self.correlation(name, errors, ages)
         common = np.exp(2 * self.values.get(f"{name}.year_effect.log_sd", -np.inf))
+        if f"{name}.year_variance" in self.values:
+            common = self.values[f"{name}.year_variance"] + 1e-8
+        if (self.total_years(series) & possible.any(axis=1)).any():
+            independent = not isinstance(errors, yc.AgeCorrelated | yc.Unstructured)
+            independent &= not getattr(errors, "age_correlation", 0)
+            self.totals(series, predicted, observed, possible, sd, common, independent)
         lags = np.abs(np.subtract.outer(self.years, self.years))
         between = self.values.get(f"{name}.year_correlation", 0.0) ** lags
-        residuals = np.log(np.where(observed > 0, observed, 1.0)) - predicted
+        residuals = self.counts(name, predicted, observed)
         if name not in model.variance_links:
-            seen = (observed > 0).ravel()
+            seen = (observed >= 0).ravel()
             covariance = np.outer(sd, sd) * np.kron(between, within) + common * np.kron(between, np.ones(within.shape))
-            self.total += normal(residuals[observed > 0], covariance[np.ix_(seen, seen)])
+            self.total += normal(residuals[observed >= 0], covariance[np.ix_(seen, seen)])
             return
         power = np.exp(self.by_groups(f"{name}.log_link_power", model.variance_links[name].ages, ages, np.nan))
         linked = np.isnan(weights) & np.isnan(factors) & ~np.isnan(power)
@@ -378,11 +430,11 @@ class Joint:
         inside = np.zeros(observed.shape, dtype=bool)
         inside[first : last + 1] = True
         inside &= possible
-        gaps = np.flatnonzero(inside & ~(observed > 0))
+        gaps = np.flatnonzero(inside & ~(observed >= 0))
         missing = (
             self.latent(f"gaps:{name}", 1, len(gaps)).columns(np.eye(observed.size)[gaps]).reshape(*observed.shape)
         )
-        residuals = residuals * (observed > 0) + missing
+        residuals = residuals * (observed >= 0) + missing
         if common:
             effects = self.latent(f"effects:{name}", len(self.years), 1)
             self.total += normal(effects, np.full(len(self.years), common))

@@ -4,7 +4,7 @@ from typing import get_args
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 
 import yearclass as yc
@@ -19,6 +19,8 @@ OPTIONS = [
     *((measure, "total") for measure in get_args(Measure)),
     (yc.BevertonHolt,),
     (yc.Ricker,),
+    (yc.BevertonHolt, yc.Correlated, "log"),
+    (yc.Ricker, "log"),
     (yc.HockeyStick,),
     (yc.PowerAtAge,),
     (yc.AgeCorrelated,),
@@ -47,12 +49,13 @@ def expected(model, fitter, x, near):
         if name.startswith("log_")
     }
     named = dict(zip(fitter.parameters.names, values, strict=True))
+    units = {one.name: one.observations.unit for one in fitter.structure.surveys if one.observations.unit}
     with fitter.marginal() as marginal:
-        return reference.laplace(model, fitter.stock, named, near | ours, marginal.prior_ages)
+        return reference.laplace(model, fitter.stock, named, near | ours, marginal.prior_ages, units)
 
 
 @pytest.mark.parametrize("wanted", OPTIONS, ids=lambda some: "-".join(getattr(one, "__name__", one) for one in some))
-@settings(max_examples=2)
+@settings(max_examples=2, phases=[Phase.generate])  # shrinking a failure takes minutes
 @given(data=st.data())
 def test_value_and_gradient(wanted, data):
     stock = data.draw(testing.stocks("state_space"))
@@ -65,6 +68,11 @@ def test_value_and_gradient(wanted, data):
     fitter, x = problem.fitter, data.draw(testing.parameters(problem))
     value, gradient = problem.value_and_gradient(x)
     assume(fitter.evaluate(fitter.starting_values()).states.min() > -15)  # or a state has no mode
+    if isinstance(model.recruitment, yc.HockeyStick):  # the reference's corner is sharp, and a mode can lie on it
+        values = fitter.starting_values()
+        values[fitter.parameters.free] = x
+        tables = fitter.evaluate(values).tables
+        assume(not np.isclose(tables["ssb"], tables["segmented_b"], rtol=1e-3).any())
     direction = np.random.default_rng(0).normal(size=len(x))
     above, states = expected(model, fitter, x + STEP * direction, {})
     below, _ = expected(model, fitter, x - STEP * direction, states)

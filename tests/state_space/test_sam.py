@@ -54,7 +54,7 @@ def test_a_folder_and_its_configuration_give_sams_answer(shared_data, sam_fit, c
 def test_the_defaults_are_sams(shared_data, sam_fit):
     """This configuration is SAM's default but for its recruitment."""
     given = sam_fit("icelandic-herring-ricker")
-    fit = yc.StateSpace(recruitment=yc.Ricker()).fit(given.stock)
+    fit = yc.StateSpace(recruitment=yc.Ricker(), fbar_ages="sam").fit(given.stock)
     assert fit.fbar_ages == given.fbar_ages
     assert fit.marginal_log_likelihood == pytest.approx(given.marginal_log_likelihood, abs=1e-6)
 

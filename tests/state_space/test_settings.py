@@ -76,7 +76,7 @@ def test_steepness_fixes_the_slope(stock, curve, gain):
     alive = np.exp(-0.2 * np.arange(500))
     oldest = np.minimum(np.arange(500), 9)
     per_recruit = alive @ (stock.weight * stock.maturity)[0, oldest]
-    parameters = yc.StateSpace(recruitment=curve(steepness=0.7)).problem(stock).fitter.parameters
+    parameters = yc.StateSpace(recruitment=curve(steepness=0.7), parameter_scale="log").problem(stock).fitter.parameters
     assert parameters.defaults[parameters.position["recruitment.log_alpha"]] == pytest.approx(
         np.log(gain / per_recruit)
     )

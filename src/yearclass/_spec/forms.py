@@ -98,8 +98,11 @@ def _biomass(stock: Stock, series: Fleet | Survey) -> Array | None:
     return np.where(at_age == 0, 0.0, at_age * weight).sum(axis=1)
 
 
-def as_numbers_at_age(stock: Stock, excluded: Container[str]) -> Working:
-    """Totals with shares at age become numbers at age. `excluded` has names, and parts such as "name.composition"."""
+def as_numbers_at_age(stock: Stock, excluded: Container[str], lone_totals: bool) -> Working:
+    """Totals with shares at age become numbers at age. `excluded` has names, and parts such as "name.composition".
+
+    With `lone_totals`, the years without shares keep their totals.
+    """
     for fleet in stock.fleets:
         if fleet.at_age is None and (fleet.total is None or fleet.composition is None):
             raise InputError(
@@ -115,13 +118,13 @@ def as_numbers_at_age(stock: Stock, excluded: Container[str]) -> Working:
             return survey
         if f"{survey.name}.composition" in excluded or survey.composition is None or not (survey.composition > 0).any():
             return survey if survey.composition is None else survey.replace(composition=None, sample_size=None)
-        return _at_age(stock, survey, notes)
+        return _at_age(stock, survey, notes, lone_totals)
 
-    fleets = [_at_age(stock, fleet, notes) for fleet in stock.fleets]
+    fleets = [_at_age(stock, fleet, notes, lone_totals) for fleet in stock.fleets]
     return stock.replace(fleets=fleets, surveys=[converted(survey) for survey in stock.surveys]), tuple(notes)
 
 
-def _at_age(stock: Stock, series: _Series, notes: list[str]) -> _Series:
+def _at_age(stock: Stock, series: _Series, notes: list[str], lone_totals: bool) -> _Series:
     if series.total is None or series.composition is None:
         return series
     name, total, shares = series.name, series.total[:, None], series.composition
@@ -129,11 +132,19 @@ def _at_age(stock: Stock, series: _Series, notes: list[str]) -> _Series:
     with np.errstate(divide="ignore", invalid="ignore"):
         if isinstance(series, Survey) and series.composition_units == "biomass":
             shares = np.where(shares > 0, shares / weight_per_fish(stock, series, "biomass", purpose), shares)
-        weighed = np.where(shares > 0, shares * weight_per_fish(stock, series, series.units, purpose), 0.0)
+        per_fish = weight_per_fish(stock, series, series.units, purpose)
+        weighed = np.where(shares > 0, shares * per_fish, 0.0)
         whole = weighed.sum(axis=1, keepdims=True)
         numbers = np.where(total == 0, 0.0, total * shares / whole)
     numbers[~np.isfinite(numbers)] = np.nan
     notes.append(f"{name!r}: its totals and shares are fitted as numbers at age, without its CVs and sample sizes.")
-    if (lost := ((series.total > 0) | (whole[:, 0] > 0)) & np.isnan(numbers).all(axis=1)).any():
+    no_ages = np.isnan(numbers).all(axis=1)
+    alone = lone_totals & no_ages & (series.total > 0) & ~np.isnan(per_fish).any(axis=1) & ~no_ages.all()
+    if (lost := ((series.total > 0) | (whole[:, 0] > 0)) & no_ages & ~alone).any():
         notes.append(f"{name!r} lacks a total, shares or weights in {runs(stock.years[lost])}, which are left out.")
-    return series.replace(at_age=numbers, total=None, composition=None, sample_size=None, cv=None, units="numbers")
+    if not alone.any():
+        return series.replace(at_age=numbers, total=None, composition=None, sample_size=None, cv=None, units="numbers")
+    notes.append(f"{name!r} has no ages in {runs(stock.years[alone])}, so its total is fitted there.")
+    at_age = numbers if isinstance(series, Fleet) else numbers * per_fish  # a survey's are in the units of its total
+    totals = np.where(alone, series.total, np.nan)
+    return series.replace(at_age=at_age, total=totals, composition=None, sample_size=None, cv=None)

@@ -71,6 +71,7 @@ class SeriesSpec(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     measure, at_spawning, plus_group: what a survey counts, whether it does so at spawning in place of its own timing,
         and whether its last age holds all older fish.
     closed_years, fished_ages: a fleet's F is 0 in these years, and outside this range of ages.
+    lone_totals: the totals of years without ages are fitted beside the `amount` at age.
     effort_years: how many of the first years have effort of their own. The rest keep the last of it.
     """
 
@@ -106,6 +107,7 @@ class SeriesSpec(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     fished_ages: tuple[int, int] | None = None
     walk: FishingWalk | None = None
     scaling: tuple[Factor, ...] = ()
+    lone_totals: bool = False
 
     @property
     def by_age(self) -> str | None:
@@ -166,6 +168,8 @@ class Spec(Struct, frozen=True, kw_only=True, cache_hash=True, forbid_unknown_fi
     series: the fleets, and then the surveys that are fitted, in the stock's order.
     recruitment: terms, or a curve whose `lag` and `sd` are filled in.
     natural_mortality: the terms of its level, if that is estimated.
+    cohort_prior: the first year's cohorts that are never seen on their own always have a prior.
+    log_parameters: a state-space model has log α and log β for a curve, and the log SD for a year effect.
     laplace: variances are estimated from the marginal likelihood, even if no process variance is estimated.
     simulating: the model is an operating model, whose observations only say which cells are seen.
     notes: what was assumed on the way here.
@@ -183,6 +187,8 @@ class Spec(Struct, frozen=True, kw_only=True, cache_hash=True, forbid_unknown_fi
     survival: Survival | None = None
     stock_weight: WeightProcess | None = None
     catch_weight: WeightProcess | None = None
+    cohort_prior: bool = False
+    log_parameters: bool = False
     cohorts: Cohorts | None = None
     growth: Growth | None = None
 

@@ -94,9 +94,12 @@ class Resolver:
 
     def finish(self, series: Iterable[SeriesSpec], **fields: Any) -> Described:
         """The Spec, with these of its other fields."""
-        model = self.model
+        model, series = self.model, tuple(series)
+        for one in series:
+            if one.amount == "at_age" and not one.lone_totals and self.stock[one.name].total is not None:
+                self.notes.append(f"{one.name!r}: the totals of its years without ages are not used.")
         spec = Spec(
-            series=tuple(series),
+            series=series,
             parameters=dict(model.parameters),
             laplace=self._laplace,
             starts=model.starts,

@@ -117,6 +117,8 @@ class Series(Value):
             elif field.plus_age is not None:
                 values = arrays.repeated_above(values, self.ages, field.plus_age)
             self.__dict__[key] = values
+        if self.at_age is not None and self.total is not None:
+            _check_lone_totals(self.at_age, self.total, place)
         return marked
 
     def _choose(self, key: str, value: str, choices: tuple[str, ...]) -> None:
@@ -176,7 +178,7 @@ def overview(group: Iterable[Series]) -> Rows:
 
 def _check_combination(fields: dict[str, Field], place: str) -> None:
     if "at_age" in fields:
-        if "total" in fields or "composition" in fields:
+        if "composition" in fields:
             raise InputError(f"{place}: give at_age, or total and composition, but not both")
     elif "total" not in fields and "composition" not in fields:
         raise InputError(f"{place} has no observations: give at_age, total or composition")
@@ -184,6 +186,14 @@ def _check_combination(fields: dict[str, Field], place: str) -> None:
         for key, needed in (("cv", "total"), ("sample_size", "composition")):
             if key in fields and needed not in fields:
                 raise InputError(f"{place}: {key} needs {needed} or at_age")
+
+
+def _check_lone_totals(at_age: Array, total: Array, place: str) -> None:
+    if total.shape != at_age.shape[:1] or (~np.isnan(at_age).all(axis=1) & ~np.isnan(total)).any():
+        raise InputError(
+            f"{place}: give at_age, or total and composition, but not both; beside at_age, a total can only be for a "
+            "year without ages"
+        )
 
 
 def _check_sizes(fields: dict[str, Field], kind: str, place: str) -> None:

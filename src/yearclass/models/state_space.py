@@ -59,6 +59,7 @@ _FOR_SURVEYS = ("catchability", "selectivity", "measures")
 _FOR_ANY = ("errors", "plus_groups", "observation_weights", "sd_factors", "variance_links")
 _WITH_PARTS = ("weights", "parameters")
 _DEFAULT_WALK, _RANDOM_WALK = FishingWalk(), RandomWalk()
+_LOG_PARAMETERS = ("recruitment.log_alpha", "recruitment.log_beta", ".year_effect.log_sd")
 _AT_AGE = "it has a catchability at each age, so use AgeGroups or a plain AtAge"
 
 _Curve = AnyStockRecruitment | HockeyStick
@@ -91,6 +92,12 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     fbar_ages: the first and last age of mean F, or "sam" for SAM's rule. The default is the stock's, and else the ages
         that most of the catch comes from.
     zero_catch: a year in which a lone fleet's catch is 0 at every age is a "closure" or, as in SAM, "missing".
+    lone_totals: whether to "fit" or "omit" the total of a year without ages.
+    unseen_cohorts: a cohort of the first year that is never observed on its own has a wide "prior" or, as in SAM, a
+        "flat" one for as long as the model can be fitted with that.
+    parameter_scale: "natural" gives a curve the parameters steepness and log_unfished_recruitment, and a year effect
+        its year_variance, as in the other models. "log" gives log_alpha and log_beta, as in SAM, and a log SD. The
+        default is "natural", unless `parameters` or `shared` names one of the others.
     series, ages: the fleets and surveys in order, and the first and last age, that the settings were written for. A
         stock must have those ages. If it lacks those names, its series are matched by order.
 
@@ -114,6 +121,9 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     shared: Given[Sequence[Sequence[str]], tuple[tuple[str, ...], ...]] = field(default=())
     fbar_ages: tuple[int, int] | Literal["sam"] | None = None
     zero_catch: Literal["closure", "missing"] = "closure"
+    lone_totals: Literal["fit", "omit"] = "fit"
+    unseen_cohorts: Literal["prior", "flat"] = "prior"
+    parameter_scale: Literal["natural", "log"] | None = None
     series: Given[Sequence[str], tuple[str, ...]] = field(default=())
     ages: tuple[int, int] | None = None
 
@@ -180,7 +190,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
             notes.append("The stock's own settings are for CatchAtAge, and are not used.")
         stock, found = screened(stock) if self.screen else (stock, ())
         stock, filled = filled_above_plus_ages(stock)
-        stock, converted = as_numbers_at_age(stock, model._left_out())
+        stock, converted = as_numbers_at_age(stock, model._left_out(), self.lone_totals == "fit")
         return stock, (*found, *filled, *notes, *converted)
 
     def _renamed(self, new: Mapping[str, str]) -> Self:
@@ -232,7 +242,15 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
             stock_weight=self.stock_weight,
             catch_weight=self.catch_weight,
             shared=self.shared,
+            cohort_prior=self.unseen_cohorts == "prior",
+            log_parameters=self._has_log_parameters(),
         )
+
+    def _has_log_parameters(self) -> bool:
+        if self.parameter_scale is not None:
+            return self.parameter_scale == "log"
+        named = [*self.parameters, *(name for group in self.shared for name in group)]
+        return any(name.endswith(_LOG_PARAMETERS) for name in named)
 
     def _check_names(self, resolver: Resolver) -> None:
         for key in _FOR_FLEETS:
@@ -258,9 +276,12 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
             return replace(form, lag=lag)
         return replace(form, lag=lag, sd="estimate" if form.sd == "auto" else form.sd)
 
-    def _with_changes_of_sd(self, spec: SeriesSpec) -> SeriesSpec:
+    def _with_observation_settings(self, resolver: Resolver, spec: SeriesSpec) -> SeriesSpec:
+        """Under a variance link the variance of a total is not known, so totals are not fitted."""
+        takes_totals = self.lone_totals == "fit" and spec.amount == "at_age" and spec.name not in self.variance_links
         return replace(
             spec,
+            lone_totals=takes_totals and resolver.fits(resolver.stock[spec.name], "total"),
             observation_weights=self.observation_weights.get(spec.name),
             sd_factors=self.sd_factors.get(spec.name, ()),
             variance_link=self.variance_links.get(spec.name),
@@ -281,7 +302,11 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
 
         closed, empty = np.isin(stock.years, walk.closed_years), catch.by_year(ZERO) & ~catch.by_year(POSITIVE)
         if self.zero_catch == "closure" or len(stock.fleets) > 1:
-            last = np.flatnonzero(catch.by_year(ZERO | POSITIVE))[-1]
+            reported = catch.by_year(ZERO | POSITIVE)
+            if fleet.total is not None:
+                total = resolver.ask(fleet, "total")
+                reported, empty = reported | total.by_year(ZERO | POSITIVE), empty | total.by_year(ZERO)
+            last = np.flatnonzero(reported)[-1]
             empty[last:] = empty[last]
             closed |= empty
         elif (gaps := empty & ~closed).any():
@@ -290,7 +315,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
                 'there, and F goes on; if the fishery was closed, give zero_catch="closure".'
             )
         spec = replace(resolver.catch(fleet), walk=walk, scaling=self.catch_scaling.get(name, ()))
-        spec = self._with_changes_of_sd(resolver.closed(spec, closed))
+        spec = self._with_observation_settings(resolver, resolver.closed(spec, closed))
         return resolver.with_errors(spec, resolver.own_errors(name) or INDEPENDENT)
 
     def _survey(self, resolver: Resolver, survey: Survey, plus_group: bool) -> SeriesSpec:
@@ -312,7 +337,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         elif isinstance(form, AtAge):
             resolver.require_ages_of(spec, form)
         spec = replace(spec, measure=measure, at_spawning=at_spawning, selectivity=form)
-        return resolver.index(self._with_changes_of_sd(spec), year_effect=False)
+        return resolver.index(self._with_observation_settings(resolver, spec), year_effect=False)
 
     # Forms and combinations
 

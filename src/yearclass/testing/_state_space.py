@@ -32,6 +32,7 @@ def state_space(parts: Components) -> StateSpace:
             by_series[key][series.name] = one
     model = StateSpace(
         survival=choose(forms.Survival(), forms.Survival(age_breaks=(ages[-1],)), forms.Survival(sd=0.2)),
+        parameter_scale=choose("natural", "natural", "log"),
     ).replace(**by_series, recruitment=_recruitment(parts))
     for key in ("stock_weight", "catch_weight"):
         possible = key == "stock_weight" or all(fleet.weight is not None for fleet in stock.fleets)

@@ -9,7 +9,7 @@ import numpy as np
 from yearclass._core.network import JointDensity, Laplace
 from yearclass._engine.state_space.formulas import ALL_YEARS, Form, Formulas, exp
 from yearclass._engine.state_space.population import Population
-from yearclass._engine.state_space.predictions import Predictions
+from yearclass._engine.state_space.predictions import Predictions, predictions_of
 from yearclass._engine.state_space.records import NONE, AnySeries, Mask, Structure
 from yearclass._engine.state_space.states import (
     StateTable,
@@ -146,10 +146,10 @@ class Joint:
         formulas, terms, observations = self._formulas, self._terms, series.observations
         seen, counted = (formulas.extended(cells, False) for cells in (observations.seen, observations.counted))
         needed = seen if observations.link is None else seen | formulas.extended(observations.link != NONE, False)
-        predictions = Predictions(self._population, series, needed)
+        predictions = predictions_of(self._population, series, needed)
         for key, form in predictions.log_abundances.items():
             self.log_abundances[key] = form.node(), np.any(seen, axis=1)
-        effect = self._add_year_effect(series)
+        effect = self._add_year_effect(predictions) if isinstance(predictions, Predictions) else formulas.zero
         fitted = Fitted(len(terms), seen & ~counted, counted)
         has_latent = f"errors:{series.name}" in self._population.table.groups
         latent = self._population.states(f"errors:{series.name}") if has_latent else [formulas.zero] * seen.shape[1]
@@ -178,12 +178,12 @@ class Joint:
             terms.add_poisson(formulas.extended(observations.counts[:, column], 0.0), log_mean, counted[:, column])
         return fitted
 
-    def _add_year_effect(self, series: AnySeries) -> Form:
-        observations = series.observations
+    def _add_year_effect(self, predictions: Predictions) -> Form:
+        series, observations = predictions.series, predictions.observations
         if observations.year_effect == NONE:
             return self._formulas.zero
         (effect,) = self._population.states(f"year_effect:{series.name}")
-        log_sd = self._formulas.parameter(observations.year_effect)
+        log_sd = predictions.log_year_sd()
         years = self._formulas.extended(error_years(observations), False)
         if observations.year_correlation == NONE:
             self._terms.add_normal(effect, log_sd, years)

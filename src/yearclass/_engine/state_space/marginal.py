@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from yearclass._core.network import Search
+from yearclass._core.network import Scale, Search
 from yearclass._engine.state_space.joint import Joint
 from yearclass._engine.state_space.one_step import OneStep
-from yearclass._engine.state_space.records import Array, Mask, Structure
+from yearclass._engine.state_space.records import Array, Structure
 from yearclass._engine.state_space.starts import Limits, starting_states, starting_values
 from yearclass._engine.state_space.states import States, StateTable, unseen_cohorts
 
@@ -17,6 +17,7 @@ OUTCOMES: tuple[Outcome, ...] = ("converged", "evaluation_limit", "no_progress",
 
 TOLERANCE = 1e-4
 RETRIES, RETRY_SD = 6, 0.2
+SMALL_VARIANCE = 1e-3
 NEGLIGIBLE_LOG_SD = float(np.log(0.003))
 
 
@@ -32,7 +33,7 @@ class Evaluation:
 
 @dataclass(frozen=True)
 class Optimum:
-    """Where a search ended. The `idle` parameters touch nothing that is observed, and the `vanished` are SDs of 0."""
+    """Where a search ended."""
 
     names: tuple[str, ...]
     values: Array
@@ -44,8 +45,6 @@ class Optimum:
     max_gradient: float
     evaluations: int
     iterations: int
-    idle: Mask
-    vanished: Mask
 
 
 class Marginal:
@@ -57,7 +56,7 @@ class Marginal:
 
     def __init__(self, structure: Structure) -> None:
         self.structure, self.table, limits = structure, StateTable(structure), Limits(structure)
-        self.lower, self.upper, self.is_sd, self._guess = limits.lower, limits.upper, limits.is_sd, limits.start
+        self.lower, self.upper, self.scale, self._guess = limits.lower, limits.upper, limits.scale, limits.start
         self.free = np.flatnonzero(~structure.parameters.held)
         self.walks = [
             (key, np.unique(fleet.log_step_sd).tolist())
@@ -98,9 +97,13 @@ class Marginal:
         if given.prior_mean is not None and given.prior_sd is not None:
             known = np.isfinite(given.prior_sd)
             mean[known], precision[known] = given.prior_mean[known], given.prior_sd[known] ** -2.0
-        free, is_sd = self.free.tolist(), self.is_sd[self.free].tolist()
+        free, scales = self.free.tolist(), self.scale[self.free].tolist()
         walks = [(key, sds) for key, sds in self.walks if not given.held[key] and not precision[key]]
-        self.search = Search(self.joint.laplace, free, is_sd, mean, precision, walks)
+        self.search = Search(self.joint.laplace, free, scales, mean, precision, walks)
+
+    def units(self, values: Array) -> Array:
+        """For each parameter, a change that is about as large as 1 is for a logarithm."""
+        return np.where(self.scale == Scale.VARIANCE, 2 * values + SMALL_VARIANCE, 1.0)
 
     def start(self) -> tuple[Array, States]:
         """Parameters and states from the data."""
@@ -131,7 +134,8 @@ class Marginal:
 
     def one_by_one(self, values: Array, states: States) -> OneStep:
         """An SD that has vanished, by itself or by a correlation of 1, is raised to one too small to matter."""
-        values = np.where(self.is_sd, np.maximum(values, NEGLIGIBLE_LOG_SD), values)
+        least = np.choose(self.scale, [-np.inf, NEGLIGIBLE_LOG_SD, np.exp(2 * NEGLIGIBLE_LOG_SD)])
+        values = np.maximum(values, least)
         for key, sds in self.walks:
             most = np.arccosh(10 * np.exp(values[sds].max() - NEGLIGIBLE_LOG_SD))
             values[key] = values[key].clip(-most, most)
@@ -176,7 +180,8 @@ class Marginal:
         ended = first.values if np.isfinite(first.objective) else from_data
         for attempt in range(RETRIES):
             values = (from_data if attempt % 2 else ended).copy()
-            values[self.free] += (attempt > 1) * RETRY_SD * rng.standard_normal(len(self.free))
+            if attempt > 1:
+                values[self.free] += RETRY_SD * self.units(values)[self.free] * rng.standard_normal(len(self.free))
             found.append(self._search(values, self._states if attempt else states, finely=True))
             if found[-1].outcome == "converged":
                 break
@@ -186,12 +191,12 @@ class Marginal:
         )
 
     def _search(self, values: Array, states: Array, *, finely: bool = False) -> Optimum:
-        laplace, free, estimated = self.joint.laplace, self.free, ~self.structure.parameters.held
+        laplace, free = self.joint.laplace, self.free
         laplace.start_at(states)
         values, outcome, largest, evaluations, iterations = self.search.run(
             values, self.lower[free], self.upper[free], TOLERANCE, finely
         )
-        objective, gradient = self.search.at(values)
+        objective, _ = self.search.at(values)
         finite = bool(np.isfinite(objective))
         return Optimum(
             names=self.structure.parameters.names,
@@ -204,6 +209,4 @@ class Marginal:
             max_gradient=largest,
             evaluations=evaluations,
             iterations=iterations,
-            idle=estimated & (gradient == 0) & finite,
-            vanished=estimated & self.is_sd & (values <= self.lower),
         )

@@ -9,6 +9,7 @@ from yearclass._engine.state_space.records import NONE, Array, Fleet, Mask, Stru
 from yearclass._engine.state_space.states import StateTable
 
 CORNER = 1e-5  # the hockey stick is rounded over this much of log SSB, since a mode can lie on its corner
+NEAR_ONE = 1e-9  # keeps α and β finite at a steepness of 1
 
 Part = tuple[Form, Coefficient]
 """The amount factor × exp(form)."""
@@ -114,7 +115,7 @@ class Population:
             return [(later, parameter(np.array(recruitment.keys)))]
         spawning = self.year < max(self.years - recruitment.lag, 1)
         log_spawners = self.log_total([part for age in range(self.ages) for part in self.spawners(age)], spawning)
-        level, scale = map(parameter, recruitment.keys)
+        level, scale = self.recruitment_curve()
         if recruitment.kind == "hockey_stick":
             expected = -CORNER * softplus((scale - log_spawners) / CORNER)
         elif recruitment.kind == "ricker":
@@ -123,3 +124,19 @@ class Population:
             expected = log_spawners - softplus((log_spawners + scale) * spawning)
         lags = np.minimum(self.year, recruitment.lag)
         return [(later & (lags == lag), expected.lagged(lag) + level) for lag in np.unique(lags[later]).tolist()]
+
+    def recruitment_curve(self) -> tuple[Form, Form]:
+        """The p₀ and p₁ of a stock-recruit curve, as `Recruitment` has them."""
+        recruitment, parameter = self.structure.recruitment, self.formulas.parameter
+        first, second = map(parameter, recruitment.keys)
+        if recruitment.spawners_per_recruit is None:
+            return first, second
+        log_r0, h, log_phi = first, second, np.log(recruitment.spawners_per_recruit)
+        if recruitment.kind == "ricker":
+            log_gain = 1.25 * log(5 * h)
+            log_crowding = log(log_gain)
+        else:
+            log_gain = log(4 * h) - log(1 + NEAR_ONE - h)
+            log_crowding = log(5 * h - 1) - log(1 + NEAR_ONE - h)
+        variance = exp(2 * parameter(self.structure.log_process_sd[0]))
+        return log_gain - log_phi - variance / 2, log_crowding - log_r0 - log_phi

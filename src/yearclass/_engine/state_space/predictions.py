@@ -4,7 +4,23 @@ import numpy as np
 
 from yearclass._engine.state_space.formulas import Form, exp, log, softplus
 from yearclass._engine.state_space.population import Part, Population
-from yearclass._engine.state_space.records import NONE, Density, Deviations, Fleet, Mask, Regression, Survey
+from yearclass._engine.state_space.records import (
+    NONE,
+    AnySeries,
+    Density,
+    Deviations,
+    Fleet,
+    Mask,
+    Regression,
+    Survey,
+    Total,
+)
+
+LEAST_VARIANCE = 1e-8  # is added to that of a year effect, which may be 0
+
+
+def predictions_of(population: Population, series: AnySeries, needed: Mask | None = None) -> "Predictions | OfTotal":
+    return OfTotal(population, series, needed) if isinstance(series, Total) else Predictions(population, series, needed)
 
 
 class Predictions:
@@ -66,6 +82,10 @@ class Predictions:
         variance = softplus((log_alpha + (beta - 1) * log_predicted) * linked)
         return 0.5 * log(variance) * linked + self.log_sd(column) * ~linked
 
+    def log_year_sd(self) -> Form:
+        given = self.formulas.parameter(self.observations.year_effect)
+        return given if self.observations.log_year_sd else 0.5 * log(given + LEAST_VARIANCE)
+
     def _parts(self, age: int) -> list[Part]:
         population, series = self.population, self.series
         if isinstance(series, Fleet):
@@ -119,3 +139,33 @@ class Predictions:
         if term.saturation != NONE:
             effect = effect - log(1 + parameter(term.saturation) * exp(log_x), needed)
         return effect
+
+
+class OfTotal:
+    """The same forms for the one column of a `Total`, from those of its series."""
+
+    columns = range(1)
+
+    def __init__(self, population: Population, total: Total, needed: Mask | None) -> None:
+        structure, self._formulas = population.structure, population.formulas
+        self._weights = self._formulas.extended(total.weights, 0.0)
+        self._total, self._needed = total, None if needed is None else needed[:, 0]
+        self._summed = np.flatnonzero(total.weights.any(axis=0)).tolist()
+        series = next(one for one in (*structure.fleets, *structure.surveys) if one.name == total.series)
+        self._by_age = Predictions(population, series, None if needed is None else needed & (self._weights > 0))
+        self.log_abundances: dict[int, Form] = {}
+
+    def log_predicted(self, column: int) -> Form:
+        amounts = (self._weights[:, own] * exp(self._by_age.log_predicted(own)) for own in self._summed)
+        return log(self._formulas.total(amounts), self._needed)
+
+    def log_sd(self, column: int) -> Form:
+        errors, total = self._by_age.observations, self._formulas.total
+        parts = [self._total.shares[own] * exp(self._by_age.log_sd(own)) for own in self._summed]
+        variance = total(part**2 for part in parts) if errors.correlation.kind == "independent" else total(parts) ** 2
+        if errors.year_effect != NONE:
+            variance = variance + exp(2 * self._by_age.log_year_sd())
+        return 0.5 * log(variance)
+
+    def linked_log_sd(self, column: int, log_predicted: Form) -> None:
+        return None

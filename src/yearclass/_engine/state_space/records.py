@@ -65,8 +65,9 @@ class Observations:
     log(1 + exp(θ[log_sd] + (exp θ[link] - 1) η)) at the prediction η. A missing value with such a key still pulls on
     the states, as in SAM, so `link` must have none outside the series' years.
 
-    A year effect with SD exp θ[year_effect] is added to all of a year's errors. With `year_correlation`, the whole
-    covariance between years y and z is that within a year times θ[year_correlation]^|y - z|.
+    A year effect is added to all of a year's errors. θ[year_effect] is its variance or, with `log_year_sd`, its log SD.
+    With `year_correlation`, the whole covariance between years y and z is that within a year times
+    θ[year_correlation]^|y - z|.
 
     With a `unit`, which stands for one fish, values under LARGEST_COUNT units are Poisson counts about the prediction
     times exp(error). Only then may a value be 0, with a logarithm of -∞.
@@ -83,8 +84,16 @@ class Observations:
     link: Keys | None = None
     correlation: Correlation = Correlation()
     year_effect: int = NONE
+    log_year_sd: bool = False
     year_correlation: int = NONE
     unit: float = 0.0
+
+    def year_variance(self, values: Array) -> Array:
+        """At θ, or at each of its rows."""
+        if self.year_effect == NONE:
+            return np.zeros(values.shape[:-1])
+        given = values[..., self.year_effect]
+        return np.exp(2 * given) if self.log_year_sd else given
 
     @property
     def seen(self) -> Mask:
@@ -205,7 +214,22 @@ class Survey:
     terms: tuple[Regression | Deviations | Density, ...] = ()
 
 
-AnySeries = Fleet | Survey
+@dataclass(frozen=True, kw_only=True)
+class Total:
+    """The total of a `series` at age, in years without ages: Σ weights [years, its columns] × its predictions.
+
+    The variance of its log is that of such a sum of the series' own errors, with the columns in their usual `shares`.
+    Errors that are correlated between ages are taken to be wholly so.
+    """
+
+    name: str
+    observations: Observations
+    series: str
+    weights: Array
+    shares: Array
+
+
+AnySeries = Fleet | Survey | Total
 
 
 @dataclass(frozen=True)
@@ -217,11 +241,15 @@ class Recruitment:
     ricker          p₀ + log S - S exp p₁
     beverton_holt   p₀ + log S - log(1 + S exp p₁)
     hockey_stick    p₀ + min(log S - p₁, 0), with the corner very slightly rounded
+
+    With `spawners_per_recruit`, the keys of the Ricker or Beverton-Holt curve are instead those of log R₀ and the
+    steepness, and the curve is that of the mean and not the median: see `StockRecruitment`.
     """
 
     kind: Literal["random_walk", "constant", "ricker", "beverton_holt", "hockey_stick"] = "random_walk"
     keys: tuple[int, ...] = ()
     lag: int = 0
+    spawners_per_recruit: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -249,4 +277,5 @@ class Structure:
     fleets: tuple[Fleet, ...]
     surveys: tuple[Survey, ...]
     weight_process: WeightProcess | None = None
+    totals: tuple[Total, ...] = ()
     cohort_prior: bool = False

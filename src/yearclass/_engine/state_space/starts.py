@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from yearclass._core.network import Network
+from yearclass._core.network import Network, Scale
 from yearclass._engine.state_space.joint import Joint
 from yearclass._engine.state_space.records import NONE, Array, Correlation, Density, Fleet, Keys, Mask, Structure
 from yearclass._engine.state_space.states import States, all_deviations, all_series, weight_processes
@@ -16,6 +16,8 @@ Setting = tuple[float, float, float]
 """A start, a lower bound and an upper bound."""
 
 NATURAL_CORRELATION = (0.3, -0.99, 0.99)
+YEAR_VARIANCE = (0.04, 0.0, 100.0)
+STEEPNESS = {"beverton_holt": (0.7, 0.2 + 1e-6, 1.0), "ricker": (0.7, 0.2 + 1e-6, 20.0)}
 CORRELATIONS: dict[str, Setting] = {
     "independent": (0.0, -np.inf, np.inf),
     "equal": (0.7, -8.0, 8.0),
@@ -27,7 +29,7 @@ CORRELATIONS: dict[str, Setting] = {
 
 
 class Limits:
-    """Each parameter's bounds, whether it `is_sd`, and the `start` that its part in the model suggests."""
+    """Each parameter's bounds, its `scale` in the search, and the `start` that its part in the model suggests."""
 
     def __init__(self, structure: Structure) -> None:
         given = structure.parameters
@@ -35,7 +37,8 @@ class Limits:
         for keys, setting in _settings(structure):
             table[keys] = setting
         self.start, lower, upper = table[:-1].T
-        self.is_sd: Mask = lower == LEAST_LOG_SD
+        is_sd, is_variance = lower == LEAST_LOG_SD, (table[:-1] == YEAR_VARIANCE).all(axis=1)
+        self.scale = np.select([is_sd, is_variance], [Scale.LOG_SD, Scale.VARIANCE], Scale.PLAIN)
         self.lower: Array = np.where(np.isfinite(given.lower), given.lower, np.minimum(lower, given.upper))
         self.upper: Array = np.where(np.isfinite(given.upper), given.upper, np.maximum(upper, given.lower))
 
@@ -117,6 +120,10 @@ def _start_recruitment(structure: Structure, log_numbers: Array, values: Array, 
         spawners = np.nansum(np.exp(log_numbers) * structure.maturity * structure.stock_weight, axis=1)
         log_spawners = np.log(np.maximum(spawners, 1e-6 * spawners.max()))
         middle, (level, scale) = np.median(log_spawners), keys
+        if (phi := structure.recruitment.spawners_per_recruit) is not None:
+            if unknown[level]:
+                values[level] = _log_unfished_recruits(kind, values[scale], phi, log_spawners, recruits)
+            return
         if unknown[scale]:
             values[scale] = {"ricker": -middle - 0.5, "beverton_holt": -middle + 0.5, "hockey_stick": middle}[kind]
         if kind == "hockey_stick":
@@ -126,6 +133,14 @@ def _start_recruitment(structure: Structure, log_numbers: Array, values: Array, 
             shape = log_spawners - (crowding if kind == "ricker" else np.log1p(crowding))
         if unknown[level]:
             values[level] = np.mean(recruits - shape)
+
+
+def _log_unfished_recruits(kind: str, h: float, phi: float, log_spawners: Array, log_recruits: Array) -> float:
+    """The best of a grid of log R₀, for the steepness h and the unfished spawners per recruit φ."""
+    grid = log_recruits.mean() + np.linspace(-2.0, 4.0, 25)[:, None]
+    x = np.exp(log_spawners - grid) / phi
+    log_shape = 1.25 * np.log(5 * h) * (1 - x) if kind == "ricker" else np.log(4 * h / (1 - h + (5 * h - 1) * x))
+    return float(grid[np.abs(log_recruits - grid - np.log(x) - log_shape).sum(axis=1).argmin(), 0])
 
 
 def _means(
@@ -177,6 +192,8 @@ def _settings(structure: Structure) -> Iterator[tuple[int | Keys | list[int], Se
         yield density.saturation, (0.0, 0.0, 1e3)
     yield structure.log_process_sd[1:], _sd(0.15)
     yield structure.log_process_sd[0], _sd(0.6)
+    if structure.recruitment.spawners_per_recruit is not None:
+        yield structure.recruitment.keys[1], STEEPNESS[structure.recruitment.kind]
     for fleet in structure.fleets:
         yield fleet.log_step_sd, _sd(0.2)
         yield _correlation(fleet.step_correlation)
@@ -189,5 +206,5 @@ def _settings(structure: Structure) -> Iterator[tuple[int | Keys | list[int], Se
         if seen.link is not None:  # here the parameter is the log of a variance, at a prediction of 1
             yield seen.log_sd[seen.link != NONE], (-2.0, -np.inf, np.inf)
         yield _correlation(seen.correlation)
-        yield seen.year_effect, _sd(0.2)
+        yield seen.year_effect, _sd(0.2) if seen.log_year_sd else YEAR_VARIANCE
         yield seen.year_correlation, NATURAL_CORRELATION

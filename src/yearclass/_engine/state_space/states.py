@@ -58,7 +58,7 @@ class StateTable:
 
 
 def all_series(structure: Structure) -> tuple[AnySeries, ...]:
-    return (*structure.fleets, *structure.surveys)
+    return (*structure.fleets, *structure.surveys, *structure.totals)
 
 
 def all_deviations(structure: Structure) -> Iterator[Deviations]:

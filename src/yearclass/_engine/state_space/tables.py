@@ -9,7 +9,7 @@ import numpy as np
 from yearclass._core.network import Network
 from yearclass._engine.state_space.formulas import Form, exp
 from yearclass._engine.state_space.population import Population
-from yearclass._engine.state_space.predictions import Predictions
+from yearclass._engine.state_space.predictions import OfTotal, Predictions, predictions_of
 from yearclass._engine.state_space.records import Array, Correlation, Fleet, Structure
 from yearclass._engine.state_space.states import StateTable, all_series
 from yearclass._engine.state_space.terms import CORRELATIONS
@@ -17,6 +17,7 @@ from yearclass._engine.state_space.terms import CORRELATIONS
 OF_THE_STOCK = ("numbers", "f", "stock_weight", "ssb", "biomass", "recruitment", "fbar", "catch", "process:log_n")
 OF_A_FLEET = ("f", "catch_at_age", "catch_weight", "catch", "process:log_f", "log_predicted", "sd")
 OF_A_SURVEY = ("catchability", "log_predicted", "sd")
+OF_ANY_SERIES = ("log_predicted", "sd")
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Tables:
     ssb, biomass, recruitment, fbar, catch, catch:FLEET                          [years]; catches are in weight
     catchability:SURVEY, log_predicted:SERIES, sd:SERIES                         [years, columns]
     process:log_n, process:log_f:FLEET                                           each state less its expectation
+    recruitment_curve, of a model that has one                                   [years, 2]: p₀ and p₁, in every year
     """
 
     def __init__(self, structure: Structure) -> None:
@@ -49,6 +51,7 @@ class Tables:
             *OF_THE_STOCK,
             *(f"{kind}:{fleet.name}" for fleet in structure.fleets for kind in OF_A_FLEET),
             *(f"{kind}:{survey.name}" for survey in structure.surveys for kind in OF_A_SURVEY),
+            *(f"{kind}:{total.name}" for total in structure.totals for kind in OF_ANY_SERIES),
         )
         self.shapes = {name: (years, rows.stop - rows.start) for name, (rows, years) in self.table.groups.items()}
         """Of the states."""
@@ -99,12 +102,14 @@ class Tables:
     def _forms(self, population: Population, name: str) -> Form | list[Form]:
         if name in OF_THE_STOCK:
             return _of_the_stock(population, name)
+        if name == "recruitment_curve":
+            return list(population.recruitment_curve())
         for series in all_series(self.structure):
             for kind in OF_A_FLEET if isinstance(series, Fleet) else OF_A_SURVEY:
                 if name == f"{kind}:{series.name}":
-                    if isinstance(series, Fleet) and kind not in OF_A_SURVEY:
+                    if isinstance(series, Fleet) and kind not in OF_ANY_SERIES:
                         return _of_a_fleet(population, series, kind)
-                    return _of_a_series(Predictions(population, series), kind)
+                    return _of_a_series(predictions_of(population, series), kind)
         raise KeyError(name)
 
 
@@ -160,8 +165,8 @@ def _of_a_fleet(population: Population, fleet: Fleet, kind: str) -> Form | list[
     return [(log_f - log_f.lagged(1)) * (population.year > 0) for log_f in population.states(f"log_f:{fleet.name}")]
 
 
-def _of_a_series(predictions: Predictions, kind: str) -> list[Form]:
-    if kind == "catchability":
+def _of_a_series(predictions: Predictions | OfTotal, kind: str) -> list[Form]:
+    if kind == "catchability" and isinstance(predictions, Predictions):
         return [exp(predictions.log_catchability(column)) for column in predictions.columns]
     if kind == "log_predicted":
         return [predictions.log_predicted(column) for column in predictions.columns]

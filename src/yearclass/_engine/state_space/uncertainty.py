@@ -1,25 +1,26 @@
 """The covariance of a state-space fit's parameters, states and tables."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from math import inf, nan
 
 import numpy as np
 
+from yearclass._core.network import Scale
 from yearclass._engine.curvature import FLAT, MATERIAL, Curvatures
 from yearclass._engine.state_space.marginal import Marginal
 from yearclass._engine.state_space.records import Array, Mask
 from yearclass._engine.state_space.states import States
 from yearclass._engine.state_space.tables import Slopes, Tables
 
-ONE_SIDED_STEP, CENTRAL_STEP = 1e-5, 1e-3
+ONE_SIDED_STEP, CENTRAL_STEP, LEAST_STEP = 1e-5, 1e-3, 1e-9
 
 
 class Uncertainty:
     """With V the inverse Hessian of the objective and D the response of the states' mode to θ, the covariance is V for
     θ and H⁻¹ + D V Dᵀ for the states.
 
-    Only the `estimated` parameters vary: not those that are held, idle or on a bound, as a `vanished` SD is.
+    Only the `estimated` parameters vary: not those that are held, idle or on a bound, as an SD of 0 is.
     `flat` [θ, m] spans the directions without curvature, which leave the `undetermined` parameters so.
     `parameter_root` [θ, k] is a square root of V.
     """
@@ -29,10 +30,10 @@ class Uncertainty:
         at_mode, free = marginal.evaluate(values, states), ~marginal.structure.parameters.held
         self._states, self._mode = at_mode.states, marginal.table.packed(at_mode.states)
         self._yearly = marginal.joint.laplace.yearly_covariance()
-        self.vanished: Mask = free & marginal.is_sd & (values <= marginal.lower)
+        self.is_log_sd: Mask = marginal.scale == Scale.LOG_SD
         self.estimated: Mask = free & (values > marginal.lower) & (values < marginal.upper) & (at_mode.gradient != 0)
         for key, sds in marginal.walks:
-            if self.vanished[sds].all():  # there are no steps to be correlated
+            if (free & (values <= marginal.lower))[sds].all():  # there are no steps to be correlated
                 self.estimated[key] = False
         self.hessian, self._response = np.zeros((len(values), len(values))), np.zeros((len(values), *self._mode.shape))
         if np.isfinite(at_mode.objective):
@@ -46,17 +47,16 @@ class Uncertainty:
         self.undetermined: Mask = np.linalg.norm(self.flat, axis=1) > MATERIAL
         self.covariance: Array = self.parameter_root @ self.parameter_root.T
 
-    def standard_errors(self, tables: Tables, names: Iterable[str]) -> dict[str, Array]:
-        """Each on its table's own scale, and NaN where the data do not determine it."""
-        errors = {}
-        for name, slopes in tables.slopes(self._values, self._states, names).items():
-            total, by_state = self._total_slope(slopes), _by_year(slopes.by_state)
-            variance = ((by_state @ self._yearly[: len(by_state)]) * by_state).sum(axis=-1)
-            variance += ((total @ self.parameter_root) ** 2).sum(axis=-1)
-            size = 1.0 if name.startswith("log_") else np.abs(slopes.value).reshape(variance.shape)
-            variance[np.linalg.norm(total @ self.flat, axis=-1) > MATERIAL * size] = np.nan
-            errors[name] = np.sqrt(np.maximum(variance, 0.0)).reshape(slopes.value.shape)
-        return errors
+    def standard_errors(self, slopes: Slopes, first_year: int = 0) -> Array:
+        """Of a table whose rows begin at `first_year`, and NaN where the data do not determine it."""
+        by_state = _by_year(slopes.by_state)
+        years = slice(first_year, first_year + len(by_state))
+        total = _by_year(slopes.by_parameter) + by_state @ self._response.T[years]  # with the states following θ
+        variance = ((by_state @ self._yearly[years]) * by_state).sum(axis=-1)
+        variance += ((total @ self.parameter_root) ** 2).sum(axis=-1)
+        size = np.abs(slopes.value).reshape(variance.shape)
+        variance[np.linalg.norm(total @ self.flat, axis=-1) > MATERIAL * size] = np.nan
+        return np.sqrt(np.maximum(variance, 0.0)).reshape(slopes.value.shape)
 
     def root_from(self, row: int, tables: Tables, names: Sequence[str] = ()) -> tuple[Array, States]:
         """The rows of θ [θ, k] and of the states [years, width, k] in a square root of their joint covariance.
@@ -106,23 +106,20 @@ class Uncertainty:
         )
         return np.array([laplace.loadings(gradient) for gradient in gradients])
 
-    def _total_slope(self, slopes: Slopes) -> Array:
-        """[years, cells, θ], with the states following θ."""
-        by_state = _by_year(slopes.by_state)
-        return _by_year(slopes.by_parameter) + by_state @ self._response.T[: len(by_state)]
-
     def _differentiate(self, step: float, centre: tuple[Array, Array] | None) -> tuple[Curvatures, bool]:
         """Fill the Hessian and the response from differences of the gradient and the mode, central without a `centre`.
 
         Returns the Hessian's curvatures, and whether each is far above its error, as the lack of symmetry measures it.
         """
-        keys = np.flatnonzero(self.estimated)
-        width = step if centre else 2 * step
+        keys, steps = np.flatnonzero(self.estimated), step * self._marginal.units(self._values)
+        room = np.minimum(self._marginal.upper - self._values, self._values - self._marginal.lower)
+        steps[keys] = np.minimum(steps, np.maximum(room / 2, LEAST_STEP))[keys]
+        widths = steps if centre else 2 * steps
         for key in keys.tolist():
-            ahead, behind = self._moved(key, step), centre or self._moved(key, -step)
+            ahead, behind = self._moved(key, steps[key]), centre or self._moved(key, -steps[key])
             self.hessian[key], self._response[key] = ahead[0] - behind[0], ahead[1] - behind[1]
-        self.hessian /= width
-        self._response /= width
+        self.hessian /= widths[:, None]
+        self._response /= widths[:, None, None]
         error = (self.hessian - self.hessian.T)[np.ix_(keys, keys)]
         self.hessian = np.where(self.estimated & self.estimated[:, None], self.hessian + self.hessian.T, 0.0) / 2
         found = Curvatures.of(self.hessian, keys)

@@ -17,6 +17,7 @@ from yearclass._engine.state_space.structure.build import Built
 from yearclass._spec import Resolved
 from yearclass._words import some
 from yearclass.data.labels import runs
+from yearclass.inference.cases import Cases
 from yearclass.inference.records import Ending, Fitter, Holder, Observed, Part, Simulator, Solution
 from yearclass.inference.series_fit import SeriesFit
 from yearclass.inference.state_space import residuals
@@ -28,6 +29,7 @@ from yearclass.inference.state_space.uncertainty import StateUncertainty
 from yearclass.inference.status import LEAST_FISHING
 
 SHRINK = 1e-5
+LARGE_LOG_ERROR = 0.7
 
 
 class StateSpaceFitter(Fitter):
@@ -100,15 +102,12 @@ class StateSpaceFitter(Fitter):
 
     @cached_property
     def observations(self) -> Sequence[Observed]:  # type: ignore[override]
-        return [
-            Observed(
-                name,
-                "total" if self.stock[name].at_age is None else "at_age",
-                record.seen,
-                self.spec[name].errors,
-            )
-            for name, record in self.tables.observations.items()
-        ]
+        owners, found = {total.name: total.series for total in self.structure.totals}, []
+        for key, record in self.tables.observations.items():
+            name = owners.get(key, key)
+            field = "total" if key in owners or self.stock[name].at_age is None else "at_age"
+            found.append(Observed(name, field, record.seen, self.spec[name].errors))
+        return found
 
     @cached_property
     def priors(self) -> dict[str, int]:
@@ -130,8 +129,9 @@ class StateSpaceFitter(Fitter):
         return self.tables.tabulate(names, points)
 
     def predict(self, points: Array) -> dict[str, Array]:
-        found = self.tables.read((f"log_predicted:{seen.series}" for seen in self.observations), points)
-        return {seen.name: np.exp(found[f"log_predicted:{seen.series}"]) for seen in self.observations}
+        sources = {seen.name: f"log_predicted:{self.tables.key(seen)}" for seen in self.observations}
+        found = self.tables.read(sources.values(), points)
+        return {name: np.exp(found[source]) for name, source in sources.items()}
 
     @cached_property
     def _start(self) -> tuple[Array, dict[str, Array]]:
@@ -215,7 +215,6 @@ class StateSpaceSolution(Solution):
         """As a start for another search."""
         structure, ending = self.fitter.structure, self.ending
         values, states = self.fitter.tables.split(self.point)
-        none = np.zeros(len(values), dtype=bool)
         return Optimum(
             names=structure.parameters.names,
             values=values,
@@ -227,8 +226,6 @@ class StateSpaceSolution(Solution):
             max_gradient=ending.max_gradient,
             evaluations=ending.evaluations,
             iterations=ending.iterations,
-            idle=none,
-            vanished=none,
         )
 
     @cached_property
@@ -244,14 +241,13 @@ class StateSpaceSolution(Solution):
 
     @cached_property
     def _series(self) -> dict[str, tuple[SeriesFit, float]]:
-        fitter, records = self.fitter, self.fitter.tables.observations
-        with np.errstate(all="ignore"):  # a fit that is not finite has residuals that are not either
-            return {
-                seen.name: residuals.series_fit(
-                    fitter.stock, seen, records[seen.series], self.values, self.kernel_tables
-                )
-                for seen in fitter.observations
-            }
+        fitter, tables, found = self.fitter, self.kernel_tables, {}
+        for seen in fitter.observations:
+            key = fitter.tables.key(seen)
+            record, predicted, sd = fitter.tables.observations[key], tables[f"log_predicted:{key}"], tables[f"sd:{key}"]
+            with np.errstate(all="ignore"):  # a fit that is not finite has residuals that are not either
+                found[seen.name] = residuals.series_fit(fitter.stock, seen, record, self.values, predicted, sd)
+        return found
 
     @cached_property
     def series(self) -> Mapping[str, SeriesFit]:
@@ -292,10 +288,17 @@ class StateSpaceSolution(Solution):
         return (jacobian / np.where(table, table, np.inf)).T
 
     def log_standard_errors(self, name: str) -> Array:
-        if (errors := self.uncertainty.of_table(name)) is None:
-            return super().log_standard_errors(name)
         with np.errstate(invalid="ignore"):
-            return errors / np.where(self.tables[name], self.tables[name], np.inf)
+            return self.uncertainty.of_table(name) / np.where(self.tables[name], self.tables[name], np.inf)
+
+    def drawn(self, normals: Array) -> Cases:
+        """Near 0, an SD is known on the scale of its square and not of its logarithm, so it is drawn on that scale."""
+        points, uncertainty = super().drawn(normals).points, self.uncertainty
+        for key in np.flatnonzero(uncertainty.is_log_sd & (self.standard_errors > LARGE_LOG_ERROR)):
+            ratios = 1 + 2 * normals @ uncertainty.root[key]
+            log_sd = self.values[key] + 0.5 * np.log(np.maximum(ratios, 1e-300))
+            points[:, key] = log_sd.clip(self.fitter.parameters.lower[key], self.fitter.parameters.upper[key])
+        return Cases(self.fitter, points)
 
     def simulator(self, process: bool = False) -> Simulator:
         return StateSimulator(self.fitter, self.fitter.tables, self.point, process)
@@ -311,7 +314,10 @@ class StateSpaceSolution(Solution):
             for one in all_series(self.fitter.structure)
         }
         tables |= {series: pooling.folded(tables[series]) for series, pooling in self.fitter.built.pooling.items()}
-        return {name: tables[one.series].reshape(one.residuals.shape) for name, one in self.series.items()}
+        return {
+            seen.name: tables[self.fitter.tables.key(seen)].reshape(self.series[seen.name].residuals.shape)
+            for seen in self.fitter.observations
+        }
 
     def holder(self, name: str, row: int) -> Holder:
         fitter = self.fitter

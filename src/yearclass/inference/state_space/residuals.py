@@ -30,15 +30,15 @@ def _density(residuals: Array, log_determinant: float) -> Whitened:
 
 
 def series_fit(
-    stock: Stock, seen: Observed, record: Observations, values: Array, tables: Mapping[str, Array]
+    stock: Stock, seen: Observed, record: Observations, values: Array, predicted: Array, sd: Array
 ) -> tuple[SeriesFit, float]:
-    """A series beside its predictions, and its negative log density with any year effects integrated out.
+    """A series beside its log predictions, and its negative log density with any year effects integrated out.
 
     Small counts are taken one by one, each with its whole error integrated out.
     """
-    predicted, sd = tables[f"log_predicted:{seen.series}"], np.where(seen.used, tables[f"sd:{seen.series}"], np.nan)
+    sd = np.where(seen.used, sd, np.nan)
     within = correlation_matrix(record.correlation, sd.shape[1], values)
-    common = 0.0 if record.year_effect == NONE else float(np.exp(2 * values[record.year_effect]))
+    common = float(record.year_variance(values))
     between = 0.0 if record.year_correlation == NONE else float(values[record.year_correlation])
     counted, errors, effects = record.counted, record.log_values - predicted, None
     lognormal = seen.used & ~counted

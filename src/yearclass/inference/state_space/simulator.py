@@ -58,8 +58,8 @@ class StateSimulator(Simulator):
                     data[series.name, field] = np.broadcast_to(np.nan, (len(points), *given.shape))
         for seen, distribution in zip(fitter.observations, distributions(fitter, points).values(), strict=True):
             noise = distribution.noise(seed, seen.name, rows, seen.used)
-            if f"year_effect:{seen.series}" in states:
-                states[f"year_effect:{seen.series}"][...] = noise[..., :1]
+            if (effects := f"year_effect:{self.tables.key(seen)}") in states:
+                states[effects][...] = noise[..., :1]
             drawn = distribution.draw(predictions[seen.name], distribution.scale, noise, fitter.years)
             given = getattr(fitter.stock[seen.series], seen.field)
             kept = np.where(given > 0, np.nan, given).reshape(seen.used.shape)
@@ -108,7 +108,7 @@ class StateObserver(Observer):
     def __init__(self, fitter: "StateSpaceFitter", rows: Mapping[str, np.ndarray]) -> None:
         super().__init__(rows)
         self.fitter, self.structure = fitter, fitter.structure
-        self.series = {seen.name: seen.series for seen in fitter.observations if seen.name in rows}
+        self.series = {seen.name: fitter.tables.key(seen) for seen in fitter.observations if seen.name in rows}
         self.written = np.unique(np.concatenate(list(rows.values())))
         self.modelled = {"weight": "log_stock_weight"}
         self.modelled |= {fleet.name: f"log_catch_weight:{fleet.name}" for fleet in self.structure.fleets}
@@ -197,13 +197,14 @@ def distributions(fitter: "StateSpaceFitter", points: Array) -> dict[str, Lognor
     records, values, found = fitter.tables.observations, points[:, : fitter.tables.count], {}
     sds = fitter.tables.read((f"sd:{name}" for name in records), points)
     for seen in fitter.observations:
-        record, correlation, none = records[seen.series], None, np.zeros(len(points))
+        key = fitter.tables.key(seen)
+        record, correlation, none = records[key], None, np.zeros(len(points))
         if record.correlation.kind != "independent":
             correlation = np.array([correlation_matrix(record.correlation, seen.used.shape[1], one) for one in values])
         errors = (
-            sds[f"sd:{seen.series}"],
+            sds[f"sd:{key}"],
             correlation,
-            none if record.year_effect == NONE else np.exp(values[:, record.year_effect]),
+            np.sqrt(record.year_variance(values)),
             none if record.year_correlation == NONE else values[:, record.year_correlation],
         )
         found[seen.name] = (

@@ -16,24 +16,24 @@ from yearclass._engine.state_space.tables import Slopes
 from yearclass._engine.state_space.terms import CORRELATIONS
 from yearclass.data import Stock
 from yearclass.data.arrays import frozen
+from yearclass.inference.cases import Observed
 from yearclass.inference.state_space.compiled import compiled
 
 YEAR, AGE, BOTH = ("year",), ("age",), ("year", "age")
 VALUES = "values"
 HEADLINES = ("ssb", "fbar", "recruitment", "biomass")
-STEPS = (1e-5, -1e-5)
+STEP = 1e-5
 
 
 class Recipe(NamedTuple):
     """A table as a function of the kernel's tables, or of the parameter VALUES, each with a leading axis of cases.
 
-    A function that only `picks` cells of its source serves for their standard errors too.
+    Each of its years may read only that year of its sources, and a table without years only the last.
     """
 
     axes: tuple[str, ...]
     sources: tuple[str, ...]
     function: Callable[..., Array] | None = None
-    picks: bool = False
 
 
 class StateTables:
@@ -77,28 +77,28 @@ class StateTables:
             found[name] = replace(found[name], log_values=pooling.folded(found[name].log_values))
         return found
 
-    def jacobian(self, name: str, point: Array) -> Array:
-        """Of a table, [point, ...]. A recipe is differenced along the derivatives of its sources."""
-        _, sources, function, _ = self.recipes[name]
-        values, states = self.split(point)
-        found = {VALUES: (values, np.eye(len(point), self.count))}
-        if wanted := [source for source in sources if source != VALUES]:
-            with self.lock:
-                slopes = self.kernel.slopes(values, states, wanted)
-            found |= {source: (one.value, self._spread(one, len(point))) for source, one in slopes.items()}
-        if function is None:
-            return found[sources[0]][1]
-        with np.errstate(all="ignore"):
-            ahead, behind = (function(*(found[one][0] + step * found[one][1] for one in sources)) for step in STEPS)
-        return (ahead - behind) / (STEPS[0] - STEPS[1])
+    def key(self, seen: Observed) -> str:
+        """The name that these observations have in the structure."""
+        return seen.name if any(total.name == seen.name for total in self.structure.totals) else seen.series
 
-    def _spread(self, slopes: Slopes, size: int) -> Array:
-        """Derivatives in every element of a point, from those in the states of each cell's own year."""
-        dense, first, years = np.zeros((size, *slopes.value.shape)), self.count, np.arange(len(slopes.value))
+    def slopes(self, names: Sequence[str], point: Array) -> dict[str, Slopes]:
+        """A recipe is differenced along the slopes of its sources. A table without years gets one: the last."""
+        (values, states), state_rows = self.split(point), len(self.kernel.table.exists)
+        found = {VALUES: Slopes(values, np.eye(self.count), np.zeros((state_rows, self.count)))}
+        if wanted := {source: None for name in names for source in self.recipes[name].sources if source != VALUES}:
+            with self.lock:
+                found |= self.kernel.slopes(values, states, wanted)
+        return {name: _through(self.recipes[name], found) for name in names}
+
+    def jacobian(self, name: str, point: Array) -> Array:
+        """Of a table, [point, years or 1, ...]."""
+        slopes, first = self.slopes([name], point)[name], self.count
+        dense, own = np.zeros((len(point), *slopes.value.shape)), np.arange(len(slopes.value))
+        years = own + len(self.stock.years) - len(own)
         dense[:first] = slopes.by_parameter
         for rows, count in self.kernel.table.groups.values():
             width = rows.stop - rows.start
-            dense[first + np.arange(width)[:, None] + width * years, years] = slopes.by_state[rows]
+            dense[first + np.arange(width)[:, None] + width * years, own] = slopes.by_state[rows]
             first += width * count
         return dense
 
@@ -108,7 +108,7 @@ class StateTables:
         with np.errstate(all="ignore"):  # a fit that is not finite has tables that are not either
             return {
                 name: found[sources[0]] if function is None else function(*(found[source] for source in sources))
-                for name, (_, sources, function, _) in zip(names, recipes, strict=True)
+                for name, (_, sources, function) in zip(names, recipes, strict=True)
             }
 
     @cached_property
@@ -164,11 +164,15 @@ class StateTables:
         """The median curve as a S exp(-b S), a S / (1 + b S) or a min(S, b)."""
         if (kind := self.structure.recruitment.kind) in ("random_walk", "constant"):
             return {}
-        (level, scale), segmented = self.structure.recruitment.keys, kind == "hockey_stick"
-        form = "segmented" if segmented else kind
+        source = ("recruitment_curve",)
+        if kind == "hockey_stick":
+            return {
+                "segmented_a": Recipe((), source, lambda curve: np.exp(curve[:, -1, 0] - curve[:, -1, 1])),
+                "segmented_b": Recipe((), source, lambda curve: np.exp(curve[:, -1, 1])),
+            }
         return {
-            f"{form}_a": Recipe((), (VALUES,), lambda values: np.exp(values[:, level] - segmented * values[:, scale])),
-            f"{form}_b": Recipe((), (VALUES,), lambda values: np.exp(values[:, scale])),
+            f"{kind}_a": Recipe((), source, lambda curve: np.exp(curve[:, -1, 0])),
+            f"{kind}_b": Recipe((), source, lambda curve: np.exp(curve[:, -1, 1])),
         }
 
     def _survivors(self, numbers: Array, fishing: Array) -> Array:
@@ -206,9 +210,7 @@ class StateTables:
             return np.repeat(pattern[:, None], len(self.stock.years), axis=1)
 
         found = {
-            f"catchability:{name}": Recipe(
-                YEAR, (f"catchability:{name}",), lambda table: table[..., count - 1], picks=True
-            ),
+            f"catchability:{name}": Recipe(YEAR, (f"catchability:{name}",), lambda table: table[..., count - 1]),
             f"selectivity:{name}": Recipe(BOTH, (VALUES,), selectivity),
         }
         if survey.log_power is not None:
@@ -240,6 +242,24 @@ class TablesAt(Mapping[str, Array]):
 
     def __len__(self) -> int:
         return len(self._tables.recipes)
+
+
+def _through(recipe: Recipe, known: Mapping[str, Slopes]) -> Slopes:
+    """The slopes of a recipe, from those of its sources."""
+    sources, function = [known[source] for source in recipe.sources], recipe.function
+    if function is None:
+        return sources[0]
+    directions = [np.concatenate([one.by_parameter, one.by_state]) for one in sources]
+    with np.errstate(all="ignore"):
+        value = function(*(one.value[None] for one in sources))[0]
+        ahead, behind = (
+            function(*(one.value + step * change for one, change in zip(sources, directions, strict=True)))
+            for step in (STEP, -STEP)
+        )
+    changes = (ahead - behind) / (2 * STEP)
+    if "year" not in recipe.axes:
+        value, changes = value[None], changes[:, None]
+    return Slopes(value, *np.split(changes, [len(sources[0].by_parameter)]))
 
 
 def step_covariance(fleet: records.Fleet, values: Array) -> Array:

@@ -19,10 +19,10 @@ class StateUncertainty(Uncertainty):
     includes_variances = True
 
     def __init__(self, marginal: Marginal, tables: StateTables, point: Array) -> None:
-        self._tables, self._lock = tables, Lock()
+        self._tables, self._point, self._lock = tables, point, Lock()
         self._kernel = found = kernel.Uncertainty(marginal, *tables.split(point))
         self.hessian, self.is_minimum, self.parameter_root = found.hessian, found.is_minimum, found.parameter_root
-        self.estimated, self.undetermined = found.estimated, found.undetermined
+        self.estimated, self.undetermined, self.is_log_sd = found.estimated, found.undetermined, found.is_log_sd
         self._errors: dict[str, Array] = {}
 
     @cached_property
@@ -44,16 +44,15 @@ class StateUncertainty(Uncertainty):
             [parameters, *(states[name].reshape(np.prod(shape), columns) for name, shape in shapes.items())]
         )
 
-    def of_table(self, name: str) -> Array | None:
-        """A table's standard errors, if they can be had without `root`. The main results' are found together."""
-        _, (source, *_), function, picks = self._tables.recipes[name]
-        if function is not None and not picks:
-            return None
-        if source not in self._errors:
-            names = self._tables.headlines if source in self._tables.headlines else (source,)
-            with self._tables.lock:
-                self._errors |= self._kernel.standard_errors(self._tables.kernel, names)
-        return self._errors[source] if function is None else function(self._errors[source])
+    def of_table(self, name: str) -> Array:
+        """A table's standard errors, without `root`. The main results' are found together."""
+        if name not in self._errors:
+            tables = self._tables
+            names = tables.headlines if name in tables.headlines else (name,)
+            for one, slopes in tables.slopes(names, self._point).items():
+                errors = self._kernel.standard_errors(slopes, len(tables.stock.years) - len(slopes.value))
+                self._errors[one] = errors if "year" in tables.recipes[one].axes else errors[0]
+        return self._errors[name]
 
     def states_drawn(self, seed: int) -> Array:
         """A point with the parameters at their estimates, and one joint draw of the states."""

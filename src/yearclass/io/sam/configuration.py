@@ -86,6 +86,8 @@ class Translation:
             "series": [row.name for row in fleets.rows],
             "screen": False,
             "zero_catch": "missing",
+            "unseen_cohorts": "flat",
+            "parameter_scale": "log",
             "fbar_ages": "sam",
             "ages": (fleets.ages[0], fleets.ages[-1]),
         }

@@ -64,7 +64,14 @@ def upgraded_model(settings: Settings, stock: Stock) -> Settings:
 def _old_defaults(settings: Settings, stock: Stock) -> Settings:
     kind = settings.get("model", "catch_at_age")
     if kind == "state_space":
-        return {"minimum_sd": 1e-4, "zero_catch": "missing", "fbar_ages": None if stock.fbar_ages else "sam"}
+        return {
+            "minimum_sd": 1e-4,
+            "zero_catch": "missing",
+            "lone_totals": "omit",
+            "unseen_cohorts": "flat",
+            "parameter_scale": "log",
+            "fbar_ages": None if stock.fbar_ages else "sam",
+        }
     is_first_release = settings.get("defaults", 1) == 1
     found: Settings = {"screen": not is_first_release}
     if kind != "catch_at_age":

@@ -59,5 +59,7 @@ def build(spec: Spec, stock: Stock) -> Built:
         fleets=fleets,
         surveys=tuple(surveys),
         weight_process=process,
+        totals=tuple(draft.totals),
+        cohort_prior=spec.cohort_prior,
     )
     return Built(structure, draft.parameters, selectivity, draft.pooling, tuple(draft.notes))

@@ -36,7 +36,8 @@ def catchability_terms(
 
 
 def _span(survey: SeriesDraft) -> np.ndarray:
-    return np.maximum.accumulate(survey.informed) & np.maximum.accumulate(survey.informed[::-1])[::-1]
+    """From the survey's first year on. After its last a walk keeps its level, and grows less certain."""
+    return np.maximum.accumulate(survey.informed)
 
 
 def _deviations(survey: SeriesDraft, prefix: str, term: forms.Deviations, observations: Observations) -> Deviations:

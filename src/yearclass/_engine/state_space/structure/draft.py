@@ -27,6 +27,7 @@ class Draft:
         self.years, self.ages = stock.years, stock.ages.tolist()
         self.notes: list[str] = []
         self.pooling: dict[str, Pooling] = {}
+        self.totals: list[records.Total] = []
         self.parameters = named.Parameters(Builder())
         self._first_of = {name: group[0] for group in spec.shared for name in group}
         self._keys: dict[str, int] = {}

@@ -49,12 +49,13 @@ def built_for(resolved: Resolved) -> Built:
 
 
 def _made(spec: Spec, stock: Stock) -> _Kept:
-    """It holds every table of the stock as it is, but of the observations only the gaps and zeros."""
+    """It holds every table of the stock as it is, but of most observations only the gaps and zeros."""
     questions = Questions(stock)
+    whole = [stock[series.name] for series in spec.series if series.lone_totals]
     for owner in (stock, *stock.series):
         for name in owner.tables:
             values = questions.about(owner, name)
-            if name in OBSERVATIONS:
+            if name in OBSERVATIONS and not any(owner is series for series in whole):
                 values.by_cell(POSITIVE)
                 values.by_cell(ZERO)
             else:

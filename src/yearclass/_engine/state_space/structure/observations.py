@@ -7,10 +7,10 @@ from math import inf, log, sqrt
 import numpy as np
 
 from yearclass._engine.parameters import Role
-from yearclass._engine.state_space.records import NONE, Array, Correlation, Keys, Mask, Observations
+from yearclass._engine.state_space.records import NONE, Array, Correlation, Keys, Mask, Observations, Total
 from yearclass._engine.state_space.structure.draft import Draft, require_ages
 from yearclass._engine.state_space.structure.pooling import Record, pooled
-from yearclass._spec.cells import errors_go_by_age, left_out_notes, places
+from yearclass._spec.cells import errors_go_by_age, left_out_notes, places, weight_per_fish
 from yearclass.components.errors import Correlated, Lognormal
 from yearclass.components.state_space import AgeCorrelated, Factor, ObservationWeights
 from yearclass.data.labels import runs
@@ -46,7 +46,12 @@ class SeriesDraft:
         self.pooled: Mask | None = None
         self.values = self._usable(self._with_plus_ages(self.given), impossible)
         self.used: Mask = self.values > 0
-        self.informed: Mask = np.any(self.used, axis=1)
+        self.totals = np.full(len(given), np.nan)
+        """Of the years without ages."""
+        if self.spec.lone_totals and series.total is not None:
+            possible = True if impossible is None else ~impossible.all(axis=1)
+            self.totals = np.where((series.total > 0) & possible, series.total, np.nan)
+        self.informed: Mask = np.any(self.used, axis=1) | (self.totals > 0)
 
     def _places(self, mask: Mask) -> str:
         return places(self.draft.years, mask, self.ages if mask.ndim > 1 else ())
@@ -66,10 +71,36 @@ class SeriesDraft:
         return np.where(cells, np.nan, values)
 
     def finished(self, record: Record) -> Record:
-        """The series' record, with a column for each plus group at an earlier age."""
+        """The series' record, with a column for each plus group at an earlier age. Its totals join the draft's."""
         if self.pooled is not None:
             record, self.draft.pooling[self.name] = pooled(record, self.pooled, len(self.draft.ages) - 1)
+        if (self.totals > 0).any():
+            self.draft.totals.append(self._total(record.observations))
         return record
+
+    def _total(self, by_age: Observations) -> Total:
+        """A survey's values at age are in the units of its total, and a fleet's are numbers."""
+        series, years, purpose = self.series, (self.totals > 0)[:, None], f"a total of {self.name!r} without ages"
+        units = series.units if series.kind == "fleet" else "numbers"
+        per_fish = weight_per_fish(self.draft.stock, series, units, "for its totals without ages")
+        counts = years if self.impossible is None else years & ~self.impossible
+        if (gaps := np.isnan(per_fish) & counts).any():
+            raise InputError(f"{purpose} needs weights, which are missing in {self._places(gaps)}")
+        amounts = np.nansum(self.values * per_fish, axis=0)
+        pooled_columns = (0, len(by_age.first_ages) - len(self.ages))
+        observations = Observations(
+            log_values=np.log(self.totals)[:, None],
+            first_ages=by_age.first_ages[:1],
+            last_ages=by_age.last_ages.max(keepdims=True),
+            log_sd=np.full(years.shape, NONE, dtype=np.intp),
+        )
+        return Total(
+            name=f"{self.name}.total",
+            observations=observations,
+            series=self.name,
+            weights=np.pad(np.where(counts, per_fish, 0.0), ((0, 0), pooled_columns)),
+            shares=np.pad(amounts / amounts.sum(), pooled_columns),
+        )
 
     def _usable(self, values: Array, impossible: Mask | None) -> Array:
         """The values with NaN for all that are left out."""
@@ -78,7 +109,7 @@ class SeriesDraft:
 
     def observations(self, first_ages: Keys, last_ages: Keys, weight: Array | None = None) -> Observations:
         """Add the parameters of the errors."""
-        if not self.informed.any():
+        if not self.used.any():
             raise InputError(f"{self.name!r} has no positive value that the model can predict")
         variances, errors = self._basic_variances(), self.errors
         if self.spec.observation_weights or self.spec.sd_factors or self.spec.variance_link:
@@ -102,6 +133,7 @@ class SeriesDraft:
             link=variances.link,
             correlation=self._correlation(),
             year_effect=year_effect,
+            log_year_sd=self.draft.spec.log_parameters,
             year_correlation=year_correlation,
         )
 
@@ -200,6 +232,8 @@ class SeriesDraft:
     def _year_effect(self, errors: Correlated) -> int:
         if errors.year_variance == 0:
             return NONE
+        if not self.draft.spec.log_parameters:
+            return self.draft.setting(f"{self.name}.year_variance", errors.year_variance, "error")
         sd = errors.year_variance if isinstance(errors.year_variance, str) else sqrt(errors.year_variance)
         return self.draft.setting(f"{self.name}.year_effect.log_sd", sd, "error", logged=True)
 

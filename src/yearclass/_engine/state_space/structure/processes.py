@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import atanh, log
+from typing import Literal
 
 import numpy as np
 
@@ -92,16 +93,20 @@ def add_recruitment(draft: Draft) -> tuple[Recruitment, int]:
         level = draft.add("recruitment.log_level")[0]
         point = draft.setting("recruitment.log_breakpoint", form.breakpoint, "coefficient", logged=True)
         return Recruitment("hockey_stick", (level, point), lag), key
+    if not isinstance(form, Ricker) and not isinstance(form.steepness, str) and form.steepness > 1:
+        raise InputError("BevertonHolt: steepness cannot be above 1")
+    kind: Literal["ricker", "beverton_holt"] = "ricker" if isinstance(form, Ricker) else "beverton_holt"
+    if not draft.spec.log_parameters:
+        keys = draft.add("log_unfished_recruitment")[0], draft.setting("steepness", form.steepness, "coefficient")
+        return Recruitment(kind, keys, lag, _spawners_per_recruit(draft)), key
     slope = None
     if not isinstance(steepness := form.steepness, str):
-        if not isinstance(form, Ricker) and steepness >= 1:
-            raise InputError(
-                "BevertonHolt: steepness must be below 1; for a constant mean, give recruitment=Constant()"
-            )
+        if not isinstance(form, Ricker) and steepness == 1:
+            raise InputError("BevertonHolt: steepness 1 has no log α; for a constant mean, give recruitment=Constant()")
         gain = (5 * steepness) ** 1.25 if isinstance(form, Ricker) else 4 * steepness / (1 - steepness)
         slope = log(gain / _spawners_per_recruit(draft))
-    keys = (*draft.add("recruitment.log_alpha", value=slope), *draft.add("recruitment.log_beta"))
-    return Recruitment("ricker" if isinstance(form, Ricker) else "beverton_holt", keys, lag), key
+    keys = draft.add("recruitment.log_alpha", value=slope)[0], draft.add("recruitment.log_beta")[0]
+    return Recruitment(kind, keys, lag), key
 
 
 def _from_terms(draft: Draft, terms: Sequence[Term]) -> Recruitment:
@@ -116,12 +121,12 @@ def _from_terms(draft: Draft, terms: Sequence[Term]) -> Recruitment:
 def _spawners_per_recruit(draft: Draft) -> float:
     """Without fishing, in the first year's biology."""
     stock, first = draft.stock, (draft.years == draft.years[0])[:, None]
-    weight = draft.require(stock.weight, "stock weights", "a given steepness", first)[0]
+    weight = draft.require(stock.weight, "stock weights", "steepness", first)[0]
     mortality = draft.table(stock.natural_mortality)[0]
     alive = np.exp(mortality - mortality.cumsum() - stock.mortality_before_spawning[0] * mortality)
     if draft.spec.plus_group:
         if mortality[-1] == 0:
-            raise InputError("a given steepness needs natural mortality above 0 in the plus group")
+            raise InputError("steepness needs natural mortality above 0 in the plus group")
         alive[-1] /= -np.expm1(-mortality[-1])
     return float(alive @ (weight * draft.table(stock.maturity)[0]))
 

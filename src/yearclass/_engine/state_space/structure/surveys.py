@@ -95,7 +95,10 @@ def _worth(draft: Draft, survey: Survey, measure: Measure, weight: Array | None,
     stock, purpose = draft.stock, f"the survey {survey.name!r}"
     values = survey.total if survey.at_age is None else survey.at_age
     assert values is not None
-    needed = np.any(values.reshape(len(values), -1) > 0, axis=1)[:, None] & ages
+    seen = np.any(values.reshape(len(values), -1) > 0, axis=1)
+    if draft.spec[survey.name].lone_totals and survey.total is not None:
+        seen |= survey.total > 0
+    needed = seen[:, None] & ages
     tables = {} if weight is None else {"its own weights": weight}
     if measure in ("biomass", "spawning_biomass") and draft.spec.stock_weight is None:
         tables["stock weights"] = draft.table(stock.weight)
