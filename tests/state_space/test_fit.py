@@ -145,11 +145,11 @@ def test_a_plus_group_at_an_earlier_age_is_predicted_by_the_sum(fit, stock, name
     np.testing.assert_allclose(again.series[f"{name}.at_age"].observed, drawn[name].at_age)
 
 
-def test_a_year_of_zeros_is_a_gap_unless_it_is_closed(stock):
+def test_a_year_of_zeros_is_a_closure_unless_it_is_said_to_be_missing(stock):
     catch = np.where(stock.years[:, None] == 1995, 0.0, stock["trawl"].at_age)
     stock = stock.replace(fleets=stock["trawl"].replace(at_age=catch))
-    gap, closed = (yc.StateSpace(fishing=yc.FishingWalk(closed_years=years)).fit(stock) for years in ([], [1995]))
-    assert gap.fbar[4] > 0.1 and any("closed_years" in note for note in gap.notes)
+    gap, closed = yc.StateSpace(zero_catch="missing").fit(stock), yc.StateSpace().fit(stock)
+    assert gap.fbar[4] > 0.1 and any("zero_catch" in note for note in gap.notes)
     assert closed.converged and closed.fbar[4] == 0 == closed.interval("fbar").se[4]
 
 

@@ -110,7 +110,7 @@ class Series(Value):
         self.__dict__.update({key: None for key in given if key not in self.optional}, **target)
         marked = marked_plus_age(ages, place)
         for key, field in fields.items():
-            values = arrays.arrange(field, order, target)
+            values = arrays.less_rounding(arrays.arrange(field, order, target), largest(key))
             arrays.check_values(values, field, target, largest(key))
             if field.plus_age is not None and key in OBSERVATIONS:
                 marked = field.plus_age
@@ -212,7 +212,8 @@ class Fleet(Series):
     Give `at_age`, catch numbers [years × ages]; or `total` [years] in `units` ("biomass" or "numbers"), `composition`
     [years × ages] on any scale, or both. `cv` and `sample_size` are one number or one a year. `weight` is the mean
     weight in the catch: one number, one an age, or [years × ages]. `years` and `ages` label the rows and columns; they
-    default to the labels of a data frame, and then to those of the stock.
+    default to the labels of a data frame, and then to those of the stock. Beside `at_age`, `total` may give the years
+    that have no ages, which a state-space model fits.
 
     All of these are the whole catch. `landed_fraction` is the share of its numbers that is landed, and `landed_weight`
     and `discard_weight` are the mean weights of the two parts, each given like `weight`.
