@@ -61,7 +61,7 @@ class Cycle(Work):
         procedures = self.procedures.values()
         if any(one.assessment == "assess" for one in procedures):
             return 1
-        return 4 if any(one.needs_data and not one.follows_index for one in procedures) else 250
+        return 5 if any(one.needs_data and not one.follows_index for one in procedures) else 250
 
     def run(self, names: Names, replicates: range) -> dict[str, np.ndarray]:
         world, shape = self.world, (len(names), len(replicates))
