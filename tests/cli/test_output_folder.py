@@ -4,6 +4,8 @@ import errno
 import json
 import os
 import shutil
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 from pathlib import Path
@@ -17,7 +19,7 @@ from yearclass.cli import main
 from yearclass.io.stored.output_folder import OutputFolder, write_summary
 
 OLD, NEW, MINE = {"a": b"1", "b": b"1", "gone": b"1"}, {"a": b"2", "b": b"2", "added": b"2"}, {"mine": b"mine"}
-CALLS = ("replace", "rename", "link", "symlink", "unlink", "rmdir", "mkdir", "fsync")
+CALLS = ("replace", "rename", "unlink", "rmdir", "mkdir", "fsync")
 STORED = Path(__file__).parent / "stored"
 
 
@@ -25,17 +27,12 @@ def seen(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file() and path.name[0] != "."}
 
 
-def refuse(*_, **__):
-    raise OSError(errno.EPERM, "no links here")
-
-
-@pytest.fixture(params=["links", "no links"])
-def links(request, monkeypatch):
+@pytest.fixture
+def one_process(monkeypatch):
+    """The switch cannot have a process of its own, so that it can be watched here."""
     monkeypatch.setattr(_files, "PATIENCE", 0.0)
     monkeypatch.setattr(os, "fsync", lambda _: None)
-    if request.param == "no links":
-        monkeypatch.setattr(os, "symlink", refuse)
-    return request.param == "links" and os.name == "posix"
+    monkeypatch.setattr(sys, "executable", "")
 
 
 def before_each_call(patch, action):
@@ -64,7 +61,25 @@ def with_old_run(path):
     return OutputFolder(path, NEW)
 
 
-def test_a_kill_at_any_moment_leaves_one_whole_run(tmp_path, monkeypatch, links):
+KILLED = """
+import os, signal, subprocess, sys
+from yearclass.io.stored.output_folder import OutputFolder
+
+subprocess.Popen.communicate = lambda *_, **__: os.killpg(0, signal.SIGKILL)
+OutputFolder(sys.argv[1], ()).write({new})
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it needs SIGKILL")
+def test_a_switch_that_has_begun_outlives_a_kill_of_the_command(tmp_path):
+    with_old_run(tmp_path)
+    command = [sys.executable, "-c", KILLED.format(new=NEW), tmp_path]
+    assert subprocess.run(command, stdout=subprocess.PIPE, start_new_session=True, check=False).returncode == -9
+    assert seen(tmp_path) == NEW | MINE
+    assert [path.name for path in tmp_path.glob(".*/**/*") if not path.is_dir()] == []
+
+
+def test_a_power_cut_at_any_moment_leaves_ordinary_files_of_one_run(tmp_path, monkeypatch, one_process):
     folder, moments = with_old_run(tmp_path / "out"), []
     with monkeypatch.context() as patch:
         before_each_call(
@@ -74,14 +89,14 @@ def test_a_kill_at_any_moment_leaves_one_whole_run(tmp_path, monkeypatch, links)
     assert len(moments) > 10 and seen(folder.path) == NEW | MINE
     for left in moments:
         found = seen(left)
-        assert found in (OLD | MINE, NEW | MINE) if links else len(set(found.values())) <= 2
+        assert len(set(found.values())) <= 2 and not any(path.is_symlink() for path in left.rglob("*"))
         OutputFolder(left, NEW)
         assert seen(left) in (OLD | MINE, NEW | MINE) and found.items() <= seen(left).items()
-        assert len(list(left.iterdir())) == 5 and not any(path.is_symlink() for path in left.iterdir())
+        assert len(list(left.iterdir())) == 5
 
 
 @pytest.mark.parametrize("stop", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left on device")])
-def test_an_interrupt_or_a_full_disk_at_any_moment_leaves_one_whole_run(tmp_path, monkeypatch, links, stop):
+def test_an_interrupt_or_a_full_disk_at_any_moment_leaves_one_whole_run(tmp_path, monkeypatch, one_process, stop):
     for moment in count():
         folder, calls = with_old_run(tmp_path / str(moment)), count()
 
@@ -95,8 +110,6 @@ def test_an_interrupt_or_a_full_disk_at_any_moment_leaves_one_whole_run(tmp_path
                 folder.write(NEW)
             except (KeyboardInterrupt, yc.YearclassError) as error:
                 assert "as they were" not in str(error) or seen(folder.path) == OLD | MINE
-        if not links:
-            OutputFolder(folder.path, NEW)
         assert seen(folder.path) in (OLD | MINE, NEW | MINE)
         if next(calls) <= moment:
             break
@@ -111,6 +124,14 @@ def test_a_link_or_a_change_during_the_run_is_not_replaced(tmp_path):
     with pytest.raises(yc.InputError, match=r"b has changed.*gone has changed"):
         folder.write(NEW)
     assert seen(tmp_path) == OLD | MINE | {"gone": b"edited"}
+
+
+def test_a_change_while_the_new_files_are_written_is_not_replaced(tmp_path, monkeypatch):
+    folder = with_old_run(tmp_path)
+    monkeypatch.setattr(os, "fsync", lambda _: (tmp_path / "a").write_text("edited"))
+    with pytest.raises(yc.InputError, match="a has changed"):
+        folder.write(NEW)
+    assert seen(tmp_path) == OLD | MINE | {"a": b"edited"}
 
 
 def test_summaries_of_simulations_take_turns_and_keep_what_was_changed(tmp_path):

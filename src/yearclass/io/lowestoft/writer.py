@@ -63,7 +63,8 @@ def write_lowestoft(stock: Stock, folder: PathLike) -> tuple[str, ...]:
     with Transaction(folder) as change:
         if present := [path.name for path in files_in(folder) if path.name.lower() in _NAMES]:
             raise InputError(f"{folder} already holds {', '.join(present)}; choose a new or empty folder")
-        change.replace((), files)
+        change.stage(files)
+        change.switch()
     return tuple(notes)
 
 

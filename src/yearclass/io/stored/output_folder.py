@@ -51,13 +51,13 @@ class OutputFolder:
 
     def write(self, files: Mapping[str, bytes]) -> None:
         with Transaction(self.path) as change:
-            old = self._replaceable(files)  # again, since a fit takes time
             kept = {name: sums for name, sums in _read_list(self.path / LIST).items() if name in self.keeping}
             if not kept.items() <= self.earlier.items():
                 raise InputError(f"{self.path}: another run has written there meanwhile. Nothing was written.")
-            _replace(change, self.path / LIST, old, files, kept)
+            change.stage({**files, LIST: _list_bytes(kept | _checksums(files))})
+            change.switch([*self._replaceable(files), LIST])  # checked again, since fitting and writing take time
 
-    def _replaceable(self, more: Iterable[str]) -> Checksums:
+    def _replaceable(self, more: Iterable[str]) -> list[str]:
         listed = _read_list(self.path / LIST)
         names = [name for name in dict.fromkeys([*self._names, *more, *listed]) if name not in self.keeping]
         own, others = _sorted_out(self.path, names, listed)
@@ -81,12 +81,12 @@ def write_summary(folder: PathLike, files: Mapping[str, bytes]) -> list[Path]:
     """
     path = Path(folder)
     with Transaction(path) as change:
-        listed = _read_list(path / SUMMARY_LIST)
-        new = {name: [sha256(content).hexdigest()] for name, content in files.items()}
+        listed, new = _read_list(path / SUMMARY_LIST), _checksums(files)
+        change.stage({**files, SUMMARY_LIST: _list_bytes(new)})
         known = {name: [*listed.get(name, ()), *new.get(name, ())] for name in (*listed, *new)}
         own, others = _sorted_out(path, known, known)
         kept = [_set_aside(path / name) for name in others]
-        _replace(change, path / SUMMARY_LIST, own, files, {})
+        change.switch([*own, SUMMARY_LIST])
     return [*(path / name for name in files), *kept]
 
 
@@ -95,17 +95,18 @@ def _set_aside(path: Path) -> Path:
     return path.rename(next(name for name in names if not os.path.lexists(name)))
 
 
-def _replace(change: Transaction, index: Path, old: Checksums, files: Mapping[str, bytes], kept: Checksums) -> None:
-    """The list, at `index`, changes together with the files."""
-    checksums = kept | {name: [sha256(content).hexdigest()] for name, content in files.items()}
-    listing = as_json({"version": VERSION, "sha256": checksums}, indent=1).encode()
-    change.replace([*old, index.name] if index.exists() else old, {**files, index.name: listing})
+def _checksums(files: Mapping[str, bytes]) -> Checksums:
+    return {name: [sha256(content).hexdigest()] for name, content in files.items()}
 
 
-def _sorted_out(folder: Path, names: Iterable[str], listed: Checksums) -> tuple[Checksums, list[str]]:
+def _list_bytes(checksums: Checksums) -> bytes:
+    return as_json({"version": VERSION, "sha256": checksums}, indent=1).encode()
+
+
+def _sorted_out(folder: Path, names: Iterable[str], listed: Checksums) -> tuple[list[str], list[str]]:
     """Of the `names` that exist, those that are as they were `listed`, and the others."""
     found = {name: _checksum(folder / name) for name in names if os.path.lexists(folder / name)}
-    own = {name: [checksum] for name, checksum in found.items() if checksum and checksum in listed.get(name, ())}
+    own = [name for name, checksum in found.items() if checksum in listed.get(name, ())]
     return own, [name for name in found if name not in own]
 
 
