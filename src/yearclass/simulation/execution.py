@@ -17,6 +17,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 MOST_WORKERS = 100_000
+HANDFUL = 8  # so few threads can share a container's quota, which takes longer to find than many a refit takes
 GRANTS = ("SLURM_CPUS_PER_TASK", "NSLOTS", "NCPUS")  # of Slurm, Grid Engine and PBS
 
 
@@ -24,8 +25,12 @@ def available_workers() -> int:
     """The CPUs that this process may use: the least of its affinity, a scheduler's grant and a container's quota."""
     from joblib import cpu_count
 
+    return _granted(cpu_count())
+
+
+def _granted(cpus: int) -> int:
     grants = [int(grant) for name in GRANTS if (grant := os.environ.get(name, "")).isdecimal()]
-    return max(min(cpu_count(), *grants, MOST_WORKERS), 1)
+    return max(min(cpus, *grants, MOST_WORKERS), 1)
 
 
 def one_blas_thread(*, with_scipy: bool = True) -> AbstractContextManager[object]:
@@ -97,6 +102,8 @@ def map_tasks(
     It is for refits, which use only NumPy's BLAS, and often take less time than importing SciPy's would.
     """
     numbered, results = list(enumerate(tasks)), {}
+    if executor is None and workers is None and len(numbered) <= HANDFUL:
+        workers = _granted(os.cpu_count() or 1)
     finished = completed(partial(_on_second, function), numbered, executor=executor, workers=workers, with_scipy=False)
     with progress_bar(len(numbered), unit, progress) as advance, closing(finished):
         for (number, _), result in finished:
