@@ -146,6 +146,13 @@ def test_ages_beside_a_total_catch_are_not_taken_for_indices(file_of):
         read(file_of("year,1,2,catch\n2000,10,20,5\n2001,11,21,6\n"))
 
 
+def test_an_accent_that_is_a_character_of_its_own_does_not_split_a_series(file_of):
+    whole, decomposed = "h\u00e5v", "ha\u030av"
+    stock = read(file_of(f"{LONG.replace('eggs', whole)}{decomposed},total,2001,,8\n"))
+    assert [survey.name for survey in stock.surveys] == [whole]
+    assert_array_equal(stock[whole].total, [7, 8])
+
+
 def test_another_spelling_does_not_split_a_survey(tmp_path):
     stock = read(
         write_files(tmp_path, SET | {"fleets.csv": SET["fleets.csv"].replace("boats,0,1,2001", "Boats.,0,1,2001")})

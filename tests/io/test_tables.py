@@ -87,6 +87,13 @@ def test_an_ambiguous_number_is_settled_by_the_file_or_the_user(tmp_path):
     assert table_of(tmp_path, "age;n\n1;1,234\n2;0.5\n").numbers("n")[0] == 1234
 
 
+@pytest.mark.parametrize(
+    ("cell", "number"), [("1.234", 1234), ("12.345e1", 123450), ("1.2345", 1.2345), ("0.234", 0.234)]
+)
+def test_among_decimal_commas_a_point_groups_thousands_only_where_it_can(cell, number):
+    assert read_table({"value": ["0,5", cell]}).numbers("value").tolist() == [0.5, number]
+
+
 def test_ages_and_their_plus_group(tmp_path):
     ages, plus = table_of(tmp_path, "age\nage_3\n4\n10+\n").ages("age")
     assert (ages.tolist(), plus.tolist()) == ([3, 4, 10], [False, False, True])

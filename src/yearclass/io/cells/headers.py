@@ -21,7 +21,8 @@ AGE = (
 COMMENTS = ("comment", "comments", "note", "notes", "remark", "remarks", "source")
 _YEAR_LABEL = re.compile(r"(?:x|y|yr|year)?[\s_]*(\d{4})(?:\.0*|[a-d]\)?)?", re.ASCII | re.IGNORECASE)
 _UNITS = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
-_RULE = re.compile(r"[-=:+ ]{3,}|")
+_RULE_MARKS = "-=:+ "
+_RULE = re.compile(rf"[{_RULE_MARKS}]{{3,}}|")
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|mean|average|all)\b", re.IGNORECASE)
 
 
@@ -61,9 +62,10 @@ def only_data(header: Row, body: list[Row]) -> list[Row]:
 def _is_total(row: Row, above: Row, axes: list[int]) -> bool:
     """A row that says Total in place of the year or age that the row above has, or says it first and has none."""
     for axis in axes:
-        if axis < min(len(row.cells), len(above.cells)) and isinstance(label := row.cells[axis], str):
+        if axis < len(row.cells) and isinstance(label := row.cells[axis], str) and not label.isdigit():
             word = label or next(cell for cell in row.cells if cell != "")
-            if _TOTAL.match(as_text(word)) and any(map(str.isdigit, as_text(above.cells[axis]))):
+            label_above = as_text(above.cells[axis]) if axis < len(above.cells) else ""
+            if _TOTAL.match(as_text(word)) and any(map(str.isdigit, label_above)):
                 return True
     return False
 
@@ -78,7 +80,7 @@ def _is_remark(row: Row, header: Row) -> bool:
     if first.startswith("#"):
         is_data = filled_width(row) > 1 and len(row.cells) == len(header.cells) and " " not in first and first != "#"
         return not is_missing(first) and not is_data
-    return all(_RULE.fullmatch(as_text(cell)) for cell in row.cells)
+    return first[:1] in _RULE_MARKS and all(_RULE.fullmatch(as_text(cell)) for cell in row.cells)
 
 
 def _is_units(row: Row, header: Row, following: Row) -> bool:

@@ -17,6 +17,7 @@ MISSING_WORDS = frozenset(
 _SPACES = " \u00a0\u202f\u2009'’"
 _TO_ASCII = str.maketrans("−–－．０１２３４５６７８９", "---.0123456789")
 _MISSING_CODE = re.compile(r"-(1|9+(\.9+)?)")
+_PLAIN = re.compile(r"(?![1-9]\d{0,2}\.\d{3}(?!\d))\d+(?:\.\d+)?(?:e[+-]?\d+)?", re.ASCII)  # 1.234 may be 1234
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -118,6 +119,8 @@ class NumberStyle:
         return value
 
     def _choose(self, text: str) -> float:
+        if self._stated != "," and _PLAIN.fullmatch(text):
+            return float(text)
         if found := readings(text):
             return self._by_mark(text, found)
         if is_formula(text):

@@ -76,14 +76,15 @@ def _rows(text: str, separator: str, source: str, is_whole: bool) -> Iterator[Ro
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     reader = csv.reader(chain(lines, [_END]), delimiter=separator, skipinitialspace=True)
-    clean, line = cache(_clean), 1  # equal cells then share their memory
+    clean = cache(_clean if "'" in text or '="' in text else str.strip)  # equal cells then share their memory
+    line = 1
     try:
         for cells in reader:
             if cells and cells[-1].endswith(_END):
                 if cells != [_END] and is_whole:
                     raise InputError(f"{source}, line {line}: a quotation mark is never closed; close it")
-            elif any((row := Row(line, list(map(clean, cells)))).cells):
-                yield row
+            elif any(cleaned := list(map(clean, cells))):
+                yield Row(line, cleaned)
             line = reader.line_num + 1
     except csv.Error as error:
         place = f"{source}, line {reader.line_num}"

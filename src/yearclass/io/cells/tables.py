@@ -2,9 +2,11 @@
 
 import os
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from functools import partial
+from itertools import chain, count
 from numbers import Real
 from typing import TypeAlias, TypeVar
 
@@ -63,9 +65,8 @@ class Table:
         rows = self._data_rows(header, rows, separator)
         width = len(header.cells)
         self.lines = np.array([row.line for row in rows])
-        self._cells = cells = np.full((len(rows), width), "", dtype=object)
-        for position, row in enumerate(rows):
-            cells[position, : len(row.cells)] = row.cells[:width]
+        padded = (row.cells if len(row.cells) == width else [*row.cells, *[""] * width][:width] for row in rows)
+        self._cells = cells = np.fromiter(chain.from_iterable(padded), object, len(rows) * width).reshape(-1, width)
         self._name_columns(header)
         self.style = NumberStyle(lambda: cells.flat, decimal, _USUAL_MARKS.get(separator, {".": "."}), self.note)
 
@@ -110,15 +111,15 @@ class Table:
         needed = named - 1 if names_of(header.cells[named - 1])[1] in COMMENTS else named
         for row in rows:
             if len(row.cells) > width and filled_width(row) > width:
-                count, cause = filled_width(row), "look for a separator inside a name or a number"
+                found, cause = filled_width(row), "look for a separator inside a name or a number"
             elif len(row.cells) >= needed:
                 continue
             elif last is None or row is last:
-                count, cause = len(row.cells), "it may be cut short; complete it, with NA for missing values"
+                found, cause = len(row.cells), "it may be cut short; complete it, with NA for missing values"
             else:
                 self.note("some rows have fewer cells than the header; their last columns are read as missing")
                 continue
-            raise InputError(f"{self._at(row.line)}: {count} cells, but the header has {named}; {cause}")
+            raise InputError(f"{self._at(row.line)}: {found} cells, but the header has {named}; {cause}")
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -188,8 +189,8 @@ class Table:
 
     def distinct(self, column: str) -> tuple[list[Cell], Indices]:
         """The distinct cells of a column, and which of them each row has."""
-        known: dict[Cell, int] = {}
-        inverse = np.array([known.setdefault(cell, len(known)) for cell in self.cells(column)], dtype=np.int64)
+        known: dict[Cell, int] = defaultdict(count().__next__)
+        inverse = np.fromiter(map(known.__getitem__, self.cells(column)), np.int64, len(self))
         return list(known), inverse
 
     def cells(self, column: str) -> list[Cell]:
