@@ -106,8 +106,13 @@ from .exceptions import InputError as InputError
 from .exceptions import MissingExtraError as MissingExtraError
 from .exceptions import YearclassError as YearclassError
 from .inference.fit import Fit as Fit
+from .inference.fit import Model as Model
 from .inference.fit import Problem as Problem
 from .inference.posterior.sampling import sample_posterior as sample_posterior
+from .inference.results import Estimate as Estimate
+from .inference.series_fit import SeriesFit as SeriesFit
+from .inference.status import Status as Status
+from .inference.uncertainty import Interval as Interval
 from .io.assessment import read_assessment as read_assessment
 from .io.detect import read as read
 from .io.index_table import read_index as read_index

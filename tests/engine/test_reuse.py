@@ -85,7 +85,7 @@ def test_biology_effort_sample_sizes_and_gaps_are_data(model, compositions):
 
 
 def test_notes_tell_of_the_stock_in_hand():
-    model, fits = worlds.model(), []
+    model, fits = worlds.model(zeros="omit"), []
     for year in (3, 4):
         table = worlds.stock()["spring"].at_age.copy()
         table[year, 2] = 0

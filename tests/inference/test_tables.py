@@ -1,3 +1,6 @@
+import json
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -48,3 +51,21 @@ def test_a_failed_fit_has_tables_and_a_display_that_say_so():
     assert tables(failed)["status"]["code"].tolist() == ["not_finite"]
     assert np.isnan(tables(failed)["summary"]["fbar_upper"]).all()
     assert "NOT CONVERGED" in failed._repr_html_()
+
+
+def test_every_result_of_a_fit_prints_and_gives_a_frame_and_a_dict():
+    fit = yc.VPA().fit(yc.example())
+    results = [
+        fit,
+        fit.status,
+        *map(fit.interval, ("ssb", "numbers", "alpha")),
+        fit.series["spring.at_age"],
+        fit.parameters,
+    ]
+    counts = [30, 1, 30, 300, 1, fit.stock["spring"].at_age.size, len(fit.estimates)]
+    for result, count in zip(results, counts, strict=True):
+        assert len(result.to_frame()) == count and json.dumps(result.as_dict(), allow_nan=False)
+        assert str(pickle.loads(pickle.dumps(result))) == str(result)
+    assert fit.to_frame().loc[2020, "ssb"] == fit.as_dict()["summary"]["ssb"][-1] == fit.ssb[-1]
+    assert fit.interval("numbers").to_frame().loc[(2020, 2), "estimate"] == fit.numbers[-1, 1]
+    assert isinstance(fit.status, yc.Status) and not {"fitter", "solution", "remarks"} & set(dir(fit))

@@ -136,7 +136,8 @@ def test_surveys_are_fitted_to_the_stock(stock_of):
         "catch\n2001 2001\n1 1 0 0\n1 1\n1 3\n"
         "Larvae\n2001 2001\n1 1 0 0\n0 0\n1 3\n"
     )
-    stock = stock_of(LOWESTOFT | {"survey.dat": tuning})
+    whole, stock = (stock_of(LOWESTOFT | {"survey.dat": tuning}, **choice) for choice in ({}, {"ages": (1, 3)}))
+    assert whole.surveys[-1].name == "Larvae"
     assert [survey.name for survey in stock.surveys] == ["Long biomass", "Eggs", "Eggs (2)", "catch (2)"]
     assert_array_equal(stock.years, range(2000, 2005))
     assert_array_equal(stock["Long biomass"].at_age, [[2, 3, 9]] * 5)

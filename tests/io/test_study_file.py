@@ -137,4 +137,4 @@ def test_a_faulty_file_is_refused_with_the_place_and_the_cause(tmp_path, text, m
 @pytest.mark.parametrize("first_line", ["", "version = 1\n", "version = 2\n"])
 def test_its_models_have_the_present_defaults_in_every_version(tmp_path, first_line):
     (tmp_path / "study.toml").write_text(first_line + GRID.replace('"vpa.toml"', '{ model = "vpa" }'))
-    assert yc.read_study(tmp_path / "study.toml").sweep.scenarios[0].estimators["default"] == yc.VPA()
+    assert yc.read_study(tmp_path / "study.toml").sweep.scenarios[0].estimators["vpa"] == yc.VPA()

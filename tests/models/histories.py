@@ -23,10 +23,16 @@ class History(NamedTuple):
 
 
 def history(fishing=0.4, *, ages=8, recruit_sd=0.4, noise=0.1, survey_ages=None, seed=0):
-    """Logistic selectivity, and lognormal errors: `noise` in the catch at age and twice that in the survey."""
+    """`fishing` goes by year or by age.
+
+    Logistic selectivity, and lognormal errors: `noise` in the catch at age and twice that in the survey.
+    """
     random, labels = np.random.default_rng(seed), np.arange(1, ages + 1)
     weight, maturity = 3 * (1 - np.exp(-0.3 * labels)) ** 3, 1 / (1 + np.exp(2 * (3 - labels)))
-    f = np.broadcast_to(fishing, YEARS.shape)[:, None] / (1 + np.exp(2 * (2.3 - labels)))
+    by_age = np.shape(fishing) == (ages,)
+    f = np.broadcast_to(fishing if by_age else np.reshape(fishing, (-1, 1)), (len(YEARS), ages)) / (
+        1 + np.exp(2 * (2.3 - labels))
+    )
     z = f + MORTALITY
     numbers = np.zeros(z.shape)
     numbers[0] = 1e5 * np.exp(-np.r_[0, np.cumsum(z[0, :-1])])

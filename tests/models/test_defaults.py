@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import yearclass as yc
-from tests.models.histories import YEARS, history, sampled
+from tests.models.histories import YEARS, history, sampled, with_plus_age
+from yearclass.data.warnings import data_warnings
 from yearclass.inference.fit import working_stock
 from yearclass.models.base import plain_cases
 from yearclass.testing import check_gradient
@@ -162,3 +163,76 @@ def test_a_model_file_means_what_it_states(tmp_path, version):
     assert model_of('model = "vpa"\ndefaults = 1') == yc.VPA(screen=False) != yc.VPA()
     with pytest.warns(UserWarning, match="half_minimum.* withdrawn"):
         assert model_of('model = "vpa"\nzeros = "half_minimum"') == yc.VPA()
+
+
+AGED = [yc.CatchAtAge(), yc.VPA(), yc.StateSpace()]
+
+
+@pytest.mark.parametrize("model", [*AGED, yc.Production()], ids=repr)
+@pytest.mark.parametrize("years", [slice(None), slice(10, None)], ids=["whole", "part"])
+def test_a_survey_that_is_given_twice_is_fitted_once(model, years):
+    stock = history(np.interp(YEARS, [1995, 2010, 2024], [0.05, 0.9, 0.1])).stock
+    copy = yc.Survey("copy", at_age=np.round(1000 * stock["survey"].at_age[years]), years=YEARS[years])
+    twice = stock.replace(surveys=[stock["survey"], copy])
+    fit = model.fit(twice)
+    assert_allclose(fit.ssb, model.fit(stock).ssb)
+    assert noted(fit, "'copy' repeats 'survey'") and "repeated_survey" in [one.kind for one in data_warnings(twice)]
+    for setting in ({"weights": {"copy": 1}}, {"exclude": ["survey"]}):
+        assert "copy" in model.replace(**setting).problem(twice).fitter.spec
+
+
+@pytest.mark.parametrize("model", AGED, ids=repr)
+def test_no_observation_sd_runs_to_zero(model):
+    stock = history().stock
+    exact = yc.Survey("short", at_age=model.fit(stock).numbers[-3:, :1], ages=[1], years=YEARS[-3:])
+    for chosen, floor in ((model, 0.05), (model.replace(minimum_sd=0.15), 0.15)):
+        for errors in ({}, {"short": yc.Lognormal()}):
+            fit = chosen.replace(errors=errors).fit(stock.replace(surveys=[*stock.surveys, exact]))
+            assert np.exp(fit.estimates["short.log_sd"]) == pytest.approx(floor)
+
+
+@pytest.mark.parametrize("model", [yc.CatchAtAge(), yc.StateSpace()], ids=repr)
+@pytest.mark.parametrize("reading", ["missing", "plus_group"])
+def test_blank_old_ages_are_read_the_likelier_way(model, reading):
+    for seed in range(4):
+        truth = history(0.5, noise=0.15, seed=seed)
+        catch = with_plus_age(truth.catch, slice(-5, None), 6) if reading == "plus_group" else truth.catch
+        catch[-5:, 6:] = np.nan
+        fit = model.fit(truth.with_catch(catch))
+        assert fit.model.blank_ages == {"catch": reading} and noted(fit, "likelier")
+        assert (fit.fitter.stock["catch"].plus_age is None) == (reading == "missing")
+
+
+@pytest.mark.parametrize("model", AGED, ids=repr)
+def test_mean_f_is_over_the_ages_that_the_catch_comes_from(model):
+    for fishing in (0.1, 0.6, 1.5):
+        stock = history(fishing).stock.replace(fbar_ages=None)
+        landed = np.cumsum((stock["catch"].at_age * stock.weight).sum(axis=0))
+        expected = [min(int(stock.ages[landed >= share * landed[-1]][0]), 7) for share in (0.2, 0.8)]
+        fit = model.fit(stock)
+        assert fit.fbar_ages == fit.simulate().fbar_ages == tuple(expected)
+
+
+@pytest.mark.parametrize("model", [yc.CatchAtAge(), yc.VPA(), yc.Production()], ids=repr)
+def test_a_model_without_states_begins_with_the_catch(model, tmp_path):
+    """As for files whose surveys have earlier years and other ages than the catch."""
+    whole = history(np.interp(YEARS, [1995, 2010, 2024], [0.05, 0.9, 0.1])).stock
+    catch, index = with_plus_age(whole["catch"].at_age, slice(None), 7)[3:, 1:7], whole["survey"].at_age
+    wide = whole.replace(
+        fleets=yc.Fleet("catch", at_age=catch, years=YEARS[3:], ages=range(2, 8)),
+        settings={"first_year": 1998, "fitted_ages": [2, 7]},
+    )
+    narrow = yc.Stock(
+        YEARS[3:],
+        range(2, 8),
+        fleets=yc.Fleet("catch", at_age=catch),
+        surveys=yc.Survey("survey", at_age=with_plus_age(index, slice(None), 7)[3:, 1:7]),
+        fbar_ages=(3, 5),
+        **{name: table[3:, 1:7] for name, table in whole.tables.items()},
+    )
+    yc.io.write_table(wide.append_year(), tmp_path / "stock.csv")
+    for stock in (wide, yc.read(tmp_path / "stock.csv").until(2024)):
+        fit = model.fit(stock)
+        assert_allclose(fit.ssb, model.fit(narrow).ssb, rtol=1e-4)
+    assert noted(fit, "1995-1997") and yc.retrospective(fit, 1, workers=1).fits[0].years[0] == 1998
+    assert yc.checks(fit).status == yc.checks(model.fit(narrow)).status

@@ -69,3 +69,23 @@ def dirichlet_multinomial(observed, predicted, sample_size, theta):
         total += _log_gamma(n + theta * n) - _log_gamma(theta * n)
         total -= np.sum(_log_gamma(n * p[p > 0] + alpha) - _log_gamma(alpha))
     return total
+
+
+def small_counts(observed, predicted, variance, unit, year_variance):
+    """Of one year's values under 10.5 units, given the others. Both integrals are sums on fixed grids."""
+    from scipy.special import gammaln
+
+    small, large = observed < 10.5 * unit, observed >= 10.5 * unit
+    spread = year_variance / (1 + year_variance * np.sum(1 / variance[large]))
+    centre = spread * np.sum(np.log(observed[large] / predicted[large]) / variance[large])
+    (z, weights), (errors, inner) = _normal_grid(12 if spread else 0), _normal_grid(25)
+    effects = centre + np.sqrt(spread) * z
+    for count, mean, own in zip(observed[small] / unit, predicted[small] / unit, variance[small], strict=True):
+        x = np.log(mean) + effects[:, None] + np.sqrt(own) * errors
+        weights = weights * (np.exp(count * x - np.exp(x) - gammaln(count + 1)) @ inner)
+    return -np.log(weights.sum())
+
+
+def _normal_grid(reach):
+    z = np.linspace(-reach, reach, 10 * reach + 1)
+    return z, np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()

@@ -5,6 +5,7 @@ import numpy as np
 import yearclass as yc
 from tests.reference import likelihoods
 from tests.reference.terms import Level, selectivity
+from yearclass._spec.small_counts import small_counts
 
 
 class LogErrors:
@@ -13,9 +14,13 @@ class LogErrors:
     def __init__(self, run, series, field, values, impossible):
         self.run, self.series, self.field = run, series, field
         self.errors = errors = run.model.errors[series.name]
-        values = np.where(impossible, np.nan, values)
-        self.observed = np.where(values > 0, values, np.nan)
-        self.informed = (values > 0).any(axis=1)
+        found = small_counts(values) if series.kind == "survey" and run.model.zeros == "count" else None
+        self.unit, used = (found.unit if found else 0.0), values > 0
+        if found:
+            used |= found.zeros | ((values == 0) & ~used.any(axis=0))
+        used &= ~np.asarray(impossible)
+        self.observed = np.where(used, values, np.nan)
+        self.informed = used.any(axis=1)
         if errors.sd is None and series.cv is not None:
             known, name, setting = np.log(1 + series.cv**2)[:, None], "log_extra_sd", errors.extra_sd
         elif isinstance(errors.sd, float):
@@ -26,10 +31,10 @@ class LogErrors:
         if errors.age_breaks:
             starts = (series.ages[0], *errors.age_breaks)
             labels = [f"[{max(start for start in starts if start <= age)}]" for age in series.ages]
-        seen = (values > 0).any(axis=0)
+        seen = used.any(axis=0)
         extra = [
-            run.positive(f"{series.name}.{name}{label}", setting) if setting and used else 0.0
-            for label, used in zip(labels, seen, strict=True)
+            run.positive(f"{series.name}.{name}{label}", setting) if setting and is_seen else 0.0
+            for label, is_seen in zip(labels, seen, strict=True)
         ]
         self.variance = known + np.array(extra) ** 2 + np.zeros(values.shape)
 
@@ -38,12 +43,18 @@ class LogErrors:
 
     def observe(self, predicted, source=None):
         name, sd = self.series.name, np.sqrt(self.variance)
+        counted = self.observed < 10.5 * self.unit
+        large, correlations, value = np.where(counted, np.nan, self.observed), {}, 0.0
         if isinstance(self.errors, yc.Correlated):
             keys = ("year_variance", "age_correlation", "year_correlation")
             correlations = {key: self.run.setting(f"{name}.{key}", getattr(self.errors, key)) for key in keys}
-            value = likelihoods.correlated(self.observed, predicted, sd, **correlations)
-        else:
-            value = likelihoods.lognormal(self.observed, predicted, sd)
+        if not np.isnan(large).all():
+            value = (likelihoods.correlated if correlations else likelihoods.lognormal)(
+                large, predicted, sd, **correlations
+            )
+        for row in np.flatnonzero(counted.any(axis=1)):
+            year = self.observed[row], predicted[row], self.variance[row]
+            value += likelihoods.small_counts(*year, self.unit, correlations.get("year_variance", 0.0))
         self.run.parts[f"{name}.{self.field}"] = self.run.weight(self.series, source or self.field) * value
 
 

@@ -81,6 +81,7 @@ class Level:
         correlation = self.run.setting(f"{prefix}.correlation", term.correlation)
         covariance = sd**2 / (1 - correlation**2) * powers(correlation, len(span))
         self.run.parts[prefix] = multivariate_normal(effect[span], covariance)
+        effect[span[-1] :] = effect[span[-1]] * correlation ** np.arange(len(effect) - span[-1])
         return effect
 
     def _add_density(self, prefix, term, effort):

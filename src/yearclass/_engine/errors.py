@@ -8,17 +8,18 @@ import numpy as np
 
 from yearclass._core.program import Mask
 from yearclass._core.steps import POSITIVE, POSITIVE_CELLS, PRESENT_CELLS, ZERO
-from yearclass._engine.arithmetic import exponential, logarithm
+from yearclass._engine.arithmetic import exponential, logarithm, total
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.builder import Table
 from yearclass._engine.custom import OwnErrors, add_own_parameters
 from yearclass._engine.design import Design
-from yearclass._engine.likelihoods import add_kronecker, add_lognormal, add_own
+from yearclass._engine.likelihoods import add_counts, add_kronecker, add_lognormal, add_own
 from yearclass._engine.observation import Observation
 from yearclass._engine.plus_ages import summed_over_ages
 from yearclass._engine.terms import LARGEST_SD, SMALLEST_SD, add_correlation
 from yearclass._spec import Variance
 from yearclass._spec.cells import left_out_notes
+from yearclass._spec.small_counts import LARGEST_COUNT
 from yearclass.components import terms
 from yearclass.components.custom import CustomLikelihood
 from yearclass.components.errors import Correlated
@@ -43,7 +44,7 @@ class Amounts:
         self.ages = series.ages.tolist() if self.field == "at_age" else []
         is_sum = spec.field != spec.amount
         self.source = assembly.input(series, spec.amount)
-        self.kinds = POSITIVE | ZERO if spec.zeros == "keep" and not is_sum else POSITIVE
+        self.kinds = POSITIVE | ZERO if spec.zeros in ("keep", "count") and not is_sum else POSITIVE
         self.observed = summed_over_ages(assembly, series) if is_sum else self.source.table
         self.impossible = ruled_out = whole_mask(impossible, self.observed)
         self.possible = None if ruled_out is None else ~ruled_out
@@ -53,7 +54,7 @@ class Amounts:
             )
         if not is_sum:
             assembly.remark(lambda stock: left_out_notes(stock[spec.name], spec, ruled_out))
-        self.known = 0.0
+        self.known, self.count_unit = 0.0, spec.count_unit
         self.cv: Table | None = None
         self.log_sds: list[Table] = []
         self.variances: list[Table] = []
@@ -145,6 +146,7 @@ class Amounts:
             self.series.name, self.field, self.errors, self.observed, predicted, first_column, self.impossible
         )
         seen.estimated, seen.variances, seen.settings = self.estimated, self.variances, self.settings
+        seen.count_unit = self.count_unit
         rule = PRESENT_CELLS if self.kinds & ZERO else POSITIVE_CELLS
         return seen.pair(self.assembly.builder, rule, self.known, cv=self.cv)
 
@@ -158,11 +160,17 @@ class Amounts:
         elif "age_correlation" in self.settings or "year_correlation" in self.settings:
             self.source.by_cell(self.kinds)
             used = self._used_now()
+            if self.count_unit:
+                used = used & (self.source.fixed().reshape(used.shape) >= LARGEST_COUNT * self.count_unit)
+            if not used.any():
+                raise InputError(f"{series.name!r} has only small counts, so its errors cannot be autocorrelated")
             likelihood = add_kronecker(
                 assembly.builder, seen, used if self.ages else np.any(used, axis=1, keepdims=True)
             )
         else:
             likelihood = add_lognormal(assembly.builder, seen)
+        if self.count_unit:
+            likelihood = total(assembly.builder, [likelihood, add_counts(assembly.builder, seen)])
         return record(assembly, series, seen, likelihood)
 
 

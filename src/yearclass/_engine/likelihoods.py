@@ -5,6 +5,7 @@ import numpy as np
 from yearclass._core.numerics import Indices
 from yearclass._core.program import Mask
 from yearclass._core.steps import (
+    CountErrors,
     DirichletMultinomialErrors,
     KroneckerErrors,
     LognormalErrors,
@@ -18,6 +19,7 @@ from yearclass._engine.custom import OwnErrors
 from yearclass._engine.design import Design
 from yearclass._engine.observation import Observation
 from yearclass._limits import check_limit
+from yearclass._spec.small_counts import LARGEST_COUNT
 from yearclass.components.errors import DirichletMultinomial, RobustNormal
 
 LOG_SCRATCH = ("log_observed", "residual", "precision", "pull", "reciprocal")
@@ -34,6 +36,21 @@ def add_lognormal(builder: Builder, seen: Observation) -> Table:
         estimated=Indices(seen.estimated),
         by_year=builder.scratch(4, years),
         last=builder.scratch(len(seen.estimated)),
+    )
+
+
+def add_counts(builder: Builder, seen: Observation) -> Table:
+    """The likelihood of the small values, given the others."""
+    return _add(
+        builder,
+        CountErrors,
+        seen,
+        ("by_predicted", "by_variance", "slopes", "variance_slopes"),
+        pairs=seen.pairs,
+        below=LARGEST_COUNT * seen.count_unit,
+        unit=seen.count_unit,
+        year_variance=seen.settings.get("year_variance"),
+        estimated=Indices(seen.estimated),
     )
 
 
@@ -99,4 +116,7 @@ def _add(builder: Builder, kind: type[Step], seen: Observation, by_pair: tuple[s
     for name in ("gathered", *by_pair):
         fields[name] = builder.scratch(room).cell
     reads = [seen.observed, seen.predicted, *seen.variances, *seen.settings.values()]
-    return builder.add(kind, builder.table(), reads=reads, pairs=seen.pairs, **fields)
+    if "pairs" not in fields:  # any counts have a likelihood of their own
+        least = LARGEST_COUNT * seen.count_unit
+        fields["pairs"] = seen.pairs_within(builder, least=least) if least else seen.pairs
+    return builder.add(kind, builder.table(), reads=reads, **fields)

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from yearclass._core.program import Cells, Mask
 from yearclass._core.steps import Pairing, room_for_pairs
@@ -17,7 +17,8 @@ class Observation:
 
     Which cells are used is part of the data: `pair` adds the step that finds them, and the tables that it fills. Cells
     that are `impossible` never are. `estimated` has the cell of an estimated variance for each column or each cell,
-    out of the tables in `variances`. `settings` are the errors' other parameters, by name.
+    out of the tables in `variances`. `settings` are the errors' other parameters, by name. With a `count_unit`,
+    small values are counts.
     """
 
     series: str
@@ -30,10 +31,12 @@ class Observation:
     estimated: list[int] = dataclasses.field(default_factory=list)
     variances: list[Table] = dataclasses.field(default_factory=list)
     settings: dict[str, Table] = dataclasses.field(default_factory=dict)
+    count_unit: float = 0.0
     pairs: Table = dataclasses.field(init=False)
     weights: Table = dataclasses.field(init=False)
     counts: Table = dataclasses.field(init=False)
     summary: Table = dataclasses.field(init=False)
+    _fields: dict[str, Any] = dataclasses.field(init=False)
 
     @property
     def name(self) -> str:
@@ -54,7 +57,15 @@ class Observation:
         years, columns = self.observed.rows, self.observed.width
         self.weights, self.counts = builder.scratch(years, columns), builder.scratch(years, columns)
         self.summary = builder.scratch(2)
-        self.pairs = builder.add(
+        summaries = {"weights": self.weights.cell, "counts": self.counts.cell, "summary": self.summary.cell}
+        self._fields = {"rule": rule, "factor": factor, "sample_size": sample_size, "cv": cv}
+        self.pairs = self.pairs_within(builder, **summaries)
+        return self
+
+    def pairs_within(self, builder: Builder, **more: Any) -> Table:
+        """The pairs once more, with other fields of `Pairing`, such as a range of values."""
+        years, columns = self.observed.rows, self.observed.width
+        return builder.add(
             Pairing,
             builder.scratch(room_for_pairs(years, columns)),
             observed=self.observed,
@@ -63,15 +74,9 @@ class Observation:
             columns=columns,
             stride=self.predicted.width,
             impossible=None if self.impossible is None else self.impossible.tobytes(),
-            rule=rule,
-            factor=factor,
-            sample_size=sample_size,
-            cv=cv,
-            weights=self.weights.cell,
-            counts=self.counts.cell,
-            summary=self.summary.cell,
+            **self._fields,
+            **more,
         )
-        return self
 
 
 class Guess(NamedTuple):

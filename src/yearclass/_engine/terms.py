@@ -8,7 +8,7 @@ import numpy as np
 
 from yearclass._core.program import Mask
 from yearclass._core.steps import Autoregression
-from yearclass._engine.arithmetic import logarithm
+from yearclass._engine.arithmetic import logarithm, product
 from yearclass._engine.assembly import Assembly, Penalty
 from yearclass._engine.builder import Table
 from yearclass._engine.design import Design
@@ -148,6 +148,11 @@ def _add_deviation_term(
     deviations = add_deviations(assembly, prefix, assembly.years[rows], log_sd, correlation)
     factors = relative_sds(term.relative_sd, assembly.years[rows]) if isinstance(term, forms.WhiteNoise) else 1.0
     level.design.add(deviations, range(len(rows)), into=rows, times=factors)
+    if isinstance(correlation, Table):  # after the data it fades, as it is expected to
+        expected = deviations.part(len(rows) - 1)
+        for row in range(rows[-1] + 1, level.design.rows):
+            expected = product(assembly.builder, expected, correlation)
+            level.design.add(expected, into=row)
     if isinstance(term, forms.WhiteNoise) and term.relative_sd:  # as in ASAP, the intercept stays the plain mean
         mean = Design(len(rows)).add(deviations, range(len(rows)), times=factors).mean()
         add_lognormal_prior(assembly, f"{prefix}.mean", mean, 1.0, SMALLEST_SD)

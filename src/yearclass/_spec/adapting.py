@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from yearclass._core.steps import MOST_ZEROS, VERY_RARE
 from yearclass._spec.records import Working
 from yearclass._spec.screening import by_age, with_each
+from yearclass._spec.signs import MOST_ZEROS, VERY_RARE
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.arrays import Array
 from yearclass.data.labels import runs

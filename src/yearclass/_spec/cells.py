@@ -6,6 +6,7 @@ import numpy as np
 
 from yearclass._core.program import Array, Cells, Mask
 from yearclass._spec.records import SeriesSpec
+from yearclass._spec.small_counts import LARGEST_COUNT
 from yearclass._words import some
 from yearclass.components.errors import Correlated, Lognormal
 from yearclass.components.state_space import AgeCorrelated, Unstructured
@@ -71,7 +72,14 @@ def left_out_notes(series: Series, spec: SeriesSpec, impossible: Mask | None) ->
     if (lost := (values > 0) & ~possible).any():
         where = places(series.years, lost, ages)
         yield f"{series.name!r}: {lost.sum()} values that the model cannot predict are left out: {where}."
-    if spec.zeros == "omit" and (zeros := (values == 0) & possible).any():
+    zeros = (values == 0) & possible
+    if spec.zeros == "count" and zeros.any():
+        yield (
+            f"{series.name!r}: {zeros.sum()} zeros say that fish were few, so values under "
+            f"{LARGEST_COUNT * spec.count_unit:.3g} are fitted as counts, with {spec.count_unit:.3g} for one fish: "
+            f"{places(series.years, zeros, ages)}."
+        )
+    elif spec.zeros == "omit" and zeros.any():
         likelihood = "likelihood" if spec.variance is None else "lognormal likelihood"
         where = places(series.years, zeros, ages)
         yield f"{series.name!r}: {zeros.sum()} zeros are left out of the {likelihood}: {where}."

@@ -54,7 +54,7 @@ class CatchPattern:
         self.last: Cells = np.min([last_columns(stock, fleet) for fleet in stock.fleets], axis=0)[:years]
         self.caught: Mask = total_catch(stock, patterns, self.last) > 0
 
-        is_open, ever = self.caught.any(axis=1), self.caught.any(axis=0)
+        is_open, ever = np.any(self.caught, axis=1), np.any(self.caught, axis=0)
         if self.last.max() < count - 1 and ever[self.last.max()]:
             ever[-1] = True  # the older ages are within the plus group
         fished = np.maximum.accumulate(ever) & np.maximum.accumulate(ever[::-1])[::-1] | (uncaught_ages == "tied")
@@ -81,7 +81,7 @@ def close_cohorts(resolver: Resolver, model: Settings, pattern: CatchPattern, su
     return Cohorts(
         last_ages=tuple(stock.ages[pattern.last].tolist()),
         oldest_ages=tuple(stock.ages[oldest].tolist()),
-        reference_weights=tuple(map(tuple, weights.tolist())),
+        reference_weights=tuple(tuple(row.tolist()) for row in weights),
         ends=_ends(resolver, surveys, pattern.caught, pattern.fished, oldest),
         alpha=model.alpha,
         alpha_breaks=tuple(model.alpha_breaks),
@@ -94,7 +94,7 @@ def _years_of_catch(resolver: Resolver, patterns: list[Array]) -> int:
     years = len(known) - int(np.argmax(known[::-1]))
     for fleet, table in zip(resolver.stock.fleets, patterns, strict=True):
         if (gaps := (np.isnan(table) & ~above_plus_age(fleet))[:years]).any():
-            whole = np.isnan(table[:years]).all(axis=1)
+            whole = np.all(np.isnan(table[:years]), axis=1)
             where = resolver.places(whole) if whole.any() else resolver.places(gaps, fleet.ages)
             raise InputError(f"a VPA needs every catch, and that of {fleet.name!r} is missing in {where}; {INSTEAD}")
     if years < 2:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from yearclass._core.steps import catch_quantiles
 from yearclass.data import Stock
 
 QUANTILES = 0.2, 0.8
@@ -12,22 +13,10 @@ def ages_of_the_catch(stock: Stock) -> tuple[int, int]:
 
     Without weights it is the catch in numbers, and without a catch by age the middle half of the ages.
     """
-    ages, landed = stock.ages, np.zeros(len(stock.ages))
-    for fleet in stock.fleets:
-        if (numbers := fleet.composition if fleet.at_age is None else fleet.at_age) is None:
-            continue
-        columns = fleet.ages - ages[0]
-        weight = stock.weight[:, columns] if fleet.weight is None and stock.weight is not None else fleet.weight
-        amounts = np.fmax(numbers if weight is None else numbers * weight, 0.0)
-        if fleet.at_age is None:
-            sums = (amounts if fleet.units == "biomass" else np.fmax(numbers, 0.0)).sum(axis=1)
-            totals = 1.0 if fleet.total is None else np.fmax(fleet.total, 0.0)
-            amounts *= (totals / np.where(sums > 0, sums, np.inf))[:, None]
-        landed[columns] += amounts.sum(axis=0)
-    if not landed.any():
+    if (positions := catch_quantiles(stock, QUANTILES)) is None:
         return middle_ages(stock)
-    positions = np.searchsorted(landed.cumsum() / landed.sum(), QUANTILES).clip(max=len(ages) - 1 - stock.plus_group)
-    return ages.item(positions[0]), ages.item(positions[1])
+    ages, oldest = stock.ages, len(stock.ages) - (2 if stock.plus_group else 1)
+    return ages.item(min(positions[0], oldest)), ages.item(min(positions[1], oldest))
 
 
 def middle_ages(stock: Stock) -> tuple[int, int]:

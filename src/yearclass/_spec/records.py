@@ -37,7 +37,7 @@ from yearclass.data import Stock
 Errors = AnyErrors | AgeCorrelated | Unstructured | CustomLikelihood
 SelectivityForm = AnySelectivity | AgeGroups | CustomSelectivity | Literal["maturity"]
 RecruitmentForm = TermList | AnyStockRecruitment | HockeyStick
-Zeros = Literal["omit", "refuse", "keep"]
+Zeros = Literal["omit", "refuse", "keep", "count"]
 
 
 class Variance(Struct, frozen=True, forbid_unknown_fields=True):
@@ -63,6 +63,8 @@ class SeriesSpec(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
     amount: the table that gives its size. Unless that is `exact`, it has `errors`, and `variance` and `zeros` say how
         they apply; the errors' own SDs are not read again.
+    count_unit: where `zeros` is "count", the value of one fish. The zeros of the working data are then counts, as
+        are its other values under LARGEST_COUNT units.
     shares: the table whose rows are fitted as shares at age, under `composition`. If that is "at_age", the amount that
         is fitted is the sum of each row. `sample_size` stands in for the series' own.
     amount_weight, shares_weight: the factors on the two likelihoods.
@@ -83,6 +85,7 @@ class SeriesSpec(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     errors: Errors | None = None
     variance: Variance | None = None
     zeros: Zeros = "omit"
+    count_unit: float = 0.0
     amount_weight: float = 1.0
     observation_weights: ObservationWeights | None = None
     sd_factors: tuple[Factor, ...] = ()

@@ -5,7 +5,7 @@ error: a Spec is kept for every stock that answers its questions alike.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -14,13 +14,14 @@ from yearclass._core.program import Mask
 from yearclass._core.steps import MISSING, POSITIVE, ZERO, Input, Inputs
 from yearclass._spec.cells import above_plus_age, errors_go_by_age, places, weight_factors
 from yearclass._spec.memory import Questions
-from yearclass._spec.records import Errors, SelectivityForm, SeriesSpec, Spec, Variance
+from yearclass._spec.records import Errors, SelectivityForm, SeriesSpec, Spec, Variance, Zeros
+from yearclass._spec.settings import Settings
+from yearclass._spec.surveys import Counted
 from yearclass._spec.terms import checked_terms, varies_freely
 from yearclass.components.custom import CustomLikelihood
 from yearclass.components.errors import AnyComposition, Correlated, Lognormal, Multinomial
-from yearclass.components.parameters import Parameter
 from yearclass.components.selectivity import AtAge, SameAs, SelectivityBlocks
-from yearclass.components.terms import Deviations, Power, Term
+from yearclass.components.terms import Deviations, Power
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.labels import span
 from yearclass.data.series import OBSERVATIONS, Series
@@ -32,29 +33,11 @@ NEGLIGIBLE_SD = 0.001  # the floor of an SD that only adds to a known one
 INDEPENDENT, YEAR_EFFECT, MULTINOMIAL = Lognormal(), Correlated(), Multinomial()
 
 
-class Settings(Protocol):
-    """Those of every model."""
+class Findings(NamedTuple):
+    """What rests on the values of the working stock, and so is found anew for each fit."""
 
-    @property
-    def catchability(self) -> Mapping[str, Sequence[Term]]: ...
-    @property
-    def errors(self) -> Mapping[str, Errors] | str: ...
-    @property
-    def weights(self) -> Mapping[str, float]: ...
-    @property
-    def exclude(self) -> Sequence[str]: ...
-    @property
-    def zeros(self) -> Literal["omit", "refuse"]: ...
-    @property
-    def minimum_sd(self) -> float | None: ...
-    @property
-    def parameters(self) -> Mapping[str, float | Parameter]: ...
-    @property
-    def laplace(self) -> bool: ...
-    @property
-    def starts(self) -> int: ...
-    @property
-    def seed(self) -> int: ...
+    fbar_ages: tuple[int, int] | None = None
+    counted: tuple[Counted, ...] = ()
 
 
 class Described(NamedTuple):
@@ -71,17 +54,18 @@ class Described(NamedTuple):
 class Resolver:
     """A model and a working stock on their way to a Spec."""
 
-    def __init__(self, model: Settings, stock: Stock, fbar_ages: tuple[int, int] | None, simulating: bool) -> None:
+    def __init__(self, model: Settings, stock: Stock, findings: Findings, simulating: bool) -> None:
         if len(stock.years) < 2:
             raise InputError(f"a model needs two years or more, and the stock has only {stock.years[0]}")
         assert not isinstance(model.errors, str)
         self.model, self.stock, self.simulating, self._errors = model, stock, simulating, model.errors
         self.notes: list[str] = []
-        self._suggested_fbar_ages = fbar_ages
+        self._suggested_fbar_ages, self._counted = findings.fbar_ages, {one.name: one for one in findings.counted}
         self._questions, self._laplace = Questions(stock), model.laplace
         self._weights = {**model.weights, **dict.fromkeys(model.exclude, 0.0)}
         self.check_names("catchability", model.catchability)
         self.check_names("errors", self._errors.keys() - {"*"})
+        self.check_names("blank_ages", model.blank_ages.keys() - {"*"})
         self.check_names("weights", model.weights, parts=True)
         self.check_names("exclude", model.exclude, parts=True)
         for series in stock.series:
@@ -211,7 +195,7 @@ class Resolver:
             if isinstance(errors, Lognormal) and type(errors) is not Lognormal and not several:
                 self.notes.append(f"{name!r} has one value a year, so its errors are independent.")
                 errors = None
-        if errors is None and year_effect and several:
+        if errors is None and year_effect and several and (name not in self._counted or self._counted[name].has_large):
             if any(map(varies_freely, spec.terms)):
                 self.notes.append(
                     f"{name!r} has independent errors: its catchability already varies from year to year."
@@ -257,7 +241,11 @@ class Resolver:
         series = self.stock[spec.name]
         assert spec.amount is not None
         values, possible = self.ask(series, spec.amount), self._possible(spec)
-        zeros = "keep" if isinstance(errors, CustomLikelihood) and errors.zeros else self.model.zeros
+        zeros: Zeros = "refuse" if self.model.zeros == "refuse" else "omit"
+        if isinstance(errors, CustomLikelihood) and errors.zeros:
+            zeros = "keep"
+        elif spec.name in self._counted:
+            zeros, spec = "count", replace(spec, count_unit=self._counted[spec.name].unit)
         if zeros == "refuse" and spec.shares != "at_age" and values.has(ZERO, possible):
             table = values.values.reshape(len(series.years), -1)
             where = self.places((table == 0) & possible, series.ages if spec.amount == "at_age" else ())
@@ -274,7 +262,11 @@ class Resolver:
     def _variance(self, spec: SeriesSpec, errors: Lognormal) -> Variance:
         series = self.stock[spec.name]
         if errors.sd is None and series.cv is not None:
-            self._require_cvs(spec, POSITIVE, MISSING | ZERO if errors.extra_sd is None else MISSING)
+            self._require_cvs(
+                spec,
+                POSITIVE | ZERO if spec.count_unit else POSITIVE,
+                MISSING | ZERO if errors.extra_sd is None else MISSING,
+            )
             variance = Variance("cv", errors.extra_sd)
         elif isinstance(errors.sd, float):
             variance = Variance(errors.sd, errors.extra_sd)
@@ -383,8 +375,8 @@ class Resolver:
     ) -> SeriesSpec:
         """A series with the selectivity of a separable model: by default free at age where there are data by age.
 
-        With `tie_oldest` the last two ages share a value. If the last is never caught they do so only with
-        `tie_uncaught`, and it otherwise has none.
+        With `tie_oldest` the last two ages share a value. They are the last two that are caught, unless
+        `tie_uncaught`.
         """
         series = self.stock[spec.name]
         if isinstance(chosen, SameAs) and chosen.series not in (names := [one.name for one in earlier]):
@@ -406,7 +398,8 @@ class Resolver:
             if count < len(ages) and not tie_uncaught and not self.simulating and values.by_age(ZERO)[len(ages) - 1]:
                 unfished = series.ages[count:].tolist()
                 self.notes += [f"{spec.name!r}: age {age} has only zeros, so its selectivity is 0." for age in unfished]
-            tied_from = None if unfished else ages[-2]
+                ages = ages[:count]
+            tied_from = ages[-2] if len(ages) > 1 else None
             return replace(spec, selectivity=AtAge(fixed=dict.fromkeys(unfished, 0.0), tied_from=tied_from))
         maturity = None if self.stock.maturity is None else self.ask(self.stock, "maturity")
         if spec.kind == "fleet" and maturity and not maturity.has(MISSING) and maturity.has(POSITIVE):

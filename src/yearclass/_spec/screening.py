@@ -1,14 +1,14 @@
 """Data that do not mean what they seem to: tokens that stand in for zero, and plus groups that are not marked."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
 from yearclass._core.program import Mask
-from yearclass._core.steps import CUT, SHORTEST_RUN, TOKENS, stock_signs, tokens
 from yearclass._spec.cells import places
 from yearclass._spec.records import Working
+from yearclass._spec.signs import CUT, SHORTEST_RUN, TOKENS, stock_signs, tokens
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.arrays import Array
 from yearclass.data.labels import Labels, runs
@@ -19,16 +19,26 @@ LARGEST_SURVIVAL = 0.7
 _NEVER_ZERO = ("weight", "january_weight", "maturity", "natural_mortality")
 
 _Series = TypeVar("_Series", Fleet, Survey)
+BlankAges = Literal["missing", "plus_group", "guess"]
 
 
-def screened(stock: Stock) -> Working:
+class _Spell(NamedTuple):
+    """The `years` in which a series has no value above one `column`, where it has 0 if `as_zeros`."""
+
+    years: Mask
+    column: int
+    as_zeros: bool
+    looks_pooled: bool
+
+
+def screened(stock: Stock, blank_ages: Mapping[str, BlankAges]) -> Working:
     """The stock with its tokens made 0 and its plus ages marked, and notes. Ordinary data come back as they are."""
     if not stock_signs(stock, TOKENS | CUT):
         return stock, ()
     notes: list[str] = []
     modelled = stock.settings.get("selectivity", ())  # a source with its own model, as ASAP, means every value
     stock = with_each(stock, lambda series: series if series.name in modelled else _without_tokens(series, notes))
-    return with_each(stock, lambda series: _with_plus_ages(stock, series, notes)), tuple(notes)
+    return with_each(stock, lambda series: _with_plus_ages(stock, series, blank_ages, notes)), tuple(notes)
 
 
 def with_each(stock: Stock, change: Callable[[Any], Any]) -> Stock:
@@ -58,30 +68,46 @@ def _without_tokens(series: _Series, notes: list[str]) -> _Series:
     return series.replace(**changes)
 
 
-def _with_plus_ages(stock: Stock, series: _Series, notes: list[str]) -> _Series:
-    """Where old ages are blank for years on end, decide whether the last value holds them."""
+def _spells(stock: Stock, series: Series) -> Iterator[_Spell]:
+    """Where old ages are blank for years on end."""
     field, values = by_age(series)
     if values is None or series.plus_age is not None or not stock.ends_in_plus_group(series):
-        return series
+        return
     sampled, width = np.any(values > 0, axis=1), values.shape[1]
     as_zeros = field == "at_age" and _zeros_are_blanks(values[sampled])
     last = width - 1 - np.argmax((values > 0 if as_zeros else values >= 0)[:, ::-1], axis=1)
     cut = _in_runs(sampled & (last < width - 1))
-    plus_age = np.full(len(values), np.nan)
     for column in np.unique(last[cut]).tolist():
-        years, age = cut & (last == column), series.ages[column]
-        state = "0" if as_zeros else "blank"
+        years = cut & (last == column)
+        yield _Spell(years, column, as_zeros, _is_like_a_plus_group(values, years, sampled & ~cut, column))
+
+
+def with_blank_ages(stock: Stock) -> list[str]:
+    """The series whose blank old ages may either be missing or be in the last value. Blank weights would settle it."""
+    return [
+        series.name
+        for series in stock.series
+        for spell in _spells(stock, series)
+        if not spell.as_zeros and not _lacks_weights(stock, spell.years, series.ages[spell.column])
+    ]
+
+
+def _with_plus_ages(stock: Stock, series: _Series, blank_ages: Mapping[str, BlankAges], notes: list[str]) -> _Series:
+    reading, plus_age = blank_ages.get(series.name, blank_ages.get("*", "guess")), np.full(len(stock.years), np.nan)
+    for years, column, as_zeros, looks_pooled in _spells(stock, series):
+        age, state = series.ages[column], "0" if as_zeros else "blank"
         where = f"{series.name!r}: the ages above {age} are {state} in {runs(series.years[years].tolist())}"
-        if _lacks_weights(stock, years, age) or _is_like_a_plus_group(values, years, sampled & ~cut, column):
+        is_guess = reading == "guess" or as_zeros
+        if (looks_pooled or _lacks_weights(stock, years, age)) if is_guess else reading == "plus_group":
             plus_age[years] = age
             notes.append(
-                f"{where}, and age {age} is taken as the plus group there, as the data suggest. "
-                "Give the series' plus_age to say otherwise."
+                f"{where}, and age {age} is taken as the plus group there. Give blank_ages, or the series' plus_age, "
+                "to say otherwise."
             )
         elif not as_zeros:
             notes.append(
-                f"{where}. They are taken as missing, since age {age} does not look like a plus group there. "
-                "If it is one, give the series' plus_age: biomass is biased otherwise."
+                f"{where}, and are taken as missing. If age {age} is a plus group there, give blank_ages or the "
+                "series' plus_age: biomass is biased otherwise."
             )
     return series if np.isnan(plus_age).all() else series.replace(plus_age=plus_age)
 

@@ -1,18 +1,22 @@
 """What is missing or odd in the data of a stock, before any model sees them."""
 
 from collections.abc import Iterator
+from itertools import combinations
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from yearclass.data.arrays import Array
 from yearclass.data.labels import runs
-from yearclass.data.series import Fleet, Series
+from yearclass.data.series import Fleet, Series, Survey
 from yearclass.data.stock import BIOLOGY, Stock
 
 _JUMP = 100  # a year this many times above or below the typical one is more often a slip of units than a real event
 _STEP = 20  # unless the series got there by steps smaller than this, as a stock that collapses does
 _HIGH_MORTALITY = 3
+TWIN_TOLERANCE = 0.01  # the SD of the log ratio of two surveys that differ only by units and rounding
+_FEWEST_TWINS, _LEAST_SPREAD = 5, 0.05  # values in common, and the SD of their logarithms
 _FILES = {"natural_mortality": "nm.dat", "weight": "sw.dat", "maturity": "mo.dat"}
 
 
@@ -39,7 +43,27 @@ def data_warnings(stock: Stock) -> tuple[DataWarning, ...]:
     found = list(_odd_biology(stock))
     for series in stock.series:
         found += [warning._replace(series=series.name) for warning in _odd_series(stock, series)]
+    for first, second, cells in repeated_surveys(stock):
+        text = f"{second.place} repeats {first.place} in {runs(stock.years[cells.any(axis=1)])}"
+        found.append(DataWarning("repeated_survey", "warn", text, "Remove one of the two.", second.name))
     return tuple(found)
+
+
+def repeated_surveys(stock: Stock) -> Iterator[tuple[Survey, Survey, NDArray[np.bool_]]]:
+    """Each pair whose common values are in one proportion, and those cells of the second, [years, its columns]."""
+    for first, second in combinations(stock.surveys, 2):
+        if first.at_age is not None and second.at_age is not None:
+            theirs, shared = np.full(second.at_age.shape, np.nan), np.isin(second.ages, first.ages)
+            theirs[:, shared] = first.at_age[:, np.isin(first.ages, second.ages)]
+            own = second.at_age
+        elif first.total is not None and second.total is not None:
+            theirs, own = first.total[:, None], second.total[:, None]
+        else:
+            continue
+        if (both := (theirs > 0) & (own > 0)).sum() >= _FEWEST_TWINS:
+            logs = np.log(own[both])
+            if logs.std() > _LEAST_SPREAD and np.std(logs - np.log(theirs[both])) < TWIN_TOLERANCE:
+                yield first, second, (theirs >= 0) & (own >= 0)
 
 
 def observations(series: Series) -> Array:
@@ -72,7 +96,7 @@ def _odd_biology(stock: Stock) -> Iterator[DataWarning]:
         if table is None:
             is_mortality = key == "natural_mortality"
             text = f"{label} is missing: {'a fit' if is_mortality else 'spawning biomass'} needs it"
-            option = ", or give a constant with --natural-mortality 0.2" * is_mortality
+            option = ", or give a constant with --natural-mortality 0.2" if is_mortality else ""
             yield DataWarning("no_biology", "warn", text, f"Add the table ({_FILES[key]} or {key}.csv){option}.")
         elif np.isnan(table).any():
             text = f"{label} has gaps in {runs(stock.years[np.isnan(table).any(axis=1)])}"

@@ -1,6 +1,7 @@
 """The path from a model to its fit. `Model`, `Problem` and `Fit` each lead to the others, so they share a file."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Literal, Self, cast
 
@@ -9,11 +10,14 @@ from numpy.typing import ArrayLike
 
 from yearclass._core.program import Array
 from yearclass._core.steps import shape_of
-from yearclass._printing import as_html, as_text
+from yearclass._printing import Json, as_html, as_text, data_frame, plain
 from yearclass._spec.memory import Memory
 from yearclass._spec.records import Resolved, Working
-from yearclass._spec.resolver import Described, Resolver
+from yearclass._spec.resolver import Described, Findings, Resolver
+from yearclass._spec.screening import BlankAges, with_blank_ages
+from yearclass._spec.signs import TWINS, ZEROS, stock_signs
 from yearclass._spec.support import Lacks, refuse_unsupported
+from yearclass._spec.surveys import Counted, read_surveys
 from yearclass.components.base import Component, FrozenDict, NotNegative, Number, Positive
 from yearclass.components.custom import CustomLikelihood
 from yearclass.components.errors import AnyErrors, Correlated, Lognormal
@@ -26,7 +30,7 @@ from yearclass.inference import starts
 from yearclass.inference.records import Ending, Fitter, Simulator, Solution
 from yearclass.inference.results import Estimate, Results
 from yearclass.inference.summary import summary
-from yearclass.inference.tables import frames
+from yearclass.inference.tables import TABLES, frames, tables
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -51,6 +55,7 @@ __all__ = [
 ]
 
 _Model = TypeVar("_Model", bound="Model")
+INTERNAL = ("fitter", "solution", "remarks", "restore", "with_notes")  # for the package itself, and not listed
 ErrorsName = Literal["correlated", "independent"]
 TermsBySeries = Given[Mapping[str, Term | Sequence[Term]], dict[str, TermList]]
 
@@ -59,13 +64,16 @@ NAMED_ERRORS = {"correlated": Correlated, "independent": Lognormal}
 
 
 class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="model"):
-    """Settings by series are dicts keyed by the name of a fleet or survey.
+    """The base of every model. Settings by series are dicts keyed by the name of a fleet or survey.
 
     catchability: terms for a survey, or for a fleet with effort. The default is constant.
     errors: `Lognormal` or `Correlated`. The key "*" stands for every other survey at age, and so does a bare
         component, "correlated" or "independent".
     weights, exclude: factors on likelihoods, and series left out. "name.total" or "name.composition" picks one part.
-    zeros: what becomes of zeros under lognormal errors.
+    zeros: under lognormal errors, a survey's zeros are a "count" of no fish, unless the values around them are large.
+        With "omit" they are left out, as a fleet's always are, and "refuse" makes them an error.
+    blank_ages: by series, whether old ages that are blank for years are "missing", or in a "plus_group" at the last
+        age that has a value. By default `fit` tries both; "guess" goes by how fast cohorts decline.
     minimum_sd: the floor of every estimated observation SD whose errors give none.
     screen: let the defaults give way to data that contradict them, such as tokens for zero and unmarked plus groups.
     parameters: a `Parameter` for any parameter or group by name; a number fixes it.
@@ -79,7 +87,8 @@ class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="mo
     )
     weights: Given[Mapping[str, float], dict[str, NotNegative]] = field(default_factory=dict)
     exclude: Given[Sequence[str], tuple[str, ...]] = field(default=())
-    zeros: Literal["omit", "refuse"] = "omit"
+    zeros: Literal["count", "omit", "refuse"] = "count"
+    blank_ages: Mapping[str, BlankAges] = field(default_factory=dict)
     minimum_sd: Positive | None = None
     screen: bool = True
     parameters: Given[Mapping[str, float | Parameter], dict[str, Number | Parameter]] = field(default_factory=dict)
@@ -90,10 +99,24 @@ class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="mo
     def fit(self, stock: Stock, start: "Start | None" = None) -> "Fit[Self]":
         """Estimate the parameters. A search that fails still returns a Fit, whose status says why.
 
-        `start` may be an earlier fit, to other years or with other parameters fixed: see `Problem.fit`. If the fit
-        contradicts a setting that is "auto", the result is a second fit, whose `model` has the new value.
+        If the fit contradicts a setting that was left open, the result is a second fit, whose `model` has its value.
+
+        Parameters
+        ----------
+        stock
+            The data, as from `yc.read`.
+        start
+            An earlier fit, to other years or with other parameters fixed, or starting values: see `Problem.fit`.
+
+        Examples
+        --------
+        >>> fit = yc.StateSpace().fit(yc.example())
+        >>> fit.converged
+        True
         """
         fit = Problem(self, stock).fit(start)
+        if fit.fitter.resolved.notes and self.screen and "*" not in self.blank_ages:
+            fit = _with_likelier_blank_ages(fit, start)
         return self._revised(fit) if self._may_revise(stock) else fit
 
     def problem(self, stock: Stock) -> "Problem[Self]":
@@ -164,14 +187,48 @@ SPECS: Memory[Described] = Memory(room=2_000_000)
 def resolve(model: Model, stock: Stock, *, simulating: bool = False) -> Resolved:
     """What the model means for this stock: every default, and every choice that rests on the data, is made here."""
     working, notes = model._working(stock)
+    counted: tuple[Counted, ...] = ()
+    if not simulating and stock_signs(working, ZEROS | TWINS):
+        (working, more), counted = read_surveys(model._for_stock(working), working)
+        notes += more
     shape, fbar_ages = shape_of(working), None if working.fbar_ages else model._suggested_fbar_ages(working)
 
     def describe() -> Described:
         own = model._for_stock(working)
-        return own._describe(Resolver(own, working, fbar_ages, simulating))
+        return own._describe(Resolver(own, working, Findings(fbar_ages, counted), simulating))
 
-    described, data = SPECS.get((model, shape, fbar_ages, simulating), working, describe)
+    described, data = SPECS.get((model, shape, fbar_ages, counted, simulating), working, describe)
     return Resolved(described.spec, working, notes, shape, (described.inputs, data))
+
+
+def _with_likelier_blank_ages(fit: "Fit[_Model]", start: "Start | None") -> "Fit[_Model]":
+    """Of the fits that read a series' blank old ages as missing and as pooled, the one with the lower AIC."""
+
+    def cells(one: Fit) -> int:
+        return sum(int(seen.used.sum()) for seen in one.fitter.observations)
+
+    def score(one: Fit) -> tuple[bool, float]:
+        return not one.converged, one.solution.ending.minimum + len(one.problem.names)
+
+    stock = fit.stock
+    for name in dict.fromkeys(with_blank_ages(stock)):
+        if name in fit.model.blank_ages or name not in fit.fitter.spec or fit.fitter.spec[name].by_age is None:
+            continue
+        fits = []
+        for reading in ("missing", "plus_group"):
+            with suppress(InputError):  # as a VPA refuses a missing catch
+                problem = fit.model.replace(blank_ages={**fit.model.blank_ages, name: reading}).problem(stock)
+                if problem.fitter.stock == fit.fitter.stock:
+                    fits.append(problem.restore(fit.solution.ending, fit.solution.point))
+                else:
+                    fits.append(problem.fit(start if isinstance(start, Fit) else None))
+        if len(fits) == 2 and cells(fits[0]) == cells(fits[1]):
+            best, other = sorted(fits, key=score)
+            if best.converged and score(best) <= score(fit):
+                gain = f", by {score(other)[1] - score(best)[1]:.1f} in log-likelihood" if other.converged else ""
+                note = f"{name!r}: its blank old ages are read in the likelier of the two ways{gain}."
+                fit = Fit(best.problem, best.solution, (*fit.remarks, note))
+    return fit
 
 
 def working_stock(model: Model, stock: Stock) -> Working:
@@ -220,6 +277,9 @@ class Problem(Generic[Kind]):
 
     def __repr__(self) -> str:
         return f"Problem({len(self.names)} parameters)"
+
+    def __dir__(self) -> list[str]:
+        return [name for name in super().__dir__() if name not in INTERNAL]
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -321,6 +381,17 @@ class Fit(Results, Generic[Kind]):
     def with_notes(self, *notes: str) -> "Fit[Kind]":
         """The same fit with more notes."""
         return Fit(self.problem, self.solution, (*self.remarks, *notes))
+
+    def to_frame(self) -> "DataFrame":
+        """The results by year, with their 95% intervals and standard errors."""
+        return data_frame(TABLES["summary"](self), index="year")
+
+    def as_dict(self) -> dict[str, Json]:
+        """Each of the tables of `frames`, as columns in JSON's types."""
+        return {name: plain(columns) for name, columns in tables(self).items()}
+
+    def __dir__(self) -> list[str]:
+        return [name for name in super().__dir__() if name not in INTERNAL]
 
     def frames(self) -> dict[str, "DataFrame"]:
         """The result tables as pandas frames, by name."""

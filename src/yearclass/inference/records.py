@@ -163,8 +163,8 @@ class Solution(ABC):
 
     def covariance(self, *names: str) -> Array:
         """Of the logarithms of these tables, with their cells end to end. What is not determined is held."""
-        for name in set(names) - self.fitter.axes.keys():
-            raise unknown_name("quantity", name, self.fitter.axes)
+        if unknown := [name for name in names if name not in self.fitter.axes]:
+            raise unknown_name("quantity", unknown[0], self.fitter.axes)
         root = np.vstack([self.log_jacobian(name) for name in names]) @ self.uncertainty.root
         return root @ root.T
 

@@ -1,12 +1,16 @@
 """Each series beside its predictions, with residuals."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from yearclass._core.program import Array
-from yearclass._printing import Printed, Rows, number
+from yearclass._printing import Json, Printed, Rows, data_frame, number, plain_fields
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +38,17 @@ class SeriesFit(Printed):
     sample_size: Array | None = None
     theta: float | None = None
     correlation: Array | None = None
+
+    def as_dict(self) -> dict[str, Json]:
+        return plain_fields(self, *(one.name for one in fields(self)))
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each observation that is fitted."""
+        kept = ~np.isnan(self.observed)
+        rows, columns = np.nonzero(kept.reshape(len(self.years), -1))
+        labels = {"year": self.years[rows]} | ({} if self.ages is None else {"age": self.ages[columns]})
+        values = {"observed": self.observed[kept], "predicted": self.predicted[kept], "residual": self.residuals[kept]}
+        return data_frame(labels | values, index=list(labels))
 
     def _blocks(self) -> Iterator[str | Rows]:
         if self.ages is None:

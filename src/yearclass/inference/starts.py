@@ -47,7 +47,8 @@ def with_given(parameters: ParameterSet, values: Array, given: ArrayLike | Mappi
 
 def check_bounds(parameters: ParameterSet, values: Array) -> None:
     lower, upper = parameters.lower, parameters.upper
-    for position in np.flatnonzero(~((values >= lower) & (values <= upper) & np.isfinite(values))):
+    if (outside := ~((values >= lower) & (values <= upper) & np.isfinite(values))).any():
+        position = int(outside.argmax())
         raise InputError(
             f"parameter {parameters.names[position]!r}: the starting value {values[position]:g} is outside its bounds, "
             f"{lower[position]:g} to {upper[position]:g}"

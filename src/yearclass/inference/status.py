@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from yearclass._core.program import Array
-from yearclass._printing import Printed
+from yearclass._printing import Json, Printed, data_frame, plain_fields
 from yearclass._words import some
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 FACTS = 6  # what a Solver tells of each search
 OUTCOME, OBJECTIVE, MAX_GRADIENT, EVALUATIONS, ITERATIONS, RIDGE = range(FACTS)
@@ -81,6 +84,14 @@ class Status(Printed):
     def cause(self) -> str:
         """The code in a few words."""
         return CAUSES[self.code]
+
+    def as_dict(self) -> dict[str, Json]:
+        return plain_fields(
+            self, "converged", "code", "message", "max_gradient", "evaluations", "iterations", "at_bounds"
+        )
+
+    def to_frame(self) -> "DataFrame":
+        return data_frame([self.as_dict()])
 
     def _blocks(self) -> Iterator[str]:
         yield f"{'Converged' if self.converged else 'Not converged'}. {self.message}"

@@ -97,7 +97,7 @@ def _selectivity(fit: Results) -> Columns:
         return {}
     parts = []
     for name, table in fit.selectivity.items():
-        kept = np.tile(np.isin(fit.ages, fit.stock[name].ages), (len(fit.years), 1))
+        kept = np.tile(np.isin(fit.ages, fit.fitter.stock[name].ages), (len(fit.years), 1))
         parts.append(_cells(name, fit.years, fit.ages, kept) | {"selectivity": table.reshape(kept.shape)[kept]})
     return _stacked(parts)
 

@@ -3,15 +3,18 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from statistics import NormalDist
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from yearclass._core.program import Array
 from yearclass._engine.curvature import MATERIAL
-from yearclass._printing import Printed, Rows, number
+from yearclass._printing import Json, Printed, Rows, data_frame, number, plain_fields
 from yearclass._words import check_level
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 MOST_SHOWN = 200
 
@@ -33,6 +36,21 @@ class Interval(Printed, Generic[Value]):
     level: float
     includes_variance_uncertainty: bool
     labels: tuple[Sequence[object] | np.ndarray, ...] = field(default=(), compare=False)  # along each axis, to print
+
+    def as_dict(self) -> dict[str, Json]:
+        return plain_fields(
+            self, "estimate", "lower", "upper", "se", "level", "includes_variance_uncertainty", "labels"
+        )
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each value, under its year, age or name."""
+        names = ("estimate", "lower", "upper", "se")
+        frame = data_frame({name: np.ravel(getattr(self, name)) for name in names})
+        if self.labels:
+            frame = frame.set_index(
+                [np.ravel(along) for along in np.meshgrid(*map(np.asarray, self.labels), indexing="ij")]
+            )
+        return frame
 
     def _blocks(self) -> Iterator[str | Rows]:
         columns = np.array(np.broadcast_arrays(self.estimate, self.lower, self.upper, self.se))

@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 
 from yearclass._core.program import Array, Mask
-from yearclass._core.steps import CUT, PLUS_AGES, TOKENS, case_signs, stock_signs
 from yearclass._engine.compiled import compiled_for
 from yearclass._spec.forms import SPAN_SETTINGS, narrowed
 from yearclass._spec.records import Resolved, Working
 from yearclass._spec.screening import filled_above_plus_ages, screened
+from yearclass._spec.signs import CUT, PLUS_AGES, TOKENS, TWINS, ZEROS, case_signs, stock_signs
 from yearclass.data import Stock
 from yearclass.inference.compiled.fitter import CompiledFitter
 from yearclass.inference.compiled.loaded import Loaded
@@ -55,7 +55,7 @@ class Stepped(Model, frozen=True, kw_only=True):
         return SCREENED, ()
 
     def _adapted(self, stock: Stock) -> Working:
-        return screened(stock)
+        return screened(stock, self.blank_ages)
 
     def _fitter(self, resolved: Resolved) -> CompiledFitter:
         compiled, data = compiled_for(resolved)
@@ -70,8 +70,10 @@ class Stepped(Model, frozen=True, kw_only=True):
 def plain_cases(model: Model, stock: Stock, data: Mapping[tuple[str, str], Array]) -> Mask:
     """Which data sets, {(series, field): [cases, ...]} in place of the stock's, `fit` surely takes as they are."""
     plain = np.zeros(len(next(iter(data.values()))), dtype=bool)
-    if isinstance(model, Stepped) and not model._may_revise(stock) and not stock_signs(stock, PLUS_AGES):
+    if isinstance(model, Stepped) and not model._may_revise(stock) and not stock_signs(stock, PLUS_AGES | TWINS):
         plain[:] = True
+        heeded, shaped = model._heeded()
+        heeded |= ZEROS if model.zeros == "count" else 0
         for (name, field), cases in data.items():
-            plain &= case_signs(stock[name], field, cases, *model._heeded()) == 0
+            plain &= case_signs(stock[name], field, cases, heeded, shaped) == 0
     return plain

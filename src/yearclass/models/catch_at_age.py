@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from msgspec.structs import replace
 
-from yearclass._core.steps import JUMPS, MISSING, POSITIVE, SPARSE, ZERO, series_signs
+from yearclass._core.steps import MISSING, POSITIVE, ZERO
 from yearclass._spec import SeriesSpec
 from yearclass._spec.adapting import DEFAULT_WALK_SD, with_jumps_freed, with_old_ages_pooled
 from yearclass._spec.cells import above_plus_age
@@ -15,6 +15,7 @@ from yearclass._spec.mean_f import ages_of_the_catch
 from yearclass._spec.records import Working
 from yearclass._spec.resolver import Described, Resolver
 from yearclass._spec.screening import screened
+from yearclass._spec.signs import JUMPS, SPARSE, series_signs
 from yearclass._spec.terms import checked_terms
 from yearclass.components.base import Estimate, convert
 from yearclass.components.custom import CustomLikelihood, CustomSelectivity
@@ -88,7 +89,7 @@ class CatchAtAge(Stepped, frozen=True, kw_only=True, tag="catch_at_age"):
         return stock, notes + more
 
     def _adapted(self, stock: Stock) -> Working:
-        stock, notes = screened(stock)
+        stock, notes = screened(stock, self.blank_ages)
         if sparse := [series.name for series in stock.series if self._may_pool(stock, series)]:
             tied = [name for name in sparse if not self._names(stock, name, "selectivity")]
             stock, more = with_old_ages_pooled(stock, sparse, tied, self.uncaught_ages)
@@ -248,7 +249,8 @@ class CatchAtAge(Stepped, frozen=True, kw_only=True, tag="catch_at_age"):
         """A fleet with the terms of its log F, and the years in which it has none."""
         assert spec.amount is not None
         name, catch, closed = fleet.name, resolver.ask(fleet, spec.amount), resolver.years_of_no_catch(fleet)
-        catchability, terms = self.catchability.get(name), self.fishing.get(name)
+        catchability = self.catchability.get(name)
+        terms: Sequence[Term] | None = self.fishing.get(name)
         if catchability is not None and terms is not None:
             raise InputError(f"{name!r}: give catchability (with effort) or fishing (without), not both")
         if catchability == (FREE,):

@@ -188,7 +188,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
             notes.append(f"The model's series ({some(self.series)}) are taken to be the stock's, in order.")
         if stock.settings.keys() - set(SPAN_SETTINGS):
             notes.append("The stock's own settings are for CatchAtAge, and are not used.")
-        stock, found = screened(stock) if self.screen else (stock, ())
+        stock, found = screened(stock, self.blank_ages) if self.screen else (stock, ())
         stock, filled = filled_above_plus_ages(stock)
         stock, converted = as_numbers_at_age(stock, model._left_out(), self.lone_totals == "fit")
         return stock, (*found, *filled, *notes, *converted)

@@ -5,7 +5,6 @@ from typing import Literal, Self
 
 import msgspec
 
-from yearclass._core.steps import LATE_PEAK, SPARSE, stock_signs
 from yearclass._spec import SeriesSpec
 from yearclass._spec.adapting import with_old_ages_pooled, with_selected_reference_ages
 from yearclass._spec.cohorts import CatchPattern, close_cohorts
@@ -13,6 +12,7 @@ from yearclass._spec.mean_f import ages_of_the_catch
 from yearclass._spec.records import Working
 from yearclass._spec.resolver import Described, Resolver
 from yearclass._spec.screening import screened
+from yearclass._spec.signs import LATE_PEAK, SPARSE, stock_signs
 from yearclass.components.base import Positive
 from yearclass.components.custom import CustomLikelihood, CustomSelectivity
 from yearclass.components.errors import AnyComposition
@@ -60,7 +60,7 @@ class VPA(Stepped, frozen=True, kw_only=True, tag="vpa"):
                 raise InputError('VPA: alpha_breaks needs alpha="estimate"')
 
     def _adapted(self, stock: Stock) -> Working:
-        stock, notes = screened(stock)
+        stock, notes = screened(stock, self.blank_ages)
         if self.oldest_f_ages or self.oldest_f_weights:
             return stock, notes
         more: tuple[str, ...] = ()

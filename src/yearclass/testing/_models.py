@@ -68,7 +68,7 @@ def _models(draw: st.DrawFn, stock: Stock, kind: str, wanted: tuple[Any, ...]) -
 
 def _first_order(parts: Components, kind: str) -> Model:
     parts.without_ages = kind == "production"
-    settings = _by_series(parts, kind)
+    settings = _by_series(parts, kind) | {"zeros": parts.choose("count", "omit")}
     if kind == "production":
         return Production(**settings, **_production(parts))
     if kind == "vpa":

@@ -31,6 +31,7 @@ def state_space(parts: Components) -> StateSpace:
         for key, one in (chosen | _errors(parts, series, level)).items():
             by_series[key][series.name] = one
     model = StateSpace(
+        zeros="omit",
         survival=choose(forms.Survival(), forms.Survival(age_breaks=(ages[-1],)), forms.Survival(sd=0.2)),
         parameter_scale=choose("natural", "natural", "log"),
     ).replace(**by_series, recruitment=_recruitment(parts))

@@ -1,6 +1,6 @@
-"""Normal errors on the log scale, independent or with an effect common to a year."""
+"""Normal errors on the log scale, independent or with an effect common to a year; and small counts about them."""
 
-from libc.math cimport M_PI, NAN, log
+from libc.math cimport INFINITY, M_PI, NAN, exp, fabs, isfinite, lgamma, log, sqrt
 
 
 cdef class LogErrors(Observed):
@@ -144,3 +144,172 @@ cdef class LognormalErrors(LogErrors):
                     adjoint[estimated[i]] += half * by_variance
                     by_variance = 0
         adjoint[self.year_variance] += half * by_common
+
+
+cdef double WIDEST_SPACING = 0.33, SPACING_IN_SDS = 0.8, NEGLIGIBLE_TERM = 1e-12
+
+
+cdef inline double spacing_for(double curvature) noexcept nogil:
+    """Of points that resolve both a peak of this curvature and the steep fall of exp(-e^x)."""
+    return 1 / sqrt(curvature / (SPACING_IN_SDS * SPACING_IN_SDS) + 1 / (WIDEST_SPACING * WIDEST_SPACING))
+
+
+cdef double poisson_lognormal(double k, double m, double v, double* by_m, double* by_v) noexcept nogil:
+    """-log P and its derivatives, where P = ∫ Poisson(k; e^x) N(x; m, v) dx.
+
+    With E the mean under the integrand, d log P / dm = E[k - e^x] and d log P / dv = ½ E[(k - e^x)² - e^x]. The
+    integrand is smooth and log-concave, so evenly spaced points outwards from its peak give ten digits.
+    """
+    cdef double peak = min(m + v * k, log(k + max(m, 0) / v + 1)), move = INFINITY  # Newton descends from here
+    cdef double top, spacing, x, mean, growth, term, total = 0, first = 0, second = 0
+    cdef int side, tries = 0
+    if not isfinite(peak):
+        by_m[0] = by_v[0] = 0
+        return INFINITY
+    while fabs(move) > 1e-3 * sqrt(v) and tries < 100:
+        move = (k - exp(peak) - (peak - m) / v) / (exp(peak) + 1 / v)
+        peak, tries = peak + move, tries + 1
+    top = k * peak - exp(peak) - 0.5 * (peak - m) * (peak - m) / v
+    spacing = spacing_for(exp(peak) + 1 / v)
+    for side in range(-1, 2, 2):
+        x, term, tries = peak + (spacing if side > 0 else 0), 1, 0
+        mean, growth = exp(x), exp(side * spacing)
+        while term > NEGLIGIBLE_TERM and tries < 1000:
+            term = exp(k * x - mean - 0.5 * (x - m) * (x - m) / v - top)
+            total += term
+            first += term * (k - mean)
+            second += term * ((k - mean) * (k - mean) - mean)
+            x, mean, tries = x + side * spacing, mean * growth, tries + 1
+    by_m[0], by_v[0] = -first / total, -0.5 * second / total
+    return lgamma(k + 1) - top - log(total * spacing / sqrt(2 * M_PI * v))
+
+
+# g = Σ log P over a year's counts, with its two derivatives in the year effect; or log L, with those in c and in s.
+cdef struct Counts:
+    double value, slope, curvature
+
+
+cdef class CountErrors(Observed):
+    """The negative log probability of the values under `below`, as counts of a `unit`, given the larger ones.
+
+    A cell has k = observed / unit, m = log(predicted / unit) and a variance v, as in LognormalErrors. A year's larger
+    values, with log errors e, leave its effect u normal, with variance s = φ / (1 + φ Σ 1/v) and mean c = s Σ e/v:
+
+        out = -Σ_years log L,  where L = ∫ exp g(u) N(u; c, s) du  and  g(u) = Σ log P(k; m + u, v)
+
+    With E the mean under that integrand, d log L / dc = E[g'] and d log L / ds = ½ E[g'² + g''].
+    Scratch: `by_predicted` and `by_variance` [pairs] for the gradient, with that in φ after the last pair; and `slopes`
+    and `variance_slopes` [pairs] for those of one -log P.
+    """
+
+    cdef public Cell year_variance, by_predicted, by_variance, slopes, variance_slopes
+    cdef public Indices estimated
+    cdef public double unit, below
+
+    cdef inline Cell estimated_of(self, const Pairs* pairs, Py_ssize_t i) noexcept nogil:
+        return self.estimated.at[pairs.positions[i] % self.estimated.size] if self.estimated.size else 0
+
+    cdef Counts counts_at(self, double* value, const Pairs* pairs, Py_ssize_t row, double effect) noexcept nogil:
+        cdef Counts found = Counts(0, 0, 0)
+        cdef double* slopes = value + self.slopes
+        cdef double* variance_slopes = value + self.variance_slopes
+        cdef Py_ssize_t i
+        for i in range(pairs.starts[row], pairs.starts[row + 1]):
+            slopes[i] = variance_slopes[i] = 0
+            if pairs.observed[pairs.positions[i]] < self.below:
+                found.value -= poisson_lognormal(
+                    pairs.observed[pairs.positions[i]] / self.unit,
+                    log(value[pairs.predicted[i]] / self.unit) + effect,
+                    pairs.given[row] + value[self.estimated_of(pairs, i)],
+                    slopes + i,
+                    variance_slopes + i,
+                )
+                found.slope -= slopes[i]
+                found.curvature -= 2 * variance_slopes[i] + slopes[i] * slopes[i]
+        return found
+
+    cdef Counts integrate(self, double* value, const Pairs* pairs, Py_ssize_t row, double c, double s) noexcept nogil:
+        """log L, with its derivatives in c and s. Those of -log L in each m and v go to the gradient's scratch."""
+        cdef Counts at = self.counts_at(value, pairs, row, c), found = Counts(0, 0, 0)
+        cdef double u, top, term, spacing, peak = c, move = 0, reach = 2
+        cdef Py_ssize_t i, first = pairs.starts[row], last = pairs.starts[row + 1]
+        cdef int side, tries
+        if not (s > 1e-14 and isfinite(at.value)):
+            for i in range(first, last):
+                value[self.by_predicted + i] = value[self.slopes + i]
+                value[self.by_variance + i] = value[self.variance_slopes + i]
+            return Counts(at.value, at.slope, 0.5 * (at.slope * at.slope + at.curvature))
+        for tries in range(50):  # Newton's method, with a shorter reach after each overshoot
+            u = (at.slope - (peak - c) / s) / (1 / s - at.curvature)
+            if u * u * (1 / s - at.curvature) < 0.1:
+                break
+            reach = 0.5 * fabs(move) if u * move < 0 else reach
+            move = min(max(u, -reach), reach)
+            peak += move
+            at = self.counts_at(value, pairs, row, peak)
+        top = at.value - 0.5 * (peak - c) * (peak - c) / s
+        spacing = spacing_for(1 / s - at.curvature)
+        for side in range(-1, 2, 2):
+            u, term, tries = peak + (spacing if side > 0 else 0), 1, 0
+            while term > NEGLIGIBLE_TERM and tries < 1000:
+                at = self.counts_at(value, pairs, row, u)
+                term = exp(at.value - 0.5 * (u - c) * (u - c) / s - top)
+                found.value += term
+                found.slope += term * at.slope
+                found.curvature += term * (at.slope * at.slope + at.curvature)
+                for i in range(first, last):
+                    value[self.by_predicted + i] += term * value[self.slopes + i]
+                    value[self.by_variance + i] += term * value[self.variance_slopes + i]
+                u, tries = u + side * spacing, tries + 1
+        for i in range(first, last):
+            value[self.by_predicted + i] /= found.value
+            value[self.by_variance + i] /= found.value
+        return Counts(
+            top + log(found.value * spacing / sqrt(2 * M_PI * s)),
+            found.slope / found.value,
+            0.5 * found.curvature / found.value,
+        )
+
+    cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        cdef const Pairs* pairs = pairs_of(self, value)
+        cdef double* by_predicted = value + self.by_predicted
+        cdef double* by_variance = value + self.by_variance
+        cdef double observed, precision, error, precisions, errors, shrink, s, by_s, total = 0, by_common = 0
+        cdef Counts year
+        cdef Py_ssize_t row, i, counts
+        for row in range(pairs.rows):
+            precisions = errors = counts = 0
+            for i in range(pairs.starts[row], pairs.starts[row + 1]):
+                by_predicted[i] = by_variance[i] = 0
+                observed = pairs.observed[pairs.positions[i]]
+                if observed < self.below:
+                    counts += 1
+                else:
+                    precision = 1 / (pairs.given[row] + value[self.estimated_of(pairs, i)])
+                    precisions += precision
+                    errors += precision * log(observed / value[pairs.predicted[i]])
+            if not counts:
+                continue
+            shrink = 1 / (1 + value[self.year_variance] * precisions)
+            s = value[self.year_variance] * shrink
+            year = self.integrate(value, pairs, row, s * errors, s)
+            by_s = -year.curvature - errors * year.slope
+            total, by_common = total - year.value, by_common + by_s * shrink * shrink
+            for i in range(pairs.starts[row], pairs.starts[row + 1]):
+                observed = pairs.observed[pairs.positions[i]]
+                if observed >= self.below:
+                    precision = 1 / (pairs.given[row] + value[self.estimated_of(pairs, i)])
+                    error = log(observed / value[pairs.predicted[i]])
+                    by_predicted[i] = year.slope * s * precision
+                    by_variance[i] = precision * precision * s * (by_s * s + year.slope * error)
+                by_predicted[i] /= value[pairs.predicted[i]]
+        value[self.out], by_variance[pairs.count] = total, by_common
+
+    cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        cdef const Pairs* pairs = pairs_of(self, value)
+        cdef double seed = adjoint[self.out]
+        cdef Py_ssize_t i
+        for i in range(pairs.count):
+            adjoint[pairs.predicted[i]] += seed * value[self.by_predicted + i]
+            adjoint[self.estimated_of(pairs, i)] += seed * value[self.by_variance + i]
+        adjoint[self.year_variance] += seed * value[self.by_variance + pairs.count]

@@ -42,7 +42,7 @@ cdef class Pairing(Step):
 
     `observed` is [years, columns], and its predictions begin at the cell `predicted`, `stride` cells a year apart.
     The `rule` picks among the cells that are not `impossible` (a byte each, or None). SAMPLED_YEARS takes those present
-    in the years with some fish and a sample size above 0.
+    in the years with some fish and a sample size above 0. Values under `least` are left out.
 
     A year's `given` is `factor` × sample_size[y], or log(1 + cv[y]²), or without either table just `factor`. For
     whoever wants them: `weights` [years, columns] is `given` in the cells that are used and -1 in the rest; `counts`
@@ -54,7 +54,7 @@ cdef class Pairing(Step):
     cdef public Py_ssize_t years, columns, stride
     cdef public bytes impossible
     cdef public int rule
-    cdef public double factor
+    cdef public double factor, least
     cdef const char* excluded
     cdef Py_ssize_t possible
 
@@ -82,6 +82,8 @@ cdef class Pairing(Step):
                 given = log1p(value[self.cv + year] * value[self.cv + year])
             for i in range(year * columns, (year + 1) * columns):
                 if self.excluded and self.excluded[i]:
+                    continue
+                if observed[i] < self.least:
                     continue
                 if observed[i] > 0 or rule == EVERY_CELL or (observed[i] == 0 and rule != POSITIVE_CELLS):
                     positions[count], predicted[count] = i, self.predicted + i + year * (self.stride - columns)

@@ -1,15 +1,18 @@
 """One-step-ahead residuals: each observation against its prediction from those before it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from yearclass._core.program import Array
+from yearclass._spec.small_counts import LARGEST_COUNT
 from yearclass.exceptions import InputError
 from yearclass.inference import streams
 from yearclass.inference.cases import Observed
 from yearclass.inference.compiled.loaded import Loaded
 from yearclass.inference.series_fit import SeriesFit, error_covariance
+from yearclass.inference.state_space.residuals import of_counts
 
 LEAST_PROBABILITY = 1e-15
 NO_FISH = 1e-9
@@ -31,7 +34,10 @@ def one_step_ahead(
         jacobian = loaded.log_jacobian(values, loaded.objective_schedule, cells, loaded.read(cells, values), deviations)
         if seen.field == "composition":
             random = streams.uniforms(seed, f"{seen.name}.residuals", [0], seen.used.size).reshape(seen.used.shape)
-            mask, score, slope = _of_counts(fitted, seen, jacobian, random)
+            mask, score, slope = _of_shares(fitted, seen, jacobian, random)
+        elif source.count_unit:
+            random = streams.uniforms(seed, f"{seen.name}.residuals", [0], seen.used.size).reshape(seen.used.shape)
+            mask, score, slope = _of_logs_and_counts(fitted, seen.used, jacobian, source.count_unit, random)
         else:
             mask, score, slope = _of_logs(fitted, seen.used, jacobian)
         masks.append(mask)
@@ -63,7 +69,24 @@ def _of_logs(fitted: SeriesFit, used: np.ndarray, jacobian: Array) -> tuple[np.n
     return used, both[:, 0], both[:, 1:]
 
 
-def _of_counts(fitted: SeriesFit, seen: Observed, jacobian: Array, random: Array) -> tuple[np.ndarray, Array, Array]:
+def _of_logs_and_counts(
+    fitted: SeriesFit, used: np.ndarray, jacobian: Array, unit: float, random: Array
+) -> tuple[np.ndarray, Array, Array]:
+    """Each small count is on its own, and tells as much as a log value whose variance is greater by 1 / its mean."""
+    assert fitted.sd is not None
+    observed, predicted, sd = (table.reshape(used.shape) for table in (fitted.observed, fitted.predicted, fitted.sd))
+    counted = observed < LARGEST_COUNT * unit
+    small, scores, slopes = counted[used], np.empty(len(jacobian)), np.empty(jacobian.shape)
+    if not small.all():
+        large = replace(fitted, sd=np.where(counted, np.nan, sd))
+        _, scores[~small], slopes[~small] = _of_logs(large, used & ~counted, jacobian[~small])
+    means, variance = predicted[counted] / unit, sd[counted] ** 2 + fitted.year_variance
+    scores[small] = of_counts(observed[counted] / unit, np.log(means), variance, random[counted]).residuals
+    slopes[small] = jacobian[small] / np.sqrt(variance + 1 / means)[:, None]
+    return used, scores, slopes
+
+
+def _of_shares(fitted: SeriesFit, seen: Observed, jacobian: Array, random: Array) -> tuple[np.ndarray, Array, Array]:
     """Each age's count among the fish not yet counted is binomial, or beta-binomial under a Dirichlet-multinomial."""
     from scipy.special import ndtri
 

@@ -6,10 +6,12 @@ import numpy as np
 
 from yearclass._core.program import Array
 from yearclass._engine.observation import Observation
+from yearclass._spec.small_counts import LARGEST_COUNT
 from yearclass.components.errors import DirichletMultinomial, Multinomial
 from yearclass.inference.cases import Observed
 from yearclass.inference.compiled.loaded import Loaded
 from yearclass.inference.series_fit import SeriesFit, standardised
+from yearclass.inference.state_space.residuals import of_counts
 
 CORRELATIONS = ("year_variance", "age_correlation", "year_correlation")
 
@@ -38,7 +40,12 @@ def series_fit(loaded: Loaded, values: Array, seen: Observation) -> SeriesFit:
     if seen.is_custom:
         errors[np.isinf(errors)] = np.nan
         variance = np.where(used, np.nansum(errors**2) / max(np.isfinite(errors).sum(), 1), np.nan)
-    residuals, effects = standardised(errors, variance, **scalars)
+    counted = observed < LARGEST_COUNT * seen.count_unit
+    residuals, effects = standardised(np.where(counted, np.nan, errors), np.where(counted, np.nan, variance), **scalars)
+    if counted.any():
+        whole = variance[counted] + scalars.get("year_variance", 0.0)
+        means = np.log(predicted[counted] / seen.count_unit)
+        residuals[counted] = of_counts(observed[counted] / seen.count_unit, means, whole).residuals
     tables = (observed, predicted, residuals, np.sqrt(variance))
     shaped = [table[:, 0] for table in tables] if seen.field == "total" else list(tables)
     year, across_ages, across_years = (scalars.get(key, 0.0) for key in CORRELATIONS)

@@ -12,6 +12,7 @@ from yearclass._engine.assembly import FIELDS
 from yearclass._engine.builder import Table, blocks_of, unroll
 from yearclass._engine.custom import OwnErrors
 from yearclass._engine.observation import Observation
+from yearclass._spec.small_counts import LARGEST_COUNT
 from yearclass.components.custom import CustomLikelihood
 from yearclass.data import Fleet
 from yearclass.exceptions import InputError
@@ -20,6 +21,7 @@ from yearclass.inference.cases import Cases, Simulated, Simulator
 from yearclass.inference.compiled.loaded import Loaded
 from yearclass.inference.draws import (
     CompositionDistribution,
+    CountDistribution,
     CustomDistribution,
     Distribution,
     LognormalDistribution,
@@ -170,7 +172,10 @@ def _distribution(loaded: Loaded, points: Array, seen: Observation) -> Distribut
         correlation = settings["age_correlation"][:, None, None] ** np.abs(ages[:, None] - ages)
     sd = np.sqrt(given + estimated if seen.estimated else given)
     year_sd = np.sqrt(settings.get("year_variance", none))
-    return LognormalDistribution(sd, correlation, year_sd, settings.get("year_correlation", none))
+    errors = sd, correlation, year_sd, settings.get("year_correlation", none)
+    if seen.count_unit:
+        return CountDistribution(*errors, seen.count_unit, LARGEST_COUNT)
+    return LognormalDistribution(*errors)
 
 
 def _merged(given: Array, field: str, drawn: dict[str, tuple[Array, Mask]], fleet: bool) -> Array:

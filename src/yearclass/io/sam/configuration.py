@@ -85,6 +85,7 @@ class Translation:
         self.whole: dict[str, object] = {
             "series": [row.name for row in fleets.rows],
             "screen": False,
+            "zeros": "omit",
             "zero_catch": "missing",
             "unseen_cohorts": "flat",
             "parameter_scale": "log",

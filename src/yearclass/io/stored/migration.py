@@ -17,11 +17,12 @@ from yearclass._spec.mean_f import middle_ages
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.arrays import half_least
 from yearclass.data.labels import Labels
+from yearclass.data.warnings import repeated_surveys
 from yearclass.inference.fit import Model, Problem, resolve, working_stock
 
 Settings = dict[str, Any]
 UNCUT = "uncut.csv"
-_IGNORED_BY_STATE_SPACE = {"relative_sd": {}, "priors": {}}
+_IGNORED_BY_STATE_SPACE: Settings = {"relative_sd": {}, "priors": {}}
 _IGNORED_BY_PRODUCTION = {"vulnerable": False}
 
 
@@ -44,6 +45,9 @@ def upgraded_model(settings: Settings, stock: Stock) -> Settings:
     """The model of a saved fit of version 1 or 2, so that it means what it did. `stock` is the one that was fitted."""
     settings = _old_defaults(settings, stock) | {key: value for key, value in settings.items() if value is not None}
     settings.pop("defaults", None)
+    settings["blank_ages"] = {"*": "guess"}
+    if settings.get("screen", True):
+        settings["weights"] = {copy.name: 1.0 for _, copy, _ in repeated_surveys(stock)} | settings.get("weights", {})
     if settings.get("zeros") == "half_minimum":
         settings["zeros"] = "omit"
     for name, errors in settings.get("errors", {}).items():  # a total has no ages for its errors to go by

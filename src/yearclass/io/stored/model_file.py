@@ -197,8 +197,8 @@ def _dotted(entries: dict[str, Any], place: str) -> dict[str, Any]:
     for name, entry in entries.items():
         is_table = isinstance(entry, dict) and entry and not any(map(_is_like_a_field, entry))
         inner = {f"{name}.{key}": item for key, item in _dotted(entry, place).items()} if is_table else {name: entry}
-        for twice in sorted(inner.keys() & found.keys()):
-            raise InputError(f"{place}: {twice!r} is given twice")
+        if twice := sorted(inner.keys() & found.keys()):
+            raise InputError(f"{place}: {twice[0]!r} is given twice")
         found |= inner
     return found
 

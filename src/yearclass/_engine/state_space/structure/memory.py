@@ -37,7 +37,8 @@ def built_for(resolved: Resolved) -> Built:
         values = np.reshape(series.total if series.at_age is None else series.at_age, (len(old), -1))  # type: ignore[arg-type]
         if record.name in built.pooling:
             values = values[:, built.pooling[record.name].sources]
-        logs = np.log(np.where(np.isnan(old), np.nan, values))
+        with np.errstate(divide="ignore"):  # a count of 0
+            logs = np.log(np.where(np.isnan(old), np.nan, values))
         return replace(record, observations=replace(record.observations, log_values=logs))
 
     structure = replace(
@@ -51,7 +52,7 @@ def built_for(resolved: Resolved) -> Built:
 def _made(spec: Spec, stock: Stock) -> _Kept:
     """It holds every table of the stock as it is, but of most observations only the gaps and zeros."""
     questions = Questions(stock)
-    whole = [stock[series.name] for series in spec.series if series.lone_totals]
+    whole = [stock[series.name] for series in spec.series if series.lone_totals or series.count_unit]
     for owner in (stock, *stock.series):
         for name in owner.tables:
             values = questions.about(owner, name)

@@ -45,7 +45,7 @@ class SeriesDraft:
         self.impossible = impossible
         self.pooled: Mask | None = None
         self.values = self._usable(self._with_plus_ages(self.given), impossible)
-        self.used: Mask = self.values > 0
+        self.used: Mask = self.values >= 0
         self.totals = np.full(len(given), np.nan)
         """Of the years without ages."""
         if self.spec.lone_totals and series.total is not None:
@@ -105,7 +105,10 @@ class SeriesDraft:
     def _usable(self, values: Array, impossible: Mask | None) -> Array:
         """The values with NaN for all that are left out."""
         self.draft.notes += left_out_notes(self.series, self.spec, impossible)
-        return np.where(values > 0 if impossible is None else (values > 0) & ~impossible, values, np.nan)
+        kept = values > 0
+        if self.spec.count_unit:
+            kept |= (values == 0) & kept.any(axis=0)
+        return np.where(kept if impossible is None else kept & ~impossible, values, np.nan)
 
     def observations(self, first_ages: Keys, last_ages: Keys, weight: Array | None = None) -> Observations:
         """Add the parameters of the errors."""
@@ -121,8 +124,11 @@ class SeriesDraft:
                 if variances.link is not None:
                     raise InputError(f"{self.name!r}: year_correlation cannot go with a variance link; drop one")
                 year_correlation = self.draft.setting(f"{self.name}.year_correlation", errors.year_correlation, "error")
+        with np.errstate(divide="ignore"):
+            log_values = np.log(self.values)
         return Observations(
-            log_values=np.log(self.values),
+            log_values=log_values,
+            unit=self.spec.count_unit,
             first_ages=first_ages,
             last_ages=last_ages,
             weight=weight,
