@@ -1,4 +1,4 @@
-"""Advice: reference points and a forecast beside a fit, and the stochastic equilibrium beside NumPy."""
+"""Advice: reference points, a forecast and derived points, and the stochastic equilibrium beside NumPy."""
 
 import resource
 import subprocess
@@ -18,29 +18,25 @@ from .timing import SHARED_DATA, seconds, show, show_limit
 
 SAITHE = SHARED_DATA / "advice" / "eqsim-saithe-north-sea" / "stock.csv"
 ROUNDS = 7
+MOST_SECONDS = 0.002  # for reference points, or a forecast
 
 
-def beside_a_fit(title, model, stock, count):
+def after_a_fit(title, model, stock, count):
     """The first call on a fit has to read its tables too; later ones find them."""
     calls = {
         "F40% and B40%": lambda fit: (points := yc.reference_points(fit)).f_spr and points.b_spr,
         "every reference point": lambda fit: yc.reference_points(fit).names,
         "a forecast without draws": lambda fit: yc.forecast(fit, 3, f=0.2, draws=0).ssb,
     }
-    fitting, least = np.inf, defaultdict(lambda: np.inf)
+    least = defaultdict(lambda: np.inf)
     for _, (name, call) in product(range(ROUNDS), calls.items()):
-        fits = []
-        fitting = min(fitting, seconds(partial(_add_fit, fits, model, stock), count, repeats=1))
+        fits = [model.fit(stock) for _ in range(count)]
         for turn in ("first", "again"):
             taken = seconds(partial(_use_fits, fits, call), repeats=1) / count
             least[f"{name}, {turn}"] = min(least[f"{name}, {turn}"], taken)
     print(f"  {title}")
     for name, taken in least.items():
-        show(f"  {name}", taken, fitting, "a fit", 1)
-
-
-def _add_fit(fits, model, stock):
-    fits.append(model.fit(stock))
+        show_limit(f"  {name}", taken, MOST_SECONDS)
 
 
 def _use_fits(fits, call):
@@ -65,12 +61,12 @@ def run():
     command = [sys.executable, "-c", "from bench.advice import peak_memory; peak_memory()"]
     memory = float(subprocess.check_output(command)) if SAITHE.exists() else None  # first, while this process is small
     stock = design.operating_model("WN", "medium", "good").simulate(0, 0).stock
-    beside_a_fit("15 years and 8 ages", design.estimator("RW"), stock.replace(maturity=1.0), 50)
+    after_a_fit("15 years and 8 ages", design.estimator("RW"), stock.replace(maturity=1.0), 50)
     if memory is None:
         print("  skipped: the real stocks are not here")
         return
     cod = yc.read(SHARED_DATA / "lowestoft" / "cod_northsea_2015")
-    beside_a_fit("North Sea cod", yc.CatchAtAge(), cod, 3)
+    after_a_fit("North Sea cod", yc.CatchAtAge(), cod, 3)
     state, ours, theirs = yc.read_assessment(SAITHE, fbar_ages=(3, 6)), np.inf, np.inf
     for _ in range(2):
         ours, f_msy = min(ours, seconds(partial(equilibrium, state), repeats=2)), equilibrium(state)
@@ -80,6 +76,7 @@ def run():
         assert abs(found[0] / f_msy - 1) < 0.01, "the two simulations differ"
     show("stochastic equilibrium, with the bootstrap", ours, theirs, "NumPy", 8)
     show_limit("its process's peak memory", memory, 300, "{:.0f} MB".format)
+    show_limit("advice from derived points, on saithe", seconds(partial(yc.advise, state), repeats=2), 2)
     model = yc.StateSpace()
     show_limit("a state-space fit and its advice, on cod", seconds(lambda: yc.advise(model.fit(cod)), repeats=2), 2)
 

@@ -81,13 +81,13 @@ def test_without_noise_it_is_the_deterministic_equilibrium(name, request):
 def test_a_run_repeats_with_its_seed_and_says_what_the_grid_lacks(imported):
     curves, grid = yc.fit_stock_recruit(imported, bootstrap=10), np.linspace(0, 0.1, 6)
     first, again, other = (
-        yc.stochastic_equilibrium(imported, curves, f=grid, limit=1, seed=seed) for seed in (1, 1, 2)
+        yc.stochastic_equilibrium(imported, curves, f=grid, limit=20_000, seed=seed) for seed in (1, 1, 2)
     )
     assert pickle.loads(pickle.dumps(first)).as_dict() == again.as_dict() != other.as_dict()
     assert (first.f_msy, first.f_05, first.realised_f) == (None, None, pytest.approx(grid))
     assert "no peak" in str(first)
-    ruled = yc.stochastic_equilibrium(imported, curves, f=grid, trigger=1e7)
-    assert ruled.realised_f == pytest.approx(grid * ruled.ssb / 1e7, rel=1e-4)
+    ruled = yc.stochastic_equilibrium(imported, curves, f=grid, trigger=5e6)
+    assert ruled.realised_f == pytest.approx(grid * ruled.ssb / 5e6, rel=1e-4)
 
 
 @pytest.mark.parametrize(

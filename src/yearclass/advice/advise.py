@@ -6,14 +6,24 @@ import numpy as np
 from msgspec.structs import replace
 
 from yearclass._printing import ices_rounded, number, significant
+from yearclass._words import some
 from yearclass.advice.acceptable_catch import Limits
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.basis import Basis, basis_of
 from yearclass.advice.catch_options import CatchOptions, Option, OptionTable
 from yearclass.advice.causes import advice_year
 from yearclass.advice.futures import Draws
-from yearclass.advice.plan import Plan
-from yearclass.advice.points import AGREED, Derived, Point, catch_range, derive_points, provisional_words, us_points
+from yearclass.advice.plan import Plan, Scenarios
+from yearclass.advice.points import (
+    AGREED,
+    Derived,
+    Point,
+    catch_range,
+    derive_points,
+    provisional_words,
+    unused_settings,
+    us_points,
+)
 from yearclass.advice.reference_points import ReferencePoints
 from yearclass.advice.rule import Rule
 from yearclass.advice.sheet import Advice, Assumption, Scenario, Standing, quantity_titles, shown
@@ -47,7 +57,7 @@ def advice_for(state: Assessment, plan: Plan, warnings: Iterable[str] = ()) -> A
     if plan.us is None:
         derived = _ices_points(state, plan, deterministic)
         basis = "MSY approach" if plan.rule is None else plan.rule.name
-        options = [*_management_options(plan), *rule_options(table, derived.points, plan)]
+        options = [*_management_options(plan), *_rule_options(table, derived.points, plan)]
     else:
         limits, basis = Limits(state, table, plan.us, plan.seed), "acceptable biological catch"
         derived, options, by_year = us_points(limits, plan), limits.options(table), limits.by_year()
@@ -61,7 +71,8 @@ def advice_for(state: Assessment, plan: Plan, warnings: Iterable[str] = ()) -> A
 
     def catch_with(others: Mapping[str, Point]) -> float:
         draws = random if extra.medians else Draws(0, 0)
-        return float(table.of(rule_options(table, others, plan)[:1], None, draws, medians=extra.medians).catch[0])
+        option = Option("MSY approach", "rule", _msy_rule(others, plan))
+        return float(table.of([option], None, draws, medians=extra.medians).catch[0])
 
     ends = catch_range(state, plan, deterministic, derived, catch_with) if provisional and plan.us is None else None
     notes += [*derived.notes, *results.notes, *_cautions(table, derived, deterministic, results, plan)]
@@ -70,7 +81,7 @@ def advice_for(state: Assessment, plan: Plan, warnings: Iterable[str] = ()) -> A
         plan.stock.name or state.name or plan.stock.code or "",
         year,
         basis,
-        _headline(year, scenarios, points, plan, provisional, ends),
+        _headline(year, basis, scenarios, points, plan, provisional, ends),
         provisional,
         points,
         tuple(_status(table.state, points, results, plan)),
@@ -127,6 +138,7 @@ def _ices_points(state: Assessment, plan: Plan, deterministic: ReferencePoints[f
 
 def _headline(
     year: int,
+    basis: str,
     scenarios: tuple[Scenario, ...],
     points: Mapping[str, Point],
     plan: Plan,
@@ -134,7 +146,6 @@ def _headline(
     ends: tuple[float, float] | None,
 ) -> str:
     row, units = scenarios[0], f" {plan.stock.units}" if plan.stock.units else ""
-    basis = "MSY approach" if plan.rule is None else plan.rule.name
 
     def amount(catch: float) -> str:
         """Derived points are known too poorly for more than two figures."""
@@ -264,6 +275,10 @@ def _cautions(
                 f"The recruitment assumed is {ratio:.2f} times that of the last ten years. If those are the better "
                 "guide, give forecast.recruitment_years in the plan."
             )
+    if unused := unused_settings(plan, derived, state):
+        yield f"No point that these settings of [equilibrium] bear on is derived, so they are not used: {some(unused)}."
+    if not plan.last_tac and plan.scenarios.tac_multiples not in ((), Scenarios().tac_multiples):
+        yield "There are no scenarios for scenarios.tac_multiples, since the plan has no last_tac above 0."
     f_msy = derived.points.get("f_msy")
     if f_msy and f_msy.provisional and state.ages.size and curve and curve.spawners_per_recruit is not None:
         share = np.interp(f_msy.value, curve.f, curve.spawners_per_recruit) / curve.spawners_per_recruit[0]
@@ -284,20 +299,21 @@ def _management_options(plan: Plan) -> list[Option]:
     return [Option(label, "rule", rule, plan.last_tac or 0.0, plan.rule.tac_change)]
 
 
-def rule_options(table: OptionTable, points: Mapping[str, Point], plan: Plan) -> list[Option]:
+def _msy_rule(points: Mapping[str, Point], plan: Plan, f: str = "f_msy") -> Rule:
+    return Rule(points[f].value, points["trigger"].value, points["b_lim"].value, rule_year=plan.rule_year)
+
+
+def _rule_options(table: OptionTable, points: Mapping[str, Point], plan: Plan) -> list[Option]:
     """The MSY approach, and the ends of the range of F_MSY under its rule where that lowers them."""
     if "f_msy" not in points:
         return []
-
-    def rule(name: str) -> Rule:
-        return Rule(points[name].value, points["trigger"].value, points["b_lim"].value, rule_year=plan.rule_year)
-
-    options = [Option("MSY approach", "rule", rule("f_msy"))]
+    options = [Option("MSY approach", "rule", _msy_rule(points, plan))]
     for name in ("f_lower", "f_upper"):
         if name not in points or not table.can_reach(f := points[name].value):
             continue
-        if table.central.read_by(rule(name), f)[0] < points["trigger"].value:
-            options.append(Option(f"{points[name].label}, by the rule", "rule", rule(name)))
+        rule = _msy_rule(points, plan, name)
+        if table.central.read_by(rule, f)[0] < rule.trigger:
+            options.append(Option(f"{points[name].label}, by the rule", "rule", rule))
     return options
 
 

@@ -52,4 +52,4 @@ def kernel_parameters(form: str | NDArray[np.str_], a: Array, b: Array) -> tuple
 
 
 def form_codes(forms: NDArray[np.str_]) -> NDArray[np.int64]:
-    return sum((code * (forms == name) for name, code in FORMS.items()), np.zeros(forms.shape, np.int64))
+    return np.select([forms == name for name in FORMS], np.array(list(FORMS.values()), np.int64))

@@ -12,9 +12,11 @@ from yearclass._core.program import Array
 from yearclass._printing import Json, Printed, Rows, data_frame, number, plain
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.from_fit import single_assessment
-from yearclass.advice.long_term import Averaged, Chances, Errors, Pooled, history_of
-from yearclass.advice.settings import Years
+from yearclass.advice.long_term import Averaged, Errors, RandomNumbers, Replicates, past_years
+from yearclass.advice.settings import Years, one_amount
 from yearclass.advice.stock_recruit import StockRecruitFit, fit_stock_recruit
+from yearclass.advice.units import check_units
+from yearclass.data.arrays import frozen
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 
@@ -60,36 +62,62 @@ def stochastic_equilibrium(
 ) -> "StochasticEquilibrium":
     """Fish every replicate at each F for `horizon` years, with the same random numbers, and pool its `kept_years`.
 
-    curves: from `fit_stock_recruit`, which is run with its defaults if they are not given. Each of its curves is a
-        replicate; a single one is used 1,000 times. More `replicates` than curves use them again in turn.
-    f: the grid of mean F; by default 40 values from 0 to 2.
-    limit: the spawning biomass, Blim, that the risks refer to.
-    trigger: under this spawning biomass F falls in proportion, as in the advice rule.
-    years, selectivity_years: each year draws its biology from the first, and its selectivity and landed fraction from
-        the second. Both are by default the five years before the last catch. `averaged` takes their means instead: of
-        "biology", of "selectivity" or, if true, of both.
-    autocorrelation: of the log deviations of recruitment. By default each curve has that of its own residuals.
-    f_cv, f_autocorrelation: F is taken with an AR(1) error on the log scale, whose innovations have the SD `f_cv`.
-    ssb_cv: the log SD of the error in the spawning biomass that the rule sees.
-
     Its F_MSY is the peak of median landings under all this variation, and is not that of `reference_points`.
     Checked against EqSim on North Sea cod, saithe and turbot.
+
+    Parameters
+    ----------
+    fit
+        A fit of a model with ages, or another tool's assessment.
+    curves, replicates
+        From `fit_stock_recruit`, which is run with its defaults if they are not given. Each of its curves is a
+        replicate; a single one is used 1,000 times. More `replicates` than curves use them again in turn.
+    f
+        The grid of mean F; by default 40 values from 0 to 2.
+    limit
+        The spawning biomass, Blim, that the risks refer to.
+    trigger
+        Under this spawning biomass F falls in proportion, as in the advice rule.
+    years, selectivity_years, averaged
+        Each year draws its biology from the first, and its selectivity and landed fraction from the second. Both are
+        by default the five years before the last catch. `averaged` takes their means instead: of "biology", of
+        "selectivity" or, if true, of both.
+    autocorrelation
+        Of the log deviations of recruitment. By default each curve has that of its own residuals.
+    f_cv, f_autocorrelation
+        F is taken with an AR(1) error on the log scale, whose innovations have the SD `f_cv`.
+    ssb_cv
+        The log SD of the error in the spawning biomass that the rule sees.
+    horizon, kept_years
+        How many years are simulated, and how many of the last are pooled.
+    seed
+        That of all random numbers.
+
+    Examples
+    --------
+    >>> import yearclass as yc
+    >>> run = yc.stochastic_equilibrium(yc.CatchAtAge().fit(yc.example()), limit=60_000, f_cv=0.2, replicates=200)
+    >>> run.f_lower < run.f_msy < run.f_upper
+    True
     """
     state, grid = single_assessment(fit, "a stochastic equilibrium"), _grid(f)
     if not state.ages.size:
         raise InputError(
             "a stochastic equilibrium needs a model with ages; reference_points has a production model's MSY"
         )
-    history = history_of(state, years, selectivity_years, averaged)
+    limit = None if limit is None else one_amount(limit, "limit", "spawning biomass")
+    trigger = one_amount(trigger, "trigger", "spawning biomass")
+    check_units(state, "ssb", {"limit": limit, "trigger": trigger})
+    past = past_years(state, years, selectivity_years, averaged)
     errors = Errors(f_cv, f_autocorrelation, ssb_cv)
     curves = fit_stock_recruit(state, seed=seed) if curves is None else curves
     if not isinstance(curves, StockRecruitFit):
         raise InputError(f"curves must come from fit_stock_recruit, not be a {type(curves).__name__}")
     if replicates is None:
         replicates = len(curves.curves) if len(curves.curves) > 1 else REPLICATES
-    chances = Chances(replicates, horizon, kept_years, seed)
-    pooled = chances.run(state, history, curves, grid, limit, trigger, autocorrelation, errors)
-    return StochasticEquilibrium.of(pooled, curves)
+    random = RandomNumbers(replicates, horizon, kept_years, seed)
+    stocks = Replicates(state, past, curves, random, autocorrelation, random.errors(errors))
+    return StochasticEquilibrium.of(stocks, grid, limit, trigger)
 
 
 def _grid(f: ArrayLike | None) -> Array:
@@ -130,11 +158,11 @@ class StochasticEquilibrium(Printed):
     assumptions: tuple[str, ...]
 
     @classmethod
-    def of(cls, pooled: Pooled, curves: StockRecruitFit) -> "StochasticEquilibrium":
-        (ssb_lower, ssb, ssb_upper), landings, catch, realised = pooled.percentiles
+    def of(cls, stocks: Replicates, grid: Array, limit: float | None, trigger: float = 0.0) -> "StochasticEquilibrium":
+        found, risk = stocks.summary(grid, limit, trigger)
+        (ssb_lower, ssb, ssb_upper), landings, catch, realised = frozen(found)
         by_f = (landings[1], landings[0], landings[2], catch[1], ssb, ssb_lower, ssb_upper, realised[1])
-        notes = (*curves.notes, *pooled.notes)
-        return cls(pooled.f, *by_f, pooled.risk, pooled.limit, pooled.trigger, pooled.replicates, notes)
+        return cls(frozen(grid.copy()), *by_f, risk, limit, trigger, stocks.random.replicates, stocks.notes)
 
     @cached_property
     def f_msy(self) -> float | None:

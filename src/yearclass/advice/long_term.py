@@ -1,11 +1,13 @@
 """A long simulation of a stock: the past years that it draws from, its random numbers, and its pooled results."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from math import ceil
 from numbers import Real
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from yearclass._core.population import DYNAMICS
 from yearclass._core.program import Array
@@ -16,6 +18,7 @@ from yearclass.advice.assessment import Assessment
 from yearclass.advice.curve import form_codes, kernel_parameters
 from yearclass.advice.settings import Years, one_amount
 from yearclass.advice.stock_recruit import StockRecruitFit
+from yearclass.advice.typical import stopped_fleets
 from yearclass.advice.windows import Means, Window, fishing_window
 from yearclass.data.arrays import frozen
 from yearclass.exceptions import InputError
@@ -23,13 +26,14 @@ from yearclass.inference import streams
 from yearclass.inference.draws import autocorrelated
 
 Averaged = bool | Literal["biology", "selectivity"]
+Pooled = NDArray[np.float32]  # [F, replicates × the years that are kept]
 DEFAULT_WINDOW = 5  # years, before the last with a catch
 WIDEST_DEVIATION = 3.0  # of recruitment, in SDs
 SHARES = (0.05, 0.5, 0.95)
 MOST_CELLS = 50_000_000
 
 
-class History(NamedTuple):
+class PastYears(NamedTuple):
     """`biology` and `fishery` are as the kernel `simulate` takes them."""
 
     biology: Array
@@ -38,7 +42,9 @@ class History(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def history_of(state: Assessment, years: Years | None, selectivity_years: Years | None, averaged: Averaged) -> History:
+def past_years(
+    state: Assessment, years: Years | None, selectivity_years: Years | None, averaged: Averaged
+) -> PastYears:
     """A gap takes the mean of its window. Several fleets count by their mean shares of F at each age."""
     if averaged not in (True, False, "biology", "selectivity"):
         raise InputError(f'averaged must be true, false, "biology" or "selectivity", not {averaged!r}')
@@ -48,6 +54,9 @@ def history_of(state: Assessment, years: Years | None, selectivity_years: Years 
         Window.ending(latest, DEFAULT_WINDOW, state.years) if years is None else Window.of(years, "years", state.years)
     )
     fished = fishing_window(state, selectivity_years, window, notes, DEFAULT_WINDOW)
+    if stopped := stopped_fleets(state, fished, None if selectivity_years is None else fished.last):
+        notes.append(f"Fleets that have stopped take no catch: {some(state.fleets[at].name for at in stopped)}.")
+        state = state.unchecked(fleets=tuple(fleet for at, fleet in enumerate(state.fleets) if at not in stopped))
     life, means = window.rows, Means(state)
     fishing = state.fishing_in(fished.rows)
     open_years = state.mean_f(fishing) > 0
@@ -70,9 +79,11 @@ def history_of(state: Assessment, years: Years | None, selectivity_years: Years 
     biology = np.stack(np.broadcast_arrays(natural, maturity, weight, catch_weight, landed_weight, *before), axis=1)
     fishery = np.stack([fishing / state.mean_f(fishing)[:, None], landed], axis=1)[open_years]
     notes += means.notes
-    how = ["the mean of" if averaged in (True, part) else "drawn from" for part in ("biology", "selectivity")]
-    biology = biology.mean(axis=0, keepdims=True) if how[0] == "the mean of" else biology
-    fishery = fishery.mean(axis=0, keepdims=True) if how[1] == "the mean of" else fishery
+    how = ["drawn from", "drawn from"]
+    if averaged in (True, "biology"):
+        biology, how[0] = biology.mean(axis=0, keepdims=True), "the mean of"
+    if averaged in (True, "selectivity"):
+        fishery, how[1] = fishery.mean(axis=0, keepdims=True), "the mean of"
     natural, maturity, weight, catch_weight, landed_weight, fishing_share, natural_share = biology.transpose(1, 0, 2)
     fecundity = np.where(maturity == 0, 0.0, maturity * weight * np.exp(-natural_share * natural))
     biology = np.stack([natural, fecundity, catch_weight, landed_weight, fishing_share], axis=1)
@@ -80,7 +91,7 @@ def history_of(state: Assessment, years: Years | None, selectivity_years: Years 
         ages = some(state.ages[np.isnan(biology).any(axis=(0, 1))])
         raise InputError(f"years: {window} lack weights, maturity or M at age {ages}; choose other years")
     notes.append(f"In the long run biology is {how[0]} {window}, and selectivity {how[1]} {fished}.")
-    return History(biology, fishery, notes)
+    return PastYears(biology, fishery, notes)
 
 
 def _filled(
@@ -142,98 +153,131 @@ class Errors:
         _correlation(self.f_autocorrelation, "f_autocorrelation")
 
 
-class Pooled(NamedTuple):
-    """`percentiles` are the 5th, 50th and 95th of each result of the kernel `simulate`: [results, 3, F]."""
-
-    f: Array
-    percentiles: Array
-    risk: Array | None
-    limit: float | None
-    trigger: float
-    replicates: int
-    notes: tuple[str, ...]
-
-
-class Chances:
-    """The random numbers of a simulation, which any number of runs can share."""
+class RandomNumbers:
+    """Those of a simulation, each [replicates, horizon]. Any number of runs can share them."""
 
     def __init__(self, replicates: int, horizon: int, kept_years: int, seed: int) -> None:
         self.replicates, self.seed = whole_number(replicates, "replicates", 1), whole_number(seed, "seed", 0)
         check_limit("years", whole_number(horizon, "horizon", 1), "horizon")
         self.horizon, self.kept = int(horizon), whole_number(kept_years, "kept_years", 1, horizon)
-        self._drawn: dict[str, Array] = {}
+        self.check_size(4 * self.horizon)
 
-    def run(
-        self,
-        state: Assessment,
-        history: History,
-        fitted: StockRecruitFit,
-        grid: Array,
-        limit: float | None,
-        trigger: float,
-        autocorrelation: float | None,
-        errors: Errors,
-        *,
-        catches: bool = True,
-    ) -> Pooled:
-        limit = None if limit is None else one_amount(limit, "limit", "spawning biomass")
-        trigger = one_amount(trigger, "trigger", "spawning biomass")
-        if self.replicates * max(len(grid) * self.kept, 4 * self.horizon) > MOST_CELLS:
-            raise InputError(f"{self.replicates:,} replicates at {len(grid)} values of F would take too much memory")
-        if state.plus_group and not (history.biology[:, 0, -1] > 0).all():
-            raise InputError("there is no equilibrium, since the plus group has no natural mortality")
-        if not fitted.lag and history.biology[:, 1, 0].any():
-            raise InputError("recruits that spawn in their first year cannot come from it; fit the curves with lag=1")
-        turn, curves = np.arange(self.replicates) % len(fitted.curves), fitted.curves
-        if autocorrelation is None:
-            correlation = fitted.autocorrelations()[turn]
-        else:
-            correlation = np.full(self.replicates, _correlation(autocorrelation, "autocorrelation"))
-        parameters = np.column_stack([form_codes(curves.form), *kernel_parameters(curves.form, curves.a, curves.b)])
-        drawn = np.empty((2, self.replicates, self.horizon))
-        np.multiply(self._numbers("biology", normal=False), len(history.biology), out=drawn[0])
-        np.multiply(self._numbers("selectivity", normal=False), len(history.fishery), out=drawn[1])
-        factors = self._factors(curves.sigma[turn, None], correlation, errors, bool(trigger))
-        discarding = (history.fishery[:, 1] != 1).any() or (history.biology[:, 2] != history.biology[:, 3]).any()
-        results = simulate(
-            DYNAMICS["baranov" if state.dynamics == "baranov" else "pope"],  # in terms of F, a pulse is Pope's catch
-            state.plus_group,
-            history.biology,
-            history.fishery,
-            grid,
-            parameters[turn],
-            np.floor(drawn, out=drawn),
-            factors,
-            first_recruits=float(fitted.recruits.mean()),
-            lag=fitted.lag,
-            trigger=trigger,
-            kept=self.kept,
-            quantities=1 if not catches else 4 if trigger else 3 if discarding else 2,
-        )
-        risk = None if limit is None else frozen(np.count_nonzero(results[0] < limit, axis=1) / results.shape[2])
-        how = f"has a median of {np.median(correlation):.2f}" if autocorrelation is None else f"is {autocorrelation:g}"
-        notes = (*history.notes, f"The autocorrelation of recruitment in the long run {how}.")
-        found = np.quantile(results, SHARES, axis=2, overwrite_input=True).transpose(1, 0, 2).astype(float)
-        if catches and not trigger:  # what was not simulated follows from the rest
-            taken = np.outer(np.quantile(factors[1, :, -self.kept :], SHARES), grid)
-            found = np.array([found[0], found[1], found[-1], taken])
-        return Pooled(frozen(grid.copy()), frozen(found), risk, limit, trigger, self.replicates, notes)
+    def check_size(self, cells: int) -> None:
+        """Of one replicate."""
+        if self.replicates * cells > MOST_CELLS:
+            raise InputError(f"{self.replicates:,} replicates would take too much memory; ask for fewer")
 
-    def _numbers(self, name: str, *, normal: bool = True) -> Array:
-        if name not in self._drawn:
-            draw = streams.normals if normal else streams.uniforms
-            self._drawn[name] = draw(self.seed, f"equilibrium.{name}", range(self.replicates), self.horizon)
-        return self._drawn[name]
+    @cached_property
+    def years(self) -> Array:
+        """Uniform, to choose the past years of biology and of selectivity: [2, replicates, horizon]."""
+        return np.array([streams.uniforms(*self._stream(name)) for name in ("biology", "selectivity")])
 
-    def _factors(self, sigma: Array, correlation: Array, errors: Errors, ruled: bool) -> Array:
-        """On recruitment, on F and on the spawning biomass that the rule sees. Both series start stationary."""
-        logs = np.zeros((3, self.replicates, self.horizon))
-        logs[0] = sigma * autocorrelated(self._numbers("recruitment"), correlation).clip(
-            -WIDEST_DEVIATION, WIDEST_DEVIATION
-        )
+    @cached_property
+    def recruitment(self) -> Array:
+        return streams.normals(*self._stream("recruitment"))
+
+    def errors(self, errors: Errors) -> Array:
+        """The factors on F, and on the spawning biomass that the rule sees: [2, replicates, horizon]."""
+        logs = np.zeros((2, self.replicates, self.horizon))
         if errors.f_cv:  # which is the SD of the innovations
             sd = errors.f_cv / np.sqrt(1 - errors.f_autocorrelation**2)
-            logs[1] = sd * autocorrelated(self._numbers("fishing"), errors.f_autocorrelation)
-        if errors.ssb_cv and ruled:
-            logs[2] = errors.ssb_cv * self._numbers("ssb")
+            logs[0] = sd * autocorrelated(streams.normals(*self._stream("fishing")), errors.f_autocorrelation)
+        if errors.ssb_cv:
+            logs[1] = errors.ssb_cv * streams.normals(*self._stream("ssb"))
         return np.exp(logs, out=logs)
+
+    def _stream(self, name: str) -> tuple[int, str, range, int]:
+        return self.seed, f"equilibrium.{name}", range(self.replicates), self.horizon
+
+
+class Replicates:
+    """A stock with each of the fitted `curves`, its past years and its recruitment, ready to be fished.
+
+    `errors` are factors from `RandomNumbers.errors`, or None for advice without errors.
+    """
+
+    def __init__(
+        self,
+        state: Assessment,
+        past: PastYears,
+        curves: StockRecruitFit,
+        random: RandomNumbers,
+        autocorrelation: float | None,
+        errors: Array | None = None,
+    ) -> None:
+        if state.plus_group and not (past.biology[:, 0, -1] > 0).all():
+            raise InputError("there is no equilibrium, since the plus group has no natural mortality")
+        if not curves.lag and past.biology[:, 1, 0].any():
+            raise InputError("recruits that spawn in their first year cannot come from it; fit the curves with lag=1")
+        self.state, self.past, self.curves, self.random = state, past, curves, random
+        each = curves.curves
+        turn = np.arange(random.replicates) % len(each)
+        if autocorrelation is None:
+            correlation = curves.autocorrelations()[turn]
+            how = f"has a median of {np.median(correlation):.2f}"
+        else:
+            correlation = np.full(random.replicates, _correlation(autocorrelation, "autocorrelation"))
+            how = f"is {autocorrelation:g}"
+        self.notes = (*curves.notes, *past.notes, f"The autocorrelation of recruitment in the long run {how}.")
+        self.parameters = np.column_stack([form_codes(each.form), *kernel_parameters(each.form, each.a, each.b)])[turn]
+        self.years = np.floor(random.years * np.reshape([len(past.biology), len(past.fishery)], (2, 1, 1)))
+        deviations = autocorrelated(random.recruitment, correlation).clip(-WIDEST_DEVIATION, WIDEST_DEVIATION)
+        self.factors = np.ones((3, random.replicates, random.horizon))
+        self.factors[0] = np.exp(each.sigma[turn, None] * deviations)
+        if errors is not None:
+            self.factors[1:] = errors
+
+    def ssb(self, grid: Array, trigger: float = 0.0) -> Pooled:
+        """In the years that are kept, at each F of the `grid`."""
+        return self._simulate(grid, trigger, 1)[0]
+
+    def summary(self, grid: Array, limit: float | None, trigger: float) -> tuple[Array, Array | None]:
+        """The percentiles of spawning biomass, landings, catch and the F taken, [4, SHARES, F]; and the risk by F."""
+        past = self.past
+        discarding = (past.fishery[:, 1] != 1).any() or (past.biology[:, 2] != past.biology[:, 3]).any()
+        results = self._simulate(grid, trigger, 4 if trigger else 3 if discarding else 2)
+        risk = None if limit is None else risk_of(results[0], limit)
+        found = [percentiles(values, SHARES) for values in results]
+        if not trigger:  # what was not simulated follows from the rest
+            taken = np.outer(np.quantile(self.factors[1, :, -self.random.kept :], SHARES), grid)
+            found = [found[0], found[1], found[-1], taken]
+        return np.array(found), risk
+
+    def _simulate(self, grid: Array, trigger: float, quantities: int) -> NDArray[np.float32]:
+        state = self.state
+        self.random.check_size(len(grid) * self.random.kept)
+        return simulate(
+            DYNAMICS["baranov" if state.dynamics == "baranov" else "pope"],  # in terms of F, a pulse is Pope's catch
+            state.plus_group,
+            self.past.biology,
+            self.past.fishery,
+            grid,
+            self.parameters,
+            self.years,
+            self.factors,
+            first_recruits=float(self.curves.recruits.mean()),
+            lag=self.curves.lag,
+            trigger=trigger,
+            kept=self.random.kept,
+            quantities=quantities,
+        )
+
+
+def risk_of(ssb: Pooled, limit: float) -> Array:
+    """The share of the years under the limit, by F."""
+    return frozen(np.count_nonzero(ssb < limit, axis=1) / ssb.shape[1])
+
+
+@np.errstate(invalid="ignore")
+def percentiles(values: Pooled, shares: tuple[float, ...]) -> Array:
+    """As `np.quantile` gives them, [shares, F], for rising `shares`. It reorders the values.
+
+    NumPy selects one element with vector instructions, which is five times as fast as its selection of several.
+    """
+    found, done = [], 0
+    for place in np.array(shares) * (values.shape[1] - 1):
+        values[:, done:].partition(int(place) - done)
+        done = int(place)
+        below, above = values[:, done].astype(float), np.fmin.reduce(values[:, ceil(place) :], axis=1)
+        found.append(np.where(above > below, below + (above - below) * (place % 1), below))
+    return np.array(found)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from functools import cached_property
 from math import exp, log
 from typing import NamedTuple
 
@@ -14,18 +15,20 @@ from yearclass._printing import significant
 from yearclass.advice.acceptable_catch import Limits
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.equilibrium import StochasticEquilibrium, between, first_crossing
-from yearclass.advice.long_term import Chances, Errors, Pooled, history_of
-from yearclass.advice.plan import Plan
+from yearclass.advice.long_term import Errors, PastYears, RandomNumbers, Replicates, past_years, percentiles, risk_of
+from yearclass.advice.plan import Derivation, Plan
 from yearclass.advice.reference_points import ReferencePoints
 from yearclass.advice.stock_recruit import (
     FEWEST_PAIRS,
     Pairs,
     StockRecruitFit,
+    bootstrapped,
+    check_forms,
     fit_pairs,
-    fit_stock_recruit,
     lag_one,
     pairs_of,
 )
+from yearclass.components.base import defaults_of
 from yearclass.exceptions import InputError
 
 LABELS = {
@@ -47,6 +50,7 @@ FIFTH_PERCENTILE = 1.645
 FEWEST_FOR_SIMULATION = 10  # pairs of spawners and recruits
 YEARS_AT_MSY = 5
 GRID_POINTS = 40
+HORIZON, KEPT_YEARS = 200, 50
 RANGE_REPLICATES = 100  # for each of the other choices, whose advice is only given to two figures
 NARROW = 3.0  # the highest SSB over the lowest, under which the pairs say little of any curve
 SPASMODIC = 1.0  # the log SD of recruitment about the segmented curve
@@ -88,7 +92,9 @@ class Derived:
             self.points.setdefault(name, Point(LABELS[name], float(value), basis != AGREED, basis))
 
 
-def derive_points(state: Assessment, plan: Plan, deterministic: ReferencePoints[float]) -> Derived:
+def derive_points(
+    state: Assessment, plan: Plan, deterministic: ReferencePoints[float], simulations: "_Simulations | None" = None
+) -> Derived:
     """Blim, MSY Btrigger and F_MSY are always among the points. Nothing is simulated if F_MSY is agreed."""
     found, agreed = Derived(), plan.reference_points
     found.add("b_lim", plan.limit, AGREED)
@@ -97,12 +103,22 @@ def derive_points(state: Assessment, plan: Plan, deterministic: ReferencePoints[
     if state.ages.size:
         _add_biomass(found, state, plan)
         if "f_msy" not in found.points:
-            _Sequence(found, state, plan, deterministic).run()
+            _Sequence(found, plan, simulations or _Simulations(state, plan, deterministic)).run()
         found.add("trigger", found["b_pa"], "Bpa")
     else:
         _add_without_ages(found, deterministic)
     found.points = {name: found.points[name] for name in LABELS if name in found.points}
     return found
+
+
+def unused_settings(plan: Plan, derived: Derived, state: Assessment) -> list[str]:
+    """The keys of the plan's [equilibrium] that are given, but bear on no point that was derived."""
+    provisional = {name for name, point in derived.points.items() if point.provisional}
+    given = [name for name, default in defaults_of(Derivation).items() if getattr(plan.equilibrium, name) != default]
+    if plan.us is not None or not state.ages.size:
+        return given
+    needed_by = {"limit_from": {"b_lim"}, "ssb_sd": {"b_lim", "b_pa"}, "recruitment_years": {"b_lim", "f_msy"}}
+    return [name for name in given if not provisional & needed_by.get(name, {"f_msy"})]
 
 
 def us_points(limits: Limits, plan: Plan) -> Derived:
@@ -119,10 +135,11 @@ def us_points(limits: Limits, plan: Plan) -> Derived:
 
 
 def _add_without_ages(found: Derived, points: ReferencePoints[float]) -> None:
-    f, biomass, name = points.f_msy, points.b_msy, "BMSY"
+    f, basis, biomass, name = points.f_msy, "the model's own", points.b_msy, "BMSY"
     if f is None or biomass is None:
-        f, biomass, name = points.f_spr, points.b_spr, "B40%, as the model has no MSY"
-    found.add("f_msy", f, "the model's own" if name == "BMSY" else "F40%, as the model has no MSY")
+        f, basis = points.f_spr, "F40%, as the model has no MSY"
+        biomass, name = points.b_spr, "B40%, as the model has no MSY"
+    found.add("f_msy", f, basis)
     if biomass is not None:
         found.add("trigger", max(0.5 * biomass, found["b_lim"] if "b_lim" in found.points else 0), f"0.5 × {name}")
         found.add("b_lim", min(0.3 * biomass, found["trigger"] or np.inf), f"0.3 × {name}")
@@ -140,10 +157,10 @@ def _add_biomass(found: Derived, state: Assessment, plan: Plan) -> None:
     sd, source = plan.equilibrium.ssb_sd, AGREED
     if sd is None:
         sd, source = _last_log_sd(state), f"that of log SSB in {state.last_catch_year}"
-    if sd is None:
-        sd, source = LEAST_SD, "a default, as the assessment gives none"
-    elif sd < LEAST_SD and source != AGREED:
-        sd, source = LEAST_SD, f"a floor, as {source} is only {sd:.2g}"
+        if sd is None:
+            sd, source = LEAST_SD, "a default, as the assessment gives none"
+        elif sd < LEAST_SD:
+            sd, source = LEAST_SD, f"a floor, as {source} is only {sd:.2g}"
     margin = exp(FIFTH_PERCENTILE * sd)
     how = f"exp(1.645 × {sd:.2g}); the SD is {source}"
     if "b_pa" in found.points:
@@ -166,46 +183,113 @@ def _last_log_sd(state: Assessment) -> float | None:
     return sd if 0 < sd < 2 else None
 
 
-def _f_at_risk(pooled: Pooled, risk: float) -> float | None:
-    return None if pooled.risk is None else first_crossing(pooled.f, pooled.risk, risk)
+class _WithoutErrors(NamedTuple):
+    """By `f`, on a segmented curve that breaks at Blim: the risk of SSB under Blim, and its 5th percentile."""
+
+    f: Array
+    risk: Array
+    low_ssb: Array
+
+
+class _Simulations:
+    """The long simulations behind the points, on the same random numbers.
+
+    Each is run once, however many choices of Blim and curve need it. With `for_the_rule` they go only as far as the
+    points of the advice rule need: Blim, MSY Btrigger and F_MSY.
+    """
+
+    def __init__(
+        self, state: Assessment, plan: Plan, deterministic: ReferencePoints[float], *, for_the_rule: bool = False
+    ) -> None:
+        self.state, self.plan, self.chosen, self.for_the_rule = state, plan, plan.equilibrium, for_the_rule
+        self.deterministic, self.heaviest = deterministic, deterministic.heaviest_f
+        self.random = RandomNumbers(self.chosen.bootstrap, HORIZON, KEPT_YEARS, plan.seed)
+        self._by_limit: dict[float, _WithoutErrors] = {}
+        self._by_curves: dict[tuple[tuple[str, ...], float | None], tuple[Replicates, StochasticEquilibrium]] = {}
+
+    def without_errors(self, limit: float) -> _WithoutErrors:
+        """The grid ends well beyond the F at which the stock stops replacing itself."""
+        if limit not in self._by_limit:
+            stocks = self._replicates(("segmented",), limit, None)
+            grid = self._grid(1.5 * (self.replacing(stocks.curves.fits["segmented"].a) or np.inf))
+            ssb = stocks.ssb(grid)
+            self._by_limit[limit] = _WithoutErrors(grid, risk_of(ssb, limit), percentiles(ssb, (0.05,))[0])
+        return self._by_limit[limit]
+
+    def with_errors(self, chosen: Derivation, limit: float) -> tuple[Replicates, StochasticEquilibrium]:
+        """Without the rule. Landings do not depend on Blim unless a curve breaks there, so one run serves any other."""
+        key = chosen.forms, limit if chosen.break_at_limit and "segmented" in chosen.forms else None
+        if key not in self._by_curves:
+            stocks, grid = self._replicates(*key, self._errors), self.without_errors(limit).f
+            run = StochasticEquilibrium.of(stocks, grid, limit)
+            if run.f_upper is None and not np.isclose(grid[-1], self.heaviest):
+                run = StochasticEquilibrium.of(stocks, self._grid(self.heaviest), limit)
+            self._by_curves[key] = stocks, run
+        return self._by_curves[key]
+
+    def with_the_rule(self, stocks: Replicates, top: float, found: Derived, f_msy: float) -> tuple[Array, Array]:
+        """A grid of F, and the risk at each. Fp05 caps `f_msy` only if it is the less."""
+        grid = self._grid(1.5 * top)
+        if self.for_the_rule:
+            grid = grid[: np.searchsorted(grid, f_msy) + 1]
+        return grid, risk_of(stocks.ssb(grid, found["trigger"]), found["b_lim"])
+
+    def replacing(self, survival: float) -> float | None:
+        """The F at which so many recruits per unit of SSB replace their parents, or F40% if that is more."""
+        share = 1 / (survival * (self.deterministic.unfished_spawners_per_recruit or np.inf))
+        if not share:
+            return None
+        return ReferencePoints[float](self.deterministic.assessment, self.plan.forecast, min(share, 0.4)).f_spr
+
+    @cached_property
+    def _past(self) -> PastYears:
+        return past_years(self.state, self.chosen.years, self.chosen.selectivity_years, self.chosen.averaged)
+
+    @cached_property
+    def _errors(self) -> Array:
+        return self.random.errors(Errors(self.chosen.f_cv, self.chosen.f_autocorrelation, self.chosen.ssb_cv))
+
+    def _replicates(self, forms: tuple[str, ...], breakpoint: float | None, errors: Array | None) -> Replicates:
+        state, chosen = self.state, self.chosen
+        lag = max(int(state.ages[0]), 1) if self._past.biology[:, 1, 0].any() else None  # recruits that spawn at once
+        pairs = pairs_of(state, chosen.recruitment_years, lag)
+        curves = bootstrapped(state, pairs, check_forms(forms), chosen.bootstrap, self.plan.seed, breakpoint)
+        return Replicates(state, self._past, curves, self.random, chosen.autocorrelation, errors)
+
+    def _grid(self, top: float) -> Array:
+        """Finest around F40% and below, where the peak usually is."""
+        top = min(top, self.heaviest)
+        scale = 2 * (self.deterministic.f_spr or top)
+        return scale * np.expm1(np.linspace(0, np.log1p(top / scale), GRID_POINTS))
 
 
 class _Sequence:
-    """Flim, F_MSY, MSY Btrigger and Fp05, in that order, on the same random numbers."""
+    """Flim, F_MSY, MSY Btrigger and Fp05, in that order."""
 
-    def __init__(self, found: Derived, state: Assessment, plan: Plan, deterministic: ReferencePoints[float]) -> None:
-        self.found, self.state, self.plan, self.chosen = found, state, plan, plan.equilibrium
-        self.deterministic, self.heaviest = deterministic, deterministic.heaviest_f
-        self.history = history_of(state, self.chosen.years, self.chosen.selectivity_years, self.chosen.averaged)
-        self.chances = Chances(self.chosen.bootstrap, 200, 50, plan.seed)
+    def __init__(self, found: Derived, plan: Plan, simulations: _Simulations) -> None:
+        self.found, self.chosen, self.simulations = found, plan.equilibrium, simulations
+        self.state, self.deterministic = simulations.state, simulations.deterministic
 
     def run(self) -> None:
-        found, chosen = self.found, self.chosen
-        pairs = pairs_of(self.state, chosen.recruitment_years)
+        found, simulations = self.found, self.simulations
+        pairs = pairs_of(self.state, self.chosen.recruitment_years)
         if len(pairs.years) < FEWEST_FOR_SIMULATION:
             reason = f"{len(pairs.years)} pairs of spawners and recruits are too few to simulate"
             self._add_f_msy(*self._proxy(reason), None, {})
             return
-        broken = self._curves(("segmented",), at_limit=True)
-        top = self._top(broken)
-        exact = self._simulate(broken, top, Errors())
-        self._add_f_lim(_f_at_risk(exact, 0.5))
-        found.stock_recruit = curves = self._curves(chosen.forms, at_limit=chosen.break_at_limit)
-        errors = Errors(chosen.f_cv, chosen.f_autocorrelation, chosen.ssb_cv)
-        run = StochasticEquilibrium.of(self._simulate(curves, top, errors, catches=True), curves)
-        if run.f_upper is None and top < self.heaviest:
-            top = self.heaviest
-            run = StochasticEquilibrium.of(self._simulate(curves, top, errors, catches=True), curves)
-        found.equilibrium = run
+        exact = simulations.without_errors(found["b_lim"])
+        self._add_f_lim(first_crossing(exact.f, exact.risk, 0.5))
+        stocks, run = simulations.with_errors(self.chosen, found["b_lim"])
+        found.stock_recruit, found.equilibrium = stocks.curves, run
         found.notes += run.assumptions
         f, basis = run.f_msy, "the peak of median landings in the stochastic equilibrium"
         if f is None:
             f, basis = self._proxy("median landings have no peak")
         caps = self._sustained(pairs)
-        self._add_trigger(exact, min([f, *caps.values()]))
+        capped = min([f, *caps.values()])
+        self._add_trigger(exact, capped)
         if "f_pa" not in found.points:
-            ruled = self._simulate(curves, min(1.5 * top, self.heaviest), errors, found["trigger"])
-            caps |= self._add_f_pa(ruled)
+            caps |= self._add_f_pa(*simulations.with_the_rule(stocks, max(run.f[-1], exact.f[-1]), found, capped))
         self._add_f_msy(f, basis, run if run.f_msy is not None else None, caps)
 
     def _add_f_lim(self, f_50: float | None) -> None:
@@ -215,23 +299,22 @@ class _Sequence:
         else:
             found.add("f_lim", f_50, "the F with a 50% risk of SSB under Blim, without errors")
 
-    def _add_f_pa(self, ruled: Pooled) -> dict[str, float]:
+    def _add_f_pa(self, grid: Array, risk: Array) -> dict[str, float]:
         """The rule lowers F in a small stock, so Fp05 can pass Flim. Gives a cap on F_MSY if no F is precautionary."""
-        found, f_05 = self.found, _f_at_risk(ruled, 0.05)
-        assert ruled.risk is not None
-        if ruled.risk[0] > 0.05:
+        found, f_05 = self.found, first_crossing(grid, risk, 0.05)
+        if risk[0] > 0.05:
             found.warnings.append(
-                f"Even unfished, the stock is under Blim in {ruled.risk[0]:.0%} of the years, so no F is "
+                f"Even unfished, the stock is under Blim in {risk[0]:.0%} of the years, so no F is "
                 "precautionary. FMSY is held to F40% at most. Review Blim and the years of recruitment."
             )
             proxy = self.deterministic.f_spr
             return {} if proxy is None else {"F40%, as no F is precautionary": proxy}
-        if "f_lim" in found.points and (f_05 or ruled.f[-1]) > found["f_lim"]:
-            beyond = f"over {ruled.f[-1]:.2g}" if f_05 is None else f"{f_05:.2g}"
+        if "f_lim" in found.points and (f_05 or grid[-1]) > found["f_lim"]:
+            beyond = f"over {grid[-1]:.2g}" if f_05 is None else f"{f_05:.2g}"
             found.add("f_pa", found["f_lim"], f"Flim, as Fp05 is {beyond}")
         elif f_05 is None:
             found.notes.append(
-                f"With the advice rule the risk stays under 5% up to an F of {ruled.f[-1]:.2g}, so there is no Fpa."
+                f"With the advice rule the risk stays under 5% up to an F of {grid[-1]:.2g}, so there is no Fpa."
             )
         found.add("f_pa", f_05, "Fp05: the F with a 5% risk of SSB under Blim, with the advice rule")
         return {}
@@ -246,49 +329,11 @@ class _Sequence:
         proxy = self.deterministic.f_spr
         if not self.chosen.cap_at_sustained_f or proxy is None or Impairment(pairs).impaired:
             return {}
-        f_med = self._replacing(float(np.median(pairs.recruits / pairs.ssb))) or np.inf
+        f_med = self.simulations.replacing(float(np.median(pairs.recruits / pairs.ssb))) or np.inf
         past = float(np.nanmedian(self.deterministic.assessment.fbar[pairs.years - pairs.lag - self.state.years[0]]))
         f, name = min((f_med, "Fmed"), (past, "the median F of the past"))
         f, name = (f, name) if f > proxy else (proxy, "F40%")
         return {f"{name}, as the pairs do not show where recruitment fails": f}
-
-    def _replacing(self, survival: float) -> float | None:
-        """The F at which so many recruits per unit of SSB replace their parents, or F40% if that is more."""
-        share = 1 / (survival * (self.deterministic.unfished_spawners_per_recruit or np.inf))
-        return (
-            ReferencePoints[float](self.deterministic.assessment, self.plan.forecast, min(share, 0.4)).f_spr
-            if share
-            else None
-        )
-
-    def _curves(self, forms: tuple[str, ...], *, at_limit: bool) -> StockRecruitFit:
-        lag = int(self.state.ages[0]) or int(self.history.biology[:, 1, 0].any())
-        return fit_stock_recruit(
-            self.state,
-            forms,
-            bootstrap=self.chosen.bootstrap,
-            seed=self.plan.seed,
-            years=self.chosen.recruitment_years,
-            breakpoint=self.found["b_lim"] if at_limit and "segmented" in forms else None,
-            lag=lag,
-        )
-
-    def _top(self, broken: StockRecruitFit) -> float:
-        """Well beyond the F at which the stock stops replacing itself on this curve."""
-        return min(1.5 * (self._replacing(broken.fits["segmented"].a) or np.inf), self.heaviest)
-
-    def _grid(self, top: float) -> Array:
-        """Finest around F40% and below, where the peak usually is."""
-        scale = 2 * (self.deterministic.f_spr or top)
-        return scale * np.expm1(np.linspace(0, np.log1p(top / scale), GRID_POINTS))
-
-    def _simulate(
-        self, curves: StockRecruitFit, top: float, errors: Errors, trigger: float = 0.0, *, catches: bool = False
-    ) -> Pooled:
-        grid, limit, correlation = self._grid(top), self.found["b_lim"], self.chosen.autocorrelation
-        return self.chances.run(
-            self.state, self.history, curves, grid, limit, trigger, correlation, errors, catches=catches
-        )
 
     def _proxy(self, reason: str) -> tuple[float, str]:
         for label, value in (("F40%", self.deterministic.f_spr), ("F0.1", self.deterministic.f_0_1)):
@@ -298,10 +343,10 @@ class _Sequence:
             f"there is no FMSY, as {reason}, and neither F40% nor F0.1; give reference_points.f_msy in a plan"
         )
 
-    def _add_trigger(self, exact: Pooled, f_msy: float) -> None:
+    def _add_trigger(self, exact: _WithoutErrors, f_msy: float) -> None:
         """It rises above Bpa only for a stock that has been fished at F_MSY or less, and is above the new value."""
         found, state, choice = self.found, self.state, self.chosen.trigger_from
-        percentile, stop = between(exact.f, exact.percentiles[0, 0], f_msy), state.row(state.last_catch_year).stop
+        percentile, stop = between(exact.f, exact.low_ssb, f_msy), state.row(state.last_catch_year).stop
         assert state.ssb is not None
         settled = (state.fbar[:stop][-YEARS_AT_MSY:] <= f_msy).all() and state.ssb[stop - 1] >= percentile
         if percentile > found["b_pa"] and (choice == "percentile" or (choice == "auto" and settled)):
@@ -406,10 +451,11 @@ def catch_range(
 
     The ends are rounded outwards to two figures, which is as well as they are known.
     """
-    catches = [catch_with(derived.points)]
+    plan = replace(plan, equilibrium=replace(plan.equilibrium, bootstrap=RANGE_REPLICATES, cap_at_sustained_f=False))
+    catches, simulations = [catch_with(derived.points)], _Simulations(state, plan, deterministic, for_the_rule=True)
     for with_limit in _other_limits(state, plan):
         for other in _other_curves(state, with_limit, deterministic, derived):
-            catches.append(catch_with(derive_points(state, other, deterministic).points))
+            catches.append(catch_with(derive_points(state, other, deterministic, simulations).points))
     low, high = (
         Context(2, ROUND_FLOOR).create_decimal(min(catches)),
         Context(2, ROUND_CEILING).create_decimal(max(catches)),
@@ -427,7 +473,7 @@ def _other_limits(state: Assessment, plan: Plan) -> list[Plan]:
     least, most = (replace(plan, equilibrium=replace(chosen, limit_from=one)) for one in (choices[0], choices[-1]))
     if not evidence.clear and (evidence.narrow or not evidence.impaired) and lowest <= (agreed.trigger or np.inf):
         least = replace(plan, reference_points=replace(agreed, b_pa=lowest))  # the stock may never have neared Blim
-    return [least, most]
+    return [least] if least == most else [least, most]
 
 
 def _other_curves(
@@ -442,11 +488,10 @@ def _other_curves(
         yield plan
         return
     if derived.equilibrium is not None:
-        quick = replace(chosen, bootstrap=RANGE_REPLICATES, cap_at_sustained_f=False)
         for form in chosen.forms:
-            yield replace(plan, equilibrium=replace(quick, forms=(form,)))
+            yield replace(plan, equilibrium=replace(chosen, forms=(form,)))
         if "segmented" in chosen.forms and not chosen.break_at_limit:
-            yield replace(plan, equilibrium=replace(quick, forms=("segmented",), break_at_limit=True))
+            yield replace(plan, equilibrium=replace(chosen, forms=("segmented",), break_at_limit=True))
     rates = [deterministic.f_spr, deterministic.f_0_1]
     if not state.ages.size:
         interval = deterministic.interval("f_spr" if deterministic.f_msy is None else "f_msy")

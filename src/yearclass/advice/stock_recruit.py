@@ -16,6 +16,7 @@ from yearclass.advice.assessment import Assessment
 from yearclass.advice.curve import Form, form_codes, kernel_parameters
 from yearclass.advice.from_fit import single_assessment
 from yearclass.advice.settings import Years, one_amount
+from yearclass.advice.units import check_units
 from yearclass.advice.windows import Window
 from yearclass.components.base import FrozenDict
 from yearclass.data.labels import Labels
@@ -161,15 +162,31 @@ def fit_stock_recruit(
 ) -> "StockRecruitFit":
     """Fit median curves to the estimates of recruitment and spawning biomass, by least squares on the log scale.
 
-    forms: any of "ricker", "segmented" and "beverton_holt".
-    bootstrap: how often the pairs are resampled. Each time every form is fitted and the best is kept; a form's weight
-        is its share of those. With 0 only the best fit to the pairs themselves is kept.
-    years: the first and last year of recruitment; by default all up to the last catch. Recruits that no data have
-        seen are left out.
-    breakpoint: fixes that of the segmented form, for instance at Blim.
-    lag: the years from spawning to recruitment; by default the youngest age.
-
     Checked against EqSim on North Sea cod, saithe and turbot.
+
+    Parameters
+    ----------
+    fit
+        A fit of a model with ages, or another tool's assessment.
+    forms
+        Any of "ricker", "segmented" and "beverton_holt".
+    bootstrap, seed
+        How often the pairs are resampled, and the seed of that. Each time every form is fitted and the best is kept; a
+        form's weight is its share of those. With 0 only the best fit to the pairs themselves is kept.
+    years
+        The first and last year of recruitment; by default all up to the last catch. Recruits that no data have seen
+        are left out.
+    breakpoint
+        Fixes that of the segmented form, for instance at Blim.
+    lag
+        The years from spawning to recruitment; by default the youngest age.
+
+    Examples
+    --------
+    >>> import yearclass as yc
+    >>> curves = yc.fit_stock_recruit(yc.CatchAtAge().fit(yc.example()), ["ricker", "segmented"], bootstrap=200)
+    >>> list(curves.weights), curves.predict([50_000, 100_000], "ricker").shape
+    (['ricker', 'segmented'], (2,))
     """
     state, names = single_assessment(fit, "a stock-recruit fit"), check_forms(forms)
     count, seed = whole_number(bootstrap, "bootstrap", 0), whole_number(seed, "seed", 0)
@@ -177,7 +194,14 @@ def fit_stock_recruit(
         one_amount(breakpoint, "breakpoint", "spawning biomass") and "segmented" in names
     ):
         raise InputError('breakpoint must be above 0, and is for the form "segmented"')
-    pairs = pairs_of(state, years, lag)
+    check_units(state, "ssb", {"breakpoint": breakpoint})
+    return bootstrapped(state, pairs_of(state, years, lag), names, count, seed, breakpoint)
+
+
+def bootstrapped(
+    state: Assessment, pairs: Pairs, names: Sequence[str], count: int, seed: int, breakpoint: float | None
+) -> "StockRecruitFit":
+    """`fit_stock_recruit`, once its arguments are checked."""
     size = len(pairs.years)
     if size < FEWEST_PAIRS:
         raise InputError(f"a stock-recruit fit needs {FEWEST_PAIRS} pairs or more, and the years give {size}")
@@ -245,7 +269,8 @@ class StockRecruitFit(Printed):
         yield ""
         rows = ([TITLES[name], *map(number, one), f"{self.weights[name]:.3f}"] for name, one in self.fits.items())
         yield Rows([["form", "a", "b", "sigma", "log-likelihood", "weight"], *rows])
-        yield from ("", *self.notes) if self.notes else ()
+        if self.notes:
+            yield from ("", *self.notes)
 
 
 # Least squares on the log scale, for many sets of pairs at once. Each function takes log spawning biomass x and log
