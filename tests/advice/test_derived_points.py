@@ -5,9 +5,13 @@ import re
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 
 import yearclass as yc
 from bench import derived_points
+from yearclass.advice.long_term import SHARES, percentiles
 from yearclass.advice.points import Impairment
 from yearclass.advice.stock_recruit import Pairs, pairs_of
 
@@ -163,3 +167,40 @@ def test_a_collapsed_stock_gets_no_catch(shared_data, code):
     agreed = json.loads((derived_points.FOLDER / "expected.json").read_text())[code]
     advice, catch = derived_points.compared(code, agreed)
     assert advice.catch == catch == 0
+
+
+def test_the_long_run_refuses_a_biomass_in_other_units(imported):
+    for name in ("limit", "trigger"):
+        with pytest.raises(yc.InputError, match=f"{name} is 60, but the stock's spawning biomass has ranged"):
+            yc.stochastic_equilibrium(imported, **{name: 60})
+    with pytest.raises(yc.InputError, match="breakpoint is 60, but"):
+        yc.fit_stock_recruit(imported, breakpoint=60)
+
+
+def test_settings_that_bear_on_no_derived_point_are_named(imported, production_fit):
+    def unused(source, plan):
+        chosen = {"limit_from": "lowest", "trigger_from": "percentile", "bootstrap": 100}
+        notes = yc.advise(source, plan | {"equilibrium": chosen}).notes
+        return [note.rpartition(": ")[2] for note in notes if "[equilibrium]" in note]
+
+    assert unused(imported, {}) == []
+    assert unused(imported, AGREED_F) == ["trigger_from, bootstrap."]
+    assert unused(imported, {"us": {}}) == unused(production_fit, {}) == ["limit_from, trigger_from, bootstrap."]
+    assert any(
+        "no last_tac" in one for one in yc.advise(imported, AGREED_F | {"scenarios": {"tac_multiples": [2]}}).notes
+    )
+    with pytest.raises(yc.InputError, match="spr has no meaning in a production model"):
+        yc.acceptable_catch(production_fit, spr=0.3)
+
+
+def test_fpa_caps_f_msy_in_the_range_too(steady):
+    chosen = {"bootstrap": 100, "forms": ["segmented"], "break_at_limit": True, "cap_at_sustained_f": False}
+    plan = {"limit": 15_000, "equilibrium": chosen | {"f_cv": 0.5}}
+    advice = yc.advise(steady, plan)
+    assert advice.points["f_msy"].value == advice.points["f_pa"].value < advice.equilibrium.f_msy
+    assert advice.catch <= advice.catch_range[1] < advice.catch + 100
+
+
+@given(arrays(np.float32, st.tuples(st.integers(1, 3), st.integers(1, 60)), elements=st.floats(0, 1e6, width=32)))
+def test_percentiles_are_numpys(values):
+    assert percentiles(values.copy(), SHARES) == pytest.approx(np.quantile(values.astype(float), SHARES, axis=1))

@@ -266,3 +266,32 @@ def test_a_stock_takes_a_share_just_above_1_as_rounding():
     assert by_hand.stock(maturity=1.0002 * MATURITY).maturity.max() == 1
     with pytest.raises(yc.InputError, match="is a proportion above 1"):
         by_hand.stock(maturity=1.2 * MATURITY)
+
+
+@pytest.mark.parametrize("dynamics", ["baranov", "harvest_rate"])
+def test_a_fleet_that_has_stopped_is_not_in_the_long_run(dynamics):
+    main, gone = yc.FleetHistory("main", 0.3 * MAIN), yc.FleetHistory("gone", np.outer(YEARS < 2020, 0.4 * SMALL))
+    both = by_hand.assessment((gone, main), dynamics=dynamics)
+    curves = yc.fit_stock_recruit(both, bootstrap=20)
+
+    def landings(state, **settings):
+        return yc.stochastic_equilibrium(state, curves, f=[0.1, 0.2], horizon=60, **settings).landings
+
+    alone = landings(both.replace(fleets=(main,)))
+    assert landings(both) == pytest.approx(alone)
+    assert (landings(both, selectivity_years=(2015, 2019)) < 0.9 * alone).all()
+    advice = yc.advise(both, {"limit": 3000, "equilibrium": {"bootstrap": 100}})
+    assert "Fleets that have stopped take no catch: gone." in advice.equilibrium.notes
+
+
+def test_a_table_that_is_replaced_loses_its_later_rows():
+    state = by_hand.assessment(later={2021: {"weight": 0.5 * WEIGHT, "maturity": np.ones(6)}})
+    ahead = yc.forecast(state.replace(weight=1000 * state.weight), 1, draws=0)
+    assert ahead.ssb[0] == pytest.approx(ahead.numbers[0] @ (1000 * WEIGHT))
+
+
+def test_the_status_by_year_has_the_plain_mean_f_of_the_points():
+    state = by_hand.assessment((yc.FleetHistory("small", 0.5 * SMALL),), weighted_fbar=True)
+    points = yc.reference_points(state)
+    assert points.by_year["f_over_fspr"][-1] == pytest.approx(points.f_over_fspr)
+    assert any("plain mean" in note for note in points.notes)

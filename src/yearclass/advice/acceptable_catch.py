@@ -142,6 +142,7 @@ def acceptable_catch(
 
     Examples
     --------
+    >>> import yearclass as yc
     >>> fit = yc.CatchAtAge().fit(yc.example())
     >>> yc.acceptable_catch(fit, horizon=3, p_star=0.4).buffer.round(3)
     array([0.881, 0.873, 0.864])
@@ -177,6 +178,8 @@ class Limits:
         self.table, self.chosen, tier_3 = table, chosen, chosen.method == "tier_3"
         if state.weighted_fbar and not isinstance(chosen.f, float):
             raise InputError("the F of the OFL is derived only for a plain mean F; with weighted_fbar, give it as f")
+        if state.dynamics == "production" and chosen.spr != defaults_of(UnitedStates)["spr"]:
+            raise InputError("spr has no meaning in a production model, which has its own FMSY and BMSY; leave it out")
         check_units(state, "ssb", {"b_target": chosen.b_target})
         shares = TIER_3_SHARES if tier_3 else (chosen.spr, chosen.spr)
         ofl, abc = (

@@ -138,6 +138,29 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
     the `biology` that is known beyond `years`. With `weighted_fbar`, mean F weights the ages by their numbers.
 
     Tables are checked and copied. Each may be a number or a row by age, and NaN is a gap.
+
+    Parameters
+    ----------
+    years, ages
+        Whole numbers that rise by 1.
+    numbers, natural_mortality
+        The numbers at the start of each year, and M.
+    fleets
+        A FleetHistory for each, with its F.
+    fbar_ages, last_catch_year
+        The first and last age of mean F, and the last year with a catch on record.
+    weight, maturity, fishing_before_spawning, mortality_before_spawning
+        What spawning biomass needs. The last two are the shares of F and M that precede spawning, by default 0.
+    plus_group
+        Whether the last age holds all older fish.
+
+    Examples
+    --------
+    >>> import yearclass as yc
+    >>> fleet = yc.FleetHistory("trawl", fishing=[0.1, 0.4, 0.4])
+    >>> state = yc.Assessment([2019, 2020], [1, 2, 3], [900, 500, 400], 0.2, (fleet,), (2, 3), 2020)
+    >>> state.replace(weight=[0.2, 0.8, 1.5], maturity=[0, 0.5, 1]).ssb.tolist()
+    [800.0, 800.0]
     """
 
     years: Labels
@@ -173,7 +196,10 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
                 msgspec.structs.force_setattr(self, name, value)
 
     def replace(self, **changes: object) -> Self:
-        """A copy with some fields changed, such as `weight=0.9 * state.weight`. They are checked and copied."""
+        """A copy with some fields changed, such as `weight=0.9 * state.weight`. They are checked and copied.
+
+        A table that is changed loses its `later` rows.
+        """
         if unknown := changes.keys() - set(self.__struct_fields__):
             raise InputError(f"replace: {unknown_name('field', min(unknown), self.__struct_fields__)}")
         fields = msgspec.structs.asdict(self)
@@ -181,7 +207,16 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
         if "fbar_ages" in changes:
             fields["guessed_fbar_ages"] = False
         found = type(self)(**fields)
+        if "later" not in changes:
+            found = found.unchecked(later=self._later_beside(found))
         return found if found._layout == self._layout else found.unchecked(origin=None)
+
+    def _later_beside(self, other: "Assessment") -> dict[int, dict[str, Array]]:
+        """`later`, less the rows of any table that the `other` has changed, which would not follow on from it."""
+        own, new = self.biology, other.biology
+        same = {name for name in own.keys() & new.keys() if np.array_equal(own[name], new[name], equal_nan=True)}
+        changed = (own.keys() | new.keys()) - same
+        return {year: {name: rows[name] for name in rows if name not in changed} for year, rows in self.later.items()}
 
     @property
     def _layout(self) -> tuple[object, ...]:

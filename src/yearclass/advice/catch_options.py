@@ -394,6 +394,8 @@ def catch_options(
 
     Parameters
     ----------
+    fit
+        A fit of any model, or another tool's assessment.
     year
         By default the one after the fit's last.
     f, catch, ssb, next_ssb, rule
@@ -410,8 +412,12 @@ def catch_options(
         A spawning biomass; the table gives the probability of falling below it.
     medians
         Whether the table has the medians of the draws, which then meet the targets, in place of the estimates.
-
-    The other arguments are as in `forecast` and `reference_points`.
+    years, selectivity_years, landed_years, recruitment_years, recruitment, last_recruits, mohn_rho
+        The assumptions, as in `forecast`.
+    discard_survival, future, bycatch, draws, seed
+        Also as in `forecast`.
+    spr
+        As in `reference_points`.
 
     Examples
     --------

@@ -158,6 +158,7 @@ def compare_advice(advice: Advice, *earlier: Earlier) -> AdviceComparison:
 
     Examples
     --------
+    >>> import yearclass as yc
     >>> plan = {"limit": 60_000, "reference_points": {"trigger": 84_000, "f_msy": 0.25}}
     >>> now, before = (yc.advise(yc.StateSpace().fit(yc.example().until(year)), plan) for year in (2020, 2019))
     >>> change = yc.compare_advice(now, before)

@@ -211,6 +211,8 @@ def forecast(
 
     Parameters
     ----------
+    fit
+        A fit of any model, or another tool's assessment.
     f, harvest_rate, catch, effort
         One number for every year, or a list with None in the years that another sets. A year that none sets has the
         fishing of the last year with a catch. `f` is on the scale of `fit.fbar`, and `catch` is the weight that all
@@ -237,6 +239,8 @@ def forecast(
         Fleets whose fishing is fixed, such as `{"industrial": {"f": 0.01}}` or `{"industrial": {"catch": 900}}`.
     draws, seed
         The random futures behind the intervals. Forecasts with one seed share them.
+    parameter_uncertainty, recruitment_uncertainty, process_uncertainty
+        Whether the draws vary the estimates, future recruitment, and a state-space fit's survival and F at age.
 
     Examples
     --------

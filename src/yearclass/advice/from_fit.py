@@ -41,9 +41,7 @@ def assessment_of(source: Source, purpose: str = "advice") -> Assessment:
     """The Assessment behind a fit. Nothing is known of its uncertainty until that is asked for."""
     if isinstance(source, Assessment):
         return source
-    if isinstance(source, Fit):
-        return FitOrigin(source).assessment()
-    if isinstance(source, Cases):
+    if isinstance(source, Fit | Cases):
         return FitOrigin(source).assessment()
     raise InputError(
         f"{purpose} takes a Fit, from model.fit(stock), or an Assessment, from read_assessment(path), not a "
@@ -317,8 +315,8 @@ class FitOrigin:
         return fishing * np.where(whole > 0, caught(fleet) / np.where(whole > 0, whole, 1.0), 1 / len(fleets))
 
     def _curve(self, tables: Mapping[str, Array]) -> Curve | None:
-        for form in get_args(Form) if "survival_sd" in tables else ():
-            if f"{form}_a" in tables:
+        for form in get_args(Form):
+            if "survival_sd" in tables and f"{form}_a" in tables:
                 values = {"a": tables[f"{form}_a"], "b": tables[f"{form}_b"], "sd": tables["survival_sd"][..., 0]}
                 return Curve(form, getattr(self.fitter, "recruitment_lag", int(self.fitter.ages[0])), values)
         chosen = self.fitter.spec.recruitment

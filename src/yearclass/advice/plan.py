@@ -276,8 +276,8 @@ def _check_window(name: str, window: Window, source: Stock | Assessment, fished:
     kind, rows = name.partition(".")[2], window.rows
     if kind == "selectivity_years" and not ((fished >= window.first) & (fished <= window.last)).any():
         raise InputError(f"plan: {name}: there is no catch in {window}, so they give no pattern of fishing")
-    for what, table in (("stock weights", source.weight), ("maturity", source.maturity)) if kind == "years" else ():
-        if table is not None and not (table[rows] > 0).any():
+    for what, table in (("stock weights", source.weight), ("maturity", source.maturity)):
+        if kind == "years" and table is not None and not (table[rows] > 0).any():
             raise InputError(f"plan: {name}: the stock has no {what} in {window}; choose other years")
     fractions = [fleet.landed_fraction for fleet in source.fleets if fleet.landed_fraction is not None]
     if kind == "landed_years" and fractions and all(np.isnan(table[rows]).all() for table in fractions):

@@ -143,7 +143,8 @@ class Quantities:
     def by_year(self, name: str) -> Array | None:
         """One of the RATIOS, [cases, years]."""
         current, point = RATIOS[name]
-        divisor, values = self.get(point), self.state.ssb if current == "b_current" else self.state.fbar
+        divisor, state = self.get(point), self.state
+        values = state.ssb if current == "b_current" else state.mean_f(state.fishing_mortality)
         if values is None or divisor is None:
             return None
         return projection.ratio(np.broadcast_to(values, (len(divisor), len(self.state.years))), divisor)
@@ -257,17 +258,32 @@ def reference_points(
 ) -> "ReferencePoints[float] | ReferencePoints[Array]":
     """Deterministic MSY, the per-recruit points and the status of the stock, for any fit or Assessment.
 
-    years: the first and last year of the window whose mean biology serves every point. The default is the three years
-        that end with the last catch on record.
-    selectivity_years: those of selectivity. The default is `years`, or else the last years with a catch above 0.
-    spr: the share of the unfished spawning biomass per recruit that defines `f_spr`.
-    recruitment: what `b_spr` assumes, in place of any stock-recruit curve: the "geometric_mean" (the default without a
-        curve), the arithmetic "mean", or a number.
-    recruitment_years: those of that mean; by default all, or the last ten of a state-space fit.
-
-    Given the `Cases` of a simulation instead, each result is an array over them, with NaN where it is not defined.
-
     Checked against Magnusson & Hilborn (2007), the operating model of Li et al. (2021), and long forecasts.
+
+    Parameters
+    ----------
+    fit
+        A fit of any model, or another tool's assessment. Given the `Cases` of a simulation instead, each result is an
+        array over them, with NaN where it is not defined.
+    years
+        The first and last year of the window whose mean biology serves every point. The default is the three years
+        that end with the last catch on record.
+    spr
+        The share of the unfished spawning biomass per recruit that defines `f_spr`.
+    selectivity_years
+        Those of selectivity. The default is `years`, or else the last years with a catch above 0.
+    recruitment
+        What `b_spr` assumes, in place of any stock-recruit curve: the "geometric_mean" (the default without a curve),
+        the arithmetic "mean", or a number.
+    recruitment_years
+        Those of that mean; by default all whose recruits were seen, or the last ten of a state-space fit.
+
+    Examples
+    --------
+    >>> import yearclass as yc
+    >>> points = yc.reference_points(yc.CatchAtAge().fit(yc.example()), years=(2016, 2020), spr=0.3)
+    >>> points.status, points.f_0_1 < points.f_max
+    ('no_stock_recruit_curve', True)
     """
     settings = ForecastSettings(years, selectivity_years, None, recruitment_years, recruitment)
     return ReferencePoints(fit, settings, check_spr(spr))
@@ -502,6 +518,8 @@ def _notes_on(quantities: Quantities) -> Iterator[str]:
     yield from (text for status, text in STATUSES.items() if text and status in quantities.statuses)
     if state.origin is not None:
         yield from state.origin.doubts(curve=bool(basis.curve))
+    if state.weighted_fbar:
+        yield "Every F here is the plain mean over the ages, and not weighted by numbers as the assessment's is."
     for name, reason in (
         ("f_0_1", "yield per recruit keeps over a tenth of its first slope"),
         ("f_max", "yield per recruit has no peak"),

@@ -111,7 +111,8 @@ class TypicalYear:
                 continue
             kept = mean(fleet.landed_fraction, landed_rows, "landed_fraction", selected, anywhen=True, fleet=at)
             found[f"landed_fraction:{fleet.name}"] = kept = np.where(np.isnan(kept), 1.0, kept)
-            for name, share in zip(CATCH_PARTS, (kept * (kept < 1).any(), 1 - kept), strict=True):
+            landed = kept if (kept < 1).any() else np.zeros(kept.shape)  # without discards the catch weight serves
+            for name, share in zip(CATCH_PARTS, (landed, 1 - kept), strict=True):
                 if (table := getattr(fleet, name)) is not None:
                     found[f"{name}:{fleet.name}"] = mean(
                         table, rows, name, share * selected, weights=True, anywhen=True, fleet=at
@@ -239,7 +240,8 @@ class TypicalYear:
         table = np.where(_is_known(name, state.biology[name]), state.biology[name], np.nan)
         rows = slice(max(self.life.rows.start - 1, 0), max(self.life.rows.stop - 1, 1))
         increments = window_mean(table[..., 1:, 1:] - table[..., :-1, :-1], rows)
-        grows = np.arange(len(state.ages)) < len(state.ages) - state.plus_group
+        grows = np.ones(len(state.ages), dtype=bool)
+        grows[-1] = not state.plus_group
         values = np.full(typical.shape, np.nan)
         for one in range(state.last_catch_year, year + 1):
             grown = np.insert(values[..., :-1] + increments, 0, np.nan, axis=-1)

@@ -61,8 +61,9 @@ cdef class Future(Year):
         """Leaves in `work` the biomass that the fleets meet: that of mid-year unless they fish all year."""
         cdef Py_ssize_t age
         cpu.multiply(self.numbers, self.weight, self.work, self.ages)
-        for age in range(0 if self.dynamics == BARANOV else self.ages):
-            self.work[age] *= exp(-self.natural[age] / 2)
+        if self.dynamics != BARANOV:
+            for age in range(self.ages):
+                self.work[age] *= exp(-self.natural[age] / 2)
         return cpu.dot(self.work, self.pattern, self.ages)
 
     cdef double level_for(self, double catch) noexcept nogil:
@@ -108,7 +109,9 @@ cdef class Future(Year):
             return
         self.fish_with_bycatch(latest, given, wander)
         at_latest = self.result[measure] - value
-        for _ in range(100 if at_latest > 0 else 0):
+        if not at_latest > 0:
+            return
+        for _ in range(100):
             guess = latest - at_latest * (latest - other) / (at_latest - at_other)
             self.fish_with_bycatch(guess, given, wander)
             excess = self.result[measure] - value

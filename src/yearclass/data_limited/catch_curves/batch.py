@@ -146,8 +146,20 @@ def catch_curve_batch(
 ) -> CatchCurveBatch:
     """Estimate Z for each row of `counts` [samples, ages], whose columns are the ages from `first_age` up.
 
-    The other arguments are those of `catch_curve`. A sample that cannot be used gets NaN and a status, never an
-    exception. The GIL is released for the whole batch.
+    A sample that cannot be used gets NaN and a status, never an exception. The GIL is released for the whole batch.
+
+    Parameters
+    ----------
+    counts, first_age
+        A row for each sample, and the age of its first column.
+    from_age, to_age, estimators, values
+        As in `catch_curve`.
+
+    Examples
+    --------
+    >>> import yearclass as yc
+    >>> yc.catch_curve_batch([[160, 80, 40, 20], [270, 90, 30, 10]], first_age=3, estimators="RG").z.round(3).tolist()
+    [[0.693], [1.099]]
     """
     options = CurveOptions.check(from_age, to_age, estimators, values)
     first_age = whole_age(first_age, "first_age")

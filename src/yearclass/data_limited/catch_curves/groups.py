@@ -27,8 +27,21 @@ def catch_curves_by_group(
 ) -> CatchCurves[Label]:
     """A catch curve for each label in `groups`, which has one for each of `ages`, in order of first appearance.
 
-    The other arguments are those of `catch_curve`; a rule for the recruitment age applies to each group on its own.
     A group that no estimator can use stays in the result, with `estimated` false and the cause in its notes.
+
+    Parameters
+    ----------
+    groups
+        Text, numbers or tuples, such as the lake or the year of each row.
+    ages, counts, from_age, to_age, estimators, values, level
+        As in `catch_curve`. A rule for the recruitment age applies to each group on its own.
+
+    Examples
+    --------
+    >>> import yearclass as yc
+    >>> curves = yc.catch_curves_by_group([3, 4, 5] * 2, [80, 40, 20, 90, 30, 10], groups=["east"] * 3 + ["west"] * 3)
+    >>> round(curves["west"]["RG"].z, 3)
+    1.099
     """
     options = CurveOptions.check(from_age, to_age, estimators, values)
     ages, counts = check_sample(ages, counts)
@@ -72,9 +85,22 @@ def catch_curves_by_cohort(
 ) -> CatchCurves[int]:
     """A catch curve along each cohort of a fleet or survey, keyed by year class (year less age).
 
-    `series` may be left out if the stock has one fleet. A plus group mixes cohorts and is left out. Numbers at age are
-    raised figures, not fish that were counted, so by default only the estimators that ignore their units are used.
-    A cohort that no estimator can use stays in the result, with `estimated` false and the cause in its notes.
+    A plus group mixes cohorts and is left out. A cohort that no estimator can use stays in the result, with
+    `estimated` false and the cause in its notes.
+
+    Parameters
+    ----------
+    stock, series
+        A Stock, and the name of a fleet or survey in it. That may be left out if the stock has one fleet.
+    from_age, to_age, estimators, values, level
+        As in `catch_curve`. Numbers at age are raised figures, not fish that were counted, so by default only the
+        estimators that ignore their units are used.
+
+    Examples
+    --------
+    >>> import yearclass as yc
+    >>> yc.catch_curves_by_cohort(yc.example(), from_age=4)[2005]["RG"].z > 0
+    True
     """
     options = CurveOptions.check(from_age, to_age, estimators, values)
     if not isinstance(stock, Stock):

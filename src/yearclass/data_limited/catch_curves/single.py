@@ -47,14 +47,29 @@ def catch_curve(
     """Estimate total mortality Z from the counts at each age or, without `counts`, from the age of each fish.
 
     An absent age is a count of 0, and NaN is a missing count. Checked against FSA and fishmethods.
-
-    from_age:   the recruitment age, or a rule for it: "peak" or "peak_plus_one".
-    to_age:     the last age to use; by default the oldest with fish.
-    estimators: any of CR, RG, R1, R5, R5', CRB, Heincke, WR and Poisson; by default all.
-    values:     "counts" of fish, "rates", or "auto", which takes only whole numbers as counts.
-    level:      the coverage of the intervals.
-
     An estimator that cannot be used has NaN and a `problem`. If none can, InputError says why.
+
+    Parameters
+    ----------
+    ages, counts
+        The ages and the count at each, or only the age of each fish.
+    from_age
+        The recruitment age, or a rule for it: "peak" or "peak_plus_one".
+    to_age
+        The last age to use; by default the oldest with fish.
+    estimators
+        Any of CR, RG, R1, R5, R5', CRB, Heincke, WR and Poisson; by default all.
+    values
+        "counts" of fish, "rates", or "auto", which takes only whole numbers as counts.
+    level
+        The coverage of the intervals.
+
+    Examples
+    --------
+    >>> import yearclass as yc
+    >>> curve = yc.catch_curve([2, 3, 4, 5, 6], [40, 160, 80, 40, 20])
+    >>> curve.from_age, round(curve["RG"].z, 3)
+    (3, 0.693)
     """
     curve = fit_curve(*check_sample(ages, counts), CurveOptions.check(from_age, to_age, estimators, values), level)
     if not curve.estimated:

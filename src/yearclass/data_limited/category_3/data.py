@@ -76,7 +76,8 @@ class IndexData(Printed):
 
     Examples
     --------
-    >>> data = IndexData(range(2017, 2022), index=[1.3, 1.1, 0.8, 0.6, 1.0], catch=[2949, 2513, 2091, 1888, 1615])
+    >>> import yearclass as yc
+    >>> data = yc.IndexData(range(2017, 2022), index=[1.3, 1.1, 0.8, 0.6, 1.0], catch=[2949, 2513, 2091, 1888, 1615])
     >>> round(yc.advise(data, {"last_advice": 1742, "category_3": {"rule": "rb"}}).catch)
     1219
     """

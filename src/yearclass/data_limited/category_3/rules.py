@@ -67,6 +67,12 @@ class Category3(Component, frozen=True):
         The share of the catch that is discarded; by default the mean of the yearly shares, in the last three years.
     discard_survival
         The share of the discards that survives. The chr rule then works in dead catch.
+
+    Examples
+    --------
+    >>> import yearclass as yc
+    >>> yc.Plan(last_advice=1742, category_3=yc.Category3("rfb", k=0.1, l_inf=58)).category_3.interval
+    2
     """
 
     rule: Literal["rfb", "rb", "chr"]

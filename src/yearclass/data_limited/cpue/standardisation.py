@@ -186,20 +186,19 @@ def _check_size(
     records: Trips, fixed: Mapping[str, "csr_array"], random: Mapping[str, "csr_array"], caught: NDArray[np.bool_]
 ) -> None:
     widths, count = {name: block.shape[1] for name, block in fixed.items()}, int(caught.sum())
-    cause = f"{count:,} trips with a catch are too few for {{:,}} effects"
-    if sum(widths.values()) < count:
-        widths |= {name: widths.get(name, 0) + block.shape[1] for name, block in random.items()}
-        cause = (
-            f"the limit is {MOST_EFFECTS:,} effects, and there are {{:,}}"
-            if sum(widths.values()) > MOST_EFFECTS
-            else ""
-        )
-    if cause:
+
+    def too_many(cause: str) -> InputError:
         widest = max(widths, key=widths.__getitem__)
-        raise InputError(
-            f"{records.place}: {cause.format(sum(widths.values()))}, {widths[widest]:,} of them for {widest!r}; merge "
-            "levels, or make a measurement a covariate"
+        return InputError(
+            f"{records.place}: {cause}, {widths[widest]:,} of them for {widest!r}; merge levels, or make a measurement "
+            "a covariate"
         )
+
+    if (effects := sum(widths.values())) >= count:
+        raise too_many(f"{count:,} trips with a catch are too few for {effects:,} effects")
+    widths |= {name: widths.get(name, 0) + block.shape[1] for name, block in random.items()}
+    if (effects := sum(widths.values())) > MOST_EFFECTS:
+        raise too_many(f"the limit is {MOST_EFFECTS:,} effects, and there are {effects:,}")
     for name, values in records.smooths.items():
         if np.unique(values[caught]).size < FEWEST_SMOOTH_VALUES:
             raise InputError(
