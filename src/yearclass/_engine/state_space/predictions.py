@@ -151,7 +151,8 @@ class OfTotal:
         self._weights = self._formulas.extended(total.weights, 0.0)
         self._total, self._needed = total, None if needed is None else needed[:, 0]
         self._summed = np.flatnonzero(total.weights.any(axis=0)).tolist()
-        series = next(one for one in (*structure.fleets, *structure.surveys) if one.name == total.series)
+        by_age: list[Fleet | Survey] = [*structure.fleets, *structure.surveys]
+        series = next(one for one in by_age if one.name == total.series)
         self._by_age = Predictions(population, series, None if needed is None else needed & (self._weights > 0))
         self.log_abundances: dict[int, Form] = {}
 

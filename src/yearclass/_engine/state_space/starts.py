@@ -49,7 +49,7 @@ def starting_states(structure: Structure) -> States:
     catches = [_catch_at_age(fleet, natural.shape) for fleet in structure.fleets]
     catch, half = np.sum(catches, axis=0), np.exp(natural / 2)
     fished = np.flatnonzero(catch[:, 0])
-    oldest, true_ages = int(fished[-1]), fished[fished < len(catch) - structure.plus_group]
+    oldest, true_ages = int(fished[-1]), fished[fished < len(catch) - 1] if structure.plus_group else fished
     taken, numbers = catch * half, np.empty(natural.shape)
     rate = 1 - np.exp(-_old_age_f(catch[true_ages[-4:]], natural[oldest].mean()))
     numbers[oldest:] = taken[oldest] / rate
@@ -97,9 +97,9 @@ def starting_values(
         keys += survey.log_catchability.tolist()
         errors, seen = nodes[fitted.errors], (fitted.lognormal | fitted.counted).T
         for column, count in fitted.counts.items():
-            years = np.flatnonzero(fitted.counted[:, column])
-            log_counts = np.log(survey.observations.counts[years, column] + 0.5)
-            errors[column, years] = log_counts - nodes[count.log_mean, years]
+            rows = np.flatnonzero(fitted.counted[:, column])
+            log_counts = np.log(survey.observations.counts[rows, column] + 0.5)
+            errors[column, rows] = log_counts - nodes[count.log_mean, rows]
         sums += np.where(seen, errors, 0.0).sum(axis=1).tolist()
         counts += seen.sum(axis=1).tolist()
     shift = _means(keys, sums, counts, len(values))

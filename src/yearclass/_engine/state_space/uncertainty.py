@@ -83,7 +83,9 @@ class Uncertainty:
 
     def draw(self, count: int, rng: np.random.Generator, *, parameters: bool = True) -> tuple[Array, States]:
         """Joint normal draws of θ [count, θ] and the states [count, years, width]; or of the states given θ."""
-        moves = parameters * rng.standard_normal((count, self.parameter_root.shape[1])) @ self.parameter_root.T
+        moves = rng.standard_normal((count, self.parameter_root.shape[1])) @ self.parameter_root.T
+        if not parameters:
+            moves[:] = 0.0
         states = self._sampled(rng.standard_normal((count, self._marginal.table.exists.sum())))
         states += self._mode + np.tensordot(moves, self._response, 1)
         return self._values + moves, self._marginal.table.named(states)
@@ -123,8 +125,8 @@ class Uncertainty:
         error = (self.hessian - self.hessian.T)[np.ix_(keys, keys)]
         self.hessian = np.where(self.estimated & self.estimated[:, None], self.hessian + self.hessian.T, 0.0) / 2
         found = Curvatures.of(self.hessian, keys)
-        doubt = np.linalg.norm(error @ found.axes[keys], axis=0)
-        return found, bool((found.sizes > np.maximum(200 * doubt, 10 * FLAT)).all())
+        noise = np.linalg.norm(error @ found.axes[keys], axis=0)
+        return found, bool((found.sizes > np.maximum(200 * noise, 10 * FLAT)).all())
 
     def _moved(self, key: int, step: float) -> tuple[Array, Array]:
         values = self._values.copy()

@@ -215,7 +215,9 @@ class StateTables:
         }
         if survey.log_power is not None:
             powers = survey.log_power[column]
-            found[f"power:{name}"] = Recipe(AGE, (VALUES,), lambda values: np.exp(values[:, powers] * (powers != NONE)))
+            found[f"power:{name}"] = Recipe(
+                AGE, (VALUES,), lambda values: np.exp(np.where(powers == NONE, 0.0, values[:, powers]))
+            )
         return found
 
 

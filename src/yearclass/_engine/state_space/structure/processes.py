@@ -142,7 +142,7 @@ def add_weight_process(
     means = draft.by_groups(f"{name}.log_mean", form.ages or tuple(draft.ages), draft.ages)
     if lacking := [age for age, key in zip(draft.ages, means, strict=True) if key == NONE]:
         raise InputError(f"{name}: every age needs a mean, but {runs(lacking)} is not listed; list them all")
-    links = ["years", "cohorts", "plus_group"][: 2 + form.plus_group]
+    links = ["years", "cohorts", "plus_group"] if form.plus_group else ["years", "cohorts"]
     return records.WeightProcess(
         years=years + YEARS_OF_WEIGHTS_AHEAD,
         mean=means,

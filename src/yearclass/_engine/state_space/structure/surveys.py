@@ -39,12 +39,12 @@ def add_survey(draft: Draft, survey: Survey) -> tuple[records.Survey, Array]:
             with np.errstate(divide="ignore", invalid="ignore"):
                 own_weight = own_weight / draft.require(draft.stock.weight, "stock weights", f"the survey {name!r}")
         weight = own_weight * selectivity
-    worth = _worth(draft, survey, counted, weight, selectivity > 0)
+    per_fish = _per_fish(draft, survey, counted, weight, selectivity > 0)
     impossible = None
     if survey.at_age is None:
         first_ages, last_ages = first_ages[:1], last_ages[-1:]
-    if worth is not None:
-        impossible = ~np.logical_or.reduceat((worth > 0)[:, : last_ages[-1] + 1], first_ages, axis=1)
+    if per_fish is not None:
+        impossible = ~np.logical_or.reduceat((per_fish > 0)[:, : last_ages[-1] + 1], first_ages, axis=1)
     series = SeriesDraft(draft, survey, impossible)
     keys = draft.by_groups(f"{name}.log_catchability", groups, series.ages or own[:1])
     observations = series.observations(first_ages, last_ages, weight)
@@ -88,7 +88,7 @@ def _selectivity(draft: Draft, survey: Survey) -> tuple[tuple[int | tuple[int, .
     return None if total else groups, [fixed.get(age, 1.0) for age in ages]
 
 
-def _worth(draft: Draft, survey: Survey, measure: Measure, weight: Array | None, ages: Mask) -> Array | None:
+def _per_fish(draft: Draft, survey: Survey, measure: Measure, weight: Array | None, ages: Mask) -> Array | None:
     """What a fish counts for, by year and age, once it is known to be given wherever it is needed. None is 1."""
     if measure == "numbers" and weight is None:
         return None
@@ -104,13 +104,13 @@ def _worth(draft: Draft, survey: Survey, measure: Measure, weight: Array | None,
         tables["stock weights"] = draft.table(stock.weight)
     if measure == "spawning_biomass":
         tables["maturity"] = draft.table(stock.maturity)
-    worth = np.ones(needed.shape)
+    per_fish = np.ones(needed.shape)
     for what, table in tables.items():
-        worth = worth * draft.require(table, what, purpose, needed)
+        per_fish = per_fish * draft.require(table, what, purpose, needed)
     if measure in ("catch", "exploitable_biomass") and draft.spec.catch_weight is None:
         for fleet in stock.fleets:
             draft.require(catch_weight(draft, fleet.ages, fleet.weight), "catch weights", purpose, needed)
-    return worth
+    return per_fish
 
 
 def catch_weight(draft: Draft, ages: np.ndarray, weight: Array | None) -> Array:
