@@ -69,10 +69,7 @@ class Terms:
     def add_autoregression(self, deviation: Form, log_sd: Form, key: int, years: Mask, *, stationary_sd: bool) -> None:
         """`log_sd` is that of the series itself if `stationary_sd`, and otherwise of its innovations."""
         later, rho = after_first(years), self.formulas.parameter(key)
-        if stationary_sd:
-            log_sd = log_sd + log_innovation(rho) * later
-        else:
-            log_sd = log_sd - log_innovation(rho) * ~later
+        log_sd = log_sd + log_innovation(rho) * later if stationary_sd else log_sd - log_innovation(rho) * ~later
         self.add_normal(deviation - rho * deviation.lagged(1) * later, log_sd, years)
 
     def add_lattice(self, process: WeightProcess, deviations: Sequence[Form]) -> None:
