@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 SAME_OPTIMUM = 0.01  # in the objective
+INTERCHANGEABLE = ("year_effect", "age_correlation", "drift")  # each explains residuals that agree within a year
 CLOSE_BIC = 4.0  # a switch that raises BIC by less fits nearly as well
 MATERIAL_RATIO = 1.1  # and is mentioned if it changes the stock's size by more
 PLAIN, DRIFTING, FLAT = "plain", "drifting", "flat"
@@ -126,8 +127,7 @@ class StructureSearch(Printed):
 def search_structures(plain: Fit) -> StructureSearch:
     """From a converged fit of the plain model: try each switch in turn, and keep it if BIC falls.
 
-    A later switch can do the work of an earlier one, or uncover it. So a second pass tries again those that were kept,
-    and those that came close.
+    A later switch can do the work of an earlier one, or uncover it. So a second pass tries again those in doubt.
     """
     structures = Structures(plain)
     fits: dict[frozenset[Switch], Fit | None] = {frozenset(): plain}
@@ -141,7 +141,7 @@ def search_structures(plain: Fit) -> StructureSearch:
     trials = {switch: Trial(switch, nan, nan) for switch in structures.switches}
     for is_first_pass in (True, False):
         for switch in structures.switches:
-            if not (is_first_pass or trials[switch].bic_change < CLOSE_BIC):
+            if not (is_first_pass or _is_in_doubt(trials[switch])):
                 continue
             other = fit_with(kept ^ {switch}, best)
             if other is None or _observations(other) != _observations(plain):
@@ -165,6 +165,11 @@ def search_structures(plain: Fit) -> StructureSearch:
     )
 
 
+def _is_in_doubt(trial: Trial) -> bool:
+    """It was a close call, or it was kept and is of a kind that can stand in for another."""
+    return abs(trial.bic_change) < CLOSE_BIC or (trial.kept and trial.switch.kind in INTERCHANGEABLE)
+
+
 def bic(fit: Fit) -> float:
     """-2 log L + k log n, with the marginal likelihood L, k estimated parameters and n observations."""
     likelihood = fit.marginal_log_likelihood
@@ -184,9 +189,13 @@ def last_size(fit: Fit) -> float:
 
 def _converged(model: Model, start: Fit) -> Fit | None:
     try:
-        fit = model.fit(start.stock, start)
+        problem = model.problem(start.stock)
     except InputError:
         return None
+    if start.status.at_bounds:  # a variance that has vanished must start afresh
+        fit = problem.fit(start)
+    else:  # new parameters start from the residuals of the earlier states, which is quicker than from the data
+        fit = Fit(problem, problem.fitter.solve(near=start.solution))
     return fit if fit.converged else None
 
 

@@ -73,7 +73,7 @@ class Structures:
                 flat.append(name)
         survival = Survival(age_breaks=[int(self.plain.fitter.ages[-1])] if Switch("plus_survival") in switches else [])
         model = self.plain.model.replace(errors=errors, catchability=drifts, fishing=fishing, survival=survival)
-        return with_flat_old_ages(model, self.plain, flat)
+        return with_flat_old_ages(model, self.plain, flat) if flat else model
 
     def _errors(self, name: str, on: Collection[Kind]) -> Lognormal:
         ages, breaks = self.ages[name], []

@@ -83,7 +83,4 @@ def flat_old_ages(fit: Fit) -> Check | None:
             "give the old ages one selectivity."
         )
         return Check("flat_old_ages", "fail", message, remedy)
-    if ratio < 1 / DOME_RATIO:
-        remedy = "The stock's size hangs on selectivity that rises to the last age. Check the ageing and M."
-        return Check("flat_old_ages", "warn", message, remedy)
     return Check("flat_old_ages", "pass", message)
