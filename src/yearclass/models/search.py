@@ -192,10 +192,9 @@ def _converged(model: Model, start: Fit) -> Fit | None:
         problem = model.problem(start.stock)
     except InputError:
         return None
-    if start.status.at_bounds:  # a variance that has vanished must start afresh
-        fit = problem.fit(start)
-    else:  # new parameters start from the residuals of the earlier states, which is quicker than from the data
-        fit = Fit(problem, problem.fitter.solve(near=start.solution))
+    # New parameters start from the residuals of the earlier states, which is quicker than from the data. But a variance
+    # that has vanished must start afresh.
+    fit = problem.fit(start) if start.status.at_bounds else Fit(problem, problem.fitter.solve(near=start.solution))
     return fit if fit.converged else None
 
 
