@@ -171,3 +171,9 @@ def test_the_commands_give_the_advice_for_plaice(shared_data, tmp_path, capsys, 
     assert "each of 2023 and 2024 should be no more than 1,219 (890.2 landed" in capsys.readouterr().out
     record = json.loads((tmp_path / "out" / "advice.json").read_text())
     assert record["terms"]["unlimited"]["value"] == pytest.approx(1133.54, abs=0.005)
+
+
+def test_an_index_of_zero_closes_the_fishery_under_a_warning():
+    data = yc.IndexData(range(2017, 2022), [1, 2, 3, 2, 0], [5] * 5)
+    advice = yc.advise(data, {"last_advice": 5, "category_3": {"rule": "rb"}})
+    assert (advice.catch, advice.warnings[0][:22]) == (0, "The index of 2021 is 0")

@@ -204,3 +204,8 @@ def test_fpa_caps_f_msy_in_the_range_too(steady):
 @given(arrays(np.float32, st.tuples(st.integers(1, 3), st.integers(1, 60)), elements=st.floats(0, 1e6, width=32)))
 def test_percentiles_are_numpys(values):
     assert percentiles(values.copy(), SHARES) == pytest.approx(np.quantile(values.astype(float), SHARES, axis=1))
+
+
+def test_a_derived_f_msy_under_the_agreed_range_gets_a_warning(steady):
+    advice = yc.advise(steady, QUICK | {"reference_points": {"f_lower": 0.6}})
+    assert any("under the plan's f_lower" in warning for warning in advice.warnings)

@@ -140,6 +140,13 @@ def test_a_bycatch_fleet_is_fixed_while_the_total_meets_the_target(two_fleets, f
     assert {name: found[name] for name in target} == pytest.approx(target) and (target or main == pytest.approx(0.3))
 
 
+def test_a_stock_under_blim_gets_no_targeted_catch_beside_its_bycatch(two_fleets):
+    plan = {"limit": 60_000, "reference_points": {"trigger": 70_000, "f_msy": 0.25}}
+    advice = yc.advise(two_fleets, plan | {"forecast": {"bycatch": {"small": {"catch": 200}}}})
+    assert advice.catch == pytest.approx(200)
+    assert "no targeted catch" in advice.headline and "a bycatch of 200" in advice.headline
+
+
 def test_bycatch_goes_on_without_a_fishery(two_fleets):
     plan = POINTS | {"forecast": {"bycatch": {"small": {"catch": 200}}}, "scenarios": {"catch": 100}}
     advice = yc.advise(two_fleets, plan)

@@ -154,13 +154,14 @@ def _headline(
     if plan.us is not None:
         abc, ofl = number(row.catch), number(scenarios[1].catch)
         text = f"The acceptable biological catch in {year} is {abc}{units}, and the overfishing limit {ofl}{units}."
-    elif not row.catch and "b_lim" in points and row.next_ssb < points["b_lim"].value:
-        text = f"By the {basis} there should be no catch in {year}: even so the stock is under Blim in {year + 1}."
+    elif row.catch <= row.bycatch and "b_lim" in points and row.next_ssb < points["b_lim"].value:
+        catch = "targeted catch" if row.bycatch else "catch"
+        text = f"By the {basis} there should be no {catch} in {year}: even so the stock is under Blim in {year + 1}."
     else:
         split = f" ({amount(row.landings)} landed, {amount(row.discards)} discarded)" if row.discards else ""
         text = f"By the {basis}, the catch in {year} should be no more than {amount(row.catch)}{units}{split}."
     if row.bycatch:
-        text += f" That includes a bycatch of {amount(row.bycatch)}{units}."
+        text += f" The total includes a bycatch of {amount(row.bycatch)}{units}."
     if provisional:
         text += f" {provisional_words(ends)}"
     return text

@@ -178,6 +178,8 @@ def index_advice(source: IndexData | Stock, plan: Plan, warnings: tuple[str, ...
     used = latest if settings.rule == "chr" else sorted({*earlier, *recent, *latest})
     if gaps := sorted(set(used) - set(data.years[~np.isnan(data.index)].tolist())):
         first.append(f"There is no index in {runs(gaps)}, so the rule's means have fewer years than usual.")
+    if not index:
+        first.append(f"The index of {runs(latest)} is 0, which allows no catch. If it is missing, leave it blank.")
 
     def add(name: str, value: float, basis: str) -> None:
         terms[name] = Setting(value, False, basis)

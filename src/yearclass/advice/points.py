@@ -364,6 +364,11 @@ class _Sequence:
                 f"The risk of falling under Blim holds FMSY to {cap:.2g}, where landings peak at {f:.2g}. So the "
                 "advice depends above all on Blim: review it, and the years of biology and recruitment."
             )
+        if "f_lower" in found.points and found["f_lower"] > found["f_msy"]:
+            found.warnings.append(
+                f"The derived FMSY, {found['f_msy']:.2g}, is under the plan's f_lower. Give the FMSY that was agreed "
+                "with it as reference_points.f_msy."
+            )
         if run is not None:
             near = "95% of the median landings at FMSY"
             found.add("f_lower", run.lowest_f_near(found["f_msy"]), f"the lowest F with {near}")
