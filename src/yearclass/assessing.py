@@ -24,7 +24,7 @@ from yearclass.inference.tables import TABLES
 from yearclass.inference.uncertainty import Interval
 from yearclass.io.cells.text import PathLike
 from yearclass.io.stored.model_writer import model_text, write_model
-from yearclass.models.choice import Choice, choose, title
+from yearclass.models.choice import Choice, choose, title, with_fbar_ages
 from yearclass.models.search import StructureSearch
 
 if TYPE_CHECKING:
@@ -203,6 +203,8 @@ def assess(
         return IndexResult(index_advice(stock, plan or Plan()))
     if plan is not None:
         check_plan(plan, stock)
+        if plan.fbar_ages is not None and stock.ages.size:  # so that the fit, its peels and the advice have one mean F
+            stock, model = stock.replace(fbar_ages=plan.fbar_ages), model and with_fbar_ages(model, plan.fbar_ages)
     choice = choose(stock, None if model is None else model.fit(stock))
     if choose_again and not (choice.search and peels):
         lacking = f"the {title(choice.fit.model)} has no structure to choose" if peels else "there are no peels"

@@ -124,3 +124,10 @@ def test_a_foreign_or_changed_file_stops_the_run_before_the_fit(
     monkeypatch.setattr(yc.CatchAtAge, "fit", None)
     status, _, message = run(*SMALL, "--out", tmp_path)
     assert status == 2 and name in message and contents(tmp_path) == before
+
+
+def test_reading_options_are_honoured_or_refused_for_the_example(capsys):
+    assert main(["fit", "--example", "--model", "vpa", "--years", "2000-2015", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["years"] == list(range(2000, 2016))
+    assert main(["fit", "--example", "--sheet", "catch"]) == 2
+    assert "--sheet does not apply" in capsys.readouterr().err

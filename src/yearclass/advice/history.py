@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from math import isclose
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from yearclass._core.program import Array
 from yearclass.advice.assessment import Assessment, FleetHistory
 from yearclass.advice.basis import next_year
 from yearclass.advice.index_advice import IndexAdvice
-from yearclass.advice.reference_points import RATIOS, ReferencePoints
+from yearclass.advice.reference_points import RATIOS
 from yearclass.advice.sheet import Advice
 from yearclass.data import Fleet, Stock
 from yearclass.data.labels import Labels
@@ -19,6 +20,7 @@ from yearclass.inference.tables import Columns, tables
 
 ESTIMATES = ("recruitment", "biomass", "ssb", "fbar")
 CATCHES = ("catch", "landings", "discards")
+LIMITS = ("_lower", "_upper", "_se")
 REPLACED = (
     "From {}, after the last catch, the tables have the F, recruits and biomass that the advice assumes, without "
     "limits, where the fit only extrapolates them. The saved fit keeps its own."
@@ -108,17 +110,37 @@ def as_advised(advice: Advice, name: str, years: Labels, estimates: Array) -> tu
     return np.where(changed, values, estimates), changed
 
 
+def shares_mean_f(fit: Fit, advice: Advice) -> bool:
+    """Whether F means the same in both, as it does unless the plan has other ages or weights them."""
+    return fit.fbar_ages == advice.assessment.fbar_ages and not advice.assessment.weighted_fbar
+
+
+def fit_as_advised(fit: Fit, advice: Advice, name: str, estimates: Array) -> tuple[Array, NDArray[np.bool_]]:
+    """`as_advised`, for a fit's own series. The advice has no value for a mean F of another kind than its own."""
+    if name != "fbar" or shares_mean_f(fit, advice):
+        return as_advised(advice, name, fit.years, estimates)
+    later = fit.years > fit.last_catch_year
+    return np.where(later, np.nan, estimates), later
+
+
 def advised_tables(fit: Fit, advice: Advice) -> dict[str, Columns]:
-    """The fit's tables, with what the advice assumes in place of what the fit only extrapolates."""
+    """The fit's tables, with what the advice assumes in place of what the fit only extrapolates.
+
+    Where their mean F differs in kind, "fbar" is that of the advice, and the fit's is "fit_fbar".
+    """
     found, replaced = tables(fit), []
     summary = found["summary"]
     for name in (name for name in ESTIMATES if name in summary):
-        summary[name], changed = as_advised(advice, name, fit.years, summary[name])
-        for part in ("lower", "upper", "se"):
-            summary[f"{name}_{part}"] = np.where(changed, np.nan, summary[f"{name}_{part}"])
+        summary[name], changed = fit_as_advised(fit, advice, name, summary[name])
+        for part in LIMITS:
+            summary[name + part] = np.where(changed, np.nan, summary[name + part])
         if name == "fbar" and (fishing := found.get("fishing_mortality")):
             fishing |= {age: np.where(changed, np.nan, column) for age, column in fishing.items() if age != "year"}
         replaced += fit.years[changed].tolist()
+    if not shares_mean_f(fit, advice):
+        summary |= {f"fit_fbar{part}": summary[f"fbar{part}"] for part in ("", *LIMITS)}
+        summary |= {f"fbar{part}": np.full(len(fit.years), np.nan) for part in LIMITS}
+        summary["fbar"] = as_advised(advice, "fbar", fit.years, advice.assessment.fbar)[0]
     if fit.ages is not None and "numbers" in found:
         found["numbers"][f"age_{fit.ages[0]}"] = summary["recruitment"]
     if replaced:
@@ -126,14 +148,28 @@ def advised_tables(fit: Fit, advice: Advice) -> dict[str, Columns]:
     return found
 
 
-def contradicted(points: ReferencePoints[float], advice: Advice) -> list[str]:
-    """The names of those `points` that rest on another biomass than the advice has for the year after the data."""
-    if points.b_current is None:
-        return []
-    year = np.array([next_year(points.assessment)])
-    if not as_advised(advice, "ssb", year, np.array([points.b_current]))[1].any():
-        return []
-    return ["b_current", *(name for name, (current, _) in RATIOS.items() if current == "b_current")]
+def names_beside(advice: Advice) -> dict[str, str]:
+    """The deterministic points that can stand beside the advice, each with a name that it uses for nothing else.
+
+    Those are left out that rest on another current biomass or F than the assessment's, as the advice has it.
+    """
+    points, state = advice.deterministic, advice.assessment
+    year, fishing = np.array([next_year(state)]), state.fbar[state.row(state.last_catch_year)][0]
+    differs = {
+        "b_current": as_advised(advice, "ssb", year, np.array([points.b_current]))[1].any(),
+        "f_current": points.f_current is not None and not isclose(points.f_current, fishing),
+    }
+    differs |= {name: differs[current] for name, (current, _) in RATIOS.items()}
+    names = {name: name for name in points.names if not differs.get(name)}
+    if has_other_f_msy(advice):
+        names |= {name: f"deterministic_{name}" for name in ("f_msy", "f_over_fmsy") if name in names}
+    return names
+
+
+def has_other_f_msy(advice: Advice) -> bool:
+    """Whether the advice's FMSY, which is agreed or allows for randomness, differs from the deterministic one."""
+    own, deterministic = advice.points.get("f_msy"), advice.deterministic.f_msy
+    return own is not None and deterministic is not None and not isclose(own.value, deterministic)
 
 
 def _on(years: Labels, own: Labels, values: Array) -> Array:

@@ -156,6 +156,9 @@ class Advice(Printed):
         def record(one: Point | Standing | Assumption | Scenario) -> Json:
             return dict(zip(type(one).__annotations__, one, strict=True))
 
+        status = self.status
+        if self.plan.forecast.mohn_rho:  # the assessment's tables have that year's F uncorrected
+            status = tuple(one._replace(quantity="corrected_fbar") if one.quantity == "fbar" else one for one in status)
         return {
             "warnings": list(self.warnings),
             **{
@@ -165,7 +168,8 @@ class Advice(Printed):
             "catch_range": self.catch_range and list(self.catch_range),
             "acceptable_catch": self.acceptable_catch and self.acceptable_catch.as_dict(),
             "reference_points": {name: record(one) for name, one in self.points.items()},
-            **{name: list(map(record, getattr(self, name))) for name in ("status", "assumptions", "scenarios")},
+            "status": list(map(record, status)),
+            **{name: list(map(record, getattr(self, name))) for name in ("assumptions", "scenarios")},
             "stock_recruit": None if self.stock_recruit is None else self.stock_recruit.as_dict(),
             "equilibrium": None if self.equilibrium is None else self.equilibrium.as_dict(),
             "notes": list(self.notes),

@@ -6,16 +6,17 @@ from pathlib import Path
 from yearclass.advice.reference_points import ReferencePoints, reference_points
 from yearclass.cli._printing import print_notes, printable
 from yearclass.cli._progress import working
-from yearclass.cli._reading import add_reading_options, read_stock
+from yearclass.cli._reading import OF_STOCKS, OF_TABLES, add_reading_options, read_stock, refuse
 from yearclass.data import Stock
 from yearclass.diagnostics.checks import Checks
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit, Model
 from yearclass.inference.tables import standard_errors
+from yearclass.io.assembly.choices import Choices
 from yearclass.io.cells.text import find_file
 from yearclass.io.detect import model_file_of
 from yearclass.io.stored.model_file import MODELS, read_model
-from yearclass.models.choice import Undecided, title
+from yearclass.models.choice import Undecided, title, with_fbar_ages
 from yearclass.models.production import Production
 from yearclass.models.state_space import StateSpace
 from yearclass.simulation.example import example
@@ -36,14 +37,27 @@ def add_stock_arguments(parser: argparse.ArgumentParser, default_model: str) -> 
 
 
 def stock_of(arguments: argparse.Namespace) -> Stock:
-    return example() if arguments.example else read_stock(arguments)
+    if not arguments.example:
+        return read_stock(arguments)
+    refuse(arguments, ("surveys", *OF_TABLES), "the example is not read from files")
+    return Choices(**{name: getattr(arguments, name) for name in OF_STOCKS}).applied(example())
 
 
-def given_model(arguments: argparse.Namespace) -> Model | None:
+def given_model(arguments: argparse.Namespace, stock: Stock) -> Model | None:
     """That of --model, or else the one that the stock's own files hold. With neither, the data are to decide."""
     if arguments.model is None:
-        return _own_model(arguments.path)
-    return None if arguments.model.strip().lower() == AUTO else model_of(arguments.model, arguments.path)
+        model = _own_model(arguments.path)
+        return model and _as_asked(model, arguments, stock)
+    return None if arguments.model.strip().lower() == AUTO else model_of(arguments.model, arguments, stock)
+
+
+def model_of(word: str, arguments: argparse.Namespace, stock: Stock) -> Model:
+    return _as_asked(_named_model(word, arguments.path), arguments, stock)
+
+
+def _as_asked(model: Model, arguments: argparse.Namespace, stock: Stock) -> Model:
+    """--fbar-ages takes the place of a model's own."""
+    return model if arguments.fbar_ages is None or stock.fbar_ages is None else with_fbar_ages(model, stock.fbar_ages)
 
 
 def _own_model(path: str | None, kind: type[Model] = Model) -> Model | None:
@@ -53,7 +67,7 @@ def _own_model(path: str | None, kind: type[Model] = Model) -> Model | None:
     return model
 
 
-def model_of(word: str, path: str | None) -> Model:
+def _named_model(word: str, path: str | None) -> Model:
     """The model that a name or a file stands for. The state-space model takes the settings in the stock's files."""
     if (name := word.strip().lower().replace("-", "_")) in MODELS:
         own = _own_model(path, StateSpace) if MODELS[name] is StateSpace else None

@@ -2,11 +2,15 @@
 
 import argparse
 import re
+from collections.abc import Iterable
 
 from yearclass.data import Stock
+from yearclass.exceptions import InputError
 from yearclass.io import read
 
-_OPTIONS = ("surveys", "encoding", "decimal", "sheet", "years", "ages", "plus_age", "natural_mortality", "fbar_ages")
+OF_TABLES = ("encoding", "decimal", "sheet")
+OF_STOCKS = ("years", "ages", "plus_age", "natural_mortality", "fbar_ages")
+OPTIONS = ("surveys", *OF_TABLES, *OF_STOCKS)
 
 
 def first_and_last(text: str) -> tuple[int | None, int | None]:
@@ -54,4 +58,14 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 def read_stock(arguments: argparse.Namespace) -> Stock:
     """The stock at `arguments.path`."""
-    return read(arguments.path, **{key: getattr(arguments, key) for key in _OPTIONS})
+    return read(arguments.path, **{key: getattr(arguments, key) for key in OPTIONS})
+
+
+def refuse(arguments: argparse.Namespace, names: Iterable[str], reason: str) -> None:
+    """Stop at the first of these options that was given."""
+    if given := [name for name in names if _is_given(getattr(arguments, name, None))]:
+        raise InputError(f"--{given[0].replace('_', '-')} does not apply, since {reason}")
+
+
+def _is_given(value: object) -> bool:
+    return not (value is None or value is False or value == [])

@@ -10,11 +10,11 @@ from yearclass._printing import as_json
 from yearclass.advice.acceptable_catch import COLUMNS
 from yearclass.advice.comparison import AdviceComparison, Revision
 from yearclass.advice.equilibrium import CURVES
-from yearclass.advice.history import advised_tables, contradicted
+from yearclass.advice.history import advised_tables, names_beside
 from yearclass.advice.index_advice import IndexAdvice
-from yearclass.advice.reference_points import ReferencePoints
 from yearclass.advice.sheet import Advice, Scenario
 from yearclass.assessing import AssessResult
+from yearclass.cli._fitting import points_of
 from yearclass.cli._printing import print_notes, printable
 from yearclass.cli._progress import working
 from yearclass.diagnostics.model_choice import last_year_rows
@@ -69,15 +69,16 @@ def write(folder: OutputFolder, files: Mapping[str, bytes]) -> None:
             print(printable(f"wrote in {folder.path}: {what}"), file=sys.stderr)
 
 
-def fit_files(fit: Fit, points: ReferencePoints | None, advice: Advice | None = None) -> dict[str, bytes]:
+def fit_files(fit: Fit, advice: Advice | None) -> dict[str, bytes]:
     """The fit's tables and the saved fit. Beside `advice`, they give no second value for anything that it assumes."""
     files = {
         f"{name}.csv": csv_bytes(columns, zip(*(column.tolist() for column in columns.values()), strict=True))
         for name, columns in (tables(fit) if advice is None else advised_tables(fit, advice)).items()
     }
+    points = points_of(fit)[0] if advice is None else advice.deterministic
     if points is not None and points.names:
-        left_out = [] if advice is None else contradicted(points, advice)
-        limits = ((name, words, points.interval(name)) for name, words in points.names.items() if name not in left_out)
+        names = {name: name for name in points.names} if advice is None else names_beside(advice)
+        limits = ((shown, points.names[name], points.interval(name)) for name, shown in names.items())
         rows = ((name, one.estimate, one.lower, one.upper, words) for name, words, one in limits)
         files[REFERENCE_POINTS] = csv_bytes(("name", "estimate", "lower", "upper", "meaning"), rows)
     return {SAVED_FIT: fit_bytes(fit), **files}

@@ -9,7 +9,7 @@ from yearclass._printing import as_json
 from yearclass.advice.assessment import Assessment
 from yearclass.advice.plan import Plan
 from yearclass.advice.sheet import Advice
-from yearclass.cli import _advising, _category_3, _fitting, _writing, exit_status
+from yearclass.cli import _advising, _category_3, _writing, exit_status
 from yearclass.cli._printing import print_notes, printable
 from yearclass.cli._progress import working
 from yearclass.cli._reading import first_and_last
@@ -71,7 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
         else:
             files |= _writing.review_files(reviewed, comparison)
             if beside_fit:  # its tables and its report give some of the advice too
-                files |= _writing.fit_files(reviewed.fit, _fitting.points_of(reviewed.fit)[0], advice)
+                files |= _writing.fit_files(reviewed.fit, advice)
                 files |= _writing.report_file(reviewed, comparison)
         _writing.write(folder, files)
     if arguments.json:

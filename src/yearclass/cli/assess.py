@@ -35,14 +35,14 @@ def run(arguments: argparse.Namespace) -> int:
     result = _assessed(arguments, plan)
     fit, advice = result.ensemble, result.advice
     comparison = _advising.compared(advice, earlier)
-    points, point_notes = _fitting.points_of(fit)
     files = (
         _writing.report_file(result.review, comparison)
-        | _writing.fit_files(fit, points, advice)
+        | _writing.fit_files(fit, advice)
         | _writing.choice_files(result)
     )
     _writing.write(folder, files | _writing.review_files(result.review, comparison))
     if arguments.json:
+        points, point_notes = _fitting.points_of(fit)
         odd = [one.text for one in data_warnings(fit.stock) if one.severity != "note"]
         record = _fitting.fit_record(
             fit, result.checks, points, list(dict.fromkeys([*result.notes, *odd, *point_notes]))
@@ -58,8 +58,11 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _assessed(arguments: argparse.Namespace, plan: Plan | None) -> AssessResult:
     """All that can be refused is read before anything is fitted."""
-    model, stock = _fitting.given_model(arguments), _fitting.stock_of(arguments)
+    stock = _fitting.stock_of(arguments)
+    model = _fitting.given_model(arguments, stock)
     if plan is not None:
+        if arguments.fbar_ages is not None and plan.fbar_ages not in (None, stock.fbar_ages):
+            raise InputError(f"--fbar-ages and the fbar_ages of {arguments.plan} differ; leave out one of them")
         try:
             check_plan(plan, stock)
         except InputError as error:

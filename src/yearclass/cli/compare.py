@@ -7,7 +7,7 @@ from yearclass._printing import aligned, as_json
 from yearclass.cli import NOT_CONVERGED, _fitting
 from yearclass.cli._printing import printable
 from yearclass.cli._progress import working
-from yearclass.cli._reading import add_reading_options, read_stock
+from yearclass.cli._reading import OPTIONS, add_reading_options, read_stock, refuse
 from yearclass.diagnostics.comparison.ranking import Comparison, compare
 from yearclass.diagnostics.model_choice import last_year_rows
 from yearclass.exceptions import InputError
@@ -61,12 +61,14 @@ def _fits(arguments: argparse.Namespace) -> dict[str, Fit]:
         arguments.path = stocks[0]
     if len(set(words)) < max(len(words), 2):
         raise InputError("compare needs two or more different saved fits or models")
-    models = {word: _fitting.model_of(word, arguments.path) for word in words if word not in saved}
-    if not models:
+    if arguments.path is None or len(saved) == len(words):
+        refuse(arguments, OPTIONS, "no stock is read")
+    if len(saved) == len(words):
         return saved
     if arguments.path is None and not saved:
         raise InputError("compare: models need a stock to be fitted to; name it with --stock PATH")
     stock = read_stock(arguments) if arguments.path else next(iter(saved.values())).stock
+    models = {word: _fitting.model_of(word, arguments, stock) for word in words if word not in saved}
     source = arguments.path or next(iter(saved))
     return {word: saved.get(word) or _fitting.fit_of(models[word], stock, word, source) for word in words}
 

@@ -33,7 +33,8 @@ def run(arguments: argparse.Namespace) -> int:
         points, notes = _fitting.points_of(fit)
     notes = [*fit.notes, *(one.text for one in data_warnings(fit.stock) if one.severity != "note"), *notes]
     if folder is not None and reviewed is not None:
-        _writing.write(folder, _writing.fit_files(fit, points) | _writing.report_file(reviewed))
+        advice = None if isinstance(reviewed.advice, str) else reviewed.advice  # the report gives it
+        _writing.write(folder, _writing.fit_files(fit, advice) | _writing.report_file(reviewed))
     print(as_json(_fitting.fit_record(fit, found, points, notes)) if arguments.json else _text(fit, found, points))
     print_notes(notes)
     return 0 if fit.converged else NOT_CONVERGED
@@ -41,7 +42,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _fit(arguments: argparse.Namespace) -> Fit:
     """Without a model, of the kind that `assess` would use, but with no search over its structures."""
-    model, stock = _fitting.given_model(arguments), _fitting.stock_of(arguments)
+    stock = _fitting.stock_of(arguments)
+    model = _fitting.given_model(arguments, stock)
     if model is not None:
         return _fitting.fit_of(model, stock, arguments.model or "its own model", arguments.path)
     try:

@@ -43,6 +43,8 @@ def last_year_rows(fits: Mapping[str, Fit]) -> Rows:
         cells += ["-".join(map(str, fit.fbar_ages or ())), number(float(f"{recruitment:.3g}"))]
         rows.append([label + ("" if fit.converged else " (not converged)"), *cells])
     if len({fit.fbar_ages for fit in fits.values()}) == 1:
+        if ages := rows[1][4]:
+            rows[0] = [f"Mean F, ages {ages}" if title == "Mean F" else title for title in rows[0]]
         return Rows([[*row[:4], *row[5:]] for row in rows])
     return rows
 

@@ -128,7 +128,7 @@ def _lengths(table: Table) -> Lengths:
     years, classes = table.years(year), table.amounts(length)
     if (blank := np.flatnonzero(np.isnan(classes))).size:
         raise InputError(f"{table.place(int(blank[0]), length)}: the length class is missing; fill it in")
-    others = [table.text(column) for column in table.columns if column not in (year, length, numbers)]
+    others = [table.text(column) for column in table.columns if column not in (year, length, numbers, "")]
     _refuse_repeats(table, list(zip(years.tolist(), classes.tolist(), *others, strict=True)), "in {}, length {:g}")
     counts = table.amounts(numbers)
     if (blank := np.flatnonzero(np.isnan(counts))).size:

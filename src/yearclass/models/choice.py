@@ -162,3 +162,8 @@ def _fitted(model: Model, stock: Stock) -> Fit:
     if isinstance(model, StateSpace) and not stock.surveys:
         raise InputError("there is no survey")
     return model.fit(stock)
+
+
+def with_fbar_ages(model: Model, ages: tuple[int, int]) -> Model:
+    """The model with these ages of mean F, if it has ages. Its own would take precedence over a stock's."""
+    return model if isinstance(model, Production) else model.replace(fbar_ages=ages)

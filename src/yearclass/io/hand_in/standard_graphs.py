@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from yearclass import __version__
 from yearclass._words import some
-from yearclass.advice.history import StockHistory, index_pressure
+from yearclass.advice.history import StockHistory, index_pressure, shares_mean_f
 from yearclass.advice.index_advice import IndexAdvice
 from yearclass.advice.sheet import Advice
 from yearclass.advice.stock_details import StockDetails
@@ -91,11 +91,7 @@ def standard_graphs(advice: Advice, history: StockHistory, retrospective: Retros
     points = {POINTS[name]: point.value for name, point in known.items() if not point.provisional}
     blocks = []
     if retrospective is not None and retrospective.fits:
-        blocks.append(
-            _retrospective(
-                retrospective, with_f=retrospective.fit.fbar_ages == state.fbar_ages and not state.weighted_fbar
-            )
-        )
+        blocks.append(_retrospective(retrospective, with_f=shares_mean_f(retrospective.fit, advice)))
         if blocks[-1].find("Fbarrho") is None:
             notes.append(
                 "The Standard Graphs file has no rho of F, since the peels do not give that of the plan's mean F."

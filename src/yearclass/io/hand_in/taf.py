@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from yearclass._core.program import Array
-from yearclass.advice.history import StockHistory
+from yearclass.advice.history import StockHistory, shares_mean_f
 from yearclass.advice.index_advice import IndexAdvice
 from yearclass.advice.sheet import Advice
 from yearclass.data.labels import Labels
@@ -58,6 +58,8 @@ def taf_tables(
             tables["catage"] = _by_age(fit.stock.years[rows], fleets[0].ages, np.sum(caught, axis=0)[rows])
     if retrospective is not None and retrospective.fits:
         rho = {title: retrospective.rho[name] for name, title in ESTIMATES.items() if name in retrospective.rho}
+        if not shares_mean_f(retrospective.fit, advice):
+            rho.pop(ESTIMATES["fbar"], None)
         tables["mohns_rho"] = csv_bytes(rho, [rho.values()])
     return {FILES[name]: content for name, content in tables.items()}
 

@@ -33,6 +33,8 @@ def read_source(
     if saved := saved_fit_at(path):
         if last_catch_year is not None:
             raise InputError(f"--last-catch-year is for another tool's assessment; the fit in {saved} knows its own")
+        if (encoding, decimal, sheet) != (None, None, None):
+            raise InputError(f"--encoding, --decimal and --sheet are for tables, but {saved} is a saved fit")
         return load(saved)
     return read_assessment(
         path, fbar_ages=fbar_ages, last_catch_year=last_catch_year, encoding=encoding, decimal=decimal, sheet=sheet

@@ -40,7 +40,10 @@ def state_titles(state: Assessment) -> dict[str, str]:
     """As `titles`, for an assessment that has spawning biomass."""
     if not state.ages.size:
         return {"ssb": "Exploitable biomass", "fbar": "Harvest rate" if state.dynamics == "production" else "F"}
-    return _titles_at_age("ssb", state.fbar_ages, state.ages)
+    found = _titles_at_age("ssb", state.fbar_ages, state.ages)
+    if state.weighted_fbar:
+        found["fbar"] = found["fbar"].replace("Mean F", "Weighted F")
+    return found
 
 
 def _titles_at_age(size: str, fbar_ages: tuple[int, int] | None, ages: np.ndarray) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Figures of reference points and stock status."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from yearclass._core.program import Array
@@ -36,7 +37,8 @@ def plot_yield_curve(points: ReferencePoints[float] | Fit) -> "Figure":
     --------
     >>> figure = yc.report.plot_yield_curve(fit)  # doctest: +SKIP
     """
-    return figure_of(yield_chart(_of_one_stock(points)))
+    points = _of_one_stock(points)
+    return figure_of(yield_chart(points, point_labels(points)))
 
 
 def plot_status(points: ReferencePoints[float] | Fit, level: float = 0.95) -> "Figure":
@@ -58,7 +60,7 @@ def plot_status(points: ReferencePoints[float] | Fit, level: float = 0.95) -> "F
     return figure_of(status_chart(_of_one_stock(points), level))
 
 
-def yield_chart(points: ReferencePoints[float]) -> Chart:
+def yield_chart(points: ReferencePoints[float], labels: Mapping[str, str]) -> Chart:
     state = points.assessment
     curve = points.curve
     if curve is None:
@@ -71,7 +73,7 @@ def yield_chart(points: ReferencePoints[float]) -> Chart:
         }
     else:
         shown = {"Equilibrium yield": curve.catch, f"Equilibrium {titles['ssb'].lower()}": curve.ssb}
-    marked = {name: text for name, text in point_labels(points).items() if name in LOOKS and name in points.names}
+    marked = {name: text for name, text in labels.items() if name in LOOKS and name in points.names}
     places = {name: points[name] or 0.0 for name in marked}
     rules = [
         Rule("x", places[name], *LOOKS[name], 1.2, f"{text} = {places[name]:.3g}") for name, text in marked.items()

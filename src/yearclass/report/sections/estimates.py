@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from yearclass.advice.history import REPLACED, as_advised
+from yearclass.advice.history import REPLACED, fit_as_advised
 from yearclass.advice.sheet import Advice
 from yearclass.inference.fit import Fit
 from yearclass.report.figures import drawing
@@ -42,7 +42,7 @@ def history(fit: Fit, advice: Advice | None) -> Iterator[Block]:
     values = {name: one.estimate for name, one in zip(titles, intervals, strict=True)}
     for name, one in zip(titles, intervals, strict=True):
         if advice is not None:
-            values[name], assumed[name] = as_advised(advice, name, fit.years, one.estimate)
+            values[name], assumed[name] = fit_as_advised(fit, advice, name, one.estimate)
         for at, row in enumerate(rows):
             row += [
                 values[name][at],
