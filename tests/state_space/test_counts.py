@@ -65,3 +65,9 @@ def test_a_fit_does_not_take_the_counts_of_an_earlier_stock_with_the_same_zeros(
     other = stock.replace(surveys=stock["survey"].replace(at_age=np.where(counts == 8, 12.0, counts)))
     yc.StateSpace().fit(stock)
     assert yc.StateSpace().fit(other).objective == yc.StateSpace(seed=1).fit(other).objective
+
+
+@pytest.mark.parametrize("model", [yc.StateSpace(), yc.CatchAtAge()], ids=repr)
+def test_a_hindcast_scores_zeros(model):
+    skill = yc.hindcast(model.fit(collapsing(1)[0]), 3, workers=1).series["survey.at_age"]
+    assert skill.observed.min() == pytest.approx(np.log(2.0)) and 0.3 < skill.mase < 1.5

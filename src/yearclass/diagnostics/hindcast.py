@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 class Skill(Printed):
     """An entry for each value predicted: log indices, or the mean ages of a composition.
 
-    `naive` is the latest earlier observation of the same kind and age.
+    `naive` is the latest earlier observation of the same kind and age. In a survey whose zeros are counts, half a fish
+    is added to every value before its logarithm is taken.
     """
 
     years: np.ndarray
@@ -127,7 +128,9 @@ def _predictions(whole: Fit, peel: Fit, seen: Observed, year: int) -> list[tuple
             observed = np.where(seen.used.any(axis=1), np.nan_to_num(fitted.observed) @ fitted.ages, np.nan)[:, None]
             predicted = np.array([(predicted * seen.used[row]) @ fitted.ages / predicted[seen.used[row]].sum()])
         else:
-            observed, predicted = np.log(fitted.observed.reshape(seen.used.shape)), np.log(predicted)
+            half_a_fish = whole.fitter.spec[seen.series].count_unit / 2
+            observed = np.log(fitted.observed.reshape(seen.used.shape) + half_a_fish)
+            predicted = np.log(predicted + half_a_fish)
     found = []
     for column, guess in zip(observed.T, predicted, strict=True):
         earlier = column[:row][~np.isnan(column[:row])]
