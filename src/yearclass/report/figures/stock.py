@@ -225,8 +225,10 @@ def _implied_catchability(fit: Fit, name: str) -> Array:
     fitted = fit.series.get(f"{name}.at_age") or fit.series.get(f"{name}.total")
     if fitted is None or isinstance(fit.fitter.stock[name], Fleet):
         return np.full(len(fit.years), np.nan)
+    half_a_fish = fit.fitter.spec[name].count_unit / 2  # so that a count of 0 has a logarithm
     with np.errstate(all="ignore"):
-        errors = np.log(fitted.observed / fitted.predicted).reshape(len(fitted.years), -1)
+        ratios = (fitted.observed + half_a_fish) / (fitted.predicted + half_a_fish)
+        errors = np.log(ratios).reshape(len(fitted.years), -1)
         return fit.catchability[name] * np.exp(drawing.mean_known(errors, 1))[: len(fit.years)]
 
 
