@@ -177,3 +177,18 @@ def test_an_index_of_zero_closes_the_fishery_under_a_warning():
     data = yc.IndexData(range(2017, 2022), [1, 2, 3, 2, 0], [5] * 5)
     advice = yc.advise(data, {"last_advice": 5, "category_3": {"rule": "rb"}})
     assert (advice.catch, advice.warnings[0][:22]) == (0, "The index of 2021 is 0")
+
+
+def test_the_index_that_the_plan_names_is_the_one_that_was_read():
+    table = {"year": range(2017, 2022), "index": [1, 1, 1, 2, 2], "spring": [2, 2, 2, 1, 1], "catch": [5] * 5}
+    plan = {"category_3": {"rule": "rb", "survey": "spring"}}
+    assert yc.advise(yc.read_index(table, survey="spring"), plan)["r"] == 0.5
+    with pytest.raises(yc.InputError, match="read them with survey='spring'"):
+        yc.advise(yc.read_index(table), plan)
+
+
+def test_landings_alone_are_the_catch_by_either_route():
+    series = {"index": [1, 2, 3, 2, 2], "landings": [5, 5, 4, 6, 8]}
+    for data in (yc.IndexData(range(2017, 2022), **series), yc.read_index({"year": range(2017, 2022)} | series)):
+        advice = yc.advise(data, {"category_3": {"rule": "rb"}})
+        assert advice["previous"] == 6 and any("whole catch" in note for note in advice.notes)

@@ -83,9 +83,6 @@ def read_index(
         table = read_table(lengths, expect=(*LENGTH, *NUMBERS), encoding=encoding, decimal=decimal)
         measured = _lengths(table)
         notes += table.notes
-    if "landings" in columns and not columns.keys() & {"catch", "discards"}:
-        columns["catch"] = columns.pop("landings")
-        notes.append("There are landings but no catch or discards, so the landings are taken as the whole catch.")
     labels = np.concatenate([*(years for years, _ in columns.values()), *([measured.years] if measured else [])])
     check_limit("years", int(np.ptp(labels)) + 1, tables[0].source)
     years = np.arange(labels.min(), labels.max() + 1)
@@ -93,7 +90,7 @@ def read_index(
     for key, (own, values) in columns.items():
         series[key][own - years[0]] = values
     try:
-        return IndexData(years, **series, lengths=measured, name=name, notes=notes)
+        return IndexData(years, **series, lengths=measured, survey=survey or "index", name=name, notes=notes)
     except InputError as error:
         raise InputError(f"{tables[0].source}: {error}") from None
 

@@ -69,10 +69,13 @@ class IndexData(Printed):
         An index of biomass, in any units.
     catch, landings, discards
         In one unit of weight. A year's catch is by default the sum of the other two, and its discards the difference.
+        Landings alone are taken as the whole catch.
     advice
         The catch that was advised for each year.
     mean_length, lengths
         The mean length in the catch, at or above that of first capture; or else the `Lengths` to take it from.
+    survey
+        The name of the index, which a plan that names one must match.
 
     Examples
     --------
@@ -93,10 +96,17 @@ class IndexData(Printed):
         advice: ArrayLike | None = None,
         mean_length: ArrayLike | None = None,
         lengths: Lengths | None = None,
+        survey: str = "index",
         name: str = "",
         notes: Iterable[str] = (),
     ) -> None:
         self.years = frozen(consecutive(np.asarray(years), "years", "the index"))
+        if landings is not None and catch is None and discards is None:
+            catch, landings = landings, None
+            notes = [
+                *notes,
+                "There are landings but no catch or discards, so the landings are taken as the whole catch.",
+            ]
         given = zip(SERIES, (index, catch, landings, discards, advice, mean_length), strict=True)
         missing = np.full(len(self.years), np.nan)
         self.index, total, self.landings, discarded, self.advice, self.mean_length = (
@@ -110,12 +120,17 @@ class IndexData(Printed):
             raise InputError("the index has no value above 0")
         if mean_length is not None and lengths is not None:
             raise InputError("give either a mean length by year or the numbers at length, not both")
-        self.lengths, self.name, self.notes = lengths, name, tuple(notes)
+        self.lengths, self.survey, self.name, self.notes = lengths, survey, name, tuple(notes)
 
     @classmethod
     def of(cls, source: "IndexData | Stock", survey: str | None = None) -> "IndexData":
         """From a stock: the weight that all its fleets took, and the biomass in one survey."""
         if isinstance(source, IndexData):
+            if survey not in (None, source.survey):
+                raise InputError(
+                    f"category_3.survey is {survey!r}, but these data hold the index {source.survey!r}; read them with "
+                    f"survey={survey!r}"
+                )
             return source
         names = [one.name for one in source.surveys]
         if survey is None and len(names) != 1 and "index" not in names:
@@ -125,7 +140,8 @@ class IndexData(Printed):
         if survey not in names:
             raise unknown_name("survey", survey, names)
         catch = np.sum([_biomass(source, fleet) for fleet in source.fleets], axis=0) if source.fleets else None
-        return cls(source.years, _biomass(source, source[survey]), catch, name=source.name, notes=source.notes)
+        index = _biomass(source, source[survey])
+        return cls(source.years, index, catch, survey=survey, name=source.name, notes=source.notes)
 
     @property
     def last_index_year(self) -> int:
