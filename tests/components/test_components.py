@@ -39,7 +39,7 @@ def test_a_model_keeps_its_own_copy():
     model = yc.CatchAtAge(weights=weights, recruitment=yc.Covariate(values))
     weights["a"] = values[0] = 9.0
     assert model == yc.CatchAtAge(weights={"a": 1.0}, recruitment=yc.Covariate([1.0, 2.0]))
-    assert model.replace(zeros="refuse").weights == {"a": 1.0} and model.zeros == "omit"
+    assert model.replace(zeros="refuse").weights == {"a": 1.0} and model.zeros == "count"
 
 
 @pytest.mark.parametrize(

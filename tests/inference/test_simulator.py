@@ -45,7 +45,8 @@ def test_any_model_simulates_without_filling_a_gap_or_losing_a_year(kind, data):
         )
         used = np.isfinite(fitted.observed).reshape(len(stock.years), -1).any(axis=1)
         assert np.isnan(after[np.isnan(before)]).all()
-        assert (after[used] > 0).any(axis=1).all()
+        counts = fit.fitter.spec[fitted.series].zeros == "count"  # which may all be 0
+        assert (after[used] >= 0 if counts else after[used] > 0).any(axis=1).all()
 
 
 def test_process_errors_are_redrawn_only_when_asked():

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 import yearclass as yc
 from yearclass._limits import LIMITS
 from yearclass.inference.fit import Problem
-from yearclass.inference.status import Ending
+from yearclass.inference.status import SearchResult
 from yearclass.inference.tables import tables
 
 STORED = Path(__file__).with_name("stored")
@@ -88,9 +88,9 @@ def test_estimates_are_found_by_name(tmp_path):
 
 def test_every_fact_of_the_search_is_restored(tmp_path):
     fit = yc.load(FIT)
-    ending = Ending("no_progress", 1.0, 2.0, 3, 4, 5.0)
-    yc.save(fit.problem.restore(ending, fit.solution.point), tmp_path / "fit")
-    assert yc.load(tmp_path / "fit").solution.ending == ending
+    search_result = SearchResult("no_progress", 1.0, 2.0, 3, 4, 5.0)
+    yc.save(fit.problem.restore(search_result, fit.solution.point), tmp_path / "fit")
+    assert yc.load(tmp_path / "fit").solution.search_result == search_result
 
 
 def test_other_results_from_the_same_estimates_are_reported(tmp_path):

@@ -140,3 +140,17 @@ def test_a_zero_among_large_values_is_a_gap(model):
         return model.fit(stock.replace(surveys=yc.Survey("survey", at_age=index)))
 
     assert_allclose(fitted(0).ssb, fitted(np.nan).ssb)
+
+
+@pytest.mark.parametrize("model", [yc.CatchAtAge(), yc.CatchAtAge(fishing={"catch": yc.Free()})], ids=["walk", "free"])
+def test_a_year_with_a_total_and_no_ages_is_fitted_as_a_total(model):
+    fishing, alone = np.select([YEARS == 2010, YEARS == 2015], [0.9, 0.0], 0.3), np.isin(YEARS, (2010, 2015))
+    truth = history(fishing)
+    total = np.where(alone, (truth.catch * truth.stock.weight).sum(axis=1), np.nan)
+    fit = model.fit(truth.with_catch(np.where(alone[:, None], np.nan, truth.catch), total=total))
+    assert fit.series["catch.total"].predicted[15] == pytest.approx(total[15], rel=0.1)
+    assert error(fit, truth) < 0.15 and fit.fbar[15] > 0.7 and fit.fbar[20] == 0
+    assert check_gradient(fit.problem) < 1e-5 and model.fit(fit.simulate()).converged
+    assert yc.checks(fit).status != "fail"
+    loop = yc.ClosedLoop(fit, {"same": yc.Procedure(yc.Rule(f=0.2), "refit")}, limit=30_000, years=3)
+    assert (loop.run(1, workers=1, progress=False).trajectories("tac", "same") > 0).all()

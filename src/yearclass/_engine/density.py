@@ -64,7 +64,11 @@ class Catchability:
         builder, design = self.assembly.builder, self.level.design.copy()
         for term in self.terms:
             abundance = row_total(builder, numbers, term.weight, term.abundance)
-            design.add_each(builder.add(Density, builder.table(numbers.rows), abundance=abundance, **term.inputs))
+            design.add_each(
+                builder.add(
+                    Density, builder.table(numbers.rows), reads=(), writes=(), abundance=abundance, **term.inputs
+                )
+            )
         return design
 
     def centre(self) -> None:

@@ -17,7 +17,7 @@ from yearclass._engine.likelihoods import add_counts, add_kronecker, add_lognorm
 from yearclass._engine.observation import Observation
 from yearclass._engine.plus_ages import summed_over_ages
 from yearclass._engine.terms import LARGEST_SD, SMALLEST_SD, add_correlation
-from yearclass._spec import Variance
+from yearclass._spec import SeriesSpec, Variance
 from yearclass._spec.cells import left_out_notes
 from yearclass._spec.small_counts import LARGEST_COUNT
 from yearclass.components import terms
@@ -36,9 +36,8 @@ class Amounts:
     used. Their known variance comes from `cv`, or is `known`.
     """
 
-    def __init__(self, assembly: Assembly, series: Series, impossible: Mask | None) -> None:
+    def __init__(self, assembly: Assembly, series: Series, spec: SeriesSpec, impossible: Mask | None) -> None:
         """A series with numbers at age has, as its total, their sum in the years that are not `impossible`."""
-        spec = assembly.spec[series.name]
         assert spec.amount is not None and spec.field is not None and spec.errors is not None
         self.assembly, self.series, self.field, self.errors = assembly, series, spec.field, spec.errors
         self.ages = series.ages.tolist() if self.field == "at_age" else []
@@ -186,6 +185,7 @@ def record(assembly: Assembly, series: Series, seen: Observation, likelihood: Ta
     source, weight = (
         (spec.shares, spec.shares_weight) if seen.field == "composition" else (spec.amount, spec.amount_weight)
     )
+    source = "total" if spec.lone_totals and seen.field == "total" else source
     assert source is not None
     assembly.contribute(seen.name, likelihood, "data", weight)
     assembly.observations.append(seen)

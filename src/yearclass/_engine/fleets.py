@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from msgspec.structs import replace
 
 from yearclass._core.program import Mask
 from yearclass._core.steps import MISSING, POSITIVE
@@ -21,7 +22,9 @@ from yearclass._engine.priors import add_first_year_prior
 from yearclass._engine.selectivity import Selection, add_selectivity
 from yearclass._engine.terms import Level, add_terms
 from yearclass._engine.year_step import Deaths, harvest_rate
+from yearclass._spec import Variance
 from yearclass._spec.cells import above_plus_age, places
+from yearclass.components.errors import Lognormal
 from yearclass.components.terms import Free
 from yearclass.data import Fleet, Stock
 
@@ -63,15 +66,25 @@ class FleetPart:
     def _incomplete(self) -> Mask:
         return self.catch.by_year(MISSING, self.counted)
 
+    def _with_total(self) -> Mask:
+        """The years whose total catch is fitted."""
+        return (
+            self.assembly.input(self.fleet, "total").by_year(POSITIVE) if self.spec.lone_totals else ~self._incomplete()
+        )
+
     def _add_level(self) -> None:
         assembly, builder, fleet, name = self.assembly, self.assembly.builder, self.fleet, self.fleet.name
         terms, self.effort = self.spec.terms, assembly.input(fleet, "effort") if self.spec.uses_effort else None
         fished, amount, is_free = ~self.closed, self.amount, any(isinstance(term, Free) for term in terms)
         if self.spec.errors is not None:
-            self.index = Amounts(assembly, fleet, self._left_out())
+            self.index = Amounts(assembly, fleet, self.spec, self._left_out())
+
+        totals = self._with_total() if self.spec.lone_totals else np.zeros_like(fished)
 
         def notes(stock: Stock) -> Iterator[str]:
-            if (gaps := fished & ~np.any(getattr(stock[name], amount).reshape(len(fished), -1) > 0, axis=1)).any():
+            if (
+                gaps := fished & ~totals & ~np.any(getattr(stock[name], amount).reshape(len(fished), -1) > 0, axis=1)
+            ).any():
                 how = "that of the next year with a catch, or the last" if is_free else "inferred"
                 yield f"{name!r}: the catch is missing, and F is {how}, in {places(stock.years, gaps)}."
 
@@ -82,7 +95,7 @@ class FleetPart:
             assembly,
             label,
             terms,
-            self.catch.by_year(POSITIVE) if is_free else fished,
+            self.catch.by_year(POSITIVE) | totals if is_free else fished,
             np.log(start),
             series=fleet,
             error_log_sd=self.index.log_sd if self.index else None,
@@ -115,7 +128,7 @@ class FleetPart:
         counted = np.zeros((years, len(assembly.ages)), dtype=bool)
         counted[:, assembly.columns(fleet)] = True
         mask = None if (counted | self.selection.unselected).all() else assembly.builder.constant(counted)
-        if fleet.units == "numbers" or self.amount == "at_age":
+        if fleet.units == "numbers" or (self.amount == "at_age" and not self.spec.lone_totals):
             return mask
         if (
             fleet.weight is None
@@ -127,7 +140,7 @@ class FleetPart:
             "weight",
             "weights",
             f"the catch of {fleet.name!r}",
-            lambda: ~(self._incomplete() | self.closed)[:, None] & ~self.selection.unselected & counted,
+            lambda: (self._with_total() & ~self.closed)[:, None] & ~self.selection.unselected & counted,
         )
         return product(assembly.builder, weight, mask) if mask else weight
 
@@ -176,6 +189,10 @@ class FleetPart:
         reported = as_reported(assembly, fleet, catch)
         if self.index and self.index.field == "at_age":
             self.seen["at_age"] = self.index.observe(reported)
+            if (sd := self.spec.lone_total_sd) is not None:
+                spec = replace(self.spec, amount="total", errors=Lognormal(sd=sd), variance=Variance(sd, None))
+                totals = row_total(builder, catch, self.landing_weight())
+                Amounts(assembly, fleet, spec, self.closed[:, None]).observe(totals)
             return
         predicted = row_total(builder, catch, self.landing_weight())
         if self.index:

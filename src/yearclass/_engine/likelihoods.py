@@ -1,5 +1,7 @@
 """Each likelihood step with its scratch, for an observation that has been paired."""
 
+from typing import Any
+
 import numpy as np
 
 from yearclass._core.numerics import Indices
@@ -111,7 +113,7 @@ def add_own(builder: Builder, seen: Observation, own: OwnErrors) -> Table:
     )
 
 
-def _add(builder: Builder, kind: type[Step], seen: Observation, by_pair: tuple[str, ...], **fields: object) -> Table:
+def _add(builder: Builder, kind: type[Step], seen: Observation, by_pair: tuple[str, ...], **fields: Any) -> Table:
     room = seen.observed.size + 1
     for name in ("gathered", *by_pair):
         fields[name] = builder.scratch(room).cell

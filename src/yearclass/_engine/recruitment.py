@@ -56,7 +56,7 @@ class Recruitment:
     def add_recruits(self, spawners: Table) -> Table:
         if self.curve:
             self.recruits = self.builder.add(
-                StockRecruit, self.builder.table(self.years + 1), spawners=spawners, **self.curve
+                StockRecruit, self.builder.table(self.years + 1), reads=(), writes=(), spawners=spawners, **self.curve
             )
         return self.recruits
 

@@ -107,7 +107,7 @@ def _needed(assembly: Assembly, survey: Survey) -> Mask:
 def add_index(assembly: Assembly, survey: Series, impossible: Mask | None) -> tuple[Amounts, Level]:
     """The errors of an index and the terms of its catchability."""
     name, terms = survey.name, assembly.spec[survey.name].terms
-    index, label = Amounts(assembly, survey, impossible), f"{name}.log_catchability"
+    index, label = Amounts(assembly, survey, assembly.spec[name], impossible), f"{name}.log_catchability"
     level = add_terms(assembly, label, terms, index.informed(terms), 0.0, series=survey, error_log_sd=index.log_sd)
     add_first_year_prior(assembly, name, label, level.design)
     return index, level

@@ -73,7 +73,8 @@ class SeriesSpec(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     measure, at_spawning, plus_group: what a survey counts, whether it does so at spawning in place of its own timing,
         and whether its last age holds all older fish.
     closed_years, fished_ages: a fleet's F is 0 in these years, and outside this range of ages.
-    lone_totals: the totals of years without ages are fitted beside the `amount` at age.
+    lone_totals: the totals of years without ages are fitted beside the `amount` at age. Their log SD is
+        `lone_total_sd`, or else follows from the errors at age.
     effort_years: how many of the first years have effort of their own. The rest keep the last of it.
     """
 
@@ -111,6 +112,7 @@ class SeriesSpec(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     walk: FishingWalk | None = None
     scaling: tuple[Factor, ...] = ()
     lone_totals: bool = False
+    lone_total_sd: float | None = None
 
     @property
     def by_age(self) -> str | None:

@@ -156,7 +156,10 @@ class Resolver:
         if fleet.plus_age is not None and fleet.at_age is not None:
             counted = ~above_plus_age(fleet)
             reported = (reported | ~counted.all(axis=0)) & counted
-        return ~catch.by_year(POSITIVE | MISSING, reported)
+        empty = ~catch.by_year(POSITIVE | MISSING, reported)
+        if fleet.at_age is not None and fleet.total is not None:
+            empty |= self.ask(fleet, "total").by_year(ZERO)
+        return empty
 
     def closed(self, spec: SeriesSpec, years: Mask) -> SeriesSpec:
         """The fleet, with no F in these years."""

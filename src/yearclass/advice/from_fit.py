@@ -51,7 +51,7 @@ def assessment_of(source: Source, purpose: str = "advice") -> Assessment:
 
 def single_assessment(source: Source, purpose: str) -> Assessment:
     """Refuses several cases, and a fit that has no estimates."""
-    if isinstance(source, Fit) and source.solution.ending.code == "not_finite":
+    if isinstance(source, Fit) and source.solution.search_result.code == "not_finite":
         raise InputError(f"the fit has no estimates for {purpose}. {source.status.message}")
     state = assessment_of(source, purpose)
     if state.cases is not None:

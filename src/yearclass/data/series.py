@@ -213,7 +213,7 @@ class Fleet(Series):
     [years × ages] on any scale, or both. `cv` and `sample_size` are one number or one a year. `weight` is the mean
     weight in the catch: one number, one an age, or [years × ages]. `years` and `ages` label the rows and columns; they
     default to the labels of a data frame, and then to those of the stock. Beside `at_age`, `total` may give the years
-    that have no ages, which a state-space model fits.
+    that have no ages, which `StateSpace` and `CatchAtAge` fit.
 
     All of these are the whole catch. `landed_fraction` is the share of its numbers that is landed, and `landed_weight`
     and `discard_weight` are the mean weights of the two parts, each given like `weight`.

@@ -62,7 +62,7 @@ def refit_all(tasks: Iterable[Task], executor: Executor | None, workers: int | N
 def best(fits: Sequence[Fit]) -> Fit:
     """A converged fit before any other, and then the first of those that are about the lowest."""
     fits = [fit for fit in fits if fit.converged] or fits
-    ridge = max(fit.solution.ending.ridge for fit in fits)
+    ridge = max(fit.solution.search_result.ridge for fit in fits)
     objectives = np.nan_to_num([fit.solution.minimum(ridge) for fit in fits], nan=np.inf)
     return fits[int(np.argmax(objectives <= objectives.min() + SAME_OPTIMUM))]
 

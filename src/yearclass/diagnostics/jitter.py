@@ -101,7 +101,7 @@ def jitter(
     moves = _moves(fit, count, whole_number(seed, "the seed", 0), sd)
     points = np.clip(problem.start + moves, problem.lower, problem.upper)
     fits = map_tasks(problem.fit, points, executor=executor, workers=workers)
-    ridge = max(one.solution.ending.ridge for one in (fit, *fits) if one.converged or one is fit)
+    ridge = max(one.solution.search_result.ridge for one in (fit, *fits) if one.converged or one is fit)
     reference = fit.solution.minimum(ridge)
     changes = np.array([one.solution.minimum(ridge) - reference if one.converged else np.nan for one in fits])
     if (changes < -SAME_OPTIMUM).any():

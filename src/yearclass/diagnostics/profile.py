@@ -114,7 +114,7 @@ def profile(
     def column(numbers: ArrayLike) -> Array:
         return np.where(converged, np.array(numbers).T, np.nan).T
 
-    total = column(objectives) - (fit.solution.ending.minimum if marginal else fit.objective)
+    total = column(objectives) - (fit.solution.search_result.minimum if marginal else fit.objective)
     components = {part: column([one.components[part] for one in fits]) - at for part, at in fit.components.items()}
     if marginal:
         components["laplace"] = total - sum(components.values())
@@ -143,10 +143,12 @@ def _walk(fit: Fit, name: str, year: int | None, marginal: bool, targets: Array)
         values[position] = target
         held = [position] if marginal else [position, *fitter.parameters.variances.tolist()]
         best = fitter.solve(values, held=held, near=near)
-        objective = fitter.at(best.point).minimum(fit.solution.ending.ridge) if marginal else best.ending.minimum
+        objective = (
+            fitter.at(best.point).minimum(fit.solution.search_result.ridge) if marginal else best.search_result.minimum
+        )
         return best, objective if best.converged else np.nan
 
-    hold = hold_parameter if year is None else fit.solution.holder(name, year - int(fit.years[0]))
+    hold = hold_parameter if year is None else fit.solution.profile_constraint(name, year - int(fit.years[0]))
     for target in targets.tolist():
         solution, objective = hold(last, target)
         last = solution if np.isfinite(objective) else last

@@ -19,7 +19,7 @@ def headlines(solution: Solution) -> dict[str, str]:
     return {name: title for name, title in named.items() if name in tables}
 
 
-def doubts(solution: Solution) -> list[str]:
+def warnings_of(solution: Solution) -> list[str]:
     status, fitter, parameters = solution.status, solution.fitter, solution.fitter.parameters
     found = [] if status.converged else [f"Not converged. {status.message}"]
     if status.code == "not_finite":
@@ -48,7 +48,7 @@ def doubts(solution: Solution) -> list[str]:
     if len(parameters.variances):
         verb = "include" if solution.uncertainty.includes_variances else "do not wholly include"
         found.append(f"Variances are estimated by the Laplace approximation; intervals {verb} their uncertainty.")
-    if solution.ending.ridge:
+    if solution.search_result.ridge:
         found.append(
             "Some parameter is barely determined at some values of the variances, so the Laplace approximation adds 1 "
             "to each curvature. The variances are approximate, and there is no marginal likelihood."

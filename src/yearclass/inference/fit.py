@@ -27,7 +27,7 @@ from yearclass.components.terms import Term, TermList, Terms
 from yearclass.data import Stock
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference import starts
-from yearclass.inference.records import Ending, Fitter, Simulator, Solution
+from yearclass.inference.records import Fitter, SearchResult, Simulator, Solution
 from yearclass.inference.results import Estimate, Results
 from yearclass.inference.summary import summary
 from yearclass.inference.tables import TABLES, frames, tables
@@ -208,7 +208,7 @@ def _with_likelier_blank_ages(fit: "Fit[_Model]", start: "Start | None") -> "Fit
         return sum(int(seen.used.sum()) for seen in one.fitter.observations)
 
     def score(one: Fit) -> tuple[bool, float]:
-        return not one.converged, one.solution.ending.minimum + len(one.problem.names)
+        return not one.converged, one.solution.search_result.minimum + len(one.problem.names)
 
     stock = fit.stock
     for name in dict.fromkeys(with_blank_ages(stock)):
@@ -219,7 +219,7 @@ def _with_likelier_blank_ages(fit: "Fit[_Model]", start: "Start | None") -> "Fit
             with suppress(InputError):  # as a VPA refuses a missing catch
                 problem = fit.model.replace(blank_ages={**fit.model.blank_ages, name: reading}).problem(stock)
                 if problem.fitter.stock == fit.fitter.stock:
-                    fits.append(problem.restore(fit.solution.ending, fit.solution.point))
+                    fits.append(problem.restore(fit.solution.search_result, fit.solution.point))
                 else:
                     fits.append(problem.fit(start if isinstance(start, Fit) else None))
         if len(fits) == 2 and cells(fits[0]) == cells(fits[1]):
@@ -327,17 +327,19 @@ class Problem(Generic[Kind]):
             values = starts.with_given(fitter.parameters, self._starting_values, start)
             starts.check_bounds(fitter.parameters, values)
             return Fit(self, fitter.solve(values))
-        if start.solution.ending.code == "not_finite":
+        if start.solution.search_result.code == "not_finite":
             return Fit(self, fitter.solve())
         found = fitter.solve(starts.carried_over(fitter, start.solution), near=start.solution)
         if not found.converged:
             afresh = fitter.solve()
-            found = found if not afresh.converged and found.ending.minimum < afresh.ending.minimum else afresh
+            found = (
+                found if not afresh.converged and found.search_result.minimum < afresh.search_result.minimum else afresh
+            )
         return Fit(self, found)
 
-    def restore(self, ending: Ending, point: Array, remarks: tuple[str, ...] = ()) -> "Fit[Kind]":
+    def restore(self, search_result: SearchResult, point: Array, remarks: tuple[str, ...] = ()) -> "Fit[Kind]":
         """The fit whose search ended so, at these parameters and states. Nothing is fitted."""
-        return Fit(self, self.fitter.restore(ending, point), remarks)
+        return Fit(self, self.fitter.restore(search_result, point), remarks)
 
     @cached_property
     def _starting_values(self) -> Array:
@@ -363,7 +365,7 @@ class Fit(Results, Generic[Kind]):
         raise AttributeError("a Fit cannot be changed")
 
     def __reduce__(self) -> tuple[Callable[..., "Fit"], tuple[object, ...]]:
-        return Problem.restore, (self.problem, self.solution.ending, self.solution.point, self.remarks)
+        return Problem.restore, (self.problem, self.solution.search_result, self.solution.point, self.remarks)
 
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else f"not converged: {self.status.cause}"

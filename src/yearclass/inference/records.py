@@ -17,13 +17,13 @@ from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference import status, streams
 from yearclass.inference.cases import Cases, DataSets, Observed, Part, Simulated, Simulator, Tabulator
 from yearclass.inference.series_fit import SeriesFit
-from yearclass.inference.status import Ending, Status
+from yearclass.inference.status import SearchResult, Status
 from yearclass.inference.uncertainty import Uncertainty
 
-__all__ = ["Batch", "Cases", "Ending", "Fitter", "Observed", "Part", "Simulated", "Simulator", "Solution"]
+__all__ = ["Batch", "Cases", "Fitter", "Observed", "Part", "SearchResult", "Simulated", "Simulator", "Solution"]
 
-OBJECTIVE_SCALE = 0.01  # beside the logarithms in a statement, since it sums over all the data
-NO_SEARCH = Ending("converged", nan, nan, 0, 0)
+OBJECTIVE_SCALE = 0.01  # beside the logarithms among the predicted moments, since it sums over all the data
+NO_SEARCH = SearchResult("converged", nan, nan, 0, 0)
 
 
 class Fitter(Tabulator):
@@ -47,7 +47,7 @@ class Fitter(Tabulator):
         """
 
     @abstractmethod
-    def restore(self, ending: Ending, point: Array) -> "Solution":
+    def restore(self, search_result: SearchResult, point: Array) -> "Solution":
         """A solution from what a saved one holds."""
 
     def evaluate(self, values: Array, near: "Solution | None" = None) -> "Solution":
@@ -73,8 +73,8 @@ class Fitter(Tabulator):
 class Solution(ABC):
     """`point` is the `values` of every parameter, then the latent `states`. The rest follows when asked for."""
 
-    def __init__(self, fitter: Fitter, ending: Ending, point: Array) -> None:
-        self.fitter, self.ending, self.point = fitter, ending, point
+    def __init__(self, fitter: Fitter, search_result: SearchResult, point: Array) -> None:
+        self.fitter, self.search_result, self.point = fitter, search_result, point
 
     @property
     def values(self) -> Array:
@@ -86,14 +86,16 @@ class Solution(ABC):
 
     @cached_property
     def status(self) -> Status:
-        parameters, values, ending = self.fitter.parameters, self.values, self.ending
+        parameters, values, search_result = self.fitter.parameters, self.values, self.search_result
         bounded = parameters.free[((values <= parameters.lower) | (values >= parameters.upper))[parameters.free]]
         names = tuple(parameters.names[position] for position in bounded)
-        return Status(ending.code, ending.max_gradient, ending.evaluations, ending.iterations, names)
+        return Status(
+            search_result.code, search_result.max_gradient, search_result.evaluations, search_result.iterations, names
+        )
 
     @property
     def converged(self) -> bool:
-        return self.ending.code == "converged"
+        return self.search_result.code == "converged"
 
     # Tables
 
@@ -201,10 +203,10 @@ class Solution(ABC):
         raise InputError("process residuals are those of latent states, and only StateSpace has them")
 
     @abstractmethod
-    def holder(self, name: str, row: int) -> "Holder":
+    def profile_constraint(self, name: str, row: int) -> "ProfileConstraint":
         """What finds the best fit with the logarithm of one row of a table held at a value."""
 
-    def statement(self, penalties: Sequence[str]) -> Callable[[Array], Array]:
+    def predicted_moments(self, penalties: Sequence[str]) -> Callable[[Array], Array]:
         """All that the model says of the data, with the named `penalties`, as a vector for any parameter values.
 
         Two models say the same where their vectors are equal. With latent states, the objective covers the penalties.
@@ -222,33 +224,33 @@ class Solution(ABC):
 
 
 # From an earlier solution and a target: the solution there, and its objective less whatever held it (NaN if it failed).
-Holder = Callable[[Solution, float], tuple[Solution, float]]
+ProfileConstraint = Callable[[Solution, float], tuple[Solution, float]]
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Fits to many data sets. `codes` index status.CODES, and `facts` are the Solver's."""
+    """Fits to many data sets. `codes` index status.CODES, and `reports` are the Solver's."""
 
     codes: Cells
-    facts: Array
+    reports: Array
     cases: Cases
 
     @classmethod
     def of(cls, solution: Solution) -> "Batch":
         """One fit as a batch."""
-        code = status.CODES.index(solution.ending.code)
-        return cls(np.array([code]), np.array([[code, *solution.ending[1:]]]), solution.cases())
+        code = status.CODES.index(solution.search_result.code)
+        return cls(np.array([code]), np.array([[code, *solution.search_result[1:]]]), solution.cases())
 
     @property
     def max_gradient(self) -> Array:
-        return self.facts[:, status.MAX_GRADIENT]
+        return self.reports[:, status.MAX_GRADIENT]
 
     @property
     def evaluations(self) -> Array:
-        return self.facts[:, status.EVALUATIONS]
+        return self.reports[:, status.EVALUATIONS]
 
-    def ending(self, case: int) -> Ending:
-        return Ending.from_facts(status.CODES[self.codes[case]], self.facts[case])
+    def search_result(self, case: int) -> SearchResult:
+        return SearchResult.from_report(status.CODES[self.codes[case]], self.reports[case])
 
 
 def _moments(fitted: SeriesFit) -> list[Array]:

@@ -12,7 +12,7 @@ from yearclass.components.base import Component, FrozenDict
 from yearclass.data import Stock
 from yearclass.data.arrays import frozen
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.inference.doubts import doubts
+from yearclass.inference.doubts import warnings_of
 from yearclass.inference.printing import PrintedMapping
 from yearclass.inference.records import Fitter, Solution
 from yearclass.inference.series_fit import SeriesFit
@@ -71,7 +71,7 @@ class Results:
 
     @property
     def max_gradient(self) -> float:
-        return self.solution.ending.max_gradient
+        return self.solution.search_result.max_gradient
 
     @property
     def unidentified(self) -> tuple[str, ...]:
@@ -81,7 +81,7 @@ class Results:
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """Warnings first, then what the model assumed, then what the stock's reader assumed."""
-        return (*doubts(self.solution), *self.remarks, *self.fitter.notes, *self.stock.notes)
+        return (*warnings_of(self.solution), *self.remarks, *self.fitter.notes, *self.stock.notes)
 
     # The stock
 
@@ -154,9 +154,9 @@ class Results:
         It is None if that integral has no limit, because the data leave some parameter undetermined.
         """
         solution = self.solution
-        if not solution.is_marginal or solution.ending.ridge:
+        if not solution.is_marginal or solution.search_result.ridge:
             return None
-        return solution.constants - solution.ending.minimum
+        return solution.constants - solution.search_result.minimum
 
     @cached_property
     def series(self) -> Mapping[str, SeriesFit]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from yearclass._printing import Json, Printed, Rows, data_frame, number, plain_f
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+QUADRATURE_NODES, LEAST_QUANTILE = 60, 1e-15
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,3 +93,26 @@ def standardised(errors: Array, variance: Array, **correlations: float) -> tuple
     lags = np.abs(np.arange(len(errors))[:, None] - np.nonzero(used)[0])
     effects = common * correlations.get("year_correlation", 0.0) ** lags @ (axes @ (along / spread))
     return residuals, np.where(used.any(axis=1), effects, np.nan) if "year_variance" in correlations else None
+
+
+class Whitened(NamedTuple):
+    """Residuals that have variance 1 and no correlation, and the negative log density of those that they came from."""
+
+    residuals: Array
+    density: float
+
+
+def of_counts(counts: Array, mean: Array, variance: Array, uniforms: Array | float = 0.5) -> Whitened:
+    """The quantile residuals of Poisson counts whose log means are normal, and their negative log probability.
+
+    A count spans a range of quantiles, within which the `uniforms` choose. Random ones make the residuals normal.
+    """
+    from scipy.special import gammaincc, gammaln, logsumexp, ndtri
+
+    nodes, weights = np.polynomial.hermite_e.hermegauss(QUADRATURE_NODES)
+    weights, counts = weights / weights.sum(), counts[:, None]
+    log_means = mean[:, None] + np.sqrt(variance)[:, None] * nodes
+    below, up_to = (gammaincc(counts + step, np.exp(log_means)) @ weights for step in (0, 1))
+    quantiles = (below + uniforms * (up_to - below)).clip(LEAST_QUANTILE, 1 - LEAST_QUANTILE)
+    log_probabilities = logsumexp(counts * log_means - np.exp(log_means) - gammaln(counts + 1), axis=1, b=weights)
+    return Whitened(ndtri(quantiles), -float(log_probabilities.sum()))

@@ -11,8 +11,8 @@ from yearclass._words import some
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-FACTS = 6  # what a Solver tells of each search
-OUTCOME, OBJECTIVE, MAX_GRADIENT, EVALUATIONS, ITERATIONS, RIDGE = range(FACTS)
+REPORTED = 6  # what a Solver tells of each search
+OUTCOME, OBJECTIVE, MAX_GRADIENT, EVALUATIONS, ITERATIONS, RIDGE = range(REPORTED)
 
 LEAST_FISHING = 1e-3
 
@@ -46,7 +46,7 @@ CAUSES = {
 }
 
 
-class Ending(NamedTuple):
+class SearchResult(NamedTuple):
     """`minimum` is of the function searched, and `ridge` what a Laplace approximation added to each curvature."""
 
     code: str
@@ -57,8 +57,8 @@ class Ending(NamedTuple):
     ridge: float = 0.0
 
     @classmethod
-    def from_facts(cls, code: str, facts: Array) -> "Ending":
-        _, minimum, max_gradient, evaluations, iterations, ridge = facts[:FACTS].tolist()
+    def from_report(cls, code: str, reports: Array) -> "SearchResult":
+        _, minimum, max_gradient, evaluations, iterations, ridge = reports[:REPORTED].tolist()
         return cls(code, minimum, max_gradient, int(evaluations), int(iterations), ridge)
 
 

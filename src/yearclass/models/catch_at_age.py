@@ -230,6 +230,11 @@ class CatchAtAge(Stepped, frozen=True, kw_only=True, tag="catch_at_age"):
             self._check_exact(resolver, fleet, spec)
             return resolver.closed(spec, resolver.years_of_no_catch(fleet))
         spec = self._with_fishing(resolver, fleet, spec)
+        if not is_pulse and spec.field == "at_age" and resolver.fits(fleet, "total"):
+            resolver.notes.append(
+                f"{name!r}: a year without ages is fitted as a total, with a log SD of {DEFAULT_CATCH_SD}."
+            )
+            spec = replace(spec, lone_totals=True, lone_total_sd=DEFAULT_CATCH_SD)
         return spec if is_pulse else self._with_catch_errors(resolver, fleet, spec)
 
     def _check_exact(self, resolver: Resolver, fleet: Fleet, spec: SeriesSpec) -> None:
@@ -249,7 +254,7 @@ class CatchAtAge(Stepped, frozen=True, kw_only=True, tag="catch_at_age"):
         """A fleet with the terms of its log F, and the years in which it has none."""
         assert spec.amount is not None
         name, catch, closed = fleet.name, resolver.ask(fleet, spec.amount), resolver.years_of_no_catch(fleet)
-        catchability = self.catchability.get(name)
+        catchability: Sequence[Term] | None = self.catchability.get(name)
         terms: Sequence[Term] | None = self.fishing.get(name)
         if catchability is not None and terms is not None:
             raise InputError(f"{name!r}: give catchability (with effort) or fishing (without), not both")

@@ -72,4 +72,4 @@ def no_worse_than(fit: Fit[_Model], nested: _Model) -> Fit[_Model]:
 
 
 def _minimum(fit: Fit[_Model]) -> float:
-    return fit.solution.ending.minimum
+    return fit.solution.search_result.minimum

@@ -27,7 +27,7 @@ class Fitted:
     def fit(self, row: int) -> Fit:
         """One of them in full, for what the cases do not give, such as intervals."""
         problem = self.model.problem(self.simulated.stock(self.positions[row]))
-        return problem.restore(self.batch.ending(row), self.batch.cases.points[row])
+        return problem.restore(self.batch.search_result(row), self.batch.cases.points[row])
 
 
 @dataclass(frozen=True, eq=False)

@@ -79,8 +79,8 @@ def _examine(smaller: Fit, larger: Fit) -> Nesting | str:
     point = _beside(smaller)
     given = {_renamed(name, renamed): value for name, value in zip(small.names, point.tolist(), strict=True)}
     start, movable = _embedded(larger, given)
-    target = smaller.solution.statement(list(ours))(point)
-    values = _matched(larger.solution.statement(shared), target, start, movable, larger)
+    target = smaller.solution.predicted_moments(list(ours))(point)
+    values = _matched(larger.solution.predicted_moments(shared), target, start, movable, larger)
     if values is None:
         return "the larger cannot reproduce the smaller's predictions and variances"
     free_in_both = {_renamed(small.names[position], renamed) for position in small.free}
@@ -167,16 +167,16 @@ def _label(name: str) -> float:
 
 
 def _matched(
-    statement: Callable[[Array], Array], target: Array, start: Array, movable: list[int], fit: Fit
+    moments: Callable[[Array], Array], target: Array, start: Array, movable: list[int], fit: Fit
 ) -> Array | None:
-    """Values from `start` at which `statement` is `target`, if there are any."""
+    """Values from `start` at which `moments` is `target`, if there are any."""
     values, parameters = start.copy(), fit.fitter.parameters
     tolerance = TOLERANCE_WITH_STATES if fit.fitter.has_states else TOLERANCE
 
     def gaps(moved: Array) -> Array:
         values[movable] = moved
         with np.errstate(invalid="ignore"):
-            return statement(values) - target
+            return moments(values) - target
 
     if np.abs(gaps(start[movable])).max() < tolerance:
         return values

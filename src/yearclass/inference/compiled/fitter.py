@@ -12,13 +12,13 @@ from yearclass._engine.design import Design
 from yearclass.inference.cases import Cases, DataSets
 from yearclass.inference.compiled.curvature import CompiledUncertainty, shrinkage
 from yearclass.inference.compiled.loaded import Loaded
+from yearclass.inference.compiled.moments import PredictedMoments
 from yearclass.inference.compiled.one_step import one_step_ahead
 from yearclass.inference.compiled.series import multinomial_constant, series_fit
 from yearclass.inference.compiled.simulator import CompiledSimulator
-from yearclass.inference.compiled.statement import Statement
-from yearclass.inference.records import Batch, Fitter, Holder, Solution
+from yearclass.inference.records import Batch, Fitter, ProfileConstraint, Solution
 from yearclass.inference.series_fit import SeriesFit
-from yearclass.inference.status import CODES, OUTCOME, Ending
+from yearclass.inference.status import CODES, OUTCOME, SearchResult
 
 STIFFNESS = 1e4  # of the spring that holds a log result; shifting its anchor then takes up the slack
 CLOSE = 1e-7  # of a held log result to its target
@@ -55,8 +55,8 @@ class CompiledFitter(Loaded, Fitter):
         return solver
 
     def solve_with(self, solver: Solver, data: Array, start: Array | None) -> "CompiledSolution":
-        code, facts, values = solver.solve(data, start)
-        return CompiledSolution(self, Ending(CODES[code], *facts), values)
+        code, reports, values = solver.solve(data, start)
+        return CompiledSolution(self, SearchResult(CODES[code], *reports), values)
 
     def serves(self, data: DataSets) -> Mask:
         served = self.compiled.inputs.accepts(self.data, self._variants(self.compiled.inputs, data))
@@ -67,10 +67,10 @@ class CompiledFitter(Loaded, Fitter):
 
     def solve_batch(self, data: DataSets) -> Batch:
         variants, solver = self._variants(self.compiled.inputs, data), self.compiled.solver()
-        facts, values = solver.solve_batch(self.data, variants)
+        reports, values = solver.solve_batch(self.data, variants)
         self.compiled.idle.append(solver)
         cases = Cases(Loaded(self.compiled, self.data, self.resolved, variants), values, data)
-        return Batch(facts[:, OUTCOME].astype(np.intp), facts, cases)
+        return Batch(reports[:, OUTCOME].astype(np.intp), reports, cases)
 
     def _variants(self, inputs: Inputs, data: DataSets) -> Variants:
         """What `data` lacks is the stock's."""
@@ -79,8 +79,8 @@ class CompiledFitter(Loaded, Fitter):
         parts = [(one.offset, one.size, data[key]) for key, one in keyed.items() if key in data]
         return Variants(len(next(iter(data.values()))), parts)
 
-    def restore(self, ending: Ending, point: Array) -> "CompiledSolution":
-        return CompiledSolution(self, ending, point)
+    def restore(self, search_result: SearchResult, point: Array) -> "CompiledSolution":
+        return CompiledSolution(self, search_result, point)
 
 
 class CompiledSolution(Solution):
@@ -105,13 +105,13 @@ class CompiledSolution(Solution):
     def minimum(self, ridge: float) -> float:
         if not self.is_marginal:
             return self.objective
-        if ridge == self.ending.ridge and not np.isnan(self.ending.minimum):
-            return self.ending.minimum
+        if ridge == self.search_result.ridge and not np.isnan(self.search_result.minimum):
+            return self.search_result.minimum
         return Solver(self.fitter.compiled).marginal_at(self.fitter.data, self.point, ridge)[0]
 
     @cached_property
     def uncertainty(self) -> CompiledUncertainty:
-        return CompiledUncertainty(self.fitter, self.point, self.ending.ridge)
+        return CompiledUncertainty(self.fitter, self.point, self.search_result.ridge)
 
     def log_jacobian(self, name: str) -> Array:
         compiled, found, every = self.fitter.compiled, self.tables[name].ravel(), np.arange(len(self.point))
@@ -128,7 +128,7 @@ class CompiledSolution(Solution):
     def one_step_ahead(self, seed: int, conditional: bool) -> Mapping[str, Array]:
         return one_step_ahead(self.fitter, self.point, self.series, seed, conditional)
 
-    def holder(self, name: str, row: int) -> Holder:
+    def profile_constraint(self, name: str, row: int) -> ProfileConstraint:
         fitter, builder = self.fitter, self.fitter.compiled.builder.copy()
         result = logarithm(builder, fitter.compiled.table(name).part(row))
         gap = Design().add(result).add(builder.datum(1), times=-1.0).build(builder)  # one more datum is the anchor
@@ -149,5 +149,5 @@ class CompiledSolution(Solution):
 
         return hold
 
-    def statement(self, penalties: Sequence[str]) -> Statement:
-        return Statement(self.fitter, penalties)
+    def predicted_moments(self, penalties: Sequence[str]) -> PredictedMoments:
+        return PredictedMoments(self.fitter, penalties)

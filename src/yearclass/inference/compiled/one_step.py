@@ -11,8 +11,7 @@ from yearclass.exceptions import InputError
 from yearclass.inference import streams
 from yearclass.inference.cases import Observed
 from yearclass.inference.compiled.loaded import Loaded
-from yearclass.inference.series_fit import SeriesFit, error_covariance
-from yearclass.inference.state_space.residuals import of_counts
+from yearclass.inference.series_fit import SeriesFit, error_covariance, of_counts
 
 LEAST_PROBABILITY = 1e-15
 NO_FISH = 1e-9

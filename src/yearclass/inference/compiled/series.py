@@ -10,8 +10,7 @@ from yearclass._spec.small_counts import LARGEST_COUNT
 from yearclass.components.errors import DirichletMultinomial, Multinomial
 from yearclass.inference.cases import Observed
 from yearclass.inference.compiled.loaded import Loaded
-from yearclass.inference.series_fit import SeriesFit, standardised
-from yearclass.inference.state_space.residuals import of_counts
+from yearclass.inference.series_fit import SeriesFit, of_counts, standardised
 
 CORRELATIONS = ("year_variance", "age_correlation", "year_correlation")
 

@@ -18,7 +18,7 @@ from yearclass._spec import Resolved
 from yearclass._words import some
 from yearclass.data.labels import runs
 from yearclass.inference.cases import Cases
-from yearclass.inference.records import Ending, Fitter, Holder, Observed, Part, Simulator, Solution
+from yearclass.inference.records import Fitter, Observed, Part, ProfileConstraint, SearchResult, Simulator, Solution
 from yearclass.inference.series_fit import SeriesFit
 from yearclass.inference.state_space import residuals
 from yearclass.inference.state_space.compiled import compiled
@@ -157,10 +157,10 @@ class StateSpaceFitter(Fitter):
         with self.marginal() as marginal:
             found = marginal.evaluate(values, states)
         code = "converged" if np.isfinite(found.objective) else "not_finite"
-        return self.restore(Ending(code, found.objective, nan, 1, 0), self.tables.joined(values, found.states))
+        return self.restore(SearchResult(code, found.objective, nan, 1, 0), self.tables.joined(values, found.states))
 
-    def restore(self, ending: Ending, point: Array) -> "StateSpaceSolution":
-        return StateSpaceSolution(self, ending, point)
+    def restore(self, search_result: SearchResult, point: Array) -> "StateSpaceSolution":
+        return StateSpaceSolution(self, search_result, point)
 
     def solve(
         self, start: Array | None = None, *, held: Sequence[int] = (), near: Solution | None = None
@@ -175,7 +175,7 @@ class StateSpaceFitter(Fitter):
                 values = self.starting_values() if start is None else start.copy()
                 values[self.parameters.coefficients] += offset
                 other = self.found(marginal.fit(None, values.clip(marginal.lower, marginal.upper)))
-                best = min(best, other, key=lambda one: (not one.converged, one.ending.minimum))
+                best = min(best, other, key=lambda one: (not one.converged, one.search_result.minimum))
         return best
 
     def _holding(self, values: Array, held: Sequence[int]) -> Structure:
@@ -186,12 +186,12 @@ class StateSpaceFitter(Fitter):
 
     def found(self, optimum: Optimum) -> "StateSpaceSolution":
         """The solution at which a search ended."""
-        ending = Ending(
+        search_result = SearchResult(
             optimum.outcome, optimum.objective, optimum.max_gradient, optimum.evaluations, optimum.iterations
         )
-        solution = self.restore(ending, self.tables.joined(optimum.values, optimum.states))
-        if ending.code != "not_finite" and self._hardly_fished(solution):
-            solution.ending = ending._replace(code="unbounded_biomass")
+        solution = self.restore(search_result, self.tables.joined(optimum.values, optimum.states))
+        if search_result.code != "not_finite" and self._hardly_fished(solution):
+            solution.search_result = search_result._replace(code="unbounded_biomass")
         return solution
 
     def _hardly_fished(self, solution: Solution) -> bool:
@@ -213,19 +213,19 @@ class StateSpaceSolution(Solution):
     @cached_property
     def optimum(self) -> Optimum:
         """As a start for another search."""
-        structure, ending = self.fitter.structure, self.ending
+        structure, search_result = self.fitter.structure, self.search_result
         values, states = self.fitter.tables.split(self.point)
         return Optimum(
             names=structure.parameters.names,
             values=values,
             first_year=structure.first_year,
             states=states,
-            objective=ending.minimum,
+            objective=search_result.minimum,
             joint=nan,
             outcome="converged",
-            max_gradient=ending.max_gradient,
-            evaluations=ending.evaluations,
-            iterations=ending.iterations,
+            max_gradient=search_result.max_gradient,
+            evaluations=search_result.evaluations,
+            iterations=search_result.iterations,
         )
 
     @cached_property
@@ -255,9 +255,9 @@ class StateSpaceSolution(Solution):
 
     @cached_property
     def objective(self) -> float:
-        if not np.isnan(self.ending.minimum):
-            return self.ending.minimum
-        return self.fitter.evaluate(self.values, self).ending.minimum
+        if not np.isnan(self.search_result.minimum):
+            return self.search_result.minimum
+        return self.fitter.evaluate(self.values, self).search_result.minimum
 
     @cached_property
     def components(self) -> Mapping[str, float]:
@@ -319,7 +319,7 @@ class StateSpaceSolution(Solution):
             for seen in self.fitter.observations
         }
 
-    def holder(self, name: str, row: int) -> Holder:
+    def profile_constraint(self, name: str, row: int) -> ProfileConstraint:
         fitter = self.fitter
 
         def held_at(near: Solution, target: float) -> StateSpaceSolution:
@@ -331,7 +331,7 @@ class StateSpaceSolution(Solution):
 
         def hold(near: Solution, target: float) -> tuple[Solution, float]:
             found = held_at(near, target)
-            found = fitter.restore(found.ending._replace(minimum=found.objective + shift), found.point)
+            found = fitter.restore(found.search_result._replace(minimum=found.objective + shift), found.point)
             return found, found.objective if found.converged else nan
 
         return hold
@@ -339,7 +339,7 @@ class StateSpaceSolution(Solution):
     def process_residuals(self, seed: int) -> Mapping[str, Array]:
         """The draw is normal in the steps themselves: with a small SD, their curvature in the states would swamp it."""
         nearby = self.point + SHRINK * (self.uncertainty.states_drawn(seed) - self.point)
-        here, moved = self.kernel_tables, self.fitter.restore(self.ending, nearby).kernel_tables
+        here, moved = self.kernel_tables, self.fitter.restore(self.search_result, nearby).kernel_tables
         drawn = {name: here[name] + (moved[name] - here[name]) / SHRINK for name in here if name.startswith("process:")}
         steps = residuals.process_steps(self.fitter.structure, self.values, drawn)
         return {name: one.residuals for name, one in steps.items()}

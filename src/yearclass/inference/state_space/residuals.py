@@ -1,7 +1,6 @@
 """Residuals of a state-space model's observations and processes, with their correlations taken out."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,18 +9,10 @@ from yearclass._engine.state_space.tables import correlation_matrix
 from yearclass.data import Stock
 from yearclass.inference.cases import Observed
 from yearclass.inference.draws import lower_root
-from yearclass.inference.series_fit import SeriesFit
+from yearclass.inference.series_fit import SeriesFit, Whitened, of_counts
 from yearclass.inference.state_space.tables import step_covariance
 
 LOG_TWO_PI = float(np.log(2 * np.pi))
-QUADRATURE_NODES, LEAST_QUANTILE = 60, 1e-15
-
-
-class Whitened(NamedTuple):
-    """Residuals that have variance 1 and no correlation, and the negative log density of those that they came from."""
-
-    residuals: Array
-    density: float
 
 
 def _density(residuals: Array, log_determinant: float) -> Whitened:
@@ -88,22 +79,6 @@ def _correlated(errors: Array, sd: Array, within: Array, common: float, between:
         score[rows] = between ** np.abs(rows[:, None] - rows) @ (axes @ (along / variances))
         log_determinant += np.log(variances).sum()
     return _density(residuals, log_determinant), common * score
-
-
-def of_counts(counts: Array, mean: Array, variance: Array, uniforms: Array | float = 0.5) -> Whitened:
-    """The quantile residuals of Poisson counts whose log means are normal, and their negative log probability.
-
-    A count spans a range of quantiles, within which the `uniforms` choose. Random ones make the residuals normal.
-    """
-    from scipy.special import gammaincc, gammaln, logsumexp, ndtri
-
-    nodes, weights = np.polynomial.hermite_e.hermegauss(QUADRATURE_NODES)
-    weights, counts = weights / weights.sum(), counts[:, None]
-    log_means = mean[:, None] + np.sqrt(variance)[:, None] * nodes
-    below, up_to = (gammaincc(counts + step, np.exp(log_means)) @ weights for step in (0, 1))
-    quantiles = (below + uniforms * (up_to - below)).clip(LEAST_QUANTILE, 1 - LEAST_QUANTILE)
-    log_probabilities = logsumexp(counts * log_means - np.exp(log_means) - gammaln(counts + 1), axis=1, b=weights)
-    return Whitened(ndtri(quantiles), -float(log_probabilities.sum()))
 
 
 def one_step_ahead(record: Observations, rises: Array, moments: Array, rng: np.random.Generator) -> Array:

@@ -82,7 +82,7 @@ def save(fit: Fit, path: PathLike, *, overwrite: bool = False) -> None:
 
 def fit_bytes(fit: Fit) -> bytes:
     """The content of a saved fit."""
-    code, minimum, max_gradient, evaluations, iterations, ridge = fit.solution.ending
+    code, minimum, max_gradient, evaluations, iterations, ridge = fit.solution.search_result
     resolved = fit.fitter.resolved
     record = _Record(
         release=__version__,
@@ -174,10 +174,10 @@ def _restored(problem: Problem, record: _Record, path: Path) -> Fit:
         [record.estimates.get(slot.name, slot.value) for slot in problem.fitter.parameters.slots], dtype=float
     )
     counts = status.evaluations, status.iterations
-    ending = search.Ending(status.code, status.minimum, status.max_gradient, *counts, status.laplace_ridge)
+    search_result = search.SearchResult(status.code, status.minimum, status.max_gradient, *counts, status.laplace_ridge)
     if len(record.states) != problem.fitter.state_count:
         raise damaged(path, f"it has {len(record.states)} latent states, and its model {problem.fitter.state_count}")
-    return problem.restore(ending, np.concatenate([values, record.states]), record.remarks)
+    return problem.restore(search_result, np.concatenate([values, record.states]), record.remarks)
 
 
 def _shaped(tables: dict[str, list[float]], fit: Fit, path: Path) -> dict[str, Array]:

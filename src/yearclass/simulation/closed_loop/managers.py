@@ -282,8 +282,8 @@ class AssessmentManager(DataManager):
         previous = self.starts[position]
         for start in [None] if previous is None or model is None else [previous, None]:
             fit = choose(stock).fit if model is None else model.fit(stock, start=start)
-            decision.evaluations[position] += fit.solution.ending.evaluations
-            decision.max_gradient[position] = fit.solution.ending.max_gradient
+            decision.evaluations[position] += fit.solution.search_result.evaluations
+            decision.max_gradient[position] = fit.solution.search_result.max_gradient
             if fit.converged:
                 self.starts[position] = fit
                 break

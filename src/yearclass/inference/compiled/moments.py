@@ -11,7 +11,7 @@ from yearclass.inference.compiled.loaded import Loaded
 from yearclass.inference.compiled.series import CORRELATIONS
 
 
-class Statement:
+class PredictedMoments:
     """All that a model says of the data at given parameter values, with the named `penalties`, as one vector."""
 
     def __init__(self, loaded: Loaded, penalties: Sequence[str]) -> None:
