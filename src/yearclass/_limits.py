@@ -10,6 +10,7 @@ LIMITS = {
     "numbers in an R file": 25_000_000,
     "years": 2_000,
     "ages": 500,
+    "length bins": 1_000,
     "fleets and surveys": 200,
     "cells (years × ages × series)": 5_000_000,
     "parameters": 5_000,

@@ -7,6 +7,7 @@ import numpy as np
 
 from yearclass.data.arrays import Array
 from yearclass.data.labels import Labels, runs, span
+from yearclass.data.samples import AnyRows, WeightsAtAge
 from yearclass.data.series import Fleet, Series, Survey
 from yearclass.data.stock import Stock
 from yearclass.data.warnings import observations
@@ -25,8 +26,14 @@ def on_years(stock: Stock, first: int, last: int) -> Stock:
         return {"years": years, **{key: table[rows] for key, table in owner.tables.items()}}
 
     fleets, surveys = ([one.replace(**cut(one)) for one in group] for group in (stock.fleets, stock.surveys))
+    samples = [table.take(_rows_within(table, first, last)) for table in stock.samples]
     stated = {name: (max(start, first), min(end, last)) for name, (start, end) in stock.stated_years.items()}
-    return _rebuilt(stock, fleets, surveys, cut(stock) | {"stated_years": stated}, notes)
+    return _rebuilt(stock, fleets, surveys, cut(stock) | {"stated_years": stated, "samples": samples}, notes)
+
+
+def _rows_within(table: AnyRows, first: int, last: int) -> np.ndarray:
+    """Earlier weights stay, since each holds until the next."""
+    return (table.years <= last) & ((table.years >= first) | isinstance(table, WeightsAtAge))
 
 
 def on_ages(stock: Stock, first: int, last: int) -> Stock:
@@ -34,6 +41,8 @@ def on_ages(stock: Stock, first: int, last: int) -> Stock:
 
     Numbers are summed. Weights and biology are averaged, with the catch in numbers as weights.
     """
+    if stock.samples:
+        raise InputError(f"the ages of a stock with samples, such as {stock.samples[0].name}, cannot be changed")
     ages = stock.ages[(stock.ages >= first) & (stock.ages <= last)]
     notes = [f"the ages below {first} are left out"] if first > stock.ages[0] else []
     if last < stock.ages[-1]:
@@ -79,7 +88,10 @@ def with_plus_ages(stock: Stock, from_year: Mapping[int, int]) -> Stock:
 
 def _rebuilt(stock: Stock, fleets: list[Any], surveys: list[Any], changes: dict[str, Any], notes: list[str]) -> Stock:
     """Series that are left without data go, and so do settings that name the old years and ages."""
-    fleets, surveys = ([one for one in group if _has_values(one, notes)] for group in (fleets, surveys))
+    sampled = {table.series for table in stock.samples}
+    fleets, surveys = (
+        [one for one in group if one.name in sampled or _has_values(one, notes)] for group in (fleets, surveys)
+    )
     if not fleets:
         raise InputError("there is no catch in the chosen years and ages; choose a wider range")
     if stock.settings:

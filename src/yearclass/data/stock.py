@@ -8,13 +8,14 @@ from typing import Any, TypedDict, TypeVar, Unpack
 
 import numpy as np
 
-from yearclass._limits import check_limit
+from yearclass._limits import check_limit, whole_number
 from yearclass._printing import as_html
 from yearclass.data import arrays
 from yearclass.data._value import Value, changed, same_attributes
 from yearclass.data._years import NewRows
 from yearclass.data.arrays import Array, Axes, Values
 from yearclass.data.labels import Labels, LabelsLike, consecutive, span
+from yearclass.data.samples import AnyRows, checked_samples
 from yearclass.data.series import Fleet, Series, SeriesTables, Survey, aligned, overview
 from yearclass.exceptions import InputError, unknown_name
 
@@ -51,6 +52,8 @@ class StockChanges(Biology, total=False):
     settings: Mapping[str, object] | None
     notes: Iterable[str]
     stated_years: Mapping[str, tuple[int, int]] | None
+    sexes: int
+    samples: Iterable[AnyRows] | AnyRows
 
 
 class Stock(Value):
@@ -64,9 +67,12 @@ class Stock(Value):
     `fbar_ages` are the first and last age of mean F. `settings` are model-file keys that the source suggests, and
     `notes` say what its reader assumed. `stated_years` has the first and last year that the file of each series
     declares. Stocks with the same values are equal, whatever their `notes` and `stated_years`.
+
+    `sexes`, 1 or 2, and `samples` are for `StockSynthesis`: lengths, ages at length, discards and the like, as the
+    tables of `yc.synthesis`.
     """
 
-    optional = ("january_weight", "stated_years", "units")
+    optional = ("january_weight", "stated_years", "units", "sexes", "samples")
     years: Labels
     ages: Labels
     fleets: tuple[Fleet, ...]
@@ -83,6 +89,8 @@ class Stock(Value):
     settings: dict[str, Any]
     notes: tuple[str, ...]
     stated_years: Mapping[str, tuple[int, int]] = MappingProxyType({})
+    sexes: int = 1
+    samples: tuple[AnyRows, ...] = ()
 
     def __init__(
         self,
@@ -104,6 +112,8 @@ class Stock(Value):
         settings: Mapping[str, object] | None = None,
         notes: Iterable[str] = (),
         stated_years: Mapping[str, tuple[int, int]] | None = None,
+        sexes: int = 1,
+        samples: Iterable[AnyRows] | AnyRows = (),
     ) -> None:
         self.__dict__.update(years=consecutive(years, "years", "stock"), ages=consecutive(ages, "ages", "stock"))
         if not self.years.size:
@@ -117,12 +127,17 @@ class Stock(Value):
             "name": name,
         }
         given |= {"settings": settings, "notes": notes, **dict(zip(BIOLOGY, tables, strict=True))}
-        given |= {
-            key: one
-            for key, one in zip(self.optional, (january_weight, stated_years, units), strict=True)
-            if one is not None
-        }
+        optional = {"january_weight": january_weight, "stated_years": stated_years, "units": units}
+        given |= {key: one for key, one in optional.items() if one is not None}
         self.__dict__.update(self._checked(given))
+        if sexes != 1 or samples != ():
+            self.__dict__.update({key: one for key, one in self._sampled(sexes, samples).items() if one is not None})
+
+    def _sampled(self, sexes: int, samples: Iterable[AnyRows] | AnyRows) -> dict[str, object]:
+        """Those two arguments as they are kept, with None for a default."""
+        sexes, kinds = whole_number(sexes, "stock: sexes", 1, 2), {series.name: series.kind for series in self.series}
+        tables = checked_samples(samples, kinds, self.years, self.ages, sexes)
+        return {"sexes": None if sexes == 1 else sexes, "samples": tables or None}
 
     def _checked(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Arguments other than the years and ages, in the form in which they are kept."""
@@ -202,7 +217,10 @@ class Stock(Value):
         given: dict[str, Any] = dict(changes)
         if "years" in given or "ages" in given:
             return Stock(**(self.__dict__ | given))
-        return changed(self, self._checked({"settings": self.settings} | given))
+        stock = changed(self, self._checked({"settings": self.settings} | given))
+        if given.keys() & {"sexes", "samples"} or (self.samples and given.keys() & {"fleets", "surveys"}):
+            return changed(stock, stock._sampled(stock.sexes, stock.samples))
+        return stock
 
     def until(self, last_year: int) -> "Stock":
         """The stock as it was known at the end of `last_year`: every table is cut there."""
@@ -217,6 +235,9 @@ class Stock(Value):
             "surveys": tuple([changed(survey, cut(survey.tables)) for survey in self.surveys]),
             "settings": _plain(self.settings),
         }
+        if self.samples:
+            kept = (table.take(table.years <= last_year) for table in self.samples)
+            changes["samples"] = tuple(table for table in kept if len(table)) or None
         if self.stated_years:
             ends = self.stated_years.items()
             changes["stated_years"] = {name: (first, min(last, int(last_year))) for name, (first, last) in ends}

@@ -47,6 +47,7 @@ from yearclass.io.r.objects import is_r_file
 from yearclass.io.stored.archive import is_saved_fit, unpack_stock
 from yearclass.io.stored.long_table.reader import is_long_table, read_long_table
 from yearclass.io.stored.long_table.writer import COLUMNS
+from yearclass.io.synthesis.finding import starter_of
 from yearclass.io.table_sets.stock import TableSet, survey_name
 from yearclass.io.table_sets.surveys import read_surveys
 
@@ -74,8 +75,8 @@ def read(
     """Read a stock from a file, a folder or data frames, in whichever format it is. See its `notes` afterwards.
 
     The formats are Lowestoft (a folder, an index file or a catch table), ASAP3, the long stock table, a set of tables
-    by year and age (a folder, a workbook or a dict of frames), a production table, a saved fit, and R's files
-    with an FLStock and its FLIndices or a fit of SAM.
+    by year and age (a folder, a workbook or a dict of frames), a production table, a saved fit, R's files
+    with an FLStock and its FLIndices or a fit of SAM, and a folder of Stock Synthesis with starter.ss.
 
     surveys:    tuning files, tables or R files to read in place of the surveys that are found.
     encoding, decimal ("." or ","), sheet: settle what a file leaves open.
@@ -90,7 +91,9 @@ def read(
         reader.surveys = [survey for path in paths for survey in reader.survey_file(existing(path))]
     if not isinstance(source, str | os.PathLike):
         return reader.tabular(source, "")
-    return reader.folder(path) if (path := existing(source)).is_dir() else reader.file(path)
+    if starter := starter_of(path := existing(source)):
+        return reader.synthesis(starter)
+    return reader.folder(path) if path.is_dir() else reader.file(path)
 
 
 def read_beside(results: Collection[Path], options: Options, choices: Choices) -> tuple[Stock, Loaders]:
@@ -102,6 +105,8 @@ def read_beside(results: Collection[Path], options: Options, choices: Choices) -
 def model_file_of(source: PathLike) -> Path | None:
     """What `read_model` is to read for the model that a stock's own files hold, if they hold one."""
     path = existing(source)
+    if starter := starter_of(path):
+        return starter
     if path.is_dir() and (configuration := find_file(path / "model.cfg")) and configuration.is_file():
         return configuration
     is_in_r = _Reader(Options(), Choices()).is_in_r(path) if path.is_dir() else is_r_file(path)
@@ -143,6 +148,16 @@ class _Reader:
         if kind == "asap":
             return self._whole(read_asap(path, self.options))
         return self.tabular(path, path.stem)
+
+    def synthesis(self, starter: Path) -> Stock:
+        from yearclass.io.synthesis.folder import Folder  # it needs the models, which other formats do without
+
+        given = [name for name, value in ({"surveys": self.surveys} | vars(self.choices)).items() if value is not None]
+        if given:
+            raise InputError(
+                f"{starter}: the files of Stock Synthesis set up their own data, so leave out {option(given[0])}"
+            )
+        return Folder(starter, self.options).stock()
 
     def _from_r(self, path: Path) -> Stock:
         from yearclass.io.r.reading import stock_from  # it needs the models, which other formats do without

@@ -47,6 +47,8 @@ def write_lowestoft(stock: Stock, folder: PathLike) -> tuple[str, ...]:
     folder = Path(folder)
     if not stock.ages.size:
         raise InputError("Lowestoft files need ages, and this stock has none; use write_table")
+    if stock.samples or stock.sexes > 1:
+        raise InputError("Lowestoft files cannot hold this stock's samples or sexes; use write_table")
     if stock.years[0] < 0:
         raise InputError("Lowestoft files cannot hold years below 0; use write_table")
     notes = _losses(stock)

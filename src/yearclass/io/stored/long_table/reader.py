@@ -11,6 +11,7 @@ from yearclass._limits import check_limit
 from yearclass.data import Fleet, Series, Stock, Survey
 from yearclass.data.arrays import Array, repeated_above
 from yearclass.data.labels import LATE_GAP, Labels, span, spanning, stray_year
+from yearclass.data.samples import AnyRows
 from yearclass.data.series import LANDINGS, LAYOUTS
 from yearclass.data.stock import TABLES
 from yearclass.exceptions import InputError, unknown_name
@@ -19,10 +20,11 @@ from yearclass.io.cells.numbers import BadCell, Cell, is_missing
 from yearclass.io.cells.tables import Indices, Mask, Table
 from yearclass.io.cells.text import shorten
 from yearclass.io.cells.year_by_age import first_repeat
+from yearclass.io.stored.long_table.samples import samples_in
 from yearclass.io.stored.long_table.writer import COLUMNS, FORMAT, VERSION
 
 _RANGES = ("first_year", "last_year", "first_age", "last_age", "first_fbar_age", "last_fbar_age")
-_STOCK_FACTS = ("format", "name", "units", *_RANGES, "plus_group", "settings", "note", "end")
+_STOCK_FACTS = ("format", "name", "units", *_RANGES, "plus_group", "sexes", "samples", "settings", "note", "end")
 _FLEET_FACTS = ("kind", "first_age", "last_age", "units")
 _SURVEY_FACTS = (*_FLEET_FACTS, "composition_units", "timing", "plus_group", "at_spawning")
 _BY_YEAR = tuple(key for key, layout in LAYOUTS.items() if 2 not in layout)
@@ -242,6 +244,13 @@ class _Reader:
             arguments["plus_age"] = plus_age = np.full(self.years.size, np.nan)
             np.fmin.at(plus_age, self.year[marked] - self.years[0], self.age[marked])
 
+    def samples(self) -> list[AnyRows]:
+        try:
+            return samples_in("".join(self.own.texts("samples")))
+        except ValueError as error:
+            place = self.table.place(self.own.rows["samples"][0])
+            raise InputError(f"{place}: the rows 'samples' are damaged ({error}); write the table again") from None
+
     def settings(self) -> dict[str, object]:
         try:
             return json.loads("".join(self.own.texts("settings")) or "{}")
@@ -267,6 +276,8 @@ def read_long_table(table: Table) -> Stock:
         "name": own.fact("name", _unquote) or "",
         "units": own.fact("units", _unquote),
         "settings": reader.settings(),
+        "sexes": own.fact("sexes", table.whole_number) or 1,
+        "samples": reader.samples(),
         "fleets": [one for one in series if isinstance(one, Fleet)],
         "surveys": [one for one in series if isinstance(one, Survey)],
     }

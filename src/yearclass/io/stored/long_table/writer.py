@@ -15,6 +15,7 @@ from yearclass.data.series import LANDINGS
 from yearclass.io.cells.csv_writer import csv_line
 from yearclass.io.cells.numbers import is_missing, is_number
 from yearclass.io.cells.text import PathLike, read_bytes
+from yearclass.io.stored.long_table.samples import samples_text
 
 VERSION = 3
 COLUMNS = ("series", "quantity", "year", "age", "value")
@@ -45,12 +46,13 @@ def _lines(stock: Stock) -> Iterator[bytes]:
     facts: dict[str, object] = {"format": f"{FORMAT} {VERSION}", "name": _quote(stock.name)}
     facts |= _ends("year", stock.years) | _ends("age", stock.ages) | _ends("fbar_age", stock.fbar_ages or ())
     facts["plus_group"] = stock.plus_group
+    if stock.sexes > 1:
+        facts["sexes"] = stock.sexes
     if stock.units is not None:
         facts["units"] = _quote(stock.units)
     yield from (_fact("", key, value) for key, value in facts.items())
-    settings = json.dumps(stock.settings)
-    for start in range(0, len(settings) if stock.settings else 0, _PIECE):
-        yield _fact("", "settings", _quote(settings[start : start + _PIECE]))
+    if stock.settings:
+        yield from _pieces("settings", json.dumps(stock.settings))
     yield from (_fact("", "note", _quote(note)) for note in stock.notes)
     yield from (_values("", key, table, stock.years, stock.ages) for key, table in stock.tables.items())
     for series in stock.series:
@@ -61,7 +63,13 @@ def _lines(stock: Stock) -> Iterator[bytes]:
             facts |= {"plus_group": series.plus_group, "at_spawning": series.at_spawning or None}
         yield from (_fact(name, key, value) for key, value in facts.items() if value is not None)
         yield from (_values(name, key, table, stock.years, series.ages) for key, table in series.tables.items())
+    if stock.samples:
+        yield from _pieces("samples", samples_text(stock.samples))
     yield _fact("", "end", FORMAT)
+
+
+def _pieces(key: str, text: str) -> Iterator[bytes]:
+    return (_fact("", key, _quote(text[start : start + _PIECE])) for start in range(0, len(text), _PIECE))
 
 
 def _fact(name: str, key: str, value: object) -> bytes:

@@ -1,0 +1,1 @@
+"""What a `StockSynthesis` model means for one stock."""
