@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 import yearclass as yc
+from tests.io.r_files import flstock, save_rds
 from tests.io.samples import write_files
 from yearclass import _files
 from yearclass.cli import main
@@ -173,3 +174,16 @@ def test_a_folder_of_version_1_opens_and_takes_new_advice(tmp_path, capsys):
     assert main(["advise", str(out), "--out", str(out), "--peels", "0", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["catch"] == json.loads(seen(out)["advice.json"])["catch"]
     assert seen(out)["fit.yearclass"] == before["fit.yearclass"]
+
+
+@pytest.mark.parametrize("command", ["assess", "advise"])
+def test_results_beside_the_data_are_not_read_as_data(command, tmp_path):
+    """The tables for TAF have the names and the layout of a stock's, and of another tool's N and F."""
+    fit = yc.VPA().fit(yc.example())
+    save_rds(tmp_path / "stock.rds", flstock(fit.stock, stock_n=fit.numbers, harvest=fit.fishing_mortality))
+    write_files(tmp_path, {"plan.toml": "limit = 60000\n[reference_points]\ntrigger = 84000\nf_msy = 0.2\n"})
+    before = yc.read(tmp_path), yc.read_assessment(tmp_path)
+    source = ["--example", "--model", "vpa", "--peels", "0"] if command == "assess" else [str(tmp_path)]
+    assert main([command, *source, "--plan", str(tmp_path / "plan.toml"), "--out", str(tmp_path)]) in (0, 4)
+    assert (tmp_path / "taf_natage.csv").exists()
+    assert [one.notes for one in before] == [yc.read(tmp_path).notes, yc.read_assessment(tmp_path).notes]

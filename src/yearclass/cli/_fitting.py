@@ -13,8 +13,10 @@ from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit, Model
 from yearclass.inference.tables import standard_errors
 from yearclass.io.assembly.choices import Choices
-from yearclass.io.cells.text import find_file
+from yearclass.io.cells.text import Options, find_file, read_text
 from yearclass.io.detect import model_file_of
+from yearclass.io.sam.configuration import read_configuration
+from yearclass.io.sam.entries import is_configuration
 from yearclass.io.stored.model_file import MODELS, read_model
 from yearclass.models.choice import Undecided, title, with_fbar_ages
 from yearclass.models.production import Production
@@ -46,13 +48,13 @@ def stock_of(arguments: argparse.Namespace) -> Stock:
 def given_model(arguments: argparse.Namespace, stock: Stock) -> Model | None:
     """That of --model, or else the one that the stock's own files hold. With neither, the data are to decide."""
     if arguments.model is None:
-        model = _own_model(arguments.path)
+        model = _own_model(arguments, stock)
         return model and _as_asked(model, arguments, stock)
     return None if arguments.model.strip().lower() == AUTO else model_of(arguments.model, arguments, stock)
 
 
 def model_of(word: str, arguments: argparse.Namespace, stock: Stock) -> Model:
-    return _as_asked(_named_model(word, arguments.path), arguments, stock)
+    return _as_asked(_named_model(word, arguments, stock), arguments, stock)
 
 
 def _as_asked(model: Model, arguments: argparse.Namespace, stock: Stock) -> Model:
@@ -60,17 +62,25 @@ def _as_asked(model: Model, arguments: argparse.Namespace, stock: Stock) -> Mode
     return model if arguments.fbar_ages is None or stock.fbar_ages is None else with_fbar_ages(model, stock.fbar_ages)
 
 
-def _own_model(path: str | None, kind: type[Model] = Model) -> Model | None:
-    if path is None or (found := model_file_of(path)) is None or not isinstance(model := read_model(found), kind):
+def _own_model(arguments: argparse.Namespace, stock: Stock, kind: type[Model] = Model) -> Model | None:
+    """A model.cfg is for the whole stock beside it, which is read again only if `stock` is a part of it."""
+    if arguments.path is None or (found := model_file_of(arguments.path)) is None:
+        return None
+    is_whole = stock.ages.size and (arguments.years, arguments.ages, arguments.plus_age) == (None, None, None)
+    if is_whole and found.suffix.lower() == ".cfg" and is_configuration(text := read_text(found, Options(), [])):
+        model: Model = read_configuration(text, found, arguments.encoding, stock)
+    else:
+        model = read_model(found, encoding=arguments.encoding)
+    if not isinstance(model, kind):
         return None
     print_notes([f"the settings of the {title(model)} are those of {found}"])
     return model
 
 
-def _named_model(word: str, path: str | None) -> Model:
+def _named_model(word: str, arguments: argparse.Namespace, stock: Stock) -> Model:
     """The model that a name or a file stands for. The state-space model takes the settings in the stock's files."""
     if (name := word.strip().lower().replace("-", "_")) in MODELS:
-        own = _own_model(path, StateSpace) if MODELS[name] is StateSpace else None
+        own = _own_model(arguments, stock, StateSpace) if MODELS[name] is StateSpace else None
         return own or MODELS[name]()
     if not any(mark in word for mark in "./\\") and not ((found := find_file(Path(word))) and found.is_file()):
         raise InputError(f"--model: {unknown_name('model', word, MODELS)}")

@@ -1,6 +1,7 @@
 """Bytes to lines of text. Every reader opens its files here."""
 
 import codecs
+import json
 import math
 import os
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from yearclass.exceptions import InputError
 
 PathLike = str | os.PathLike[str]
 
+RESULTS_LIST = ".yearclass-files.json"
 R_SUFFIXES = (".rdata", ".rda", ".rds")
 _UNICODE = ("utf_8", "utf_16", "utf_32")
 _WESTERN = ("cp1252", "latin_1")
@@ -93,13 +95,25 @@ def read_text(path: Path, options: Options, notes: list[str]) -> str:
 
 
 def files_in(folder: Path) -> list[Path]:
-    """The files of a folder in a fixed order, without hidden, lock and backup files."""
+    """The files of a folder in a fixed order, without hidden, lock and backup files, or results of yearclass."""
     try:
         files = [path for path in folder.iterdir() if path.is_file()]
     except OSError as error:
         raise InputError(f"cannot read {folder}: {error.strerror or error}") from error
     visible = (path for path in files if not (path.name.startswith((".", "~")) or path.name.endswith(("~", ".bak"))))
-    return sorted(visible, key=lambda path: (path.name.lower(), path.name))
+    results = _results_in(folder) if folder / RESULTS_LIST in files else ()
+    inputs = (path for path in visible if path.name not in results)
+    return sorted(inputs, key=lambda path: (path.name.lower(), path.name))
+
+
+def _results_in(folder: Path) -> set[str]:
+    """A run may write beside its data, and some of its tables have the names and the layout of data."""
+    try:
+        return set(json.loads(read_bytes(folder / RESULTS_LIST))["sha256"])
+    except (ValueError, LookupError, TypeError, RecursionError):
+        raise InputError(
+            f"{folder / RESULTS_LIST} is damaged, so data cannot be told from results; remove it"
+        ) from None
 
 
 def find_file(path: Path) -> Path | None:

@@ -39,13 +39,15 @@ MEASURES = {0: "spawning_biomass", 1: "catch", 2: "exploitable_biomass", 5: "bio
 LEAST_SD = 1e-4  # SAM has no floor on an observation SD
 
 
-def read_configuration(text: str, path: Path, encoding: str | None = None) -> StateSpace:
+def read_configuration(text: str, path: Path, encoding: str | None = None, stock: Stock | None = None) -> StateSpace:
     """The model in the `text` of a model.cfg, with the weight files and fixed.csv beside it.
 
-    Fleets take their names from the stock beside the file. Without one they are "catch", "survey 1" and so on.
+    Fleets take their names from the `stock`, which by default is the one beside the file. Without one they are
+    "catch", "survey 1" and so on.
     """
     options = Options(encoding)
-    return model_with_files_beside(Entries.of_text(text, path), path, options, beside.stock_beside(path, options))
+    stock = beside.stock_beside(path, options) if stock is None else stock
+    return model_with_files_beside(Entries.of_text(text, path), path, options, stock)
 
 
 def model_with_files_beside(entries: Entries, path: Path, options: Options, stock: Stock | None) -> StateSpace:

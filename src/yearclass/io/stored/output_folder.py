@@ -11,9 +11,9 @@ import msgspec
 from yearclass._files import Transaction
 from yearclass._printing import as_json
 from yearclass.exceptions import InputError
-from yearclass.io.cells.text import PathLike, read_bytes
+from yearclass.io.cells.text import RESULTS_LIST, PathLike, read_bytes
 
-LIST, SUMMARY_LIST = ".yearclass-files.json", ".yearclass-summary.json"
+SUMMARY_LIST = ".yearclass-summary.json"
 VERSION = 1
 KEPT = ".kept-"  # in the name of a file that was set aside
 
@@ -44,21 +44,23 @@ class OutputFolder:
         if nearest == self.path:
             with Transaction(self.path):
                 self._replaceable(())
-                self.earlier = _read_list(self.path / LIST)
+                self.earlier = _read_list(self.path / RESULTS_LIST)
 
     def holds(self, name: str, content: bytes) -> bool:
         return _checksum(self.path / name) == sha256(content).hexdigest()
 
     def write(self, files: Mapping[str, bytes]) -> None:
         with Transaction(self.path) as change:
-            kept = {name: sums for name, sums in _read_list(self.path / LIST).items() if name in self.keeping}
+            kept = {name: sums for name, sums in _read_list(self.path / RESULTS_LIST).items() if name in self.keeping}
             if not kept.items() <= self.earlier.items():
                 raise InputError(f"{self.path}: another run has written there meanwhile. Nothing was written.")
-            change.stage({**files, LIST: _list_bytes(kept | _checksums(files))})
-            change.switch([*self._replaceable(files), LIST])  # checked again, since fitting and writing take time
+            change.stage({**files, RESULTS_LIST: _list_bytes(kept | _checksums(files))})
+            change.switch(
+                [*self._replaceable(files), RESULTS_LIST]
+            )  # checked again, since fitting and writing take time
 
     def _replaceable(self, more: Iterable[str]) -> list[str]:
-        listed = _read_list(self.path / LIST)
+        listed = _read_list(self.path / RESULTS_LIST)
         names = [name for name in dict.fromkeys([*self._names, *more, *listed]) if name not in self.keeping]
         own, others = _sorted_out(self.path, names, listed)
         if others:
