@@ -192,3 +192,9 @@ def test_landings_alone_are_the_catch_by_either_route():
     for data in (yc.IndexData(range(2017, 2022), **series), yc.read_index({"year": range(2017, 2022)} | series)):
         advice = yc.advise(data, {"category_3": {"rule": "rb"}})
         assert advice["previous"] == 6 and any("whole catch" in note for note in advice.notes)
+
+
+def test_row_numbers_do_not_make_a_repeated_length_another_category(tmp_path):
+    (tmp_path / "lengths.csv").write_text('"",year,length,numbers\n1,2021,25,10\n2,2021,25,10\n')
+    with pytest.raises(yc.InputError, match="lines 2 and 3: in 2021, length 25 is given twice"):
+        yc.read_index({"year": [2020, 2021], "index": [1, 2], "catch": [3, 4]}, lengths=tmp_path / "lengths.csv")

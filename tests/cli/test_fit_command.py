@@ -113,7 +113,7 @@ def test_a_rerun_replaces_its_own_files_and_leaves_the_rest(run, tmp_path, produ
     assert not (out / "numbers.csv").exists() and (out / "mine.csv").read_text() == "kept"
 
 
-@pytest.mark.parametrize("name", ["summary.csv", "report.html", "fit.yearclass", output_folder.LIST])
+@pytest.mark.parametrize("name", ["summary.csv", "report.html", "fit.yearclass", output_folder.RESULTS_LIST])
 @pytest.mark.parametrize("rerun", [False, True])
 def test_a_foreign_or_changed_file_stops_the_run_before_the_fit(
     run, tmp_path, monkeypatch, without_report, name, rerun

@@ -76,7 +76,8 @@ def _rows(text: str, separator: str, source: str, is_whole: bool) -> Iterator[Ro
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     reader = csv.reader(chain(lines, [_END]), delimiter=separator, skipinitialspace=True)
-    clean = cache(_clean if "'" in text or '="' in text else str.strip)  # equal cells then share their memory
+    # The cache makes equal cells share their memory.
+    clean: Callable[[str], Cell] = cache(_clean if "'" in text or '="' in text else str.strip)
     line = 1
     try:
         for cells in reader:

@@ -111,9 +111,7 @@ def _results_in(folder: Path) -> set[str]:
     try:
         return set(json.loads(read_bytes(folder / RESULTS_LIST))["sha256"])
     except (ValueError, LookupError, TypeError, RecursionError):
-        raise InputError(
-            f"{folder / RESULTS_LIST} is damaged, so data cannot be told from results; remove it"
-        ) from None
+        raise InputError(f"{folder / RESULTS_LIST} is damaged; move the data to a folder without results") from None
 
 
 def find_file(path: Path) -> Path | None:
