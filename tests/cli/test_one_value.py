@@ -220,3 +220,4 @@ def test_the_ages_of_mean_f_that_are_asked_for_replace_those_of_the_model(plan, 
     assert yc.load(tmp_path / "out" / "fit.yearclass").fbar_ages == (2, 3)
     assert disagreements(tmp_path / "out") == {} and rows(tmp_path / "out" / "taf_summary.csv")[5]["Fbar_lo"]
     assert assess(late_survey, tmp_path, "fbar_ages = [2, 3]", "--fbar-ages", "2-4") == 2
+    assert main(["advise", str(tmp_path / "out"), "--plan", str(tmp_path / "plan.toml"), "--fbar-ages", "2-4"]) == 2

@@ -46,6 +46,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.fbar_ages is not None:
         if None in arguments.fbar_ages:
             raise InputError("--fbar-ages needs a first and a last age, such as 2-6")
+        if plan.fbar_ages not in (None, arguments.fbar_ages):
+            raise InputError(f"--fbar-ages and the fbar_ages of {arguments.plan} differ; leave out one of them")
         plan = msgspec.structs.replace(plan, fbar_ages=arguments.fbar_ages)
     folder = _writing.output_folder(arguments.out, (*_writing.ADVICE_FILES, SHEET), KEPT)
     if plan.category_3 is not None:
