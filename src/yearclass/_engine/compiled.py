@@ -16,6 +16,7 @@ from yearclass._engine.observation import Guess
 from yearclass._engine.parameter_set import ParameterSet
 from yearclass._engine.priors import add_parameter_priors
 from yearclass._engine.reader import Reader
+from yearclass._engine.synthesis.objective import Scoring
 from yearclass._spec import Resolved, Spec
 from yearclass._spec.memory import Memory
 from yearclass.data import Stock
@@ -38,7 +39,7 @@ class CompiledModel:
 
     def __init__(self, spec: Spec, stock: Stock) -> None:
         self.spec, assembly = spec, Assembly(spec, stock)
-        ASSEMBLERS[spec.dynamics](assembly)
+        self._assemble(assembly)
         assembly.parameters.apply(spec.parameters)
         add_parameter_priors(assembly)
         slots = assembly.parameters.slots
@@ -52,15 +53,23 @@ class CompiledModel:
         self.exact = assembly.exact
         self.all_years, self.years, self.ages = assembly.years, assembly.years[: assembly.reported_years], assembly.ages
         self._undefined, self._notes, self._remarks = assembly.undefined, assembly.notes, assembly.remarks
-        given = {slot.table.cell for slot in slots if slot.given}
+        self.information: Expected | None = None
+        self.scoring: Scoring | None = None
+        self._prepare_search(assembly)
+        self.idle: list[Solver] = []
+        self._readers: dict[tuple[str, ...], Reader] = {}
+
+    def _assemble(self, assembly: Assembly) -> None:
+        ASSEMBLERS[self.spec.dynamics](assembly)
+
+    def _prepare_search(self, assembly: Assembly) -> None:
+        """Set the `calibration` of starting values, the `checks` of a result, and the `information` or `scoring`."""
+        given = {slot.table.cell for slot in self.parameters.slots if slot.given}
         self.calibration = unroll([entry for guess in assembly.guesses for entry in self._round(guess, given)])
         checked = [self.tables[name] for name in ("fbar", "shortfall") if name in self.tables]
         self.checks = self.builder.schedule(checked), cells_of(checked[:1]), cells_of(checked[1:])
-        self.information: Expected | None = None
-        if not spec.simulating:
+        if not self.spec.simulating:
             self.information = expected_information(assembly, self.parameters)
-        self.idle: list[Solver] = []
-        self._readers: dict[tuple[str, ...], Reader] = {}
 
     def _round(self, guess: Guess, given: set[int]) -> list[Entry]:
         """The steps of one guess, if it has any parameter left to move."""

@@ -17,9 +17,15 @@ class Curvatures(NamedTuple):
     axes: Array
 
     @classmethod
-    def of(cls, hessian: Array, positions: Cells) -> Self:
-        """Of the block at these positions. One that is not finite has no curvature."""
+    def of(cls, hessian: Array, positions: Cells, units: Array | None = None) -> Self:
+        """Of the block at these positions. One that is not finite has no curvature.
+
+        Parameters that are not of order 1 are measured in their `units`, and so are the lengths of the axes.
+        """
         block, axes = hessian[np.ix_(positions, positions)], np.zeros((len(hessian), len(positions)))
+        if units is not None:
+            sizes, axes = cls.of(hessian * np.outer(units, units), positions)
+            return cls(sizes, axes * units[:, None])
         sizes, axes[positions] = np.linalg.eigh(block if np.isfinite(block).all() else np.zeros_like(block))
         return cls(sizes, axes)
 

@@ -37,8 +37,9 @@ from yearclass.components.synthesis import (
 )
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
-from yearclass.inference.fit import Model
-from yearclass.inference.records import Fitter, Simulator
+from yearclass.inference.fit import Model, resolve
+from yearclass.inference.synthesis.fitter import SynthesisFitter
+from yearclass.inference.synthesis.simulator import SynthesisSimulator
 
 SETTINGS_KEY = "stock_synthesis"  # under which a stock's settings have the model of its files
 _NO_ABUNDANCE = "an index can depend on abundance only through Power(vulnerable=True)"
@@ -163,11 +164,12 @@ class StockSynthesis(Model, frozen=True, kw_only=True, tag="stock_synthesis"):
         settings = Settings._make(getattr(self, name) for name in Settings._fields)
         return Described(describe(settings, stock, resolver.simulating), questions.inputs)
 
-    def _fitter(self, resolved: Resolved) -> Fitter:
-        raise InputError("StockSynthesis cannot be fitted by this release")
+    def _fitter(self, resolved: Resolved) -> SynthesisFitter:
+        return SynthesisFitter(resolved)
 
-    def _simulator(self, stock: Stock, *, as_fitted: bool) -> Simulator:
-        raise InputError("StockSynthesis cannot be simulated by this release")
+    def _simulator(self, stock: Stock, *, as_fitted: bool) -> SynthesisSimulator:
+        fitter = SynthesisFitter(resolve(self, stock, simulating=not as_fitted))
+        return SynthesisSimulator.as_given(fitter, fitter.expectations)
 
 
 def model_in(stock: Stock) -> StockSynthesis:

@@ -38,7 +38,10 @@ cdef class Solver:
     def __init__(self, model, builder=None):
         parameters = model.parameters
         inner, outer = parameters.coefficients, parameters.variances
-        self.workspace = Workspace(builder or model.builder, model.cells[inner])
+        if model.scoring is None:
+            self.workspace = Workspace(builder or model.builder, model.cells[inner])
+        else:
+            self.workspace = ScoredWorkspace(builder or model.builder, model.cells[inner], model.scoring)
         self.coefficients, self.variances = self.workspace.free, Indices(model.cells[outer])
         cdef Py_ssize_t count = self.coefficients.size
         cdef Curvature curvature = Curvature(count, model.groups(inner) if len(outer) else [])

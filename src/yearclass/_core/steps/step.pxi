@@ -9,14 +9,8 @@ of their own, so threads can share them.
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 
 
-ctypedef Py_ssize_t Cell
-
-
 cdef class Step:
     """A kernel that writes the table `out`, `width` cells a row."""
-
-    cdef public Cell out
-    cdef public Py_ssize_t width
 
     def __init__(self, **fields):
         for name, field in fields.items():

@@ -6,13 +6,22 @@ from yearclass._spec.synthesis.records import Composition, Measure
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.arrays import Array
 from yearclass.data.labels import Labels
-from yearclass.data.samples import STOCK_WEIGHTS, AgeSamples, LengthSamples, Measurements, Samples, WeightsAtAge
+from yearclass.data.samples import (
+    DISCARDS,
+    STOCK_WEIGHTS,
+    AgeSamples,
+    LengthSamples,
+    Measurements,
+    Samples,
+    WeightsAtAge,
+)
 from yearclass.exceptions import InputError
 
 Fitted = LengthSamples | AgeSamples | Measurements
 
 CATCH_SD = 0.01  # of the log of a catch that has no CV
 SAMPLE_SIZE = 100.0
+LEAST_DISCARD_ERROR = 0.001  # as an SD or a CV
 
 
 def fitted_tables(stock: Stock) -> dict[str, Fitted]:
@@ -59,12 +68,13 @@ def _composition(series: Fleet | Survey, shares: Array) -> AgeSamples:
 
 def standard_deviations(measure: Measure, table: Measurements) -> Array:
     """Of each row or, under lognormal errors, of its logarithm. An index's `extra_sd` is yet to be added."""
+    least = LEAST_DISCARD_ERROR if table.kind in DISCARDS else -np.inf
     if table.sd is not None:
-        return table.sd + measure.added
+        return np.maximum(table.sd + measure.added, least)
     assert table.cv is not None
     if measure.distribution == "lognormal":
-        return np.sqrt(np.log1p(table.cv**2)) + measure.added
-    return (table.cv + measure.added) * np.abs(table.values)
+        return np.maximum(np.sqrt(np.log1p(table.cv**2)) + measure.added, least)
+    return np.maximum(table.cv + measure.added, least) * np.abs(table.values)
 
 
 def sample_sizes(composition: Composition, table: Samples) -> Array:

@@ -18,12 +18,12 @@ class CompiledUncertainty(Uncertainty):
     H is the Hessian in the coefficients, V the covariance of the variances and J the coefficients' response to them.
     """
 
-    def __init__(self, loaded: Loaded, values: Array, ridge: float) -> None:
+    def __init__(self, loaded: Loaded, values: Array, ridge: float, units: Array | None = None) -> None:
         parameters, outer = loaded.parameters, loaded.parameters.variances
         self.coefficients = parameters.inside(values, parameters.coefficients)
         variances, flat_variances = parameters.inside(values, outer), np.zeros((len(values), 0))
         self.hessian = loaded.hessian(values)
-        inner = Curvatures.of(self.hessian, self.coefficients)
+        inner = Curvatures.of(self.hessian, self.coefficients, units)
         self.root, self.flat, self.is_minimum = inner.root, inner.flat, inner.is_minimum
         if len(variances):
             marginal = np.zeros_like(self.hessian)
@@ -33,7 +33,8 @@ class CompiledUncertainty(Uncertainty):
             self.root = np.hstack([self.root, root - self.root @ (self.root.T @ self.hessian @ root)])
         self.parameter_root = self.root
         self.includes_variances = not flat_variances.size and len(variances) == len(outer)
-        self.undetermined = np.linalg.norm(np.hstack([self.flat, flat_variances]), axis=1) > MATERIAL
+        along_flat = np.linalg.norm(np.hstack([self.flat, flat_variances]), axis=1)
+        self.undetermined = along_flat > MATERIAL * (1.0 if units is None else units)
         self.estimated = np.isin(np.arange(len(values)), [*self.coefficients, *variances])
 
 

@@ -1,0 +1,1 @@
+"""Fits of a `StockSynthesis` model."""
