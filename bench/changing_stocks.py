@@ -5,32 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-import yearclass as yc
 from yearclass.studies import catchability_design as design
 
 from .peers import PeerMissingError, time_tmb
-from .random_walk import ROUNDS, WORLD, first_fit, for_peers
+from .random_walk import ROUNDS, first_fit, for_peers
 from .timing import one_core, seconds, show, show_limit
-
-
-def own_stock(world, number):
-    """Simulated with its own M, weights, effort and precision. The survey misses two years, other than the last."""
-    random, template = np.random.default_rng(number), world.stock
-    fleet, survey = (
-        series.replace(
-            cv=series.cv * random.uniform(0.7, 1.4), sample_size=series.sample_size + random.integers(-30, 30)
-        )
-        for series in template.series
-    )
-    seen = np.ones(len(template.years))
-    seen[random.choice(len(seen) - 1, 2, replace=False)] = np.nan
-    changed = template.replace(
-        fleets=fleet.replace(effort=fleet.effort * random.lognormal(0, 0.15, len(seen))),
-        surveys=survey.replace(total=seen, composition=seen[:, None] * survey.composition),
-        natural_mortality=random.uniform(0.15, 0.35),
-        weight=template.weight * random.lognormal(0, 0.1, template.weight.shape),
-    )
-    return yc.OperatingModel(world.model, changed).simulate(0, number).stock
+from .workloads import WORLD, own_stock
 
 
 def elapsed(model, stocks, threads):
@@ -67,12 +47,12 @@ def run(count=100):
                 break
     same, own, first = np.min(ours, axis=0)
     show_limit("their own over the same for all", own / same, 1.5, "{:.2f}×".format)
+    show_limit("the first fit to a shape", first, 5e-3)
     if theirs:
         gap = np.abs(theirs[0][:, 1] - [model.fit(stock).objective for stock in changing]).max()
         assert gap < 1e-3, "the optima differ"
         peer = min(found[:, 0].mean() for found in theirs)
         show("model.fit(stock), each with its own", own, peer, "TMB", 50)
-        show("the first fit to a shape", first, peer, "TMB", 8)
     rounds = sorted((two_threads_and_one(model, changing * 20) for _ in range(9)), key=lambda pair: pair[1] / pair[0])
     two, one = rounds[len(rounds) // 2]
     show("the same on two threads", two, one, "one", 1.7)

@@ -16,8 +16,8 @@ from yearclass.studies.catchability import STUDY
 
 from .peers import Dataset, PeerMissingError, run_jax, run_tmb, run_tmb_laplace, time_tmb
 from .timing import seconds, show
+from .workloads import WORLD
 
-WORLD = ("WN", "medium", "good")
 PEER_ORDER = (
     "log_recruitment",
     "initial",

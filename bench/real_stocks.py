@@ -7,8 +7,9 @@ from yearclass._core import numerics
 from yearclass._core.numerics import Minimiser
 from yearclass.studies import catchability_design, informative_data_design
 
-from .random_walk import WORLD, first_fit
+from .random_walk import first_fit
 from .timing import SHARED_DATA, duration, seconds, show_limit
+from .workloads import WORLD
 
 # Vector exps and logs for each cell that a step writes or, for a likelihood, each pair that it reads.
 CALLS = {

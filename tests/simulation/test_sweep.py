@@ -193,7 +193,7 @@ def test_bad_input_is_refused_with_its_cause(make, message):
 
 def test_a_run_in_memory_needs_no_extra_and_prints_nothing():
     code = (
-        "import sys; sys.modules.update(pyarrow=None, pandas=None, cloudpickle=None); import yearclass as yc\n"
+        "import sys; sys.modules.update(pyarrow=None, pandas=None); import yearclass as yc\n"
         "sweep = yc.Sweep(lambda random: (1, {'x': 1.0}), {'e': lambda data: {'x': 1.5}}, ['x'])\n"
         "assert sweep.run(3).scores()[0]['mre'] == 0.5"
     )

@@ -10,7 +10,6 @@ from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
-from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
@@ -60,17 +59,12 @@ class Work:
 
     @cached_property
     def _packed(self) -> bytes:
-        try:
-            dumps = import_module("cloudpickle").dumps
-        except ImportError:
-            dumps = pickle.dumps
+        from cloudpickle import dumps
+
         try:
             return dumps((type(self), [getattr(self, field.name) for field in fields(self)]))
         except (pickle.PicklingError, AttributeError, TypeError) as error:
-            raise InputError(
-                f"{self.place} cannot be sent to another process ({error}); "
-                "define its functions at the top of a module, or install cloudpickle"
-            ) from error
+            raise InputError(f"{self.place} cannot be sent to another process: {error}") from error
 
 
 class Task(NamedTuple):

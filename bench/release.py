@@ -1,0 +1,65 @@
+"""This checkout against the last release, each compiled afresh and timed in turn."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from .timing import SHARED_DATA, duration, one_core
+
+CHECKOUT = Path(__file__).resolve().parents[1]
+RELEASE, ROUNDS = "646257d", 5
+SLOWEST, SLOWEST_COMPILING = 1.1, 0.5  # over the release's time
+ASSESSED = {"north-sea-cod": 1 / 2, "northeast-arctic-cod": 1 / 3}
+
+
+def run_python(folder, *words, where=CHECKOUT):
+    """With the package in `folder`. Returns the output, the CPU seconds with those of children, and the peak MB."""
+    environment = os.environ | {"PYTHONPATH": str(folder / "src")}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, *words], cwd=where, env=environment, text=True, **pipes) as process:
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{' '.join(map(str, words))} failed in {folder}")
+    return output, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def compiled(revision, folder):
+    """The CPU seconds of compiling a revision in `folder`."""
+    archive = folder.with_suffix(".tar")
+    subprocess.run(["git", "archive", "--output", archive, revision], cwd=CHECKOUT, check=True)
+    shutil.unpack_archive(archive, folder)
+    return run_python(folder, "setup.py", "-q", "build_ext", "--inplace", where=folder)[1]
+
+
+def show_ratio(what, ours, theirs, limit):
+    verdict = f"at most {limit:.2f}: {'met' if ours <= limit * theirs else 'MISSED'}"
+    times = f"{duration(ours):>9}  release {duration(theirs):>9}"
+    print(f"  {what:<50}{times}  {ours / theirs:5.2f} ({verdict})", flush=True)
+
+
+def assessing(folder, case):
+    """The CPU seconds and peak MB of the whole command."""
+    with TemporaryDirectory() as out:
+        return run_python(folder, "-m", "yearclass", "assess", SHARED_DATA / "sam" / case, "--out", out)[1:]
+
+
+def compare(new, old):
+    rounds = [[json.loads(run_python(one, "-m", "bench.workloads")[0]) for one in (new, old)] for _ in range(ROUNDS)]
+    for what in rounds[0][0]:
+        show_ratio(what, *(min(pair[side][what] for pair in rounds) for side in (0, 1)), SLOWEST)
+    for case, limit in ASSESSED.items() if SHARED_DATA.exists() else ():
+        ours, theirs = map(min, zip(*([assessing(one, case) for one in (new, old)] for _ in range(3)), strict=True))
+        show_ratio(f"assess, {case} ({ours[1]:.0f} MB, {theirs[1]:.0f} MB)", ours[0], theirs[0], limit)
+
+
+def run():
+    with TemporaryDirectory() as scratch:
+        new, old = Path(scratch, "new"), Path(scratch, "old")
+        show_ratio("compiling the last commit", compiled("HEAD", new), compiled(RELEASE, old), SLOWEST_COMPILING)
+        with one_core():
+            compare(new, old)
