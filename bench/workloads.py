@@ -39,7 +39,7 @@ def first_order():
     world, model = design.operating_model(*WORLD), design.estimator("RW")
     alike = [world.simulate(0, number).stock for number in range(STOCKS)]
     changing = [own_stock(world, number) for number in range(STOCKS)]
-    sweep = yc.Sweep(world, {"walk": model})
+    sweep = yc.Sweep(world, {"walk": model}, ["biomass", "fbar"])
 
     def each(stocks):
         return seconds(lambda: [model.fit(stock).converged for stock in stocks], repeats=15) / STOCKS
