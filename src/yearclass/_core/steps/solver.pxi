@@ -6,7 +6,7 @@ from libc.string cimport memcpy
 from numpy import empty
 
 cdef enum:
-    FACTS = 6  # outcome, the objective that was minimised, largest gradient, evaluations, iterations, Laplace ridge
+    REPORT = 6  # entries: outcome, the minimum, largest gradient, evaluations, iterations, Laplace ridge
     UNBOUNDED_BIOMASS = 4  # the outcomes that follow the optimiser's
     LANDINGS_EXCEED_STOCK = 5
 
@@ -114,6 +114,8 @@ cdef class Solver:
         cdef double value = INFINITY, gradient = INFINITY
         self.workspace.take(self.coefficients, self.first.at)
         for attempt in range(1 + self.extra_starts):
+            if self.workspace.value[FAILED]:
+                return NOT_FINITE
             for i in range(count):
                 self.inner.x[i] = self.first.at[i] + (self.offsets.at[(attempt - 1) * count + i] if attempt else 0)
             if self.waiting.size and from_data and attempt == 0:
@@ -167,17 +169,17 @@ cdef class Solver:
         self.inner.minimise(1e-7, self.marginal.warm)
         return outcome
 
-    cdef void solve_one(self, const double* data, const double* start, double* facts) noexcept nogil:
+    cdef void solve_one(self, const double* data, const double* start, double* report) noexcept nogil:
         self.begin(data, start)
         self.inner.evaluations = self.inner.iterations = 0
         cdef Outcome outcome = self.search_coefficients(start == NULL)
-        facts[1], facts[2], facts[5] = self.inner.value, self.inner.largest_gradient, 0
+        report[1], report[2], report[5] = self.inner.value, self.inner.largest_gradient, 0
         if self.integrating and outcome != NOT_FINITE:
             outcome = self.search_variances()
-            facts[1], facts[2] = self.outer.value, max(self.outer.largest_gradient, self.inner.largest_gradient)
-            facts[5] = self.marginal.ridge
+            report[1], report[2] = self.outer.value, max(self.outer.largest_gradient, self.inner.largest_gradient)
+            report[5] = self.marginal.ridge
         self.workspace.put(self.coefficients, self.inner.x)
-        facts[0], facts[3], facts[4] = self.judge(outcome), self.inner.evaluations, self.inner.iterations
+        report[0], report[3], report[4] = self.judge(outcome), self.inner.evaluations, self.inner.iterations
 
     cdef int judge(self, Outcome outcome) noexcept nogil:
         """However the search ended, a fit may have all but no fishing, or too few fish for its landings."""
@@ -202,32 +204,34 @@ cdef class Solver:
         return values
 
     def solve(self, data, start=None):
-        """The FACTS and the estimates of every parameter. Without a `start`, it is taken from the data."""
-        cdef double[FACTS] facts
+        """The REPORT and the estimates of every parameter. Without a `start`, it is taken from the data."""
+        cdef double[REPORT] report
         cdef const double* observations = cells_of(data, self.workspace.data_size)
         cdef const double* given = NULL if start is None else cells_of(start, self.workspace.parameters.size)
         values = new_vector(self.workspace.parameters.size)
         cdef double* out = cells_of(values, self.workspace.parameters.size)
         with nogil:
-            self.solve_one(observations, given, facts)
+            self.solve_one(observations, given, report)
             self.workspace.take(self.workspace.parameters, out)
         self.workspace.check()
-        return <int>facts[0], (facts[1], facts[2], <Py_ssize_t>facts[3], <Py_ssize_t>facts[4], facts[5]), values
+        return <int>report[0], (report[1], report[2], <Py_ssize_t>report[3], <Py_ssize_t>report[4], report[5]), values
 
     def solve_batch(self, data, Variants variants not None):
         """The same for `data` with each of the `variants` in it, as two tables."""
         cdef Py_ssize_t case, cases = variants.cases, count = self.workspace.parameters.size
         cdef Buffer observations = copy_of(data, self.workspace.data_size)
-        facts, values = empty((cases, FACTS)), empty((cases, count))
-        cdef double* found = cells_of(facts, cases * FACTS)
+        reports, values = empty((cases, REPORT)), empty((cases, count))
+        cdef double* found = cells_of(reports, cases * REPORT)
         cdef double* out = cells_of(values, cases * count)
         with nogil:
             for case in range(cases):
+                if self.workspace.value[FAILED]:
+                    break
                 variants.fill(case, observations.at)
-                self.solve_one(observations.at, NULL, found + case * FACTS)
+                self.solve_one(observations.at, NULL, found + case * REPORT)
                 self.workspace.take(self.workspace.parameters, out + case * count)
         self.workspace.check()
-        return facts, values
+        return reports, values
 
     def marginal_at(self, data, values, double ridge=0):
         """The marginal objective and its gradient at the variances in `values`, searching from its coefficients."""

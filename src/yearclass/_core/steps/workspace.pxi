@@ -1,15 +1,20 @@
 """One thread's copy of a model's memory, and the passes over it."""
 
 cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.time cimport monotonic
+from libc.math cimport NAN
 from libc.string cimport memcpy, memset
 
 from threading import local
 
 from numpy import empty
 
-cdef Py_ssize_t FAILED = 1  # the cell in which a step marks that a researcher's function raised `failure.error`
+cdef Py_ssize_t FAILED = 1  # the cell that marks that a researcher's function, or a signal, raised `failure.error`
 cdef object failure = local()
 cdef Py_ssize_t BRIEF = 4000  # cells: with fewer, an evaluation is over before another thread could take the GIL
+cdef Py_ssize_t CELLS_BETWEEN_CLOCKS = 20000
+cdef double SECONDS_BETWEEN_SIGNALS = 0.1
 
 
 cdef class Workspace(Objective):
@@ -25,6 +30,8 @@ cdef class Workspace(Objective):
     cdef Schedule constants, objective
     cdef Indices components, parameters, free, data, touched
     cdef cython.pymutex lock
+    cdef Py_ssize_t work
+    cdef double signals_due
 
     def __init__(self, builder, free=(), components=None):
         cdef Py_ssize_t first, constants = builder.constant_count
@@ -66,7 +73,26 @@ cdef class Workspace(Objective):
     cdef void load_data(self, const double* data) noexcept nogil:
         self.load_for(data, self.constants, self.objective)
 
+    cdef void handle_signals(self) noexcept nogil:
+        """Let Python act on any, such as Ctrl-C. That takes the GIL, so it is done seldom."""
+        if monotonic() < self.signals_due:
+            return
+        with gil:
+            try:
+                PyErr_CheckSignals()
+            except BaseException as error:
+                failure.error, self.value[FAILED] = error, 1
+        self.signals_due = monotonic() + SECONDS_BETWEEN_SIGNALS
+
     cdef double evaluate(self, const double* x, double* gradient) noexcept nogil:
+        """For a search. After a failure it is NaN, so that the search soon ends."""
+        self.work += self.variables
+        if self.work > CELLS_BETWEEN_CLOCKS and not self.value[FAILED]:
+            self.work = 0
+            self.handle_signals()
+        return NAN if self.value[FAILED] else self.forward_and_reverse(x, gradient)
+
+    cdef double forward_and_reverse(self, const double* x, double* gradient) noexcept nogil:
         cdef Py_ssize_t i
         cdef double* value = self.value
         cdef double* adjoint = self.adjoint
@@ -86,7 +112,7 @@ cdef class Workspace(Objective):
         return total
 
     cpdef check(self):
-        """Raise what a researcher's function raised, if one did."""
+        """Raise what a researcher's function or a signal raised, if one did."""
         if self.value[FAILED]:
             self.value[FAILED] = 0
             raise failure.__dict__.pop("error", RuntimeError("a function of the model failed in another thread"))
@@ -98,10 +124,10 @@ cdef class Workspace(Objective):
         cdef double value
         self.lock.acquire()
         if self.variables < BRIEF:
-            value = self.evaluate(point, slope)
+            value = self.forward_and_reverse(point, slope)
         else:
             with nogil:
-                value = self.evaluate(point, slope)
+                value = self.forward_and_reverse(point, slope)
         self.lock.release()
         if self.value[FAILED]:
             self.check()
