@@ -29,3 +29,17 @@ def test_the_least_value_of_a_smooth_index_is_not_one_fish():
     assert small_counts(index) is None
     index[12] = 0
     assert small_counts(index) is None
+
+
+@pytest.mark.parametrize("unsampled", [np.s_[:12], np.s_[-4:], np.s_[1::2], np.s_[20]])
+@pytest.mark.parametrize("seed", range(5))
+def test_years_that_a_noisy_index_did_not_sample_are_not_years_without_fish(unsampled, seed):
+    index = np.geomspace(100, 60, 35)[:, None] * np.random.default_rng(seed).lognormal(0, 0.45, (35, 1))
+    index[unsampled] = 0
+    assert small_counts(index) is None
+
+
+def test_an_index_in_weight_that_has_collapsed_may_find_nothing():
+    random = np.random.default_rng(2)
+    index = random.poisson(np.geomspace(300, 0.3, 35))[:, None] * random.lognormal(0, 0.2, (35, 1))
+    np.testing.assert_array_equal(small_counts(index).zeros, index == 0)

@@ -11,6 +11,7 @@ import numpy as np
 from yearclass._core.program import Array, Mask
 
 LARGEST_COUNT = 10.5
+DEPLETED = 0.1  # of a survey's high years: the level below which it may well find nothing
 ROUNDING = 0.02  # of a value in units, from a whole number
 
 
@@ -25,8 +26,9 @@ def small_counts(values: Array) -> SmallCounts | None:
     """For a table [years, columns] with NaN where nothing can be fitted; None if no zero is a count.
 
     A zero is taken for a code for "not sampled" if the positive values before and after it at that age are too large
-    for it to have been a count, or if it is in a year of zeros for which their sum is. An age without any positive
-    value has no catchability, so its zeros say nothing.
+    for it to have been a count, or if it is in a year of zeros for which their sum is. Unless the values are whole
+    fish, a year of zeros also needs that sum to be DEPLETED. An age without any positive value has no catchability, so
+    its zeros say nothing.
     """
     zeros = (values == 0) & (values > 0).any(axis=0)
     if not zeros.any():
@@ -36,7 +38,21 @@ def small_counts(values: Array) -> SmallCounts | None:
     empty_years = ~(values > 0).any(axis=1)
     expected[empty_years] = expected[empty_years].sum(axis=1, keepdims=True)
     zeros &= expected < LARGEST_COUNT
+    if not _are_whole(values):
+        high = np.quantile(np.nansum(values[~empty_years], axis=1), 0.9)
+        zeros[empty_years] &= expected[empty_years] * unit < DEPLETED * high
     return SmallCounts(unit, zeros) if zeros.any() else None
+
+
+def _small_values(values: Array) -> Array:
+    """As multiples of the least positive one; NaN for all others."""
+    multiples = values / values[values > 0].min()
+    return np.where((values > 0) & (multiples < LARGEST_COUNT), multiples, np.nan)
+
+
+def _are_whole(values: Array) -> bool:
+    small = _small_values(values)
+    return bool(np.nanmax(np.abs(small - small.round())) < ROUNDING)
 
 
 def _unit(values: Array) -> float:
@@ -44,11 +60,9 @@ def _unit(values: Array) -> float:
 
     For counts of a unit u with one mean, (a - b)² / (a + b) is about u.
     """
-    least = float(values[values > 0].min())
-    small = np.where((values > 0) & (values < LARGEST_COUNT * least), values / least, np.nan)
-    are_whole = np.nanmax(np.abs(small - small.round())) < ROUNDING
+    least, small = float(values[values > 0].min()), _small_values(values)
     dispersions = np.diff(small, axis=0) ** 2 / (small[1:] + small[:-1])
-    if are_whole or np.isnan(dispersions).all():
+    if _are_whole(values) or np.isnan(dispersions).all():
         return least
     return least * float(np.clip(np.nanmean(dispersions), 1 / LARGEST_COUNT, 1.0))
 
