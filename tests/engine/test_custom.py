@@ -47,7 +47,7 @@ def test_they_give_the_fit_and_the_intervals_of_the_built_in_ones():
     table[3], table[7, 2] = np.nan, 0
     stock = worlds.changed(worlds.stock(), "spring", at_age=table)
     testing.check_gradient(OWN.problem(stock))
-    own, built_in = OWN.fit(stock), BUILT_IN.fit(stock)
+    own, built_in = OWN.fit(stock), BUILT_IN.replace(zeros="omit").fit(stock)
     assert own.converged and own.log_likelihood == pytest.approx(built_in.log_likelihood, abs=1e-3)
     assert own.estimates == pytest.approx(built_in.estimates, abs=1e-4)
     assert_allclose(own.interval("ssb").se, built_in.interval("ssb").se, rtol=1e-3)

@@ -64,10 +64,10 @@ def contains(component, kind):
     return type(component) is kind or (bool(fields) and contains(fields, kind))
 
 
-def draw_point(data, kind, prefer=()):
+def draw_point(data, kind, prefer=(), **settings):
     stock = data.draw(testing.stocks(kind))
     wanted = [option for option in prefer if isinstance(option, type)]
-    models = testing.models(stock, kind, prefer=prefer)
+    models = testing.models(stock, kind, prefer=prefer).map(lambda model: model.replace(**settings))
     problem = data.draw(models.filter(lambda model: all(contains(model, one) for one in wanted))).problem(stock)
     return problem, data.draw(testing.parameters(problem))
 
@@ -162,9 +162,9 @@ def test_sizes_on_either_side_of_each_vector_width(cpu_path, years, ages, compos
 @examples(8)
 @given(data=st.data())
 def test_where_the_landings_cannot_be_taken(kind, data):
-    problem, x = draw_point(
-        data, kind, (yc.Constant, yc.BevertonHolt, yc.InitialState)[: 3 if kind != "production" else 1]
-    )
+    """Without counts, which would lie beyond the reference's fixed grids once the stock is so much too small."""
+    forms = (yc.Constant,) if kind == "production" else (yc.Constant, yc.BevertonHolt, yc.InitialState)
+    problem, x = draw_point(data, kind, forms, zeros="omit")
     x[np.isin(problem.names, ("log_capacity", "log_unfished_recruitment"))] -= 2.5
     if np.isfinite(problem.value_and_gradient(x)[0]):
         assert_matches_reference(problem, x)

@@ -18,8 +18,8 @@ def stock_with_indices():
     surveys = [
         spring.replace(plus_group=True),
         yc.Survey("biomass", total=total, ages=spring.ages, units="biomass", timing=0.7),
-        yc.Survey("spawners", total=total, ages=spring.ages, units="spawning_biomass", at_spawning=True),
-        yc.Survey("own", total=total, ages=spring.ages, units="biomass", weight=stock.weight[:, :8] * trend**2),
+        yc.Survey("spawners", total=total**0.8, ages=spring.ages, units="spawning_biomass", at_spawning=True),
+        yc.Survey("own", total=total**1.2, ages=spring.ages, units="biomass", weight=stock.weight[:, :8] * trend**2),
     ]
     biology = {"weight": stock.weight * trend, "natural_mortality": 0.2 * trend * np.ones(10)}
     biology |= {"maturity": stock.maturity / trend, "fishing_before_spawning": 0.2, "mortality_before_spawning": 0.3}

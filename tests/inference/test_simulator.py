@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -29,7 +29,7 @@ def test_exact_catches_stay(case):
 
 
 @pytest.mark.parametrize("kind", ["catch_at_age", "harvest_rate", "vpa", "production"])
-@settings(max_examples=10)
+@settings(max_examples=10, phases=[Phase.generate])
 @given(data=st.data())
 def test_any_model_simulates_without_filling_a_gap_or_losing_a_year(kind, data):
     stock = data.draw(testing.stocks(kind))

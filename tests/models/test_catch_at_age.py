@@ -71,7 +71,9 @@ def test_a_weight_of_zero_is_the_same_as_no_series():
 def test_a_weight_of_two_is_the_same_as_the_series_twice():
     stock, errors = worlds.stock(), yc.Lognormal(sd=0.2)
     twice = stock.replace(surveys=[stock["spring"], stock["spring"].replace(name="again")])
-    doubled = worlds.model(selectivity={"again": yc.Logistic()}, errors={"again": errors}).fit(twice)
+    doubled = worlds.model(selectivity={"again": yc.Logistic()}, errors={"again": errors}, weights={"again": 1}).fit(
+        twice
+    )
     assert_allclose(worlds.model(weights={"spring": 2}).fit(stock).ssb, doubled.ssb, rtol=1e-4)
 
 
