@@ -53,7 +53,7 @@ class Assembly:
 
     The pieces may read the `stock`'s years, ages, names and units. Its arrays they must take as an `input`, whose table
     is loaded with each data set, and whose methods answer questions about gaps and zeros. A note that tells of the data
-    is a function of the stock, given to `remark`.
+    is a function of the stock, given to `note_data`.
 
     `tables` names what a fit can report; a series' own are named kind:series. `undefined` masks the years in which
     missing biology leaves one without a value. `simulated` gives, for each field that a simulation replaces, what holds
@@ -76,7 +76,7 @@ class Assembly:
         self.noise: list[Noise] = []
         self.guesses: list[Guess] = []
         self.notes: list[str] = []
-        self.remarks: list[tuple[int, Callable[[Stock], Iterable[str]]]] = []
+        self.data_notes: list[tuple[int, Callable[[Stock], Iterable[str]]]] = []
         self.needs_laplace = False
         for series in stock.series:
             if series.plus_age is not None:
@@ -126,8 +126,8 @@ class Assembly:
     def places(self, mask: Mask, ages: Iterable[int] = ()) -> str:
         return places(self.years, mask, ages)
 
-    def remark(self, notes: Callable[[Stock], Iterable[str]]) -> None:
-        self.remarks.append((len(self.notes), notes))
+    def note_data(self, notes: Callable[[Stock], Iterable[str]]) -> None:
+        self.data_notes.append((len(self.notes), notes))
 
     def contribute(self, name: str, table: Table, kind: Kind, weight: float = 1.0) -> None:
         self.contributions[name] = Contribution(table, weight, kind)

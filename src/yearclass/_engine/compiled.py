@@ -52,7 +52,7 @@ class CompiledModel:
         self.noise, self.simulated, self.fbar_ages = assembly.noise, assembly.simulated, spec.fbar_ages
         self.exact = assembly.exact
         self.all_years, self.years, self.ages = assembly.years, assembly.years[: assembly.reported_years], assembly.ages
-        self._undefined, self._notes, self._remarks = assembly.undefined, assembly.notes, assembly.remarks
+        self._undefined, self._notes, self._data_notes = assembly.undefined, assembly.notes, assembly.data_notes
         self.information: Expected | None = None
         self.scoring: Scoring | None = None
         self._prepare_search(assembly)
@@ -101,8 +101,8 @@ class CompiledModel:
     def notes(self, stock: Stock) -> list[str]:
         """What the model assumes, and what it does with this stock's data."""
         notes = list(self._notes)
-        for position, remark in reversed(self._remarks):
-            notes[position:position] = remark(stock)
+        for position, notes_on in reversed(self._data_notes):
+            notes[position:position] = notes_on(stock)
         return notes
 
     def groups(self, positions: Cells) -> list[list[int]]:

@@ -42,7 +42,7 @@ def observe_composition(assembly: Assembly, series: Series, predicted: Table, im
         if sizes and (empty := sampled(one) & (one.sample_size == 0)).any():
             yield f"{name!r}: compositions with a sample size of 0 add nothing: {places(stock.years, empty)}."
 
-    assembly.remark(notes)
+    assembly.note_data(notes)
     if sizes and values.has(POSITIVE, None if impossible is None else ~impossible, when=(sizes, MISSING)):
         where = assembly.places(sampled(series) & sizes.by_year(MISSING))
         raise InputError(f"{name!r} has a composition but no sample size in {where}")

@@ -52,7 +52,7 @@ class Amounts:
                 f"{series.name!r} has no positive {self.field} that the model can predict; exclude the series"
             )
         if not is_sum:
-            assembly.remark(lambda stock: left_out_notes(stock[spec.name], spec, ruled_out))
+            assembly.note_data(lambda stock: left_out_notes(stock[spec.name], spec, ruled_out))
         self.known, self.count_unit = 0.0, spec.count_unit
         self.cv: Table | None = None
         self.log_sds: list[Table] = []

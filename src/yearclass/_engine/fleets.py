@@ -1,4 +1,4 @@
-"""Fleets in the forward model: the pressure they put on the stock, and the likelihoods of their catches."""
+"""Fleets in the forward model: their fishing at age, and the likelihoods of their catches."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ class FleetPart:
     level: Level | None = None
     catchability: Catchability | None = None
     index: Amounts | None = None
-    pressure: Table
+    fishing_at_age: Table
 
     def __init__(self, assembly: Assembly, fleet: Fleet, selections: dict[str, Selection]) -> None:
         self.assembly, self.fleet, self.spec = assembly, fleet, assembly.spec[fleet.name]
@@ -88,7 +88,7 @@ class FleetPart:
                 how = "that of the next year with a catch, or the last" if is_free else "inferred"
                 yield f"{name!r}: the catch is missing, and F is {how}, in {places(stock.years, gaps)}."
 
-        assembly.remark(notes)
+        assembly.note_data(notes)
         start = starting_f(assembly) / len(assembly.stock.fleets)
         label = f"{name}.log_fishing" if self.effort is None else f"{name}.log_catchability"
         self.level = add_terms(
@@ -167,7 +167,7 @@ class FleetPart:
             design.add(self.log_effort, fished.clip(max=(self.spec.effort_years or len(self.closed)) - 1), into=fished)
         return design
 
-    def add_pressure(self, numbers: Table) -> Table:
+    def add_fishing(self, numbers: Table) -> Table:
         """F, or the share asked for, by year and age."""
         builder, tables, name = self.assembly.builder, self.assembly.tables, self.fleet.name
         if self.pulse:
@@ -180,12 +180,12 @@ class FleetPart:
                 tables[f"catchability:{name}"] = log_catchability.build(builder, exponentiate=True)
             level = self._with_effort(log_catchability).build(builder, exponentiate=True)
         tables[f"fishing:{name}"] = level
-        self.pressure = tables[f"pressure:{name}"] = separable(builder, level, self.selection.patterns)
-        return self.pressure
+        self.fishing_at_age = tables[f"pressure:{name}"] = separable(builder, level, self.selection.patterns)
+        return self.fishing_at_age
 
     def observe(self, numbers: Table, deaths: Deaths) -> None:
         assembly, fleet, builder = self.assembly, self.fleet, self.assembly.builder
-        catch = assembly.tables[f"catch:{fleet.name}"] = deaths.catch(numbers, self.pressure)
+        catch = assembly.tables[f"catch:{fleet.name}"] = deaths.catch(numbers, self.fishing_at_age)
         reported = as_reported(assembly, fleet, catch)
         if self.index and self.index.field == "at_age":
             self.seen["at_age"] = self.index.observe(reported)

@@ -49,7 +49,7 @@ def assemble_forward(assembly: Assembly) -> None:
     feedback = any(fleet.depends_on_abundance for fleet in fleets)
 
     def add_deaths() -> Deaths:
-        return die(builder, natural, [fleet.add_pressure(numbers) for fleet in fleets], survival)
+        return die(builder, natural, [fleet.add_fishing(numbers) for fleet in fleets], survival)
 
     if not feedback:
         deaths = add_deaths()

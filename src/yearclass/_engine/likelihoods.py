@@ -24,7 +24,7 @@ from yearclass._limits import check_limit
 from yearclass._spec.small_counts import LARGEST_COUNT
 from yearclass.components.errors import DirichletMultinomial, RobustNormal
 
-LOG_SCRATCH = ("log_observed", "residual", "precision", "pull", "reciprocal")
+LOG_SCRATCH = ("log_observed", "residual", "precision", "score", "reciprocal")
 
 
 def add_lognormal(builder: Builder, seen: Observation) -> Table:

@@ -25,17 +25,17 @@ class SameYearParents:
         fecundity = product(builder, assembly.known(stock, "weight"), assembly.known(stock, "maturity"))
         fishing_share, natural_share = spawning_shares(assembly)
         if deaths is not None:
-            worth = deaths.alive(fecundity, fishing_share, natural_share)
+            per_fish = deaths.alive(fecundity, fishing_share, natural_share)
         elif fishing_share:
             raise InputError(
                 "recruitment with lag=0 needs spawning to come before all fishing, where F depends on abundance or "
                 "landings are exact; give lag=1"
             )
         else:
-            worth = product(builder, fecundity, decay(builder, natural, natural_share))
+            per_fish = product(builder, fecundity, decay(builder, natural, natural_share))
         (years, ages), self.builder, self.plus_group = (natural.rows, natural.width), builder, stock.plus_group
         cells = np.arange(years * ages).reshape(years, ages)
-        self.worth = Design(years + 1, ages).add(worth, np.append(cells, cells[-1])).build(builder)
+        self.per_fish = Design(years + 1, ages).add(per_fish, np.append(cells, cells[-1])).build(builder)
         self.survivors = builder.table(years, ages)
 
     def add_spawners(self, initial: Table) -> Table:
@@ -46,7 +46,7 @@ class SameYearParents:
         older.add(self.survivors, cells[:, :-1], into=cells[:, :-1] + ages + 1)
         if self.plus_group:
             older.add(self.survivors, cells[:, -1], into=cells[:, -1] + ages)
-        return row_total(self.builder, older.build(self.builder), self.worth)
+        return row_total(self.builder, older.build(self.builder), self.per_fish)
 
     def add_survivors(self, numbers: Table, survival: Table) -> None:
         """Last in the loop."""

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from math import isfinite
 
 from yearclass._printing import Rows
-from yearclass.inference.doubts import headlines
 from yearclass.inference.fit import Fit
+from yearclass.inference.warnings import headlines
 
 OF_FISHING = ("fbar", "harvest_rate", "fishing")
 

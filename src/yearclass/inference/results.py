@@ -12,12 +12,12 @@ from yearclass.components.base import Component, FrozenDict
 from yearclass.data import Stock
 from yearclass.data.arrays import frozen
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.inference.doubts import warnings_of
 from yearclass.inference.printing import PrintedMapping
 from yearclass.inference.records import Fitter, Solution
 from yearclass.inference.series_fit import SeriesFit
 from yearclass.inference.status import Status
 from yearclass.inference.uncertainty import Interval, normal_quantile
+from yearclass.inference.warnings import warnings_of
 
 
 @dataclass(frozen=True)

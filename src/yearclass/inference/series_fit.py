@@ -82,11 +82,11 @@ def standardised(errors: Array, variance: Array, **correlations: float) -> tuple
     if not correlations:
         return errors / np.sqrt(variance), None
     if correlations.keys() == {"year_variance"}:
-        weight, pull = np.nansum(1 / variance, axis=1), np.nansum(errors / variance, axis=1)
+        weight, score = np.nansum(1 / variance, axis=1), np.nansum(errors / variance, axis=1)
         weight[weight == 0] = np.nan
         shrink = 1 / (1 + common * weight)
-        residuals = (errors - ((1 - np.sqrt(shrink)) * pull / weight)[:, None]) / np.sqrt(variance)
-        return residuals, common * pull * shrink
+        residuals = (errors - ((1 - np.sqrt(shrink)) * score / weight)[:, None]) / np.sqrt(variance)
+        return residuals, common * score * shrink
     spread, axes = np.linalg.eigh(error_covariance(variance, **correlations))
     along, residuals = axes.T @ errors[used], np.full(errors.shape, np.nan)
     residuals[used] = axes @ (along / np.sqrt(spread))

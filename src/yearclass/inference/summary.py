@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from yearclass._printing import Rows, number
-from yearclass.inference.doubts import headlines
 from yearclass.inference.results import Results
+from yearclass.inference.warnings import headlines
 
 YEARS_SHOWN = 10
 

@@ -54,7 +54,7 @@ def _with_interval(fit: Results, quantity: str, name: str, estimate: np.ndarray)
 
 
 def _status(fit: Results) -> Columns:
-    facts = {
+    row = {
         "converged": fit.converged,
         "code": fit.status.code,
         "max_gradient": fit.max_gradient,
@@ -62,7 +62,7 @@ def _status(fit: Results) -> Columns:
         "log_likelihood": fit.log_likelihood,
         "objective": fit.objective,
     }
-    return {name: np.array([value]) for name, value in facts.items()}
+    return {name: np.array([value]) for name, value in row.items()}
 
 
 def _summary(fit: Results) -> Columns:

@@ -21,9 +21,9 @@ def project(
     years, ages = rates.shape
     born = call.argument("recruits", amount(recruits, "recruits", (years + 1,)))
     older = call.argument("initial", amount(initial, "initial", (ages - 1,)))
-    pressure = call.argument("fishing", rates)
+    fishing_at_age = call.argument("fishing", rates)
     mortality = call.argument("natural", amount(natural, "natural", *by_age(rates)), rates.shape)
-    survival = BaranovDeaths(call.builder, mortality, [pressure]).survival
+    survival = BaranovDeaths(call.builder, mortality, [fishing_at_age]).survival
     numbers = call.builder.table(years + 1, ages)
     call.builder.add(Projection, numbers, recruits=born, initial=older, survival=survival, plus_group=plus_group)
     return Result(call, numbers)
@@ -36,6 +36,6 @@ def baranov(numbers: ArrayLike, fishing: ArrayLike, natural: ArrayLike) -> Resul
     """
     call, alive = Call(), table(numbers, "numbers")
     start = call.argument("numbers", alive)
-    pressure = call.argument("fishing", amount(fishing, "fishing", *by_age(alive)), alive.shape)
+    fishing_at_age = call.argument("fishing", amount(fishing, "fishing", *by_age(alive)), alive.shape)
     mortality = call.argument("natural", amount(natural, "natural", *by_age(alive)), alive.shape)
-    return Result(call, BaranovDeaths(call.builder, mortality, [pressure]).catch(start, pressure))
+    return Result(call, BaranovDeaths(call.builder, mortality, [fishing_at_age]).catch(start, fishing_at_age))

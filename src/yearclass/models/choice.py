@@ -126,25 +126,25 @@ def choose_kind(stock: Stock, models: Sequence[Model] | None = None) -> Choice:
     """
     if not isinstance(stock, Stock):
         raise InputError(f"a model is fitted to a Stock, not a {type(stock).__name__}; yc.read makes one from files")
-    fits, remarks, refusals = [], [], []
+    fits, notes, refusals = [], [], []
     for model in _in_order(stock, [kind() for kind in TITLES] if models is None else models):
         try:
             fit = _fitted(model, stock)
         except InputError as error:
             refusals.append(str(error))
-            remarks.append(f"The {title(model)} cannot be fitted: {str(error).rstrip('.')}.")
+            notes.append(f"The {title(model)} cannot be fitted: {str(error).rstrip('.')}.")
             continue
         if fit.converged:
             own = isinstance(model, CatchAtAge) and _sets_up_a_model(stock)
             why = "the stock's file sets one up" if own else PREFERRED[type(model)]
-            return Choice(fit, " ".join([f"The {title(model)} is used, since {why}.", *remarks]))
+            return Choice(fit, " ".join([f"The {title(model)} is used, since {why}.", *notes]))
         fits.append(fit)
-        remarks.append(f"The {title(model)} did not converge.")
+        notes.append(f"The {title(model)} did not converge.")
     if not fits and len(set(refusals)) == 1:
         raise InputError(refusals[0])
     if not fits:
-        raise InputError(" ".join(["no model takes these data.", *(remarks or ["They have no ages."])]))
-    return Choice(fits[0], " ".join([f"The {title(fits[0].model)} is used, since no model converged.", *remarks]))
+        raise InputError(" ".join(["no model takes these data.", *(notes or ["They have no ages."])]))
+    return Choice(fits[0], " ".join([f"The {title(fits[0].model)} is used, since no model converged.", *notes]))
 
 
 def _sets_up_a_model(stock: Stock) -> bool:

@@ -112,7 +112,7 @@ cdef class KroneckerErrors(LogErrors):
         cdef double by_rho = -2 * rho * ages * (self.years - 1) / (1 - rho * rho)
         cdef double age_rho = value[self.age_correlation], covariance_by_q
         for i in range(pairs.count):
-            value[self.pull + i] = value[self.weighted + self.positions.at[i]]
+            value[self.score + i] = value[self.weighted + self.positions.at[i]]
         self.reverse_residuals(value, adjoint)
         memset(moments, 0, ages * ages * sizeof(double))
         memset(spread, 0, ages * ages * sizeof(double))

@@ -6,10 +6,10 @@ from libc.math cimport INFINITY, M_PI, NAN, exp, fabs, isfinite, lgamma, log, sq
 cdef class LogErrors(Observed):
     """Holds e = log observed - log predicted in `residual`, with a value a pair in each table.
 
-    `reciprocal` is 1 / predicted, and `pull` the derivative of the output in e.
+    `reciprocal` is 1 / predicted, and `score` the derivative of the output in e.
     """
 
-    cdef public Cell log_observed, residual, precision, pull, reciprocal, year_variance
+    cdef public Cell log_observed, residual, precision, score, reciprocal, year_variance
 
     cdef void prepare(self, double* value) noexcept nogil:
         cdef const Pairs* pairs = pairs_of(self, value)
@@ -20,16 +20,16 @@ cdef class LogErrors(Observed):
         cpu.log(logs, logs, pairs.count)
 
     cdef double residuals(self, double* value) noexcept nogil:
-        """Find e, begin the pull as `precision` × e, and return Σ pull × e."""
+        """Find e, begin the score as `precision` × e, and return Σ score × e."""
         return cpu.log_residuals(
             value + self.log_observed, self.predictions(value), value + self.precision, value + self.residual,
-            value + self.pull, value + self.reciprocal, pairs_of(self, value).count,
+            value + self.score, value + self.reciprocal, pairs_of(self, value).count,
         )
 
     cdef void reverse_residuals(self, double* value, double* adjoint) noexcept nogil:
         cdef double* by_pair = adjoint + self.residual  # the adjoint of scratch is spare
         cdef Py_ssize_t padded = (pairs_of(self, value).count + TILE - 1) // TILE * TILE
-        cpu.multiply(value + self.pull, value + self.reciprocal, by_pair, padded)
+        cpu.multiply(value + self.score, value + self.reciprocal, by_pair, padded)
         self.add_to_predictions(value, adjoint, -adjoint[self.out], by_pair)
 
 
@@ -42,7 +42,7 @@ cdef class LognormalErrors(LogErrors):
 
         out = ½ Σ (log 2πv + r e) + ½ Σ_years log k,  where r = p (e - φ b / k)
 
-    r is the `pull`. Scratch: `precision` [pairs + 1], which ends with Σ log 2πv; `logs` and `chosen` (the cells from
+    r is the `score`. Scratch: `precision` [pairs + 1], which ends with Σ log 2πv; `logs` and `chosen` (the cells from
     `estimated`) [pairs]; `by_year` [4, years] for Σ p, k, b / k and spare; and `last` [estimated], the variances at
     which `precision` was last worked out.
     """
@@ -92,7 +92,7 @@ cdef class LognormalErrors(LogErrors):
         cdef double* residual = value + self.residual
         cdef const double* precision = value + self.precision
         cdef Py_ssize_t year, count = pairs.count, years = pairs.rows
-        cdef double* pull = value + self.pull
+        cdef double* score = value + self.score
         cdef double* weights = value + self.by_year
         cdef double* spreads = weights + years
         cdef double* means = weights + 2 * years
@@ -103,13 +103,13 @@ cdef class LognormalErrors(LogErrors):
         total = self.residuals(value)
         if self.year_variance:
             cpu.row_totals(precision, NULL, &pairs.yearly, weights)
-            cpu.row_totals(pull, NULL, &pairs.yearly, means)
+            cpu.row_totals(score, NULL, &pairs.yearly, means)
             cpu.affine(common, weights, 1, spreads, years)
             cpu.divide(means, spreads, means, years)
             cpu.affine(-common, means, 0, effects, years)
-            cpu.add_to_rows(effects, precision, &pairs.yearly, pull)
+            cpu.add_to_rows(effects, precision, &pairs.yearly, score)
             cpu.log(spreads, effects, years)
-            total = cpu.dot(pull, residual, count)
+            total = cpu.dot(score, residual, count)
             for year in range(years):
                 total += effects[year]
         value[self.out] = 0.5 * (total + precision[count])
@@ -118,7 +118,7 @@ cdef class LognormalErrors(LogErrors):
         # d/de = r,  d/dv = ½ (p - φ p² / k - r²),  d/dφ = ½ Σ_years (Σp / k - (b/k)²).
         cdef const Pairs* pairs = pairs_of(self, value)
         cdef const double* precision = value + self.precision
-        cdef const double* pull = value + self.pull
+        cdef const double* score = value + self.score
         cdef const double* weights = value + self.by_year
         cdef const int* rows = pairs.starts
         cdef const int* estimated = <const int*>(value + self.chosen)
@@ -135,11 +135,11 @@ cdef class LognormalErrors(LogErrors):
             if self.year_variance:
                 cpu.row_totals(precision, precision, &pairs.yearly, shrinks + years)
                 by_variance -= cpu.dot(shrinks, shrinks + years, years)
-            adjoint[self.estimated.at[0]] += half * (by_variance - cpu.dot(pull, pull, pairs.count))
+            adjoint[self.estimated.at[0]] += half * (by_variance - cpu.dot(score, score, pairs.count))
         for year in range(years if self.estimated.size > 1 else 0):
             shrink = shrinks[year] if self.year_variance else 0
             for i in range(rows[year], rows[year + 1]):
-                by_variance += precision[i] * (1 - shrink * precision[i]) - pull[i] * pull[i]
+                by_variance += precision[i] * (1 - shrink * precision[i]) - score[i] * score[i]
                 if estimated[i + 1] != estimated[i]:  # the list ends in a 0
                     adjoint[estimated[i]] += half * by_variance
                     by_variance = 0

@@ -37,10 +37,10 @@ cdef class AsymmetricNormalCurve(Step):
             value[self.out + age] = exp(-distance * distance * (right if distance > 0 else left))
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef double left = exp(-value[self.left]), right = exp(-value[self.right]), distance, pull
+        cdef double left = exp(-value[self.left]), right = exp(-value[self.right]), distance, slope
         cdef Py_ssize_t age
         for age in range(self.width):
             distance = value[self.ages + age] - value[self.full]
-            pull = adjoint[self.out + age] * value[self.out + age] * distance * (right if distance > 0 else left)
-            adjoint[self.full] += 2 * pull
-            adjoint[self.right if distance > 0 else self.left] += pull * distance
+            slope = adjoint[self.out + age] * value[self.out + age] * distance * (right if distance > 0 else left)
+            adjoint[self.full] += 2 * slope
+            adjoint[self.right if distance > 0 else self.left] += slope * distance

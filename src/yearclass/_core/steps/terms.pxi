@@ -52,15 +52,15 @@ cdef class Autoregression(Step):
         cdef double* x_adjoint = adjoint + self.deviations
         cdef double seed = adjoint[self.out], correlation = value[self.correlation]
         cdef double precision = seed * exp(-2 * value[self.log_sd]), first = self.first_precision(correlation)
-        cdef double squares = first * x[0] * x[0], lagged = 0, pull = first * x[0], innovation
+        cdef double squares = first * x[0] * x[0], lagged = 0, earlier = first * x[0], innovation
         cdef Py_ssize_t i
         for i in range(1, self.count):
             innovation = x[i] - correlation * x[i - 1]
             squares += innovation * innovation
             lagged += innovation * x[i - 1]
-            x_adjoint[i - 1] += precision * (pull - correlation * innovation)
-            pull = innovation
-        x_adjoint[self.count - 1] += precision * pull
+            x_adjoint[i - 1] += precision * (earlier - correlation * innovation)
+            earlier = innovation
+        x_adjoint[self.count - 1] += precision * earlier
         adjoint[self.log_sd] += seed * self.count - precision * squares
         adjoint[self.correlation] -= precision * lagged
         if self.stationary:

@@ -5,8 +5,8 @@ import numpy as np
 from yearclass.data.labels import runs
 from yearclass.diagnostics._refitting import Task, refit, settled, with_surviving_parameters
 from yearclass.diagnostics.checks.result import Check, Doubt
-from yearclass.inference.doubts import EXTREME_F
 from yearclass.inference.fit import Fit
+from yearclass.inference.warnings import EXTREME_F
 from yearclass.models.old_ages import with_flat_old_ages
 from yearclass.models.search import last_size
 

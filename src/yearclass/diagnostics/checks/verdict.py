@@ -8,8 +8,8 @@ from yearclass.diagnostics.checks import misfit, plausibility
 from yearclass.diagnostics.checks.result import Check, Checks, Doubt
 from yearclass.diagnostics.retrospective import Retrospective
 from yearclass.exceptions import InputError
-from yearclass.inference.doubts import VAGUE_LOG_SE
 from yearclass.inference.fit import Fit
+from yearclass.inference.warnings import VAGUE_LOG_SE
 
 STALE_INDEX = 3  # years from the last index to the last catch
 SCALES = ("ssb", "biomass", "recruitment")

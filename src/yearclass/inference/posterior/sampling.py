@@ -82,24 +82,24 @@ def sample_posterior(
     posterior = _dataset(fit, values, chains)
     deviance = _deviance(fit, np.vstack([values, values.mean(axis=0)]))
     trace.sample_stats["deviance"] = trace.sample_stats["diverging"].copy(data=deviance[:-1].reshape(chains, draws))
-    doubts = _doubts(arviz, posterior, int(trace.sample_stats["diverging"].sum()))
-    posterior.attrs |= {"priors": PRIORS, "notes": doubts, "fit": _signature(fit), "deviance_at_mean": deviance[-1]}
+    cautions = _warnings_of(arviz, posterior, int(trace.sample_stats["diverging"].sum()))
+    posterior.attrs |= {"priors": PRIORS, "notes": cautions, "fit": _signature(fit), "deviance_at_mean": deviance[-1]}
     if isinstance(trace.posterior, type(posterior)):
         trace.posterior = posterior
     else:  # in a DataTree that would only set an attribute
         trace["posterior"] = type(trace)(posterior)
-    if doubts:
-        warnings.warn(doubts, RuntimeWarning, stacklevel=2)
+    if cautions:
+        warnings.warn(cautions, RuntimeWarning, stacklevel=2)
     return trace
 
 
 def deviance_information(fit: Fit, trace: Trace, label: str) -> tuple[float, float]:
     """DIC and pD, the mean deviance less the deviance at the posterior mean of the parameters."""
-    facts = getattr(getattr(trace, "posterior", None), "attrs", {})
-    if facts.get("fit") != _signature(fit):
+    attributes = getattr(getattr(trace, "posterior", None), "attrs", {})
+    if attributes.get("fit") != _signature(fit):
         raise InputError(f"compare: the posterior given for {label!r} is not what sample_posterior gave for that fit")
     mean = float(trace.sample_stats["deviance"].mean())
-    count = mean - float(facts["deviance_at_mean"])
+    count = mean - float(attributes["deviance_at_mean"])
     return mean + count, count
 
 
@@ -161,17 +161,17 @@ def _deviance(fit: Fit, values: Array) -> Array:
     return 2 * (np.sum(data, axis=0) - fit.solution.constants)
 
 
-def _doubts(arviz: ModuleType, posterior: "Dataset", divergences: int) -> str:
-    doubts = []
+def _warnings_of(arviz: ModuleType, posterior: "Dataset", divergences: int) -> str:
+    cautions = []
     if divergences:
-        doubts.append(f"{divergences} draws diverged, so the posterior may be biased: raise target_accept.")
+        cautions.append(f"{divergences} draws diverged, so the posterior may be biased: raise target_accept.")
     if posterior.sizes["chain"] > 1:
         with np.errstate(invalid="ignore", divide="ignore"):
             found = arviz.rhat(posterior.drop_dims("year"))
         worst, name = max((float(np.nan_to_num(table, nan=np.inf).max()), name) for name, table in found.items())
         if worst > LARGEST_R_HAT:
-            doubts.append(f"The chains disagree: R-hat is {worst:.2f} for {name}. Draw more, or give it a prior.")
-    return " ".join(doubts)
+            cautions.append(f"The chains disagree: R-hat is {worst:.2f} for {name}. Draw more, or give it a prior.")
+    return " ".join(cautions)
 
 
 def _signature(fit: Fit) -> str:
