@@ -53,8 +53,10 @@ LOGISTIC = {
     "maximum": 1.0,
     "priors": {"priors": {"midpoint": (9, 0.1)}},
     "rescaled": True,
+    "random": yc.RandomEffects(sd=0.1),
 }
 WALK = {"sd": 0.9, "age_breaks": [3]}
+CORRELATIONS = {"age_correlation": 0.5, "year_correlation": 0.5}
 CASES = {
     yc.Constant: ({}, {}),
     yc.Free: ({}, {}),
@@ -84,6 +86,22 @@ CASES = {
     yc.Multinomial: ({}, SAMPLES),
     yc.RobustNormal: ({}, SAMPLES),
     yc.DirichletMultinomial: ({}, SAMPLES | {"theta": 0.1}),
+    yc.SaturatingDirichletMultinomial: ({}, SAMPLES | {"concentration": 5.0}),
+    yc.Dirichlet: ({}, {"concentration": 5.0, "zeros": "pool"}),
+    yc.LogisticNormal: ({"sd": 2.0}, SAMPLES | {"sd": 4.0, "correlation": 0.5, "zeros": "pool"}),
+    yc.RandomEffects: ({"sd": 0.1}, {"sd": 0.2, "by": "year"} | CORRELATIONS),
+    yc.LatentCovariate: (
+        {"values": np.sin(np.arange(12)), "first_year": 1996},
+        {
+            "values": np.cos(np.arange(12)),
+            "first_year": 1997,
+            "sd": 0.1,
+            "process": "random_walk",
+            "lag": 2,
+            "effect": "limiting",
+        },
+    ),
+    yc.FishedEquilibrium: ({}, {}),
     yc.CustomLikelihood: (
         {"function": squares, "parameters": {"scale": 1.0}},
         {"function": partial(squares, power=4), "parameters": {"parameters": {"scale": 2.0}}, "zeros": True},
@@ -94,7 +112,13 @@ CASES = {
     ),
     yc.AtAge: (
         {},
-        {"fixed": {"fixed": {2: 0.5, 4: 1}}, "tied_from": 3, "maximum": 0.1, "priors": {"priors": {2: (0.1, 0.1)}}},
+        {
+            "fixed": {"fixed": {2: 0.5, 4: 1}},
+            "tied_from": 3,
+            "maximum": 0.1,
+            "priors": {"priors": {2: (0.1, 0.1)}},
+            "random": LOGISTIC["random"],
+        },
     ),
     yc.Logistic: ({"midpoint": 2.0}, LOGISTIC | {"fixed": ["midpoint"], "maximum": {"midpoint": None, "maximum": 1.0}}),
     yc.DoubleLogistic: (
@@ -114,12 +138,12 @@ CASES = {
     yc.FreeNumbers: ({"medians": [1e4] * 5, "sd": 1.0}, {"medians": [1e3] * 5, "sd": 0.5}),
     yc.Equilibrium: ({}, {"sd": 0.3, "accumulate": False, "recruitment": 1e3}),
     yc.InitialState: ({}, {"oldest_cohort": 8}),
-    yc.Survival: ({}, WALK),
+    yc.Survival: ({}, WALK | CORRELATIONS | {"with_recruits": {"with_recruits": True, "age_correlation": 0.5}}),
     yc.FishingWalk: (
         {},
         WALK | {"ages": [1, [2, 3, 4, 5]], "correlation": 0.9, "decay": False, "closed_years": [2000]},
     ),
-    yc.Factor: ({"years": [2000, 2001]}, {"years": [2002], "ages": [2], "each_year": True}),
+    yc.Factor: ({"years": [2000, 2003]}, {"years": [2002], "ages": [2], "each_year": True}),
     yc.VarianceLink: ({}, {"ages": [1, 2]}),
     yc.ObservationWeights: (
         {"values": [[2.0] * 5], "first_year": 2000},
@@ -132,7 +156,7 @@ CASES = {
     ),
 }
 BIOMASS_ANYWAY = ("production", "measure")  # without ages, all abundance is biomass
-ONLY_DRAWS = {(yc.CustomLikelihood, "draw")}
+UNTRIED = {(yc.CustomLikelihood, "draw"), *((yc.Dirichlet, name) for name in SAMPLES)}  # for draws; always refused
 
 
 def placings(part):
@@ -151,6 +175,7 @@ def placings(part):
         terms.Term: ("recruitment", "natural_mortality"),
         recruitment.StockRecruitment | yc.HockeyStick: ("recruitment",),
         yc.Survival: ("survival",),
+        yc.RandomEffects: ("mortality_effects",),
         yc.WeightProcess: ("stock_weight", "catch_weight"),
     }
     for kind, keys in by_series.items():
@@ -160,6 +185,8 @@ def placings(part):
         yield from ({key: part} for key in keys if isinstance(part, kind))
     if isinstance(part, recruitment.Initial):
         yield {"initial": part, "recruitment": yc.BevertonHolt()}
+    if isinstance(part, yc.LatentCovariate):
+        yield {"recruitment_covariate": part, "recruitment": yc.BevertonHolt()}
     if isinstance(part, yc.Parameter):
         yield {"parameters": {"index.log_catchability": part}}
 
@@ -201,7 +228,7 @@ def concrete(kind=Component):
 def test_every_field_has_a_case():
     assert state_space.Survival in set(concrete())
     for kind in concrete():
-        assert set(CASES[kind][1]) | {name for one, name in ONLY_DRAWS if one is kind} == set(kind.__struct_fields__)
+        assert set(CASES[kind][1]) | {name for one, name in UNTRIED if one is kind} == set(kind.__struct_fields__)
 
 
 @pytest.mark.parametrize("component", [one for one in CASES if CASES[one][1]], ids=lambda one: one.__name__)
@@ -212,7 +239,7 @@ def test_each_field_changes_the_objective_or_is_refused(component):
         for field, value in fields.items():
             changed = component(**plain | (value if isinstance(value, dict) else {field: value}))
             for old, settings in zip(before, placings(changed), strict=True):
-                if field == "zeros" and "composition" in settings:  # whose zeros are always kept
+                if component is yc.CustomLikelihood and field == "zeros" and "composition" in settings:  # always kept
                     continue
                 if (new := objective(kind, settings)) is not None and new == old and (kind, field) != BIOMASS_ANYWAY:
                     ignored.append((kind, field, settings))

@@ -78,7 +78,7 @@ def structure(years=20, seed=0, noise=1, plus_group=True):
         m_before_spawning=0.2 * ones,
         plus_group=plus_group,
         fbar_ages=(1, 3),
-        log_process_sd=np.array([0, 1, 1, 1, 1]),
+        processes=(records.Autoregression((0,)), records.Autoregression((1, 1, 1, 1))),
         recruitment=records.Recruitment(),
         fleets=tuple(fleets),
         surveys=(records.Survey(name="survey", observations=index, log_catchability=np.full(3, 6), timing=0.4),),

@@ -22,6 +22,7 @@ from tests.pitfalls.ways import (
     loop_of,
     plan_for,
     through,
+    values_at_age,
 )
 from yearclass.cli import main
 from yearclass.io import write_lowestoft, write_table
@@ -29,7 +30,7 @@ from yearclass.io import write_lowestoft, write_table
 PLAIN, PAST_CATCH = World(), World(past_catch=True)
 YEARS = PLAIN.years[:, None]
 IN_PYTHON = ["in_python"]
-WITH_FLEETS = ["state_space", "catch_at_age", "exact_landings"]  # the others sum them
+WITH_FLEETS = ["state_space", "compositions", "catch_at_age", "exact_landings"]  # the others sum them
 
 
 def noted(result, *parts):
@@ -72,7 +73,7 @@ def test_gaps_in_a_survey_add_nothing(way):
     fit = way.fit(stock)
     assert_finds_the_truth(fit, PLAIN)
     assert_allclose(fit.ssb, way.model.fit(PLAIN.stock).ssb, rtol=0.15)
-    (residuals,) = (values for name, values in fit.residuals.items() if name.startswith("spring"))
+    residuals = np.column_stack([values for name, values in fit.residuals.items() if name.startswith("spring")])
     assert np.isnan(residuals[8:11]).all() and np.isfinite(residuals[11:]).all()
     carry_on(fit)
 
@@ -84,7 +85,7 @@ def test_a_year_without_a_known_catch_is_not_a_closure(way):
     carry_on(fit)
 
 
-@through(WITH_AGES)
+@through([name for name in WITH_AGES if name != "compositions"])  # whose shares can be 0
 def test_a_zero_in_a_survey_follows_the_stated_policy(way):
     zero, gap = (edited(PLAIN.stock, "spring", np.s_[row(2006), 2], value) for value in (0, np.nan))
     fit = way.fit(zero, zeros="omit")
@@ -102,7 +103,7 @@ def test_an_age_that_is_never_caught(way):
     assert not fit.fishing_mortality[:, 0].any()
     assert_finds_the_truth(fit, world)
     for stock in (fit.simulate(), futures_of(fit)):
-        catch = stock.fleets[0].at_age[: row(LAST) + 3]
+        catch = values_at_age(stock.fleets[0])[: row(LAST) + 3]
         assert not catch[:, 0].any() and np.isfinite(catch).all()
     carry_on(fit)
 
@@ -114,7 +115,7 @@ def test_a_fleet_that_has_stopped_stays_stopped(way):
     assert_finds_the_truth(fit, world)
     ahead, _ = carry_on(fit)
     assert not ahead.catch_by_fleet["line"].any()
-    assert not np.nansum(futures_of(fit)["line"].at_age[row(LAST) - 1 :])
+    assert not np.nansum(values_at_age(futures_of(fit)["line"])[row(LAST) - 1 :])
 
 
 @through(routes=KEEPING_FLEETS)
@@ -134,9 +135,16 @@ def test_a_surveys_own_plus_group_is_the_sum_over_the_older_ages(way):
     pooled = np.column_stack([full[:, :3], full[:, 3:].sum(axis=1)])
     fit = way.fit(changed(PLAIN.stock, "spring", at_age=pooled, ages=AGES[:4], plus_group=True))
     assert_finds_the_truth(fit, PLAIN)
-    predicted = fit.series["spring.at_age"].predicted[:, -1]
+    predicted = np.prod(
+        [
+            one.predicted.T[-1] if one.ages is not None else one.predicted
+            for one in fit.series.values()
+            if one.series == "spring"
+        ],
+        axis=0,
+    )
     assert np.std(np.log(predicted / PLAIN.numbers[:, 3:].sum(axis=1))) < 0.08
-    future = futures_of(fit)["spring"].at_age
+    future = values_at_age(futures_of(fit)["spring"])
     assert 0.6 < future[row(LAST) + 1, -1] / pooled[-1, -1] < 1.7
     carry_on(fit)
 
@@ -175,7 +183,9 @@ def test_one_odd_last_year_does_not_set_the_future(way):
         values = survey.total if survey.at_age is None else survey.at_age
         assert np.isfinite(values[row(LAST) + 1 : row(LAST) + 3]).all()
     if way.has_ages:
-        assert np.isfinite(fit.residuals["autumn.at_age"][-1, :2]).all()
+        assert np.isfinite(
+            fit.residuals["autumn.composition" if way.name == "compositions" else "autumn.at_age"][-1, :2]
+        ).all()
     carry_on(fit)
 
 
@@ -185,7 +195,7 @@ def test_one_weight_an_age_holds_in_every_year(way):
     assert_allclose(fit.ssb, way.model.fit(PLAIN.stock).ssb, rtol=1e-6)
 
 
-@through(["state_space", "catch_at_age", "vpa"], KEEPING_FLEETS)
+@through(["state_space", "compositions", "catch_at_age", "vpa"], KEEPING_FLEETS)
 def test_missing_biology_is_an_error_once_a_result_needs_it(way):
     weight = PLAIN.weight.copy()
     weight[4, 3] = np.nan
@@ -319,7 +329,7 @@ def test_the_same_seed_gives_the_same_results(way):
     fit, other = way.fit(PLAIN.stock), way.model.fit(PLAIN.stock)
     assert fit.simulate(1) == fit.simulate(1) != fit.simulate(2)
     for random in (
-        lambda one: one.simulate(1)["spring"].at_age if way.has_ages else one.simulate(1)["spring"].total,
+        lambda one: values_at_age(one.simulate(1)["spring"]) if way.has_ages else one.simulate(1)["spring"].total,
         lambda one: yc.forecast(one, 2, draws=5, seed=1).draws["ssb"],
         lambda one: loop_of(one, seed=1).run(1, workers=1).trajectories("catch", "tested"),
     ):

@@ -16,12 +16,21 @@ from yearclass.io.stored.model_writer import write_model
 
 MODELS = {
     "state_space": yc.StateSpace(),
+    "compositions": yc.StateSpace(
+        composition=yc.DirichletMultinomial(),
+        fishing=yc.Free(),
+        survival=yc.Survival(sd=0.05, age_correlation=0.3, year_correlation=0.3),
+        recruitment=yc.AR1(),
+        initial=yc.FreeNumbers(),
+        bias_correction=["process", "observation"],
+    ),
     "catch_at_age": yc.CatchAtAge(),
     "exact_landings": yc.CatchAtAge(dynamics="harvest_rate", recruitment=yc.BevertonHolt(steepness=0.9)),
     "vpa": yc.VPA(),
     "production": yc.Production(),
 }
 WITH_AGES = [name for name in MODELS if name != "production"]
+SPARED = [("compositions", route) for route in ("from_table", "from_lowestoft")]  # the reader makes no difference
 NUMBERS = count()
 
 
@@ -80,7 +89,7 @@ class Way:
 
 def through(models=MODELS, routes=ROUTES):
     """Run a test with each `way`."""
-    pairs = [(model, route) for model in models for route in routes]
+    pairs = [(model, route) for model in models for route in routes if (model, route) not in SPARED]
     return pytest.mark.parametrize("way", pairs, ids=["-".join(pair) for pair in pairs], indirect=True)
 
 
@@ -90,6 +99,13 @@ def assert_finds_the_truth(fit, world, tolerance=0.25):
     if fit.numbers is None:
         ratio, tolerance = ratio / np.median(ratio), 2 * tolerance
     assert np.abs(np.log(ratio[-5:])).max() < tolerance
+
+
+def values_at_age(series):
+    """Of a series in numbers, in whichever form a model gives it back."""
+    if series.at_age is not None:
+        return series.at_age
+    return series.total[:, None] * series.composition / np.nansum(series.composition, axis=1, keepdims=True)
 
 
 def plan_for(fit):

@@ -17,13 +17,13 @@ from tests.state_space.jets import Jet, exp, inverse, log, normal
 WEIGHT_YEARS_AHEAD = 10
 
 
-def laplace(model, stock, values, near, prior_ages=(), units=()):
-    """J(û) + ½ log det H - (n/2) log 2π and û, by Newton's method from the states `near`, or 0 where it has none."""
+def laplace(kind, model, stock, values, near, prior_ages=(), units=()):
+    """J(û) + ½ log det H - (n/2) log 2π and û, for a `kind` of Joint, by Newton's method from `near` or from 0."""
     with np.errstate(all="ignore"):
-        sizes = Joint(model, stock, values, None, (), units).shapes
+        sizes = kind(model, stock, values, None, (), units).shapes
     point = np.concatenate([np.ravel(near.get(name, np.zeros(shape))) for name, shape in sizes.items()])
     for _ in range(60):
-        joint = Joint(model, stock, values, (point, sizes), prior_ages, units).total
+        joint = kind(model, stock, values, (point, sizes), prior_ages, units).total
         hessian = joint.hessian()
         try:
             root = np.linalg.cholesky(hessian)
@@ -54,6 +54,8 @@ def at(table, series, stock):
 class Joint:
     """`total` is J. Without `states` it only lists their `shapes`. The `prior_ages` have a prior at first.
 
+    `MixedJoint` completes it, with M, the numbers and their process.
+
     `units` has the value of one fish in each survey whose small values are counts.
     """
 
@@ -63,18 +65,20 @@ class Joint:
         self.years, self.ages = stock.years, stock.ages.tolist()
         self.plus_group = model.plus_groups.get(stock.fleets[0].name, stock.plus_group)
         self.total, self.units = 0.0, dict(units)
-        self.log_n = self.latent("log_n", len(self.years), len(self.ages))
-        self.n = exp(self.log_n)
         self.weight = self.weights(
             "stock_weight", "log_stock_weight", model.stock_weight, stock.weight, len(self.years)
         )
         self.f = {fleet.name: self.fishing(fleet) for fleet in stock.fleets}
         self.catch_weight = {fleet.name: self.fleet_weights(fleet) for fleet in stock.fleets}
         self.all_f = sum(self.f.values())
-        self.z = self.all_f + stock.natural_mortality
+        self.m = self.mortality()
+        self.z = self.all_f + self.m
+        self.log_n = self.log_numbers()
+        self.n = exp(self.log_n)
         self.dying = self.n * (1 - exp(-self.z)) * inverse(self.z)
-        before = self.all_f * stock.fishing_before_spawning + stock.mortality_before_spawning * stock.natural_mortality
-        self.spawners = exp(self.log_n - before) * stock.maturity
+        before = self.all_f * stock.fishing_before_spawning + stock.mortality_before_spawning * self.m
+        self.at_spawning = exp(self.log_n - before)
+        self.spawners = self.at_spawning * stock.maturity
         self.numbers()
         for age in prior_ages:
             self.total += normal(self.log_n[0, age] - (self.log_n - self.z)[0, age - 1], np.array([4.0]))
@@ -113,8 +117,8 @@ class Joint:
         ages = series.ages if series.at_age is not None else np.array([0])
         table = np.full((len(self.years), len(ages)), np.nan)
         for factor in factors:
-            for year in factor.years:
-                label = str(year if factor.each_year else factor.years[0])
+            for year in (listed := factor.years or self.years):
+                label = str(year if factor.each_year else listed[0])
                 label += "" if factor.ages is None else f",{factor.ages[0]}"
                 cells = np.outer(self.years == year, np.isin(ages, factor.ages or ages))
                 table[cells] = self.values[f"{name}[{label}]"]
@@ -124,11 +128,9 @@ class Joint:
 
     def fished(self, fleet):
         walk = self.model.fishing.get(fleet.name) or self.model.fishing.get("*") or yc.FishingWalk()
-        groups = groups_of(walk.ages or last_two_share(fleet.ages[(fleet.at_age > 0).any(axis=0)].tolist()))
-        closed = (fleet.at_age == 0).any(axis=1) & ~(fleet.at_age > 0).any(axis=1)
-        last = np.flatnonzero((fleet.at_age >= 0).any(axis=1) | self.total_years(fleet))[-1]
-        closed[last:] = closed[last]
-        closed |= np.isin(self.years, walk.closed_years)
+        by_age = fleet.composition if fleet.at_age is None else fleet.at_age
+        groups = groups_of(walk.ages or last_two_share(fleet.ages[(by_age > 0).any(axis=0)].tolist()))
+        closed = self.closed(fleet) | np.isin(self.years, walk.closed_years)
         return walk, groups, np.outer(~closed, [any(age in group for group in groups) for age in self.ages])
 
     def fishing(self, fleet):
@@ -143,16 +145,13 @@ class Joint:
         self.total += normal(log_f[1:] - log_f[:-1], np.kron(np.eye(len(self.years) - 1), steps))
         return exp(log_f).columns(np.array([[age in group for age in self.ages] for group in groups]) * 1.0) * fished
 
-    def numbers(self):
-        count, ageing = len(self.years), np.eye(len(self.ages), k=1)
+    def ageing(self):
+        ageing = np.eye(len(self.ages), k=1)
         ageing[-1, -1] = self.plus_group
-        expected = log(exp(self.log_n - self.z)[:-1].columns(ageing[:, 1:]))
-        sd = np.exp(self.by_breaks("survival.log_sd", self.model.survival.age_breaks, self.ages[1:]))
-        self.total += normal(self.log_n[1:, 1:] - expected, np.tile(sd**2, count - 1))
-        variance = np.full(count - 1, np.exp(2 * self.values["recruitment.log_sd"]))
-        self.total += normal(self.log_n[1:, 0] - self.expected_recruits(), variance)
+        return ageing
 
-    def expected_recruits(self):
+    def expected_recruits(self, crowding_factor):
+        """Without a bias correction."""
         form = self.model.recruitment
 
         def value(label):
@@ -176,9 +175,9 @@ class Joint:
             if isinstance(form, yc.Ricker):
                 log_shape = (1 - x) * (1.25 * np.log(5 * h))
             else:
-                log_shape = np.log(4 * h) - log(x * (5 * h - 1) + (1 - h))
-            return log(x * r0) + log_shape - np.exp(2 * value("log_sd")) / 2
-        crowding = ssb * np.exp(value("log_beta"))
+                log_shape = np.log(4 * h) - log(x * crowding_factor * (5 * h - 1) + (1 - h))
+            return log(x * r0) + log_shape
+        crowding = ssb * crowding_factor * np.exp(value("log_beta"))
         return log(ssb) + value("log_alpha") - (crowding if isinstance(form, yc.Ricker) else log(1 + crowding))
 
     def spawners_per_recruit(self):
@@ -190,7 +189,7 @@ class Joint:
     def fleet_weights(self, fleet):
         if fleet.weight is None:
             return None
-        count = np.flatnonzero((fleet.at_age >= 0).any(axis=1))[-1] + 1
+        count = np.flatnonzero(fleet.total >= 0 if fleet.at_age is None else (fleet.at_age >= 0).any(axis=1))[-1] + 1
         given = at(fleet.weight, fleet, self.stock)
         return self.weights(
             f"{fleet.name}.weight", f"log_catch_weight:{fleet.name}", self.model.catch_weight, given, count
@@ -219,7 +218,7 @@ class Joint:
 
     def catch(self, fleet):
         columns = fleet.ages - self.ages[0]
-        possible = self.fished(fleet)[2][:, columns]
+        possible = self.f[fleet.name].value[:, columns] > 0
         scaling = self.by_factors(f"{fleet.name}.log_scaling", self.model.catch_scaling.get(fleet.name, ()), fleet)
         predicted = log((self.dying * self.f[fleet.name])[:, columns] + ~possible) - np.nan_to_num(scaling)
         self.errors(fleet, predicted, np.where(possible, fleet.at_age, np.nan), possible)
@@ -305,10 +304,8 @@ class Joint:
         return np.array([self.values[f"{name}[{one[-1]}]"] if one else 0.0 for one in begun])
 
     def deviations(self, name, kind, sd, informed):
-        first, last = np.flatnonzero(informed)[[0, -1]]
-        rows = (
-            np.flatnonzero(informed) if kind is yc.WhiteNoise else np.arange(first + (kind is yc.RandomWalk), last + 1)
-        )
+        first, stop = informed.argmax(), len(informed)
+        rows = np.flatnonzero(informed) if kind is yc.WhiteNoise else np.arange(first + (kind is yc.RandomWalk), stop)
         latent = self.latent(name, 1, len(rows))
         if kind is yc.RandomWalk:
             covariance = np.minimum.outer(rows, rows) - first
@@ -353,7 +350,8 @@ class Joint:
         parts = (sd * shares)[years][:, possible[years].any(axis=0)]
         variance = common + ((parts**2).sum(axis=1) if independent else parts.sum(axis=1) ** 2)
         amounts = (exp(predicted) * (per_fish * possible))[years].sum(1)
-        self.total += normal(np.log(series.total[years]) - log(amounts), variance)
+        bias = variance / 2 if "observation" in self.model.bias_correction else 0.0
+        self.total += normal(np.log(series.total[years]) - log(amounts) + bias, variance)
 
     def counts(self, name, predicted, observed):
         """Add the Poisson terms. Returns the log errors, of which those of small counts are latent."""
@@ -417,6 +415,8 @@ class Joint:
             self.totals(series, predicted, observed, possible, sd, common, independent)
         lags = np.abs(np.subtract.outer(self.years, self.years))
         between = self.values.get(f"{name}.year_correlation", 0.0) ** lags
+        if "observation" in model.bias_correction:
+            predicted = predicted - np.nan_to_num(sd**2 + common) / 2
         residuals = self.counts(name, predicted, observed)
         if name not in model.variance_links:
             seen = (observed >= 0).ravel()

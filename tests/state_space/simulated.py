@@ -13,6 +13,7 @@ from scipy.optimize import minimize
 import yearclass as yc
 from tests.state_space import reference
 from tests.state_space.jets import log
+from tests.state_space.separable_reference import MixedJoint
 
 STORED = Path(__file__).parent / "stored"
 YEARS, AGES = np.arange(2001, 2019), np.arange(1, 5)
@@ -77,15 +78,15 @@ def fitted(model, stock, start, states):
     """The objective, and the main results with the standard errors of their logarithms."""
 
     def objective(x):
-        value, mode = reference.laplace(model, stock, dict(zip(start, x, strict=True)), states)
+        value, mode = reference.laplace(MixedJoint, model, stock, dict(zip(start, x, strict=True)), states)
         states.update(mode)
         return value
 
     def joint_at(x):
         objective(x)
         values = dict(zip(start, x, strict=True))
-        shapes = reference.Joint(model, stock, values, None).shapes
-        return reference.Joint(model, stock, values, (np.concatenate([states[name] for name in shapes]), shapes))
+        shapes = MixedJoint(model, stock, values, None).shapes
+        return MixedJoint(model, stock, values, (np.concatenate([states[name] for name in shapes]), shapes))
 
     def results(joint):
         ssb, fbar = (joint.spawners * joint.weight).sum(1), joint.all_f[:, 1:3].sum(1) * 0.5

@@ -9,7 +9,10 @@ from hypothesis import strategies as st
 
 import yearclass as yc
 from tests.state_space import reference
+from tests.state_space.separable_reference import MixedJoint, latent_numbers
 from yearclass import testing
+from yearclass._engine.state_space.states import all_effects
+from yearclass.components.errors import LatentComposition
 from yearclass.components.state_space import Measure
 from yearclass.components.terms import AnyTerm
 
@@ -36,6 +39,17 @@ OPTIONS = [
     ("sd_factors", "catch_scaling", "shared", "closed_years"),
     ("stock_weight",),
     ("catch_weight", "exploitable_biomass"),
+    *((kind,) for kind in get_args(LatentComposition)),
+    (yc.LogisticNormal, "pool", "correlation", "observation"),
+    (yc.AtAge, yc.RandomEffects, "both", "correlation"),
+    (yc.Logistic, yc.RandomEffects, "year"),
+    (yc.DoubleLogistic, yc.RandomEffects, "age"),
+    (yc.SelectivityBlocks, yc.RandomEffects, yc.FishedEquilibrium),
+    (yc.SameAs, yc.Multinomial, yc.FreeNumbers),
+    ("with_recruits", "process", "natural_mortality"),
+    ("no_noise", "free_recruits", yc.FreeNumbers),
+    (yc.LatentCovariate, yc.BevertonHolt, "limiting", "ar1"),
+    (yc.LatentCovariate, yc.Constant, "random_walk", "correlation"),
 ]
 
 
@@ -46,12 +60,13 @@ def expected(model, fitter, x, near):
     ours = {
         name: table
         for name, table in fitter.tables.split(fitter.evaluate(values).point)[1].items()
-        if name.startswith("log_")
+        if name.startswith(("log_", "effects:"))
     }
+    ours["log_n"] = ours["log_n"] * latent_numbers(model, fitter.stock)
     named = dict(zip(fitter.parameters.names, values, strict=True))
     units = {one.name: one.observations.unit for one in fitter.structure.surveys if one.observations.unit}
     with fitter.marginal() as marginal:
-        return reference.laplace(model, fitter.stock, named, near | ours, marginal.prior_ages, units)
+        return reference.laplace(MixedJoint, model, fitter.stock, named, near | ours, marginal.prior_ages, units)
 
 
 @pytest.mark.parametrize("wanted", OPTIONS, ids=lambda some: "-".join(getattr(one, "__name__", one) for one in some))
@@ -76,5 +91,8 @@ def test_value_and_gradient(wanted, data):
     direction = np.random.default_rng(0).normal(size=len(x))
     above, states = expected(model, fitter, x + STEP * direction, {})
     below, _ = expected(model, fitter, x - STEP * direction, states)
-    assert value == pytest.approx((above + below) / 2, rel=1e-7, abs=1e-5)
-    assert gradient @ direction == pytest.approx((above - below) / (2 * STEP), rel=1e-5, abs=1e-4)
+    # The reference has exact ties where the network has a very small SD.
+    is_tied = model.survival.sd is None or not all(one.yearly for one in all_effects(fitter.structure))
+    assert value == pytest.approx((above + below) / 2, rel=1e-7, abs=1e-4 if is_tied else 1e-5)
+    slope = (above - below) / (2 * STEP)
+    assert gradient @ direction == pytest.approx(slope, rel=1e-5, abs=1e-3 if is_tied else 1e-4)

@@ -8,6 +8,7 @@ from yearclass._engine.assembly import Assembly
 from yearclass._engine.builder import Table
 from yearclass._engine.design import Design
 from yearclass._engine.priors import add_lognormal_prior, logarithms
+from yearclass._spec.selectivity import curve_bounds
 from yearclass.components import selectivity as forms
 from yearclass.exceptions import InputError
 
@@ -24,8 +25,6 @@ def add_curve(assembly: Assembly, prefix: str, form: forms.Selectivity) -> Table
         given, fixed = getattr(form, name), name in form.fixed  # type: ignore[attr-defined]
         if fixed and given is None:
             raise InputError(f"{prefix}: {name} is fixed, so it needs a value")
-        if maximum := getattr(form, "maximum", None):
-            lower, upper = min(lower, maximum / 2) if name.endswith("scale") else 0.0, maximum
         value, prior = min(default, upper) if given is None else given, getattr(form, "priors", {}).get(name)
         if is_log := name.endswith("scale"):
             name, value, lower, upper = f"log_{name}", np.log(value), np.log(lower), np.log(upper)
@@ -38,13 +37,16 @@ def add_curve(assembly: Assembly, prefix: str, form: forms.Selectivity) -> Table
         assembly.parameters.slots[-1].waits = isinstance(form, forms.DoubleLogistic)  # or it can jam on a knife edge
         return table
 
+    def bounded(name: str, default: float) -> Table:
+        return parameter(name, default, *curve_bounds(name, youngest, oldest, getattr(form, "maximum", None)))
+
     def logistic(side: str, midpoint: float, direction: float) -> Table:
         return builder.add(
             LogisticCurve,
             builder.table(*shape),
             ages=ages,
-            midpoint=parameter(f"{side}midpoint", midpoint, youngest - 1 - width / 2, oldest + width / 2),
-            log_scale=parameter(f"{side}scale", max(width / 10, 0.5), 0.05, 2 * width),
+            midpoint=bounded(f"{side}midpoint", midpoint),
+            log_scale=bounded(f"{side}scale", max(width / 10, 0.5)),
             direction=direction,
         )
 

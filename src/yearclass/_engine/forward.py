@@ -17,7 +17,7 @@ from yearclass._engine.same_year_parents import SameYearParents
 from yearclass._engine.selectivity import Selection
 from yearclass._engine.surveys import add_survey
 from yearclass._engine.year_step import DEATHS, Deaths
-from yearclass.components.recruitment import StockRecruitment
+from yearclass.components.recruitment import AnyInitial, StockRecruitment
 
 STARTING_HARVEST = 0.06  # mean landings over the first year's vulnerable biomass: low, so that they can be taken
 
@@ -39,7 +39,7 @@ def assemble_forward(assembly: Assembly) -> None:
             pressures.append(separable(builder, level, fleet.selection.patterns[:1]))
         return die(builder, natural.part(0), pressures)
 
-    assert spec.initial is not None and isinstance(spec.recruitment, tuple | StockRecruitment)
+    assert isinstance(spec.initial, AnyInitial) and isinstance(spec.recruitment, tuple | StockRecruitment)
     recruitment = Recruitment(assembly, spec.recruitment, spec.initial, steady)
     for fleet in fleets:
         if fleet.pulse:

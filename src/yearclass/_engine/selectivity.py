@@ -9,7 +9,7 @@ import numpy as np
 
 from yearclass._core.numerics import Indices
 from yearclass._core.program import Mask
-from yearclass._core.steps import POSITIVE, ZERO, Input, PythonCurve
+from yearclass._core.steps import POSITIVE, ZERO, PythonCurve
 from yearclass._engine.arithmetic import product, separable
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.builder import Table
@@ -17,6 +17,7 @@ from yearclass._engine.curves import add_curve
 from yearclass._engine.custom import OwnCurve, add_own_parameters
 from yearclass._engine.design import Design
 from yearclass._engine.priors import add_lognormal_prior
+from yearclass._spec.selectivity import Ages
 from yearclass._spec.terms import require_inside
 from yearclass.components import selectivity as forms
 from yearclass.components.custom import CustomSelectivity
@@ -131,15 +132,16 @@ def _add_row(
 
 def _add_at_age(assembly: Assembly, series: Series, prefix: str, form: forms.AtAge, years: Mask | None) -> Row:
     ages, every = _reached(assembly, series), assembly.ages.tolist()
-    fixed = {int(age): value for age, value in form.fixed.items()}
-    leader = {age: age if form.tied_from is None else min(age, form.tied_from) for age in ages if age not in fixed}
+    chosen = Ages.of(form, ages)
     if (table := assembly.spec[series.name].by_age) is not None and not assembly.spec.simulating:
-        _settle_unseen(assembly, series, assembly.input(series, table), years, form, leader, fixed)
-    if not any(fixed.values()) and leader and not form.priors:
-        reference = leader[max(leader)]
-        fixed |= {age: 1.0 for age in leader if leader[age] == reference}
-        leader = {age: first for age, first in leader.items() if first != reference}
-    free = sorted(set(leader.values()))
+        data, rows = assembly.input(series, table), np.True_ if years is None else years[:, None]
+        positive = data.by_age(POSITIVE, years).tolist()
+        assembly.notes += chosen.settle_unseen(
+            series, form, positive, lambda age: data.has(ZERO, (series.ages[None] == age) & rows)
+        )
+    if not form.priors:
+        chosen.set_scale()
+    (fixed, leader), free = chosen, chosen.free
     upper = LOG_RANGE if form.maximum is None else log(form.maximum)
     rise = [min(max(-log1p(exp(len(every) / 5 - (age - every[0]))), -3.0), upper) for age in free]
     logs = assembly.parameters.add(f"{prefix}.log_selectivity", rise, labels=free, lower=-LOG_RANGE, upper=upper)
@@ -155,36 +157,3 @@ def _add_at_age(assembly: Assembly, series: Series, prefix: str, form: forms.AtA
     )
     groups = [logs.cell + positions[age] if age in positions else -1 for age in every]
     return Row(design.build(assembly.builder, exponentiate=True), [value == -inf for value in constant], groups)
-
-
-def _settle_unseen(
-    assembly: Assembly,
-    series: Series,
-    data: Input,
-    years: Mask | None,
-    form: forms.AtAge,
-    leader: dict[int, int],
-    fixed: dict[int, float],
-) -> None:
-    """An age that is only ever 0 is unselected, and one that is never observed follows its nearest neighbour.
-
-    Ages with a prior, and those that a fleet kills beyond its data, stay free.
-    """
-    ages = series.ages.tolist()
-    caught = {age for age, seen in zip(ages, data.by_age(POSITIVE, years).tolist(), strict=True) if seen}
-    informed = {leader[age] for age in leader if age in caught or age in form.priors or age not in ages}
-    for age in [age for age in leader if leader[age] not in informed] if caught else []:
-        nearest = min(caught, key=lambda other: abs(other - age))
-        cells = np.array([ages]) == age
-        if is_zero := data.has(ZERO, cells if years is None else cells & years[:, None]):
-            fixed[age], what = 0.0, "has only zeros, so its selectivity is 0"
-        else:
-            what = f"is never observed, so its selectivity is that of age {nearest}"
-            if nearest in fixed:
-                fixed[age] = fixed[nearest]
-            else:
-                leader[age] = leader[nearest]
-        if age in fixed:
-            del leader[age]
-        if series.plus_age is None or is_zero or age < nearest:
-            assembly.notes.append(f"{series.name!r}: age {age} {what}.")

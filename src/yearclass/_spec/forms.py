@@ -1,7 +1,7 @@
 """A stock in the form that a model fits: fewer years or ages, biomass without ages, or numbers at age throughout."""
 
 from collections.abc import Container, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from yearclass._core.program import Array
 from yearclass._core.steps import last_row
 from yearclass._spec.cells import above_plus_age, weight_per_fish
 from yearclass._spec.records import Working
+from yearclass._spec.screening import with_each
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.labels import runs, span
 from yearclass.data.ranges import on_ages, on_years
@@ -98,29 +99,56 @@ def _biomass(stock: Stock, series: Fleet | Survey) -> Array | None:
     return np.where(at_age == 0, 0.0, at_age * weight).sum(axis=1)
 
 
-def as_numbers_at_age(stock: Stock, excluded: Container[str], lone_totals: bool) -> Working:
+def as_totals_and_shares(stock: Stock, names: Container[str]) -> Working:
+    """Each of the named series that has values at age gets their sum as its total, and them as its composition."""
+    notes: list[str] = []
+
+    def converted(series: _Series) -> _Series:
+        if series.name not in names or series.at_age is None:
+            return series
+        name, units = series.name, "numbers" if isinstance(series, Fleet) else series.units
+        if units == "spawning_biomass":
+            raise InputError(
+                f"composition: {name!r} is of spawning biomass at age, and shares are of numbers or biomass"
+            )
+        total = np.where(above_plus_age(series), 0.0, series.at_age).sum(axis=1)
+        if series.total is not None and series.units == units:
+            total = np.where(np.isnan(total), series.total, total)
+        elif series.total is not None:
+            notes.append(f"{name!r}: its totals in weight, of the years without ages, are not used.")
+        notes.append(f"{name!r}: its values at age are fitted as their sum and their shares.")
+        if (gaps := np.isnan(total) & np.any(series.at_age > 0, axis=1)).any():
+            notes.append(f"{name!r} has no total where an age is missing: {runs(stock.years[gaps])}.")
+        changes: dict[str, Any] = {"composition_units": units} if isinstance(series, Survey) else {}
+        return series.replace(at_age=None, total=total, composition=series.at_age, units=units, **changes)
+
+    return with_each(stock, converted), tuple(notes)
+
+
+def as_numbers_at_age(stock: Stock, excluded: Container[str], lone_totals: bool, kept: Container[str]) -> Working:
     """Totals with shares at age become numbers at age. `excluded` has names, and parts such as "name.composition".
 
-    With `lone_totals`, the years without shares keep their totals.
+    With `lone_totals`, the years without shares keep their totals. The series that are `kept` stay as they are.
     """
     for fleet in stock.fleets:
-        if fleet.at_age is None and (fleet.total is None or fleet.composition is None):
+        if fleet.at_age is None and (fleet.total is None or (fleet.composition is None and fleet.name not in kept)):
             raise InputError(
                 f"a state-space model needs the catch at age, and the fleet {fleet.name!r} has only "
                 f"{'totals' if fleet.composition is None else 'shares'}; add it to another fleet, or use CatchAtAge"
+                + ("" if fleet.total is None else ". With a selectivity of its own, its totals can be fitted")
             )
     if all(series.composition is None for series in stock.series):
         return stock, ()
     notes: list[str] = []
 
     def converted(survey: Survey) -> Survey:
-        if survey.name in excluded or f"{survey.name}.total" in excluded or survey.total is None:
+        if survey.name in kept or survey.name in excluded or f"{survey.name}.total" in excluded or survey.total is None:
             return survey
         if f"{survey.name}.composition" in excluded or survey.composition is None or not (survey.composition > 0).any():
             return survey if survey.composition is None else survey.replace(composition=None, sample_size=None)
         return _at_age(stock, survey, notes, lone_totals)
 
-    fleets = [_at_age(stock, fleet, notes, lone_totals) for fleet in stock.fleets]
+    fleets = [fleet if fleet.name in kept else _at_age(stock, fleet, notes, lone_totals) for fleet in stock.fleets]
     return stock.replace(fleets=fleets, surveys=[converted(survey) for survey in stock.surveys]), tuple(notes)
 
 

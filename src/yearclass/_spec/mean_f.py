@@ -4,6 +4,7 @@ import numpy as np
 
 from yearclass._core.steps import catch_quantiles
 from yearclass.data import Stock
+from yearclass.exceptions import InputError
 
 QUANTILES = 0.2, 0.8
 
@@ -28,7 +29,8 @@ def ages_as_in_sam(stock: Stock) -> tuple[int, int]:
     """Each age scores (Σ log catch) × (Σ catch weight), and a quarter of the score is cut from each end."""
     score = np.zeros(len(stock.ages))
     for fleet in stock.fleets:
-        assert fleet.at_age is not None
+        if fleet.at_age is None:
+            raise InputError(f'fbar_ages="sam" needs numbers at age, and {fleet.name!r} is fitted by its total')
         years = np.any(fleet.at_age >= 0, axis=1)
         logs = np.log(np.where(fleet.at_age > 0, fleet.at_age, 1.0)).sum(axis=0)
         weights = 1.0 if fleet.weight is None else np.fmax(fleet.weight[years], 0.0).sum(axis=0)

@@ -13,9 +13,10 @@ from yearclass._core.program import Array
 from yearclass._core.steps import Inputs
 from yearclass.components.base import Estimate, FrozenDict, Number
 from yearclass.components.custom import CustomLikelihood, CustomSelectivity
-from yearclass.components.errors import AnyComposition, AnyErrors
+from yearclass.components.errors import AnyErrors, LatentComposition
 from yearclass.components.parameters import Parameter
-from yearclass.components.recruitment import AnyInitial, AnyStockRecruitment
+from yearclass.components.random_effects import LatentCovariate, RandomEffects
+from yearclass.components.recruitment import AnyInitial, AnyStockRecruitment, FishedEquilibrium
 from yearclass.components.selectivity import AnySelectivity, Prior
 from yearclass.components.state_space import (
     AgeCorrelated,
@@ -75,6 +76,8 @@ class SeriesSpec(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     closed_years, fished_ages: a fleet's F is 0 in these years, and outside this range of ages.
     lone_totals: the totals of years without ages are fitted beside the `amount` at age. Their log SD is
         `lone_total_sd`, or else follows from the errors at age.
+    lone_totals: the totals of years without ages are fitted beside the `amount` at age.
+    separable: in a state-space model, its `selectivity` multiplies one level of F or of catchability a year.
     effort_years: how many of the first years have effort of their own. The rest keep the last of it.
     """
 
@@ -93,7 +96,7 @@ class SeriesSpec(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     variance_link: VarianceLink | None = None
 
     shares: Literal["composition", "at_age"] | None = None
-    composition: AnyComposition | CustomLikelihood | None = None
+    composition: LatentComposition | CustomLikelihood | None = None
     sample_size: float | None = None
     shares_weight: float = 1.0
 
@@ -113,6 +116,8 @@ class SeriesSpec(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     scaling: tuple[Factor, ...] = ()
     lone_totals: bool = False
     lone_total_sd: float | None = None
+    separable: bool = False
+    catchability_limit: float | None = None
 
     @property
     def by_age(self) -> str | None:
@@ -175,6 +180,8 @@ class Spec(Struct, frozen=True, kw_only=True, cache_hash=True, forbid_unknown_fi
     natural_mortality: the terms of its level, if that is estimated.
     cohort_prior: the first year's cohorts that are never seen on their own always have a prior.
     log_parameters: a state-space model has log α and log β for a curve, and the log SD for a year effect.
+    mortality_groups: the ages that share an estimated M, in place of one level.
+    process_bias, observation_bias: lognormal noise in numbers, and in observations, has a mean and not a median of 1.
     laplace: variances are estimated from the marginal likelihood, even if no process variance is estimated.
     simulating: the model is an operating model, whose observations only say which cells are seen.
     notes: what was assumed on the way here.
@@ -187,13 +194,19 @@ class Spec(Struct, frozen=True, kw_only=True, cache_hash=True, forbid_unknown_fi
     fbar_ages: tuple[int, int] | None = None
 
     recruitment: RecruitmentForm | None = None
-    initial: AnyInitial | None = None
+    initial: AnyInitial | FishedEquilibrium | None = None
     natural_mortality: TermList | None = None
     survival: Survival | None = None
     stock_weight: WeightProcess | None = None
     catch_weight: WeightProcess | None = None
     cohort_prior: bool = False
     log_parameters: bool = False
+    recruitment_correlation: float | Estimate = 0.0
+    covariate: LatentCovariate | None = None
+    mortality_groups: AgeGroups | None = None
+    mortality_effects: RandomEffects | None = None
+    process_bias: bool = False
+    observation_bias: bool = False
     cohorts: Cohorts | None = None
     growth: Growth | None = None
 

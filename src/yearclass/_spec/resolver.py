@@ -19,7 +19,7 @@ from yearclass._spec.settings import Settings
 from yearclass._spec.surveys import Counted
 from yearclass._spec.terms import checked_terms, varies_freely
 from yearclass.components.custom import CustomLikelihood
-from yearclass.components.errors import AnyComposition, Correlated, Lognormal, Multinomial
+from yearclass.components.errors import AnyComposition, Correlated, Dirichlet, LatentComposition, Lognormal, Multinomial
 from yearclass.components.selectivity import AtAge, SameAs, SelectivityBlocks
 from yearclass.components.terms import Deviations, Power
 from yearclass.data import Fleet, Stock, Survey
@@ -148,6 +148,16 @@ class Resolver:
                 f"the fleet {fleet.name!r} needs its catch, at age or in total: it cannot be empty or left out"
             )
         return SeriesSpec(name=fleet.name, kind="fleet", amount=amount, amount_weight=self.weight(fleet, amount))
+
+    def fished_ages(self, fleet: Fleet, given: tuple[int, int] | None) -> tuple[int, int]:
+        """The first and last age that it kills."""
+        ages, (first, last) = self.stock.ages, given or fleet.ages[[0, -1]].tolist()
+        if not ages[0] <= first <= fleet.ages[0] <= fleet.ages[-1] <= last <= ages[-1]:
+            raise InputError(
+                f"fished_ages of {fleet.name!r}: {first}-{last} must include the ages of its data, "
+                f"{fleet.ages[0]}-{fleet.ages[-1]}, and lie within the stock's"
+            )
+        return first, last
 
     def years_of_no_catch(self, fleet: Fleet) -> Mask:
         """Those in which the catch is 0 at every age that it ever reports."""
@@ -353,12 +363,12 @@ class Resolver:
         self,
         spec: SeriesSpec,
         shares: Literal["composition", "at_age"],
-        chosen: AnyComposition | CustomLikelihood | None,
+        chosen: LatentComposition | CustomLikelihood | None,
     ) -> SeriesSpec:
         """A series whose table `shares` is fitted as shares at age."""
         series, errors = self.stock[spec.name], chosen or MULTINOMIAL
         size = None if isinstance(errors, CustomLikelihood) else errors.sample_size
-        if size is None and series.sample_size is None:
+        if size is None and series.sample_size is None and not isinstance(errors, Dirichlet):
             size = DEFAULT_SAMPLE_SIZE
             self.notes.append(f"{spec.name!r} has no sample sizes: {size:g} fish a year are assumed.")
         return replace(

@@ -219,6 +219,8 @@ def _origin_of_recruits(basis: Basis, year: int) -> str:
     listed = 0 <= year - basis.first_assumed_year < len(basis.given_recruits)
     if listed or basis.recruitment == "given" or replaced not in (None, "typical"):
         return "given"
+    if basis.recruitment == "median":
+        return "assumed: the model's median, with its last deviations carried on"
     if basis.recruitment == "curve":
         return "assumed: the stock-recruit curve"
     return f"assumed: the {'mean' if basis.recruitment == 'mean' else 'geometric mean'} of {basis.recruitment_window}"

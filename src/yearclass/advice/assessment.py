@@ -20,6 +20,7 @@ from yearclass.data.arrays import floats, frozen
 from yearclass.data.labels import Labels, span
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.observer import Process
+from yearclass.inference.persistence import Persistence
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -136,6 +137,7 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
 
     No data have seen the recruits of the last `unseen_recruits` years, so advice assumes them. `later` has, by year,
     the `biology` that is known beyond `years`. With `weighted_fbar`, mean F weights the ages by their numbers.
+    `persistence` has the deviations of a state-space fit that go on into the future.
 
     Tables are checked and copied. Each may be a number or a row by age, and NaN is a gap.
 
@@ -188,6 +190,7 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
     weighted_fbar: bool = False
     guessed_fbar_ages: bool = False  # whether a reader had to choose them
     units: str | None = None  # of biomass and catch in weight, for labels
+    persistence: Persistence | None = None
     checked: bool = False  # whether the tables are known to be sound, and nobody else's to change
 
     def __post_init__(self) -> None:
@@ -209,7 +212,7 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
         found = type(self)(**fields)
         if "later" not in changes:
             found = found.unchecked(later=self._later_beside(found))
-        return found if found._layout == self._layout else found.unchecked(origin=None)
+        return found if found._layout == self._layout else found.unchecked(origin=None, persistence=None)
 
     def _later_beside(self, other: "Assessment") -> dict[int, dict[str, Array]]:
         """`later`, less the rows of any table that the `other` has changed, which would not follow on from it."""
@@ -413,7 +416,8 @@ def stacks(states: Sequence[Assessment]) -> Iterator[tuple[list[int], Assessment
     for position, one in enumerate(states):
         labels = one.years.tobytes(), one.ages.tobytes(), one.fbar_ages, one.last_catch_year, one.unseen_recruits
         kind = one.dynamics, one.plus_group, one.curve and one.curve[:2], one.noise is None, *one.later, *one.biology
-        groups.setdefault((labels, kind), []).append(position)
+        carried = one.persistence and tuple(getattr(part, "shape", part) for part in one.persistence)
+        groups.setdefault((labels, kind, carried), []).append(position)
     for positions in groups.values():
         yield positions, _stacked([states[position] for position in positions])
 
@@ -434,6 +438,7 @@ def _stacked(states: Sequence[Assessment]) -> Assessment:
         growth=values([one.growth for one in states]),
         later={year: values([one.later[year] for one in states]) for year in first.later},
         origin=None,
+        persistence=first.persistence and Persistence.stacked([one.persistence for one in states if one.persistence]),
     )
 
 

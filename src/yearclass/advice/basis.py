@@ -18,6 +18,7 @@ from yearclass.advice.settings import ForecastSettings
 from yearclass.advice.typical import Biology, TypicalYear, stopped_fleets
 from yearclass.advice.windows import DEFAULT_WINDOW, Means, Window, fishing_window
 from yearclass.exceptions import InputError, unknown_name
+from yearclass.inference.persistence import Persistence
 
 DEFAULTS = ForecastSettings()
 CHOICES = ("geometric_mean", "mean", "resample")
@@ -32,7 +33,7 @@ class Basis(Struct, eq=False):
     "last_level" with a catch, the "survivors" at the start of `first_year`, and the "first_recruits" [cases, years] of
     those years from then on that have an estimate. Recruitment has "sd", and either "typical_recruits" or the values of
     `curve` and the "parents" of the first recruits to come. "production" dynamics have "growth_rate", "capacity" and
-    "shape" instead.
+    "shape" instead. Where the fit's deviations go on, "survival:deviation" and "covariate:deviation" have the last.
 
     `year` has the biology, and all else that the estimates alone give; draws change only the `values`.
     """
@@ -49,11 +50,14 @@ class Basis(Struct, eq=False):
     has_spawners: bool = True
     has_yield: bool = True
     curve: Curve | None = None
-    recruitment: str = "geometric_mean"  # what "typical_recruits" are, as in ForecastSettings; or "given" or "curve"
+    recruitment: str = (
+        "geometric_mean"  # what "typical_recruits" are, as in ForecastSettings; "given", "curve", "median"
+    )
     recruitment_window: Window | None = None
     mean_recruits: Array | None = None  # the arithmetic mean over that window
     given_recruits: tuple[float, ...] = ()  # from `first_assumed_year`
     assumed_ages: tuple[int, ...] = ()  # the columns of the "survivors" that descend from assumed recruits
+    carries_recruits: bool = False  # whether their deviations go on from the fit's
 
     def __getitem__(self, name: str) -> Array:
         return self.values[name]
@@ -93,6 +97,8 @@ class Basis(Struct, eq=False):
         since = min(
             self.window.first, self.selectivity_window.first, parents, state.last_seen_year, state.last_catch_year
         )
+        if state.persistence:  # a year's deviations are from what the years before it leave
+            since, window = min(since, parents - 2), None if self.carries_recruits else window
         if window is None or window.first > state.last_seen_year - RECENT:
             return state.nearby(max(since if window is None else min(since, window.first), state.years.item(0)))
         return state.nearby(max(since, state.years.item(0)), recruits=True)
@@ -190,7 +196,27 @@ def basis_of(state: Assessment, settings: ForecastSettings = DEFAULTS, first_yea
         if "recruits" in values:
             values["typical_recruits"] = values.pop("recruits")
     _add_start(basis)
+    if state.persistence:
+        _add_deviations(basis, state.persistence)
     return basis
+
+
+def _add_deviations(basis: Basis, carried: Persistence) -> None:
+    row = basis.first_year - basis.state.years.item(0)
+    basis.values["survival:deviation"] = carried.deviations[:, min(row, len(basis.state.years) - 1)]
+    if carried.year_correlation[:, 0 if basis.carries_recruits else 1 :].any():
+        basis.notes.append("The fit's last deviations in numbers go on into the future, and fade as their AR(1) does.")
+    if carried.covariate is None:
+        return
+    if basis.carries_recruits:
+        basis.values["covariate:deviation"] = carried.covariate[:, min(row, carried.covariate.shape[1] - 1) :]
+        basis.notes.append(
+            "The covariate of recruitment goes on as its fitted process in a forecast"
+            + (", with its effect taken at the last spawning biomass" if carried.is_limiting else "")
+            + ". Reference points take it at the mean of its observations."
+        )
+    else:
+        basis.notes.append("Recruitment is set aside from the model's own, so its covariate is not used.")
 
 
 def _windows(state: Assessment, settings: ForecastSettings, notes: list[str]) -> tuple[Window, Window, Window]:
@@ -315,6 +341,19 @@ def _add_recruitment(basis: Basis) -> None:
     if state.unseen_recruits:
         unseen = some(state.years[~state.recruits_seen].tolist())
         basis.notes.append(f"No data have seen the recruits of {unseen}, so they are assumed, and are in no mean.")
+    carried = state.persistence
+    basis.carries_recruits = bool(carried and carried.carries_recruits and choice is None and years is None)
+    if carried and basis.carries_recruits and carried.median_recruits is not None:
+        basis.recruitment = "median"
+        basis.recruitment_window = Window.ending(
+            state.last_seen_year, max(state.last_seen_year + 1 - carried.since, 1), state.years
+        )
+        basis.values |= {"typical_recruits": carried.median_recruits, "sd": carried.sd[:, 0]}
+        basis.mean_recruits = carried.median_recruits * np.exp(carried.sd[:, 0] ** 2 / 2)
+        basis.notes.append(
+            f"Future recruitment varies about the model's own median, that of {basis.recruitment_window}."
+        )
+        return
     if state.curve is not None and choice is None:
         if years is not None:
             raise InputError(
@@ -421,14 +460,14 @@ def _add_start(basis: Basis) -> None:
 def _assume_unseen(basis: Basis, numbers: Array, year: int) -> None:
     """Give the cohorts that no data have seen the assumed recruitment, in the `numbers` [cases, ages] of `year`.
 
-    Under a model's own curve they have that already.
+    Under a model's own curve or median they have that already.
     """
     state, ages = basis.state, []
     for born in range(max(state.last_seen_year + 1, year + 2 - numbers.shape[1]), min(year + 1, basis.first_year)):
         fitted = state.numbers[..., state.row(born).start, 0]
         if 0 <= (listed := born - basis.first_assumed_year) < len(basis.given_recruits):
             recruits = np.full(basis.count, basis.given_recruits[listed])
-        elif basis.curve is None:
+        elif basis.curve is None and not basis.carries_recruits:
             recruits = basis["typical_recruits"]
             ages.append(basis.first_year - born)
         else:

@@ -92,7 +92,11 @@ class FitOrigin:
             wanted = (*wanted, "fishing_covariance")
         tables, years = self._tables(wanted), len(fitter.years)
         plus_group = fitter.spec.plus_group
-        if noise is None and "survival_sd" in tables:
+        if (
+            noise is None
+            and "survival_sd" in tables
+            and (tables["survival_sd"].any() or tables["fishing_covariance"].any())
+        ):
             noise = ProcessNoise(tables["survival_sd"], tables["fishing_covariance"])
         return Assessment(
             fitter.years,
@@ -116,6 +120,7 @@ class FitOrigin:
             origin=self,
             unseen_recruits=self._unseen_recruits(),
             later=self._later(tables["natural_mortality"]),
+            persistence=fitter.persistence(self.cases.points) if fitter.has_states else None,
             checked=True,
         )
 

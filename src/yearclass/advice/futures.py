@@ -14,6 +14,7 @@ from yearclass._core.projection import NAMES, project
 from yearclass._limits import whole_number
 from yearclass.advice.assessment import PULSES, Assessment
 from yearclass.advice.basis import Basis
+from yearclass.advice.carried import carried_factors
 from yearclass.advice.one_year import SHORT
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference import streams
@@ -42,7 +43,7 @@ class Paths(Struct, eq=False):
 
 
 class Futures:
-    """Every case of `basis` over `horizon` years. There is no noise unless these three are set, as for `project`."""
+    """Every case of `basis` over `horizon` years. Three factors, as for `project`, can add noise."""
 
     multipliers: Array | None = None
     survival_noise: Array | None = None
@@ -54,6 +55,8 @@ class Futures:
         self.basis, self.horizon, self.population = basis, horizon, population or basis.population()
         self.first_years, self.bycatch = basis.first_populations(horizon), _bycatch(basis)
         self.rows = _rows(basis)
+        if basis.state.persistence:
+            self.multipliers, self.survival_noise = carried_factors(basis, horizon)
         self.recruits: Array | None = None
         if "first_recruits" in basis.values or basis.given_recruits:
             self.recruits = np.full((basis.count, horizon), np.nan)
@@ -264,10 +267,14 @@ class Draws:
         if basis.recruitment == "resample":
             basis.notes.append(f"The draws resample the recruitments of {basis.recruitment_window}.")
         else:
-            basis.notes.append(
-                f"Future recruitment varies independently from year to year, with a log SD of {sd[0, 0]:.2g}."
-            )
-        futures.multipliers = factors = self._factors(basis, "recruitment", horizon)
+            how = "as the fit's does" if basis.carries_recruits else "independently from year to year"
+            basis.notes.append(f"Future recruitment varies {how}, with a log SD of {sd[0, 0]:.2g}.")
+        if basis.carries_recruits:
+            central, drawn = futures.multipliers, carried_factors(basis, horizon, self.normals)[0]
+            assert central is not None and drawn is not None
+            futures.multipliers, factors = drawn, drawn / central
+        else:
+            futures.multipliers = factors = self._factors(basis, "recruitment", horizon)
         if futures.recruits is not None:
             estimated = basis["first_recruits"].shape[1] if "first_recruits" in basis.values else 0
             futures.recruits[:, estimated:] *= factors[:, estimated:]
@@ -292,11 +299,21 @@ class Draws:
         if noise is None:
             return
         shape = (basis.count, futures.horizon, len(noise.survival_sd))
-        logs = noise.survival_sd * self.normals("survival", shape[1] * shape[2]).reshape(shape)
-        if basis.first_year <= basis.state.years[-1]:  # its numbers are estimates, with their own uncertainty
-            logs[:, 0] = 0.0
+        if basis.state.persistence:
+            of_recruits = self.normals if self.recruitment else None
+            futures.survival_noise = carried_factors(basis, futures.horizon, of_recruits, self.normals)[1]
+        else:
+            logs = noise.survival_sd * self.normals("survival", shape[1] * shape[2]).reshape(shape)
+            if basis.first_year <= basis.state.years[-1]:  # its numbers are estimates, with their own uncertainty
+                logs[:, 0] = 0.0
+            futures.survival_noise = np.exp(logs)
+        if not noise.fishing_covariance.any():
+            basis.notes.append(
+                "The draws have the fitted process noise in survival. Selectivity and M are their means."
+            )
+            return
         variances, axes = np.linalg.eigh(noise.fishing_covariance)
         root = (axes * np.sqrt(variances.clip(min=0))) @ axes.T
         steps = self.normals("fishing", shape[1] * shape[2]).reshape(shape) @ root
-        futures.survival_noise, futures.wander = np.exp(logs), np.exp(steps.cumsum(axis=1))
+        futures.wander = np.exp(steps.cumsum(axis=1))
         basis.notes.append("The draws have the fitted process noise: in survival, and as a random walk in F at age.")

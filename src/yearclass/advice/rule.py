@@ -265,6 +265,7 @@ def advised(
         raise InputError("advice needs weights and maturity, and the window of years lacks them")
     if recruits is not None:
         basis.curve, basis.values["typical_recruits"] = None, np.broadcast_to(np.asarray(recruits, float), basis.count)
+        basis.carries_recruits = False
     futures = Futures(basis, years + 2)
     interim = [futures.step(None)] * years
     for kind, given in ((MEAN_F, interim_f), (CATCH, interim_catch)):

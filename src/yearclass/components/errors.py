@@ -1,6 +1,7 @@
 """How observations scatter about their predictions."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 from yearclass.components.base import Component, Correlation, Estimate, NotNegative, Positive, snake_case
 from yearclass.components.terms import require_rising
@@ -60,5 +61,70 @@ class DirichletMultinomial(CompositionErrors, frozen=True):
     theta: Positive | Estimate = "estimate"
 
 
+class SaturatingDirichletMultinomial(CompositionErrors, frozen=True):
+    """A multinomial mixed over a Dirichlet with α = c p̂, for `StateSpace`.
+
+    The effective sample size is n (1 + c) / (n + c), which never passes 1 + c, however many fish are aged.
+
+    Parameters
+    ----------
+    concentration
+        c, as a number or "estimate".
+
+    Examples
+    --------
+    >>> model = yc.StateSpace(composition=yc.SaturatingDirichletMultinomial())
+    """
+
+    concentration: Positive | Estimate = "estimate"
+
+
+class Dirichlet(CompositionErrors, frozen=True):
+    """Shares from a Dirichlet with α = c p̂, for `StateSpace`. The sample size plays no part, unless it is 0.
+
+    Parameters
+    ----------
+    concentration
+        c, as a number or "estimate".
+    zeros
+        An age without fish is left out of that year ("omit"), or its prediction is added to that of the next older age
+        with fish, or else of the oldest ("pool").
+
+    Examples
+    --------
+    >>> model = yc.StateSpace(composition=yc.Dirichlet(zeros="pool"))
+    """
+
+    concentration: Positive | Estimate = "estimate"
+    zeros: Literal["omit", "pool"] = "omit"
+
+    def _check(self) -> None:
+        if self.sample_size is not None or self.sample_size_factor != 1:
+            raise InputError("Dirichlet has no sample size; its concentration says how closely the shares are fitted")
+
+
+class LogisticNormal(CompositionErrors, frozen=True):
+    """Normal errors in the log ratio of each share to that of the oldest age with fish, for `StateSpace`.
+
+    Parameters
+    ----------
+    sd
+        The errors have the SD sd / √n, for the sample size n.
+    correlation
+        That between neighbouring ages, which decays as an AR(1): a number or "estimate".
+    zeros
+        As for `Dirichlet`.
+
+    Examples
+    --------
+    >>> model = yc.StateSpace(composition=yc.LogisticNormal(correlation="estimate"))
+    """
+
+    sd: Positive | Estimate = "estimate"
+    correlation: Correlation | Estimate = 0.0
+    zeros: Literal["omit", "pool"] = "omit"
+
+
 AnyErrors = Lognormal | Correlated
 AnyComposition = Multinomial | RobustNormal | DirichletMultinomial
+LatentComposition = AnyComposition | SaturatingDirichletMultinomial | Dirichlet | LogisticNormal

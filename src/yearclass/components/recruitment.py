@@ -91,5 +91,16 @@ class InitialState(Initial, frozen=True):
     oldest_cohort: Annotated[int, msgspec.Meta(le=1000)] | None = None
 
 
+class FishedEquilibrium(Initial, frozen=True):
+    """The first year's own recruits, worn down by its M and by an estimated level of its F at age, for `StateSpace`.
+
+    The parameters are initial.log_numbers, of the youngest age, and initial.log_fishing, the F of the oldest.
+
+    Examples
+    --------
+    >>> model = yc.StateSpace(initial=yc.FishedEquilibrium())
+    """
+
+
 AnyStockRecruitment = BevertonHolt | Ricker
 AnyInitial = FreeNumbers | Equilibrium | InitialState

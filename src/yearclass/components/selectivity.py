@@ -7,6 +7,7 @@ import msgspec
 
 from yearclass.components.base import Component, NotNegative, Number, Positive, by_number, snake_case
 from yearclass.components.custom import CustomSelectivity
+from yearclass.components.random_effects import RandomEffects
 from yearclass.components.terms import require_rising
 from yearclass.exceptions import InputError
 
@@ -16,7 +17,11 @@ _RisingAndFalling = Literal["midpoint", "scale", "falling_midpoint", "falling_sc
 
 
 class Selectivity(Component, frozen=True, tag=snake_case):
-    """The numbers in a curve are starting values, except those named in `fixed`. None starts from the ages."""
+    """The numbers in a curve are starting values, except those named in `fixed`. None starts from the ages.
+
+    In `StateSpace`, the estimated parameters can have `random` effects. With a `maximum` those are on the logit of each
+    one's share of it. Otherwise they are on its logarithm, or on a midpoint itself.
+    """
 
 
 class AtAge(Selectivity, frozen=True):
@@ -30,6 +35,7 @@ class AtAge(Selectivity, frozen=True):
     tied_from: int | None = None
     maximum: Positive | None = None
     priors: Mapping[int | str, Prior] = msgspec.field(default_factory=dict)
+    random: RandomEffects | None = None
 
     def _settled(self, name: str, value: object) -> object:
         return by_number(value, f"AtAge: {name}", "age") if isinstance(value, dict) else value
@@ -47,6 +53,7 @@ class Logistic(Selectivity, frozen=True):
     maximum: Positive | None = None
     priors: Mapping[_Rising, Prior] = msgspec.field(default_factory=dict)
     rescaled: bool = False
+    random: RandomEffects | None = None
 
 
 class DoubleLogistic(Selectivity, frozen=True):
@@ -60,6 +67,7 @@ class DoubleLogistic(Selectivity, frozen=True):
     maximum: Positive | None = None
     priors: Mapping[_RisingAndFalling, Prior] = msgspec.field(default_factory=dict)
     rescaled: bool = False
+    random: RandomEffects | None = None
 
 
 class AsymmetricNormal(Selectivity, frozen=True):

@@ -48,7 +48,31 @@ class Process(Component, frozen=True, tag=snake_case, kw_only=True):
 
 
 class Survival(Process, frozen=True, kw_only=True):
-    """Independent noise in log numbers, about the survivors of the year before, at every age above the youngest."""
+    """Noise in log numbers, about the survivors of the year before, at every age above the youngest.
+
+    Parameters
+    ----------
+    sd, age_breaks
+        The SD of the innovations, and the ages at which a new estimated one begins. With `sd=None` there is no noise.
+    age_correlation, year_correlation
+        The noise is a stationary AR(1) over ages and over years, with these correlations: numbers or "estimate".
+    with_recruits
+        Whether the deviations of recruitment belong to the same table, and so share both correlations.
+
+    Examples
+    --------
+    >>> model = yc.StateSpace(survival=yc.Survival(age_correlation="estimate", year_correlation="estimate"))
+    """
+
+    sd: Positive | Estimate | None = "estimate"  # type: ignore[assignment]
+    age_correlation: Correlation | Estimate = 0.0
+    year_correlation: Correlation | Estimate = 0.0
+    with_recruits: bool = False
+
+    def _check(self) -> None:
+        super()._check()
+        if self.sd is None and (self.age_correlation != 0 or self.year_correlation != 0 or self.with_recruits):
+            raise InputError("Survival: with sd=None there is no noise to be correlated")
 
 
 class FishingWalk(Process, frozen=True, kw_only=True):
@@ -121,9 +145,9 @@ class Unstructured(Lognormal, frozen=True, kw_only=True):
 
 
 class Factor(Component, frozen=True, tag=snake_case):
-    """An estimated factor in the `years` listed, at the `ages` listed or at all. `each_year` estimates one a year."""
+    """An estimated factor in the `years` and at the `ages` listed, by default all. `each_year` estimates one a year."""
 
-    years: Given[Sequence[int], Several]
+    years: Given[Sequence[int] | None, Several | None] = field(default=None)
     ages: Given[Sequence[int] | None, Several | None] = field(default=None)
     each_year: bool = False
 

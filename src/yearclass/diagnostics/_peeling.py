@@ -96,10 +96,12 @@ class _Cutter:
 
     def model(self, model: Model) -> Model:
         changes: dict[str, Any] = {}
-        for key in ("catchability",) if self.fit.fitter.has_states else ("catchability", "fishing"):
+        for key in ("catchability", "fishing"):
             if chosen := getattr(model, key, None):
                 changes[key] = {
                     name: self.terms(terms, self.last_informed(name), f"the {key} of {name!r}")
+                    if isinstance(terms, tuple)
+                    else terms
                     for name, terms in chosen.items()
                 }
         for key in ("recruitment", "natural_mortality"):

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from yearclass._limits import whole_number
 from yearclass._printing import Json, Printed, Rows, data_frame, number, plain_fields
 from yearclass.components.base import FrozenDict
-from yearclass.components.errors import DirichletMultinomial, Multinomial, RobustNormal
+from yearclass.components.errors import CompositionErrors, DirichletMultinomial, Multinomial, RobustNormal
 from yearclass.diagnostics._refitting import Task, refit, settled
 from yearclass.diagnostics.residuals import mean_age_residuals
 from yearclass.exceptions import InputError, unknown_name
@@ -67,6 +67,8 @@ def reweight(
     for seen in (seen for seen in fit.fitter.observations if seen.field == "composition"):
         if isinstance(seen.errors, DirichletMultinomial):
             notes.append(f"{seen.series!r} is left as it is: a Dirichlet-multinomial has its own weight.")
+        elif isinstance(seen.errors, CompositionErrors) and not isinstance(seen.errors, Multinomial | RobustNormal):
+            notes.append(f"{seen.series!r} is left as it is: its {type(seen.errors).__name__} has its own weight.")
         elif (seen.used.sum(axis=1) > 1).sum() < FEWEST_YEARS:
             notes.append(f"{seen.series!r} is left as it is: it has fewer than {FEWEST_YEARS} years.")
         elif isinstance(seen.errors, Multinomial | RobustNormal):

@@ -21,6 +21,7 @@ from yearclass.exceptions import unknown_name
 
 if TYPE_CHECKING:
     from yearclass.inference.observer import Observer
+    from yearclass.inference.persistence import Persistence
 
 DataSets = Mapping[tuple[str, str], Array]  # by series and field, each [cases, ...]
 AnySeries = TypeVar("AnySeries", Fleet, Survey)
@@ -79,6 +80,10 @@ class Tabulator(ABC):
     @abstractmethod
     def predict(self, points: Array) -> dict[str, Array]:
         """What is predicted for each of `observations` in every year, seen or not: [cases, years, its ages or 1]."""
+
+    def persistence(self, points: Array) -> "Persistence | None":
+        """What a forecast must carry on of the deviations at each row of `points`, if anything."""
+        return None
 
     @cached_property
     def last_catch_year(self) -> int:

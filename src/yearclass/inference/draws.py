@@ -164,10 +164,62 @@ class CompositionDistribution(Distribution):
     theta: Array | None
 
     def draw(self, predicted: Array, scale: Array, noise: Array, years: np.ndarray) -> Array:
-        sizes = np.broadcast_to(np.fmax.reduce(scale, axis=2), predicted.shape[:2])
-        concentration = np.zeros(sizes.shape) if self.theta is None else self.theta[:, None] * sizes
-        tables = (predicted, sizes, concentration, noise)
-        return draw_shares(*(np.ascontiguousarray(table) for table in tables))
+        sizes = _yearly(scale, predicted)
+        return _sampled(predicted, sizes, 0.0 if self.theta is None else self.theta[:, None] * sizes, noise)
+
+
+@dataclass(frozen=True, eq=False)
+class SaturatingDistribution(Distribution):
+    """The shares in a multinomial sample that is mixed over a Dirichlet of α = c p̂, with c [cases]."""
+
+    concentration: Array
+
+    def draw(self, predicted: Array, scale: Array, noise: Array, years: np.ndarray) -> Array:
+        return _sampled(predicted, _yearly(scale, predicted), self.concentration[:, None], noise)
+
+
+@dataclass(frozen=True, eq=False)
+class DirichletDistribution(Distribution):
+    """Shares with α = scale p̂."""
+
+    def draw(self, predicted: Array, scale: Array, noise: Array, years: np.ndarray) -> Array:
+        from scipy.special import gammaincinv
+
+        alpha = _yearly(scale, predicted)[..., None] * _as_shares(predicted)
+        return _as_shares(np.where(predicted > 0, gammaincinv(alpha, noise), predicted))
+
+
+@dataclass(frozen=True, eq=False)
+class LogisticNormalDistribution(Distribution):
+    """Shares whose log ratios to the last that is predicted have the precision `scale`, and are AR(1) over the ages."""
+
+    correlation: Array
+
+    def draw(self, predicted: Array, scale: Array, noise: Array, years: np.ndarray) -> Array:
+        from scipy.special import ndtri
+
+        normals = np.where(noise > 0, ndtri(noise), 0.0).swapaxes(1, 2)
+        errors = autocorrelated(normals, self.correlation[:, None]).swapaxes(1, 2)
+        has_older = (predicted > 0)[..., ::-1].cumsum(axis=2)[..., ::-1] > 1
+        return _as_shares(predicted * np.exp(errors * has_older / np.sqrt(_yearly(scale, predicted))[..., None]))
+
+    def noise(self, seed: int, name: str, replicates: streams.Replicates, used: Mask) -> Array:
+        """The correlation reaches across gaps."""
+        return super().noise(seed, name, replicates, used | used.any(axis=1, keepdims=True))
+
+
+def _yearly(scale: Array, predicted: Array) -> Array:
+    """A composition's one sample size in each year, [cases, years]."""
+    return np.broadcast_to(np.fmax.reduce(scale, axis=2), predicted.shape[:2])
+
+
+def _as_shares(amounts: Array) -> Array:
+    return amounts / np.maximum(np.nansum(amounts, axis=2, keepdims=True), 1e-300)
+
+
+def _sampled(predicted: Array, sizes: Array, concentration: Array | float, noise: Array) -> Array:
+    tables = (predicted, sizes, np.broadcast_to(concentration, sizes.shape), noise)
+    return draw_shares(*(np.ascontiguousarray(table) for table in tables))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,3 +1,4 @@
+from .asap.as_wham import read_as_wham as read_as_wham
 from .cells.year_by_age import read_year_by_age as read_year_by_age
 from .detect import read as read
 from .hand_in.files import write_hand_in as write_hand_in

@@ -11,6 +11,8 @@ from yearclass._spec.forms import SPAN_SETTINGS, narrowed
 from yearclass._spec.records import Resolved, Working
 from yearclass._spec.screening import filled_above_plus_ages, screened
 from yearclass._spec.signs import CUT, PLUS_AGES, TOKENS, TWINS, ZEROS, case_signs, stock_signs
+from yearclass._spec.support import Lacks
+from yearclass.components.selectivity import AtAge, DoubleLogistic, Logistic
 from yearclass.data import Stock
 from yearclass.inference.compiled.fitter import CompiledFitter
 from yearclass.inference.compiled.loaded import Loaded
@@ -31,6 +33,8 @@ class Stepped(Model, frozen=True, kw_only=True):
 
     first_year: int | None = None
     fitted_ages: tuple[int, int] | None = None
+
+    _lacks = tuple(Lacks(kind, ("random",), "only StateSpace has them") for kind in (AtAge, Logistic, DoubleLogistic))
 
     def _for_stock(self, stock: Stock) -> Self:
         lacking = [key for key in SPAN_SETTINGS if key in stock.settings and getattr(self, key) is None]

@@ -208,15 +208,10 @@ class CatchAtAge(Stepped, frozen=True, kw_only=True, tag="catch_at_age"):
         return replace(form, sd=USUAL_SD if form.sd == "auto" else form.sd, lag=form.lag_for(youngest))
 
     def _fleet(self, resolver: Resolver, fleet: Fleet, earlier: list[SeriesSpec]) -> SeriesSpec:
-        name, is_pulse, ages = fleet.name, self.dynamics == "harvest_rate", resolver.stock.ages
-        first, last = self.fished_ages.get(name) or fleet.ages[[0, -1]].tolist()
-        if not ages[0] <= first <= fleet.ages[0] <= fleet.ages[-1] <= last <= ages[-1]:
-            raise InputError(
-                f"fished_ages of {name!r}: {first}-{last} must include the ages of its data, "
-                f"{fleet.ages[0]}-{fleet.ages[-1]}, and lie within the stock's"
-            )
+        name, is_pulse = fleet.name, self.dynamics == "harvest_rate"
+        fished_ages = resolver.fished_ages(fleet, self.fished_ages.get(name))
         is_exact = is_pulse and not (resolver.simulating and fleet.effort is not None)
-        spec = replace(resolver.catch(fleet), fished_ages=(first, last), exact=is_exact)
+        spec = replace(resolver.catch(fleet), fished_ages=fished_ages, exact=is_exact)
         if spec.amount == "at_age" and (is_pulse or name in self.composition):
             spec = resolver.with_composition(spec, "at_age", self.composition.get(name))
         elif resolver.fits(fleet, "composition"):

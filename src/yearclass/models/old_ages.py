@@ -44,11 +44,12 @@ def with_flat_old_ages(model: _Model, fit: Fit, names: Iterable[str] | None = No
         first = max(ages[name][-FLAT_AGES], ages[name][YOUNG_AGES[stock[name].kind]])
         form = getattr(model, "selectivity", {}).get(name)
         flat: object
-        if isinstance(model, StateSpace) and stock[name].kind == "fleet":
-            walks = dict(model.fishing)
+        by_age = isinstance(model, StateSpace) and not fit.fitter.spec[name].separable
+        if isinstance(model, StateSpace) and by_age and stock[name].kind == "fleet":
+            walks = {key: one for key, one in model.fishing.items() if isinstance(one, FishingWalk)}
             fished = (*ages[name], *range(ages[name][-1] + 1, stock.ages[-1] + 1))
             setting, flat = "fishing", _flat_walk(walks.get(name) or walks.get("*") or FishingWalk(), fished, first)
-        elif isinstance(model, StateSpace) and not isinstance(form, AtAge):
+        elif by_age and not isinstance(form, AtAge):
             groups = form.ages if isinstance(form, AgeGroups) else tuple(stock[name].ages.tolist())
             setting, flat = "selectivity", AgeGroups(_merged(groups, first))
         else:
@@ -79,7 +80,7 @@ def _flat_form(form: _Form | None, first: int) -> _Form:
             first = min(first, first if form.tied_from is None else form.tied_from)
             fixed = {age: value for age, value in form.fixed.items() if int(age) < first}
             priors = {age: prior for age, prior in form.priors.items() if int(age) < first}
-            return AtAge(fixed, first, form.maximum, priors)
+            return AtAge(fixed, first, form.maximum, priors, form.random)
         case SelectivityBlocks():
             return replaced(form, forms=[_flat_form(one, first) for one in form.forms])
     return form

@@ -1,4 +1,4 @@
-"""The state-space model, in which F and survival at age wander from year to year."""
+"""The state-space model, in which numbers at age, and F or its selectivity, follow random processes."""
 
 from collections.abc import Mapping, Sequence
 from typing import Literal, Self
@@ -6,21 +6,29 @@ from typing import Literal, Self
 import numpy as np
 from msgspec.structs import replace
 
-from yearclass._core.steps import POSITIVE, ZERO
+from yearclass._core.steps import MISSING, POSITIVE, ZERO
 from yearclass._engine.state_space.structure.memory import built_for
 from yearclass._spec import Resolved, SeriesSpec
-from yearclass._spec.forms import SPAN_SETTINGS, as_numbers_at_age
+from yearclass._spec.forms import SPAN_SETTINGS, as_numbers_at_age, as_totals_and_shares
 from yearclass._spec.mean_f import ages_as_in_sam, ages_of_the_catch
 from yearclass._spec.records import RecruitmentForm, Working
 from yearclass._spec.resolver import INDEPENDENT, Described, Resolver
-from yearclass._spec.screening import filled_above_plus_ages, screened
+from yearclass._spec.screening import by_age, filled_above_plus_ages, screened
 from yearclass._spec.support import Lacks
 from yearclass._spec.terms import checked_terms
 from yearclass._words import some
-from yearclass.components.base import FrozenDict
-from yearclass.components.errors import AnyErrors, Lognormal
+from yearclass.components.base import Correlation, Estimate, FrozenDict, Positive
+from yearclass.components.custom import CustomSelectivity
+from yearclass.components.errors import AnyErrors, CompositionErrors, LatentComposition, Lognormal
 from yearclass.components.given import Given, field
-from yearclass.components.recruitment import AnyStockRecruitment, StockRecruitment
+from yearclass.components.random_effects import LatentCovariate, RandomEffects
+from yearclass.components.recruitment import (
+    AnyStockRecruitment,
+    BevertonHolt,
+    FishedEquilibrium,
+    FreeNumbers,
+    StockRecruitment,
+)
 from yearclass.components.selectivity import (
     AnySelectivity,
     AsymmetricNormal,
@@ -29,7 +37,6 @@ from yearclass.components.selectivity import (
     Logistic,
     SameAs,
     Selectivity,
-    SelectivityBlocks,
 )
 from yearclass.components.state_space import (
     AgeCorrelated,
@@ -45,7 +52,18 @@ from yearclass.components.state_space import (
     VarianceLink,
     WeightProcess,
 )
-from yearclass.components.terms import AnyTerm, Blocks, Constant, Deviations, RandomWalk, Term, TermList, WhiteNoise
+from yearclass.components.terms import (
+    AR1,
+    AnyTerm,
+    Blocks,
+    Constant,
+    Deviations,
+    Free,
+    RandomWalk,
+    Term,
+    TermList,
+    WhiteNoise,
+)
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.labels import runs, span
 from yearclass.exceptions import InputError
@@ -53,14 +71,24 @@ from yearclass.inference.cases import Simulator
 from yearclass.inference.fit import resolve
 from yearclass.inference.state_space.fitter import StateSpaceFitter
 from yearclass.models.base import Model
+from yearclass.models.catch_at_age import DEFAULT_CATCH_SD
+from yearclass.models.inherited import forms_of_selectivity
 
-_FOR_FLEETS = ("fishing", "catch_scaling")
-_FOR_SURVEYS = ("catchability", "selectivity", "measures")
-_FOR_ANY = ("errors", "plus_groups", "observation_weights", "sd_factors", "variance_links")
+_FOR_FLEETS = ("fishing", "fished_ages", "catch_scaling")
+_FOR_SURVEYS = ("catchability", "catchability_limits", "measures")
+_FOR_ANY = (
+    "errors",
+    "selectivity",
+    "composition",
+    "plus_groups",
+    "observation_weights",
+    "sd_factors",
+    "variance_links",
+)
 _WITH_PARTS = ("weights", "parameters")
 _DEFAULT_WALK, _RANDOM_WALK = FishingWalk(), RandomWalk()
 _LOG_PARAMETERS = ("recruitment.log_alpha", "recruitment.log_beta", ".year_effect.log_sd")
-_AT_AGE = "it has a catchability at each age, so use AgeGroups or a plain AtAge"
+_NO_PRIORS = "give its parameters normal priors in `parameters`"
 
 _Curve = AnyStockRecruitment | HockeyStick
 _Named = Literal["correlated", "independent"]
@@ -70,18 +98,38 @@ _Errors = Given[
 _Catchability = Given[Mapping[str, Term | Sequence[Term]], dict[str, tuple[AnyTerm | PowerAtAge, ...]]]
 _Selectivity = Given[Mapping[str, Selectivity], dict[str, AnySelectivity | AgeGroups]]
 _Factors = Given[Mapping[str, Factor | Sequence[Factor]], dict[str, tuple[Factor, ...]]]
+_Terms = Term | Sequence[Term]
+_Fishing = Given[FishingWalk | _Terms | Mapping[str, FishingWalk | _Terms], dict[str, FishingWalk | TermList]]
+_Composition = Given[CompositionErrors | Mapping[str, CompositionErrors], dict[str, LatentComposition]]
+_Mortality = Given[_Terms | AgeGroups | Estimate | None, TermList | AgeGroups | Estimate | None]
+_Noise = Literal["process", "observation"]
 
 
 class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     """Numbers and F at age are latent states that follow random processes, and are integrated out.
 
-    This is the model of Nielsen and Berg (2014), which SAM fits. Beside the settings of every
+    By default this is the model of Nielsen and Berg (2014), which SAM fits. It also has the parts of that of Stock and
+    Miller (2021), which WHAM fits, and they mix freely. Beside the settings of every
     `Model`, of which `catchability` also takes `PowerAtAge`, and `errors` also `AgeCorrelated` and `Unstructured`:
 
-    fishing: a `FishingWalk` by fleet, or one for all.
+    composition: by series, or one for all, the likelihood of shares at age. Such a series is fitted by its total and
+        its shares, with its CVs and sample sizes. Every other is fitted as numbers at age.
+    fishing: by fleet, or one for all, a `FishingWalk` of F at age; or terms for a level of log F, such as `Free()`,
+        which multiplies a selectivity. The default is the walk, unless the fleet has a `selectivity`.
     survival: the noise in numbers above the youngest age.
-    recruitment: `RandomWalk` (the default), `Constant`, `Blocks`, `BevertonHolt`, `Ricker` or `HockeyStick`.
-    selectivity: by survey, the ages that share a catchability, as `AgeGroups` or `AtAge`. By default the last two do.
+    recruitment: `RandomWalk` (the default), `Constant`, `Blocks`, `AR1`, `BevertonHolt`, `Ricker` or `HockeyStick`; or
+        `Free`, for a parameter a year.
+    recruitment_correlation: that of its deviations from one year to the next.
+    recruitment_covariate: a `LatentCovariate`.
+    initial: `FreeNumbers` or `FishedEquilibrium` make the first year's numbers parameters. By default they are states.
+    natural_mortality: "estimate", or terms, for the level of the stock's pattern of M; or `AgeGroups` for a level in
+        each group that it lists. `mortality_effects` are `RandomEffects` on log M.
+    bias_correction: with "process" the noise in numbers has a mean of 1, and not a median, and with "observation" so
+        have the lognormal errors.
+    selectivity: by series, as in `CatchAtAge`, but for `AsymmetricNormal`. For a survey at age the default is
+        `AgeGroups` in which the last two share a catchability. With `composition`, it is that in the stock's settings.
+    catchability_limits: by survey, a ceiling U. Catchability is then q / (1 + q / U), so its terms are on a logit.
+    fished_ages: by fleet with a selectivity, the first and last age that it kills, where its catch reports fewer.
     measures, plus_groups: by series, what an index counts and whether its last age holds all older fish, in place of
         what the stock says. A fleet's plus group is the stock's.
     catch_scaling: by fleet, the `Factor`s by which true catches exceed those reported.
@@ -101,12 +149,12 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     series, ages: the fleets and surveys in order, and the first and last age, that the settings were written for. A
         stock must have those ages. If it lacks those names, its series are matched by order.
 
-    Checked against a dense NumPy version, and against SAM 0.12.0 on 18 fits to real stocks.
+    Checked against a dense NumPy version, and against SAM 0.12.0 on 18 fits to real stocks and WHAM 1.0.9 on 16.
     """
 
     catchability: _Catchability = field(default_factory=dict)  # type: ignore[assignment]
     errors: _Errors = field(default_factory=dict)  # type: ignore[assignment]
-    fishing: Given[FishingWalk | Mapping[str, FishingWalk], dict[str, FishingWalk]] = field(default_factory=dict)
+    fishing: _Fishing = field(default_factory=dict)
     survival: Survival = Survival()
     recruitment: Given[Term | Sequence[Term] | _Curve | None, TermList | _Curve | None] = field(default=None)
     selectivity: _Selectivity = field(default_factory=dict)
@@ -126,14 +174,23 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     parameter_scale: Literal["natural", "log"] | None = None
     series: Given[Sequence[str], tuple[str, ...]] = field(default=())
     ages: tuple[int, int] | None = None
+    composition: _Composition = field(default_factory=dict)
+    fished_ages: Mapping[str, tuple[int, int]] = field(default_factory=dict)
+    catchability_limits: Mapping[str, Positive] = field(default_factory=dict)
+    recruitment_correlation: Correlation | Estimate = 0.0
+    recruitment_covariate: LatentCovariate | None = None
+    initial: FreeNumbers | FishedEquilibrium | None = None
+    natural_mortality: _Mortality = field(default=None)
+    mortality_effects: RandomEffects | None = None
+    bias_correction: Given[Sequence[_Noise], tuple[_Noise, ...]] = field(default=())
 
     _lacks = (
         Lacks(Model, ("laplace",), "it always uses the Laplace approximation"),
         Lacks(WhiteNoise, ("relative_sd",), "its deviations have one SD in all years"),
         Lacks(StockRecruitment, ("relative_sd", "deviation_years"), "recruitment has the same noise in every year"),
-        Lacks(StockRecruitment, ("priors",), "give its parameters normal priors in `parameters`"),
-        Lacks(AtAge, ("priors", "maximum"), "give log_catchability a prior or a bound under parameters"),
-        *(Lacks(kind, (), _AT_AGE) for kind in (Logistic, DoubleLogistic, AsymmetricNormal, SameAs, SelectivityBlocks)),
+        *(Lacks(kind, ("priors",), _NO_PRIORS) for kind in (StockRecruitment, AtAge, Logistic, DoubleLogistic)),
+        Lacks(DoubleLogistic, ("rescaled",), "the level of F or of catchability takes up its scale"),
+        *(Lacks(kind, (), "use AtAge, Logistic or DoubleLogistic") for kind in (AsymmetricNormal, CustomSelectivity)),
     )
 
     def _fitter(self, resolved: Resolved) -> StateSpaceFitter:
@@ -156,7 +213,34 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         return solution.simulator(process=not as_fitted)
 
     def _for_stock(self, stock: Stock) -> Self:
-        """This model in the stock's own names."""
+        """In the stock's own names and, if it fits compositions, with the stock's forms of selectivity."""
+        model = self._in_names_of(stock)
+        if not (model.composition and "selectivity" in stock.settings):
+            return model
+        fleets = [fleet.name for fleet in stock.fleets if model._is_separable(fleet.name)]
+        sampled = model._sampled(stock)
+        surveys = [one.name for one in stock.surveys if one.name in sampled or by_age(one)[1] is None]
+        names = [name for name in (*fleets, *surveys) if name not in model.selectivity]
+        forms = forms_of_selectivity(stock, names, fleets)
+        ranges = {name: ages for name, ages in stock.settings.get("fished_ages", {}).items() if name in forms}
+        return model.replace(selectivity={**forms, **model.selectivity}, fished_ages={**ranges, **model.fished_ages})
+
+    def _sampled(self, stock: Stock) -> list[str]:
+        """The series whose shares at age are fitted."""
+        left_out = self._left_out()
+        return [
+            one.name
+            for one in stock.series
+            if (one.name in self.composition or ("*" in self.composition and len(one.ages) > 1))
+            and by_age(one)[1] is not None
+            and left_out.isdisjoint((one.name, f"{one.name}.composition", f"{one.name}.at_age"))
+        ]
+
+    def _is_separable(self, fleet: str) -> bool:
+        form = self.fishing.get(fleet, self.fishing.get("*"))
+        return fleet in self.selectivity if form is None else not isinstance(form, FishingWalk)
+
+    def _in_names_of(self, stock: Stock) -> Self:
         names = tuple(series.name for series in stock.series)
         if self.ages is not None and stock.ages.size and self.ages != (stock.ages[0], stock.ages[-1]):
             raise InputError(
@@ -183,15 +267,25 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         notes = []
         if len(stock.ages) < 2:
             raise InputError("a state-space model needs two ages or more; for totals alone, use the Production model")
-        model = self._for_stock(stock)
+        model = self._in_names_of(stock)
         if model is not self:
             notes.append(f"The model's series ({some(self.series)}) are taken to be the stock's, in order.")
-        if stock.settings.keys() - set(SPAN_SETTINGS):
+        if self.composition and "selectivity" in stock.settings:
+            notes.append(
+                "Of the stock's own settings, only the forms of selectivity are used, without their penalties."
+            )
+        elif stock.settings.keys() - set(SPAN_SETTINGS):
             notes.append("The stock's own settings are for CatchAtAge, and are not used.")
         stock, found = screened(stock, self.blank_ages) if self.screen else (stock, ())
         stock, filled = filled_above_plus_ages(stock)
-        stock, converted = as_numbers_at_age(stock, model._left_out(), self.lone_totals == "fit")
-        return stock, (*found, *filled, *notes, *converted)
+        sampled = model._sampled(stock) if self.composition else []
+        stock, summed = as_totals_and_shares(stock, sampled) if sampled else (stock, ())
+        kept = [
+            *sampled,
+            *(one.name for one in stock.fleets if one.composition is None and model._is_separable(one.name)),
+        ]
+        stock, converted = as_numbers_at_age(stock, model._left_out(), self.lone_totals == "fit", kept)
+        return stock, (*found, *filled, *notes, *summed, *converted)
 
     def _renamed(self, new: Mapping[str, str]) -> Self:
         longest_first = sorted(new, key=len, reverse=True)
@@ -203,6 +297,10 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         changes: dict[str, object] = {
             key: {renamed(name): one for name, one in getattr(self, key).items()}
             for key in (*_FOR_FLEETS, *_FOR_SURVEYS, *_FOR_ANY, *_WITH_PARTS)
+        }
+        changes["selectivity"] = {
+            renamed(name): SameAs(renamed(form.series)) if isinstance(form, SameAs) else form
+            for name, form in self.selectivity.items()
         }
         shared = [[renamed(name) for name in group] for group in self.shared]
         return self.replace(**changes, shared=shared, exclude=[*map(renamed, self.exclude)], series=[*new.values()])
@@ -227,17 +325,35 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
                 "plus_groups: the fleets disagree, but the stock's last age is a plus group for all or none"
             )
         plus_group = flags.pop() if flags else stock.plus_group
-        fleets = [self._fleet(resolver, fleet) for fleet in stock.fleets]
-        surveys = [self._survey(resolver, one, plus_group) for one in resolver.fitted_surveys(["at_age", "total"])]
-        if not surveys:
+        found: list[SeriesSpec] = []
+        for fleet in stock.fleets:
+            found.append(self._fleet(resolver, fleet, found))
+        for survey in resolver.fitted_surveys(["at_age", "total"]):
+            found.append(self._survey(resolver, survey, plus_group, found))
+        self._check_compositions(resolver, found)
+        recruitment, correlation = self._recruitment(stock)
+        mortality = self.natural_mortality
+        if len(found) == len(stock.fleets):
             resolver.notes.append("No survey is fitted, so the catches alone must give the last years' stock size.")
         return resolver.finish(
-            fleets + surveys,
+            found,
             dynamics="baranov",
             latent=True,
             plus_group=plus_group,
             fbar_ages=resolver.fbar_ages(None if self.fbar_ages == "sam" else self.fbar_ages),
-            recruitment=self._recruitment(stock),
+            recruitment=recruitment,
+            recruitment_correlation=correlation,
+            covariate=self.recruitment_covariate,
+            initial=self.initial,
+            natural_mortality=(
+                checked_terms("log_natural_mortality", mortality, of_series=False)
+                if isinstance(mortality, tuple)
+                else None
+            ),
+            mortality_groups=mortality if isinstance(mortality, AgeGroups) else None,
+            mortality_effects=self.mortality_effects,
+            process_bias="process" in self.bias_correction,
+            observation_bias="observation" in self.bias_correction,
             survival=self.survival,
             stock_weight=self.stock_weight,
             catch_weight=self.catch_weight,
@@ -257,15 +373,33 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
             names = getattr(self, key).keys() - {"*"} if key == "fishing" else getattr(self, key)
             resolver.check_names(key, names, kind="fleet", hint="and this setting is for fleets")
         for key in _FOR_SURVEYS:
-            hint = "whose F at age follows a random walk; shape that with `fishing`"
+            hint = "whose effort is not used; shape its F with `fishing`"
             resolver.check_names(key, getattr(self, key), kind="survey", hint=hint)
         for key in set(_FOR_ANY) - {"errors"}:
-            resolver.check_names(key, getattr(self, key))
+            resolver.check_names(key, self.composition.keys() - {"*"} if key == "composition" else getattr(self, key))
         for key, names in (("exclude", self.exclude), ("weights", self.weights)):
             hint = "and a state-space model cannot do without a catch"
             resolver.check_names(key, names, parts=True, kind="survey", hint=hint)
 
-    def _recruitment(self, stock: Stock) -> RecruitmentForm:
+    def _check_compositions(self, resolver: Resolver, fitted: list[SeriesSpec]) -> None:
+        stock, left_out = resolver.stock, self._left_out()
+        for name in self.composition.keys() - {"*", *left_out}:
+            if by_age(stock[name])[1] is None and f"{name}.composition" not in left_out:
+                raise InputError(f"composition: {name!r} has no data by age")
+            if stock[name].total is None or f"{name}.total" in left_out:
+                raise InputError(
+                    f"composition: StateSpace fits shares at age only beside a total, and {name!r} has none"
+                )
+        if "*" in self.composition and not any(one.composition for one in fitted):
+            raise InputError("composition: no series that is fitted has data by age")
+
+    def _recruitment(self, stock: Stock) -> tuple[RecruitmentForm, float | Estimate]:
+        """Its form, and the correlation of its deviations."""
+        terms = self.recruitment if isinstance(self.recruitment, tuple) else ()
+        own = next((term.correlation for term in terms if isinstance(term, AR1)), self.recruitment_correlation)
+        return self._expected_recruitment(stock), own
+
+    def _expected_recruitment(self, stock: Stock) -> RecruitmentForm:
         form = self.recruitment
         if form is None:
             return (_RANDOM_WALK,)
@@ -287,20 +421,73 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
             variance_link=self.variance_links.get(spec.name),
         )
 
-    def _fleet(self, resolver: Resolver, fleet: Fleet) -> SeriesSpec:
-        stock, name, catch = resolver.stock, fleet.name, resolver.ask(fleet, "at_age")
-        if not catch.has(POSITIVE):
-            raise InputError(f"the fleet {name!r} has no positive catch at age; remove it from the stock")
-        walk = self.fishing.get(name) or self.fishing.get("*", _DEFAULT_WALK)
-        if walk.ages is None:
-            *own, shared = _last_two_share(fleet.ages[catch.by_age(POSITIVE)].tolist())
-            if fleet.plus_age is not None:
-                shared += tuple(range(shared[-1] + 1, stock.ages[-1] + 1))
-            walk = replace(walk, ages=(*own, shared))
-        if fleet.effort is not None:
-            resolver.notes.append(f"{name!r}: its effort is not used, because its F follows a random walk.")
+    def _with_composition(self, resolver: Resolver, spec: SeriesSpec) -> SeriesSpec:
+        series = resolver.stock[spec.name]
+        if spec.name not in self._sampled(resolver.stock) or not resolver.fits(series, "composition"):
+            return spec
+        return resolver.with_composition(spec, "composition", self.composition.get(spec.name) or self.composition["*"])
 
-        closed, empty = np.isin(stock.years, walk.closed_years), catch.by_year(ZERO) & ~catch.by_year(POSITIVE)
+    def _with_selectivity(self, resolver: Resolver, spec: SeriesSpec, earlier: list[SeriesSpec]) -> SeriesSpec:
+        """One that multiplies a level of F or of catchability."""
+        form = self.selectivity.get(spec.name)
+        if isinstance(form, AgeGroups):
+            raise InputError(f"selectivity: AgeGroups is for a survey that is fitted at age; give {spec.name!r} AtAge")
+        if isinstance(form, SameAs) and any(one.name == form.series and not one.separable for one in earlier):
+            raise InputError(
+                f"selectivity: {form.series!r} has an F or a catchability at each age, and so no selectivity for "
+                f"{spec.name!r} to share; give it a curve, or AtAge with a maximum"
+            )
+        return resolver.selectivity(replace(spec, separable=True), form, earlier, tie_oldest=True, tie_uncaught=False)
+
+    def _with_walk(self, resolver: Resolver, fleet: Fleet, spec: SeriesSpec) -> SeriesSpec:
+        name, walk = fleet.name, self.fishing.get(fleet.name) or self.fishing.get("*", _DEFAULT_WALK)
+        assert isinstance(walk, FishingWalk)
+        settings = {"selectivity": self.selectivity, "fished_ages": self.fished_ages}
+        resolver.refuse_named(fleet, settings, f"the F at age of {name!r} follows a FishingWalk; shape it with that")
+        if spec.by_age is None:
+            raise InputError(f"the fleet {name!r} has no positive catch at age; give it a selectivity, or remove it")
+        if walk.ages is None:
+            *own, shared = _last_two_share(fleet.ages[resolver.ask(fleet, spec.by_age).by_age(POSITIVE)].tolist())
+            if fleet.plus_age is not None:
+                shared += tuple(range(shared[-1] + 1, resolver.stock.ages[-1] + 1))
+            walk = replace(walk, ages=(*own, shared))
+        return replace(spec, walk=walk)
+
+    def _with_level(self, resolver: Resolver, fleet: Fleet, spec: SeriesSpec, earlier: list[SeriesSpec]) -> SeriesSpec:
+        """By default F is free in each year if the total catch has no gap, and else a random walk."""
+        terms = self.fishing.get(fleet.name, self.fishing.get("*"))
+        assert not isinstance(terms, FishingWalk)
+        if terms is None:
+            missing = (
+                resolver.ask(fleet, "total").by_year(MISSING) if spec.amount == "total" else np.array([True, False])
+            )
+            terms = (_RANDOM_WALK if missing[: np.flatnonzero(~missing)[-1]].any() else Free(),)
+        if self.selectivity.get(fleet.name) is None and spec.by_age is None:
+            raise InputError(f"selectivity: the fleet {fleet.name!r} has no data by age, so give it a selectivity")
+        spec = replace(
+            spec,
+            terms=checked_terms(f"{fleet.name}.log_fishing", terms, of_series=False),
+            fished_ages=resolver.fished_ages(fleet, self.fished_ages.get(fleet.name)),
+        )
+        return self._with_selectivity(resolver, spec, earlier)
+
+    def _fleet(self, resolver: Resolver, fleet: Fleet, earlier: list[SeriesSpec]) -> SeriesSpec:
+        stock, name = resolver.stock, fleet.name
+        catch = resolver.ask(fleet, "total" if fleet.at_age is None else "at_age")
+        if not catch.has(POSITIVE):
+            kind = "" if fleet.at_age is None else " at age"
+            raise InputError(f"the fleet {name!r} has no positive catch{kind}; remove it from the stock")
+        spec = self._with_composition(resolver, resolver.catch(fleet))
+        if self._is_separable(name):
+            spec = self._with_level(resolver, fleet, spec, earlier)
+        else:
+            spec = self._with_walk(resolver, fleet, spec)
+        if fleet.effort is not None:
+            reason = "its F follows a random walk" if spec.walk else "its catch sets its F"
+            resolver.notes.append(f"{name!r}: its effort is not used, because {reason}.")
+
+        closed = np.isin(stock.years, spec.walk.closed_years if spec.walk else ())
+        empty = catch.by_year(ZERO) & ~catch.by_year(POSITIVE)
         if self.zero_catch == "closure" or len(stock.fleets) > 1:
             reported = catch.by_year(ZERO | POSITIVE)
             if fleet.total is not None:
@@ -314,11 +501,15 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
                 f"{name!r} has only zeros in {runs(stock.years[gaps])}. As in SAM, the catch is taken as unknown "
                 'there, and F goes on; if the fishery was closed, give zero_catch="closure".'
             )
-        spec = replace(resolver.catch(fleet), walk=walk, scaling=self.catch_scaling.get(name, ()))
+        spec = replace(spec, scaling=self.catch_scaling.get(name, ()))
         spec = self._with_observation_settings(resolver, resolver.closed(spec, closed))
-        return resolver.with_errors(spec, resolver.own_errors(name) or INDEPENDENT)
+        errors = resolver.own_errors(name)
+        if errors is None and spec.amount == "total" and fleet.cv is None:
+            resolver.notes.append(f"The total catch of {name!r} has no CV: its log SD is {DEFAULT_CATCH_SD}.")
+            errors = Lognormal(sd=DEFAULT_CATCH_SD)
+        return resolver.with_errors(spec, errors or INDEPENDENT)
 
-    def _survey(self, resolver: Resolver, survey: Survey, plus_group: bool) -> SeriesSpec:
+    def _survey(self, resolver: Resolver, survey: Survey, plus_group: bool, earlier: list[SeriesSpec]) -> SeriesSpec:
         name, ages = survey.name, survey.ages.tolist()
         spec = resolver.survey(survey, plus_group, self.plus_groups.get(name))
         measure = self.measures.get(name, spec.measure)
@@ -331,24 +522,42 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
             )
         elif survey.at_spawning and measure in ("numbers", "biomass"):
             resolver.notes.append(f"{name!r} is not of spawning biomass, so it has its own timing and not spawning's.")
-        if (form := self.selectivity.get(name)) is None:
+        spec = replace(
+            spec, measure=measure, at_spawning=at_spawning, catchability_limit=self.catchability_limits.get(name)
+        )
+        spec = self._with_composition(resolver, spec)
+        if spec.composition and measure in ("catch", "exploitable_biomass"):
+            raise InputError(f"measures: {name!r} has shares at age, and {measure!r} is for an index without ages")
+        form = self.selectivity.get(name)
+        if spec.composition or _multiplies_a_level(form) or (self.composition and form and spec.amount == "total"):
+            spec = self._with_selectivity(resolver, spec, earlier)
+            return resolver.index(self._with_observation_settings(resolver, spec), year_effect=False)
+        if form is None:
             at_age = spec.amount == "at_age"
             form = AgeGroups(_last_two_share(ages)) if at_age else AtAge(fixed=dict.fromkeys(ages, 1.0))
         elif isinstance(form, AtAge):
             resolver.require_ages_of(spec, form)
-        spec = replace(spec, measure=measure, at_spawning=at_spawning, selectivity=form)
+        spec = replace(spec, selectivity=form)
         return resolver.index(self._with_observation_settings(resolver, spec), year_effect=False)
 
     # Forms and combinations
 
     def _shorthand(self, name: str, value: object) -> object:
-        if name == "fishing":
-            return {"*": value} if isinstance(value, FishingWalk) else value
+        if name == "fishing" and isinstance(value, FishingWalk | Term | tuple | list):
+            return super()._shorthand(name, {"*": value})
+        if name == "composition" and isinstance(value, CompositionErrors):
+            return {"*": value}
+        if name == "bias_correction" and isinstance(value, str):
+            return [value]
         if name in ("catch_scaling", "sd_factors") and isinstance(value, dict):
             return {series: [one] if isinstance(one, Factor) else one for series, one in value.items()}
         return super()._shorthand(name, value)
 
     def _settled(self, name: str, value: object) -> object:
+        if name == "natural_mortality" and value == "estimate":
+            return (Constant(),)
+        if name == "bias_correction" and isinstance(value, tuple):
+            return tuple(sorted(set(value)))
         return FrozenDict(value) if name == "fishing" and isinstance(value, dict) else super()._settled(name, value)
 
     def _check(self) -> None:
@@ -369,6 +578,35 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
                 )
         elif isinstance(form, tuple):
             _check_recruitment(form)
+        self._check_deviations()
+
+    def _check_deviations(self) -> None:
+        """Each option of recruitment needs something to act on, and only one may give its correlation."""
+        form, covariate = self.recruitment, self.recruitment_covariate
+        kinds = {type(term) for term in form} if isinstance(form, tuple) else {type(form or _RANDOM_WALK)}
+        given = {
+            "AR1": AR1 in kinds,
+            "recruitment_correlation": self.recruitment_correlation != 0,
+            "Survival(with_recruits=True)": self.survival.with_recruits,
+            "Free": Free in kinds,
+        }
+        if len(named := [name for name, is_given in given.items() if is_given]) > 1:
+            raise InputError(f"StateSpace: {named[0]} and {named[1]} both say how recruitment varies; drop one")
+        if covariate and kinds & {RandomWalk, Free}:
+            raise InputError(
+                "StateSpace: a recruitment_covariate acts on a mean or a curve; give recruitment=Constant()"
+            )
+        if covariate and covariate.effect == "limiting" and kinds != {BevertonHolt}:
+            raise InputError('StateSpace: a covariate with effect="limiting" needs recruitment=BevertonHolt()')
+        if "observation" in self.bias_correction and self.variance_links:
+            raise InputError("StateSpace: variance_links cannot go with the bias correction of observations; drop one")
+
+
+def _multiplies_a_level(form: Selectivity | None) -> bool:
+    """Whether a survey has one catchability times this form, and not a catchability at each age."""
+    if isinstance(form, AtAge):
+        return form.maximum is not None or form.random is not None
+    return form is not None and not isinstance(form, AgeGroups)
 
 
 def _last_two_share(ages: list[int]) -> list[tuple[int, ...]]:
@@ -377,11 +615,12 @@ def _last_two_share(ages: list[int]) -> list[tuple[int, ...]]:
 
 def _check_recruitment(terms: tuple[Term, ...]) -> None:
     kinds = [type(term) for term in terms if not isinstance(term, Constant)]
-    known = kinds == [RandomWalk] or (set(kinds) <= {Blocks, WhiteNoise} and len(set(kinds)) == len(kinds))
+    noises = [kind for kind in kinds if kind is not Blocks]
+    known = kinds in ([RandomWalk], [Free]) or (noises in ([], [WhiteNoise], [AR1]) and kinds.count(Blocks) < 2)
     if not known:
         raise InputError(
             f"StateSpace: recruitment cannot be {' + '.join(kind.__name__ for kind in kinds)}; choose RandomWalk, "
-            "Constant or Blocks (with or without WhiteNoise), BevertonHolt, Ricker or HockeyStick"
+            "Constant or Blocks (with or without WhiteNoise or AR1), Free, BevertonHolt, Ricker or HockeyStick"
         )
     if any(isinstance(term, Deviations) and term.sd is None for term in terms):
         raise InputError("StateSpace: recruitment has no observation error for a variance_ratio to refer to; give sd")

@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from yearclass.components.base import Component
+from yearclass.components.random_effects import LatentCovariate
 from yearclass.components.recruitment import StockRecruitment
 from yearclass.components.state_space import Factor, FishingWalk, ObservationWeights
 from yearclass.components.terms import Covariate
@@ -55,6 +56,8 @@ class _Mover:
                 return self.curve(value, first, last)
             case Covariate():
                 return self.covariate(value)
+            case LatentCovariate() if self.shift < 0:
+                return self.latent_covariate(value)
             case FishingWalk(closed_years=closed) if closed and max(closed) > self.last_year:
                 return replaced(value, closed_years=[year for year in closed if year <= self.last_year])
             case ObservationWeights() if self.shift > 0 and series:
@@ -85,6 +88,12 @@ class _Mover:
                 self.notes.append(f"A covariate keeps its value of {first + last} in later years.")
         return replaced(term, values=values, first_year=first)
 
+    def latent_covariate(self, form: LatentCovariate) -> LatentCovariate:
+        """It loses the years that the data lose, and stays as far ahead of them as it was."""
+        last = max(form.first_year + len(form.values) - 1, int(self.stock.years[-1])) + self.shift
+        kept = slice(max(last + 1 - form.first_year, 0))
+        return replaced(form, values=form.values[kept], sd=form.sd[kept] if isinstance(form.sd, tuple) else form.sd)
+
     def weights(self, given: ObservationWeights, series: str) -> ObservationWeights:
         """Later years get the median of the last sampled ones, where most of those have a weight."""
         rows, recent = np.array(given.values, dtype=float), self.recent_years(series)
@@ -104,7 +113,7 @@ class _Mover:
     def factor(self, factor: Factor, series: str) -> Factor:
         """It goes on if it holds in most of the last sampled years."""
         recent = self.recent_years(series)
-        if 2 * np.isin(recent, factor.years).sum() <= len(recent):
+        if factor.years is None or 2 * np.isin(recent, factor.years).sum() <= len(recent):
             return factor
         return replaced(factor, years=[*factor.years, *range(int(recent[-1]) + 1, self.last_year + 1)])
 

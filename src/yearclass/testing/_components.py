@@ -71,14 +71,17 @@ class Components:
             fields["walk_sd"] = choose(None, "estimate", 0.1)
         return kind(**fields)
 
-    def form_of_selectivity(self, series: Series, earlier: list[str]) -> selectivity.AnySelectivity:
+    def form_of_selectivity(
+        self, series: Series, earlier: list[str], without: type | None = None
+    ) -> selectivity.AnySelectivity:
+        curves = [kind for kind in get_args(selectivity.Curve) if kind is not without]
         kinds = [kind for kind in get_args(selectivity.AnySelectivity) if earlier or kind is not selectivity.SameAs]
-        kind = self.choose(*kinds)
+        kind = self.choose(*(kind for kind in kinds if kind is not without))
         if kind is selectivity.SameAs:
             return kind(self.choose(*earlier))
         if kind is not selectivity.SelectivityBlocks:
             return self._curve(kind, series)
-        forms = tuple(self._curve(self.choose(*get_args(selectivity.Curve)), series) for _ in range(2))
+        forms = tuple(self._curve(self.choose(*curves), series) for _ in range(2))
         return kind(self.breaks, forms, (0, 1, 0)) if self.choose(False, True) else kind(self.breaks[:1], forms)
 
     def _curve(self, kind: Callable[..., selectivity.Curve], series: Series) -> selectivity.Curve:
@@ -106,8 +109,8 @@ class Components:
             fields["age_breaks"] = (int(series.ages[-1]),)
         return (errors.Correlated if "year_variance" in fields else errors.Lognormal)(**fields)
 
-    def composition(self, series: Series) -> errors.AnyComposition:
-        kind = self.choose(*get_args(errors.AnyComposition))
+    def composition(self, series: Series, kind: Any = None) -> errors.AnyComposition:
+        kind = kind or self.choose(*get_args(errors.AnyComposition))
         fields = {"sample_size": 25.0 if series.sample_size is None else self.choose(None, 25.0)}
         if kind is errors.DirichletMultinomial:
             fields["theta"] = self.choose("estimate", 2.0)

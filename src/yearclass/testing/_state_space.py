@@ -14,24 +14,31 @@ from yearclass.components.selectivity import AtAge
 from yearclass.data import Fleet, Survey
 from yearclass.inference.fit import working_stock
 from yearclass.models.state_space import StateSpace
+from yearclass.testing import _separable
 from yearclass.testing._components import Components
 
 
 def state_space(parts: Components) -> StateSpace:
     """A model over every option. What `parts` prefers may be a component, a measure or the name of a setting."""
-    choose, stock = parts.choose, working_stock(StateSpace(), parts.stock)[0]
+    compositions = _separable.compositions(parts)
+    choose, stock = parts.choose, working_stock(StateSpace(composition=compositions), parts.stock)[0]
     ages = stock.ages.tolist()
     by_series: dict[str, dict[str, object]] = defaultdict(dict)
+    separable: list[str] = []
     for series in stock.series:
         if series.at_age is None and series.total is None:
             continue
         chosen = _fleet(parts, series) if isinstance(series, Fleet) else _survey(parts, series)
+        needs_one = isinstance(series, Survey) and series.name in compositions
+        if needs_one or ((series.at_age is not None or series.name in compositions) and _separable.is_separable(parts)):
+            _make_separable(parts, series, chosen, separable)
         level = chosen.get("catchability", ())
         assert isinstance(level, tuple)
         for key, one in (chosen | _errors(parts, series, level)).items():
             by_series[key][series.name] = one
     model = StateSpace(
         zeros="omit",
+        composition=compositions,
         survival=choose(forms.Survival(), forms.Survival(age_breaks=(ages[-1],)), forms.Survival(sd=0.2)),
         parameter_scale=choose("natural", "natural", "log"),
     ).replace(**by_series, recruitment=_recruitment(parts))
@@ -44,10 +51,27 @@ def state_space(parts: Components) -> StateSpace:
                 plus_group=choose(False, True),
             )
             model = model.replace(**{key: process})
-    if model.survival == forms.Survival() and choose(None, None, "shared"):
+    model = _separable.with_population(parts, model, stock)
+    if model.survival == forms.Survival() and model.recruitment != (terms.Free(),) and choose(None, None, "shared"):
         noise = getattr(model.recruitment, "sd", "estimate") == "estimate"
         model = model.replace(shared=[["survival.log_sd", "recruitment.log_sd"]] if noise else [])
     return model
+
+
+def _make_separable(parts: Components, series: Fleet | Survey, chosen: dict[str, object], earlier: list[str]) -> None:
+    """Change what was `chosen` for a series to a level times a selectivity, which later series may share."""
+    chosen["selectivity"] = _separable.form_of_selectivity(parts, series, earlier)
+    earlier.append(series.name)
+    if isinstance(series, Fleet):
+        chosen["fishing"] = _separable.level(parts)
+        return
+    level = chosen["catchability"]
+    assert isinstance(level, tuple)
+    chosen["catchability"] = tuple(term for term in level if not getattr(term, "vulnerable", False))
+    if series.composition is not None and chosen["measures"] in ("catch", "exploitable_biomass"):
+        chosen["measures"] = "biomass"
+    if parts.choose(None, None, "catchability_limits"):
+        chosen["catchability_limits"] = 0.1
 
 
 def _groups(parts: Components, ages: Sequence[int]) -> tuple[int | tuple[int, ...], ...]:
@@ -74,7 +98,9 @@ def _fleet(parts: Components, fleet: Fleet) -> dict[str, object]:
         closed_years=[int(parts.stock.years[3])] if choose(None, None, None, "closed_years") else [],
     )
     scaled = choose(None, None, "catch_scaling")
-    return {"fishing": walk} | ({"catch_scaling": _factors(parts, ages)} if scaled else {})
+    return {"fishing": walk} | (
+        {"catch_scaling": _factors(parts, [] if fleet.at_age is None else ages)} if scaled else {}
+    )
 
 
 def _survey(parts: Components, survey: Survey) -> dict[str, object]:

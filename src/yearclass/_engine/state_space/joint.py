@@ -7,14 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from yearclass._core.network import JointDensity, Laplace
+from yearclass._engine.state_space.compositions import FittedShares, add_composition
+from yearclass._engine.state_space.covariate import add_covariate
 from yearclass._engine.state_space.formulas import ALL_YEARS, Form, Formulas, exp
 from yearclass._engine.state_space.population import Population
 from yearclass._engine.state_space.predictions import Predictions, predictions_of
-from yearclass._engine.state_space.records import NONE, AnySeries, Mask, Structure
+from yearclass._engine.state_space.random_effects import innovations, innovations_of
+from yearclass._engine.state_space.records import NONE, AnySeries, Fleet, Mask, Structure, Survey
 from yearclass._engine.state_space.states import (
     StateTable,
     after_first,
     all_deviations,
+    all_effects,
     all_series,
     error_years,
     weight_processes,
@@ -50,7 +54,8 @@ class Joint:
     """The compiled density.
 
     In the first year, log N at each of the `prior_ages` has a wide prior about what the age below would leave. With
-    `first_sd`, all of that year's log N and log F have normal priors about 0.
+    `first_sd`, all of that year's log N and log F have normal priors about 0, and compositions are taken one
+    column after another.
     """
 
     def __init__(
@@ -68,12 +73,18 @@ class Joint:
         self._add_deviations(structure)
         normaliser = self._add_weights(structure)
         self.series = {series.name: self._add_series(series) for series in all_series(structure)}
+        sampled: tuple[Fleet | Survey, ...] = (*structure.fleets, *structure.surveys)
+        self.compositions = {
+            series.name: self._add_composition(series, in_turn=bool(first_sd))
+            for series in sampled
+            if series.composition
+        }
         for age in prior_ages:
             apart = population.log_numbers[age] - population.alive(age - 1, 1.0)[0]
             terms.add_normal(apart, formulas.constant(np.log(COHORT_PRIOR_SD)), population.year == 0)
         first_prior = len(terms)
         if first_sd:
-            groups = ["log_n", *(f"log_f:{fleet.name}" for fleet in structure.fleets)]
+            groups = ["log_n", *(f"log_f:{fleet.name}" for fleet in structure.walks)]
             log_sd = formulas.constant(np.log(first_sd))
             for state in (state for name in groups for state in population.states(name)):
                 terms.add_normal(state, log_sd, population.year == 0)
@@ -103,18 +114,32 @@ class Joint:
 
     def _add_population(self, structure: Structure) -> None:
         population, terms, parameter = self._population, self._terms, self._formulas.parameter
-        later, log_sds = after_first(population.year < population.years), structure.log_process_sd.tolist()
-        log_n = population.log_numbers
-        for years, expected in population.expected_recruits():
-            terms.add_normal(log_n[0] - expected, parameter(log_sds[0]), years)
-        for age in range(1, population.ages):
-            terms.add_normal(log_n[age] - population.expected_survivors(age), parameter(log_sds[age]), later)
-        for fleet in structure.fleets:
+        later, (first, *others), log_n = population.later, structure.processes, population.log_numbers
+        if others and first.year_correlation == NONE:  # a term for each span of years keeps the Hessian sparse
+            for years, expected in population.expected_recruits():
+                terms.add_normal(log_n[0] - expected, parameter(first.log_sd[0]), years)
+            found = innovations(others[0], population.survival_deviations(), later)
+        else:
+            found = population.innovations()
+        for residual, log_sd in found:
+            terms.add_normal(residual, log_sd, later)
+        for fleet in structure.walks:
             for log_f, key in zip(population.states(f"log_f:{fleet.name}"), fleet.log_step_sd.tolist(), strict=True):
                 terms.add_normal(log_f - log_f.lagged(1), parameter(key), later)
             terms.correlate(len(fleet.log_step_sd), fleet.step_correlation)
 
+    def _add_composition(self, series: Fleet | Survey, *, in_turn: bool) -> FittedShares:
+        assert series.composition is not None
+        amounts, total = Predictions(self._population, series).log_sampled()
+        return add_composition(self._terms, series.composition, amounts, total, in_turn=in_turn)
+
     def _add_deviations(self, structure: Structure) -> None:
+        states = self._population.states
+        for effects in all_effects(structure):
+            for (residual, log_sd), years in innovations_of(effects, states(f"effects:{effects.name}")):
+                self._terms.add_normal(residual, log_sd, years)
+        if structure.covariate:
+            add_covariate(self._terms, structure.covariate, states)
         for term in all_deviations(structure):
             (deviation,) = self._population.states(f"deviations:{term.name}")
             years = self._formulas.extended(term.years, False)
@@ -147,13 +172,13 @@ class Joint:
         seen, counted = (formulas.extended(cells, False) for cells in (observations.seen, observations.counted))
         needed = seen if observations.link is None else seen | formulas.extended(observations.link != NONE, False)
         predictions = predictions_of(self._population, series, needed)
-        for key, form in predictions.log_abundances.items():
-            self.log_abundances[key] = form.node(), np.any(seen, axis=1)
         effect = self._add_year_effect(predictions) if isinstance(predictions, Predictions) else formulas.zero
         fitted = Fitted(len(terms), seen & ~counted, counted)
         has_latent = f"errors:{series.name}" in self._population.table.groups
         latent = self._population.states(f"errors:{series.name}") if has_latent else [formulas.zero] * seen.shape[1]
         log_predicted = [predictions.log_predicted(column) for column in predictions.columns]
+        for key, form in predictions.log_abundances.items():
+            self.log_abundances[key] = form.node(), np.any(seen, axis=1)
         for column in predictions.columns:
             error = -(log_predicted[column] + effect)  # `observe` adds the observed value
             linked = predictions.linked_log_sd(column, log_predicted[column])

@@ -60,7 +60,7 @@ class Marginal:
         self.free = np.flatnonzero(~structure.parameters.held)
         self.walks = [
             (key, np.unique(fleet.log_step_sd).tolist())
-            for fleet in structure.fleets
+            for fleet in structure.walks
             for key in fleet.step_correlation.keys
         ]
         """The key of each correlation between steps in F, and those of their log SDs."""

@@ -43,13 +43,15 @@ class OneStep:
 
     `rises` has what adding a lognormal observation adds to the objective, and the objective's slope in it then.
     `moments` has the mean and variance of a count's log mean, before that count is added. The first year's states have
-    wide priors.
+    wide priors. A year's compositions come after its other data, and `of_shares` has a table for each: the `rises`
+    of a logistic normal, or else the moments of each column's log odds and the mean of its log concentration.
     """
 
     def __init__(self, structure: Structure, prior_ages: Sequence[int], values: Array, states: States) -> None:
         shapes = {series.name: (2, *series.observations.log_values.shape) for series in all_series(structure)}
         self.rises = {name: np.full(shape, np.nan) for name, shape in shapes.items()}
         self.moments = {name: np.full(shape, np.nan) for name, shape in shapes.items()}
+        self.of_shares = {name: np.full((3, *one.shares.shape), np.nan) for name, one in structure.compositions.items()}
         self._years, self._values, self._table = len(structure.maturity), values, StateTable(structure)
         self._ahead = LEAST_KEPT if any(weight_processes(structure)) else 0  # later weights are data at every step
         self._joint = Joint(structure, self._table, prior_ages, FIRST_YEAR_SD)
@@ -116,17 +118,30 @@ class OneStep:
             return laplace.at(self._values, TOLERANCE, True)[0] if measure else np.nan
 
         objective = evaluated()
+
+        def removed(term: int) -> bool:
+            nonlocal objective
+            density.set_present(term, place, False)
+            return bool(np.isfinite(objective := evaluated()))
+
+        def rise_of(term: int, error: int) -> tuple[float, float]:
+            with_it, slope = objective, laplace.adjoint(error, place)
+            return (with_it - objective, slope) if removed(term) and np.isfinite(with_it) else (np.nan, np.nan)
+
+        for name, shares in reversed(joint.compositions.items()):
+            for column in np.flatnonzero(shares.steps[year])[::-1].tolist():
+                found = self.of_shares[name][:, year, column]
+                if shares.errors:
+                    found[:2] = rise_of(shares.first + column, shares.errors[column])
+                    continue
+                term, log_odds, log_concentration = shares.conditionals[column]
+                if removed(term):
+                    found[:] = *laplace.moments(log_odds, place), laplace.moments(log_concentration, place)[0]
         for name, fitted in reversed(joint.series.items()):
             for column in np.flatnonzero(fitted.lognormal[year] | fitted.counted[year])[::-1].tolist():
-                if fitted.counted[year, column]:
-                    density.set_present(fitted.counts[column].term, place, False)
-                    if np.isfinite(objective := evaluated()):
-                        self.moments[name][:, year, column] = laplace.moments(fitted.counts[column].log_mean, place)
-                    continue
-                slope = laplace.adjoint(fitted.errors[column], place)
-                density.set_present(fitted.first + column, place, False)
-                with_it, objective = objective, evaluated()
-                if np.isfinite(rise := with_it - objective):
-                    self.rises[name][:, year, column] = rise, slope
+                if not fitted.counted[year, column]:
+                    self.rises[name][:, year, column] = rise_of(fitted.first + column, fitted.errors[column])
+                elif removed(fitted.counts[column].term):
+                    self.moments[name][:, year, column] = laplace.moments(fitted.counts[column].log_mean, place)
         for term in (*joint.processes, *joint.priors):
             density.set_present(term, place, term in joint.priors)

@@ -1,18 +1,29 @@
 """The population's formulas: mortality, survival, recruitment, and the amounts that can be observed."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from yearclass._engine.state_space.formulas import Coefficient, Form, Formulas, exp, log, log_mean_alive, softplus
-from yearclass._engine.state_space.records import NONE, Array, Fleet, Mask, Structure
+from yearclass._engine.state_space.random_effects import Innovation, innovations, log_marginal_sds
+from yearclass._engine.state_space.records import (
+    NONE,
+    Array,
+    Deviations,
+    FirstYear,
+    Fleet,
+    Level,
+    Mask,
+    Regression,
+    Structure,
+    Survey,
+)
+from yearclass._engine.state_space.selectivity import Part, selected
 from yearclass._engine.state_space.states import StateTable
 
 CORNER = 1e-5  # the hockey stick is rounded over this much of log SSB, since a mode can lie on its corner
 NEAR_ONE = 1e-9  # keeps α and β finite at a steepness of 1
-
-Part = tuple[Form, Coefficient]
-"""The amount factor × exp(form)."""
 
 
 class Population:
@@ -23,8 +34,12 @@ class Population:
         self.formulas = Formulas(table.years, len(table.exists), len(structure.parameters.names))
         self.years, self.ages = table.groups["log_n"][1], structure.natural_mortality.shape[1]
         self.year = np.arange(table.years)
-        self.log_numbers = self.states("log_n")
-        self.natural_mortality = self.by_age(structure.natural_mortality)
+        self.later: Mask = (self.year > 0) & (self.year < self.years)
+        self._selected: dict[str, list[list[Part]]] = {}
+        self._separable = {
+            fleet.name: self._times_level(fleet, fleet.level) for fleet in structure.fleets if fleet.level
+        }
+        self.natural_mortality = self._natural_mortality()
         self.fishing = [
             self.total(part for fleet in structure.fleets for part in self.fishing_by(fleet, age))
             for age in range(self.ages)
@@ -32,6 +47,9 @@ class Population:
         self.mortality = [
             fishing + natural for fishing, natural in zip(self.fishing, self.natural_mortality, strict=True)
         ]
+        self.log_numbers = self._log_numbers()
+        self.counted: dict[tuple[str, int], list[Part]] = {}
+        """The fish of an age that a survey selects, once they have been asked for."""
         self._alive: dict[tuple[int, float | bytes], Form] = {}
         self._caught: dict[tuple[str, int], list[Part]] = {}
         self._mature = np.any(structure.maturity, axis=0).tolist()
@@ -56,11 +74,78 @@ class Population:
         with np.errstate(divide="ignore"):
             return form + np.log(factor if needed is None else np.where(needed, factor, 1.0))
 
+    def term(self, term: Regression | Deviations, needed: Mask | None = None) -> Form:
+        if isinstance(term, Deviations):
+            return self.states(f"deviations:{term.name}")[0]
+        columns = zip(term.keys.tolist(), self.by_age(term.columns), strict=True)
+        effect = self.formulas.total(self.formulas.parameter(key) * column for key, column in columns)
+        return log(1 + effect, needed) if term.natural else effect.stored()
+
+    def log_level(self, level: Level) -> Form:
+        terms = self.formulas.total(self.term(term, self.year < self.years) for term in level.terms)
+        return (self.formulas.parameter(level.keys) + terms).stored()
+
+    def selectivity(self, series: Fleet | Survey) -> list[list[Part]]:
+        """By age. An age that is never selected has no part."""
+        assert series.selectivity is not None
+        if series.name not in self._selected:
+            self._selected[series.name] = selected(self.formulas, series.selectivity, self.states)
+        return self._selected[series.name]
+
     def fishing_by(self, fleet: Fleet, age: int) -> list[Part]:
+        if fleet.level:
+            return self._separable[fleet.name][age]
         if (state := fleet.states[age]) == NONE:
             return []
-        active = 1.0 if fleet.active is None else self.formulas.extended(1.0 * fleet.active, 1.0)
-        return [(self.states(f"log_f:{fleet.name}")[state], active)]
+        return [(self.states(f"log_f:{fleet.name}")[state], self.active(fleet))]
+
+    def active(self, fleet: Fleet) -> Coefficient:
+        return 1.0 if fleet.active is None else self.formulas.extended(1.0 * fleet.active, 1.0)
+
+    def _times_level(self, fleet: Fleet, level: Level) -> list[list[Part]]:
+        log_f, active = self.log_level(level), self.active(fleet)
+        return [[(log_f + form, factor * active) for form, factor in parts] for parts in self.selectivity(fleet)]
+
+    def _natural_mortality(self) -> Sequence[Form | Array]:
+        if (mortality := self.structure.mortality) is None:
+            return list(self.by_age(self.structure.natural_mortality))
+        formulas, pattern = self.formulas, self.by_age(mortality.pattern)
+        logs = [self.log_level(mortality.level) if mortality.level else formulas.zero] * self.ages
+        if mortality.by_age is not None:
+            logs = [form + formulas.parameter(key) for form, key in zip(logs, mortality.by_age, strict=True)]
+        if mortality.effects:
+            effects = self.states(f"effects:{mortality.effects.name}")
+            if len(effects) == 1 and mortality.by_age is None:
+                logs = [logs[0] + effects[0]] * self.ages
+            else:
+                logs = [form + effects[age % len(effects)] for age, form in enumerate(logs)]
+        return [exp(form) * row for form, row in zip(logs, pattern, strict=True)]
+
+    def _log_numbers(self) -> list[Form]:
+        """The states, and in the cells that have none, what stands for them."""
+        structure, found = self.structure, self.states("log_n")
+        if structure.recruitment.kind == "free":
+            found[0] = (found[0] + self.formulas.parameter(np.array(structure.recruitment.keys))).stored()
+        if structure.initial:
+            firsts = self._first_numbers(structure.initial, found[0])
+            found = [(form + first * (self.year == 0)).stored() for form, first in zip(found, firsts, strict=True)]
+        return found
+
+    def _first_numbers(self, initial: FirstYear, free_recruits: Form) -> list[Form]:
+        parameter, first = self.formulas.parameter, self.year == 0
+        found = [parameter(key) for key in initial.keys]
+        if initial.log_fishing == NONE:
+            return found
+        relative = exp(parameter(initial.log_fishing) - log(self.fishing[-1], first))
+        dying = [
+            relative * fishing + natural for fishing, natural in zip(self.fishing, self.natural_mortality, strict=True)
+        ]
+        log_n = free_recruits if initial.keys[0] == NONE else found[0]
+        for age in range(1, self.ages):
+            log_n = found[age] = (log_n - dying[age - 1]).stored()
+        if self.structure.plus_group:
+            found[-1] = log_n - log(1 - exp(-dying[-1]), first)
+        return found
 
     def alive(self, age: int, timing: Coefficient) -> Part:
         """N exp(-timing Z)."""
@@ -87,50 +172,97 @@ class Population:
         weight = fleet.catch_weight if fleet else self.structure.stock_weight
         return part[0], part[1] * self.by_age(weight[:, age])
 
-    def spawners(self, age: int) -> list[Part]:
-        """m w N exp(-pF F - pM M)."""
-        structure = self.structure
-        if not self._mature[age]:
-            return []
-        form = self.log_numbers[age]
+    def at_spawning(self, age: int) -> Part:
+        """N exp(-pF F - pM M)."""
+        structure, form = self.structure, self.log_numbers[age]
         if structure.f_before_spawning[:, age].any():
             form = form - self.fishing[age] * self.by_age(structure.f_before_spawning[:, age])
-        left = np.exp(-self.by_age(structure.m_before_spawning[:, age]) * self.natural_mortality[age])
-        return [self.weighed((form, left * self.by_age(structure.maturity[:, age])), age)]
+        natural = self.by_age(structure.m_before_spawning[:, age]) * self.natural_mortality[age]
+        return (form - natural, 1.0) if isinstance(natural, Form) else (form, np.exp(-natural))
+
+    def spawners(self, age: int) -> list[Part]:
+        """Those fish times their maturity and weight."""
+        if not self._mature[age]:
+            return []
+        form, left = self.at_spawning(age)
+        return [self.weighed((form, left * self.by_age(self.structure.maturity[:, age])), age)]
+
+    @cached_property
+    def log_process_sds(self) -> list[Form]:
+        """The log of each age's marginal SD of log N about its expectation."""
+        return [form for process in self.structure.processes for form in log_marginal_sds(self.formulas, process)]
+
+    def _bias(self, age: int) -> Form:
+        """How far the expected log number is below the log of the expected number."""
+        is_mean = self.structure.bias_corrected or (age == 0 and self.structure.recruitment.spawners_per_recruit)
+        return exp(2 * self.log_process_sds[age]) / 2 if is_mean else self.formulas.zero
+
+    def deviations(self) -> list[Form]:
+        """Each age's log N less its expectation, which means nothing in the first year."""
+        log_n = self.log_numbers
+        recruits = self.formulas.total((log_n[0] - expected) * years for years, expected in self.expected_recruits())
+        return [recruits, *self.survival_deviations()]
+
+    def survival_deviations(self) -> list[Form]:
+        """Those above the first age."""
+        return [self.log_numbers[age] - self.expected_survivors(age) for age in range(1, self.ages)]
+
+    def innovations(self) -> list[Innovation]:
+        """Of those deviations, by age."""
+        deviations, found = self.deviations(), list[Innovation]()
+        for process in self.structure.processes:
+            found += innovations(process, deviations[len(found) : len(found) + len(process.log_sd)], self.later)
+        return found
 
     def expected_survivors(self, age: int) -> Form:
         """The expected log N at an age above the first."""
         younger = self.alive(age - 1, 1.0)[0]
         if age == self.ages - 1 and self.structure.plus_group:
             younger = younger + softplus(self.alive(age, 1.0)[0] - younger)
-        return younger.lagged(1)
+        return younger.lagged(1) - self._bias(age)
 
     def expected_recruits(self) -> list[tuple[Mask, Form]]:
         """The expected log N at the first age, in spans of years. The earliest all come from the first spawners."""
-        recruitment, parameter = self.structure.recruitment, self.formulas.parameter
-        later = (self.year > 0) & (self.year < self.years)
+        recruitment, covariate, later = self.structure.recruitment, self.structure.covariate, self.later
+        effect = self.covariate_effect()
+        if recruitment.kind == "free":
+            return []
         if recruitment.kind == "random_walk":
-            return [(later, self.log_numbers[0].lagged(1))]
+            return [(later, self.log_numbers[0].lagged(1) - self._bias(0))]
         if recruitment.kind == "constant":
-            return [(later, parameter(np.array(recruitment.keys)))]
+            return [(later, self.formulas.parameter(np.array(recruitment.keys)) + effect - self._bias(0))]
         spawning = self.year < max(self.years - recruitment.lag, 1)
         log_spawners = self.log_total([part for age in range(self.ages) for part in self.spawners(age)], spawning)
         level, scale = self.recruitment_curve()
-        if recruitment.kind == "hockey_stick":
-            expected = -CORNER * softplus((scale - log_spawners) / CORNER)
-        elif recruitment.kind == "ricker":
-            expected = log_spawners - exp((log_spawners + scale) * spawning)
-        else:
-            expected = log_spawners - softplus((log_spawners + scale) * spawning)
         lags = np.minimum(self.year, recruitment.lag)
-        return [(later & (lags == lag), expected.lagged(lag) + level) for lag in np.unique(lags[later]).tolist()]
+        spans = {lag: later & (lags == lag) for lag in np.unique(lags[later]).tolist()}
+        if covariate and covariate.limiting:
+            return [
+                (years, level + self._log_shape(log_spawners.lagged(lag), scale + effect, years))
+                for lag, years in spans.items()
+            ]
+        expected = self._log_shape(log_spawners, scale, spawning)
+        return [(years, expected.lagged(lag) + level + effect) for lag, years in spans.items()]
+
+    def _log_shape(self, log_spawners: Form, scale: Form, years: Mask) -> Form:
+        """A curve without its p₀."""
+        if (kind := self.structure.recruitment.kind) == "hockey_stick":
+            return -CORNER * softplus((scale - log_spawners) / CORNER)
+        crowding = (log_spawners + scale) * years
+        return log_spawners - (exp(crowding) if kind == "ricker" else softplus(crowding))
+
+    def covariate_effect(self) -> Form:
+        if (covariate := self.structure.covariate) is None:
+            return self.formulas.zero
+        parameter = self.formulas.parameter
+        return parameter(covariate.effect) * (parameter(covariate.mean) + self.states("covariate")[-1])
 
     def recruitment_curve(self) -> tuple[Form, Form]:
         """The p₀ and p₁ of a stock-recruit curve, as `Recruitment` has them."""
         recruitment, parameter = self.structure.recruitment, self.formulas.parameter
         first, second = map(parameter, recruitment.keys)
         if recruitment.spawners_per_recruit is None:
-            return first, second
+            return first - self._bias(0), second
         log_r0, h, log_phi = first, second, np.log(recruitment.spawners_per_recruit)
         if recruitment.kind == "ricker":
             log_gain = 1.25 * log(5 * h)
@@ -138,5 +270,4 @@ class Population:
         else:
             log_gain = log(4 * h) - log(1 + NEAR_ONE - h)
             log_crowding = log(5 * h - 1) - log(1 + NEAR_ONE - h)
-        variance = exp(2 * parameter(self.structure.log_process_sd[0]))
-        return log_gain - log_phi - variance / 2, log_crowding - log_r0 - log_phi
+        return log_gain - log_phi - self._bias(0), log_crowding - log_r0 - log_phi

@@ -1,9 +1,11 @@
 """What a series is predicted to be, and the SD of its errors."""
 
+from functools import cached_property
+
 import numpy as np
 
 from yearclass._engine.state_space.formulas import Form, exp, log, softplus
-from yearclass._engine.state_space.population import Part, Population
+from yearclass._engine.state_space.population import Population
 from yearclass._engine.state_space.records import (
     NONE,
     AnySeries,
@@ -15,6 +17,7 @@ from yearclass._engine.state_space.records import (
     Survey,
     Total,
 )
+from yearclass._engine.state_space.selectivity import Part
 
 LEAST_VARIANCE = 1e-8  # is added to that of a year effect, which may be 0
 
@@ -33,20 +36,32 @@ class Predictions:
         self.weight = None if seen.weight is None else population.by_age(seen.weight)
         self.log_abundances: dict[int, Form] = {}
         """What each term in abundance depends on, by the key of its reference."""
-        self.terms = self.formulas.total(map(self._term, series.terms if isinstance(series, Survey) else ()))
+
+    @cached_property
+    def terms(self) -> Form:
+        return self.formulas.total(map(self._term, self.series.terms if isinstance(self.series, Survey) else ()))
 
     def log_catchability(self, column: int) -> Form:
         assert isinstance(self.series, Survey)
-        return self.formulas.parameter(self.series.log_catchability[column]) + self.terms
+        log_q = self.formulas.parameter(self.series.log_catchability[column]) + self.terms
+        return log_q if self.series.limit is None else log_q - softplus(log_q - np.log(self.series.limit))
 
     def log_predicted(self, column: int) -> Form:
+        """The mean of the logarithm."""
+        if not self.observations.bias_corrected:
+            return self.log_expected(column)
+        found = self.log_expected(column) - exp(2 * self.log_sd(column)) / 2
+        return found if self.observations.year_effect == NONE else found - exp(2 * self.log_year_sd()) / 2
+
+    def log_expected(self, column: int) -> Form:
+        """The logarithm of what the model gives."""
         population, series, parameter = self.population, self.series, self.formulas.parameter
         needed = None if self.needed is None else self.needed[:, column]
         ages = range(self.observations.first_ages[column], self.observations.last_ages[column] + 1)
         parts = [
             (form, factor if self.weight is None else factor * self.weight[age])
             for age in ages
-            for form, factor in self._parts(age)
+            for form, factor in self._measured(age)
         ]
         log_amount = population.log_total(parts, needed)
         if isinstance(series, Fleet):
@@ -86,10 +101,71 @@ class Predictions:
         given = self.formulas.parameter(self.observations.year_effect)
         return given if self.observations.log_year_sd else 0.5 * log(given + LEAST_VARIANCE)
 
-    def _parts(self, age: int) -> list[Part]:
+    def sampled(self, age: int) -> list[Part]:
+        """What the series' composition counts at an age, on any scale."""
+        population, series, composition = self.population, self.series, self.series.composition
+        assert composition is not None
+        parts = population.caught(series, age) if isinstance(series, Fleet) else self._selected(series, age)
+        if composition.measure == "biomass":
+            parts = [population.weighed(part, age) for part in parts]
+        if composition.weight is None:
+            return parts
+        return [(form, factor * population.by_age(composition.weight[:, age])) for form, factor in parts]
+
+    def log_sampled(self) -> tuple[list[Form], Form]:
+        """The log amount in each of the composition's columns, and in all of them. Each is finite in every year."""
+        population, composition = self.population, self.series.composition
+        assert composition is not None
+        columns, used = (
+            self.formulas.extended(composition.columns, NONE),
+            self.formulas.extended(composition.used, False),
+        )
+        by_age = [self.sampled(age) for age in range(population.ages)]
+
+        def log_sum(cells: Mask, needed: Mask) -> Form:
+            ages = np.flatnonzero(cells.any(axis=0)).tolist()
+            return population.log_total(
+                [(form, factor * cells[:, age]) for age in ages for form, factor in by_age[age]], needed
+            )
+
+        amounts = [log_sum(columns == column, needed) for column, needed in enumerate(used.T)]
+        if composition.kind == "logistic_normal":  # its ratios need no total
+            return amounts, self.formulas.zero
+        return amounts, log_sum(columns != NONE, np.any(used, axis=1))
+
+    def _selected(self, survey: Survey, age: int) -> list[Part]:
+        """The fish that are alive at the time of the survey, times its selectivity."""
+        population = self.population
+        if (survey.name, age) not in population.counted:
+            if survey.measure == "spawning_biomass":
+                alive = population.at_spawning(age)
+            else:
+                timing = survey.timing
+                alive = population.alive(
+                    age, population.by_age(timing) if isinstance(timing, np.ndarray) else float(timing)
+                )
+            population.counted[survey.name, age] = self._with_selectivity([alive], age)
+        return population.counted[survey.name, age]
+
+    def _with_selectivity(self, parts: list[Part], age: int) -> list[Part]:
+        if self.series.selectivity is None:
+            return parts
+        chosen = self.population.selectivity(self.series)[age]
+        return [(form + own, factor * share) for form, factor in parts for own, share in chosen]
+
+    def _measured(self, age: int) -> list[Part]:
         population, series = self.population, self.series
         if isinstance(series, Fleet):
-            return population.caught(series, age)
+            parts = population.caught(series, age)
+            return [population.weighed(part, age, series) for part in parts] if series.weighed else parts
+        if series.measure == "numbers":
+            return self._selected(series, age)
+        if series.measure == "biomass":
+            return [population.weighed(part, age) for part in self._selected(series, age)]
+        return self._with_selectivity(self._other_measure(series, age), age)
+
+    def _other_measure(self, series: Survey, age: int) -> list[Part]:
+        population = self.population
         if series.measure == "spawning_biomass":
             return population.spawners(age)
         fleets = [fleet for fleet in population.structure.fleets if series.fleet in (None, fleet.name)]
@@ -97,25 +173,15 @@ class Predictions:
             return [part for fleet in fleets for part in population.fishing_by(fleet, age)]
         if series.measure == "catch":
             return [population.weighed(part, age, fleet) for fleet in fleets for part in population.caught(fleet, age)]
-        if series.measure == "exploitable_biomass":
-            return [
-                population.weighed((population.alive(age, 0.5)[0] + log_f, active), age, fleet)
-                for fleet in fleets
-                for log_f, active in population.fishing_by(fleet, age)
-            ]
-        timing = population.by_age(series.timing) if isinstance(series.timing, np.ndarray) else float(series.timing)
-        alive = population.alive(age, timing)
-        return [population.weighed(alive, age) if series.measure == "biomass" else alive]
+        return [
+            population.weighed((population.alive(age, 0.5)[0] + log_f, active), age, fleet)
+            for fleet in fleets
+            for log_f, active in population.fishing_by(fleet, age)
+        ]
 
     def _term(self, term: Regression | Deviations | Density) -> Form:
-        formulas, needed = self.formulas, None if self.needed is None else np.any(self.needed, axis=1)
-        if isinstance(term, Deviations):
-            return self.population.states(f"deviations:{term.name}")[0]
-        if isinstance(term, Density):
-            return self._density(term, needed)
-        columns = zip(term.keys.tolist(), self.population.by_age(term.columns), strict=True)
-        effect = formulas.total(formulas.parameter(key) * column for key, column in columns)
-        return log(1 + effect, needed) if term.natural else effect.stored()
+        needed = None if self.needed is None else np.any(self.needed, axis=1)
+        return self._density(term, needed) if isinstance(term, Density) else self.population.term(term, needed)
 
     def _density(self, term: Density, needed: Mask | None) -> Form:
         population, parameter = self.population, self.formulas.parameter
@@ -157,8 +223,9 @@ class OfTotal:
         self.log_abundances: dict[int, Form] = {}
 
     def log_predicted(self, column: int) -> Form:
-        amounts = (self._weights[:, own] * exp(self._by_age.log_predicted(own)) for own in self._summed)
-        return log(self._formulas.total(amounts), self._needed)
+        amounts = (self._weights[:, own] * exp(self._by_age.log_expected(own)) for own in self._summed)
+        found = log(self._formulas.total(amounts), self._needed)
+        return found - exp(2 * self.log_sd(column)) / 2 if self._by_age.observations.bias_corrected else found
 
     def log_sd(self, column: int) -> Form:
         errors, total = self._by_age.observations, self._formulas.total

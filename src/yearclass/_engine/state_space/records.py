@@ -6,7 +6,7 @@ unless they say otherwise, and may be NaN where nothing that is observed needs t
 """
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -71,6 +71,8 @@ class Observations:
 
     With a `unit`, which stands for one fish, values under LARGEST_COUNT units are Poisson counts about the prediction
     times exp(error). Only then may a value be 0, with a logarithm of -∞.
+
+    If `bias_corrected`, the model gives the mean of a value, and the prediction is less by half the log's variance.
     """
 
     log_values: Array
@@ -87,6 +89,7 @@ class Observations:
     log_year_sd: bool = False
     year_correlation: int = NONE
     unit: float = 0.0
+    bias_corrected: bool = False
 
     def year_variance(self, values: Array) -> Array:
         """At θ, or at each of its rows."""
@@ -124,13 +127,132 @@ class WeightProcess:
     log_sd: Keys
 
 
+class Autoregression(NamedTuple):
+    """A stationary table [years, columns] with the covariance v[i] v[j] ρa^|i - j| ρy^|y - z|.
+
+    Each ρ is tanh θ[key], or 0. v = σ / √((1 - ρa²) (1 - ρy²)), and `log_sd` has the key of each column's σ. A column
+    without one does not vary.
+    """
+
+    log_sd: tuple[int, ...]
+    age_correlation: int = NONE
+    year_correlation: int = NONE
+
+
+@dataclass(frozen=True, kw_only=True)
+class RandomEffects:
+    """Latent deviations in the `years` marked, each one step from the last. Unless `yearly`, all years share them."""
+
+    name: str
+    process: Autoregression
+    years: Mask
+    yearly: bool = True
+
+
+class Shape(NamedTuple):
+    """A parameter of selectivity: u = θ[key] + the random effect in `column`.
+
+    If `is_logit` its value is maximum / (1 + exp -u). Otherwise a midpoint is u, and all others are exp u.
+    """
+
+    key: int = NONE
+    column: int = NONE
+    is_logit: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class SelectivityBlock:
+    """Selectivity in some `years`, at the stock's `ages`. With L(x) = 1 / (1 + exp -x), the `shapes` are
+
+    at_age      one for each age
+    logistic    p, for L((age - p₀) / p₁), and with four of them that times L((p₂ - age) / p₃)
+
+    If `rescaled`, it is divided by its value at the last age.
+    """
+
+    kind: Literal["at_age", "logistic"]
+    years: Mask
+    ages: tuple[float, ...]
+    shapes: tuple[Shape, ...]
+    maximum: float = 1.0
+    rescaled: bool = False
+    effects: RandomEffects | None = None
+
+
+class Selectivity(NamedTuple):
+    """That of each year's block, times the given `factors` [years, ages], which are 0 at ages that are not selected."""
+
+    blocks: tuple[SelectivityBlock, ...]
+    factors: Array
+
+
+class Level(NamedTuple):
+    """A logarithm by year: θ[keys[year]] + the terms."""
+
+    keys: Keys
+    terms: tuple["Regression | Deviations", ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Composition:
+    """A series' observed `shares` [years, columns], which are NaN where they are not used, in samples of `sizes`.
+
+    Each age is counted in the column that `columns` [years, ages] gives, or in none. A fish counts as it does in the
+    series' `measure`, times any `weight` [years, ages]. `own_columns` is the same map in all years, and before any age
+    was left out or pooled for want of fish. With the predicted shares π and p = exp θ[key]:
+
+    multinomial, robust_normal   no key
+    linear, saturating           a multinomial mixed over a Dirichlet with α = p n π, or α = p π
+    dirichlet                    α = p π
+    logistic_normal              log ratios to the last column, with the SD p / √n and the correlation
+                                 tanh θ[correlation] to the power of their distance
+    """
+
+    kind: Literal["multinomial", "robust_normal", "linear", "saturating", "dirichlet", "logistic_normal"]
+    shares: Array
+    sizes: Array
+    columns: Keys
+    own_columns: Keys
+    measure: Literal["numbers", "biomass"] = "numbers"
+    weight: Array | None = None
+    key: int = NONE
+    correlation: int = NONE
+
+    @property
+    def used(self) -> Mask:
+        return ~np.isnan(self.shares)
+
+    @property
+    def steps(self) -> Mask:
+        """The cells that are used, less each year's last, which follows from the others."""
+        return self.used & (self.used[:, ::-1].cumsum(axis=1)[:, ::-1] > 1)
+
+    def in_own_columns(self, amounts: Array) -> Array:
+        """Amounts [..., years, ages] as the series would report them."""
+        return self._summed(amounts, self.own_columns)
+
+    def predicted(self, amounts: Array) -> Array:
+        """Their shares [..., years, columns] among the cells that are used, and NaN in the others."""
+        summed = np.where(self.used, self._summed(amounts, self.columns), np.nan)
+        return summed / np.maximum(np.nansum(summed, axis=-1, keepdims=True), 1e-300)
+
+    def _summed(self, amounts: Array, columns: Keys) -> Array:
+        own = range(self.shares.shape[1])
+        return np.stack([np.where(columns == column, amounts, 0.0).sum(axis=-1) for column in own], axis=-1)
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether it has a Dirichlet."""
+        return self.kind in ("linear", "saturating", "dirichlet")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Fleet:
-    """A catch series with its own random walk in log F.
+    """A catch series with its own random walk in log F or, if it is separable, with a `level` and a `selectivity`.
 
-    `states` [ages] numbers the fleet's F states from 0, with -1 for F = 0. `log_step_sd` has a key for each state.
+    `states` [ages] numbers the fleet's F states from 0, with -1 for none. `log_step_sd` has a key for each state.
     θ[log_scale] [years, columns] is subtracted from the predicted log catch. F is 0 in years that are not `active`.
-    Values must be missing wherever F is 0.
+    Values must be missing wherever F is 0. If they are `weighed`, each fish counts for its catch weight.
     """
 
     name: str
@@ -142,6 +264,20 @@ class Fleet:
     log_scale: Keys | None = None
     active: Mask | None = None
     weight_process: WeightProcess | None = None
+    level: Level | None = None
+    selectivity: Selectivity | None = None
+    composition: Composition | None = None
+    weighed: bool = False
+
+    @property
+    def fished(self) -> Mask:
+        """The ages that ever have an F."""
+        return self.states != NONE if self.selectivity is None else np.any(self.selectivity.factors, axis=0)
+
+    def possible(self, years: int) -> Mask:
+        """The cells [years, ages] that have an F."""
+        selected = np.tile(self.fished, (years, 1)) if self.selectivity is None else self.selectivity.factors > 0
+        return selected if self.active is None else selected & self.active[:, None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -201,7 +337,8 @@ class Survey:
     exploitable_biomass   c N exp(-Z / 2) F / Σ_ages F, over all fleets
     mean_f                F / the number of ages
 
-    If a `fleet` is named, the last three count its catch alone.
+    If a `fleet` is named, the last three count its catch alone. Each age is multiplied by any `selectivity`.
+    With a `limit`, catchability is q / (1 + q / limit) in place of the q that the parameter and the terms give.
     """
 
     name: str
@@ -212,6 +349,9 @@ class Survey:
     timing: float | Array = 0.0
     log_power: Keys | None = None
     terms: tuple[Regression | Deviations | Density, ...] = ()
+    limit: float | None = None
+    selectivity: Selectivity | None = None
+    composition: Composition | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -238,6 +378,7 @@ class Recruitment:
 
     random_walk     no keys: last year's
     constant        a key for each year: p
+    free            a key for each year: log recruitment is p itself, and no state
     ricker          p₀ + log S - S exp p₁
     beverton_holt   p₀ + log S - log(1 + S exp p₁)
     hockey_stick    p₀ + min(log S - p₁, 0), with the corner very slightly rounded
@@ -246,18 +387,66 @@ class Recruitment:
     steepness, and the curve is that of the mean and not the median: see `StockRecruitment`.
     """
 
-    kind: Literal["random_walk", "constant", "ricker", "beverton_holt", "hockey_stick"] = "random_walk"
+    kind: Literal["random_walk", "constant", "free", "ricker", "beverton_holt", "hockey_stick"] = "random_walk"
     keys: tuple[int, ...] = ()
     lag: int = 0
     spawners_per_recruit: float | None = None
+
+    @property
+    def is_curve(self) -> bool:
+        return self.kind not in ("random_walk", "constant", "free")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Covariate:
+    """A latent series x = θ[mean] + d, where d is a stationary AR(1) with the atanh `correlation`, or a walk from 0.
+
+    Its observed `values` have been divided by `spread`, and are filed under the year whose recruits they affect. They
+    begin `early` years before the model's, and may run past them. Their log SD is θ[log_error_sd] + log_sd_offset.
+    θ[effect] x is added to the expected log recruitment or, if it is `limiting`, to a curve's p₁.
+    """
+
+    values: Array
+    early: int
+    spread: float
+    log_sd_offset: Array
+    log_error_sd: int
+    mean: int
+    log_sd: int
+    effect: int
+    correlation: int = NONE
+    is_walk: bool = False
+    limiting: bool = False
+
+
+class FirstYear(NamedTuple):
+    """Log N in the first year, as parameters: θ[keys] by age, for the ages that have a key.
+
+    With `log_fishing` only the first age has one, and the rest are in equilibrium under Z = M + F₀ F / F[last age].
+    """
+
+    keys: tuple[int, ...]
+    log_fishing: int = NONE
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mortality:
+    """M = pattern exp(the level + θ[by_age] + the random effect), with one column of effects or one for each age."""
+
+    pattern: Array
+    level: Level | None = None
+    by_age: Keys | None = None
+    effects: RandomEffects | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Structure:
     """Everything that a fit needs.
 
-    `log_process_sd` has a key for each age of log N, recruitment first. `fbar_ages` are the first and the last. The
-    names of fleets and surveys all differ. `first_year` lines the states up with those of an earlier fit.
+    `processes` are those of log N less its expectation, after the first year: one for all ages, or one for the recruits
+    and one for the rest. If `bias_corrected`, it is N itself whose mean is the expected number. `fbar_ages` are the
+    first and the last. The names of fleets and surveys all differ. `first_year` lines the states up with those of an
+    earlier fit. With a `mortality`, `natural_mortality` is only a guess.
 
     With `cohort_prior`, each cohort of the first year that is never seen on its own has a wide prior. Without it, such
     cohorts get that prior only if the model cannot be fitted otherwise.
@@ -272,10 +461,30 @@ class Structure:
     m_before_spawning: Array
     plus_group: bool
     fbar_ages: tuple[int, int]
-    log_process_sd: Keys
+    processes: tuple[Autoregression, ...]
     recruitment: Recruitment
     fleets: tuple[Fleet, ...]
     surveys: tuple[Survey, ...]
     weight_process: WeightProcess | None = None
     totals: tuple[Total, ...] = ()
     cohort_prior: bool = False
+    bias_corrected: bool = False
+    initial: FirstYear | None = None
+    mortality: Mortality | None = None
+    covariate: Covariate | None = None
+
+    @property
+    def log_process_sd(self) -> Keys:
+        """The key of each age's σ, recruitment first."""
+        return np.array([key for process in self.processes for key in process.log_sd], dtype=np.intp)
+
+    @property
+    def walks(self) -> list[Fleet]:
+        """The fleets whose F at age is a random walk."""
+        return [fleet for fleet in self.fleets if fleet.level is None]
+
+    @property
+    def compositions(self) -> dict[str, Composition]:
+        """By series."""
+        series: tuple[Fleet | Survey, ...] = (*self.fleets, *self.surveys)
+        return {one.name: one.composition for one in series if one.composition}

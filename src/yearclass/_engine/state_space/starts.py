@@ -6,8 +6,19 @@ import numpy as np
 
 from yearclass._core.network import Network, Scale
 from yearclass._engine.state_space.joint import Joint
-from yearclass._engine.state_space.records import NONE, Array, Correlation, Density, Fleet, Keys, Mask, Structure
-from yearclass._engine.state_space.states import States, all_deviations, all_series, weight_processes
+from yearclass._engine.state_space.records import (
+    NONE,
+    Array,
+    Composition,
+    Correlation,
+    Density,
+    Fleet,
+    Keys,
+    Mask,
+    Structure,
+)
+from yearclass._engine.state_space.separable_starts import from_cohorts, in_numbers
+from yearclass._engine.state_space.states import States, all_deviations, all_effects, all_series, weight_processes
 
 LEAST_LOG_SD, LARGEST_LOG_SD = float(np.log(1e-4)), 10.0
 LEAST_F, USUAL_F, LARGEST_F = 0.15, 0.3, 1.2
@@ -16,6 +27,7 @@ Setting = tuple[float, float, float]
 """A start, a lower bound and an upper bound."""
 
 NATURAL_CORRELATION = (0.3, -0.99, 0.99)
+ATANH = (0.3, -6.0, 6.0)  # of a correlation between deviations
 YEAR_VARIANCE = (0.04, 0.0, 100.0)
 STEEPNESS = {"beverton_holt": (0.7, 0.2 + 1e-6, 1.0), "ricker": (0.7, 0.2 + 1e-6, 20.0)}
 CORRELATIONS: dict[str, Setting] = {
@@ -43,10 +55,13 @@ class Limits:
         self.upper: Array = np.where(np.isfinite(given.upper), given.upper, np.maximum(upper, given.lower))
 
 
-def starting_states(structure: Structure) -> States:
-    """Numbers and F by cohort analysis. F is from a catch curve at the oldest ages, and as before in the last year."""
+def _cohort_analysis(structure: Structure) -> tuple[Array, dict[str, Array]]:
+    """Numbers and each fleet's F [years, ages].
+
+    F is from a catch curve at the oldest ages, and as before in the last year.
+    """
     natural = structure.natural_mortality.T
-    catches = [_catch_at_age(fleet, natural.shape) for fleet in structure.fleets]
+    catches = [_catch_at_age(structure, fleet) for fleet in structure.fleets]
     catch, half = np.sum(catches, axis=0), np.exp(natural / 2)
     fished = np.flatnonzero(catch[:, 0])
     oldest, true_ages = int(fished[-1]), fished[fished < len(catch) - 1] if structure.plus_group else fished
@@ -63,10 +78,15 @@ def starting_states(structure: Structure) -> States:
             at_recent_rate = taken[age, -1] * (numbers[age, -6:-1].sum() / recent)
             numbers[age, -1] = np.sqrt(numbers[age, -1]) * np.sqrt(at_recent_rate)  # their product can underflow
     fishing = -np.log1p(-np.minimum(taken / numbers, 0.8))
-    states = {"log_n": np.log(numbers).T}
-    for fleet, own in zip(structure.fleets, catches, strict=True):
-        shares = fleet.states == np.arange(len(fleet.log_step_sd))[:, None]
-        at_age = fishing * own / np.maximum(catch, 1e-300)
+    by_fleet = zip(structure.fleets, catches, strict=True)
+    return numbers.T, {fleet.name: (fishing * own / np.maximum(catch, 1e-300)).T for fleet, own in by_fleet}
+
+
+def starting_states(structure: Structure) -> States:
+    numbers, fishing = _cohort_analysis(structure)
+    states = {"log_n": np.log(numbers)}
+    for fleet in structure.walks:
+        shares, at_age = fleet.states == np.arange(len(fleet.log_step_sd))[:, None], fishing[fleet.name].T
         states[f"log_f:{fleet.name}"] = np.log(shares @ at_age / np.maximum(shares.sum(axis=1), 1)[:, None] + 1e-6).T
     for name, process, weight in weight_processes(structure):
         logs = np.full((max(process.years, len(weight)), weight.shape[1]), np.nan)
@@ -87,6 +107,12 @@ def starting_values(
 ) -> Array:
     """`guess`, with the levels that are not `known` fitted to the `states` [states, years]."""
     values, unknown = guess.copy(), ~known
+    log_numbers = states[: structure.maturity.shape[1], : len(structure.maturity)].T
+    if _has_separable_parts(structure):
+        numbers, fishing = _cohort_analysis(structure)
+        log_numbers, found = np.log(numbers), from_cohorts(structure, numbers, fishing)
+        values[list(found)] = np.where(unknown[list(found)], list(found.values()), guess[list(found)])
+        _match_catches(structure, joint, values, unknown, states)
     nodes = network.values(values, states)
     for key, (node, years) in joint.log_abundances.items():
         if unknown[key] and years.any():
@@ -107,8 +133,26 @@ def starting_values(
         logs = np.log(np.where(weight > 0, weight, 1.0))
         shift += _means(process.mean, logs.sum(axis=0), (weight > 0).sum(axis=0), len(values))
     values[unknown] += np.nan_to_num(shift[unknown])
-    _start_recruitment(structure, states[: structure.maturity.shape[1], : len(structure.maturity)].T, values, unknown)
+    _start_recruitment(structure, log_numbers, values, unknown)
     return values
+
+
+def _has_separable_parts(structure: Structure) -> bool:
+    selects = any(fleet.selectivity for fleet in structure.fleets) or any(one.selectivity for one in structure.surveys)
+    return selects or structure.recruitment.kind == "free" or bool(structure.initial or structure.mortality)
+
+
+def _match_catches(structure: Structure, joint: Joint, values: Array, unknown: Mask, states: Array) -> None:
+    """Move each level of F towards the one that gives the catch."""
+    for _ in range(3):
+        nodes = joint.density.network.values(values, states)
+        for fleet in structure.fleets:
+            if fleet.level:
+                fitted, years = joint.series[fleet.name], len(fleet.level.keys)
+                seen = fitted.lognormal[:years]
+                errors = np.where(seen, nodes[fitted.errors, :years].T, 0.0)
+                shift = _means(fleet.level.keys, errors.sum(axis=1), seen.sum(axis=1), len(values))
+                values[unknown] += np.nan_to_num(shift[unknown]).clip(-3.0, 0.5)
 
 
 def _start_recruitment(structure: Structure, log_numbers: Array, values: Array, unknown: Mask) -> None:
@@ -116,7 +160,7 @@ def _start_recruitment(structure: Structure, log_numbers: Array, values: Array, 
     kind, keys, recruits = structure.recruitment.kind, structure.recruitment.keys, log_numbers[:, 0]
     if kind == "constant":
         values[unknown] += _means(keys, recruits, np.ones(len(keys)), len(values))[unknown]
-    elif kind != "random_walk":
+    elif structure.recruitment.is_curve:
         spawners = np.nansum(np.exp(log_numbers) * structure.maturity * structure.stock_weight, axis=1)
         log_spawners = np.log(np.maximum(spawners, 1e-6 * spawners.max()))
         middle, (level, scale) = np.median(log_spawners), keys
@@ -151,16 +195,29 @@ def _means(
     return (np.bincount(places, sums, size + 1) / np.maximum(np.bincount(places, counts, size + 1), 1))[1:]
 
 
-def _catch_at_age(fleet: Fleet, shape: tuple[int, ...]) -> Array:
+def _catch_at_age(structure: Structure, fleet: Fleet) -> Array:
     """Numbers [ages, years] with the gaps bridged, and 0 where F is. A column's catch is shared among its ages."""
-    seen, logs = fleet.observations, np.full(shape, np.nan)
+    seen, logs = fleet.observations, np.full(structure.maturity.T.shape, np.nan)
+    if fleet.composition or fleet.weighed:
+        return _from_total(structure, fleet) * fleet.fished[:, None]
     for column in np.argsort(seen.first_ages - seen.last_ages, kind="stable").tolist():
         ages = slice(seen.first_ages[column], seen.last_ages[column] + 1)
         count = ages.stop - ages.start if seen.weight is None else seen.weight[:, ages].sum(axis=1)
         with np.errstate(divide="ignore", invalid="ignore"):
             each = seen.log_values[:, column] - np.log(count)
         np.copyto(logs[ages], each, where=np.isfinite(each))
-    return np.exp(_bridged(logs)) * (fleet.states != NONE)[:, None]
+    return np.exp(_bridged(logs)) * fleet.fished[:, None]
+
+
+def _from_total(structure: Structure, fleet: Fleet) -> Array:
+    """The total catch, shared out as in the fleet's samples or else as its ages would survive."""
+    shares = np.exp(-(structure.natural_mortality + USUAL_F).cumsum(axis=1)) * fleet.fished
+    if fleet.composition:
+        shares = _bridged(in_numbers(structure, fleet.composition).T).T
+        shares = shares + 0.02 * shares.mean(axis=0) + 1e-5
+    per_fish = _bridged(fleet.catch_weight.T.copy()).T if fleet.weighed else 1.0
+    totals = np.exp(_bridged(fleet.observations.log_values.T.copy()))
+    return totals * (shares / np.maximum((shares * per_fish).sum(axis=1, keepdims=True), 1e-300)).T
 
 
 def _bridged(rows: Array) -> Array:
@@ -176,6 +233,13 @@ def _bridged(rows: Array) -> Array:
 
 def _sd(start: float) -> Setting:
     return float(np.log(start)), LEAST_LOG_SD, LARGEST_LOG_SD
+
+
+def _dispersion(composition: Composition) -> Setting:
+    size = float(np.nanmean(composition.sizes))
+    if composition.kind == "logistic_normal":
+        return _sd(0.7 * np.sqrt(size))
+    return 0.0 if composition.kind == "linear" else float(np.log(40.0)), -np.inf, np.inf
 
 
 def _correlation(correlation: Correlation) -> tuple[list[int], Setting]:
@@ -194,7 +258,17 @@ def _settings(structure: Structure) -> Iterator[tuple[int | Keys | list[int], Se
     yield structure.log_process_sd[0], _sd(0.6)
     if structure.recruitment.spawners_per_recruit is not None:
         yield structure.recruitment.keys[1], STEEPNESS[structure.recruitment.kind]
-    for fleet in structure.fleets:
+    for effects in all_effects(structure):
+        yield list(effects.process.log_sd), _sd(0.2)
+    for own in (*structure.processes, *(effects.process for effects in all_effects(structure))):
+        yield [own.age_correlation, own.year_correlation], ATANH
+    if covariate := structure.covariate:
+        yield [covariate.log_sd, covariate.log_error_sd], _sd(0.6)
+        yield covariate.correlation, ATANH
+    for composition in structure.compositions.values():
+        yield composition.key, _dispersion(composition)
+        yield composition.correlation, ATANH
+    for fleet in structure.walks:
         yield fleet.log_step_sd, _sd(0.2)
         yield _correlation(fleet.step_correlation)
     for _, process, _ in weight_processes(structure):

@@ -12,6 +12,8 @@ from yearclass._engine.state_space.records import (
     Deviations,
     Mask,
     Observations,
+    RandomEffects,
+    SelectivityBlock,
     Structure,
     WeightProcess,
 )
@@ -62,11 +64,24 @@ def all_series(structure: Structure) -> tuple[AnySeries, ...]:
 
 
 def all_deviations(structure: Structure) -> Iterator[Deviations]:
-    for survey in structure.surveys:
-        for term in survey.terms:
-            inner = term.walk if isinstance(term, Density) else term
-            if isinstance(inner, Deviations):
-                yield inner
+    levels = [*(fleet.level for fleet in structure.fleets), structure.mortality.level if structure.mortality else None]
+    sums = [*(survey.terms for survey in structure.surveys), *(level.terms for level in levels if level)]
+    for term in (term for terms in sums for term in terms):
+        inner = term.walk if isinstance(term, Density) else term
+        if isinstance(inner, Deviations):
+            yield inner
+
+
+def all_blocks(structure: Structure) -> list[SelectivityBlock]:
+    """Of selectivity. One that several series share comes once."""
+    forms = [*(fleet.selectivity for fleet in structure.fleets), *(survey.selectivity for survey in structure.surveys)]
+    return list({id(block): block for form in forms if form for block in form.blocks}.values())
+
+
+def all_effects(structure: Structure) -> list[RandomEffects]:
+    """Of selectivity and of M."""
+    found = [block.effects for block in all_blocks(structure)]
+    return [one for one in (*found, structure.mortality.effects if structure.mortality else None) if one]
 
 
 def weight_processes(structure: Structure) -> Iterator[tuple[str, WeightProcess, Array]]:
@@ -92,11 +107,17 @@ def error_years(observations: Observations) -> Mask:
 
 def unseen_cohorts(structure: Structure) -> tuple[int, ...]:
     """The ages above the first whose fish of the first year are never observed apart from others."""
+    if structure.initial:
+        return ()
     years, ages = structure.maturity.shape
     seen = np.zeros((min(years, ages), ages), dtype=bool)
     for observations in (series.observations for series in all_series(structure)):
         single = observations.first_ages == observations.last_ages
         seen[:, observations.first_ages[single]] |= observations.log_values[: len(seen), single] > -np.inf
+    for composition in structure.compositions.values():
+        for year, columns in enumerate(composition.columns[: len(seen)]):
+            alone = (columns != NONE) & ((columns[:, None] == columns).sum(axis=1) == 1)
+            seen[year] |= alone & (composition.shares[year, columns] > 0)
     if structure.plus_group:
         seen[1:, -1] = False
     return tuple(age for age in range(1, ages) if not seen.diagonal(age).any())
@@ -104,8 +125,18 @@ def unseen_cohorts(structure: Structure) -> tuple[int, ...]:
 
 def _groups(structure: Structure) -> Iterator[tuple[str, Mask]]:
     years, ages = structure.natural_mortality.shape
-    yield "log_n", np.ones((years, ages), dtype=bool)
-    for fleet in structure.fleets:
+    latent = np.ones((years, ages), dtype=bool)
+    latent[0] = structure.initial is None
+    latent[:, 0] &= structure.recruitment.kind != "free"
+    yield "log_n", latent
+    for effects in all_effects(structure):
+        yield f"effects:{effects.name}", np.tile(effects.years[:, None], len(effects.process.log_sd))
+    if covariate := structure.covariate:  # a column for each year before the model's, and then one for all the rest
+        exists = np.zeros((len(covariate.values) - covariate.early, covariate.early + 1), dtype=bool)
+        exists[0] = exists[:, -1] = True
+        exists[0, 0] = not covariate.is_walk
+        yield "covariate", exists
+    for fleet in structure.walks:
         yield f"log_f:{fleet.name}", np.ones((years, len(fleet.log_step_sd)), dtype=bool)
     for name, process, _ in weight_processes(structure):
         yield name, np.ones((process.years, ages), dtype=bool)

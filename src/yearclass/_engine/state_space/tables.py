@@ -10,13 +10,17 @@ from yearclass._core.network import Network
 from yearclass._engine.state_space.formulas import Form, exp
 from yearclass._engine.state_space.population import Population
 from yearclass._engine.state_space.predictions import OfTotal, Predictions, predictions_of
-from yearclass._engine.state_space.records import Array, Correlation, Fleet, Structure
+from yearclass._engine.state_space.records import NONE, Array, Correlation, Fleet, Structure, Total
 from yearclass._engine.state_space.states import StateTable, all_series
 from yearclass._engine.state_space.terms import CORRELATIONS
 
-OF_THE_STOCK = ("numbers", "f", "stock_weight", "ssb", "biomass", "recruitment", "fbar", "catch", "process:log_n")
-OF_A_FLEET = ("f", "catch_at_age", "catch_weight", "catch", "process:log_f", "log_predicted", "sd")
+OF_THE_STOCK = (
+    *("numbers", "f", "m", "stock_weight", "ssb", "biomass", "recruitment", "fbar", "catch"),
+    *("process:log_n", "process:innovations", "innovation_sd", "process_sd"),
+)
+OF_A_FLEET = ("f", "catch_at_age", "catch_weight", "catch", "log_predicted", "sd")
 OF_A_SURVEY = ("catchability", "log_predicted", "sd")
+OF_SOME_SERIES = ("process:log_f", "level", "selectivity", "sampled")
 OF_ANY_SERIES = ("log_predicted", "sd")
 
 
@@ -38,10 +42,14 @@ class _Compiled(NamedTuple):
 class Tables:
     """Tables by name, with the years first. It holds scratch memory, so only one thread at a time may use it.
 
-    numbers, f, stock_weight, f:FLEET, catch_at_age:FLEET, catch_weight:FLEET    [years, ages]
+    numbers, f, m, stock_weight, f:FLEET, catch_at_age:FLEET, catch_weight:FLEET [years, ages]
     ssb, biomass, recruitment, fbar, catch, catch:FLEET                          [years]; catches are in weight
     catchability:SURVEY, log_predicted:SERIES, sd:SERIES                         [years, columns]
     process:log_n, process:log_f:FLEET                                           each state less its expectation
+    process_sd, process:innovations, innovation_sd                               of log N: see `innovations`
+    level:FLEET, selectivity:SERIES, of those that are separable                 [years], [years, ages]
+    sampled:SERIES, what a composition counts                                    [years, ages], on any scale
+    covariate_effect, of a model that has a covariate                            [years], under the year affected
     recruitment_curve, of a model that has one                                   [years, 2]: p₀ and p₁, in every year
     """
 
@@ -50,6 +58,8 @@ class Tables:
         self.names = (
             *OF_THE_STOCK,
             *(f"{kind}:{fleet.name}" for fleet in structure.fleets for kind in OF_A_FLEET),
+            *(f"process:log_f:{fleet.name}" for fleet in structure.walks),
+            *(f"sampled:{name}" for name in structure.compositions),
             *(f"{kind}:{survey.name}" for survey in structure.surveys for kind in OF_A_SURVEY),
             *(f"{kind}:{total.name}" for total in structure.totals for kind in OF_ANY_SERIES),
         )
@@ -104,9 +114,16 @@ class Tables:
             return _of_the_stock(population, name)
         if name == "recruitment_curve":
             return list(population.recruitment_curve())
+        if name == "covariate_effect":
+            return population.covariate_effect()
         for series in all_series(self.structure):
-            for kind in OF_A_FLEET if isinstance(series, Fleet) else OF_A_SURVEY:
+            for kind in (*(OF_A_FLEET if isinstance(series, Fleet) else OF_A_SURVEY), *OF_SOME_SERIES):
                 if name == f"{kind}:{series.name}":
+                    if kind == "selectivity" and not isinstance(series, Total):
+                        return [population.total(parts) for parts in population.selectivity(series)]
+                    if kind == "sampled" and not isinstance(series, Total):
+                        predictions = Predictions(population, series)
+                        return [population.total(predictions.sampled(age)) for age in range(population.ages)]
                     if isinstance(series, Fleet) and kind not in OF_ANY_SERIES:
                         return _of_a_fleet(population, series, kind)
                     return _of_a_series(predictions_of(population, series), kind)
@@ -124,6 +141,15 @@ def _of_the_stock(population: Population, name: str) -> Form | list[Form]:
             return [exp(form) for form in log_numbers]
         case "f":
             return population.fishing
+        case "m":
+            return [formulas.zero + natural for natural in population.natural_mortality]
+        case "process_sd":
+            keys = population.structure.log_process_sd
+            return [exp(form) * float(key != NONE) for form, key in zip(population.log_process_sds, keys, strict=True)]
+        case "process:innovations":
+            return [one.residual for one in population.innovations()]
+        case "innovation_sd":
+            return [exp(one.log_sd) for one in population.innovations()]
         case "stock_weight":
             return [population.total([population.weighed((formulas.zero, 1.0), age)]) for age in ages]
         case "ssb":
@@ -137,11 +163,7 @@ def _of_the_stock(population: Population, name: str) -> Form | list[Form]:
             return formulas.total(population.fishing[first : last + 1]) / (last + 1 - first)
         case "catch":
             return formulas.total(_catch(population, fleet) for fleet in population.structure.fleets)
-    recruits = formulas.total((log_numbers[0] - expected) * years for years, expected in population.expected_recruits())
-    return [
-        recruits,
-        *((log_numbers[age] - population.expected_survivors(age)) * (population.year > 0) for age in ages[1:]),
-    ]
+    return [form * (population.year > 0) for form in population.deviations()]
 
 
 def _catch(population: Population, fleet: Fleet) -> Form:
@@ -162,6 +184,8 @@ def _of_a_fleet(population: Population, fleet: Fleet, kind: str) -> Form | list[
             return [population.total([population.weighed(one, age, fleet)]) for age in ages]
         case "catch":
             return _catch(population, fleet)
+        case "level" if fleet.level:
+            return exp(population.log_level(fleet.level)) * population.active(fleet)
     return [(log_f - log_f.lagged(1)) * (population.year > 0) for log_f in population.states(f"log_f:{fleet.name}")]
 
 

@@ -38,15 +38,23 @@ class Terms:
         """½ (residual / exp scale)² + log_sd + ½ log 2π. `log_sd` is the scale, unless it depends on the states."""
         self._add(residual, scale, log_sd or scale, present, normal=True)
 
-    def add_density(self, negative_log: Form, present: Mask, stand_ins: Sequence[Form]) -> None:
+    def add_constant(self, values: Array, present: Mask) -> None:
+        zero = self.formulas.zero
+        self.add_normal(zero, zero, present, self.formulas.constant(values - 0.5 * np.log(2 * np.pi)))
+
+    def add_density(
+        self, negative_log: Form, present: Mask, stand_ins: Sequence[Form], scales: Sequence[Form] = ()
+    ) -> None:
         """Any negative log density. It must be finite in every year, also where it is not `present`.
 
         The `stand_ins` r only steer the searches, by Fisher scoring, so they change no result. Σ ∇r ∇rᵀ should be about
         the density's expected curvature, as it is for the variance-stabilising transform of each predicted value.
+        With `scales`, they are residuals with those log SDs, which may depend on θ but not on the states.
         """
         zero = self.formulas.zero
         for number, stand_in in enumerate(stand_ins):
-            self._add(stand_in, zero, negative_log if number == 0 else zero, present, normal=False)
+            scale = scales[number] if scales else zero
+            self._add(stand_in, scale, negative_log if number == 0 else zero, present, normal=False)
 
     def _add(self, residual: Form, scale: Form, log_sd: Form, present: Mask, *, normal: bool) -> None:
         self.residuals.append(self.formulas.add_sum(residual))

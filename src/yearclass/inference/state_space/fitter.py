@@ -18,11 +18,13 @@ from yearclass._spec import Resolved
 from yearclass._words import some
 from yearclass.data.labels import runs
 from yearclass.inference.cases import Cases
+from yearclass.inference.persistence import Persistence
 from yearclass.inference.records import Fitter, Observed, Part, ProfileConstraint, SearchResult, Simulator, Solution
 from yearclass.inference.series_fit import SeriesFit
-from yearclass.inference.state_space import residuals
+from yearclass.inference.state_space import compositions, residuals
 from yearclass.inference.state_space.compiled import compiled
 from yearclass.inference.state_space.holding import observing
+from yearclass.inference.state_space.persistence import persistence_of
 from yearclass.inference.state_space.simulator import StateSimulator
 from yearclass.inference.state_space.tables import StateTables, TablesAt
 from yearclass.inference.state_space.uncertainty import StateUncertainty
@@ -107,6 +109,8 @@ class StateSpaceFitter(Fitter):
             name = owners.get(key, key)
             field = "total" if key in owners or self.stock[name].at_age is None else "at_age"
             found.append(Observed(name, field, record.seen, self.spec[name].errors))
+        for name, shares in self.structure.compositions.items():
+            found.append(Observed(name, "composition", shares.used, self.spec[name].composition, shares.sizes))
         return found
 
     @cached_property
@@ -117,7 +121,7 @@ class StateSpaceFitter(Fitter):
 
     @cached_property
     def parts(self) -> Mapping[str, Part]:  # type: ignore[override]
-        processes = ["numbers", *(f"fishing:{fleet.name}" for fleet in self.structure.fleets)]
+        processes = ["numbers", *(f"fishing:{fleet.name}" for fleet in self.structure.walks)]
         return {
             **{seen.name: Part("data") for seen in self.observations},
             **dict.fromkeys(processes, Part("deviations")),
@@ -129,9 +133,11 @@ class StateSpaceFitter(Fitter):
         return self.tables.tabulate(names, points)
 
     def predict(self, points: Array) -> dict[str, Array]:
-        sources = {seen.name: f"log_predicted:{self.tables.key(seen)}" for seen in self.observations}
-        found = self.tables.read(sources.values(), points)
-        return {name: np.exp(found[source]) for name, source in sources.items()}
+        found = self.tables.read(map(self.tables.source, self.observations), points)
+        return {seen.name: self.tables.predicted(seen, found[self.tables.source(seen)]) for seen in self.observations}
+
+    def persistence(self, points: Array) -> Persistence | None:
+        return persistence_of(self.tables, points)
 
     @cached_property
     def _start(self) -> tuple[Array, dict[str, Array]]:
@@ -197,11 +203,10 @@ class StateSpaceFitter(Fitter):
     def _hardly_fished(self, solution: Solution) -> bool:
         """Mean F is worked out only if one age of one fleet does not settle it."""
         fleet, (first, last) = self.structure.fleets[0], self.structure.fbar_ages
-        log_f = self.tables.split(solution.point)[1][f"log_f:{fleet.name}"]
-        if fleet.states[last] != NONE and np.exp(log_f[:, fleet.states[last]].min()) > LEAST_FISHING * (
-            last - first + 1
-        ):
-            return False
+        if (state := fleet.states[last]) != NONE:
+            log_f = self.tables.split(solution.point)[1][f"log_f:{fleet.name}"][:, state]
+            if np.exp(log_f.min()) > LEAST_FISHING * (last - first + 1):
+                return False
         return bool(self.tabulate(("fbar",), solution.point[None])["fbar"].max() < LEAST_FISHING)
 
 
@@ -236,17 +241,22 @@ class StateSpaceSolution(Solution):
     def kernel_tables(self) -> Mapping[str, Array]:
         """The predictions, SDs and steps."""
         tables = self.fitter.tables
-        names = [name for name in tables.kernel.names if name.startswith(("log_predicted:", "sd:", "process:"))]
+        wanted = ("log_predicted:", "sd:", "sampled:", "process:innovations", "process:log_f", "innovation_sd")
+        names = [name for name in tables.kernel.names if name.startswith(wanted)]
         return tables.read(names, self.point)
 
     @cached_property
     def _series(self) -> dict[str, tuple[SeriesFit, float]]:
         fitter, tables, found = self.fitter, self.kernel_tables, {}
         for seen in fitter.observations:
-            key = fitter.tables.key(seen)
-            record, predicted, sd = fitter.tables.observations[key], tables[f"log_predicted:{key}"], tables[f"sd:{key}"]
+            key, predicted = fitter.tables.key(seen), tables[fitter.tables.source(seen)]
             with np.errstate(all="ignore"):  # a fit that is not finite has residuals that are not either
-                found[seen.name] = residuals.series_fit(fitter.stock, seen, record, self.values, predicted, sd)
+                if seen.field == "composition":
+                    shares = fitter.structure.compositions[key]
+                    found[seen.name] = compositions.series_fit(fitter.stock[key], shares, self.values, predicted)
+                else:
+                    record, sd = fitter.tables.observations[key], tables[f"sd:{key}"]
+                    found[seen.name] = residuals.series_fit(fitter.stock, seen, record, self.values, predicted, sd)
         return found
 
     @cached_property
@@ -308,14 +318,16 @@ class StateSpaceSolution(Solution):
             return {name: fitted.residuals for name, fitted in self.series.items()}
         with self.fitter.marginal() as marginal:
             found = marginal.one_by_one(*self.fitter.tables.split(self.point))
-        rng = np.random.default_rng(seed)
+        rng, shares = np.random.default_rng(seed), self.fitter.structure.compositions
         tables = {
             one.name: residuals.one_step_ahead(one.observations, found.rises[one.name], found.moments[one.name], rng)
             for one in all_series(self.fitter.structure)
         }
         tables |= {series: pooling.folded(tables[series]) for series, pooling in self.fitter.built.pooling.items()}
         return {
-            seen.name: tables[self.fitter.tables.key(seen)].reshape(self.series[seen.name].residuals.shape)
+            seen.name: compositions.one_step_ahead(shares[seen.series], found.of_shares[seen.series], rng)
+            if seen.field == "composition"
+            else tables[self.fitter.tables.key(seen)].reshape(self.series[seen.name].residuals.shape)
             for seen in self.fitter.observations
         }
 
@@ -341,5 +353,5 @@ class StateSpaceSolution(Solution):
         nearby = self.point + SHRINK * (self.uncertainty.states_drawn(seed) - self.point)
         here, moved = self.kernel_tables, self.fitter.restore(self.search_result, nearby).kernel_tables
         drawn = {name: here[name] + (moved[name] - here[name]) / SHRINK for name in here if name.startswith("process:")}
-        steps = residuals.process_steps(self.fitter.structure, self.values, drawn)
+        steps = residuals.process_steps(self.fitter.structure, self.values, {**here, **drawn})
         return {name: one.residuals for name, one in steps.items()}

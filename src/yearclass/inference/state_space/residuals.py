@@ -83,7 +83,7 @@ def _correlated(errors: Array, sd: Array, within: Array, common: float, between:
 
 def one_step_ahead(record: Observations, rises: Array, moments: Array, rng: np.random.Generator) -> Array:
     """A series' residuals [years, columns], from its two tables in `OneStep`."""
-    residuals, counted = _from_rise_and_slope(*rises), record.counted
+    residuals, counted = from_rise_and_slope(*rises), record.counted
     if counted.any():
         mean, variance = moments[:, counted]
         residuals[counted] = of_counts(record.counts[counted], mean, variance, rng.random(len(mean))).residuals
@@ -91,19 +91,19 @@ def one_step_ahead(record: Observations, rises: Array, moments: Array, rng: np.r
 
 
 def process_steps(structure: Structure, values: Array, tables: Mapping[str, Array]) -> dict[str, Whitened]:
-    """Of "numbers" and each "fishing:FLEET", NaN in the first year. Those of F go by the Cholesky factor."""
-    roots = {"numbers": ("log_n", np.diag(np.exp(values[structure.log_process_sd])))}
-    for fleet in structure.fleets:
-        roots[f"fishing:{fleet.name}"] = f"log_f:{fleet.name}", lower_root(step_covariance(fleet, values))
-    found = {}
-    for name, (states, root) in roots.items():
-        steps = np.linalg.solve(root, tables[f"process:{states}"].T).T
+    """Of "numbers" and each "fishing:FLEET", NaN where there is no noise. Those of F go by the Cholesky factor."""
+    sd = np.where(structure.log_process_sd == NONE, np.nan, tables["innovation_sd"])
+    sd[0] = np.nan
+    found = {"numbers": _density(tables["process:innovations"] / sd, 2 * np.nansum(np.log(sd)))}
+    for fleet in structure.walks:
+        root = lower_root(step_covariance(fleet, values))
+        steps = np.linalg.solve(root, tables[f"process:log_f:{fleet.name}"].T).T.astype(float)
         steps[0] = np.nan
-        found[name] = _density(steps, 2 * (len(steps) - 1) * np.log(np.diag(root)).sum())
+        found[f"fishing:{fleet.name}"] = _density(steps, 2 * (len(steps) - 1) * np.log(np.diag(root)).sum())
     return found
 
 
-def _from_rise_and_slope(rise: Array, slope: Array) -> Array:
+def from_rise_and_slope(rise: Array, slope: Array) -> Array:
     """The r with the sign of the slope s that solves rise = ½ log 2π + log(r / s) + r² / 2."""
     from scipy.special import wrightomega
 

@@ -1,16 +1,28 @@
 """Data drawn about the predictions of a state-space model."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from math import prod
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from yearclass._engine.state_space.records import NONE, Array, Deviations
-from yearclass._engine.state_space.states import all_deviations
+from yearclass._engine.state_space.records import (
+    NONE,
+    Array,
+    Autoregression,
+    Deviations,
+    Mortality,
+    RandomEffects,
+    Recruitment,
+)
+from yearclass._engine.state_space.states import all_deviations, all_effects
+from yearclass._engine.state_space.structure.build import Built
 from yearclass._engine.state_space.structure.memory import built_for
-from yearclass._engine.state_space.tables import correlation_matrix
+from yearclass._engine.state_space.tables import Tables, correlation_matrix
 from yearclass._spec import Resolved
 from yearclass._spec.small_counts import LARGEST_COUNT
+from yearclass.data import Stock
 from yearclass.data.series import SeriesTables
 from yearclass.inference import streams
 from yearclass.inference.cases import Cases, Simulated, Simulator
@@ -24,18 +36,21 @@ from yearclass.inference.draws import (
     same_year_recruits,
 )
 from yearclass.inference.observer import PERSISTENCE, Expected, Observer, Process, TrueYear
+from yearclass.inference.state_space import compositions
 from yearclass.inference.state_space.tables import StateTables, step_covariance
 
 if TYPE_CHECKING:
     from yearclass.inference.state_space.fitter import StateSpaceFitter
 
+TRUE_MORTALITY = "true natural mortality"
 LEAST = 1e-300  # stands for numbers or an F of 0, which have no logarithm
 
 
 class StateSimulator(Simulator):
     """Draws observations about the states in `point`.
 
-    With `process`, numbers and F after the first year, and catchability's deviations, are drawn first. Weights stay.
+    With `process`, numbers and F after the first year, and all deviations, are drawn first. Weights stay, and so does
+    a covariate, whose observations are not data of the stock.
     """
 
     def __init__(self, fitter: "StateSpaceFitter", tables: StateTables, point: Array, process: bool) -> None:
@@ -58,7 +73,10 @@ class StateSimulator(Simulator):
                     data[series.name, field] = np.broadcast_to(np.nan, (len(points), *given.shape))
         for seen, distribution in zip(fitter.observations, distributions(fitter, points).values(), strict=True):
             noise = distribution.noise(seed, seen.name, rows, seen.used)
-            if (effects := f"year_effect:{self.tables.key(seen)}") in states:
+            if seen.field == "composition":  # its zeros may have been pooled
+                amounts = self.tables.read([source := self.tables.source(seen)], points)[source]
+                predictions[seen.name] = self.structure.compositions[seen.series].predicted(amounts)
+            elif (effects := f"year_effect:{self.tables.key(seen)}") in states:
                 states[effects][...] = noise[..., :1]
             drawn = distribution.draw(predictions[seen.name], distribution.scale, noise, fitter.years)
             given = getattr(fitter.stock[seen.series], seen.field)
@@ -72,16 +90,23 @@ class StateSimulator(Simulator):
             return streams.normals(seed, name, replicates, int(np.prod(shape))).reshape(-1, *shape)
 
         values, states, years = self.point[: self.tables.count], self.tables.split(points)[1], len(self.fitter.years)
-        for fleet in self.structure.fleets:
+        for fleet in self.structure.walks:
             log_f = states[f"log_f:{fleet.name}"]
             steps = normals(f"{fleet.name}.fishing", years - 1, log_f.shape[2])
             log_f[:, 1:] = autoregression(steps @ lower_root(step_covariance(fleet, values)).T, 1.0, log_f[:, 0])
         for term in all_deviations(self.structure):
             states[f"deviations:{term.name}"][..., 0] = _deviations(term, points, normals(term.name, years))
-        sd = np.exp(values[self.structure.log_process_sd])
-        noise = sd * normals("numbers", years, len(sd))
+        for effects in all_effects(self.structure):
+            drawn = normals(effects.name, years, len(effects.process.log_sd))[:, effects.years]
+            drawn = _stationary(effects.process, values, drawn if effects.yearly else drawn[:, :1])
+            states[f"effects:{effects.name}"][:, effects.years] = drawn
+        processes, noise = self.structure.processes, normals("numbers", years, len(self.fitter.ages))[:, 1:]
+        parts = np.split(noise, [len(processes[0].log_sd)], axis=2)
+        noise = np.concatenate(
+            [_stationary(one, values, part) for one, part in zip(processes, parts, strict=False)], axis=2
+        )
         for year in range(1, years):
-            self._age(points, year, noise[:, year])
+            self._age(points, year, noise[:, year - 1])
 
     def _age(self, points: Array, year: int, noise: Array) -> None:
         """Put a year's log numbers where they differ from their expectation by `noise`."""
@@ -95,7 +120,7 @@ class StateSimulator(Simulator):
             return np.exp(drawn()[:, 0])
 
         log_n[...] = drawn()
-        if recruitment.kind not in ("random_walk", "constant") and not recruitment.lag:
+        if recruitment.is_curve and not recruitment.lag:
             same_year_recruits(np.exp(log_n[:, 0]), implied)
 
 
@@ -108,7 +133,9 @@ class StateObserver(Observer):
     def __init__(self, fitter: "StateSpaceFitter", rows: Mapping[str, np.ndarray]) -> None:
         super().__init__(rows)
         self.fitter, self.structure = fitter, fitter.structure
-        self.series = {seen.name: fitter.tables.key(seen) for seen in fitter.observations if seen.name in rows}
+        wanted = [seen for seen in fitter.observations if seen.name in rows]
+        self.series = {seen.name: fitter.tables.key(seen) for seen in wanted if seen.field != "composition"}
+        self.shares = [seen for seen in wanted if seen.field == "composition"]
         self.written = np.unique(np.concatenate(list(rows.values())))
         self.modelled = {"weight": "log_stock_weight"}
         self.modelled |= {fleet.name: f"log_catch_weight:{fleet.name}" for fleet in self.structure.fleets}
@@ -116,6 +143,9 @@ class StateObserver(Observer):
         self.linked = [name for name in self.series.values() if fitter.tables.observations[name].link is not None]
         self.catch_rates = [one.name for one in self.structure.surveys if one.measure == "exploitable_biomass"]
         self._by_biology: dict[bytes, StateTables] = {}
+        self._layout = _for_any_population(fitter.built, fitter.stock)
+        if self.structure.mortality:
+            self.modelled["natural_mortality"] = f"effects:{TRUE_MORTALITY}"
 
     def distributions(self, points: Array) -> dict[str, Distribution]:
         return {**distributions(self.fitter, points)}
@@ -127,9 +157,14 @@ class StateObserver(Observer):
         for case, own in enumerate(biology):
             groups.setdefault(own.tobytes(), []).append(case)
         names = [*(f"log_predicted:{one}" for one in self.series.values()), *(f"sd:{one}" for one in self.linked)]
+        names += map(self._layout.source, self.shares)
         found = [self._tables(key, year, cases[0]).read(names, points[cases]) for key, cases in groups.items()]
         order = np.argsort(np.concatenate(list(groups.values())))
         expected = {}
+        for seen in self.shares:
+            amounts = np.concatenate([one[self._layout.source(seen)] for one in found])[order]
+            amounts = self._layout.predicted(seen, amounts)[:, self.rows[seen.name][-1]]
+            expected[seen.name] = Expected(np.where(amounts > np.sqrt(LEAST), amounts, 0.0))
         for name, series in self.series.items():
             rows = self.rows[name]
             log_predicted = np.concatenate([one[f"log_predicted:{series}"][:, rows[-1]] for one in found])[order]
@@ -154,11 +189,15 @@ class StateObserver(Observer):
         }
 
     def _with_population(self, points: Array, year: TrueYear) -> Array:
-        points = points.copy()
-        values, states = self.fitter.tables.split(points)
+        fitted_values, fitted_states = self.fitter.tables.split(points)
+        points = np.zeros((len(points), self._layout.count + sum(map(prod, self._layout.shapes.values()))))
+        values, states = self._layout.split(points)
+        values[...] = fitted_values
+        for name in states.keys() & fitted_states.keys():
+            states[name][...] = fitted_states[name]
         tables = {"log_n": year.numbers}
         tables |= {name: {**year.biology, **year.weights}[key] for key, name in self.modelled.items()}
-        for fleet in self.structure.fleets:
+        for fleet in self._layout.structure.fleets:
             first_ages = (fleet.states == np.arange(len(fleet.log_step_sd))[:, None]).argmax(axis=1)
             tables[f"log_f:{fleet.name}"] = year.fishing[fleet.name][:, first_ages]
             if fleet.log_scale is not None:
@@ -188,16 +227,47 @@ class StateObserver(Observer):
                 if one.weight is not None and one.name not in self.modelled
             }
             changed = stock.set_years(int(stock.years[0]), weights, **biology)
-            self._by_biology[key] = StateTables(built_for(Resolved(self.fitter.spec, changed)), changed)
+            self._by_biology[key] = _for_any_population(built_for(Resolved(self.fitter.spec, changed)), changed)
         return self._by_biology[key]
 
 
-def distributions(fitter: "StateSpaceFitter", points: Array) -> dict[str, LognormalDistribution]:
+def _for_any_population(built: Built, stock: Stock) -> StateTables:
+    """Tables with the same parameters, in which N, F and any modelled M are states in every cell."""
+    structure, ages = built.structure, np.arange(len(stock.ages))
+    if not (structure.initial or structure.mortality or structure.recruitment.kind == "free") and all(
+        fleet.level is None for fleet in structure.fleets
+    ):
+        return StateTables(built, stock)
+    fleets = tuple(
+        replace(fleet, level=None, selectivity=None, states=ages, log_step_sd=np.full(len(ages), NONE))
+        if fleet.level
+        else fleet
+        for fleet in structure.fleets
+    )
+    process, years = Autoregression((NONE,) * len(ages)), np.ones(len(stock.years), dtype=bool)
+    effects = RandomEffects(name=TRUE_MORTALITY, process=process, years=years)
+    mortality = structure.mortality and Mortality(pattern=np.ones(structure.maturity.shape), effects=effects)
+    structure = replace(structure, fleets=fleets, mortality=mortality, initial=None, recruitment=Recruitment())
+    return StateTables(replace(built, structure=structure), stock, Tables(structure))
+
+
+def _stationary(process: Autoregression, values: Array, normals: Array) -> Array:
+    """The table [cases, years, columns] from standard normals of that shape."""
+    by_age, by_year = (0.0 if key == NONE else np.tanh(values[key]) for key in process[1:])
+    sd = np.where(np.array(process.log_sd) == NONE, 0.0, np.exp(values[list(process.log_sd)]))
+    drawn = autocorrelated(autocorrelated(normals.swapaxes(1, 2), by_age).swapaxes(1, 2), by_year)
+    return sd / np.sqrt((1 - by_age**2) * (1 - by_year**2)) * drawn
+
+
+def distributions(fitter: "StateSpaceFitter", points: Array) -> dict[str, Distribution]:
     """Of each of the model's observations, at the parameters and states in each row of `points`."""
-    records, values, found = fitter.tables.observations, points[:, : fitter.tables.count], {}
+    records, values, found = fitter.tables.observations, points[:, : fitter.tables.count], dict[str, Distribution]()
     sds = fitter.tables.read((f"sd:{name}" for name in records), points)
     for seen in fitter.observations:
         key = fitter.tables.key(seen)
+        if seen.field == "composition":
+            found[seen.name] = compositions.distribution(fitter.structure.compositions[key], values)
+            continue
         record, correlation, none = records[key], None, np.zeros(len(points))
         if record.correlation.kind != "independent":
             correlation = np.array([correlation_matrix(record.correlation, seen.used.shape[1], one) for one in values])

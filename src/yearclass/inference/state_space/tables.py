@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from math import prod
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from yearclass._engine.state_space import records
 from yearclass._engine.state_space.records import NONE, Array
 from yearclass._engine.state_space.states import all_series
 from yearclass._engine.state_space.structure.build import Built
-from yearclass._engine.state_space.tables import Slopes
+from yearclass._engine.state_space.tables import Slopes, Tables
 from yearclass._engine.state_space.terms import CORRELATIONS
 from yearclass.data import Stock
 from yearclass.data.arrays import frozen
@@ -39,9 +40,10 @@ class Recipe(NamedTuple):
 class StateTables:
     """A point is every parameter, and then each table of states in the order of `shapes`."""
 
-    def __init__(self, built: Built, stock: Stock) -> None:
+    def __init__(self, built: Built, stock: Stock, kernel: Tables | None = None) -> None:
+        """A `kernel` is for a structure that is not the one that was built."""
         self.structure, self.selectivity, self.stock = built.structure, built.selectivity, stock
-        self.kernel, self.lock = compiled(built).tables(built.structure)
+        self.kernel, self.lock = (kernel, Lock()) if kernel else compiled(built).tables(built.structure)
         self.pooling = built.pooling
         self.count = len(built.structure.parameters.names)
         self.shapes: Mapping[str, tuple[int, int]] = self.kernel.shapes
@@ -81,6 +83,16 @@ class StateTables:
         """The name that these observations have in the structure."""
         return seen.name if any(total.name == seen.name for total in self.structure.totals) else seen.series
 
+    def source(self, seen: Observed) -> str:
+        """The kernel's table from which they are predicted."""
+        return f"{'sampled' if seen.field == 'composition' else 'log_predicted'}:{self.key(seen)}"
+
+    def predicted(self, seen: Observed, table: Array) -> Array:
+        """From that table. A composition's are amounts, on any scale."""
+        if seen.field != "composition":
+            return np.exp(table)
+        return self.structure.compositions[seen.series].in_own_columns(table)
+
     def slopes(self, names: Sequence[str], point: Array) -> dict[str, Slopes]:
         """A recipe is differenced along the slopes of its sources. A table without years gets one: the last."""
         (values, states), state_rows = self.split(point), len(self.kernel.table.exists)
@@ -114,16 +126,16 @@ class StateTables:
     @cached_property
     def recipes(self) -> dict[str, Recipe]:
         structure, stock = self.structure, self.stock
-        mortality, january = structure.natural_mortality, stock.january_weight
+        january = stock.january_weight
         found = {
             "numbers": Recipe(BOTH, ("numbers",)),
-            "next_numbers": Recipe(AGE, ("numbers", "f"), self._survivors),
+            "next_numbers": Recipe(AGE, ("numbers", "f", "m"), self._survivors),
             "fishing_mortality": Recipe(BOTH, ("f",)),
-            "natural_mortality": Recipe(BOTH, (VALUES,), lambda values: np.tile(mortality, (len(values), 1, 1))),
+            "natural_mortality": Recipe(BOTH, ("m",)),
             "abundance": Recipe(YEAR, ("numbers",), lambda numbers: numbers.sum(axis=2)),
             "fbar": Recipe(YEAR, ("fbar",)),
             "recruitment": Recipe(YEAR, ("recruitment",)),
-            "survival_sd": Recipe(AGE, (VALUES,), lambda values: np.exp(values[:, structure.log_process_sd])),
+            "survival_sd": Recipe(AGE, ("process_sd",), lambda sds: sds[:, -1]),
         }
         if january is not None:
             found["biomass"] = Recipe(YEAR, ("numbers",), lambda numbers: (numbers * january).sum(axis=2))
@@ -143,6 +155,8 @@ class StateTables:
             found |= self._of_survey(survey)
         by_fleet = tuple(f"f:{fleet.name}" for fleet in structure.fleets)
         found["fishing_covariance"] = Recipe(("age", "age"), (VALUES, *by_fleet), self._fishing_covariance)
+        if structure.covariate:
+            found["covariate_effect"] = Recipe(YEAR, ("covariate_effect",), np.exp)
         return found | self._of_recruitment()
 
     @cached_property
@@ -155,6 +169,8 @@ class StateTables:
         whole = np.sum(by_fleet, axis=0)[:, -1]
         found = np.zeros((*whole.shape, whole.shape[1]))
         for fleet, fishing in zip(self.structure.fleets, by_fleet, strict=True):
+            if fleet.level:
+                continue
             shares = np.where(whole > 0, fishing[:, -1] / whole, 0.0)
             own = step_covariance(fleet, values)[:, fleet.states][:, :, fleet.states]
             found += own * shares[:, None] * shares[..., None]
@@ -162,8 +178,9 @@ class StateTables:
 
     def _of_recruitment(self) -> dict[str, Recipe]:
         """The median curve as a S exp(-b S), a S / (1 + b S) or a min(S, b)."""
-        if (kind := self.structure.recruitment.kind) in ("random_walk", "constant"):
+        if not self.structure.recruitment.is_curve:
             return {}
+        kind = self.structure.recruitment.kind
         source = ("recruitment_curve",)
         if kind == "hockey_stick":
             return {
@@ -175,16 +192,16 @@ class StateTables:
             f"{kind}_b": Recipe((), source, lambda curve: np.exp(curve[:, -1, 1])),
         }
 
-    def _survivors(self, numbers: Array, fishing: Array) -> Array:
+    def _survivors(self, numbers: Array, fishing: Array, natural: Array) -> Array:
         """Those expected at the start of the year after the last, without recruits."""
-        alive = numbers[:, -1] * np.exp(-fishing[:, -1] - self.structure.natural_mortality[-1])
+        alive = numbers[:, -1] * np.exp(-fishing[:, -1] - natural[:, -1])
         ageing = np.eye(alive.shape[1], k=1)
         ageing[-1, -1] = self.structure.plus_group
         return alive @ ageing
 
     def _of_fleet(self, fleet: records.Fleet) -> dict[str, Recipe]:
-        """Its level of fishing is its mean F, over the ages of that if it fishes any of them."""
-        name, fished, (first, last) = fleet.name, fleet.states != NONE, self.structure.fbar_ages
+        """The level of fishing of a walk is its mean F, over the ages of that if it fishes any of them."""
+        name, fished, (first, last) = fleet.name, fleet.fished, self.structure.fbar_ages
         inside = (np.arange(len(fished)) >= first) & (np.arange(len(fished)) <= last)
         counted = inside if (inside & fished).any() else fished
         shares, source = counted / counted.sum(), (f"f:{name}",)
@@ -194,6 +211,9 @@ class StateTables:
             f"selectivity:{name}": Recipe(BOTH, source, lambda f: np.where(f > 0, f / (f @ shares)[..., None], 0.0)),
             f"catch:{name}": Recipe(BOTH, (f"catch_at_age:{name}",)),
         }
+        if fleet.level:
+            found[f"fishing:{name}"] = Recipe(YEAR, (f"level:{name}",))
+            found[f"selectivity:{name}"] = Recipe(BOTH, (f"selectivity:{name}",))
         if fleet.weight_process is not None:
             found[f"catch_weight:{name}"] = Recipe(BOTH, (f"catch_weight:{name}",))
         return found
@@ -213,6 +233,8 @@ class StateTables:
             f"catchability:{name}": Recipe(YEAR, (f"catchability:{name}",), lambda table: table[..., count - 1]),
             f"selectivity:{name}": Recipe(BOTH, (VALUES,), selectivity),
         }
+        if survey.selectivity:
+            found[f"selectivity:{name}"] = Recipe(BOTH, (f"selectivity:{name}",))
         if survey.log_power is not None:
             powers = survey.log_power[column]
             found[f"power:{name}"] = Recipe(

@@ -13,7 +13,7 @@ from yearclass.io.asap.penalties import CV_IN_PLACE_OF_ZERO
 from yearclass.io.assembly.surveys import unique_names
 from yearclass.io.cells.text import Options
 
-_UNITS = {1: "biomass", 2: "numbers"}
+UNITS = {1: "biomass", 2: "numbers"}
 
 
 class _Removals(NamedTuple):
@@ -32,7 +32,10 @@ class _Removals(NamedTuple):
 
 def read_asap(path: Path, options: Options) -> Stock:
     """The fleets, the indices in use and the biology of a file, with its model as `settings`."""
-    file = AsapFile(path, options)
+    return stock_in(AsapFile(path, options))
+
+
+def stock_in(file: AsapFile) -> Stock:
     count, age_count = file["maturity"].shape
     years = np.arange(file.first_year, file.first_year + count)
     fleet_count = len(file["catch"])
@@ -66,7 +69,7 @@ def read_asap(path: Path, options: Options) -> Stock:
         fishing_before_spawning=spawning,
         mortality_before_spawning=spawning,
         fbar_ages=(fbar[0], fbar[-1]),
-        name=file.title or path.stem,
+        name=file.title or file.path.stem,
         settings=settings,
         notes=dict.fromkeys(file.notes),
     )
@@ -99,12 +102,12 @@ def _ages(file: AsapFile, field: str, *number: int) -> Labels:
     return np.arange(first, file.code(field, (1, *number), range(first, oldest + 1)) + 1)
 
 
-def _weights(file: AsapFile, field: str, *cell: int) -> Array:
+def weights_in(file: AsapFile, field: str, *cell: int) -> Array:
     return file.amounts("weights", file.code(field, cell, range(1, len(file["weights"]) + 1)) - 1)
 
 
 def _spawning_biology(file: AsapFile, fleet_count: int) -> tuple[Array, Array]:
-    weight, maturity = _weights(file, "weight pointers", fleet_count + 1, 0), file.amounts("maturity")
+    weight, maturity = weights_in(file, "weight pointers", fleet_count + 1, 0), file.amounts("maturity")
     if file["fecundity option"] == 1:
         file.notes.append("fecundity is maturity alone, so every stock weight is 1")
         weight = np.ones_like(weight)
@@ -117,7 +120,7 @@ def _spawning_biology(file: AsapFile, fleet_count: int) -> tuple[Array, Array]:
 
 
 def _january_weight(file: AsapFile, fleet_count: int) -> Array | None:
-    weight = _weights(file, "weight pointers", fleet_count + 1, 1)
+    weight = weights_in(file, "weight pointers", fleet_count + 1, 1)
     if (weight > 0).any():
         return weight
     file.notes.append("the 1 January weights are empty, so total biomass has the weights of spawning biomass")
@@ -149,7 +152,7 @@ def _removals(file: AsapFile, field: str, number: int, name: str, years: Labels,
     columns = slice(ages[0] - 1, ages[-1])
     total = file.amounts(field, number, slice(None), -1)
     composition = np.where((total > 0)[:, None], file.amounts(field, number, slice(None), columns), np.nan)
-    weight = _weights(file, "weight pointers", number, int(field == "discards"))[:, columns]
+    weight = weights_in(file, "weight pointers", number, int(field == "discards"))[:, columns]
     cv = file[f"{field} CV"][:, number]
     if field == "discards" and (unstated := (total > 0) & ~(cv > 0)).any():
         # ASAP's constant in their place would swamp the CV of the sum, and so free the landings too.
@@ -234,13 +237,13 @@ def _survey(file: AsapFile, number: int, name: str, stock_years: Labels) -> Surv
     if (alone := stock_years[has_sample & ~(data[:, 1] > 0)]).size:
         file.notes.append(f"index {name!r}: compositions in years without a total are left out ({runs(alone)})")
     years, total, ages = np.array(listed), data[rows, 1], _ages(file, "index ages", number)
-    units = composition_units = _UNITS[file.code("index units", (number,), _UNITS)]
+    units = composition_units = UNITS[file.code("index units", (number,), UNITS)]
     composition = size = weight = None
     if file["fit index composition"][number] == 1 and ages.size > 1:
         at_age = data[rows][:, ages + 2]
         composition, size = _samples(file, name, years, np.where(at_age < 0, np.nan, at_age), data[rows, -1])
     if composition is not None:
-        composition_units = _UNITS[file.code("index composition units", (number,), _UNITS)]
+        composition_units = UNITS[file.code("index composition units", (number,), UNITS)]
 
     def on_stock_years(values: Array | None) -> Array | None:
         if values is None:
@@ -250,7 +253,7 @@ def _survey(file: AsapFile, number: int, name: str, stock_years: Labels) -> Surv
         return full
 
     if "biomass" in (units, composition_units):
-        weight = _weights(file, "index weight pointer", number)[:, ages - 1]
+        weight = weights_in(file, "index weight pointer", number)[:, ages - 1]
     return Survey(
         name,
         total=on_stock_years(total),

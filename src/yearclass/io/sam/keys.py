@@ -79,10 +79,11 @@ class Keys:
         found = [
             Factor(tuple(years), None if list(some) == list(ages) else some) for (_, some), years in blocks.items()
         ]
-        for (key, _), factor in zip(blocks, found, strict=True):
-            self.add(vector, key, f"{name}[{factor.label(factor.years[0])}]")
-        if len(found) > 1 and all(len(one.years) == 1 and one.ages == found[0].ages for one in found):
-            return (Factor(tuple(one.years[0] for one in found), found[0].ages, each_year=True),)
+        firsts = [min(years) for years in blocks.values()]
+        for (key, _), factor, first in zip(blocks, found, firsts, strict=True):
+            self.add(vector, key, f"{name}[{factor.label(first)}]")
+        if len(found) > 1 and all(len(one.years or ()) == 1 and one.ages == found[0].ages for one in found):
+            return (Factor(tuple(firsts), found[0].ages, each_year=True),)
         return tuple(found)
 
     def fix(self, row: Fixed) -> None:

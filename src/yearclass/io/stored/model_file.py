@@ -169,13 +169,19 @@ def _in_full(mapping: Mapping[str, Any], place: str) -> dict[str, Any]:
     if settings.get("model") == "state_space":
         listed = ("catchability", "catch_scaling", "sd_factors")
         walks = settings.get("fishing")
-        if isinstance(walks, dict) and any(key in _WALK_KEYS and not _is_walk(walks[key]) for key in walks):
+        if (
+            isinstance(walks, dict) and any(key in _WALK_KEYS and not _is_walk(walks[key]) for key in walks)
+        ) or isinstance(walks, list):
             settings["fishing"] = {"*": walks}
+        if isinstance(walks := settings.get("fishing"), dict):
+            settings["fishing"] = {name: [one] if _is_term(one) else one for name, one in walks.items()}
+        if isinstance(shares := settings.get("composition"), dict) and isinstance(shares.get("type"), str):
+            settings["composition"] = {"*": shares}
     for key in listed:
         if isinstance(settings.get(key), dict):
             settings[key] = {name: [one] if isinstance(one, dict) else one for name, one in settings[key].items()}
     for key in ("recruitment", "natural_mortality"):
-        if isinstance(one := settings.get(key), dict) and one.get("type") in _TERMS:
+        if _is_term(one := settings.get(key)):
             settings[key] = [one]
     if isinstance(errors := settings.get("errors"), dict) and isinstance(errors.get("type"), str):
         settings["errors"] = {"*": errors}
@@ -185,6 +191,10 @@ def _in_full(mapping: Mapping[str, Any], place: str) -> dict[str, Any]:
         if isinstance(settings.get(key), dict):
             settings[key] = _dotted(settings[key], f"{place}: {key}")
     return settings
+
+
+def _is_term(entry: object) -> bool:
+    return isinstance(entry, dict) and entry.get("type") in _TERMS
 
 
 def _is_walk(entry: object) -> bool:

@@ -154,6 +154,12 @@ class Replicates:
     def _survival(self) -> Array | None:
         """Factors on the numbers beyond the recruits, from the intermediate year on."""
         given, fitted = self.world.truth.survival_noise, self.past.noise
+        if given == "fitted" and (carried := self.past.persistence):
+            world, shape = self.world, (self.world.horizon + 1, self.shape[2])
+            last = np.broadcast_to(carried.deviations[:, world.known - 1], (self.shape[0], self.shape[2]))
+            seen = world.known - world.now  # 1 if the intermediate year's numbers are the fit's, and else 0
+            logs = carried.onward(last, self.noise.normals("survival", *shape)[:, seen:]) - carried.bias[:, None]
+            return np.exp(np.pad(logs, ((0, 0), (seen, 0), (0, 0))))
         if given == "fitted":
             sd: float | Array = 0.0 if fitted is None else np.atleast_2d(fitted.survival_sd)[:, None]
         else:

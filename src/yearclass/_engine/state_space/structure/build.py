@@ -3,11 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
 from yearclass._engine.parameters import Parameters
 from yearclass._engine.state_space.records import Array, Structure
-from yearclass._engine.state_space.structure import processes
+from yearclass._engine.state_space.structure import population, processes
 from yearclass._engine.state_space.structure.draft import Draft
 from yearclass._engine.state_space.structure.pooling import Pooling
 from yearclass._engine.state_space.structure.surveys import add_survey
@@ -27,14 +25,13 @@ class Built:
 
 
 def build(spec: Spec, stock: Stock) -> Built:
-    """For a stock whose fleets have numbers at age."""
     assert spec.survival is not None and spec.fbar_ages is not None
     draft = Draft(spec, stock)
     mortality = draft.require(stock.natural_mortality, "natural mortality", "a state-space model")
     for shares, what in ((stock.fishing_before_spawning, "F"), (stock.mortality_before_spawning, "M")):
         draft.require(shares, f"the share of {what} before spawning", "a state-space model")
     recruitment, recruitment_sd = processes.add_recruitment(draft)
-    survival = processes.process_sds(draft, "survival.log_sd", spec.survival, draft.ages[1:])
+    numbers = population.add_processes(draft, recruitment_sd)
     fleets = tuple(processes.add_fleet(draft, fleet) for fleet in stock.fleets)
     surveys, selectivity = [], {}
     for survey in stock.surveys:
@@ -44,6 +41,8 @@ def build(spec: Spec, stock: Stock) -> Built:
     weight, process = draft.table(stock.weight), None
     if spec.stock_weight is not None:
         process = processes.add_weight_process(draft, "stock_weight", spec.stock_weight, weight, len(weight))
+    initial = population.add_first_year(draft, fleets, free_recruits=recruitment.kind == "free")
+    modelled_mortality, covariate = population.add_mortality(draft, mortality), population.add_covariate(draft)
     structure = Structure(
         parameters=draft.finish(survey.name for survey in stock.surveys if survey.name not in spec),
         first_year=int(stock.years[0]),
@@ -54,12 +53,16 @@ def build(spec: Spec, stock: Stock) -> Built:
         m_before_spawning=stock.mortality_before_spawning,
         plus_group=spec.plus_group,
         fbar_ages=(spec.fbar_ages[0] - draft.ages[0], spec.fbar_ages[1] - draft.ages[0]),
-        log_process_sd=np.concatenate([[recruitment_sd], survival]),
+        processes=numbers,
         recruitment=recruitment,
         fleets=fleets,
         surveys=tuple(surveys),
         weight_process=process,
         totals=tuple(draft.totals),
         cohort_prior=spec.cohort_prior,
+        bias_corrected=spec.process_bias,
+        initial=initial,
+        mortality=modelled_mortality,
+        covariate=covariate,
     )
     return Built(structure, draft.parameters, selectivity, draft.pooling, tuple(draft.notes))

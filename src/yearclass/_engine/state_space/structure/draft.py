@@ -28,6 +28,7 @@ class Draft:
         self.notes: list[str] = []
         self.pooling: dict[str, Pooling] = {}
         self.totals: list[records.Total] = []
+        self.selectivities: dict[str, records.Selectivity] = {}
         self.parameters = named.Parameters(Builder())
         self._first_of = {name: group[0] for group in spec.shared for name in group}
         self._keys: dict[str, int] = {}
@@ -39,14 +40,17 @@ class Draft:
         labels: Sequence[object] | None = None,
         *,
         value: float | None = None,
+        start: float | None = None,
         lower: float = -inf,
+        upper: float = inf,
         role: named.Role = "coefficient",
     ) -> list[int]:
-        """One parameter, or a group named name[label]. With a `value` it is held there."""
+        """One parameter, or a group named name[label]. With a `value` it is held there, and not just started."""
         names = [name] if labels is None else [f"{name}[{label}]" for label in labels]
-        slots, start, fixed = self.parameters.slots, nan if value is None else value, value is not None
+        slots, fixed = self.parameters.slots, value is not None
+        start = value if value is not None else nan if start is None else start
         if self._first_of.keys().isdisjoint(names):
-            self.parameters.add(name, start, labels=labels, lower=lower, fixed=fixed, role=role)
+            self.parameters.add(name, start, labels=labels, lower=lower, upper=upper, fixed=fixed, role=role)
             return list(range(len(slots) - len(names), len(slots)))
         if fixed:
             raise InputError(f"shared: {name!r} is given a number, so it cannot be shared; estimate it instead")
@@ -55,7 +59,7 @@ class Draft:
         for element in names:
             if (first := self._first_of.get(element, element)) not in self._keys:
                 self._keys[first] = len(slots)
-                self.parameters.add(first, start, lower=lower, role=role)
+                self.parameters.add(first, start, lower=lower, upper=upper, role=role)
             keys.append(self._keys[first])
             self.parameters.by_name[element] = keys[-1]
         self.parameters.by_name[name] = list(dict.fromkeys(keys))

@@ -52,7 +52,7 @@ def built_for(resolved: Resolved) -> Built:
 def _made(spec: Spec, stock: Stock) -> _Kept:
     """It holds every table of the stock as it is, but of most observations only the gaps and zeros."""
     questions = Questions(stock)
-    whole = [stock[series.name] for series in spec.series if series.lone_totals or series.count_unit]
+    whole = [stock[one.name] for one in spec.series if one.lone_totals or one.count_unit or one.composition]
     for owner in (stock, *stock.series):
         for name in owner.tables:
             values = questions.about(owner, name)

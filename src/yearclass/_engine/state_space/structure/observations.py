@@ -141,6 +141,7 @@ class SeriesDraft:
             year_effect=year_effect,
             log_year_sd=self.draft.spec.log_parameters,
             year_correlation=year_correlation,
+            bias_corrected=self.draft.spec.observation_bias,
         )
 
     def _basic_variances(self) -> _Variances:
@@ -149,7 +150,9 @@ class SeriesDraft:
         found = _Variances(np.full(self.used.shape, NONE, dtype=np.intp))
         if variance.known == "cv":
             assert cv is not None
-            found.known = np.log1p(np.where(self.informed, cv, 1.0) ** 2)[:, None] * np.ones(self.used.shape)
+            found.known = np.log1p(np.where(self.informed, cv, np.median(cv[self.informed])) ** 2)[:, None] * np.ones(
+                self.used.shape
+            )
         elif variance.known is not None and variance.sd is None:  # a held parameter, on which weights and links can act
             found.log_sd[:] = draft.setting(f"{self.name}.log_sd", variance.known, "error", logged=True)
         elif variance.known is not None:
@@ -168,10 +171,12 @@ class SeriesDraft:
         """Of a weight, a factor and a link, the first that an observation has decides its SD."""
         name, spec = self.name, self.spec
         if variances.known is not None:
-            raise InputError(
-                f"{name!r}: weights, SD factors and variance links act on one SD, but it has a CV or extra_sd; "
-                'give it errors with sd="estimate"'
-            )
+            if spec.observation_weights or spec.variance_link or (variances.log_sd != NONE).any():
+                raise InputError(
+                    f"{name!r}: weights, SD factors and variance links act on one SD, but it has a CV or extra_sd; "
+                    'give it errors with sd="estimate". A CV alone can take SD factors'
+                )
+            variances.offset, variances.known = 0.5 * np.log(variances.known), None
         open_cells = np.ones(self.used.shape, dtype=bool)
         if spec.observation_weights is not None:
             weights = self._weights(spec.observation_weights)
@@ -219,7 +224,8 @@ class SeriesDraft:
         blocks = [
             (factor, some)
             for factor in factors
-            for some in ([(year,) for year in factor.years] if factor.each_year else [factor.years])
+            for listed in [factor.years or tuple(years.tolist())]
+            for some in ([(year,) for year in listed] if factor.each_year else [listed])
         ]
         labels = [factor.label(some[0]) for factor, some in blocks]
         role: Role = "coefficient" if setting == "catch_scaling" else "error"
@@ -231,7 +237,9 @@ class SeriesDraft:
                     if keys[year - first, columns].max() != NONE:
                         raise InputError(f"{place} has two factors in {year}; each observation can have one")
                     keys[year - first, columns] = key
-        if outside := sorted({year for one in factors for year in one.years if not 0 <= year - first < len(years)}):
+        if outside := sorted(
+            {year for one in factors for year in one.years or () if not 0 <= year - first < len(years)}
+        ):
             self.draft.notes.append(f"{place} lists {runs(outside)}, outside the stock's years.")
         return keys
 

@@ -7,13 +7,16 @@ from typing import Literal
 import numpy as np
 
 from yearclass._engine.state_space import records
-from yearclass._engine.state_space.records import NONE, Array, Correlation, Keys, Recruitment
+from yearclass._engine.state_space.records import NONE, Array, Correlation, Keys, Mask, Recruitment
+from yearclass._engine.state_space.structure.catchability import add_level
+from yearclass._engine.state_space.structure.compositions import add_composition
 from yearclass._engine.state_space.structure.draft import Draft, require_ages
 from yearclass._engine.state_space.structure.observations import SeriesDraft
+from yearclass._engine.state_space.structure.selectivity import add_selectivity
 from yearclass._engine.state_space.structure.surveys import catch_weight
 from yearclass.components.recruitment import Ricker, StockRecruitment
 from yearclass.components.state_space import FishingWalk, HockeyStick, Process, WeightProcess, in_full
-from yearclass.components.terms import Blocks, Deviations, RandomWalk, Term
+from yearclass.components.terms import Blocks, Deviations, Free, RandomWalk, Term
 from yearclass.data import Fleet
 from yearclass.data.labels import runs
 from yearclass.exceptions import InputError
@@ -22,34 +25,62 @@ YEARS_OF_WEIGHTS_AHEAD = 10
 
 
 def add_fleet(draft: Draft, fleet: Fleet) -> records.Fleet:
-    """A fleet with its random walk in log F."""
+    """A fleet with its random walk in log F at age, or with a level of F and a selectivity."""
     name, spec, columns = fleet.name, draft.spec[fleet.name], fleet.ages - draft.ages[0]
-    assert fleet.at_age is not None and spec.walk is not None and spec.walk.ages is not None
-    walk, groups = spec.walk, in_full(spec.walk.ages)
+    walk, groups = spec.walk, in_full(spec.walk.ages or ()) if spec.walk else []
     state_of = {age: state for state, group in enumerate(groups) for age in group}
     require_ages(f"fishing: {name!r}", state_of, draft.ages)
     states = np.array([state_of.get(age, NONE) for age in draft.ages], dtype=np.intp)
     active = ~np.isin(draft.years, spec.closed_years) if spec.closed_years else None
-    impossible = np.broadcast_to(states[columns] == NONE, fleet.at_age.shape)
-    series = SeriesDraft(draft, fleet, impossible if active is None else impossible | ~active[:, None])
+    selectivity = None if walk else add_selectivity(draft, fleet)
+    possible = selectivity.factors > 0 if selectivity else np.tile(states != NONE, (len(draft.years), 1))
+    possible = possible if active is None else possible & active[:, None]
+    by_age, impossible = fleet.at_age is not None, ~possible[:, columns]
+    series = SeriesDraft(draft, fleet, impossible if by_age else np.all(impossible, axis=1)[:, None])
+    weighed = not by_age and fleet.units == "biomass"
     weight, process = catch_weight(draft, fleet.ages, fleet.weight), None
+    if weighed and fleet.weight is None:
+        weight = draft.table(draft.stock.weight)
+        draft.notes.append(f"{name!r} has no catch weights: the stock's are used.")
+    if weighed and draft.spec.catch_weight is None:
+        draft.require(weight, "weights", f"the catch of {name!r}", possible & series.used)
     if draft.spec.catch_weight is not None:
         stated = draft.stock.stated_years.get(name, (draft.years[0], 0))[1] - draft.years[0]
-        count = int(max(np.flatnonzero(~np.isnan(fleet.at_age).all(axis=1))[-1], stated)) + 1
+        count = int(max(np.flatnonzero(~np.isnan(series.given).all(axis=1))[-1], stated)) + 1
         weight = np.where(np.arange(len(weight))[:, None] < count, weight, np.nan)
         process = add_weight_process(draft, f"{name}.weight", draft.spec.catch_weight, weight, count)
+    log_step_sd, step_correlation, level = np.zeros(0, dtype=np.intp), Correlation(), None
+    if walk:
+        log_step_sd = process_sds(draft, f"{name}.fishing.log_sd", walk, [group[0] for group in groups])
+        step_correlation = _step_correlation(draft, name, walk, len(groups))
+    else:
+        level = _level_of_fishing(series, np.any(possible, axis=1))
     record = records.Fleet(
         name=name,
         states=states,
-        log_step_sd=process_sds(draft, f"{name}.fishing.log_sd", walk, [group[0] for group in groups]),
-        step_correlation=_step_correlation(draft, name, walk, len(groups)),
-        observations=series.observations(columns, columns),
+        log_step_sd=log_step_sd,
+        step_correlation=step_correlation,
+        observations=series.observations(*((columns, columns) if by_age else (columns[:1], columns[-1:]))),
         log_scale=series.factors("catch_scaling", "log_scaling", spec.scaling) if spec.scaling else None,
         catch_weight=weight,
         active=active,
         weight_process=process,
+        level=level,
+        selectivity=selectivity,
+        composition=add_composition(draft, fleet, possible),
+        weighed=weighed,
     )
     return series.finished(record)
+
+
+def _level_of_fishing(series: SeriesDraft, fished: Mask) -> records.Level:
+    draft, terms = series.draft, series.spec.terms
+    is_free = any(isinstance(term, Free) for term in terms)
+    if (gaps := fished & ~series.informed).any():
+        how = "that of the next year with a catch, or the last" if is_free else "inferred"
+        draft.notes.append(f"{series.name!r}: the catch is missing, and F is {how}, in {runs(draft.years[gaps])}.")
+    informed = series.informed if is_free and series.informed.any() else fished
+    return add_level(draft, f"{series.name}.log_fishing", terms, informed)
 
 
 def _step_correlation(draft: Draft, name: str, walk: FishingWalk, states: int) -> Correlation:
@@ -66,6 +97,7 @@ def _step_correlation(draft: Draft, name: str, walk: FishingWalk, states: int) -
 
 def process_sds(draft: Draft, name: str, process: Process, ages: Sequence[int]) -> Keys:
     """The key of the log SD at each of `ages`."""
+    assert process.sd is not None
     if isinstance(process.sd, str):
         return draft.by_breaks(name, process.age_breaks, ages, "process")
     return np.full(len(ages), draft.setting(name, process.sd, "process", logged=True), dtype=np.intp)
@@ -76,6 +108,8 @@ def add_recruitment(draft: Draft) -> tuple[Recruitment, int]:
     form = draft.spec.recruitment
     assert form is not None
     if not isinstance(form, StockRecruitment | HockeyStick):
+        if any(isinstance(term, Free) for term in form):
+            return Recruitment("free", tuple(draft.add("log_recruitment", draft.years.tolist()))), NONE
         noise = next((term.sd for term in form if isinstance(term, Deviations)), None)
         return _from_terms(draft, form), draft.setting(
             "recruitment.log_sd", noise or "estimate", "process", logged=True

@@ -5,8 +5,10 @@ import numpy as np
 from yearclass._engine.state_space import records
 from yearclass._engine.state_space.records import NONE, Array, Keys, Mask
 from yearclass._engine.state_space.structure.catchability import catchability_terms
+from yearclass._engine.state_space.structure.compositions import add_composition
 from yearclass._engine.state_space.structure.draft import Draft
 from yearclass._engine.state_space.structure.observations import SeriesDraft
+from yearclass._engine.state_space.structure.selectivity import add_selectivity
 from yearclass._spec.cells import on_all_ages
 from yearclass.components.selectivity import AtAge
 from yearclass.components.state_space import AgeGroups, Measure, PowerAtAge
@@ -18,11 +20,12 @@ from yearclass.exceptions import InputError
 def add_survey(draft: Draft, survey: Survey) -> tuple[records.Survey, Array]:
     """The survey, and its given selectivity by the stock's ages."""
     spec, name, own = draft.spec[survey.name], survey.name, survey.ages.tolist()
-    groups, given = _selectivity(draft, survey)
+    pattern = add_selectivity(draft, survey) if spec.separable else None
+    groups, given = (None, [1.0] * len(own)) if pattern else _selectivity(draft, survey)
     measure = spec.measure
     last_ages = survey.ages - draft.ages[0]
     first_ages = last_ages.copy()
-    if spec.plus_group:
+    if spec.plus_group or (survey.at_age is None and survey.plus_age is not None and pattern):
         last_ages[-1] = len(draft.ages) - 1
     selectivity = np.zeros(len(draft.ages))
     selectivity[first_ages[0] : last_ages[-1] + 1 if survey.plus_age is None else None] = given[-1]
@@ -39,13 +42,22 @@ def add_survey(draft: Draft, survey: Survey) -> tuple[records.Survey, Array]:
             with np.errstate(divide="ignore", invalid="ignore"):
                 own_weight = own_weight / draft.require(draft.stock.weight, "stock weights", f"the survey {name!r}")
         weight = own_weight * selectivity
-    per_fish = _per_fish(draft, survey, counted, weight, selectivity > 0)
+    selected = pattern.factors > 0 if pattern else np.tile(selectivity > 0, (len(draft.years), 1))
+    per_fish = _per_fish(draft, survey, counted, weight, selected)
+    if pattern:
+        per_fish = np.where(selected, 1.0 if per_fish is None else per_fish, 0.0)
     impossible = None
     if survey.at_age is None:
         first_ages, last_ages = first_ages[:1], last_ages[-1:]
     if per_fish is not None:
         impossible = ~np.logical_or.reduceat((per_fish > 0)[:, : last_ages[-1] + 1], first_ages, axis=1)
     series = SeriesDraft(draft, survey, impossible)
+    if spec.catchability_limit and survey.at_age is not None and not pattern:
+        raise InputError(f"catchability_limits: {name!r} has a catchability at each age; give it a selectivity curve")
+    if pattern and any(getattr(term, "vulnerable", False) for term in spec.terms):
+        raise InputError(
+            f"catchability: {name!r} has a selectivity of its own, which a term in the vulnerable fish cannot take"
+        )
     keys = draft.by_groups(f"{name}.log_catchability", groups, series.ages or own[:1])
     observations = series.observations(first_ages, last_ages, weight)
     powers = [term for term in spec.terms if isinstance(term, PowerAtAge)]
@@ -59,6 +71,9 @@ def add_survey(draft: Draft, survey: Survey) -> tuple[records.Survey, Array]:
         timing=survey.timing,
         log_power=_power(series, powers),
         terms=catchability_terms(series, others, observations, by_age),
+        limit=spec.catchability_limit,
+        selectivity=pattern,
+        composition=add_composition(draft, survey, selected),
     )
     return series.finished(record), selectivity
 
