@@ -64,7 +64,7 @@ def test_without_process_noise_it_predicts_as_the_separable_model_does(stock):
     solution = fitter.at(fitter.tables.joined(values, states))
     for name, fitted in separable.series.items():
         np.testing.assert_allclose(solution.series[name].predicted, fitted.predicted, rtol=1e-10)
-    np.testing.assert_allclose(solution.kernel_tables["process:log_n"][:, 1:], 0, atol=1e-10)
+    np.testing.assert_allclose(solution.kernel_tables["process:innovations"][1:, 1:], 0, atol=1e-10)
 
 
 @pytest.mark.parametrize("name", ["ssb", "abundance", "fishing:trawl", "catchability:autumn", "selectivity:spring"])
@@ -83,7 +83,7 @@ def test_simulated_errors_and_steps_have_the_models_covariance(rich):
     for position, point in enumerate(simulated.truth.points):
         solution = RICH.problem(simulated.stock(position)).fitter.at(point)
         errors.append(np.concatenate([one.residuals[~np.isnan(one.observed)] for one in solution.series.values()]))
-        steps.append(solution.kernel_tables["process:log_n"][1:, 1:] / 0.1)
+        steps.append(solution.kernel_tables["process:innovations"][1:, 1:] / 0.1)
     for table in np.array(errors), np.array(steps).reshape(150, -1):
         assert table.std() == pytest.approx(1, abs=0.02)
         for lag in (1, 8):
