@@ -6,7 +6,7 @@ TESTS ?= tests
 NEWEST_PYTHON ?= python3.13
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: demo test lint bench sanitize packages versions platforms
+.PHONY: demo test lint docs bench sanitize packages versions platforms
 
 demo: .venv/built
 	$(BIN)/yearclass assess --example --out demo
@@ -19,6 +19,9 @@ lint: .venv/development
 	$(BIN)/cython-lint src
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/manual
+	$(BIN)/python docs/site/build.py
 
 # TMB comes from the system (Debian: r-cran-tmb, r-cran-jsonlite). A peer that is missing is skipped.
 bench: .venv/development
@@ -45,6 +48,10 @@ $(BIN)/python:
 
 .venv/built: $(COMPILED) | $(BIN)/python
 	$(BIN)/pip install -q -e ".[report]"
+	touch $@
+
+.venv/manual: pyproject.toml | .venv/development
+	$(BIN)/pip install -q --group manual
 	touch $@
 
 # Only what the package needs, so that it is not compiled again.

@@ -1,16 +1,19 @@
-"""The manual's examples run, its links lead somewhere, and it names all that is public."""
+"""The manual's examples run, its links lead somewhere, and the docstrings have examples that run too."""
 
+import doctest
+import inspect
 import re
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import yearclass as yc
 from yearclass.io.stored.model_file import model_from
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -46,8 +49,22 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings], anchor
 
 
-def test_the_reference_names_all_that_is_public():
-    reference = (ROOT / "docs" / "api.md").read_text("utf-8")
-    for owner in (yc, yc.io, yc.kernels, yc.report, yc.testing):
-        assert [name for name in owner.__all__ if not re.search(rf"`{name}\b", reference)] == []
-        assert all(getattr(owner, name) for name in owner.__all__)
+def public():
+    for package in (yc, *(value for name in dir(yc) if inspect.ismodule(value := getattr(yc, name)))):
+        yield from ((name, value) for name in package.__all__ if callable(value := getattr(package, name)))
+
+
+def test_all_that_is_public_has_a_docstring():
+    assert [name for name, value in public() if not value.__doc__] == []
+
+
+def test_the_examples_in_docstrings_run(tmp_path, monkeypatch):
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    for name, value in dict(public()).items():
+        (tmp_path / name).mkdir(exist_ok=True)
+        monkeypatch.chdir(tmp_path / name)
+        for test in doctest.DocTestFinder().find(value, name, globs={"yc": yc, "np": np}):
+            runner.run(test)
+    failed, tried = runner.summarize()
+    assert tried > 0
+    assert failed == 0

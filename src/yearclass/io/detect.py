@@ -79,7 +79,7 @@ def read(
     with an FLStock and its FLIndices or a fit of SAM, and a folder of Stock Synthesis with starter.ss.
 
     surveys:    tuning files, tables or R files to read in place of the surveys that are found.
-    encoding, decimal ("." or ","), sheet: settle what a file leaves open.
+    encoding, decimal, sheet: settle what a file leaves open.
     years, ages: the first and last to keep, as in `(1980, 2020)`. Older ages are pooled in the plus group.
     plus_age:   the age from which all are pooled; or, as `{1963: 7, 1985: 10}`, that of the catch from each year on.
     natural_mortality: one number, or one an age, in place of any table.
