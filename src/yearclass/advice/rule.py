@@ -46,7 +46,7 @@ class Rule(Component, frozen=True):
 
     Examples
     --------
-    >>> Rule(points=[(2500, 0.05), (3184, 0.14)]).at([2000, 2842, 4000]).round(3).tolist()
+    >>> yc.Rule(points=[(2500, 0.05), (3184, 0.14)]).at([2000, 2842, 4000]).round(3).tolist()
     [0.05, 0.095, 0.14]
     """
 
