@@ -80,6 +80,12 @@ class SynthesisSolution(CompiledSolution):
         ranges = self.fitter.parameters.upper - self.fitter.parameters.lower
         return CompiledUncertainty(self.fitter, self.point, 0.0, np.where(np.isfinite(ranges), ranges.clip(1, 100), 1))
 
+    def log_jacobian(self, name: str) -> Array:
+        """A fixed parameter may have no slope, as the scale of a knife edge has not."""
+        jacobian = super().log_jacobian(name)
+        jacobian[:, [slot.fixed for slot in self.fitter.parameters.slots]] = 0.0
+        return jacobian
+
     def simulator(self, process: bool = False) -> SynthesisSimulator:  # type: ignore[override]
         parameters = self.fitter.parameters
         redrawn = parameters.free[parameters.roles[parameters.free] == "deviation"]
