@@ -12,11 +12,12 @@ from scipy import stats
 from scipy.special import gammaln
 
 from tests.reference import kernels as dynamics
-from tests.reference import likelihoods
+from tests.reference import likelihoods, synthesis
 from tests.reference.objective import jacobian
 from yearclass import InputError, kernels
 
-DATA = ("observed", "sample_size", "plus_group")
+DATA = ("observed", "sample_size", "plus_group", "ages", "form", "young_age", "old_age", "edges", "x", "catches")
+DATA += ("maximum", "iterations")
 
 
 def spread(random, years, ages, low, high):
@@ -81,6 +82,40 @@ def overdispersed(random, years, ages):
     return composition(random, years, ages) | {"theta": float(np.exp(random.uniform(-4, 4)))}
 
 
+def growing(random, years, ages):
+    form = str(random.choice(["von_bertalanffy", "richards", "cessation"]))
+    given = {"ages": random.uniform(0, 12, ages), "form": form, "young_length": random.uniform(5, 20)}
+    given |= {"old_length": random.uniform(40, 60), "rate": random.uniform(0.1, 1) * (10 if form == "cessation" else 1)}
+    given |= {} if form == "von_bertalanffy" else {"shape": random.uniform(0.3, 2)}
+    return given | ({} if form == "cessation" else {"young_age": random.uniform(0, 3), "old_age": [None, 9][years % 2]})
+
+
+def lengths(random, years, ages):
+    edges = np.cumsum(random.uniform(1, 9, years + 1))
+    return {"mean": random.uniform(0, 40, ages), "sd": random.uniform(0.5, 8, [None, ages][years % 2]), "edges": edges}
+
+
+def dome(random, years, ages):
+    x = np.arange(ages + 3.0)
+    given = {"x": x, "peak": random.uniform(0.5, x[-1] / 2), "top": random.uniform(-4, 0)}
+    given |= {"rise": random.uniform(-1, 3), "fall": random.uniform(-1, 3)}
+    return given | {key: random.normal() for key in ("start", "end") if random.integers(2)}
+
+
+def fishery(random, years, ages):
+    """The catches may be none, ordinary, or more than there is."""
+    fleets = int(random.integers(1, 4))
+    return {
+        "numbers": random.lognormal(size=(years, ages)) * 100 / ages,
+        "natural": random.uniform(0.1, 1, [None, ages][years % 2]),
+        "dead": random.uniform(0.1, 1, (fleets, ages)),
+        "retained": random.uniform(0.1, 1, (fleets, ages)),
+        "catches": random.choice([0, 1.0, 20, 200], (years, fleets)),
+        "maximum": random.uniform(1, 4),
+        "iterations": int(random.integers(1, 6)),
+    }
+
+
 class Kernel(NamedTuple):
     compiled: Callable
     reference: Callable
@@ -98,6 +133,10 @@ KERNELS = {
     "multinomial": Kernel(kernels.multinomial, likelihoods.multinomial, composition),
     "robust_normal": Kernel(kernels.robust_normal, likelihoods.robust_normal, composition),
     "dirichlet_multinomial": Kernel(kernels.dirichlet_multinomial, likelihoods.dirichlet_multinomial, overdispersed),
+    "growth": Kernel(kernels.growth, synthesis.growth_kernel, growing),
+    "age_length_key": Kernel(kernels.age_length_key, synthesis.key_kernel, lengths),
+    "double_normal": Kernel(kernels.double_normal, synthesis.double_normal_kernel, dome),
+    "hybrid_fishing": Kernel(kernels.hybrid_fishing, synthesis.hybrid_kernel, fishery),
 }
 each_kernel = pytest.mark.parametrize("kernel", KERNELS.values(), ids=KERNELS)
 seeds = st.integers(0, 2**32 - 1)
@@ -199,6 +238,8 @@ SPOILERS = {
     "infinite": lambda values: _with_first(values, np.inf),
     "negative": lambda values: _with_first(values, -1.0),
 }
+SETTINGS = ("form", "young_age", "old_age")  # which `Growth` checks
+ALLOWED = {"negative": ("mean", "edges", "x", "peak", "top", "rise", "fall", "start", "end"), "too long": ("ages",)}
 
 
 @each_kernel
@@ -208,6 +249,8 @@ def test_bad_arguments_are_refused_before_any_kernel_runs(kernel, monkeypatch):
     for name, values in arguments.items():
         spoilers = SPOILERS | ({} if name == "observed" else {"NaN": lambda values: _with_first(values, np.nan)})
         for fault, spoil in spoilers.items():
+            if name in SETTINGS or name in ALLOWED.get(fault, ()):
+                continue
             with pytest.raises(InputError, match=None if fault == "too long" else name):
                 kernel.compiled(**arguments | {name: spoil(values)})
 
@@ -218,7 +261,7 @@ def test_bad_arguments_are_refused_before_any_kernel_runs(kernel, monkeypatch):
 def test_extreme_values_give_finite_results_or_our_error(kernel, seed, scale):
     random = np.random.default_rng(seed)
     arguments = kernel.arguments(random, 3, 4)
-    name = str(random.choice([name for name in arguments if name != "plus_group"]))
+    name = str(random.choice([name for name in arguments if name not in ("plus_group", *SETTINGS)]))
     try:
         result = kernel.compiled(**arguments | {name: arguments[name] * scale})
         found = [result.value, *result.gradient().values()]

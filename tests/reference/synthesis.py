@@ -22,7 +22,7 @@ def largest(x):
 def upper_tail(z):
     t = 1 / (1 + 0.2316419 * magnitude(z))
     series = np.polyval([1.330274429, -1.821255978, 1.781477937, -0.356563782, 0.319381530, 0], t)
-    return 0.3989422804 * np.exp(-z * z / 2) * series
+    return 0.3989422804 * np.exp(np.where((z * z).real < 800, -z * z / 2, -400)) * series
 
 
 def normal_masses(mean, sd, edges):
@@ -32,6 +32,15 @@ def normal_masses(mean, sd, edges):
     below = np.hstack([0 * ones, np.where(z.real < 0, tail, 1 - tail), ones])
     above = np.hstack([ones, np.where(z.real < 0, 1 - tail, tail), 0 * ones])
     return np.where(np.hstack([-ones, z.real]) >= 0, -np.diff(above), np.diff(below))
+
+
+def growth(a, l1, l2, k, shape, form, a1, a2, shortest):
+    if form == "cessation":
+        turn = np.log(np.exp(shape * (l2 - l1) / k) - 1) / shape
+        return l1 + k * (a + (np.log(1 + np.exp(-shape * turn)) - np.log(1 + np.exp(shape * (a - turn)))) / shape)
+    limit = l2**shape if a2 is None else l1**shape + (l2**shape - l1**shape) / (1 - np.exp(-k * (a2 - a1)))
+    curve = (limit + (l1**shape - limit) * np.exp(-k * (np.maximum(a, a1) - a1))) ** (1 / shape)
+    return np.where(a < a1, shortest + (l1 - shortest) * a / (a1 or 1), curve)
 
 
 def double_normal(x, p, step, apex=1.0, first=0, scaled_end=False):
@@ -62,6 +71,23 @@ def hybrid(numbers, natural, dead, retained, catches, maximum, iterations):
         j = logistic(30 * (0.95 * maximum - u))
         levels = (j * u + (1 - j) * maximum) * (catches > 0)
     return levels
+
+
+def growth_kernel(ages, young_length, old_length, rate, form, shape=1.0, young_age=0.0, old_age=None):
+    return growth(ages, young_length, old_length, rate, shape, form, young_age, old_age, 0.0)[None]
+
+
+def key_kernel(mean, sd, edges):
+    return normal_masses(mean, sd + 0 * mean, edges).T
+
+
+def double_normal_kernel(x, peak, top, rise, fall, start=None, end=None):
+    return double_normal(x, [peak, top, rise, fall, start, end], 1.0)[None]
+
+
+def hybrid_kernel(numbers, natural, dead, retained, catches, maximum, iterations):
+    rows = zip(numbers, catches, strict=True)
+    return np.array([hybrid(alive, natural, dead, retained, catch, maximum, iterations) for alive, catch in rows])
 
 
 def prior(form, v, mean, sd, lo, hi):
@@ -135,14 +161,7 @@ class Reference:
         limit = l2**r if a2 is None else l1**r + (l2**r - l1**r) / (1 - np.exp(-k * (a2 - a1)))
 
         def length(a):
-            a = np.maximum(a - t0, 0)
-            if form.form == "cessation":
-                turn = np.log(np.exp(shape * (l2 - l1) / k) - 1) / shape
-                return l1 + k * (
-                    a + (np.log(1 + np.exp(-shape * turn)) - np.log(1 + np.exp(shape * (a - turn)))) / shape
-                )
-            curve = (limit + (l1**r - limit) * np.exp(-k * (np.maximum(a, a1) - a1))) ** (1 / r)
-            return np.where(a < a1, self.edges[0] + (l1 - self.edges[0]) * a / (a1 or 1), curve)
+            return growth(np.maximum(a - t0, 0), l1, l2, k, shape, form.form, a1, a2, self.edges[0])
 
         if form.plus_decay is None:
             j = self.ages
@@ -278,7 +297,7 @@ class Reference:
         self.deviation = dict(zip(years.tolist(), values, strict=True))
         self.multiplier = dict(zip(years.tolist(), np.exp(values - bias * sd**2 / 2), strict=True))
 
-    def mortality(self, numbers, levels, dead):
+    def mortality(self, levels, dead):
         """Z, and X / N."""
         pressure = np.tensordot(levels, dead, 1)
         if self.spec.dynamics == "harvest_rate":
@@ -306,7 +325,7 @@ class Reference:
 
         dead, retained = patterns(self.years[0])
         levels = np.array([0 if one.initial_fishing is None else p[one.initial_fishing] for one in fleets])
-        z, exposed = self.mortality(None, levels, dead)
+        z, exposed = self.mortality(levels, dead)
         per_recruit = self.equilibrium(z)
         phi = per_recruit[0] @ self.fecundity[0]
         numbers = per_recruit * (
@@ -328,7 +347,7 @@ class Reference:
                 levels = hybrid(
                     numbers.ravel(), self.natural.ravel(), *flat, catches[row], spec.most_fishing, spec.iterations
                 )
-            z, exposed = self.mortality(numbers, levels, dead)
+            z, exposed = self.mortality(levels, dead)
             for series, one in zip(
                 (self.numbers, self.z, self.exposed, self.levels), (numbers, z, numbers * exposed, levels), strict=True
             ):
@@ -459,8 +478,3 @@ class Reference:
             if one.soft_bounds:
                 soft += prior("symmetric_beta", v, 0, 0.001, one.lower, one.upper)
         self.parts |= {"priors": spec.priors_weight * priors, "soft_bounds": soft}
-
-
-def slope(spec, stock, p, direction, read=lambda found: found.objective):
-    """The derivative along a direction, by a complex step."""
-    return np.imag(read(Reference(spec, stock, p + 1e-30j * direction))) / 1e-30

@@ -105,6 +105,7 @@ class Resolver:
             known |= {
                 f"{one.name}.{part}": one for one in known.values() for part in OBSERVATIONS if part in one.tables
             }
+            known |= {table.name: known[table.series] for table in self.stock.samples if table.series in known}
         for name in names:
             if name not in known:
                 raise InputError(f"{key}: {unknown_name('fleet or survey', name, known)}")

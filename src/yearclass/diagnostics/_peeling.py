@@ -7,6 +7,7 @@ import numpy as np
 
 from yearclass._engine.assembly import FIELDS
 from yearclass._limits import whole_number
+from yearclass._words import some
 from yearclass.components.custom import CustomSelectivity
 from yearclass.components.selectivity import Selectivity, SelectivityBlocks
 from yearclass.components.terms import Blocks, Constant, Term
@@ -14,6 +15,7 @@ from yearclass.data.series import Series
 from yearclass.diagnostics._refitting import Task, settled, with_surviving_parameters
 from yearclass.exceptions import InputError
 from yearclass.inference.cases import AnySeries
+from yearclass.inference.doubts import MOST_NAMED
 from yearclass.inference.fit import Fit, Model
 from yearclass.models.years import moved
 
@@ -24,7 +26,7 @@ RESCALED = (".polynomial", ".spline", ".covariate")
 def last_observed(series: Series) -> int:
     """The last year with any observation, or the year before the first."""
     tables = [table for name in FIELDS if (table := getattr(series, name)) is not None]
-    seen = np.flatnonzero((~np.isnan(np.column_stack(tables))).any(axis=1))
+    seen = np.flatnonzero((~np.isnan(np.column_stack(tables))).any(axis=1)) if tables else ()
     return int(series.years[seen[-1]] if len(seen) else series.years[0] - 1)
 
 
@@ -64,12 +66,13 @@ def peeled(fit: Fit, removed: int, withheld: int = 0) -> tuple[Task, list[str]]:
     model, notes = moved(model, whole, last - removed)
     cutter.notes += notes
     fitted = {seen.series for seen in fit.fitter.observations}
+    fitted -= {table.series for table in stock.samples}
     if unborn := [one.name for one in stock.surveys if one.name in fitted and last_observed(one) < stock.years[0]]:
         model = model.replace(exclude=[*model.exclude, *unborn])
         cutter.notes.append(f"No data are left of {', '.join(unborn)}.")
     model, lost = with_surviving_parameters(fit, cutter.model(model), stock, cutter.rename)
     if lost:
-        cutter.notes.append(f"Settings for parameters that it does not have are left out: {', '.join(lost)}.")
+        cutter.notes.append(f"Settings for parameters that it does not have are left out: {some(lost, MOST_NAMED)}.")
     if rescaled := [name for name in model.parameters if any(term in name for term in RESCALED)]:
         cutter.notes.append(f"The settings of {', '.join(rescaled)} now refer to a term scaled over fewer years.")
     return Task(model, stock, fit), cutter.notes
@@ -123,8 +126,8 @@ class _Cutter:
             informed = fitter.years[self.fit.solution.tables[f"fishing:{name}"] > 0]
         else:
             for seen in fitter.observations:
-                if seen.series == name and seen.field != "composition":
-                    informed = fitter.years[0] + np.flatnonzero(seen.used.any(axis=1))
+                if seen.series == name and seen.field in ("total", "at_age", "index"):
+                    informed = self.fit.series[seen.name].years[seen.used.any(axis=1)]
         return int(informed[informed <= end].max(initial=fitter.years[0]))
 
     def breaks(self, breaks: Sequence[int], last: int, place: str) -> tuple[int, ...]:

@@ -14,6 +14,7 @@ from yearclass.inference.fit import Fit, Model, with_settings_of
 from yearclass.inference.starts import carried_over
 from yearclass.models.search import SAME_OPTIMUM, search_structures
 from yearclass.models.state_space import StateSpace
+from yearclass.models.stock_synthesis import StockSynthesis, without_spare_settings
 from yearclass.simulation.execution import map_tasks
 
 
@@ -71,7 +72,7 @@ def settled(fit: Fit) -> tuple[Model, Stock]:
     """The model with the stock's settings written into it, and the stock without them, so both can be changed."""
     stock = fit.stock
     model = with_settings_of(fit.model, stock)
-    if fit.fbar_ages is not None:  # the default depends on the catches
+    if fit.fbar_ages is not None and not isinstance(model, StockSynthesis):  # the default depends on the catches
         model = model.replace(fbar_ages=fit.fbar_ages)
     return model, stock.replace(settings=None) if stock.settings else stock
 
@@ -83,6 +84,11 @@ def with_surviving_parameters(
 
     `rename` gives the new name of a parameter.
     """
+    if isinstance(model, StockSynthesis):
+        try:
+            return without_spare_settings(_by_element(fit, model), stock)
+        except InputError:
+            return model, []  # the fit will be refused for the same reason
     if not model.parameters:
         return model, []
     bare = model.replace(parameters={})
@@ -105,6 +111,21 @@ def with_surviving_parameters(
             choice = msgspec.structs.replace(choice, value=tuple(values[element] for element in elements))
         kept[rename(name)] = choice
     return model.replace(parameters=kept), [name for name in model.parameters if rename(name) not in kept]
+
+
+def _by_element(fit: Fit, model: StockSynthesis) -> StockSynthesis:
+    """With a choice for each element in place of a group's list of values."""
+    parameters, choices = fit.fitter.parameters, dict(model.parameters)
+    for name, choice in model.parameters.items():
+        if isinstance(choice, Parameter) and isinstance(choice.value, tuple):
+            choices[name] = msgspec.structs.replace(choice, value=None, fixed=None)
+            for position, value in zip(parameters.groups[name], choice.value, strict=True):
+                own = choices.setdefault(parameters.names[position], Parameter())
+                if isinstance(own, Parameter):
+                    fixed = choice.fixed if own.fixed is None else own.fixed
+                    start = value if own.value is None else own.value
+                    choices[parameters.names[position]] = msgspec.structs.replace(own, value=start, fixed=fixed)
+    return model.replace(parameters=choices)
 
 
 def relative_error(other: Refit, whole: Fit, name: str, year: int) -> float:

@@ -15,6 +15,7 @@ from yearclass.diagnostics._refitting import Refit, refit_all
 from yearclass.exceptions import InputError
 from yearclass.inference.cases import Observed
 from yearclass.inference.fit import Fit, require_fit
+from yearclass.models.stock_synthesis import StockSynthesis
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -87,6 +88,8 @@ class Hindcast(Printed):
 def hindcast(fit: Fit, peels: int = 5, *, executor: Executor | None = None, workers: int | None = None) -> Hindcast:
     """Predict the surveys in each of the last `peels` years from earlier surveys, and the catches up to that year."""
     notes = require_fit(fit, "hindcast")
+    if isinstance(fit.model, StockSynthesis):
+        raise InputError("hindcast: StockSynthesis predicts only the data that it is given; use retrospective")
     check_peels(fit, peels)
     surveys = {survey.name for survey in fit.fitter.stock.surveys} & {one.name for one in fit.stock.surveys}
     wanted = [seen for seen in fit.fitter.observations if seen.series in surveys]

@@ -19,6 +19,7 @@ from yearclass.diagnostics._refitting import (
 )
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit, require_fit
+from yearclass.models.stock_synthesis import StockSynthesis
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -69,7 +70,8 @@ def _tasks(fit: Fit) -> Iterator[tuple[str, Task]]:
     fitted = {seen.series for seen in fit.fitter.observations}
     for name in (survey.name for survey in fit.fitter.stock.surveys if survey.name in fitted):
         changes: dict[str, Any] = {"exclude": (*model.exclude, name)}
-        if forms := getattr(model, "selectivity", None):  # a survey that borrows this one's selectivity takes its form
+        forms = None if isinstance(model, StockSynthesis) else getattr(model, "selectivity", None)
+        if forms:  # a survey that borrows this one's selectivity takes its form
             heirs = [other for other, form in forms.items() if form == SameAs(name)]
             changes["selectivity"] = {other: form for other, form in forms.items() if other not in heirs}
             changes["selectivity"] |= {heir: SameAs(heirs[0]) for heir in heirs[1:]}

@@ -127,7 +127,7 @@ class RunsTests(Printed, FrozenDict):
 def runs_test(fit: Fit) -> RunsTests:
     """A test for each of `fit.series`, on one residual a year: that of a total, the mean over ages, or mean age's."""
     require_fit(fit, "runs_test")
-    return RunsTests({name: count_runs(fitted.years, _yearly(fitted)) for name, fitted in fit.series.items()})
+    return RunsTests({name: count_runs(np.unique(one.years), _yearly(one)) for name, one in fit.series.items()})
 
 
 def count_runs(years: np.ndarray, residuals: Array) -> RunsTest:
@@ -148,16 +148,25 @@ def count_runs(years: np.ndarray, residuals: Array) -> RunsTest:
 
 
 def mean_age_residuals(fitted: SeriesFit) -> Array:
-    """Observed less predicted mean age, over its standard error at the sample size; NaN in years without one."""
+    """Observed less predicted mean age or length, over its standard error at the sample size; NaN where there is none.
+
+    There is one for each distinct year. A year's samples, such as its ages at each length, are taken together.
+    """
     assert fitted.ages is not None and fitted.sample_size is not None
-    observed, predicted = np.nan_to_num(fitted.observed), np.nan_to_num(fitted.predicted)
+    observed, predicted, sizes = map(np.nan_to_num, (fitted.observed, fitted.predicted, fitted.sample_size))
     expected = predicted @ fitted.ages
-    variance = (predicted * (fitted.ages - expected[:, None]) ** 2).sum(axis=1)
-    return (observed @ fitted.ages - expected) / np.sqrt(np.where(variance > 0, variance, np.nan) / fitted.sample_size)
+    variance = _by_year(fitted, sizes * (predicted * (fitted.ages - expected[:, None]) ** 2).sum(axis=1))
+    excess = _by_year(fitted, sizes * (observed @ fitted.ages - expected))
+    return excess / np.sqrt(np.where(variance > 0, variance, np.nan))
+
+
+def _by_year(fitted: SeriesFit, rows: Array) -> Array:
+    """The sum over the rows of each distinct year."""
+    return np.bincount(np.unique(fitted.years, return_inverse=True)[1], rows).astype(float)
 
 
 def _yearly(fitted: SeriesFit) -> Array:
-    if fitted.field == "composition":
+    if fitted.is_composition:
         return mean_age_residuals(fitted)
     table = fitted.residuals.reshape(len(fitted.years), -1)
-    return np.nansum(table, axis=1) / np.maximum((~np.isnan(table)).sum(axis=1), 1)
+    return _by_year(fitted, np.nansum(table, axis=1)) / np.maximum(_by_year(fitted, (~np.isnan(table)).sum(axis=1)), 1)

@@ -16,7 +16,8 @@ from yearclass.diagnostics._refitting import Task, refit, settled
 from yearclass.diagnostics.residuals import mean_age_residuals
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit, require_fit
-from yearclass.inference.series_fit import SeriesFit
+from yearclass.inference.series_fit import COMPOSITIONS, SeriesFit
+from yearclass.models.stock_synthesis import StockSynthesis
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -26,7 +27,7 @@ FEWEST_YEARS = 3
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reweighting(Printed):
-    """`fit` is the last that converged, and `factors` its `sample_size_factor` by series.
+    """`fit` is the last that converged, and `factors` its `sample_size_factor` by series or table of samples.
 
     `multipliers` are what one more round would multiply them by. If `settled`, all are within the tolerance of 1.
     """
@@ -63,21 +64,22 @@ def reweight(
         raise unknown_name("method", method, METHODS)
     if not (isinstance(tolerance, Real) and tolerance > 0):
         raise InputError(f"tolerance must be a number above 0, not {tolerance!r}")
-    rounds, forms = whole_number(rounds, "rounds", 0), {}
-    for seen in (seen for seen in fit.fitter.observations if seen.field == "composition"):
+    rounds, forms, keys = whole_number(rounds, "rounds", 0), {}, {}
+    for seen in (seen for seen in fit.fitter.observations if seen.field in COMPOSITIONS):
+        name = seen.name if isinstance(fit.model, StockSynthesis) else seen.series
         if isinstance(seen.errors, DirichletMultinomial):
-            notes.append(f"{seen.series!r} is left as it is: a Dirichlet-multinomial has its own weight.")
+            notes.append(f"{name!r} is left as it is: a Dirichlet-multinomial has its own weight.")
         elif isinstance(seen.errors, CompositionErrors) and not isinstance(seen.errors, Multinomial | RobustNormal):
-            notes.append(f"{seen.series!r} is left as it is: its {type(seen.errors).__name__} has its own weight.")
-        elif (seen.used.sum(axis=1) > 1).sum() < FEWEST_YEARS:
-            notes.append(f"{seen.series!r} is left as it is: it has fewer than {FEWEST_YEARS} years.")
+            notes.append(f"{name!r} is left as it is: its {type(seen.errors).__name__} has its own weight.")
+        elif len(set(fit.series[seen.name].years[seen.used.sum(axis=1) > 1])) < FEWEST_YEARS:
+            notes.append(f"{name!r} is left as it is: it has fewer than {FEWEST_YEARS} years.")
         elif isinstance(seen.errors, Multinomial | RobustNormal):
-            forms[seen.series] = seen.errors
+            forms[name], keys[name] = seen.errors, seen.name
     if not forms:
         raise InputError(" ".join(["reweight: the fit has no composition whose sample sizes can be tuned.", *notes]))
     (model, stock), done = settled(fit), 0
     while True:
-        multipliers = {name: METHODS[method](fit.series[f"{name}.composition"]) for name in forms}
+        multipliers = {name: METHODS[method](fit.series[keys[name]]) for name in forms}
         steady = all(abs(multiplier - 1) <= tolerance for multiplier in multipliers.values())
         if steady or done == rounds:
             break

@@ -97,6 +97,11 @@ class Solution(ABC):
     def converged(self) -> bool:
         return self.search_result.code == "converged"
 
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Warnings that only its kind of model can give."""
+        return ()
+
     # Tables
 
     @cached_property

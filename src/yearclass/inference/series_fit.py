@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 QUADRATURE_NODES, LEAST_QUANTILE = 60, 1e-15
 
+COMPOSITIONS = ("composition", "ages", "lengths")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SeriesFit(Printed):
@@ -23,6 +25,8 @@ class SeriesFit(Printed):
     `residuals` are standardised: log residuals with any correlation taken out, or Pearson residuals of shares. `sd` is
     that of the log errors apart from the year effect, and `sample_size` the effective one of a composition.
     In a state-space fit, `correlation` is that of the log errors between ages, apart from the year effect, if any.
+    A `StockSynthesis` fit has a field for each table of samples too. Those of "lengths" and "ages" have a row for each
+    sample, with its year in `years`, and `ages` are the lower edges of their bins, twice over if there are two sexes.
     """
 
     series: str
@@ -52,14 +56,18 @@ class SeriesFit(Printed):
         values = {"observed": self.observed[kept], "predicted": self.predicted[kept], "residual": self.residuals[kept]}
         return data_frame(labels | values, index=list(labels))
 
+    @property
+    def is_composition(self) -> bool:
+        return self.field in COMPOSITIONS
+
     def _blocks(self) -> Iterator[str | Rows]:
         if self.ages is None:
-            yield f"The total of {self.series}"
+            yield f"The {self.field.replace('_', ' ')} of {self.series}"
             headings, table = ["observed", "predicted"], np.column_stack([self.observed, self.predicted])
             cells = [[*map(number, row), f"{one:.2f}"] for row, one in zip(table, self.residuals, strict=True)]
             headings.append("residual")
         else:
-            yield f"Standardised residuals of {self.series} at age"
+            yield f"Standardised residuals of {self.series} at {'length' if self.field == 'lengths' else 'age'}"
             headings = [str(age) for age in self.ages]
             cells = [[f"{one:.2f}" if np.isfinite(one) else "" for one in row] for row in self.residuals]
         seen = np.flatnonzero(np.isfinite(self.observed).reshape(len(self.years), -1).any(axis=1))

@@ -7,12 +7,17 @@ an impossible value is an InputError before any kernel runs. Every function retu
 from yearclass.kernels._dynamics import baranov, project
 from yearclass.kernels._likelihoods import correlated, dirichlet_multinomial, lognormal, multinomial, robust_normal
 from yearclass.kernels._result import Result
+from yearclass.kernels._synthesis import age_length_key, double_normal, growth, hybrid_fishing
 
 __all__ = [
     "Result",
+    "age_length_key",
     "baranov",
     "correlated",
     "dirichlet_multinomial",
+    "double_normal",
+    "growth",
+    "hybrid_fishing",
     "lognormal",
     "multinomial",
     "project",

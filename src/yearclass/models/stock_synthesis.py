@@ -10,7 +10,7 @@ from yearclass._spec.memory import Questions
 from yearclass._spec.records import Resolved
 from yearclass._spec.resolver import Described, Resolver
 from yearclass._spec.support import Lacks
-from yearclass._spec.synthesis.describe import describe
+from yearclass._spec.synthesis.describe import describe, spare_names
 from yearclass._spec.synthesis.settings import Penalty, Settings
 from yearclass.components import terms
 from yearclass.components.base import NotNegative, convert
@@ -161,8 +161,7 @@ class StockSynthesis(Model, frozen=True, kw_only=True, tag="stock_synthesis"):
         for owner in (stock, *stock.series):
             for name in owner.tables:
                 questions.about(owner, name).fixed()
-        settings = Settings._make(getattr(self, name) for name in Settings._fields)
-        return Described(describe(settings, stock, resolver.simulating), questions.inputs)
+        return Described(describe(_settings_of(self), stock, resolver.simulating), questions.inputs)
 
     def _fitter(self, resolved: Resolved) -> SynthesisFitter:
         return SynthesisFitter(resolved)
@@ -170,6 +169,24 @@ class StockSynthesis(Model, frozen=True, kw_only=True, tag="stock_synthesis"):
     def _simulator(self, stock: Stock, *, as_fitted: bool) -> SynthesisSimulator:
         fitter = SynthesisFitter(resolve(self, stock, simulating=not as_fitted))
         return SynthesisSimulator.as_given(fitter, fitter.expectations)
+
+
+def _settings_of(model: StockSynthesis) -> Settings:
+    return Settings._make(getattr(model, name) for name in Settings._fields)
+
+
+def without_spare_settings(model: StockSynthesis, stock: Stock) -> tuple[StockSynthesis, list[str]]:
+    """The model without its settings for tables and parameters that this stock does not give it; and their names."""
+    spare, changes = spare_names(_settings_of(model), stock), dict[str, object]()
+    for key, names in spare.items():
+        if key == "shared":
+            groups = ([name for name in group if name not in names] for group in model.shared)
+            changes[key] = [group for group in groups if len(group) > 1]
+        elif key == "exclude":
+            changes[key] = [name for name in model.exclude if name not in names]
+        else:
+            changes[key] = {name: one for name, one in getattr(model, key).items() if name not in names}
+    return model.replace(**changes), list(dict.fromkeys(name for names in spare.values() for name in names))
 
 
 def model_in(stock: Stock) -> StockSynthesis:

@@ -10,6 +10,7 @@ from yearclass.components.base import Component
 from yearclass.components.random_effects import LatentCovariate
 from yearclass.components.recruitment import StockRecruitment
 from yearclass.components.state_space import Factor, FishingWalk, ObservationWeights
+from yearclass.components.synthesis import RecruitmentDeviations, Varying
 from yearclass.components.terms import Covariate
 from yearclass.data import Stock
 from yearclass.data.practice import recent_rows, usual
@@ -22,9 +23,10 @@ _Part = TypeVar("_Part", bound=Component)
 def moved(model: _Model, stock: Stock, last_year: int) -> tuple[_Model, list[str]]:
     """The model that was written for `stock`, for the same stock with data up to `last_year`; and notes on it.
 
-    What is counted from the end of the data keeps its distance from the end: the last of `deviation_years`. What names
-    an event stays in its year: the breaks of blocks, closures, and a factor for an odd year. What is given for every
-    year goes on as it usually was: observation weights, a factor on the SD, and a covariate at its last value.
+    What is counted from the end of the data keeps its distance from the end: the last of `deviation_years`, and the end
+    of the bias ramp. What names an event stays in its year: the breaks of blocks, closures, and a factor for an odd
+    year. What is given for every year goes on as it usually was: observation weights, a factor on the SD, and a
+    covariate at its last value.
     """
     if last_year == stock.years[-1]:
         return model, []
@@ -54,6 +56,10 @@ class _Mover:
         match value:
             case StockRecruitment(deviation_years=(first, last)):
                 return self.curve(value, first, last)
+            case RecruitmentDeviations(ramp=(begins, full, falls, ends)):
+                return replaced(value, ramp=(begins, full, falls + self.shift, ends + self.shift))
+            case Varying() if self.shift > 0:
+                return self.varying(value)
             case Covariate():
                 return self.covariate(value)
             case LatentCovariate() if self.shift < 0:
@@ -77,6 +83,15 @@ class _Mover:
             self.notes.append("Recruitment has no deviations, since deviation_years begin after its data.")
             return replaced(curve, sd=None, deviation_years=None, relative_sd={})
         return replaced(curve, deviation_years=(first, last + self.shift))
+
+    def varying(self, form: Varying) -> Varying:
+        """A block or a run of deviations that reaches the end of the data goes on."""
+
+        def longer(first: int, last: int) -> tuple[int, int]:
+            return first, last + self.shift if first <= self.stock.years[-1] <= last else last
+
+        years = form.deviation_years and longer(*form.deviation_years)
+        return replaced(form, blocks=[longer(*block) for block in form.blocks], deviation_years=years)
 
     def covariate(self, term: Covariate) -> Covariate:
         first = int(self.stock.years[0]) if term.first_year is None else term.first_year

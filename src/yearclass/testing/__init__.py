@@ -1,6 +1,6 @@
 """For tests of code that embeds yearclass: a gradient checker, and Hypothesis strategies.
 
-`check_gradient` needs nothing extra. `stocks`, `models` and `parameters` need the [testing] extra.
+`check_gradient` needs nothing extra. The strategies need the [testing] extra.
 """
 
 from lazy_loader import attach_stub

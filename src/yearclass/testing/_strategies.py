@@ -6,5 +6,6 @@ require("hypothesis", "testing", "a strategy of yearclass.testing")
 
 from yearclass.testing._models import models, parameters  # noqa: E402
 from yearclass.testing._stocks import stocks  # noqa: E402
+from yearclass.testing._synthesis import synthesis_cases  # noqa: E402
 
-__all__ = ["models", "parameters", "stocks"]
+__all__ = ["models", "parameters", "stocks", "synthesis_cases"]

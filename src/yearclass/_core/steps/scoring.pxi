@@ -3,11 +3,13 @@
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
 
+cdef double NUDGE = 1e-8  # predictions are exact to rounding, and a heavily fished stock bends sharply in M
+
 
 cdef class ScoredWorkspace(Workspace):
     """A workspace that gives a search the expected information, Jᵀ diag(w) J, in place of the Hessian.
 
-    `scoring` (yearclass._engine.synthesis.scoring) pairs tables of predictions with tables of their weights w. J is
+    `scoring` (yearclass._engine.synthesis.objective) pairs tables of predictions with tables of their weights w. J is
     the predictions' Jacobian. It is never formed: a forward difference gives one of its columns, and a reverse pass
     from w times that column gives a row of the information.
 
@@ -76,8 +78,8 @@ cdef class ScoredWorkspace(Workspace):
     cdef void information_row(self, Py_ssize_t row, double* out) noexcept nogil:
         cdef Py_ssize_t i, k, cell, count
         cdef const double* base = self.base.at
-        cdef double kept = self.value[self.free.at[row]], scale = 1 / self.difference
-        self.value[self.free.at[row]] += self.difference
+        cdef double kept = self.value[self.free.at[row]], scale = 1 / NUDGE
+        self.value[self.free.at[row]] += NUDGE
         self.predictions.forward(self.value)
         for k in range(0, self.touched.size, 2):
             cpu.clear(self.adjoint + self.touched.at[k], self.touched.at[k + 1])

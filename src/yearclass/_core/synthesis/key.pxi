@@ -17,7 +17,8 @@ cdef class NormalMasses(Step):
 
     A row of `out` is a matrix [bins, ages], whose first and last bins hold the tails. Φ is the polynomial that Stock
     Synthesis uses, which is within 8e-8 of the normal distribution function. Bins above the mean are differences of
-    upper tails, so that small masses keep their digits. `density` is scratch like `out`, for dΦ/dz.
+    upper tails, so that small masses keep their digits, and the density stops falling at exp(-400). `density` is
+    scratch like `out`, for dΦ/dz.
     """
 
     cdef public Cell mean, sd, edges, density

@@ -5,6 +5,7 @@ from math import log
 from typing import Any, TypeVar
 
 import numpy as np
+from msgspec.structs import replace
 
 from yearclass._spec.cells import places
 from yearclass._spec.records import SeriesSpec
@@ -47,7 +48,22 @@ SELECTED = ("numbers", "biomass")  # the measures of an index that depend on its
 def describe(model: Settings, stock: Stock, simulating: bool) -> SynthesisSpec:
     """It may read every value of the stock."""
     _check_stock(stock)
-    return _Describer(model, stock).spec(simulating)
+    describer = _Describer(model, stock)
+    describer.check_names()
+    return describer.finished(describer.spec(simulating))
+
+
+def spare_names(model: Settings, stock: Stock) -> dict[str, list[str]]:
+    """By setting, the tables and parameters that the model names and that it does not have for this stock."""
+    describer = _Describer(model, stock)
+    describer.spec(simulating=False)
+    found = {key: [name for name in getattr(model, key) if name not in known] for key, _, known in describer.known()}
+    for key in ("weights", "exclude"):
+        found[key] = [name for name in getattr(model, key) if name not in (*describer.names, *describer.tables)]
+    named = {"parameters": model.parameters, "priors": model.priors, "varying": model.varying}
+    for key, names in (*named.items(), ("shared", [name for group in model.shared for name in group])):
+        found[key] = [name for name in names if not describer.scalars.is_known(name)]
+    return {key: names for key, names in found.items() if names}
 
 
 def _check_stock(stock: Stock) -> None:
@@ -78,7 +94,6 @@ class _Describer:
         self.notes: list[str] = []
         self.scalars = Scalars(model.parameters, model.priors, model.varying, model.shared, stock.years)
         self.tables = fitted_tables(stock)
-        self._check_names()
         self.fitted = {key: table for key, table in self.tables.items() if self._is_fitted(key, table)}
         self.weighed = bool(weights_at_age(stock, stock.years))
         self.uses_lengths = not self.weighed or self._has_lengths()
@@ -99,7 +114,6 @@ class _Describer:
         reporting = model.reporting
         if max([reporting.summary_age, *(reporting.ages or ())]) > stock.ages[-1]:
             raise InputError(f"reporting: its ages must be at most the oldest, {stock.ages[-1]}")
-        listed = scalars.finish(model.fixed_priors, self.notes)
         return SynthesisSpec(
             dynamics="baranov" if method.method == "hybrid" else "harvest_rate",
             series=tuple(self._series()),
@@ -110,8 +124,7 @@ class _Describer:
             starts=model.starts,
             seed=model.seed,
             simulating=simulating,
-            notes=tuple(self.notes),
-            scalars=listed,
+            scalars=(),
             length_bins=tuple(self.lengths.tolist()),
             uses_lengths=self.uses_lengths,
             subseasons=model.subseasons,
@@ -138,10 +151,21 @@ class _Describer:
             reporting=reporting,
         )
 
+    def finished(self, spec: SynthesisSpec) -> SynthesisSpec:
+        """With its parameters and notes, which are known once all its parts are."""
+        listed = self.scalars.finish(self.model.fixed_priors, self.notes)
+        return replace(spec, scalars=listed, notes=tuple(self.notes))
+
     # Names and weights
 
-    def _check_names(self) -> None:
-        model, tables = self.model, self.tables
+    def check_names(self) -> None:
+        for setting, kind, known in self.known():
+            if unknown := [name for name in getattr(self.model, setting) if name not in known]:
+                raise InputError(f"{setting}: {unknown_name(kind, unknown[0], known)}")
+
+    def known(self) -> tuple[tuple[str, str, list[str]], ...]:
+        """Each setting that is keyed by name, what its keys are, and those that there are."""
+        tables = self.tables
         indices = [table.series for table in tables.values() if table.kind == "index"]
         if len(set(indices)) < len(indices):
             raise InputError(
@@ -150,7 +174,7 @@ class _Describer:
         indices += [survey.name for survey in self.stock.surveys if survey.total is not None]
         samples = [key for key, table in tables.items() if isinstance(table, Samples)]
         measured = [key for key, table in tables.items() if key not in samples and table.kind not in CATCHES]
-        for setting, kind, known in (
+        return (
             ("selectivity", "fleet or survey", self.names),
             ("length_selectivity", "fleet or survey", self.names),
             ("retention", "fleet or survey", self.names),
@@ -159,9 +183,7 @@ class _Describer:
             ("measurement_errors", "table of measurements", [*measured, *(f"{name}.total" for name in indices)]),
             ("composition", "table of samples", [*samples, *self.names]),
             ("binning", "table of samples", [*samples, *self.names]),
-        ):
-            if unknown := [name for name in getattr(model, setting) if name not in known]:
-                raise InputError(f"{setting}: {unknown_name(kind, unknown[0], known)}")
+        )
 
     def _weight(self, key: str, table: Fitted) -> float:
         weights = {**self.model.weights, **dict.fromkeys(self.model.exclude, 0.0)}

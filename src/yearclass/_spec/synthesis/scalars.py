@@ -149,6 +149,10 @@ class Scalars:
             raise InputError(f"parameter {name!r}: the value {value:g} is outside its bounds, {ends}")
         return replace(usual, value=inside, lower=lower, upper=upper, fixed=fixed, prior=prior, given=given)
 
+    def is_known(self, name: str) -> bool:
+        """Whether some part has asked for a parameter of this name, or for one that goes by it."""
+        return name in self._known or name in self._positions or name.startswith(UNUSED)
+
     def finish(self, count_fixed_priors: bool, notes: list[str]) -> tuple[Scalar, ...]:
         """All of them, once every name that the user gave is known to be one."""
         self.informed = True
@@ -157,7 +161,7 @@ class Scalars:
                 self.add(name, None, fixed=True)
         for setting, names in (("parameters", self._choices), ("priors", self._priors), ("shared", self._first_names)):
             for name in names:
-                if name not in self._known:
+                if not self.is_known(name):
                     raise InputError(f"{setting}: {unknown_name('parameter', name, self._known)}")
                 if setting != "shared" and self._first_names.get(name, name) != name:
                     raise InputError(f"{setting}: {name!r} is shared, and goes by {self._first_names[name]!r}")

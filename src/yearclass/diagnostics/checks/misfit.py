@@ -9,6 +9,7 @@ from math import erfc, log, sqrt
 
 import numpy as np
 
+from yearclass._engine.assembly import FIELDS
 from yearclass._words import some
 from yearclass.data.arrays import Array
 from yearclass.diagnostics.checks.result import Check, Doubt
@@ -99,7 +100,7 @@ def mohn(retrospective: Retrospective) -> Check:
 def fitted_catches(fit: Fit) -> list[SeriesFit]:
     """The fleets' amounts that are in the likelihood. There are none where the catch is taken as exact."""
     fleets = [fleet.name for fleet in fit.fitter.stock.fleets]
-    return [one for one in fit.series.values() if one.series in fleets and one.field != "composition"]
+    return [one for one in fit.series.values() if one.series in fleets and one.field in ("total", "at_age")]
 
 
 def catch_by_cell(fit: Fit, fitted: SeriesFit) -> tuple[Array, Array]:
@@ -133,14 +134,15 @@ def _given_errors(fit: Fit) -> Iterator[tuple[float, Doubt]]:
     """An SD that was estimated leaves residuals of the right size, so only one that was given can be contradicted."""
     for fitted in fit.series.values():
         residuals = fitted.residuals[np.isfinite(fitted.residuals)]
-        if fitted.field == "composition":  # at rare ages Pearson residuals are far from normal
+        if fitted.is_composition:  # at rare ages Pearson residuals are far from normal
             assert fitted.sample_size is not None
             common = fitted.predicted * fitted.sample_size[:, None] >= 1
             residuals = fitted.residuals[np.isfinite(fitted.residuals) & common]
         if len(residuals):
             ratio = sqrt(np.mean(residuals**2))
-            given = "sample sizes" if fitted.field == "composition" else "CVs"
-            message = f"The scatter of {fitted.series} is {ratio:.1f} times what its {given} allow."
+            given = "sample sizes" if fitted.is_composition else "CVs"
+            whose = fitted.series if fitted.field in FIELDS else f"{fitted.series}.{fitted.field}"
+            message = f"The scatter of {whose} is {ratio:.1f} times what its {given} allow."
             remedy = "Raise those CVs or lower those sample sizes (see reweight), or estimate them."
             yield _too_wide(residuals) if ratio > LARGE_RATIO else 1.0, Doubt(message, remedy)
 

@@ -9,6 +9,7 @@ from yearclass.inference.fit import Fit
 from yearclass.inference.warnings import EXTREME_F
 from yearclass.models.old_ages import with_flat_old_ages
 from yearclass.models.search import last_size
+from yearclass.models.stock_synthesis import StockSynthesis
 
 HIGH_F = 3.0  # 5% of the fish survive fishing
 HIGH_HARVEST = 0.9
@@ -67,7 +68,7 @@ def flat_old_ages(fit: Fit) -> Check | None:
 
     The likelihood is no guide here: it can prefer a dome that hides most of the stock from every series.
     """
-    if fit.ages is None or not fit.converged:
+    if fit.ages is None or not fit.converged or isinstance(fit.model, StockSynthesis):
         return None
     model, stock = settled(fit)
     if (flat := with_flat_old_ages(model, fit)) == model:

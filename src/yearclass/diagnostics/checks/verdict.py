@@ -78,11 +78,11 @@ def _data(fit: Fit) -> Check:
 def _index(fit: Fit) -> Check:
     """An index shows the size of the stock, which shares at age do not. A fleet's effort does so too."""
     stock, last = fit.fitter.stock, {}
-    with_effort = [fleet.name for fleet in stock.fleets if f"catchability:{fleet.name}" in fit.fitter.axes]
+    with_effort = [one.name for one in stock.fleets if one.effort is not None and one.name in fit.catchability]
     for seen in fit.fitter.observations:
         is_index = seen.series in with_effort or stock[seen.series].kind == "survey"
-        if is_index and seen.field != "composition" and seen.used.any():
-            last[seen.series] = int(stock.years[np.flatnonzero(seen.used.any(axis=1))[-1]])
+        if (seen.field == "index" or (is_index and seen.field in ("total", "at_age"))) and seen.used.any():
+            last[seen.series] = int(fit.series[seen.name].years[seen.used.any(axis=1)].max())
     if not last:
         message = "There is no survey and no effort, so the last years rest on the model's assumptions alone."
         return Check("index", "fail", message, "Add a survey or a catch rate; --surveys names a tuning file.")

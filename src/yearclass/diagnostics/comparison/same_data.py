@@ -6,6 +6,7 @@ from yearclass.components.errors import RobustNormal
 from yearclass.exceptions import InputError
 from yearclass.inference.cases import Observed
 from yearclass.inference.fit import Fit
+from yearclass.inference.series_fit import COMPOSITIONS
 
 
 def require_same_data(first: Fit, second: Fit, labels: tuple[str, str]) -> None:
@@ -45,11 +46,11 @@ def _difference(first: Fit, second: Fit, labels: tuple[str, str]) -> str | None:
             return f"{name!r} has the weights {weights[0]:g} and {weights[1]:g}"
         if isinstance(one.errors, RobustNormal) != isinstance(other.errors, RobustNormal):
             return f"one has a density for the shares of {name!r} (RobustNormal), and the other counts fish"
-        if one.field == "composition" and not np.array_equal(_sample_sizes(one), _sample_sizes(other)):
+        if one.field in COMPOSITIONS and not np.array_equal(_sample_sizes(one), _sample_sizes(other)):
             return f"{name!r} has different sample sizes; DirichletMultinomial estimates a weight that can be compared"
         if not alike and not np.array_equal(_values(first, one), _values(second, other)):
             return f"the values of {name!r} differ"
-    fitted = {seen.series for seen in ours.values() if seen.field != "composition"}
+    fitted = {seen.series for seen in ours.values() if seen.field not in COMPOSITIONS}
     for fleet in first.fitter.stock.fleets:  # exact catches
         if fleet.name not in fitted and fleet.name in second.fitter.stock:
             twin = second.fitter.stock[fleet.name]

@@ -10,6 +10,7 @@ from yearclass._core.steps import Solver
 from yearclass._engine.synthesis.compiled import NO_DATA, CompiledSynthesis, Readout
 from yearclass._engine.synthesis.schedules import schedules_of
 from yearclass._spec import Resolved
+from yearclass._words import some
 from yearclass.exceptions import InputError
 from yearclass.inference.cases import DataSets, Observed
 from yearclass.inference.compiled.curvature import CompiledUncertainty
@@ -19,6 +20,9 @@ from yearclass.inference.series_fit import SeriesFit
 from yearclass.inference.status import CODES, SearchResult
 from yearclass.inference.synthesis.series import Expectations
 from yearclass.inference.synthesis.simulator import SynthesisSimulator
+
+NEAR_CEILING, MORE_STARTS = 0.8, 6
+STIFF, SHARE_OF_SCALE = 1e5, 1e-3
 
 
 class SynthesisFitter(CompiledFitter):
@@ -50,6 +54,39 @@ class SynthesisFitter(CompiledFitter):
         found = readout(np.atleast_2d(points))
         return {name: table.reshape((*points.shape[:-1], *shapes[name])) for name, table in found.items()}
 
+    def solve(
+        self, start: Array | None = None, *, held: Sequence[int] = (), near: Solution | None = None
+    ) -> CompiledSolution:
+        """Where hybrid F nears its ceiling, the join there makes several optima, so more starts are tried."""
+        found, parameters = super().solve(start, held=held, near=near), self.parameters
+        if start is not None or len(held) or self.spec.starts > 1 or not self.near_ceiling(found.point):
+            return found
+        starts = np.tile(self.starting_values(), (MORE_STARTS, 1))
+        starts[:, parameters.coefficients] += parameters.offsets(MORE_STARTS, self.spec.seed)
+        others = [CompiledFitter.solve(self, one) for one in starts.clip(parameters.lower, parameters.upper)]
+        return min(
+            [found, *(one for one in others if one.converged)], key=lambda one: (not one.converged, one.objective)
+        )
+
+    def near_ceiling(self, point: Array) -> list[str]:
+        """The fleets whose hybrid F comes close to its ceiling."""
+        spec, names = self.compiled.spec, tuple(f"fishing:{fleet.name}" for fleet in self.stock.fleets)
+        levels = self.tables_at(names, point) if spec.dynamics == "baranov" else {}
+        return [name.partition(":")[2] for name, f in levels.items() if f.max() > NEAR_CEILING * spec.most_fishing]
+
+    def hessian(self, values: Array, kinds: tuple[str, ...] | None = None) -> Array:
+        """Where the curvature is great, it is measured again with a step that is small beside its own scale."""
+        hessian, free = super().hessian(values, kinds), self.parameters.free
+        lower, upper, x = self.parameters.lower[free], self.parameters.upper[free], values[free]
+        stiff = np.flatnonzero(hessian.diagonal()[free] > STIFF) if kinds is None else free[:0]
+        slopes, rows = self.new_workspace(values).value_and_gradient, np.zeros((len(stiff), len(values)))
+        for row, k in zip(rows, stiff, strict=True):
+            step = SHARE_OF_SCALE / np.sqrt(hessian[free[k], free[k]]) * (np.arange(len(x)) == k)
+            above, below = (x + step).clip(lower, upper), (x - step).clip(lower, upper)
+            row[free] = (slopes(above)[1] - slopes(below)[1]) / (above - below)[k]
+        hessian[free[stiff]], hessian[:, free[stiff]] = rows, rows.T
+        return (hessian + hessian.T) / 2
+
     def solve_with(self, solver: Solver, data: Array, start: Array | None) -> "SynthesisSolution":
         code, reports, values = solver.solve(data, start)
         return self.restore(SearchResult(CODES[code], *reports), values)
@@ -64,6 +101,15 @@ class SynthesisFitter(CompiledFitter):
 
 class SynthesisSolution(CompiledSolution):
     fitter: SynthesisFitter
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        if not (fleets := self.fitter.near_ceiling(self.point)):
+            return ()
+        return (
+            f"The F of {some(fleets)} comes close to its ceiling of {self.fitter.compiled.spec.most_fishing:g}, "
+            "where the objective has several optima. Use jitter to see how much they differ.",
+        )
 
     @cached_property
     def series(self) -> Mapping[str, SeriesFit]:
