@@ -11,7 +11,7 @@ from .timing import one_core
 
 ON_ONE_CORE = (
     *("random_walk", "state_space", "surveys", "advice", "real_stocks", "sizes"),
-    *("correlated_errors", "informative_data", "catch_curves", "reading"),
+    *("correlated_errors", "informative_data", "catch_curves", "reading", "stock_synthesis"),
 )
 BENCHMARKS = (*ON_ONE_CORE, "changing_stocks", "report", "closed_loop", "sweep_scaling", "release")
 BY_NAME_ONLY = ("derived_points", "convergence", "defaults", "false_alarms")

@@ -15,8 +15,8 @@ from yearclass.data.series import Series
 from yearclass.diagnostics._refitting import Task, settled, with_surviving_parameters
 from yearclass.exceptions import InputError
 from yearclass.inference.cases import AnySeries
-from yearclass.inference.doubts import MOST_NAMED
 from yearclass.inference.fit import Fit, Model
+from yearclass.inference.warnings import MOST_NAMED
 from yearclass.models.years import moved
 
 FEWEST_YEARS = 3

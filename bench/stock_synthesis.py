@@ -1,0 +1,71 @@
+"""Ten real Stock Synthesis models from their own files and starts, in CPU time, beside Stock Synthesis itself."""
+
+import csv
+import json
+import resource
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from statistics import geometric_mean
+
+from .timing import SHARED_DATA, show, show_limit
+
+CASES = SHARED_DATA / "stock-synthesis"
+MODES = {"nohess": "a fit", "hessian": "with standard errors"}
+
+
+def ours(name):
+    """In a process of its own. The times include starting Python, reading the files and compiling the model."""
+    import yearclass as yc
+
+    fit = yc.read_model(CASES / name).fit(yc.read(CASES / name))
+    found = {"objective": fit.objective, "converged": fit.converged, "nohess": time.process_time()}
+    for quantity in ("ssb", "recruitment", "fbar"):
+        fit.interval(quantity)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return found | {"hessian": time.process_time(), "peak_mb": peak}
+
+
+def theirs(program, name, mode):
+    """The CPU time of a run on a copy of the files."""
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(CASES / name, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
+        before = resource.getrusage(resource.RUSAGE_CHILDREN)
+        options = ["-nohess"] if mode == "nohess" else []
+        subprocess.run([program, *options], cwd=folder, check=True, capture_output=True)
+        after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def run():
+    if not CASES.is_dir():
+        print("  skipped: the models in ../shared/data/stock-synthesis are not here")
+        return
+    program = shutil.which("ss3")
+    print(f"  beside {program}" if program else "  ss3 is not on the PATH, so its times are the stored ones")
+    with (CASES / "timings.csv").open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    found, ratios = {}, {mode: [] for mode in MODES}
+    for row in rows:
+        name, mode = row["case"], row["mode"]
+        if name not in found:
+            child = subprocess.run([sys.executable, "-m", __name__, name], check=True, stdout=subprocess.PIPE)
+            own = found[name] = json.loads(child.stdout)
+            gap = own["objective"] - float(row["stored_objective"])
+            verdict = "met" if own["converged"] and gap <= 0.01 else "MISSED"
+            print(f"  {name}: the objective less the stored one is {gap:+z.4f} (at most 0.01: {verdict})")
+        seconds = theirs(program, name, mode) if program else float(row["cpu_s"])
+        ratios[mode].append(seconds / found[name][mode])
+        show(f"  {MODES[mode]}", found[name][mode], seconds, "ss3", 10 if mode == "hessian" else None)
+    for mode, target in (("nohess", 10), ("hessian", 20)):
+        mean = geometric_mean(ratios[mode])
+        print(
+            f"  geometric mean, {MODES[mode]}: {mean:.1f}× (target {target}: {'met' if mean >= target else 'MISSED'})"
+        )
+    show_limit("the most memory", max(one["peak_mb"] for one in found.values()), 500, "{:.0f} MB".format)
+
+
+if __name__ == "__main__":
+    print(json.dumps(ours(sys.argv[1])))
