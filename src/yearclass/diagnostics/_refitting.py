@@ -51,7 +51,7 @@ def refit(task: Task) -> Refit:
 
 def search_again(task: Task) -> Refit:
     """In place of the task's structure, the one that a search chooses for its stock."""
-    plain = StateSpace(fbar_ages=task.earlier.fbar_ages, exclude=task.model.exclude)
+    plain = StateSpace(fbar_ages=task.earlier.fbar_ages, exclude=task.model.exclude, blank_ages=task.model.blank_ages)
     start = refit(Task(plain, task.stock, task.earlier))
     return Refit(search_structures(start.fit).fit, None) if start.fit is not None and start.converged else start
 

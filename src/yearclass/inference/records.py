@@ -98,7 +98,7 @@ class Solution(ABC):
         return self.search_result.code == "converged"
 
     @property
-    def doubts(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[str, ...]:
         """Warnings that only its kind of model can give."""
         return ()
 

@@ -43,7 +43,7 @@ def warnings_of(solution: Solution) -> list[str]:
             f"F is over {EXTREME_F:g}, so almost no fish survive, in {places}. "
             "The indices and the catches disagree there; do not rely on F or on these survivors."
         )
-    found += solution.doubts
+    found += solution.warnings
     if not solution.uncertainty.is_minimum:
         found.append("The Hessian is not positive definite, so this is no minimum. Try more starts.")
     if len(parameters.variances):

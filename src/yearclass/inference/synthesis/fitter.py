@@ -103,7 +103,7 @@ class SynthesisSolution(CompiledSolution):
     fitter: SynthesisFitter
 
     @property
-    def doubts(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[str, ...]:
         if not (fleets := self.fitter.near_ceiling(self.point)):
             return ()
         return (
