@@ -8,6 +8,7 @@ import numpy as np
 from yearclass._core.network import Scale, Search
 from yearclass._engine.state_space.joint import Joint
 from yearclass._engine.state_space.one_step import OneStep
+from yearclass._engine.state_space.random_effects import loosened
 from yearclass._engine.state_space.records import Array, Structure
 from yearclass._engine.state_space.starts import Limits, starting_states, starting_values
 from yearclass._engine.state_space.states import States, StateTable, unseen_cohorts
@@ -122,6 +123,8 @@ class Marginal:
         """Search from `values`, or else from an `earlier` fit of any years and parameters, or else from the data."""
         self._decide()
         given = self.structure.parameters
+        if earlier is None and values is None and (loose := loosened(self.structure)):
+            earlier = found if (found := Marginal(loose).fit()).outcome == "converged" else None
         states = self._states if earlier is None else self._carried_states(earlier)
         if values is None:
             values = given.start

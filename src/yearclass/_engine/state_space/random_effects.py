@@ -1,14 +1,15 @@
 """Deviations that are AR(1) over the years and over the columns of a table, such as the ages."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import log as log_of
 from typing import NamedTuple
 
 import numpy as np
 
 from yearclass._engine.state_space.formulas import Form, Formulas, exp, softplus
-from yearclass._engine.state_space.records import NONE, Autoregression, Mask, RandomEffects
-from yearclass._engine.state_space.states import after_first
+from yearclass._engine.state_space.records import NONE, Autoregression, Mask, RandomEffects, Structure
+from yearclass._engine.state_space.states import after_first, all_effects
 
 LOG_TIE = log_of(3e-5)
 """The log SD by which a state is tied to a value that it should equal, as the network has no recursion.
@@ -16,6 +17,36 @@ LOG_TIE = log_of(3e-5)
 The objective differs from that of an exact tie by about SD² / 2 times the sum of the squared slopes in those states.
 With a smaller SD, rounding error would swamp the gradient.
 """
+
+LOG_LOOSE_TIE = log_of(0.01)
+
+
+def loosened(structure: Structure) -> Structure | None:
+    """The model with a little noise in survival, if it has none and Z depends on states.
+
+    Exact survival is then a narrow, curved valley, in which the states' mode is slow to find from afar. The optimum of
+    the looser model is a near start.
+    """
+    *others, survival = structure.processes
+    levels = [*(fleet.level for fleet in structure.fleets), structure.mortality.level if structure.mortality else None]
+    varies = structure.walks or all_effects(structure) or any(level and level.terms for level in levels)
+    if survival.log_sd[-1] != NONE or not varies:
+        return None
+    given = structure.parameters
+    added = {
+        "start": LOG_LOOSE_TIE,
+        "lower": -np.inf,
+        "upper": np.inf,
+        "held": True,
+        "prior_mean": 0.0,
+        "prior_sd": np.inf,
+    }
+    arrays = {name: np.append(old, new) for name, new in added.items() if (old := getattr(given, name)) is not None}
+    return replace(
+        structure,
+        parameters=replace(given, names=(*given.names, ""), **arrays),
+        processes=(*others, Autoregression((len(given.names),) * len(survival.log_sd))),
+    )
 
 
 class Innovation(NamedTuple):

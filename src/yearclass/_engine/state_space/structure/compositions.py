@@ -14,6 +14,7 @@ from yearclass.exceptions import InputError
 
 LEAST_SHARE = 1e-15  # a smaller one is 0
 THETA, CONCENTRATION = (1e-3, 1e4), (1e-2, 1e7)  # their bounds
+LEAST_SD, LARGEST_SD, MOST_ATANH = 0.01, 1e4, 3.8  # of log ratios, which the states can match exactly in a short series
 
 
 def add_composition(draft: Draft, series: Series, possible: Mask) -> Composition | None:
@@ -50,7 +51,7 @@ def add_composition(draft: Draft, series: Series, possible: Mask) -> Composition
         draft.notes.append(f"{name!r} has no composition with two ages that the model can fit.")
         return None
     columns = np.where(np.isnan(np.take_along_axis(shares, columns, axis=1)), NONE, columns)
-    kind, key, correlation = _parameters(draft, name, errors)
+    kind, key, correlation = _parameters(draft, name, errors, sizes[sizes > 0].min())
     return Composition(
         kind=kind,  # type: ignore[arg-type]
         shares=shares,
@@ -101,8 +102,8 @@ def _pooled(columns: Keys, zeros: Mask, kept: Mask) -> Keys:
     return np.where(columns == NONE, NONE, np.take_along_axis(targets, columns, axis=1))
 
 
-def _parameters(draft: Draft, name: str, errors: forms.CompositionErrors) -> tuple[str, int, int]:
-    """The kind, and the keys of its dispersion and its correlation."""
+def _parameters(draft: Draft, name: str, errors: forms.CompositionErrors, size: float) -> tuple[str, int, int]:
+    """The kind, and the keys of its dispersion and its correlation. `size` is that of the smallest sample."""
 
     def logged(label: str, setting: float | str, bounds: tuple[float, float]) -> int:
         value = None if isinstance(setting, str) else log(setting)
@@ -115,9 +116,13 @@ def _parameters(draft: Draft, name: str, errors: forms.CompositionErrors) -> tup
             kind = "dirichlet" if isinstance(errors, forms.Dirichlet) else "saturating"
             return kind, logged("log_concentration", errors.concentration, CONCENTRATION), NONE
         case forms.LogisticNormal(sd=sd, correlation=rho):
-            key = draft.setting(f"{name}.composition.log_sd", sd, "error", logged=True)
+            key = logged("composition.log_sd", sd, (LEAST_SD * np.sqrt(size), LARGEST_SD))
             if rho == 0:
                 return "logistic_normal", key, NONE
-            setting = rho if isinstance(rho, str) else atanh(rho)
-            return "logistic_normal", key, draft.setting(f"{name}.composition.atanh_correlation", setting, "error")
+            value, label = None if isinstance(rho, str) else atanh(rho), f"{name}.composition.atanh_correlation"
+            return (
+                "logistic_normal",
+                key,
+                draft.add(label, value=value, lower=-MOST_ATANH, upper=MOST_ATANH, role="error")[0],
+            )
     return "robust_normal" if isinstance(errors, forms.RobustNormal) else "multinomial", NONE, NONE
