@@ -81,7 +81,7 @@ class StructureSearch(Printed):
             ]
             found.append(
                 f"The {size} of {self.fit.years[-1]} would be {', '.join(ratios)}{' and ' if ratios else ''}{last}. "
-                "The intervals and risks include that disagreement."
+                "The intervals and risks include that disagreement, on both sides of the estimate."
             )
         close = [
             f"{switch} ({ratio:.2f} times the {size})"
@@ -192,9 +192,8 @@ def _converged(model: Model, start: Fit) -> Fit | None:
         problem = model.problem(start.stock)
     except InputError:
         return None
-    # New parameters start from the residuals of the earlier states, which is quicker than from the data. But a variance
-    # that has vanished must start afresh.
-    fit = problem.fit(start) if start.status.at_bounds else Fit(problem, problem.fitter.solve(near=start.solution))
+    # New parameters start from the residuals of the earlier states, which is quicker than from the data.
+    fit = Fit(problem, problem.fitter.solve(near=start.solution))
     return fit if fit.converged else None
 
 
