@@ -21,6 +21,23 @@ def test_a_closed_fishery_can_open_again():
     assert found["tac"][0, 1:].tolist() == [0, 9e3, 9e3] and found["fbar"][0, 1] == 0
 
 
+def test_a_model_file_that_names_no_model_is_decided_once_and_named(tmp_path):
+    (path := tmp_path / "model.toml").write_text("fbar_ages = [2, 4]\n")
+    undecided, named = (
+        run(yc.Procedure(RULE, model), 1, years=2) for model in (yc.read_model(path), yc.StateSpace(fbar_ages=(2, 4)))
+    )
+    assert undecided.descriptions == named.descriptions and undecided.notes == named.notes
+    assert undecided.trajectories("tac", "it").tolist() == named.trajectories("tac", "it").tolist()
+
+
+@pytest.mark.parametrize("name", ["bluefish", "haddock_georges_bank", "pollock"])
+def test_an_asap_model_is_refitted_and_keeps_near_the_truth(shared_data, name):
+    fit = yc.CatchAtAge().fit(yc.read(shared_data / "asap" / name))
+    found = paths(yc.Rule(float(fit.fbar[-1])), 2, fit=fit, years=4, truth={"uncertainty": False})
+    np.testing.assert_allclose(found["perceived_ssb"][:, 1:], found["ssb"][:, 1:], rtol=0.3)
+    assert not np.nansum(found["failed"])
+
+
 def test_the_tac_stays_between_assessments():
     found = paths(yc.Procedure(RULE, every=3), 2, years=7)
     assert (np.diff(found["tac"]) != 0).tolist() == [[True, False, False] * 2 + [True]] * 2

@@ -22,7 +22,8 @@ from yearclass.advice.units import check_units
 from yearclass.components.base import FrozenDict, NotNegative, Positive, convert
 from yearclass.data.labels import span
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.inference.fit import Fit
+from yearclass.inference.fit import Fit, with_settings_of
+from yearclass.models.choice import Undecided
 from yearclass.simulation.closed_loop.checks import (
     check_forecast,
     check_loop,
@@ -115,7 +116,7 @@ class ClosedLoop:
         self.periods = checked_periods(periods, self.years)
         if isinstance(procedures, Mapping):
             procedures = {name: Procedure(one) if isinstance(one, Rule) else one for name, one in procedures.items()}
-        self.procedures = _named(procedures, Procedure, "procedures")
+        self.procedures = _decided(_named(procedures, Procedure, "procedures"), source)
         truths = operating_models or Truth()
         self.operating_models = _named(
             {"base": truths} if isinstance(truths, Truth) else truths, Truth, "operating_models"
@@ -256,6 +257,16 @@ def _named(given: object, kind: type[Item], key: str) -> Mapping[str, Item]:
         if not isinstance(one, kind):
             raise InputError(f"{key}.{name}: give a {kind.__name__}, not {one!r}")
     return FrozenDict(given)
+
+
+def _decided(procedures: Mapping[str, Procedure], source: Fit | Assessment) -> Mapping[str, Procedure]:
+    """A model file that names no model gets the kind that the real data allow, and keeps it in every assessment."""
+    found = dict(procedures)
+    for name, procedure in procedures.items():
+        if isinstance(procedure.assessment, Undecided) and isinstance(source, Fit):
+            with under(f"procedures.{name}.assessment"):
+                found[name] = procedure.replace(assessment=with_settings_of(procedure.assessment, source.fitter.stock))
+    return FrozenDict(found)
 
 
 def _sentence(parts: Iterable[str | None]) -> str:
