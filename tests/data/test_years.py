@@ -73,6 +73,13 @@ def test_a_stock_shows_its_series_in_a_notebook_and_names_stay_text():
     assert "&lt;b&gt;: years 2000-2001, ages 1-2+" in page and "<td>at age, weight, landed fraction</td>" in page
 
 
+@pytest.mark.parametrize(("row", "is_copy"), [([9, 4, 2, 1], True), ([9, 4, 2, NAN], True), ([1, 0, 0, 0], False)])
+def test_a_copied_year_is_found_in_spite_of_blanks_but_a_lone_fish_twice_is_chance(row, is_copy):
+    fleet = yc.Fleet("catch", at_age=[[8, 5, 3, 2], row, row])
+    kinds = {one.kind for one in data_warnings(yc.Stock(range(2000, 2003), [1, 2, 3, 4], fleets=fleet))}
+    assert ("repeated_year" in kinds) == is_copy
+
+
 def test_every_warning_has_a_sentence_and_a_remedy():
     found = data_warnings(stock())
     assert {one.kind for one in found} == {"no_biology", "few_years"}

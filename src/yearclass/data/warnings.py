@@ -15,6 +15,7 @@ from yearclass.data.stock import BIOLOGY, Stock
 _JUMP = 100  # a year this many times above or below the typical one is more often a slip of units than a real event
 _STEP = 20  # unless the series got there by steps smaller than this, as a stock that collapses does
 _HIGH_MORTALITY = 3
+_FEWEST_COPIED = 3  # positive values in a row; one or two small counts repeat by chance
 TWIN_TOLERANCE = 0.01  # the SD of the log ratio of two surveys that differ only by units and rounding
 _FEWEST_TWINS, _LEAST_SPREAD = 5, 0.05  # values in common, and the SD of their logarithms
 _FILES = {"natural_mortality": "nm.dat", "weight": "sw.dat", "maturity": "mo.dat"}
@@ -133,7 +134,8 @@ def _odd_series(stock: Stock, series: Series) -> Iterator[DataWarning]:
         text = f"{place} sums to {whole} in every year: proportions belong in a composition, beside a total"
         remedy = "Give numbers at age, or add a table of the totals by year, such as catch_total.csv for the catch."
         yield DataWarning("proportions", "fail", text, remedy)
-    if values.shape[1] > 2 and (copied := (values[1:] == values[:-1]).all(axis=1) & (sums[1:] > 0)).any():
+    same = (values[1:] == values[:-1]) | (np.isnan(values[1:]) & np.isnan(values[:-1]))
+    if (copied := same.all(axis=1) & ((values[1:] > 0).sum(axis=1) >= _FEWEST_COPIED)).any():
         text = f"{place} repeats the year before in {runs(stock.years[1:][copied])}"
         yield DataWarning("repeated_year", "warn", text, "If the year was not sampled, write NA in place of the copy.")
     if isinstance(series, Fleet) and series.at_age is not None and series.weight is not None:
