@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import prod
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -36,11 +35,9 @@ from yearclass.inference.draws import (
     same_year_recruits,
 )
 from yearclass.inference.observer import PERSISTENCE, Expected, Observer, Process, TrueYear
+from yearclass.inference.records import Fitter
 from yearclass.inference.state_space import compositions
 from yearclass.inference.state_space.tables import StateTables, step_covariance
-
-if TYPE_CHECKING:
-    from yearclass.inference.state_space.fitter import StateSpaceFitter
 
 TRUE_MORTALITY = "true natural mortality"
 LEAST = 1e-300  # stands for numbers or an F of 0, which have no logarithm
@@ -53,12 +50,12 @@ class StateSimulator(Simulator):
     a covariate, whose observations are not data of the stock.
     """
 
-    def __init__(self, fitter: "StateSpaceFitter", tables: StateTables, point: Array, process: bool) -> None:
+    def __init__(self, fitter: Fitter, tables: StateTables, point: Array, process: bool) -> None:
         self.fitter, self.tables, self.point, self.process = fitter, tables, point, process
         self.structure = tables.structure
 
     def observer(self, rows: Mapping[str, np.ndarray]) -> "StateObserver":
-        return StateObserver(self.fitter, rows)
+        return StateObserver(self.fitter, self.tables, rows)
 
     def run(self, seed: int, replicates: Sequence[int]) -> Simulated:
         rows, fitter = streams.numbered(seed, replicates), self.fitter
@@ -71,7 +68,9 @@ class StateSimulator(Simulator):
             for field in ("at_age", "total", "composition"):
                 if (given := getattr(series, field)) is not None:  # what is not fitted has no simulated value
                     data[series.name, field] = np.broadcast_to(np.nan, (len(points), *given.shape))
-        for seen, distribution in zip(fitter.observations, distributions(fitter, points).values(), strict=True):
+        for seen, distribution in zip(
+            fitter.observations, distributions(fitter, self.tables, points).values(), strict=True
+        ):
             noise = distribution.noise(seed, seen.name, rows, seen.used)
             if seen.field == "composition":  # its zeros may have been pooled
                 amounts = self.tables.read([source := self.tables.source(seen)], points)[source]
@@ -130,25 +129,25 @@ class StateObserver(Observer):
     A factor on the reported catch belongs to its own years, and does not go on.
     """
 
-    def __init__(self, fitter: "StateSpaceFitter", rows: Mapping[str, np.ndarray]) -> None:
+    def __init__(self, fitter: Fitter, tables: StateTables, rows: Mapping[str, np.ndarray]) -> None:
         super().__init__(rows)
-        self.fitter, self.structure = fitter, fitter.structure
+        self.fitter, self.tables, self.structure = fitter, tables, tables.structure
         wanted = [seen for seen in fitter.observations if seen.name in rows]
-        self.series = {seen.name: fitter.tables.key(seen) for seen in wanted if seen.field != "composition"}
+        self.series = {seen.name: tables.key(seen) for seen in wanted if seen.field != "composition"}
         self.shares = [seen for seen in wanted if seen.field == "composition"]
         self.written = np.unique(np.concatenate(list(rows.values())))
         self.modelled = {"weight": "log_stock_weight"}
         self.modelled |= {fleet.name: f"log_catch_weight:{fleet.name}" for fleet in self.structure.fleets}
-        self.modelled = {key: name for key, name in self.modelled.items() if name in fitter.tables.shapes}
-        self.linked = [name for name in self.series.values() if fitter.tables.observations[name].link is not None]
+        self.modelled = {key: name for key, name in self.modelled.items() if name in tables.shapes}
+        self.linked = [name for name in self.series.values() if tables.observations[name].link is not None]
         self.catch_rates = [one.name for one in self.structure.surveys if one.measure == "exploitable_biomass"]
         self._by_biology: dict[bytes, StateTables] = {}
-        self._layout = _for_any_population(fitter.built, fitter.stock)
+        self._layout = _for_any_population(tables.built, fitter.stock)
         if self.structure.mortality:
             self.modelled["natural_mortality"] = f"effects:{TRUE_MORTALITY}"
 
     def distributions(self, points: Array) -> dict[str, Distribution]:
-        return {**distributions(self.fitter, points)}
+        return {**distributions(self.fitter, self.tables, points)}
 
     def expected(self, points: Array, year: TrueYear) -> dict[str, Expected]:
         points, tables = self._with_population(points, year), {**year.biology, **year.weights}
@@ -180,7 +179,7 @@ class StateObserver(Observer):
         return expected
 
     def processes(self, points: Array, series: str, row: int) -> dict[str, Process]:
-        states = self.fitter.tables.split(points)[1]
+        states = self.tables.split(points)[1]
         terms = [term for survey in self.structure.surveys if survey.name == series for term in survey.terms]
         return {
             term.name: Process(states[f"deviations:{term.name}"][:, row, 0], *_sd_and_correlation(term, points))
@@ -189,7 +188,7 @@ class StateObserver(Observer):
         }
 
     def _with_population(self, points: Array, year: TrueYear) -> Array:
-        fitted_values, fitted_states = self.fitter.tables.split(points)
+        fitted_values, fitted_states = self.tables.split(points)
         points = np.zeros((len(points), self._layout.count + sum(map(prod, self._layout.shapes.values()))))
         values, states = self._layout.split(points)
         values[...] = fitted_values
@@ -259,14 +258,14 @@ def _stationary(process: Autoregression, values: Array, normals: Array) -> Array
     return sd / np.sqrt((1 - by_age**2) * (1 - by_year**2)) * drawn
 
 
-def distributions(fitter: "StateSpaceFitter", points: Array) -> dict[str, Distribution]:
+def distributions(fitter: Fitter, tables: StateTables, points: Array) -> dict[str, Distribution]:
     """Of each of the model's observations, at the parameters and states in each row of `points`."""
-    records, values, found = fitter.tables.observations, points[:, : fitter.tables.count], dict[str, Distribution]()
-    sds = fitter.tables.read((f"sd:{name}" for name in records), points)
+    records, values, found = tables.observations, points[:, : tables.count], dict[str, Distribution]()
+    sds = tables.read((f"sd:{name}" for name in records), points)
     for seen in fitter.observations:
-        key = fitter.tables.key(seen)
+        key = tables.key(seen)
         if seen.field == "composition":
-            found[seen.name] = compositions.distribution(fitter.structure.compositions[key], values)
+            found[seen.name] = compositions.distribution(tables.structure.compositions[key], values)
             continue
         record, correlation, none = records[key], None, np.zeros(len(points))
         if record.correlation.kind != "independent":

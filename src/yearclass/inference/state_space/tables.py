@@ -44,7 +44,7 @@ class StateTables:
         """A `kernel` is for a structure that is not the one that was built."""
         self.structure, self.selectivity, self.stock = built.structure, built.selectivity, stock
         self.kernel, self.lock = (kernel, Lock()) if kernel else compiled(built).tables(built.structure)
-        self.pooling = built.pooling
+        self.built, self.pooling = built, built.pooling
         self.count = len(built.structure.parameters.names)
         self.shapes: Mapping[str, tuple[int, int]] = self.kernel.shapes
 
