@@ -6,6 +6,7 @@ import pytest
 
 import yearclass as yc
 from tests.advice import worlds
+from tests.pitfalls.simulator import World
 
 FITS = ("plain_fit", "curve_fit", "pulse_fit", "vpa_fit", "two_fleet_fit", "production_fit")
 
@@ -87,6 +88,42 @@ def test_recruitment_varies_as_it_did(plain_fit, curve_fit):
     assert np.log(ahead.draws["recruitment"]).std() == pytest.approx(0.6, rel=0.03)
     certain = yc.forecast(curve_fit, draws=2, parameter_uncertainty=False, recruitment_uncertainty=False)
     assert certain.draws["ssb"][1] == pytest.approx(certain.ssb)
+
+
+class Steady(World):
+    """Its recruitment hardly varies."""
+
+    def noise(self, stream, sd, width=None):
+        return super().noise(stream, 0.012 if stream == 1 else sd, width)
+
+
+@pytest.mark.parametrize(
+    ("world", "model", "vague"),
+    [
+        (Steady(seed=7), yc.StateSpace(recruitment=yc.BevertonHolt()), "recruitment.log_sd"),
+        (Steady(seed=7), yc.CatchAtAge(recruitment=yc.BevertonHolt(sd="estimate")), "recruitment.deviations.log_sd"),
+        (
+            World({"trawl": np.linspace(0.8, 0.3, 7), "line": np.linspace(0.2, 0.7, 7)}),
+            yc.StateSpace(),
+            "survival.log_sd",
+        ),
+    ],
+)
+def test_an_sd_near_zero_does_not_explode_in_the_draws(world, model, vague):
+    fit = model.fit(world.stock)
+    assert fit.interval(vague).se > 1.5
+    ahead = yc.forecast(fit, 5, f=0.3, draws=2000)
+    assert np.abs(np.log(ahead.draws["ssb"] / ahead.ssb)).max() < 0.5
+
+
+@pytest.mark.parametrize("scale", ["natural", "log"])
+def test_a_steepness_near_one_draws_no_failure_of_recruitment(scale):
+    """The steepness is 0.97 ± 0.2. Even one of 0.3 leaves over a tenth of these recruits."""
+    fit = yc.StateSpace(recruitment=yc.BevertonHolt(), parameter_scale=scale).fit(World(seed=3).stock)
+    alpha = fit.solution.log_standard_errors("beverton_holt_a")
+    assert alpha > 5
+    limits = yc.forecast(fit, 3, f=0.3, draws=2000).interval("recruitment", 0.98)
+    assert (limits.lower > 0.1 * limits.estimate).all()
 
 
 def test_catchability_is_held_or_follows_its_process(effort_stock):

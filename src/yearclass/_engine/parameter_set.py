@@ -13,6 +13,16 @@ LINEAR_RISE = 0.5
 JITTER_SD = 0.5
 
 
+def tempered(moves: Array, power: int) -> Array:
+    """Normal `moves` m in log x, for an x that may be near 0, such as an SD.
+
+    The likelihood is then flat below and steep above, so log x has a huge standard error that says nothing of large
+    values. Beyond a rise of a = LINEAR_RISE, a move is therefore taken as linear in x^p: a + log(1 + p (m - a)) / p.
+    """
+    excess = (moves - LINEAR_RISE).clip(min=0)
+    return moves - excess + np.log1p(power * excess) / power
+
+
 class ParameterSet:
     """Vectors of values hold every parameter, in the order of `names`.
 
@@ -72,13 +82,10 @@ class ParameterSet:
     def moved(self, values: Array, moves: Array) -> Array:
         """`values` after `moves` [cases, parameters] that were drawn from their normal approximation.
 
-        Near 0 an SD's likelihood is flat below and steep above, so its logarithm has a huge standard error that says
-        nothing of large values. Beyond a rise of a = LINEAR_RISE, the move m in the logarithm of a parameter of errors
-        or processes is therefore taken as linear in the variance: a + ½ log(1 + 2 (m - a)). Each stops at its bounds.
+        Those in the logarithms of parameters of errors and processes are `tempered`. Each stops at its bounds.
         """
         is_log = np.isin(self.roles, ("error", "process")) & [".log_" in f".{name}" for name in self.names]
-        excess = np.where(is_log, moves - LINEAR_RISE, 0.0).clip(min=0)
-        return (values + (moves - excess) + 0.5 * np.log1p(2 * excess)).clip(self.lower, self.upper)
+        return (values + np.where(is_log, tempered(moves, power=2), moves)).clip(self.lower, self.upper)
 
     def offsets(self, count: int, seed: int, sd: float = JITTER_SD) -> Array:
         """Random moves [count, coefficients] to other starts: none in deviations, and smaller within narrow bounds."""

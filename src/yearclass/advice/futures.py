@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 from yearclass._core.population import CATCH, LEVEL, MEAN_F, Population
 from yearclass._core.program import Array
 from yearclass._core.projection import NAMES, project
+from yearclass._engine.parameter_set import tempered
 from yearclass._limits import whole_number
 from yearclass.advice.assessment import PULSES, Assessment
 from yearclass.advice.basis import Basis
 from yearclass.advice.carried import carried_factors
+from yearclass.advice.curve import Curve
 from yearclass.advice.one_year import SHORT
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference import streams
@@ -180,6 +182,23 @@ def usable(table: Array, notes: list[str]) -> NDArray[np.intp] | slice:
     return np.flatnonzero(kept)[1:]
 
 
+def _believable(moves: Mapping[str, Array], curve: Curve | None) -> dict[str, Array]:
+    """The moves in the logarithms of a basis's values, `tempered` for those that can be near 0.
+
+    Such are an SD, Ricker's b, and both coefficients in Beverton and Holt's 1 / R = (1 / a) / S + b / a. Near a
+    steepness of 1, a draw of log a would otherwise leave no recruits at all.
+    """
+    found = {name: tempered(one, power=2) if name.rpartition(":")[2] == "sd" else one for name, one in moves.items()}
+    if curve is None or curve.is_mean:
+        return found
+    if curve.form == "ricker":
+        found["b"] = tempered(moves["b"], power=1)
+    elif curve.form == "beverton_holt":
+        found["a"] = -tempered(-moves["a"], power=1)
+        found["b"] = found["a"] + tempered(moves["b"] - moves["a"], power=1)
+    return found
+
+
 @dataclass(eq=False)
 class Draws:
     """Makes Futures whose case 0 has the estimates and no noise, and whose other cases are the draws.
@@ -240,10 +259,10 @@ class Draws:
             responses = np.asarray(np.linalg.qr(responses, mode="r"))
             responses *= np.where(np.diag(responses) < 0, -1.0, 1.0)[:, None]
         ends = np.cumsum([part.shape[1] for part, _ in parts])[:-1]
-        changes = np.split(self.normals("parameters", len(responses)) @ responses, ends, axis=1)
-        for (name, log), change in zip(logs.items(), changes, strict=True):
+        moves = np.split(self.normals("parameters", len(responses)) @ responses, ends, axis=1)
+        for name, change in _believable(dict(zip(logs, moves, strict=True)), basis.curve).items():
             change = change.reshape(values[name].shape)
-            values[name] = values[name] * np.exp(change) if log else values[name] + change
+            values[name] = values[name] * np.exp(change) if logs[name] else values[name] + change
             if bounds := origin.bounds(name):
                 values[name] = values[name].clip(*bounds)
         if basis.state.dynamics in PULSES:

@@ -6,7 +6,6 @@ from math import inf, nan
 
 import numpy as np
 
-from yearclass._core.network import Scale
 from yearclass._engine.curvature import FLAT, MATERIAL, Curvatures
 from yearclass._engine.state_space.marginal import Marginal
 from yearclass._engine.state_space.records import Array, Mask
@@ -30,7 +29,6 @@ class Uncertainty:
         at_mode, free = marginal.evaluate(values, states), ~marginal.structure.parameters.held
         self._states, self._mode = at_mode.states, marginal.table.packed(at_mode.states)
         self._yearly = marginal.joint.laplace.yearly_covariance()
-        self.is_log_sd: Mask = marginal.scale == Scale.LOG_SD
         self.estimated: Mask = free & (values > marginal.lower) & (values < marginal.upper) & (at_mode.gradient != 0)
         for key, sds in marginal.walks:
             if (free & (values <= marginal.lower))[sds].all():  # there are no steps to be correlated

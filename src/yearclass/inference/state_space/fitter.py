@@ -17,7 +17,6 @@ from yearclass._engine.state_space.structure.build import Built
 from yearclass._spec import Resolved
 from yearclass._words import some
 from yearclass.data.labels import runs
-from yearclass.inference.cases import Cases
 from yearclass.inference.persistence import Persistence
 from yearclass.inference.records import Fitter, Observed, Part, ProfileConstraint, SearchResult, Simulator, Solution
 from yearclass.inference.series_fit import SeriesFit
@@ -31,7 +30,6 @@ from yearclass.inference.state_space.uncertainty import StateUncertainty
 from yearclass.inference.status import LEAST_FISHING
 
 SHRINK = 1e-5
-LARGE_LOG_ERROR = 0.7
 
 
 class StateSpaceFitter(Fitter):
@@ -300,15 +298,6 @@ class StateSpaceSolution(Solution):
     def log_standard_errors(self, name: str) -> Array:
         with np.errstate(invalid="ignore"):
             return self.uncertainty.of_table(name) / np.where(self.tables[name], self.tables[name], np.inf)
-
-    def drawn(self, normals: Array) -> Cases:
-        """Near 0, an SD is known on the scale of its square and not of its logarithm, so it is drawn on that scale."""
-        points, uncertainty = super().drawn(normals).points, self.uncertainty
-        for key in np.flatnonzero(uncertainty.is_log_sd & (self.standard_errors > LARGE_LOG_ERROR)):
-            ratios = 1 + 2 * normals @ uncertainty.root[key]
-            log_sd = self.values[key] + 0.5 * np.log(np.maximum(ratios, 1e-300))
-            points[:, key] = log_sd.clip(self.fitter.parameters.lower[key], self.fitter.parameters.upper[key])
-        return Cases(self.fitter, points)
 
     def simulator(self, process: bool = False) -> Simulator:
         return StateSimulator(self.fitter, self.fitter.tables, self.point, process)

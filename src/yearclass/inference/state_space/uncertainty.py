@@ -22,7 +22,7 @@ class StateUncertainty(Uncertainty):
         self._tables, self._point, self._lock = tables, point, Lock()
         self._kernel = found = kernel.Uncertainty(marginal, *tables.split(point))
         self.hessian, self.is_minimum, self.parameter_root = found.hessian, found.is_minimum, found.parameter_root
-        self.estimated, self.undetermined, self.is_log_sd = found.estimated, found.undetermined, found.is_log_sd
+        self.estimated, self.undetermined = found.estimated, found.undetermined
         self._errors: dict[str, Array] = {}
 
     @cached_property
