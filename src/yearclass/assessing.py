@@ -49,6 +49,12 @@ class AssessResult(Printed):
         Why that kind of model was used, and the fits of the other kinds.
     review
         The checks, the retrospective and the advice, as a report takes them.
+
+    Examples
+    --------
+    >>> result = yc.assess(yc.example(), model=yc.StateSpace(), peels=0)
+    >>> result.fit.converged, result.advice.year
+    (True, 2022)
     """
 
     fit: Fit
@@ -122,7 +128,14 @@ class AssessResult(Printed):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class IndexResult(Printed):
-    """What `assess` gives for a plan with [category_3]. Nothing is fitted, so `fit` and `checks` are None."""
+    """What `assess` gives for a plan with [category_3]. Nothing is fitted, so `fit` and `checks` are None.
+
+    Examples
+    --------
+    >>> table = {"year": range(2016, 2021), "index": [1.0, 1.0, 1.0, 1.1, 1.1], "catch": [900] * 5}
+    >>> yc.assess(yc.read_index(table), plan={"last_advice": 1000, "category_3": {"rule": "rb"}}).fit is None
+    True
+    """
 
     advice: IndexAdvice
     fit = checks = None

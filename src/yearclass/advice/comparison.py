@@ -72,6 +72,13 @@ class AdviceComparison(Printed):
 
     `causes` has the parts of the change from the latest earlier catch, which add up to it: "numbers", "recruitment",
     "weights", "selectivity", "natural_mortality", "target_f" and "other". It is empty where `notes` say why.
+
+    Examples
+    --------
+    >>> plan = {"limit": 60_000, "reference_points": {"trigger": 84_000, "f_msy": 0.25}}
+    >>> now, before = (yc.advise(yc.StateSpace().fit(yc.example().until(year)), plan) for year in (2020, 2019))
+    >>> "recruitment" in yc.compare_advice(now, before).causes
+    True
     """
 
     advice: Advice

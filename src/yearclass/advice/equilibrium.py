@@ -136,10 +136,18 @@ def _grid(f: ArrayLike | None) -> Array:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StochasticEquilibrium(Printed):
-    """By `f`: medians, the 5th and 95th percentiles (`_lower`, `_upper`), and the `risk` of being under `limit`.
+    """The stock in the long term at each F, from `stochastic_equilibrium`.
+
+    By `f`: medians, the 5th and 95th percentiles (`_lower`, `_upper`), and the `risk` of being under `limit`.
 
     `realised_f` is the median F taken, after the rule and the errors. A point that the grid does not span is None,
     and `notes` then say so. The points of MSY come from a smoothed curve, and no risk caps them.
+
+    Examples
+    --------
+    >>> run = yc.stochastic_equilibrium(yc.StateSpace().fit(yc.example()), limit=60_000, replicates=100)
+    >>> run.risk.shape == run.f.shape
+    True
     """
 
     f: Array

@@ -66,6 +66,13 @@ class IndexAdvice(Printed):
     "mean_length", "l_ref", "f", "index", "harvest_rate", "index_trigger", "b", "multiplier", "unlimited", "catch",
     "discard_rate", "dead_catch", "landings" and "discards". `advice["r"]` is a value. The advice is `provisional` if a
     value that is meant to be set once was derived from the data; `rule.as_settings()` has those to keep.
+
+    Examples
+    --------
+    >>> table = {"year": range(2016, 2021), "index": [1.0, 1.0, 1.0, 1.1, 1.1], "catch": [900] * 5}
+    >>> plan = {"last_advice": 1000, "category_3": {"rule": "rb"}}
+    >>> round(yc.assess(yc.read_index(table), plan=plan).advice["r"], 2)
+    1.1
     """
 
     name: str

@@ -106,12 +106,42 @@ class Derivation(Component, frozen=True):
 
 
 class Plan(msgspec.Struct, frozen=True, forbid_unknown_fields=True, repr_omit_defaults=True):
-    """A plan file, table by table; all of it is optional. With `us` the advice has the US form, and else that of ICES.
+    """The choices behind a stock's advice: a plan file, table by table. All of it is optional.
 
-    `limit` is Blim. `year` is that of the advice, by default the second after the last catch. `last_tac` and
-    `last_advice` are those of the year before it. `rule_year` is the year whose spawning biomass the rule reads. With
-    `weighted_fbar` mean F weights its ages by their numbers. The tables from `evaluation` to `search` are those of a
-    closed loop, which reads them. With `category_3` the advice comes from an index and catches, and no fit.
+    The manual's page on catch advice has the keys of each table.
+
+    Parameters
+    ----------
+    limit
+        Blim.
+    year
+        That of the advice, by default the second after the last catch.
+    last_tac, last_advice
+        Those of the year before it.
+    fbar_ages, weighted_fbar
+        The first and last age of mean F, and whether it weights them by their numbers.
+    seed
+        That of every simulation.
+    reference_points, equilibrium
+        The agreed points, and how the others are derived.
+    forecast, intermediate, scenarios
+        The forecast's assumptions, the fishing before the year of advice, and further rows of the table.
+    rule, rule_year
+        A management plan's `Rule`, and the year whose spawning biomass a rule reads.
+    us
+        With it the advice has the US form, and else that of ICES.
+    category_3
+        With it the advice comes from an index and catches, and no fit.
+    stock
+        The stock's code, name and units, for titles and the hand-in.
+    evaluation, procedures, operating_models, search
+        The tables of a closed loop, which reads them.
+
+    Examples
+    --------
+    >>> plan = yc.Plan(limit=60_000, reference_points={"f_msy": 0.25, "trigger": 85_000})
+    >>> yc.advise(yc.StateSpace().fit(yc.example()), plan).year
+    2022
     """
 
     limit: Positive | None = None

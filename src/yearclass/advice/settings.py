@@ -62,7 +62,21 @@ Bycatches = Mapping[str, Bycatch | Mapping[str, object]] | None
 
 
 class ForecastSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True, repr_omit_defaults=True):
-    """The arguments of these names in `forecast`. They are checked against the assessment that they are used on."""
+    """The assumptions of a forecast: the [forecast] table of a plan.
+
+    They are checked against the assessment that they are used on.
+
+    Parameters
+    ----------
+    years, selectivity_years, landed_years, recruitment_years, recruitment, last_recruits
+        As in `forecast`.
+    mohn_rho, discard_survival, future, bycatch
+        As in `forecast`.
+
+    Examples
+    --------
+    >>> plan = yc.Plan(forecast=yc.ForecastSettings(recruitment_years=(2005, 2019)))
+    """
 
     years: Years | None = None
     selectivity_years: Years | None = None

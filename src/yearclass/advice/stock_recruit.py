@@ -226,7 +226,15 @@ def bootstrapped(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StockRecruitFit(Printed):
-    """`recruits` of `years`, and the `ssb` of `lag` years before; the `fits` by form; and the bootstrap's `curves`."""
+    """Stock-recruit curves that were fitted to an assessment, from `fit_stock_recruit`.
+
+    `recruits` of `years`, and the `ssb` of `lag` years before; the `fits` by form; and the bootstrap's `curves`.
+
+    Examples
+    --------
+    >>> list(yc.fit_stock_recruit(yc.StateSpace().fit(yc.example()), forms=["ricker"], bootstrap=20).fits)
+    ['ricker']
+    """
 
     years: Labels
     ssb: Array

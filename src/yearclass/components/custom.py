@@ -53,18 +53,48 @@ class Custom(Component, frozen=True, tag=snake_case):
 
 
 class CustomSelectivity(Custom, frozen=True):
-    """`function(ages, **parameters)` returns the selectivity at each age, and a dict of its derivatives."""
+    """A selectivity curve written in Python.
+
+    Parameters
+    ----------
+    function
+        `function(ages, **parameters)` returns the selectivity at each age, and a dict of its derivatives.
+    parameters
+        By name, a starting value or a `Parameter`.
+
+    Examples
+    --------
+    >>> def saturating(ages, half):
+    ...     return ages / (ages + half), {"half": -ages / (ages + half) ** 2}
+    >>> curve = yc.CustomSelectivity(saturating, {"half": yc.Parameter(2.0, lower=0.1, upper=50)})
+    >>> model = yc.CatchAtAge(selectivity={"autumn": curve})
+    """
 
     function: Given[Callable[..., tuple[ArrayLike, Mapping[str, ArrayLike]]], Any]
     parameters: Mapping[str, Number | Parameter] = field(default_factory=dict)
 
 
 class CustomLikelihood(Custom, frozen=True):
-    """`function(cells, **parameters)` returns the negative log-likelihood of some `Observations`, and a dict of its
-    derivatives: a value a cell under "predicted", and one number under each parameter's name.
+    """A likelihood written in Python. It goes under `errors` or `composition`.
 
-    It goes under `errors` or `composition`. Zeros are left out of totals and numbers at age, unless `zeros` is true.
-    To simulate, `draw(cells, uniforms, **parameters)` turns a uniform random number a cell into new observations.
+    Parameters
+    ----------
+    function
+        `function(cells, **parameters)` returns the negative log-likelihood of some `Observations`, and a dict of its
+        derivatives: a value a cell under "predicted", and one number under each parameter's name.
+    parameters
+        By name, a starting value or a `Parameter`.
+    draw
+        To simulate, `draw(cells, uniforms, **parameters)` turns a uniform random number a cell into new observations.
+    zeros
+        Whether zeros in totals and numbers at age are fitted. By default they are left out.
+
+    Examples
+    --------
+    >>> def squares(cells):
+    ...     z = np.log(cells.observed / cells.predicted) / 0.3
+    ...     return np.sum(z**2) / 2, {"predicted": -z / 0.3 / cells.predicted}
+    >>> model = yc.CatchAtAge(errors={"spring": yc.CustomLikelihood(squares)})
     """
 
     function: Given[Callable[..., tuple[float, Mapping[str, ArrayLike]]], Any]

@@ -11,9 +11,20 @@ from yearclass.exceptions import InputError
 class Lognormal(Component, frozen=True, tag=snake_case, kw_only=True):
     """Independent normal errors in the logarithm of totals or of numbers at age.
 
-    `sd` is a number or "estimate"; the default is the series' CV, as σ² = log(1 + CV²), or else to estimate it.
-    `extra_sd` adds its square to a given variance. `age_breaks` are the ages at which a new estimated SD begins, and
-    no estimate goes below `minimum_sd`. That is the model's by default, and else 0.05, or 0.001 for `extra_sd`.
+    Parameters
+    ----------
+    sd
+        A number or "estimate". The default is the series' CV, as σ² = log(1 + CV²), or else to estimate it.
+    extra_sd
+        Its square is added to a given variance.
+    age_breaks
+        The ages at which a new estimated SD begins.
+    minimum_sd
+        No estimate goes below it. It is the model's by default, and else 0.05, or 0.001 for `extra_sd`.
+
+    Examples
+    --------
+    >>> model = yc.StateSpace(errors={"trawl": yc.Lognormal(age_breaks=[2, 9]), "spring": yc.Lognormal(sd=0.3)})
     """
 
     sd: Positive | Estimate | None = None
@@ -33,6 +44,17 @@ class Correlated(Lognormal, frozen=True, kw_only=True):
 
     The covariance is R ⊗ S, with R[y, z] = year_correlation^|y - z| and S[a, b] = σ² age_correlation^|a - b| + φ.
     Checked against a dense multivariate normal with missing cells.
+
+    Parameters
+    ----------
+    sd, extra_sd, age_breaks, minimum_sd
+        As for `Lognormal`.
+    year_variance, age_correlation, year_correlation
+        Each is a number, or "estimate".
+
+    Examples
+    --------
+    >>> model = yc.VPA(errors={"spring": yc.Correlated(age_correlation="estimate")})
     """
 
     year_variance: NotNegative | Estimate = "estimate"
@@ -48,15 +70,47 @@ class CompositionErrors(Component, frozen=True, tag=snake_case):
 
 
 class Multinomial(CompositionErrors, frozen=True):
-    """-n Σ p log p̂."""
+    """The multinomial likelihood of shares at age, -n Σ p log p̂.
+
+    Parameters
+    ----------
+    sample_size, sample_size_factor
+        The first replaces the series' own n, and the second multiplies whichever is used.
+
+    Examples
+    --------
+    >>> model = yc.CatchAtAge(composition={"trawl": yc.Multinomial(sample_size=100)})
+    """
 
 
 class RobustNormal(CompositionErrors, frozen=True):
-    """The robust normal of Fournier et al. (1990), whose variance uses the observed shares."""
+    """The robust normal of Fournier et al. (1990), whose variance uses the observed shares.
+
+    Parameters
+    ----------
+    sample_size, sample_size_factor
+        The first replaces the series' own n, and the second multiplies whichever is used.
+
+    Examples
+    --------
+    >>> model = yc.CatchAtAge(composition={"trawl": yc.RobustNormal(sample_size=100)})
+    """
 
 
 class DirichletMultinomial(CompositionErrors, frozen=True):
-    """A multinomial mixed over a Dirichlet with α = θ n p̂; the effective sample size is (1 + θn) / (1 + θ)."""
+    """A multinomial mixed over a Dirichlet with α = θ n p̂; the effective sample size is (1 + θn) / (1 + θ).
+
+    Parameters
+    ----------
+    sample_size, sample_size_factor
+        The first replaces the series' own n, and the second multiplies whichever is used.
+    theta
+        θ: a number, or "estimate".
+
+    Examples
+    --------
+    >>> model = yc.CatchAtAge(composition={"trawl": yc.DirichletMultinomial(sample_size=500)})
+    """
 
     theta: Positive | Estimate = "estimate"
 

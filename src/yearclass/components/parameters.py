@@ -8,8 +8,23 @@ from yearclass.components.base import Component, Number, Positive
 class Parameter(Component, frozen=True):
     """The start, bounds and prior of a parameter, all on the scale in its name (`log_sd` is a logarithm).
 
-    `value` is the starting value, or the value itself if `fixed`; for a group such as `log_recruitment` it may be a
-    list. `prior` is the mean and SD of a normal prior. What is None stays as the model has it.
+    What is None stays as the model has it.
+
+    Parameters
+    ----------
+    value
+        The starting value, or the value itself if `fixed`. For a group such as `log_recruitment` it may be a list.
+    fixed
+        Whether it is held, and not estimated.
+    lower, upper
+        Its bounds.
+    prior
+        The mean and SD of a normal prior.
+
+    Examples
+    --------
+    >>> prior = yc.Parameter(prior=(np.log(0.2), 0.3))
+    >>> model = yc.CatchAtAge(natural_mortality="estimate", parameters={"log_natural_mortality": prior})
     """
 
     value: Number | Sequence[Number] | None = None

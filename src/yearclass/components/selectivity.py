@@ -25,10 +25,26 @@ class Selectivity(Component, frozen=True, tag=snake_case):
 
 
 class AtAge(Selectivity, frozen=True):
-    """A value an age. Ages in `fixed` keep the value given, and those from `tied_from` upwards share one.
+    """Selectivity with a value for each age.
 
-    Unless some age is fixed above 0 or has a prior, the oldest is fixed at 1. `maximum` bounds the estimated values.
-    `priors` are lognormal, by age: the median, and the SD of the logarithm.
+    Unless some age is fixed above 0 or has a prior, the oldest is fixed at 1.
+
+    Parameters
+    ----------
+    fixed
+        By age, values that are not estimated.
+    tied_from
+        The ages from this one upwards share one value.
+    maximum
+        A bound on the estimated values.
+    priors
+        Lognormal priors by age: the median, and the SD of the logarithm.
+    random
+        In `StateSpace`, `RandomEffects` on the estimated parameters.
+
+    Examples
+    --------
+    >>> model = yc.CatchAtAge(selectivity={"trawl": yc.AtAge(tied_from=6)})
     """
 
     fixed: Mapping[int | str, NotNegative] = msgspec.field(default_factory=dict)
@@ -42,9 +58,26 @@ class AtAge(Selectivity, frozen=True):
 
 
 class Logistic(Selectivity, frozen=True):
-    """1 / (1 + exp((midpoint - age) / scale)). With a `maximum`, both are estimated between 0 and it, as in ASAP.
+    """Selectivity 1 / (1 + exp((midpoint - age) / scale)).
 
-    `priors` are lognormal, by name: the median, and the SD of the logarithm. `rescaled` makes the largest value 1.
+    Parameters
+    ----------
+    midpoint, scale
+        Starting values. None starts from the ages.
+    fixed
+        The names of those that are not estimated.
+    maximum
+        With it both are estimated between 0 and this, as in ASAP.
+    priors
+        Lognormal priors by name: the median, and the SD of the logarithm.
+    rescaled
+        Whether the largest value is made 1.
+    random
+        In `StateSpace`, `RandomEffects` on the estimated parameters.
+
+    Examples
+    --------
+    >>> model = yc.CatchAtAge(selectivity={"trawl": yc.Logistic(midpoint=3, fixed=["midpoint"])})
     """
 
     midpoint: Number | None = None
@@ -57,7 +90,21 @@ class Logistic(Selectivity, frozen=True):
 
 
 class DoubleLogistic(Selectivity, frozen=True):
-    """A logistic times 1 / (1 + exp((age - falling_midpoint) / falling_scale)). Its peak is 1 only if `rescaled`."""
+    """Dome-shaped selectivity: a logistic times 1 / (1 + exp((age - falling_midpoint) / falling_scale)).
+
+    Parameters
+    ----------
+    midpoint, scale, falling_midpoint, falling_scale
+        Starting values. None starts from the ages.
+    fixed, maximum, priors, random
+        As for `Logistic`.
+    rescaled
+        Whether its peak is made 1.
+
+    Examples
+    --------
+    >>> model = yc.CatchAtAge(selectivity={"trawl": yc.DoubleLogistic(rescaled=True)})
+    """
 
     midpoint: Number | None = None
     scale: Positive | None = None
@@ -71,7 +118,19 @@ class DoubleLogistic(Selectivity, frozen=True):
 
 
 class AsymmetricNormal(Selectivity, frozen=True):
-    """exp(-(age - full)² / exp(left)) up to `full`, with exp(right) in its place above."""
+    """Selectivity exp(-(age - full)² / exp(left)) up to `full`, with exp(right) in its place above.
+
+    Parameters
+    ----------
+    full, left, right
+        Starting values. None starts from the ages.
+    fixed
+        The names of those that are not estimated.
+
+    Examples
+    --------
+    >>> model = yc.CatchAtAge(selectivity={"trawl": yc.AsymmetricNormal(right=6, fixed=["right"])})
+    """
 
     full: Number | None = None
     left: Number | None = None
@@ -80,7 +139,17 @@ class AsymmetricNormal(Selectivity, frozen=True):
 
 
 class SameAs(Selectivity, frozen=True):
-    """The selectivity of a fleet, or of a survey listed earlier."""
+    """The selectivity of another series.
+
+    Parameters
+    ----------
+    series
+        The name of a fleet, or of a survey listed earlier.
+
+    Examples
+    --------
+    >>> model = yc.CatchAtAge(selectivity={"autumn": yc.SameAs("spring")})
+    """
 
     series: str
 
@@ -89,9 +158,20 @@ Curve = AtAge | Logistic | DoubleLogistic | AsymmetricNormal
 
 
 class SelectivityBlocks(Selectivity, frozen=True):
-    """A new period from each year in `breaks`, with a form for each.
+    """Selectivity that changes from one period to the next.
 
-    Where a block comes back, `uses` gives each period's position in `forms`, counted from 0.
+    Parameters
+    ----------
+    breaks
+        The years in which a new period begins.
+    forms
+        A form for each period.
+    uses
+        Where a block comes back, each period's position in `forms`, counted from 0.
+
+    Examples
+    --------
+    >>> model = yc.CatchAtAge(selectivity={"trawl": yc.SelectivityBlocks([2005], [yc.Logistic(), yc.Logistic()])})
     """
 
     breaks: Sequence[int]

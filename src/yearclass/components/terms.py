@@ -30,15 +30,35 @@ class Terms(tuple[Term, ...]):
 
 
 class Constant(Term, frozen=True):
-    """No change: the intercept alone."""
+    """No change: the intercept alone.
+
+    Examples
+    --------
+    >>> model = yc.StateSpace(recruitment=yc.Constant())
+    """
 
 
 class Free(Term, frozen=True):
-    """A parameter a year. For a fleet's catchability this sets its effort aside."""
+    """A parameter a year. For a fleet's catchability this sets its effort aside.
+
+    Examples
+    --------
+    >>> model = yc.CatchAtAge(recruitment=yc.Free())
+    """
 
 
 class Blocks(Term, frozen=True):
-    """A new level from each year in `breaks`; its parameter is the log ratio to the first block."""
+    """A new level in each block of years. Its parameter is the log ratio to the first block.
+
+    Parameters
+    ----------
+    breaks
+        The years in which a new block begins.
+
+    Examples
+    --------
+    >>> model = yc.StateSpace(catchability={"spring": yc.Blocks([2005])})
+    """
 
     breaks: Sequence[int]
 
@@ -47,22 +67,54 @@ class Blocks(Term, frozen=True):
 
 
 class Polynomial(Term, frozen=True):
-    """Σ b_k t^k, with t from -1 in the first year to 1 in the last. On the natural scale the factor is 1 + that sum."""
+    """A trend Σ b_k t^k, with t from -1 in the first year to 1 in the last.
+
+    Parameters
+    ----------
+    degree
+        The highest power.
+    scale
+        On the "log" scale the sum is added to the logarithm. On the "natural" scale the factor is 1 + that sum.
+
+    Examples
+    --------
+    >>> model = yc.StateSpace(catchability={"spring": yc.Polynomial(2)})
+    """
 
     degree: Annotated[int, msgspec.Meta(ge=1, le=10)] = 1
     scale: Scale = "log"
 
 
 class Spline(Term, frozen=True):
-    """A cubic B-spline in the year, with evenly spaced knots and `size` coefficients beside the intercept."""
+    """A cubic B-spline in the year, with evenly spaced knots.
+
+    Parameters
+    ----------
+    size
+        The number of coefficients beside the intercept.
+
+    Examples
+    --------
+    >>> model = yc.StateSpace(catchability={"spring": yc.Spline(5)})
+    """
 
     size: Annotated[int, msgspec.Meta(ge=3, le=1000)] = 4
 
 
 class Covariate(Term, frozen=True):
-    """b z, where z is `values` standardised over the years in use. On the natural scale the factor is 1 + b z.
+    """b z, where z is a measured series, standardised over the years in use.
 
-    `values` has one entry for each of the stock's years, or runs from `first_year`.
+    Parameters
+    ----------
+    values, first_year
+        One entry for each of the stock's years, or for the years from `first_year`.
+    scale
+        On the "log" scale b z is added to the logarithm. On the "natural" scale the factor is 1 + b z.
+
+    Examples
+    --------
+    >>> temperature = np.sin(np.arange(30))
+    >>> model = yc.StateSpace(catchability={"spring": yc.Covariate(temperature, first_year=1991)})
     """
 
     values: Given[Sequence[float | None] | NDArray[np.floating | np.integer], tuple[float | None, ...]]
@@ -92,7 +144,18 @@ class Deviations(Term, frozen=True):
 class WhiteNoise(Deviations, frozen=True):
     """Independent deviations, one a year.
 
-    `relative_sd` multiplies their SD in the years that it names. They are then held to a mean of 0, as in ASAP.
+    Parameters
+    ----------
+    sd
+        A number or "estimate", which is the default.
+    variance_ratio
+        In place of `sd`, the variance as a multiple of the series' observation variance.
+    relative_sd
+        By year, a factor on their SD. They are then held to a mean of 0, as in ASAP.
+
+    Examples
+    --------
+    >>> model = yc.CatchAtAge(catchability={"spring": yc.WhiteNoise(sd=0.2)})
     """
 
     relative_sd: Mapping[int | str, Positive] = msgspec.field(default_factory=dict)
@@ -102,11 +165,37 @@ class WhiteNoise(Deviations, frozen=True):
 
 
 class RandomWalk(Deviations, frozen=True):
-    """Independent steps from each year to the next. The parameters are the levels relative to the first year."""
+    """Independent steps from each year to the next. The parameters are the levels relative to the first year.
+
+    Parameters
+    ----------
+    sd
+        A number or "estimate", which is the default.
+    variance_ratio
+        In place of `sd`, the variance as a multiple of the series' observation variance.
+
+    Examples
+    --------
+    >>> model = yc.StateSpace(catchability={"spring": yc.RandomWalk(sd="estimate")})
+    """
 
 
 class AR1(Deviations, frozen=True):
-    """Autoregressive deviations, started from their stationary variance. `sd` is that of the innovations."""
+    """Autoregressive deviations, started from their stationary variance. `sd` is that of the innovations.
+
+    Parameters
+    ----------
+    sd
+        A number or "estimate", which is the default.
+    variance_ratio
+        In place of `sd`, the variance as a multiple of the series' observation variance.
+    correlation
+        That of one year with the next: a number, or "estimate".
+
+    Examples
+    --------
+    >>> model = yc.StateSpace(catchability={"spring": yc.AR1(sd=0.1, correlation=0.7)})
+    """
 
     correlation: Correlation | Estimate = "estimate"
 
@@ -125,25 +214,81 @@ class DensityTerm(Term, frozen=True, kw_only=True):
 
 
 class Power(DensityTerm, frozen=True, kw_only=True):
-    """x^exponent; an exponent below 0 is hyperstable. With `walk_sd` the exponent follows a random walk."""
+    """Catchability times x^exponent, for abundance x. An exponent below 0 is hyperstable.
+
+    Parameters
+    ----------
+    measure, vulnerable
+        x is the "numbers" or "biomass" at the start of the year, of all fish or of those that the series selects.
+    reference
+        What x is divided by. The default is the mean abundance at the starting values, which centres the term.
+    walk_sd
+        With it the exponent follows a random walk: a number, or "estimate".
+
+    Examples
+    --------
+    >>> model = yc.CatchAtAge(catchability={"spring": yc.Power(measure="biomass")})
+    """
 
     walk_sd: Positive | Estimate | None = None
 
 
 class Hyperbolic(DensityTerm, frozen=True):
-    """1 / (1 + saturation x)."""
+    """Catchability times 1 / (1 + saturation x), for abundance x.
+
+    Parameters
+    ----------
+    measure, vulnerable, reference
+        What x is, as for `Power`.
+
+    Examples
+    --------
+    >>> model = yc.CatchAtAge(catchability={"spring": yc.Hyperbolic()})
+    """
 
 
 class CobbDouglas(DensityTerm, frozen=True):
-    """(E / Ē)^effort_exponent x^exponent, for effort E with geometric mean Ē."""
+    """Catchability times (E / Ē)^effort_exponent x^exponent, for abundance x and effort E with geometric mean Ē.
+
+    Parameters
+    ----------
+    measure, vulnerable, reference
+        What x is, as for `Power`.
+
+    Examples
+    --------
+    >>> term = yc.CobbDouglas(measure="biomass", vulnerable=True)  # for a series with effort
+    """
 
 
 class Refuge(DensityTerm, frozen=True):
-    """x^exponent - refuge, and 0 where that is negative."""
+    """Catchability times x^exponent - refuge, for abundance x, and 0 where that is negative.
+
+    Parameters
+    ----------
+    measure, vulnerable, reference
+        What x is, as for `Power`.
+
+    Examples
+    --------
+    >>> model = yc.CatchAtAge(catchability={"spring": yc.Refuge()})
+    """
 
 
 class RefugeSaturation(DensityTerm, frozen=True):
-    """(1 + offset / x) / (1 + saturation x), so CPUE is proportional to (offset + x) / (1 + saturation x), or 0."""
+    """Catchability times (1 + offset / x) / (1 + saturation x), for abundance x.
+
+    So CPUE is proportional to (offset + x) / (1 + saturation x), or 0.
+
+    Parameters
+    ----------
+    measure, vulnerable, reference
+        What x is, as for `Power`.
+
+    Examples
+    --------
+    >>> model = yc.CatchAtAge(catchability={"spring": yc.RefugeSaturation()})
+    """
 
 
 AnyTerm = (

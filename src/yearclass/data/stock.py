@@ -59,17 +59,41 @@ class StockChanges(Biology, total=False):
 class Stock(Value):
     """Everything that is known about one stock. NaN is missing.
 
-    `years` and `ages` are consecutive whole numbers; without ages the series hold totals only. Biology is one number,
-    one an age or [years × ages], and is kept as full tables; a gap is an error only when a result needs it.
-    `fishing_before_spawning` and `mortality_before_spawning` are the shares of F and M that precede spawning.
-    `january_weight` is for total biomass, where the weights at the start of the year differ from `weight`.
-    `units` name those of biomass and catch in weight, such as "t", for labels only.
-    `fbar_ages` are the first and last age of mean F. `settings` are model-file keys that the source suggests, and
-    `notes` say what its reader assumed. `stated_years` has the first and last year that the file of each series
-    declares. Stocks with the same values are equal, whatever their `notes` and `stated_years`.
+    Stocks with the same values are equal, whatever their `notes` and `stated_years`.
 
-    `sexes`, 1 or 2, and `samples` are for `StockSynthesis`: lengths, ages at length, discards and the like, as the
-    tables of `yc.synthesis`.
+    Parameters
+    ----------
+    years, ages
+        Consecutive whole numbers. Without ages the series hold totals only.
+    fleets, surveys
+        The catches and the indices. `stock[name]` is one of them.
+    natural_mortality, weight, maturity
+        One number, one an age or [years × ages]. They are kept as full tables, and a gap is an error only when a result
+        needs it.
+    fishing_before_spawning, mortality_before_spawning
+        The shares of F and M that precede spawning.
+    january_weight
+        For total biomass, where the weights at the start of the year differ from `weight`.
+    plus_group
+        Whether the last age holds all older fish.
+    fbar_ages
+        The first and last age of mean F.
+    name, units
+        The stock's name, and the units of biomass and catch in weight, such as "t". They are labels only.
+    settings, notes
+        Model-file keys that the source suggests, and what its reader assumed.
+    stated_years
+        The first and last year that the file of each series declares.
+    sexes, samples
+        For `StockSynthesis`: 1 or 2 sexes; and lengths, ages at length, discards and the like, as the tables of
+        `yc.synthesis`.
+
+    Examples
+    --------
+    >>> trawl = yc.Fleet("trawl", at_age=[[310, 120, 45], [280, 150, 50]])
+    >>> stock = yc.Stock([2020, 2021], [1, 2, 3], fleets=[trawl], natural_mortality=0.2, maturity=[0, 0.5, 1])
+    >>> stock.maturity.shape
+    (2, 3)
     """
 
     optional = ("january_weight", "stated_years", "units", "sexes", "samples")

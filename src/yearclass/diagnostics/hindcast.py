@@ -86,7 +86,23 @@ class Hindcast(Printed):
 
 
 def hindcast(fit: Fit, peels: int = 5, *, executor: Executor | None = None, workers: int | None = None) -> Hindcast:
-    """Predict the surveys in each of the last `peels` years from earlier surveys, and the catches up to that year."""
+    """Predict the surveys in each of the last years from earlier surveys, and the catches up to that year.
+
+    Parameters
+    ----------
+    fit
+        A fit of any model.
+    peels
+        How many years to predict.
+    executor, workers
+        Where to run the fits, as in a sweep.
+
+    Examples
+    --------
+    >>> found = yc.hindcast(yc.StateSpace().fit(yc.example()), peels=3)
+    >>> sorted(found.mase)
+    ['autumn.at_age', 'spring.at_age']
+    """
     notes = require_fit(fit, "hindcast")
     if isinstance(fit.model, StockSynthesis):
         raise InputError("hindcast: StockSynthesis predicts only the data that it is given; use retrospective")

@@ -90,9 +90,25 @@ def jitter(
     executor: Executor | None = None,
     workers: int | None = None,
 ) -> Jitter:
-    """Refit from the model's starting values plus normal moves of this `sd`, less within narrow bounds.
+    """Refit from other starting values, to see whether the fit is the best optimum.
 
     Penalised deviations and variances start where they always do. In a state-space model every parameter moves.
+
+    Parameters
+    ----------
+    fit
+        A fit of any model.
+    starts
+        How many searches to make.
+    sd, seed
+        The SD of the normal moves from the model's starting values, less within narrow bounds; and their seed.
+    executor, workers
+        Where to run the fits, as in a sweep.
+
+    Examples
+    --------
+    >>> yc.jitter(yc.StateSpace().fit(yc.example()), starts=3).better
+    0
     """
     notes = require_fit(fit, "jitter")
     if not (isinstance(sd, Real) and 0 < sd < np.inf):

@@ -50,7 +50,20 @@ class LeftOut(Printed):
 
 
 def leave_out(fit: Fit, *, executor: Executor | None = None, workers: int | None = None) -> LeftOut:
-    """Refit without each survey, and without each fleet's effort ("name.effort") where the fit uses it."""
+    """Refit without each survey, and without each fleet's effort ("name.effort") where the fit uses it.
+
+    Parameters
+    ----------
+    fit
+        A fit of any model.
+    executor, workers
+        Where to run the fits, as in a sweep.
+
+    Examples
+    --------
+    >>> list(yc.leave_out(yc.StateSpace().fit(yc.example())).refits)
+    ['spring', 'autumn']
+    """
     notes, tasks = require_fit(fit, "leave_out"), dict(_tasks(fit))
     if not tasks:
         raise InputError("leave_out: the fit has no survey or effort to leave out")

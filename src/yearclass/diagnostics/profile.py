@@ -91,10 +91,28 @@ def profile(
     executor: Executor | None = None,
     workers: int | None = None,
 ) -> Profile:
-    """Hold a parameter, or a result in `year` at each value, and estimate all else again.
+    """A likelihood profile: hold a parameter or a result at each value, and estimate all else again.
 
-    The year is by default the last or, for fishing mortality, the last with a catch.
-    Without `values`, there are `points` of them, over three standard errors on each side of the estimate.
+    Parameters
+    ----------
+    fit
+        A fit of any model.
+    name
+        A parameter, or a result by year such as "ssb" or "fbar".
+    values, points
+        Where to hold it. Without `values` there are `points` of them, over three standard errors on each side of the
+        estimate.
+    year
+        That of a result. By default it is the last or, for fishing mortality, the last with a catch.
+    executor, workers
+        Where to run the fits, as in a sweep.
+
+    Examples
+    --------
+    >>> fit = yc.StateSpace().fit(yc.example())
+    >>> lower, upper = yc.profile(fit, "ssb", points=7).interval(0.95)
+    >>> bool(lower < fit.ssb[-1] < upper)
+    True
     """
     notes, parameters = require_fit(fit, "profile"), fit.fitter.parameters
     year = _year_of(fit, name, year)

@@ -148,9 +148,24 @@ def bootstrap(
     executor: Executor | None = None,
     workers: int | None = None,
 ) -> Bootstrap:
-    """Refit to new observations drawn at the estimates. With `process`, penalised deviations are drawn anew too.
+    """Intervals from refits to new observations that are drawn at the estimates.
 
-    The states of a state-space model are always drawn anew.
+    Parameters
+    ----------
+    fit
+        A fit of any model.
+    replicates, seed
+        How many data sets to draw, and the seed of their random numbers.
+    process
+        Whether penalised deviations are drawn anew too. The states of a state-space model always are.
+    executor, workers
+        Where to run the fits, as in a sweep.
+
+    Examples
+    --------
+    >>> limits = yc.bootstrap(yc.StateSpace().fit(yc.example()), replicates=20).interval("ssb")
+    >>> limits.lower.shape
+    (30,)
     """
     tables, converged, notes = _run(fit, "bootstrap", replicates, seed, process, None, executor, workers)
     return Bootstrap(fit, tables[""], tables["_true"], converged, notes)
@@ -166,7 +181,23 @@ def self_test(
     executor: Executor | None = None,
     workers: int | None = None,
 ) -> SelfTest:
-    """Whether the model recovers its own estimates from data drawn as for `bootstrap`, and its intervals cover them."""
+    """Whether the model recovers its own estimates from data drawn at them, and whether its intervals cover them.
+
+    Parameters
+    ----------
+    fit, replicates, seed, process
+        As for `bootstrap`.
+    level
+        The confidence level of the intervals whose coverage is scored.
+    executor, workers
+        Where to run the fits, as in a sweep.
+
+    Examples
+    --------
+    >>> found = yc.self_test(yc.StateSpace().fit(yc.example()), replicates=5)
+    >>> found.bias["ssb"].shape
+    (30,)
+    """
     check_level(level)
     tables, converged, notes = _run(fit, "self_test", replicates, seed, process, level, executor, workers)
     coverage = {}

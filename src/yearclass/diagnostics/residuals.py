@@ -53,11 +53,24 @@ class Residuals(Printed, FrozenDict):
 def one_step_ahead(fit: Fit, *, seed: int = 0, conditional: bool = False) -> Residuals:
     """Residuals that are independent and standard normal under the model, keyed and shaped like `fit.residuals`.
 
-    The order is by year, then series, then age. Penalised deviations are predicted from the earlier data alone, by the
-    model linearised at the estimates; with `conditional` they stay at their estimates, as other parameters do.
-    A state-space model's states are predicted by its Laplace approximation; the first year's residuals mean little.
-    Compositions give randomised quantile residuals, which depend on `seed`. A year's last age has none, since the
-    other ages settle it.
+    The order is by year, then series, then age. A state-space model's states are predicted by its Laplace
+    approximation; the first year's residuals mean little. A composition's last age has none, since the other ages
+    settle it.
+
+    Parameters
+    ----------
+    fit
+        A fit of any model.
+    seed
+        Compositions give randomised quantile residuals, which depend on it.
+    conditional
+        Whether penalised deviations stay at their estimates, as other parameters do. By default they are predicted from
+        the earlier data alone, by the model linearised at the estimates.
+
+    Examples
+    --------
+    >>> yc.one_step_ahead(yc.StateSpace().fit(yc.example()))["spring.at_age"].shape
+    (30, 8)
     """
     require_fit(fit, "one_step_ahead")
     tables = fit.solution.one_step_ahead(whole_number(seed, "the seed", 0), conditional)
@@ -69,6 +82,18 @@ def process_residuals(fit: Fit, *, seed: int = 0) -> Residuals:
 
     They are independent and standard normal under the model. "numbers" has those of recruitment and survival, and
     "fishing:FLEET" those of log F with their correlation taken out. Each is [years, columns], NaN in the first year.
+
+    Parameters
+    ----------
+    fit
+        A state-space fit.
+    seed
+        That of the draw.
+
+    Examples
+    --------
+    >>> yc.process_residuals(yc.StateSpace().fit(yc.example()))["numbers"].shape
+    (30, 10)
     """
     require_fit(fit, "process_residuals")
     tables = fit.solution.process_residuals(whole_number(seed, "the seed", 0))
@@ -125,7 +150,21 @@ class RunsTests(Printed, FrozenDict):
 
 
 def runs_test(fit: Fit) -> RunsTests:
-    """A test for each of `fit.series`, on one residual a year: that of a total, the mean over ages, or mean age's."""
+    """Whether the residuals of each series keep one sign for longer than chance would give.
+
+    It tests each of `fit.series` on one residual a year: that of a total, the mean over ages, or that of the mean age.
+
+    Parameters
+    ----------
+    fit
+        A fit of any model.
+
+    Examples
+    --------
+    >>> test = yc.runs_test(yc.StateSpace().fit(yc.example()))["spring.at_age"]
+    >>> bool(0 <= test.p_value <= 1)
+    True
+    """
     require_fit(fit, "runs_test")
     return RunsTests({name: count_runs(np.unique(one.years), _yearly(one)) for name, one in fit.series.items()})
 

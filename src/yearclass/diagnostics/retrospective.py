@@ -41,7 +41,15 @@ class Peel(Refit):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Retrospective(Printed):
-    """`rho` is Mohn's rho by quantity: the mean of the `errors` of the peels that converged, or NaN if none did."""
+    """A retrospective analysis, from `retrospective`.
+
+    `rho` is Mohn's rho by quantity: the mean of the `errors` of the peels that converged, or NaN if none did.
+
+    Examples
+    --------
+    >>> round(yc.retrospective(yc.StateSpace().fit(yc.example()), 3).rho["ssb"], 2)
+    -0.09
+    """
 
     fit: Fit
     peels: tuple[Peel, ...]

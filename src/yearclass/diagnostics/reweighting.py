@@ -58,7 +58,25 @@ class Reweighting(Printed):
 def reweight(
     fit: Fit, method: Literal["francis", "mcallister_ianelli"] = "francis", *, rounds: int = 20, tolerance: float = 0.01
 ) -> Reweighting:
-    """Scale each composition's sample sizes and refit, until they settle. With `rounds=0`, only measure them."""
+    """Scale each composition's sample sizes and refit, until they settle.
+
+    Parameters
+    ----------
+    fit
+        A fit with shares at age.
+    method
+        "francis" goes by the variance of mean age, and "mcallister_ianelli" by the effective sample sizes.
+    rounds
+        The most refits. With 0 the multipliers are only measured.
+    tolerance
+        They have settled when each is this close to 1.
+
+    Examples
+    --------
+    >>> model = yc.CatchAtAge(composition={"trawl": yc.Multinomial(sample_size=100)})
+    >>> yc.reweight(model.fit(yc.example())).settled
+    True
+    """
     notes = require_fit(fit, "reweight")
     if method not in METHODS:
         raise unknown_name("method", method, METHODS)

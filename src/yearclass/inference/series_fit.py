@@ -27,6 +27,11 @@ class SeriesFit(Printed):
     In a state-space fit, `correlation` is that of the log errors between ages, apart from the year effect, if any.
     A `StockSynthesis` fit has a field for each table of samples too. Those of "lengths" and "ages" have a row for each
     sample, with its year in `years`, and `ages` are the lower edges of their bins, twice over if there are two sexes.
+
+    Examples
+    --------
+    >>> yc.StateSpace().fit(yc.example()).series["spring.at_age"].predicted.shape
+    (30, 8)
     """
 
     series: str

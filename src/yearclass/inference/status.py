@@ -64,7 +64,16 @@ class SearchResult(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Status(Printed):
-    """`code` is one of the keys of MESSAGES. `max_gradient` leaves out parameters that press on a bound."""
+    """How the search of a fit ended.
+
+    `code` is "converged" or names the trouble, and `message` says it in words. `max_gradient` leaves out parameters
+    that press on a bound.
+
+    Examples
+    --------
+    >>> yc.StateSpace().fit(yc.example()).status.code
+    'converged'
+    """
 
     code: str
     max_gradient: float

@@ -27,6 +27,12 @@ class Interval(Printed, Generic[Value]):
 
     For a positive quantity the limits are symmetric on the log scale, and `se` is the estimate times the SE of its
     logarithm. `includes_variance_uncertainty` is false where an estimated variance is treated as known.
+
+    Examples
+    --------
+    >>> ssb = yc.StateSpace().fit(yc.example()).interval("ssb", 0.9)
+    >>> bool(ssb.lower[-1] < ssb.estimate[-1] < ssb.upper[-1])
+    True
     """
 
     estimate: Value

@@ -75,15 +75,32 @@ def read(
     """Read a stock from a file, a folder or data frames, in whichever format it is. See its `notes` afterwards.
 
     The formats are Lowestoft (a folder, an index file or a catch table), ASAP3, the long stock table, a set of tables
-    by year and age (a folder, a workbook or a dict of frames), a production table, a saved fit, R's files
-    with an FLStock and its FLIndices or a fit of SAM, and a folder of Stock Synthesis with starter.ss.
+    by year and age (a folder, a workbook or a dict of frames), a production table, a saved fit, R's files with an
+    FLStock and its FLIndices or a fit of SAM, and a folder of Stock Synthesis with starter.ss.
 
-    surveys:    tuning files, tables or R files to read in place of the surveys that are found.
-    encoding, decimal, sheet: settle what a file leaves open.
-    years, ages: the first and last to keep, as in `(1980, 2020)`. Older ages are pooled in the plus group.
-    plus_age:   the age from which all are pooled; or, as `{1963: 7, 1985: 10}`, that of the catch from each year on.
-    natural_mortality: one number, or one an age, in place of any table.
-    fbar_ages:  the first and last age of mean F.
+    Parameters
+    ----------
+    source
+        A path, a data frame, or a dict of frames or columns.
+    surveys
+        Tuning files, tables or R files to read in place of the surveys that are found.
+    encoding, decimal, sheet
+        Settle what a file leaves open.
+    years, ages
+        The first and last to keep, as in `(1980, 2020)`. Older ages are pooled in the plus group.
+    plus_age
+        The age from which all are pooled; or, as `{1963: 7, 1985: 10}`, that of the catch from each year on.
+    natural_mortality
+        One number, or one an age, in place of any table.
+    fbar_ages
+        The first and last age of mean F.
+
+    Examples
+    --------
+    >>> yc.io.write_lowestoft(yc.example(), "my_stock")
+    ('Lowestoft files cannot keep the ages of mean F',)
+    >>> yc.read("my_stock", plus_age=8).ages.tolist()
+    [1, 2, 3, 4, 5, 6, 7, 8]
     """
     reader = _Reader(Options(encoding, decimal, sheet), Choices(years, ages, plus_age, natural_mortality, fbar_ages))
     if surveys is not None:

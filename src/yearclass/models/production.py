@@ -22,14 +22,30 @@ from yearclass.models.revisions import with_fitted_depletion
 
 
 class Production(Stepped, frozen=True, kw_only=True, tag="production"):
-    """Biomass without ages, from exact catches and indices q B. Beside the settings of every `Model`:
-
-    form: B' = B + r B (1 - (B/K)^p) / p - Y, with p = 1 for "schaefer", p → 0 for "fox", p = `shape` for
-        "pella_tomlinson", and r = 0 for "leslie". "stock_reduction" is B' = B exp(-F - M) + R with Baranov's catch.
-    initial_depletion: B / K in the first year, or "estimate". "auto" is 1, unless `fit` finds that the data reject it.
-    natural_mortality: M, for stock reduction.
+    """Biomass without ages, from exact catches and indices q B. It also has the settings of every `Model`.
 
     Checked against a separate implementation on South Atlantic albacore.
+
+    Parameters
+    ----------
+    form
+        B' = B + r B (1 - (B/K)^p) / p - Y, with p = 1 for "schaefer", p → 0 for "fox", p = `shape` for
+        "pella_tomlinson", and r = 0 for "leslie". "stock_reduction" is B' = B exp(-F - M) + R with Baranov's catch.
+    initial_depletion
+        B / K in the first year, or "estimate". "auto" is 1, unless `fit` finds that the data reject it.
+    natural_mortality
+        M, for stock reduction.
+    shape
+        The exponent p of "pella_tomlinson": a number, or "estimate".
+    first_year, fitted_ages
+        Where the fit begins, and its first and last age. The older ages join the plus group.
+
+    Examples
+    --------
+    >>> catch = yc.Fleet("longline", total=[120, 140, 150, 140, 120, 90, 70, 60, 60, 60])
+    >>> index = yc.Survey("cpue", total=[1.0, 0.89, 0.76, 0.7, 0.62, 0.6, 0.62, 0.64, 0.7, 0.73], units="biomass")
+    >>> yc.Production().fit(yc.Stock(range(2011, 2021), fleets=[catch], surveys=[index])).converged
+    True
     """
 
     form: Literal["schaefer", "fox", "pella_tomlinson", "leslie", "stock_reduction"] = "schaefer"

@@ -17,6 +17,12 @@ def example() -> Stock:
 
     It has catch numbers at ages 1-10+ (`trawl`) and two surveys at age (`spring`, `autumn`), in thousands of fish.
     Weights are in kilograms, so biomass is in tonnes.
+
+    Examples
+    --------
+    >>> stock = yc.example()
+    >>> stock["spring"].at_age.shape
+    (30, 8)
     """
     return example_world().simulate().stock
 

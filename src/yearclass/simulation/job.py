@@ -20,9 +20,19 @@ from yearclass.simulation.storage.blocks import Names
 
 @dataclass(frozen=True)
 class Vectorised:
-    """Marks an estimator that takes a list of data sets, and returns a mapping of arrays with an entry for each.
+    """Marks an estimator that takes many data sets at once.
 
-    The list has any length, so the result for a data set must not depend on the others.
+    Parameters
+    ----------
+    function
+        It takes a list of data sets, and returns a mapping of arrays with an entry for each. The list has any length,
+        so the result for a data set must not depend on the others.
+
+    Examples
+    --------
+    >>> means = yc.Vectorised(lambda samples: {"mean": np.mean(samples, axis=1)})
+    >>> len(yc.Sweep(lambda random: (random.normal(5, 1, 30), {"mean": 5}), {"mean": means}, ["mean"]).run(100))
+    100
     """
 
     function: Callable[[list[Any]], Mapping[str, Any]]

@@ -28,11 +28,23 @@ class Simulation:
 
 @dataclass(frozen=True)
 class OperatingModel(Identified):
-    """A `model` whose `parameters` all have values, observed as `stock` is.
+    """A true stock, from which data sets are simulated.
 
-    The stock gives years, ages, biology, effort, CVs and sample sizes. Its observations only say which cells are seen,
-    so any positive numbers do, except for catches that the model takes as exact. Under harvest-rate dynamics, a fleet
-    with effort has the harvest rate q × effort and its landings are simulated. Deviations without values are drawn.
+    Under harvest-rate dynamics, a fleet with effort has the harvest rate q × effort and its landings are simulated.
+
+    Parameters
+    ----------
+    model
+        One whose `parameters` all have values. Deviations without values are drawn.
+    stock
+        It gives years, ages, biology, effort, CVs and sample sizes. Its observations only say which cells are seen, so
+        any positive numbers do, except for catches that the model takes as exact.
+
+    Examples
+    --------
+    >>> truth = yc.OperatingModel.from_fit(yc.StateSpace().fit(yc.example()))
+    >>> truth.simulate(seed=1).truth["ssb"].shape
+    (30,)
     """
 
     model: Model

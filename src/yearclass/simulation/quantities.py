@@ -17,10 +17,20 @@ Axes = Mapping[str, Any]  # the "years" and "ages" of the truth, where it has th
 
 @dataclass(frozen=True)
 class Quantity:
-    """`of` is the name of a table ("ssb") or parameter, or a function of `Cases` that gives a number for each case.
+    """One number from each fit of a sweep, and the same number from the truth.
 
-    A table by year is read in `year`, by default the last of the truth, and one by age needs an `age`. A quantity that
-    is not `scored` is recorded from the fits alone, so it needs no true value.
+    Parameters
+    ----------
+    of
+        The name of a table ("ssb") or parameter, or a function of `Cases` that gives a number for each case.
+    year, age
+        A table by year is read in `year`, by default the last of the truth. One by age needs an `age`.
+    scored
+        If false it is recorded from the fits alone, so it needs no true value.
+
+    Examples
+    --------
+    >>> quantities = {"ssb_2010": yc.Quantity("ssb", year=2010), "age_3": yc.Quantity("numbers", age=3)}
     """
 
     of: str | Callable[[Any], Any]

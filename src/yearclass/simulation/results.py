@@ -50,7 +50,15 @@ class Group:
 
 
 class SweepResults(StoredRows, Printed):
-    """Every finished fit of a sweep. Those in a folder are read a scenario at a time, when they are asked for."""
+    """Every finished fit of a sweep. Those in a folder are read a scenario at a time, when they are asked for.
+
+    Examples
+    --------
+    >>> truth = yc.OperatingModel.from_fit(yc.StateSpace().fit(yc.example()))
+    >>> results = yc.Sweep(truth, {"vpa": yc.VPA()}).run(3)
+    >>> [row["quantity"] for row in results.scores()]
+    ['ssb', 'fbar']
+    """
 
     words = WORDS[SWEEP]
 

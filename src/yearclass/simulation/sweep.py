@@ -27,10 +27,21 @@ from yearclass.simulation.storage.manifest import SWEEP, Design, Manifest, Quant
 
 @dataclass(frozen=True)
 class Scenario:
-    """One true `world`. Its `labels`, such as {"survey": "poor"}, become columns of the results.
+    """One truth of a sweep.
 
-    The world is an `OperatingModel`, or a function of a NumPy Generator that returns a data set and a mapping of true
-    values. `estimators` are some of the sweep's by name, or a mapping that takes the place of the sweep's.
+    Parameters
+    ----------
+    labels
+        Such as {"survey": "poor"}. They become columns of the results.
+    world
+        An `OperatingModel`, or a function of a NumPy Generator that returns a data set and a mapping of true values.
+    estimators
+        Some of the sweep's by name, or a mapping that takes the place of the sweep's.
+
+    Examples
+    --------
+    >>> fit = yc.StateSpace().fit(yc.example())
+    >>> redrawn = yc.Scenario({"stock": "redrawn"}, yc.OperatingModel.from_fit(fit, process=True))
     """
 
     labels: Mapping[str, Label]
@@ -54,12 +65,25 @@ class Scenario:
 class Sweep:
     """Every estimator, on the same simulated data, in every scenario.
 
-    scenarios: `Scenario`s with the same names of labels, or one world.
-    estimators: by name, a model; a function of one data set that returns a `Fit` or a mapping of quantities; or a
-        `Vectorised` function.
-    quantities: names, or a mapping from the names of columns to a name, a function of `Cases` or a `Quantity`.
-    seed: random numbers depend on it and the replicate alone, so scenarios share them.
-    level: record intervals at this level, such as 0.95, and score their coverage.
+    Parameters
+    ----------
+    scenarios
+        `Scenario` objects with the same names of labels, or one world.
+    estimators
+        By name, a model; a function of one data set that returns a `Fit` or a mapping of quantities; or a `Vectorised`
+        function.
+    quantities
+        Names, or a mapping from the names of columns to a name, a function of `Cases` or a `Quantity`.
+    seed
+        Random numbers depend on it and the replicate alone, so scenarios share them.
+    level
+        Record intervals at this level, such as 0.95, and score their coverage.
+
+    Examples
+    --------
+    >>> truth = yc.OperatingModel.from_fit(yc.StateSpace().fit(yc.example()))
+    >>> len(yc.Sweep(truth, {"state-space": yc.StateSpace(), "vpa": yc.VPA()}).run(3))
+    6
     """
 
     scenarios: tuple[Scenario, ...]

@@ -97,7 +97,15 @@ class CurveOptions:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CatchCurveBatch(Printed):
-    """`z`, `se` and `status` are [samples, estimators]. A status is a position in `STATUSES`, and 0 is success."""
+    """The estimates of total mortality from many samples, from `catch_curve_batch`.
+
+    `z`, `se` and `status` are [samples, estimators]. A status is a position in `STATUSES`, and 0 is success.
+
+    Examples
+    --------
+    >>> yc.catch_curve_batch([[160, 80, 40, 20], [270, 90, 30, 10]], first_age=3, estimators="CR").z.shape
+    (2, 1)
+    """
 
     STATUSES = kernel.STATUSES
 

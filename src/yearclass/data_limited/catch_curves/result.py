@@ -57,7 +57,14 @@ class MortalityEstimate(Printed):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CatchCurve:
-    """A sample and its estimates of total mortality. `curve["CR"]` is one estimate."""
+    """A sample and its estimates of total mortality. `curve["CR"]` is one estimate.
+
+    Examples
+    --------
+    >>> curve = yc.catch_curve([3, 4, 5, 6], [160, 80, 40, 20])
+    >>> round(curve["RG"].z, 3)
+    0.693
+    """
 
     ages: NDArray[np.int64]
     """Consecutive ages, including those before recruitment."""
@@ -111,7 +118,13 @@ class CatchCurve:
 
 
 class CatchCurves(Printed, dict[Label, CatchCurve]):
-    """A dict of catch curves by group or year class, shown as one table of Z."""
+    """A dict of catch curves by group or year class, shown as one table of Z.
+
+    Examples
+    --------
+    >>> list(yc.catch_curves_by_group([3, 4, 5] * 2, [80, 40, 20, 90, 30, 10], groups=["east"] * 3 + ["west"] * 3))
+    ['east', 'west']
+    """
 
     def as_dict(self) -> dict[str, Json]:
         """Each curve by its label as text, in plain values for JSON."""

@@ -41,7 +41,14 @@ class Smooth(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CpueIndex(Printed):
-    """Standardised catch per unit of effort. Each array has a value a year, NaN where the year has no index."""
+    """Standardised catch per unit of effort. Each array has a value a year, NaN where the year has no index.
+
+    Examples
+    --------
+    >>> trips = {"year": [2020] * 3 + [2021] * 3, "catch": [4, 5, 6, 2, 3, 4], "effort": [1] * 6}
+    >>> yc.standardise_cpue(trips).years.tolist()
+    [2020, 2021]
+    """
 
     model: str
     years: NDArray[np.int64]

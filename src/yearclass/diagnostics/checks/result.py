@@ -66,7 +66,14 @@ class Check:
 
 @dataclass(frozen=True)
 class Checks:
-    """The checks of one fit, always in the same order. `checks["catch"]` is one of them."""
+    """The checks of one fit, always in the same order. `checks["catch"]` is one of them.
+
+    Examples
+    --------
+    >>> found = yc.checks(yc.StateSpace().fit(yc.example()))
+    >>> found.failures
+    ()
+    """
 
     items: tuple[Check, ...]
 

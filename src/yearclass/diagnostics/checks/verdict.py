@@ -20,6 +20,19 @@ def checks(fit: Fit, retrospective: Retrospective | None = None) -> Checks:
 
     Mohn's rho is among them if the fit's `retrospective` is given. A check that the model leaves no room for, such as
     that of the catch where the catch is taken as exact, is left out.
+
+    Parameters
+    ----------
+    fit
+        A fit of any model.
+    retrospective
+        What `retrospective(fit)` gave.
+
+    Examples
+    --------
+    >>> found = yc.checks(yc.StateSpace().fit(yc.example()))
+    >>> found["convergence"].status
+    'pass'
     """
     if not isinstance(fit, Fit):
         raise InputError(f"checks needs a Fit, from model.fit(stock), not a {type(fit).__name__}")

@@ -125,9 +125,20 @@ class Comparison(Printed):
 
 
 def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, posteriors: Posteriors | None = None) -> Comparison:
-    """Rank fits to the same data by AIC. `fits` is a list, or a dict by label.
+    """Rank fits to the same data by AIC.
 
-    `posteriors` adds DIC: what `sample_posterior` gave for each fit, in the same order or under the same labels.
+    Parameters
+    ----------
+    fits
+        A list, or a dict by label. Fits whose likelihoods cannot be subtracted are refused.
+    posteriors
+        Adds DIC. It is what `sample_posterior` gave for each fit, in the same order or under the same labels.
+
+    Examples
+    --------
+    >>> stock, shared = yc.example(), yc.StateSpace(errors="correlated")
+    >>> yc.compare({"plain": yc.StateSpace().fit(stock), "year effects": shared.fit(stock)}).best
+    'year effects'
     """
     labelled = _labelled(fits)
     (first, reference), *others = labelled.items()

@@ -56,10 +56,21 @@ class LikelihoodRatio(Printed):
 
 
 def likelihood_ratio(smaller: Fit, larger: Fit) -> LikelihoodRatio:
-    """Test the model of `smaller` against that of `larger`, of which it must be a special case, on the same data.
+    """Test a model against one of which it is a special case, on the same data.
 
     Where variances are estimated by the Laplace approximation, one of the two may be refitted to put both on one
     footing; the result's notes say so.
+
+    Parameters
+    ----------
+    smaller, larger
+        The fit of the special case, and that of the general model.
+
+    Examples
+    --------
+    >>> plain, shared = (yc.StateSpace(errors=kind).fit(yc.example()) for kind in ("independent", "correlated"))
+    >>> bool(yc.likelihood_ratio(plain, shared).p_value < 0.01)
+    True
     """
     for label, fit in (("smaller", smaller), ("larger", larger)):
         if not isinstance(fit, Fit):

@@ -40,12 +40,31 @@ def sample_posterior(
     workers: int = 1,
     progress: bool = False,
 ) -> Trace:
-    """A trace with `draws` a chain of every estimated parameter, and of the results by year.
+    """Sample the posterior of every estimated parameter, and of the results by year, by NUTS. It needs [bayes].
 
-    It is an InferenceData under ArviZ 0.x, and a DataTree under ArviZ 1.
-    The model's penalties and priors apply. Without a prior, a process SD is uniform on the SD, and any other parameter
-    on the scale in its name, within its bounds. Divergences or an R-hat over 1.05 give a RuntimeWarning, and are
-    recorded in `posterior.attrs["notes"]`. Chains take turns at the GIL, so more `workers` help only large models.
+    The trace is an InferenceData under ArviZ 0.x, and a DataTree under ArviZ 1. The model's penalties and priors apply.
+    Without a prior, a process SD is uniform on the SD, and any other parameter on the scale in its name, within its
+    bounds. Divergences or an R-hat over 1.05 give a RuntimeWarning, and are recorded in `posterior.attrs["notes"]`.
+
+    Parameters
+    ----------
+    fit
+        A converged fit of a model without latent states.
+    draws, tune, chains
+        The draws that each chain keeps, those before them that tune it, and the number of chains.
+    seed
+        That of the sampler.
+    target_accept
+        The acceptance rate that tuning aims at. Raise it if draws diverge.
+    workers
+        Chains take turns at the GIL, so more than one helps only large models.
+    progress
+        Whether to show a progress bar.
+
+    Examples
+    --------
+    >>> trace = yc.sample_posterior(yc.CatchAtAge().fit(yc.example()))  # doctest: +SKIP
+    >>> trace.posterior["ssb"].median(["chain", "draw"])  # doctest: +SKIP
     """
     _check(
         fit, target_accept, draws=(draws, 4), tune=(tune, 1), chains=(chains, 1), seed=(seed, 0), workers=(workers, 1)

@@ -29,13 +29,28 @@ def read_assessment(
 ) -> Assessment:
     """The result of another tool's assessment, for `advise` and all else that takes a fit. See its `notes` afterwards.
 
-    source: a table or data frame with a row for each `year` and `age`, and the columns `n`, `f`, `m`, `maturity` and
+    Parameters
+    ----------
+    source
+        A table or data frame with a row for each `year` and `age`, and the columns `n`, `f`, `m`, `maturity` and
         `stock_weight`; optionally `catch_weight`, `landed_fraction`, `landings_weight`, `discards_weight`, `pf` and
         `pm`. Or a stock's folder, as `read` takes it, that also has tables of N and F, such as n.txt and f.txt. Or an R
         file, or a folder of them, with an FLStock or a fit of SAM. Or an FLStock as `as.data.frame` writes it.
-    fbar_ages: the first and last age of mean F.
-    last_catch_year: by default the last year with an F and a catch. Give it where a later F is an extrapolation.
-    plus_group: whether the last age holds all older fish.
+    fbar_ages
+        The first and last age of mean F.
+    last_catch_year
+        By default the last year with an F and a catch. Give it where a later F is an extrapolation.
+    plus_group
+        Whether the last age holds all older fish.
+    encoding, decimal, sheet
+        As for `read`.
+
+    Examples
+    --------
+    >>> table = {"year": [2019, 2019, 2020, 2020], "age": [1, 2, 1, 2], "n": [900, 500, 1000, 1000]}
+    >>> table |= {"f": [0.1, 0.4] * 2, "m": [0.2] * 4, "maturity": [0, 1] * 2, "stock_weight": [0.2, 0.8] * 2}
+    >>> yc.read_assessment(table, fbar_ages=(2, 2)).years.tolist()
+    [2019, 2020]
     """
     path = existing(source) if isinstance(source, str | os.PathLike) else None
     options = Options(encoding, decimal, sheet)

@@ -60,7 +60,21 @@ class Evaluation:
 
 
 def read_evaluation(path: PathLike, *, allow_code: bool = False) -> Evaluation:
-    """Paths in the plan are relative to it. One that names Python functions is refused without `allow_code`."""
+    """The management strategy evaluation in a plan file. Its `loop(fit)` is the `ClosedLoop`.
+
+    Parameters
+    ----------
+    path
+        The TOML file. Paths in it are relative to it.
+    allow_code
+        Whether it may name Python functions, which are then run.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("plan.toml").write_text("limit = 70000 \\n procedures.msy.rule = {f = 0.3, trigger = 1e5}")
+    >>> loop = yc.read_evaluation("plan.toml").loop(yc.StateSpace().fit(yc.example()))
+    """
     plan = read_plan(path)
     with within(str(path)):
         return _evaluation(plan, Path(path), allow_code)

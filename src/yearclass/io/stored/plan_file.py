@@ -38,7 +38,22 @@ PLACES = {
 
 
 def read_plan(path: PathLike, *, encoding: str | None = None) -> Plan:
-    """The plan in a TOML file, checked as far as it can be without the stock."""
+    """The plan in a TOML file, checked as far as it can be without the stock.
+
+    Parameters
+    ----------
+    path
+        The file. `Plan` has its keys.
+    encoding
+        That of the file, where it cannot be told.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("plan.toml").write_text("limit = 60000")
+    >>> yc.read_plan("plan.toml").limit
+    60000.0
+    """
     found = existing(path)
     text = decode(read_bytes(found), found, encoding, [])
     table = parse_toml(text, found)

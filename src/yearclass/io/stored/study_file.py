@@ -76,7 +76,22 @@ class StudyFile:
 
 
 def read_study(path: PathLike, *, allow_code: bool = False) -> StudyFile:
-    """Paths in the file are relative to it. One that names Python functions is refused without `allow_code`."""
+    """The simulation study in a study file. Its `sweep` is the `Sweep`.
+
+    Parameters
+    ----------
+    path
+        The TOML file. Paths in it are relative to it.
+    allow_code
+        Whether it may name Python functions, which are then run.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("study.toml").write_text("world = {stock = 'example', fitted = {}} \\n estimators.vpa.model = 'vpa'")
+    >>> len(yc.read_study("study.toml").sweep.run(2))
+    2
+    """
     found = existing(path)
     content = parse_toml(decode(read_bytes(found), found, None, []), found)
     stated = content.pop("version", VERSION)  # released study files may spell it 1.0

@@ -27,9 +27,20 @@ Share = Annotated[float, msgspec.Meta(ge=0, le=1)]
 
 
 class Shortcut(Component, frozen=True):
-    """In place of an assessment, the true numbers times `bias` exp(e), with e an AR(1) series of SD `sd`.
+    """In place of an assessment, the true numbers times `bias` exp(e), with e an AR(1) series.
 
-    The default SD is the fit's standard error of log SSB in its last year, or 0.2 if it has none.
+    Parameters
+    ----------
+    sd
+        That of e. The default is the fit's standard error of log SSB in its last year, or 0.2 if it has none.
+    autocorrelation
+        That of e from one year to the next.
+    bias
+        The factor by which the stock is overestimated.
+
+    Examples
+    --------
+    >>> hopeful = yc.Procedure(yc.Rule(0.3, 100_000), yc.Shortcut(sd=0.2, bias=1.1))
     """
 
     sd: Spread | None = None
@@ -40,9 +51,21 @@ class Shortcut(Component, frozen=True):
 class IndexRule(Component, frozen=True):
     """A TAC from one survey, without an assessment. Numbers at age are summed to biomass with mean weights.
 
-    With I the mean of the `recent` last values, the last TAC is multiplied by I over the mean of the `earlier` values
-    before them; or, with a `harvest_rate`, the TAC is that rate times I. Either is then multiplied by `multiplier`,
-    and by I / `trigger` if that is under 1.
+    Parameters
+    ----------
+    survey
+        Its name.
+    recent, earlier
+        With I the mean of the `recent` last values, the last TAC is multiplied by I over the mean of the `earlier`
+        values before them.
+    harvest_rate
+        If it is given, the TAC is instead this rate times I.
+    trigger, multiplier
+        Either TAC is then multiplied by `multiplier`, and by I / `trigger` if that is under 1.
+
+    Examples
+    --------
+    >>> two_over_three = yc.Procedure(yc.IndexRule("spring", multiplier=0.95), every=2)
     """
 
     survey: str
@@ -57,7 +80,20 @@ class IndexRule(Component, frozen=True):
 class Situation:
     """What a user's own rule is given, to set the TAC of `year`.
 
-    `stock` has the data so far, and `fit` is this year's assessment if the procedure has one.
+    Parameters
+    ----------
+    stock
+        The data so far.
+    year, last_tac
+        The year of advice, and the TAC of the year before.
+    fit
+        This year's assessment, if the procedure has one.
+    replicate
+        The number of this future.
+
+    Examples
+    --------
+    >>> fifth_of_ssb = yc.Procedure(lambda now: 0.2 * now.fit.ssb[-1], "refit")
     """
 
     stock: Stock
@@ -72,25 +108,32 @@ class Procedure(msgspec.Struct, frozen=True, repr_omit_defaults=True):
 
     Parameters
     ----------
-    rule: a `Rule`; an `IndexRule` or a `Category3`, which follow a survey; or a function of a `Situation` that
-        returns the TAC.
-    assessment: "refit" for the fit's own model, another model, "assess" to choose the model again each time as
-        `assess` does, "shortcut" or a `Shortcut`, or "perfect" for the true stock of the advice year. The default is
-        "refit" for a `Rule`, and otherwise none.
-    tac_change: the least and greatest ratio to the last TAC. It is lifted below the trigger, and after a closure.
-    banking, borrowing: the share of a year's TAC that is left for the next year, or taken from it. With both, the years
-        take turns, and banking comes first. Neither is done below the trigger, but what is owed is settled.
-    every: the years between decisions; the TAC stays meanwhile. By default 1, or 2 for the rfb and rb rules.
-    data_lag: years by which all data come later than they do now. `survey_lags` gives a survey's own lag: 0 if it is
-        ready in the year of the assessment.
-    implementation_bias, implementation_sd, implementation_autocorrelation: the catch is the TAC times the bias times
-        exp(u), with u an AR(1) series of this SD.
-    control: "f" applies the advised F itself, with those errors, as effort control or EqSim would.
+    rule
+        A `Rule`; an `IndexRule` or a `Category3`, which follow a survey; or a function of a `Situation` that returns
+        the TAC.
+    assessment
+        "refit" for the fit's own model, another model, "assess" to choose the model again each time as `assess` does,
+        "shortcut" or a `Shortcut`, or "perfect" for the true stock of the advice year. The default is "refit" for a
+        `Rule`, and otherwise none.
+    tac_change
+        The least and greatest ratio to the last TAC. It is lifted below the trigger, and after a closure.
+    banking, borrowing
+        The share of a year's TAC that is left for the next year, or taken from it. With both, the years take turns, and
+        banking comes first. Neither is done below the trigger, but what is owed is settled.
+    every
+        The years between decisions; the TAC stays meanwhile. By default 1, or 2 for the rfb and rb rules.
+    data_lag, survey_lags
+        Years by which all data come later than they do now. `survey_lags` gives a survey's own lag: 0 if it is ready in
+        the year of the assessment.
+    implementation_bias, implementation_sd, implementation_autocorrelation
+        The catch is the TAC times the bias times exp(u), with u an AR(1) series of this SD.
+    control
+        "f" applies the advised F itself, with those errors, as effort control or EqSim would.
 
     Examples
     --------
-    >>> plan = yc.Rule(points=[(100_000, 0.1), (150_000, 0.3)])  # doctest: +SKIP
-    >>> yc.Procedure(plan, "shortcut", tac_change=(0.8, 1.25), banking=0.1, borrowing=0.1)  # doctest: +SKIP
+    >>> plan = yc.Rule(points=[(100_000, 0.1), (150_000, 0.3)])
+    >>> procedure = yc.Procedure(plan, "shortcut", tac_change=(0.8, 1.25), banking=0.1, borrowing=0.1)
     """
 
     rule: Rule | IndexRule | Category3 | Callable[[Situation], float]
@@ -207,9 +250,20 @@ def _rule_words(rule: Rule | IndexRule | Category3 | Callable[[Situation], float
 
 
 class Search(Component, frozen=True):
-    """The named `procedure` with every pair of a target `f` and a `trigger` in its rule; by default its own trigger.
+    """A search for the target F and trigger that give the highest catch at a low risk.
 
-    A pair is precautionary if its risk 3 is at most `risk` in the last period, or with `every_period` in each.
+    Parameters
+    ----------
+    procedure
+        The name of the procedure whose rule is varied.
+    f, trigger
+        Every pair of these is run. By default the rule keeps its own trigger.
+    risk, every_period
+        A pair is precautionary if its risk 3 is at most `risk` in the last period, or with `every_period` in each.
+
+    Examples
+    --------
+    >>> search = yc.Search("msy", f=[0.2, 0.3, 0.4], trigger=[80_000, 120_000])
     """
 
     procedure: str

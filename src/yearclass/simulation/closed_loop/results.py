@@ -37,7 +37,17 @@ class Verdict(NamedTuple):
 
 
 class ClosedLoopResults(StoredRows, Printed):
-    """Every finished replicate. Where a method takes an operating model, the default is the first."""
+    """The results of a management strategy evaluation, from `ClosedLoop.run` or `ClosedLoopResults.read`.
+
+    Every finished replicate. Where a method takes an operating model, the default is the first.
+
+    Examples
+    --------
+    >>> quick = {"quick": yc.Procedure(yc.Rule(0.2, 100_000), "shortcut")}
+    >>> results = yc.ClosedLoop(yc.StateSpace().fit(yc.example()), quick, limit=50_000).run(20)
+    >>> results.summary()[-1]["precautionary"]
+    True
+    """
 
     words = WORDS[CLOSED_LOOP]
 
