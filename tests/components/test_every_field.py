@@ -9,7 +9,6 @@ import yearclass as yc
 from tests.models.histories import YEARS, history
 from yearclass.components import custom, errors, recruitment, selectivity, state_space, terms
 from yearclass.components.base import Component
-from yearclass.inference.fit import Model
 
 MODELS = {
     "catch_at_age": yc.CatchAtAge,
@@ -220,7 +219,7 @@ def objective(kind, settings, data=None):
 
 def concrete(kind=Component):
     for one in kind.__subclasses__():
-        if getattr(yc, one.__name__, None) is one and not issubclass(one, Model):
+        if one.__module__.startswith("yearclass.components.") and getattr(yc, one.__name__, None) is one:
             yield one
         yield from concrete(one)
 

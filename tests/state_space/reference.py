@@ -62,6 +62,14 @@ class Joint:
     def __init__(self, model, stock, values, states, prior_ages=(), units=()):
         self.model, self.stock, self.shapes, self.states = model, stock, {}, states
         self.values = values | {name: values[group[0]] for group in model.shared for name in group}
+        for name, value in values.items():
+            if name.startswith(("log_recruitment.", "recruitment.deviations.")):
+                self.values["recruitment.log_sd"] = value
+        if "log_recruitment" in values:
+            self.values["recruitment.log_mean"] = values["log_recruitment"]
+        for survey in stock.surveys:  # a catchability a year has no intercept
+            if any(f"{survey.name}.log_catchability[{year}]" in values for year in stock.years):
+                self.values[f"{survey.name}.log_catchability"] = 0.0
         self.years, self.ages = stock.years, stock.ages.tolist()
         self.plus_group = model.plus_groups.get(stock.fleets[0].name, stock.plus_group)
         self.total, self.units = 0.0, dict(units)
@@ -261,9 +269,13 @@ class Joint:
             return exp(self.log_n - self.z * 0.5) * landed * inverse(whole + (whole.value == 0))
         weight = self.weight if survey.weight is None else at(survey.weight, survey, self.stock)
         if measure == "spawning_biomass":
-            return self.spawners * weight
-        alive = exp(self.log_n - self.z * survey.timing)
-        return alive * weight if measure == "biomass" else alive
+            return self.alive(survey) * self.stock.maturity * weight
+        return self.alive(survey) * weight if measure == "biomass" else self.alive(survey)
+
+    def alive(self, survey):
+        stated = self.model.measures.get(survey.name)
+        is_at_spawning = survey.at_spawning if stated is None else stated == "spawning_biomass"
+        return self.at_spawning if is_at_spawning else exp(self.log_n - self.z * survey.timing)
 
     def catchability(self, survey, terms, observed, selectivity):
         informed = (observed >= 0).any(axis=1) | self.total_years(survey)
@@ -288,6 +300,8 @@ class Joint:
     def regression(self, name, term, informed, rows, time):
         if isinstance(term, yc.Free):
             following = [min(self.years[informed & (self.years >= year)]) for year in self.years[rows]]
+            levels = name.removesuffix(".free")
+            name = levels if f"{levels}[{following[0]}]" in self.values else name
             return np.array([self.values.get(f"{name}[{year}]", 0.0) for year in following])
         if isinstance(term, yc.Blocks):
             return self.by_levels(name, term.breaks, self.years[rows])

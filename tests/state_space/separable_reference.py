@@ -91,7 +91,8 @@ class MixedJoint(Joint):
         if series.kind == "fleet":
             return not isinstance(self.model.fishing.get(series.name, yc.FishingWalk()), yc.FishingWalk)
         if isinstance(form, yc.AtAge):
-            return bool(form.maximum or form.random)
+            by_age = any(f"{series.name}.log_catchability[{age}]" in self.values for age in series.ages)
+            return bool(form.maximum or form.random or (series.at_age is not None and not by_age))
         return form is not None and not isinstance(form, yc.AgeGroups)
 
     def selectivity(self, series):
@@ -283,8 +284,7 @@ class MixedJoint(Joint):
         if limit := self.model.catchability_limits.get(name):
             log_q = log(logistic(log_q - np.log(limit)) * limit)
         self.errors(survey, predicted + self.across(log_q, observed.shape[1]), observed, amount.value > 0)
-        is_spawning = self.model.measures.get(name, survey.units) == "spawning_biomass"
-        fish = (self.at_spawning if is_spawning else exp(self.log_n - self.z * survey.timing)) * selectivity
+        fish = self.alive(survey) * selectivity
         if survey.composition_units == "biomass":
             fish *= self.weight if survey.weight is None else at(survey.weight, survey, self.stock)
         self.shares(survey, fish.columns(1.0 * member))

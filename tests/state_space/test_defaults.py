@@ -66,7 +66,7 @@ def test_such_totals_are_simulated_saved_and_peeled(totals_fit, tmp_path):
     drawn = fit.simulate(seed=1)
     assert np.flatnonzero(drawn["fleet"].total > 0).tolist() == [14, 29]
     assert fit.model.fit(drawn).series.keys() == fit.series.keys()
-    assert any("totals of its years without ages are not used" in note for note in yc.CatchAtAge().fit(drawn).notes)
+    assert yc.CatchAtAge().fit(drawn).series.keys() == fit.series.keys()
     yc.save(fit, tmp_path / "fit.yearclass")
     assert yc.load(tmp_path / "fit.yearclass").components == pytest.approx(fit.components)
     assert all(peel.converged for peel in yc.retrospective(fit, 2, workers=1).fits)

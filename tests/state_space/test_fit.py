@@ -58,8 +58,9 @@ def test_without_process_noise_it_predicts_as_the_separable_model_does(stock):
     fitter = model.problem(stock).fitter
     values = fitter.starting_values()
     for survey in stock.surveys:
-        catchability = separable.catchability[survey.name][0] * separable.selectivity[survey.name][0]
-        values[fitter.parameters.groups[f"{survey.name}.log_catchability"]] = np.log(catchability[: len(survey.ages)])
+        for name in separable.estimates:
+            if name.startswith((f"{survey.name}.log_catchability", f"{survey.name}.log_selectivity")):
+                values[fitter.parameters.position[name]] = separable.estimates[name]
     states = {"log_n": np.log(separable.numbers), "log_f:trawl": np.log(separable.fishing_mortality)}
     solution = fitter.at(fitter.tables.joined(values, states))
     for name, fitted in separable.series.items():

@@ -67,8 +67,10 @@ def test_a_stock_without_catch_at_age_is_refused(stock):
 
 
 def test_a_curves_sd_is_estimated_unless_it_is_given(stock):
-    assert "recruitment.log_sd" in yc.StateSpace(recruitment=yc.BevertonHolt()).problem(stock).names
-    assert "recruitment.log_sd" not in yc.StateSpace(recruitment=yc.BevertonHolt(sd=0.6)).problem(stock).names
+    assert "recruitment.deviations.log_sd" in yc.StateSpace(recruitment=yc.BevertonHolt()).problem(stock).names
+    assert (
+        "recruitment.deviations.log_sd" not in yc.StateSpace(recruitment=yc.BevertonHolt(sd=0.6)).problem(stock).names
+    )
 
 
 @pytest.mark.parametrize(("curve", "gain"), [(yc.BevertonHolt, 4 * 0.7 / 0.3), (yc.Ricker, 3.5**1.25)])

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from yearclass._core.program import Mask
-from yearclass._core.steps import POSITIVE, POSITIVE_CELLS, PRESENT_CELLS, ZERO
+from yearclass._core.steps import MISSING, POSITIVE, POSITIVE_CELLS, PRESENT_CELLS, ZERO
 from yearclass._engine.arithmetic import exponential, logarithm, total
 from yearclass._engine.assembly import Assembly
 from yearclass._engine.builder import Table
@@ -22,7 +22,7 @@ from yearclass._spec.cells import left_out_notes
 from yearclass._spec.small_counts import LARGEST_COUNT
 from yearclass.components import terms
 from yearclass.components.custom import CustomLikelihood
-from yearclass.components.errors import Correlated
+from yearclass.components.errors import Correlated, Lognormal
 from yearclass.data.series import Series
 from yearclass.exceptions import InputError
 
@@ -172,6 +172,33 @@ class Amounts:
             likelihood = total(assembly.builder, [likelihood, add_counts(assembly.builder, seen)])
         return record(assembly, series, seen, likelihood)
 
+    def observe_lone_totals(self, predicted: Table, impossible: Mask) -> Observation:
+        """Add the likelihood of the totals of years without ages, given their predictions [years].
+
+        With the ages in their usual shares p, a log total has the variance Σ p² σ² + φ. Errors that are correlated
+        between ages count as wholly so, and a year's CV is that of its total.
+        """
+        assembly, series, builder = self.assembly, self.series, self.assembly.builder
+        sums = np.nansum(self.source.fixed(), axis=0)
+        shares = sums / sums.sum()
+        factors = shares if "age_correlation" in self.settings else shares**2
+        by_age = np.broadcast_to(self.estimated or 0, len(shares))
+        variance = Design()
+        for table in self.variances:
+            variance.add(table, times=factors[by_age == table.cell].sum())
+        if "year_variance" in self.settings:
+            variance.add(self.settings["year_variance"])
+        totals = assembly.input(series, "total")
+        if self.cv and totals.has(POSITIVE, when=(assembly.input(series, "cv"), MISSING | ZERO)):
+            raise InputError(f"{series.name!r} has a total without ages, but no positive CV in that year")
+        ruled_out = whole_mask(impossible, totals.table)
+        seen = Observation(series.name, "total", Lognormal(), totals.table, predicted, 0, ruled_out)
+        if self.variances or "year_variance" in self.settings:
+            seen.variances = [variance.build(builder)]
+            seen.estimated = [seen.variances[0].cell]
+        seen.pair(builder, POSITIVE_CELLS, self.known * factors.sum(), cv=self.cv)
+        return record(assembly, series, seen, add_lognormal(builder, seen))
+
 
 def whole_mask(impossible: Mask | None, observed: Table) -> Mask | None:
     """In the shape of the observations; None if it marks nothing."""
@@ -185,7 +212,8 @@ def record(assembly: Assembly, series: Series, seen: Observation, likelihood: Ta
     source, weight = (
         (spec.shares, spec.shares_weight) if seen.field == "composition" else (spec.amount, spec.amount_weight)
     )
-    source = "total" if spec.lone_totals and seen.field == "total" else source
+    if spec.lone_totals and seen.field == "total":
+        source, weight = "total", spec.lone_total_weight
     assert source is not None
     assembly.contribute(seen.name, likelihood, "data", weight)
     assembly.observations.append(seen)

@@ -34,6 +34,7 @@ class ParameterSet:
     def __init__(self, parameters: Parameters, *, laplace: bool = False) -> None:
         self.slots = slots = parameters.slots
         self._by_name, self.names = parameters.by_name, tuple([slot.name for slot in slots])
+        self.synonyms = {name: self.names[position] for name, position in parameters.synonyms.items()}
         numbers = np.array(
             [[slot.lower for slot in slots], [slot.upper for slot in slots], [slot.value for slot in slots]]
         )
@@ -46,7 +47,8 @@ class ParameterSet:
 
     @cached_property
     def position(self) -> dict[str, int]:
-        return {name: position for position, name in enumerate(self.names)}
+        listed = {name: position for position, name in enumerate(self.names)}
+        return listed | {synonym: listed[name] for synonym, name in self.synonyms.items()}
 
     @cached_property
     def groups(self) -> dict[str, list[int]]:

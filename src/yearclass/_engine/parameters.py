@@ -37,12 +37,16 @@ class Slot(msgspec.Struct, gc=False):
 
 
 class Parameters:
-    """Every parameter, fixed ones too, in the builder's order. `by_name` has their positions, and groups'."""
+    """Every parameter, fixed ones too, in the builder's order. `by_name` has their positions, and groups'.
+
+    A parameter may also answer to a second name, which is a key of `synonyms`.
+    """
 
     def __init__(self, builder: Builder) -> None:
         self.builder = builder
         self.slots: list[Slot] = []
         self.by_name: dict[str, int | Sequence[int]] = {}
+        self.synonyms: dict[str, int] = {}
 
     def add(
         self,
@@ -83,6 +87,9 @@ class Parameters:
         return self.add(
             name, value, lower=limits.get("lower", -inf), upper=limits.get("upper", inf), fixed=fixed, role=role
         )
+
+    def add_synonym(self, name: str, position: int) -> None:
+        self.by_name[name] = self.synonyms[name] = position
 
     def find(self, name: str) -> list[Slot]:
         """A parameter, or all of a group."""

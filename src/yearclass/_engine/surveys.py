@@ -92,6 +92,8 @@ def add_survey(
         anchored = index.source.has(index.kinds, fixed if index.possible is None else fixed & index.possible)
         assembly.guess(seen, [-(cell >= 0) for cell in groups] if anchored else [0], dict.fromkeys(level.intercepts, 0))
         assembly.guess(seen, groups, by_age)
+        if spec.lone_totals:
+            index.observe_lone_totals(row_total(builder, predict(spec.measure)), impossible(spec.measure, "total"))
 
 
 def _sampled(assembly: Assembly, survey: Survey) -> Mask:
@@ -108,6 +110,9 @@ def add_index(assembly: Assembly, survey: Series, impossible: Mask | None) -> tu
     """The errors of an index and the terms of its catchability."""
     name, terms = survey.name, assembly.spec[survey.name].terms
     index, label = Amounts(assembly, survey, assembly.spec[name], impossible), f"{name}.log_catchability"
-    level = add_terms(assembly, label, terms, index.informed(terms), 0.0, series=survey, error_log_sd=index.log_sd)
+    informed = index.informed(terms)
+    if informed is not None and assembly.spec[name].lone_totals:
+        informed = informed | assembly.input(survey, "total").by_year(POSITIVE)
+    level = add_terms(assembly, label, terms, informed, 0.0, series=survey, error_log_sd=index.log_sd)
     add_first_year_prior(assembly, name, label, level.design)
     return index, level

@@ -50,7 +50,7 @@ def narrowed(stock: Stock, first_year: int | None, ages: Sequence[int] | None) -
 
 def until_last_catch(stock: Stock) -> Working:
     """For dynamics that need every catch: the stock without any later years."""
-    catches = [fleet.total if fleet.at_age is None else fleet.at_age for fleet in stock.fleets]
+    catches = [table for fleet in stock.fleets for table in (fleet.at_age, fleet.total) if table is not None]
     if (row := last_row(catches, len(stock.years), 0.0)) == len(stock.years) - 1:
         return stock, ()
     if row < 0:
@@ -94,9 +94,13 @@ def _biomass(stock: Stock, series: Fleet | Survey) -> Array | None:
         return series.total
     at_age = np.where(above_plus_age(series), 0.0, series.at_age)
     if isinstance(series, Survey) and series.units != "numbers":
-        return at_age.sum(axis=1)
-    weight = weight_per_fish(stock, series, "biomass", "to turn its numbers into biomass")
-    return np.where(at_age == 0, 0.0, at_age * weight).sum(axis=1)
+        summed = at_age.sum(axis=1)
+    else:
+        weight = weight_per_fish(stock, series, "biomass", "to turn its numbers into biomass")
+        summed = np.where(at_age == 0, 0.0, at_age * weight).sum(axis=1)
+    if series.total is None or series.units == "numbers":
+        return summed
+    return np.where(np.isnan(summed), series.total, summed)
 
 
 def as_totals_and_shares(stock: Stock, names: Container[str]) -> Working:

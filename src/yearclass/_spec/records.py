@@ -68,7 +68,7 @@ class SeriesSpec(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
         are its other values under LARGEST_COUNT units.
     shares: the table whose rows are fitted as shares at age, under `composition`. If that is "at_age", the amount that
         is fitted is the sum of each row. `sample_size` stands in for the series' own.
-    amount_weight, shares_weight: the factors on the two likelihoods.
+    amount_weight, shares_weight, lone_total_weight: the factors on the likelihoods.
     terms: of log catchability or, for a fleet, of log F, which `uses_effort` adds to log effort. No term is `Constant`.
     selectivity: "maturity" is the mean maturity ogive.
     measure, at_spawning, plus_group: what a survey counts, whether it does so at spawning in place of its own timing,
@@ -76,7 +76,6 @@ class SeriesSpec(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     closed_years, fished_ages: a fleet's F is 0 in these years, and outside this range of ages.
     lone_totals: the totals of years without ages are fitted beside the `amount` at age. Their log SD is
         `lone_total_sd`, or else follows from the errors at age.
-    lone_totals: the totals of years without ages are fitted beside the `amount` at age.
     separable: in a state-space model, its `selectivity` multiplies one level of F or of catchability a year.
     effort_years: how many of the first years have effort of their own. The rest keep the last of it.
     """
@@ -116,6 +115,7 @@ class SeriesSpec(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     scaling: tuple[Factor, ...] = ()
     lone_totals: bool = False
     lone_total_sd: float | None = None
+    lone_total_weight: float = 1.0
     separable: bool = False
     catchability_limit: float | None = None
 

@@ -15,8 +15,8 @@ class StockRecruitment(Component, frozen=True, tag=snake_case):
     """Recruits are R0 g(B / B0) exp(ε - sd² / 2), with B the spawning biomass `lag` years before.
 
     `steepness` is g(0.2), and B0 has the first year's biology. `sd=None` leaves out the deviations ε, as do the years
-    outside `deviation_years` (first and last). The default lag is the youngest age, and at least 1;
-    0 needs that age to be immature.
+    outside `deviation_years` (first and last). The default lag is the youngest age. In `CatchAtAge`, 0 needs
+    the spawning biomass not to depend on its own year's recruits, and the default is otherwise 1.
     `sd="auto"` is 0.6, unless the fitted deviations contradict that: `fit` then takes the SD from them.
     `relative_sd` multiplies ε in the years that it names.
     `priors` on "steepness" and on "unfished_recruitment", R0, are lognormal: the median, and the SD of the logarithm.
@@ -37,7 +37,7 @@ class StockRecruitment(Component, frozen=True, tag=snake_case):
 
     def lag_for(self, youngest_age: int) -> int:
         """The years from spawning to recruitment."""
-        return max(int(youngest_age), 1) if self.lag is None else self.lag
+        return int(youngest_age) if self.lag is None else self.lag
 
     def _settled(self, name: str, value: object) -> object:
         if name == "relative_sd" and isinstance(value, dict):

@@ -12,7 +12,7 @@ from yearclass.components.base import Component, FrozenDict
 from yearclass.data import Stock
 from yearclass.data.arrays import frozen
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.inference.printing import PrintedMapping
+from yearclass.inference.printing import ByName, PrintedMapping
 from yearclass.inference.records import Fitter, Solution
 from yearclass.inference.series_fit import SeriesFit
 from yearclass.inference.status import Status
@@ -176,7 +176,8 @@ class Results:
     @cached_property
     def estimates(self) -> Mapping[str, float]:
         """Every parameter by name, fixed ones too."""
-        return FrozenDict(zip(self.fitter.parameters.names, self.solution.values.tolist(), strict=True))
+        parameters = self.fitter.parameters
+        return ByName(dict(zip(parameters.names, self.solution.values.tolist(), strict=True)), parameters.synonyms)
 
     @cached_property
     def parameters(self) -> Mapping[str, Estimate]:
@@ -185,7 +186,7 @@ class Results:
         rows = zip(slots, solution.values.tolist(), solution.standard_errors.tolist(), strict=True)
         found = {slot.name: Estimate(value, se, slot.fixed) for slot, value, se in rows}
         shown = ([name, number(one.estimate), "fixed" if one.fixed else number(one.se)] for name, one in found.items())
-        return PrintedMapping(found, Rows([["parameter", "estimate", "SE"], *shown]))
+        return PrintedMapping(found, Rows([["parameter", "estimate", "SE"], *shown]), self.fitter.parameters.synonyms)
 
     @cached_property
     def covariance(self) -> Array:

@@ -4,11 +4,13 @@ from collections.abc import Container, Mapping
 from typing import Self
 
 import numpy as np
+from msgspec.structs import replace
 
 from yearclass._core.program import Array, Mask
 from yearclass._engine.compiled import compiled_for
 from yearclass._spec.forms import SPAN_SETTINGS, narrowed
-from yearclass._spec.records import Resolved, Working
+from yearclass._spec.records import Resolved, SeriesSpec, Working
+from yearclass._spec.resolver import Resolver
 from yearclass._spec.screening import filled_above_plus_ages, screened
 from yearclass._spec.signs import CUT, PLUS_AGES, TOKENS, TWINS, ZEROS, case_signs, stock_signs
 from yearclass._spec.support import Lacks
@@ -69,6 +71,15 @@ class Stepped(Model, frozen=True, kw_only=True):
         resolved = resolve(self, stock, simulating=not as_fitted)
         compiled, data = compiled_for(resolved)
         return CompiledSimulator.as_given(Loaded(compiled, data, resolved))
+
+
+def with_lone_totals(resolver: Resolver, spec: SeriesSpec) -> SeriesSpec:
+    """A series at age that also has the totals of its years without ages fitted, if it has any."""
+    series = resolver.stock[spec.name]
+    is_own_survey = spec.kind == "survey" and spec.variance is None  # a CustomLikelihood says nothing of a total's SD
+    if spec.field != "at_age" or is_own_survey or not resolver.fits(series, "total"):
+        return spec
+    return replace(spec, lone_totals=True, lone_total_weight=resolver.weight(series, "total"))
 
 
 def plain_cases(model: Model, stock: Stock, data: Mapping[tuple[str, str], Array]) -> Mask:

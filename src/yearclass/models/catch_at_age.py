@@ -30,12 +30,12 @@ from yearclass.components.recruitment import (
     StockRecruitment,
 )
 from yearclass.components.selectivity import AnySelectivity, AtAge, Prior, SelectivityBlocks
-from yearclass.components.terms import Constant, Free, RandomWalk, Term, TermList, WhiteNoise
+from yearclass.components.terms import Constant, DensityTerm, Free, RandomWalk, Term, TermList, WhiteNoise
 from yearclass.data import Fleet, Stock
 from yearclass.data.series import Series
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit, TermsBySeries
-from yearclass.models.base import SCREENED, Stepped
+from yearclass.models.base import SCREENED, Stepped, with_lone_totals
 from yearclass.models.revisions import DEVIATIONS, with_fitted_recruitment_sd
 
 FREE, DEFAULT_WALK, DEFAULT_RECRUITMENT = Free(), RandomWalk(sd=DEFAULT_WALK_SD), WhiteNoise(sd=1.5)
@@ -174,13 +174,14 @@ class CatchAtAge(Stepped, frozen=True, kw_only=True, tag="catch_at_age"):
             tie_oldest=lambda survey: survey.at_age is None,
             tie_uncaught=self.uncaught_ages == "tied",
         )
+        surveys = [with_lone_totals(resolver, one) for one in surveys]
         for survey in stock.surveys:
             if survey.at_age is None and survey.total is None:
                 reason = f"{survey.name!r} has only a composition, which has no scale"
                 resolver.refuse_named(survey, {"first_year_priors": self.first_year_priors}, reason)
         if not any(one.uses_effort for one in fleets) and not any(one.amount for one in surveys):
             resolver.notes.append("There is no index of abundance or effort, so the last years rest on assumptions.")
-        recruitment, mortality = self._recruitment(resolver), self.natural_mortality
+        recruitment, mortality = self._recruitment(resolver, fleets), self.natural_mortality
         if mortality is not None:
             assert not isinstance(mortality, str)
             mortality = checked_terms("log_natural_mortality", mortality, of_series=False)
@@ -195,17 +196,20 @@ class CatchAtAge(Stepped, frozen=True, kw_only=True, tag="catch_at_age"):
             natural_mortality=mortality,
         )
 
-    def _recruitment(self, resolver: Resolver) -> TermList | AnyStockRecruitment:
+    def _recruitment(self, resolver: Resolver, fleets: list[SeriesSpec]) -> TermList | AnyStockRecruitment:
         form, youngest = self.recruitment, resolver.stock.ages.item(0)
         if form is None:
             return (DEFAULT_RECRUITMENT,)
         if not isinstance(form, StockRecruitment):
             return checked_terms("log_recruitment", form, of_series=False)
-        if youngest < 1 and form.lag is None:
+        lag = form.lag_for(youngest)
+        if lag == 0 and form.lag is None and _recruits_change_their_spawners(resolver, fleets):
+            lag = 1
             resolver.notes.append(
-                "Recruits of age 0 come from the spawning biomass of the year before; give lag=0 for that of their own."
+                "Recruits of age 0 come from the spawning biomass of the year before, since that of their own year "
+                "would depend on them."
             )
-        return replace(form, sd=USUAL_SD if form.sd == "auto" else form.sd, lag=form.lag_for(youngest))
+        return replace(form, sd=USUAL_SD if form.sd == "auto" else form.sd, lag=lag)
 
     def _fleet(self, resolver: Resolver, fleet: Fleet, earlier: list[SeriesSpec]) -> SeriesSpec:
         name, is_pulse = fleet.name, self.dynamics == "harvest_rate"
@@ -229,7 +233,7 @@ class CatchAtAge(Stepped, frozen=True, kw_only=True, tag="catch_at_age"):
             resolver.notes.append(
                 f"{name!r}: a year without ages is fitted as a total, with a log SD of {DEFAULT_CATCH_SD}."
             )
-            spec = replace(spec, lone_totals=True, lone_total_sd=DEFAULT_CATCH_SD)
+            spec = replace(with_lone_totals(resolver, spec), lone_total_sd=DEFAULT_CATCH_SD)
         return spec if is_pulse else self._with_catch_errors(resolver, fleet, spec)
 
     def _check_exact(self, resolver: Resolver, fleet: Fleet, spec: SeriesSpec) -> None:
@@ -294,3 +298,12 @@ class CatchAtAge(Stepped, frozen=True, kw_only=True, tag="catch_at_age"):
             return spec
         floors = (MINIMUM_SD_OF_ONE_AGE,) * len(spec.variance.age_breaks) + spec.variance.minimum_sds[-1:]
         return replace(spec, variance=replace(spec.variance, minimum_sds=floors))
+
+
+def _recruits_change_their_spawners(resolver: Resolver, fleets: list[SeriesSpec]) -> bool:
+    """Whether fish of the youngest age are mature, or have a part in an F that comes before spawning."""
+    stock = resolver.stock
+    if stock.maturity is not None and resolver.ask(stock, "maturity").by_age(POSITIVE)[0]:
+        return True
+    follows_abundance = any(one.exact or any(isinstance(term, DensityTerm) for term in one.terms) for one in fleets)
+    return follows_abundance and resolver.ask(stock, "fishing_before_spawning").has(POSITIVE)

@@ -57,6 +57,7 @@ from yearclass.components.terms import (
     AnyTerm,
     Blocks,
     Constant,
+    DensityTerm,
     Deviations,
     Free,
     RandomWalk,
@@ -143,9 +144,10 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     lone_totals: whether to "fit" or "omit" the total of a year without ages.
     unseen_cohorts: a cohort of the first year that is never observed on its own has a wide "prior" or, as in SAM, a
         "flat" one for as long as the model can be fitted with that.
-    parameter_scale: "natural" gives a curve the parameters steepness and log_unfished_recruitment, and a year effect
-        its year_variance, as in the other models. "log" gives log_alpha and log_beta, as in SAM, and a log SD. The
-        default is "natural", unless `parameters` or `shared` names one of the others.
+    parameter_scale: with "natural" a component has the parameters that it has in the other models. "log" gives SAM's:
+        log_alpha and log_beta for a curve, recruitment.log_sd and recruitment.log_mean, a log SD for a year effect,
+        and a catchability at each age for `AtAge`. The default is "natural", unless `parameters` or `shared` names
+        log_alpha, log_beta or that log SD. The two for recruitment can be given and read on either scale.
     series, ages: the fleets and surveys in order, and the first and last age, that the settings were written for. A
         stock must have those ages. If it lacks those names, its series are matched by order.
 
@@ -365,8 +367,10 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     def _has_log_parameters(self) -> bool:
         if self.parameter_scale is not None:
             return self.parameter_scale == "log"
-        named = [*self.parameters, *(name for group in self.shared for name in group)]
-        return any(name.endswith(_LOG_PARAMETERS) for name in named)
+        return any(name.endswith(_LOG_PARAMETERS) for name in self._named_parameters())
+
+    def _named_parameters(self) -> list[str]:
+        return [*self.parameters, *(name for group in self.shared for name in group)]
 
     def _check_names(self, resolver: Resolver) -> None:
         for key in _FOR_FLEETS:
@@ -515,12 +519,12 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         measure = self.measures.get(name, spec.measure)
         if spec.amount == "at_age" and measure in ("catch", "exploitable_biomass"):
             raise InputError(f"measures: {name!r} has values at age, and {measure!r} is for an index without ages")
-        at_spawning = measure == "spawning_biomass"
+        at_spawning = measure == "spawning_biomass" if name in self.measures else survey.at_spawning
         if at_spawning and survey.timing and not survey.at_spawning:
             resolver.notes.append(
                 f"{name!r} measures the spawning biomass at the time of spawning, whatever its own timing."
             )
-        elif survey.at_spawning and measure in ("numbers", "biomass"):
+        elif survey.at_spawning and not at_spawning and measure in ("numbers", "biomass"):
             resolver.notes.append(f"{name!r} is not of spawning biomass, so it has its own timing and not spawning's.")
         spec = replace(
             spec, measure=measure, at_spawning=at_spawning, catchability_limit=self.catchability_limits.get(name)
@@ -529,7 +533,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         if spec.composition and measure in ("catch", "exploitable_biomass"):
             raise InputError(f"measures: {name!r} has shares at age, and {measure!r} is for an index without ages")
         form = self.selectivity.get(name)
-        if spec.composition or _multiplies_a_level(form) or (self.composition and form and spec.amount == "total"):
+        if spec.composition or self._multiplies_a_level(spec, form):
             spec = self._with_selectivity(resolver, spec, earlier)
             return resolver.index(self._with_observation_settings(resolver, spec), year_effect=False)
         if form is None:
@@ -539,6 +543,20 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
             resolver.require_ages_of(spec, form)
         spec = replace(spec, selectivity=form)
         return resolver.index(self._with_observation_settings(resolver, spec), year_effect=False)
+
+    def _multiplies_a_level(self, survey: SeriesSpec, form: Selectivity | None) -> bool:
+        """Whether a survey has one catchability times this form, and not a catchability at each age."""
+        if form is None or (survey.amount == "total" and self.composition):
+            return form is not None
+        if not isinstance(form, AtAge):
+            return not isinstance(form, AgeGroups)
+        if form.maximum is not None or form.random is not None:
+            return True
+        by_age = f"{survey.name}.log_catchability["
+        names_an_age = any(name.startswith(by_age) for name in self._named_parameters())
+        terms = self.catchability.get(survey.name, ())
+        is_vulnerable = any(isinstance(term, DensityTerm) and term.vulnerable for term in terms)
+        return survey.amount == "at_age" and not (self._has_log_parameters() or names_an_age or is_vulnerable)
 
     # Forms and combinations
 
@@ -600,13 +618,6 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
             raise InputError('StateSpace: a covariate with effect="limiting" needs recruitment=BevertonHolt()')
         if "observation" in self.bias_correction and self.variance_links:
             raise InputError("StateSpace: variance_links cannot go with the bias correction of observations; drop one")
-
-
-def _multiplies_a_level(form: Selectivity | None) -> bool:
-    """Whether a survey has one catchability times this form, and not a catchability at each age."""
-    if isinstance(form, AtAge):
-        return form.maximum is not None or form.random is not None
-    return form is not None and not isinstance(form, AgeGroups)
 
 
 def _last_two_share(ages: list[int]) -> list[tuple[int, ...]]:

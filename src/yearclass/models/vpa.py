@@ -21,7 +21,7 @@ from yearclass.components.terms import require_rising
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
-from yearclass.models.base import SCREENED, Stepped
+from yearclass.models.base import SCREENED, Stepped, with_lone_totals
 from yearclass.models.revisions import no_worse_than
 
 
@@ -119,7 +119,7 @@ class VPA(Stepped, frozen=True, kw_only=True, tag="vpa"):
             raise InputError("a VPA is tuned to surveys, and the stock has none to fit")
         fleets = [SeriesSpec(name=fleet.name, kind="fleet", amount="at_age", exact=True) for fleet in stock.fleets]
         return resolver.finish(
-            fleets + surveys,
+            fleets + [with_lone_totals(resolver, one) for one in surveys],
             dynamics="pope",
             plus_group=plus_group,
             cohorts=close_cohorts(resolver, self, catch, surveys),

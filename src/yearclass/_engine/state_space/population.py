@@ -182,10 +182,14 @@ class Population:
 
     def spawners(self, age: int) -> list[Part]:
         """Those fish times their maturity and weight."""
+        return self.mature([self.at_spawning(age)], age) if self._mature[age] else []
+
+    def mature(self, fish: list[Part], age: int) -> list[Part]:
+        """Any fish of an age, times their maturity and weight."""
         if not self._mature[age]:
             return []
-        form, left = self.at_spawning(age)
-        return [self.weighed((form, left * self.by_age(self.structure.maturity[:, age])), age)]
+        maturity = self.by_age(self.structure.maturity[:, age])
+        return [self.weighed((form, factor * maturity), age) for form, factor in fish]
 
     @cached_property
     def log_process_sds(self) -> list[Form]:

@@ -137,7 +137,7 @@ class Predictions:
         """The fish that are alive at the time of the survey, times its selectivity."""
         population = self.population
         if (survey.name, age) not in population.counted:
-            if survey.measure == "spawning_biomass":
+            if survey.at_spawning:
                 alive = population.at_spawning(age)
             else:
                 timing = survey.timing
@@ -162,12 +162,12 @@ class Predictions:
             return self._selected(series, age)
         if series.measure == "biomass":
             return [population.weighed(part, age) for part in self._selected(series, age)]
+        if series.measure == "spawning_biomass":
+            return population.mature(self._selected(series, age), age)
         return self._with_selectivity(self._other_measure(series, age), age)
 
     def _other_measure(self, series: Survey, age: int) -> list[Part]:
         population = self.population
-        if series.measure == "spawning_biomass":
-            return population.spawners(age)
         fleets = [fleet for fleet in population.structure.fleets if series.fleet in (None, fleet.name)]
         if series.measure == "mean_f":
             return [part for fleet in fleets for part in population.fishing_by(fleet, age)]

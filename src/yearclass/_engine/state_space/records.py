@@ -282,11 +282,15 @@ class Fleet:
 
 @dataclass(frozen=True, kw_only=True)
 class Regression:
-    """A term in log catchability: columns θ[keys], for `columns` [years, keys]; if `natural`, log(1 + that)."""
+    """A term in log catchability: columns θ[keys], for `columns` [years, keys]; if `natural`, log(1 + that).
+
+    With `levels` the parameters are log catchabilities by year, and the first is the survey's own.
+    """
 
     columns: Array
     keys: Keys
     natural: bool = False
+    levels: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -332,11 +336,12 @@ class Survey:
 
     numbers               N exp(-timing Z)
     biomass               w N exp(-timing Z)
-    spawning_biomass      m w N exp(-pF F - pM M)
+    spawning_biomass      m w N exp(-t Z)
     catch                 c N F (1 - exp(-Z)) / Z, over all fleets
     exploitable_biomass   c N exp(-Z / 2) F / Σ_ages F, over all fleets
     mean_f                F / the number of ages
 
+    The first three count the fish that are alive at the `timing` or, if `at_spawning`, N exp(-pF F - pM M).
     If a `fleet` is named, the last three count its catch alone. Each age is multiplied by any `selectivity`.
     With a `limit`, catchability is q / (1 + q / limit) in place of the q that the parameter and the terms give.
     """
@@ -347,6 +352,7 @@ class Survey:
     fleet: str | None = None
     measure: Literal["numbers", "biomass", "spawning_biomass", "catch", "exploitable_biomass", "mean_f"] = "numbers"
     timing: float | Array = 0.0
+    at_spawning: bool = False
     log_power: Keys | None = None
     terms: tuple[Regression | Deviations | Density, ...] = ()
     limit: float | None = None

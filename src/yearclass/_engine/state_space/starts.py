@@ -15,6 +15,7 @@ from yearclass._engine.state_space.records import (
     Fleet,
     Keys,
     Mask,
+    Regression,
     Structure,
 )
 from yearclass._engine.state_space.separable_starts import from_cohorts, in_numbers
@@ -133,8 +134,15 @@ def starting_values(
         logs = np.log(np.where(weight > 0, weight, 1.0))
         shift += _means(process.mean, logs.sum(axis=0), (weight > 0).sum(axis=0), len(values))
     values[unknown] += np.nan_to_num(shift[unknown])
+    for keys_by_year in _yearly_catchabilities(structure):
+        values[keys_by_year] = np.where(unknown[keys_by_year], values[keys_by_year[0]], values[keys_by_year])
     _start_recruitment(structure, log_numbers, values, unknown)
     return values
+
+
+def _yearly_catchabilities(structure: Structure) -> list[Keys]:
+    terms = (term for survey in structure.surveys for term in survey.terms)
+    return [term.keys for term in terms if isinstance(term, Regression) and term.levels]
 
 
 def _has_separable_parts(structure: Structure) -> bool:

@@ -41,4 +41,4 @@ def observing(structure: Structure, name: str, row: int, log_value: float, janua
     )
     unused = max([one.name for one in structure.fleets] + [one.name for one in structure.surveys], key=len) + name
     survey = Survey(name=unused, observations=observations, log_catchability=np.array([NONE]), measure=measure)  # type: ignore[arg-type]
-    return replace(structure, surveys=(*structure.surveys, survey))
+    return replace(structure, surveys=(*structure.surveys, replace(survey, at_spawning=name == "ssb")))

@@ -5,7 +5,7 @@ and is resolved once. So a change to a default needs a setting that gives the ol
 """
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -61,7 +61,11 @@ def upgraded_model(settings: Settings, stock: Stock) -> Settings:
             name: _untied(form, stock[name].ages if name in stock else stock.ages)
             for name, form in settings.get("selectivity", {}).items()
         }
-        return _without(settings | {"laplace": False, "selectivity": forms}, _IGNORED_BY_STATE_SPACE)
+        measures = _timed_by_units(settings.get("series", ()), stock) | settings.get("measures", {})
+        settings |= {"laplace": False, "selectivity": forms, "measures": measures}
+        return _without(settings, _IGNORED_BY_STATE_SPACE)
+    if isinstance(curve := settings.get("recruitment"), dict) and curve.get("lag") is None and 0 in stock.ages:
+        settings["recruitment"] = curve | {"lag": 1}
     return settings
 
 
@@ -97,6 +101,17 @@ def _without(value: Any, ignored: Mapping[str, object]) -> Any:
         return value
     unset = {key: ignored[key] for key in ignored if key in value and "type" in value}
     return {key: _without(item, ignored) for key, item in value.items()} | unset
+
+
+def _timed_by_units(series: Sequence[str], stock: Stock) -> Settings:
+    """The `measures` by which a state-space survey is at spawning if, and only if, it is of spawning biomass.
+
+    They are in the model's own names for the `series`, where those are matched to the stock's by order.
+    """
+    names = [one.name for one in stock.series]
+    own = dict(zip(names, series if not set(series) <= set(names) else names, strict=False))
+    odd = [one for one in stock.surveys if one.at_spawning != (one.units == "spawning_biomass")]
+    return {own.get(one.name, one.name): one.units for one in odd}
 
 
 def _untied(form: Settings, ages: Labels) -> Settings:

@@ -21,6 +21,10 @@ def catchability_terms(
     draft, informed, name = survey.draft, survey.informed, f"{survey.name}.log_catchability"
     if any(isinstance(term, forms.Free) for term in terms):
         rows, nearest = np.flatnonzero(informed), _next_informed(informed)
+        if has_a_catchability_a_year(survey):
+            columns = np.eye(len(rows))[nearest]
+            columns[:, 0] -= 1
+            return (Regression(columns=columns, keys=np.array(draft.parameters.by_name[name]), levels=True),)
         keys = np.array(draft.add(f"{name}.free", draft.years[rows[1:]].tolist()), dtype=np.intp)
         return (Regression(columns=np.eye(len(rows))[nearest, 1:], keys=keys),) if len(keys) else ()
     found: list[Regression | Deviations | Density] = []
@@ -34,6 +38,13 @@ def catchability_terms(
         if (one := linear.get(prefix)) is not None:
             found.append(_regression(draft, one))
     return tuple(found)
+
+
+def has_a_catchability_a_year(survey: SeriesDraft) -> bool:
+    """Under `Free()`, a survey with a catchability at each age has a ratio to its first year instead."""
+    spec, draft = survey.spec, survey.draft
+    is_free = any(isinstance(term, forms.Free) for term in spec.terms) and survey.informed.any()
+    return bool(is_free and (spec.separable or spec.amount == "total") and not draft.spec.log_parameters)
 
 
 def add_level(draft: Draft, name: str, terms: Sequence[forms.Term], informed: Mask) -> Level:

@@ -61,7 +61,8 @@ class Draft:
                 self._keys[first] = len(slots)
                 self.parameters.add(first, start, lower=lower, upper=upper, role=role)
             keys.append(self._keys[first])
-            self.parameters.by_name[element] = keys[-1]
+            if element != first:
+                self.parameters.add_synonym(element, keys[-1])
         self.parameters.by_name[name] = list(dict.fromkeys(keys))
         return keys
 
@@ -69,6 +70,16 @@ class Draft:
         """A parameter that a component gives as a number or as "estimate"."""
         value = None if isinstance(setting, str) else log(setting) if logged else setting
         return self.add(name, value=value, role=role)[0]
+
+    def of_two_names(self, usual: str, as_in_sam: str, value: float | None, role: named.Role) -> int:
+        """A parameter that answers to both. It is listed by its `usual` name, unless the model speaks as SAM does."""
+        is_sams = self.spec.log_parameters or as_in_sam in self._first_of
+        name, other = (as_in_sam, usual) if is_sams and usual not in self._first_of else (usual, as_in_sam)
+        if usual in self.spec.parameters and as_in_sam in self.spec.parameters:
+            raise InputError(f"parameters: {usual!r} and {as_in_sam!r} are one parameter; keep one of them")
+        (key,) = self.add(name, value=value, role=role)
+        self.parameters.add_synonym(other, key)
+        return key
 
     def by_breaks(self, name: str, breaks: Sequence[int], ages: Sequence[int], role: named.Role) -> Keys:
         """A key for each of `ages`: a new parameter begins at each of the `breaks`."""

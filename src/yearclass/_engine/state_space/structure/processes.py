@@ -14,9 +14,10 @@ from yearclass._engine.state_space.structure.draft import Draft, require_ages
 from yearclass._engine.state_space.structure.observations import SeriesDraft
 from yearclass._engine.state_space.structure.selectivity import add_selectivity
 from yearclass._engine.state_space.structure.surveys import catch_weight
+from yearclass._spec.terms import prefixed
 from yearclass.components.recruitment import Ricker, StockRecruitment
 from yearclass.components.state_space import FishingWalk, HockeyStick, Process, WeightProcess, in_full
-from yearclass.components.terms import Blocks, Deviations, Free, RandomWalk, Term
+from yearclass.components.terms import Blocks, Deviations, Free, RandomWalk, Term, WhiteNoise
 from yearclass.data import Fleet
 from yearclass.data.labels import runs
 from yearclass.exceptions import InputError
@@ -110,10 +111,8 @@ def add_recruitment(draft: Draft) -> tuple[Recruitment, int]:
     if not isinstance(form, StockRecruitment | HockeyStick):
         if any(isinstance(term, Free) for term in form):
             return Recruitment("free", tuple(draft.add("log_recruitment", draft.years.tolist()))), NONE
-        noise = next((term.sd for term in form if isinstance(term, Deviations)), None)
-        return _from_terms(draft, form), draft.setting(
-            "recruitment.log_sd", noise or "estimate", "process", logged=True
-        )
+        noise = next((term for term in form if isinstance(term, Deviations)), WhiteNoise())
+        return _from_terms(draft, form), _recruitment_sd(draft, prefixed("log_recruitment", [noise])[0][0], noise.sd)
     assert form.lag is not None
     lag, purpose = form.lag, f"recruitment by {type(form).__name__}"
     needed = (np.arange(len(draft.years)) < max(len(draft.years) - lag, 1))[:, None]
@@ -122,7 +121,7 @@ def add_recruitment(draft: Draft) -> tuple[Recruitment, int]:
         fecundity = fecundity * draft.require(draft.stock.weight, "stock weights", purpose, needed)
     if (barren := needed[:, 0] & ~np.any(fecundity > 0, axis=1)).any():
         raise InputError(f"{purpose} needs spawners, but no age has weight and maturity in {runs(draft.years[barren])}")
-    key = draft.setting("recruitment.log_sd", form.sd or "estimate", "process", logged=True)
+    key = _recruitment_sd(draft, "recruitment.deviations", form.sd)
     if isinstance(form, HockeyStick):
         level = draft.add("recruitment.log_level")[0]
         point = draft.setting("recruitment.log_breakpoint", form.breakpoint, "coefficient", logged=True)
@@ -143,12 +142,20 @@ def add_recruitment(draft: Draft) -> tuple[Recruitment, int]:
     return Recruitment(kind, keys, lag), key
 
 
+def _recruitment_sd(draft: Draft, deviations: str, sd: float | str | None) -> int:
+    value = log(sd) if isinstance(sd, float) else None
+    return draft.of_two_names(f"{deviations}.log_sd", "recruitment.log_sd", value, "process")
+
+
 def _from_terms(draft: Draft, terms: Sequence[Term]) -> Recruitment:
     if any(isinstance(term, RandomWalk) for term in terms):
         return Recruitment()
     breaks = next((term.breaks for term in terms if isinstance(term, Blocks)), ())
-    labels = [f"before {breaks[0]}", *(f"from {year}" for year in breaks)] if breaks else None
-    keys = np.array(draft.add("recruitment.log_mean", labels))
+    if breaks:
+        labels = [f"before {breaks[0]}", *(f"from {year}" for year in breaks)]
+        keys = np.array(draft.add("recruitment.log_mean", labels))
+    else:
+        keys = np.array([draft.of_two_names("log_recruitment", "recruitment.log_mean", None, "coefficient")])
     return Recruitment("constant", tuple(keys[np.searchsorted(breaks, draft.years, side="right")].tolist()))
 
 

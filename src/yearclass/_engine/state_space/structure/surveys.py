@@ -4,7 +4,7 @@ import numpy as np
 
 from yearclass._engine.state_space import records
 from yearclass._engine.state_space.records import NONE, Array, Keys, Mask
-from yearclass._engine.state_space.structure.catchability import catchability_terms
+from yearclass._engine.state_space.structure.catchability import catchability_terms, has_a_catchability_a_year
 from yearclass._engine.state_space.structure.compositions import add_composition
 from yearclass._engine.state_space.structure.draft import Draft
 from yearclass._engine.state_space.structure.observations import SeriesDraft
@@ -58,7 +58,11 @@ def add_survey(draft: Draft, survey: Survey) -> tuple[records.Survey, Array]:
         raise InputError(
             f"catchability: {name!r} has a selectivity of its own, which a term in the vulnerable fish cannot take"
         )
-    keys = draft.by_groups(f"{name}.log_catchability", groups, series.ages or own[:1])
+    if has_a_catchability_a_year(series):
+        by_year = draft.add(f"{name}.log_catchability", draft.years[series.informed].tolist())
+        keys = np.full(len(series.ages) or 1, by_year[0], dtype=np.intp)
+    else:
+        keys = draft.by_groups(f"{name}.log_catchability", groups, series.ages or own[:1])
     observations = series.observations(first_ages, last_ages, weight)
     powers = [term for term in spec.terms if isinstance(term, PowerAtAge)]
     others = [term for term in spec.terms if not isinstance(term, PowerAtAge)]
@@ -69,6 +73,7 @@ def add_survey(draft: Draft, survey: Survey) -> tuple[records.Survey, Array]:
         log_catchability=keys,
         measure=counted,
         timing=survey.timing,
+        at_spawning=spec.at_spawning,
         log_power=_power(series, powers),
         terms=catchability_terms(series, others, observations, by_age),
         limit=spec.catchability_limit,
