@@ -237,11 +237,3 @@ def test_exact_survival_with_random_selectivity_converges_quickly(stock):
     model = yc.StateSpace(composition=yc.LogisticNormal(), selectivity=selectivity, survival=yc.Survival(sd=None))
     fit = model.replace(**SEPARABLE).fit(stock)
     assert fit.converged and fit.status.evaluations < 100
-
-
-def test_a_composition_of_one_year_cannot_be_matched_without_limit(stock):
-    shares = np.where(stock.years[:, None] == 1991, stock["autumn"].at_age, np.nan)
-    lone = stock["autumn"].replace(at_age=None, total=stock["autumn"].at_age.sum(axis=1), composition=shares)
-    model = yc.StateSpace(composition=yc.LogisticNormal(correlation="estimate"), **SEPARABLE)
-    fit = model.fit(stock.replace(surveys=[stock["spring"], lone]))
-    assert fit.converged and "autumn.composition.log_sd" in fit.status.at_bounds

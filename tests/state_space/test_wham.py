@@ -53,3 +53,10 @@ def test_an_asap_file_gives_its_selectivity_cvs_and_sample_sizes(shared_data):
     np.testing.assert_array_equal(fit.series[f"{survey.name}.composition"].sample_size, survey.sample_size)
     own = {name for name in yc.CatchAtAge().problem(stock).names if "selectivity" in name}
     assert own == {name for name in fit.problem.names if "selectivity" in name}
+
+
+def test_a_short_composition_that_is_matched_exactly_stops_at_its_least_sd(shared_data):
+    stock = yc.read(shared_data / "wham" / "black-sea-bass-north" / "north.dat")
+    settings = {"fishing": yc.Free(), "recruitment": yc.Constant(), "initial": yc.FreeNumbers()}
+    fit = yc.StateSpace(composition=yc.LogisticNormal(correlation="estimate"), **settings).fit(stock)
+    assert fit.converged and "Recreational.composition.log_sd" in fit.status.at_bounds
