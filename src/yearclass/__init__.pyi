@@ -2,6 +2,7 @@ from . import diagnostics as diagnostics
 from . import io as io
 from . import kernels as kernels
 from . import report as report
+from . import synthesis as synthesis
 from . import testing as testing
 from .advice.acceptable_catch import AcceptableCatch as AcceptableCatch
 from .advice.acceptable_catch import acceptable_catch as acceptable_catch
@@ -132,6 +133,7 @@ from .io.trips import standardise_cpue as standardise_cpue
 from .models.catch_at_age import CatchAtAge as CatchAtAge
 from .models.production import Production as Production
 from .models.state_space import StateSpace as StateSpace
+from .models.stock_synthesis import StockSynthesis as StockSynthesis
 from .models.vpa import VPA as VPA
 from .report.fit_report import write_report as write_report
 from .simulation.closed_loop.loop import ClosedLoop as ClosedLoop

@@ -6,6 +6,7 @@ from yearclass._core.program import Array
 
 DYNAMICS = {"baranov": 0, "pope": 1, "harvest_rate": 2, "production": 3}
 FORMS = {"constant": 0, "beverton_holt": 1, "ricker": 2, "segmented": 3}
+MEASURES = {"biomass": 1, "numbers": 2, "apical": 3, "weighted": 4, "mean": 5}  # of F; 0 is the plain mean
 LEVEL, MEAN_F, CATCH, AS_BEFORE = range(4)  # what sets the fishing of a year
 LARGEST_F = 5.0  # of any age
 LARGEST_SHARE = 0.9  # of any age in a pulse; beyond it the year step takes less than is asked for
@@ -17,6 +18,9 @@ class Population(Struct, frozen=True, gc=False):
     A fleet's pressure is level × share × selectivity: its F or, in a pulse, the share of the fish that it asks for.
     `curve` holds the p and q of a `form` of curves.pxd or, under "production" dynamics, the growth rate, the capacity
     and the shape.
+
+    With two `sexes`, each array of `ages` has the females' and then the males'. A recruit adds `recruit_shares` to the
+    youngest age of each. F is the mean by `fbar_weights`, unless it is one of the MEASURES over the ages that have one.
     """
 
     cases: int
@@ -36,3 +40,7 @@ class Population(Struct, frozen=True, gc=False):
     curve: tuple[Array, ...] = ()  # one value each
     discarded: Array | None = None  # [fleets, ages], a share of the catch in numbers
     discarded_weight: Array | None = None  # [fleets, ages], the part of `catch_weight` that is discarded
+    sexes: int = 1
+    recruit_shares: Array | None = None  # [sexes]; None stands for ones
+    measure: int = 0
+    stock_weight: Array | None = None  # [ages], for the measure "biomass"

@@ -119,13 +119,21 @@ class ByName(Mapping[str, Array]):
     """Some `cases` of a table [quantities, cases, columns], by the names of its `rows`, and of any `numbers` at age."""
 
     def __init__(
-        self, rows: Mapping[str, int], table: Array, cases: int | NDArray[np.intp] | slice, numbers: Array | None = None
+        self,
+        rows: Mapping[str, int],
+        table: Array,
+        cases: int | NDArray[np.intp] | slice,
+        numbers: Array | None = None,
+        recruit_share: float = 1.0,
     ) -> None:
+        """`recruit_share` is what one recruit adds to the first column of the numbers."""
         self._rows, self._table, self._cases, self._numbers = rows, table, cases, numbers
+        self._recruit_share = recruit_share
 
     def __getitem__(self, name: str) -> Array:
         if name in AT_AGE and self._numbers is not None:
-            return frozen(self._numbers[self._cases, ..., AT_AGE[name]])
+            values = self._numbers[self._cases, ..., AT_AGE[name]]
+            return frozen(values / self._recruit_share if name == "recruitment" else values)
         return frozen(self._table[self._rows[name], self._cases])
 
     def __iter__(self) -> Iterator[str]:

@@ -21,6 +21,7 @@ from yearclass.advice.futures import Draws
 from yearclass.advice.reference_points import ReferencePoints
 from yearclass.advice.rule import Rule, crossing
 from yearclass.advice.settings import Amounts, ForecastSettings, Recruitment, Years
+from yearclass.advice.synthesis.management import Management, management
 from yearclass.advice.units import check_units
 from yearclass.components.base import Component, NotNegative, Positive, defaults_of
 from yearclass.data.arrays import frozen
@@ -35,7 +36,7 @@ TIER_3_SHARES = (0.35, 0.4)  # of unfished spawners per recruit, for the OFL and
 TIER_3_CLOSURE = 0.05  # of B40%
 LONGEST = 100  # years of limits, or of rebuilding
 REBUILDING_DRAWS = 1000
-COLUMNS = {"ofl": "OFL", "abc": "ABC", "buffer": "ABC / OFL", "fbar": "mean F", "landings": "landings"}
+COLUMNS = {"ofl": "OFL", "abc": "ABC", "buffer": "ABC / OFL", "fbar": "F", "landings": "landings"}
 COLUMNS |= {"discards": "discards", "ssb": "spawning biomass"}
 Share = Annotated[float, msgspec.Meta(gt=0, lt=1)]
 PStarByStatus = Annotated[
@@ -90,7 +91,7 @@ class UnitedStates(Component, frozen=True):
 def acceptable_catch(
     fit: Fit | Assessment,
     year: int | None = None,
-    horizon: int = 1,
+    horizon: int | None = None,
     *,
     method: Literal["p_star", "tier_3"] = "p_star",
     f: float | Literal["msy"] | None = None,
@@ -115,9 +116,10 @@ def acceptable_catch(
     Parameters
     ----------
     fit
-        A fit of any model, or another tool's assessment.
+        A fit of any model, or another tool's assessment. A `StockSynthesis` fit gives the years of its own projection,
+        and takes only `year` and `horizon`.
     year, horizon
-        The first year, by default the second after the last catch, and the number of years.
+        The first year, by default the second after the last catch, and the number of years, by default 1.
     method
         With "p_star" the OFL is the catch at `f`, and ABC = OFL exp(σ Φ⁻¹(P*)). With "tier_3", as in Alaska, they are
         the catches at F35% and F40%. Below B40% both of those rates are multiplied by (B / B40% - 0.05) / 0.95.
@@ -157,14 +159,36 @@ def acceptable_catch(
         sigma_growth,
         f_share,
         b_target,
-        horizon,
+        1 if horizon is None else horizon,
         rebuild_by,
         rebuild_probability,
     )
+    if state.stated is not None and state.stated.fit is not None:
+        others = interim_f, interim_catch, years, selectivity_years, recruitment_years, recruitment
+        if msgspec.structs.replace(chosen, horizon=1) != UnitedStates() or any(one is not None for one in others):
+            raise InputError(
+                "a StockSynthesis model sets the OFL and the ABC by its own projection, so give only year and horizon; "
+                "for other settings, use yc.synthesis.management(fit, projection=...)"
+            )
+        found = management(state.stated.fit)
+        return own_acceptable_catch(found, found.advice_year(year) if year else state.last_catch_year + 1, horizon)
     settings = chosen.assuming(state, ForecastSettings(years, selectivity_years, None, recruitment_years, recruitment))
     first, uncaught = state.last_catch_year + 2 if year is None else year, state.last_catch_year + 1
     table = OptionTable(state, first, settings, interim_f, interim_catch, first_year=uncaught)
     return Limits(state, table, chosen, seed).by_year()
+
+
+def own_acceptable_catch(found: Management, first_year: int, horizon: int | None) -> "AcceptableCatch":
+    """Those of a model's own forecast, by default to its end."""
+    start = first_year - int(found.forecast_years[0])
+    if horizon is not None and start + horizon > found.projection.horizon:
+        found = management(found.fit, projection=msgspec.structs.replace(found.projection, horizon=start + horizon))
+    rows, future = slice(start, horizon and start + horizon), found.estimates.future
+    ofl, abc, fbar, landings, discards, ssb = (
+        frozen(future[name][0, rows].copy()) for name in ("ofl", "catch", "fbar", "landings", "discards", "ssb")
+    )
+    years, target = frozen(found.forecast_years[rows].copy()), float(found["ssb_biomass"])
+    return AcceptableCatch(years, ofl, abc, fbar, landings, discards, ssb, target, None, found.notes)
 
 
 class Limits:

@@ -26,7 +26,8 @@ from yearclass.advice.points import (
 )
 from yearclass.advice.reference_points import ReferencePoints
 from yearclass.advice.rule import Rule
-from yearclass.advice.sheet import Advice, Assumption, Scenario, Standing, quantity_titles, shown
+from yearclass.advice.sheet import Advice, Assumption, Scenario, quantity_titles, standings, us_headline
+from yearclass.advice.synthesis.advice import own_advice
 from yearclass.components.base import FrozenDict
 from yearclass.exceptions import InputError
 
@@ -38,6 +39,8 @@ RESULTS = ("catch", "landings", "discards", "fbar", "fbar_landings", "fbar_disca
 
 def advice_for(state: Assessment, plan: Plan, warnings: Iterable[str] = ()) -> Advice:
     """The advice of `yearclass.advise`, once that has checked the fit and the plan. The `warnings` stand first."""
+    if state.stated is not None and plan.rule is None and plan.reference_points.f_msy is None:
+        return own_advice(state, plan, warnings)
     notes = list(state.notes)
     state = _with_mean_f(state, plan, notes)
     if state.units and plan.stock.units is None:
@@ -45,7 +48,7 @@ def advice_for(state: Assessment, plan: Plan, warnings: Iterable[str] = ()) -> A
     year = state.last_catch_year + 2 if plan.year is None else plan.year
     if plan.us is not None:
         plan = replace(plan, forecast=plan.us.assuming(state, plan.forecast))
-    deterministic = ReferencePoints[float](state.unchecked(weighted_fbar=False), plan.forecast, 0.4)
+    deterministic = ReferencePoints[float](state.unchecked(weighted_fbar=False), plan.forecast, None)
     if deterministic.b_current is None or deterministic.surplus is None:
         gaps = basis_of(state, plan.forecast).year.means.notes
         raise InputError(" ".join(["advice needs weights and maturity.", *gaps]))
@@ -77,6 +80,8 @@ def advice_for(state: Assessment, plan: Plan, warnings: Iterable[str] = ()) -> A
     ends = catch_range(state, plan, deterministic, derived, catch_with) if provisional and plan.us is None else None
     notes += [*derived.notes, *results.notes, *_cautions(table, derived, deterministic, results, plan)]
     doubts = _plan_warnings(state, scenarios[0], points, plan)
+    assert results.ssb is not None
+    next_ssb = [*results.intermediate["ssb"], results.ssb[0]][0]
     return Advice(
         plan.stock.name or state.name or plan.stock.code or "",
         year,
@@ -84,7 +89,7 @@ def advice_for(state: Assessment, plan: Plan, warnings: Iterable[str] = ()) -> A
         _headline(year, basis, scenarios, points, plan, provisional, ends),
         provisional,
         points,
-        tuple(_status(table.state, points, results, plan)),
+        tuple(standings(table.state, points, float(next_ssb), bool(plan.forecast.mohn_rho))),
         tuple(_assumptions(table, results)),
         scenarios,
         state,
@@ -103,6 +108,9 @@ def advice_for(state: Assessment, plan: Plan, warnings: Iterable[str] = ()) -> A
 
 def _with_mean_f(state: Assessment, plan: Plan, notes: list[str]) -> Assessment:
     """With the plan's ages of mean F, and its weighting of them."""
+    if state.stated is not None and (plan.fbar_ages or plan.weighted_fbar):
+        key = "fbar_ages" if plan.fbar_ages else "weighted_fbar"
+        raise InputError(f"plan: {key} is not for a StockSynthesis model, whose reporting (starter.ss) says what F is")
     if state.ages.size and plan.fbar_ages not in (None, state.fbar_ages):
         state = state.unchecked(fbar_ages=plan.fbar_ages)
         notes.append("Every F of the advice is the mean over the plan's fbar_ages, not over those of the assessment.")
@@ -152,8 +160,7 @@ def _headline(
         return number(catch) if ends is None else significant(catch, 2)
 
     if plan.us is not None:
-        abc, ofl = number(row.catch), number(scenarios[1].catch)
-        text = f"The acceptable biological catch in {year} is {abc}{units}, and the overfishing limit {ofl}{units}."
+        text = us_headline(year, row.catch, scenarios[1].catch, plan.stock.units)
     elif row.catch <= row.bycatch and "b_lim" in points and row.next_ssb < points["b_lim"].value:
         catch = "targeted catch" if row.bycatch else "catch"
         text = f"By the {basis} there should be no {catch} in {year}: even so the stock is under Blim in {year + 1}."
@@ -165,26 +172,6 @@ def _headline(
     if provisional:
         text += f" {provisional_words(ends)}"
     return text
-
-
-def _status(state: Assessment, points: Mapping[str, Point], results: CatchOptions, plan: Plan) -> Iterator[Standing]:
-    """F in the last year with a catch, and the spawning biomass in the year after; both corrected for Mohn's rho."""
-    assert results.ssb is not None
-    last, titles = state.last_catch_year, quantity_titles(state)
-    fbar, ssb = float(state.fbar[state.row(last)][0]), float([*results.intermediate["ssb"], results.ssb[0]][0])
-    corrected = " once corrected for Mohn's rho" if plan.forecast.mohn_rho else ""
-    previous = None
-    for name in ("f_msy", "f_mgt", "f_ofl", "trigger", "b_mgt", "b_target", "b_lim"):
-        if name in points:
-            quantity, year, value = ("fbar", last, fbar) if name.startswith("f") else ("ssb", last + 1, ssb)
-            point = points[name]
-            ratio = value / point.value if point.value else None
-            good = value <= point.value if quantity == "fbar" else value >= point.value
-            side = "above" if value > point.value else "below" if value < point.value else "at"
-            subject = f"{titles[quantity]} in {year}, {shown(quantity, value)}{corrected},"
-            sentence = f"{'It' if quantity == previous else subject} is {side} {point.label}."
-            previous = quantity
-            yield Standing(quantity, year, value, name, ratio, good, sentence)
 
 
 def _assumptions(table: OptionTable, results: CatchOptions) -> Iterator[Assumption]:

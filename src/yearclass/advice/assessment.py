@@ -9,12 +9,13 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from yearclass._core.population import DYNAMICS
+from yearclass._core.population import DYNAMICS, Population
 from yearclass._core.program import Array
 from yearclass._core.projection import deaths
 from yearclass._engine.curvature import MATERIAL
 from yearclass._limits import ROUNDED_ONE, whole_number
 from yearclass._printing import Json, Printed, Rows, data_frame, number, plain_fields
+from yearclass._spec.synthesis.records import SynthesisSpec
 from yearclass.advice.curve import Curve
 from yearclass.data.arrays import floats, frozen
 from yearclass.data.labels import Labels, span
@@ -24,6 +25,8 @@ from yearclass.inference.persistence import Persistence
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+    from yearclass.inference.fit import Fit
 
 STEP = 1e-6
 Dynamics = Literal["baranov", "pope", "harvest_rate", "production"]
@@ -107,6 +110,25 @@ class Catchability(NamedTuple):
     selectivity: Array | None
 
 
+class Stated(NamedTuple):
+    """What a `StockSynthesis` model states for itself. It has its own kind of F, and its own means of years.
+
+    `series` has "ssb", "fbar" and "recruitment" by year. `benchmark` is what its reference points assume, with the
+    `unfished_spawners` of their curve, and `future` what its forecast does, in each year or in all. Those and
+    `next_ssb`, of the year after the last, always have a first axis of cases.
+    """
+
+    fit: "Fit | None"
+    spec: SynthesisSpec
+    series: Mapping[str, Array]
+    next_ssb: Array
+    biology_years: tuple[int, int]
+    selectivity_years: tuple[int, int]
+    benchmark: Population
+    unfished_spawners: Array
+    future: tuple[Population, ...]
+
+
 class Origin(Protocol):
     """What only a fitted model knows. Each part is worked out when it is asked for."""
 
@@ -138,6 +160,9 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
     No data have seen the recruits of the last `unseen_recruits` years, so advice assumes them. `later` has, by year,
     the `biology` that is known beyond `years`. With `weighted_fbar`, mean F weights the ages by their numbers.
     `persistence` has the deviations of a state-space fit that go on into the future.
+
+    That of a `StockSynthesis` fit has what the model has `stated`. With two `sexes`, its tables have a column for each
+    of the females' ages, and then for each of the males'.
 
     Tables are checked and copied. Each may be a number or a row by age, and NaN is a gap.
 
@@ -191,6 +216,7 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
     guessed_fbar_ages: bool = False  # whether a reader had to choose them
     units: str | None = None  # of biomass and catch in weight, for labels
     persistence: Persistence | None = None
+    stated: Stated | None = None
     checked: bool = False  # whether the tables are known to be sound, and nobody else's to change
 
     def __post_init__(self) -> None:
@@ -205,6 +231,10 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
         """
         if unknown := changes.keys() - set(self.__struct_fields__):
             raise InputError(f"replace: {unknown_name('field', min(unknown), self.__struct_fields__)}")
+        if self.stated is not None:
+            if others := changes.keys() - {"name", "units", "notes"}:
+                raise InputError(f"replace: {min(others)} follows from the StockSynthesis model; change that instead")
+            return self.unchecked(**changes)
         fields = msgspec.structs.asdict(self)
         fields.update(changes, checked=False)
         if "fbar_ages" in changes:
@@ -230,6 +260,21 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
     def unchecked(self, **changes: object) -> Self:
         """As `replace`, for tables that are sound already."""
         return msgspec.structs.replace(self, **changes)
+
+    @property
+    def sexes(self) -> int:
+        return 1 if self.stated is None else self.stated.benchmark.sexes
+
+    @property
+    def column_ages(self) -> Labels:
+        """The age of each column of the tables."""
+        return np.tile(self.ages, self.sexes)
+
+    @property
+    def recruit_share(self) -> float:
+        """What one recruit adds to the first column of the numbers."""
+        shares = self.stated and self.stated.benchmark.recruit_shares
+        return 1.0 if shares is None else float(shares[0][0])
 
     @property
     def last_seen_year(self) -> int:
@@ -271,7 +316,7 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
         first, last = self.fbar_ages
         weights, youngest = np.zeros(len(self.ages)), self.ages.item(0)
         weights[first - youngest : last + 1 - youngest] = 1 / (last + 1 - first)
-        return weights
+        return weights if self.stated is None else np.tile(weights, self.sexes) / self.sexes
 
     @cached_property
     def fishing_mortality(self) -> Array:
@@ -280,6 +325,8 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
 
     @cached_property
     def fbar(self) -> Array:
+        if self.stated is not None:
+            return self.stated.series["fbar"]
         if not self.weighted_fbar:
             return self.mean_f(self.fishing_mortality)
         weights = np.where(self.fbar_weights > 0, self.numbers, 0.0)
@@ -292,6 +339,8 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
 
     @property
     def recruitment(self) -> Array | None:
+        if self.stated is not None:
+            return self.stated.series["recruitment"]
         return self.numbers[..., 0] if self.ages.size else None
 
     @cached_property
@@ -346,7 +395,7 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
         """F, the catch in numbers, and the survivors at the start of the next year: [3, ..., years, ages]."""
         numbers, natural = self.numbers[..., rows, :], self.natural_mortality[..., rows, :]
         natural = natural if natural.shape == numbers.shape else np.broadcast_to(natural, numbers.shape)
-        return deaths(DYNAMICS[self.dynamics], self.plus_group, numbers, natural, self.pressure_in(rows))
+        return deaths(DYNAMICS[self.dynamics], self.plus_group, numbers, natural, self.pressure_in(rows), self.sexes)
 
     def fishing_in(self, rows: slice) -> Array:
         return self.deaths_in(rows)[0] if self.dynamics == "harvest_rate" else self.pressure_in(rows)
@@ -361,6 +410,8 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
 
     def spawners_in(self, rows: slice) -> Array | None:
         """Σ N maturity weight exp(-pF F - pM M)."""
+        if self.stated is not None:
+            return self.stated.series["ssb"][..., rows]
         if self.weight is None or self.maturity is None:
             return None
         maturity = self.maturity[..., rows, :]

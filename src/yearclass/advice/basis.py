@@ -11,11 +11,11 @@ from yearclass._core.program import Array
 from yearclass._core.projection import deaths, project
 from yearclass._printing import number
 from yearclass._words import some
-from yearclass.advice.assessment import PULSES, Assessment, Dynamics, Sensitivity
+from yearclass.advice.assessment import PULSES, Assessment, Dynamics, Sensitivity, Stated
 from yearclass.advice.curve import Curve
 from yearclass.advice.one_year import fish_one_year
 from yearclass.advice.settings import ForecastSettings
-from yearclass.advice.typical import Biology, TypicalYear, stopped_fleets
+from yearclass.advice.typical import Biology, TypicalYear, biology_of, stopped_fleets
 from yearclass.advice.windows import DEFAULT_WINDOW, Means, Window, fishing_window
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.persistence import Persistence
@@ -56,6 +56,7 @@ class Basis(Struct, eq=False):
     recruitment_window: Window | None = None
     mean_recruits: Array | None = None  # the arithmetic mean over that window
     given_recruits: tuple[float, ...] = ()  # from `first_assumed_year`
+    at_benchmarks: bool = False  # whether it has the benchmarks that a model states, and not its forecast
     assumed_ages: tuple[int, ...] = ()  # the columns of the "survivors" that descend from assumed recruits
     carries_recruits: bool = False  # whether their deviations go on from the fit's
 
@@ -80,6 +81,8 @@ class Basis(Struct, eq=False):
     def last_f(self) -> Array:
         """The plain mean F of the last year with a catch, [cases]."""
         state = self.state
+        if state.stated is not None:
+            return state.fbar[..., -1].reshape(-1)
         return state.mean_f(state.fishing_in(state.row(state.last_catch_year))).reshape(-1)
 
     @property
@@ -110,6 +113,7 @@ class Basis(Struct, eq=False):
             biology = typical
         else:
             natural = np.maximum(biology.natural + (natural - typical.natural), 0.0)  # a draw of M moves every year
+        stated = state.stated and state.stated.benchmark
         return Population(
             self.count,
             len(state.fleets),
@@ -128,6 +132,7 @@ class Basis(Struct, eq=False):
             self._curve_values(),
             biology.discarded if self.has_yield else None,
             biology.discarded_weight,
+            *((stated.sexes, stated.recruit_shares, stated.measure, biology.stock_weight) if stated else ()),
         )
 
     @np.errstate(all="ignore")
@@ -136,6 +141,9 @@ class Basis(Struct, eq=False):
         state, year, future = self.state, self.year, self.settings.future
         if not state.ages.size:
             return []
+        if state.stated is not None:
+            years = () if self.at_benchmarks else state.stated.future[:-1][:horizon]
+            return [self.population(biology_of(one)) for one in years]
         last = self.first_year + horizon - 1
         biologies: list[Biology | None] = []
         for one in range(self.first_year, 1 + (min(last, state.last_biology_year) if future is None else last)):
@@ -161,9 +169,16 @@ def next_year(state: Assessment) -> int:
 
 
 @np.errstate(all="ignore")
-def basis_of(state: Assessment, settings: ForecastSettings = DEFAULTS, first_year: int | None = None) -> Basis:
-    """`first_year` is that of a forecast: from the one after the last catch to the default, `next_year`."""
+def basis_of(
+    state: Assessment, settings: ForecastSettings = DEFAULTS, first_year: int | None = None, *, benchmarks: bool = False
+) -> Basis:
+    """`first_year` is that of a forecast: from the one after the last catch to the default, `next_year`.
+
+    With `benchmarks` it is for reference points, where a model states other years for those than for its forecast.
+    """
     check_adjustments(settings)
+    if state.stated is not None:
+        return _stated_basis(state, state.stated, settings, benchmarks)
     notes: list[str] = []
     life, fishing, landed = _windows(state, settings, notes)
     stopped = stopped_fleets(state, fishing, None if settings.selectivity_years is None else fishing.last)
@@ -219,6 +234,36 @@ def _add_deviations(basis: Basis, carried: Persistence) -> None:
         basis.notes.append("Recruitment is set aside from the model's own, so its covariate is not used.")
 
 
+def _stated_basis(state: Assessment, stated: Stated, settings: ForecastSettings, benchmarks: bool) -> Basis:
+    """The model's own benchmarks or projection take the place of the windows of years."""
+    given = [name for name in settings.__struct_fields__ if np.any(getattr(settings, name) != getattr(DEFAULTS, name))]
+    if unused := [name for name in given if name not in ("recruitment", "recruitment_years")]:
+        raise InputError(
+            f"{unused[0]} is not for a StockSynthesis model, whose own benchmarks and projection set its future; "
+            "change those, in the model or in yc.synthesis.management(fit, benchmarks=..., projection=...)"
+        )
+    life, fishing = (
+        Window.of(years, "years", state.years) for years in (stated.biology_years, stated.selectivity_years)
+    )
+    population = stated.benchmark if benchmarks else stated.future[-1]
+    year = TypicalYear.stated(state, life, population)
+    values = {"shares": year.shares, "selectivity": year.selectivity, "natural": year.biology.natural}
+    notes = [
+        f"Biology, selectivity and shares of F are those of the model's {'benchmarks' if benchmarks else 'projection'}."
+    ]
+    if not benchmarks:
+        notes.append(f"F is the model's own: {stated.spec.titles['fbar']}. Catches are all that is killed.")
+    basis = Basis(
+        state, settings, year.count, next_year(state), life, fishing, year, values, notes, at_benchmarks=benchmarks
+    )
+    values["last_level"] = _last_level(basis)
+    _add_recruitment(basis)
+    if benchmarks and basis.curve:
+        values["unfished_spawners"] = stated.unfished_spawners
+    _add_start(basis)
+    return basis
+
+
 def _windows(state: Assessment, settings: ForecastSettings, notes: list[str]) -> tuple[Window, Window, Window]:
     """Those of biology, of selectivity and of the landed fraction."""
     if not state.ages.size:
@@ -256,7 +301,7 @@ def _after_closures(state: Assessment, settings: ForecastSettings, fishing: Wind
 def _last_level(basis: Basis) -> Array:
     """The level of fishing that gives the mean F, or in a pulse the harvest rate, of the last year with a catch."""
     state = basis.state
-    if state.dynamics in PULSES:
+    if state.dynamics in PULSES or state.stated is not None:
         return state.harvest_rates(state.row(state.last_catch_year)).sum(axis=-2).reshape(-1) * np.ones(basis.count)
     return basis.last_f / state.mean_f(basis.year.pattern)
 
@@ -367,7 +412,7 @@ def _add_recruitment(basis: Basis) -> None:
     else:
         basis.recruitment = choice if isinstance(choice, str) else "given"
     basis.recruitment_window = window = _recruitment_window(state, basis.settings)
-    recruits = np.ascontiguousarray(state.numbers[..., window.rows, 0]).reshape(basis.count, -1)
+    recruits = np.ascontiguousarray(np.asarray(state.recruitment)[..., window.rows]).reshape(basis.count, -1)
     complete = np.minimum.reduce(recruits, axis=None) > 0
     typical, basis.values["sd"], mean = _moments(recruits, complete)
     if basis.recruitment == "given":
@@ -454,7 +499,7 @@ def _add_start(basis: Basis) -> None:
     natural[:], pressure[:] = state.natural_mortality[..., row, :], state.pressure_in(state.row(year))[..., 0, :]
     if year > state.last_catch_year:
         natural = np.where(np.isnan(natural), values["natural"], natural)
-    values["survivors"] = deaths(DYNAMICS[state.dynamics], state.plus_group, numbers, natural, pressure)[2]
+    values["survivors"] = deaths(DYNAMICS[state.dynamics], state.plus_group, numbers, natural, pressure, state.sexes)[2]
 
 
 def _assume_unseen(basis: Basis, numbers: Array, year: int) -> None:

@@ -240,7 +240,7 @@ class OptionTable:
             name: results[name] for name in ("fbar", "catch", "landings", "discards", "ssb") if name in results.rows
         }
         if self.state.ages.size:
-            paths["recruitment"] = results.numbers[..., 0]
+            paths["recruitment"] = results.numbers[..., 0] / self.state.recruit_share
         if (fitted := self._fitted_ssb()) is not None:
             paths["ssb"][0, 0] = fitted[0]
         found = {name: judge.central(path)[0, :-2].copy() for name, path in paths.items()}

@@ -38,7 +38,8 @@ class AdviceYear(NamedTuple):
 def advice_year(table: OptionTable, f: float) -> AdviceYear:
     """The last year of the `table`, at mean `f`."""
     state, futures, row = table.state, table.central.futures, table.year - table.basis.first_year
-    numbers = futures.run(table.central.steps((MEAN_F, f))).numbers[0, row]
+    paths = futures.run(table.central.steps((MEAN_F, f)))
+    numbers = paths.numbers[0, row]
     population = futures.first_years[row] if row < len(futures.first_years) else futures.population
     shape = (len(state.fleets), len(numbers))
     pressure = population.shares.reshape(-1, 1) * population.selectivity.reshape(shape)
@@ -50,9 +51,12 @@ def advice_year(table: OptionTable, f: float) -> AdviceYear:
     first_assumed = state.last_seen_year + 1
     if table.settings.last_recruits is not None:
         first_assumed = min(first_assumed, state.last_catch_year + 1)
-    assumed = (table.year - np.arange(len(numbers)) >= first_assumed) & bool(state.ages.size)
+    assumed = (table.year - np.arange(len(numbers)) % (len(state.ages) or 1) >= first_assumed) & bool(state.ages.size)
+    if state.stated is not None:  # whose F is no mean
+        fishing = paths.levels[0, row] * total
+        f = float(state.mean_f(-np.log1p(-fishing) if state.dynamics == "harvest_rate" else fishing))
     return AdviceYear(
-        tuple(state.ages.tolist()),
+        tuple(state.column_ages.tolist()),
         tuple(numbers.tolist()),
         tuple(assumed.tolist()),
         tuple(weights.tolist()),

@@ -290,8 +290,8 @@ def forecast(
         status = "catch_exceeds_stock" if short[0].any() else status
     notes += _assumed_fishing(state, targets, first)
     return Forecast(
-        ByName(results.rows, results.table, 0, numbers),
-        ByName(results.rows, results.table, kept, numbers),
+        ByName(results.rows, results.table, 0, numbers, state.recruit_share),
+        ByName(results.rows, results.table, kept, numbers, state.recruit_share),
         random.includes_variances,
         "fit_not_converged" if state.failure else status,
         (*notes, *futures.basis.notes),

@@ -18,6 +18,8 @@ from yearclass.advice.assessment import (
     Sensitivity,
 )
 from yearclass.advice.curve import Curve, Form
+from yearclass.advice.nearby import nearby_points
+from yearclass.advice.synthesis.state import synthesis_assessment
 from yearclass.components.recruitment import Ricker, StockRecruitment
 from yearclass.components.terms import CobbDouglas, DensityTerm
 from yearclass.data import Fleet, Stock, Survey
@@ -26,6 +28,7 @@ from yearclass.inference.cases import Cases
 from yearclass.inference.ensemble import EnsembleFit
 from yearclass.inference.fit import Fit
 from yearclass.inference.observer import fitted_processes
+from yearclass.inference.synthesis.fitter import SynthesisFitter
 
 Source = Fit | Assessment | Cases
 CURVE_VALUES = ("unfished_recruits", "unfished_spawners", "steepness")
@@ -80,6 +83,9 @@ class FitOrigin:
         failure = None
         if solution is not None and not solution.converged:
             failure = f"The fit did not converge ({solution.status.cause}), so these numbers are no basis for advice."
+        if isinstance(fitter, SynthesisFitter):
+            fit = self._source if isinstance(self._source, Fit) else None
+            return synthesis_assessment(fitter, self.cases, fit).unchecked(failure=failure, origin=self)
         if (dynamics := fitter.spec.dynamics) == "production":
             return self._without_ages(failure)
         kinds = ["catch_weight"]
@@ -134,15 +140,13 @@ class FitOrigin:
             root = (
                 uncertainty.root if key is None else uncertainty.root_from(key[0] - int(self.fitter.years[0]), series)
             )
-            axes = np.hstack([root, uncertainty.flat]).T
-            lengths = np.linalg.norm(axes, axis=1)
-            steps = STEP * axes / np.where(lengths > 0, lengths, 1.0)[:, None]
+            points, alone = nearby_points(self.solution, root)
             rivals = len(self._source.alternatives) if isinstance(self._source, EnsembleFit) else 0
-            cases = self.fitter.cases(np.vstack([np.tile(point, (1 + rivals, 1)), point + steps]))
-            nearby = FitOrigin(cases).assessment(self.assessment().noise)
+            cases = self.fitter.cases(np.vstack([np.tile(point, (rivals, 1)), points]))
+            nearby = FitOrigin(cases).assessment(self.assessment().noise if self.fitter.has_states else None)
             if isinstance(self._source, EnsembleFit) and rivals and nearby.ages.size:
                 nearby = _towards_alternatives(nearby, self._source)
-            lengths, curved = np.concatenate([np.ones(rivals), lengths]), rivals + root.shape[1]
+            lengths, curved = np.concatenate([np.ones(rivals), alone.lengths]), rivals + alone.curved
             self._nearby[key] = nearby, Sensitivity(lengths, curved, uncertainty.includes_variances, rivals)
         return self._nearby[key]
 

@@ -265,7 +265,7 @@ class Draws:
             values[name] = values[name] * np.exp(change) if logs[name] else values[name] + change
             if bounds := origin.bounds(name):
                 values[name] = values[name].clip(*bounds)
-        if basis.state.dynamics in PULSES:
+        if basis.state.dynamics in PULSES or basis.state.stated is not None:
             values["shares"] /= values["shares"].sum(axis=1, keepdims=True)
         self.includes_variances = sensitivity.includes_variances
         if any(flat.any() for _, flat in parts):

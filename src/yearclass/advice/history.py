@@ -69,7 +69,7 @@ def history_of(advice: Advice, fit: Fit | None = None) -> StockHistory:
             own = np.isclose(_on(years, fit.years, interval.estimate), found[name], rtol=1e-9, atol=0)
             for part, values in (("", interval.estimate), ("_lower", interval.lower), ("_upper", interval.upper)):
                 found[name + part] = np.where(own, _on(years, fit.years, values), found.get(name + part, np.nan))
-    reported = None if fit is None else _reported_catches(fit.stock)
+    reported = None if fit is None or state.stated else _reported_catches(fit.stock)  # the latter's are only landings
     own_years, catches = (fit.stock.years, reported) if fit and reported else (state.years, _implied_catches(state))
     for name, values in catches.items():
         found[name] = np.where(years > state.last_catch_year, np.nan, _on(years, own_years, values))
@@ -112,7 +112,8 @@ def as_advised(advice: Advice, name: str, years: Labels, estimates: Array) -> tu
 
 def shares_mean_f(fit: Fit, advice: Advice) -> bool:
     """Whether F means the same in both, as it does unless the plan has other ages or weights them."""
-    return fit.fbar_ages == advice.assessment.fbar_ages and not advice.assessment.weighted_fbar
+    state = advice.assessment
+    return state.stated is not None or (fit.fbar_ages == state.fbar_ages and not state.weighted_fbar)
 
 
 def fit_as_advised(fit: Fit, advice: Advice, name: str, estimates: Array) -> tuple[Array, NDArray[np.bool_]]:
@@ -141,7 +142,7 @@ def advised_tables(fit: Fit, advice: Advice) -> dict[str, Columns]:
         summary |= {f"fit_fbar{part}": summary[f"fbar{part}"] for part in ("", *LIMITS)}
         summary |= {f"fbar{part}": np.full(len(fit.years), np.nan) for part in LIMITS}
         summary["fbar"] = as_advised(advice, "fbar", fit.years, advice.assessment.fbar)[0]
-    if fit.ages is not None and "numbers" in found:
+    if fit.ages is not None and "numbers" in found and advice.assessment.stated is None:
         found["numbers"][f"age_{fit.ages[0]}"] = summary["recruitment"]
     if replaced:
         found["notes"] = {"note": np.array([*fit.notes, REPLACED.format(min(replaced))], dtype=object)}

@@ -48,6 +48,11 @@ def past_years(
     """A gap takes the mean of its window. Several fleets count by their mean shares of F at each age."""
     if averaged not in (True, False, "biology", "selectivity"):
         raise InputError(f'averaged must be true, false, "biology" or "selectivity", not {averaged!r}')
+    if state.stated is not None:
+        raise InputError(
+            "a stochastic equilibrium is not available for a StockSynthesis model. Its own reference points are in "
+            "yc.synthesis.management(fit); for advice in the form of ICES, give the plan its reference_points.f_msy"
+        )
     notes: list[str] = []
     latest = max(state.last_catch_year - 1, int(state.years[0]))
     window = (

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 LEAST_LEVEL = 1e-4  # a stock that cannot bear this much fishing has, for any purpose, no surplus
 CURVE_POINTS = 101
+USUAL_SPR = 0.4
 MATERIAL_CHANGE = 0.01
 
 STATUSES = {
@@ -103,7 +104,12 @@ class Quantities:
     """Every reference point as an array over cases, NaN where it is not defined. They are found when first needed."""
 
     def __init__(self, state: Assessment, settings: ForecastSettings, spr: float) -> None:
-        self.state, self.settings, self.spr, self.basis = state, settings, spr, basis_of(state, settings)
+        self.state, self.settings, self.spr, self.basis = (
+            state,
+            settings,
+            spr,
+            basis_of(state, settings, benchmarks=True),
+        )
         self.production, self._population = state.dynamics == "production", self.basis.population()
         self.has_yield, self.has_spawners = self.basis.has_yield, self.basis.has_spawners
 
@@ -135,6 +141,8 @@ class Quantities:
                 found["b_current"] = next_year["ssb"].ravel()
             if self.has_yield:
                 found["surplus"] = self._surplus(next_year.numbers)
+        if self.state.stated is not None:
+            found["b_current"] = self.state.stated.next_ssb
         for name, (current, point) in RATIOS.items():
             if point in points and current in found:
                 found[name] = projection.ratio(found[current], points[point])
@@ -144,7 +152,10 @@ class Quantities:
         """One of the RATIOS, [cases, years]."""
         current, point = RATIOS[name]
         divisor, state = self.get(point), self.state
-        values = state.ssb if current == "b_current" else state.mean_f(state.fishing_mortality)
+        if current == "b_current":
+            values = state.ssb
+        else:
+            values = state.mean_f(state.fishing_mortality) if state.weighted_fbar else state.fbar
         if values is None or divisor is None:
             return None
         return projection.ratio(np.broadcast_to(values, (len(divisor), len(self.state.years))), divisor)
@@ -232,7 +243,7 @@ def reference_points(
     fit: Fit | Assessment,
     years: Years | None = None,
     *,
-    spr: float = 0.4,
+    spr: float | None = None,
     selectivity_years: Years | None = None,
     recruitment_years: Years | None = None,
     recruitment: Typical | None = None,
@@ -242,7 +253,7 @@ def reference_points(
     fit: Cases,
     years: Years | None = None,
     *,
-    spr: float = 0.4,
+    spr: float | None = None,
     selectivity_years: Years | None = None,
     recruitment_years: Years | None = None,
     recruitment: Typical | None = None,
@@ -251,7 +262,7 @@ def reference_points(
     fit: Source,
     years: Years | None = None,
     *,
-    spr: float = 0.4,
+    spr: float | None = None,
     selectivity_years: Years | None = None,
     recruitment_years: Years | None = None,
     recruitment: Typical | None = None,
@@ -269,7 +280,8 @@ def reference_points(
         The first and last year of the window whose mean biology serves every point. The default is the three years
         that end with the last catch on record.
     spr
-        The share of the unfished spawning biomass per recruit that defines `f_spr`.
+        The share of the unfished spawning biomass per recruit that defines `f_spr`: by default 0.4, or the target of a
+        `StockSynthesis` model, whose own `benchmarks` also give the years.
     selectivity_years
         Those of selectivity. The default is `years`, or else the last years with a catch above 0.
     recruitment
@@ -286,7 +298,7 @@ def reference_points(
     ('no_stock_recruit_curve', True)
     """
     settings = ForecastSettings(years, selectivity_years, None, recruitment_years, recruitment)
-    return ReferencePoints(fit, settings, check_spr(spr))
+    return ReferencePoints(fit, settings, None if spr is None else check_spr(spr))
 
 
 def check_spr(spr: float) -> float:
@@ -342,8 +354,9 @@ class ReferencePoints(Printed, Generic[Value]):
     _source: Source
     _quantities: Quantities
 
-    def __init__(self, source: Source, settings: ForecastSettings, spr: float) -> None:
+    def __init__(self, source: Source, settings: ForecastSettings, spr: float | None) -> None:
         state = assessment_of(source, "reference_points")
+        spr = spr or (USUAL_SPR if state.stated is None else state.stated.spec.benchmarks.spr)
         self.__dict__.update(assessment=state, _source=source, _quantities=Quantities(state, settings, spr))
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -518,6 +531,8 @@ def _notes_on(quantities: Quantities) -> Iterator[str]:
     yield from (text for status, text in STATUSES.items() if text and status in quantities.statuses)
     if state.origin is not None:
         yield from state.origin.doubts(curve=bool(basis.curve))
+    if state.stated is not None:
+        yield f"Every F here is the model's own: {state.stated.spec.titles['fbar']}."
     if state.weighted_fbar:
         yield "Every F here is the plain mean over the ages, and not weighted by numbers as the assessment's is."
     for name, reason in (

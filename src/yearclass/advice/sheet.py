@@ -250,3 +250,28 @@ def shown(name: str, value: float) -> str:
     if name == "risk":
         return f"{value:.0%}"
     return ices_rounded(value) if name.startswith("f") or name.endswith("_change") else number(value)
+
+
+def standings(
+    state: Assessment, points: Mapping[str, Point], ssb: float, corrected: bool = False
+) -> Iterator[Standing]:
+    """F in the last year with a catch, and the `ssb` of the year after; both may be `corrected` for Mohn's rho."""
+    last, titles = state.last_catch_year, quantity_titles(state)
+    fbar, remark = float(state.fbar[state.row(last)][0]), " once corrected for Mohn's rho" if corrected else ""
+    previous = None
+    for name in ("f_msy", "f_mgt", "f_ofl", "trigger", "b_mgt", "b_target", "b_lim"):
+        if name in points:
+            quantity, year, value = ("fbar", last, fbar) if name.startswith("f") else ("ssb", last + 1, ssb)
+            point = points[name]
+            ratio = value / point.value if point.value else None
+            good = value <= point.value if quantity == "fbar" else value >= point.value
+            side = "above" if value > point.value else "below" if value < point.value else "at"
+            subject = f"{titles[quantity]} in {year}, {shown(quantity, value)}{remark},"
+            sentence = f"{'It' if quantity == previous else subject} is {side} {point.label}."
+            previous = quantity
+            yield Standing(quantity, year, value, name, ratio, good, sentence)
+
+
+def us_headline(year: int, abc: float, ofl: float, units: str | None) -> str:
+    abc_text, ofl_text = (f"{number(catch)} {units or ''}".rstrip() for catch in (abc, ofl))
+    return f"The acceptable biological catch in {year} is {abc_text}, and the overfishing limit {ofl_text}."

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from yearclass._core.population import LARGEST_F, LARGEST_SHARE
+from yearclass._core.population import LARGEST_F, LARGEST_SHARE, MEASURES, Population
 from yearclass._core.program import Array
 from yearclass.advice.assessment import PULSES, Assessment
 from yearclass.advice.settings import FutureBiology
@@ -29,6 +29,25 @@ class Biology(NamedTuple):
     catch_weight: Array
     discarded: Array | None
     discarded_weight: Array | None
+    stock_weight: Array | None = None
+
+
+def biology_of(population: Population) -> Biology:
+    """Of one that spawns in January."""
+    natural, fecundity, weight = population.natural, population.fecundity, population.catch_weight
+    assert natural is not None and fecundity is not None and weight is not None
+    if population.discarded is None or not population.discarded.any():
+        return Biology(natural, fecundity, None, None, weight, None, None, population.stock_weight)
+    return Biology(
+        natural,
+        fecundity,
+        None,
+        None,
+        weight,
+        population.discarded,
+        population.discarded_weight,
+        population.stock_weight,
+    )
 
 
 class TypicalYear:
@@ -56,6 +75,22 @@ class TypicalYear:
         self.means = Means(state)
         self.inputs = self._average_biology(life.rows, landed.rows)
         self.biology = self.combined(self.inputs, self.means)
+
+    @classmethod
+    def stated(cls, state: Assessment, life: Window, population: Population) -> "TypicalYear":
+        """One that a model has averaged in its own way. A level of 1 is a sum of 1 over the fleets' apical F."""
+        year = cls.__new__(cls)
+        year.state, year.life, year.count, year.discard_survival = state, life, population.cases, 0.0
+        year.selectivity, year.shares, year.means, year.inputs = (
+            population.selectivity,
+            population.shares,
+            Means(state),
+            {},
+        )
+        year.pattern, year.biology = np.einsum("cf,cfa->ca", year.shares, year.selectivity), biology_of(population)
+        most = (LARGEST_SHARE if state.dynamics in PULSES else LARGEST_F) / year.pattern.max(axis=1)
+        year.heaviest_f = most if population.measure == MEASURES["apical"] else np.full(year.count, LARGEST_F)
+        return year
 
     @property
     def spawns_late(self) -> bool:

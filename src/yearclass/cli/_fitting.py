@@ -21,6 +21,7 @@ from yearclass.io.stored.model_file import MODELS, read_model
 from yearclass.models.choice import Undecided, title, with_fbar_ages
 from yearclass.models.production import Production
 from yearclass.models.state_space import StateSpace
+from yearclass.models.stock_synthesis import StockSynthesis, model_in
 from yearclass.simulation.example import example
 
 AUTO = "auto"  # for --model: the data decide, even where the stock's files hold a model
@@ -80,6 +81,8 @@ def _own_model(arguments: argparse.Namespace, stock: Stock, kind: type[Model] = 
 def _named_model(word: str, arguments: argparse.Namespace, stock: Stock) -> Model:
     """The model that a name or a file stands for. The state-space model takes the settings in the stock's files."""
     if (name := word.strip().lower().replace("-", "_")) in MODELS:
+        if MODELS[name] is StockSynthesis:
+            return model_in(stock)
         own = _own_model(arguments, stock, StateSpace) if MODELS[name] is StateSpace else None
         return own or MODELS[name]()
     if not any(mark in word for mark in "./\\") and not ((found := find_file(Path(word))) and found.is_file()):

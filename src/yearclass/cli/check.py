@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from yearclass._printing import as_json
+from yearclass._words import counted
 from yearclass.cli._printing import printable
 from yearclass.cli._reading import add_reading_options, read_stock
 from yearclass.data import Fleet, Stock, Survey
@@ -31,8 +32,12 @@ def run(arguments: argparse.Namespace) -> int:
         "fbar_ages": stock.fbar_ages,
         "fleets": [_describe(fleet) for fleet in stock.fleets],
         "surveys": [_describe(survey) for survey in stock.surveys],
-        "biology": list(stock.tables) if stock.ages.size else [],
+        "biology": list(stock.tables) if stock.ages.size and not stock.samples else [],
         "settings": stock.settings,
+        "sexes": stock.sexes,
+        "samples": {
+            table.name: {"rows": len(table), "years": np.unique(table.years).tolist()} for table in stock.samples
+        },
         "notes": stock.notes,
         "warnings": [warning.text for warning in warnings],
         "remedies": [warning.remedy for warning in warnings],
@@ -60,7 +65,7 @@ def _describe(series: Fleet | Survey) -> dict[str, Any]:
 
 def _lines(stock: Stock, found: dict[str, Any]) -> Iterator[str]:
     ages = f"ages {span(stock.ages)}{'+' * stock.plus_group}" if stock.ages.size else "no ages"
-    yield f"{stock.name or 'Stock'}: years {span(stock.years)}, {ages}"
+    yield f"{stock.name or 'Stock'}: years {span(stock.years)}, {ages}" + (", two sexes" if stock.sexes == 2 else "")
     for kind in ("fleet", "survey"):
         for one in found[f"{kind}s"]:
             parts = [f"{', '.join(one['data'])} ({one['units']})", f"years {runs(one['years']) or 'none'}"]
@@ -68,6 +73,8 @@ def _lines(stock: Stock, found: dict[str, Any]) -> Iterator[str]:
             parts += [f"timing {one['timing']:.3g}"] if kind == "survey" else []
             parts += [f"{one['missing']} cells missing"] if one["missing"] else []
             yield f"  {kind} {one['name']!r}: {'; '.join(parts)}"
+    for name, table in found["samples"].items():
+        yield f"  {name}: {counted(table['rows'], 'row')}; years {runs(table['years']) or 'none'}"
     for title, words in (("biology", found["biology"]), ("model settings", list(stock.settings))):
         if words:
             yield f"  {title}: {', '.join(words)}"

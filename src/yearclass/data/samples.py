@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Literal, Self, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from yearclass._words import counted
 from yearclass.data._value import Value, changed
 from yearclass.data.arrays import Array, Values, floats, frozen
 from yearclass.data.labels import Labels, span
@@ -57,7 +58,7 @@ class Rows(Value):
 
     def __repr__(self) -> str:
         years = f", years {self.years.min()}-{self.years.max()}" if len(self) else ""
-        return f"{type(self).__name__}({self.name!r}, {len(self)} rows{years})"
+        return f"{type(self).__name__}({self.name!r}, {counted(len(self), 'row')}{years})"
 
     def replace(self, **changes: object) -> Self:
         """A validated copy with some arguments changed."""
@@ -248,7 +249,7 @@ class AgeSamples(Samples):
     Examples
     --------
     >>> yc.synthesis.AgeSamples("survey", [2020], [1, 2, 3], [[0, 7, 2]], sample_size=9, shortest=30, longest=32)
-    AgeSamples('survey.ages', 1 rows, years 2020-2020)
+    AgeSamples('survey.ages', 1 row, years 2020-2020)
     """
 
     by_row = (*LengthSamples.by_row, "shortest", "longest", "reader")
@@ -389,7 +390,7 @@ class WeightsAtAge(Rows):
     Examples
     --------
     >>> yc.synthesis.WeightsAtAge("fecundity", [1990], [[0.0, 0.1, 0.4]])
-    WeightsAtAge('fecundity.weights', 1 rows, years 1990-1990)
+    WeightsAtAge('fecundity.weights', 1 row, years 1990-1990)
     """
 
     by_row = ("years", "values", "sex")

@@ -41,8 +41,10 @@ class DataWarning(NamedTuple):
 
 def data_warnings(stock: Stock) -> tuple[DataWarning, ...]:
     """What is missing or odd in a stock, each with a remedy. `yearclass check` prints these."""
-    found = list(_odd_biology(stock))
-    for series in stock.series:
+    found = [] if stock.samples else list(_odd_biology(stock))  # with samples, the biology is the model's
+    for series in stock.surveys if stock.samples else stock.series:  # and a catch may run from nothing over a century
+        if stock.samples and np.isnan(observations(series)).all():
+            continue
         found += [warning._replace(series=series.name) for warning in _odd_series(stock, series)]
     for first, second, cells in repeated_surveys(stock):
         text = f"{second.place} repeats {first.place} in {runs(stock.years[cells.any(axis=1)])}"

@@ -18,6 +18,7 @@ from yearclass._spec.screening import BlankAges, with_blank_ages
 from yearclass._spec.signs import TWINS, ZEROS, stock_signs
 from yearclass._spec.support import Lacks, refuse_unsupported
 from yearclass._spec.surveys import Counted, read_surveys
+from yearclass._words import some
 from yearclass.components.base import Component, FrozenDict, NotNegative, Number, Positive
 from yearclass.components.custom import CustomLikelihood
 from yearclass.components.errors import AnyErrors, Correlated, Lognormal
@@ -133,6 +134,7 @@ class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="mo
     # What a kind of model supplies, in the order in which `resolve` and `fit` use it
 
     _lacks: ClassVar[tuple[Lacks, ...]] = ()
+    _takes_samples: ClassVar[bool] = False
 
     def _check(self) -> None:
         refuse_unsupported(self, self._lacks)
@@ -186,7 +188,7 @@ SPECS: Memory[Described] = Memory(room=2_000_000)
 
 def resolve(model: Model, stock: Stock, *, simulating: bool = False) -> Resolved:
     """What the model means for this stock: every default, and every choice that rests on the data, is made here."""
-    working, notes = model._working(stock)
+    working, notes = working_stock(model, stock)
     counted: tuple[Counted, ...] = ()
     if not simulating and stock_signs(working, ZEROS | TWINS):
         (working, more), counted = read_surveys(model._for_stock(working), working)
@@ -233,7 +235,13 @@ def _with_likelier_blank_ages(fit: "Fit[_Model]", start: "Start | None") -> "Fit
 
 def working_stock(model: Model, stock: Stock) -> Working:
     """The stock in the form that the model fits, and notes on what was done to it."""
-    return model._working(stock)
+    if not stock.samples or model._takes_samples:
+        return model._working(stock)
+    working, notes = model._working(stock.replace(samples=()))
+    return working, (
+        f"Only StockSynthesis fits these, so they are left out: {some(one.name for one in stock.samples)}.",
+        *notes,
+    )
 
 
 def with_settings_of(model: _Model, stock: Stock) -> _Model:

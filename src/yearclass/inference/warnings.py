@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from yearclass._spec.synthesis.records import SynthesisSpec
 from yearclass._words import some
 from yearclass.inference.records import Solution
 
@@ -14,6 +15,8 @@ TITLES = {"ssb": "spawning biomass", "fbar": "mean F", "recruitment": "recruitme
 def headlines(solution: Solution) -> dict[str, str]:
     """The main results that a fit has, and what they are in its model."""
     tables, named = solution.fitter.axes, TITLES
+    if isinstance(spec := solution.fitter.spec, SynthesisSpec):
+        named = named | spec.titles
     if not len(solution.fitter.ages):
         named = named | {"ssb": "biomass"} | ({"fbar": "harvest rate"} if "harvest_rate" in tables else {})
     return {name: title for name, title in named.items() if name in tables}

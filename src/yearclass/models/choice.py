@@ -15,6 +15,7 @@ from yearclass.models.catch_at_age import CatchAtAge
 from yearclass.models.production import Production
 from yearclass.models.search import StructureSearch, search_structures
 from yearclass.models.state_space import StateSpace
+from yearclass.models.stock_synthesis import SETTINGS_KEY, StockSynthesis, model_in
 from yearclass.models.vpa import VPA
 
 TITLES: dict[type[Model], str] = {  # in the order of preference
@@ -52,6 +53,8 @@ class Choice:
         """
         stock, ages = self.fit.stock, self.fit.fbar_ages
         found: dict[str, Fit] = {}
+        if isinstance(self.fit.model, StockSynthesis):  # no other kind has its spawning output
+            return found
         for model in _in_order(stock, [kind() for kind in TITLES if kind is not type(self.fit.model)]):
             if isinstance(model, Production):
                 if self.fit.converged or any(fit.converged for fit in found.values()):
@@ -104,7 +107,9 @@ class Undecided(Model, frozen=True, kw_only=True, tag="undecided"):
 
 
 def title(model: Model) -> str:
-    return TITLES.get(type(model), type(model).__name__)
+    return (
+        "Stock Synthesis model" if isinstance(model, StockSynthesis) else TITLES.get(type(model), type(model).__name__)
+    )
 
 
 def choose(stock: Stock, given: Fit | None = None) -> Choice:
@@ -126,6 +131,9 @@ def choose_kind(stock: Stock, models: Sequence[Model] | None = None) -> Choice:
     """
     if not isinstance(stock, Stock):
         raise InputError(f"a model is fitted to a Stock, not a {type(stock).__name__}; yc.read makes one from files")
+    if models is None and (stock.samples or SETTINGS_KEY in stock.settings):
+        why = "the stock's files set one up" if SETTINGS_KEY in stock.settings else "no other fits the stock's samples"
+        return Choice(model_in(stock).fit(stock), f"The Stock Synthesis model is used, since {why}.")
     fits, notes, refusals = [], [], []
     for model in _in_order(stock, [kind() for kind in TITLES] if models is None else models):
         try:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import msgspec
 
@@ -37,9 +37,10 @@ from yearclass.components.synthesis import (
 )
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
-from yearclass.inference.fit import Model, resolve
+from yearclass.inference.fit import Fit, Model, resolve
 from yearclass.inference.synthesis.fitter import SynthesisFitter
 from yearclass.inference.synthesis.simulator import SynthesisSimulator
+from yearclass.models.process_sds import open_sds, with_estimated_sds
 
 SETTINGS_KEY = "stock_synthesis"  # under which a stock's settings have the model of its files
 _NO_ABUNDANCE = "an index can depend on abundance only through Power(vulnerable=True)"
@@ -153,8 +154,12 @@ class StockSynthesis(Model, frozen=True, kw_only=True, tag="stock_synthesis"):
                 raise InputError(f"StockSynthesis: {_NO_ABUNDANCE}")
             if isinstance(term, terms.AR1) and term.correlation == "estimate":
                 raise InputError("StockSynthesis cannot estimate the correlation of AR1; give it a number")
-            if isinstance(term, terms.Deviations) and term.sd == "estimate":
-                raise InputError(f"StockSynthesis cannot estimate the SD of {type(term).__name__}; give it a number")
+
+    def _may_revise(self, stock: Stock) -> bool:
+        return bool(open_sds(self))
+
+    def _revised(self, fit: Fit[Self]) -> Fit[Self]:
+        return with_estimated_sds(fit)
 
     def _describe(self, resolver: Resolver) -> Described:
         stock, questions = resolver.stock, Questions(resolver.stock)

@@ -12,6 +12,8 @@ from .figures.diagnostics import plot_profile as plot_profile
 from .figures.diagnostics import plot_retrospective as plot_retrospective
 from .figures.forecasts import plot_catch_options as plot_catch_options
 from .figures.forecasts import plot_forecast as plot_forecast
+from .figures.lengths import plot_growth as plot_growth
+from .figures.lengths import plot_length_selectivity as plot_length_selectivity
 from .figures.reference_points import plot_status as plot_status
 from .figures.reference_points import plot_yield_curve as plot_yield_curve
 from .figures.stock import plot_at_age as plot_at_age

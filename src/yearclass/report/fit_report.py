@@ -6,6 +6,7 @@ from functools import partial
 
 from yearclass._extras import require
 from yearclass._limits import whole_number
+from yearclass._spec.synthesis.records import SynthesisSpec
 from yearclass.advice.comparison import AdviceComparison, Earlier, compare_advice
 from yearclass.advice.plan import Plan
 from yearclass.diagnostics.review import PEELS, Review, review
@@ -13,13 +14,14 @@ from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.report.figures.drawing import ages_text, require_estimates, span
 from yearclass.report.page import Block, Heading, page_html, section, write_page
-from yearclass.report.sections import advice, assumptions, estimates, fit_to_data, robustness, status
+from yearclass.report.sections import advice, assumptions, estimates, fit_to_data, robustness, status, synthesis
 
 MODELS = {
     "StateSpace": "State-space model",
     "CatchAtAge": "Statistical catch-at-age",
     "VPA": "Virtual population analysis",
     "Production": "Biomass model",
+    "StockSynthesis": "Stock Synthesis model",
 }
 
 
@@ -83,16 +85,21 @@ def _blocks(reviewed: Review, comparison: AdviceComparison | None) -> Iterator[B
     else:
         yield from advice.sheet(given, fit, reviewed.checks, comparison)
     advised = None if isinstance(given, str) else given
+    is_synthesis = isinstance(spec := fit.fitter.spec, SynthesisSpec)
+    data, by_length = synthesis if is_synthesis else fit_to_data, isinstance(spec, SynthesisSpec) and spec.uses_lengths
     annex = {
         "Biomass, fishing and recruitment": partial(estimates.history, fit, advised),
-        "Fits to the data": partial(fit_to_data.fits, fit),
-        "Residuals": partial(fit_to_data.residuals, fit),
+        "Fits to the data": partial(data.fits, fit),
+        "Residuals": partial(data.residuals, fit),
+        **({"Growth": partial(synthesis.growth, fit)} if by_length else {}),
+        **({"Selectivity at length": partial(synthesis.length_selectivity, fit)} if by_length else {}),
         "Selectivity": partial(estimates.selectivity, fit),
         "Catchability": partial(estimates.catchability, fit),
         "Stock and recruitment": partial(estimates.stock_recruitment, fit, advised),
         "Retrospective": partial(robustness.peeling, reviewed),
         **({"Other models": partial(robustness.other_models, reviewed.choice)} if reviewed.choice else {}),
         "Reference points and stock status": partial(status.equilibria, fit, advised),
+        **({"Benchmarks and forecast": partial(synthesis.forecast, fit)} if is_synthesis else {}),
         "Likelihood and parameters": partial(estimates.parameters, fit),
     }
     for title, blocks in annex.items():

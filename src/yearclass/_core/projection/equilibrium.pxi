@@ -25,18 +25,25 @@ cdef class Steady(Year):
     cdef void at(self, double level) noexcept nogil:
         """With n the numbers per recruit, d log n[a] = -Σ dF over the younger ages, less dF s / (1 - s) in a plus
         group with survival s."""
-        cdef Py_ssize_t age
+        cdef Py_ssize_t age, sex
+        cdef double* own
         cdef double by_level, caught, spawning, slope, change = 0
         cdef double f = 0, catch = 0, spawners = 0, f_slope = 0, catch_slope = 0, spawners_slope = 0
         cpu.affine(level, self.pattern, 0, self.pressure, self.ages)
         self.fish()
-        per_recruit(self.survival, self.numbers, self.ages, self.plus_group)
+        for sex in range(self.sexes):
+            own = self.numbers + sex * self.span
+            per_recruit(self.survival + sex * self.span, own, self.span, self.plus_group)
+            if self.recruit_shares:
+                cpu.affine(self.recruit_shares[sex], own, 0, own, self.span)
         for age in range(self.ages):
+            if age == self.span:
+                change = 0
             by_level = self.pattern[age]
             if self.dynamics == PULSE:
                 by_level /= 1 - share_taken(self.pressure[age], &slope)
                 by_level *= slope
-            if self.plus_group and age == self.ages - 1:
+            if self.plus_group and (age == self.ages - 1 or age == self.span - 1):
                 change -= by_level * self.survival[age] / (1 - self.survival[age])
             caught = self.numbers[age] * self.weight[age] * self.pattern[age]
             spawning = self.numbers[age] * self.worth[age]
@@ -47,7 +54,7 @@ cdef class Steady(Year):
             spawners += spawning
             spawners_slope += spawning * (change - self.fishing_share[age] * by_level)
             change -= by_level
-        self.f, self.catch, self.spawners = f, catch, spawners
+        self.f, self.catch, self.spawners = self.measured_f(level, catch) if self.measure else f, catch, spawners
         self.f_slope, self.catch_slope, self.spawners_slope = f_slope, catch_slope, spawners_slope
 
     cdef double recruits(self) noexcept nogil:

@@ -88,7 +88,7 @@ cdef class Future(Year):
     cdef void fish_ages(self, int kind, double value, const double* given, const double* wander) noexcept nogil:
         if self.by_numbers:
             self.weigh_ages()
-        if self.bycatch:
+        if self.bycatch != NULL or (self.measure != PLAIN_MEAN and kind == MEAN_F):
             self.meet_with_bycatch(kind, value, given, wander)
             return
         self.share_out(
@@ -99,7 +99,7 @@ cdef class Future(Year):
     cdef void meet_with_bycatch(self, int kind, double value, const double* given, const double* wander) noexcept nogil:
         """The other fleets' level brings all fleets' catch or mean F to `value`, by false position (Illinois).
 
-        It is 0 if the bycatch alone is more.
+        It is 0 if the bycatch alone is more. This serves too for a measure of F that is not linear in the level.
         """
         cdef int measure = CAUGHT if kind == CATCH else FBAR
         cdef double guess, excess, at_other, at_latest, other = 0, latest = self.limit()
@@ -129,6 +129,9 @@ cdef class Future(Year):
         cdef double f, most, scaled
         cdef bint settled
         self.share_out(level, given)
+        if not self.bycatch:
+            self.fish_levels(wander)
+            return
         for fleet in range(self.fleets):
             f = 0
             for age in range(self.ages):
@@ -178,6 +181,12 @@ cdef class Future(Year):
                     pressure *= self.fishing[age] / self.pressure[age]
                     result[FBAR_DISCARDS] += self.fbar_weights[age] * pressure * self.discarded[cell]
             result[CAUGHT] += result[RESULTS + fleet]
+        if self.measure:
+            pressure = 0
+            for fleet in range(self.fleets):
+                pressure += self.levels[fleet]
+            result[FBAR] = self.measured_f(pressure, result[CAUGHT])
+            result[FBAR_DISCARDS] = result[FBAR] * result[DISCARDS] / result[CAUGHT] if result[CAUGHT] > 0 else 0
         if self.dynamics == PULSE and result[CAUGHT] != 0:
             result[HARVEST_RATE] = result[CAUGHT] / self.vulnerable()
 
@@ -263,9 +272,11 @@ def project(
     cdef Buffer memory = Buffer(RESULTS + 2 * fleets + lag + years)
     future.result, future.levels, future.highest_f = memory.at, memory.at + RESULTS + fleets, highest_f
     cdef double* spawners = future.levels + fleets  # [lag + years]
+    cdef Py_ssize_t span = future.span
+    cdef double* block
     cdef const double* wandered
     cdef const double* own
-    cdef double value, survivors, young, factor, abundance, initial = 0
+    cdef double value, survivors, young, youngest, factor, abundance, initial = 0
     cdef bint by_curve, finite = True
     with nogil:
         for case in range(cases):
@@ -275,7 +286,9 @@ def project(
             for year in range(years):
                 future.numbers = all_numbers + (case * years + year) * ages
                 if year:
-                    grow_older(future.numbers - ages, future.survival, NULL, future.numbers, ages, future.plus_group, 1)
+                    for i in range(future.sexes):
+                        block = future.numbers + i * span
+                        grow_older(block - ages, future.survival + i * span, NULL, block, span, future.plus_group, 1)
                 else:
                     memcpy(future.numbers, row(first, case), ages * sizeof(double))
                 if noise.at:
@@ -304,7 +317,9 @@ def project(
                     memcpy(future.numbers, future.zeros, ages * sizeof(double))
                     break
                 for _ in range(100):  # recruits of this year's spawners may in turn change the F that takes a catch
-                    future.numbers[0] = survivors + young
+                    future.numbers[0] = survivors + young * future.recruit_share(0)
+                    if future.sexes == 2:
+                        future.numbers[span] = young * future.recruit_share(1)
                     if future.dynamics == PRODUCTION:
                         future.fish_biomass(targets[year].kind, value, own)
                     else:
@@ -312,7 +327,8 @@ def project(
                     if lag or not by_curve:
                         break
                     young = factor * recruits_from(future.stock_recruit(), future.result[SSB])
-                    if not fabs(survivors + young - future.numbers[0]) > 1e-14 * future.numbers[0]:
+                    youngest = survivors + young * future.recruit_share(0)
+                    if not fabs(youngest - future.numbers[0]) > 1e-14 * future.numbers[0]:
                         break
                 spawners[lag + year] = future.result[SSB]
                 future.result[LANDINGS] = future.result[CAUGHT] - future.result[DISCARDS]

@@ -2,7 +2,7 @@
 
 cimport cython
 cimport numpy
-from libc.math cimport fmax
+from libc.math cimport fmax, log
 
 from yearclass._core.population import LARGEST_F, LARGEST_SHARE
 
@@ -11,6 +11,9 @@ numpy.import_array()
 
 cdef enum:  # as in population.py
     BARANOV, POPE, PULSE, PRODUCTION
+
+cdef enum:
+    PLAIN_MEAN, OF_BIOMASS, OF_NUMBERS, APICAL, WEIGHTED, MEAN_OF_AGES
 
 
 cdef struct Rows:  # case c begins at `at + c * step`
@@ -92,13 +95,13 @@ cdef Rows rows_of(list keep, values, Py_ssize_t cases, Py_ssize_t size) except *
 cdef class Year:
     """The inputs by age of one case at a time, and room for what follows from its fishing."""
 
-    cdef Py_ssize_t cases, fleets, ages
-    cdef int dynamics, form
+    cdef Py_ssize_t cases, fleets, ages, sexes, span  # `span` is the ages of one sex
+    cdef int dynamics, form, measure
     cdef bint plus_group
     cdef double largest_f, largest_share
     cdef list keep
     cdef Buffer memory
-    cdef Rows inputs[13]
+    cdef Rows inputs[15]
 
     # Of the case selected
     cdef const double* natural
@@ -111,6 +114,8 @@ cdef class Year:
     cdef const double* natural_share
     cdef const double* discarded
     cdef const double* discarded_weight
+    cdef const double* recruit_shares
+    cdef const double* stock_weight
     cdef double curve[3]
     cdef bint fishes_first  # before spawning
     cdef double* pattern  # all fleets' pressure at a level of 1
@@ -134,6 +139,10 @@ cdef class Year:
         self.cases, self.fleets, self.ages = population.cases, fleets, ages
         if min(self.cases, fleets, ages) < 1:
             raise ValueError("a population needs a case, a fleet and an age")
+        self.sexes, self.measure = population.sexes, population.measure
+        if self.sexes not in (1, 2) or ages % self.sexes:
+            raise ValueError("a population has one or two sexes, with the same ages")
+        self.span = ages // self.sexes
         self.dynamics, self.form, self.plus_group = population.dynamics, population.form, population.plus_group
         self.largest_f, self.largest_share = LARGEST_F, LARGEST_SHARE
         self.keep, self.memory = [], Buffer((12 + fleets) * ages)
@@ -152,6 +161,8 @@ cdef class Year:
         inputs[9] = self.rows(population.discarded_weight, fleets * ages)
         for i in range(3):
             inputs[10 + i] = self.rows(population.curve[i] if i < len(population.curve) else None, 1)
+        inputs[13] = rows_of(self.keep, population.recruit_shares, self.cases, self.sexes)
+        inputs[14] = self.rows(population.stock_weight, ages)
 
     cdef Rows rows(self, values, Py_ssize_t size) except *:
         return Rows(self.zeros, 0) if values is None else rows_of(self.keep, values, self.cases, size)
@@ -164,7 +175,8 @@ cdef class Year:
         self.fbar_weights, self.catch_weight = row(inputs[3], case), row(inputs[4], case)
         self.fecundity, self.fishing_share = row(inputs[5], case), row(inputs[6], case)
         self.natural_share, self.discarded = row(inputs[7], case), row(inputs[8], case)
-        self.discarded_weight = row(inputs[9], case)
+        self.discarded_weight, self.stock_weight = row(inputs[9], case), row(inputs[14], case)
+        self.recruit_shares = row(inputs[13], case) if inputs[13].at else NULL
         for age in range(3):
             self.curve[age] = row(inputs[10 + age], case)[0]
         self.fishes_first = not cpu.within(self.fishing_share, 0, 0, self.ages)
@@ -190,6 +202,41 @@ cdef class Year:
             self.fecundity, self.fishing_share, fishing, self.natural_share, self.natural, self.worth, self.ages
         )
 
+    cdef inline double recruit_share(self, Py_ssize_t sex) noexcept nogil:
+        return self.recruit_shares[sex] if self.recruit_shares else 1
+
+    cdef double measured_f(self, double apical, double catch) noexcept nogil:
+        """F by the `measure`, from the numbers, the sum of the fleets' levels and their catch in weight.
+
+            OF_BIOMASS  catch / Σ N weight          WEIGHTED      log(Σ N exp(-M) / Σ N exp(-Z))
+            OF_NUMBERS  fish caught / Σ N           MEAN_OF_AGES  the mean over the ages of that, with sums over sexes
+        """
+        cdef Py_ssize_t age, sex, cell, ages = 0
+        cdef double above = 0, below = 0, total = 0
+        if self.measure == APICAL:
+            return apical
+        for age in range(self.span):
+            for sex in range(self.sexes):
+                cell = sex * self.span + age
+                if self.measure == OF_NUMBERS:
+                    above += self.numbers[cell] * self.pressure[cell] * self.exposure[cell]
+                if not self.fbar_weights[cell] > 0:
+                    continue
+                if self.measure == OF_BIOMASS:
+                    below += self.numbers[cell] * self.stock_weight[cell]
+                elif self.measure == OF_NUMBERS:
+                    below += self.numbers[cell]
+                else:
+                    above += self.numbers[cell] * exp(-self.natural[cell])
+                    below += self.numbers[cell] * self.survival[cell]
+            if self.measure == MEAN_OF_AGES and below > 0:
+                total, ages, above, below = total + log(above / below), ages + 1, 0, 0
+        if self.measure == MEAN_OF_AGES:
+            return total / ages
+        if self.measure == WEIGHTED:
+            return log(above / below)
+        return (catch if self.measure == OF_BIOMASS else above) / below
+
     cdef inline Curve stock_recruit(self) noexcept nogil:
         return Curve(self.form, self.curve[0], self.curve[1])
 
@@ -213,10 +260,10 @@ cdef (double, double) relative_curve(long long form, double steepness) noexcept 
     return curve.p, curve.q
 
 
-def deaths(int dynamics, bint plus_group, numbers, natural, pressure):
+def deaths(int dynamics, bint plus_group, numbers, natural, pressure, Py_ssize_t sexes=1):
     """F, the catch in numbers and the survivors, a year older; each has the shape [..., ages] of `numbers`."""
     cdef list keep = []
-    cdef Py_ssize_t i, ages = numbers.shape[numbers.ndim - 1], count = numbers.size
+    cdef Py_ssize_t i, ages = numbers.shape[numbers.ndim - 1] // sexes, count = numbers.size
     cdef const double* before = rows_of(keep, numbers, 1, count).at
     cdef const double* rate = rows_of(keep, natural, 1, count).at
     cdef const double* asked = rows_of(keep, pressure, 1, count).at

@@ -55,4 +55,4 @@ def _process(term: forms.Deviations, years: Labels, informed: Mask) -> tuple[Lab
     lag = np.maximum(years, own[0])[:, None] - own
     columns = sd * np.where(lag >= 0, rho ** np.abs(lag), 0.0)
     columns[:, 0] /= np.sqrt(1 - rho**2)
-    return own, columns.astype(float)
+    return own, np.asarray(columns, dtype=np.float64)

@@ -31,6 +31,7 @@ from yearclass.components.synthesis import (
     BySex,
     Index,
     MeasurementErrors,
+    Projection,
     SynthesisSelectivity,
     Window,
 )
@@ -64,6 +65,13 @@ def spare_names(model: Settings, stock: Stock) -> dict[str, list[str]]:
     for key, names in (*named.items(), ("shared", [name for group in model.shared for name in group])):
         found[key] = [name for name in names if not describer.scalars.is_known(name)]
     return {key: names for key, names in found.items() if names}
+
+
+def check_fleets(projection: Projection, fleets: list[str]) -> None:
+    if unknown := [
+        name for name in (*projection.shares, *(one.fleet for one in projection.catches)) if name not in fleets
+    ]:
+        raise InputError(f"projection: {unknown_name('fleet', unknown[0], fleets)}")
 
 
 def _check_stock(stock: Stock) -> None:
@@ -114,6 +122,7 @@ class _Describer:
         reporting = model.reporting
         if max([reporting.summary_age, *(reporting.ages or ())]) > stock.ages[-1]:
             raise InputError(f"reporting: its ages must be at most the oldest, {stock.ages[-1]}")
+        check_fleets(model.projection, [fleet.name for fleet in stock.fleets])
         return SynthesisSpec(
             dynamics="baranov" if method.method == "hybrid" else "harvest_rate",
             series=tuple(self._series()),
@@ -149,6 +158,8 @@ class _Describer:
             deviations_weight=model.penalty_weights.get("deviations", 1.0),
             log_sd_weight=float(model.log_sd_terms),
             reporting=reporting,
+            benchmarks=model.benchmarks,
+            projection=model.projection,
         )
 
     def finished(self, spec: SynthesisSpec) -> SynthesisSpec:

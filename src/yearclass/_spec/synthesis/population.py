@@ -126,6 +126,7 @@ def recruits(scalars: Scalars, model: Settings, stock: Stock) -> Recruits:
         main=main,
         sum_to_zero=form.sum_to_zero and "main" in form.estimated and curve.sd is not None,
         late_weight=form.late_weight,
+        varies_later="late" in form.estimated and curve.sd is not None,
     )
 
 

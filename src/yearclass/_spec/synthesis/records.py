@@ -9,7 +9,7 @@ from typing import Literal
 from msgspec import Struct
 
 from yearclass._spec.records import Spec
-from yearclass.components.synthesis import Binning, Growth, Maturity, Prior, Reporting
+from yearclass.components.synthesis import Benchmarks, Binning, Growth, Maturity, Prior, Projection, Reporting
 
 Position = int
 Role = Literal["coefficient", "deviation", "error"]
@@ -104,7 +104,7 @@ class Recruits(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """The curve, and an entry of `deviations` and of `bias` for each year from `first_year` to the stock's last.
 
     A deviation of None is 0. `main` has the first and last year of that period; the later ones are late.
-    `settlement` is t0, as a fraction of the year.
+    `settlement` is t0, as a fraction of the year. With `varies_later`, the years of a forecast have deviations too.
     """
 
     log_unfished: Position
@@ -119,6 +119,7 @@ class Recruits(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     main: tuple[int, int]
     sum_to_zero: bool
     late_weight: float
+    varies_later: bool
 
 
 class Linear(Struct, frozen=True, forbid_unknown_fields=True):
@@ -214,3 +215,16 @@ class SynthesisSpec(Spec, frozen=True, kw_only=True, cache_hash=True, forbid_unk
     log_sd_weight: float
 
     reporting: Reporting
+    benchmarks: Benchmarks
+    projection: Projection
+
+    @property
+    def titles(self) -> dict[str, str]:
+        """What "ssb" and "fbar" are in this model."""
+        form = self.reporting
+        ages = "{}-{}".format(*form.ages) if form.ages else f"{form.summary_age}+"
+        kinds = {"biomass": "catch / biomass", "numbers": "catch / numbers", "weighted": "weighted F", "mean": "mean F"}
+        return {
+            "ssb": "spawning output",
+            "fbar": f"{kinds[form.fishing]}, ages {ages}" if form.fishing in kinds else "apical F",
+        }

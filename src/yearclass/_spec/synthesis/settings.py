@@ -7,6 +7,7 @@ from yearclass.components.errors import DirichletMultinomial, Multinomial
 from yearclass.components.parameters import Parameter
 from yearclass.components.recruitment import BevertonHolt
 from yearclass.components.synthesis import (
+    Benchmarks,
     Binning,
     Fishing,
     Growth,
@@ -15,6 +16,7 @@ from yearclass.components.synthesis import (
     MeasurementErrors,
     NaturalMortality,
     Prior,
+    Projection,
     RecruitmentDeviations,
     Reporting,
     Retention,
@@ -58,5 +60,7 @@ class Settings(NamedTuple):
     fixed_priors: bool
     log_sd_terms: bool
     reporting: Reporting
+    benchmarks: Benchmarks
+    projection: Projection
     starts: int
     seed: int

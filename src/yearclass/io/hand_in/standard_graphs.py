@@ -88,6 +88,9 @@ def standard_graphs(advice: Advice, history: StockHistory, retrospective: Retros
         "StockSizeDescription": "SSB" if aged else "Biomass",
         "StockSizeUnits": details.units,
     }
+    if state.stated is not None and state.stated.spec.reporting.ages is None:
+        is_rate = state.stated.spec.reporting.fishing != "apical"
+        described |= {"Fage": None, "FishingPressureDescription": "Harvest rate" if is_rate else "F"}
     points = {POINTS[name]: point.value for name, point in known.items() if not point.provisional}
     blocks = []
     if retrospective is not None and retrospective.fits:

@@ -36,11 +36,15 @@ def taf_tables(
             history.years, {title: history[name] for name, title in SUMMARY.items() if history.has(name)}
         )
     }
-    if state.ages.size:
+    if state.ages.size and state.stated is not None:
+        if fit is not None and fit.numbers is not None and fit.fishing_mortality is not None:  # of both sexes together
+            at_age = {"natage": fit.numbers, "fatage": fit.fishing_mortality}
+            tables |= {name: _by_age(state.years, state.ages, table) for name, table in at_age.items()}
+    elif state.ages.size:
         numbers = state.numbers.copy()
         numbers[:, 0] = [history.value("recruitment", year) for year in state.years.tolist()]
         fished, known = state.years <= state.last_catch_year, state.years <= history.years[-1]
-        at_age = {
+        with_rows = {
             "natage": (numbers, known),
             "fatage": (state.fishing_mortality, fished),
             "wcatch": (state.fleets[0].catch_weight if len(state.fleets) == 1 else None, fished),
@@ -48,7 +52,7 @@ def taf_tables(
             "maturity": (state.maturity, known),
             "natmort": (state.natural_mortality, known),
         }
-        for name, (table, rows) in at_age.items():
+        for name, (table, rows) in with_rows.items():
             if table is not None:
                 tables[name] = _by_age(state.years[rows], state.ages, table[rows])
     if fit is not None and (fleets := fit.stock.fleets):

@@ -24,16 +24,19 @@ from yearclass.io.sam.configuration import read_configuration
 from yearclass.io.sam.entries import is_configuration
 from yearclass.io.stored.archive import is_saved_fit, unpack_model
 from yearclass.io.stored.migration import upgraded_settings
+from yearclass.io.synthesis.finding import starter_of
+from yearclass.io.synthesis.folder import Folder
 from yearclass.models.base import Model
 from yearclass.models.catch_at_age import CatchAtAge
 from yearclass.models.choice import Undecided
 from yearclass.models.production import Production
 from yearclass.models.state_space import StateSpace
+from yearclass.models.stock_synthesis import StockSynthesis
 from yearclass.models.vpa import VPA
 
 VERSION = 2
 MODELS: dict[str, type[Model]] = {
-    str(kind.__struct_config__.tag): kind for kind in (CatchAtAge, VPA, Production, StateSpace)
+    str(kind.__struct_config__.tag): kind for kind in (CatchAtAge, VPA, Production, StateSpace, StockSynthesis)
 }
 
 _TERMS = [term.__struct_config__.tag for term in get_args(AnyTerm)]
@@ -45,6 +48,8 @@ _TYPOGRAPHIC_QUOTES = "“”‘’„"
 def read_model(path: PathLike, *, encoding: str | None = None) -> Model:
     """The model in a TOML file or in SAM's model.cfg, or that of a saved fit, an R file or a stock's folder."""
     found = existing(path)
+    if starter := starter_of(found):
+        return Folder(starter, Options(encoding)).model()
     if found.is_dir():
         found = model_file_of(found) or found
     if found.is_dir() and not r_files_in(found):
@@ -74,7 +79,8 @@ def _of_any_kind(mapping: Mapping[str, Any], place: str) -> Model:
             refusals[name] = error
     if not candidates:
         raise refusals[max(MODELS, key=lambda name: len(mapping.keys() & set(MODELS[name].__struct_fields__)))]
-    return candidates[0] if len(candidates) == 1 else Undecided.among(candidates)
+    usual = [model for model in candidates if not isinstance(model, StockSynthesis)] or candidates
+    return usual[0] if len(usual) == 1 else Undecided.among(usual)
 
 
 def checked_version(version: object, newest: int, place: str) -> int:

@@ -17,6 +17,7 @@ from yearclass import __version__
 from yearclass._core.program import Array
 from yearclass._files import write_atomically
 from yearclass._spec import Resolved, Spec
+from yearclass._spec.synthesis.records import SynthesisSpec
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
 from yearclass.inference import status as search
@@ -36,6 +37,7 @@ from yearclass.io.stored.archive import (
 )
 from yearclass.io.stored.migration import upgraded_spec, upgraded_stock
 from yearclass.io.stored.model_file import as_plain, model_from, model_mapping
+from yearclass.models.stock_synthesis import StockSynthesis
 
 _RESULTS = ("ssb", "fbar", "recruitment", "log_likelihood", "objective")
 _OTHER_RESULTS = "its estimates give other results"
@@ -116,7 +118,7 @@ def load(path: PathLike) -> Fit:
         if record.version < VERSION:
             resolved = upgraded_spec(model, record.model, stocks[STOCK])
         else:
-            resolved = _resolved(record, stocks.get(WORKING, stocks[STOCK]))
+            resolved = _resolved(record, model, stocks.get(WORKING, stocks[STOCK]))
         problem = _problem(model, upgraded_stock(stocks, STOCK), resolved)
     except InputError as error:
         raise InputError(f"{found}: {error}") from None
@@ -146,9 +148,10 @@ def _record(content: bytes, path: Path) -> _Record:
     return record
 
 
-def _resolved(record: _Record, working: Stock) -> Resolved:
+def _resolved(record: _Record, model: Model, working: Stock) -> Resolved:
+    kind = SynthesisSpec if isinstance(model, StockSynthesis) else Spec
     try:
-        return Resolved(msgspec.convert(record.spec, Spec), working, record.working_notes)
+        return Resolved(msgspec.convert(record.spec, kind), working, record.working_notes)
     except msgspec.ValidationError as error:
         raise InputError(f"the saved fit is damaged (spec: {error})") from None
 

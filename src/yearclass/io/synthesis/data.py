@@ -100,8 +100,8 @@ class DataFile:
         table.refuse(kept & ~np.isin(fleets, self.numbers), "fleet", f"{{}} is not one of the {len(self.rows)} fleets")
         if left_out := len(table) - int(kept.sum()):
             self.file.notes.append(
-                f"{self.file.path.name}: {counted(left_out, 'row')} of the {table.name} with a negative fleet, or a "
-                "year outside the model's, are left out"
+                f"{self.file.path.name}: left out for a negative fleet, or a year outside the model's: "
+                f"{counted(left_out, 'row')} of the {table.name}"
             )
         return table.take(kept)
 
@@ -248,7 +248,7 @@ class DataFile:
                 + 1e-9
             )
             check_limit("length bins", count, file.place(file.last.position))
-            population = np.round(first + width * np.arange(count), 9)
+            population = np.array([round(first + width * at, 9) for at in range(count)])
         elif method == 3:
             population = self._edges(
                 "population's length bins", file.count("number of the population's length bins", "length bins", 2)

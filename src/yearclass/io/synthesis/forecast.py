@@ -141,7 +141,7 @@ class ForecastFile:
         inside = (table.whole("year") > last) & (table["year"] <= last + horizon)
         if left_out := int((~inside).sum()):
             file.notes.append(
-                f"{file.path.name}: {counted(left_out, 'fixed catch row')} outside the forecast are left out"
+                f"{file.path.name}: left out for a year outside the forecast: {counted(left_out, 'row')} of catches"
             )
         table = table.take(inside & (np.isin(table["fleet"], self.fisheries) | (table["amount"] != 0)))
         table.codes("season", (1,))

@@ -166,8 +166,8 @@ class Lines:
         self.keep(self.read(f"{line.name}.deviation_sd", group, SHORT))
         self.drop(self.read(f"{line.name}.deviation_autocorrelation", group, SHORT))
         name, is_on = f"{line.name}.deviation", self.is_on(row["deviation phase"][0])
-        if self.par:
-            self.parameters[name] = Parameter(self.par.take("parm_dev", last + 1 - first), not is_on)
-        elif not is_on:
+        if not is_on:
             self.parameters[name] = Parameter(0.0, True)
+        for year, value in enumerate(self.par.take("parm_dev", last + 1 - first) if self.par else (), first):
+            self.parameters[f"{name}[{year}]"] = Parameter(value)
         return first, last

@@ -94,6 +94,7 @@ class Stream:
             ends.append(len(self._tokens))
         self._ends = np.array(ends)
         self._doubt: tuple[int, str] | None = None  # the first sign, since the last good one, that a value is lost
+        self._is_mislabelled = False  # whether that sign is a comment, which only a later comment can outweigh
         self.last = Field(self, 0, "")
 
     # Places and errors
@@ -125,18 +126,20 @@ class Stream:
         is_whole_line, label = (first, after) == (start, start + width), None
         if start == first:
             label = labelled_as(self._comments[self.line_of(start) - 1], name)
-        if is_whole_line and (label == name or (label is None and width > 2)):
+        if is_whole_line and (label == name or (label is None and width > 2 and not self._is_mislabelled)):
             self._doubt = None
         elif label not in (None, name):
             doubt = f"the {name} is expected here, but the comment is that of the {label}, so a value or a line is"
             doubt += " missing or extra"
-        elif start + width not in (after, self._span(start + width - 1)[1]) or (width > 2 and start == first):
+        elif not is_whole_line and (
+            start + width != self._span(start + width - 1)[1] or (width > 2 and start == first)
+        ):
             has, lost = after - first, ""
             if fields and has < width:
                 lost = f" ({', '.join(fields)}), so one such as the {fields[min(has, len(fields) - 1)]} is missing"
             doubt = f"this line has {counted(has, 'value')}, but the {name}, which is expected here, has {width}{lost}"
         if self._doubt is None and doubt:
-            self._doubt = start, doubt
+            self._doubt, self._is_mislabelled = (start, doubt), label not in (None, name)
 
     # Values
 

@@ -1,6 +1,6 @@
 """Figures of the observations beside what a fit predicts."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -16,12 +16,22 @@ from yearclass.inference.uncertainty import normal_quantile
 from yearclass.report.chart import Axis, Chart, Line, Mark, Panel, Points, Rule, Segments
 from yearclass.report.colours import BLACK, BLUE, GREY, VERMILION
 from yearclass.report.figures import drawing
+from yearclass.report.figures.samples import (
+    MEASURED,
+    SAMPLED,
+    by_bin,
+    groups,
+    measurement_panel,
+    sample_panels,
+    table_of,
+)
 from yearclass.report.style import figure_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FIELDS = {"at_age": "at age", "total": "total", "composition": "shares at age"}
+FIELDS |= MEASURED | {field: field for field in SAMPLED}
 UNITS = {"numbers": "Numbers", "biomass": "Weight", "spawning_biomass": "Weight"}
 KEY_RESIDUALS = (-3, -1, 1, 3)
 LARGEST_BUBBLE = 6.0  # a residual beyond this is drawn no larger, and outlined in black
@@ -58,20 +68,28 @@ def fit_chart(
     wanted = None if ages is None else set(ages)
     parts: list[tuple[SeriesFit, int | None]] = []
     for fitted in chosen_series(fit, series):
-        if fitted.ages is None or fitted.field == "composition":
+        if fitted.ages is None or fitted.field in ("composition", *SAMPLED):
             parts.append((fitted, None))
-        if fitted.ages is not None:
+        if fitted.ages is not None and fitted.field not in SAMPLED:
             parts += [(fitted, at) for at in seen_columns(fitted) if wanted is None or fitted.ages[at] in wanted]
     if not parts:
         raise InputError("ages: none of them has an observation in these series")
     labels = ["Observed", "Predicted", f"Expected range of {drawing.percent(level)} of observations"]
     panels = [
-        _mean_shares(fitted, labels)
-        if fitted.field == "composition" and column is None
-        else _by_year(fit, fitted, column, normal_quantile(level), labels)
-        for fitted, column in parts
+        panel for fitted, column in parts for panel in _panels(fit, fitted, column, normal_quantile(level), labels)
     ]
     return Chart(panels, 2 if len(parts) < 3 else 3, 1.3 if len(parts) > 3 else 1.9, labels, drawing.stamp(fit))
+
+
+def _panels(fit: Fit, fitted: SeriesFit, column: int | None, reach: float, labels: list[str]) -> Iterable[Panel]:
+    if fitted.field in SAMPLED:
+        return sample_panels(fit, fitted, reach, labels)
+    if fitted.field in MEASURED:
+        (seen,) = (one for one in fit.fitter.observations if (one.series, one.field) == (fitted.series, fitted.field))
+        return [measurement_panel(fitted, seen.errors is not None, reach, labels)]
+    if fitted.field == "composition" and column is None:
+        return [_mean_shares(fitted, labels)]
+    return [_by_year(fit, fitted, column, reach, labels)]
 
 
 def plot_residuals(fit: Fit, series: str | Iterable[str] | None = None, *, one_step: bool = False) -> "Figure":
@@ -100,16 +118,21 @@ def residuals_chart(fit: Fit, series: Iterable[SeriesFit], residuals: Mapping[st
     """`residuals` are keyed like `fit.series`."""
     chosen = [replace(fitted, residuals=residuals[f"{fitted.series}.{fitted.field}"]) for fitted in series]
     aged = [fitted for fitted in chosen if fitted.ages is not None]
-    most_ages = max((len(fitted.residuals.T) for fitted in aged), default=1)
-    years = chosen[0].years[drawing.observed_rows(np.column_stack([fitted.observed for fitted in chosen]))]
+    most_ages = max((len(np.unique(np.asarray(fitted.ages))) for fitted in aged), default=1)
+    sampled = np.concatenate(
+        [fitted.years[np.isfinite(fitted.observed).reshape(len(fitted.years), -1).any(axis=1)] for fitted in chosen]
+    )
+    years = np.arange(sampled.min(), sampled.max() + 1) if sampled.size else chosen[0].years
     unit = 51 * min(0.16, 4.0 / most_ages, 4.5 / len(years))  # the diameter for a residual of 1
     keys = {f"{key:+}".replace("-", "−"): key for key in KEY_RESIDUALS}
     samples = [_bubbles((), (), unit * abs(key) ** 0.5, above=key > 0, label=label) for label, key in keys.items()]
-    panels = []
+    panels: list[Panel] = []
     for fitted in chosen:
         title = f"{fitted.series}, {FIELDS[fitted.field]}" if aged else fitted.series
-        if fitted.ages is None:
-            own = years if aged else fitted.years[drawing.observed_rows(fitted.observed)]
+        if fitted.field in SAMPLED:
+            panels += _sample_residuals(fit, fitted, samples, unit)
+        elif fitted.ages is None:
+            own = years if aged else np.sort(fitted.years[drawing.observed_rows(fitted.observed)])
             panels.append(Panel(title, drawing.by_year(own), *_stems("Residual", fitted.years, fitted.residuals, 2.5)))
         else:
             marks = [*_bubbles_at_age(fitted.years, fitted.ages, fitted.residuals, unit), *samples]
@@ -119,6 +142,23 @@ def residuals_chart(fit: Fit, series: Iterable[SeriesFit], residuals: Mapping[st
             panels.append(Panel(f"{fitted.series}, year effects", drawing.by_year(years), *stems))
     columns = 2 if aged or len(panels) in (2, 4) else 3
     return Chart(panels, columns, float(np.clip(0.16 * most_ages, 1.3, 4)), list(keys), drawing.stamp(fit))
+
+
+def _sample_residuals(fit: Fit, fitted: SeriesFit, key: list[Points], unit: float) -> Iterator[Panel]:
+    """The Pearson residuals of each year's counts, summed over its rows and sexes."""
+    table = table_of(fit, fitted)
+    assert fitted.sample_size is not None
+    for title, rows in groups(table):
+        years, year_of = np.unique(table.years[rows], return_inverse=True)
+        observed, predicted = (
+            np.nan_to_num(one[rows]).reshape(rows.sum(), -1, len(table.bins)).sum(axis=1)
+            for one in (fitted.observed, fitted.predicted)
+        )
+        sizes = (year_of == np.arange(len(years))[:, None]) * fitted.sample_size[rows]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            residuals = sizes @ (observed - predicted) / np.sqrt(sizes @ (predicted * (1 - predicted)))
+        marks = [*_bubbles_at_age(years, table.bins, residuals, unit), *key]
+        yield Panel(f"{title}, {fitted.field}", drawing.by_year(years), by_bin(table), marks)
 
 
 def chosen_series(fit: Fit, series: str | Iterable[str] | None) -> list[SeriesFit]:

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from yearclass._core.program import Array
+from yearclass._spec import Spec
+from yearclass._spec.synthesis.records import SynthesisSpec
 from yearclass.advice.assessment import Assessment
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
@@ -33,7 +35,7 @@ def titles(fit: Fit) -> dict[str, str]:
     fishing = "Harvest rate" if fit.harvest_rate is not None else "F"
     if fit.ages is None:
         return {"ssb": "Exploitable biomass", "fbar": fishing}
-    return _titles_at_age(size, fit.fbar_ages, fit.ages)
+    return _titles_at_age(size, fit.fbar_ages, fit.ages) | _stated_titles(fit.fitter.spec)
 
 
 def state_titles(state: Assessment) -> dict[str, str]:
@@ -43,7 +45,13 @@ def state_titles(state: Assessment) -> dict[str, str]:
     found = _titles_at_age("ssb", state.fbar_ages, state.ages)
     if state.weighted_fbar:
         found["fbar"] = found["fbar"].replace("Mean F", "Weighted F")
-    return found
+    return found | _stated_titles(state.stated and state.stated.spec)
+
+
+def _stated_titles(spec: Spec | None) -> dict[str, str]:
+    """Those of a model that states its results in its own way."""
+    titles = spec.titles if isinstance(spec, SynthesisSpec) else {}
+    return {name: title[0].upper() + title[1:] for name, title in titles.items()}
 
 
 def _titles_at_age(size: str, fbar_ages: tuple[int, int] | None, ages: np.ndarray) -> dict[str, str]:

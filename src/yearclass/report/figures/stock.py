@@ -154,7 +154,7 @@ def selectivity_chart(fit: Fit, level: float = 0.95) -> Chart:
     if not any(fleet.name in fit.selectivity for fleet in fit.stock.fleets):
         with np.errstate(invalid="ignore", divide="ignore"):
             pattern = fit.fishing_mortality / fit.fbar[:, None]
-        panels.append(_patterns("All fishing", across, "F at age / mean F", fit.years, fit.ages, pattern))
+        panels.append(patterns("All fishing", across, "F at age / mean F", fit.years, fit.ages, pattern))
     for name, table in fit.selectivity.items():
         series = fit.stock[name]
         shown = np.isin(fit.ages, series.ages) if isinstance(series, Survey) else np.ones(len(fit.ages), dtype=bool)
@@ -165,7 +165,7 @@ def selectivity_chart(fit: Fit, level: float = 0.95) -> Chart:
             marks = [*drawing.line_and_band(ages, estimate, lower, upper), Points(ages, estimate, BLUE, 3.5)]
             panels.append(Panel(name, across, drawing.from_zero("Selectivity", [estimate], upper), marks))
         else:
-            panels.append(_patterns(name, across, "Selectivity", fit.years, ages, table[:, shown]))
+            panels.append(patterns(name, across, "Selectivity", fit.years, ages, table[:, shown]))
     return Chart(panels, height=1.8, stamp=drawing.stamp(fit))
 
 
@@ -232,7 +232,8 @@ def _implied_catchability(fit: Fit, name: str) -> Array:
         return fit.catchability[name] * np.exp(drawing.mean_known(errors, 1))[: len(fit.years)]
 
 
-def _patterns(title: str, across: Axis, y: str, years: np.ndarray, ages: np.ndarray, table: Array) -> Panel:
+def patterns(title: str, across: Axis, y: str, years: np.ndarray, ages: np.ndarray, table: Array) -> Panel:
+    """A line for each period of a table by year and age, or by year and length."""
     changes = np.flatnonzero(~np.isclose(table[1:], table[:-1], rtol=1e-9, atol=0, equal_nan=True).all(axis=1)) + 1
     periods = np.split(np.arange(len(years)), changes)
     if len(periods) > MOST_PATTERNS:

@@ -10,6 +10,7 @@ from yearclass._engine.parameters import Slot
 from yearclass.components.base import Component
 from yearclass.data import Survey
 from yearclass.inference.fit import Fit, with_settings_of
+from yearclass.models.stock_synthesis import StockSynthesis
 from yearclass.report.figures import drawing
 from yearclass.report.figures.data import FIELDS
 from yearclass.report.page import Block, Items, Table, rounded
@@ -33,6 +34,8 @@ def assumptions(fit: Fit, more_notes: Sequence[str]) -> Iterator[Block]:
         yield constraints
     model = with_settings_of(fit.model, fit.fitter.stock)
     unused = [name for name, form in ONE_FORM_ONLY.items() if getattr(model, "form", form) != form]
+    if isinstance(model, StockSynthesis):  # it has hundreds, which the table of parameters shows
+        unused.append("parameters")
     rows = [[name, _setting(value)] for name, value in msgspec.structs.asdict(model).items() if name not in unused]
     caption = f"The settings of {type(model).__name__}, with any that came from the stock's files."
     chosen = [row for row in rows if row[1]]
@@ -44,8 +47,10 @@ def assumptions(fit: Fit, more_notes: Sequence[str]) -> Iterator[Block]:
 def _data(fit: Fit) -> Table:
     stock, rows = fit.fitter.stock, []
     for seen in fit.fitter.observations:
-        series, years = stock[seen.series], stock.years[np.flatnonzero(seen.used.any(axis=1))]
-        ages = () if seen.field == "total" else series.ages[seen.used.any(axis=0)]
+        series, table = stock[seen.series], next((one for one in stock.samples if one.name == seen.name), None)
+        years = stock.years[np.flatnonzero(seen.used.any(axis=1))] if table is None else np.unique(table.years)
+        ages = () if seen.field == "total" or table is not None else series.ages[seen.used.any(axis=0)]
+        is_normal = seen.errors is None and table is not None
         rows.append(
             [
                 seen.series,
@@ -53,11 +58,12 @@ def _data(fit: Fit) -> Table:
                 drawing.span(years) if len(years) else "none",
                 drawing.span(ages) if len(ages) else "",
                 rounded(series.timing, 2) if isinstance(series, Survey) else "",
-                ("Lognormal" if seen.errors is None else type(seen.errors).__name__) + _error_size(fit, seen.name),
+                ("Normal" if is_normal else "Lognormal" if seen.errors is None else type(seen.errors).__name__)
+                + _error_size(fit, seen.name),
             ]
         )
     columns = ["Series", "Data", "Years", "Ages", "Time of year", "Errors"]
-    amounts = (stock[seen.series].kind for seen in fit.fitter.observations if seen.field != "composition")
+    amounts = (stock[seen.series].kind for seen in fit.fitter.observations if seen.field in ("total", "at_age"))
     exact = "" if "fleet" in amounts else " The catch is taken as exact."
     return Table(columns, rows, f"The data in the likelihood.{exact}")
 
@@ -81,7 +87,7 @@ def _error_size(fit: Fit, name: str) -> str:
 def _biology(fit: Fit) -> Table:
     assert fit.ages is not None
     stock, last = fit.fitter.stock, len(fit.years) - 1
-    tables = {title: getattr(stock, key) for key, title in BIOLOGY.items()}
+    tables = {} if stock.samples else {title: getattr(stock, key) for key, title in BIOLOGY.items()}
     if fit.status.code != "not_finite":
         tables["Natural mortality"] = fit.natural_mortality
     known = {title: table for title, table in tables.items() if drawing.is_known(table)}

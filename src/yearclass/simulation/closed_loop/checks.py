@@ -24,6 +24,7 @@ from yearclass.simulation.closed_loop.cycle import InitialState
 from yearclass.simulation.closed_loop.managers import model_of
 from yearclass.simulation.closed_loop.procedure import IndexRule, Procedure
 from yearclass.simulation.closed_loop.sampling import SamplingDesign
+from yearclass.simulation.closed_loop.synthesis import SynthesisWorld
 from yearclass.simulation.closed_loop.truth import Conditioning
 
 PLAIN_MEAN_F = "the mean F of a closed loop is the plain mean over its ages; leave this out, and state the rule in that"
@@ -52,6 +53,8 @@ def check_source(source: object) -> None:
             "the true stock of a closed loop has ages, and this model has none. Start from an age-structured fit, and "
             "give the production model as a procedure's assessment"
         )
+    if state.stated is not None and not isinstance(source, Fit):
+        raise InputError("a closed loop of a StockSynthesis model starts from its Fit")
     if state.weighted_fbar:
         raise InputError(f"weighted_fbar: {PLAIN_MEAN_F}")
     if state.ssb is None:
@@ -70,17 +73,19 @@ def check_forecast(state: Assessment, settings: ForecastSettings) -> None:
 
 def check_loop(worlds: Mapping[str, Conditioning], procedures: Mapping[str, Procedure]) -> None:
     world = next(iter(worlds.values()))
-    needs_data = any(one.needs_data for one in procedures.values())
+    needs_data, is_synthesis = any(one.needs_data for one in procedures.values()), isinstance(world, SynthesisWorld)
     for name, one in worlds.items():
         with under(f"operating_models.{name}"):
             one.check()
-            _check_observation(one, needs_data)
-    design = SamplingDesign(world) if needs_data and world.fit is not None else None
+            _check_observation(one, needs_data and not is_synthesis)
+    design = SamplingDesign(world) if needs_data and world.fit is not None and not is_synthesis else None
     for name, procedure in procedures.items():
         with under(f"procedures.{name}"):
             if isinstance(rule := procedure.rule, Rule):
                 check_units(world.state, "ssb", {f"rule.{key}": value for key, value in rule.biomasses.items()})
-            if procedure.needs_data:
+            if isinstance(world, SynthesisWorld):
+                world.check_procedure(procedure)
+            elif procedure.needs_data:
                 _check_data(design, procedure)
             if isinstance(rule, Category3):
                 for one in worlds.values():  # each has its own lengths
@@ -149,6 +154,8 @@ def _doubtful_draws(world: Conditioning) -> list[str]:
     found = []
     if world.fit.unidentified:
         found.append("The data leave some parameters undetermined; they are not drawn, so risks may be too low.")
+    if isinstance(world, SynthesisWorld):  # its recruitment deviations keep every draw within reason
+        return found
     spread = np.nan_to_num(world.fit.solution.log_standard_errors("numbers")[world.known - 1])
     spread[: world.known - world.seen] = 0.0
     if spread.max() > WIDEST_SD:
@@ -170,6 +177,8 @@ def notes_on(
         notes = [f"In the intermediate year, {year}, the TAC is {number(initial.tacs[0])}{source}."]
     else:
         notes = [f"The TACs of {year}-{year + len(initial.tacs) - 1} are set: {'; '.join(map(number, initial.tacs))}."]
+    if isinstance(world, SynthesisWorld):
+        return notes + world.notes()
     if world.fit is None:
         notes.append("The assessment has no covariance, so every replicate starts from its estimates.")
     if isinstance(world.fit, EnsembleFit):

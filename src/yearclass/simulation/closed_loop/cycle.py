@@ -1,6 +1,6 @@
 """The yearly cycle: fish, observe, assess, and set the next TAC."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,11 +10,12 @@ from yearclass._core.program import Array
 from yearclass.advice.rule import limit_change
 from yearclass.advice.settings import ForecastSettings
 from yearclass.inference.draws import autocorrelated
-from yearclass.simulation.closed_loop.managers import Controls, Decision, manager_for
+from yearclass.simulation.closed_loop.managers import Controls, Decision, Manager, manager_for
 from yearclass.simulation.closed_loop.observation import Data, Sampler
 from yearclass.simulation.closed_loop.population import Population, Replicates
 from yearclass.simulation.closed_loop.procedure import Procedure
 from yearclass.simulation.closed_loop.sampling import SamplingDesign
+from yearclass.simulation.closed_loop.synthesis import SynthesisManager, SynthesisPopulation, SynthesisWorld
 from yearclass.simulation.closed_loop.truth import Conditioning, Noise
 from yearclass.simulation.recorder import short_text
 from yearclass.simulation.running import Work
@@ -59,7 +60,7 @@ class Cycle(Work):
     @property
     def fewest(self) -> int:
         procedures = self.procedures.values()
-        if any(one.assessment == "assess" for one in procedures):
+        if isinstance(self.world, SynthesisWorld) or any(one.assessment == "assess" for one in procedures):
             return 1
         return 5 if any(one.needs_data and not one.follows_index for one in procedures) else 250
 
@@ -70,16 +71,31 @@ class Cycle(Work):
         together = max(MOST_CELLS // (len(world.years) * len(world.state.ages)), 1)
         for first in range(0, len(replicates), together):
             some = slice(first, first + together)
-            drawn = Replicates(world, Noise(self.seed, replicates[some]))
-            sampler = Sampler(drawn, self.design) if any(self.procedures[name].needs_data for name in names) else None
-            for row, name in enumerate(names):
-                for column, values in Management(drawn, sampler, self.procedures[name], self.initial).run().items():
+            for row, management in enumerate(self._managements(names, Noise(self.seed, replicates[some]))):
+                for column, values in management.run().items():
                     (facts if column in FACTS else paths)[column][..., row, some] = values.T
         return facts | {
             column: table
             for name in MEASURES
             for column, table in zip(measure_columns(name, world.years[world.now :]), paths[name], strict=True)
         }
+
+    def _managements(self, names: Names, noise: Noise) -> Iterator["Management"]:
+        """One for each procedure, on the same futures."""
+        world, settings, procedures = self.world, self.initial.settings, [self.procedures[name] for name in names]
+        if isinstance(world, SynthesisWorld):
+            for procedure in procedures:
+                true, controls = SynthesisPopulation(world, noise), Controls((len(noise.replicates), len(world.years)))
+                yield Management(true, None, SynthesisManager(procedure, true, controls, settings), noise, self.initial)
+            return
+        drawn = Replicates(world, noise)
+        sampler = Sampler(drawn, self.design) if any(procedure.needs_data for procedure in procedures) else None
+        for procedure in procedures:
+            population, controls = Population(drawn), Controls(drawn.shape[:2])
+            data = Data(sampler, population) if sampler is not None and procedure.needs_data else None
+            yield Management(
+                population, data, manager_for(procedure, population, data, controls, settings), noise, self.initial
+            )
 
 
 class Management:
@@ -89,13 +105,17 @@ class Management:
     """
 
     def __init__(
-        self, replicates: Replicates, sampler: Sampler | None, procedure: Procedure, initial: InitialState
+        self,
+        population: Population | SynthesisPopulation,
+        data: Data | None,
+        manager: Manager,
+        noise: Noise,
+        initial: InitialState,
     ) -> None:
-        self.replicates, self.world, self.procedure = replicates, replicates.world, procedure
-        count, years, _ = replicates.shape
-        self.population, self.controls = Population(replicates), Controls((count, years))
-        self.data = Data(sampler, self.population) if sampler is not None and procedure.needs_data else None
-        self.manager = manager_for(procedure, self.population, self.data, self.controls, initial.settings)
+        self.population, self.data, self.manager, self.noise = population, data, manager, noise
+        self.world, self.controls = manager.world, manager.controls
+        self.procedure = procedure = manager.procedure
+        count, years = self.controls.tac.shape
         self.first_free = self.world.now + len(initial.tacs)
         for table in (self.controls.tac, self.controls.quota):
             table[:, self.world.now : self.first_free] = initial.tacs
@@ -108,7 +128,7 @@ class Management:
     def run(self) -> dict[str, np.ndarray]:
         """The FACTS [replicates] and MEASURES [replicates, years]."""
         population, controls, now, taken = self.population, self.controls, self.world.now, self._implementation()
-        population.fish(now, catch=controls.quota[:, now] * self.replicates.unreported[now])
+        population.fish(now, catch=controls.quota[:, now] * self.world.unreported[now])
         for row in range(now + 1, len(self.world.years)):
             population.begin(row)
             if self.data is not None:
@@ -120,7 +140,7 @@ class Management:
             else:
                 population.fish(row, catch=controls.quota[:, row] * taken[:, row - now - 1])
         tac = np.where(controls.f == 0, 0.0, controls.tac)  # under control of F, a closure is still a TAC of 0
-        true = population.ssb, population.fbar, population.catch, population.numbers[:, :, 0]
+        true = population.ssb, population.fbar, population.catch, population.recruitment
         tables = (*true, tac, self.perceived, self.failed, population.capped)
         return {
             "status": np.where(self.reasons == "", "converged", "not_converged"),
@@ -162,10 +182,10 @@ class Management:
 
     def _implementation(self) -> Array:
         """What is taken over what was set, in each managed year."""
-        procedure, replicates = self.procedure, self.replicates
-        factors = procedure.implementation_bias * replicates.unreported[None, self.world.now + 1 :]
+        procedure = self.procedure
+        factors = procedure.implementation_bias * self.world.unreported[None, self.world.now + 1 :]
         if not procedure.implementation_sd:
             return factors
-        normals = replicates.noise.normals("implementation", self.world.horizon)
+        normals = self.noise.normals("implementation", self.world.horizon)
         errors = procedure.implementation_sd * autocorrelated(normals, procedure.implementation_autocorrelation)
         return factors * np.exp(errors)

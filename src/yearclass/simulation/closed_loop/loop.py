@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from itertools import zip_longest
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 import numpy as np
@@ -24,6 +24,7 @@ from yearclass.data.labels import span
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit, with_settings_of
 from yearclass.models.choice import Undecided
+from yearclass.models.stock_synthesis import StockSynthesis
 from yearclass.simulation.closed_loop.checks import (
     check_forecast,
     check_loop,
@@ -37,6 +38,7 @@ from yearclass.simulation.closed_loop.managers import assessment_in_words
 from yearclass.simulation.closed_loop.procedure import Procedure, Search
 from yearclass.simulation.closed_loop.results import LABEL, ClosedLoopResults
 from yearclass.simulation.closed_loop.statistics import Period, checked_periods
+from yearclass.simulation.closed_loop.synthesis import SynthesisWorld
 from yearclass.simulation.closed_loop.truth import Conditioning, Truth
 from yearclass.simulation.execution import one_blas_thread
 from yearclass.simulation.running import run_work
@@ -128,8 +130,11 @@ class ClosedLoop:
             raise InputError(f"fbar_ages: give a first and a last age within {span(ages)}, not {list(fbar_ages)}")
         if curves is not None and curves.lag != ages[0]:
             raise InputError("curves: the loop's recruits follow their parents by the youngest age, so leave out `lag`")
-        self._worlds = {
-            name: Conditioning(source, truth, self.years, None if curves is None else curves.curves, fbar_ages)
+        world: Any = (
+            SynthesisWorld if isinstance(source, Fit) and isinstance(source.model, StockSynthesis) else Conditioning
+        )
+        self._worlds: dict[str, Conditioning] = {
+            name: world(source, truth, self.years, None if curves is None else curves.curves, fbar_ages)
             for name, truth in self.operating_models.items()
         }
         self._grid = self._searched()

@@ -268,26 +268,36 @@ class AssessmentManager(DataManager):
 
     def _own_tac(self, position: int, stock: Stock, fit: Fit | None, row: int) -> float:
         """That of a user's function."""
-        rule = self.procedure.rule
-        assert callable(rule)
         year, replicate = int(self.world.years[row + 1]), self.population.replicates.noise.replicates[position]
-        tac = rule(Situation(stock, year, float(self.controls.tac[position, row]), fit, replicate))
-        if not (isinstance(tac, Real) and 0 <= float(tac) < np.inf):
-            raise InputError(f"the rule must return a TAC of 0 or more, not {tac!r}")
-        return float(tac)
+        return tac_of(
+            self.procedure.rule, Situation(stock, year, float(self.controls.tac[position, row]), fit, replicate)
+        )
 
     def _assessed(self, decision: Decision, position: int, stock: Stock) -> Fit:
-        """From last year's estimates and, if that fails, from the model's default start."""
         model = None if self.model is None else self.design.model_for(self.model, stock)
-        previous = self.starts[position]
-        for start in [None] if previous is None or model is None else [previous, None]:
-            fit = choose(stock).fit if model is None else model.fit(stock, start=start)
-            decision.evaluations[position] += fit.solution.search_result.evaluations
-            decision.max_gradient[position] = fit.solution.search_result.max_gradient
-            if fit.converged:
-                self.starts[position] = fit
-                break
-        return fit
+        return refitted(model, stock, self.starts, position, decision)
+
+
+def tac_of(rule: object, situation: Situation) -> float:
+    """What a user's function returns."""
+    assert callable(rule)
+    tac = rule(situation)
+    if not (isinstance(tac, Real) and 0 <= float(tac) < np.inf):
+        raise InputError(f"the rule must return a TAC of 0 or more, not {tac!r}")
+    return float(tac)
+
+
+def refitted(model: Model | None, stock: Stock, starts: list[Fit | None], position: int, decision: Decision) -> Fit:
+    """From last year's estimates and, if that fails, from the model's default start. No model means to choose one."""
+    previous = starts[position]
+    for start in [None] if previous is None or model is None else [previous, None]:
+        fit = choose(stock).fit if model is None else model.fit(stock, start=start)
+        decision.evaluations[position] += fit.solution.search_result.evaluations
+        decision.max_gradient[position] = fit.solution.search_result.max_gradient
+        if fit.converged:
+            starts[position] = fit
+            break
+    return fit
 
 
 def manager_for(

@@ -86,7 +86,7 @@ class Replicates:
         self.recruitment = Recruitment(world, ssb, recruits, noise)
         self._draw_unseen_recruits()
         self.survival = self._survival()
-        self.unreported = np.where(world.changed, 1 + world.truth.unreported_catch, 1.0)
+        self.unreported = world.unreported
 
     def _draw_biology(self) -> None:
         world, past = self.world, self.past
@@ -189,6 +189,10 @@ class Population:
         self._survivors = past.deaths_in(slice(now - 1, now))[2][..., 0, :]
         if known == now:
             self.begin(now)
+
+    @property
+    def recruitment(self) -> Array:
+        return self.numbers[:, :, 0]
 
     def begin(self, row: int) -> None:
         """Age the survivors, and add the recruits. Those of age 0 are provisional until the year is fished."""

@@ -225,6 +225,11 @@ class Conditioning:
             raise InputError(f"change_year: {year} is not in the simulated future; give one in {first}-{last}")
         return self.years >= year
 
+    @cached_property
+    def unreported(self) -> Array:
+        """By row, the true catch over the reported one."""
+        return np.where(self.changed, 1 + self.truth.unreported_catch, 1.0)
+
     @property
     def windows(self) -> ForecastSettings:
         """Those of biology and selectivity, for advice's own means."""

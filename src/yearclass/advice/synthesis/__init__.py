@@ -1,0 +1,1 @@
+"""Reference points, forecasts and advice as a `StockSynthesis` model sets them up."""

@@ -1,0 +1,53 @@
+"""The data and components of a `yc.StockSynthesis` model, and its reference points and forecast."""
+
+from yearclass.advice.synthesis.management import Management, management
+from yearclass.components.synthesis import (
+    AgeWalk,
+    Benchmarks,
+    Binning,
+    BySex,
+    DoubleNormal,
+    Fishing,
+    FixedCatch,
+    Growth,
+    Index,
+    Maturity,
+    MeasurementErrors,
+    NaturalMortality,
+    Prior,
+    Projection,
+    RecruitmentDeviations,
+    Reporting,
+    Retention,
+    Varying,
+    Window,
+)
+from yearclass.data.samples import AgeSamples, LengthSamples, Measurements, WeightsAtAge
+
+__all__ = [
+    "AgeSamples",
+    "AgeWalk",
+    "Benchmarks",
+    "Binning",
+    "BySex",
+    "DoubleNormal",
+    "Fishing",
+    "FixedCatch",
+    "Growth",
+    "Index",
+    "LengthSamples",
+    "Management",
+    "Maturity",
+    "MeasurementErrors",
+    "Measurements",
+    "NaturalMortality",
+    "Prior",
+    "Projection",
+    "RecruitmentDeviations",
+    "Reporting",
+    "Retention",
+    "Varying",
+    "WeightsAtAge",
+    "Window",
+    "management",
+]
