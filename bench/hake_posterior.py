@@ -22,7 +22,7 @@ def run():
     fit = yc.read_model(FOLDER).fit(yc.read(FOLDER))
     wall, cpu = time.perf_counter(), time.process_time()
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        trace = yc.sample_posterior(fit, 3000, tune=500, chains=2, workers=2)
+        trace = yc.sample_posterior(fit, 1500, tune=500, chains=2, workers=2)
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     last = trace.posterior["ssb"].to_numpy()[:, :, -1]
     effective = float(arviz.ess(last))

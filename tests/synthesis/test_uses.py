@@ -171,3 +171,15 @@ def test_what_it_cannot_do_is_refused(fit):
     for call in (yc.hindcast, yc.one_step_ahead):
         with pytest.raises(yc.InputError, match="StockSynthesis"):
             call(fit)
+
+
+def test_a_posterior_has_the_full_bias_correction(fit):
+    pytest.importorskip("nutpie")
+    held = {name: value for name, value in fit.estimates.items() if name != "log_unfished_recruitment"}
+    ramped = MODEL.replace(parameters=held).fit(fit.stock)
+    whole = MODEL.replace(parameters=held, deviations=forms.RecruitmentDeviations()).fit(fit.stock)
+    posterior = yc.sample_posterior(ramped, 200, tune=100, chains=1).posterior
+    expected = whole.parameters["log_unfished_recruitment"]
+    assert abs(expected.estimate - ramped.estimates["log_unfished_recruitment"]) > expected.se
+    assert posterior["log_unfished_recruitment"].mean() == pytest.approx(expected.estimate, abs=0.3 * expected.se)
+    assert "full bias correction" in posterior.attrs["priors"]

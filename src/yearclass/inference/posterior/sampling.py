@@ -8,10 +8,12 @@ from types import ModuleType
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
+from msgspec.structs import replace
 
 from yearclass._core.program import Array
 from yearclass._extras import require
 from yearclass._words import some
+from yearclass.components.synthesis import RecruitmentDeviations
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit, Problem
 
@@ -27,6 +29,7 @@ PRIORS = (
     "The model's penalties and priors apply. A process SD without a prior is uniform on the SD, and any other "
     "parameter without one is uniform within its bounds, on the scale in its name."
 )
+FULL_CORRECTION = "Every recruitment deviation has the full bias correction, in place of the fit's ramp."
 
 
 def sample_posterior(
@@ -72,6 +75,7 @@ def sample_posterior(
     nutpie, arviz = (require(module, "bayes", "posterior sampling") for module in ("nutpie", "arviz"))
     from yearclass.inference.posterior.space import Space
 
+    given, fit = fit, _fully_corrected(fit)
     space, size = Space(fit), len(fit.problem.names)
     compiled = require("nutpie.compiled_pyfunc", "bayes", "posterior sampling").from_pyfunc(
         size,
@@ -102,7 +106,12 @@ def sample_posterior(
     deviance = _deviance(fit, np.vstack([values, values.mean(axis=0)]))
     trace.sample_stats["deviance"] = trace.sample_stats["diverging"].copy(data=deviance[:-1].reshape(chains, draws))
     cautions = _warnings_of(arviz, posterior, int(trace.sample_stats["diverging"].sum()))
-    posterior.attrs |= {"priors": PRIORS, "notes": cautions, "fit": _signature(fit), "deviance_at_mean": deviance[-1]}
+    posterior.attrs |= {
+        "priors": PRIORS if fit is given else f"{PRIORS} {FULL_CORRECTION}",
+        "notes": cautions,
+        "fit": _signature(given),
+        "deviance_at_mean": deviance[-1],
+    }
     if isinstance(trace.posterior, type(posterior)):
         trace.posterior = posterior
     else:  # in a DataTree that would only set an attribute
@@ -120,6 +129,14 @@ def deviance_information(fit: Fit, trace: Trace, label: str) -> tuple[float, flo
     mean = float(trace.sample_stats["deviance"].mean())
     count = mean - float(attributes["deviance_at_mean"])
     return mean + count, count
+
+
+def _fully_corrected(fit: Fit) -> Fit:
+    """A bias ramp allows for deviations that a fit shrinks. Draws are not shrunk, so it would inflate recruitment."""
+    form = getattr(fit.model, "deviations", None)
+    if not isinstance(form, RecruitmentDeviations) or (form.ramp, form.most_bias) == (None, 1.0):
+        return fit
+    return fit.model.replace(deviations=replace(form, ramp=None, most_bias=1.0)).fit(fit.stock, fit)
 
 
 def _check(fit: Fit, target_accept: float, **counts: tuple[int, int]) -> None:
