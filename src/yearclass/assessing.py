@@ -25,6 +25,7 @@ from yearclass.inference.uncertainty import Interval
 from yearclass.io.cells.text import PathLike
 from yearclass.io.stored.model_writer import model_text, write_model
 from yearclass.models.choice import Choice, choose, title, with_fbar_ages
+from yearclass.models.random_survival import with_random_survival
 from yearclass.models.search import StructureSearch
 
 if TYPE_CHECKING:
@@ -179,6 +180,7 @@ def assess(
 
     Without a `model`, the kind is the first that the data allow: state-space, separable, VPA, production. For the
     state-space model twenty or more structures are then tried, and the intervals and risks include their disagreement.
+    An ASAP file's own separable model comes first, and is set against a state-space model with random survival.
 
     Parameters
     ----------
@@ -218,9 +220,11 @@ def assess(
         check_plan(plan, stock)
         if plan.fbar_ages is not None and stock.ages.size:  # so that the fit, its peels and the advice have one mean F
             stock, model = stock.replace(fbar_ages=plan.fbar_ages), model and with_fbar_ages(model, plan.fbar_ages)
-    choice = choose(stock, None if model is None else model.fit(stock))
+    choice = with_random_survival(choose(stock)) if model is None else choose(stock, model.fit(stock))
     if choose_again and not (choice.search and peels):
         lacking = f"the {title(choice.fit.model)} has no structure to choose" if peels else "there are no peels"
         raise InputError(f"assess: choose_again is for the peels of a structure that assess chooses, but {lacking}")
-    fit = EnsembleFit(choice.search.fit.with_notes(ONE_STRUCTURE), {}) if choice.search else choice.fit
+    fit = choice.fit
+    if isinstance(fit, EnsembleFit) and model is None:
+        fit = EnsembleFit((choice.search.fit if choice.search else fit.alone).with_notes(ONE_STRUCTURE), {})
     return AssessResult(fit, choice, review(choice.fit, peels, plan, choice, choose_again=choose_again))

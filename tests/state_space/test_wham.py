@@ -60,3 +60,13 @@ def test_a_short_composition_that_is_matched_exactly_stops_at_its_least_sd(share
     settings = {"fishing": yc.Free(), "recruitment": yc.Constant(), "initial": yc.FreeNumbers()}
     fit = yc.StateSpace(composition=yc.LogisticNormal(correlation="estimate"), **settings).fit(stock)
     assert fit.converged and "Recreational.composition.log_sd" in fit.status.at_bounds
+
+
+@pytest.mark.parametrize("case", ["bluefish", "gulf-of-maine-haddock"])
+def test_the_interval_of_an_asap_file_holds_whams_estimate(shared_data, case):
+    folder = shared_data / "wham" / case
+    result = yc.assess(yc.read(folder / json.loads((folder / "settings.json").read_text())["asap_file"]), peels=0)
+    theirs = np.loadtxt(folder / "summary.csv", delimiter=",", skiprows=1)[-1, 1]
+    assert isinstance(result.fit.model, yc.CatchAtAge) and list(result.ensemble.alternatives) == ["random survival"]
+    assert result.interval("ssb").lower[-1] < theirs < result.fit.interval("ssb").lower[-1]
+    assert any("as WHAM fits" in note for note in result.notes)
