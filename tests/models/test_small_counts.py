@@ -43,3 +43,16 @@ def test_an_index_in_weight_that_has_collapsed_may_find_nothing():
     random = np.random.default_rng(2)
     index = random.poisson(np.geomspace(300, 0.3, 35))[:, None] * random.lognormal(0, 0.2, (35, 1))
     np.testing.assert_array_equal(small_counts(index).zeros, index == 0)
+
+
+@pytest.mark.parametrize("unreported", [np.s_[:12], np.s_[-12:]])
+def test_an_age_that_was_not_always_reported_is_not_an_age_without_fish(unreported):
+    index = np.geomspace(100, 3, 6) * np.random.default_rng(3).lognormal(0, 0.5, (35, 6))
+    index[unreported, -1] = 0
+    assert small_counts(index) is None
+
+
+def test_an_age_that_has_dwindled_away_is_one():
+    index = np.geomspace([900, 60], [90, 0.05], 35) * np.random.default_rng(4).lognormal(0, 0.3, (35, 2))
+    index[22:, 1] = 0
+    np.testing.assert_array_equal(small_counts(index).zeros, index == 0)

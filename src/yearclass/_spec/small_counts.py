@@ -11,7 +11,8 @@ import numpy as np
 from yearclass._core.program import Array, Mask
 
 LARGEST_COUNT = 10.5
-DEPLETED = 0.1  # of a survey's high years: the level below which it may well find nothing
+DEPLETED, HIGH = 0.1, 0.9  # below this share of that quantile of its values, a survey may well find nothing
+LONG_SPELL = 5  # years
 ROUNDING = 0.02  # of a value in units, from a whole number
 
 
@@ -27,21 +28,35 @@ def small_counts(values: Array) -> SmallCounts | None:
 
     A zero is taken for a code for "not sampled" if the positive values before and after it at that age are too large
     for it to have been a count, or if it is in a year of zeros for which their sum is. Unless the values are whole
-    fish, a year of zeros also needs that sum to be DEPLETED. An age without any positive value has no catchability, so
-    its zeros say nothing.
+    fish, a year of zeros also needs that sum to be DEPLETED, and so does an age whose only zeros are in one long spell.
+    An age without any positive value has no catchability, so its zeros say nothing.
     """
     zeros = (values == 0) & (values > 0).any(axis=0)
     if not zeros.any():
         return None
     unit = _unit(values)
-    expected = np.where(zeros, _between_neighbours(values) / unit, 0.0)
-    empty_years = ~(values > 0).any(axis=1)
+    neighbours, empty_years = _between_neighbours(values), ~(values > 0).any(axis=1)
+    expected = np.where(zeros, neighbours / unit, 0.0)
+    are_whole = _are_whole(values)
+    for column in [] if are_whole else _with_one_spell(values[~empty_years]):
+        own = values[:, column]
+        zeros[:, column] &= neighbours[:, column] < DEPLETED * np.quantile(own[own > 0], HIGH)
     expected[empty_years] = expected[empty_years].sum(axis=1, keepdims=True)
     zeros &= expected < LARGEST_COUNT
-    if not _are_whole(values):
-        high = np.quantile(np.nansum(values[~empty_years], axis=1), 0.9)
+    if not are_whole:
+        high = np.quantile(np.nansum(values[~empty_years], axis=1), HIGH)
         zeros[empty_years] &= expected[empty_years] * unit < DEPLETED * high
     return SmallCounts(unit, zeros) if zeros.any() else None
+
+
+def _with_one_spell(values: Array) -> list[int]:
+    """The columns that are positive but for one long run of zeros, as where an age was not always reported."""
+    found = []
+    for column, own in enumerate(values.T):
+        zeros = np.flatnonzero(own[own >= 0] == 0)
+        if LONG_SPELL <= len(zeros) < np.sum(own > 0) and zeros[-1] - zeros[0] == len(zeros) - 1:
+            found.append(column)
+    return found
 
 
 def _small_values(values: Array) -> Array:
