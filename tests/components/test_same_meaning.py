@@ -149,3 +149,18 @@ def test_a_total_without_ages_has_its_own_weight():
 def test_a_production_model_takes_a_catch_that_has_no_ages():
     whole = yc.Production().fit(yc.example())
     assert_allclose(yc.Production().fit(with_lone_totals("trawl", [5, 29])).ssb, whole.ssb, rtol=1e-6)
+
+
+@pytest.mark.parametrize("kind", [yc.CatchAtAge])
+@pytest.mark.parametrize(("blank", "is_closed"), [(np.s_[:1], True), (np.s_[7:], True), (np.s_[1:], False)])
+def test_a_year_of_zeros_and_blanks_is_closed_if_most_ages_are_0(kind, blank, is_closed):
+    catch = yc.example()["trawl"].at_age.copy()
+    catch[10] = 0
+    catch[10, blank] = np.nan
+    fit = kind().fit(yc.example().replace(fleets=yc.example()["trawl"].replace(at_age=catch)))
+    assert fit.fbar[10] == 0 if is_closed else fit.fbar[10] > 0.5 * fit.fbar[9]
+
+
+def test_an_sd_on_its_floor_is_not_called_zero():
+    notes = yc.StateSpace(errors={"spring": yc.Lognormal(minimum_sd=2.0)}).fit(yc.example()).notes
+    assert [note.partition(",")[0] for note in notes if "spring.log_sd" in note] == ["On a bound"]

@@ -68,4 +68,4 @@ def test_every_result_of_a_fit_prints_and_gives_a_frame_and_a_dict():
         assert str(pickle.loads(pickle.dumps(result))) == str(result)
     assert fit.to_frame().loc[2020, "ssb"] == fit.as_dict()["summary"]["ssb"][-1] == fit.ssb[-1]
     assert fit.interval("numbers").to_frame().loc[(2020, 2), "estimate"] == fit.numbers[-1, 1]
-    assert isinstance(fit.status, yc.Status) and not {"fitter", "solution", "remarks"} & set(dir(fit))
+    assert isinstance(fit.status, yc.Status) and not {"fitter", "solution", "added_notes"} & set(dir(fit))

@@ -22,9 +22,14 @@ from yearclass._engine.design import Design
 from yearclass._engine.observation import Observation
 from yearclass._limits import check_limit
 from yearclass._spec.small_counts import LARGEST_COUNT
-from yearclass.components.errors import DirichletMultinomial, RobustNormal
+from yearclass.components.errors import DirichletMultinomial, Multinomial, RobustNormal
 
 LOG_SCRATCH = ("log_observed", "residual", "precision", "score", "reciprocal")
+COMPOSITIONS: dict[type, tuple[type[Step], tuple[str, ...]]] = {  # the step of each likelihood, and its own scratch
+    Multinomial: (MultinomialErrors, ("counts",)),
+    RobustNormal: (RobustNormalErrors, ("precision", "kernel")),
+    DirichletMultinomial: (DirichletMultinomialErrors, ()),
+}
 
 
 def add_lognormal(builder: Builder, seen: Observation) -> Table:
@@ -83,12 +88,7 @@ def add_kronecker(builder: Builder, seen: Observation, used: Mask) -> Table:
 
 
 def add_composition(builder: Builder, seen: Observation) -> Table:
-    kind: type[Step] = MultinomialErrors
-    scratch: tuple[str, ...] = ("counts",)
-    if isinstance(seen.errors, RobustNormal):
-        kind, scratch = RobustNormalErrors, ("precision", "kernel")
-    elif isinstance(seen.errors, DirichletMultinomial):
-        kind, scratch = DirichletMultinomialErrors, ()
+    kind, scratch = COMPOSITIONS[type(seen.errors)]
     return _add(
         builder,
         kind,

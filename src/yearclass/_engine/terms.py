@@ -141,6 +141,7 @@ def _add_deviation_term(
     if isinstance(term, forms.RandomWalk):
         add_walk(assembly, level.design, prefix, log_sd, rows[0], rows[-1])
         return
+    assert isinstance(term, forms.WhiteNoise | forms.AR1)
     correlation: Table | float = 0.0
     if isinstance(term, forms.AR1):
         rows = list(range(rows[0], rows[-1] + 1))

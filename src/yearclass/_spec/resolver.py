@@ -161,13 +161,16 @@ class Resolver:
         return first, last
 
     def years_of_no_catch(self, fleet: Fleet) -> Mask:
-        """Those in which the catch is 0 at every age that it ever reports."""
+        """Those in which the catch is 0 at every age that it ever reports, or at most of them and blank at the rest."""
         catch = self.ask(fleet, "total" if fleet.at_age is None else "at_age")
         reported = catch.by_age(ZERO | POSITIVE)[None]
         if fleet.plus_age is not None and fleet.at_age is not None:
             counted = ~above_plus_age(fleet)
             reported = (reported | ~counted.all(axis=0)) & counted
         empty = ~catch.by_year(POSITIVE | MISSING, reported)
+        if (partly_blank := ~empty & catch.by_year(ZERO) & ~catch.by_year(POSITIVE)).any():
+            caught = catch.by_age(POSITIVE)
+            empty |= partly_blank & (2 * catch.by_cell(ZERO)[:, caught].sum(axis=1) > caught.sum())
         if fleet.at_age is not None and fleet.total is not None:
             empty |= self.ask(fleet, "total").by_year(ZERO)
         return empty

@@ -56,7 +56,7 @@ __all__ = [
 ]
 
 _Model = TypeVar("_Model", bound="Model")
-INTERNAL = ("fitter", "solution", "remarks", "restore", "with_notes")  # for the package itself, and not listed
+INTERNAL = ("fitter", "solution", "added_notes", "restore", "with_notes")  # for the package itself, and not listed
 ErrorsName = Literal["correlated", "independent"]
 TermsBySeries = Given[Mapping[str, Term | Sequence[Term]], dict[str, TermList]]
 
@@ -229,7 +229,7 @@ def _with_likelier_blank_ages(fit: "Fit[_Model]", start: "Start | None") -> "Fit
             if best.converged and score(best) <= score(fit):
                 gain = f", by {score(other)[1] - score(best)[1]:.1f} in log-likelihood" if other.converged else ""
                 note = f"{name!r}: its blank old ages are read in the likelier of the two ways{gain}."
-                fit = Fit(best.problem, best.solution, (*fit.remarks, note))
+                fit = Fit(best.problem, best.solution, (*fit.added_notes, note))
     return fit
 
 
@@ -345,9 +345,9 @@ class Problem(Generic[Kind]):
             )
         return Fit(self, found)
 
-    def restore(self, search_result: SearchResult, point: Array, remarks: tuple[str, ...] = ()) -> "Fit[Kind]":
+    def restore(self, search_result: SearchResult, point: Array, added_notes: tuple[str, ...] = ()) -> "Fit[Kind]":
         """The fit whose search ended so, at these parameters and states. Nothing is fitted."""
-        return Fit(self, self.fitter.restore(search_result, point), remarks)
+        return Fit(self, self.fitter.restore(search_result, point), added_notes)
 
     @cached_property
     def _starting_values(self) -> Array:
@@ -363,17 +363,17 @@ class Fit(Results, Generic[Kind]):
     model: Kind
     problem: Problem[Kind]
 
-    def __init__(self, problem: Problem[Kind], solution: Solution, remarks: tuple[str, ...] = ()) -> None:
+    def __init__(self, problem: Problem[Kind], solution: Solution, added_notes: tuple[str, ...] = ()) -> None:
         """Fits come from `model.fit`."""
         self.__dict__.update(
-            problem=problem, model=problem.model, stock=problem.stock, solution=solution, remarks=remarks
+            problem=problem, model=problem.model, stock=problem.stock, solution=solution, added_notes=added_notes
         )
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a Fit cannot be changed")
 
     def __reduce__(self) -> tuple[Callable[..., "Fit"], tuple[object, ...]]:
-        return Problem.restore, (self.problem, self.solution.search_result, self.solution.point, self.remarks)
+        return Problem.restore, (self.problem, self.solution.search_result, self.solution.point, self.added_notes)
 
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else f"not converged: {self.status.cause}"
@@ -390,7 +390,7 @@ class Fit(Results, Generic[Kind]):
 
     def with_notes(self, *notes: str) -> "Fit[Kind]":
         """The same fit with more notes."""
-        return Fit(self.problem, self.solution, (*self.remarks, *notes))
+        return Fit(self.problem, self.solution, (*self.added_notes, *notes))
 
     def to_frame(self) -> "DataFrame":
         """The results by year, with their 95% intervals and standard errors."""

@@ -30,12 +30,12 @@ class Estimate:
 
 
 class Results:
-    """The part of a `Fit` that only reads its `solution`. `remarks` are notes from whatever made the fit."""
+    """The part of a `Fit` that only reads its `solution`. `added_notes` are from whatever made the fit."""
 
     model: Component
     stock: Stock
     solution: Solution
-    remarks: tuple[str, ...]
+    added_notes: tuple[str, ...]
 
     @property
     def fitter(self) -> Fitter:
@@ -81,7 +81,7 @@ class Results:
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """Warnings first, then what the model assumed, then what the stock's reader assumed."""
-        return (*warnings_of(self.solution), *self.remarks, *self.fitter.notes, *self.stock.notes)
+        return (*warnings_of(self.solution), *self.added_notes, *self.fitter.notes, *self.stock.notes)
 
     # The stock
 

@@ -9,6 +9,7 @@ from yearclass.inference.records import Solution
 VAGUE_LOG_SE = 1.0
 EXTREME_F = 4.0
 MOST_NAMED = 12
+NEGLIGIBLE_SD = 0.01
 TITLES = {"ssb": "spawning biomass", "fbar": "mean F", "recruitment": "recruitment"}
 
 
@@ -65,7 +66,11 @@ def warnings_of(solution: Solution) -> list[str]:
 
 
 def _has_vanished(solution: Solution, name: str) -> bool:
+    """Of a parameter on a bound. An SD on a floor such as 0.05 is not zero."""
     parameters = solution.fitter.parameters
     position = parameters.position[name]
+    value = solution.values[position]
+    if name.endswith(".year_variance"):
+        return bool(value < NEGLIGIBLE_SD**2)
     is_sd = parameters.is_process_sd(position) or (solution.fitter.has_states and "log_sd" in name)
-    return (is_sd or name.endswith(".year_variance")) and solution.values[position] <= parameters.lower[position]
+    return is_sd and bool(value < np.log(NEGLIGIBLE_SD))

@@ -12,8 +12,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from yearclass._spec import Resolved
+from yearclass._spec.cells import above_plus_age
 from yearclass._spec.forms import catch_span
 from yearclass._spec.mean_f import middle_ages
+from yearclass._spec.screening import with_each
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.arrays import half_least
 from yearclass.data.labels import Labels
@@ -129,10 +131,20 @@ def upgraded_stock(stocks: Mapping[str, Stock], name: str) -> Stock:
     return stock if uncut is None else uncut.replace(settings=uncut.settings | catch_span(stock, uncut))
 
 
+def _without_partial_closures(series: Fleet | Survey) -> Fleet | Survey:
+    """To `CatchAtAge`, a year whose catch was 0 at some ages and blank at others had an unknown catch."""
+    if not isinstance(series, Fleet) or (catch := series.at_age) is None:
+        return series
+    blank = np.isnan(catch) & (catch >= 0).any(axis=0) & ~above_plus_age(series)
+    years = blank.any(axis=1) & (catch == 0).any(axis=1) & ~(catch > 0).any(axis=1)
+    return series.replace(at_age=np.where(years[:, None], np.nan, catch)) if years.any() else series
+
+
 def upgraded_spec(model: Model, settings: Settings, stock: Stock) -> Resolved:
     """That of a fit of version 1 or 2. `model` is the upgraded one, and `settings` are as they were saved."""
     if settings.get("zeros") != "half_minimum":
-        return resolve(model, stock)
+        is_forward = settings.get("model", "catch_at_age") == "catch_at_age"
+        return resolve(model, with_each(stock, _without_partial_closures) if is_forward else stock)
     working, notes = working_stock(model.replace(zeros="refuse"), stock)  # which, like it, pooled no sparse ages
     resolved = resolve(model.replace(screen=False), working)
     fitter = Problem(model, stock, resolved).fitter

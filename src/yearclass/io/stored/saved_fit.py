@@ -60,7 +60,7 @@ class _Record(msgspec.Struct):
     estimates: dict[str, float]
     results: dict[str, list[float] | float | None]
     states: list[float] = []
-    remarks: tuple[str, ...] = ()
+    added_notes: tuple[str, ...] = msgspec.field(default=(), name="remarks")
     version: int = VERSION
     spec: dict[str, Any] | None = None
     working_notes: tuple[str, ...] = ()
@@ -95,7 +95,7 @@ def fit_bytes(fit: Fit) -> bytes:
         spec=as_plain(resolved.spec),
         working_notes=resolved.notes,
         states=fit.solution.states.tolist(),
-        remarks=tuple(note for note in fit.remarks if _OTHER_RESULTS not in note),
+        added_notes=tuple(note for note in fit.added_notes if _OTHER_RESULTS not in note),
     )
     if isinstance(fit, EnsembleFit):
         record.alternatives = {
@@ -180,7 +180,7 @@ def _restored(problem: Problem, record: _Record, path: Path) -> Fit:
     search_result = search.SearchResult(status.code, status.minimum, status.max_gradient, *counts, status.laplace_ridge)
     if len(record.states) != problem.fitter.state_count:
         raise damaged(path, f"it has {len(record.states)} latent states, and its model {problem.fitter.state_count}")
-    return problem.restore(search_result, np.concatenate([values, record.states]), record.remarks)
+    return problem.restore(search_result, np.concatenate([values, record.states]), record.added_notes)
 
 
 def _shaped(tables: dict[str, list[float]], fit: Fit, path: Path) -> dict[str, Array]:

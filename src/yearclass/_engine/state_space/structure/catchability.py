@@ -92,6 +92,7 @@ def _deviations(
     if isinstance(term, forms.WhiteNoise):
         return Deviations(name=prefix, kind="white_noise", years=informed, log_sd=key, log_sd_offset=offset)
     correlation = NONE
+    assert isinstance(term, forms.RandomWalk | forms.AR1)
     if isinstance(term, forms.AR1):
         correlation = draft.setting(f"{prefix}.correlation", term.correlation, "process")
     return Deviations(

@@ -125,4 +125,4 @@ def _parameters(draft: Draft, name: str, errors: forms.CompositionErrors, size: 
                 key,
                 draft.add(label, value=value, lower=-MOST_ATANH, upper=MOST_ATANH, role="error")[0],
             )
-    return "robust_normal" if isinstance(errors, forms.RobustNormal) else "multinomial", NONE, NONE
+    return {forms.Multinomial: "multinomial", forms.RobustNormal: "robust_normal"}[type(errors)], NONE, NONE
