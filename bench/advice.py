@@ -14,7 +14,7 @@ import yearclass as yc
 from tests.advice import reference
 from yearclass.studies import catchability_design as design
 
-from .timing import SHARED_DATA, seconds, show, show_limit
+from .timing import SHARED_DATA, keep, seconds, show, show_limit
 
 SAITHE = SHARED_DATA / "advice" / "eqsim-saithe-north-sea" / "stock.csv"
 ROUNDS = 7
@@ -75,6 +75,7 @@ def run():
             theirs = min(theirs, seconds(partial(_add_result, found, state), repeats=1))
         assert abs(found[0] / f_msy - 1) < 0.01, "the two simulations differ"
     show("stochastic equilibrium, with the bootstrap", ours, theirs, "NumPy", 8)
+    keep("equilibrium", ours, theirs)
     show_limit("its process's peak memory", memory, 300, "{:.0f} MB".format)
     show_limit("advice from derived points, on saithe", seconds(partial(yc.advise, state), repeats=2), 2)
     model = yc.StateSpace()

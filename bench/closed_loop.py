@@ -18,7 +18,7 @@ from yearclass._engine.state_space.marginal import Marginal
 
 from .peers.problem import PeerMissingError
 from .peers.state_space import run_tmb
-from .timing import SHARED_DATA, duration, one_core, seconds, show, show_limit
+from .timing import SHARED_DATA, duration, keep, one_core, seconds, show, show_limit
 
 COD = SHARED_DATA / "sam" / "north-sea-cod"
 YEARS, SCENARIO, TIMED = 20, 1000, 8
@@ -85,6 +85,7 @@ def run(replicates=50):
                 print(f"  a year of one replicate, refitted: {duration(full)}; {error}")
             else:
                 show("a year of one replicate, refitted", full, peer, "TMB's fit with intervals", 100)
+                keep("closed-loop", full, peer)
 
 
 if __name__ == "__main__":

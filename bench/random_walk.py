@@ -15,7 +15,7 @@ from yearclass.studies import catchability_design as design
 from yearclass.studies.catchability import STUDY
 
 from .peers import Dataset, PeerMissingError, run_jax, run_tmb, run_tmb_laplace, time_tmb
-from .timing import seconds, show
+from .timing import keep, seconds, show
 from .workloads import WORLD
 
 PEER_ORDER = (
@@ -101,6 +101,7 @@ def sweep_beside_tmb(world, model, replicates):
     print(f"  The same {replicates:,} data sets. Of the {len(gaps):,} with bounded biomass, ours less TMB's", end=" ")
     print(f"objective where they differ by over 1e-4: {apart}")
     show("fit in a sweep", np.mean(ours), np.mean(theirs), "TMB", 150)
+    keep("sweep", np.mean(ours), np.mean(theirs))
     show(f"  in one of {replicates // 5:,}", np.mean(shorter), np.mean(theirs), "TMB")
 
 
@@ -141,6 +142,7 @@ def run(count=40, replicates=10_000):
             aimed = (name, path) == ("TMB", paths[0])
             show(f"{path}: {what}", times[path][column], theirs[column], name, target if aimed else None)
     if "TMB" in peers:
+        keep("small-fit", times[paths[0]][0], peers["TMB"][0])
         sweep_beside_tmb(world, model, replicates)
         laplace(stocks[:10], datasets[:10])
         study = seconds(lambda: to_disk(STUDY().sweep(("WN", "RW", "FF"), 0), 1000), repeats=ROUNDS)

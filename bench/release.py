@@ -8,12 +8,14 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from .timing import SHARED_DATA, duration, one_core
+from .timing import CHECKOUT, SHARED_DATA, duration, keep, one_core
 
-CHECKOUT = Path(__file__).resolve().parents[1]
 RELEASE, ROUNDS = "646257d", 5
 SLOWEST, SLOWEST_COMPILING = 1.1, 0.5  # over the release's time
-ASSESSED = {"north-sea-cod": 1 / 2, "northeast-arctic-cod": 1 / 3}
+FASTER = {"a closed loop's year, refit": 1 / 1.5}
+# The first two have a model.cfg. The last has none, so today's command searches over structures.
+ASSESSED = {"sam/north-sea-cod": 1 / 2, "sam/northeast-arctic-cod": 1 / 3, "lowestoft/cod_northsea_2015": 1}
+A_CHECK_FAILED = 4  # the exit status of a run that has all its results
 
 
 def run_python(folder, *words, where=CHECKOUT):
@@ -23,7 +25,7 @@ def run_python(folder, *words, where=CHECKOUT):
     with subprocess.Popen([sys.executable, *words], cwd=where, env=environment, text=True, **pipes) as process:
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    if os.waitstatus_to_exitcode(status) not in (0, A_CHECK_FAILED):
         raise RuntimeError(f"{' '.join(map(str, words))} failed in {folder}")
     return output, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
 
@@ -45,16 +47,18 @@ def show_ratio(what, ours, theirs, limit):
 def assessing(folder, case):
     """The CPU seconds and peak MB of the whole command."""
     with TemporaryDirectory() as out:
-        return run_python(folder, "-m", "yearclass", "assess", SHARED_DATA / "sam" / case, "--out", out)[1:]
+        return run_python(folder, "-m", "yearclass", "assess", SHARED_DATA / case, "--out", out)[1:]
 
 
 def compare(new, old):
     rounds = [[json.loads(run_python(one, "-m", "bench.workloads")[0]) for one in (new, old)] for _ in range(ROUNDS)]
     for what in rounds[0][0]:
-        show_ratio(what, *(min(pair[side][what] for pair in rounds) for side in (0, 1)), SLOWEST)
+        show_ratio(what, *(min(pair[side][what] for pair in rounds) for side in (0, 1)), FASTER.get(what, SLOWEST))
     for case, limit in ASSESSED.items() if SHARED_DATA.exists() else ():
         ours, theirs = map(min, zip(*([assessing(one, case) for one in (new, old)] for _ in range(3)), strict=True))
-        show_ratio(f"assess, {case} ({ours[1]:.0f} MB, {theirs[1]:.0f} MB)", ours[0], theirs[0], limit)
+        name = Path(case).name
+        show_ratio(f"assess, {name} ({ours[1]:.0f} MB, {theirs[1]:.0f} MB)", ours[0], theirs[0], limit)
+        keep(f"assess-{name}", ours[0], theirs[0])
 
 
 def run():

@@ -44,6 +44,15 @@ def evaluation(years, ages):
     return partial(problem.value_and_gradient, problem.start)
 
 
+def after_a_fit(years):
+    """The seconds of one-step-ahead residuals, and of advice from agreed points, on a new state-space fit."""
+    fit = yc.StateSpace().fit(simulated(years, 8, 2))
+    size = float(np.median(fit.ssb))
+    plan = {"limit": 0.3 * size, "reference_points": {"trigger": 0.5 * size, "f_msy": 0.3}}
+    calls = (partial(yc.one_step_ahead, fit), partial(yc.advise, fit, plan))
+    return [seconds(call, repeats=1) for call in calls]
+
+
 def fit_large():
     """Run in a process of its own: print the seconds of a first fit with intervals, and the peak memory in MB."""
     stock = simulated(100, 30, 4)
@@ -71,6 +80,9 @@ def run():
     base, years, ages = np.min([[seconds(call, 100, repeats=1) for call in calls] for _ in range(100)], axis=0)
     show_limit("value and gradient, 150 years over 15", years / base, 12, times)
     show_limit("value and gradient, 80 ages over 8", ages / base, 12, times)
+    short, long = np.min([[after_a_fit(years) for years in (30, 300)] for _ in range(3)], axis=0)
+    for what, ratio in zip(("residuals", "advice"), long / short, strict=True):
+        show_limit(f"{what}, 300 years over 30", ratio, 15, times)
     taken, memory = in_new_process("from bench.sizes import fit_large; fit_large()")
     show_limit("100 years, 30 ages, 4 surveys, intervals", taken, 2)
     show_limit("its process's peak memory", memory, 200, "{:.0f} MB".format)

@@ -1,11 +1,14 @@
 """What the benchmarks share."""
 
+import json
 import os
 import time
 from contextlib import contextmanager
 from pathlib import Path
 
-SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+CHECKOUT = Path(__file__).resolve().parents[1]
+SHARED_DATA = CHECKOUT.parent / "shared" / "data"
+FIGURES = CHECKOUT / "build" / "figures"
 
 
 def seconds(call, calls=1, repeats=7):
@@ -36,6 +39,12 @@ def one_core(number=0):
 def duration(value):
     unit, scale = ("s", 1) if value >= 1 else ("ms", 1e3) if value >= 1e-3 else ("µs", 1e6)
     return f"{value * scale:.3g} {unit}"
+
+
+def keep(figure, ours, theirs):
+    """Keep a pair of times for bench.page, which puts them in the manual."""
+    FIGURES.mkdir(parents=True, exist_ok=True)
+    (FIGURES / f"{figure}.json").write_text(json.dumps([ours, theirs]))
 
 
 def show(what, ours, theirs, peer, target=None):

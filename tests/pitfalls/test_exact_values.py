@@ -1,8 +1,4 @@
-"""What goes wrong for users of other tools, as far as it concerns fitting.
-
-The pitfalls of files are tested in tests/io, those of reference points and forecasts in tests/advice, Mohn's rho with
-the diagnostics, and catch rates with the catch curves.
-"""
+"""The pitfalls of fitting, held to exact values of the objective and the predictions in the first-order models."""
 
 import numpy as np
 import pytest
