@@ -10,6 +10,8 @@ MEASURES = {"biomass": 1, "numbers": 2, "apical": 3, "weighted": 4, "mean": 5}  
 LEVEL, MEAN_F, CATCH, AS_BEFORE = range(4)  # what sets the fishing of a year
 LARGEST_F = 5.0  # of any age
 LARGEST_SHARE = 0.9  # of any age in a pulse; beyond it the year step takes less than is asked for
+# Recruits of age 0 change the spawners of their own year, so each is worked out from the other until they settle.
+MOST_PASSES, SETTLED = 100, 1e-14
 
 
 class Population(Struct, frozen=True, gc=False):

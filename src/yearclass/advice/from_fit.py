@@ -25,9 +25,9 @@ from yearclass.components.terms import CobbDouglas, DensityTerm
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.exceptions import InputError
 from yearclass.inference.cases import Cases
+from yearclass.inference.compiled.simulator import fitted_processes
 from yearclass.inference.ensemble import EnsembleFit
 from yearclass.inference.fit import Fit
-from yearclass.inference.observer import fitted_processes
 from yearclass.inference.synthesis.fitter import SynthesisFitter
 
 Source = Fit | Assessment | Cases

@@ -9,12 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from yearclass._core.population import MOST_PASSES, SETTLED
 from yearclass._core.program import Array, Mask
 from yearclass._core.steps import draw_shares
 from yearclass._engine.custom import OwnErrors
 from yearclass.inference import streams
-
-MOST_PASSES, SETTLED = 100, 1e-14  # of recruits that depend on their own year's spawners
 
 
 def autoregression(innovations: Array, correlation: float | Array, last: Array | None = None) -> Array:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from yearclass._core.program import Array
-from yearclass.inference.cases import Cases
 from yearclass.inference.draws import Distribution, autoregression
 
 PERSISTENCE = {"random_walk": 1.0, "white_noise": 0.0}
@@ -68,19 +67,3 @@ class Observer(ABC):
     @abstractmethod
     def processes(self, points: Array, series: str, row: int) -> dict[str, Process]:
         """Those in a series' catchability as they stand in a row, by term."""
-
-
-def fitted_processes(cases: Cases, series: str, year: int) -> dict[str, Process]:
-    """Those in a series' catchability as they stand in `year`, in a model whose deviations are parameters."""
-    prefix = f"{series}.log_catchability."
-    found: dict[str, Process] = {}
-    for name, part in cases.fitter.parts.items():
-        term = name.removeprefix(prefix)
-        kind = next((kind for kind in ("ar1", *PERSISTENCE) if term.startswith(kind)), None)
-        if part.kind != "deviations" or term == name or kind is None:
-            continue
-        correlation = cases[f"{name}.correlation"] if kind == "ar1" else np.full(cases.count, PERSISTENCE[kind])
-        deviation = cases[f"{name}[{year}]"] if f"{name}[{year}]" in cases else np.zeros(cases.count)
-        sd = np.exp(cases[f"{name}.log_sd"]) if f"{name}.log_sd" in cases else cases[f"{name}.sd"]  # a variance ratio's
-        found[term] = Process(deviation, sd, correlation)
-    return found

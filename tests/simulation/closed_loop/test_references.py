@@ -5,6 +5,7 @@ import pytest
 
 import yearclass as yc
 from tests.simulation.closed_loop.stocks import CALM, fitted, paths, run
+from yearclass.advice.curve import Curve
 from yearclass.advice.from_fit import assessment_of
 from yearclass.simulation.closed_loop.truth import Noise
 
@@ -28,6 +29,19 @@ def test_without_noise_the_loop_is_a_forecast(kind, assessment):
     )
     expected = yc.forecast(fit, f=[0.4] + [f] * 12, first_year=last + 1, years=window, recruitment=typical, draws=0)
     for name in ("ssb", "fbar", "catch", "recruitment"):
+        np.testing.assert_allclose(found[name][0], getattr(expected, name), rtol=1e-8, err_msg=name)
+
+
+def test_recruits_of_age_zero_are_those_of_a_forecast_by_catch():
+    """They spawn and are caught in their own year, so they change both their parents and the F that takes a catch."""
+    state = assessment_of(fitted("age_zero"))
+    state = state.replace(maturity=np.maximum(state.maturity, 0.3))
+    curves = yc.fit_stock_recruit(state, "ricker", bootstrap=0)
+    truth, window = CALM | {"recruitment": "ricker"}, (state.last_catch_year - 4, state.last_catch_year)
+    found = paths(yc.Procedure(yc.Rule(0.4), "perfect"), 1, fit=state, truth=truth)
+    curve = Curve("ricker", 0, {"a": curves.curves.a[0], "b": curves.curves.b[0], "sd": np.zeros(())})
+    expected = yc.forecast(state.replace(curve=curve), catch=found["catch"][0], years=window, draws=0)
+    for name in ("ssb", "fbar", "recruitment"):
         np.testing.assert_allclose(found[name][0], getattr(expected, name), rtol=1e-8, err_msg=name)
 
 

@@ -3,6 +3,8 @@
 from libc.math cimport INFINITY, exp, fabs, fmax, fmin, isfinite, isnan, log1p
 from libc.string cimport memcpy
 
+from yearclass._core.population import MOST_PASSES, SETTLED
+
 
 cdef enum:  # as in population.py
     LEVEL, MEAN_F, CATCH, AS_BEFORE
@@ -277,6 +279,8 @@ def project(
     cdef const double* wandered
     cdef const double* own
     cdef double value, survivors, young, youngest, factor, abundance, initial = 0
+    cdef int most_passes = MOST_PASSES
+    cdef double tolerance = SETTLED
     cdef bint by_curve, finite = True
     with nogil:
         for case in range(cases):
@@ -316,7 +320,7 @@ def project(
                 if fabs(abundance) < EXTINCT * initial:
                     memcpy(future.numbers, future.zeros, ages * sizeof(double))
                     break
-                for _ in range(100):  # recruits of this year's spawners may in turn change the F that takes a catch
+                for _ in range(most_passes):  # as `same_year_recruits`: they may change the F that takes a catch
                     future.numbers[0] = survivors + young * future.recruit_share(0)
                     if future.sexes == 2:
                         future.numbers[span] = young * future.recruit_share(1)
@@ -328,7 +332,7 @@ def project(
                         break
                     young = factor * recruits_from(future.stock_recruit(), future.result[SSB])
                     youngest = survivors + young * future.recruit_share(0)
-                    if not fabs(youngest - future.numbers[0]) > 1e-14 * future.numbers[0]:
+                    if not fabs(youngest - future.numbers[0]) > tolerance * future.numbers[0]:
                         break
                 spawners[lag + year] = future.result[SSB]
                 future.result[LANDINGS] = future.result[CAUGHT] - future.result[DISCARDS]

@@ -26,7 +26,7 @@ from yearclass.inference.draws import (
     Distribution,
     LognormalDistribution,
 )
-from yearclass.inference.observer import Expected, Observer, Process, TrueYear, fitted_processes
+from yearclass.inference.observer import PERSISTENCE, Expected, Observer, Process, TrueYear
 
 
 class CompiledSimulator(Simulator):
@@ -195,3 +195,19 @@ def _merged(given: Array, field: str, drawn: dict[str, tuple[Array, Mask]], flee
     if "total" in drawn:
         total = np.where(drawn["total"][1], drawn["total"][0], total)
     return total * shares
+
+
+def fitted_processes(cases: Cases, series: str, year: int) -> dict[str, Process]:
+    """Those in a series' catchability as they stand in `year`, in a model whose deviations are parameters."""
+    prefix = f"{series}.log_catchability."
+    found: dict[str, Process] = {}
+    for name, part in cases.fitter.parts.items():
+        term = name.removeprefix(prefix)
+        kind = next((kind for kind in ("ar1", *PERSISTENCE) if term.startswith(kind)), None)
+        if part.kind != "deviations" or term == name or kind is None:
+            continue
+        correlation = cases[f"{name}.correlation"] if kind == "ar1" else np.full(cases.count, PERSISTENCE[kind])
+        deviation = cases[f"{name}[{year}]"] if f"{name}[{year}]" in cases else np.zeros(cases.count)
+        sd = np.exp(cases[f"{name}.log_sd"]) if f"{name}.log_sd" in cases else cases[f"{name}.sd"]  # a variance ratio's
+        found[term] = Process(deviation, sd, correlation)
+    return found
