@@ -28,9 +28,13 @@ from .advice.stock_recruit import fit_stock_recruit as fit_stock_recruit
 from .assessing import AssessResult as AssessResult
 from .assessing import IndexResult as IndexResult
 from .assessing import assess as assess
+from .components.biology import MaturityProcess as MaturityProcess
+from .components.biology import MortalityProcess as MortalityProcess
 from .components.custom import CustomLikelihood as CustomLikelihood
 from .components.custom import CustomSelectivity as CustomSelectivity
 from .components.custom import Observations as Observations
+from .components.error_shapes import HeavyTails as HeavyTails
+from .components.error_shapes import ObservationCorrelations as ObservationCorrelations
 from .components.errors import Correlated as Correlated
 from .components.errors import Dirichlet as Dirichlet
 from .components.errors import DirichletMultinomial as DirichletMultinomial
@@ -65,6 +69,7 @@ from .components.state_space import Survival as Survival
 from .components.state_space import Unstructured as Unstructured
 from .components.state_space import VarianceLink as VarianceLink
 from .components.state_space import WeightProcess as WeightProcess
+from .components.tags import Tags as Tags
 from .components.terms import AR1 as AR1
 from .components.terms import Blocks as Blocks
 from .components.terms import CobbDouglas as CobbDouglas

@@ -140,7 +140,8 @@ CASES = {
     yc.Survival: ({}, WALK | CORRELATIONS | {"with_recruits": {"with_recruits": True, "age_correlation": 0.5}}),
     yc.FishingWalk: (
         {},
-        WALK | {"ages": [1, [2, 3, 4, 5]], "correlation": 0.9, "decay": False, "closed_years": [2000]},
+        WALK
+        | {"ages": [1, [2, 3, 4, 5]], "correlation": 0.9, "decay": False, "closed_years": [2000], "separable": True},
     ),
     yc.Factor: ({"years": [2000, 2003]}, {"years": [2002], "ages": [2], "each_year": True}),
     yc.VarianceLink: ({}, {"ages": [1, 2]}),
@@ -149,6 +150,19 @@ CASES = {
         {"values": [[3.0] * 5], "first_year": 2001, "meaning": "variance"},
     ),
     yc.WeightProcess: ({}, {"ages": [1, 2, [3, 4, 5]], "age_breaks": [3], "plus_group": True}),
+    yc.MortalityProcess: ({}, {"ages": [1, 2, [3, 4, 5]], "age_breaks": [3], "plus_group": True}),
+    yc.MaturityProcess: ({}, {"ages": [1, 2, [3, 4, 5]], "plus_group": True}),
+    yc.HeavyTails: ({}, {"errors": {"errors": {"catch": 0.2}}, "fishing": 0.2, "recruitment": 0.2, "survival": 0.2}),
+    yc.ObservationCorrelations: (
+        {"values": [0.5 + 0.5 * np.eye(5)], "first_year": 2000},
+        {"values": [0.2 + 0.8 * np.eye(5)], "first_year": 2001},
+    ),
+    yc.Tags: (
+        {"release_years": [2000] * 2, "ages": [2, 3], "recapture_years": [2002] * 2}
+        | {"released": [500] * 2, "scanned": [9e4] * 2, "recaptured": [3, 0]},
+        {"release_years": [2000, 2001], "ages": [2, 4], "released": [500, 900], "scanned": [9e4, 5e4]}
+        | {"recaptured": [3, 1], "kinds": [1, 2], "unit": 100.0},
+    ),
     yc.Parameter: (
         {"value": -4.0},
         {"value": -5.0, "fixed": True, "lower": {"value": None, "lower": 3.0}, "upper": -4.0, "prior": (0.0, 1.0)},
@@ -156,6 +170,7 @@ CASES = {
 }
 BIOMASS_ANYWAY = ("production", "measure")  # without ages, all abundance is biomass
 UNTRIED = {(yc.CustomLikelihood, "draw"), *((yc.Dirichlet, name) for name in SAMPLES)}  # for draws; always refused
+UNTRIED.add((yc.Tags, "recapture_years"))  # for peels
 
 
 def placings(part):
@@ -169,6 +184,7 @@ def placings(part):
         yc.Factor: ("sd_factors", "catch_scaling"),
         yc.VarianceLink: ("variance_links",),
         yc.ObservationWeights: ("observation_weights",),
+        yc.ObservationCorrelations: ("observation_correlations",),
     }
     whole = {
         terms.Term: ("recruitment", "natural_mortality"),
@@ -176,6 +192,10 @@ def placings(part):
         yc.Survival: ("survival",),
         yc.RandomEffects: ("mortality_effects",),
         yc.WeightProcess: ("stock_weight", "catch_weight"),
+        yc.MortalityProcess: ("natural_mortality",),
+        yc.MaturityProcess: ("maturity",),
+        yc.HeavyTails: ("heavy_tails",),
+        yc.Tags: ("tags",),
     }
     for kind, keys in by_series.items():
         for key in keys if isinstance(part, kind) else ():

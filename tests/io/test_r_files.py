@@ -146,8 +146,9 @@ def test_indices_without_ages_and_partial_ones(world, tmp_path):
         "larvae": flindex(values, YEARS, [0], 0.6, type="partial"),
     }
     found = yc.read(save(tmp_path / "stock.RData", stock=flstock(world[0]), indices=indices))
-    assert {one.name: one.units for one in found.surveys} == {"eggs": "spawning_biomass", "trawl": "biomass"}
-    assert said(found, "'larvae' is left out")
+    units = {"eggs": "spawning_biomass", "trawl": "biomass", "larvae period 0": "spawning_component"}
+    assert {one.name: one.units for one in found.surveys} == units
+    assert said(found, "'larvae' sees one spawning component")
 
 
 @pytest.mark.parametrize("last", ["caught", "empty", "zero", "copied"])
@@ -306,22 +307,20 @@ def test_cod_gives_the_ssb_that_ices_published(shared_data):
 
 
 @pytest.mark.parametrize(
-    ("name", "lacking"),
+    "name",
     [
-        ("sam-fits/mackerel-tags", "tags"),
-        ("sam-fits/north-sea-cod-biology-processes", "matureModel"),
-        ("sam-fits/north-sea-cod-heavy-tails", "fracMixF"),
-        ("sam-fits/north-sea-cod-logistic-normal", "ALN"),
-        ("sam-fits/north-sea-cod-supplied-correlations", "corList"),
-        ("sam-fits/north-sea-herring-larval-surveys", "partial"),
-        ("sam-fits/western-baltic-herring-four-fleets", "summed"),
-        ("ices/herring-spring-spawning-2024-management-plan", "corFlag"),
+        "sam-fits/mackerel-tags",
+        "sam-fits/north-sea-cod-biology-processes",
+        "sam-fits/north-sea-cod-heavy-tails",
+        "sam-fits/north-sea-cod-logistic-normal",
+        "sam-fits/north-sea-cod-supplied-correlations",
+        "sam-fits/north-sea-herring-larval-surveys",
+        "sam-fits/western-baltic-herring-four-fleets",
+        "ices/herring-spring-spawning-2024-management-plan",
     ],
 )
-def test_real_fits_give_their_ssb_and_name_what_we_lack(shared_data, name, lacking):
+def test_real_fits_give_their_ssb(shared_data, name):
     folder = shared_data / name
     state = yc.read_assessment(folder)
     assert_allclose(state.ssb, json.loads((folder / "expected.json").read_text())["ssb"], rtol=1e-9)
     assert_array_equal(yc.read(folder).years, state.years)
-    with pytest.raises(yc.InputError, match=lacking):
-        yc.read_model(folder)

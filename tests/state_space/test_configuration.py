@@ -133,18 +133,17 @@ def test_faults_in_the_files_beside_it(folder, name, text, words):
 @pytest.mark.parametrize(
     ("name", "values"),
     [
-        ("corFlag", "3"),
-        ("corFlag", "4"),
+        ("corFlag", "5"),
         ("corFlag", "1 2"),
         ("stockRecruitmentModelCode", "50"),
         ("keyBiomassTreat", "-1 -1 4"),
         ("keyBiomassTreat", "-1 -1 -1"),
-        ("obsLikelihoodFlag", '"LN" "ALN" "LN"'),
-        ("fracMixF", "0.1"),
-        ("fracMixN", "0 0 0.1 0"),
-        ("fracMixObs", "0 0.5 0"),
-        ("matureModel", "1"),
-        ("mortalityModel", "1"),
+        ("obsLikelihoodFlag", '"LN" "LN" "ALN"'),
+        ("fracMixF", "1.1"),
+        ("fracMixN", "0 0 0.1"),
+        ("fracMixObs", "0 -0.5 0"),
+        ("matureModel", "3"),
+        ("mortalityModel", "3"),
         ("logNMeanAssumption", "0 1"),
         ("initState", "1"),
         ("keyVarLogP", "0 1"),
@@ -163,3 +162,41 @@ def test_what_is_not_supported_or_is_wrong_is_refused_by_name(folder, name, valu
     text = CONFIGURATION.replace(f"${name}\n", "$replaced\n") + f"${name}\n{values}\n"
     with pytest.raises(yc.InputError, match=rf"model.cfg, line \d+: {name}: "):
         read(folder, text)
+
+
+@pytest.mark.parametrize(
+    ("entries", "setting", "expected"),
+    [
+        ({"corFlag": "3"}, "fishing", {"catch": yc.FishingWalk(ages=[2, [3, 4]], separable=True)}),
+        ({"corFlag": "4"}, "fishing", {"catch": yc.FishingWalk(ages=[2, [3, 4]], correlation=0.99, decay=False)}),
+        ({"obsLikelihoodFlag": '"LN" "ALN" "LN"'}, "log_ratios", ("trawl",)),
+        (
+            {"fracMixF": "0.1", "fracMixN": "0.2 0 0.1 0", "fracMixObs": "0 0.5 0.3"},
+            "heavy_tails",
+            yc.HeavyTails(errors={"trawl": 0.5}, fishing=0.1, recruitment=0.2, survival=[0, 0.1, 0]),
+        ),
+        (
+            {"matureModel": "2", "keyMatureMean": "0 1 2 2"},
+            "maturity",
+            yc.MaturityProcess(ages=[1, 2, [3, 4]], plus_group=True),
+        ),
+        (
+            {"mortalityModel": "1", "keyMortalityMean": "0 1 1 1", "keyMortalityObsVar": "0 0 1 1"},
+            "natural_mortality",
+            yc.MortalityProcess(ages=[1, [2, 3, 4]], age_breaks=[3]),
+        ),
+    ],
+)
+def test_the_further_options_become_settings(folder, entries, setting, expected):
+    text = CONFIGURATION.replace("$corFlag", "$replaced" if "corFlag" in entries else "$corFlag")
+    model = read(folder, text + "".join(f"${name}\n{values}\n" for name, values in entries.items()))
+    assert getattr(model, setting) == expected
+    assert model_from(model_mapping(model), "test") == model
+    problem = model.problem(yc.read(folder))
+    assert np.isfinite(problem.value_and_gradient(problem.start)[0])
+
+
+def test_a_fixed_intercept_of_separable_f_changes_its_sign(folder):
+    (folder / "fixed.csv").write_text("name,index,value\nsepFalpha,0,0.2\nsepFalpha,1,0.3\n")
+    model = read(folder, CONFIGURATION.replace("$corFlag\n 1", "$corFlag\n 3"))
+    assert model.parameters == {"catch.fishing.pattern.intercept[2]": 0.2, "catch.fishing.level.intercept": -0.3}

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 import yearclass as yc
 from tests.state_space import reference
-from tests.state_space.separable_reference import MixedJoint, latent_numbers
+from tests.state_space.further_reference import WholeJoint
+from tests.state_space.separable_reference import latent_numbers
 from yearclass import testing
 from yearclass._engine.state_space.states import all_effects
 from yearclass.components.errors import LatentComposition
@@ -50,7 +51,48 @@ OPTIONS = [
     ("no_noise", "free_recruits", yc.FreeNumbers),
     (yc.LatentCovariate, yc.BevertonHolt, "limiting", "ar1"),
     (yc.LatentCovariate, yc.Constant, "random_walk", "correlation"),
+    (yc.MaturityProcess, yc.BevertonHolt, "spawning_biomass"),
+    (yc.MortalityProcess, yc.MaturityProcess, yc.Tags),
+    ("separable", yc.Tags),
+    (yc.HeavyTails, yc.AgeCorrelated),
+    (yc.HeavyTails, yc.Unstructured, yc.Ricker),
+    (yc.ObservationCorrelations, yc.AgeCorrelated),
+    (yc.ObservationCorrelations, yc.ObservationWeights),
+    ("log_ratios", "numbers", yc.AgeCorrelated),
+    ("log_ratios", "numbers", yc.Unstructured),
+    ("summed_catch", yc.AgeCorrelated),
+    ("summed_catch", "variance", "closed_years"),
+    ("summed_catch", "precision", yc.Unstructured),
+    ("spawning_component",),
+    ("spawning_component", yc.MaturityProcess, "stock_weight"),
 ]
+
+
+def with_summed_catch(stock):
+    """Two fleets, of which only the sum is known in the first years."""
+    fleet = stock.fleets[0]
+    catch = np.nanmean(fleet.at_age, axis=0) * np.exp(0.2 * np.sin(np.add.outer(stock.years, 2.0 * fleet.ages)))
+    early, shares = (stock.years < stock.years[4])[:, None], 0.3 + 0.4 * (fleet.ages % 2)
+    fleets = [
+        yc.Fleet(name, at_age=np.where(early, np.nan, catch * own), ages=fleet.ages, weight=0.5 + 0.2 * fleet.ages)
+        for name, own in (("trawl", shares), ("nets", 1 - shares))
+    ]
+    summed = np.where(early, catch, np.nan)[:, 1:]
+    summed[2, 1] = np.nan
+    return stock.replace(
+        fleets=fleets,
+        surveys=[*stock.surveys, yc.Survey("sum", at_age=summed, ages=fleet.ages[1:], units="summed_catch")],
+    )
+
+
+def with_partial_surveys(stock):
+    values = np.exp(0.4 * np.sin(np.multiply.outer(np.arange(1, 6), stock.years)))
+    values[:, :2] = values[1, 4] = np.nan
+    partial = [
+        yc.Survey(f"larvae {k}", total=own, units="spawning_component", at_spawning=True)
+        for k, own in enumerate(values)
+    ]
+    return stock.replace(surveys=[*stock.surveys, *partial])
 
 
 def expected(model, fitter, x, near):
@@ -60,13 +102,13 @@ def expected(model, fitter, x, near):
     ours = {
         name: table
         for name, table in fitter.tables.split(fitter.evaluate(values).point)[1].items()
-        if name.startswith(("log_", "effects:"))
+        if name.startswith(("log_", "logit_", "effects:", "errors:", "spawning_shares"))
     }
     ours["log_n"] = ours["log_n"] * latent_numbers(model, fitter.stock)
     named = dict(zip(fitter.parameters.names, values, strict=True))
     units = {one.name: one.observations.unit for one in fitter.structure.surveys if one.observations.unit}
     with fitter.marginal() as marginal:
-        return reference.laplace(MixedJoint, model, fitter.stock, named, near | ours, marginal.prior_ages, units)
+        return reference.laplace(WholeJoint, model, fitter.stock, named, near | ours, marginal.prior_ages, units)
 
 
 @pytest.mark.parametrize("wanted", OPTIONS, ids=lambda some: "-".join(getattr(one, "__name__", one) for one in some))
@@ -78,6 +120,11 @@ def test_value_and_gradient(wanted, data):
         index = yc.Survey("index", total=np.where(stock.years % 4, 2 + np.sin(stock.years), np.nan), timing=0.4)
         fleets = [fleet.replace(weight=0.5 + 0.2 * fleet.ages) for fleet in stock.fleets]
         stock = stock.replace(fleets=fleets, surveys=[index, *stock.surveys[1:]])
+    if "summed_catch" in wanted:
+        assume(stock.fleets[0].at_age is not None and (np.nanmin(stock.fleets[0].at_age, axis=0) >= 0).all())
+        stock = with_summed_catch(stock)
+    if "spawning_component" in wanted:
+        stock = with_partial_surveys(stock)
     model = data.draw(testing.models(stock, "state_space", prefer=wanted))
     problem = model.problem(stock)
     fitter, x = problem.fitter, data.draw(testing.parameters(problem))

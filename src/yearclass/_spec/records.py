@@ -12,7 +12,9 @@ from msgspec import Struct, structs
 from yearclass._core.program import Array
 from yearclass._core.steps import Inputs
 from yearclass.components.base import Estimate, FrozenDict, Number
+from yearclass.components.biology import MaturityProcess, MortalityProcess
 from yearclass.components.custom import CustomLikelihood, CustomSelectivity
+from yearclass.components.error_shapes import HeavyTails, ObservationCorrelations
 from yearclass.components.errors import AnyErrors, LatentComposition
 from yearclass.components.parameters import Parameter
 from yearclass.components.random_effects import LatentCovariate, RandomEffects
@@ -32,6 +34,7 @@ from yearclass.components.state_space import (
     VarianceLink,
     WeightProcess,
 )
+from yearclass.components.tags import Tags
 from yearclass.components.terms import AnyTerm, TermList
 from yearclass.data import Stock
 
@@ -77,6 +80,8 @@ class SeriesSpec(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     lone_totals: the totals of years without ages are fitted beside the `amount` at age. Their log SD is
         `lone_total_sd`, or else follows from the errors at age.
     separable: in a state-space model, its `selectivity` multiplies one level of F or of catchability a year.
+    heavy_tails, correlations, log_ratios: the shape of its errors, as the settings of `StateSpace` give it.
+    summed: the fleets whose catch it is.
     effort_years: how many of the first years have effort of their own. The rest keep the last of it.
     """
 
@@ -118,6 +123,10 @@ class SeriesSpec(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     lone_total_weight: float = 1.0
     separable: bool = False
     catchability_limit: float | None = None
+    heavy_tails: float = 0.0
+    correlations: ObservationCorrelations | None = None
+    log_ratios: bool = False
+    summed: tuple[str, ...] = ()
 
     @property
     def by_age(self) -> str | None:
@@ -181,6 +190,8 @@ class Spec(Struct, frozen=True, kw_only=True, cache_hash=True, forbid_unknown_fi
     cohort_prior: the first year's cohorts that are never seen on their own always have a prior.
     log_parameters: a state-space model has log α and log β for a curve, and the log SD for a year effect.
     mortality_groups: the ages that share an estimated M, in place of one level.
+    heavy_tails: those of the processes.
+    spawning_components: the surveys of each, of which some are fitted.
     process_bias, observation_bias: lognormal noise in numbers, and in observations, has a mean and not a median of 1.
     laplace: variances are estimated from the marginal likelihood, even if no process variance is estimated.
     simulating: the model is an operating model, whose observations only say which cells are seen.
@@ -207,6 +218,11 @@ class Spec(Struct, frozen=True, kw_only=True, cache_hash=True, forbid_unknown_fi
     mortality_effects: RandomEffects | None = None
     process_bias: bool = False
     observation_bias: bool = False
+    maturity_process: MaturityProcess | None = None
+    mortality_process: MortalityProcess | None = None
+    heavy_tails: HeavyTails | None = None
+    spawning_components: tuple[tuple[str, ...], ...] = ()
+    tags: Tags | None = None
     cohorts: Cohorts | None = None
     growth: Growth | None = None
 

@@ -10,10 +10,11 @@ from yearclass._spec.records import Working
 from yearclass._spec.screening import with_each
 from yearclass._spec.settings import Settings
 from yearclass._spec.small_counts import LARGEST_COUNT, small_counts
+from yearclass._words import some
 from yearclass.components.custom import CustomLikelihood
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.labels import runs
-from yearclass.data.series import OBSERVATIONS
+from yearclass.data.series import OBSERVATIONS, SPECIAL_UNITS
 from yearclass.data.warnings import repeated_surveys
 
 
@@ -23,6 +24,27 @@ class Counted(NamedTuple):
     name: str
     unit: float
     has_large: bool
+
+
+def without_special_surveys(stock: Stock, kept: Container[str]) -> Working:
+    """The stock with no values in the surveys that are no index of the whole stock, but for those that are `kept`."""
+    names = {
+        units: [one.name for one in stock.surveys if one.units == units and one.name not in kept]
+        for units in SPECIAL_UNITS
+    }
+
+    def emptied(series: Fleet | Survey) -> Fleet | Survey:
+        if series.name not in names.get(series.units, ()):
+            return series
+        changes: dict[str, Any] = {key: table * np.nan for key, table in series.tables.items() if key in OBSERVATIONS}
+        return series.replace(**changes)
+
+    notes = (
+        f"The values of {some(own)} are left out: only StateSpace({SPECIAL_UNITS[units]}=...) can fit them."
+        for units, own in names.items()
+        if own
+    )
+    return with_each(stock, emptied), tuple(notes)
 
 
 def read_surveys(model: Settings, stock: Stock) -> tuple[Working, tuple[Counted, ...]]:

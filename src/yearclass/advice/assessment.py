@@ -89,10 +89,15 @@ FLEET_TABLES = FleetHistory._fields[1:]
 
 
 class ProcessNoise(NamedTuple):
-    """Of a state-space model: the SD of log survival by age, and the covariance of a year's step in log F at age."""
+    """Of a state-space model: the SD of log survival by age, and the covariance of a year's step in log F at age.
+
+    The fractions of heavy tails are in that noise by age, with the recruits' first, and in the steps of F.
+    """
 
     survival_sd: Array
     fishing_covariance: Array
+    survival_tails: float | Array = 0.0
+    fishing_tails: float = 0.0
 
 
 class Catchability(NamedTuple):
@@ -158,8 +163,8 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
     fit behind it is no basis for advice.
 
     No data have seen the recruits of the last `unseen_recruits` years, so advice assumes them. `later` has, by year,
-    the `biology` that is known beyond `years`. With `weighted_fbar`, mean F weights the ages by their numbers.
-    `persistence` has the deviations of a state-space fit that go on into the future.
+    the `biology` that is known or modelled beyond `years`. With `weighted_fbar`, mean F weights the ages by their
+    numbers. `persistence` has the deviations of a state-space fit that go on into the future.
 
     That of a `StockSynthesis` fit has what the model has `stated`. With two `sexes`, its tables have a column for each
     of the females' ages, and then for each of the males'.

@@ -264,7 +264,10 @@ class OptionTable:
             recruits = ", recruits included" if first <= state.last_seen_year else ""
             found.append(f"The forecast starts from the estimated numbers of {first}{recruits}.")
         if state.ages.size and first <= state.last_biology_year:
-            found.append(f"Where the data give the weights, maturity or M of {first} or later, that year keeps them.")
+            found.append(
+                f"Where the data or the model give the weights, maturity or M of {first} or later, that year keeps "
+                "them."
+            )
         if self.settings.future is not None:
             for name, choice in self.settings.future.stated().items():
                 how = "projected by cohort" if choice == "cohort" else "given"

@@ -33,7 +33,7 @@ from yearclass.inference.synthesis.fitter import SynthesisFitter
 Source = Fit | Assessment | Cases
 CURVE_VALUES = ("unfished_recruits", "unfished_spawners", "steepness")
 WANTED = (
-    *("numbers", "natural_mortality", "fishing_mortality", "stock_weight"),
+    *("numbers", "natural_mortality", "fishing_mortality", "stock_weight", "maturity"),
     *("survival_sd", *CURVE_VALUES),
     *(f"{form}_{letter}" for form in get_args(Form) for letter in "ab"),
 )
@@ -103,7 +103,7 @@ class FitOrigin:
             and "survival_sd" in tables
             and (tables["survival_sd"].any() or tables["fishing_covariance"].any())
         ):
-            noise = ProcessNoise(tables["survival_sd"], tables["fishing_covariance"])
+            noise = ProcessNoise(tables["survival_sd"], tables["fishing_covariance"], *self._heavy_tails())
         return Assessment(
             fitter.years,
             fitter.ages,
@@ -113,7 +113,7 @@ class FitOrigin:
             fitter.fbar_ages,
             fitter.last_catch_year,
             weight=tables["stock_weight"] if "stock_weight" in tables else _fitted(stock.weight, years),
-            maturity=_fitted(stock.maturity, years),
+            maturity=tables["maturity"] if "maturity" in tables else _fitted(stock.maturity, years),
             fishing_before_spawning=_fitted(stock.fishing_before_spawning, years),
             mortality_before_spawning=_fitted(stock.mortality_before_spawning, years),
             plus_group=plus_group,
@@ -190,6 +190,11 @@ class FitOrigin:
                 found.append(f"Steepness is fixed at {steepness:g}; the intervals take it as known.")
         return found
 
+    def _heavy_tails(self) -> tuple[float | Array, float]:
+        if (tails := self.fitter.spec.heavy_tails) is None:
+            return 0.0, 0.0
+        return np.append(tails.recruitment, np.broadcast_to(tails.survival, len(self.fitter.ages) - 1)), tails.fishing
+
     def _unseen_recruits(self) -> int:
         """How many of the last year classes are in no data. A model without any data by age has none to miss."""
         fitter, stock, years = self.fitter, self.fitter.stock, len(self.fitter.years)
@@ -227,13 +232,22 @@ class FitOrigin:
             amounts = amounts * selectivity[0, row]
         if survey.units != "numbers" and stock.weight is not None:
             amounts = amounts * stock.weight[row]
-        if survey.units == "spawning_biomass" and stock.maturity is not None:
+        if survey.units in ("spawning_biomass", "spawning_component") and stock.maturity is not None:
             amounts = amounts * stock.maturity[row]
         return int(np.argmax(np.nancumsum(amounts) >= SEEN_SHARE * np.nansum(amounts)))
 
     def _later(self, natural: Array) -> dict[int, dict[str, Array]]:
-        """The stock's biology in the years after those that were fitted; less M, if the model has its own."""
+        """The stock's biology in the years after those that were fitted; less M, if the model has its own.
+
+        A state-space model is fitted to all the stock's years, and gives the biology that it carries on after them.
+        """
         fitter, last = self.fitter, self.fitter.years.item(-1)
+        if fitter.has_states:
+            later: dict[int, dict[str, Array]] = {}
+            for name, table in fitter.later_biology(self.cases.points).items():
+                for row in range(table.shape[1]):
+                    later.setdefault(last + 1 + row, {})[name] = self._own(table[:, row])
+            return later
         stock = self._source.stock  # a fit's is whole, where its model cuts off the years without a catch
         if stock.years.item(-1) <= last or not np.array_equal(stock.ages, fitter.ages):
             stock = fitter.stock

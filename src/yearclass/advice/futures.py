@@ -19,7 +19,7 @@ from yearclass.advice.carried import carried_factors
 from yearclass.advice.curve import Curve
 from yearclass.advice.one_year import SHORT
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.inference import streams
+from yearclass.inference import heavy_tails, streams
 
 Step = tuple[int, float | Array]  # what sets the fishing of a year, and its value: one for all the cases, or one each
 ALL_DRAWS = slice(1, None)
@@ -310,7 +310,10 @@ class Draws:
         else:
             sd = basis["sd"][1:, None]
             of_mean = basis.curve.is_mean if basis.curve else basis.recruitment == "mean"
-            factors[1:] = np.exp(sd * self.normals(name, years)[1:] - (sd**2 / 2 if of_mean else 0.0))
+            normals = self.normals(name, years)[1:]
+            if basis.curve and basis.state.noise:
+                normals = heavy_tails.from_normals(normals, np.ravel(basis.state.noise.survival_tails)[0])
+            factors[1:] = np.exp(sd * normals - (sd**2 / 2 if of_mean else 0.0))
         return factors
 
     def _add_process(self, futures: Futures) -> None:
@@ -322,7 +325,8 @@ class Draws:
             of_recruits = self.normals if self.recruitment else None
             futures.survival_noise = carried_factors(basis, futures.horizon, of_recruits, self.normals)[1]
         else:
-            logs = noise.survival_sd * self.normals("survival", shape[1] * shape[2]).reshape(shape)
+            normals = self.normals("survival", shape[1] * shape[2]).reshape(shape)
+            logs = noise.survival_sd * heavy_tails.from_normals(normals, noise.survival_tails)
             if basis.first_year <= basis.state.years[-1]:  # its numbers are estimates, with their own uncertainty
                 logs[:, 0] = 0.0
             futures.survival_noise = np.exp(logs)
@@ -333,6 +337,7 @@ class Draws:
             return
         variances, axes = np.linalg.eigh(noise.fishing_covariance)
         root = (axes * np.sqrt(variances.clip(min=0))) @ axes.T
-        steps = self.normals("fishing", shape[1] * shape[2]).reshape(shape) @ root
+        normals = self.normals("fishing", shape[1] * shape[2]).reshape(shape)
+        steps = heavy_tails.from_normals(normals, noise.fishing_tails) @ root
         futures.wander = np.exp(steps.cumsum(axis=1))
         basis.notes.append("The draws have the fitted process noise: in survival, and as a random walk in F at age.")

@@ -82,16 +82,25 @@ class FishingWalk(Process, frozen=True, kw_only=True):
     age that is not listed is not fished. By default every age with a catch has its own, and the last two share.
     The steps of the i-th and j-th entry have the correlation ρ^|i - j|, or just ρ if `decay` is false. ρ is
     `correlation`, and 0 makes them independent. F is 0 in the `closed_years`, through which the walk goes on.
+
+    If `separable`, log F is instead a level, its mean over the entries, plus a pattern at age. Each is an AR(1) with an
+    estimated mean, correlation and SD.
     """
 
     ages: AnyGroups = field(default=None)
     correlation: Correlation | Estimate = "estimate"
     decay: bool = True
     closed_years: Given[Sequence[int], tuple[int, ...]] = field(default=())
+    separable: bool = False
 
     def _check(self) -> None:
         super()._check()
         check_groups(self.ages, "FishingWalk: ages")
+        if self.separable and (self.age_breaks or not self.decay or {self.sd, self.correlation} != {"estimate"}):
+            raise InputError(
+                "FishingWalk: a separable walk takes no sd, age_breaks, correlation or decay; to fix its own SDs and "
+                "correlations, use `parameters`"
+            )
 
 
 class HockeyStick(Component, frozen=True, tag=snake_case, kw_only=True):

@@ -15,6 +15,8 @@ from yearclass.data.labels import Labels, LabelsLike, given_and_range, marked_pl
 from yearclass.exceptions import InputError, unknown_name
 
 OBSERVATIONS = ("at_age", "total", "composition")
+SPECIAL_UNITS = {"summed_catch": "summed_fleets", "spawning_component": "spawning_components"}
+"""The units of a survey that is no index of the whole stock, each with the setting of `StateSpace` that fits it."""
 LANDINGS = ("landed_fraction", "landed_weight", "discard_weight")
 LAYOUTS = {
     "at_age": arrays.TABLE,
@@ -263,6 +265,9 @@ class Survey(Series):
     the last age includes all older fish; None means that it does only if it is the stock's plus group, or if its label
     is marked as in "5+". `plus_age` is for the years in which the plus group begins at a younger age.
     `at_spawning` times the survey by the stock's shares of F and M before spawning, in place of `timing`.
+
+    Two more units are for series that only `StateSpace` can fit, and only if it names them: "summed_catch" for the
+    catch at age of several fleets together, and "spawning_component" for an index of part of the spawning stock.
     """
 
     kind = "survey"
@@ -294,7 +299,7 @@ class Survey(Series):
     ) -> None:
         tables = (at_age, total, composition, sample_size, cv, effort, weight, plus_age)
         marked = self._store(name, dict(zip(LAYOUTS, tables, strict=False)), years, ages)
-        self._choose("units", units, ("numbers", "biomass", "spawning_biomass"))
+        self._choose("units", units, ("numbers", "biomass", "spawning_biomass", *SPECIAL_UNITS))
         self._choose("composition_units", composition_units, ("numbers", "biomass"))
         if not (isinstance(timing, float | Real) and 0 <= float(timing) <= 1):
             raise InputError(f"{self.place}: timing must be a fraction of the year, from 0 to 1, not {timing!r}")

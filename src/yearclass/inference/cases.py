@@ -85,6 +85,13 @@ class Tabulator(ABC):
         """What a forecast must carry on of the deviations at each row of `points`, if anything."""
         return None
 
+    def later_biology(self, points: Array) -> dict[str, Array]:
+        """The tables of biology that the model carries on after its last year: [cases, later years, ages].
+
+        They have the names of `Assessment.biology`.
+        """
+        return {}
+
     @cached_property
     def last_catch_year(self) -> int:
         """The last fitted year in which any fleet has a catch on record, even one of 0."""

@@ -17,7 +17,7 @@ from yearclass._spec.resolver import Described, Findings, Resolver
 from yearclass._spec.screening import BlankAges, with_blank_ages
 from yearclass._spec.signs import TWINS, ZEROS, stock_signs
 from yearclass._spec.support import Lacks, refuse_unsupported
-from yearclass._spec.surveys import Counted, read_surveys
+from yearclass._spec.surveys import Counted, read_surveys, without_special_surveys
 from yearclass._words import some
 from yearclass.components.base import Component, FrozenDict, NotNegative, Number, Positive
 from yearclass.components.custom import CustomLikelihood
@@ -26,6 +26,7 @@ from yearclass.components.given import Given, field
 from yearclass.components.parameters import Parameter
 from yearclass.components.terms import Term, TermList, Terms
 from yearclass.data import Stock
+from yearclass.data.series import SPECIAL_UNITS
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference import starts
 from yearclass.inference.records import Fitter, SearchResult, Simulator, Solution
@@ -139,6 +140,10 @@ class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="mo
     def _check(self) -> None:
         refuse_unsupported(self, self._lacks)
 
+    def _special_surveys(self, stock: Stock) -> list[str]:
+        """The surveys that it fits although they are no index of the whole stock."""
+        return []
+
     def _working(self, stock: Stock) -> Working:
         """The stock in the form that this model fits."""
         return stock, ()
@@ -235,13 +240,16 @@ def _with_likelier_blank_ages(fit: "Fit[_Model]", start: "Start | None") -> "Fit
 
 def working_stock(model: Model, stock: Stock) -> Working:
     """The stock in the form that the model fits, and notes on what was done to it."""
-    if not stock.samples or model._takes_samples:
-        return model._working(stock)
-    working, notes = model._working(stock.replace(samples=()))
-    return working, (
-        f"Only StockSynthesis fits these, so they are left out: {some(one.name for one in stock.samples)}.",
-        *notes,
-    )
+    left_out: tuple[str, ...] = ()
+    if any(survey.units in SPECIAL_UNITS for survey in stock.surveys):
+        stock, left_out = without_special_surveys(stock, model._special_surveys(stock))
+    if stock.samples and not model._takes_samples:
+        left_out += (
+            f"Only StockSynthesis fits these, so they are left out: {some(one.name for one in stock.samples)}.",
+        )
+        stock = stock.replace(samples=())
+    working, notes = model._working(stock)
+    return working, left_out + notes
 
 
 def with_settings_of(model: _Model, stock: Stock) -> _Model:

@@ -18,7 +18,9 @@ from yearclass._spec.support import Lacks
 from yearclass._spec.terms import checked_terms
 from yearclass._words import some
 from yearclass.components.base import Correlation, Estimate, FrozenDict, Positive
+from yearclass.components.biology import MaturityProcess, MortalityProcess
 from yearclass.components.custom import CustomSelectivity
+from yearclass.components.error_shapes import HeavyTails, ObservationCorrelations
 from yearclass.components.errors import AnyErrors, CompositionErrors, LatentComposition, Lognormal
 from yearclass.components.given import Given, field
 from yearclass.components.random_effects import LatentCovariate, RandomEffects
@@ -52,6 +54,7 @@ from yearclass.components.state_space import (
     VarianceLink,
     WeightProcess,
 )
+from yearclass.components.tags import Tags
 from yearclass.components.terms import (
     AR1,
     AnyTerm,
@@ -71,9 +74,11 @@ from yearclass.exceptions import InputError
 from yearclass.inference.cases import Simulator
 from yearclass.inference.fit import resolve
 from yearclass.inference.state_space.fitter import StateSpaceFitter
+from yearclass.models import special_series
 from yearclass.models.base import Model
 from yearclass.models.catch_at_age import DEFAULT_CATCH_SD
 from yearclass.models.inherited import forms_of_selectivity
+from yearclass.models.years import replaced
 
 _FOR_FLEETS = ("fishing", "fished_ages", "catch_scaling")
 _FOR_SURVEYS = ("catchability", "catchability_limits", "measures")
@@ -85,6 +90,7 @@ _FOR_ANY = (
     "observation_weights",
     "sd_factors",
     "variance_links",
+    "observation_correlations",
 )
 _WITH_PARTS = ("weights", "parameters")
 _DEFAULT_WALK, _RANDOM_WALK = FishingWalk(), RandomWalk()
@@ -102,7 +108,8 @@ _Factors = Given[Mapping[str, Factor | Sequence[Factor]], dict[str, tuple[Factor
 _Terms = Term | Sequence[Term]
 _Fishing = Given[FishingWalk | _Terms | Mapping[str, FishingWalk | _Terms], dict[str, FishingWalk | TermList]]
 _Composition = Given[CompositionErrors | Mapping[str, CompositionErrors], dict[str, LatentComposition]]
-_Mortality = Given[_Terms | AgeGroups | Estimate | None, TermList | AgeGroups | Estimate | None]
+_OtherMortality = AgeGroups | MortalityProcess | Estimate | None
+_Mortality = Given[_Terms | _OtherMortality, TermList | _OtherMortality]
 _Noise = Literal["process", "observation"]
 
 
@@ -124,7 +131,16 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     recruitment_covariate: a `LatentCovariate`.
     initial: `FreeNumbers` or `FishedEquilibrium` make the first year's numbers parameters. By default they are states.
     natural_mortality: "estimate", or terms, for the level of the stock's pattern of M; or `AgeGroups` for a level in
-        each group that it lists. `mortality_effects` are `RandomEffects` on log M.
+        each group that it lists. `mortality_effects` are `RandomEffects` on log M. A `MortalityProcess` instead takes
+        the stock's M as observations.
+    maturity: a `MaturityProcess`, for a maturity that is estimated and not taken as given.
+    heavy_tails: `HeavyTails`, for errors and noise that have outliers.
+    observation_correlations: by series, the `ObservationCorrelations` between its ages that are known for each year.
+    log_ratios: the series at age that are fitted by the logarithms of their total and of their ratios to the last age.
+        Their `errors` are those of the ratios.
+    summed_fleets: for each survey with the units "summed_catch", the fleets whose catch it is.
+    spawning_components: for each component, a list of the surveys that see it alone, one for each period of the season.
+    tags: the `Tags` that were released and recaptured.
     bias_correction: with "process" the noise in numbers has a mean of 1, and not a median, and with "observation" so
         have the lognormal errors.
     selectivity: by series, as in `CatchAtAge`, but for `AsymmetricNormal`. For a survey at age the default is
@@ -151,7 +167,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     series, ages: the fleets and surveys in order, and the first and last age, that the settings were written for. A
         stock must have those ages. If it lacks those names, its series are matched by order.
 
-    Checked against a dense NumPy version, and against SAM 0.12.0 on 18 fits to real stocks and WHAM 1.0.9 on 16.
+    Checked against a dense NumPy version, and against SAM on 27 fits to real stocks and WHAM 1.0.9 on 16.
     """
 
     catchability: _Catchability = field(default_factory=dict)  # type: ignore[assignment]
@@ -185,6 +201,13 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     natural_mortality: _Mortality = field(default=None)
     mortality_effects: RandomEffects | None = None
     bias_correction: Given[Sequence[_Noise], tuple[_Noise, ...]] = field(default=())
+    maturity: MaturityProcess | None = None
+    heavy_tails: HeavyTails | None = None
+    observation_correlations: Mapping[str, ObservationCorrelations] = field(default_factory=dict)
+    log_ratios: Given[Sequence[str], tuple[str, ...]] = field(default=())
+    summed_fleets: Given[Mapping[str, Sequence[str]], dict[str, tuple[str, ...]]] = field(default_factory=dict)
+    spawning_components: Given[Sequence[Sequence[str]], tuple[tuple[str, ...], ...]] = field(default=())
+    tags: Tags | None = None
 
     _lacks = (
         Lacks(Model, ("laplace",), "it always uses the Laplace approximation"),
@@ -227,6 +250,10 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         ranges = {name: ages for name, ages in stock.settings.get("fished_ages", {}).items() if name in forms}
         return model.replace(selectivity={**forms, **model.selectivity}, fished_ages={**ranges, **model.fished_ages})
 
+    def _special_surveys(self, stock: Stock) -> list[str]:
+        model = self._in_names_of(stock)
+        return [*model.summed_fleets, *(name for group in model.spawning_components for name in group)]
+
     def _sampled(self, stock: Stock) -> list[str]:
         """The series whose shares at age are fitted."""
         left_out = self._left_out()
@@ -255,7 +282,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
             raise InputError(
                 f"the model is written for {len(self.series)} series ({some(self.series)}), but the stock has "
                 f"{len(names)} ({some(names)}). To leave a survey out, keep it in the stock and use exclude. SAM's "
-                "tags, summed fleets and partial surveys are not supported"
+                "tags and summed fleets are not in a model.cfg, so read those from its saved fit"
             )
         new = dict(zip(self.series, names, strict=True))
         if moved := [name for name in self.series if name in names and new[name] != name]:
@@ -304,6 +331,11 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
             renamed(name): SameAs(renamed(form.series)) if isinstance(form, SameAs) else form
             for name, form in self.selectivity.items()
         }
+        changes["log_ratios"] = [*map(renamed, self.log_ratios)]
+        changes["summed_fleets"] = {renamed(name): [*map(renamed, own)] for name, own in self.summed_fleets.items()}
+        changes["spawning_components"] = [[*map(renamed, group)] for group in self.spawning_components]
+        if tails := self.heavy_tails:
+            changes["heavy_tails"] = replaced(tails, errors={renamed(name): one for name, one in tails.errors.items()})
         shared = [[renamed(name) for name in group] for group in self.shared]
         return self.replace(**changes, shared=shared, exclude=[*map(renamed, self.exclude)], series=[*new.values()])
 
@@ -331,7 +363,16 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         for fleet in stock.fleets:
             found.append(self._fleet(resolver, fleet, found))
         for survey in resolver.fitted_surveys(["at_age", "total"]):
-            found.append(self._survey(resolver, survey, plus_group, found))
+            if survey.name in self.summed_fleets:
+                found.append(special_series.summed_catch(self, resolver, survey, plus_group))
+            else:
+                found.append(self._survey(resolver, survey, plus_group, found))
+        found = [special_series.with_error_shape(self, resolver, spec) for spec in found]
+        has_walk = any(one.walk and not one.walk.separable for one in found)
+        if self.heavy_tails and self.heavy_tails.fishing and not has_walk:
+            raise InputError(
+                "heavy_tails: those of fishing are for a FishingWalk that is not separable, and no fleet has one"
+            )
         self._check_compositions(resolver, found)
         recruitment, correlation = self._recruitment(stock)
         mortality = self.natural_mortality
@@ -362,6 +403,11 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
             shared=self.shared,
             cohort_prior=self.unseen_cohorts == "prior",
             log_parameters=self._has_log_parameters(),
+            maturity_process=self.maturity,
+            mortality_process=mortality if isinstance(mortality, MortalityProcess) else None,
+            heavy_tails=self.heavy_tails,
+            spawning_components=special_series.fitted_components(self.spawning_components, found),
+            tags=self.tags,
         )
 
     def _has_log_parameters(self) -> bool:
@@ -373,6 +419,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         return [*self.parameters, *(name for group in self.shared for name in group)]
 
     def _check_names(self, resolver: Resolver) -> None:
+        special_series.check_names(self, resolver)
         for key in _FOR_FLEETS:
             names = getattr(self, key).keys() - {"*"} if key == "fishing" else getattr(self, key)
             resolver.check_names(key, names, kind="fleet", hint="and this setting is for fleets")
@@ -516,7 +563,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     def _survey(self, resolver: Resolver, survey: Survey, plus_group: bool, earlier: list[SeriesSpec]) -> SeriesSpec:
         name, ages = survey.name, survey.ages.tolist()
         spec = resolver.survey(survey, plus_group, self.plus_groups.get(name))
-        measure = self.measures.get(name, spec.measure)
+        measure = self.measures.get(name, "spawning_biomass" if survey.units == "spawning_component" else spec.measure)
         if spec.amount == "at_age" and measure in ("catch", "exploitable_biomass"):
             raise InputError(f"measures: {name!r} has values at age, and {measure!r} is for an index without ages")
         at_spawning = measure == "spawning_biomass" if name in self.measures else survey.at_spawning
@@ -533,7 +580,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         if spec.composition and measure in ("catch", "exploitable_biomass"):
             raise InputError(f"measures: {name!r} has shares at age, and {measure!r} is for an index without ages")
         form = self.selectivity.get(name)
-        if spec.composition or self._multiplies_a_level(spec, form):
+        if spec.composition or self._multiplies_a_level(spec, form, ages):
             spec = self._with_selectivity(resolver, spec, earlier)
             return resolver.index(self._with_observation_settings(resolver, spec), year_effect=False)
         if form is None:
@@ -544,7 +591,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         spec = replace(spec, selectivity=form)
         return resolver.index(self._with_observation_settings(resolver, spec), year_effect=False)
 
-    def _multiplies_a_level(self, survey: SeriesSpec, form: Selectivity | None) -> bool:
+    def _multiplies_a_level(self, survey: SeriesSpec, form: Selectivity | None, ages: Sequence[int]) -> bool:
         """Whether a survey has one catchability times this form, and not a catchability at each age."""
         if form is None or (survey.amount == "total" and self.composition):
             return form is not None
@@ -552,8 +599,8 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
             return not isinstance(form, AgeGroups)
         if form.maximum is not None or form.random is not None:
             return True
-        by_age = f"{survey.name}.log_catchability["
-        names_an_age = any(name.startswith(by_age) for name in self._named_parameters())
+        by_age = {f"{survey.name}.log_catchability[{age}]" for age in ages}
+        names_an_age = not by_age.isdisjoint(self._named_parameters())
         terms = self.catchability.get(survey.name, ())
         is_vulnerable = any(isinstance(term, DensityTerm) and term.vulnerable for term in terms)
         return survey.amount == "at_age" and not (self._has_log_parameters() or names_an_age or is_vulnerable)
@@ -565,7 +612,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
             return super()._shorthand(name, {"*": value})
         if name == "composition" and isinstance(value, CompositionErrors):
             return {"*": value}
-        if name == "bias_correction" and isinstance(value, str):
+        if name in ("bias_correction", "log_ratios") and isinstance(value, str):
             return [value]
         if name in ("catch_scaling", "sd_factors") and isinstance(value, dict):
             return {series: [one] if isinstance(one, Factor) else one for series, one in value.items()}
@@ -597,6 +644,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         elif isinstance(form, tuple):
             _check_recruitment(form)
         self._check_deviations()
+        special_series.check_settings(self)
 
     def _check_deviations(self) -> None:
         """Each option of recruitment needs something to act on, and only one may give its correlation."""
@@ -616,6 +664,10 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
             )
         if covariate and covariate.effect == "limiting" and kinds != {BevertonHolt}:
             raise InputError('StateSpace: a covariate with effect="limiting" needs recruitment=BevertonHolt()')
+        if isinstance(self.natural_mortality, MortalityProcess) and self.mortality_effects:
+            raise InputError("StateSpace: MortalityProcess and mortality_effects both say how M varies; drop one")
+        if Free in kinds and self.heavy_tails and self.heavy_tails.recruitment:
+            raise InputError("StateSpace: Free recruitment has no noise that could have heavy tails")
         if "observation" in self.bias_correction and self.variance_links:
             raise InputError("StateSpace: variance_links cannot go with the bias correction of observations; drop one")
 

@@ -7,10 +7,12 @@ import msgspec
 import numpy as np
 
 from yearclass.components.base import Component
+from yearclass.components.error_shapes import ObservationCorrelations
 from yearclass.components.random_effects import LatentCovariate
 from yearclass.components.recruitment import StockRecruitment
 from yearclass.components.state_space import Factor, FishingWalk, ObservationWeights
 from yearclass.components.synthesis import RecruitmentDeviations, Varying
+from yearclass.components.tags import COLUMNS, Tags
 from yearclass.components.terms import Covariate
 from yearclass.data import Stock
 from yearclass.data.practice import recent_rows, usual
@@ -25,8 +27,8 @@ def moved(model: _Model, stock: Stock, last_year: int) -> tuple[_Model, list[str
 
     What is counted from the end of the data keeps its distance from the end: the last of `deviation_years`, and the end
     of the bias ramp. What names an event stays in its year: the breaks of blocks, closures, and a factor for an odd
-    year. What is given for every year goes on as it usually was: observation weights, a factor on the SD, and a
-    covariate at its last value.
+    year. What is given for every year goes on as it usually was: observation weights and correlations, a factor
+    on the SD, and a covariate at its last value. Tags lose their last years of recapture, and get no new ones.
     """
     if last_year == stock.years[-1]:
         return model, []
@@ -68,6 +70,10 @@ class _Mover:
                 return replaced(value, closed_years=[year for year in closed if year <= self.last_year])
             case ObservationWeights() if self.shift > 0 and series:
                 return self.weights(value, series)
+            case ObservationCorrelations() if self.shift > 0 and series:
+                return self.correlations(value, series)
+            case Tags() if self.shift < 0:
+                return self.tags(value)
             case Factor() if self.shift > 0 and series:
                 return self.factor(value, series)
             case Mapping():
@@ -124,6 +130,22 @@ class _Mover:
                 future, usual(np.where(longer[inside] > 0, longer[inside], np.nan)), where=has_most & ~(future > 0)
             )
         return replaced(given, values=longer)
+
+    def correlations(self, given: ObservationCorrelations, series: str) -> ObservationCorrelations:
+        """Later years get the mean of the last sampled ones, if most of those have a matrix."""
+        by_year, recent = dict(enumerate(given.values, given.first_year)), self.recent_years(series).tolist()
+        known = [by_year[year] for year in recent if by_year.get(year)]
+        if 2 * len(known) <= len(recent):
+            return given
+        mean, years = np.mean(known, axis=0).tolist(), range(given.first_year, self.last_year + 1)
+        return replaced(given, values=[by_year.get(year) or (mean if year > recent[-1] else ()) for year in years])
+
+    def tags(self, tags: Tags) -> Tags | None:
+        kept = np.array(tags.recapture_years) <= max(*tags.recapture_years, self.stock.years[-1]) + self.shift
+        if not kept.any():
+            self.notes.append("No tags had been recaptured by then.")
+            return None
+        return replaced(tags, **{name: np.array(own)[kept] for name in COLUMNS if (own := getattr(tags, name))})
 
     def factor(self, factor: Factor, series: str) -> Factor:
         """It goes on if it holds in most of the last sampled years."""

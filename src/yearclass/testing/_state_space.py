@@ -12,21 +12,23 @@ from yearclass.components.errors import Correlated, Lognormal
 from yearclass.components.recruitment import BevertonHolt, Ricker
 from yearclass.components.selectivity import AtAge
 from yearclass.data import Fleet, Survey
+from yearclass.data.series import SPECIAL_UNITS
 from yearclass.inference.fit import working_stock
 from yearclass.models.state_space import StateSpace
-from yearclass.testing import _separable
+from yearclass.testing import _further, _separable
 from yearclass.testing._components import Components
 
 
 def state_space(parts: Components) -> StateSpace:
     """A model over every option. What `parts` prefers may be a component, a measure or the name of a setting."""
-    compositions = _separable.compositions(parts)
+    has_sum = any(survey.units == "summed_catch" for survey in parts.stock.surveys)
+    compositions = {} if has_sum else _separable.compositions(parts)
     choose, stock = parts.choose, working_stock(StateSpace(composition=compositions), parts.stock)[0]
     ages = stock.ages.tolist()
     by_series: dict[str, dict[str, object]] = defaultdict(dict)
     separable: list[str] = []
     for series in stock.series:
-        if series.at_age is None and series.total is None:
+        if (series.at_age is None and series.total is None) or series.units in SPECIAL_UNITS:
             continue
         chosen = _fleet(parts, series) if isinstance(series, Fleet) else _survey(parts, series)
         needs_one = isinstance(series, Survey) and series.name in compositions
@@ -55,7 +57,7 @@ def state_space(parts: Components) -> StateSpace:
     if model.survival == forms.Survival() and model.recruitment != (terms.Free(),) and choose(None, None, "shared"):
         noise = getattr(model.recruitment, "sd", "estimate") == "estimate"
         model = model.replace(shared=[["survival.log_sd", "recruitment.log_sd"]] if noise else [])
-    return model
+    return _further.with_further_options(parts, model, stock)
 
 
 def _make_separable(parts: Components, series: Fleet | Survey, chosen: dict[str, object], earlier: list[str]) -> None:

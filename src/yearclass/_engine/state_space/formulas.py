@@ -114,6 +114,12 @@ def softplus(form: Form) -> Form:
     return form.formulas.apply(Function.SOFTPLUS, form)
 
 
+def log_softmax(forms: Sequence[Form]) -> list[Form]:
+    """u[i] - log Σ exp u."""
+    log_total = log(forms[0].formulas.total(map(exp, forms)))
+    return [form - log_total for form in forms]
+
+
 def log_mean_alive(mortality: Form) -> Form:
     """log((1 - exp(-Z)) / Z)."""
     return mortality.formulas.apply(Function.LOG_MEAN_ALIVE, mortality)

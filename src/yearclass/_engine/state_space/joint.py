@@ -7,12 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from yearclass._core.network import JointDensity, Laplace
+from yearclass._engine.state_space.biology import add_given
 from yearclass._engine.state_space.compositions import FittedShares, add_composition
+from yearclass._engine.state_space.conditional import add_noise
 from yearclass._engine.state_space.covariate import add_covariate
+from yearclass._engine.state_space.error_shapes import add_errors
+from yearclass._engine.state_space.fishing import add_steps
 from yearclass._engine.state_space.formulas import ALL_YEARS, Form, Formulas, exp
 from yearclass._engine.state_space.population import Population
 from yearclass._engine.state_space.predictions import Predictions, predictions_of
-from yearclass._engine.state_space.random_effects import innovations, innovations_of
+from yearclass._engine.state_space.random_effects import Innovation, innovations, innovations_of
 from yearclass._engine.state_space.records import NONE, AnySeries, Fleet, Mask, Structure, Survey
 from yearclass._engine.state_space.states import (
     StateTable,
@@ -23,9 +27,11 @@ from yearclass._engine.state_space.states import (
     error_years,
     weight_processes,
 )
+from yearclass._engine.state_space.tags import add_releases
 from yearclass._engine.state_space.terms import Terms, log_innovation
 
 COHORT_PRIOR_SD = 2.0
+LOOSE_SD = 1e4  # keeps a missing value in place once its own term has been taken away
 
 
 class Count(NamedTuple):
@@ -41,6 +47,9 @@ class Fitted:
 
     `errors` are the nodes of log observed - log predicted, in the cells that are `lognormal` [years, columns]. Those
     that are `counted` have `counts`, by column, and their errors are states.
+
+    Where a column's term is the density of something other than its error, `tested` has those nodes. The cells that
+    are `passed` have a term, but no residual.
     """
 
     first: int
@@ -48,6 +57,8 @@ class Fitted:
     counted: Mask
     errors: list[int] = field(default_factory=list)
     counts: dict[int, Count] = field(default_factory=dict)
+    tested: list[int] = field(default_factory=list)
+    passed: Mask | None = None
 
 
 class Joint:
@@ -69,10 +80,15 @@ class Joint:
         """For the key of each reference abundance, the node of that log abundance and the years in which it counts."""
         self._add_population(structure)
         self.processes = range(len(terms))
-        """The terms of log N and log F."""
+        """The terms of log N, log F and the spawning shares, and of the tags of each year of release."""
         self._add_deviations(structure)
         normaliser = self._add_weights(structure)
-        self.series = {series.name: self._add_series(series) for series in all_series(structure)}
+        self.series = {
+            series.name: self._add_in_turn(series, bool(first_sd))
+            if series.observations.in_turn
+            else self._add_series(series)
+            for series in all_series(structure)
+        }
         sampled: tuple[Fleet | Survey, ...] = (*structure.fleets, *structure.surveys)
         self.compositions = {
             series.name: self._add_composition(series, in_turn=bool(first_sd))
@@ -88,6 +104,9 @@ class Joint:
             log_sd = formulas.constant(np.log(first_sd))
             for state in (state for name in groups for state in population.states(name)):
                 terms.add_normal(state, log_sd, population.year == 0)
+            if shares := structure.spawning_shares:
+                for state in population.states("spawning_shares"):
+                    terms.add_normal(state, log_sd, population.year == shares.years.argmax())
         self.priors = range(first_prior, len(terms))
         penalty = NONE if first_sd or self._penalty is formulas.zero else self._penalty.node()
         self.density = terms.compiled()
@@ -115,18 +134,24 @@ class Joint:
     def _add_population(self, structure: Structure) -> None:
         population, terms, parameter = self._population, self._terms, self._formulas.parameter
         later, (first, *others), log_n = population.later, structure.processes, population.log_numbers
+        tails = structure.heavy_tails or (0.0,) * len(log_n)
         if others and first.year_correlation == NONE:  # a term for each span of years keeps the Hessian sparse
             for years, expected in population.expected_recruits():
-                terms.add_normal(log_n[0] - expected, parameter(first.log_sd[0]), years)
+                add_noise(terms, Innovation(log_n[0] - expected, parameter(first.log_sd[0])), years, tails[0])
             found = innovations(others[0], population.survival_deviations(), later)
         else:
             found = population.innovations()
-        for residual, log_sd in found:
-            terms.add_normal(residual, log_sd, later)
+        for noise, fraction in zip(found, tails[-len(found) :], strict=True):
+            add_noise(terms, noise, later, fraction)
         for fleet in structure.walks:
-            for log_f, key in zip(population.states(f"log_f:{fleet.name}"), fleet.log_step_sd.tolist(), strict=True):
-                terms.add_normal(log_f - log_f.lagged(1), parameter(key), later)
-            terms.correlate(len(fleet.log_step_sd), fleet.step_correlation)
+            add_steps(terms, population, fleet)
+        if shares := structure.spawning_shares:
+            years = after_first(self._formulas.extended(shares.years, False))
+            for state, key in zip(population.states("spawning_shares"), shares.log_sd, strict=True):
+                terms.add_normal(state - state.lagged(1), parameter(key), years)
+            terms.correlate(len(shares.log_sd), shares.correlation)
+        for releases in structure.tags:
+            add_releases(terms, population, releases)
 
     def _add_composition(self, series: Fleet | Survey, *, in_turn: bool) -> FittedShares:
         assert series.composition is not None
@@ -162,9 +187,7 @@ class Joint:
             log_weights, means = self._population.states(name), map(formulas.parameter, process.mean)
             self._terms.add_lattice(process, [form - mean for form, mean in zip(log_weights, means, strict=True)])
             alone.add_lattice(process, alone.formulas.states[number * ages : (number + 1) * ages])
-            for form, key, weight in zip(log_weights, process.log_sd, formulas.extended(given, 0).T, strict=True):
-                seen = (weight > 0) & (self._population.year < process.years)
-                self._terms.add_normal(form - np.log(np.where(seen, weight, 1.0)), formulas.parameter(key), seen)
+            add_given(self._terms, process, log_weights, given)
         return Laplace(alone.compiled(), exists.view(np.uint8))
 
     def _add_series(self, series: AnySeries) -> Fitted:
@@ -202,6 +225,26 @@ class Joint:
             fitted.counts[column] = Count(len(terms), log_mean.node())
             terms.add_poisson(formulas.extended(observations.counts[:, column], 0.0), log_mean, counted[:, column])
         return fitted
+
+    def _add_in_turn(self, series: AnySeries, one_by_one: bool) -> Fitted:
+        formulas, terms, observations = self._formulas, self._terms, series.observations
+        assert isinstance(series, Fleet | Survey) and observations.latent is not None
+        seen, latent = (formulas.extended(cells, False) for cells in (observations.seen, observations.latent))
+        predictions = Predictions(self._population, series, seen | latent)
+        log_predicted = [predictions.log_predicted(column) for column in predictions.columns]
+        for key, form in predictions.log_abundances.items():
+            self.log_abundances[key] = form.node(), np.any(seen, axis=1)
+        errors = [(-form * own).stored() for form, own in zip(log_predicted, seen.T, strict=True)]
+        nodes, passed = [error.node() for error in errors], latent.copy()
+        for column, state in enumerate(self._population.states(f"errors:{series.name}") if latent.any() else ()):
+            errors[column] += state
+            if one_by_one:
+                terms.add_normal(state, formulas.constant(np.log(LOOSE_SD)), latent[:, column])
+        if observations.log_total_sd != NONE:  # each ratio needs the last column, and the total needs them all
+            passed |= latent[:, -1:]
+            passed[:, -1] = np.any(latent, axis=1)
+        first, tested = len(terms), add_errors(terms, predictions, log_predicted, errors, seen | latent)
+        return Fitted(first, seen, np.zeros_like(seen), nodes, tested=tested, passed=passed)
 
     def _add_year_effect(self, predictions: Predictions) -> Form:
         series, observations = predictions.series, predictions.observations

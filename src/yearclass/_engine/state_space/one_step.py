@@ -138,9 +138,13 @@ class OneStep:
                 if removed(term):
                     found[:] = *laplace.moments(log_odds, place), laplace.moments(log_concentration, place)[0]
         for name, fitted in reversed(joint.series.items()):
-            for column in np.flatnonzero(fitted.lognormal[year] | fitted.counted[year])[::-1].tolist():
-                if not fitted.counted[year, column]:
-                    self.rises[name][:, year, column] = rise_of(fitted.first + column, fitted.errors[column])
+            passed = np.zeros(len(fitted.errors), dtype=bool) if fitted.passed is None else fitted.passed[year]
+            for column in np.flatnonzero(fitted.lognormal[year] | fitted.counted[year] | passed)[::-1].tolist():
+                if passed[column]:
+                    removed(fitted.first + column)
+                elif not fitted.counted[year, column]:
+                    node = (fitted.tested or fitted.errors)[column]
+                    self.rises[name][:, year, column] = rise_of(fitted.first + column, node)
                 elif removed(fitted.counts[column].term):
                     self.moments[name][:, year, column] = laplace.moments(fitted.counts[column].log_mean, place)
         for term in (*joint.processes, *joint.priors):

@@ -5,7 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from yearclass._engine.state_space.formulas import Coefficient, Form, Formulas, exp, log, log_mean_alive, softplus
+from yearclass._engine.state_space.formulas import (
+    Coefficient,
+    Form,
+    Formulas,
+    exp,
+    log,
+    log_mean_alive,
+    log_softmax,
+    softplus,
+)
 from yearclass._engine.state_space.random_effects import Innovation, innovations, log_marginal_sds
 from yearclass._engine.state_space.records import (
     NONE,
@@ -52,7 +61,7 @@ class Population:
         """The fish of an age that a survey selects, once they have been asked for."""
         self._alive: dict[tuple[int, float | bytes], Form] = {}
         self._caught: dict[tuple[str, int], list[Part]] = {}
-        self._mature = np.any(structure.maturity, axis=0).tolist()
+        self._mature = (np.any(structure.maturity, axis=0) | bool(structure.maturity_process)).tolist()
 
     def states(self, name: str) -> list[Form]:
         return self.formulas.states[self.table.groups[name][0]]
@@ -107,6 +116,8 @@ class Population:
         return [[(log_f + form, factor * active) for form, factor in parts] for parts in self.selectivity(fleet)]
 
     def _natural_mortality(self) -> Sequence[Form | Array]:
+        if self.structure.mortality_process:
+            return [exp(form) for form in self.states("log_m")]
         if (mortality := self.structure.mortality) is None:
             return list(self.by_age(self.structure.natural_mortality))
         formulas, pattern = self.formulas, self.by_age(mortality.pattern)
@@ -186,10 +197,21 @@ class Population:
 
     def mature(self, fish: list[Part], age: int) -> list[Part]:
         """Any fish of an age, times their maturity and weight."""
+        if self.structure.maturity_process:
+            return [self.weighed((form + self.log_maturity(age), factor), age) for form, factor in fish]
         if not self._mature[age]:
             return []
         maturity = self.by_age(self.structure.maturity[:, age])
         return [self.weighed((form, factor * maturity), age) for form, factor in fish]
+
+    def log_maturity(self, age: int) -> Form:
+        """Where it is modelled."""
+        return -softplus(-self.states("logit_maturity")[age])
+
+    @cached_property
+    def log_spawning_shares(self) -> list[Form]:
+        """By component."""
+        return log_softmax([self.formulas.zero, *self.states("spawning_shares")])
 
     @cached_property
     def log_process_sds(self) -> list[Form]:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from yearclass._engine.state_space.formulas import Form, exp, log, softplus
+from yearclass._engine.state_space.formulas import Form, exp, log, log_softmax, softplus
 from yearclass._engine.state_space.population import Population
 from yearclass._engine.state_space.records import (
     NONE,
@@ -44,7 +44,12 @@ class Predictions:
     def log_catchability(self, column: int) -> Form:
         assert isinstance(self.series, Survey)
         log_q = self.formulas.parameter(self.series.log_catchability[column]) + self.terms
-        return log_q if self.series.limit is None else log_q - softplus(log_q - np.log(self.series.limit))
+        if self.series.limit is not None:
+            log_q = log_q - softplus(log_q - np.log(self.series.limit))
+        if (view := self.series.partial) is None:
+            return log_q
+        of_periods = log_softmax([self.formulas.parameter(key) for key in view.periods])
+        return log_q + self.population.log_spawning_shares[view.component] + of_periods[view.period]
 
     def log_predicted(self, column: int) -> Form:
         """The mean of the logarithm."""
@@ -158,6 +163,9 @@ class Predictions:
         if isinstance(series, Fleet):
             parts = population.caught(series, age)
             return [population.weighed(part, age, series) for part in parts] if series.weighed else parts
+        if series.summed:
+            fleets = [fleet for fleet in population.structure.fleets if fleet.name in series.summed]
+            return [part for fleet in fleets for part in population.caught(fleet, age)]
         if series.measure == "numbers":
             return self._selected(series, age)
         if series.measure == "biomass":

@@ -73,6 +73,12 @@ class Observations:
     times exp(error). Only then may a value be 0, with a logarithm of -∞.
 
     If `bias_corrected`, the model gives the mean of a value, and the prediction is less by half the log's variance.
+
+    The remaining fields are for errors that are taken `in_turn`. They have no link, year effect or counts, and the
+    missing values in the `latent` cells are states. A fraction of the noise has `heavy_tails`. In the years where
+    `given_correlations` [years, columns, columns] is not NaN, it replaces `correlation`. With a key in `log_total_sd`,
+    the SDs and correlations are those of the log ratios to the last column, and the log total has that SD. The errors
+    of a series that `is_sum` follow from those of its fleets.
     """
 
     log_values: Array
@@ -90,6 +96,15 @@ class Observations:
     year_correlation: int = NONE
     unit: float = 0.0
     bias_corrected: bool = False
+    heavy_tails: float = 0.0
+    given_correlations: Array | None = None
+    log_total_sd: int = NONE
+    is_sum: bool = False
+    latent: Mask | None = None
+
+    @property
+    def in_turn(self) -> bool:
+        return self.latent is not None
 
     def year_variance(self, values: Array) -> Array:
         """At θ, or at each of its rows."""
@@ -118,6 +133,8 @@ class WeightProcess:
 
     Q = I + Σ exp θ[log_links[k]] G_k joins years at an age, cohorts and, with a third key, years at the last age.
     τ = exp θ[log_process_sd]. `mean` and `log_sd`, that of the given weights about the latent ones, are keys by age.
+
+    M has the same process. So has maturity on the logit scale, with a `logit_precision` in place of any `log_sd`.
     """
 
     years: int
@@ -125,6 +142,17 @@ class WeightProcess:
     log_process_sd: int
     mean: Keys
     log_sd: Keys
+    logit_precision: int = NONE
+
+
+class SeparableSteps(NamedTuple):
+    """The n states of log F as a level v, their mean, and a pattern u = log F - v at all but the last.
+
+    Each part x of (u, v) is θ[intercept] + tanh θ[correlation] times x of the year before, plus independent noise.
+    """
+
+    intercepts: tuple[int, ...]
+    correlations: tuple[int, ...]
 
 
 class Autoregression(NamedTuple):
@@ -253,6 +281,8 @@ class Fleet:
     `states` [ages] numbers the fleet's F states from 0, with -1 for none. `log_step_sd` has a key for each state.
     θ[log_scale] [years, columns] is subtracted from the predicted log catch. F is 0 in years that are not `active`.
     Values must be missing wherever F is 0. If they are `weighed`, each fish counts for its catch weight.
+
+    With `separable_steps`, `log_step_sd` is that of each part's noise. A fraction of the steps has `heavy_tails`.
     """
 
     name: str
@@ -268,6 +298,8 @@ class Fleet:
     selectivity: Selectivity | None = None
     composition: Composition | None = None
     weighed: bool = False
+    separable_steps: SeparableSteps | None = None
+    heavy_tails: float = 0.0
 
     @property
     def fished(self) -> Mask:
@@ -330,6 +362,36 @@ class Density:
     saturation: int = NONE
 
 
+class SpawningShares(NamedTuple):
+    """The shares of K spawning components are softmax(0, x). The K - 1 states x take a random walk in the `years`."""
+
+    years: Mask
+    log_sd: tuple[int, ...]
+    correlation: Correlation
+
+
+class PartialView(NamedTuple):
+    """A survey sees the share of one `component`, times the element `period` of softmax θ[periods]."""
+
+    log_catchability: int
+    component: int
+    period: int
+    periods: tuple[int, ...]
+
+
+class Releases(NamedTuple):
+    """The tags of one kind that were released at one `age`. Tables are [years of release, scans], and 0 if unused.
+
+    `exposure` is the number released times the number scanned, over the unit of N.
+    """
+
+    age: int
+    exposure: Array
+    counts: Array
+    logit_survival: int
+    logit_precision: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class Survey:
     """η = θ[log_catchability] + the terms + exp θ[log_power] log X, with keys by column. X sums, over a column's ages:
@@ -344,6 +406,7 @@ class Survey:
     The first three count the fish that are alive at the `timing` or, if `at_spawning`, N exp(-pF F - pM M).
     If a `fleet` is named, the last three count its catch alone. Each age is multiplied by any `selectivity`.
     With a `limit`, catchability is q / (1 + q / limit) in place of the q that the parameter and the terms give.
+    A `partial` view multiplies it. A survey that has `summed` fleets measures their catch in numbers instead.
     """
 
     name: str
@@ -356,6 +419,8 @@ class Survey:
     log_power: Keys | None = None
     terms: tuple[Regression | Deviations | Density, ...] = ()
     limit: float | None = None
+    partial: PartialView | None = None
+    summed: tuple[str, ...] = ()
     selectivity: Selectivity | None = None
     composition: Composition | None = None
 
@@ -453,6 +518,7 @@ class Structure:
     and one for the rest. If `bias_corrected`, it is N itself whose mean is the expected number. `fbar_ages` are the
     first and the last. The names of fleets and surveys all differ. `first_year` lines the states up with those of an
     earlier fit. With a `mortality`, `natural_mortality` is only a guess.
+    `heavy_tails` has the fraction of such noise in log N, by age.
 
     With `cohort_prior`, each cohort of the first year that is never seen on its own has a wide prior. Without it, such
     cohorts get that prior only if the model cannot be fitted otherwise.
@@ -478,6 +544,11 @@ class Structure:
     initial: FirstYear | None = None
     mortality: Mortality | None = None
     covariate: Covariate | None = None
+    maturity_process: WeightProcess | None = None
+    mortality_process: WeightProcess | None = None
+    heavy_tails: tuple[float, ...] = ()
+    spawning_shares: SpawningShares | None = None
+    tags: tuple[Releases, ...] = ()
 
     @property
     def log_process_sd(self) -> Keys:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from yearclass._core.network import Network, Scale
+from yearclass._engine.state_space.biology import on_its_scale
 from yearclass._engine.state_space.joint import Joint
 from yearclass._engine.state_space.records import (
     NONE,
@@ -17,12 +18,14 @@ from yearclass._engine.state_space.records import (
     Mask,
     Regression,
     Structure,
+    WeightProcess,
 )
 from yearclass._engine.state_space.separable_starts import from_cohorts, in_numbers
 from yearclass._engine.state_space.states import States, all_deviations, all_effects, all_series, weight_processes
 
 LEAST_LOG_SD, LARGEST_LOG_SD = float(np.log(1e-4)), 10.0
 LEAST_F, USUAL_F, LARGEST_F = 0.15, 0.3, 1.2
+LARGEST_LOGIT = 6.0
 
 Setting = tuple[float, float, float]
 """A start, a lower bound and an upper bound."""
@@ -91,9 +94,15 @@ def starting_states(structure: Structure) -> States:
         states[f"log_f:{fleet.name}"] = np.log(shares @ at_age / np.maximum(shares.sum(axis=1), 1)[:, None] + 1e-6).T
     for name, process, weight in weight_processes(structure):
         logs = np.full((max(process.years, len(weight)), weight.shape[1]), np.nan)
-        np.log(weight, out=logs[: len(weight)], where=weight > 0)
+        logs[: len(weight)] = _smooth_start(process, weight)
         states[name] = _bridged(logs.T).T[: process.years]
     return states
+
+
+def _smooth_start(process: WeightProcess, given: Array) -> Array:
+    """A maturity of 0 or 1 is far out on the logit scale, where the latent one is not."""
+    values = on_its_scale(process, given)
+    return values if process.logit_precision == NONE else values.clip(-LARGEST_LOGIT, LARGEST_LOGIT)
 
 
 def _old_age_f(catch: Array, natural: float) -> float:
@@ -131,11 +140,12 @@ def starting_values(
         counts += seen.sum(axis=1).tolist()
     shift = _means(keys, sums, counts, len(values))
     for _, process, weight in weight_processes(structure):
-        logs = np.log(np.where(weight > 0, weight, 1.0))
-        shift += _means(process.mean, logs.sum(axis=0), (weight > 0).sum(axis=0), len(values))
+        logs = _smooth_start(process, weight)
+        shift += _means(process.mean, np.nansum(logs, axis=0), np.isfinite(logs).sum(axis=0), len(values))
     values[unknown] += np.nan_to_num(shift[unknown])
     for keys_by_year in _yearly_catchabilities(structure):
         values[keys_by_year] = np.where(unknown[keys_by_year], values[keys_by_year[0]], values[keys_by_year])
+    _start_separable_steps(structure, values, unknown)
     _start_recruitment(structure, log_numbers, values, unknown)
     return values
 
@@ -161,6 +171,17 @@ def _match_catches(structure: Structure, joint: Joint, values: Array, unknown: M
                 errors = np.where(seen, nodes[fitted.errors, :years].T, 0.0)
                 shift = _means(fleet.level.keys, errors.sum(axis=1), seen.sum(axis=1), len(values))
                 values[unknown] += np.nan_to_num(shift[unknown]).clip(-3.0, 0.5)
+
+
+def _start_separable_steps(structure: Structure, values: Array, unknown: Mask) -> None:
+    """Intercepts that keep the level and the pattern of F where the cohorts put them."""
+    for fleet in structure.walks:
+        if steps := fleet.separable_steps:
+            log_f, keys = starting_states(structure)[f"log_f:{fleet.name}"].mean(axis=0), list(steps.intercepts)
+            means = np.append(log_f[:-1] - log_f.mean(), log_f.mean())
+            values[keys] = np.where(
+                unknown[keys], means * (1 - np.tanh(values[list(steps.correlations)])), values[keys]
+            )
 
 
 def _start_recruitment(structure: Structure, log_numbers: Array, values: Array, unknown: Mask) -> None:
@@ -279,14 +300,21 @@ def _settings(structure: Structure) -> Iterator[tuple[int | Keys | list[int], Se
     for fleet in structure.walks:
         yield fleet.log_step_sd, _sd(0.2)
         yield _correlation(fleet.step_correlation)
+        if fleet.separable_steps:
+            yield list(fleet.separable_steps.correlations), (1.0, *ATANH[1:])
+    if shares := structure.spawning_shares:
+        yield list(shares.log_sd), _sd(0.5)
+        yield list(shares.correlation.keys), ATANH
     for _, process, _ in weight_processes(structure):
         yield process.log_sd, _sd(0.05)
-        yield process.log_process_sd, _sd(0.5)
+        yield process.log_process_sd, _sd(0.5 if process.logit_precision == NONE else 3.0)
+        yield process.logit_precision, (-2.0, -20.0, 20.0)
         yield list(process.log_links), (3.0, -15.0, 15.0)
     for seen in (series.observations for series in all_series(structure)):
         yield np.flatnonzero(np.bincount(seen.log_sd.ravel() + 1)) - 1, _sd(0.35)
         if seen.link is not None:  # here the parameter is the log of a variance, at a prediction of 1
             yield seen.log_sd[seen.link != NONE], (-2.0, -np.inf, np.inf)
         yield _correlation(seen.correlation)
+        yield seen.log_total_sd, _sd(0.35)
         yield seen.year_effect, _sd(0.2) if seen.log_year_sd else YEAR_VARIANCE
         yield seen.year_correlation, NATURAL_CORRELATION

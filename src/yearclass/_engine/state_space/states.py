@@ -85,7 +85,11 @@ def all_effects(structure: Structure) -> list[RandomEffects]:
 
 
 def weight_processes(structure: Structure) -> Iterator[tuple[str, WeightProcess, Array]]:
-    """Each with the name of its states and the weights that were given."""
+    """Each with the name of its states and the table that was given: weights, M or maturity."""
+    if structure.mortality_process:
+        yield "log_m", structure.mortality_process, structure.natural_mortality
+    if structure.maturity_process:
+        yield "logit_maturity", structure.maturity_process, structure.maturity
     if structure.weight_process:
         yield "log_stock_weight", structure.weight_process, structure.stock_weight
     for fleet in structure.fleets:
@@ -138,6 +142,8 @@ def _groups(structure: Structure) -> Iterator[tuple[str, Mask]]:
         yield "covariate", exists
     for fleet in structure.walks:
         yield f"log_f:{fleet.name}", np.ones((years, len(fleet.log_step_sd)), dtype=bool)
+    if shares := structure.spawning_shares:
+        yield "spawning_shares", np.tile(shares.years[:, None], len(shares.log_sd))
     for name, process, _ in weight_processes(structure):
         yield name, np.ones((process.years, ages), dtype=bool)
     for term in all_deviations(structure):
@@ -153,3 +159,5 @@ def _groups(structure: Structure) -> Iterator[tuple[str, Mask]]:
             yield f"errors:{series.name}", seen.counted | (~seen.seen & error_years(seen)[:, None])
         elif seen.unit:
             yield f"errors:{series.name}", seen.counted
+        elif seen.latent is not None and seen.latent.any():
+            yield f"errors:{series.name}", seen.latent

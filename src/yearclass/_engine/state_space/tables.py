@@ -7,6 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from yearclass._core.network import Network
+from yearclass._engine.state_space import tags
+from yearclass._engine.state_space.error_shapes import covariance_of
+from yearclass._engine.state_space.fishing import steps_of
 from yearclass._engine.state_space.formulas import Form, exp
 from yearclass._engine.state_space.population import Population
 from yearclass._engine.state_space.predictions import OfTotal, Predictions, predictions_of
@@ -20,8 +23,9 @@ OF_THE_STOCK = (
 )
 OF_A_FLEET = ("f", "catch_at_age", "catch_weight", "catch", "log_predicted", "sd")
 OF_A_SURVEY = ("catchability", "log_predicted", "sd")
-OF_SOME_SERIES = ("process:log_f", "level", "selectivity", "sampled")
-OF_ANY_SERIES = ("log_predicted", "sd")
+OF_SOME_SERIES = ("process:log_f", "level", "selectivity", "sampled", "correlations")
+OF_SOME_STOCKS = ("maturity", "spawning_shares", "recaptures", "tag_likelihood")
+OF_ANY_SERIES = ("log_predicted", "sd", "correlations")
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,9 @@ class Tables:
     sampled:SERIES, what a composition counts                                    [years, ages], on any scale
     covariate_effect, of a model that has a covariate                            [years], under the year affected
     recruitment_curve, of a model that has one                                   [years, 2]: p₀ and p₁, in every year
+    correlations:SERIES, of errors that are taken in turn                        [years, columns²]
+    maturity, where it is modelled; spawning_shares                              [years, ages], [years, components]
+    recaptures, tag_likelihood: the expected count, and its negative log         [years, ages], [years], of release
     """
 
     def __init__(self, structure: Structure) -> None:
@@ -61,7 +68,8 @@ class Tables:
             *(f"process:log_f:{fleet.name}" for fleet in structure.walks),
             *(f"sampled:{name}" for name in structure.compositions),
             *(f"{kind}:{survey.name}" for survey in structure.surveys for kind in OF_A_SURVEY),
-            *(f"{kind}:{total.name}" for total in structure.totals for kind in OF_ANY_SERIES),
+            *(f"{kind}:{total.name}" for total in structure.totals for kind in ("log_predicted", "sd")),
+            *(f"correlations:{one.name}" for one in all_series(structure) if one.observations.in_turn),
         )
         self.shapes = {name: (years, rows.stop - rows.start) for name, (rows, years) in self.table.groups.items()}
         """Of the states."""
@@ -112,6 +120,8 @@ class Tables:
     def _forms(self, population: Population, name: str) -> Form | list[Form]:
         if name in OF_THE_STOCK:
             return _of_the_stock(population, name)
+        if name in OF_SOME_STOCKS:
+            return _of_some_stocks(population, name)
         if name == "recruitment_curve":
             return list(population.recruitment_curve())
         if name == "covariate_effect":
@@ -166,6 +176,18 @@ def _of_the_stock(population: Population, name: str) -> Form | list[Form]:
     return [form * (population.year > 0) for form in population.deviations()]
 
 
+def _of_some_stocks(population: Population, name: str) -> Form | list[Form]:
+    total, ages, releases = population.formulas.total, range(population.ages), population.structure.tags
+    match name:
+        case "maturity":
+            return [exp(population.log_maturity(age)) for age in ages]
+        case "spawning_shares":
+            return [exp(form) for form in population.log_spawning_shares]
+        case "recaptures":
+            return [total(tags.expected_counts(population, one) for one in releases if one.age == age) for age in ages]
+    return total(tags.negative_log_likelihood(population, one) for one in releases)
+
+
 def _catch(population: Population, fleet: Fleet) -> Form:
     ages = range(population.ages)
     return population.total(
@@ -186,7 +208,7 @@ def _of_a_fleet(population: Population, fleet: Fleet, kind: str) -> Form | list[
             return _catch(population, fleet)
         case "level" if fleet.level:
             return exp(population.log_level(fleet.level)) * population.active(fleet)
-    return [(log_f - log_f.lagged(1)) * (population.year > 0) for log_f in population.states(f"log_f:{fleet.name}")]
+    return [step * (population.year > 0) for step in steps_of(population, fleet)]
 
 
 def _of_a_series(predictions: Predictions | OfTotal, kind: str) -> list[Form]:
@@ -194,6 +216,9 @@ def _of_a_series(predictions: Predictions | OfTotal, kind: str) -> list[Form]:
         return [exp(predictions.log_catchability(column)) for column in predictions.columns]
     if kind == "log_predicted":
         return [predictions.log_predicted(column) for column in predictions.columns]
+    if isinstance(predictions, Predictions) and predictions.observations.in_turn:
+        covariance = covariance_of(predictions)
+        return covariance.correlations() if kind == "correlations" else [*map(exp, covariance.log_marginal_sds())]
     return [
         exp(predictions.linked_log_sd(column, predictions.log_predicted(column)) or predictions.log_sd(column))
         for column in predictions.columns

@@ -11,6 +11,7 @@ from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.arrays import Array, floats, frozen
 from yearclass.data.labels import Labels, consecutive, runs, span
 from yearclass.data.practice import raised_sum
+from yearclass.data.series import SPECIAL_UNITS
 from yearclass.exceptions import InputError, unknown_name
 
 SERIES = ("index", "catch", "landings", "discards", "advice", "mean_length")
@@ -139,6 +140,8 @@ class IndexData(Printed):
         survey = survey or ("index" if "index" in names else names[0])
         if survey not in names:
             raise unknown_name("survey", survey, names)
+        if source[survey].units in SPECIAL_UNITS:
+            raise InputError(f"{survey!r} is no index of the whole stock; name another as category_3.survey")
         catch = np.sum([_biomass(source, fleet) for fleet in source.fleets], axis=0) if source.fleets else None
         index = _biomass(source, source[survey])
         return cls(source.years, index, catch, survey=survey, name=source.name, notes=source.notes)

@@ -33,6 +33,12 @@ def _difference(first: Fit, second: Fit, labels: tuple[str, str]) -> str | None:
         modelled = [getattr(fitter.spec, setting, None) is not None for fitter in fitters]
         if modelled[0] != modelled[1]:
             return f"only {labels[modelled[1]]!r} fits the {setting.replace('_', ' ')}s"
+    for setting, what in (("maturity_process", "maturity"), ("mortality_process", "natural mortality")):
+        modelled = [getattr(fitter.spec, setting, None) is not None for fitter in fitters]
+        if modelled[0] != modelled[1]:
+            return f"only {labels[modelled[1]]!r} fits the given {what}"
+    if getattr(first.fitter.spec, "tags", None) != getattr(second.fitter.spec, "tags", None):
+        return "their tags differ"
     ours, theirs = ({seen.name: seen for seen in fitter.observations} for fitter in fitters)
     one_stock = first.fitter.stock is second.fitter.stock
     for name, one in ours.items():

@@ -50,7 +50,7 @@ class StateSpaceFitter(Fitter):
         found, names = [*self.resolved.notes, *self.spec.notes, *self.built.notes], self.parameters.free_names
         if "ssb" not in self.axes:
             found.append("The stock has no weights or no maturity, so there is no spawning biomass.")
-        elif self.structure.weight_process is None:
+        elif self.structure.weight_process is None and self.structure.maturity_process is None:
             maturity = self.structure.maturity
             if (gaps := np.isnan(np.where(maturity.any(axis=0), maturity * self.structure.stock_weight, 0.0))).any():
                 found.append(f"Missing biology leaves no spawning biomass in {runs(self.years[gaps.any(axis=1)])}.")
@@ -122,6 +122,7 @@ class StateSpaceFitter(Fitter):
         processes = ["numbers", *(f"fishing:{fleet.name}" for fleet in self.structure.walks)]
         return {
             **{seen.name: Part("data") for seen in self.observations},
+            **({"tags": Part("data")} if self.structure.tags else {}),
             **dict.fromkeys(processes, Part("deviations")),
             **dict.fromkeys(self.priors, Part("prior")),
             "laplace": Part("laplace"),
@@ -136,6 +137,9 @@ class StateSpaceFitter(Fitter):
 
     def persistence(self, points: Array) -> Persistence | None:
         return persistence_of(self.tables, points)
+
+    def later_biology(self, points: Array) -> dict[str, Array]:
+        return self.tables.later_biology(points)
 
     @cached_property
     def _start(self) -> tuple[Array, dict[str, Array]]:
@@ -239,7 +243,15 @@ class StateSpaceSolution(Solution):
     def kernel_tables(self) -> Mapping[str, Array]:
         """The predictions, SDs and steps."""
         tables = self.fitter.tables
-        wanted = ("log_predicted:", "sd:", "sampled:", "process:innovations", "process:log_f", "innovation_sd")
+        wanted = (
+            "log_predicted:",
+            "sd:",
+            "correlations:",
+            "sampled:",
+            "process:innovations",
+            "process:log_f",
+            "innovation_sd",
+        )
         names = [name for name in tables.kernel.names if name.startswith(wanted)]
         return tables.read(names, self.point)
 
@@ -254,7 +266,10 @@ class StateSpaceSolution(Solution):
                     found[seen.name] = compositions.series_fit(fitter.stock[key], shares, self.values, predicted)
                 else:
                     record, sd = fitter.tables.observations[key], tables[f"sd:{key}"]
-                    found[seen.name] = residuals.series_fit(fitter.stock, seen, record, self.values, predicted, sd)
+                    yearly = tables.get(f"correlations:{key}")
+                    found[seen.name] = residuals.series_fit(
+                        fitter.stock, seen, record, self.values, predicted, sd, yearly
+                    )
         return found
 
     @cached_property
@@ -269,13 +284,15 @@ class StateSpaceSolution(Solution):
 
     @cached_property
     def components(self) -> Mapping[str, float]:
-        """The part "laplace" is the rest: the determinant, and the densities of deviations and of weights."""
+        """The part "laplace" is the rest: the determinant, and the densities of deviations and of modelled biology."""
         fitter, given = self.fitter, self.fitter.structure.parameters
         if not np.isfinite(self.objective):
             return dict.fromkeys(fitter.parts, nan)
         found = {name: density for name, (_, density) in self._series.items()}
         steps = residuals.process_steps(fitter.structure, self.values, self.kernel_tables)
         found |= {name: one.density for name, one in steps.items()}
+        if fitter.structure.tags:
+            found["tags"] = float(fitter.tables.read(["tag_likelihood"], self.point)["tag_likelihood"].sum())
         for name, position in fitter.priors.items():
             assert given.prior_mean is not None and given.prior_sd is not None
             distance = (self.values[position] - given.prior_mean[position]) / given.prior_sd[position]

@@ -4,12 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from yearclass._engine.state_space.records import NONE, Array, Observations, Structure
+from yearclass._engine.state_space.records import NONE, Array, Correlation, Observations, Structure
 from yearclass._engine.state_space.tables import correlation_matrix
 from yearclass.data import Stock
+from yearclass.inference import heavy_tails
 from yearclass.inference.cases import Observed
 from yearclass.inference.draws import lower_root
 from yearclass.inference.series_fit import SeriesFit, Whitened, of_counts
+from yearclass.inference.state_space import error_shapes
 from yearclass.inference.state_space.tables import step_covariance
 
 LOG_TWO_PI = float(np.log(2 * np.pi))
@@ -20,15 +22,23 @@ def _density(residuals: Array, log_determinant: float) -> Whitened:
     return Whitened(residuals, float(known @ known + known.size * LOG_TWO_PI + log_determinant) / 2)
 
 
+def _of_noise(residuals: Array, log_determinant: float, tails: float | Array) -> Whitened:
+    """Where there are heavy `tails`, a residual is the normal score of its quantile."""
+    density = log_determinant / 2 - heavy_tails.log_density(residuals, tails)[~np.isnan(residuals)].sum()
+    return Whitened(heavy_tails.normal_scores(residuals, tails), float(density))
+
+
 def series_fit(
-    stock: Stock, seen: Observed, record: Observations, values: Array, predicted: Array, sd: Array
+    stock: Stock, seen: Observed, record: Observations, values: Array, predicted: Array, sd: Array, yearly: Array | None
 ) -> tuple[SeriesFit, float]:
     """A series beside its log predictions, and its negative log density with any year effects integrated out.
 
-    Small counts are taken one by one, each with its whole error integrated out.
+    Small counts are taken one by one, each with its whole error integrated out. Errors that are taken in turn have
+    their correlations in `yearly`.
     """
     sd = np.where(seen.used, sd, np.nan)
-    within = correlation_matrix(record.correlation, sd.shape[1], values)
+    form = Correlation() if record.log_total_sd != NONE or record.given_correlations is not None else record.correlation
+    within = correlation_matrix(form, sd.shape[1], values)
     common = float(record.year_variance(values))
     between = 0.0 if record.year_correlation == NONE else float(values[record.year_correlation])
     counted, errors, effects = record.counted, record.log_values - predicted, None
@@ -36,6 +46,8 @@ def series_fit(
     own_sd = np.where(lognormal, sd, np.nan)
     if not np.isfinite((errors / sd)[lognormal]).all():
         whitened = Whitened(np.full(sd.shape, np.nan), np.nan)
+    elif yearly is not None:
+        whitened = error_shapes.whitened(record, predicted, sd, yearly)
     elif not lognormal.any() or (record.correlation.kind == "independent" and not common and not between):
         whitened = _density(errors / own_sd, 2 * np.log(sd[lognormal]).sum())
     else:
@@ -57,9 +69,9 @@ def series_fit(
         shown_sd,
         effects if common else None,
         year_variance=common,
-        age_correlation=float(within[0, 1]) if record.correlation.kind == "power" else 0.0,
+        age_correlation=float(within[0, 1]) if form.kind == "power" else 0.0,
         year_correlation=between,
-        correlation=None if record.correlation.kind == "independent" else within,
+        correlation=None if form.kind == "independent" else within,
     ), whitened.density
 
 
@@ -94,12 +106,15 @@ def process_steps(structure: Structure, values: Array, tables: Mapping[str, Arra
     """Of "numbers" and each "fishing:FLEET", NaN where there is no noise. Those of F go by the Cholesky factor."""
     sd = np.where(structure.log_process_sd == NONE, np.nan, tables["innovation_sd"])
     sd[0] = np.nan
-    found = {"numbers": _density(tables["process:innovations"] / sd, 2 * np.nansum(np.log(sd)))}
+    tails = np.array(structure.heavy_tails or 0.0)
+    found = {"numbers": _of_noise(tables["process:innovations"] / sd, 2 * np.nansum(np.log(sd)), tails)}
     for fleet in structure.walks:
         root = lower_root(step_covariance(fleet, values))
         steps = np.linalg.solve(root, tables[f"process:log_f:{fleet.name}"].T).T.astype(float)
         steps[0] = np.nan
-        found[f"fishing:{fleet.name}"] = _density(steps, 2 * (len(steps) - 1) * np.log(np.diag(root)).sum())
+        found[f"fishing:{fleet.name}"] = _of_noise(
+            steps, 2 * (len(steps) - 1) * np.log(np.diag(root)).sum(), fleet.heavy_tails
+        )
     return found
 
 

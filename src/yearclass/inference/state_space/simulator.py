@@ -6,6 +6,8 @@ from math import prod
 
 import numpy as np
 
+from yearclass._engine.state_space.biology import on_its_scale
+from yearclass._engine.state_space.fishing import from_parts
 from yearclass._engine.state_space.records import (
     NONE,
     Array,
@@ -23,7 +25,8 @@ from yearclass._spec import Resolved
 from yearclass._spec.small_counts import LARGEST_COUNT
 from yearclass.data import Stock
 from yearclass.data.series import SeriesTables
-from yearclass.inference import streams
+from yearclass.exceptions import InputError
+from yearclass.inference import heavy_tails, streams
 from yearclass.inference.cases import Cases, Simulated, Simulator
 from yearclass.inference.draws import (
     CountDistribution,
@@ -36,7 +39,7 @@ from yearclass.inference.draws import (
 )
 from yearclass.inference.observer import PERSISTENCE, Expected, Observer, Process, TrueYear
 from yearclass.inference.records import Fitter
-from yearclass.inference.state_space import compositions
+from yearclass.inference.state_space import compositions, error_shapes
 from yearclass.inference.state_space.tables import StateTables, step_covariance
 
 TRUE_MORTALITY = "true natural mortality"
@@ -46,8 +49,8 @@ LEAST = 1e-300  # stands for numbers or an F of 0, which have no logarithm
 class StateSimulator(Simulator):
     """Draws observations about the states in `point`.
 
-    With `process`, numbers and F after the first year, and all deviations, are drawn first. Weights stay, and so does
-    a covariate, whose observations are not data of the stock.
+    With `process`, numbers and F after the first year, and all deviations, are drawn first. Modelled biology stays, and
+    so does a covariate, whose observations are not data of the stock.
     """
 
     def __init__(self, fitter: Fitter, tables: StateTables, point: Array, process: bool) -> None:
@@ -58,6 +61,11 @@ class StateSimulator(Simulator):
         return StateObserver(self.fitter, self.tables, rows)
 
     def run(self, seed: int, replicates: Sequence[int]) -> Simulated:
+        if self.structure.tags:
+            raise InputError(
+                "a model with tags cannot be simulated: they belong to the model, so a simulated stock would be fitted "
+                "with the real recaptures. Simulate from model.replace(tags=None)"
+            )
         rows, fitter = streams.numbered(seed, replicates), self.fitter
         points = np.tile(self.point, (len(rows), 1))
         if self.process:
@@ -92,7 +100,19 @@ class StateSimulator(Simulator):
         for fleet in self.structure.walks:
             log_f = states[f"log_f:{fleet.name}"]
             steps = normals(f"{fleet.name}.fishing", years - 1, log_f.shape[2])
-            log_f[:, 1:] = autoregression(steps @ lower_root(step_covariance(fleet, values)).T, 1.0, log_f[:, 0])
+            steps = heavy_tails.from_normals(steps, fleet.heavy_tails) @ lower_root(step_covariance(fleet, values)).T
+            if form := fleet.separable_steps:
+                matrix, rho = from_parts(log_f.shape[2]), np.tanh(values[list(form.correlations)])
+                first = np.linalg.solve(matrix, self.tables.split(self.point)[1][f"log_f:{fleet.name}"][0])
+                log_f[:, 1:] = autoregression(steps + values[list(form.intercepts)], rho, first) @ matrix.T
+            else:
+                log_f[:, 1:] = autoregression(steps, 1.0, log_f[:, 0])
+        if shares := self.structure.spawning_shares:
+            walk, size = states["spawning_shares"][:, shares.years.argmax() :], len(shares.log_sd)
+            root = np.exp(values[list(shares.log_sd), None]) * lower_root(
+                correlation_matrix(shares.correlation, size, values)
+            )
+            walk[:, 1:] = autoregression(normals("spawning_shares", walk.shape[1] - 1, size) @ root.T, 1.0, walk[:, 0])
         for term in all_deviations(self.structure):
             states[f"deviations:{term.name}"][..., 0] = _deviations(term, points, normals(term.name, years))
         for effects in all_effects(self.structure):
@@ -100,6 +120,7 @@ class StateSimulator(Simulator):
             drawn = _stationary(effects.process, values, drawn if effects.yearly else drawn[:, :1])
             states[f"effects:{effects.name}"][:, effects.years] = drawn
         processes, noise = self.structure.processes, normals("numbers", years, len(self.fitter.ages))[:, 1:]
+        noise = heavy_tails.from_normals(noise, np.array(self.structure.heavy_tails or 0.0))
         parts = np.split(noise, [len(processes[0].log_sd)], axis=2)
         noise = np.concatenate(
             [_stationary(one, values, part) for one, part in zip(processes, parts, strict=False)], axis=2
@@ -136,10 +157,17 @@ class StateObserver(Observer):
         self.series = {seen.name: tables.key(seen) for seen in wanted if seen.field != "composition"}
         self.shares = [seen for seen in wanted if seen.field == "composition"]
         self.written = np.unique(np.concatenate(list(rows.values())))
-        self.modelled = {"weight": "log_stock_weight"}
+        if summed := [one.name for one in self.structure.surveys if one.summed and one.name in self.series.values()]:
+            raise InputError(
+                f"a closed loop gives each fleet its own catch, so the summed catch {summed[0]!r} cannot go on; "
+                "it must end before the fleets' own catches do"
+            )
+        self.modelled = {"weight": "log_stock_weight", "natural_mortality": "log_m"}
         self.modelled |= {fleet.name: f"log_catch_weight:{fleet.name}" for fleet in self.structure.fleets}
         self.modelled = {key: name for key, name in self.modelled.items() if name in tables.shapes}
         self.linked = [name for name in self.series.values() if tables.observations[name].link is not None]
+        if self.structure.maturity_process:
+            self.modelled["maturity"] = "logit_maturity"
         self.catch_rates = [one.name for one in self.structure.surveys if one.measure == "exploitable_biomass"]
         self._by_biology: dict[bytes, StateTables] = {}
         self._layout = _for_any_population(tables.built, fitter.stock)
@@ -202,7 +230,10 @@ class StateObserver(Observer):
             if fleet.log_scale is not None:
                 values[:, fleet.log_scale[fleet.log_scale != NONE]] = 0.0
         for name, table in tables.items():
-            states[name][:, self.written] = np.log(np.maximum(table, LEAST))[:, None]
+            if name == "logit_maturity" and (process := self.structure.maturity_process):
+                states[name][:, self.written] = on_its_scale(process, table)[:, None]
+            else:
+                states[name][:, self.written] = np.log(np.maximum(table, LEAST))[:, None]
         return points
 
     def _tables(self, key: bytes, year: TrueYear, case: int) -> StateTables:
@@ -268,6 +299,10 @@ def distributions(fitter: Fitter, tables: StateTables, points: Array) -> dict[st
             found[seen.name] = compositions.distribution(tables.structure.compositions[key], values)
             continue
         record, correlation, none = records[key], None, np.zeros(len(points))
+        if record.in_turn:
+            yearly = tables.read([name := f"correlations:{key}"], points)[name]
+            found[seen.name] = error_shapes.distribution(record, sds[f"sd:{key}"], yearly)
+            continue
         if record.correlation.kind != "independent":
             correlation = np.array([correlation_matrix(record.correlation, seen.used.shape[1], one) for one in values])
         errors = (

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from yearclass._engine.state_space import records
+from yearclass._engine.state_space.fishing import from_parts
 from yearclass._engine.state_space.records import NONE, Array
 from yearclass._engine.state_space.states import all_series
 from yearclass._engine.state_space.structure.build import Built
@@ -123,6 +124,16 @@ class StateTables:
                 for name, (_, sources, function) in zip(names, recipes, strict=True)
             }
 
+    def later_biology(self, points: Array) -> dict[str, Array]:
+        """The latent tables run past the model's years."""
+        states, years = self.split(points)[1], len(self.stock.years)
+        logs = {"weight": "log_stock_weight", "natural_mortality": "log_m"}
+        logs |= {f"catch_weight:{one.name}": f"log_catch_weight:{one.name}" for one in self.structure.fleets}
+        found = {name: np.exp(states[own][:, years:]) for name, own in logs.items() if own in states}
+        if self.structure.maturity_process:
+            found["maturity"] = np.exp(-np.logaddexp(0, -states["logit_maturity"][:, years:]))
+        return found
+
     @cached_property
     def recipes(self) -> dict[str, Recipe]:
         structure, stock = self.structure, self.stock
@@ -145,6 +156,10 @@ class StateTables:
             found["ssb"] = Recipe(YEAR, ("ssb",))
         if structure.weight_process is not None:
             found["stock_weight"] = Recipe(BOTH, ("stock_weight",))
+        if structure.maturity_process is not None:
+            found["maturity"] = Recipe(BOTH, ("maturity",))
+        if structure.tags:
+            found["recaptures"] = Recipe(BOTH, ("recaptures",))
         if all(fleet.weight is not None for fleet in stock.fleets):
             found["catch"] = Recipe(YEAR, ("catch",))
         if len(structure.fleets) == 1 and structure.fleets[0].weight_process is not None:
@@ -152,7 +167,7 @@ class StateTables:
         for fleet in structure.fleets:
             found |= self._of_fleet(fleet)
         for survey in structure.surveys:
-            found |= self._of_survey(survey)
+            found |= {} if survey.summed else self._of_survey(survey)
         by_fleet = tuple(f"f:{fleet.name}" for fleet in structure.fleets)
         found["fishing_covariance"] = Recipe(("age", "age"), (VALUES, *by_fleet), self._fishing_covariance)
         if structure.covariate:
@@ -172,7 +187,10 @@ class StateTables:
             if fleet.level:
                 continue
             shares = np.where(whole > 0, fishing[:, -1] / whole, 0.0)
-            own = step_covariance(fleet, values)[:, fleet.states][:, :, fleet.states]
+            own = step_covariance(fleet, values)
+            if fleet.separable_steps:
+                own = from_parts(own.shape[1]) @ own @ from_parts(own.shape[1]).T
+            own = own[:, fleet.states][:, :, fleet.states]
             found += own * shares[:, None] * shares[..., None]
         return found
 
@@ -235,6 +253,10 @@ class StateTables:
         }
         if survey.selectivity:
             found[f"selectivity:{name}"] = Recipe(BOTH, (f"selectivity:{name}",))
+        if (view := survey.partial) and (shares := self.structure.spawning_shares):
+            found[f"spawning_share:{name}"] = Recipe(
+                YEAR, ("spawning_shares",), lambda table: np.where(shares.years, table[..., view.component], np.nan)
+            )
         if survey.log_power is not None:
             powers = survey.log_power[column]
             found[f"power:{name}"] = Recipe(
@@ -287,7 +309,7 @@ def _through(recipe: Recipe, known: Mapping[str, Slopes]) -> Slopes:
 
 
 def step_covariance(fleet: records.Fleet, values: Array) -> Array:
-    """Of the yearly steps in a fleet's states of log F. `values` may have a first axis of cases."""
+    """Of the yearly steps in a fleet's states of log F, or in their parts. `values` may have an axis of cases."""
     sd, form = np.exp(values[..., fleet.log_step_sd]), fleet.step_correlation
     kernel = CORRELATIONS[form.kind](sd.shape[-1], form.keys)
     correlations = np.array([kernel.at(one) for one in np.array(values, ndmin=2)]).reshape(*sd.shape, -1)

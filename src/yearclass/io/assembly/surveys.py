@@ -10,6 +10,8 @@ from yearclass.data.arrays import Array
 from yearclass.data.labels import Labels, runs, span
 from yearclass.data.ranges import plus_group_sum
 
+PERIOD = " period "  # joins the name of a partial survey and the number of one of its periods
+
 
 class Located(NamedTuple):
     """A survey on the years and ages that its file states, and where in the file it is."""
@@ -31,6 +33,14 @@ def unique_names(names: Iterable[str], notes: list[str], taken: Iterable[str] = 
         used.add(new)
         result.append(new)
     return result
+
+
+def partial_surveys(name: str, years: Labels, values: Array) -> list[Survey]:
+    """A survey of one spawning component, as a series for each of the periods in `values` [years, periods]."""
+    return [
+        Survey(f"{name}{PERIOD}{number}", total=own, units="spawning_component", at_spawning=True, years=years)
+        for number, own in enumerate(values.T)
+    ]
 
 
 def usable_part(survey: Survey, first_year: int, ages: Labels, notes: list[str]) -> Survey | None:

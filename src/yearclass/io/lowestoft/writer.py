@@ -11,7 +11,7 @@ from yearclass._files import Transaction
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.arrays import Array
 from yearclass.data.labels import Labels
-from yearclass.data.series import LANDINGS
+from yearclass.data.series import LANDINGS, SPECIAL_UNITS
 from yearclass.data.stock import BIOLOGY
 from yearclass.exceptions import InputError
 from yearclass.io.cells.numbers import is_missing
@@ -197,6 +197,9 @@ def _tuning_block(stock: Stock, survey: Survey, notes: list[str]) -> list[str]:
     ages = _ends(survey.ages)
     if survey.total is not None and survey.units == "spawning_biomass":
         values, ages = survey.total[:, None], "-1 -1"
+    elif survey.units in SPECIAL_UNITS:
+        notes.append(f"survey {survey.name!r} is left out: a tuning file holds only indices of the whole stock")
+        return []
     elif (at_age := _at_age(stock, survey, notes)) is None or survey.units == "spawning_biomass":
         notes.append(f"survey {survey.name!r} is left out: a tuning file holds values at age or spawning biomass")
         return []

@@ -12,7 +12,7 @@ from yearclass.data import Survey
 from yearclass.data.labels import Labels, consecutive, span
 from yearclass.exceptions import InputError
 from yearclass.io.assembly.slots import NUMBERS, SLOTS, WEIGHTS
-from yearclass.io.assembly.surveys import Located, per_effort
+from yearclass.io.assembly.surveys import Located, partial_surveys, per_effort
 from yearclass.io.cells.year_by_age import YearByAge
 from yearclass.io.r.contents import members
 from yearclass.io.r.objects import RValue
@@ -123,7 +123,10 @@ def read_indices(indices: RValue, notes: list[str]) -> list[Located]:
     for number, (name, index) in enumerate(zip(names, members(indices), strict=True), 1):
         name = name.strip() or "".join(index.attribute("name").texts()[:1]).strip() or f"survey {number}"
         if index.attribute("type").texts() == ["partial"]:
-            notes.append(f"survey {name!r} is left out: yearclass does not support partial (larval) surveys")
+            table = read_quant(index.attribute("index"))
+            assert table.years is not None
+            notes += [*table.notes, f"{name!r} sees one spawning component, and is read as a survey for each period"]
+            surveys += [Located(one, index.place) for one in partial_surveys(name, table.years, table.values)]
         else:
             surveys.append(Located(_survey(name, index, notes), index.place))
     return surveys

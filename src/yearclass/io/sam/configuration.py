@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 from pathlib import Path
 
+from yearclass.components.biology import MaturityProcess, MortalityProcess
 from yearclass.components.errors import Lognormal
 from yearclass.components.recruitment import BevertonHolt, Ricker
 from yearclass.components.state_space import (
@@ -27,7 +28,7 @@ from yearclass.components.terms import Blocks, Constant
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
 from yearclass.io.cells.text import Options
-from yearclass.io.sam import beside
+from yearclass.io.sam import beside, special
 from yearclass.io.sam.entries import NONE, Entries
 from yearclass.io.sam.fleets import Outline, Row, outline
 from yearclass.io.sam.keys import Keys
@@ -66,6 +67,8 @@ def _weighted_fleet(rows: Sequence[Row], number: int, file: Path, values: list[l
     if not 1 <= number <= len(rows):
         raise InputError(f"{file}: there is no fleet {number}; the catch is 1 and the last survey {len(rows)}")
     row = rows[number - 1]
+    if row.periods:
+        raise InputError(f"{file}: yearclass does not support weights for a partial survey, as {row.name!r} is")
     if not row.years:
         raise InputError(f"{file}: its rows are the years of a fleet, so the stock's files must be beside it")
     if (len(values), len(values[0]) if values else 0) != (len(row.years), len(row.ages) or 1):
@@ -85,7 +88,7 @@ class Translation:
         self.fished: dict[str, list[int]] = {}
         self.by_series: dict[str, dict[str, object]] = defaultdict(dict)
         self.whole: dict[str, object] = {
-            "series": [row.name for row in fleets.rows],
+            "series": [name for row in fleets.rows for name in row.series],
             "screen": False,
             "zeros": "omit",
             "zero_catch": "missing",
@@ -106,19 +109,31 @@ class Translation:
     def add_entries(self) -> None:
         self._add_fishing()
         self._add_numbers()
-        for row in self.fleets.rows:
+        self.whole |= special.heavy_tails(self.fleets) | special.spawning_components(self.fleets, self.keys)
+        self.whole["log_ratios"] = log_ratios = special.log_ratios(self.fleets, self.keys)
+        for name in log_ratios:  # SAM ignores these
+            self.by_series["observation_weights"].pop(name, None)
+            self.by_series["observation_correlations"].pop(name, None)
+        rows = [row for row in self.fleets.rows if not row.is_tags]
+        for row in rows:
             self._add_plus_group(row)
-            self._add_errors(row)
-        for row in self.fleets.rows:
+            if not row.summed:
+                self._add_errors(row, as_ratios=row.name in log_ratios)
+        for row in rows:
             if row.is_catch:
                 self._add_scaling(row)
+            elif row.summed:
+                self.by_series["summed_fleets"][row.name] = row.summed
+            elif row.periods:
+                continue
             else:
                 self._add_survey(row)
-        self._add_sd_factors()
-        self._add_weight_process("stock", "Stock", "SW", "stock_weight", self.fleets.ages)
+        self._add_sd_factors([row for row in rows if not row.summed and row.name not in log_ratios])
+        self._add_biology()
+        self._add_weight_process("stock", "Stock", "SW", "stock_weight")
         if len(self.catches) > 1 and any(self.entries.vector("catchWeightModel")):
             raise self.entries.error("catchWeightModel", "yearclass does not support it with several catch fleets")
-        self._add_weight_process("catch", "Catch", "CW", f"{self.catches[0].name}.weight", self.fleets.ages)
+        self._add_weight_process("catch", "Catch", "CW", f"{self.catches[0].name}.weight")
         if limits := self.entries.sized("fbarRange", self.entries.vector("fbarRange"), 2, "end of the range"):
             if not self.fleets.ages[0] <= limits[0] <= limits[1] <= self.fleets.ages[-1]:
                 raise self.entries.error("fbarRange", "it must be a first and a last age from minAge to maxAge")
@@ -141,6 +156,8 @@ class Translation:
         flags = self.entries.vector("corFlag") or [2]
         flags = flags * len(self.catches) if len(flags) == 1 else flags
         self.entries.sized("corFlag", flags, len(self.catches), "catch fleet")
+        if 3 in flags and len(flags) > 1:
+            raise self.entries.error("corFlag", "the code 3 (separable F) is for a lone catch fleet")
         count = 0
         for row, flag in zip(self.catches, flags, strict=True):
             states = given[row.name] or {age: count + key for age, key in _last_two_share(row.with_data).items()}
@@ -155,15 +172,20 @@ class Translation:
 
     def _add_walk(self, row: Row, groups: list[tuple[int, ...]], flag: int) -> None:
         name = row.name
+        ages = tuple(group[0] if len(group) == 1 else group for group in groups)
+        if flag == 3:
+            self.by_series["fishing"][name] = FishingWalk(ages=ages, separable=True)
+            special.name_separable_parameters(self.keys, name, [group[0] for group in groups])
+            return
         youngest = sorted(group[0] for group in groups)
         variances = self._complete("keyVarF", self.fleets.keys("keyVarF", row, youngest), youngest, 0)
         self.by_series["fishing"][name] = FishingWalk(
-            ages=tuple(group[0] if len(group) == 1 else group for group in groups),
+            ages=ages,
             age_breaks=self.keys.breaks("logSdLogFsta", f"{name}.fishing.log_sd", variances),
-            correlation="estimate" if flag and len(groups) > 1 else 0.0,
-            decay=flag != 1 or len(groups) == 1,
+            correlation={0: 0.0, 4: 0.99}.get(flag, "estimate") if len(groups) > 1 else 0.0,
+            decay=flag not in (1, 4) or len(groups) == 1,
         )
-        if flag and len(groups) > 1:
+        if flag in (1, 2) and len(groups) > 1:
             self.keys.append("itrans_rho", f"{name}.fishing.atanh_correlation")
 
     def _add_numbers(self) -> None:
@@ -200,12 +222,19 @@ class Translation:
                 )
         self.by_series["plus_groups"][row.name] = flag
 
-    def _add_errors(self, row: Row) -> None:
+    def _add_errors(self, row: Row, *, as_ratios: bool) -> None:
         name, ages = row.name, row.ages or self.fleets.ages[:1]
         needed = self.fished.get(name, row.with_data if row.ages else ages)
         if name in self.by_series["observation_weights"]:
             needed = []
+        if as_ratios:
+            ages, needed = ages[:-1], ages[:-1]
         keys = self._complete("keyVarObs", self.fleets.keys("keyVarObs", row, ages), needed, row.position, ages)
+        for period in row.periods:
+            self.keys.breaks("logSdLogObs", f"{period}.log_sd", keys)
+            self.by_series["errors"][period] = Lognormal(sd="estimate", minimum_sd=LEAST_SD)
+        if row.periods:
+            return
         breaks = self.keys.breaks("logSdLogObs", f"{name}.log_sd", keys)
         form = self.fleets.by_fleet("obsCorStruct", self.entries.words("obsCorStruct"), row) if len(ages) > 1 else None
         steps = self.fleets.keys("keyCorObs", row, ages[:-1], steps=True) if form == "AR" else {}
@@ -219,7 +248,7 @@ class Translation:
             for older, younger in sorted(pair[::-1] for pair in combinations(ages, 2)):
                 self.keys.append("sigmaObsParUS", f"{name}.correlation_factor[{older},{younger}]")
         self.by_series["errors"][name] = errors
-        linked = self.fleets.keys("predVarObsLink", row, row.ages)
+        linked = self.fleets.keys("predVarObsLink", row, () if as_ratios else row.ages)
         if groups := self.keys.groups("predVarObs", f"{name}.log_link_power", linked):
             self.by_series["variance_links"][name] = VarianceLink(groups)
 
@@ -259,30 +288,49 @@ class Translation:
         if factors := self.keys.factors("logScale", f"{catch.name}.log_scaling", cells, catch.ages):
             self.by_series["catch_scaling"][catch.name] = factors
 
-    def _add_sd_factors(self) -> None:
+    def _add_sd_factors(self, fleets: Sequence[Row]) -> None:
         rows = self.entries.rows("keyXtraSd")
         if any(len(row) != 4 or not 1 <= row[0] <= len(self.fleets.rows) for row in rows):
             raise self.entries.error("keyXtraSd", "each row must be a fleet counted from 1, a year, an age and a key")
-        for row in self.fleets.rows:
+        for row in fleets:
             cells = {
                 (year, age): key for fleet, year, age, key in rows if fleet == row.position + 1 and age in row.ages
             }
             if factors := self.keys.factors("logXtraSd", f"{row.name}.log_sd_factor", cells, row.ages):
                 self.by_series["sd_factors"][row.name] = factors
 
-    def _add_weight_process(self, kind: str, word: str, letters: str, prefix: str, ages: Sequence[int]) -> None:
+    def _add_weight_process(self, kind: str, word: str, letters: str, prefix: str) -> None:
         if not (code := self.entries.single(f"{kind}WeightModel", 0)):
             return
-        means, variances = (
-            self._complete(name, self.fleets.by_age(name, ages) or dict.fromkeys(ages, NONE), ages, 0)
-            for name in (f"key{word}WeightMean", f"key{word}WeightObsVar")
-        )
+        means, variances = self._at_every_age(f"key{word}WeightMean"), self._at_every_age(f"key{word}WeightObsVar")
         self.whole[f"{kind}_weight"] = WeightProcess(
             ages=self.keys.groups(f"meanLog{letters}", f"{prefix}.log_mean", means),
             age_breaks=self.keys.breaks(f"logSdLog{letters}", f"{prefix}.log_sd", variances),
             plus_group=code == 2,
         )
-        self.keys.add(f"logSdProcLog{letters}", 0, f"{prefix}.process.log_sd")
+        self._name_smoothing(prefix, f"logSdProcLog{letters}", letters, code)
+
+    def _add_biology(self) -> None:
+        if code := self.entries.single("matureModel", 0):
+            groups = self.keys.groups("meanLogitMO", "maturity.logit_mean", self._at_every_age("keyMatureMean"))
+            self.whole["maturity"] = MaturityProcess(ages=groups, plus_group=code == 2)
+            self.keys.add("logSdMO", 0, "maturity.logit_precision")
+            self._name_smoothing("maturity", "logSdProcLogitMO", "MO", code)
+        if code := self.entries.single("mortalityModel", 0):
+            means, variances = self._at_every_age("keyMortalityMean"), self._at_every_age("keyMortalityObsVar")
+            self.whole["natural_mortality"] = MortalityProcess(
+                ages=self.keys.groups("meanLogNM", "natural_mortality.log_mean", means),
+                age_breaks=self.keys.breaks("logSdLogNM", "natural_mortality.log_sd", variances),
+                plus_group=code == 2,
+            )
+            self._name_smoothing("natural_mortality", "logSdProcLogNM", "NM", code)
+
+    def _at_every_age(self, name: str) -> dict[int, int]:
+        ages = self.fleets.ages
+        return self._complete(name, self.fleets.by_age(name, ages) or dict.fromkeys(ages, NONE), ages, 0)
+
+    def _name_smoothing(self, prefix: str, log_sd: str, letters: str, code: int) -> None:
+        self.keys.add(log_sd, 0, f"{prefix}.process.log_sd")
         for label in ("years", "cohorts", "plus_group")[: code + 1]:
             self.keys.append(f"logPhi{letters}", f"{prefix}.log_smoothing[{label}]")
 

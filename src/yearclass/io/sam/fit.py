@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,11 +10,13 @@ import numpy as np
 from yearclass._limits import ROUNDED_ONE, check_limit
 from yearclass._words import some
 from yearclass.advice.assessment import FleetHistory
+from yearclass.components.error_shapes import ObservationCorrelations
+from yearclass.components.tags import Tags
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.arrays import Array
 from yearclass.data.labels import consecutive
 from yearclass.exceptions import InputError
-from yearclass.io.assembly.surveys import unique_names
+from yearclass.io.assembly.surveys import PERIOD, partial_surveys, unique_names
 from yearclass.io.assessment.reading import Reading
 from yearclass.io.r.objects import RValue
 from yearclass.io.sam.configuration import MEASURES, Translation
@@ -23,8 +26,9 @@ from yearclass.io.sam.keys import Fixed, Keys
 from yearclass.io.sam.refusals import refuse_unsupported
 from yearclass.models.state_space import StateSpace
 
-_CATCH, _AT_AGE, _BIOMASS, _SUMMED = 0, 2, 3, 7  # of fleetTypes
-_OTHER_TYPES = {1: "catches with effort", 5: "tags", 6: "partial (larval) surveys", _SUMMED: "summed fleets"}
+_TYPES = _CATCH, _AT_AGE, _BIOMASS, _TAGS, _PARTIAL, _SUMMED = 0, 2, 3, 5, 6, 7  # of fleetTypes
+_OTHER_TYPES = {1: "catches with effort"}
+_TAG_COLUMNS = 8  # of aux
 _OF_A_FLEET = {
     "weight": "catchMeanWeight",
     "landed_fraction": "landFrac",
@@ -44,7 +48,7 @@ _MODELLED: dict[str, tuple[str, str, Callable[[np.ndarray], np.ndarray]]] = {
     "catchMeanWeight": ("catchWeightModel", "logCW", np.exp),
     "propMat": ("matureModel", "logitMO", _logistic),
 }
-_STATES = ("logN", "logF", "logSW", "logCW", "missing")
+_STATES = ("logN", "logF", "logSW", "logCW", "logitMO", "logNM", "logP", "missing")
 _LATER = 10  # the years after a fit's own for which SAM may have biology
 _MOST_SSB_ERROR = 1e-4  # in the logarithm, against what SAM reported
 
@@ -66,7 +70,8 @@ class SavedFit:
         self._aux = self.data.get("aux").required().numbers()
         if self._aux.ndim != 2 or self._aux.shape[1] < 3 or _CATCH not in self.types:
             raise self.data.error("it needs a catch, and in aux a year, fleet and age for each observation")
-        self.rows = [self._row(position, name) for position, name in enumerate(self._names())]
+        self.names = self._names()
+        self.rows = [self._row(position, name) for position, name in enumerate(self.names)]
         self.catches = [row for row in self.rows if row.is_catch]
 
     def _names(self) -> list[str]:
@@ -78,15 +83,27 @@ class SavedFit:
 
     def _row(self, position: int, name: str) -> Row:
         kind, own = self.types[position], self._aux[self._aux[:, 1] == position + 1]
-        if kind not in (_CATCH, _AT_AGE, _BIOMASS, _SUMMED):
-            return Row(position, name, (), ())
+        if kind == _TAGS or kind not in _TYPES:
+            return Row(position, name, (), (), is_tags=kind == _TAGS)
         ages = own[:, 2] if kind != _BIOMASS else np.empty(0)
         if not (own.size and np.isin(own[:, 0], self.years).all() and np.isin(ages, self.ages).all()):
             raise self.data.error(f"{name!r} must have observations, all within the years and ages of the model")
         span = range(int(ages.min()), int(ages.max()) + 1) if ages.size else range(0)
         row = Row(position, name, span, span, range(int(own[:, 0].min()), int(own[:, 0].max()) + 1), kind == _CATCH)
+        if kind == _PARTIAL:
+            if span.start:
+                raise self.data.error(f"{name!r} is a partial survey, whose periods must be numbered from 0")
+            return replace(row, ages=(), with_data=(), periods=tuple(f"{name}{PERIOD}{number}" for number in span))
         has_data = np.asarray(~np.isnan(self._observed("logobs", row)).all(axis=0))
-        return Row(position, name, span, [age for age in span if has_data[age - span[0]]], row.years, row.is_catch)
+        summed = self._summed(position) if kind == _SUMMED else ()
+        return replace(row, with_data=[age for age in span if has_data[age - span[0]]], summed=summed)
+
+    def _summed(self, position: int) -> tuple[str, ...]:
+        key = self.data.get("sumKey").required().numbers()
+        marked = np.flatnonzero(key[position] == 1).tolist() if key.shape == (len(self.types),) * 2 else []
+        if not marked or any(self.types[fleet] != _CATCH for fleet in marked):
+            raise self.data.error(f"sumKey must mark the catch fleets that {self.names[position]!r} sums")
+        return tuple(self.names[fleet] for fleet in marked)
 
     def _observed(self, name: str, row: Row) -> Array:
         """A vector with an element for each observation, as a fleet's table [the model's years, its ages]."""
@@ -94,9 +111,10 @@ class SavedFit:
         if len(values) != len(self._aux):
             raise self.data.get(name).error(f"it has {len(values)} values, but aux has {len(self._aux)} rows")
         own = self._aux[:, 1] == row.position + 1
-        years, ages = self._aux[own, 0].astype(int), self._aux[own, 2].astype(int) if row.ages else 0
-        table = np.full((self.years.size, len(row.ages) or 1), np.nan)
-        table[years - self.years[0], ages - (row.ages[0] if row.ages else 0)] = values[own]
+        columns = row.ages or range(len(row.periods))
+        years, ages = self._aux[own, 0].astype(int), self._aux[own, 2].astype(int) if columns else 0
+        table = np.full((self.years.size, len(columns) or 1), np.nan)
+        table[years - self.years[0], ages - (columns[0] if columns else 0)] = values[own]
         return table
 
     def _table(self, value: RValue, fleet: int, count: int) -> Array:
@@ -149,7 +167,7 @@ class SavedFit:
         return [
             (row, f"{_OTHER_TYPES.get(kind, 'such fleets')} (fleetTypes {kind})")
             for row, kind in kinds
-            if kind not in (_CATCH, _AT_AGE, _BIOMASS)
+            if kind not in _TYPES
         ]
 
     # As a stock
@@ -158,11 +176,16 @@ class SavedFit:
         notes = self.notes + [
             f"{row.name!r} is left out: yearclass does not support {what}" for row, what in self._lacking()
         ]
-        surveys = [self._survey(row, notes) for row in self.rows if self.types[row.position] in (_AT_AGE, _BIOMASS)]
+        notes += [
+            f"the tags of {row.name!r} are part of the fit's model, and not of the stock"
+            for row in self.rows
+            if row.is_tags
+        ]
+        kept = [row for row in self.rows if row.years]
+        surveys = [survey for row in kept if not row.is_catch for survey in self._surveys(row, notes)]
         if not self._shares_are_alike():
             notes.append("the fleets differ in propF; that of the first is used for all")
         maturity = self._given("propMat")
-        kept = [row for row in self.rows if self.types[row.position] in (_CATCH, _AT_AGE, _BIOMASS)]
         try:
             return Stock(
                 self.years,
@@ -178,7 +201,7 @@ class SavedFit:
                 fbar_ages=self._fbar_ages,
                 name=self.name,
                 notes=dict.fromkeys(notes),
-                stated_years={row.name: (row.years[0], row.years[-1]) for row in kept},
+                stated_years={name: (row.years[0], row.years[-1]) for row in kept for name in row.series},
             )
         except InputError as error:
             raise self.fit.error(str(error)) from None
@@ -209,6 +232,13 @@ class SavedFit:
             ages=row.ages,
         )
 
+    def _surveys(self, row: Row, notes: list[str]) -> list[Survey]:
+        if row.periods:
+            return partial_surveys(row.name, self.years, self._values(row))
+        if row.summed:
+            return [self._survey(row, []).replace(units="summed_catch", timing=0.0)]
+        return [self._survey(row, notes)]
+
     def _survey(self, row: Row, notes: list[str]) -> Survey:
         values, (start, end) = self._values(row), self._period(row)
         if start != end:
@@ -231,21 +261,71 @@ class SavedFit:
         except InputError as error:
             raise InputError(f"{error}. The fit's own N and F need no model: use them with yearclass advise") from None
         translation = Translation(self.entries, Outline(self.entries, self.ages, self.rows))
-        for row in self.rows if self.data.get("weight") else ():
+        for row in [row for row in self.rows if not row.is_tags] if self.data.get("weight") else ():
             weights = self._observed("weight", row)[np.isin(self.years, row.years)]
             if not np.isnan(weights).all():
+                if row.periods:
+                    raise self.fit.error(f"{row.name!r}: yearclass does not support weights for a partial survey")
                 translation.add_weights(row, weights.tolist())
+        for row in self.rows:
+            if correlations := self._correlations(row):
+                translation.by_series["observation_correlations"][row.name] = correlations
         translation.add_entries()
+        translation.whole["tags"] = self._tags(translation.keys)
         self._hold_and_share(translation.keys)
         return translation.model()
+
+    def _correlations(self, row: Row) -> ObservationCorrelations | None:
+        """SAM's numbering can give a fleet a matrix of the fleet before, of which it takes the top left corner."""
+        numbers, size = self.data.get("idxCor").numbers(), len(row.ages)
+        if size < 2 or numbers.ndim != 2 or row.position >= len(numbers):
+            return None
+        own = numbers[row.position, row.years[0] - self.years[0] : row.years[-1] + 1 - self.years[0]]
+        if not (own >= 0).any():
+            return None
+        listed = [matrix.numbers() for _, matrix in self.data.get("corList").items()]
+        found = [
+            (listed[int(number)] if number < len(listed) else np.empty(0)) if number >= 0 else None for number in own
+        ]
+        if any(matrix is not None and (matrix.ndim != 2 or min(matrix.shape) < size) for matrix in found):
+            raise self.data.error(f"corList lacks a matrix of {size} ages that idxCor gives to {row.name!r}")
+        try:
+            return ObservationCorrelations([None if one is None else one[:size, :size] for one in found], row.years[0])
+        except InputError as error:
+            raise self.data.error(f"corList, for {row.name!r}: {error}") from None
+
+    def _tags(self, keys: Keys) -> Tags | None:
+        """As in SAM, the numbers scanned and released are cut to whole ones."""
+        counts = self.data.get("logobs").numbers().ravel()
+        own = np.isin(self._aux[:, 1], [row.position + 1 for row in self.rows if row.is_tags]) & ~np.isnan(counts)
+        if not own.any():
+            return None
+        if self._aux.shape[1] < _TAG_COLUMNS or not np.isfinite(self._aux[own]).all():
+            raise self.data.error(f"aux must have {_TAG_COLUMNS} values for each row of tags")
+        own &= (counts > 0) | (self._aux[:, 5:7] >= 1).all(axis=1)  # nothing can be learnt where no fish was scanned
+        years, _, ages, later, _, scanned, released, kinds = self._aux[own, :_TAG_COLUMNS].astype(int).T
+        for kind in np.unique(kinds).tolist():
+            label = f"[{kind}]" if kinds.max() > 1 else ""
+            keys.add("logitReleaseSurvival", kind - 1, f"tags.logit_survival{label}")
+            keys.add("logitRecapturePhi", kind - 1, f"tags.logit_precision{label}")
+        try:
+            return Tags(
+                release_years=years.tolist(),
+                ages=ages.tolist(),
+                recapture_years=later.tolist(),
+                released=released.tolist(),
+                scanned=scanned.tolist(),
+                recaptured=counts[own].tolist(),
+                kinds=kinds.tolist() if kinds.max() > 1 else (),
+            )
+        except InputError as error:
+            raise self.data.error(str(error)) from None
 
     def _refuse_unsupported(self) -> None:
         if lacking := self._lacking():
             row, what = lacking[0]
             raise self.fit.error(f"{row.name!r}: yearclass does not support {what}")
         refuse_unsupported(self.entries)
-        if (self.data.get("idxCor").numbers() >= 0).any():
-            raise self.fit.error("corList: yearclass does not support supplied correlations between ages")
         if not self._shares_are_alike():
             raise self.fit.error("propF: yearclass does not support shares of F before spawning that differ by fleet")
         if self.data.get("sampleTimesEnd") and any(self._period(row) != (0, 1) for row in self.catches):
@@ -278,7 +358,7 @@ class SavedFit:
 
     def _is_identified(self, vector: str) -> bool:
         """SAM keeps some parameters that enter nothing, such as the correlation of a fleet with one state."""
-        return vector not in ("itrans_rho", "transfIRARdist", "logSdLogObs")
+        return vector not in ("itrans_rho", "transfIRARdist", "logSdLogObs", "rhop")
 
     def _levels(self, vector: str, values: Array) -> list[int]:
         """For each element, NONE if it is fixed, and else a number that those which are shared have in common."""

@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
 from yearclass._limits import check_limit
-from yearclass.data import Stock
+from yearclass.data import Fleet, Stock, Survey
+from yearclass.exceptions import InputError
+from yearclass.io.assembly.surveys import PERIOD
 from yearclass.io.sam.entries import NONE, Entries, T
 
 _BY_FLEET = ("keyLogFsta", "keyLogFpar", "keyVarObs", "keyVarF", "keyQpow", "keyCorObs", "predVarObsLink")
@@ -15,7 +18,11 @@ _EACH = "fleet (the catch, then the surveys)"
 
 @dataclass(frozen=True)
 class Row:
-    """A biomass index has no `ages`. `years` are empty if they are not known."""
+    """A biomass index has no `ages`. `years` are empty if they are not known.
+
+    Nor has a partial survey, which is one survey of the stock for each of its `periods`. `summed` names the fleets of a
+    summed catch. Tags are no series of the stock.
+    """
 
     position: int
     name: str
@@ -23,6 +30,14 @@ class Row:
     with_data: Sequence[int]
     years: range = range(0)
     is_catch: bool = False
+    periods: tuple[str, ...] = ()
+    summed: tuple[str, ...] = ()
+    is_tags: bool = False
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        """Its names in the stock."""
+        return () if self.is_tags else self.periods or (self.name,)
 
 
 @dataclass(frozen=True)
@@ -60,8 +75,11 @@ def outline(entries: Entries, stock: Stock | None) -> Outline:
     if ages.start == NONE or ages.stop <= ages.start:
         raise entries.error("minAge", "minAge and maxAge must give the first and the last age")
     check_limit("ages", len(ages), entries.place)
-    if stock is not None and count in (None, len(stock.series)) and ages == range(first, last + 1):
-        return Outline(entries, ages, _from_stock(stock))
+    rows = [] if stock is None else _from_stock(stock)
+    if stock is not None and count in (None, len(rows)) and ages == range(first, last + 1):
+        if summed := [survey.name for survey in stock.surveys if survey.units == "summed_catch"]:
+            raise InputError(f"{entries.place}: it does not say which fleets {summed[0]!r} sums; read the saved fit")
+        return Outline(entries, ages, rows)
     return Outline(entries, ages, _from_keys(entries, ages, count or 0))
 
 
@@ -92,10 +110,21 @@ def _keyed(ages: range, keys: Sequence[int]) -> Sequence[int]:
 
 def _from_stock(stock: Stock) -> list[Row]:
     rows = []
-    for position, series in enumerate(stock.series):
+    for position, ((name, is_partial), group) in enumerate(groupby(stock.series, _fleet_of)):
+        series, *others = group
+        if is_partial:
+            rows.append(Row(position, name, (), (), periods=tuple(one.name for one in (series, *others))))
+            continue
         first, last = stock.stated_years.get(series.name, (0, -1))
         ages, with_data = [], []
         if series.at_age is not None:
             ages, with_data = series.ages.tolist(), series.ages[np.any(series.at_age > 0, axis=0)].tolist()
         rows.append(Row(position, series.name, ages, with_data, range(first, last + 1), series.kind == "fleet"))
     return rows
+
+
+def _fleet_of(series: Fleet | Survey) -> tuple[str, bool]:
+    """The name of SAM's fleet, and whether that is a partial survey."""
+    if series.units == "spawning_component":
+        return series.name.rpartition(PERIOD)[0] or series.name, True
+    return series.name, False

@@ -1,7 +1,7 @@
 """SAM's keys, which index its parameter vectors, as groups of ages and the names of our parameters."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 
@@ -26,6 +26,8 @@ class Keys:
     def __init__(self) -> None:
         self.names: dict[str, dict[int, list[str]]] = defaultdict(lambda: defaultdict(list))
         self.fixed: dict[str, float] = {}
+        self.conversions: dict[tuple[str, int], Callable[[float], float]] = {}
+        """From the value of an element to that of our parameter, where they differ."""
         self._unused = count(NONE - 1, -1)
 
     def unused(self) -> int:
@@ -95,10 +97,15 @@ class Keys:
                 f"{row.place}: {row.vector} has no element {row.index}; they are counted from 0, and the last is "
                 f"{max(keys)}"
             )
-        self.fixed[keys[row.index][0]] = row.value
+        try:
+            self.fixed[keys[row.index][0]] = self.conversions.get((row.vector, row.index), float)(row.value)
+        except ValueError:
+            raise InputError(f"{row.place}: {row.vector} is a correlation, and cannot be {row.value:g}") from None
 
     def tie(self, vector: str, key: int, other: int) -> None:
         """Make two elements one parameter."""
+        if self.conversions.get((vector, key)) != self.conversions.get((vector, other)):
+            raise InputError(f"{vector}: yearclass cannot make its elements {key} and {other} one parameter")
         self.names[vector][key] += self.names[vector].pop(other)
 
     def shared(self) -> list[list[str]]:

@@ -3,11 +3,6 @@
 from yearclass.io.sam.entries import NONE, Entries
 
 _MUST_BE_ZERO = {
-    "fracMixF": "heavy-tailed steps in F",
-    "fracMixN": "heavy-tailed noise in numbers",
-    "fracMixObs": "heavy-tailed observation errors",
-    "matureModel": "a process for maturity",
-    "mortalityModel": "a process for natural mortality",
     "logNMeanAssumption": "noise about the mean or mode of numbers",
     "initState": "a distribution for the first year's states",
     "logNMeanCorrection": "noise about the mean of numbers",
@@ -20,7 +15,7 @@ _MUST_HAVE_NO_KEYS = {
     "keyLogFrho": "a mean to which F returns",
 }
 _CODES: dict[str, dict[int, str]] = {
-    "corFlag": {0: "independent", 1: "equal correlations", 2: "AR(1)"},
+    "corFlag": {0: "independent", 1: "equal correlations", 2: "AR(1)", 3: "separable", 4: "correlations of 0.99"},
     "stockRecruitmentModelCode": {
         0: "random walk",
         1: "Ricker",
@@ -38,10 +33,12 @@ _CODES: dict[str, dict[int, str]] = {
     },
     "stockWeightModel": {0: "as given", 1: "a process", 2: "a process with a plus group"},
     "catchWeightModel": {0: "as given", 1: "a process", 2: "a process with a plus group"},
+    "matureModel": {0: "as given", 1: "a process", 2: "a process with a plus group"},
+    "mortalityModel": {0: "as given", 1: "a process", 2: "a process with a plus group"},
     "fixVarToWeight": {0: "relative weights", 1: "variances"},
     "maxAgePlusGroup": {NONE: "none", 0: "a true age", 1: "a plus group"},
 }
-_WORDS = {"obsLikelihoodFlag": ("LN",), "obsCorStruct": ("ID", "AR", "US", "NA")}
+_WORDS = {"obsLikelihoodFlag": ("LN", "ALN"), "obsCorStruct": ("ID", "AR", "US", "NA")}
 
 
 def refuse_unsupported(entries: Entries) -> None:
@@ -49,8 +46,6 @@ def refuse_unsupported(entries: Entries) -> None:
     for name, what in _MUST_BE_ZERO.items():
         if any(number not in (0, NONE) for number in entries.numbers(name)):
             raise entries.error(name, f"yearclass does not support {what}; set it to 0 to fit the model without")
-    if 3 in entries.vector("corFlag"):
-        raise entries.error("corFlag", "yearclass does not support the code 3 (separable F); the nearest is 2 (AR(1))")
     for name, known in _CODES.items():
         for code in entries.vector(name):
             if code not in known:
@@ -61,8 +56,6 @@ def refuse_unsupported(entries: Entries) -> None:
             if word not in words:
                 choices = ", ".join(f'"{one}"' for one in words if one != "NA")
                 raise entries.error(name, f'yearclass does not support "{word}"; it has {choices}')
-    if any(key != NONE for key in entries.vector("keyVarLogP")):
-        raise entries.error("keyVarLogP", "yearclass does not support partial (larval) surveys; remove those surveys")
     for name, what in _MUST_HAVE_NO_KEYS.items():
         if any(key != NONE for key in entries.vector(name)):
             raise entries.error(name, f"yearclass does not support {what}; set its keys to -1 to fit the model without")

@@ -12,6 +12,7 @@ from yearclass._core.program import Array
 from yearclass.components.terms import CobbDouglas
 from yearclass.data import Fleet, Survey
 from yearclass.data.practice import usual
+from yearclass.exceptions import InputError
 from yearclass.inference.draws import Distribution, LognormalDistribution
 from yearclass.inference.observer import Expected, TrueYear
 from yearclass.simulation.closed_loop.population import Population, Replicates
@@ -98,6 +99,10 @@ class Sampler:
             if truth.survey_autocorrelation is not None:
                 fitted = replace(fitted, year_correlation=np.full(1, truth.survey_autocorrelation))
             if (share := truth.survey_correlation) is not None:  # the fitted year effect is then part of the scale
+                if getattr(fitted, "log_ratios", False):
+                    raise InputError(
+                        f"survey_correlation: {schedule.series.name!r} has log ratios, whose total has its own error"
+                    )
                 fitted = replace(fitted, correlation=share + (1 - share) * np.eye(columns)[None], year_sd=np.zeros(1))
         return fitted.correlated(noise.normals(f"errors:{name}", years, fitted.width))
 

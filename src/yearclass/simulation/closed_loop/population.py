@@ -7,6 +7,7 @@ from yearclass.advice.assessment import BIOLOGY, Assessment
 from yearclass.advice.basis import basis_of
 from yearclass.advice.one_year import fish_one_year
 from yearclass.advice.stock_recruit import Curves, fit_pairs, lag_one
+from yearclass.inference import heavy_tails
 from yearclass.inference.draws import autocorrelated, same_year_recruits
 from yearclass.simulation.closed_loop.truth import Conditioning, Noise
 
@@ -166,7 +167,9 @@ class Replicates:
             sd = given
         if not np.any(sd):
             return None
-        return np.exp(sd * self.noise.normals("survival", self.world.horizon + 1, self.shape[2]))
+        normals = self.noise.normals("survival", self.world.horizon + 1, self.shape[2])
+        tails = fitted.survival_tails if fitted and given == "fitted" else 0.0
+        return np.exp(sd * heavy_tails.from_normals(normals, tails))
 
 
 def _with_numbers(state: Assessment, numbers: Array) -> Assessment:

@@ -259,9 +259,12 @@ class Conditioning:
         return solution.fitter.cases(np.vstack(points)[replicates.start - first :][: len(replicates)])
 
     def known_biology(self, state: Assessment, name: str) -> Array | None:
-        """A table of `state.biology`, with the later years that it knows: [..., years, ages]."""
+        """A table of `state.biology`, with the later years that it knows: [..., years, ages].
+
+        What a state-space fit has for those years is a forecast, and the true biology is drawn in its place.
+        """
         table = state.biology.get(name)
-        if table is None or not state.later:
+        if table is None or not state.later or (self.fit and self.fit.fitter.has_states):
             return table
         later = np.full((*table.shape[:-2], state.last_biology_year - state.years[-1], table.shape[-1]), np.nan)
         for year, rows in state.later.items():

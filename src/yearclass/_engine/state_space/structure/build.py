@@ -7,8 +7,11 @@ from yearclass._engine.parameters import Parameters
 from yearclass._engine.state_space.records import Array, Structure
 from yearclass._engine.state_space.structure import population, processes
 from yearclass._engine.state_space.structure.draft import Draft
+from yearclass._engine.state_space.structure.partial_surveys import add_components
 from yearclass._engine.state_space.structure.pooling import Pooling
+from yearclass._engine.state_space.structure.summed_catch import add_summed_catch
 from yearclass._engine.state_space.structure.surveys import add_survey
+from yearclass._engine.state_space.structure.tags import add_tags
 from yearclass._spec import Spec
 from yearclass.data import Stock
 
@@ -34,20 +37,29 @@ def build(spec: Spec, stock: Stock) -> Built:
     numbers = population.add_processes(draft, recruitment_sd)
     fleets = tuple(processes.add_fleet(draft, fleet) for fleet in stock.fleets)
     surveys, selectivity = [], {}
+    spawning_shares, views = add_components(draft)
     for survey in stock.surveys:
-        if survey.name in spec:
-            record, selectivity[survey.name] = add_survey(draft, survey)
+        if survey.name in spec and spec[survey.name].summed:
+            surveys.append(add_summed_catch(draft, survey, fleets))
+        elif survey.name in spec:
+            record, selectivity[survey.name] = add_survey(draft, survey, fleets, views.get(survey.name))
             surveys.append(record)
     weight, process = draft.table(stock.weight), None
     if spec.stock_weight is not None:
         process = processes.add_weight_process(draft, "stock_weight", spec.stock_weight, weight, len(weight))
     initial = population.add_first_year(draft, fleets, free_recruits=recruitment.kind == "free")
     modelled_mortality, covariate = population.add_mortality(draft, mortality), population.add_covariate(draft)
+    maturity, maturity_process, mortality_process = draft.table(stock.maturity), None, None
+    if ogive := spec.maturity_process:
+        maturity_process = processes.add_weight_process(draft, "maturity", ogive, maturity, len(maturity))
+    if form := spec.mortality_process:
+        mortality_process = processes.add_weight_process(draft, "natural_mortality", form, mortality, len(mortality))
+    tags, unfitted = add_tags(draft), [survey.name for survey in stock.surveys if survey.name not in spec]
     structure = Structure(
-        parameters=draft.finish(survey.name for survey in stock.surveys if survey.name not in spec),
+        parameters=draft.finish(unfitted),
         first_year=int(stock.years[0]),
         natural_mortality=mortality,
-        maturity=draft.table(stock.maturity),
+        maturity=maturity,
         stock_weight=weight,
         f_before_spawning=stock.fishing_before_spawning,
         m_before_spawning=stock.mortality_before_spawning,
@@ -64,5 +76,10 @@ def build(spec: Spec, stock: Stock) -> Built:
         initial=initial,
         mortality=modelled_mortality,
         covariate=covariate,
+        maturity_process=maturity_process,
+        mortality_process=mortality_process,
+        heavy_tails=population.heavy_tails(draft),
+        spawning_shares=spawning_shares,
+        tags=tags,
     )
     return Built(structure, draft.parameters, selectivity, draft.pooling, tuple(draft.notes))

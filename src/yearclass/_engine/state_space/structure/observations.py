@@ -1,7 +1,7 @@
 """A series' values and the covariance of their errors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, log, sqrt
 
 import numpy as np
@@ -11,6 +11,7 @@ from yearclass._engine.state_space.records import NONE, Array, Correlation, Keys
 from yearclass._engine.state_space.structure.draft import Draft, require_ages
 from yearclass._engine.state_space.structure.pooling import Record, pooled
 from yearclass._spec.cells import errors_go_by_age, left_out_notes, places, weight_per_fish
+from yearclass.components.error_shapes import ObservationCorrelations
 from yearclass.components.errors import Correlated, Lognormal
 from yearclass.components.state_space import AgeCorrelated, Factor, ObservationWeights
 from yearclass.data.labels import runs
@@ -126,7 +127,7 @@ class SeriesDraft:
                 year_correlation = self.draft.setting(f"{self.name}.year_correlation", errors.year_correlation, "error")
         with np.errstate(divide="ignore"):
             log_values = np.log(self.values)
-        return Observations(
+        found = Observations(
             log_values=log_values,
             unit=self.spec.count_unit,
             first_ages=first_ages,
@@ -143,6 +144,39 @@ class SeriesDraft:
             year_correlation=year_correlation,
             bias_corrected=self.draft.spec.observation_bias,
         )
+        spec = self.spec
+        return (
+            self._in_turn(found) if spec.heavy_tails or spec.correlations or spec.log_ratios or spec.summed else found
+        )
+
+    def _in_turn(self, found: Observations) -> Observations:
+        """Missing values can be left out only where the errors are normal, with a covariance that no state changes."""
+        spec, draft = self.spec, self.draft
+        possible = np.ones(self.used.shape, dtype=bool) if self.impossible is None else ~self.impossible
+        latent = possible & ~self.used & self._own_years()[:, None]
+        if not (spec.heavy_tails or spec.summed):
+            latent &= spec.log_ratios & np.any(self.used, axis=1, keepdims=True)
+        if spec.correlations:
+            found = replace(found, given_correlations=self._given_correlations(spec.correlations))
+        if spec.log_ratios:
+            if (none := ~possible & np.any(self.used | latent, axis=1, keepdims=True)).any():
+                raise InputError(
+                    f"log_ratios: {self.name!r} has no ratio where no fish is expected: {self._places(none)}"
+                )
+            found = replace(found, log_total_sd=draft.add(f"{self.name}.total.log_sd", role="error")[0])
+        return replace(found, heavy_tails=spec.heavy_tails, latent=latent)
+
+    def _given_correlations(self, given: ObservationCorrelations) -> Array:
+        size, years = len(self.ages), self.draft.years
+        if (own := max(map(len, given.values))) != size:
+            raise InputError(f"observation_correlations: {self.name!r} has {size} ages, but its matrices have {own}")
+        found = np.full((len(years), size, size), np.nan)
+        for row, matrix in enumerate(given.values, given.first_year - years.item(0)):
+            if matrix and 0 <= row < len(years):
+                found[row] = matrix
+        if (lacking := self.informed & np.isnan(found[:, 0, 0])).any():
+            self.draft.notes.append(f"{self.name!r} has no given correlations in {runs(years[lacking])}.")
+        return found
 
     def _basic_variances(self) -> _Variances:
         variance, cv, draft = self.spec.variance, self.series.cv, self.draft
@@ -253,7 +287,9 @@ class SeriesDraft:
 
     def _correlation(self) -> Correlation:
         errors, name, ages, draft = self.errors, self.name, self.ages, self.draft
-        if not errors_go_by_age(errors):
+        if self.spec.log_ratios:
+            ages = ages[:-1]
+        if not errors_go_by_age(errors) or len(ages) < 2:
             return Correlation()
         if isinstance(errors, AgeCorrelated):
             keys = draft.by_breaks(f"{name}.log_distance", errors.correlation_breaks, ages[:-1], "error")

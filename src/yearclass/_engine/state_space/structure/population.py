@@ -36,6 +36,18 @@ def add_processes(draft: Draft, recruitment_sd: int) -> tuple[Autoregression, ..
     return Autoregression((recruitment_sd,), NONE, own), Autoregression(sds, *correlations)
 
 
+def heavy_tails(draft: Draft) -> tuple[float, ...]:
+    """The fraction of them in the noise of each age, or nothing."""
+    if (tails := draft.spec.heavy_tails) is None or not tails.in_numbers:
+        return ()
+    older = draft.ages[1:]
+    if not isinstance(tails.survival, tuple):
+        return tails.recruitment, *[tails.survival] * len(older)
+    if len(tails.survival) != len(older):
+        raise InputError(f"HeavyTails: survival needs one fraction, or one for each of the ages {runs(older)}")
+    return tails.recruitment, *tails.survival
+
+
 def add_first_year(draft: Draft, fleets: tuple[Fleet, ...], *, free_recruits: bool) -> FirstYear | None:
     """Free recruits have their own parameter in that year too."""
     if (form := draft.spec.initial) is None:

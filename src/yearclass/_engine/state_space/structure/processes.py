@@ -15,6 +15,7 @@ from yearclass._engine.state_space.structure.observations import SeriesDraft
 from yearclass._engine.state_space.structure.selectivity import add_selectivity
 from yearclass._engine.state_space.structure.surveys import catch_weight
 from yearclass._spec.terms import prefixed
+from yearclass.components.biology import MaturityProcess, MortalityProcess
 from yearclass.components.recruitment import Ricker, StockRecruitment
 from yearclass.components.state_space import FishingWalk, HockeyStick, Process, WeightProcess, in_full
 from yearclass.components.terms import Blocks, Deviations, Free, RandomWalk, Term, WhiteNoise
@@ -23,6 +24,7 @@ from yearclass.data.labels import runs
 from yearclass.exceptions import InputError
 
 YEARS_OF_WEIGHTS_AHEAD = 10
+LEAST_SD_OF_M = 1e-6  # a given M is often a smoother's output, with no error and steps far under the usual floor
 
 
 def add_fleet(draft: Draft, fleet: Fleet) -> records.Fleet:
@@ -51,7 +53,10 @@ def add_fleet(draft: Draft, fleet: Fleet) -> records.Fleet:
         weight = np.where(np.arange(len(weight))[:, None] < count, weight, np.nan)
         process = add_weight_process(draft, f"{name}.weight", draft.spec.catch_weight, weight, count)
     log_step_sd, step_correlation, level = np.zeros(0, dtype=np.intp), Correlation(), None
-    if walk:
+    separable_steps, tails = None, draft.spec.heavy_tails
+    if walk and walk.separable:
+        separable_steps, log_step_sd = _separable_steps(draft, f"{name}.fishing", [group[0] for group in groups])
+    elif walk:
         log_step_sd = process_sds(draft, f"{name}.fishing.log_sd", walk, [group[0] for group in groups])
         step_correlation = _step_correlation(draft, name, walk, len(groups))
     else:
@@ -70,8 +75,21 @@ def add_fleet(draft: Draft, fleet: Fleet) -> records.Fleet:
         selectivity=selectivity,
         composition=add_composition(draft, fleet, possible),
         weighed=weighed,
+        separable_steps=separable_steps,
+        heavy_tails=tails.fishing if tails and walk and not walk.separable else 0.0,
     )
     return series.finished(record)
+
+
+def _separable_steps(draft: Draft, name: str, ages: list[int]) -> tuple[records.SeparableSteps, Keys]:
+    """And the key of each part's log SD. `ages` has the first of each state."""
+    intercepts, correlations, log_sds = [], [], []
+    for part, labels in (("pattern", ages[:-1]), ("level", None)):
+        if count := 1 if labels is None else len(labels):
+            intercepts += draft.add(f"{name}.{part}.intercept", labels)
+            correlations += draft.add(f"{name}.{part}.atanh_correlation", role="process") * count
+            log_sds += draft.add(f"{name}.{part}.log_sd", role="process") * count
+    return records.SeparableSteps(tuple(intercepts), tuple(correlations)), np.array(log_sds, dtype=np.intp)
 
 
 def _level_of_fishing(series: SeriesDraft, fished: Mask) -> records.Level:
@@ -173,21 +191,29 @@ def _spawners_per_recruit(draft: Draft) -> float:
 
 
 def add_weight_process(
-    draft: Draft, name: str, form: WeightProcess, weight: Array, years: int
+    draft: Draft, name: str, form: WeightProcess | MortalityProcess | MaturityProcess, weight: Array, years: int
 ) -> records.WeightProcess:
-    """Latent weights for the `years` in which they are given, and some more."""
+    """Latent weights, M or maturity for the `years` in which they are given, and some more."""
+    is_share = isinstance(form, MaturityProcess)
     if not (weight > 0).any():
-        raise InputError(f"{name}: a process for weights needs some that are given, and the stock has none")
-    if (weight == 0).any():
-        raise InputError(f"{name}: a process is for log weights, so none can be 0; make those missing")
-    means = draft.by_groups(f"{name}.log_mean", form.ages or tuple(draft.ages), draft.ages)
+        raise InputError(f"{name}: a process needs some values that are given, and the stock has none")
+    if (weight == 0).any() and not is_share:
+        remedy = "make those missing" if isinstance(form, WeightProcess) else "give those a small value"
+        raise InputError(f"{name}: a process is for the logarithms, so no value can be 0; {remedy}")
+    means = draft.by_groups(f"{name}.{'logit' if is_share else 'log'}_mean", form.ages or tuple(draft.ages), draft.ages)
     if lacking := [age for age, key in zip(draft.ages, means, strict=True) if key == NONE]:
         raise InputError(f"{name}: every age needs a mean, but {runs(lacking)} is not listed; list them all")
     links = ["years", "cohorts", "plus_group"] if form.plus_group else ["years", "cohorts"]
-    return records.WeightProcess(
+    process = records.WeightProcess(
         years=years + YEARS_OF_WEIGHTS_AHEAD,
         mean=means,
         log_links=tuple(draft.add(f"{name}.log_smoothing", links, role="process")),
         log_process_sd=draft.add(f"{name}.process.log_sd", role="process")[0],
-        log_sd=draft.by_breaks(f"{name}.log_sd", form.age_breaks, draft.ages, "error"),
+        log_sd=np.full(len(means), NONE, dtype=np.intp)
+        if isinstance(form, MaturityProcess)
+        else draft.by_breaks(f"{name}.log_sd", form.age_breaks, draft.ages, "error"),
+        logit_precision=draft.add(f"{name}.logit_precision", role="error")[0] if is_share else NONE,
     )
+    for key in process.log_sd.tolist() if isinstance(form, MortalityProcess) else ():
+        draft.parameters.slots[key].lower = log(LEAST_SD_OF_M)
+    return process

@@ -1,5 +1,7 @@
 """What a survey measures, and its catchability at age."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from yearclass._engine.state_space import records
@@ -17,7 +19,9 @@ from yearclass.data.labels import runs
 from yearclass.exceptions import InputError
 
 
-def add_survey(draft: Draft, survey: Survey) -> tuple[records.Survey, Array]:
+def add_survey(
+    draft: Draft, survey: Survey, fleets: Sequence[records.Fleet], partial: records.PartialView | None
+) -> tuple[records.Survey, Array]:
     """The survey, and its given selectivity by the stock's ages."""
     spec, name, own = draft.spec[survey.name], survey.name, survey.ages.tolist()
     pattern = add_selectivity(draft, survey) if spec.separable else None
@@ -46,6 +50,9 @@ def add_survey(draft: Draft, survey: Survey) -> tuple[records.Survey, Array]:
     per_fish = _per_fish(draft, survey, counted, weight, selected)
     if pattern:
         per_fish = np.where(selected, 1.0 if per_fish is None else per_fish, 0.0)
+    if measure in ("catch", "exploitable_biomass"):
+        fished = np.any([fleet.possible(len(draft.years)) for fleet in fleets], axis=0)
+        per_fish = np.where(fished, 1.0 if per_fish is None else per_fish, 0.0)
     impossible = None
     if survey.at_age is None:
         first_ages, last_ages = first_ages[:1], last_ages[-1:]
@@ -58,7 +65,9 @@ def add_survey(draft: Draft, survey: Survey) -> tuple[records.Survey, Array]:
         raise InputError(
             f"catchability: {name!r} has a selectivity of its own, which a term in the vulnerable fish cannot take"
         )
-    if has_a_catchability_a_year(series):
+    if partial:
+        keys = np.array([partial.log_catchability], dtype=np.intp)
+    elif has_a_catchability_a_year(series):
         by_year = draft.add(f"{name}.log_catchability", draft.years[series.informed].tolist())
         keys = np.full(len(series.ages) or 1, by_year[0], dtype=np.intp)
     else:
@@ -77,6 +86,7 @@ def add_survey(draft: Draft, survey: Survey) -> tuple[records.Survey, Array]:
         log_power=_power(series, powers),
         terms=catchability_terms(series, others, observations, by_age),
         limit=spec.catchability_limit,
+        partial=partial,
         selectivity=pattern,
         composition=add_composition(draft, survey, selected),
     )
@@ -122,7 +132,7 @@ def _per_fish(draft: Draft, survey: Survey, measure: Measure, weight: Array | No
     tables = {} if weight is None else {"its own weights": weight}
     if measure in ("biomass", "spawning_biomass") and draft.spec.stock_weight is None:
         tables["stock weights"] = draft.table(stock.weight)
-    if measure == "spawning_biomass":
+    if measure == "spawning_biomass" and draft.spec.maturity_process is None:
         tables["maturity"] = draft.table(stock.maturity)
     per_fish = np.ones(needed.shape)
     for what, table in tables.items():
