@@ -10,6 +10,7 @@ import pytest
 import yearclass as yc
 
 STORED = Path(__file__).with_name("stored")
+REFIT_DIFFERS = ("catch_at_age_partly_closed_2", "state_space_twice_as_shares_2")
 
 
 @pytest.mark.filterwarnings("error")  # load warns if it computes other results than the file holds
@@ -27,7 +28,7 @@ def test_a_saved_fit_keeps_its_numbers(path, tmp_path):
         for name, values in saved["results"].items():
             assert getattr(fit, name) == (values and pytest.approx(values, rel=1e-7))
     assert (yc.read_model(path), yc.read(path)) == (first.model, first.stock)
-    has_no_setting = saved["model"]["zeros"] == "half_minimum" or "partly_closed" in path.stem  # so a refit differs
+    has_no_setting = saved["model"]["zeros"] == "half_minimum" or path.stem in REFIT_DIFFERS
     if first.converged and not has_no_setting:
         assert first.model.problem(first.stock).fit(first).objective == pytest.approx(first.objective, abs=1e-4)
 

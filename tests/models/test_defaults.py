@@ -236,3 +236,34 @@ def test_a_model_without_states_begins_with_the_catch(model, tmp_path):
         assert_allclose(fit.ssb, model.fit(narrow).ssb, rtol=1e-4)
     assert noted(fit, "1995-1997") and yc.retrospective(fit, 1, workers=1).fits[0].years[0] == 1998
     assert yc.checks(fit).status == yc.checks(model.fit(narrow)).status
+
+
+def revised(index, row):
+    index = index.copy()
+    index[row] *= np.linspace(0.7, 1.4, index.shape[1])
+    return index
+
+
+COPIES = {
+    "rounded": lambda index: np.round(0.1 * index),
+    "first year revised": lambda index: revised(index, 0),
+    "last years revised": lambda index: revised(index, np.s_[-3:]),
+}
+
+
+@pytest.mark.parametrize("copy", COPIES)
+@pytest.mark.parametrize("model", [yc.StateSpace(), yc.VPA()], ids=repr)
+def test_a_copy_that_was_rounded_or_revised_is_fitted_once(model, copy):
+    stock = history().stock
+    twice = stock.replace(surveys=[stock["survey"], yc.Survey("copy", at_age=COPIES[copy](stock["survey"].at_age))])
+    assert_allclose(model.fit(twice).ssb, model.fit(stock).ssb)
+
+
+@pytest.mark.parametrize("noise", [0.03, 0.3])
+def test_two_precise_or_small_surveys_of_one_stock_are_not_copies(noise):
+    random, (stock, numbers, _) = np.random.default_rng(0), history()
+    for scale in (1e-4, 1e-3, 1.0):
+        tables = [np.round(scale * numbers * random.lognormal(0, noise, numbers.shape)) for _ in "ab"]
+        tables = tables if scale == 1 else [random.poisson(table) for table in tables]
+        both = stock.replace(surveys=[yc.Survey(name, at_age=table) for name, table in zip("ab", tables, strict=True)])
+        assert "repeated_survey" not in [one.kind for one in data_warnings(both)]

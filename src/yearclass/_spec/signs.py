@@ -20,7 +20,7 @@ _scanner = Scanner(
     single_gap=500,
     small_year=0.01,  # of the mean year's sum, in a year of tokens
     large_step=5,
-    twin_tolerance=10 * TWIN_TOLERANCE,
+    twin_tolerance=10 * TWIN_TOLERANCE,  # which leaves room for rounding
     # Those that can matter in a series' at_age, total and composition.
     of_fleets=(TOKENS | CUT | SPARSE | LATE_PEAK | JUMPS, TOKENS | JUMPS, CUT | SPARSE),
     of_surveys=(TOKENS | CUT | ZEROS, TOKENS | ZEROS, CUT),

@@ -16,8 +16,10 @@ _JUMP = 100  # a year this many times above or below the typical one is more oft
 _STEP = 20  # unless the series got there by steps smaller than this, as a stock that collapses does
 _HIGH_MORTALITY = 3
 _FEWEST_COPIED = 3  # positive values in a row; one or two small counts repeat by chance
-TWIN_TOLERANCE = 0.01  # the SD of the log ratio of two surveys that differ only by units and rounding
+TWIN_TOLERANCE = 0.01  # in the log ratio of two surveys that differ only by units
 _FEWEST_TWINS, _LEAST_SPREAD = 5, 0.05  # values in common, and the SD of their logarithms
+_FEWEST_ALIKE, _MOST_REVISED = 12, 0.25  # for a copy that was rounded or revised: a count, and a share of the values
+_COARSE = 0.05  # a value that rounding may have moved by this share says nothing of whether it is a copy
 _FILES = {"natural_mortality": "nm.dat", "weight": "sw.dat", "maturity": "mo.dat"}
 
 
@@ -53,7 +55,7 @@ def data_warnings(stock: Stock) -> tuple[DataWarning, ...]:
 
 
 def repeated_surveys(stock: Stock) -> Iterator[tuple[Survey, Survey, NDArray[np.bool_]]]:
-    """Each pair whose common values are in one proportion, and those cells of the second, [years, its columns]."""
+    """Each pair of which one is a copy in the cells that they share, and those of the second, [years, its columns]."""
     for first, second in combinations(stock.surveys, 2):
         if first.at_age is not None and second.at_age is not None:
             theirs, shared = np.full(second.at_age.shape, np.nan), np.isin(second.ages, first.ages)
@@ -63,10 +65,30 @@ def repeated_surveys(stock: Stock) -> Iterator[tuple[Survey, Survey, NDArray[np.
             theirs, own = first.total[:, None], second.total[:, None]
         else:
             continue
-        if (both := (theirs > 0) & (own > 0)).sum() >= _FEWEST_TWINS:
-            logs = np.log(own[both])
-            if logs.std() > _LEAST_SPREAD and np.std(logs - np.log(theirs[both])) < TWIN_TOLERANCE:
-                yield first, second, (theirs >= 0) & (own >= 0)
+        if (both := (theirs > 0) & (own > 0)).sum() >= _FEWEST_TWINS and _is_copy(own[both], theirs[both]):
+            yield first, second, (theirs >= 0) & (own >= 0)
+
+
+def _is_copy(own: Array, theirs: Array) -> bool:
+    """Whether positive values are in one proportion to others: all of them, or most of them to within rounding."""
+    ratios = np.log(own / theirs)
+    if np.log(own).std() <= _LEAST_SPREAD:
+        return False
+    if ratios.std() < TWIN_TOLERANCE:
+        return True
+    rounding = _rounding(own) + _rounding(theirs)
+    if (fine := rounding < _COARSE).sum() < _FEWEST_ALIKE:
+        return False
+    alike = np.abs(ratios - np.median(ratios[fine]))[fine] < TWIN_TOLERANCE + rounding[fine]
+    return bool(alike.sum() >= _FEWEST_ALIKE and alike.mean() >= 1 - _MOST_REVISED)
+
+
+def _rounding(values: Array) -> Array:
+    """The share by which each may have moved, if all of them end within four decimals."""
+    for decimals in range(5):
+        if np.allclose(values, values.round(decimals), rtol=1e-9, atol=0):
+            return 0.5 * 10.0**-decimals / values
+    return np.zeros(len(values))
 
 
 def observations(series: Series) -> Array:

@@ -16,6 +16,7 @@ from yearclass._spec.signs import CUT, PLUS_AGES, TOKENS, TWINS, ZEROS, case_sig
 from yearclass._spec.support import Lacks
 from yearclass.components.selectivity import AtAge, DoubleLogistic, Logistic
 from yearclass.data import Stock
+from yearclass.data.warnings import repeated_surveys
 from yearclass.inference.compiled.fitter import CompiledFitter
 from yearclass.inference.compiled.loaded import Loaded
 from yearclass.inference.compiled.simulator import CompiledSimulator
@@ -85,10 +86,13 @@ def with_lone_totals(resolver: Resolver, spec: SeriesSpec) -> SeriesSpec:
 def plain_cases(model: Model, stock: Stock, data: Mapping[tuple[str, str], Array]) -> Mask:
     """Which data sets, {(series, field): [cases, ...]} in place of the stock's, `fit` surely takes as they are."""
     plain = np.zeros(len(next(iter(data.values()))), dtype=bool)
-    if isinstance(model, Stepped) and not model._may_revise(stock) and not stock_signs(stock, PLUS_AGES | TWINS):
-        plain[:] = True
-        heeded, shaped = model._heeded()
-        heeded |= ZEROS if model.zeros == "count" else 0
-        for (name, field), cases in data.items():
-            plain &= case_signs(stock[name], field, cases, heeded, shaped) == 0
+    if not isinstance(model, Stepped) or model._may_revise(stock) or stock_signs(stock, PLUS_AGES):
+        return plain
+    if stock_signs(stock, TWINS) and any(repeated_surveys(stock)):
+        return plain
+    plain[:] = True
+    heeded, shaped = model._heeded()
+    heeded |= ZEROS if model.zeros == "count" else 0
+    for (name, field), cases in data.items():
+        plain &= case_signs(stock[name], field, cases, heeded, shaped) == 0
     return plain

@@ -13,10 +13,9 @@ cpdef enum:
     LATE_PEAK = 16  # the commonest age is one of the last four
     PLUS_AGES = 32  # the series states a plus age
     ZEROS = 64  # some value is 0
-    TWINS = 128  # the first values that two surveys have in common are in one proportion
+    TWINS = 128  # the ratio of two surveys hardly changes from one value to the next, in half of those they share
 
 cdef dict FIELD_NUMBERS = {"at_age": 0, "total": 1, "composition": 2}
-cdef int TWIN_CELLS = 4
 
 
 @cython.final
@@ -157,30 +156,28 @@ cdef class Scanner:
         for later in range(len(surveys)):
             found |= self.of_series(surveys[later], False, heeded, shaped)
             for earlier in range(later if heeded & TWINS else 0):
-                found |= TWINS if self.begin_alike(surveys[earlier], surveys[later]) else 0
+                found |= TWINS if self.run_alike(surveys[earlier], surveys[later]) else 0
         return found
 
-    cdef bint begin_alike(self, first, second) except -1:
+    cdef bint run_alike(self, first, second) except -1:
         cdef bint by_age = first.at_age is not None and second.at_age is not None
         left, right = (first.at_age, second.at_age) if by_age else (first.total, second.total)
         if left is None or right is None:
             return False
         left, right = as_doubles(left, NPY_ARRAY_IN_ARRAY), as_doubles(right, NPY_ARRAY_IN_ARRAY)
-        cdef Py_ssize_t year, age, found = 0, years = len(left), wide = left.size // years, other = right.size // years
+        cdef Py_ssize_t year, age, years = len(left), wide = left.size // years, other = right.size // years
         cdef Py_ssize_t shift = first.ages.item(0) - second.ages.item(0) if by_age else 0
         cdef const double* a = cells_of(left, years * wide)
         cdef const double* b = cells_of(right, years * other)
-        cdef double ratio, usual = 0
+        cdef Py_ssize_t shared = 0, alike = 0
+        cdef double ratio, previous = 0
         for year in range(years):
             for age in range(max(-shift, 0), min(wide, other - shift)):
                 ratio = a[year * wide + age] / b[year * other + age + shift]
                 if 0 < ratio < INFINITY:
-                    usual, found = usual if found else ratio, found + 1
-                    if fabs(ratio / usual - 1) > self.twin_tolerance:
-                        return False
-                    if found == TWIN_CELLS:
-                        return True
-        return False
+                    alike += fabs(ratio - previous) < self.twin_tolerance * previous
+                    previous, shared = ratio, shared + 1
+        return 2 * alike >= shared > 0
 
     def of_cases(self, series, str field, cases, int heeded, shaped=()):
         """The signs of each of the tables `cases`, [cases, years] or [cases, years, ages], as a field of a series."""

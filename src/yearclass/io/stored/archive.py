@@ -17,7 +17,7 @@ from yearclass.io.cells.rows import split_at
 from yearclass.io.cells.tables import Table
 from yearclass.io.cells.text import decode
 from yearclass.io.stored.long_table import read_long_table, table_bytes
-from yearclass.io.stored.migration import UNCUT, upgraded_model, upgraded_stock
+from yearclass.io.stored.migration import FIRST_WITH_SPEC, UNCUT, upgraded_model, upgraded_stock
 
 FORMAT = "yearclass fit"
 VERSION = 3
@@ -96,7 +96,7 @@ def unpack_model(content: bytes, path: Path) -> dict[str, Any]:
     record = unpack_record(content, path)
     if not isinstance(settings := record.get("model"), dict):
         raise damaged(path, "it has no model")
-    if record["version"] == VERSION:
+    if record["version"] >= FIRST_WITH_SPEC:
         return settings
     try:
         return upgraded_model(settings, unpack_stocks(content, path)[STOCK])

@@ -24,6 +24,7 @@ from yearclass.inference.fit import Model, Problem, resolve, working_stock
 
 Settings = dict[str, Any]
 UNCUT = "uncut.csv"
+FIRST_WITH_SPEC = 3  # the version of a saved fit
 _IGNORED_BY_STATE_SPACE: Settings = {"relative_sd": {}, "priors": {}}
 _IGNORED_BY_PRODUCTION = {"vulnerable": False}
 
@@ -142,6 +143,8 @@ def _without_partial_closures(series: Fleet | Survey) -> Fleet | Survey:
 
 def upgraded_spec(model: Model, settings: Settings, stock: Stock) -> Resolved:
     """That of a fit of version 1 or 2. `model` is the upgraded one, and `settings` are as they were saved."""
+    copies = {copy.name: 1.0 for _, copy, _ in repeated_surveys(working_stock(model, stock)[0])}
+    model = model.replace(weights=copies | dict(model.weights))  # also those that only their working form shows
     if settings.get("zeros") != "half_minimum":
         is_forward = settings.get("model", "catch_at_age") == "catch_at_age"
         return resolve(model, with_each(stock, _without_partial_closures) if is_forward else stock)

@@ -35,7 +35,7 @@ from yearclass.io.stored.archive import (
     unpack_record,
     unpack_stocks,
 )
-from yearclass.io.stored.migration import upgraded_spec, upgraded_stock
+from yearclass.io.stored.migration import FIRST_WITH_SPEC, upgraded_spec, upgraded_stock
 from yearclass.io.stored.model_file import as_plain, model_from, model_mapping
 from yearclass.models.stock_synthesis import StockSynthesis
 
@@ -115,7 +115,7 @@ def load(path: PathLike) -> Fit:
     record = _record(content, found)
     model, stocks = model_from(unpack_model(content, found), str(found)), unpack_stocks(content, found)
     try:
-        if record.version < VERSION:
+        if record.version < FIRST_WITH_SPEC:
             resolved = upgraded_spec(model, record.model, stocks[STOCK])
         else:
             resolved = _resolved(record, model, stocks.get(WORKING, stocks[STOCK]))
