@@ -8,11 +8,11 @@ import numpy as np
 
 from yearclass._engine.curvature import FLAT, MATERIAL, Curvatures
 from yearclass._engine.state_space.marginal import Marginal
-from yearclass._engine.state_space.records import Array, Mask
-from yearclass._engine.state_space.states import States
+from yearclass._engine.state_space.records import NONE, Array, Mask, Structure
+from yearclass._engine.state_space.states import States, all_effects
 from yearclass._engine.state_space.tables import Slopes, Tables
 
-ONE_SIDED_STEP, CENTRAL_STEP, LEAST_STEP = 1e-5, 1e-3, 1e-9
+SHORT_STEP, ONE_SIDED_STEP, CENTRAL_STEP, LEAST_STEP = 1e-6, 1e-5, 1e-3, 1e-9
 
 
 class Uncertainty:
@@ -35,7 +35,7 @@ class Uncertainty:
                 self.estimated[key] = False
         self.hessian, self._response = np.zeros((len(values), len(values))), np.zeros((len(values), *self._mode.shape))
         if np.isfinite(at_mode.objective):
-            found, trusted = self._differentiate(ONE_SIDED_STEP, (at_mode.gradient, self._mode))
+            found, trusted = self._differentiate(_one_sided_step(marginal.structure), (at_mode.gradient, self._mode))
             if not trusted:
                 found, _ = self._differentiate(CENTRAL_STEP, None)
         else:
@@ -131,6 +131,12 @@ class Uncertainty:
         values[key] += step
         objective, gradient = self._marginal.search.at(values, False)
         return gradient if objective < inf else gradient * nan, self._marginal.joint.laplace.mode()
+
+
+def _one_sided_step(structure: Structure) -> float:
+    """Catches pin a level of F so tightly that a short step is needed, and only tied states are too noisy for it."""
+    is_tied = structure.log_process_sd[-1] == NONE or not all(one.yearly for one in all_effects(structure))
+    return SHORT_STEP if any(fleet.level for fleet in structure.fleets) and not is_tied else ONE_SIDED_STEP
 
 
 def _by_year(slopes: Array) -> Array:
