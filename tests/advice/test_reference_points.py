@@ -8,6 +8,8 @@ from scipy.special import exprel
 
 import yearclass as yc
 from tests.advice import worlds
+from yearclass.advice.from_fit import assessment_of
+from yearclass.models.choice import choose
 from yearclass.simulation.batch import fit_batch
 from yearclass.studies import informative_data_design as design
 
@@ -268,3 +270,25 @@ def test_a_plus_group_that_never_dies_has_no_equilibrium():
     )
     assert points.status[0] == "not_finite"
     assert np.isnan([points.msy, points.b0, points.f_spr, points.f_0_1]).all()
+
+
+@pytest.mark.parametrize(
+    ("model", "fbar_ages", "settings"),
+    [
+        (None, None, {}),
+        (yc.StateSpace(), (2, 8), {"years": (2005, 2008), "recruitment_years": (1995, 2015)}),
+        (yc.StateSpace(recruitment=yc.Ricker()), None, {}),
+        (yc.StateSpace(recruitment=yc.AR1(), survival=yc.Survival(sd=0.1, year_correlation=0.5)), None, {}),
+    ],
+)
+def test_intervals_from_the_years_that_matter_are_those_from_every_state(model, fbar_ages, settings):
+    state = assessment_of(choose(yc.example()).fit if model is None else model.fit(yc.example()))
+    state = state.replace(fbar_ages=fbar_ages) if fbar_ages else state
+    points, (cases, sensitivity) = yc.reference_points(state, **settings), state.nearby()
+    every = yc.reference_points(cases, **settings)
+    for name in points.names:
+        expected = sensitivity.standard_errors(every[name]) * abs(points[name])
+        assert points.interval(name).se == pytest.approx(expected, rel=1e-3, abs=1e-9), name
+    for name, estimate in points.by_year.items():
+        expected = sensitivity.standard_errors(every.by_year[name]) * estimate
+        np.testing.assert_allclose(points.interval(name, by_year=True).se, expected, rtol=1e-3, err_msg=name)

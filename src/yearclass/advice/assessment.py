@@ -137,10 +137,11 @@ class Stated(NamedTuple):
 class Origin(Protocol):
     """What only a fitted model knows. Each part is worked out when it is asked for."""
 
-    def nearby(self, since: int | None = None, *, recruits: bool = False) -> "tuple[Assessment, Sensitivity] | None":
+    def nearby(self, since: int | None = None, *series: str) -> "tuple[Assessment, Sensitivity] | None":
         """Cases close to the estimates, and what turns them into standard errors; None if there are cases already.
 
-        With `since` there are fewer cases, which serve only for the years from then on, and for all the `recruits`.
+        With `since` there are fewer cases, which serve only for the years from then on, and for every year of the
+        `series`: "recruitment", "ssb" or "fbar".
         """
 
     def bounds(self, name: str) -> tuple[float, float] | None:
@@ -365,10 +366,12 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
             total += np.where(caught == 0, 0.0, caught * np.where(np.isnan(own), stock, own)).sum(axis=-1)
         return np.where(self.years > self.last_catch_year, np.nan, total)
 
-    def nearby(self, since: int | None = None, *, recruits: bool = False) -> "tuple[Assessment, Sensitivity] | None":
+    def nearby(self, since: int | None = None, *series: str) -> "tuple[Assessment, Sensitivity] | None":
         """As an Origin's; None if nothing is known of the uncertainty."""
-        if self.origin is None or (found := self.origin.nearby(since, recruits=recruits)) is None:
+        if self.origin is None or (found := self.origin.nearby(since, *series)) is None:
             return None
+        if "fbar" in series and found[0].fbar_ages != self.fbar_ages:  # the cases serve only the fit's own mean F
+            return self.nearby()
         choices = {name: getattr(self, name) for name in ("fbar_ages", "weighted_fbar", "unseen_recruits")}
         return found[0].unchecked(curve=self.curve and found[0].curve, **choices), found[1]
 

@@ -62,6 +62,7 @@ RATIOS = {
     "b_over_bspr": ("b_current", "b_spr"),
     "f_over_fspr": ("f_current", "f_spr"),
 }
+BY_YEAR = {"b_current": "ssb", "f_current": "fbar"}
 OF_STATUS = ("b_current", "f_current", "u_current", "surplus", *RATIOS)
 NAMES = (*SUSTAINABLE, *OF_YIELD, *OF_SPAWNERS, *OF_STATUS)
 
@@ -455,10 +456,11 @@ class ReferencePoints(Printed, Generic[Value]):
         estimate: Array | float | None = self.by_year.get(name) if by_year else self[name]
         if estimate is None:
             raise InputError(f"{name} is not defined for this fit; the notes of the reference points say why")
-        if self._nearby is None:
+        found = self._nearby_for(BY_YEAR[RATIOS[name][0]]) if by_year else self._nearby
+        if found is None:
             unknown = np.full(np.shape(estimate), np.nan)[()]
             return Interval(estimate, unknown, unknown, unknown, level, False)
-        sensitivity, nearby = self._nearby
+        sensitivity, nearby = found
         with np.errstate(all="ignore"):
             values = nearby.by_year(name) if by_year else nearby.get(name)
             assert values is not None
@@ -514,7 +516,10 @@ class ReferencePoints(Printed, Generic[Value]):
 
     @cached_property
     def _nearby(self) -> tuple[Sensitivity, Quantities] | None:
-        found = self.assessment.nearby()
+        return self._nearby_for()
+
+    def _nearby_for(self, *series: str) -> tuple[Sensitivity, Quantities] | None:
+        found = self._quantities.basis.nearby(*series)
         return None if found is None else (found[1], Quantities(found[0], self._quantities.settings, self.spr))
 
     def _own(self, values: Array) -> Array:

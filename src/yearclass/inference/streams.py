@@ -24,10 +24,7 @@ def uniforms(seed: int, name: str, replicates: Replicates, size: int) -> Array:
 
 def normals(seed: int, name: str, replicates: Replicates, size: int) -> Array:
     """[replicates, size], standard normal."""
-    from scipy.special import ndtri
-
-    table = uniforms(seed, name, replicates, size)
-    return ndtri(table, out=table)
+    return numerics.normal_quantiles(uniforms(seed, name, replicates, size))
 
 
 def numbered(seed: int, replicates: Replicates) -> NDArray[np.int64]:

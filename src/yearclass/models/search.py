@@ -1,7 +1,7 @@
 """The search over structures of the state-space model."""
 
 import textwrap
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from math import isfinite, log, nan
 from typing import TYPE_CHECKING, NamedTuple
@@ -124,39 +124,48 @@ class StructureSearch(Printed):
         yield from ("", self.rows())
 
 
+class _Score(NamedTuple):
+    bic: float
+    size: float
+
+    @classmethod
+    def of(cls, fit: Fit) -> "_Score":
+        return cls(bic(fit), last_size(fit))
+
+
 def search_structures(plain: Fit) -> StructureSearch:
     """From a converged fit of the plain model: try each switch in turn, and keep it if BIC falls.
 
     A later switch can do the work of an earlier one, or uncover it. So a second pass tries again those in doubt.
     """
-    structures = Structures(plain)
-    fits: dict[frozenset[Switch], Fit | None] = {frozenset(): plain}
-
-    def fit_with(switches: Collection[Switch], start: Fit) -> Fit | None:
-        if (key := frozenset(switches)) not in fits:
-            fits[key] = _converged(structures.model(key), start)
-        return fits[key]
-
-    best, kept = plain, frozenset[Switch]()
+    structures, best, kept = Structures(plain), plain, frozenset[Switch]()
+    scores: dict[frozenset[Switch], _Score | None] = {kept: _Score.of(plain)}  # a fit would keep its working memory
     trials = {switch: Trial(switch, nan, nan) for switch in structures.switches}
     for is_first_pass in (True, False):
         for switch in structures.switches:
             if not (is_first_pass or _is_in_doubt(trials[switch])):
                 continue
-            other = fit_with(kept ^ {switch}, best)
-            if other is None or _observations(other) != _observations(plain):
+            other, fit = kept ^ {switch}, None
+            if other not in scores:
+                fit = _converged(structures.model(other), best)
+                scores[other] = _Score.of(fit) if fit and _observations(fit) == _observations(plain) else None
+            on, off = scores[kept | {switch}], scores[kept - {switch}]
+            if on is None or off is None:
                 continue
-            on, off = (best, other) if switch in kept else (other, best)
-            trials[switch] = Trial(switch, bic(on) - bic(off), last_size(on) / last_size(off))
-            best, kept = (on, kept | {switch}) if trials[switch].kept else (off, kept - {switch})
+            trials[switch] = Trial(switch, on.bic - off.bic, on.size / off.size)
+            if fit and trials[switch].kept != (switch in kept):  # one that was tried before has lost already
+                best, kept = fit, other
+
+    def fit_with(*switches: Switch) -> Fit | None:
+        return best if kept == set(switches) else _converged(structures.model(switches), best)
 
     def every(*kinds: str) -> list[Switch]:
         return [switch for switch in structures.switches if switch.kind in kinds]
 
     others = {
         PLAIN: plain,
-        DRIFTING: fit_with(every(*OF_ERRORS, "drift"), best) or fit_with([*kept, *every("drift")], best),
-        FLAT: fit_with([*kept, *every("flat_q", "flat_f")], best),
+        DRIFTING: fit_with(*every(*OF_ERRORS, "drift")) or fit_with(*kept, *every("drift")),
+        FLAT: fit_with(*kept, *every("flat_q", "flat_f")),
     }
     alternatives = {label: fit for label, fit in others.items() if fit is not None and fit is not best}
     failed = tuple(label for label, fit in others.items() if fit is None)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from yearclass._core.network import Network
 from yearclass._engine.state_space import tags
@@ -38,7 +39,10 @@ class Slopes:
 
 
 class _Compiled(NamedTuple):
+    """Most nodes of the network are steps on the way. The tables are in its `rows`, among which `nodes` count."""
+
     network: Network
+    rows: NDArray[np.intp]
     nodes: dict[str, int | list[int]]
     has_parameters: bool
 
@@ -77,25 +81,26 @@ class Tables:
 
     def at(self, values: Array, states: Mapping[str, Array], names: Iterable[str] | None = None) -> dict[str, Array]:
         """All tables or those named. If `values` and `states` have cases as a first axis, so have the tables."""
-        network, nodes, _ = self._compiled(names)
+        network, rows, nodes, _ = self._compiled(names)
         values, packed = np.ascontiguousarray(values, dtype=float), self.table.packed(states)
         if values.ndim == 1:
-            return self._picked(network.values(values, packed), nodes)
-        return self._picked(np.array([network.values(*case) for case in zip(values, packed, strict=True)]), nodes)
+            return self._picked(network.values(values, packed)[rows], nodes)
+        found = np.array([network.values(*case)[rows] for case in zip(values, packed, strict=True)])
+        return self._picked(found, nodes)
 
     def slopes(self, values: Array, states: Mapping[str, Array], names: Iterable[str]) -> dict[str, Slopes]:
         """Not for the process tables, which depend on earlier years too."""
-        network, nodes, has_parameters = self._compiled(names)
+        network, rows, nodes, has_parameters = self._compiled(names)
         found = self._picked(
-            network.values(np.ascontiguousarray(values, dtype=float), self.table.packed(states)), nodes
+            network.values(np.ascontiguousarray(values, dtype=float), self.table.packed(states))[rows], nodes
         )
         exists, still = 1.0 * self.table.exists, np.zeros(len(values))
         if has_parameters:
-            changes = np.array([network.changes(unit, exists[:0]) for unit in np.eye(len(values))])
+            changes = np.array([network.changes(unit, exists[:0])[rows] for unit in np.eye(len(values))])
             by_parameter = self._picked(changes, nodes)
         else:
             by_parameter = {name: np.zeros((len(values), *table.shape)) for name, table in found.items()}
-        by_state = np.array([network.changes(still, exists * unit[:, None]) for unit in np.eye(len(exists))])
+        by_state = np.array([network.changes(still, exists * unit[:, None])[rows] for unit in np.eye(len(exists))])
         return {
             name: Slopes(found[name], by_parameter[name], own) for name, own in self._picked(by_state, nodes).items()
         }
@@ -114,7 +119,9 @@ class Tables:
             for name in names:
                 forms = self._forms(population, name)
                 nodes[name] = forms.node() if isinstance(forms, Form) else [form.node() for form in forms]
-            self._networks[names] = _Compiled(population.formulas.compiled(), nodes, population.formulas.has_parameters)
+            formulas, rows = population.formulas, np.unique(np.hstack(list(nodes.values())))
+            nodes = {name: np.searchsorted(rows, own).tolist() for name, own in nodes.items()}
+            self._networks[names] = _Compiled(formulas.compiled(), rows, nodes, formulas.has_parameters)
         return self._networks[names]
 
     def _forms(self, population: Population, name: str) -> Form | list[Form]:

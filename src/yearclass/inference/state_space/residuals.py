@@ -119,8 +119,13 @@ def process_steps(structure: Structure, values: Array, tables: Mapping[str, Arra
 
 
 def from_rise_and_slope(rise: Array, slope: Array) -> Array:
-    """The r with the sign of the slope s that solves rise = ½ log 2π + log(r / s) + r² / 2."""
-    from scipy.special import wrightomega
+    """The r with the sign of the slope s that solves rise = ½ log 2π + log(r / s) + r² / 2.
 
+    For u = log r² that is u + exp(u) = z, which is convex, so Newton's method settles in a few steps from above.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.sign(slope) * np.sqrt(wrightomega(2 * rise - LOG_TWO_PI + np.log(slope**2)))
+        z = 2 * rise - LOG_TWO_PI + np.log(slope**2)
+        u = np.where(z > 1, np.log(z), z)
+        for _ in range(6):
+            u -= (u + np.exp(u) - z) / (1 + np.exp(u))
+    return np.where(z == -np.inf, 0.0, np.sign(slope) * np.exp(u / 2))

@@ -106,8 +106,9 @@ def role_of(stem: str, known_prefix: str = "") -> Named | None:
         return named
     if not _OTHER_MEASURES.isdisjoint(name.split("_")):
         return None
+    contained = [role_name for role_name in _LONGEST_FIRST if role_name in name]
     for pattern in ("(.*_){}()", "(.*_|){}(_.*|[0-9]+)", "(.*[0-9]|.{{3,}}){}()"):
-        for role_name in _LONGEST_FIRST:
+        for role_name in contained:
             if match := re.fullmatch(pattern.format(role_name), name):
                 named = Named(_ROLES[role_name], match[1], match[2])
                 if len(role_name) > 1 or not named.is_glued:
