@@ -137,12 +137,14 @@ class Stated(NamedTuple):
 class Origin(Protocol):
     """What only a fitted model knows. Each part is worked out when it is asked for."""
 
-    def nearby(self, since: int | None = None, *series: str) -> "tuple[Assessment, Sensitivity] | None":
+    def nearby(self, since: int | None = None, *, recruits: bool = False) -> "tuple[Assessment, Sensitivity] | None":
         """Cases close to the estimates, and what turns them into standard errors; None if there are cases already.
 
-        With `since` there are fewer cases, which serve only for the years from then on, and for every year of the
-        `series`: "recruitment", "ssb" or "fbar".
+        With `since` there are fewer cases, which serve only for the years from then on, and for all the `recruits`.
         """
+
+    def log_standard_errors(self, name: str, fbar_ages: tuple[int, int] | None) -> Array | None:
+        """Of a state-space fit's "ssb" or "fbar"; None for another model, or a mean F over other ages than its own."""
 
     def bounds(self, name: str) -> tuple[float, float] | None:
         """Those of the parameter of this name, if there is one."""
@@ -366,12 +368,10 @@ class Assessment(Printed, msgspec.Struct, frozen=True, eq=False, dict=True, weak
             total += np.where(caught == 0, 0.0, caught * np.where(np.isnan(own), stock, own)).sum(axis=-1)
         return np.where(self.years > self.last_catch_year, np.nan, total)
 
-    def nearby(self, since: int | None = None, *series: str) -> "tuple[Assessment, Sensitivity] | None":
+    def nearby(self, since: int | None = None, *, recruits: bool = False) -> "tuple[Assessment, Sensitivity] | None":
         """As an Origin's; None if nothing is known of the uncertainty."""
-        if self.origin is None or (found := self.origin.nearby(since, *series)) is None:
+        if self.origin is None or (found := self.origin.nearby(since, recruits=recruits)) is None:
             return None
-        if "fbar" in series and found[0].fbar_ages != self.fbar_ages:  # the cases serve only the fit's own mean F
-            return self.nearby()
         choices = {name: getattr(self, name) for name in ("fbar_ages", "weighted_fbar", "unseen_recruits")}
         return found[0].unchecked(curve=self.curve and found[0].curve, **choices), found[1]
 

@@ -93,8 +93,8 @@ class Basis(Struct, eq=False):
             return state.years.item(-1) + 1
         return max(state.last_seen_year, state.last_catch_year) + 1
 
-    def nearby(self, *series: str) -> tuple[Assessment, Sensitivity] | None:
-        """The assessment's, for the `series` and only as many years as this reads: all would cost their square."""
+    def nearby(self) -> tuple[Assessment, Sensitivity] | None:
+        """The assessment's, for only as many years as this reads, so that the cost is linear in the years."""
         state, window = self.state, self.recruitment_window
         parents = self.first_year - self.curve.lag if self.curve else self.first_year
         since = min(
@@ -103,10 +103,8 @@ class Basis(Struct, eq=False):
         if state.persistence:  # a year's deviations are from what the years before it leave
             since, window = min(since, parents - 2), None if self.carries_recruits else window
         if window is None or window.first > state.last_seen_year - RECENT:
-            since = since if window is None else min(since, window.first)
-        else:
-            series = (*series, "recruitment")
-        return state.nearby(max(since, state.years.item(0)), *series)
+            return state.nearby(max(since if window is None else min(since, window.first), state.years.item(0)))
+        return state.nearby(max(since, state.years.item(0)), recruits=True)
 
     def population(self, biology: Biology | None = None) -> Population:
         """Of the typical year, or with the `biology` of another."""

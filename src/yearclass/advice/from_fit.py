@@ -68,7 +68,7 @@ class FitOrigin:
     def __init__(self, source: Fit | Cases) -> None:
         self._source, self.solution = source, source.solution if isinstance(source, Fit) else None
         self.fitter = source.solution.fitter if isinstance(source, Fit) else source.fitter
-        self._nearby: dict[tuple[int, tuple[str, ...]] | None, tuple[Assessment, Sensitivity]] = {}
+        self._nearby: dict[tuple[int, bool] | None, tuple[Assessment, Sensitivity]] = {}
 
     def __reduce__(self) -> tuple[type["FitOrigin"], tuple[Fit | Cases]]:
         return FitOrigin, (self._source,)
@@ -130,12 +130,13 @@ class FitOrigin:
             checked=True,
         )
 
-    def nearby(self, since: int | None = None, *series: str) -> tuple[Assessment, Sensitivity] | None:
+    def nearby(self, since: int | None = None, *, recruits: bool = False) -> tuple[Assessment, Sensitivity] | None:
         if self.solution is None:
             return None
-        key = (since, series) if since is not None and self.fitter.has_states else None
+        key = (since, recruits) if since is not None and self.fitter.has_states else None
         if key not in self._nearby:
             point, uncertainty = self.solution.point, self.solution.uncertainty
+            series = ("recruitment",) if recruits else ()
             root = (
                 uncertainty.root if key is None else uncertainty.root_from(key[0] - int(self.fitter.years[0]), series)
             )
@@ -148,6 +149,12 @@ class FitOrigin:
             lengths, curved = np.concatenate([np.ones(rivals), alone.lengths]), rivals + alone.curved
             self._nearby[key] = nearby, Sensitivity(lengths, curved, uncertainty.includes_variances, rivals)
         return self._nearby[key]
+
+    def log_standard_errors(self, name: str, fbar_ages: tuple[int, int] | None) -> Array | None:
+        if self.solution is None or not self.fitter.has_states:
+            return None
+        is_own = name != "fbar" or fbar_ages == self.fitter.fbar_ages
+        return self.solution.log_standard_errors(name) if is_own else None
 
     def bounds(self, name: str) -> tuple[float, float] | None:
         parameters = self.fitter.parameters

@@ -62,7 +62,6 @@ RATIOS = {
     "b_over_bspr": ("b_current", "b_spr"),
     "f_over_fspr": ("f_current", "f_spr"),
 }
-BY_YEAR = {"b_current": "ssb", "f_current": "fbar"}
 OF_STATUS = ("b_current", "f_current", "u_current", "surplus", *RATIOS)
 NAMES = (*SUSTAINABLE, *OF_YIELD, *OF_SPAWNERS, *OF_STATUS)
 
@@ -149,14 +148,17 @@ class Quantities:
                 found[name] = projection.ratio(found[current], points[point])
         return found
 
+    def series(self, current: str) -> Array | None:
+        """What "b_current" or "f_current" was in each year."""
+        state = self.state
+        if current == "b_current":
+            return state.ssb
+        return state.mean_f(state.fishing_mortality) if state.weighted_fbar else state.fbar
+
     def by_year(self, name: str) -> Array | None:
         """One of the RATIOS, [cases, years]."""
         current, point = RATIOS[name]
-        divisor, state = self.get(point), self.state
-        if current == "b_current":
-            values = state.ssb
-        else:
-            values = state.mean_f(state.fishing_mortality) if state.weighted_fbar else state.fbar
+        divisor, values = self.get(point), self.series(current)
         if values is None or divisor is None:
             return None
         return projection.ratio(np.broadcast_to(values, (len(divisor), len(self.state.years))), divisor)
@@ -456,15 +458,15 @@ class ReferencePoints(Printed, Generic[Value]):
         estimate: Array | float | None = self.by_year.get(name) if by_year else self[name]
         if estimate is None:
             raise InputError(f"{name} is not defined for this fit; the notes of the reference points say why")
-        found = self._nearby_for(BY_YEAR[RATIOS[name][0]]) if by_year else self._nearby
-        if found is None:
+        if self._nearby is None:
             unknown = np.full(np.shape(estimate), np.nan)[()]
             return Interval(estimate, unknown, unknown, unknown, level, False)
-        sensitivity, nearby = found
+        sensitivity, nearby = self._nearby
         with np.errstate(all="ignore"):
-            values = nearby.by_year(name) if by_year else nearby.get(name)
-            assert values is not None
-            relative = sensitivity.standard_errors(values)[()]
+            if by_year:
+                relative = self._errors_by_year(name, sensitivity, nearby)
+            else:
+                relative = sensitivity.standard_errors(cast(Array, nearby.get(name)))[()]
             se, factor = np.abs(estimate) * relative, np.exp(reach * relative)
             if name == "surplus":
                 lower, upper = estimate - reach * se, estimate + reach * se
@@ -516,11 +518,26 @@ class ReferencePoints(Printed, Generic[Value]):
 
     @cached_property
     def _nearby(self) -> tuple[Sensitivity, Quantities] | None:
-        return self._nearby_for()
+        return self._in_cases(self._quantities.basis.nearby())
 
-    def _nearby_for(self, *series: str) -> tuple[Sensitivity, Quantities] | None:
-        found = self._quantities.basis.nearby(*series)
+    def _in_cases(self, found: tuple[Assessment, Sensitivity] | None) -> tuple[Sensitivity, Quantities] | None:
         return None if found is None else (found[1], Quantities(found[0], self._quantities.settings, self.spr))
+
+    def _errors_by_year(self, ratio: str, sensitivity: Sensitivity, nearby: Quantities) -> Array:
+        """Relative ones. The `nearby` cases move only what the points depend on: a part of an early year's error.
+
+        The rest of that error is independent of the points. Where the fit cannot give it, every state is moved.
+        """
+        state, current = self.assessment, RATIOS[ratio][0]
+        assert state.origin is not None
+        whole = state.origin.log_standard_errors("ssb" if current == "b_current" else "fbar", state.fbar_ages)
+        rest: float | Array = 0.0
+        if whole is None:
+            sensitivity, nearby = self._in_cases(state.nearby()) or (sensitivity, nearby)
+        else:
+            part = sensitivity.standard_errors(cast(Array, nearby.series(current)), within_structure=True)
+            rest = np.maximum(whole**2 - part**2, 0.0)
+        return np.sqrt(sensitivity.standard_errors(cast(Array, nearby.by_year(ratio))) ** 2 + rest)
 
     def _own(self, values: Array) -> Array:
         return frozen(np.array(values if self.assessment.cases else values[0]))

@@ -26,8 +26,8 @@ RESCALED = (".polynomial", ".spline", ".covariate")
 def last_observed(series: Series) -> int:
     """The last year with any observation, or the year before the first."""
     tables = [table for name in FIELDS if (table := getattr(series, name)) is not None]
-    seen = np.flatnonzero((~np.isnan(np.column_stack(tables))).any(axis=1)) if tables else ()
-    return int(series.years[seen[-1]] if len(seen) else series.years[0] - 1)
+    seen = (~np.isnan(np.column_stack(tables))).any(axis=1) if tables else []
+    return int(series.years[seen].max(initial=series.years[0] - 1))
 
 
 def last_year(fit: Fit) -> int:
