@@ -2,7 +2,9 @@ import io
 import itertools
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -58,6 +60,36 @@ def test_blas_keeps_to_one_thread_while_tasks_run():
             pytest.skip("this BLAS has no threads to limit")
         assert map_tasks(threads, range(4), workers=2) == [{1}] * 4
         assert threads() == {2}
+
+
+class Accelerate(threading.local):
+    """A stand-in for Apple's library, in which each thread has a mode of its own."""
+
+    mode = 0
+
+    def BLASGetThreading(self):
+        return self.mode
+
+    def BLASSetThreading(self, mode):
+        self.mode = mode
+
+
+def on_a_mac(monkeypatch, library):
+    monkeypatch.setattr(execution, "sys", SimpleNamespace(platform="darwin"))
+    monkeypatch.setattr(execution, "ctypes", SimpleNamespace(CDLL=lambda _: library))
+
+
+def test_accelerate_keeps_to_one_thread_in_every_worker_and_is_left_as_it_was(monkeypatch):
+    on_a_mac(monkeypatch, library := Accelerate())
+    with ThreadPoolExecutor(1) as own:
+        for executor in (None, own):
+            assert map_tasks(lambda _: library.mode, range(4), executor=executor) == [1] * 4
+        assert own.submit(library.BLASGetThreading).result() == library.mode == 0
+
+
+def test_tasks_run_on_a_mac_whose_accelerate_has_no_such_setting(monkeypatch):
+    on_a_mac(monkeypatch, object())
+    assert map_tasks(abs, [-1, -2]) == [1, 2]
 
 
 @pytest.mark.parametrize(("terminal", "wanted"), [(True, True), (True, False), (False, True)])

@@ -1,10 +1,11 @@
 """Running tasks on local threads or on any `concurrent.futures` executor."""
 
+import ctypes
 import os
 import sys
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
 from importlib import import_module
 from itertools import islice
@@ -19,6 +20,8 @@ Result = TypeVar("Result")
 MOST_WORKERS = 100_000
 HANDFUL = 8  # so few threads can share a container's quota, which takes longer to find than many a refit takes
 GRANTS = ("SLURM_CPUS_PER_TASK", "NSLOTS", "NCPUS")  # of Slurm, Grid Engine and PBS
+ACCELERATE = "/System/Library/Frameworks/Accelerate.framework/Accelerate"  # NumPy's and SciPy's BLAS on a Mac
+SINGLE_THREADED = 1  # its BLAS_THREADING_SINGLE_THREADED
 
 
 def available_workers() -> int:
@@ -33,13 +36,30 @@ def _granted(cpus: int) -> int:
     return max(min(cpus, *grants, MOST_WORKERS), 1)
 
 
-def one_blas_thread(*, with_scipy: bool = True) -> AbstractContextManager[object]:
+@contextmanager
+def one_blas_thread(*, with_scipy: bool = True) -> Iterator[None]:
     """BLAS's threads would compete with ours, and their number would change the last bits of a result."""
     from threadpoolctl import threadpool_limits
 
     if with_scipy:  # a user's code may load SciPy's own BLAS later, and it must be there to be limited
         import_module("scipy.linalg")
-    return threadpool_limits(1, "blas")
+    before = _set_accelerate_threading(SINGLE_THREADED)
+    try:
+        with threadpool_limits(1, "blas"):
+            yield
+    finally:
+        _set_accelerate_threading(before)
+
+
+def _set_accelerate_threading(mode: int) -> int:
+    """Sets it for the calling thread alone, and returns the mode before. threadpoolctl cannot reach Accelerate."""
+    if sys.platform == "darwin":
+        accelerate = ctypes.CDLL(ACCELERATE)
+        if hasattr(accelerate, "BLASSetThreading"):  # from macOS 15
+            before = accelerate.BLASGetThreading()
+            accelerate.BLASSetThreading(mode)
+            return before
+    return mode
 
 
 def count_workers(executor: Executor | None, workers: int | None) -> int:
@@ -67,7 +87,8 @@ def completed(
     keeps to one thread meanwhile.
     """
     count = count_workers(executor, workers)
-    pool, waiting = executor or ThreadPoolExecutor(count, "yearclass"), iter(tasks)
+    pool = executor or ThreadPoolExecutor(count, "yearclass", _set_accelerate_threading, (SINGLE_THREADED,))
+    waiting = iter(tasks)
     if executor is not None:
         function = partial(_with_one_blas_thread, function)  # its workers may be other processes
     running: dict[Future[Result], Task] = {}
