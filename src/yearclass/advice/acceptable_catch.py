@@ -328,9 +328,17 @@ def _catch(table: OptionTable, option: Option) -> float:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AcceptableCatch(Printed):
-    """By `years`. `fbar`, `landings`, `discards` and `ssb` are those of taking the ABC.
+    """The overfishing limit and the acceptable biological catch, from `acceptable_catch`.
+
+    Results follow `years`. `fbar`, `landings`, `discards` and `ssb` are those of taking the ABC.
 
     `b_target` is None in a model without one, and `f_rebuild` unless a year to rebuild by was given.
+
+    Examples
+    --------
+    >>> limits = yc.acceptable_catch(yc.StateSpace().fit(yc.example()), horizon=2)
+    >>> (limits.abc < limits.ofl).tolist()
+    [True, True]
     """
 
     years: Labels

@@ -70,10 +70,24 @@ class Sensitivity:
 
 
 class FleetHistory(NamedTuple):
-    """One fleet's tables, [years, ages]. `fishing` is its F or, in a pulse, the share of the fish that it asks for.
+    """One fleet's part of an `Assessment`. Its tables are [years, ages].
 
-    `landed_fraction` is a share of the catch in numbers; without it all is landed. A weight that is absent is taken
-    from `catch_weight`, and that from the stock. In a pulse, `level` [years] is the fleet's harvest rate.
+    Parameters
+    ----------
+    name
+        The fleet's.
+    fishing
+        Its F or, in a pulse, the share of the fish that it asks for.
+    catch_weight, landings_weight, discards_weight
+        A weight that is absent is taken from `catch_weight`, and that from the stock.
+    landed_fraction
+        A share of the catch in numbers. Without it all is landed.
+    level
+        In a pulse, the fleet's harvest rate [years].
+
+    Examples
+    --------
+    >>> trawl = yc.FleetHistory("trawl", np.array([[0.1, 0.4], [0.1, 0.3]]))
     """
 
     name: str

@@ -293,12 +293,20 @@ def _misses(option: Option, found: Mapping[str, Array], at: int) -> bool:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CatchOptions(Drawn):
-    """Results follow `options`: at the estimates, or the medians of the draws. What the model cannot give is None.
+    """The table of choices for one year's fishing, from `catch_options`.
+
+    Results follow `options`: at the estimates, or the medians of the draws. What the model cannot give is None.
 
     `reached` is false for an option whose target cannot be met; its row is then the nearest that can be had, and
     `status` is "catch_exceeds_stock" or "target_not_reached". `intermediate` has the "years" before `year` that were
     forecast, with their "fbar", "catch", "landings", "discards", "ssb" and "recruitment". `draws` and `interval` are as
     in a Forecast.
+
+    Examples
+    --------
+    >>> table = yc.catch_options(yc.StateSpace().fit(yc.example()), f=[0, 0.2], draws=0)
+    >>> table.fbar.round(2).tolist()
+    [0.0, 0.2]
     """
 
     year: int

@@ -334,10 +334,18 @@ def _assumed_fishing(state: Assessment, targets: Targets, first: int) -> list[st
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast(Drawn):
-    """Results follow `years`, at the estimates and without noise. What the model cannot give is None.
+    """The stock in the years ahead, from `forecast`.
+
+    Results follow `years`, at the estimates and without noise. What the model cannot give is None.
 
     `draws["ssb"]` is [draws, years], and `interval("ssb")` has its percentiles; a fleet's catch is "catch:NAME".
     `status` is "defined", "catch_exceeds_stock" or "fit_not_converged".
+
+    Examples
+    --------
+    >>> ahead = yc.forecast(yc.StateSpace().fit(yc.example()), 3, f=0.2, draws=100)
+    >>> ahead.draws["ssb"].shape
+    (100, 3)
     """
 
     years: Labels

@@ -326,10 +326,18 @@ class _Point:
 
 
 class ReferencePoints(Printed, Generic[Value]):
-    """Each point is a number, or None where it is not defined; `notes` then say why. `points["msy"]` is `points.msy`.
+    """Deterministic reference points, from `reference_points`.
+
+    Each point is a number, or None where it is not defined; `notes` then say why. `points["msy"]` is `points.msy`.
 
     Every F is on the scale of `fit.fbar`, and every B is spawning biomass. It cannot be changed, and each result is
     computed when first asked for.
+
+    Examples
+    --------
+    >>> points = yc.reference_points(yc.StateSpace().fit(yc.example()))
+    >>> points.msy is None  # the model has no stock-recruit curve
+    True
     """
 
     msy = _Point("maximum sustainable yield")

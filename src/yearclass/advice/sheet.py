@@ -86,6 +86,13 @@ class Advice(Printed):
     `catch_range` has the least and the greatest advice that other defensible points give, where that of ICES's form is
     provisional, and is else None. `acceptable_catch` has the OFL and the ABC of each year in the US form.
     `at_age` has the numbers, weights and selectivity of the year of advice.
+
+    Examples
+    --------
+    >>> plan = {"limit": 60_000, "reference_points": {"trigger": 84_000, "f_msy": 0.25}}
+    >>> advice = yc.advise(yc.StateSpace().fit(yc.example()), plan)
+    >>> advice.year, advice.points["f_msy"].value
+    (2022, 0.25)
     """
 
     name: str

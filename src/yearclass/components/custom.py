@@ -16,10 +16,25 @@ Array = NDArray[np.float64]
 
 
 class Observations(NamedTuple):
-    """The cells of a series that are fitted, as vectors in the order of year and age. Gaps are left out.
+    """The cells of a series that are fitted, as a `CustomLikelihood` gets them. Each field is a vector in the order of
+    year and age, without the gaps.
 
-    For a composition, `observed` and `predicted` are shares of a year, and `sample_size` is that year's. Otherwise `sd`
-    is √log(1 + CV²), if the series has CVs. `age` is None for totals.
+    Parameters
+    ----------
+    observed, predicted
+        The values. For a composition they are shares of a year.
+    year, age
+        Where each cell is. `age` is None for totals.
+    sd
+        √log(1 + CV²), if the series has CVs and is not a composition.
+    sample_size
+        For a composition, that of the cell's year.
+
+    Examples
+    --------
+    >>> def squares(cells: yc.Observations):
+    ...     error = np.log(cells.predicted / cells.observed)
+    ...     return 0.5 * error @ error, error / cells.predicted
     """
 
     observed: Array

@@ -46,11 +46,46 @@ class StockRecruitment(Component, frozen=True, tag=snake_case):
 
 
 class BevertonHolt(StockRecruitment, frozen=True):
-    """g(x) = 4 h x / (1 - h + (5h - 1) x), with steepness h up to 1."""
+    """Beverton and Holt's curve: recruits are R0 g(B / B0) exp(ε - sd² / 2), for spawning biomass B.
+
+    g(x) = 4 h x / (1 - h + (5h - 1) x), and B0 has the first year's biology.
+
+    Parameters
+    ----------
+    steepness
+        h = g(0.2): a number up to 1, or "estimate".
+    sd
+        That of ε: a number, "estimate", or None for no deviations. "auto" is 0.6, unless the fitted deviations
+        contradict that: `fit` then takes the SD from them.
+    deviation_years
+        The first and last year with a deviation.
+    lag
+        The years from spawning to recruitment. The default is the youngest age, or 1 where the model cannot take 0.
+    relative_sd
+        By year, a factor on ε.
+    priors
+        Lognormal priors on "steepness" and "unfished_recruitment": the median, and the SD of the logarithm.
+
+    Examples
+    --------
+    >>> model = yc.CatchAtAge(recruitment=yc.BevertonHolt(steepness=0.75, sd=0.5))
+    """
 
 
 class Ricker(StockRecruitment, frozen=True):
-    """g(x) = x (5h)^(1.25 (1 - x))."""
+    """Ricker's curve: as `BevertonHolt`, but with g(x) = x (5h)^(1.25 (1 - x)).
+
+    Parameters
+    ----------
+    steepness
+        h = g(0.2): a number, which may exceed 1, or "estimate".
+    sd, deviation_years, lag, relative_sd, priors
+        As for `BevertonHolt`.
+
+    Examples
+    --------
+    >>> model = yc.StateSpace(recruitment=yc.Ricker())
+    """
 
 
 class Initial(Component, frozen=True, tag=snake_case):
@@ -58,7 +93,17 @@ class Initial(Component, frozen=True, tag=snake_case):
 
 
 class FreeNumbers(Initial, frozen=True):
-    """A parameter an age. `medians`, one for each of the stock's ages, and `sd` give them lognormal priors."""
+    """The first year's numbers, with a parameter for each age.
+
+    Parameters
+    ----------
+    medians, sd
+        Lognormal priors: a median for each of the stock's ages, and the SD of the logarithm.
+
+    Examples
+    --------
+    >>> model = yc.CatchAtAge(initial=yc.FreeNumbers())
+    """
 
     medians: Sequence[Positive] = ()
     sd: Positive | None = None
@@ -69,10 +114,20 @@ class FreeNumbers(Initial, frozen=True):
 
 
 class Equilibrium(Initial, frozen=True):
-    """Mean recruitment worn down by the first year's mortality, times exp(ε) an age; `sd=None` leaves ε out.
+    """The first year's numbers as mean recruitment worn down by that year's mortality, times exp(ε) an age.
 
-    Unless `accumulate` is false, a plus group holds all the older cohorts. A given `recruitment` stands in for the
-    geometric mean of the recruits.
+    Parameters
+    ----------
+    sd
+        That of ε: a number, "estimate", or None to leave it out.
+    accumulate
+        Whether a plus group holds all the older cohorts.
+    recruitment
+        A number that stands in for the geometric mean of the recruits.
+
+    Examples
+    --------
+    >>> model = yc.CatchAtAge(initial=yc.Equilibrium(sd=0.6))
     """
 
     sd: Positive | Estimate | None = 1.5
@@ -84,8 +139,16 @@ class InitialState(Initial, frozen=True):
     """Coleraine's first year: R0 × scale × the numbers per recruit under an earlier, steady level of fishing.
 
     The ages between the youngest and the plus group vary as recruitment does, and the plus group has its own
-    `plus_scale`. For simulation, `oldest_cohort` instead builds the plus group from random cohorts out to that age.
-    The parameters are initial.log_scale, initial.fishing and initial.plus_scale.
+    `plus_scale`. The parameters are initial.log_scale, initial.fishing and initial.plus_scale.
+
+    Parameters
+    ----------
+    oldest_cohort
+        For simulation: the plus group is instead built from random cohorts out to this age.
+
+    Examples
+    --------
+    >>> model = yc.CatchAtAge(recruitment=yc.BevertonHolt(steepness=0.75), initial=yc.InitialState())
     """
 
     oldest_cohort: Annotated[int, msgspec.Meta(le=1000)] | None = None

@@ -78,13 +78,25 @@ class Survival(Process, frozen=True, kw_only=True):
 class FishingWalk(Process, frozen=True, kw_only=True):
     """A fleet's log F at age takes a random step each year.
 
-    `ages` lists the ages that have an F of their own, and in brackets those that share one, as in [1, 2, [3, 4]]. An
-    age that is not listed is not fished. By default every age with a catch has its own, and the last two share.
-    The steps of the i-th and j-th entry have the correlation ρ^|i - j|, or just ρ if `decay` is false. ρ is
-    `correlation`, and 0 makes them independent. F is 0 in the `closed_years`, through which the walk goes on.
+    Parameters
+    ----------
+    sd, age_breaks
+        The SD of the steps, or "estimate"; and the ages at which a new estimated one begins.
+    ages
+        The ages that have an F of their own, and in brackets those that share one, as in [1, 2, [3, 4]]. An age that is
+        not listed is not fished. By default every age with a catch has its own, and the last two share.
+    correlation, decay
+        The steps of the i-th and j-th entry have the correlation ρ^|i - j|, or just ρ if `decay` is false. ρ is
+        `correlation`, and 0 makes them independent.
+    closed_years
+        F is 0 in these years, through which the walk goes on.
+    separable
+        Log F is instead a level, its mean over the entries, plus a pattern at age. Each is an AR(1) with an estimated
+        mean, correlation and SD.
 
-    If `separable`, log F is instead a level, its mean over the entries, plus a pattern at age. Each is an AR(1) with an
-    estimated mean, correlation and SD.
+    Examples
+    --------
+    >>> model = yc.StateSpace(fishing=yc.FishingWalk(ages=[1, 2, 3, 4, 5, 6, [7, 8, 9, 10]], age_breaks=[2]))
     """
 
     ages: AnyGroups = field(default=None)
@@ -104,9 +116,20 @@ class FishingWalk(Process, frozen=True, kw_only=True):
 
 
 class HockeyStick(Component, frozen=True, tag=snake_case, kw_only=True):
-    """Recruits rise in proportion to the spawning biomass `lag` years before up to a breakpoint, and are level above.
+    """Recruits rise in proportion to the spawning biomass up to a breakpoint, and are level above.
 
-    `breakpoint` is in the units of spawning biomass. The default lag is the youngest age.
+    Parameters
+    ----------
+    breakpoint
+        In the units of spawning biomass, or "estimate".
+    sd
+        That of the deviations in log recruitment, or "estimate".
+    lag
+        The years from spawning to recruitment. The default is the youngest age.
+
+    Examples
+    --------
+    >>> model = yc.StateSpace(recruitment=yc.HockeyStick(breakpoint=80_000))
     """
 
     breakpoint: Positive | Estimate = "estimate"
@@ -115,7 +138,17 @@ class HockeyStick(Component, frozen=True, tag=snake_case, kw_only=True):
 
 
 class AgeGroups(Selectivity, frozen=True):
-    """A survey's catchability at age: one value for each age listed, and one for each bracket, as in [1, 2, [3, 4]]."""
+    """Ages that share a value, such as a survey's catchability.
+
+    Parameters
+    ----------
+    ages
+        There is one value for each age listed, and one for each bracket, as in [1, 2, [3, 4]].
+
+    Examples
+    --------
+    >>> model = yc.StateSpace(selectivity={"spring": yc.AgeGroups([1, 2, 3, 4, [5, 6, 7, 8]])})
+    """
 
     ages: Given[Sequence[int | Sequence[int]], Groups]
 
@@ -126,7 +159,14 @@ class AgeGroups(Selectivity, frozen=True):
 class PowerAtAge(Term, frozen=True):
     """The index is q X^b, where X is the abundance of that age alone, so b = 1 is proportional and b < 1 hyperstable.
 
-    `ages` gives an exponent to each age listed and one to each bracket; other ages keep b = 1. By default all share.
+    Parameters
+    ----------
+    ages
+        Each age listed has an exponent, and so has each bracket; other ages keep b = 1. By default all share.
+
+    Examples
+    --------
+    >>> model = yc.StateSpace(catchability={"spring": yc.PowerAtAge([1, [2, 3]])})
     """
 
     ages: AnyGroups = field(default=None)
@@ -138,7 +178,16 @@ class PowerAtAge(Term, frozen=True):
 class AgeCorrelated(Lognormal, frozen=True, kw_only=True):
     """Lognormal errors whose correlation within a year is 0.5^D, where D sums the distances between successive ages.
 
-    All the distances share one estimate, but for a new one from each age in `correlation_breaks` to the next age.
+    Parameters
+    ----------
+    sd, extra_sd, age_breaks, minimum_sd
+        As for `Lognormal`.
+    correlation_breaks
+        All the distances share one estimate, but for a new one from each of these ages to the next age.
+
+    Examples
+    --------
+    >>> model = yc.StateSpace(errors={"spring": yc.AgeCorrelated(correlation_breaks=[2])})
     """
 
     correlation_breaks: Breaks = field(default=())
@@ -150,11 +199,33 @@ class AgeCorrelated(Lognormal, frozen=True, kw_only=True):
 
 
 class Unstructured(Lognormal, frozen=True, kw_only=True):
-    """Lognormal errors with an estimated correlation within the year for every pair of ages."""
+    """Lognormal errors with an estimated correlation within the year for every pair of ages.
+
+    Parameters
+    ----------
+    sd, extra_sd, age_breaks, minimum_sd
+        As for `Lognormal`.
+
+    Examples
+    --------
+    >>> model = yc.StateSpace(errors={"autumn": yc.Unstructured()})
+    """
 
 
 class Factor(Component, frozen=True, tag=snake_case):
-    """An estimated factor in the `years` and at the `ages` listed, by default all. `each_year` estimates one a year."""
+    """An estimated factor, on a fleet's catch or on the SD of a series.
+
+    Parameters
+    ----------
+    years, ages
+        Where it applies; by default everywhere.
+    each_year
+        Whether each year has its own.
+
+    Examples
+    --------
+    >>> model = yc.StateSpace(catch_scaling={"trawl": yc.Factor(years=range(2000, 2006))})
+    """
 
     years: Given[Sequence[int] | None, Several | None] = field(default=None)
     ages: Given[Sequence[int] | None, Several | None] = field(default=None)
@@ -171,8 +242,14 @@ class Factor(Component, frozen=True, tag=snake_case):
 class VarianceLink(Component, frozen=True, tag=snake_case):
     """The variance of a log observation is log(1 + α μ^(β - 1)), where μ is its prediction and α stands in for the SD.
 
-    `ages` gives an exponent β to each age listed and one to each bracket; other ages keep a constant SD. By default
-    all share.
+    Parameters
+    ----------
+    ages
+        Each age listed has an exponent β, and so has each bracket; other ages keep a constant SD. By default all share.
+
+    Examples
+    --------
+    >>> model = yc.StateSpace(variance_links={"trawl": yc.VarianceLink()})
     """
 
     ages: AnyGroups = field(default=None)
@@ -182,10 +259,20 @@ class VarianceLink(Component, frozen=True, tag=snake_case):
 
 
 class ObservationWeights(Component, frozen=True, tag=snake_case):
-    """A number for each observation of a series: a row a year from `first_year`, and a column for each of its ages.
+    """A weight for each observation of a series.
 
-    As "precision" a weight v makes the SD σ / √v, and as "variance" it is the variance of the log observation. NaN or
-    None leaves an observation as it is, and so does a year that has no row.
+    Parameters
+    ----------
+    values, first_year
+        A row a year from `first_year`, and a column for each of the series' ages. NaN or None leaves an observation as
+        it is, and so does a year that has no row.
+    meaning
+        As "precision" a weight v makes the SD σ / √v, and as "variance" it is the variance of the log observation.
+
+    Examples
+    --------
+    >>> poor_cruise = yc.ObservationWeights([[0.25] * 8], first_year=2010)
+    >>> model = yc.StateSpace(observation_weights={"spring": poor_cruise})
     """
 
     values: Given[ArrayLike, Annotated[tuple[tuple[float | None, ...], ...], msgspec.Meta(min_length=1)]]
@@ -218,8 +305,18 @@ class ObservationWeights(Component, frozen=True, tag=snake_case):
 class WeightProcess(Component, frozen=True, tag=snake_case, kw_only=True):
     """The given weights at age are observations of a smooth table, which is correlated along years and cohorts.
 
-    Each age has its own mean, unless `ages` groups them as in [1, 2, [3, 4]]. A new SD of the observations begins at
-    each `age_breaks`. `plus_group` adds a correlation from year to year in the last age alone.
+    Parameters
+    ----------
+    ages
+        Each age has its own mean, unless this groups them as in [1, 2, [3, 4]].
+    age_breaks
+        The ages at which a new SD of the observations begins.
+    plus_group
+        Whether to add a correlation from year to year in the last age alone.
+
+    Examples
+    --------
+    >>> process = yc.WeightProcess(age_breaks=[2])  # for StateSpace(stock_weight=...)
     """
 
     ages: AnyGroups = field(default=None)

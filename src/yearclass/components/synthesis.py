@@ -30,10 +30,25 @@ def _require_rising(numbers: Sequence[float], place: str) -> None:
 class Growth(Component, frozen=True, kw_only=True):
     """Mean length at age, and the normal spread about it.
 
-    The parameters are growth.young_length and growth.old_length, at `young_age` and `old_age` (by default L∞);
-    growth.rate; growth.shape, but for "von_bertalanffy"; and growth.young_spread and growth.old_spread, which are
-    CVs or SDs that change with length or with age. `added_sd` adds to every SD. `plus_decay` is the mortality that
-    weights the older fish in the mean length of the plus group.
+    The parameters are growth.young_length, growth.old_length, growth.rate, growth.young_spread and growth.old_spread.
+
+    Parameters
+    ----------
+    form
+        "von_bertalanffy", "richards" or "cessation". The last two have the parameter growth.shape too.
+    young_age, old_age
+        The ages of the two lengths. By default the old one is L∞.
+    spread
+        The spreads are CVs or SDs that change with length or with age: "cv_by_length", "cv_by_age", "sd_by_length" or
+        "sd_by_age".
+    added_sd
+        It adds to every SD.
+    plus_decay
+        The mortality that weights the older fish in the mean length of the plus group.
+
+    Examples
+    --------
+    >>> growth = yc.synthesis.Growth(young_age=1, old_age=17, spread="sd_by_length")
     """
 
     form: Literal["von_bertalanffy", "richards", "cessation"] = "von_bertalanffy"
@@ -51,9 +66,18 @@ class Growth(Component, frozen=True, kw_only=True):
 
 
 class NaturalMortality(Component, frozen=True, kw_only=True):
-    """M is the parameter natural_mortality, or one at each of `ages` with straight lines between them.
+    """M, which by default is the one parameter natural_mortality.
 
-    Or it is given `at_age`, with a row for each sex.
+    Parameters
+    ----------
+    ages
+        There is a parameter at each of these, with straight lines between them.
+    at_age
+        In place of parameters, M at each age, with a row for each sex.
+
+    Examples
+    --------
+    >>> natural_mortality = yc.synthesis.NaturalMortality(ages=[1, 5])
     """
 
     ages: Sequence[NotNegative] = ()
@@ -66,10 +90,22 @@ class NaturalMortality(Component, frozen=True, kw_only=True):
 
 
 class Maturity(Component, frozen=True, kw_only=True):
-    """Maturity `by` length or age, and the eggs of a mature female. No fish below `first_age` spawn.
+    """Maturity, and the eggs of a mature female.
 
-    It is 1 / (1 + exp(maturity.slope (x - maturity.midpoint))), or the `values` at each age or length bin.
-    With a = eggs.a and b = eggs.b, `eggs` are w (a + b w) "per_weight", a x^b by "length", or a w^b by "weight".
+    Parameters
+    ----------
+    by
+        "length" or "age", which is the x of 1 / (1 + exp(maturity.slope (x - maturity.midpoint))).
+    values
+        In place of that curve, the maturity at each age or length bin.
+    first_age
+        No fish below it spawn.
+    eggs
+        With a = eggs.a and b = eggs.b, they are w (a + b w) "per_weight", a x^b by "length", or a w^b by "weight".
+
+    Examples
+    --------
+    >>> maturity = yc.synthesis.Maturity(by="age", values=[0, 0.2, 0.8, 1])
     """
 
     by: Literal["length", "age"] = "length"
@@ -81,10 +117,23 @@ class Maturity(Component, frozen=True, kw_only=True):
 class RecruitmentDeviations(Component, frozen=True, kw_only=True):
     """What Stock Synthesis adds to a curve's `deviation_years`, which are the main period.
 
-    Early deviations run from `early_year` up to it, and late ones from its end to the last year; those of the periods
-    that are not `estimated` are 0. With `sum_to_zero` the main ones have a mean of 0. `late_weight` multiplies the
-    penalty of the late ones. The bias correction is 0, `most_bias`, `most_bias` and 0 in the four years of the `ramp`,
-    with straight lines between them; without a ramp it is `most_bias` in every year with a deviation.
+    Parameters
+    ----------
+    early_year
+        Early deviations run from it up to the main period. Late ones run from its end to the last year.
+    estimated
+        Any of "early", "main" and "late". The deviations of the other periods are 0.
+    sum_to_zero
+        Whether the main ones have a mean of 0.
+    late_weight
+        It multiplies the penalty of the late ones.
+    ramp, most_bias
+        The bias correction is 0, `most_bias`, `most_bias` and 0 in the four years of the ramp, with straight lines
+        between them. Without a ramp it is `most_bias` in every year with a deviation.
+
+    Examples
+    --------
+    >>> deviations = yc.synthesis.RecruitmentDeviations(ramp=(1970, 1985, 2015, 2020), most_bias=0.8)
     """
 
     early_year: int | None = None
@@ -102,9 +151,20 @@ class DoubleNormal(Selectivity, frozen=True, kw_only=True):
     """A plateau between two normal limbs, in length or age.
 
     The parameters are peak, top (the logit of the plateau's width), rise and fall (log variances), and start and end
-    (logits of the first and last value). Without a `start` or an `end` that limb is a plain normal curve.
-    Below `from_length` it falls as the square of length. With `scaled_end`, a sex's apex multiplies its last value
-    at length, as it does from version 3.30.19.
+    (logits of the first and last value).
+
+    Parameters
+    ----------
+    start, end
+        Whether it has that parameter. Without it, that limb is a plain normal curve.
+    from_length
+        Below this, it falls as the square of length.
+    scaled_end
+        Whether a sex's apex multiplies its last value at length, as it does from version 3.30.19.
+
+    Examples
+    --------
+    >>> length_selectivity = {"trawl": yc.synthesis.DoubleNormal(end=True)}
     """
 
     start: bool = False
@@ -116,8 +176,18 @@ class DoubleNormal(Selectivity, frozen=True, kw_only=True):
 class AgeWalk(Selectivity, frozen=True, kw_only=True):
     """A parameter step[age] for the change in log selectivity from the age before. The greatest value is 1.
 
-    It is 0 below `first_age`. The ages in `repeated` take the step before again. Beyond `last_age` it is level or,
-    unless `older` is true, 0.
+    Parameters
+    ----------
+    first_age
+        Selectivity is 0 below it.
+    last_age, older
+        Beyond `last_age` it is level or, unless `older` is true, 0.
+    repeated
+        Ages that take the step before again.
+
+    Examples
+    --------
+    >>> selectivity = {"trawl": yc.synthesis.AgeWalk(first_age=1, last_age=6)}
     """
 
     first_age: Age = 0
@@ -127,9 +197,18 @@ class AgeWalk(Selectivity, frozen=True, kw_only=True):
 
 
 class Window(Selectivity, frozen=True, kw_only=True):
-    """1 at the ages, or in the length bins with lower edges, from `first` to `last`, and else 0.
+    """A selectivity of 1 within a range, and 0 outside it.
 
-    With a `series`, its selectivity takes the place of the 1.
+    Parameters
+    ----------
+    first, last
+        The ages, or the lower edges of the length bins, at its ends. By default there are none.
+    series
+        The name of a series, whose selectivity takes the place of the 1.
+
+    Examples
+    --------
+    >>> selectivity = {"recruits": yc.synthesis.Window(first=1, last=1)}
     """
 
     first: NotNegative | None = None
@@ -140,8 +219,17 @@ class Window(Selectivity, frozen=True, kw_only=True):
 class BySex(Selectivity, frozen=True):
     """A curve that differs between the sexes.
 
-    With "male" or "female" `offsets`, that sex adds offsets to the curve's parameters and has an apex of its own. With
-    "broken_line", the log of males over females is a line with one break.
+    Parameters
+    ----------
+    curve
+        The selectivity to which the offsets apply.
+    offsets
+        With "male" or "female", that sex adds offsets to the curve's parameters and has an apex of its own. With
+        "broken_line", the log of males over females is a line with one break.
+
+    Examples
+    --------
+    >>> length_selectivity = {"trawl": yc.synthesis.BySex(yc.Logistic())}
     """
 
     curve: Logistic | DoubleNormal | AgeWalk | Window
@@ -160,17 +248,35 @@ SynthesisSelectivity = Logistic | DoubleNormal | AgeWalk | Window | SameAs | ByS
 class Retention(Component, frozen=True, kw_only=True):
     """The share that is kept, a logistic in length with retention.midpoint, .scale, .logit_maximum and .male_shift.
 
-    All discards die, unless they have a `mortality` that falls with length: discard_mortality.midpoint, .scale, .level
-    and .male_shift.
+    Parameters
+    ----------
+    mortality
+        Whether discards have a mortality that falls with length: discard_mortality.midpoint, .scale, .level and
+        .male_shift. Without it, all of them die.
+
+    Examples
+    --------
+    >>> retention = {"trawl": yc.synthesis.Retention(mortality=True)}
     """
 
     mortality: bool = False
 
 
 class Fishing(Component, frozen=True, kw_only=True):
-    """How F follows from the catch: "hybrid" tunes Baranov's F in `iterations` steps, and "pope" is a mid-year pulse.
+    """How F follows from the catch.
 
-    `maximum` caps F, or the harvest rate; by default it is 4 or 0.9.
+    Parameters
+    ----------
+    method
+        "hybrid" tunes Baranov's F, and "pope" is a mid-year pulse.
+    maximum
+        It caps F, or the harvest rate. By default it is 4 or 0.9.
+    iterations
+        The steps in which the hybrid method tunes F.
+
+    Examples
+    --------
+    >>> fishing_method = yc.synthesis.Fishing(maximum=2.9, iterations=5)
     """
 
     method: Literal["hybrid", "pope"] = "hybrid"
@@ -184,9 +290,21 @@ class Fishing(Component, frozen=True, kw_only=True):
 class Varying(Component, frozen=True, kw_only=True):
     """A parameter p of selectivity, retention or catchability that changes with the years.
 
-    Each of the `blocks`, a first and a last year, has a parameter v named NAME.block[first]. By the `rule` it gives v,
-    p + v, p exp(v), or the block before plus v. Then each of the `deviation_years` has a standard normal
-    NAME.deviation[year], and adds NAME.deviation_sd times that or, with `multiplies`, multiplies by its exponential.
+    Parameters
+    ----------
+    blocks
+        Each is a first and a last year, and has a parameter v named NAME.block[first].
+    rule
+        A block has v by "replace", p + v by "add", p exp(v) by "multiply", or the block before plus v by "step".
+    deviation_years
+        A first and a last year. Each has a standard normal NAME.deviation[year], and adds NAME.deviation_sd times that
+        to what the blocks give.
+    multiplies
+        Whether it multiplies by the exponential of that instead.
+
+    Examples
+    --------
+    >>> in_two_blocks = yc.synthesis.Varying(blocks=[(2003, 2010), (2011, 2020)])
     """
 
     blocks: Sequence[tuple[int, int]] = ()
@@ -203,10 +321,18 @@ class Varying(Component, frozen=True, kw_only=True):
 
 
 class Prior(Component, frozen=True):
-    """A prior on a parameter. A "lognormal" one has the `mean` and `sd` of the logarithm.
+    """A prior on a parameter.
 
-    A "beta" lies between the parameter's bounds. So does a "symmetric_beta", which has no mean, and whose `sd` is its
-    strength.
+    Parameters
+    ----------
+    form
+        "normal", "lognormal", or between the parameter's bounds "beta" or "symmetric_beta".
+    mean, sd
+        For a lognormal, those of the logarithm. A symmetric beta has no mean, and `sd` is its strength.
+
+    Examples
+    --------
+    >>> priors = {"natural_mortality": yc.synthesis.Prior("lognormal", mean=-1.6, sd=0.3)}
     """
 
     form: Literal["normal", "lognormal", "beta", "symmetric_beta"]
@@ -220,9 +346,20 @@ class Prior(Component, frozen=True):
 class Index(Component, frozen=True, kw_only=True):
     """What an index counts, and how its catchability is found.
 
-    `measure` is by default the survey's units, or a fleet's biomass; "deviations" are exp of those of recruitment.
-    `scale` is "estimate" for a parameter, or "float" for the weighted mean of the residuals, to which
-    "float_unbiased" adds half of their variance. With `power`, the index is q v^(1 + NAME.power).
+    Parameters
+    ----------
+    measure
+        "numbers", "biomass", "spawning_biomass", "recruitment", or "deviations" for exp of those of recruitment. By
+        default it is the survey's units, or a fleet's biomass.
+    scale
+        "estimate" for a parameter, or "float" for the weighted mean of the residuals, to which "float_unbiased" adds
+        half of their variance.
+    power
+        Whether the index is q v^(1 + NAME.power).
+
+    Examples
+    --------
+    >>> indices = {"larvae": yc.synthesis.Index(measure="spawning_biomass", scale="float")}
     """
 
     measure: Literal["numbers", "biomass", "spawning_biomass", "recruitment", "deviations"] | None = None
@@ -231,10 +368,22 @@ class Index(Component, frozen=True, kw_only=True):
 
 
 class MeasurementErrors(Component, frozen=True, kw_only=True):
-    """The errors of an index, of discards or of a mean size. By default an index is lognormal and the rest are normal.
+    """The errors of an index, of discards or of a mean size.
 
-    With `degrees` of freedom, normal errors are Student's t. `added` is added to each stated SD or CV, and so is, for
-    an index with `extra_sd`, the parameter NAME.extra_sd.
+    Parameters
+    ----------
+    distribution
+        "lognormal" or "normal". By default an index is lognormal and the rest are normal.
+    degrees
+        With degrees of freedom, normal errors are Student's t.
+    added
+        It is added to each stated SD or CV.
+    extra_sd
+        Whether the parameter NAME.extra_sd is added too, for an index.
+
+    Examples
+    --------
+    >>> measurement_errors = {"trawl.discards": yc.synthesis.MeasurementErrors(degrees=30)}
     """
 
     distribution: Literal["lognormal", "normal"] | None = None
@@ -246,9 +395,22 @@ class MeasurementErrors(Component, frozen=True, kw_only=True):
 class Binning(Component, frozen=True, kw_only=True):
     """What is done to observed and expected compositions before they are compared.
 
-    In the first `joined` bins males count as females. Each tail is folded inward while its observed share is at most
-    `tail`, and the last `merged` bins join the one before. Then `constant` is added to every share. No sample size is
-    taken as less than `least_size`.
+    Parameters
+    ----------
+    joined
+        First, in so many of the first bins, males count as females.
+    tail
+        Each tail is folded inward while its observed share is at most this.
+    merged
+        So many of the last bins join the one before.
+    constant
+        Then this is added to every share.
+    least_size
+        No sample size is taken as less.
+
+    Examples
+    --------
+    >>> binning = {"trawl.lengths": yc.synthesis.Binning(tail=0.001)}
     """
 
     tail: Annotated[float, msgspec.Meta(ge=0, lt=0.5)] | None = None
@@ -262,11 +424,25 @@ class Binning(Component, frozen=True, kw_only=True):
 
 
 class Reporting(Component, frozen=True, kw_only=True):
-    """How results are stated. Total biomass is that from `summary_age` up.
+    """How results are stated.
 
-    F is the dead catch over that "biomass" or those "numbers", the sum of the fleets' "apical" F, or that of the
-    `ages`, "weighted" by their numbers or as their "mean". It may be stated relative to its value at a benchmark, and
-    so may 1 - SPR. Depletion is spawning output over `depletion_share` of that in `depletion`.
+    Parameters
+    ----------
+    summary_age
+        Total biomass is that from this age up.
+    fishing, ages
+        F is the dead catch over that "biomass" or those "numbers", the sum of the fleets' "apical" F, or that of the
+        first to the last of `ages`, "weighted" by their numbers or as their "mean".
+    fishing_relative_to
+        The benchmark at which F is stated as 1: "spr", "msy" or "biomass".
+    spr
+        The "plain" SPR, its "complement" 1 - SPR, or that over its value at a benchmark.
+    depletion, depletion_share
+        Depletion is spawning output over that share of the output at "unfished", "msy", "first_year" or "last_year".
+
+    Examples
+    --------
+    >>> reporting = yc.synthesis.Reporting(summary_age=3, fishing="mean", ages=(4, 8))
     """
 
     summary_age: Age = 1
@@ -287,9 +463,26 @@ class Reporting(Component, frozen=True, kw_only=True):
 class Benchmarks(Component, frozen=True, kw_only=True):
     """The targets, and the years whose means the reference points have.
 
-    FMSY maximises the "yield", or is that of the "spr" or the "biomass" target. The fleets share F as they did in
-    `fishing_years`, or else as in the forecast. With `keeps_curve` the stock-recruit curve keeps the unfished output of
-    the first year's biology, where the biology has changed since.
+    Each pair of years is a first and a last. 0 is the stock's last year, negative numbers count back from it, and
+    "first" is its first.
+
+    Parameters
+    ----------
+    spr, biomass
+        The targets for spawners per recruit and for spawning output, as shares of the unfished.
+    msy
+        FMSY maximises the "yield", or is that of the "spr" or the "biomass" target.
+    biology_years, selectivity_years
+        The years that are averaged.
+    fishing_years
+        The fleets share F as they did in these years, or else as in the forecast.
+    keeps_curve
+        Whether the stock-recruit curve keeps the unfished output of the first year's biology, where the biology has
+        changed since.
+
+    Examples
+    --------
+    >>> benchmarks = yc.synthesis.Benchmarks(spr=0.3, biomass=0.25, selectivity_years=(-4, 0))
     """
 
     spr: Share = 0.4
@@ -302,7 +495,21 @@ class Benchmarks(Component, frozen=True, kw_only=True):
 
 
 class FixedCatch(Component, frozen=True):
-    """A fleet's catch in a year of the forecast, in its own units: all that is "dead", or "retained"; or its "f"."""
+    """A fleet's catch in a year of the forecast.
+
+    Parameters
+    ----------
+    year, fleet
+        The year, and the fleet's name.
+    amount
+        It is in the fleet's own units.
+    basis
+        The amount is all that is "dead", or what is "retained", or the fleet's "f".
+
+    Examples
+    --------
+    >>> projection = yc.synthesis.Projection(catches=[yc.synthesis.FixedCatch(2021, "trawl", 400)])
+    """
 
     year: int
     fleet: str
@@ -311,16 +518,35 @@ class FixedCatch(Component, frozen=True):
 
 
 class Projection(Component, frozen=True, kw_only=True):
-    """The forecast, with its OFL and ABC, for `horizon` years after the last.
+    """The forecast, with its OFL and ABC. Pairs of years are as in `Benchmarks`.
 
-    fishing: the F of the OFL, which is that of a benchmark, the "recent" mean of `fishing_years`, or a number.
-    selectivity_years: those that are averaged; "follow" takes each year's own from the parameters.
-    shares: of F, by fleet. By default they are those of `fishing_years`.
-    ramp: between `bottom` and `top`, as shares of the `anchor`, the "catch" or "f" falls in a line to 0. With "catch",
-        0.1 and 0.4, this is the 40-10 rule. `sharpness` is the slope of the logistics that round its corners.
-    buffer, buffer_on: a factor on "f" or on the "catch". By year, each holds until the next.
-    basis: what the catch that is fixed for each year's ABC counts.
-    noisy_limits: whether the OFL and ABC include the uncertainty of future recruitment.
+    Parameters
+    ----------
+    horizon
+        How many years it runs after the last.
+    fishing, fishing_years
+        The F of the OFL is that of a benchmark, the "recent" mean of those years, or a number.
+    selectivity_years
+        Those that are averaged; "follow" takes each year's own from the parameters.
+    shares
+        The shares of F, by fleet. By default they are those of `fishing_years`.
+    ramp, top, bottom, anchor
+        Between `bottom` and `top`, as shares of the `anchor`, the "catch" or "f" falls in a line to 0. With "catch",
+        0.1 and 0.4, this is the 40-10 rule.
+    sharpness
+        The slope of the logistics that round the ramp's corners.
+    buffer, buffer_on
+        A factor on "f" or on the "catch". By year, each holds until the next.
+    basis
+        What the catch that is fixed for each year's ABC counts.
+    catches
+        A `FixedCatch` for each that is known already.
+    noisy_limits
+        Whether the OFL and ABC include the uncertainty of future recruitment.
+
+    Examples
+    --------
+    >>> projection = yc.synthesis.Projection(horizon=10, buffer={2023: 0.93, 2027: 0.9})
     """
 
     horizon: Annotated[int, msgspec.Meta(ge=1, le=500)] = 3

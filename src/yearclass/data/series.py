@@ -211,17 +211,37 @@ def _check_sizes(fields: dict[str, Field], kind: str, place: str) -> None:
 class Fleet(Series):
     """The catch of one fishery. NaN is missing; zero is a value.
 
-    Give `at_age`, catch numbers [years × ages]; or `total` [years] in `units` ("biomass" or "numbers"), `composition`
-    [years × ages] on any scale, or both. `cv` and `sample_size` are one number or one a year. `weight` is the mean
-    weight in the catch: one number, one an age, or [years × ages]. `years` and `ages` label the rows and columns; they
-    default to the labels of a data frame, and then to those of the stock. Beside `at_age`, `total` may give the years
-    that have no ages, which `StateSpace` and `CatchAtAge` fit.
+    Give `at_age`; or `total`, `composition` or both. All of these are the whole catch, discards included.
 
-    All of these are the whole catch. `landed_fraction` is the share of its numbers that is landed, and `landed_weight`
-    and `discard_weight` are the mean weights of the two parts, each given like `weight`.
+    Parameters
+    ----------
+    name
+        What a model's settings call it.
+    at_age
+        Catch numbers [years × ages].
+    total, units
+        The catch [years], as "biomass" or "numbers". Beside `at_age` it may give the years that have no ages, which
+        `StateSpace` and `CatchAtAge` fit.
+    composition
+        Shares at age [years × ages], on any scale.
+    sample_size, cv
+        One number or one a year.
+    effort
+        Fishing effort [years].
+    weight
+        The mean weight in the catch: one number, one an age, or [years × ages].
+    landed_fraction, landed_weight, discard_weight
+        The share of the numbers that is landed, and the mean weights of the two parts, each given like `weight`.
+    plus_age
+        The age whose value includes all older fish, where that is below the stock's last age: one number or one a year.
+        The older cells must be missing or 0. A last label such as "5+" says the same.
+    years, ages
+        The labels of the rows and columns. They default to those of a data frame, and then to the stock's.
 
-    `plus_age`, one number or one a year, is the age whose value includes all older fish, where that is below the
-    stock's last age. The older cells must be missing or 0. A last label such as "5+" says the same.
+    Examples
+    --------
+    >>> trawl = yc.Fleet("trawl", at_age=[[310, 120, 45], [280, 150, 50]], weight=[0.3, 1.1, 2.6])
+    >>> longline = yc.Fleet("longline", total=[120, 135], cv=0.1)
     """
 
     kind = "fleet"
@@ -258,16 +278,32 @@ class Fleet(Series):
 
 
 class Survey(Series):
-    """An index of abundance. It has the fields of a Fleet but for those of landings, and these.
+    """An index of abundance. NaN is missing; zero is a value.
 
-    `units` of `at_age` or `total` are "numbers", "biomass" or "spawning_biomass". `at_age` is already divided by
-    effort: `effort` is only a covariate. `timing` is the fraction of the year that has passed. `plus_group` says that
-    the last age includes all older fish; None means that it does only if it is the stock's plus group, or if its label
-    is marked as in "5+". `plus_age` is for the years in which the plus group begins at a younger age.
-    `at_spawning` times the survey by the stock's shares of F and M before spawning, in place of `timing`.
+    Parameters
+    ----------
+    name, at_age, total, composition, sample_size, cv, weight, years, ages
+        As for a `Fleet`.
+    effort
+        Only a covariate, since `at_age` is already divided by effort.
+    timing
+        The fraction of the year that has passed.
+    units, composition_units
+        Those of `at_age` or `total` are "numbers", "biomass" or "spawning_biomass". The shares at age have their own.
+        Two more are for series that only `StateSpace` can fit, and only if it names them: "summed_catch" for the catch
+        at age of several fleets together, and "spawning_component" for an index of part of the spawning stock.
+    plus_group
+        Whether the last age includes all older fish. None means that it does only if it is the stock's plus group, or
+        if its label is marked as in "5+".
+    plus_age
+        For the years in which the plus group begins at a younger age.
+    at_spawning
+        Whether the survey is timed by the stock's shares of F and M before spawning, in place of `timing`.
 
-    Two more units are for series that only `StateSpace` can fit, and only if it names them: "summed_catch" for the
-    catch at age of several fleets together, and "spawning_component" for an index of part of the spawning stock.
+    Examples
+    --------
+    >>> spring = yc.Survey("spring", at_age=[[52, 18], [47, 25]], years=[2020, 2021], ages=[1, 2], timing=0.25)
+    >>> eggs = yc.Survey("eggs", total=[8.1, 7.5], cv=0.3, units="spawning_biomass", at_spawning=True)
     """
 
     kind = "survey"

@@ -27,6 +27,12 @@ class Skill(Printed):
 
     `naive` is the latest earlier observation of the same kind and age. In a survey whose zeros are counts, half a fish
     is added to every value before its logarithm is taken.
+
+    Examples
+    --------
+    >>> skill = yc.hindcast(yc.StateSpace().fit(yc.example()), peels=2).series["spring.at_age"]
+    >>> np.unique(skill.years).tolist()
+    [2019, 2020]
     """
 
     years: np.ndarray
@@ -61,7 +67,13 @@ class Skill(Printed):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Hindcast(Printed):
-    """`series` is keyed like `fit.series`. `refits` run from the latest year back."""
+    """`series` is keyed like `fit.series`. `refits` run from the latest year back.
+
+    Examples
+    --------
+    >>> len(yc.hindcast(yc.StateSpace().fit(yc.example()), peels=2).refits)
+    2
+    """
 
     fit: Fit
     series: Mapping[str, Skill]

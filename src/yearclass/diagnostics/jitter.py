@@ -25,7 +25,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Jitter(Printed):
-    """`fits` has one for each start, and `changes` its objective less that of `fit`, or NaN if it did not converge."""
+    """`fits` has one for each start, and `changes` its objective less that of `fit`, or NaN if it did not converge.
+
+    Examples
+    --------
+    >>> len(yc.jitter(yc.StateSpace().fit(yc.example()), starts=2).fits)
+    2
+    """
 
     fit: Fit
     fits: tuple[Fit, ...]

@@ -27,7 +27,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LeftOut(Printed):
-    """By what was left out: the `refits`, and the relative `changes` in the last year's results (NaN if it failed)."""
+    """By what was left out: the `refits`, and the relative `changes` in the last year's results (NaN if it failed).
+
+    Examples
+    --------
+    >>> yc.leave_out(yc.StateSpace().fit(yc.example())).refits["spring"].converged
+    True
+    """
 
     fit: Fit
     refits: Mapping[str, Refit]

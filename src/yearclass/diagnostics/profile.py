@@ -33,6 +33,11 @@ class Profile(Printed):
     """At each of `values`: `total` is the rise in the objective above the fit's, and `components` that in its parts.
 
     `results` has the tables by year, [values, years]. All are NaN where the search did not converge.
+
+    Examples
+    --------
+    >>> yc.profile(yc.StateSpace().fit(yc.example()), "ssb", points=3).total.shape
+    (3,)
     """
 
     fit: Fit

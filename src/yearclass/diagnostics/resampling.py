@@ -79,7 +79,13 @@ class Resampled(Printed):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap(Resampled):
-    """A parametric bootstrap."""
+    """What `bootstrap` gives. `estimates`, `truths` and `converged` hold every replicate.
+
+    Examples
+    --------
+    >>> yc.bootstrap(yc.StateSpace().fit(yc.example()), replicates=3).converged.shape
+    (3,)
+    """
 
     def interval(self, name: str, level: float = 0.95) -> Interval[Array]:
         """The basic bootstrap interval: the estimate less the quantiles of the replicates' errors.
@@ -116,7 +122,13 @@ class Bootstrap(Resampled):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SelfTest(Resampled):
-    """`coverage` is, by result and year, the share of the replicates' intervals at `level` that hold the truth."""
+    """`coverage` is, by result and year, the share of the replicates' intervals at `level` that hold the truth.
+
+    Examples
+    --------
+    >>> yc.self_test(yc.StateSpace().fit(yc.example()), replicates=3).coverage["ssb"].shape
+    (30,)
+    """
 
     coverage: Tables
     level: float

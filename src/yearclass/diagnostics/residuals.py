@@ -19,7 +19,13 @@ if TYPE_CHECKING:
 
 
 class Residuals(Printed, FrozenDict):
-    """A mapping of tables with a row for each of `years`. `ages` has those of the columns, where they are ages."""
+    """A mapping of tables with a row for each of `years`. `ages` has those of the columns, where they are ages.
+
+    Examples
+    --------
+    >>> yc.one_step_ahead(yc.StateSpace().fit(yc.example()))["spring.at_age"].shape
+    (30, 8)
+    """
 
     def __init__(self, tables: Mapping[str, Array], years: np.ndarray, ages: Mapping[str, np.ndarray | None]) -> None:
         super().__init__(tables)
@@ -105,6 +111,11 @@ class RunsTest(Printed):
     """`p_value` is the exact chance of so few `runs` of one sign, given how many `residuals` have each sign.
 
     It is NaN if they all have the same sign, where there is nothing to test.
+
+    Examples
+    --------
+    >>> bool(yc.runs_test(yc.StateSpace().fit(yc.example()))["spring.at_age"].p_value > 0.01)
+    True
     """
 
     runs: int
@@ -125,7 +136,13 @@ class RunsTest(Printed):
 
 
 class RunsTests(Printed, FrozenDict):
-    """A mapping with a `RunsTest` for each series."""
+    """A mapping with a `RunsTest` for each series.
+
+    Examples
+    --------
+    >>> sorted(yc.runs_test(yc.StateSpace().fit(yc.example())))
+    ['autumn.at_age', 'spring.at_age', 'trawl.at_age']
+    """
 
     def __reduce__(self) -> tuple[object, ...]:
         return RunsTests, (dict(self),)

@@ -30,6 +30,11 @@ class Peel(Refit):
 
     By quantity, `errors` is its estimate over the whole fit's, less 1, in `years`: its own last year, and for `fbar`
     its last with a catch. They are NaN unless it converged. `notes` say how its model had to differ.
+
+    Examples
+    --------
+    >>> yc.retrospective(yc.StateSpace().fit(yc.example()), peels=1).peels[0].last_year
+    2019
     """
 
     removed: int

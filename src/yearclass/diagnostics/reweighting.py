@@ -30,6 +30,12 @@ class Reweighting(Printed):
     """`fit` is the last that converged, and `factors` its `sample_size_factor` by series or table of samples.
 
     `multipliers` are what one more round would multiply them by. If `settled`, all are within the tolerance of 1.
+
+    Examples
+    --------
+    >>> fit = yc.CatchAtAge(composition={"trawl": yc.Multinomial(sample_size=200)}).fit(yc.example())
+    >>> yc.reweight(fit).settled
+    True
     """
 
     fit: Fit

@@ -68,19 +68,37 @@ NAMED_ERRORS = {"correlated": Correlated, "independent": Lognormal}
 class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="model"):
     """The base of every model. Settings by series are dicts keyed by the name of a fleet or survey.
 
-    catchability: terms for a survey, or for a fleet with effort. The default is constant.
-    errors: `Lognormal` or `Correlated`. The key "*" stands for every other survey at age, and so does a bare
-        component, "correlated" or "independent".
-    weights, exclude: factors on likelihoods, and series left out. "name.total" or "name.composition" picks one part.
-    zeros: under lognormal errors, a survey's zeros are a "count" of no fish, unless the values around them are large.
-        With "omit" they are left out, as a fleet's always are, and "refuse" makes them an error.
-    blank_ages: by series, whether old ages that are blank for years are "missing", or in a "plus_group" at the last
-        age that has a value. By default `fit` tries both; "guess" goes by how fast cohorts decline.
-    minimum_sd: the floor of every estimated observation SD whose errors give none.
-    screen: let the defaults give way to data that contradict them, such as tokens for zero and unmarked plus groups.
-    parameters: a `Parameter` for any parameter or group by name; a number fixes it.
-    laplace: estimate the observation variances from the marginal likelihood even if no process variance is estimated.
-    starts, seed: keep the best of this many starts, all but the first moved at random.
+    Parameters
+    ----------
+    catchability
+        Terms for a survey, or for a fleet with effort. The default is constant.
+    errors
+        `Lognormal` or `Correlated`. The key "*" stands for every other survey at age, and so does a bare component,
+        "correlated" or "independent".
+    weights, exclude
+        Factors on likelihoods, and series left out. "name.total" or "name.composition" picks one part.
+    zeros
+        Under lognormal errors, a survey's zeros are a "count" of no fish, unless the values around them are large. With
+        "omit" they are left out, as a fleet's always are, and "refuse" makes them an error.
+    blank_ages
+        By series, whether old ages that are blank for years are "missing", or in a "plus_group" at the last age that
+        has a value. By default `fit` tries both; "guess" goes by how fast cohorts decline.
+    minimum_sd
+        The floor of every estimated observation SD whose errors give none.
+    screen
+        Let the defaults give way to data that contradict them, such as tokens for zero and unmarked plus groups.
+    parameters
+        A `Parameter` for any parameter or group by name; a number fixes it.
+    laplace
+        Estimate the observation variances from the marginal likelihood even if no process variance is estimated.
+    starts, seed
+        Keep the best of this many starts, all but the first moved at random.
+
+    Examples
+    --------
+    >>> model = yc.StateSpace(exclude="autumn").replace(errors="correlated")
+    >>> model.fit(yc.example()).converged
+    True
     """
 
     catchability: TermsBySeries = field(default_factory=dict)
@@ -271,6 +289,18 @@ class Problem(Generic[Kind]):
     Constants are included, except multinomial coefficients. A state-space model's latent states are integrated out.
     In other models, variances are parameters like any other here: only `fit` integrates over the rest to estimate them.
     Threads may share a problem, but take turns; make one each for speed.
+
+    Parameters
+    ----------
+    model, stock
+        What is fitted. `model.problem(stock)` makes the problem.
+
+    Examples
+    --------
+    >>> problem = yc.CatchAtAge().problem(yc.example())
+    >>> value, gradient = problem.value_and_gradient(problem.start)
+    >>> len(gradient) == len(problem.names)
+    True
     """
 
     model: Kind
@@ -363,9 +393,17 @@ class Problem(Generic[Kind]):
 
 
 class Fit(Results, Generic[Kind]):
-    """Estimates and all that follows from them. It cannot be changed, and each result is computed when first asked for.
+    """What `model.fit(stock)` returns.
+
+    Estimates and all that follows from them. It cannot be changed, and each result is computed when first asked for.
 
     Results by year follow `years`, and tables are [years, ages]. What the model cannot give is None.
+
+    Examples
+    --------
+    >>> fit = yc.StateSpace().fit(yc.example())
+    >>> fit.converged, fit.ssb.shape, fit.numbers.shape
+    (True, (30,), (30, 10))
     """
 
     model: Kind

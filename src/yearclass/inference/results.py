@@ -22,7 +22,13 @@ from yearclass.inference.warnings import warnings_of
 
 @dataclass(frozen=True)
 class Estimate:
-    """A parameter on the scale in its name. `se` is NaN if it is fixed, on a bound, or not determined by the data."""
+    """A parameter on the scale in its name. `se` is NaN if it is fixed, on a bound, or not determined by the data.
+
+    Examples
+    --------
+    >>> yc.StateSpace().fit(yc.example()).parameters["recruitment.log_sd"].fixed
+    False
+    """
 
     estimate: float
     se: float

@@ -14,8 +14,23 @@ def project(
 ) -> Result:
     """Numbers [years + 1, ages], by N[y+1, a+1] = N[y, a] exp(-F[y, a] - M[y, a]).
 
-    `recruits` [years + 1] fill the youngest age and `initial` [ages - 1] the rest of the first year. `fishing` is
-    [years, ages]; `natural` is one number, one an age or [years, ages]. A plus group keeps its own survivors.
+    Parameters
+    ----------
+    recruits
+        The youngest age, as [years + 1].
+    initial
+        The rest of the first year, as [ages - 1].
+    fishing
+        F, as [years, ages].
+    natural
+        M, as one number, one an age or [years, ages].
+    plus_group
+        Whether the last age keeps its own survivors.
+
+    Examples
+    --------
+    >>> yc.kernels.project([1000, 900], [500], [[0.1, 0.3]], natural=0.2).value.round().tolist()
+    [[1000.0, 500.0], [900.0, 1044.0]]
     """
     call, rates, plus_group = Call(), table(fishing, "fishing"), flag(plus_group, "plus_group")
     years, ages = rates.shape
@@ -32,7 +47,18 @@ def project(
 def baranov(numbers: ArrayLike, fishing: ArrayLike, natural: ArrayLike) -> Result:
     """The catch [years, ages], N F (1 - exp(-Z)) / Z with Z = F + M, accurate as Z goes to 0.
 
-    `fishing` and `natural` are each one number, one an age or [years, ages]. Add other fleets' F to `natural`.
+    Parameters
+    ----------
+    numbers
+        N, as [years, ages].
+    fishing, natural
+        F and M. Each is one number, one an age or [years, ages]. Add other fleets' F to `natural`.
+
+    Examples
+    --------
+    >>> catch = yc.kernels.baranov([[1000, 500]], fishing=0.3, natural=0.2)
+    >>> catch.value.round(1).tolist()
+    [[236.1, 118.0]]
     """
     call, alive = Call(), table(numbers, "numbers")
     start = call.argument("numbers", alive)

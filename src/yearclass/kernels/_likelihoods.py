@@ -20,9 +20,19 @@ from yearclass.kernels._result import Call, Result
 
 
 def lognormal(observed: ArrayLike, predicted: ArrayLike, sd: ArrayLike) -> Result:
-    """Σ (log observed - log predicted)² / 2σ² + log σ + ½ log 2π, for a value a year or a table.
+    """Σ (log observed - log predicted)² / 2σ² + log σ + ½ log 2π.
 
-    `sd` is one number, one for each entry of the last axis, or one a cell.
+    Parameters
+    ----------
+    observed, predicted
+        A value a year, or a table. NaN in `observed` is missing.
+    sd
+        σ, as one number, one for each entry of the last axis, or one a cell.
+
+    Examples
+    --------
+    >>> round(yc.kernels.lognormal([10, np.nan, 12], [11, 11, 11], sd=0.2).value, 3)
+    -1.173
     """
     pairs = _Pairs(table(observed, "observed", vector=True, missing=True), predicted, Lognormal())
     pairs.add_variances(amount(sd, "sd", *by_age(pairs.observed), positive=True), pairs.observed.shape)
@@ -38,10 +48,25 @@ def correlated(
     age_correlation: float | None = None,
     year_correlation: float | None = None,
 ) -> Result:
-    """Log errors [years, ages] with covariance R ⊗ S, which is never built. Missing cells are integrated out.
+    """Log errors with covariance R ⊗ S, which is never built. Missing cells are integrated out.
 
-    R[y, z] = year_correlation^|y - z| and S[a, b] = sd² age_correlation^|a - b| + year_variance. With either
-    correlation `sd` is one number; without, it may be one an age or one a cell.
+    R[y, z] = year_correlation^|y - z| and S[a, b] = sd² age_correlation^|a - b| + year_variance.
+
+    Parameters
+    ----------
+    observed, predicted
+        Tables of [years, ages]. NaN in `observed` is missing.
+    sd
+        One number. Without either correlation, it may be one an age or one a cell.
+    year_variance
+        The variance of the error that a year's ages share.
+    age_correlation, year_correlation
+        Each is between -1 and 1, or None for none.
+
+    Examples
+    --------
+    >>> round(yc.kernels.correlated([[10, 5], [12, 6]], [[11, 6], [11, 5]], sd=0.2, year_variance=0.04).value, 3)
+    -1.248
     """
     pairs = _Pairs(table(observed, "observed", missing=True), predicted, Correlated())
     settings = pairs.seen.settings
@@ -58,21 +83,54 @@ def correlated(
 
 
 def multinomial(observed: ArrayLike, predicted: ArrayLike, sample_size: ArrayLike) -> Result:
-    """-Σ n p log p̂, without the multinomial coefficient.
+    """-Σ n p log p̂, without the multinomial coefficient. A year with no fish, or a sample size of 0, adds nothing.
 
-    Both tables may be on any scale: p and p̂ are shares of a year's ages that are not missing. `sample_size` is one
-    number or one a year. A year with no fish, or a sample size of 0, adds nothing.
+    Parameters
+    ----------
+    observed, predicted
+        Tables of [years, ages], on any scale: p and p̂ are shares of a year's ages that are not missing.
+    sample_size
+        n, as one number or one a year.
+
+    Examples
+    --------
+    >>> round(yc.kernels.multinomial([[30, 70]], [[0.4, 0.6]], sample_size=100).value, 2)
+    63.25
     """
     return _composition(Multinomial(), observed, predicted, sample_size)
 
 
 def robust_normal(observed: ArrayLike, predicted: ArrayLike, sample_size: ArrayLike) -> Result:
-    """-Σ log(exp(-(p - p̂)² / 2v) + 0.01), with v = (p (1 - p) + 0.1 / K) / n for K ages; see `multinomial`."""
+    """-Σ log(exp(-(p - p̂)² / 2v) + 0.01), with v = (p (1 - p) + 0.1 / K) / n for K ages.
+
+    Parameters
+    ----------
+    observed, predicted, sample_size
+        As for `multinomial`.
+
+    Examples
+    --------
+    >>> round(yc.kernels.robust_normal([[30, 70]], [[0.4, 0.6]], sample_size=100).value, 2)
+    3.71
+    """
     return _composition(RobustNormal(), observed, predicted, sample_size)
 
 
 def dirichlet_multinomial(observed: ArrayLike, predicted: ArrayLike, sample_size: ArrayLike, theta: float) -> Result:
-    """Counts n p under α = θ n p̂, without the multinomial coefficient; see `multinomial`."""
+    """The negative log density of counts n p under α = θ n p̂, without the multinomial coefficient.
+
+    Parameters
+    ----------
+    observed, predicted, sample_size
+        As for `multinomial`.
+    theta
+        θ. The effective sample size is about n θ / (1 + θ).
+
+    Examples
+    --------
+    >>> round(yc.kernels.dirichlet_multinomial([[30, 70]], [[0.4, 0.6]], sample_size=100, theta=1).value, 2)
+    62.51
+    """
     dispersion = amount(theta, "theta", (), positive=True)
     return _composition(DirichletMultinomial(), observed, predicted, sample_size, dispersion)
 

@@ -27,7 +27,14 @@ class Call:
 
 
 class Result:
-    """`value` is a kernel's output: a table, or a float for a likelihood."""
+    """`value` is a kernel's output: a table, or a float for a likelihood.
+
+    Examples
+    --------
+    >>> result = yc.kernels.lognormal([10, 12], [11, 11], sd=0.2)
+    >>> result.gradient()["predicted"].round(3).tolist()
+    [0.217, -0.198]
+    """
 
     def __init__(self, call: Call, out: Table, observed: Array | None = None) -> None:
         """Results come from the functions of `yearclass.kernels`."""

@@ -39,11 +39,26 @@ def growth(
     young_age: float = 0.0,
     old_age: float | None = None,
 ) -> Result:
-    """Mean length [1, ages], through `young_length` at `young_age` and `old_length` at `old_age`, by default infinity.
+    """Mean length [1, ages]. It is L∞ + (L1 - L∞) exp(-rate (a - a1)), and below `young_age` a straight line from 0.
 
-    It is L∞ + (L1 - L∞) exp(-rate (a - a1)), or for "richards" the same in length to the power `shape`. Under
-    "cessation" length rises by `rate` a year, and then stops as sharply as `shape` says. Below `young_age` it is a
-    straight line from 0.
+    Parameters
+    ----------
+    ages
+        The ages at which it is wanted.
+    young_length, old_length
+        The lengths at `young_age` and `old_age`.
+    rate, shape
+        See `form`.
+    form
+        "von_bertalanffy", or "richards" for the same in length to the power `shape`. Under "cessation", length rises by
+        `rate` a year, and then stops as sharply as `shape` says.
+    young_age, old_age
+        By default 0 and infinity.
+
+    Examples
+    --------
+    >>> yc.kernels.growth([0, 1, 5], young_length=10, old_length=50, rate=0.3).value.round(1).tolist()
+    [[10.0, 20.4, 41.1]]
     """
     call, curve = Call(), Growth(form=form, young_age=young_age, old_age=old_age)
     if (shape is None) != (form == "von_bertalanffy"):
@@ -57,8 +72,22 @@ def growth(
 def age_length_key(mean: ArrayLike, sd: ArrayLike, edges: ArrayLike) -> Result:
     """The share [bins, ages] of each age in each bin, for normal lengths. The first and last bin hold the tails.
 
-    `mean` is [ages], `sd` one number or one an age, and `edges` are the bins' lower ones. The distribution function is
-    Abramowitz and Stegun's polynomial, as in Stock Synthesis, which is within 8e-8 of the exact one.
+    The distribution function is Abramowitz and Stegun's polynomial, as in Stock Synthesis, which is within 8e-8 of the
+    exact one.
+
+    Parameters
+    ----------
+    mean
+        The mean length at each age.
+    sd
+        One number, or one an age.
+    edges
+        The lower edges of the bins.
+
+    Examples
+    --------
+    >>> yc.kernels.age_length_key([20, 30], 5, [10, 20, 30]).value.round(2).tolist()
+    [[0.5, 0.02], [0.48, 0.48], [0.02, 0.5]]
     """
     call, means, limits = (
         Call(),
@@ -81,10 +110,23 @@ def double_normal(
     start: float | None = None,
     end: float | None = None,
 ) -> Result:
-    """Selectivity [1, x] with a plateau from `peak`, for rising lengths or ages `x`. See `yc.synthesis.DoubleNormal`.
+    """Selectivity [1, x] with a plateau between two normal limbs. See `yc.synthesis.DoubleNormal`.
 
-    `top` is the logit of the plateau's width, and `rise` and `fall` are log variances. `start` and `end` are logits of
-    the first and last value; without one, that limb is a plain normal curve.
+    Parameters
+    ----------
+    x
+        Lengths or ages, in rising order.
+    peak, top
+        Where the plateau begins, and the logit of its width.
+    rise, fall
+        The log variances of the limbs.
+    start, end
+        The logits of the first and last value. Without one, that limb is a plain normal curve.
+
+    Examples
+    --------
+    >>> yc.kernels.double_normal([10, 20, 30, 40], peak=20, top=-5, rise=4, fall=5).value.round(2).tolist()
+    [[0.16, 1.0, 1.0, 0.51]]
     """
     call, points = Call(), _vector(real(x, "x"), "x", rising=True)
     given = {"peak": peak, "top": top, "rise": rise, "fall": fall, "start": start, "end": end}
@@ -105,10 +147,27 @@ def hybrid_fishing(
     maximum: float = 4.0,
     iterations: int = 4,
 ) -> Result:
-    """F [years, fleets] that takes about the `catches` [years, fleets], by Stock Synthesis's hybrid method.
+    """F [years, fleets] that takes about the given catches, by Stock Synthesis's hybrid method.
 
-    `numbers` is [years, ages], and `natural` one number or one an age. `dead` and `retained` are the selectivities
-    [fleets, ages], the latter times weight if the catches are weights. F levels off smoothly at `maximum`.
+    Parameters
+    ----------
+    numbers
+        A table of [years, ages].
+    natural
+        M, as one number or one an age.
+    dead, retained
+        The selectivities [fleets, ages], the latter times weight if the catches are weights.
+    catches
+        A table of [years, fleets].
+    maximum
+        F levels off smoothly here.
+    iterations
+        How many times F is tuned.
+
+    Examples
+    --------
+    >>> yc.kernels.hybrid_fishing([[1000, 500]], 0.2, [[1, 1]], [[1, 1]], catches=[[300]]).value.round(3).tolist()
+    [[0.248]]
     """
     call, alive, killed = Call(), table(numbers, "numbers"), table(dead, "dead")
     (years, ages), fleets = alive.shape, len(killed)

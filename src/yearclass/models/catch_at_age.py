@@ -46,22 +46,42 @@ MINIMUM_SD_OF_ONE_AGE = 0.1  # at 0.05, a cohort's exact match to one age is sti
 class CatchAtAge(Stepped, frozen=True, kw_only=True, tag="catch_at_age"):
     """Cohorts projected forwards under separable fishing, fitted to catches and surveys.
 
-    What is not given comes from the stock's own `settings`, and then from defaults that suit its data. Beside the
-    settings of every `Model`:
-
-    dynamics: "baranov", or "harvest_rate" for exact landings taken at mid-year.
-    fishing: terms of log F for a fleet without effort.
-    selectivity, composition: the form of selectivity, and the likelihood of shares at age, by series.
-    recruitment: terms of log recruitment, `BevertonHolt` or `Ricker`.
-    initial: the numbers in the first year.
-    natural_mortality: "estimate", or terms, for the level of the stock's pattern of M.
-    fbar_ages: the first and last age of mean F.
-    fished_ages: by fleet, the first and last age that it kills, where its catch reports fewer.
-    uncaught_ages: whether an oldest age that is never caught is "unfished", or "tied" to the age before it.
-    first_year_priors: by series, a lognormal prior on its F or catchability in the first year: the median, and the SD
-        of the logarithm.
+    What is not given comes from the stock's own `settings`, and then from defaults that suit its data. It also has the
+    settings of every `Model`.
 
     Checked against complex-step derivatives of a NumPy version, TMB, and the published fits in the manual.
+
+    Parameters
+    ----------
+    dynamics
+        "baranov", or "harvest_rate" for exact landings taken at mid-year.
+    fishing
+        Terms of log F for a fleet without effort.
+    selectivity, composition
+        The form of selectivity, and the likelihood of shares at age, by series.
+    recruitment
+        Terms of log recruitment, `BevertonHolt` or `Ricker`.
+    initial
+        The numbers in the first year.
+    natural_mortality
+        "estimate", or terms, for the level of the stock's pattern of M.
+    fbar_ages
+        The first and last age of mean F.
+    fished_ages
+        By fleet, the first and last age that it kills, where its catch reports fewer.
+    uncaught_ages
+        Whether an oldest age that is never caught is "unfished", or "tied" to the age before it.
+    first_year_priors
+        By series, a lognormal prior on its F or catchability in the first year: the median, and the SD of the
+        logarithm.
+    first_year, fitted_ages
+        Where the fit begins, and its first and last age. The older ages join the plus group.
+
+    Examples
+    --------
+    >>> model = yc.CatchAtAge(selectivity={"trawl": yc.Logistic()}, recruitment=yc.BevertonHolt(steepness=0.75))
+    >>> model.fit(yc.example()).converged
+    True
     """
 
     dynamics: Literal["baranov", "harvest_rate"] = "baranov"

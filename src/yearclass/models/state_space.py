@@ -117,57 +117,96 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     """Numbers and F at age are latent states that follow random processes, and are integrated out.
 
     By default this is the model of Nielsen and Berg (2014), which SAM fits. It also has the parts of that of Stock and
-    Miller (2021), which WHAM fits, and they mix freely. Beside the settings of every
-    `Model`, of which `catchability` also takes `PowerAtAge`, and `errors` also `AgeCorrelated` and `Unstructured`:
-
-    composition: by series, or one for all, the likelihood of shares at age. Such a series is fitted by its total and
-        its shares, with its CVs and sample sizes. Every other is fitted as numbers at age.
-    fishing: by fleet, or one for all, a `FishingWalk` of F at age; or terms for a level of log F, such as `Free()`,
-        which multiplies a selectivity. The default is the walk, unless the fleet has a `selectivity`.
-    survival: the noise in numbers above the youngest age.
-    recruitment: `RandomWalk` (the default), `Constant`, `Blocks`, `AR1`, `BevertonHolt`, `Ricker` or `HockeyStick`; or
-        `Free`, for a parameter a year.
-    recruitment_correlation: that of its deviations from one year to the next.
-    recruitment_covariate: a `LatentCovariate`.
-    initial: `FreeNumbers` or `FishedEquilibrium` make the first year's numbers parameters. By default they are states.
-    natural_mortality: "estimate", or terms, for the level of the stock's pattern of M; or `AgeGroups` for a level in
-        each group that it lists. `mortality_effects` are `RandomEffects` on log M. A `MortalityProcess` instead takes
-        the stock's M as observations.
-    maturity: a `MaturityProcess`, for a maturity that is estimated and not taken as given.
-    heavy_tails: `HeavyTails`, for errors and noise that have outliers.
-    observation_correlations: by series, the `ObservationCorrelations` between its ages that are known for each year.
-    log_ratios: the series at age that are fitted by the logarithms of their total and of their ratios to the last age.
-        Their `errors` are those of the ratios.
-    summed_fleets: for each survey with the units "summed_catch", the fleets whose catch it is.
-    spawning_components: for each component, a list of the surveys that see it alone, one for each period of the season.
-    tags: the `Tags` that were released and recaptured.
-    bias_correction: with "process" the noise in numbers has a mean of 1, and not a median, and with "observation" so
-        have the lognormal errors.
-    selectivity: by series, as in `CatchAtAge`, but for `AsymmetricNormal`. For a survey at age the default is
-        `AgeGroups` in which the last two share a catchability. With `composition`, it is that in the stock's settings.
-    catchability_limits: by survey, a ceiling U. Catchability is then q / (1 + q / U), so its terms are on a logit.
-    fished_ages: by fleet with a selectivity, the first and last age that it kills, where its catch reports fewer.
-    measures, plus_groups: by series, what an index counts and whether its last age holds all older fish, in place of
-        what the stock says. A fleet's plus group is the stock's.
-    catch_scaling: by fleet, the `Factor`s by which true catches exceed those reported.
-    observation_weights, sd_factors, variance_links: by series, what changes the SD of single observations. The first
-        of the three that applies to an observation decides.
-    stock_weight, catch_weight: a `WeightProcess`, for weights that are estimated and not taken as given.
-    shared: lists of parameters that are one and the same. Each goes by the first name in its list.
-    fbar_ages: the first and last age of mean F, or "sam" for SAM's rule. The default is the stock's, and else the ages
-        that most of the catch comes from.
-    zero_catch: a year in which a lone fleet's catch is 0 at every age is a "closure" or, as in SAM, "missing".
-    lone_totals: whether to "fit" or "omit" the total of a year without ages.
-    unseen_cohorts: a cohort of the first year that is never observed on its own has a wide "prior" or, as in SAM, a
-        "flat" one for as long as the model can be fitted with that.
-    parameter_scale: with "natural" a component has the parameters that it has in the other models. "log" gives SAM's:
-        log_alpha and log_beta for a curve, recruitment.log_sd and recruitment.log_mean, a log SD for a year effect,
-        and a catchability at each age for `AtAge`. The default is "natural", unless `parameters` or `shared` names
-        log_alpha, log_beta or that log SD. The two for recruitment can be given and read on either scale.
-    series, ages: the fleets and surveys in order, and the first and last age, that the settings were written for. A
-        stock must have those ages. If it lacks those names, its series are matched by order.
+    Miller (2021), which WHAM fits, and they mix freely. It also has the settings of every `Model`, of which
+    `catchability` also takes `PowerAtAge`, and `errors` also `AgeCorrelated` and `Unstructured`.
 
     Checked against a dense NumPy version, and against SAM on 27 fits to real stocks and WHAM 1.0.9 on 16.
+
+    Parameters
+    ----------
+    composition
+        By series, or one for all, the likelihood of shares at age. Such a series is fitted by its total and its shares,
+        with its CVs and sample sizes. Every other is fitted as numbers at age.
+    fishing
+        By fleet, or one for all, a `FishingWalk` of F at age; or terms for a level of log F, such as `Free()`, which
+        multiplies a selectivity. The default is the walk, unless the fleet has a `selectivity`.
+    survival
+        The noise in numbers above the youngest age.
+    recruitment
+        `RandomWalk` (the default), `Constant`, `Blocks`, `AR1`, `BevertonHolt`, `Ricker` or `HockeyStick`; or `Free`,
+        for a parameter a year.
+    recruitment_correlation
+        That of its deviations from one year to the next.
+    recruitment_covariate
+        A `LatentCovariate`.
+    initial
+        `FreeNumbers` or `FishedEquilibrium` make the first year's numbers parameters. By default they are states.
+    natural_mortality
+        "estimate", or terms, for the level of the stock's pattern of M; or `AgeGroups` for a level in each group that
+        it lists. A `MortalityProcess` instead takes the stock's M as observations.
+    mortality_effects
+        `RandomEffects` on log M.
+    maturity
+        A `MaturityProcess`, for a maturity that is estimated and not taken as given.
+    heavy_tails
+        `HeavyTails`, for errors and noise that have outliers.
+    observation_correlations
+        By series, the `ObservationCorrelations` between its ages that are known for each year.
+    log_ratios
+        The series at age that are fitted by the logarithms of their total and of their ratios to the last age. Their
+        `errors` are those of the ratios.
+    summed_fleets
+        For each survey with the units "summed_catch", the fleets whose catch it is.
+    spawning_components
+        For each component, a list of the surveys that see it alone, one for each period of the season.
+    tags
+        The `Tags` that were released and recaptured.
+    bias_correction
+        With "process" the noise in numbers has a mean of 1, and not a median, and with "observation" so have the
+        lognormal errors.
+    selectivity
+        By series, as in `CatchAtAge`, but for `AsymmetricNormal`. For a survey at age the default is `AgeGroups` in
+        which the last two share a catchability. With `composition`, it is that in the stock's settings.
+    catchability_limits
+        By survey, a ceiling U. Catchability is then q / (1 + q / U), so its terms are on a logit.
+    fished_ages
+        By fleet with a selectivity, the first and last age that it kills, where its catch reports fewer.
+    measures, plus_groups
+        By series, what an index counts and whether its last age holds all older fish, in place of what the stock says.
+        A fleet's plus group is the stock's.
+    catch_scaling
+        By fleet, the `Factor` objects by which true catches exceed those reported.
+    observation_weights, sd_factors, variance_links
+        By series, what changes the SD of single observations. The first of the three that applies to an observation
+        decides.
+    stock_weight, catch_weight
+        A `WeightProcess`, for weights that are estimated and not taken as given.
+    shared
+        Lists of parameters that are one and the same. Each goes by the first name in its list.
+    fbar_ages
+        The first and last age of mean F, or "sam" for SAM's rule. The default is the stock's, and else the ages that
+        most of the catch comes from.
+    zero_catch
+        A year in which a lone fleet's catch is 0 at every age is a "closure" or, as in SAM, "missing".
+    lone_totals
+        Whether to "fit" or "omit" the total of a year without ages.
+    unseen_cohorts
+        A cohort of the first year that is never observed on its own has a wide "prior" or, as in SAM, a "flat" one for
+        as long as the model can be fitted with that.
+    parameter_scale
+        With "natural" a component has the parameters that it has in the other models. "log" gives SAM's: log_alpha and
+        log_beta for a curve, recruitment.log_sd and recruitment.log_mean, a log SD for a year effect, and a
+        catchability at each age for `AtAge`. The default is "natural", unless `parameters` or `shared` names log_alpha,
+        log_beta or that log SD. The two for recruitment can be given and read on either scale.
+    series, ages
+        The fleets and surveys in order, and the first and last age, that the settings were written for. A stock must
+        have those ages. If it lacks those names, its series are matched by order.
+
+    Examples
+    --------
+    >>> model = yc.StateSpace(catchability={"spring": yc.RandomWalk()}, errors={"autumn": yc.AgeCorrelated()})
+    >>> model.fit(yc.example()).converged
+    True
     """
 
     catchability: _Catchability = field(default_factory=dict)  # type: ignore[assignment]

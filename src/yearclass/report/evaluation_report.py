@@ -30,6 +30,17 @@ def write_evaluation(results: ClosedLoopResults, folder: str | os.PathLike[str])
     """Write summary.csv, trajectories.csv, any search.csv and, with the [report] extra, report.html.
 
     Returns their paths; none if no replicate is finished.
+
+    Parameters
+    ----------
+    results
+        What `ClosedLoop.run` gave.
+    folder
+        Where to write. A file of one of those names that was changed is kept under another name.
+
+    Examples
+    --------
+    >>> paths = yc.report.write_evaluation(results, "evaluation")  # doctest: +SKIP
     """
     tables = {
         "summary.csv": results.summary(),

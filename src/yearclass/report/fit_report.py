@@ -33,7 +33,19 @@ def write_report(
     plan: Plan | None = None,
     earlier: Sequence[Earlier] = (),
 ) -> None:
-    """Write `report_html(fit, peels)` to a file, replacing any that is there only once the new one is whole."""
+    """Write the assessment as one HTML page: an advice sheet, and then the diagnostics. It needs [report].
+
+    Parameters
+    ----------
+    fit, peels, plan, earlier
+        As for `report.report_html`.
+    path
+        The file. One that is there is replaced only once the new one is whole.
+
+    Examples
+    --------
+    >>> yc.write_report(yc.StateSpace().fit(yc.example()), "report.html", peels=0)
+    """
     write_page(path, report_html(fit, peels, plan=plan, earlier=earlier))
 
 

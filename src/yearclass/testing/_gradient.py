@@ -28,10 +28,24 @@ def check_gradient(
 ) -> float:
     """Raise AssertionError unless the gradient at `x` is right. Returns the largest error.
 
-    `problem` is a Problem, whose start is the default `x`, or any function from a vector to (value, gradient).
-    A `reference` computes the value alone and accepts complex numbers: the value and its complex-step derivatives
-    must then be matched, by default to 1e-8. Without one the gradient must match differences of the value, by default
-    to 1e-5. Each error is relative to that derivative, or to 1 or a thousandth of the largest if either is more.
+    Each error is relative to that derivative, or to 1 or a thousandth of the largest if either is more.
+
+    Parameters
+    ----------
+    problem
+        A `Problem`, or any function from a vector to (value, gradient).
+    x
+        By default, the problem's start.
+    reference
+        A function of the value alone that accepts complex numbers. Its value and its complex-step derivatives must then
+        be matched. Without one, the gradient must match differences of the value.
+    tolerance
+        By default 1e-8 with a reference, and 1e-5 without.
+
+    Examples
+    --------
+    >>> bool(yc.testing.check_gradient(lambda x: (x @ x, 2 * x), [1.0, 2.0]) < 1e-5)
+    True
     """
     function = problem if callable(problem) else problem.value_and_gradient
     if (start := getattr(problem, "start", None) if x is None else x) is None:

@@ -24,10 +24,21 @@ from yearclass.testing._stocks import check_kind
 
 
 def models(stock: Stock, kind: str = "catch_at_age", *, prefer: Iterable[Any] = ()) -> st.SearchStrategy[Model]:
-    """Models of a `kind` that accept `stock`, drawn over every component, weights, fixed parameters and priors.
+    """Models that accept a stock, drawn over every component, weights, fixed parameters and priors.
 
-    `prefer` lists classes of component (`yc.AR1`) and words of settings ("fox", "by_year"), which are then used
-    wherever they can be. The models leave nothing to the defaults, and need not be identifiable.
+    They leave nothing to the defaults, and need not be identifiable.
+
+    Parameters
+    ----------
+    stock, kind
+        A stock that `stocks(kind)` drew, and that kind.
+    prefer
+        Classes of component (`yc.AR1`) and words of settings ("fox", "by_year"), which are then used wherever they can
+        be.
+
+    Examples
+    --------
+    >>> strategy = yc.testing.stocks("vpa").flatmap(lambda stock: yc.testing.models(stock, "vpa"))
     """
     check_kind(kind)
     if not isinstance(stock, Stock) or len(stock.years) < 6:
@@ -36,7 +47,19 @@ def models(stock: Stock, kind: str = "catch_at_age", *, prefer: Iterable[Any] = 
 
 
 def parameters(problem: Problem, *, spread: float = 0.2) -> st.SearchStrategy[Array]:
-    """Vectors within `spread` of the start, strictly inside the bounds, at which the objective is finite."""
+    """Vectors near the start, strictly inside the bounds, at which the objective is finite.
+
+    Parameters
+    ----------
+    problem
+        What `model.problem(stock)` gave.
+    spread
+        How far each element may be from its start.
+
+    Examples
+    --------
+    >>> strategy = yc.testing.parameters(yc.VPA().problem(yc.example()), spread=0.1)
+    """
     return _parameters(problem, spread)
 
 

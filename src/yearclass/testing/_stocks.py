@@ -15,10 +15,19 @@ KINDS = ("catch_at_age", "harvest_rate", "vpa", "production", "state_space")
 
 
 def stocks(kind: str = "catch_at_age") -> st.SearchStrategy[Stock]:
-    """Stocks that a `kind` of model accepts: "catch_at_age", "harvest_rate", "vpa", "production" or "state_space".
+    """Small stocks that a kind of model accepts.
 
     They have 9 to 11 years, up to 6 ages, and one or two fleets and surveys in any layout and units, with zeros, gaps
     and closed years wherever that kind allows them. The numbers are of a plausible size, but follow no dynamics.
+
+    Parameters
+    ----------
+    kind
+        "catch_at_age", "harvest_rate", "vpa", "production" or "state_space".
+
+    Examples
+    --------
+    >>> strategy = yc.testing.stocks("state_space")
     """
     check_kind(kind)
     return _stocks(kind)

@@ -22,7 +22,12 @@ FLEETS = ("trawl", "line")
 
 
 def synthesis_cases() -> st.SearchStrategy[tuple[StockSynthesis, Stock]]:
-    """A `StockSynthesis` model and a stock that it accepts. Every parameter that can be estimated is."""
+    """A `StockSynthesis` model and a stock that it accepts. Every parameter that can be estimated is.
+
+    Examples
+    --------
+    >>> strategy = yc.testing.synthesis_cases()
+    """
     return st.integers(0, 2**32 - 1).map(lambda seed: _Case(seed).drawn())
 
 

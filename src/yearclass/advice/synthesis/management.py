@@ -128,6 +128,11 @@ class Management(Printed):
     target, as in "f_spr", "ssb_biomass" and "catch_msy". By `forecast_years` there are "ofl", and the "abc" with its
     "landings" and "discards". By `years`, which include those, there are "ssb", "depletion", "recruitment", "f" and
     "spr", stated as the model's `reporting` says.
+
+    Examples
+    --------
+    >>> found = yc.synthesis.management(fit)  # doctest: +SKIP
+    >>> found["ssb_msy"], found.interval("ofl").se  # doctest: +SKIP
     """
 
     def __init__(self, fit: Fit, benchmarks: Benchmarks, projection: Projection) -> None:

@@ -40,7 +40,13 @@ class Doubt(NamedTuple):
 
 @dataclass(frozen=True)
 class Check:
-    """`message` says what was found, and `remedy` what to do about it. A check that passes has no remedy."""
+    """`message` says what was found, and `remedy` what to do about it. A check that passes has no remedy.
+
+    Examples
+    --------
+    >>> yc.checks(yc.StateSpace().fit(yc.example()))["convergence"].status
+    'pass'
+    """
 
     name: str
     status: Outcome

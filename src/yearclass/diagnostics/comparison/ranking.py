@@ -45,6 +45,11 @@ class Ranked:
     """One fit in a comparison: aic = 2 (effective_parameters - log_likelihood).
 
     `delta` is the distance from the best AIC and `weight` the Akaike weight. Both are NaN unless the fit converged.
+
+    Examples
+    --------
+    >>> float(yc.compare({"plain": yc.StateSpace().fit(yc.example())})["plain"].weight)
+    1.0
     """
 
     label: str
@@ -63,6 +68,11 @@ class Comparison(Printed):
     """`rows` run from the best fit to the worst, and then the unconverged. `comparison[label]` is one of them.
 
     `criterion` is "AIC", or "conditional AIC" if any fit has penalties or priors.
+
+    Examples
+    --------
+    >>> yc.compare({"plain": yc.StateSpace().fit(yc.example())}).best
+    'plain'
     """
 
     rows: tuple[Ranked, ...]

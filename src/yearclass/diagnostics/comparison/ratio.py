@@ -31,6 +31,12 @@ class LikelihoodRatio(Printed):
     `p_value` allows for the parameters in `boundary`, which the smaller model holds at the edge of their range: with
     one, it is from an equal mixture of χ²(df - 1) and χ²(df). `p_value_chi_square` is from χ²(df) alone. Both are NaN
     unless `converged`: both fits reached an optimum that the test can use.
+
+    Examples
+    --------
+    >>> fixed, common = (yc.VPA(alpha=alpha).fit(yc.example()) for alpha in (1.0, "estimate"))
+    >>> yc.likelihood_ratio(fixed, common).degrees_of_freedom
+    1
     """
 
     statistic: float

@@ -47,7 +47,23 @@ class YearByAge:
 def read_year_by_age(
     source: Source, *, encoding: str | None = None, decimal: str | None = None, sheet: str | None = None
 ) -> YearByAge:
-    """Read a table with a row a year, a row an age, or a row a cell (year, age, value), from a file or a frame."""
+    """Read a table with a row a year, a row an age, or a row a cell (year, age, value).
+
+    Parameters
+    ----------
+    source
+        A file or a data frame.
+    encoding, decimal
+        The text's encoding and its decimal mark. By default they are found from the file.
+    sheet
+        The sheet of a workbook.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("catch.csv").write_text("year,1,2\\n2001,10,5\\n2002,12,6\\n")
+    >>> table = yc.io.read_year_by_age("catch.csv")
+    """
     return year_by_age(read_table(source, encoding=encoding, decimal=decimal, sheet=sheet))
 
 

@@ -43,6 +43,19 @@ def write_lowestoft(stock: Stock, folder: PathLike) -> tuple[str, ...]:
 
     Fleets are summed, and totals with compositions become values at age. A stock that was read from Lowestoft files
     reads back with the same numbers, to the last bit.
+
+    Parameters
+    ----------
+    stock
+        The stock to write.
+    folder
+        It is made if it does not exist.
+
+    Examples
+    --------
+    >>> notes = yc.io.write_lowestoft(yc.example(), "my_stock")
+    >>> len(yc.read("my_stock").surveys)
+    2
     """
     folder = Path(folder)
     if not stock.ages.size:

@@ -46,7 +46,21 @@ _TYPOGRAPHIC_QUOTES = "“”‘’„"
 
 
 def read_model(path: PathLike, *, encoding: str | None = None) -> Model:
-    """The model in a TOML file or in SAM's model.cfg, or that of a saved fit, an R file or a stock's folder."""
+    """The model in a TOML file or in SAM's model.cfg, or that of a saved fit, an R file or a stock's folder.
+
+    Parameters
+    ----------
+    path
+        The file or the folder.
+    encoding
+        That of a text file, where it cannot be told.
+
+    Examples
+    --------
+    >>> yc.io.write_model(yc.VPA(alpha="estimate"), "model.toml")
+    >>> yc.read_model("model.toml").alpha
+    'estimate'
+    """
     found = existing(path)
     if starter := starter_of(found):
         return Folder(starter, Options(encoding)).model()

@@ -70,7 +70,20 @@ class _Record(msgspec.Struct):
 def save(fit: Fit, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a fit with its data and model. The file appears whole or not at all.
 
-    An earlier saved fit at `path` is replaced, and any other file only with `overwrite`.
+    Parameters
+    ----------
+    fit
+        A fit of any model.
+    path
+        The file to write. An earlier saved fit there is replaced.
+    overwrite
+        Whether any other file there may be replaced too.
+
+    Examples
+    --------
+    >>> yc.save(yc.StateSpace().fit(yc.example()), "example.yearclass")
+    >>> yc.read("example.yearclass") == yc.example()
+    True
     """
     if not isinstance(fit, Fit):
         raise InputError(f"save takes a Fit and then a path, not a {type(fit).__name__}")
@@ -109,6 +122,17 @@ def load(path: PathLike) -> Fit:
     """The fit that `save` wrote. Nothing in the file is run, and nothing is fitted.
 
     If this release computes other results from the saved estimates, a warning and a note say which.
+
+    Parameters
+    ----------
+    path
+        A saved fit of this or an earlier release.
+
+    Examples
+    --------
+    >>> yc.save(yc.StateSpace().fit(yc.example()), "example.yearclass")
+    >>> yc.load("example.yearclass").converged
+    True
     """
     found = existing(path)
     content = read_bytes(found)

@@ -73,24 +73,39 @@ class ClosedLoop:
 
     Parameters
     ----------
-    source: a converged fit of an age-structured model. An `Assessment` serves for the shortcut and perfect knowledge.
-    procedures: by name, a `Procedure`, or a `Rule` alone for the fit's own model refitted each year.
-    limit: the SSB that is not to be passed, Blim.
-    years: the number of managed years. They follow the intermediate year, the first without a recorded catch.
-    operating_models: each `Truth` by name; by default one, "base", which takes the fit at its word.
-    search: adds a grid of one procedure's target F and trigger.
-    first_tac, first_f: the intermediate year's TAC, or the F at which the fit forecasts it: a number, the "last"
-        (the default), or the "mean" of the forecast's years. A list sets the following years too, and None in a list
-        of TACs keeps the last F.
-    forecast: the windows of the manager's first forecast, which move on with the years.
-    curves: from `fit_stock_recruit`; the replicates take its bootstrapped curves in turn, and fit none of their own.
-    fbar_ages: the first and last age of mean F, for the true stock and every assessment; by default the source's.
-    periods: those of the summary, in managed years; by default (1, 5), (6, 10) and the rest.
+    source
+        A converged fit of an age-structured model. An `Assessment` serves for the shortcut and perfect knowledge.
+    procedures
+        By name, a `Procedure`, or a `Rule` alone for the fit's own model refitted each year.
+    limit
+        The SSB that is not to be passed, Blim.
+    years
+        The number of managed years. They follow the intermediate year, the first without a recorded catch.
+    operating_models
+        Each `Truth` by name; by default one, "base", which takes the fit at its word.
+    search
+        Adds a grid of one procedure's target F and trigger.
+    first_tac, first_f
+        The intermediate year's TAC, or the F at which the fit forecasts it: a number, the "last" (the default), or the
+        "mean" of the forecast's years. A list sets the following years too, and None in a list of TACs keeps the last
+        F.
+    forecast
+        The windows of the manager's first forecast, which move on with the years.
+    curves
+        From `fit_stock_recruit`; the replicates take its bootstrapped curves in turn, and fit none of their own.
+    fbar_ages
+        The first and last age of mean F, for the true stock and every assessment; by default the source's.
+    periods
+        Those of the summary, in managed years; by default (1, 5), (6, 10) and the rest.
+    seed
+        That of the random futures.
 
     Examples
     --------
-    >>> loop = yc.ClosedLoop(fit, {"full": yc.Rule(0.3, 100_000)}, limit=70_000)  # doctest: +SKIP
-    >>> print(loop.run(1000, "evaluation"))  # doctest: +SKIP
+    >>> fit = yc.StateSpace().fit(yc.example())
+    >>> loop = yc.ClosedLoop(fit, {"full": yc.Rule(0.3, 100_000)}, limit=70_000, years=3)
+    >>> len(loop.run(2).trajectories("ssb", "full"))
+    2
     """
 
     def __init__(

@@ -36,28 +36,53 @@ Rate = Annotated[float, msgspec.Meta(gt=-1, le=1)]
 class Truth(Component, frozen=True, kw_only=True):
     """An operating model: how the future follows from a fit. The defaults take the fit at its word.
 
-    uncertainty: each replicate starts from its own joint draw of parameters and states.
-    recruitment: the forms of stock-recruit curve, of which each replicate takes the one that fits its own past best;
-        "mean" is the geometric mean. `recruitment_years` are the first and last to fit, and `breakpoint` fixes that
-        of the segmented curve.
-    recruitment_deviations: "resampled" from the smoothed residuals, "normal" within three SDs, or "none".
-    biology_years, selectivity_years: the first and last year to draw from; by default the last five with a catch.
-        Without `resample` their means are used.
-    survival_noise: the SD of log N beyond the recruits, or the fit's own, which only `StateSpace` has.
-    observation_error: a factor on the SDs of future data; 0 also makes compositions exact, and stops the
-        random changes in catchability.
-    largest_f: the cap on mean F, where a TAC cannot be taken.
-    length_at_age, length_cv: the mean length of each age, and the CV about it, for rules that use the catch's lengths.
+    The manager knows nothing of the settings from `catchability_creep` to `change_year`. A number for catchability
+    applies to every survey; a dict names surveys, or fleets with effort.
 
-    The manager knows nothing of the rest. A number for catchability applies to every survey; a dict names surveys, or
-    fleets with effort.
+    Parameters
+    ----------
+    uncertainty
+        Each replicate starts from its own joint draw of parameters and states.
+    recruitment
+        The forms of stock-recruit curve, of which each replicate takes the one that fits its own past best; "mean" is
+        the geometric mean.
+    recruitment_years, breakpoint
+        The first and last year of the recruits that are fitted, and a fixed breakpoint for the segmented curve.
+    recruitment_deviations
+        "resampled" from the smoothed residuals, "normal" within three SDs, or "none".
+    recruitment_autocorrelation
+        That of the deviations in consecutive years: a number, or "estimate".
+    biology_years, selectivity_years
+        The first and last year to draw from; by default the last five with a catch.
+    resample
+        Whether each future year draws its biology and selectivity, or takes their means.
+    survival_noise
+        The SD of log N beyond the recruits, or the fit's own, which only `StateSpace` has.
+    observation_error
+        A factor on the SDs of future data; 0 also makes compositions exact, and stops the random changes in
+        catchability.
+    largest_f
+        The cap on mean F, where a TAC cannot be taken.
+    catchability_creep
+        The share by which catchability rises each year.
+    catchability_exponent
+        Catchability follows abundance to this power; below 0 the index is hyperstable.
+    survey_correlation
+        The share of each survey's error variance that all ages of a year have in common.
+    survey_autocorrelation
+        The correlation of its errors from one year to the next.
+    natural_mortality_factor, recruitment_factor
+        Factors from `change_year` on, by default the first managed year.
+    unreported_catch
+        From then on, the true catch exceeds the reported one by this share. A TAC limits the latter.
+    change_year
+        When the changes in M, recruitment and reporting begin.
+    length_at_age, length_cv
+        The mean length of each age, and the CV about it, for rules that use the catch's lengths.
 
-    catchability_creep: the share by which catchability rises each year.
-    catchability_exponent: catchability follows abundance to this power; below 0 the index is hyperstable.
-    survey_correlation: the share of each survey's error variance that all ages of a year have in common.
-    survey_autocorrelation: the correlation of its errors from one year to the next.
-    natural_mortality_factor, recruitment_factor: factors from `change_year` on, by default the first managed year.
-    unreported_catch: from then on, the true catch exceeds the reported one by this share. A TAC limits the latter.
+    Examples
+    --------
+    >>> truths = {"base": yc.Truth(), "creep": yc.Truth(catchability_creep=0.03)}
     """
 
     uncertainty: bool = True

@@ -25,7 +25,21 @@ _PIECE = 30_000  # a spreadsheet's cell holds 32,767 characters
 
 
 def write_table(stock: Stock, path: PathLike) -> None:
-    """Write a stock as one CSV table, which `read` gives back exactly, with its settings and notes."""
+    """Write a stock as one CSV table, which `read` gives back exactly, with its settings and notes.
+
+    Parameters
+    ----------
+    stock
+        The stock to write.
+    path
+        The CSV file.
+
+    Examples
+    --------
+    >>> yc.io.write_table(yc.example(), "stock.csv")
+    >>> yc.read("stock.csv") == yc.example()
+    True
+    """
     with write_atomically(path) as stream:
         stream.writelines(_lines(stock))
 
