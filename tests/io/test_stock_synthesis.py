@@ -97,6 +97,10 @@ LACKING = [
     (DATA, "1 -1 1 1 0 line", "2 -1 1 1 0 line", "row of fleet 2, type"),
     (DATA, "3 1 0 0", "3 34 0 0", "units"),
     (DATA, "2002 7 3", "2002 -7 3", "month"),
+    (DATA, "2004 7 3", "2004 -7 -3", "indices, month"),
+    (DATA, "2 1 0 0\n3 1 0 0", "3 1 0 0\n2 0 0 0", "units, fleet"),
+    (STARTER, "0 # 0=use", "1 # 0=use", "switch to start from"),
+    (CONTROL, "1 # maturity_option\n1 # First_Mature_Age", "3 0.1" + " 1" * 10 + " 2", "first mature age"),
     (DATA, "0 # do tags", "1 # do tags", "switch for tags"),
     (CONTROL, "1 # N_Growth", "2 # N_Growth", "number of growth patterns"),
     (CONTROL, "0 # natM_type", "2 # natM_type", "type of natural mortality"),
@@ -231,6 +235,38 @@ def test_starts_from_a_par_file(folder):
     change(folder, "ss.par", "0.2 0.2 ", "")
     with pytest.raises(yc.InputError, match="too few numbers for recdev1"):
         yc.read_model(folder)
+
+
+def test_the_forecast_cannot_have_fixed_deviations_from_a_par_file(tmp_path, shared_data):
+    folder = shutil.copytree(shared_data / "stock-synthesis" / "hake", tmp_path / "hake", copy_function=shutil.copyfile)
+    change(folder, STARTER, "0 #_init", "1 #_init")
+    change(folder, STARTER, "25 #_last", "0 #_last")
+    text = (folder / "ss3.par").read_text()
+    (folder / "ss3.par").write_text(re.sub(r"(Fcast_recruitments:\s+.*) \S+", r"\1 0.5", text))
+    with pytest.raises(yc.InputError, match="fixed deviations in the forecast"):
+        yc.read_model(folder)
+
+
+@pytest.mark.parametrize("name", ["hake", "sardine", "flathead-sole"])
+def test_a_par_file_with_no_phases_gives_the_stored_results(tmp_path, shared_data, name):
+    """Deviations that a last phase of 0 holds keep their bias correction."""
+    folder = shutil.copytree(shared_data / "stock-synthesis" / name, tmp_path / name, copy_function=shutil.copyfile)
+    values = bare((folder / STARTER).read_text()).split()
+    values[2], values[11] = "1", "0"
+    (folder / STARTER).write_text("\n".join(values))
+    fit = yc.read_model(folder).fit(yc.read(folder))
+    stored = {row[0]: row[1:] for row in map(str.split, (folder / "ss_summary.sso").read_text().splitlines()) if row}
+    year = fit.years[-1]
+    assert fit.ssb[-1] == pytest.approx(float(stored[f"SSB_{year}"][0]), rel=1e-4)
+    assert ss.management(fit)["ofl"][0] == pytest.approx(float(stored[f"OFLCatch_{year + 1}"][0]), rel=1e-4)
+
+
+def test_any_file_may_state_the_version_that_has_an_anchor(folder):
+    change(folder, FORECAST, "0 # anchor", "1 # anchor")
+    assert yc.read_model(folder) == yc.read_model(FILES)
+    assert any("anchor of the rule, 1, is not used" in note for note in yc.read(folder).notes)
+    change(folder, FORECAST, "1 # Benchmarks", "#V3.30.24.1\n1 # Benchmarks")
+    assert yc.read_model(folder).projection.anchor == "first_year"
 
 
 def test_options_that_would_part_the_data_from_their_model_are_refused():

@@ -41,9 +41,14 @@ def _difference(first: Fit, second: Fit, labels: tuple[str, str]) -> str | None:
         return "their tags differ"
     ours, theirs = ({seen.name: seen for seen in fitter.observations} for fitter in fitters)
     one_stock = first.fitter.stock is second.fitter.stock
+    tables = [{table.name: table for table in fitter.stock.samples} for fitter in fitters]
     for name, one in ours.items():
         other = theirs[name]
         alike = one_stock and np.array_equal(one.used, other.used)
+        if any(name in by_name for by_name in tables):  # rows of samples, which have no cells of years × ages
+            if tables[0].get(name) != tables[1].get(name) or not np.array_equal(one.used, other.used):
+                return f"the rows of {name!r} differ"
+            alike = True
         if not alike and (cells := _cells(first, one)) != (other_cells := _cells(second, other)):
             year = min(cells ^ other_cells)[0]
             return f"they use different cells of {name!r} ({len(cells)} and {len(other_cells)}), first in {year}"

@@ -1,6 +1,6 @@
 """The control file, as the settings of a `StockSynthesis` model."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from yearclass.components.synthesis import (
     Maturity,
     MeasurementErrors,
     NaturalMortality,
+    Period,
     RecruitmentDeviations,
 )
 from yearclass.data.samples import DISCARDS, MEAN_SIZES
@@ -26,9 +27,18 @@ from yearclass.io.synthesis.starter import Starter
 from yearclass.io.synthesis.stream import Stream
 
 WEIGHTS_SWITCH = "switch for wtatage.ss"
-_GROWTH: dict[int, Any] = {1: "von_bertalanffy", 2: "richards", 8: "cessation"}
-_SPREADS: dict[int, Any] = {0: "cv_by_length", 1: "cv_by_age", 2: "sd_by_length", 3: "sd_by_age"}
-_EGGS: dict[int, Any] = {1: "per_weight", 2: "length", 3: "weight"}
+_GROWTH: dict[int, Literal["von_bertalanffy", "richards", "cessation"]] = {
+    1: "von_bertalanffy",
+    2: "richards",
+    8: "cessation",
+}
+_SPREADS: dict[int, Literal["cv_by_length", "cv_by_age", "sd_by_length", "sd_by_age"]] = {
+    0: "cv_by_length",
+    1: "cv_by_age",
+    2: "sd_by_length",
+    3: "sd_by_age",
+}
+_EGGS: dict[int, Literal["per_weight", "length", "weight"]] = {1: "per_weight", 2: "length", 3: "weight"}
 _MALES = {1: "own", 2: "offsets", 3: "chained"}
 _DISTRIBUTION_LINES = {2: 3, 3: 1, 4: 0}
 _RAMP = (
@@ -117,10 +127,15 @@ class ControlFile:
         values = file.vector("maturities", {3: data.oldest + 1, 6: len(data.length_bins)}.get(option, 0))
         if (values < 0).any():
             raise file.refuse("one is negative")
+        first_age = file.whole("first mature age", 0, 1000)
+        if option == 3 and values[:first_age].any() and not self.is_weighed:
+            raise file.refuse(
+                f"some younger fish are mature by the values above; make those 0, or this {values.nonzero()[0][0]}"
+            )
         maturity = Maturity(
             by="age" if option in (2, 3) else "length",
             values=values.tolist(),
-            first_age=file.whole("first mature age", 0, 1000),
+            first_age=first_age,
             eggs=_EGGS[file.code("fecundity option", *_EGGS)],
         )
         file.code("hermaphroditism option", 0)
@@ -178,7 +193,10 @@ class ControlFile:
         by_sex = [*([] if mortality.at_age else rates), *(f"growth.{label}" for label in labels)]
         weight = ["weight.scale", "weight.exponent"]
         for name in (*by_sex, *weight, "maturity.midpoint", "maturity.slope", "eggs.a", "eggs.b"):
-            (lines.drop if has_ogive and name.startswith("maturity") else lines.keep)(read(name))
+            if has_ogive and name.startswith("maturity"):
+                lines.drop(read(name))
+            else:
+                lines.keep(read(name))
         for name in [*by_sex, *weight] if self.data.sexes == 2 else []:
             line = read(MALE + name)
             if copies and name in by_sex and line.start == 0 and not line.is_estimated:
@@ -218,9 +236,9 @@ class ControlFile:
         first = file.whole("first year of the main deviations", most=data.last_year if kind else 1_000_000)
         last = file.whole("last year of the main deviations", max(first, earliest) if kind else -1_000_000)
         first, last = max(first, earliest), min(last, data.last_year)
-        phases = {"main": file.whole("phase of the main deviations"), "early": -4, "late": 0}
+        phases: dict[Period, int] = {"early": -4, "main": file.whole("phase of the main deviations"), "late": 0}
         early, late_weight, most_bias, bounds, starts = 0, 1.0, 1.0, (-5.0, 5.0), {}
-        ramp: Any = (data.first_year - 1000, earliest, last, data.last_year + 1)
+        ramp: list[float] = [data.first_year - 1000, earliest, last, data.last_year + 1]
         if file.flag("switch for advanced recruitment options"):
             early = file.whole(
                 "first year of the early deviations", most=first - 1 if first > earliest and kind else 1_000_000
@@ -228,7 +246,7 @@ class ControlFile:
             phases["early"] = file.whole("phase of the early deviations")
             phases["late"] = file.whole("phase of the late deviations")
             late_weight = file.number("lambda of the late deviations", 0)
-            ramp = tuple(file.number(name) for name in _RAMP)
+            ramp = [file.number(name) for name in _RAMP]
             most_bias = file.number("greatest bias correction", 0)
             file.code("period of recruitment cycles", 0)
             bounds = (
@@ -252,30 +270,31 @@ class ControlFile:
         self.settings["recruitment"] = BevertonHolt(deviation_years=(first, last))
         self.settings["deviations"] = RecruitmentDeviations(
             early_year=begins if begins < first else None,
-            estimated=[period for period in ("early", "main", "late") if lines.is_on(phases[period])],
+            estimated=[period for period, phase in phases.items() if phase > 0],
             sum_to_zero=kind == 1,
             late_weight=late_weight,
-            ramp=ramp,
+            ramp=(ramp[0], ramp[1], ramp[2], ramp[3]),
             most_bias=most_bias,
         )
         if self.par:
-            counts = {
-                "recdev_early": first - begins,
-                "recdev1": last + 1 - first,
-                "Fcast_recruitments": data.last_year - last,
-            }
-            starts = dict(
-                enumerate((one for group, count in counts.items() for one in self.par.take(group, count)), begins)
-            )
+            values = self.par.take("recdev_early", first - begins) + self.par.take("recdev1", last + 1 - first)
+            if not self.forecast.is_off:
+                values += self.par.late_deviations(data.last_year - last, is_estimated=lines.is_on(phases["late"]))
+            starts = dict(enumerate(values, begins))
         lines.parameters[DEVIATIONS] = Parameter(lower=bounds[0], upper=bounds[1])
-        for year, value in starts.items():
-            if value and begins <= year <= data.last_year:
-                lines.parameters[f"{DEVIATIONS}[{year}]"] = Parameter(float(np.clip(value, *bounds)))
+        for year in range(begins, data.last_year + 1):
+            phase = phases["early" if year < first else "main" if year <= last else "late"]
+            name, start = f"{DEVIATIONS}[{year}]", float(np.clip(starts.get(year, 0.0), *bounds))
+            if phase > lines.starter.last_phase:  # its period keeps its bias correction, unlike one of negative phase
+                lines.parameters[name] = Parameter(start, fixed=True)
+            elif start:
+                lines.parameters[name] = Parameter(start)
 
     def _fishing(self) -> None:
         file = self.file
         file.number("ballpark F")
-        self.ballpark = file.last if file.whole("ballpark year") in self.data.years else None
+        ballpark_year = file.whole("ballpark year")
+        self.ballpark = file.last if ballpark_year in self.data.years else None
         is_pope = file.code("F method", 1, 3) == 1
         most = file.positive("greatest F", 1 if is_pope else np.inf)
         steps = {} if is_pope else {"iterations": file.whole("number of tuning steps", 1, 100)}
@@ -319,8 +338,11 @@ class ControlFile:
             else:
                 lines.keep(q)
                 section.append(q)
-            scale = "estimate" if not floats else "float_unbiased" if is_unbiased else "float"
-            indices[name] = Index(measure=index.measure, scale=scale, power=bool(has_power))  # type: ignore[arg-type]
+            indices[name] = Index(
+                measure=index.measure,
+                scale="estimate" if not floats else "float_unbiased" if is_unbiased else "float",
+                power=bool(has_power),
+            )
             if has_extra:
                 self.errors.setdefault(index.key, {})["extra_sd"] = True
         lines.changes(section, "Q_parm", self.switches, "catchability")
@@ -332,7 +354,10 @@ class ControlFile:
         names = [f"{key}.log_theta" for key in keys]
         line = self.lines.read(names[0] if names else f"log_theta[{number}]", GROUP)
         line.require_constant("a Dirichlet parameter")
-        (self.lines.keep if names else self.lines.drop)(line)
+        if names:
+            self.lines.keep(line)
+        else:
+            self.lines.drop(line)
         if len(names) > 1:
             self.lines.shared.append(names)
         return keys
@@ -341,7 +366,8 @@ class ControlFile:
         """The tables that an adjustment or a lambda applies to."""
         data, name = self.data, self.data.names[fleet - 1]
         if kind == INDEX:
-            return [key for key in [data.indices[fleet - 1].key] if key]
+            key = data.indices[fleet - 1].key
+            return [key] if key else []
         if kind == CATCH:
             return [f"{name}.total"] if data.rows[fleet - 1].is_fishery else []
         return [table.name for table in data.samples if table.series == name and table.kind in _KINDS.get(kind, ())]

@@ -1,6 +1,6 @@
 """The data file: a stock, and the settings of the model that stand beside its data."""
 
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -9,13 +9,14 @@ from yearclass._words import counted
 from yearclass.components.synthesis import Binning
 from yearclass.data import Fleet, Survey
 from yearclass.data.arrays import Array
-from yearclass.data.samples import PARTS, SEXES, AgeSamples, AnyRows, LengthSamples, Measurements
+from yearclass.data.samples import PARTS, SEXES, AgeSamples, AnyRows, LengthSamples, Measured, Measurements
 from yearclass.io.synthesis.stream import Stream, Table
 
 EQUILIBRIUM = -999
-MEASURES = {0: "numbers", 1: "biomass", 30: "spawning_biomass", 31: "deviations", 33: "recruitment"}
-_DISCARDS: dict[int, Any] = {1: "discards", 2: "discard_fraction", 3: "discard_numbers"}
-_MEAN_SIZES: dict[int, Any] = {1: "mean_length", 2: "mean_weight"}
+Measure = Literal["numbers", "biomass", "spawning_biomass", "deviations", "recruitment"]
+MEASURES: dict[int, Measure] = {0: "numbers", 1: "biomass", 30: "spawning_biomass", 31: "deviations", 33: "recruitment"}
+_DISCARDS: dict[int, Measured] = {1: "discards", 2: "discard_fraction", 3: "discard_numbers"}
+_MEAN_SIZES: dict[int, Measured] = {1: "mean_length", 2: "mean_weight"}
 _SETTINGS = ("tail", "constant", "joined bins", "merged bins", "error", "its parameter", "least sample size")
 _SAMPLE = ("year", "month", "fleet", "sex", "partition")
 _NO_ERROR = 1e-6  # for an ageing SD of 0
@@ -32,7 +33,7 @@ class FleetRow(NamedTuple):
 class IndexRow(NamedTuple):
     """`key` is that of its table, if it has fitted rows."""
 
-    measure: str
+    measure: Measure
     is_normal: bool
     key: str | None
 
@@ -81,6 +82,8 @@ class DataFile:
             units = "numbers" if is_fishery and row.codes("units", (1, 2))[0] == 2 else "biomass"
             if name in self.names:
                 raise file.refuse(f"two fleets are named {name!r}")
+            if not is_fishery and row["timing"][0] < 0:
+                file.notes.append(f"{file.path.name}: {name} is a survey, so its data have their own months, not -1")
             self.rows.append(FleetRow(name, is_fishery, is_fishery and row["timing"][0] < 0, units))
         if not any(row.is_fishery for row in self.rows):
             raise file.refuse("there must be a fleet of type 1, a fishery")
@@ -96,7 +99,10 @@ class DataFile:
     def _fitted(self, table: Table, extra_year: int | None = None) -> Table:
         """The rows inside the years whose fleet is not negative."""
         years, fleets = table.whole("year"), table.whole("fleet")
-        kept = (np.isin(years, self.years) | (years == extra_year)) & (fleets >= 0)
+        inside = np.isin(years, self.years) | (years == extra_year)
+        if "month" in table.fields:  # the ends of a super-period may be rows that are not fitted themselves
+            table.refuse(inside & (table["month"] < 0), "month", "{} marks a super-period, which is not supported")
+        kept = inside & (fleets >= 0)
         table.refuse(kept & ~np.isin(fleets, self.numbers), "fleet", f"{{}} is not one of the {len(self.rows)} fleets")
         if left_out := len(table) - int(kept.sum()):
             self.file.notes.append(
@@ -110,7 +116,6 @@ class DataFile:
         return [(row, rows) for row, rows in own if len(rows)]
 
     def _timing(self, fleet: FleetRow, table: Table) -> Array:
-        table.refuse(table["month"] < 0, "month", "{} marks a super-period, which is not supported")
         is_exact = table["month"] > 1000
         months = table["month"] - 1000 * is_exact
         table.refuse((months < 1) | (months >= 13), "month", "{} must be at least 1 and below 13")
@@ -147,6 +152,8 @@ class DataFile:
     def _indices(self) -> list[Survey]:
         file, surveys = self.file, []
         kinds = file.rows("row of an index's units", len(self.rows), "fleet", "units", "error type", "SD report")
+        if sorted(kinds["fleet"]) == list(self.numbers):
+            kinds.refuse(kinds["fleet"] != self.numbers, "fleet", "{} is out of place; put these rows in order")
         table = self._fitted(file.listed("indices", "year", "month", "fleet", "value", "SE"))
         table.refuse_repeats("year", "fleet")
         table.refuse(table["SE"] < 0, "SE", "{} is negative")
@@ -242,11 +249,8 @@ class DataFile:
         if method == 2:
             width = file.positive("width of the population's length bins")
             first = file.number("first of the population's length bins", 0)
-            count = int(
-                min((file.number("last of the population's length bins", first + width) - first) / width, 1e9)
-                + 1
-                + 1e-9
-            )
+            last = file.number("last of the population's length bins", first + width)
+            count = 1 + int(min((last - first) / width, 1e9) + 1e-9)
             check_limit("length bins", count, file.place(file.last.position))
             population = np.array([round(first + width * at, 9) for at in range(count)])
         elif method == 3:
@@ -362,7 +366,7 @@ class DataFile:
         if file.flag("switch for size at age"):
             width = 7 + 2 * self.sexes * self.age_bin_count
             self.sizes_at_age = self._fitted(
-                file.listed("sizes at age", "year", "month", "fleet", "values", width=width)
+                file.listed("sizes at age", "year", "timing", "fleet", "values", width=width)
             )
             file.notes.append(f"{file.path.name}: the mean sizes at age are not used")
         if file.whole("number of environmental variables", 0):

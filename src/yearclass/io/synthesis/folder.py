@@ -13,7 +13,7 @@ from yearclass.io.synthesis.data import DataFile
 from yearclass.io.synthesis.forecast import ForecastFile
 from yearclass.io.synthesis.parameters import ParFile
 from yearclass.io.synthesis.starter import Starter
-from yearclass.io.synthesis.stream import Stream
+from yearclass.io.synthesis.stream import Field, Stream
 from yearclass.io.synthesis.weights import read_weights
 from yearclass.models.stock_synthesis import SETTINGS_KEY, StockSynthesis
 
@@ -32,16 +32,18 @@ class Folder:
     def _open(self, path: Path) -> Stream:
         return Stream(path, self.options, self.notes)
 
-    def _beside(self, *names: str, why: str) -> Path:
+    def _beside(self, *names: str, asked_by: Field | None = None) -> Path:
         if found := next(filter(None, (find_file(self.path / name) for name in names)), None):
             return found
-        raise InputError(f"{self.path}: there is no {names[0]}, {why}")
+        cause = f"there is no {names[0]} in {self.path}"
+        raise asked_by.error(cause) if asked_by else InputError(f"{cause}; every Stock Synthesis model has one")
 
     def stock(self) -> Stock:
         """Its settings hold the model."""
         data, weights, model = self.data, [], self.model()
-        if self._open(self.starter.control).flag(WEIGHTS_SWITCH):
-            weights = read_weights(self._open(self._beside("wtatage.ss", why="which the control file asks for")), data)
+        control = self._open(self.starter.control)
+        if control.flag(WEIGHTS_SWITCH):
+            weights = read_weights(self._open(self._beside("wtatage.ss", asked_by=control.last)), data)
         return Stock(
             data.years,
             range(data.oldest + 1),
@@ -58,13 +60,13 @@ class Folder:
         """It starts from the values of the .par file if the starter file says so, or with `from_par`."""
         starter, data, par = self.starter, self.data, None
         if from_par or starter.from_par:
-            found = self._beside("ss3.par", "ss.par", why="from which the starter file says to start")
+            found = self._beside("ss3.par", "ss.par", asked_by=starter.par_field)
             par = ParFile(found, self.options, self.notes)
-        forecast = ForecastFile(self._open(self._beside("forecast.ss", why="which every model has")), starter, data)
-        file = self._open(starter.control)
-        stated = [one.version for one in (starter.file, data.file, forecast.file, file) if one.version]
+        forecast_file, control_file = self._open(self._beside("forecast.ss")), self._open(starter.control)
+        stated = [one.version for one in (starter.file, data.file, forecast_file, control_file) if one.version]
         version = max(*stated, starter.least_version) if stated else starter.most_version
-        control = ControlFile(file, starter, data, forecast, par, version)
+        forecast = ForecastFile(forecast_file, starter, data, version)
+        control = ControlFile(control_file, starter, data, forecast, par, version)
         if par:
             par.close()
         return StockSynthesis(

@@ -11,18 +11,18 @@ from yearclass.io.synthesis.starter import Starter
 from yearclass.io.synthesis.stream import Stream, Table
 
 FIRST_YEAR, LIST_OF_YEARS = -999, -12345
-_MSY: dict[int, Any] = {1: "spr", 2: "yield", 3: "biomass"}
+_MSY: dict[int, Literal["spr", "yield", "biomass"]] = {1: "spr", 2: "yield", 3: "biomass"}
 _FISHING = {1: "spr", 2: "msy", 3: "biomass", 4: "recent"}
 _RULES = {0: ("none", "f"), 1: ("catch", "f"), 2: ("f", "f"), 3: ("catch", "catch"), 4: ("f", "catch")}
 _BASES = {2: "dead_weight", 3: "retained_weight", 5: "dead_numbers", 6: "retained_numbers"}
-_FIXED: dict[int, Any] = {2: "dead", 3: "retained", 99: "f"}
+_FIXED: dict[int, Literal["dead", "retained", "f"]] = {2: "dead", 3: "retained", 99: "f"}
 
 
 class ForecastFile:
-    """`is_off` says that the file asks for no forecast at all."""
+    """`is_off` says that the file asks for no forecast at all. `version` is the last number in 3.30.x."""
 
-    def __init__(self, file: Stream, starter: Starter, data: DataFile) -> None:
-        self.file, self.data, self.is_recent = file, data, starter.least_version >= 24
+    def __init__(self, file: Stream, starter: Starter, data: DataFile, version: int) -> None:
+        self.file, self.data, self.is_recent = file, data, version >= 24
         self.fisheries = [number for number, row in enumerate(data.rows, 1) if row.is_fishery]
         file.code("benchmarks option", 0, 1)
         msy = _MSY[file.code("MSY method", *_MSY)]
@@ -71,8 +71,7 @@ class ForecastFile:
         found["noisy_limits"] = file.whole("first pass with deviations") < 3
         file.code("forecast recruitment", 0)
         file.number("factor on forecast recruitment")
-        anchor = file.code("anchor of the rule", 0, 1, 2) if self.is_recent else file.number("anchor of the rule") * 0
-        found |= {"anchor": "first_year" if anchor == 1 else "benchmark", "sharpness": 100 if self.is_recent else 10}
+        found |= {"anchor": self._anchor(), "sharpness": 100 if self.is_recent else 10}
         file.whole("first year of caps")
         file.code("implementation error", 0)
         for name in ("switch for rebuilder output", "rebuilder's first year", "rebuilder's current year"):
@@ -81,12 +80,28 @@ class ForecastFile:
         found["basis"] = _BASES[file.code("catch basis", *_BASES)]
         if has_shares:
             found["shares"] = self._shares()
+            if method == 4:
+                file.notes.append(
+                    f"{file.path.name}: the list of relative F gives the fleets' shares, and the years of relative F "
+                    "their total. For a total of your own, use forecast method 5"
+                )
         for name, owner in (("caps by fleet", "fleet"), ("caps by area", "area"), ("allocation groups", "fleet")):
             table = file.listed(name, owner, "value")
             table.refuse(table["value"] > 0, "value", "this list must be empty, since it is not supported")
         found["catches"] = self._fixed_catches(found["horizon"])
         file.close()
         return Projection(**found)
+
+    def _anchor(self) -> Literal["benchmark", "first_year"]:
+        file = self.file
+        if self.is_recent:
+            return "first_year" if file.code("anchor of the rule", 0, 1, 2) == 1 else "benchmark"
+        if (anchor := file.number("anchor of the rule")) in (1, 3):
+            file.notes.append(
+                f"{file.path.name}: the anchor of the rule, {anchor:g}, is not used, since the files "
+                "are of a version before 3.30.24. If they are not, begin one of them with #V3.30.24"
+            )
+        return "benchmark"
 
     def _years(self) -> dict[str, Any]:
         file = self.file

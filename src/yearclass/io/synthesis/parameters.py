@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -26,8 +26,14 @@ LONG = (
     "block design",
     "block rule",
 )
-_PRIORS: dict[int, Any] = {1: "symmetric_beta", 2: "beta", 3: "lognormal", 6: "normal"}
-_RULES: dict[int, Any] = {0: "multiply", 1: "add", 2: "replace", 3: "step"}
+_PRIORS: dict[int, Literal["symmetric_beta", "beta", "lognormal", "normal"]] = {
+    1: "symmetric_beta",
+    2: "beta",
+    3: "lognormal",
+    6: "normal",
+}
+_RULES = {0: "multiply", 1: "add", 2: "replace", 3: "step"}
+_NO_DEVIATION = 1e-3  # what a search may leave of one that nothing informs
 _PAR_NAMES = {"SR_parm": "SRparm", "recdev2": "recdev1"}
 
 
@@ -52,6 +58,13 @@ class ParFile:
             raise InputError(f"{self.path}: it has too few numbers for {group}, so it is not of this control file")
         self._groups[group] = values[count:]
         return values[:count]
+
+    def late_deviations(self, count: int, *, is_estimated: bool) -> list[float]:
+        """Those of recruitment after the main period. The forecast's own follow them, and have their optimum at 0."""
+        values = self.take("Fcast_recruitments", count)
+        if not is_estimated and any(abs(value) > _NO_DEVIATION for value in self._groups["Fcast_recruitments"]):
+            raise InputError(f"{self.path} (Fcast_recruitments): fixed deviations in the forecast are not supported")
+        return values
 
     def close(self) -> None:
         for group in ("MGparm", "SRparm", "recdev_early", "recdev1", "init_F", "Q_parm", "selparm", "parm_dev"):

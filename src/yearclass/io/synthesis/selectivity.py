@@ -1,6 +1,6 @@
 """The selectivity section of a control file."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -16,7 +16,7 @@ SKIP, NO_FISH = -999, -1000
 _FIELDS = ("pattern", "discard option", "sex option", "special")
 _PATTERNS = {"length_selectivity": (0, 1, 5, 15, 24), "selectivity": (0, 10, 11, 12, 15, 17, 20)}
 _LABELS: dict[type, tuple[str, ...]] = {Logistic: gears.LOGISTIC_OFFSETS, DoubleNormal: gears.DOUBLE_NORMAL_OFFSETS}
-_OFFSETS: dict[int, Any] = {1: "broken_line", 3: "male", 4: "female"}
+_OFFSETS: dict[int, Literal["broken_line", "male", "female"]] = {1: "broken_line", 3: "male", 4: "female"}
 
 
 class SelectivitySection:

@@ -74,4 +74,5 @@ class Starter:
             first, last = ages.codes("first age", range(1001))[0], ages.codes("last age", range(1001))[0]
             ages.refuse(ages["first age"] > last, "last age", "{} is below the first")
             found["ages"] = int(first), int(last)
-        return Reporting(**found, fishing_relative_to=_BENCHMARKS[file.code("F basis", *_BENCHMARKS)])  # type: ignore[arg-type]
+        found["fishing_relative_to"] = _BENCHMARKS[file.code("F basis", *_BENCHMARKS)]
+        return Reporting(**found)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from yearclass._words import counted
 from yearclass.data.samples import SEXES, WeightsAtAge
 from yearclass.exceptions import InputError
 from yearclass.io.synthesis.data import DataFile
@@ -19,6 +20,9 @@ def read_weights(file: Stream, data: DataFile) -> list[WeightsAtAge]:
         table.codes(field, (1,))
     table.refuse(table.rest.min(axis=1) < 0, "weights", "one is negative")
     sexes, fleets, found = table.codes("sex", (1, 2)), table.whole("fleet"), []
+    table.refuse(fleets < min(_OF_THE_STOCK), "fleet", "{} is not supported; it must be -2 or more")
+    if spare := int(((fleets > len(data.names)) | (sexes > data.sexes)).sum()):
+        file.notes.append(f"{file.path.name}: left out for a fleet or sex that the data lack: {counted(spare, 'row')}")
     last = min(np.abs(table.whole("year")).max(initial=data.last_year) + 1, data.last_year + _MOST_LATER_YEARS)
     years = np.arange(data.first_year, last + 1)
     for number, name in (_OF_THE_STOCK | dict(enumerate(data.names, 1))).items():
