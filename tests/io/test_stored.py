@@ -10,7 +10,7 @@ import pytest
 import yearclass as yc
 
 STORED = Path(__file__).with_name("stored")
-REFIT_DIFFERS = ("catch_at_age_partly_closed_2", "state_space_twice_as_shares_2")
+REFIT_DIFFERS = ("catch_at_age_partly_closed_2", "catch_at_age_closed_past_catch_2", "state_space_twice_as_shares_2")
 
 
 @pytest.mark.filterwarnings("error")  # load warns if it computes other results than the file holds

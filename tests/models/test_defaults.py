@@ -267,3 +267,16 @@ def test_two_precise_or_small_surveys_of_one_stock_are_not_copies(noise):
         tables = tables if scale == 1 else [random.poisson(table) for table in tables]
         both = stock.replace(surveys=[yc.Survey(name, at_age=table) for name, table in zip("ab", tables, strict=True)])
         assert "repeated_survey" not in [one.kind for one in data_warnings(both)]
+
+
+@pytest.mark.parametrize("kind", [yc.CatchAtAge, yc.StateSpace])
+def test_blank_ages_holds_in_a_peel_with_few_blank_years_and_for_zeros(kind):
+    truth, pooled = history(), kind(blank_ages={"catch": "plus_group"})
+    blank = with_plus_age(truth.catch, YEARS > 2019, 6)
+    peel = working_stock(pooled, truth.with_catch(blank).until(2021))[0]
+    assert peel["catch"].plus_age[-2:].tolist() == [6, 6]
+    zeros = truth.with_catch(np.nan_to_num(blank))
+    assert working_stock(pooled, zeros)[0]["catch"].plus_age[-1] == 6
+    assert not any("plus group there" in note for note in working_stock(kind(blank_ages={"*": "missing"}), zeros)[1])
+    with pytest.raises(yc.InputError, match="screen=False"):
+        pooled.replace(screen=False)

@@ -72,6 +72,7 @@ CASES = {
     "oldest_f_ages": case((1, 2)),
     "oldest_f_weights": case([1, 5], {"oldest_f_ages": (2, 3)}),
     "alpha": case(0.5),
+    "shrinkage_sd": case(0.3),
     "alpha_breaks": case([2001], {"alpha": "estimate"}),
     "plus_group": case(False),
     "form": case("fox"),

@@ -28,6 +28,50 @@ def test_a_year_without_catch_is_a_closure(model, closed):
     assert np.abs(np.log(fit.ssb / truth.ssb))[2:].max() < 0.2 and fit.converged
 
 
+@pytest.mark.parametrize("model", [yc.CatchAtAge(), yc.StateSpace()], ids=repr)
+def test_a_closure_goes_on_into_a_year_that_has_only_a_survey(model):
+    truth = history(np.where(YEARS > 2022, 0, 0.4))
+    fit = model.fit(truth.with_catch(np.where(YEARS[:, None] == 2024, np.nan, truth.catch)))
+    assert not fit.fbar[-2:].any() and error(fit, truth) < 0.2
+
+
+@pytest.mark.parametrize("zero", [np.s_[:, 0], np.s_[-1, -1]], ids=["never caught", "oldest"])
+@pytest.mark.parametrize("model", [yc.CatchAtAge(), yc.StateSpace()], ids=repr)
+def test_one_zero_among_blanks_is_no_closure(model, zero):
+    catch = (truth := history()).catch
+    catch[-1] = np.nan
+    catch[zero] = 0
+    assert model.fit(truth.with_catch(catch)).fbar[-1] > 0.25
+
+
+SHARES = {"composition": {"catch": yc.Multinomial()}}
+BY_TOTAL = [yc.CatchAtAge(**SHARES), yc.StateSpace(**SHARES), yc.CatchAtAge(dynamics="harvest_rate")]
+
+
+@pytest.mark.parametrize("model", [*AGED, *BY_TOTAL], ids=repr)
+def test_a_total_of_zero_without_ages_is_a_closure(model):
+    closed = YEARS == 2020
+    truth = history(np.where(closed, 0, 0.4))
+    stock = truth.with_catch(np.where(closed[:, None], np.nan, truth.catch), total=np.where(closed, 0, np.nan))
+    assert_allclose(model.fit(stock).fbar, model.fit(truth.stock).fbar)
+
+
+@pytest.mark.parametrize("model", BY_TOTAL, ids=repr)
+def test_totals_without_ages_are_fitted_beside_shares_and_refused_by_a_vpa(model):
+    alone = YEARS > 2021
+    truth = history(np.where(alone, 0.05, 0.4))
+    total = np.where(alone, (truth.catch * truth.stock.weight).sum(axis=1), np.nan)
+    stock = truth.with_catch(np.where(alone[:, None], np.nan, truth.catch), total=total)
+    assert model.fit(stock).fbar[alone] == pytest.approx(0.047, rel=0.25)
+    with pytest.raises(yc.InputError, match="missing in 2022, 2023, 2024"):
+        yc.VPA().fit(stock)
+
+
+def test_an_age_that_is_never_caught_does_not_set_the_oldest_f_of_a_vpa():
+    truth = history(0.4 * (np.arange(8) != 4), noise=0.05)
+    assert error(yc.VPA().fit(truth.stock), truth) < 0.2
+
+
 @pytest.mark.parametrize("ages", [slice(0, 8), slice(2, 5)], ids=["seen", "partly unseen"])
 @pytest.mark.parametrize("alpha", [1.0, "by_year"])
 def test_a_vpa_carries_its_fish_through_a_closure(ages, alpha):
@@ -79,6 +123,26 @@ def test_a_surveys_zeros_are_evidence_of_few_fish(kind):
             fit = kind(zeros=zeros).fit(stock)
             found.append(np.log(fit.ssb[-1] / truth.ssb[-1]))
     assert abs(np.mean(errors["count"])) < np.mean(errors["omit"]) / 2
+
+
+def test_a_vpa_pools_the_few_fish_of_its_last_cohorts():
+    errors = []
+    for seed in range(8):
+        truth, stock = collapsing(seed, share=0.008)
+        fit = yc.VPA().fit(stock)
+        errors.append(np.log(fit.ssb[-1] / truth.ssb[-1]))
+        assert fit.converged and fit.fishing_mortality.max() < 4
+    assert abs(np.median(errors)) < 0.1 and check_gradient(fit.problem) < 1e-5
+
+
+def test_shrinkage_is_a_prior_on_the_change_in_selectivity_and_a_wide_one_on_that_in_level():
+    fit = yc.VPA(shrinkage_sd=0.3).fit(history().stock)
+    logs = np.log(fit.fishing_mortality[-4:, :7])
+    change = logs[-1] - logs[:-1].mean(axis=0)
+    squares = np.sum((change - change.mean()) ** 2) / 0.3**2 + (change.mean() / 2) ** 2
+    expected = squares / 2 + 7 * np.log(0.3 * np.sqrt(2 * np.pi))
+    assert fit.components["shrinkage.lognormal_prior"] == pytest.approx(expected)
+    assert "shrinkage.lognormal_prior" not in yc.VPA().fit(fit.stock).components
 
 
 def poisson_lognormal(count, mean, variance):

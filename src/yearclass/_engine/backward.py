@@ -10,6 +10,7 @@ from yearclass._engine.assembly import Assembly
 from yearclass._engine.biology import add_spawners, add_summaries, known_mortality
 from yearclass._engine.builder import Table
 from yearclass._engine.design import Design
+from yearclass._engine.priors import add_lognormal_prior
 from yearclass._engine.recruitment import per_recruit
 from yearclass._engine.selectivity import Selection
 from yearclass._engine.surveys import add_survey
@@ -22,6 +23,8 @@ from yearclass.data import Series
 from yearclass.data.arrays import half_least
 
 STARTING_F = 0.4
+SHRINKAGE_YEARS = 3
+LEVEL_SD = 2.0  # of the change in log F: wide, but enough to keep survivors from 0 where a survey finds none
 RULES = {"survivors": SURVIVORS, "alpha": ALPHA, "tied": TIED, "carried": LEFT_EMPTY}
 
 
@@ -55,6 +58,8 @@ def assemble_backward(assembly: Assembly) -> None:
         rules=Indices(rules.ravel()),
         sources=Indices(sources.ravel()),
     )
+    if cohorts.shrinkage_sd is not None:
+        _add_shrinkage(assembly, fishing, caught, rules, cohorts.shrinkage_sd)
     deaths = _add_deaths(assembly, natural, fishing)
     if (rules == LEFT_EMPTY).any():
         numbers = _carry_through(assembly, numbers, deaths.survival, rules == LEFT_EMPTY, last)
@@ -139,6 +144,24 @@ def _add_alpha(assembly: Assembly, cohorts: records.Cohorts, years: int) -> Tabl
     )
     block = 0 if starts is None else (np.searchsorted(starts, labels, side="right") - 1).clip(min=0)
     return Design(years - 1).add(alpha, block).build(assembly.builder)
+
+
+def _add_shrinkage(assembly: Assembly, fishing: Table, caught: Mask, rules: np.ndarray, sd: float) -> None:
+    """A normal prior on d[a] - mean(d), where d is the last year's log F less its mean in the years before.
+
+    The change in level, mean(d), has only the LEVEL_SD. The years are those with a catch, and the ages those that have
+    a catch in all of them and their own F in the last.
+    """
+    rows = np.flatnonzero(caught.any(axis=1))[-SHRINKAGE_YEARS - 1 :]
+    columns = np.flatnonzero(caught[rows].all(axis=0) & np.isin(rules[rows[-1]], (SURVIVORS, BACKWARD)))
+    if len(rows) < 2 or len(columns) < 2:
+        assembly.notes.append("Nothing is shrunk, since fewer than two of the last year's ages have their own F.")
+        return
+    cells = rows[:, None] * fishing.width + columns
+    logs = logarithm(assembly.builder, Design(cells.size).add(fishing, cells).build(assembly.builder))
+    change = np.append(np.full(len(rows) - 1, -1 / (len(rows) - 1)), 1.0)
+    centred = np.eye(len(columns)) - (1 - sd / LEVEL_SD / np.sqrt(len(columns))) / len(columns)
+    add_lognormal_prior(assembly, "shrinkage", Design(len(columns)).add_matrix(logs, np.kron(change, centred)), 1.0, sd)
 
 
 def _add_deaths(assembly: Assembly, natural: Table, fishing: Table) -> BaranovDeaths:

@@ -14,6 +14,7 @@ from yearclass.data import Stock
 from yearclass.data.labels import runs
 from yearclass.exceptions import InputError
 
+SHRINKAGE_SD = 0.5
 INSTEAD = 'the catch-at-age model (model = "catch_at_age") can bridge a gap, and plus_age can mark a plus group'
 
 
@@ -28,6 +29,10 @@ class Settings(Protocol):
     def alpha(self) -> float | Literal["estimate", "by_year"]: ...
     @property
     def alpha_breaks(self) -> Sequence[int]: ...
+    @property
+    def uncaught_ages(self) -> Literal["unfished", "tied"]: ...
+    @property
+    def shrinkage_sd(self) -> float | Literal["auto", "none"]: ...
 
 
 def total_catch(stock: Stock, tables: list[Array], last: Cells) -> Array:
@@ -85,12 +90,29 @@ def close_cohorts(resolver: Resolver, model: Settings, pattern: CatchPattern, su
         ends=_ends(resolver, surveys, pattern.caught, pattern.fished, oldest),
         alpha=model.alpha,
         alpha_breaks=tuple(model.alpha_breaks),
+        shrinkage_sd=_shrinkage_sd(resolver, model, surveys),
     )
+
+
+def _shrinkage_sd(resolver: Resolver, model: Settings, surveys: list[SeriesSpec]) -> float | None:
+    """From a few counted fish alone, one cohort's survivors would be almost none and another's far too many."""
+    if not isinstance(model.shrinkage_sd, str):
+        return model.shrinkage_sd
+    if model.shrinkage_sd == "none" or not any(survey.count_unit for survey in surveys):
+        return None
+    resolver.notes.append(
+        "A survey counts few fish, so the last year's selectivity is shrunk towards that of the years before, with a "
+        f"log SD of {SHRINKAGE_SD}. Set shrinkage_sd to change that."
+    )
+    return SHRINKAGE_SD
 
 
 def _years_of_catch(resolver: Resolver, patterns: list[Array]) -> int:
     """How many there are up to the last with a catch on record. None of them may have a gap."""
     known = np.any([~np.isnan(table).all(axis=1) for table in patterns], axis=0)
+    for fleet in resolver.stock.fleets:
+        if fleet.total is not None:
+            known |= resolver.ask(fleet, "total").by_year(POSITIVE)
     years = len(known) - int(np.argmax(known[::-1]))
     for fleet, table in zip(resolver.stock.fleets, patterns, strict=True):
         if (gaps := (np.isnan(table) & ~above_plus_age(fleet))[:years]).any():
@@ -134,6 +156,8 @@ def _reference_weights(
     if weighted is not None and len(weighted) != inside.sum():
         raise InputError(f"oldest_f_weights needs a weight for each of ages {first}-{last}")
     weights[inside] = weighted or 1.0
+    if not model.oldest_f_ages and model.uncaught_ages == "unfished":
+        weights[~catch.any(axis=0)] = 0
     if (empty := needed & (catch[:-1] @ weights == 0)).any():
         raise InputError(
             f"there is no catch at ages {first}-{last} in {resolver.places(empty)}, so they cannot set the F of the "

@@ -48,6 +48,19 @@ def narrowed(stock: Stock, first_year: int | None, ages: Sequence[int] | None) -
     return stock.replace(notes=given.notes), notes
 
 
+def with_zero_totals_at_age(stock: Stock) -> Stock:
+    """The stock in which a total of 0, in a year without ages, has become a 0 at each age."""
+
+    def spread(series: _Series) -> _Series:
+        if series.at_age is None or series.total is None or not (empty := series.total == 0).any():
+            return series
+        at_age = np.where(empty[:, None] & ~above_plus_age(series) & (series.at_age >= 0).any(axis=0), 0, series.at_age)
+        total = np.where(empty, np.nan, series.total)
+        return series.replace(at_age=at_age, total=None if np.isnan(total).all() else total)
+
+    return with_each(stock, spread)
+
+
 def until_last_catch(stock: Stock) -> Working:
     """For dynamics that need every catch: the stock without any later years."""
     catches = [table for fleet in stock.fleets for table in (fleet.at_age, fleet.total) if table is not None]
@@ -92,34 +105,40 @@ def _biomass(stock: Stock, series: Fleet | Survey) -> Array | None:
         if isinstance(series, Fleet) and series.units != "biomass":
             raise InputError(f"a production model needs the catch in weight, and that of {series.name!r} is in numbers")
         return series.total
-    at_age = np.where(above_plus_age(series), 0.0, series.at_age)
-    if isinstance(series, Survey) and series.units != "numbers":
-        summed = at_age.sum(axis=1)
-    else:
-        weight = weight_per_fish(stock, series, "biomass", "to turn its numbers into biomass")
-        summed = np.where(at_age == 0, 0.0, at_age * weight).sum(axis=1)
+    summed = _summed(stock, series, series.at_age, weighed=isinstance(series, Fleet) or series.units == "numbers")
     if series.total is None or series.units == "numbers":
         return summed
     return np.where(np.isnan(summed), series.total, summed)
 
 
+def _summed(stock: Stock, series: Fleet | Survey, at_age: Array, *, weighed: bool) -> Array:
+    """Over the ages; NaN in a year that lacks one."""
+    at_age = np.where(above_plus_age(series), 0.0, at_age)
+    if weighed:
+        weight = weight_per_fish(stock, series, "biomass", "to turn its numbers into biomass")
+        at_age = np.where(at_age == 0, 0.0, at_age * weight)
+    return at_age.sum(axis=1)
+
+
 def as_totals_and_shares(stock: Stock, names: Container[str]) -> Working:
-    """Each of the named series that has values at age gets their sum as its total, and them as its composition."""
+    """Each of the named series that has values at age gets their sum as its total, and them as its composition.
+
+    A fleet's sum is in numbers, unless it has totals in weight for the years without ages.
+    """
     notes: list[str] = []
 
     def converted(series: _Series) -> _Series:
         if series.name not in names or series.at_age is None:
             return series
-        name, units = series.name, "numbers" if isinstance(series, Fleet) else series.units
+        name, units = series.name, "numbers" if isinstance(series, Fleet) and series.total is None else series.units
         if units == "spawning_biomass":
             raise InputError(
                 f"composition: {name!r} is of spawning biomass at age, and shares are of numbers or biomass"
             )
-        total = np.where(above_plus_age(series), 0.0, series.at_age).sum(axis=1)
-        if series.total is not None and series.units == units:
+        is_weighed = isinstance(series, Fleet) and units == "biomass"
+        total = _summed(stock, series, series.at_age, weighed=is_weighed)
+        if series.total is not None:
             total = np.where(np.isnan(total), series.total, total)
-        elif series.total is not None:
-            notes.append(f"{name!r}: its totals in weight, of the years without ages, are not used.")
         notes.append(f"{name!r}: its values at age are fitted as their sum and their shares.")
         if (gaps := np.isnan(total) & np.any(series.at_age > 0, axis=1)).any():
             notes.append(f"{name!r} has no total where an age is missing: {runs(stock.years[gaps])}.")

@@ -160,6 +160,7 @@ class Cohorts(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     last_ages: the age that holds the oldest fish of the catch.
     oldest_ages: the oldest true age that is fished.
     reference_weights: the weight of each age in the mean F that α multiplies.
+    shrinkage_sd: that of a prior on the last year's log selectivity, about that of the years before.
     """
 
     last_ages: tuple[int, ...]
@@ -168,6 +169,7 @@ class Cohorts(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     ends: tuple[CohortEnd, ...]
     alpha: float | Literal["estimate", "by_year"]
     alpha_breaks: tuple[int, ...]
+    shrinkage_sd: float | None = None
 
 
 class Growth(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

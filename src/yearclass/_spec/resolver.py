@@ -171,9 +171,13 @@ class Resolver:
         if (partly_blank := ~empty & catch.by_year(ZERO) & ~catch.by_year(POSITIVE)).any():
             caught = catch.by_age(POSITIVE)
             empty |= partly_blank & (2 * catch.by_cell(ZERO)[:, caught].sum(axis=1) > caught.sum())
-        if fleet.at_age is not None and fleet.total is not None:
-            empty |= self.ask(fleet, "total").by_year(ZERO)
         return empty
+
+    def carried_on(self, fleet: Fleet, closed: Mask) -> Mask:
+        """These years and, if the last with a catch on record is among them, all that follow it."""
+        tables = [name for name in ("at_age", "total") if name in fleet.tables]
+        last = max(np.flatnonzero(self.ask(fleet, name).by_year(ZERO | POSITIVE)).max(initial=0) for name in tables)
+        return closed | (closed[last] & (np.arange(len(closed)) > last))
 
     def closed(self, spec: SeriesSpec, years: Mask) -> SeriesSpec:
         """The fleet, with no F in these years."""

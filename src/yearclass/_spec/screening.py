@@ -33,7 +33,7 @@ class _Spell(NamedTuple):
 
 def screened(stock: Stock, blank_ages: Mapping[str, BlankAges]) -> Working:
     """The stock with its tokens made 0 and its plus ages marked, and notes. Ordinary data come back as they are."""
-    if not stock_signs(stock, TOKENS | CUT):
+    if not stock_signs(stock, TOKENS | CUT) and "plus_group" not in blank_ages.values():
         return stock, ()
     notes: list[str] = []
     modelled = stock.settings.get("selectivity", ())  # a source with its own model, as ASAP, means every value
@@ -68,15 +68,18 @@ def _without_tokens(series: _Series, notes: list[str]) -> _Series:
     return series.replace(**changes)
 
 
-def _spells(stock: Stock, series: Series) -> Iterator[_Spell]:
-    """Where old ages are blank for years on end."""
+def _spells(stock: Stock, series: Series, *, are_pooled: bool = False) -> Iterator[_Spell]:
+    """Where old ages are blank for years on end. If they `are_pooled`, the last spell may be short, as in a peel."""
     field, values = by_age(series)
     if values is None or series.plus_age is not None or not stock.ends_in_plus_group(series):
         return
     sampled, width = np.any(values > 0, axis=1), values.shape[1]
     as_zeros = field == "at_age" and _zeros_are_blanks(values[sampled])
     last = width - 1 - np.argmax((values > 0 if as_zeros else values >= 0)[:, ::-1], axis=1)
-    cut = _in_runs(sampled & (last < width - 1))
+    short = sampled & (last < width - 1)
+    cut = _in_runs(short)
+    if are_pooled:
+        cut |= short & np.logical_and.accumulate((short | ~sampled)[::-1])[::-1]
     for column in np.unique(last[cut]).tolist():
         years = cut & (last == column)
         yield _Spell(years, column, as_zeros, _is_like_a_plus_group(values, years, sampled & ~cut, column))
@@ -94,11 +97,10 @@ def with_blank_ages(stock: Stock) -> list[str]:
 
 def _with_plus_ages(stock: Stock, series: _Series, blank_ages: Mapping[str, BlankAges], notes: list[str]) -> _Series:
     reading, plus_age = blank_ages.get(series.name, blank_ages.get("*", "guess")), np.full(len(stock.years), np.nan)
-    for years, column, as_zeros, looks_pooled in _spells(stock, series):
+    for years, column, as_zeros, looks_pooled in _spells(stock, series, are_pooled=reading == "plus_group"):
         age, state = series.ages[column], "0" if as_zeros else "blank"
         where = f"{series.name!r}: the ages above {age} are {state} in {runs(series.years[years].tolist())}"
-        is_guess = reading == "guess" or as_zeros
-        if (looks_pooled or _lacks_weights(stock, years, age)) if is_guess else reading == "plus_group":
+        if reading == "plus_group" or (reading == "guess" and (looks_pooled or _lacks_weights(stock, years, age))):
             plus_age[years] = age
             notes.append(
                 f"{where}, and age {age} is taken as the plus group there. Give blank_ages, or the series' plus_age, "

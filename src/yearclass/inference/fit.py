@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from yearclass._core.program import Array
 from yearclass._core.steps import shape_of
 from yearclass._printing import Json, as_html, as_text, data_frame, plain
+from yearclass._spec.forms import with_zero_totals_at_age
 from yearclass._spec.memory import Memory
 from yearclass._spec.records import Resolved, Working
 from yearclass._spec.resolver import Described, Findings, Resolver
@@ -157,6 +158,8 @@ class Model(Component, frozen=True, kw_only=True, cache_hash=True, tag_field="mo
 
     def _check(self) -> None:
         refuse_unsupported(self, self._lacks)
+        if not self.screen and "plus_group" in self.blank_ages.values():
+            raise InputError("blank_ages: with screen=False no blanks are looked for; give the series a plus_age")
 
     def _special_surveys(self, stock: Stock) -> list[str]:
         """The surveys that it fits although they are no index of the whole stock."""
@@ -266,7 +269,7 @@ def working_stock(model: Model, stock: Stock) -> Working:
             f"Only StockSynthesis fits these, so they are left out: {some(one.name for one in stock.samples)}.",
         )
         stock = stock.replace(samples=())
-    working, notes = model._working(stock)
+    working, notes = model._working(with_zero_totals_at_age(stock))
     return working, left_out + notes
 
 

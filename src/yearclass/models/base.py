@@ -49,7 +49,7 @@ class Stepped(Model, frozen=True, kw_only=True):
             own = Stepped._for_stock(self, stock)
             if own.first_year or own.fitted_ages:
                 stock, notes = narrowed(stock, own.first_year, own.fitted_ages)
-        if not stock_signs(stock, *self._heeded()):
+        if not stock_signs(stock, *self._heeded()) and not self.blank_ages:
             return stock, notes
         if self.screen:
             stock, more = self._adapted(stock)

@@ -10,7 +10,7 @@ from yearclass._core.steps import MISSING, POSITIVE, ZERO
 from yearclass._spec import SeriesSpec
 from yearclass._spec.adapting import DEFAULT_WALK_SD, with_jumps_freed, with_old_ages_pooled
 from yearclass._spec.cells import above_plus_age
-from yearclass._spec.forms import until_last_catch
+from yearclass._spec.forms import as_totals_and_shares, until_last_catch
 from yearclass._spec.mean_f import ages_of_the_catch
 from yearclass._spec.records import Working
 from yearclass._spec.resolver import Described, Resolver
@@ -106,6 +106,10 @@ class CatchAtAge(Stepped, frozen=True, kw_only=True, tag="catch_at_age"):
     def _working(self, stock: Stock) -> Working:
         stock, notes = until_last_catch(stock) if self.dynamics == "harvest_rate" else (stock, ())
         stock, more = super()._working(stock)
+        with_totals = [fleet.name for fleet in stock.fleets if fleet.at_age is not None and fleet.total is not None]
+        if summed := [name for name in with_totals if self.dynamics == "harvest_rate" or name in self.composition]:
+            stock, last = as_totals_and_shares(stock, summed)
+            more += last
         return stock, notes + more
 
     def _adapted(self, stock: Stock) -> Working:
@@ -249,7 +253,7 @@ class CatchAtAge(Stepped, frozen=True, kw_only=True, tag="catch_at_age"):
             self._check_exact(resolver, fleet, spec)
             return resolver.closed(spec, resolver.years_of_no_catch(fleet))
         spec = self._with_fishing(resolver, fleet, spec)
-        if not is_pulse and spec.field == "at_age" and resolver.fits(fleet, "total"):
+        if spec.field == "at_age" and resolver.fits(fleet, "total"):
             resolver.notes.append(
                 f"{name!r}: a year without ages is fitted as a total, with a log SD of {DEFAULT_CATCH_SD}."
             )
@@ -284,7 +288,7 @@ class CatchAtAge(Stepped, frozen=True, kw_only=True, tag="catch_at_age"):
         if terms is not None or fleet.effort is None:
             default = FREE if spec.amount == "total" and not catch.has(MISSING) else DEFAULT_WALK
             terms = checked_terms(f"{name}.log_fishing", (default,) if terms is None else terms)
-            return resolver.closed(replace(spec, terms=terms), closed)
+            return resolver.closed(replace(spec, terms=terms), resolver.carried_on(fleet, closed))
 
         effort, years = resolver.ask(fleet, "effort"), len(closed)
         if effort.has(MISSING, ~closed):  # nobody has effort yet for the years after the last catch

@@ -578,14 +578,10 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
 
         closed = np.isin(stock.years, spec.walk.closed_years if spec.walk else ())
         empty = catch.by_year(ZERO) & ~catch.by_year(POSITIVE)
-        if self.zero_catch == "closure" or len(stock.fleets) > 1:
-            reported = catch.by_year(ZERO | POSITIVE)
-            if fleet.total is not None:
-                total = resolver.ask(fleet, "total")
-                reported, empty = reported | total.by_year(ZERO | POSITIVE), empty | total.by_year(ZERO)
-            last = np.flatnonzero(reported)[-1]
-            empty[last:] = empty[last]
-            closed |= empty
+        if self.zero_catch == "closure":
+            closed |= resolver.carried_on(fleet, resolver.years_of_no_catch(fleet))
+        elif len(stock.fleets) > 1:
+            closed |= resolver.carried_on(fleet, empty)
         elif (gaps := empty & ~closed).any():
             resolver.notes.append(
                 f"{name!r} has only zeros in {runs(stock.years[gaps])}. As in SAM, the catch is taken as unknown "

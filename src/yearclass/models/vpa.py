@@ -34,6 +34,8 @@ class VPA(Stepped, frozen=True, kw_only=True, tag="vpa"):
         their weights. The default is the three ages below it, or as many more as give a catch in every year.
     alpha: the ratio of the two Fs: a number, "estimate" for one in all years, or "by_year".
     alpha_breaks: with "estimate", the years in which a new α begins.
+    shrinkage_sd: the log SD of a prior that holds the last year's selectivity near that of the three years before, or
+        "none". "auto" is 0.5 if a survey's zeros are fitted as counts, and otherwise none.
     plus_group: whether the last age is one; the default is the stock's word.
     uncaught_ages: whether the youngest and oldest ages are "unfished" if they are never caught, or have their F "tied"
         to that of others.
@@ -51,6 +53,7 @@ class VPA(Stepped, frozen=True, kw_only=True, tag="vpa"):
     selectivity: Mapping[str, AnySelectivity | CustomSelectivity] = msgspec.field(default_factory=dict)
     composition: Mapping[str, AnyComposition | CustomLikelihood] = msgspec.field(default_factory=dict)
     fbar_ages: tuple[int, int] | None = None
+    shrinkage_sd: Positive | Literal["auto", "none"] = "auto"
 
     def _check(self) -> None:
         super()._check()

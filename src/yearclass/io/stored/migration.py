@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from yearclass._spec import Resolved
+from yearclass._spec import Resolved, SeriesSpec
 from yearclass._spec.cells import above_plus_age
 from yearclass._spec.forms import catch_span
 from yearclass._spec.mean_f import middle_ages
@@ -19,7 +19,7 @@ from yearclass._spec.screening import with_each
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.arrays import half_least
 from yearclass.data.labels import Labels
-from yearclass.data.warnings import repeated_surveys
+from yearclass.data.warnings import observations, repeated_surveys
 from yearclass.inference.fit import Model, Problem, resolve, working_stock
 
 Settings = dict[str, Any]
@@ -141,15 +141,29 @@ def _without_partial_closures(series: Fleet | Survey) -> Fleet | Survey:
     return series.replace(at_age=np.where(years[:, None], np.nan, catch)) if years.any() else series
 
 
+def _resolved(model: Model, settings: Settings, stock: Stock) -> Resolved:
+    """In `CatchAtAge`, a closure of a fleet without effort ended with its last catch on record."""
+    if settings.get("model", "catch_at_age") != "catch_at_age":
+        return resolve(model, stock)
+    found = resolve(model, with_each(stock, _without_partial_closures))
+
+    def reopened(one: SeriesSpec) -> SeriesSpec:
+        if one.uses_effort or not one.closed_years:
+            return one
+        last = found.stock.years[(observations(found.stock[one.name]) >= 0).any(axis=1)][-1]
+        return replace(one, closed_years=tuple(year for year in one.closed_years if year <= last))
+
+    return Resolved(replace(found.spec, series=tuple(map(reopened, found.spec.series))), found.stock, found.notes)
+
+
 def upgraded_spec(model: Model, settings: Settings, stock: Stock) -> Resolved:
     """That of a fit of version 1 or 2. `model` is the upgraded one, and `settings` are as they were saved."""
     copies = {copy.name: 1.0 for _, copy, _ in repeated_surveys(working_stock(model, stock)[0])}
     model = model.replace(weights=copies | dict(model.weights))  # also those that only their working form shows
     if settings.get("zeros") != "half_minimum":
-        is_forward = settings.get("model", "catch_at_age") == "catch_at_age"
-        return resolve(model, with_each(stock, _without_partial_closures) if is_forward else stock)
+        return _resolved(model, settings, stock)
     working, notes = working_stock(model.replace(zeros="refuse"), stock)  # which, like it, pooled no sparse ages
-    resolved = resolve(model.replace(screen=False), working)
+    resolved = _resolved(model.replace(screen=False), settings, working)
     fitter = Problem(model, stock, resolved).fitter
     predicted = fitter.predict(fitter.evaluate(fitter.starting_values()).point[None])
 
