@@ -99,6 +99,13 @@ CASES = {
     "recruitment_covariate": case(yc.LatentCovariate(np.sin(np.arange(12)), 1996), CURVE),
     "mortality_effects": case(yc.RandomEffects(sd=0.1)),
     "bias_correction": case(["observation"]),
+    "maturity": case(yc.MaturityProcess()),
+    "heavy_tails": case(yc.HeavyTails(recruitment=0.2)),
+    "observation_correlations": case({"survey": yc.ObservationCorrelations([0.5 + 0.5 * np.eye(5)], 2000)}),
+    "log_ratios": case(["survey"]),
+    "summed_fleets": case({"survey": ["catch"]}),
+    "spawning_components": case([["survey"], ["index"]]),
+    "tags": case(yc.Tags([2000], [2], [2002], [500], [9e4], [3])),
 }
 OF_ONE_MODEL = {
     ("catch_at_age", "dynamics"): case("harvest_rate"),
