@@ -105,7 +105,9 @@ CASES = {
     "log_ratios": case(["survey"]),
     "summed_fleets": case({"survey": ["catch"]}),
     "spawning_components": case([["survey"], ["index"]]),
-    "tags": case(yc.Tags([2000], [2], [2002], [500], [9e4], [3])),
+    "tags": case(
+        yc.Tags(release_years=[2000], ages=[2], recapture_years=[2002], released=[500], scanned=[9e4], recaptured=[3])
+    ),
 }
 OF_ONE_MODEL = {
     ("catch_at_age", "dynamics"): case("harvest_rate"),
