@@ -10,7 +10,7 @@ from importlib import import_module
 from .timing import one_core
 
 ON_ONE_CORE = (
-    *("random_walk", "state_space", "compositions", "surveys", "advice", "real_stocks", "sizes"),
+    *("random_walk", "state_space", "sam_fits", "compositions", "surveys", "advice", "real_stocks", "sizes"),
     *("correlated_errors", "informative_data", "catch_curves", "reading", "stock_synthesis"),
 )
 BENCHMARKS = (*ON_ONE_CORE, "changing_stocks", "report", "closed_loop", "sweep_scaling", "release")

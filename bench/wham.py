@@ -33,13 +33,61 @@ RECRUITMENT = {
 QUANTITIES = ("ssb", "fbar", "recruitment")
 LARGEST_Q = 1000.0  # it matters only to a catchability that varies
 STEEPEST = 1e-3  # the least scale of a logistic, which WHAM does not bound
+DEVIATIONS = ("none", "iid", "ar1_a", "ar1", "ar1_y", "2dar1")
+LIKELIHOODS = (
+    *("multinomial", "dir-mult", "dir-mult-linear"),
+    *(
+        f"{kind}-{zeros}"
+        for kind in ("dirichlet", "logistic-normal", "logistic-normal-ar1")
+        for zeros in ("miss0", "pool0")
+    ),
+)
+KNOWN: Settings = {  # the words that each setting may have, or None for any value
+    **dict.fromkeys(("asap_file", "m_at_age", "sample_size", "one_block_per_fleet", "estimated_index_sd_scale")),
+    "numbers": {
+        "random": ("none", "recruits", "all"),
+        "correlation": DEVIATIONS[1:],
+        "first_year": ("free", "equilibrium"),
+        **dict.fromkeys(("decoupled", "held_first_year_ages")),
+    },
+    "recruitment": tuple(RECRUITMENT),
+    "bias_correction": dict.fromkeys(("process", "observation")),
+    "compositions": dict.fromkeys(("fleets", "indices"), LIKELIHOODS),
+    "selectivity": {"form": ("age", *CURVES), "random": DEVIATIONS, **dict.fromkeys(("start", "held"))},
+    "natural_mortality": {"mean": None, "random": DEVIATIONS},
+    "catchability": {"random": ("none", "iid", "ar1", "ar1_y"), "held": dict.fromkeys(("index", "value"))},
+    "covariate": {
+        "process": ("ar1", "ar1_y", "random-walk"),
+        "effect": ("none", "controlling", "limiting"),
+        **dict.fromkeys(("file", "lag", "observation_sd")),
+    },
+}
+
+
+def refuse_unknown(given: object, known: object, place: str) -> None:
+    if known is None or given is None:
+        return
+    if isinstance(given, list):
+        for one in given:
+            refuse_unknown(one, known, place)
+    elif isinstance(given, dict) and isinstance(known, dict):
+        for key, value in given.items():
+            if key not in known:
+                raise SystemExit(f"{place}: there is no setting {key!r}; there are {', '.join(known)}")
+            refuse_unknown(value, known[key], f"{place}: {key}")
+    elif isinstance(known, dict | tuple) and given not in list(known):
+        raise SystemExit(f"{place}: {given!r} is not supported; choose from {', '.join(known)}")
 
 
 def read(folder: Path) -> tuple[yc.Stock, yc.StateSpace]:
     settings = json.loads((folder / "settings.json").read_text(encoding="utf-8"))
+    refuse_unknown(settings, KNOWN, str(folder / "settings.json"))
     path = folder / settings["asap_file"]
     file, stock = AsapFile(path, Options(None)), _stock(yc.io.read_as_wham(path), settings)
     surveys = [survey.name for survey in stock.surveys]
+    for fleet in stock.fleets:
+        if (lacking := stock.years[np.isnan(fleet.total)]).size:
+            raise SystemExit(f"{fleet.name!r} has no total catch in {lacking[0]}, and a free F needs one in every year")
     options: Settings = {"parameters": {}, "shared": []}
     _add_selectivity(options, settings, file, stock)
     _add_numbers(options, settings, file)
@@ -49,12 +97,14 @@ def read(folder: Path) -> tuple[yc.Stock, yc.StateSpace]:
     random = {name: kind for name, kind in zip(surveys, catchability.get("random", ()), strict=False) if kind != "none"}
     for name in (name for name, kind in random.items() if kind != "iid"):
         options["parameters"][f"{name}.log_catchability.ar1.correlation"] = yc.Parameter(lower=-0.99999, upper=0.99999)
-    if held := catchability.get("held"):
-        options["parameters"][f"{surveys[held['index'] - 1]}.log_catchability"] = -log(
-            1 / held["value"] - 1 / LARGEST_Q
-        )
+    given = catchability.get("held") or []
+    held = {surveys[one["index"] - 1]: one["value"] for one in (given if isinstance(given, list) else [given])}
+    for name, value in held.items():
+        options["parameters"][f"{name}.log_catchability"] = -log(1 / value - 1 / LARGEST_Q)
     if covariate := settings.get("covariate"):
         options["recruitment_covariate"] = _covariate(folder, covariate)
+        if covariate["effect"] == "none":
+            options["parameters"]["recruitment.covariate.effect"] = 0.0
     return stock, yc.StateSpace(
         fishing=yc.Free(),
         composition={
@@ -63,7 +113,7 @@ def read(folder: Path) -> tuple[yc.Stock, yc.StateSpace]:
             if series.composition is not None
         },
         catchability={name: yc.WhiteNoise() if kind == "iid" else yc.AR1() for name, kind in random.items()},
-        catchability_limits=dict.fromkeys([*random, *([surveys[held["index"] - 1]] if held else [])], LARGEST_Q),
+        catchability_limits=dict.fromkeys([*random, *held], LARGEST_Q),
         sd_factors={surveys[number - 1]: yc.Factor() for number in settings.get("estimated_index_sd_scale", ())},
         bias_correction=[kind for kind, is_on in settings["bias_correction"].items() if is_on],
         parameter_scale="log",
@@ -186,6 +236,8 @@ def _add_numbers(options: Settings, settings: Settings, file: AsapFile) -> None:
 def _add_mortality(options: Settings, settings: Settings, stock: yc.Stock) -> None:
     form = settings.get("natural_mortality", {})
     if (mean := form.get("mean", "given")) != "given":
+        if not any(word in mean for word in ("age", "estimate")):
+            raise SystemExit(f'natural_mortality: mean: {mean!r} is not "given", "one estimated value" or by age')
         options["natural_mortality"] = yc.AgeGroups(stock.ages.tolist()) if "age" in mean else "estimate"
     options["mortality_effects"] = _effects(form.get("random", "none"))
 
@@ -202,7 +254,7 @@ def _covariate(folder: Path, settings: Settings) -> yc.LatentCovariate:
         sd={"estimated": "estimate", "given": sds}.get(given, given),
         process="random_walk" if settings["process"] == "random-walk" else "ar1",
         lag=settings["lag"],
-        effect=settings["effect"],
+        effect="limiting" if settings["effect"] == "limiting" else "controlling",
     )
 
 

@@ -169,6 +169,7 @@ def test_what_is_not_supported_or_is_wrong_is_refused_by_name(folder, name, valu
     [
         ({"corFlag": "3"}, "fishing", {"catch": yc.FishingWalk(ages=[2, [3, 4]], separable=True)}),
         ({"corFlag": "4"}, "fishing", {"catch": yc.FishingWalk(ages=[2, [3, 4]], correlation=0.99, decay=False)}),
+        ({"logNMeanAssumption": "1 1"}, "bias_correction", ("process",)),
         ({"obsLikelihoodFlag": '"LN" "ALN" "LN"'}, "log_ratios", ("trawl",)),
         (
             {"fracMixF": "0.1", "fracMixN": "0.2 0 0.1 0", "fracMixObs": "0 0.5 0.3"},

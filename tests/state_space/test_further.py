@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.special import expit
 
 import yearclass as yc
 from yearclass.advice.from_fit import assessment_of
 from yearclass.inference import heavy_tails
 from yearclass.inference.state_space.residuals import process_steps
 from yearclass.models.years import moved
+from yearclass.simulation.batch import fit_batch
 
 APART = np.abs(np.subtract.outer(range(8), range(8)))
 COMPONENTS = [["north early", "north late"], ["south"], ["west"]]
@@ -110,7 +112,7 @@ def drawn_errors(fit, name, count=2000):
     return np.log(drawn / fit.series[f"{name}.at_age"].predicted)
 
 
-@pytest.mark.parametrize("option", [option for option in OPTIONS if option != "tails"])
+@pytest.mark.parametrize("option", OPTIONS)
 def test_a_fit_is_saved_peeled_and_has_residuals(option, tmp_path):
     fit = fitted(option)
     assert fit.converged and yc.retrospective(fit, 1).peels[0].converged
@@ -242,10 +244,56 @@ def test_tags_give_their_survival_and_are_peeled_by_the_year_of_recapture():
     assert fit.estimates["tags.logit_precision"] == pytest.approx(0, abs=0.5)
     assert fit.solution.tables["recaptures"].sum() == pytest.approx(sum(fit.model.tags.recaptured), rel=0.03)
     assert max(yc.retrospective(fit, 2).peels[1].fit.model.tags.recapture_years) == 2004
-    with pytest.raises(yc.InputError, match="cannot be simulated"):
-        fit.simulate()
     with pytest.raises(yc.InputError, match="only 'tags' fits 'tags'"):
         yc.compare({"tags": fit, "none": world()[1]})
+
+
+def test_recaptures_are_drawn_about_the_simulated_numbers():
+    fit = fitted("tags")
+    given, simulated = fit.model.tags, fit.solution.simulator(process=True).run(0, range(50))
+    numbers = simulated.truth["numbers"][:, np.array(given.release_years) - 1991, np.array(given.ages) - 1]
+    survival, excess = expit(fit.estimates["tags.logit_survival"]), np.exp(-fit.estimates["tags.logit_precision"])
+    means = survival * np.array(given.scanned) / numbers
+    scaled = (np.array([one.recaptured for one in simulated.tags]) - means) / np.sqrt(means * (1 + excess))
+    assert (scaled.mean(), scaled.std()) == pytest.approx((0, 1), abs=0.05)
+    assert yc.OperatingModel.from_fit(fit, process=True).simulate(replicate=3).tags.ages == given.ages
+    with pytest.raises(yc.InputError, match="new states need new recaptures"):
+        fit.simulate(process=True)
+
+
+def test_each_replicate_of_a_sweep_is_fitted_with_its_own_recaptures():
+    fit = fitted("tags")
+    fewer, simulated = moved(fit.model, fit.stock, 2004)[0], fit.solution.simulator().run(0, range(2))
+    kept = np.array(fit.model.tags.recapture_years) <= 2004
+    for group, drawn in zip(fit_batch(fewer, simulated), simulated.tags, strict=True):
+        assert group.model.tags.recaptured == tuple(np.array(drawn.recaptured)[kept]) != fewer.tags.recaptured
+
+
+def test_gaps_that_a_process_bridges_are_no_fault_in_the_data():
+    stock = world()[0]
+    stock = stock.replace(maturity=np.where(stock.years[:, None] < 1993, np.nan, stock.maturity))
+    for process, status in ((None, "warn"), (yc.MaturityProcess(), "pass")):
+        assert yc.checks(yc.StateSpace(zeros="omit", maturity=process).fit(stock))["data"].status == status
+
+
+def test_a_forecast_lets_the_deviations_in_m_fade():
+    stock = world()[0].replace(natural_mortality=0.2)
+    effects = yc.RandomEffects(sd=0.3, year_correlation=0.8, by="year")
+    fit = yc.StateSpace(zeros="omit", mortality_effects=effects).fit(stock)
+    numbers, last = yc.forecast(fit, f=0.0, draws=0).numbers, np.log(fit.natural_mortality[-1, 0] / 0.2)
+    assert_allclose(np.log(numbers[:2, 2] / numbers[1:3, 3]), 0.2 * np.exp(last * 0.8 ** np.arange(1, 3)))
+
+
+@pytest.mark.parametrize(
+    "model", [yc.CatchAtAge(), yc.StateSpace(composition=yc.Multinomial())], ids=["steps", "states"]
+)
+def test_a_closed_loop_goes_on_after_a_cancelled_last_cruise(model):
+    stock = yc.example().until(2006)
+    survey, sailed = stock["spring"], np.where(stock.years < 2006, 1.0, np.nan)
+    sampled = {"total": survey.at_age.sum(axis=1) * sailed, "composition": survey.at_age * sailed[:, None]}
+    survey = survey.replace(at_age=None, sample_size=50 * sailed, cv=0.2 * sailed, **sampled)
+    fit = model.fit(stock.replace(surveys=[survey, stock["autumn"]]))
+    assert not yc.ClosedLoop(fit, {"full": yc.Rule(0.3, 5e4)}, limit=1e4, years=2).run(1, workers=1).problems()
 
 
 def test_a_forecast_carries_on_the_modelled_biology():

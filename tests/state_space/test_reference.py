@@ -64,6 +64,10 @@ OPTIONS = [
     ("summed_catch", "variance", "closed_years"),
     ("summed_catch", "precision", yc.Unstructured),
     ("spawning_component",),
+    (yc.LogisticNormal, yc.RandomEffects, yc.MaturityProcess, yc.Tags, "with_recruits"),
+    (yc.Multinomial, yc.MortalityProcess, yc.FishedEquilibrium, "process"),
+    (yc.Dirichlet, yc.LatentCovariate, "spawning_component", "stock_weight"),
+    (yc.Logistic, yc.FreeNumbers, yc.HeavyTails, yc.Tags),
     ("spawning_component", yc.MaturityProcess, "stock_weight"),
 ]
 

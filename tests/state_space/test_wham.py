@@ -70,3 +70,26 @@ def test_the_interval_of_an_asap_file_holds_whams_estimate(shared_data, case):
     assert isinstance(result.fit.model, yc.CatchAtAge) and list(result.ensemble.alternatives) == ["random survival"]
     assert result.interval("ssb").lower[-1] < theirs < result.fit.interval("ssb").lower[-1]
     assert any("as WHAM fits" in note for note in result.notes)
+
+
+def changed(shared_data, folder, case="yellowtail-3-iid", **changes):
+    """A folder with the settings of a case, in which these are changed."""
+    source = shared_data / "wham" / case
+    settings = json.loads((source / "settings.json").read_text()) | changes
+    settings["asap_file"] = str(source / settings["asap_file"])
+    (folder / "settings.json").write_text(json.dumps(settings))
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"movement": True}, "no setting 'movement'"),
+        ({"numbers": {"random": "all", "first_year": "random"}}, "first_year: 'random' is not supported"),
+        ({"compositions": {"fleets": ["mvtweedie"], "indices": []}}, "fleets: 'mvtweedie'"),
+        ({"natural_mortality": {"mean": "weight"}}, "mean: 'weight'"),
+    ],
+)
+def test_a_setting_that_is_not_known_is_refused_by_name(shared_data, tmp_path, changes, words):
+    with pytest.raises(SystemExit, match=words):
+        wham.read(changed(shared_data, tmp_path, **changes))

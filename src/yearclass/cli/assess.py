@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
     _writing.write(folder, files | _writing.review_files(result.review, comparison))
     if arguments.json:
         points, point_notes = _fitting.points_of(fit)
-        odd = [one.text for one in data_warnings(fit.stock) if one.severity != "note"]
+        odd = [one.text for one in data_warnings(fit.stock, fit.fitter.axes) if one.severity != "note"]
         record = _fitting.fit_record(
             fit, result.checks, points, list(dict.fromkeys([*result.notes, *odd, *point_notes]))
         )

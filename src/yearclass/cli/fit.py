@@ -31,7 +31,8 @@ def run(arguments: argparse.Namespace) -> int:
         reviewed = None if folder is None else review(fit, PEELS if arguments.peels is None else arguments.peels)
         found = checks(fit) if reviewed is None else reviewed.checks
         points, notes = _fitting.points_of(fit)
-    notes = [*fit.notes, *(one.text for one in data_warnings(fit.stock) if one.severity != "note"), *notes]
+    odd = [one.text for one in data_warnings(fit.stock, fit.fitter.axes) if one.severity != "note"]
+    notes = [*fit.notes, *odd, *notes]
     if folder is not None and reviewed is not None:
         advice = None if isinstance(reviewed.advice, str) else reviewed.advice  # the report gives it
         _writing.write(folder, _writing.fit_files(fit, advice) | _writing.report_file(reviewed))

@@ -1,6 +1,7 @@
 """Tagged fish that were found again in the catch."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import Annotated
 
 import msgspec
@@ -53,6 +54,21 @@ class Tags(Component, frozen=True, tag=snake_case, kw_only=True):
 
     def __repr__(self) -> str:
         return f"Tags({len(self.ages)} rows, released in {min(self.release_years)}-{max(self.release_years)})"
+
+    def recaptured_as(self, other: "Tags") -> "Tags":
+        """These releases and scans, with the recaptures that they have in another table, such as a simulated one."""
+        counts: dict[tuple[float, ...], list[float]] = defaultdict(list)
+        for row, count in zip(other._rows(), other.recaptured, strict=True):
+            counts[row].append(count)
+        found = []
+        for number, row in enumerate(self._rows(), 1):
+            if not counts[row]:
+                raise InputError(f"Tags: the release and scan of row {number} are not in the other table")
+            found.append(counts[row].pop(0))
+        return msgspec.structs.replace(self, recaptured=tuple(found))
+
+    def _rows(self) -> Iterator[tuple[float, ...]]:
+        return zip(self.release_years, self.ages, self.recapture_years, self.released, self.scanned, strict=True)
 
     def _check(self) -> None:
         if not (count := len(self.release_years)):

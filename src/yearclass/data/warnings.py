@@ -1,6 +1,6 @@
 """What is missing or odd in the data of a stock, before any model sees them."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from itertools import combinations
 from typing import Literal, NamedTuple
 
@@ -20,6 +20,7 @@ TWIN_TOLERANCE = 0.01  # in the log ratio of two surveys that differ only by uni
 _FEWEST_TWINS, _LEAST_SPREAD = 5, 0.05  # values in common, and the SD of their logarithms
 _FEWEST_ALIKE, _MOST_REVISED = 12, 0.25  # for a copy that was rounded or revised: a count, and a share of the values
 _COARSE = 0.05  # a value that rounding may have moved by this share says nothing of whether it is a copy
+_WHEN_MODELLED = {"weight": "stock_weight", "maturity": "maturity"}
 _FILES = {"natural_mortality": "nm.dat", "weight": "sw.dat", "maturity": "mo.dat"}
 
 
@@ -41,9 +42,12 @@ class DataWarning(NamedTuple):
         return f"{self.sentence} {self.remedy}"
 
 
-def data_warnings(stock: Stock) -> tuple[DataWarning, ...]:
-    """What is missing or odd in a stock, each with a remedy. `yearclass check` prints these."""
-    found = [] if stock.samples else list(_odd_biology(stock))  # with samples, the biology is the model's
+def data_warnings(stock: Stock, modelled: Container[str] = ()) -> tuple[DataWarning, ...]:
+    """What is missing or odd in a stock, each with a remedy. `yearclass check` prints these.
+
+    `modelled` has the names of a fit's tables. A "maturity" or a "stock_weight" among them bridges the stock's gaps.
+    """
+    found = [] if stock.samples else list(_odd_biology(stock, modelled))  # with samples, the biology is the model's
     for series in stock.surveys if stock.samples else stock.series:  # and a catch may run from nothing over a century
         if stock.samples and np.isnan(observations(series)).all():
             continue
@@ -110,7 +114,7 @@ def constant_sum(values: Array) -> int | None:
     return None
 
 
-def _odd_biology(stock: Stock) -> Iterator[DataWarning]:
+def _odd_biology(stock: Stock, modelled: Container[str]) -> Iterator[DataWarning]:
     if not stock.surveys and all(fleet.effort is None for fleet in stock.fleets):
         text = "there is no survey and no effort, so little shows the size of the stock"
         yield DataWarning("no_index", "warn", text, "Add a survey or a catch rate; --surveys names its file.")
@@ -123,7 +127,7 @@ def _odd_biology(stock: Stock) -> Iterator[DataWarning]:
             text = f"{label} is missing: {'a fit' if is_mortality else 'spawning biomass'} needs it"
             option = ", or give a constant with --natural-mortality 0.2" if is_mortality else ""
             yield DataWarning("no_biology", "warn", text, f"Add the table ({_FILES[key]} or {key}.csv){option}.")
-        elif np.isnan(table).any():
+        elif np.isnan(table).any() and _WHEN_MODELLED.get(key, "") not in modelled:
             text = f"{label} has gaps in {runs(stock.years[np.isnan(table).any(axis=1)])}"
             yield DataWarning("biology_gaps", "warn", text, "Fill them, for instance with the mean of nearby years.")
     if stock.natural_mortality is not None and (stock.natural_mortality > _HIGH_MORTALITY).any():

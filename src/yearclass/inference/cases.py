@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeVar
 
@@ -15,6 +15,7 @@ from yearclass._engine.parameter_set import ParameterSet
 from yearclass._spec import Resolved, Spec
 from yearclass._words import counted, some
 from yearclass.components.base import Component
+from yearclass.components.tags import Tags
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.arrays import frozen
 from yearclass.exceptions import unknown_name
@@ -167,17 +168,21 @@ class Cases(Mapping[str, Array]):
 
 @dataclass(frozen=True, eq=False)
 class Simulated:
-    """Several replicates. `data` maps (series, field) to [replicates, ...]; the rest is as in `truth.stock`."""
+    """Several replicates. `data` maps (series, field) to [replicates, ...]; the rest is as in `truth.stock`.
+
+    If the model has tags, which are no part of a stock, `tags` has each replicate's.
+    """
 
     truth: Cases
     data: DataSets
+    tags: Sequence[Tags] = field(default=(), kw_only=True)
 
     def stock(self, position: int) -> Stock:
         """One replicate's data as a Stock, with the truth's ages of mean F."""
         template = self.truth.stock
 
         def filled(series: AnySeries) -> AnySeries:
-            fields = {field: table[position] for (name, field), table in self.data.items() if name == series.name}
+            fields = {key: table[position] for (name, key), table in self.data.items() if name == series.name}
             return series.replace(**fields)
 
         fleets, surveys = [filled(one) for one in template.fleets], [filled(one) for one in template.surveys]

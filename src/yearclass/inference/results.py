@@ -232,6 +232,11 @@ class Results:
 
         With `process`, penalised deviations such as those of recruitment, or latent states, are drawn anew too.
         """
+        if process and self.fitter.spec.tags:
+            raise InputError(
+                "new states need new recaptures, and a stock does not hold tags; "
+                "OperatingModel.from_fit(fit, process=True).simulate() gives both"
+            )
         return self.solution.simulator(process).run(seed, [replicate]).stock(0)
 
     def _by_series(self, kind: str) -> Mapping[str, Array]:

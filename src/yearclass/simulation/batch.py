@@ -11,6 +11,7 @@ from yearclass.inference.cases import Simulated
 from yearclass.inference.fit import Fit
 from yearclass.inference.records import Batch
 from yearclass.models.base import Model, plain_cases
+from yearclass.models.state_space import StateSpace
 
 Positions = NDArray[np.intp]
 
@@ -46,7 +47,7 @@ def fit_batch(model: Model, simulated: Simulated) -> Iterator[Fitted | Refused]:
     plain = plain_cases(model, simulated.stock(0), simulated.data)
     for position in np.flatnonzero(~plain)[:, None]:
         try:
-            fit = model.fit(simulated.stock(position[0]))
+            fit = _with_simulated_tags(model, simulated, position[0]).fit(simulated.stock(position[0]))
         except InputError as error:
             yield Refused(position, str(error))
         else:
@@ -68,3 +69,10 @@ def fit_batch(model: Model, simulated: Simulated) -> Iterator[Fitted | Refused]:
         else:
             yield Fitted(model, simulated, waiting[:1], Batch.of(fitter.solve()))
             waiting = waiting[1:]
+
+
+def _with_simulated_tags(model: Model, simulated: Simulated, position: int) -> Model:
+    """A model that fits tags gets the replicate's recaptures in place of the real ones."""
+    if isinstance(model, StateSpace) and model.tags and simulated.tags:
+        return model.replace(tags=model.tags.recaptured_as(simulated.tags[position]))
+    return model

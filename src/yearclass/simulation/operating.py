@@ -7,6 +7,7 @@ from functools import cached_property
 from yearclass._core.program import Array
 from yearclass._words import some
 from yearclass.components.base import FrozenDict
+from yearclass.components.tags import Tags
 from yearclass.data import Stock
 from yearclass.exceptions import InputError
 from yearclass.inference.cases import Simulator
@@ -17,10 +18,14 @@ from yearclass.simulation.storage.fingerprint import Identified, Optimum
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """One simulated `stock`, and the `truth` behind it: every table ("ssb", "numbers") and parameter, by name."""
+    """One simulated `stock`, and the `truth` behind it: every table ("ssb", "numbers") and parameter, by name.
+
+    If the model has `tags`, these have the simulated recaptures.
+    """
 
     stock: Stock
     truth: Mapping[str, Array]
+    tags: Tags | None = None
 
     def __repr__(self) -> str:
         return f"Simulation({self.stock!r}, with the true {some(self.truth)})"
@@ -82,7 +87,8 @@ class OperatingModel(Identified):
     def simulate(self, seed: int = 0, replicate: int = 0) -> Simulation:
         """Random numbers depend on the seed, the replicate and what they are for, so scenarios share them."""
         simulated = self.simulator.run(seed, [replicate])
-        return Simulation(simulated.stock(0), FrozenDict({name: table[0] for name, table in simulated.truth.items()}))
+        truth = FrozenDict({name: table[0] for name, table in simulated.truth.items()})
+        return Simulation(simulated.stock(0), truth, simulated.tags[0] if simulated.tags else None)
 
     def __reduce__(self) -> tuple[object, ...]:
         return OperatingModel, (self.model, self.stock, self._as_fitted), {"_origin": self._origin}

@@ -6,6 +6,7 @@ far as later data will move the states. What earlier years say is handed on from
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ FIRST_YEAR_SD = 10.0
 TOLERANCE = 1e-6  # in the states
 BLOCK = 4  # years
 LEAST_KEPT, MOST_KEPT = 11, 60  # years that a window has before its block
+LEAST_SD_WITH_TAILS = 0.01
 SETTLED = 0.03  # how near the states of a year must be to those of the whole fit, for a window to begin there
 
 
@@ -38,6 +40,16 @@ class _Window(NamedTuple):
     laplace: Laplace
 
 
+def _without_idle_tails(structure: Structure, values: Array) -> Structure:
+    """Noise that has all but vanished is taken as normal. Its tails change nothing, but give the states many modes."""
+    matters = values > np.log(LEAST_SD_WITH_TAILS)
+    fleets = tuple(
+        fleet if matters[fleet.log_step_sd].any() else replace(fleet, heavy_tails=0.0) for fleet in structure.fleets
+    )
+    tails = zip(structure.heavy_tails, matters[structure.log_process_sd], strict=False)
+    return replace(structure, fleets=fleets, heavy_tails=tuple(own if kept else 0.0 for own, kept in tails))
+
+
 class OneStep:
     """`run` fills two tables [2, years, columns] for each series, with NaN where they do not apply.
 
@@ -54,7 +66,7 @@ class OneStep:
         self.of_shares = {name: np.full((3, *one.shares.shape), np.nan) for name, one in structure.compositions.items()}
         self._years, self._values, self._table = len(structure.maturity), values, StateTable(structure)
         self._ahead = LEAST_KEPT if any(weight_processes(structure)) else 0  # later weights are data at every step
-        self._joint = Joint(structure, self._table, prior_ages, FIRST_YEAR_SD)
+        self._joint = Joint(_without_idle_tails(structure, values), self._table, prior_ages, FIRST_YEAR_SD)
         self._final, self._states = self._table.packed(states), self._table.packed(states)
 
     def run(self) -> "OneStep":

@@ -382,10 +382,12 @@ class PartialView(NamedTuple):
 class Releases(NamedTuple):
     """The tags of one kind that were released at one `age`. Tables are [years of release, scans], and 0 if unused.
 
-    `exposure` is the number released times the number scanned, over the unit of N.
+    `exposure` is the number released times the number scanned, over the unit of N. `rows` has each cell's row in
+    the table of tags, or -1.
     """
 
     age: int
+    rows: Keys
     exposure: Array
     counts: Array
     logit_survival: int

@@ -25,7 +25,7 @@ OF_THE_STOCK = (
 OF_A_FLEET = ("f", "catch_at_age", "catch_weight", "catch", "log_predicted", "sd")
 OF_A_SURVEY = ("catchability", "log_predicted", "sd")
 OF_SOME_SERIES = ("process:log_f", "level", "selectivity", "sampled", "correlations")
-OF_SOME_STOCKS = ("maturity", "spawning_shares", "recaptures", "tag_likelihood")
+OF_SOME_STOCKS = ("maturity", "spawning_shares", "recaptures", "tag_likelihood", "tag_rates")
 OF_ANY_SERIES = ("log_predicted", "sd", "correlations")
 
 
@@ -62,6 +62,7 @@ class Tables:
     correlations:SERIES, of errors that are taken in turn                        [years, columns²]
     maturity, where it is modelled; spawning_shares                              [years, ages], [years, components]
     recaptures, tag_likelihood: the expected count, and its negative log         [years, ages], [years], of release
+    tag_rates: the expected count for each unit of exposure                      [years of release, sets of releases]
     """
 
     def __init__(self, structure: Structure) -> None:
@@ -190,6 +191,8 @@ def _of_some_stocks(population: Population, name: str) -> Form | list[Form]:
             return [exp(population.log_maturity(age)) for age in ages]
         case "spawning_shares":
             return [exp(form) for form in population.log_spawning_shares]
+        case "tag_rates":
+            return [exp(tags.log_rate(population, one)) for one in releases]
         case "recaptures":
             return [total(tags.expected_counts(population, one) for one in releases if one.age == age) for age in ages]
     return total(tags.negative_log_likelihood(population, one) for one in releases)

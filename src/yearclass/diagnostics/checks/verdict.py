@@ -82,7 +82,8 @@ def _estimates(fit: Fit) -> Check:
 
 
 def _data(fit: Fit) -> Check:
-    found = [one for one in data_warnings(fit.stock) if one.kind != "no_index" and one.series not in fit.model.exclude]
+    found = data_warnings(fit.stock, fit.fitter.axes)
+    found = tuple(one for one in found if one.kind != "no_index" and one.series not in fit.model.exclude)
     doubts = [Doubt(one.sentence, one.remedy, one.severity) for one in found if one.severity != "note"]
     harmless = " ".join(one.sentence for one in found if one.severity == "note")
     return Check.of("data", doubts, f"Nothing in the data looks like a mistake. {harmless}".rstrip())

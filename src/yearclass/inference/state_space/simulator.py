@@ -5,6 +5,7 @@ from dataclasses import replace
 from math import prod
 
 import numpy as np
+from msgspec import structs
 
 from yearclass._engine.state_space.biology import on_its_scale
 from yearclass._engine.state_space.fishing import from_parts
@@ -23,6 +24,7 @@ from yearclass._engine.state_space.structure.memory import built_for
 from yearclass._engine.state_space.tables import Tables, correlation_matrix
 from yearclass._spec import Resolved
 from yearclass._spec.small_counts import LARGEST_COUNT
+from yearclass.components.tags import Tags
 from yearclass.data import Stock
 from yearclass.data.series import SeriesTables
 from yearclass.exceptions import InputError
@@ -61,11 +63,6 @@ class StateSimulator(Simulator):
         return StateObserver(self.fitter, self.tables, rows)
 
     def run(self, seed: int, replicates: Sequence[int]) -> Simulated:
-        if self.structure.tags:
-            raise InputError(
-                "a model with tags cannot be simulated: they belong to the model, so a simulated stock would be fitted "
-                "with the real recaptures. Simulate from model.replace(tags=None)"
-            )
         rows, fitter = streams.numbered(seed, replicates), self.fitter
         points = np.tile(self.point, (len(rows), 1))
         if self.process:
@@ -89,7 +86,21 @@ class StateSimulator(Simulator):
             given = getattr(fitter.stock[seen.series], seen.field)
             kept = np.where(given > 0, np.nan, given).reshape(seen.used.shape)
             data[seen.series, seen.field] = np.where(seen.used, drawn, kept).reshape(len(points), *given.shape)
-        return Simulated(Cases(fitter, points), data)
+        return Simulated(Cases(fitter, points), data, tags=self._draw_tags(points, seed, replicates))
+
+    def _draw_tags(self, points: Array, seed: int, replicates: Sequence[int]) -> list[Tags]:
+        """The same releases and scans, with new recaptures. A count of mean μ has the size μ exp p."""
+        if (tags := self.fitter.spec.tags) is None:
+            return []
+        from scipy.stats import nbinom
+
+        counts, rates = np.tile(tags.recaptured, (len(points), 1)), self.tables.read(["tag_rates"], points)["tag_rates"]
+        uniforms = streams.uniforms(seed, "tags", replicates, counts.shape[1])
+        for column, releases in enumerate(self.structure.tags):
+            used, odds = releases.rows != NONE, np.exp(self.point[releases.logit_precision])
+            means, rows = (rates[..., column, None] * releases.exposure)[:, used], releases.rows[used]
+            counts[:, rows] = nbinom.ppf(uniforms[:, rows], means * odds, odds / (1 + odds))
+        return [structs.replace(tags, recaptured=tuple(own)) for own in counts.tolist()]
 
     def _draw_states(self, points: Array, seed: int, replicates: Sequence[int]) -> None:
         def normals(name: str, *shape: int) -> Array:

@@ -14,6 +14,7 @@ from yearclass._engine.state_space.fishing import from_parts
 from yearclass._engine.state_space.records import NONE, Array
 from yearclass._engine.state_space.states import all_series
 from yearclass._engine.state_space.structure.build import Built
+from yearclass._engine.state_space.structure.processes import YEARS_OF_WEIGHTS_AHEAD
 from yearclass._engine.state_space.tables import Slopes, Tables
 from yearclass._engine.state_space.terms import CORRELATIONS
 from yearclass.data import Stock
@@ -125,13 +126,18 @@ class StateTables:
             }
 
     def later_biology(self, points: Array) -> dict[str, Array]:
-        """The latent tables run past the model's years."""
-        states, years = self.split(points)[1], len(self.stock.years)
+        """The latent tables run past the model's years, and AR(1) deviations in M fade over as many."""
+        (values, states), years = self.split(points), len(self.stock.years)
         logs = {"weight": "log_stock_weight", "natural_mortality": "log_m"}
         logs |= {f"catch_weight:{one.name}": f"log_catch_weight:{one.name}" for one in self.structure.fleets}
         found = {name: np.exp(states[own][:, years:]) for name, own in logs.items() if own in states}
         if self.structure.maturity_process:
             found["maturity"] = np.exp(-np.logaddexp(0, -states["logit_maturity"][:, years:]))
+        effects = self.structure.mortality.effects if self.structure.mortality else None
+        if effects and (key := effects.process.year_correlation) != NONE:
+            left = np.tanh(values[:, key, None, None]) ** np.arange(1, YEARS_OF_WEIGHTS_AHEAD + 1)[:, None]
+            last = self.tabulate(("natural_mortality",), points)["natural_mortality"][:, -1:]
+            found["natural_mortality"] = last * np.exp((left - 1) * states[f"effects:{effects.name}"][:, -1:])
         return found
 
     @cached_property

@@ -194,6 +194,8 @@ class Translation:
         keys = self._complete("keyVarLogN", given, ages, 1) if given else {age: int(age > ages[0]) for age in ages}
         self.keys.add("logSdLogN", keys.pop(ages[0]), "recruitment.log_sd")
         self.whole["survival"] = Survival(age_breaks=self.keys.breaks("logSdLogN", "survival.log_sd", keys))
+        if 1 in self.entries.vector("logNMeanAssumption"):
+            self.whole["bias_correction"] = ["process"]
         code, labels = self.entries.single("stockRecruitmentModelCode", 0), ["log_alpha", "log_beta"]
         if code in (1, 2):
             self.whole["recruitment"] = (Ricker if code == 1 else BevertonHolt)(sd="estimate")

@@ -3,7 +3,6 @@
 from yearclass.io.sam.entries import NONE, Entries
 
 _MUST_BE_ZERO = {
-    "logNMeanAssumption": "noise about the mean or mode of numbers",
     "initState": "a distribution for the first year's states",
     "logNMeanCorrection": "noise about the mean of numbers",
     "recruitmentAutocorrelation": "autocorrelated recruitment",
@@ -46,6 +45,8 @@ def refuse_unsupported(entries: Entries) -> None:
     for name, what in _MUST_BE_ZERO.items():
         if any(number not in (0, NONE) for number in entries.numbers(name)):
             raise entries.error(name, f"yearclass does not support {what}; set it to 0 to fit the model without")
+    if {max(code, 0) for code in entries.vector("logNMeanAssumption")} not in (set(), {0}, {1}):
+        raise entries.error("logNMeanAssumption", "yearclass has 0 0 (the median of numbers) and 1 1 (their mean)")
     for name, known in _CODES.items():
         for code in entries.vector(name):
             if code not in known:

@@ -174,7 +174,7 @@ class ShortcutManager(Manager):
             fleets=fleets,
             last_catch_year=int(world.years[last_catch]),
             unseen_recruits=world.known - world.seen,
-            later={year: known for year, known in state.later.items() if year > world.years[rows - 1]},
+            later={year: known for year, known in world.later_data(state).items() if year > world.years[rows - 1]},
             curve=self.curve,
             origin=None,
             **{name: biology.get(name) for name in BIOLOGY},

@@ -189,7 +189,7 @@ class SamplingDesign:
         for key in self.fields:
             table = getattr(self.stock[key[0]], key[1]).reshape(len(self.stock.years), -1).copy()
             last = np.flatnonzero((table >= 0).any(axis=1))[-1]
-            table[last + 1 :] = table[last]
+            table[max(last + 1, self.world.now) :] = table[last]
             tables[key] = table[None]
         return self.stocks(tables, self.known_rows(procedure, len(self.stock.years) - 2))(0)
 

@@ -283,13 +283,14 @@ class Conditioning:
         points = [solution.drawn(block).points for block in np.split(normals, len(whole) // DRAWN_TOGETHER)]
         return solution.fitter.cases(np.vstack(points)[replicates.start - first :][: len(replicates)])
 
-    def known_biology(self, state: Assessment, name: str) -> Array | None:
-        """A table of `state.biology`, with the later years that it knows: [..., years, ages].
+    def later_data(self, state: Assessment) -> Mapping[int, Mapping[str, Array]]:
+        """`state.later`, unless that is a state-space fit's forecast, in whose place the true biology is drawn."""
+        return {} if self.fit and self.fit.fitter.has_states else state.later
 
-        What a state-space fit has for those years is a forecast, and the true biology is drawn in its place.
-        """
+    def known_biology(self, state: Assessment, name: str) -> Array | None:
+        """A table of `state.biology`, with the later years that it knows: [..., years, ages]."""
         table = state.biology.get(name)
-        if table is None or not state.later or (self.fit and self.fit.fitter.has_states):
+        if table is None or not self.later_data(state):
             return table
         later = np.full((*table.shape[:-2], state.last_biology_year - state.years[-1], table.shape[-1]), np.nan)
         for year, rows in state.later.items():

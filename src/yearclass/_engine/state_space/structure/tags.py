@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from yearclass._engine.state_space.records import Releases
+from yearclass._engine.state_space.records import NONE, Releases
 from yearclass._engine.state_space.structure.draft import Draft
 from yearclass.data.labels import runs, span
 from yearclass.exceptions import InputError
@@ -35,8 +35,9 @@ def add_tags(draft: Draft) -> tuple[Releases, ...]:
     precision = draft.add("tags.logit_precision", labels, lower=limits[0], upper=limits[1], role="error")
     found = []
     for (kind, age), by_year in sorted(groups.items()):
-        tables = np.zeros((2, len(draft.years), max(map(len, by_year.values()))))
-        for year, rows in by_year.items():
-            tables[:, year, : len(rows)] = exposure[rows], counts[rows]
-        found.append(Releases(age, tables[0], tables[1], survival[kinds.index(kind)], precision[kinds.index(kind)]))
+        rows = np.full((len(draft.years), max(map(len, by_year.values()))), NONE, dtype=np.intp)
+        for year, own in by_year.items():
+            rows[year, : len(own)] = own
+        used, place = rows != NONE, kinds.index(kind)
+        found.append(Releases(age, rows, exposure[rows] * used, counts[rows] * used, survival[place], precision[place]))
     return tuple(found)
