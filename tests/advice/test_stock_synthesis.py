@@ -1,5 +1,6 @@
 """What follows a `StockSynthesis` fit: its benchmarks and forecast, the usual advice, the report and a closed loop."""
 
+import csv
 import json
 import pickle
 from pathlib import Path
@@ -39,12 +40,14 @@ def projection(fit, **changes):
 
 POINTS = {"SSB_unfished": "unfished_ssb", "SSB_Btgt": "ssb_biomass", "SSB_SPR": "ssb_spr", "SSB_MSY": "ssb_msy"}
 POINTS |= {"annF_SPR": "f_spr", "annF_MSY": "f_msy", "Dead_Catch_SPR": "catch_spr", "Dead_Catch_MSY": "catch_msy"}
+POINTS |= {"Fstd_SPR": "f_spr", "Fstd_MSY": "f_msy", "annF_Btgt": "f_biomass", "Dead_Catch_Btgt": "catch_biomass"}
 SERIES = {"OFLCatch": "ofl", "ForeCatch": "abc", "SSB": "ssb", "Bratio": "depletion", "SPRratio": "spr"}
-WITH_ERRORS = ("big-skate", "sardine")  # whose stored errors miss nothing, and which are quick
-OTHERS = ("black-rockfish", "china-rockfish", "flathead-sole", "hake", "horse-mackerel", "petrale", "sablefish")
+WITH_ERRORS = ("big-skate", "hake", "sardine")  # whose stored errors miss nothing, and which are quick
+OTHERS = ("black-rockfish", "china-rockfish", "flathead-sole", "horse-mackerel", "petrale", "sablefish")
+CAPPED = "kelp-greenling"  # its forecast is at the greatest F, which Stock Synthesis smooths
 
 
-@pytest.mark.parametrize("name", WITH_ERRORS + OTHERS)
+@pytest.mark.parametrize("name", (*WITH_ERRORS, *OTHERS, CAPPED))
 def test_real_models_at_their_stored_parameters(shared_data, name):
     folder = shared_data / "stock-synthesis" / name
     files = Folder(folder / "starter.ss", Options())
@@ -61,9 +64,17 @@ def test_real_models_at_their_stored_parameters(shared_data, name):
     assert {key for key, *_ in stored} >= {"ofl", "abc", "ssb_msy"}
     errors = {key: found.interval(key).se for key in found.names} if name in WITH_ERRORS else {}
     for key, at, value, se in stored:
-        assert found[key][at] == pytest.approx(value, rel=1e-4), (key, at)
-        if errors and se > 1e-6:
+        is_smoothed = (
+            name == CAPPED and key not in POINTS.values() and at - len(found[key]) >= -found.projection.horizon
+        )
+        assert found[key][at] == pytest.approx(value, rel=1e-2 if is_smoothed else 1e-4), (key, at)
+        if errors and se > 1e-6 and (name, key) != ("hake", "spr"):
             assert errors[key][at] == pytest.approx(se, rel=1e-3), (key, at)
+    usual = yc.reference_points(found.fit)
+    assert (usual.f_msy, usual.b_msy, usual.msy) == pytest.approx(
+        [found[f"{one}_msy"] for one in ("f", "ssb", "catch")]
+    )
+    assert any("greatest" in warning for warning in found.warnings) == (name == CAPPED)
 
 
 def test_fixed_catches_the_ramp_and_the_buffer(fit):
@@ -118,6 +129,29 @@ def test_advice_is_the_models_own_ofl_and_abc(fit):
     assert "OFL" in str(own)
 
 
+@pytest.mark.parametrize("proxy", ["spr", "biomass"])
+def test_a_proxy_is_msy_everywhere(fit, proxy):
+    fit = refitted(fit, benchmarks=ss.Benchmarks(msy=proxy))
+    points, own = yc.reference_points(fit, spr=0.3), ss.management(fit)
+    assert (points.f_msy, points.b_msy) == pytest.approx((own[f"f_{proxy}"], own[f"ssb_{proxy}"]))
+    assert points.interval("msy").se == pytest.approx(own.interval("catch_msy").se, rel=1e-3)
+    assert any("proxy" in note for note in points.notes)
+
+
+@pytest.mark.parametrize("fishing", ["recent", 0.05])
+def test_a_forecast_that_is_at_no_benchmark_gives_no_limit(fit, fishing):
+    assert not yc.advise(fit).warnings
+    assert "no limits" in yc.advise(refitted(fit, projection=ss.Projection(fishing=fishing))).warnings[0]
+
+
+def test_fits_to_equal_samples_can_be_compared(fit):
+    again = fit.model.fit(yc.read(FILES), fit)
+    assert yc.compare({"one": fit, "two": again}).to_frame().shape[0] == 2
+    fewer = [table.take(table.years > 2010) if table.name == "line.lengths" else table for table in fit.stock.samples]
+    with pytest.raises(yc.InputError, match=r"the rows of 'line\.lengths' differ"):
+        yc.compare({"one": fit, "two": fit.model.fit(fit.stock.replace(samples=fewer), fit)})
+
+
 def test_advice_in_the_form_of_ices_has_the_models_f(fit):
     plan = {"limit": 1000, "reference_points": {"trigger": 1200, "f_msy": 0.1}, "scenarios": {"draws": 50}}
     advice = yc.advise(fit, plan)
@@ -151,6 +185,10 @@ def test_assess_gives_advice_and_a_report_and_the_saved_fit_gives_the_same(fit, 
     assert "Not given" not in page
     for words in ("Length at age", "Selectivity at length", "trawl, retained: mean", "Benchmarks and forecast"):
         assert words in page
+    derived = csv.DictReader((tmp_path / "derived_quantities.csv").read_text("utf-8-sig").splitlines())
+    (abc,) = (row for row in derived if (row["name"], row["year"]) == ("abc", "2022"))
+    assert float(abc["estimate"]) == pytest.approx(advice["catch"])
+    assert float(abc["se"]) == pytest.approx(ss.management(fit).interval("abc").se[1], rel=1e-3)
     saved = yc.load(tmp_path / "fit.yearclass")
     assert saved.stock == fit.stock
     assert yc.advise(saved).catch == pytest.approx(advice["catch"])

@@ -100,7 +100,6 @@ LACKING = [
     (DATA, "2004 7 3", "2004 -7 -3", "indices, month"),
     (DATA, "2 1 0 0\n3 1 0 0", "3 1 0 0\n2 0 0 0", "units, fleet"),
     (STARTER, "0 # 0=use", "1 # 0=use", "switch to start from"),
-    (CONTROL, "1 # maturity_option\n1 # First_Mature_Age", "3 0.1" + " 1" * 10 + " 2", "first mature age"),
     (DATA, "0 # do tags", "1 # do tags", "switch for tags"),
     (CONTROL, "1 # N_Growth", "2 # N_Growth", "number of growth patterns"),
     (CONTROL, "0 # natM_type", "2 # natM_type", "type of natural mortality"),
@@ -136,6 +135,10 @@ def test_the_commands_refuse_it_too(folder, command, capsys):
 
 LOST = [
     (STARTER, "1 # Use Soft Boundaries\n", "", "the switch for soft bounds is expected here"),
+    (STARTER, "2 # min age", "2 1 # min age", "2 values, but the summary age"),
+    (STARTER, "0 # F_std_basis\n", "", "the F basis is expected here"),
+    (CONTROL, "-9999 1 1 1 1", "-9999 1 1 1", "4 values, but the row of the lambdas"),
+    (FORECAST, "-9999 -1", "-9999", "1 value, but the row of the caps by fleet"),
     (DATA, "2 # Nsexes\n", "", "the number of sexes is expected here"),
     (DATA, "2005 1 1 750 0.01", "2005 1 750 0.01", "4 values, but the row of the catches"),
     (DATA, "2005 1 1 750 0.01", "2005 1 1 750 0.01 1", "6 values, but the row of the catches"),
@@ -170,6 +173,12 @@ def test_no_line_can_be_lost_in_silence_but_a_row_of_a_list(folder, name):
 def test_an_index_cannot_have_a_year_twice(folder):
     line = change(folder, DATA, "2004 7 3", "2002 7 3")
     with pytest.raises(yc.InputError, match=f"line {line} .*line {line - 1} has the same year and fleet"):
+        yc.read(folder)
+
+
+def test_maturities_at_age_must_agree_with_the_first_mature_age(folder):
+    line = change(folder, CONTROL, "1 # maturity_option", "3 # maturity_option\n0.1" + " 1" * 10)
+    with pytest.raises(yc.InputError, match=rf"line {line + 2} \(first mature age\): some younger fish are mature"):
         yc.read(folder)
 
 

@@ -20,6 +20,7 @@ from yearclass.advice.basis import basis_of
 from yearclass.advice.from_fit import Source, assessment_of
 from yearclass.advice.futures import Futures
 from yearclass.advice.settings import ForecastSettings, Years
+from yearclass.advice.synthesis.benchmarks import benchmark_points, msy_notes
 from yearclass.components.base import FrozenDict
 from yearclass.data.arrays import frozen
 from yearclass.exceptions import InputError, unknown_name
@@ -206,7 +207,17 @@ class Quantities:
 
     @cached_property
     def _searched(self) -> dict[str, Array]:
-        return projection.find_points(self._population, self.spr)
+        found = projection.find_points(self._population, self.spr)
+        if own := self.benchmarks:
+            found |= {"msy": own["catch_msy"], "f_msy": own["f_msy"], "b_msy": own["ssb_msy"]}
+            found["level_msy"] = own["level_msy"]
+        return found
+
+    @cached_property
+    def benchmarks(self) -> dict[str, Array]:
+        """Those that a `StockSynthesis` model states, which define its MSY; none for other models."""
+        stated = self.state.stated
+        return benchmark_points(self._population, stated.spec.benchmarks) if stated and self.basis.curve else {}
 
     def _sustainable(self) -> dict[str, Array]:
         basis = self.basis
@@ -284,7 +295,7 @@ def reference_points(
         that end with the last catch on record.
     spr
         The share of the unfished spawning biomass per recruit that defines `f_spr`: by default 0.4, or the target of a
-        `StockSynthesis` model, whose own `benchmarks` also give the years.
+        `StockSynthesis` model, whose own `benchmarks` also give the years and say what MSY is.
     selectivity_years
         Those of selectivity. The default is `years`, or else the last years with a catch above 0.
     recruitment
@@ -563,6 +574,8 @@ def _notes_on(quantities: Quantities) -> Iterator[str]:
         yield from state.origin.doubts(curve=bool(basis.curve))
     if state.stated is not None:
         yield f"Every F here is the model's own: {state.stated.spec.titles['fbar']}."
+        if quantities.benchmarks:
+            yield from msy_notes(quantities.benchmarks, state.stated.spec.benchmarks)
     if state.weighted_fbar:
         yield "Every F here is the plain mean over the ages, and not weighted by numbers as the assessment's is."
     for name, reason in (

@@ -14,6 +14,7 @@ from yearclass.advice.plan import Plan
 from yearclass.advice.points import Point
 from yearclass.advice.reference_points import ReferencePoints
 from yearclass.advice.stock_recruit import StockRecruitFit
+from yearclass.advice.synthesis.management import Management
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -85,7 +86,8 @@ class Advice(Printed):
 
     `catch_range` has the least and the greatest advice that other defensible points give, where that of ICES's form is
     provisional, and is else None. `acceptable_catch` has the OFL and the ABC of each year in the US form.
-    `at_age` has the numbers, weights and selectivity of the year of advice.
+    `at_age` has the numbers, weights and selectivity of the year of advice. Where a `StockSynthesis` model's own
+    forecast gives the advice, `management` has all its derived quantities, with their standard errors.
 
     Examples
     --------
@@ -115,6 +117,7 @@ class Advice(Printed):
     catch_range: tuple[float, float] | None
     acceptable_catch: AcceptableCatch | None
     at_age: AdviceYear
+    management: Management | None = None
 
     @property
     def catch(self) -> float:

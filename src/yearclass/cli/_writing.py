@@ -38,6 +38,7 @@ REPORT, SHEET, REFERENCE_POINTS = "report.html", "advice.html", "reference_point
 CHECKS, MODELS, MODEL, STRUCTURES = "checks.csv", "models.csv", "model.toml", "structures.csv"
 SCENARIOS, POINTS, EQUILIBRIUM = "catch_scenarios.csv", "advice_points.csv", "equilibrium.csv"
 ACCEPTABLE_CATCH, RULE = "acceptable_catch.csv", "advice_rule.csv"
+DERIVED = "derived_quantities.csv"
 CHANGE, REVISIONS = "advice_change.csv", "revisions.csv"
 FIT_FILES = (*(f"{name}.csv" for name in TABLES), REFERENCE_POINTS, SAVED_FIT, REPORT)
 CHOICE_FILES = (MODELS, MODEL, STRUCTURES)
@@ -121,6 +122,8 @@ def advice_files(
     if (us := advice.acceptable_catch) is not None:
         columns = (us.years, *(getattr(us, name) for name in COLUMNS))
         files[ACCEPTABLE_CATCH] = csv_bytes(("year", *COLUMNS), zip(*columns, strict=True))
+    if advice.management is not None:
+        files[DERIVED] = csv_bytes(("name", "year", "estimate", "se"), advice.management.records())
     if comparison is not None:
         files[REVISIONS] = csv_bytes(Revision._fields, comparison.revisions)
         if comparison.causes:

@@ -111,7 +111,7 @@ def _blocks(reviewed: Review, comparison: AdviceComparison | None) -> Iterator[B
         "Retrospective": partial(robustness.peeling, reviewed),
         **({"Other models": partial(robustness.other_models, reviewed.choice)} if reviewed.choice else {}),
         "Reference points and stock status": partial(status.equilibria, fit, advised),
-        **({"Benchmarks and forecast": partial(synthesis.forecast, fit)} if is_synthesis else {}),
+        **({"Benchmarks and forecast": partial(synthesis.forecast, fit, advised)} if is_synthesis else {}),
         "Likelihood and parameters": partial(estimates.parameters, fit),
     }
     for title, blocks in annex.items():

@@ -17,7 +17,9 @@ from yearclass.advice.points import AGREED, LABELS, Point
 from yearclass.advice.reference_points import ReferencePoints
 from yearclass.advice.settings import ForecastSettings
 from yearclass.advice.sheet import Advice, Assumption, Scenario, standings, us_headline
+from yearclass.advice.synthesis.benchmarks import target_in_words
 from yearclass.advice.synthesis.management import Management, management
+from yearclass.advice.synthesis.schedules import quotient
 from yearclass.components.base import FrozenDict, defaults_of
 from yearclass.exceptions import InputError
 
@@ -31,7 +33,8 @@ def own_advice(state: Assessment, plan: Plan, warnings: Iterable[str]) -> Advice
     _refuse_unused(plan)
     assert state.stated is not None and state.stated.fit is not None
     found = management(state.stated.fit)
-    year, row = found.advice_year(plan.year), found.advice_year(plan.year) - state.last_catch_year - 1
+    year = found.advice_year(plan.year)
+    row = year - state.last_catch_year - 1
     if state.units and plan.stock.units is None:
         plan = replace(plan, stock=replace(plan.stock, units=state.units))
     points, future = _points(found, plan), found.estimates.future
@@ -50,13 +53,14 @@ def own_advice(state: Assessment, plan: Plan, warnings: Iterable[str]) -> Advice
         deterministic=ReferencePoints[float](state, ForecastSettings(), found.benchmarks.spr),
         stock_recruit=None,
         equilibrium=None,
-        warnings=(*warnings, *found.shortfalls),
-        notes=tuple(note for note in (*state.notes, *found.notes) if note not in found.shortfalls),
+        warnings=(*warnings, *found.warnings),
+        notes=tuple(note for note in (*state.notes, *found.notes) if note not in found.warnings),
         plan=replace(plan, us=UnitedStates()),
         ssb_year=year + 1,
         catch_range=None,
         acceptable_catch=own_acceptable_catch(found, state.last_catch_year + 1, found.projection.horizon),
         at_age=_at_age(state, found, row),
+        management=found,
     )
 
 
@@ -77,12 +81,10 @@ def _refuse_unused(plan: Plan) -> None:
 
 def _points(found: Management, plan: Plan) -> dict[str, Point]:
     targets, fishing = found.benchmarks, found.projection.fishing
-    bases = {"spr": f"F{100 * targets.spr:g}%", "biomass": f"the F that leaves {targets.biomass:.0%} of unfished"}
-    bases["msy"] = bases.get(targets.msy, "the F of the greatest yield")
-    name, target = ("f_ofl", str(fishing)) if fishing in bases else ("f_msy", "msy")
+    name, target = ("f_ofl", str(fishing)) if fishing in ("spr", "biomass", "msy") else ("f_msy", "msy")
     b_target = float(found["ssb_biomass"])
     points = {
-        name: Point(LABELS[name], float(found[f"f_{target}"]), False, bases[target]),
+        name: Point(LABELS[name], float(found[f"f_{target}"]), False, target_in_words(targets, target)),
         "b_target": Point(LABELS["b_target"], b_target, False, f"{targets.biomass:.0%} of unfished spawning output"),
         "b_lim": Point("MSST", plan.limit or b_target / 2, not plan.limit, AGREED if plan.limit else "half of Btarget"),
     }
@@ -148,7 +150,7 @@ def _at_age(state: Assessment, found: Management, row: int) -> AdviceYear:
         tuple(state.column_ages.tolist()),
         tuple(future["numbers"][0, row].tolist()),
         tuple((state.column_ages <= row).tolist()),
-        tuple(np.divide(weight, pressure, out=np.zeros(len(weight)), where=pressure > 0).tolist()),
+        tuple(quotient(weight, pressure).tolist()),
         tuple((pressure if pressure.any() else found.estimates.inputs.shares[0] @ fishery.dead[0]).tolist()),
         tuple(fishery.natural[0].tolist()),
         float(state.mean_f(fishing)),

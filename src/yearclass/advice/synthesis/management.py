@@ -11,11 +11,12 @@ from yearclass._printing import ExplainedRows, Json, Printed, Rows, data_frame, 
 from yearclass._spec.synthesis.describe import check_fleets
 from yearclass.advice.assessment import STEP, Sensitivity
 from yearclass.advice.nearby import nearby_points
-from yearclass.advice.synthesis.projection import MOST_FOR_MSY, Forecaster, benchmark_points, buffer_in, spawning_ratio
+from yearclass.advice.synthesis.benchmarks import benchmark_points, msy_notes, target_in_words
+from yearclass.advice.synthesis.projection import Forecaster, buffer_in, spawning_ratio
 from yearclass.advice.synthesis.schedules import Fishery, Inputs, Recruitment, Schedules, in_batches, window
 from yearclass.components.synthesis import Benchmarks, Projection
 from yearclass.data.arrays import frozen
-from yearclass.data.labels import Labels
+from yearclass.data.labels import Labels, span
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit, require_fit
 from yearclass.inference.synthesis.fitter import SynthesisFitter
@@ -72,7 +73,7 @@ class Outlook:
         self.inputs = in_batches(
             fitter, self.points, settings.horizon + 1, lambda one: Inputs.of(one, benchmarks, settings)
         )
-        self.benchmarks = benchmark_points(self.spec, self.inputs.benchmark, benchmarks)
+        self.benchmarks = benchmark_points(self.inputs.benchmark.population(self.spec), benchmarks)
         if isinstance(settings.fishing, str) and np.isnan(self.benchmarks.get(f"level_{settings.fishing}", [0])[0]):
             raise InputError(f"the forecast is at the {settings.fishing} target, which no fishing reaches")
         first_year = int(fitter.years[-1]) + 1
@@ -206,31 +207,48 @@ class Management(Printed):
         targets, settings, years = self.benchmarks, self.projection, self.fit.years
         yield from require_fit(self.fit, "management")
         biology, selectivity = (
-            "{}-{}".format(*window(one, years)) for one in (targets.biology_years, targets.selectivity_years)
+            span(np.unique(window(one, years))) for one in (targets.biology_years, targets.selectivity_years)
         )
         yield (
             f"The targets are an SPR of {targets.spr:.0%} and {targets.biomass:.0%} of the unfished spawning output, "
             f"with the biology of {biology} and the selectivity of {selectivity}."
         )
-        points = self.estimates.benchmarks
-        if np.isclose(points["level_msy"][0], MOST_FOR_MSY * points["level_biomass"][0]):
-            yield "Yield still rises at three times the F of the biomass target, so the MSY points are that limit's."
+        yield from msy_notes(self.estimates.benchmarks, targets)
         yield self.rule
         ignored = sorted({one.year for one in settings.catches} - set(self.forecast_years.tolist()))
         if ignored:
             yield f"The fixed catches of {', '.join(map(str, ignored))} are outside the forecast, and are not used."
-        yield from self.shortfalls
+        yield from self.warnings
 
     @cached_property
-    def shortfalls(self) -> tuple[str, ...]:
-        """A sentence for each fixed catch that the greatest F does not take."""
+    def warnings(self) -> tuple[str, ...]:
+        """Where the OFL is not the catch at a benchmark, and where the greatest F does not take a fixed catch."""
+        return tuple(self._warnings())
+
+    def _warnings(self) -> Iterator[str]:
+        forecaster = self.estimates.forecaster
+        if self.projection.fishing not in _AT:
+            yield (
+                f"The model's forecast is at {self._fishing_in_words}, so its OFL and ABC are catches at that F, and "
+                "no limits. For limits, give it the F of a benchmark: forecast method 1, 2 or 3."
+            )
+        if forecaster.is_capped[0]:
+            yield (
+                f"The forecast's F stops at the model's greatest, {number(forecaster.most)}, so the OFL and the ABC "
+                f"are less than at {self._fishing_in_words}."
+            )
         fleets, years = [fleet.name for fleet in self.fit.stock.fleets], self.forecast_years.tolist()
-        heaviest = self.estimates.future["levels"][0] >= self.estimates.forecaster.most * (1 - 1e-9)
-        return tuple(
-            f"The stock cannot give the catch of {number(one.amount)} by {one.fleet} in {one.year}."
-            for one in self.projection.catches
-            if one.basis != "f" and one.year in years and heaviest[years.index(one.year), fleets.index(one.fleet)]
-        )
+        heaviest = self.estimates.future["levels"][0] >= forecaster.most * (1 - 1e-9)
+        for one in self.projection.catches:
+            if one.basis != "f" and one.year in years and heaviest[years.index(one.year), fleets.index(one.fleet)]:
+                yield f"The stock cannot give the catch of {number(one.amount)} by {one.fleet} in {one.year}."
+
+    @property
+    def _fishing_in_words(self) -> str:
+        fishing = self.projection.fishing
+        if not isinstance(fishing, str):
+            return f"an apical F of {fishing:g}"
+        return "the recent F" if fishing == "recent" else target_in_words(self.benchmarks, fishing)
 
     def advice_year(self, given: int | None = None) -> int:
         """By default the first year of the forecast in which no catch is fixed, or else the last."""
@@ -242,9 +260,7 @@ class Management(Printed):
     @property
     def rule(self) -> str:
         """How the OFL and the ABC are set, in words."""
-        settings, targets = self.projection, self.benchmarks
-        words = {"spr": f"F{100 * targets.spr:g}%", "msy": "FMSY", "biomass": "the F of the biomass target"}
-        level = (words | {"recent": "the recent F"}).get(str(settings.fishing), f"an apical F of {settings.fishing}")
+        settings = self.projection
         steps = [f"the {100 * settings.top:g}-{100 * settings.bottom:g} rule"] if settings.ramp != "none" else []
         buffers = sorted({buffer_in(settings, year) for year in self.forecast_years.tolist()} - {1.0})
         if buffers:
@@ -253,7 +269,7 @@ class Management(Printed):
         if settings.catches:
             steps.append("the catches that are fixed")
         abc = f"the ABC is that after {' and '.join(steps)}" if steps else "so is the ABC"
-        return f"The OFL is the dead catch at {level}, and {abc}."
+        return f"The OFL is the dead catch at {self._fishing_in_words}, and {abc}."
 
     def as_dict(self) -> dict[str, Json]:
         """Each result with its standard error, in JSON's types."""
@@ -269,7 +285,14 @@ class Management(Printed):
             columns |= {name: np.append(gap, self[name]), f"{name}_se": np.append(gap, self.interval(name).se)}
         return data_frame(columns, index="year")
 
-    def point_rows(self) -> ExplainedRows:
+    def records(self) -> Iterator[tuple[str, int | None, float, float]]:
+        """The name, any year, the estimate and the standard error of every result."""
+        for name in self.names:
+            estimates, errors = np.ravel(self[name]).tolist(), np.ravel(self.interval(name).se).tolist()
+            years = [None] if name in POINTS else self.years[-len(estimates) :].tolist()
+            yield from ((name, *row) for row in zip(years, estimates, errors, strict=True))
+
+    def _point_rows(self) -> ExplainedRows:
         """Rounded text, under a row of headings."""
         rows = (
             [name, number(float(self[name])), number(self.interval(name).se), meaning]
@@ -277,7 +300,7 @@ class Management(Printed):
         )
         return ExplainedRows([["point", "estimate", "SE", "meaning"], *rows])
 
-    def forecast_rows(self) -> Rows:
+    def _forecast_rows(self) -> Rows:
         count, columns = self.projection.horizon, [["year", *map(str, self.forecast_years)]]
         for name in ("ofl", "abc", "ssb", "depletion"):
             columns.append([self.names[name], *map(number, self[name][-count:])])
@@ -285,4 +308,4 @@ class Management(Printed):
         return Rows(zip(*columns, strict=True))
 
     def _blocks(self) -> list[str | Rows]:
-        return ["Reference points and forecast", "", self.point_rows(), "", self.forecast_rows(), "", *self.notes]
+        return ["Reference points and forecast", "", self._point_rows(), "", self._forecast_rows(), "", *self.notes]

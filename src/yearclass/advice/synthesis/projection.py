@@ -1,4 +1,4 @@
-"""The benchmarks and the forecast of Stock Synthesis, for any number of cases."""
+"""The forecast of Stock Synthesis, for any number of cases."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -7,15 +7,14 @@ import numpy as np
 
 from yearclass._core.population import DYNAMICS, LARGEST_SHARE, LEVEL
 from yearclass._core.program import Array
-from yearclass._core.projection import NAMES, deaths, equilibria, find_points, project
+from yearclass._core.projection import NAMES, deaths, equilibria, project
 from yearclass._spec.synthesis.records import SynthesisSpec
 from yearclass.advice.rule import crossing
-from yearclass.advice.synthesis.schedules import Benchmark, Fishery, Inputs, Recruitment, population
-from yearclass.components.synthesis import Benchmarks, Projection
+from yearclass.advice.synthesis.schedules import Fishery, Inputs, Recruitment, population, quotient
+from yearclass.components.synthesis import Projection
 
 ADDED_OUTPUT = 0.1  # to the spawning output in the stock-recruit curve
 LEAST_FISHING = 1e-4  # the factor on F at the bottom of the ramp
-MOST_FOR_MSY = 3.0  # times the F of the biomass target: Stock Synthesis searches no further
 MOST_STEPS, CLOSE = 500, 1e-13  # of the search for the F that takes a catch
 _TAKEN = {
     "dead_weight": "dead_weight",
@@ -23,41 +22,6 @@ _TAKEN = {
     "dead_numbers": "dead",
     "retained_numbers": "retained",
 }
-TARGETS = ("spr", "biomass", "msy")
-
-
-def benchmark_points(spec: SynthesisSpec, basis: Benchmark, targets: Benchmarks) -> dict[str, Array]:
-    """ "unfished_ssb" and "unfished_recruitment"; and, as in "f_spr", five results at each of the TARGETS.
-
-    Those are the "level" of apical F, "f" as the model reports it, "spr", "ssb" and the dead "catch". A target that no
-    fishing reaches has NaN.
-    """
-    steady = population(spec, basis.fishery, basis.shares, basis.recruitment)
-    found = find_points(steady, targets.spr)
-
-    def at(level: Array) -> Array:
-        return equilibria(steady, np.ascontiguousarray(level[:, None]))[..., 0]
-
-    def excess(level: Array) -> Array:
-        return at(level)[2:].prod(axis=0) - targets.biomass * found["b0"]
-
-    levels = {"spr": found["level_spr"], "biomass": crossing(excess, found["collapse"])}
-    levels["biomass"] = np.where(levels["biomass"] < found["limit"], levels["biomass"], np.nan)
-    heaviest = MOST_FOR_MSY * levels["biomass"] if spec.dynamics == "baranov" else np.inf
-    levels["msy"] = np.fmin(found["level_msy"], heaviest) if targets.msy == "yield" else levels[targets.msy]
-    per_recruit = found["unfished_spawners_per_recruit"]
-    points = {"unfished_ssb": found["b0"], "unfished_recruitment": found["b0"] / per_recruit}
-    for target, level in levels.items():
-        f, catch, spawners, recruits = at(level)
-        results = {
-            "level": level,
-            "f": f,
-            "spr": spawners / per_recruit,
-            "ssb": spawners * recruits,
-            "catch": catch * recruits,
-        }
-        points |= {f"{name}_{target}": values for name, values in results.items()}
-    return points
 
 
 def spawning_ratio(spec: SynthesisSpec, fishery: Fishery, levels: Array, recruitment: Recruitment) -> Array:
@@ -95,6 +59,7 @@ class Forecaster:
             level = inputs.recent if settings.fishing == "recent" else points[f"level_{settings.fishing}"]
         else:
             level = np.full(len(inputs.shares), settings.fishing)
+        self.is_capped = level > self.most
         self.limit_levels = np.minimum(level, self.most)[:, None] * inputs.shares
         self.anchor = points["unfished_ssb"] if settings.anchor == "benchmark" else inputs.recruitment.unfished_spawners
 
@@ -148,9 +113,7 @@ class Forecaster:
     def _per_level(self, year: Fished, levels: Array, taken: Array) -> Array:
         """Each fleet's amount over its F. `taken` [cases, fleets, columns] is what the amount counts of each fish."""
         pressure, caught, _ = self._deaths(year, levels + 1e-30)
-        return np.einsum(
-            "cfa,ca->cf", taken, np.divide(caught, pressure, out=np.zeros(caught.shape), where=pressure > 0)
-        )
+        return np.einsum("cfa,ca->cf", taken, quotient(caught, pressure))
 
     def _caught(self, year: Fished, levels: Array, taken: Array) -> Array:
         return levels * self._per_level(year, levels, taken)
@@ -160,7 +123,7 @@ class Forecaster:
         is_fixed = ~np.isnan(amounts)
         for _ in range(MOST_STEPS if is_fixed.any() else 0):
             each, before = self._per_level(year, levels, taken), levels
-            needed = np.divide(amounts, each, out=np.zeros(each.shape), where=each > 0)
+            needed = quotient(amounts, each)
             levels = np.where(is_fixed, np.minimum(needed, self.most), levels)
             if not (np.abs(levels - before) > CLOSE * levels).any():
                 break
@@ -172,11 +135,8 @@ class Forecaster:
         levels = self.limit_levels * self._ramp((year.numbers * year.fishery.fecundity).sum(axis=1))[:, None]
         if settings.buffer_on == "f":
             levels = levels * buffer
-        amounts, taken, is_free = (
-            np.full(levels.shape, np.nan),
-            self._basis(year).copy(),
-            np.ones(len(self.fleets), bool),
-        )
+        amounts, taken = np.full(levels.shape, np.nan), self._basis(year).copy()
+        is_free = np.ones(len(self.fleets), dtype=bool)
         for one in settings.catches:
             if one.year != calendar_year:
                 continue
@@ -201,9 +161,8 @@ class Forecaster:
         top, bottom = settings.top * self.anchor, settings.bottom * self.anchor
         line = (ssb - bottom) / (top - bottom) * (top / ssb if settings.ramp == "catch" else 1.0)
         under_bottom, under_top = (0.5 - 0.5 * np.tanh(settings.sharpness * (ssb - end) / 2) for end in (bottom, top))
-        low = LEAST_FISHING * ssb / bottom * under_bottom + (LEAST_FISHING + (1 - LEAST_FISHING) * line) * (
-            1 - under_bottom
-        )
+        closed, rising = LEAST_FISHING * ssb / bottom, LEAST_FISHING + (1 - LEAST_FISHING) * line
+        low = closed * under_bottom + rising * (1 - under_bottom)
         return np.maximum(low * under_top + 1 - under_top, 0.0)
 
     def _other(self, year: Fished, target: str | float) -> Array:

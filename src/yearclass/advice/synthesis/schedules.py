@@ -19,7 +19,7 @@ from yearclass.data.labels import Labels
 from yearclass.exceptions import InputError
 from yearclass.inference.synthesis.fitter import SynthesisFitter
 
-MOST_CELLS = 2_000_000  # of one table of all the years, for the cases that are worked out together
+MOST_CELLS = 500_000  # of one table of all the years, for the cases that are worked out together
 _Parts = TypeVar("_Parts", bound=tuple[object, ...])
 
 
@@ -35,7 +35,12 @@ class Fishery(NamedTuple):
     retained_weight: Array
 
     def per_dead_fish(self, table: Array) -> Array:
-        return np.divide(table, self.dead, out=np.zeros(table.shape), where=self.dead > 0)
+        return quotient(table, self.dead)
+
+
+def quotient(above: Array, below: Array, otherwise: float = 0.0) -> Array:
+    """It is `otherwise` wherever nothing is below."""
+    return np.divide(above, below, out=np.full(above.shape, otherwise), where=below > 0)
 
 
 class Recruitment(NamedTuple):
@@ -119,25 +124,36 @@ class Schedules:
 
     def fishery(self, biology_years: tuple[int, int], selectivity_years: tuple[int, int]) -> Fishery:
         """Selectivity at age and at length are each averaged, and then multiplied."""
-        tables, biology, selectivity = self._tables, self._rows(biology_years), self._rows(selectivity_years)
-
-        def mean(name: str, rows: slice) -> Array:
-            return self._columns(tables[name][:, rows].mean(axis=1))
-
-        natural, at_age = self._columns(tables["mortality"]), mean("age_selectivity", selectivity)
-        fecundity = np.zeros(natural.shape)
-        fecundity[:, : tables["fecundity"].shape[-1]] = tables["fecundity"][:, biology].mean(axis=1)
-        numbers = [at_age * mean(name, selectivity) for name in ("dead", "retained")]
-        if self._weights is None:
-            weights = [at_age * mean(name, selectivity) for name in ("dead_weight", "retained_weight")]
-        else:
-            weights = [table * self._weights[biology].mean(axis=0) for table in numbers]
-        return Fishery(natural, fecundity, mean("january_weight", biology), *numbers, *weights)
+        biology, selectivity = self._rows(biology_years), self._rows(selectivity_years)
+        return self._combined(
+            lambda table: table[:, biology].mean(axis=1), lambda table: table[:, selectivity].mean(axis=1)
+        )
 
     def by_year(self) -> Fishery:
         """With an axis of the stock's years after that of the cases."""
-        years = [self.fishery((year, year), (year, year)) for year in self.years.tolist()]
-        return Fishery(*(np.stack(tables, axis=1) for tables in zip(*years, strict=True)))
+
+        def past(table: Array) -> Array:
+            return table[:, : len(self.years)]
+
+        return self._combined(past, past)
+
+    def _combined(self, biology: Callable[[Array], Array], selectivity: Callable[[Array], Array]) -> Fishery:
+        """Each function takes a table [cases, years, ...] to the years that count."""
+        tables = self._tables
+
+        def selected(name: str) -> Array:
+            return self._columns(selectivity(tables["age_selectivity"]) * selectivity(tables[name]))
+
+        natural = biology(np.broadcast_to(tables["mortality"][:, None], tables["january_weight"].shape))
+        fecundity = np.zeros(natural.shape)
+        fecundity[..., 0, :] = biology(tables["fecundity"])
+        numbers = [selected("dead"), selected("retained")]
+        if self._weights is None:
+            weights = [selected("dead_weight"), selected("retained_weight")]
+        else:
+            weights = [table * biology(self._weights[None]) for table in numbers]
+        of_the_stock = (self._columns(table) for table in (natural, fecundity, biology(tables["january_weight"])))
+        return Fishery(*of_the_stock, *numbers, *weights)
 
     def levels(self, years: Years) -> Array:
         """Each fleet's mean F."""
@@ -189,6 +205,9 @@ class Benchmark(NamedTuple):
     shares: Array
     recruitment: Recruitment
 
+    def population(self, spec: SynthesisSpec) -> Population:
+        return population(spec, self.fishery, self.shares, self.recruitment)
+
 
 class Inputs(NamedTuple):
     """All that follows a fit rests on. `future` has a Fishery for each year of the forecast, or one for them all."""
@@ -214,7 +233,7 @@ class Inputs(NamedTuple):
             schedules.shares(projection),
             schedules.levels(projection.fishing_years).sum(axis=1),
             schedules.recruitment,
-            schedules.numbers[:, -1].copy(),
+            schedules.numbers[:, -1],
         )
 
 
@@ -222,7 +241,8 @@ def in_batches(fitter: SynthesisFitter, points: Array, horizon: int, keep: Calla
     """What `keep` takes from the schedules of all the points, which are never all in memory at once."""
     stock = fitter.stock
     size = max(MOST_CELLS // ((len(stock.years) + horizon) * len(stock.fleets) * stock.sexes * len(stock.ages)), 1)
-    return _joined(keep(Schedules(fitter, points[at : at + size], horizon)) for at in range(0, len(points), size))
+    kept = (keep(Schedules(fitter, points[at : at + size], horizon)) for at in range(0, len(points), size))
+    return _joined(_joined([parts]) for parts in kept)  # each is copied first, since a view would hold all its batch
 
 
 def _joined(batches: Iterable[_Parts]) -> _Parts:

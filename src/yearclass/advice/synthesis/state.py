@@ -1,12 +1,19 @@
 """A `StockSynthesis` fit, or cases of one, as an Assessment."""
 
-from typing import Any
-
 import numpy as np
 
 from yearclass._core.program import Array
 from yearclass.advice.assessment import Assessment, FleetHistory, Stated
-from yearclass.advice.synthesis.schedules import Fishery, Inputs, Schedules, ages_of_f, in_batches, population, window
+from yearclass.advice.synthesis.schedules import (
+    Fishery,
+    Inputs,
+    Schedules,
+    ages_of_f,
+    in_batches,
+    population,
+    quotient,
+    window,
+)
 from yearclass.inference.cases import Cases
 from yearclass.inference.fit import Fit
 from yearclass.inference.synthesis.fitter import SynthesisFitter
@@ -33,14 +40,15 @@ def synthesis_assessment(fitter: SynthesisFitter, cases: Cases, fit: Fit | None)
     parts = (
         tables.dead * (levels if fit else levels[:, -1:])[..., None],
         tables.per_dead_fish(tables.dead_weight),
-        np.minimum(_ratio(kept, tables.dead, 1.0), 1.0),
-        _ratio(tables.retained_weight, kept, np.nan),
-        _ratio(np.maximum(tables.dead_weight - tables.retained_weight, 0.0), discarded, np.nan),
+        np.minimum(quotient(kept, tables.dead, 1.0), 1.0),
+        quotient(tables.retained_weight, kept, np.nan),
+        quotient(np.maximum(tables.dead_weight - tables.retained_weight, 0.0), discarded, np.nan),
     )
     fleets = []
     for at, gear in enumerate(spec.gears[: len(stock.fleets)]):
-        by_age: list[Any] = [yearly(part[:, :, at]) for part in (parts if gear.retention else parts[:2])]
-        fleets.append(FleetHistory(gear.name, *by_age)._replace(level=own(levels[..., at])))
+        fishing, weight, *split = (yearly(part[:, :, at]) for part in parts)
+        fraction, landed, discards = split if gear.retention else (None, None, None)
+        fleets.append(FleetHistory(gear.name, fishing, weight, fraction, landed, discards, own(levels[..., at])))
     benchmark, series = inputs.benchmark, cases.tables(("ssb", "fbar", "recruitment"))
     stated = Stated(
         fit=fit,
@@ -49,7 +57,7 @@ def synthesis_assessment(fitter: SynthesisFitter, cases: Cases, fit: Fit | None)
         next_ssb=(inputs.survivors * inputs.future[0].fecundity).sum(axis=1),
         biology_years=window(spec.benchmarks.biology_years, years),
         selectivity_years=window(spec.benchmarks.selectivity_years, years),
-        benchmark=population(spec, benchmark.fishery, benchmark.shares, benchmark.recruitment),
+        benchmark=benchmark.population(spec),
         unfished_spawners=benchmark.recruitment.unfished_spawners,
         future=tuple(population(spec, one, inputs.shares, inputs.recruitment) for one in inputs.future),
     )
@@ -63,7 +71,7 @@ def synthesis_assessment(fitter: SynthesisFitter, cases: Cases, fit: Fit | None)
         ages_of_f(spec, int(fitter.ages[-1])),
         int(years[-1]),
         weight=yearly(tables.weight),
-        maturity=yearly(_ratio(tables.fecundity, tables.weight, 0.0)),
+        maturity=yearly(quotient(tables.fecundity, tables.weight, 0.0)),
         dynamics=spec.dynamics,
         curve=curve._replace(values={name: own(values) for name, values in curve.values.items()}),
         name=stock.name,
@@ -71,7 +79,3 @@ def synthesis_assessment(fitter: SynthesisFitter, cases: Cases, fit: Fit | None)
         stated=stated,
         checked=True,
     )
-
-
-def _ratio(above: Array, below: Array, otherwise: float) -> Array:
-    return np.divide(above, below, out=np.full(above.shape, otherwise), where=below > 0)

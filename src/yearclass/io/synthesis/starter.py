@@ -44,6 +44,7 @@ class Starter:
         self.reporting = self._reporting()
         file.number("MCMC detail")
         file.number("tolerance of the age-length key", 0, 0.1)
+        file.require_its_comment()  # the values that follow are optional, so they would absorb a missing or extra one
         last: list[float] = []
         while (value := file.number("closing 3.30")) != 3.3:
             if len(last) == 2 or not value.is_integer() or value == 999:

@@ -107,13 +107,22 @@ class Stream:
 
     def fault(self, field: Field, cause: str) -> InputError:
         """An error at a field. If the values went out of step before it, the message begins with that place."""
+        return InputError(f"{self._lead(field)}: {cause}")
+
+    def _lead(self, field: Field) -> str:
         if self._doubt is None or self._doubt[0] > field.position:
-            return field.error(cause)
-        later = f"Reading fails in line {self.line_of(field.position)} ({field.name}): {cause}"
-        return InputError(f"{self.place(self._doubt[0])}: {self._doubt[1]}. {later}")
+            return f"{self.place(field.position)} ({field.name})"
+        later = f"Reading fails in line {self.line_of(field.position)} ({field.name})"
+        return f"{self.place(self._doubt[0])}: {self._doubt[1]}. {later}"
 
     def refuse(self, cause: str) -> InputError:
         return self.fault(self.last, cause)
+
+    def require_its_comment(self) -> None:
+        """Refuse the last field if the comment in its line is that of another, and the values seem out of step."""
+        label = labelled_as(self._comments[self.line_of(self.last.position) - 1], self.last.name)
+        if self._doubt is not None and label not in (None, self.last.name):
+            raise self.refuse(f"the comment here is that of the {label}")
 
     def _span(self, position: int) -> tuple[int, int]:
         """The first position of the line that holds one, and that of the next line."""
@@ -132,7 +141,7 @@ class Stream:
             doubt = f"the {name} is expected here, but the comment is that of the {label}, so a value or a line is"
             doubt += " missing or extra"
         elif not is_whole_line and (
-            start + width != self._span(start + width - 1)[1] or (width > 2 and start == first)
+            start + width != self._span(start + width - 1)[1] or (width > 1 and start == first)
         ):
             has, lost = after - first, ""
             if fields and has < width:
@@ -191,7 +200,7 @@ class Stream:
 
     def count(self, name: str, limit: str, least: int = 0) -> int:
         found = self.whole(name, least)
-        check_limit(limit, found, f"{self.place(self.last.position)} ({name})")
+        check_limit(limit, found, self._lead(self.last))
         return found
 
     def code(self, name: str, *allowed: int) -> int:
@@ -251,6 +260,8 @@ class Stream:
             self._doubt = None
         if not ends_line.all():
             self._weigh(row_name, int(starts[ends_line.argmin()]), width, fields)
+        elif end is not None and is_line[:-1].all() and not is_line[-1]:
+            self._weigh(row_name, end, width, fields)
         self.last = Field(self, len(tokens) if end is None else end, name)
         if end is None:
             raise self.refuse(f"the file ends before a row that begins with {END_OF_LIST} ends this list")

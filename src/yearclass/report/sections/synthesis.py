@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from yearclass.advice.sheet import Advice
 from yearclass.advice.synthesis.management import POINTS, management
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
+from yearclass.inference.series_fit import SeriesFit
 from yearclass.report.figures.data import FIELDS, LARGEST_BUBBLE, fit_chart, residuals_chart
 from yearclass.report.figures.lengths import growth_chart, length_selectivity_chart
 from yearclass.report.figures.samples import SAMPLED
@@ -15,13 +17,17 @@ from yearclass.report.page import Block, Items, Plot, Table
 _SHOWN = ("ofl", "abc", "ssb", "depletion")
 
 
+def _without_catches(fit: Fit) -> dict[str, SeriesFit]:
+    catches = {f"{fleet.name}.{field}" for fleet in fit.stock.fleets for field in ("total", "equilibrium_catch")}
+    return {name: fitted for name, fitted in fit.series.items() if name not in catches}
+
+
 def fits(fit: Fit) -> Iterator[Block]:
     yield (
         "Points are observations and lines are predictions. Bands and bars hold 95% of the observation error, and "
         "leave out the uncertainty of the estimates."
     )
-    catches = {f"{fleet.name}.{field}" for fleet in fit.stock.fleets for field in ("total", "equilibrium_catch")}
-    if singles := [name for name, fitted in fit.series.items() if fitted.ages is None and name not in catches]:
+    if singles := [name for name, fitted in _without_catches(fit).items() if fitted.ages is None]:
         yield Plot(fit_chart(fit, singles), "Indices, and any discards and mean sizes.")
     for name, fitted in fit.series.items():
         if fitted.field in SAMPLED:
@@ -32,11 +38,7 @@ def fits(fit: Fit) -> Iterator[Block]:
 
 
 def residuals(fit: Fit) -> Iterator[Block]:
-    rows, catches = (
-        [],
-        {f"{fleet.name}.{field}" for fleet in fit.stock.fleets for field in ("total", "equilibrium_catch")},
-    )
-    shown = {name: fitted for name, fitted in fit.series.items() if name not in catches}
+    rows, shown = [], _without_catches(fit)
     for fitted in shown.values():
         values = fitted.residuals[np.isfinite(fitted.residuals)]
         facts = [values.mean(), np.sqrt(np.mean(values**2)), np.abs(values).max()] if len(values) else [np.nan] * 3
@@ -58,10 +60,10 @@ def length_selectivity(fit: Fit) -> Iterator[Block]:
     yield Plot(length_selectivity_chart(fit), "Selectivity and retention at length, with a line for each period.")
 
 
-def forecast(fit: Fit) -> Iterator[Block]:
+def forecast(fit: Fit, advice: Advice | None) -> Iterator[Block]:
     if not fit.converged:
         raise InputError("the fit did not converge")
-    found = management(fit)
+    found = management(fit) if advice is None or advice.management is None else advice.management
     rows: list[list[object]] = [
         [f"{words[0].upper()}{words[1:]}", float(found[name]), float(found.interval(name).se)]
         for name, words in POINTS.items()
