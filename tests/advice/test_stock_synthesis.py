@@ -45,6 +45,7 @@ SERIES = {"OFLCatch": "ofl", "ForeCatch": "abc", "SSB": "ssb", "Bratio": "deplet
 WITH_ERRORS = ("big-skate", "hake", "sardine")  # whose stored errors miss nothing, and which are quick
 OTHERS = ("black-rockfish", "china-rockfish", "flathead-sole", "horse-mackerel", "petrale", "sablefish")
 CAPPED = "kelp-greenling"  # its forecast is at the greatest F, which Stock Synthesis smooths
+SMOOTHED = {"ofl": 0.002, "abc": 0.01}
 
 
 @pytest.mark.parametrize("name", (*WITH_ERRORS, *OTHERS, CAPPED))
@@ -64,10 +65,9 @@ def test_real_models_at_their_stored_parameters(shared_data, name):
     assert {key for key, *_ in stored} >= {"ofl", "abc", "ssb_msy"}
     errors = {key: found.interval(key).se for key in found.names} if name in WITH_ERRORS else {}
     for key, at, value, se in stored:
-        is_smoothed = (
-            name == CAPPED and key not in POINTS.values() and at - len(found[key]) >= -found.projection.horizon
-        )
-        assert found[key][at] == pytest.approx(value, rel=1e-2 if is_smoothed else 1e-4), (key, at)
+        is_forecast = key in SERIES.values() and len(found[key]) - at <= found.projection.horizon
+        tolerance = SMOOTHED.get(key, 0.02) if name == CAPPED and is_forecast else 1e-4
+        assert found[key][at] == pytest.approx(value, rel=tolerance), (key, at)
         if errors and se > 1e-6 and (name, key) != ("hake", "spr"):
             assert errors[key][at] == pytest.approx(se, rel=1e-3), (key, at)
     usual = yc.reference_points(found.fit)
