@@ -83,10 +83,25 @@ class Population:
     def _lognormal(self, name, labels):
         return 1.0 if self.sd is None else np.exp(self.run.deviations(name, labels, self.sd) - self.sd**2 / 2)
 
-    def recruits(self, row, spawning):
+    @property
+    def lag(self):
+        """Recruits of age 0 come from their own year's spawners, unless they would change those."""
+        stock, youngest = self.run.stock, self.run.ages[0]
+        if self.form.lag is not None or youngest:
+            return youngest if self.form.lag is None else self.form.lag
+        follows_abundance = any(one.exact or one.level.density for one in self.fisheries)
+        return int(stock.maturity[:, 0].any() or (follows_abundance and stock.fishing_before_spawning.any()))
+
+    def recruits(self, row, spawning, older):
+        """`older` is this year's numbers without recruits."""
         if not self.curve:
             return self.by_year[row]
-        x = spawning[max(row - (self.form.lag or max(self.run.ages[0], 1)), 0)] / self.unfished_spawners
+        if self.lag:
+            parents = spawning[max(row - self.lag, 0)]
+        else:
+            fishing = as_rate(self.run, sum(fishery.pressure(row, older) for fishery in self.fisheries))
+            parents = spawners(self.run.stock, row, older, fishing, self.natural[row])
+        x = parents / self.unfished_spawners
         h = self.run.setting("steepness", self.form.steepness)
         if isinstance(self.form, yc.Ricker):
             return self.typical * x * (5 * h) ** (1.25 * (1 - x)) * self.multiplier[row]
@@ -145,9 +160,8 @@ def catch_at_age(run):
     for row in range(len(run.years)):
         if row:
             survival = np.exp(-fishing[-1] - natural[row - 1])
-            numbers.append(
-                kernels.next_year(numbers[-1], survival, population.recruits(row, spawning), stock.plus_group)
-            )
+            older = kernels.next_year(numbers[-1], survival, 0.0, stock.plus_group)
+            numbers.append(np.append(population.recruits(row, spawning, older), older[1:]))
         pressures.append([fishery.pressure(row, numbers[row]) for fishery in fisheries])
         fishing.append(as_rate(run, sum(pressures[row])))
         spawning.append(spawners(stock, row, numbers[row], fishing[row], natural[row]))
