@@ -21,6 +21,7 @@ from yearclass._spec.terms import checked_terms, varies_freely
 from yearclass.components.custom import CustomLikelihood
 from yearclass.components.errors import AnyComposition, Correlated, Dirichlet, LatentComposition, Lognormal, Multinomial
 from yearclass.components.selectivity import AtAge, SameAs, SelectivityBlocks
+from yearclass.components.state_space import AgeCorrelated, Unstructured
 from yearclass.components.terms import Deviations, Power
 from yearclass.data import Fleet, Stock, Survey
 from yearclass.data.labels import span
@@ -213,7 +214,7 @@ class Resolver:
         errors = self._errors.get(name)
         if errors is None and spec.amount == "at_age":
             errors = self._errors.get("*")
-            if isinstance(errors, Lognormal) and type(errors) is not Lognormal and not several:
+            if isinstance(errors, Correlated | AgeCorrelated | Unstructured) and not several:
                 self.notes.append(f"{name!r} has one value a year, so its errors are independent.")
                 errors = None
         if errors is None and year_effect and several and (name not in self._counted or self._counted[name].has_large):

@@ -8,18 +8,22 @@ from yearclass.exceptions import InputError
 
 
 class Lacks(NamedTuple):
-    """A kind of component that cannot be compiled or, with `fields`, those of its fields. `instead` is advice."""
+    """A kind of component that cannot be compiled or, with `fields`, those of its fields. `instead` is advice.
+
+    The classes in `but` are exempt, and not their subclasses. So a new one is refused until a back end lists it.
+    """
 
     kind: type[Component]
     fields: tuple[str, ...] = ()
     instead: str = ""
+    but: tuple[type[Component], ...] = ()
 
 
 def refuse_unsupported(model: Component, lacking: tuple[Lacks, ...]) -> None:
     """The annotations of a model say which components each setting takes, and `lacking` has the exceptions."""
     for component in _components(model):
-        for kind, fields, instead in lacking:
-            if not isinstance(component, kind):
+        for kind, fields, instead, but in lacking:
+            if not isinstance(component, kind) or type(component) in but:
                 continue
             name, defaults = type(component).__name__, defaults_of(type(component))
             stated = [field for field in fields if getattr(component, field) != defaults[field]]

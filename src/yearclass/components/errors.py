@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal
 
+from yearclass._core.program import Array
 from yearclass.components.base import Component, Correlation, Estimate, NotNegative, Positive, snake_case
 from yearclass.components.terms import require_rising
 from yearclass.exceptions import InputError
@@ -37,6 +38,14 @@ class Lognormal(Component, frozen=True, tag=snake_case, kw_only=True):
             require_rising(self.age_breaks, f"{type(self).__name__}: age_breaks")
         if self.sd == "estimate" and self.extra_sd is not None:
             raise InputError(f"{type(self).__name__}: extra_sd adds to a given SD, not to an estimated one")
+
+    def from_normals(self, normals: Array) -> Array:
+        """The errors, over their SD, at the same quantiles as these standard normals. Simulations draw by this."""
+        return normals
+
+    def normal_scores(self, errors: Array) -> Array:
+        """The inverse of `from_normals`, which gives residuals."""
+        return errors
 
 
 class Correlated(Lognormal, frozen=True, kw_only=True):

@@ -5,7 +5,7 @@ Tables are [cases, years, columns], or have 1 in place of the cases where those 
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from yearclass._core.population import MOST_PASSES, SETTLED
 from yearclass._core.program import Array, Mask
 from yearclass._core.steps import draw_shares
 from yearclass._engine.custom import OwnErrors
+from yearclass.components.errors import Lognormal
 from yearclass.inference import streams
 
 
@@ -77,11 +78,13 @@ class LognormalDistribution(Distribution):
 
     Within a year the normals e have the `correlation` [cases, columns, columns], and all share u. Both are AR(1) over
     the years. `year_sd` and `year_correlation` are [cases]. The noise has the year effect as its first column.
+    The `component` may give e another shape than the normal's.
     """
 
     correlation: Array | None
     year_sd: Array
     year_correlation: Array
+    component: Lognormal = field(default_factory=Lognormal, kw_only=True)
 
     @property
     def width(self) -> int:
@@ -113,7 +116,7 @@ class LognormalDistribution(Distribution):
 
     def draw(self, predicted: Array, scale: Array, noise: Array, years: np.ndarray) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):
-            return predicted * np.exp(noise[..., :1] + scale * noise[..., 1:])
+            return predicted * np.exp(noise[..., :1] + scale * self.component.from_normals(noise[..., 1:]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +153,8 @@ class CountDistribution(LognormalDistribution):
 
     @property
     def _errors(self) -> LognormalDistribution:
-        return LognormalDistribution(self.scale, self.correlation, self.year_sd, self.year_correlation)
+        errors = self.scale, self.correlation, self.year_sd, self.year_correlation
+        return LognormalDistribution(*errors, component=self.component)
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ from yearclass.components.base import Correlation, Estimate, FrozenDict, Positiv
 from yearclass.components.biology import MaturityProcess, MortalityProcess
 from yearclass.components.custom import CustomSelectivity
 from yearclass.components.error_shapes import HeavyTails, ObservationCorrelations
-from yearclass.components.errors import AnyErrors, CompositionErrors, LatentComposition, Lognormal
+from yearclass.components.errors import AnyErrors, CompositionErrors, Correlated, LatentComposition, Lognormal
 from yearclass.components.given import Given, field
 from yearclass.components.random_effects import LatentCovariate, RandomEffects
 from yearclass.components.recruitment import (
@@ -250,6 +250,8 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
 
     _lacks = (
         Lacks(Model, ("laplace",), "it always uses the Laplace approximation"),
+        Lacks(Lognormal, (), "use CatchAtAge", but=(Lognormal, Correlated, AgeCorrelated, Unstructured)),
+        Lacks(Deviations, (), "use CatchAtAge", but=(WhiteNoise, RandomWalk, AR1)),
         Lacks(WhiteNoise, ("relative_sd",), "its deviations have one SD in all years"),
         Lacks(StockRecruitment, ("relative_sd", "deviation_years"), "recruitment has the same noise in every year"),
         *(Lacks(kind, ("priors",), _NO_PRIORS) for kind in (StockRecruitment, AtAge, Logistic, DoubleLogistic)),

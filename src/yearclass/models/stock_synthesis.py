@@ -136,6 +136,7 @@ class StockSynthesis(Model, frozen=True, kw_only=True, tag="stock_synthesis"):
         Lacks(Model, ("blank_ages", "screen"), "it takes the data as they are"),
         Lacks(BevertonHolt, ("lag", "relative_sd"), "recruits have age 0, and their deviations one SD"),
         Lacks(Logistic, ("rescaled",), "its logistic has no other scale"),
+        Lacks(terms.Deviations, (), "use CatchAtAge", but=(terms.WhiteNoise, terms.RandomWalk, terms.AR1)),
         Lacks(terms.Deviations, ("variance_ratio",), "give the sd"),
         Lacks(terms.WhiteNoise, ("relative_sd",), "its deviations have one SD"),
         Lacks(terms.Power, ("walk_sd", "reference"), "its power is that of the index's own expected value"),

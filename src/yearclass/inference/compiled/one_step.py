@@ -7,6 +7,7 @@ import numpy as np
 
 from yearclass._core.program import Array
 from yearclass._spec.small_counts import LARGEST_COUNT
+from yearclass.components.errors import Lognormal
 from yearclass.exceptions import InputError
 from yearclass.inference import streams
 from yearclass.inference.cases import Observed
@@ -38,7 +39,9 @@ def one_step_ahead(
             random = streams.uniforms(seed, f"{seen.name}.residuals", [0], seen.used.size).reshape(seen.used.shape)
             mask, score, slope = _of_logs_and_counts(fitted, seen.used, jacobian, source.count_unit, random)
         else:
+            assert isinstance(source.errors, Lognormal)
             mask, score, slope = _of_logs(fitted, seen.used, jacobian)
+            score = source.errors.normal_scores(score)
         masks.append(mask)
         scores.append(score)
         slopes.append(slope)

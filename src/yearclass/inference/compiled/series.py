@@ -7,7 +7,7 @@ import numpy as np
 from yearclass._core.program import Array
 from yearclass._engine.observation import Observation
 from yearclass._spec.small_counts import LARGEST_COUNT
-from yearclass.components.errors import DirichletMultinomial, Multinomial
+from yearclass.components.errors import DirichletMultinomial, Lognormal, Multinomial
 from yearclass.inference.cases import Observed
 from yearclass.inference.compiled.loaded import Loaded
 from yearclass.inference.series_fit import SeriesFit, of_counts, standardised
@@ -41,6 +41,8 @@ def series_fit(loaded: Loaded, values: Array, seen: Observation) -> SeriesFit:
         variance = np.where(used, np.nansum(errors**2) / max(np.isfinite(errors).sum(), 1), np.nan)
     counted = observed < LARGEST_COUNT * seen.count_unit
     residuals, effects = standardised(np.where(counted, np.nan, errors), np.where(counted, np.nan, variance), **scalars)
+    if isinstance(seen.errors, Lognormal):
+        residuals = seen.errors.normal_scores(residuals)
     if counted.any():
         whole = variance[counted] + scalars.get("year_variance", 0.0)
         means = np.log(predicted[counted] / seen.count_unit)

@@ -14,6 +14,7 @@ from yearclass._engine.custom import OwnErrors
 from yearclass._engine.observation import Observation
 from yearclass._spec.small_counts import LARGEST_COUNT
 from yearclass.components.custom import CustomLikelihood
+from yearclass.components.errors import Lognormal
 from yearclass.data import Fleet
 from yearclass.exceptions import InputError
 from yearclass.inference import streams
@@ -173,9 +174,10 @@ def _distribution(loaded: Loaded, points: Array, seen: Observation) -> Distribut
     sd = np.sqrt(given + estimated if seen.estimated else given)
     year_sd = np.sqrt(settings.get("year_variance", none))
     errors = sd, correlation, year_sd, settings.get("year_correlation", none)
+    assert isinstance(seen.errors, Lognormal)
     if seen.count_unit:
-        return CountDistribution(*errors, seen.count_unit, LARGEST_COUNT)
-    return LognormalDistribution(*errors)
+        return CountDistribution(*errors, seen.count_unit, LARGEST_COUNT, component=seen.errors)
+    return LognormalDistribution(*errors, component=seen.errors)
 
 
 def _merged(given: Array, field: str, drawn: dict[str, tuple[Array, Mask]], fleet: bool) -> Array:
