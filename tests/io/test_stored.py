@@ -1,4 +1,4 @@
-"""Files of earlier releases. Each saved fit holds data or settings whose treatment has since changed."""
+"""Files of each version. An older saved fit holds data or settings whose treatment has since changed."""
 
 import json
 import pickle
@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import yearclass as yc
+from yearclass.io.stored.archive import VERSION
 
 STORED = Path(__file__).with_name("stored")
 REFIT_DIFFERS = ("catch_at_age_partly_closed_2", "catch_at_age_closed_past_catch_2", "state_space_twice_as_shares_2")
@@ -46,3 +47,18 @@ def test_a_version_1_sweep_folder_opens():
     assert rows["estimator"].tolist() == ["default"] * 4 + ["vpa"] * 4
     assert rows["ssb"][0] == pytest.approx(56339.74589579)
     assert (scores[0]["survey"], scores[0]["mare"], scores[0]["coverage"]) == ("both", pytest.approx(0.05155239721), 1)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_study_file_of_each_version_opens(version):
+    study = yc.read_study(STORED / f"study_{version}.toml")
+    assert len(study.sweep.scenarios) == 4 and study.sweep.scenarios[0].estimators["vpa"] == yc.VPA()
+
+
+def test_a_model_file_of_version_2_and_an_evaluation_of_version_1_open():
+    assert yc.read_model(STORED / "model_2.toml") == yc.read_model(STORED / "state_space_3.yearclass")
+    assert yc.read_evaluation(STORED / "evaluation_1.toml").settings["years"] == 20
+
+
+def test_the_stored_fits_have_every_version_up_to_the_present():
+    assert {int(path.stem[-1]) for path in STORED.glob("*.yearclass")} == set(range(1, VERSION + 1))
