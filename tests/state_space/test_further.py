@@ -276,6 +276,19 @@ def test_gaps_that_a_process_bridges_are_no_fault_in_the_data():
         assert yc.checks(yc.StateSpace(zeros="omit", maturity=process).fit(stock))["data"].status == status
 
 
+def test_modelled_biology_bridges_its_gaps_under_a_curve():
+    stock, whole = world()[0], fitted("biology")
+    gaps = np.where(np.isin(stock.years, (1991, 1995, 2006))[:, None], np.nan, 1.0)
+    stock = stock.replace(maturity=stock.maturity * gaps, natural_mortality=stock.natural_mortality * gaps)
+    model = whole.model.replace(recruitment=yc.Ricker())
+    fit = model.replace(parameter_scale="log").fit(stock)
+    assert fit.converged and np.isfinite(yc.forecast(fit, f=0.2, draws=0).ssb).all()
+    assert_allclose(fit.natural_mortality, whole.natural_mortality, rtol=0.1)
+    assert_allclose(fit.ssb, whole.ssb, rtol=0.15)
+    with pytest.raises(yc.InputError, match=r"steepness.* maturity, which is missing in 1991"):
+        model.problem(stock)
+
+
 def test_a_forecast_lets_the_deviations_in_m_fade():
     stock = world()[0].replace(natural_mortality=0.2)
     effects = yc.RandomEffects(sd=0.3, year_correlation=0.8, by="year")

@@ -152,7 +152,7 @@ def _odd_series(stock: Stock, series: Series) -> Iterator[DataWarning]:
         text = f"{place} has {zeros} zeros, in {runs(stock.years[(values == 0).any(axis=1)])}"
         yield DataWarning("zeros", "note", text, "Where a zero means that nothing was sampled, write NA in its place.")
     sums = np.nansum(values, axis=1)
-    if (sums > 0).any():
+    if (sums > 0).any() and series.units != "spawning_component":  # one period of one ground can be all but empty
         ratios = sums / np.median(sums[sums > 0])
         jumps = (sums > 0) & ((ratios > _JUMP) | (ratios < 1 / _JUMP))
         if jumps.any() and np.abs(np.diff(np.log(sums[sums > 0]))).max() > np.log(_STEP):

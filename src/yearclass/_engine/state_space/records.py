@@ -519,7 +519,8 @@ class Structure:
     `processes` are those of log N less its expectation, after the first year: one for all ages, or one for the recruits
     and one for the rest. If `bias_corrected`, it is N itself whose mean is the expected number. `fbar_ages` are the
     first and the last. The names of fleets and surveys all differ. `first_year` lines the states up with those of an
-    earlier fit. With a `mortality`, `natural_mortality` is only a guess.
+    earlier fit. With a `mortality`, `natural_mortality` is only a guess. So it is with a `mortality_process`, which is
+    fitted to the `observed_mortality`.
     `heavy_tails` has the fraction of such noise in log N, by age.
 
     With `cohort_prior`, each cohort of the first year that is never seen on its own has a wide prior. Without it, such
@@ -548,6 +549,7 @@ class Structure:
     covariate: Covariate | None = None
     maturity_process: WeightProcess | None = None
     mortality_process: WeightProcess | None = None
+    observed_mortality: Array | None = None
     heavy_tails: tuple[float, ...] = ()
     spawning_shares: SpawningShares | None = None
     tags: tuple[Releases, ...] = ()

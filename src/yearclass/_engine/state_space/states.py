@@ -86,8 +86,8 @@ def all_effects(structure: Structure) -> list[RandomEffects]:
 
 def weight_processes(structure: Structure) -> Iterator[tuple[str, WeightProcess, Array]]:
     """Each with the name of its states and the table that was given: weights, M or maturity."""
-    if structure.mortality_process:
-        yield "log_m", structure.mortality_process, structure.natural_mortality
+    if structure.mortality_process and structure.observed_mortality is not None:
+        yield "log_m", structure.mortality_process, structure.observed_mortality
     if structure.maturity_process:
         yield "logit_maturity", structure.maturity_process, structure.maturity
     if structure.weight_process:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from yearclass._engine.parameters import Parameters
 from yearclass._engine.state_space.records import Array, Structure
 from yearclass._engine.state_space.structure import population, processes
@@ -30,7 +32,9 @@ class Built:
 def build(spec: Spec, stock: Stock) -> Built:
     assert spec.survival is not None and spec.fbar_ages is not None
     draft = Draft(spec, stock)
-    mortality = draft.require(stock.natural_mortality, "natural mortality", "a state-space model")
+    is_known = spec.mortality_process is None
+    given_mortality = draft.require(stock.natural_mortality, "natural mortality", "a state-space model", is_known)
+    mortality = given_mortality if is_known else _without_gaps(given_mortality)
     for shares, what in ((stock.fishing_before_spawning, "F"), (stock.mortality_before_spawning, "M")):
         draft.require(shares, f"the share of {what} before spawning", "a state-space model")
     recruitment, recruitment_sd = processes.add_recruitment(draft)
@@ -53,7 +57,9 @@ def build(spec: Spec, stock: Stock) -> Built:
     if ogive := spec.maturity_process:
         maturity_process = processes.add_weight_process(draft, "maturity", ogive, maturity, len(maturity))
     if form := spec.mortality_process:
-        mortality_process = processes.add_weight_process(draft, "natural_mortality", form, mortality, len(mortality))
+        mortality_process = processes.add_weight_process(
+            draft, "natural_mortality", form, given_mortality, len(mortality)
+        )
     tags, unfitted = add_tags(draft), [survey.name for survey in stock.surveys if survey.name not in spec]
     structure = Structure(
         parameters=draft.finish(unfitted),
@@ -78,8 +84,16 @@ def build(spec: Spec, stock: Stock) -> Built:
         covariate=covariate,
         maturity_process=maturity_process,
         mortality_process=mortality_process,
+        observed_mortality=None if is_known else given_mortality,
         heavy_tails=population.heavy_tails(draft),
         spawning_shares=spawning_shares,
         tags=tags,
     )
     return Built(structure, draft.parameters, selectivity, draft.pooling, tuple(draft.notes))
+
+
+def _without_gaps(table: Array) -> Array:
+    """A guess, in which a gap has the mean of its age, or else of the whole table."""
+    seen = ~np.isnan(table)
+    sums, counts = np.nansum(table, axis=0), seen.sum(axis=0)
+    return np.where(seen, table, np.where(counts, sums / counts.clip(min=1), sums.sum() / counts.sum()))

@@ -134,7 +134,9 @@ def add_recruitment(draft: Draft) -> tuple[Recruitment, int]:
     assert form.lag is not None
     lag, purpose = form.lag, f"recruitment by {type(form).__name__}"
     needed = (np.arange(len(draft.years)) < max(len(draft.years) - lag, 1))[:, None]
-    fecundity = draft.require(draft.stock.maturity, "maturity", purpose, needed)
+    fecundity = np.ones((len(draft.years), len(draft.ages)))
+    if draft.spec.maturity_process is None:
+        fecundity = draft.require(draft.stock.maturity, "maturity", purpose, needed)
     if draft.spec.stock_weight is None:
         fecundity = fecundity * draft.require(draft.stock.weight, "stock weights", purpose, needed)
     if (barren := needed[:, 0] & ~np.any(fecundity > 0, axis=1)).any():
@@ -180,14 +182,16 @@ def _from_terms(draft: Draft, terms: Sequence[Term]) -> Recruitment:
 def _spawners_per_recruit(draft: Draft) -> float:
     """Without fishing, in the first year's biology."""
     stock, first = draft.stock, (draft.years == draft.years[0])[:, None]
-    weight = draft.require(stock.weight, "stock weights", "steepness", first)[0]
-    mortality = draft.table(stock.natural_mortality)[0]
+    purpose = 'steepness, unlike the curve of parameter_scale="log",'
+    weight = draft.require(stock.weight, "stock weights", purpose, first)[0]
+    maturity = draft.require(stock.maturity, "maturity", purpose, first)[0]
+    mortality = draft.require(stock.natural_mortality, "natural mortality", purpose, first)[0]
     alive = np.exp(mortality - mortality.cumsum() - stock.mortality_before_spawning[0] * mortality)
     if draft.spec.plus_group:
         if mortality[-1] == 0:
             raise InputError("steepness needs natural mortality above 0 in the plus group")
         alive[-1] /= -np.expm1(-mortality[-1])
-    return float(alive @ (weight * draft.table(stock.maturity)[0]))
+    return float(alive @ (weight * maturity))
 
 
 def add_weight_process(
