@@ -54,8 +54,32 @@ def public():
         yield from ((name, value) for name in package.__all__ if callable(value := getattr(package, name)))
 
 
-def test_all_that_is_public_has_a_docstring():
-    assert [name for name, value in public() if not value.__doc__] == []
+def test_the_index_lists_every_page():
+    listed = "".join((ROOT / "docs" / name).read_text("utf-8") for name in ("index.md", "studies.md"))
+    assert [page.name for page in PAGES if page.stem != "index" and f"{page.name})" not in listed] == []
+
+
+def test_all_that_is_public_has_a_docstring_with_examples():
+    def complete(value):
+        is_error = inspect.isclass(value) and issubclass(value, Exception)
+        return value.__doc__ and (is_error or "Examples\n" in value.__doc__)
+
+    assert [name for name, value in public() if not complete(value)] == []
+
+
+def test_every_function_and_model_describes_its_parameters():
+    def described(value):
+        text = "".join(inspect.getdoc(one) for one in (value, *([yc.Model] if inspect.isclass(value) else [])))
+        return {name for line in re.findall(r"(?m)^([*\w, ]+)(?::|$)", text) for name in re.findall(r"\w+", line)}
+
+    missing = [
+        f"{name}({parameter})"
+        for name, value in public()
+        if inspect.isfunction(value) or (inspect.isclass(value) and issubclass(value, yc.Model))
+        for parameter in inspect.signature(value).parameters
+        if parameter not in described(value)
+    ]
+    assert missing == []
 
 
 def test_the_examples_in_docstrings_run(tmp_path, monkeypatch):

@@ -35,16 +35,12 @@ def contents(names: list[str], caption: str = "") -> str:
     )
 
 
-def side_bar(index: str, others: list[str]) -> str:
-    """A branch for each section of the index, with the pages that its list leads with, and one for those left over."""
+def side_bar(index: str) -> str:
+    """A branch for each section of the index, with the pages that its list leads with."""
     branches = {}
     for section in index.split("\n## ")[1:]:
         branches[section.partition("\n")[0]] = re.findall(r"^- \[(.*?)\]\(([\w-]+)\.md\)", section, re.MULTILINE)
-    listed = {name for links in branches.values() for _, name in links}
-    text = "".join(contents([f"{title} <{name}>" for title, name in links], key) for key, links in branches.items())
-    if left := [name for name in others if name not in listed]:
-        text += contents(left, "More")
-    return text
+    return "".join(contents([f"{title} <{name}>" for title, name in links], key) for key, links in branches.items())
 
 
 def main() -> int:
@@ -56,7 +52,7 @@ def main() -> int:
 
     pages = {name: examples.with_output(name, text, SOURCE) for name, text in read_pages().items()}
     studies = [name for name in pages if name.startswith("study-")]
-    pages["index"] += side_bar(pages["index"], [name for name in pages if name not in ("index", *studies)])
+    pages["index"] += side_bar(pages["index"])
     for name in studies:
         pages[name] = gallery.with_figure(name, pages[name], SOURCE)
     pages["studies"] = gallery.with_cards(pages["studies"], {name: pages[name] for name in studies}) + contents(studies)

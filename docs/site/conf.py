@@ -18,6 +18,7 @@ autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_typehints = "none"  # the docstrings say what each argument takes, in the user's words
 autosummary_generate = False
 napoleon_google_docstring = False
+napoleon_attr_annotations = False  # which would put every component's full name beside a setting
 napoleon_use_ivar = True
 napoleon_use_param = False  # which would repeat one description for each of `draws, seed`
 toc_object_entries_show_parents = "hide"
@@ -30,6 +31,7 @@ html_copy_source = False
 
 FIELD = re.compile(r"(\w+(?:, \w+)*): +(.*)")
 PLURAL = re.compile(r"(`\w+`)(?=s\b)")  # reStructuredText wants a break after code
+CLASS = re.compile(r"(?<![`\w])(`[A-Z]\w+`)")
 
 
 def list_fields(app, what, name, value, options, lines):
@@ -47,8 +49,20 @@ def list_fields(app, what, name, value, options, lines):
     lines[:] = [PLURAL.sub(r"\1\\ ", line) for line in listed]
 
 
+def link_classes(app, what, name, value, options, lines):
+    """A class that a docstring names, such as `Model`, becomes a link."""
+    lines[:] = [CLASS.sub(r":py:obj:\1", line) for line in lines]
+
+
+def hide_factories(app, what, name, value, options, signature, returns):
+    """A default that is made for each call, such as an empty dict, is shown as `...`."""
+    return signature and signature.replace("<factory>", "..."), returns
+
+
 def setup(app):
     from pygments.lexers import TextLexer
 
     app.add_lexer("csv", TextLexer)
     app.connect("autodoc-process-docstring", list_fields, priority=400)  # before Napoleon
+    app.connect("autodoc-process-docstring", link_classes, priority=600)
+    app.connect("autodoc-process-signature", hide_factories)

@@ -4,6 +4,7 @@ import ast
 import io
 import re
 import sys
+import textwrap
 from contextlib import chdir, redirect_stdout
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,6 +13,7 @@ from unittest.mock import patch
 from matplotlib.figure import Figure
 
 EXAMPLE = re.compile(r"^```python\n(.*?)^```\n", re.MULTILINE | re.DOTALL)
+WIDTH = 100  # characters of output that fit on the page
 
 
 def with_output(name: str, page: str, source: Path) -> str:
@@ -23,7 +25,7 @@ def with_output(name: str, page: str, source: Path) -> str:
         printed, values = run(example[1], f"{name}.md", variables)
         text = example[0]
         if printed:
-            text += f"\n```{{code-block}} text\n:class: output\n\n{printed}\n```\n"
+            text += f"\n```{{code-block}} text\n:class: output\n\n{wrapped(printed)}\n```\n"
         for value in values:
             if isinstance(value, Figure) and value not in shown:
                 shown.append(value)
@@ -40,6 +42,11 @@ def run(code: str, label: str, variables: dict[str, object]) -> tuple[str, list[
     with redirect_stdout(io.StringIO()) as printed, patch.object(sys, "displayhook", values.append):
         exec(compile(ast.Interactive(ast.parse(code).body), label, "single"), variables)
     return printed.getvalue().rstrip(), [*values, *variables.values()]
+
+
+def wrapped(printed: str) -> str:
+    """Long sentences are broken into lines. The rows of a table, which have runs of spaces, stay whole."""
+    return "\n".join(line if "  " in line else textwrap.fill(line, WIDTH) for line in printed.splitlines())
 
 
 def saved(figure: Figure, name: str, source: Path) -> str:

@@ -17,6 +17,7 @@ TITLES = {
     "io": "Reading and writing files",
     "models": "Models",
     "components": "Components of a model",
+    "synthesis": "Components and data of a Stock Synthesis model",
     "inference": "Fits",
     "diagnostics": "Diagnostics",
     "advice": "Advice",
@@ -45,7 +46,8 @@ def write(source: Path) -> list[str]:
     parts: dict[str, dict[str, object]] = {part: {} for part in TITLES}
     for name, value in public():
         home = name if name.count(".") > 1 else value.__module__
-        parts.setdefault(home.split(".")[1], {})[name] = value
+        part = "models" if value is yc.Model else home.split(".")[1]
+        parts.setdefault(part, {})[name] = value
     for part, members in parts.items():
         title = TITLES.get(part, part.replace("_", " ").strip().capitalize())
         lines = [title, "=" * len(title), "", OPENING, "", ".. autosummary::", "   :signatures: none", ""]

@@ -207,12 +207,14 @@ def forecast(
     recruitment_uncertainty: bool = True,
     process_uncertainty: bool = True,
 ) -> "Forecast":
-    """The stock in the `horizon` years after the fit's last: by default as many as the lists have values, or 3.
+    """The stock in the `horizon` years after the fit's last.
 
     Parameters
     ----------
     fit
         A fit of any model, or another tool's assessment.
+    horizon
+        The number of years. By default it is as many as the lists have values, or 3.
     f, harvest_rate, catch, effort
         One number for every year, or a list with None in the years that another sets. A year that none sets has the
         fishing of the last year with a catch. `f` is on the scale of `fit.fbar`, and `catch` is the weight that all

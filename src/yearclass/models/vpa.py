@@ -28,20 +28,36 @@ from yearclass.models.revisions import no_worse_than
 class VPA(Stepped, frozen=True, kw_only=True, tag="vpa"):
     """Cohorts rebuilt backwards from exact catches and tuned to surveys, after Myers & Cadigan (1995).
 
-    Beside the settings of every `Model`:
-
-    oldest_f_ages, oldest_f_weights: the first and last age whose mean F sets that of the oldest true age, and
-        their weights. The default is the three ages below it, or as many more as give a catch in every year.
-    alpha: the ratio of the two Fs: a number, "estimate" for one in all years, or "by_year".
-    alpha_breaks: with "estimate", the years in which a new α begins.
-    shrinkage_sd: the log SD of a prior that holds the last year's selectivity near that of the three years before, or
-        "none". "auto" is 0.5 if a survey's zeros are fitted as counts, and otherwise none.
-    plus_group: whether the last age is one; the default is the stock's word.
-    uncaught_ages: whether the youngest and oldest ages are "unfished" if they are never caught, or have their F "tied"
-        to that of others.
-    selectivity, composition, fbar_ages: as in `CatchAtAge`, for surveys.
+    It also has the settings of every `Model`.
 
     Checked against a dense-covariance implementation on northern cod, and against ADAPT on American plaice.
+
+    Parameters
+    ----------
+    oldest_f_ages, oldest_f_weights
+        The first and last age whose mean F sets that of the oldest true age, and their weights. The default is the
+        three ages below it, or as many more as give a catch in every year.
+    alpha
+        The ratio of the two Fs: a number, "estimate" for one in all years, or "by_year".
+    alpha_breaks
+        With "estimate", the years in which a new α begins.
+    shrinkage_sd
+        The log SD of a prior that holds the last year's selectivity near that of the three years before, or "none".
+        "auto" is 0.5 if a survey's zeros are fitted as counts, and otherwise none.
+    plus_group
+        Whether the last age is one; the default is the stock's word.
+    uncaught_ages
+        Whether the youngest and oldest ages are "unfished" if they are never caught, or have their F "tied" to that of
+        others.
+    selectivity, composition, fbar_ages
+        As in `CatchAtAge`, for surveys.
+    first_year, fitted_ages
+        Where the fit begins, and its first and last age. The older ages join the plus group.
+
+    Examples
+    --------
+    >>> yc.VPA(errors="correlated").fit(yc.example()).converged
+    True
     """
 
     oldest_f_ages: tuple[int, int] | None = None

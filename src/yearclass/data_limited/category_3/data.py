@@ -77,6 +77,8 @@ class IndexData(Printed):
         The mean length in the catch, at or above that of first capture; or else the `Lengths` to take it from.
     survey
         The name of the index, which a plan that names one must match.
+    name, notes
+        The stock's name, and what was assumed in reading it.
 
     Examples
     --------
