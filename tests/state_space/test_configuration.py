@@ -197,6 +197,11 @@ def test_the_further_options_become_settings(folder, entries, setting, expected)
     assert np.isfinite(problem.value_and_gradient(problem.start)[0])
 
 
+def test_several_fleets_with_log_ratios_take_their_total_sds_as_in_sam(folder):
+    model = read(folder, CONFIGURATION + '$obsLikelihoodFlag\n"ALN" "ALN" "LN"\n')
+    assert (model.log_ratios, model.log_ratio_totals) == (("catch", "trawl"), "sam")
+
+
 def test_a_fixed_intercept_of_separable_f_changes_its_sign(folder):
     (folder / "fixed.csv").write_text("name,index,value\nsepFalpha,0,0.2\nsepFalpha,1,0.3\n")
     model = read(folder, CONFIGURATION.replace("$corFlag\n 1", "$corFlag\n 3"))

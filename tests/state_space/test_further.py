@@ -202,6 +202,18 @@ def test_log_ratios_and_their_total_are_drawn_apart():
     assert_allclose(np.corrcoef(np.column_stack([ratios[:, :2], total]).T)[0], [1, neighbours, 0], atol=0.07)
 
 
+def test_as_in_sam_a_series_takes_the_total_sd_of_an_earlier_one_that_has_not_begun():
+    stock = world()[0]
+    late = stock["spring"].replace(at_age=np.where(stock.years[:, None] < 1995, np.nan, stock["spring"].at_age))
+    stock = stock.replace(surveys=[late, stock["spring"].replace(name="early")])
+    sds = {"spring.total.log_sd": np.log(0.1), "early.total.log_sd": np.log(0.4)}
+    model = yc.StateSpace(zeros="omit", screen=False, log_ratios=["spring", "early"], parameters=sds)
+    own, sams = (model.replace(log_ratio_totals=rule).fit(stock) for rule in ("own", "sam"))
+    assert_allclose(own.series["early.at_age"].sd[:8, -1], 0.4)
+    assert_allclose(sams.series["early.at_age"].sd[:8, -1], [0.1] * 4 + [0.4] * 4)
+    assert abs(sams.objective - own.objective) > 0.1
+
+
 def test_a_summed_catch_has_the_errors_of_its_fleets():
     fit = fitted("sum")
     catches = np.array([fit.solution.tables[f"catch:{name}"][2] for name in ("north", "south")])

@@ -194,6 +194,7 @@ class Spec(Struct, frozen=True, kw_only=True, cache_hash=True, forbid_unknown_fi
     mortality_groups: the ages that share an estimated M, in place of one level.
     heavy_tails: those of the processes.
     spawning_components: the surveys of each, of which some are fitted.
+    totals_by_rank: the n-th series of log ratios that a year is within has the SD of the total of the n-th of them all.
     process_bias, observation_bias: lognormal noise in numbers, and in observations, has a mean and not a median of 1.
     laplace: variances are estimated from the marginal likelihood, even if no process variance is estimated.
     simulating: the model is an operating model, whose observations only say which cells are seen.
@@ -225,6 +226,7 @@ class Spec(Struct, frozen=True, kw_only=True, cache_hash=True, forbid_unknown_fi
     heavy_tails: HeavyTails | None = None
     spawning_components: tuple[tuple[str, ...], ...] = ()
     tags: Tags | None = None
+    totals_by_rank: bool = False
     cohorts: Cohorts | None = None
     growth: Growth | None = None
 

@@ -155,6 +155,9 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     log_ratios
         The series at age that are fitted by the logarithms of their total and of their ratios to the last age. Their
         `errors` are those of the ratios.
+    log_ratio_totals
+        Each of those series has its "own" SD of the total. With "sam", the n-th that has data in a year takes the SD
+        of the n-th of them all.
     summed_fleets
         For each survey with the units "summed_catch", the fleets whose catch it is.
     spawning_components
@@ -244,6 +247,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     heavy_tails: HeavyTails | None = None
     observation_correlations: Mapping[str, ObservationCorrelations] = field(default_factory=dict)
     log_ratios: Given[Sequence[str], tuple[str, ...]] = field(default=())
+    log_ratio_totals: Literal["own", "sam"] = "own"
     summed_fleets: Given[Mapping[str, Sequence[str]], dict[str, tuple[str, ...]]] = field(default_factory=dict)
     spawning_components: Given[Sequence[Sequence[str]], tuple[tuple[str, ...], ...]] = field(default=())
     tags: Tags | None = None
@@ -449,6 +453,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
             heavy_tails=self.heavy_tails,
             spawning_components=special_series.fitted_components(self.spawning_components, found),
             tags=self.tags,
+            totals_by_rank=self.log_ratio_totals == "sam",
         )
 
     def _has_log_parameters(self) -> bool:

@@ -39,7 +39,9 @@ def covariance_of(predictions: Predictions) -> Covariance:
         return _of_a_sum(predictions, predictions.series)
     log_sds = [predictions.log_sd(column) for column in predictions.columns]
     if seen.log_total_sd != NONE:
-        log_sds[-1] = formulas.parameter(seen.log_total_sd)
+        log_sds[-1] = formulas.parameter(
+            seen.log_total_sd if seen.borrowed_total_sds is None else seen.borrowed_total_sds
+        )
         return Covariance(log_sds, correlations(formulas, seen.correlation, size - 1))
     matrix = correlations(formulas, seen.correlation, size)
     if seen.given_correlations is not None:

@@ -77,8 +77,8 @@ class Observations:
     The remaining fields are for errors that are taken `in_turn`. They have no link, year effect or counts, and the
     missing values in the `latent` cells are states. A fraction of the noise has `heavy_tails`. In the years where
     `given_correlations` [years, columns, columns] is not NaN, it replaces `correlation`. With a key in `log_total_sd`,
-    the SDs and correlations are those of the log ratios to the last column, and the log total has that SD. The errors
-    of a series that `is_sum` follow from those of its fleets.
+    the SDs and correlations are those of the log ratios to the last column, and the log total has that SD, or
+    that of the `borrowed_total_sds` [years]. The errors of a series that `is_sum` follow from those of its fleets.
     """
 
     log_values: Array
@@ -99,6 +99,7 @@ class Observations:
     heavy_tails: float = 0.0
     given_correlations: Array | None = None
     log_total_sd: int = NONE
+    borrowed_total_sds: Keys | None = None
     is_sum: bool = False
     latent: Mask | None = None
 

@@ -111,6 +111,8 @@ class Translation:
         self._add_numbers()
         self.whole |= special.heavy_tails(self.fleets) | special.spawning_components(self.fleets, self.keys)
         self.whole["log_ratios"] = log_ratios = special.log_ratios(self.fleets, self.keys)
+        if len(log_ratios) > 1:
+            self.whole["log_ratio_totals"] = "sam"
         for name in log_ratios:  # SAM ignores these
             self.by_series["observation_weights"].pop(name, None)
             self.by_series["observation_correlations"].pop(name, None)
@@ -124,9 +126,7 @@ class Translation:
                 self._add_scaling(row)
             elif row.summed:
                 self.by_series["summed_fleets"][row.name] = row.summed
-            elif row.periods:
-                continue
-            else:
+            elif not row.periods:
                 self._add_survey(row)
         self._add_sd_factors([row for row in rows if not row.summed and row.name not in log_ratios])
         self._add_biology()

@@ -36,21 +36,15 @@ def heavy_tails(fleets: Outline) -> dict[str, HeavyTails]:
 
 
 def log_ratios(fleets: Outline, keys: Keys) -> list[str]:
-    """The fleets with "ALN". Those of each year take the SDs of their totals in turn."""
+    """The fleets with "ALN"."""
     words = fleets.entries.words("obsLikelihoodFlag")
     if "ALN" not in words:
         return []
     rows = [row for row in fleets.rows if fleets.by_fleet("obsLikelihoodFlag", words, row) == "ALN"]
-    for number, row in enumerate(rows):
+    for row in rows:
         if len(row.ages) < 2 or row.summed:
             raise fleets.entries.error(
                 "obsLikelihoodFlag", f'"ALN" is for a catch or a survey of two ages or more, which {row.name!r} is not'
-            )
-        if number and not (row.years and set(row.years) <= set(rows[number - 1].years)):
-            raise fleets.entries.error(
-                "obsLikelihoodFlag",
-                f"SAM gives {row.name!r} the SD of the total of {rows[number - 1].name!r} in any year that that fleet "
-                "lacks. yearclass does not, so it needs the stock to show that there is no such year",
             )
         keys.append("logSdLogTotalObs", f"{row.name}.total.log_sd")
     return [row.name for row in rows]

@@ -28,6 +28,8 @@ class Draft:
         self.notes: list[str] = []
         self.pooling: dict[str, Pooling] = {}
         self.totals: list[records.Total] = []
+        self.log_ratios: list[tuple[int, Mask]] = []
+        """For each series of them so far, the key of the SD of its total, and its years."""
         self.selectivities: dict[str, records.Selectivity] = {}
         self.parameters = named.Parameters(Builder())
         self._first_of = {name: group[0] for group in spec.shared for name in group}

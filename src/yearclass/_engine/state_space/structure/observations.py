@@ -163,8 +163,17 @@ class SeriesDraft:
                 raise InputError(
                     f"log_ratios: {self.name!r} has no ratio where no fish is expected: {self._places(none)}"
                 )
-            found = replace(found, log_total_sd=draft.add(f"{self.name}.total.log_sd", role="error")[0])
+            key = draft.add(f"{self.name}.total.log_sd", role="error")[0]
+            borrowed = self._total_sds_by_rank(key) if draft.spec.totals_by_rank else None
+            found = replace(found, log_total_sd=key, borrowed_total_sds=borrowed)
         return replace(found, heavy_tails=spec.heavy_tails, latent=latent)
+
+    def _total_sds_by_rank(self, own: int) -> Keys:
+        """By year, the key of the n-th series of log ratios, where this is the n-th of those that span the year."""
+        years = self._own_years()
+        self.draft.log_ratios.append((own, years))
+        keys, spans = zip(*self.draft.log_ratios, strict=True)
+        return np.where(years, np.array(keys, dtype=np.intp)[np.sum(spans, axis=0) - 1], own)
 
     def _given_correlations(self, given: ObservationCorrelations) -> Array:
         size, years = len(self.ages), self.draft.years
