@@ -63,9 +63,10 @@ def history(fit: Fit, advice: Advice | None) -> Iterator[Block]:
 
 
 def selectivity(fit: Fit) -> Iterator[Block]:
+    whose = "The females' selectivity" if fit.stock.sexes == 2 else "Selectivity"
     yield Plot(
         selectivity_chart(fit),
-        "Selectivity at age. A constant pattern has its 95% interval, which closes at an age whose value is fixed "
+        f"{whose} at age. A constant pattern has its 95% interval, which closes at an age whose value is fixed "
         "or on a bound. One that changes has a line for each period.",
     )
 

@@ -4,11 +4,11 @@ Its data have lengths and sexes, which only the model itself can predict. So eac
 stock with one more catch, at the replicate's own parameters, and its simulator draws that year's rows.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from math import log
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,9 +19,9 @@ from yearclass._words import some
 from yearclass.advice.rule import Rule
 from yearclass.advice.synthesis.management import Outlook
 from yearclass.components.base import defaults_of
-from yearclass.components.synthesis import Index
 from yearclass.data import Stock
 from yearclass.data.practice import RECENT
+from yearclass.data.samples import Rows
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.inference.synthesis.fitter import SynthesisFitter
@@ -33,6 +33,7 @@ from yearclass.simulation.closed_loop.truth import Conditioning, Noise, Truth
 
 _OF_A_TRUTH = ("uncertainty", "recruitment_deviations", "recruitment_factor", "change_year")
 _SHORT = 1e-6
+_Rows = TypeVar("_Rows", bound=Rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,9 +142,8 @@ class TrueStock:
         world, year, sd = self.world, int(self.world.years[row]), self.values["recruitment.sd"]
         deviation = log(world.truth.recruitment_factor) if world.changed[row] else 0.0
         if world.truth.recruitment_deviations != "none" and world.model.recruitment.sd is not None:
-            deviation += (
-                sd * self.noise.normals("recruitment", world.horizon + 1)[self.position, row - world.now] - sd**2 / 2
-            )
+            normal = self.noise.normals("recruitment", world.horizon + 1)[self.position, row - world.now]
+            deviation += sd * normal - sd**2 / 2
         model, point = world.model, self._point(self._fitter)[None]
         outlook = Outlook(self._fitter, point, model.benchmarks, model.projection, np.array([[deviation]]))
         found = outlook.forecaster.run(1, (year, float(catch)))
@@ -172,12 +172,21 @@ class TrueStock:
                 if (table := getattr(real[name], column)) is not None:
                     data.setdefault(name, {})[column] = table[last - real.years[0]]
 
-        def tables() -> Iterator[Any]:
-            for table in self.stock.samples:
-                rows = table.take(table.years == due.get(table.name, 0))
-                yield table.followed_by(rows.replace(years=[year] * len(rows))) if table.name in due else table  # type: ignore[arg-type]
+        tables = [_repeated(one, due[one.name], year) if one.name in due else one for one in self.stock.samples]
+        return self.stock.append_year(data).replace(samples=tables)
 
-        return self.stock.append_year(data).replace(samples=list(tables()))
+
+def _repeated(table: _Rows, old_year: int, year: int) -> _Rows:
+    """The table, with the rows of one year given again in another."""
+    rows = table.take(table.years == old_year)
+    return table.followed_by(rows.replace(years=[year] * len(rows)))
+
+
+def _with_rows_of(table: _Rows, drawn: _Rows, year: int) -> _Rows:
+    """The table, with the rows of its last year from another."""
+    if drawn is table or year not in table.years:
+        return table
+    return table.take(table.years < year).followed_by(drawn.take(drawn.years == year))
 
 
 def _with_last_year(stock: Stock, drawn: Stock) -> Stock:
@@ -189,13 +198,7 @@ def _with_last_year(stock: Stock, drawn: Stock) -> Stock:
         }
         for series in stock.series
     }
-    pairs: Any = zip(stock.samples, drawn.samples, strict=True)
-    tables = [
-        old
-        if new is old or year not in old.years
-        else old.take(old.years < year).followed_by(new.take(new.years == year))
-        for old, new in pairs
-    ]
+    tables = [_with_rows_of(old, new, year) for old, new in zip(stock.samples, drawn.samples, strict=True)]
     return stock.set_year(year, data).replace(samples=tables)
 
 
@@ -207,7 +210,7 @@ class SynthesisPopulation:
         assert cases is not None
         values = dict(zip(cases.fitter.parameters.names, cases.points.T, strict=True))
         for name, index in world.source.model.indices.items():
-            if index.scale != Index().scale and f"catchability:{name}" in cases:
+            if index.scale != "estimate" and f"catchability:{name}" in cases:
                 values[f"{name}.log_catchability"] = np.log(cases[f"catchability:{name}"][:, -1])
         self.stocks = [
             TrueStock(world, noise, at, {name: float(column[at]) for name, column in values.items()})
