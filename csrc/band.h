@@ -5,6 +5,7 @@
  * the band on both sides of the diagonal, and all cells outside the band must be 0. */
 
 #define AHEAD (4 * TILE_ROWS)
+#define TILE_WIDTH (TILE_VECTORS * LANES)
 #define CACHED_CELLS 65536
 
 /* A long band does not stay in the cache, and its rows are too short for the CPU to fetch them ahead by itself. This
@@ -23,10 +24,13 @@ static ptrdiff_t band_cholesky(double *matrix, const int *ends, ptrdiff_t n, ptr
         double *corner = matrix + i * stride + i;
         fetch(matrix, ends, i + AHEAD, n, stride, 0);
         while (ends[top / TILE_ROWS] <= i) top += TILE_ROWS;
-        if (top < i) {
-            const double *source = matrix + top * stride + i;
-            row_sums above = {source, 1, stride, source, corner, i - top, stride};
-            ACROSS_COLUMNS(ends[i / TILE_ROWS - 1] - i, TILE_VECTORS, row_sums_step, above, SUBTRACT, TILE_ROWS);
+        /* The further right a tile is, the fewer of the rows above reach it. */
+        for (ptrdiff_t j = i, first = top, end = top < i ? ends[i / TILE_ROWS - 1] : i; j < end; j += TILE_WIDTH) {
+            while (ends[first / TILE_ROWS] <= j) first += TILE_ROWS;
+            const double *source = matrix + first * stride;
+            row_sums above = {source + i, 1, stride, source + j, matrix + i * stride + j, i - first, stride};
+            ptrdiff_t width = end - j < TILE_WIDTH ? end - j : TILE_WIDTH;
+            ACROSS_COLUMNS(width, TILE_VECTORS, row_sums_step, above, SUBTRACT, TILE_ROWS);
         }
         int failed = factor_block(corner, stride, ends[i / TILE_ROWS] - i, TILE_ROWS);
         if (failed) return i + failed;
@@ -41,10 +45,32 @@ static void band_forward(const double *factor, const int *ends, double *b, ptrdi
     }
 }
 
+/* Each block waits for the one after it, so the part of x from that one stays in registers, as `near`. */
 static void band_backward(const double *factor, const int *ends, double *b, ptrdiff_t n, ptrdiff_t stride) {
+    double near[TILE_ROWS] = {0.0};
     for (ptrdiff_t i = n - TILE_ROWS; i >= 0; i -= TILE_ROWS) {
+        const double *corner = factor + i * stride + i;
+        ptrdiff_t later = ends[i / TILE_ROWS] - i - TILE_ROWS;
+        double rest[TILE_ROWS];
+        triangle block;
         fetch(factor, ends, i - AHEAD, n, stride, 0);
-        solve_backward(factor + i * stride + i, b + i, stride, ends[i / TILE_ROWS] - i, TILE_ROWS);
+        read_triangle(corner, stride, TILE_ROWS, block);
+        UNROLLED for (int r = 0; r < TILE_ROWS; r++) rest[r] = b[i + r];
+        if (later > 0) {
+            vector sums[TILE_ROWS];
+            UNROLLED for (int r = 0; r < TILE_ROWS; r++) sums[r] = broadcast(0.0);
+            ACROSS_COLUMNS(later - TILE_ROWS, 1, row_dots_step, corner + 2 * TILE_ROWS, b + i + 2 * TILE_ROWS, sums,
+                           stride, TILE_ROWS);
+            UNROLLED for (int r = 0; r < TILE_ROWS; r++) {
+                const double *beside = corner + r * stride + TILE_ROWS;
+                rest[r] -= sum_lanes(sums[r]);
+                UNROLLED for (int c = TILE_ROWS - 1; c >= 0; c--) rest[r] -= beside[c] * near[c];
+            }
+        }
+        UNROLLED for (int r = TILE_ROWS - 1; r >= 0; r--) {
+            UNROLLED for (int k = TILE_ROWS - 1; k > r; k--) rest[r] -= block[r][k] * near[k];
+            b[i + r] = near[r] = rest[r] * block[r][r];
+        }
     }
 }
 
