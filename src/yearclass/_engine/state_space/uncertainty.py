@@ -13,6 +13,7 @@ from yearclass._engine.state_space.states import States, all_effects
 from yearclass._engine.state_space.tables import Slopes, Tables
 
 SHORT_STEP, ONE_SIDED_STEP, CENTRAL_STEP, LEAST_STEP = 1e-6, 1e-5, 1e-3, 1e-9
+TRUSTED, SURE = 200, 2000  # a curvature over its error
 
 
 class Uncertainty:
@@ -33,11 +34,10 @@ class Uncertainty:
         for key, sds in marginal.walks:
             if (free & (values <= marginal.lower))[sds].all():  # there are no steps to be correlated
                 self.estimated[key] = False
-        self.hessian, self._response = np.zeros((len(values), len(values))), np.zeros((len(values), *self._mode.shape))
+        self.hessian = np.zeros((len(values), len(values)))
+        self._response = np.zeros((len(values), *self._mode.shape), order="F")  # tables read it year by year
         if np.isfinite(at_mode.objective):
-            found, trusted = self._differentiate(_one_sided_step(marginal.structure), (at_mode.gradient, self._mode))
-            if not trusted:
-                found, _ = self._differentiate(CENTRAL_STEP, None)
+            found = self._differentiate(at_mode.gradient)
         else:
             self.estimated, self._yearly = free, self._yearly * np.nan
             found = Curvatures(np.full(free.sum(), np.nan), np.eye(len(values))[:, free])
@@ -50,10 +50,10 @@ class Uncertainty:
         by_state = _by_year(slopes.by_state)
         years = slice(first_year, first_year + len(by_state))
         total = _by_year(slopes.by_parameter) + by_state @ self._response.T[years]  # with the states following θ
-        variance = ((by_state @ self._yearly[years]) * by_state).sum(axis=-1)
+        total = total.reshape(slopes.value.size, len(self._values))
+        variance = ((by_state @ self._yearly[years]) * by_state).sum(axis=-1).ravel()
         variance += ((total @ self.parameter_root) ** 2).sum(axis=-1)
-        size = np.abs(slopes.value).reshape(variance.shape)
-        variance[np.linalg.norm(total @ self.flat, axis=-1) > MATERIAL * size] = np.nan
+        variance[np.linalg.norm(total @ self.flat, axis=-1) > MATERIAL * np.abs(slopes.value).ravel()] = np.nan
         return np.sqrt(np.maximum(variance, 0.0)).reshape(slopes.value.shape)
 
     def root_from(self, row: int, tables: Tables, names: Sequence[str] = ()) -> tuple[Array, States]:
@@ -106,30 +106,54 @@ class Uncertainty:
         )
         return np.array([laplace.loadings(gradient) for gradient in gradients])
 
-    def _differentiate(self, step: float, centre: tuple[Array, Array] | None) -> tuple[Curvatures, bool]:
-        """Fill the Hessian and the response from differences of the gradient and the mode, central without a `centre`.
+    def _differentiate(self, gradient: Array) -> Curvatures:
+        """Fill the Hessian and the response from one-sided differences of the gradient and the mode.
 
-        Returns the Hessian's curvatures, and whether each is far above its error, as the lack of symmetry measures it.
+        The lack of symmetry measures their error. If a curvature is not far above it, every axis whose curvature is not
+        much further above it is measured again, by central differences.
         """
-        keys, steps = np.flatnonzero(self.estimated), step * self._marginal.units(self._values)
-        room = np.minimum(self._marginal.upper - self._values, self._values - self._marginal.lower)
-        steps[keys] = np.minimum(steps, np.maximum(room / 2, LEAST_STEP))[keys]
-        widths = steps if centre else 2 * steps
-        for key in keys.tolist():
-            ahead, behind = self._moved(key, steps[key]), centre or self._moved(key, -steps[key])
-            self.hessian[key], self._response[key] = ahead[0] - behind[0], ahead[1] - behind[1]
-        self.hessian /= widths[:, None]
-        self._response /= widths[:, None, None]
-        error = (self.hessian - self.hessian.T)[np.ix_(keys, keys)]
-        self.hessian = np.where(self.estimated & self.estimated[:, None], self.hessian + self.hessian.T, 0.0) / 2
+        keys, steps = np.flatnonzero(self.estimated), self._steps(_one_sided_step(self._marginal.structure))
+        for key, move in zip(keys.tolist(), np.diag(steps)[keys], strict=True):
+            moved_gradient, moved_mode = self._moved(move)
+            self.hessian[key], self._response[key] = moved_gradient - gradient, moved_mode - self._mode
+        self.hessian /= steps[:, None]
+        self._response /= steps[:, None, None]
+        self.hessian[:, ~self.estimated] = 0.0
+        error, self.hessian = self.hessian - self.hessian.T, (self.hessian + self.hessian.T) / 2
         found = Curvatures.of(self.hessian, keys)
-        noise = np.linalg.norm(error @ found.axes[keys], axis=0)
-        return found, bool((found.sizes > np.maximum(200 * noise, 10 * FLAT)).all())
+        noise = np.linalg.norm(error @ found.axes, axis=0)
+        if (found.sizes > np.maximum(TRUSTED * noise, 10 * FLAT)).all():
+            return found
+        axes = found.axes[:, ~(found.sizes > np.maximum(SURE * noise, 10 * FLAT))]
+        steps = self._steps(CENTRAL_STEP)
+        is_near_bound = (steps < CENTRAL_STEP * self._marginal.units(self._values))[keys].any()
+        if is_near_bound or not np.isfinite(noise).all():  # one parameter must not spoil the others' steps
+            axes = np.eye(len(steps))[:, keys]
+            self.hessian[:], self._response[:] = 0.0, 0.0
+        self._measure_along(axes, steps)
+        return Curvatures.of(self.hessian, keys)
 
-    def _moved(self, key: int, step: float) -> tuple[Array, Array]:
-        values = self._values.copy()
-        values[key] += step
-        objective, gradient = self._marginal.search.at(values, False)
+    def _measure_along(self, axes: Array, steps: Array) -> None:
+        """Replace what is known along these orthonormal axes [θ, m]. No parameter moves by more than its step."""
+        slopes, responses = np.empty(axes.T.shape), np.empty((axes.shape[1], *self._mode.shape))
+        for number, axis in enumerate(axes.T):
+            length = 1 / (np.abs(axis) / steps).max()
+            ahead, behind = self._moved(length * axis), self._moved(-length * axis)
+            slopes[number] = np.where(self.estimated, ahead[0] - behind[0], 0.0) / (2 * length)
+            responses[number] = (ahead[1] - behind[1]) / (2 * length)
+        others, measured = np.eye(len(axes)) - axes @ axes.T, axes @ slopes
+        whole = others @ self.hessian @ others + measured + others @ measured.T
+        self.hessian = (whole + whole.T) / 2
+        self._response[:] = np.tensordot(others, self._response, 1) + np.tensordot(axes, responses, 1)
+
+    def _steps(self, step: float) -> Array:
+        """For each parameter, in its own units and short of its bounds."""
+        room = np.minimum(self._marginal.upper - self._values, self._values - self._marginal.lower)
+        return np.minimum(step * self._marginal.units(self._values), np.maximum(room / 2, LEAST_STEP))
+
+    def _moved(self, move: Array) -> tuple[Array, Array]:
+        """The gradient and the mode."""
+        objective, gradient = self._marginal.search.at(self._values + move, False)
         return gradient if objective < inf else gradient * nan, self._marginal.joint.laplace.mode()
 
 
@@ -141,4 +165,4 @@ def _one_sided_step(structure: Structure) -> float:
 
 def _by_year(slopes: Array) -> Array:
     """[years, cells, variables] from [variables, years, ...]."""
-    return slopes.reshape(*slopes.shape[:2], -1).transpose(1, 2, 0)
+    return np.ascontiguousarray(slopes.reshape(*slopes.shape[:2], -1).transpose(1, 2, 0))
