@@ -113,10 +113,11 @@ def test_the_value_and_gradient_from_states_of_zero(density, seed):
 def test_a_search_from_a_plain_start_finds_the_optimum_in_few_steps(density):
     laplace, lower, upper = compiled(density, *data(1)), np.array([-4.0, -3.0, -3.0]), np.full(3, 5.0)
     search = Search(laplace, [0, 1, 2], [True, False, False], np.zeros(3), np.zeros(3))
-    found, outcome, _, evaluations, _ = search.run(np.array([-1.0, 0.5, 1.0]), lower, upper, 1e-5, False)
-    assert outcome == 0 and evaluations < 50
-    best = minimize(search.at, found + 0.05, jac=True, bounds=np.column_stack([lower, upper]), tol=1e-12)
-    assert search.at(found)[0] == pytest.approx(best.fun, abs=1e-6)
+    end = search.run(np.array([-1.0, 0.5, 1.0]), lower, upper, 1e-5, False)
+    assert end.outcome == 0 and end.evaluations < 50
+    best = minimize(search.at, end.values + 0.05, jac=True, bounds=np.column_stack([lower, upper]), tol=1e-12)
+    assert end.objective == pytest.approx(best.fun, abs=1e-6)
+    assert end.objective == pytest.approx(search.at(end.values)[0], abs=1e-8)
 
 
 def test_log_gamma_and_its_slope_at_all_sizes():

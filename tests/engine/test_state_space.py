@@ -113,8 +113,8 @@ def test_one_step_fits_a_linear_model_whose_information_is_its_hessian(cpu_path,
         terms.add_normal(error + 0.01 * rng.normal(size=years), formulas.zero, rng.random(years) < 0.9)
     laplace, far = Laplace(terms.compiled(), np.ones((states, years), np.uint8)), np.full(count, np.inf)
     search = Search(laplace, list(range(count)), [False] * count, np.zeros(count), np.zeros(count))
-    *_, largest, evaluations, steps = search.run(np.zeros(count), -far, far, 1e-4, True)
-    assert largest < 1e-8 and (evaluations, steps) == (2, 1)
+    end = search.run(np.zeros(count), -far, far, 1e-4, True)
+    assert end.max_gradient < 1e-8 and (end.evaluations, end.iterations) == (2, 1)
 
 
 def test_loading_other_observations_gives_the_very_same_fit():
@@ -124,6 +124,44 @@ def test_loading_other_observations_gives_the_very_same_fit():
     reused, fresh = used.fit(), Marginal(other).fit()
     assert (reused.objective, reused.evaluations) == (fresh.objective, fresh.evaluations)
     np.testing.assert_array_equal(reused.values, fresh.values)
+
+
+def test_the_curvature_of_an_earlier_search_shortens_the_next_and_keeps_its_optimum():
+    marginal, given = Marginal(structure()), structure()
+    survey = given.surveys[0]
+    values = survey.observations.log_values + 0.05 * np.sin(np.arange(AGES))[: survey.observations.log_values.shape[1]]
+    values[-1] += 0.2
+    earlier = marginal.fit()
+    marginal.load(
+        replace(given, surveys=(replace(survey, observations=replace(survey.observations, log_values=values)),))
+    )
+    plain, warm = marginal.fit(replace(earlier, inverse_hessian=None)), marginal.fit(earlier)
+    misled = marginal.fit(replace(earlier, inverse_hessian=1e3 * np.eye(len(NAMES))))
+    assert warm.evaluations < plain.evaluations
+    for found in (warm, misled):
+        assert found.outcome == "converged" and found.objective == pytest.approx(plain.objective, abs=1e-7)
+    held = replace(given, parameters=replace(given.parameters, held=np.array(NAMES) == "catch", start=TRUTH))
+    assert Marginal(held).fit(earlier).outcome == "converged"  # with other free parameters, it is not used
+
+
+@pytest.mark.parametrize(("margin", "all_axes"), [(2e5, False), (np.inf, True)])
+def test_doubtful_axes_are_measured_again(monkeypatch, margin, all_axes):
+    marginal = Marginal(structure())
+    best, axes = marginal.fit(), []
+    usual, measure = Uncertainty(marginal, best.values, best.states), Uncertainty._measure_along
+
+    def counted(self, along, steps):
+        axes.append(along.shape[1])
+        measure(self, along, steps)
+
+    monkeypatch.setattr(Uncertainty, "_measure_along", counted)
+    monkeypatch.setattr("yearclass._engine.state_space.uncertainty.TRUSTED", np.inf)
+    monkeypatch.setattr("yearclass._engine.state_space.uncertainty.SURE", margin)
+    again = Uncertainty(marginal, best.values, best.states)
+    assert axes[0] > 0 and (axes[0] == usual.estimated.sum()) == all_axes
+    np.testing.assert_allclose(again.covariance, usual.covariance, rtol=1e-3, atol=1e-6)
+    slopes = Tables(marginal.structure).slopes(best.values, best.states, ["ssb"])["ssb"]
+    np.testing.assert_allclose(again.standard_errors(slopes), usual.standard_errors(slopes), rtol=1e-4)
 
 
 def test_an_sd_reaches_its_bound_and_can_leave_it():

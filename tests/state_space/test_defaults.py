@@ -108,6 +108,14 @@ def test_a_steady_f_converges_at_the_first_try_and_has_intervals(f_sd):
         assert abs(np.log(fit.ssb[-1] / ssb[-1])) < 4 * fit.interval("ssb").se[-1] / fit.ssb[-1]
 
 
+def test_a_steady_f_converges_with_its_correlation_held_near_one():
+    model = yc.StateSpace(parameters={"fleet.fishing.atanh_correlation": 6.0})
+    for seed in range(6):
+        fit = model.fit(stock_of(*simulated(seed, f_sd=0.0)[:2]))
+        assert fit.converged and fit.status.evaluations < 80
+        assert fit.estimates["fleet.fishing.atanh_correlation"] == 6.0
+
+
 def test_an_sd_near_zero_is_not_drawn_far_above_it():
     fits = (yc.StateSpace().fit(stock_of(*simulated(seed)[:2])) for seed in range(40))
     fit = next(fit for fit in fits if fit.parameters["survival.log_sd"].se > 2)

@@ -1,5 +1,6 @@
 from collections.abc import Sequence
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -106,6 +107,15 @@ class Scale(IntEnum):
     LOG_SD = 1
     VARIANCE = 2
 
+class SearchEnd(NamedTuple):
+    values: Array
+    objective: float
+    outcome: int
+    max_gradient: float
+    evaluations: int
+    iterations: int
+    inverse_hessian: Array | None
+
 class Search(Objective):
     def __init__(
         self,
@@ -118,5 +128,11 @@ class Search(Objective):
     ) -> None: ...
     def at(self, values: Array, keep: bool = True) -> tuple[float, Array]: ...
     def run(
-        self, values: Array, lower: Array, upper: Array, tolerance: float, finely: bool
-    ) -> tuple[Array, int, float, int, int]: ...
+        self,
+        values: Array,
+        lower: Array,
+        upper: Array,
+        tolerance: float,
+        finely: bool,
+        inverse_hessian: Array | None = None,
+    ) -> SearchEnd: ...

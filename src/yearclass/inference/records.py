@@ -102,6 +102,12 @@ class Solution(ABC):
         """Warnings that only its kind of model can give."""
         return ()
 
+    def pass_on_curvature(self) -> None:  # noqa: B027
+        """Let searches that start here begin with the curvature that this one learnt, if its kind of model can.
+
+        It is not saved, so it is passed on only when asked for: a fit and its saved copy give the very same results.
+        """
+
     # Tables
 
     @cached_property

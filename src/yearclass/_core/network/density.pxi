@@ -123,8 +123,8 @@ cdef class JointDensity:
     cdef void** block_at
     cdef Indices residuals, scales, log_sds, starts, normal
     cdef bint all_normal
-    cdef Series present, inverse_sd, weight, weight_adjoint, linear, work
-    cdef Products weighted_value, weighted_change, stand_in_change, weight_reverse
+    cdef Series present, inverse_sd, weight, weight_adjoint, linear, work, yearly
+    cdef Products sum_terms, weighted_value, weighted_change, stand_in_change, weight_reverse
     cdef double constant
 
     def __init__(self, Network network not None, residuals, scales, log_sds, present, normal, blocks):
@@ -139,7 +139,7 @@ cdef class JointDensity:
         self.residuals, self.scales, self.log_sds = Indices(residuals), Indices(scales), Indices(log_sds)
         self.normal, self.all_normal = Indices(normal), all(normal)
         self.present, self.inverse_sd = Series(self.count, years), Series(self.count, years)
-        self.linear, self.work = Series(network.nodes, years), Series(2 * self.count, years)
+        self.linear, self.work = Series(network.nodes, years), Series(self.count, years)
         fill(self.present, present, years)
         for i in range(self.count):  # `linear` holds the coefficient of each node in J
             cpu.add_scaled(1, row(self.present, i), row(self.linear, self.log_sds.at[i]), years)
@@ -174,6 +174,12 @@ cdef class JointDensity:
             connect(self, pair, i, j)
             if i != j:
                 connect(self, pair, j, i)
+        self.yearly, self.sum_terms = Series(1, years), Products(years)
+        for i in sorted({residuals[k] for k in range(self.count) if normal[k]}):
+            self.sum_terms.add(0, self.yearly.at, 0.5, row(network.value, i), row(network.adjoint, i), NULL)
+        for i in sorted(set(log_sds)):
+            self.sum_terms.add(0, self.yearly.at, 1, row(network.value, i), row(self.linear, i), NULL)
+            self.sum_terms.add(0, row(network.adjoint, i), 1, row(self.linear, i), NULL, NULL)
         for pair, (i, j) in enumerate(self.pairs):  # ∂W[i, j]/∂scale_i = -W[i, j], and twice that if i = j
             for start in (i, j):
                 self.weight_reverse.add(
@@ -209,13 +215,11 @@ cdef class JointDensity:
 
     cdef double joint(self) noexcept nogil:
         """J at the network's values. Leaves its partial derivatives in the network's adjoint."""
-        cdef Py_ssize_t cells = self.linear.memory.size
-        cdef const double* value = self.network.value.at
-        memcpy(self.network.adjoint.at, self.linear.at, cells * sizeof(double))
+        self.network.adjoint.clear()
+        self.yearly.clear()
         self.weighted_value.run()
-        return self.constant + 0.5 * (
-            cpu.dot(value, self.network.adjoint.at, cells) + cpu.dot(value, self.linear.at, cells)
-        )
+        self.sum_terms.run()
+        return self.constant + cpu.dot(self.yearly.at, self.sum_terms.ones.at, self.network.years)
 
     cdef void reverse(self, double* gradient) noexcept nogil:
         """Pass the adjoint of W on to the scales and the correlations.
@@ -227,15 +231,14 @@ cdef class JointDensity:
         for i in range(self.block_count):
             (<Block>self.block_at[i]).reverse(gradient)
 
-    cdef bint add_covariance_slope(self, Py_ssize_t key, const double* score, double* out) noexcept nogil:
-        """out += (∂W⁻¹/∂θ[key]) score / √2, for tables [residuals, years]. Returns whether that can be other than 0.
+    cdef bint covariance_slope(self, Py_ssize_t key, const double* score, double* out) noexcept nogil:
+        """out = (∂W⁻¹/∂θ[key]) score / √2, for tables [residuals, years]; or False if W does not depend on θ[key].
 
         The network's change must be that along θ[key]. With δ the change in the scales, and D and R as in W⁻¹ = D R D,
         ∂W⁻¹ = D (δ R + R δ + ∂R) D. `score` is D W r, so that R score = r / d.
         """
         cdef Py_ssize_t i, k, year, start, stride = self.present.stride, cells = self.count * stride
         cdef double* scaled = self.work.at
-        cdef double* total = scaled + cells
         cdef const double* change
         cdef bint found = False
         for i in range(self.count):
@@ -249,17 +252,17 @@ cdef class JointDensity:
         for i in range(self.count):
             change = row(self.network.change, self.scales.at[i])
             cpu.multiply(change, score + i * stride, scaled + i * stride, stride)
-            cpu.multiply(change, row(self.network.value, self.residuals.at[i]), total + i * stride, stride)
-        cpu.multiply(total, self.inverse_sd.at, total, cells)
-        cpu.add_scaled(1, scaled, total, cells)
+            cpu.multiply(change, row(self.network.value, self.residuals.at[i]), out + i * stride, stride)
+        cpu.multiply(out, self.inverse_sd.at, out, cells)
+        cpu.add_scaled(1, scaled, out, cells)
         for i in range(self.block_count):
             start = (<Block>self.block_at[i]).present - self.present.at
-            add_block_slope(<Block>self.block_at[i], key, scaled + start, score + start, total + start)
+            add_block_slope(<Block>self.block_at[i], key, scaled + start, score + start, out + start)
         for i in range(self.count):
-            if cpu.dot(total + i * stride, total + i * stride, stride):
+            if cpu.dot(out + i * stride, out + i * stride, stride):
                 for year in range(self.network.years):
                     k = i * stride + year
-                    out[k] += 0.5 ** 0.5 * total[k] / self.inverse_sd.at[k] if self.inverse_sd.at[k] else 0
+                    out[k] = 0.5 ** 0.5 * out[k] / self.inverse_sd.at[k] if self.inverse_sd.at[k] else 0
         return True
 
 

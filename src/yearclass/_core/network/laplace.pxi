@@ -103,6 +103,8 @@ cdef class Laplace:
         self.network.reverse()
         self.hessian.collect(self.network.adjoint, self.slope)
         cpu.add_scaled(1, self.past.at + 4 * self.hessian.corner_size, self.slope, self.hessian.corner_size)
+        if not isfinite(cpu.dot(self.slope, self.slope, self.size)):
+            return False
         self.x, self.trial, self.joint, self.steepest = self.trial, self.x, joint, largest_of(self.slope, self.size)
         return True
 

@@ -3,8 +3,10 @@
 from libc.math cimport INFINITY, M_PI, acosh, copysign, exp, fabs, log, tanh
 from libc.string cimport memcpy
 
+from collections import namedtuple
 from itertools import accumulate
 
+SearchEnd = namedtuple("SearchEnd", "values objective outcome max_gradient evaluations iterations inverse_hessian")
 
 # The states are brought this near to their mode: a share of the largest gradient, within limits.
 cdef double LOOSENESS = 3e-3, FINEST = 1e-7, COARSEST = 1e-2
@@ -26,7 +28,8 @@ cdef class Search(Objective):
     whether or not that is its minimum; this way a variance reaches its bound in a step, and leaves it if it should.
 
     Each of the `walks` is the key of an atanh ρ and those of its log SDs. Where σ √(1 - ρ²) would be too small for the
-    arithmetic at the largest σ, a ρ that makes it just large enough is used. A search that ends so puts ρ on its bound.
+    arithmetic at the largest σ, a ρ that makes it just large enough is used, even if ρ is held. A search that ends so
+    puts a free ρ on its bound.
 
     The mode is found only as finely as the size of the gradient calls for, starting from that of the best point so far.
     """
@@ -36,7 +39,8 @@ cdef class Search(Objective):
     cdef Indices free, scales, walk_correlations, walk_sds, walk_ends, limiting
     cdef Buffer values, limited, gradient, stretch, prior_mean, prior_precision
     cdef Py_ssize_t budget
-    cdef double best, tolerance, largest
+    cdef double best, tolerance, largest, largest_when_measured
+    cdef bint warm
     cdef const double* lower
     cdef const double* upper
 
@@ -136,13 +140,19 @@ cdef class Search(Objective):
                 self.stretch.at[i] = 1 + SMALL_VARIANCE / variance
 
     cdef bint wants_curvature(self, Py_ssize_t iterations, Py_ssize_t age) noexcept nogil:
-        return iterations == 0 or (iterations < 10 and self.largest > FAR) or age >= max(self.size, 30)
+        """It costs an evaluation for every ten parameters or so: with many, it lasts some steps even far out."""
+        if iterations == 0:
+            return not self.warm
+        if iterations < 10 and self.largest > FAR:
+            return age >= min(self.size / 20.0, 4) or self.largest < self.largest_when_measured / 2
+        return age >= max(self.size, 30)
 
     cdef bint approximate_hessian(self, const double* x, double* hessian) noexcept nogil:
         """The average information, with more on its diagonal where the gradient is large, to keep the step short."""
         cdef Py_ssize_t i, j, key
         cdef double diagonal
         self.information.fill(hessian)
+        self.largest_when_measured = self.largest
         for i in range(self.size):
             if self.is_limited(self.free.at[i]):
                 self.stretch.at[i] = 0
@@ -168,12 +178,12 @@ cdef class Search(Objective):
         self.laplace.raise_interruption()
         return objective, array_of(self.gradient.at, self.values.size)
 
-    def run(self, values, lower, upper, double tolerance, bint finely):
+    def run(self, values, lower, upper, double tolerance, bint finely, inverse_hessian=None):
         """Minimise from `values`, within bounds on the free parameters; if `finely`, with every mode found closely.
 
-        Returns the parameters, the optimiser's outcome, the largest gradient and the numbers of evaluations and steps.
+        The `inverse_hessian` with which a search of like data ended takes the place of the first curvature.
         """
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, cells = self.size * self.size
         cdef Outcome outcome
         cdef const double* least = cells_of(lower, self.size)
         cdef const double* most = cells_of(upper, self.size)
@@ -182,11 +192,14 @@ cdef class Search(Objective):
         self.best, self.tolerance = INFINITY, FINEST if finely else COARSEST
         self.budget = self.laplace.factorisations + 500 + 15 * self.size  # about twenty times the usual
         self.lower, self.upper = minimiser.lower, minimiser.upper
+        self.warm, self.largest_when_measured = inverse_hessian is not None, 0
+        if self.warm:
+            memcpy(minimiser.inverse, cells_of(inverse_hessian, cells), cells * sizeof(double))
         with nogil:
             for i in range(self.size):
                 minimiser.x[i] = self.as_searched(i, self.values.at[self.free.at[i]])
                 minimiser.lower[i], minimiser.upper[i] = self.as_searched(i, least[i]), self.as_searched(i, most[i])
-            outcome = minimiser.minimise(tolerance, False)
+            outcome = minimiser.minimise(tolerance, self.warm)
             if outcome == Outcome.NO_PROGRESS and self.laplace.factorisations > self.budget:
                 outcome = Outcome.EVALUATION_LIMIT
             self.set_values(minimiser.x)
@@ -196,6 +209,13 @@ cdef class Search(Objective):
                     minimiser.x[i] = minimiser.upper[i] if minimiser.x[i] > 0 else minimiser.lower[i]
                 if not minimiser.lower[i] < minimiser.x[i] < minimiser.upper[i]:
                     self.values.at[self.free.at[i]] = least[i] if minimiser.x[i] <= minimiser.lower[i] else most[i]
+            # Otherwise the last evaluation was at this point, and as fine as its gradient called for.
+            if outcome != Outcome.CONVERGED or minimiser.value != self.best:
+                minimiser.value = self.with_priors(FINEST)
+            minimiser.settle()
         self.laplace.raise_interruption()
-        found = array_of(self.values.at, self.values.size)
-        return found, outcome, minimiser.largest_gradient, minimiser.evaluations, minimiser.iterations
+        learnt = array_of(minimiser.inverse, cells) if self.warm or minimiser.iterations else None
+        return SearchEnd(
+            array_of(self.values.at, self.values.size), minimiser.value, outcome, minimiser.largest_gradient,
+            minimiser.evaluations, minimiser.iterations, learnt,
+        )

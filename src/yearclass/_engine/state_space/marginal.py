@@ -1,6 +1,7 @@
 """The marginal likelihood of a state-space model, and the search for its optimum."""
 
 from dataclasses import dataclass, replace
+from math import isfinite
 from typing import Literal
 
 import numpy as np
@@ -34,18 +35,19 @@ class Evaluation:
 
 @dataclass(frozen=True)
 class Optimum:
-    """Where a search ended."""
+    """Where a search ended, and the `inverse_hessian` that it had learnt for the `free` parameters."""
 
     names: tuple[str, ...]
     values: Array
     first_year: int
     states: States
     objective: float
-    joint: float
     outcome: Outcome
     max_gradient: float
     evaluations: int
     iterations: int
+    free: tuple[int, ...] = ()
+    inverse_hessian: Array | None = None
 
 
 class Marginal:
@@ -99,7 +101,7 @@ class Marginal:
             known = np.isfinite(given.prior_sd)
             mean[known], precision[known] = given.prior_mean[known], given.prior_sd[known] ** -2.0
         free, scales = self.free.tolist(), self.scale[self.free].tolist()
-        walks = [(key, sds) for key, sds in self.walks if not given.held[key] and not precision[key]]
+        walks = [(key, sds) for key, sds in self.walks if not precision[key]]
         self.search = Search(self.joint.laplace, free, scales, mean, precision, walks)
 
     def units(self, values: Array) -> Array:
@@ -132,7 +134,9 @@ class Marginal:
                 known = dict(zip(earlier.names, earlier.values.tolist(), strict=True))
                 carried = np.array([known.get(name, np.nan) for name in given.names])
                 values = np.where(np.isnan(carried) | (given.held & ~np.isnan(values)), values, carried)
-        found = self._search(self._completed(values, states), states)
+        is_alike = earlier is not None and (earlier.names, earlier.free) == (given.names, tuple(self.free.tolist()))
+        inverse_hessian = earlier.inverse_hessian if earlier and is_alike else None
+        found = self._search(self._completed(values, states), states, inverse_hessian)
         return found if found.outcome == "converged" else self._persist(found, states)
 
     def one_by_one(self, values: Array, states: States) -> OneStep:
@@ -168,7 +172,7 @@ class Marginal:
         for name, (rows, years) in self.table.groups.items():
             old = earlier.states.get(name)
             if old is not None and old.shape[1] == rows.stop - rows.start:
-                states[name] = old[np.clip(np.arange(offset, offset + years), 0, len(old) - 1)]
+                states[name] = old.take(np.arange(offset, offset + years), axis=0, mode="clip")
         if len(states) < len(self.table.groups):
             states = self.table.named(self._states) | states
         return self.table.packed(states)
@@ -193,23 +197,23 @@ class Marginal:
             best, evaluations=sum(one.evaluations for one in found), iterations=sum(one.iterations for one in found)
         )
 
-    def _search(self, values: Array, states: Array, *, finely: bool = False) -> Optimum:
+    def _search(
+        self, values: Array, states: Array, inverse_hessian: Array | None = None, *, finely: bool = False
+    ) -> Optimum:
         laplace, free = self.joint.laplace, self.free
         laplace.start_at(states)
-        values, outcome, largest, evaluations, iterations = self.search.run(
-            values, self.lower[free], self.upper[free], TOLERANCE, finely
-        )
-        objective, _ = self.search.at(values)
-        finite = bool(np.isfinite(objective))
+        end = self.search.run(values, self.lower[free], self.upper[free], TOLERANCE, finely, inverse_hessian)
+        finite = isfinite(end.objective)
         return Optimum(
             names=self.structure.parameters.names,
-            values=values,
+            values=end.values,
             first_year=self.structure.first_year,
             states=self.table.named(laplace.mode() if finite else states),
-            objective=objective,
-            joint=laplace.joint,
-            outcome=OUTCOMES[outcome] if finite else "not_finite",
-            max_gradient=largest,
-            evaluations=evaluations,
-            iterations=iterations,
+            objective=end.objective,
+            outcome=OUTCOMES[end.outcome] if finite else "not_finite",
+            max_gradient=end.max_gradient,
+            evaluations=end.evaluations,
+            iterations=end.iterations,
+            free=tuple(free.tolist()),
+            inverse_hessian=end.inverse_hessian,
         )

@@ -198,6 +198,7 @@ class StateSpaceFitter(Fitter):
             optimum.outcome, optimum.objective, optimum.max_gradient, optimum.evaluations, optimum.iterations
         )
         solution = self.restore(search_result, self.tables.joined(optimum.values, optimum.states))
+        solution.searched = optimum
         if search_result.code != "not_finite" and self._hardly_fished(solution):
             solution.search_result = search_result._replace(code="unbounded_biomass")
         return solution
@@ -216,6 +217,12 @@ class StateSpaceSolution(Solution):
     """The states are at their mode, and the objective is the Laplace approximation."""
 
     fitter: StateSpaceFitter
+    searched: Optimum | None = None
+    """The end of its search, unless it was saved or sent to another process since."""
+
+    def pass_on_curvature(self) -> None:
+        if self.searched is not None:
+            self.optimum = self.searched
 
     @cached_property
     def optimum(self) -> Optimum:
@@ -228,7 +235,6 @@ class StateSpaceSolution(Solution):
             first_year=structure.first_year,
             states=states,
             objective=search_result.minimum,
-            joint=nan,
             outcome="converged",
             max_gradient=search_result.max_gradient,
             evaluations=search_result.evaluations,
