@@ -78,7 +78,7 @@ class Observations:
     missing values in the `latent` cells are states. A fraction of the noise has `heavy_tails`. In the years where
     `given_correlations` [years, columns, columns] is not NaN, it replaces `correlation`. With a key in `log_total_sd`,
     the SDs and correlations are those of the log ratios to the last column, and the log total has that SD, or
-    that of the `borrowed_total_sds` [years]. The errors of a series that `is_sum` follow from those of its fleets.
+    that of the `borrowed_total_sds` [years].
     """
 
     log_values: Array
@@ -100,7 +100,6 @@ class Observations:
     given_correlations: Array | None = None
     log_total_sd: int = NONE
     borrowed_total_sds: Keys | None = None
-    is_sum: bool = False
     latent: Mask | None = None
 
     @property

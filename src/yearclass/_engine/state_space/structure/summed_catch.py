@@ -1,7 +1,6 @@
 """A catch at age that is known only for several fleets together."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -39,7 +38,7 @@ def add_summed_catch(draft: Draft, survey: Survey, fleets: Sequence[records.Flee
     observations = SeriesDraft(draft, survey, ~possible[:, columns]).observations(columns, columns)
     return records.Survey(
         name=survey.name,
-        observations=replace(observations, is_sum=True),
+        observations=observations,
         log_catchability=np.full(len(columns), NONE, dtype=np.intp),
         summed=names,
     )
