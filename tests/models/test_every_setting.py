@@ -29,6 +29,7 @@ STOCKS = {
     "tokens": lambda: edited("survey", np.s_[[2, 8], 1], 1e-7),
     "uncaught": lambda: edited("catch", np.s_[:, -1], 0),
     "closed": lambda: edited("catch", 5, 0),
+    "no last catch": lambda: edited("catch", -1, np.nan),
     "lone total": with_a_lone_total,
     "unseen": lambda: stock().replace(
         fleets=edited("catch", np.s_[0, -2], np.nan)["catch"], surveys=edited("survey", np.s_[0, -2], np.nan).surveys
@@ -103,6 +104,7 @@ CASES = {
     "heavy_tails": case(yc.HeavyTails(recruitment=0.2)),
     "observation_correlations": case({"survey": yc.ObservationCorrelations([0.5 + 0.5 * np.eye(5)], 2000)}),
     "log_ratios": case(["survey"]),
+    "log_ratio_totals": case("sam", {"log_ratios": ["catch", "survey"], "zeros": "omit"}, "no last catch"),
     "summed_fleets": case({"survey": ["catch"]}),
     "spawning_components": case([["survey"], ["index"]]),
     "tags": case(
