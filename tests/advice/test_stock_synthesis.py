@@ -141,7 +141,7 @@ def test_a_proxy_is_msy_everywhere(fit, proxy):
 @pytest.mark.parametrize("fishing", ["recent", 0.05])
 def test_a_forecast_that_is_at_no_benchmark_gives_no_limit(fit, fishing):
     assert not yc.advise(fit).warnings
-    assert "no limits" in yc.advise(refitted(fit, projection=ss.Projection(fishing=fishing))).warnings[0]
+    assert "do not mark overfishing" in yc.advise(refitted(fit, projection=ss.Projection(fishing=fishing))).warnings[0]
 
 
 def test_fits_to_equal_samples_can_be_compared(fit):

@@ -230,7 +230,7 @@ class Management(Printed):
         if self.projection.fishing not in _AT:
             yield (
                 f"The model's forecast is at {self._fishing_in_words}, so its OFL and ABC are catches at that F, and "
-                "no limits. For limits, give it the F of a benchmark: forecast method 1, 2 or 3."
+                "do not mark overfishing. For limits, give it the F of a benchmark: forecast method 1, 2 or 3."
             )
         if forecaster.is_capped[0]:
             yield (
