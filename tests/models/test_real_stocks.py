@@ -60,6 +60,13 @@ def test_spawning_biomass_is_near_the_published_fit(stock_of, shared_data, name)
     assert lowest <= found.iloc[-1] <= highest
 
 
+def test_yellowtail_is_nearer_asap_without_its_zeros_and_holds_asap_in_its_interval_with_them(stock_of, shared_data):
+    name = "lowestoft/yellowtail_snema"
+    assert 1.22 <= ratios(yc.CatchAtAge(zeros="omit").fit(stock_of(name)), shared_data / name).iloc[-1] <= 1.30
+    fit = fitted(stock_of(name))
+    assert ratios(fit, shared_data / name).iloc[-1] < fit.ssb[-1] / fit.interval("ssb").lower[-1]
+
+
 @pytest.mark.parametrize("name", OWN)
 def test_spawning_biomass_has_not_moved(stock_of, name):
     ssb = fitted(stock_of(name)).ssb

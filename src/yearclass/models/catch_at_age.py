@@ -277,7 +277,7 @@ class CatchAtAge(Stepped, frozen=True, kw_only=True, tag="catch_at_age"):
         """A fleet with the terms of its log F, and the years in which it has none."""
         assert spec.amount is not None
         name, catch, closed = fleet.name, resolver.ask(fleet, spec.amount), resolver.years_of_no_catch(fleet)
-        catchability: Sequence[Term] | None = self.catchability.get(name)
+        catchability = resolver.model.catchability.get(name)
         terms: Sequence[Term] | None = self.fishing.get(name)
         if catchability is not None and terms is not None:
             raise InputError(f"{name!r}: give catchability (with effort) or fishing (without), not both")
