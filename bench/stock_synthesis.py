@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import resource
 import shutil
 import subprocess
@@ -28,6 +29,13 @@ def ours(name):
     return found | {"hessian": time.process_time(), "peak_mb": peak}
 
 
+def in_a_process(name, bytecode):
+    """An installed package has its bytecode, which a checkout may lack. It is kept in that folder."""
+    environment = os.environ | {"PYTHONPYCACHEPREFIX": bytecode, "PYTHONDONTWRITEBYTECODE": ""}
+    child = subprocess.run([sys.executable, "-m", __name__, name], check=True, stdout=subprocess.PIPE, env=environment)
+    return json.loads(child.stdout)
+
+
 def theirs(program, name, mode):
     """The CPU time of a run on a copy of the files."""
     with tempfile.TemporaryDirectory() as folder:
@@ -47,12 +55,14 @@ def run():
     print(f"  beside {program}" if program else "  ss3 is not on the PATH, so its times are the stored ones")
     with (CASES / "timings.csv").open(newline="") as file:
         rows = list(csv.DictReader(file))
-    found, ratios = {}, {mode: [] for mode in MODES}
+    with tempfile.TemporaryDirectory() as bytecode:
+        in_a_process("sardine", bytecode)
+        found = {name: in_a_process(name, bytecode) for name in dict.fromkeys(row["case"] for row in rows)}
+    ratios, last = {mode: [] for mode in MODES}, None
     for row in rows:
         name, mode = row["case"], row["mode"]
-        if name not in found:
-            child = subprocess.run([sys.executable, "-m", __name__, name], check=True, stdout=subprocess.PIPE)
-            own = found[name] = json.loads(child.stdout)
+        if name != last:
+            own, last = found[name], name
             gap = own["objective"] - float(row["stored_objective"])
             verdict = "met" if own["converged"] and gap <= 0.01 else "MISSED"
             print(f"  {name}: the objective less the stored one is {gap:+z.4f} (at most 0.01: {verdict})")
