@@ -1,17 +1,37 @@
 """Likelihoods of age compositions."""
 
-from libc.math cimport exp, lgamma, log
+from libc.math cimport exp, lgamma, log, log1p
 from libc.string cimport memset
 
 
-cdef double digamma(double x) noexcept nogil:
-    """By the recurrence up to 12, then the asymptotic series."""
-    cdef double total = 0, r
-    while x < 12:
-        total -= 1 / x
-        x += 1
-    r = 1 / (x * x)
-    return total + log(x) - 0.5 / x - r * (1 / 12.0 - r * (1 / 120.0 - r * (1 / 252.0 - r * (1 / 240.0 - r / 132.0))))
+cdef double ASYMPTOTIC = 12  # from here on, Stirling's series is exact to rounding
+
+
+cdef inline double stirling(double x) noexcept nogil:
+    """lgamma(x) less (x - 1/2) log x - x + log(2π) / 2."""
+    cdef double r = 1 / (x * x)
+    return (1 / 12.0 - r * (1 / 360.0 - r * (1 / 1260.0 - r * (1 / 1680.0 - r / 1188.0)))) / x
+
+
+cdef inline double digamma_less_log(double x) noexcept nogil:
+    cdef double r = 1 / (x * x)
+    return -0.5 / x - r * (1 / 12.0 - r * (1 / 120.0 - r * (1 / 252.0 - r * (1 / 240.0 - r / 132.0))))
+
+
+cdef double log_rising(double a, double k) noexcept nogil:
+    """lgamma(a + k) - lgamma(a), without the loss of digits in that difference where a is large."""
+    if a < ASYMPTOTIC:
+        return lgamma(a + k) - lgamma(a)
+    return (a - 0.5) * log1p(k / a) + k * (log(a + k) - 1) + stirling(a + k) - stirling(a)
+
+
+cdef double log_rising_slope(double a, double k) noexcept nogil:
+    """Its slope in a, digamma(a + k) - digamma(a): by the recurrence, and then by the series."""
+    cdef double total = 0
+    while 0 <= a < ASYMPTOTIC:
+        total += k / (a * (a + k))
+        a += 1
+    return total + log1p(k / a) + digamma_less_log(a + k) - digamma_less_log(a)
 
 
 cdef class Composition(Observed):
@@ -161,15 +181,14 @@ cdef class DirichletMultinomialErrors(Composition):
     cdef void forward(self, double* value, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef const Pairs* pairs = pairs_of(self, value)
         cdef Py_ssize_t row, i
-        cdef double total = 0, fish, mixing, alpha
+        cdef double total = 0, fish, mixing
         self.predict_shares(value)
         for row in range(pairs.rows):
             fish, mixing = pairs.given[row], self.concentration(value, row)
-            total += lgamma(fish + mixing) - lgamma(mixing)
+            total += log_rising(mixing, fish)
             for i in range(pairs.starts[row], pairs.starts[row + 1]):
                 if value[self.shares + i] > 0:
-                    alpha = mixing * value[self.work + i]
-                    total -= lgamma(fish * value[self.shares + i] + alpha) - lgamma(alpha)
+                    total -= log_rising(mixing * value[self.work + i], fish * value[self.shares + i])
         value[self.out] = total
 
     cdef void reverse(self, double* value, double* adjoint, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
@@ -179,12 +198,12 @@ cdef class DirichletMultinomialErrors(Composition):
         cdef double by_log_theta = 0, fish, mixing, alpha
         for row in range(pairs.rows):
             fish, mixing = pairs.given[row], self.concentration(value, row)
-            by_log_theta += mixing * (digamma(fish + mixing) - digamma(mixing))
+            by_log_theta += mixing * log_rising_slope(mixing, fish)
             for i in range(pairs.starts[row], pairs.starts[row + 1]):
                 by_share[i] = 0
                 if value[self.shares + i] > 0:
                     alpha = mixing * value[self.work + i]
-                    by_share[i] = mixing * (digamma(alpha) - digamma(fish * value[self.shares + i] + alpha))
+                    by_share[i] = -mixing * log_rising_slope(alpha, fish * value[self.shares + i])
                     by_log_theta += by_share[i] * value[self.work + i]
         adjoint[self.log_theta] += adjoint[self.out] * by_log_theta
         self.reverse_shares(value, adjoint, by_share)
