@@ -125,11 +125,11 @@ from .inference.results import Estimate as Estimate
 from .inference.series_fit import SeriesFit as SeriesFit
 from .inference.status import Status as Status
 from .inference.uncertainty import Interval as Interval
+from .io.any_model import read_model as read_model
 from .io.assessment import read_assessment as read_assessment
 from .io.detect import read as read
 from .io.index_table import read_index as read_index
 from .io.stored.evaluation_plan import read_evaluation as read_evaluation
-from .io.stored.model_file import read_model as read_model
 from .io.stored.plan_file import read_plan as read_plan
 from .io.stored.saved_fit import load as load
 from .io.stored.saved_fit import save as save

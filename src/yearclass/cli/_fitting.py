@@ -12,12 +12,13 @@ from yearclass.diagnostics.checks import Checks
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit, Model
 from yearclass.inference.tables import standard_errors
+from yearclass.io.any_model import read_model
 from yearclass.io.assembly.choices import Choices
 from yearclass.io.cells.text import Options, find_file, read_text
 from yearclass.io.detect import model_file_of
 from yearclass.io.sam.configuration import read_configuration
 from yearclass.io.sam.entries import is_configuration
-from yearclass.io.stored.model_file import MODELS, read_model
+from yearclass.io.stored.model_file import MODELS
 from yearclass.models.choice import Undecided, title, with_fbar_ages
 from yearclass.models.production import Production
 from yearclass.models.state_space import StateSpace

@@ -14,7 +14,7 @@ from yearclass.diagnostics.comparison.ranking import likelihood_ratio
 from yearclass.exceptions import InputError
 from yearclass.inference.fit import Fit
 from yearclass.io import read
-from yearclass.io.stored.model_file import read_model
+from yearclass.io.any_model import read_model
 from yearclass.models.vpa import VPA
 from yearclass.report.study_report import Block
 from yearclass.simulation.example import example

@@ -14,9 +14,10 @@ from yearclass.advice.rule import Rule
 from yearclass.data_limited.category_3.rules import Category3
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit
+from yearclass.io.any_model import read_model
 from yearclass.io.cells.text import PathLike
 from yearclass.io.stored.functions import Settings, file_function
-from yearclass.io.stored.model_file import model_from, read_model
+from yearclass.io.stored.model_file import model_from
 from yearclass.io.stored.plan_file import read_plan
 from yearclass.io.stored.study_file import within
 from yearclass.models.base import Model

@@ -15,7 +15,7 @@ from yearclass.components.parameters import Parameter
 from yearclass.components.state_space import FishingWalk
 from yearclass.components.terms import AnyTerm
 from yearclass.exceptions import InputError, unknown_name
-from yearclass.io.cells.text import Options, PathLike, decode, existing, read_bytes
+from yearclass.io.cells.text import Options, decode, read_bytes
 from yearclass.io.detect import model_file_of
 from yearclass.io.r.contents import Contents, r_files_in
 from yearclass.io.r.objects import is_r_file
@@ -24,8 +24,6 @@ from yearclass.io.sam.configuration import read_configuration
 from yearclass.io.sam.entries import is_configuration
 from yearclass.io.stored.archive import is_saved_fit, unpack_model
 from yearclass.io.stored.migration import upgraded_settings
-from yearclass.io.synthesis.finding import starter_of
-from yearclass.io.synthesis.folder import Folder
 from yearclass.models.base import Model
 from yearclass.models.catch_at_age import CatchAtAge
 from yearclass.models.choice import Undecided
@@ -45,25 +43,8 @@ _DEEPEST = 20
 _TYPOGRAPHIC_QUOTES = "“”‘’„"
 
 
-def read_model(path: PathLike, *, encoding: str | None = None) -> Model:
-    """The model in a TOML file or in SAM's model.cfg, or that of a saved fit, an R file or a stock's folder.
-
-    Parameters
-    ----------
-    path
-        The file or the folder.
-    encoding
-        That of a text file, where it cannot be told.
-
-    Examples
-    --------
-    >>> yc.io.write_model(yc.VPA(alpha="estimate"), "model.toml")
-    >>> yc.read_model("model.toml").alpha
-    'estimate'
-    """
-    found = existing(path)
-    if starter := starter_of(found):
-        return Folder(starter, Options(encoding)).model()
+def model_at(found: Path, encoding: str | None) -> Model:
+    """What `read_model` reads, but for Stock Synthesis's files."""
     if found.is_dir():
         found = model_file_of(found) or found
     if found.is_dir() and not r_files_in(found):

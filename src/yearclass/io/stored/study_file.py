@@ -14,10 +14,11 @@ from yearclass.components.base import convert
 from yearclass.data import Stock
 from yearclass.exceptions import InputError, unknown_name
 from yearclass.inference.fit import Fit
+from yearclass.io.any_model import read_model
 from yearclass.io.cells.text import PathLike, decode, existing, read_bytes
 from yearclass.io.detect import read
 from yearclass.io.stored.functions import Settings, file_function
-from yearclass.io.stored.model_file import checked_version, model_from, model_mapping, parse_toml, read_model
+from yearclass.io.stored.model_file import checked_version, model_from, model_mapping, parse_toml
 from yearclass.io.stored.saved_fit import load
 from yearclass.models.base import Model
 from yearclass.simulation.example import example
