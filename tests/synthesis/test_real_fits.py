@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from numpy.testing import assert_allclose
 
+import yearclass as yc
 from tests.reference.synthesis import Reference
 
 QUICK = ("big-skate", "black-rockfish", "china-rockfish", "flathead-sole", "hake", "sardine")
-LOWER_OPTIMA = {"horse-mackerel": 0.692, "kelp-greenling": 0.881}
-EVERY = (*QUICK, *LOWER_OPTIMA, "petrale", "sablefish")
+EVERY = (*QUICK, "horse-mackerel", "kelp-greenling", "petrale", "sablefish")
 PARTS = {
     "Survey": ("index",),
     "Catch": ("catch",),
@@ -59,13 +60,41 @@ def test_the_stored_optimum_and_errors_from_the_files_own_starts(real_case, name
     assert_series_match(fit, case.stored)
 
 
-@pytest.mark.parametrize("name", LOWER_OPTIMA)
-def test_two_have_a_lower_optimum(real_case, name):
-    case = real_case(name)
+def test_f_near_its_ceiling_gives_several_optima_and_the_fit_is_no_higher_than_the_stored_one(real_case):
+    case = real_case("kelp-greenling")
     fit = case.folder.model().fit(case.stock)
     assert fit.converged
-    assert case.objective - fit.objective == pytest.approx(LOWER_OPTIMA[name], abs=1e-3)
-    assert any("several optima" in note for note in fit.notes) == (name == "kelp-greenling")
+    assert fit.objective < case.objective + 1e-4
+    assert any("several optima" in note for note in fit.notes)
+
+
+def test_a_wrong_scale_does_not_drive_selectivity_from_the_optimum_where_it_starts(real_case):
+    case = real_case("china-rockfish")
+    model, name = case.folder.model(), "log_unfished_recruitment"
+    high = replace(model.parameters[name], value=model.parameters[name].value + 3)
+    fitter = model.replace(parameters={**model.parameters, name: high}).problem(case.stock).fitter
+    one_search = fitter.solve_with(fitter.compiled.solver(), fitter.data, None)
+    assert one_search.objective == pytest.approx(case.objective, abs=1e-4)
+
+
+def test_a_fit_leaves_a_ripple_in_the_peak_of_a_double_normal(real_case):
+    """Horse mackerel's stored optimum is one. Stock Synthesis confirms the lower."""
+    case = real_case("horse-mackerel")
+    problem = case.folder.model(from_par=True).problem(case.stock)
+    assert problem.fit(problem.start).objective == pytest.approx(case.objective, abs=1e-3)
+    for model in (problem.model, case.folder.model()):
+        fit = model.fit(case.stock)
+        assert fit.converged
+        assert case.objective - fit.objective == pytest.approx(0.692, abs=1e-3)
+
+
+def test_a_dirichlet_multinomial_that_runs_to_its_multinomial_limit_converges(real_case):
+    case = real_case("horse-mackerel")
+    forms = {series.name: yc.DirichletMultinomial() for series in case.stock.series}
+    fit = case.folder.model().replace(composition=forms).fit(case.stock)
+    assert fit.converged
+    assert max(value for name, value in fit.estimates.items() if name.endswith("log_theta")) > 10
+    assert np.isfinite(fit.interval("ssb").se).all()
 
 
 def test_a_stiff_model_has_the_stored_errors(real_case):

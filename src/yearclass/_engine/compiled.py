@@ -55,6 +55,7 @@ class CompiledModel:
         self._undefined, self._notes, self._data_notes = assembly.undefined, assembly.notes, assembly.data_notes
         self.information: Expected | None = None
         self.scoring: Scoring | None = None
+        self.phases = self.parameters.phases
         self._prepare_search(assembly)
         self.idle: list[Solver] = []
         self._readers: dict[tuple[str, ...], Reader] = {}

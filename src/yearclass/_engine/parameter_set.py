@@ -63,10 +63,12 @@ class ParameterSet:
         return tuple(slot.name for slot in self.slots if not slot.fixed)
 
     @property
-    def waiting(self) -> list[int]:
-        """The numbers, among the coefficients, of those that are held until the others are near their optimum."""
-        slots = enumerate(self.coefficient_slots)
-        return [k for k, slot in slots if (slot.waits or slot.role == "error") and slot.lower > -np.inf]
+    def phases(self) -> list[int]:
+        """For each coefficient, 1 if it is held until the others are near their optimum, and else 0.
+
+        Freed too early, an error variance can collapse onto an age that the cohorts' own parameters match exactly.
+        """
+        return [int((slot.waits or slot.role == "error") and slot.lower > -np.inf) for slot in self.coefficient_slots]
 
     def find(self, name: str) -> list[int]:
         """The positions of a parameter, or of all of a group."""

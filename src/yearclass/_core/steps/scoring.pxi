@@ -19,7 +19,9 @@ cdef class ScoredWorkspace(Workspace):
 
     cdef Schedule predictions, weighting
     cdef Indices stretches
-    cdef Buffer base, slopes, lower, upper, reach
+    cdef Buffer base, slopes, reach
+    cdef const double* lower  # the bounds of the search, which hold a parameter where they meet
+    cdef const double* upper
     cdef double latest, when_scored, far
     cdef Py_ssize_t patience
 
@@ -29,11 +31,13 @@ cdef class ScoredWorkspace(Workspace):
         self.weighting = builder.schedule([table for pair in scoring.tables for table in pair])
         self.stretches = Indices([n for table, weight in scoring.tables for n in (table.cell, weight.cell, table.size)])
         self.base, self.slopes = Buffer(2 * sum([table.size for table, _ in scoring.tables])), Buffer(self.size)
-        self.lower, self.upper = copy_of(scoring.lower, self.size), copy_of(scoring.upper, self.size)
         self.reach, self.far, self.patience = copy_of(scoring.reach, self.size), scoring.far, scoring.patience
         self.touched = Indices(
             builder.touched([table for pair in (*scoring.tables, *builder.components) for table in pair[:1]])
         )
+
+    cdef void follow(self, Minimiser search) noexcept:
+        self.lower, self.upper = search.lower, search.upper
 
     cdef double evaluate(self, const double* x, double* gradient) noexcept nogil:
         self.latest = Workspace.evaluate(self, x, gradient)
@@ -56,11 +60,14 @@ cdef class ScoredWorkspace(Workspace):
             return False
         self.keep_base()
         for i in range(size):
-            self.information_row(i, hessian + i * size)
+            if self.lower[i] < self.upper[i]:
+                self.information_row(i, hessian + i * size)
+            else:
+                cpu.clear(hessian + i * size, size)
         for i in range(size):
             for j in range(i):
                 hessian[i * size + j] = hessian[j * size + i] = (hessian[i * size + j] + hessian[j * size + i]) / 2
-            room = x[i] - self.lower.at[i] if self.slopes.at[i] > 0 else self.upper.at[i] - x[i]
+            room = x[i] - self.lower[i] if self.slopes.at[i] > 0 else self.upper[i] - x[i]
             hessian[i * size + i] += fabs(self.slopes.at[i]) / min(max(room, 1e-3 * self.reach.at[i]), self.reach.at[i])
         return True
 

@@ -28,11 +28,11 @@ cdef class Solver:
     cdef readonly Workspace workspace
     cdef Minimiser inner, outer
     cdef Marginal marginal
-    cdef Indices coefficients, variances, vanishing, waiting, fishing, shortfall
+    cdef Indices coefficients, variances, vanishing, phases, fishing, shortfall
     cdef Schedule calibration, checks
     cdef Buffer defaults, offsets, first, best, kept
     cdef Preconditioner preconditioner
-    cdef Py_ssize_t extra_starts
+    cdef Py_ssize_t extra_starts, last_phase
     cdef bint integrating
 
     def __init__(self, model, builder=None):
@@ -53,10 +53,13 @@ cdef class Solver:
             )
         else:
             self.inner = Minimiser(self.workspace, parameters.lower[inner], parameters.upper[inner], curvature)
+        if model.scoring is not None:
+            (<ScoredWorkspace>self.workspace).follow(self.inner)
         if model.information is not None:
             self.preconditioner = Preconditioner(*model.information, curvature)
         self.vanishing = Indices([k for k, position in enumerate(outer) if parameters.is_process_sd(position)])
-        self.waiting, self.calibration, self.integrating = Indices(parameters.waiting), model.calibration, len(outer)
+        self.phases, self.last_phase = Indices(model.phases), max(model.phases, default=0)
+        self.calibration, self.integrating = model.calibration, len(outer)
         self.checks, self.fishing, self.shortfall = model.checks
         self.extra_starts = model.spec.starts - 1
         self.offsets = copy_of(parameters.offsets(self.extra_starts, model.spec.seed), self.extra_starts * count)
@@ -93,19 +96,17 @@ cdef class Solver:
         return self.inner.minimise(tolerance, warm)
 
     cdef void approach(self) noexcept nogil:
-        """Search roughly with the `waiting` parameters held.
-
-        Freed too early, an error variance can collapse onto an age that the cohorts' own parameters match exactly.
-        """
-        cdef Py_ssize_t i, k
-        for k in range(self.waiting.size):
-            i = self.waiting.at[k]
-            self.kept.at[2 * k], self.kept.at[2 * k + 1] = self.inner.lower[i], self.inner.upper[i]
-            self.inner.lower[i] = self.inner.upper[i] = self.inner.x[i]
-        self.descend(ROUGH_TOLERANCE)
-        for k in range(self.waiting.size):
-            i = self.waiting.at[k]
-            self.inner.lower[i], self.inner.upper[i] = self.kept.at[2 * k], self.kept.at[2 * k + 1]
+        """Search roughly in each of the model's phases, with the coefficients held that wait for a later one."""
+        cdef Py_ssize_t i, phase, count = self.coefficients.size
+        memcpy(self.kept.at, self.inner.lower, count * sizeof(double))
+        memcpy(self.kept.at + count, self.inner.upper, count * sizeof(double))
+        for phase in range(self.last_phase):
+            for i in range(count):
+                if self.phases.at[i] > phase:
+                    self.inner.lower[i] = self.inner.upper[i] = self.inner.x[i]
+            self.descend(ROUGH_TOLERANCE)
+            memcpy(self.inner.lower, self.kept.at, count * sizeof(double))
+            memcpy(self.inner.upper, self.kept.at + count, count * sizeof(double))
 
     cdef Outcome search_coefficients(self, bint from_data) noexcept nogil:
         """Keep the best of the starts: a converged one before any other, then the lowest."""
@@ -118,7 +119,7 @@ cdef class Solver:
                 return NOT_FINITE
             for i in range(count):
                 self.inner.x[i] = self.first.at[i] + (self.offsets.at[(attempt - 1) * count + i] if attempt else 0)
-            if self.waiting.size and from_data and attempt == 0:
+            if self.last_phase and from_data and attempt == 0:
                 self.approach()
             outcome = self.descend(TOLERANCE)
             if attempt == 0 or (
@@ -215,6 +216,15 @@ cdef class Solver:
             self.workspace.take(self.workspace.parameters, out)
         self.workspace.check()
         return <int>report[0], (report[1], report[2], <Py_ssize_t>report[3], <Py_ssize_t>report[4], report[5]), values
+
+    def inverse_curvature(self):
+        """The inverse Hessian in the coefficients, as the last search left its estimate of it."""
+        cdef Py_ssize_t row, count = self.coefficients.size
+        inverse = empty((count, count))
+        cdef double* out = cells_of(inverse, count * count)
+        for row in range(count):
+            memcpy(out + row * count, self.inner.inverse_row(row), count * sizeof(double))
+        return inverse
 
     def solve_batch(self, data, Variants variants not None):
         """The same for `data` with each of the `variants` in it, as two tables."""

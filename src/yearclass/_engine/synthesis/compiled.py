@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from yearclass._core.numerics import Indices
-from yearclass._core.program import Array
+from yearclass._core.program import Array, Cells
 from yearclass._core.steps import Workspace
 from yearclass._core.synthesis import RaiseScale
 from yearclass._engine.assembly import Assembly
@@ -112,6 +112,20 @@ class CompiledSynthesis(CompiledModel):
         rise = RaiseScale(out=scale.table.cell, shortfall=start.cell, count=start.size, rise=RISE, most=scale.upper)
         self.calibration = unroll([] if scale.fixed else [*builder.needed([start]), Entry(rise)] * MOST_RISES)
         self.scoring = self._objective.scoring(self.parameters)
+        self.phases = _phases(self.spec)[self.parameters.coefficients].tolist()
+
+
+def _phases(spec: SynthesisSpec) -> Cells:
+    """For each parameter: R0, catchability and initial F are fitted first, then the deviations too, and then all.
+
+    Otherwise selectivity and growth, which often start at an earlier optimum, bend to make up for the others' starts.
+    """
+    indices = [measure.catchability for measure in spec.measures if measure.catchability]
+    phases = np.array([1 if one.role == "deviation" else 2 for one in spec.scalars])
+    phases[spec.recruits.log_unfished] = 0
+    phases[[index.log_q.base for index in indices if index.log_q]] = 0
+    phases[[gear.initial_fishing for gear in spec.gears if gear.initial_fishing is not None]] = 0
+    return phases
 
 
 class Readout:

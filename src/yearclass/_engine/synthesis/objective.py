@@ -14,17 +14,15 @@ SHARE_OF_RANGE, SHARE_OF_VALUE = 0.2, 0.2
 
 
 class Scoring(NamedTuple):
-    """What a `ScoredWorkspace` needs: `tables` of predictions, each with its weights, and each free parameter's limits.
+    """What a `ScoredWorkspace` needs: `tables` of predictions, each with its weights, and each free parameter's reach.
 
     The information is renewed every `patience` steps or more, until the objective falls by less than `far` in between.
     """
 
     tables: list[tuple[Table, Table]]
-    lower: Array
-    upper: Array
     reach: Array
     far: float = 1.0
-    patience: int = 4
+    patience: int = 8
 
 
 class Objective:
@@ -51,4 +49,4 @@ class Objective:
             one[parameters.free] for one in (parameters.lower, parameters.upper, parameters.defaults)
         )
         reach = np.minimum(SHARE_OF_RANGE * (upper - lower), np.maximum(1.0, SHARE_OF_VALUE * np.abs(start)))
-        return Scoring(self.scored, lower, upper, reach)
+        return Scoring(self.scored, reach)

@@ -18,10 +18,14 @@ from yearclass.inference.compiled.fitter import CompiledFitter, CompiledSolution
 from yearclass.inference.records import Fitter, Solution
 from yearclass.inference.series_fit import SeriesFit
 from yearclass.inference.status import CODES, SearchResult
+from yearclass.inference.synthesis.ripples import start_in_lower_ripple
 from yearclass.inference.synthesis.series import Expectations
 from yearclass.inference.synthesis.simulator import SynthesisSimulator
 
-NEAR_CEILING, MORE_STARTS = 0.8, 6
+NEAR_CEILING, MORE_STARTS = 0.8, 6  # the join at hybrid F's ceiling makes several optima
+SAME_OPTIMUM = 1e-3
+DIFFERENCE = 1e-6
+STALLED = ("no_progress", "evaluation_limit")
 STIFF, SHARE_OF_SCALE = 1e5, 1e-3
 
 
@@ -57,16 +61,33 @@ class SynthesisFitter(CompiledFitter):
     def solve(
         self, start: Array | None = None, *, held: Sequence[int] = (), near: Solution | None = None
     ) -> CompiledSolution:
-        """Where hybrid F nears its ceiling, the join there makes several optima, so more starts are tried."""
-        found, parameters = super().solve(start, held=held, near=near), self.parameters
-        if start is not None or len(held) or self.spec.starts > 1 or not self.near_ceiling(found.point):
-            return found
-        starts = np.tile(self.starting_values(), (MORE_STARTS, 1))
-        starts[:, parameters.coefficients] += parameters.offsets(MORE_STARTS, self.spec.seed)
-        others = [CompiledFitter.solve(self, one) for one in starts.clip(parameters.lower, parameters.upper)]
-        return min(
-            [found, *(one for one in others if one.converged)], key=lambda one: (not one.converged, one.objective)
-        )
+        """From the model's own start, it also looks for the other optima that this kind of model often has."""
+        if start is not None or len(held):
+            return super().solve(start, held=held, near=near)
+        found = [self._past_ripples(None)]
+        if found[0].search_result.code in STALLED:
+            found.append(self._past_ripples(self.starting_values()))  # from a given start there are no phases
+        if self.spec.starts == 1 and self.near_ceiling(found[0].point):
+            parameters, starts = self.parameters, np.tile(self.starting_values(), (MORE_STARTS, 1))
+            starts[:, parameters.coefficients] += parameters.offsets(MORE_STARTS, self.spec.seed)
+            found += [self.solve(one) for one in starts.clip(parameters.lower, parameters.upper)]
+        return min((one for one in found if one.converged), key=lambda one: one.objective, default=found[0])
+
+    def _past_ripples(self, start: Array | None) -> CompiledSolution:
+        """A search, and then one from each ripple of a double normal that seems to go lower, for as long as they do."""
+        solver = self.compiled.solver()
+        found = self.solve_with(solver, self.data, start)
+        while found.converged:
+            objective, covariance = solver.workspace.value_and_gradient, solver.inverse_curvature()
+            start = start_in_lower_ripple(self.compiled.spec, self.parameters, objective, found.point, covariance)
+            if start is None:
+                break
+            other = self.solve_with(solver, self.data, start)
+            if not (other.converged and other.objective < found.objective - SAME_OPTIMUM):
+                break
+            found = other
+        self.compiled.idle.append(solver)
+        return found
 
     def near_ceiling(self, point: Array) -> list[str]:
         """The fleets whose hybrid F comes close to its ceiling."""
@@ -128,9 +149,20 @@ class SynthesisSolution(CompiledSolution):
 
     def log_jacobian(self, name: str) -> Array:
         """A fixed parameter may have no slope, as the scale of a knife edge has not."""
-        jacobian = super().log_jacobian(name)
-        jacobian[:, [slot.fixed for slot in self.fitter.parameters.slots]] = 0.0
+        free, found = self.fitter.parameters.free, self.tables[name]
+        jacobian = np.zeros((found.size, len(self.point)))
+        jacobian[:, free] = self._log_differences(name) if found.ndim > 1 else super().log_jacobian(name)[:, free]
         return jacobian
+
+    def _log_differences(self, name: str) -> Array:
+        """[cells, free parameters], for a table by year and age, which has too many cells for a reverse pass each."""
+        parameters, found = self.fitter.parameters, self.tables[name].ravel()
+        free, lower, upper = parameters.free, parameters.lower, parameters.upper
+        steps = np.diag(DIFFERENCE * np.minimum(upper - lower, 1.0))[free]
+        above, below = (self.point + steps).clip(lower, upper), (self.point - steps).clip(lower, upper)
+        rise = self.fitter.tabulate((name,), above)[name] - self.fitter.tabulate((name,), below)[name]
+        slopes = rise.reshape(len(free), found.size).T / (above - below).sum(axis=1)
+        return slopes / np.where(found > 0, found, np.inf)[:, None]
 
     def simulator(self, process: bool = False) -> SynthesisSimulator:  # type: ignore[override]
         parameters = self.fitter.parameters
