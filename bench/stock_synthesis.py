@@ -23,8 +23,7 @@ def ours(name):
 
     fit = yc.read_model(CASES / name).fit(yc.read(CASES / name))
     found = {"objective": fit.objective, "converged": fit.converged, "nohess": time.process_time()}
-    for quantity in ("ssb", "recruitment", "fbar"):
-        fit.interval(quantity)
+    yc.synthesis.management(fit).as_dict()  # the errors of every series, reference point and forecast
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     return found | {"hessian": time.process_time(), "peak_mb": peak}
 

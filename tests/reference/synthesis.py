@@ -237,7 +237,8 @@ class Reference:
             else:
                 c = np.cumsum([0, *(0 if one is None else one for one in p), *[0] * (len(x) - len(p) - 1)])
                 rows.append(np.exp(c - largest(c)))
-        rows = np.array(rows, dtype=self.p.dtype)
+        bins = np.arange(len(x))
+        rows = np.array(rows, dtype=self.p.dtype) * ((bins >= curve.first) & (bins <= curve.last))
         if curve.sex == "broken_line":
             corner, first, middle, last = offsets
             line = [
@@ -248,7 +249,7 @@ class Reference:
             ]
             rows[1] *= np.exp(line)
             rows /= largest(rows)
-        return rows * ((np.arange(len(x)) >= curve.first) & (np.arange(len(x)) <= curve.last))
+        return rows * ((bins >= curve.window[0]) & (bins <= curve.window[1])) if curve.window else rows
 
     def gear(self, number, year):
         """Selectivity at age, and by fate at length."""
@@ -416,13 +417,14 @@ class Reference:
         sd = sd + (0 if measure.extra_sd is None else p[measure.extra_sd])
         if q is not None:
             level = np.array([0 if q.log_q is None else self.value(q.log_q, year) for year in years])
+            change = 0
+            for term in q.terms:
+                effect = (np.array(term.columns) @ p[list(term.parameters)])[table.years - self.years[0]]
+                change = change + (np.log(1 + effect) if term.natural else effect)
             if measure.distribution == "normal":
-                v = level * v
+                v = level * np.exp(change) * v
             else:
-                log_v = level + np.log(v ** (1 if q.power is None else 1 + p[q.power]) + 1e-6)
-                for term in q.terms:
-                    effect = (np.array(term.columns) @ p[list(term.parameters)])[table.years - self.years[0]]
-                    log_v = log_v + (np.log(1 + effect) if term.natural else effect)
+                log_v = level + change + np.log(v ** (1 if q.power is None else 1 + p[q.power]) + 1e-6)
                 if q.log_q is None:
                     log_v = (
                         log_v + (((np.log(observed) - log_v) / sd**2).sum() + q.unbiased * len(v) / 2) / (sd**-2).sum()

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from tests.reference.synthesis import Reference
-from yearclass import testing
+from yearclass import kernels, testing
 
 STEP = 1e-30
 
@@ -37,6 +37,8 @@ def test_parts_series_and_gradient_match_the_reference(case, data):
         slopes = found.tables[name] * (found.log_jacobian(name) @ direction)
         assert_allclose(slopes, np.imag(series) / STEP, rtol=1e-6, atol=1e-9, err_msg=name)
     assert_allclose(found.tables["numbers"], np.sum(expected.numbers, axis=1).real, rtol=1e-9)
+    log_slopes = np.log(np.sum(expected.numbers, axis=1)).imag.ravel() / STEP  # the model's are differences
+    assert_allclose(found.log_jacobian("numbers") @ direction, log_slopes, 1e-6, 1e-8 * np.abs(direction).sum())
 
 
 @settings(max_examples=4)
@@ -54,3 +56,12 @@ def test_the_gradient_holds_where_the_catches_cannot_be_taken(case):
         return value, [1e-3 * gradient @ direction]
 
     testing.check_gradient(along, [0.0], tolerance=1e-4)
+
+
+@pytest.mark.parametrize("theta", [1e9, 1e13])
+def test_the_dirichlet_multinomial_keeps_its_digits_near_its_multinomial_limit(theta):
+    observed, predicted = [[0.2, 0.0, 0.5, 0.3]], [[0.1, 0.3, 0.4, 0.2]]
+    limit = kernels.multinomial(observed, predicted, [200])
+    found = kernels.dirichlet_multinomial(observed, predicted, [200], theta)
+    assert found.value == pytest.approx(limit.value, abs=1e-6)
+    assert_allclose(found.gradient()["predicted"], limit.gradient()["predicted"], atol=1e-5)

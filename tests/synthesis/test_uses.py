@@ -155,6 +155,27 @@ def test_a_sweep_gives_the_fit_of_each_replicate(fit):
     assert np.array_equal(fit.simulate(3)["trawl"].total, fit.stock["trawl"].total)
 
 
+def test_a_broken_line_is_scaled_to_its_greatest_value_at_the_selected_ages(fit):
+    line = {"male_break": 6, "male_first": 2, "male_at_break": -1, "male_last": 0}
+    curves = {"trawl": forms.BySex(forms.Window(first=2), "broken_line"), "late": forms.Window(first=8, series="trawl")}
+    values = KNOWN | {f"trawl.selectivity.{name}": value for name, value in line.items()}
+    fitter = MODEL.replace(selectivity=curves, parameters=values).problem(fit.stock).fitter
+    tables = fitter.at(fitter.parameters.defaults).tables
+    assert_allclose(tables["male_selectivity:trawl"][0, :4], [0, 0, 1, np.exp(-0.5)])
+    assert_allclose(tables["selectivity:late"][0], (np.arange(13) >= 8) / np.e)
+
+
+def test_an_index_with_normal_errors_takes_catchability_terms(fit):
+    values = 1e-3 * fit.ssb * np.where(YEARS >= 2010, 2, 1)
+    stock = fit.stock.replace(samples=[*fit.stock.samples, Measurements("trawl", "index", YEARS, values, cv=0.1)])
+    found = MODEL.replace(
+        indices={**MODEL.indices, "trawl": forms.Index(measure="spawning_biomass")},
+        measurement_errors={"trawl.index": forms.MeasurementErrors(distribution="normal")},
+        catchability={"trawl": yc.Blocks([2010])},
+    ).fit(stock)
+    assert_allclose(found.interval("catchability:trawl").estimate[[0, -1]], [1e-3, 2e-3], rtol=1e-3)
+
+
 def test_a_pickled_fit_is_the_same(fit):
     assert np.array_equal(pickle.loads(pickle.dumps(fit)).ssb, fit.ssb)
 

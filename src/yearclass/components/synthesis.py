@@ -16,6 +16,7 @@ Share = Annotated[float, msgspec.Meta(gt=0, lt=1)]
 Period = Literal["early", "main", "late"]
 Years = tuple[int | Literal["first"], int | Literal["first"]]
 """A first and a last year. 0 is the stock's last year, and negative numbers count back from it."""
+IndexMeasure = Literal["numbers", "biomass", "spawning_biomass", "recruitment", "deviations"]
 CatchBasis = Literal["dead_weight", "retained_weight", "dead_numbers", "retained_numbers"]
 
 
@@ -362,7 +363,7 @@ class Index(Component, frozen=True, kw_only=True):
     >>> indices = {"larvae": yc.synthesis.Index(measure="spawning_biomass", scale="float")}
     """
 
-    measure: Literal["numbers", "biomass", "spawning_biomass", "recruitment", "deviations"] | None = None
+    measure: IndexMeasure | None = None
     scale: Literal["estimate", "float", "float_unbiased"] = "estimate"
     power: bool = False
 

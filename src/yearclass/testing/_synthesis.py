@@ -222,7 +222,7 @@ class _Case:
                 ),
                 "line": forms.Index(measure=pick(*measures[:2])),
             },
-            "catchability": pick({}, {"survey": level}),
+            "catchability": pick({}, {"survey": level}, {"line": level}),
             "measurement_errors": by_table,
             "composition": {key: pick(Multinomial(), Multinomial(25, 0.5), DirichletMultinomial()) for key in kinds},
             "binning": {

@@ -17,13 +17,11 @@ from yearclass._engine.synthesis.population import Population
 from yearclass._engine.synthesis.quantity import Quantity, exp, interleaved, log, stacked, where
 from yearclass._engine.synthesis.selectivity import Size
 from yearclass._spec.synthesis.records import Catchability, Composition, Measure
-from yearclass._spec.synthesis.tables import length_ranges, sample_sizes, standard_deviations
+from yearclass._spec.synthesis.tables import CATCHES, length_ranges, sample_sizes, standard_deviations
 from yearclass.components.errors import DirichletMultinomial, Lognormal, Multinomial
 from yearclass.data.samples import DISCARDS, MEAN_SIZES, PARTS, SEXES, AgeSamples, Measurements, Observed, Samples
-from yearclass.exceptions import InputError
 
 POOLED, FEMALE, MALE, BOTH = range(len(SEXES))
-CATCHES = ("catch", "equilibrium_catch")
 ADDED_INDEX = 1e-6
 
 
@@ -215,15 +213,17 @@ def _index(
         amount = exp(population.deviations[rows])
     else:
         amount = (population.recruits if form.measure == "recruitment" else population.spawners)[rows]
-    log_q = parameters.constant(np.zeros(len(years))) if form.log_q is None else by_year(parameters, form.log_q, years)
-    if spec.distribution == "normal":
-        if form.log_q is None:
-            raise InputError(f"{table.series!r} has normal errors, so its catchability cannot float; estimate it")
-        return log_q[rows] * amount, log_q
+    log_q = parameters.constant(np.zeros(len(years)))
     for term in form.terms:
         if term.parameters:
             effect = (parameters[list(term.parameters)].as_row() @ np.array(term.columns).T).as_column()
             log_q += log(1 + effect) if term.natural else effect
+    if form.log_q is not None:
+        level = by_year(parameters, form.log_q, years)
+        if spec.distribution == "normal":
+            catchability = level * exp(log_q)
+            return catchability[rows] * amount, catchability
+        log_q += level
     amount = (amount if form.power is None else amount ** (1 + parameters[form.power])) + ADDED_INDEX
     if form.log_q is None:
         precision, residuals = 1 / sd**2, np.log(table.values) - log(amount) - log_q[rows]

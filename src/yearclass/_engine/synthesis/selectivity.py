@@ -41,6 +41,12 @@ def _to_peak(rows: Quantity) -> Quantity:
     return rows.through(Peak, "source", rows.width)
 
 
+def _within(rows: Quantity, first: int, last: int) -> Quantity:
+    """0 in the other columns."""
+    inside = (np.arange(rows.width) >= first) & (np.arange(rows.width) <= last)
+    return rows if inside.all() else rows * inside[None].astype(float)
+
+
 class Years:
     """The biology and the gears in some `years`. `weights` are the measured ones of those years, if there are any."""
 
@@ -78,11 +84,11 @@ class Years:
         if (curve, at_length) not in self._curves:
             x = self.biology.midpoints if at_length else np.arange(self.ages, dtype=float)
             step = float(np.diff(self.biology.limits)[len(x) // 2 - 1]) if at_length else 1.0
-            found = self._shape(curve, x, step)
+            found = _within(self._shape(curve, x, step), curve.first, curve.last)
             if curve.sex == "broken_line":
                 found = self._with_broken_line(found, curve, x)
-            if curve.first > 0 or curve.last < len(x) - 1:
-                found *= ((np.arange(len(x)) >= curve.first) & (np.arange(len(x)) <= curve.last))[None] * 1.0
+            if curve.window:
+                found = _within(found, *curve.window)
             self._curves[curve, at_length] = found
         return self._curves[curve, at_length]
 

@@ -12,7 +12,7 @@ from yearclass.components import terms as forms
 from yearclass.data.arrays import Array
 from yearclass.data.labels import Labels
 
-STARTING_SD, STARTING_CORRELATION = 0.2, 0.5
+STARTING_SD = 0.2
 
 
 def linear_terms(
@@ -49,9 +49,8 @@ def _process(term: forms.Deviations, years: Labels, informed: Mask) -> tuple[Lab
     if isinstance(term, forms.RandomWalk):
         steps = np.arange(seen[0] + 1, seen[-1] + 1)
         return steps, sd * (years[:, None] >= steps)
-    assert isinstance(term, forms.AR1)
-    rho = term.correlation if isinstance(term.correlation, float) else STARTING_CORRELATION
-    own = np.arange(seen[0], seen[-1] + 1)
+    assert isinstance(term, forms.AR1) and not isinstance(term.correlation, str)
+    rho, own = term.correlation, np.arange(seen[0], seen[-1] + 1)
     lag = np.maximum(years, own[0])[:, None] - own
     columns = sd * np.where(lag >= 0, rho ** np.abs(lag), 0.0)
     columns[:, 0] /= np.sqrt(1 - rho**2)

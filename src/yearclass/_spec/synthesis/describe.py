@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from math import log
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from msgspec.structs import replace
@@ -16,6 +16,7 @@ from yearclass._spec.synthesis.records import Catchability, Composition, Gear, M
 from yearclass._spec.synthesis.scalars import Scalars
 from yearclass._spec.synthesis.settings import Settings
 from yearclass._spec.synthesis.tables import (
+    CATCHES,
     SAMPLE_SIZE,
     Fitted,
     catches,
@@ -30,6 +31,7 @@ from yearclass.components.synthesis import (
     Binning,
     BySex,
     Index,
+    IndexMeasure,
     MeasurementErrors,
     Projection,
     SynthesisSelectivity,
@@ -42,7 +44,6 @@ from yearclass.exceptions import InputError, unknown_name
 
 _Value = TypeVar("_Value")
 NO_LENGTHS = (10.0, 100.0)  # bins for a model in which nothing depends on length
-CATCHES = ("catch", "equilibrium_catch")
 SELECTED = ("numbers", "biomass")  # the measures of an index that depend on its selectivity
 
 
@@ -317,9 +318,9 @@ class _Describer:
             tuple(one for one in compositions if one.key in self.fitted),
         )
 
-    def _measure(self, name: str) -> Any:
-        series = self.stock[name]
-        return self.model.indices.get(name, Index()).measure or series.units
+    def _measure(self, name: str) -> IndexMeasure:
+        usual: IndexMeasure = "numbers" if self.stock[name].units == "numbers" else "biomass"
+        return self.model.indices.get(name, Index()).measure or usual
 
     def _measured(self, key: str, table: Measurements) -> Measure:
         name, kind = table.series, table.kind
@@ -362,8 +363,8 @@ class _Describer:
         name, scalars = table.series, self.scalars
         index, terms = self.model.indices.get(name, Index()), self.model.catchability.get(name, ())
         has_power = index.power or any(isinstance(term, Power) for term in terms)
-        if is_normal and (terms or has_power):
-            raise InputError(f"{name!r} has normal errors, so its catchability takes no terms or power")
+        if is_normal and (has_power or index.scale != "estimate"):
+            raise InputError(f"{name!r} has normal errors, so its catchability cannot float or have a power")
         label = f"{name}.catchability" if is_normal else f"{name}.log_catchability"
         informed = np.isin(self.stock.years, table.years)
         return Catchability(
@@ -371,7 +372,7 @@ class _Describer:
             log_q=scalars.varied(label, self._usual_q(table, is_normal)) if index.scale == "estimate" else None,
             unbiased=index.scale == "float_unbiased",
             power=scalars.add(f"{name}.power", 0.0, -0.99, 3.0) if has_power else None,
-            terms=linear_terms(scalars, label, terms, self.stock.years, informed, self.notes),
+            terms=linear_terms(scalars, f"{name}.log_catchability", terms, self.stock.years, informed, self.notes),
         )
 
     def _usual_q(self, table: Measurements, is_normal: bool) -> float:
@@ -383,8 +384,9 @@ class _Describer:
     def _composition(self, key: str, table: LengthSamples | AgeSamples) -> Composition:
         errors = _for_table(self.model.composition, key, table, Multinomial())
         binning = _for_table(self.model.binning, key, table, Binning())
-        if max(binning.joined, binning.merged + 1) > len(table.bins):
-            raise InputError(f"binning of {key!r}: it has only {len(table.bins)} bins")
+        joined = binning.joined if "both" in table.sex else 0
+        if max(joined, binning.merged) >= len(table.bins):
+            raise InputError(f"binning of {key!r}: joined and merged must be fewer than its {len(table.bins)} bins")
         if (table.part_codes == 1).any() and table.series not in self.model.retention and key in self.fitted:
             raise InputError(f"{key} has samples of discards, so {table.series!r} needs a retention")
         if key.endswith(".composition") and self.stock[table.series].sample_size is None and not errors.sample_size:

@@ -64,13 +64,7 @@ class Curves:
         if isinstance(form, SameAs):
             return self.of(form.series)
         if isinstance(form, Window):
-            inner = Curve(form="flat", first=0, last=last) if form.series is None else self.of(form.series)
-            ends = (self.x >= (form.first or 0) - 1e-9) & (
-                self.x <= (np.inf if form.last is None else form.last) + 1e-9
-            )
-            if not (inside := [at for at in np.flatnonzero(ends).tolist() if inner.first <= at <= inner.last]):
-                raise InputError(f"{self.setting} of {name!r}: its window holds no fish")
-            return replace(inner, first=inside[0], last=inside[-1])
+            return self._window(name, form)
         if isinstance(form, Logistic):
             return Curve(form="logistic", first=0, last=last, parameters=self._logistic(prefix, form))
         if isinstance(form, AgeWalk):
@@ -85,6 +79,19 @@ class Curves:
             start_bin=min(int(np.searchsorted(self.x, (form.from_length or 0) - 1e-9)), last),
             scaled_end=form.scaled_end and self.is_length,
         )
+
+    def _window(self, name: str, form: Window) -> Curve:
+        source = Curve(form="flat", first=0, last=len(self.x) - 1) if form.series is None else self.of(form.series)
+        first, last = source.window or (source.first, source.last)
+        if form.first is not None:
+            first = max(first, int(np.searchsorted(self.x, form.first - 1e-9)))
+        if form.last is not None:
+            last = min(last, int(np.searchsorted(self.x, form.last + 1e-9)) - 1)
+        if first > last:
+            raise InputError(f"{self.setting} of {name!r}: its window holds no fish")
+        if source.sex == "broken_line":
+            return replace(source, window=(first, last))
+        return replace(source, first=first, last=last)
 
     @property
     def _middle(self) -> float:

@@ -9,7 +9,16 @@ from typing import Literal
 from msgspec import Struct
 
 from yearclass._spec.records import Spec
-from yearclass.components.synthesis import Benchmarks, Binning, Growth, Maturity, Prior, Projection, Reporting
+from yearclass.components.synthesis import (
+    Benchmarks,
+    Binning,
+    Growth,
+    IndexMeasure,
+    Maturity,
+    Prior,
+    Projection,
+    Reporting,
+)
 
 Position = int
 Role = Literal["coefficient", "deviation", "error"]
@@ -58,6 +67,7 @@ class Curve(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
         "age_walk": the step at each age from 1, with None for a step of 0. Older ages are level.
     sex, offsets: "male" or "female" has the five offsets of a double normal or the three of a logistic, and
         "broken_line" its four parameters.
+    window: the first and last bin that a copy keeps of the finished curve.
     """
 
     form: Literal["flat", "logistic", "double_normal", "age_walk"]
@@ -68,6 +78,7 @@ class Curve(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     scaled_end: bool = False
     sex: Literal["male", "female", "broken_line"] | None = None
     offsets: tuple[Varied, ...] = ()
+    window: tuple[int, int] | None = None
 
 
 class Gear(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -133,7 +144,7 @@ class Linear(Struct, frozen=True, forbid_unknown_fields=True):
 class Catchability(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """Of an index. `log_q` is q itself under normal errors, and None if it floats. Each of `terms` adds to log q."""
 
-    measure: Literal["numbers", "biomass", "spawning_biomass", "recruitment", "deviations"]
+    measure: IndexMeasure
     log_q: Varied | None
     unbiased: bool = False
     power: Position | None = None

@@ -19,6 +19,7 @@ from yearclass.exceptions import InputError
 
 Fitted = LengthSamples | AgeSamples | Measurements
 
+CATCHES = ("catch", "equilibrium_catch")
 CATCH_SD = 0.01  # of the log of a catch that has no CV
 SAMPLE_SIZE = 100.0
 LEAST_DISCARD_ERROR = 0.001  # as an SD or a CV

@@ -7,7 +7,8 @@ import numpy as np
 
 from yearclass._core.program import Array
 from yearclass._engine.synthesis.compiled import CompiledSynthesis, Readout
-from yearclass._engine.synthesis.observations import CATCHES, FittedMeasure, FittedSamples
+from yearclass._engine.synthesis.observations import FittedMeasure, FittedSamples
+from yearclass._spec.synthesis.tables import CATCHES
 from yearclass.components.errors import DirichletMultinomial, Lognormal, Multinomial
 from yearclass.inference.cases import Observed
 from yearclass.inference.series_fit import SeriesFit

@@ -7,7 +7,8 @@ from typing import NoReturn
 import numpy as np
 
 from yearclass._core.program import Array, Cells
-from yearclass._engine.synthesis.observations import BOTH, CATCHES, FittedMeasure, FittedSamples
+from yearclass._engine.synthesis.observations import BOTH, FittedMeasure, FittedSamples
+from yearclass._spec.synthesis.tables import CATCHES
 from yearclass.data import Stock
 from yearclass.data.samples import AnyRows, Measurements, Samples
 from yearclass.exceptions import InputError
