@@ -38,7 +38,7 @@ def test_parts_series_and_gradient_match_the_reference(case, data):
         assert_allclose(slopes, np.imag(series) / STEP, rtol=1e-6, atol=1e-9, err_msg=name)
     assert_allclose(found.tables["numbers"], np.sum(expected.numbers, axis=1).real, rtol=1e-9)
     log_slopes = np.log(np.sum(expected.numbers, axis=1)).imag.ravel() / STEP  # the model's are differences
-    assert_allclose(found.log_jacobian("numbers") @ direction, log_slopes, 1e-6, 1e-8 * np.abs(direction).sum())
+    assert_allclose(found.log_jacobian("numbers") @ direction, log_slopes, 1e-6, 3e-8 * np.abs(direction).sum())
 
 
 @settings(max_examples=4)

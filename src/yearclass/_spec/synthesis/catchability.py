@@ -48,7 +48,7 @@ def _process(term: forms.Deviations, years: Labels, informed: Mask) -> tuple[Lab
         return seen, sd * (years[:, None] == seen)
     if isinstance(term, forms.RandomWalk):
         steps = np.arange(seen[0] + 1, seen[-1] + 1)
-        return steps, sd * (years[:, None] >= steps)
+        return steps, np.where(years[:, None] >= steps, sd, 0.0)
     assert isinstance(term, forms.AR1) and not isinstance(term.correlation, str)
     rho, own = term.correlation, np.arange(seen[0], seen[-1] + 1)
     lag = np.maximum(years, own[0])[:, None] - own

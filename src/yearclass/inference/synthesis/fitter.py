@@ -24,7 +24,7 @@ from yearclass.inference.synthesis.simulator import SynthesisSimulator
 
 NEAR_CEILING, MORE_STARTS = 0.8, 6  # the join at hybrid F's ceiling makes several optima
 SAME_OPTIMUM = 1e-3
-DIFFERENCE = 1e-6
+DIFFERENCE = 1e-5
 STALLED = ("no_progress", "evaluation_limit")
 STIFF, SHARE_OF_SCALE = 1e5, 1e-3
 

@@ -17,7 +17,7 @@ HIGHEST_RIDGE, LEAST_GAIN = 2.0, 0.1  # of the objective
 
 def peaks(spec: SynthesisSpec) -> dict[int, float]:
     """The position of each parameter that places a peak, with the width of a bin there."""
-    found, length_bin = {}, float(np.median(np.diff(spec.length_bins)))
+    found, length_bin = dict[int, float](), float(np.median(np.diff(spec.length_bins)))
     for gear in spec.gears:
         for curve, width in ((gear.length, length_bin), (gear.age, 1.0)):
             if curve.form == "double_normal":
