@@ -270,6 +270,15 @@ def test_a_par_file_with_no_phases_gives_the_stored_results(tmp_path, shared_dat
     assert ss.management(fit)["ofl"][0] == pytest.approx(float(stored[f"OFLCatch_{year + 1}"][0]), rel=1e-4)
 
 
+@pytest.mark.parametrize("method", [-1, 0])
+def test_a_forecast_file_that_ends_early_leaves_the_fit_as_it_is(folder, method):
+    text = (folder / FORECAST).read_text()
+    (folder / FORECAST).write_text(text[: text.index("1 # Forecast: method")] + str(method))
+    model, whole = yc.read_model(folder), yc.read_model(FILES)
+    assert model.projection == ss.Projection(horizon=1, fishing="recent", ramp="none")
+    assert model.replace(projection=whole.projection) == whole
+
+
 def test_any_file_may_state_the_version_that_has_an_anchor(folder):
     change(folder, FORECAST, "0 # anchor", "1 # anchor")
     assert yc.read_model(folder) == yc.read_model(FILES)

@@ -58,7 +58,7 @@ class ControlFile:
     def __init__(
         self, file: Stream, starter: Starter, data: DataFile, forecast: ForecastFile, par: ParFile | None, version: int
     ) -> None:
-        self.file, self.data, self.forecast, self.par = file, data, forecast, par
+        self.file, self.data, self.par = file, data, par
         self.lines = lines = Lines(file, starter, par, (data.first_year, data.last_year + forecast.projection.horizon))
         self.errors = {key: dict(arguments) for key, arguments in data.errors.items()}
         self.settings: dict[str, Any] = {}
@@ -266,7 +266,7 @@ class ControlFile:
             self.settings["recruitment"] = BevertonHolt(sd=None)
             return
         begins = min(max(first + early if early <= 0 else early, earliest), first)
-        phases["late"] = -1 if self.forecast.is_off else phases["late"] or 1
+        phases["late"] = phases["late"] or 1  # 0 is the last phase
         self.settings["recruitment"] = BevertonHolt(deviation_years=(first, last))
         self.settings["deviations"] = RecruitmentDeviations(
             early_year=begins if begins < first else None,
@@ -278,8 +278,7 @@ class ControlFile:
         )
         if self.par:
             values = self.par.take("recdev_early", first - begins) + self.par.take("recdev1", last + 1 - first)
-            if not self.forecast.is_off:
-                values += self.par.late_deviations(data.last_year - last, is_estimated=lines.is_on(phases["late"]))
+            values += self.par.late_deviations(data.last_year - last, is_estimated=lines.is_on(phases["late"]))
             starts = dict(enumerate(values, begins))
         lines.parameters[DEVIATIONS] = Parameter(lower=bounds[0], upper=bounds[1])
         for year in range(begins, data.last_year + 1):

@@ -19,7 +19,7 @@ _FIXED: dict[int, Literal["dead", "retained", "f"]] = {2: "dead", 3: "retained",
 
 
 class ForecastFile:
-    """`is_off` says that the file asks for no forecast at all. `version` is the last number in 3.30.x."""
+    """Its `benchmarks` and `projection`. `version` is the last number in 3.30.x."""
 
     def __init__(self, file: Stream, starter: Starter, data: DataFile, version: int) -> None:
         self.file, self.data, self.is_recent = file, data, version >= 24
@@ -39,7 +39,6 @@ class ForecastFile:
             keeps_curve=starter.keeps_curve,
         )
         method = file.code("forecast method", *range(-1, 6))
-        self.is_off = method == -1
         self.projection = (
             self._projection(method) if method > 0 else Projection(horizon=1, fishing="recent", ramp="none")
         )

@@ -7,6 +7,7 @@ from yearclass.components.synthesis import Reporting
 from yearclass.io.cells.text import find_file
 from yearclass.io.synthesis.stream import Stream
 
+_ENDS = (3.3, 3.24, 999, None)  # what the file closes with, now or in earlier versions
 _F_UNITS = {0: "apical", 1: "biomass", 2: "numbers", 3: "apical", 4: "weighted", 5: "mean"}
 _BENCHMARKS = {0: None, 1: "spr", 2: "msy", 3: "biomass"}
 _SPR = {0: "plain", 1: "spr", 2: "msy", 3: "biomass", 4: "complement", 5: "plain"}
@@ -45,13 +46,15 @@ class Starter:
         file.number("MCMC detail")
         file.number("tolerance of the age-length key", 0, 0.1)
         file.require_its_comment()  # the values that follow are optional, so they would absorb a missing or extra one
-        last: list[float] = []
-        while (value := file.number("closing 3.30")) != 3.3:
-            if len(last) == 2 or not value.is_integer() or value == 999:
-                raise file.refuse(f"it is {value:g}; only the files of version 3.30 can be read")
-            last.append(value)
-        self.keeps_curve = last[1:] == [1]
-        self.least_version, self.most_version = ((0, 14), (15, 23), (24, 99))[len(last)]
+        self.least_version, self.most_version, self.keeps_curve = 0, 14, False
+        if file.next_value not in _ENDS:
+            file.number("random seed")
+            self.least_version, self.most_version = 15, 23
+        if file.next_value not in _ENDS:
+            self.keeps_curve = file.flag("compatibility flag")
+            self.least_version, self.most_version = 24, 99
+        if (value := file.number("closing 3.30")) != 3.3:
+            raise file.refuse(f"it is {value:g}; only the files of version 3.30 can be read")
 
     def _named(self, field: str) -> Path:
         file, folder = self.file, self.file.path.parent
