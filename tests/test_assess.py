@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import yearclass as yc
+from yearclass.inference.ensemble import EnsembleFit
 from yearclass.models import search as searching
 from yearclass.models.structures import Switch
 from yearclass.studies.defaults_design import TRUTHS
@@ -147,9 +148,29 @@ def test_a_biomass_index_can_drift_too():
     assert [switch for switch in search.switches if switch.kind == "drift"] == [Switch("drift", "cpue")]
 
 
+def test_a_slow_creep_that_no_walk_finds_is_still_in_the_interval():
+    """The trend takes up any steady creep whole, and a survey of one year does not hinder it."""
+    stock, trends = simulated("independent errors")[0].until(2005), []
+    spring, once = stock["spring"], yc.Survey("once", total=[np.nan] * 19 + [1.0], units="biomass", timing=0)
+    for rate in (0.0, -0.01):
+        creeping = spring.replace(at_age=spring.at_age * np.exp(rate * np.arange(20))[:, None])
+        search = searching.search_structures(yc.StateSpace().fit(stock.replace(surveys=[creeping, once])))
+        trends.append(search.alternatives["trend"].ssb[-1])
+    assert not search.fit.model.catchability and trends[1] == pytest.approx(trends[0], rel=1e-3)
+    limits = search.ensemble().interval("ssb")
+    assert limits.lower[-1] < trends[0] < limits.upper[-1]
+
+
+def test_only_a_structure_that_was_searched_is_chosen_again():
+    separable = EnsembleFit(yc.CatchAtAge().fit(yc.example()), {})  # as for an ASAP file
+    assert not yc.retrospective(separable, 1).notes
+    with pytest.raises(yc.InputError, match="choose_again"):
+        yc.retrospective(separable, 1, choose_again=True)
+
+
 def test_an_alternative_that_failed_is_said_to_be_missing(drifting):
-    search = replace(drifting[0].search, alternatives={}, failed=("drifting",))
-    assert "No fit with drift in every survey converged" in " ".join(search.sentences)
+    search = replace(drifting[0].search, alternatives={}, failed=("trend",))
+    assert "No fit with a trend in the catchability of every survey converged" in " ".join(search.sentences)
     assert_array_equal(search.ensemble().interval("ssb").upper, search.fit.interval("ssb").upper)
 
 

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 ONE_STRUCTURE = (
-    "This structure was chosen among several, and this fit's intervals take it as known. The result's `ensemble` is "
+    "This structure is one of several that fit, and this fit's intervals take it as known. The result's `ensemble` is "
     "the same fit with the disagreement between structures: use that for forecasts, reports and saved fits."
 )
 RERUN = "A fit of this file holds the structure fixed, so its intervals are those of one structure."

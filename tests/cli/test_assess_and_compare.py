@@ -83,6 +83,10 @@ def test_models_that_disagree_warn():
     fit, scaled = yc.CatchAtAge().fit(STOCK), yc.VPA().fit(STOCK.replace(weight=2 * STOCK.weight))
     assert agreement(fit, {"VPA": yc.VPA().fit(STOCK)}).status == "pass"
     assert agreement(fit, {"VPA": scaled}).status == "warn"
+    heavier = yc.StateSpace().fit(scaled.stock)
+    assert agreement(fit, {"state-space": heavier, "VPA": yc.VPA().fit(STOCK)}).status == "warn"
+    outvoted = agreement(fit, {"state-space": yc.StateSpace().fit(STOCK), "VPA": scaled})
+    assert outvoted.status == "pass" and f"{scaled.ssb[-1] / fit.ssb[-1]:.2f}" in outvoted.message
 
 
 def test_compare_takes_saved_fits_model_files_and_names(run, tmp_path):

@@ -60,6 +60,14 @@ def test_an_f_that_leaves_no_fish_fails():
     assert tripped(yc.VPA().fit(STOCK.replace(fleets=TRAWL.replace(at_age=catch))))["fishing_mortality"] == "fail"
 
 
+@pytest.mark.parametrize(("share", "status"), [(0.02, "warn"), (1.0, "fail")])
+def test_a_catch_that_is_far_off_fails_unless_its_fleet_is_a_minor_one(share, status):
+    noise = np.random.default_rng(0).lognormal(0, 1.5, (len(STOCK.years), 1))
+    other = TRAWL.replace(name="other", at_age=share * noise * TRAWL.at_age)
+    steady = yc.CatchAtAge(fishing={"other": yc.Constant()}).fit(STOCK.replace(fleets=[TRAWL, other]))
+    assert tripped(steady)["catch"] == status
+
+
 def test_a_dome_that_hides_the_spawners_warns():
     steep = {"trawl.selectivity.falling_midpoint": 3.0, "trawl.selectivity.log_falling_scale": -1.0}
     fit = yc.CatchAtAge(selectivity={"trawl": yc.DoubleLogistic()}, parameters=steep).fit(STOCK)

@@ -40,7 +40,7 @@ def test_the_data_decide_the_kind_and_the_settings_are_kept(read, stock, kind):
 def test_settings_that_only_some_kinds_take_decide_it(read):
     assert read("alpha = 0.5") == yc.VPA(alpha=0.5)
     assert read("survival.sd = 0.1") == yc.StateSpace(survival=yc.Survival(sd=0.1))
-    assert isinstance(read('selectivity.spring.type = "logistic"').fit(STOCK).model, yc.CatchAtAge)
+    assert read('selectivity.spring.type = "logistic"').fit(STOCK).model.selectivity == {"spring": yc.Logistic()}
     assert isinstance(read(DRIFT).replace(alpha=0.5).fit(STOCK).model, yc.VPA)
 
 

@@ -8,10 +8,14 @@ from yearclass._printing import Rows, number
 from yearclass.diagnostics.checks.misfit import LARGE_RATIO
 from yearclass.diagnostics.checks.result import Check, Doubt
 from yearclass.inference.fit import Fit
+from yearclass.models.vpa import VPA
 
 
 def agreement(fit: Fit, others: Mapping[str, Fit]) -> Check | None:
-    """Warns where another model's last spawning biomass is far from the fit's, and outside the fit's 95% interval."""
+    """Warns where another model's last spawning biomass is far from the fit's, and outside the fit's 95% interval.
+
+    A VPA takes each catch as exact, and at a low F it hangs on the oldest age's. It counts only if no other model can.
+    """
     year = min(one.last_catch_year for one in (fit, *others.values()))
     ratios = {
         label: _in_year(one, "ssb", year) / (_in_year(fit, "ssb", year) or np.nan) for label, one in others.items()
@@ -22,10 +26,11 @@ def agreement(fit: Fit, others: Mapping[str, Fit]) -> Check | None:
     limits, row = fit.interval("ssb"), year - fit.years[0]
     reach = max(np.log(LARGE_RATIO), np.log(limits.upper[row] / limits.estimate[row]))
     remedy = "The choice of model matters more than the interval shows: compare their residuals and retrospectives."
+    witnesses = [label for label in ratios if not isinstance(others[label].model, VPA)] or list(ratios)
     doubts = (
         Doubt(f"The {label} has {ratio:.2f} times this spawning biomass in {year}.", remedy)
         for label, ratio in ratios.items()
-        if abs(np.log(ratio)) > reach
+        if label in witnesses and abs(np.log(ratio)) > reach
     )
     found = " and ".join(f"{ratio:.2f}" for ratio in ratios.values())
     return Check.of("models", doubts, f"The other models have {found} times this spawning biomass in {year}.")

@@ -13,8 +13,8 @@ from yearclass.diagnostics._peeling import check_peels, last_year, peeled
 from yearclass.diagnostics._quantities import last_year_of, quantities, signed_table
 from yearclass.diagnostics._refitting import Refit, refit, relative_error, search_again
 from yearclass.exceptions import InputError
-from yearclass.inference.ensemble import EnsembleFit
 from yearclass.inference.fit import Fit, require_fit
+from yearclass.models.search import was_searched
 from yearclass.simulation.execution import map_tasks
 
 if TYPE_CHECKING:
@@ -117,7 +117,7 @@ def retrospective(
     [2019, 2018, 2017]
     """
     notes = require_fit(fit, "retrospective")
-    if isinstance(fit, EnsembleFit):
+    if was_searched(fit):
         notes.append(CHOSEN_AGAIN if choose_again else HELD)
     elif choose_again:
         raise InputError("retrospective: choose_again is for a fit whose structure yc.assess chose, unlike this one")

@@ -10,7 +10,6 @@ from yearclass.diagnostics.checks import Checks, checks
 from yearclass.diagnostics.model_choice import agreement
 from yearclass.diagnostics.retrospective import Retrospective, retrospective
 from yearclass.exceptions import InputError
-from yearclass.inference.ensemble import EnsembleFit
 from yearclass.inference.fit import Fit
 from yearclass.models.choice import Choice
 
@@ -36,7 +35,7 @@ def review(
     fit: Fit, peels: int = PEELS, plan: Plan | None = None, choice: Choice | None = None, *, choose_again: bool = False
 ) -> Review:
     """A short stock gets fewer peels. Advice that a `plan` asks for, and that cannot be given, is an error."""
-    peeled = _retrospective(fit, peels, choose_again and isinstance(fit, EnsembleFit))
+    peeled = _retrospective(fit, peels, choose_again)
     found = review_checks(fit, None if isinstance(peeled, str) else peeled, choice)
     advice: Advice | str = "the fit did not converge"
     if fit.converged:

@@ -14,7 +14,8 @@ from yearclass.components.parameters import Parameter
 from yearclass.exceptions import InputError
 from yearclass.inference.ensemble import EnsembleFit, results_of
 from yearclass.inference.fit import Fit, Model
-from yearclass.models.structures import OF_ERRORS, Structures, Switch, in_words
+from yearclass.models.state_space import StateSpace
+from yearclass.models.structures import Structures, Switch, in_words
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -23,10 +24,10 @@ SAME_OPTIMUM = 0.01  # in the objective
 INTERCHANGEABLE = ("year_effect", "age_correlation", "drift")  # each explains residuals that agree within a year
 CLOSE_BIC = 4.0  # a switch that raises BIC by less fits nearly as well
 MATERIAL_RATIO = 1.1  # and is mentioned if it changes the stock's size by more
-PLAIN, DRIFTING, FLAT = "plain", "drifting", "flat"
+PLAIN, TREND, FLAT = "plain", "trend", "flat"
 ALTERNATIVES = {
     PLAIN: "constant catchability and independent errors",
-    DRIFTING: "drift in every survey",
+    TREND: "a trend in the catchability of every survey",
     FLAT: "flat old ages",
 }
 CANNOT_TELL = "The search cannot tell drift in every survey from a rise in natural mortality or from unreported catch."
@@ -51,8 +52,8 @@ class Trial(NamedTuple):
 class StructureSearch(Printed):
     """What a search tried, the `fit` that it chose, and the `alternatives` whose results widen that fit's intervals.
 
-    Those are "plain", with no switch on; "drifting", with correlated errors and a walk in catchability everywhere; and
-    "flat", the chosen structure with flat old ages. One that is the chosen structure, or did not converge, is left out.
+    Those are "plain", with no switch on; "trend", the chosen structure with a trend in every survey's catchability;
+    and "flat", that structure with flat old ages. One that is the chosen structure, or did not converge, is left out.
     """
 
     fit: Fit
@@ -156,22 +157,22 @@ def search_structures(plain: Fit) -> StructureSearch:
             if fit and trials[switch].kept != (switch in kept):  # one that was tried before has lost already
                 best, kept = fit, other
 
-    def fit_with(*switches: Switch) -> Fit | None:
-        return best if kept == set(switches) else _converged(structures.model(switches), best)
-
-    def every(*kinds: str) -> list[Switch]:
-        return [switch for switch in structures.switches if switch.kind in kinds]
-
+    flat = kept.union(structures.every("flat_q", "flat_f"))
     others = {
         PLAIN: plain,
-        DRIFTING: fit_with(*every(*OF_ERRORS, "drift")) or fit_with(*kept, *every("drift")),
-        FLAT: fit_with(*kept, *every("flat_q", "flat_f")),
+        TREND: _converged(structures.with_trends(kept), best),
+        FLAT: best if flat == kept else _converged(structures.model(flat), best),
     }
     alternatives = {label: fit for label, fit in others.items() if fit is not None and fit is not best}
     failed = tuple(label for label, fit in others.items() if fit is None)
     return StructureSearch(
         best if best is plain else _repeatable(best), tuple(trials.values()), FrozenDict(alternatives), failed
     )
+
+
+def was_searched(fit: Fit | None) -> bool:
+    """Whether a search chose its structure. The ensemble of an ASAP file's model has the file's own."""
+    return isinstance(fit, EnsembleFit) and isinstance(fit.model, StateSpace)
 
 
 def _is_in_doubt(trial: Trial) -> bool:

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from yearclass.components.errors import Correlated, Lognormal
 from yearclass.components.state_space import FishingWalk, Survival
-from yearclass.components.terms import RandomWalk
+from yearclass.components.terms import Polynomial, RandomWalk
 from yearclass.inference.fit import Fit, Model
 from yearclass.models.old_ages import FEWEST_FOR_FLAT, observed_ages, with_flat_old_ages
 
@@ -23,6 +23,7 @@ MEANINGS: dict[Kind, str] = {
     "flat_f": "the last four ages of {} share an F",
 }
 OF_ERRORS = ("year_effect", "age_correlation", "variance_groups")
+FEWEST_FOR_TREND = 3  # years of a survey
 
 
 class Switch(NamedTuple):
@@ -57,6 +58,23 @@ class Structures:
             *where("flat_q", surveys, FEWEST_FOR_FLAT["survey"]),
             *where("flat_f", self.fleets, FEWEST_FOR_FLAT["fleet"]),
         )
+
+    def every(self, *kinds: str) -> list[Switch]:
+        return [switch for switch in self.switches if switch.kind in kinds]
+
+    def with_trends(self, switches: Collection[Switch]) -> Model:
+        """The model with these switches, and a trend in every survey's log catchability in place of any walk.
+
+        A walk will not do for this: under a creep that all surveys share, its SD is often estimated as 0.
+        """
+        trends = {
+            seen.series: Polynomial(1)
+            for seen in self.plain.fitter.observations
+            if seen.series not in self.fleets
+            and seen.field != "composition"
+            and seen.used.any(axis=1).sum() >= FEWEST_FOR_TREND
+        }
+        return self.model(switches).replace(catchability=trends)
 
     def model(self, switches: Collection[Switch]) -> Model:
         """The plain model with these switches on."""

@@ -8,8 +8,9 @@ from yearclass.data import Stock
 from yearclass.inference.fit import Fit
 from yearclass.inference.uncertainty import normal_quantile
 from yearclass.models.choice import choose
-from yearclass.models.search import DRIFTING, PLAIN, StructureSearch, search_structures
+from yearclass.models.search import PLAIN, StructureSearch, search_structures
 from yearclass.models.state_space import StateSpace
+from yearclass.models.structures import OF_ERRORS, Structures
 from yearclass.report.study_report import Block, Table
 from yearclass.simulation.results import SweepResults
 from yearclass.simulation.sweep import Scenario, Sweep
@@ -31,8 +32,7 @@ def chosen(stock: Stock) -> Fit:
 
 
 def drifting(stock: Stock) -> Fit:
-    search = _search(stock)
-    return search.alternatives.get(DRIFTING, search.fit)
+    return three_fits(_search(stock))[2]
 
 
 def averaged(stock: Stock) -> dict[str, float]:
@@ -47,8 +47,10 @@ def averaged(stock: Stock) -> dict[str, float]:
 
 
 def three_fits(search: StructureSearch) -> list[Fit]:
-    """The plain, the chosen and the drifting fit."""
-    return [search.alternatives.get(PLAIN, search.fit), search.fit, search.alternatives.get(DRIFTING, search.fit)]
+    """The plain fit, the chosen one, and one with correlated errors and a walk everywhere, if that converges."""
+    structures = Structures(plain := search.alternatives.get(PLAIN, search.fit))
+    walking = structures.model(structures.every(*OF_ERRORS, "drift")).fit(plain.stock, search.fit)
+    return [plain, search.fit, walking if walking.converged else search.fit]
 
 
 def average_of(fits: Sequence[Fit], name: str) -> tuple[np.ndarray, np.ndarray]:

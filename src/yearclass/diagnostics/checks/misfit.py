@@ -11,6 +11,7 @@ import numpy as np
 
 from yearclass._engine.assembly import FIELDS
 from yearclass._words import some
+from yearclass.advice.from_fit import assessment_of
 from yearclass.data.arrays import Array
 from yearclass.diagnostics.checks.result import Check, Doubt
 from yearclass.diagnostics.residuals import runs_test
@@ -24,6 +25,7 @@ from yearclass.models.vpa import VPA
 CHANCE = 0.02
 LARGE_MISFIT = log(1.5)  # of one year's catch
 USELESS_MISFIT = log(2)  # of the typical year's
+MINOR_SHARE = 0.1  # of the catch: a factor of 2 in such a fleet's moves the total by a tenth at most
 LARGE_RATIO = 1.5  # of a fitted SD to the one assumed
 MATERIAL_CHANGE = log(1.1)  # of the last year's stock, when a tie is freed
 USUAL_RHO = (-0.15, 0.2)  # Hurtado-Ferro and others (2015), for long-lived fish
@@ -48,7 +50,8 @@ def catch(fit: Fit) -> Check | None:
             whose = f" of {fitted.series}" if len(series) > 1 else ""
             message = f"The predicted catch{whose} is {_range(errors)} times the reported."
             remedy = "Give the catch a small CV, or let F at age change more freely."
-            doubts.append(Doubt(message, remedy, "fail" if typical > USELESS_MISFIT else "warn"))
+            is_useless = typical > USELESS_MISFIT and not _is_minor(fit, fitted.series)
+            doubts.append(Doubt(message, remedy, "fail" if is_useless else "warn"))
     if not every:
         return None
     return Check.of("catch", doubts, f"The predicted catch is {_range(np.concatenate(every))} times the reported.")
@@ -113,6 +116,15 @@ def catch_by_cell(fit: Fit, fitted: SeriesFit) -> tuple[Array, Array]:
         weight = 1.0 if table is None or table.shape != fitted.observed.shape else table
     observed, predicted = (table.reshape(shape) * weight for table in (fitted.observed, fitted.predicted))
     return np.where(observed > 0, observed, 0.0), np.where(observed > 0, predicted, 0.0)
+
+
+def _is_minor(fit: Fit, fleet: str) -> bool:
+    """Whether the fleet takes too little of the last ten years' catch for an error in it to spoil the advice."""
+    state = assessment_of(fit)
+    if (own := state.catch_of(fleet)) is None or state.catch is None:
+        return False
+    recent = np.flatnonzero(state.catch > 0)[-10:]
+    return bool(own[recent].sum() < MINOR_SHARE * state.catch[recent].sum())
 
 
 def _catch_errors(fit: Fit, fitted: SeriesFit) -> tuple[Array, Array]:

@@ -182,7 +182,7 @@ def notes_on(
     if world.fit is None:
         notes.append("The assessment has no covariance, so every replicate starts from its estimates.")
     if isinstance(world.fit, EnsembleFit):
-        notes.append("The true stock has the structure that the search chose, without the disagreement of the others.")
+        notes.append("The true stock has the fit's own structure, without the disagreement of the others.")
     if world.seen < world.known:
         unseen = runs(world.years[world.seen : world.known])
         notes.append(f"No data have seen the recruits of {unseen}, so the true ones are drawn as future ones are.")

@@ -17,9 +17,9 @@ from yearclass.data import Stock
 from yearclass.data_limited.category_3.rules import Category3
 from yearclass.exceptions import InputError
 from yearclass.inference.draws import autocorrelated
-from yearclass.inference.ensemble import EnsembleFit
 from yearclass.inference.fit import Fit, Model
 from yearclass.models.choice import choose
+from yearclass.models.search import was_searched
 from yearclass.simulation.closed_loop.category_3 import Category3Inputs
 from yearclass.simulation.closed_loop.observation import Data
 from yearclass.simulation.closed_loop.population import Population
@@ -344,7 +344,7 @@ def assessment_in_words(procedure: Procedure, world: Conditioning) -> str | None
         return "the model and its structure are chosen again in each assessment"
     if (model := model_of(procedure, world)) is None:
         return None
-    if assessment == "refit" and isinstance(world.fit, EnsembleFit):
+    if assessment == "refit" and was_searched(world.fit):
         return f"the structure that the search chose ({type(model).__name__}) is held, and refitted"
     whose = "the fit's own" if assessment == "refit" else "another"
     return f"{whose} model ({type(model).__name__}), refitted"
