@@ -97,6 +97,15 @@ def test_a_dirichlet_multinomial_that_runs_to_its_multinomial_limit_converges(re
     assert np.isfinite(fit.interval("ssb").se).all()
 
 
+def test_a_search_keeps_to_where_the_model_is_defined(real_case):
+    """The files' bounds allow an initial F below 0, and a negative length that Richards' curve would raise."""
+    case = real_case("sardine")
+    assert yc.jitter(case.folder.model().fit(case.stock), 4, workers=1).same == 4
+    case = real_case("horse-mackerel")
+    model = case.folder.model()
+    assert model.replace(growth=replace(model.growth, form="richards")).fit(case.stock).converged
+
+
 def test_a_stiff_model_has_the_stored_errors(real_case):
     case = real_case("petrale")
     problem = case.folder.model(from_par=True).problem(case.stock)

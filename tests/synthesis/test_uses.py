@@ -155,6 +155,15 @@ def test_a_sweep_gives_the_fit_of_each_replicate(fit):
     assert np.array_equal(fit.simulate(3)["trawl"].total, fit.stock["trawl"].total)
 
 
+def test_an_estimated_natural_mortality_is_not_taken_for_the_table_of_that_name(fit):
+    free = MODEL.replace(parameters=KNOWN | {"natural_mortality": yc.Parameter(0.3, fixed=False)}).fit(fit.stock, fit)
+    assert free.interval("natural_mortality").estimate == free.estimates["natural_mortality"]
+    assert yc.profile(free, "natural_mortality", values=[0.2], workers=1).total[0] > 0
+    refit = free.model.fit(free.simulate(3))
+    found = yc.bootstrap(free, 2, seed=3, workers=1).estimates["natural_mortality"]
+    assert found[0] == pytest.approx(refit.estimates["natural_mortality"])
+
+
 def test_a_broken_line_is_scaled_to_its_greatest_value_at_the_selected_ages(fit):
     line = {"male_break": 6, "male_first": 2, "male_at_break": -1, "male_last": 0}
     curves = {"trawl": forms.BySex(forms.Window(first=2), "broken_line"), "late": forms.Window(first=8, series="trawl")}

@@ -14,6 +14,7 @@ from yearclass._words import check_level
 from yearclass.components.base import FrozenDict
 from yearclass.diagnostics._quantities import last_year_of, quantities
 from yearclass.exceptions import InputError, unknown_name
+from yearclass.inference.cases import Cases
 from yearclass.inference.fit import Fit, require_fit
 from yearclass.inference.status import CAUSES
 from yearclass.inference.uncertainty import Interval
@@ -276,5 +277,5 @@ class _Parameter:
 
     name: str
 
-    def __call__(self, cases: Tables) -> Array:
-        return cases[self.name]
+    def __call__(self, cases: Cases) -> Array:
+        return cases.parameter(self.name)

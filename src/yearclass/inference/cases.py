@@ -145,6 +145,10 @@ class Cases(Mapping[str, Array]):
     def __getitem__(self, name: str) -> Array:
         if name in self.fitter.axes:
             return self.tables((name,))[name]
+        return self.parameter(name)
+
+    def parameter(self, name: str) -> Array:
+        """A parameter or a group, even where a table has the same name."""
         parameters = self.fitter.parameters
         if name not in parameters.groups:
             raise unknown_name("quantity or parameter", name, self)

@@ -23,8 +23,10 @@ def add_parameters(assembly: Assembly, scalars: Sequence[Scalar]) -> Quantity:
     groups: dict[str, list[int]] = {}
     for position, (one, cell) in enumerate(zip(scalars, table.each_row(), strict=True)):
         lower, upper = -inf if one.lower is None else one.lower, inf if one.upper is None else one.upper
-        given = one.given or one.fixed
-        parameters.slots.append(Slot(one.name, cell, one.value, lower, upper, one.fixed, one.role, one.value, given))
+        if one.floor is not None and not one.fixed:
+            lower = max(lower, one.floor)
+        value, given = max(one.value, lower), one.given or one.fixed
+        parameters.slots.append(Slot(one.name, cell, value, lower, upper, one.fixed, one.role, value, given))
         parameters.by_name[one.name] = position
         group, _, label = one.name.rpartition("[")
         if group and label.strip("-]").isdigit():

@@ -12,7 +12,7 @@ from yearclass._spec.records import SeriesSpec
 from yearclass._spec.synthesis import population
 from yearclass._spec.synthesis.catchability import linear_terms
 from yearclass._spec.synthesis.gears import Curves, retention_of
-from yearclass._spec.synthesis.records import Catchability, Composition, Gear, Measure, SynthesisSpec
+from yearclass._spec.synthesis.records import Catchability, Composition, Gear, Measure, Position, SynthesisSpec
 from yearclass._spec.synthesis.scalars import Scalars
 from yearclass._spec.synthesis.settings import Settings
 from yearclass._spec.synthesis.tables import (
@@ -280,8 +280,6 @@ class _Describer:
             scalars.informed = name in used
             retention, mortality = retention_of(scalars, name, model.retention.get(name), self.lengths)
             scalars.informed, scalars.soft_bounds = True, False
-            initial = self.tables.get(f"{name}.equilibrium_catch")
-            is_fished = isinstance(initial, Measurements) and initial.values[0] > 0
             gears.append(
                 Gear(
                     name=name,
@@ -291,10 +289,17 @@ class _Describer:
                     age=parts["age"],
                     retention=retention,
                     discard_mortality=mortality,
-                    initial_fishing=scalars.add(f"{name}.initial_fishing", 0.05, 0.0, 3.0) if is_fished else None,
+                    initial_fishing=self._initial_fishing(name),
                 )
             )
         return tuple(gears)
+
+    def _initial_fishing(self, name: str) -> Position | None:
+        key = f"{name}.equilibrium_catch"
+        catch = self.tables.get(key)
+        if not isinstance(catch, Measurements) or catch.values[0] <= 0:
+            return None
+        return self.scalars.add(f"{name}.initial_fishing", 0.05, 0.0, 3.0, floor=0.0 if key in self.fitted else None)
 
     # Observations
 

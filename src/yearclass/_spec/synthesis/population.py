@@ -17,6 +17,7 @@ from yearclass.exceptions import InputError
 DEVIATIONS = "recruitment.deviation"
 MALE = "male."
 DEVIATION_LIMIT = 5.0
+LEAST_LENGTH = 1e-3  # of one that is raised to a power
 
 
 def mortality_form(model: Settings, stock: Stock) -> NaturalMortality:
@@ -43,7 +44,9 @@ def sex_biology(
     def add(name: str, start: float | None, lower: float, upper: float, fixed: bool = False) -> Position:
         if is_offset or (name == "growth.old_spread" and model.males == "chained"):
             start, lower, upper = 0.0, -3.0, 3.0
-        return scalars.add(prefix + name, start, lower, upper, fixed=fixed or not informed)
+        is_raised = name == "growth.young_length" and growth.form == "richards" and not is_offset
+        floor = LEAST_LENGTH if is_raised else None
+        return scalars.add(prefix + name, start, lower, upper, fixed=fixed or not informed, floor=floor)
 
     informed, scalars.informed = scalars.informed, True
     names = [f"natural_mortality[{age:g}]" for age in mortality.ages] or ["natural_mortality"]

@@ -28,7 +28,8 @@ class Scalar(Struct, frozen=True, forbid_unknown_fields=True):
     """One parameter, with the user's choices in it. A bound of None is none.
 
     `prior` is None unless it counts. `soft_bounds` adds a symmetric beta prior of strength 0.001. `given` says that the
-    value is not a default. A fixed parameter that nothing reads is here only for its prior.
+    value is not a default. A fixed parameter that nothing reads is here only for its prior. Below any `floor`
+    the model is undefined, so a search keeps above it, whatever the bounds that the priors read.
     """
 
     name: str
@@ -40,6 +41,7 @@ class Scalar(Struct, frozen=True, forbid_unknown_fields=True):
     prior: Prior | None = None
     soft_bounds: bool = False
     given: bool = False
+    floor: float | None = None
 
 
 class Varied(Struct, frozen=True, forbid_unknown_fields=True):

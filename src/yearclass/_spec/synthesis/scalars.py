@@ -48,13 +48,14 @@ class Scalars:
         fixed: bool = False,
         role: Role = "coefficient",
         prior: Prior | None = None,
+        floor: float | None = None,
     ) -> Position:
         """A parameter with the model's defaults. Without a `start`, the user must give one."""
         self._known[name] = None
         name = self._first_names.get(name, name)
         if name not in self._positions:
             check_limit("parameters", len(self.listed) + 1, "model")
-            usual = Scalar(name, start or 0.0, lower, upper, fixed, role, prior, self.soft_bounds, given=False)
+            usual = Scalar(name, start or 0.0, lower, upper, fixed, role, prior, self.soft_bounds, floor=floor)
             self._positions[name] = len(self.listed)
             self._uninformed.add(len(self.listed))
             self.listed.append(self._chosen(usual, self._choices.get(name)))

@@ -29,6 +29,11 @@ STALLED = ("no_progress", "evaluation_limit")
 STIFF, SHARE_OF_SCALE = 1e5, 1e-3
 
 
+def _best(found: Sequence[CompiledSolution]) -> CompiledSolution:
+    """The lowest that converged, or else the first."""
+    return min((one for one in found if one.converged), key=lambda one: one.objective, default=found[0])
+
+
 class SynthesisFitter(CompiledFitter):
     compiled: CompiledSynthesis
 
@@ -61,17 +66,29 @@ class SynthesisFitter(CompiledFitter):
     def solve(
         self, start: Array | None = None, *, held: Sequence[int] = (), near: Solution | None = None
     ) -> CompiledSolution:
-        """From the model's own start, it also looks for the other optima that this kind of model often has."""
-        if start is not None or len(held):
+        """From the model's own start the search has phases, and looks for the other optima that such models have.
+
+        From a given start it frees all at once. If either way fails, the other is tried.
+        """
+        if len(held):
             return super().solve(start, held=held, near=near)
+        if start is not None:
+            at_once = super().solve(start, near=near)
+            return at_once if at_once.converged else _best([at_once, self._in_phases(start)])
         found = [self._past_ripples(None)]
         if found[0].search_result.code in STALLED:
-            found.append(self._past_ripples(self.starting_values()))  # from a given start there are no phases
+            found.append(self._past_ripples(self.starting_values()))
         if self.spec.starts == 1 and self.near_ceiling(found[0].point):
             parameters, starts = self.parameters, np.tile(self.starting_values(), (MORE_STARTS, 1))
             starts[:, parameters.coefficients] += parameters.offsets(MORE_STARTS, self.spec.seed)
-            found += [self.solve(one) for one in starts.clip(parameters.lower, parameters.upper)]
-        return min((one for one in found if one.converged), key=lambda one: one.objective, default=found[0])
+            found += [CompiledFitter.solve(self, one) for one in starts.clip(parameters.lower, parameters.upper)]
+        return _best(found)
+
+    def _in_phases(self, start: Array) -> CompiledSolution:
+        coefficients, phases = self.parameters.coefficients, np.array(self.compiled.phases)
+        for phase in range(phases.max(initial=0)):
+            start = super().solve(start, held=coefficients[phases > phase].tolist()).point
+        return super().solve(start)
 
     def _past_ripples(self, start: Array | None) -> CompiledSolution:
         """A search, and then one from each ripple of a double normal that seems to go lower, for as long as they do."""
