@@ -135,6 +135,15 @@ def test_a_vpa_pools_the_few_fish_of_its_last_cohorts():
     assert abs(np.median(errors)) < 0.1 and check_gradient(fit.problem) < 1e-5
 
 
+def test_a_vpa_also_shrinks_where_the_shares_of_a_survey_have_zeros():
+    stock = collapsing(share=0.02)[1]
+    fish = stock["survey"].at_age / 4
+    survey = yc.Survey("survey", total=fish.sum(axis=1), composition=fish, sample_size=fish.sum(axis=1))
+    assert "shrinkage.lognormal_prior" in yc.VPA().fit(stock.replace(surveys=survey)).components
+    survey = survey.replace(composition=fish + 1)
+    assert "shrinkage.lognormal_prior" not in yc.VPA().fit(stock.replace(surveys=survey)).components
+
+
 def test_shrinkage_is_a_prior_on_the_change_in_selectivity_and_a_wide_one_on_that_in_level():
     fit = yc.VPA(shrinkage_sd=0.3).fit(history().stock)
     logs = np.log(fit.fishing_mortality[-4:, :7])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tests.reference.kernels import next_year
+from tests.reference.likelihoods import normal
 from tests.reference.observation import observe_survey, summarise
 
 
@@ -42,7 +43,16 @@ def _cohorts(run, catch, natural, oldest):
         mean = np.average(fishing[row, first : last + 1], weights=run.model.oldest_f_weights)
         for age in range(oldest, ages):
             from_fishing(row, age, _alpha(run, run.years[row]) * mean)
+    if run.model.shrinkage_sd != "none":
+        _shrink(run, fishing, [age for age in estimated if catch[-4:, age].all()], run.model.shrinkage_sd)
     return numbers, fishing
+
+
+def _shrink(run, fishing, ages, sd):
+    if len(ages) > 1:
+        logs = np.log(fishing[-4:, ages])
+        change = logs[-1] - logs[:-1].mean(axis=0)
+        run.parts["shrinkage.lognormal_prior"] = normal(change - change.mean(), sd) + (change.mean() / 2) ** 2 / 2
 
 
 def vpa(run):

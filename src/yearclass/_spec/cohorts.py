@@ -6,7 +6,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from yearclass._core.program import Array, Cells, Mask
-from yearclass._core.steps import MISSING, POSITIVE
+from yearclass._core.steps import MISSING, POSITIVE, ZERO
 from yearclass._spec.cells import above_plus_age, last_columns
 from yearclass._spec.records import CohortEnd, Cohorts, SeriesSpec
 from yearclass._spec.resolver import Resolver
@@ -98,13 +98,21 @@ def _shrinkage_sd(resolver: Resolver, model: Settings, surveys: list[SeriesSpec]
     """From a few counted fish alone, one cohort's survivors would be almost none and another's far too many."""
     if not isinstance(model.shrinkage_sd, str):
         return model.shrinkage_sd
-    if model.shrinkage_sd == "none" or not any(survey.count_unit for survey in surveys):
+    if model.shrinkage_sd == "none" or not any(_has_few_fish(resolver, survey) for survey in surveys):
         return None
     resolver.notes.append(
         "A survey counts few fish, so the last year's selectivity is shrunk towards that of the years before, with a "
         f"log SD of {SHRINKAGE_SD}. Set shrinkage_sd to change that."
     )
     return SHRINKAGE_SD
+
+
+def _has_few_fish(resolver: Resolver, survey: SeriesSpec) -> bool:
+    """Whether its zeros are counts, or its shares have some at ages that it does catch."""
+    if survey.count_unit or survey.shares is None:
+        return bool(survey.count_unit)
+    shares = resolver.ask(resolver.stock[survey.name], survey.shares)
+    return shares.has(ZERO, shares.by_year(POSITIVE)[:, None] & shares.by_age(POSITIVE))
 
 
 def _years_of_catch(resolver: Resolver, patterns: list[Array]) -> int:

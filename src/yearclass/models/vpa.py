@@ -43,7 +43,7 @@ class VPA(Stepped, frozen=True, kw_only=True, tag="vpa"):
         With "estimate", the years in which a new α begins.
     shrinkage_sd
         The log SD of a prior that holds the last year's selectivity near that of the three years before, or "none".
-        "auto" is 0.5 if a survey's zeros are fitted as counts, and otherwise none.
+        "auto" is 0.5 if a survey has zeros that are fitted, as counts or among its shares, and otherwise none.
     plus_group
         Whether the last age is one; the default is the stock's word.
     uncaught_ages

@@ -160,6 +160,7 @@ def _vpa(parts: Components) -> dict[str, Any]:
         "alpha_breaks": parts.breaks[:1] if alpha == "alpha_breaks" else (),
         "oldest_f_ages": (oldest - 2, oldest - 1),
         "oldest_f_weights": choose(None, (1.0, 3.0)),
+        "shrinkage_sd": choose("none", 0.4),
     }
 
 

@@ -89,6 +89,8 @@ def _old_defaults(settings: Settings, stock: Stock) -> Settings:
         found["minimum_sd"] = 0.001
     elif is_first_release:
         found["minimum_sd"] = 0.05
+    if kind == "vpa":
+        found["shrinkage_sd"] = "none"
     if kind != "production":
         found["uncaught_ages"] = "tied"
         if stock.ages.size and stock.fbar_ages is None and "fbar_ages" not in stock.settings:
