@@ -14,7 +14,7 @@ from . import wham
 from .peers.compositions import run_tmb
 from .peers.problem import PeerMissingError
 from .sizes import in_new_process
-from .timing import SHARED_DATA, show
+from .timing import SHARED_DATA, keep, show
 
 CASES = SHARED_DATA / "wham"
 
@@ -40,6 +40,7 @@ def against_peers(case):
     np.testing.assert_allclose(peer["objective"], fit.objective, atol=1e-3)
     np.testing.assert_allclose(np.concatenate(list(errors.values())), peer["log_errors"], rtol=0.01)
     show("  against a template", ours, peer["seconds"], "TMB", 50)
+    keep(case, ours, peer["seconds"])
 
 
 def run():

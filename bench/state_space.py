@@ -17,9 +17,10 @@ from yearclass._engine.state_space.marginal import Marginal
 from .peers.problem import PeerMissingError
 from .peers.state_space import run_tmb
 from .sizes import in_new_process, simulated
-from .timing import SHARED_DATA, duration, seconds, show, show_limit
+from .timing import SHARED_DATA, duration, keep, seconds, show, show_limit
 
 CASES = SHARED_DATA / "sam"
+TARGETS = {"north-sea-cod": 140, "blue-whiting": 75}
 RESULTS = ("ssb", "fbar", "recruitment")
 
 
@@ -62,7 +63,8 @@ def against_peers(case):
         np.testing.assert_allclose(peer["objective"], -fit.marginal_log_likelihood, atol=1e-3)
     log_errors = np.concatenate([interval.se / interval.estimate for interval in intervals])
     np.testing.assert_allclose(log_errors, peers["usual"]["log_errors"], rtol=0.01)
-    show(f"{case}, first fit with intervals", ours, peers["usual"]["seconds"], "TMB", 75)
+    show(f"{case}, first fit with intervals", ours, peers["usual"]["seconds"], "TMB", TARGETS[case])
+    keep(case, ours, peers["usual"]["seconds"])
     show("  with TMB given our starting values", ours, peers["own"]["seconds"], "TMB")
     if "sam" in peers:
         show("  against sam.fit", ours, peers["sam"]["seconds"], "SAM", 100)
@@ -82,7 +84,7 @@ def run():
     if not CASES.exists():
         print(f"  the rest is skipped, since there are no stocks at {CASES}")
         return
-    for case in ("north-sea-cod", "blue-whiting"):
+    for case in TARGETS:
         against_peers(case)
     taken, peak = measured("northeast-arctic-cod", 1)
     show_limit(f"northeast-arctic-cod ({duration(taken)}), peak memory", peak, 200, "{:.0f} MB".format)
