@@ -103,16 +103,21 @@ static void band_inverse(const double *factor, const int *ends, double *out, ptr
     }
 }
 
-INLINE void product_step(yearclass_product item, COLUMNS) {
+INLINE void product_step(yearclass_product item, int factors, COLUMNS) {
     UNROLLED for (int j = 0; j < vectors; j++) {
-        vector left = item.scale * LOAD(item.a, j), right = LOAD(item.b, j) * LOAD(item.c, j);
+        vector left = broadcast(item.scale), right = LOAD(item.a, j);
+        if (factors > 1) left *= LOAD(item.b, j);
+        if (factors > 2) right *= LOAD(item.c, j);
         STORE(item.out, j, multiply_add(left, right, LOAD(item.out, j)));
     }
 }
 
+/* The loads set the pace, so an item's `c`, or both `b` and `c`, may be NULL for 1. */
 static void add_products(const yearclass_product *items, ptrdiff_t count) {
     for (ptrdiff_t k = 0; k < count; k++) {
         yearclass_product item = items[k];
-        ACROSS_COLUMNS(item.n, 4, product_step, item);
+        if (item.c) ACROSS_COLUMNS(item.n, 4, product_step, item, 3);
+        else if (item.b) ACROSS_COLUMNS(item.n, 4, product_step, item, 2);
+        else ACROSS_COLUMNS(item.n, 4, product_step, item, 1);
     }
 }

@@ -19,7 +19,7 @@ cdef class Information:
     cdef Network network
     cdef Indices keys, changes_weights, firsts, starts
     cdef Py_ssize_t cells, width
-    cdef Buffer unit, products, score, weighted, columns, panel, upper
+    cdef Buffer products, score, weighted, columns, panel, upper
 
     def __init__(self, Hessian hessian not None, keys):
         self.hessian, self.density, self.network = hessian, hessian.density, hessian.network
@@ -28,7 +28,7 @@ cdef class Information:
         self.keys, self.changes_weights = Indices(keys), Indices(len(keys))
         self.firsts, self.starts = Indices(len(keys)), Indices(len(keys) + 1)
         self.cells, self.width = self.density.present.memory.size, padded(len(keys))
-        self.unit, self.products = Buffer(self.network.parameters), Buffer(self.network.parameters)
+        self.products = Buffer(self.network.parameters)
         self.score, self.weighted, self.columns = Buffer(self.cells), Buffer(self.cells), Buffer(len(keys) * self.cells)
         self.panel, self.upper = Buffer(hessian.band.size * self.width), Buffer(self.width * self.width)
 
@@ -71,13 +71,12 @@ cdef class Information:
         """Make the residuals' change the z of keys[number], and keep its second part."""
         cdef Py_ssize_t i, key = self.keys.at[number], stride = self.network.change.stride, first = 0, count = 0
         cdef double* column = self.columns.at + self.starts.at[number]
-        self.network.change.clear()
-        self.unit.at[key] = 1
-        self.network.scatter(self.unit.at, self.network.change)
-        self.unit.at[key] = 0
-        self.network.tangent()
+        self.network.tangent_along(key)
         self.changes_weights.at[number] = self.density.covariance_slope(key, self.score.at, column)
-        for i in range(self.density.count if self.changes_weights.at[number] else 0):
+        self.starts.at[number + 1] = self.starts.at[number]
+        if not self.changes_weights.at[number]:
+            return
+        for i in range(self.density.count):
             if not cpu.within(column + i * stride, 0, 0, stride):
                 cpu.add_scaled(1, column + i * stride, row(self.network.change, self.density.residuals.at[i]), stride)
                 if not count:

@@ -145,7 +145,9 @@ cdef class Laplace:
         cdef bint reuse = self.factored, exact, bold = True
         cdef int above = 0, drifts = 0
         memset(self.step, 0, self.size * sizeof(double))
-        for _ in range(MOST_STEPS if self.go_to(self.kept, 0, INFINITY) else 0):
+        if not self.go_to(self.kept, 0, INFINITY):
+            return False
+        for _ in range(MOST_STEPS):
             if self.must_stop():
                 return False
             above = above + 1 if self.joint > lowest else 0
@@ -170,7 +172,8 @@ cdef class Laplace:
                 return exact
             else:
                 gain, length = -cpu.dot(self.slope, self.step, self.size), min(1, LONGEST_STEP / largest)
-                drifts += largest > 0.5 and gain < 1e-3
+                if largest > 0.5 and gain < 1e-3:
+                    drifts += 1
                 if drifts > PATIENCE:  # J levels off as some state goes to infinity
                     return False
                 while not self.go_to(self.x, length, INFINITY if bold and largest < 1 else max(lowest, self.joint)):
@@ -348,8 +351,8 @@ cdef class Laplace:
         cdef double[:, :, ::1] blocks = zeros((years, states, states))
         for year in range(years):
             for i in range(states):
-                for j in range(states if position[i * years + year] >= 0 else 0):
-                    if position[j * years + year] >= 0:
+                for j in range(states):
+                    if position[i * years + year] >= 0 and position[j * years + year] >= 0:
                         blocks[year, i, j] = self.band.inverse.at[
                             position[i * years + year] * self.band.stride + position[j * years + year]
                         ]
@@ -388,7 +391,9 @@ cdef double add_penalty(Laplace laplace, double weight) noexcept nogil:
     """The sum of the penalty. Adds `weight` to its adjoint."""
     cdef Py_ssize_t year
     cdef double total = 0
-    for year in range(laplace.network.years if laplace.penalty >= 0 else 0):
+    if laplace.penalty < 0:
+        return 0
+    for year in range(laplace.network.years):
         total += row(laplace.network.value, laplace.penalty)[year]
         row(laplace.network.adjoint, laplace.penalty)[year] += weight
     return total

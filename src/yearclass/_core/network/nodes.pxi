@@ -45,7 +45,7 @@ cdef class Network:
     cdef Py_ssize_t functions, fixed_functions, fixed_sums, state_reverses
     cdef list links
     cdef Series value, change, adjoint, first, second, third, constant, offset, factors, weights
-    cdef Indices kinds, inputs, partners, outputs, sums_before, term_nodes, keys, same_keys
+    cdef Indices kinds, inputs, partners, outputs, sums_before, term_nodes, keys, same_keys, first_tangents
     cdef Products sums, tangents, reverse_pass
 
     def __init__(self, Py_ssize_t states, Py_ssize_t parameters, constants, list links, term_nodes, keys, weights):
@@ -113,8 +113,11 @@ cdef class Network:
                 pass_on(self.sums, self.value, link)
         self.kinds, self.inputs, self.outputs = Indices(kinds), Indices(inputs), Indices(outputs)
         self.partners, self.sums_before = Indices(partners), Indices(sums_before)
+        first_tangents = {}  # of each node, the first that reads it
         for link in self.links:
+            first_tangents.setdefault(link.source, self.tangents.count)
             pass_on(self.tangents, self.change, link)
+        self.first_tangents = Indices([first_tangents.get(source, self.tangents.count) for source in range(self.nodes)])
         for link in reversed(self.links):
             self.reverse_pass.add(
                 link.lag, row(self.adjoint, link.source) - link.lag, link.scale, link.factor,
@@ -177,6 +180,22 @@ cdef class Network:
     cdef void tangent(self) noexcept nogil:
         """Carry what is in `change` on to the later nodes."""
         self.tangents.run()
+
+    cdef void tangent_along(self, Py_ssize_t key) noexcept nogil:
+        """Make `change` the derivatives in θ[key]. Most parameters are in a few late nodes, which few links read."""
+        cdef Py_ssize_t entry, year, first = self.tangents.count
+        cdef const int* keys = self.keys.at
+        cdef double* node
+        self.change.clear()
+        for entry in range(self.term_nodes.size):
+            if keys[0] == key or not self.same_keys.at[entry]:
+                node = row(self.change, self.term_nodes.at[entry])
+                for year in range(self.years):
+                    if keys[year] == key:
+                        node[year] += row(self.weights, entry)[year]
+                        first = min(first, self.first_tangents.at[self.term_nodes.at[entry]])
+            keys += self.years
+        self.tangents.run_part(first, self.tangents.count)
 
     cdef void reverse(self) noexcept nogil:
         """Carry what is in `adjoint` back to the states."""

@@ -61,9 +61,13 @@ cdef class Products:
             self.items, self.room = item, 2 * self.room + 64
         item = self.items + self.count
         item.out, item.scale, item.n = out + first, scale, self.years - first if first else padded(self.years)
+        if not b:  # the kernel wants the factors of 1 last
+            b, c = c, NULL
+        if not a:
+            a, b, c = b, c, NULL
         item.a = a + first if a else self.ones.at
-        item.b = b + first if b else self.ones.at
-        item.c = c + first if c else self.ones.at
+        item.b = b + first if b else NULL
+        item.c = c + first if c else NULL
         self.count += 1
         return 0
 

@@ -27,7 +27,7 @@ cdef class Curvature:
             self.starts.at[number + 1] = self.starts.at[number] + count
             for rank in range(self.starts.at[number], self.starts.at[number + 1]):
                 self.ranks.at[self.order.at[rank]], self.group_at.at[rank] = rank, number
-                self.row_at.at[rank + 1] = self.row_at.at[rank] + self.shared + count * (number < self.groups)
+                self.row_at.at[rank + 1] = self.row_at.at[rank] + self.shared + (count if number < self.groups else 0)
         self.cells = self.row_at.at[size]
         self.memory = Buffer(2 * self.cells + size)
         self.matrix, self.factor = self.memory.at, self.memory.at + self.cells
@@ -80,7 +80,9 @@ cdef class Curvature:
             for other in range(self.starts.at[group], self.starts.at[group + 1]):
                 slope = change[self.order.at[other]] * scale
                 self.matrix[own(self, min(rank, other)) + max(rank, other)] += slope if rank == other else slope / 2
-            for other in range(first_shared if group == self.groups else 0):
+            if group < self.groups:
+                continue
+            for other in range(first_shared):
                 self.matrix[border(self, other) + rank - first_shared] = change[self.order.at[other]] * scale
 
     cdef bint factor_group(self, Py_ssize_t group, double ridge, double relative) noexcept nogil:

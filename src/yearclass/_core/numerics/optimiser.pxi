@@ -141,7 +141,9 @@ cdef class Minimiser:
     cdef Py_ssize_t hold(self, const double* move, double sign, Py_ssize_t count) noexcept nogil:
         """Add to the `count` held parameters those on a bound that sign × move would take outside it."""
         cdef Py_ssize_t i, k
-        for k in range(self.bounded.size if self.touching else 0):
+        if not self.touching:
+            return count
+        for k in range(self.bounded.size):
             i = self.bounded.at[k]
             if (self.x[i] <= self.lower[i] and sign * move[i] < 0) or (
                 self.x[i] >= self.upper[i] and sign * move[i] > 0
