@@ -1,6 +1,7 @@
 """The compiled state-space model, on structures written by hand."""
 
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -181,7 +182,7 @@ def test_a_search_that_fails_is_made_again_from_the_data():
     assert found.outcome == "converged" and found.objective == pytest.approx(marginal.fit().objective, abs=1e-6)
 
 
-def test_only_cohorts_without_a_mode_get_a_prior():
+def test_only_cohorts_without_a_mode_get_a_prior(monkeypatch):
     given = structure()
     assert Marginal(given).prior_ages == ()
     fleets = []
@@ -191,6 +192,9 @@ def test_only_cohorts_without_a_mode_get_a_prior():
         values[1:3, -1] -= 2  # too few for even the age below to have left
         fleets.append(replace(fleet, observations=replace(fleet.observations, log_values=values)))
     marginal = Marginal(replace(given, fleets=tuple(fleets), surveys=()))
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # which must not leave it half decided
+        patch.setattr(Marginal, "_search", Mock(side_effect=KeyboardInterrupt))
+        marginal.fit()
     assert marginal.prior_ages == (AGES - 1,) and np.isfinite(marginal.evaluate(TRUTH).objective)
 
 

@@ -86,12 +86,18 @@ class Marginal:
 
     def _decide(self) -> None:
         """Whether a flat prior will do: by the data alone, so that the objective is the same whatever its first use."""
-        decided, self._decided = self._decided, True
-        if decided or not self._unseen or (flat := self._search(*self._from_data()).outcome) == "converged":
+        if self._decided or not self._unseen:
             return
-        self._compile(self._unseen)
-        if flat != "not_finite" and self.fit().outcome != "converged":  # the trouble lies elsewhere
+        self._decided = True
+        try:
+            if (flat := self._search(*self._from_data()).outcome) != "converged":
+                self._compile(self._unseen)
+                if flat != "not_finite" and self.fit().outcome != "converged":  # the trouble lies elsewhere
+                    self._compile(())
+        except BaseException:  # after Ctrl-C, the next use decides afresh
+            self._decided = False
             self._compile(())
+            raise
 
     def _compile(self, prior_ages: tuple[int, ...]) -> None:
         self._prior_ages, given = prior_ages, self.structure.parameters
