@@ -113,13 +113,13 @@ class Joint:
         self.laplace = Laplace(self.density, table.exists.view(np.uint8), penalty, normaliser)
         self._errors = [node for fitted in self.series.values() for node in fitted.errors]
         self._unobserved = formulas.constants(self._errors)
+        self._lognormal = np.hstack([fitted.lognormal for fitted in self.series.values()])
         self.observe(structure)
 
     def observe(self, structure: Structure) -> None:
         """Take the observed values of a structure that differs in nothing else, not even in its gaps or its counts."""
         values = self._formulas.extended(np.hstack([one.observations.log_values for one in all_series(structure)]), 0.0)
-        lognormal = np.hstack([fitted.lognormal for fitted in self.series.values()])
-        self._observed = self._unobserved + np.where(lognormal, values, 0.0).T
+        self._observed = self._unobserved + np.where(self._lognormal, values, 0.0).T
         self._set_observed(self.density, ALL_YEARS)
 
     def window(self, years: slice, boundary: int) -> tuple[JointDensity, Laplace]:

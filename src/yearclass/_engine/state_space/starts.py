@@ -54,7 +54,7 @@ class Limits:
             table[keys] = setting
         self.start, lower, upper = table[:-1].T
         is_sd, is_variance = lower == LEAST_LOG_SD, (table[:-1] == YEAR_VARIANCE).all(axis=1)
-        self.scale = np.select([is_sd, is_variance], [Scale.LOG_SD, Scale.VARIANCE], Scale.PLAIN)
+        self.scale = np.where(is_sd, Scale.LOG_SD, np.where(is_variance, Scale.VARIANCE, Scale.PLAIN))
         self.lower: Array = np.where(np.isfinite(given.lower), given.lower, np.minimum(lower, given.upper))
         self.upper: Array = np.where(np.isfinite(given.upper), given.upper, np.maximum(upper, given.lower))
 

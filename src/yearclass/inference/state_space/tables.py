@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from math import prod
 from threading import Lock
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 
 from yearclass._engine.state_space import records
 from yearclass._engine.state_space.fishing import from_parts
-from yearclass._engine.state_space.records import NONE, Array
+from yearclass._engine.state_space.records import NONE, Array, Keys
 from yearclass._engine.state_space.states import all_series
 from yearclass._engine.state_space.structure.build import Built
 from yearclass._engine.state_space.structure.processes import YEARS_OF_WEIGHTS_AHEAD
@@ -142,11 +142,12 @@ class StateTables:
 
     @cached_property
     def recipes(self) -> dict[str, Recipe]:
+        """None refers to `self`, so that a finished fit is freed at once and not by the garbage collector."""
         structure, stock = self.structure, self.stock
         january = stock.january_weight
         found = {
             "numbers": Recipe(BOTH, ("numbers",)),
-            "next_numbers": Recipe(AGE, ("numbers", "f", "m"), self._survivors),
+            "next_numbers": Recipe(AGE, ("numbers", "f", "m"), partial(_survivors, structure)),
             "fishing_mortality": Recipe(BOTH, ("f",)),
             "natural_mortality": Recipe(BOTH, ("m",)),
             "abundance": Recipe(YEAR, ("numbers",), lambda numbers: numbers.sum(axis=2)),
@@ -175,7 +176,9 @@ class StateTables:
         for survey in structure.surveys:
             found |= {} if survey.summed else self._of_survey(survey)
         by_fleet = tuple(f"f:{fleet.name}" for fleet in structure.fleets)
-        found["fishing_covariance"] = Recipe(("age", "age"), (VALUES, *by_fleet), self._fishing_covariance)
+        found["fishing_covariance"] = Recipe(
+            ("age", "age"), (VALUES, *by_fleet), partial(_fishing_covariance, structure)
+        )
         if structure.covariate:
             found["covariate_effect"] = Recipe(YEAR, ("covariate_effect",), np.exp)
         return found | self._of_recruitment()
@@ -184,21 +187,6 @@ class StateTables:
     def headlines(self) -> tuple[str, ...]:
         """The main results. They share one small network, for their values and their slopes."""
         return tuple(name for name in HEADLINES if name in self.recipes and self.recipes[name].function is None)
-
-    def _fishing_covariance(self, values: Array, *by_fleet: Array) -> Array:
-        """Of the next step in log F at each age: the fleets' own, by their shares of the last year's F."""
-        whole = np.sum(by_fleet, axis=0)[:, -1]
-        found = np.zeros((*whole.shape, whole.shape[1]))
-        for fleet, fishing in zip(self.structure.fleets, by_fleet, strict=True):
-            if fleet.level:
-                continue
-            shares = np.where(whole > 0, fishing[:, -1] / whole, 0.0)
-            own = step_covariance(fleet, values)
-            if fleet.separable_steps:
-                own = from_parts(own.shape[1]) @ own @ from_parts(own.shape[1]).T
-            own = own[:, fleet.states][:, :, fleet.states]
-            found += own * shares[:, None] * shares[..., None]
-        return found
 
     def _of_recruitment(self) -> dict[str, Recipe]:
         """The median curve as a S exp(-b S), a S / (1 + b S) or a min(S, b)."""
@@ -216,23 +204,21 @@ class StateTables:
             f"{kind}_b": Recipe((), source, lambda curve: np.exp(curve[:, -1, 1])),
         }
 
-    def _survivors(self, numbers: Array, fishing: Array, natural: Array) -> Array:
-        """Those expected at the start of the year after the last, without recruits."""
-        alive = numbers[:, -1] * np.exp(-fishing[:, -1] - natural[:, -1])
-        ageing = np.eye(alive.shape[1], k=1)
-        ageing[-1, -1] = self.structure.plus_group
-        return alive @ ageing
-
     def _of_fleet(self, fleet: records.Fleet) -> dict[str, Recipe]:
         """The level of fishing of a walk is its mean F, over the ages of that if it fishes any of them."""
         name, fished, (first, last) = fleet.name, fleet.fished, self.structure.fbar_ages
-        inside = (np.arange(len(fished)) >= first) & (np.arange(len(fished)) <= last)
-        counted = inside if (inside & fished).any() else fished
-        shares, source = counted / counted.sum(), (f"f:{name}",)
+        counted = [age for age, is_fished in enumerate(fished.tolist()) if is_fished]
+        if any(first <= age <= last for age in counted):
+            counted = list(range(first, last + 1))
+        source = (f"f:{name}",)
+
+        def level(f: Array) -> Array:
+            return f[..., counted].mean(axis=-1)
+
         found = {
-            f"fishing:{name}": Recipe(YEAR, source, lambda f: f @ shares),
+            f"fishing:{name}": Recipe(YEAR, source, level),
             f"pressure:{name}": Recipe(BOTH, source),
-            f"selectivity:{name}": Recipe(BOTH, source, lambda f: np.where(f > 0, f / (f @ shares)[..., None], 0.0)),
+            f"selectivity:{name}": Recipe(BOTH, source, lambda f: np.where(f > 0, f / level(f)[..., None], 0.0)),
             f"catch:{name}": Recipe(BOTH, (f"catch_at_age:{name}",)),
         }
         if fleet.level:
@@ -244,14 +230,17 @@ class StateTables:
 
     def _of_survey(self, survey: records.Survey) -> dict[str, Recipe]:
         """Catchability is that of the last column, and selectivity is relative to it."""
-        name, given = survey.name, self.selectivity[survey.name]
+        name, given, years = survey.name, self.selectivity[survey.name], len(self.stock.years)
         count = self.observations[name].log_values.shape[1]
-        keys, first_ages = survey.log_catchability[:count], survey.observations.first_ages[:count]
-        column = (np.searchsorted(first_ages, np.arange(len(given)), side="right") - 1).clip(min=0)
+
+        def by_age(keys: Keys) -> Keys:
+            first_ages = survey.observations.first_ages[:count]
+            return keys[(np.searchsorted(first_ages, np.arange(len(given)), side="right") - 1).clip(min=0)]
 
         def selectivity(values: Array) -> Array:
-            pattern = given * np.exp(values[:, keys[column]] - values[:, keys[-1:]])
-            return np.repeat(pattern[:, None], len(self.stock.years), axis=1)
+            keys = survey.log_catchability[:count]
+            pattern = given * np.exp(values[:, by_age(keys)] - values[:, keys[-1:]])
+            return np.repeat(pattern[:, None], years, axis=1)
 
         found = {
             f"catchability:{name}": Recipe(YEAR, (f"catchability:{name}",), lambda table: table[..., count - 1]),
@@ -264,7 +253,7 @@ class StateTables:
                 YEAR, ("spawning_shares",), lambda table: np.where(shares.years, table[..., view.component], np.nan)
             )
         if survey.log_power is not None:
-            powers = survey.log_power[column]
+            powers = by_age(survey.log_power)
             found[f"power:{name}"] = Recipe(
                 AGE, (VALUES,), lambda values: np.exp(np.where(powers == NONE, 0.0, values[:, powers]))
             )
@@ -294,6 +283,30 @@ class TablesAt(Mapping[str, Array]):
 
     def __len__(self) -> int:
         return len(self._tables.recipes)
+
+
+def _fishing_covariance(structure: records.Structure, values: Array, *by_fleet: Array) -> Array:
+    """Of the next step in log F at each age: the fleets' own, by their shares of the last year's F."""
+    whole = np.sum(by_fleet, axis=0)[:, -1]
+    found = np.zeros((*whole.shape, whole.shape[1]))
+    for fleet, fishing in zip(structure.fleets, by_fleet, strict=True):
+        if fleet.level:
+            continue
+        shares = np.where(whole > 0, fishing[:, -1] / whole, 0.0)
+        own = step_covariance(fleet, values)
+        if fleet.separable_steps:
+            own = from_parts(own.shape[1]) @ own @ from_parts(own.shape[1]).T
+        own = own[:, fleet.states][:, :, fleet.states]
+        found += own * shares[:, None] * shares[..., None]
+    return found
+
+
+def _survivors(structure: records.Structure, numbers: Array, fishing: Array, natural: Array) -> Array:
+    """Those expected at the start of the year after the last, without recruits."""
+    alive = numbers[:, -1] * np.exp(-fishing[:, -1] - natural[:, -1])
+    ageing = np.eye(alive.shape[1], k=1)
+    ageing[-1, -1] = structure.plus_group
+    return alive @ ageing
 
 
 def _through(recipe: Recipe, known: Mapping[str, Slopes]) -> Slopes:

@@ -296,6 +296,7 @@ def refitted(model: Model | None, stock: Stock, starts: list[Fit | None], positi
         decision.max_gradient[position] = fit.solution.search_result.max_gradient
         if fit.converged:
             starts[position] = fit
+            fit.solution.pass_on_curvature()
             break
     return fit
 

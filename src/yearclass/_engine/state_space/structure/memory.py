@@ -1,6 +1,6 @@
 """One structure serves all stocks that differ only in their positive observations, as those of a simulation do."""
 
-from dataclasses import replace
+from copy import copy
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from yearclass.data import Stock
 from yearclass.data.series import OBSERVATIONS
 
 _Series = TypeVar("_Series", Fleet, Survey)
+_Record = TypeVar("_Record")
 NUMBERS_A_CELL = 40  # of the band of the Hessian: about what a compiled network and its working memory hold
 
 
@@ -39,14 +40,21 @@ def built_for(resolved: Resolved) -> Built:
             values = values[:, built.pooling[record.name].sources]
         with np.errstate(divide="ignore"):  # a count of 0
             logs = np.log(np.where(np.isnan(old), np.nan, values))
-        return replace(record, observations=replace(record.observations, log_values=logs))
+        return _with(record, observations=_with(record.observations, log_values=logs))
 
-    structure = replace(
+    structure = _with(
         built.structure,
         fleets=tuple(observing(fleet) for fleet in built.structure.fleets),
         surveys=tuple(observing(survey) for survey in built.structure.surveys),
     )
-    return replace(built, structure=structure)
+    return _with(built, structure=structure)
+
+
+def _with(record: _Record, **changes: object) -> _Record:
+    """As `dataclasses.replace`, which is several times as slow for records of so many fields."""
+    changed = copy(record)
+    vars(changed).update(changes)
+    return changed
 
 
 def _made(spec: Spec, stock: Stock) -> _Kept:
