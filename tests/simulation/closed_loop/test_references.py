@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import yearclass as yc
-from tests.simulation.closed_loop.stocks import CALM, fitted, paths, run
+from tests.simulation.closed_loop.stocks import CALM, fitted, paths, run, with_survey_year
 from yearclass.advice.curve import Curve
 from yearclass.advice.from_fit import assessment_of
 from yearclass.simulation.closed_loop.truth import Noise
@@ -51,6 +51,17 @@ def test_perfect_knowledge_keeps_to_the_rule_whatever_the_noise(kind):
     found = paths(yc.Procedure(rule, "perfect"), 20, kind=kind)
     assert (found["ssb"] < rule.trigger).any() and (found["ssb"] > rule.trigger).any()
     np.testing.assert_allclose(found["fbar"][:, 1:], rule.at(found["ssb"][:, 1:]), rtol=1e-6)
+
+
+@pytest.mark.parametrize("stock", [yc.example(), with_survey_year(yc.example())], ids=["catch last", "survey last"])
+def test_procedures_without_data_follow_deviations_that_go_on(stock):
+    survival, rule = yc.Survival(sd=0.05, year_correlation=0.9, age_correlation=0.8), yc.Rule(0.3)
+    fit = yc.StateSpace(recruitment=yc.AR1(), survival=survival, bias_correction=["process"]).fit(stock)
+    np.testing.assert_allclose(paths(yc.Procedure(rule, "perfect"), 3, fit=fit)["fbar"][:, 1:], 0.3, rtol=1e-6)
+    truth = CALM | {"survival_noise": "fitted"}
+    found = paths(yc.Procedure(rule, yc.Shortcut(sd=0)), 100, fit=fit, years=8, truth=truth)
+    errors = np.log(found["perceived_ssb"] / found["ssb"]).std(axis=0)
+    assert errors[8] == pytest.approx(errors[1], rel=0.3)  # in the first year the deviations are the fit's own
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -18,6 +18,7 @@ from yearclass.data_limited.category_3.rules import Category3
 from yearclass.exceptions import InputError
 from yearclass.inference.draws import autocorrelated
 from yearclass.inference.fit import Fit, Model
+from yearclass.inference.persistence import Persistence
 from yearclass.models.choice import choose
 from yearclass.models.search import was_searched
 from yearclass.simulation.closed_loop.category_3 import Category3Inputs
@@ -121,7 +122,7 @@ class PerfectManager(Manager):
             fleets=(FleetHistory("all", fishing, replicates.catch_weight[:, rows]),),
             last_catch_year=int(self.world.years[row]),
             **{name: table[:, rows] for name, table in replicates.biology.items()},
-            **{"curve": None, "origin": None, "unseen_recruits": 0, "later": {}},
+            **{"curve": None, "origin": None, "unseen_recruits": 0, "later": {}, "persistence": None},
         )
         self.apply_rule(decision, slice(None), seen, row)
 
@@ -151,6 +152,15 @@ class ShortcutManager(Manager):
         self.curve = state.curve and state.curve._replace(
             values={name: np.full(len(normals), value) for name, value in state.curve.values.items()}
         )
+        self.persistence = self._persistence(len(normals))
+
+    def _persistence(self, count: int) -> Persistence | None:
+        """The fit's, with the true deviations in survival. Its recruits' are from a curve that the true stock lacks."""
+        fitted, replicates = self.world.state.persistence, self.population.replicates
+        if fitted is None:
+            return None
+        own = fitted._replace(carries_recruits=False, median_recruits=None, covariate=None, covariate_process=None)
+        return Persistence.stacked([own] * count)._replace(deviations=replicates.survival_deviations())
 
     def decide(self, row: int, decision: Decision) -> None:
         world, population, state = self.world, self.population, self.world.state
@@ -176,6 +186,7 @@ class ShortcutManager(Manager):
             unseen_recruits=world.known - world.seen,
             later={year: known for year, known in world.later_data(state).items() if year > world.years[rows - 1]},
             curve=self.curve,
+            persistence=self.persistence,
             origin=None,
             **{name: biology.get(name) for name in BIOLOGY},
         )

@@ -89,6 +89,16 @@ class Replicates:
         self.survival = self._survival()
         self.unreported = world.unreported
 
+    def survival_deviations(self) -> Array:
+        """Log N less its expectation in every year, for a fit whose deviations go on. The recruits' are not used."""
+        carried, now, known = self.past.persistence, self.world.now, self.world.known
+        assert carried is not None
+        deviations = np.zeros(self.shape)
+        if self.survival is not None:
+            deviations[:, now:] = np.log(self.survival) + carried.bias[:, None]
+        deviations[:, :known] = carried.deviations[:, :known]
+        return deviations
+
     def _draw_biology(self) -> None:
         world, past = self.world, self.past
         drawn = world.biology_rows[self.noise.choices("biology", world.horizon + 1, len(world.biology_rows))]
