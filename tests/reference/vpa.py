@@ -43,7 +43,7 @@ def _cohorts(run, catch, natural, oldest):
         mean = np.average(fishing[row, first : last + 1], weights=run.model.oldest_f_weights)
         for age in range(oldest, ages):
             from_fishing(row, age, _alpha(run, run.years[row]) * mean)
-    if run.model.shrinkage_sd != "none":
+    if isinstance(run.model.shrinkage_sd, float):
         _shrink(run, fishing, [age for age in estimated if catch[-4:, age].all()], run.model.shrinkage_sd)
     return numbers, fishing
 
