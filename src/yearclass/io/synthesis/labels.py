@@ -163,7 +163,10 @@ _ANY = re.compile("|".join(f"(?P<n{at}>{pattern})" for at, pattern in enumerate(
 def labelled_as(comment: str, expected: str) -> str | None:
     """The field that a comment names, if it names one. That is the `expected` one wherever it can be."""
     text = comment.strip("#_ \t")
-    if expected in _LABELS and re.match(_LABELS[expected], text, re.IGNORECASE):
-        return expected
     found = _ANY.match(text)
-    return _NAMES[int(found.lastgroup[1:])] if found and found.lastgroup else None
+    if not (found and found.lastgroup):
+        return None
+    name = _NAMES[int(found.lastgroup[1:])]
+    if name != expected and expected in _LABELS and re.match(_LABELS[expected], text, re.IGNORECASE):
+        return expected
+    return name
