@@ -25,13 +25,13 @@ PARTS = {
 }
 
 
-def assert_series_match(fit, stored, names=("ssb", "recruitment", "fbar")):
-    """To the six digits that are stored, and standard errors to 0.1%. F may be stored relative to a benchmark."""
+def assert_series_match(fit, stored, tolerance=1e-4):
+    """Standard errors to 0.1%. F may be stored relative to a benchmark."""
     for name, label in (("ssb", "SSB"), ("recruitment", "Recr"), ("fbar", "F")):
-        if name in names and not (name == "fbar" and fit.model.reporting.fishing_relative_to):
+        if not (name == "fbar" and fit.model.reporting.fishing_relative_to):
             rows = [row for row, year in enumerate(fit.years) if stored.get(f"{label}_{year}", (0, 0))[1] > 0]
             values, errors = np.array([stored[f"{label}_{year}"] for year in fit.years[rows]]).T
-            assert_allclose(fit.interval(name).estimate[rows], values, rtol=1e-4, err_msg=name)
+            assert_allclose(fit.interval(name).estimate[rows], values, rtol=tolerance, err_msg=name)
             assert_allclose(fit.interval(name).se[rows], errors, rtol=1e-3, err_msg=name)
 
 
@@ -66,6 +66,8 @@ def test_f_near_its_ceiling_gives_several_optima_and_the_fit_is_no_higher_than_t
     assert fit.converged
     assert fit.objective < case.objective + 1e-4
     assert any("several optima" in note for note in fit.notes)
+    problem = case.folder.model(from_par=True).problem(case.stock)
+    assert_series_match(problem.fit(problem.start), case.stored)
 
 
 def test_a_wrong_scale_does_not_drive_selectivity_from_the_optimum_where_it_starts(real_case):
@@ -106,7 +108,11 @@ def test_a_search_keeps_to_where_the_model_is_defined(real_case):
     assert model.replace(growth=replace(model.growth, form="richards")).fit(case.stock).converged
 
 
-def test_a_stiff_model_has_the_stored_errors(real_case):
-    case = real_case("petrale")
-    problem = case.folder.model(from_par=True).problem(case.stock)
-    assert_series_match(problem.fit(problem.start), case.stored, ["ssb"])
+@pytest.mark.parametrize("name", ["petrale", "sablefish"])
+def test_the_two_largest_models_from_their_own_starts(real_case, name):
+    """Petrale is stiff. Sablefish has another optimum, 9 higher, if all its parameters are freed at once."""
+    case = real_case(name)
+    fit = case.folder.model().fit(case.stock)
+    assert fit.converged
+    assert fit.objective == pytest.approx(case.objective, abs=1e-4)
+    assert_series_match(fit, case.stored, tolerance=1e-3)
