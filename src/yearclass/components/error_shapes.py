@@ -1,6 +1,7 @@
 """What can be said of a state-space model's errors beside their SDs: heavy tails, and correlations that are known."""
 
 from collections.abc import Mapping, Sequence
+from math import log, pi, sqrt
 from typing import Annotated
 
 import msgspec
@@ -14,6 +15,7 @@ from yearclass.exceptions import InputError
 Fraction = Annotated[float, msgspec.Meta(ge=0, le=1)]
 Matrix = tuple[tuple[Number, ...], ...]
 ROUNDING = 1e-6  # in the symmetry and the diagonal of a correlation matrix
+LOG_NORMAL_AT_0, LOG_STUDENT_AT_0 = -0.5 * log(2 * pi), log(2 / (pi * sqrt(3)))  # the two densities of HeavyTails
 
 
 class HeavyTails(Component, frozen=True, tag=snake_case, kw_only=True):

@@ -6,7 +6,7 @@ A fraction is a number, or has one for each place along the last axis.
 import numpy as np
 
 from yearclass._core.program import Array
-from yearclass._engine.state_space.conditional import LOG_NORMAL_AT_0, LOG_STUDENT_AT_0
+from yearclass.components.error_shapes import LOG_NORMAL_AT_0, LOG_STUDENT_AT_0
 
 _GRID = np.sinh(np.linspace(0.0, 14.0, 8001))  # its end has the tail of a normal 8 SDs out, or less
 

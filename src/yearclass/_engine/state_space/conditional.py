@@ -7,7 +7,6 @@ for heavy tails, for correlations that are given by year, and for a covariance t
 from collections.abc import Sequence
 from itertools import accumulate, combinations
 from math import log as log_of
-from math import pi, sqrt
 
 import numpy as np
 
@@ -15,12 +14,11 @@ from yearclass._engine.state_space.formulas import Form, Formulas, exp, log, sof
 from yearclass._engine.state_space.random_effects import Innovation, correlation
 from yearclass._engine.state_space.records import Array, Correlation, Mask
 from yearclass._engine.state_space.terms import Terms
+from yearclass.components.error_shapes import LOG_NORMAL_AT_0, LOG_STUDENT_AT_0
 
 Entry = Form | Array | float
 Matrix = dict[tuple[int, int], Entry]
 """The cells (i, j ≤ i) of a symmetric matrix. One that is left out is 1 on the diagonal, and else 0."""
-
-LOG_NORMAL_AT_0, LOG_STUDENT_AT_0 = -0.5 * log_of(2 * pi), log_of(2 / (pi * sqrt(3)))
 
 
 def correlations(formulas: Formulas, form: Correlation, size: int) -> Matrix:
