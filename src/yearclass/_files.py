@@ -14,6 +14,7 @@ from yearclass._switch import NEW, OLD, READY, STAGE
 from yearclass.exceptions import YearclassError
 
 PATIENCE = 5.0  # seconds without progress, after which the run that holds a folder is taken for dead
+HELD_OPEN = (5, 32)  # Windows' errors on moving a file that a program, such as Excel, has open
 
 
 @contextmanager
@@ -100,7 +101,10 @@ class Transaction:
         try:
             yield
         except OSError as error:
-            raise YearclassError(f"cannot write in {self._folder}: {error.strerror or error}.{more}") from error
+            cause = error.strerror or error
+            if getattr(error, "winerror", None) in HELD_OPEN and os.path.isfile(error.filename or ""):
+                cause = f"{Path(error.filename).name} may be open in another program, which must close it ({cause})"
+            raise YearclassError(f"cannot write in {self._folder}: {cause}.{more}") from error
 
 
 def _to_disk(stream: BinaryIO) -> None:

@@ -117,6 +117,18 @@ def test_an_interrupt_or_a_full_disk_at_any_moment_leaves_one_whole_run(tmp_path
     assert moment > 10
 
 
+@pytest.mark.skipif(os.name != "nt", reason="only Windows locks a file that is open")
+@pytest.mark.parametrize("name", OLD)
+def test_a_file_that_is_open_in_another_program_is_named_and_the_old_run_stays_whole(tmp_path, name):
+    folder = with_old_run(tmp_path)
+    with (tmp_path / name).open("rb"), pytest.raises(yc.YearclassError, match=f": {name} may be open in another"):
+        folder.write(NEW)
+    assert seen(tmp_path) == OLD | MINE
+    folder.write(NEW)
+    assert seen(tmp_path) == NEW | MINE
+
+
+@pytest.mark.skipif(os.name != "posix", reason="most users of Windows cannot make a link")
 def test_a_link_or_a_change_during_the_run_is_not_replaced(tmp_path):
     folder = with_old_run(tmp_path)
     (tmp_path / "b").unlink()
