@@ -1,22 +1,14 @@
 """Fits compositions.cpp in R. Taping, nlminb and sdreport are timed; compiling and starting R are not."""
 
-import json
-import tempfile
-from pathlib import Path
-
 import numpy as np
 
-from .with_tmb import HERE, compiled, rscript
+from .with_tmb import run_template
 
 
 def run_tmb(structure, values, states):
     """The `seconds`, the `objective` and the `log_errors` of SSB, mean F and recruitment in turn, from this start."""
     given = {"data": _data(structure), "start": {"theta": values, "later_log_n": states["log_n"][1:]}}
-    with tempfile.TemporaryDirectory() as scratch:
-        inputs, outputs = Path(scratch, "inputs.json"), Path(scratch, "outputs.json")
-        inputs.write_text(json.dumps(given, default=lambda array: array.tolist()))
-        rscript(HERE / "compositions.R", compiled(HERE / "compositions.cpp"), inputs, outputs)
-        return json.loads(outputs.read_text())
+    return run_template("compositions", given)
 
 
 def _data(structure):

@@ -1,12 +1,8 @@
 """Fits state_space.cpp in R. Taping, nlminb and sdreport are timed; compiling and starting R are not."""
 
-import json
-import tempfile
-from pathlib import Path
-
 import numpy as np
 
-from .with_tmb import HERE, compiled, rscript
+from .with_tmb import run_template
 
 
 def run_tmb(structure, own_start, folder):
@@ -18,11 +14,7 @@ def run_tmb(structure, own_start, folder):
     own = {"theta": values, "log_n": states["log_n"].T, "log_f": states[f"log_f:{fleet.name}"].T}
     usual = {name: np.zeros_like(table) for name, table in own.items()} | {"theta": _usual_start(structure)}
     given = {"data": _data(structure), "starts": {"usual": usual, "own": own}, "folder": str(folder)}
-    with tempfile.TemporaryDirectory() as scratch:
-        inputs, outputs = Path(scratch, "inputs.json"), Path(scratch, "outputs.json")
-        inputs.write_text(json.dumps(given, default=lambda array: array.tolist()))
-        rscript(HERE / "state_space.R", compiled(HERE / "state_space.cpp"), inputs, outputs)
-        return json.loads(outputs.read_text())
+    return run_template("state_space", given)
 
 
 def _usual_start(structure):

@@ -60,6 +60,15 @@ def compiled(template: Path) -> Path:
     return folder / template.stem
 
 
+def run_template(name: str, given: dict[str, Any]) -> Any:
+    """What the script NAME.R finds with the template NAME.cpp. `given` may hold arrays."""
+    with tempfile.TemporaryDirectory() as scratch:
+        inputs, outputs = Path(scratch, "inputs.json"), Path(scratch, "outputs.json")
+        inputs.write_text(json.dumps(given, default=lambda array: array.tolist()))
+        rscript(HERE / f"{name}.R", compiled(HERE / f"{name}.cpp"), inputs, outputs)
+        return json.loads(outputs.read_text())
+
+
 def _for_r(dataset: Dataset) -> dict[str, Any]:
     data = {name: np.asarray(value, float).tolist() for name, value in asdict(dataset).items()}
     start, walk_sd = data.pop("start"), data.pop("walk_sd")
