@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 COMPILED := setup.py pyproject.toml $(wildcard csrc/*) $(shell find src -name "*.pyx" -o -name "*.pxd" -o -name "*.pxi")
 TESTS ?= tests
-NEWEST_PYTHON ?= python3.13
+NEWEST_PYTHON ?= python3.14
 export PATH := $(abspath $(BIN)):$(PATH)
 
 .PHONY: demo test lint docs bench sanitize packages versions platforms
@@ -39,8 +39,9 @@ versions:
 	.ci/versions lowest $(PYTHON) $(TESTS)
 	.ci/versions newest $(NEWEST_PYTHON) $(TESTS)
 
-platforms:
-	.ci/platforms
+platforms: .venv/development
+	.ci/windows
+	.ci/aarch64
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

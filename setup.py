@@ -1,7 +1,8 @@
 """Builds the compiled core.
 
 YEARCLASS_SANITIZE=1 adds bounds checks, AddressSanitizer and UBSan. YEARCLASS_QUICK=1 leaves out optimisation, for
-checks of packaging.
+checks of packaging. YEARCLASS_MINGW=1 builds for Windows with MinGW-w64's GCC, as the wheel does, because MSVC
+cannot compile the vector paths.
 """
 
 import os
@@ -12,13 +13,21 @@ import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
+MINGW = os.environ.get("YEARCLASS_MINGW") == "1"
 SANITIZE = os.environ.get("YEARCLASS_SANITIZE") == "1"
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] if SANITIZE else []
 LEVEL = "-O0" if os.environ.get("YEARCLASS_QUICK") == "1" else "-O3"
 OPTIMISE = ["-O1", "-g1"] if SANITIZE else [LEVEL, "-g0"]
 # Long loops call csrc/, and the compiler's own vector code only slows the short ones that are left.
 FLAGS = ["-fno-math-errno", "-fno-trapping-math", "-fno-tree-vectorize"]
-COMPILE = [] if sys.platform == "win32" else [*OPTIMISE, *FLAGS, *SANITIZERS]
+if MINGW:
+    # GCC does not align Windows' stack for AVX (its bug 54412), so no vector move may count on alignment.
+    COMPILE = [*OPTIMISE, *FLAGS, "-DMS_WIN64=", "-Wa,-muse-unaligned-vector-move"]
+    LINK = ["-static"]  # users have none of GCC's libraries
+elif sys.platform == "win32":
+    COMPILE, LINK = [], []
+else:
+    COMPILE, LINK = [*OPTIMISE, *FLAGS, *SANITIZERS], SANITIZERS
 
 
 def extension(source: Path) -> Extension:
@@ -31,7 +40,7 @@ def extension(source: Path) -> Extension:
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_25_API_VERSION")],
         depends=sorted(path.as_posix() for path in Path("csrc").glob("*.h" if linked else "kernels.h")),
         extra_compile_args=COMPILE,
-        extra_link_args=SANITIZERS,
+        extra_link_args=LINK,
     )
 
 
@@ -51,5 +60,5 @@ setup(
             "binding": False,
         },
     ),
-    options={"build_ext": {"parallel": os.cpu_count()}},
+    options={"build_ext": {"parallel": os.cpu_count(), "compiler": "mingw32" if MINGW else None}},
 )

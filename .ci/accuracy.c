@@ -1,4 +1,4 @@
-/* Holds exp, log and the Cholesky solve against the C library and a known solution, where there is no Python. */
+/* Holds exp, log and the Cholesky solve against the C library and a known solution, for a path that no build here takes. */
 #include <float.h>
 #include <math.h>
 #include <stdio.h>
