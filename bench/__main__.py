@@ -13,7 +13,7 @@ ON_ONE_CORE = (
     *("random_walk", "state_space", "sam_fits", "compositions", "surveys", "advice", "real_stocks", "sizes"),
     *("correlated_errors", "informative_data", "catch_curves", "reading", "stock_synthesis"),
 )
-BENCHMARKS = (*ON_ONE_CORE, "changing_stocks", "report", "closed_loop", "sweep_scaling", "release")
+BENCHMARKS = (*ON_ONE_CORE, "changing_stocks", "closed_loop", "sweep_scaling", "release")
 BY_NAME_ONLY = ("derived_points", "convergence", "defaults", "false_alarms", "other_stocks", "hake_posterior")
 
 os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}  # before NumPy loads

@@ -11,7 +11,7 @@ import tempfile
 import time
 from statistics import geometric_mean
 
-from .timing import SHARED_DATA, show, show_limit
+from .timing import SHARED_DATA, keep, show, show_limit
 
 CASES = SHARED_DATA / "stock-synthesis"
 MODES = {"nohess": "a fit", "hessian": "with standard errors"}
@@ -57,7 +57,7 @@ def run():
     with tempfile.TemporaryDirectory() as bytecode:
         in_a_process("sardine", bytecode)
         found = {name: in_a_process(name, bytecode) for name in dict.fromkeys(row["case"] for row in rows)}
-    ratios, last = {mode: [] for mode in MODES}, None
+    times, last = {mode: [] for mode in MODES}, None
     for row in rows:
         name, mode = row["case"], row["mode"]
         if name != last:
@@ -66,13 +66,12 @@ def run():
             verdict = "met" if own["converged"] and gap <= 0.01 else "MISSED"
             print(f"  {name}: the objective less the stored one is {gap:+z.4f} (at most 0.01: {verdict})")
         seconds = theirs(program, name, mode) if program else float(row["cpu_s"])
-        ratios[mode].append(seconds / found[name][mode])
+        times[mode].append((found[name][mode], seconds))
         show(f"  {MODES[mode]}", found[name][mode], seconds, "ss3", 10 if mode == "hessian" else None)
+    means = {mode: [geometric_mean(side) for side in zip(*pairs, strict=True)] for mode, pairs in times.items()}
     for mode, target in (("nohess", 10), ("hessian", 20)):
-        mean = geometric_mean(ratios[mode])
-        print(
-            f"  geometric mean, {MODES[mode]}: {mean:.1f}× (target {target}: {'met' if mean >= target else 'MISSED'})"
-        )
+        show(f"geometric mean, {MODES[mode]}", *means[mode], "ss3", target)
+    keep("synthesis", *means["hessian"])
     show_limit("the most memory", max(one["peak_mb"] for one in found.values()), 500, "{:.0f} MB".format)
 
 
