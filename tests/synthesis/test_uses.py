@@ -185,6 +185,23 @@ def test_an_index_with_normal_errors_takes_catchability_terms(fit):
     assert_allclose(found.interval("catchability:trawl").estimate[[0, -1]], [1e-3, 2e-3], rtol=1e-3)
 
 
+@pytest.mark.parametrize("units", ["numbers", "biomass", "spawning_biomass"])
+def test_an_index_counts_what_its_surveys_units_say(fit, units):
+    def objective(model, stock):
+        return model.problem(stock).fitter.at(fit.solution.point).objective
+
+    in_units = fit.stock.replace(surveys=[fit.stock["survey"], fit.stock["late"].replace(units=units)])
+    stated = MODEL.replace(indices={"late": forms.Index(measure=units)})
+    assert objective(MODEL.replace(indices={}), in_units) == objective(stated, fit.stock)
+
+
+def test_a_survey_of_one_spawning_component_is_left_out(fit):
+    part = yc.Survey("larvae", total=np.ones(len(YEARS)), units="spawning_component")
+    found = MODEL.fit(fit.stock.replace(surveys=[*fit.stock.surveys, part]))
+    assert found.objective == pytest.approx(fit.objective)
+    assert any("larvae are left out" in note for note in found.notes)
+
+
 def test_a_pickled_fit_is_the_same(fit):
     assert np.array_equal(pickle.loads(pickle.dumps(fit)).ssb, fit.ssb)
 

@@ -44,6 +44,7 @@ from yearclass.exceptions import InputError, unknown_name
 
 _Value = TypeVar("_Value")
 NO_LENGTHS = (10.0, 100.0)  # bins for a model in which nothing depends on length
+MEASURE_OF_UNITS: dict[str, IndexMeasure] = {"numbers": "numbers", "spawning_biomass": "spawning_biomass"}
 SELECTED = ("numbers", "biomass")  # the measures of an index that depend on its selectivity
 
 
@@ -324,7 +325,7 @@ class _Describer:
         )
 
     def _measure(self, name: str) -> IndexMeasure:
-        usual: IndexMeasure = "numbers" if self.stock[name].units == "numbers" else "biomass"
+        usual = MEASURE_OF_UNITS.get(self.stock[name].units, "biomass")
         return self.model.indices.get(name, Index()).measure or usual
 
     def _measured(self, key: str, table: Measurements) -> Measure:
