@@ -21,7 +21,7 @@ class Components:
 
     without_ages = False  # true where the model has none
 
-    def __init__(self, draw: st.DrawFn, stock: Stock, wanted: tuple[Any, ...]) -> None:
+    def __init__(self, draw: st.DrawFn, stock: Stock, wanted: tuple[object, ...]) -> None:
         self.draw, self.stock, self.wanted = draw, stock, wanted
         self.breaks = tuple(stock.years[whole_rows(len(stock.years))[1:]].tolist())
 

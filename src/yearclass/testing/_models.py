@@ -23,7 +23,7 @@ from yearclass.testing._state_space import state_space
 from yearclass.testing._stocks import check_kind
 
 
-def models(stock: Stock, kind: str = "catch_at_age", *, prefer: Iterable[Any] = ()) -> st.SearchStrategy[Model]:
+def models(stock: Stock, kind: str = "catch_at_age", *, prefer: Iterable[object] = ()) -> st.SearchStrategy[Model]:
     """Models that accept a stock, drawn over every component, weights, fixed parameters and priors.
 
     They leave nothing to the defaults, and need not be identifiable.
@@ -73,7 +73,7 @@ def _parameters(draw: st.DrawFn, problem: Problem, spread: float) -> Array:
 
 
 @st.composite
-def _models(draw: st.DrawFn, stock: Stock, kind: str, wanted: tuple[Any, ...]) -> Model:
+def _models(draw: st.DrawFn, stock: Stock, kind: str, wanted: tuple[object, ...]) -> Model:
     parts = Components(draw, stock, wanted)
     model = state_space(parts) if kind == "state_space" else _first_order(parts, kind)
     try:

@@ -77,10 +77,6 @@ cdef class Composition(Observed):
         cpu.add_to_rows(value + self.by_year, by_share, &pairs.yearly, by_pair)
         self.add_to_predictions(value, adjoint, adjoint[self.out], by_pair)
 
-    cdef double concentration(self, const double* value, Py_ssize_t row) noexcept nogil:
-        """Σ α of the Dirichlet that mixes the multinomial, or 0 for none."""
-        return 0
-
 
 cdef class MultinomialErrors(Composition):
     """out = -Σ n p log p̂ = Σ_years n log Σ predicted - Σ n p log predicted. A pair with p = 0 adds nothing.
@@ -175,6 +171,7 @@ cdef class DirichletMultinomialErrors(Composition):
     cdef public Cell log_theta
 
     cdef double concentration(self, const double* value, Py_ssize_t row) noexcept nogil:
+        """Σ α of one year."""
         cdef const Pairs* pairs = pairs_of(self, value)
         return exp(value[self.log_theta]) * pairs.given[row]
 

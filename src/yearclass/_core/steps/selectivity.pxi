@@ -1,4 +1,4 @@
-"""Selectivity curves over one row of ages. Selectivity that is free at age is a LogLinear term."""
+"""Selectivity curves over one row of ages. Selectivity that is free at age is a Linear step."""
 
 from libc.math cimport exp
 

@@ -167,7 +167,7 @@ cdef class Solver:
             outcome = self.search_marginal(RIDGE)
         self.workspace.put(self.variances, self.outer.x)
         memcpy(self.inner.x, self.marginal.mode, self.inner.size * sizeof(double))
-        self.inner.minimise(1e-7, self.marginal.warm)
+        self.inner.minimise(INNER_TOLERANCE, self.marginal.warm)
         return outcome
 
     cdef void solve_one(self, const double* data, const double* start, double* report) noexcept nogil:

@@ -8,6 +8,13 @@ from yearclass.inference.cases import Observed
 from yearclass.inference.fit import Fit
 from yearclass.inference.series_fit import COMPOSITIONS
 
+FITTED_BIOLOGY = {
+    "stock_weight": "stock weights",
+    "catch_weight": "catch weights",
+    "maturity_process": "given maturity",
+    "mortality_process": "given natural mortality",
+}
+
 
 def require_same_data(first: Fit, second: Fit, labels: tuple[str, str]) -> None:
     """Refuse two fits whose likelihoods cannot be subtracted, and say where they part."""
@@ -29,15 +36,11 @@ def _difference(first: Fit, second: Fit, labels: tuple[str, str]) -> str | None:
     our_data, their_data = ({name for name, part in one.parts.items() if part.kind == "data"} for one in fitters)
     for name in sorted(our_data ^ their_data):
         return f"only {labels[name in their_data]!r} fits {name!r}"
-    for setting in ("stock_weight", "catch_weight"):
-        modelled = [getattr(fitter.spec, setting, None) is not None for fitter in fitters]
+    for setting, what in FITTED_BIOLOGY.items():
+        modelled = [getattr(fitter.spec, setting) is not None for fitter in fitters]
         if modelled[0] != modelled[1]:
-            return f"only {labels[modelled[1]]!r} fits the {setting.replace('_', ' ')}s"
-    for setting, what in (("maturity_process", "maturity"), ("mortality_process", "natural mortality")):
-        modelled = [getattr(fitter.spec, setting, None) is not None for fitter in fitters]
-        if modelled[0] != modelled[1]:
-            return f"only {labels[modelled[1]]!r} fits the given {what}"
-    if getattr(first.fitter.spec, "tags", None) != getattr(second.fitter.spec, "tags", None):
+            return f"only {labels[modelled[1]]!r} fits the {what}"
+    if first.fitter.spec.tags != second.fitter.spec.tags:
         return "their tags differ"
     ours, theirs = ({seen.name: seen for seen in fitter.observations} for fitter in fitters)
     one_stock = first.fitter.stock is second.fitter.stock

@@ -47,7 +47,7 @@ class FileFunction(Identified):
     def __call__(self, first: object) -> object:
         return _names(self.path, self.digest)[self.name](first, **self.arguments)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _loaded, (self.path, self.digest, self.name, self.arguments)
 
     def identity(self) -> Sequence[object]:

@@ -169,7 +169,7 @@ def upgraded_spec(model: Model, settings: Settings, stock: Stock) -> Resolved:
     fitter = Problem(model, stock, resolved).fitter
     predicted = fitter.predict(fitter.evaluate(fitter.starting_values()).point[None])
 
-    def patched(series: Fleet | Survey) -> Any:
+    def patched(series: Fleet | Survey) -> Fleet | Survey:
         field = "total" if series.at_age is None else "at_age"
         if f"{series.name}.{field}" not in predicted:
             return series
@@ -180,7 +180,7 @@ def upgraded_spec(model: Model, settings: Settings, stock: Stock) -> Resolved:
         return series.replace(**changes)
 
     working = resolved.stock
-    working = working.replace(fleets=map(patched, working.fleets), surveys=map(patched, working.surveys))
+    working = with_each(working, patched)
     note = "Zeros are replaced by half the least value at age, as when this fit was made. A refit leaves them out."
     spec = replace(resolved.spec, notes=(*resolved.spec.notes, note))
     return Resolved(spec, working, notes)

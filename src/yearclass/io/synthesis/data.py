@@ -1,20 +1,25 @@
 """The data file: a stock, and the settings of the model that stand beside its data."""
 
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from yearclass._limits import check_limit
 from yearclass._words import counted
-from yearclass.components.synthesis import Binning
+from yearclass.components.synthesis import Binning, IndexMeasure
 from yearclass.data import Fleet, Survey
 from yearclass.data.arrays import Array
 from yearclass.data.samples import PARTS, SEXES, AgeSamples, AnyRows, LengthSamples, Measured, Measurements
 from yearclass.io.synthesis.stream import Stream, Table
 
 EQUILIBRIUM = -999
-Measure = Literal["numbers", "biomass", "spawning_biomass", "deviations", "recruitment"]
-MEASURES: dict[int, Measure] = {0: "numbers", 1: "biomass", 30: "spawning_biomass", 31: "deviations", 33: "recruitment"}
+MEASURES: dict[int, IndexMeasure] = {
+    0: "numbers",
+    1: "biomass",
+    30: "spawning_biomass",
+    31: "deviations",
+    33: "recruitment",
+}
 _DISCARDS: dict[int, Measured] = {1: "discards", 2: "discard_fraction", 3: "discard_numbers"}
 _MEAN_SIZES: dict[int, Measured] = {1: "mean_length", 2: "mean_weight"}
 _SETTINGS = ("tail", "constant", "joined bins", "merged bins", "error", "its parameter", "least sample size")
@@ -33,7 +38,7 @@ class FleetRow(NamedTuple):
 class IndexRow(NamedTuple):
     """`key` is that of its table, if it has fitted rows."""
 
-    measure: Measure
+    measure: IndexMeasure
     is_normal: bool
     key: str | None
 

@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from itertools import zip_longest
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Literal, TypeVar
 
 import msgspec
 import numpy as np
@@ -145,9 +145,8 @@ class ClosedLoop:
             raise InputError(f"fbar_ages: give a first and a last age within {span(ages)}, not {list(fbar_ages)}")
         if curves is not None and curves.lag != ages[0]:
             raise InputError("curves: the loop's recruits follow their parents by the youngest age, so leave out `lag`")
-        world: Any = (
-            SynthesisWorld if isinstance(source, Fit) and isinstance(source.model, StockSynthesis) else Conditioning
-        )
+        is_synthesis = isinstance(source, Fit) and isinstance(source.model, StockSynthesis)
+        world: type[Conditioning] = SynthesisWorld if is_synthesis else Conditioning
         self._worlds: dict[str, Conditioning] = {
             name: world(source, truth, self.years, None if curves is None else curves.curves, fbar_ages)
             for name, truth in self.operating_models.items()

@@ -14,9 +14,10 @@ import numpy as np
 
 from yearclass._core.program import Array
 from yearclass._spec.synthesis.population import DEVIATIONS
-from yearclass._spec.synthesis.tables import fitted_tables
+from yearclass._spec.synthesis.tables import CATCHES, fitted_tables
 from yearclass._words import some
 from yearclass.advice.rule import Rule
+from yearclass.advice.settings import ForecastSettings
 from yearclass.advice.synthesis.management import Outlook
 from yearclass.components.base import defaults_of
 from yearclass.data import Stock
@@ -86,7 +87,7 @@ class SynthesisWorld(Conditioning):
         found, end = {}, int(self.source.stock.years[-1])
         for key, table in fitted_tables(self.source.stock).items():
             years = np.unique(table.years)[-RECENT:]
-            if table.kind not in ("catch", "equilibrium_catch") and len(years) > 1:
+            if table.kind not in CATCHES and len(years) > 1:
                 every = int(np.median(np.diff(years)))
                 if end - years[-1] <= every:
                     found[key] = int(years[-1]), every
@@ -234,7 +235,7 @@ class SynthesisManager(Manager):
     """Refits each replicate's data, from last year's estimates."""
 
     def __init__(
-        self, procedure: Procedure, population: SynthesisPopulation, controls: Controls, settings: Any
+        self, procedure: Procedure, population: SynthesisPopulation, controls: Controls, settings: ForecastSettings
     ) -> None:
         self.procedure, self.world, self.controls, self.settings = procedure, population.world, controls, settings
         self.true, fit = population, population.world.source
