@@ -29,6 +29,16 @@ def persistent(**changes):
     return model.fit(yc.example().until(2006))
 
 
+def as_shares(stock):
+    def converted(series):
+        total = series.at_age.sum(axis=1)
+        return series.replace(
+            at_age=None, total=total, composition=series.at_age, units="numbers", cv=0.2, sample_size=60
+        )
+
+    return stock.replace(fleets=[*map(converted, stock.fleets)], surveys=[*map(converted, stock.surveys)])
+
+
 def last_deviations(fit):
     alive = (fit.numbers * np.exp(-fit.fishing_mortality - fit.natural_mortality))[-2:]
     expected = np.column_stack([np.full(2, np.exp(fit.estimates["recruitment.log_mean"])), alive[:, :-1]])
@@ -40,17 +50,7 @@ def last_deviations(fit):
     "likelihood", [yc.Multinomial(), yc.RobustNormal(), yc.DirichletMultinomial(theta=2.0)], ids=repr
 )
 def test_without_noise_it_is_catch_at_age(stock, likelihood):
-    def as_shares(series):
-        return series.replace(
-            at_age=None,
-            total=series.at_age.sum(axis=1),
-            composition=series.at_age,
-            units="numbers",
-            cv=0.2,
-            sample_size=60,
-        )
-
-    stock = stock.replace(fleets=[*map(as_shares, stock.fleets)], surveys=[*map(as_shares, stock.surveys)])
+    stock = as_shares(stock)
     curves = {"trawl": yc.Logistic(), "spring": yc.AtAge(tied_from=6), "autumn": yc.SameAs("spring")}
     settings = {"fishing": {"trawl": yc.Free()}, "recruitment": yc.Free(), "initial": yc.FreeNumbers()}
     settings |= {"selectivity": curves, "composition": dict.fromkeys(curves, likelihood)}
@@ -237,3 +237,21 @@ def test_exact_survival_with_random_selectivity_converges_quickly(stock):
     model = yc.StateSpace(composition=yc.LogisticNormal(), selectivity=selectivity, survival=yc.Survival(sd=None))
     fit = model.replace(**SEPARABLE).fit(stock)
     assert fit.converged and fit.status.evaluations < 100
+
+
+@pytest.mark.parametrize("sampled", [(), ("trawl",), ("trawl", "spring"), ("*",)])
+def test_a_survey_whose_composition_is_excluded_is_fitted_as_if_it_had_none(stock, sampled):
+    own = {"selectivity": {"spring": {"type": "logistic", "midpoint": 2, "scale": 1, "fixed": ["midpoint", "scale"]}}}
+    stock = as_shares(stock.until(2006)).replace(settings=own)
+    model = yc.StateSpace(composition=dict.fromkeys(sampled, yc.Multinomial()))
+    fit = model.replace(exclude="spring.composition").fit(stock)
+    spring, autumn = stock.surveys
+    without = stock.replace(surveys=[spring.replace(composition=None, sample_size=None), autumn])
+    expected = yc.StateSpace(composition={name: yc.Multinomial() for name in sampled if name != "spring"}).fit(without)
+    assert fit.converged and fit.series.keys() == expected.series.keys()
+    assert fit.objective == pytest.approx(expected.objective, abs=1e-6)
+
+
+def test_the_shares_of_numbers_at_age_can_be_excluded_by_the_name_that_the_fit_gives_them():
+    lost = persistent().series.keys() - persistent(exclude="spring.composition").series.keys()
+    assert lost == {"spring.composition"}

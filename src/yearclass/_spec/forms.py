@@ -165,10 +165,11 @@ def as_numbers_at_age(stock: Stock, excluded: Container[str], lone_totals: bool,
     notes: list[str] = []
 
     def converted(survey: Survey) -> Survey:
-        if survey.name in kept or survey.name in excluded or f"{survey.name}.total" in excluded or survey.total is None:
+        is_left_out = any(f"{survey.name}{part}" in excluded for part in ("", ".total", ".composition"))
+        if survey.name in kept or is_left_out or survey.total is None or survey.composition is None:
             return survey
-        if f"{survey.name}.composition" in excluded or survey.composition is None or not (survey.composition > 0).any():
-            return survey if survey.composition is None else survey.replace(composition=None, sample_size=None)
+        if not (survey.composition > 0).any():
+            return survey.replace(composition=None, sample_size=None)
         return _at_age(stock, survey, notes, lone_totals)
 
     fleets = [fleet if fleet.name in kept else _at_age(stock, fleet, notes, lone_totals) for fleet in stock.fleets]

@@ -288,8 +288,12 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         if not (model.composition and "selectivity" in stock.settings):
             return model
         fleets = [fleet.name for fleet in stock.fleets if model._is_separable(fleet.name)]
-        sampled = model._sampled(stock)
-        surveys = [one.name for one in stock.surveys if one.name in sampled or by_age(one)[1] is None]
+        sampled, left_out = model._sampled(stock), model._left_out()
+        surveys = [
+            one.name
+            for one in stock.surveys
+            if one.name in sampled or by_age(one)[1] is None or f"{one.name}.composition" in left_out
+        ]
         names = [name for name in (*fleets, *surveys) if name not in model.selectivity]
         forms = forms_of_selectivity(stock, names, fleets)
         ranges = {name: ages for name, ages in stock.settings.get("fished_ages", {}).items() if name in forms}
@@ -300,14 +304,14 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         return [*model.summed_fleets, *(name for group in model.spawning_components for name in group)]
 
     def _sampled(self, stock: Stock) -> list[str]:
-        """The series whose shares at age are fitted."""
+        """The series that are taken as a total and shares at age. Either part may still be left out."""
         left_out = self._left_out()
         return [
             one.name
             for one in stock.series
             if (one.name in self.composition or ("*" in self.composition and len(one.ages) > 1))
             and by_age(one)[1] is not None
-            and left_out.isdisjoint((one.name, f"{one.name}.composition", f"{one.name}.at_age"))
+            and left_out.isdisjoint((one.name, f"{one.name}.at_age"))
         ]
 
     def _is_separable(self, fleet: str) -> bool:
@@ -481,7 +485,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     def _check_compositions(self, resolver: Resolver, fitted: list[SeriesSpec]) -> None:
         stock, left_out = resolver.stock, self._left_out()
         for name in self.composition.keys() - {"*", *left_out}:
-            if by_age(stock[name])[1] is None and f"{name}.composition" not in left_out:
+            if by_age(stock[name])[1] is None:
                 raise InputError(f"composition: {name!r} has no data by age")
             if stock[name].total is None or f"{name}.total" in left_out:
                 raise InputError(
