@@ -255,3 +255,13 @@ def test_a_survey_whose_composition_is_excluded_is_fitted_as_if_it_had_none(stoc
 def test_the_shares_of_numbers_at_age_can_be_excluded_by_the_name_that_the_fit_gives_them():
     lost = persistent().series.keys() - persistent(exclude="spring.composition").series.keys()
     assert lost == {"spring.composition"}
+
+
+def test_the_prior_on_the_first_numbers_holds_free_recruits_too(stock):
+    stock = as_shares(stock.until(2006))
+    initial = yc.FreeNumbers(medians=2 * persistent().numbers[0], sd=0.1)
+    curves = {series.name: yc.Logistic() for series in stock.series}
+    settings = {"fishing": {"trawl": yc.Free()}, "recruitment": yc.Free(), "initial": initial, "selectivity": curves}
+    settings["composition"] = dict.fromkeys(curves, yc.Multinomial())
+    ours = yc.StateSpace(survival=yc.Survival(sd=None), **settings).fit(stock)
+    assert_allclose(ours.numbers[0], yc.CatchAtAge(**settings).fit(stock).numbers[0], rtol=1e-3)

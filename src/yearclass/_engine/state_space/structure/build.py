@@ -51,7 +51,7 @@ def build(spec: Spec, stock: Stock) -> Built:
     weight, process = draft.table(stock.weight), None
     if spec.stock_weight is not None:
         process = processes.add_weight_process(draft, "stock_weight", spec.stock_weight, weight, len(weight))
-    initial = population.add_first_year(draft, fleets, free_recruits=recruitment.kind == "free")
+    initial = population.add_first_year(draft, fleets, recruitment)
     modelled_mortality, covariate = population.add_mortality(draft, mortality), population.add_covariate(draft)
     maturity, maturity_process, mortality_process = draft.table(stock.maturity), None, None
     if ogive := spec.maturity_process:

@@ -5,7 +5,16 @@ from math import log
 import numpy as np
 
 from yearclass._engine.biology import LEAST_MORTALITY, MOST_MORTALITY
-from yearclass._engine.state_space.records import NONE, Array, Autoregression, Covariate, FirstYear, Fleet, Mortality
+from yearclass._engine.state_space.records import (
+    NONE,
+    Array,
+    Autoregression,
+    Covariate,
+    FirstYear,
+    Fleet,
+    Mortality,
+    Recruitment,
+)
 from yearclass._engine.state_space.structure.catchability import add_level
 from yearclass._engine.state_space.structure.draft import Draft
 from yearclass._engine.state_space.structure.processes import process_sds
@@ -48,19 +57,21 @@ def heavy_tails(draft: Draft) -> tuple[float, ...]:
     return tails.recruitment, *tails.survival
 
 
-def add_first_year(draft: Draft, fleets: tuple[Fleet, ...], *, free_recruits: bool) -> FirstYear | None:
+def add_first_year(draft: Draft, fleets: tuple[Fleet, ...], recruitment: Recruitment) -> FirstYear | None:
     """Free recruits have their own parameter in that year too."""
     if (form := draft.spec.initial) is None:
         return None
     ages = draft.ages[:1] if isinstance(form, FishedEquilibrium) else draft.ages
-    estimated = ages[1:] if free_recruits else ages
+    has_free_recruits = recruitment.kind == "free"
+    estimated = ages[1:] if has_free_recruits else ages
     key_of = dict(zip(estimated, draft.add("initial.log_numbers", estimated), strict=True))
     keys = tuple(key_of.get(age, NONE) for age in draft.ages)
     if isinstance(form, FreeNumbers):
         if form.medians and len(form.medians) != len(keys):
             raise InputError(f"FreeNumbers: there are {len(form.medians)} medians for {len(keys)} ages")
-        for key, median in zip(keys, form.medians, strict=False):
-            if key != NONE and form.sd is not None:
+        if form.sd is not None:
+            first = recruitment.keys[0] if has_free_recruits else keys[0]
+            for key, median in zip((first, *keys[1:]), form.medians, strict=True):
                 draft.parameters.slots[key].prior = log(median), form.sd
         return FirstYear(keys)
     if not any(fleet.possible(len(draft.years))[0, -1] for fleet in fleets):
