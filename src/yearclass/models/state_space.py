@@ -3,19 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Literal, Self
 
-import numpy as np
-from msgspec.structs import replace
-
-from yearclass._core.steps import MISSING, POSITIVE, ZERO
 from yearclass._engine.state_space.structure.memory import built_for
-from yearclass._spec import Resolved, SeriesSpec
+from yearclass._spec import Resolved
 from yearclass._spec.forms import SPAN_SETTINGS, as_numbers_at_age, as_totals_and_shares
 from yearclass._spec.mean_f import ages_as_in_sam, ages_of_the_catch
-from yearclass._spec.records import RecruitmentForm, Working
-from yearclass._spec.resolver import INDEPENDENT, Described, Resolver
+from yearclass._spec.records import Working
+from yearclass._spec.resolver import Described, Resolver
 from yearclass._spec.screening import by_age, filled_above_plus_ages, screened
 from yearclass._spec.support import Lacks
-from yearclass._spec.terms import checked_terms
 from yearclass._words import some
 from yearclass.components.base import Correlation, Estimate, FrozenDict, Positive
 from yearclass.components.biology import MaturityProcess, MortalityProcess
@@ -60,7 +55,6 @@ from yearclass.components.terms import (
     AnyTerm,
     Blocks,
     Constant,
-    DensityTerm,
     Deviations,
     Free,
     RandomWalk,
@@ -68,33 +62,27 @@ from yearclass.components.terms import (
     TermList,
     WhiteNoise,
 )
-from yearclass.data import Fleet, Stock, Survey
-from yearclass.data.labels import runs, span
+from yearclass.data import Stock
+from yearclass.data.labels import span
 from yearclass.exceptions import InputError
 from yearclass.inference.cases import Simulator
 from yearclass.inference.fit import resolve
 from yearclass.inference.state_space.fitter import StateSpaceFitter
 from yearclass.models import special_series
 from yearclass.models.base import Model
-from yearclass.models.catch_at_age import DEFAULT_CATCH_SD
 from yearclass.models.inherited import forms_of_selectivity
+from yearclass.models.state_space_spec import (
+    FOR_ANY,
+    FOR_FLEETS,
+    FOR_SURVEYS,
+    describe,
+    is_separable,
+    left_out_names,
+    sampled_series,
+)
 from yearclass.models.years import replaced
 
-_FOR_FLEETS = ("fishing", "fished_ages", "catch_scaling")
-_FOR_SURVEYS = ("catchability", "catchability_limits", "measures")
-_FOR_ANY = (
-    "errors",
-    "selectivity",
-    "composition",
-    "plus_groups",
-    "observation_weights",
-    "sd_factors",
-    "variance_links",
-    "observation_correlations",
-)
 _WITH_PARTS = ("weights", "parameters")
-_DEFAULT_WALK, _RANDOM_WALK = FishingWalk(), RandomWalk()
-_LOG_PARAMETERS = ("recruitment.log_alpha", "recruitment.log_beta", ".year_effect.log_sd")
 _NO_PRIORS = "give its parameters normal priors in `parameters`"
 
 _Curve = AnyStockRecruitment | HockeyStick
@@ -287,8 +275,8 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         model = self._in_names_of(stock)
         if not (model.composition and "selectivity" in stock.settings):
             return model
-        fleets = [fleet.name for fleet in stock.fleets if model._is_separable(fleet.name)]
-        sampled, left_out = model._sampled(stock), model._left_out()
+        fleets = [fleet.name for fleet in stock.fleets if is_separable(model, fleet.name)]
+        sampled, left_out = sampled_series(model, stock), left_out_names(model)
         surveys = [
             one.name
             for one in stock.surveys
@@ -302,21 +290,6 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     def _special_surveys(self, stock: Stock) -> list[str]:
         model = self._in_names_of(stock)
         return [*model.summed_fleets, *(name for group in model.spawning_components for name in group)]
-
-    def _sampled(self, stock: Stock) -> list[str]:
-        """The series that are taken as a total and shares at age. Either part may still be left out."""
-        left_out = self._left_out()
-        return [
-            one.name
-            for one in stock.series
-            if (one.name in self.composition or ("*" in self.composition and len(one.ages) > 1))
-            and by_age(one)[1] is not None
-            and left_out.isdisjoint((one.name, f"{one.name}.at_age"))
-        ]
-
-    def _is_separable(self, fleet: str) -> bool:
-        form = self.fishing.get(fleet, self.fishing.get("*"))
-        return fleet in self.selectivity if form is None else not isinstance(form, FishingWalk)
 
     def _in_names_of(self, stock: Stock) -> Self:
         names = tuple(series.name for series in stock.series)
@@ -356,13 +329,13 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
             notes.append("The stock's own settings are for CatchAtAge, and are not used.")
         stock, found = screened(stock, self.blank_ages) if self.screen else (stock, ())
         stock, filled = filled_above_plus_ages(stock)
-        sampled = model._sampled(stock) if self.composition else []
+        sampled = sampled_series(model, stock) if self.composition else []
         stock, summed = as_totals_and_shares(stock, sampled) if sampled else (stock, ())
         kept = [
             *sampled,
-            *(one.name for one in stock.fleets if one.composition is None and model._is_separable(one.name)),
+            *(one.name for one in stock.fleets if one.composition is None and is_separable(model, one.name)),
         ]
-        stock, converted = as_numbers_at_age(stock, model._left_out(), self.lone_totals == "fit", kept)
+        stock, converted = as_numbers_at_age(stock, left_out_names(model), self.lone_totals == "fit", kept)
         return stock, (*found, *filled, *notes, *summed, *converted)
 
     def _renamed(self, new: Mapping[str, str]) -> Self:
@@ -374,7 +347,7 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
 
         changes: dict[str, object] = {
             key: {renamed(name): one for name, one in getattr(self, key).items()}
-            for key in (*_FOR_FLEETS, *_FOR_SURVEYS, *_FOR_ANY, *_WITH_PARTS)
+            for key in (*FOR_FLEETS, *FOR_SURVEYS, *FOR_ANY, *_WITH_PARTS)
         }
         changes["selectivity"] = {
             renamed(name): SameAs(renamed(form.series)) if isinstance(form, SameAs) else form
@@ -388,268 +361,13 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
         shared = [[renamed(name) for name in group] for group in self.shared]
         return self.replace(**changes, shared=shared, exclude=[*map(renamed, self.exclude)], series=[*new.values()])
 
-    def _left_out(self) -> set[str]:
-        return {*self.exclude, *(name for name, weight in self.weights.items() if weight == 0)}
-
-    # The Spec
-
     def _suggested_fbar_ages(self, stock: Stock) -> tuple[int, int] | None:
         if self.fbar_ages == "sam":
             return ages_as_in_sam(stock)
         return None if self.fbar_ages else ages_of_the_catch(stock)
 
     def _describe(self, resolver: Resolver) -> Described:
-        stock = resolver.stock
-        resolver.require_ages("a state-space model")
-        self._check_names(resolver)
-        flags = {self.plus_groups[fleet.name] for fleet in stock.fleets if fleet.name in self.plus_groups}
-        if len(flags) > 1:
-            raise InputError(
-                "plus_groups: the fleets disagree, but the stock's last age is a plus group for all or none"
-            )
-        plus_group = flags.pop() if flags else stock.plus_group
-        found: list[SeriesSpec] = []
-        for fleet in stock.fleets:
-            found.append(self._fleet(resolver, fleet, found))
-        for survey in resolver.fitted_surveys(["at_age", "total"]):
-            if survey.name in self.summed_fleets:
-                found.append(special_series.summed_catch(self, resolver, survey, plus_group))
-            else:
-                found.append(self._survey(resolver, survey, plus_group, found))
-        found = [special_series.with_error_shape(self, resolver, spec) for spec in found]
-        has_walk = any(one.walk and not one.walk.separable for one in found)
-        if self.heavy_tails and self.heavy_tails.fishing and not has_walk:
-            raise InputError(
-                "heavy_tails: those of fishing are for a FishingWalk that is not separable, and no fleet has one"
-            )
-        self._check_compositions(resolver, found)
-        recruitment, correlation = self._recruitment(stock)
-        mortality = self.natural_mortality
-        if len(found) == len(stock.fleets):
-            resolver.notes.append("No survey is fitted, so the catches alone must give the last years' stock size.")
-        return resolver.finish(
-            found,
-            dynamics="baranov",
-            latent=True,
-            plus_group=plus_group,
-            fbar_ages=resolver.fbar_ages(None if self.fbar_ages == "sam" else self.fbar_ages),
-            recruitment=recruitment,
-            recruitment_correlation=correlation,
-            covariate=self.recruitment_covariate,
-            initial=self.initial,
-            natural_mortality=(
-                checked_terms("log_natural_mortality", mortality, of_series=False)
-                if isinstance(mortality, tuple)
-                else None
-            ),
-            mortality_groups=mortality if isinstance(mortality, AgeGroups) else None,
-            mortality_effects=self.mortality_effects,
-            process_bias="process" in self.bias_correction,
-            observation_bias="observation" in self.bias_correction,
-            survival=self.survival,
-            stock_weight=self.stock_weight,
-            catch_weight=self.catch_weight,
-            shared=self.shared,
-            cohort_prior=self.unseen_cohorts == "prior",
-            log_parameters=self._has_log_parameters(),
-            maturity_process=self.maturity,
-            mortality_process=mortality if isinstance(mortality, MortalityProcess) else None,
-            heavy_tails=self.heavy_tails,
-            spawning_components=special_series.fitted_components(self.spawning_components, found),
-            tags=self.tags,
-            totals_by_rank=self.log_ratio_totals == "sam",
-        )
-
-    def _has_log_parameters(self) -> bool:
-        if self.parameter_scale is not None:
-            return self.parameter_scale == "log"
-        return any(name.endswith(_LOG_PARAMETERS) for name in self._named_parameters())
-
-    def _named_parameters(self) -> list[str]:
-        return [*self.parameters, *(name for group in self.shared for name in group)]
-
-    def _check_names(self, resolver: Resolver) -> None:
-        special_series.check_names(self, resolver)
-        for key in _FOR_FLEETS:
-            names = getattr(self, key).keys() - {"*"} if key == "fishing" else getattr(self, key)
-            resolver.check_names(key, names, kind="fleet", hint="and this setting is for fleets")
-        for key in _FOR_SURVEYS:
-            hint = "whose effort is not used; shape its F with `fishing`"
-            resolver.check_names(key, getattr(self, key), kind="survey", hint=hint)
-        for key in set(_FOR_ANY) - {"errors"}:
-            resolver.check_names(key, self.composition.keys() - {"*"} if key == "composition" else getattr(self, key))
-        for key, names in (("exclude", self.exclude), ("weights", self.weights)):
-            hint = "and a state-space model cannot do without a catch"
-            resolver.check_names(key, names, parts=True, kind="survey", hint=hint)
-
-    def _check_compositions(self, resolver: Resolver, fitted: list[SeriesSpec]) -> None:
-        stock, left_out = resolver.stock, self._left_out()
-        for name in self.composition.keys() - {"*", *left_out}:
-            if by_age(stock[name])[1] is None:
-                raise InputError(f"composition: {name!r} has no data by age")
-            if stock[name].total is None or f"{name}.total" in left_out:
-                raise InputError(
-                    f"composition: StateSpace fits shares at age only beside a total, and {name!r} has none"
-                )
-        if "*" in self.composition and not any(one.composition for one in fitted):
-            raise InputError("composition: no series that is fitted has data by age")
-
-    def _recruitment(self, stock: Stock) -> tuple[RecruitmentForm, float | Estimate]:
-        """Its form, and the correlation of its deviations."""
-        terms = self.recruitment if isinstance(self.recruitment, tuple) else ()
-        own = next((term.correlation for term in terms if isinstance(term, AR1)), self.recruitment_correlation)
-        return self._expected_recruitment(stock), own
-
-    def _expected_recruitment(self, stock: Stock) -> RecruitmentForm:
-        form = self.recruitment
-        if form is None:
-            return (_RANDOM_WALK,)
-        if not isinstance(form, StockRecruitment | HockeyStick):
-            return checked_terms("recruitment", form, of_series=False)
-        lag = stock.ages.item(0) if form.lag is None else form.lag
-        if isinstance(form, HockeyStick):
-            return replace(form, lag=lag)
-        return replace(form, lag=lag, sd="estimate" if form.sd == "auto" else form.sd)
-
-    def _with_observation_settings(self, resolver: Resolver, spec: SeriesSpec) -> SeriesSpec:
-        """Under a variance link the variance of a total is not known, so totals are not fitted."""
-        takes_totals = self.lone_totals == "fit" and spec.amount == "at_age" and spec.name not in self.variance_links
-        return replace(
-            spec,
-            lone_totals=takes_totals and resolver.fits(resolver.stock[spec.name], "total"),
-            observation_weights=self.observation_weights.get(spec.name),
-            sd_factors=self.sd_factors.get(spec.name, ()),
-            variance_link=self.variance_links.get(spec.name),
-        )
-
-    def _with_composition(self, resolver: Resolver, spec: SeriesSpec) -> SeriesSpec:
-        series = resolver.stock[spec.name]
-        if spec.name not in self._sampled(resolver.stock) or not resolver.fits(series, "composition"):
-            return spec
-        return resolver.with_composition(spec, "composition", self.composition.get(spec.name) or self.composition["*"])
-
-    def _with_selectivity(self, resolver: Resolver, spec: SeriesSpec, earlier: list[SeriesSpec]) -> SeriesSpec:
-        """One that multiplies a level of F or of catchability."""
-        form = self.selectivity.get(spec.name)
-        if isinstance(form, AgeGroups):
-            raise InputError(f"selectivity: AgeGroups is for a survey that is fitted at age; give {spec.name!r} AtAge")
-        if isinstance(form, SameAs) and any(one.name == form.series and not one.separable for one in earlier):
-            raise InputError(
-                f"selectivity: {form.series!r} has an F or a catchability at each age, and so no selectivity for "
-                f"{spec.name!r} to share; give it a curve, or AtAge with a maximum"
-            )
-        return resolver.selectivity(replace(spec, separable=True), form, earlier, tie_oldest=True, tie_uncaught=False)
-
-    def _with_walk(self, resolver: Resolver, fleet: Fleet, spec: SeriesSpec) -> SeriesSpec:
-        name, walk = fleet.name, self.fishing.get(fleet.name) or self.fishing.get("*", _DEFAULT_WALK)
-        assert isinstance(walk, FishingWalk)
-        settings = {"selectivity": self.selectivity, "fished_ages": self.fished_ages}
-        resolver.refuse_named(fleet, settings, f"the F at age of {name!r} follows a FishingWalk; shape it with that")
-        if spec.by_age is None:
-            raise InputError(f"the fleet {name!r} has no positive catch at age; give it a selectivity, or remove it")
-        if walk.ages is None:
-            *own, shared = _last_two_share(fleet.ages[resolver.ask(fleet, spec.by_age).by_age(POSITIVE)].tolist())
-            if fleet.plus_age is not None:
-                shared += tuple(range(shared[-1] + 1, resolver.stock.ages[-1] + 1))
-            walk = replace(walk, ages=(*own, shared))
-        return replace(spec, walk=walk)
-
-    def _with_level(self, resolver: Resolver, fleet: Fleet, spec: SeriesSpec, earlier: list[SeriesSpec]) -> SeriesSpec:
-        """By default F is free in each year if the total catch has no gap, and else a random walk."""
-        terms = self.fishing.get(fleet.name, self.fishing.get("*"))
-        assert not isinstance(terms, FishingWalk)
-        if terms is None:
-            missing = (
-                resolver.ask(fleet, "total").by_year(MISSING) if spec.amount == "total" else np.array([True, False])
-            )
-            terms = (_RANDOM_WALK if missing[: np.flatnonzero(~missing)[-1]].any() else Free(),)
-        if self.selectivity.get(fleet.name) is None and spec.by_age is None:
-            raise InputError(f"selectivity: the fleet {fleet.name!r} has no data by age, so give it a selectivity")
-        spec = replace(
-            spec,
-            terms=checked_terms(f"{fleet.name}.log_fishing", terms, of_series=False),
-            fished_ages=resolver.fished_ages(fleet, self.fished_ages.get(fleet.name)),
-        )
-        return self._with_selectivity(resolver, spec, earlier)
-
-    def _fleet(self, resolver: Resolver, fleet: Fleet, earlier: list[SeriesSpec]) -> SeriesSpec:
-        stock, name = resolver.stock, fleet.name
-        catch = resolver.ask(fleet, "total" if fleet.at_age is None else "at_age")
-        if not catch.has(POSITIVE):
-            kind = "" if fleet.at_age is None else " at age"
-            raise InputError(f"the fleet {name!r} has no positive catch{kind}; remove it from the stock")
-        spec = self._with_composition(resolver, resolver.catch(fleet))
-        if self._is_separable(name):
-            spec = self._with_level(resolver, fleet, spec, earlier)
-        else:
-            spec = self._with_walk(resolver, fleet, spec)
-        if fleet.effort is not None:
-            reason = "its F follows a random walk" if spec.walk else "its catch sets its F"
-            resolver.notes.append(f"{name!r}: its effort is not used, because {reason}.")
-
-        closed = np.isin(stock.years, spec.walk.closed_years if spec.walk else ())
-        empty = catch.by_year(ZERO) & ~catch.by_year(POSITIVE)
-        if self.zero_catch == "closure":
-            closed |= resolver.carried_on(fleet, resolver.years_of_no_catch(fleet))
-        elif len(stock.fleets) > 1:
-            closed |= resolver.carried_on(fleet, empty)
-        elif (gaps := empty & ~closed).any():
-            resolver.notes.append(
-                f"{name!r} has only zeros in {runs(stock.years[gaps])}. As in SAM, the catch is taken as unknown "
-                'there, and F goes on; if the fishery was closed, give zero_catch="closure".'
-            )
-        spec = replace(spec, scaling=self.catch_scaling.get(name, ()))
-        spec = self._with_observation_settings(resolver, resolver.closed(spec, closed))
-        errors = resolver.own_errors(name)
-        if errors is None and spec.amount == "total" and fleet.cv is None:
-            resolver.notes.append(f"The total catch of {name!r} has no CV: its log SD is {DEFAULT_CATCH_SD}.")
-            errors = Lognormal(sd=DEFAULT_CATCH_SD)
-        return resolver.with_errors(spec, errors or INDEPENDENT)
-
-    def _survey(self, resolver: Resolver, survey: Survey, plus_group: bool, earlier: list[SeriesSpec]) -> SeriesSpec:
-        name, ages = survey.name, survey.ages.tolist()
-        spec = resolver.survey(survey, plus_group, self.plus_groups.get(name))
-        measure = self.measures.get(name, "spawning_biomass" if survey.units == "spawning_component" else spec.measure)
-        if spec.amount == "at_age" and measure in ("catch", "exploitable_biomass"):
-            raise InputError(f"measures: {name!r} has values at age, and {measure!r} is for an index without ages")
-        at_spawning = measure == "spawning_biomass" if name in self.measures else survey.at_spawning
-        if at_spawning and survey.timing and not survey.at_spawning:
-            resolver.notes.append(
-                f"{name!r} measures the spawning biomass at the time of spawning, whatever its own timing."
-            )
-        elif survey.at_spawning and not at_spawning and measure in ("numbers", "biomass"):
-            resolver.notes.append(f"{name!r} is not of spawning biomass, so it has its own timing and not spawning's.")
-        spec = replace(
-            spec, measure=measure, at_spawning=at_spawning, catchability_limit=self.catchability_limits.get(name)
-        )
-        spec = self._with_composition(resolver, spec)
-        if spec.composition and measure in ("catch", "exploitable_biomass"):
-            raise InputError(f"measures: {name!r} has shares at age, and {measure!r} is for an index without ages")
-        form = self.selectivity.get(name)
-        if spec.composition or self._multiplies_a_level(spec, form, ages):
-            spec = self._with_selectivity(resolver, spec, earlier)
-            return resolver.index(self._with_observation_settings(resolver, spec), year_effect=False)
-        if form is None:
-            at_age = spec.amount == "at_age"
-            form = AgeGroups(_last_two_share(ages)) if at_age else AtAge(fixed=dict.fromkeys(ages, 1.0))
-        elif isinstance(form, AtAge):
-            resolver.require_ages_of(spec, form)
-        spec = replace(spec, selectivity=form)
-        return resolver.index(self._with_observation_settings(resolver, spec), year_effect=False)
-
-    def _multiplies_a_level(self, survey: SeriesSpec, form: Selectivity | None, ages: Sequence[int]) -> bool:
-        """Whether a survey has one catchability times this form, and not a catchability at each age."""
-        if form is None or (survey.amount == "total" and self.composition):
-            return form is not None
-        if not isinstance(form, AtAge):
-            return not isinstance(form, AgeGroups)
-        if form.maximum is not None or form.random is not None:
-            return True
-        by_age = {f"{survey.name}.log_catchability[{age}]" for age in ages}
-        names_an_age = not by_age.isdisjoint(self._named_parameters())
-        terms = self.catchability.get(survey.name, ())
-        is_vulnerable = any(isinstance(term, DensityTerm) and term.vulnerable for term in terms)
-        return survey.amount == "at_age" and not (self._has_log_parameters() or names_an_age or is_vulnerable)
+        return describe(self, resolver)
 
     # Forms and combinations
 
@@ -695,7 +413,9 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     def _check_deviations(self) -> None:
         """Each option of recruitment needs something to act on, and only one may give its correlation."""
         form, covariate = self.recruitment, self.recruitment_covariate
-        kinds = {type(term) for term in form} if isinstance(form, tuple) else {type(form or _RANDOM_WALK)}
+        kinds = (
+            {type(term) for term in form} if isinstance(form, tuple) else {RandomWalk if form is None else type(form)}
+        )
         given = {
             "AR1": AR1 in kinds,
             "recruitment_correlation": self.recruitment_correlation != 0,
@@ -716,10 +436,6 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
             raise InputError("StateSpace: Free recruitment has no noise that could have heavy tails")
         if "observation" in self.bias_correction and self.variance_links:
             raise InputError("StateSpace: variance_links cannot go with the bias correction of observations; drop one")
-
-
-def _last_two_share(ages: list[int]) -> list[tuple[int, ...]]:
-    return [*((age,) for age in ages[:-2]), tuple(ages[-2:])]
 
 
 def _check_recruitment(terms: tuple[Term, ...]) -> None:
