@@ -13,11 +13,12 @@ import time
 from itertools import groupby
 from math import log
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 import yearclass as yc
+from yearclass.components.errors import CompositionErrors
 from yearclass.io.asap.layout import AsapFile
 from yearclass.io.cells.text import Options
 
@@ -94,7 +95,10 @@ def read(folder: Path) -> tuple[yc.Stock, yc.StateSpace]:
     _add_mortality(options, settings, stock)
     likelihoods = [*settings["compositions"]["fleets"], *settings["compositions"]["indices"]]
     catchability = settings.get("catchability", {})
-    random = {name: kind for name, kind in zip(surveys, catchability.get("random", ()), strict=False) if kind != "none"}
+    kinds = catchability.get("random") or ["none"] * len(surveys)
+    if len(kinds) != len(surveys):
+        raise SystemExit(f"catchability: random has {len(kinds)} entries, but {len(surveys)} indices are in use")
+    random = {name: kind for name, kind in zip(surveys, kinds, strict=True) if kind != "none"}
     for name in (name for name, kind in random.items() if kind != "iid"):
         options["parameters"][f"{name}.log_catchability.ar1.correlation"] = yc.Parameter(lower=-0.99999, upper=0.99999)
     given = catchability.get("held") or []
@@ -134,15 +138,15 @@ def _stock(stock: yc.Stock, settings: Settings) -> yc.Stock:
         )
     mortality, form = settings.get("m_at_age", stock.natural_mortality), settings.get("natural_mortality", {})
     first = np.atleast_2d(mortality)[0]
-    if form.get("mean", "given") != "given":
-        mortality = first if "age" in form["mean"] and first.all() else first.mean()
+    if (mean := _mean_mortality(settings)) != "given":
+        mortality = first if mean == "by age" and first.all() else first.mean()
     elif form.get("random", "none") != "none":
         mortality = first
     return stock.replace(natural_mortality=mortality, settings=None)
 
 
-def _likelihood(name: str) -> Any:
-    zeros: Any = "pool" if name.endswith("pool0") else "omit"
+def _likelihood(name: str) -> CompositionErrors:
+    zeros: Literal["pool", "omit"] = "pool" if name.endswith("pool0") else "omit"
     if name.startswith("logistic-normal"):
         return yc.LogisticNormal(correlation="estimate" if "ar1" in name else 0.0, zeros=zeros)
     if name.startswith("dirichlet-"):
@@ -163,8 +167,8 @@ def _correlations(name: str) -> Settings:
 def _effects(name: str) -> yc.RandomEffects | None:
     if name == "none":
         return None
-    by: Any = {"ar1_y": "year", "ar1_a": "age", "ar1": "age"}.get(name, "both")
-    return yc.RandomEffects(by=by, **_correlations(name))
+    axes: dict[str, Literal["both", "year", "age"]] = {"ar1_y": "year", "ar1_a": "age", "ar1": "age"}
+    return yc.RandomEffects(by=axes.get(name, "both"), **_correlations(name))
 
 
 def _form(block: Settings, ages: int) -> Any:
@@ -234,12 +238,22 @@ def _add_numbers(options: Settings, settings: Settings, file: AsapFile) -> None:
 
 
 def _add_mortality(options: Settings, settings: Settings, stock: yc.Stock) -> None:
-    form = settings.get("natural_mortality", {})
-    if (mean := form.get("mean", "given")) != "given":
-        if not any(word in mean for word in ("age", "estimate")):
-            raise SystemExit(f'natural_mortality: mean: {mean!r} is not "given", "one estimated value" or by age')
-        options["natural_mortality"] = yc.AgeGroups(stock.ages.tolist()) if "age" in mean else "estimate"
-    options["mortality_effects"] = _effects(form.get("random", "none"))
+    if (mean := _mean_mortality(settings)) != "given":
+        options["natural_mortality"] = yc.AgeGroups(stock.ages.tolist()) if mean == "by age" else "estimate"
+    options["mortality_effects"] = _effects(settings.get("natural_mortality", {}).get("random", "none"))
+
+
+def _mean_mortality(settings: Settings) -> Literal["given", "one value", "by age"]:
+    """The setting is a phrase, such as "one estimated value" or "estimated by age"."""
+    mean = settings.get("natural_mortality", {}).get("mean", "given")
+    if "weight" not in mean:
+        if mean.startswith("given"):
+            return "given"
+        if "age" in mean and "all ages" not in mean:
+            return "by age"
+        if "estimate" in mean:
+            return "one value"
+    raise SystemExit(f'natural_mortality: mean: {mean!r} is not "given", "one estimated value" or by age')
 
 
 def _covariate(folder: Path, settings: Settings) -> yc.LatentCovariate:

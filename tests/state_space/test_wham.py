@@ -88,6 +88,8 @@ def changed(shared_data, folder, case="yellowtail-3-iid", **changes):
         ({"numbers": {"random": "all", "first_year": "random"}}, "first_year: 'random' is not supported"),
         ({"compositions": {"fleets": ["mvtweedie"], "indices": []}}, "fleets: 'mvtweedie'"),
         ({"natural_mortality": {"mean": "weight"}}, "mean: 'weight'"),
+        ({"natural_mortality": {"mean": "weight-at-age"}}, "mean: 'weight-at-age'"),
+        ({"catchability": {"random": ["iid"]}}, "1 entries, but 2 indices"),
     ],
 )
 def test_a_setting_that_is_not_known_is_refused_by_name(shared_data, tmp_path, changes, words):
