@@ -17,14 +17,12 @@ from yearclass._engine.curves import add_curve
 from yearclass._engine.custom import OwnCurve, add_own_parameters
 from yearclass._engine.design import Design
 from yearclass._engine.priors import add_lognormal_prior
-from yearclass._spec.selectivity import Ages
+from yearclass._spec.selectivity import LOG_RANGE, Ages
 from yearclass._spec.terms import require_inside
 from yearclass.components import selectivity as forms
 from yearclass.components.custom import CustomSelectivity
 from yearclass.data.series import Series
 from yearclass.exceptions import InputError
-
-LOG_RANGE = 15.0
 
 
 class Row(NamedTuple):

@@ -6,6 +6,8 @@ from typing import NamedTuple
 from yearclass.components.selectivity import AtAge
 from yearclass.data.series import Series
 
+LOG_RANGE = 15.0  # of an estimated selectivity, either way
+
 
 class Ages(NamedTuple):
     """Each age is `fixed` at a value, or takes the parameter of its `leader`."""

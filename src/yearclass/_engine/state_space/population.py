@@ -59,7 +59,7 @@ class Population:
         self.log_numbers = self._log_numbers()
         self.counted: dict[tuple[str, int], list[Part]] = {}
         """The fish of an age that a survey selects, once they have been asked for."""
-        self._alive: dict[tuple[int, float | bytes], Form] = {}
+        self._alive: dict[tuple[int, float], Form] = {}
         self._caught: dict[tuple[str, int], list[Part]] = {}
         self._mature = (np.any(structure.maturity, axis=0) | bool(structure.maturity_process)).tolist()
 
@@ -158,11 +158,11 @@ class Population:
             found[-1] = log_n - log(1 - exp(-dying[-1]), first)
         return found
 
-    def alive(self, age: int, timing: Coefficient) -> Part:
+    def alive(self, age: int, timing: float) -> Part:
         """N exp(-timing Z)."""
-        if isinstance(timing, float) and timing == 0:
+        if timing == 0:
             return self.log_numbers[age], 1.0
-        if (key := (age, timing if isinstance(timing, float) else timing.tobytes())) not in self._alive:
+        if (key := (age, timing)) not in self._alive:
             self._alive[key] = self.log_numbers[age] - timing * self.mortality[age]
         return self._alive[key], 1.0
 

@@ -142,13 +142,7 @@ class Predictions:
         """The fish that are alive at the time of the survey, times its selectivity."""
         population = self.population
         if (survey.name, age) not in population.counted:
-            if survey.at_spawning:
-                alive = population.at_spawning(age)
-            else:
-                timing = survey.timing
-                alive = population.alive(
-                    age, population.by_age(timing) if isinstance(timing, np.ndarray) else float(timing)
-                )
+            alive = population.at_spawning(age) if survey.at_spawning else population.alive(age, survey.timing)
             population.counted[survey.name, age] = self._with_selectivity([alive], age)
         return population.counted[survey.name, age]
 
@@ -175,8 +169,7 @@ class Predictions:
         return self._with_selectivity(self._other_measure(series, age), age)
 
     def _other_measure(self, series: Survey, age: int) -> list[Part]:
-        population = self.population
-        fleets = [fleet for fleet in population.structure.fleets if series.fleet in (None, fleet.name)]
+        population, fleets = self.population, self.population.structure.fleets
         if series.measure == "mean_f":
             return [part for fleet in fleets for part in population.fishing_by(fleet, age)]
         if series.measure == "catch":

@@ -16,6 +16,8 @@ from yearclass._spec.small_counts import LARGEST_COUNT
 Array = NDArray[np.float64]
 Keys = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+CompositionKind = Literal["multinomial", "robust_normal", "linear", "saturating", "dirichlet", "logistic_normal"]
+Measured = Literal["numbers", "biomass", "spawning_biomass", "catch", "exploitable_biomass", "mean_f"]
 
 NONE = -1
 
@@ -236,7 +238,7 @@ class Composition:
                                  tanh θ[correlation] to the power of their distance
     """
 
-    kind: Literal["multinomial", "robust_normal", "linear", "saturating", "dirichlet", "logistic_normal"]
+    kind: CompositionKind
     shares: Array
     sizes: Array
     columns: Keys
@@ -406,7 +408,7 @@ class Survey:
     mean_f                F / the number of ages
 
     The first three count the fish that are alive at the `timing` or, if `at_spawning`, N exp(-pF F - pM M).
-    If a `fleet` is named, the last three count its catch alone. Each age is multiplied by any `selectivity`.
+    Each age is multiplied by any `selectivity`.
     With a `limit`, catchability is q / (1 + q / limit) in place of the q that the parameter and the terms give.
     A `partial` view multiplies it. A survey that has `summed` fleets measures their catch in numbers instead.
     """
@@ -414,9 +416,8 @@ class Survey:
     name: str
     observations: Observations
     log_catchability: Keys
-    fleet: str | None = None
-    measure: Literal["numbers", "biomass", "spawning_biomass", "catch", "exploitable_biomass", "mean_f"] = "numbers"
-    timing: float | Array = 0.0
+    measure: Measured = "numbers"
+    timing: float = 0.0
     at_spawning: bool = False
     log_power: Keys | None = None
     terms: tuple[Regression | Deviations | Density, ...] = ()

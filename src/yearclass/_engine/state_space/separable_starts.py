@@ -58,7 +58,7 @@ def from_cohorts(structure: Structure, numbers: Array, fishing: dict[str, Array]
                 zip(one.level.keys.tolist() if one.level else (), np.log(seen.max(axis=1) + 1e-4), strict=True)
             )
         else:
-            alive = numbers * np.exp(-np.reshape(one.timing, (-1, 1)) * (all_f + structure.natural_mortality))
+            alive = numbers * np.exp(-one.timing * (all_f + structure.natural_mortality))
             seen, there = _seen_by(structure, one), alive / alive.sum(axis=1, keepdims=True)
         for block in one.selectivity.blocks:
             years = block.years & ~np.isnan(seen).all(axis=1)

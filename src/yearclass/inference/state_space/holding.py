@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from yearclass._engine.state_space.records import NONE, Array, Observations, Structure, Survey
+from yearclass._engine.state_space.records import NONE, Array, Measured, Observations, Structure, Survey
 from yearclass.exceptions import InputError
 
 VARIANCE = 1e-6  # of the logarithm
@@ -16,7 +16,7 @@ VARIANCE = 1e-6  # of the logarithm
 def observing(structure: Structure, name: str, row: int, log_value: float, january_weight: Array | None) -> Structure:
     """The structure with one row of the table `name` observed."""
     years, ages = structure.natural_mortality.shape
-    measured = {
+    measured: dict[str, tuple[Measured, int, int]] = {
         "ssb": ("spawning_biomass", 0, ages - 1),
         "biomass": ("biomass" if january_weight is None else "numbers", 0, ages - 1),
         "abundance": ("numbers", 0, ages - 1),
@@ -40,5 +40,5 @@ def observing(structure: Structure, name: str, row: int, log_value: float, janua
         known_variance=np.full((years, 1), VARIANCE),
     )
     unused = max([one.name for one in structure.fleets] + [one.name for one in structure.surveys], key=len) + name
-    survey = Survey(name=unused, observations=observations, log_catchability=np.array([NONE]), measure=measure)  # type: ignore[arg-type]
+    survey = Survey(name=unused, observations=observations, log_catchability=np.array([NONE]), measure=measure)
     return replace(structure, surveys=(*structure.surveys, replace(survey, at_spawning=name == "ssb")))

@@ -4,7 +4,7 @@ from math import atanh, log
 
 import numpy as np
 
-from yearclass._engine.state_space.records import NONE, Array, Composition, Keys, Mask
+from yearclass._engine.state_space.records import NONE, Array, Composition, CompositionKind, Keys, Mask
 from yearclass._engine.state_space.structure.draft import Draft
 from yearclass._spec.cells import above_plus_age, on_all_ages, places
 from yearclass.components import errors as forms
@@ -53,7 +53,7 @@ def add_composition(draft: Draft, series: Series, possible: Mask) -> Composition
     columns = np.where(np.isnan(np.take_along_axis(shares, columns, axis=1)), NONE, columns)
     kind, key, correlation = _parameters(draft, name, errors, sizes[sizes > 0].min())
     return Composition(
-        kind=kind,  # type: ignore[arg-type]
+        kind=kind,
         shares=shares,
         sizes=np.where(sizes > 0, sizes, np.nan),
         columns=columns,
@@ -102,7 +102,9 @@ def _pooled(columns: Keys, zeros: Mask, kept: Mask) -> Keys:
     return np.where(columns == NONE, NONE, np.take_along_axis(targets, columns, axis=1))
 
 
-def _parameters(draft: Draft, name: str, errors: forms.CompositionErrors, size: float) -> tuple[str, int, int]:
+def _parameters(
+    draft: Draft, name: str, errors: forms.CompositionErrors, size: float
+) -> tuple[CompositionKind, int, int]:
     """The kind, and the keys of its dispersion and its correlation. `size` is that of the smallest sample."""
 
     def logged(label: str, setting: float | str, bounds: tuple[float, float]) -> int:
@@ -112,9 +114,10 @@ def _parameters(draft: Draft, name: str, errors: forms.CompositionErrors, size: 
     match errors:
         case forms.DirichletMultinomial():
             return "linear", logged("log_theta", errors.theta, THETA), NONE
-        case forms.SaturatingDirichletMultinomial() | forms.Dirichlet():
-            kind = "dirichlet" if isinstance(errors, forms.Dirichlet) else "saturating"
-            return kind, logged("log_concentration", errors.concentration, CONCENTRATION), NONE
+        case forms.SaturatingDirichletMultinomial():
+            return "saturating", logged("log_concentration", errors.concentration, CONCENTRATION), NONE
+        case forms.Dirichlet():
+            return "dirichlet", logged("log_concentration", errors.concentration, CONCENTRATION), NONE
         case forms.LogisticNormal(sd=sd, correlation=rho):
             key = logged("composition.log_sd", sd, (LEAST_SD * np.sqrt(size), LARGEST_SD))
             if rho == 0:
@@ -125,4 +128,7 @@ def _parameters(draft: Draft, name: str, errors: forms.CompositionErrors, size: 
                 key,
                 draft.add(label, value=value, lower=-MOST_ATANH, upper=MOST_ATANH, role="error")[0],
             )
-    return {forms.Multinomial: "multinomial", forms.RobustNormal: "robust_normal"}[type(errors)], NONE, NONE
+        case forms.RobustNormal():
+            return "robust_normal", NONE, NONE
+    assert isinstance(errors, forms.Multinomial)
+    return "multinomial", NONE, NONE

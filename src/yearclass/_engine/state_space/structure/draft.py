@@ -109,10 +109,6 @@ class Draft:
         key_of = {age: key for group, key in zip(full, keys, strict=True) for age in group}
         return np.array([key_of.get(age, NONE) for age in ages], dtype=np.intp)
 
-    def estimates(self, keys: Keys) -> bool:
-        """Whether any of these parameters is estimated."""
-        return any(key != NONE and not self.parameters.slots[key].fixed for key in np.unique(keys).tolist())
-
     def table(self, values: Array | None) -> Array:
         """Biology, with NaN for a table that the stock lacks."""
         return np.full((len(self.years), len(self.ages)), nan) if values is None else values

@@ -8,14 +8,12 @@ import numpy as np
 from yearclass._engine.state_space import records
 from yearclass._engine.state_space.records import NONE, Array, Autoregression, Mask, SelectivityBlock, Shape
 from yearclass._engine.state_space.structure.draft import Draft
-from yearclass._spec.selectivity import Ages, curve_bounds
+from yearclass._spec.selectivity import LOG_RANGE, Ages, curve_bounds
 from yearclass._spec.terms import require_inside
 from yearclass.components.random_effects import RandomEffects
 from yearclass.components.selectivity import AtAge, DoubleLogistic, Logistic, SameAs, SelectivityBlocks
 from yearclass.data.series import Series
 from yearclass.exceptions import InputError
-
-LOG_RANGE = 15.0
 
 
 def add_selectivity(draft: Draft, series: Series) -> records.Selectivity:

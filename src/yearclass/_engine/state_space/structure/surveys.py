@@ -14,6 +14,7 @@ from yearclass._engine.state_space.structure.selectivity import add_selectivity
 from yearclass._spec.cells import on_all_ages
 from yearclass.components.selectivity import AtAge
 from yearclass.components.state_space import AgeGroups, Measure, PowerAtAge
+from yearclass.components.terms import DensityTerm
 from yearclass.data import Survey
 from yearclass.data.labels import runs
 from yearclass.exceptions import InputError
@@ -61,7 +62,7 @@ def add_survey(
     series = SeriesDraft(draft, survey, impossible)
     if spec.catchability_limit and survey.at_age is not None and not pattern:
         raise InputError(f"catchability_limits: {name!r} has a catchability at each age; give it a selectivity curve")
-    if pattern and any(getattr(term, "vulnerable", False) for term in spec.terms):
+    if pattern and any(isinstance(term, DensityTerm) and term.vulnerable for term in spec.terms):
         raise InputError(
             f"catchability: {name!r} has a selectivity of its own, which a term in the vulnerable fish cannot take"
         )
