@@ -1,7 +1,6 @@
 """The series of a state-space model that are more than an index with normal errors, and what they cannot go with."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
@@ -12,9 +11,7 @@ from yearclass.components.errors import Correlated
 from yearclass.components.terms import AR1, Free
 from yearclass.data import Survey
 from yearclass.exceptions import InputError
-
-if TYPE_CHECKING:
-    from yearclass.models.state_space import StateSpace
+from yearclass.models.state_space_settings import StateSpaceSettings
 
 _OF_AN_INDEX = (
     *("errors", "catchability", "catchability_limits", "selectivity", "composition", "measures"),
@@ -22,7 +19,7 @@ _OF_AN_INDEX = (
 )
 
 
-def check_names(model: "StateSpace", resolver: Resolver) -> None:
+def check_names(model: StateSpaceSettings, resolver: Resolver) -> None:
     resolver.check_names("log_ratios", model.log_ratios)
     resolver.check_names("heavy_tails", model.heavy_tails.errors if model.heavy_tails else ())
     resolver.check_names("summed_fleets", model.summed_fleets, kind="survey", hint="and a summed catch is a Survey")
@@ -36,7 +33,7 @@ def check_names(model: "StateSpace", resolver: Resolver) -> None:
         raise InputError(f"spawning_components: {both[0]!r} is a summed catch; name it in summed_fleets")
 
 
-def summed_catch(model: "StateSpace", resolver: Resolver, survey: Survey, plus_group: bool) -> SeriesSpec:
+def summed_catch(model: StateSpaceSettings, resolver: Resolver, survey: Survey, plus_group: bool) -> SeriesSpec:
     name, oldest = survey.name, resolver.stock.ages[-1]
     if survey.units != "summed_catch" or survey.at_age is None:
         raise InputError(f'summed_fleets: {name!r} must have numbers at_age, and units="summed_catch"')
@@ -53,7 +50,7 @@ def summed_catch(model: "StateSpace", resolver: Resolver, survey: Survey, plus_g
     return replace(spec, variance=Variance(None, None), observation_weights=weights, summed=model.summed_fleets[name])
 
 
-def with_error_shape(model: "StateSpace", resolver: Resolver, spec: SeriesSpec) -> SeriesSpec:
+def with_error_shape(model: StateSpaceSettings, resolver: Resolver, spec: SeriesSpec) -> SeriesSpec:
     """The series with its heavy tails, given correlations or log ratios."""
     name, series = spec.name, resolver.stock[spec.name]
     tails = model.heavy_tails.errors.get(name, 0.0) if model.heavy_tails else 0.0
@@ -111,7 +108,7 @@ def fitted_components(groups: tuple[tuple[str, ...], ...], found: Sequence[Serie
     return groups
 
 
-def check_settings(model: "StateSpace") -> None:
+def check_settings(model: StateSpaceSettings) -> None:
     """What can be told without a stock."""
     groups, tails, survival = model.spawning_components, model.heavy_tails, model.survival
     names = [name for group in groups for name in group]

@@ -1,7 +1,7 @@
 """The state-space model, in which numbers at age, and F or its selectivity, follow random processes."""
 
-from collections.abc import Mapping, Sequence
-from typing import Literal, Self
+from collections.abc import Mapping
+from typing import Self
 
 from yearclass._engine.state_space.structure.memory import built_for
 from yearclass._spec import Resolved
@@ -12,56 +12,15 @@ from yearclass._spec.resolver import Described, Resolver
 from yearclass._spec.screening import by_age, filled_above_plus_ages, screened
 from yearclass._spec.support import Lacks
 from yearclass._words import some
-from yearclass.components.base import Correlation, Estimate, FrozenDict, Positive
-from yearclass.components.biology import MaturityProcess, MortalityProcess
+from yearclass.components.base import FrozenDict
+from yearclass.components.biology import MortalityProcess
 from yearclass.components.custom import CustomSelectivity
-from yearclass.components.error_shapes import HeavyTails, ObservationCorrelations
-from yearclass.components.errors import AnyErrors, CompositionErrors, Correlated, LatentComposition, Lognormal
-from yearclass.components.given import Given, field
-from yearclass.components.random_effects import LatentCovariate, RandomEffects
-from yearclass.components.recruitment import (
-    AnyStockRecruitment,
-    BevertonHolt,
-    FishedEquilibrium,
-    FreeNumbers,
-    StockRecruitment,
-)
-from yearclass.components.selectivity import (
-    AnySelectivity,
-    AsymmetricNormal,
-    AtAge,
-    DoubleLogistic,
-    Logistic,
-    SameAs,
-    Selectivity,
-)
-from yearclass.components.state_space import (
-    AgeCorrelated,
-    AgeGroups,
-    Factor,
-    FishingWalk,
-    HockeyStick,
-    Measure,
-    ObservationWeights,
-    PowerAtAge,
-    Survival,
-    Unstructured,
-    VarianceLink,
-    WeightProcess,
-)
-from yearclass.components.tags import Tags
-from yearclass.components.terms import (
-    AR1,
-    AnyTerm,
-    Blocks,
-    Constant,
-    Deviations,
-    Free,
-    RandomWalk,
-    Term,
-    TermList,
-    WhiteNoise,
-)
+from yearclass.components.errors import CompositionErrors, Correlated, Lognormal
+from yearclass.components.given import field
+from yearclass.components.recruitment import BevertonHolt, StockRecruitment
+from yearclass.components.selectivity import AsymmetricNormal, AtAge, DoubleLogistic, Logistic, SameAs
+from yearclass.components.state_space import AgeCorrelated, Factor, FishingWalk, Unstructured
+from yearclass.components.terms import AR1, Blocks, Constant, Deviations, Free, RandomWalk, Term, WhiteNoise
 from yearclass.data import Stock
 from yearclass.data.labels import span
 from yearclass.exceptions import InputError
@@ -71,6 +30,12 @@ from yearclass.inference.state_space.fitter import StateSpaceFitter
 from yearclass.models import special_series
 from yearclass.models.base import Model
 from yearclass.models.inherited import forms_of_selectivity
+from yearclass.models.state_space_settings import (
+    CatchabilityBySurvey,
+    ErrorsBySeries,
+    FishingByFleet,
+    StateSpaceSettings,
+)
 from yearclass.models.state_space_spec import (
     FOR_ANY,
     FOR_FLEETS,
@@ -85,23 +50,8 @@ from yearclass.models.years import replaced
 _WITH_PARTS = ("weights", "parameters")
 _NO_PRIORS = "give its parameters normal priors in `parameters`"
 
-_Curve = AnyStockRecruitment | HockeyStick
-_Named = Literal["correlated", "independent"]
-_Errors = Given[
-    Lognormal | Mapping[str, Lognormal] | _Named, dict[str, AnyErrors | AgeCorrelated | Unstructured] | _Named
-]
-_Catchability = Given[Mapping[str, Term | Sequence[Term]], dict[str, tuple[AnyTerm | PowerAtAge, ...]]]
-_Selectivity = Given[Mapping[str, Selectivity], dict[str, AnySelectivity | AgeGroups]]
-_Factors = Given[Mapping[str, Factor | Sequence[Factor]], dict[str, tuple[Factor, ...]]]
-_Terms = Term | Sequence[Term]
-_Fishing = Given[FishingWalk | _Terms | Mapping[str, FishingWalk | _Terms], dict[str, FishingWalk | TermList]]
-_Composition = Given[CompositionErrors | Mapping[str, CompositionErrors], dict[str, LatentComposition]]
-_OtherMortality = AgeGroups | MortalityProcess | Estimate | None
-_Mortality = Given[_Terms | _OtherMortality, TermList | _OtherMortality]
-_Noise = Literal["process", "observation"]
 
-
-class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
+class StateSpace(StateSpaceSettings, frozen=True, kw_only=True, tag="state_space"):
     """Numbers and F at age are latent states that follow random processes, and are integrated out.
 
     By default this is the model of Nielsen and Berg (2014), which SAM fits. It also has the parts of that of Stock and
@@ -200,45 +150,10 @@ class StateSpace(Model, frozen=True, kw_only=True, tag="state_space"):
     True
     """
 
-    catchability: _Catchability = field(default_factory=dict)  # type: ignore[assignment]
-    errors: _Errors = field(default_factory=dict)  # type: ignore[assignment]
-    fishing: _Fishing = field(default_factory=dict)
-    survival: Survival = Survival()
-    recruitment: Given[Term | Sequence[Term] | _Curve | None, TermList | _Curve | None] = field(default=None)
-    selectivity: _Selectivity = field(default_factory=dict)
-    measures: Mapping[str, Measure] = field(default_factory=dict)
-    plus_groups: Mapping[str, bool] = field(default_factory=dict)
-    catch_scaling: _Factors = field(default_factory=dict)
-    observation_weights: Mapping[str, ObservationWeights] = field(default_factory=dict)
-    sd_factors: _Factors = field(default_factory=dict)
-    variance_links: Mapping[str, VarianceLink] = field(default_factory=dict)
-    stock_weight: WeightProcess | None = None
-    catch_weight: WeightProcess | None = None
-    shared: Given[Sequence[Sequence[str]], tuple[tuple[str, ...], ...]] = field(default=())
-    fbar_ages: tuple[int, int] | Literal["sam"] | None = None
-    zero_catch: Literal["closure", "missing"] = "closure"
-    lone_totals: Literal["fit", "omit"] = "fit"
-    unseen_cohorts: Literal["prior", "flat"] = "prior"
-    parameter_scale: Literal["natural", "log"] | None = None
-    series: Given[Sequence[str], tuple[str, ...]] = field(default=())
-    ages: tuple[int, int] | None = None
-    composition: _Composition = field(default_factory=dict)
-    fished_ages: Mapping[str, tuple[int, int]] = field(default_factory=dict)
-    catchability_limits: Mapping[str, Positive] = field(default_factory=dict)
-    recruitment_correlation: Correlation | Estimate = 0.0
-    recruitment_covariate: LatentCovariate | None = None
-    initial: FreeNumbers | FishedEquilibrium | None = None
-    natural_mortality: _Mortality = field(default=None)
-    mortality_effects: RandomEffects | None = None
-    bias_correction: Given[Sequence[_Noise], tuple[_Noise, ...]] = field(default=())
-    maturity: MaturityProcess | None = None
-    heavy_tails: HeavyTails | None = None
-    observation_correlations: Mapping[str, ObservationCorrelations] = field(default_factory=dict)
-    log_ratios: Given[Sequence[str], tuple[str, ...]] = field(default=())
-    log_ratio_totals: Literal["own", "sam"] = "own"
-    summed_fleets: Given[Mapping[str, Sequence[str]], dict[str, tuple[str, ...]]] = field(default_factory=dict)
-    spawning_components: Given[Sequence[Sequence[str]], tuple[tuple[str, ...], ...]] = field(default=())
-    tags: Tags | None = None
+    # Repeated because mypy reads an inherited `Given` as the type that is written, and not the one that is kept.
+    catchability: CatchabilityBySurvey = field(default_factory=dict)
+    errors: ErrorsBySeries = field(default_factory=dict)
+    fishing: FishingByFleet = field(default_factory=dict)
 
     _lacks = (
         Lacks(Model, ("laplace",), "it always uses the Laplace approximation"),

@@ -1,7 +1,6 @@
 """The Spec of a state-space model for one stock: what its settings make of each fleet and survey."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from msgspec.structs import replace
@@ -25,9 +24,7 @@ from yearclass.data.labels import runs
 from yearclass.exceptions import InputError
 from yearclass.models import special_series
 from yearclass.models.catch_at_age import DEFAULT_CATCH_SD
-
-if TYPE_CHECKING:
-    from yearclass.models.state_space import StateSpace
+from yearclass.models.state_space_settings import StateSpaceSettings
 
 FOR_FLEETS = ("fishing", "fished_ages", "catch_scaling")
 FOR_SURVEYS = ("catchability", "catchability_limits", "measures")
@@ -45,7 +42,7 @@ _DEFAULT_WALK, _RANDOM_WALK = FishingWalk(), RandomWalk()
 _LOG_PARAMETERS = ("recruitment.log_alpha", "recruitment.log_beta", ".year_effect.log_sd")
 
 
-def sampled_series(model: "StateSpace", stock: Stock) -> list[str]:
+def sampled_series(model: StateSpaceSettings, stock: Stock) -> list[str]:
     """The series that are taken as a total and shares at age. Either part may still be left out."""
     left_out = left_out_names(model)
     return [
@@ -57,16 +54,16 @@ def sampled_series(model: "StateSpace", stock: Stock) -> list[str]:
     ]
 
 
-def is_separable(model: "StateSpace", fleet: str) -> bool:
+def is_separable(model: StateSpaceSettings, fleet: str) -> bool:
     form = model.fishing.get(fleet, model.fishing.get("*"))
     return fleet in model.selectivity if form is None else not isinstance(form, FishingWalk)
 
 
-def left_out_names(model: "StateSpace") -> set[str]:
+def left_out_names(model: StateSpaceSettings) -> set[str]:
     return {*model.exclude, *(name for name, weight in model.weights.items() if weight == 0)}
 
 
-def describe(model: "StateSpace", resolver: Resolver) -> Described:
+def describe(model: StateSpaceSettings, resolver: Resolver) -> Described:
     stock = resolver.stock
     resolver.require_ages("a state-space model")
     _check_names(model, resolver)
@@ -125,17 +122,17 @@ def describe(model: "StateSpace", resolver: Resolver) -> Described:
     )
 
 
-def _has_log_parameters(model: "StateSpace") -> bool:
+def _has_log_parameters(model: StateSpaceSettings) -> bool:
     if model.parameter_scale is not None:
         return model.parameter_scale == "log"
     return any(name.endswith(_LOG_PARAMETERS) for name in _named_parameters(model))
 
 
-def _named_parameters(model: "StateSpace") -> list[str]:
+def _named_parameters(model: StateSpaceSettings) -> list[str]:
     return [*model.parameters, *(name for group in model.shared for name in group)]
 
 
-def _check_names(model: "StateSpace", resolver: Resolver) -> None:
+def _check_names(model: StateSpaceSettings, resolver: Resolver) -> None:
     special_series.check_names(model, resolver)
     for key in FOR_FLEETS:
         names = getattr(model, key).keys() - {"*"} if key == "fishing" else getattr(model, key)
@@ -150,7 +147,7 @@ def _check_names(model: "StateSpace", resolver: Resolver) -> None:
         resolver.check_names(key, names, parts=True, kind="survey", hint=hint)
 
 
-def _check_compositions(model: "StateSpace", resolver: Resolver, fitted: list[SeriesSpec]) -> None:
+def _check_compositions(model: StateSpaceSettings, resolver: Resolver, fitted: list[SeriesSpec]) -> None:
     stock, left_out = resolver.stock, left_out_names(model)
     for name in model.composition.keys() - {"*", *left_out}:
         if by_age(stock[name])[1] is None:
@@ -161,14 +158,14 @@ def _check_compositions(model: "StateSpace", resolver: Resolver, fitted: list[Se
         raise InputError("composition: no series that is fitted has data by age")
 
 
-def _recruitment(model: "StateSpace", stock: Stock) -> tuple[RecruitmentForm, float | Estimate]:
+def _recruitment(model: StateSpaceSettings, stock: Stock) -> tuple[RecruitmentForm, float | Estimate]:
     """Its form, and the correlation of its deviations."""
     terms = model.recruitment if isinstance(model.recruitment, tuple) else ()
     own = next((term.correlation for term in terms if isinstance(term, AR1)), model.recruitment_correlation)
     return _expected_recruitment(model, stock), own
 
 
-def _expected_recruitment(model: "StateSpace", stock: Stock) -> RecruitmentForm:
+def _expected_recruitment(model: StateSpaceSettings, stock: Stock) -> RecruitmentForm:
     form = model.recruitment
     if form is None:
         return (_RANDOM_WALK,)
@@ -180,7 +177,7 @@ def _expected_recruitment(model: "StateSpace", stock: Stock) -> RecruitmentForm:
     return replace(form, lag=lag, sd="estimate" if form.sd == "auto" else form.sd)
 
 
-def _with_observation_settings(model: "StateSpace", resolver: Resolver, spec: SeriesSpec) -> SeriesSpec:
+def _with_observation_settings(model: StateSpaceSettings, resolver: Resolver, spec: SeriesSpec) -> SeriesSpec:
     """Under a variance link the variance of a total is not known, so totals are not fitted."""
     takes_totals = model.lone_totals == "fit" and spec.amount == "at_age" and spec.name not in model.variance_links
     return replace(
@@ -192,7 +189,7 @@ def _with_observation_settings(model: "StateSpace", resolver: Resolver, spec: Se
     )
 
 
-def _with_composition(model: "StateSpace", resolver: Resolver, spec: SeriesSpec) -> SeriesSpec:
+def _with_composition(model: StateSpaceSettings, resolver: Resolver, spec: SeriesSpec) -> SeriesSpec:
     series = resolver.stock[spec.name]
     if spec.name not in sampled_series(model, resolver.stock) or not resolver.fits(series, "composition"):
         return spec
@@ -200,7 +197,7 @@ def _with_composition(model: "StateSpace", resolver: Resolver, spec: SeriesSpec)
 
 
 def _with_selectivity(
-    model: "StateSpace", resolver: Resolver, spec: SeriesSpec, earlier: list[SeriesSpec]
+    model: StateSpaceSettings, resolver: Resolver, spec: SeriesSpec, earlier: list[SeriesSpec]
 ) -> SeriesSpec:
     """One that multiplies a level of F or of catchability."""
     form = model.selectivity.get(spec.name)
@@ -214,7 +211,7 @@ def _with_selectivity(
     return resolver.selectivity(replace(spec, separable=True), form, earlier, tie_oldest=True, tie_uncaught=False)
 
 
-def _with_walk(model: "StateSpace", resolver: Resolver, fleet: Fleet, spec: SeriesSpec) -> SeriesSpec:
+def _with_walk(model: StateSpaceSettings, resolver: Resolver, fleet: Fleet, spec: SeriesSpec) -> SeriesSpec:
     name, walk = fleet.name, model.fishing.get(fleet.name) or model.fishing.get("*", _DEFAULT_WALK)
     assert isinstance(walk, FishingWalk)
     settings = {"selectivity": model.selectivity, "fished_ages": model.fished_ages}
@@ -230,7 +227,7 @@ def _with_walk(model: "StateSpace", resolver: Resolver, fleet: Fleet, spec: Seri
 
 
 def _with_level(
-    model: "StateSpace", resolver: Resolver, fleet: Fleet, spec: SeriesSpec, earlier: list[SeriesSpec]
+    model: StateSpaceSettings, resolver: Resolver, fleet: Fleet, spec: SeriesSpec, earlier: list[SeriesSpec]
 ) -> SeriesSpec:
     """By default F is free in each year if the catch is fitted by totals that have no gap, and else a random walk."""
     terms = model.fishing.get(fleet.name, model.fishing.get("*"))
@@ -248,7 +245,7 @@ def _with_level(
     return _with_selectivity(model, resolver, spec, earlier)
 
 
-def _fleet(model: "StateSpace", resolver: Resolver, fleet: Fleet, earlier: list[SeriesSpec]) -> SeriesSpec:
+def _fleet(model: StateSpaceSettings, resolver: Resolver, fleet: Fleet, earlier: list[SeriesSpec]) -> SeriesSpec:
     stock, name = resolver.stock, fleet.name
     catch = resolver.ask(fleet, "total" if fleet.at_age is None else "at_age")
     if not catch.has(POSITIVE):
@@ -284,7 +281,7 @@ def _fleet(model: "StateSpace", resolver: Resolver, fleet: Fleet, earlier: list[
 
 
 def _survey(
-    model: "StateSpace", resolver: Resolver, survey: Survey, plus_group: bool, earlier: list[SeriesSpec]
+    model: StateSpaceSettings, resolver: Resolver, survey: Survey, plus_group: bool, earlier: list[SeriesSpec]
 ) -> SeriesSpec:
     name, ages = survey.name, survey.ages.tolist()
     spec = resolver.survey(survey, plus_group, model.plus_groups.get(name))
@@ -317,7 +314,9 @@ def _survey(
     return resolver.index(_with_observation_settings(model, resolver, spec), year_effect=False)
 
 
-def _multiplies_a_level(model: "StateSpace", survey: SeriesSpec, form: Selectivity | None, ages: Sequence[int]) -> bool:
+def _multiplies_a_level(
+    model: StateSpaceSettings, survey: SeriesSpec, form: Selectivity | None, ages: Sequence[int]
+) -> bool:
     """Whether a survey has one catchability times this form, and not a catchability at each age."""
     if form is None or (survey.amount == "total" and model.composition):
         return form is not None
