@@ -89,10 +89,12 @@ class _Maker:
 
     def spoil(self, values: Array, *marks: float, years: int = 0) -> Array:
         """Put each mark in a few cells of a table, and blank some whole `years`."""
+        unspoilt = values.copy()
         for mark in marks if values.ndim == 2 else ():
             for row in self.random.choice(self.spare, self.choose(2, 0, 4), replace=False):
                 values[row, self.random.integers(values.shape[1])] = mark
-            values[~(values > 0).any(axis=1)] = 1.0
+            emptied = ~(values > 0).any(axis=1)
+            values[emptied] = unspoilt[emptied]
         for row in self.random.choice(self.spare, years, replace=False):
             values[row] = self.choose(*marks)
         return values
