@@ -2,12 +2,13 @@
 
 import os
 import platform
+import shutil
 import subprocess
 import sys
 from contextlib import nullcontext
 from importlib import import_module
 
-from .timing import one_core
+from .timing import FIGURES, one_core
 
 ON_ONE_CORE = (
     *("random_walk", "state_space", "sam_fits", "compositions", "surveys", "advice", "real_stocks", "sizes"),
@@ -20,6 +21,8 @@ os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}  # before Nu
 names = sys.argv[1:] or BENCHMARKS
 if unknown := set(names) - {*BENCHMARKS, *BY_NAME_ONLY}:
     sys.exit(f"no benchmark is called {unknown.pop()}; choose from {', '.join(BENCHMARKS + BY_NAME_ONLY)}")
+if not sys.argv[1:]:  # so that bench.page cannot mix two whole runs
+    shutil.rmtree(FIGURES, ignore_errors=True)
 if len(names) > 1:  # a process each, since a child's peak memory counts its parent's
     print(f"{platform.machine()}, Python {platform.python_version()}", flush=True)
     codes = [subprocess.run([sys.executable, "-m", "bench", name]).returncode for name in names]

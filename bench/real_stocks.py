@@ -13,7 +13,7 @@ from .workloads import WORLD
 
 # Vector exps and logs for each cell that a step writes or, for a likelihood, each pair that it reads.
 CALLS = {
-    "LogLinear": (1, 0),
+    "Linear": (1, 0),  # where it exponentiates
     "Mortality": (1, 0),
     "Decay": (1, 0),
     "Logarithm": (0, 1),
@@ -29,6 +29,8 @@ def floor(problem):
     pairs = {compiled.contributions[seen.name].table.cell: seen.used.sum() for seen in problem.fitter.observations}
     for entry in compiled.builder.needed([table for table, _ in compiled.builder.components]):
         step = entry.step
+        if not getattr(step, "exponentiate", True):
+            continue
         cells = pairs.get(step.out, entry.rows * step.width)
         counts += cells * np.array(CALLS.get(type(step).__name__, (0, 0)))
     x, out = np.linspace(0.1, 2, 2000), np.empty(2000)

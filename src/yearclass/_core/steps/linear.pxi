@@ -22,7 +22,8 @@ cdef class Linear(Step):
     cdef Buffer memory
     cdef Tile* tiles
     cdef Py_ssize_t tiles_a_stretch
-    cdef bint by_row, exponentiate
+    cdef bint by_row
+    cdef readonly bint exponentiate
 
     def __init__(self, design, bint exponentiate, bint by_row, bint padded, **fields):
         Step.__init__(self, **fields)
