@@ -78,12 +78,14 @@ def small_counts(observed, predicted, variance, unit, year_variance):
     small, large = observed < 10.5 * unit, observed >= 10.5 * unit
     spread = year_variance / (1 + year_variance * np.sum(1 / variance[large]))
     centre = spread * np.sum(np.log(observed[large] / predicted[large]) / variance[large])
-    (z, weights), (errors, inner) = _normal_grid(12 if spread else 0), _normal_grid(25)
-    effects = centre + np.sqrt(spread) * z
+    (z, weights), (errors, inner) = _normal_grid(20 if spread else 0), _normal_grid(25)
+    effects, scale = centre + np.sqrt(spread) * z, 0.0
     for count, mean, own in zip(observed[small] / unit, predicted[small] / unit, variance[small], strict=True):
         x = np.log(mean) + effects[:, None] + np.sqrt(own) * errors
-        weights = weights * (np.exp(count * x - np.exp(x) - gammaln(count + 1)) @ inner)
-    return -np.log(weights.sum())
+        logs = count * x - np.exp(x) - gammaln(count + 1)
+        scale += logs.real.max()  # or fish that are seen in a crashed stock would underflow
+        weights = weights * (np.exp(logs - logs.real.max()) @ inner)
+    return -np.log(weights.sum()) - scale
 
 
 def _normal_grid(reach):
