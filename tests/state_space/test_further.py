@@ -281,6 +281,11 @@ def test_each_replicate_of_a_sweep_is_fitted_with_its_own_recaptures():
         assert group.model.tags.recaptured == tuple(np.array(drawn.recaptured)[kept]) != fewer.tags.recaptured
 
 
+def test_real_recaptures_are_not_fitted_beside_a_simulated_stock():
+    (refused,) = fit_batch(fitted("tags").model, world()[1].solution.simulator().run(0, range(1)))
+    assert "the operating model has none" in refused.reason
+
+
 def test_gaps_that_a_process_bridges_are_no_fault_in_the_data():
     stock = world()[0]
     stock = stock.replace(maturity=np.where(stock.years[:, None] < 1993, np.nan, stock.maturity))

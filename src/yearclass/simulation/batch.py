@@ -73,6 +73,8 @@ def fit_batch(model: Model, simulated: Simulated) -> Iterator[Fitted | Refused]:
 
 def _with_simulated_tags(model: Model, simulated: Simulated, position: int) -> Model:
     """A model that fits tags gets the replicate's recaptures in place of the real ones."""
-    if isinstance(model, StateSpace) and model.tags and simulated.tags:
-        return model.replace(tags=model.tags.recaptured_as(simulated.tags[position]))
-    return model
+    if not isinstance(model, StateSpace) or not model.tags:
+        return model
+    if not simulated.tags:
+        raise InputError("the estimator fits tags, but the operating model has none to simulate")
+    return model.replace(tags=model.tags.recaptured_as(simulated.tags[position]))
