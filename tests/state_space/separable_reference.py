@@ -112,6 +112,10 @@ class MixedJoint(Joint):
                 )
             else:
                 table = self.block(series.name, form, np.ones(len(self.years), dtype=bool), ages)
+            if isinstance(form, yc.AtAge) and series.at_age is not None:  # a free age with only zeros is not selected
+                empty = series.ages[(series.at_age == 0).any(axis=0) & ~(series.at_age > 0).any(axis=0)]
+                free = [age for age in empty if age not in form.fixed and age < (form.tied_from or np.inf)]
+                reached &= ~np.isin(ages, free)
             known[series.name] = table * reached
         return known[series.name]
 
