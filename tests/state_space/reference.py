@@ -21,7 +21,7 @@ def laplace(kind, model, stock, values, near, prior_ages=(), units=()):
     """J(û) + ½ log det H - (n/2) log 2π and û, for a `kind` of Joint, by Newton's method from `near` or from 0."""
     with np.errstate(all="ignore"):
         sizes = kind(model, stock, values, None, (), units).shapes
-    point = np.concatenate([np.ravel(near.get(name, np.zeros(shape))) for name, shape in sizes.items()])
+    point = np.concatenate([np.resize(near.get(name, 0.0), shape).ravel() for name, shape in sizes.items()])
     for _ in range(60):
         joint = kind(model, stock, values, (point, sizes), prior_ages, units).total
         hessian = joint.hessian()

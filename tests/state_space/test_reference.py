@@ -100,13 +100,14 @@ def with_partial_surveys(stock):
 
 
 def expected(model, fitter, x, near):
-    """The reference's value and states. It starts from our numbers, F and weights, and from `near` for the rest."""
+    """The reference's value and states. Heavy tails can give several modes, so it starts from ours, or else `near`."""
     values = fitter.starting_values()
     values[fitter.parameters.free] = x
+    tables = fitter.tables.split(fitter.evaluate(values).point)[1]
     ours = {
-        name: table
-        for name, table in fitter.tables.split(fitter.evaluate(values).point)[1].items()
-        if name.startswith(("log_", "logit_", "effects:", "errors:", "spawning_shares"))
+        name.removeprefix("deviations:"): table[table != 0] if name.startswith("deviations:") else table
+        for name, table in tables.items()
+        if name.startswith(("log_", "logit_", "effects:", "errors:", "spawning_shares", "deviations:"))
     }
     ours["log_n"] = ours["log_n"] * latent_numbers(model, fitter.stock)
     named = dict(zip(fitter.parameters.names, values, strict=True))
