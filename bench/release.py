@@ -32,11 +32,13 @@ def run_python(folder, *words, where=CHECKOUT):
 
 
 def compiled(revision, folder):
-    """The CPU seconds of compiling a revision in `folder`."""
+    """The CPU seconds of compiling a revision in `folder`. It then gets its bytecode, as an installed package has."""
     archive = folder.with_suffix(".tar")
     subprocess.run(["git", "archive", "--output", archive, revision], cwd=CHECKOUT, check=True)
     shutil.unpack_archive(archive, folder)
-    return run_python(folder, "setup.py", "-q", "build_ext", "--inplace", where=folder)[1]
+    taken = run_python(folder, "setup.py", "-q", "build_ext", "--inplace", where=folder)[1]
+    run_python(folder, "-m", "compileall", "-q", "src", where=folder)
+    return taken
 
 
 def show_ratio(what, ours, theirs, limit):
