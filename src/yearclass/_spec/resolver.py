@@ -15,7 +15,7 @@ from yearclass._core.steps import MISSING, POSITIVE, ZERO, Input, Inputs
 from yearclass._spec.cells import above_plus_age, errors_go_by_age, places, weight_factors
 from yearclass._spec.memory import Questions
 from yearclass._spec.records import Errors, SelectivityForm, SeriesSpec, Spec, Variance, Zeros
-from yearclass._spec.settings import Settings
+from yearclass._spec.settings import Settings, weights_of
 from yearclass._spec.surveys import Counted
 from yearclass._spec.terms import checked_terms, varies_freely
 from yearclass.components.custom import CustomLikelihood
@@ -63,7 +63,7 @@ class Resolver:
         self.notes: list[str] = []
         self._suggested_fbar_ages, self._counted = findings.fbar_ages, {one.name: one for one in findings.counted}
         self._questions, self._laplace = Questions(stock), model.laplace
-        self._weights = {**model.weights, **dict.fromkeys(model.exclude, 0.0)}
+        self._weights = weights_of(model)
         self.check_names("catchability", model.catchability)
         self.check_names("errors", self._errors.keys() - {"*"})
         self.check_names("blank_ages", model.blank_ages.keys() - {"*"})

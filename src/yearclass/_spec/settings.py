@@ -8,17 +8,20 @@ from yearclass.components.parameters import Parameter
 from yearclass.components.terms import Term
 
 
-class Settings(Protocol):
+class Weighted(Protocol):
+    @property
+    def weights(self) -> Mapping[str, float]: ...
+    @property
+    def exclude(self) -> Sequence[str]: ...
+
+
+class Settings(Weighted, Protocol):
     """Those of every model."""
 
     @property
     def catchability(self) -> Mapping[str, Sequence[Term]]: ...
     @property
     def errors(self) -> Mapping[str, Errors] | str: ...
-    @property
-    def weights(self) -> Mapping[str, float]: ...
-    @property
-    def exclude(self) -> Sequence[str]: ...
     @property
     def zeros(self) -> Literal["count", "omit", "refuse"]: ...
     @property
@@ -35,3 +38,12 @@ class Settings(Protocol):
     def starts(self) -> int: ...
     @property
     def seed(self) -> int: ...
+
+
+def weights_of(model: Weighted) -> dict[str, float]:
+    """Those that the model gives, with 0 for what it excludes."""
+    return {**model.weights, **dict.fromkeys(model.exclude, 0.0)}
+
+
+def left_out_names(model: Weighted) -> set[str]:
+    return {name for name, weight in weights_of(model).items() if weight == 0}

@@ -8,7 +8,7 @@ import numpy as np
 from yearclass._spec.cells import places
 from yearclass._spec.records import Working
 from yearclass._spec.screening import with_each
-from yearclass._spec.settings import Settings
+from yearclass._spec.settings import Settings, left_out_names
 from yearclass._spec.small_counts import LARGEST_COUNT, small_counts
 from yearclass._words import some
 from yearclass.components.custom import CustomLikelihood
@@ -50,7 +50,7 @@ def without_special_surveys(stock: Stock, kept: Container[str]) -> Working:
 def read_surveys(model: Settings, stock: Stock) -> tuple[Working, tuple[Counted, ...]]:
     """The stock without repeated surveys and with only those zeros that are counts; and the surveys that have some."""
     assert not isinstance(model.errors, str)
-    left_out = {*model.exclude, *(name for name, weight in model.weights.items() if weight == 0)}
+    left_out = left_out_names(model)
     excluded, named, own_errors = set(), set(), set()
     for survey in stock.surveys:
         name = survey.name

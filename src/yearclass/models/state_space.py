@@ -10,6 +10,7 @@ from yearclass._spec.mean_f import ages_as_in_sam, ages_of_the_catch
 from yearclass._spec.records import Working
 from yearclass._spec.resolver import Described, Resolver
 from yearclass._spec.screening import by_age, filled_above_plus_ages, screened
+from yearclass._spec.settings import left_out_names
 from yearclass._spec.support import Lacks
 from yearclass._words import some
 from yearclass.components.base import FrozenDict
@@ -42,7 +43,6 @@ from yearclass.models.state_space_spec import (
     FOR_SURVEYS,
     describe,
     is_separable,
-    left_out_names,
     sampled_series,
 )
 from yearclass.models.years import replaced

@@ -11,6 +11,7 @@ from yearclass._spec import SeriesSpec
 from yearclass._spec.records import RecruitmentForm
 from yearclass._spec.resolver import INDEPENDENT, Described, Resolver
 from yearclass._spec.screening import by_age
+from yearclass._spec.settings import left_out_names
 from yearclass._spec.terms import checked_terms
 from yearclass.components.base import Estimate
 from yearclass.components.biology import MortalityProcess
@@ -57,10 +58,6 @@ def sampled_series(model: StateSpaceSettings, stock: Stock) -> list[str]:
 def is_separable(model: StateSpaceSettings, fleet: str) -> bool:
     form = model.fishing.get(fleet, model.fishing.get("*"))
     return fleet in model.selectivity if form is None else not isinstance(form, FishingWalk)
-
-
-def left_out_names(model: StateSpaceSettings) -> set[str]:
-    return {*model.exclude, *(name for name, weight in model.weights.items() if weight == 0)}
 
 
 def describe(model: StateSpaceSettings, resolver: Resolver) -> Described:

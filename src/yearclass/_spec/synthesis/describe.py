@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from yearclass._spec.cells import places
 from yearclass._spec.records import SeriesSpec
+from yearclass._spec.settings import weights_of
 from yearclass._spec.synthesis import population
 from yearclass._spec.synthesis.catchability import linear_terms
 from yearclass._spec.synthesis.gears import Curves, retention_of
@@ -199,7 +200,7 @@ class _Describer:
         )
 
     def _weight(self, key: str, table: Fitted) -> float:
-        weights = {**self.model.weights, **dict.fromkeys(self.model.exclude, 0.0)}
+        weights = weights_of(self.model)
         return weights.get(table.series, 1.0) * weights.get(key, 1.0)
 
     def _is_fitted(self, key: str, table: Fitted) -> bool:
