@@ -19,7 +19,7 @@ ROWS = (
     Row("north-sea-cod", "SAM's model of North Sea cod, a first fit with intervals", "TMB", headline=True),
     Row("yellowtail-4-2dar1", "WHAM's model of yellowtail flounder, a first fit with intervals", "TMB"),
     Row("bluefish", "WHAM's model of bluefish, a first fit with intervals", "TMB", headline=True),
-    Row("synthesis", "A Stock Synthesis model with standard errors, the mean of ten", "Stock Synthesis", headline=True),
+    Row("synthesis", "A Stock Synthesis model with standard errors, a mean of eight", "Stock Synthesis", headline=True),
     Row("small-fit", "A small catch-at-age model, one fit", "TMB"),
     Row("sweep", "A small catch-at-age model, a fit in a simulation study", "TMB", headline=True),
     Row("closed-loop", "A year of an MSE that refits North Sea cod", "TMB's fit"),
